@@ -1,0 +1,33 @@
+const esbuild = require('esbuild');
+const { rmSync } = require('node:fs');
+
+/** Large libraries get a bundle each, so that activation does not pay for parsing them. */
+const lazyLibraries = ['ssh2', 'dockerode'];
+
+const loadLibrariesFromOwnBundles = {
+  name: 'lazy-libraries',
+  setup(build) {
+    build.onResolve({ filter: new RegExp(`^(${lazyLibraries.join('|')})$`) }, ({ path, kind }) =>
+      kind === 'entry-point' ? undefined : { path: `./${path}.js`, external: true },
+    );
+  },
+};
+
+rmSync(`${__dirname}/dist`, { recursive: true, force: true });
+esbuild
+  .build({
+    absWorkingDir: __dirname,
+    entryPoints: { extension: 'src/extension.ts', ...Object.fromEntries(lazyLibraries.map((name) => [name, name])) },
+    outdir: 'dist',
+    bundle: true,
+    platform: 'node',
+    target: 'node20',
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    minify: true,
+    sourcemap: true,
+    external: ['vscode', 'cpu-features', '*.node'],
+    plugins: [loadLibrariesFromOwnBundles],
+    logLevel: 'warning',
+  })
+  .catch(() => process.exit(1));

@@ -1,0 +1,158 @@
+import type { Duplex, Readable } from 'node:stream';
+
+/** A way to reach the devices of one scheme. A transport opens byte streams and knows nothing of files. */
+export interface Transport {
+  readonly scheme: string;
+  /** The devices that the user's own configuration names. Never connects to a device. */
+  knownDevices(): Promise<KnownDevice[]>;
+  /**
+   * The one spelling of `host` among those that differ in letter case, since VS Code lower-cases
+   * authorities. An exact match wins. Never connects to a device, and never rejects.
+   */
+  spelling(host: string): Promise<string>;
+  /** Makes one attempt. Rejects with a ConnectionError, also when `signal` aborts. */
+  connect(host: string, signal: AbortSignal): Promise<Connection>;
+}
+
+export interface KnownDevice {
+  /** What follows `scheme://`. */
+  readonly host: string;
+  readonly kind: 'host' | 'container' | 'image';
+  /** A few words for a list, such as the real address or the container's image. */
+  readonly description?: string;
+  /** Containers only. */
+  readonly running?: boolean;
+}
+
+/**
+ * Every stream follows the same rules. It carries the program's stdin and stdout, with back pressure;
+ * stderr goes to the log. Writes may start at once. `end()` closes stdin only, `destroy()` closes all.
+ * It emits `close` when the program ends or the link is lost, but not before its output has been read.
+ * An opener that the device turns down rejects with the reason `refused`, and the connection stays usable.
+ */
+export interface Connection {
+  /** Starts a POSIX `sh` that reads commands from stdin. Login scripts may print before it. */
+  openShell(): Promise<Duplex>;
+  /** Starts the SFTP server. Login scripts may print before it. */
+  openSftp?(): Promise<Duplex>;
+  /** Starts the user's interactive shell on a pty. */
+  openTerminal?(options: TerminalOptions): Promise<Terminal>;
+  /** A container's files as tar streams, which needs no program in the container. */
+  readonly archive?: ArchiveAccess;
+  /** Resolves, with the cause, once the link is lost or closed. Never rejects. */
+  readonly closed: Promise<ConnectionError>;
+  close(): void;
+}
+
+export interface TerminalSize {
+  readonly columns: number;
+  readonly rows: number;
+}
+
+export interface TerminalOptions extends TerminalSize {
+  /** A path on the device. Any legal name must stay a name. */
+  readonly folder?: string;
+}
+
+export interface Terminal {
+  readonly stream: Duplex;
+  resize(size: TerminalSize): void;
+  /** The exit status, or undefined when the link went first. Never rejects. */
+  readonly exited: Promise<number | undefined>;
+}
+
+export interface ArchiveAccess {
+  get(path: string): Promise<Readable>;
+  put(folder: string, tar: Readable): Promise<void>;
+}
+
+/** What transports need from the floors above. */
+export interface TransportContext {
+  readonly prompter: Prompter;
+  readonly secrets: SecretStore;
+  readonly log: Log;
+  /** Read at each use, so that an edit takes effect at the next connection. */
+  settings(): TransportSettings;
+}
+
+export interface TransportSettings {
+  /** Stands in for `~/.ssh/config`, like `ssh -F`. */
+  readonly sshConfigFile?: string;
+  readonly sshClient: 'auto' | 'builtin' | 'system';
+  /** The system's `ssh`, as a name on PATH or a path. */
+  readonly sshProgram: string;
+  /** How long anything may go without progress. It does not run while the user answers a prompt. */
+  readonly timeoutMs: number;
+}
+
+/** Questions for the user. A question is withdrawn, and counts as declined, when `signal` aborts. */
+export interface Prompter {
+  confirmHostKey(question: HostKeyQuestion, signal?: AbortSignal): Promise<boolean>;
+  /** Resolves to undefined when the user cancels. */
+  askSecret(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined>;
+}
+
+export interface HostKeyQuestion {
+  /** As known_hosts spells it. */
+  readonly host: string;
+  readonly keyType: string;
+  /** `SHA256:...`, as `ssh-keygen -l` prints it. */
+  readonly fingerprint: string;
+}
+
+export interface SecretQuestion {
+  /** Who is asking, such as `pi@board`. */
+  readonly device: string;
+  /** Plain text, which may come from the device. */
+  readonly prompt: string;
+  readonly echo?: boolean;
+  /** Whether to offer remembering the answer. */
+  readonly canRemember?: boolean;
+}
+
+export interface SecretAnswer {
+  readonly value: string;
+  readonly remember: boolean;
+}
+
+export interface SecretStore {
+  get(key: string): PromiseLike<string | undefined>;
+  store(key: string, value: string): PromiseLike<void>;
+  delete(key: string): PromiseLike<void>;
+}
+
+/** Never give it a secret. */
+export interface Log {
+  debug(message: string): void;
+  info(message: string): void;
+  warn(message: string): void;
+  error(message: string): void;
+}
+
+export type ConnectionFailure =
+  /** The name cannot be a device, or the configuration is broken. */
+  | 'invalid'
+  /** No route, no listener, no such container or no daemon: worth trying again later. */
+  | 'unreachable'
+  /** The host key is changed, revoked or was not accepted. */
+  | 'hostKey'
+  /** The device accepted none of the credentials. */
+  | 'login'
+  /** The user dismissed a prompt or disconnected. */
+  | 'cancelled'
+  /** The device is reached but will not start that stream. */
+  | 'refused'
+  | 'lost';
+
+/** Its message names the cause and, where there is one, the next step. Callers add the device's name. */
+export class ConnectionError extends Error {
+  override readonly name = 'ConnectionError';
+
+  constructor(
+    readonly reason: ConnectionFailure,
+    message: string,
+    options?: ErrorOptions,
+  ) {
+    super(message, options);
+  }
+}
