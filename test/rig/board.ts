@@ -1,0 +1,72 @@
+import { copyFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createOwnedFolder } from './account';
+import { Cleanup } from './cleanup';
+import type { Docker } from './docker';
+import { imageUser, passwdFile } from './image';
+import { descendantsOf, endProcesses, freePort, run, uniqueName, waitUntil } from './processes';
+import { clientSide, generateKey, type SshDevice } from './ssh-device';
+
+export interface BoardOptions {
+  withoutApplets?: string[];
+  /** Only `folder` and `home` can be written; not even /tmp. */
+  readOnlyRoot?: boolean;
+  emptyPassword?: boolean;
+}
+
+/** What a small embedded board runs: Dropbear and BusyBox, and no SFTP server. */
+export async function startBoard(docker: Docker, options: BoardOptions = {}): Promise<SshDevice> {
+  const cleanup = new Cleanup();
+  const base = cleanup.temporaryFolder('board');
+  const home = createOwnedFolder(join(base, 'home'), imageUser);
+  const identityFile = await generateKey(join(base, 'identity'));
+  const keysFolder = createOwnedFolder(join(home, '.ssh'), imageUser);
+  copyFileSync(`${identityFile}.pub`, join(keysFolder, 'authorized_keys'));
+  const hostKeyFile = join(base, 'host_key');
+  const report = await run('dropbearkey', ['-t', 'ed25519', '-f', hostKeyFile]);
+  writeFileSync(`${hostKeyFile}.pub`, `${report.match(/^ssh-ed25519 \S+/m)![0]}\n`);
+
+  const image = await docker.importImage(uniqueName('board-'), {
+    dropbear: true,
+    withoutApplets: options.withoutApplets,
+    files: { '/etc/passwd': passwdFile(home, options.emptyPassword ? '' : '*') },
+  });
+  const port = await freePort();
+  const container = await docker.runContainer({
+    image,
+    user: 'root',
+    args: ['--network=host', `--volume=${base}:${base}`, ...(options.readOnlyRoot ? ['--read-only'] : [])],
+    command: [
+      ...['/bin/dropbear', '-F', '-E', '-r', hostKeyFile, '-p', `127.0.0.1:${port}`],
+      ...(options.emptyPassword ? ['-B'] : []),
+    ],
+  });
+  cleanup.add(() => void container.stop());
+
+  const log = () => docker.cliSync(['logs', container.id]);
+  let starts = 0;
+  const started = async () => {
+    starts++;
+    await waitUntil('Dropbear listens', () => log().split('Not backgrounding').length > starts);
+  };
+  await started();
+
+  return {
+    ...clientSide(base, [hostKeyFile], { port, user: imageUser.name, identityFile }),
+    uid: imageUser.uid,
+    gid: imageUser.gid,
+    home,
+    folder: createOwnedFolder(container.folder, imageUser),
+    log,
+    async restart() {
+      await docker.cli(['restart', container.id]);
+      await started();
+    },
+    async killSessions() {
+      const pid = Number(await docker.cli(['inspect', '--format', '{{.State.Pid}}', container.id]));
+      // A stopped container reports 0, whose descendants are every process on this machine.
+      if (pid > 0) endProcesses(descendantsOf(pid));
+    },
+    stop: cleanup.stop,
+  };
+}

@@ -1,0 +1,139 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createOwnedFolder, type Owner } from './account';
+import { Cleanup } from './cleanup';
+import { type ImageOptions, imageUser, writeRootFileSystem } from './image';
+import { findProgram } from './needs';
+import { run, startDaemon, uniqueName } from './processes';
+
+export interface ContainerOptions {
+  name?: string;
+  /** By default a plain BusyBox image. */
+  image?: string;
+  /** "uid:gid", "uid", "root" or "user". By default 1000:1000. */
+  user?: string;
+  /** Further options for `docker run`. */
+  args?: string[];
+  command?: string[];
+}
+
+export interface Container extends Owner {
+  name: string;
+  id: string;
+  /** An empty folder that the user owns. It has the same path in the container and on this machine. */
+  folder: string;
+  stop(): Promise<void>;
+}
+
+export interface Docker {
+  /** The value for DOCKER_HOST. */
+  host: string;
+  socket: string;
+  /** Runs the docker client against this engine, and resolves to its trimmed output. */
+  cli(args: string[]): Promise<string>;
+  /** The same, blocking, with standard error included. */
+  cliSync(args: string[]): string;
+  importImage(name: string, options?: ImageOptions): Promise<string>;
+  runContainer(options?: ContainerOptions): Promise<Container>;
+  stop(): Promise<void>;
+}
+
+let shared: Promise<Docker> | undefined;
+
+/** One engine for the whole test process. The root hook stops it. */
+export function sharedDocker(): Promise<Docker> {
+  return (shared ??= startDocker());
+}
+
+/** A real, private Docker engine. */
+export async function startDocker(): Promise<Docker> {
+  const cleanup = new Cleanup();
+  const base = cleanup.temporaryFolder('docker');
+  const socket = join(base, 'docker.sock');
+  const host = `unix://${socket}`;
+  await startEngine(base, host, cleanup);
+
+  const env = { PATH: process.env.PATH, DOCKER_HOST: host, DOCKER_CONFIG: join(base, 'client') };
+  const cli = async (args: string[]) => (await run('docker', args, { env })).trim();
+  const cliSync = (args: string[]) => spawnSync('docker', args, { env, encoding: 'utf8' }).output.join('');
+  cleanup.add(() => {
+    const ids = execFileSync('docker', ['ps', '--quiet'], { env, encoding: 'utf8' }).match(/\w+/g);
+    if (ids) cliSync(['rm', '--force', ...ids]);
+  });
+
+  async function importImage(name: string, options: ImageOptions = {}): Promise<string> {
+    const root = join(base, uniqueName('image-'));
+    await writeRootFileSystem(root, options);
+    await run('tar', ['-C', root, '-cf', `${root}.tar`, '.']);
+    await cli(['import', `${root}.tar`, name]);
+    return name;
+  }
+
+  let imported: Promise<string> | undefined;
+  const plainImage = () => (imported ??= importImage('devicefs-busybox'));
+
+  /** Makes `--network=host` mean this machine's network, not the empty one that dockerd runs in. */
+  async function exposeHostNetwork(): Promise<void> {
+    await cli(['run', '--rm', '--network=host', await plainImage(), 'true']);
+    const namespace = join(base, 'exec/netns/default');
+    if (existsSync(namespace)) await run('mount', ['--bind', `/proc/${process.pid}/ns/net`, namespace]);
+  }
+  let hostNetwork: Promise<void> | undefined;
+
+  async function runContainer(options: ContainerOptions = {}): Promise<Container> {
+    const { name = uniqueName('box-'), user = '1000:1000', args = [] } = options;
+    const image = options.image ?? (await plainImage());
+    if (/--network.host/.test(args.join(' '))) await (hostNetwork ??= exposeHostNetwork());
+    const owner = ownerOf(user);
+    const own = new Cleanup();
+    const folder = createOwnedFolder(join(own.temporaryFolder('container'), 'files'), owner);
+    cleanup.add(() => own.run());
+    const id = await cli([
+      ...['run', '--detach', '--stop-timeout', '0', '--name', name, '--user', user],
+      ...(args.some((arg) => arg.startsWith('--network')) ? [] : ['--network', 'none']),
+      ...['--volume', `${folder}:${folder}`, ...args, image],
+      ...(options.command ?? ['/bin/busybox', 'sleep', '86400']),
+    ]);
+    own.add(() => cliSync(['rm', '--force', id]));
+    return { name, id, folder, ...owner, stop: own.stop };
+  }
+
+  return { host, socket, cli, cliSync, importImage, runContainer, stop: cleanup.stop };
+}
+
+function ownerOf(user: string): Owner {
+  if (user === imageUser.name) return { uid: imageUser.uid, gid: imageUser.gid };
+  const [uid, gid = uid === imageUser.uid ? imageUser.gid : 0] = user.split(':').map((id) => Number(id) || 0);
+  return { uid, gid };
+}
+
+/** With --bridge=none dockerd deletes docker0, which may be another engine's, so it gets its own network. */
+async function startEngine(base: string, host: string, cleanup: Cleanup): Promise<void> {
+  const at = (name: string) => join(base, name);
+  const start = (name: string, [program, ...args]: string[], ready: RegExp) =>
+    startDaemon(program, args, { logFile: at(`${name}.log`), ready, onSpawn: ({ end }) => cleanup.add(end) });
+
+  const unusedPlugins = ['io.containerd.grpc.v1.cri', 'io.containerd.internal.v1.opt'];
+  writeFileSync(at('containerd.toml'), `version = 2\ndisabled_plugins = ${JSON.stringify(unusedPlugins)}\n`);
+  await start(
+    'containerd',
+    [
+      ...[findProgram('containerd')!, '--config', at('containerd.toml'), '--address', at('containerd.sock')],
+      ...['--root', at('containerd-root'), '--state', at('containerd-state')],
+    ],
+    /successfully booted/,
+  );
+
+  writeFileSync(at('daemon.json'), '{}');
+  await start(
+    'dockerd',
+    [
+      ...['unshare', '--net', findProgram('dockerd')!, '--host', host, '--config-file', at('daemon.json')],
+      ...['--containerd', at('containerd.sock'), '--pidfile', at('docker.pid')],
+      ...['--data-root', at('data'), '--exec-root', at('exec'), '--bridge=none'],
+      ...['--iptables=false', '--ip6tables=false', '--ip-forward=false', '--ip-masq=false'],
+    ],
+    /API listen on/,
+  );
+}

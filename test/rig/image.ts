@@ -1,0 +1,76 @@
+import { chmodSync, copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { createOwnedFolder } from './account';
+import { findProgram } from './needs';
+import { run } from './processes';
+
+export const imageUser = { name: 'user', uid: 1000, gid: 1000 };
+
+export interface ImageOptions {
+  /** Programs that the image lacks. Built-ins of the shell, such as printf, stay. */
+  withoutApplets?: string[];
+  dropbear?: boolean;
+  /** Content by absolute path. A file that starts with "#!" is executable. */
+  files?: Record<string, string | Buffer>;
+}
+
+export function passwdFile(home: string, password = '*'): string {
+  const { name, uid, gid } = imageUser;
+  return `root:*:0:0:root:/root:/bin/sh\n${name}:${password}:${uid}:${gid}::${home}:/bin/sh\n`;
+}
+
+/** Lays out a small BusyBox system in `root`, from this machine's own programs. */
+export async function writeRootFileSystem(root: string, options: ImageOptions): Promise<void> {
+  for (const folder of ['bin', 'etc', 'root', 'tmp']) mkdirSync(join(root, folder), { recursive: true });
+  chmodSync(join(root, 'tmp'), 0o1777);
+  createOwnedFolder(join(root, 'home/user'), imageUser);
+
+  const files = {
+    '/etc/passwd': passwdFile('/home/user'),
+    '/etc/group': `root:x:0:\n${imageUser.name}:x:${imageUser.gid}:\n`,
+    ...options.files,
+  };
+  for (const [path, content] of Object.entries(files)) {
+    writeFileSync(withParents(join(root, path)), content, {
+      mode: content.slice(0, 2).toString() === '#!' ? 0o755 : 0o644,
+    });
+  }
+
+  const busybox = findProgram('busybox')!;
+  const applets = (await run(busybox, ['--list'])).trim().split('\n');
+  const removed = options.withoutApplets ?? [];
+  writeFileSync(join(root, 'bin/busybox'), hideApplets(readFileSync(busybox), applets, removed), {
+    mode: 0o755,
+  });
+  for (const applet of applets) {
+    if (applet === 'busybox' || removed.includes(applet) || `/bin/${applet}` in files) continue;
+    symlinkSync('busybox', join(root, 'bin', applet));
+  }
+
+  if (options.dropbear) {
+    const dropbear = findProgram('dropbear')!;
+    copyFileSync(dropbear, join(root, 'bin/dropbear'));
+    const libraries = (await run('ldd', [dropbear])).match(/\/\S+/g) ?? [];
+    for (const library of libraries) copyFileSync(library, withParents(join(root, library)));
+  }
+}
+
+/**
+ * Debian's BusyBox shell runs its applets without looking at PATH, so leaving out a link removes nothing.
+ * This misspells the names in the binary's own table, lowering the last letter to keep the table sorted.
+ */
+function hideApplets(binary: Buffer, applets: string[], hidden: string[]): Buffer {
+  const table = binary.indexOf(applets.join('\0'));
+  if (table < 0) throw new Error('This BusyBox has no table of applet names.');
+  let end = table;
+  for (const applet of applets) {
+    end += applet.length + 1;
+    if (hidden.includes(applet)) binary[end - 2]--;
+  }
+  return binary;
+}
+
+function withParents(path: string): string {
+  mkdirSync(dirname(path), { recursive: true });
+  return path;
+}

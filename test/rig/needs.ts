@@ -1,0 +1,57 @@
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+
+export const isRoot = process.getuid?.() === 0;
+
+/** For each need: the programs that it takes, with the Debian package of each. */
+const programsByNeed = {
+  root: {},
+  sshd: { sshd: 'openssh-server', 'ssh-keygen': 'openssh-client', ps: 'procps' },
+  ssh: { ssh: 'openssh-client' },
+  docker: { dockerd: 'docker.io', docker: 'docker.io', busybox: 'busybox-static', ps: 'procps' },
+  dropbear: { dropbear: 'dropbear-bin', 'ssh-keygen': 'openssh-client' },
+  chromium: { chromium: 'chromium', 'fc-list': 'fontconfig' },
+  compiler: { 'g++': 'g++', make: 'make', python3: 'python3' },
+  'trash-cli': { 'trash-put': 'trash-cli' },
+  tcsh: { tcsh: 'tcsh' },
+  sudo: { sudo: 'sudo' },
+  acl: { setfacl: 'acl' },
+  'inotify-tools': { inotifywait: 'inotify-tools' },
+} satisfies Record<string, Record<string, string>>;
+
+export type Need = keyof typeof programsByNeed;
+export const allNeeds = Object.keys(programsByNeed) as Need[];
+const needsOfRoot: Need[] = ['root', 'docker', 'dropbear'];
+
+export function findProgram(name: string): string | undefined {
+  const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
+  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+}
+
+export function missingPackages(needs: Need[]): string[] {
+  const programs = needs.flatMap((need) => Object.entries<string>(programsByNeed[need]));
+  return [...new Set(programs.filter(([name]) => !findProgram(name)).map(([, provider]) => provider))];
+}
+
+/** What the person must do before `needs` are met, or undefined when they are. */
+export function unmetNeeds(needs: Need[]): string | undefined {
+  const packages = missingPackages(needs);
+  const remedies = [];
+  if (packages.length > 0) remedies.push(`run "sudo apt-get install ${packages.join(' ')}"`);
+  if (!isRoot && needs.some((need) => needsOfRoot.includes(need))) remedies.push('run the tests as root');
+  return remedies.join(' and ') || undefined;
+}
+
+/** Says so when `what` must be skipped. With CI=true a skip is a failure. */
+export function canRun(what: string, ...needs: Need[]): boolean {
+  const remedy = unmetNeeds(needs);
+  if (!remedy) return true;
+  if (process.env.CI === 'true') throw new Error(`${what} cannot run, and CI allows no skips: ${remedy}.`);
+  console.warn(`SKIPPED ${what}: ${remedy}.`);
+  return false;
+}
+
+/** For a mocha `before` hook or test. */
+export function requireTools(context: Mocha.Context, ...needs: Need[]): void {
+  if (!canRun(context.test?.parent?.fullTitle() || 'a suite', ...needs)) context.skip();
+}

@@ -1,0 +1,127 @@
+import { execFile, execFileSync, spawn } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { closeSync, openSync, readFileSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+export const uniqueName = (prefix: string): string => prefix + randomBytes(4).toString('hex');
+
+export interface RunOptions {
+  cwd?: string;
+  env?: NodeJS.ProcessEnv;
+  input?: string;
+}
+
+/** Resolves to the program's standard output; rejects, quoting its standard error, when it fails. */
+export function run(
+  program: string,
+  args: string[],
+  { input, ...options }: RunOptions = {},
+): Promise<string> {
+  return new Promise((resolve, reject) => {
+    const child = execFile(program, args, { ...options, maxBuffer: 1 << 28 }, (error, stdout) =>
+      error ? reject(error) : resolve(stdout),
+    );
+    child.stdin?.on('error', () => {}).end(input);
+  });
+}
+
+export async function waitUntil(what: string, isDone: () => unknown, timeoutMs = 30_000): Promise<void> {
+  const deadline = Date.now() + timeoutMs;
+  while (!(await isDone())) {
+    if (Date.now() > deadline) throw new Error(`Timed out waiting until ${what}`);
+    await sleep(25);
+  }
+}
+
+export async function freePort(): Promise<number> {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address() as AddressInfo;
+  await once(server.close(), 'close');
+  return port;
+}
+
+export function livingProcesses(): { pid: number; parent: number; uid: number }[] {
+  return execFileSync('ps', ['-A', '-o', 'pid=', '-o', 'ppid=', '-o', 'uid=', '-o', 'stat='], {
+    encoding: 'utf8',
+  })
+    .trim()
+    .split('\n')
+    .map((line) => line.trim().split(/\s+/))
+    .filter(([, , , state]) => !state.startsWith('Z'))
+    .map(([pid, parent, uid]) => ({ pid: Number(pid), parent: Number(parent), uid: Number(uid) }));
+}
+
+export function descendantsOf(pid: number, table = livingProcesses()): number[] {
+  return table
+    .filter(({ parent }) => parent === pid)
+    .flatMap((child) => [child.pid, ...descendantsOf(child.pid, table)]);
+}
+
+/** Blocks until the processes have ended. Those that outlast the grace period are killed. */
+export function endProcesses(pids: number[], signal: NodeJS.Signals = 'SIGKILL', graceMs = 20_000): void {
+  for (const pid of pids) {
+    try {
+      process.kill(pid, signal);
+    } catch {
+      // It has ended already.
+    }
+  }
+  const deadline = Date.now() + graceMs;
+  while (pids.length > 0 && Date.now() < deadline) {
+    const living = new Set(livingProcesses().map(({ pid }) => pid));
+    pids = pids.filter((pid) => living.has(pid));
+    if (pids.length > 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 25);
+  }
+  if (pids.length > 0 && signal !== 'SIGKILL') endProcesses(pids);
+}
+
+export interface Daemon {
+  pid: number;
+  /** Ends the daemon and everything below it. */
+  end(): void;
+}
+
+export interface DaemonOptions {
+  logFile: string;
+  /** What the daemon logs once it accepts connections. */
+  ready: RegExp;
+  env?: NodeJS.ProcessEnv;
+  /** Learns of the daemon before it is ready, so that an interrupted start leaves nothing behind. */
+  onSpawn(daemon: Daemon): void;
+}
+
+export async function startDaemon(program: string, args: string[], options: DaemonOptions): Promise<Daemon> {
+  const log = openSync(options.logFile, 'a');
+  const earlierLength = readFileSync(options.logFile).length;
+  // Detached, so that Ctrl+C reaches only us and things end in order.
+  const child = spawn(program, args, { stdio: ['ignore', log, log], env: options.env, detached: true });
+  closeSync(log);
+  await once(child, 'spawn');
+  child.unref();
+
+  let ended = false;
+  child.on('exit', () => (ended = true));
+  const pid = child.pid!;
+  const daemon = {
+    pid,
+    end() {
+      if (ended) return;
+      ended = true;
+      const descendants = descendantsOf(pid);
+      endProcesses([pid], 'SIGTERM');
+      endProcesses(descendants);
+    },
+  };
+  options.onSpawn(daemon);
+
+  const isReady = () => {
+    const output = readFileSync(options.logFile).subarray(earlierLength).toString();
+    if (ended) throw new Error(`${program} ended while starting:\n${output}`);
+    return options.ready.test(output);
+  };
+  await waitUntil(`${program} is ready`, isReady, 90_000);
+  return daemon;
+}

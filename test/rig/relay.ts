@@ -1,0 +1,137 @@
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
+
+/** "up" is from the client to the server. */
+export type Direction = 'up' | 'down';
+
+export interface RelayOptions {
+  /** One way. */
+  delayMs?: number;
+  /** For each direction of each connection. */
+  bytesPerSecond?: number;
+}
+
+interface Link {
+  sockets: Socket[];
+  frozen: boolean;
+}
+
+const maxBytesInFlight = 8 << 20;
+
+/** A slow or failing link to a port on loopback. */
+export async function startRelay(targetPort: number, options: RelayOptions = {}): Promise<Relay> {
+  const relay = new Relay(targetPort, options);
+  await relay.listen();
+  return relay;
+}
+
+export class Relay {
+  port = 0;
+  /** How many have been accepted so far. */
+  connections = 0;
+  /** How many have been delivered so far. */
+  readonly bytes = { up: 0, down: 0 };
+
+  private readonly server = createServer({ noDelay: true, allowHalfOpen: true }, (client) =>
+    this.accept(client),
+  );
+  private readonly links = new Set<Link>();
+  private readonly cutAt = { up: Infinity, down: Infinity };
+  private readonly deepestDelivered = { up: 0, down: 0 };
+
+  constructor(
+    private readonly targetPort: number,
+    private readonly options: RelayOptions,
+  ) {}
+
+  async listen(): Promise<void> {
+    await once(this.server.listen(0, '127.0.0.1'), 'listening');
+    this.port = (this.server.address() as AddressInfo).port;
+  }
+
+  /** The present connections go silent, as with a pulled cable: not even a close gets through. */
+  freeze(): void {
+    for (const link of this.links) link.frozen = true;
+  }
+
+  /** Closes the present connections. */
+  cut(): void {
+    for (const link of this.links) this.close(link);
+  }
+
+  /** Cuts, once, when `bytes` more have been delivered in `direction`. */
+  cutAfter({ direction, bytes }: { direction: Direction; bytes: number }): void {
+    this.cutAt[direction] = this.bytes[direction] + bytes;
+  }
+
+  /**
+   * The round trips that `action` waited for, by a logical clock: a request is one deeper than the deepest
+   * reply delivered before it, and a reply as deep as the deepest request. Needs a delay of some tens of
+   * milliseconds, or a reply overtakes requests that did not wait for it.
+   */
+  async countRounds(action: () => unknown): Promise<number> {
+    const before = this.deepestDelivered.down;
+    await action();
+    return this.deepestDelivered.down - before;
+  }
+
+  async stop(): Promise<void> {
+    this.cut();
+    await new Promise((resolve) => this.server.close(resolve));
+  }
+
+  private accept(client: Socket): void {
+    this.connections++;
+    const server = connect({ host: '127.0.0.1', port: this.targetPort, noDelay: true, allowHalfOpen: true });
+    const link = { sockets: [client, server], frozen: false };
+    this.links.add(link);
+    this.forward(link, 'up', client, server);
+    this.forward(link, 'down', server, client);
+  }
+
+  private close(link: Link): void {
+    this.links.delete(link);
+    for (const socket of link.sockets) socket.destroy();
+  }
+
+  private forward(link: Link, direction: Direction, from: Socket, to: Socket): void {
+    const { delayMs = 0, bytesPerSecond = Infinity } = this.options;
+    let queue = Promise.resolve();
+    let wireFreeAt = 0;
+    let bytesInFlight = 0;
+
+    const send = (size: number, arrive: () => unknown) => {
+      wireFreeAt = Math.max(wireFreeAt, performance.now()) + (size / bytesPerSecond) * 1000;
+      const due = wireFreeAt + delayMs;
+      queue = queue.then(async () => {
+        if (due > performance.now() && this.links.has(link)) await sleep(Math.ceil(due - performance.now()));
+        if (!link.frozen && this.links.has(link)) await arrive();
+      });
+    };
+
+    from.on('data', (chunk: Buffer) => {
+      const depth = direction === 'up' ? this.deepestDelivered.down + 1 : this.deepestDelivered.up;
+      bytesInFlight += chunk.length;
+      if (bytesInFlight > maxBytesInFlight) from.pause();
+      send(chunk.length, async () => {
+        await this.deliver(chunk, depth, direction, to);
+        bytesInFlight -= chunk.length;
+        if (bytesInFlight <= maxBytesInFlight) from.resume();
+      });
+    });
+    from.on('end', () => send(0, () => to.end()));
+    from.on('error', () => send(0, () => this.close(link)));
+  }
+
+  private async deliver(chunk: Buffer, depth: number, direction: Direction, to: Socket): Promise<void> {
+    const allowed = chunk.subarray(0, Math.min(chunk.length, this.cutAt[direction] - this.bytes[direction]));
+    this.bytes[direction] += allowed.length;
+    this.deepestDelivered[direction] = Math.max(this.deepestDelivered[direction], depth);
+    await new Promise((resolve) => to.write(allowed, resolve));
+    if (this.bytes[direction] >= this.cutAt[direction]) {
+      this.cutAt[direction] = Infinity;
+      this.cut();
+    }
+  }
+}
