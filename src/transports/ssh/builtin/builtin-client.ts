@@ -1,0 +1,117 @@
+import { constants } from 'node:os';
+import type { Duplex } from 'node:stream';
+import type { Client, ClientCallback, ClientChannel, ExecOptions } from 'ssh2';
+import { ConnectionError, type Terminal, type TerminalOptions } from '../../transport';
+import type { Attempt, Streams } from '../attempt';
+import type { HostConfig } from '../config/host-config';
+import type { Route } from '../config/resolve';
+import { messageOf, NeedsSystemSsh } from '../errors';
+import { onLines } from '../processes';
+import { startShell, terminalCommand, terminalType } from '../remote-commands';
+import { HostKeyCheck } from '../trust/host-key-check';
+import { channelEnd, channelStream } from './channels';
+import { dial } from './dial';
+import { Handshake } from './handshake';
+import { findIdentities } from './identities';
+import { loadSsh2 } from './library';
+
+/** Options that decide whom to trust or how to dial. To pass over one would be unsafe. */
+const optionsOfOpenSshAlone = [
+  'KnownHostsCommand',
+  'RevokedHostKeys',
+  'VerifyHostKeyDNS',
+  'GSSAPIKeyExchange',
+  'ProxyUseFdpass',
+  'BindInterface',
+];
+
+/** Connects with the `ssh2` library. Rejects with NeedsSystemSsh where that cannot serve. */
+export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver: boolean): Promise<Streams> {
+  const prepare = async (config: HostConfig): Promise<{ config: HostConfig; hostKeys: HostKeyCheck }> => {
+    const option = optionsOfOpenSshAlone.find((keyword) => config.isOn(keyword.toLowerCase()));
+    if (option) throw new NeedsSystemSsh('invalid', `the ssh config sets ${option}`);
+    const hostKeys = await HostKeyCheck.load(config);
+    if (canHandOver && hostKeys.hasAuthority)
+      throw new NeedsSystemSsh('invalid', 'the host has a certificate');
+    return { config, hostKeys };
+  };
+  const [target, ...jumps] = await Promise.all([prepare(route.target), ...route.jumps.map(prepare)]);
+  const logIn = async (hop: typeof target, through?: Client): ReturnType<Handshake['run']> => {
+    const [wire, ssh2] = await Promise.all([dial(hop.config, attempt, through), loadSsh2()]);
+    const identities = findIdentities(ssh2, hop.config, attempt);
+    return new Handshake(ssh2, { ...hop, identities, wire, canHandOver }, attempt).run();
+  };
+  let through: Client | undefined;
+  for (const jump of jumps) through = (await logIn(jump, through)).client;
+  const { client, trust } = await logIn(target, through);
+  return new BuiltinStreams(client, route.target, attempt, trust === 'trusted');
+}
+
+class BuiltinStreams implements Streams {
+  constructor(
+    private readonly client: Client,
+    private readonly config: HostConfig,
+    private readonly attempt: Attempt,
+    private readonly mayForwardAgent: boolean,
+  ) {}
+
+  async openShell(): Promise<Duplex> {
+    const options = { env: this.config.environment };
+    return (await this.open('a shell', (done) => this.client.exec(startShell, options, done))).stream;
+  }
+
+  async openSftp(): Promise<Duplex> {
+    return (await this.open('SFTP', (done) => this.client.subsys('sftp', done))).stream;
+  }
+
+  async openTerminal({ folder, columns, rows }: TerminalOptions): Promise<Terminal> {
+    const pty = { term: terminalType, cols: columns, rows };
+    const start = (agentForward: boolean): Promise<Terminal> => {
+      const options: ExecOptions & { agentForward: boolean } = { env: this.config.environment, agentForward };
+      return this.open('a terminal', (done) =>
+        folder === undefined
+          ? this.client.shell(pty, options, done)
+          : this.client.exec(terminalCommand(folder), { ...options, pty }, done),
+      );
+    };
+    // The library gives up on a channel whose agent the server declines. ssh goes on without.
+    const forwards = this.mayForwardAgent && this.config.isOn('forwardagent');
+    return forwards ? start(true).catch(() => start(false)) : start(false);
+  }
+
+  private async open(what: string, request: (done: ClientCallback) => void): Promise<Terminal> {
+    const { life, context } = this.attempt;
+    const opening = new Promise<Terminal>((resolve, reject) => {
+      // The listeners go on at once, since the exit may arrive in the same packet as the reply.
+      request((error, channel) => (error ? reject(error) : resolve(this.adopt(channel))));
+    });
+    try {
+      return await life.race(opening, context.settings().timeoutMs);
+    } catch (error) {
+      opening.then(
+        ({ stream }) => stream.destroy(),
+        () => {},
+      );
+      if (error instanceof ConnectionError) throw error;
+      throw life.cause ?? new ConnectionError('refused', `The device refused ${what}: ${messageOf(error)}.`);
+    }
+  }
+
+  private adopt(channel: ClientChannel): Terminal {
+    const { life, context } = this.attempt;
+    onLines(channel.stderr, (line) => context.log.debug(`${this.config.label}: ${line}`));
+    return {
+      stream: channelStream(channel, life),
+      resize: ({ columns, rows }) => channel.setWindow(rows, columns, 0, 0),
+      exited: new Promise((resolve) => {
+        channel.once('exit', (status: number | null, signal?: string) => resolve(status ?? statusOf(signal)));
+        void channelEnd(channel, life).then(() => resolve(undefined));
+      }),
+    };
+  }
+}
+
+/** As a shell reports death by a signal. */
+function statusOf(signal = ''): number {
+  return 128 + ((constants.signals as Partial<Record<string, number>>)[signal] ?? 0);
+}

@@ -1,0 +1,91 @@
+import { once } from 'node:events';
+import { connect } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Client, ClientChannel } from 'ssh2';
+import { ConnectionError } from '../../transport';
+import type { Attempt } from '../attempt';
+import type { HostConfig } from '../config/host-config';
+import { messageOf } from '../errors';
+import { isWindows, onLines, startProgram } from '../processes';
+import { ProgramStream } from '../program-stream';
+import { startAskpass } from '../system/askpass';
+import { explainFailure } from '../system/failure';
+import { channelStream } from './channels';
+
+export interface Wire {
+  readonly stream: Duplex;
+  /** Gives a proxy a moment to end the link with its own, better explanation. */
+  lastWords?(): Promise<void>;
+}
+
+/** The byte stream to a host's SSH server: through the hop before it, a ProxyCommand, or TCP. */
+export async function dial(config: HostConfig, attempt: Attempt, through?: Client): Promise<Wire> {
+  const command = config.text('proxycommand');
+  try {
+    if (through) return await forward(config, attempt, through);
+    return await (command ? runProxy(config.expand(command), config, attempt) : connectTcp(config, attempt));
+  } catch (error) {
+    if (attempt.life.cause) throw attempt.life.cause;
+    const place = `${config.hostname} port ${config.port}${through ? ' from the jump host' : ''}`;
+    throw new ConnectionError('unreachable', `Cannot reach ${place}: ${messageOf(error)}`, { cause: error });
+  }
+}
+
+export function dialTimeoutMs(config: HostConfig, { context }: Attempt): number {
+  return config.connectTimeoutMs ?? context.settings().timeoutMs;
+}
+
+async function forward(config: HostConfig, attempt: Attempt, through: Client): Promise<Wire> {
+  const opening = new Promise<ClientChannel>((resolve, reject) => {
+    through.forwardOut('127.0.0.1', 65535, config.hostname, config.port, (error, channel) =>
+      error ? reject(error) : resolve(channel),
+    );
+  });
+  const channel = await attempt.life.race(opening, dialTimeoutMs(config, attempt));
+  return { stream: channelStream(channel, attempt.life) };
+}
+
+async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
+  const { life } = attempt;
+  for (let tries = config.number('connectionattempts') ?? 1; ; tries--) {
+    const socket = connect({
+      host: config.hostname,
+      port: config.port,
+      family: { inet: 4, inet6: 6 }[config.text('addressfamily') ?? ''],
+      localAddress: config.text('bindaddress'),
+      noDelay: true,
+    });
+    const kill = (): void => void socket.destroy();
+    const ended = new Promise((resolve) => socket.on('error', () => {}).once('close', resolve));
+    life.onEnd(kill);
+    try {
+      await life.race(once(socket, 'connect'), dialTimeoutMs(config, attempt));
+      return { stream: new ProgramStream({ stdin: socket, stdout: socket, ended, kill }) };
+    } catch (error) {
+      kill();
+      if (tries <= 1) throw error;
+      await life.race(sleep(1000));
+    }
+  }
+}
+
+async function runProxy(command: string, config: HostConfig, attempt: Attempt): Promise<Wire> {
+  const { life, context } = attempt;
+  // The command is often `ssh -W`, with questions of its own.
+  const { env } = await startAskpass(config, attempt);
+  const program = isWindows
+    ? startProgram(life, command, [], { env, shell: true })
+    : startProgram(life, process.env.SHELL || '/bin/sh', ['-c', `exec ${command}`], { env });
+  let complaints: string[] = [];
+  onLines(program.stderr, (line) => {
+    context.log.debug(`ProxyCommand: ${line}`);
+    complaints = [...complaints.slice(-30), line];
+  });
+  const explained = program.ended.then((status) => {
+    if (!status) return;
+    const { reason, message } = explainFailure(complaints, `It exited with status ${status}.`);
+    life.end(new ConnectionError(reason, `The ProxyCommand failed. ${message}`));
+  });
+  return { stream: new ProgramStream(program), lastWords: () => Promise.race([explained, sleep(500)]) };
+}

@@ -1,0 +1,106 @@
+import type { BaseAgent, ParsedKey, SigningRequestOptions } from 'ssh2';
+import type { Attempt } from '../attempt';
+import type { HostConfig } from '../config/host-config';
+import { messageOf } from '../errors';
+import { passphrase } from '../trust/secrets';
+import { keyTypeFor, keyTypeOf } from '../wire-format';
+import { listAgentKeys } from './agent';
+import { readKeyFile, type KeyFile } from './key-file';
+import type { Ssh2 } from './library';
+
+/** Each method gives undefined when the user or the agent passes this key over. */
+export interface Identity {
+  publicKey(): Promise<Buffer | undefined>;
+  sign(data: Buffer, options: SigningRequestOptions): Promise<Buffer | undefined>;
+}
+
+export interface Identities {
+  /** In the order in which OpenSSH offers them. */
+  readonly usable: readonly Identity[];
+  /** Whether there are certificates, security keys or key formats that only OpenSSH can use. */
+  readonly hasForeign: boolean;
+}
+
+const libraryKeyType = /^(ssh-(rsa|dss|ed25519)|ecdsa-sha2-nistp\d+)$/;
+
+export async function findIdentities(ssh2: Ssh2, config: HostConfig, attempt: Attempt): Promise<Identities> {
+  if (!config.isOn('pubkeyauthentication')) return { usable: [], hasForeign: false };
+  const agent = config.agentSocket ? ssh2.createAgent(config.agentSocket) : undefined;
+  const [files, held] = await Promise.all([
+    Promise.all(config.paths('identityfile').map((path) => readKeyFile(ssh2, path))),
+    agent ? keysOf(agent, attempt) : [],
+  ]);
+  const isNamed = (key: Buffer): boolean => files.some(({ publicKey }) => publicKey?.equals(key));
+  const agentKeys = [
+    ...held.filter(isNamed),
+    ...held.filter((key) => !isNamed(key) && !config.isOn('identitiesonly')),
+  ];
+  const ownFiles = files.filter(
+    ({ kind, publicKey }) =>
+      (kind === 'open' || kind === 'locked') && !held.some((key) => publicKey?.equals(key)),
+  );
+
+  const acceptedTypes = acceptedKeyAlgorithms(config).map(keyTypeFor);
+  const isForeign = (key?: Buffer): boolean => key !== undefined && !libraryKeyType.test(keyTypeOf(key));
+  const isUsable = (key?: Buffer): boolean =>
+    !key || (!isForeign(key) && acceptedTypes.includes(keyTypeOf(key)));
+  return {
+    usable: [
+      ...(agent ? agentKeys.filter(isUsable).map((key) => agentIdentity(agent, key, attempt)) : []),
+      ...ownFiles
+        .filter(({ publicKey }) => isUsable(publicKey))
+        .map((file) => fileIdentity(file, config, attempt)),
+    ],
+    hasForeign:
+      agentKeys.some(isForeign) ||
+      files.some((file) => file.kind === 'foreign' || file.hasCertificate || isForeign(file.publicKey)) ||
+      ['certificatefile', 'pkcs11provider'].some((keyword) => config.text(keyword)),
+  };
+}
+
+export function acceptedKeyAlgorithms(config: HostConfig): string[] {
+  return config.list('pubkeyacceptedalgorithms') ?? config.list('pubkeyacceptedkeytypes') ?? [];
+}
+
+function keysOf(agent: BaseAgent, { context }: Attempt): Promise<Buffer[]> {
+  // Half the time, so that a stuck agent leaves some for the other ways to log in.
+  return listAgentKeys(agent, context.settings().timeoutMs / 2).catch((error) => {
+    context.log.debug(`Going on without the SSH agent: ${messageOf(error)}`);
+    return [];
+  });
+}
+
+function agentIdentity(agent: BaseAgent, key: Buffer, { dialogue }: Attempt): Identity {
+  return {
+    publicKey: async () => key,
+    // An agent may ask the user before it signs.
+    sign: (data, options) =>
+      dialogue.waitForUser(
+        new Promise((resolve) => agent.sign(key, data, options, (_error, signature) => resolve(signature))),
+      ),
+  };
+}
+
+function fileIdentity(file: KeyFile, config: HostConfig, { dialogue }: Attempt): Identity {
+  const askAndUnlock = async (): Promise<ParsedKey | undefined> => {
+    const wanted = passphrase(config, file.path);
+    while (config.promptLimit > 0) {
+      const answer = await dialogue.secret(wanted);
+      if (answer === '') break;
+      const key = file.unlock(answer);
+      if (!key) continue;
+      await dialogue.accept(wanted);
+      return key;
+    }
+    return undefined;
+  };
+  let unlocked = file.unlock();
+  const privateKey = async (): Promise<ParsedKey | undefined> => (unlocked ??= await askAndUnlock());
+  return {
+    publicKey: async () => file.publicKey ?? (await privateKey())?.getPublicSSH(),
+    sign: async (data, { hash }) => {
+      const signature: unknown = (await privateKey())?.sign(data, hash);
+      return Buffer.isBuffer(signature) ? signature : undefined;
+    },
+  };
+}

@@ -1,0 +1,78 @@
+import { readdir } from 'node:fs/promises';
+import { join, parse as parsePath, resolve, sep } from 'node:path';
+import picomatch from 'picomatch';
+import { LineType, parse } from 'ssh-config';
+import { expandHome, readText, splitLines } from '../local-files';
+import { isWindows } from '../processes';
+
+export const systemFolder = isWindows ? '__PROGRAMDATA__/ssh' : '/etc/ssh';
+const deepestInclude = 16;
+
+export interface ConfigLine {
+  /** In lower case. */
+  readonly keyword: string;
+  readonly values: readonly string[];
+  readonly text: string;
+}
+
+const everyHost: ConfigLine = { keyword: 'host', values: ['*'], text: 'Host *' };
+
+/** The lines of the files that ssh would read, with each Include replaced by what it names. */
+export async function readConfigLines(configFile: string | undefined): Promise<ConfigLine[]> {
+  const own = await readLines(resolve(expandHome(configFile || '~/.ssh/config')), '~/.ssh', []);
+  if (configFile) return own;
+  return [
+    ...own,
+    everyHost,
+    ...(await readLines(expandHome(`${systemFolder}/ssh_config`), systemFolder, [])),
+  ];
+}
+
+async function readLines(file: string, base: string, parents: readonly string[]): Promise<ConfigLine[]> {
+  if (parents.length > deepestInclude || parents.includes(file)) return [];
+  const lines: ConfigLine[] = [];
+  let section = everyHost;
+  for (const line of splitLines((await readText(file).catch(() => '')) ?? '').flatMap(parseLine)) {
+    if (line.keyword === 'host' || line.keyword === 'match') section = line;
+    if (line.keyword !== 'include') {
+      lines.push(line);
+      continue;
+    }
+    for (const pattern of line.values) {
+      for (const included of await expandGlob(resolve(expandHome(base), expandHome(pattern)))) {
+        lines.push(...(await readLines(included, base, [...parents, file])), section);
+      }
+    }
+  }
+  return lines;
+}
+
+/** Line by line, so that one broken line does not hide the other hosts. */
+function parseLine(text: string): ConfigLine[] {
+  try {
+    const [line] = parse(text.trim());
+    if (line?.type !== LineType.DIRECTIVE) return [];
+    const values = typeof line.value === 'string' ? [line.value] : line.value.map(({ val }) => val);
+    return [{ keyword: line.param.toLowerCase(), values, text: text.trim() }];
+  } catch {
+    return [];
+  }
+}
+
+async function expandGlob(pattern: string): Promise<string[]> {
+  const { root } = parsePath(pattern);
+  let paths = [root];
+  for (const segment of pattern.slice(root.length).split(sep)) {
+    const found = await Promise.all(
+      paths.map(async (folder) => (await namesMatching(folder, segment)).map((name) => join(folder, name))),
+    );
+    paths = found.flat();
+  }
+  return paths;
+}
+
+async function namesMatching(folder: string, segment: string): Promise<string[]> {
+  if (!/[*?[]/.test(segment)) return [segment];
+  const matches = picomatch(segment, { nobrace: true, noextglob: true, nonegate: true });
+  return (await readdir(folder).catch(() => [])).filter((name) => matches(name)).sort();
+}

@@ -1,0 +1,145 @@
+import { createHash } from 'node:crypto';
+import { hostname as localHostname } from 'node:os';
+import { formatDestination, type Destination } from '../destination';
+import { expandHome, localAccount } from '../local-files';
+import { matchesPatterns } from '../patterns';
+import { isWindows } from '../processes';
+
+/** Lower-case keywords with their values, in the form that `ssh -G` prints. */
+export type Options = ReadonlyMap<string, readonly string[]>;
+
+export type HostKeyPolicy = 'yes' | 'ask' | 'accept-new' | 'no';
+
+/** The configuration of one host, with OpenSSH's meaning. */
+export class HostConfig {
+  readonly hostname: string;
+  readonly user: string;
+  readonly port: number;
+
+  constructor(
+    readonly destination: Destination,
+    private readonly options: Options,
+  ) {
+    this.hostname = this.text('hostname') ?? destination.host;
+    this.user = options.get('user')?.[0] ?? localAccount().username;
+    this.port = this.number('port') ?? 22;
+  }
+
+  has(keyword: string): boolean {
+    return this.options.has(keyword);
+  }
+
+  /** Undefined when unset or `none`. */
+  text(keyword: string): string | undefined {
+    const value = this.options.get(keyword)?.[0];
+    return value?.toLowerCase() === 'none' ? undefined : value;
+  }
+
+  number(keyword: string): number | undefined {
+    const value = Number.parseInt(this.text(keyword) ?? '');
+    return Number.isNaN(value) ? undefined : value;
+  }
+
+  isOn(keyword: string): boolean {
+    return !/^(no|false|off)$/i.test(this.text(keyword) ?? 'no');
+  }
+
+  list(keyword: string): string[] | undefined {
+    return this.text(keyword)?.split(',');
+  }
+
+  /** For keywords that may be given many times. */
+  paths(keyword: string): string[] {
+    return this.expandPaths(this.options.get(keyword) ?? []);
+  }
+
+  /** `ssh -G` joins these without quotes, so only a space before an absolute path parts two names. */
+  knownHostsFiles(whose: 'user' | 'global'): string[] {
+    const joined = this.text(`${whose}knownhostsfile`);
+    return this.expandPaths(joined?.split(/ (?=[/~]|%d|\$\{|[A-Za-z]:[/\\]|__PROGRAMDATA__)/) ?? []);
+  }
+
+  /** What prompts call this device. */
+  get label(): string {
+    return formatDestination({ ...this.destination, user: this.user });
+  }
+
+  get proxy(): string | undefined {
+    return this.text('proxyjump') ?? this.text('proxycommand');
+  }
+
+  /** Tells accounts apart. One private address may be many devices, behind different proxies. */
+  get account(): string {
+    const address = formatDestination({ user: this.user, host: this.hostname, port: this.port });
+    const alias = this.text('hostkeyalias');
+    return `${address}${alias ? ` as ${alias}` : ''}${this.proxy ? ` via ${this.expand(this.proxy)}` : ''}`;
+  }
+
+  get hostKeyPolicy(): HostKeyPolicy {
+    const value = this.text('stricthostkeychecking')?.toLowerCase() ?? 'ask';
+    if (value === 'yes' || value === 'true') return 'yes';
+    if (!this.isOn('stricthostkeychecking') && value !== 'ask') return 'no';
+    return value === 'accept-new' ? value : 'ask';
+  }
+
+  /** How often the user may be asked for one secret. */
+  get promptLimit(): number {
+    return this.isOn('batchmode') ? 0 : Math.min(this.number('numberofpasswordprompts') ?? 3, 3);
+  }
+
+  get connectTimeoutMs(): number | undefined {
+    return (this.number('connecttimeout') ?? 0) * 1000 || undefined;
+  }
+
+  /** A link is lost after `count + 1` silent intervals. The configuration can only make that sooner. */
+  get keepalive(): { seconds: number; count: number } {
+    return {
+      seconds: Math.min(this.number('serveraliveinterval') || 4, 4),
+      count: Math.min(this.number('serveralivecountmax') || 3, 3),
+    };
+  }
+
+  get agentSocket(): string | undefined {
+    const value = this.options.get('identityagent')?.[0] ?? 'SSH_AUTH_SOCK';
+    if (value !== 'SSH_AUTH_SOCK' && !/^\$\w+$/.test(value)) return this.paths('identityagent')[0];
+    return process.env[value.replace('$', '')] || (isWindows ? '\\\\.\\pipe\\openssh-ssh-agent' : undefined);
+  }
+
+  /** SendEnv and SetEnv. */
+  get environment(): NodeJS.ProcessEnv {
+    const patterns = this.options.get('sendenv')?.flatMap((line) => line.split(' ')) ?? [];
+    const sent = Object.entries(process.env).filter(([name]) => matchesPatterns(patterns, name));
+    const set = (this.options.get('setenv') ?? []).map((pair) => pair.split(/=(.*)/s, 2) as [string, string]);
+    return Object.fromEntries([...sent, ...set]);
+  }
+
+  /** Replaces the `%` tokens of ssh_config(5). */
+  expand(text: string): string {
+    const { username, homedir, uid } = localAccount();
+    const local = localHostname();
+    const jump = this.text('proxyjump') ?? '';
+    const tokens: Partial<Record<string, string | number>> = {
+      '%': '%',
+      C: createHash('sha1').update(`${local}${this.hostname}${this.port}${this.user}`).digest('hex'),
+      d: homedir,
+      h: this.hostname,
+      i: uid,
+      j: jump,
+      k: this.text('hostkeyalias') ?? this.destination.host,
+      L: local.split('.')[0],
+      l: local,
+      n: this.destination.host,
+      p: this.port,
+      r: this.user,
+      u: username,
+    };
+    return text.replace(/%(.)/g, (token, letter: string) => String(tokens[letter] ?? token));
+  }
+
+  private expandPaths(paths: readonly string[]): string[] {
+    return paths
+      .filter((path) => path.toLowerCase() !== 'none')
+      .map((path) => this.expand(expandHome(path)))
+      .map((path) => path.replace(/\$\{(\w+)\}/g, (whole, name: string) => process.env[name] ?? whole));
+  }
+}

@@ -1,0 +1,90 @@
+import { execFile, type ExecFileException } from 'node:child_process';
+import { promisify } from 'node:util';
+import { ConnectionError, type TransportSettings } from '../../transport';
+import { parseDestination, type Destination } from '../destination';
+import { expandHome, splitLines } from '../local-files';
+import { HostConfig, type Options } from './host-config';
+import { computeOptions } from './stand-in';
+
+const longestRoute = 10;
+
+export interface Route {
+  /** The jump hosts, in the order in which they are dialled. */
+  readonly jumps: readonly HostConfig[];
+  readonly target: HostConfig;
+  readonly hasSystemSsh: boolean;
+}
+
+/** The arguments that name a destination to ssh. Only a remote command may follow them. */
+export function destinationArguments(
+  { user, host, port }: Destination,
+  settings: TransportSettings,
+): string[] {
+  return [
+    ...(settings.sshConfigFile ? ['-F', expandHome(settings.sshConfigFile)] : []),
+    ...(user ? ['-l', user] : []),
+    ...(port ? ['-p', String(port)] : []),
+    '--',
+    host,
+  ];
+}
+
+export async function resolveRoute(
+  destination: Destination,
+  settings: TransportSettings,
+  signal: AbortSignal,
+): Promise<Route> {
+  let hasSystemSsh = true;
+  const resolveHost = async (hop: Destination): Promise<HostConfig> => {
+    const printed = await askSsh(hop, settings, signal);
+    hasSystemSsh &&= printed !== undefined;
+    return new HostConfig(hop, printed ?? (await computeOptions(hop, settings.sshConfigFile)));
+  };
+  const target = await resolveHost(destination);
+  const jumps: HostConfig[] = [];
+  // As in OpenSSH, only the first host of a ProxyJump list is reached by its own proxy settings.
+  for (let first: HostConfig | undefined = target; first?.text('proxyjump'); first = jumps[0]) {
+    jumps.unshift(...(await Promise.all(jumpDestinations(first).map(resolveHost))));
+    if (jumps.length > longestRoute) {
+      throw new ConnectionError('invalid', 'ProxyJump leads in a circle. Check the ssh config.');
+    }
+  }
+  return { jumps, target, hasSystemSsh };
+}
+
+function jumpDestinations(config: HostConfig): Destination[] {
+  return (config.list('proxyjump') ?? []).map((hop) =>
+    parseDestination(config.expand(hop.replace(/^ssh:\/\/(.*?)\/?$/, '$1').replaceAll('%40', '@'))),
+  );
+}
+
+/** Undefined where there is no ssh, or one that has no `-G`. */
+async function askSsh(
+  destination: Destination,
+  settings: TransportSettings,
+  signal: AbortSignal,
+): Promise<Options | undefined> {
+  try {
+    const running = promisify(execFile)(
+      expandHome(settings.sshProgram),
+      ['-G', '-T', ...destinationArguments(destination, settings)],
+      { signal, timeout: settings.timeoutMs, windowsHide: true },
+    );
+    running.child.stdin?.end();
+    return parsePrinted((await running).stdout);
+  } catch (error) {
+    const { code, killed, stderr = '', message } = error as ExecFileException;
+    if (code === 'ENOENT' || /(unknown|illegal) option -+ ?G/i.test(stderr)) return undefined;
+    const cause = killed ? 'ssh -G did not finish in time.' : splitLines(stderr.trim()).join(' ') || message;
+    throw new ConnectionError('invalid', `The ssh config cannot be read: ${cause}`, { cause: error });
+  }
+}
+
+function parsePrinted(printed: string): Options {
+  const options = new Map<string, string[]>();
+  for (const line of splitLines(printed)) {
+    const [keyword = '', value] = line.split(/ (.*)/, 2);
+    if (value !== undefined) options.set(keyword, [...(options.get(keyword) ?? []), value]);
+  }
+  return options;
+}

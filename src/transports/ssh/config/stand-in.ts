@@ -1,0 +1,70 @@
+import { parse } from 'ssh-config';
+import type { Destination } from '../destination';
+import { matchesPatterns } from '../patterns';
+import { readConfigLines, systemFolder } from './config-files';
+import type { Options } from './host-config';
+
+const signatureAlgorithms =
+  'ssh-ed25519,ecdsa-sha2-nistp256,ecdsa-sha2-nistp384,ecdsa-sha2-nistp521,rsa-sha2-512,rsa-sha2-256';
+
+/** OpenSSH's defaults, as far as the built-in client has them. */
+const defaultAlgorithms = {
+  ciphers:
+    'aes128-gcm@openssh.com,aes256-gcm@openssh.com,aes128-ctr,aes192-ctr,aes256-ctr,chacha20-poly1305@openssh.com',
+  hostkeyalgorithms: signatureAlgorithms,
+  pubkeyacceptedalgorithms: signatureAlgorithms,
+  kexalgorithms:
+    'curve25519-sha256,curve25519-sha256@libssh.org,ecdh-sha2-nistp256,ecdh-sha2-nistp384,ecdh-sha2-nistp521,' +
+    'diffie-hellman-group-exchange-sha256,diffie-hellman-group16-sha512,diffie-hellman-group18-sha512,' +
+    'diffie-hellman-group14-sha256',
+  macs:
+    'hmac-sha2-256-etm@openssh.com,hmac-sha2-512-etm@openssh.com,hmac-sha1-etm@openssh.com,' +
+    'hmac-sha2-256,hmac-sha2-512,hmac-sha1',
+};
+
+const defaults = {
+  identityfile: ['rsa', 'ecdsa', 'ecdsa_sk', 'ed25519', 'ed25519_sk'].map((type) => `~/.ssh/id_${type}`),
+  userknownhostsfile: ['~/.ssh/known_hosts ~/.ssh/known_hosts2'],
+  globalknownhostsfile: [`${systemFolder}/ssh_known_hosts ${systemFolder}/ssh_known_hosts2`],
+  pubkeyauthentication: ['yes'],
+  passwordauthentication: ['yes'],
+  kbdinteractiveauthentication: ['yes'],
+};
+
+/** What `ssh -G` would print, for a machine with no ssh. Match exec never matches. */
+export async function computeOptions(destination: Destination, configFile?: string): Promise<Options> {
+  // The library's Match sees these two keywords only in this spelling.
+  const text = (await readConfigLines(configFile))
+    .map((line) => line.text.replace(/^hostname\b/i, 'HostName').replace(/^user\b/i, 'User'))
+    .join('\n');
+  const computed = parse(text).compute(
+    { Host: destination.host, User: destination.user },
+    { ignoreCase: true, matchExec: false },
+  );
+  const options = new Map<string, readonly string[]>(Object.entries(defaults));
+  for (const [keyword, value] of Object.entries(computed)) {
+    // Of ProxyJump and ProxyCommand, the first one given wins.
+    if (/^proxy(jump|command)$/.test(keyword) && (options.has('proxyjump') || options.has('proxycommand')))
+      continue;
+    const values = [value ?? []].flat();
+    options.set(keyword, keyword.endsWith('knownhostsfile') ? [values.join(' ')] : values);
+  }
+  const hostname = options.get('hostname')?.[0]?.replaceAll('%h', destination.host) ?? destination.host;
+  options.set('hostname', [hostname.includes(':') ? hostname : hostname.toLowerCase()]);
+  if (destination.port) options.set('port', [String(destination.port)]);
+  for (const [keyword, standard] of Object.entries(defaultAlgorithms)) {
+    options.set(keyword, [editAlgorithms(standard, options.get(keyword)?.[0])]);
+  }
+  return options;
+}
+
+function editAlgorithms(standard: string, edit = standard): string {
+  const names = edit.slice(1);
+  if (edit.startsWith('+')) return `${standard},${names}`;
+  if (edit.startsWith('^')) return `${names},${standard}`;
+  if (!edit.startsWith('-')) return edit;
+  return standard
+    .split(',')
+    .filter((name) => !matchesPatterns(names.split(','), name))
+    .join(',');
+}

@@ -1,0 +1,42 @@
+import type { ConnectionError } from '../transport';
+import { noAnswer } from './errors';
+
+/** The life of one link, from dialling on. All that the link holds is released when it ends. */
+export class Lifetime {
+  private readonly releases = new Set<(cause: ConnectionError) => void>();
+  private endedBy?: ConnectionError;
+  readonly ended = new Promise<ConnectionError>((resolve) => this.onEnd(resolve));
+
+  get cause(): ConnectionError | undefined {
+    return this.endedBy;
+  }
+
+  /** The first cause stands. */
+  end(cause: ConnectionError): void {
+    if (this.endedBy) return;
+    this.endedBy = cause;
+    for (const release of [...this.releases].reverse()) release(cause);
+    this.releases.clear();
+  }
+
+  /** Runs `release` at the end, or at once if that is past. Returns a way to withdraw it. */
+  onEnd(release: (cause: ConnectionError) => void): () => void {
+    if (this.endedBy) release(this.endedBy);
+    else this.releases.add(release);
+    return () => this.releases.delete(release);
+  }
+
+  /** Settles as `work` does, unless the link ends or `limitMs` passes first. */
+  race<T>(work: Promise<T>, limitMs?: number): Promise<T> {
+    let tidy: () => void;
+    return new Promise<T>((resolve, reject) => {
+      const withdraw = this.onEnd(reject);
+      const timer = limitMs ? setTimeout(() => reject(noAnswer(limitMs)), limitMs) : undefined;
+      tidy = () => {
+        withdraw();
+        clearTimeout(timer);
+      };
+      work.then(resolve, reject);
+    }).finally(() => tidy());
+  }
+}

@@ -1,0 +1,65 @@
+import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import type { Readable } from 'node:stream';
+import type { Lifetime } from './lifetime';
+import { splitLines } from './local-files';
+import type { Program } from './program-stream';
+
+export const isWindows = process.platform === 'win32';
+
+export interface LocalProgram extends Program {
+  readonly stderr: Readable;
+  /** The exit status, or undefined after a signal or a failure to start. */
+  readonly ended: Promise<number | undefined>;
+}
+
+/**
+ * Starts a program that ends with `life` at the latest. It gets a session of its own: there is
+ * no terminal for it to prompt on, and its children end with it.
+ */
+export function startProgram(
+  life: Lifetime,
+  command: string,
+  args: readonly string[],
+  options: { env?: NodeJS.ProcessEnv; shell?: boolean },
+): LocalProgram {
+  if (life.cause) throw life.cause;
+  const child = spawn(command, args, { ...options, detached: !isWindows, windowsHide: true });
+  let isOver = false;
+  const kill = (): void => {
+    if (!isOver) killWithChildren(child);
+  };
+  const withdraw = life.onEnd(kill);
+  child.on('error', (error) => child.stderr.emit('data', `${error.message}\n`));
+  child.stdin.on('error', () => {});
+  const ended = new Promise<number | undefined>((resolve) =>
+    child.once('close', (status) => {
+      isOver = true;
+      withdraw();
+      resolve(status === null || status < 0 ? undefined : status);
+    }),
+  );
+  return { stdin: child.stdin, stdout: child.stdout, stderr: child.stderr, ended, kill };
+}
+
+function killWithChildren(child: ChildProcessWithoutNullStreams): void {
+  try {
+    if (isWindows || child.pid === undefined) child.kill();
+    else process.kill(-child.pid);
+  } catch {
+    // It has gone already.
+  }
+}
+
+const longestLine = 4096;
+
+/** Unlike `readline`, this holds a bounded amount of a line that never ends. */
+export function onLines(stream: Readable, listener: (line: string) => void): void {
+  let rest = '';
+  stream.setEncoding('utf8');
+  stream.on('data', (text: string) => {
+    const lines = splitLines(rest + text);
+    rest = (lines.pop() ?? '').slice(0, longestLine);
+    for (const line of lines) if (line) listener(line.slice(0, longestLine));
+  });
+  stream.on('end', () => rest && listener(rest));
+}

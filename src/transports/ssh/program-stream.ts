@@ -1,0 +1,76 @@
+import { Duplex, type Readable, type Writable } from 'node:stream';
+
+export interface Program {
+  readonly stdin: Writable;
+  readonly stdout: Readable;
+  /** Resolves when the program takes no more input. Its output may still be on the way. */
+  readonly ended: Promise<unknown>;
+  kill(): void;
+}
+
+/** Gives a channel, a process or a socket the stream rules of `Connection`. It never emits `error` by itself. */
+export class ProgramStream extends Duplex {
+  private hasEnded = false;
+  private finishWrite?: () => void;
+
+  constructor(private readonly program: Program) {
+    super({ highWaterMark: 256 * 1024 });
+    const { stdin, stdout } = program;
+    // A broken pipe shows as the end of the stream.
+    for (const pipe of [stdin, stdout]) pipe.on('error', () => {});
+    stdout.on('data', (chunk: Buffer) => this.push(chunk) || stdout.pause());
+    for (const event of ['end', 'close']) stdout.once(event, () => this.endOutput());
+    this.once('end', () => void program.ended.then(() => this.destroy()));
+    void program.ended.then(() => {
+      this.hasEnded = true;
+      this.releaseWrite();
+    });
+  }
+
+  /** With TCP_NODELAY each write is a packet, so those of one tick leave together. */
+  override write(...args: unknown[]): boolean {
+    if (!this.writableCorked) {
+      this.cork();
+      process.nextTick(() => this.uncork());
+    }
+    return super.write(...(args as Parameters<Duplex['write']>));
+  }
+
+  override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
+    this._write(Buffer.concat(chunks.map(({ chunk }) => chunk)), 'binary', done);
+  }
+
+  override _write(chunk: Buffer, _encoding: BufferEncoding, done: () => void): void {
+    if (this.hasEnded || !this.program.stdin.writable) return done();
+    this.finishWrite = done;
+    this.program.stdin.write(chunk, () => this.releaseWrite());
+  }
+
+  override _final(done: () => void): void {
+    if (this.program.stdin.writable) this.program.stdin.end();
+    done();
+  }
+
+  override _read(): void {
+    this.program.stdout.resume();
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.program.kill();
+    this.program.stdout.removeAllListeners('data').resume();
+    this.releaseWrite();
+    done(error);
+  }
+
+  private releaseWrite(): void {
+    const finish = this.finishWrite;
+    this.finishWrite = undefined;
+    finish?.();
+  }
+
+  private endOutput(): void {
+    this.push(null);
+    // With nothing left to read, the stream ends even if nobody is reading.
+    this.read(0);
+  }
+}

@@ -1,0 +1,35 @@
+import { encodeName } from '../../path/name-bytes';
+
+// The login shell parses these, and it may be csh or fish.
+
+export const startShell = 'exec sh';
+
+export const terminalType = 'xterm-256color';
+
+function isWindowsFolder(folder: string): boolean {
+  return /^\/[a-z]:(\/|$)/i.test(folder);
+}
+
+/** Starts the user's interactive shell in `folder`. `prelude` is `sh` code with no `'`, `!` or `\\`. */
+export function terminalCommand(folder: string | undefined, prelude = ''): string {
+  if (folder !== undefined && isWindowsFolder(folder)) return windowsTerminalCommand(folder);
+  const enter = folder === undefined ? '' : enterFolder(folder);
+  return `exec sh -c '${prelude}${enter}exec "\${SHELL:-sh}" -l'`;
+}
+
+/** No way of quoting means the same to all shells, so the name travels as octal escapes. */
+function enterFolder(folder: string): string {
+  const escaped = encodeName(folder.startsWith('/') ? folder : `./${folder}`)
+    .toString('latin1')
+    .replace(/[^\w/.-]/g, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, '0')}`);
+  // The slash keeps `$()` from dropping a newline at the end of the name.
+  return `cd "$(printf "${escaped.replace(/\/?$/, '/')}")"; `;
+}
+
+/** The server's shell is cmd.exe or PowerShell. A name that either would interpret travels encoded. */
+function windowsTerminalCommand(folder: string): string {
+  const path = `${folder.charAt(1).toUpperCase()}:\\${folder.slice(4).replaceAll('/', '\\')}`;
+  if (/^[\p{L}\p{N} _.:\\-]+$/u.test(path)) return `cmd.exe /k cd /d "${path}"`;
+  const script = `Set-Location -LiteralPath '${path.replace(/['\u2018-\u201b]/g, '$&$&')}'`;
+  return `powershell.exe -NoLogo -NoExit -EncodedCommand ${Buffer.from(script, 'utf16le').toString('base64')}`;
+}

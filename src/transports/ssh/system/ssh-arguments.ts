@@ -1,0 +1,51 @@
+import type { TransportSettings } from '../../transport';
+import type { HostConfig } from '../config/host-config';
+import { destinationArguments } from '../config/resolve';
+import { expandHome } from '../local-files';
+import { isWindows } from '../processes';
+
+/** What a config may set for interactive use, and would spoil a stream. An older ssh lacks some of them. */
+const neutralValues = {
+  RemoteCommand: 'none',
+  SessionType: 'default',
+  StdinNull: 'no',
+  ForkAfterAuthentication: 'no',
+};
+
+/** A whole ssh command line. Of two values for an option the first wins, so `flags` go first. */
+export function sshCommand(
+  config: HostConfig,
+  settings: TransportSettings,
+  flags: readonly string[],
+): string[] {
+  const { seconds, count } = config.keepalive;
+  const options = [
+    'LogLevel=DEBUG2',
+    'ClearAllForwardings=yes',
+    'PermitLocalCommand=no',
+    'ControlPersist=no',
+    'ForwardX11=no',
+    'EscapeChar=none',
+    'FingerprintHash=sha256',
+    'VisualHostKey=no',
+    `ServerAliveInterval=${seconds}`,
+    `ServerAliveCountMax=${count}`,
+    ...(isWindows ? ['BatchMode=yes'] : []),
+    ...Object.entries(neutralValues)
+      .filter(([keyword]) => config.has(keyword.toLowerCase()))
+      .map(([keyword, value]) => `${keyword}=${value}`),
+  ];
+  return [
+    expandHome(settings.sshProgram),
+    ...flags,
+    ...options.flatMap((option) => ['-o', option]),
+    ...destinationArguments(config.destination, settings),
+  ];
+}
+
+/** ssh would wait for ever if this process were killed. The shell ends it when its stdin closes. */
+export function endingWithStdin(command: readonly string[]): readonly string[] {
+  if (isWindows) return command;
+  const script = 'exec 3<&0; (read -r line; kill 0) <&3 >/dev/null 2>&1 & exec "$@" </dev/null 3<&-';
+  return ['/bin/sh', '-c', script, 'sh', ...command];
+}

@@ -1,0 +1,128 @@
+import { ConnectionError, type HostKeyQuestion, type Prompter, type SecretAnswer } from '../../transport';
+import { cancelled } from '../errors';
+import type { WantedSecret } from './secrets';
+import type { Vault } from './vault';
+
+/** A bound on a device that keeps thinking of new questions. */
+const mostPrompts = 12;
+
+interface Given {
+  readonly wanted: WantedSecret;
+  readonly answer: SecretAnswer;
+}
+
+/**
+ * The questions and answers of one connection attempt. It outlives a link, so that an answer is not
+ * lost when the server tires of waiting for it.
+ */
+export class Dialogue {
+  /** Handed to this link, and neither accepted nor refused yet. */
+  private readonly given = new Map<string, Given>();
+  /** Typed for a link that was lost. */
+  private readonly carriedOver = new Map<string, Given>();
+  private readonly prompted: string[] = [];
+  private readonly acceptedHostKeys = new Set<string>();
+  private readonly waits = new Set<Promise<unknown>>();
+  private link = 0;
+  private hasKeptLinkWaiting = false;
+
+  constructor(
+    private readonly prompter: Prompter,
+    private readonly vault: Vault,
+    private readonly signal: AbortSignal,
+  ) {}
+
+  /** No timeout runs while this holds. */
+  get isWaitingForUser(): boolean {
+    return this.waits.size > 0;
+  }
+
+  /** Rejects when the link that asked has been given up meanwhile. */
+  async waitForUser<T>(answer: Promise<T>): Promise<T> {
+    const { link } = this;
+    this.waits.add(answer);
+    const result = await answer.finally(() => this.waits.delete(answer));
+    if (link !== this.link) throw new ConnectionError('lost', 'The device stopped waiting for the answer.');
+    return result;
+  }
+
+  async confirmHostKey(question: HostKeyQuestion): Promise<void> {
+    const id = `${question.host} ${question.fingerprint}`;
+    if (this.acceptedHostKeys.has(id)) return;
+    this.hasKeptLinkWaiting = true;
+    await this.waitForUser(
+      this.prompter.confirmHostKey(question, this.signal).then((isAccepted) => {
+        if (!isAccepted)
+          throw new ConnectionError('hostKey', `The host key of ${question.host} was not accepted.`);
+        this.acceptedHostKeys.add(id);
+      }),
+    );
+  }
+
+  /** To be asked for a secret again means that the last answer was wrong. */
+  async secret(wanted: WantedSecret): Promise<string> {
+    // The secret store counts as the user, since it may have to be unlocked.
+    return (await this.waitForUser(this.findAnswer(wanted))).value;
+  }
+
+  /** One-time answers have left for the device. */
+  spendCodes(): void {
+    for (const [key, { wanted }] of this.given) if (wanted.isOneTime) this.given.delete(key);
+  }
+
+  /** The answers given so far were right, or just the one for `only`. */
+  async accept(only?: WantedSecret): Promise<void> {
+    if (!only) this.hasKeptLinkWaiting = false;
+    await Promise.all(this.takeGiven(only).map(({ wanted, answer }) => this.vault.keep(wanted.key, answer)));
+  }
+
+  /** Takes note of a failed link, and tells whether another is worth dialling with the answers at hand. */
+  async recover({ reason }: ConnectionError): Promise<boolean> {
+    this.link++;
+    if (reason === 'login')
+      await Promise.all(this.takeGiven().map(({ wanted }) => this.vault.drop(wanted.key)));
+    if (reason !== 'lost' || !this.hasKeptLinkWaiting) return false;
+    await Promise.all(this.waits);
+    this.hasKeptLinkWaiting = false;
+    for (const [key, given] of this.given) this.carriedOver.set(key, given);
+    this.given.clear();
+    return true;
+  }
+
+  private takeGiven(only?: WantedSecret): Given[] {
+    const taken = [...this.given.values()].filter(({ wanted }) => !only || wanted.key === only.key);
+    for (const { wanted } of taken) this.given.delete(wanted.key);
+    return taken.filter(({ wanted }) => !wanted.isOneTime);
+  }
+
+  private async findAnswer(wanted: WantedSecret): Promise<SecretAnswer> {
+    const { key } = wanted;
+    const wasWrong = this.given.delete(key);
+    if (wasWrong) await this.vault.drop(key);
+    const answer = (wasWrong ? undefined : await this.recall(key)) ?? (await this.ask(wanted, wasWrong));
+    this.given.set(key, { wanted, answer });
+    return answer;
+  }
+
+  private async recall(key: string): Promise<SecretAnswer | undefined> {
+    const carried = this.carriedOver.get(key);
+    this.carriedOver.delete(key);
+    if (carried) return carried.answer;
+    const value = await this.vault.get(key);
+    return value === undefined ? undefined : { value, remember: false };
+  }
+
+  private async ask({ key, promptLimit, question }: WantedSecret, wasWrong: boolean): Promise<SecretAnswer> {
+    const times = this.prompted.filter((other) => other === key).length;
+    if (times >= promptLimit || this.prompted.length >= mostPrompts) {
+      const cause = promptLimit > 0 ? 'the answers were not accepted' : 'the ssh config forbids prompts';
+      throw new ConnectionError('login', `Could not log in as ${question.device}: ${cause}.`);
+    }
+    this.prompted.push(key);
+    this.hasKeptLinkWaiting = true;
+    const prompt = wasWrong ? `That was not accepted. ${question.prompt}` : question.prompt;
+    const answer = await this.prompter.askSecret({ ...question, prompt }, this.signal);
+    if (!answer) throw cancelled();
+    return answer;
+  }
+}

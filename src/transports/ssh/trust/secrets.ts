@@ -1,0 +1,35 @@
+import type { SecretQuestion } from '../../transport';
+import type { HostConfig } from '../config/host-config';
+import { passwordKey } from './vault';
+
+export interface WantedSecret {
+  /** Equal for questions that have the same answer. */
+  readonly key: string;
+  /** A one-time answer is never kept, and never sent twice. */
+  readonly isOneTime: boolean;
+  readonly promptLimit: number;
+  readonly question: SecretQuestion;
+}
+
+export type Asker = Pick<HostConfig, 'account' | 'label' | 'promptLimit'>;
+
+export function password({ account, label, promptLimit }: Asker): WantedSecret {
+  const question = { device: label, prompt: 'Password', canRemember: true };
+  return { key: passwordKey(account), isOneTime: false, promptLimit, question };
+}
+
+export function passphrase({ label, promptLimit }: Asker, file: string): WantedSecret {
+  const question = { device: label, prompt: `Passphrase for the key ${file}` };
+  return { key: `passphrase:${file}`, isOneTime: false, promptLimit, question };
+}
+
+/** A question in the device's own words. Whatever is not plainly the password is taken for a one-time code. */
+export function challenge(asker: Asker, prompt: string, echo = false, preamble = ''): WantedSecret {
+  const text = `${preamble}\n${prompt}`.replace(/(?!\n)\p{Cc}/gu, '').trim();
+  if (!echo && /^(\S+'s )?password( for \S+?)?\s*:?$/i.test(prompt.trim())) {
+    const wanted = password(asker);
+    return { ...wanted, question: { ...wanted.question, prompt: text } };
+  }
+  const question = { device: asker.label, prompt: text, echo };
+  return { key: `code:${asker.account}:${text}`, isOneTime: true, promptLimit: asker.promptLimit, question };
+}

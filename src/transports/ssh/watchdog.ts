@@ -1,0 +1,37 @@
+import type { ConnectionFailure } from '../transport';
+import { noAnswer } from './errors';
+import type { Lifetime } from './lifetime';
+
+const tickMs = 250;
+
+/**
+ * Ends a link that stays silent. It counts ticks instead of reading the clock, so that a busy
+ * event loop is not taken for a silent device.
+ */
+export class Watchdog {
+  private silentMs = 0;
+  private timer?: NodeJS.Timeout;
+
+  constructor(private readonly life: Lifetime) {
+    life.onEnd(() => this.stop());
+  }
+
+  /** Replaces the limit before. Time does not count while `isExcused`. */
+  watch(limitMs: number, reason: ConnectionFailure, isExcused = (): boolean => false): void {
+    this.stop();
+    this.heard();
+    if (this.life.cause) return;
+    this.timer = setInterval(() => {
+      this.silentMs = isExcused() ? 0 : this.silentMs + tickMs;
+      if (this.silentMs > limitMs) this.life.end(noAnswer(limitMs, reason));
+    }, tickMs);
+  }
+
+  heard(): void {
+    this.silentMs = 0;
+  }
+
+  stop(): void {
+    clearInterval(this.timer);
+  }
+}
