@@ -13,12 +13,18 @@ const loadLibrariesFromOwnBundles = {
   },
 };
 
-rmSync(`${__dirname}/dist`, { recursive: true, force: true });
+// Tests name a private folder, so that several runs can share one checkout.
+const outdir = `${process.argv[2] ?? __dirname}/dist`;
+
+rmSync(outdir, { recursive: true, force: true });
 esbuild
   .build({
     absWorkingDir: __dirname,
-    entryPoints: { extension: 'src/extension.ts', ...Object.fromEntries(lazyLibraries.map((name) => [name, name])) },
-    outdir: 'dist',
+    entryPoints: {
+      extension: 'src/extension.ts',
+      ...Object.fromEntries(lazyLibraries.map((name) => [name, name])),
+    },
+    outdir,
     bundle: true,
     platform: 'node',
     target: 'node20',

@@ -1,8 +1,9 @@
 import { chmodSync, copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { join } from 'node:path';
 import { createOwnedFolder } from './account';
 import { findProgram } from './needs';
 import { run } from './processes';
+import { withParents, writeTree } from './tree';
 
 export const imageUser = { name: 'user', uid: 1000, gid: 1000 };
 
@@ -30,11 +31,7 @@ export async function writeRootFileSystem(root: string, options: ImageOptions): 
     '/etc/group': `root:x:0:\n${imageUser.name}:x:${imageUser.gid}:\n`,
     ...options.files,
   };
-  for (const [path, content] of Object.entries(files)) {
-    writeFileSync(withParents(join(root, path)), content, {
-      mode: content.slice(0, 2).toString() === '#!' ? 0o755 : 0o644,
-    });
-  }
+  writeTree(root, files);
 
   const busybox = findProgram('busybox')!;
   const applets = (await run(busybox, ['--list'])).trim().split('\n');
@@ -47,12 +44,19 @@ export async function writeRootFileSystem(root: string, options: ImageOptions): 
     symlinkSync('busybox', join(root, 'bin', applet));
   }
 
+  await copyLibraries(busybox, root);
+
   if (options.dropbear) {
     const dropbear = findProgram('dropbear')!;
     copyFileSync(dropbear, join(root, 'bin/dropbear'));
-    const libraries = (await run('ldd', [dropbear])).match(/\/\S+/g) ?? [];
-    for (const library of libraries) copyFileSync(library, withParents(join(root, library)));
+    await copyLibraries(dropbear, root);
   }
+}
+
+async function copyLibraries(program: string, root: string): Promise<void> {
+  // ldd fails on a static program, which needs none.
+  const libraries = (await run('ldd', [program]).catch(() => '')).match(/\/\S+/g) ?? [];
+  for (const library of libraries) copyFileSync(library, withParents(join(root, library)));
 }
 
 /**
@@ -68,9 +72,4 @@ function hideApplets(binary: Buffer, applets: string[], hidden: string[]): Buffe
     if (hidden.includes(applet)) binary[end - 2]--;
   }
   return binary;
-}
-
-function withParents(path: string): string {
-  mkdirSync(dirname(path), { recursive: true });
-  return path;
 }

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { closeSync, openSync, readFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { Cleanup } from './cleanup';
 
 export const uniqueName = (prefix: string): string => prefix + randomBytes(4).toString('hex');
 
@@ -27,11 +28,16 @@ export function run(
   });
 }
 
-export async function waitUntil(what: string, isDone: () => unknown, timeoutMs = 30_000): Promise<void> {
+export async function waitUntil(
+  what: string,
+  isDone: () => unknown,
+  timeoutMs = 30_000,
+  intervalMs = 25,
+): Promise<void> {
   const deadline = Date.now() + timeoutMs;
   while (!(await isDone())) {
     if (Date.now() > deadline) throw new Error(`Timed out waiting until ${what}`);
-    await sleep(25);
+    await sleep(intervalMs);
   }
 }
 
@@ -124,4 +130,21 @@ export async function startDaemon(program: string, args: string[], options: Daem
   };
   await waitUntil(`${program} is ready`, isReady, 90_000);
   return daemon;
+}
+
+/** Runs a program to its end and resolves to its exit code. Output goes to the terminal, or to `onOutput`. */
+export async function runToEnd(
+  [program, ...args]: string[],
+  { env, onOutput }: { env?: NodeJS.ProcessEnv; onOutput?: (chunk: Buffer) => void } = {},
+): Promise<number> {
+  const output = onOutput ? 'pipe' : 'inherit';
+  const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ['ignore', output, output] });
+  const cleanup = new Cleanup();
+  let running = child.pid !== undefined;
+  cleanup.add(() => running && endProcesses([child.pid!], 'SIGTERM', 60_000));
+  child.on('exit', () => (running = false));
+  if (onOutput) for (const stream of [child.stdout!, child.stderr!]) stream.on('data', onOutput);
+  const [code] = await once(child, 'close');
+  cleanup.run();
+  return code ?? 1;
 }

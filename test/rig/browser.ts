@@ -1,0 +1,23 @@
+import { chromium, type Page } from 'playwright-core';
+import type { Cleanup } from './cleanup';
+import type { CodeServer } from './code-server';
+import { findProgram } from './needs';
+
+/** A blank page in a new Chromium that is logged in to `server` and can reach nothing but loopback. */
+export async function openLoggedInPage(cleanup: Cleanup, { url, password }: CodeServer): Promise<Page> {
+  const browser = await chromium.launch({
+    executablePath: findProgram('chromium'),
+    args: ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
+    // Our handlers exit, and Playwright ends the browser on exit.
+    handleSIGINT: false,
+    handleSIGTERM: false,
+    handleSIGHUP: false,
+  });
+  cleanup.add(() => void browser.close().catch(() => {}));
+  const context = await browser.newContext({
+    viewport: { width: 1280, height: 800 },
+    permissions: ['clipboard-read', 'clipboard-write'],
+  });
+  await context.request.post(`${url}/login`, { form: { password }, maxRedirects: 0 });
+  return context.newPage();
+}

@@ -1,0 +1,49 @@
+import { randomBytes } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Cleanup } from './cleanup';
+import { installCodeServer } from './code-server-install';
+import { run, startDaemon } from './processes';
+import type { Profile } from './profile';
+
+export interface CodeServer {
+  url: string;
+  password: string;
+}
+
+/** Real VS Code with a Node extension host, on loopback and behind a password. */
+export async function startCodeServer(
+  cleanup: Cleanup,
+  profile: Profile,
+  { vsixFiles = [], args = [] }: { vsixFiles?: string[]; args?: string[] },
+): Promise<CodeServer> {
+  const [node, entry] = await installCodeServer();
+  const password = randomBytes(12).toString('hex');
+  const configFile = join(profile.base, 'code-server.yaml');
+  writeFileSync(configFile, `bind-addr: 127.0.0.1:0\nauth: password\npassword: "${password}"\n`, {
+    mode: 0o600,
+  });
+  const common = [entry, '--config', configFile, ...profile.folderArguments];
+  const env = { ...profile.env, EXTENSIONS_GALLERY: '{}' };
+
+  if (vsixFiles.length > 0) {
+    await run(node, [...common, ...vsixFiles.flatMap((vsix) => ['--install-extension', vsix])], { env });
+  }
+
+  const logFile = join(profile.base, 'code-server.log');
+  const ready = /HTTP server listening on (http:\/\/[\d.:]+)\//;
+  const quiet = [
+    '--disable-telemetry',
+    '--disable-update-check',
+    '--disable-workspace-trust',
+    '--disable-proxy',
+  ];
+  const workspace = profile.workspaceFile ? [profile.workspaceFile] : [];
+  await startDaemon(node, [...common, ...quiet, ...args, ...workspace], {
+    logFile,
+    ready,
+    env,
+    onSpawn: ({ end }) => cleanup.add(end),
+  });
+  return { url: readFileSync(logFile, 'utf8').match(ready)![1], password };
+}

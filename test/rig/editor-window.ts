@@ -1,0 +1,144 @@
+import { join } from 'node:path';
+import type { Locator, Page } from 'playwright-core';
+import { openLoggedInPage } from './browser';
+import { Cleanup } from './cleanup';
+import { startCodeServer } from './code-server';
+import { packageExtension, projectRoot } from './extension';
+import { createProfile, type Profile, type ProfileOptions } from './profile';
+
+export interface EditorWindowOptions extends ProfileOptions {
+  /** Further .vsix files to install. */
+  extensions?: string[];
+}
+
+let packaged: Promise<string> | undefined;
+
+/** VS Code in a browser, with the packaged extension installed. */
+export async function openEditorWindow(options: EditorWindowOptions = {}): Promise<EditorWindow> {
+  const vsixFiles = [await (packaged ??= packageExtension()), ...(options.extensions ?? [])];
+  const cleanup = new Cleanup();
+  const profile = createProfile(cleanup, options);
+  const server = await startCodeServer(cleanup, profile, { vsixFiles });
+  const page = await openLoggedInPage(cleanup, server);
+  await page.goto(server.url);
+  const window = new EditorWindow(page, profile, cleanup);
+  await window.waitUntilLoaded();
+  return window;
+}
+
+/** What a person does in the window. Every step waits for its target to appear. */
+export class EditorWindow {
+  constructor(
+    readonly page: Page,
+    readonly profile: Profile,
+    private readonly cleanup: Cleanup,
+  ) {}
+
+  async waitUntilLoaded(): Promise<void> {
+    await this.page.locator('.explorer-viewlet .pane').first().waitFor({ timeout: 120_000 });
+  }
+
+  async runCommand(title: string): Promise<void> {
+    await this.page.keyboard.press('F1');
+    await this.fillQuickInput(`>${title}`);
+    await this.pick(title);
+  }
+
+  get quickInput(): Locator {
+    return this.page.locator('.quick-input-widget');
+  }
+
+  get quickInputBox(): Locator {
+    return this.quickInput.locator('.quick-input-box input');
+  }
+
+  quickPickItem(text: string | RegExp): Locator {
+    return this.quickInput.locator('.monaco-list-row', { hasText: text }).first();
+  }
+
+  async fillQuickInput(text: string): Promise<void> {
+    await this.quickInputBox.fill(text);
+  }
+
+  /** Types into the quick input and presses Enter. */
+  async answer(text: string): Promise<void> {
+    await this.fillQuickInput(text);
+    await this.quickInputBox.press('Enter');
+  }
+
+  async pick(text: string | RegExp): Promise<void> {
+    await this.quickPickItem(text).click();
+  }
+
+  explorerItem(name: string): Locator {
+    return this.page.locator('.explorer-folders-view').getByText(name, { exact: true }).first();
+  }
+
+  async clickExplorerItem(name: string): Promise<void> {
+    await this.explorerItem(name).click();
+  }
+
+  /** Clicks a file in the explorer and waits for its editor. */
+  async openFile(name: string): Promise<void> {
+    await this.clickExplorerItem(name);
+    await this.page
+      .locator(`.editor-instance .monaco-editor[data-uri$="/${encodeURIComponent(name)}"]`)
+      .waitFor();
+  }
+
+  async chooseFromContextMenu(explorerItem: string, ...labels: string[]): Promise<void> {
+    await this.explorerItem(explorerItem).click({ button: 'right' });
+    for (const label of labels) {
+      // A menu ignores the mouse for a moment after it opens.
+      await this.page.locator('.monaco-menu').getByText(label, { exact: true }).click({ delay: 200 });
+    }
+  }
+
+  get activeTab(): Locator {
+    return this.page.locator('.editor-group-container.active .tab.active');
+  }
+
+  get editorText(): Locator {
+    return this.page.locator('.editor-group-container.active .editor-instance .view-lines').first();
+  }
+
+  /** Types at the end of the active editor's text. */
+  async type(text: string): Promise<void> {
+    await this.editorText.click();
+    await this.page.keyboard.press('Control+End');
+    await this.page.keyboard.type(text);
+    await this.page.locator('.tab.active.dirty').waitFor();
+  }
+
+  /** Presses Ctrl+S and waits until VS Code counts the file as saved. */
+  async save(): Promise<void> {
+    await this.page.keyboard.press('Control+S');
+    await this.page.locator('.tab.active.dirty').waitFor({ state: 'detached' });
+  }
+
+  notification(text: string | RegExp): Locator {
+    return this.page.locator('.notification-list-item', { hasText: text });
+  }
+
+  /** The messages that are showing now. */
+  notifications(): Promise<string[]> {
+    return this.page.locator('.notification-list-item-message').allInnerTexts();
+  }
+
+  get dialog(): Locator {
+    return this.page.locator('.monaco-dialog-box');
+  }
+
+  async answerDialog(button: string): Promise<void> {
+    await this.dialog.getByRole('button', { name: button, exact: true }).click();
+  }
+
+  async screenshot(name: string): Promise<void> {
+    await this.page.screenshot({ path: join(projectRoot, 'test/output', `${name}.png`) });
+  }
+
+  async stop(): Promise<void> {
+    await this.page.context().browser()?.close();
+    this.cleanup.run();
+  }
+}

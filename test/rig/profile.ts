@@ -1,0 +1,65 @@
+import { mkdirSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Cleanup } from './cleanup';
+import { writeTree } from './tree';
+
+export type WorkspaceFolder = { name?: string } & ({ uri: string } | { path: string });
+
+export interface ProfileOptions {
+  /** With none, the window opens empty. */
+  folders?: WorkspaceFolder[];
+  settings?: Record<string, unknown>;
+  /** The text of the ssh config that the extension is given. */
+  sshConfig?: string;
+  env?: NodeJS.ProcessEnv;
+}
+
+export type Profile = ReturnType<typeof createProfile>;
+
+const quietSettings = {
+  'chat.disableAIFeatures': true,
+  'extensions.autoCheckUpdates': false,
+  'extensions.ignoreRecommendations': true,
+  'files.autoSave': 'off',
+  'security.workspace.trust.enabled': false,
+  'telemetry.telemetryLevel': 'off',
+  'update.mode': 'none',
+  'workbench.secondarySideBar.defaultVisibility': 'hidden',
+  'workbench.startupEditor': 'none',
+};
+
+/** Everything that one throw-away VS Code keeps, cut off from the user's settings, keys and Docker engine. */
+export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
+  const base = cleanup.temporaryFolder('editor');
+  const [home, userData, extensions, temporary] = ['home', 'data', 'extensions', 'tmp'].map((name) => {
+    mkdirSync(join(base, name), { mode: 0o700 });
+    return join(base, name);
+  });
+  const sshConfigFile = join(base, 'ssh_config');
+  const settings = { ...quietSettings, 'devicefs.ssh.configFile': sshConfigFile, ...options.settings };
+  writeTree(base, {
+    ssh_config: options.sshConfig ?? '',
+    'data/User/settings.json': JSON.stringify(settings, null, 2),
+    // code-server reads settings of machine scope only from here.
+    'data/Machine/settings.json': JSON.stringify(settings, null, 2),
+    'devices.code-workspace': JSON.stringify({ folders: options.folders ?? [] }, null, 2),
+  });
+
+  const personal = /^(SSH_|XDG_.*_HOME$|VSCODE_|DOCKER_|CODE_SERVER_|(HASHED_)?PASSWORD$|PORT$)/;
+  const inherited = Object.entries(process.env).filter(([name]) => !personal.test(name));
+  return {
+    base,
+    home,
+    userData,
+    sshConfigFile,
+    folderArguments: [`--user-data-dir=${userData}`, `--extensions-dir=${extensions}`],
+    workspaceFile: options.folders?.length ? join(base, 'devices.code-workspace') : undefined,
+    env: {
+      ...Object.fromEntries(inherited),
+      HOME: home,
+      TMPDIR: temporary,
+      DOCKER_HOST: `unix://${base}/no-docker.sock`,
+      ...options.env,
+    } as NodeJS.ProcessEnv,
+  };
+}

@@ -1,0 +1,13 @@
+const { writeFileSync } = require('node:fs');
+const { reporters } = require('mocha');
+
+/** The spec reporter, which also leaves its counts where `npm test` adds them up. */
+module.exports = class CountingReporter extends reporters.Spec {
+  constructor(runner, options) {
+    super(runner, options);
+    runner.once('end', () => {
+      const file = process.env.DEVICEFS_TEST_COUNTS;
+      if (file) writeFileSync(file, JSON.stringify(runner.stats));
+    });
+  }
+};
