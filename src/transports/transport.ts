@@ -61,9 +61,35 @@ export interface Terminal {
   readonly exited: Promise<number | undefined>;
 }
 
+/**
+ * Acts as root. Paths are absolute mapped names (see `encodeName`). A fault of the file rejects with an
+ * Error whose `code` is Node's (ENOENT, ENOTDIR, EISDIR, EROFS, ENOSPC, EACCES, EBUSY, ELOOP,
+ * ENAMETOOLONG, otherwise EIO), and a fault of the link with a ConnectionError.
+ */
 export interface ArchiveAccess {
+  /** True for an image. A container's read-only parts show as EROFS from `put`. */
+  readonly readOnly: boolean;
+  /** `user[:group]`, as names or numbers: the one in the host, or else the configured one. Empty is root. */
+  readonly user: string;
+  readonly workingFolder: string;
+  /** Does not follow a link in the last name. */
+  stat(path: string): Promise<ArchiveStat>;
+  /**
+   * The path and all below it. Read it to the end or destroy it promptly: the engine holds the container's
+   * lock meanwhile, so every other call on that container waits.
+   */
   get(path: string): Promise<Readable>;
+  /** Unpacks with the owners, modes and times in `tar`. Never swaps a folder for a file, or the reverse. */
   put(folder: string, tar: Readable): Promise<void>;
+}
+
+export interface ArchiveStat {
+  /** Type and permissions, as in `st_mode`. */
+  readonly mode: number;
+  readonly size: number;
+  readonly mtimeMs: number;
+  /** Where a link ends up, as an absolute path. Bytes that are not UTF-8 are lost here, but not in `get`. */
+  readonly linkTarget?: string;
 }
 
 /** What transports need from the floors above. */

@@ -13,7 +13,7 @@ interface Vector {
 const takesFilePath = ['isChildOf', 'relativeChildPath', 'resolvePath', 'withNewMappedPath', 'equals'];
 
 function evaluate({ op, input, args, expect }: Vector): unknown {
-  const isStatic = op in FilePath;
+  const isStatic = Object.hasOwn(FilePath, op);
   const subject = isStatic ? FilePath : FilePath.fromString(input);
   const values = takesFilePath.includes(op) ? args.map((arg) => FilePath.fromString(String(arg))) : args;
   const result: unknown = Reflect.apply(

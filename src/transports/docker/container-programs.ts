@@ -1,0 +1,142 @@
+import type Docker from 'dockerode';
+import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../transport';
+import { endSession, hangUpTrap } from './end-session';
+import type { EngineApi } from './engine-api';
+import { messageOf } from './engine-errors';
+import { ExecStream } from './exec-stream';
+import { greet, NoGreeting, readGreeting } from './greeting';
+import { assignPath } from './shell-word';
+
+const exitStatusPolls = 20;
+const exitStatusPollMs = 50;
+
+/** Starts shells and terminals in one container, and sees that none outlives its stream. */
+export class ContainerPrograms {
+  private readonly running = new Map<ExecStream, Duplex>();
+  private closedBy?: ConnectionError;
+
+  constructor(
+    private readonly api: EngineApi,
+    private readonly containerId: string,
+    private readonly user: string | undefined,
+  ) {}
+
+  async openShell(): Promise<Duplex> {
+    const { stream } = await this.start('exec sh', false);
+    stream.write(hangUpTrap);
+    return stream;
+  }
+
+  async openTerminal(options: TerminalOptions): Promise<Terminal> {
+    const enter = options.folder ? `${assignPath('folder', options.folder)}; cd -- "$folder"; ` : '';
+    const { stream, execId } = await this.start(
+      `${enter}command -v bash >/dev/null && exec bash; exec sh`,
+      true,
+    );
+    const resize = ({ columns, rows }: TerminalSize): Promise<unknown> =>
+      this.api
+        .call((docker) => docker.getExec(execId).resize({ w: columns, h: rows }))
+        .catch((error) => this.api.context.log.debug(`Could not resize a terminal: ${messageOf(error)}`));
+    const exited = new Promise(
+      (resolve) => this.running.get(stream)?.once('close', resolve) ?? resolve(undefined),
+    )
+      .then(() => (stream.programEnded ? this.exitStatus(execId) : undefined))
+      .catch(() => undefined);
+
+    // In turn, so that the last size wins.
+    let resized = resize(options);
+    await resized;
+    return { stream, exited, resize: (size) => void (resized = resized.then(() => resize(size))) };
+  }
+
+  /** After a loss, what has arrived can still be read. */
+  close(cause: ConnectionError): void {
+    this.closedBy = cause;
+    for (const [stream, link] of this.running) (cause.reason === 'lost' ? link : stream).destroy();
+  }
+
+  private async start(command: string, tty: boolean): Promise<{ stream: ExecStream; execId: string }> {
+    const { api, containerId, user } = this;
+    if (this.closedBy) throw this.closedBy;
+    const { State } = await api.call((docker) => docker.getContainer(containerId).inspect());
+    refuseUnlessRunning(State);
+
+    const { id: execId } = await api.call((docker) =>
+      docker.getContainer(containerId).exec({
+        // The engine reports a failed start as ordinary output, so only a greeting proves a shell.
+        Cmd: ['sh', '-c', `${greet('$$')}; ${command}`],
+        User: user,
+        Env: tty ? ['TERM=xterm-256color'] : [],
+        Tty: tty,
+        AttachStdin: true,
+        AttachStdout: true,
+        AttachStderr: true,
+      }),
+    );
+    const link = await api.call(async (docker, link) => {
+      await docker.getExec(execId).start({ hijack: true, Tty: tty });
+      link.stopWatching();
+      return link;
+    });
+
+    let lastStderr = '';
+    const onStderr = (bytes: Buffer): void => {
+      lastStderr = bytes.toString().trim();
+      api.context.log.debug(`Container ${containerId.slice(0, 12)}: ${lastStderr}`);
+    };
+    const stream = new ExecStream(link, { tty, onStderr });
+    try {
+      const leader = await readGreeting(stream, api.context.settings().timeoutMs);
+      this.track(stream, link, leader, State.StartedAt);
+    } catch (error) {
+      stream.destroy();
+      throw error instanceof NoGreeting ? explainFailedStart(error.output || lastStderr) : error;
+    }
+    return { stream, execId };
+  }
+
+  private track(stream: ExecStream, link: Duplex, leader: string, startedAt: string): void {
+    const { api, containerId, user } = this;
+    if (!link.closed) {
+      this.running.set(stream, link);
+      link.once('close', () => {
+        this.running.delete(stream);
+        if (stream.programEnded) return;
+        api.addChore('end a shell', endSession(api, { containerId, startedAt, user, leader }));
+      });
+    }
+    if (this.closedBy) throw this.closedBy;
+  }
+
+  /** The engine ends the output a moment before it records the status. */
+  private async exitStatus(execId: string): Promise<number | undefined> {
+    for (let poll = 0; poll < exitStatusPolls; poll++) {
+      const { Running, ExitCode } = await this.api.call((docker) => docker.getExec(execId).inspect());
+      if (!Running) return ExitCode ?? undefined;
+      await sleep(exitStatusPollMs);
+    }
+    return undefined;
+  }
+}
+
+function refuseUnlessRunning({ Running, Paused, Restarting }: Docker.ContainerInspectInfo['State']): void {
+  if (Paused) throw new ConnectionError('refused', 'The container is paused. Unpause it to run programs.');
+  if (Restarting) throw new ConnectionError('refused', 'The container is restarting.');
+  if (!Running) throw new ConnectionError('refused', 'The container is stopped. Start it to run programs.');
+}
+
+function explainFailedStart(output: string): ConnectionError {
+  // Not `refused`: that leads to the archive API, which acts as root.
+  if (/unable to find (user|group)/i.test(output)) {
+    return new ConnectionError('login', `The container has no such user or group: ${output}`);
+  }
+  if (/executable file.* not found/i.test(output)) {
+    return new ConnectionError('refused', 'The container has no shell: there is no sh on its PATH.');
+  }
+  return new ConnectionError(
+    'refused',
+    `The container's shell did not start: ${output || 'it ended at once'}`,
+  );
+}

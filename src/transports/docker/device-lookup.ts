@@ -1,0 +1,63 @@
+import type Docker from 'dockerode';
+import { ConnectionError, type KnownDevice } from '../transport';
+import {
+  matchContainerName,
+  matchId,
+  matchImageName,
+  nameOfContainer,
+  tagsOfImage,
+  type DeviceName,
+  type Match,
+} from './device-names';
+import type { EngineApi } from './engine-api';
+import { isReader, sweepReaders } from './reader-containers';
+
+export interface Device extends Match {
+  readonly kind: 'container' | 'image';
+}
+
+export async function listDevices(api: EngineApi): Promise<KnownDevice[]> {
+  const [containers, images] = await Promise.all([listContainers(api), listImages(api)]);
+  const byHost = (a: KnownDevice, b: KnownDevice): number => a.host.localeCompare(b.host);
+  return [
+    ...containers.map(describeContainer).sort(byHost),
+    ...images
+      .flatMap(tagsOfImage)
+      .map((host): KnownDevice => ({ host, kind: 'image' }))
+      .sort(byHost),
+  ];
+}
+
+/** Searches the engine's lists, so that only ids from the engine ever become part of a request. */
+export async function findDevice(api: EngineApi, { user, name }: DeviceName): Promise<Device> {
+  const containers = await listContainers(api);
+  const named = matchContainerName(name, containers);
+  if (named) return { kind: 'container', ...named };
+  const container = matchId(name, containers);
+  if (container) return { kind: 'container', ...container };
+
+  const images = user ? [] : await listImages(api);
+  const image = matchImageName(name, images) ?? matchId(name, images);
+  if (image) return { kind: 'image', ...image };
+  const sought = user ? 'container' : 'container or local image';
+  throw new ConnectionError(
+    'unreachable',
+    `The engine at ${api.address.label} has no ${sought} named "${name}".`,
+  );
+}
+
+async function listContainers(api: EngineApi): Promise<Docker.ContainerInfo[]> {
+  const containers = await api.call((docker) => docker.listContainers({ all: true }));
+  sweepReaders(api, containers);
+  return containers.filter(({ Labels }) => !isReader(Labels));
+}
+
+function listImages(api: EngineApi): Promise<Docker.ImageInfo[]> {
+  return api.call((docker) => docker.listImages());
+}
+
+function describeContainer(container: Docker.ContainerInfo): KnownDevice {
+  const running = container.State === 'running';
+  const description = running ? container.Image : `${container.Image}, ${container.State}`;
+  return { host: nameOfContainer(container), kind: 'container', description, running };
+}

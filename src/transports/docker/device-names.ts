@@ -1,0 +1,102 @@
+import type Docker from 'dockerode';
+import { ConnectionError } from '../transport';
+
+/** Something on the engine, with the spelling under which it was found. */
+export interface Match {
+  readonly id: string;
+  readonly spelling: string;
+}
+
+export interface DeviceName {
+  readonly user?: string;
+  readonly name: string;
+}
+
+type Container = Pick<Docker.ContainerInfo, 'Id' | 'Names'>;
+type Image = Pick<Docker.ImageInfo, 'Id' | 'RepoTags' | 'RepoDigests'>;
+
+const userAndContainer = /^(\w[\w.$@-]*(?::\w[\w.-]*)?)@([a-z\d][\w.-]*)$/i;
+const containerOrImage = /^[a-z\d[][\w.:/[\]-]*(@[a-z\d]+:[a-f\d]+)?$/i;
+/** Shorter prefixes are too often meant as names: `db` must not open whatever has that id. */
+const idPrefix = /^(?:sha256:)?([a-f\d]{4,64})$/i;
+
+/** A container's name has no colon, which tells `user@container` from `image@sha256:...`. */
+export function parseDeviceName(host: string): DeviceName {
+  const [, user, name] = userAndContainer.exec(host) ?? [];
+  if (name) return { user, name };
+  if (containerOrImage.test(host)) return { name: host };
+  throw new ConnectionError(
+    'invalid',
+    'That is not the name of a container, of user@container or of an image.',
+  );
+}
+
+/** Legacy links add names of the form `/other/alias`. */
+export function nameOfContainer({ Id, Names }: Container): string {
+  return Names.find((name) => name.lastIndexOf('/') <= 0)?.replace(/^\//, '') ?? Id.slice(0, 12);
+}
+
+export function tagsOfImage({ RepoTags }: Image): string[] {
+  return (RepoTags ?? []).filter((tag) => !tag.includes('<none>'));
+}
+
+export function matchContainerName(name: string, containers: readonly Container[]): Match | undefined {
+  return matchSpelling(
+    name,
+    containers.map((container) => ({ id: container.Id, spelling: nameOfContainer(container) })),
+  );
+}
+
+export function matchImageName(name: string, images: readonly Image[]): Match | undefined {
+  const wanted = withoutDefaultRegistry(name);
+  const digests = (image: Image): string[] =>
+    (image.RepoDigests ?? []).filter((each) => !each.includes('<none>'));
+  const forms: ((image: Image) => string[])[] = [
+    (image) => [...tagsOfImage(image), ...digests(image)],
+    (image) => tagsOfImage(image).map((tag) => tag.replace(/:latest$/, '')),
+    // Qt Creator turns colons into dots, and names an untagged image by its repository.
+    (image) => tagsOfImage(image).map((tag) => tag.replaceAll(':', '.')),
+    (image) => (tagsOfImage(image).length > 0 ? [] : digests(image).map((each) => each.replace(/@.*/, ''))),
+  ];
+  for (const spellingsOf of forms) {
+    const candidates = images.flatMap((image) =>
+      spellingsOf(image).map((each) => ({ id: image.Id, spelling: withoutDefaultRegistry(each) })),
+    );
+    // Beside a digest, a tag means nothing.
+    const match = matchSpelling(wanted.replace(/:[\w.-]+@/, '@'), candidates);
+    if (match) return match;
+  }
+  return undefined;
+}
+
+export function matchId(name: string, items: readonly { readonly Id: string }[]): Match | undefined {
+  const prefix = idPrefix.exec(name)?.[1]?.toLowerCase();
+  if (!prefix) return undefined;
+  const matches = items
+    .map(({ Id }) => ({ id: Id, spelling: Id.replace(/^sha256:/, '') }))
+    .filter(({ spelling }) => spelling.startsWith(prefix));
+  const match = onlyOne(name, matches);
+  return match && { id: match.id, spelling: name.toLowerCase() };
+}
+
+function matchSpelling(name: string, candidates: readonly Match[]): Match | undefined {
+  const alike = candidates.filter(({ spelling }) => spelling.toLowerCase() === name.toLowerCase());
+  const exact = alike.filter(({ spelling }) => spelling === name);
+  return onlyOne(name, exact.length > 0 ? exact : alike);
+}
+
+function onlyOne(name: string, matches: readonly Match[]): Match | undefined {
+  if (new Set(matches.map(({ id }) => id)).size <= 1) return matches[0];
+  const choices = matches.map(
+    ({ id, spelling }) => `${spelling} (${id.replace(/^sha256:/, '').slice(0, 12)})`,
+  );
+  throw new ConnectionError(
+    'invalid',
+    `"${name}" is ambiguous: it fits ${choices.join(' and ')}. Use the id.`,
+  );
+}
+
+/** Podman spells out the registries that Docker leaves unsaid. */
+function withoutDefaultRegistry(reference: string): string {
+  return reference.replace(/^docker\.io\/(library\/)?/, '');
+}

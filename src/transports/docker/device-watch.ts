@@ -1,0 +1,91 @@
+import type { EngineEvents, Subscription } from './engine-events';
+import { isReader } from './reader-containers';
+
+const firstRetryMs = 250;
+const longestRetryMs = 5000;
+/** One `docker compose up` is dozens of events. */
+const settleMs = 100;
+
+/** Tells listeners when the list of devices may have changed, and keeps looking for an engine that is away. */
+export class DeviceWatch {
+  private readonly listeners = new Set<{ notify: () => void }>();
+  private subscription?: Subscription;
+  private retryTimer?: NodeJS.Timeout;
+  private settleTimer?: NodeJS.Timeout;
+  private retryMs = firstRetryMs;
+  /** Counts attempts, so that one that was overtaken can tell. */
+  private attempt = 0;
+
+  constructor(private readonly findEvents: () => Promise<EngineEvents>) {}
+
+  listen(notify: () => void): { dispose(): void } {
+    const listener = { notify };
+    this.listeners.add(listener);
+    if (this.listeners.size === 1) this.restart();
+    return {
+      dispose: () => {
+        this.listeners.delete(listener);
+        if (this.listeners.size === 0) this.stop();
+      },
+    };
+  }
+
+  /** For when another engine has been chosen. */
+  restart(): void {
+    this.stop();
+    if (this.listeners.size > 0) void this.subscribe(this.attempt);
+  }
+
+  /** For when the engine has just been seen to answer. */
+  wake(): void {
+    if (this.retryTimer) this.restart();
+  }
+
+  dispose(): void {
+    this.listeners.clear();
+    this.stop();
+  }
+
+  private stop(): void {
+    this.attempt++;
+    clearTimeout(this.retryTimer);
+    this.retryTimer = undefined;
+    this.subscription?.dispose();
+  }
+
+  private async subscribe(attempt: number): Promise<void> {
+    try {
+      const events = await this.findEvents();
+      if (attempt !== this.attempt) return;
+      this.subscription = events.subscribe({
+        onEvent: ({ Actor }) => {
+          if (!isReader(Actor?.Attributes)) this.notifySoon();
+        },
+        onLost: () => {
+          this.notifySoon();
+          this.retryLater();
+        },
+      });
+      await this.subscription.ready;
+      this.retryMs = firstRetryMs;
+      // Anything may have happened while nobody was listening.
+      this.notifySoon();
+    } catch {
+      // Listing the devices reports the cause.
+      if (attempt === this.attempt) this.retryLater();
+    }
+  }
+
+  private retryLater(): void {
+    this.stop();
+    this.retryTimer = setTimeout(() => this.restart(), this.retryMs).unref();
+    this.retryMs = Math.min(this.retryMs * 2, longestRetryMs);
+  }
+
+  private notifySoon(): void {
+    this.settleTimer ??= setTimeout(() => {
+      this.settleTimer = undefined;
+      [...this.listeners].forEach(({ notify }) => notify());
+    }, settleMs);
+  }
+}

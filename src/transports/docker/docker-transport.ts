@@ -1,0 +1,114 @@
+import {
+  ConnectionError,
+  type Connection,
+  type KnownDevice,
+  type Transport,
+  type TransportContext,
+} from '../transport';
+import { findDevice, listDevices } from './device-lookup';
+import { parseDeviceName } from './device-names';
+import { DeviceWatch } from './device-watch';
+import { directDialer } from './dialer';
+import { EngineApi } from './engine-api';
+import { EngineEvents } from './engine-events';
+import { findEngine } from './find-engine';
+import { openConnection, type Engine } from './open-connection';
+import { SshDialer } from './ssh-dialer';
+import { untilAborted } from './until-aborted';
+
+/** Reaches the containers and images of the engine that the docker CLI would use. */
+export class DockerTransport implements Transport {
+  readonly scheme = 'docker';
+  /** An engine stays after the user has chosen another, since connections may still use it. */
+  private readonly engines = new Map<string, Engine>();
+  private lastEngine?: Engine;
+  private readonly connections = new Set<Connection>();
+  private readonly watch = new DeviceWatch(async () => (await this.currentEngine()).events);
+  private isDisposed = false;
+
+  constructor(
+    private readonly context: TransportContext,
+    private readonly ssh: Transport,
+    private readonly env: NodeJS.ProcessEnv = process.env,
+  ) {}
+
+  /** Rejects with a ConnectionError, also for an `ssh://` engine that is not yet logged in to. */
+  async knownDevices(): Promise<KnownDevice[]> {
+    return listDevices((await this.currentEngine()).api);
+  }
+
+  async spelling(host: string): Promise<string> {
+    try {
+      const name = parseDeviceName(host);
+      const { spelling } = await findDevice((await this.currentEngine()).api, name);
+      const spelled = name.user ? `${name.user}@${spelling}` : spelling;
+      return spelled.toLowerCase() === host.toLowerCase() ? spelled : host;
+    } catch {
+      return host;
+    }
+  }
+
+  async connect(host: string, signal: AbortSignal): Promise<Connection> {
+    const opening = this.open(host, signal);
+    try {
+      return await untilAborted(opening, signal);
+    } catch (error) {
+      opening.then((connection) => connection.close()).catch(() => {});
+      throw error;
+    }
+  }
+
+  /** Logs in to an `ssh://` engine, which may prompt, so that it can be listed. Other engines need nothing. */
+  async connectEngine(signal: AbortSignal): Promise<void> {
+    await this.loggedInEngine(signal);
+  }
+
+  /** Also fires when the engine comes or goes, and once at the start if it is there. Never prompts. */
+  onDidChangeDevices(listener: () => void): { dispose(): void } {
+    return this.watch.listen(listener);
+  }
+
+  /** Resolves once nothing of ours is left on the engine. Never rejects. */
+  async dispose(): Promise<void> {
+    this.isDisposed = true;
+    this.watch.dispose();
+    for (const connection of this.connections) connection.close();
+    // Streams close, and so start their tidying up, a tick later.
+    await new Promise(setImmediate);
+    await Promise.all([...this.engines.values()].map(({ api }) => api.dispose()));
+  }
+
+  private async open(host: string, signal: AbortSignal): Promise<Connection> {
+    const name = parseDeviceName(host);
+    const engine = await this.loggedInEngine(signal);
+    const connection = await openConnection(engine, await findDevice(engine.api, name), name.user);
+    this.connections.add(connection);
+    void connection.closed.then(() => this.connections.delete(connection));
+    if (this.isDisposed) connection.close();
+    return connection;
+  }
+
+  private async loggedInEngine(signal: AbortSignal): Promise<Engine> {
+    const engine = await untilAborted(this.currentEngine(), signal);
+    await engine.api.logIn(signal);
+    this.watch.wake();
+    return engine;
+  }
+
+  /** Looks anew each time, so that `docker context use` takes effect. */
+  private async currentEngine(): Promise<Engine> {
+    const address = await findEngine(this.env);
+    if (this.isDisposed) throw new ConnectionError('cancelled', 'Disconnected.');
+    const key = JSON.stringify(address);
+    let engine = this.engines.get(key);
+    if (!engine) {
+      const dialer =
+        address.kind === 'ssh' ? new SshDialer(address, this.ssh, this.context) : directDialer(address);
+      const api = new EngineApi(address, this.context, dialer);
+      engine = { api, events: new EngineEvents(api) };
+      this.engines.set(key, engine);
+    }
+    if (this.lastEngine && this.lastEngine !== engine) this.watch.restart();
+    return (this.lastEngine = engine);
+  }
+}

@@ -1,0 +1,57 @@
+import { ConnectionError } from '../transport';
+
+export interface TlsOptions {
+  readonly ca?: string;
+  readonly cert?: string;
+  readonly key?: string;
+  readonly rejectUnauthorized: boolean;
+}
+
+/** `label` is for messages, and is spelled as in DOCKER_HOST. */
+export type EngineAddress = { readonly label: string } & (
+  | { readonly kind: 'socket'; readonly path: string }
+  | { readonly kind: 'tcp'; readonly host: string; readonly port: number; readonly tls?: TlsOptions }
+  | { readonly kind: 'ssh'; readonly host: string; readonly socketPath?: string }
+);
+
+export function socketAddress(path: string): EngineAddress {
+  return { kind: 'socket', path, label: `${path.startsWith('//') ? 'npipe' : 'unix'}://${path}` };
+}
+
+/** Reads a value of DOCKER_HOST or of a context. As in the docker CLI, no scheme means `tcp`. */
+export function parseEngineAddress(text: string, tls?: TlsOptions): EngineAddress {
+  const [, scheme = 'tcp', rest = ''] = /^(?:([a-z]+):\/\/)?(.*)$/s.exec(text.trim()) ?? [];
+  switch (scheme) {
+    case 'unix':
+      return socketAddress(rest || '/var/run/docker.sock');
+    case 'npipe':
+      return socketAddress(rest.replaceAll('\\', '/') || '//./pipe/docker_engine');
+    case 'tcp':
+      return tcpAddress(rest, tls);
+    case 'ssh':
+      return sshAddress(rest);
+    default:
+      throw invalidAddress(`has the scheme ${scheme}://, but must have unix://, npipe://, tcp:// or ssh://`);
+  }
+}
+
+function tcpAddress(text: string, tls?: TlsOptions): EngineAddress {
+  const match = /^(\[[^\]]+\]|[\w.-]*)(?::(\d*))?\/?$/.exec(text);
+  const port = Number(match?.[2] || (tls ? 2376 : 2375));
+  if (!match || port < 1 || port > 65535) throw invalidAddress('must look like tcp://host:port');
+  const host = match[1] || 'localhost';
+  return { kind: 'tcp', host: host.replace(/^\[|\]$/g, ''), port, tls, label: `tcp://${host}:${port}` };
+}
+
+function sshAddress(text: string): EngineAddress {
+  const [, host, socketPath] = /^([^/]+)(?:(\/.+)|\/)?$/.exec(text) ?? [];
+  if (!host) throw invalidAddress('must look like ssh://user@host');
+  if (/:.*@/.test(host)) throw invalidAddress('must not hold a password');
+  return { kind: 'ssh', host, socketPath, label: `ssh://${text}` };
+}
+
+/** Leaves the value out, since a wrong one may hold a password. */
+function invalidAddress(problem: string): ConnectionError {
+  const message = `The Docker engine's address ${problem}. Check DOCKER_HOST and the Docker context.`;
+  return new ConnectionError('invalid', message);
+}

@@ -1,0 +1,47 @@
+import { Duplex } from 'node:stream';
+import { FrameDecoder } from './frame-decoder';
+
+/** An exec's stdin and stdout, by the rules of `Connection`. A broken link shows as the end of the output. */
+export class ExecStream extends Duplex {
+  /** Whether the engine ended the output, which means that the program is gone. */
+  programEnded = false;
+
+  constructor(
+    private readonly link: Duplex,
+    options: { readonly tty: boolean; readonly onStderr: (bytes: Buffer) => void },
+  ) {
+    super();
+    const onStdout = (bytes: Buffer): void => {
+      if (!this.push(bytes)) link.pause();
+    };
+    const decoder = new FrameDecoder(onStdout, options.onStderr);
+    link.on('data', options.tty ? onStdout : (chunk: Buffer) => decoder.write(chunk));
+    link.once('end', () => {
+      this.programEnded = true;
+      link.destroy();
+    });
+    link.once('close', () => {
+      this.push(null);
+      // Lets `end` fire even if nobody reads, provided that nothing is left to read.
+      this.read(0);
+    });
+    this.once('end', () => this.destroy());
+  }
+
+  override _read(): void {
+    this.link.resume();
+  }
+
+  override _write(chunk: Buffer, _encoding: string, done: () => void): void {
+    this.link.write(chunk, () => done());
+  }
+
+  override _final(done: () => void): void {
+    this.link.end(() => done());
+  }
+
+  override _destroy(error: Error | null, done: (error: Error | null) => void): void {
+    this.link.destroy();
+    done(error);
+  }
+}

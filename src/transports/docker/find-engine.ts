@@ -1,0 +1,81 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { homedir } from 'node:os';
+import { join } from 'node:path';
+import { ConnectionError } from '../transport';
+import { chooseSocket, defaultSockets } from './default-sockets';
+import { parseEngineAddress, socketAddress, type EngineAddress, type TlsOptions } from './engine-address';
+import { codeOf, messageOf } from './engine-errors';
+
+interface ContextFile {
+  Endpoints?: { docker?: { Host?: string; SkipTLSVerify?: boolean } };
+}
+
+/** Follows the docker CLI: DOCKER_HOST, then DOCKER_CONTEXT, then the current context, then `sockets`. */
+export async function findEngine(
+  env: NodeJS.ProcessEnv,
+  sockets?: readonly string[],
+): Promise<EngineAddress> {
+  const home = (process.platform === 'win32' ? env.USERPROFILE : env.HOME) || homedir();
+  const configFolder = env.DOCKER_CONFIG || join(home, '.docker');
+  if (env.DOCKER_HOST)
+    return parseEngineAddress(env.DOCKER_HOST, await tlsFromEnvironment(env, configFolder));
+
+  const context = env.DOCKER_CONTEXT || (await currentContext(configFolder));
+  if (context && context !== 'default') return addressOfContext(configFolder, context);
+  return socketAddress((await chooseSocket(sockets ?? defaultSockets(env, home))) ?? '');
+}
+
+async function currentContext(configFolder: string): Promise<string | undefined> {
+  const config = await readJson<{ currentContext?: unknown }>(join(configFolder, 'config.json'));
+  return typeof config?.currentContext === 'string' ? config.currentContext : undefined;
+}
+
+async function addressOfContext(configFolder: string, name: string): Promise<EngineAddress> {
+  const id = createHash('sha256').update(name).digest('hex');
+  const file = await readJson<ContextFile>(join(configFolder, 'contexts', 'meta', id, 'meta.json'));
+  const endpoint = file?.Endpoints?.docker;
+  if (typeof endpoint?.Host !== 'string') {
+    const advice = 'Choose one with "docker context use", or set DOCKER_HOST.';
+    throw new ConnectionError('invalid', `There is no Docker context named "${name}". ${advice}`);
+  }
+  const tls = await readTlsFiles(
+    join(configFolder, 'contexts', 'tls', id, 'docker'),
+    !endpoint.SkipTLSVerify,
+  );
+  return parseEngineAddress(endpoint.Host, tls.ca || tls.cert || endpoint.SkipTLSVerify ? tls : undefined);
+}
+
+/** Any value switches these on, even `0`. */
+async function tlsFromEnvironment(
+  env: NodeJS.ProcessEnv,
+  configFolder: string,
+): Promise<TlsOptions | undefined> {
+  if (!env.DOCKER_TLS_VERIFY && !env.DOCKER_TLS) return undefined;
+  return readTlsFiles(env.DOCKER_CERT_PATH || configFolder, Boolean(env.DOCKER_TLS_VERIFY));
+}
+
+async function readTlsFiles(folder: string, rejectUnauthorized: boolean): Promise<TlsOptions> {
+  const files = ['ca.pem', 'cert.pem', 'key.pem'];
+  const [ca, cert, key] = await Promise.all(files.map((name) => readIfPresent(join(folder, name))));
+  return { ca, cert, key, rejectUnauthorized };
+}
+
+async function readJson<T>(path: string): Promise<T | undefined> {
+  const text = (await readIfPresent(path))?.trim();
+  try {
+    return text ? (JSON.parse(text) as T) : undefined;
+  } catch {
+    // The parser's message quotes the file, which holds registry passwords.
+    throw new ConnectionError('invalid', `${path} is not valid JSON. Repair it, or set DOCKER_HOST.`);
+  }
+}
+
+async function readIfPresent(path: string): Promise<string | undefined> {
+  try {
+    return await readFile(path, 'utf8');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
+    throw new ConnectionError('invalid', `Docker's configuration cannot be read: ${messageOf(error)}.`);
+  }
+}

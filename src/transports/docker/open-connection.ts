@@ -1,0 +1,106 @@
+import { ConnectionError, type Connection } from '../transport';
+import { ContainerArchive } from './container-archive';
+import { ContainerPrograms } from './container-programs';
+import type { Device } from './device-lookup';
+import type { EngineApi } from './engine-api';
+import { EngineRefusal, isNotFound } from './engine-errors';
+import type { EngineEvent, EngineEvents } from './engine-events';
+import { ImageArchive } from './image-archive';
+
+export interface Engine {
+  readonly api: EngineApi;
+  readonly events: EngineEvents;
+}
+
+interface Access {
+  readonly abilities: Omit<Connection, 'closed' | 'close'>;
+  release(cause: ConnectionError): void;
+}
+
+const containerChanges: Record<string, string | undefined> = {
+  start: 'was started',
+  die: 'has stopped',
+  died: 'has stopped',
+  pause: 'was paused',
+  unpause: 'was unpaused',
+  rename: 'was renamed',
+  destroy: 'was removed',
+  remove: 'was removed',
+};
+
+/** The connection is lost at any change that could alter how its files are reached, or what its name means. */
+export async function openConnection(
+  { api, events }: Engine,
+  device: Device,
+  user?: string,
+): Promise<Connection> {
+  let end!: (cause: ConnectionError) => void;
+  const closed = new Promise<ConnectionError>((resolve) => (end = resolve));
+  const lose = (message: string | undefined): void => {
+    if (message) end(new ConnectionError('lost', message));
+  };
+  // Listening starts before the state is read, so that no change falls in between.
+  const subscription = events.subscribe({
+    onEvent: (event) => lose(describeChange(device, event)),
+    onLost: () => lose(`The Docker engine at ${api.address.label} went away.`),
+  });
+
+  try {
+    await subscription.ready.catch((error: unknown) => {
+      // A proxy in front of the socket may forbid events and allow the rest.
+      if (!(error instanceof EngineRefusal)) throw error;
+      api.context.log.warn(`Changes to containers will go unnoticed. ${error.message}`);
+    });
+    const access = await (device.kind === 'image'
+      ? accessImage(api, device.id)
+      : accessContainer(api, device.id, user));
+    void closed.then((cause) => {
+      subscription.dispose();
+      access.release(cause);
+    });
+    return {
+      ...access.abilities,
+      closed,
+      close: () => end(new ConnectionError('cancelled', 'Disconnected.')),
+    };
+  } catch (error) {
+    subscription.dispose();
+    throw isNotFound(error) ? new ConnectionError('unreachable', `The ${device.kind} was removed.`) : error;
+  }
+}
+
+async function accessContainer(api: EngineApi, id: string, user?: string): Promise<Access> {
+  const { Config } = await api.call((docker) => docker.getContainer(id).inspect());
+  const programs = new ContainerPrograms(api, id, user);
+  return {
+    abilities: {
+      openShell: () => programs.openShell(),
+      openTerminal: (options) => programs.openTerminal(options),
+      archive: new ContainerArchive(api, id, { ...Config, User: user ?? Config.User }),
+    },
+    release: (cause) => programs.close(cause),
+  };
+}
+
+async function accessImage(api: EngineApi, id: string): Promise<Access> {
+  const { Config } = await api.call((docker) => docker.getImage(id).inspect());
+  const archive = new ImageArchive(api, id, Config);
+  const refusal = new ConnectionError('refused', 'An image runs no programs. Run a container from it.');
+  return {
+    abilities: { openShell: () => Promise.reject(refusal), archive },
+    release: (cause) => archive.close(cause),
+  };
+}
+
+function describeChange(device: Device, { Type, Action = '', Actor }: EngineEvent): string | undefined {
+  if (Type !== device.kind) return undefined;
+  if (device.kind === 'container') {
+    const change = Actor?.ID === device.id ? containerChanges[Action] : undefined;
+    return change && `The container ${change}.`;
+  }
+  // A tag that moves is reported only for the image that gains it, under any of the tag's spellings.
+  const repository = Actor?.Attributes?.name?.replace(/:[\w.-]+$/, '');
+  const dotted = (name: string): string => name.replaceAll(':', '.');
+  const mayHaveMoved = repository !== undefined && dotted(device.spelling).startsWith(dotted(repository));
+  return Actor?.ID === device.id || mayHaveMoved ? 'The image has changed.' : undefined;
+}
