@@ -75,8 +75,13 @@ export class EngineApi {
 
 function clientOver(Client: typeof Docker, link: EngineLink): Docker {
   const agent = Object.assign(new Agent(), { createConnection: () => link });
-  // The path is never dialled. Having one keeps VS Code's proxy support from replacing the agent.
-  const options = { agent, socketPath: 'engine' };
+  const options = {
+    agent,
+    // Never dialled. Having one keeps VS Code's proxy support from replacing the agent.
+    socketPath: 'engine',
+    // Otherwise the engine hangs up on an upload that it has answered, and the answer is lost in EPIPE.
+    headers: { Connection: 'keep-alive' },
+  };
   // Given DOCKER_HOST, the constructor would take an address from it and throw over missing TLS files.
   const { DOCKER_HOST } = process.env;
   delete process.env.DOCKER_HOST;

@@ -43,9 +43,9 @@ export class EngineLink extends Duplex {
     this.socket.resume();
   }
 
-  /** A failed write is not reported: what is left to read says better what happened. */
   override _write(chunk: Buffer, _encoding: string, done: () => void): void {
-    if (!this.socket.writable) return done();
+    // The HTTP client ends with an empty write, which breaks a socket whose peer has already answered.
+    if (chunk.length === 0 || !this.socket.writable) return done();
     this.socket.write(chunk, () => {
       this.timer?.refresh();
       done();
