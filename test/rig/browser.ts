@@ -5,7 +5,9 @@ import { findProgram } from './needs';
 
 /** A blank page in a new Chromium that is logged in to `server` and can reach nothing but loopback. */
 export async function openLoggedInPage(cleanup: Cleanup, { url, password }: CodeServer): Promise<Page> {
+  const scratch = cleanup.temporaryFolder('web');
   const browser = await chromium.launch({
+    env: { PATH: process.env.PATH, HOME: scratch, TMPDIR: scratch },
     executablePath: findProgram('chromium'),
     args: ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
     // Our handlers exit, and Playwright ends the browser on exit.

@@ -53,5 +53,6 @@ export function canRun(what: string, ...needs: Need[]): boolean {
 
 /** For a mocha `before` hook or test. */
 export function requireTools(context: Mocha.Context, ...needs: Need[]): void {
-  if (!canRun(context.test?.parent?.fullTitle() || 'a suite', ...needs)) context.skip();
+  const skipped = context.test?.type === 'test' ? context.test : context.test?.parent;
+  if (!canRun(`"${skipped?.fullTitle()}"`, ...needs)) context.skip();
 }
