@@ -29,7 +29,10 @@ export async function startBoard(docker: Docker, options: BoardOptions = {}): Pr
   const image = await docker.importImage(uniqueName('board-'), {
     dropbear: true,
     withoutApplets: options.withoutApplets,
-    files: { '/etc/passwd': passwdFile(home, options.emptyPassword ? '' : '*') },
+    files: {
+      '/etc/passwd': passwdFile(home),
+      '/etc/shadow': `${imageUser.name}:${options.emptyPassword ? '' : '*'}:19000::::::\n`,
+    },
   });
   const port = await freePort();
   const container = await docker.runContainer({

@@ -15,9 +15,9 @@ export interface ImageOptions {
   files?: Record<string, string | Buffer>;
 }
 
-export function passwdFile(home: string, password = '*'): string {
+export function passwdFile(home: string): string {
   const { name, uid, gid } = imageUser;
-  return `root:*:0:0:root:/root:/bin/sh\n${name}:${password}:${uid}:${gid}::${home}:/bin/sh\n`;
+  return `root:*:0:0:root:/root:/bin/sh\n${name}:x:${uid}:${gid}::${home}:/bin/sh\n`;
 }
 
 /** Lays out a small BusyBox system in `root`, from this machine's own programs. */
