@@ -1,4 +1,5 @@
 import type Docker from 'dockerode';
+import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { encodeName } from '../../path/name-bytes';
@@ -54,10 +55,23 @@ export class ContainerArchive implements ArchiveAccess {
     return parseStat(String(response.resume().headers['x-docker-container-path-stat']));
   }
 
+  /**
+   * Older engines replace a path's bytes that are not UTF-8 with U+FFFD on the way. They then send an
+   * empty archive, or the file that has the altered name.
+   */
   async get(path: string): Promise<Readable> {
-    return this.request('GET', path).catch(async (error: unknown) => {
+    const altered = encodeName(path).toString();
+    const isUtf8 = encodeName(path).equals(Buffer.from(altered));
+    if (!isUtf8 && (await this.stat(altered).catch(() => undefined))) throw unreadableName();
+    const tar = await this.request('GET', path).catch(async (error: unknown) => {
       throw await this.explain(error);
     });
+    const first = await peekByte(tar).catch((error: unknown) => {
+      throw explainFailure(error, this.api.address);
+    });
+    if (first) return tar;
+    tar.destroy();
+    throw isUtf8 ? fileError('EIO', 'The Docker engine cannot read this file.') : unreadableName();
   }
 
   async put(folder: string, tar: Readable): Promise<void> {
@@ -111,4 +125,19 @@ export class ContainerArchive implements ArchiveAccess {
         (cause: unknown) => (isNotFound(cause) ? new ContainerGone() : cause),
       );
   }
+}
+
+function unreadableName(): Error {
+  return fileError(
+    'EILSEQ',
+    'The Docker engine cannot read a path that is not UTF-8. Start the container to open it.',
+  );
+}
+
+/** A tar starts with a name, so a zero means that it is empty. */
+async function peekByte(stream: Readable): Promise<number | undefined> {
+  await once(stream, 'readable');
+  const chunk = stream.read() as Buffer | null;
+  if (chunk) stream.unshift(chunk);
+  return chunk?.[0];
 }

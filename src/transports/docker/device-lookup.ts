@@ -1,6 +1,7 @@
 import type Docker from 'dockerode';
 import { ConnectionError, type KnownDevice } from '../transport';
 import {
+  aliasesOf,
   matchContainerName,
   matchId,
   matchImageName,
@@ -19,21 +20,13 @@ export interface Device extends Match {
 export async function listDevices(api: EngineApi): Promise<KnownDevice[]> {
   const [containers, images] = await Promise.all([listContainers(api), listImages(api)]);
   const byHost = (a: KnownDevice, b: KnownDevice): number => a.host.localeCompare(b.host);
-  return [
-    ...containers.map(describeContainer).sort(byHost),
-    ...images
-      .flatMap(tagsOfImage)
-      .map((host): KnownDevice => ({ host, kind: 'image' }))
-      .sort(byHost),
-  ];
+  return [...containers.map(describeContainer).sort(byHost), ...images.flatMap(describeImage).sort(byHost)];
 }
 
 /** Searches the engine's lists, so that only ids from the engine ever become part of a request. */
 export async function findDevice(api: EngineApi, { user, name }: DeviceName): Promise<Device> {
   const containers = await listContainers(api);
-  const named = matchContainerName(name, containers);
-  if (named) return { kind: 'container', ...named };
-  const container = matchId(name, containers);
+  const container = matchContainerName(name, containers) ?? matchId(name, containers);
   if (container) return { kind: 'container', ...container };
 
   const images = user ? [] : await listImages(api);
@@ -59,5 +52,15 @@ function listImages(api: EngineApi): Promise<Docker.ImageInfo[]> {
 function describeContainer(container: Docker.ContainerInfo): KnownDevice {
   const running = container.State === 'running';
   const description = running ? container.Image : `${container.Image}, ${container.State}`;
-  return { host: nameOfContainer(container), kind: 'container', description, running };
+  return {
+    host: nameOfContainer(container),
+    kind: 'container',
+    description,
+    running,
+    aliases: aliasesOf(container.Id),
+  };
+}
+
+function describeImage(image: Docker.ImageInfo): KnownDevice[] {
+  return tagsOfImage(image).map((host) => ({ host, kind: 'image', aliases: aliasesOf(image.Id, host) }));
 }

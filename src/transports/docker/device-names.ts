@@ -33,11 +33,22 @@ export function parseDeviceName(host: string): DeviceName {
 
 /** Legacy links add names of the form `/other/alias`. */
 export function nameOfContainer({ Id, Names }: Container): string {
-  return Names.find((name) => name.lastIndexOf('/') <= 0)?.replace(/^\//, '') ?? Id.slice(0, 12);
+  return Names.find((name) => name.lastIndexOf('/') <= 0)?.replace(/^\//, '') ?? shortId(Id);
 }
 
 export function tagsOfImage({ RepoTags }: Image): string[] {
   return (RepoTags ?? []).filter((tag) => !tag.includes('<none>'));
+}
+
+/** The usual other names of a container, or of an image with that tag. */
+export function aliasesOf(id: string, tag?: string): string[] {
+  const names = [shortId(id), bareId(id), id, ...(tag ? [withoutLatest(tag), dotted(tag)] : [])];
+  return [...new Set(names)].filter((name) => name !== tag);
+}
+
+/** As Qt Creator spells an image. */
+export function dotted(reference: string): string {
+  return reference.replaceAll(':', '.');
 }
 
 export function matchContainerName(name: string, containers: readonly Container[]): Match | undefined {
@@ -53,9 +64,9 @@ export function matchImageName(name: string, images: readonly Image[]): Match | 
     (image.RepoDigests ?? []).filter((each) => !each.includes('<none>'));
   const forms: ((image: Image) => string[])[] = [
     (image) => [...tagsOfImage(image), ...digests(image)],
-    (image) => tagsOfImage(image).map((tag) => tag.replace(/:latest$/, '')),
-    // Qt Creator turns colons into dots, and names an untagged image by its repository.
-    (image) => tagsOfImage(image).map((tag) => tag.replaceAll(':', '.')),
+    (image) => tagsOfImage(image).map(withoutLatest),
+    (image) => tagsOfImage(image).map(dotted),
+    // Qt Creator names an untagged image by its repository.
     (image) => (tagsOfImage(image).length > 0 ? [] : digests(image).map((each) => each.replace(/@.*/, ''))),
   ];
   for (const spellingsOf of forms) {
@@ -73,7 +84,7 @@ export function matchId(name: string, items: readonly { readonly Id: string }[])
   const prefix = idPrefix.exec(name)?.[1]?.toLowerCase();
   if (!prefix) return undefined;
   const matches = items
-    .map(({ Id }) => ({ id: Id, spelling: Id.replace(/^sha256:/, '') }))
+    .map(({ Id }) => ({ id: Id, spelling: bareId(Id) }))
     .filter(({ spelling }) => spelling.startsWith(prefix));
   const match = onlyOne(name, matches);
   return match && { id: match.id, spelling: name.toLowerCase() };
@@ -87,9 +98,7 @@ function matchSpelling(name: string, candidates: readonly Match[]): Match | unde
 
 function onlyOne(name: string, matches: readonly Match[]): Match | undefined {
   if (new Set(matches.map(({ id }) => id)).size <= 1) return matches[0];
-  const choices = matches.map(
-    ({ id, spelling }) => `${spelling} (${id.replace(/^sha256:/, '').slice(0, 12)})`,
-  );
+  const choices = matches.map(({ id, spelling }) => `${spelling} (${shortId(id)})`);
   throw new ConnectionError(
     'invalid',
     `"${name}" is ambiguous: it fits ${choices.join(' and ')}. Use the id.`,
@@ -99,4 +108,16 @@ function onlyOne(name: string, matches: readonly Match[]): Match | undefined {
 /** Podman spells out the registries that Docker leaves unsaid. */
 function withoutDefaultRegistry(reference: string): string {
   return reference.replace(/^docker\.io\/(library\/)?/, '');
+}
+
+function withoutLatest(tag: string): string {
+  return tag.replace(/:latest$/, '');
+}
+
+function bareId(id: string): string {
+  return id.replace(/^sha256:/, '');
+}
+
+function shortId(id: string): string {
+  return bareId(id).slice(0, 12);
 }

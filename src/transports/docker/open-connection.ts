@@ -2,6 +2,7 @@ import { ConnectionError, type Connection } from '../transport';
 import { ContainerArchive } from './container-archive';
 import { ContainerPrograms } from './container-programs';
 import type { Device } from './device-lookup';
+import { dotted } from './device-names';
 import type { EngineApi } from './engine-api';
 import { EngineRefusal, isNotFound } from './engine-errors';
 import type { EngineEvent, EngineEvents } from './engine-events';
@@ -100,7 +101,6 @@ function describeChange(device: Device, { Type, Action = '', Actor }: EngineEven
   }
   // A tag that moves is reported only for the image that gains it, under any of the tag's spellings.
   const repository = Actor?.Attributes?.name?.replace(/:[\w.-]+$/, '');
-  const dotted = (name: string): string => name.replaceAll(':', '.');
   const mayHaveMoved = repository !== undefined && dotted(device.spelling).startsWith(dotted(repository));
   return Actor?.ID === device.id || mayHaveMoved ? 'The image has changed.' : undefined;
 }

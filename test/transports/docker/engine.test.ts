@@ -1,0 +1,202 @@
+import assert from 'node:assert/strict';
+import { createHash } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { createServer, type AddressInfo, type Server } from 'node:net';
+import { join } from 'node:path';
+import { buffer } from 'node:stream/consumers';
+import { createServer as createTlsServer } from 'node:tls';
+import { defaultSockets } from '../../../src/transports/docker/default-sockets';
+import { parseEngineAddress, socketAddress } from '../../../src/transports/docker/engine-address';
+import { explainFailure } from '../../../src/transports/docker/engine-errors';
+import { findEngine } from '../../../src/transports/docker/find-engine';
+import { SshTransport } from '../../../src/transports/ssh/ssh-transport';
+import type { Container } from '../../rig/docker';
+import { requireTools } from '../../rig/needs';
+import { run } from '../../rig/processes';
+import { startSshd } from '../../rig/sshd';
+import { never, rejectsWith, runScript, testContext, useDocker, useFixtures } from './support';
+
+/** Returns the folder for the context's TLS files. */
+function writeContext(config: string, name: string, Host: string): string {
+  const id = createHash('sha256').update(name).digest('hex');
+  const [meta, tls] = [join(config, 'contexts/meta', id), join(config, 'contexts/tls', id, 'docker')];
+  for (const folder of [meta, tls]) mkdirSync(folder, { recursive: true });
+  writeFileSync(join(meta, 'meta.json'), JSON.stringify({ Name: name, Endpoints: { docker: { Host } } }));
+  return tls;
+}
+
+describe('Docker: finding the engine', () => {
+  const rig = useFixtures();
+
+  it('reads each kind of address', () => {
+    assert.equal(parseEngineAddress('box.example.test').label, 'tcp://box.example.test:2375');
+    assert.equal(parseEngineAddress('tcp://[::1]', { rejectUnauthorized: true }).label, 'tcp://[::1]:2376');
+    assert.deepEqual(parseEngineAddress('npipe:////./pipe/other'), socketAddress('//./pipe/other'));
+    assert.deepEqual(parseEngineAddress('ssh://me@box:2200/run/d.sock'), {
+      kind: 'ssh',
+      host: 'me@box:2200',
+      socketPath: '/run/d.sock',
+      label: 'ssh://me@box:2200/run/d.sock',
+    });
+    for (const text of ['fd://', 'tcp://box:99999', 'ssh://', 'ssh://me:secret@box']) {
+      assert.throws(() => parseEngineAddress(text), { reason: 'invalid', message: /^(?!.*secret)/ });
+    }
+  });
+
+  it('prefers DOCKER_HOST, then DOCKER_CONTEXT, then the current context, then a live socket', async () => {
+    const HOME = rig.folder();
+    const live = await rig.listen((client) => client.end());
+    const find = async (env = {}) =>
+      (await findEngine({ HOME, ...env }, [join(HOME, 'absent'), live.path])).label;
+    assert.equal(await find(), live.host);
+
+    for (const name of ['a', 'b']) writeContext(join(HOME, '.docker'), name, `unix:///${name}`);
+    writeFileSync(join(HOME, '.docker/config.json'), '{"currentContext":"a"}');
+    assert.equal(await find(), 'unix:///a');
+    assert.equal(await find({ DOCKER_CONTEXT: 'b' }), 'unix:///b');
+    assert.equal(await find({ DOCKER_CONTEXT: 'b', DOCKER_HOST: 'unix:///c' }), 'unix:///c');
+    assert.equal(await find({ DOCKER_CONTEXT: 'default' }), live.host);
+    assert.equal(await find({ DOCKER_CONFIG: rig.folder() }), live.host);
+    await rejectsWith(find({ DOCKER_CONTEXT: 'gone' }), 'invalid', /no Docker context named "gone"/);
+  });
+
+  it('knows where Docker Desktop, rootless Docker and Podman listen', () => {
+    const sockets = defaultSockets({ XDG_RUNTIME_DIR: '/rt' }, '/me', 'linux');
+    for (const path of ['/me/.docker/desktop/docker.sock', '/rt/docker.sock', '/rt/podman/podman.sock']) {
+      assert.ok(sockets.includes(path), path);
+    }
+    assert.ok(defaultSockets({}, '/me', 'darwin').includes('/me/.docker/run/docker.sock'));
+    assert.equal(defaultSockets({}, 'C:\\me', 'win32')[0], '//./pipe/docker_engine');
+  });
+
+  it('says how to get the right to a socket', () => {
+    assert.match(explainFailure({ code: 'EACCES' }, socketAddress('/d.sock')).message, /"docker" group/);
+  });
+
+  it('gives up on an engine that is silent, stalls or breaks off', async () => {
+    const half = 'HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n[';
+    const list = async (serve: Parameters<typeof rig.listen>[0], timeoutMs: number) =>
+      rig
+        .transport({ DOCKER_HOST: (await rig.listen(serve)).host }, testContext({ timeoutMs }))
+        .knownDevices();
+    await rejectsWith(
+      list(() => {}, 100),
+      'unreachable',
+      /did not answer/,
+    );
+    await rejectsWith(
+      list((client) => client.write(half), 100),
+      'unreachable',
+      /did not answer/,
+    );
+    await rejectsWith(
+      list((client) => client.once('data', () => client.end(half)), 20_000),
+      'unreachable',
+      /failed/,
+    );
+  });
+
+  it('can be cancelled while it waits', async () => {
+    const controller = new AbortController();
+    const { host } = await rig.listen(() => controller.abort());
+    await rejectsWith(
+      rig.transport({ DOCKER_HOST: host }).connect('web', controller.signal),
+      'cancelled',
+      /cancelled/,
+    );
+  });
+});
+
+describe('Docker: remote engines', () => {
+  const rig = useDocker();
+  let box: Container;
+  before(async () => (box = await rig.docker.runContainer()));
+  after(() => box?.stop());
+
+  async function tcpHost(server: Server): Promise<string> {
+    rig.cleanup.add(() => server.close());
+    await once(server.listen(0, '127.0.0.1'), 'listening');
+    return `tcp://127.0.0.1:${(server.address() as AddressInfo).port}`;
+  }
+
+  async function assertWorks(transport: ReturnType<typeof rig.transport>): Promise<void> {
+    const connection = await transport.connect(box.name, never);
+    assert.equal(await runScript(connection, 'sleep 0.1; echo after stdin closed'), 'after stdin closed\n');
+    assert.ok((await buffer(await connection.archive!.get('/bin/busybox'))).length > 100_000);
+  }
+
+  async function writeCertificate(folder: string) {
+    await run('openssl', [
+      ...[
+        'req',
+        '-x509',
+        '-newkey',
+        'ec',
+        '-pkeyopt',
+        'ec_paramgen_curve:P-256',
+        '-nodes',
+        '-subj',
+        '/CN=test',
+      ],
+      ...[
+        '-addext',
+        'subjectAltName=IP:127.0.0.1',
+        '-keyout',
+        `${folder}/key.pem`,
+        '-out',
+        `${folder}/cert.pem`,
+      ],
+    ]);
+    const cert = readFileSync(`${folder}/cert.pem`);
+    writeFileSync(`${folder}/ca.pem`, cert);
+    return { cert, ca: cert, key: readFileSync(`${folder}/key.pem`) };
+  }
+
+  it('works over plain TCP', async () => {
+    await assertWorks(
+      rig.transport({ DOCKER_HOST: await tcpHost(createServer({ allowHalfOpen: true }, rig.forward)) }),
+    );
+  });
+
+  it('works over TLS from the environment and from a context, and checks the certificate', async () => {
+    const DOCKER_CONFIG = rig.folder();
+    const DOCKER_CERT_PATH = writeContext(DOCKER_CONFIG, 'far', '');
+    const options = { ...(await writeCertificate(DOCKER_CERT_PATH)), requestCert: true, allowHalfOpen: true };
+    const DOCKER_HOST = await tcpHost(createTlsServer(options, rig.forward));
+    writeContext(DOCKER_CONFIG, 'far', DOCKER_HOST);
+    await assertWorks(rig.transport({ DOCKER_HOST, DOCKER_TLS_VERIFY: '1', DOCKER_CERT_PATH }));
+    await assertWorks(rig.transport({ DOCKER_CONFIG, DOCKER_CONTEXT: 'far' }));
+
+    await writeCertificate(DOCKER_CONFIG);
+    const mistrusting = rig.transport({ DOCKER_HOST, DOCKER_TLS_VERIFY: '1', DOCKER_CONFIG });
+    await rejectsWith(mistrusting.knownDevices(), 'login', /TLS.*ca\.pem/);
+  });
+
+  it('works over SSH, and never logs in just to list', async function () {
+    requireTools(this, 'sshd');
+    const device = await startSshd({ config: ['ForceCommand echo Welcome; eval "$SSH_ORIGINAL_COMMAND"'] });
+    rig.cleanup.add(() => void device.stop());
+    const relay = await rig.listen(rig.forward);
+    await run('chown', [String(device.uid), relay.path]);
+    const sshConfigFile = join(rig.folder(), 'config');
+    writeFileSync(sshConfigFile, `${device.configEntry('far')}  IdentityAgent none\n`);
+    const context = testContext({ sshConfigFile });
+    const transport = rig.transport(
+      { DOCKER_HOST: `ssh://far${relay.path}` },
+      context,
+      new SshTransport(context),
+    );
+
+    await rejectsWith(transport.knownDevices(), 'unreachable', /not connected/);
+    assert.equal(await transport.spelling('web'), 'web');
+    assert.doesNotMatch(device.log(), /Accepted/);
+    const [connection] = await Promise.all([transport.connect(box.name, never), assertWorks(transport)]);
+    assert.equal(device.log().match(/Accepted publickey/g)?.length, 1);
+    assert.ok((await transport.knownDevices()).some(({ host }) => host === box.name));
+    await device.killSessions();
+    assert.equal((await connection.closed).reason, 'lost');
+    await transport.connectEngine(never);
+    await transport.knownDevices();
+  });
+});
