@@ -20,6 +20,8 @@ export interface KnownDevice {
   readonly kind: 'host' | 'container' | 'image';
   /** A few words for a list, such as the real address or the container's image. */
   readonly description?: string;
+  /** Other names that mean this device, such as a container's id. */
+  readonly aliases?: readonly string[];
   /** Containers only. */
   readonly running?: boolean;
 }
@@ -64,7 +66,7 @@ export interface Terminal {
 /**
  * Acts as root. Paths are absolute mapped names (see `encodeName`). A fault of the file rejects with an
  * Error whose `code` is Node's (ENOENT, ENOTDIR, EISDIR, EROFS, ENOSPC, EACCES, EBUSY, ELOOP,
- * ENAMETOOLONG, otherwise EIO), and a fault of the link with a ConnectionError.
+ * ENAMETOOLONG, EILSEQ, otherwise EIO), and a fault of the link with a ConnectionError.
  */
 export interface ArchiveAccess {
   /** True for an image. A container's read-only parts show as EROFS from `put`. */
@@ -76,7 +78,8 @@ export interface ArchiveAccess {
   stat(path: string): Promise<ArchiveStat>;
   /**
    * The path and all below it. Read it to the end or destroy it promptly: the engine holds the container's
-   * lock meanwhile, so every other call on that container waits.
+   * lock meanwhile, so every other call on that container waits. Rejects with EILSEQ where the engine
+   * cannot take a path that is not UTF-8; such a file still comes with its folder.
    */
   get(path: string): Promise<Readable>;
   /** Unpacks with the owners, modes and times in `tar`. Never swaps a folder for a file, or the reverse. */

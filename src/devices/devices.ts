@@ -1,0 +1,140 @@
+import { joinPath } from '../engines/device-paths';
+import type { FileEngine } from '../engines/file-engine';
+import { during, FileError, type Operation } from '../engines/file-error';
+import type { Entry, FileInfo } from '../engines/file-info';
+import type { FilePath } from '../path/file-path';
+import { Device } from './device';
+import { Emitter, type Disposable } from './emitter';
+import { localHandler, type DevicesContext, type Handler } from './handler';
+
+/** A path as its device's engine takes it. */
+export interface Place {
+  readonly device: Device;
+  readonly path: string;
+}
+
+/** A place, with the engine that serves it now. */
+export interface Site extends Place {
+  readonly engine: FileEngine;
+}
+
+export interface FileChange {
+  readonly type: 'created' | 'changed' | 'deleted';
+  readonly path: FilePath;
+}
+
+/** The way from a FilePath to its device. Every failure that leaves here names the operation and the path. */
+export class Devices implements Disposable {
+  private readonly handlers = new Map<string, Handler>([[localHandler.scheme, localHandler]]);
+  /** By every spelling that has led to the device. */
+  private readonly bySpelling = new Map<string, Device>();
+  private readonly stateChanges = new Emitter<Device>();
+  private readonly fileChanges = new Emitter<readonly FileChange[]>();
+  private readonly schemeChanges = new Emitter<void>();
+
+  readonly onDidChangeState = this.stateChanges.on;
+  readonly onDidChangeFiles = this.fileChanges.on;
+  readonly onDidChangeSchemes = this.schemeChanges.on;
+
+  constructor(readonly context: DevicesContext) {}
+
+  register(handler: Handler): Disposable {
+    const { scheme } = handler;
+    if (this.handlers.has(scheme))
+      throw new FileError('exists', `The scheme "${scheme}" has an engine already`);
+    this.handlers.set(scheme, handler);
+    this.schemeChanges.fire();
+    return {
+      dispose: () => {
+        if (this.handlers.get(scheme) !== handler) return;
+        this.handlers.delete(scheme);
+        this.forgetDevices((device) => device.root.scheme === scheme);
+        this.schemeChanges.fire();
+      },
+    };
+  }
+
+  get schemes(): string[] {
+    return [...this.handlers.keys()].filter((scheme) => scheme !== localHandler.scheme);
+  }
+
+  handlerOf(scheme: string): Handler {
+    const handler = this.handlers.get(scheme);
+    if (!handler) throw new FileError('unsupported', `No engine serves the scheme "${scheme}"`);
+    return handler;
+  }
+
+  /** The devices that have been asked for in this window. */
+  get inUse(): Device[] {
+    return [...new Set(this.bySpelling.values())].filter(({ root }) => root.needsDevice());
+  }
+
+  /** Does not connect. */
+  async deviceOf({ scheme, host }: Pick<FilePath, 'scheme' | 'host'>): Promise<Device> {
+    const met = this.bySpelling.get(`${scheme}://${host}`);
+    if (met) return met;
+    const handler = this.handlerOf(scheme);
+    const spelling = await handler.spelling(host);
+    const key = `${scheme}://${spelling}`;
+    const device =
+      this.bySpelling.get(key) ??
+      new Device(handler, spelling, this.context, (one) => this.stateChanges.fire(one));
+    this.bySpelling.set(key, device).set(`${scheme}://${host}`, device);
+    return device;
+  }
+
+  /** A relative path starts from the device's home folder, or locally from the working folder. */
+  async placeOf(path: FilePath): Promise<Place> {
+    const device = await this.deviceOf(path);
+    let absolute = path.path;
+    if (path.isLocal() && path.isRelativePath()) {
+      if (path.isEmpty()) throw new FileError('notFound', 'The path is empty');
+      absolute = joinPath(path.withNewPath(process.cwd()).path, absolute);
+    } else if (path.needsDevice() && !absolute.startsWith('/')) {
+      const fromRoot = path.isEmpty() || path.isAbsolutePath();
+      absolute = joinPath(fromRoot ? '/' : (await device.session()).engine.account.home, absolute);
+    }
+    const isRoot = path.isLocal() && path.isRootPath();
+    return { device, path: isRoot ? absolute : absolute.replace(/([^/])\/+$/, '$1') };
+  }
+
+  /** Runs a job that finds its own way to the engine, as the lookups do. */
+  at<T>(operation: Operation, path: FilePath, job: (place: Place) => Promise<T>): Promise<T> {
+    return during(operation, path, this.placeOf(path).then(job));
+  }
+
+  /** See `Device.look`. */
+  look<T>(operation: Operation, path: FilePath, job: (site: Site) => Promise<T>): Promise<T> {
+    return this.at(operation, path, (place) => place.device.look((engine) => job({ ...place, engine })));
+  }
+
+  /** See `Device.change`. */
+  change<T>(operation: Operation, path: FilePath, job: (site: Site) => Promise<T>): Promise<T> {
+    return this.at(operation, path, (place) => place.device.change((engine) => job({ ...place, engine })));
+  }
+
+  /** May be answered from a listing of a moment ago. Where that will not do, use `look`. */
+  info(path: FilePath): Promise<FileInfo> {
+    return this.at('look up', path, (place) => place.device.lookups.info(place.path));
+  }
+
+  entryList(path: FilePath): Promise<readonly Entry[]> {
+    return this.at('list', path, (place) => place.device.lookups.entryList(place.path));
+  }
+
+  announce(...changes: FileChange[]): void {
+    if (changes.length > 0) this.fileChanges.fire(changes);
+  }
+
+  dispose(): void {
+    this.forgetDevices(() => true);
+  }
+
+  private forgetDevices(matches: (device: Device) => boolean): void {
+    for (const [spelling, device] of this.bySpelling) {
+      if (!matches(device)) continue;
+      device.link.disconnect();
+      this.bySpelling.delete(spelling);
+    }
+  }
+}

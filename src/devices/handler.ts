@@ -1,0 +1,50 @@
+import type { FileEngine } from '../engines/file-engine';
+import { LocalEngine } from '../engines/local/local-engine';
+import type { Connection, ConnectionError, Log, Prompter, Transport } from '../transports/transport';
+
+/** Serves the devices of one scheme: QAbstractFileEngineHandler. */
+export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'spelling'> {
+  /** Makes one attempt. A ConnectionError tells how soon another is worth making. */
+  connect(host: string, signal: AbortSignal): Promise<Session>;
+}
+
+/** A device for as long as one connection to it lasts. */
+export interface Session {
+  readonly engine: FileEngine;
+  /** Absent for the local machine and for the engines of other extensions. */
+  readonly connection?: Connection;
+  /** Resolves when the link is lost. Never rejects. */
+  readonly closed: Promise<ConnectionError>;
+  close(): void;
+}
+
+/** What this floor and `files/` need from the editor. */
+export interface DevicesContext {
+  readonly log: Log;
+  readonly prompter: Prompter;
+  /** Read at each use. */
+  limits(): Limits;
+  /** A local folder for a file's old content while it is written in place. */
+  readonly recoveryFolder: string;
+  /** Tells the user something that no failed call is left to carry. */
+  warn(message: string): void;
+}
+
+export interface Limits {
+  /** How long a request may go without progress. */
+  readonly timeoutMs: number;
+  /** The largest file that is read into memory. */
+  readonly maxFileBytes: number;
+}
+
+/** For an engine that has no link to lose. */
+export function lastingSession(engine: FileEngine): Session {
+  return { engine, closed: new Promise(() => undefined), close: () => engine.close() };
+}
+
+export const localHandler: Handler = {
+  scheme: '',
+  knownDevices: async () => [],
+  spelling: async () => '',
+  connect: async () => lastingSession(new LocalEngine()),
+};

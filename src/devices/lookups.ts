@@ -1,0 +1,166 @@
+import { LRUCache } from 'lru-cache';
+import { ancestorsOf, joinPath, nameOf, parentOf } from '../engines/device-paths';
+import type { PrefetchLimits } from '../engines/extensions';
+import type { FileEngine } from '../engines/file-engine';
+import { FileError, unlessRefused } from '../engines/file-error';
+import type { Entry, FileInfo } from '../engines/file-info';
+import { ignore } from '../engines/promises';
+
+/** On a faster link an answer is had before anyone notices, so none is fetched ahead or kept. */
+const slowLinkMs = 15;
+/** A folder is worth keeping while a person decides to expand it. A file's size and time go stale sooner. */
+const lifetimeMs = { folder: 10_000, file: 2000 };
+const prefetchLimits: PrefetchLimits = { folders: 20, entriesPerFolder: 100 };
+/** Without the extension, a folder's size is all that tells whether it is small. */
+const smallFolderBytes = 8192;
+const maxKeptEntries = 100_000;
+/** What VS Code and its chat look for in every workspace folder, dozens of times, and seldom find. */
+const probedNames = /^(\.(vscode|git|github|claude|agents)|(AGENTS|CLAUDE|CLAUDE\.local)\.md)$/;
+
+interface Listing {
+  readonly at: number;
+  /** The entries that have not yet answered a stat. */
+  readonly unused: Map<string, FileInfo>;
+  /** Which of the probed names it has, if it is complete. */
+  readonly probed?: ReadonlySet<string>;
+}
+
+type Look = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
+
+/**
+ * Saves round trips on stats and listings. Identical requests in flight are merged. On a slow link, a listing
+ * also answers the stats of its entries and fetches its subfolders. Such an answer is short-lived and is used
+ * once, so asking again always asks the device.
+ */
+export class Lookups {
+  private readonly inFlight = new Map<string, Promise<unknown>>();
+  private readonly listings = new LRUCache<string, Listing>({
+    maxSize: maxKeptEntries,
+    sizeCalculation: ({ unused }) => unused.size + 1,
+    ttl: lifetimeMs.folder,
+    ttlAutopurge: true,
+  });
+  /** For each folder just listed, the listings of its subfolders. */
+  private readonly prefetched = new LRUCache<string, Promise<Map<string, Entry[]> | undefined>>({
+    max: 50,
+    ttl: lifetimeMs.folder,
+    ttlAutopurge: true,
+  });
+  private generation = 0;
+  private fastestAnswerMs: number | undefined;
+
+  constructor(private readonly look: Look) {}
+
+  /** Drops every answer, those still on their way too. */
+  forget(): void {
+    this.generation++;
+    this.inFlight.clear();
+    this.listings.clear();
+    this.prefetched.clear();
+  }
+
+  merged<T>(key: string, request: () => Promise<T>): Promise<T> {
+    const running = this.inFlight.get(key) as Promise<T> | undefined;
+    if (running) return running;
+    const started = request().finally(() => this.inFlight.get(key) === started && this.inFlight.delete(key));
+    this.inFlight.set(key, started);
+    return started;
+  }
+
+  async info(path: string): Promise<FileInfo> {
+    const kept = this.peek(path);
+    if (!kept) return this.merged(`info ${path}`, () => this.timed((engine) => engine.info(path)));
+    this.listings.get(parentOf(path))?.unused.delete(nameOf(path));
+    return kept;
+  }
+
+  /** What a recent listing says of the path, without using the answer up. Throws if it says "not there". */
+  peek(path: string): FileInfo | undefined {
+    if ([path, ...ancestorsOf(path)].some((one) => this.isMissingProbe(one))) throw new FileError('notFound');
+    const listing = this.listings.get(parentOf(path));
+    const info = listing?.unused.get(nameOf(path));
+    return info?.type === 'directory' || isFresh(listing) ? info : undefined;
+  }
+
+  entryList(path: string): Promise<Entry[]> {
+    return this.merged(`list ${path}`, async () => {
+      const { generation } = this;
+      const siblings = this.prefetched.get(parentOf(path));
+      const ready = siblings && take(await siblings, nameOf(path));
+      const entries = ready ? Promise.resolve(ready) : this.timed((engine) => engine.entryList(path));
+      if (this.isSlow)
+        this.prefetched.set(path, this.look((engine) => subfolders(engine, path, entries)).catch(ignore));
+      const listed = await entries;
+      if (this.isSlow && generation === this.generation) {
+        const names = listed.map(({ name }) => name).filter((name) => probedNames.test(name));
+        this.keep(path, listed, ready ? undefined : new Set(names));
+      }
+      return listed;
+    });
+  }
+
+  /** Keeps the result of our own change for the stat that follows it. */
+  remember(path: string, info: FileInfo): void {
+    if (this.isSlow) this.keep(parentOf(path), [{ ...info, name: nameOf(path) }]);
+  }
+
+  /** VS Code stats what it has just made and then lists it. Asking for both at once saves a round trip. */
+  expectListing(path: string): void {
+    if (!this.isSlow) return;
+    const listing = this.look((engine) => engine.entryList(path));
+    this.prefetched.set(
+      parentOf(path),
+      listing.then((entries) => new Map([[nameOf(path), entries]]), ignore),
+    );
+  }
+
+  private get isSlow(): boolean {
+    return (this.fastestAnswerMs ?? 0) >= slowLinkMs;
+  }
+
+  private keep(folder: string, entries: readonly Entry[], probed?: ReadonlySet<string>): void {
+    const unused = new Map(entries.map((entry) => [entry.name, entry]));
+    this.listings.set(folder, { at: performance.now(), unused, probed });
+  }
+
+  private isMissingProbe(path: string): boolean {
+    const listing = probedNames.test(nameOf(path)) ? this.listings.get(parentOf(path)) : undefined;
+    return isFresh(listing) && listing?.probed?.has(nameOf(path)) === false;
+  }
+
+  private timed<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
+    return this.look(async (engine) => {
+      const start = performance.now();
+      const answer = await job(engine);
+      this.fastestAnswerMs = Math.min(this.fastestAnswerMs ?? Infinity, performance.now() - start);
+      return answer;
+    });
+  }
+}
+
+function isFresh(listing: Listing | undefined): boolean {
+  return listing !== undefined && performance.now() - listing.at < lifetimeMs.file;
+}
+
+function take<T>(map: Map<string, T> | undefined, key: string): T | undefined {
+  const value = map?.get(key);
+  map?.delete(key);
+  return value;
+}
+
+async function subfolders(
+  engine: FileEngine,
+  path: string,
+  entries: Promise<Entry[]>,
+): Promise<Map<string, Entry[]>> {
+  if (engine.extensions.listSubfolders) return engine.extensions.listSubfolders(path, prefetchLimits);
+  const small = (await entries).filter(({ type, size }) => type === 'directory' && size <= smallFolderBytes);
+  const listings = new Map<string, Entry[]>();
+  await Promise.all(
+    small.slice(0, prefetchLimits.folders).map(async ({ name }) => {
+      const listed = await unlessRefused(engine.entryList(joinPath(path, name)));
+      if (listed) listings.set(name, listed);
+    }),
+  );
+  return listings;
+}

@@ -1,0 +1,70 @@
+import type { FileEngine } from './file-engine';
+import type { Entry, FileInfo } from './file-info';
+
+/** Optional abilities of an engine. The function of `files/` that uses one also holds its fallback. */
+export interface Extensions {
+  /** Describes the file and, if it is regular and holds at most `maxBytes`, reads it in the same request. */
+  readFile(path: string, maxBytes: number): Promise<{ info: FileInfo; data?: Buffer }>;
+  /** Keeps every promise of `files/save`. May fail with `unsupported`, having changed nothing. */
+  writeFile(path: string, request: SaveRequest): Promise<SaveResult>;
+  /**
+   * Copies anything, keeping modes, times and links, to `temporary`, and renames that to `to`. Never overwrites,
+   * refuses a copy into itself, and leaves no part behind. `durable` has the copy put on storage first.
+   */
+  copyTree(from: string, to: string, how: { temporary: string; durable: boolean }): Promise<void>;
+  /** Removes a folder with all that is in it. Never follows a link. */
+  removeTree(path: string): Promise<void>;
+  /** Lists some of the folder's small subfolders, by name, without waiting to learn their names. */
+  listSubfolders(path: string, limits: PrefetchLimits): Promise<Map<string, Entry[]>>;
+  /** The path of an existing folder with every link resolved. */
+  canonicalFolder(path: string): Promise<string>;
+  /** For engines whose `info` has no `linkCount`. Undefined when the device keeps no count. */
+  linkCount(path: string): Promise<number | undefined>;
+  /** Gives `to` the ACLs and extended attributes of `from`. */
+  copyAttributes(from: string, to: string): Promise<void>;
+}
+
+export function supportsExtension(engine: FileEngine, name: keyof Extensions): boolean {
+  return engine.extensions[name] !== undefined;
+}
+
+export interface PrefetchLimits {
+  readonly folders: number;
+  readonly entriesPerFolder: number;
+}
+
+/** A file's content as somebody once saw it. */
+export interface Version {
+  /** MD5 in hex: it guards against accidents, not attacks, and the smallest boards can compute it. */
+  readonly digest: string;
+  readonly size: number;
+  /** Absent for content that may never have reached the device. */
+  readonly modified?: number;
+}
+
+export interface SaveRules {
+  readonly create: boolean;
+  readonly overwrite: boolean;
+  /** When given, an existing file that is none of these versions is not overwritten. */
+  readonly expected?: readonly Version[];
+}
+
+export interface SaveRequest extends SaveRules {
+  readonly data: Uint8Array;
+  /** The name for the new content while it is on its way: beside the file, or in one of `scratchFolders`. */
+  readonly temporaryName: string;
+  /** The name, in the same folder, for the old content during a write in place. */
+  readonly backupName: string;
+  readonly scratchFolders: readonly string[];
+  /** Puts `data` in an existing, empty file, at the pace of the link. For content too large for one request. */
+  readonly upload: (path: string) => Promise<void>;
+  /** Checks `expected` by reading the file back. For a device that cannot compute a digest. */
+  readonly checkExpected: () => Promise<void>;
+}
+
+export interface SaveResult {
+  /** Of the file that was written, after following links. */
+  readonly info: FileInfo;
+  readonly created: boolean;
+  readonly throughLink: boolean;
+}

@@ -1,0 +1,88 @@
+import type { Extensions } from './extensions';
+import type { Entry, FileInfo } from './file-info';
+
+/**
+ * The primitives of one device: QAbstractFileEngine, made asynchronous. Policy lives in `files/`.
+ *
+ * Paths are absolute, with `/` between names, and names are mapped as in `path/name-bytes.ts`.
+ * Every call ends, and fails only with a FileError. Calls may overlap.
+ */
+export interface FileEngine {
+  /** For the log and for messages, such as `sftp`. */
+  readonly name: string;
+  readonly caseSensitive: boolean;
+  readonly account: Account;
+  /** The faster ways that this engine has. Each has a fallback in `files/`. */
+  readonly extensions: Partial<Extensions>;
+
+  /** Succeeds on a dangling link. */
+  info(path: string): Promise<FileInfo>;
+  /** Complete or an error, never a part. In any order, without `.` and `..`. */
+  entryList(path: string): Promise<Entry[]>;
+  /** Follows links. The caller makes sure that it is not a FIFO or a device node. */
+  open(path: string, options: OpenOptions): Promise<FileHandle>;
+  /** Makes one folder. The device's umask applies to `mode`. */
+  mkdir(path: string, mode?: number): Promise<void>;
+  /** Removes an empty folder. */
+  rmdir(path: string): Promise<void>;
+  /** Removes anything but a folder. Never follows a link. */
+  remove(path: string): Promise<void>;
+  /** Fails with `exists` rather than overwrite, and with `crossDevice` rather than copy. */
+  rename(from: string, to: string): Promise<void>;
+  /** Replaces what is not a folder in one step, or fails with `unsupported`. */
+  renameOverwrite(from: string, to: string): Promise<void>;
+  /** Makes a symbolic link at `path` that holds the text `target`. */
+  link(target: string, path: string): Promise<void>;
+  readLink(path: string): Promise<string>;
+  /** Follows links. */
+  setPermissions(path: string, mode: number): Promise<void>;
+  /** Follows links. */
+  setFileTime(path: string, times: FileTimes): Promise<void>;
+  close(): void;
+}
+
+/** Who the engine acts as. */
+export interface Account {
+  readonly home: string;
+  readonly uid?: number;
+  readonly groups?: readonly number[];
+  /** Those of the device's environment variables that the product needs, where they can be seen. */
+  readonly environment?: Readonly<Partial<Record<'PATH' | 'PATHEXT' | 'XDG_DATA_HOME', string>>>;
+}
+
+export interface OpenOptions {
+  readonly access: 'read' | 'write' | 'readWrite';
+  /** Without it the file must exist. `new` fails with `exists` on anything, a dangling link too. */
+  readonly create?: 'new' | 'ifMissing';
+  readonly truncate?: boolean;
+  /** Every write goes to the end, whatever its offset. */
+  readonly append?: boolean;
+  /** For a file that this call creates. The device's umask applies. */
+  readonly mode?: number;
+  /**
+   * How many bytes will be moved, so that a large transfer can get streams of its own.
+   * With it, the caller promises that the reads and writes in flight do not overlap.
+   */
+  readonly bulkBytes?: number;
+}
+
+export interface FileTimes {
+  readonly accessed: number;
+  readonly modified: number;
+}
+
+/** Calls take effect in the order they were made, so a caller can send many without waiting for any. */
+export interface FileHandle {
+  /** Gives fewer bytes than asked for only at the end of the file. */
+  read(offset: number, length: number): Promise<Buffer>;
+  /** Writes all of `data`, or fails. */
+  write(offset: number, data: Uint8Array): Promise<void>;
+  info(): Promise<FileInfo>;
+  resize(size: number): Promise<void>;
+  /** Has the device put the content on its storage, where it can be asked to. */
+  sync(): Promise<void>;
+  setPermissions(mode: number): Promise<void>;
+  setOwner(uid: number, gid: number): Promise<void>;
+  setFileTime(times: FileTimes): Promise<void>;
+  close(): Promise<void>;
+}

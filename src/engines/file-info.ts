@@ -1,0 +1,74 @@
+import { FileError } from './file-error';
+
+export type FileType = 'file' | 'directory' | 'link' | 'fifo' | 'socket' | 'device' | 'unknown';
+
+/** Describes an entry itself, as `lstat` does. Times are milliseconds since 1970. */
+export interface FileInfo {
+  readonly type: FileType;
+  /** Only a hint when reading: files under /proc and /sys report nonsense. */
+  readonly size: number;
+  /** The POSIX permission bits, with setuid, setgid and sticky. */
+  readonly mode: number;
+  readonly modified: number;
+  readonly accessed?: number;
+  /** When the metadata last changed. */
+  readonly changed?: number;
+  readonly created?: number;
+  readonly uid?: number;
+  readonly gid?: number;
+  readonly linkCount?: number;
+  /** Equal for entries on one file system. */
+  readonly volume?: string;
+  /** Equal for two names of one file on one volume. */
+  readonly id?: string;
+  /** For a link, what it finally leads to. Absent when the link dangles or loops. */
+  readonly target?: FileInfo;
+}
+
+export interface Entry extends FileInfo {
+  readonly name: string;
+}
+
+/** Bounds what a listing may cost, since a device is not trusted. */
+export const maxListingBytes = 128 * 1024 * 1024;
+
+/** What opening the entry would reach. A dangling link stays itself. */
+export function followed(info: FileInfo): FileInfo {
+  return info.target ?? info;
+}
+
+const typeOfFormatBits: Record<number, FileType> = {
+  0o010000: 'fifo',
+  0o020000: 'device',
+  0o040000: 'directory',
+  0o060000: 'device',
+  0o100000: 'file',
+  0o120000: 'link',
+  0o140000: 'socket',
+};
+
+/** Splits a POSIX `st_mode`. */
+export function typeAndMode(statMode: number): Pick<FileInfo, 'type' | 'mode'> {
+  return { type: typeOfFormatBits[statMode & 0o170000] ?? 'unknown', mode: statMode & 0o7777 };
+}
+
+/** Refuses what is not a regular file: opening a FIFO blocks, and opening a device node can act on hardware. */
+export function requireRegularFile({ type }: FileInfo): void {
+  if (type === 'file') return;
+  if (type === 'directory') throw new FileError('isADirectory');
+  if (type === 'link') throw new FileError('notFound', 'The link leads nowhere');
+  const kind = { fifo: 'a FIFO', socket: 'a socket', device: 'a device node', unknown: 'of an unknown type' }[
+    type
+  ];
+  throw new FileError('specialFile', `It is ${kind}, not a regular file`);
+}
+
+/** Drops `.` and `..`, and refuses a name that would lead out of its folder. */
+export function checkedEntries<T extends { readonly name: string }>(entries: readonly T[]): T[] {
+  const forged = entries.find(({ name }) => name === '' || name.includes('/') || name.includes('\0'));
+  if (forged) {
+    const shown = JSON.stringify(forged.name.slice(0, 100));
+    throw new FileError('protocol', `The device listed the impossible name ${shown}`);
+  }
+  return entries.filter(({ name }) => name !== '.' && name !== '..');
+}

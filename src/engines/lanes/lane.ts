@@ -1,0 +1,107 @@
+import type { Duplex } from 'node:stream';
+import { FileError } from '../file-error';
+
+export interface LaneOptions {
+  /** How long a request may go without a byte from the device. Read at each use. */
+  readonly timeoutMs: () => number;
+}
+
+export interface Pending<Reply> {
+  readonly resolve: (reply: Reply) => void;
+  readonly reject: (error: FileError) => void;
+}
+
+/** What `Lanes` needs to know of a lane. */
+export type AnyLane = Pick<Lane<Pending<never>>, 'isOpen' | 'waitingMs' | 'close'>;
+
+/** One byte stream with requests in flight on it. Makes sure that each of them ends. */
+export abstract class Lane<Request extends Pending<never>> {
+  protected readonly pending = new Map<number, Request>();
+  private failure: FileError | undefined;
+  private outbox: Uint8Array[] = [];
+  private watchdog: NodeJS.Timeout | undefined;
+  private waitingSince = 0;
+
+  constructor(
+    private readonly stream: Duplex,
+    private readonly options: LaneOptions,
+  ) {
+    stream.on('data', (chunk: Buffer) => {
+      this.watchdog?.refresh();
+      try {
+        if (this.isOpen) this.receive(chunk);
+      } catch (error) {
+        this.close(error instanceof FileError ? error : new FileError('protocol'));
+      }
+    });
+    for (const event of ['end', 'close', 'error']) stream.on(event, () => this.close(this.lossError()));
+  }
+
+  /** Takes the next bytes from the device. Throwing closes the lane. */
+  protected abstract receive(chunk: Buffer): void;
+
+  protected lossError(): FileError {
+    return new FileError('linkLost');
+  }
+
+  get isOpen(): boolean {
+    return this.failure === undefined;
+  }
+
+  /** How long the request at the front has kept the others waiting. */
+  get waitingMs(): number {
+    return this.pending.size === 0 ? 0 : performance.now() - this.waitingSince;
+  }
+
+  close(failure = new FileError('linkLost')): void {
+    if (this.failure) return;
+    this.failure = failure;
+    this.stopWatchdog();
+    this.stream.destroy();
+    for (const request of this.pending.values()) request.reject(failure);
+    this.pending.clear();
+  }
+
+  protected send(id: number, request: Request, ...parts: Uint8Array[]): void {
+    if (this.failure) return request.reject(this.failure);
+    if (this.pending.size === 0) this.startWaiting();
+    this.pending.set(id, request);
+    // Requests made together travel together.
+    if (this.outbox.length === 0) process.nextTick(() => this.flush());
+    this.outbox.push(...parts);
+  }
+
+  /** Takes the request that a reply belongs to. */
+  protected answered(id: number): Request {
+    const request = this.pending.get(id);
+    if (!request) throw new FileError('protocol', 'The device answered a request that was not made');
+    this.pending.delete(id);
+    this.waitingSince = performance.now();
+    if (this.pending.size === 0) this.stopWatchdog();
+    return request;
+  }
+
+  protected stopWatchdog(): void {
+    clearTimeout(this.watchdog);
+    this.watchdog = undefined;
+  }
+
+  private flush(): void {
+    const bytes = Buffer.concat(this.outbox);
+    this.outbox = [];
+    if (this.isOpen && bytes.length > 0) this.stream.write(bytes);
+  }
+
+  private startWaiting(): void {
+    const timeoutMs = this.options.timeoutMs();
+    this.waitingSince = performance.now();
+    this.watchdog = setTimeout(() => this.close(timeoutError(timeoutMs)), timeoutMs);
+  }
+}
+
+export function timeoutError(timeoutMs: number): FileError {
+  return new FileError(
+    'timeout',
+    `The device did not answer for ${timeoutMs / 1000} s (the setting devicefs.timeout)`,
+  );
+}

@@ -1,0 +1,72 @@
+import type * as fs from 'node:fs/promises';
+import type { FileHandle, FileTimes } from '../file-engine';
+import { unless } from '../file-error';
+import type { FileInfo } from '../file-info';
+import { ignore } from '../promises';
+import { infoFromStats, native } from './node-fs';
+
+export class LocalHandle implements FileHandle {
+  private previous: Promise<unknown> = Promise.resolve();
+
+  constructor(private readonly file: fs.FileHandle) {}
+
+  read(offset: number, length: number): Promise<Buffer> {
+    return this.inTurn(async () => {
+      const buffer = Buffer.allocUnsafe(length);
+      let filled = 0;
+      while (filled < length) {
+        const { bytesRead } = await this.file.read(buffer, filled, length - filled, offset + filled);
+        if (bytesRead === 0) break;
+        filled += bytesRead;
+      }
+      return buffer.subarray(0, filled);
+    });
+  }
+
+  write(offset: number, data: Uint8Array): Promise<void> {
+    return this.inTurn(async () => {
+      for (let done = 0; done < data.length;) {
+        done += (await this.file.write(data, done, data.length - done, offset + done)).bytesWritten;
+      }
+    });
+  }
+
+  async info(): Promise<FileInfo> {
+    return infoFromStats(await this.inTurn(() => this.file.stat()));
+  }
+
+  resize(size: number): Promise<void> {
+    return this.inTurn(() => this.file.truncate(size));
+  }
+
+  sync(): Promise<void> {
+    return unless(
+      this.inTurn(() => this.file.sync()),
+      'invalid',
+      'unsupported',
+    );
+  }
+
+  setPermissions(mode: number): Promise<void> {
+    return this.inTurn(() => this.file.chmod(mode));
+  }
+
+  setOwner(uid: number, gid: number): Promise<void> {
+    return this.inTurn(() => this.file.chown(uid, gid));
+  }
+
+  setFileTime({ accessed, modified }: FileTimes): Promise<void> {
+    return this.inTurn(() => this.file.utimes(new Date(accessed), new Date(modified)));
+  }
+
+  close(): Promise<void> {
+    return this.inTurn(() => this.file.close());
+  }
+
+  /** Node's thread pool would otherwise reorder the calls. */
+  private inTurn<T>(call: () => Promise<T>): Promise<T> {
+    const result = native(this.previous.then(call));
+    this.previous = result.catch(ignore);
+    return result;
+  }
+}

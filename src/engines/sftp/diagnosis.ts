@@ -1,0 +1,77 @@
+// Version 3 folds most causes into "Failure" and "No such file". A second look at the device tells them apart.
+import { encodeName } from '../../path/name-bytes';
+import { ancestorsOf, parentOf } from '../device-paths';
+import { failedWith, FileError, unlessRefused, type FailureReason } from '../file-error';
+import type { FileInfo } from '../file-info';
+import type { SftpClient } from './sftp-client';
+import { Request } from './wire';
+
+const statvfs = 'statvfs@openssh.com';
+/** Some file systems refuse a write while they still count a few blocks as free. */
+const nearlyFullBytes = 128 * 1024;
+
+/** Gives the reason that fits what is at the path, if any does. */
+export type Suspicion = (found: FileInfo | undefined) => FailureReason | undefined;
+
+export const wasTaken: Suspicion = (found) => found && 'exists';
+
+export async function diagnose(
+  client: SftpClient,
+  error: unknown,
+  path: string,
+  suspect?: Suspicion,
+): Promise<never> {
+  if (failedWith(error, 'invalid') && hasOverlongName(path)) throw new FileError('nameTooLong');
+  if (failedWith(error, 'notFound') && (await passesThroughFile(client, path)))
+    throw new FileError('notADirectory');
+  if (!failedWith(error, 'failed')) throw error;
+  const [found, ofFile, ofFolder] = await Promise.all([
+    unlessRefused(client.info(Request.lstat, path)),
+    volumeOf(client, path),
+    volumeOf(client, parentOf(path)),
+  ]);
+  const volume = ofFile ?? ofFolder;
+  const suspected = suspect?.(found);
+  if (volume?.isReadOnly && suspected !== 'exists') throw new FileError('readOnly');
+  if (suspected) throw new FileError(suspected);
+  if (volume?.isFull) throw new FileError('noSpace');
+  throw error;
+}
+
+/** OpenSSH reports a rename across file systems, or across bind mounts of one, as a bare failure. */
+export async function diagnoseRename(
+  client: SftpClient,
+  error: unknown,
+  from: string,
+  to: string,
+): Promise<never> {
+  if (!failedWith(error, 'failed')) return diagnose(client, error, to);
+  const [source, destination] = await Promise.all([from, to].map((path) => volumeOf(client, parentOf(path))));
+  if (source?.isReadOnly || destination?.isReadOnly) throw new FileError('readOnly');
+  if (parentOf(from) !== parentOf(to)) throw new FileError('crossDevice');
+  return diagnose(client, error, to, (found) => (found?.type === 'directory' ? 'isADirectory' : undefined));
+}
+
+function hasOverlongName(path: string): boolean {
+  return path.split('/').some((name) => encodeName(name).length > 255);
+}
+
+async function passesThroughFile(client: SftpClient, path: string): Promise<boolean> {
+  const ancestors = await Promise.all(
+    ancestorsOf(path).map((ancestor) => unlessRefused(client.info(Request.stat, ancestor))),
+  );
+  const nearest = ancestors.find((info) => info !== undefined);
+  return nearest !== undefined && nearest.type !== 'directory';
+}
+
+async function volumeOf(
+  client: SftpClient,
+  path: string,
+): Promise<{ isReadOnly: boolean; isFull: boolean } | undefined> {
+  const reply = client.offers(statvfs) ? await unlessRefused(client.extended(statvfs, path)) : undefined;
+  if (!reply) return undefined;
+  const [, blockSize = 0, blocks = 0, , freeBlocks = 0, inodes = 0, , freeInodes = 0, , flags = 0] =
+    Array.from({ length: 10 }, () => reply.uint64());
+  const hasNoBlocks = blocks > 0 && freeBlocks * blockSize < nearlyFullBytes;
+  return { isReadOnly: flags % 2 === 1, isFull: hasNoBlocks || (inodes > 0 && freeInodes === 0) };
+}

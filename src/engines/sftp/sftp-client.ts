@@ -1,0 +1,144 @@
+import type { Duplex } from 'node:stream';
+import { decodeName } from '../../path/name-bytes';
+import { reasonOfMessage } from '../errno';
+import { FileError, type FailureReason } from '../file-error';
+import type { FileInfo } from '../file-info';
+import { Lane, type LaneOptions, type Pending } from '../lanes/lane';
+import { PacketSplitter } from './packet-splitter';
+import { encodePacket, PacketReader, Reply, Request, type Field } from './wire';
+
+const Status = { ok: 0, endOfFile: 1 } as const;
+/** Version 3 has no more than these, so a full disk, for one, is a bare `failed`. See `diagnosis.ts`. */
+const reasonOfStatus: Record<number, FailureReason> = {
+  2: 'notFound',
+  3: 'permission',
+  5: 'invalid',
+  8: 'unsupported',
+};
+/** The greeting has no id; this one is never given to a request. */
+const greetingId = -1;
+
+interface Packet {
+  readonly type: number;
+  readonly body: PacketReader;
+}
+
+export interface ListedName {
+  readonly name: string;
+  /** A line as from `ls -l`, the only place where version 3 has link counts and owners' names. */
+  readonly longName: Buffer;
+  readonly info: FileInfo;
+}
+
+/** One SFTP session. Every method sends at once, so calls made together cost one round trip. */
+export class SftpClient extends Lane<Pending<Packet>> {
+  private readonly splitter = new PacketSplitter();
+  private readonly serverExtensions = new Set<string>();
+  private lastId = 0;
+
+  constructor(stream: Duplex, options: LaneOptions) {
+    super(stream, options);
+  }
+
+  /** Must be the first call, and must have ended before the next. */
+  async greet(): Promise<this> {
+    const { body } = await new Promise<Packet>((resolve, reject) =>
+      this.send(greetingId, { resolve, reject }, ...encodePacket(Request.init, [3])),
+    );
+    while (!body.atEnd) {
+      this.serverExtensions.add(body.bytes().toString());
+      body.bytes();
+    }
+    return this;
+  }
+
+  offers(extension: string): boolean {
+    return this.serverExtensions.has(extension);
+  }
+
+  /** For requests that are answered by a status alone. */
+  async perform(type: number, ...fields: Field[]): Promise<void> {
+    await this.request(Reply.status, type, fields);
+  }
+
+  async handle(type: number, ...fields: Field[]): Promise<Buffer> {
+    return Buffer.from((await this.demand(Reply.handle, type, fields)).bytes());
+  }
+
+  async info(type: number, subject: Field): Promise<FileInfo> {
+    return (await this.demand(Reply.attrs, type, [subject])).info();
+  }
+
+  async path(type: number, path: string): Promise<string> {
+    const body = await this.demand(Reply.name, type, [path]);
+    body.uint32();
+    return decodeName(body.bytes());
+  }
+
+  extended(extension: string, ...fields: Field[]): Promise<PacketReader> {
+    return this.demand(Reply.extended, Request.extended, [extension, ...fields]);
+  }
+
+  /** May give fewer bytes anywhere, and gives none at the end of the file. */
+  async read(handle: Buffer, offset: number, length: number): Promise<Buffer> {
+    const body = await this.request(Reply.data, Request.read, [handle, BigInt(offset), length]);
+    const data = body?.bytes() ?? Buffer.alloc(0);
+    if (data.length > length) throw new FileError('protocol', 'The device sent more than was asked for');
+    return data;
+  }
+
+  /** The next names of an open folder, and none at its end. */
+  async readNames(handle: Buffer): Promise<ListedName[]> {
+    const body = await this.request(Reply.name, Request.readdir, [handle]);
+    const names: ListedName[] = [];
+    for (let left = body?.uint32() ?? 0; body && left > 0; left--) {
+      names.push({ name: decodeName(body.bytes()), longName: body.bytes(), info: body.info() });
+    }
+    return names;
+  }
+
+  protected receive(chunk: Buffer): void {
+    for (const packet of this.splitter.push(chunk)) {
+      const body = new PacketReader(packet);
+      const type = body.byte();
+      const id = body.uint32();
+      this.answered(type === Reply.version ? greetingId : id).resolve({ type, body });
+    }
+  }
+
+  protected override lossError(): FileError {
+    const { noise } = this.splitter;
+    return noise
+      ? new FileError('linkLost', `SFTP did not start. The device printed: ${noise}`)
+      : super.lossError();
+  }
+
+  private async demand(expected: number, type: number, fields: Field[]): Promise<PacketReader> {
+    const body = await this.request(expected, type, fields);
+    if (!body) throw new FileError('protocol');
+    return body;
+  }
+
+  /** Resolves to undefined at the end of a file or folder. */
+  private async request(expected: number, type: number, fields: Field[]): Promise<PacketReader | undefined> {
+    const id = (this.lastId = (this.lastId + 1) >>> 0);
+    const reply = await new Promise<Packet>((resolve, reject) =>
+      this.send(id, { resolve, reject }, ...encodePacket(type, [id, ...fields])),
+    );
+    if (reply.type !== Reply.status) {
+      if (reply.type === expected) return reply.body;
+      throw new FileError('protocol');
+    }
+    const status = reply.body.uint32();
+    const wantsStatus = expected === Reply.status;
+    if (status === (wantsStatus ? Status.ok : Status.endOfFile)) return undefined;
+    if (status === Status.ok) throw new FileError('protocol');
+    throw statusError(status, reply.body.atEnd ? '' : reply.body.bytes().toString().slice(0, 200));
+  }
+}
+
+function statusError(status: number, message: string): FileError {
+  const reason = reasonOfMessage(message) ?? reasonOfStatus[status];
+  if (reason) return new FileError(reason);
+  return /^(failure)?$/i.test(message) ? new FileError('failed') : new FileError('failed', message);
+}

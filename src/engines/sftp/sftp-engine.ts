@@ -1,0 +1,142 @@
+import type { Duplex } from 'node:stream';
+import { nameOf, parentOf } from '../device-paths';
+import type { Extensions } from '../extensions';
+import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import { failedWith, FileError, unlessRefused } from '../file-error';
+import type { Entry, FileInfo } from '../file-info';
+import type { LaneOptions } from '../lanes/lane';
+import { Lanes } from '../lanes/lanes';
+import { openOnLanes } from '../lanes/striped-handle';
+import { sentAhead } from '../promises';
+import { diagnose, diagnoseRename, wasTaken, type Suspicion } from './diagnosis';
+import { SftpClient } from './sftp-client';
+import { SftpHandle } from './sftp-handle';
+import { listEntries, listNames } from './sftp-listing';
+import { attributes, Request, type Field } from './wire';
+
+const posixRename = 'posix-rename@openssh.com';
+
+export class SftpEngine implements FileEngine {
+  readonly name = 'sftp';
+  readonly caseSensitive: boolean;
+
+  readonly extensions: Partial<Extensions> = {
+    canonicalFolder: (path) => this.lanes.look((client) => client.path(Request.realpath, path)),
+    linkCount: async (path) => Number((await this.listingColumns(path))[1]) || undefined,
+  };
+
+  private constructor(
+    private readonly lanes: Lanes<SftpClient>,
+    readonly account: Account,
+  ) {
+    this.caseSensitive = !/^\/[a-z]:/i.test(account.home);
+  }
+
+  static async start(openStream: () => Promise<Duplex>, options: LaneOptions): Promise<SftpEngine> {
+    const openClient = async (): Promise<SftpClient> => new SftpClient(await openStream(), options).greet();
+    const client = await openClient();
+    const home = await unlessRefused(client.path(Request.realpath, '.'));
+    return new SftpEngine(new Lanes(client, openClient), { home: home?.startsWith('/') ? home : '/' });
+  }
+
+  info(path: string): Promise<FileInfo> {
+    return this.lanes.look(async (client) => {
+      const own = client.info(Request.lstat, path);
+      // Either is seldom needed, and would cost a round trip then.
+      const target = sentAhead(unlessRefused(client.info(Request.stat, path)));
+      const parent = sentAhead(unlessRefused(client.info(Request.stat, parentOf(path))));
+      try {
+        const info = await own;
+        return info.type === 'link' && (await target) ? { ...info, target: await target } : info;
+      } catch (error) {
+        const isPlainMiss = failedWith(error, 'notFound') && (await parent)?.type === 'directory';
+        if (isPlainMiss || failedWith(error, 'failed')) throw error;
+        return diagnose(client, error, path);
+      }
+    });
+  }
+
+  entryList(path: string): Promise<Entry[]> {
+    return this.lanes.look((client) => listEntries(client, path));
+  }
+
+  open(path: string, options: OpenOptions): Promise<FileHandle> {
+    return openOnLanes(this.lanes, options, (lease, how) => SftpHandle.open(lease, path, how));
+  }
+
+  mkdir(path: string, mode = 0o777): Promise<void> {
+    return this.change(path, Request.mkdir, [path, ...attributes.mode(mode)], wasTaken);
+  }
+
+  async rmdir(path: string): Promise<void> {
+    try {
+      await this.change(path, Request.rmdir, [path], (found) => found && 'notEmpty');
+    } catch (error) {
+      if (!failedWith(error, 'notFound')) throw error;
+      await this.info(path);
+      throw new FileError('notADirectory');
+    }
+  }
+
+  remove(path: string): Promise<void> {
+    return this.change(path, Request.remove, [path], (found) =>
+      found?.type === 'directory' ? 'isADirectory' : undefined,
+    );
+  }
+
+  rename(from: string, to: string): Promise<void> {
+    return this.lanes.change(async (client) => {
+      // Servers differ on whether they overwrite, and OpenSSH overlooks a dangling link.
+      const changesOnlyCase = !this.caseSensitive && from.toLowerCase() === to.toLowerCase();
+      if (!changesOnlyCase && (await unlessRefused(client.info(Request.lstat, to))))
+        throw new FileError('exists');
+      await client
+        .perform(Request.rename, from, to)
+        .catch((error: unknown) => diagnoseRename(client, error, from, to));
+    });
+  }
+
+  renameOverwrite(from: string, to: string): Promise<void> {
+    return this.lanes.change(async (client) => {
+      if (!client.offers(posixRename))
+        throw new FileError('unsupported', 'The server cannot replace a file in one step');
+      await client
+        .perform(Request.extended, posixRename, from, to)
+        .catch((error: unknown) => diagnoseRename(client, error, from, to));
+    });
+  }
+
+  link(target: string, path: string): Promise<void> {
+    // The draft has these the other way round. OpenSSH swapped them by mistake, and other servers followed.
+    return this.change(path, Request.symlink, [target, path], wasTaken);
+  }
+
+  readLink(path: string): Promise<string> {
+    return this.lanes.look((client) => client.path(Request.readlink, path));
+  }
+
+  setPermissions(path: string, mode: number): Promise<void> {
+    return this.change(path, Request.setstat, [path, ...attributes.mode(mode)]);
+  }
+
+  setFileTime(path: string, times: FileTimes): Promise<void> {
+    return this.change(path, Request.setstat, [path, ...attributes.times(times)]);
+  }
+
+  close(): void {
+    this.lanes.close();
+  }
+
+  private change(path: string, type: number, fields: Field[], suspect?: Suspicion): Promise<void> {
+    return this.lanes.change((client) =>
+      client.perform(type, ...fields).catch((error: unknown) => diagnose(client, error, path, suspect)),
+    );
+  }
+
+  /** The entry's line of `ls -l`: mode, link count, owner, group and so on. */
+  private async listingColumns(path: string): Promise<string[]> {
+    const names = await this.lanes.look((client) => listNames(client, parentOf(path)));
+    const listed = names.find(({ name }) => name === nameOf(path));
+    return listed?.longName.toString().split(/\s+/) ?? [];
+  }
+}

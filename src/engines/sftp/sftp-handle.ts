@@ -1,0 +1,121 @@
+import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import { unless } from '../file-error';
+import type { FileInfo } from '../file-info';
+import type { Lease } from '../lanes/lanes';
+import { settleAll } from '../promises';
+import { diagnose, wasTaken } from './diagnosis';
+import type { SftpClient } from './sftp-client';
+import { attributes, OpenFlag, Request, type Field } from './wire';
+
+/** The most that every server must accept in one read or write. */
+const packetBytes = 32 * 1024;
+const fsync = 'fsync@openssh.com';
+
+export class SftpHandle implements FileHandle {
+  private readonly client: SftpClient;
+  /** A read that comes back short goes on with further requests, which must get in before the close. */
+  private readonly reads = new Set<Promise<unknown>>();
+
+  private constructor(
+    private readonly lease: Lease<SftpClient>,
+    private readonly path: string,
+    private readonly handle: Buffer,
+  ) {
+    this.client = lease.lane;
+  }
+
+  static async open(lease: Lease<SftpClient>, path: string, options: OpenOptions): Promise<SftpHandle> {
+    const flags =
+      (options.access === 'write' ? 0 : OpenFlag.read) |
+      (options.access === 'read' ? 0 : OpenFlag.write) |
+      (options.create ? OpenFlag.create : 0) |
+      (options.create === 'new' ? OpenFlag.exclusive : 0) |
+      (options.truncate ? OpenFlag.truncate : 0) |
+      (options.append ? OpenFlag.append : 0);
+    const mode = options.mode === undefined ? attributes.none : attributes.mode(options.mode);
+    const handle = await lease.lane.handle(Request.open, path, flags, ...mode).catch((error: unknown) =>
+      diagnose(lease.lane, error, path, (found) => {
+        if (options.create === 'new') return wasTaken(found);
+        if (found?.type === 'directory') return 'isADirectory';
+        // What is left for a file that exists and may be written is a program that is running.
+        return found?.type === 'file' && found.mode & 0o111 && options.access !== 'read' ? 'busy' : undefined;
+      }),
+    );
+    return new SftpHandle(lease, path, handle);
+  }
+
+  async read(offset: number, length: number): Promise<Buffer> {
+    const reading = settleAll(
+      packetsOf(length).map(([start, end]) => this.readPacket(offset + start, end - start)),
+    );
+    this.reads.add(reading);
+    const parts = await reading.finally(() => this.reads.delete(reading));
+    const short = parts.findIndex((part) => part.length < packetBytes);
+    return Buffer.concat(short < 0 ? parts : parts.slice(0, short + 1));
+  }
+
+  async write(offset: number, data: Uint8Array): Promise<void> {
+    await this.diagnosed(
+      settleAll(
+        packetsOf(data.length).map(([start, end]) =>
+          this.client.perform(Request.write, this.handle, BigInt(offset + start), data.subarray(start, end)),
+        ),
+      ),
+    );
+  }
+
+  info(): Promise<FileInfo> {
+    return this.client.info(Request.fstat, this.handle);
+  }
+
+  resize(size: number): Promise<void> {
+    return this.set(attributes.size(size));
+  }
+
+  async sync(): Promise<void> {
+    if (!this.client.offers(fsync)) return;
+    const syncing = this.diagnosed(this.client.perform(Request.extended, fsync, this.handle));
+    await unless(syncing, 'unsupported', 'permission', 'invalid');
+  }
+
+  setPermissions(mode: number): Promise<void> {
+    return this.set(attributes.mode(mode));
+  }
+
+  setOwner(uid: number, gid: number): Promise<void> {
+    return this.set(attributes.owner(uid, gid));
+  }
+
+  setFileTime(times: FileTimes): Promise<void> {
+    return this.set(attributes.times(times));
+  }
+
+  async close(): Promise<void> {
+    if (this.reads.size > 0) await Promise.allSettled(this.reads);
+    await this.diagnosed(this.client.perform(Request.close, this.handle)).finally(this.lease.release);
+  }
+
+  private async readPacket(offset: number, length: number): Promise<Buffer> {
+    let data = await this.client.read(this.handle, offset, length);
+    for (let more = data; more.length > 0 && data.length < length;) {
+      more = await this.client.read(this.handle, offset + data.length, length - data.length);
+      data = Buffer.concat([data, more]);
+    }
+    return data;
+  }
+
+  private set(fields: Field[]): Promise<void> {
+    return this.diagnosed(this.client.perform(Request.fsetstat, this.handle, ...fields));
+  }
+
+  private diagnosed<T>(work: Promise<T>): Promise<T> {
+    return work.catch((error: unknown) => diagnose(this.client, error, this.path));
+  }
+}
+
+function packetsOf(length: number): [start: number, end: number][] {
+  return Array.from({ length: Math.ceil(length / packetBytes) }, (_, index) => [
+    index * packetBytes,
+    Math.min((index + 1) * packetBytes, length),
+  ]);
+}

@@ -1,0 +1,70 @@
+import { joinPath } from '../device-paths';
+import { failedWith, FileError, unless, unlessRefused } from '../file-error';
+import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
+import { ignore, sentAhead, settleAll } from '../promises';
+import { diagnose } from './diagnosis';
+import type { ListedName, SftpClient } from './sftp-client';
+import { Request } from './wire';
+
+/** OpenSSH sends 100 names a reply, and a name takes at least 12 bytes of a folder's size. */
+const folderBytesPerReply = 1200;
+const maxRepliesAtOnce = 512;
+const bytesPerEntry = 150;
+
+/** Asks for all the replies that the folder's size suggests at once, so most folders take two round trips. */
+export async function listNames(client: SftpClient, path: string): Promise<ListedName[]> {
+  // OpenSSH lists a folder that may be read but not entered as empty. Looking at `.` in it shows that up.
+  const entering = sentAhead(client.info(Request.stat, joinPath(path, '.')));
+  const handle = await client.handle(Request.opendir, path).catch(async (error: unknown) => {
+    const found =
+      failedWith(error, 'notFound', 'failed') && (await unlessRefused(client.info(Request.stat, path)));
+    if (found && found.type !== 'directory') throw new FileError('notADirectory');
+    return diagnose(client, error, path);
+  });
+  try {
+    const folder = await unless(entering, 'notFound', 'failed', 'invalid', 'unsupported');
+    return checkedEntries(
+      await readAll(client, handle, 4 + Math.ceil((folder?.size ?? 0) / folderBytesPerReply)),
+    );
+  } finally {
+    client.perform(Request.close, handle).catch(ignore);
+  }
+}
+
+async function readAll(client: SftpClient, handle: Buffer, expectedReplies: number): Promise<ListedName[]> {
+  const replies: ListedName[][] = [];
+  let bytes = 0;
+  const readReply = async (): Promise<ListedName[]> => {
+    const names = await client.readNames(handle);
+    for (const { name, longName } of names) bytes += name.length + longName.length + bytesPerEntry;
+    if (bytes <= maxListingBytes) return names;
+    const error = new FileError('protocol', 'The listing is too large');
+    client.close(error);
+    throw error;
+  };
+  for (let count = expectedReplies; ; count *= 16) {
+    // Some servers answer a read past the end with an error, so the first empty reply is the last one heard.
+    const batch = Array.from({ length: Math.min(count, maxRepliesAtOnce) }, () => sentAhead(readReply()));
+    for (const reading of batch) {
+      const names = await reading;
+      if (names.length === 0) return replies.flat();
+      replies.push(names);
+    }
+  }
+}
+
+export async function listEntries(client: SftpClient, path: string): Promise<Entry[]> {
+  const entries: Entry[] = [];
+  const targets: Promise<void>[] = [];
+  for (const { name, info } of await listNames(client, path)) {
+    const index = entries.push({ ...info, name }) - 1;
+    if (info.type !== 'link') continue;
+    targets.push(
+      unlessRefused(client.info(Request.stat, joinPath(path, name))).then((target) => {
+        if (target) entries[index] = { ...info, name, target };
+      }),
+    );
+  }
+  await settleAll(targets);
+  return entries;
+}

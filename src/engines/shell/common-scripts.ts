@@ -1,0 +1,43 @@
+// Helpers that the scripts of several files share.
+import { script } from './script';
+
+export const exists = script('exists', [], `[ -e "$1" ] || [ -L "$1" ]`);
+
+/** Fails with the device's own words when nothing is there. */
+export const mustExist = script('must_exist', [exists], `exists "$1" || ls -d "$1" >/dev/null || exit`);
+
+/** Shells word a failed redirection vaguely, so a missing folder is named before one is tried. */
+export const mustHaveFolder = script(
+  'must_have_folder',
+  [],
+  `[ -d "\${1%/*}/" ] || { ls -d "\${1%/*}/." >/dev/null; exit 1; }`,
+);
+
+/** Sets `flags`, `links`, `owner` and `bytes`, following links. Every ls can tell these; not every device has stat. */
+export const inspect = script(
+  'inspect',
+  [],
+  `line=$(ls -Llnd "$1") || exit
+  set -- $line
+  flags=$1 links=$2 owner=$3:$4 bytes=$5`,
+);
+
+/** Moves standard input, a file, to offset $1: dd seeks, and leaves the position for the next program. */
+export const skipTo = script('skip_to', [], `[ "$1" = 0 ] || dd bs=1 skip="$1" count=0 2>/dev/null`);
+
+export const resize = script(
+  'resize',
+  [],
+  `if [ "$2" = 0 ]; then true > "$1"; else dd if=/dev/null of="$1" bs=1 seek="$2"; fi`,
+);
+
+export const syncFile = script(
+  'sync_file',
+  [],
+  `if has syncfile; then said=$(sync "$1" 2>&1)
+  elif has fsync; then said=$(dd if=/dev/null of="$1" conv=notrunc,fsync 2>&1)
+  else sync 2>/dev/null; return 0; fi && return
+  # Not every file system can sync. A full or failing one must be heard.
+  case $said in *'Invalid argument'* | *'not supported'*) return 0 ;; esac
+  printf '%s\\n' "$said" >&2; return 1`,
+);

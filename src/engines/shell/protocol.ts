@@ -1,0 +1,141 @@
+// The loop that a device's shell runs, and the framing around it.
+//
+//   request  MARK SIZE COMMAND \n   and then SIZE bytes of input
+//   reply    OUTPUT MARK STATUS space ERRORS MARK
+//
+// MARK is random for each shell, so no file can hold it. Input is never read as commands: it is drained even
+// when the command fails, and a line without the mark ends the shell.
+import { FileError } from '../file-error';
+import { compact } from './script';
+
+const maxNoiseBytes = 256 * 1024;
+const maxErrorBytes = 16_000;
+const bytesPerPrintedLine = 1024;
+
+/** Answers `opening` as its first reply. Nothing may follow until then, since a shell reads its script ahead. */
+export function bootstrap(mark: string, opening: string): string {
+  return `${compact(String.raw`{
+    NL=$(printf '\n.'); NL=${'${NL%.}'}
+    unset IFS CDPATH BLOCK_SIZE LS_BLOCK_SIZE TIME_STYLE QUOTING_STYLE POSIXLY_CORRECT
+    LC_ALL=C; export LC_ALL
+    USER_PATH=$PATH; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin; export PATH
+    set -f
+    has() { case " $TOOLS " in *" $1 "*) return 0 ;; esac; return 1; }
+    fail() { printf '%s\n' "$1" >&2; exit 1; }
+    # Each empty line tells the client that a slow upload is still arriving.
+    feed() {
+      if has fullblock; then
+        left=$1
+        while [ "$left" -gt 65536 ]; do
+          dd bs=65536 count=1 iflag=fullblock 2>/dev/null || exit
+          left=$((left - 65536)); echo >&3
+        done
+        dd bs="$left" count=1 iflag=fullblock 2>/dev/null
+      else
+        while read -r line && [ -n "$line" ]; do printf "$line"; echo >&3; done
+      fi
+    }
+    answer() {
+      if [ "$1" = 0 ]; then
+        errors=$(eval "$request" 2>&1 >&3 3>&- </dev/null)
+      else
+        errors=$(feed "$1" | { (eval "$request") 2>&1 >&3 3>&-; code=$?; cat >/dev/null; exit $code; })
+      fi
+      printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
+    }
+    printf %s ${mark}
+    ${opening}
+    printf '%s0 %s' ${mark} ${mark}
+    # Unlike the shell's own parser, read takes no byte past the end of the line.
+    while read -r mark size request && [ "$mark" = ${mark} ]; do
+      case $size in
+        define) eval "$request" ;;
+        # A job has the shell to itself, and ends with all its processes when the client hangs up.
+        job) answer 0 & read -r line; kill -TERM -$$ 2>/dev/null || kill $!; exit ;;
+        *) answer "$size" ;;
+      esac
+    done 3>&1
+    exit
+  }`)}\n`;
+}
+
+/** Input for a device whose `dd` cannot take an exact count from a pipe: lines for `printf`, then an empty one. */
+export function asPrintfLines(data: Uint8Array): Buffer {
+  const text = Buffer.from(data.buffer, data.byteOffset, data.length).toString('latin1');
+  let lines = '';
+  for (let start = 0; start < text.length; start += bytesPerPrintedLine) {
+    const line = text.slice(start, start + bytesPerPrintedLine);
+    lines += `${line.replace(/[^A-Za-z]/g, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, '0')}`)}\n`;
+  }
+  return Buffer.from(`${lines}\n`);
+}
+
+export interface ReplyListener {
+  output(bytes: Buffer): void;
+  ended(status: number, errors: string): void;
+}
+
+/** Finds the replies in a shell's output, however it is cut into chunks. */
+export class ReplyParser {
+  private readonly mark: Buffer;
+  private section: 'noise' | 'output' | 'ending' = 'noise';
+  private heldBack: Buffer = Buffer.alloc(0);
+  private text: Buffer[] = [];
+  private textBytes = 0;
+
+  constructor(
+    mark: string,
+    private readonly listener: ReplyListener,
+  ) {
+    this.mark = Buffer.from(mark);
+  }
+
+  /** What came in place of a shell. */
+  get noise(): string {
+    return this.section === 'noise'
+      ? Buffer.concat([...this.text, this.heldBack])
+          .toString()
+          .trim()
+          .slice(0, 200)
+      : '';
+  }
+
+  push(chunk: Buffer): void {
+    let rest = this.heldBack.length > 0 ? Buffer.concat([this.heldBack, chunk]) : chunk;
+    for (let found = rest.indexOf(this.mark); found >= 0; found = rest.indexOf(this.mark)) {
+      this.take(rest.subarray(0, found));
+      this.nextSection();
+      rest = rest.subarray(found + this.mark.length);
+    }
+    const certain = rest.length - this.startOfMarkAtEnd(rest);
+    this.take(rest.subarray(0, certain));
+    this.heldBack = rest.subarray(certain);
+  }
+
+  private startOfMarkAtEnd(bytes: Buffer): number {
+    for (let length = Math.min(bytes.length, this.mark.length - 1); length > 0; length--) {
+      if (this.mark.compare(bytes, bytes.length - length, bytes.length, 0, length) === 0) return length;
+    }
+    return 0;
+  }
+
+  private take(bytes: Buffer): void {
+    if (bytes.length === 0) return;
+    if (this.section === 'output') return this.listener.output(bytes);
+    this.text.push(bytes);
+    this.textBytes += bytes.length;
+    if (this.textBytes > maxNoiseBytes) throw new FileError('protocol');
+  }
+
+  private nextSection(): void {
+    const text = Buffer.concat(this.text).toString();
+    const finished = this.section;
+    this.text = [];
+    this.textBytes = 0;
+    this.section = finished === 'output' ? 'ending' : 'output';
+    if (finished !== 'ending') return;
+    const [, status, errors = ''] = /^(\d{1,3}) (.*)$/s.exec(text) ?? [];
+    if (status === undefined) throw new FileError('protocol');
+    this.listener.ended(Number(status), errors);
+  }
+}

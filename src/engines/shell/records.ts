@@ -1,0 +1,131 @@
+// Scripts describe files as records: `TAG FIELDS/./NAME/`. A slash is the one byte that no name holds.
+//
+//   e  an entry, from stat      E  an entry, from ls        f  the entries that follow are in this subfolder
+//   t  its target, from stat    T  its target, from ls      =  the rest is a file's content
+import { decodeName } from '../../path/name-bytes';
+import { FileError } from '../file-error';
+import { checkedEntries, typeAndMode, type Entry, type FileInfo, type FileType } from '../file-info';
+
+export const statFormat = '%f %s %u %g %h %d %i %X %Z %y';
+export const contentFollows = '=/.//';
+
+interface FileRecord {
+  readonly tag: string;
+  readonly fields: string;
+  readonly name: string;
+}
+
+export function parseInfo(output: Buffer): FileInfo {
+  const [entry] = entriesOf(parseRecords(output));
+  if (!entry) throw new FileError('protocol');
+  const info: FileInfo & { name?: string } = entry;
+  delete info.name;
+  return info;
+}
+
+export function parseEntries(output: Buffer): Entry[] {
+  return checkedEntries(entriesOf(parseRecords(output)));
+}
+
+export function parseSubfolders(output: Buffer): Map<string, Entry[]> {
+  const records = parseRecords(output);
+  const starts = records.flatMap(({ tag, name }, index) => (tag === 'f' ? [{ name, index }] : []));
+  return new Map(
+    checkedEntries(starts).map(({ name, index }) => {
+      const end = starts.find((next) => next.index > index)?.index;
+      return [name, checkedEntries(entriesOf(records.slice(index + 1, end)))];
+    }),
+  );
+}
+
+export function parseInfoAndContent(output: Buffer): { info: FileInfo; data?: Buffer } {
+  const end = output.indexOf(contentFollows);
+  if (end < 0) return { info: parseInfo(output) };
+  return { info: parseInfo(output.subarray(0, end)), data: output.subarray(end + contentFollows.length) };
+}
+
+function parseRecords(output: Buffer): FileRecord[] {
+  const parts = decodeName(output).split('/');
+  if (parts.length % 3 !== 1 || parts.pop()?.trim() !== '') throw new FileError('protocol');
+  const records: FileRecord[] = [];
+  for (let index = 0; index < parts.length; index += 3) {
+    const [head = '', dot, name = ''] = parts.slice(index, index + 3);
+    if (dot !== '.') throw new FileError('protocol');
+    const trimmed = head.trim();
+    records.push({ tag: trimmed.charAt(0), fields: trimmed.slice(1).trim(), name });
+  }
+  return records;
+}
+
+function entriesOf(records: readonly FileRecord[]): Entry[] {
+  const entries = new Map<string, Entry>();
+  for (const { tag, fields, name } of records) {
+    const info = tag === 'e' || tag === 't' ? infoFromStat(fields) : infoFromLs(fields);
+    const entry = entries.get(name);
+    if (tag === 'e' || tag === 'E') entries.set(name, { ...info, name });
+    // Some ls describe a dangling link itself when asked for its target.
+    else if (entry?.type === 'link' && info.type !== 'link') entries.set(name, { ...entry, target: info });
+  }
+  return [...entries.values()];
+}
+
+function infoFromStat(fields: string): FileInfo {
+  const match = /^([0-9a-f]+) (\d+) (\d+) (\d+) (\d+) (\d+) (\d+) (-?\d+) (-?\d+) (.*)$/.exec(fields);
+  if (!match) throw new FileError('protocol');
+  const [, mode = '', size, uid, gid, linkCount, volume, id, accessed, changed, modified = ''] = match;
+  return {
+    ...typeAndMode(parseInt(mode, 16)),
+    size: Number(size),
+    modified: parseTime(modified),
+    accessed: Number(accessed) * 1000,
+    changed: Number(changed) * 1000,
+    uid: Number(uid),
+    gid: Number(gid),
+    linkCount: Number(linkCount),
+    volume,
+    id,
+  };
+}
+
+const typeOfLetter: Record<string, FileType> = {
+  '-': 'file',
+  d: 'directory',
+  l: 'link',
+  p: 'fifo',
+  s: 'socket',
+  b: 'device',
+  c: 'device',
+};
+
+/** A line of `ls -lni` without its name. No fields at all stand for an entry that cannot be looked at. */
+function infoFromLs(fields: string): FileInfo {
+  if (fields === '') return { type: 'unknown', size: 0, mode: 0, modified: 0 };
+  const match = /^(\d+) +(.)(\S{9})\S? +(\d+) +(\d+) +(\d+) +(?:\d+, *\d+|(\d+)) +(.*)$/.exec(fields);
+  if (!match) throw new FileError('protocol');
+  const [, id, letter = '', flags = '', linkCount, uid, gid, size = 0, modified = ''] = match;
+  return {
+    type: typeOfLetter[letter] ?? 'unknown',
+    mode: [...flags].reduce((mode, flag, index) => mode | modeBits(flag, index), 0),
+    size: Number(size),
+    modified: parseTime(modified),
+    uid: Number(uid),
+    gid: Number(gid),
+    linkCount: Number(linkCount),
+    id,
+  };
+}
+
+function modeBits(flag: string, index: number): number {
+  const plain = 'rwxst'.includes(flag) ? 0o400 >> index : 0;
+  return plain | ('sStT'.includes(flag) ? 0o4000 >> Math.floor(index / 3) : 0);
+}
+
+/** The scripts ask for UTC. The smallest ls gives only `Dec 20 09:30` for a recent file. */
+function parseTime(text: string): number {
+  const iso = /^(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d(?:\.\d{1,3})?)/.exec(text);
+  if (iso) return Date.parse(`${iso[1]}T${iso[2]}Z`) || 0;
+  if (/\d{4}$/.test(text)) return Date.parse(`${text} UTC`) || 0;
+  const year = new Date().getUTCFullYear();
+  const times = [year, year - 1].map((candidate) => Date.parse(`${candidate} ${text} UTC`));
+  return times.find((time) => time < Date.now() + 24 * 60 * 60 * 1000) ?? 0;
+}

@@ -1,0 +1,32 @@
+import { FileError } from '../file-error';
+
+/**
+ * A function in POSIX `sh`, sent to a shell before its first use there. It must work in BusyBox ash, dash
+ * and bash. It runs in a subshell with `LC_ALL=C` and globbing off, and may use `has TOOL` (see `probe.ts`)
+ * and `fail MESSAGE`. Names reach it only as arguments, never as part of its text.
+ */
+export interface Script {
+  readonly name: string;
+  readonly definition: string;
+  readonly uses: readonly Script[];
+}
+
+/** What scripts say through `fail` where the system has no message of its own. */
+export const changedMessage = 'changed since it was read';
+export const intoItselfMessage = 'into itself';
+
+export function script(name: string, uses: readonly Script[], body: string): Script {
+  return { name, uses, definition: `${name}() {\n${compact(body)}\n}` };
+}
+
+/** Drops indentation and comments, which would only cost time on the link. */
+export function compact(source: string): string {
+  const lines = source.split('\n').map((line) => line.trim());
+  return lines.filter((line) => line !== '' && !line.startsWith('#')).join('\n');
+}
+
+/** One word that the shell reads back as exactly `text`. It stays on one line, since a request is a line. */
+export function quote(text: string): string {
+  if (text.includes('\0')) throw new FileError('invalid', 'A name cannot hold a NUL character');
+  return `'${text.replaceAll("'", `'\\''`).replaceAll('\n', `'"$NL"'`)}'`;
+}

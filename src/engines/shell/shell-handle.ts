@@ -1,0 +1,141 @@
+import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import { followed, type FileInfo } from '../file-info';
+import type { Lease } from '../lanes/lanes';
+import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
+import { exists, inspect, mustHaveFolder, resize, skipTo, syncFile } from './common-scripts';
+import { describe } from './lookup-scripts';
+import { parseInfo } from './records';
+import { script, type Script } from './script';
+import type { Argument, CallOptions, ShellSession } from './shell-session';
+
+/** Prints `created`, or the file's inode. */
+const openFile = script(
+  'open_file',
+  [exists, mustHaveFolder],
+  `file=$1 access=$2 create=$3 truncate=$4 mode=$5
+  [ "$create" != new ] || ! exists "$file" || fail 'File exists'
+  if [ -n "$create" ] && [ ! -e "$file" ]; then
+    must_have_folder "$file"
+    [ -z "$mode" ] || umask 077
+    [ "$create" != new ] || set -C
+    true > "$file" || exit
+    [ -z "$mode" ] || [ "$mode" = 00600 ] || chmod "$mode" "$file" 2>/dev/null
+    printf created; return
+  fi
+  line=$(ls -Lid "$file") || exit
+  [ ! -d "$file" ] || fail 'Is a directory'
+  [ "$access" = write ] || true < "$file" || exit
+  [ "$access" = read ] || true >> "$file" || exit
+  [ -z "$truncate" ] || true > "$file" || exit
+  set -- $line; printf %s "$1"`,
+);
+
+/** The file is opened anew for each request, so a read makes sure that the name still means the same file. */
+const readAt = script(
+  'read_at',
+  [skipTo],
+  `file=$1 offset=$2 length=$3 inode=$4
+  {
+    if [ -n "$inode" ]; then
+      set -- $(ls -Lid "$file")
+      [ "$1" = "$inode" ] || fail 'The file was replaced while it was being read'
+    fi
+    if ! has dd; then tail -c +$((offset + 1)) | head -c "$length"
+    elif has head; then skip_to "$offset"; head -c "$length"
+    else skip_to "$offset"; dd bs="$length" count=1; fi
+  } < "$file"`,
+);
+
+const writeAt = script(
+  'write_at',
+  [inspect],
+  `[ -e "$1" ] || fail 'No such file or directory'
+  if [ "$2" = end ]; then cat >> "$1"
+  elif ! has dd; then
+    inspect "$1"
+    [ "$bytes" = "$2" ] || fail 'Writing in the middle of a file needs dd'
+    cat >> "$1"
+  elif [ $(($2 % 65536)) = 0 ]; then dd of="$1" bs=65536 seek=$(($2 / 65536)) conv=notrunc
+  else { dd bs=1 seek="$2" count=0 conv=notrunc </dev/null && cat; } 1<> "$1"; fi`,
+);
+
+const ownerReadWrite = 0o600;
+
+export class ShellHandle implements FileHandle {
+  private constructor(
+    private readonly lease: Lease<ShellSession>,
+    private readonly path: string,
+    private readonly options: OpenOptions,
+    /** Empty when it is not checked. */
+    private readonly inode: string,
+    /** A mode that would have kept the handle's own requests out, and so is set on closing. */
+    private finalMode: number | undefined,
+  ) {}
+
+  static async open(
+    lease: Lease<ShellSession>,
+    path: string,
+    options: OpenOptions,
+    umask: number,
+  ): Promise<ShellHandle> {
+    const mode = options.mode === undefined ? undefined : options.mode & ~umask;
+    const output = await lease.lane.call(openFile, [
+      path,
+      options.access,
+      options.create ?? '',
+      options.truncate ? 'truncate' : '',
+      mode === undefined ? '' : octal(mode | ownerReadWrite),
+    ]);
+    const created = output.toString() === 'created';
+    const keepsOwnerOut = created && mode !== undefined && (mode & ownerReadWrite) !== ownerReadWrite;
+    // Files under /proc are made up for each process that opens them.
+    const inode = created || path.startsWith('/proc/') ? '' : output.toString();
+    return new ShellHandle(lease, path, options, inode, keepsOwnerOut ? mode : undefined);
+  }
+
+  async read(offset: number, length: number): Promise<Buffer> {
+    if (length === 0) return Buffer.alloc(0);
+    return this.call(readAt, [offset, length, this.inode], { maxOutputBytes: length });
+  }
+
+  async write(offset: number, data: Uint8Array): Promise<void> {
+    if (data.length > 0) await this.call(writeAt, [this.options.append ? 'end' : offset], { input: data });
+  }
+
+  async info(): Promise<FileInfo> {
+    return followed(parseInfo(await this.call(describe)));
+  }
+
+  async resize(size: number): Promise<void> {
+    await this.call(resize, [size]);
+  }
+
+  async sync(): Promise<void> {
+    await this.call(syncFile);
+  }
+
+  async setPermissions(mode: number): Promise<void> {
+    this.finalMode = undefined;
+    await this.call(setPermissions, [octal(mode)]);
+  }
+
+  async setOwner(uid: number, gid: number): Promise<void> {
+    await this.call(setOwner, [uid, gid]);
+  }
+
+  async setFileTime(times: FileTimes): Promise<void> {
+    await this.call(setTimes, touchTimes(times));
+  }
+
+  async close(): Promise<void> {
+    try {
+      if (this.finalMode !== undefined) await this.setPermissions(this.finalMode);
+    } finally {
+      this.lease.release();
+    }
+  }
+
+  private call(action: Script, args: Argument[] = [], options?: CallOptions): Promise<Buffer> {
+    return this.lease.lane.call(action, [this.path, ...args], options);
+  }
+}

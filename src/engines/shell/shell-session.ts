@@ -1,0 +1,123 @@
+import { randomBytes } from 'node:crypto';
+import type { Duplex } from 'node:stream';
+import { encodeName } from '../../path/name-bytes';
+import { reasonOfMessage } from '../errno';
+import { FileError, intoItselfError } from '../file-error';
+import { Lane, type LaneOptions, type Pending } from '../lanes/lane';
+import { asPrintfLines, bootstrap, ReplyParser } from './protocol';
+import { changedMessage, intoItselfMessage, quote, type Script } from './script';
+
+export type Argument = string | number;
+
+export interface CallOptions {
+  readonly input?: Uint8Array;
+  /** More than this is a malformed reply. */
+  readonly maxOutputBytes?: number;
+}
+
+interface Request extends Pending<void> {
+  readonly onOutput: (bytes: Buffer) => void;
+}
+
+const usualMaxOutputBytes = 1024 * 1024;
+
+/** One running `sh`. Requests are sent at once and answered in order. */
+export class ShellSession extends Lane<Request> {
+  /** What the device's tools can do. See `probe.ts`. */
+  tools: ReadonlySet<string> = new Set();
+  private readonly mark = `@${randomBytes(12).toString('hex')}`;
+  private readonly defined = new Set<Script>();
+  private sent = 0;
+  private ended = 0;
+
+  private readonly parser = new ReplyParser(this.mark, {
+    output: (bytes) => {
+      const request = this.pending.get(this.ended);
+      if (!request) throw new FileError('protocol', 'The device printed something unasked');
+      request.onOutput(bytes);
+    },
+    ended: (status, errors) => {
+      const request = this.answered(this.ended++);
+      if (status === 0) request.resolve();
+      else request.reject(scriptError(status, errors));
+    },
+  });
+
+  constructor(stream: Duplex, options: LaneOptions) {
+    super(stream, options);
+  }
+
+  /** Must be the first call, and must have ended before the next. Gives the output of `opening`. */
+  start(opening: string): Promise<Buffer> {
+    return this.collect([encodeName(bootstrap(this.mark, opening))], usualMaxOutputBytes);
+  }
+
+  /** Gives the script's output, or fails with the reason that its error messages name. */
+  async call(script: Script, args: readonly Argument[], options: CallOptions = {}): Promise<Buffer> {
+    const { input = new Uint8Array(), maxOutputBytes = usualMaxOutputBytes } = options;
+    const parts: Uint8Array[] = [this.requestLines(input.length, script, args)];
+    if (input.length > 0) parts.push(this.tools.has('fullblock') ? input : asPrintfLines(input));
+    return this.collect(parts, maxOutputBytes);
+  }
+
+  /** The session's last request. It may be silent for any time, and closing the session stops it. */
+  job(script: Script, args: readonly Argument[], onOutput: (bytes: Buffer) => void): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const lines = this.requestLines('job', script, args);
+      this.send(this.sent++, { resolve, reject, onOutput }, lines);
+      this.stopWatchdog();
+    });
+  }
+
+  protected receive(chunk: Buffer): void {
+    this.parser.push(chunk);
+  }
+
+  protected override lossError(): FileError {
+    const { noise } = this.parser;
+    return noise
+      ? new FileError('linkLost', `No shell started. The device printed: ${noise}`)
+      : super.lossError();
+  }
+
+  private async collect(parts: Uint8Array[], maxOutputBytes: number): Promise<Buffer> {
+    const output: Buffer[] = [];
+    let outputBytes = 0;
+    const onOutput = (bytes: Buffer): void => {
+      output.push(bytes);
+      outputBytes += bytes.length;
+      if (outputBytes > maxOutputBytes) throw new FileError('protocol', 'The reply is too large');
+    };
+    await new Promise<void>((resolve, reject) =>
+      this.send(this.sent++, { resolve, reject, onOutput }, ...parts),
+    );
+    return Buffer.concat(output);
+  }
+
+  private requestLines(size: number | 'job', script: Script, args: readonly Argument[]): Buffer {
+    // Quoting comes first: it can throw, and then no script may count as sent.
+    const command = [script.name, ...args.map((argument) => quote(String(argument)))].join(' ');
+    return encodeName(`${this.define(script)}${this.mark} ${size} ${command}\n`);
+  }
+
+  private define(script: Script): string {
+    if (this.defined.has(script)) return '';
+    this.defined.add(script);
+    const helpers = script.uses.map((helper) => this.define(helper)).join('');
+    return `${helpers}${this.mark} define eval ${quote(script.definition)}\n`;
+  }
+}
+
+function scriptError(status: number, errors: string): FileError {
+  const lines = errors
+    .split('\n')
+    .filter((line) => line !== '' && !/^\d+\+\d+ records|^\d+ bytes/.test(line));
+  if (lines.at(-1) === changedMessage) return new FileError('changed');
+  if (lines.at(-1) === intoItselfMessage) return intoItselfError();
+  const reasons = lines.map(reasonOfMessage).filter((reason) => reason !== undefined);
+  // After failing on an entry, rm goes on to complain about each folder above it.
+  const reason = reasons.findLast((one) => one !== 'notEmpty') ?? reasons[0];
+  if (reason) return new FileError(reason);
+  const said = lines.at(-1)?.slice(0, 300) ?? `A command on the device ended with status ${status}`;
+  return new FileError(status === 127 ? 'unsupported' : 'failed', said);
+}

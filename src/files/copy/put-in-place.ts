@@ -1,0 +1,45 @@
+import type { Site } from '../../devices/devices';
+import { siblingOf } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { failedWith, isLinkFailure, unless, unlessMissing } from '../../engines/file-error';
+import { ignore } from '../../engines/promises';
+import { discard, refuseVitalFolder } from '../remove';
+import { temporaryName } from '../temporary-names';
+
+/** Renames `from` to the site. What is there already goes only once its successor has the name. */
+export async function putInPlace(site: Site, from: string, overwrite: boolean): Promise<void> {
+  const { device, engine, path: to } = site;
+  try {
+    return await engine.rename(from, to);
+  } catch (error) {
+    if (!overwrite || !failedWith(error, 'exists')) throw error;
+  }
+  const [source, existing] = await Promise.all([engine.info(from), engine.info(to)]);
+  // Renaming one hard link over another does nothing at all.
+  const isOneFile = source.id !== undefined && source.id === existing.id && source.volume === existing.volume;
+  if (existing.type === 'directory') await refuseVitalFolder(engine, to);
+  else if (source.type !== 'directory' && !isOneFile) {
+    if (
+      await unless(
+        engine.renameOverwrite(from, to).then(() => true),
+        'unsupported',
+      )
+    )
+      return;
+  }
+
+  const aside = siblingOf(to, temporaryName());
+  const settle = async (through: FileEngine): Promise<void> => {
+    if (await unlessMissing(through.info(to))) await discard(through, aside);
+    else await through.rename(aside, to);
+  };
+  try {
+    await engine.rename(to, aside);
+    await engine.rename(from, to);
+    await discard(engine, aside);
+  } catch (error) {
+    if (isLinkFailure(error)) void device.repairLater(settle);
+    else await engine.rename(aside, to).catch(ignore);
+    throw error;
+  }
+}

@@ -1,0 +1,39 @@
+const kB = 1024;
+const MB = 1024 * kB;
+const window = { least: 128 * kB, first: 256 * kB, most: 8 * MB };
+const chunk = { least: 64 * kB, most: 512 * kB };
+/** A file up to this size goes in one round trip, without waiting to learn the link's speed. */
+const oneRoundBytes = 1.25 * MB;
+/** How many times the link's capacity is kept in flight: enough to find more speed, little enough to queue behind. */
+const headroom = 3;
+/** Below this, the time goes on computing and not on the link. */
+const leastRoundTripMs = 10;
+
+/** Decides how much of a transfer is in flight: what fills the link, and no more, so other requests get through. */
+export class Pace {
+  windowBytes: number;
+  private delivered = 0;
+  private roundTripMs = Infinity;
+  private recentRates: number[] = [];
+
+  constructor(expectedBytes: number) {
+    this.windowBytes = expectedBytes <= oneRoundBytes ? oneRoundBytes + chunk.least : window.first;
+  }
+
+  get chunkBytes(): number {
+    const quarter = Math.floor(this.windowBytes / 4 / chunk.least) * chunk.least;
+    return Math.min(Math.max(quarter, chunk.least), chunk.most);
+  }
+
+  async track<T>(bytes: number, request: Promise<T>): Promise<T> {
+    const [sentAt, deliveredBefore] = [performance.now(), this.delivered];
+    const result = await request;
+    const elapsedMs = Math.max(performance.now() - sentAt, leastRoundTripMs);
+    this.delivered += bytes;
+    this.roundTripMs = Math.min(this.roundTripMs, elapsedMs);
+    this.recentRates = [...this.recentRates.slice(-31), (this.delivered - deliveredBefore) / elapsedMs];
+    const capacity = Math.max(...this.recentRates) * this.roundTripMs;
+    this.windowBytes = Math.min(Math.max(headroom * capacity, window.least), window.most);
+    return result;
+  }
+}

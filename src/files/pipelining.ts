@@ -1,0 +1,131 @@
+import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
+import { ignore, sentAhead, settleAll } from '../engines/promises';
+import { Pace } from './pace';
+
+const probeBytes = { first: 32 * 1024, most: 4 * 1024 * 1024 };
+
+/** Reads to the end of the file with many requests in flight. The size is only a hint. */
+export async function* readChunks(handle: FileHandle, sizeHint: number, start = 0): AsyncGenerator<Buffer> {
+  const pace = new Pace(sizeHint - start);
+  const queue: { length: number; data: Promise<Buffer> }[] = [];
+  let end = Math.max(sizeHint, start);
+  let probe = probeBytes.first;
+  let offset = start;
+  let inFlight = 0;
+  for (;;) {
+    // The last request lies past the expected end, so the end is confirmed without a further round trip.
+    while (offset <= end && inFlight < pace.windowBytes) {
+      const length = offset < end ? Math.min(pace.chunkBytes, end - offset) : probe;
+      queue.push({ length, data: sentAhead(pace.track(length, handle.read(offset, length))) });
+      offset += length;
+      inFlight += length;
+    }
+    const next = queue.shift();
+    if (!next) {
+      end = offset;
+      probe = Math.min(probe * 4, probeBytes.most);
+      continue;
+    }
+    const data = await next.data;
+    inFlight -= next.length;
+    if (data.length > 0) yield data;
+    if (data.length < next.length) return;
+  }
+}
+
+/** Writes a file from front to back with many requests in flight. */
+export class ChunkWriter {
+  private readonly pace: Pace;
+  private readonly queue: { length: number; written: Promise<void> }[] = [];
+  private inFlight = 0;
+
+  constructor(
+    private readonly handle: FileHandle,
+    expectedBytes: number,
+    private offset = 0,
+    private readonly onWritten?: (bytes: number) => void,
+  ) {
+    this.pace = new Pace(expectedBytes);
+  }
+
+  /** Resolves once the data is sent, not once it is written. */
+  async send(data: Uint8Array): Promise<void> {
+    for (let rest = data; rest.length > 0;) {
+      while (this.inFlight >= this.pace.windowBytes) await this.confirmOldest();
+      const piece = rest.subarray(0, this.pace.chunkBytes);
+      const writing = this.pace.track(piece.length, this.handle.write(this.offset, piece));
+      this.queue.push({
+        length: piece.length,
+        written: sentAhead(writing.then(() => this.onWritten?.(piece.length))),
+      });
+      this.offset += piece.length;
+      this.inFlight += piece.length;
+      rest = rest.subarray(piece.length);
+    }
+  }
+
+  async written(): Promise<void> {
+    while (this.queue.length > 0) await this.confirmOldest();
+  }
+
+  private async confirmOldest(): Promise<void> {
+    const oldest = this.queue.shift();
+    await oldest?.written;
+    this.inFlight -= oldest?.length ?? 0;
+  }
+}
+
+/** What to ask of the file once its data is sent. It travels with the data and the close, in one round trip. */
+export type Finish<T> = (handle: FileHandle) => Promise<T>;
+
+/** Has `fill` send data, then finishes and closes the file, also on failure. `finish` must send without waiting. */
+export async function fillAndClose<T>(
+  handle: FileHandle,
+  writer: ChunkWriter,
+  fill: () => Promise<void>,
+  finish: Finish<T>,
+): Promise<T> {
+  try {
+    await fill();
+  } catch (error) {
+    await handle.close().catch(ignore);
+    throw error;
+  }
+  const [, result] = await settleAll([writer.written(), finish(handle), handle.close()]);
+  return result;
+}
+
+export function writeAndClose<T>(
+  handle: FileHandle,
+  data: Uint8Array,
+  finish: Finish<T>,
+  offset = 0,
+): Promise<T> {
+  const writer = new ChunkWriter(handle, data.length, offset);
+  return fillAndClose(handle, writer, () => writer.send(data), finish);
+}
+
+export async function writeWhole<T>(
+  engine: FileEngine,
+  path: string,
+  options: Omit<OpenOptions, 'access' | 'bulkBytes'>,
+  data: Uint8Array,
+  finish: Finish<T>,
+): Promise<T> {
+  const handle = await engine.open(path, { ...options, access: 'write', bulkBytes: data.length });
+  return writeAndClose(handle, data, finish);
+}
+
+/** Streams a regular file, and closes it without waiting for the answer. */
+export async function* fileChunks(
+  engine: FileEngine,
+  path: string,
+  sizeHint: number,
+): AsyncGenerator<Buffer> {
+  const handle = await engine.open(path, { access: 'read', bulkBytes: sizeHint });
+  try {
+    yield* readChunks(handle, sizeHint);
+  } finally {
+    handle.close().catch(ignore);
+  }
+}

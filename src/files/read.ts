@@ -1,0 +1,70 @@
+import type { Devices } from '../devices/devices';
+import type { FileEngine } from '../engines/file-engine';
+import { FileError } from '../engines/file-error';
+import { followed, requireRegularFile, type FileInfo } from '../engines/file-info';
+import type { FilePath } from '../path/file-path';
+import { followLinks } from './links';
+import { fileChunks } from './pipelining';
+
+/** More than this would hold up the requests behind it, and is read in pieces. */
+const oneRequestBytes = 1.25 * 1024 * 1024;
+const MB = 1024 * 1024;
+
+export interface Content {
+  /** Callers that asked at the same time share it. */
+  readonly data: Buffer;
+  /** Of the file that was read, after following links. */
+  readonly info: FileInfo;
+}
+
+/** Reads a whole regular file, within the size limit. */
+export function readFile(devices: Devices, path: FilePath): Promise<Content> {
+  return devices.at('read', path, ({ device, path: at }) => {
+    const known = device.lookups.peek(at);
+    const { maxFileBytes } = device.context.limits();
+    return device.lookups.merged(`read ${at}`, () =>
+      device.look((engine) => readWhole(engine, at, maxFileBytes, known)),
+    );
+  });
+}
+
+/** `known` saves the round trip that it takes to rule out a FIFO, which must not be opened. */
+export async function readWhole(
+  engine: FileEngine,
+  path: string,
+  maxBytes: number,
+  known?: FileInfo,
+): Promise<Content> {
+  const quick = await engine.extensions.readFile?.(path, Math.min(maxBytes, oneRequestBytes));
+  const info = followed(quick?.info ?? known ?? (await engine.info(path)));
+  if (quick?.data) return { data: quick.data, info };
+  // Following it by hand names what is wrong with the link.
+  if (info.type === 'link') await followLinks(engine, path);
+  requireRegularFile(info);
+  if (info.size > maxBytes) throw tooLarge(`It has ${megabytes(info.size)}`, maxBytes);
+
+  const expected = Buffer.allocUnsafeSlow(info.size);
+  const surplus: Buffer[] = [];
+  let size = 0;
+  for await (const chunk of fileChunks(engine, path, info.size)) {
+    if (size + chunk.length > maxBytes) throw tooLarge('It goes on', maxBytes);
+    const copied = size < expected.length ? chunk.copy(expected, size) : 0;
+    if (copied < chunk.length) surplus.push(chunk.subarray(copied));
+    size += chunk.length;
+  }
+  return {
+    data: surplus.length > 0 ? Buffer.concat([expected, ...surplus]) : expected.subarray(0, size),
+    info,
+  };
+}
+
+function tooLarge(fact: string, maxBytes: number): FileError {
+  return new FileError(
+    'tooLarge',
+    `${fact}, past the limit of ${megabytes(maxBytes)} (the setting devicefs.maxFileSizeMB). Use "Device FS: Download" instead`,
+  );
+}
+
+function megabytes(bytes: number): string {
+  return `${Number((bytes / MB).toFixed(1))} MB`;
+}

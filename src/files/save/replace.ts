@@ -1,0 +1,123 @@
+// Writing beside the file and renaming: at every moment the name means the old content or the new.
+import { siblingOf } from '../../engines/device-paths';
+import type { SaveRequest } from '../../engines/extensions';
+import type { FileEngine, FileHandle } from '../../engines/file-engine';
+import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
+import type { FileInfo } from '../../engines/file-info';
+import { ignore, settleAll } from '../../engines/promises';
+import { writeAndClose, writeWhole } from '../pipelining';
+import { checkVersion } from './versions';
+
+export async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
+  const [, info] = await settleAll([handle.sync(), handle.info()]);
+  return info;
+}
+
+export async function createFile(engine: FileEngine, path: string, request: SaveRequest): Promise<FileInfo> {
+  const create = async (at: string): Promise<FileInfo> => {
+    const handle = await engine.open(at, { access: 'write', create: 'new', bulkBytes: request.data.length });
+    return removingOnFailure(engine, at, writeAndClose(handle, request.data, syncAndDescribe));
+  };
+  if (request.data.length === 0) return create(path);
+  const temporary = siblingOf(path, request.temporaryName);
+  const info = await create(temporary);
+  const rename = async (): Promise<void> => {
+    // This one needs no look first, so it saves a round trip where the server has it.
+    const replaced =
+      request.overwrite &&
+      (await unless(
+        engine.renameOverwrite(temporary, path).then(() => true),
+        'unsupported',
+      ));
+    if (!replaced) await engine.rename(temporary, path);
+  };
+  try {
+    await removingOnFailure(engine, temporary, rename());
+    return info;
+  } catch (error) {
+    // Some servers allow no renaming at all.
+    if (failedWith(error, 'permission', 'unsupported')) return create(path);
+    throw error;
+  }
+}
+
+/** Resolves to undefined, having changed nothing, where a new file could not stand in for the old in every way. */
+export async function replaceFile(
+  engine: FileEngine,
+  path: string,
+  old: FileInfo,
+  request: SaveRequest,
+): Promise<FileInfo | undefined> {
+  if ((old.linkCount ?? 1) > 1) return undefined;
+  const temporary = siblingOf(path, request.temporaryName);
+  const prepareAndRename = async (): Promise<FileInfo | undefined> => {
+    const [, , isOnlyName, staged] = await settleAll([
+      checkWritable(engine, path),
+      checkVersion(engine, path, old, request.expected),
+      hasOneName(engine, path, old),
+      stage(engine, temporary, path, old, request),
+    ]);
+    if (!isOnlyName || !staged) return undefined;
+    return unlessRefused(engine.renameOverwrite(temporary, path).then(() => staged));
+  };
+  const replaced = await removingOnFailure(engine, temporary, prepareAndRename());
+  if (!replaced) await unlessRefused(engine.remove(temporary));
+  return replaced;
+}
+
+/** A rename would get round a read-only file. Opening it asks the device, which knows groups, ACLs and mounts. */
+async function checkWritable(engine: FileEngine, path: string): Promise<void> {
+  const handle = await unless(engine.open(path, { access: 'write' }), 'busy');
+  handle?.close().catch(ignore);
+}
+
+async function hasOneName(engine: FileEngine, path: string, old: FileInfo): Promise<boolean> {
+  if (old.linkCount !== undefined || !engine.extensions.linkCount) return true;
+  return (await unlessRefused(engine.extensions.linkCount(path).then((count = 1) => count))) === 1;
+}
+
+async function stage(
+  engine: FileEngine,
+  temporary: string,
+  path: string,
+  old: FileInfo,
+  { data, expected }: SaveRequest,
+): Promise<FileInfo | undefined> {
+  const { copyAttributes } = engine.extensions;
+  const finish = async (handle: FileHandle): Promise<FileInfo> => {
+    const [info, now] = await settleAll([
+      // Whether the owner and mode could be set shows in the result. Changing the owner clears setuid.
+      settleAll([
+        old.uid !== undefined && old.gid !== undefined && unlessRefused(handle.setOwner(old.uid, old.gid)),
+        handle.sync(),
+        unlessRefused(handle.setPermissions(old.mode)),
+        handle.info(),
+      ]).then((results) => results[3]),
+      expected && engine.info(path),
+    ]);
+    // The content was compared before the upload, which may have taken long.
+    if (now && (now.size !== old.size || now.modified !== old.modified)) throw new FileError('changed');
+    return info;
+  };
+  try {
+    const info = await writeWhole(engine, temporary, { create: 'new', mode: 0o600 }, data, finish);
+    if (info.mode !== old.mode || info.uid !== old.uid || info.gid !== old.gid) return undefined;
+    if (!copyAttributes) return info;
+    await copyAttributes(path, temporary);
+    if (old.mode & 0o7000) await engine.setPermissions(temporary, old.mode);
+    return info;
+  } catch (error) {
+    if (failedWith(error, 'permission', 'readOnly', 'unsupported', 'notFound', 'nameTooLong'))
+      return undefined;
+    throw error;
+  }
+}
+
+async function removingOnFailure<T>(engine: FileEngine, path: string, work: Promise<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    if (!isLinkFailure(error)) await unlessRefused(engine.remove(path));
+    throw error;
+  }
+}
