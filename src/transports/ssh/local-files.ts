@@ -1,5 +1,6 @@
-import { readFile } from 'node:fs/promises';
+import { appendFile, mkdir, readFile } from 'node:fs/promises';
 import { homedir, userInfo } from 'node:os';
+import { dirname } from 'node:path';
 
 /** OpenSSH takes the home folder from the account database, not from HOME. */
 export function localAccount(): { username: string; homedir: string; uid: number } {
@@ -16,12 +17,27 @@ export function expandHome(path: string): string {
     .replace(/^__PROGRAMDATA__/, () => process.env.ProgramData ?? 'C:\\ProgramData');
 }
 
-/** The file's text, or undefined when there is no such file. Windows tools write byte-order marks. */
+/** The file's text, or undefined when there is no such file. */
 export async function readText(path: string): Promise<string | undefined> {
+  const bytes = await readBytes(path);
+  return bytes && decode(bytes);
+}
+
+/** Adds a line in the file's own encoding. A new file and its folder are private. */
+export async function appendLine(path: string, line: string): Promise<void> {
+  const before = (await readBytes(path)) ?? Buffer.alloc(0);
+  if (before.length === 0) await mkdir(dirname(path), { recursive: true, mode: 0o700 });
+  const lineBreak = /[^\n]/.test(decode(before).slice(-1)) ? '\n' : '';
+  await appendFile(path, `${lineBreak}${line}\n`, { encoding: encodingOf(before), mode: 0o600 });
+}
+
+export function splitLines(text: string): string[] {
+  return text.split(/\r\n|\n|\r/);
+}
+
+async function readBytes(path: string): Promise<Buffer | undefined> {
   try {
-    const bytes = await readFile(path);
-    if (bytes[0] === 0xfe && bytes[1] === 0xff && bytes.length % 2 === 0) bytes.swap16();
-    return new TextDecoder(bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8').decode(bytes);
+    return await readFile(path);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === 'ENOENT' || code === 'ENOTDIR') return undefined;
@@ -29,6 +45,11 @@ export async function readText(path: string): Promise<string | undefined> {
   }
 }
 
-export function splitLines(text: string): string[] {
-  return text.split(/\r\n|\n|\r/);
+/** Windows PowerShell's `>` writes UTF-16 with a byte-order mark. */
+function encodingOf(bytes: Buffer): 'utf-16le' | 'utf-8' {
+  return bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8';
+}
+
+function decode(bytes: Buffer): string {
+  return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }

@@ -76,7 +76,11 @@ async function askSsh(
     const { code, killed, stderr = '', message } = error as ExecFileException;
     if (code === 'ENOENT' || /(unknown|illegal) option -+ ?G/i.test(stderr)) return undefined;
     const cause = killed ? 'ssh -G did not finish in time.' : splitLines(stderr.trim()).join(' ') || message;
-    throw new ConnectionError('invalid', `The ssh config cannot be read: ${cause}`, { cause: error });
+    // ssh shows a byte-order mark as octal escapes.
+    const hint = /\\357\\273\\277|\\377\\376/.test(stderr)
+      ? ' Save it as UTF-8 without a byte-order mark.'
+      : '';
+    throw new ConnectionError('invalid', `The ssh config cannot be read: ${cause}${hint}`, { cause: error });
   }
 }
 

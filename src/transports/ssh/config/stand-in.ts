@@ -1,7 +1,7 @@
 import { parse } from 'ssh-config';
 import type { Destination } from '../destination';
 import { matchesPatterns } from '../patterns';
-import { readConfigLines, systemFolder } from './config-files';
+import { readConfigLines, systemFolder, type ConfigLine } from './config-files';
 import type { Options } from './host-config';
 
 const signatureAlgorithms =
@@ -33,10 +33,8 @@ const defaults = {
 
 /** What `ssh -G` would print, for a machine with no ssh. Match exec never matches. */
 export async function computeOptions(destination: Destination, configFile?: string): Promise<Options> {
-  // The library's Match sees these two keywords only in this spelling.
-  const text = (await readConfigLines(configFile))
-    .map((line) => line.text.replace(/^hostname\b/i, 'HostName').replace(/^user\b/i, 'User'))
-    .join('\n');
+  const lines = await readConfigLines(configFile);
+  const text = lines.map((line) => asMatchNeedsIt(line, destination.host)).join('\n');
   const computed = parse(text).compute(
     { Host: destination.host, User: destination.user },
     { ignoreCase: true, matchExec: false },
@@ -49,13 +47,23 @@ export async function computeOptions(destination: Destination, configFile?: stri
     const values = [value ?? []].flat();
     options.set(keyword, keyword.endsWith('knownhostsfile') ? [values.join(' ')] : values);
   }
-  const hostname = options.get('hostname')?.[0]?.replaceAll('%h', destination.host) ?? destination.host;
-  options.set('hostname', [hostname.includes(':') ? hostname : hostname.toLowerCase()]);
+  if (!options.has('hostname')) options.set('hostname', [normalHostname(destination.host)]);
   if (destination.port) options.set('port', [String(destination.port)]);
   for (const [keyword, standard] of Object.entries(defaultAlgorithms)) {
     options.set(keyword, [editAlgorithms(standard, options.get(keyword)?.[0])]);
   }
   return options;
+}
+
+/** The library's Match sees these two keywords in one spelling only, and does not expand `%h`. */
+function asMatchNeedsIt({ keyword, values: [value = ''], text }: ConfigLine, host: string): string {
+  if (keyword === 'hostname') return `HostName ${normalHostname(value.replaceAll('%h', host))}`;
+  return text.replace(/^user\b/i, 'User');
+}
+
+/** The zone of an IPv6 address keeps its letter case. */
+function normalHostname(name: string): string {
+  return name.includes(':') ? name : name.toLowerCase();
 }
 
 function editAlgorithms(standard: string, edit = standard): string {

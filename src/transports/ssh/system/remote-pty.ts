@@ -18,7 +18,9 @@ export class RemotePty {
 
   /** Shell code to run on the pty first. */
   static prelude(size: TerminalSize): string {
-    return `${stty(size)}; printf "\\033]7717;%s\\007" "$(tty)"; `;
+    // For want of a terminal, ssh also asks for every mode to be off: no echo, no Ctrl+C.
+    const modes = 'stty sane 38400 ixon; stty iutf8 2>/dev/null';
+    return `${modes}; ${stty(size)}; printf "\\033]7717;%s\\007" "$(tty)"; `;
   }
 
   watch(output: Readable): void {

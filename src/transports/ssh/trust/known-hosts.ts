@@ -1,7 +1,5 @@
 import { createHash, createHmac, randomBytes } from 'node:crypto';
-import { appendFile, mkdir } from 'node:fs/promises';
-import { dirname } from 'node:path';
-import { readText, splitLines } from '../local-files';
+import { appendLine, readText, splitLines } from '../local-files';
 import { matchesPatterns } from '../patterns';
 import { keyTypeOf } from '../wire-format';
 
@@ -30,13 +28,8 @@ export async function findKnownKeys(files: readonly string[], name: string): Pro
 }
 
 export async function recordKey(file: string, name: string, key: Buffer, hashed: boolean): Promise<void> {
-  const before = await readText(file);
-  if (before === undefined) await mkdir(dirname(file), { recursive: true, mode: 0o700 });
-  const lineBreak = before && !before.endsWith('\n') ? '\n' : '';
   const hosts = hashed ? hashName(name, randomBytes(20)) : name;
-  await appendFile(file, `${lineBreak}${hosts} ${keyTypeOf(key)} ${key.toString('base64')}\n`, {
-    mode: 0o600,
-  });
+  await appendLine(file, `${hosts} ${keyTypeOf(key)} ${key.toString('base64')}`);
 }
 
 export function fingerprintOf(key: Buffer): string {
