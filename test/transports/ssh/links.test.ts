@@ -1,0 +1,113 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { text } from 'node:stream/consumers';
+import { requireTools } from '../../rig/needs';
+import { freePort, run, waitUntil } from '../../rig/processes';
+import { type RelayOptions, startRelay } from '../../rig/relay';
+import { type SshDevice, startSshd } from '../../rig/sshd';
+import { addressOf, clients, eachUser, fails, type User } from './user';
+
+describe('SSH links', () => {
+  let device: SshDevice;
+  let gate: SshDevice;
+  let user: User;
+
+  before(async function () {
+    requireTools(this, 'ssh', 'sshd');
+    device = await startSshd();
+    gate = await startSshd({ kind: 'shell-only' });
+  });
+  after(() => Promise.all([device?.stop(), gate?.stop()]));
+
+  async function throughRelay(options?: RelayOptions) {
+    const relay = await startRelay(device.port, options);
+    user.cleanup.add(() => void relay.stop());
+    user.configure(device.configEntry('dev', relay), 'ServerAliveInterval 1', 'ServerAliveCountMax 1');
+    return relay;
+  }
+
+  const unknown = (server: SshDevice, alias: string) =>
+    `${addressOf(server, alias)}\nIdentityFile ${server.identityFile}\nHostKeyAlias ${alias}`;
+  const askedHosts = () => user.hostKeyQuestions.map(({ host }) => host);
+
+  async function noProcessIsLeft(): Promise<void> {
+    await waitUntil(
+      'ssh has ended',
+      async () => !(await run('ps', ['-eww', '-o', 'args'])).includes(user.folder),
+      5000,
+    );
+  }
+
+  for (const client of clients) {
+    describe(`with the ${client} client`, () => {
+      eachUser(client, (next) => (user = next));
+
+      it("checks each hop's key along a ProxyJump chain", async () => {
+        user.configure(
+          unknown(device, 'dev'),
+          'ProxyJump first,second',
+          unknown(gate, 'first'),
+          unknown(gate, 'second'),
+        );
+        await user.logsIn();
+        assert.deepEqual(askedHosts(), ['first', 'second', 'dev']);
+        await noProcessIsLeft();
+      });
+
+      it('runs a ProxyCommand, and brings its questions to the editor', async () => {
+        const proxy = `ProxyCommand ssh -F ${user.configFile} -W %h:%p gate`;
+        user.configure(unknown(device, 'dev'), proxy, unknown(gate, 'gate'));
+        await user.logsIn();
+        assert.deepEqual(askedHosts(), ['gate', 'dev']);
+        await noProcessIsLeft();
+      });
+
+      it('says why a device cannot be reached', async () => {
+        const nobody = addressOf({ port: await freePort(), user: 'u' });
+        user.configure(nobody);
+        await fails(user.connect(), 'unreachable', /refused/i);
+        user.configure(nobody, 'ProxyJump gate', gate.configEntry('gate'));
+        await fails(user.connect(), 'unreachable', /refused/i);
+        user.configure(nobody, `ProxyCommand sh -c 'echo no tunnel >&2; exit 3'`);
+        await fails(user.connect(), 'unreachable', /no tunnel/);
+      });
+
+      it('gives up on a silent server after ConnectTimeout', async () => {
+        const silent = createServer((socket) => socket.resume()).listen(0, '127.0.0.1');
+        user.cleanup.add(() => silent.close());
+        await once(silent, 'listening');
+        user.settings = { ...user.settings, timeoutMs: 600_000 };
+        user.configure(
+          addressOf({ port: (silent.address() as AddressInfo).port, user: 'u' }),
+          'ConnectTimeout 1',
+        );
+        await fails(user.connect(), 'unreachable');
+      });
+
+      for (const fault of ['cut', 'freeze'] as const) {
+        it(`closes every stream and rejects a pending open after a ${fault}`, async () => {
+          const relay = await throughRelay();
+          const connection = await user.connect();
+          const shell = await connection.openShell();
+          const closed = once(shell, 'close');
+          relay[fault]();
+          shell.write(Buffer.alloc(4 << 20, '\n'));
+          await fails(connection.openSftp!(), 'lost');
+          assert.equal((await connection.closed).reason, 'lost');
+          await closed;
+          await fails(connection.openShell(), 'lost');
+          await noProcessIsLeft();
+        });
+      }
+
+      it('does not take a slow upload for a frozen link', async () => {
+        await throughRelay({ bytesPerSecond: 400_000 });
+        const shell = await (await user.connect()).openShell();
+        shell.write('echo; wc -c\n');
+        await once(shell, 'readable');
+        assert.equal((await text(shell.end(Buffer.alloc(1_200_000)))).trim(), '1200000');
+      });
+    });
+  }
+});

@@ -1,0 +1,91 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import type { AddressInfo } from 'node:net';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { type AuthContext, type Connection, Server } from 'ssh2';
+import { requireTools } from '../../rig/needs';
+import { generateKey } from '../../rig/ssh-device';
+import { addressOf, clients, eachUser, fails, type User } from './user';
+
+for (const client of clients) {
+  describe(`SSH keyboard-interactive login with the ${client} client`, () => {
+    let user: User;
+    let lastLink: Connection;
+    before(function () {
+      requireTools(this, 'ssh');
+    });
+    eachUser(client, (next) => (user = next));
+
+    /** sshd asks such questions only through PAM, whose configuration is the machine's. */
+    async function serve(newJudge: () => (request: AuthContext) => void): Promise<void> {
+      const key = await generateKey(join(user.folder, 'key'), 'ecdsa');
+      const server = new Server({ hostKeys: [readFileSync(key)] }, (link) =>
+        (lastLink = link).on('error', () => {}).on('authentication', newJudge()),
+      );
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      user.cleanup.add(() => server.close());
+      const { port } = server.address() as AddressInfo;
+      user.configure(
+        addressOf({ port, user: 'u' }),
+        `IdentityFile ${key}`,
+        'StrictHostKeyChecking accept-new',
+      );
+    }
+
+    function keyThenPasswordAndCode(): (request: AuthContext) => void {
+      let hasKey = false;
+      return (request) => {
+        if (!hasKey && request.method === 'publickey') {
+          hasKey = request.signature !== undefined;
+          return hasKey ? request.reject(['keyboard-interactive'], true) : request.accept();
+        }
+        if (!hasKey) return request.reject(['publickey']);
+        if (request.method !== 'keyboard-interactive') return request.reject(['keyboard-interactive']);
+        const prompts = ['Password: ', 'Verification code: '].map((prompt) => ({ prompt, echo: false }));
+        request.prompt(prompts, (answers) =>
+          /^secret,\d+$/.test(String(answers)) ? request.accept() : request.reject(['keyboard-interactive']),
+        );
+      };
+    }
+
+    it('runs no timeout while the user types, and keeps the password but never the code', async () => {
+      await serve(keyThenPasswordAndCode);
+      user.settings = { ...user.settings, timeoutMs: 1500 };
+      user.replies = ['secret', () => sleep(2000, { value: '111', remember: true }), '222'];
+      await user.connect();
+      await user.connect();
+      const asked = user.questions.map(({ prompt, canRemember }) => [prompt, Boolean(canRemember)]);
+      assert.deepEqual(asked, [
+        ['Password:', true],
+        ['Verification code:', false],
+        ['Verification code:', false],
+      ]);
+      assert.equal(user.stored.size, 0);
+    });
+
+    if (client === 'builtin') {
+      it('takes a code that was never sent to the next link', async () => {
+        await serve(keyThenPasswordAndCode);
+        user.replies = ['secret', () => (lastLink.end(), sleep(200, '111'))];
+        await user.connect();
+        assert.equal(user.questions.length, 2);
+      });
+    }
+
+    it('ends the attempt when a question is dismissed', async () => {
+      await serve(keyThenPasswordAndCode);
+      await fails(user.connect(), 'cancelled');
+      assert.equal(user.questions.length, 1);
+    });
+
+    it('asks nothing of a device with an empty password', async () => {
+      await serve(
+        () => (request) => (request.method === 'none' ? request.accept() : request.reject(['password'])),
+      );
+      await user.connect();
+      assert.deepEqual(user.questions, []);
+    });
+  });
+}
