@@ -1,0 +1,71 @@
+import * as vscode from 'vscode';
+import { unlessMissing } from '../../engines/file-error';
+import { followed } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+import { pickPath, type PathQuestion } from '../prompts/path-picker';
+import type { Services } from '../services';
+import { qtcUri } from '../uris';
+import { registerCommand } from './register';
+import { connectNow, givenOrPickedDevice } from './targets';
+
+export function registerOpenCommands(services: Services): vscode.Disposable[] {
+  const command = (
+    name: string,
+    question: Omit<PathQuestion, 'start'>,
+    open: (uri: vscode.Uri, path: FilePath) => unknown,
+  ): vscode.Disposable =>
+    registerCommand(services, name, async (argument) => {
+      const path = await choosePath(services, argument, question);
+      if (path) await open(await lastingUri(services, path), path);
+    });
+
+  return [
+    command('openFolder', { title: 'Open Folder on Device', wants: 'folder', verb: 'Open' }, (uri) =>
+      vscode.commands.executeCommand('vscode.openFolder', uri),
+    ),
+    command(
+      'addFolder',
+      { title: 'Add Device Folder to Workspace', wants: 'folder', verb: 'Add' },
+      (uri, path) => {
+        const name = `${path.fileName() || '/'} [${path.scheme}: ${path.host}]`;
+        vscode.workspace.updateWorkspaceFolders(vscode.workspace.workspaceFolders?.length ?? 0, 0, {
+          uri,
+          name,
+        });
+      },
+    ),
+    command('openFile', { title: 'Open File on Device', wants: 'file', verb: 'Open' }, (uri) =>
+      vscode.commands.executeCommand('vscode.open', uri, { preview: false }),
+    ),
+    registerCommand(services, 'connect', async (argument) => {
+      const path = await givenOrPickedDevice(services, argument, 'Connect to Device');
+      if (path) await connectNow(services, path);
+    }),
+    registerCommand(services, 'showLog', () => services.log.show()),
+  ];
+}
+
+/** A path that is already what is wanted needs no question. A device alone starts at its home folder. */
+async function choosePath(
+  services: Services,
+  argument: unknown,
+  question: Omit<PathQuestion, 'start'>,
+): Promise<FilePath | undefined> {
+  const { devices } = services;
+  const given = await givenOrPickedDevice(services, argument, question.title);
+  if (!given) return undefined;
+  await connectNow(services, given);
+  if (given.isEmpty() || given.path === '/')
+    return pickPath(devices, { ...question, start: given.withNewPath('') });
+  const info = await unlessMissing(devices.info(given));
+  const isFolder = info !== undefined && followed(info).type === 'directory';
+  if (info && isFolder === (question.wants === 'folder')) return given;
+  return pickPath(devices, { ...question, start: isFolder ? given : given.parentDir() });
+}
+
+/** VS Code lower-cases an authority when it stores it. Where that names another device, `qtc:` keeps the case. */
+async function lastingUri({ devices, uris }: Services, path: FilePath): Promise<vscode.Uri> {
+  const uri = uris.toUri(path);
+  const stored = uris.toPath(vscode.Uri.parse(uri.toString()));
+  return (await devices.deviceOf(stored)) === (await devices.deviceOf(path)) ? uri : qtcUri(path);
+}

@@ -1,0 +1,66 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../engines/file-error';
+import { FilePath } from '../../path/file-path';
+import { pickDevice } from '../prompts/device-picker';
+import type { Services } from '../services';
+import { qtcUri } from '../uris';
+
+/** An item of a tree view. */
+export interface HasUri {
+  readonly uri: vscode.Uri;
+}
+
+/** The file that an argument names: a Uri, a tree item, a FilePath, or the text of a URL. */
+export function uriIn(argument: unknown): vscode.Uri | undefined {
+  if (argument instanceof vscode.Uri) return argument;
+  if (argument instanceof FilePath) return qtcUri(argument);
+  if (typeof argument === 'string' && /^[a-z][\w+.-]+:\//i.test(argument)) return vscode.Uri.parse(argument);
+  const uri = (argument as Partial<HasUri> | null | undefined)?.uri;
+  return uri instanceof vscode.Uri ? uri : undefined;
+}
+
+/** The file in the active tab, which need not be text. */
+export function activeUri(): vscode.Uri | undefined {
+  return (
+    uriIn(vscode.window.tabGroups.activeTabGroup.activeTab?.input) ??
+    vscode.window.activeTextEditor?.document.uri
+  );
+}
+
+/** What a command on files acts on: `(uri, selectedUris)` as menus pass them, or else the active editor's file. */
+export function selectedUris([clicked, selection]: readonly unknown[]): vscode.Uri[] {
+  const selected = Array.isArray(selection) ? selection.flatMap((item) => uriIn(item) ?? []) : [];
+  if (selected.length > 0) return selected;
+  const uri = uriIn(clicked) ?? activeUri();
+  if (!uri) throw new FileError('invalid', 'Open a file first, or choose this command from the menu of one');
+  return [uri];
+}
+
+/** The path in the argument, or else a device that the user picks. */
+export async function givenOrPickedDevice(
+  services: Services,
+  argument: unknown,
+  title: string,
+): Promise<FilePath | undefined> {
+  const uri = uriIn(argument);
+  const path = uri ? services.uris.toPath(uri) : await pickDevice(services, title);
+  // Typed text gets the checks that a URI gets.
+  if (path) services.uris.toPath(qtcUri(path));
+  return path;
+}
+
+/** Connects because the user asked, so an earlier refusal or cancelled login does not stand in the way. */
+export function connectNow({ devices }: Services, path: FilePath): Thenable<void> {
+  return devices.at('connect to', path.withNewPath(''), async ({ device }) => {
+    if (device.link.state === 'connected') return;
+    device.link.resume();
+    const options = { location: vscode.ProgressLocation.Notification, cancellable: true };
+    await vscode.window.withProgress(
+      { ...options, title: `Connecting to ${device.name}` },
+      (_progress, token) => {
+        token.onCancellationRequested(() => device.link.disconnect());
+        return device.session();
+      },
+    );
+  });
+}

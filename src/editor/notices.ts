@@ -1,0 +1,55 @@
+import * as vscode from 'vscode';
+import type { Devices } from '../devices/devices';
+import { FileError } from '../engines/file-error';
+import { ignore } from '../engines/promises';
+import { withoutLinks } from './plain-text';
+
+/** How long a failure that the user did not ask about is not shown again. */
+const quietMs = 30_000;
+
+/** Tells the user of failures. VS Code swallows many: it shows a folder that it cannot list as empty. */
+export class Notices {
+  private readonly shownAt = new Map<string, number>();
+
+  constructor(
+    private readonly devices: Devices,
+    private readonly log: vscode.LogOutputChannel,
+  ) {}
+
+  /** For what the user has just asked for. Cancelling is no failure. */
+  async show(failure: unknown): Promise<void> {
+    const error = FileError.from(failure);
+    if (error.reason === 'cancelled') return;
+    this.log.error(error.message);
+    this.shownAt.set(keyOf(error), Date.now());
+    const canReconnect = error.reason === 'unreachable' && error.path;
+    const choices = canReconnect ? ['Reconnect', 'Show Log'] : ['Show Log'];
+    const choice = await vscode.window.showErrorMessage(withoutLinks(error.message), ...choices);
+    if (choice === 'Show Log') this.log.show();
+    if (choice === 'Reconnect' && error.path) {
+      await vscode.commands.executeCommand('devicefs.connect', error.path).then(ignore, ignore);
+    }
+  }
+
+  /** For what VS Code asked for, often dozens of times over. One cause is shown once. */
+  showOnce(error: FileError): void {
+    if (Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) > quietMs) void this.show(error);
+  }
+
+  /** The explorer keeps its empty folders until it is told that the device is back. */
+  refreshExplorerOnRecovery(): vscode.Disposable {
+    return this.devices.onDidChangeState(({ link, name }) => {
+      if (link.state !== 'connected') return;
+      const reported = [...this.shownAt.keys()].filter((key) =>
+        key.toLowerCase().startsWith(`${name.toLowerCase()} `),
+      );
+      for (const key of reported) this.shownAt.delete(key);
+      if (reported.length > 0)
+        void vscode.commands.executeCommand('workbench.files.action.refreshFilesExplorer');
+    });
+  }
+}
+
+function keyOf({ path, reason, explanation, message }: FileError): string {
+  return path ? `${path.scheme}://${path.host} ${reason === 'permission' ? message : explanation}` : message;
+}

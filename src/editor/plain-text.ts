@@ -1,0 +1,13 @@
+// Names and messages come from devices, and VS Code finds markup in most of the text that it shows.
+
+const zeroWidthSpace = '\u200b';
+
+/** For notifications and prompts, where `[text](command:...)` would become a link that runs a command. */
+export function withoutLinks(text: string): string {
+  return text.replace(/\]\((?=https?:|command:|file:)/gi, `]${zeroWidthSpace}(`);
+}
+
+/** For lists and the status bar, where `$(name)` would become an icon and a line break would hide the rest. */
+export function asLabel(text: string): string {
+  return text.replace(/\$\((?=[\w-]+(~\w+)?\))/g, '\\$(').replace(/\r?\n/g, '⏎');
+}

@@ -1,0 +1,82 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../engines/file-error';
+import type { FilePath } from '../../path/file-path';
+import { registerCommand } from '../commands/register';
+import { givenOrPickedDevice } from '../commands/targets';
+import { withoutLinks } from '../plain-text';
+import type { Services } from '../services';
+
+/** Stored in global state as `{ ['scheme://host']: boolean }`. */
+const storageKey = 'trustedDevices';
+/** The files through which a folder sets up the editor, and can have it run programs. */
+const configurationFiles =
+  /\/(\.vscode\/.+|\.claude\/settings[^/]*\.json|\.github\/hooks\/.+|\.mcp\.json)$/is;
+
+/**
+ * VS Code trusts every folder on a custom scheme, so a device could set it up to run programs on this computer.
+ * Until the user trusts the device, those files are refused. They are not hidden: what seems missing gets overwritten.
+ */
+export class DeviceTrust {
+  private readonly asked = new Set<string>();
+  private readonly withheld = new Map<string, Map<string, FilePath>>();
+
+  constructor(private readonly services: Services) {}
+
+  start(): vscode.Disposable {
+    return registerCommand(this.services, 'manageTrust', async (argument) => {
+      const path = await givenOrPickedDevice(this.services, argument, 'Trust or Distrust Device');
+      if (path) await this.ask(await this.nameOf(path), true);
+    });
+  }
+
+  async withholds(path: FilePath): Promise<boolean> {
+    return (
+      path.needsDevice() &&
+      configurationFiles.test(path.path) &&
+      this.answers[await this.nameOf(path)] !== true
+    );
+  }
+
+  /** For a withheld file that turned out to exist. Asks, without waiting, if the user has never answered. */
+  async refusal(path: FilePath): Promise<FileError> {
+    const device = await this.nameOf(path);
+    this.withheld.set(
+      device,
+      (this.withheld.get(device) ?? new Map<string, FilePath>()).set(path.toString(), path),
+    );
+    if (!(device in this.answers) && !this.asked.has(device)) void this.ask(device, false);
+    return new FileError(
+      'permission',
+      'It configures the editor, and the device is not trusted. Run "Device FS: Trust or Distrust Device"',
+    );
+  }
+
+  private async ask(device: string, modal: boolean): Promise<void> {
+    this.asked.add(device);
+    const message = withoutLinks(
+      `Do you trust ${device}? Its .vscode settings and tasks can run programs on this computer, and are not used until you do.`,
+    );
+    const choice = await vscode.window.showWarningMessage(message, { modal }, 'Trust', "Don't Trust");
+    if (choice === undefined) return;
+    await this.services.context.globalState.update(storageKey, {
+      ...this.answers,
+      [device]: choice === 'Trust',
+    });
+    const folders = (vscode.workspace.workspaceFolders ?? []).filter(({ uri }) =>
+      this.services.uris.isOurs(uri),
+    );
+    const paths = [
+      ...(this.withheld.get(device)?.values() ?? []),
+      ...folders.map(({ uri }) => this.services.uris.toPath(uri).pathAppended('.vscode/settings.json')),
+    ];
+    this.services.devices.announce(...paths.map((path) => ({ type: 'changed' as const, path })));
+  }
+
+  private get answers(): Record<string, boolean> {
+    return this.services.context.globalState.get(storageKey, {});
+  }
+
+  private async nameOf(path: FilePath): Promise<string> {
+    return (await this.services.devices.deviceOf(path)).name;
+  }
+}

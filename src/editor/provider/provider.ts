@@ -1,0 +1,190 @@
+import * as vscode from 'vscode';
+import type { FileChange } from '../../devices/devices';
+import { failedWith, FileError, unlessRefused, type Operation } from '../../engines/file-error';
+import { copy } from '../../files/copy/copy';
+import { move } from '../../files/copy/move';
+import { createFolder } from '../../files/folders';
+import { readFile } from '../../files/read';
+import { remove } from '../../files/remove';
+import type { FilePath } from '../../path/file-path';
+import type { Services } from '../services';
+import { BlindSpots } from './blind-spots';
+import { DeviceTrust } from './device-trust';
+import { EditorSaves } from './editor-saves';
+import { documentOf, EditorVersions } from './editor-versions';
+import { toFileSystemError } from './errors';
+import { fileStatOf, fileTypeOf } from './file-stats';
+import { isVirtual, QtcTree } from './qtc-tree';
+
+const changeTypes = {
+  created: vscode.FileChangeType.Created,
+  changed: vscode.FileChangeType.Changed,
+  deleted: vscode.FileChangeType.Deleted,
+};
+
+/** Serves `ssh:`, `docker:` and `qtc:`: turns each Uri into a FilePath, and hands the work to `files/`. */
+export class DeviceFileSystem implements vscode.FileSystemProvider {
+  private readonly changes = new vscode.EventEmitter<vscode.FileChangeEvent[]>();
+  private readonly blindSpots = new BlindSpots();
+  private readonly tree: QtcTree;
+  private readonly trust: DeviceTrust;
+  private readonly versions: EditorVersions;
+  private readonly saves: EditorSaves;
+
+  readonly onDidChangeFile = this.changes.event;
+
+  constructor(private readonly services: Services) {
+    this.tree = new QtcTree(services);
+    this.trust = new DeviceTrust(services);
+    this.versions = new EditorVersions(services.context.workspaceState);
+    this.saves = new EditorSaves(services, this.versions);
+  }
+
+  start(): vscode.Disposable[] {
+    const announcing = this.services.devices.onDidChangeFiles((changes) => this.announce(changes));
+    return [this.changes, announcing, this.trust.start(), this.saves.start(), ...this.versions.start()];
+  }
+
+  stat(uri: vscode.Uri): Promise<vscode.FileStat> {
+    return this.serve('look up', uri, async (path) => {
+      let stat: vscode.FileStat | undefined;
+      try {
+        stat = (await this.tree.stat(uri)) ?? fileStatOf(await this.services.devices.info(path));
+        this.blindSpots.statEnded(uri, true);
+        return stat;
+      } catch (error) {
+        this.blindSpots.statEnded(uri, isAbsence(error));
+        throw error;
+      } finally {
+        this.versions.didStat(uri, stat);
+      }
+    });
+  }
+
+  readDirectory(uri: vscode.Uri): Promise<[string, vscode.FileType][]> {
+    return this.serve('list', uri, async (path) => {
+      try {
+        const virtual = await this.tree.list(uri);
+        if (virtual) return virtual;
+        const entries = await this.services.devices.entryList(path);
+        const listed = entries.map((entry): [string, vscode.FileType] => [entry.name, fileTypeOf(entry)]);
+        return [...listed, ...this.tree.extraEntries(uri)];
+      } catch (error) {
+        if (isAbsence(error)) throw error;
+        this.blindSpots.listingFailed(uri);
+        this.services.notices.showOnce(FileError.from(error));
+        throw error;
+      }
+    });
+  }
+
+  readFile(uri: vscode.Uri): Promise<Uint8Array> {
+    return this.serve('read', uri, async (path) => {
+      if (isVirtual(uri)) throw new FileError('isADirectory');
+      this.blindSpots.noteActivity();
+      const content = await readFile(this.services.devices, path);
+      if (await this.trust.withholds(path)) throw await this.trust.refusal(path);
+      this.versions.didRead(uri, content);
+      // VS Code copies with slice(), which on a Buffer would share the memory.
+      return new Uint8Array(content.data.buffer, content.data.byteOffset, content.data.length);
+    });
+  }
+
+  writeFile(
+    uri: vscode.Uri,
+    data: Uint8Array,
+    options: { create: boolean; overwrite: boolean },
+  ): Promise<void> {
+    return this.serveChange('save', uri, async (path) => {
+      const isWithheld = await this.trust.withholds(path);
+      // New File writes nothing over a name that it believes to be free.
+      const isBlindNewFile = data.length === 0 && this.blindSpots.isUnseen(uri) && !documentOf(uri);
+      const overwrite = options.overwrite && !isWithheld && !isBlindNewFile;
+      try {
+        await this.saves.save(uri, path, data, { create: options.create, overwrite });
+      } catch (error) {
+        throw isWithheld && failedWith(error, 'exists') ? await this.trust.refusal(path) : error;
+      }
+    });
+  }
+
+  createDirectory(uri: vscode.Uri): Promise<void> {
+    return this.serveChange('create', uri, (path) => createFolder(this.services.devices, path));
+  }
+
+  delete(uri: vscode.Uri, { recursive }: { recursive: boolean }): Promise<void> {
+    return this.serveChange('delete', uri, async (path) => {
+      const { devices } = this.services;
+      const doubt = recursive && this.blindSpots.takeDoubt(uri);
+      if (!doubt) return remove(devices, path, { recursive });
+      // A folder with nothing in it has nothing to lose.
+      if (!(await unlessRefused(remove(devices, path, { recursive: false }).then(() => true)))) throw doubt;
+    });
+  }
+
+  rename(from: vscode.Uri, to: vscode.Uri, { overwrite }: { overwrite: boolean }): Promise<void> {
+    return this.serveChange('move', from, (source) =>
+      this.serveChange('move', to, (destination) =>
+        move(this.services.devices, source, destination, { overwrite }),
+      ),
+    );
+  }
+
+  copy(from: vscode.Uri, to: vscode.Uri, { overwrite }: { overwrite: boolean }): Promise<void> {
+    return this.serveChange('copy', from, (source) =>
+      this.serveChange('copy to', to, (destination) =>
+        copy(this.services.devices, source, destination, { overwrite }),
+      ),
+    );
+  }
+
+  watch(): vscode.Disposable {
+    return new vscode.Disposable(() => undefined);
+  }
+
+  private serveChange<T>(
+    operation: Operation,
+    uri: vscode.Uri,
+    job: (path: FilePath) => Promise<T>,
+  ): Promise<T> {
+    return this.serve(operation, uri, async (path) => {
+      if (isVirtual(uri)) throw new FileError('readOnly', 'The list of devices cannot be changed');
+      return job(path);
+    });
+  }
+
+  /** The one place where a failure becomes one of VS Code's. */
+  private async serve<T>(
+    operation: Operation,
+    uri: vscode.Uri,
+    job: (path: FilePath) => Promise<T>,
+  ): Promise<T> {
+    const { uris, log, notices } = this.services;
+    let path: FilePath | undefined;
+    try {
+      path = uris.toPath(uri);
+      log.trace(`${operation} ${path.toString()}`);
+      await this.tree.requireKnown(uri);
+      return await job(path);
+    } catch (failure) {
+      if (failure instanceof vscode.FileSystemError) throw failure;
+      const error = path ? FileError.from(failure).during(operation, path) : FileError.from(failure);
+      if (error.reason === 'unreachable') notices.showOnce(error);
+      else if (!isAbsence(error)) log.warn(error.message);
+      throw toFileSystemError(error);
+    }
+  }
+
+  private announce(changes: readonly FileChange[]): void {
+    const { uris } = this.services;
+    this.changes.fire(
+      changes.flatMap(({ type, path }) =>
+        uris.allUris(path).map((uri) => ({ type: changeTypes[type], uri })),
+      ),
+    );
+  }
+}
+
+function isAbsence(error: unknown): boolean {
+  return failedWith(error, 'notFound', 'notADirectory');
+}

@@ -1,0 +1,74 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../engines/file-error';
+import { FilePath } from '../../path/file-path';
+import type { Services } from '../services';
+import { devicesFolder, qtcScheme, qtcUri } from '../uris';
+
+type Listing = [string, vscode.FileType][];
+
+const folderStat: vscode.FileStat = { type: vscode.FileType.Directory, size: 0, mtime: 0, ctime: 0 };
+
+/** The top of the `qtc:` tree: the folders that list the schemes and their devices, without connecting. */
+export class QtcTree {
+  constructor(private readonly services: Pick<Services, 'devices' | 'catalog'>) {}
+
+  /** Undefined for a URI that names a real file. */
+  async stat(uri: vscode.Uri): Promise<vscode.FileStat | undefined> {
+    const [scheme, host, ...inside] = namesBelowTop(uri) ?? [];
+    if (!isVirtual(uri) && (host === undefined || inside.length > 0)) return undefined;
+    await this.requireKnown(uri);
+    if (scheme === undefined || host === undefined)
+      return { ...folderStat, permissions: vscode.FilePermission.Readonly };
+    // VS Code stats every entry of a listing when it likes, and that must not dial every device.
+    const device = await this.services.devices.deviceOf(FilePath.fromUrl(uri));
+    return device.link.state === 'connected' ? undefined : folderStat;
+  }
+
+  /** Undefined for a URI that names a real folder. */
+  async list(uri: vscode.Uri): Promise<Listing | undefined> {
+    if (!isVirtual(uri)) return undefined;
+    await this.requireKnown(uri);
+    const [scheme] = namesBelowTop(uri) ?? [];
+    if (scheme === undefined) return this.services.devices.schemes.map(asFolder);
+    const { devices, problem } = await this.services.catalog.list(scheme);
+    if (problem && devices.length === 0) throw problem.during('list', FilePath.fromParts('', '', uri.path));
+    return devices.map(({ host }) =>
+      asFolder(qtcUri(FilePath.fromParts(scheme, host, '')).path.split('/')[3] ?? ''),
+    );
+  }
+
+  /** What the tree adds to a real folder. */
+  extraEntries(uri: vscode.Uri): Listing {
+    return uri.scheme === qtcScheme && uri.path === '/' ? [asFolder(devicesFolder.slice(1))] : [];
+  }
+
+  /** VS Code probes names such as `AGENTS.md` in every folder, and here each would be a host to dial. */
+  async requireKnown(uri: vscode.Uri): Promise<void> {
+    const [scheme, host] = namesBelowTop(uri) ?? [];
+    if (scheme === undefined) return;
+    const { devices, catalog } = this.services;
+    const isScheme = devices.schemes.includes(scheme);
+    if (isScheme && (host === undefined || (await catalog.knows(scheme, FilePath.fromUrl(uri).host)))) return;
+    throw new FileError(
+      'notFound',
+      isScheme ? `No ${scheme} device is known as "${host}"` : `No scheme is known as "${scheme}"`,
+    );
+  }
+}
+
+/** Whether it is the folder of the schemes, or the folder of one scheme's devices. */
+export function isVirtual(uri: vscode.Uri): boolean {
+  return (namesBelowTop(uri)?.length ?? Infinity) < 2;
+}
+
+function namesBelowTop({ scheme, path }: vscode.Uri): string[] | undefined {
+  const [top, ...names] = path
+    .replace(/^\/[a-z]:/i, '')
+    .split('/')
+    .filter(Boolean);
+  return scheme === qtcScheme && `/${top}` === devicesFolder ? names : undefined;
+}
+
+function asFolder(name: string): Listing[number] {
+  return [name, vscode.FileType.Directory];
+}

@@ -1,0 +1,35 @@
+import * as vscode from 'vscode';
+import type { Limits } from '../devices/handler';
+import type { TransportSettings } from '../transports/transport';
+
+export function configuration(): vscode.WorkspaceConfiguration {
+  return vscode.workspace.getConfiguration('devicefs');
+}
+
+export function limits(): Limits {
+  return {
+    timeoutMs: Math.min(positive('timeout') * 1000, 2 ** 31 - 1),
+    maxFileBytes: Math.floor(positive('maxFileSizeMB') * 1024 * 1024),
+  };
+}
+
+export function transportSettings(): TransportSettings {
+  const client = text('ssh.client');
+  return {
+    sshConfigFile: text('ssh.configFile'),
+    sshClient: client === 'builtin' || client === 'system' ? client : 'auto',
+    sshProgram: text('ssh.path') ?? 'ssh',
+    timeoutMs: limits().timeoutMs,
+  };
+}
+
+/** Settings are typed by hand, so a value that makes no sense gives way to the default. */
+function positive(name: string): number {
+  const value = Number(configuration().get(name));
+  return value > 0 ? value : Number(configuration().inspect(name)?.defaultValue);
+}
+
+export function text(name: string): string | undefined {
+  const value = configuration().get(name);
+  return typeof value === 'string' ? value.trim() || undefined : undefined;
+}

@@ -1,0 +1,56 @@
+import * as vscode from 'vscode';
+import { FileError } from '../engines/file-error';
+import { FilePath } from '../path/file-path';
+
+export const qtcScheme = 'qtc';
+export const devicesFolder = '/__qtc_devices__';
+/** The schemes that can name a device's file directly. Every device can also be reached through `qtc:`. */
+export const directSchemes: readonly string[] = ['ssh', 'docker'];
+
+/** Converts between VS Code's names for files and ours. */
+export class Uris {
+  /** The direct schemes that are ours in this window. Another extension may have been first. */
+  readonly owned = new Set<string>();
+
+  /** Whether the provider serves it. */
+  isOurs(uri: vscode.Uri): boolean {
+    return uri.scheme === qtcScheme || this.owned.has(uri.scheme);
+  }
+
+  /** Takes our schemes and `file:`. */
+  toPath(uri: vscode.Uri): FilePath {
+    const path = FilePath.fromUrl(uri);
+    // Workspace files and recent lists would store it, and every message would print it.
+    if (path.scheme === 'ssh' && /:.*@/s.test(path.host)) {
+      throw new FileError(
+        'invalid',
+        'A password inside an address is refused. Leave it out, and you will be asked',
+      );
+    }
+    const name = path.needsDevice() && path.isEmpty() ? path.withNewPath('/') : path;
+    return /(^|\/)\.\.?(\/|$)|.\/(\/|$)/.test(name.path) ? name.cleanPath() : name;
+  }
+
+  /** In the scheme of `like` where that can name the path, so that VS Code sees both as one tree. */
+  toUri(path: FilePath, like?: vscode.Uri): vscode.Uri {
+    if (like?.scheme === qtcScheme) return qtcUri(path);
+    return path.isLocal() ? vscode.Uri.file(path.path) : (this.directUri(path) ?? qtcUri(path));
+  }
+
+  /** Every name under which VS Code may know the file. */
+  allUris(path: FilePath): vscode.Uri[] {
+    const direct = this.directUri(path);
+    return direct ? [direct, qtcUri(path)] : [qtcUri(path)];
+  }
+
+  private directUri(path: FilePath): vscode.Uri | undefined {
+    if (!this.owned.has(path.scheme) || !path.startsWith('/') || path.host.includes('/')) return undefined;
+    return vscode.Uri.from({ scheme: path.scheme, authority: path.host, path: path.path });
+  }
+}
+
+export function qtcUri(path: FilePath): vscode.Uri {
+  // On Windows the form starts with a drive, which the tree of devices does not have.
+  const form = path.needsDevice() ? path.toFSPathString().replace(/^[a-z]:/i, '') : path.toFSPathString();
+  return vscode.Uri.from({ scheme: qtcScheme, path: form.startsWith('/') ? form : `/${form}` });
+}

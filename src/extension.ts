@@ -1,0 +1,59 @@
+import * as vscode from 'vscode';
+import { Catalog } from './devices/catalog';
+import { Devices } from './devices/devices';
+import { transportHandler } from './devices/transport-handler';
+import { registerOpenCommands } from './editor/commands/open';
+import { Notices } from './editor/notices';
+import { withoutLinks } from './editor/plain-text';
+import { EditorPrompter } from './editor/prompts/prompter';
+import { DeviceFileSystem } from './editor/provider/provider';
+import { registerSchemes } from './editor/provider/schemes';
+import { RecentDevices } from './editor/recent-devices';
+import type { Services } from './editor/services';
+import { limits, transportSettings } from './editor/settings';
+import { Uris } from './editor/uris';
+import { DockerTransport } from './transports/docker/docker-transport';
+import { SshTransport } from './transports/ssh/ssh-transport';
+
+let running: Services | undefined;
+
+export function activate(context: vscode.ExtensionContext): void {
+  const services = (running = createServices(context));
+  const { devices, ssh, docker } = services;
+  const provider = new DeviceFileSystem(services);
+  context.subscriptions.push(
+    devices.register(transportHandler(ssh, devices.context)),
+    devices.register(transportHandler(docker, devices.context)),
+    services.notices.refreshExplorerOnRecovery(),
+    ...new RecentDevices(services).start(),
+    ...provider.start(),
+    ...registerSchemes(services, provider),
+    ...registerOpenCommands(services),
+  );
+}
+
+/** VS Code waits for this, which gives Docker the time to remove what we made there. */
+export async function deactivate(): Promise<void> {
+  running?.devices.dispose();
+  await running?.docker.dispose();
+}
+
+function createServices(context: vscode.ExtensionContext): Services {
+  const log = vscode.window.createOutputChannel('Device FS', { log: true });
+  const prompter = new EditorPrompter();
+  const transportContext = { log, prompter, secrets: context.secrets, settings: transportSettings };
+  const ssh = new SshTransport(transportContext);
+  const docker = new DockerTransport(transportContext, ssh);
+  const devices = new Devices({
+    log,
+    prompter,
+    limits,
+    recoveryFolder: vscode.Uri.joinPath(context.globalStorageUri, 'recovery').fsPath,
+    warn(message) {
+      log.warn(message);
+      void vscode.window.showWarningMessage(withoutLinks(message));
+    },
+  });
+  const notices = new Notices(devices, log);
+  return { context, log, devices, notices, ssh, docker, catalog: new Catalog(devices), uris: new Uris() };
+}
