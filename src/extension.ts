@@ -2,6 +2,7 @@ import * as vscode from 'vscode';
 import { Catalog } from './devices/catalog';
 import { Devices } from './devices/devices';
 import { transportHandler } from './devices/transport-handler';
+import { BuiltInCopy } from './editor/commands/built-in-copy';
 import { registerOpenCommands } from './editor/commands/open';
 import { Notices } from './editor/notices';
 import { withoutLinks } from './editor/plain-text';
@@ -29,6 +30,7 @@ export function activate(context: vscode.ExtensionContext): void {
     ...provider.start(),
     ...registerSchemes(services, provider),
     ...registerOpenCommands(services),
+    new BuiltInCopy(services),
   );
 }
 

@@ -163,11 +163,11 @@ export type ConnectionFailure =
   | 'invalid'
   /** No route, no listener, no such container or no daemon: worth trying again later. */
   | 'unreachable'
-  /** The host key is changed, revoked or was not accepted. */
+  /** The host key is changed or revoked, or the configuration forbids an unknown one. */
   | 'hostKey'
   /** The device accepted none of the credentials. */
   | 'login'
-  /** The user dismissed a prompt or disconnected. */
+  /** The user dismissed a prompt, declined a host key or disconnected. */
   | 'cancelled'
   /** The device is reached but will not start that stream. */
   | 'refused'

@@ -35,7 +35,9 @@ export class EditorWindow {
   ) {}
 
   async waitUntilLoaded(): Promise<void> {
-    await this.page.locator('.explorer-viewlet .pane').first().waitFor({ timeout: 120_000 });
+    // An empty window starts with its side bar closed. The ports item comes with the extension host.
+    const sign = this.profile.workspaceFile ? '.explorer-viewlet .pane' : '[id="status.forwardedPorts"]';
+    await this.page.locator(sign).first().waitFor({ timeout: 60_000 });
   }
 
   async runCommand(title: string): Promise<void> {

@@ -1,14 +1,13 @@
-import { execFile } from 'node:child_process';
 import { constants } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { promisify } from 'node:util';
 import { decodeName, encodeName } from '../../path/name-bytes';
 import { joinPath } from '../device-paths';
 import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { FileError, unless, unlessMissing, unlessRefused } from '../file-error';
 import type { Entry, FileInfo } from '../file-info';
+import { copyAttributes } from './copy-attributes';
 import { LocalHandle } from './local-handle';
 import { infoFromStats, native } from './node-fs';
 
@@ -121,23 +120,4 @@ export class LocalEngine implements FileEngine {
 
 function nameFromDisk(bytes: Buffer): string {
   return isWindows ? decodeName(bytes).replaceAll('\\', '/') : decodeName(bytes);
-}
-
-/** Node cannot see ACLs or extended attributes, and GNU cp can. Without GNU cp there are none to be seen. */
-async function copyAttributes(from: string, to: string): Promise<void> {
-  // Descriptors stand in for the names, which a command line could only carry as UTF-8.
-  const opened: fs.FileHandle[] = [];
-  try {
-    for (const path of [from, to]) opened.push(await native(fs.open(encodeName(path))));
-    const names = opened.map(({ fd }) => `/proc/${process.pid}/fd/${fd}`);
-    const environment = { ...process.env, LC_ALL: 'C' };
-    await promisify(execFile)('cp', ['--attributes-only', '--preserve=mode,xattr', ...names], {
-      env: environment,
-    });
-  } catch (error) {
-    const hasNoGnuCp = /ENOENT|unrecognized option|without xattr support/.test(String(error));
-    if (!hasNoGnuCp) throw FileError.from(error);
-  } finally {
-    await Promise.all(opened.map((file) => file.close()));
-  }
 }

@@ -42,13 +42,13 @@ export const rename = script(
   if exists "$2"; then
     [ -n "$3" ] || fail 'File exists'
     [ -L "$2" ] || [ ! -d "$2" ] || fail 'Is a directory'
-    [ ! -d "$2" ] || has mvexact || fail 'Operation not supported'
+    [ ! -d "$2" ] || fail 'Operation not supported'
   fi
   if [ "\${1%/*}" != "\${2%/*}" ]; then
     must_be_outside "$1" "$2"
     [ "$(volume_of "\${1%/*}" 2>/dev/null)" = "$(volume_of "\${2%/*}" 2>/dev/null)" ] || fail 'Cross-device link'
   fi
-  if has mvexact; then mv -f -T "$1" "$2"; else mv -f "$1" "$2"; fi`,
+  mv -f "$1" "$2"`,
 );
 
 export const makeLink = script(

@@ -162,5 +162,8 @@ export const readLink = script(
   `if [ ! -L "$1" ]; then ls -d "$1" >/dev/null && fail 'Invalid argument'; exit 1; fi
   if has readlink; then readlink "$1"; return; fi
   line=$(ls -ld "$1") || exit
-  printf '%s\\n' "\${line#*"$1" -> }"`,
+  text=\${line#*"$1" -> }
+  # ls prints a question mark for what it takes to be unprintable.
+  case $text in "$line" | *'?'*) fail 'Without readlink, an unusual link cannot be read' ;; esac
+  printf '%s\\n' "$text"`,
 );

@@ -23,8 +23,8 @@ const optional = [
  *   stat        stat -c                  fullblock   dd iflag=fullblock
  *   head        head -c                  fsync       dd conv=fsync
  *   xargs       xargs -0                 syncfile    sync FILE
- *   fulltime    ls --full-time           mvexact     mv -T
- *   lstime      ls -e                    cpattrs     cp --attributes-only
+ *   fulltime    ls --full-time           cpattrs     cp --attributes-only
+ *   lstime      ls -e
  */
 export const probe = String.raw`
   TOOLS=
@@ -39,7 +39,6 @@ export const probe = String.raw`
     head -c 1 /dev/null && found head
     xargs -0 -r true && found xargs
     case $(sync --help 2>&1) in *FILE*) found syncfile ;; esac
-    case $(mv --help 2>&1) in *-T*) found mvexact ;; esac
     case $(cp --help 2>&1) in *--attributes-only*) found cpattrs ;; esac
     ids=$(id -u && id -G)
   } >/dev/null 2>&1 </dev/null

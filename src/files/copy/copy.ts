@@ -1,12 +1,13 @@
 import type { Devices, Site } from '../../devices/devices';
-import { nameOf, siblingOf } from '../../engines/device-paths';
+import { isAtOrBelow, nameOf, siblingOf } from '../../engines/device-paths';
 import { FileError, intoItselfError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
 import { ignore } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
+import { canonicalEntry } from '../links';
 import { discard } from '../remove';
 import { temporaryName } from '../temporary-names';
 import { putInPlace } from './put-in-place';
-import { everyEntry, survey } from './survey';
+import { survey } from './survey';
 import { TreeCopier, type CopyControl } from './tree-copier';
 
 export interface CopyOptions extends CopyControl {
@@ -75,6 +76,7 @@ async function copyThroughHere(
   const [tree, existing] = await Promise.all([
     survey(source.engine, source.path, options.signal).catch(blameSource),
     unless(site.engine.info(site.path), 'notFound'),
+    source.device === site.device && refuseCopyIntoItself(site, source.path),
   ]);
   if (existing && !options.overwrite) throw new FileError('exists');
   const ends = {
@@ -88,22 +90,19 @@ async function copyThroughHere(
     temporary,
   );
 
-  // Links, or two names for one machine, can hide that the two paths overlap. Our temporary name shows it.
-  const isSeenIn = async (folder: string): Promise<boolean> =>
-    (await unlessRefused(source.engine.info(`${folder}/${nameOf(temporary)}`))) !== undefined;
-  const parentName = nameOf(siblingOf(site.path, '').slice(0, -1));
-  const suspects = [...everyEntry(tree)].filter(
-    ({ path, info }) => info.type === 'directory' && (path === tree.path || nameOf(path) === parentName),
-  );
-  if ((await Promise.all(suspects.map(({ path }) => isSeenIn(path)))).includes(true)) throw intoItselfError();
-  if (
-    existing &&
-    nameOf(source.path) === nameOf(site.path) &&
-    (await isSeenIn(siblingOf(source.path, '.')))
-  ) {
-    throw new FileError('invalid', 'The two paths are the same file');
+  // Links, or two names for one machine, can hide that both paths are one file. Our temporary name shows it.
+  if (existing && nameOf(source.path).toLowerCase() === nameOf(site.path).toLowerCase()) {
+    const isOneFolder = await unlessRefused(source.engine.info(siblingOf(source.path, nameOf(temporary))));
+    if (isOneFolder) throw new FileError('invalid', 'The two paths are the same file');
   }
   await putInPlace(site, temporary, options.overwrite);
+}
+
+async function refuseCopyIntoItself({ engine, path }: Site, from: string): Promise<void> {
+  const [outer, inner] = await Promise.all(
+    [from, path].map((one) => unlessRefused(canonicalEntry(engine, one))),
+  );
+  if (outer && inner && outer !== inner && isAtOrBelow(inner, outer)) throw intoItselfError();
 }
 
 /** A device's own copy does not say which end was missing. */

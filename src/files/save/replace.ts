@@ -103,7 +103,7 @@ async function stage(
     const info = await writeWhole(engine, temporary, { create: 'new', mode: 0o600 }, data, finish);
     if (info.mode !== old.mode || info.uid !== old.uid || info.gid !== old.gid) return undefined;
     if (!copyAttributes) return info;
-    await copyAttributes(path, temporary);
+    if (!(await unlessRefused(copyAttributes(path, temporary).then(() => true)))) return undefined;
     if (old.mode & 0o7000) await engine.setPermissions(temporary, old.mode);
     return info;
   } catch (error) {

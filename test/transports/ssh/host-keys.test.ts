@@ -52,7 +52,7 @@ describe('SSH host keys', () => {
       it('records nothing when the user declines', async () => {
         given(undefined);
         user.acceptsHostKey = async () => false;
-        await fails(user.connect(), 'hostKey');
+        await fails(user.connect(), 'cancelled');
         assert.ok(!existsSync(user.knownHosts));
       });
 

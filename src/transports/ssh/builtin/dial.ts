@@ -58,7 +58,10 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
     });
     const kill = (): void => void socket.destroy();
     const ended = new Promise((resolve) => socket.on('error', () => {}).once('close', resolve));
-    life.onEnd(kill);
+    // After a plain close the system goes on sending, and a write given up as lost could arrive much later.
+    life.onEnd(({ reason }) =>
+      reason === 'lost' && socket.readyState === 'open' ? socket.resetAndDestroy() : kill(),
+    );
     try {
       await life.race(once(socket, 'connect'), dialTimeoutMs(config, attempt));
       return { stream: new ProgramStream({ stdin: socket, stdout: socket, ended, kill }) };

@@ -53,7 +53,7 @@ export class Dialogue {
     await this.waitForUser(
       this.prompter.confirmHostKey(question, this.signal).then((isAccepted) => {
         if (!isAccepted)
-          throw new ConnectionError('hostKey', `The host key of ${question.host} was not accepted.`);
+          throw new ConnectionError('cancelled', `The host key of ${question.host} was not accepted.`);
         this.acceptedHostKeys.add(id);
       }),
     );

@@ -1,0 +1,33 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { open, type FileHandle } from 'node:fs/promises';
+import { text } from 'node:stream/consumers';
+import { encodeName } from '../../path/name-bytes';
+import { FileError, unless } from '../file-error';
+import { native } from './node-fs';
+
+/** Node cannot see ACLs or extended attributes, and GNU cp can. Without GNU cp there are none to be seen. */
+export async function copyAttributes(from: string, to: string): Promise<void> {
+  const files: FileHandle[] = [];
+  try {
+    for (const path of [from, to]) files.push(await native(open(encodeName(path))));
+    await unless(runCp(files), 'notFound');
+  } finally {
+    await Promise.all(files.map((file) => file.close()));
+  }
+}
+
+/** Descriptors stand in for the names, which a command line could only carry as UTF-8. */
+async function runCp(files: FileHandle[]): Promise<void> {
+  const cp = spawn(
+    'cp',
+    ['--attributes-only', '--preserve=mode,xattr', '/proc/self/fd/3', '/proc/self/fd/4'],
+    {
+      env: { ...process.env, LC_ALL: 'C' },
+      stdio: ['ignore', 'ignore', 'pipe', ...files.map(({ fd }) => fd)],
+    },
+  );
+  const [said] = await native(Promise.all([cp.stderr ? text(cp.stderr) : '', once(cp, 'close')]));
+  if (cp.exitCode !== 0 && !/unrecognized option|without xattr support/.test(said))
+    throw new FileError('failed', said.trim());
+}

@@ -1,0 +1,72 @@
+import assert from 'node:assert/strict';
+import { chownSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { createVSIX } from '@vscode/vsce';
+import { Cleanup } from '../rig/cleanup';
+import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { requireTools } from '../rig/needs';
+import { type SshDevice, startSshd } from '../rig/sshd';
+import { writeTree } from '../rig/tree';
+
+async function packageRival(): Promise<string> {
+  const folder = new Cleanup().temporaryFolder('rival');
+  const manifest = { name: 'rival', publisher: 'test', version: '1.0.0', engines: { vscode: '^1.105.0' } };
+  writeTree(folder, {
+    'package.json': JSON.stringify({
+      ...manifest,
+      main: 'main.js',
+      files: ['main.js'],
+      activationEvents: ['*'],
+    }),
+    'main.js': `const vscode = require('vscode');
+      exports.activate = () => {
+        vscode.workspace.registerFileSystemProvider('ssh', { onDidChangeFile: new vscode.EventEmitter().event });
+        vscode.window.setStatusBarMessage('rival is active');
+      };`,
+  });
+  const packagePath = join(folder, 'rival.vsix');
+  const unasked = {
+    dependencies: false,
+    allowStarActivation: true,
+    allowMissingRepository: true,
+    skipLicense: true,
+  };
+  await createVSIX({ cwd: folder, packagePath, ...unasked });
+  return packagePath;
+}
+
+describe('beside another extension that owns ssh', function () {
+  this.timeout(120_000);
+  let device: SshDevice;
+  let window: EditorWindow;
+
+  before(async function () {
+    this.timeout(600_000);
+    requireTools(this, 'sshd', 'chromium');
+    device = await startSshd();
+    writeTree(device.folder, { 'notes.txt': 'first ' });
+    chownSync(join(device.folder, 'notes.txt'), device.uid, device.gid);
+    window = await openEditorWindow({
+      sshConfig: device.configEntry('board'),
+      extensions: [await packageRival()],
+    });
+  });
+
+  after(() => window?.stop());
+
+  it('says so once, and works through qtc', async () => {
+    await window.page.getByText('rival is active').waitFor();
+    await window.runCommand('Add Device Folder to Workspace');
+    await window.notification('already handles ssh').waitFor();
+    await window.pick('board');
+    await window.quickPickItem('Add this folder').waitFor();
+    await window.screenshot('rival');
+    await window.answer(device.folder);
+    await window.page.waitForURL(/workspace=/);
+    await window.openFile('notes.txt');
+    await window.type('second');
+    await window.save();
+    assert.equal(readFileSync(join(device.folder, 'notes.txt'), 'utf8'), 'first second');
+    assert.equal(await window.notification('already handles ssh').count(), 0);
+  });
+});

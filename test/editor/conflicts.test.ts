@@ -1,0 +1,72 @@
+import assert from 'node:assert/strict';
+import { chmodSync, existsSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
+import * as vscode from 'vscode';
+import { devices } from './rig';
+import { append, deviceOfKind, failsWith, revertAndClose, scratchIn } from './support';
+
+const { fs } = vscode.workspace;
+
+for (const device of devices) {
+  describe(`a change made on ${device.name} behind an editor`, () => {
+    async function openThenChange() {
+      const t = scratchIn(device);
+      t.write('conf', 'port=1');
+      utimesSync(t.at('conf'), 1_700_000_000, 1_700_000_000);
+      const document = await vscode.workspace.openTextDocument(t.uri('conf'));
+      await append(document, ' mine');
+      writeFileSync(t.at('conf'), 'port=2');
+      utimesSync(t.at('conf'), 1_700_000_000, 1_700_000_000);
+      return { t, document };
+    }
+
+    it('is not overwritten, although size and time are the same and something else has read it', async () => {
+      const { t, document } = await openThenChange();
+      assert.equal(Buffer.from(await fs.readFile(t.uri('conf'))).toString(), 'port=2');
+      assert.equal(await document.save(), false);
+      assert.deepEqual([document.isDirty, readFileSync(t.at('conf'), 'utf8')], [true, 'port=2']);
+      await revertAndClose(document);
+    });
+
+    it('is no obstacle once the editor has been reverted to it', async () => {
+      const { t, document } = await openThenChange();
+      await vscode.window.showTextDocument(document);
+      await vscode.commands.executeCommand('workbench.action.files.revert');
+      await append(document, ' mine');
+      assert.ok(await document.save());
+      assert.equal(readFileSync(t.at('conf'), 'utf8'), 'port=2 mine');
+      await revertAndClose(document);
+    });
+  });
+}
+
+describe('guards against what VS Code would lose', () => {
+  const full = deviceOfKind('full');
+
+  it('keeps the source of a move between schemes when one of its folders could not be listed', async () => {
+    const t = scratchIn(full);
+    t.mkdir('tree');
+    t.mkdir('tree/sub');
+    t.write('tree/sub/only-copy', 'precious');
+    t.write('tree/other', 'other');
+    chmodSync(t.at('tree/sub'), 0o300);
+    const moving = Promise.resolve(fs.rename(t.uri('tree'), vscode.Uri.file(t.at('moved'))));
+    await assert.rejects(moving, /Listing .*sub failed.*Nothing was deleted/);
+    chmodSync(t.at('tree/sub'), 0o700);
+    assert.ok(existsSync(t.at('tree/sub/only-copy')) && existsSync(t.at('tree/other')));
+    await fs.delete(t.uri('tree'), { recursive: true });
+    assert.ok(!existsSync(t.at('tree')));
+  });
+
+  it('neither serves nor overwrites the editor configuration of a device that is not trusted', async () => {
+    const t = scratchIn(full);
+    t.mkdir('.vscode');
+    t.write('.vscode/tasks.json', '{"theirs":1}');
+    assert.match(
+      (await failsWith(fs.readFile(t.uri('.vscode/tasks.json')), 'NoPermissions')).message,
+      /not trusted/,
+    );
+    await failsWith(fs.writeFile(t.uri('.vscode/tasks.json'), Buffer.from('{}')), 'NoPermissions');
+    await failsWith(fs.readFile(t.uri('.vscode/settings.json')), 'FileNotFound');
+    assert.equal(readFileSync(t.at('.vscode/tasks.json'), 'utf8'), '{"theirs":1}');
+  });
+});

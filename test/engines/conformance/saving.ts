@@ -1,0 +1,145 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { chmodSync, chownSync, linkSync, readdirSync, readFileSync, rmSync, utimesSync } from 'node:fs';
+import type { SaveRules } from '../../../src/engines/extensions';
+import { saveFile } from '../../../src/files/save/save';
+import { versionOf } from '../../../src/files/save/versions';
+import { rejectsWith, treeOnDisk } from '../../rig/assertions';
+import { requireTools } from '../../rig/needs';
+import type { Fixture } from '../../rig/targets';
+
+export function saving(t: Fixture): void {
+  const save = (name: string, content: string | Buffer, rules: Partial<SaveRules> = {}) =>
+    t.asUser(() =>
+      saveFile(t.devices, t.path(name), Buffer.from(content), { create: true, overwrite: true, ...rules }),
+    );
+
+  it('saves every byte, at every size, and leaves nothing else', async () => {
+    for (const size of [0, 1, 65_536, 200_000, 4_500_000, 10]) {
+      const content = randomBytes(size);
+      const { info, created } = await save('file', content);
+      assert.ok(readFileSync(t.disk('file')).equals(content), `${size} bytes`);
+      assert.deepEqual([info.size, created, readdirSync(t.folder)], [size, size === 0, ['file']]);
+      assert.equal(Math.floor(info.modified / 1000), Math.floor(t.stat('file').mtimeMs / 1000));
+    }
+  });
+
+  it('honours create and overwrite, and the umask', async () => {
+    const files = { file: 'old', 'dir/': '', dangling: '-> nowhere', loop: '-> loop' };
+    t.make(files);
+    await rejectsWith(save('file', 'new', { overwrite: false }), 'exists');
+    await rejectsWith(save('dangling', 'new', { overwrite: false }), 'exists');
+    await rejectsWith(save('missing', 'new', { create: false }), 'notFound');
+    await rejectsWith(save('missing/file', 'new'), 'notFound');
+    await rejectsWith(save('file/below', 'new'), 'notADirectory');
+    await rejectsWith(save('dir', 'new'), 'isADirectory');
+    await rejectsWith(save('loop', 'new'), 'loop');
+    await rejectsWith(save('/dev/null', 'new'), 'specialFile');
+    assert.deepEqual(treeOnDisk(t.folder), files);
+    await save('fresh', 'new', { overwrite: false });
+    assert.deepEqual([t.read('fresh'), t.mode('fresh')], ['new', 0o644]);
+  });
+
+  it('keeps the mode and replaces the file in one step', async () => {
+    for (const mode of [0o755, 0o664, 0o600, 0o200, 0o4755, 0o2750]) {
+      t.make({ [mode]: 'old' }, mode);
+      utimesSync(t.disk(`${mode}`), 1000, 1000);
+      const { ino } = t.stat(`${mode}`);
+      await save(`${mode}`, 'new');
+      assert.equal(t.mode(`${mode}`), mode);
+      assert.ok(t.stat(`${mode}`).mtimeMs > 1e12);
+      if (mode & 0o400) assert.notEqual(t.stat(`${mode}`).ino, ino, mode.toString(8));
+    }
+  });
+
+  it('keeps symbolic and hard links', async () => {
+    t.make({
+      'real/file': 'old content',
+      link: '-> real/hop',
+      'real/hop': '-> ../real/file',
+      ahead: '-> real/later',
+    });
+    linkSync(t.disk('real/file'), t.disk('twin'));
+    chmodSync(t.disk('twin'), 0o4750);
+    for (const content of ['a longer new content', 'short', '', randomBytes(2_500_000).toString('base64')]) {
+      await save('link', content);
+      assert.ok(t.read('twin') === content && t.read('real/file') === content);
+    }
+    await save('ahead', 'made');
+    assert.deepEqual(
+      [t.stat('link').isSymbolicLink(), t.read('real/later'), t.mode('twin')],
+      [true, 'made', 0o4750],
+    );
+    assert.deepEqual(readdirSync(t.at('real')).sort(), ['file', 'hop', 'later']);
+    assert.deepEqual(readdirSync(t.product.recoveryFolder), []);
+  });
+
+  it("keeps the group, and another user's ownership", async function () {
+    requireTools(this, 'root');
+    const gid = t.device.secondaryGid ?? 4321;
+    t.make({ shared: 'old', theirs: 'old' }, 0o666);
+    chownSync(t.disk('shared'), t.device.uid, gid);
+    chownSync(t.disk('theirs'), 4321, 4321);
+    await save('shared', 'new');
+    await save('theirs', 'new');
+    assert.deepEqual([t.stat('shared').gid, t.stat('theirs').uid, t.stat('theirs').gid], [gid, 4321, 4321]);
+    assert.deepEqual(treeOnDisk(t.folder), { shared: 'new', theirs: 'new' });
+  });
+
+  it('writes what the user may write, and nothing else', async () => {
+    t.make({ 'locked/open': 'old', readOnly: 'old' });
+    chmodSync(t.disk('locked'), 0o555);
+    chmodSync(t.disk('readOnly'), 0o444);
+    await save('locked/open', 'new');
+    await rejectsWith(save('locked/other', 'new'), 'permission');
+    await rejectsWith(save('readOnly', 'new'), 'permission');
+    assert.deepEqual(treeOnDisk(t.folder), { 'locked/': '', 'locked/open': 'new', readOnly: 'old' });
+    chmodSync(t.disk('locked'), 0o755);
+  });
+
+  it('keeps an ACL where the device can show it', async function () {
+    requireTools(this, 'acl');
+    t.make({ file: 'old' });
+    execFileSync('setfacl', ['-m', 'u:4321:rw', t.at('file')]);
+    await save('file', 'new');
+    const hasGnuTools = !t.device.remount && (await t.engine()).name !== 'sftp';
+    const acl = execFileSync('getfacl', ['-pn', t.at('file')], { encoding: 'utf8' });
+    assert.deepEqual([t.read('file'), acl.includes('user:4321:rw-')], ['new', hasGnuTools]);
+  });
+
+  it('does not overwrite a change of the same size and time', async () => {
+    t.make({ file: 'theirs', linked: 'theirs' });
+    linkSync(t.disk('linked'), t.disk('twin'));
+    for (const name of ['file', 'linked']) {
+      const { modified } = await t.devices.info(t.path(name));
+      await rejectsWith(
+        save(name, 'mine', { expected: [versionOf(Buffer.from('before'), modified)] }),
+        'changed',
+      );
+    }
+    assert.deepEqual(treeOnDisk(t.folder), { file: 'theirs', linked: 'theirs', twin: 'theirs' });
+    for (const name of ['file', 'linked'])
+      await save(name, 'mine', { expected: [versionOf(Buffer.from('theirs'), 0)] });
+    assert.deepEqual(treeOnDisk(t.folder), { file: 'mine', linked: 'mine', twin: 'mine' });
+  });
+
+  it('keeps the old content when the disk is full', async function () {
+    requireTools(this, 'root');
+    const [conf, twin, filler] = ['conf', 'twin', 'filler'].map((name) => `${t.smallDisk}/${name}`);
+    const old = 'o'.repeat(300 << 10);
+    t.make({ [conf]: old, [filler]: Buffer.alloc(500 << 10) });
+    const before = treeOnDisk(t.smallDisk);
+    try {
+      assert.match((await rejectsWith(save(conf, randomBytes(600 << 10)), 'noSpace')).message, /No space/);
+      await rejectsWith(save(conf, randomBytes(3 << 20)), 'noSpace');
+      await rejectsWith(save(`${t.smallDisk}/new`, randomBytes(600 << 10)), 'noSpace');
+      assert.deepEqual(treeOnDisk(t.smallDisk), before);
+      linkSync(conf, twin);
+      await rejectsWith(save(conf, randomBytes(600 << 10)), 'noSpace');
+      assert.deepEqual(treeOnDisk(t.smallDisk), { ...before, twin: old });
+    } finally {
+      for (const path of [conf, twin, filler]) rmSync(path, { force: true });
+    }
+  });
+}

@@ -1,0 +1,228 @@
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import type { Devices } from '../../src/devices/devices';
+import type { FileEngine } from '../../src/engines/file-engine';
+import { FilePath } from '../../src/path/file-path';
+import { encodeName } from '../../src/path/name-bytes';
+import { createAccount, createOwnedFolder } from './account';
+import { type BoardOptions, startBoard } from './board';
+import { Cleanup } from './cleanup';
+import { sharedDocker } from './docker';
+import { isRoot, type Need, requireTools } from './needs';
+import { dropExtensions, type Product, type ProductOptions, startProduct } from './product';
+import { type Relay, type RelayOptions, startRelay } from './relay';
+import { mountSmallDisk } from './small-disk';
+import { type SshdOptions, type SshDevice, startSshd } from './sshd';
+
+/** A running device, whose `folder` has the same path on this machine. */
+export interface Started {
+  scheme: string;
+  host: string;
+  folder: string;
+  uid: number;
+  gid: number;
+  secondaryGid?: number;
+  ssh?: SshDevice;
+  dockerHost?: string;
+  /** A container sees new mounts only after this. */
+  remount?(): Promise<unknown>;
+  stop(): Promise<void>;
+}
+
+export interface Target {
+  name: string;
+  /** The name of the engine that must serve it. */
+  engine: string;
+  needs: Need[];
+  start(): Promise<Started>;
+}
+
+function overSsh(ssh: SshDevice): Started {
+  return {
+    scheme: 'ssh',
+    host: 'device',
+    folder: ssh.folder,
+    uid: ssh.uid,
+    gid: ssh.gid,
+    ssh,
+    stop: ssh.stop,
+  };
+}
+
+export function openSsh(name: string, engine: string, options: SshdOptions): Target {
+  return {
+    name,
+    engine,
+    needs: ['sshd'],
+    async start() {
+      const account = await createAccount({ secondaryGroup: isRoot });
+      const ssh = await startSshd({ account, ...options });
+      return {
+        ...overSsh(ssh),
+        secondaryGid: account.secondaryGid,
+        stop: () => ssh.stop().then(account.stop),
+      };
+    },
+  };
+}
+
+export function board(name: string, options: BoardOptions): Target {
+  return {
+    name,
+    engine: 'shell',
+    needs: ['docker', 'dropbear'],
+    async start() {
+      const ssh = await startBoard(await sharedDocker(), options);
+      return { ...overSsh(ssh), remount: ssh.restart };
+    },
+  };
+}
+
+export const targets = {
+  local: {
+    name: 'this computer',
+    engine: 'local',
+    needs: [],
+    async start() {
+      const cleanup = new Cleanup();
+      const { uid, gid, stop } = await createAccount();
+      cleanup.add(() => void stop());
+      const folder = createOwnedFolder(join(cleanup.temporaryFolder('local'), 'files'), { uid, gid });
+      return { scheme: '', host: '', folder, uid, gid, stop: cleanup.stop };
+    },
+  },
+  full: openSsh('OpenSSH with SFTP and a shell', 'sftp with shell', { kind: 'full' }),
+  sftpOnly: openSsh('an SFTP-only account', 'sftp', { kind: 'sftp-only' }),
+  shellOnly: openSsh('OpenSSH without SFTP', 'shell', { kind: 'shell-only' }),
+  board: board('Dropbear with BusyBox', {}),
+  tinyBoard: board('a read-only board with few applets', {
+    readOnlyRoot: true,
+    withoutApplets: ['stat', 'base64', 'md5sum', 'xargs', 'readlink', 'realpath', 'head', 'du', 'find'],
+  }),
+  container: {
+    name: 'a BusyBox container',
+    engine: 'shell',
+    needs: ['docker'],
+    async start() {
+      const docker = await sharedDocker();
+      const { name, id, folder, uid, gid, stop } = await docker.runContainer();
+      const remount = () => docker.cli(['restart', id]);
+      return { scheme: 'docker', host: name, folder, uid, gid, dockerHost: docker.host, remount, stop };
+    },
+  },
+} satisfies Record<string, Target>;
+
+export interface FixtureOptions extends ProductOptions {
+  /** Puts a relay before an SSH device. */
+  relay?: RelayOptions;
+  /** Mounts a disk of 1 MB at `smallDisk`, when running as root. */
+  smallDisk?: boolean;
+}
+
+/** The product connected to one device, and a fresh folder there for each test. */
+export class Fixture {
+  device!: Started;
+  product!: Product;
+  relay!: Relay;
+  /** The test's folder, on the device and on this machine. */
+  folder!: string;
+  smallDisk!: string;
+
+  get devices(): Devices {
+    return this.product.devices;
+  }
+
+  /** The file as the product names it. */
+  path(name = ''): FilePath {
+    return FilePath.fromParts(this.device.scheme, this.device.host, this.at(name));
+  }
+
+  /** The file as an engine names it. */
+  at(name = ''): string {
+    return name.startsWith('/') ? name : join(this.folder, name);
+  }
+
+  /** The file as `node:fs` names it, for looking behind the product's back. */
+  disk(name = ''): Buffer {
+    return encodeName(this.at(name));
+  }
+
+  async engine(): Promise<FileEngine> {
+    return (await (await this.devices.deviceOf(this.path())).session()).engine;
+  }
+
+  /** Makes the user's files. A name that ends in "/" is a folder, and content that starts with "-> " a link. */
+  make(files: Record<string, string | Buffer>, mode?: number): void {
+    for (const [name, content] of Object.entries(files)) {
+      const isLink = typeof content === 'string' && content.startsWith('-> ');
+      const parent = name.replace(/\/$/, '').replace(/(^|\/)[^/]*$/, '');
+      if (parent && !fs.existsSync(this.disk(parent))) this.make({ [`${parent}/`]: '' });
+      if (name.endsWith('/')) fs.mkdirSync(this.disk(name), { recursive: true });
+      else if (isLink) fs.symlinkSync(encodeName(content.slice(3)), this.disk(name));
+      else fs.writeFileSync(this.disk(name), content);
+      fs.lchownSync(this.disk(name), this.device.uid, this.device.gid);
+      if (mode !== undefined) fs.chmodSync(this.disk(name), mode);
+    }
+  }
+
+  read(name: string): string {
+    return fs.readFileSync(this.disk(name), 'utf8');
+  }
+
+  stat(name: string): fs.Stats {
+    return fs.lstatSync(this.disk(name));
+  }
+
+  mode(name: string): number {
+    return this.stat(name).mode & 0o7777;
+  }
+
+  /** The local engine acts as this process, and root would hide every refusal. */
+  async asUser<T>(action: () => Promise<T>): Promise<T> {
+    if (this.device.scheme || !isRoot) return action();
+    process.setegid!(this.device.gid);
+    process.seteuid!(this.device.uid);
+    try {
+      return await action();
+    } finally {
+      process.seteuid!(0);
+      process.setegid!(0);
+    }
+  }
+}
+
+/** For a `describe` block: starts the device before its tests, and stops it after them. */
+export function useTarget(target: Target, options: FixtureOptions = {}): Fixture {
+  const fixture = new Fixture();
+  let disk: { stop(): Promise<void> } | undefined;
+
+  before(async function () {
+    this.timeout(120_000);
+    requireTools(this, ...target.needs);
+    const device = (fixture.device = await target.start());
+    fixture.smallDisk = join(device.folder, 'small-disk');
+    if (options.smallDisk && isRoot) {
+      disk = await mountSmallDisk(fixture.smallDisk, { kilobytes: 1024, ...device });
+      await device.remount?.();
+    }
+    if (options.relay) fixture.relay = await startRelay(device.ssh!.port, options.relay);
+    const sshConfig = device.ssh?.configEntry(device.host, { port: fixture.relay?.port });
+    fixture.product = startProduct({ sshConfig, dockerHost: device.dockerHost, ...options });
+    createOwnedFolder(fixture.product.recoveryFolder, device);
+    fixture.folder = device.folder;
+    if (options.withoutExtensions) dropExtensions(await fixture.engine());
+  });
+
+  beforeEach(() => {
+    fixture.folder = createOwnedFolder(fs.mkdtempSync(join(fixture.device.folder, 'test-')), fixture.device);
+  });
+
+  after(async function () {
+    this.timeout(60_000);
+    await fixture.product?.stop();
+    await fixture.relay?.stop();
+    await disk?.stop();
+    await fixture.device?.stop();
+  });
+  return fixture;
+}
