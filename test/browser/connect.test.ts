@@ -33,7 +33,6 @@ describe('from an empty window to a saved file', function () {
     writeFileSync(device.knownHostsFile, '');
     const sshConfig = `Host *\n  UserKnownHostsFile ${device.knownHostsFile}\n  PubkeyAuthentication no\n`;
     window = await openEditorWindow({ sshConfig });
-    await window.page.context().grantPermissions(['clipboard-read', 'clipboard-write']);
   });
 
   afterEach(async function () {

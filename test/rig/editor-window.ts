@@ -42,7 +42,19 @@ export class EditorWindow {
 
   async runCommand(title: string): Promise<void> {
     await this.page.keyboard.press('F1');
-    await this.fillQuickInput(`>${title}`);
+    // The palette lists an extension's commands only if they were there when it opened.
+    for (let tries = 0; tries < 20; tries++) {
+      await this.fillQuickInput(`>${title}`);
+      const isListed = await this.quickPickItem(title)
+        .waitFor({ timeout: 1500 })
+        .then(
+          () => true,
+          () => false,
+        );
+      if (isListed) break;
+      await this.page.keyboard.press('Escape');
+      await this.page.keyboard.press('F1');
+    }
     await this.pick(title);
   }
 
