@@ -68,6 +68,7 @@ const kindOfOperation = {
   trash: FileErrorKind.RenameError,
   restore: FileErrorKind.RenameError,
   move: FileErrorKind.RenameError,
+  'move to': FileErrorKind.RenameError,
   link: FileErrorKind.RenameError,
   copy: FileErrorKind.CopyError,
   'copy to': FileErrorKind.CopyError,

@@ -20,7 +20,10 @@ async function packageRival(): Promise<string> {
     }),
     'main.js': `const vscode = require('vscode');
       exports.activate = () => {
-        vscode.workspace.registerFileSystemProvider('ssh', { onDidChangeFile: new vscode.EventEmitter().event });
+        const provider = { onDidChangeFile: new vscode.EventEmitter().event };
+        for (const method of ['watch', 'stat', 'readDirectory', 'createDirectory', 'readFile', 'writeFile', 'delete', 'rename'])
+          provider[method] = () => { throw new Error('The rival was asked.'); };
+        vscode.workspace.registerFileSystemProvider('ssh', provider);
         vscode.window.setStatusBarMessage('rival is active');
       };`,
   });

@@ -148,7 +148,10 @@ export class EditorWindow {
   }
 
   async screenshot(name: string): Promise<void> {
-    await this.page.screenshot({ path: join(projectRoot, 'test/output', `${name}.png`) });
+    await this.page.screenshot({
+      path: join(projectRoot, 'test/output', `${name}.png`),
+      animations: 'disabled',
+    });
   }
 
   async stop(): Promise<void> {

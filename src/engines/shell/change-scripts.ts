@@ -42,7 +42,8 @@ export const rename = script(
   if exists "$2"; then
     [ -n "$3" ] || fail 'File exists'
     [ -L "$2" ] || [ ! -d "$2" ] || fail 'Is a directory'
-    [ ! -d "$2" ] || fail 'Operation not supported'
+    # mv looks through a link, and is misled by a folder or a loop behind it.
+    [ ! -L "$2" ] || [ -f "$2" ] || fail 'Operation not supported'
   fi
   if [ "\${1%/*}" != "\${2%/*}" ]; then
     must_be_outside "$1" "$2"

@@ -37,8 +37,9 @@ const records = script(
   follow= tag=E
   [ $kind = e ] || follow=-L tag=T
   if has stat; then
-    set -- $follow -c "$kind ${statFormat}/%n/" "$@"
-    if [ $# -gt 400 ] && has xargs; then printf '%s\\0' "$@" | TZ=UTC0 xargs -0 stat; else TZ=UTC0 stat "$@"; fi
+    format="$kind ${statFormat}/%n/"
+    if [ $# -gt 400 ] && has xargs; then printf '%s\\0' "$@" | TZ=UTC0 xargs -0 stat $follow -c "$format"
+    else TZ=UTC0 stat $follow -c "$format" "$@"; fi
     return
   fi
   # ls garbles unusual names, so those are described one at a time.

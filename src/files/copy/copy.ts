@@ -1,11 +1,11 @@
-import type { Devices, Site } from '../../devices/devices';
-import { isAtOrBelow, nameOf, siblingOf } from '../../engines/device-paths';
-import { FileError, intoItselfError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
-import { ignore } from '../../engines/promises';
+import type { Devices } from '../../devices/devices';
+import { nameOf, siblingOf } from '../../engines/device-paths';
+import { FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
+import { ignore, settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
-import { canonicalEntry } from '../links';
 import { discard } from '../remove';
 import { temporaryName } from '../temporary-names';
+import { checkEnds, explainRefusal, sameFileError, type Route } from './check-ends';
 import { putInPlace } from './put-in-place';
 import { survey } from './survey';
 import { TreeCopier, type CopyControl } from './tree-copier';
@@ -25,20 +25,19 @@ export async function copy(
   to: FilePath,
   options: CopyOptions,
 ): Promise<void> {
-  if (to.isChildOf(from)) throw intoItselfError().during('copy', from);
   const source = await devices.look('copy', from, async (site) => site);
-  const place = await devices.change('copy to', to, async (site) => {
-    const temporary = siblingOf(site.path, temporaryName());
+  const place = await devices.change('copy to', to, async (destination) => {
+    const route: Route = { operation: 'copy', from, to, source, destination, overwrite: options.overwrite };
+    const temporary = siblingOf(destination.path, temporaryName());
     try {
-      if (!(await copyOnDevice(source, site, temporary, options))) {
-        await copyThroughHere(source, from, site, to, temporary, options);
-      }
-      return site;
+      if (!(await copyOnDevice(route, temporary, options))) await copyThroughHere(route, temporary, options);
+      return destination;
     } catch (error) {
-      const isGone = !isLinkFailure(error) || site.device !== source.device;
-      const cleaned = isGone && (await discard(site.engine, temporary).then(() => true, ignore));
-      if (!cleaned) void site.device.repairLater((engine) => discard(engine, temporary));
-      throw await blameMissingSource(error, source, from);
+      // When the two are different devices, it may have been the source's link that failed.
+      const mayBeUp = !isLinkFailure(error) || error.path === from;
+      const isTidy = mayBeUp && (await discard(destination.engine, temporary).then(() => true, ignore));
+      if (!isTidy) void destination.device.repairLater((engine) => discard(engine, temporary));
+      throw error;
     }
   });
   place.device.lookups.expectListing(place.path);
@@ -46,67 +45,48 @@ export async function copy(
 }
 
 /** The device's own copy moves no byte over the link, and in return shows no progress and cannot be stopped. */
-async function copyOnDevice(
-  source: Site,
-  site: Site,
-  temporary: string,
-  options: CopyOptions,
-): Promise<boolean> {
-  const { copyTree } = site.engine.extensions;
-  if (!copyTree || source.device !== site.device || options.signal) return false;
+async function copyOnDevice(route: Route, temporary: string, options: CopyOptions): Promise<boolean> {
+  const { source, destination } = route;
+  const { copyTree } = destination.engine.extensions;
+  if (!copyTree || source.device !== destination.device || options.signal) return false;
   const how = { temporary, durable: options.durable ?? false };
-  const copying = copyTree(source.path, site.path, how).then(() => true);
-  if (await (options.overwrite ? unless(copying, 'exists') : copying)) return true;
-  await copyTree(source.path, temporary, { ...how, temporary: siblingOf(temporary, temporaryName()) });
-  await putInPlace(site, temporary, true);
+  const copying = copyTree(source.path, destination.path, how).catch((error: unknown) =>
+    explainRefusal(route, error),
+  );
+  if (
+    await unless(
+      copying.then(() => true),
+      ...(route.overwrite ? (['exists'] as const) : []),
+    )
+  )
+    return true;
+  await copyTree(source.path, temporary, { durable: true, temporary: siblingOf(temporary, temporaryName()) });
+  await putInPlace(destination, temporary, true);
   return true;
 }
 
-async function copyThroughHere(
-  source: Site,
-  from: FilePath,
-  site: Site,
-  to: FilePath,
-  temporary: string,
-  options: CopyOptions,
-): Promise<void> {
+async function copyThroughHere(route: Route, temporary: string, options: CopyOptions): Promise<void> {
+  const { source, destination } = route;
   const blameSource = (error: unknown): never => {
-    throw FileError.from(error).during('copy', from);
+    throw FileError.from(error).during('copy', route.from);
   };
-  const [tree, existing] = await Promise.all([
+  const [existing, tree] = await settleAll([
+    checkEnds(route),
     survey(source.engine, source.path, options.signal).catch(blameSource),
-    unless(site.engine.info(site.path), 'notFound'),
-    source.device === site.device && refuseCopyIntoItself(site, source.path),
   ]);
-  if (existing && !options.overwrite) throw new FileError('exists');
   const ends = {
     source: source.engine,
-    destination: site.engine,
+    destination: destination.engine,
     blameSource,
-    destinationIsWindows: to.osType() === 'windows',
+    destinationIsWindows: route.to.osType() === 'windows',
   };
-  await new TreeCopier(ends, { ...options, durable: options.durable || existing !== undefined }).copy(
-    tree,
-    temporary,
-  );
+  const durable = options.durable || existing !== undefined;
+  await new TreeCopier(ends, { ...options, durable }).copy(tree, temporary);
 
-  // Links, or two names for one machine, can hide that both paths are one file. Our temporary name shows it.
-  if (existing && nameOf(source.path).toLowerCase() === nameOf(site.path).toLowerCase()) {
-    const isOneFolder = await unlessRefused(source.engine.info(siblingOf(source.path, nameOf(temporary))));
-    if (isOneFolder) throw new FileError('invalid', 'The two paths are the same file');
+  // Two names for one machine can hide that both paths are one file. Our temporary name shows it.
+  if (existing && nameOf(source.path).toLowerCase() === nameOf(destination.path).toLowerCase()) {
+    if (await unlessRefused(source.engine.info(siblingOf(source.path, nameOf(temporary)))))
+      throw sameFileError();
   }
-  await putInPlace(site, temporary, options.overwrite);
-}
-
-async function refuseCopyIntoItself({ engine, path }: Site, from: string): Promise<void> {
-  const [outer, inner] = await Promise.all(
-    [from, path].map((one) => unlessRefused(canonicalEntry(engine, one))),
-  );
-  if (outer && inner && outer !== inner && isAtOrBelow(inner, outer)) throw intoItselfError();
-}
-
-/** A device's own copy does not say which end was missing. */
-async function blameMissingSource(error: unknown, source: Site, from: FilePath): Promise<unknown> {
-  if (!(error instanceof FileError) || error.reason !== 'notFound') return error;
-  return (await source.engine.info(source.path).catch(ignore)) ? error : error.during('copy', from);
+  await putInPlace(destination, temporary, route.overwrite);
 }

@@ -1,7 +1,8 @@
 import type { Devices } from '../../devices/devices';
-import { during, FileError, intoItselfError, unless } from '../../engines/file-error';
+import { during, FileError, unless } from '../../engines/file-error';
 import type { FilePath } from '../../path/file-path';
 import { refuseVitalFolder, removeEntry } from '../remove';
+import { checkEnds, explainRefusal, type Route } from './check-ends';
 import { copy, type CopyOptions } from './copy';
 import { putInPlace } from './put-in-place';
 import { isUnchanged, survey } from './survey';
@@ -13,15 +14,23 @@ export async function move(
   to: FilePath,
   options: CopyOptions,
 ): Promise<void> {
-  if (to.isChildOf(from)) throw intoItselfError().during('move', from);
-  const destination = await during('move', from, devices.placeOf(to));
-  const isRenamed = await devices.change('move', from, async ({ device, engine, path }) => {
-    if (device !== destination.device) return false;
-    if (path === destination.path && options.overwrite) return engine.info(path).then(() => true);
-    const renaming = putInPlace({ ...destination, engine }, path, options.overwrite).then(() => true);
-    return unless(renaming, 'crossDevice').catch((error: unknown) => {
-      throw FileError.from(error).adding(`It was to become ${to.nativePath()}`);
-    });
+  const destination = await during('move to', to, devices.placeOf(to));
+  const isRenamed = await devices.change('move', from, async (source) => {
+    if (source.device !== destination.device) return false;
+    const { overwrite } = options;
+    const route: Route = {
+      operation: 'move',
+      from,
+      to,
+      source,
+      destination: { ...source, ...destination },
+      overwrite,
+    };
+    const renaming = putInPlace(route.destination, source.path, overwrite, () => checkEnds(route));
+    return unless(
+      renaming.then(() => true),
+      'crossDevice',
+    ).catch((error: unknown) => explainRefusal(route, error));
   });
   if (isRenamed) {
     destination.device.lookups.expectListing(destination.path);

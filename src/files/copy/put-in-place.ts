@@ -2,19 +2,25 @@ import type { Site } from '../../devices/devices';
 import { siblingOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
 import { failedWith, isLinkFailure, unless, unlessMissing } from '../../engines/file-error';
-import { ignore } from '../../engines/promises';
+import { ignore, settleAll } from '../../engines/promises';
+import { canonicalEntry } from '../links';
 import { discard, refuseVitalFolder } from '../remove';
 import { temporaryName } from '../temporary-names';
 
 /** Renames `from` to the site. What is there already goes only once its successor has the name. */
-export async function putInPlace(site: Site, from: string, overwrite: boolean): Promise<void> {
-  const { device, engine, path: to } = site;
+export async function putInPlace(
+  site: Site,
+  from: string,
+  overwrite: boolean,
+  beforeReplacing?: () => Promise<unknown>,
+): Promise<void> {
+  const { engine, path: to } = site;
   try {
     return await engine.rename(from, to);
   } catch (error) {
     if (!overwrite || !failedWith(error, 'exists')) throw error;
   }
-  const [source, existing] = await Promise.all([engine.info(from), engine.info(to)]);
+  const [source, existing] = await settleAll([engine.info(from), engine.info(to), beforeReplacing?.()]);
   // Renaming one hard link over another does nothing at all.
   const isOneFile = source.id !== undefined && source.id === existing.id && source.volume === existing.volume;
   if (existing.type === 'directory') await refuseVitalFolder(engine, to);
@@ -28,6 +34,12 @@ export async function putInPlace(site: Site, from: string, overwrite: boolean): 
       return;
   }
 
+  // Either path may lead through what is about to be moved aside.
+  const [realFrom, realTo] = await settleAll([canonicalEntry(engine, from), canonicalEntry(engine, to)]);
+  await swapIn({ ...site, path: realTo }, realFrom);
+}
+
+async function swapIn({ device, engine, path: to }: Site, from: string): Promise<void> {
   const aside = siblingOf(to, temporaryName());
   const settle = async (through: FileEngine): Promise<void> => {
     if (await unlessMissing(through.info(to))) await discard(through, aside);

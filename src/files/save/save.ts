@@ -68,9 +68,11 @@ export async function saveAt(site: Site, data: Uint8Array, rules: SaveRules): Pr
 
 async function saveByCore(site: Site, request: SaveRequest): Promise<SaveResult> {
   const { engine } = site;
+  const taken = !request.overwrite && (await unless(engine.info(site.path), 'notFound'));
+  if (taken) throw new FileError(followed(taken).type === 'directory' ? 'isADirectory' : 'exists');
   const { path, info: old, links } = await followLinks(engine, site.path);
   const throughLink = links.length > 0;
-  if (old?.type !== 'directory' && (old || throughLink) && !request.overwrite) throw new FileError('exists');
+
   if (!old) {
     if (!request.create) throw new FileError('notFound');
     return { info: await createFile(engine, path, request), created: true, throughLink };

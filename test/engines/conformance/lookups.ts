@@ -68,7 +68,10 @@ export function lookups(t: Fixture): void {
   });
 
   it('lists a large folder', async () => {
-    const files = Array.from({ length: 1500 }, (_, index) => `file-${index}`);
+    const files = Array.from({ length: 1500 }, (_, index) => `file-${index}`).concat(
+      // Long names make the shell run its tools in several batches.
+      Array.from({ length: 700 }, (_, index) => `${index}`.padEnd(250, 'x')),
+    );
     t.make({ ...Object.fromEntries(files.map((name) => [name, ''])), link: '-> file-7' });
     const entries = await t.devices.entryList(t.path());
     assert.deepEqual(entries.map(({ name }) => name).sort(), [...files, 'link'].sort());

@@ -1,0 +1,52 @@
+import type { Site } from '../../devices/devices';
+import { isAtOrBelow } from '../../engines/device-paths';
+import {
+  during,
+  FileError,
+  intoItselfError,
+  isLinkFailure,
+  unless,
+  unlessRefused,
+} from '../../engines/file-error';
+import type { FileInfo } from '../../engines/file-info';
+import { settleAll } from '../../engines/promises';
+import type { FilePath } from '../../path/file-path';
+import { canonicalEntry } from '../links';
+
+/** The two ends of a copy or a move. */
+export interface Route {
+  readonly operation: 'copy' | 'move';
+  readonly from: FilePath;
+  readonly to: FilePath;
+  readonly source: Site;
+  readonly destination: Site;
+  readonly overwrite: boolean;
+}
+
+/** Fails with what is wrong with the two ends, in one order for every engine. Gives what would be replaced. */
+export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
+  const { source, destination } = route;
+  const canonical = ({ engine, path }: Site): Promise<string | undefined> | undefined =>
+    source.device === destination.device ? unlessRefused(canonicalEntry(engine, path)) : undefined;
+  const results = [
+    during(route.operation, route.from, source.engine.info(source.path)),
+    during(`${route.operation} to`, route.to, unless(destination.engine.info(destination.path), 'notFound')),
+    canonical(source),
+    canonical(destination),
+  ] as const;
+  const [, existing, outer, inner] = await settleAll(results);
+  if (existing && !route.overwrite) throw new FileError('exists').during(`${route.operation} to`, route.to);
+  if (outer && outer === inner) throw sameFileError();
+  if (outer && inner && isAtOrBelow(inner, outer)) throw intoItselfError();
+  return existing;
+}
+
+/** A device's own copy or rename is tried without a look first, and does not say which end was at fault. */
+export async function explainRefusal(route: Route, error: unknown): Promise<never> {
+  if (!isLinkFailure(error)) await checkEnds(route);
+  throw error;
+}
+
+export function sameFileError(): FileError {
+  return new FileError('invalid', 'The two paths are the same file');
+}

@@ -1,0 +1,91 @@
+import assert from 'node:assert/strict';
+import { existsSync, mkdtempSync, readdirSync, statSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
+import fc from 'fast-check';
+import { ancestorsOf } from '../../src/engines/device-paths';
+import type { FileError } from '../../src/engines/file-error';
+import { copy } from '../../src/files/copy/copy';
+import { move } from '../../src/files/copy/move';
+import { createFolder } from '../../src/files/folders';
+import { readFile } from '../../src/files/read';
+import { remove } from '../../src/files/remove';
+import { saveFile } from '../../src/files/save/save';
+import { FilePath } from '../../src/path/file-path';
+import { treeOnDisk } from '../rig/assertions';
+import { type Fixture, targets, useTarget } from '../rig/targets';
+
+const start = { 'a/a/a': 'deep', 'a/b c': 'file', 'b c': 'top', '-d': '-> a' };
+const name = fc.constantFrom('a', 'b c', '-d', 'é\n');
+const path = fc.array(name, { minLength: 1, maxLength: 3, size: 'xsmall' }).map((names) => names.join('/'));
+const step = fc.record({
+  action: fc.constantFrom('info', 'list', 'read', 'save', 'mkdir', 'link', 'remove', 'move', 'copy'),
+  path,
+  other: path,
+  flag: fc.boolean(),
+});
+type Step = typeof step extends fc.Arbitrary<infer Value> ? Value : never;
+
+function perform(
+  { devices }: Fixture,
+  root: FilePath,
+  { action, path, other, flag }: Step,
+): Promise<unknown> {
+  const [one, two] = [root.pathAppended(path), root.pathAppended(other)];
+  const typeOf = (info: { type: string; target?: { type: string } }) => `${info.type} ${info.target?.type}`;
+  const actions = {
+    info: () => devices.info(one).then(typeOf),
+    list: async () => (await devices.entryList(one)).map((entry) => `${entry.name} ${typeOf(entry)}`).sort(),
+    read: async () => (await readFile(devices, one)).data.toString(),
+    save: async () =>
+      (await saveFile(devices, one, Buffer.from(other), { create: true, overwrite: flag })).created,
+    mkdir: () => createFolder(devices, one),
+    link: () => devices.change('link', one, (site) => site.engine.link(other, site.path)),
+    remove: () => remove(devices, one, { recursive: flag }),
+    move: () => move(devices, one, two, { overwrite: flag }),
+    copy: () => copy(devices, one, two, { overwrite: flag }),
+  };
+  // SFTP says "no such file" of every link that leads nowhere, be it by a loop or through a file.
+  const isBroken = (at: string) => !existsSync(at) && readdirSafely(dirname(at)).includes(basename(at));
+  const meetsBrokenLink = [one, two].some(({ path: at }) => ancestorsOf(`${at}/.`).some(isBroken));
+  return actions[action]().catch(({ reason }: FileError) =>
+    meetsBrokenLink && ['loop', 'notADirectory'].includes(reason) ? 'notFound' : reason,
+  );
+}
+
+function readdirSafely(folder: string): string[] {
+  return existsSync(folder) && statSync(folder).isDirectory() ? readdirSync(folder) : [];
+}
+
+for (const target of [targets.full, targets.sftpOnly, targets.board]) {
+  describe(`random operations on ${target.name}`, function () {
+    this.timeout(120_000);
+    const t = useTarget(target);
+
+    it('give the same results, errors and tree as on the local engine', async () => {
+      const sameAsLocal = fc.asyncProperty(
+        fc.array(step, { minLength: 15, maxLength: 15 }),
+        async (steps) => {
+          const base = mkdtempSync(join(t.folder, 'run-'));
+          for (const side of ['here', 'there']) {
+            t.make({
+              [`${base}/`]: '',
+              ...Object.fromEntries(
+                Object.entries(start).map(([at, content]) => [`${base}/${side}/${at}`, content]),
+              ),
+            });
+          }
+          const [here, there] = [FilePath.fromParts('', '', `${base}/here`), t.path(`${base}/there`)];
+          for (const one of steps) {
+            assert.deepEqual(await perform(t, there, one), await perform(t, here, one), JSON.stringify(one));
+          }
+          assert.deepEqual(treeOnDisk(there.path), treeOnDisk(here.path));
+        },
+      );
+      await fc.assert(sameAsLocal, {
+        seed: 7,
+        numRuns: Number(process.env.DEVICEFS_RUNS ?? 25),
+        endOnFailure: true,
+      });
+    });
+  });
+}

@@ -1,0 +1,135 @@
+import assert from 'node:assert/strict';
+import { linkSync, readdirSync, rmSync } from 'node:fs';
+import { isDeepStrictEqual } from 'node:util';
+import fc from 'fast-check';
+import { isLinkFailure } from '../../src/engines/file-error';
+import { copy } from '../../src/files/copy/copy';
+import { move } from '../../src/files/copy/move';
+import { saveFile } from '../../src/files/save/save';
+import { FilePath } from '../../src/path/file-path';
+import { treeOnDisk } from '../rig/assertions';
+import { waitUntil } from '../rig/processes';
+import type { Direction } from '../rig/relay';
+import { type Fixture, targets, useTarget } from '../rig/targets';
+
+type Tree = Record<string, string>;
+
+interface Scenario {
+  name: string;
+  before: Tree;
+  prepare?(t: Fixture): void;
+  act(t: Fixture): Promise<unknown>;
+  after: Tree;
+  /** What else a failure may leave, as long as nothing is lost. */
+  between?: Tree[];
+}
+
+const seed = 20_261;
+const [old, fresh] = ['o'.repeat(150_000), 'n'.repeat(260_000)];
+const tree = (name: string): Tree => ({
+  [`${name}/`]: '',
+  [`${name}/a`]: old,
+  [`${name}/sub/`]: '',
+  [`${name}/sub/b`]: 'b',
+  [`${name}/link`]: '-> a',
+});
+const save = (t: Fixture) =>
+  saveFile(t.devices, t.path('file'), Buffer.from(fresh), { create: true, overwrite: true });
+const local = (t: Fixture, name: string) => FilePath.fromParts('', '', t.at(name));
+const replacing = { overwrite: true };
+
+const scenarios: Scenario[] = [
+  { name: 'a save', before: { file: old }, act: save, after: { file: fresh } },
+  { name: 'the save of a new file', before: {}, act: save, after: { file: fresh } },
+  {
+    name: 'a save in place',
+    before: { file: old, twin: old },
+    prepare(t) {
+      rmSync(t.at('twin'));
+      linkSync(t.at('file'), t.at('twin'));
+    },
+    act: save,
+    after: { file: fresh, twin: fresh },
+  },
+  {
+    name: 'a copy over another tree',
+    before: { ...tree('from'), 'to/': '', 'to/x': 'x' },
+    act: (t) => copy(t.devices, t.path('from'), t.path('to'), replacing),
+    after: { ...tree('from'), ...tree('to') },
+  },
+  {
+    name: 'a move to the device',
+    before: tree('from'),
+    act: (t) => move(t.devices, local(t, 'from'), t.path('to'), replacing),
+    after: tree('to'),
+    between: [{ ...tree('from'), ...tree('to') }],
+  },
+  {
+    name: 'a move from the device',
+    before: { from: old, to: 'replaced' },
+    act: (t) => move(t.devices, t.path('from'), local(t, 'to'), replacing),
+    after: { to: old },
+    between: [{ from: old, to: old }],
+  },
+];
+
+const cutsPerScenario = [
+  [targets.sftpOnly, 18],
+  [targets.shellOnly, 18],
+  [targets.full, 4],
+] as const;
+
+for (const [target, cuts] of cutsPerScenario) {
+  describe(`a link to ${target.name} that is cut`, function () {
+    this.timeout(180_000);
+    const t = useTarget(target, { relay: {} });
+
+    async function reset({ before, prepare }: Scenario): Promise<void> {
+      await t.devices.info(t.path());
+      for (const name of readdirSync(t.folder)) rmSync(t.at(name), { recursive: true });
+      t.make(before);
+      prepare?.(t);
+    }
+
+    for (const scenario of scenarios) {
+      it(`tears nothing at ${cuts} points of ${scenario.name}`, async () => {
+        await reset(scenario);
+        const start = { ...t.relay.bytes };
+        await scenario.act(t);
+        assert.ok(isDeepStrictEqual(treeOnDisk(t.folder), scenario.after));
+        const traffic = { up: t.relay.bytes.up - start.up, down: t.relay.bytes.down - start.down };
+
+        let failures = 0;
+        for (const [index, draw] of fc.sample(fc.noBias(fc.nat(999)), { seed, numRuns: cuts }).entries()) {
+          const direction: Direction = index % 2 ? 'up' : 'down';
+          // One point in each stretch of the traffic, so that its short last steps are met too.
+          const bytes = Math.ceil((traffic[direction] * (index + draw / 1000)) / cuts);
+          await reset(scenario);
+          t.relay.cutAfter({ direction, bytes });
+          const error = await scenario.act(t).then(
+            () => undefined,
+            (failure: Error) => failure,
+          );
+          t.relay.cutAfter({ direction, bytes: Infinity });
+          if (error) failures++;
+          assert.ok(!error || isLinkFailure(error), error);
+
+          const allowed = error
+            ? [scenario.before, scenario.after, ...(scenario.between ?? [])]
+            : [scenario.after];
+          const isWhole = (found: Tree) => allowed.some((one) => isDeepStrictEqual(one, found));
+          await t.devices.info(t.path());
+          await waitUntil(`the files are whole and tidy after a cut at ${bytes} bytes ${direction}`, () => {
+            try {
+              return isWhole(treeOnDisk(t.folder));
+            } catch {
+              return false; // A clean-up removed something during the walk.
+            }
+          });
+        }
+        assert.ok(failures > 0, 'No cut was felt.');
+        assert.deepEqual([t.product.warnings, readdirSync(t.product.recoveryFolder)], [[], []]);
+      });
+    }
+  });
+}
