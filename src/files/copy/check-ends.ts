@@ -11,7 +11,7 @@ import {
 import type { FileInfo } from '../../engines/file-info';
 import { settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
-import { canonicalEntry } from '../links';
+import { canonicalEntry, resolveEveryLink } from '../links';
 
 /** The two ends of a copy or a move. */
 export interface Route {
@@ -34,10 +34,14 @@ export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
     canonical(source),
     canonical(destination),
   ] as const;
-  const [, existing, outer, inner] = await settleAll(results);
+  const [info, existing, outer, inner] = await settleAll(results);
   if (existing && !route.overwrite) throw new FileError('exists').during(`${route.operation} to`, route.to);
   if (outer && outer === inner) throw sameFileError();
   if (outer && inner && isAtOrBelow(inner, outer)) throw intoItselfError();
+  // A link that replaces the file it leads to would leave nothing but a loop.
+  if (inner && existing?.type === 'file' && info.target) {
+    if (inner === (await unlessRefused(resolveEveryLink(source.engine, source.path)))) throw sameFileError();
+  }
   return existing;
 }
 

@@ -1,0 +1,43 @@
+import { randomBytes } from 'node:crypto';
+import { linkSync, mkdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import type { Owner } from '../rig/account';
+import { run } from '../rig/processes';
+import { samples } from './measuring';
+
+const MB = 1 << 20;
+
+function fill(folder: string, count: number, content: (index: number) => string, perFolder = count): void {
+  for (let index = 0; index < count; index++) {
+    const parent = perFolder < count ? join(folder, `part-${Math.floor(index / perFolder)}`) : folder;
+    if (index % perFolder === 0) mkdirSync(parent, { recursive: true });
+    writeFileSync(join(parent, `file-${index}.txt`), content(index));
+  }
+}
+
+/** A folder for each sample, with all that the gestures need. */
+export async function writeGestureFiles(folder: string, { uid, gid }: Owner): Promise<string> {
+  const [medium, large] = [randomBytes(MB), randomBytes(16 * MB)];
+  for (let sample = 0; sample < samples; sample++) {
+    const at = (name: string) => join(folder, `${sample}`, name);
+    fill(at('50'), 50, () => '');
+    fill(at('5000'), 5000, () => '');
+    fill(at('parent'), 50, () => '', 10);
+    fill(at('tree'), 1000, () => 'x'.repeat(500), 100);
+    fill(at('tree100'), 100, () => 'x'.repeat(500));
+    for (const name of ['20kB', 'edited.txt', 'aside'])
+      writeFileSync(at(name), 'a line of text 20 B\n'.repeat(1000));
+    writeFileSync(at('1MB'), medium);
+    if (sample === 0) writeFileSync(at('16MB'), large);
+    else linkSync(join(folder, '0/16MB'), at('16MB'));
+  }
+  await run('chown', ['-R', `${uid}:${gid}`, folder]);
+  return folder;
+}
+
+export function writeLargeFiles(folder: string): void {
+  fill(join(folder, '50000'), 50_000, () => '');
+  const text = 'static int value = compute(something, else);\n'.repeat(45);
+  fill(join(folder, 'sources'), 10_000, (index) => text + (index % 500 ? '' : 'a needle\n'), 100);
+  writeFileSync(join(folder, '160MB'), Buffer.concat(Array(10).fill(randomBytes(16 * MB))));
+}

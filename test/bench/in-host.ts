@@ -1,0 +1,150 @@
+// Runs in the real extension host, and uses only what VS Code and the extension's commands offer.
+import assert from 'node:assert/strict';
+import { mkdtempSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as vscode from 'vscode';
+import { type Figures, Recorder, rows, time } from './measuring';
+
+export interface BenchFacts {
+  /** The first is the one that the targets are about. */
+  devices: { label: string; uri: string; hasShell: boolean }[];
+  container: string;
+  large: string;
+  local: string;
+  words: string[];
+  resultsFile: string;
+}
+
+const { fs } = vscode.workspace;
+const { executeCommand } = vscode.commands;
+const facts: BenchFacts = JSON.parse(process.env.DEVICEFS_BENCH!);
+const figures: Figures = {};
+const recorder = (who: string) => new Recorder(figures, who, facts.words);
+const inside = (root: string) => (sample: number, name: string) =>
+  vscode.Uri.parse(`${root}/${sample}/${name}`);
+const freshLocal = () => vscode.Uri.file(mkdtempSync(join(facts.local, 'down-')));
+/** A person pauses between gestures, and what one gesture fetches ahead is not charged to the next. */
+const afterPause = (action: () => unknown) => sleep(400).then(() => time(action));
+
+export async function run(): Promise<void> {
+  console.log(`Running in ${vscode.env.appName} ${vscode.version}`);
+  const extension = vscode.extensions.getExtension('devicefs.devicefs')!;
+  await sleep(5000);
+  assert.ok(!extension.isActive);
+  await recorder(facts.devices[0].label).timed(rows.activation, () => extension.activate(), 1);
+  for (const device of facts.devices) await gestures(device);
+  await container();
+  await largeWork(facts.devices[0]);
+  writeFileSync(facts.resultsFile, JSON.stringify(figures));
+}
+
+async function timeSave(uri: vscode.Uri): Promise<number> {
+  const document = await vscode.workspace.openTextDocument(uri);
+  const edit = new vscode.WorkspaceEdit();
+  edit.insert(uri, new vscode.Position(0, 0), 'x');
+  await vscode.workspace.applyEdit(edit);
+  return afterPause(async () => assert.ok(await document.save()));
+}
+
+async function gestures({ label, uri, hasShell }: BenchFacts['devices'][number]): Promise<void> {
+  const record = recorder(label);
+  const at = inside(uri);
+  const gesture = (row: string, action: (sample: number) => unknown, count?: number) =>
+    record.figure(row, (sample) => afterPause(() => action(sample)), count);
+  await fs.stat(vscode.Uri.parse(uri));
+
+  await gesture(rows.list, async (n) => assert.equal((await fs.readDirectory(at(n, '50'))).length, 50));
+  await gesture(rows.bigList, async (n) =>
+    assert.equal((await fs.readDirectory(at(n, '5000'))).length, 5000),
+  );
+  await record.figure(rows.expand, async (n) => {
+    await fs.readDirectory(at(n, 'parent'));
+    // Without a shell the prefetch starts only when the names have come, so that account gets a person's pause.
+    return (hasShell ? time : afterPause)(() =>
+      fs.stat(at(n, 'parent/part-2')).then(() => fs.readDirectory(at(n, 'parent/part-2'))),
+    );
+  });
+  await gesture(rows.read, (n) => fs.readFile(at(n, '20kB')));
+  await gesture(rows.bigRead, (n) => fs.readFile(at(n, '1MB')));
+  await record.figure(rows.save, (n) => timeSave(at(n, 'edited.txt')));
+  await gesture(rows.copyTree, (n) => fs.copy(at(n, 'tree'), at(n, 'copy')), hasShell ? undefined : 1);
+  await gesture(
+    rows.deleteTree,
+    (n) => fs.delete(at(n, 'tree'), { recursive: true }),
+    hasShell ? undefined : 1,
+  );
+
+  const local = (n: number, name: string) => vscode.Uri.file(join(facts.local, `${n}`, name));
+  await gesture(rows.down, (n) => download(at(n, '16MB')));
+  await gesture(rows.up, (n) => upload(local(n, '16MB'), at(n, '50')));
+  await gesture(rows.upTree, (n) => upload(local(n, 'tree'), at(n, '50')), hasShell ? 3 : 1);
+}
+
+async function download(uri: vscode.Uri): Promise<void> {
+  const folder = freshLocal();
+  await executeCommand('devicefs.download', uri, [uri], folder);
+  assert.ok(statSync(join(folder.fsPath, readdirSync(folder.fsPath)[0])).size > 0);
+}
+
+async function upload(source: vscode.Uri, folder: vscode.Uri): Promise<void> {
+  await executeCommand('devicefs.upload', folder, [folder], [source]);
+  // The device's folders have the same paths on this machine.
+  statSync(join(folder.path, source.path.split('/').pop()!));
+}
+
+async function container(): Promise<void> {
+  const record = recorder(facts.devices[0].label);
+  const at = inside(facts.container);
+  await fs.stat(vscode.Uri.parse(facts.container));
+  await record.timed(rows.containerList, (n) => fs.readDirectory(at(n, '50')));
+  await record.timed(rows.containerRead, (n) => fs.readFile(at(n, '20kB')));
+  await record.timed(rows.containerSave, (n) => fs.writeFile(at(n, '20kB'), Buffer.alloc(20_000, 'y')));
+}
+
+async function largeWork({ label, uri }: BenchFacts['devices'][number]): Promise<void> {
+  const record = recorder(label);
+  const at = inside(uri);
+  const large = (name: string) => vscode.Uri.parse(uri).with({ path: join(facts.large, name) });
+  await record.timed(rows.search, async () => {
+    const found = await executeCommand('devicefs.search', large('sources'), [large('sources')], 'needle');
+    assert.match(JSON.stringify(found), /file-9500/);
+  });
+  await record.figure(
+    rows.readDuringBulk,
+    async (n) => {
+      const bulk = download(large('160MB'));
+      await sleep(1200);
+      return time(() => fs.readFile(at(n, 'aside'))).finally(() => bulk);
+    },
+    3,
+  );
+
+  const scaling = {
+    'Scaling: list 5,000 entries': () => fs.readDirectory(at(0, '5000')),
+    'Scaling: list 50,000 entries': () => fs.readDirectory(large('50000')),
+    'Scaling: download 16 MB': () => download(at(0, '16MB')),
+    'Scaling: download 160 MB': () => download(large('160MB')),
+    'Scaling: open 16 MB': () => fs.readFile(at(0, '16MB')),
+    'Scaling: open 160 MB': () => fs.readFile(large('160MB')),
+  };
+  for (const [row, action] of Object.entries(scaling)) {
+    await recorder('time').figure(row, () => afterPause(action), 3);
+    await recorder('memory').figure(row, () => peakMegabytes(action), 3);
+  }
+}
+
+/** The most that the heap and the buffers grew by, garbage included. */
+async function peakMegabytes(action: () => unknown): Promise<number> {
+  const v8 = await import('node:v8');
+  v8.setFlagsFromString('--expose-gc');
+  const collect = (await import('node:vm')).runInNewContext('gc');
+  const used = () => process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
+  for (let pass = 0; pass < 2; pass++) await sleep(100, collect());
+  const before = used();
+  let peak = before;
+  const sampling = setInterval(() => (peak = Math.max(peak, used())), 10);
+  await action();
+  clearInterval(sampling);
+  return (Math.max(peak, used()) - before) / (1 << 20);
+}

@@ -1,0 +1,126 @@
+// `npm run bench -- [PART-OF-A-ROW-NAME...] [--no-peers]`. Needs root. See docs/performance.md.
+import { readFileSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { build } from 'esbuild';
+import { startBoard } from '../rig/board';
+import { Cleanup } from '../rig/cleanup';
+import { installMissingPackages } from '../rig/debian';
+import { startDocker } from '../rig/docker';
+import { buildExtension } from '../rig/extension';
+import { runInExtensionHost } from '../rig/extension-host';
+import { type Need, unmetNeeds } from '../rig/needs';
+import { createProfile } from '../rig/profile';
+import { startRelay } from '../rig/relay';
+import { startSshd } from '../rig/sshd';
+import { writeGestureFiles, writeLargeFiles } from './fixtures';
+import type { BenchFacts } from './in-host';
+import { type Figures, Recorder, roundTripMs } from './measuring';
+import {
+  measureDocker,
+  measureGrep,
+  measureRclone,
+  measureSftp,
+  measureSftpTree,
+  measureSshfs,
+} from './peers';
+import { report } from './report';
+
+const needs: Need[] = ['sshd', 'docker', 'dropbear', 'chromium', 'compiler', 'peers'];
+
+async function main(args: string[]): Promise<number> {
+  await installMissingPackages(needs);
+  if (unmetNeeds(needs)) throw new Error(`The benchmark cannot run: ${unmetNeeds(needs)}.`);
+  const words = args.filter((word) => word !== '--no-peers');
+  const cleanup = new Cleanup();
+  const docker = await startDocker();
+  const container = await docker.runContainer();
+  const servers = [
+    { label: 'OpenSSH', device: await startSshd(), hasShell: true },
+    { label: 'BusyBox board', device: await startBoard(docker), hasShell: true },
+    { label: 'SFTP only', device: await startSshd({ kind: 'sftp-only' }), hasShell: false },
+  ];
+
+  console.log('Writing the files to measure with.');
+  const local = await writeGestureFiles(cleanup.temporaryFolder('bench'), { uid: 0, gid: 0 });
+  const large = cleanup.temporaryFolder('large');
+  writeLargeFiles(large);
+  await writeGestureFiles(container.folder, container);
+  const ports: number[] = [];
+  const devices: BenchFacts['devices'] = [];
+  for (const [index, { label, device, hasShell }] of servers.entries()) {
+    ports.push((await startRelay(device.port, { delayMs: roundTripMs / 2 })).port);
+    devices.push({
+      label,
+      hasShell,
+      uri: `ssh://device-${index}${await writeGestureFiles(join(device.folder, 'ours'), device)}`,
+    });
+  }
+  const profile = createProfile(cleanup, {
+    sshConfig: servers
+      .map(({ device }, index) => device.configEntry(`device-${index}`, { port: ports[index] }))
+      .join(''),
+    folders: [{ path: cleanup.temporaryFolder('workspace') }],
+    env: { DOCKER_HOST: docker.host },
+  });
+
+  const figures: Figures = {};
+  const recorder = (who: string) => new Recorder(figures, who, words);
+  const { device } = servers[0];
+  const placeFor = async (peer: string) => {
+    const folder = await writeGestureFiles(join(device.folder, peer), device);
+    return { device, port: ports[0], sshConfigFile: profile.sshConfigFile, alias: 'device-0', folder, local };
+  };
+  const places = args.includes('--no-peers')
+    ? undefined
+    : { sftp: await placeFor('sftp'), sshfs: await placeFor('sshfs'), rclone: await placeFor('rclone') };
+  const slowUpload = places && measureSftpTree(recorder('sftp'), places.sftp);
+
+  const resultsFile = join(profile.base, 'results.json');
+  const facts: BenchFacts = {
+    devices,
+    container: `docker://${container.name}${container.folder}`,
+    large,
+    local,
+    words,
+    resultsFile,
+  };
+  profile.env.DEVICEFS_BENCH = JSON.stringify(facts);
+  const extensionPath = await buildExtension();
+  const testsPath = join(extensionPath, 'bench.js');
+  const bundling = {
+    bundle: true,
+    platform: 'node' as const,
+    external: ['vscode'],
+    supported: { 'dynamic-import': false },
+  };
+  await build({ ...bundling, entryPoints: [join(__dirname, 'in-host.ts')], outfile: testsPath });
+  if ((await runInExtensionHost(cleanup, { extensionPath, testsPath, profile })) !== 0) return 1;
+  for (const [row, byWho] of Object.entries<Figures[string]>(JSON.parse(readFileSync(resultsFile, 'utf8')))) {
+    figures[row] = { ...figures[row], ...byWho };
+  }
+
+  if (places) {
+    await measureDocker(recorder('docker'), docker, container, local);
+    await measureGrep(recorder('ssh grep -r'), places.sftp, join(large, 'sources'));
+    await measureSftp(recorder('sftp'), places.sftp);
+    await measureSshfs(recorder('sshfs'), places.sshfs);
+    await measureRclone(recorder('rclone'), places.rclone);
+    await slowUpload;
+  }
+  console.log(
+    `\n${report(
+      figures,
+      devices.map(({ label }) => label),
+    )}\n\n${cpus().length} x ${cpus()[0].model}`,
+  );
+  return 0;
+}
+
+main(process.argv.slice(2)).then(
+  (exitCode) => process.exit(exitCode),
+  (error) => {
+    console.error(error);
+    process.exit(1);
+  },
+);

@@ -1,0 +1,58 @@
+/** Medians by row and then by who was measured: milliseconds, or megabytes for a row about memory. */
+export type Figures = Record<string, Record<string, number>>;
+
+export const roundTripMs = 100;
+export const samples = 5;
+
+export const rows = {
+  list: 'List 50 entries',
+  bigList: 'List 5,000 entries',
+  expand: 'Expand a subfolder of a folder just listed',
+  read: 'Read 20 kB',
+  bigRead: 'Read 1 MB',
+  save: 'Ctrl+S on 20 kB',
+  copyTree: 'Copy a tree of 1,000 files',
+  deleteTree: 'Delete a tree of 1,000 files',
+  readDuringBulk: 'Read 20 kB during a bulk transfer',
+  down: '16 MB down',
+  up: '16 MB up',
+  upTree: 'Upload 1,000 small files',
+  search: 'Search 10,000 files for text',
+  containerList: 'Container: list 50 entries',
+  containerRead: 'Container: read 20 kB',
+  containerSave: 'Container: save 20 kB',
+  activation: 'Activation',
+} as const;
+
+export async function time(action: () => unknown): Promise<number> {
+  const start = performance.now();
+  await action();
+  return performance.now() - start;
+}
+
+export function median(values: number[]): number {
+  return values.toSorted((a, b) => a - b)[values.length >> 1];
+}
+
+/** Records figures under one name. Each sample gets its number, and with it paths that nobody has touched. */
+export class Recorder {
+  constructor(
+    private readonly figures: Figures,
+    private readonly who: string,
+    /** Parts of row names; with none, every row is measured. */
+    private readonly words: string[],
+  ) {}
+
+  /** `measure` gives the figure itself, so that it can leave its preparation out. */
+  async figure(row: string, measure: (sample: number) => Promise<number>, count = samples): Promise<void> {
+    if (this.words.length > 0 && !this.words.some((word) => row.includes(word))) return;
+    const values: number[] = [];
+    for (let sample = 0; sample < count; sample++) values.push(await measure(sample));
+    (this.figures[row] ??= {})[this.who] = median(values);
+    console.log(`${this.who}: ${row}: ${values.map((value) => value.toFixed(0)).join(' ')}`);
+  }
+
+  timed(row: string, action: (sample: number) => unknown, count = samples): Promise<void> {
+    return this.figure(row, (sample) => time(() => action(sample)), count);
+  }
+}

@@ -1,0 +1,46 @@
+import { type Figures, roundTripMs, rows } from './measuring';
+
+function table(header: string[], lines: string[][]): string {
+  return [header, header.map(() => '---'), ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+}
+
+/** Markdown, as docs/performance.md has it. `ours` names our columns, the main one first. */
+export function report(figures: Figures, ours: string[]): string {
+  const cell = (row: string, who: string, format: (value: number) => string) =>
+    figures[row]?.[who] === undefined ? '' : format(figures[row][who]);
+  const inRounds = (ms: number) => (ms / roundTripMs).toFixed(1);
+  const inMs = (ms: number) => `${ms < 100 ? ms.toFixed(1) : Math.round(ms).toLocaleString('en')} ms`;
+  const columns = [...ours, 'sftp', 'sshfs', 'rclone'];
+  const all = Object.values(rows);
+
+  const gestures = all
+    .slice(0, all.indexOf(rows.down))
+    .map((row) => [row, ...columns.map((who) => cell(row, who, inRounds))]);
+  const transfers = [rows.down, rows.up, rows.upTree].map((row) => [
+    row,
+    ...columns.map((who) => cell(row, who, (ms) => `${inMs(ms)} (${(ms / figures[row].sftp).toFixed(2)}x)`)),
+  ]);
+  const others = all.slice(all.indexOf(rows.search)).map((row) => {
+    const peer = Object.keys(figures[row] ?? {}).find((who) => who !== ours[0]) ?? '';
+    const ratio = (ms: number) => `${(figures[row][ours[0]] / ms).toFixed(2)}x`;
+    return [
+      row,
+      cell(row, ours[0], inMs),
+      cell(row, peer, (ms) => `${peer}: ${inMs(ms)}`),
+      cell(row, peer, ratio),
+    ];
+  });
+  const scaling = Object.keys(figures)
+    .filter((row) => row.startsWith('Scaling: '))
+    .map((row) => [
+      row.slice(9),
+      cell(row, 'time', inMs),
+      cell(row, 'memory', (megabytes) => `${megabytes.toFixed(0)} MB`),
+    ]);
+  return [
+    table(['Gesture, in round trips', ...columns], gestures),
+    table(['Transfer (time against `sftp`)', ...columns], transfers),
+    table(['Other work', 'Device FS', 'Peer', 'Ratio'], others),
+    table(['Scaling', 'Time', 'Peak extra memory'], scaling),
+  ].join('\n\n');
+}
