@@ -1,5 +1,5 @@
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
-import { unless } from '../file-error';
+import { failedWith, unless } from '../file-error';
 import type { FileInfo } from '../file-info';
 import type { Lease } from '../lanes/lanes';
 import { settleAll } from '../promises';
@@ -55,13 +55,12 @@ export class SftpHandle implements FileHandle {
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {
-    await this.diagnosed(
-      settleAll(
-        packetsOf(data.length).map(([start, end]) =>
-          this.client.perform(Request.write, this.handle, BigInt(offset + start), data.subarray(start, end)),
-        ),
-      ),
+    const writes = packetsOf(data.length).map(([start, end]) =>
+      this.client.perform(Request.write, this.handle, BigInt(offset + start), data.subarray(start, end)),
     );
+    await this.diagnosed(settleAll(writes)).catch((error: unknown) => {
+      throw failedWith(error, 'failed') ? error.adding('A full disk or quota is the usual cause') : error;
+    });
   }
 
   info(): Promise<FileInfo> {
