@@ -72,7 +72,7 @@ export class Device {
 
   /** Runs a change once. It only starts on a live connection, since after a loss nobody knows if it happened. */
   async change<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
-    await this.session();
+    await (await this.session()).connection?.confirm?.();
     return this.changes(async () => {
       const { engine } = await this.session();
       try {

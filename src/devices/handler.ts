@@ -1,5 +1,6 @@
 import type { FileEngine } from '../engines/file-engine';
 import { LocalEngine } from '../engines/local/local-engine';
+import type { Shell } from '../engines/shell/shell';
 import type { Connection, ConnectionError, Log, Prompter, Transport } from '../transports/transport';
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
@@ -13,6 +14,10 @@ export interface Session {
   readonly engine: FileEngine;
   /** Absent for the local machine and for the engines of other extensions. */
   readonly connection?: Connection;
+  /** Present where the device has a shell that sees the same files as `engine`. */
+  readonly shell?: Shell;
+  /** Otherwise why not, in whole sentences, for a feature that has to say why it is off. */
+  readonly noShellReason?: string;
   /** Resolves when the link is lost. Never rejects. */
   readonly closed: Promise<ConnectionError>;
   close(): void;

@@ -1,56 +1,69 @@
 import type { Duplex } from 'node:stream';
+import { ArchiveEngine } from '../engines/archive/archive-engine';
 import type { FileEngine } from '../engines/file-engine';
-import { FileError } from '../engines/file-error';
+import { failedWith, FileError } from '../engines/file-error';
 import { timeoutError, type LaneOptions } from '../engines/lanes/lane';
 import { ignore, sentAhead, within } from '../engines/promises';
 import { seeSameTree, SftpWithShell } from '../engines/sftp-with-shell';
 import { SftpEngine } from '../engines/sftp/sftp-engine';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
-import { ConnectionError, type Connection, type Log, type Transport } from '../transports/transport';
-import type { DevicesContext, Handler } from './handler';
+import {
+  ConnectionError,
+  type ArchiveAccess,
+  type Connection,
+  type Log,
+  type Transport,
+} from '../transports/transport';
+import type { DevicesContext, Handler, Session } from './handler';
 
 /** Once one engine is ready, how long the other may take. Some accounts accept a command and never answer. */
 const graceMs = 4000;
 
+/** A container that restarts may change its state twice while we connect. */
+const attemptsOnChange = 3;
+
+type Choice = Pick<Session, 'engine' | 'shell' | 'noShellReason'>;
+
 /** Reaches devices through a transport, and gives each the best engine that it can run. */
 export function transportHandler(transport: Transport, context: DevicesContext): Handler {
   const options = { timeoutMs: () => context.limits().timeoutMs };
+  const connect = async (host: string, signal: AbortSignal, attempt = 1): Promise<Session> => {
+    const connection = await transport.connect(host, signal);
+    const hangUp = (): void => connection.close();
+    signal.addEventListener('abort', hangUp);
+    try {
+      const choice = await chooseEngine(connection, options, context.log);
+      if (choice.noShellReason) context.log.info(`No shell: ${choice.noShellReason}`);
+      const close = (): void => {
+        choice.engine.close();
+        hangUp();
+      };
+      return { ...choice, connection, closed: connection.closed, close };
+    } catch (error) {
+      await connection.confirm?.();
+      hangUp();
+      const hasChanged = connection.archive && (await connection.closed).reason === 'lost';
+      if (hasChanged && attempt < attemptsOnChange) return await connect(host, signal, attempt + 1);
+      throw error;
+    } finally {
+      signal.removeEventListener('abort', hangUp);
+    }
+  };
   return {
     scheme: transport.scheme,
     knownDevices: () => transport.knownDevices(),
     spelling: (host) => transport.spelling(host),
-    async connect(host, signal) {
-      const connection = await transport.connect(host, signal);
-      const hangUp = (): void => connection.close();
-      signal.addEventListener('abort', hangUp);
-      try {
-        const engine = await chooseEngine(connection, options, context.log);
-        const close = (): void => {
-          engine.close();
-          hangUp();
-        };
-        return { engine, connection, closed: connection.closed, close };
-      } catch (error) {
-        hangUp();
-        throw error;
-      } finally {
-        signal.removeEventListener('abort', hangUp);
-      }
-    },
+    connect: (host, signal) => connect(host, signal),
   };
 }
 
-async function chooseEngine(connection: Connection, options: LaneOptions, log: Log): Promise<FileEngine> {
+async function chooseEngine(connection: Connection, options: LaneOptions, log: Log): Promise<Choice> {
   const openSftp = connection.openSftp?.bind(connection);
-  const startShell = async (): Promise<ShellEngine> =>
-    new ShellEngine(
-      await Shell.start(
-        opener(connection, () => connection.openShell(), options),
-        options,
-      ),
-    );
-  if (!openSftp) return startShell();
+  const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> =>
+    new ShellEngine(await Shell.start(opener(connection, open, options), options));
+  if (connection.archive) return shellOrArchive(connection, connection.archive, startShell);
+  if (!openSftp) return startShell().then(throughShell);
 
   // Both start at once, which saves round trips. SFTP asks first, in case the server allows one channel only.
   const startingSftp = sentAhead(SftpEngine.start(opener(connection, openSftp, options), options));
@@ -60,9 +73,10 @@ async function chooseEngine(connection: Connection, options: LaneOptions, log: L
 
   if (sftp instanceof FileError) {
     log.info(`No SFTP: ${sftp.message}`);
-    if (!(shell instanceof FileError)) return shell;
-    // The failed SFTP may have held the only channel.
-    return startShell().catch((error: unknown) => {
+    if (!(shell instanceof FileError)) return throughShell(shell);
+    // The failed SFTP may have held the only channel, which the server frees a round trip after it is closed.
+    const retrying = shell.reason === 'timeout' ? startShell() : startShell().catch(() => startShell());
+    return retrying.then(throughShell, (error: unknown) => {
       const { message } = FileError.from(error);
       throw new ConnectionError(
         'refused',
@@ -70,12 +84,46 @@ async function chooseEngine(connection: Connection, options: LaneOptions, log: L
       );
     });
   }
-  if (shell instanceof FileError) log.info(`No shell: ${shell.message}`);
-  else if (!shell.shell.has('stat')) log.info('The shell is not used: it has no stat -c.');
-  else if (await seeSameTree(sftp, shell)) return new SftpWithShell(sftp, shell);
-  else log.info('The shell is not used: it sees other files than SFTP does.');
-  if (!(shell instanceof FileError)) shell.close();
-  return sftp;
+  if (shell instanceof FileError)
+    return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}` };
+  const hasStat = shell.shell.has('stat');
+  if (hasStat && (await seeSameTree(sftp, shell)))
+    return { engine: new SftpWithShell(sftp, shell), shell: shell.shell };
+  shell.close();
+  const flaw = hasStat ? 'it sees other files than SFTP does' : 'it has no stat -c';
+  return { engine: sftp, noShellReason: `The shell is not used: ${flaw}.` };
+}
+
+function throughShell(engine: ShellEngine): Choice {
+  return { engine, shell: engine.shell };
+}
+
+/** The archive acts as root, so only the lack of a usable shell leads there: never a lost link or a wrong user. */
+async function shellOrArchive(
+  connection: Connection,
+  archive: ArchiveAccess,
+  startShell: (open: () => Promise<Duplex>) => Promise<ShellEngine>,
+): Promise<Choice> {
+  let isRefused = false;
+  const open = (): Promise<Duplex> =>
+    connection.openShell().catch((error: unknown) => {
+      isRefused = isRefusal(error);
+      throw error;
+    });
+  try {
+    return throughShell(await startShell(open));
+  } catch (error) {
+    if (!isRefused && !failedWith(error, 'unsupported')) throw error;
+    const { message } = FileError.from(error);
+    const noShellReason = archive.isRunning
+      ? `${message} Add BusyBox to its image, or work on the host.`
+      : message;
+    return { engine: await ArchiveEngine.start(archive, noShellReason), noShellReason };
+  }
+}
+
+function isRefusal(error: unknown): boolean {
+  return error instanceof ConnectionError && error.reason === 'refused';
 }
 
 function outcomeOf<Engine extends FileEngine>(starting: Promise<Engine>): Promise<Engine | FileError> {
@@ -99,7 +147,7 @@ export function opener(
         throw timeoutError(timeoutMs);
       });
     } catch (error) {
-      if (!(error instanceof ConnectionError && error.reason === 'refused')) connection.close();
+      if (!isRefusal(error)) connection.close();
       throw error instanceof FileError ? error : new FileError('linkLost', FileError.from(error).explanation);
     }
   };

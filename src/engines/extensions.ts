@@ -1,8 +1,9 @@
 import type { FileEngine } from './file-engine';
 import type { Entry, FileInfo } from './file-info';
+import type { UnpackExtension } from './unpack-extension';
 
 /** Optional abilities of an engine. The function of `files/` that uses one also holds its fallback. */
-export interface Extensions {
+export interface Extensions extends UnpackExtension {
   /** Describes the file and, if it is regular and holds at most `maxBytes`, reads it in the same request. */
   readFile(path: string, maxBytes: number): Promise<{ info: FileInfo; data?: Buffer }>;
   /** Keeps every promise of `files/save`. May fail with `unsupported`, having changed nothing. */

@@ -1,4 +1,5 @@
 import type { Extensions } from './extensions';
+import type { FileError } from './file-error';
 import type { Entry, FileInfo } from './file-info';
 
 /**
@@ -14,6 +15,10 @@ export interface FileEngine {
   readonly account: Account;
   /** The faster ways that this engine has. Each has a fallback in `files/`. */
   readonly extensions: Partial<Extensions>;
+  /** Whether a stat or a listing costs so much that a watcher should seldom ask. */
+  readonly isCostlyToPoll?: boolean;
+  /** Why nothing can be removed or renamed, on an engine where that is so. */
+  readonly removalRefusal?: FileError;
 
   /** Succeeds on a dangling link. */
   info(path: string): Promise<FileInfo>;

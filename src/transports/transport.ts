@@ -35,12 +35,16 @@ export interface KnownDevice {
 export interface Connection {
   /** Starts a POSIX `sh` that reads commands from stdin. Login scripts may print before it. */
   openShell(): Promise<Duplex>;
+  /** The same as root, where that takes no password. */
+  openRootShell?(): Promise<Duplex>;
   /** Starts the SFTP server. Login scripts may print before it. */
   openSftp?(): Promise<Duplex>;
   /** Starts the user's interactive shell on a pty. */
   openTerminal?(options: TerminalOptions): Promise<Terminal>;
   /** A container's files as tar streams, which needs no program in the container. */
   readonly archive?: ArchiveAccess;
+  /** Has `closed` resolve now if the news of a loss is still on its way. Never rejects. */
+  confirm?(): Promise<void>;
   /** Resolves, with the cause, once the link is lost or closed. Never rejects. */
   readonly closed: Promise<ConnectionError>;
   close(): void;
@@ -71,6 +75,8 @@ export interface Terminal {
 export interface ArchiveAccess {
   /** True for an image. A container's read-only parts show as EROFS from `put`. */
   readonly readOnly: boolean;
+  /** Whether programs are at work on the files. */
+  readonly isRunning: boolean;
   /** `user[:group]`, as names or numbers: the one in the host, or else the configured one. Empty is root. */
   readonly user: string;
   readonly workingFolder: string;
@@ -132,6 +138,8 @@ export interface HostKeyQuestion {
 export interface SecretQuestion {
   /** Who is asking, such as `pi@board`. */
   readonly device: string;
+  /** For a question that is not part of logging in. */
+  readonly title?: string;
   /** Plain text, which may come from the device. */
   readonly prompt: string;
   readonly echo?: boolean;

@@ -32,7 +32,7 @@ export class EditorPrompter implements Prompter {
 function showSecretBox(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined> {
   const box = vscode.window.createInputBox();
   const prompt = withoutLinks(question.prompt.trim());
-  box.title = `Log in to ${question.device}`;
+  box.title = question.title ?? `Log in to ${question.device}`;
   box.prompt = question.canRemember ? `${prompt} To have it remembered, click the key above.` : prompt;
   box.password = !question.echo;
   box.ignoreFocusOut = true;

@@ -1,15 +1,21 @@
 import * as vscode from 'vscode';
+import { asRoot, elevationOf } from '../../devices/elevation';
 import type { SaveRules } from '../../engines/extensions';
-import { FileError, isLinkFailure } from '../../engines/file-error';
+import type { FileEngine } from '../../engines/file-engine';
+import { during, FileError, isLinkFailure } from '../../engines/file-error';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
 import { withoutLinks } from '../plain-text';
 import type { Services } from '../services';
 import { documentOf, type EditorVersions } from './editor-versions';
 
+const retryLabels = { sudo: 'Retry with sudo', root: 'Retry as root' };
+
 /** Saves for the provider, and offers the ways on from a refused save that VS Code has only for local files. */
 export class EditorSaves {
   private readonly offering = new Set<string>();
+  /** For each document, the engine that its next write, and no other, goes through. */
+  private readonly rootEngines = new Map<string, FileEngine>();
 
   constructor(
     private readonly services: Services,
@@ -21,19 +27,25 @@ export class EditorSaves {
     const { devices, uris } = this.services;
     return vscode.workspace.onWillSaveTextDocument((event) => {
       if (event.reason !== vscode.TextDocumentSaveReason.Manual || !uris.isOurs(event.document.uri)) return;
+      // An offer that has slipped into the notification centre is made again.
+      this.offering.delete(`retry ${event.document.uri.toString()}`);
       event.waitUntil(devices.deviceOf(uris.toPath(event.document.uri)).then(({ link }) => link.resume()));
     });
   }
 
   async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<void> {
     const expected = this.versions.expectedFor(uri);
+    const rootEngine = this.rootEngines.get(uri.toString());
+    this.rootEngines.delete(uri.toString());
     try {
-      const { info } = await saveFile(this.services.devices, path, data, { ...rules, expected });
+      const { info } = await saveFile(this.services.devices, path, data, { ...rules, expected }, rootEngine);
       this.versions.didWrite(uri, data, info.modified);
     } catch (failure) {
       const error = FileError.from(failure);
       this.versions.didFailToWrite(uri, isLinkFailure(failure) ? data : undefined);
-      if (error.reason === 'changed') void this.once(uri, () => this.offerOverwrite(uri, path));
+      if (error.reason === 'changed') void this.once('overwrite', uri, () => this.offerOverwrite(uri, path));
+      if (error.reason === 'permission' && !rootEngine && documentOf(uri)?.isDirty)
+        void this.once('retry', uri, () => this.offerRetryAsRoot(uri, path));
       throw error;
     }
   }
@@ -53,9 +65,32 @@ export class EditorSaves {
     }
   }
 
+  private async offerRetryAsRoot(uri: vscode.Uri, path: FilePath): Promise<void> {
+    const device = await this.services.devices.deviceOf(path);
+    const elevation = device.link.current && elevationOf(device.link.current);
+    if (!elevation) return;
+    const message = withoutLinks(`You have no permission to write ${path.displayName()}. Save it as root?`);
+    if (!(await vscode.window.showWarningMessage(message, retryLabels[elevation]))) return;
+    if (!documentOf(uri)?.isDirty) return;
+    // The password comes first and the text is taken after it, so that no save hangs while the user types.
+    const saveThrough = async (engine: FileEngine): Promise<void> => {
+      this.rootEngines.set(uri.toString(), engine);
+      try {
+        await documentOf(uri)?.save();
+      } finally {
+        this.rootEngines.delete(uri.toString());
+      }
+    };
+    await during('save', path, asRoot(device, saveThrough));
+  }
+
   /** Auto save would repeat an offer every second. */
-  private async once(uri: vscode.Uri, offer: () => Promise<void>): Promise<void> {
-    const key = uri.toString();
+  private async once(
+    kind: 'overwrite' | 'retry',
+    uri: vscode.Uri,
+    offer: () => Promise<void>,
+  ): Promise<void> {
+    const key = `${kind} ${uri.toString()}`;
     if (this.offering.has(key)) return;
     this.offering.add(key);
     try {

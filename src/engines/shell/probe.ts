@@ -15,6 +15,7 @@ const optional = [
   'readlink',
   'rg',
   'sleep',
+  'sudo',
 ];
 
 /**

@@ -51,6 +51,13 @@ export async function explainRefusal(route: Route, error: unknown): Promise<neve
   throw error;
 }
 
+/** For a `catch`: marks a failure as the source's. */
+export function blamingSource({ from }: Route): (error: unknown) => never {
+  return (error) => {
+    throw FileError.from(error).during('copy', from);
+  };
+}
+
 export function sameFileError(): FileError {
   return new FileError('invalid', 'The two paths are the same file');
 }

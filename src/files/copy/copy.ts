@@ -1,11 +1,12 @@
 import type { Devices } from '../../devices/devices';
 import { nameOf, siblingOf } from '../../engines/device-paths';
-import { FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
+import { isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
 import { ignore, settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { discard } from '../remove';
-import { temporaryName } from '../temporary-names';
-import { checkEnds, explainRefusal, sameFileError, type Route } from './check-ends';
+import { temporaryName } from '../../engines/temporary-names';
+import { blamingSource, checkEnds, explainRefusal, sameFileError, type Route } from './check-ends';
+import { copyByUnpacking } from './copy-by-unpacking';
 import { putInPlace } from './put-in-place';
 import { survey } from './survey';
 import { TreeCopier, type CopyControl } from './tree-copier';
@@ -30,7 +31,9 @@ export async function copy(
     const route: Route = { operation: 'copy', from, to, source, destination, overwrite: options.overwrite };
     const temporary = siblingOf(destination.path, temporaryName());
     try {
-      if (!(await copyOnDevice(route, temporary, options))) await copyThroughHere(route, temporary, options);
+      const isCopied =
+        (await copyByUnpacking(route, temporary, options)) || (await copyOnDevice(route, temporary, options));
+      if (!isCopied) await copyThroughHere(route, temporary, options);
       return destination;
     } catch (error) {
       // When the two are different devices, it may have been the source's link that failed.
@@ -67,9 +70,7 @@ async function copyOnDevice(route: Route, temporary: string, options: CopyOption
 
 async function copyThroughHere(route: Route, temporary: string, options: CopyOptions): Promise<void> {
   const { source, destination } = route;
-  const blameSource = (error: unknown): never => {
-    throw FileError.from(error).during('copy', route.from);
-  };
+  const blameSource = blamingSource(route);
   const [existing, tree] = await settleAll([
     checkEnds(route),
     survey(source.engine, source.path, options.signal).catch(blameSource),

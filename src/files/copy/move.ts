@@ -16,6 +16,7 @@ export async function move(
 ): Promise<void> {
   const destination = await during('move to', to, devices.placeOf(to));
   const isRenamed = await devices.change('move', from, async (source) => {
+    if (source.engine.removalRefusal) throw source.engine.removalRefusal;
     if (source.device !== destination.device) return false;
     const { overwrite } = options;
     const route: Route = {

@@ -5,7 +5,7 @@ import { failedWith, isLinkFailure, unless, unlessMissing } from '../../engines/
 import { ignore, settleAll } from '../../engines/promises';
 import { canonicalEntry } from '../links';
 import { discard, refuseVitalFolder } from '../remove';
-import { temporaryName } from '../temporary-names';
+import { temporaryName } from '../../engines/temporary-names';
 
 /** Renames `from` to the site. What is there already goes only once its successor has the name. */
 export async function putInPlace(

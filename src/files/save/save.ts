@@ -9,7 +9,7 @@ import type { FilePath } from '../../path/file-path';
 import { followLinks } from '../links';
 import { writeWhole } from '../pipelining';
 import { readWhole } from '../read';
-import { temporaryName } from '../temporary-names';
+import { temporaryName } from '../../engines/temporary-names';
 import { writeInPlace } from './in-place';
 import { createFile, replaceFile } from './replace';
 import { checkVersion } from './versions';
@@ -26,10 +26,11 @@ export async function saveFile(
   path: FilePath,
   data: Uint8Array,
   rules: SaveRules,
+  through?: FileEngine,
 ): Promise<SaveResult> {
   const { result, site } = await devices.change('save', path, async (site) => ({
     site,
-    result: await saveAt(site, data, rules),
+    result: await saveAt({ ...site, engine: through ?? site.engine }, data, rules),
   }));
   if (!result.throughLink) site.device.lookups.remember(site.path, result.info);
   devices.announce({ type: result.created ? 'created' : 'changed', path });

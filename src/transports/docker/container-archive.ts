@@ -7,6 +7,7 @@ import { ConnectionError, type ArchiveAccess, type ArchiveStat } from '../transp
 import { parseStat } from './archive-stat';
 import type { EngineApi } from './engine-api';
 import { EngineRefusal, explainFailure, isNotFound } from './engine-errors';
+import { memoryFolderTest } from './memory-folders';
 
 /** The engine gives causes only as text. */
 const codesByAnswer: readonly (readonly [RegExp, string])[] = [
@@ -36,14 +37,20 @@ export class ContainerArchive implements ArchiveAccess {
   readonly readOnly = false;
   readonly user: string;
   readonly workingFolder: string;
+  readonly isRunning: boolean;
+  private readonly isInMemory?: (folder: string) => boolean;
 
+  /** An image's reader needs no `details`. */
   constructor(
     private readonly api: EngineApi,
     private readonly containerId: string,
-    config: { readonly User?: string; readonly WorkingDir?: string } = {},
+    details?: Docker.ContainerInspectInfo,
+    user?: string,
   ) {
-    this.user = config.User ?? '';
-    this.workingFolder = config.WorkingDir || '/';
+    this.user = user ?? details?.Config.User ?? '';
+    this.workingFolder = details?.Config.WorkingDir || '/';
+    this.isRunning = details?.State.Running === true && !details.State.Paused;
+    this.isInMemory = details && memoryFolderTest(details);
   }
 
   async stat(path: string): Promise<ArchiveStat> {
@@ -78,6 +85,12 @@ export class ContainerArchive implements ArchiveAccess {
     let sourceError: Error | undefined;
     tar.once('error', (error) => (sourceError = error));
     try {
+      if (this.isInMemory?.(folder)) {
+        throw fileError(
+          'EIO',
+          "The folder is in the container's memory, which only a shell there can reach.",
+        );
+      }
       (await this.request('PUT', folder, tar)).resume();
     } catch (error) {
       tar.destroy();

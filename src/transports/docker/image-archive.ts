@@ -10,6 +10,7 @@ const idleMs = 1500;
 /** An image's files, read from a container that exists only while it is needed. */
 export class ImageArchive implements ArchiveAccess {
   readonly readOnly = true;
+  readonly isRunning = false;
   readonly user: string;
   readonly workingFolder: string;
   private reader?: Promise<string>;

@@ -1,3 +1,4 @@
+import type Docker from 'dockerode';
 import { ConnectionError, type Connection } from '../transport';
 import { ContainerArchive } from './container-archive';
 import { ContainerPrograms } from './container-programs';
@@ -15,6 +16,8 @@ export interface Engine {
 
 interface Access {
   readonly abilities: Omit<Connection, 'closed' | 'close'>;
+  /** Asks the engine what has happened since the connection was made. */
+  findChange?(): Promise<string | undefined>;
   release(cause: ConnectionError): void;
 }
 
@@ -62,6 +65,11 @@ export async function openConnection(
     return {
       ...access.abilities,
       closed,
+      async confirm() {
+        const change = await access.findChange?.();
+        lose(change);
+        if (change) await closed;
+      },
       close: () => end(new ConnectionError('cancelled', 'Disconnected.')),
     };
   } catch (error) {
@@ -71,16 +79,34 @@ export async function openConnection(
 }
 
 async function accessContainer(api: EngineApi, id: string, user?: string): Promise<Access> {
-  const { Config } = await api.call((docker) => docker.getContainer(id).inspect());
+  const inspect = (): Promise<Docker.ContainerInspectInfo> =>
+    api.call((docker) => docker.getContainer(id).inspect());
+  const details = await inspect();
   const programs = new ContainerPrograms(api, id, user);
+  const rootPrograms = new ContainerPrograms(api, id, '0:0');
+  const findChange = (): Promise<string | undefined> =>
+    inspect().then(
+      (now) =>
+        phaseOf(now.State) === phaseOf(details.State)
+          ? undefined
+          : `The container is now ${now.State.Status}.`,
+      (error) => (isNotFound(error) ? 'The container was removed.' : undefined),
+    );
   return {
     abilities: {
       openShell: () => programs.openShell(),
+      openRootShell: () => rootPrograms.openShell(),
       openTerminal: (options) => programs.openTerminal(options),
-      archive: new ContainerArchive(api, id, { ...Config, User: user ?? Config.User }),
+      archive: new ContainerArchive(api, id, details, user),
     },
-    release: (cause) => programs.close(cause),
+    // Over SSH, asking would cost every change several round trips, and the events alone have to do.
+    findChange: api.address.kind === 'ssh' ? undefined : findChange,
+    release: (cause) => [programs, rootPrograms].forEach((each) => each.close(cause)),
   };
+}
+
+function phaseOf({ Running, Paused, StartedAt }: Docker.ContainerInspectInfo['State']): string {
+  return [Running, Paused, StartedAt].join();
 }
 
 async function accessImage(api: EngineApi, id: string): Promise<Access> {

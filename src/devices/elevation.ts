@@ -1,0 +1,46 @@
+import type { Duplex } from 'node:stream';
+import type { FileEngine } from '../engines/file-engine';
+import { FileError } from '../engines/file-error';
+import { Shell } from '../engines/shell/shell';
+import { ShellEngine } from '../engines/shell/shell-engine';
+import type { Device } from './device';
+import type { Session } from './handler';
+import { openSudoShell } from './sudo';
+import { opener } from './transport-handler';
+
+/** How to become root: through sudo, or by asking the container's engine for a shell of root's. */
+export type Elevation = 'sudo' | 'root';
+
+/** Undefined where there is no way, or the user is root already. */
+export function elevationOf({ connection, shell, engine }: Session): Elevation | undefined {
+  if (!connection || !shell || engine.account.uid === 0) return undefined;
+  if (connection.openRootShell) return 'root';
+  return shell.has('sudo') ? 'sudo' : undefined;
+}
+
+/** Lends `use` an engine that acts as root, and ends it afterwards. May ask for a password, and keeps none. */
+export async function asRoot<T>(device: Device, use: (engine: FileEngine) => Promise<T>): Promise<T> {
+  const { context } = device;
+  const session = await device.session();
+  const { connection } = session;
+  if (!connection || !elevationOf(session)) {
+    throw new FileError('unsupported', session.noShellReason ?? 'The device offers no way to become root');
+  }
+  const options = { timeoutMs: () => context.limits().timeoutMs };
+  const openShell = opener(connection, () => connection.openRootShell?.() ?? connection.openShell(), options);
+  const askPassword = async (wasWrong: boolean): Promise<string | undefined> => {
+    const { host } = device.root;
+    const prompt = `${wasWrong ? 'That password was wrong. ' : ''}Enter your password for ${host} to save as root this once.`;
+    return (await context.prompter.askSecret({ device: host, title: `sudo on ${host}`, prompt }))?.value;
+  };
+  const streams: Duplex[] = [
+    await (connection.openRootShell
+      ? openShell()
+      : openSudoShell({ openShell, askPassword, timeoutMs: options.timeoutMs() })),
+  ];
+  // A second shell would take the password again, and the engine makes do with one.
+  const onlyStream = async (): Promise<Duplex> => streams.pop() ?? Promise.reject(new FileError('linkLost'));
+  const engine = new ShellEngine(await Shell.start(onlyStream, options));
+  context.log.info(`${device.name}: acting as root for one save`);
+  return use(engine).finally(() => engine.close());
+}

@@ -1,0 +1,185 @@
+import pLimit from 'p-limit';
+import { joinPath, nameOf, parentOf } from '../device-paths';
+import type { SaveRequest, SaveResult } from '../extensions';
+import type { FileHandle, OpenOptions } from '../file-engine';
+import { FileError, unless } from '../file-error';
+import { requireRegularFile, type FileInfo, type FileType } from '../file-info';
+import { ignore } from '../promises';
+import type { CopiedEntry, UnpackOptions } from '../unpack-extension';
+import type { ArchiveStat } from './archive';
+import { requireFileEntry, type ArchiveClient } from './archive-client';
+import { infoOfStat, type ArchiveLookups, type Destination } from './archive-lookups';
+import type { ContainerAccount } from './container-account';
+import { infoOfEntry, type FolderIndex } from './folder-index';
+import { checkVersion, freshMetadata, metadataOf, newCopyOf } from './new-entries';
+import { Spool } from './spool';
+import type { Metadata } from './tar-format';
+import type { TarEntry } from './tar-reader';
+import type { NewEntry } from './tar-writer';
+import { twinsOf } from './twins';
+import { spareNames, Unpacker } from './unpacker';
+import { WritingHandle } from './writing-handle';
+
+type Unnamed = Omit<NewEntry, 'name'>;
+
+/** All that can be changed by unpacking. */
+export class ArchiveChanges {
+  readonly unpacker: Unpacker;
+  /** Docker overwrites without asking, so nothing of ours may come between a look and the change it allows. */
+  private readonly inTurn = pLimit(1);
+
+  constructor(
+    private readonly client: ArchiveClient,
+    private readonly index: FolderIndex,
+    private readonly lookups: ArchiveLookups,
+    private readonly account: ContainerAccount,
+  ) {
+    this.unpacker = new Unpacker(client);
+  }
+
+  save(start: string, request: SaveRequest): Promise<SaveResult> {
+    return this.inTurn(async () => {
+      const { data, expected } = request;
+      const { path, stat } = await this.lookups.follow(start);
+      const throughLink = path !== start;
+      const isFolder = stat && infoOfStat(stat).type === 'directory';
+      if (!isFolder && (stat || throughLink) && !request.overwrite) throw new FileError('exists');
+      if (!stat && !request.create) throw new FileError('notFound');
+      const metadata = stat
+        ? await this.inspect(path, stat, (old) => checkVersion(old, expected))
+        : freshMetadata(0o666, this.account);
+      const content = { size: data.length, chunks: () => [data] };
+      const file = { ...metadata, type: 'file', modified: Date.now(), content } as const;
+      return { info: await this.store({ path, stat }, file, request), created: !stat, throughLink };
+    });
+  }
+
+  create(path: string, entry: Pick<NewEntry, 'type' | 'linkText'>, mode: number): Promise<unknown> {
+    return this.inTurn(async () => {
+      if (await this.isTaken(path)) throw new FileError('exists');
+      return this.store({ path }, { ...freshMetadata(mode, this.account), ...entry });
+    });
+  }
+
+  async open(start: string, options: OpenOptions): Promise<FileHandle> {
+    const { create, mode = 0o666, append = false } = options;
+    if (create === 'new') await this.create(start, { type: 'file' }, mode);
+    const { path, stat: found } = await this.lookups.follow(start);
+    if (!found && create) await unless(this.create(path, { type: 'file' }, mode), 'exists');
+    const spool = await Spool.create();
+    try {
+      const stat = found ?? (await this.client.stat(path));
+      const metadata = await this.inspect(
+        path,
+        stat,
+        (old) => options.truncate || spool.append(old.chunks()),
+      );
+      const handle = new WritingHandle(spool, metadata, append, (content, changed) =>
+        this.inTurn(async () =>
+          this.store(await this.lookups.follow(path), { ...changed, type: 'file', content }),
+        ),
+      );
+      if (options.truncate) await handle.resize(0);
+      return handle;
+    } catch (error) {
+      await spool.close();
+      throw error;
+    }
+  }
+
+  /** A folder's entry changes the folder that is there. A file has to be written again. */
+  setMetadata(start: string, change: Partial<Metadata>): Promise<unknown> {
+    return this.inTurn(async () => {
+      const { path, stat } = await this.lookups.existing(start);
+      if (path === '/') throw new FileError('unsupported', 'Docker cannot change the root folder itself');
+      if (infoOfStat(stat).type === 'directory') {
+        const metadata = await this.client.withEntry(path, (old) => metadataOf(old, stat));
+        return this.store({ path }, { ...metadata, ...change, type: 'directory' });
+      }
+      return Spool.during(async (spool) => {
+        const metadata = await this.inspect(path, stat, (old) => spool.append(old.chunks()));
+        return this.store(
+          { path, stat },
+          { ...metadata, ...change, type: 'file', content: spool.contentFrom(0) },
+        );
+      });
+    });
+  }
+
+  /** The entries wait on this computer, since they may come from the very container that the upload locks. */
+  unpackTree(
+    path: string,
+    copied: AsyncIterable<CopiedEntry>,
+    { temporary, overwrite }: UnpackOptions,
+  ): Promise<void> {
+    return Spool.during(async (spool) => {
+      const entries: NewEntry[] = [];
+      for await (const entry of copied) {
+        // A refusal comes before the transfer, too.
+        if (entries.length === 0) await this.replaced(path, entry.info.type, overwrite);
+        const content = entry.chunks && (await spool.append(entry.chunks));
+        entries.push({ ...newCopyOf(entry, nameOf(path), this.account), content });
+      }
+      const [top, ...below] = entries;
+      if (!top) return;
+      await this.inTurn(async () => {
+        const stat = await this.replaced(path, top.type, overwrite);
+        try {
+          await this.store({ path, stat }, top, spareNames(nameOf(temporary)), below);
+        } catch (error) {
+          if (below.length === 0 || !(await this.isTaken(path).catch(() => true))) throw error;
+          throw FileError.from(error).adding('A part of the copy may stay, since Docker cannot delete it');
+        }
+      });
+    });
+  }
+
+  /** The regular file that a copy would replace. Fails if the name is taken and must stay so. */
+  private async replaced(
+    path: string,
+    by: NewEntry['type'] | FileType,
+    overwrite: boolean,
+  ): Promise<ArchiveStat | undefined> {
+    if (!(await this.isTaken(path))) return void (await this.lookups.folder(parentOf(path)));
+    if (!overwrite) throw new FileError('exists');
+    const stat = await unless(this.client.stat(path), 'loop');
+    const type = stat && infoOfStat(stat).type;
+    if (type === 'directory' || by === 'directory') {
+      throw new FileError('unsupported', 'Docker cannot delete what has that name now. Choose another name');
+    }
+    return type === 'file' ? stat : undefined;
+  }
+
+  /** `stat` is that of the regular file whose content this is. `below` is what a new folder holds. */
+  private async store(
+    { path, stat }: Destination,
+    unnamed: Unnamed,
+    names = spareNames(),
+    below: readonly NewEntry[] = [],
+  ): Promise<FileInfo> {
+    const { path: folder } = await this.lookups.folder(parentOf(path));
+    const entry = { ...unnamed, name: nameOf(path) };
+    const info = infoOfEntry({ ...entry, size: entry.content?.size ?? 0 });
+    const twins = stat ? await twinsOf(this.client, joinPath(folder, entry.name), stat) : [];
+    await this.index.changing(folder, async () => {
+      if (stat && entry.type === 'file') await this.unpacker.replace(folder, entry, twins, names);
+      else await this.unpacker.create(folder, [entry, ...below], names);
+      return new Map([entry.name, ...twins].map((name) => [name, info]));
+    });
+    return info;
+  }
+
+  /** Gives a regular file's metadata, and lets `use` see its content on the way. */
+  private async inspect(path: string, stat: ArchiveStat, use: (old: TarEntry) => unknown): Promise<Metadata> {
+    requireRegularFile(infoOfStat(stat));
+    return this.client.withEntry(path, async (old) => {
+      await use(requireFileEntry(old));
+      return metadataOf(old, stat);
+    });
+  }
+
+  private async isTaken(path: string): Promise<boolean> {
+    const looking = unless(this.client.stat(path).then(ignore), 'loop').then(() => true);
+    return (await unless(looking, 'notFound')) ?? false;
+  }
+}

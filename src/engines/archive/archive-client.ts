@@ -1,0 +1,145 @@
+import { Readable } from 'node:stream';
+import pLimit from 'p-limit';
+import { isAtOrBelow, parentOf } from '../device-paths';
+import { errorFromNode } from '../errno';
+import { failedWith, FileError } from '../file-error';
+import { requireRegularFile } from '../file-info';
+import type { Archive, ArchiveStat } from './archive';
+import { readTar, type TarEntry } from './tar-reader';
+import { writeTar, type NewEntry } from './tar-writer';
+
+/** An entry of a stream that is still open. */
+export interface OpenEntry {
+  readonly entry: TarEntry;
+  close(): Promise<unknown>;
+}
+
+/** The archive's three calls, in entries and FileErrors. */
+export class ArchiveClient {
+  /** Docker serves a container one call at a time. Waiting here, and not there, runs down no deadline. */
+  private readonly inTurn = pLimit(1);
+  private download: Readable | undefined;
+  private isClosed = false;
+
+  constructor(private readonly archive: Archive) {}
+
+  async stat(path: string): Promise<ArchiveStat> {
+    const asking = this.inTurn(() => this.call(() => this.archive.stat(path)));
+    // The news that the container has started may come while we ask, and then the shell must answer.
+    return asking.finally(() => this.requireOpen());
+  }
+
+  /** The path and all below it, named by absolute paths. No other call runs until the iteration ends. */
+  async *entries(path: string): AsyncGenerator<TarEntry, void> {
+    const endTurn = await new Promise<() => void>(
+      (begin) => void this.inTurn(() => new Promise<void>(begin)),
+    );
+    try {
+      const [top, download] = await this.getAtOrAbove(path);
+      this.download = download;
+      let topNames: string[] | undefined;
+      for await (const entry of readTar(download)) {
+        topNames ??= namesIn(entry.name);
+        const name = pathOf(entry.name, topNames, top);
+        const linkText =
+          entry.type === 'hardLink' ? pathOf(entry.linkText ?? '', topNames, top) : entry.linkText;
+        if (isAtOrBelow(name, path)) yield { ...entry, name, linkText };
+      }
+      if (!topNames) throw new FileError('protocol', 'The device sent an empty archive');
+    } finally {
+      this.download?.destroy();
+      endTurn();
+    }
+  }
+
+  /** The path's own entry. Does not follow a link. */
+  async open(path: string, isSecondName = false): Promise<OpenEntry> {
+    const entries = this.entries(path);
+    const { value: entry } = await entries.next();
+    if (!entry) throw new FileError('notFound');
+    if (entry.type !== 'hardLink') return { entry, close: () => entries.return() };
+    await entries.return();
+    if (isSecondName) throw new FileError('protocol');
+    return this.open(entry.linkText ?? '', true);
+  }
+
+  async withEntry<T>(path: string, use: (entry: TarEntry) => T | Promise<T>): Promise<T> {
+    const opened = await this.open(path);
+    try {
+      return await use(opened.entry);
+    } finally {
+      await opened.close();
+    }
+  }
+
+  put(folder: string, entries: Iterable<NewEntry>): Promise<void> {
+    const tar = Readable.from(writeTar(entries), { objectMode: false });
+    return this.inTurn(() => this.call(() => this.archive.put(folder, tar)));
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.download?.destroy();
+  }
+
+  /** Where Docker cannot send a path that is not UTF-8, it still sends the folder that holds it. */
+  private async getAtOrAbove(path: string): Promise<[string, Readable]> {
+    try {
+      return [path, await this.call(() => this.archive.get(path))];
+    } catch (error) {
+      if (!failedWith(error, 'unsupported') || path === '/') throw error;
+      return this.getAtOrAbove(parentOf(path));
+    }
+  }
+
+  private async call<T>(request: () => Promise<T>): Promise<T> {
+    this.requireOpen();
+    return request().catch((error: unknown) => {
+      throw explain(error);
+    });
+  }
+
+  private requireOpen(): void {
+    if (this.isClosed) throw new FileError('linkLost');
+  }
+}
+
+/** For a file that was regular a moment ago, and may have been swapped since. */
+export function requireFileEntry(entry: TarEntry): TarEntry {
+  requireRegularFile({ ...entry, type: entry.type === 'hardLink' ? 'unknown' : entry.type });
+  return entry;
+}
+
+function explain(error: unknown): FileError {
+  const { explanation } = FileError.from(error);
+  switch ((error as NodeJS.ErrnoException).code) {
+    case undefined:
+      return new FileError('linkLost', explanation);
+    case 'EILSEQ':
+      return new FileError('unsupported', explanation);
+    // Root is seldom refused, so Docker's own words are worth having.
+    case 'EACCES':
+      return new FileError('permission', explanation);
+    case 'EBUSY':
+      return new FileError(
+        'busy',
+        'It is mounted into the container as a single file, which Docker cannot replace. Edit it on the host',
+      );
+    default:
+      return errorFromNode(error);
+  }
+}
+
+function namesIn(entryName: string): string[] {
+  return entryName.split('/').filter((name) => name !== '' && name !== '.');
+}
+
+/** Refuses a name that is not below the archive's first entry, which stands for `top`. */
+function pathOf(entryName: string, topNames: readonly string[], top: string): string {
+  const names = namesIn(entryName);
+  if (names.includes('..') || entryName.includes('\0') || topNames.some((name, at) => names[at] !== name)) {
+    const shown = JSON.stringify(entryName.slice(0, 100));
+    throw new FileError('protocol', `The device listed the impossible name ${shown}`);
+  }
+  return `/${[...namesIn(top), ...names.slice(topNames.length)].join('/')}`;
+}

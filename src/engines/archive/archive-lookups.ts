@@ -1,0 +1,125 @@
+import { LRUCache } from 'lru-cache';
+import { joinPath, nameOf, parentOf, siblingOf } from '../device-paths';
+import { FileError, unless, unlessRefused } from '../file-error';
+import { typeAndMode, type Entry, type FileInfo } from '../file-info';
+import type { ArchiveStat } from './archive';
+import type { ArchiveClient } from './archive-client';
+import { infoOfEntry, wholeSeconds, type FolderIndex, type IndexedInfo } from './folder-index';
+
+/** As many as Linux follows. */
+const maxHops = 40;
+
+/** Where a path leads once the links at its end are followed. */
+export interface Destination {
+  readonly path: string;
+  /** Absent when nothing is there. */
+  readonly stat?: ArchiveStat;
+}
+
+/** Stats are cheap and always fresh, but name no owner. That, and the names in a folder, take a tar. */
+export class ArchiveLookups {
+  /** Of what no listing has, for as long as VS Code keeps asking about one file. */
+  private readonly recent = new LRUCache<string, IndexedInfo>({ max: 1000, ttl: 5000 });
+
+  constructor(
+    private readonly client: ArchiveClient,
+    private readonly index: FolderIndex,
+  ) {}
+
+  async info(path: string): Promise<FileInfo> {
+    const stat = await unless(this.client.stat(path), 'loop');
+    if (!stat) return this.loopingLink(path);
+    const info = await this.withOwner(path, stat);
+    const end = info.type === 'link' ? await unlessRefused(this.follow(path, stat)) : undefined;
+    return end?.stat ? { ...info, target: await this.withOwner(end.path, end.stat) } : info;
+  }
+
+  async entryList(path: string): Promise<Entry[]> {
+    const [folder, entries] = await this.entriesOf(path);
+    const targets = new Map<string, Promise<FileInfo | undefined>>();
+    const targetOf = (name: string, text: string): FileInfo | Promise<FileInfo | undefined> | undefined => {
+      // Most links, such as BusyBox's hundreds, name a neighbour or share their text.
+      const neighbour = entries.get(text);
+      if (neighbour && neighbour.type !== 'link') return neighbour;
+      if (!targets.has(text)) targets.set(text, unlessRefused(this.targetOf(joinPath(folder, name))));
+      return targets.get(text);
+    };
+    return Promise.all(
+      [...entries].map(async ([name, { linkText, ...info }]) => {
+        const target = linkText === undefined ? undefined : await targetOf(name, linkText);
+        return target ? { ...info, name, target } : { ...info, name };
+      }),
+    );
+  }
+
+  async readLink(path: string): Promise<string> {
+    const stat = await unless(this.client.stat(path), 'loop');
+    const { linkText } = await (stat ? this.withOwner(path, stat) : this.loopingLink(path));
+    if (linkText === undefined) throw new FileError('invalid', 'It is not a link');
+    return linkText;
+  }
+
+  async follow(start: string, known?: ArchiveStat): Promise<Destination> {
+    for (let path = start, hops = 0; hops <= maxHops; hops++) {
+      const stat = (hops === 0 && known) || (await unless(this.client.stat(path), 'notFound'));
+      if (!stat || typeAndMode(stat.mode).type !== 'link') return { path, stat };
+      const isSpeltRight = stat.linkTarget?.includes('\ufffd') === false;
+      const text = (isSpeltRight && stat.linkTarget) || (await this.readLink(path));
+      path = text.startsWith('/') ? text : siblingOf(path, text);
+    }
+    throw new FileError('loop');
+  }
+
+  async existing(start: string): Promise<Required<Destination>> {
+    const { path, stat } = await this.follow(start);
+    if (!stat) throw new FileError('notFound');
+    return { path, stat };
+  }
+
+  async folder(start: string): Promise<Required<Destination>> {
+    const found = await this.existing(start);
+    if (typeAndMode(found.stat.mode).type !== 'directory') throw new FileError('notADirectory');
+    return found;
+  }
+
+  private async entriesOf(start: string): Promise<[string, ReadonlyMap<string, IndexedInfo>]> {
+    const { path, stat } = await this.folder(start);
+    return [path, await this.index.entriesOf(path, stat.mtimeMs)];
+  }
+
+  private async targetOf(link: string): Promise<FileInfo> {
+    const { path, stat } = await this.existing(link);
+    return this.remembered(path, infoOfStat(stat)) ?? infoOfStat(stat);
+  }
+
+  /** Docker follows a link while it describes it, and so fails on a loop. */
+  private async loopingLink(path: string): Promise<IndexedInfo> {
+    const [, entries] = await this.entriesOf(parentOf(path));
+    const info = entries.get(nameOf(path));
+    if (!info) throw new FileError('loop');
+    return info;
+  }
+
+  private async withOwner(path: string, stat: ArchiveStat): Promise<IndexedInfo> {
+    const fresh = infoOfStat(stat);
+    // A tar leaves sockets out. A link that was replaced may look the same in all but its text.
+    if (fresh.type === 'socket') return fresh;
+    const known = fresh.type === 'link' ? undefined : this.remembered(path, fresh);
+    if (known) return known;
+    const info = await this.client.withEntry(path, infoOfEntry);
+    this.recent.set(path, info);
+    this.index.update(path, info);
+    return info;
+  }
+
+  private remembered(path: string, fresh: FileInfo): IndexedInfo | undefined {
+    const agrees = (info?: FileInfo): boolean =>
+      (['type', 'mode', 'size', 'modified'] as const).every((key) => info?.[key] === fresh[key]);
+    return [this.index.peek(path), this.recent.get(path)].find(agrees);
+  }
+}
+
+export function infoOfStat({ mode, size, mtimeMs }: ArchiveStat): FileInfo {
+  const kind = typeAndMode(mode);
+  return { ...kind, size: kind.type === 'directory' ? 0 : size, modified: wholeSeconds(mtimeMs) };
+}

@@ -1,0 +1,142 @@
+// Docker removes a file before it writes the new one, so a cut upload or a full disk would leave half a file.
+// Content therefore goes under a temporary name, and gets its own by a hard link once it is whole.
+import { joinPath, nameOf, parentOf } from '../device-paths';
+import { FileError, isLinkFailure, unlessMissing, unlessRefused } from '../file-error';
+import { ignore } from '../promises';
+import { temporaryName as freshName } from '../temporary-names';
+import { requireFileEntry, type ArchiveClient } from './archive-client';
+import { Spool } from './spool';
+import type { NewEntry } from './tar-writer';
+
+/** Docker sets the owner again when it makes a hard link, which clears these. */
+const setIdBits = 0o6000;
+
+/** Names in the folder that is written to. */
+export interface SpareNames {
+  readonly temporaryName: string;
+  readonly backupName: string;
+}
+
+export function spareNames(name = freshName()): SpareNames {
+  return { temporaryName: name, backupName: `${name}.old` };
+}
+
+/** Puts entries in a folder so that no file is ever half written, or else keeps its old content. */
+export class Unpacker {
+  private readonly foldersWithHardLinks = new Set<string>();
+
+  constructor(private readonly client: ArchiveClient) {}
+
+  /** For entries whose names are free. */
+  async create(folder: string, entries: readonly NewEntry[], names: SpareNames): Promise<void> {
+    if (!(await this.putStaged(folder, entries, names))) await this.client.put(folder, entries);
+  }
+
+  /** `twins` are the other names of the file, in the same folder. */
+  async replace(folder: string, file: NewEntry, twins: readonly string[], names: SpareNames): Promise<void> {
+    if (canStage(file)) {
+      const links = twins.map((twin) => hardLink(twin, file, names.temporaryName));
+      if (await this.putStaged(folder, [file, ...links], names, joinPath(folder, file.name))) return;
+    }
+    await this.replaceWithBackup(folder, file, twins, names.backupName);
+  }
+
+  /** A hard link to itself: Docker removes the name, and then fails to link it. Only for files of our own. */
+  async discard(path: string): Promise<void> {
+    const name = nameOf(path);
+    const toItself = {
+      name,
+      linkText: name,
+      type: 'hardLink',
+      mode: 0,
+      uid: 0,
+      gid: 0,
+      modified: 0,
+    } as const;
+    await unlessRefused(this.client.put(parentOf(path), [toItself]));
+  }
+
+  /** Resolves to false, having replaced nothing, on a file system without hard links. */
+  private async putStaged(
+    folder: string,
+    entries: readonly NewEntry[],
+    names: SpareNames,
+    replaced?: string,
+  ): Promise<boolean> {
+    const { temporaryName, backupName: trialName } = names;
+    const first = entries.find(canStage);
+    if (!first) return false;
+    // A link that fails has already cost the name its old file, so a spare name is tried first.
+    const trial = this.foldersWithHardLinks.has(folder) ? [] : [hardLink(trialName, first, temporaryName)];
+    const staged = entries.flatMap((entry) =>
+      canStage(entry)
+        ? [
+            { ...entry, name: temporaryName },
+            ...(entry === first ? trial : []),
+            hardLink(entry.name, entry, temporaryName),
+          ]
+        : [entry],
+    );
+    const failure = await this.client.put(folder, staged).then(ignore, (error: unknown) => {
+      if (isLinkFailure(error)) throw error;
+      return FileError.from(error);
+    });
+    const temporary = joinPath(folder, temporaryName);
+    if (trial.length > 0) await this.discard(joinPath(folder, trialName));
+    if (failure && replaced && !(await unlessMissing(this.client.stat(replaced)))) {
+      throw failure.adding(`Docker has removed the old file. The new content is kept there in ${temporary}`);
+    }
+    await this.discard(temporary);
+    if (failure?.explanation.includes(trialName)) return false;
+    if (failure) throw failure;
+    this.foldersWithHardLinks.add(folder);
+    return true;
+  }
+
+  private replaceWithBackup(
+    folder: string,
+    file: NewEntry,
+    twins: readonly string[],
+    backupName: string,
+  ): Promise<void> {
+    const backup = joinPath(folder, backupName);
+    return Spool.during(async (spool) => {
+      const old = await this.client.withEntry(
+        joinPath(folder, file.name),
+        async (entry): Promise<NewEntry> => {
+          const content = await spool.append(requireFileEntry(entry).chunks());
+          return { ...entry, name: file.name, type: 'file', content };
+        },
+      );
+      // Linking the twins would clear the bits that brought us here, so they get the content too.
+      const withTwins = (entry: NewEntry): NewEntry[] => [
+        entry,
+        ...twins.map((name) => ({ ...entry, name })),
+      ];
+      let isAtRisk = false;
+      try {
+        await this.client.put(folder, [{ ...old, name: backupName, mode: 0o600, attributes: undefined }]);
+        isAtRisk = true;
+        await this.client.put(folder, withTwins(file));
+      } catch (failure) {
+        const error = FileError.from(failure);
+        const restore = (): Promise<true | undefined> =>
+          this.client.put(folder, withTwins(old)).then(() => true, ignore);
+        if (isAtRisk && error.reason !== 'busy' && !(await restore())) {
+          throw error.adding(`The file may be half written. Its old content is kept there in ${backup}`);
+        }
+        await this.discard(backup).catch(ignore);
+        throw error;
+      }
+      await this.discard(backup);
+    });
+  }
+}
+
+function canStage({ content, mode }: NewEntry): boolean {
+  return content !== undefined && (mode & setIdBits) === 0;
+}
+
+function hardLink(name: string, file: NewEntry, linkText: string): NewEntry {
+  return { ...file, name, type: 'hardLink', linkText, content: undefined };
+}

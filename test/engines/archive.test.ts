@@ -1,0 +1,238 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { Readable } from 'node:stream';
+import { buffer } from 'node:stream/consumers';
+import { copy } from '../../src/files/copy/copy';
+import { move } from '../../src/files/copy/move';
+import { createFolder } from '../../src/files/folders';
+import { readFile } from '../../src/files/read';
+import { remove } from '../../src/files/remove';
+import { saveFile } from '../../src/files/save/save';
+import { FilePath } from '../../src/path/file-path';
+import type { ArchiveAccess } from '../../src/transports/transport';
+import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { waitUntil } from '../rig/processes';
+import { useTarget } from '../rig/targets';
+import { containerAfter } from './archive-targets';
+import { awkwardNames } from './conformance/awkward-names';
+import { lookups } from './conformance/lookups';
+import { primitives } from './conformance/primitives';
+import { saving } from './conformance/saving';
+import { trees } from './conformance/trees';
+
+/** These take deleting or renaming, the kernel's files, ACLs, or the rights of a user other than root. */
+const notApplicable = [
+  /^(treats every legal name|deletes a tree|refuses to delete|replaces only when|loses nothing when|moves )/,
+  /^(reads files whose reported size|refuses a FIFO|refuses a file past|honours create|refuses, with the cause)/,
+  /^(never shows a forbidden|writes what the user may|leaves no part of a copy)/,
+  /^(keeps symbolic and hard links|keeps an ACL|keeps the mode and replaces)/,
+];
+
+describe('a stopped container', function () {
+  const t = useTarget(containerAfter('stop'), { smallDisk: true });
+  for (const part of [lookups, primitives, saving, trees]) part(t);
+  this.tests = this.tests.filter(({ title }) => !notApplicable.some((pattern) => pattern.test(title)));
+
+  const [keeping, replacing] = [{ overwrite: false }, { overwrite: true }];
+  const local = (name: string) => FilePath.fromParts('', '', t.at(name));
+  const save = (name: string, content: string | Buffer, rules = {}) =>
+    saveFile(t.devices, t.path(name), Buffer.from(content), { create: true, overwrite: true, ...rules });
+  const names = async (folder = '') =>
+    (await t.devices.entryList(t.path(folder))).map(({ name }) => name).sort();
+
+  let spiedOn: ArchiveAccess | undefined;
+  async function archive(): Promise<ArchiveAccess> {
+    return (spiedOn = (await (await t.devices.deviceOf(t.path())).session()).connection!.archive!);
+  }
+  afterEach(() => ['get', 'put'].forEach((call) => spiedOn && Reflect.deleteProperty(spiedOn, call)));
+
+  async function recordDownloads(): Promise<string[]> {
+    const [spied, paths] = [await archive(), [] as string[]];
+    const get = spied.get.bind(spied);
+    spied.get = (path) => (paths.push(path), get(path));
+    return paths;
+  }
+
+  it('honours create and overwrite, and gives new files to its user', async () => {
+    const files = { file: 'old', 'dir/': '', dangling: '-> nowhere', loop: '-> loop' };
+    t.make(files);
+    execFileSync('mkfifo', [t.at('fifo')]);
+    await rejectsWith(save('file', 'new', { overwrite: false }), 'exists');
+    await rejectsWith(save('dangling', 'new', { overwrite: false }), 'exists');
+    await rejectsWith(save('missing', 'new', { create: false }), 'notFound');
+    await rejectsWith(save('missing/file', 'new'), 'notFound');
+    await rejectsWith(save('file/below', 'new'), 'notADirectory');
+    await rejectsWith(save('dir', 'new'), 'isADirectory');
+    await rejectsWith(save('loop', 'new'), 'loop');
+    await rejectsWith(save('fifo', 'new'), 'specialFile');
+    await rejectsWith(readFile(t.devices, t.path('fifo')), 'specialFile');
+    await rejectsWith(createFolder(t.devices, t.path('loop')), 'exists');
+    assert.deepEqual(treeOnDisk(t.folder), { ...files, fifo: '(special)' });
+    await save('fresh', 'new');
+    await createFolder(t.devices, t.path('made'));
+    const owners = ['fresh', 'made'].map((name) => [t.mode(name), t.stat(name).uid, t.stat(name).gid]);
+    assert.deepEqual(owners, [
+      [0o644, 1000, 1000],
+      [0o755, 1000, 1000],
+    ]);
+  });
+
+  it('saves through links, and keeps hard links in the folder and any owner', async () => {
+    t.make({
+      'real/file': 'old',
+      link: '-> real/hop',
+      'real/hop': '-> ../real/file',
+      ahead: '-> real/later',
+    });
+    fs.linkSync(t.disk('real/file'), t.disk('real/a-twin'));
+    fs.chownSync(t.disk('real/file'), 3_000_000_000, 300_000);
+    await save('link', 'new');
+    await save('ahead', 'made');
+    assert.deepEqual(treeOnDisk(t.at('real')), {
+      file: 'new',
+      'a-twin': 'new',
+      hop: '-> ../real/file',
+      later: 'made',
+    });
+    const { nlink, uid, gid } = t.stat('real/file');
+    assert.deepEqual([nlink, uid, gid], [2, 3_000_000_000, 300_000]);
+  });
+
+  it('keeps the mode, and sets the time', async () => {
+    for (const mode of [0, 0o755, 0o6750]) {
+      t.make({ [mode]: 'old' }, mode);
+      fs.utimesSync(t.disk(`${mode}`), 1000, 1000);
+      await save(`${mode}`, 'new');
+      assert.deepEqual(
+        [t.read(`${mode}`), t.mode(`${mode}`), t.stat(`${mode}`).mtimeMs > 1e12],
+        ['new', mode, true],
+      );
+    }
+    assert.equal(fs.readdirSync(t.folder).length, 3);
+  });
+
+  it('treats every legal name as a name', async () => {
+    t.make(Object.fromEntries(awkwardNames.map((name) => [`from/${name}/${name}`, 'first'])));
+    await copy(t.devices, local('from'), t.path('to'), keeping);
+    assert.deepEqual(treeOnDisk(t.at('to')), treeOnDisk(t.at('from')));
+    assert.deepEqual(await names('to'), [...awkwardNames].sort());
+    for (const name of [awkwardNames[13], ...awkwardNames.slice(-2)]) {
+      await save(`to/${name}/${name}`, 'second');
+      assert.equal((await readFile(t.devices, t.path(`to/${name}/${name}`))).data.toString(), 'second');
+      assert.deepEqual(await names(`to/${name}`), [name]);
+    }
+  });
+
+  it('serves every folder below from one stream, and stays right', async () => {
+    t.make({ 'a/b/c': 'c', 'a/d/e': 'e', f: 'f' });
+    const downloads = await recordDownloads();
+    const listings = await Promise.all(['', '', 'a', 'a/b', 'a/d'].map(names));
+    assert.deepEqual(listings, [['a', 'f'], ['a', 'f'], ['b', 'd'], ['c'], ['e']]);
+    await t.devices.info(t.path('a/b/c'));
+    await createFolder(t.devices, t.path('a/new'));
+    await save('a/fresh', 'fresh');
+    assert.deepEqual(
+      [await names('a'), await names()],
+      [
+        ['b', 'd', 'fresh', 'new'],
+        ['a', 'f'],
+      ],
+    );
+    assert.deepEqual(downloads, [t.folder]);
+    t.make({ 'a/d/theirs': '' });
+    assert.deepEqual(await names('a/d'), ['e', 'theirs']);
+  });
+
+  it('reads a large file from one stream, and lets other calls pass a reader that rests', async () => {
+    const content = randomBytes(6_000_000);
+    t.make({ large: content });
+    const [engine, downloads] = [await t.engine(), await recordDownloads()];
+    const handle = await engine.open(t.at('large'), { access: 'read', bulkBytes: content.length });
+    assert.deepEqual(await handle.read(1000, 10), content.subarray(1000, 1010));
+    await createFolder(t.devices, t.path('meanwhile'));
+    assert.ok((await handle.read(1010, 9e6)).equals(content.subarray(1010)));
+    assert.equal(downloads.length, 1);
+    assert.deepEqual(await handle.read(0, 10), content.subarray(0, 10));
+    await handle.close();
+    await copy(t.devices, t.path('large'), local('here'), keeping);
+    await copy(t.devices, t.path('large'), t.path('there'), keeping);
+    assert.ok(['here', 'there'].every((name) => fs.readFileSync(t.disk(name)).equals(content)));
+  });
+
+  it('explains that it cannot delete, rename or move, before it copies anything', async () => {
+    const files = { file: 'f', 'dir/': '', 'dir/x': 'x' };
+    t.make(files);
+    for (const refused of [
+      () => remove(t.devices, t.path('file'), { recursive: true }),
+      () => remove(t.devices, t.path('dir'), { recursive: true }),
+      () => move(t.devices, t.path('file'), t.path('other'), keeping),
+      () => move(t.devices, t.path('dir'), local('here'), keeping),
+    ]) {
+      assert.match((await rejectsWith(refused(), 'unsupported')).message, /delete, rename.*Start it/);
+    }
+    assert.deepEqual(treeOnDisk(t.folder), files);
+  });
+
+  it('takes copies and moves, and replaces only a file, when told to', async () => {
+    t.make({ a: 'a', b: 'b', 'dir/x': 'x', 'other/y': 'y' });
+    await rejectsWith(copy(t.devices, local('a'), t.path('b'), keeping), 'exists');
+    await rejectsWith(copy(t.devices, local('dir'), t.path('other'), replacing), 'unsupported');
+    await rejectsWith(move(t.devices, local('a'), t.path('a'), replacing), 'invalid');
+    const stop = new AbortController();
+    const cancelling = { ...keeping, signal: stop.signal, onProgress: () => stop.abort() };
+    await rejectsWith(copy(t.devices, local('dir'), t.path('never'), cancelling), 'cancelled');
+    await move(t.devices, local('a'), t.path('b'), replacing);
+    await move(t.devices, local('dir'), t.path('other/dir'), keeping);
+    assert.deepEqual(treeOnDisk(t.folder), {
+      b: 'a',
+      'other/': '',
+      'other/y': 'y',
+      'other/dir/': '',
+      'other/dir/x': 'x',
+    });
+  });
+
+  it('keeps the old content when an upload is cut, and tidies up', async () => {
+    t.make({ file: 'old' });
+    const spied = await archive();
+    const put = spied.put.bind(spied);
+    spied.put = async (folder, tar) => {
+      spied.put = put;
+      await put(folder, Readable.from([(await buffer(tar)).subarray(0, 500_000)])).catch(() => {});
+      assert.equal(fs.readdirSync(t.folder).length, 2);
+      throw new Error('The link was cut.');
+    };
+    await rejectsWith(save('file', randomBytes(1_000_000)), 'linkLost');
+    await waitUntil('the leftover to go', () => fs.readdirSync(t.folder).length === 1);
+    assert.equal(t.read('file'), 'old');
+  });
+
+  it('puts the old content of a setuid file back when the disk is full', async () => {
+    const program = `${t.smallDisk}/program`;
+    t.make({ [program]: 'old' }, 0o4755);
+    await rejectsWith(save(program, randomBytes(2 << 20)), 'noSpace');
+    assert.deepEqual([treeOnDisk(t.smallDisk), t.mode(program)], [{ program: 'old' }, 0o4755]);
+  });
+
+  it('saves on a file system without hard links', async () => {
+    t.make({ file: 'old' }, 0o640);
+    const spied = await archive();
+    const put = spied.put.bind(spied);
+    spied.put = async (folder, tar) => {
+      spied.put = put;
+      const [trial] = /\.devicefs-\w+\.tmp\.old/.exec((await buffer(tar)).toString())!;
+      throw Object.assign(new Error(`link ${folder}/${trial}: operation not permitted`), { code: 'EACCES' });
+    };
+    await save('file', 'new');
+    assert.deepEqual([treeOnDisk(t.folder), t.mode('file')], [{ file: 'new' }, 0o640]);
+  });
+
+  it('says what to do about a file that is mounted singly, and leaves it whole', async () => {
+    const hosts = async () => (await readFile(t.devices, t.path('/etc/hosts'))).data;
+    const before = [await hosts(), await names('/etc')];
+    assert.match((await rejectsWith(save('/etc/hosts', 'new'), 'busy')).message, /on the host/);
+    assert.deepEqual([await hosts(), await names('/etc')], before);
+  });
+});
