@@ -2,7 +2,7 @@ const esbuild = require('esbuild');
 const { rmSync } = require('node:fs');
 
 /** Large libraries get a bundle each, so that activation does not pay for parsing them. */
-const lazyLibraries = ['ssh2', 'dockerode'];
+const lazyLibraries = ['ssh2', 'dockerode', 'fast-xml-parser'];
 
 const loadLibrariesFromOwnBundles = {
   name: 'lazy-libraries',

@@ -4,15 +4,17 @@ import { Devices } from './devices/devices';
 import { transportHandler } from './devices/transport-handler';
 import { BuiltInCopy } from './editor/commands/built-in-copy';
 import { registerOpenCommands } from './editor/commands/open';
+import { DeviceSources } from './editor/device-sources';
 import { Notices } from './editor/notices';
 import { withoutLinks } from './editor/plain-text';
 import { EditorPrompter } from './editor/prompts/prompter';
 import { DeviceFileSystem } from './editor/provider/provider';
 import { registerSchemes } from './editor/provider/schemes';
-import { RecentDevices } from './editor/recent-devices';
 import type { Services } from './editor/services';
 import { limits, transportSettings } from './editor/settings';
+import { registerTerminals } from './editor/terminal/open-terminal';
 import { Uris } from './editor/uris';
+import { registerDevicesView } from './editor/view/devices-view';
 import { DockerTransport } from './transports/docker/docker-transport';
 import { SshTransport } from './transports/ssh/ssh-transport';
 
@@ -22,14 +24,17 @@ export function activate(context: vscode.ExtensionContext): void {
   const services = (running = createServices(context));
   const { devices, ssh, docker } = services;
   const provider = new DeviceFileSystem(services);
+  const sources = new DeviceSources(services);
   context.subscriptions.push(
     devices.register(transportHandler(ssh, devices.context)),
     devices.register(transportHandler(docker, devices.context)),
     services.notices.refreshExplorerOnRecovery(),
-    ...new RecentDevices(services).start(),
+    ...sources.start(),
     ...provider.start(),
     ...registerSchemes(services, provider),
     ...registerOpenCommands(services),
+    ...registerDevicesView(services, sources),
+    ...registerTerminals(services),
     new BuiltInCopy(services),
   );
 }

@@ -1,5 +1,5 @@
 import { FileError } from '../engines/file-error';
-import type { KnownDevice } from '../transports/transport';
+import type { HostOptions, KnownDevice } from '../transports/transport';
 import type { Devices } from './devices';
 import { Emitter, type Disposable } from './emitter';
 
@@ -9,11 +9,23 @@ export interface ListedDevice extends KnownDevice {
   readonly label?: string;
   /** Who knows of it: `handler` for the scheme's own configuration, or the name of a source. */
   readonly origin: string;
+  /** A folder on it that the user has named. */
+  readonly folder?: string;
+  readonly options?: HostOptions;
 }
+
+/** What a source has read. A bad entry becomes a sentence in `problems`, and spoils no other. */
+export interface Reading<T extends ListedDevice = ListedDevice> {
+  readonly devices: readonly T[];
+  readonly problems: readonly string[];
+}
+
+/** Qt Creator's second spelling of devices that are listed under `ssh` and `docker` already. */
+export const qtIdScheme = 'device';
 
 /** Knows of devices beyond those that the schemes' own configuration names. Never connects. */
 export interface DeviceSource {
-  list(): Promise<ListedDevice[]>;
+  list(): Promise<readonly ListedDevice[]>;
 }
 
 export interface DeviceList {
@@ -34,7 +46,12 @@ export class Catalog {
     devices.onDidChangeSchemes(() => this.changed());
   }
 
-  /** Where two sources know one device, the one added first describes it. */
+  /** The schemes that lists of devices show. */
+  get schemes(): string[] {
+    return this.devices.schemes.filter((scheme) => scheme !== qtIdScheme);
+  }
+
+  /** Where two sources know one device, the one added first describes it, and the other fills the gaps. */
   addSource(source: DeviceSource): Disposable {
     this.sources.push(source);
     return { dispose: () => void this.sources.splice(this.sources.indexOf(source), 1) };
@@ -48,7 +65,7 @@ export class Catalog {
 
   async list(scheme: string): Promise<DeviceList> {
     let problem: FileError | undefined;
-    const [own, ...others] = await Promise.all([
+    const [own, others] = await Promise.all([
       this.devices
         .handlerOf(scheme)
         .knownDevices()
@@ -59,13 +76,23 @@ export class Catalog {
             return [];
           },
         ),
-      ...this.sources.map((source) => source.list()),
+      this.fromSources(scheme),
     ]);
-    const byHost = new Map<string, ListedDevice>();
-    for (const device of [...own, ...others.flat()]) {
-      if (device.scheme === scheme && !byHost.has(device.host)) byHost.set(device.host, device);
+    const devices: ListedDevice[] = [...own];
+    for (const device of others) {
+      const earlier = findByHost(devices, device.host);
+      if (!earlier) devices.push(device);
+      else {
+        const { label = device.label, folder = device.folder } = earlier;
+        devices[devices.indexOf(earlier)] = { ...earlier, label, folder };
+      }
     }
-    return { devices: [...byHost.values()], problem };
+    return { devices, problem };
+  }
+
+  async optionsOf(scheme: string, host: string): Promise<HostOptions | undefined> {
+    const described = (await this.fromSources(scheme)).filter(({ options }) => options);
+    return (findByHost(described, host) ?? findByHost(described, host.replace(/:22$/, '')))?.options;
   }
 
   /** A known device stays known under another user's name. Rejects when the list cannot be had. */
@@ -81,4 +108,20 @@ export class Catalog {
     else if (problem) throw problem;
     return isKnown;
   }
+
+  private async fromSources(scheme: string): Promise<ListedDevice[]> {
+    const lists = await Promise.all(this.sources.map((source) => source.list()));
+    return lists.flat().filter((device) => device.scheme === scheme);
+  }
+}
+
+/** VS Code lower-cases hosts, so letter case only decides between those that are otherwise alike. */
+export function findByHost<T extends { readonly host: string }>(
+  devices: readonly T[],
+  host: string,
+): T | undefined {
+  return (
+    devices.find((device) => device.host === host) ??
+    devices.find((device) => device.host.toLowerCase() === host.toLowerCase())
+  );
 }

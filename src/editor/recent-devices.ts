@@ -7,7 +7,7 @@ import type { Services } from './services';
 const storageKey = 'recentDevices';
 const mostKept = 30;
 
-type Identity = Pick<FilePath, 'scheme' | 'host'>;
+export type Identity = Pick<FilePath, 'scheme' | 'host'>;
 
 /** The SSH hosts that the user has connected to. It makes a typed `user@host` a known device. */
 export class RecentDevices implements DeviceSource {
@@ -43,7 +43,9 @@ export class RecentDevices implements DeviceSource {
   }
 
   private without(device: Identity): Identity[] {
-    return this.stored.filter(({ scheme, host }) => scheme !== device.scheme || host !== device.host);
+    return this.stored.filter(
+      ({ scheme, host }) => scheme !== device.scheme || host.toLowerCase() !== device.host.toLowerCase(),
+    );
   }
 
   private async store(recent: Identity[]): Promise<void> {

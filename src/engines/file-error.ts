@@ -97,7 +97,8 @@ export class FileError extends Error {
     readonly path?: FilePath,
   ) {
     const cause = explanation.replace(/\.$/, '');
-    super(operation && path ? `Cannot ${operation} ${path.displayName()}: ${cause}.` : `${cause}.`);
+    const subject = path?.isEmpty() ? path.toString() : path?.displayName();
+    super(operation && path ? `Cannot ${operation} ${subject}: ${cause}.` : `${cause}.`);
   }
 
   static from(error: unknown): FileError {

@@ -26,6 +26,14 @@ export interface KnownDevice {
   readonly running?: boolean;
 }
 
+/** How to reach an SSH host that is described outside the ssh config. These win over the config. */
+export interface HostOptions {
+  /** Offered first, and in place of the agent's other keys. */
+  readonly keyFile?: string;
+  /** `[user@]host[:port]`, which may have options of its own. */
+  readonly jumpHost?: string;
+}
+
 /**
  * Every stream follows the same rules. It carries the program's stdin and stdout, with back pressure;
  * stderr goes to the log. Writes may start at once. `end()` closes stdin only, `destroy()` closes all.
@@ -125,6 +133,8 @@ export interface Prompter {
   confirmHostKey(question: HostKeyQuestion, signal?: AbortSignal): Promise<boolean>;
   /** Resolves to undefined when the user cancels. */
   askSecret(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined>;
+  /** Shows plain text that needs no answer, such as to touch a security key, until `done` settles. */
+  showNotice?(device: string, text: string, done: Promise<unknown>): void;
 }
 
 export interface HostKeyQuestion {

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import type { ListedDevice } from '../../devices/catalog';
+import { parseAddress } from '../../devices/sources/address';
 import { FilePath } from '../../path/file-path';
 import { asLabel } from '../plain-text';
 import type { Services } from '../services';
@@ -12,14 +13,14 @@ export const iconOfKind = { host: 'server', container: 'package', image: 'layers
 const headings: Record<string, string> = { ssh: 'SSH', docker: 'Docker' };
 
 /** Resolves to a path on the chosen device. It is empty unless the user typed one after the host. */
-export function pickDevice({ catalog, devices }: Services, title: string): Promise<FilePath | undefined> {
+export function pickDevice({ catalog }: Services, title: string): Promise<FilePath | undefined> {
   const pick = vscode.window.createQuickPick<DeviceItem>();
   pick.title = title;
   pick.placeholder = 'Pick a device, or type user@host';
   pick.matchOnDescription = true;
   pick.busy = true;
 
-  const { schemes } = devices;
+  const { schemes } = catalog;
   const listed = new Map<string, DeviceItem[]>();
   const known = (): DeviceItem[] => schemes.flatMap((scheme) => listed.get(scheme) ?? []);
   const show = (): void => {
@@ -59,9 +60,7 @@ function itemOf({ scheme, host, kind, label, description, running }: ListedDevic
   };
 }
 
-/** Takes `user@host:port`, scp's `host:/path`, a URL, and a pasted `ssh user@host`. */
 function parseTyped(text: string, schemes: readonly string[]): FilePath | undefined {
-  const typed = text.trim().replace(/^ssh\s+/, '');
-  const path = FilePath.fromString(typed.includes('://') ? typed : `ssh://${typed.replace(':/', '/')}`);
+  const path = parseAddress(text);
   return schemes.includes(path.scheme) && /^\S+$/.test(path.host) ? path : undefined;
 }

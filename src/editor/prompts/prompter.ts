@@ -27,6 +27,11 @@ export class EditorPrompter implements Prompter {
   askSecret(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined> {
     return this.inTurn(() => (signal?.aborted ? undefined : showSecretBox(question, signal)));
   }
+
+  showNotice(device: string, text: string, done: Promise<unknown>): void {
+    const title = withoutLinks(`${device}: ${text.trim()}`);
+    void vscode.window.withProgress({ location: vscode.ProgressLocation.Notification, title }, () => done);
+  }
 }
 
 function showSecretBox(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined> {

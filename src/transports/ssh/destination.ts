@@ -6,6 +6,9 @@ export interface Destination {
   /** An alias, a name or an address, without brackets. */
   readonly host: string;
   readonly port?: number;
+  /** See HostOptions. */
+  readonly keyFile?: string;
+  readonly via?: Destination;
 }
 
 // Both reach a shell unquoted through the tokens of ProxyCommand and Match exec, hence the allow lists.

@@ -1,6 +1,7 @@
 import {
   ConnectionError,
   type Connection,
+  type HostOptions,
   type KnownDevice,
   type Terminal,
   type TerminalOptions,
@@ -11,7 +12,7 @@ import type { Attempt, Streams } from './attempt';
 import { connectBuiltin } from './builtin/builtin-client';
 import { listAliases, spellHost } from './config/aliases';
 import { readConfigLines } from './config/config-files';
-import { resolveRoute, type Route } from './config/resolve';
+import { longestRoute, resolveRoute, type Route } from './config/resolve';
 import { formatDestination, parseDestination, type Destination } from './destination';
 import { asConnectionError, cancelled, NeedsSystemSsh } from './errors';
 import { Lifetime } from './lifetime';
@@ -29,6 +30,8 @@ interface Link {
 
 export class SshTransport implements Transport {
   readonly scheme = 'ssh';
+  /** Asked at each connection, for the host and then for each jump host that it names. */
+  hostOptions: (host: string) => Promise<HostOptions | undefined> = async () => undefined;
   private readonly vault: Vault;
 
   constructor(private readonly context: TransportContext) {
@@ -87,10 +90,18 @@ export class SshTransport implements Transport {
     return { ...destination, host: spellHost(lines, destination.host) };
   }
 
+  private async destinationWithOptions(host: string, hops = 0): Promise<Destination> {
+    if (hops > longestRoute) throw new ConnectionError('invalid', 'Its jump hosts lead in a circle.');
+    const [destination, options] = await Promise.all([this.destinationOf(host), this.hostOptions(host)]);
+    const { keyFile, jumpHost } = options ?? {};
+    const via = jumpHost ? await this.destinationWithOptions(jumpHost, hops + 1) : undefined;
+    return { ...destination, keyFile, via };
+  }
+
   private async establish(host: string, connecting: Lifetime, signal: AbortSignal): Promise<Link> {
     const { context } = this;
     const settings = context.settings();
-    const route = await resolveRoute(await this.destinationOf(host), settings, signal);
+    const route = await resolveRoute(await this.destinationWithOptions(host), settings, signal);
     const dialogue = new Dialogue(context.prompter, this.vault, signal);
     const canHandOver = settings.sshClient === 'auto' && route.hasSystemSsh;
     let usesSystem = settings.sshClient === 'system';

@@ -1,12 +1,12 @@
 import { execFile, type ExecFileException } from 'node:child_process';
 import { promisify } from 'node:util';
 import { ConnectionError, type TransportSettings } from '../../transport';
-import { parseDestination, type Destination } from '../destination';
+import { formatDestination, parseDestination, type Destination } from '../destination';
 import { expandHome, splitLines } from '../local-files';
 import { HostConfig, type Options } from './host-config';
 import { computeOptions } from './stand-in';
 
-const longestRoute = 10;
+export const longestRoute = 10;
 
 export interface Route {
   /** The jump hosts, in the order in which they are dialled. */
@@ -17,16 +17,21 @@ export interface Route {
 
 /** The arguments that name a destination to ssh. Only a remote command may follow them. */
 export function destinationArguments(
-  { user, host, port }: Destination,
+  { user, host, port, keyFile }: Destination,
   settings: TransportSettings,
 ): string[] {
   return [
     ...(settings.sshConfigFile ? ['-F', expandHome(settings.sshConfigFile)] : []),
     ...(user ? ['-l', user] : []),
     ...(port ? ['-p', String(port)] : []),
+    ...(keyFile ? ['-o', `IdentityFile=${asConfigWord(keyFile)}`, '-o', 'IdentitiesOnly=yes'] : []),
     '--',
     host,
   ];
+}
+
+function asConfigWord(path: string): string {
+  return `"${path.replaceAll('%', '%%').replace(/["\\]/g, '\\$&')}"`;
 }
 
 export async function resolveRoute(
@@ -38,7 +43,9 @@ export async function resolveRoute(
   const resolveHost = async (hop: Destination): Promise<HostConfig> => {
     const printed = await askSsh(hop, settings, signal);
     hasSystemSsh &&= printed !== undefined;
-    return new HostConfig(hop, printed ?? (await computeOptions(hop, settings.sshConfigFile)));
+    const options = new Map(printed ?? (await computeOptions(hop, settings.sshConfigFile)));
+    if (hop.via) options.set('proxyjump', [formatDestination(hop.via)]).delete('proxycommand');
+    return new HostConfig(hop, options);
   };
   const target = await resolveHost(destination);
   const jumps: HostConfig[] = [];
@@ -53,6 +60,7 @@ export async function resolveRoute(
 }
 
 function jumpDestinations(config: HostConfig): Destination[] {
+  if (config.destination.via) return [config.destination.via];
   return (config.list('proxyjump') ?? []).map((hop) =>
     parseDestination(config.expand(hop.replace(/^ssh:\/\/(.*?)\/?$/, '$1').replaceAll('%40', '@'))),
   );

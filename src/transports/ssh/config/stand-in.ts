@@ -49,6 +49,8 @@ export async function computeOptions(destination: Destination, configFile?: stri
   }
   if (!options.has('hostname')) options.set('hostname', [normalHostname(destination.host)]);
   if (destination.port) options.set('port', [String(destination.port)]);
+  if (destination.keyFile)
+    options.set('identityfile', [destination.keyFile.replaceAll('%', '%%')]).set('identitiesonly', ['yes']);
   for (const [keyword, standard] of Object.entries(defaultAlgorithms)) {
     options.set(keyword, [editAlgorithms(standard, options.get(keyword)?.[0])]);
   }

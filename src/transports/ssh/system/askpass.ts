@@ -69,6 +69,7 @@ function serve(socket: Socket, config: HostConfig, attempt: Attempt): void {
     if (kind !== 'none') return void socket.end(`${await answerPrompt(prompt, config, dialogue)}\n`);
     // A notice, such as to touch a security key. ssh ends the program once that is done.
     context.log.info(`${config.label}: ${prompt}`);
+    context.prompter.showNotice?.(config.label, prompt, closed);
     await dialogue.waitForUser(closed);
   };
   let request = '';

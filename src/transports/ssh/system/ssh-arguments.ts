@@ -1,6 +1,7 @@
 import type { TransportSettings } from '../../transport';
 import type { HostConfig } from '../config/host-config';
 import { destinationArguments } from '../config/resolve';
+import type { Destination } from '../destination';
 import { expandHome } from '../local-files';
 import { isWindows } from '../processes';
 
@@ -39,8 +40,24 @@ export function sshCommand(
     expandHome(settings.sshProgram),
     ...flags,
     ...options.flatMap((option) => ['-o', option]),
-    ...destinationArguments(config.destination, settings),
+    ...routeArguments(config.destination, settings),
   ];
+}
+
+/** ssh hands no key file on to a ProxyJump host, so the command that it would run is spelled out. */
+function routeArguments(destination: Destination, settings: TransportSettings): string[] {
+  const own = destinationArguments(destination, settings);
+  if (!destination.via) return own;
+  const word = (text: string): string => shellWord(text).replaceAll('%', '%%');
+  const jump = routeArguments(destination.via, settings).map(word).join(' ');
+  const flags = isWindows ? '-o BatchMode=yes -W [%h]:%p' : "-W '[%h]:%p'";
+  return ['-o', `ProxyCommand=${word(expandHome(settings.sshProgram))} ${flags} ${jump}`, ...own];
+}
+
+/** ssh checks a ProxyCommand's quotes by rules of its own, which the usual `'\''` does not pass. */
+function shellWord(text: string): string {
+  if (isWindows) return `"${text.replace(/(\\*)"/g, '$1$1\\"')}"`;
+  return `'${text.replace(/['\\]/g, (character) => (character === "'" ? `'"'"'` : `'"\\\\"'`))}'`;
 }
 
 /** ssh would wait for ever if this process were killed. The shell ends it when its stdin closes. */

@@ -1,0 +1,140 @@
+import { StringDecoder } from 'node:string_decoder';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { stripVTControlCharacters } from 'node:util';
+import * as vscode from 'vscode';
+import type { Device } from '../../devices/device';
+import type { Session } from '../../devices/handler';
+import { FileError } from '../../engines/file-error';
+import { ignore } from '../../engines/promises';
+import type { FilePath } from '../../path/file-path';
+import type { Terminal, TerminalOptions, TerminalSize } from '../../transports/transport';
+import { CurrentFolder } from './current-folder';
+
+/** VS Code takes output without limit. Unpaced, a flood would queue up there, and Ctrl+C would seem dead. */
+const pace = { bytes: 128 << 10, pauseMs: 25 };
+/** A shell that fails or stays silent this soon, on a device that gave us none either, is no shell. */
+const startMs = 4000;
+/** What a program that was cut off leaves on: the other screen, mouse reports, a hidden cursor, colours. */
+const resetModes = '\x1b7\x1b[?1047l\x1b8\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?2004l\x1b[?25h\x1b[0m';
+
+/** Throws with the cause where the device has no terminals at all. */
+export function terminalOpener({ connection }: Session): (options: TerminalOptions) => Promise<Terminal> {
+  if (connection?.openTerminal) return connection.openTerminal.bind(connection);
+  const cause = connection?.archive
+    ? 'An image runs no programs. Run a container from it'
+    : 'It runs no programs';
+  throw new FileError('unsupported', cause);
+}
+
+/** A shell on a device, as VS Code's terminal sees it. */
+export class DeviceTerminal implements vscode.Pseudoterminal {
+  private readonly output = new vscode.EventEmitter<string>();
+  private readonly ending = new vscode.EventEmitter<number>();
+  private size: TerminalSize = { columns: 80, rows: 24 };
+  private remote?: Terminal;
+  private typedEarly = '';
+  private state: 'running' | 'lost' | 'closed' = 'running';
+
+  readonly currentFolder = new CurrentFolder();
+  readonly onDidWrite = this.output.event;
+  readonly onDidClose = this.ending.event;
+
+  constructor(
+    readonly device: Device,
+    /** Empty for wherever a login starts. */
+    readonly folder: FilePath,
+    /** Hears why there could be no terminal. */
+    private readonly onRefused: (error: FileError) => void,
+  ) {}
+
+  open(size: TerminalSize | undefined): void {
+    this.size = size ?? this.size;
+    this.run().catch((error: unknown) => {
+      if (this.state !== 'closed') this.onRefused(FileError.from(error));
+      // It stays, so that the cause can be read and, once a container has been started, Enter is enough.
+      this.offerReopening(FileError.from(error).message, 'to try again');
+    });
+  }
+
+  close(): void {
+    this.state = 'closed';
+    this.remote?.stream.destroy();
+  }
+
+  handleInput(text: string): void {
+    if (this.remote) this.remote.stream.write(text);
+    else if (this.state === 'running') this.typedEarly += text;
+    else if (this.state === 'lost' && text === '\r') this.reopen();
+  }
+
+  setDimensions(size: TerminalSize): void {
+    this.size = size;
+    this.remote?.resize(size);
+  }
+
+  private async run(): Promise<void> {
+    const session = await this.device.session();
+    const { size } = this;
+    const remote = await terminalOpener(session)({ ...size, folder: this.folder.path || undefined });
+    remote.stream.on('error', ignore);
+    if (this.state === 'closed') return void remote.stream.destroy();
+    this.remote = remote;
+    if (this.size !== size) remote.resize(this.size);
+    if (this.typedEarly) remote.stream.write(this.typedEarly);
+    this.typedEarly = '';
+
+    const mayLackShell = session.engine.name === 'sftp';
+    const startedAt = Date.now();
+    const lastWords = await this.showOutput(remote, mayLackShell);
+    const status = await remote.exited;
+    this.remote = undefined;
+    if (status === undefined) return this.offerReopening('The connection was lost.', 'for a new shell');
+    if (status !== 0 && mayLackShell && Date.now() - startedAt < startMs)
+      throw new FileError('unsupported', `The account has no shell, only SFTP. ${lastWords}`.trim());
+    this.ending.fire(status);
+  }
+
+  /** Resolves to the last line, once the output has ended. */
+  private async showOutput({ stream }: Terminal, mayLackShell: boolean): Promise<string> {
+    const hint = 'The device is silent. This account may allow SFTP only.';
+    const silence = mayLackShell ? setTimeout(() => this.say(hint), startMs) : undefined;
+    const decoder = new StringDecoder('utf8');
+    let tail = '';
+    let unpaced = 0;
+    try {
+      for await (const chunk of stream as AsyncIterable<Buffer>) {
+        clearTimeout(silence);
+        const text = decoder.write(chunk);
+        this.currentFolder.read(text);
+        this.output.fire(text);
+        tail = (tail + text).slice(-300);
+        unpaced = (unpaced + chunk.length) % pace.bytes;
+        if (unpaced < chunk.length) await sleep(pace.pauseMs);
+      }
+    } catch {
+      // A broken stream has no exit status, which tells the rest.
+    }
+    clearTimeout(silence);
+    return stripVTControlCharacters(tail).trim().split('\n').at(-1) ?? '';
+  }
+
+  /** The terminal stays, since its output may be all that is left of the work. */
+  private offerReopening(cause: string, purpose: string): void {
+    if (this.state === 'closed') return;
+    this.state = 'lost';
+    this.typedEarly = '';
+    this.output.fire(resetModes);
+    this.say(`${cause} Press Enter ${purpose}.`);
+  }
+
+  private reopen(): void {
+    this.state = 'running';
+    this.say('Connecting…');
+    this.device.link.resume();
+    this.run().catch((error: unknown) => this.offerReopening(FileError.from(error).message, 'to try again'));
+  }
+
+  private say(text: string): void {
+    this.output.fire(`\r\n\x1b[7m ${text.replace(/\p{Cc}+/gu, ' ')} \x1b[0m\r\n`);
+  }
+}

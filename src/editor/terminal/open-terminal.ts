@@ -1,0 +1,84 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../engines/file-error';
+import { followed } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+import { registerCommand } from '../commands/register';
+import { activeUri, connectNow, givenOrPickedDevice, selectedUris, uriIn } from '../commands/targets';
+import { isVirtual } from '../provider/qtc-tree';
+import type { Services } from '../services';
+import { DeviceRow } from '../view/rows';
+import { DeviceTerminal, terminalOpener } from './device-terminal';
+import { TerminalLinks } from './terminal-links';
+
+export function registerTerminals(services: Services): vscode.Disposable[] {
+  const links = new TerminalLinks(services);
+  let linking: vscode.Disposable | undefined;
+
+  const open = async (folder: FilePath, origin: vscode.Uri | undefined): Promise<void> => {
+    if (folder.isLocal()) return vscode.window.createTerminal({ cwd: vscode.Uri.file(folder.path) }).show();
+    const pty = await createPty(services, folder);
+    links.origins.set(pty, origin);
+    // A provider is asked about every line of every terminal, so there is none until it has work.
+    linking ??= vscode.window.registerTerminalLinkProvider(links);
+    const name = [folder.host, folder.fileName()].filter(Boolean).join(': ');
+    const iconPath = new vscode.ThemeIcon(folder.scheme === 'docker' ? 'package' : 'server');
+    vscode.window.createTerminal({ name, pty, iconPath }).show();
+  };
+
+  const command = registerCommand(services, 'openTerminal', async (...args) => {
+    const opened: FilePath[] = [];
+    const uris = uriIn(args[0]) ? selectedUris(args) : [placeAtHand(services)];
+    for (const uri of uris) {
+      const folder = await folderFor(
+        services,
+        uri && !isVirtual(uri) ? uri : undefined,
+        args[0] instanceof DeviceRow,
+      );
+      if (!folder || opened.some((other) => other.equals(folder))) continue;
+      opened.push(folder);
+      await open(folder, uri);
+    }
+  });
+  return [command, { dispose: () => void linking?.dispose() }];
+}
+
+/** From the palette: the device's file in the active editor, or else the workspace's only folder on a device. */
+function placeAtHand({ uris }: Services): vscode.Uri | undefined {
+  const isOnDevice = (uri: vscode.Uri): boolean => uris.isOurs(uri) && uris.toPath(uri).needsDevice();
+  const active = activeUri();
+  if (active && isOnDevice(active)) return active;
+  const folders = (vscode.workspace.workspaceFolders ?? []).map(({ uri }) => uri).filter(isOnDevice);
+  return folders.length === 1 ? folders[0] : undefined;
+}
+
+/** Connects. The path is empty for a device as a whole. */
+async function folderFor(
+  services: Services,
+  uri: vscode.Uri | undefined,
+  isDeviceRow: boolean,
+): Promise<FilePath | undefined> {
+  if (uri && uri.scheme !== 'file' && !services.uris.isOurs(uri))
+    throw new FileError('unsupported', `A terminal cannot be opened on a ${uri.scheme}: address`);
+  const path = await givenOrPickedDevice(services, uri, 'Open Terminal on Device');
+  if (!path) return undefined;
+  if (path.needsDevice()) await connectNow(services, path);
+  if (path.isEmpty() || (isDeviceRow && path.isRootPath())) return path.withNewPath('');
+  return followed(await services.devices.info(path)).type === 'directory' ? path : path.parentDir();
+}
+
+async function createPty({ devices, notices }: Services, folder: FilePath): Promise<DeviceTerminal> {
+  const refusal = (error: unknown): FileError => {
+    const { reason, explanation } = FileError.from(error);
+    return new FileError(
+      reason,
+      `Cannot open a terminal on ${folder.scheme}://${folder.host}: ${explanation}`,
+    );
+  };
+  const device = await devices.deviceOf(folder);
+  try {
+    terminalOpener(await device.session());
+  } catch (error) {
+    throw refusal(error);
+  }
+  return new DeviceTerminal(device, folder, (error) => void notices.show(refusal(error)));
+}

@@ -1,0 +1,62 @@
+import * as vscode from 'vscode';
+import { ignore } from '../../engines/promises';
+import { registerDeviceCommands } from '../commands/devices';
+import { registerCommand } from '../commands/register';
+import type { DeviceSources } from '../device-sources';
+import type { Services } from '../services';
+import { DeviceGroups } from './device-groups';
+import { DeviceTree } from './device-tree';
+import { LinkStatus } from './link-status';
+import { DeviceRow } from './rows';
+
+/** Reading the small files again finds what a watcher would miss, such as a new file that an Include matches. */
+const rereadMs = 2000;
+
+export function registerDevicesView(services: Services, sources: DeviceSources): vscode.Disposable[] {
+  const { catalog, devices } = services;
+  const groups = new DeviceGroups(services, sources);
+  const tree = new DeviceTree(services, groups);
+  const view = vscode.window.createTreeView('devicefs.devices', {
+    treeDataProvider: tree,
+    showCollapseAll: true,
+    canSelectMany: true,
+  });
+
+  let following: vscode.Disposable | undefined;
+  const followWhileVisible = (): void => {
+    following?.dispose();
+    following = view.visible ? followLists(services, groups) : undefined;
+  };
+  followWhileVisible();
+
+  return [
+    view,
+    ...tree.start(),
+    ...new LinkStatus(services).start(),
+    ...registerDeviceCommands(services, sources),
+    view.onDidChangeVisibility(followWhileVisible),
+    { dispose: () => void following?.dispose() },
+    view.onDidExpandElement(async ({ element }) => {
+      if (!(element instanceof DeviceRow)) return;
+      const device = await devices.deviceOf(element.root);
+      device.link.resume();
+      // A failure shows in the device's own rows.
+      await device.session().catch(ignore);
+    }),
+    registerCommand(services, 'refresh', () => {
+      for (const { lookups } of devices.inUse) lookups.forget();
+      catalog.changed();
+      tree.refresh();
+    }),
+  ];
+}
+
+function followLists({ catalog, docker }: Services, groups: DeviceGroups): vscode.Disposable {
+  const timer = setInterval(() => void groups.reload(['ssh']), rereadMs);
+  void groups.reload();
+  return vscode.Disposable.from(
+    { dispose: () => clearInterval(timer) },
+    catalog.onDidChange(() => void groups.reload()),
+    docker.onDidChangeDevices(() => void groups.reload([docker.scheme])),
+  );
+}

@@ -1,0 +1,218 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { appendFileSync, chmodSync, existsSync } from 'node:fs';
+import { join } from 'node:path';
+import { type Docker, sharedDocker } from '../rig/docker';
+import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { requireTools } from '../rig/needs';
+import { waitUntil } from '../rig/processes';
+import { qtDevicesXml } from '../rig/qt-devices-xml';
+import { type SshDevice, startSshd } from '../rig/sshd';
+import { writeTree } from '../rig/tree';
+
+describe('the Devices view and the terminal', function () {
+  this.timeout(120_000);
+  let board: SshDevice, storage: SshDevice, docker: Docker, window: EditorWindow;
+  const inHome = (name: string) => join(board.home, name);
+  const logins = (device: SshDevice) => device.log().match(/Accepted publickey/g)?.length ?? 0;
+
+  before(async function () {
+    this.timeout(600_000);
+    requireTools(this, 'sshd', 'chromium', 'root', 'docker');
+    [board, storage, docker] = await Promise.all([
+      startSshd(),
+      startSshd({ kind: 'sftp-only' }),
+      sharedDocker(),
+    ]);
+    writeTree(board.home, {
+      'app/src/main.c': 'int a;\nint b;\nint c;\n',
+      'closed/file': '',
+      '$(zap).txt': '',
+    });
+    execFileSync('chown', ['-R', `${board.uid}:${board.gid}`, board.home]);
+    chmodSync(inHome('closed'), 0);
+    await docker.runContainer({ name: 'Web' });
+    const settings = {
+      'terminal.integrated.gpuAcceleration': 'off',
+      'window.autoDetectColorScheme': true,
+      'devicefs.devices': [{ port: 22 }, { name: 'Bench', host: 'spare', folder: '~/app' }],
+    };
+    const sshConfig =
+      board.configEntry('board') + board.configEntry('spare') + storage.configEntry('storage');
+    window = await openEditorWindow({ sshConfig, settings, env: { DOCKER_HOST: docker.host } });
+  });
+
+  afterEach(async function () {
+    if (this.currentTest?.isFailed()) await window.screenshot(`failed ${this.currentTest.title}`);
+  });
+
+  after(async () => {
+    await window?.stop();
+    await Promise.all([board?.stop(), storage?.stop()]);
+  });
+
+  const rows = () => window.page.locator('.part.sidebar .monaco-list-row');
+  const row = (name: string | RegExp) =>
+    rows()
+      .filter({ has: window.page.locator('.label-name').getByText(name, { exact: true }) })
+      .first();
+  const terminal = () => window.page.locator('.terminal-wrapper.active .xterm-rows');
+  const enter = (line: string) => window.page.keyboard.type(`${line}\n`);
+  const lostItem = () => window.page.locator('.statusbar-item', { hasText: 'board: connection lost' });
+
+  async function choose(name: string, label: string): Promise<void> {
+    await row(name).click({ button: 'right' });
+    await window.page.locator('.monaco-menu').getByText(label, { exact: true }).click({ delay: 200 });
+  }
+
+  async function followLink(text: string): Promise<void> {
+    const line = await terminal()
+      .locator('> div', { hasText: new RegExp(`^${text}`) })
+      .last()
+      .boundingBox();
+    const at = [line!.x + 20, line!.y + 8] as const;
+    await window.page.mouse.move(...at, { steps: 3 });
+    await window.page.locator('.monaco-hover', { hasText: 'Open file on device' }).waitFor();
+    await window.page.keyboard.down('Control');
+    await window.page.mouse.click(...at);
+    await window.page.keyboard.up('Control');
+  }
+
+  it('lists every source and follows its changes, without connecting', async () => {
+    await window.page.locator('.activitybar').getByLabel('Devices').first().click();
+    await row('Web').getByText('running').waitFor();
+    const known = `Host 127.0.0.1\n  UserKnownHostsFile ${board.knownHostsFile} ${storage.knownHostsFile}\n  IdentityAgent none\n`;
+    appendFileSync(window.profile.sshConfigFile, board.configEntry('later') + known);
+    const keys = ({ user, port, identityFile }: SshDevice) => ({
+      ...{ Host: '127.0.0.1', Uname: user, SshPort: port },
+      ...{ Authentication: 1, KeyFile: identityFile },
+    });
+    writeTree(window.profile.home, {
+      '.config/QtProject/qtcreator/devices.xml': qtDevicesXml(
+        { ...keys(board), Name: 'Gate', InternalId: '{gate}' },
+        { ...keys(storage), Name: 'Kiosk', InternalId: '{Kiosk}', LinkDevice: '{gate}' },
+      ),
+    });
+    await docker.runContainer({ name: 'db' });
+    await docker.cli(['stop', 'db']);
+    for (const name of ['later', 'Kiosk', 'Images']) await row(name).waitFor();
+    await row('db').getByText('exited').waitFor();
+    assert.equal(logins(board) + logins(storage), 0);
+  });
+
+  it('expands a device into its files, opens one, and says why a folder cannot be listed', async () => {
+    await row('board').click();
+    await row(board.home).click();
+    await row('closed').click();
+    await row('Permission denied').waitFor();
+    await row('$(zap).txt').click();
+    await window.activeTab.getByText('$(zap).txt').waitFor();
+    await row('board').getByText('connected').waitFor();
+    await window.screenshot('view-light');
+  });
+
+  it('opens a terminal in a folder, keeps early typing, joins split characters and resizes', async () => {
+    await choose('app', 'Open Terminal on Device');
+    await window.page.locator('.terminal-wrapper.active .xterm.focus').waitFor();
+    await enter(`printf '\\342\\202'; sleep 0.1; printf '\\254 in %s\\n' "$PWD"; stty size > before`);
+    await terminal()
+      .getByText(`€ in ${inHome('app')}`)
+      .waitFor();
+    await window.page.setViewportSize({ width: 1100, height: 900 });
+    await enter('while stty size | cmp -s - before; do sleep 0.1; done; echo re""sized');
+    await terminal().getByText('resized').waitFor();
+    assert.equal(logins(board), 1);
+  });
+
+  it("follows links to the device's files, from the current folder too", async () => {
+    const position = (text: string) => window.page.locator('.statusbar-item', { hasText: text }).waitFor();
+    await enter('clear; echo src/main.c:2:5: error');
+    await followLink('src/main.c:2:5');
+    await position('Ln 2, Col 5');
+    await window.page.locator('.terminal-wrapper.active .xterm').click();
+    await enter(`cd src; printf '\\033]7;file://b%s\\007' "$PWD"; echo main.c:3:2`);
+    await followLink('main.c:3:2');
+    await position('Ln 3, Col 2');
+  });
+
+  it('shows a lost link everywhere, and reconnects on a click', async () => {
+    await window.page.emulateMedia({ colorScheme: 'dark' });
+    await board.killSessions();
+    await window.page.locator('.monaco-workbench.vs-dark').waitFor();
+    await terminal().getByText('Press Enter for a new shell').waitFor();
+    await row('board').getByText('connection lost').waitFor();
+    await window.screenshot('view-lost-dark');
+    assert.equal(logins(board), 1);
+    await lostItem().click();
+    await lostItem().waitFor({ state: 'detached' });
+    await row(board.home).waitFor();
+  });
+
+  it('starts a new shell after the loss, and shows its exit status', async () => {
+    await window.page.locator('.terminal-wrapper.active .xterm').click();
+    await enter('\nexit 3');
+    await window.notification(/exit code:? 3/).waitFor();
+  });
+
+  it('shows a file that the editor has made', async () => {
+    if (!(await row('app').isVisible())) await row(board.home).click();
+    await window.editorText.click();
+    await window.runCommand('File: Save As');
+    await window.quickPickItem('main.c').waitFor();
+    await window.fillQuickInput(inHome('copy.c'));
+    await window.quickPickItem('closed').waitFor();
+    await window.quickInputBox.press('Enter');
+    await row('copy.c').waitFor();
+  });
+
+  it('disconnects, and stays so', async () => {
+    await window.runCommand('View: Close All Editors');
+    await choose('board', 'Disconnect from Device');
+    await row('Connect').waitFor();
+    await row('board').click();
+    assert.equal(logins(board), 2);
+  });
+
+  it("reaches Qt Creator's device with its key, through its link device", async () => {
+    await row('Kiosk').click();
+    await row(storage.home).waitFor();
+    assert.deepEqual([logins(board), logins(storage)], [3, 1]);
+  });
+
+  it('opens a terminal in a container, and says why there is none elsewhere', async () => {
+    const { folder } = await docker.runContainer({ name: 'tool' });
+    await choose('tool', 'Open Terminal on Device');
+    await window.page.locator('.terminal-wrapper.active .xterm.focus').waitFor();
+    await enter(`touch ${folder}/made; exit`);
+    await waitUntil('the command has run', () => existsSync(join(folder, 'made')));
+    await choose('storage', 'Open Terminal on Device');
+    await window.notification('no shell, only SFTP').waitFor();
+    await terminal().getByText('no shell, only SFTP').waitFor();
+    await choose('db', 'Open Terminal on Device');
+    await window.notification('The container is stopped').waitFor();
+    await window.screenshot('view-refusals-dark');
+  });
+
+  it('connects to nothing when the window is reloaded', async () => {
+    const before = logins(board) + logins(storage);
+    await window.page.reload();
+    await row('Kiosk').waitFor({ timeout: 60_000 });
+    await row('Web').waitFor();
+    assert.equal(
+      await rows()
+        .filter({ hasText: /connect(ing|ed)/ })
+        .count(),
+      0,
+    );
+    assert.equal(logins(board) + logins(storage), before);
+  });
+
+  it('reports a bad entry in the settings, and shows the name and folder of a good one', async () => {
+    await row(/Entry 1 of devicefs.devices is left out/).waitFor();
+    await row('Bench').click();
+    await row(inHome('app')).waitFor();
+    await row(board.home).click();
+    await row('app').waitFor();
+    await window.screenshot('view-settings-dark');
+  });
+});

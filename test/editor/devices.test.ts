@@ -1,0 +1,70 @@
+import assert from 'node:assert/strict';
+import { existsSync, readFileSync } from 'node:fs';
+import * as vscode from 'vscode';
+import { waitUntil } from '../rig/processes';
+import { qtDevicesXml } from '../rig/qt-devices-xml';
+import { devices } from './rig';
+import { deviceOfKind, failsWith, localThroughQtc, scratchIn } from './support';
+
+const { fs } = vscode.workspace;
+const qtc = (path: string) => vscode.Uri.from({ scheme: 'qtc', path: `/__qtc_devices__/${path}` });
+const set = (name: string, value: unknown) =>
+  vscode.workspace.getConfiguration('devicefs').update(name, value, vscode.ConfigurationTarget.Global);
+
+describe('the sources of devices', () => {
+  after(async () => {
+    await set('devices', undefined);
+    await set('qtCreator.devicesFile', undefined);
+    await vscode.commands.executeCommand('workbench.view.explorer');
+  });
+
+  it('adds to and removes from the setting, and leaves a bad entry as it is', async () => {
+    const listed = async () => (await fs.readDirectory(qtc('ssh'))).map(([name]) => name);
+    await set('devices', [42]);
+    await vscode.commands.executeCommand('devicefs.addDevice', 'Me@Shelf.invalid:2');
+    assert.ok((await listed()).includes('Me@Shelf.invalid:2'));
+    await vscode.commands.executeCommand('devicefs.removeDevice', 'ssh://Me@shelf.invalid:2/');
+    assert.ok(!(await listed()).includes('Me@Shelf.invalid:2'));
+    assert.deepEqual(vscode.workspace.getConfiguration('devicefs').get('devices'), [42]);
+  });
+
+  it("opens Qt Creator's device by its id, and no id that it lacks", async () => {
+    const device = deviceOfKind('full');
+    const [local, remote] = [scratchIn(localThroughQtc), scratchIn(device)];
+    local.write('devices.xml', qtDevicesXml({ InternalId: '{Ab-1}', Host: device.name }));
+    remote.write('file', 'by id');
+    await set('qtCreator.devicesFile', local.at('devices.xml'));
+    assert.equal(
+      Buffer.from(await fs.readFile(qtc(`device/{Ab-1}${remote.at('file')}`))).toString(),
+      'by id',
+    );
+    await failsWith(fs.stat(qtc('device/AGENTS.md')), 'FileNotFound');
+  });
+});
+
+describe('Open Terminal on Device', () => {
+  it('gives a local path an ordinary terminal', async () => {
+    const scratch = scratchIn(localThroughQtc);
+    await vscode.commands.executeCommand('devicefs.openTerminal', scratch.uri());
+    const terminal = vscode.window.terminals.at(-1)!;
+    terminal.sendText('touch made');
+    await waitUntil('the command has run', () => existsSync(scratch.at('made')));
+    assert.ok(!('pty' in terminal.creationOptions));
+    terminal.dispose();
+  });
+
+  for (const place of devices.filter(({ kind }) => ['board', 'container'].includes(kind))) {
+    it(`starts in the folder of a file on ${place.name}, and ends with the shell's status`, async () => {
+      const scratch = scratchIn(place);
+      const name = `it's $(a) "b"`;
+      scratch.mkdir(name);
+      scratch.write(`${name}/file`, '');
+      await vscode.commands.executeCommand('devicefs.openTerminal', scratch.uri(`${name}/file`));
+      const terminal = vscode.window.terminals.at(-1)!;
+      terminal.sendText('tty > made; exit 7');
+      await waitUntil('the terminal has ended', () => terminal.exitStatus !== undefined);
+      assert.match(readFileSync(scratch.at(`${name}/made`), 'utf8'), /^\/dev\/pts\//);
+      assert.equal(terminal.exitStatus?.code, 7);
+    });
+  }
+});
