@@ -9,7 +9,7 @@ import { messageOf, NeedsSystemSsh } from '../errors';
 import { onLines } from '../processes';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
 import { HostKeyCheck } from '../trust/host-key-check';
-import { channelEnd, channelStream } from './channels';
+import { channelEnd, channelStream, closeRefusedChannels } from './channels';
 import { dial } from './dial';
 import { Handshake } from './handshake';
 import { findIdentities } from './identities';
@@ -93,6 +93,7 @@ class BuiltinStreams implements Streams {
         () => {},
       );
       if (error instanceof ConnectionError) throw error;
+      closeRefusedChannels(this.client);
       throw life.cause ?? new ConnectionError('refused', `The device refused ${what}: ${messageOf(error)}.`);
     }
   }

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import type { ClientChannel } from 'ssh2';
+import type { Client, ClientChannel } from 'ssh2';
 import type { Lifetime } from '../lifetime';
 import { ProgramStream } from '../program-stream';
 
@@ -11,4 +11,20 @@ export function channelEnd(channel: ClientChannel, life: Lifetime): Promise<void
 export function channelStream(channel: ClientChannel, life: Lifetime): Duplex {
   const ended = channelEnd(channel, life);
   return new ProgramStream({ stdin: channel, stdout: channel, ended, kill: () => channel.close() });
+}
+
+interface ClientInternals {
+  readonly _chanMgr?: { readonly _channels?: Record<string, unknown> };
+}
+
+/**
+ * When the server turns down a subsystem or a command, the library keeps the channel open and out of reach.
+ * It would go on counting against `MaxSessions`. Such a channel is a session with no kind and no request pending.
+ */
+export function closeRefusedChannels(client: Client): void {
+  for (const entry of Object.values((client as ClientInternals)._chanMgr?._channels ?? {})) {
+    const channel = entry as Partial<ClientChannel & { _callbacks: unknown[] }> | undefined;
+    if (channel?.type === 'session' && !channel.subtype && channel._callbacks?.length === 0)
+      channel.close?.();
+  }
 }
