@@ -1,5 +1,5 @@
 const esbuild = require('esbuild');
-const { rmSync } = require('node:fs');
+const { copyFileSync, rmSync } = require('node:fs');
 
 /** Large libraries get a bundle each, so that activation does not pay for parsing them. */
 const lazyLibraries = ['ssh2', 'dockerode', 'fast-xml-parser'];
@@ -36,4 +36,5 @@ esbuild
     plugins: [loadLibrariesFromOwnBundles],
     logLevel: 'warning',
   })
+  .then(() => copyFileSync(`${__dirname}/src/api/published.ts`, `${outdir}/api.d.ts`))
   .catch(() => process.exit(1));

@@ -52,5 +52,8 @@ export default defineConfig(
     },
   },
   Object.entries(forbiddenFloors).map(([floor, forbidden]) => floorRule(floor, forbidden)),
-  { files: ['src/api.ts'], rules: { 'no-restricted-imports': ['error', { patterns: [noEditorApi] }] } },
+  {
+    files: ['src/api.ts', 'src/api/**'],
+    rules: { 'no-restricted-imports': ['error', { patterns: [noEditorApi] }] },
+  },
 );

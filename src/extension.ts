@@ -1,10 +1,14 @@
 import * as vscode from 'vscode';
+import { createApi, type DeviceFsApi } from './api';
 import { Catalog } from './devices/catalog';
 import { Devices } from './devices/devices';
 import { transportHandler } from './devices/transport-handler';
 import { BuiltInCopy } from './editor/commands/built-in-copy';
 import { registerOpenCommands } from './editor/commands/open';
 import { DeviceSources } from './editor/device-sources';
+import { registerPathCommands } from './editor/commands/paths/path-commands';
+import { systemTrash } from './editor/commands/trash/system-trash';
+import { registerTrashCommands } from './editor/commands/trash/trash-commands';
 import { Notices } from './editor/notices';
 import { withoutLinks } from './editor/plain-text';
 import { EditorPrompter } from './editor/prompts/prompter';
@@ -20,11 +24,12 @@ import { SshTransport } from './transports/ssh/ssh-transport';
 
 let running: Services | undefined;
 
-export function activate(context: vscode.ExtensionContext): void {
+export function activate(context: vscode.ExtensionContext): DeviceFsApi {
   const services = (running = createServices(context));
   const { devices, ssh, docker } = services;
   const provider = new DeviceFileSystem(services);
   const sources = new DeviceSources(services);
+  const builtInCopy = new BuiltInCopy(services);
   context.subscriptions.push(
     devices.register(transportHandler(ssh, devices.context)),
     devices.register(transportHandler(docker, devices.context)),
@@ -35,8 +40,11 @@ export function activate(context: vscode.ExtensionContext): void {
     ...registerOpenCommands(services),
     ...registerDevicesView(services, sources),
     ...registerTerminals(services),
-    new BuiltInCopy(services),
+    builtInCopy,
+    ...registerPathCommands(services),
+    ...registerTrashCommands(services, builtInCopy),
   );
+  return createApi(devices, systemTrash);
 }
 
 /** VS Code waits for this, which gives Docker the time to remove what we made there. */

@@ -29,6 +29,10 @@ const explanations = {
 /** Why an operation failed. */
 export type FailureReason = keyof typeof explanations;
 
+export function isFailureReason(value: unknown): value is FailureReason {
+  return typeof value === 'string' && Object.hasOwn(explanations, value);
+}
+
 /** QFileDevice::FileError, with Qt's values. */
 export const FileErrorKind = {
   NoError: 0,

@@ -22,7 +22,10 @@ export function linkDestination(link: string, text: string): string {
 }
 
 /** Follows the links at the end of a path, to a file that may not exist. */
-export async function followLinks(engine: FileEngine, start: string): Promise<LinkEnd> {
+export async function followLinks(
+  engine: Pick<FileEngine, 'info' | 'readLink'>,
+  start: string,
+): Promise<LinkEnd> {
   const links: string[] = [];
   for (let path = start; links.length <= maxHops;) {
     const info = await unless(engine.info(path), 'notFound');

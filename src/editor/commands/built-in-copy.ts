@@ -52,6 +52,11 @@ export class BuiltInCopy implements vscode.Disposable {
     this.copyRelativePath = this.standIn('copyRelativeFilePath', (uri) => relativeToWorkspace(services, uri));
   }
 
+  /** Has VS Code copy the labels of the focused list's selection, or else that of `fallback`. */
+  copyLabels(fallback: vscode.Uri): Promise<void> {
+    return this.copyPath.runOriginal([fallback]);
+  }
+
   dispose(): void {
     this.copyPath.dispose();
     this.copyRelativePath.dispose();

@@ -8,6 +8,7 @@ import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '..
 import { FileError, unless, unlessMissing, unlessRefused } from '../file-error';
 import type { Entry, FileInfo } from '../file-info';
 import { copyAttributes } from './copy-attributes';
+import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
 import { infoFromStats, native } from './node-fs';
 
@@ -20,6 +21,7 @@ export class LocalEngine implements FileEngine {
   readonly caseSensitive = !isWindows && process.platform !== 'darwin';
 
   readonly extensions: Partial<Extensions> = {
+    ...localFacts,
     canonicalFolder: async (path) => nameFromDisk(await native(fs.realpath(encodeName(path), 'buffer'))),
     ...(process.platform === 'linux' && { copyAttributes }),
   };

@@ -10,6 +10,7 @@ import { openOnLanes } from '../lanes/striped-handle';
 import { sentAhead } from '../promises';
 import { diagnose, diagnoseRename, wasTaken, type Suspicion } from './diagnosis';
 import { SftpClient } from './sftp-client';
+import { sftpFacts } from './sftp-facts';
 import { SftpHandle } from './sftp-handle';
 import { listEntries, listNames } from './sftp-listing';
 import { attributes, Request, type Field } from './wire';
@@ -21,6 +22,7 @@ export class SftpEngine implements FileEngine {
   readonly caseSensitive: boolean;
 
   readonly extensions: Partial<Extensions> = {
+    ...sftpFacts(() => this.lanes),
     canonicalFolder: (path) => this.lanes.look((client) => client.path(Request.realpath, path)),
     linkCount: async (path) => Number((await this.listingColumns(path))[1]) || undefined,
   };

@@ -7,6 +7,7 @@ import * as changes from './change-scripts';
 import * as lookups from './lookup-scripts';
 import { parseEntries, parseInfo, parseInfoAndContent, parseSubfolders } from './records';
 import type { Shell } from './shell';
+import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
 import { copyAttributes, saveThroughShell } from './shell-save';
 
@@ -20,6 +21,7 @@ export class ShellEngine implements FileEngine {
   readonly account: Account;
 
   readonly extensions: Partial<Extensions> = {
+    ...shellFacts(() => this.shell),
     readFile: async (path, maxBytes) => {
       const maxOutputBytes = maxBytes + recordsBytes;
       const read = parseInfoAndContent(

@@ -1,0 +1,59 @@
+import type { DevicesContext, Handler } from '../devices/handler';
+import { errorFromNode } from '../engines/errno';
+import { FileError, isFailureReason } from '../engines/file-error';
+import { timeoutError } from '../engines/lanes/lane';
+import { within } from '../engines/promises';
+import { ConnectionError } from '../transports/transport';
+import { ForeignEngine, type Guard } from './foreign-engine';
+import type { EngineProvider } from './published';
+
+/** One letter would be a drive, and these two name no device. */
+const schemeSyntax = /^(?!(file|qtc)$)[a-z][a-z\d+.-]+$/;
+
+/** Serves a scheme through another extension's engines. */
+export function foreignHandler(scheme: string, provider: EngineProvider, context: DevicesContext): Handler {
+  if (typeof scheme !== 'string' || !schemeSyntax.test(scheme))
+    throw new FileError(
+      'invalid',
+      `${JSON.stringify(scheme)} cannot be a device scheme. Use a lower-case word`,
+    );
+  if (typeof provider?.hosts !== 'function' || typeof provider.connect !== 'function')
+    throw new FileError('invalid', 'An engine provider needs the methods hosts and connect');
+
+  const guard: Guard = (call) => {
+    const { timeoutMs } = context.limits();
+    return within(timeoutMs, Promise.resolve().then(call), () => {
+      throw timeoutError(timeoutMs);
+    }).catch((error: unknown) => {
+      throw toFileError(error);
+    });
+  };
+  return {
+    scheme,
+    spelling: async (host) => host,
+    knownDevices: () =>
+      guard(async () =>
+        (await provider.hosts())
+          .filter((host) => typeof host === 'string' && host)
+          .map((host) => ({ host, kind: 'host' as const })),
+      ),
+    async connect(host) {
+      let lose: (error: ConnectionError) => void;
+      const closed = new Promise<ConnectionError>((resolve) => (lose = resolve));
+      const watched: Guard = (call) =>
+        guard(call).catch((error: FileError) => {
+          if (error.reason === 'linkLost') lose(new ConnectionError('lost', error.explanation));
+          throw error;
+        });
+      const engine = new ForeignEngine(scheme, await guard(() => provider.connect(host)), watched);
+      return { engine, closed, close: () => engine.close() };
+    },
+  };
+}
+
+function toFileError(error: unknown): FileError {
+  if (error instanceof FileError) return error;
+  const { reason, message } = (error ?? {}) as Record<string, unknown>;
+  if (!isFailureReason(reason)) return errorFromNode(error);
+  return new FileError(reason, typeof message === 'string' && message ? message : undefined);
+}

@@ -1,0 +1,398 @@
+// The API of Device FS. This file ships as dist/api.d.ts, so it holds only types and imports only from Node.
+//
+//   const api = await vscode.extensions.getExtension<DeviceFsApi>('devicefs.devicefs')!.activate();
+import type { Readable, Writable } from 'node:stream';
+
+export interface DeviceFsApi {
+  readonly FilePath: FilePathClass;
+  readonly files: Files;
+  readonly File: FileClass;
+  /** Adds a device scheme, which then also appears under `qtc:/__qtc_devices__`. Throws if it is taken. */
+  registerEngine(scheme: string, provider: EngineProvider): { dispose(): void };
+}
+
+export interface PathParts {
+  /** Empty for this computer. */
+  readonly scheme: string;
+  readonly host: string;
+  /** With forward slashes on every system. */
+  readonly path: string;
+}
+
+/** Such as a `vscode.Uri`. */
+export interface UriLike {
+  readonly scheme: string;
+  readonly authority: string;
+  readonly path: string;
+}
+
+/** A string is read as by `FilePath.fromString`, or by `fromUrl` if it starts with `file:` or `qtc:`. */
+export type PathLike = PathParts | UriLike | URL | string;
+
+export interface FilePathClass {
+  fromParts(scheme: string, host: string, path: string): FilePath;
+  fromString(text: string): FilePath;
+  fromStringWithExtension(text: string, defaultExtension: string): FilePath;
+  fromUserInput(text: string): FilePath;
+  fromUrl(url: string | URL | UriLike): FilePath;
+  fromUtf8(bytes: Uint8Array, size?: number): FilePath;
+  fromJSON(value: unknown): FilePath;
+  calcRelativePath(absolutePath: string, absoluteAnchorPath: string): string;
+}
+
+/** Names a file on any device. Immutable, and never does I/O. */
+export interface FilePath extends PathParts {
+  toString(): string;
+  toFSPathString(): string;
+  toJSON(): PathParts;
+  toUserOutput(): string;
+  nativePath(): string;
+  displayName(args?: string): string;
+  shortNativePath(): string;
+  withTildeHomePath(): string;
+
+  isLocal(): boolean;
+  needsDevice(): boolean;
+  isSameDevice(other: FilePath): boolean;
+  osType(): 'linux' | 'mac' | 'windows';
+  caseSensitivity(): 'sensitive' | 'insensitive';
+  pathComponentSeparator(): '/' | '\\';
+  pathListSeparator(): ':' | ';';
+
+  equals(other: FilePath): boolean;
+  isEmpty(): boolean;
+  isAbsolutePath(): boolean;
+  isRelativePath(): boolean;
+  isRootPath(): boolean;
+  isChildOf(parent: FilePath): boolean;
+  startsWithDriveLetter(): boolean;
+  startsWith(text: string): boolean;
+  endsWith(text: string): boolean;
+  contains(text: string): boolean;
+
+  fileName(): string;
+  baseName(): string;
+  completeBaseName(): string;
+  suffix(): string;
+  suffixView(): string;
+  completeSuffix(): string;
+
+  /** Returns the empty path, since this one cannot change. */
+  clear(): FilePath;
+  chopped(count: number): FilePath;
+  cleanPath(): FilePath;
+  parentDir(): FilePath;
+  pathAppended(tail: string): FilePath;
+  stringAppended(text: string): FilePath;
+  resolvePath(tail: FilePath | string): FilePath;
+  relativeChildPath(parent: FilePath): FilePath;
+  relativePathFromDir(anchor: FilePath): FilePath;
+  withNewPath(path: string): FilePath;
+  withNewMappedPath(other: FilePath): FilePath;
+  onDevice(deviceTemplate: FilePath): FilePath;
+}
+
+/** More may be added. */
+export type FailureReason =
+  | 'notFound'
+  | 'exists'
+  | 'notADirectory'
+  | 'isADirectory'
+  | 'notEmpty'
+  | 'permission'
+  | 'readOnly'
+  | 'noSpace'
+  | 'crossDevice'
+  | 'loop'
+  | 'nameTooLong'
+  | 'busy'
+  | 'tooLarge'
+  | 'specialFile'
+  | 'changed'
+  | 'invalid'
+  | 'unsupported'
+  | 'unreachable'
+  | 'linkLost'
+  | 'timeout'
+  | 'cancelled'
+  | 'protocol'
+  | 'failed';
+
+/** What `files` and `File` reject with. */
+export interface FileError extends Error {
+  readonly name: 'FileError';
+  readonly reason: FailureReason;
+  /** A value of `File.FileError`. */
+  readonly kind: number;
+  readonly path?: FilePath;
+}
+
+export type FileType = 'file' | 'directory' | 'link' | 'fifo' | 'socket' | 'device' | 'unknown';
+
+/** Describes an entry itself, as `lstat` does. Times are milliseconds since 1970. */
+export interface FileInfo {
+  readonly type: FileType;
+  readonly size: number;
+  /** POSIX permission bits, such as `0o644`. */
+  readonly mode: number;
+  readonly modified: number;
+  readonly accessed?: number;
+  readonly changed?: number;
+  readonly created?: number;
+  readonly uid?: number;
+  readonly gid?: number;
+  /** For a link, what it finally leads to. Absent when it dangles or loops. */
+  readonly target?: FileInfo;
+}
+
+export interface FileFilter {
+  /** Wildcards with `*`, `?` and `[...]`, of which a name must match one. By default every name matches. */
+  readonly nameFilters?: readonly string[];
+  /** A link counts as `link`, and as what it leads to. By default every type matches. */
+  readonly types?: readonly FileType[];
+  /** False leaves out names that start with a dot. */
+  readonly hidden?: boolean;
+  /** Enters subfolders, but no links. */
+  readonly recursive?: boolean;
+  /** By default, the device's rule. */
+  readonly caseSensitive?: boolean;
+}
+
+export interface CopyOptions {
+  /** Off by default. */
+  readonly overwrite?: boolean;
+  readonly signal?: AbortSignal;
+}
+
+export interface TrashItem {
+  readonly pathInTrash: FilePath;
+  /** Absent when the trash has no usable record of it. */
+  readonly originalPath?: FilePath;
+  /** The device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
+  readonly deletedAt: string;
+  readonly type: FileType;
+}
+
+export type Flags<Name extends string> = Readonly<Record<Name, number>>;
+type MaybePromise<T> = T | PromiseLike<T>;
+
+/** A question resolves to false where Qt's does, and rejects only when the device cannot be asked. */
+export interface Files {
+  readonly MatchScope: Flags<
+    'ExactMatchOnly' | 'WithExeSuffix' | 'WithBatSuffix' | 'WithExeOrBatSuffix' | 'WithAnySuffix'
+  >;
+
+  exists(path: PathLike): Promise<boolean>;
+  isFile(path: PathLike): Promise<boolean>;
+  isDir(path: PathLike): Promise<boolean>;
+  isWritableDir(path: PathLike): Promise<boolean>;
+  isWritableFile(path: PathLike): Promise<boolean>;
+  isExecutableFile(path: PathLike): Promise<boolean>;
+  refersToExecutableFile(path: PathLike, matchScope?: number): Promise<FilePath | undefined>;
+  isNewerThan(path: PathLike, time: Date | number): Promise<boolean>;
+  info(path: PathLike): Promise<FileInfo>;
+
+  canonicalPath(path: PathLike): Promise<FilePath>;
+  resolveSymlinks(path: PathLike): Promise<FilePath>;
+  /** Empty for what is not a link. */
+  symLinkTarget(path: PathLike): Promise<FilePath>;
+  /** Empty unless both exist. */
+  relativePathFrom(path: PathLike, anchor: PathLike): Promise<FilePath>;
+
+  /** The callback ends the walk by returning `false` or `'stop'`. */
+  iterateDirectory(
+    path: PathLike,
+    callback: (path: FilePath, info: FileInfo) => unknown,
+    filter?: FileFilter,
+  ): Promise<void>;
+  dirEntries(path: PathLike, filter?: FileFilter): Promise<FilePath[]>;
+  /** The folders of the device's PATH. */
+  searchPath(onDevice: PathLike): Promise<FilePath[]>;
+  /** The first match, or the empty path. Without `folders`, it searches the PATH of the program's device. */
+  searchInDirectories(
+    program: PathLike,
+    folders?: readonly PathLike[],
+    filter?: (path: FilePath) => MaybePromise<boolean>,
+    matchScope?: number,
+  ): Promise<FilePath>;
+
+  /** Makes missing parents too. False if the folder was there already. */
+  createDir(path: PathLike): Promise<boolean>;
+  ensureWritableDir(path: PathLike): Promise<void>;
+  /** A missing path is no failure. Never follows a link, and refuses the root and home folders. */
+  removeRecursively(path: PathLike): Promise<void>;
+  /** Removes a file, a link or an empty folder. */
+  remove(path: PathLike): Promise<void>;
+  read(path: PathLike): Promise<Buffer>;
+  /** As safe as an editor's save. Replaces the content, unless `overwrite` is false. */
+  write(path: PathLike, data: Uint8Array | string, options?: { readonly overwrite?: boolean }): Promise<void>;
+  /** Copies anything, also between devices, keeping modes, times and links. */
+  copy(from: PathLike, to: PathLike, options?: CopyOptions): Promise<void>;
+  move(from: PathLike, to: PathLike, options?: CopyOptions): Promise<void>;
+
+  /** Undefined when this computer's system took the file, and does not say where it is. */
+  moveToTrash(path: PathLike): Promise<TrashItem | undefined>;
+  /** All trashes of the device, newest item first. */
+  listTrash(onDevice: PathLike): Promise<TrashItem[]>;
+  /** Never overwrites. Resolves to where the item now is. */
+  restoreFromTrash(item: TrashItem, to?: PathLike): Promise<FilePath>;
+  /** Does not ask. */
+  emptyTrash(onDevice: PathLike): Promise<void>;
+}
+
+export interface FileClass {
+  new (path?: PathLike): File;
+
+  readonly OpenMode: Flags<
+    | 'NotOpen'
+    | 'ReadOnly'
+    | 'WriteOnly'
+    | 'ReadWrite'
+    | 'Append'
+    | 'Truncate'
+    | 'Text'
+    | 'Unbuffered'
+    | 'NewOnly'
+    | 'ExistingOnly'
+  >;
+  readonly Permission: Flags<`${'Read' | 'Write' | 'Exe'}${'Owner' | 'User' | 'Group' | 'Other'}`>;
+  readonly FileError: Flags<`${
+    | 'No'
+    | 'Read'
+    | 'Write'
+    | 'Fatal'
+    | 'Resource'
+    | 'Open'
+    | 'Abort'
+    | 'TimeOut'
+    | 'Unspecified'
+    | 'Remove'
+    | 'Rename'
+    | 'Position'
+    | 'Resize'
+    | 'Permissions'
+    | 'Copy'}Error`>;
+  readonly FileTime: Flags<`${'Access' | 'Birth' | 'MetadataChange' | 'Modification'}Time`>;
+  readonly FileOwner: Flags<'OwnerUser' | 'OwnerGroup'>;
+
+  exists(path: PathLike): Promise<boolean>;
+  copy(path: PathLike, newName: PathLike): Promise<void>;
+  rename(path: PathLike, newName: PathLike): Promise<void>;
+  link(path: PathLike, linkName: PathLike): Promise<void>;
+  remove(path: PathLike): Promise<void>;
+  resize(path: PathLike, size: number): Promise<void>;
+  permissions(path: PathLike): Promise<number>;
+  setPermissions(path: PathLike, permissions: number): Promise<void>;
+  symLinkTarget(path: PathLike): Promise<FilePath>;
+  moveToTrash(path: PathLike): Promise<FilePath>;
+  supportsMoveToTrash(): boolean;
+  encodeName(name: string): Buffer;
+  decodeName(bytes: Uint8Array): string;
+}
+
+/** QFile on any device. Calls take effect in the order they were made. Where Qt returns false, they reject. */
+export interface File {
+  filePath(): FilePath;
+  fileName(): string;
+  setFileName(path: PathLike): void;
+  /** The kind of the last failure, as a value of `File.FileError`. */
+  error(): number;
+  errorString(): string;
+  unsetError(): void;
+
+  /** `mode` is a sum of `File.OpenMode`. `permissions`, a sum of `File.Permission`, are for a new file. */
+  open(mode: number, permissions?: number): Promise<void>;
+  /** Sends what is still buffered, and rejects if that fails. */
+  close(): Promise<void>;
+  isOpen(): boolean;
+  openMode(): number;
+  isSequential(): boolean;
+
+  /** Fewer bytes only at the end of the file. */
+  read(maxBytes: number): Promise<Buffer>;
+  /** With its line feed. Empty at the end of the file. */
+  readLine(maxBytes?: number): Promise<Buffer>;
+  readAll(): Promise<Buffer>;
+  getChar(): Promise<number | undefined>;
+  ungetChar(byte: number): Promise<void>;
+  /** Buffered, unless the mode has `Unbuffered`. A string is written as UTF-8. */
+  write(data: Uint8Array | string): Promise<number>;
+  putChar(byte: number): Promise<void>;
+  flush(): Promise<void>;
+  /** Flushes, and has the device put the content on its storage. */
+  sync(): Promise<void>;
+  seek(position: number): Promise<void>;
+  pos(): number;
+  atEnd(): Promise<boolean>;
+  size(): Promise<number>;
+  resize(size: number): Promise<void>;
+  /** Always rejects with `unsupported`. */
+  map(offset: number, size: number): Promise<never>;
+
+  /** A stream opens a file that is closed, and then closes it too. `end` is inclusive. */
+  createReadStream(range?: { readonly start?: number; readonly end?: number }): Readable;
+  createWriteStream(): Writable;
+
+  exists(): Promise<boolean>;
+  permissions(): Promise<number>;
+  setPermissions(permissions: number): Promise<void>;
+  /** By default the modification time. Undefined where the device does not tell. */
+  fileTime(which?: number): Promise<Date | undefined>;
+  setFileTime(time: Date, which?: number): Promise<void>;
+  owner(which?: number): Promise<string | undefined>;
+  ownerId(which?: number): Promise<number | undefined>;
+  symLinkTarget(): Promise<FilePath>;
+
+  /** These three never overwrite. A relative name means one in this file's folder. */
+  link(linkName: PathLike): Promise<void>;
+  copy(newName: PathLike): Promise<void>;
+  rename(newName: PathLike): Promise<void>;
+  remove(): Promise<void>;
+  /** Resolves to the place in the trash, which becomes this file's name. Empty where the system does not tell. */
+  moveToTrash(): Promise<FilePath>;
+}
+
+export interface EngineProvider {
+  /** The devices of the scheme. Only these are served under `qtc:`. Must not connect. */
+  hosts(): MaybePromise<readonly string[]>;
+  /** Called on a device's first use, and again after a failure with the reason `linkLost`. */
+  connect(host: string): MaybePromise<Engine>;
+}
+
+export type EngineInfo = Pick<FileInfo, 'type'> & Partial<Omit<FileInfo, 'target'>>;
+
+/**
+ * One device. Paths are absolute, with `/`. To fail, throw an error with a `code` such as `ENOENT`, or with a
+ * `reason`. What needs a missing method fails with `unsupported`. Each call has the deadline `devicefs.timeout`.
+ */
+export interface Engine {
+  /** Where relative paths start, and the trash lies. By default `/`. */
+  readonly home?: string;
+  /** Does not follow a link at the end of the path. */
+  info(path: string): MaybePromise<EngineInfo>;
+  entryList(path: string): MaybePromise<readonly (EngineInfo & { readonly name: string })[]>;
+  /** At most `length` bytes, and none at the end of the file. */
+  read(path: string, offset: number, length: number): MaybePromise<Uint8Array>;
+
+  /** Makes an empty file, and fails with `EEXIST` if the name is taken. */
+  create?(path: string, mode: number | undefined): MaybePromise<unknown>;
+  /** Writes all of `data` into an existing file. */
+  write?(path: string, offset: number, data: Uint8Array): MaybePromise<unknown>;
+  resize?(path: string, size: number): MaybePromise<unknown>;
+  mkdir?(path: string, mode: number | undefined): MaybePromise<unknown>;
+  /** Removes an empty folder. */
+  rmdir?(path: string): MaybePromise<unknown>;
+  /** Removes anything but a folder. */
+  remove?(path: string): MaybePromise<unknown>;
+  /** May replace a file at `to`, or fail with `EEXIST`. */
+  rename?(from: string, to: string): MaybePromise<unknown>;
+  /** Makes a symbolic link at `path` that holds the text `target`. */
+  link?(target: string, path: string): MaybePromise<unknown>;
+  readLink?(path: string): MaybePromise<string>;
+  setPermissions?(path: string, mode: number): MaybePromise<unknown>;
+  setFileTime?(
+    path: string,
+    times: { readonly accessed: number; readonly modified: number },
+  ): MaybePromise<unknown>;
+  close?(): unknown;
+}

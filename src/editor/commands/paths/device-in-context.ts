@@ -1,0 +1,24 @@
+import * as vscode from 'vscode';
+import type { FilePath } from '../../../path/file-path';
+import type { Services } from '../../services';
+import { activeUri, connectNow, givenOrPickedDevice, uriIn } from '../targets';
+import { isReachable, targetsOf } from './selection';
+
+/** A path on the device that a command is about: the argument's, the active editor's, the workspace's, or a picked one. */
+export async function deviceInContext(
+  services: Services,
+  argument: unknown,
+  title: string,
+): Promise<FilePath | undefined> {
+  const reachable = (uri: vscode.Uri | undefined): uri is vscode.Uri =>
+    uri !== undefined && isReachable(services, uri);
+  const folders = (vscode.workspace.workspaceFolders ?? []).map(({ uri }) => uri).filter(reachable);
+  const deviceNames = new Set(folders.map((uri) => services.uris.toPath(uri).withNewPath('').toString()));
+  const uri =
+    uriIn(argument) ?? [activeUri(), deviceNames.size === 1 ? folders[0] : undefined].find(reachable);
+  const path = uri
+    ? targetsOf(services, [uri])[0].path
+    : await givenOrPickedDevice(services, undefined, title);
+  if (path?.needsDevice()) await connectNow(services, path);
+  return path;
+}

@@ -1,0 +1,22 @@
+export type Access = 'write' | 'execute';
+
+export interface OwnerNames {
+  readonly user?: string;
+  readonly group?: string;
+}
+
+/** Extensions for what a device knows better than we can work out. `files/facts` holds the fallbacks. */
+export interface DeviceFacts {
+  /** Whether the account may do this to an existing file. Follows links. */
+  mayAccess(path: string, access: Access): Promise<boolean>;
+  /** Of the entry itself. */
+  ownerNames(path: string): Promise<OwnerNames>;
+  /** For engines whose `info` has no `volume`. Equal for folders on one file system. */
+  volumeOf(folder: string): Promise<string | undefined>;
+  /** The device's local time as `YYYY-MM-DDThh:mm:ss`. An engine with no clock reads it off a file just made. */
+  wallClock(newFile: string): Promise<string | undefined>;
+}
+
+export function wallClockText(time: number, minutesEastOfUtc: number): string {
+  return new Date(time + minutesEastOfUtc * 60_000).toISOString().slice(0, 19);
+}

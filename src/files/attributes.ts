@@ -1,0 +1,21 @@
+import type { Devices } from '../devices/devices';
+import type { FileTimes } from '../engines/file-engine';
+import { followed } from '../engines/file-info';
+import type { FilePath } from '../path/file-path';
+
+/** Takes POSIX bits, and follows links. */
+export async function setMode(devices: Devices, path: FilePath, mode: number): Promise<void> {
+  await devices.change('change the permissions of', path, (site) =>
+    site.engine.setPermissions(site.path, mode),
+  );
+  devices.announce({ type: 'changed', path });
+}
+
+/** A time that is not given stays as it is. Follows links. */
+export async function setTimes(devices: Devices, path: FilePath, times: Partial<FileTimes>): Promise<void> {
+  await devices.change('change the times of', path, async ({ engine, path: at }) => {
+    const { modified, accessed = modified } = followed(await engine.info(at));
+    await engine.setFileTime(at, { modified, accessed, ...times });
+  });
+  devices.announce({ type: 'changed', path });
+}

@@ -1,0 +1,50 @@
+import type { Site } from '../../devices/devices';
+import type { FileEngine } from '../../engines/file-engine';
+import { unlessRefused } from '../../engines/file-error';
+import type { FileInfo } from '../../engines/file-info';
+import { canonicalFolder } from '../links';
+import { identityOf, trialFile, type Identity } from './identity';
+import { mountHolding, mountTable } from './mounts';
+
+const bits = { write: 0o2, execute: 0o1 };
+
+/** Opening is the one test that heeds ACLs, mounts and server rules alike. It changes nothing. */
+export async function mayWriteFile({ engine, path }: Site): Promise<boolean> {
+  const handle = await unlessRefused(engine.open(path, { access: 'write' }));
+  await handle?.close();
+  return handle !== undefined;
+}
+
+export async function mayWriteFolder({ engine, path }: Site, info: FileInfo): Promise<boolean> {
+  const { mayAccess } = engine.extensions;
+  const isAllowed = async (): Promise<boolean> => {
+    if (mayAccess)
+      return (await Promise.all([mayAccess(path, 'write'), mayAccess(path, 'execute')])).every(Boolean);
+    const identity = await identityOf(engine);
+    if (!identity) return (await trialFile(engine, path)) !== undefined;
+    return identity.uid === 0 || modeAllows(info, identity, bits.write | bits.execute);
+  };
+  const [allowed, isReadOnly] = await Promise.all([isAllowed(), isOnReadOnlyMount(engine, path)]);
+  return allowed && !isReadOnly;
+}
+
+export async function mayExecute({ engine, path }: Site, info: FileInfo): Promise<boolean> {
+  if ((info.mode & 0o111) === 0) return false;
+  if (engine.extensions.mayAccess) return engine.extensions.mayAccess(path, 'execute');
+  const identity = await identityOf(engine);
+  return !identity || identity.uid === 0 || modeAllows(info, identity, bits.execute);
+}
+
+function modeAllows({ mode, uid, gid = -1 }: FileInfo, identity: Identity, wanted: number): boolean {
+  const shift = uid === identity.uid ? 6 : identity.groups.includes(gid) ? 3 : 0;
+  return ((mode >> shift) & wanted) === wanted;
+}
+
+/** BusyBox's `test -w` goes by the mode alone. */
+async function isOnReadOnlyMount(engine: FileEngine, folder: string): Promise<boolean> {
+  const [table, canonical = folder] = await Promise.all([
+    mountTable(engine),
+    unlessRefused(canonicalFolder(engine, folder)),
+  ]);
+  return mountHolding(table, canonical)?.isReadOnly ?? false;
+}

@@ -1,0 +1,62 @@
+import { userInfo } from 'node:os';
+import type { Site } from '../../devices/devices';
+import type { OwnerNames } from '../../engines/device-facts';
+import { joinPath } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { unlessRefused } from '../../engines/file-error';
+import type { FileInfo } from '../../engines/file-info';
+import { writeWhole } from '../pipelining';
+import { temporaryName } from '../temporary-names';
+import { systemFileLines } from './system-files';
+
+export interface Identity {
+  readonly uid: number;
+  readonly groups: readonly number[];
+}
+
+/** Who the engine acts as. SFTP cannot say, but Linux describes the server's own process. */
+export async function identityOf(engine: FileEngine): Promise<Identity | undefined> {
+  const { uid, groups = [] } = engine.account;
+  if (uid !== undefined) return { uid, groups };
+  const status = await systemFileLines(engine, '/proc/self/status');
+  const numbers = (field: string): number[] =>
+    (status.find((line) => line.startsWith(`${field}:`))?.match(/\d+/g) ?? []).map(Number);
+  const [, effectiveUid] = numbers('Uid');
+  if (effectiveUid === undefined) return undefined;
+  return { uid: effectiveUid, groups: [...numbers('Gid').slice(1, 2), ...numbers('Groups')] };
+}
+
+/** The last resort: makes an empty file, describes it and removes it. Undefined where that is not allowed. */
+export async function trialFile(engine: FileEngine, folder: string): Promise<FileInfo | undefined> {
+  const path = joinPath(folder, temporaryName());
+  const info = await unlessRefused(
+    writeWhole(engine, path, { create: 'new', mode: 0o600 }, new Uint8Array(), (handle) => handle.info()),
+  );
+  if (info) await unlessRefused(engine.remove(path));
+  return info;
+}
+
+/** `folders` are where a trial file may be made, if nothing else tells. */
+export async function uidOf(engine: FileEngine, folders: readonly string[]): Promise<number | undefined> {
+  let uid = (await identityOf(engine))?.uid;
+  for (const folder of folders) uid ??= (await trialFile(engine, folder))?.uid;
+  return uid;
+}
+
+/** `info` describes the entry at the site. */
+export async function ownerNamesOf({ device, engine, path }: Site, info: FileInfo): Promise<OwnerNames> {
+  const { ownerNames } = engine.extensions;
+  const told = ownerNames && (await unlessRefused(ownerNames(path)));
+  const lookUp = async (table: string, id: number | undefined): Promise<string | undefined> => {
+    const lines = id === undefined ? [] : await systemFileLines(engine, table);
+    return lines.map((line) => line.split(':')).find((fields) => fields[2] === String(id))?.[0];
+  };
+  const [user, group] = await Promise.all([
+    told?.user ?? lookUp('/etc/passwd', info.uid),
+    told?.group ?? lookUp('/etc/group', info.gid),
+  ]);
+  // macOS keeps its users out of /etc/passwd.
+  const isOwnMacFile =
+    device.root.isLocal() && process.platform === 'darwin' && info.uid === engine.account.uid;
+  return { user: isOwnMacFile ? userInfo().username : user, group };
+}

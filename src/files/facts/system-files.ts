@@ -1,0 +1,12 @@
+import type { FileEngine } from '../../engines/file-engine';
+import { unlessRefused } from '../../engines/file-error';
+import { decodeName } from '../../path/name-bytes';
+import { readWhole } from '../read';
+
+const maxBytes = 4 * 1024 * 1024;
+
+/** The lines of a table such as /etc/passwd. None where the account cannot see it, as in a chroot. */
+export async function systemFileLines(engine: FileEngine, path: string): Promise<string[]> {
+  const content = await unlessRefused(readWhole(engine, path, maxBytes));
+  return content ? decodeName(content.data).split('\n').filter(Boolean) : [];
+}

@@ -1,0 +1,83 @@
+import type { Devices } from '../devices/devices';
+import { unless } from '../engines/file-error';
+import { followed, type Entry, type FileType } from '../engines/file-info';
+import { sentAhead } from '../engines/promises';
+import type { FilePath } from '../path/file-path';
+import { targetInfoIfAny } from './queries';
+
+const listingsAhead = 16;
+
+export interface DirectoryFilter {
+  /** Wildcards with `*`, `?` and `[...]`, of which a name must match one. None matches every name. */
+  readonly nameFilters?: readonly string[];
+  /** A link counts as `link`, and as what it leads to. None matches every type. */
+  readonly types?: readonly FileType[];
+  readonly hidden?: boolean;
+  readonly recursive?: boolean;
+  readonly caseSensitive?: boolean;
+}
+
+export interface Found {
+  readonly path: FilePath;
+  readonly info: Entry;
+}
+
+/** Level by level, in the order of the names. Never enters a link, and passes over a subfolder that is barred. */
+export async function* directoryEntries(
+  devices: Devices,
+  top: FilePath,
+  filter: DirectoryFilter = {},
+): AsyncGenerator<Found> {
+  const { types = [], hidden = true, caseSensitive = top.caseSensitivity() === 'sensitive' } = filter;
+  const matchesName = await nameMatcher(filter.nameFilters ?? [], caseSensitive);
+  const list = async (folder: FilePath): Promise<Found[]> => {
+    const listing = devices.look('list', folder, ({ engine, path }) => engine.entryList(path));
+    const entries = await (folder === top ? listing : unless(listing, 'permission', 'notFound'));
+    return (entries ?? [])
+      .filter(({ name }) => hidden || !name.startsWith('.'))
+      .sort((one, other) => (one.name < other.name ? -1 : 1))
+      .map((info) => ({ path: folder.pathAppended(info.name), info }));
+  };
+  for (const waiting = [top]; waiting.length > 0;) {
+    for (const listing of waiting.splice(0, listingsAhead).map((folder) => sentAhead(list(folder)))) {
+      for (const { path, info } of await listing) {
+        if (filter.recursive && info.type === 'directory') waiting.push(path);
+        const matchesType =
+          types.length === 0 || types.includes(info.type) || types.includes(followed(info).type);
+        if (matchesType && matchesName(info.name)) yield { path, info };
+      }
+    }
+  }
+}
+
+/** For a folder: whether it, or anything below it, is newer. */
+export async function isNewerThan(devices: Devices, path: FilePath, time: number): Promise<boolean> {
+  const top = await targetInfoIfAny(devices, path);
+  if (!top || top.modified > time || top.type !== 'directory')
+    return top !== undefined && top.modified > time;
+  for await (const { info } of directoryEntries(devices, path, { recursive: true })) {
+    if (followed(info).modified > time) return true;
+  }
+  return false;
+}
+
+async function nameMatcher(
+  wildcards: readonly string[],
+  caseSensitive: boolean,
+): Promise<(name: string) => boolean> {
+  if (wildcards.length === 0) return () => true;
+  const { default: picomatch } = await import('picomatch');
+  // Only a shell's three wildcards are special: `a (1).txt` and `!a` are plain names.
+  const patterns = wildcards
+    .filter(Boolean)
+    .map((wildcard) =>
+      wildcard.replace(/\[[^\]]+\]|[(){}|!+@"\\]/g, (part) => (part.length > 1 ? part : `\\${part}`)),
+    );
+  const matches = picomatch(patterns, {
+    dot: true,
+    posix: true,
+    windows: false,
+    flags: caseSensitive ? 's' : 'si',
+  });
+  return (name) => matches(name);
+}

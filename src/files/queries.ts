@@ -1,0 +1,77 @@
+// Questions about one path. "No" is an answer; only a device that cannot be asked is a failure.
+import type { Devices, Site } from '../devices/devices';
+import type { OwnerNames } from '../engines/device-facts';
+import { FileError, unless } from '../engines/file-error';
+import { followed, type FileInfo, type FileType } from '../engines/file-info';
+import type { FilePath } from '../path/file-path';
+import { mayWriteFile, mayWriteFolder } from './facts/access';
+import { ownerNamesOf } from './facts/identity';
+import { followLinks } from './links';
+
+/** Asks the device itself, never a cache. Does not follow a link at the end. */
+export function freshInfo(devices: Devices, path: FilePath): Promise<FileInfo> {
+  return devices.look('look up', path, (site) => site.engine.info(site.path));
+}
+
+/** Follows links. */
+export async function targetInfo(devices: Devices, path: FilePath): Promise<FileInfo> {
+  const info = followed(await freshInfo(devices, path));
+  if (info.type === 'link') throw new FileError('notFound', 'The link leads nowhere', 'look up', path);
+  return info;
+}
+
+/** Follows links. Undefined where nothing can be reached. */
+export function targetInfoIfAny(devices: Devices, path: FilePath): Promise<FileInfo | undefined> {
+  return unless(targetInfo(devices, path), 'notFound', 'notADirectory', 'permission', 'loop', 'nameTooLong');
+}
+
+export async function exists(devices: Devices, path: FilePath): Promise<boolean> {
+  return !path.isEmpty() && (await targetInfoIfAny(devices, path)) !== undefined;
+}
+
+export async function isOfType(
+  devices: Devices,
+  path: FilePath,
+  type: FileType,
+  passes: (site: Site, info: FileInfo) => Promise<boolean> = async () => true,
+): Promise<boolean> {
+  const info = await targetInfoIfAny(devices, path);
+  return info?.type === type && devices.look('look up', path, (site) => passes(site, info));
+}
+
+export function isWritableFile(devices: Devices, path: FilePath): Promise<boolean> {
+  return isOfType(devices, path, 'file', mayWriteFile);
+}
+
+export function isWritableDir(devices: Devices, path: FilePath): Promise<boolean> {
+  return isOfType(devices, path, 'directory', mayWriteFolder);
+}
+
+/** Follows links, as far as they lead. */
+export function ownedInfo(devices: Devices, path: FilePath): Promise<FileInfo & OwnerNames> {
+  return devices.look('look up', path, async (site) => {
+    const end = await unless(followLinks(site.engine, site.path), 'loop');
+    const at = end?.info ? end.path : site.path;
+    const info = end?.info ?? (await site.engine.info(at));
+    return { ...info, ...(await ownerNamesOf({ ...site, path: at }, info)) };
+  });
+}
+
+export function homeOf(devices: Devices, path: FilePath): Promise<FilePath> {
+  return devices.look('look up', path, async ({ engine }) => path.withNewPath(engine.account.home));
+}
+
+/** A file as the anchor stands for its folder. Empty unless both exist; on another device, `path` itself. */
+export async function relativePathFrom(
+  devices: Devices,
+  path: FilePath,
+  anchor: FilePath,
+): Promise<FilePath> {
+  if ((await devices.deviceOf(path)) !== (await devices.deviceOf(anchor))) return path;
+  const [subject, base] = await Promise.all([path, anchor].map((one) => targetInfoIfAny(devices, one)));
+  if (!subject || !base) return path.clear();
+  const absolute = async (one: FilePath): Promise<FilePath> =>
+    path.withNewPath((await devices.placeOf(one)).path);
+  const from = await absolute(anchor);
+  return (await absolute(path)).relativePathFromDir(base.type === 'directory' ? from : from.parentDir());
+}

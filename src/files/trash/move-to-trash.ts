@@ -1,0 +1,138 @@
+import type { Devices } from '../../devices/devices';
+import { wallClockText } from '../../engines/device-facts';
+import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
+import { ignore, sentAhead, settleAll } from '../../engines/promises';
+import type { FilePath } from '../../path/file-path';
+import { uidOf } from '../facts/identity';
+import { mountPointOf, mountTable } from '../facts/mounts';
+import { canonicalEntry } from '../links';
+import { writeAndClose } from '../pipelining';
+import { refuseVitalFolder } from '../remove';
+import { canonicalOfAny } from '../symlinks';
+import type { TrashItem } from './trash-contents';
+import { homeTrash, mountTrashes, partsOf, prepareTrash, type TrashFolder } from './trash-folders';
+import { formatTrashInfo, infoFileOf, nameInTrash } from './trash-info';
+
+const maxNameAttempts = 10;
+
+/** Hands a local file to the operating system. Resolves to false, having done nothing, where ours is the system's. */
+export type SystemTrash = (path: FilePath) => Promise<boolean>;
+
+interface Placed {
+  readonly path: string;
+  readonly deletedAt: string;
+}
+
+/** Only ever renames: it neither copies nor deletes. Undefined when the system took the file, and kept its place to itself. */
+export async function moveToTrash(
+  devices: Devices,
+  path: FilePath,
+  systemTrash?: SystemTrash,
+): Promise<TrashItem | undefined> {
+  const item = await devices.change('trash', path, async ({ engine, path: at }) => {
+    const originalPath = path.withNewPath(at);
+    const allowed = sentAhead(refuseVitalFolder(engine, at));
+    const checking = sentAhead(
+      engine.info(at).then((info) => (info.type === 'file' ? info : allowed.then(() => info))),
+    );
+    if (path.isLocal() && systemTrash && (await checking.then(() => systemTrash(originalPath))))
+      return undefined;
+    if (path.osType() === 'windows' || (path.isLocal() && path.osType() === 'mac'))
+      throw new FileError(
+        'unsupported',
+        "The system's trash cannot be reached from here. Nothing was deleted",
+      );
+    const placed = await putInAnyTrash(engine, at, checking);
+    const { type } = await checking;
+    return { originalPath, pathInTrash: path.withNewPath(placed.path), deletedAt: placed.deletedAt, type };
+  });
+  devices.announce({ type: 'deleted', path });
+  return item;
+}
+
+async function putInAnyTrash(engine: FileEngine, path: string, checking: Promise<unknown>): Promise<Placed> {
+  const home = homeTrash(engine);
+  const [, entry, table, realHomeTrash = home.path] = await settleAll([
+    checking,
+    canonicalEntry(engine, path),
+    mountTable(engine),
+    unlessRefused(canonicalOfAny(engine, home.path)),
+  ]);
+  const mounted = table.find(({ point }) => isAtOrBelow(point, entry));
+  if (mounted)
+    throw new FileError('busy', `A file system is mounted at ${mounted.point}. Nothing was deleted`);
+  refuseOwnTrash(entry, realHomeTrash);
+  const [top, homeTop] = await Promise.all([
+    mountPointOf(engine, table, parentOf(entry)),
+    mountPointOf(engine, table, joinPath(realHomeTrash, 'files')),
+  ]);
+
+  const problems: FileError[] = [];
+  const attempt = async (trash: TrashFolder): Promise<Placed | undefined> => {
+    refuseOwnTrash(entry, trash.path);
+    let isPrepared = false;
+    try {
+      await prepareTrash(engine, trash);
+      isPrepared = true;
+      return await putIn(engine, trash, entry);
+    } catch (error) {
+      if (isLinkFailure(error)) throw error;
+      const { reason, explanation } = FileError.from(error);
+      // What keeps the file itself from moving would do so for any trash.
+      if (isPrepared && reason !== 'crossDevice') throw FileError.from(error).adding('Nothing was deleted');
+      problems.push(new FileError(reason, `${trash.path}: ${explanation}`));
+      return undefined;
+    }
+  };
+
+  // A trash on another mount is never tried, since `mv` would copy to it.
+  let placed = top === homeTop ? await attempt(home) : undefined;
+  const uid = placed ? undefined : await uidOf(engine, [parentOf(entry)]);
+  for (const trash of uid === undefined ? [] : await mountTrashes(engine, top, uid))
+    placed ??= await attempt(trash);
+  if (placed) return placed;
+  const causes = problems.map(({ explanation }) => explanation).join('; ') || 'the folder is not writable';
+  throw new FileError(
+    problems[0]?.reason ?? 'permission',
+    `No trash can be used on its file system (${causes}). Nothing was deleted`,
+  );
+}
+
+function refuseOwnTrash(entry: string, trash: string): void {
+  if (isAtOrBelow(trash, entry)) throw new FileError('invalid', 'The trash cannot be put in the trash');
+  if (isAtOrBelow(entry, trash)) throw new FileError('invalid', 'It is in the trash already');
+}
+
+/** The info file comes first: making it exclusively is what reserves the name. */
+async function putIn(engine: FileEngine, trash: TrashFolder, entry: string): Promise<Placed> {
+  const recorded = trash.owner === undefined ? entry : entry.slice(joinPath(trash.base, '').length);
+  for (let attempt = 1; attempt <= maxNameAttempts; attempt++) {
+    const path = joinPath(partsOf(trash)[0], nameInTrash(nameOf(entry), attempt));
+    const infoFile = infoFileOf(path);
+    const handle = await unless(
+      engine.open(infoFile, { access: 'write', create: 'new', mode: 0o600 }),
+      'exists',
+    );
+    if (!handle) continue;
+    try {
+      const deletedAt = await wallClock(engine, infoFile);
+      await writeAndClose(handle, formatTrashInfo({ path: recorded, deletedAt }), async () => undefined);
+      await engine.rename(entry, path);
+      return { path, deletedAt };
+    } catch (error) {
+      // Without an answer the file may have moved, and would then need its info.
+      if (isLinkFailure(error)) throw error;
+      await engine.remove(infoFile).catch(ignore);
+      if (!failedWith(error, 'exists')) throw error;
+    }
+  }
+  throw new FileError('exists', 'No free name was found in the trash');
+}
+
+/** Where the device cannot tell, this computer's clock stands in. */
+async function wallClock(engine: FileEngine, newFile: string): Promise<string> {
+  const told = await engine.extensions.wallClock?.(newFile).catch(ignore);
+  return told ?? wallClockText(Date.now(), -new Date().getTimezoneOffset());
+}

@@ -1,0 +1,136 @@
+import pLimit from 'p-limit';
+import type { Devices, Site } from '../../devices/devices';
+import { isAtOrBelow, joinPath } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { FileError, unlessMissing, unlessRefused } from '../../engines/file-error';
+import type { FileType } from '../../engines/file-info';
+import { settleAll } from '../../engines/promises';
+import type { FilePath } from '../../path/file-path';
+import { move } from '../copy/move';
+import { ensureFolder } from '../ensure-folder';
+import { discard } from '../remove';
+import { canonicalOfAny } from '../symlinks';
+import { existingTrashes, partsOf, type TrashFolder } from './trash-folders';
+import { infoFileOf, readTrashInfo, type TrashInfo } from './trash-info';
+
+const requestsAtOnce = 32;
+
+export interface TrashItem {
+  readonly pathInTrash: FilePath;
+  /** Absent when the item's info file is missing or cannot be trusted. */
+  readonly originalPath?: FilePath;
+  /** The device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
+  readonly deletedAt: string;
+  readonly type: FileType;
+}
+
+/** All trashes of the device that `near` is on, newest first. `alsoNear` helps where mounts cannot be listed. */
+export function listTrash(
+  devices: Devices,
+  near: FilePath,
+  alsoNear: readonly string[] = [],
+): Promise<TrashItem[]> {
+  return devices.look('list', near, async (site) => {
+    const { engine } = site;
+    const limit = pLimit(requestsAtOnce);
+    const itemsIn = async (trash: TrashFolder): Promise<TrashItem[]> => {
+      const [files] = partsOf(trash);
+      return limit.map((await unlessMissing(engine.entryList(files))) ?? [], async ({ name, type }) => {
+        const info = await readTrashInfo(engine, joinPath(files, name));
+        const original = info && originalOf(trash, info);
+        return {
+          pathInTrash: near.withNewPath(joinPath(files, name)),
+          originalPath: original ? near.withNewPath(original).cleanPath() : undefined,
+          deletedAt: info?.deletedAt ?? '',
+          type,
+        };
+      });
+    };
+    const items = await Promise.all((await trashesNear(site, near, alsoNear)).map(itemsIn));
+    return items.flat().sort((one, other) => other.deletedAt.localeCompare(one.deletedAt));
+  });
+}
+
+/** Makes missing folders on the way, and never overwrites. Resolves to where the item now is. */
+export async function restoreFromTrash(
+  devices: Devices,
+  { pathInTrash, originalPath, deletedAt }: TrashItem,
+  to = originalPath,
+): Promise<FilePath> {
+  if (!to)
+    throw new FileError('invalid', 'The trash does not say where it came from', 'restore', pathInTrash);
+  const isStillThere = devices.look('restore', pathInTrash, async ({ engine, path }) => {
+    // Since the item was seen, the trash may have been emptied and its name given to another.
+    const [isThere, info] = await Promise.all([
+      unlessMissing(engine.info(path)),
+      readTrashInfo(engine, path),
+    ]);
+    if (!isThere || (info?.deletedAt ?? '') !== deletedAt)
+      throw new FileError('notFound', 'It is no longer in the trash', 'restore', to);
+  });
+  const isFree = devices.look('restore', to, async ({ engine, path }) => {
+    if (await unlessMissing(engine.info(path)))
+      throw new FileError('exists', 'Something else has that name now. The item stays in the trash');
+  });
+  await settleAll([isStillThere, isFree]);
+  await ensureFolder(devices, to.parentDir());
+  await move(devices, pathInTrash, to, { overwrite: false });
+  await devices.change('restore', pathInTrash, ({ engine, path }) =>
+    unlessRefused(engine.remove(infoFileOf(path))),
+  );
+  return to;
+}
+
+/** Deletes for good all that `listTrash` shows. An item that cannot be deleted keeps its info file. */
+export function emptyTrash(
+  devices: Devices,
+  near: FilePath,
+  alsoNear: readonly string[] = [],
+): Promise<void> {
+  return devices.change('delete', near, async (site) => {
+    const trashes = await trashesNear(site, near, alsoNear);
+    await settleAll(trashes.map((trash) => emptyFolder(site.engine, trash, near)));
+  });
+}
+
+async function emptyFolder(engine: FileEngine, trash: TrashFolder, onDevice: FilePath): Promise<void> {
+  const limit = pLimit(requestsAtOnce);
+  const [files = [], infos = []] = await Promise.all(
+    partsOf(trash).map(async (folder) =>
+      (await unlessMissing(engine.entryList(folder)))?.map(({ name }) => joinPath(folder, name)),
+    ),
+  );
+  const inUse = new Set(files.map(infoFileOf));
+  const remove = (path: string): Promise<void> =>
+    limit(discard, engine, path).catch((error: unknown) => {
+      throw FileError.from(error).during('delete', onDevice.withNewPath(path));
+    });
+  await settleAll([
+    ...files.map((path) => remove(path).then(() => remove(infoFileOf(path)))),
+    ...infos.filter((path) => !inUse.has(path)).map(remove),
+    remove(joinPath(trash.path, 'directorysizes')),
+  ]);
+}
+
+async function trashesNear(
+  { engine, path }: Site,
+  near: FilePath,
+  alsoNear: readonly string[],
+): Promise<TrashFolder[]> {
+  if (near.osType() === 'windows' || (near.isLocal() && near.osType() === 'mac'))
+    throw new FileError('unsupported', "Only the system's own file manager can open this trash");
+  const folders = await Promise.all(
+    [path, ...alsoNear].map((one) => unlessRefused(canonicalOfAny(engine, one))),
+  );
+  return existingTrashes(
+    engine,
+    folders.filter((folder) => folder !== undefined),
+  );
+}
+
+/** A mount point's trash may come from a stranger's disk, so it cannot send a file outside that disk. */
+function originalOf({ base, owner }: TrashFolder, { path }: TrashInfo): string | undefined {
+  if (path.split('/').includes('..')) return undefined;
+  if (!path.startsWith('/')) return joinPath(base, path);
+  return owner === undefined || isAtOrBelow(path, base) ? path : undefined;
+}

@@ -1,0 +1,87 @@
+// Where a device's trashes are, and which of them can be trusted.
+import { ancestorsOf, joinPath } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { FileError, unless, unlessMissing, unlessRefused } from '../../engines/file-error';
+import type { FileInfo } from '../../engines/file-info';
+import { settleAll } from '../../engines/promises';
+import { ensureFolderAt } from '../ensure-folder';
+import { uidOf } from '../facts/identity';
+import { mountTable } from '../facts/mounts';
+
+const privateMode = 0o700;
+const stickyBit = 0o1000;
+/** These hold no files of a user's, and looking into autofs would mount something. */
+const kernelFileSystems =
+  /^(proc|sysfs|devpts|cgroup2?|mqueue|autofs|bpf|pstore|binfmt_misc|fusectl|(debug|trace|security|config|ns|efivar)fs)$/;
+
+export interface TrashFolder {
+  /** Holds `files` and `info`. */
+  readonly path: string;
+  /** Where relative paths start. */
+  readonly base: string;
+  /** Whose it must be. Only for a mount point's trash, where others may have been first. */
+  readonly owner?: number;
+}
+
+export function homeTrash({ account }: FileEngine): TrashFolder {
+  const chosen = account.environment?.XDG_DATA_HOME;
+  const base = chosen?.startsWith('/') ? chosen : joinPath(account.home, '.local/share');
+  return { path: joinPath(base, 'Trash'), base };
+}
+
+/** In the order of preference. A shared `.Trash` counts only if it is a real folder with the sticky bit. */
+export async function mountTrashes(engine: FileEngine, top: string, uid: number): Promise<TrashFolder[]> {
+  const shared = await unlessRefused(engine.info(joinPath(top, '.Trash')));
+  const isSafe = shared?.type === 'directory' && (shared.mode & stickyBit) !== 0;
+  const names = [...(isSafe ? [`.Trash/${uid}`] : []), `.Trash-${uid}`];
+  return names.map((name) => ({ path: joinPath(top, name), base: top, owner: uid }));
+}
+
+/** Makes what is missing, and fails for a trash that must not be used. */
+export async function prepareTrash(engine: FileEngine, trash: TrashFolder): Promise<void> {
+  const [own, ...parts] = await describe(engine, trash);
+  if (!own) await ensureFolderAt(engine, trash.path, privateMode);
+  if (!isSound(trash, own ?? (await engine.info(trash.path)), parts))
+    throw new FileError('permission', 'It is a link, or not a folder of your own');
+  await settleAll(
+    partsOf(trash)
+      .filter((_, index) => !parts[index])
+      .map((part) => unless(engine.mkdir(part, privateMode), 'exists')),
+  );
+}
+
+/** The trashes that exist. With no mount table, mount points are looked for above the folders `near`. */
+export async function existingTrashes(engine: FileEngine, near: readonly string[]): Promise<TrashFolder[]> {
+  const starts = [...near, engine.account.home];
+  const [table, uid] = await Promise.all([mountTable(engine), uidOf(engine, starts)]);
+  const tops =
+    table.length > 0
+      ? table.filter(({ type }) => !kernelFileSystems.test(type)).map(({ point }) => point)
+      : starts.flatMap((folder) => [folder, ...ancestorsOf(folder)]);
+  const onMounts = uid === undefined ? [] : [...new Set(tops)].map((top) => mountTrashes(engine, top, uid));
+  const candidates = [homeTrash(engine), ...(await Promise.all(onMounts)).flat()];
+  const found = await Promise.all(
+    candidates.map(async (trash) => {
+      const own = await unlessRefused(engine.info(trash.path));
+      const [, ...parts] = (own && (await unlessRefused(describe(engine, trash)))) ?? [];
+      if (!own || parts.length === 0 || !isSound(trash, own, parts)) return [];
+      // Two mounts of one folder show the same trash.
+      return [[own.volume && own.id ? `${own.volume} ${own.id}` : trash.path, trash] as const];
+    }),
+  );
+  return [...new Map(found.flat().reverse()).values()];
+}
+
+export function partsOf({ path }: TrashFolder): [files: string, info: string] {
+  return [joinPath(path, 'files'), joinPath(path, 'info')];
+}
+
+function describe(engine: FileEngine, trash: TrashFolder): Promise<(FileInfo | undefined)[]> {
+  return settleAll([trash.path, ...partsOf(trash)].map((path) => unlessMissing(engine.info(path))));
+}
+
+/** Emptying a trash whose `files` is a link would delete whatever that leads to. */
+function isSound({ owner }: TrashFolder, own: FileInfo, parts: readonly (FileInfo | undefined)[]): boolean {
+  const isOwn = owner === undefined || (own.type === 'directory' && (own.uid ?? owner) === owner);
+  return isOwn && parts.every((part) => !part || part.type === 'directory');
+}

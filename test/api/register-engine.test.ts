@@ -1,0 +1,83 @@
+import assert from 'node:assert/strict';
+import { createApi } from '../../src/api';
+import type { Engine } from '../../src/api/published';
+import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { targets, useTarget } from '../rig/targets';
+import { folderEngine } from './folder-engine';
+
+describe("another extension's engine", () => {
+  const on = useTarget(targets.local, { limits: { timeoutMs: 1000 } });
+  let registration: { dispose(): void };
+  let connections = 0;
+
+  function register(changes: Partial<Engine> = {}) {
+    const api = createApi(on.devices);
+    connections = 0;
+    const connect = () => (connections++, { ...folderEngine(on.folder), ...changes });
+    registration = api.registerEngine('demo', { hosts: () => ['one'], connect });
+    return api;
+  }
+
+  afterEach(() => registration.dispose());
+
+  it('gets saving, copying, links and trash from its few methods', async () => {
+    const { files } = register();
+    on.make({ 'd/f': 'old', link: '-> d/f' });
+    await files.write('demo://one/link', 'new text');
+    await files.copy('demo://one/d', 'demo://one/e');
+    const item = await files.moveToTrash('demo://one/d');
+    assert.equal(String(item?.pathInTrash), 'demo://one/.local/share/Trash/files/d');
+    await files.restoreFromTrash(item!);
+    await files.removeRecursively('demo://one/.local');
+    assert.deepEqual(treeOnDisk(on.folder), {
+      'd/': '',
+      'd/f': 'new text',
+      'e/': '',
+      'e/f': 'new text',
+      link: '-> d/f',
+    });
+  });
+
+  it('is refused a scheme that is taken or impossible, and is gone once disposed', async () => {
+    const { registerEngine, files } = register();
+    const provider = { hosts: () => [], connect: () => folderEngine(on.folder) };
+    for (const scheme of ['ssh', 'demo', 'file', 'c', 'A/b', ''])
+      assert.throws(() => registerEngine(scheme, provider), { name: 'FileError' });
+    registration.dispose();
+    await rejectsWith(files.read('demo://one/f'), 'unsupported');
+  });
+
+  it('may lack methods, lie or hang', async () => {
+    const { files } = register({
+      mkdir: undefined,
+      entryList: () => [{ name: '../out', type: 'file' }],
+      read: () => new Promise(() => undefined),
+    });
+    on.make({ f: 'x' });
+    await rejectsWith(files.createDir('demo://one/d'), 'unsupported');
+    await rejectsWith(files.dirEntries('demo://one/'), 'protocol');
+    await rejectsWith(files.read('demo://one/f'), 'timeout');
+  });
+
+  it('is connected again after it reports a lost link', async () => {
+    const { files } = register({
+      info: () => (connections > 1 ? { type: 'file' } : Promise.reject({ reason: 'linkLost' })),
+    });
+    assert.equal(await files.exists('demo://one/f'), true);
+  });
+
+  it("finds a Windows device's programs by their suffix", async () => {
+    const { files } = register({ home: '/C:/Users/u' });
+    on.make({ 'C:/bin/tool.bat': '', 'C:/bin/notes.txt': '' });
+    assert.equal(
+      (await files.refersToExecutableFile('demo://one/C:/bin/tool'))?.nativePath(),
+      'C:\\bin\\tool.bat',
+    );
+    assert.equal(
+      await files.refersToExecutableFile('demo://one/C:/bin/tool', files.MatchScope.WithExeSuffix),
+      undefined,
+    );
+    assert.equal(await files.isExecutableFile('demo://one/C:/bin/notes.txt'), false);
+    await rejectsWith(files.moveToTrash('demo://one/C:/bin/notes.txt'), 'unsupported');
+  });
+});
