@@ -1,8 +1,7 @@
-import type { DevicesContext, Handler } from '../devices/handler';
+import { patienceOf, type DevicesContext, type Handler } from '../devices/handler';
+import { inTime } from '../engines/deadline';
 import { errorFromNode } from '../engines/errno';
 import { FileError, isFailureReason } from '../engines/file-error';
-import { timeoutError } from '../engines/lanes/lane';
-import { within } from '../engines/promises';
 import { ConnectionError } from '../transports/transport';
 import { ForeignEngine, type Guard } from './foreign-engine';
 import type { EngineProvider } from './published';
@@ -20,14 +19,10 @@ export function foreignHandler(scheme: string, provider: EngineProvider, context
   if (typeof provider?.hosts !== 'function' || typeof provider.connect !== 'function')
     throw new FileError('invalid', 'An engine provider needs the methods hosts and connect');
 
-  const guard: Guard = (call) => {
-    const { timeoutMs } = context.limits();
-    return within(timeoutMs, Promise.resolve().then(call), () => {
-      throw timeoutError(timeoutMs);
-    }).catch((error: unknown) => {
+  const guard: Guard = (call) =>
+    inTime(patienceOf(context), Promise.resolve().then(call)).catch((error: unknown) => {
       throw toFileError(error);
     });
-  };
   return {
     scheme,
     spelling: async (host) => host,

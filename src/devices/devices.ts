@@ -25,7 +25,7 @@ export interface FileChange {
 
 /** The way from a FilePath to its device. Every failure that leaves here names the operation and the path. */
 export class Devices implements Disposable {
-  private readonly handlers = new Map<string, Handler>([[localHandler.scheme, localHandler]]);
+  private readonly handlers = new Map<string, Handler>();
   /** By every spelling that has led to the device. */
   private readonly bySpelling = new Map<string, Device>();
   private readonly stateChanges = new Emitter<Device>();
@@ -36,7 +36,9 @@ export class Devices implements Disposable {
   readonly onDidChangeFiles = this.fileChanges.on;
   readonly onDidChangeSchemes = this.schemeChanges.on;
 
-  constructor(readonly context: DevicesContext) {}
+  constructor(readonly context: DevicesContext) {
+    this.register(localHandler(context));
+  }
 
   register(handler: Handler): Disposable {
     const { scheme } = handler;
@@ -55,7 +57,7 @@ export class Devices implements Disposable {
   }
 
   get schemes(): string[] {
-    return [...this.handlers.keys()].filter((scheme) => scheme !== localHandler.scheme);
+    return [...this.handlers.keys()].filter((scheme) => scheme !== '');
   }
 
   handlerOf(scheme: string): Handler {

@@ -1,3 +1,4 @@
+import { withDeadlines, type Patience } from '../engines/deadline';
 import type { FileEngine } from '../engines/file-engine';
 import { LocalEngine } from '../engines/local/local-engine';
 import type { Shell } from '../engines/shell/shell';
@@ -47,9 +48,15 @@ export function lastingSession(engine: FileEngine): Session {
   return { engine, closed: new Promise(() => undefined), close: () => engine.close() };
 }
 
-export const localHandler: Handler = {
-  scheme: '',
-  knownDevices: async () => [],
-  spelling: async () => '',
-  connect: async () => lastingSession(new LocalEngine()),
-};
+export function localHandler(context: DevicesContext): Handler {
+  return {
+    scheme: '',
+    knownDevices: async () => [],
+    spelling: async () => '',
+    connect: async () => lastingSession(withDeadlines(new LocalEngine(), patienceOf(context))),
+  };
+}
+
+export function patienceOf(context: DevicesContext): Patience {
+  return { timeoutMs: () => context.limits().timeoutMs };
+}

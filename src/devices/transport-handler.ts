@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
 import { ArchiveEngine } from '../engines/archive/archive-engine';
+import { inTime, type Patience } from '../engines/deadline';
 import type { FileEngine } from '../engines/file-engine';
 import { failedWith, FileError } from '../engines/file-error';
-import { timeoutError, type LaneOptions } from '../engines/lanes/lane';
 import { ignore, sentAhead, within } from '../engines/promises';
 import { seeSameTree, SftpWithShell } from '../engines/sftp-with-shell';
 import { SftpEngine } from '../engines/sftp/sftp-engine';
@@ -15,7 +15,7 @@ import {
   type Log,
   type Transport,
 } from '../transports/transport';
-import type { DevicesContext, Handler, Session } from './handler';
+import { patienceOf, type DevicesContext, type Handler, type Session } from './handler';
 
 /** Once one engine is ready, how long the other may take. Some accounts accept a command and never answer. */
 const graceMs = 4000;
@@ -27,7 +27,7 @@ type Choice = Pick<Session, 'engine' | 'shell' | 'noShellReason'>;
 
 /** Reaches devices through a transport, and gives each the best engine that it can run. */
 export function transportHandler(transport: Transport, context: DevicesContext): Handler {
-  const options = { timeoutMs: () => context.limits().timeoutMs };
+  const options = patienceOf(context);
   const connect = async (host: string, signal: AbortSignal, attempt = 1): Promise<Session> => {
     const connection = await transport.connect(host, signal);
     const hangUp = (): void => connection.close();
@@ -58,7 +58,7 @@ export function transportHandler(transport: Transport, context: DevicesContext):
   };
 }
 
-async function chooseEngine(connection: Connection, options: LaneOptions, log: Log): Promise<Choice> {
+async function chooseEngine(connection: Connection, options: Patience, log: Log): Promise<Choice> {
   const openSftp = connection.openSftp?.bind(connection);
   const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> =>
     new ShellEngine(await Shell.start(opener(connection, open, options), options));
@@ -138,14 +138,11 @@ function outcomeOf<Engine extends FileEngine>(starting: Promise<Engine>): Promis
 export function opener(
   connection: Connection,
   open: () => Promise<Duplex>,
-  options: LaneOptions,
+  options: Patience,
 ): () => Promise<Duplex> {
   return async () => {
     try {
-      const timeoutMs = options.timeoutMs();
-      return await within(timeoutMs, open(), () => {
-        throw timeoutError(timeoutMs);
-      });
+      return await inTime(options, open());
     } catch (error) {
       if (!isRefusal(error)) connection.close();
       throw error instanceof FileError ? error : new FileError('linkLost', FileError.from(error).explanation);

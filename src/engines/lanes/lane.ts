@@ -1,10 +1,6 @@
 import type { Duplex } from 'node:stream';
+import { timeoutError, type Patience } from '../deadline';
 import { FileError } from '../file-error';
-
-export interface LaneOptions {
-  /** How long a request may go without a byte from the device. Read at each use. */
-  readonly timeoutMs: () => number;
-}
 
 export interface Pending<Reply> {
   readonly resolve: (reply: Reply) => void;
@@ -24,7 +20,7 @@ export abstract class Lane<Request extends Pending<never>> {
 
   constructor(
     private readonly stream: Duplex,
-    private readonly options: LaneOptions,
+    private readonly options: Patience,
   ) {
     stream.on('data', (chunk: Buffer) => {
       this.watchdog?.refresh();
@@ -97,11 +93,4 @@ export abstract class Lane<Request extends Pending<never>> {
     this.waitingSince = performance.now();
     this.watchdog = setTimeout(() => this.close(timeoutError(timeoutMs)), timeoutMs);
   }
-}
-
-export function timeoutError(timeoutMs: number): FileError {
-  return new FileError(
-    'timeout',
-    `The device did not answer for ${timeoutMs / 1000} s (the setting devicefs.timeout)`,
-  );
 }

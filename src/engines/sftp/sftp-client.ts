@@ -3,7 +3,8 @@ import { decodeName } from '../../path/name-bytes';
 import { reasonOfMessage } from '../errno';
 import { FileError, type FailureReason } from '../file-error';
 import type { FileInfo } from '../file-info';
-import { Lane, type LaneOptions, type Pending } from '../lanes/lane';
+import type { Patience } from '../deadline';
+import { Lane, type Pending } from '../lanes/lane';
 import { PacketSplitter } from './packet-splitter';
 import { encodePacket, PacketReader, Reply, Request, type Field } from './wire';
 
@@ -36,7 +37,7 @@ export class SftpClient extends Lane<Pending<Packet>> {
   private readonly serverExtensions = new Set<string>();
   private lastId = 0;
 
-  constructor(stream: Duplex, options: LaneOptions) {
+  constructor(stream: Duplex, options: Patience) {
     super(stream, options);
   }
 

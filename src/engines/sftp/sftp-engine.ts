@@ -4,7 +4,7 @@ import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { failedWith, FileError, unlessRefused } from '../file-error';
 import type { Entry, FileInfo } from '../file-info';
-import type { LaneOptions } from '../lanes/lane';
+import type { Patience } from '../deadline';
 import { Lanes } from '../lanes/lanes';
 import { openOnLanes } from '../lanes/striped-handle';
 import { sentAhead } from '../promises';
@@ -34,7 +34,7 @@ export class SftpEngine implements FileEngine {
     this.caseSensitive = !/^\/[a-z]:/i.test(account.home);
   }
 
-  static async start(openStream: () => Promise<Duplex>, options: LaneOptions): Promise<SftpEngine> {
+  static async start(openStream: () => Promise<Duplex>, options: Patience): Promise<SftpEngine> {
     const openClient = async (): Promise<SftpClient> => new SftpClient(await openStream(), options).greet();
     const client = await openClient();
     const home = await unlessRefused(client.path(Request.realpath, '.'));

@@ -3,7 +3,8 @@ import type { Duplex } from 'node:stream';
 import { encodeName } from '../../path/name-bytes';
 import { reasonOfMessage } from '../errno';
 import { FileError, intoItselfError } from '../file-error';
-import { Lane, type LaneOptions, type Pending } from '../lanes/lane';
+import type { Patience } from '../deadline';
+import { Lane, type Pending } from '../lanes/lane';
 import { asPrintfLines, bootstrap, ReplyParser } from './protocol';
 import { changedMessage, intoItselfMessage, quote, type Script } from './script';
 
@@ -43,7 +44,7 @@ export class ShellSession extends Lane<Request> {
     },
   });
 
-  constructor(stream: Duplex, options: LaneOptions) {
+  constructor(stream: Duplex, options: Patience) {
     super(stream, options);
   }
 

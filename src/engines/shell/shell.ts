@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { FileError } from '../file-error';
-import type { LaneOptions } from '../lanes/lane';
+import type { Patience } from '../deadline';
 import { Lanes } from '../lanes/lanes';
 import { parseFindings, probe, type Findings } from './probe';
 import { quote, type Script } from './script';
@@ -11,10 +11,10 @@ export class Shell {
   private constructor(
     readonly lanes: Lanes<ShellSession>,
     readonly findings: Findings,
-    readonly options: LaneOptions,
+    readonly options: Patience,
   ) {}
 
-  static async start(openStream: () => Promise<Duplex>, options: LaneOptions): Promise<Shell> {
+  static async start(openStream: () => Promise<Duplex>, options: Patience): Promise<Shell> {
     const first = new ShellSession(await openStream(), options);
     let findings: Findings;
     try {

@@ -6,7 +6,7 @@ import type { FileEngine } from '../../engines/file-engine';
 import { unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { writeWhole } from '../pipelining';
-import { temporaryName } from '../temporary-names';
+import { temporaryName } from '../../engines/temporary-names';
 import { systemFileLines } from './system-files';
 
 export interface Identity {

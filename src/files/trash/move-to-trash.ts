@@ -32,6 +32,7 @@ export async function moveToTrash(
   systemTrash?: SystemTrash,
 ): Promise<TrashItem | undefined> {
   const item = await devices.change('trash', path, async ({ engine, path: at }) => {
+    if (engine.removalRefusal) throw engine.removalRefusal;
     const originalPath = path.withNewPath(at);
     const allowed = sentAhead(refuseVitalFolder(engine, at));
     const checking = sentAhead(
