@@ -14,6 +14,7 @@ import { withoutLinks } from './editor/plain-text';
 import { EditorPrompter } from './editor/prompts/prompter';
 import { DeviceFileSystem } from './editor/provider/provider';
 import { registerSchemes } from './editor/provider/schemes';
+import { registerSearch } from './editor/search/register';
 import type { Services } from './editor/services';
 import { limits, transportSettings } from './editor/settings';
 import { registerTerminals } from './editor/terminal/open-terminal';
@@ -43,6 +44,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     builtInCopy,
     ...registerPathCommands(services),
     ...registerTrashCommands(services, builtInCopy),
+    ...registerSearch(services),
   );
   return createApi(devices, systemTrash);
 }

@@ -1,10 +1,11 @@
 import type { DeviceFacts } from './device-facts';
 import type { FileEngine } from './file-engine';
 import type { Entry, FileInfo } from './file-info';
+import type { SearchExtensions } from './search-extensions';
 import type { UnpackExtension } from './unpack-extension';
 
 /** Optional abilities of an engine. The function of `files/` that uses one also holds its fallback. */
-export interface Extensions extends DeviceFacts, UnpackExtension {
+export interface Extensions extends DeviceFacts, SearchExtensions, UnpackExtension {
   /** Describes the file and, if it is regular and holds at most `maxBytes`, reads it in the same request. */
   readFile(path: string, maxBytes: number): Promise<{ info: FileInfo; data?: Buffer }>;
   /** Keeps every promise of `files/save`. May fail with `unsupported`, having changed nothing. */

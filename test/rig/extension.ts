@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cleanup } from './cleanup';
 import { run } from './processes';
@@ -17,14 +17,24 @@ export async function buildExtension(): Promise<string> {
   return folder;
 }
 
-/** Resolves to the path of the .vsix. */
+const searchProposals = ['fileSearchProvider', 'textSearchProvider'];
+
+/** Resolves to the path of the .vsix. The Marketplace refuses one that is `proposed`. */
 export async function packageExtension(
   outputFolder = new Cleanup().temporaryFolder('vsix'),
+  { proposed = false } = {},
 ): Promise<string> {
-  const { name, version } = JSON.parse(readFileSync(join(projectRoot, 'package.json'), 'utf8'));
-  const vsix = join(outputFolder, `${name}-${version}.vsix`);
+  const folder = await buildExtension();
+  const manifestFile = join(folder, 'package.json');
+  const manifest = JSON.parse(readFileSync(manifestFile, 'utf8'));
+  if (proposed)
+    writeFileSync(
+      manifestFile,
+      JSON.stringify({ ...manifest, enabledApiProposals: searchProposals }, null, 2),
+    );
+  const vsix = join(outputFolder, `${manifest.name}-${manifest.version}${proposed ? '-proposed' : ''}.vsix`);
   const vsce = [join(projectRoot, 'node_modules/@vscode/vsce/vsce'), 'package', '--out', vsix];
   const options = ['--no-dependencies', '--allow-missing-repository', '--no-rewrite-relative-links'];
-  await run(process.execPath, [...vsce, ...options], { cwd: await buildExtension() });
+  await run(process.execPath, [...vsce, ...options], { cwd: folder });
   return vsix;
 }

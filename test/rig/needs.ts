@@ -13,14 +13,18 @@ const programsByNeed = {
   chromium: { chromium: 'chromium', 'fc-list': 'fontconfig' },
   compiler: { 'g++': 'g++', make: 'make', python3: 'python3' },
   'trash-cli': { 'trash-put': 'trash-cli' },
+  ripgrep: { rg: 'ripgrep' },
   tcsh: { tcsh: 'tcsh' },
   sudo: { sudo: 'sudo' },
   acl: { setfacl: 'acl' },
   'inotify-tools': { inotifywait: 'inotify-tools' },
+  openssl: { openssl: 'openssl' },
+  /** What the benchmark compares with. */
+  peers: { sshfs: 'sshfs', rclone: 'rclone' },
 } satisfies Record<string, Record<string, string>>;
 
 export type Need = keyof typeof programsByNeed;
-export const allNeeds = Object.keys(programsByNeed) as Need[];
+export const testNeeds = (Object.keys(programsByNeed) as Need[]).filter((need) => need !== 'peers');
 const needsOfRoot: Need[] = ['root', 'docker', 'dropbear'];
 
 export function findProgram(name: string): string | undefined {

@@ -46,7 +46,7 @@ export function registerOpenCommands(services: Services): vscode.Disposable[] {
 }
 
 /** A path that is already what is wanted needs no question. A device alone starts at its home folder. */
-async function choosePath(
+export async function choosePath(
   services: Services,
   argument: unknown,
   question: Omit<PathQuestion, 'start'>,

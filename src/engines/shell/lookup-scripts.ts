@@ -103,7 +103,7 @@ const describeNames = script(
   return 0`,
 );
 
-const enterFolder = script(
+export const enterFolder = script(
   'enter_folder',
   [],
   `cd -P "$1" 2>/dev/null && return

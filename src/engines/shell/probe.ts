@@ -16,6 +16,7 @@ const optional = [
   'rg',
   'sleep',
   'sudo',
+  'tr',
 ];
 
 /**

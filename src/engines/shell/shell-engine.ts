@@ -10,6 +10,7 @@ import type { Shell } from './shell';
 import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
 import { copyAttributes, saveThroughShell } from './shell-save';
+import { searchExtensions } from './shell-search';
 
 /** Room for the records that come before a file's content. */
 const recordsBytes = 4096;
@@ -51,6 +52,7 @@ export class ShellEngine implements FileEngine {
 
   constructor(readonly shell: Shell) {
     this.account = shell.findings.account;
+    Object.assign(this.extensions, searchExtensions(shell));
   }
 
   async info(path: string): Promise<FileInfo> {

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { FileError } from '../file-error';
 import type { Patience } from '../deadline';
 import { Lanes } from '../lanes/lanes';
@@ -25,7 +26,11 @@ export class Shell {
     }
     first.tools = findings.tools;
     const openSession = async (): Promise<ShellSession> => {
-      const session = new ShellSession(await openStream(), options);
+      // Dropbear closes a channel that has no program yet when another one ends, as after a cancelled job.
+      const stream = await openStream()
+        .catch(() => sleep(50).then(openStream))
+        .catch(() => sleep(250).then(openStream));
+      const session = new ShellSession(stream, options);
       session.tools = findings.tools;
       await session.start(`TOOLS=${quote([...findings.tools].join(' '))}`);
       return session;

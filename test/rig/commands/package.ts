@@ -1,5 +1,8 @@
+import { parseArgs } from 'node:util';
 import { packageExtension, projectRoot } from '../extension';
 
-export async function main(): Promise<void> {
-  console.log(`Wrote ${await packageExtension(projectRoot)}`);
+/** `npm run package -- [--proposed]` */
+export async function main(args: string[]): Promise<void> {
+  const { values } = parseArgs({ args, options: { proposed: { type: 'boolean' } } });
+  console.log(`Wrote ${await packageExtension(projectRoot, values)}`);
 }

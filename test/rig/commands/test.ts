@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Cleanup } from '../cleanup';
 import { installCodeServer, isCodeServerInstalled } from '../code-server-install';
 import { installMissingPackages } from '../debian';
-import { allNeeds, canRun, type Need } from '../needs';
+import { testNeeds, canRun, type Need } from '../needs';
 import { runToEnd } from '../processes';
 import { parseSelection, type Selection, testFiles, testFolders } from '../test-files';
 
@@ -25,7 +25,7 @@ const usesCodeServer = ({ name }: Stage) => name === 'editor' || name === 'brows
 export async function main(args: string[]): Promise<number> {
   const stages = selectStages(parseSelection(args));
   if (stages.length === 0) throw new Error(`No test matches "${args.join(' ')}".`);
-  await installMissingPackages(allNeeds);
+  await installMissingPackages(testNeeds);
 
   const editorNeeds: Need[] = isCodeServerInstalled()
     ? ['sshd', 'chromium']

@@ -1,0 +1,103 @@
+import * as vscode from 'vscode';
+import { sentAhead } from '../../engines/promises';
+import { findFiles, maxListedFiles } from '../../files/search/find-files';
+import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
+import type { Match } from '../../files/search/matcher';
+import type { TextQuery } from '../../files/search/pattern';
+import { searchText } from '../../files/search/search-text';
+import { asLabel } from '../plain-text';
+import type { Services } from '../services';
+import { fileUri, folderAt, type Folder } from './folders';
+import { counted, logProblems, problemsText } from './outcome-text';
+import {
+  type FolderOptions,
+  type SearchProvider,
+  type TextCompletion,
+  type TextResult,
+} from './proposed-api';
+import { rangeOf } from './results-view';
+
+/** Answers VS Code's own Ctrl+P, Ctrl+Shift+F and `findFiles`. */
+export class BuiltInSearch implements SearchProvider {
+  /** VS Code asks again at every key, and the device is asked once. */
+  private readonly listings = new WeakMap<vscode.CancellationToken, Map<string, Promise<string[]>>>();
+
+  constructor(private readonly services: Services) {}
+
+  async provideFileSearchResults(
+    { pattern }: { pattern: string },
+    options: FolderOptions,
+    token: vscode.CancellationToken,
+  ): Promise<vscode.Uri[]> {
+    const folder = await this.folderOf(options);
+    if (!folder) return [];
+    const files = await (options.session ? this.listOnce(folder, options.session) : this.list(folder, token));
+    if (token.isCancellationRequested) return [];
+    // VS Code applies the globs again and then its limit, which it knows was hit by the one result too many.
+    const wanted = pattern
+      ? bestMatches(files, fuzzyScorer(pattern), (options.maxResults || Infinity) + 1)
+      : files;
+    return wanted.map((file) => fileUri(folder, file));
+  }
+
+  async provideTextSearchResults(
+    query: TextQuery,
+    options: FolderOptions,
+    progress: vscode.Progress<TextResult>,
+    token: vscode.CancellationToken,
+  ): Promise<TextCompletion> {
+    const folder = await this.folderOf(options);
+    if (!folder) return { limitHit: false };
+    const limits = { maxResults: options.maxResults ?? Infinity, signal: signalOf(token) };
+    const outcome = await searchText(this.services.devices, [folder], query, limits, (_, file, matches) => {
+      const uri = fileUri(folder, file);
+      for (const match of matches) progress.report(resultOf(uri, match));
+    });
+    logProblems(this.services.log, outcome);
+    mention(problemsText(outcome));
+    return { limitHit: outcome.limitHit };
+  }
+
+  private async folderOf({ folder, includes, excludes }: FolderOptions): Promise<Folder | undefined> {
+    const found = await folderAt(this.services, folder);
+    return found && { ...found, include: includes, exclude: excludes };
+  }
+
+  private listOnce(folder: Folder, session: vscode.CancellationToken): Promise<string[]> {
+    const listings = this.listings.get(session) ?? new Map<string, Promise<string[]>>();
+    const key = JSON.stringify([folder.path, folder.include, folder.exclude]);
+    const listing = listings.get(key) ?? sentAhead(this.list(folder, session));
+    this.listings.set(session, listings.set(key, listing));
+    listing.catch(() => listings.delete(key));
+    return listing;
+  }
+
+  private async list(folder: Folder, token: vscode.CancellationToken): Promise<string[]> {
+    const files: string[] = [];
+    const options = { maxResults: maxListedFiles, signal: signalOf(token) };
+    const { limitHit } = await findFiles(this.services.devices, [folder], options, (_, file) =>
+      files.push(file),
+    );
+    if (limitHit) mention(`Only the first ${counted(maxListedFiles, 'file')} on the device are listed.`);
+    return files;
+  }
+}
+
+function resultOf(uri: vscode.Uri, match: Match): TextResult {
+  const { text, start, end } = match.preview;
+  const lines = match.endLine - match.line;
+  const inPreview = new vscode.Range(0, start, lines, lines === 0 ? end : match.endColumn);
+  return { uri, ranges: [rangeOf(match)], preview: { text, matches: [inPreview] } };
+}
+
+/** VS Code drops a provider's own messages, and a notification at every key would be too much. */
+function mention(message: string | undefined): void {
+  if (message) vscode.window.setStatusBarMessage(`$(warning) ${asLabel(message)}`, 15_000);
+}
+
+function signalOf(token: vscode.CancellationToken): AbortSignal {
+  const controller = new AbortController();
+  if (token.isCancellationRequested) controller.abort();
+  token.onCancellationRequested(() => controller.abort());
+  return controller.signal;
+}

@@ -1,0 +1,89 @@
+import * as vscode from 'vscode';
+import { isAtOrBelow } from '../../engines/device-paths';
+import { FileError } from '../../engines/file-error';
+import { globsBelow } from '../../files/search/globs';
+import type { SearchFolder } from '../../files/search/search-run';
+import { choosePath } from '../commands/open';
+import { selectedUris, uriIn } from '../commands/targets';
+import { isVirtual, QtcTree } from '../provider/qtc-tree';
+import type { Services } from '../services';
+
+export interface Folder extends SearchFolder {
+  readonly uri: vscode.Uri;
+}
+
+/** The folders in a command's arguments, else the workspace's device folders, else one that the user picks. */
+export async function chooseFolders(
+  services: Services,
+  args: unknown[],
+  title: string,
+): Promise<vscode.Uri[]> {
+  const [clicked, selection] = args;
+  if (uriIn(clicked) || (Array.isArray(selection) && selection.some(uriIn))) return selectedUris(args);
+  const open = (vscode.workspace.workspaceFolders ?? []).filter(({ uri }) => services.uris.isOurs(uri));
+  if (open.length > 0) return open.map(({ uri }) => uri);
+  const picked = await choosePath(services, undefined, { title, wants: 'folder', verb: 'Search' });
+  return picked ? [services.uris.toUri(picked)] : [];
+}
+
+/** Undefined for the top of the `qtc:` tree, which holds no files and must not lead to its devices. */
+export async function folderAt(services: Services, uri: vscode.Uri): Promise<Folder | undefined> {
+  if (uri.scheme !== 'file' && !services.uris.isOurs(uri))
+    throw new FileError('unsupported', `Device FS does not serve ${uri.scheme}: addresses in this window`);
+  if (isVirtual(uri)) return undefined;
+  await new QtcTree(services).requireKnown(uri);
+  return { uri, path: services.uris.toPath(uri) };
+}
+
+/** For our own commands: each folder once, with the excludes of the settings. */
+export async function configuredFolders(services: Services, uris: readonly vscode.Uri[]): Promise<Folder[]> {
+  const all = (await Promise.all(uris.map((uri) => folderAt(services, uri)))).filter(
+    (one) => one !== undefined,
+  );
+  if (all.length === 0)
+    throw new FileError('invalid', 'This folder only lists devices. Choose a device, or a folder on one');
+  const folders = all.filter(({ path }, index) => all.findIndex((one) => one.path.equals(path)) === index);
+  return folders.map((folder) => ({
+    ...folder,
+    exclude: [...excludesOfSettings(folder.uri), ...foldersInside(folder, folders)],
+  }));
+}
+
+/** The user asked, so an earlier refusal or cancelled login does not stand in the way. */
+export async function allowConnecting({ devices }: Services, folders: readonly Folder[]): Promise<void> {
+  await Promise.allSettled(folders.map(async ({ path }) => (await devices.deviceOf(path)).link.resume()));
+}
+
+export function fileUri({ uri }: Folder, file: string): vscode.Uri {
+  return uri.with({ path: `${uri.path.replace(/\/$/, '')}/${file}` });
+}
+
+export function folderLabel({ path }: Folder): string {
+  const name = path.fileName() || '/';
+  return path.isLocal() ? name : `${name} [${path.host}]`;
+}
+
+/** Where the file lies, for showing beside its name. */
+export function placeLabel(folder: Folder, file: string, amongSeveral: boolean): string {
+  const parent = file.slice(0, Math.max(0, file.lastIndexOf('/')));
+  return [amongSeveral && folderLabel(folder), parent].filter(Boolean).join(' • ');
+}
+
+function excludesOfSettings(uri: vscode.Uri): string[] {
+  const setting = (section: string): object | undefined =>
+    vscode.workspace.getConfiguration(section, uri).get('exclude');
+  const globs = Object.entries({ ...setting('files'), ...setting('search') }).filter(([, on]) => on === true);
+  const base = vscode.workspace.getWorkspaceFolder(uri)?.uri.path ?? uri.path;
+  return globsBelow(
+    globs.map(([glob]) => glob),
+    uri.path.slice(base.length),
+  );
+}
+
+/** They are searched by themselves, and their files must not come twice. */
+function foldersInside({ path }: Folder, all: readonly Folder[]): string[] {
+  return all
+    .filter((other) => other.path.isSameDevice(path) && isAtOrBelow(other.path.path, path.path))
+    .map((other) => other.path.path.slice(path.path.length))
+    .filter((relative) => !/[*?[{\\]/.test(relative));
+}

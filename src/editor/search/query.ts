@@ -1,0 +1,39 @@
+import { FileError } from '../../engines/file-error';
+import type { TextQuery } from '../../files/search/pattern';
+
+export interface Query extends TextQuery {
+  /** Globs with commas between them, as they are typed. */
+  readonly include: string;
+  readonly exclude: string;
+  readonly maxResults?: number;
+}
+
+const isText = (value: unknown): boolean => typeof value === 'string';
+const isGlobs = (value: unknown): boolean => [value].flat().every(isText);
+const flag = ['true or false', (value: unknown) => typeof value === 'boolean'] as const;
+const globs = ['a glob or a list of globs', isGlobs] as const;
+
+const fields = new Map<string, readonly [string, (value: unknown) => boolean]>([
+  ['pattern', ['text', isText]],
+  ['isRegExp', flag],
+  ['isCaseSensitive', flag],
+  ['isWordMatch', flag],
+  ['include', globs],
+  ['exclude', globs],
+  ['maxResults', ['a whole number above 0', (value) => Number.isInteger(value) && Number(value) > 0]],
+]);
+
+/** Checks what another program or a key binding passed: the text to find, or the fields of a query. */
+export function queryIn(argument: unknown): Query {
+  const given: Partial<Record<string, unknown>> =
+    typeof argument === 'object' ? { ...argument } : { pattern: argument };
+  for (const [name, value] of Object.entries(given)) {
+    const [expected, isValid] = fields.get(name) ?? [];
+    if (!isValid)
+      throw new FileError('invalid', `A query has no "${name}". It takes ${[...fields.keys()].join(', ')}`);
+    if (value !== undefined && !isValid(value))
+      throw new FileError('invalid', `The query's "${name}" must be ${expected}`);
+  }
+  const { pattern = '', include = '', exclude = '', ...rest } = given as Partial<Query>;
+  return { ...rest, pattern, include: [include].flat().join(','), exclude: [exclude].flat().join(',') };
+}

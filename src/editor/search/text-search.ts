@@ -1,0 +1,155 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../engines/file-error';
+import { ignore } from '../../engines/promises';
+import { typedGlobs } from '../../files/search/globs';
+import { compilePattern, escaped } from '../../files/search/pattern';
+import type { SearchOutcome } from '../../files/search/search-run';
+import { searchText } from '../../files/search/search-text';
+import type { Services } from '../services';
+import { allowConnecting, chooseFolders, configuredFolders, folderLabel, type Folder } from './folders';
+import { counted, logProblems, problemsText } from './outcome-text';
+import { queryIn, type Query } from './query';
+import { askForQuery } from './query-prompt';
+import { rangeOf, Results, ResultsView, viewId } from './results-view';
+
+/** What `devicefs.search` resolves to. */
+export interface SearchAnswer {
+  readonly matches: { uri: vscode.Uri; range: vscode.Range; preview: string }[];
+  readonly limitHit: boolean;
+  readonly cancelled: boolean;
+  readonly problems: { uri: vscode.Uri; message: string }[];
+}
+
+const title = 'Search on Device';
+const usualMaxResults = 20_000;
+
+/** "Search on Device", and the buttons of its view. */
+export class TextSearchCommands implements vscode.Disposable {
+  private readonly view = new ResultsView();
+  private last: { uris: readonly vscode.Uri[]; query: Query } | undefined;
+  /** Stops the search that is in the view. */
+  private shown: AbortController | undefined;
+  /** Whether a new search may stop it. Another program is owed its whole answer. */
+  private isShownByHand = false;
+
+  constructor(private readonly services: Services) {}
+
+  async search(args: unknown[]): Promise<SearchAnswer | undefined> {
+    const given = args[2] === undefined || args[2] === null ? undefined : queryIn(args[2]);
+    const uris = await chooseFolders(this.services, args, title);
+    if (uris.length === 0) return undefined;
+    if (given) return this.run(uris, given, false);
+    const last = this.last?.query ?? { pattern: '', include: '', exclude: '' };
+    const selected = selectedText();
+    const pattern = (last.isRegExp ? escaped(selected) : selected) || last.pattern;
+    return this.askAndRun(uris, { ...last, pattern, maxResults: undefined });
+  }
+
+  async edit(): Promise<void> {
+    await (this.last ? this.askAndRun(this.last.uris, this.last.query) : this.search([]));
+  }
+
+  async refresh(): Promise<void> {
+    if (this.last) await this.run(this.last.uris, this.last.query, true);
+  }
+
+  cancel(): void {
+    this.shown?.abort();
+  }
+
+  async clear(): Promise<void> {
+    this.cancel();
+    await this.view.clear();
+  }
+
+  dispose(): void {
+    this.cancel();
+    this.view.dispose();
+  }
+
+  private async askAndRun(uris: readonly vscode.Uri[], start: Query): Promise<SearchAnswer | undefined> {
+    const folders = await configuredFolders(this.services, uris);
+    const query = await askForQuery(`${title}: ${labelOf(folders)}`, start);
+    return query && this.run(uris, query, true);
+  }
+
+  private async run(uris: readonly vscode.Uri[], query: Query, byHand: boolean): Promise<SearchAnswer> {
+    compilePattern(query);
+    const folders = (await configuredFolders(this.services, uris)).map((folder) => ({
+      ...folder,
+      include: typedGlobs(query.include),
+      exclude: [...(folder.exclude ?? []), ...typedGlobs(query.exclude)],
+    }));
+    await allowConnecting(this.services, folders);
+    if (this.isShownByHand) this.cancel();
+    const stop = new AbortController();
+    [this.shown, this.isShownByHand, this.last] = [stop, byHand, { uris, query }];
+
+    const results = new Results(folders.length > 1);
+    const subject = `for “${query.pattern.slice(0, 100)}” in ${labelOf(folders)}`;
+    let message = (): string =>
+      `Searching ${subject}… ${results.count > 0 ? `${results.summary} so far.` : ''}`;
+    this.view.show(results, () => message(), !byHand).catch(ignore);
+    setSearching(true);
+
+    const options = { maxResults: query.maxResults ?? maxResultsOfSettings(), signal: stop.signal };
+    const searching = searchText(this.services.devices, folders, query, options, (folder, file, matches) => {
+      results.add(folder, file, matches);
+      this.view.redraw.soon();
+    });
+    vscode.window.withProgress({ location: { viewId } }, () => searching).then(ignore, ignore);
+    try {
+      const outcome = await searching;
+      message = () => [`${results.summary} ${subject}.`, ...remarksOn(outcome, results.count)].join(' ');
+      logProblems(this.services.log, outcome);
+      return this.answer(results, outcome, uris[0]);
+    } catch (error) {
+      message = () => FileError.from(error).message;
+      throw error;
+    } finally {
+      if (this.shown === stop) setSearching(false);
+      this.view.redraw.now();
+    }
+  }
+
+  private answer(results: Results, outcome: SearchOutcome, like: vscode.Uri | undefined): SearchAnswer {
+    return {
+      ...outcome,
+      matches: results.files.flatMap(({ file, matches }) =>
+        matches.map((match) => ({ uri: file, range: rangeOf(match), preview: match.preview.text })),
+      ),
+      problems: outcome.problems.map(({ path, explanation }) => ({
+        uri: this.services.uris.toUri(path, like),
+        message: explanation,
+      })),
+    };
+  }
+}
+
+function remarksOn(outcome: SearchOutcome, count: number): string[] {
+  return [
+    outcome.cancelled && 'The search was cancelled.',
+    outcome.limitHit && `The limit of ${counted(count, 'result')} was reached: there are more.`,
+    problemsText(outcome),
+    outcome.problems.length > 1 && 'The log names them all.',
+  ].flatMap((remark) => remark || []);
+}
+
+function labelOf(folders: readonly Folder[]): string {
+  return folders.length > 2 ? counted(folders.length, 'folder') : folders.map(folderLabel).join(' and ');
+}
+
+function maxResultsOfSettings(): number {
+  const value = vscode.workspace.getConfiguration('search').get('maxResults');
+  if (value === null) return Infinity;
+  return typeof value === 'number' && value >= 1 ? Math.floor(value) : usualMaxResults;
+}
+
+function selectedText(): string {
+  const editor = vscode.window.activeTextEditor;
+  return editor?.selection.isSingleLine ? editor.document.getText(editor.selection) : '';
+}
+
+function setSearching(isSearching: boolean): void {
+  void vscode.commands.executeCommand('setContext', 'devicefs.isSearching', isSearching);
+}

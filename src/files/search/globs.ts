@@ -1,0 +1,100 @@
+import picomatch from 'picomatch';
+import { FileError } from '../../engines/file-error';
+import type { WalkHints } from '../../engines/search-extensions';
+
+/** Globs as in VS Code's settings, relative to the searched folder. One that matches a folder matches all in it. */
+export interface Globs {
+  /** With none, every file is included. */
+  readonly include?: readonly string[];
+  readonly exclude?: readonly string[];
+}
+
+const maxAlternatives = 1000;
+
+/** Decides which files are searched, and tells the device what it can safely leave out. */
+export class PathFilter {
+  readonly hints: WalkHints;
+  private readonly include: RegExp | undefined;
+  private readonly exclude: RegExp | undefined;
+
+  constructor(globs: Globs) {
+    const [include, exclude] = [plainGlobs(globs.include), plainGlobs(globs.exclude)];
+    this.include = anyOf(include);
+    this.exclude = anyOf(exclude);
+    this.hints = {
+      skippedNames: exclude.flatMap((glob) => /^\*\*\/([^/?[\\]+)$/.exec(glob)?.[1] ?? []),
+      skippedPaths: exclude.filter((glob) => !/[*?[\\]/.test(glob)),
+      wantedPaths: include.map(widened).flatMap((path) => [path, `${path}/*`]),
+    };
+  }
+
+  excludes(path: string): boolean {
+    return this.exclude !== undefined && matchesAtOrAbove(this.exclude, path);
+  }
+
+  takes(file: string): boolean {
+    return !this.excludes(file) && (this.include === undefined || matchesAtOrAbove(this.include, file));
+  }
+}
+
+/** Reads a list as the search view does: `*.c, src` match at any depth, and `./src` only at the top. */
+export function typedGlobs(text: string): string[] {
+  const globs = (text.match(/(?:\{[^}]*\}|\[[^\]]*\]|[^,])+/g) ?? []).map((glob) => glob.trim());
+  return globs.filter(Boolean).map((glob) => {
+    if (/^(\.?\/|\.$)/.test(glob)) return glob.replace(/^\.?\/*/, '') || '**';
+    return `**/${glob.replace(/^\.(?=[^/]+$)/, '*.')}`;
+  });
+}
+
+/** What the globs of one folder mean from inside its subfolder. */
+export function globsBelow(globs: readonly string[], subfolder: string): string[] {
+  const inside = (glob: string, name: string): string[] => {
+    const [first = '', ...others] = glob.split('/');
+    const rest = others.join('/');
+    if (first === '**') return [glob, ...(rest ? inside(rest, name) : [])];
+    return rest && anyOf([first])?.test(name) ? [rest] : [];
+  };
+  const names = subfolder.split('/').filter(Boolean);
+  return names.reduce(
+    (all, name) => [...new Set(all.flatMap((glob) => inside(glob, name)))],
+    plainGlobs(globs),
+  );
+}
+
+/** Without braces, and without what changes nothing at either end. */
+function plainGlobs(globs: readonly string[] = []): string[] {
+  const trimmed = (glob: string): string =>
+    glob.replace(/^(\.?\/)+|(\/\*\*|\/)+$/g, '').replace(/^(\*\*\/)+/, '**/');
+  return [...new Set(globs.flatMap(withoutBraces).map(trimmed))].filter(Boolean);
+}
+
+function withoutBraces(glob: string): string[] {
+  const [, before, choices, after] = /^(.*)\{([^{}]*)\}(.*)$/s.exec(glob) ?? [];
+  if (choices === undefined) return [glob];
+  const all: string[] = [];
+  for (const choice of choices.split(',')) {
+    if (all.push(...withoutBraces(`${before}${choice}${after}`)) > maxAlternatives)
+      throw new FileError('invalid', `A glob has more than ${maxAlternatives} alternatives`);
+  }
+  return all;
+}
+
+function anyOf(globs: readonly string[]): RegExp | undefined {
+  if (globs.length === 0) return undefined;
+  const options = { dot: true, posix: true, windows: false, nonegate: true, noextglob: true, nobrace: true };
+  // To VS Code these are ordinary characters, and to picomatch they are not.
+  const sources = globs.map((glob) => picomatch.makeRe(glob.replace(/[()|"+]/g, '\\$&'), options).source);
+  return new RegExp(sources.join('|'), 's');
+}
+
+function matchesAtOrAbove(globs: RegExp, path: string): boolean {
+  for (let end = path.length; end > 0; end = path.lastIndexOf('/', end - 1)) {
+    if (globs.test(path.slice(0, end))) return true;
+  }
+  return false;
+}
+
+/** A pattern with no wildcard but `*`, which matches at least what the glob does. */
+function widened(glob: string): string {
+  return glob.replace(/[[\\].*/s, '*').replace(/\/?\*\*\/?|\?/g, '*');
+}

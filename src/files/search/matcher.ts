@@ -1,0 +1,129 @@
+import { createContext, Script } from 'node:vm';
+import { FileError } from '../../engines/file-error';
+import type { Line } from '../../engines/search-extensions';
+import type { Pattern } from './pattern';
+
+/** Counted from 0, with columns in UTF-16 units, as the editor counts. */
+export interface Match {
+  readonly line: number;
+  readonly column: number;
+  readonly endLine: number;
+  readonly endColumn: number;
+  /** The match with some of its surroundings. It is never cut, since VS Code builds replacements from it. */
+  readonly preview: { readonly text: string; readonly start: number; readonly end: number };
+}
+
+const previewLength = { before: 100, after: 200 };
+/** The most that is matched in one piece: a line, or a file for a pattern that spans lines. */
+const maxTextMB = 32;
+const patienceMs = 1000;
+
+/** Finds the matches in one file, whichever way its lines came. Fails with `tooLarge` or `timeout`. */
+export class FileMatcher {
+  private readonly heldLines: string[] = [];
+  private heldBytes = 0;
+
+  constructor(
+    private readonly pattern: Pattern,
+    /** How many more matches are wanted. */
+    private room: number,
+  ) {}
+
+  add(lines: readonly Line[]): Match[] {
+    if (this.room === 0) return [];
+    if (this.pattern.spansLines) {
+      for (const line of lines) {
+        requireSmall((this.heldBytes += line.bytes.length + 1), 'a file with a pattern that spans lines');
+        this.heldLines.push(textOf(line));
+      }
+      return [];
+    }
+    for (const { bytes } of lines) requireSmall(bytes.length, 'one line');
+    return this.guarded(() => lines.flatMap((line) => this.matchesIn(textOf(line), line.index)));
+  }
+
+  end(): Match[] {
+    if (this.heldLines.length === 0) return [];
+    return this.guarded(() => this.matchesIn(`${this.heldLines.join('\n')}\n`, 0));
+  }
+
+  private guarded(work: () => Match[]): Match[] {
+    return this.pattern.mayBacktrack ? withinPatience(work) : work();
+  }
+
+  private matchesIn(text: string, firstLine: number): Match[] {
+    const spans = spansIn(text, this.pattern.regExp, this.room);
+    this.room -= spans.length;
+    let line = firstLine;
+    let lineStart = 0;
+    let lineEnd = -1;
+    const columnAt = (offset: number): number => {
+      if (lineEnd < 0) lineEnd = endOfLine(text, 0);
+      for (; lineEnd < offset; line++) lineEnd = endOfLine(text, (lineStart = lineEnd + 1));
+      return offset - lineStart;
+    };
+    return spans.map(([start, end]) => {
+      const column = columnAt(start);
+      const firstOfMatch = line;
+      const endColumn = columnAt(end);
+      const from = start - Math.min(column, previewLength.before);
+      const shown = copyOf(text.slice(from, Math.min(lineEnd, end + previewLength.after)));
+      const preview = { text: shown, start: start - from, end: end - from };
+      return { line: firstOfMatch, column, endLine: line, endColumn, preview };
+    });
+  }
+}
+
+/** An empty match, as of `^$`, counts once, and only where there is no other. */
+function spansIn(text: string, regExp: RegExp, most: number): [start: number, end: number][] {
+  const spans: [number, number][] = [];
+  let firstEmpty: number | undefined;
+  regExp.lastIndex = 0;
+  for (let found; spans.length < most && (found = regExp.exec(text));) {
+    if (found[0] !== '') spans.push([found.index, regExp.lastIndex]);
+    else {
+      firstEmpty ??= found.index;
+      regExp.lastIndex += (text.codePointAt(found.index) ?? 0) > 0xffff ? 2 : 1;
+    }
+  }
+  return spans.length === 0 && firstEmpty !== undefined ? [[firstEmpty, firstEmpty]] : spans;
+}
+
+function endOfLine(text: string, from: number): number {
+  const end = text.indexOf('\n', from);
+  return end < 0 ? text.length : end;
+}
+
+/** As the editor shows it: without a byte order mark or a carriage return, and with U+FFFD for invalid UTF-8. */
+function textOf({ index, bytes }: Line): string {
+  const text = bytes.toString('utf8', 0, bytes.at(-1) === 0x0d ? bytes.length - 1 : bytes.length);
+  return index === 0 && text.startsWith('\ufeff') ? text.slice(1) : text;
+}
+
+/** A slice would keep its whole line in memory. This also replaces half a surrogate pair at either end. */
+function copyOf(slice: string): string {
+  return Buffer.from(slice).toString();
+}
+
+function requireSmall(bytes: number, what: string): void {
+  if (bytes > maxTextMB << 20)
+    throw new FileError('tooLarge', `At most ${maxTextMB} MB are searched in ${what}`);
+}
+
+let stoppable: { script: Script; context: { work?: () => unknown } } | undefined;
+
+/** Only a script's timeout can stop a regular expression that is backtracking. */
+function withinPatience<T>(work: () => T): T {
+  const { script, context } = (stoppable ??= { script: new Script('work()'), context: createContext({}) });
+  context.work = work;
+  try {
+    return script.runInContext(context, { timeout: patienceMs }) as T;
+  } catch {
+    throw new FileError(
+      'timeout',
+      'The regular expression takes too long. Avoid nested repeats such as (a+)+',
+    );
+  } finally {
+    context.work = undefined;
+  }
+}

@@ -1,0 +1,118 @@
+import type { Devices, Site } from '../../devices/devices';
+import { failedWith, FileError } from '../../engines/file-error';
+import type { FilePath } from '../../path/file-path';
+import { PathFilter, type Globs } from './globs';
+import type { FilteredWalk } from './walk';
+
+export interface SearchFolder extends Globs {
+  readonly path: FilePath;
+}
+
+export interface SearchOptions {
+  readonly maxResults: number;
+  readonly signal?: AbortSignal;
+}
+
+/** Why the results may not be all there are. */
+export interface SearchOutcome {
+  readonly limitHit: boolean;
+  readonly cancelled: boolean;
+  /** What could not be searched. */
+  readonly problems: readonly { readonly path: FilePath; readonly explanation: string }[];
+}
+
+/** One way to search one folder. It is tried again after a lost link, so it must not report a result twice. */
+export type Way = (site: Site, walk: FilteredWalk) => Promise<void>;
+
+/** What a search for names and one for text share: the choice of way, the limit, cancelling and problems. */
+export class SearchRun {
+  private readonly stop = new AbortController();
+  private readonly problems = new Map<string, SearchOutcome['problems'][number]>();
+  private results = 0;
+  private limitHit = false;
+  private failure: FileError | undefined;
+
+  constructor(
+    private readonly devices: Devices,
+    private readonly options: SearchOptions,
+  ) {}
+
+  /** One more than may be reported, which shows that the limit was passed and not merely met. */
+  get room(): number {
+    return this.options.maxResults - this.results + 1;
+  }
+
+  /** Those of the results that may still be reported. */
+  admit<T>(found: readonly T[]): T[] {
+    if (this.stop.signal.aborted) return [];
+    const admitted = found.slice(0, this.room - 1);
+    this.results += admitted.length;
+    this.limitHit = admitted.length < found.length;
+    if (this.limitHit) this.stop.abort();
+    return admitted;
+  }
+
+  fail(error: FileError): void {
+    this.failure ??= error;
+    this.stop.abort();
+  }
+
+  /** Searches the folders side by side. It fails only when none of them can be searched. */
+  async over<Folder extends SearchFolder>(
+    folders: readonly Folder[],
+    waysFor: (folder: Folder) => { onDevice: Way; throughEngine: Way },
+  ): Promise<SearchOutcome> {
+    const { signal } = this.options;
+    const cancel = (): void => this.stop.abort();
+    // A device that is slow to connect or to answer must not hold up the end.
+    const stopped = new Promise((resolve) => this.stop.signal.addEventListener('abort', resolve));
+    signal?.addEventListener('abort', cancel);
+    if (signal?.aborted) return { limitHit: false, cancelled: true, problems: [] };
+
+    let failedFolders = 0;
+    const searches = folders.map((folder) =>
+      this.search(folder, waysFor(folder)).catch((failure: unknown) => {
+        if (this.stop.signal.aborted) return;
+        const error = FileError.from(failure);
+        this.note(folder.path, error.explanation);
+        if (++failedFolders === folders.length) this.fail(error);
+      }),
+    );
+    await Promise.race([Promise.all(searches), stopped]);
+    signal?.removeEventListener('abort', cancel);
+    if (this.failure) throw this.failure;
+    return {
+      limitHit: this.limitHit,
+      cancelled: signal?.aborted ?? false,
+      problems: [...this.problems.values()],
+    };
+  }
+
+  private async search(folder: SearchFolder, ways: { onDevice: Way; throughEngine: Way }): Promise<void> {
+    const filter = new PathFilter(folder);
+    await this.devices.look('search', folder.path, async (site) => {
+      const attempt = new AbortController();
+      const walk: FilteredWalk = {
+        filter,
+        hints: filter.hints,
+        signal: AbortSignal.any([this.stop.signal, attempt.signal]),
+        onProblem: (file, explanation) => {
+          if (!filter.excludes(file)) this.note(folder.path.pathAppended(file), explanation);
+        },
+      };
+      try {
+        walk.signal.throwIfAborted();
+        await ways.onDevice(site, walk);
+      } catch (error) {
+        if (!failedWith(error, 'unsupported')) throw error;
+        await ways.throughEngine(site, walk);
+      } finally {
+        attempt.abort();
+      }
+    });
+  }
+
+  private note(path: FilePath, explanation: string): void {
+    this.problems.set(path.toString(), { path, explanation });
+  }
+}
