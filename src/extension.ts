@@ -9,6 +9,7 @@ import { DeviceSources } from './editor/device-sources';
 import { registerPathCommands } from './editor/commands/paths/path-commands';
 import { systemTrash } from './editor/commands/trash/system-trash';
 import { registerTrashCommands } from './editor/commands/trash/trash-commands';
+import { registerTransferCommands } from './editor/commands/transfer';
 import { Notices } from './editor/notices';
 import { withoutLinks } from './editor/plain-text';
 import { EditorPrompter } from './editor/prompts/prompter';
@@ -45,6 +46,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     ...registerPathCommands(services),
     ...registerTrashCommands(services, builtInCopy),
     ...registerSearch(services),
+    ...registerTransferCommands(services),
   );
   return createApi(devices, systemTrash);
 }

@@ -3,9 +3,10 @@ import type { FileEngine } from './file-engine';
 import type { Entry, FileInfo } from './file-info';
 import type { SearchExtensions } from './search-extensions';
 import type { UnpackExtension } from './unpack-extension';
+import type { WatchExtensions } from './watch-extensions';
 
 /** Optional abilities of an engine. The function of `files/` that uses one also holds its fallback. */
-export interface Extensions extends DeviceFacts, SearchExtensions, UnpackExtension {
+export interface Extensions extends DeviceFacts, SearchExtensions, UnpackExtension, WatchExtensions {
   /** Describes the file and, if it is regular and holds at most `maxBytes`, reads it in the same request. */
   readFile(path: string, maxBytes: number): Promise<{ info: FileInfo; data?: Buffer }>;
   /** Keeps every promise of `files/save`. May fail with `unsupported`, having changed nothing. */

@@ -16,7 +16,10 @@ export class Pace {
   private roundTripMs = Infinity;
   private recentRates: number[] = [];
 
-  constructor(expectedBytes: number) {
+  constructor(
+    expectedBytes: number,
+    private readonly mostBytes = window.most,
+  ) {
     this.windowBytes = expectedBytes <= oneRoundBytes ? oneRoundBytes + chunk.least : window.first;
   }
 
@@ -33,7 +36,7 @@ export class Pace {
     this.roundTripMs = Math.min(this.roundTripMs, elapsedMs);
     this.recentRates = [...this.recentRates.slice(-31), (this.delivered - deliveredBefore) / elapsedMs];
     const capacity = Math.max(...this.recentRates) * this.roundTripMs;
-    this.windowBytes = Math.min(Math.max(headroom * capacity, window.least), window.most);
+    this.windowBytes = Math.min(Math.max(headroom * capacity, window.least), this.mostBytes);
     return result;
   }
 }

@@ -5,8 +5,13 @@ import { Pace } from './pace';
 const probeBytes = { first: 32 * 1024, most: 4 * 1024 * 1024 };
 
 /** Reads to the end of the file with many requests in flight. The size is only a hint. */
-export async function* readChunks(handle: FileHandle, sizeHint: number, start = 0): AsyncGenerator<Buffer> {
-  const pace = new Pace(sizeHint - start);
+export async function* readChunks(
+  handle: FileHandle,
+  sizeHint: number,
+  start = 0,
+  mostInFlight?: number,
+): AsyncGenerator<Buffer> {
+  const pace = new Pace(sizeHint - start, mostInFlight);
   const queue: { length: number; data: Promise<Buffer> }[] = [];
   let end = Math.max(sizeHint, start);
   let probe = probeBytes.first;
@@ -44,8 +49,9 @@ export class ChunkWriter {
     expectedBytes: number,
     private offset = 0,
     private readonly onWritten?: (bytes: number) => void,
+    mostInFlight?: number,
   ) {
-    this.pace = new Pace(expectedBytes);
+    this.pace = new Pace(expectedBytes, mostInFlight);
   }
 
   /** Resolves once the data is sent, not once it is written. */
@@ -121,10 +127,11 @@ export async function* fileChunks(
   engine: FileEngine,
   path: string,
   sizeHint: number,
+  mostInFlight?: number,
 ): AsyncGenerator<Buffer> {
   const handle = await engine.open(path, { access: 'read', bulkBytes: sizeHint });
   try {
-    yield* readChunks(handle, sizeHint);
+    yield* readChunks(handle, sizeHint, 0, mostInFlight);
   } finally {
     handle.close().catch(ignore);
   }

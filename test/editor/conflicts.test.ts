@@ -27,6 +27,15 @@ for (const device of devices) {
       await revertAndClose(document);
     });
 
+    it('is not overwritten when another extension made it, or when the save is not announced', async () => {
+      const { t, document } = await openThenChange();
+      await fs.writeFile(t.uri('conf'), Buffer.from('port=3'));
+      await vscode.window.showTextDocument(document);
+      await vscode.commands.executeCommand('workbench.action.files.saveWithoutFormatting');
+      assert.deepEqual([document.isDirty, readFileSync(t.at('conf'), 'utf8')], [true, 'port=3']);
+      await revertAndClose(document);
+    });
+
     it('is no obstacle once the editor has been reverted to it', async () => {
       const { t, document } = await openThenChange();
       await vscode.window.showTextDocument(document);

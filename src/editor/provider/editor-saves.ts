@@ -3,6 +3,7 @@ import { asRoot, elevationOf } from '../../devices/elevation';
 import type { SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { during, FileError, isLinkFailure } from '../../engines/file-error';
+import type { FileInfo } from '../../engines/file-info';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
 import { withoutLinks } from '../plain-text';
@@ -33,13 +34,14 @@ export class EditorSaves {
     });
   }
 
-  async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<void> {
-    const expected = this.versions.expectedFor(uri);
+  async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<FileInfo> {
+    const expected = await this.versions.expectedFor(uri, data);
     const rootEngine = this.rootEngines.get(uri.toString());
     this.rootEngines.delete(uri.toString());
     try {
       const { info } = await saveFile(this.services.devices, path, data, { ...rules, expected }, rootEngine);
-      this.versions.didWrite(uri, data, info.modified);
+      this.versions.didWrite(uri, data, info);
+      return info;
     } catch (failure) {
       const error = FileError.from(failure);
       this.versions.didFailToWrite(uri, isLinkFailure(failure) ? data : undefined);

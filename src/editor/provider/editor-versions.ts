@@ -1,5 +1,7 @@
 import * as vscode from 'vscode';
+import { Emitter } from '../../devices/emitter';
 import type { Version } from '../../engines/extensions';
+import type { FileInfo } from '../../engines/file-info';
 import type { Content } from '../../files/read';
 import { versionOf } from '../../files/save/versions';
 
@@ -24,7 +26,11 @@ export class EditorVersions {
   private readonly reads = new Map<string, Read>();
   private readonly lastStats = new Map<string, vscode.FileStat>();
   private readonly saving = new Set<string>();
+  private readonly shown = new Emitter<{ uri: vscode.Uri; version: Version; info: FileInfo }>();
   private unadoptedBytes = 0;
+
+  /** A document has been read or saved, and starts from this version now. */
+  readonly onDidShow = this.shown.on;
 
   constructor(private readonly storage: vscode.Memento) {
     this.versions = new Map(Object.entries(storage.get<Record<string, Version[]>>(storageKey, {})));
@@ -59,6 +65,7 @@ export class EditorVersions {
     if (document) void this.adopt(document, false);
   }
 
+  /** Takes the device's own time, without what `EditorWatch` adds, as the versions have it. */
   didStat(uri: vscode.Uri, stat: vscode.FileStat | undefined): void {
     const key = uri.toString();
     if (stat && this.versions.has(key)) this.lastStats.set(key, stat);
@@ -66,11 +73,15 @@ export class EditorVersions {
   }
 
   /** What the file must still hold for this write to go ahead, or undefined when nothing is known to be lost. */
-  expectedFor(uri: vscode.Uri): readonly Version[] | undefined {
+  async expectedFor(uri: vscode.Uri, data: Uint8Array): Promise<readonly Version[] | undefined> {
     const key = uri.toString();
+    const document = documentOf(uri);
+    // "Save without Formatting" is not announced, and is known by its content.
+    if (!this.saving.has(key) && document?.isDirty && (await showsBytes(document, data)))
+      this.saving.add(key);
     const versions = this.versions.get(key);
     const resolution = vscode.workspace.getConfiguration('files', uri).get('saveConflictResolution');
-    if (!this.isEditorSave(uri) || resolution === 'overwriteFileOnDisk') return undefined;
+    if (!this.saving.has(key) || resolution === 'overwriteFileOnDisk') return undefined;
     const [own] = versions ?? [];
     const seen = this.lastStats.get(key);
     // VS Code stops at this itself, so a write that still comes is one where the user chose "Overwrite".
@@ -79,12 +90,11 @@ export class EditorVersions {
     return wasAsked ? undefined : versions;
   }
 
-  didWrite(uri: vscode.Uri, data: Uint8Array, modified: number): void {
+  didWrite(uri: vscode.Uri, data: Uint8Array, info: FileInfo): void {
     const key = uri.toString();
     // Another program's write is a change on the device like any other.
-    if (!this.isEditorSave(uri)) return;
-    this.saving.delete(key);
-    this.versions.set(key, [versionOf(data, modified)]);
+    if (!this.saving.delete(key)) return;
+    this.show(uri, data, info);
     this.lastStats.delete(key);
     this.dropRead(key);
   }
@@ -102,10 +112,6 @@ export class EditorVersions {
     this.versions.delete(uri.toString());
   }
 
-  private isEditorSave(uri: vscode.Uri): boolean {
-    return this.saving.has(uri.toString()) || documentOf(uri)?.isDirty === true;
-  }
-
   private async adopt(document: vscode.TextDocument, isJustRead: boolean): Promise<void> {
     const key = document.uri.toString();
     const read = this.reads.get(key);
@@ -113,8 +119,14 @@ export class EditorVersions {
     const { data, info } = read.content;
     if (!isJustRead && !(await showsBytes(document, data))) return;
     if (this.reads.get(key) !== read) return;
-    this.versions.set(key, [versionOf(data, info.modified)]);
+    this.show(document.uri, data, info);
     this.dropRead(key);
+  }
+
+  private show(uri: vscode.Uri, data: Uint8Array, info: FileInfo): void {
+    const version = versionOf(data, info.modified);
+    this.versions.set(uri.toString(), [version]);
+    this.shown.fire({ uri, version, info });
   }
 
   private dropRead(key: string): void {

@@ -6,12 +6,14 @@ import { move } from '../../files/copy/move';
 import { createFolder } from '../../files/folders';
 import { readFile } from '../../files/read';
 import { remove } from '../../files/remove';
+import type { WatchOptions } from '../../files/watch/scope';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
 import { BlindSpots } from './blind-spots';
 import { DeviceTrust } from './device-trust';
 import { EditorSaves } from './editor-saves';
 import { documentOf, EditorVersions } from './editor-versions';
+import { EditorWatch } from './editor-watch';
 import { toFileSystemError } from './errors';
 import { fileStatOf, fileTypeOf } from './file-stats';
 import { isVirtual, QtcTree } from './qtc-tree';
@@ -30,6 +32,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   private readonly trust: DeviceTrust;
   private readonly versions: EditorVersions;
   private readonly saves: EditorSaves;
+  private readonly watching: EditorWatch;
 
   readonly onDidChangeFile = this.changes.event;
 
@@ -38,11 +41,19 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     this.trust = new DeviceTrust(services);
     this.versions = new EditorVersions(services.context.workspaceState);
     this.saves = new EditorSaves(services, this.versions);
+    this.watching = new EditorWatch(services, this.tree, this.versions);
   }
 
   start(): vscode.Disposable[] {
     const announcing = this.services.devices.onDidChangeFiles((changes) => this.announce(changes));
-    return [this.changes, announcing, this.trust.start(), this.saves.start(), ...this.versions.start()];
+    return [
+      this.changes,
+      announcing,
+      this.trust.start(),
+      this.saves.start(),
+      ...this.versions.start(),
+      ...this.watching.start(),
+    ];
   }
 
   stat(uri: vscode.Uri): Promise<vscode.FileStat> {
@@ -51,7 +62,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       try {
         stat = (await this.tree.stat(uri)) ?? fileStatOf(await this.services.devices.info(path));
         this.blindSpots.statEnded(uri, true);
-        return stat;
+        return this.watching.nudged(uri, stat);
       } catch (error) {
         this.blindSpots.statEnded(uri, isAbsence(error));
         throw error;
@@ -67,6 +78,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
         const virtual = await this.tree.list(uri);
         if (virtual) return virtual;
         const entries = await this.services.devices.entryList(path);
+        this.watching.watcher.listed(path, entries);
         const listed = entries.map((entry): [string, vscode.FileType] => [entry.name, fileTypeOf(entry)]);
         return [...listed, ...this.tree.extraEntries(uri)];
       } catch (error) {
@@ -101,7 +113,9 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       const isBlindNewFile = data.length === 0 && this.blindSpots.isUnseen(uri) && !documentOf(uri);
       const overwrite = options.overwrite && !isWithheld && !isBlindNewFile;
       try {
-        await this.saves.save(uri, path, data, { create: options.create, overwrite });
+        await this.watching.watcher.saving(path, data, () =>
+          this.saves.save(uri, path, data, { create: options.create, overwrite }),
+        );
       } catch (error) {
         throw isWithheld && failedWith(error, 'exists') ? await this.trust.refusal(path) : error;
       }
@@ -138,8 +152,8 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     );
   }
 
-  watch(): vscode.Disposable {
-    return new vscode.Disposable(() => undefined);
+  watch(uri: vscode.Uri, options: WatchOptions): vscode.Disposable {
+    return this.watching.watch(uri, options);
   }
 
   private serveChange<T>(

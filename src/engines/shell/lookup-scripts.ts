@@ -3,7 +3,7 @@ import { exists, inspect } from './common-scripts';
 import { contentFollows, statFormat } from './records';
 import { script } from './script';
 
-const longLs = script(
+export const longLs = script(
   'long_ls',
   [],
   `if has fulltime; then set -- --full-time "$@"; elif has lstime; then set -- -e "$@"; fi

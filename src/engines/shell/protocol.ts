@@ -43,6 +43,21 @@ export function bootstrap(mark: string, opening: string): string {
       fi
       printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
     }
+    # For a shell that leads no process group, as under Dropbear. Children go first.
+    end_tree() {
+      for pair in $family; do [ "${'${pair#*:}'}" != "$1" ] || end_tree "${'${pair%:*}'}"; done
+      kill "$1"
+    }
+    end_job() {
+      trap '' TERM PIPE
+      kill -TERM -$$ && return
+      job=$1 family=
+      set +f; set -- /proc/[0-9]*/stat; set -f
+      for file; do
+        read -r line <"$file" && set -- ${'${line##*) }'} && family="$family ${'${line%% *}'}:$2"
+      done
+      end_tree "$job"
+    }
     printf %s ${mark}
     ${opening}
     printf '%s0 %s' ${mark} ${mark}
@@ -51,7 +66,8 @@ export function bootstrap(mark: string, opening: string): string {
       case $size in
         define) eval "$request" ;;
         # A job has the shell to itself, and ends with all its processes when the client hangs up.
-        job) answer 0 & read -r line; kill -TERM -$$ 2>/dev/null || kill $!; exit ;;
+        # The trap and the wait collect them, since a container may have no init to do that.
+        job) { trap exit TERM; answer 0; } & read -r line; end_job $! 2>/dev/null; wait; exit ;;
         *) answer "$size" ;;
       esac
     done 3>&1

@@ -11,9 +11,11 @@ import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
 import { copyAttributes, saveThroughShell } from './shell-save';
 import { searchExtensions } from './shell-search';
+import { watchExtensions } from './shell-watch';
 
 /** Room for the records that come before a file's content. */
 const recordsBytes = 4096;
+const listing = { maxOutputBytes: maxListingBytes };
 
 /** Works through a POSIX `sh` and the tools of the smallest BusyBox. Each call is one round trip. */
 export class ShellEngine implements FileEngine {
@@ -21,38 +23,16 @@ export class ShellEngine implements FileEngine {
   readonly caseSensitive = true;
   readonly account: Account;
 
-  readonly extensions: Partial<Extensions> = {
-    ...shellFacts(() => this.shell),
-    readFile: async (path, maxBytes) => {
-      const maxOutputBytes = maxBytes + recordsBytes;
-      const read = parseInfoAndContent(
-        await this.shell.look(lookups.readFile, [path, maxBytes], { maxOutputBytes }),
-      );
-      return read.data && read.data.length > maxBytes ? { info: read.info } : read;
-    },
-    writeFile: (path, request) => saveThroughShell(this.shell, path, request),
-    copyTree: async (from, to, { temporary, durable }) => {
-      await this.shell.change(changes.copyTree, [
-        from,
-        to,
-        temporary,
-        durable ? 'durable' : '',
-        this.progressSeconds,
-      ]);
-    },
-    removeTree: async (path) =>
-      void (await this.shell.change(changes.removeTree, [path, this.progressSeconds])),
-    copyAttributes: async (from, to) => void (await this.shell.change(copyAttributes, [from, to])),
-    canonicalFolder: async (path) => printedLine(await this.shell.look(lookups.canonicalFolder, [path])),
-    listSubfolders: async (path, { folders, entriesPerFolder }) =>
-      parseSubfolders(
-        await this.shell.look(lookups.listSubfolders, [path, folders, entriesPerFolder], listing),
-      ),
-  };
+  readonly extensions: Partial<Extensions>;
 
   constructor(readonly shell: Shell) {
     this.account = shell.findings.account;
-    Object.assign(this.extensions, searchExtensions(shell));
+    this.extensions = {
+      ...fileExtensions(shell),
+      ...shellFacts(shell),
+      ...searchExtensions(shell),
+      ...watchExtensions(shell),
+    };
   }
 
   async info(path: string): Promise<FileInfo> {
@@ -110,14 +90,36 @@ export class ShellEngine implements FileEngine {
   close(): void {
     this.shell.lanes.close();
   }
-
-  /** How often work on a tree must show progress to stay well within the deadline. */
-  private get progressSeconds(): number {
-    return Math.ceil(this.shell.options.timeoutMs() / 4000);
-  }
 }
 
-const listing = { maxOutputBytes: maxListingBytes };
+function fileExtensions(shell: Shell): Partial<Extensions> {
+  // Work on a tree must show progress well within the deadline.
+  const progressSeconds = (): number => Math.ceil(shell.options.timeoutMs() / 4000);
+  return {
+    async readFile(path, maxBytes) {
+      const maxOutputBytes = maxBytes + recordsBytes;
+      const read = parseInfoAndContent(
+        await shell.look(lookups.readFile, [path, maxBytes], { maxOutputBytes }),
+      );
+      return read.data && read.data.length > maxBytes ? { info: read.info } : read;
+    },
+    writeFile: (path, request) => saveThroughShell(shell, path, request),
+    async copyTree(from, to, { temporary, durable }) {
+      await shell.change(changes.copyTree, [
+        from,
+        to,
+        temporary,
+        durable ? 'durable' : '',
+        progressSeconds(),
+      ]);
+    },
+    removeTree: async (path) => void (await shell.change(changes.removeTree, [path, progressSeconds()])),
+    copyAttributes: async (from, to) => void (await shell.change(copyAttributes, [from, to])),
+    canonicalFolder: async (path) => printedLine(await shell.look(lookups.canonicalFolder, [path])),
+    listSubfolders: async (path, { folders, entriesPerFolder }) =>
+      parseSubfolders(await shell.look(lookups.listSubfolders, [path, folders, entriesPerFolder], listing)),
+  };
+}
 
 function printedLine(output: Buffer): string {
   return decodeName(output.subarray(0, -1));

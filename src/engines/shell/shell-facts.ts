@@ -12,9 +12,9 @@ const mountPoint = script('mount_point', [], `set -- $(df -P "$1/."); shift $(($
 
 const wallClock = script('wall_clock', [], `date +%Y-%m-%dT%H:%M:%S`);
 
-export function shellFacts(shell: () => Shell): DeviceFacts {
+export function shellFacts(shell: Shell): DeviceFacts {
   const ask: (...call: Parameters<Shell['look']>) => Promise<string> = async (...call) =>
-    decodeName(await shell().look(...call)).trim();
+    decodeName(await shell.look(...call)).trim();
   return {
     mayAccess: async (path, access) =>
       (await ask(mayAccess, [path, access === 'write' ? '-w' : '-x'])) !== '',

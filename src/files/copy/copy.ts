@@ -1,12 +1,11 @@
 import type { Devices } from '../../devices/devices';
-import { nameOf, siblingOf } from '../../engines/device-paths';
-import { isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
-import { ignore, settleAll } from '../../engines/promises';
-import type { FilePath } from '../../path/file-path';
-import { discard } from '../remove';
+import { siblingOf } from '../../engines/device-paths';
+import { failedWith } from '../../engines/file-error';
+import { settleAll } from '../../engines/promises';
 import { temporaryName } from '../../engines/temporary-names';
-import { blamingSource, checkEnds, explainRefusal, sameFileError, type Route } from './check-ends';
-import { copyByUnpacking } from './copy-by-unpacking';
+import type { FilePath } from '../../path/file-path';
+import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
+import { deliver, withTemporary } from './deliver';
 import { putInPlace } from './put-in-place';
 import { survey } from './survey';
 import { TreeCopier, type CopyControl } from './tree-copier';
@@ -29,65 +28,40 @@ export async function copy(
   const source = await devices.look('copy', from, async (site) => site);
   const place = await devices.change('copy to', to, async (destination) => {
     const route: Route = { operation: 'copy', from, to, source, destination, overwrite: options.overwrite };
-    const temporary = siblingOf(destination.path, temporaryName());
-    try {
-      const isCopied =
-        (await copyByUnpacking(route, temporary, options)) || (await copyOnDevice(route, temporary, options));
-      if (!isCopied) await copyThroughHere(route, temporary, options);
-      return destination;
-    } catch (error) {
-      // When the two are different devices, it may have been the source's link that failed.
-      const mayBeUp = !isLinkFailure(error) || error.path === from;
-      const isTidy = mayBeUp && (await discard(destination.engine, temporary).then(() => true, ignore));
-      if (!isTidy) void destination.device.repairLater((engine) => discard(engine, temporary));
-      throw error;
-    }
+    await (copyOnDevice(route, options) ?? copyThroughHere(route, options));
+    return destination;
   });
   place.device.lookups.expectListing(place.path);
   devices.announce({ type: 'created', path: to });
 }
 
 /** The device's own copy moves no byte over the link, and in return shows no progress and cannot be stopped. */
-async function copyOnDevice(route: Route, temporary: string, options: CopyOptions): Promise<boolean> {
+function copyOnDevice(route: Route, { signal, durable = false }: CopyOptions): Promise<void> | undefined {
   const { source, destination } = route;
   const { copyTree } = destination.engine.extensions;
-  if (!copyTree || source.device !== destination.device || options.signal) return false;
-  const how = { temporary, durable: options.durable ?? false };
-  const copying = copyTree(source.path, destination.path, how).catch((error: unknown) =>
-    explainRefusal(route, error),
-  );
-  if (
-    await unless(
-      copying.then(() => true),
-      ...(route.overwrite ? (['exists'] as const) : []),
-    )
-  )
-    return true;
-  await copyTree(source.path, temporary, { durable: true, temporary: siblingOf(temporary, temporaryName()) });
-  await putInPlace(destination, temporary, true);
-  return true;
+  if (!copyTree || source.device !== destination.device || signal) return undefined;
+  return withTemporary(route, async (temporary) => {
+    try {
+      await copyTree(source.path, destination.path, { temporary, durable });
+    } catch (error) {
+      if (!route.overwrite || !failedWith(error, 'exists')) return explainRefusal(route, error);
+      await checkEnds(route);
+      await copyTree(source.path, temporary, {
+        temporary: siblingOf(temporary, temporaryName()),
+        durable: true,
+      });
+      await putInPlace(destination, temporary, true);
+    }
+  });
 }
 
-async function copyThroughHere(route: Route, temporary: string, options: CopyOptions): Promise<void> {
-  const { source, destination } = route;
-  const blameSource = blamingSource(route);
+async function copyThroughHere(route: Route, options: CopyOptions): Promise<void> {
+  const { engine, path } = route.source;
   const [existing, tree] = await settleAll([
     checkEnds(route),
-    survey(source.engine, source.path, options.signal).catch(blameSource),
+    survey(engine, path, options.signal).catch(blamingSource(route)),
   ]);
-  const ends = {
-    source: source.engine,
-    destination: destination.engine,
-    blameSource,
-    destinationIsWindows: route.to.osType() === 'windows',
-  };
-  const durable = options.durable || existing !== undefined;
-  await new TreeCopier(ends, { ...options, durable }).copy(tree, temporary);
-
-  // Two names for one machine can hide that both paths are one file. Our temporary name shows it.
-  if (existing && nameOf(source.path).toLowerCase() === nameOf(destination.path).toLowerCase()) {
-    if (await unlessRefused(source.engine.info(siblingOf(source.path, nameOf(temporary)))))
-      throw sameFileError();
-  }
-  await putInPlace(destination, temporary, route.overwrite);
+  const copier = new TreeCopier(options);
+  copier.include(tree, route.to.osType() === 'windows');
+  await deliver(route, copier, { tree, existing, durable: options.durable });
 }

@@ -1,0 +1,86 @@
+import { isAbsolute } from 'node:path';
+import * as vscode from 'vscode';
+import { FileError } from '../../engines/file-error';
+import { followed } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+import { pickLocalFolder, pickLocalSources } from '../prompts/local-picker';
+import { pickPath } from '../prompts/path-picker';
+import { isVirtual } from '../provider/qtc-tree';
+import type { Services } from '../services';
+import { runTransfer } from '../transfers/run-transfer';
+import { registerCommand } from './register';
+import { activeUri, connectNow, givenOrPickedDevice, selectedUris, uriIn } from './targets';
+
+/** Each takes `(uri, selectedUris, other)`. With `other`, the far end of the transfer, nothing has to be picked. */
+export function registerTransferCommands(services: Services): vscode.Disposable[] {
+  const pathOf = (argument: unknown): FilePath => pathIn(services, argument);
+
+  return [
+    registerCommand(services, 'download', async (clicked, selection, other) => {
+      const sources = await sourcesOf(services, [clicked, selection], 'Download');
+      if (!sources) return false;
+      const destination = other ?? (await pickLocalFolder(services, 'Download'));
+      return destination !== undefined && runTransfer(services, 'download', sources, pathOf(destination));
+    }),
+
+    registerCommand(services, 'upload', async (clicked, _selection, other) => {
+      const destination = uriIn(clicked)
+        ? await folderAt(services, pathOf(clicked))
+        : await pickOnDevice(services, 'Upload to', 'folder', 'Upload to');
+      if (!destination) return false;
+      const sources = other ?? (await pickLocalSources(services, 'Upload'));
+      return (
+        sources !== undefined && runTransfer(services, 'upload', [sources].flat().map(pathOf), destination)
+      );
+    }),
+
+    registerCommand(services, 'copyToDevice', async (clicked, selection, other) => {
+      const sources = await sourcesOf(services, [clicked, selection], 'Copy');
+      if (!sources) return false;
+      const destination = other ?? (await pickOnDevice(services, 'Copy to Device', 'folder', 'Copy to'));
+      return destination !== undefined && runTransfer(services, 'copy', sources, pathOf(destination));
+    }),
+  ];
+}
+
+function pathIn({ uris }: Services, argument: unknown): FilePath {
+  const isLocalPath = typeof argument === 'string' && isAbsolute(argument);
+  const uri = isLocalPath ? vscode.Uri.file(argument) : uriIn(argument);
+  if (!uri) throw new FileError('invalid', 'Each end of a transfer must be a URI or an absolute path');
+  if (uri.scheme !== 'file' && !uris.isOurs(uri))
+    throw new FileError('unsupported', `Files on "${uri.scheme}:" cannot be transferred`);
+  if (isVirtual(uri)) throw new FileError('invalid', 'This is a list of devices. Choose a folder on one');
+  return uris.toPath(uri);
+}
+
+/** The selection, or else the active editor's file, or else what the user picks on a device. */
+async function sourcesOf(
+  services: Services,
+  args: readonly unknown[],
+  verb: 'Download' | 'Copy',
+): Promise<FilePath[] | undefined> {
+  const active = activeUri();
+  const canUseActive =
+    active && (services.uris.isOurs(active) || (verb === 'Copy' && active.scheme === 'file'));
+  if (canUseActive || args.flat().some(uriIn)) return selectedUris(args).map((uri) => pathIn(services, uri));
+  const picked = await pickOnDevice(services, `${verb} from`, 'either', verb);
+  return picked && [picked];
+}
+
+async function pickOnDevice(
+  services: Services,
+  title: string,
+  wants: 'folder' | 'either',
+  verb: string,
+): Promise<FilePath | undefined> {
+  const start = await givenOrPickedDevice(services, undefined, title);
+  if (!start) return undefined;
+  await connectNow(services, start);
+  return pickPath(services.devices, { title, start, wants, verb });
+}
+
+/** An upload onto a file goes beside it. */
+async function folderAt(services: Services, path: FilePath): Promise<FilePath> {
+  await connectNow(services, path);
+  return followed(await services.devices.info(path)).type === 'directory' ? path : path.parentDir();
+}

@@ -1,0 +1,66 @@
+import * as vscode from 'vscode';
+import type { Disposable } from '../../devices/emitter';
+import { ignore } from '../../engines/promises';
+import type { WatchOptions } from '../../files/watch/scope';
+import { Watcher } from '../../files/watch/watcher';
+import type { Services } from '../services';
+import { documentOf, type EditorVersions } from './editor-versions';
+import { isVirtual, type QtcTree } from './qtc-tree';
+
+/** Tells the watcher what VS Code wants and shows, and makes VS Code see changes that size and time hide. */
+export class EditorWatch {
+  readonly watcher: Watcher;
+  /** By URI: how many milliseconds are added to the file's time for as long as that is `modified`. */
+  private readonly nudges = new Map<string, { readonly modified: number; readonly ms: number }>();
+
+  constructor(
+    private readonly services: Services,
+    private readonly tree: QtcTree,
+    private readonly versions: EditorVersions,
+  ) {
+    this.watcher = new Watcher(services.devices);
+  }
+
+  start(): vscode.Disposable[] {
+    const { watcher } = this;
+    const { uris } = this.services;
+    watcher.setInBackground(!vscode.window.state.focused);
+    return [
+      watcher,
+      vscode.window.onDidChangeWindowState(({ focused }) => watcher.setInBackground(!focused)),
+      this.versions.onDidShow(({ uri, version, info }) => {
+        const onHiddenChange = (modified: number): void =>
+          void this.nudges.set(uri.toString(), { modified, ms: this.nudgeOf(uri, modified) + 1 });
+        watcher.opened(uris.toPath(uri), { version, info, onHiddenChange });
+      }),
+      vscode.workspace.onDidCloseTextDocument(({ uri, isClosed }) => {
+        if (!isClosed || !uris.isOurs(uri)) return;
+        this.nudges.delete(uri.toString());
+        const path = uris.toPath(uri);
+        if (!uris.allUris(path).some(documentOf)) watcher.closed(path);
+      }),
+    ];
+  }
+
+  /** Never throws or waits. What cannot be watched cannot be opened either, and the user hears of it there. */
+  watch(uri: vscode.Uri, options: WatchOptions): vscode.Disposable {
+    const request = this.request(uri, options).catch(ignore);
+    return new vscode.Disposable(() => void request.then((made) => made?.dispose()));
+  }
+
+  /** VS Code reloads a file only if its size or time differs. */
+  nudged(uri: vscode.Uri, stat: vscode.FileStat): vscode.FileStat {
+    return { ...stat, mtime: stat.mtime + this.nudgeOf(uri, stat.mtime) };
+  }
+
+  private nudgeOf(uri: vscode.Uri, modified: number): number {
+    const nudge = this.nudges.get(uri.toString());
+    return nudge?.modified === modified ? nudge.ms : 0;
+  }
+
+  private async request(uri: vscode.Uri, options: WatchOptions): Promise<Disposable> {
+    if (isVirtual(uri)) return this.watcher.cover(uri.path, options);
+    await this.tree.requireKnown(uri);
+    return this.watcher.watch(this.services.uris.toPath(uri), options);
+  }
+}

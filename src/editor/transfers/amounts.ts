@@ -1,0 +1,13 @@
+const units = ['bytes', 'KB', 'MB', 'GB', 'TB'];
+
+/** Counts in steps of 1024, as VS Code does. */
+export function sizeText(bytes: number): string {
+  const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), units.length - 1);
+  if (power === 0) return countText(Math.round(bytes), 'byte');
+  const amount = bytes / 1024 ** power;
+  return `${amount.toFixed(amount < 100 ? 1 : 0)} ${units[power]}`;
+}
+
+export function countText(count: number, noun: string): string {
+  return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}

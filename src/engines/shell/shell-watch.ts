@@ -1,0 +1,105 @@
+import { createHash } from 'node:crypto';
+import { decodeName } from '../../path/name-bytes';
+import { FileError } from '../file-error';
+import { maxListingBytes } from '../file-info';
+import type { ChangeListener, Probe, WatchExtensions } from '../watch-extensions';
+import { longLs } from './lookup-scripts';
+import { script } from './script';
+import type { Shell } from './shell';
+
+/** No clean path holds this, so it can end a record whatever the names in it are. */
+const recordEnd = '/./\n';
+const readyLine = 'Watches established.\n';
+const maxRecordBytes = 64 * 1024;
+
+/** Arguments: -L or --, then paths. The text is only ever compared, so complaints belong in it too. */
+const printStates = script(
+  'print_states',
+  [longLs],
+  `[ $# -gt 1 ] || return 0
+  if ! has stat; then long_ls "$@"; return; fi
+  option=$1 format='%n %f %s %i %Z %y'; shift
+  if [ $# -gt 1000 ] && has xargs; then printf '%s\\0' "$@" | TZ=UTC0 xargs -0 stat -c "$format" $option
+  else TZ=UTC0 stat -c "$format" $option "$@"; fi`,
+);
+
+/** Arguments: a count, and probes of which that many are used. A probe is e (with entries) or p, then a path. */
+const printGroup = script(
+  'print_group',
+  [printStates],
+  `left=$1; shift
+  for probe; do
+    # The loop has its own copy of the arguments, which frees them to collect the paths.
+    [ $left != "$group_size" ] || set --
+    [ $((left -= 1)) -ge 0 ] || break
+    path=\${probe#?}
+    if [ "$wanted" = paths ]; then set -- "$@" "$path"
+    elif [ "$probe" = "e$path" ]; then set +f; set -- "$@" "$path"/* "$path"/.[!.]* "$path"/..?*; set -f; fi
+  done
+  if [ "$wanted" = paths ]; then print_states -L "$@"; else print_states -- "$@"; fi`,
+);
+
+/** Arguments: for each group, its size and its probes. A few programs serve a group, however large. */
+const fingerprints = script(
+  'fingerprints',
+  [printGroup],
+  `while [ $# -gt 0 ]; do
+    group_size=$1
+    for wanted in paths entries; do print_group "$@"; done 2>&1 | { md5sum || sha1sum || sha256sum || cksum || cat; } 2>/dev/null
+    printf '\\0'
+    shift $((group_size + 1))
+  done`,
+);
+
+const contentDigest = script('content_digest', [], `[ -f "$1" ] && md5sum < "$1"`);
+
+const notifyChanges = script(
+  'notify_changes',
+  [],
+  `for path; do shift; [ ! -r "$path" ] || set -- "$@" "$path"; done
+  exec inotifywait -m -e modify,attrib,move,create,delete,delete_self,move_self --format '%e %w%f/./' "$@" 2>&1`,
+);
+
+export function watchExtensions(shell: Shell): Partial<WatchExtensions> {
+  const extensions: Partial<WatchExtensions> = { fingerprints: (groups) => takeFingerprints(shell, groups) };
+  if (shell.has('md5sum'))
+    extensions.contentDigest = async (path) =>
+      (await shell.look(contentDigest, [path])).toString('latin1', 0, 32);
+  if (shell.has('inotifywait'))
+    extensions.notifyChanges = (paths, listener, signal) =>
+      shell.job(notifyChanges, paths, eventParser(listener), signal);
+  return extensions;
+}
+
+async function takeFingerprints(shell: Shell, groups: readonly (readonly Probe[])[]): Promise<string[]> {
+  const args = groups.flatMap((probes) => [
+    probes.length,
+    ...probes.map(({ path, withEntries }) => (withEntries ? 'e' : 'p') + path),
+  ]);
+  const output = await shell.look(fingerprints, args, { maxOutputBytes: maxListingBytes });
+  const states = output.toString('latin1').split('\0').slice(0, -1);
+  if (states.length !== groups.length) throw new FileError('protocol');
+  return states.map((state) => createHash('md5').update(state).digest('hex'));
+}
+
+function eventParser(listener: ChangeListener): (bytes: Buffer) => void {
+  let rest: Buffer = Buffer.alloc(0);
+  let isReady = false;
+  const takeUpTo = (end: string): string | undefined => {
+    const found = rest.indexOf(end);
+    if (found < 0) return undefined;
+    const text = decodeName(rest.subarray(0, found));
+    rest = rest.subarray(found + end.length);
+    return text;
+  };
+  return (bytes) => {
+    rest = Buffer.concat([rest, bytes]);
+    if (!isReady && (isReady = takeUpTo(readyLine) !== undefined)) listener.ready();
+    for (let record; isReady && (record = takeUpTo(recordEnd)) !== undefined;) {
+      // A folder's own events come with a slash at the end.
+      const [, events, path] = /^(\S+) (\/.*?)\/?$/s.exec(record) ?? [];
+      if (events && path) listener.touched(path, /SELF|CREATE|MOVED_TO/.test(events));
+    }
+    if (rest.length > maxRecordBytes) throw new FileError('protocol');
+  };
+}

@@ -1,0 +1,56 @@
+import { nameOf } from '../../engines/device-paths';
+import { FileError } from '../../engines/file-error';
+import { requireRegularFile } from '../../engines/file-info';
+import type { CopiedEntry } from '../../engines/unpack-extension';
+import { fileChunks } from '../pipelining';
+import { blamingSource, sameFileError, type Route } from './check-ends';
+import type { Delivery } from './deliver';
+import type { Tree } from './survey';
+import type { TreeCopier } from './tree-copier';
+
+/** Copies to an engine that cannot rename. Resolves to false, having done nothing, for any other engine. */
+export async function unpack(
+  route: Route,
+  copier: TreeCopier,
+  delivery: Delivery,
+  temporary: string,
+): Promise<boolean> {
+  const { source, destination, overwrite } = route;
+  const { unpackTree } = destination.engine.extensions;
+  if (!unpackTree) return false;
+  // A volume gives one file two paths. A move between them would remove the only copy.
+  if (delivery.durable && looksLikeItself(route, delivery)) throw sameFileError();
+  const blameSource = blamingSource(route);
+  const advance = (bytes: number, files: number): void => {
+    copier.throwIfStopped();
+    copier.advance(bytes, files);
+  };
+
+  async function* chunksOf({ path, info }: Tree): AsyncGenerator<Buffer> {
+    try {
+      requireRegularFile(info);
+      for await (const chunk of fileChunks(source.engine, path, info.size)) {
+        advance(chunk.length, 0);
+        yield chunk;
+      }
+      advance(0, 1);
+    } catch (error) {
+      blameSource(path === source.path ? error : FileError.from(error).adding(`That was at ${path}`));
+    }
+  }
+  async function* entriesOf(entry: Tree, names: readonly string[]): AsyncGenerator<CopiedEntry> {
+    const { path, info, children } = entry;
+    advance(0, 0);
+    if (info.type === 'link')
+      yield { names, info, linkText: await source.engine.readLink(path).catch(blameSource) };
+    else yield { names, info, chunks: info.type === 'directory' ? undefined : chunksOf(entry) };
+    for (const [name, child] of children) yield* entriesOf(child, [...names, name]);
+  }
+  await unpackTree(destination.path, entriesOf(delivery.tree, []), { temporary, overwrite });
+  return true;
+}
+
+function looksLikeItself({ source, destination }: Route, { tree: { info }, existing }: Delivery): boolean {
+  if (!existing || nameOf(source.path) !== nameOf(destination.path)) return false;
+  return existing.size === info.size && Math.abs(existing.modified - info.modified) < 1000;
+}

@@ -1,0 +1,200 @@
+import pLimit from 'p-limit';
+import type { Device } from '../../devices/device';
+import type { Devices, FileChange } from '../../devices/devices';
+import { parentOf } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { FileError, unlessRefused } from '../../engines/file-error';
+import { settleAll } from '../../engines/promises';
+import type { FilePath } from '../../path/file-path';
+import { isTemporaryName } from '../../engines/temporary-names';
+import { Notifier } from './notifier';
+import { Poller } from './poller';
+import type { Scope } from './scope';
+import type { Subject } from './subject';
+import { Subjects, type Selection } from './subjects';
+
+const pollMs = 1500;
+/** A device that tells of changes is still polled, since it hears nothing of a network file system. */
+const pollsSkippedWhileListening = 2;
+/** Events come in bursts: a round waits for the rest of one, and keeps its distance from the round before. */
+const roundMs = { gathering: 30, apart: 150 };
+const longestRetryMs = 8000;
+const backgroundSlowdown = 5;
+const looksAtOnce = 16;
+
+export interface WatchContext {
+  readonly devices: Devices;
+  readonly scopes: ReadonlySet<Scope>;
+  isInBackground(): boolean;
+  announce(changes: FileChange[]): void;
+}
+
+/** Decides when one device is asked. It works in rounds, one at a time, and has no timer while it has no work. */
+export class DeviceWatcher {
+  readonly subjects: Subjects;
+  device: Device | undefined;
+  private readonly poller = new Poller();
+  private readonly notifier: Notifier;
+  /** Kept between rounds, since matching every folder against the excludes is not free. */
+  private selection: Selection | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private wakesAt = Infinity;
+  private isBusy = false;
+  private isDisposed = false;
+  private endedAt = 0;
+  private pollsAt = 0;
+  private retriesAt = 0;
+  private skippablePolls = 0;
+  private failures = 0;
+
+  constructor(
+    private readonly root: FilePath,
+    private readonly context: WatchContext,
+  ) {
+    this.subjects = new Subjects(context.scopes);
+    this.notifier = new Notifier(
+      { ready: () => this.pollNow(), touched: (path) => this.touched(path) },
+      context.devices.context.log,
+    );
+  }
+
+  /** For when the subjects or the requests have changed. */
+  reconsider(): void {
+    this.selection = undefined;
+    this.wakeSoon();
+  }
+
+  pollNow(): void {
+    this.pollsAt = this.retriesAt = this.skippablePolls = 0;
+    this.wakeSoon();
+  }
+
+  linkChanged(): void {
+    if (this.device?.link.state === 'connected') return this.pollNow();
+    this.notifier.stop();
+    this.wakeSoon();
+  }
+
+  report(changes: readonly FileChange[]): void {
+    const distinct = new Map(changes.map((change) => [`${change.type} ${change.path.path}`, change]));
+    const wanted = [...distinct.values()].filter(({ path }) => this.subjects.covers(path));
+    if (wanted.length === 0 || this.isDisposed) return;
+    for (const { type, path } of wanted) if (type === 'created') this.notifier.replaced(path.path);
+    this.device?.lookups.forget();
+    this.context.announce(wanted);
+  }
+
+  dispose(): void {
+    this.isDisposed = true;
+    clearTimeout(this.timer);
+    this.notifier.stop();
+  }
+
+  private touched(at: string): void {
+    const path = this.root.withNewPath(at);
+    if (isTemporaryName(path.fileName()) || !this.subjects.touched(path)) return;
+    // A folder that is watched under two names has its events told under one.
+    this.skippablePolls = 0;
+    this.wakeSoon();
+  }
+
+  private get slowdown(): number {
+    return this.context.isInBackground() ? backgroundSlowdown : 1;
+  }
+
+  private wakeSoon(): void {
+    this.wakeAt(performance.now() + roundMs.gathering);
+  }
+
+  private wakeAt(time: number): void {
+    if (this.isDisposed || time >= this.wakesAt) return;
+    this.wakesAt = time;
+    if (this.isBusy) return;
+    clearTimeout(this.timer);
+    const start = Math.max(time, this.endedAt + roundMs.apart * this.slowdown);
+    this.timer = setTimeout(() => void this.wake(), Math.ceil(start - performance.now())).unref();
+  }
+
+  private async wake(): Promise<void> {
+    [this.isBusy, this.wakesAt] = [true, Infinity];
+    let next: number;
+    try {
+      next = await this.round();
+    } catch (error) {
+      this.context.devices.context.log.debug(
+        `Watching ${this.root.toString()}: ${FileError.from(error).message}`,
+      );
+      const delayMs = Math.min(500 * 2 ** this.failures++, longestRetryMs);
+      next = this.retriesAt = performance.now() + delayMs * this.slowdown;
+    }
+    next = Math.min(next, this.wakesAt);
+    [this.isBusy, this.wakesAt] = [false, Infinity];
+    this.wakeAt(next);
+  }
+
+  /** Gives the time of the next round. */
+  private async round(): Promise<number> {
+    const selection = (this.selection ??= this.subjects.select());
+    const all = [...selection.files, ...selection.folders];
+    if (all.length === 0) return this.idle();
+    if (performance.now() < this.retriesAt) return this.retriesAt;
+    const device = (this.device = await this.context.devices.deviceOf(this.root));
+    const { state, isPaused, problem } = device.link;
+    if (state !== 'connected' && state !== 'lost') return this.idle();
+    if (isPaused && problem) throw problem;
+    // Not through `device.look`, which would dial again if the user disconnected in the middle.
+    const { engine } = await device.session();
+    if (engine.isCostlyToPoll || this.isDisposed) return this.idle();
+
+    this.notifier.follow(engine, pathsToListenTo(selection));
+    const isPolling = this.takePollTurn(selection);
+    if (isPolling) await this.poller.markSuspects(engine, selection.files, selection.folders);
+    await this.lookAtSuspects(engine, all, isPolling);
+    this.failures = 0;
+    // Counted from the end, so that a slow device gets its rest. Zero asks for another poll at once.
+    if (isPolling && this.pollsAt > 0) this.pollsAt = performance.now() + pollMs * this.slowdown;
+    const urgent = all.filter(({ isUrgent }) => isUrgent);
+    return Math.min(this.pollsAt, ...urgent.map(({ restsUntil }) => restsUntil));
+  }
+
+  private takePollTurn({ files }: Selection): boolean {
+    if (performance.now() < this.pollsAt) return false;
+    this.pollsAt = performance.now() + pollMs * this.slowdown;
+    const maySkip = this.notifier.isListening && !files.some(({ isUnsettled }) => isUnsettled);
+    if (maySkip && this.skippablePolls-- > 0) return false;
+    this.skippablePolls = pollsSkippedWhileListening;
+    return true;
+  }
+
+  private async lookAtSuspects(engine: FileEngine, all: Subject[], isPolling: boolean): Promise<void> {
+    const now = performance.now();
+    const due = all.filter((one) => one.isSuspect && now >= one.restsUntil && (isPolling || one.isUrgent));
+    if (due.length === 0) return;
+    const limit = pLimit(looksAtOnce);
+    const changes: FileChange[][] = [];
+    try {
+      await settleAll(
+        due.map((one) => limit(async () => changes.push((await unlessRefused(one.look(engine))) ?? []))),
+      );
+    } finally {
+      this.endedAt = performance.now();
+      this.report(changes.flat());
+    }
+    // A path may have turned out to be a folder or a link, or be gone.
+    this.reconsider();
+  }
+
+  private idle(): number {
+    this.notifier.stop();
+    return Infinity;
+  }
+}
+
+/** A file is heard of through its folder, which also tells when it is replaced. A link's target is elsewhere. */
+function pathsToListenTo({ files, folders }: Selection): Set<string> {
+  return new Set([
+    ...folders.map(({ path }) => path.path),
+    ...files.filter(({ isFolder }) => !isFolder).map(({ path }) => parentOf(path.path)),
+    ...files.filter(({ isLink }) => isLink).map(({ path }) => path.path),
+  ]);
+}

@@ -1,0 +1,79 @@
+import type { FileChange } from '../../devices/devices';
+import type { FileEngine } from '../../engines/file-engine';
+import { isLinkFailure } from '../../engines/file-error';
+import { followed, type FileInfo } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+
+/** Two changes this close together can get the same time: FAT counts in steps of two seconds. */
+export const coarsestTimeMs = 2000;
+
+/** A watched file or folder, with what its watchers were last told of it. */
+export abstract class Subject {
+  /** Whether it may differ from what was told. */
+  isSuspect = true;
+  /** Whether there is cause to look before the next poll. */
+  isUrgent = true;
+  /** It is not looked at before this time. */
+  restsUntil = 0;
+  /** Taken before the last look, so that a change during the look is noticed afterwards. */
+  private fingerprint: string | undefined;
+  /** Counts what was learnt by other ways, which a look that began earlier must not undo. */
+  private revision = 0;
+
+  constructor(readonly path: FilePath) {}
+
+  /** Undefined means that there is no cheaper way to know than to look. */
+  compareFingerprint(fingerprint: string | undefined): void {
+    if (fingerprint === undefined || fingerprint !== this.fingerprint) this.isSuspect = true;
+    this.fingerprint = fingerprint;
+  }
+
+  /** The device says that it has changed. */
+  touch(): void {
+    this.isSuspect = this.isUrgent = true;
+  }
+
+  /** Asks the device, and gives what has changed. */
+  async look(engine: FileEngine): Promise<FileChange[]> {
+    const { revision } = this;
+    this.isSuspect = this.isUrgent = false;
+    try {
+      const conclude = await this.observe(engine);
+      if (revision === this.revision) return conclude();
+    } catch (error) {
+      // A refusal stands until the fingerprint changes.
+      if (isLinkFailure(error)) this.isSuspect = true;
+      throw error;
+    }
+    this.touch();
+    return [];
+  }
+
+  /** Asks without changing what is known, and gives the function that takes the answer in. */
+  protected abstract observe(engine: FileEngine): Promise<() => FileChange[]>;
+
+  protected revise(): void {
+    this.revision++;
+    this.isSuspect = true;
+  }
+}
+
+/** Differs whenever an entry has visibly changed. A folder's time is left out: its entries speak for themselves. */
+export function stateOf(info: FileInfo): string {
+  const { type, size, modified, mode } = followed(info);
+  return type === 'directory' ? folderState : `${type} ${size} ${modified} ${mode}`;
+}
+
+export const folderState = 'directory';
+
+/** A state is undefined where nothing is. */
+export function changesBetween(path: FilePath, before?: string, after?: string): FileChange[] {
+  if (before === after) return [];
+  if (before === undefined) return [{ type: 'created', path }];
+  if (after === undefined) return [{ type: 'deleted', path }];
+  if (before !== folderState && after !== folderState) return [{ type: 'changed', path }];
+  return [
+    { type: 'deleted', path },
+    { type: 'created', path },
+  ];
+}

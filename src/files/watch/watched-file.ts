@@ -1,0 +1,118 @@
+import type { FileChange } from '../../devices/devices';
+import type { Version } from '../../engines/extensions';
+import type { FileEngine } from '../../engines/file-engine';
+import { unlessMissing, unlessRefused } from '../../engines/file-error';
+import { followed, type FileInfo } from '../../engines/file-info';
+import { readWhole } from '../read';
+import { versionOf } from '../save/versions';
+import { changesBetween, coarsestTimeMs, stateOf, Subject } from './subject';
+
+/** A small file is compared whatever its time, since a device's clock may be years out. */
+const comparedBytes = { small: 128 * 1024, most: 8 * 1024 * 1024 };
+const recentMs = 60_000;
+
+/** What an editor shows of a file. */
+export interface Shown {
+  readonly version: Version;
+  readonly info: FileInfo;
+  /** Called before a change is announced that leaves the file with the size and time of this version. */
+  readonly onHiddenChange: (modified: number) => void;
+}
+
+/** A path that is open in an editor or watched by name. It need not exist, and may turn out to be a folder. */
+export class WatchedFile extends Subject {
+  shown: Shown | undefined;
+  /** How many requests name it. */
+  requests = 0;
+  /** Our own saves under way, during which the file proves nothing. */
+  saves = 0;
+  isLink = false;
+  /** Undefined before the first look. Its `info` is undefined where nothing is. */
+  private known: { readonly info?: FileInfo; readonly digest?: string } | undefined;
+  /** Until a look after this time, an edit may hide behind the size and time that are known. */
+  private settlesAt: number | undefined;
+  private wasTouched = false;
+
+  get isFolder(): boolean {
+    return this.known?.info?.type === 'directory';
+  }
+
+  get isUnsettled(): boolean {
+    return this.settlesAt !== undefined;
+  }
+
+  show(shown: Shown): void {
+    this.shown = shown;
+    this.learn(shown.info, shown.version.digest);
+  }
+
+  /** Another program's save can leave the editor's size and time too, and then a look must find the change. */
+  saved(info: FileInfo, data: Uint8Array): void {
+    if (this.looksShown(info)) this.learn(info, this.shown?.version.digest);
+    else this.learn(info, this.requests > 0 ? versionOf(data).digest : undefined);
+    if (this.shown) this.wasTouched = true;
+  }
+
+  private learn(info: FileInfo, digest?: string): void {
+    this.revise();
+    if (!this.known) this.isUrgent = false;
+    this.known = { info, digest };
+    this.settlesAt = settlingTime(info);
+  }
+
+  override touch(): void {
+    super.touch();
+    this.wasTouched = true;
+  }
+
+  protected async observe(engine: FileEngine): Promise<() => FileChange[]> {
+    const startedAt = performance.now();
+    const { known, wasTouched } = this;
+    this.wasTouched = false;
+    const entry = await unlessMissing(engine.info(this.path.path));
+    const info = entry && followed(entry);
+    const [before, after] = [known?.info, info].map((one) => one && stateOf(one));
+    const isInDoubt =
+      before === after
+        ? this.isUnsettled || wasTouched || known?.info?.changed !== info?.changed
+        : this.looksShown(info) || (!this.shown && settlingTime(info) !== undefined);
+    const digest = info && isInDoubt ? await digestOf(engine, this.path.path, info) : undefined;
+
+    return () => {
+      if (this.saves > 0) return [];
+      this.isLink = entry?.type === 'link';
+      this.known = { info, digest: digest ?? (before === after ? known?.digest : undefined) };
+      if (before !== after) this.settlesAt = settlingTime(info);
+      else if (startedAt >= (this.settlesAt ?? 0)) this.settlesAt = undefined;
+      if (!known) return [];
+
+      const isRewritten = digest !== undefined && known.digest !== undefined && digest !== known.digest;
+      if (before === after && !isRewritten) return [];
+      if (info && digest && this.looksShown(info) && digest !== this.shown?.version.digest)
+        this.shown?.onHiddenChange(info.modified);
+      return before === after
+        ? [{ type: 'changed', path: this.path }]
+        : changesBetween(this.path, before, after);
+    };
+  }
+
+  private looksShown(info: FileInfo | undefined): boolean {
+    const version = this.shown?.version;
+    return version !== undefined && info?.size === version.size && info.modified === version.modified;
+  }
+}
+
+/** Needs no clock of the device's: a time that we have seen is past there once its step has gone by here. */
+function settlingTime(info: FileInfo | undefined): number | undefined {
+  if (info?.type !== 'file' || info.modified % 1000 !== 0) return undefined;
+  return performance.now() + coarsestTimeMs;
+}
+
+/** Undefined when it cannot be had, or would cost too much. */
+async function digestOf(engine: FileEngine, path: string, info: FileInfo): Promise<string | undefined> {
+  if (info.type !== 'file' || info.size > comparedBytes.most) return undefined;
+  if (engine.extensions.contentDigest) return unlessRefused(engine.extensions.contentDigest(path));
+  if (info.size > comparedBytes.small && Math.abs(Date.now() - info.modified) > recentMs) return undefined;
+  const content = await unlessRefused(readWhole(engine, path, comparedBytes.most, info));
+  return content && versionOf(content.data).digest;
+}

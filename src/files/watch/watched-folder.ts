@@ -1,0 +1,72 @@
+import type { FileChange } from '../../devices/devices';
+import { joinPath } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { unlessMissing } from '../../engines/file-error';
+import type { Entry } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+import { isTemporaryName } from '../../engines/temporary-names';
+import { changesBetween, folderState, stateOf, Subject } from './subject';
+
+/** A large folder that keeps changing is listed less often: one of 5,000 entries every 5 s. */
+const restMsPerEntry = 1;
+/** For an entry that is known to be there, and of which nothing more is known. */
+const unknownState = '';
+
+export class WatchedFolder extends Subject {
+  isGone = false;
+  /** When somebody last showed interest. */
+  listedAt = performance.now();
+  /** For a folder whose entries do not fit into every poll. */
+  readonly fullCheck: { dueAt: number; fingerprint?: string } = { dueAt: 0 };
+  /** By name. Undefined until the first listing. */
+  private states: Map<string, string> | undefined;
+
+  get size(): number {
+    return this.states?.size ?? 0;
+  }
+
+  /** Whoever asked for this listing knows the differences now, and everybody else has yet to hear of them. */
+  listed(entries: readonly Entry[]): FileChange[] {
+    this.listedAt = performance.now();
+    const isFirst = !this.states;
+    const changes = this.takeIn(entries);
+    if (isFirst) this.isUrgent = false;
+    if (isFirst || changes.length > 0) this.revise();
+    return changes;
+  }
+
+  /** Notes a change of our own, which has been announced already. */
+  entryChanged(name: string, type: FileChange['type'], state?: string): void {
+    this.revise();
+    if (type === 'deleted') this.states?.delete(name);
+    else if (state !== undefined || (type === 'created' && !this.states?.has(name)))
+      this.states?.set(name, state ?? unknownState);
+  }
+
+  protected async observe(engine: FileEngine): Promise<() => FileChange[]> {
+    const entries = await unlessMissing(engine.entryList(this.path.path));
+    return () => {
+      this.isGone = !entries;
+      // Its parent, or whoever watches it by name, tells of the folder itself.
+      const changes = this.takeIn(entries ?? []);
+      if (changes.length > 0) this.restsUntil = performance.now() + this.size * restMsPerEntry;
+      return changes;
+    };
+  }
+
+  private takeIn(entries: readonly Entry[]): FileChange[] {
+    const before = this.states;
+    const lasting = entries.filter(({ name }) => !isTemporaryName(name));
+    const after = (this.states = new Map(lasting.map((entry) => [entry.name, stateOf(entry)])));
+    if (!before) return [];
+    return [...new Set([...before.keys(), ...after.keys()])].flatMap((name) => {
+      const [old, current] = [before.get(name), after.get(name)];
+      if (old === current || (old === unknownState && current === folderState)) return [];
+      return changesBetween(this.entryPath(name), old, current);
+    });
+  }
+
+  private entryPath(name: string): FilePath {
+    return this.path.withNewPath(joinPath(this.path.path, name));
+  }
+}

@@ -1,0 +1,127 @@
+import type { Devices, FileChange } from '../../devices/devices';
+import type { Disposable } from '../../devices/emitter';
+import type { Entry, FileInfo } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+import { DeviceWatcher } from './device-watcher';
+import { Scope, type WatchOptions } from './scope';
+import type { Shown } from './watched-file';
+
+/**
+ * Announces changes that others make on the devices, through `devices.announce`. It watches what has been listed,
+ * opened or named, as far as a request covers it, and compares with what it was told. See docs/watching.md.
+ */
+export class Watcher implements Disposable {
+  private readonly scopes = new Set<Scope>();
+  /** By the spelling of the device, in which its changes are announced. */
+  private readonly watchers = new Map<string, DeviceWatcher>();
+  private readonly subscriptions: Disposable[];
+  private isInBackground = false;
+  private isAnnouncing = false;
+
+  constructor(private readonly devices: Devices) {
+    this.subscriptions = [
+      devices.onDidChangeState((device) => {
+        for (const watcher of this.watchers.values()) if (watcher.device === device) watcher.linkChanged();
+      }),
+      devices.onDidChangeFiles((changes) => {
+        if (this.isAnnouncing) return;
+        for (const change of changes) this.watchers.get(keyOf(change.path))?.subjects.changed(change);
+      }),
+    ];
+  }
+
+  /** Asks for the changes of a file or a folder, which need not exist. */
+  watch(path: FilePath, options: WatchOptions): Disposable {
+    const file = this.watcherOf(path).subjects.file(path);
+    file.requests++;
+    return this.cover(path.toFSPathString(), options, () => file.requests--);
+  }
+
+  /** Asks for the changes of what gets listed or opened below `root`, which may hold many devices. See `Scope`. */
+  cover(root: string, options: WatchOptions, onEnd?: () => void): Disposable {
+    const scope = new Scope(root, options);
+    const reconsider = (): void => this.watchers.forEach((watcher) => watcher.reconsider());
+    this.scopes.add(scope);
+    reconsider();
+    return {
+      dispose: () => {
+        if (!this.scopes.delete(scope)) return;
+        onEnd?.();
+        reconsider();
+      },
+    };
+  }
+
+  listed(folder: FilePath, entries: readonly Entry[]): void {
+    const watcher = this.watcherOf(folder);
+    watcher.report(watcher.subjects.listed(folder, entries));
+    watcher.reconsider();
+  }
+
+  /** An editor shows this version of the file now. */
+  opened(path: FilePath, shown: Shown): void {
+    const watcher = this.watcherOf(path);
+    watcher.subjects.file(path).show(shown);
+    watcher.reconsider();
+  }
+
+  closed(path: FilePath): void {
+    const watcher = this.watcherOf(path);
+    watcher.subjects.file(path).shown = undefined;
+    watcher.reconsider();
+  }
+
+  /** Runs a save of our own, which is then not taken for somebody else's. */
+  async saving(path: FilePath, data: Uint8Array, save: () => Promise<FileInfo>): Promise<void> {
+    const watcher = this.watcherOf(path);
+    const file = watcher.subjects.file(path);
+    file.saves++;
+    try {
+      const info = await save();
+      file.saved(info, data);
+      watcher.subjects.changed({ type: 'changed', path }, info);
+    } finally {
+      file.saves--;
+      file.isSuspect = true;
+      watcher.reconsider();
+    }
+  }
+
+  setInBackground(isInBackground: boolean): void {
+    const isBack = this.isInBackground && !isInBackground;
+    this.isInBackground = isInBackground;
+    if (isBack) this.watchers.forEach((watcher) => watcher.pollNow());
+  }
+
+  dispose(): void {
+    for (const part of [...this.subscriptions, ...this.watchers.values()]) part.dispose();
+  }
+
+  private watcherOf(path: FilePath): DeviceWatcher {
+    const watcher =
+      this.watchers.get(keyOf(path)) ??
+      new DeviceWatcher(path.withNewPath('/'), {
+        devices: this.devices,
+        scopes: this.scopes,
+        isInBackground: () => this.isInBackground,
+        announce: (changes) => this.announce(changes),
+      });
+    this.watchers.set(keyOf(path), watcher);
+    return watcher;
+  }
+
+  private announce(changes: FileChange[]): void {
+    this.isAnnouncing = true;
+    try {
+      // In batches, since a call takes only so many arguments.
+      for (let at = 0; at < changes.length; at += 10_000)
+        this.devices.announce(...changes.slice(at, at + 10_000));
+    } finally {
+      this.isAnnouncing = false;
+    }
+  }
+}
+
+function keyOf({ scheme, host }: FilePath): string {
+  return `${scheme}://${host}`;
+}

@@ -1,0 +1,225 @@
+import assert from 'node:assert/strict';
+import * as fs from 'node:fs';
+import { ignore } from '../../src/engines/promises';
+import { script } from '../../src/engines/shell/script';
+import type { ShellEngine } from '../../src/engines/shell/shell-engine';
+import { readFile } from '../../src/files/read';
+import { saveFile } from '../../src/files/save/save';
+import { versionOf } from '../../src/files/save/versions';
+import { Scope } from '../../src/files/watch/scope';
+import { Watcher } from '../../src/files/watch/watcher';
+import { FilePath } from '../../src/path/file-path';
+import { waitUntil } from '../rig/processes';
+import { type Fixture, targets, useTarget } from '../rig/targets';
+
+const everything = { recursive: true, excludes: [] };
+const awkward = `-a b'"$(x)*\n\uef80@`;
+
+function isRunning(program: string, argument: string): boolean {
+  return fs.readdirSync('/proc').some((pid) => {
+    try {
+      const words = fs.readFileSync(`/proc/${pid}/cmdline`, 'utf8').split(/[\0 ]/);
+      return words.includes(program) && words.includes(argument);
+    } catch {
+      return false;
+    }
+  });
+}
+
+function useWatcher(t: Fixture) {
+  let watcher: Watcher;
+  let listening: { dispose(): void };
+  const heard: string[] = [];
+  beforeEach(() => {
+    heard.length = 0;
+    watcher = new Watcher(t.devices);
+    listening = t.devices.onDidChangeFiles((changes) => {
+      heard.push(...changes.map(({ type, path }) => `${type} ${path.path.slice(t.folder.length + 1)}`));
+    });
+  });
+  afterEach(() => [watcher, listening].forEach((part) => part.dispose()));
+
+  const hasHeard = (changes: string[]) => changes.every((change) => heard.includes(change));
+  /** Regaining the focus polls at once, which saves the test the wait. */
+  const refocus = () => [true, false].forEach((state) => watcher.setInBackground(state));
+  return {
+    heard,
+    refocus,
+    get watcher() {
+      return watcher;
+    },
+    async list(...names: string[]) {
+      for (const name of names) watcher.listed(t.path(name), await t.devices.entryList(t.path(name)));
+    },
+    hearsUnasked: (...changes: string[]) =>
+      waitUntil(`it hears ${changes.join()}`, () => hasHeard(changes), 15_000),
+    hears: (...changes: string[]) =>
+      waitUntil(`it hears ${changes.join()}`, () => (refocus(), hasHeard(changes)), 15_000, 100),
+  };
+}
+
+for (const target of [targets.local, targets.full, targets.sftpOnly, targets.board, targets.tinyBoard]) {
+  describe(`watching ${target.name}`, () => {
+    const t = useTarget(target);
+    const w = useWatcher(t);
+
+    it('tells of changes since the listing, in listed folders that are not excluded', async () => {
+      t.make({ edited: 'a', gone: '', [`${awkward}/`]: '', 'unlisted/': '', 'build/': '' });
+      await w.list('', awkward, 'build');
+      t.make({ 'unlisted/x': '', 'build/x': '', 'x.o': '', early: '' });
+      w.watcher.watch(t.path(), { recursive: true, excludes: ['**/build/**', '*.o'] });
+      await w.hears('created early');
+      t.make({ edited: 'longer', [`${awkward}/${awkward}`]: '' });
+      fs.rmSync(t.disk('gone'));
+      const expected = ['changed edited', `created ${awkward}/${awkward}`, 'created early', 'deleted gone'];
+      await w.hears(...expected);
+      assert.deepEqual(w.heard.toSorted(), expected);
+    });
+
+    it('finds an edit of an open file that keeps its size and time, and takes no save of ours for one', async () => {
+      const write = (text: string) => {
+        t.make({ conf: text });
+        fs.utimesSync(t.disk('conf'), 1_700_000_000, 1_700_000_000);
+      };
+      write('port=1');
+      t.make({ ours: '' });
+      await w.list('');
+      const { data, info } = await readFile(t.devices, t.path('conf'));
+      const hidden: number[] = [];
+      const version = versionOf(data, info.modified);
+      w.watcher.watch(t.path(), everything);
+      w.watcher.opened(t.path('conf'), { version, info, onHiddenChange: (time) => hidden.push(time) });
+      write('port=2');
+      await w.hears('changed conf');
+      assert.deepEqual(hidden, [1_700_000_000_000]);
+
+      const rules = { create: false, overwrite: true };
+      await w.watcher.saving(
+        t.path('ours'),
+        data,
+        async () => (await saveFile(t.devices, t.path('ours'), data, rules)).info,
+      );
+      t.make({ last: '' });
+      await w.hears('created last');
+      assert.deepEqual(w.heard, ['changed conf', 'changed ours', 'created last']);
+    });
+  });
+}
+
+describe('watching over a link that fails', () => {
+  const t = useTarget(targets.full, { relay: {} });
+  const w = useWatcher(t);
+  const link = async () => (await t.devices.deviceOf(t.path())).link;
+  const isListening = (name = '') => isRunning('inotifywait', t.at(name));
+
+  it('dials no device that is unused or disconnected, and leaves no process', async () => {
+    w.watcher.watch(t.path(), everything);
+    // The local device shows that the rounds have run.
+    const hasRun = async (name: string) => {
+      const local = FilePath.fromString(t.folder);
+      w.watcher.watch(local, everything);
+      w.watcher.listed(local, await t.devices.entryList(local));
+      t.make({ [name]: '' });
+      await w.hears(`created ${name}`);
+    };
+    await hasRun('one');
+    assert.equal(t.relay.connections, 0);
+    await w.list('');
+    await waitUntil('inotifywait runs', isListening);
+    (await link()).disconnect();
+    await waitUntil('inotifywait has ended', () => !isListening());
+    await hasRun('two');
+    assert.equal(t.relay.connections, 1);
+  });
+
+  it('comes back by itself and tells what changed meanwhile', async () => {
+    w.watcher.watch(t.path(), everything);
+    await w.list('');
+    await waitUntil('inotifywait runs', isListening);
+    t.relay.freeze();
+    t.make({ meanwhile: '' });
+    t.relay.cut();
+    await w.hearsUnasked('created meanwhile');
+  });
+
+  it('follows a file that does not exist yet, in a folder that does not either', async () => {
+    await w.list('');
+    w.watcher.watch(t.path('.vscode/tasks.json'), { recursive: false, excludes: [] });
+    w.watcher.watch(t.path(), { recursive: false, excludes: [] });
+    await waitUntil('inotifywait runs', isListening);
+    t.make({ '.vscode/': '' });
+    await waitUntil('it listens to the new folder', () => isListening('.vscode'));
+    t.make({ '.vscode/tasks.json': '{}' });
+    await w.hearsUnasked('created .vscode/tasks.json');
+  });
+
+  it('hears of any name from inotifywait', async () => {
+    t.make({ [`${awkward}/`]: '' });
+    const touched: string[] = [];
+    const abort = new AbortController();
+    const listener = {
+      ready: () => t.make({ [`${awkward}/${awkward}`]: '' }),
+      touched: (path: string) => touched.push(path),
+    };
+    const job = (await t.engine()).extensions.notifyChanges!(
+      [t.at(awkward), t.at('missing')],
+      listener,
+      abort.signal,
+    );
+    await waitUntil('an event comes', () => touched.length > 0);
+    abort.abort();
+    await assert.rejects(job, { reason: 'cancelled' });
+    assert.equal(touched[0], t.at(`${awkward}/${awkward}`));
+  });
+
+  it('tells of new entries in a folder too large for every poll', async () => {
+    t.make(Object.fromEntries(Array.from({ length: 1200 }, (_, index) => [`file-${index}`, ''])));
+    Object.assign((await t.engine()).extensions, { notifyChanges: undefined });
+    w.watcher.watch(t.path(), everything);
+    await w.list('');
+    t.make({ first: '' });
+    await w.hears('created first');
+    t.make({ second: '' });
+    await w.hearsUnasked('created second');
+  });
+});
+
+describe('a long job on Dropbear', () => {
+  const t = useTarget(targets.board);
+
+  it('ends with all its processes, although its shell leads no process group', async () => {
+    const { shell } = (await t.engine()) as ShellEngine;
+    const abort = new AbortController();
+    t.make({ log: 'text' });
+    const job = shell.job(script('follow', [], 'tail -f "$1" | cat'), [t.at('log')], ignore, abort.signal);
+    await waitUntil('it runs', () => isRunning('tail', t.at('log')));
+    abort.abort();
+    await assert.rejects(job, { reason: 'cancelled' });
+    await waitUntil('it has ended', () => !isRunning('tail', t.at('log')));
+  });
+});
+
+describe('the scope of a watch', () => {
+  const covers = (scope: Scope, url: string) => scope.covers(FilePath.fromString(url));
+
+  it('leaves out what the kernel makes up', () => {
+    const scope = new Scope('/__qtc_devices__', everything);
+    const paths = ['/proc/1', '/sys', '/dev/tty', '/device'];
+    assert.deepEqual(
+      paths.filter((path) => covers(scope, `ssh://board${path}`)),
+      ['/device'],
+    );
+  });
+
+  it('applies an exclude to all that is below, and ignores the case of the host', () => {
+    const scope = new Scope('/__qtc_devices__/docker/web/app', {
+      recursive: true,
+      excludes: ['out', '/app/log/**'],
+    });
+    const paths = ['/app/out/a/b', '/app/log/a', '/app/src/out', '/application'];
+    assert.deepEqual(
+      paths.filter((path) => covers(scope, `docker://Web${path}`)),
+      ['/app/src/out'],
+    );
+  });
+});
