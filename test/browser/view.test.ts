@@ -7,12 +7,13 @@ import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { qtDevicesXml } from '../rig/qt-devices-xml';
+import { type Relay, startRelay } from '../rig/relay';
 import { type SshDevice, startSshd } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
 describe('the Devices view and the terminal', function () {
   this.timeout(120_000);
-  let board: SshDevice, storage: SshDevice, docker: Docker, window: EditorWindow;
+  let board: SshDevice, storage: SshDevice, docker: Docker, relay: Relay, window: EditorWindow;
   const inHome = (name: string) => join(board.home, name);
   const logins = (device: SshDevice) => device.log().match(/Accepted publickey/g)?.length ?? 0;
 
@@ -37,8 +38,11 @@ describe('the Devices view and the terminal', function () {
       'window.autoDetectColorScheme': true,
       'devicefs.devices': [{ port: 22 }, { name: 'Bench', host: 'spare', folder: '~/app' }],
     };
+    relay = await startRelay(board.port);
     const sshConfig =
-      board.configEntry('board') + board.configEntry('spare') + storage.configEntry('storage');
+      board.configEntry('board', { port: relay.port }) +
+      board.configEntry('spare') +
+      storage.configEntry('storage');
     window = await openEditorWindow({ sshConfig, settings, env: { DOCKER_HOST: docker.host } });
   });
 
@@ -48,7 +52,7 @@ describe('the Devices view and the terminal', function () {
 
   after(async () => {
     await window?.stop();
-    await Promise.all([board?.stop(), storage?.stop()]);
+    await Promise.all([relay?.stop(), board?.stop(), storage?.stop()]);
   });
 
   const rows = () => window.page.locator('.part.sidebar .monaco-list-row');
@@ -135,16 +139,19 @@ describe('the Devices view and the terminal', function () {
     await position('Ln 3, Col 2');
   });
 
-  it('shows a lost link everywhere, and reconnects on a click', async () => {
+  it('shows a lost link everywhere, tries again on a click, and comes back by itself', async () => {
     await window.page.emulateMedia({ colorScheme: 'dark' });
-    await board.killSessions();
+    relay.isRefusing = true;
+    relay.cut();
     await window.page.locator('.monaco-workbench.vs-dark').waitFor();
     await terminal().getByText('Press Enter for a new shell').waitFor();
     await row('board').getByText('connection lost').waitFor();
     await window.screenshot('view-lost-dark');
     assert.equal(logins(board), 1);
     await lostItem().click();
-    await lostItem().waitFor({ state: 'detached' });
+    await window.notification('Cannot connect to ssh://board').waitFor();
+    relay.isRefusing = false;
+    await row('board').getByText('connected').waitFor();
     await row(board.home).waitFor();
   });
 
@@ -163,6 +170,7 @@ describe('the Devices view and the terminal', function () {
     await window.quickPickItem('closed').waitFor();
     await window.quickInputBox.press('Enter');
     await row('copy.c').waitFor();
+    await window.activeTab.getByText('copy.c').waitFor();
   });
 
   it('disconnects, and stays so', async () => {

@@ -43,7 +43,8 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
     });
 
     it('ends a save on a frozen link, and then finds a new one', async () => {
-      await t.devices.info(t.path());
+      // One request alone, so that none is still waiting under the earlier deadline.
+      await (await t.engine()).setPermissions(t.at('file'), 0o644);
       t.product.limits.timeoutMs = 1000;
       t.relay.freeze();
       const { message } = await rejectsWith(

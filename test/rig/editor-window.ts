@@ -41,19 +41,17 @@ export class EditorWindow {
   }
 
   async runCommand(title: string): Promise<void> {
-    await this.page.keyboard.press('F1');
-    // The palette lists an extension's commands only if they were there when it opened.
-    for (let tries = 0; tries < 20; tries++) {
-      await this.fillQuickInput(`>${title}`);
-      const isListed = await this.quickPickItem(title)
-        .waitFor({ timeout: 1500 })
-        .then(
-          () => true,
-          () => false,
-        );
-      if (isListed) break;
-      await this.page.keyboard.press('Escape');
-      await this.page.keyboard.press('F1');
+    // The palette lists only the commands that were there when it opened, and closes when an editor takes the focus.
+    for (let triesLeft = 15; ; triesLeft--) {
+      try {
+        await this.page.keyboard.press('F1');
+        await this.quickInputBox.fill(`>${title}`, { timeout: 3000 });
+        await this.quickPickItem(title).click({ trial: true, timeout: 3000 });
+        break;
+      } catch (error) {
+        if (triesLeft === 0) throw error;
+        await this.page.keyboard.press('Escape');
+      }
     }
     await this.pick(title);
   }

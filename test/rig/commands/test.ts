@@ -35,7 +35,9 @@ export async function main(args: string[]): Promise<number> {
   // It installs while the other stages run. A stage that needs it waits, and reports a failure itself.
   if (runnable.some(usesCodeServer)) installCodeServer().catch(() => {});
 
-  const queue = runnable.toSorted((a, b) => Number(usesCodeServer(a)) - Number(usesCodeServer(b)));
+  // The browser stage is by far the longest, so the others run beside it.
+  const place = (stage: Stage) => (stage.name === 'browser' ? 0 : usesCodeServer(stage) ? 2 : 1);
+  const queue = runnable.toSorted((a, b) => place(a) - place(b));
   const failedStages: string[] = [];
   const work = async () => {
     for (let stage; (stage = queue.shift());) {
