@@ -13,6 +13,19 @@ const loadLibrariesFromOwnBundles = {
   },
 };
 
+/** Each `import * as vscode` would copy the whole API object, which in fifty files is much of the activation. */
+const importEditorApiOnce = {
+  name: 'editor-api-once',
+  setup(build) {
+    const namespace = 'editor-api';
+    build.onResolve({ filter: /^vscode$/ }, (from) => ({
+      path: 'vscode',
+      ...(from.namespace === namespace ? { external: true } : { namespace }),
+    }));
+    build.onLoad({ filter: /./, namespace }, () => ({ contents: "export * from 'vscode';" }));
+  },
+};
+
 // Tests name a private folder, so that several runs can share one checkout.
 const outdir = `${process.argv[2] ?? __dirname}/dist`;
 
@@ -32,8 +45,8 @@ esbuild
     supported: { 'dynamic-import': false },
     minify: true,
     sourcemap: true,
-    external: ['vscode', 'cpu-features', '*.node'],
-    plugins: [loadLibrariesFromOwnBundles],
+    external: ['cpu-features', '*.node'],
+    plugins: [loadLibrariesFromOwnBundles, importEditorApiOnce],
     logLevel: 'warning',
   })
   .then(() => copyFileSync(`${__dirname}/src/api/published.ts`, `${outdir}/api.d.ts`))

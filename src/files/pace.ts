@@ -1,6 +1,6 @@
 const kB = 1024;
 const MB = 1024 * kB;
-const window = { least: 128 * kB, first: 256 * kB, most: 8 * MB };
+const window = { least: 128 * kB, first: 512 * kB, most: 8 * MB };
 const chunk = { least: 64 * kB, most: 512 * kB };
 /** A file up to this size goes in one round trip, without waiting to learn the link's speed. */
 const oneRoundBytes = 1.25 * MB;
@@ -24,8 +24,8 @@ export class Pace {
   }
 
   get chunkBytes(): number {
-    const quarter = Math.floor(this.windowBytes / 4 / chunk.least) * chunk.least;
-    return Math.min(Math.max(quarter, chunk.least), chunk.most);
+    const eighth = Math.floor(this.windowBytes / 8 / chunk.least) * chunk.least;
+    return Math.min(Math.max(eighth, chunk.least), chunk.most);
   }
 
   async track<T>(bytes: number, request: Promise<T>): Promise<T> {

@@ -3,7 +3,7 @@ import { linkSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Owner } from '../rig/account';
 import { run } from '../rig/processes';
-import { samples } from './measuring';
+import { isSelected, rows, samples } from './measuring';
 
 const MB = 1 << 20;
 
@@ -16,14 +16,24 @@ function fill(folder: string, count: number, content: (index: number) => string,
 }
 
 /** A folder for each sample, with all that the gestures need. */
-export async function writeGestureFiles(folder: string, { uid, gid }: Owner): Promise<string> {
+export async function writeGestureFiles(
+  folder: string,
+  { uid, gid }: Owner,
+  words: string[],
+): Promise<string> {
+  const isNeeded = (row: string) => isSelected(row, words) || isSelected('Scaling', words);
   const [medium, large] = [randomBytes(MB), randomBytes(16 * MB)];
   for (let sample = 0; sample < samples; sample++) {
     const at = (name: string) => join(folder, `${sample}`, name);
     fill(at('50'), 50, () => '');
-    fill(at('5000'), 5000, () => '');
+    fill(at('5000'), isNeeded(rows.bigList) ? 5000 : 0, () => '');
     fill(at('parent'), 50, () => '', 10);
-    fill(at('tree'), 1000, () => 'x'.repeat(500), 100);
+    fill(
+      at('tree'),
+      [rows.copyTree, rows.deleteTree, rows.upTree].some(isNeeded) ? 1000 : 0,
+      () => 'x'.repeat(500),
+      100,
+    );
     fill(at('tree100'), 100, () => 'x'.repeat(500));
     for (const name of ['20kB', 'edited.txt', 'aside'])
       writeFileSync(at(name), 'a line of text 20 B\n'.repeat(1000));

@@ -49,6 +49,7 @@ async function timeSave(uri: vscode.Uri): Promise<number> {
 
 async function gestures({ label, uri, hasShell }: BenchFacts['devices'][number]): Promise<void> {
   const record = recorder(label);
+  const isMain = label === facts.devices[0].label;
   const at = inside(uri);
   const gesture = (row: string, action: (sample: number) => unknown, count?: number) =>
     record.figure(row, (sample) => afterPause(() => action(sample)), count);
@@ -77,8 +78,8 @@ async function gestures({ label, uri, hasShell }: BenchFacts['devices'][number])
 
   const local = (n: number, name: string) => vscode.Uri.file(join(facts.local, `${n}`, name));
   await gesture(rows.down, (n) => download(at(n, '16MB')));
-  await gesture(rows.up, (n) => upload(local(n, '16MB'), at(n, '50')));
-  await gesture(rows.upTree, (n) => upload(local(n, 'tree'), at(n, '50')), hasShell ? 3 : 1);
+  await gesture(rows.up, (n) => upload(local(n, '16MB'), at(n, '50')), isMain ? undefined : 1);
+  await gesture(rows.upTree, (n) => upload(local(n, 'tree'), at(n, '50')), isMain ? 3 : 1);
 }
 
 async function download(uri: vscode.Uri): Promise<void> {
@@ -130,7 +131,7 @@ async function largeWork({ label, uri }: BenchFacts['devices'][number]): Promise
   };
   for (const [row, action] of Object.entries(scaling)) {
     await recorder('time').figure(row, () => afterPause(action), 3);
-    await recorder('memory').figure(row, () => peakMegabytes(action), 3);
+    await recorder('memory').figure(row, () => peakMegabytes(action), 1);
   }
 }
 

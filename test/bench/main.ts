@@ -15,7 +15,7 @@ import { startRelay } from '../rig/relay';
 import { startSshd } from '../rig/sshd';
 import { writeGestureFiles, writeLargeFiles } from './fixtures';
 import type { BenchFacts } from './in-host';
-import { type Figures, Recorder, roundTripMs } from './measuring';
+import { type Figures, Recorder, roundTripMs, rows } from './measuring';
 import {
   measureDocker,
   measureGrep,
@@ -42,10 +42,10 @@ async function main(args: string[]): Promise<number> {
   ];
 
   console.log('Writing the files to measure with.');
-  const local = await writeGestureFiles(cleanup.temporaryFolder('bench'), { uid: 0, gid: 0 });
+  const local = await writeGestureFiles(cleanup.temporaryFolder('bench'), { uid: 0, gid: 0 }, words);
   const large = cleanup.temporaryFolder('large');
   writeLargeFiles(large);
-  await writeGestureFiles(container.folder, container);
+  await writeGestureFiles(container.folder, container, [rows.containerList]);
   const ports: number[] = [];
   const devices: BenchFacts['devices'] = [];
   for (const [index, { label, device, hasShell }] of servers.entries()) {
@@ -53,7 +53,7 @@ async function main(args: string[]): Promise<number> {
     devices.push({
       label,
       hasShell,
-      uri: `ssh://device-${index}${await writeGestureFiles(join(device.folder, 'ours'), device)}`,
+      uri: `ssh://device-${index}${await writeGestureFiles(join(device.folder, 'ours'), device, words)}`,
     });
   }
   const profile = createProfile(cleanup, {
@@ -68,7 +68,7 @@ async function main(args: string[]): Promise<number> {
   const recorder = (who: string) => new Recorder(figures, who, words);
   const { device } = servers[0];
   const placeFor = async (peer: string) => {
-    const folder = await writeGestureFiles(join(device.folder, peer), device);
+    const folder = await writeGestureFiles(join(device.folder, peer), device, words);
     return { device, port: ports[0], sshConfigFile: profile.sshConfigFile, alias: 'device-0', folder, local };
   };
   const places = args.includes('--no-peers')

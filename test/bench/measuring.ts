@@ -30,6 +30,11 @@ export async function time(action: () => unknown): Promise<number> {
   return performance.now() - start;
 }
 
+/** `words` are parts of row names. With none, every row is measured. */
+export function isSelected(row: string, words: string[]): boolean {
+  return words.length === 0 || words.some((word) => row.includes(word));
+}
+
 export function median(values: number[]): number {
   return values.toSorted((a, b) => a - b)[values.length >> 1];
 }
@@ -39,13 +44,12 @@ export class Recorder {
   constructor(
     private readonly figures: Figures,
     private readonly who: string,
-    /** Parts of row names; with none, every row is measured. */
     private readonly words: string[],
   ) {}
 
   /** `measure` gives the figure itself, so that it can leave its preparation out. */
   async figure(row: string, measure: (sample: number) => Promise<number>, count = samples): Promise<void> {
-    if (this.words.length > 0 && !this.words.some((word) => row.includes(word))) return;
+    if (!isSelected(row, this.words)) return;
     const values: number[] = [];
     for (let sample = 0; sample < count; sample++) values.push(await measure(sample));
     (this.figures[row] ??= {})[this.who] = median(values);
