@@ -1,17 +1,5 @@
 const esbuild = require('esbuild');
-const { copyFileSync, rmSync } = require('node:fs');
-
-/** Large libraries get a bundle each, so that activation does not pay for parsing them. */
-const lazyLibraries = ['ssh2', 'dockerode', 'fast-xml-parser'];
-
-const loadLibrariesFromOwnBundles = {
-  name: 'lazy-libraries',
-  setup(build) {
-    build.onResolve({ filter: new RegExp(`^(${lazyLibraries.join('|')})$`) }, ({ path, kind }) =>
-      kind === 'entry-point' ? undefined : { path: `./${path}.js`, external: true },
-    );
-  },
-};
+const { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
 
 /** Each `import * as vscode` would copy the whole API object, which in fifty files is much of the activation. */
 const importEditorApiOnce = {
@@ -26,28 +14,56 @@ const importEditorApiOnce = {
   },
 };
 
-// Tests name a private folder, so that several runs can share one checkout.
-const outdir = `${process.argv[2] ?? __dirname}/dist`;
-
-rmSync(outdir, { recursive: true, force: true });
-esbuild
-  .build({
+/**
+ * What is behind an `import()` gets a file of its own, so that activation does not pay for parsing it.
+ * esbuild splits only ES modules and VS Code loads CommonJS, so a second pass converts the files.
+ */
+async function build(outdir) {
+  const common = { platform: 'node', target: 'node20', minify: true, logLevel: 'warning' };
+  const { outputFiles, metafile } = await esbuild.build({
+    ...common,
     absWorkingDir: __dirname,
-    entryPoints: {
-      extension: 'src/extension.ts',
-      ...Object.fromEntries(lazyLibraries.map((name) => [name, name])),
-    },
+    entryPoints: ['src/extension.ts'],
     outdir,
     bundle: true,
-    platform: 'node',
-    target: 'node20',
-    format: 'cjs',
-    supported: { 'dynamic-import': false },
-    minify: true,
-    sourcemap: true,
+    splitting: true,
+    format: 'esm',
+    sourcemap: 'inline',
     external: ['cpu-features', '*.node'],
-    plugins: [loadLibrariesFromOwnBundles, importEditorApiOnce],
-    logLevel: 'warning',
-  })
-  .then(() => copyFileSync(`${__dirname}/src/api/published.ts`, `${outdir}/api.d.ts`))
-  .catch(() => process.exit(1));
+    plugins: [importEditorApiOnce],
+    write: false,
+    metafile: true,
+  });
+
+  rmSync(outdir, { recursive: true, force: true });
+  mkdirSync(outdir, { recursive: true });
+  for (const { path, text } of outputFiles) {
+    const conversion = { format: 'cjs', supported: { 'dynamic-import': false }, sourcemap: true };
+    const { code, map } = await esbuild.transform(text, { ...common, ...conversion, logLevel: 'error' });
+    writeFileSync(path, `${code}//# sourceMappingURL=${path.slice(outdir.length + 1)}.map\n`);
+    writeFileSync(`${path}.map`, map);
+  }
+  writeFileSync(`${outdir}/ThirdPartyNotices.txt`, noticesFor(Object.keys(metafile.inputs)));
+  copyFileSync(`${__dirname}/src/api/published.ts`, `${outdir}/api.d.ts`);
+}
+
+/** The licence of every package that has a file in the bundle. */
+function noticesFor(inputs) {
+  const folders = new Set(
+    inputs.flatMap((input) => input.match(/^.*node_modules\/(?:@[^/]+\/)?[^/]+/) ?? []),
+  );
+  const notices = [...folders].sort().map((relative) => {
+    const folder = `${__dirname}/${relative}`;
+    const { name, version, license, licenses } = JSON.parse(readFileSync(`${folder}/package.json`, 'utf8'));
+    const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice|copying)/i.test(file));
+    const texts = files.map((file) => readFileSync(`${folder}/${file}`, 'utf8').trim());
+    return [`${name} ${version} (${license ?? licenses?.[0]?.type})`, ...texts].join('\n\n');
+  });
+  return `${['Device FS includes the following software.', ...notices].join(`\n\n${'-'.repeat(80)}\n\n`)}\n`;
+}
+
+// Tests name a private folder, so that several runs can share one checkout.
+build(`${process.argv[2] ?? __dirname}/dist`).catch((error) => {
+  console.error(error.message);
+  process.exit(1);
+});

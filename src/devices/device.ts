@@ -10,6 +10,7 @@ import { Lookups } from './lookups';
 /** Separate bounds, so that a flood of one kind never holds up the other. */
 const atOnce = { looks: 64, changes: 32 };
 const readAttempts = 3;
+const justNowMs = 10;
 
 /** Puts right what a lost link left half done. It may run more than once. */
 export type Repair = (engine: FileEngine) => Promise<unknown>;
@@ -24,6 +25,7 @@ export class Device {
   private readonly looks = pLimit(atOnce.looks);
   private readonly changes = pLimit(atOnce.changes);
   private readonly repairs: Repair[] = [];
+  private answeredAt = -Infinity;
   private repairing: Promise<void> | undefined;
 
   constructor(
@@ -61,7 +63,9 @@ export class Device {
       let session: Session | undefined;
       try {
         const { engine } = (session = await this.session());
-        return await this.looks(() => this.watched(job(engine)));
+        const answer = await this.looks(() => this.watched(job(engine)));
+        this.answeredAt = performance.now();
+        return answer;
       } catch (error) {
         if (!failedWith(error, 'linkLost') || attempt === readAttempts) throw error;
         // The first loss may have been of one stream only.
@@ -72,7 +76,9 @@ export class Device {
 
   /** Runs a change once. It only starts on a live connection, since after a loss nobody knows if it happened. */
   async change<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
-    await (await this.session()).connection?.confirm?.();
+    const { connection, shell } = await this.session();
+    // A shell that has just answered is as good a sign of life, and VS Code looks before each change.
+    if (!shell || performance.now() - this.answeredAt > justNowMs) await connection?.confirm?.();
     return this.changes(async () => {
       const { engine } = await this.session();
       try {

@@ -3,10 +3,10 @@ import type { FileEngine } from '../engines/file-engine';
 import { FileError } from '../engines/file-error';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
+import { opener } from './choose-engine';
 import type { Device } from './device';
-import type { Session } from './handler';
+import { patienceOf, type Session } from './handler';
 import { openSudoShell } from './sudo';
-import { opener } from './transport-handler';
 
 /** How to become root: through sudo, or by asking the container's engine for a shell of root's. */
 export type Elevation = 'sudo' | 'root';
@@ -26,7 +26,7 @@ export async function asRoot<T>(device: Device, use: (engine: FileEngine) => Pro
   if (!connection || !elevationOf(session)) {
     throw new FileError('unsupported', session.noShellReason ?? 'The device offers no way to become root');
   }
-  const options = { timeoutMs: () => context.limits().timeoutMs };
+  const options = patienceOf(context);
   const openShell = opener(connection, () => connection.openRootShell?.() ?? connection.openShell(), options);
   const askPassword = async (wasWrong: boolean): Promise<string | undefined> => {
     const { host } = device.root;

@@ -7,9 +7,12 @@ import { pickLocalFolder, pickLocalSources } from '../prompts/local-picker';
 import { pickPath } from '../prompts/path-picker';
 import { isVirtual } from '../provider/qtc-tree';
 import type { Services } from '../services';
-import { runTransfer } from '../transfers/run-transfer';
+import type * as transfers from '../transfers/run-transfer';
 import { registerCommand } from './register';
 import { activeUri, connectNow, givenOrPickedDevice, selectedUris, uriIn } from './targets';
+
+const runTransfer: typeof transfers.runTransfer = async (...args) =>
+  (await import('../transfers/run-transfer')).runTransfer(...args);
 
 /** Each takes `(uri, selectedUris, other)`. With `other`, the far end of the transfer, nothing has to be picked. */
 export function registerTransferCommands(services: Services): vscode.Disposable[] {

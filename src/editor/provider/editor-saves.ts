@@ -1,5 +1,4 @@
 import * as vscode from 'vscode';
-import { asRoot, elevationOf } from '../../devices/elevation';
 import type { SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { during, FileError, isLinkFailure } from '../../engines/file-error';
@@ -69,6 +68,7 @@ export class EditorSaves {
 
   private async offerRetryAsRoot(uri: vscode.Uri, path: FilePath): Promise<void> {
     const device = await this.services.devices.deviceOf(path);
+    const { asRoot, elevationOf } = await import('../../devices/elevation');
     const elevation = device.link.current && elevationOf(device.link.current);
     if (!elevation) return;
     const message = withoutLinks(`You have no permission to write ${path.displayName()}. Save it as root?`);

@@ -22,25 +22,23 @@ export function bootstrap(mark: string, opening: string): string {
     set -f
     has() { case " $TOOLS " in *" $1 "*) return 0 ;; esac; return 1; }
     fail() { printf '%s\n' "$1" >&2; exit 1; }
+    # It takes all the input, also when the command has stopped reading: dd reads a block before it writes.
     # Each empty line tells the client that a slow upload is still arriving.
     feed() {
+      trap '' PIPE
       if has fullblock; then
         left=$1
         while [ "$left" -gt 65536 ]; do
-          dd bs=65536 count=1 iflag=fullblock 2>/dev/null || exit
+          dd bs=65536 count=1 iflag=fullblock
           left=$((left - 65536)); echo >&3
         done
-        dd bs="$left" count=1 iflag=fullblock 2>/dev/null
-      else
-        while read -r line && [ -n "$line" ]; do printf "$line"; echo >&3; done
+        exec dd bs="$left" count=1 iflag=fullblock
       fi
+      while read -r line && [ -n "$line" ]; do printf "$line"; echo >&3; done
     }
     answer() {
-      if [ "$1" = 0 ]; then
-        errors=$(eval "$request" 2>&1 >&3 3>&- </dev/null)
-      else
-        errors=$(feed "$1" | { (eval "$request") 2>&1 >&3 3>&-; code=$?; cat >/dev/null; exit $code; })
-      fi
+      if [ "$1" = 0 ]; then errors=$(eval "$request" 2>&1 >&3 3>&- </dev/null)
+      else errors=$(feed "$1" 2>/dev/null | eval "$request" 2>&1 >&3 3>&-); fi
       printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
     }
     # For a shell that leads no process group, as under Dropbear. Children go first.

@@ -9,14 +9,12 @@ import {
   type TransportContext,
 } from '../transport';
 import type { Attempt, Streams } from './attempt';
-import { connectBuiltin } from './builtin/builtin-client';
 import { listAliases, spellHost } from './config/aliases';
 import { readConfigLines } from './config/config-files';
 import { longestRoute, resolveRoute, type Route } from './config/resolve';
 import { formatDestination, parseDestination, type Destination } from './destination';
 import { asConnectionError, cancelled, NeedsSystemSsh } from './errors';
 import { Lifetime } from './lifetime';
-import { connectSystem } from './system/system-client';
 import { Dialogue } from './trust/dialogue';
 import { Vault } from './trust/vault';
 
@@ -112,7 +110,9 @@ export class SshTransport implements Transport {
       try {
         const streams = usesSystem
           ? this.useSystem(route, attempt)
-          : connectBuiltin(route, attempt, canHandOver);
+          : import('./builtin/builtin-client').then((client) =>
+              client.connectBuiltin(route, attempt, canHandOver),
+            );
         return { streams: await life.race(streams), life };
       } catch (error) {
         const failure = asConnectionError(error, 'invalid');
@@ -128,7 +128,8 @@ export class SshTransport implements Transport {
   }
 
   private async useSystem(route: Route, attempt: Attempt): Promise<Streams> {
-    if (route.hasSystemSsh) return connectSystem(route.target, attempt);
+    if (route.hasSystemSsh)
+      return (await import('./system/system-client')).connectSystem(route.target, attempt);
     const program = this.context.settings().sshProgram;
     throw new ConnectionError(
       'invalid',

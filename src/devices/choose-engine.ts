@@ -1,0 +1,110 @@
+import type { Duplex } from 'node:stream';
+import { ArchiveEngine } from '../engines/archive/archive-engine';
+import { inTime, type Patience } from '../engines/deadline';
+import type { FileEngine } from '../engines/file-engine';
+import { failedWith, FileError } from '../engines/file-error';
+import { ignore, sentAhead, within } from '../engines/promises';
+import { seeSameTree, SftpWithShell } from '../engines/sftp-with-shell';
+import { SftpEngine } from '../engines/sftp/sftp-engine';
+import { Shell } from '../engines/shell/shell';
+import { ShellEngine } from '../engines/shell/shell-engine';
+import { ConnectionError, type ArchiveAccess, type Connection, type Log } from '../transports/transport';
+import type { Session } from './handler';
+
+/** Once one engine is ready, how long the other may take. Some accounts accept a command and never answer. */
+const graceMs = 4000;
+
+type Choice = Pick<Session, 'engine' | 'shell' | 'noShellReason'>;
+
+/** Starts the best engine that the device can run. */
+export async function chooseEngine(connection: Connection, options: Patience, log: Log): Promise<Choice> {
+  const openSftp = connection.openSftp?.bind(connection);
+  const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> =>
+    new ShellEngine(await Shell.start(opener(connection, open, options), options));
+  if (connection.archive) return shellOrArchive(connection, connection.archive, startShell);
+  if (!openSftp) return startShell().then(throughShell);
+
+  // Both start at once, which saves round trips. SFTP asks first, in case the server allows one channel only.
+  const startingSftp = sentAhead(SftpEngine.start(opener(connection, openSftp, options), options));
+  const startingShell = sentAhead(startShell());
+  await Promise.any([startingSftp, startingShell]).catch(ignore);
+  const [sftp, shell] = await Promise.all([outcomeOf(startingSftp), outcomeOf(startingShell)]);
+
+  if (sftp instanceof FileError) {
+    log.info(`No SFTP: ${sftp.message}`);
+    if (!(shell instanceof FileError)) return throughShell(shell);
+    // The failed SFTP may have held the only channel, which the server frees a round trip after it is closed.
+    const retrying = shell.reason === 'timeout' ? startShell() : startShell().catch(() => startShell());
+    return retrying.then(throughShell, (error: unknown) => {
+      const { message } = FileError.from(error);
+      throw new ConnectionError(
+        'refused',
+        `The device offers neither SFTP nor a shell. ${sftp.message} ${message}`,
+      );
+    });
+  }
+  if (shell instanceof FileError)
+    return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}` };
+  const hasStat = shell.shell.has('stat');
+  if (hasStat && (await seeSameTree(sftp, shell)))
+    return { engine: new SftpWithShell(sftp, shell), shell: shell.shell };
+  shell.close();
+  const flaw = hasStat ? 'it sees other files than SFTP does' : 'it has no stat -c';
+  return { engine: sftp, noShellReason: `The shell is not used: ${flaw}.` };
+}
+
+function throughShell(engine: ShellEngine): Choice {
+  return { engine, shell: engine.shell };
+}
+
+/** The archive acts as root, so only the lack of a usable shell leads there: never a lost link or a wrong user. */
+async function shellOrArchive(
+  connection: Connection,
+  archive: ArchiveAccess,
+  startShell: (open: () => Promise<Duplex>) => Promise<ShellEngine>,
+): Promise<Choice> {
+  let isRefused = false;
+  const open = (): Promise<Duplex> =>
+    connection.openShell().catch((error: unknown) => {
+      isRefused = isRefusal(error);
+      throw error;
+    });
+  try {
+    return throughShell(await startShell(open));
+  } catch (error) {
+    if (!isRefused && !failedWith(error, 'unsupported')) throw error;
+    const { message } = FileError.from(error);
+    const noShellReason = archive.isRunning
+      ? `${message} Add BusyBox to its image, or work on the host.`
+      : message;
+    return { engine: await ArchiveEngine.start(archive, noShellReason), noShellReason };
+  }
+}
+
+function isRefusal(error: unknown): boolean {
+  return error instanceof ConnectionError && error.reason === 'refused';
+}
+
+function outcomeOf<Engine extends FileEngine>(starting: Promise<Engine>): Promise<Engine | FileError> {
+  const outcome = starting.catch((error: unknown) => FileError.from(error));
+  return within(graceMs, outcome, () => {
+    starting.then((late) => late.close(), ignore);
+    return new FileError('timeout', 'It did not start in time');
+  });
+}
+
+/** A device that turns a stream down is still there. One that cannot even do that needs a new connection. */
+export function opener(
+  connection: Connection,
+  open: () => Promise<Duplex>,
+  options: Patience,
+): () => Promise<Duplex> {
+  return async () => {
+    try {
+      return await inTime(options, open());
+    } catch (error) {
+      if (!isRefusal(error)) connection.close();
+      throw error instanceof FileError ? error : new FileError('linkLost', FileError.from(error).explanation);
+    }
+  };
+}
