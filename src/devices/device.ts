@@ -25,6 +25,7 @@ export class Device {
   private readonly looks = pLimit(atOnce.looks);
   private readonly changes = pLimit(atOnce.changes);
   private readonly repairs: Repair[] = [];
+  private readonly lastInTurn = new Map<string, Promise<unknown>>();
   private answeredAt = -Infinity;
   private repairing: Promise<void> | undefined;
 
@@ -87,6 +88,16 @@ export class Device {
         this.lookups.forget();
       }
     });
+  }
+
+  /** Like `change`, but starts only when the earlier ones for the same path have ended. */
+  changeInTurn<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
+    const start = (): Promise<T> => this.change(job);
+    const turn: Promise<T> = (this.lastInTurn.get(path)?.then(start, start) ?? start()).finally(() => {
+      if (this.lastInTurn.get(path) === turn) this.lastInTurn.delete(path);
+    });
+    this.lastInTurn.set(path, turn);
+    return turn;
   }
 
   /** Queues the repair for the next connection, and tries for one at once. Resolves to whether it has run. */

@@ -12,6 +12,11 @@ export function sentAhead<T>(work: Promise<T>): Promise<T> {
   return work;
 }
 
+/** Gives work without a result one, to tell its success from a failure that `unless` or a `catch` swallows. */
+export function confirmed(work: Promise<unknown>): Promise<true> {
+  return work.then(() => true);
+}
+
 export function ignore(): undefined {
   return undefined;
 }

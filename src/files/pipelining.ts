@@ -5,7 +5,7 @@ import { Pace } from './pace';
 const probeBytes = { first: 32 * 1024, most: 4 * 1024 * 1024 };
 
 /** Reads to the end of the file with many requests in flight. The size is only a hint. */
-export async function* readChunks(
+async function* readChunks(
   handle: FileHandle,
   sizeHint: number,
   start = 0,

@@ -4,7 +4,7 @@ import { isAtOrBelow, joinPath, nameOf, parentOf } from '../engines/device-paths
 import type { FileEngine } from '../engines/file-engine';
 import { FileError, unlessMissing, unlessRefused } from '../engines/file-error';
 import type { FileInfo } from '../engines/file-info';
-import { sentAhead, settleAll } from '../engines/promises';
+import { confirmed, sentAhead, settleAll } from '../engines/promises';
 import type { FilePath } from '../path/file-path';
 import { canonicalEntry, canonicalFolder } from './links';
 
@@ -55,7 +55,7 @@ export function removeEntry(engine: FileEngine, path: string, { type }: FileInfo
 /** Removes a tree of our own making, if it is there, whatever modes its folders were given. */
 export async function discard(engine: FileEngine, path: string): Promise<void> {
   const info = await unlessMissing(engine.info(path));
-  if (!info || (await unlessRefused(removeEntry(engine, path, info).then(() => true)))) return;
+  if (!info || (await unlessRefused(confirmed(removeEntry(engine, path, info))))) return;
   await (info.type === 'directory' ? removeTree(engine, path, true) : engine.remove(path));
 }
 

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { chmodSync, chownSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { move } from '../../src/files/copy/move';
 import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { saveFile } from '../../src/files/save/save';
@@ -133,6 +134,35 @@ describe('an account in a chroot', () => {
     } finally {
       await stop();
       await device.stop();
+      cleanup.run();
+    }
+  });
+});
+
+describe('a container with two volumes on one file system', () => {
+  it('moves between them by a checked copy, and not by what mv would do', async function () {
+    requireTools(this, 'docker');
+    const cleanup = new Cleanup();
+    const base = cleanup.temporaryFolder('volumes');
+    for (const name of ['one', 'two']) mkdirSync(join(base, name));
+    writeFileSync(join(base, 'one/file'), 'text');
+    const docker = await sharedDocker();
+    const args = ['one', 'two'].map((name) => `--volume=${base}/${name}:/${name}`);
+    const container = await docker.runContainer({ user: 'root', args });
+    const { devices, stop } = startProduct({ dockerHost: docker.host });
+    const [from, to] = ['/one/file', '/two/file'].map((path) =>
+      FilePath.fromParts('docker', container.name, path),
+    );
+    try {
+      await rejectsWith(
+        devices.change('move', from, ({ engine }) => engine.rename(from.path, to.path)),
+        'crossDevice',
+      );
+      await move(devices, from, to, { overwrite: false });
+      assert.deepEqual(treeOnDisk(base), { 'one/': '', 'two/': '', 'two/file': 'text' });
+    } finally {
+      await stop();
+      await container.stop();
       cleanup.run();
     }
   });

@@ -3,7 +3,7 @@ import { parseDeviceName } from '../../transports/docker/device-names';
 import type { ListedDevice, Reading } from '../catalog';
 import { localFile, parseAddress, sshHost } from './address';
 
-export const settingsOrigin = 'settings';
+const settingsOrigin = 'settings';
 
 /** Each field, by the names that people and other extensions give it. */
 const namesOfField = {

@@ -1,6 +1,7 @@
 import * as vscode from 'vscode';
 import type { FileChange } from '../../devices/devices';
 import { failedWith, FileError, unlessRefused, type Operation } from '../../engines/file-error';
+import { confirmed } from '../../engines/promises';
 import { copy } from '../../files/copy/copy';
 import { move } from '../../files/copy/move';
 import { createFolder } from '../../files/folders';
@@ -132,7 +133,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       const doubt = recursive && this.blindSpots.takeDoubt(uri);
       if (!doubt) return remove(devices, path, { recursive });
       // A folder with nothing in it has nothing to lose.
-      if (!(await unlessRefused(remove(devices, path, { recursive: false }).then(() => true)))) throw doubt;
+      if (!(await unlessRefused(confirmed(remove(devices, path, { recursive: false }))))) throw doubt;
     });
   }
 

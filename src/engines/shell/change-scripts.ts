@@ -26,6 +26,13 @@ const volumeOf = script(
   `if has stat; then stat -c %d "$1/."; else set -- $(df -P "$1/."); shift $(($# - 1)); echo "$1"; fi`,
 );
 
+/** Linux renames only within one mount, also where two show the same file system, as a container's volumes do. */
+const mountOf = script(
+  'mount_of',
+  [],
+  `{ while read -r key id; do [ "$key" != mnt_id: ] || echo "$id"; done < /proc/self/fdinfo/5; } 5< "$1/."`,
+);
+
 /** Fails if $2 would lie inside the folder $1. The dots keep a newline at the end of a name. */
 const mustBeOutside = script(
   'must_be_outside',
@@ -37,7 +44,7 @@ const mustBeOutside = script(
 /** $3 is `overwrite` or empty. Left to itself, mv would move into a folder, and copy to another file system. */
 export const rename = script(
   'rename_entry',
-  [exists, mustExist, mustHaveFolder, mustBeOutside, volumeOf],
+  [exists, mustExist, mustHaveFolder, mustBeOutside, volumeOf, mountOf],
   `must_exist "$1"; must_have_folder "$2"
   if exists "$2"; then
     [ -n "$3" ] || fail 'File exists'
@@ -48,6 +55,8 @@ export const rename = script(
   if [ "\${1%/*}" != "\${2%/*}" ]; then
     must_be_outside "$1" "$2"
     [ "$(volume_of "\${1%/*}" 2>/dev/null)" = "$(volume_of "\${2%/*}" 2>/dev/null)" ] || fail 'Cross-device link'
+    set -- "$1" "$2" $({ (mount_of "\${1%/*}"); mount_of "\${2%/*}"; } 2>/dev/null)
+    [ $# != 4 ] || [ "$3" = "$4" ] || fail 'Cross-device link'
   fi
   mv -f "$1" "$2"`,
 );

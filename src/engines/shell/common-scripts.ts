@@ -25,6 +25,17 @@ export const inspect = script(
 /** Moves standard input, a file, to offset $1: dd seeks, and leaves the position for the next program. */
 export const skipTo = script('skip_to', [], `[ "$1" = 0 ] || dd bs=1 skip="$1" count=0 2>/dev/null`);
 
+/** Prints at most $1 bytes of standard input, which is the file $2. */
+export const printBytes = script(
+  'print_bytes',
+  [],
+  `if has head; then head -c "$1"; return; fi
+  case $2 in /proc/* | /sys/*) ;; *) [ ! -s "$2" ] || { dd bs="$1" count=1; return; } ;; esac
+  # The kernel gives its own files a page at a time, and some only to a single large read.
+  { said=$({ cat | dd bs=1 count="$1" 2>/dev/null >&4; } 2>&1); } 4>&1
+  case $said in '' | *'Broken pipe') ;; *) fail "$said" ;; esac`,
+);
+
 export const resize = script(
   'resize',
   [],

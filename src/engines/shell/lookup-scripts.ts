@@ -1,5 +1,5 @@
 // Scripts that describe, list and read. `records.ts` parses what they print.
-import { exists, inspect } from './common-scripts';
+import { exists, inspect, printBytes } from './common-scripts';
 import { contentFollows, statFormat } from './records';
 import { script } from './script';
 
@@ -146,13 +146,13 @@ export const listSubfolders = script(
 /** Prints one byte more than $2 of a file that is longer than it claims. */
 export const readFile = script(
   'read_file',
-  [describe, inspect],
+  [describe, inspect, printBytes],
   `describe "$1"
   [ -f "$1" ] || return 0
   inspect "$1"
   [ "$bytes" -le "$2" ] || return 0
   printf '${contentFollows}'
-  if has head; then head -c $(($2 + 1)) "$1"; else cat "$1"; fi`,
+  if has head || has dd; then print_bytes $(($2 + 1)) "$1"; else cat; fi < "$1"`,
 );
 
 export const canonicalFolder = script('canonical_folder', [enterFolder], `enter_folder "$1"; pwd -P`);

@@ -26,18 +26,20 @@ const optional = [
  *   head        head -c                  fsync       dd conv=fsync
  *   xargs       xargs -0                 syncfile    sync FILE
  *   fulltime    ls --full-time           cpattrs     cp --attributes-only
- *   lstime      ls -e
+ *   lstime      ls -e                    notrunc     dd conv=notrunc
  */
 export const probe = String.raw`
   TOOLS=
   found() { TOOLS="$TOOLS $1"; }
   {
-    for tool in ${[...essential, ...optional].join(' ')}; do command -v $tool && found $tool; done
+    for tool in ${[...essential, ...optional].join(' ')}; do { command -v $tool || type $tool; } && found $tool; done
     if [ "$(stat -c %n /)" = / ]; then found stat
     elif ls -d --full-time /; then found fulltime
     elif has_time=$(ls -lde /); then found lstime; fi
     dd if=/dev/null count=1 iflag=fullblock && found fullblock
-    dd --help 2>&1 | { while read -r line; do case $line in *fsync*) exit 0 ;; esac; done; exit 1; } && found fsync
+    { has fullblock || dd if=/dev/null conv=notrunc; } && found notrunc
+    # An old BusyBox syncs after each block that it writes, and so not at all when there is none.
+    case $(dd --help 2>&1) in *'BusyBox v1.'[12][0-9].*) ;; *fsync*) found fsync ;; esac
     head -c 1 /dev/null && found head
     xargs -0 -r true && found xargs
     case $(sync --help 2>&1) in *FILE*) found syncfile ;; esac

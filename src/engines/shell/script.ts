@@ -14,6 +14,8 @@ export interface Script {
 /** What scripts say through `fail` where the system has no message of its own. */
 export const changedMessage = 'changed since it was read';
 export const intoItselfMessage = 'into itself';
+/** Ends a script's complaints, and is followed by the path of the backup. */
+export const damagedMessage = 'The file may be half written. Its old content is kept there in ';
 
 export function script(name: string, uses: readonly Script[], body: string): Script {
   return { name, uses, definition: `${name}() {\n${compact(body)}\n}` };

@@ -45,7 +45,9 @@ export class ShellEngine implements FileEngine {
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
     const { lanes, findings } = this.shell;
-    return openOnLanes(lanes, options, (lease, how) => ShellHandle.open(lease, path, how, findings.umask));
+    // Without dd a file can only be written in order, and so over one lane.
+    const wanted = this.shell.has('dd') ? options : { ...options, bulkBytes: 0 };
+    return openOnLanes(lanes, wanted, (lease, how) => ShellHandle.open(lease, path, how, findings.umask));
   }
 
   async mkdir(path: string, mode = 0o777): Promise<void> {

@@ -2,7 +2,7 @@ import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { followed, type FileInfo } from '../file-info';
 import type { Lease } from '../lanes/lanes';
 import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
-import { exists, inspect, mustHaveFolder, resize, skipTo, syncFile } from './common-scripts';
+import { exists, inspect, mustHaveFolder, printBytes, resize, skipTo, syncFile } from './common-scripts';
 import { describe } from './lookup-scripts';
 import { parseInfo } from './records';
 import { script, type Script } from './script';
@@ -33,16 +33,15 @@ const openFile = script(
 /** The file is opened anew for each request, so a read makes sure that the name still means the same file. */
 const readAt = script(
   'read_at',
-  [skipTo],
+  [skipTo, printBytes],
   `file=$1 offset=$2 length=$3 inode=$4
   {
     if [ -n "$inode" ]; then
       set -- $(ls -Lid "$file")
       [ "$1" = "$inode" ] || fail 'The file was replaced while it was being read'
     fi
-    if ! has dd; then tail -c +$((offset + 1)) | head -c "$length"
-    elif has head; then skip_to "$offset"; head -c "$length"
-    else skip_to "$offset"; dd bs="$length" count=1; fi
+    if has dd; then skip_to "$offset"; print_bytes "$length" "$file"
+    else tail -c +$((offset + 1)) | head -c "$length"; fi
   } < "$file"`,
 );
 
@@ -50,11 +49,14 @@ const writeAt = script(
   'write_at',
   [inspect],
   `[ -e "$1" ] || fail 'No such file or directory'
+  # Many of the kernel's settings cannot be opened for reading, which the ways without notrunc need.
+  has notrunc || case $2:$1 in 0:/sys/* | 0:/proc/sys/*) cat > "$1"; return ;; esac
   if [ "$2" = end ]; then cat >> "$1"
   elif ! has dd; then
     inspect "$1"
     [ "$bytes" = "$2" ] || fail 'Writing in the middle of a file needs dd'
     cat >> "$1"
+  elif ! has notrunc; then { dd bs=1 seek="$2" count=0 </dev/null && cat; } 1<> "$1"
   elif [ $(($2 % 65536)) = 0 ]; then dd of="$1" bs=65536 seek=$(($2 / 65536)) conv=notrunc
   else { dd bs=1 seek="$2" count=0 conv=notrunc </dev/null && cat; } 1<> "$1"; fi`,
 );

@@ -7,7 +7,7 @@ import { removeFile } from './change-scripts';
 import { exists, inspect, mustHaveFolder, resize, skipTo, syncFile } from './common-scripts';
 import { describe } from './lookup-scripts';
 import { parseInfo } from './records';
-import { changedMessage, script } from './script';
+import { changedMessage, damagedMessage, script } from './script';
 import type { Shell } from './shell';
 
 /** Larger content is uploaded in pieces first. */
@@ -98,14 +98,17 @@ const copyMetadata = script(
 const pour = script(
   'pour',
   [resize, syncFile],
-  `if has dd; then dd if="$1" of="$file" bs=65536 conv=notrunc && resize "$file" "$2"; else cat "$1" > "$file"; fi &&
-    sync_file "$file"`,
+  `if has notrunc; then dd if="$1" of="$file" bs=65536 conv=notrunc && resize "$file" "$2"
+  elif has dd && [ -r "$file" ]; then cat < "$1" 1<> "$file" && resize "$file" "$2"
+  else cat < "$1" > "$file"; fi && sync_file "$file"`,
 );
 
 const writeInPlace = script(
   'write_in_place',
   [pour, resize, skipTo, syncFile],
   `backup=\${staged%/*}/$1
+  # A running program could have been replaced, but cannot be written.
+  true >> "$file" || exit
   trap '' HUP INT PIPE TERM
   if true 2>/dev/null < "$file"; then
     (umask 077; cat "$file" > "$backup") && sync_file "$backup" || { rm -f "$backup"; exit 1; }
@@ -116,7 +119,7 @@ const writeInPlace = script(
   elif pour "$staged" "$size"; then code=0
   else
     code=1
-    pour "$backup" "$old_bytes" 2>/dev/null || exit 1
+    pour "$backup" "$old_bytes" 2>/dev/null || { [ ! -e "$backup" ] || fail "$NL${damagedMessage}$backup"; exit 1; }
   fi
   # Writing clears setuid and setgid.
   case $old_flags in *[sS]*) chmod "$mode" "$file" 2>/dev/null ;; esac

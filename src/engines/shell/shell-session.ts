@@ -6,7 +6,7 @@ import { FileError, intoItselfError } from '../file-error';
 import type { Patience } from '../deadline';
 import { Lane, type Pending } from '../lanes/lane';
 import { asPrintfLines, bootstrap, ReplyParser } from './protocol';
-import { changedMessage, intoItselfMessage, quote, type Script } from './script';
+import { changedMessage, damagedMessage, intoItselfMessage, quote, type Script } from './script';
 
 export type Argument = string | number;
 
@@ -110,6 +110,9 @@ export class ShellSession extends Lane<Request> {
 }
 
 function scriptError(status: number, errors: string): FileError {
+  const damagedAt = errors.lastIndexOf(`\n${damagedMessage}`);
+  if (damagedAt >= 0)
+    return scriptError(status, errors.slice(0, damagedAt)).adding(errors.slice(damagedAt + 1));
   const lines = errors
     .split('\n')
     .filter((line) => line !== '' && !/^\d+\+\d+ records|^\d+ bytes/.test(line));

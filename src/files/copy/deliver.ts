@@ -1,7 +1,7 @@
 import { nameOf, siblingOf } from '../../engines/device-paths';
 import { during, isLinkFailure, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { ignore } from '../../engines/promises';
+import { confirmed, ignore } from '../../engines/promises';
 import { temporaryName } from '../../engines/temporary-names';
 import { discard } from '../remove';
 import { blamingSource, sameFileError, type Route } from './check-ends';
@@ -58,7 +58,7 @@ export async function withTemporary<T>(
   } catch (error) {
     // When the two are different devices, it may have been the source's link that failed.
     const mayBeUp = !isLinkFailure(error) || error.path === from;
-    const isTidy = mayBeUp && (await discard(destination.engine, temporary).then(() => true, ignore));
+    const isTidy = mayBeUp && (await confirmed(discard(destination.engine, temporary)).catch(ignore));
     if (!isTidy) void destination.device.repairLater((engine) => discard(engine, temporary));
     throw error;
   }

@@ -1,5 +1,6 @@
 import type { Devices } from '../../devices/devices';
 import { during, FileError, unless } from '../../engines/file-error';
+import { confirmed } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { refuseVitalFolder, removeEntry } from '../remove';
 import { checkEnds, explainRefusal, type Route } from './check-ends';
@@ -28,10 +29,7 @@ export async function move(
       overwrite,
     };
     const renaming = putInPlace(route.destination, source.path, overwrite, () => checkEnds(route));
-    return unless(
-      renaming.then(() => true),
-      'crossDevice',
-    ).catch((error: unknown) => explainRefusal(route, error));
+    return unless(confirmed(renaming), 'crossDevice').catch((error: unknown) => explainRefusal(route, error));
   });
   if (isRenamed) {
     destination.device.lookups.expectListing(destination.path);

@@ -2,7 +2,7 @@ import type { Site } from '../../devices/devices';
 import { siblingOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
 import { failedWith, isLinkFailure, unless, unlessMissing } from '../../engines/file-error';
-import { ignore, settleAll } from '../../engines/promises';
+import { confirmed, ignore, settleAll } from '../../engines/promises';
 import { canonicalEntry } from '../links';
 import { discard, refuseVitalFolder } from '../remove';
 import { temporaryName } from '../../engines/temporary-names';
@@ -25,13 +25,7 @@ export async function putInPlace(
   const isOneFile = source.id !== undefined && source.id === existing.id && source.volume === existing.volume;
   if (existing.type === 'directory') await refuseVitalFolder(engine, to);
   else if (source.type !== 'directory' && !isOneFile) {
-    if (
-      await unless(
-        engine.renameOverwrite(from, to).then(() => true),
-        'unsupported',
-      )
-    )
-      return;
+    if (await unless(confirmed(engine.renameOverwrite(from, to)), 'unsupported')) return;
   }
 
   // Either path may lead through what is about to be moved aside.

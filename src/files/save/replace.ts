@@ -4,11 +4,11 @@ import type { SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { ignore, settleAll } from '../../engines/promises';
+import { confirmed, ignore, settleAll } from '../../engines/promises';
 import { writeAndClose, writeWhole } from '../pipelining';
 import { checkVersion } from './versions';
 
-export async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
+async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
   const [, info] = await settleAll([handle.sync(), handle.info()]);
   return info;
 }
@@ -24,11 +24,7 @@ export async function createFile(engine: FileEngine, path: string, request: Save
   const rename = async (): Promise<void> => {
     // This one needs no look first, so it saves a round trip where the server has it.
     const replaced =
-      request.overwrite &&
-      (await unless(
-        engine.renameOverwrite(temporary, path).then(() => true),
-        'unsupported',
-      ));
+      request.overwrite && (await unless(confirmed(engine.renameOverwrite(temporary, path)), 'unsupported'));
     if (!replaced) await engine.rename(temporary, path);
   };
   try {
@@ -103,7 +99,7 @@ async function stage(
     const info = await writeWhole(engine, temporary, { create: 'new', mode: 0o600 }, data, finish);
     if (info.mode !== old.mode || info.uid !== old.uid || info.gid !== old.gid) return undefined;
     if (!copyAttributes) return info;
-    if (!(await unlessRefused(copyAttributes(path, temporary).then(() => true)))) return undefined;
+    if (!(await unlessRefused(confirmed(copyAttributes(path, temporary))))) return undefined;
     if (old.mode & 0o7000) await engine.setPermissions(temporary, old.mode);
     return info;
   } catch (error) {

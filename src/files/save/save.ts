@@ -28,16 +28,19 @@ export async function saveFile(
   rules: SaveRules,
   through?: FileEngine,
 ): Promise<SaveResult> {
-  const { result, site } = await devices.change('save', path, async (site) => ({
-    site,
-    result: await saveAt({ ...site, engine: through ?? site.engine }, data, rules),
-  }));
-  if (!result.throughLink) site.device.lookups.remember(site.path, result.info);
+  const result = await devices.at('save', path, async (place) => {
+    // Two writes in place at once would leave a mixture.
+    const saved = await place.device.changeInTurn(place.path, (engine) =>
+      saveAt({ ...place, engine: through ?? engine }, data, rules),
+    );
+    if (!saved.throughLink) place.device.lookups.remember(place.path, saved.info);
+    return saved;
+  });
   devices.announce({ type: result.created ? 'created' : 'changed', path });
   return result;
 }
 
-export async function saveAt(site: Site, data: Uint8Array, rules: SaveRules): Promise<SaveResult> {
+async function saveAt(site: Site, data: Uint8Array, rules: SaveRules): Promise<SaveResult> {
   const { engine, path } = site;
   const name = temporaryName();
   const request: SaveRequest = {

@@ -36,7 +36,7 @@ export function formatTrashInfo({ path, deletedAt }: TrashInfo): Buffer {
   return Buffer.from(`[Trash Info]\nPath=${escaped}\nDeletionDate=${deletedAt}\n`);
 }
 
-export function parseTrashInfo(content: Buffer): TrashInfo | undefined {
+function parseTrashInfo(content: Buffer): TrashInfo | undefined {
   const [header, ...lines] = content.toString('latin1').split(/\r?\n/);
   const valueOf = (key: string): string =>
     lines.find((line) => line.startsWith(`${key}=`))?.slice(key.length + 1) ?? '';

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { chmodSync, chownSync, linkSync, readdirSync, readFileSync, rmSync, utimesSync } from 'node:fs';
 import type { SaveRules } from '../../../src/engines/extensions';
@@ -73,6 +73,31 @@ export function saving(t: Fixture): void {
     );
     assert.deepEqual(readdirSync(t.at('real')).sort(), ['file', 'hop', 'later']);
     assert.deepEqual(readdirSync(t.product.recoveryFolder), []);
+  });
+
+  it('applies saves of one file in the order they were made', async () => {
+    t.make({ file: 'old' });
+    linkSync(t.disk('file'), t.disk('twin'));
+    const contents = ['a', 'b', 'c', 'd'].map((letter, index) => letter.repeat(40_000 - index * 10_000));
+    await Promise.all(contents.map((content) => save('file', content)));
+    assert.ok(t.read('twin') === contents.at(-1));
+  });
+
+  it('replaces a running program, and leaves one alone that it would have to write into', async () => {
+    const program = readFileSync('/bin/sleep');
+    t.make({ single: program, linked: program }, 0o755);
+    linkSync(t.disk('linked'), t.disk('twin'));
+    // The archive API replaces every name of a file, and never writes into one.
+    const writesInPlace = (await t.engine()).name !== 'archive';
+    const running = ['single', 'linked'].map((name) => spawn(t.at(name), ['60'], { argv0: 'sleep' }));
+    try {
+      await save('single', 'new');
+      if (writesInPlace) await rejectsWith(save('linked', 'new'), 'busy');
+    } finally {
+      for (const child of running) child.kill();
+    }
+    const old = program.toString('latin1');
+    assert.deepEqual(treeOnDisk(t.folder), { single: 'new', linked: old, twin: old });
   });
 
   it("keeps the group, and another user's ownership", async function () {
