@@ -1,5 +1,4 @@
 import type { DeviceFacts } from './device-facts';
-import type { FileEngine } from './file-engine';
 import type { Entry, FileInfo } from './file-info';
 import type { SearchExtensions } from './search-extensions';
 import type { UnpackExtension } from './unpack-extension';
@@ -26,10 +25,6 @@ export interface Extensions extends DeviceFacts, SearchExtensions, UnpackExtensi
   linkCount(path: string): Promise<number | undefined>;
   /** Gives `to` the ACLs and extended attributes of `from`. */
   copyAttributes(from: string, to: string): Promise<void>;
-}
-
-export function supportsExtension(engine: FileEngine, name: keyof Extensions): boolean {
-  return engine.extensions[name] !== undefined;
 }
 
 export interface PrefetchLimits {

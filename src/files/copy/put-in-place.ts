@@ -1,7 +1,7 @@
 import type { Site } from '../../devices/devices';
 import { siblingOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { failedWith, isLinkFailure, unless, unlessMissing } from '../../engines/file-error';
+import { failedWith, isLinkFailure, unless, unlessMissing, unlessRefused } from '../../engines/file-error';
 import { confirmed, ignore, settleAll } from '../../engines/promises';
 import { canonicalEntry } from '../links';
 import { discard, refuseVitalFolder } from '../remove';
@@ -42,7 +42,12 @@ async function swapIn({ device, engine, path: to }: Site, from: string): Promise
   try {
     await engine.rename(to, aside);
     await engine.rename(from, to);
-    await discard(engine, aside);
+    // The swap has happened, whatever becomes of what was replaced.
+    if (!(await unlessRefused(confirmed(discard(engine, aside))))) {
+      device.context.warn(
+        `${to} on ${device.name} was replaced. Some of its old content could not be deleted, and is in ${aside}.`,
+      );
+    }
   } catch (error) {
     if (isLinkFailure(error)) void device.repairLater(settle);
     else await engine.rename(aside, to).catch(ignore);

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { chmodSync, existsSync, linkSync, readdirSync, rmSync, utimesSync } from 'node:fs';
+import { chmodSync, chownSync, existsSync, linkSync, readdirSync, rmSync, utimesSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { copy } from '../../../src/files/copy/copy';
 import { move } from '../../../src/files/copy/move';
@@ -141,6 +141,16 @@ export function trees(t: Fixture): void {
       });
       for (const name of readdirSync(t.folder)) rmSync(t.at(name), { recursive: true });
     }
+  });
+
+  it('says where a replaced folder is when it cannot be deleted', async function () {
+    requireTools(this, 'root');
+    t.make({ 'new/a': 'a', 'old/theirs/b': 'b' });
+    chownSync(t.disk('old/theirs'), 0, 0);
+    await t.asUser(() => move(t.devices, t.path('new'), t.path('old'), replacing));
+    const [aside] = readdirSync(t.folder).filter((name) => name !== 'old');
+    assert.deepEqual([treeOnDisk(t.at('old')), t.read(`${aside}/theirs/b`)], [{ a: 'a' }, 'b']);
+    assert.ok(t.product.warnings.pop()?.includes(aside));
   });
 
   it('loses nothing when the two paths overlap', async () => {
