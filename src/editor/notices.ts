@@ -33,7 +33,13 @@ export class Notices {
 
   /** For what VS Code asked for, often dozens of times over. One cause is shown once. */
   showOnce(error: FileError): void {
-    if (Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) > quietMs) void this.show(error);
+    if (Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) <= quietMs) return;
+    const { reason, explanation, path } = error;
+    // The first file to fail is one that VS Code probes for, such as .vscode/settings.json. The device is the news.
+    const isDeviceDown = reason === 'unreachable' && path;
+    void this.show(
+      isDeviceDown ? new FileError(reason, explanation, 'connect to', path.withNewPath('')) : error,
+    );
   }
 
   /** The explorer keeps its empty folders until it is told that the device is back. */

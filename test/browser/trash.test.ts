@@ -109,6 +109,7 @@ describe('the Delete key and the file menus', function () {
     await window.chooseFromContextMenu('b.txt', 'Move to Trash');
     await window.notification('Moved "b.txt"').waitFor();
     await chooseFromSubmenu('c.txt', 'Restore from Trash…');
+    await window.quickInput.locator('.monaco-list-row.focused').waitFor();
     await window.pick('a.txt');
     await window.screenshot('trash-restore');
     await window.quickInput.getByRole('button', { name: 'OK' }).click();
@@ -117,6 +118,14 @@ describe('the Delete key and the file menus', function () {
     await window.dialog.getByText('permanently deletes "b.txt"').waitFor();
     await window.screenshot('trash-empty');
     await window.answerDialog('Empty Trash');
+  });
+
+  it('offers a local file Copy to Device once, and no Download from a device', async () => {
+    await window.explorerItem('local.txt').click({ button: 'right' });
+    const menu = window.page.locator('.monaco-menu');
+    await menu.getByText('Copy to Device…').waitFor();
+    assert.equal(await menu.getByText('Device Transfer').count(), 0);
+    await press('Escape');
   });
 
   it('previews the forms of a path, takes a mode both ways, and shows properties', async () => {

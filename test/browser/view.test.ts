@@ -173,6 +173,16 @@ describe('the Devices view and the terminal', function () {
     await window.activeTab.getByText('copy.c').waitFor();
   });
 
+  it("trashes a row's file, and starts an upload to a device at its home", async () => {
+    await choose('$(zap).txt', 'Move to Trash');
+    await row('$(zap).txt').waitFor({ state: 'detached' });
+    assert.ok(existsSync(inHome('.local/share/Trash/files/$(zap).txt')));
+    await choose('board', 'Upload…');
+    await window.quickPickItem('Upload to this folder').waitFor();
+    assert.equal(await window.quickInputBox.inputValue(), `${board.home}/`);
+    await window.page.keyboard.press('Escape');
+  });
+
   it('disconnects, and stays so', async () => {
     await window.runCommand('View: Close All Editors');
     await choose('board', 'Disconnect from Device');
@@ -189,6 +199,9 @@ describe('the Devices view and the terminal', function () {
 
   it('opens a terminal in a container, and says why there is none elsewhere', async () => {
     const { folder } = await docker.runContainer({ name: 'tool' });
+    await row('tool')
+      .getByText(/^running/)
+      .waitFor();
     await choose('tool', 'Open Terminal on Device');
     await window.page.locator('.terminal-wrapper.active .xterm.focus').waitFor();
     await enter(`touch ${folder}/made; exit`);
@@ -196,9 +209,12 @@ describe('the Devices view and the terminal', function () {
     await choose('storage', 'Open Terminal on Device');
     await window.notification('no shell, only SFTP').waitFor();
     await terminal().getByText('no shell, only SFTP').waitFor();
-    await choose('db', 'Open Terminal on Device');
-    await window.notification('The container is stopped').waitFor();
     await window.screenshot('view-refusals-dark');
+    await row('db').click({ button: 'right' });
+    const menu = window.page.locator('.monaco-menu');
+    await menu.getByText('Upload…').waitFor();
+    assert.equal(await menu.getByText(/Terminal|Trash/).count(), 0);
+    await window.page.keyboard.press('Escape');
   });
 
   it('connects to nothing when the window is reloaded', async () => {

@@ -8,6 +8,7 @@ import { pickPath } from '../prompts/path-picker';
 import { isVirtual } from '../provider/qtc-tree';
 import type { Services } from '../services';
 import type * as transfers from '../transfers/run-transfer';
+import { DeviceRow } from '../view/rows';
 import { registerCommand } from './register';
 import { activeUri, connectNow, givenOrPickedDevice, selectedUris, uriIn } from './targets';
 
@@ -27,9 +28,10 @@ export function registerTransferCommands(services: Services): vscode.Disposable[
     }),
 
     registerCommand(services, 'upload', async (clicked, _selection, other) => {
-      const destination = uriIn(clicked)
-        ? await folderAt(services, pathOf(clicked))
-        : await pickOnDevice(services, 'Upload to', 'folder', 'Upload to');
+      const destination =
+        uriIn(clicked) && !(clicked instanceof DeviceRow)
+          ? await folderAt(services, pathOf(clicked))
+          : await pickOnDevice(services, 'Upload to', 'folder', 'Upload to', clicked);
       if (!destination) return false;
       const sources = other ?? (await pickLocalSources(services, 'Upload'));
       return (
@@ -75,9 +77,12 @@ async function pickOnDevice(
   title: string,
   wants: 'folder' | 'either',
   verb: string,
+  row?: unknown,
 ): Promise<FilePath | undefined> {
-  const start = await givenOrPickedDevice(services, undefined, title);
-  if (!start) return undefined;
+  const given = await givenOrPickedDevice(services, row, title);
+  if (!given) return undefined;
+  // A device's row names its root, but people expect to start at home.
+  const start = row instanceof DeviceRow ? given.withNewPath('') : given;
   await connectNow(services, start);
   return pickPath(services.devices, { title, start, wants, verb });
 }

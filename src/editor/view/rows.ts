@@ -57,7 +57,7 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     this.tooltip = [`${scheme}://${host}`, description, link?.problem?.message ?? words ?? 'not connected']
       .filter(Boolean)
       .join('\n');
-    this.contextValue = `device.${state}${isRemovable ? '.removable' : ''}`;
+    this.contextValue = `device.${state}${limitMark(this)}${isRemovable ? '.removable' : ''}`;
     return this;
   }
 }
@@ -77,7 +77,7 @@ export class FolderRow extends vscode.TreeItem implements HasUri {
     this.uri = this.resourceUri = uris.toUri(path);
     this.iconPath = vscode.ThemeIcon.Folder;
     this.tooltip = path.displayName();
-    this.contextValue = 'folder';
+    this.contextValue = `folder${parent === owner ? '.top' : ''}${limitMark(owner)}`;
   }
 }
 
@@ -92,7 +92,7 @@ export class FileRow extends vscode.TreeItem implements HasUri {
     this.iconPath = vscode.ThemeIcon.File;
     this.description = followed(entry).type === 'link' ? 'broken link' : entry.type !== 'file' && entry.type;
     this.tooltip = path.displayName();
-    this.contextValue = 'file';
+    this.contextValue = `file${limitMark(parent.owner)}`;
     this.command = { title: 'Open', command: 'vscode.open', arguments: [this.uri] };
   }
 }
@@ -105,6 +105,11 @@ export function messageRow(icon: string, { text, command, arguments: args }: Pro
   row.tooltip = text;
   row.command = { title: text, command, arguments: args };
   return row;
+}
+
+/** For the menus: an image takes no changes, and neither it nor a stopped container has a terminal or a trash. */
+function limitMark({ device }: DeviceRow): string {
+  return device.kind === 'image' ? '.image' : device.running === false ? '.stopped' : '';
 }
 
 /** One folder can show in several places, and a top folder's name has slashes of its own. */

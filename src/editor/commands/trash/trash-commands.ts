@@ -131,6 +131,8 @@ async function pickItems({ items, device }: Trash): Promise<TrashItem[] | undefi
       item.originalPath?.parentDir().path ?? `Origin unknown. It is at ${item.pathInTrash.path}`,
     ),
   }));
+  // A list with tick boxes starts with no line highlighted, and Enter would do nothing.
+  pick.activeItems = pick.items.slice(0, 1);
   return new Promise<TrashItem[] | undefined>((resolve) => {
     // Enter with nothing ticked means the line that is highlighted.
     pick.onDidAccept(() =>
