@@ -12,6 +12,10 @@ export interface BoardOptions {
   /** Only `folder` and `home` can be written; not even /tmp. */
   readOnlyRoot?: boolean;
   emptyPassword?: boolean;
+  /** Where the board sees the home folder. By default at its path on this machine. */
+  homeAt?: string;
+  /** Further files of the root file system, by absolute path. */
+  files?: Record<string, string>;
 }
 
 /** What a small embedded board runs: Dropbear and BusyBox, and no SFTP server. */
@@ -30,7 +34,8 @@ export async function startBoard(docker: Docker, options: BoardOptions = {}): Pr
     dropbear: true,
     withoutApplets: options.withoutApplets,
     files: {
-      '/etc/passwd': passwdFile(home),
+      ...options.files,
+      '/etc/passwd': passwdFile(options.homeAt ?? home),
       '/etc/shadow': `${imageUser.name}:${options.emptyPassword ? '' : '*'}:19000::::::\n`,
     },
   });
@@ -38,7 +43,12 @@ export async function startBoard(docker: Docker, options: BoardOptions = {}): Pr
   const container = await docker.runContainer({
     image,
     user: 'root',
-    args: ['--network=host', `--volume=${base}:${base}`, ...(options.readOnlyRoot ? ['--read-only'] : [])],
+    args: [
+      '--network=host',
+      `--volume=${base}:${base}`,
+      ...(options.homeAt ? [`--volume=${home}:${options.homeAt}`] : []),
+      ...(options.readOnlyRoot ? ['--read-only'] : []),
+    ],
     command: [
       ...['/bin/dropbear', '-F', '-E', '-r', hostKeyFile, '-p', `127.0.0.1:${port}`],
       ...(options.emptyPassword ? ['-B'] : []),

@@ -1,0 +1,57 @@
+import { join } from 'node:path';
+import { startBoard } from '../board';
+import { startDocker } from '../docker';
+import { openEditorWindow } from '../editor-window';
+import { projectRoot } from '../extension';
+import { unmetNeeds } from '../needs';
+import { sampleFiles } from '../sample-files';
+
+const settings = {
+  'devicefs.devices': [{ host: 'board', folder: '/etc' }],
+  'terminal.integrated.gpuAcceleration': 'off',
+  'window.autoDetectColorScheme': true,
+  'window.commandCenter': false,
+  'window.title': '${activeEditorLong}',
+  'editor.minimap.enabled': false,
+  'editor.fontSize': 15,
+};
+
+/** Takes the README's picture: the demo's files on a real Dropbear board, beside two containers. */
+export async function main(): Promise<void> {
+  const remedy = unmetNeeds(['root', 'docker', 'dropbear', 'chromium']);
+  if (remedy) throw new Error(`The screenshot cannot be taken: ${remedy}, then try again.`);
+
+  const docker = await startDocker();
+  const files = Object.fromEntries(Object.entries(sampleFiles).map(([name, text]) => [`/${name}`, text]));
+  const board = await startBoard(docker, { files, homeAt: '/home/user' });
+  // The board's own container is no part of the picture, so the editor gets an engine of its own.
+  const listed = await startDocker();
+  const image = await listed.importImage('station:1.4');
+  for (const name of ['dashboard', 'mqtt-broker']) await listed.runContainer({ name, image });
+
+  const window = await openEditorWindow({
+    settings,
+    sshConfig: `${board.configEntry('board')}Host raspberrypi\n  HostName raspberrypi.local\n  User pi\n`,
+    env: { DOCKER_HOST: listed.host },
+  });
+  const { page } = window;
+  const row = (name: string) => page.locator('.part.sidebar .label-name').getByText(name, { exact: true });
+  page.setDefaultTimeout(15_000);
+  await page.emulateMedia({ colorScheme: 'dark' });
+  await page.setViewportSize({ width: 1200, height: 720 });
+  await page.locator('.activitybar').getByLabel('Devices').first().click();
+  for (const name of ['board', '/etc', 'station.conf']) await row(name).click();
+  await window.editorText.getByText('interval_seconds').waitFor();
+
+  await row('/etc').click({ button: 'right' });
+  await page.locator('.monaco-menu').getByText('Open Terminal on Device').click({ delay: 200 });
+  await page.locator('.terminal-wrapper.active .xterm.focus').waitFor();
+  await page.keyboard.type('clear\ntail /var/log/station.log\n', { delay: 20 });
+  await page.locator('.xterm-rows').getByText('15.2 C').waitFor();
+  await page.mouse.move(800, 300);
+
+  const path = join(projectRoot, 'media/screenshot.png');
+  await page.screenshot({ path, animations: 'disabled' });
+  await window.stop();
+  console.log(`Wrote ${path}`);
+}
