@@ -2,14 +2,14 @@ import { LRUCache } from 'lru-cache';
 import { ancestorsOf, joinPath, nameOf, parentOf } from '../engines/device-paths';
 import type { PrefetchLimits } from '../engines/extensions';
 import type { FileEngine } from '../engines/file-engine';
-import { FileError, unlessRefused } from '../engines/file-error';
+import { failedWith, FileError, unlessRefused } from '../engines/file-error';
 import type { Entry, FileInfo } from '../engines/file-info';
 import { ignore } from '../engines/promises';
 
 /** On a faster link an answer is had before anyone notices, so none is fetched ahead or kept. */
 const slowLinkMs = 15;
 /** A folder is worth keeping while a person decides to expand it. A file's size and time go stale sooner. */
-const lifetimeMs = { folder: 10_000, file: 2000 };
+const lifetimeMs = { folder: 10_000, file: 2000, nextStat: 1000 };
 const prefetchLimits: PrefetchLimits = { folders: 20, entriesPerFolder: 100 };
 /** Without the extension, a folder's size is all that tells whether it is small. */
 const smallFolderBytes = 8192;
@@ -69,7 +69,7 @@ export class Lookups {
 
   async info(path: string): Promise<FileInfo> {
     const kept = this.peek(path);
-    if (!kept) return this.merged(`info ${path}`, () => this.timed((engine) => engine.info(path)));
+    if (!kept) return this.merged(`info ${path}`, () => this.askInfo(path));
     this.listings.get(parentOf(path))?.unused.delete(nameOf(path));
     return kept;
   }
@@ -99,9 +99,11 @@ export class Lookups {
     });
   }
 
-  /** Keeps the result of our own change for the stat that follows it. */
+  /** Keeps an answer for the stat that is about to follow. */
   remember(path: string, info: FileInfo): void {
-    if (this.isSlow) this.keep(parentOf(path), [{ ...info, name: nameOf(path) }]);
+    if (!this.isSlow) return;
+    const listing = { at: performance.now(), unused: new Map([[nameOf(path), info]]) };
+    this.listings.set(parentOf(path), listing, { ttl: lifetimeMs.nextStat });
   }
 
   /** VS Code stats what it has just made and then lists it. Asking for both at once saves a round trip. */
@@ -112,6 +114,23 @@ export class Lookups {
       parentOf(path),
       listing.then((entries) => new Map([[nameOf(path), entries]]), ignore),
     );
+  }
+
+  /** When a name is free, VS Code asks about its folder next, to make something there. */
+  private async askInfo(path: string): Promise<FileInfo> {
+    const { generation } = this;
+    const parent = parentOf(path);
+    const own = this.timed((engine) => engine.info(path));
+    const folder =
+      this.isSlow && parent !== path ? this.look((engine) => engine.info(parent)).catch(ignore) : undefined;
+    try {
+      return await own;
+    } catch (error) {
+      const info = failedWith(error, 'notFound') && (await folder);
+      if (info && generation === this.generation && !this.listings.has(parentOf(parent)))
+        this.remember(parent, info);
+      throw error;
+    }
   }
 
   private get isSlow(): boolean {

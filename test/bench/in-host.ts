@@ -33,9 +33,11 @@ export async function run(): Promise<void> {
   await sleep(5000);
   assert.ok(!extension.isActive);
   await recorder(facts.devices[0].label).timed(rows.activation, () => extension.activate(), 1);
-  for (const device of facts.devices) await gestures(device);
-  await container();
-  await largeWork(facts.devices[0]);
+  if (facts.words.join() !== rows.activation) {
+    for (const device of facts.devices) await gestures(device);
+    await container();
+    await largeWork(facts.devices[0]);
+  }
   writeFileSync(facts.resultsFile, JSON.stringify(figures));
 }
 

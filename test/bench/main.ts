@@ -10,6 +10,7 @@ import { startDocker } from '../rig/docker';
 import { buildExtension } from '../rig/extension';
 import { runInExtensionHost } from '../rig/extension-host';
 import { type Need, unmetNeeds } from '../rig/needs';
+import { run } from '../rig/processes';
 import { createProfile } from '../rig/profile';
 import { startRelay } from '../rig/relay';
 import { startSshd } from '../rig/sshd';
@@ -85,7 +86,6 @@ async function main(args: string[]): Promise<number> {
     words,
     resultsFile,
   };
-  profile.env.DEVICEFS_BENCH = JSON.stringify(facts);
   const extensionPath = await buildExtension();
   const testsPath = join(extensionPath, 'bench.js');
   const bundling = {
@@ -95,10 +95,23 @@ async function main(args: string[]): Promise<number> {
     supported: { 'dynamic-import': false },
   };
   await build({ ...bundling, entryPoints: [join(__dirname, 'in-host.ts')], outfile: testsPath });
-  if ((await runInExtensionHost(cleanup, { extensionPath, testsPath, profile })) !== 0) return 1;
-  for (const [row, byWho] of Object.entries<Figures[string]>(JSON.parse(readFileSync(resultsFile, 'utf8')))) {
+  const measureInHost = async (selection: string[]): Promise<Figures> => {
+    profile.env.DEVICEFS_BENCH = JSON.stringify({ ...facts, words: selection });
+    const host = new Cleanup();
+    const exitCode = await runInExtensionHost(host, { extensionPath, testsPath, profile }).finally(host.stop);
+    if (exitCode !== 0) throw new Error('The benchmark failed in the extension host.');
+    return JSON.parse(readFileSync(resultsFile, 'utf8'));
+  };
+  // Otherwise the first rows would compete with writing all those files to the disk.
+  await run('sync', []);
+  for (const [row, byWho] of Object.entries(await measureInHost(words)))
     figures[row] = { ...figures[row], ...byWho };
-  }
+  // An extension is activated once in a host, so each sample needs a new one.
+  const [{ label }] = devices;
+  await recorder(label).figure(
+    rows.activation,
+    async () => (await measureInHost([rows.activation]))[rows.activation][label],
+  );
 
   if (places) {
     await measureDocker(recorder('docker'), docker, container, local);

@@ -80,6 +80,14 @@ for (const [target, most] of [
       await assertRounds(most.bigRead + 1, () => open('big'));
     });
 
+    it('finds a name free and its folder there in 1', async () => {
+      t.make({ 'a/b/': '' });
+      await assertRounds(1, async () => {
+        await rejectsWith(t.devices.info(t.path('a/b/new')), 'notFound');
+        assert.equal((await t.devices.info(t.path('a/b'))).type, 'directory');
+      });
+    });
+
     it('merges identical requests in flight', async () => {
       t.make({ file: randomBytes(100_000) });
       const before = t.relay.bytes.down;
