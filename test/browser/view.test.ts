@@ -64,10 +64,7 @@ describe('the Devices view and the terminal', function () {
   const enter = (line: string) => window.page.keyboard.type(`${line}\n`);
   const lostItem = () => window.page.locator('.statusbar-item', { hasText: 'board: connection lost' });
 
-  async function choose(name: string, label: string): Promise<void> {
-    await row(name).click({ button: 'right' });
-    await window.page.locator('.monaco-menu').getByText(label, { exact: true }).click({ delay: 200 });
-  }
+  const choose = (name: string, label: string) => window.chooseFromContextMenu(row(name), label);
 
   async function followLink(text: string): Promise<void> {
     const line = await terminal()
@@ -206,6 +203,7 @@ describe('the Devices view and the terminal', function () {
     await window.page.locator('.terminal-wrapper.active .xterm.focus').waitFor();
     await enter(`touch ${folder}/made; exit`);
     await waitUntil('the command has run', () => existsSync(join(folder, 'made')));
+    await terminal().waitFor({ state: 'detached' });
     await choose('storage', 'Open Terminal on Device');
     await window.notification('no shell, only SFTP').waitFor();
     await terminal().getByText('no shell, only SFTP').waitFor();

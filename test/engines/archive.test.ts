@@ -24,7 +24,7 @@ import { trees } from './conformance/trees';
 
 /** These take deleting or renaming, the kernel's files, ACLs, or the rights of a user other than root. */
 const notApplicable = [
-  /^(treats every legal name|deletes a tree|refuses to delete|replaces only when|loses nothing when|moves )/,
+  /^(treats every legal name|deletes a tree|refuses to delete|replaces only when|says where a replaced|loses nothing when|moves )/,
   /^(reads files whose reported size|refuses a FIFO|refuses a file past|honours create|refuses, with the cause)/,
   /^(never shows a forbidden|writes what the user may|leaves no part of a copy)/,
   /^(keeps symbolic and hard links|keeps an ACL|keeps the mode and replaces)/,

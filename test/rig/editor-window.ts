@@ -41,18 +41,12 @@ export class EditorWindow {
   }
 
   async runCommand(title: string): Promise<void> {
-    // The palette lists only the commands that were there when it opened, and closes when an editor takes the focus.
-    for (let triesLeft = 15; ; triesLeft--) {
-      try {
-        await this.page.keyboard.press('F1');
-        await this.quickInputBox.fill(`>${title}`, { timeout: 3000 });
-        await this.quickPickItem(title).click({ trial: true, timeout: 3000 });
-        break;
-      } catch (error) {
-        if (triesLeft === 0) throw error;
-        await this.page.keyboard.press('Escape');
-      }
-    }
+    // The palette lists only the commands that were there when it opened.
+    await this.untilUndisturbed(async () => {
+      await this.page.keyboard.press('F1');
+      await this.quickInputBox.fill(`>${title}`, { timeout: 4000 });
+      await this.quickPickItem(title).click({ trial: true, timeout: 4000 });
+    });
     await this.pick(title);
   }
 
@@ -98,11 +92,27 @@ export class EditorWindow {
       .waitFor();
   }
 
-  async chooseFromContextMenu(explorerItem: string, ...labels: string[]): Promise<void> {
-    await this.explorerItem(explorerItem).click({ button: 'right' });
-    for (const label of labels) {
-      // A menu ignores the mouse for a moment after it opens.
-      await this.page.locator('.monaco-menu').getByText(label, { exact: true }).click({ delay: 200 });
+  chooseFromContextMenu(target: string | Locator, ...labels: string[]): Promise<void> {
+    const row = typeof target === 'string' ? this.explorerItem(target) : target;
+    return this.untilUndisturbed(async () => {
+      await row.click({ button: 'right' });
+      for (const label of labels) {
+        // A menu ignores the mouse for a moment after it opens.
+        const item = this.page.locator('.monaco-menu').getByText(label, { exact: true });
+        await item.click({ delay: 200, timeout: 5000 });
+      }
+    });
+  }
+
+  /** Menus and the palette close when something else takes the focus, and a person would open them again. */
+  private async untilUndisturbed(steps: () => Promise<void>): Promise<void> {
+    for (let triesLeft = 10; ; triesLeft--) {
+      try {
+        return await steps();
+      } catch (error) {
+        if (triesLeft === 0) throw error;
+        await this.page.keyboard.press('Escape');
+      }
     }
   }
 

@@ -43,6 +43,13 @@ describe('SSH links', () => {
     describe(`with the ${client} client`, () => {
       eachUser(client, (next) => (user = next));
 
+      it('does not wait for a device that hangs up at once', async () => {
+        (await throughRelay()).isRefusing = true;
+        for (let attempt = 0; attempt < 10; attempt++) {
+          await assert.rejects(user.connect('dev'), /closed|lost|reset/i);
+        }
+      });
+
       it("checks each hop's key along a ProxyJump chain", async () => {
         user.configure(
           unknown(device, 'dev'),

@@ -44,6 +44,8 @@ export class Handshake {
     const { config, hostKeys, wire } = this.hop;
     const { context, life, dialogue } = this.attempt;
     const { seconds, count } = config.keepalive;
+    // A busy server may hang up before the library is there to hear it.
+    if (!wire.stream.readable) throw this.dropped('The device closed the connection');
     const ready = new Promise<void>((resolve) => client.once('ready', resolve));
     this.listen();
     watchdog.watch(dialTimeoutMs(config, this.attempt), 'unreachable', () => dialogue.isWaitingForUser);
