@@ -31,6 +31,8 @@ export async function startCodeServer(
   }
 
   const logFile = join(profile.base, 'code-server.log');
+  // An earlier server on this profile has left its own address there.
+  writeFileSync(logFile, '');
   const ready = /HTTP server listening on (http:\/\/[\d.:]+)\//;
   const quiet = [
     '--disable-telemetry',

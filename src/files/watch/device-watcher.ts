@@ -112,7 +112,10 @@ export class DeviceWatcher {
     if (this.isBusy) return;
     clearTimeout(this.timer);
     const start = Math.max(time, this.endedAt + roundMs.apart * this.slowdown);
-    this.timer = setTimeout(() => void this.wake(), Math.ceil(start - performance.now())).unref();
+    this.timer = setTimeout(
+      () => void this.wake(),
+      Math.max(0, Math.ceil(start - performance.now())),
+    ).unref();
   }
 
   private async wake(): Promise<void> {
