@@ -18,7 +18,7 @@ import { DeviceFileSystem } from './editor/provider/provider';
 import { registerSchemes } from './editor/provider/schemes';
 import { registerSearch } from './editor/search/register';
 import type { Services } from './editor/services';
-import { limits, transportSettings } from './editor/settings';
+import { inPlaceGlobs, limits, transportSettings } from './editor/settings';
 import { registerTerminals } from './editor/terminal/open-terminal';
 import { Uris } from './editor/uris';
 import { registerDevicesView } from './editor/view/devices-view';
@@ -69,6 +69,9 @@ function createServices(context: vscode.ExtensionContext): Services {
     prompter,
     limits,
     recoveryFolder: vscode.Uri.joinPath(context.globalStorageUri, 'recovery').fsPath,
+    journalFolder: vscode.Uri.joinPath(context.globalStorageUri, 'repairs').fsPath,
+    repair: async (...call) => (await import('./files/repair')).runRepair(...call),
+    inPlaceGlobs,
     warn(message) {
       log.warn(message);
       void vscode.window.showWarningMessage(withoutLinks(message));

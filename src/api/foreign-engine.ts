@@ -19,7 +19,8 @@ const fileTypes = ['file', 'directory', 'link', 'fifo', 'socket', 'device'];
 /** Builds the whole FileEngine contract on the small published one, and checks every answer. */
 export class ForeignEngine implements FileEngine {
   readonly caseSensitive = true;
-  readonly extensions = {};
+  /** The published contract lets an engine give any size. */
+  readonly extensions = { hasTrueSize: async (): Promise<boolean> => false };
   readonly account: Account;
   private readonly renames = new Turns();
 

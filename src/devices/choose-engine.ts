@@ -6,21 +6,32 @@ import { failedWith, FileError } from '../engines/file-error';
 import { ignore, sentAhead, within } from '../engines/promises';
 import { seeSameTree, SftpWithShell } from '../engines/sftp-with-shell';
 import { SftpEngine } from '../engines/sftp/sftp-engine';
+import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
 import { ConnectionError, type ArchiveAccess, type Connection, type Log } from '../transports/transport';
 import type { Session } from './handler';
 
-/** Once one engine is ready, how long the other may take. Some accounts accept a command and never answer. */
+/** Once one engine is ready, how long it waits for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
 
-type Choice = Pick<Session, 'engine' | 'shell' | 'noShellReason'>;
+export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReason'> {
+  /** The choice that follows once a shell that is slow to start has done so, or has failed. Never rejects. */
+  readonly later?: Promise<Choice>;
+}
 
 /** Starts the best engine that the device can run. */
-export async function chooseEngine(connection: Connection, options: Patience, log: Log): Promise<Choice> {
+export async function chooseEngine(
+  connection: Connection,
+  options: Patience,
+  log: Pick<Log, 'info'>,
+): Promise<Choice> {
   const openSftp = connection.openSftp?.bind(connection);
-  const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> =>
-    new ShellEngine(await Shell.start(opener(connection, open, options), options));
+  const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> => {
+    const shell = await Shell.start(opener(connection, open, options), options);
+    for (const fallback of fallbacksInUse(shell.findings)) log.info(fallback);
+    return new ShellEngine(shell);
+  };
   if (connection.archive) return shellOrArchive(connection, connection.archive, startShell);
   if (!openSftp) return startShell().then(throughShell);
 
@@ -28,13 +39,22 @@ export async function chooseEngine(connection: Connection, options: Patience, lo
   const startingSftp = sentAhead(SftpEngine.start(opener(connection, openSftp, options), options));
   const startingShell = sentAhead(startShell());
   await Promise.any([startingSftp, startingShell]).catch(ignore);
-  const [sftp, shell] = await Promise.all([outcomeOf(startingSftp), outcomeOf(startingShell)]);
+  const shellOutcome = outcomeOf(startingShell);
+  const [sftp, shellInTime] = await Promise.all([
+    within(graceMs, outcomeOf(startingSftp), () => {
+      startingSftp.then((late) => late.close(), ignore);
+      return new FileError('timeout', 'It did not start in time');
+    }),
+    within(graceMs, shellOutcome, ignore),
+  ]);
 
   if (sftp instanceof FileError) {
+    const shell = await shellOutcome;
     log.info(`No SFTP: ${sftp.message}`);
     if (!(shell instanceof FileError)) return throughShell(shell);
     // The failed SFTP may have held the only channel, which the server frees a round trip after it is closed.
-    const retrying = shell.reason === 'timeout' ? startShell() : startShell().catch(() => startShell());
+    const retrying =
+      shell.reason === 'timeout' ? Promise.reject(shell) : startShell().catch(() => startShell());
     return retrying.then(throughShell, (error: unknown) => {
       const { message } = FileError.from(error);
       throw new ConnectionError(
@@ -43,6 +63,14 @@ export async function chooseEngine(connection: Connection, options: Patience, lo
       );
     });
   }
+  if (shellInTime) return withSftp(sftp, shellInTime);
+  const later = shellOutcome
+    .then((shell) => withSftp(sftp, shell))
+    .catch((error: unknown) => withSftp(sftp, FileError.from(error)));
+  return { engine: sftp, noShellReason: 'The shell has not started yet. A login script may be slow.', later };
+}
+
+async function withSftp(sftp: FileEngine, shell: ShellEngine | FileError): Promise<Choice> {
   if (shell instanceof FileError)
     return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}` };
   const hasStat = shell.shell.has('stat');
@@ -86,11 +114,7 @@ function isRefusal(error: unknown): boolean {
 }
 
 function outcomeOf<Engine extends FileEngine>(starting: Promise<Engine>): Promise<Engine | FileError> {
-  const outcome = starting.catch((error: unknown) => FileError.from(error));
-  return within(graceMs, outcome, () => {
-    starting.then((late) => late.close(), ignore);
-    return new FileError('timeout', 'It did not start in time');
-  });
+  return starting.catch((error: unknown) => FileError.from(error));
 }
 
 /** A device that turns a stream down is still there. One that cannot even do that needs a new connection. */

@@ -1,20 +1,19 @@
 import pLimit from 'p-limit';
+import { foldedPath } from '../engines/device-paths';
 import type { FileEngine } from '../engines/file-engine';
-import { failedWith, FileError, isLinkFailure } from '../engines/file-error';
+import { failedWith, isLinkFailure } from '../engines/file-error';
 import { ignore } from '../engines/promises';
 import { Turns } from '../engines/turns';
 import { FilePath } from '../path/file-path';
 import { DeviceLink } from './device-link';
 import type { DevicesContext, Handler, Session } from './handler';
 import { Lookups } from './lookups';
+import { Repairs } from './repairs';
 
 /** Separate bounds, so that a flood of one kind never holds up the other. */
 const atOnce = { looks: 64, changes: 32 };
 const readAttempts = 3;
 const justNowMs = 10;
-
-/** Puts right what a lost link left half done. It may run more than once. */
-export type Repair = (engine: FileEngine) => Promise<unknown>;
 
 /** One device, connected or not. Bounds the work on it, and decides what may be tried again. */
 export class Device {
@@ -23,12 +22,11 @@ export class Device {
   readonly name: string;
   readonly link: DeviceLink;
   readonly lookups = new Lookups((job) => this.look(job));
+  readonly repairs = new Repairs(this);
   private readonly looks = pLimit(atOnce.looks);
   private readonly changes = pLimit(atOnce.changes);
-  private readonly repairs: Repair[] = [];
   private readonly turns = new Turns();
   private answeredAt = -Infinity;
-  private repairing: Promise<void> | undefined;
 
   constructor(
     handler: Handler,
@@ -43,19 +41,17 @@ export class Device {
       (signal) => handler.connect(host, signal),
       context.log,
       () => {
-        if (this.link.state !== 'connected') this.lookups.forget();
+        if (this.link.state === 'connected') this.repairs.load();
+        else this.lookups.forget();
         onDidChangeState(this);
       },
     );
   }
 
-  /** Connects if need be. Repairs come first, so that nobody sees or builds on what is half done. */
+  /** Connects if need be, and runs the repairs that are due. */
   async session(): Promise<Session> {
     const session = await this.link.session();
-    if (this.repairs.length > 0) {
-      this.repairing ??= this.runRepairs(session.engine).finally(() => (this.repairing = undefined));
-      await this.repairing;
-    }
+    await this.repairs.runUnlessStalled(session.engine);
     return session;
   }
 
@@ -91,29 +87,9 @@ export class Device {
     });
   }
 
-  /** Like `change`, but starts only when the earlier ones for the same path have ended. */
+  /** Like `change`, but starts only when the earlier ones for the same path, in any spelling, have ended. */
   changeInTurn<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
-    return this.turns.take(path, () => this.change(job));
-  }
-
-  /** Queues the repair for the next connection, and tries for one at once. Resolves to whether it has run. */
-  async repairLater(repair: Repair): Promise<boolean> {
-    this.repairs.push(repair);
-    if (this.link.state !== 'disconnected') await this.look(async () => undefined).catch(ignore);
-    return !this.repairs.includes(repair);
-  }
-
-  private async runRepairs(engine: FileEngine): Promise<void> {
-    for (let [repair] = this.repairs; repair; [repair] = this.repairs) {
-      try {
-        await repair(engine);
-      } catch (error) {
-        if (failedWith(error, 'linkLost')) throw error;
-        this.context.log.warn(`${this.name}: a clean-up failed. ${FileError.from(error).message}`);
-      }
-      this.repairs.shift();
-      this.lookups.forget();
-    }
+    return this.turns.take(foldedPath(path), () => this.change(job));
   }
 
   /** After a timeout, finds out whether one request was stuck or the whole link is, before the next call must. */

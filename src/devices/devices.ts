@@ -102,7 +102,11 @@ export class Devices implements Disposable {
 
   /** Runs a job that finds its own way to the engine, as the lookups do. */
   at<T>(operation: Operation, path: FilePath, job: (place: Place) => Promise<T>): Promise<T> {
-    return during(operation, path, this.placeOf(path).then(job));
+    const run = async (place: Place): Promise<T> => {
+      await place.device.repairs.runFor(place.path);
+      return job(place);
+    };
+    return during(operation, path, this.placeOf(path).then(run));
   }
 
   /** See `Device.look`. */

@@ -1,6 +1,8 @@
 import { withDeadlines, type Patience } from '../engines/deadline';
 import type { FileEngine } from '../engines/file-engine';
 import type { Shell } from '../engines/shell/shell';
+import type { Site } from './devices';
+import type { JournalEntry } from './repair-journal';
 import type { Connection, ConnectionError, Log, Prompter, Transport } from '../transports/transport';
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
@@ -18,6 +20,8 @@ export interface Session {
   readonly shell?: Shell;
   /** Otherwise why not, in whole sentences, for a feature that has to say why it is off. */
   readonly noShellReason?: string;
+  /** SFTP serves for now, and `engine` and `shell` change if a slow login script lets the shell start. */
+  readonly isShellStarting?: boolean;
   /** Resolves when the link is lost. Never rejects. */
   readonly closed: Promise<ConnectionError>;
   close(): void;
@@ -31,6 +35,12 @@ export interface DevicesContext {
   limits(): Limits;
   /** A local folder for a file's old content while it is written in place. */
   readonly recoveryFolder: string;
+  /** A local folder for the repairs that devices are owed. */
+  readonly journalFolder: string;
+  /** `runRepair` of `files/repair.ts`. */
+  repair(site: Site, entry: JournalEntry, isLastTry: boolean): Promise<void>;
+  /** The globs of the files whose inode must stay. Read at each use. */
+  inPlaceGlobs(): readonly string[];
   /** Tells the user something that no failed call is left to carry. */
   warn(message: string): void;
 }

@@ -25,6 +25,12 @@ interface Listing {
   readonly probed?: ReadonlySet<string>;
 }
 
+/** Listings by the names of their folders, and when the device made them. */
+interface Prefetch {
+  readonly listings: Map<string, Entry[]>;
+  readonly at: number;
+}
+
 type Look = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
 
 /**
@@ -41,7 +47,7 @@ export class Lookups {
     ttlAutopurge: true,
   });
   /** For each folder just listed, the listings of its subfolders. */
-  private readonly prefetched = new LRUCache<string, Promise<Map<string, Entry[]> | undefined>>({
+  private readonly prefetched = new LRUCache<string, Promise<Prefetch | undefined>>({
     max: 50,
     ttl: lifetimeMs.folder,
     ttlAutopurge: true,
@@ -93,15 +99,16 @@ export class Lookups {
   entryList(path: string): Promise<Entry[]> {
     return this.merged(`list ${path}`, async () => {
       const { generation } = this;
-      const siblings = this.prefetched.get(parentOf(path));
-      const ready = siblings && take(await siblings, nameOf(path));
+      const prefetching = this.prefetched.get(parentOf(path));
+      const siblings = prefetching && (await prefetching);
+      const ready = take(siblings?.listings, nameOf(path));
       const entries = ready ? Promise.resolve(ready) : this.timed((engine) => engine.entryList(path));
-      if (this.isSlow)
-        this.prefetched.set(path, this.look((engine) => subfolders(engine, path, entries)).catch(ignore));
+      if (this.isSlow) this.prefetch(path, (engine) => subfolders(engine, path, entries));
       const listed = await entries;
       if (this.isSlow && generation === this.generation) {
         const names = listed.map(({ name }) => name).filter((name) => probedNames.test(name));
-        this.keep(path, listed, ready ? undefined : new Set(names));
+        if (ready && siblings) this.keep(path, listed, siblings.at);
+        else this.keep(path, listed, performance.now(), new Set(names));
       }
       return listed;
     });
@@ -117,10 +124,13 @@ export class Lookups {
   /** VS Code stats what it has just made and then lists it. Asking for both at once saves a round trip. */
   expectListing(path: string): void {
     if (!this.isSlow) return;
-    const listing = this.look((engine) => engine.entryList(path));
+    this.prefetch(parentOf(path), async (engine) => new Map([[nameOf(path), await engine.entryList(path)]]));
+  }
+
+  private prefetch(folder: string, list: (engine: FileEngine) => Promise<Map<string, Entry[]>>): void {
     this.prefetched.set(
-      parentOf(path),
-      listing.then((entries) => new Map([[nameOf(path), entries]]), ignore),
+      folder,
+      this.look(list).then((listings) => ({ listings, at: performance.now() }), ignore),
     );
   }
 
@@ -147,9 +157,9 @@ export class Lookups {
     return (this.fastestAnswerMs ?? 0) >= slowLinkMs;
   }
 
-  private keep(folder: string, entries: readonly Entry[], probed?: ReadonlySet<string>): void {
+  private keep(folder: string, entries: readonly Entry[], at: number, probed?: ReadonlySet<string>): void {
     const unused = new Map(entries.map((entry) => [entry.name, entry]));
-    this.listings.set(folder, { at: performance.now(), unused, probed });
+    this.listings.set(folder, { at, unused, probed });
   }
 
   private isMissingProbe(path: string): boolean {

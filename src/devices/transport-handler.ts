@@ -13,13 +13,26 @@ export function transportHandler(transport: Transport, context: DevicesContext):
     const hangUp = (): void => connection.close();
     signal.addEventListener('abort', hangUp);
     try {
-      const choice = await chooseEngine(connection, options, context.log);
-      if (choice.noShellReason) context.log.info(`${transport.scheme}://${host}: ${choice.noShellReason}`);
+      const name = `${transport.scheme}://${host}`;
+      const log = { info: (text: string) => context.log.info(`${name}: ${text}`) };
+      const { later, ...choice } = await chooseEngine(connection, options, log);
       const close = (): void => {
-        choice.engine.close();
+        session.engine.close();
         hangUp();
       };
-      return { ...choice, connection, closed: connection.closed, close };
+      const session: Session = {
+        ...choice,
+        isShellStarting: !!later,
+        connection,
+        closed: connection.closed,
+        close,
+      };
+      if (choice.noShellReason) log.info(choice.noShellReason);
+      void later?.then(({ engine, shell, noShellReason }) => {
+        Object.assign(session, { engine, shell, noShellReason, isShellStarting: false });
+        log.info(noShellReason ?? 'The shell has started, and is used from now on.');
+      });
+      return session;
     } catch (error) {
       await connection.confirm?.();
       hangUp();

@@ -13,6 +13,11 @@ export function limits(): Limits {
   };
 }
 
+export function inPlaceGlobs(): string[] {
+  const globs = [configuration().get<unknown>('save.inPlace')].flat();
+  return globs.filter((glob) => typeof glob === 'string');
+}
+
 export function transportSettings(): TransportSettings {
   const client = text('ssh.client');
   return {

@@ -13,6 +13,8 @@ export interface DeviceFacts {
   ownerNames(path: string): Promise<OwnerNames>;
   /** For engines whose `info` has no `volume`. Equal for folders on one file system. */
   volumeOf(folder: string): Promise<string | undefined>;
+  /** Whether the file's size is that of its content. It is not on a file system that the kernel makes up. */
+  hasTrueSize(path: string): Promise<boolean | undefined>;
   /** The device's local time as `YYYY-MM-DDThh:mm:ss`. An engine with no clock reads it off a file just made. */
   wallClock(newFile: string): Promise<string | undefined>;
 }

@@ -1,4 +1,5 @@
 // Engine paths are never cleaned here: with links about, only the device knows what `..` means.
+import { posix } from 'node:path';
 
 export function joinPath(folder: string, name: string): string {
   return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
@@ -22,6 +23,20 @@ export function siblingOf(path: string, name: string): string {
 export function ancestorsOf(path: string): string[] {
   const parent = parentOf(path);
   return parent === path ? [] : [parent, ...ancestorsOf(parent)];
+}
+
+/** Equal for paths that some file system takes for one: many ignore case, macOS how accents are encoded, FAT final dots. */
+export function foldedPath(path: string): string {
+  return path
+    .normalize('NFC')
+    .toUpperCase()
+    .toLowerCase()
+    .replace(/(?<=[^/. ])[. ]+(?=\/|$)/g, '');
+}
+
+/** Files that the kernel makes up. Their sizes mean nothing, and writing one is a command. */
+export function isKernelFile(path: string): boolean {
+  return /^\/(proc|sys|dev(?!\/shm\/))\//.test(posix.normalize(path));
 }
 
 export function isAtOrBelow(path: string, folder: string): boolean {

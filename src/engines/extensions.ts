@@ -1,3 +1,4 @@
+import type { ModeWithoutAcl } from './acls';
 import type { DeviceFacts } from './device-facts';
 import type { Entry, FileInfo } from './file-info';
 import type { SearchExtensions } from './search-extensions';
@@ -11,19 +12,29 @@ export interface Extensions extends DeviceFacts, SearchExtensions, UnpackExtensi
   /** Keeps every promise of `files/save`. May fail with `unsupported`, having changed nothing. */
   writeFile(path: string, request: SaveRequest): Promise<SaveResult>;
   /**
-   * Copies anything, keeping modes, times and links, to `temporary`, and renames that to `to`. Never overwrites,
-   * refuses a copy into itself, and leaves no part behind. `durable` has the copy put on storage first.
+   * Copies anything, keeping modes, times and links, to `temporary`, compares its names, types and sizes with the
+   * original, and renames it to `to` if that is another path. Never overwrites, and refuses a copy into itself.
+   * `durable` has the copy put on storage first. Fails with `unsupported` where a streamed copy may still work.
+   * After a failure, the caller removes `temporary`.
    */
   copyTree(from: string, to: string, how: { temporary: string; durable: boolean }): Promise<void>;
-  /** Removes a folder with all that is in it. Never follows a link. */
+  /** Removes a folder with all that is in it. Never follows a link. Fails with `unsupported` where `mountLines` gives none. */
   removeTree(path: string): Promise<void>;
+  /** Removes what is not a folder, and then the folders in the order given, which fails for one that is not empty. */
+  removeListed(files: readonly string[], folders: readonly string[]): Promise<void>;
+  /** Has the device put the folder's names on its storage. */
+  syncFolder(path: string): Promise<void>;
+  /** Looks at the ACLs of an entry and of all below it. */
+  modesWithoutAcls(top: string): Promise<ModeWithoutAcl>;
+  /** All the lines of /proc/self/mountinfo, or none where there is no such file. */
+  mountLines(): Promise<string[]>;
   /** Lists some of the folder's small subfolders, by name, without waiting to learn their names. */
   listSubfolders(path: string, limits: PrefetchLimits): Promise<Map<string, Entry[]>>;
   /** The path of an existing folder with every link resolved. */
   canonicalFolder(path: string): Promise<string>;
   /** For engines whose `info` has no `linkCount`. Undefined when the device keeps no count. */
   linkCount(path: string): Promise<number | undefined>;
-  /** Gives `to` the ACLs and extended attributes of `from`. */
+  /** Gives `to`, which must be empty, the mode, ACLs and extended attributes of `from`. */
   copyAttributes(from: string, to: string): Promise<void>;
 }
 
@@ -48,14 +59,31 @@ export interface SaveRules {
   readonly expected?: readonly Version[];
 }
 
+/** What a save writes. It may be read more than once. */
+export interface NewContent {
+  readonly size: number;
+  chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
+  /** Hears of progress where the content is sent in pieces, and may throw to stop it. */
+  readonly onWritten?: (bytes: number) => void;
+}
+
+/** For the ways of saving that need all of the content at once. */
+export async function wholeContent(content: NewContent): Promise<Uint8Array> {
+  const chunks: Uint8Array[] = [];
+  for await (const chunk of content.chunks()) chunks.push(chunk);
+  return chunks.length === 1 && chunks[0] ? chunks[0] : Buffer.concat(chunks);
+}
+
 export interface SaveRequest extends SaveRules {
-  readonly data: Uint8Array;
+  readonly content: NewContent;
+  /** An existing file must keep its inode. */
+  readonly inPlace: boolean;
   /** The name for the new content while it is on its way: beside the file, or in one of `scratchFolders`. */
   readonly temporaryName: string;
   /** The name, in the same folder, for the old content during a write in place. */
   readonly backupName: string;
   readonly scratchFolders: readonly string[];
-  /** Puts `data` in an existing, empty file, at the pace of the link. For content too large for one request. */
+  /** Puts the content in an existing, empty file, at the pace of the link. For content too large for one request. */
   readonly upload: (path: string) => Promise<void>;
   /** Checks `expected` by reading the file back. For a device that cannot compute a digest. */
   readonly checkExpected: () => Promise<void>;

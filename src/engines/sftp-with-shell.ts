@@ -1,8 +1,9 @@
+import { parentOf } from './device-paths';
 import type { Extensions } from './extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from './file-engine';
-import { unlessRefused } from './file-error';
+import { failedWith, isLinkFailure, unlessRefused } from './file-error';
 import { followed, type Entry, type FileInfo } from './file-info';
-import { ignore } from './promises';
+import { confirmed, ignore } from './promises';
 import { script } from './shell/script';
 import type { ShellEngine } from './shell/shell-engine';
 
@@ -84,13 +85,12 @@ export class SftpWithShell implements FileEngine {
     return this.sftp.remove(path);
   }
 
-  /** The shell looks and renames in one round trip, and says why it failed. */
   rename(from: string, to: string): Promise<void> {
-    return this.shell.rename(from, to);
+    return this.renameBy('rename', from, to);
   }
 
   renameOverwrite(from: string, to: string): Promise<void> {
-    return this.shell.renameOverwrite(from, to);
+    return this.renameBy('renameOverwrite', from, to);
   }
 
   link(target: string, path: string): Promise<void> {
@@ -112,5 +112,22 @@ export class SftpWithShell implements FileEngine {
   close(): void {
     this.sftp.close();
     this.shell.close();
+  }
+
+  /**
+   * SFTP's rename never copies, and works wherever the system allows it. The shell's takes one round trip less and
+   * says why it failed, so it has the renames within a folder, and those that SFTP refuses.
+   */
+  private async renameBy(method: 'rename' | 'renameOverwrite', from: string, to: string): Promise<void> {
+    const [shell, sftp] = [this.shell, this.sftp];
+    if (parentOf(from) === parentOf(to))
+      return shell[method](from, to).catch(async (error: unknown) => {
+        if (!failedWith(error, 'crossDevice') || !(await unlessRefused(confirmed(sftp[method](from, to)))))
+          throw error;
+      });
+    return sftp[method](from, to).catch((error: unknown) => {
+      if (isLinkFailure(error) || failedWith(error, 'exists', 'crossDevice')) throw error;
+      return shell[method](from, to);
+    });
   }
 }

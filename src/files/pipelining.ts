@@ -1,7 +1,13 @@
+import { isKernelFile } from '../engines/device-paths';
+import type { NewContent } from '../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
+import { FileError, unlessRefused } from '../engines/file-error';
+import type { FileInfo } from '../engines/file-info';
 import { ignore, sentAhead, settleAll } from '../engines/promises';
 import { Pace } from './pace';
 
+/** What every file of /sys gives as its size, wherever that is mounted. */
+const pageSizes = [4096, 16_384, 65_536];
 const probeBytes = { first: 32 * 1024, most: 4 * 1024 * 1024 };
 
 /** Reads to the end of the file with many requests in flight. The size is only a hint. */
@@ -103,23 +109,43 @@ export async function fillAndClose<T>(
 
 export function writeAndClose<T>(
   handle: FileHandle,
-  data: Uint8Array,
+  data: Uint8Array | NewContent,
   finish: Finish<T>,
   offset = 0,
 ): Promise<T> {
-  const writer = new ChunkWriter(handle, data.length, offset);
-  return fillAndClose(handle, writer, () => writer.send(data), finish);
+  const content = contentOf(data);
+  const writer = new ChunkWriter(handle, content.size, offset, content.onWritten);
+  const fill = async (): Promise<void> => {
+    for await (const chunk of content.chunks()) await writer.send(chunk);
+  };
+  return fillAndClose(handle, writer, fill, finish);
 }
 
 export async function writeWhole<T>(
   engine: FileEngine,
   path: string,
   options: Omit<OpenOptions, 'access' | 'bulkBytes'>,
-  data: Uint8Array,
+  data: Uint8Array | NewContent,
   finish: Finish<T>,
 ): Promise<T> {
-  const handle = await engine.open(path, { ...options, access: 'write', bulkBytes: data.length });
+  const handle = await engine.open(path, { ...options, access: 'write', bulkBytes: contentOf(data).size });
   return writeAndClose(handle, data, finish);
+}
+
+export function contentOf(data: Uint8Array | NewContent): NewContent {
+  return data instanceof Uint8Array ? { size: data.length, chunks: () => [data] } : data;
+}
+
+/** Fails unless a file just written has `size` bytes. `seen` is from before its close, when some servers do not know yet. */
+export async function confirmSize(
+  engine: FileEngine,
+  path: string,
+  size: number,
+  seen: FileInfo | undefined,
+): Promise<FileInfo> {
+  const info = seen?.size === size ? seen : await engine.info(path);
+  if (info.size === size) return info;
+  throw new FileError('failed', `The device reported a success, but has ${info.size} of the ${size} bytes`);
 }
 
 /** Streams a regular file, and closes it without waiting for the answer. */
@@ -131,8 +157,30 @@ export async function* fileChunks(
 ): AsyncGenerator<Buffer> {
   const handle = await engine.open(path, { access: 'read', bulkBytes: sizeHint });
   try {
-    yield* readChunks(handle, sizeHint, 0, mostInFlight);
+    let end = 0;
+    for await (const chunk of readChunks(handle, sizeHint, 0, mostInFlight)) {
+      end += chunk.length;
+      yield chunk;
+    }
+    if (end < sizeHint) await confirmEarlyEnd(engine, path, handle, end);
   } finally {
     handle.close().catch(ignore);
   }
+}
+
+/** For a read that ended before the file's size. Fails unless the file has shrunk, or its size means nothing. */
+export async function confirmEarlyEnd(
+  engine: FileEngine,
+  path: string,
+  handle: FileHandle,
+  end: number,
+): Promise<void> {
+  if (isKernelFile(path)) return;
+  const { hasTrueSize } = engine.extensions;
+  const [{ size }, isTrue] = await settleAll([
+    handle.info(),
+    hasTrueSize && unlessRefused(hasTrueSize(path)),
+  ]);
+  if (size <= end || !(isTrue ?? !pageSizes.includes(size))) return;
+  throw new FileError('protocol', `The device sent only ${end} of its ${size} bytes`);
 }

@@ -1,4 +1,5 @@
 import type { Devices } from '../devices/devices';
+import { isKernelFile } from '../engines/device-paths';
 import { oneRoundBytes, type FileEngine } from '../engines/file-engine';
 import { FileError } from '../engines/file-error';
 import { followed, requireRegularFile, type FileInfo } from '../engines/file-info';
@@ -35,7 +36,9 @@ export async function readWhole(
 ): Promise<Content> {
   const quick = await engine.extensions.readFile?.(path, Math.min(maxBytes, oneRoundBytes));
   const info = followed(quick?.info ?? known ?? (await engine.info(path)));
-  if (quick?.data) return { data: quick.data, info };
+  // An answer that is too short is asked for again, in the way that finds out why.
+  if (quick?.data && (quick.data.length >= info.size || isKernelFile(path)))
+    return { data: quick.data, info };
   // Following it by hand names what is wrong with the link.
   if (info.type === 'link') await followLinks(engine, path);
   requireRegularFile(info);

@@ -1,7 +1,7 @@
 import type { Devices } from '../devices/devices';
 import { failedWith, FileError, unlessMissing } from '../engines/file-error';
 import type { FilePath } from '../path/file-path';
-import { discard, refuseVitalFolder, remove } from './remove';
+import { discard, refuseUnsafeRemoval, remove } from './remove';
 
 /** Leaves nothing at the path. Unlike the explorer's Delete, it gets past the user's own read-only folders. */
 export async function removeRecursively(devices: Devices, path: FilePath): Promise<void> {
@@ -11,7 +11,7 @@ export async function removeRecursively(devices: Devices, path: FilePath): Promi
   } catch (error) {
     if (!failedWith(error, 'permission')) throw error;
     await devices.change('delete', path, async ({ engine, path: at }) => {
-      await refuseVitalFolder(engine, at);
+      await refuseUnsafeRemoval(engine, at);
       await discard(engine, at);
     });
     devices.announce({ type: 'deleted', path });

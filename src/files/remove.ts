@@ -2,10 +2,14 @@ import pLimit from 'p-limit';
 import type { Devices } from '../devices/devices';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../engines/device-paths';
 import type { FileEngine } from '../engines/file-engine';
-import { FileError, unlessMissing, unlessRefused } from '../engines/file-error';
+import { FileError, unless, unlessMissing, unlessRefused } from '../engines/file-error';
 import type { FileInfo } from '../engines/file-info';
 import { confirmed, sentAhead, settleAll } from '../engines/promises';
 import type { FilePath } from '../path/file-path';
+import { everyEntry, type Tree } from './copy/survey';
+import { mayWriteFolder } from './facts/access';
+import { identityOf } from './facts/identity';
+import { mountTable, refuseMountsIn, refuseOtherVolume, volumeOf } from './facts/mounts';
 import { canonicalEntry, canonicalFolder } from './links';
 
 const requestsAtOnce = 64;
@@ -17,8 +21,9 @@ export async function remove(
   { recursive }: { recursive: boolean },
 ): Promise<void> {
   await devices.change('delete', path, async ({ engine, path: at }) => {
-    const allowed = recursive ? sentAhead(refuseVitalFolder(engine, at)) : undefined;
-    const info = await engine.info(at);
+    const looking = engine.info(at);
+    const allowed = recursive ? sentAhead(refuseUnsafeRemoval(engine, at)) : undefined;
+    const info = await looking;
     if (info.type === 'directory' && !recursive) return engine.rmdir(at);
     if (info.type === 'directory') await allowed;
     await removeEntry(engine, at, info);
@@ -26,8 +31,14 @@ export async function remove(
   devices.announce({ type: 'deleted', path });
 }
 
-/** Fails for the root, the home folder and the folders between them, under whatever name they come. */
-export async function refuseVitalFolder(engine: FileEngine, path: string): Promise<void> {
+/** For a folder that is about to be removed with all that is in it. */
+export async function refuseUnsafeRemoval(engine: FileEngine, path: string): Promise<void> {
+  const [folder, table] = await settleAll([refuseVitalFolder(engine, path), mountTable(engine)]);
+  refuseMountsIn(table, folder);
+}
+
+/** Fails for the root, the home folder and the folders between them, under any name. Resolves to the canonical path. */
+export async function refuseVitalFolder(engine: FileEngine, path: string): Promise<string> {
   const { home } = engine.account;
   const [folder, realHome = home] = await settleAll([
     canonicalEntry(engine, path),
@@ -44,33 +55,92 @@ export async function refuseVitalFolder(engine: FileEngine, path: string): Promi
   }
   if (['.', '..'].includes(nameOf(path)))
     throw new FileError('invalid', 'A path that ends in "." or ".." is not removed');
+  return folder;
+}
+
+/** Fails if removing the tree would stop half-way, at a folder that may not be changed, or would enter another mount. */
+export async function refuseBarredTree(engine: FileEngine, tree: Tree): Promise<void> {
+  const folders = [...everyEntry(tree)].filter(({ info }) => info.type === 'directory');
+  if (folders.length === 0) return;
+  const limit = pLimit(requestsAtOnce);
+  const uid = (await identityOf(engine))?.uid;
+  const outerVolume = volumeOf(engine, parentOf(tree.path));
+  await settleAll(
+    folders.map(({ path, info, children }) =>
+      limit(async () => {
+        await refuseOtherVolume(engine, path, info, outerVolume);
+        const isSurelyOpen =
+          uid === undefined || uid === 0 || (info.uid === uid && (info.mode & 0o300) === 0o300);
+        if (children.size > 0 && !isSurelyOpen && !(await mayWriteFolder({ engine, path }, info)))
+          throw new FileError('permission', `What is in ${path} may not be removed. Nothing was changed`);
+      }),
+    ),
+  );
+}
+
+/** Removes what a survey has seen, by name. Whatever it has not seen stays, and fails this with `notEmpty`. */
+export async function removeSurveyed(engine: FileEngine, tree: Tree): Promise<void> {
+  const { removeListed } = engine.extensions;
+  if (removeListed) {
+    const entries = [...everyEntry(tree)].reverse();
+    const pathsOf = (areFolders: boolean): string[] =>
+      entries.filter(({ info }) => (info.type === 'directory') === areFolders).map(({ path }) => path);
+    return removeListed(pathsOf(false), pathsOf(true));
+  }
+  const limit = pLimit(requestsAtOnce);
+  const removeOne = async ({ path, info, children }: Tree): Promise<void> => {
+    await settleAll([...children.values()].map(removeOne));
+    await unlessMissing(limit(() => (info.type === 'directory' ? engine.rmdir(path) : engine.remove(path))));
+  };
+  return removeOne(tree);
 }
 
 /** Has no guard: the caller knows what it removes. */
-export function removeEntry(engine: FileEngine, path: string, { type }: FileInfo): Promise<void> {
-  if (type !== 'directory') return engine.remove(path);
-  return engine.extensions.removeTree?.(path) ?? removeTree(engine, path, false);
+async function removeEntry(engine: FileEngine, path: string, info: FileInfo): Promise<void> {
+  if (info.type !== 'directory') return engine.remove(path);
+  if (engine.removalRefusal) throw engine.removalRefusal;
+  const onDevice = engine.extensions.removeTree?.(path);
+  if (!onDevice || !(await unless(confirmed(onDevice), 'unsupported')))
+    await removeTree(engine, path, info, false);
 }
 
 /** Removes a tree of our own making, if it is there, whatever modes its folders were given. */
 export async function discard(engine: FileEngine, path: string): Promise<void> {
   const info = await unlessMissing(engine.info(path));
   if (!info || (await unlessRefused(confirmed(removeEntry(engine, path, info))))) return;
-  await (info.type === 'directory' ? removeTree(engine, path, true) : engine.remove(path));
+  await (info.type === 'directory' ? removeTree(engine, path, info, true) : engine.remove(path));
 }
 
-async function removeTree(engine: FileEngine, top: string, unlock: boolean): Promise<void> {
+/** A command that timed out may still run, and give the temporary its final name. So a folder first gets another. */
+export async function discardTemporary(engine: FileEngine, path: string): Promise<void> {
+  const away = `${path}.removing`;
+  const [info, isAway] = await settleAll([path, away].map((one) => unlessMissing(engine.info(one))));
+  const isMoved = info?.type === 'directory' && (await unlessRefused(confirmed(engine.rename(path, away))));
+  if (isAway || isMoved) await discard(engine, away);
+  if (info && !isMoved) await discard(engine, path);
+}
+
+async function removeTree(
+  engine: FileEngine,
+  top: string,
+  topInfo: FileInfo,
+  unlock: boolean,
+): Promise<void> {
   const limit = pLimit(requestsAtOnce);
-  const removeFolder = async (folder: string): Promise<void> => {
-    if (unlock) await limit(() => engine.setPermissions(folder, 0o700));
-    const entries = await limit(() => engine.entryList(folder));
+  const outerVolume = volumeOf(engine, parentOf(top));
+  const removeFolder = async (folder: string, info: FileInfo): Promise<void> => {
+    const checking = sentAhead(refuseOtherVolume(engine, folder, info, outerVolume));
+    if (unlock) await checking.then(() => limit(() => engine.setPermissions(folder, 0o700)));
+    const [entries] = await settleAll([limit(() => engine.entryList(folder)), checking]);
     await settleAll(
-      entries.map(({ name, type }) => {
-        const path = joinPath(folder, name);
-        return unlessMissing(type === 'directory' ? removeFolder(path) : limit(() => engine.remove(path)));
+      entries.map((entry) => {
+        const path = joinPath(folder, entry.name);
+        return unlessMissing(
+          entry.type === 'directory' ? removeFolder(path, entry) : limit(() => engine.remove(path)),
+        );
       }),
     );
     await limit(() => engine.rmdir(folder));
   };
-  return removeFolder(top);
+  return removeFolder(top, topInfo);
 }

@@ -4,6 +4,7 @@ import { Devices } from '../../src/devices/devices';
 import type { Handler, Limits } from '../../src/devices/handler';
 import { transportHandler } from '../../src/devices/transport-handler';
 import type { FileEngine } from '../../src/engines/file-engine';
+import { runRepair } from '../../src/files/repair';
 import { DockerTransport } from '../../src/transports/docker/docker-transport';
 import { SshTransport } from '../../src/transports/ssh/ssh-transport';
 import type { Prompter } from '../../src/transports/transport';
@@ -12,6 +13,8 @@ import { Cleanup } from './cleanup';
 export interface ProductOptions {
   sshConfig?: string;
   dockerHost?: string;
+  /** Stands for the extension's global storage, for products that share it as windows do. */
+  storage?: string;
   limits?: Partial<Limits>;
   prompter?: Partial<Prompter>;
   /** Leaves every engine with its core and with what only it can know, so that the fallbacks run. */
@@ -53,12 +56,17 @@ export function startProduct(options: ProductOptions = {}) {
     DOCKER_HOST: options.dockerHost ?? `unix://${base}/no-docker.sock`,
     DOCKER_CONFIG: base,
   });
-  const recoveryFolder = join(base, 'recovery');
+  const { storage = base } = options;
+  const [recoveryFolder, journalFolder] = [join(storage, 'recovery'), join(storage, 'repairs')];
+  const inPlaceGlobs: string[] = [];
   const devices = new Devices({
     log,
     prompter,
     limits: () => limits,
     recoveryFolder,
+    journalFolder,
+    repair: runRepair,
+    inPlaceGlobs: () => inPlaceGlobs,
     warn: (text) => warnings.push(text),
   });
   for (const transport of [ssh, docker]) {
@@ -71,7 +79,7 @@ export function startProduct(options: ProductOptions = {}) {
     await docker.dispose();
     cleanup.run();
   }
-  return { devices, limits, logged, warnings, recoveryFolder, stop };
+  return { devices, limits, logged, warnings, inPlaceGlobs, recoveryFolder, journalFolder, stop };
 }
 
 function withoutExtensions(handler: Handler): Handler {
@@ -86,6 +94,6 @@ function withoutExtensions(handler: Handler): Handler {
 }
 
 export function dropExtensions(engine: FileEngine): void {
-  const { linkCount, copyAttributes } = engine.extensions;
-  Object.assign(engine, { extensions: { linkCount, copyAttributes } });
+  const { linkCount, copyAttributes, modesWithoutAcls } = engine.extensions;
+  Object.assign(engine, { extensions: { linkCount, copyAttributes, modesWithoutAcls } });
 }

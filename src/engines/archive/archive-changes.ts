@@ -15,12 +15,15 @@ import { checkVersion, freshMetadata, metadataOf, newCopyOf } from './new-entrie
 import { Spool } from './spool';
 import type { Metadata } from './tar-format';
 import type { TarEntry } from './tar-reader';
-import type { NewEntry } from './tar-writer';
+import type { Content, NewEntry } from './tar-writer';
 import { twinsOf } from './twins';
 import { spareNames, Unpacker } from './unpacker';
 import { WritingHandle } from './writing-handle';
 
 type Unnamed = Omit<NewEntry, 'name'>;
+
+const cannotKeepInode =
+  'The setting devicefs.save.inPlace names it, and Docker can write in place only in a running container that has a shell';
 
 /** All that can be changed by unpacking. */
 export class ArchiveChanges {
@@ -38,17 +41,24 @@ export class ArchiveChanges {
   }
 
   save(start: string, request: SaveRequest): Promise<SaveResult> {
+    // The content may come from this very container, which the save locks.
+    return Spool.during(async (spool) =>
+      this.saveSpooled(start, await spool.append(request.content.chunks()), request),
+    );
+  }
+
+  private saveSpooled(start: string, content: Content, request: SaveRequest): Promise<SaveResult> {
     return this.inTurn(async () => {
-      const { data, expected } = request;
+      const { expected } = request;
       const { path, stat } = await this.lookups.follow(start);
       const throughLink = path !== start;
       const isFolder = stat && infoOfStat(stat).type === 'directory';
       if (!isFolder && (stat || throughLink) && !request.overwrite) throw new FileError('exists');
       if (!stat && !request.create) throw new FileError('notFound');
+      if (stat && !isFolder && request.inPlace) throw new FileError('invalid', cannotKeepInode);
       const metadata = stat
         ? await this.inspect(path, stat, (old) => checkVersion(old, expected))
         : freshMetadata(0o666, this.account);
-      const content = { size: data.length, chunks: () => [data] };
       const file = { ...metadata, type: 'file', modified: Date.now(), content } as const;
       return { info: await this.store({ path, stat }, file, request), created: !stat, throughLink };
     });

@@ -43,7 +43,7 @@ export class Spool {
     }
   }
 
-  async append(chunks: AsyncIterable<Uint8Array>): Promise<Content> {
+  async append(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<Content> {
     const start = this.size;
     for await (const chunk of chunks) await this.write(this.size, chunk);
     return this.contentFrom(start);

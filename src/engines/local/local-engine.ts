@@ -8,7 +8,7 @@ import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '..
 import { FileError, unless, unlessMissing, unlessRefused } from '../file-error';
 import type { Entry, FileInfo } from '../file-info';
 import { Turns } from '../turns';
-import { copyAttributes } from './copy-attributes';
+import { copyAttributes, modesWithoutAcls } from './attributes';
 import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
 import { infoFromStats, native } from './node-fs';
@@ -25,7 +25,7 @@ export class LocalEngine implements FileEngine {
   readonly extensions: Partial<Extensions> = {
     ...localFacts,
     canonicalFolder: async (path) => nameFromDisk(await native(fs.realpath(encodeName(path), 'buffer'))),
-    ...(process.platform === 'linux' && { copyAttributes }),
+    ...(process.platform === 'linux' && { copyAttributes, modesWithoutAcls }),
   };
 
   get account(): Account {

@@ -1,8 +1,10 @@
-import { access, constants } from 'node:fs/promises';
+import { access, constants, statfs } from 'node:fs/promises';
 import { encodeName } from '../../path/name-bytes';
 import type { DeviceFacts } from '../device-facts';
+import { native } from './node-fs';
 
-export const localFacts: Pick<DeviceFacts, 'mayAccess'> = {
+export const localFacts: Pick<DeviceFacts, 'mayAccess' | 'hasTrueSize'> = {
+  hasTrueSize: async (path) => (await native(statfs(encodeName(path)))).blocks > 0,
   mayAccess: (path, kind) =>
     access(encodeName(path), kind === 'write' ? constants.W_OK : constants.X_OK).then(
       () => true,

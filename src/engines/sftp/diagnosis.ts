@@ -37,7 +37,8 @@ export async function diagnose(
 }
 
 /**
- * OpenSSH reports a rename across file systems, or across bind mounts of one, as a bare failure.
+ * OpenSSH reports a rename across file systems, or across bind mounts of one, as a bare failure. So too that of a
+ * folder in an overlay's lower layer, even within one folder.
  * ProFTPD copies a file there by itself, and of a folder says that it is one.
  */
 export async function diagnoseRename(
@@ -47,11 +48,12 @@ export async function diagnoseRename(
   to: string,
 ): Promise<never> {
   if (!failedWith(error, 'failed', 'isADirectory')) return diagnose(client, error, to);
-  const [source, destination] = await Promise.all(
-    [from, to].map((path) => unlessRefused(volumeOf(client, parentOf(path)))),
-  );
+  const [moved, source, destination] = await Promise.all([
+    unlessRefused(client.info(Request.lstat, from)),
+    ...[from, to].map((path) => unlessRefused(volumeOf(client, parentOf(path)))),
+  ]);
   if (source?.isReadOnly || destination?.isReadOnly) throw new FileError('readOnly');
-  if (parentOf(from) !== parentOf(to)) throw new FileError('crossDevice');
+  if (parentOf(from) !== parentOf(to) || moved?.type === 'directory') throw new FileError('crossDevice');
   return diagnose(client, error, to, wasFolder);
 }
 

@@ -23,6 +23,7 @@ export function sftpFacts(lanes: Lanes<SftpClient>): Partial<Extensions> {
       return { user, group };
     },
     volumeOf: async (folder) => (await lanes.look((client) => volumeOf(client, folder)))?.id,
+    hasTrueSize: async (path) => (await lanes.look((client) => volumeOf(client, path)))?.hasStorage,
     async wallClock(newFile) {
       const entry = await listed(newFile);
       return entry && localTimeOf(entry);

@@ -1,7 +1,9 @@
+import { parentOf } from '../device-paths';
 import { FileError, unlessRefused } from '../file-error';
 import { diagnoseRename } from './diagnosis';
 import type { SftpClient } from './sftp-client';
 import { makeLink, ownInfo } from './sftp-links';
+import { volumeOf } from './sftp-volume';
 import { Request } from './wire';
 
 const posixRename = 'posix-rename@openssh.com';
@@ -14,11 +16,13 @@ export async function rename(
 ): Promise<void> {
   // Servers differ on whether they overwrite, and OpenSSH overlooks a dangling link.
   const changesOnlyCase = !caseSensitive && from.toLowerCase() === to.toLowerCase();
-  const [taken, link] = await Promise.all([
+  const [taken, link, isAcross] = await Promise.all([
     !changesOnlyCase && unlessRefused(client.info(Request.lstat, to)),
     hiddenLinkAt(client, from),
+    crossesVolumes(client, from, to),
   ]);
   if (taken) throw new FileError('exists');
+  if (isAcross) throw new FileError('crossDevice');
   if (link === undefined)
     return client
       .perform(Request.rename, from, to)
@@ -32,9 +36,19 @@ export async function renameOverwrite(client: SftpClient, from: string, to: stri
     (await Promise.all([from, to].map((path) => hiddenLinkAt(client, path)))).some(Boolean);
   if (!client.offers(posixRename) || (await involvesHiddenLink()))
     throw new FileError('unsupported', 'The server cannot replace a file in one step');
+  if (!client.isOpenSsh && (await crossesVolumes(client, from, to))) throw new FileError('crossDevice');
   await client
     .perform(Request.extended, posixRename, from, to)
     .catch((error: unknown) => diagnoseRename(client, error, from, to));
+}
+
+/** Some servers, such as ProFTPD, would copy and delete by themselves. */
+async function crossesVolumes(client: SftpClient, from: string, to: string): Promise<boolean> {
+  if (parentOf(from) === parentOf(to)) return false;
+  const [one, other] = await Promise.all(
+    [from, to].map((path) => unlessRefused(volumeOf(client, parentOf(path)))),
+  );
+  return one !== undefined && other !== undefined && one.id !== other.id;
 }
 
 async function hiddenLinkAt(client: SftpClient, path: string): Promise<string | undefined> {

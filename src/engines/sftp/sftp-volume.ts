@@ -9,6 +9,7 @@ interface Volume {
   readonly id: string;
   readonly isReadOnly: boolean;
   readonly isFull: boolean;
+  readonly hasStorage: boolean;
 }
 
 /** The file system that holds `path`, on a server that can tell. */
@@ -21,6 +22,7 @@ export async function volumeOf(client: SftpClient, path: string): Promise<Volume
   return {
     // Some file systems have no id, and then differ at least in size.
     id: id ? `id ${id}` : `size ${blocks}`,
+    hasStorage: blocks > 0,
     isReadOnly: flags % 2 === 1,
     isFull: hasNoBlocks || (inodes > 0 && freeInodes === 0),
   };

@@ -1,7 +1,10 @@
 // Helpers that the scripts of several files share.
-import { script } from './script';
+import { script, unprovenMessage } from './script';
 
 export const exists = script('exists', [], `[ -e "$1" ] || [ -L "$1" ]`);
+
+/** For a tool that reported a success and did not do its work. */
+export const failUnproven = script('fail_unproven', [], `fail "$1${unprovenMessage}"`);
 
 /** Fails with the device's own words when nothing is there. */
 export const mustExist = script('must_exist', [exists], `exists "$1" || ls -d "$1" >/dev/null || exit`);
@@ -13,50 +16,70 @@ export const mustHaveFolder = script(
   `[ -d "\${1%/*}/" ] || { ls -d "\${1%/*}/." >/dev/null; exit 1; }`,
 );
 
-/** Sets `flags`, `links`, `owner` and `bytes`, following links. Every ls can tell these; not every device has stat. */
+/** Sets `inode`, `flags`, `links`, `owner` and `bytes`, following links. Every ls can tell these; not every device has stat. */
 export const inspect = script(
   'inspect',
-  [],
-  `line=$(ls -Llnd "$1") || exit
+  [failUnproven],
+  `line=$(ls -Llnid "$1") || exit
   set -- $line
-  flags=$1 links=$2 owner=$3:$4 bytes=$5`,
+  # The time follows the size, and so proves that the size is whole.
+  [ $# -gt 6 ] || fail_unproven ls
+  inode=$1 flags=$2 links=$3 owner=$4:$5 bytes=$6`,
 );
 
-/** Moves standard input, a file, to offset $1: dd seeks, and leaves the position for the next program. */
-export const skipTo = script('skip_to', [], `[ "$1" = 0 ] || dd bs=1 skip="$1" count=0 >/dev/null 2>&1`);
+const batchSize = 400;
 
-/** Prints at most $1 bytes of standard input, which is the file $2. */
-export const printBytes = script(
-  'print_bytes',
+/** Runs the command $1 on the other arguments, few enough at a time for any system. Fails if any run does. */
+export const inBatches = script(
+  'in_batches',
   [],
-  `if has head; then head -c "$1"; return; fi
-  case $2 in /proc/* | /sys/*) ;; *) [ ! -s "$2" ] || { dd bs="$1" count=1; return; } ;; esac
-  # The kernel gives its own files a page at a time, and some only to a single large read.
-  { said=$({ cat | dd bs=1 count="$1" 2>/dev/null >&4; } 2>&1); } 4>&1
-  case $said in '' | *'Broken pipe') ;; *) fail "$said" ;; esac`,
+  `batch_command=$1 batch_status=0 batch_words= batch_index=0; shift
+  while [ $# -gt ${batchSize} ]; do
+    while [ $((batch_index += 1)) -le ${batchSize} ]; do batch_words="$batch_words \\"\\\${$batch_index}\\""; done
+    eval "$batch_command $batch_words" || batch_status=1
+    shift ${batchSize}
+  done
+  [ $# = 0 ] || $batch_command "$@" || batch_status=1
+  return $batch_status`,
 );
 
-/** Runs dd with the file $1 as its output, and the other arguments as they are. */
-export const ddInto = script(
-  'dd_into',
+/** Runs the command $1 with the names in the folder $2 as its arguments, each after the folder and a slash. */
+export const withNames = script(
+  'with_names',
+  [exists],
+  `action=$1 listed=$2; set --
+  set +f
+  for pattern in '..?*' '.[!.]*' '*'; do
+    set -- "$listed"/$pattern "$@"
+    [ "$1" != "$listed/$pattern" ] || exists "$1" || shift
+  done
+  set -f
+  $action "$@"`,
+);
+
+/** After this many signs of life from work that cannot show progress, the timeout applies again. */
+const mostHeartbeats = 240;
+
+/**
+ * Runs a command, and prints an empty line every $2 seconds in which the tree $1 has grown or shrunk.
+ * With no tree it prints one every time, for work such as a sync that shows no progress however well it goes.
+ */
+export const withProgress = script(
+  'with_progress',
   [],
-  `into=$1; shift
-  if has uutils; then dd of=/dev/fd/6 "$@" 6>> "$into"; else dd of="$into" "$@"; fi`,
-);
-
-export const resize = script(
-  'resize',
-  [ddInto],
-  `if [ "$2" = 0 ]; then true > "$1"; else dd_into "$1" if=/dev/null bs=1 seek="$2"; fi`,
-);
-
-export const syncFile = script(
-  'sync_file',
-  [ddInto],
-  `if has syncfile && ! has uutils && [ -r "$1" ]; then said=$(sync "$1" 2>&1)
-  elif has fsync; then said=$(dd_into "$1" if=/dev/null conv=notrunc,fsync 2>&1)
-  else sync 2>/dev/null; return 0; fi && return
-  # Not every file system can sync. A full or failing one must be heard.
-  case $said in *'Invalid argument'* | *[Nn]'ot supported'*) return 0 ;; esac
-  printf '%s\\n' "$said" >&2; return 1`,
+  `tree=$1 seconds=$2; shift 2
+  has sleep || { "$@"; return; }
+  # Not TERM, which mksh loses when it comes right after the fork.
+  (
+    trap 'kill -USR1 $!; exit' USR1
+    beats=0
+    while sleep "$seconds" >/dev/null & wait $!; do
+      if [ -n "$tree" ] && has du; then now=$(du -s "$tree"); elif [ $beats -lt ${mostHeartbeats} ]; then now=$((beats += 1)); fi
+      [ "$now" = "$before" ] || echo; before=$now
+    done
+  ) 2>/dev/null &
+  ticker=$!
+  "$@"; code=$?
+  { kill -USR1 $ticker; wait $ticker; } 2>/dev/null
+  return $code`,
 );

@@ -1,5 +1,6 @@
 // Scripts that describe, list and read. `records.ts` parses what they print.
-import { exists, inspect, printBytes } from './common-scripts';
+import { exists, failUnproven, inBatches, inspect, withNames } from './common-scripts';
+import { printBytes } from './content-scripts';
 import { contentFollows, statFormat } from './records';
 import { script } from './script';
 
@@ -25,82 +26,65 @@ export const describe = script(
   'describe',
   [record],
   `record e "$1" || exit
-  [ ! -L "$1" ] || record t "$1" 2>/dev/null
+  if [ ! -L "$1" ]; then :; elif [ -e "$1" ]; then record t "$1" 2>/dev/null; else echo b/.//; fi
   return 0`,
 );
 
-/** Arguments: the tag, then names that start with `./`. One program describes many, since forks are slow on a board. */
+/** Arguments: the tag, then a batch of names that start with `./`. One program describes many, since forks are slow on a board. */
 const records = script(
   'records',
   [record, longLs],
   `kind=$1; shift
   follow= tag=E
   [ $kind = e ] || follow=-L tag=T
-  if has stat; then
-    format="$kind ${statFormat}/%n/"
-    if [ $# -gt 400 ] && has xargs; then printf '%s\\0' "$@" | TZ=UTC0 xargs -0 stat $follow -c "$format"
-    else TZ=UTC0 stat $follow -c "$format" "$@"; fi
-    return
-  fi
+  if has stat; then TZ=UTC0 stat $follow -c "$kind ${statFormat}/%n/" "$@"; return; fi
   # ls garbles unusual names, so those are described one at a time.
-  plain= count=0 trouble=0
-  for name in "$@" ''; do
+  plain= trouble=0
+  for name; do
     case $name in
-      '') count=400 ;;
       ./*[!A-Za-z0-9._+,=@%:-]*) record $kind "$name" "\${name#./}" || trouble=1 ;;
-      *) plain="$plain $name" count=$((count + 1)) ;;
+      *) plain="$plain $name" ;;
     esac
-    [ $count = 400 ] && [ -n "$plain" ] || continue
-    lines=$(long_ls $follow $plain) || trouble=1
-    IFS=$NL
-    for line in $lines; do
-      name=\${line#* ./}
-      [ "$name" = "$line" ] || printf '%s %s/./%s/\\n' $tag "\${line%% ./*}" "\${name%% *}"
-    done
-    unset IFS; plain= count=0
   done
+  [ -n "$plain" ] || return $trouble
+  lines=$(long_ls $follow $plain) || trouble=1
+  IFS=$NL
+  for line in $lines; do
+    name=\${line#* ./}
+    [ "$name" = "$line" ] || printf '%s %s/./%s/\\n' $tag "\${line%% ./*}" "\${name%% *}"
+  done
+  unset IFS
   return $trouble`,
 );
 
-/** Runs the command $1 with the names in the current folder as its arguments. */
-const withNames = script(
-  'with_names',
-  [exists],
-  `action=$1; set --
-  set +f
-  for pattern in './..?*' './.[!.]*' './*'; do
-    set -- $pattern "$@"
-    [ "$1" != "$pattern" ] || exists "$1" || shift
+const describeBatch = script(
+  'describe_batch',
+  [records, exists],
+  `if ! records e "$@" 2>/dev/null; then
+    # Entries that vanished meanwhile are fine. One that is there and cannot be looked at is still shown.
+    for name; do
+      ! exists "$name" || continue
+      case $(ls -d "$name" 2>&1) in *'No such file'*) printf 'g/%s/' "$name" ;; *) printf 'E/%s/' "$name" ;; esac
+    done
+  fi
+  is_first=1
+  for name; do
+    # The loop has its own copy of the arguments, which frees them to collect the links.
+    [ -z "$is_first" ] || { is_first=; set --; }
+    if [ ! -L "$name" ]; then :; elif [ -e "$name" ]; then set -- "$@" "$name"; else printf 'b/%s/' "$name"; fi
   done
-  set -f
-  $action "$@"`,
+  [ $# = 0 ] || records t "$@" 2>/dev/null
+  return 0`,
 );
 
+/** The shell itself counts the names, so no tool can shorten the listing unnoticed. */
 const describeNames = script(
   'describe_names',
-  [records, exists],
-  `# A pattern matches nothing in a folder that cannot be read, and that must not pass for an empty one.
+  [inBatches, describeBatch],
+  `echo "n $#/.//"
+  # A pattern matches nothing in a folder that cannot be read, and that must not pass for an empty one.
   [ $# -gt 0 ] || { ls -a >/dev/null; return; }
-  if ! records e "$@" 2>/dev/null; then
-    # Entries that vanished meanwhile are fine. One that is there and cannot be looked at is still shown.
-    described=0
-    for name; do
-      if exists "$name"; then described=1; continue; fi
-      case $(ls -d "$name" 2>&1) in *'No such file'*) ;; *) printf 'E/%s/' "$name" ;; esac
-    done
-    [ $described = 0 ] || [ $# -le 400 ] || has xargs || fail 'The folder has too many entries for this shell'
-  fi
-  for name; do
-    [ -L "$name" ] || continue
-    # Asking about all names takes one program; picking out the links would take one for each.
-    if [ $# -le 400 ] || ! has xargs || ! has stat; then records t "$@"
-    else
-      for name; do [ ! -L "$name" ] || printf '%s\\0' "$name"; done |
-        TZ=UTC0 xargs -0 stat -L -c "t ${statFormat}/%n/"
-    fi 2>/dev/null
-    break
-  done
-  return 0`,
+  in_batches describe_batch "$@"`,
 );
 
 export const enterFolder = script(
@@ -115,14 +99,14 @@ export const listFolder = script(
   'list_folder',
   [enterFolder, withNames, describeNames],
   `enter_folder "$1"
-  with_names describe_names`,
+  with_names describe_names .`,
 );
 
 /** Slower, for a folder with a name that stat has garbled. */
 export const listFolderWithLs = script(
   'list_folder_with_ls',
   [listFolder],
-  `TOOLS='fulltime xargs'; list_folder "$1"`,
+  `TOOLS=fulltime; list_folder "$1"`,
 );
 
 const describeIfFew = script(
@@ -137,7 +121,7 @@ const describeSubfolders = script(
   `for subfolder; do
     [ -d "$subfolder" ] && [ ! -L "$subfolder" ] || continue
     [ $((most_folders -= 1)) -ge 0 ] || break
-    (cd "$subfolder" && with_names describe_if_few) 2>/dev/null
+    (cd "$subfolder" && with_names describe_if_few .) 2>/dev/null
   done
   return 0`,
 );
@@ -147,7 +131,7 @@ export const listSubfolders = script(
   [enterFolder, withNames, describeSubfolders],
   `most_folders=$2 most_entries=$3
   enter_folder "$1"
-  with_names describe_subfolders`,
+  with_names describe_subfolders .`,
 );
 
 /** Prints one byte more than $2 of a file that is longer than it claims. */
@@ -164,14 +148,27 @@ export const readFile = script(
 
 export const canonicalFolder = script('canonical_folder', [enterFolder], `enter_folder "$1"; pwd -P`);
 
+/** Linux's table of mounts has no size to check, so the shell counts its lines first. */
+export const readMountTable = script(
+  'read_mount_table',
+  [],
+  `[ -r /proc/self/mountinfo ] || { echo 0; return; }
+  count=0
+  while read -r line; do count=$((count + 1)); done < /proc/self/mountinfo
+  echo $count
+  cat /proc/self/mountinfo`,
+);
+
 export const readLink = script(
   'read_link',
-  [],
+  [failUnproven],
   `if [ ! -L "$1" ]; then ls -d "$1" >/dev/null && fail 'Invalid argument'; exit 1; fi
   if has readlink; then readlink "$1"; return; fi
-  line=$(ls -ld "$1") || exit
+  line=$(ls -lnd "$1") || exit
   text=\${line#*"$1" -> }
   # ls prints a question mark for what it takes to be unprintable.
   case $text in "$line" | *'?'*) fail 'Without readlink, an unusual link cannot be read' ;; esac
+  set -- $line
+  [ \${#text} = "$5" ] || fail_unproven ls
   printf '%s\\n' "$text"`,
 );

@@ -4,59 +4,95 @@ import { FileError } from '../file-error';
 
 const essential = ['cat', 'ls', 'mkdir', 'mv', 'rm'];
 const optional = [
+  'cmp',
   'dd',
   'du',
   'find',
+  'fsync',
   'getfacl',
   'getfattr',
   'grep',
   'inotifywait',
-  'md5sum',
   'readlink',
   'rg',
   'sleep',
   'sudo',
+  'sync',
   'tr',
 ];
 
+/** What every script relies on, each with a test that succeeds in a shell that does it. */
+const shellTests = {
+  'word splitting': `text='a b'; set -- $text; [ $# = 2 ]`,
+  globbing: `set +f; set -- /[!.]* /dev/[!.]* "$HOME"/[!.]* /dev/null/*; set -f
+    for last; do :; done
+    [ "$last" = '/dev/null/*' ] && [ "$*" != "/[!.]* /dev/[!.]* $HOME/[!.]* $last" ] && set -- /* && [ "$1" = '/*' ]`,
+  arithmetic: `number=1; [ $((number += 1)) = 2 ]`,
+  printf: String.raw`[ "$(printf '\101%.1s' bc)" = Ab ]`,
+};
+
 /**
- * Finds, once for a connection, who we are and what the tools can do. `has` then knows the programs above, and:
+ * Finds, once for a connection, who we are and what the shell and its tools do. It writes nothing.
+ * `has` then knows the programs above, and:
  *
  *   stat        stat -c                  fullblock   dd iflag=fullblock
- *   head        head -c                  fsync       dd conv=fsync
- *   xargs       xargs -0                 syncfile    sync FILE
- *   fulltime    ls --full-time           cpattrs     cp --attributes-only
- *   lstime      ls -e                    notrunc     dd conv=notrunc, in a dd that reports every failed write
+ *   head        head -c                  notrunc     dd conv=notrunc
+ *   tail        tail -c +N               ddsync      dd conv=fsync
+ *   xargs       xargs -0                 seek        dd count=0 moves the offset of a file that is open
+ *   fulltime    ls --full-time           syncfile    sync FILE
+ *   lstime      ls -e                    syncfs      sync -f, on a kernel that reports its failure
+ *   md5sum      a right digest           cpattrs     cp --attributes-only
+ *   utf8only    dd and sync refuse a name that is not UTF-8
+ *   toybox      grep -I may pass over Latin-1 text
  *
- * It knows `toybox`, whose cp reports a success on a full disk, and whose grep -I passes over Latin-1 text.
- * It knows `uutils`, whose dd and sync refuse a name that is not UTF-8, and whose stat garbles it.
+ * `sync` and `cp` are asked for their help instead: trying the one can take minutes, and the other would write.
  */
 export const probe = String.raw`
-  TOOLS=
+  TOOLS= FLAWS=
   found() { TOOLS="$TOOLS $1"; }
   {
+    ${Object.entries(shellTests)
+      .map(([name, test]) => `{ ${test}; } || FLAWS="$FLAWS, ${name}"`)
+      .join('\n')}
     for tool in ${[...essential, ...optional].join(' ')}; do { command -v $tool || type $tool; } && found $tool; done
     if [ "$(stat -c %n /)" = / ]; then found stat
     elif ls -d --full-time /; then found fulltime
     elif has_time=$(ls -lde /); then found lstime; fi
-    dd if=/dev/null count=1 iflag=fullblock && found fullblock
-    usage=$(dd --help 2>&1)
-    # Up to BusyBox 1.30, dd passes over a block that was written in part. A build without help may be that old.
-    case $usage in
-      '' | *'BusyBox v1.'?.* | *'BusyBox v1.'[12]?.* | *'BusyBox v1.30.'*) ;;
-      *) { has fullblock || dd if=/dev/null conv=notrunc; } && found notrunc ;;
-    esac
-    # An old BusyBox syncs after each block that it writes, and so not at all when there is none.
-    case $usage in *'BusyBox v1.'[12][0-9].*) ;; *fsync*) found fsync ;; esac
-    case $usage in *BusyBox*) ;; *) case $(dd --version) in *uutils*) found uutils ;; esac ;; esac
-    head -c 1 /dev/null && found head
+    [ "$(echo abc | head -c 2)" = ab ] && found head
+    [ "$(echo abc | tail -c +2)" = bc ] && found tail
+    case $(echo abc | md5sum) in 0bee89b07a248e27c83fc3d5951213c1*) found md5sum ;; esac
     xargs -0 -r true && found xargs
-    case $(sync --help 2>&1) in *FILE*) found syncfile ;; esac
+    [ "$(echo abc | dd bs=2 count=1 iflag=fullblock)" = ab ] && found fullblock
+    # /dev/null cannot be synced, so a dd that really tries says so.
+    case $(dd if=/dev/null of=/dev/null conv=fsync 2>&1) in *'Invalid argument'* | *'ot supported'*) found ddsync ;; esac
+    dd if=/dev/null conv=notrunc && found notrunc
+    case $(dd if="$(printf '/dev/null/\351')" 2>&1) in *UTF-8* | *nicode* | *panicked*) found utf8only ;; esac
+    for sample in /etc/passwd /system/build.prop /proc/version; do
+      [ -r $sample ] && read -r whole < $sample && [ -n "$whole" ] || continue
+      { dd bs=1 skip=1 count=0 && read -r rest; } < $sample && [ "$rest" = "${'${whole#?}'}" ] && found seek
+      break
+    done
+    usage=$(sync --help 2>&1)
+    case $usage in *FILE*) found syncfile ;; esac
+    # Before Linux 5.8, syncfs reports a success whatever the disk said.
+    read -r kernel < /proc/sys/kernel/osrelease
+    case $kernel in [1-4].* | 5.[0-7].*) ;; *) case $usage in *[!-]-f*) found syncfs ;; esac ;; esac
     case $(cp --help 2>&1) in *--attributes-only*) found cpattrs ;; *Toybox* | *=motcxa*) found toybox ;; esac
     ids=$(id -u && id -G)
   } >/dev/null 2>&1 </dev/null
-  printf '%s\0' "$TOOLS" "$HOME" "$ids" "$(umask)" "$USER_PATH" "$XDG_DATA_HOME"
+  printf '%s\0' "$FLAWS" "$TOOLS" "$HOME" "$ids" "$(umask)" "$USER_PATH" "$XDG_DATA_HOME"
 `;
+
+export const loginScriptAdvice =
+  'If a login script such as .bashrc starts another shell, have it do so only in a terminal';
+
+/** What is done more slowly, or with less proof, on a device that lacks one of these. */
+const fallbacks = {
+  seek: 'dd does not seek, so large files are read through tail',
+  fullblock: 'dd has no iflag=fullblock, so uploads travel as text',
+  stat: 'stat has no -c, so folders are listed through ls',
+  md5sum: 'md5sum is missing or wrong, so files are read back to be compared',
+};
 
 export interface Findings {
   readonly tools: ReadonlySet<string>;
@@ -65,7 +101,12 @@ export interface Findings {
 }
 
 export function parseFindings(output: Buffer): Findings {
-  const [toolList = '', home = '', ids = '', umask = '', PATH, dataHome] = decodeName(output).split('\0');
+  const fields = decodeName(output).split('\0');
+  const [flaws = '', toolList = '', home = '', ids = '', umask = '', PATH, dataHome, end] = fields;
+  if (flaws || end !== '') {
+    const failed = flaws.replace(/^, /, '').slice(0, 100) || 'printf';
+    throw new FileError('unsupported', `The device's shell fails a test of ${failed}. ${loginScriptAdvice}`);
+  }
   const tools = new Set(toolList.match(/\w+/g));
   const missing = essential.filter((tool) => !tools.has(tool));
   if (missing.length > 0)
@@ -81,4 +122,9 @@ export function parseFindings(output: Buffer): Findings {
       environment: { PATH, XDG_DATA_HOME: dataHome || undefined },
     },
   };
+}
+
+/** For the log: what the tests of the tools have ruled out. */
+export function fallbacksInUse({ tools }: Findings): string[] {
+  return Object.entries(fallbacks).flatMap(([tool, fallback]) => (tools.has(tool) ? [] : [fallback]));
 }

@@ -1,10 +1,10 @@
 // The loop that a device's shell runs, and the framing around it.
 //
-//   request  MARK SIZE COMMAND \n   and then SIZE bytes of input. SIZE `own` leaves them to the command.
+//   request  MARK SIZE COMMAND \n   and then SIZE bytes of input and \n. SIZE `own` leaves them to the command.
 //   reply    OUTPUT MARK STATUS space ERRORS MARK
 //
 // MARK is random for each shell, so no file can hold it. Input is never read as commands: it is drained even
-// when the command fails, and a line without the mark ends the shell.
+// when the command fails. If a tool leaves some behind, that makes a line without the mark, which ends the shell.
 import { octalEscapes } from '../../path/name-bytes';
 import { FileError } from '../file-error';
 import { compact } from './script';
@@ -17,11 +17,14 @@ const bytesPerPrintedLine = 1024;
 /** `read` drops spaces at the ends, a first dash is an option, and some printf take a fourth digit into an escape. */
 const unsafeForPrintf = /(?:^[ -]| $|[^ -~]|[%\\])\d*/g;
 
+/** A login script may have put zsh in the place of `sh`, or set options. This is a line of its own, to take effect first. */
+const resetShell = '{ command -v emulate && emulate sh; unalias -a; set +euC; } >/dev/null 2>&1';
+
 /** Answers `opening` as its first reply. Nothing may follow until then, since a shell reads its script ahead. */
 export function bootstrap(mark: string, opening: string): string {
-  return `${compact(String.raw`{
+  return `${resetShell}\n${compact(String.raw`{
     NL=$(printf '\n.'); NL=${'${NL%.}'}
-    unset IFS CDPATH BLOCK_SIZE LS_BLOCK_SIZE TIME_STYLE QUOTING_STYLE POSIXLY_CORRECT
+    unset IFS CDPATH GLOBIGNORE BLOCK_SIZE LS_BLOCK_SIZE TIME_STYLE QUOTING_STYLE POSIXLY_CORRECT
     LC_ALL=C; export LC_ALL
     USER_PATH=$PATH; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin; export PATH
     set -f
@@ -58,7 +61,7 @@ export function bootstrap(mark: string, opening: string): string {
       job=$1 family=
       set +f; set -- /proc/[0-9]*/stat; set -f
       for file; do
-        read -r line <"$file" && set -- ${'${line##*) }'} && family="$family ${'${line%% *}'}:$2"
+        read -r line <"$file" && set -- ${'${line##*\\) }'} && family="$family ${'${line%% *}'}:$2"
       done
       end_tree "$job"
     }
@@ -66,7 +69,8 @@ export function bootstrap(mark: string, opening: string): string {
     ${opening}
     printf '%s0 %s' ${mark} ${mark}
     # Unlike the shell's own parser, read takes no byte past the end of the line.
-    while read -r mark size request && [ "$mark" = ${mark} ]; do
+    while read -r mark size request; do
+      case $mark in '') continue ;; ${mark}) ;; *) break ;; esac
       case $size in
         define) eval "$request" ;;
         # A job has the shell to itself, and ends with all its processes when the client hangs up.

@@ -2,6 +2,7 @@
 //
 //   e  an entry, from stat      E  an entry, from ls        f  the entries that follow are in this subfolder
 //   t  its target, from stat    T  its target, from ls      =  the rest is a file's content
+//   b  it has no target         g  it has gone              n  how many names the folder has
 import { decodeName } from '../../path/name-bytes';
 import { FileError } from '../file-error';
 import { checkedEntries, typeAndMode, type Entry, type FileInfo, type FileType } from '../file-info';
@@ -17,14 +18,14 @@ interface FileRecord {
 
 export function parseInfo(output: Buffer): FileInfo {
   const [entry] = entriesOf(parseRecords(output));
-  if (!entry) throw new FileError('protocol');
+  if (!entry) throw incompleteError('an answer');
   const info: FileInfo & { name?: string } = entry;
   delete info.name;
   return info;
 }
 
 export function parseEntries(output: Buffer): Entry[] {
-  return checkedEntries(entriesOf(parseRecords(output)));
+  return listingOf(parseRecords(output));
 }
 
 export function parseSubfolders(output: Buffer): Map<string, Entry[]> {
@@ -33,7 +34,7 @@ export function parseSubfolders(output: Buffer): Map<string, Entry[]> {
   return new Map(
     checkedEntries(starts).map(({ name, index }) => {
       const end = starts.find((next) => next.index > index)?.index;
-      return [name, checkedEntries(entriesOf(records.slice(index + 1, end)))];
+      return [name, listingOf(records.slice(index + 1, end))];
     }),
   );
 }
@@ -44,9 +45,39 @@ export function parseInfoAndContent(output: Buffer): { info: FileInfo; data?: Bu
   return { info: parseInfo(output.subarray(0, end)), data: output.subarray(end + contentFollows.length) };
 }
 
+/** A line that has its line feed is whole. */
+export function parseLine(output: Buffer): string {
+  if (output.at(-1) !== 0x0a) throw incompleteError('an answer');
+  return decodeName(output.subarray(0, -1));
+}
+
+/** The lines that follow their count. */
+export function parseCountedLines(output: Buffer): string[] {
+  const [count, ...lines] = parseLine(output).split('\n');
+  if (String(lines.length) !== count) throw incompleteError('an answer');
+  return lines;
+}
+
+function incompleteError(what: string): FileError {
+  return new FileError('protocol', `A tool on the device failed, and left out a part of ${what}`);
+}
+
+/** Every name that the shell counted must be accounted for. */
+function listingOf([count, ...records]: readonly FileRecord[]): Entry[] {
+  const gone = namesWithTag(records, 'g');
+  const entries = entriesOf(records).filter(({ name }) => !gone.has(name));
+  if (count?.tag !== 'n' || count.fields !== String(entries.length + gone.size))
+    throw incompleteError('the listing');
+  return checkedEntries(entries);
+}
+
+function namesWithTag(records: readonly FileRecord[], wanted: string): Set<string> {
+  return new Set(records.filter(({ tag }) => tag === wanted).map(({ name }) => name));
+}
+
 function parseRecords(output: Buffer): FileRecord[] {
   const parts = decodeName(output).split('/');
-  if (parts.length % 3 !== 1 || parts.pop()?.trim() !== '') throw new FileError('protocol');
+  if (parts.length % 3 !== 1 || parts.pop()?.trim() !== '') throw incompleteError('an answer');
   const records: FileRecord[] = [];
   for (let index = 0; index < parts.length; index += 3) {
     const [head = '', dot, name = ''] = parts.slice(index, index + 3);
@@ -60,18 +91,21 @@ function parseRecords(output: Buffer): FileRecord[] {
 function entriesOf(records: readonly FileRecord[]): Entry[] {
   const entries = new Map<string, Entry>();
   for (const { tag, fields, name } of records) {
+    if (tag === 'b' || tag === 'g') continue;
     const info = tag === 'e' || tag === 't' ? infoFromStat(fields) : infoFromLs(fields);
     const entry = entries.get(name);
     if (tag === 'e' || tag === 'E') entries.set(name, { ...info, name });
-    // Some ls describe a dangling link itself when asked for its target.
-    else if (entry?.type === 'link' && info.type !== 'link') entries.set(name, { ...entry, target: info });
+    else if (entry?.type === 'link') entries.set(name, { ...entry, target: info });
   }
+  const dangling = namesWithTag(records, 'b');
+  for (const { name, type, target } of entries.values())
+    if (type === 'link' && !target && !dangling.has(name)) throw incompleteError("a link's description");
   return [...entries.values()];
 }
 
 function infoFromStat(fields: string): FileInfo {
-  const match = /^([0-9a-f]+) (\d+) (\d+) (\d+) (\d+) (\d+) (\d+) (-?\d+) (-?\d+) (.*)$/.exec(fields);
-  if (!match) throw new FileError('protocol');
+  const match = /^([0-9a-f]+) (\d+) (\d+) (\d+) (\d+) (\d+) (\d+) (-?\d+) (-?\d+) ([-+:.\d ]*)$/.exec(fields);
+  if (!match) throw incompleteError('an answer');
   const [, mode = '', size, uid, gid, linkCount, volume, id, accessed, changed, modified = ''] = match;
   return {
     ...typeAndMode(parseInt(mode, 16)),

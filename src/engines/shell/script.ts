@@ -1,8 +1,8 @@
 import { FileError } from '../file-error';
 
 /**
- * A function in POSIX `sh`, sent to a shell before its first use there. It must work in BusyBox ash, dash
- * and bash. It runs in a subshell with `LC_ALL=C` and globbing off, and may use `has TOOL` (see `probe.ts`)
+ * A function in POSIX `sh`, sent to a shell before its first use there. It must work in BusyBox ash, dash,
+ * bash, mksh, ksh93 and zsh. It runs in a subshell with `LC_ALL=C` and globbing off, and may use `has TOOL` (see `probe.ts`)
  * and `fail MESSAGE`. Names reach it only as arguments, never as part of its text.
  */
 export interface Script {
@@ -14,6 +14,9 @@ export interface Script {
 /** What scripts say through `fail` where the system has no message of its own. */
 export const changedMessage = 'changed since it was read';
 export const intoItselfMessage = 'into itself';
+export const appendOnlyMessage = 'append only';
+/** Follows the name of a tool that reported a success, although its work or its answer is incomplete. */
+export const unprovenMessage = ' on the device reported a success, but did not finish';
 /** Ends a script's complaints, and is followed by the path of the backup. */
 export const damagedMessage = 'The file may be half written. Its old content is kept there in ';
 

@@ -1,17 +1,27 @@
-import { decodeName } from '../../path/name-bytes';
 import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import { unless } from '../file-error';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
 import { openOnLanes } from '../lanes/striped-handle';
+import { temporaryName } from '../temporary-names';
 import * as changes from './change-scripts';
 import * as lookups from './lookup-scripts';
-import { parseEntries, parseInfo, parseInfoAndContent, parseSubfolders } from './records';
+import {
+  parseCountedLines,
+  parseEntries,
+  parseInfo,
+  parseInfoAndContent,
+  parseLine,
+  parseSubfolders,
+} from './records';
+import { rename } from './rename-scripts';
 import type { Script } from './script';
 import type { Shell } from './shell';
 import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
 import { copyAttributes, saveThroughShell } from './shell-save';
 import { searchExtensions } from './shell-search';
+import { treeExtensions } from './shell-trees';
 import { watchExtensions } from './shell-watch';
 
 /** Room for the records that come before a file's content. */
@@ -30,23 +40,23 @@ export class ShellEngine implements FileEngine {
     this.account = shell.findings.account;
     this.extensions = {
       ...fileExtensions(shell),
+      ...treeExtensions(shell),
       ...shellFacts(shell),
       ...searchExtensions(shell),
       ...watchExtensions(shell),
     };
-    // Its cp leaves a file short on a full disk, and reports a success.
-    if (shell.has('toybox')) delete this.extensions.copyTree;
   }
 
-  async info(path: string): Promise<FileInfo> {
-    return parseInfo(await this.shell.look(lookups.describe, [path]));
+  info(path: string): Promise<FileInfo> {
+    return this.shell.query(lookups.describe, [path], parseInfo);
   }
 
   async entryList(path: string): Promise<Entry[]> {
-    const list = async (how: Script): Promise<Entry[]> =>
-      parseEntries(await this.shell.look(how, [path], listing));
-    const entries = await list(lookups.listFolder);
-    return mayBeGarbled(this.shell, entries) ? list(lookups.listFolderWithLs) : entries;
+    const list = (how: Script): Promise<Entry[]> => this.shell.query(how, [path], parseEntries, listing);
+    if (!this.shell.has('utf8only')) return list(lookups.listFolder);
+    // Such a stat garbles a name that is not UTF-8, and may make two names alike.
+    const entries = await unless(list(lookups.listFolder), 'protocol');
+    return entries && !mayBeGarbled(this.shell, entries) ? entries : list(lookups.listFolderWithLs);
   }
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
@@ -57,14 +67,12 @@ export class ShellEngine implements FileEngine {
   }
 
   async mkdir(path: string, mode = 0o777): Promise<void> {
-    await this.shell.change(changes.makeFolder, [
-      path,
-      ((~mode & 0o777) | this.shell.findings.umask).toString(8),
-    ]);
+    const umask = ((~mode & 0o777) | this.shell.findings.umask).toString(8);
+    await this.shell.change(changes.makeFolder, [path, umask, changes.withheldBits(mode)]);
   }
 
   async rmdir(path: string): Promise<void> {
-    await this.shell.change(changes.removeFolder, [path]);
+    await this.shell.change(changes.removeFolders, [path]);
   }
 
   async remove(path: string): Promise<void> {
@@ -72,19 +80,19 @@ export class ShellEngine implements FileEngine {
   }
 
   async rename(from: string, to: string): Promise<void> {
-    await this.shell.change(changes.rename, [from, to, '']);
+    await this.shell.change(rename, [from, to, '', temporaryName()]);
   }
 
   async renameOverwrite(from: string, to: string): Promise<void> {
-    await this.shell.change(changes.rename, [from, to, 'overwrite']);
+    await this.shell.change(rename, [from, to, 'overwrite', temporaryName()]);
   }
 
   async link(target: string, path: string): Promise<void> {
     await this.shell.change(changes.makeLink, [target, path]);
   }
 
-  async readLink(path: string): Promise<string> {
-    return printedLine(await this.shell.look(lookups.readLink, [path]));
+  readLink(path: string): Promise<string> {
+    return this.shell.query(lookups.readLink, [path], parseLine);
   }
 
   async setPermissions(path: string, mode: number): Promise<void> {
@@ -101,29 +109,18 @@ export class ShellEngine implements FileEngine {
 }
 
 function fileExtensions(shell: Shell): Partial<Extensions> {
-  // Work on a tree must show progress well within the deadline.
-  const progressSeconds = (): number => Math.ceil(shell.options.timeoutMs() / 4000);
   return {
     async readFile(path, maxBytes) {
       const maxOutputBytes = maxBytes + recordsBytes;
-      const read = parseInfoAndContent(
-        await shell.look(lookups.readFile, [path, maxBytes], { maxOutputBytes }),
-      );
+      const read = await shell.query(lookups.readFile, [path, maxBytes], parseInfoAndContent, {
+        maxOutputBytes,
+      });
       return read.data && read.data.length > maxBytes ? { info: read.info } : read;
     },
     writeFile: (path, request) => saveThroughShell(shell, path, request),
-    async copyTree(from, to, { temporary, durable }) {
-      await shell.change(changes.copyTree, [
-        from,
-        to,
-        temporary,
-        durable ? 'durable' : '',
-        progressSeconds(),
-      ]);
-    },
-    removeTree: async (path) => void (await shell.change(changes.removeTree, [path, progressSeconds()])),
     copyAttributes: async (from, to) => void (await shell.change(copyAttributes, [from, to])),
-    canonicalFolder: async (path) => printedLine(await shell.look(lookups.canonicalFolder, [path])),
+    canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),
+    mountLines: () => shell.query(lookups.readMountTable, [], parseCountedLines, listing),
     async listSubfolders(path, { folders, entriesPerFolder }) {
       const output = await shell.look(lookups.listSubfolders, [path, folders, entriesPerFolder], listing);
       return new Map([...parseSubfolders(output)].filter(([, entries]) => !mayBeGarbled(shell, entries)));
@@ -132,9 +129,5 @@ function fileExtensions(shell: Shell): Partial<Extensions> {
 }
 
 function mayBeGarbled(shell: Shell, entries: readonly Entry[]): boolean {
-  return shell.has('uutils') && entries.some(({ name }) => name.includes('\ufffd'));
-}
-
-function printedLine(output: Buffer): string {
-  return decodeName(output.subarray(0, -1));
+  return shell.has('utf8only') && entries.some(({ name }) => name.includes('\ufffd'));
 }

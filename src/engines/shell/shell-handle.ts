@@ -1,26 +1,21 @@
+import { createHash } from 'node:crypto';
+import { isKernelFile } from '../device-paths';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import { FileError } from '../file-error';
 import { followed, type FileInfo } from '../file-info';
 import type { Lease } from '../lanes/lanes';
 import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
-import {
-  ddInto,
-  exists,
-  inspect,
-  mustHaveFolder,
-  printBytes,
-  resize,
-  skipTo,
-  syncFile,
-} from './common-scripts';
+import { exists, inspect, mustHaveFolder } from './common-scripts';
+import { ddInto, failShort, printPart, resize, syncFile, takeDigest } from './content-scripts';
 import { describe } from './lookup-scripts';
 import { parseInfo } from './records';
-import { script, type Script } from './script';
+import { script, unprovenMessage, type Script } from './script';
 import type { Argument, CallOptions, ShellSession } from './shell-session';
 
 /** Prints `created`, or the file's inode. */
 const openFile = script(
   'open_file',
-  [exists, mustHaveFolder],
+  [exists, inspect, mustHaveFolder],
   `file=$1 access=$2 create=$3 truncate=$4 mode=$5
   [ "$create" != new ] || ! exists "$file" || fail 'File exists'
   if [ -n "$create" ] && [ ! -e "$file" ]; then
@@ -28,51 +23,69 @@ const openFile = script(
     [ -z "$mode" ] || umask 077
     [ "$create" != new ] || set -C
     true > "$file" || exit
-    [ -z "$mode" ] || [ "$mode" = 00600 ] || chmod "$mode" "$file" 2>/dev/null
+    # A folder's default ACL overrides the umask.
+    [ -z "$mode" ] || chmod "$mode" "$file" 2>/dev/null
     printf created; return
   fi
-  line=$(ls -Lid "$file") || exit
+  inspect "$file"
   [ ! -d "$file" ] || fail 'Is a directory'
   [ "$access" = write ] || true < "$file" || exit
   [ "$access" = read ] || true >> "$file" || exit
   [ -z "$truncate" ] || true > "$file" || exit
-  set -- $line; printf %s "$1"`,
+  printf %s "$inode"`,
 );
 
-// The shell of a small board counts in 32 bits, so these two scripts do no sums with an offset.
+// The shell of a small board counts in 32 bits, so these scripts do no sums with an offset.
 
 /** The file is opened anew for each request, so a read makes sure that the name still means the same file. */
 const readAt = script(
   'read_at',
-  [skipTo, printBytes],
-  `file=$1 offset=$2 length=$3 inode=$4 first_byte=$5
-  {
-    if [ -n "$inode" ]; then
-      set -- $(ls -Lid "$file")
-      [ "$1" = "$inode" ] || fail 'The file was replaced while it was being read'
-    fi
-    if has dd; then skip_to "$offset"; print_bytes "$length" "$file"
-    else tail -c "+$first_byte" | head -c "$length"; fi
-  } < "$file"`,
+  [inspect, printPart],
+  `{
+    [ -z "$5" ] || { inspect "$1"; [ "$inode" = "$5" ] || fail 'The file was replaced while it was being read'; }
+    print_part "$@"
+  } < "$1"`,
 );
 
 const blockBytes = 65536;
 
-/** Arguments: the file, the offset or `end`, and the offset in blocks if it is a whole number of them. */
+/** Arguments: the file, the offset, and the offset in blocks if it is a whole number of them. */
+const writeInput = script(
+  'write_input',
+  [ddInto, inspect],
+  `# Many of the kernel's settings cannot be opened for reading, which the ways without notrunc need.
+  has notrunc || case $2:$1 in 0:/sys/* | 0:/proc/sys/*) cat > "$1"; return ;; esac
+  if has notrunc && [ -n "$3" ]; then dd_into "$1" bs=${blockBytes} seek="$3" conv=notrunc
+  elif has notrunc && has seek; then { dd bs=1 seek="$2" count=0 conv=notrunc </dev/null && cat; } 1<> "$1"
+  elif has seek; then { dd bs=1 seek="$2" count=0 </dev/null && cat; } 1<> "$1"
+  elif inspect "$1" && [ "$bytes" = "$2" ]; then cat >> "$1"
+  elif has notrunc; then dd_into "$1" bs=1 seek="$2" conv=notrunc
+  else fail 'Writing in the middle of a file needs a dd that can seek'; fi`,
+);
+
+/**
+ * Arguments: those of `write_input`, the length, the offset plus one, the input's digest, and the size that the file
+ * would not have without the last byte of the input. Unless that size proves the write, it is read back.
+ */
 const writeAt = script(
   'write_at',
-  [ddInto, inspect],
+  [writeInput, inspect, printPart, takeDigest, failShort],
   `[ -e "$1" ] || fail 'No such file or directory'
-  # Many of the kernel's settings cannot be opened for reading, which the ways without notrunc need.
-  has notrunc || case $2:$1 in 0:/sys/* | 0:/proc/sys/*) cat > "$1"; return ;; esac
-  if [ "$2" = end ]; then cat >> "$1"
-  elif ! has dd; then
-    inspect "$1"
-    [ "$bytes" = "$2" ] || fail 'Writing in the middle of a file needs dd'
-    cat >> "$1"
-  elif ! has notrunc; then { dd bs=1 seek="$2" count=0 </dev/null && cat; } 1<> "$1"
-  elif [ -n "$3" ]; then dd_into "$1" bs=${blockBytes} seek="$3" conv=notrunc
-  else { dd bs=1 seek="$2" count=0 conv=notrunc </dev/null && cat; } 1<> "$1"; fi`,
+  write_input "$@" || exit
+  [ -z "$7" ] || { inspect "$1"; [ "$bytes" != "$7" ] || return 0; }
+  [ -r "$1" ] && has md5sum || return 0
+  [ "$(print_part "$1" "$2" "$4" "$5" < "$1" 2>/dev/null | { take_digest && echo "$digest"; })" = "$6" ] && return
+  # What the kernel makes up does not read back as it was written.
+  case $(stat -f -c %T "$1" 2>/dev/null):$1 in proc:* | sysfs:* | *:/proc/* | *:/sys/*) ;; *) fail_short "$1" ;; esac`,
+);
+
+/** Prints the size before and after. */
+const append = script(
+  'append_input',
+  [inspect],
+  `inspect "$1"; echo "$bytes"
+  cat >> "$1" || exit
+  inspect "$1"; echo "$bytes"`,
 );
 
 const ownerReadWrite = 0o600;
@@ -86,6 +99,8 @@ export class ShellHandle implements FileHandle {
     private readonly inode: string,
     /** A mode that would have kept the handle's own requests out, and so is set on closing. */
     private finalMode: number | undefined,
+    /** Of a file that this handle made: the size that its own calls have given it. */
+    private ownSize: number | undefined,
   ) {}
 
   static async open(
@@ -106,18 +121,32 @@ export class ShellHandle implements FileHandle {
     const keepsOwnerOut = created && mode !== undefined && (mode & ownerReadWrite) !== ownerReadWrite;
     // Files under /proc are made up for each process that opens them.
     const inode = created || path.startsWith('/proc/') ? '' : output.toString();
-    return new ShellHandle(lease, path, options, inode, keepsOwnerOut ? mode : undefined);
+    return new ShellHandle(
+      lease,
+      path,
+      options,
+      inode,
+      keepsOwnerOut ? mode : undefined,
+      created ? 0 : undefined,
+    );
   }
 
   async read(offset: number, length: number): Promise<Buffer> {
     if (length === 0) return Buffer.alloc(0);
-    return this.call(readAt, [offset, length, this.inode, offset + 1], { maxOutputBytes: length });
+    return this.call(readAt, [offset, length, offset + 1, this.inode], { maxOutputBytes: length });
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {
     if (data.length === 0) return;
+    if (this.options.append) return this.append(data);
+    const end = offset + data.length;
+    const growsFile = this.ownSize !== undefined && end > this.ownSize;
+    if (growsFile) this.ownSize = end;
+    const digest = createHash('md5').update(data).digest('hex');
     const blocks = offset % blockBytes === 0 ? offset / blockBytes : '';
-    await this.call(writeAt, [this.options.append ? 'end' : offset, blocks], { input: data });
+    await this.call(writeAt, [offset, blocks, data.length, offset + 1, digest, growsFile ? end : ''], {
+      input: data,
+    });
   }
 
   async info(): Promise<FileInfo> {
@@ -125,6 +154,7 @@ export class ShellHandle implements FileHandle {
   }
 
   async resize(size: number): Promise<void> {
+    this.ownSize = undefined;
     await this.call(resize, [size]);
   }
 
@@ -151,6 +181,14 @@ export class ShellHandle implements FileHandle {
     } finally {
       this.lease.release();
     }
+  }
+
+  private async append(data: Uint8Array): Promise<void> {
+    const [before = 0, after = 0] = String(await this.call(append, [], { input: data }))
+      .split('\n')
+      .map(Number);
+    if (after - before < data.length && !isKernelFile(this.path))
+      throw new FileError('protocol', `A write${unprovenMessage}`);
   }
 
   private call(action: Script, args: Argument[] = [], options?: CallOptions): Promise<Buffer> {

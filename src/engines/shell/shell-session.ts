@@ -6,7 +6,15 @@ import { FileError, intoItselfError } from '../file-error';
 import type { Patience } from '../deadline';
 import { Lane, type Pending } from '../lanes/lane';
 import { asPrintfLines, bootstrap, ReplyParser } from './protocol';
-import { changedMessage, damagedMessage, intoItselfMessage, quote, type Script } from './script';
+import {
+  appendOnlyMessage,
+  changedMessage,
+  damagedMessage,
+  intoItselfMessage,
+  quote,
+  unprovenMessage,
+  type Script,
+} from './script';
 
 export type Argument = string | number;
 
@@ -23,6 +31,9 @@ interface Request extends Pending<void> {
 }
 
 const usualMaxOutputBytes = 1024 * 1024;
+const lineFeed = Buffer.from('\n');
+/** As shells report a program that a signal has ended. */
+const signalReport = /\b(Killed|Terminated|Segmentation fault|Memory fault|Bus error|Aborted)\b/i;
 
 /** One running `sh`. Requests are sent at once and answered in order. */
 export class ShellSession extends Lane<Request> {
@@ -60,7 +71,7 @@ export class ShellSession extends Lane<Request> {
     const { input = new Uint8Array(), maxOutputBytes = usualMaxOutputBytes } = options;
     const size = options.takesInputItself ? 'own' : input.length;
     const parts: Uint8Array[] = [this.requestLines(size, script, args)];
-    if (input.length > 0) parts.push(this.tools.has('fullblock') ? input : asPrintfLines(input));
+    if (input.length > 0) parts.push(this.tools.has('fullblock') ? input : asPrintfLines(input), lineFeed);
     return this.collect(parts, maxOutputBytes);
   }
 
@@ -120,11 +131,19 @@ function scriptError(status: number, errors: string): FileError {
     .split('\n')
     .filter((line) => line !== '' && !/^\d+\+\d+ records|^\d+ bytes/.test(line));
   if (lines.at(-1) === changedMessage) return new FileError('changed');
+  if (lines.at(-1) === appendOnlyMessage)
+    return new FileError('permission', 'Permission denied: the file may only be appended to');
   if (lines.at(-1) === intoItselfMessage) return intoItselfError();
   const reasons = lines.map(reasonOfMessage).filter((reason) => reason !== undefined);
   // After failing on an entry, rm goes on to complain about each folder above it.
   const reason = reasons.findLast((one) => one !== 'notEmpty') ?? reasons[0];
   if (reason) return new FileError(reason);
-  const said = lines.at(-1)?.slice(0, 300) ?? `A command on the device ended with status ${status}`;
-  return new FileError(status === 127 ? 'unsupported' : 'failed', said);
+  const said = lines.at(-1)?.slice(0, 300);
+  if (status === 127) return new FileError('unsupported', said);
+  // These are no refusal: nobody knows how far the command got.
+  if (said?.endsWith(unprovenMessage)) return new FileError('protocol', said);
+  if (status > 128 || signalReport.test(said ?? ''))
+    return new FileError('protocol', 'A command on the device was killed, perhaps for lack of memory');
+  if (!said) return new FileError('protocol', `A command on the device ended with status ${status}`);
+  return new FileError('failed', said);
 }

@@ -3,6 +3,8 @@ import { decodeName } from '../../path/name-bytes';
 import { FileError } from '../file-error';
 import { maxListingBytes } from '../file-info';
 import type { ChangeListener, Probe, WatchExtensions } from '../watch-extensions';
+import { inBatches } from './common-scripts';
+import { takeDigest } from './content-scripts';
 import { longLs } from './lookup-scripts';
 import { script } from './script';
 import type { Shell } from './shell';
@@ -12,31 +14,27 @@ const recordEnd = '/./\n';
 const readyLine = 'Watches established.\n';
 const maxRecordBytes = 64 * 1024;
 
-/** Arguments: -L or --, then paths. The text is only ever compared, so complaints belong in it too. */
+/** Arguments: -L or --, then a batch of paths. The text is only ever compared, so complaints belong in it too. */
 const printStates = script(
   'print_states',
   [longLs],
-  `[ $# -gt 1 ] || return 0
-  if ! has stat; then long_ls "$@"; return; fi
-  option=$1 format='%n %f %s %i %Z %y'; shift
-  if [ $# -gt 1000 ] && has xargs; then printf '%s\\0' "$@" | TZ=UTC0 xargs -0 stat -c "$format" $option
-  else TZ=UTC0 stat -c "$format" $option "$@"; fi`,
+  `if has stat; then TZ=UTC0 stat -c '%n %f %s %i %Z %y' "$@"; else long_ls "$@"; fi`,
 );
 
 /** Arguments: a count, and probes of which that many are used. A probe is e (with entries) or p, then a path. */
 const printGroup = script(
   'print_group',
-  [printStates],
+  [inBatches, printStates],
   `left=$1; shift
   for probe; do
     # The loop has its own copy of the arguments, which frees them to collect the paths.
     [ $left != "$group_size" ] || set --
     [ $((left -= 1)) -ge 0 ] || break
-    path=\${probe#?}
-    if [ "$wanted" = paths ]; then set -- "$@" "$path"
-    elif [ "$probe" = "e$path" ]; then set +f; set -- "$@" "$path"/* "$path"/.[!.]* "$path"/..?*; set -f; fi
+    entry=\${probe#?}
+    if [ "$wanted" = paths ]; then set -- "$@" "$entry"
+    elif [ "$probe" = "e$entry" ]; then set +f; set -- "$@" "$entry"/* "$entry"/.[!.]* "$entry"/..?*; set -f; fi
   done
-  if [ "$wanted" = paths ]; then print_states -L "$@"; else print_states -- "$@"; fi`,
+  if [ "$wanted" = paths ]; then in_batches 'print_states -L' "$@"; else in_batches 'print_states --' "$@"; fi`,
 );
 
 /** Arguments: for each group, its size and its probes. A few programs serve a group, however large. */
@@ -51,12 +49,17 @@ const fingerprints = script(
   done`,
 );
 
-const contentDigest = script('content_digest', [], `[ -f "$1" ] && md5sum < "$1"`);
+const contentDigest = script(
+  'content_digest',
+  [takeDigest],
+  `[ -f "$1" ] || fail 'No such file'
+  take_digest < "$1" && echo "$digest"`,
+);
 
 const notifyChanges = script(
   'notify_changes',
   [],
-  `for path; do shift; [ ! -r "$path" ] || set -- "$@" "$path"; done
+  `for entry; do shift; [ ! -r "$entry" ] || set -- "$@" "$entry"; done
   exec inotifywait -m -e modify,attrib,move,create,delete,delete_self,move_self --format '%e %w%f/./' "$@" 2>&1`,
 );
 

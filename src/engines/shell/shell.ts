@@ -1,11 +1,13 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { FileError } from '../file-error';
+import { failedWith, FileError } from '../file-error';
 import type { Patience } from '../deadline';
 import { Lanes } from '../lanes/lanes';
-import { parseFindings, probe, type Findings } from './probe';
+import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe';
 import { quote, type Script } from './script';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
+
+const lookAttempts = 3;
 
 /** Runs scripts on a device, over as few shells as it can. */
 export class Shell {
@@ -22,7 +24,8 @@ export class Shell {
       findings = parseFindings(await first.start(probe));
     } catch (error) {
       first.close();
-      throw error;
+      // Another shell, such as fish, waits for the end of a script that it cannot parse.
+      throw failedWith(error, 'timeout') ? error.adding(loginScriptAdvice) : error;
     }
     first.tools = findings.tools;
     const openSession = async (): Promise<ShellSession> => {
@@ -45,6 +48,22 @@ export class Shell {
   /** For a script without effects, which may be run twice. */
   look(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
     return this.lanes.look((session) => session.call(script, args, options));
+  }
+
+  /** Like `look`, but asks again when a tool fails or `parse` finds the answer incomplete, as a busy folder can make it. */
+  async query<T>(
+    script: Script,
+    args: readonly Argument[],
+    parse: (output: Buffer) => T,
+    options?: CallOptions,
+  ): Promise<T> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return parse(await this.look(script, args, options));
+      } catch (error) {
+        if (attempt === lookAttempts || !failedWith(error, 'protocol', 'failed')) throw error;
+      }
+    }
   }
 
   change(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {

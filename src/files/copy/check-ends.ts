@@ -12,6 +12,7 @@ import type { FileInfo } from '../../engines/file-info';
 import { settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { canonicalEntry, resolveEveryLink } from '../links';
+import { areOneEntry } from '../spelling';
 
 /** The two ends of a copy or a move. */
 export interface Route {
@@ -37,6 +38,7 @@ export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   const [info, existing, outer, inner] = await settleAll(results);
   if (existing && !route.overwrite) throw new FileError('exists').during(`${route.operation} to`, route.to);
   if (outer && outer === inner) throw sameFileError();
+  if (existing && outer && inner && (await areOneEntry(source.engine, outer, inner))) throw sameFileError();
   if (outer && inner && isAtOrBelow(inner, outer)) throw intoItselfError();
   // A link that replaces the file it leads to would leave nothing but a loop.
   if (inner && existing?.type === 'file' && info.target) {

@@ -1,13 +1,10 @@
 import type { Devices } from '../../devices/devices';
-import { siblingOf } from '../../engines/device-paths';
-import { failedWith } from '../../engines/file-error';
-import { settleAll } from '../../engines/promises';
-import { temporaryName } from '../../engines/temporary-names';
+import { failedWith, unless } from '../../engines/file-error';
+import { confirmed, settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
-import { deliver, withTemporary } from './deliver';
-import { putInPlace } from './put-in-place';
-import { survey } from './survey';
+import { deliver, putCopyInPlace, withTemporary } from './deliver';
+import { survey, withoutAcls, type Tree } from './survey';
 import { TreeCopier, type CopyControl } from './tree-copier';
 
 export interface CopyOptions extends CopyControl {
@@ -27,16 +24,31 @@ export async function copy(
 ): Promise<void> {
   const source = await devices.look('copy', from, async (site) => site);
   const place = await devices.change('copy to', to, async (destination) => {
-    const route: Route = { operation: 'copy', from, to, source, destination, overwrite: options.overwrite };
-    await (copyOnDevice(route, options) ?? copyThroughHere(route, options));
+    await copyAlong(
+      { operation: 'copy', from, to, source, destination, overwrite: options.overwrite },
+      options,
+    );
     return destination;
   });
   place.device.lookups.expectListing(place.path);
   devices.announce({ type: 'created', path: to });
 }
 
+/** `surveyed` is the source, if the caller has listed it already. */
+export async function copyAlong(route: Route, control: CopyControl, surveyed?: Tree): Promise<void> {
+  const onDevice = copyOnDevice(route, control);
+  if (onDevice && (await unless(confirmed(onDevice), 'unsupported'))) return;
+  if (onDevice) {
+    const { context, name } = route.source.device;
+    context.log.info(
+      `${name}: cp made no exact copy of ${route.source.path}, so it goes through this computer`,
+    );
+  }
+  await copyThroughHere(route, control, surveyed);
+}
+
 /** The device's own copy moves no byte over the link, and in return shows no progress and cannot be stopped. */
-function copyOnDevice(route: Route, { signal, durable = false }: CopyOptions): Promise<void> | undefined {
+function copyOnDevice(route: Route, { signal, durable = false }: CopyControl): Promise<void> | undefined {
   const { source, destination } = route;
   const { copyTree } = destination.engine.extensions;
   if (!copyTree || source.device !== destination.device || signal) return undefined;
@@ -45,23 +57,20 @@ function copyOnDevice(route: Route, { signal, durable = false }: CopyOptions): P
       await copyTree(source.path, destination.path, { temporary, durable });
     } catch (error) {
       if (!route.overwrite || !failedWith(error, 'exists')) return explainRefusal(route, error);
-      await checkEnds(route);
-      await copyTree(source.path, temporary, {
-        temporary: siblingOf(temporary, temporaryName()),
-        durable: true,
-      });
-      await putInPlace(destination, temporary, true);
+      const existing = await checkEnds(route);
+      await copyTree(source.path, temporary, { temporary, durable: true });
+      await putCopyInPlace(route, temporary, existing);
     }
   });
 }
 
-async function copyThroughHere(route: Route, options: CopyOptions): Promise<void> {
+async function copyThroughHere(route: Route, control: CopyControl, surveyed?: Tree): Promise<void> {
   const { engine, path } = route.source;
   const [existing, tree] = await settleAll([
     checkEnds(route),
-    survey(engine, path, options.signal).catch(blamingSource(route)),
+    withoutAcls(engine, path, surveyed ?? survey(engine, path, control.signal)).catch(blamingSource(route)),
   ]);
-  const copier = new TreeCopier(options);
+  const copier = new TreeCopier(control);
   copier.include(tree, route.to.osType() === 'windows');
-  await deliver(route, copier, { tree, existing, durable: options.durable });
+  await deliver(route, copier, { tree, existing, durable: control.durable });
 }

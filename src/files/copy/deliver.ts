@@ -1,9 +1,11 @@
-import { nameOf, siblingOf } from '../../engines/device-paths';
-import { during, isLinkFailure, unlessRefused } from '../../engines/file-error';
+import type { Site } from '../../devices/devices';
+import { foldedPath, nameOf, siblingOf } from '../../engines/device-paths';
+import { during, isLinkFailure, unless } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { confirmed, ignore } from '../../engines/promises';
 import { temporaryName } from '../../engines/temporary-names';
-import { discard } from '../remove';
+import { discardTemporary } from '../remove';
+import { areOneEntry } from '../spelling';
 import { blamingSource, sameFileError, type Route } from './check-ends';
 import { putInPlace } from './put-in-place';
 import type { Tree } from './survey';
@@ -31,15 +33,11 @@ export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): P
         destination: destination.engine,
         blameSource: blamingSource(route),
         durable,
+        isOneDevice: source.device === destination.device,
       };
       await copier.copy(ends, tree, temporary);
       copier.throwIfStopped();
-      // Two names for one machine can hide that both paths are one file. Our temporary name shows it.
-      if (existing && nameOf(source.path).toLowerCase() === nameOf(destination.path).toLowerCase()) {
-        if (await unlessRefused(source.engine.info(siblingOf(source.path, nameOf(temporary)))))
-          throw sameFileError();
-      }
-      await during('copy to', route.to, putInPlace(destination, temporary, route.overwrite));
+      await putCopyInPlace(route, temporary, existing);
     } catch (error) {
       copier.stop(error);
       throw error;
@@ -47,19 +45,43 @@ export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): P
   });
 }
 
+/** Gives a finished copy its name. `existing` is what has that name now. */
+export async function putCopyInPlace(
+  route: Route,
+  temporary: string,
+  existing: FileInfo | undefined,
+): Promise<void> {
+  const { source, destination } = route;
+  // Two mounts of one folder, or two names for one machine, can hide that both paths are one file. Our temporary shows it.
+  if (existing && foldedPath(nameOf(source.path)) === foldedPath(nameOf(destination.path))) {
+    const besideSource = source.engine.info(siblingOf(source.path, nameOf(temporary)));
+    const isOneFolder = await unless(besideSource, 'notFound', 'notADirectory');
+    if (isOneFolder && (await isOneName(destination, nameOf(source.path)))) throw sameFileError();
+  }
+  await during('copy to', route.to, putInPlace(destination, temporary, route.overwrite));
+}
+
+function isOneName({ engine, path }: Site, name: string): Promise<boolean> {
+  return areOneEntry(engine, path, siblingOf(path, name));
+}
+
 /** Gives the job a free path beside the destination, and leaves nothing there if the job fails. */
 export async function withTemporary<T>(
   { from, destination }: Route,
   job: (temporary: string) => Promise<T>,
 ): Promise<T> {
+  const { engine, device } = destination;
   const temporary = siblingOf(destination.path, temporaryName());
+  const entry = await device.repairs.record({ kind: 'remove', path: temporary });
   try {
-    return await job(temporary);
+    const result = await job(temporary);
+    entry.remove();
+    return result;
   } catch (error) {
     // When the two are different devices, it may have been the source's link that failed.
-    const mayBeUp = !isLinkFailure(error) || error.path === from;
-    const isTidy = mayBeUp && (await confirmed(discard(destination.engine, temporary)).catch(ignore));
-    if (!isTidy) void destination.device.repairLater((engine) => discard(engine, temporary));
+    const mayBeUp = !isLinkFailure(error) || error.path === from || error.reason === 'protocol';
+    if (mayBeUp && (await confirmed(discardTemporary(engine, temporary)).catch(ignore))) entry.remove();
+    else void device.repairs.schedule(entry);
     throw error;
   }
 }

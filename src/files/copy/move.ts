@@ -1,12 +1,15 @@
 import type { Devices } from '../../devices/devices';
-import { during, FileError, unless } from '../../engines/file-error';
-import { confirmed } from '../../engines/promises';
+import { parentOf } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { during, failedWith, FileError, unless, unlessRefused } from '../../engines/file-error';
+import { confirmed, settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
-import { refuseVitalFolder, removeEntry } from '../remove';
+import { refuseBarredTree, refuseUnsafeRemoval, removeSurveyed } from '../remove';
 import { checkEnds, explainRefusal, type Route } from './check-ends';
-import { copy, type CopyOptions } from './copy';
+import { copyAlong, type CopyOptions } from './copy';
 import { putInPlace } from './put-in-place';
-import { isUnchanged, survey } from './survey';
+import { firstDifference, survey, type Tree } from './survey';
+import type { Observers } from './tree-copier';
 
 /** Renames where it can. Between devices or file systems it copies, and removes the source only after that. */
 export async function move(
@@ -15,42 +18,76 @@ export async function move(
   to: FilePath,
   options: CopyOptions,
 ): Promise<void> {
-  const destination = await during('move to', to, devices.placeOf(to));
-  const isRenamed = await devices.change('move', from, async (source) => {
+  const place = await during('move to', to, devices.placeOf(to));
+  const ends = { operation: 'move', from, to, overwrite: options.overwrite } as const;
+  const unmoved = await devices.change('move', from, async (source) => {
     if (source.engine.removalRefusal) throw source.engine.removalRefusal;
-    if (source.device !== destination.device) return false;
-    const { overwrite } = options;
-    const route: Route = {
-      operation: 'move',
-      from,
-      to,
-      source,
-      destination: { ...source, ...destination },
-      overwrite,
-    };
-    const renaming = putInPlace(route.destination, source.path, overwrite, () => checkEnds(route));
-    return unless(confirmed(renaming), 'crossDevice').catch((error: unknown) => explainRefusal(route, error));
+    if (source.device !== place.device) return source;
+    const route: Route = { ...ends, source, destination: { ...source, ...place } };
+    const renaming = putInPlace(route.destination, source.path, route.overwrite, () => checkEnds(route));
+    const isRenamed = await unless(confirmed(renaming), 'crossDevice').catch((error: unknown) =>
+      explainRefusal(route, error),
+    );
+    return isRenamed ? undefined : source;
   });
-  if (isRenamed) {
-    destination.device.lookups.expectListing(destination.path);
-    return devices.announce({ type: 'deleted', path: from }, { type: 'created', path: to });
-  }
-
-  const before = await devices.look('move', from, async ({ engine, path }) => {
-    const tree = await survey(engine, path, options.signal);
-    if (tree.info.type === 'directory') await refuseVitalFolder(engine, path);
-    return tree;
-  });
-  await copy(devices, from, to, { ...options, durable: true });
-  try {
-    await devices.change('move', from, async ({ engine, path }) => {
-      if (!isUnchanged(before, await survey(engine, path))) {
-        throw new FileError('changed', 'It changed while it was being copied, so it is kept');
-      }
-      await removeEntry(engine, path, before.info);
+  if (unmoved) {
+    const tree = await devices.look('move', from, ({ engine, path }) => surveyToMove(engine, path, options));
+    const route = await devices.change('move to', to, async (destination) => {
+      const source = await devices.look('move', from, async (site) => site);
+      const along: Route = { ...ends, source, destination };
+      await copyAlong(along, { ...options, durable: true }, tree);
+      return along;
     });
-  } catch (error) {
-    throw FileError.from(error).adding(`The copy is at ${to.displayName()}`);
+    devices.announce({ type: 'created', path: to });
+    await devices
+      .change('move', from, (source) => removeCopiedSource({ ...route, source }, tree))
+      .catch((error: unknown) => {
+        throw FileError.from(error).adding(`The copy is at ${to.displayName()}`);
+      });
   }
-  devices.announce({ type: 'deleted', path: from });
+  place.device.lookups.expectListing(place.path);
+  devices.announce(
+    { type: 'deleted', path: from },
+    ...(unmoved ? [] : [{ type: 'created', path: to } as const]),
+  );
+}
+
+/** Lists what is about to be copied and removed, and fails if it could not be removed whole. */
+export async function surveyToMove(
+  engine: FileEngine,
+  path: string,
+  { signal }: Observers = {},
+): Promise<Tree> {
+  const looking = engine.info(path);
+  const [tree] = await settleAll([
+    survey(engine, path, signal, looking),
+    looking.then(({ type }) => (type === 'directory' ? refuseUnsafeRemoval(engine, path) : undefined)),
+  ]);
+  await refuseBarredTree(engine, tree);
+  return tree;
+}
+
+/** The end of a move by copy. `before` is the source as it was when the copy began. */
+export async function removeCopiedSource({ source, destination, to }: Route, before: Tree): Promise<void> {
+  const [now, copy] = await settleAll([
+    survey(source.engine, source.path),
+    during('move to', to, survey(destination.engine, destination.path)),
+    during('move to', to, syncFolder(destination.engine, parentOf(destination.path))),
+  ]);
+  const changedError = (kept: string): FileError =>
+    new FileError('changed', `It changed while it was being copied, so ${kept} is kept`);
+  if (firstDifference(before, now, { withTimes: true }) !== undefined) throw changedError('it');
+  const difference = firstDifference(before, copy);
+  if (difference !== undefined)
+    throw new FileError('failed', `The copy differs from it at ${difference}, so it is kept`);
+  await removeSurveyed(source.engine, before).catch((error: unknown) => {
+    throw failedWith(error, 'notEmpty') ? changedError('what is new in it') : error;
+  });
+}
+
+/** Puts the folder's names on storage. Not every system can open a folder, or sync one. */
+export async function syncFolder(engine: FileEngine, folder: string): Promise<void> {
+  if (engine.extensions.syncFolder) return engine.extensions.syncFolder(folder);
+  const handle = await unlessRefused(engine.open(folder, { access: 'read' }));
+  if (handle) await settleAll([unless(handle.sync(), 'permission'), unlessRefused(handle.close())]);
 }

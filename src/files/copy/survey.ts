@@ -19,7 +19,12 @@ export interface Tree {
 const noChildren = new Map<string, Tree>();
 
 /** Lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
-export async function survey(engine: FileEngine, top: string, signal?: AbortSignal): Promise<Tree> {
+export async function survey(
+  engine: FileEngine,
+  top: string,
+  signal?: AbortSignal,
+  topInfo = engine.info(top),
+): Promise<Tree> {
   const limit = pLimit(listingsAtOnce);
   let count = 0;
   const visit = async (path: string, info: FileInfo): Promise<Tree> => {
@@ -39,7 +44,7 @@ export async function survey(engine: FileEngine, top: string, signal?: AbortSign
     );
     return { path, info, children: new Map(children) };
   };
-  return visit(top, await engine.info(top));
+  return visit(top, await topInfo);
 }
 
 export function* everyEntry(tree: Tree): Generator<Tree> {
@@ -47,13 +52,42 @@ export function* everyEntry(tree: Tree): Generator<Tree> {
   for (const child of tree.children.values()) yield* everyEntry(child);
 }
 
-export function isUnchanged(before: Tree, after: Tree | undefined): boolean {
-  if (after?.info.type !== before.info.type) return false;
-  if (before.info.type !== 'directory') {
-    return before.info.size === after.info.size && before.info.modified === after.info.modified;
+/** For a copy that cannot have the tree's ACLs: narrows each mode so that nobody gains by their loss. */
+export async function withoutAcls(
+  engine: FileEngine,
+  top: string,
+  surveying: Tree | Promise<Tree>,
+): Promise<Tree> {
+  const [tree, modeOf] = await settleAll([surveying, engine.extensions.modesWithoutAcls?.(top)]);
+  if (!modeOf) return tree;
+  const narrowed = ({ path, info, children }: Tree): Tree => ({
+    path,
+    info: { ...info, mode: modeOf(path, info) },
+    children:
+      children.size === 0 ? children : new Map([...children].map(([name, child]) => [name, narrowed(child)])),
+  });
+  return narrowed(tree);
+}
+
+/** The path of the first entry in which two trees differ by name, type or size, or undefined if there is none. */
+export function firstDifference(
+  one: Tree,
+  other: Tree | undefined,
+  { withTimes = false } = {},
+): string | undefined {
+  const { type, size, modified } = one.info;
+  if (other?.info.type !== type) return one.path;
+  if (type !== 'directory') {
+    // Only a file's size means the same on all file systems.
+    const isAlike =
+      (size === other.info.size || type !== 'file') && (!withTimes || modified === other.info.modified);
+    return isAlike ? undefined : one.path;
   }
-  return (
-    before.children.size === after.children.size &&
-    [...before.children].every(([name, child]) => isUnchanged(child, after.children.get(name)))
-  );
+  for (const [name, child] of one.children) {
+    // HFS+ stores accents in its own way.
+    const twin = other.children.get(name) ?? other.children.get(name.normalize('NFD'));
+    const difference = firstDifference(child, twin, { withTimes });
+    if (difference !== undefined) return difference;
+  }
+  return one.children.size === other.children.size ? undefined : one.path;
 }

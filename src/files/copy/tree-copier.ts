@@ -1,11 +1,13 @@
 import pLimit from 'p-limit';
 import { joinPath } from '../../engines/device-paths';
-import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engine';
-import { FileError, unless } from '../../engines/file-error';
+import type { NewContent } from '../../engines/extensions';
+import { oneRoundBytes, type FileEngine, type FileHandle, type FileTimes } from '../../engines/file-engine';
+import { failedWith, FileError, unless, unlessRefused } from '../../engines/file-error';
 import { requireRegularFile, type FileInfo } from '../../engines/file-info';
 import { sentAhead, settleAll } from '../../engines/promises';
 import { ByteBudget } from '../byte-budget';
-import { ChunkWriter, fileChunks, fillAndClose } from '../pipelining';
+import { ChunkWriter, confirmSize, contentOf, fileChunks, fillAndClose } from '../pipelining';
+import { readWhole } from '../read';
 import { releaseSpentBuffers } from './spent-buffers';
 import { everyEntry, type Tree } from './survey';
 
@@ -29,10 +31,14 @@ export interface CopyControl extends Observers {
 export interface Ends extends Pick<CopyControl, 'durable'> {
   readonly source: FileEngine;
   readonly destination: FileEngine;
+  /** Owners mean the same at both ends, and so are kept where that is allowed. */
+  readonly isOneDevice?: boolean;
   /** Marks a failure as the source's. */
   readonly blameSource: (error: unknown) => never;
 }
 
+const twinsExplanation =
+  'It holds two names that are one at the destination, such as names that differ only in case';
 const specialBits = 0o6000;
 /** Between two devices both links hold bytes in flight, and each such byte costs several in memory. */
 const relayWindowBytes = 2 * 1024 * 1024;
@@ -71,7 +77,49 @@ export class TreeCopier {
       }
     }
     this.advance(0, 0);
-    await this.copyEntry(ends, tree, to).catch(() => this.failed.signal.throwIfAborted());
+    await this.copyEntry(ends, tree, to).catch(() => {
+      const failure: unknown = this.failed.signal.reason;
+      // Everything is made in a new folder, so only a name of the tree itself can be in the way.
+      throw failedWith(failure, 'exists') ? new FileError('exists', twinsExplanation) : failure;
+    });
+  }
+
+  /** Hands a file's content to `write`, with the progress and the bounds of any other copy. */
+  async copyContent(
+    { source, blameSource }: Pick<Ends, 'source' | 'blameSource'>,
+    { path, info: { size } }: Tree,
+    write: (content: NewContent) => Promise<unknown>,
+  ): Promise<void> {
+    let counted = 0;
+    const count = (bytes: number, files: number): void => {
+      const uncounted = Math.min(bytes, size - counted);
+      counted += uncounted;
+      this.advance(uncounted, files);
+    };
+    const onWritten = (bytes: number): void => {
+      this.throwIfStopped();
+      count(bytes, 0);
+    };
+    // What a log gains meanwhile is left out, since a save knows its size beforehand.
+    async function* chunks(): AsyncGenerator<Uint8Array> {
+      let left = size;
+      try {
+        for await (const chunk of fileChunks(source, path, size)) {
+          if (left > 0) yield chunk.subarray(0, left);
+          left -= chunk.length;
+        }
+        if (left > 0) throw new FileError('changed', 'It changed while it was being copied');
+      } catch (error) {
+        blameSource(error);
+      }
+    }
+    await this.step(size, async () => {
+      if (size > oneRoundBytes) return write({ size, chunks, onWritten });
+      // The size of a file that the kernel makes up shows only when it is read.
+      const { data } = await readWhole(source, path, Infinity).catch(blameSource);
+      return write({ ...contentOf(data), onWritten });
+    });
+    count(size, 1);
   }
 
   /** The first failure stops the steps that have not begun, and is the one reported. */
@@ -120,17 +168,25 @@ export class TreeCopier {
         this.advance(bytes, 0);
       };
       const writer = new ChunkWriter(handle, info.size, 0, onWritten, mostInFlight);
-      let mode = info.mode;
+      let [mode, size] = [info.mode, 0];
       const fill = async (): Promise<void> => {
-        // Under another owner, setuid and setgid would hand out that owner's rights.
-        if (mode & specialBits && (await handle.info()).uid !== info.uid) mode &= ~specialBits;
+        if (mode & specialBits) {
+          // Under another owner, setuid and setgid would hand out that owner's rights.
+          const [, { uid, gid }] = await settleAll([keepOwner(handle, info, ends), handle.info()]);
+          if (uid !== info.uid) mode &= ~specialBits;
+          if (gid !== info.gid) mode &= ~0o2000;
+        }
         for (let chunk = await next; !chunk.done; chunk = await next) {
           this.throwIfStopped();
           next = sentAhead(chunks.next().catch(blameSource));
+          size += chunk.value.length;
           await writer.send(chunk.value);
         }
       };
-      await fillAndClose(handle, writer, fill, () => finishFile(handle, { ...info, mode }, ends));
+      const seen = await fillAndClose(handle, writer, fill, () =>
+        finishFile(handle, { ...info, mode }, ends),
+      );
+      await confirmSize(destination, to, size, seen);
     } finally {
       await chunks.return(undefined);
     }
@@ -169,12 +225,24 @@ export function requireWindowsName(name: string): void {
     throw new FileError('invalid', `Windows cannot have a file named ${JSON.stringify(name)}`);
 }
 
-function finishFile(handle: FileHandle, info: FileInfo, { durable }: Ends): Promise<unknown> {
-  return settleAll([
-    durable && handle.sync(),
-    ifPossible(handle.setFileTime(timesOf(info))),
+/** Resolves to what the file is like afterwards. */
+async function finishFile(handle: FileHandle, info: FileInfo, ends: Ends): Promise<FileInfo | undefined> {
+  const results = await settleAll([
+    ends.durable && handle.sync(),
+    keepOwner(handle, info, ends),
+    keepTimes(handle, info),
     ifPossible(handle.setPermissions(info.mode)),
+    unlessRefused(handle.info()),
   ]);
+  return results[4];
+}
+
+async function keepOwner(handle: FileHandle, { uid, gid }: FileInfo, { isOneDevice }: Ends): Promise<void> {
+  if (isOneDevice && uid !== undefined && gid !== undefined) await unlessRefused(handle.setOwner(uid, gid));
+}
+
+export function keepTimes(copy: Pick<FileHandle, 'setFileTime'>, original: FileInfo): Promise<void> {
+  return ifPossible(copy.setFileTime(timesOf(original)));
 }
 
 function timesOf({ modified, accessed = modified }: FileInfo): FileTimes {

@@ -15,7 +15,10 @@ export async function mayWriteFile({ engine, path }: Site): Promise<boolean> {
   return handle !== undefined;
 }
 
-export async function mayWriteFolder({ engine, path }: Site, info: FileInfo): Promise<boolean> {
+export async function mayWriteFolder(
+  { engine, path }: Omit<Site, 'device'>,
+  info: FileInfo,
+): Promise<boolean> {
   const { mayAccess } = engine.extensions;
   const isAllowed = async (): Promise<boolean> => {
     if (mayAccess)

@@ -1,6 +1,8 @@
 import { ancestorsOf, isAtOrBelow } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessRefused } from '../../engines/file-error';
+import { FileError, unlessRefused } from '../../engines/file-error';
+import { followed, type FileInfo } from '../../engines/file-info';
+import { sentAhead } from '../../engines/promises';
 import { systemFileLines } from './system-files';
 
 export interface Mount {
@@ -11,7 +13,8 @@ export interface Mount {
 
 /** Linux's table, which alone tells bind mounts of one file system apart. Empty where it cannot be read. */
 export async function mountTable(engine: FileEngine): Promise<Mount[]> {
-  return (await systemFileLines(engine, '/proc/self/mountinfo')).map((line) => {
+  const lines = await (engine.extensions.mountLines?.() ?? systemFileLines(engine, '/proc/self/mountinfo'));
+  return lines.map((line) => {
     const fields = line.split(' ');
     const [, , , , point = '', options = ''] = fields;
     const [type = '', , volumeOptions = ''] = fields.slice(fields.indexOf('-') + 1);
@@ -29,6 +32,10 @@ export function mountHolding(table: readonly Mount[], canonicalPath: string): Mo
   return above.sort((one, other) => one.point.length - other.point.length).at(-1);
 }
 
+export function isOverlay(mount: Mount | undefined): boolean {
+  return /overlay|aufs|unionfs/.test(mount?.type ?? '');
+}
+
 /** The top of the file system that a folder is on, or would be on once made. */
 export async function mountPointOf(
   engine: FileEngine,
@@ -37,12 +44,38 @@ export async function mountPointOf(
 ): Promise<string> {
   if (table.length > 0) return mountHolding(table, canonicalFolder)?.point ?? '/';
   const folders = [canonicalFolder, ...ancestorsOf(canonicalFolder)];
-  const volumes = await Promise.all(folders.map((folder) => unlessRefused(volumeOf(engine, folder))));
+  const volumes = await Promise.all(folders.map((folder) => volumeOf(engine, folder)));
   const own = volumes.find((volume) => volume !== undefined);
   const boundary = volumes.findIndex((volume) => volume !== undefined && volume !== own);
   return folders.at(boundary < 0 ? -1 : boundary - 1) ?? '/';
 }
 
-async function volumeOf(engine: FileEngine, folder: string): Promise<string | undefined> {
-  return (await engine.info(folder)).volume ?? engine.extensions.volumeOf?.(folder);
+/** Undefined where the device cannot tell. The answer may be left unheard. */
+export function volumeOf(engine: FileEngine, folder: string, info?: FileInfo): Promise<string | undefined> {
+  const ask = async (): Promise<string | undefined> =>
+    (info ?? followed(await engine.info(folder))).volume ?? engine.extensions.volumeOf?.(folder);
+  return sentAhead(unlessRefused(ask()));
+}
+
+/** Whatever is mounted in a folder belongs elsewhere, as the home folder does that is bound into a chroot. */
+export function refuseMountsIn(table: readonly Mount[], canonicalPath: string): void {
+  const mounted = table.find(({ point }) => isAtOrBelow(point, canonicalPath));
+  if (mounted) throw mountedError(mounted.point).adding('Nothing was deleted');
+}
+
+/** Where there is no table for `refuseMountsIn`, a folder on another volume is the only sign of a mount. */
+export async function refuseOtherVolume(
+  engine: FileEngine,
+  folder: string,
+  info: FileInfo,
+  outerVolume: Promise<string | undefined>,
+): Promise<void> {
+  const [own, outer] = await Promise.all([volumeOf(engine, folder, info), outerVolume]);
+  if (own === undefined || outer === undefined || own === outer) return;
+  // A subvolume of btrfs is no mount.
+  if ((await mountTable(engine)).length === 0) throw mountedError(folder);
+}
+
+function mountedError(point: string): FileError {
+  return new FileError('busy', `A file system is mounted at ${point}`);
 }

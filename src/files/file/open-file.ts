@@ -4,7 +4,7 @@ import { FileError, unless } from '../../engines/file-error';
 import { followed, requireRegularFile } from '../../engines/file-info';
 import { ignore } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
-import { ChunkWriter } from '../pipelining';
+import { ChunkWriter, confirmEarlyEnd } from '../pipelining';
 import { completeOpenMode, OpenMode, openOptionsOf } from './flags';
 
 /** Reading on makes each request larger, so a part of a file costs little and all of it few round trips. */
@@ -28,6 +28,7 @@ export class OpenFile {
     public position: number,
     private readonly path: FilePath,
     private readonly didChange: () => void,
+    private readonly confirmEnd: (end: number) => Promise<void>,
   ) {}
 
   static async open(
@@ -46,10 +47,14 @@ export class OpenFile {
       const handle = await engine.open(at, options);
       if (writes && (options.truncate || !old)) devices.announce({ type: old ? 'changed' : 'created', path });
       const position = options.append && !options.truncate && old?.type === 'file' ? old.size : 0;
-      return new OpenFile(handle, mode, position, path, () => {
+      const didChange = (): void => {
         device.lookups.forget();
         devices.announce({ type: 'changed', path });
-      });
+      };
+      const confirmEnd = async (end: number): Promise<void> => {
+        if (end < (old?.size ?? 0)) await confirmEarlyEnd(engine, at, handle, end);
+      };
+      return new OpenFile(handle, mode, position, path, didChange, confirmEnd);
     });
   }
 
@@ -168,7 +173,9 @@ export class OpenFile {
   private async fetch(wantedBytes: number): Promise<boolean> {
     const exact = this.mode & OpenMode.Unbuffered && wantedBytes > 0;
     const length = exact ? Math.min(wantedBytes, readAheadBytes.most) : this.nextReadBytes;
-    const data = await this.handle.read(this.position + this.ahead.length, length);
+    const offset = this.position + this.ahead.length;
+    const data = await this.handle.read(offset, length);
+    if (data.length < length) await this.confirmEnd(offset + data.length);
     this.ahead = this.ahead.length > 0 ? Buffer.concat([this.ahead, data]) : data;
     if (data.length === length && !(this.mode & OpenMode.Unbuffered))
       this.nextReadBytes = Math.min(length * 4, readAheadBytes.most);

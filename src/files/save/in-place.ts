@@ -1,53 +1,66 @@
 // Writing into the file itself, for when a rename would lose something: a hard link, the owner, a bind mount.
-import { randomUUID } from 'node:crypto';
-import { mkdir, open, rm } from 'node:fs/promises';
-import { join } from 'node:path';
+import { existsSync } from 'node:fs';
+import { rm } from 'node:fs/promises';
+import { posix } from 'node:path';
 import type { Site } from '../../devices/devices';
 import { nameOf } from '../../engines/device-paths';
-import type { SaveRequest } from '../../engines/extensions';
+import { wholeContent, type SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
-import { FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
+import { FileError, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { ignore, settleAll, within } from '../../engines/promises';
-import { writeAndClose, writeWhole } from '../pipelining';
+import { followLinks } from '../links';
+import { confirmSize, writeAndClose, writeWhole } from '../pipelining';
 import { readWhole } from '../read';
+import { keepRecoveryCopy } from './recovery-copies';
 import { versionOf } from './versions';
 
-/** How long a failed save waits for a new connection, so that it can report the old content as back. */
+/** How long a failed save waits for its repair, so that it can report the old content as back. */
 const repairWaitMs = 5000;
+
+/** Whether the user's setting names the file, or a rename could lose what only the shell would see. */
+export async function mustKeepInode({ device, engine, path }: Site): Promise<boolean> {
+  if (device.link.current?.isShellStarting) return true;
+  const globs = device.context.inPlaceGlobs();
+  if (globs.length === 0) return false;
+  const { wildcardPattern, withoutBraces } = await import('../wildcards');
+  const anywhere = (glob: string): string => (/^(\/|\*\*|[a-z]:\/)/i.test(glob) ? glob : `**/${glob}`);
+  const pattern = wildcardPattern(
+    globs.flatMap(withoutBraces).map((glob) => anywhere(glob).replace(/^\//, '')),
+    { ignoreCase: !engine.caseSensitive },
+  );
+  const matches = (one: string): boolean => pattern.test(posix.normalize(one).replace(/^\//, ''));
+  if (matches(path) || device.lookups.justSeen(path)?.type === 'file') return matches(path);
+  const end = await unlessRefused(followLinks(engine, path));
+  return end !== undefined && matches(end.path);
+}
 
 export async function writeInPlace(site: Site, old: FileInfo, request: SaveRequest): Promise<FileInfo> {
   const { device, engine, path } = site;
-  const { data, expected } = request;
-  const [, before] = await settleAll([
+  const [, before, data] = await settleAll([
     engine.open(path, { access: 'write' }).then((handle) => void handle.close().catch(ignore)),
     unless(readWhole(engine, path, Infinity, old), 'permission'),
+    wholeContent(request.content),
   ]);
   // Of a file that may be written and not read, there is nothing to keep.
   if (!before) return overwrite(engine, path, data, old);
   const { digest } = versionOf(before.data);
-  if (expected?.every((version) => version.digest !== digest)) throw new FileError('changed');
+  if (request.expected?.every((version) => version.digest !== digest)) throw new FileError('changed');
 
-  const copy = await keepCopy(device.context.recoveryFolder, nameOf(path), before.data);
+  const copy = await keepRecoveryCopy(device.context.recoveryFolder, nameOf(path), before.data);
+  const entry = await device.repairs.record({ kind: 'restore', path, copy }, data);
   try {
     const info = await overwrite(engine, path, data, old);
-    await rm(copy);
+    entry.remove();
+    await rm(copy, { force: true });
     return info;
   } catch (error) {
-    const whereItIs = `Its old content is kept in ${copy}`;
-    const restore = async (through: FileEngine): Promise<boolean> => {
-      const isWhole = await unlessRefused(putBack(through, path, before.data, data, old));
-      if (isWhole) await rm(copy, { force: true });
-      else device.context.warn(`A failed save may have damaged ${path} on ${device.name}. ${whereItIs}.`);
-      return isWhole === true;
-    };
-    let isRestored = !isLinkFailure(error) && (await restore(engine).catch(ignore));
-    if (isLinkFailure(error) || isRestored === undefined) {
-      const repairing = device.repairLater(async (through) => (isRestored = await restore(through)));
-      await within(repairWaitMs, repairing, ignore);
-    }
-    if (isRestored) throw error;
-    throw FileError.from(error).adding(`The file may be half written until the device is back. ${whereItIs}`);
+    await within(repairWaitMs, device.repairs.schedule(entry), ignore);
+    if (!existsSync(copy)) throw error;
+    const until = entry.isKept ? '' : ' until the device is back';
+    throw FileError.from(error).adding(
+      `The file may be half written${until}. Its old content is kept in ${copy}`,
+    );
   }
 }
 
@@ -73,40 +86,27 @@ async function overwrite(
     ]);
     return info;
   };
-  return writeWhole(engine, path, {}, data.subarray(0, old.size), finish);
+  const seen = await writeWhole(engine, path, {}, data.subarray(0, old.size), finish);
+  // A program that has the file open may have added to it already.
+  return seen.size > data.length ? seen : confirmSize(engine, path, data.length, seen);
 }
 
 /** Resolves to whether the file is whole again. Content that is not our half-done work is left alone. */
-async function putBack(
-  engine: FileEngine,
-  path: string,
+export async function restoreOldContent(
+  { engine, path }: Site,
   before: Buffer,
   after: Uint8Array,
-  old: FileInfo,
 ): Promise<boolean> {
-  const { data: now } = await readWhole(engine, path, Infinity);
-  if (now.equals(before) || now.equals(after)) return true;
-  const isOurs = (byte: number, at: number): boolean =>
-    byte === before[at] || byte === after[at] || (byte === 0 && at >= before.length);
-  const [shortest = 0, longest = 0] = [before.length, after.length].sort((one, other) => one - other);
-  if (now.length < shortest || now.length > longest || !now.every(isOurs)) return false;
-  await overwrite(engine, path, before, { ...old, size: now.length });
-  return true;
-}
-
-async function keepCopy(folder: string, name: string, content: Buffer): Promise<string> {
-  const stamp = new Date().toISOString().replaceAll(':', '-');
-  const path = join(
-    folder,
-    `${stamp}-${randomUUID().slice(0, 6)}-${name.replace(/[^\w.-]/g, '_').slice(-100)}`,
-  );
-  await mkdir(folder, { recursive: true, mode: 0o700 });
-  const file = await open(path, 'w', 0o600);
-  try {
-    await file.writeFile(content);
-    await file.sync();
-  } finally {
-    await file.close();
+  // Writes that a frozen disk has held back may land after ours, so each attempt is read back.
+  for (let attempt = 0; ; attempt++) {
+    const { data: now, info } = await readWhole(engine, path, Infinity);
+    if (now.equals(before) || now.equals(after)) return true;
+    const isOurs = (byte: number, at: number): boolean =>
+      byte === before[at] ||
+      byte === after[at] ||
+      (byte === 0 && at >= Math.min(before.length, after.length));
+    const [shortest = 0, longest = 0] = [before.length, after.length].sort((one, other) => one - other);
+    if (attempt === 2 || now.length < shortest || now.length > longest || !now.every(isOurs)) return false;
+    await overwrite(engine, path, before, { ...info, size: now.length });
   }
-  return path;
 }

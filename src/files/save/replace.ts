@@ -5,7 +5,7 @@ import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { confirmed, ignore, settleAll } from '../../engines/promises';
-import { writeAndClose, writeWhole } from '../pipelining';
+import { confirmSize, writeAndClose } from '../pipelining';
 import { checkVersion } from './versions';
 
 async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
@@ -14,11 +14,17 @@ async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
 }
 
 export async function createFile(engine: FileEngine, path: string, request: SaveRequest): Promise<FileInfo> {
+  const { content } = request;
   const create = async (at: string): Promise<FileInfo> => {
-    const handle = await engine.open(at, { access: 'write', create: 'new', bulkBytes: request.data.length });
-    return removingOnFailure(engine, at, writeAndClose(handle, request.data, syncAndDescribe));
+    const handle = await engine.open(at, { access: 'write', create: 'new', bulkBytes: content.size });
+    const writing = writeAndClose(handle, content, syncAndDescribe);
+    return removingOnFailure(
+      engine,
+      at,
+      writing.then((seen) => confirmSize(engine, at, content.size, seen)),
+    );
   };
-  if (request.data.length === 0) return create(path);
+  if (content.size === 0) return create(path);
   const temporary = siblingOf(path, request.temporaryName);
   const info = await create(temporary);
   const rename = async (): Promise<void> => {
@@ -45,7 +51,7 @@ export async function replaceFile(
   request: SaveRequest,
   isOldCurrent = Promise.resolve(true),
 ): Promise<FileInfo | undefined> {
-  if ((old.linkCount ?? 1) > 1) return undefined;
+  if (request.inPlace || (old.linkCount ?? 1) > 1) return undefined;
   const temporary = siblingOf(path, request.temporaryName);
   const prepareAndRename = async (): Promise<FileInfo | undefined> => {
     const [, , isOnlyName, staged] = await settleAll([
@@ -78,7 +84,7 @@ async function stage(
   temporary: string,
   path: string,
   old: FileInfo,
-  { data, expected }: SaveRequest,
+  { content, expected }: SaveRequest,
 ): Promise<FileInfo | undefined> {
   const { copyAttributes } = engine.extensions;
   const finish = async (handle: FileHandle): Promise<FileInfo> => {
@@ -97,12 +103,22 @@ async function stage(
     return info;
   };
   try {
-    const info = await writeWhole(engine, temporary, { create: 'new', mode: 0o600 }, data, finish);
-    if (info.mode !== old.mode || info.uid !== old.uid || info.gid !== old.gid) return undefined;
-    if (!copyAttributes) return info;
-    if (!(await unlessRefused(confirmed(copyAttributes(path, temporary))))) return undefined;
-    if (old.mode & 0o7000) await engine.setPermissions(temporary, old.mode);
-    return info;
+    const how = { access: 'write', create: 'new', mode: 0o600, bulkBytes: content.size } as const;
+    const handle = await engine.open(temporary, how);
+    const takeAttributes = async (): Promise<unknown> =>
+      copyAttributes?.(path, temporary).then(() => unlessRefused(handle.setPermissions(how.mode)));
+    const hasAttributes = await unlessRefused(confirmed(takeAttributes())).catch((error: unknown) => {
+      void handle.close().catch(ignore);
+      throw error;
+    });
+    if (!hasAttributes) return await handle.close().then(ignore);
+    const info = await confirmSize(
+      engine,
+      temporary,
+      content.size,
+      await writeAndClose(handle, content, finish),
+    );
+    return info.mode === old.mode && info.uid === old.uid && info.gid === old.gid ? info : undefined;
   } catch (error) {
     if (failedWith(error, 'permission', 'readOnly', 'unsupported', 'notFound', 'nameTooLong'))
       return undefined;

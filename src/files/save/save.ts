@@ -1,23 +1,19 @@
-import { posix } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
 import type { Devices, Site } from '../../devices/devices';
-import { joinPath, parentOf } from '../../engines/device-paths';
-import type { SaveRequest, SaveResult, SaveRules } from '../../engines/extensions';
+import { isKernelFile } from '../../engines/device-paths';
+import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
+import { FileError, isLinkFailure, unless } from '../../engines/file-error';
 import { followed, isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
 import { sentAhead } from '../../engines/promises';
 import { temporaryName } from '../../engines/temporary-names';
 import type { FilePath } from '../../path/file-path';
 import { followLinks, type LinkEnd } from '../links';
-import { writeWhole } from '../pipelining';
-import { readWhole } from '../read';
-import { writeInPlace } from './in-place';
+import { contentOf, writeWhole } from '../pipelining';
+import { mustKeepInode, writeInPlace } from './in-place';
+import { backupNameFor, scratchFoldersOf } from './leftovers';
 import { createFile, replaceFile } from './replace';
-import { checkVersion } from './versions';
-
-/** Files that the kernel makes up. Writing one is a command, so it has no content to keep safe or to compare. */
-const kernelFiles = /^\/(proc|sys|dev(?!\/shm\/))\//;
+import { checkVersion, versionOf } from './versions';
 
 /**
  * Writes a whole file, and never destroys the old content before the new is safe on the device. It follows links,
@@ -42,16 +38,21 @@ export async function saveFile(
   return result;
 }
 
-async function saveAt(site: Site, data: Uint8Array, rules: SaveRules): Promise<SaveResult> {
-  const { engine, path } = site;
+/** The save itself, for a caller that has the device already. */
+export async function saveAt(
+  site: Site,
+  data: Uint8Array | NewContent,
+  rules: SaveRules,
+): Promise<SaveResult> {
+  const { device, engine, path } = site;
   const name = temporaryName();
   const request: SaveRequest = {
     ...rules,
-    data,
+    content: contentOf(data),
+    inPlace: await mustKeepInode(site),
     temporaryName: name,
-    backupName: `${name}.old`,
-    // The home folder comes first because /tmp seldom survives a power cut.
-    scratchFolders: [engine.account.home, '/tmp'],
+    backupName: backupNameFor(name),
+    scratchFolders: scratchFoldersOf(engine),
     upload: (staged) => writeWhole(engine, staged, {}, data, async () => undefined),
     async checkExpected() {
       const info = rules.expected && (await unless(engine.info(path), 'notFound'));
@@ -59,15 +60,20 @@ async function saveAt(site: Site, data: Uint8Array, rules: SaveRules): Promise<S
       await checkVersion(engine, path, followed(info), rules.expected);
     },
   };
+  const digest = data instanceof Uint8Array ? versionOf(data).digest : undefined;
+  const entry = await device.repairs.record({ kind: 'cleanUpSave', path, temporaryName: name, digest });
   try {
     const { writeFile } = engine.extensions;
-    return (
+    const result =
       (writeFile && (await unless(writeFile(path, request), 'unsupported'))) ??
-      (await saveByCore(site, request))
-    );
+      (await saveByCore(site, request));
+    entry.remove();
+    return result;
   } catch (error) {
-    if (isLinkFailure(error))
-      void site.device.repairLater((later) => removeLeftovers({ ...site, engine: later }, request));
+    // An error that names the backup has left it, and the repair makes it a recovery copy.
+    if (isLinkFailure(error) || FileError.from(error).explanation.includes(request.backupName))
+      void device.repairs.schedule(entry);
+    else entry.remove();
     throw error;
   }
 }
@@ -88,7 +94,7 @@ async function saveByCore(site: Site, request: SaveRequest): Promise<SaveResult>
   }
   requireRegularFile(old);
   const info = isKernelFile(path)
-    ? await writeKernelFile(engine, path, request.data).then(() => old)
+    ? await writeWhole(engine, path, { truncate: true }, request.content, async () => old)
     : ((await replaceFile(engine, path, old, request)) ??
       (await writeInPlace({ ...site, path }, old, request)));
   return { info, created: false, throughLink };
@@ -119,32 +125,4 @@ async function replaceAsJustSeen(
     if (isLinkFailure(error) || (await isCurrent)) throw error;
     return undefined;
   }
-}
-
-function isKernelFile(path: string): boolean {
-  return kernelFiles.test(posix.normalize(path));
-}
-
-function writeKernelFile(engine: FileEngine, path: string, data: Uint8Array): Promise<void> {
-  return writeWhole(engine, path, { truncate: true }, data, async () => undefined);
-}
-
-async function removeLeftovers({ device, engine, path }: Site, request: SaveRequest): Promise<void> {
-  const file = (await followLinks(engine, path)).path;
-  const clear = async (folder: string): Promise<void> => {
-    const backup = joinPath(folder, request.backupName);
-    const [old] = await Promise.all([
-      unlessRefused(readWhole(engine, backup, Infinity)),
-      unlessRefused(engine.remove(joinPath(folder, request.temporaryName))),
-    ]);
-    if (!old) return;
-    // A backup outlives its save only when the shell was killed in the middle of a write in place.
-    const { data } = await readWhole(engine, file, Infinity);
-    if (data.equals(request.data) || data.equals(old.data)) await unlessRefused(engine.remove(backup));
-    else
-      device.context.warn(
-        `A failed save may have damaged ${file} on ${device.name}. Its old content is kept there in ${backup}.`,
-      );
-  };
-  await Promise.all([...new Set([parentOf(file), ...request.scratchFolders])].map(clear));
 }

@@ -6,7 +6,7 @@ import { isFolder, kindNames, type FileInfo } from '../../engines/file-info';
 import { settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
-import { survey, type Tree } from '../copy/survey';
+import { survey, withoutAcls, type Tree } from '../copy/survey';
 import { requireWindowsName } from '../copy/tree-copier';
 
 const requestsAtOnce = 64;
@@ -81,7 +81,9 @@ class Planner {
     signal?.throwIfAborted();
     const source = await devices.look('copy', from, async (site) => site);
     const [tree, existing] = await settleAll([
-      devices.look('copy', from, ({ engine, path }) => survey(engine, path, signal)),
+      devices.look('copy', from, ({ engine, path }) =>
+        withoutAcls(engine, path, survey(engine, path, signal)),
+      ),
       devices.look('copy to', to, (destination) =>
         checkEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
       ),

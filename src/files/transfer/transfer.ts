@@ -1,9 +1,11 @@
 import pLimit from 'p-limit';
 import type { Devices, Site } from '../../devices/devices';
-import { FileError } from '../../engines/file-error';
+import { during, FileError } from '../../engines/file-error';
 import type { FilePath } from '../../path/file-path';
+import { blamingSource, type Route } from '../copy/check-ends';
 import { deliver } from '../copy/deliver';
-import { TreeCopier, type Observers } from '../copy/tree-copier';
+import { keepTimes, TreeCopier, type Observers } from '../copy/tree-copier';
+import { saveAt } from '../save/save';
 import type { Item } from './plan';
 
 const itemsAtOnce = 64;
@@ -43,13 +45,29 @@ export async function transfer(
 }
 
 async function deliverItem(devices: Devices, copier: TreeCopier, item: Item, folder: Site): Promise<void> {
-  const { from, to, existing } = item;
+  const { from, to, tree, existing } = item;
   copier.throwIfStopped();
   const source = await devices.look('copy', from, async (site) => site);
   const destination = { ...folder, path: (await devices.placeOf(to)).path };
-  await deliver(
-    { operation: 'copy', from, to, source, destination, overwrite: existing !== undefined },
-    copier,
-    item,
+  const route: Route = {
+    operation: 'copy',
+    from,
+    to,
+    source,
+    destination,
+    overwrite: existing !== undefined,
+  };
+  if (existing?.type !== 'file' || tree.info.type !== 'file') return deliver(route, copier, item);
+  // A save keeps the mode, the owner and the hard links of the file that it replaces.
+  await copier.copyContent(
+    { source: source.engine, blameSource: blamingSource(route) },
+    tree,
+    async (content) => {
+      await during('copy to', to, saveAt(destination, content, { create: true, overwrite: true }));
+      await keepTimes(
+        { setFileTime: (times) => destination.engine.setFileTime(destination.path, times) },
+        tree.info,
+      );
+    },
   );
 }

@@ -1,12 +1,23 @@
-import type { Devices } from '../../devices/devices';
+import type { Devices, Site } from '../../devices/devices';
 import { wallClockText } from '../../engines/device-facts';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
+import {
+  failedWith,
+  FileError,
+  isLinkFailure,
+  unless,
+  unlessMissing,
+  unlessRefused,
+} from '../../engines/file-error';
 import { ignore, sentAhead, settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
+import type { Route } from '../copy/check-ends';
+import { copyAlong } from '../copy/copy';
+import { removeCopiedSource, surveyToMove } from '../copy/move';
+import type { Tree } from '../copy/survey';
 import { uidOf } from '../facts/identity';
-import { mountPointOf, mountTable } from '../facts/mounts';
+import { isOverlay, mountHolding, mountPointOf, mountTable, refuseMountsIn } from '../facts/mounts';
 import { canonicalEntry } from '../links';
 import { writeAndClose } from '../pipelining';
 import { refuseVitalFolder } from '../remove';
@@ -32,13 +43,14 @@ interface Placed {
   readonly deletedAt: string;
 }
 
-/** Only ever renames: it neither copies nor deletes. Undefined when the system took the file, and kept its place to itself. */
+/** Stays on the file's own file system. Undefined when the system took the file, and kept its place to itself. */
 export async function moveToTrash(
   devices: Devices,
   path: FilePath,
   systemTrash?: SystemTrash,
 ): Promise<TrashItem | undefined> {
-  const item = await devices.change('trash', path, async ({ engine, path: at }) => {
+  const item = await devices.change('trash', path, async (site) => {
+    const { engine, path: at } = site;
     if (engine.removalRefusal) throw engine.removalRefusal;
     const originalPath = path.withNewPath(at);
     const allowed = sentAhead(refuseVitalFolder(engine, at));
@@ -52,7 +64,7 @@ export async function moveToTrash(
         'unsupported',
         "The system's trash cannot be reached from here. Nothing was deleted",
       );
-    const placed = await putInAnyTrash(engine, at, checking);
+    const placed = await putInAnyTrash(site, checking);
     const { type } = await checking;
     return { originalPath, pathInTrash: path.withNewPath(placed.path), deletedAt: placed.deletedAt, type };
   });
@@ -60,7 +72,8 @@ export async function moveToTrash(
   return item;
 }
 
-async function putInAnyTrash(engine: FileEngine, path: string, checking: Promise<unknown>): Promise<Placed> {
+async function putInAnyTrash(site: Site, checking: Promise<unknown>): Promise<Placed> {
+  const { engine, path } = site;
   const home = homeTrash(engine);
   const [, entry, table, realHomeTrash = home.path] = await settleAll([
     checking,
@@ -68,9 +81,7 @@ async function putInAnyTrash(engine: FileEngine, path: string, checking: Promise
     mountTable(engine),
     unlessRefused(canonicalOfAny(engine, home.path)),
   ]);
-  const mounted = table.find(({ point }) => isAtOrBelow(point, entry));
-  if (mounted)
-    throw new FileError('busy', `A file system is mounted at ${mounted.point}. Nothing was deleted`);
+  refuseMountsIn(table, entry);
   refuseOwnTrash(entry, realHomeTrash);
   const [top, homeTop] = await Promise.all([
     mountPointOf(engine, table, parentOf(entry)),
@@ -84,18 +95,18 @@ async function putInAnyTrash(engine: FileEngine, path: string, checking: Promise
     try {
       await prepareTrash(engine, trash);
       isPrepared = true;
-      return await putIn(engine, trash, entry);
+      return await putIn({ ...site, path: entry }, trash, isOverlay(mountHolding(table, entry)));
     } catch (error) {
       if (isLinkFailure(error)) throw error;
       const { reason, explanation } = FileError.from(error);
       // What keeps the file itself from moving would do so for any trash.
-      if (isPrepared && reason !== 'crossDevice') throw FileError.from(error).adding('Nothing was deleted');
+      if (isPrepared && reason !== 'crossDevice') throw error;
       problems.push(new FileError(reason, `${trash.path}: ${explanation}`));
       return undefined;
     }
   };
 
-  // A trash on another mount is never tried, since `mv` would copy to it.
+  // A trash on another mount is never tried, since it would take a copy.
   let placed = top === homeTop ? await attempt(home) : undefined;
   const uid = placed ? undefined : await uidOf(engine, [parentOf(entry)]);
   for (const trash of uid === undefined ? [] : await mountTrashes(engine, top, uid))
@@ -114,7 +125,8 @@ function refuseOwnTrash(entry: string, trash: string): void {
 }
 
 /** The info file comes first: making it exclusively is what reserves the name. */
-async function putIn(engine: FileEngine, trash: TrashFolder, entry: string): Promise<Placed> {
+async function putIn(site: Site, trash: TrashFolder, isOnOverlay: boolean): Promise<Placed> {
+  const { engine, path: entry } = site;
   const recorded = trash.owner === undefined ? entry : entry.slice(joinPath(trash.base, '').length);
   for (let attempt = 1; attempt <= maxNameAttempts; attempt++) {
     const path = joinPath(partsOf(trash)[0], nameInTrash(nameOf(entry), attempt));
@@ -124,19 +136,48 @@ async function putIn(engine: FileEngine, trash: TrashFolder, entry: string): Pro
       'exists',
     );
     if (!handle) continue;
+    let copied: { route: Route; tree: Tree } | undefined;
+    let deletedAt: string;
     try {
-      const deletedAt = await wallClock(engine, infoFile);
+      deletedAt = await wallClock(engine, infoFile);
       await writeAndClose(handle, formatTrashInfo({ path: recorded, deletedAt }), async () => undefined);
-      await engine.rename(entry, path);
-      return { path, deletedAt };
+      await engine.rename(entry, path).catch(async (error: unknown) => {
+        if (!isOnOverlay || !failedWith(error, 'crossDevice')) throw error;
+        copied = await copyToTrash(site, path);
+      });
     } catch (error) {
       // Without an answer the file may have moved, and would then need its info.
       if (isLinkFailure(error)) throw error;
+      const isTaken = failedWith(error, 'exists');
+      if (!isTaken && (await unlessMissing(engine.info(path))))
+        throw FileError.from(error).adding(`It is at ${path}`);
       await engine.remove(infoFile).catch(ignore);
-      if (!failedWith(error, 'exists')) throw error;
+      if (isTaken) continue;
+      throw failedWith(error, 'crossDevice') ? error : FileError.from(error).adding('Nothing was deleted');
     }
+    if (copied)
+      await removeCopiedSource(copied.route, copied.tree).catch((error: unknown) => {
+        throw FileError.from(error).adding(`The trash has a copy, at ${path}`);
+      });
+    return { path, deletedAt };
   }
   throw new FileError('exists', 'No free name was found in the trash');
+}
+
+/** An overlay cannot rename a folder of a lower layer, not even within itself. */
+async function copyToTrash(source: Site, path: string): Promise<{ route: Route; tree: Tree }> {
+  const { root } = source.device;
+  const route: Route = {
+    operation: 'move',
+    from: root.withNewPath(source.path),
+    to: root.withNewPath(path),
+    source,
+    destination: { ...source, path },
+    overwrite: false,
+  };
+  const tree = await surveyToMove(source.engine, source.path);
+  await copyAlong(route, { durable: true }, tree);
+  return { route, tree };
 }
 
 /** Where the device cannot tell, this computer's clock stands in. */

@@ -8,6 +8,7 @@ import { settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { move } from '../copy/move';
 import { ensureFolder } from '../ensure-folder';
+import { mountTable, refuseMountsIn } from '../facts/mounts';
 import { discard } from '../remove';
 import { canonicalOfAny } from '../symlinks';
 import { existingTrashes, hasOwnKindOfTrash, partsOf, type TrashFolder } from './trash-folders';
@@ -95,11 +96,16 @@ export function emptyTrash(
 
 async function emptyFolder(engine: FileEngine, trash: TrashFolder, onDevice: FilePath): Promise<void> {
   const limit = pLimit(requestsAtOnce);
-  const [files = [], infos = []] = await Promise.all(
-    partsOf(trash).map(async (folder) =>
-      (await unlessMissing(engine.entryList(folder)))?.map(({ name }) => joinPath(folder, name)),
-    ),
-  );
+  const pathsIn = async (folder: string): Promise<string[] | undefined> =>
+    (await unlessMissing(engine.entryList(folder)))?.map(({ name }) => joinPath(folder, name));
+  const [filesFolder, infoFolder] = partsOf(trash);
+  const [files = [], infos = [], table, realFolder] = await settleAll([
+    pathsIn(filesFolder),
+    pathsIn(infoFolder),
+    mountTable(engine),
+    canonicalOfAny(engine, filesFolder),
+  ]);
+  refuseMountsIn(table, realFolder);
   const inUse = new Set(files.map(infoFileOf));
   const remove = (path: string): Promise<void> =>
     limit(discard, engine, path).catch((error: unknown) => {

@@ -2,7 +2,7 @@
 import { ancestorsOf, joinPath } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
 import { FileError, unless, unlessMissing, unlessRefused } from '../../engines/file-error';
-import type { FileInfo } from '../../engines/file-info';
+import { followed, type FileInfo } from '../../engines/file-info';
 import { settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { ensureFolderAt } from '../ensure-folder';
@@ -47,8 +47,11 @@ export async function mountTrashes(engine: FileEngine, top: string, uid: number)
 export async function prepareTrash(engine: FileEngine, trash: TrashFolder): Promise<void> {
   const [own, ...parts] = await infosOf(engine, [trash.path, ...partsOf(trash)]);
   if (!own) await ensureFolderAt(engine, trash.path, privateMode);
-  if (!isSound(trash, own ?? (await engine.info(trash.path)), parts))
+  const info = own ?? (await engine.info(trash.path));
+  if (!isSound(trash, info, parts))
     throw new FileError('permission', 'It is a link, or not a folder of your own');
+  // Where that is refused, the file system has no modes, and so no private files.
+  if (followed(info).mode & 0o077) await unlessRefused(engine.setPermissions(trash.path, privateMode));
   await settleAll(
     partsOf(trash)
       .filter((_, index) => !parts[index])

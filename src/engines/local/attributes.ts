@@ -1,10 +1,18 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { open, type FileHandle } from 'node:fs/promises';
-import { text } from 'node:stream/consumers';
+import { buffer, text } from 'node:stream/consumers';
 import { encodeName } from '../../path/name-bytes';
+import { aclListing, parseAclListing, type ModeWithoutAcl } from '../acls';
 import { FileError, unless } from '../file-error';
 import { native } from './node-fs';
+
+export async function modesWithoutAcls(top: string): Promise<ModeWithoutAcl> {
+  const sh = spawn('/bin/sh', ['-c', aclListing, 'sh', top], { stdio: ['ignore', 'pipe', 'ignore'] });
+  const [output] = await native(Promise.all([buffer(sh.stdout), once(sh, 'close')]));
+  if (sh.exitCode !== 0) throw new FileError('failed', 'Its ACLs could not be read');
+  return parseAclListing(output);
+}
 
 /** Node cannot see ACLs or extended attributes, and GNU cp can. Without GNU cp there are none to be seen. */
 export async function copyAttributes(from: string, to: string): Promise<void> {

@@ -1,0 +1,40 @@
+// With an ACL, a mode's group bits are the ACL's mask. On a copy without the ACL they would be rights for the group.
+import { decodeName } from '../path/name-bytes';
+import type { FileInfo } from './file-info';
+
+/** Gives the entry's mode, less what would let anybody further in than its ACL does. */
+export type ModeWithoutAcl = (path: string, info: FileInfo) => number;
+
+/** `sh` code that describes the ACLs in the tree $1. An entry that vanishes or is barred gives status 1. */
+export const aclListing = `{
+  if command -v getfacl >/dev/null; then getfacl -RPsnp "$1"
+  else LC_ALL=C ls -lRAin "$1" | grep '^ *[0-9]* [-d].........+'; fi 2>/dev/null
+  [ $? -le 1 ]
+}`;
+
+export function parseAclListing(output: Buffer): ModeWithoutAcl {
+  const text = output.toString('latin1');
+  const allowed = new Map<string, number>();
+  for (const [, name = '', acl = ''] of text.matchAll(/^# file: ([^\n]*)((?:\n[^\n]+)*)/gm)) {
+    const bytes = name.replace(/\\(\\|[0-7]{3})/g, (_, code: string) =>
+      code === '\\' ? code : String.fromCharCode(parseInt(code, 8)),
+    );
+    allowed.set(decodeName(Buffer.from(bytes, 'latin1')).replace(/\/+/g, '/'), allowedBits(acl));
+  }
+  // ls shows only that there is an ACL. The group then gets what everybody has.
+  const marked = new Set(text.match(/(?<=^ *)\d+(?= \S{10}\+)/gm));
+  return (path, { mode, id = '' }) =>
+    mode & (allowed.get(path) ?? (marked.has(id) ? 0o7707 | ((mode & 0o7) << 3) : 0o7777));
+}
+
+/** Somebody whom the ACL names will count as a member of the group or as one of the others, and must gain by neither. */
+function allowedBits(acl: string): number {
+  const commonTo = (entries: RegExp): number =>
+    [...acl.matchAll(entries)].reduce(
+      (bits, [, rights = '']) => bits & parseInt(rights.replace(/\w/g, '1').replaceAll('-', '0'), 2),
+      0o7,
+    );
+  const group = commonTo(/^(?:group:|user:\d+):([-rwx]{3})/gm);
+  const others = commonTo(/^(?:user|group):\d+:([-rwx]{3})/gm);
+  return 0o7700 | (group << 3) | others;
+}

@@ -1,0 +1,79 @@
+// The part of a save that writes `staged` into `file` itself, with a backup on the device. See `shell-save.ts`.
+import { failUnproven, inspect } from './common-scripts';
+import { ddInto, failShort, makePrivate, resize, skipTo, syncFile, takeDigest } from './content-scripts';
+import { appendOnlyMessage, damagedMessage, script } from './script';
+
+/** Like `make_private`, but content with a file system that has no modes if `file` is as open. */
+export const protect = script(
+  'protect',
+  [makePrivate, inspect],
+  `make_private "$1" || (new_flags=$flags; inspect "$file"; [ "$flags" = "$new_flags" ]) ||
+    fail 'A temporary file for it could not be closed to others'`,
+);
+
+/** Whether `file` is like the file that is open as 8, which has $1 bytes. With no tool to compare, it goes by the size. */
+const holds = script(
+  'holds',
+  [inspect, takeDigest],
+  `(inspect "$file"; [ "$bytes" = "$1" ]) || return
+  if [ ! -r "$file" ]; then :
+  elif has cmp; then cmp -s - "$file" <&8
+  elif has md5sum; then (take_digest <&8; wanted=$digest; take_digest < "$file"; [ "$digest" = "$wanted" ]); fi`,
+);
+
+/** Makes `file` hold the $1 bytes of the file that is open both as standard input and as 8. */
+const overwrite = script(
+  'overwrite',
+  [ddInto, resize, syncFile, holds, failShort],
+  `# Where the content cannot be compared, only the size of a file that was emptied first shows a short write.
+  if ! has dd || [ ! -r "$file" ] || { ! has cmp && ! has md5sum; }; then cat > "$file"
+  elif has notrunc; then dd_into "$file" bs=65536 conv=notrunc && resize "$file" "$1"
+  else cat 1<> "$file" && resize "$file" "$1"; fi && sync_file "$file" && { holds "$1" || (fail_short "$file"); }`,
+);
+
+/** The backup gets its name only when it is whole. */
+const backUp = script(
+  'back_up',
+  [protect, syncFile, holds, failShort, failUnproven],
+  `part=$backup.part
+  umask 077
+  true > "$part" && protect "$part" && cat "$file" >> "$part" && sync_file "$part" || exit
+  inspect "$part"
+  holds "$bytes" 8< "$part" || fail_short "$part"
+  mv -f "$part" "$backup" || exit
+  [ -f "$backup" ] || fail_unproven mv`,
+);
+
+/** $1 is the backup's name. */
+export const writeInPlace = script(
+  'write_in_place',
+  [backUp, inspect, overwrite, resize, skipTo, ddInto],
+  `backup=\${staged%/*}/$1
+  [ -z "$is_guarded" ] || fail 'Operation not supported'
+  # A running program could have been replaced, but cannot be written.
+  true >> "$file" || exit
+  # An append-only file would grow, and then neither take the rest nor shrink again.
+  if [ -r "$file" ]; then true 1<> "$file"; elif has notrunc; then dd_into "$file" if=/dev/null conv=notrunc; fi 2>/dev/null ||
+    fail '${appendOnlyMessage}'
+  # It may have been given the mode of a file that cannot be read.
+  [ -r "$staged" ] || chmod 600 "$staged"
+  trap '' HUP INT PIPE TERM
+  if { true < "$file"; } 2>/dev/null; then (back_up) || { rm -f "$backup.part" "$backup"; exit 1; }; fi
+  if [ -f "$backup" ]; then old=$backup; else old=$file; fi
+  old_bytes=$(inspect "$old"; echo "$bytes") || { rm -f "$backup"; exit 1; }
+  # After a timeout the client removes the staged file. A write that has begun must still be able to finish.
+  code=1
+  {
+    # Growing comes first, so that a full disk is met before a byte of the old content has gone.
+    if [ "$size" -gt "$old_bytes" ] && has seek && ! (skip_to "$old_bytes"; cat) >> "$file"; then
+      resize "$file" "$old_bytes" 2>/dev/null || fail "$NL${damagedMessage}$backup"
+    elif overwrite "$size" <&5; then code=0
+    elif [ ! -f "$backup" ]; then exit 1
+    elif ! overwrite "$old_bytes" 2>/dev/null < "$backup" 8< "$backup"; then fail "$NL${damagedMessage}$backup"
+    fi
+  } < "$staged" 5< "$staged" 8< "$staged"
+  # Writing clears setuid and setgid.
+  case $old_flags in *[sS]*) chmod "$mode" "$file" 2>/dev/null ;; esac
+  rm -f "$backup"
+  [ $code = 0 ] || exit 1`,
+);

@@ -1,0 +1,174 @@
+// Copying and removing whole trees on the device.
+import { encodeName } from '../../path/name-bytes';
+import { aclListing, parseAclListing } from '../acls';
+import type { Extensions } from '../extensions';
+import { settleAll } from '../promises';
+import { removeFiles, removeFolders } from './change-scripts';
+import {
+  exists,
+  failUnproven,
+  inspect,
+  mustExist,
+  mustHaveFolder,
+  withNames,
+  withProgress,
+} from './common-scripts';
+import { syncFile } from './content-scripts';
+import { mustBeOutside, rename } from './rename-scripts';
+import { script } from './script';
+import type { Shell } from './shell';
+
+/** Within the limit that old systems set on a command's arguments. */
+const batchLimits = { paths: 400, bytes: 64 * 1024 };
+const maxAclListingBytes = 64 * 1024 * 1024;
+
+/** Without Linux's table of mounts, nobody has made sure that rm will meet none. */
+const removeTree = script(
+  'remove_tree',
+  [withProgress, exists, failUnproven],
+  `[ -r /proc/self/mountinfo ] || fail 'Operation not supported'
+  with_progress "$1" "$2" rm -rf "$1" || exit
+  ! exists "$1" || fail_unproven rm`,
+);
+
+/** Sets `acls`. */
+const findAcls = script('find_acls', [], `acls=$(${aclListing})`);
+
+const printAcls = script(
+  'print_acls',
+  [withProgress, findAcls],
+  `with_progress '' "$2" find_acls "$1" || exit
+  [ -z "$acls" ] || printf '%s\\n' "$acls"`,
+);
+
+/** Takes files and their copies in turn. With `sync_each`, it first syncs the copies. */
+const sameSizes = script(
+  'same_sizes',
+  [inspect, syncFile],
+  `echo
+  if [ -n "$sync_each" ]; then
+    (is_copy=; for file; do shift; [ -z "$is_copy" ] && is_copy=1 || { is_copy=; set -- "$@" "$file"; }; done
+    with_progress '' "$seconds" sync_file "$@") || exit 3
+  fi
+  wanted=$#
+  if has stat; then set -- $(stat -c %s "$@"); else set -- $(for file; do inspect "$file"; echo "$bytes"; done); fi
+  [ $# = $wanted ] || return
+  while [ $# -gt 0 ]; do [ "$1" = "$2" ] || return; shift 2; done`,
+);
+
+/** Compares the files that `same_entry` has put in `pairs`, one on each line. */
+const samePairs = script(
+  'same_pairs',
+  [sameSizes],
+  `IFS=$NL; set -- $pairs; unset IFS
+  pairs= pair_count=0
+  [ $# = 0 ] || same_sizes "$@"`,
+);
+
+/** Compares the names and types in the tree $1 with those in its copy. Only the sizes take a program. */
+const sameEntry = script(
+  'same_entry',
+  [exists, withNames, sameSizes, samePairs],
+  `for entry; do
+    twin=$temporary\${entry#"$from"}
+    if [ -L "$entry" ]; then [ -L "$twin" ]
+    elif [ -L "$twin" ]; then false
+    elif [ -d "$entry" ]; then
+      # A file system that ignores case finds each name, even where it has made one entry of two.
+      [ -d "$twin" ] && echo && with_names count_names "$twin" && with_names same_entries "$entry"
+    elif [ ! -f "$entry" ]; then exists "$twin"
+    elif [ ! -f "$twin" ]; then false
+    else
+      case $entry$twin in
+        *"$NL"*) same_sizes "$entry" "$twin" ;;
+        *) pairs=$pairs$entry$NL$twin$NL; [ $((pair_count += 1)) -lt 100 ] || same_pairs ;;
+      esac
+    fi || return
+  done`,
+);
+
+const countNames = script('count_names', [], `name_count=$#`);
+
+const sameEntries = script(
+  'same_entries',
+  [sameEntry, countNames],
+  `[ $# = $name_count ] && same_entry "$@"`,
+);
+
+/** Makes the copy under its temporary name. Where the device's cp is not good enough, it says `not supported`. */
+const makeCheckedCopy = script(
+  'make_checked_copy',
+  [withProgress, findAcls, sameEntries, samePairs],
+  `# Only GNU cp keeps an ACL. Another would turn its mask into rights for the group.
+  if has getfacl && ! has cpattrs; then
+    with_progress '' "$seconds" find_acls "$from" && [ -z "$acls" ] || fail 'Operation not supported'
+  fi
+  if ! { said=$(with_progress "$temporary" "$seconds" cp -RPp "$from" "$temporary" 2>&1 >&4); } 4>&1; then
+    case $said in *'No space left'* | *'uota exceeded'* | *'Read-only file'*) fail "$said" ;; esac
+    fail 'Operation not supported'
+  fi
+  sync_each= pairs= pair_count=0
+  if [ -z "$durable" ]; then :
+  elif has syncfs; then with_progress '' "$seconds" sync -f "\${to%/*}/" || exit
+  else
+    # A plain sync is quick for many files, and does not say whether it worked.
+    ! has sync || with_progress '' "$seconds" sync || exit
+    if has syncfile || has fsync || has ddsync; then sync_each=1; fi
+  fi
+  same_entry "$from" && same_pairs || fail 'Operation not supported'`,
+);
+
+/** The caller removes the temporary after a failure. The last line of progress ends the script if nobody listens. */
+const copyTree = script(
+  'copy_tree',
+  [exists, mustExist, mustHaveFolder, mustBeOutside, makeCheckedCopy, rename],
+  `from=$1 to=$2 temporary=$3 durable=$4 seconds=$5
+  must_exist "$from"; must_have_folder "$to"
+  [ "$to" = "$temporary" ] || ! exists "$to" || fail 'File exists'
+  must_be_outside "$from" "$to"
+  make_checked_copy
+  [ "$to" = "$temporary" ] || { echo && rename_entry "$temporary" "$to" ''; }`,
+);
+
+const syncFolder = script('sync_folder', [withProgress, syncFile], `with_progress '' "$2" sync_file "$1"`);
+
+export function treeExtensions(shell: Shell): Partial<Extensions> {
+  // Long work must show progress well within the deadline.
+  const progressSeconds = (): number => Math.ceil(shell.options.timeoutMs() / 4000);
+  const extensions: Partial<Extensions> = {
+    async copyTree(from, to, { temporary, durable }) {
+      await shell.change(copyTree, [from, to, temporary, durable ? 'durable' : '', progressSeconds()]);
+    },
+    removeTree: async (path) => void (await shell.change(removeTree, [path, progressSeconds()])),
+    async removeListed(files, folders) {
+      // One shell takes them all, and so in order.
+      await shell.lanes.change((session) =>
+        settleAll([
+          ...batchesOf(files).map((batch) => session.call(removeFiles, batch)),
+          ...batchesOf(folders).map((batch) => session.call(removeFolders, batch)),
+        ]),
+      );
+    },
+    syncFolder: async (path) => void (await shell.change(syncFolder, [path, progressSeconds()])),
+  };
+  if (shell.has('getfacl') || shell.has('cpattrs'))
+    extensions.modesWithoutAcls = async (top) =>
+      parseAclListing(
+        await shell.look(printAcls, [top, progressSeconds()], { maxOutputBytes: maxAclListingBytes }),
+      );
+  return extensions;
+}
+
+function batchesOf(paths: readonly string[]): string[][] {
+  const batches: string[][] = [];
+  let [batch, bytes]: [string[], number] = [[], Infinity];
+  for (const path of paths) {
+    if (bytes > batchLimits.bytes || batch.length === batchLimits.paths) {
+      [batch, bytes] = [[], 0];
+      batches.push(batch);
+    }
+    batch.push(path);
+    bytes += encodeName(path).length;
+  }
+  return batches;
+}

@@ -1,0 +1,37 @@
+// On a file system that ignores case, many spellings lead to one entry. Only a listing shows which is its own.
+import { foldedPath, nameOf, parentOf, siblingOf } from '../engines/device-paths';
+import type { FileEngine } from '../engines/file-engine';
+import { unlessRefused } from '../engines/file-error';
+import { settleAll } from '../engines/promises';
+import { canonicalEntry } from './links';
+
+/** Whether two paths that both exist, and are spelt differently, name one entry. Inodes cannot tell: FUSE gives each spelling its own. */
+export async function areOneEntry(engine: FileEngine, one: string, other: string): Promise<boolean> {
+  if (foldedPath(nameOf(one)) !== foldedPath(nameOf(other))) return false;
+  const paths = await settleAll([canonicalEntry(engine, one), canonicalEntry(engine, other)]);
+  return foldedPath(paths[0]) === foldedPath(paths[1]) && differOnlyInSpelling(engine, ...paths);
+}
+
+async function differOnlyInSpelling(engine: FileEngine, one: string, other: string): Promise<boolean> {
+  if (one === other) return true;
+  const names = [nameOf(one), nameOf(other)];
+  if (names[0] !== names[1]) {
+    const [listed] = await settleAll([engine.entryList(parentOf(one)), engine.info(one), engine.info(other)]);
+    if (names.every((name) => listed.some((entry) => entry.name === name))) return false;
+  }
+  return differOnlyInSpelling(engine, parentOf(one), parentOf(other));
+}
+
+/** The name that the entry has in its folder, if that differs in case from the one in the path. */
+export async function otherSpellingOf(engine: FileEngine, path: string): Promise<string | undefined> {
+  const name = nameOf(path);
+  const swapped = name.replace(/\p{Lu}|\p{Ll}/u, (letter) =>
+    letter === letter.toLowerCase() ? letter.toUpperCase() : letter.toLowerCase(),
+  );
+  // Nearly every file system ends it here, in the round trip of the caller's own look.
+  if (swapped === name || !(await unlessRefused(engine.info(siblingOf(path, swapped))))) return undefined;
+  const alike = ((await unlessRefused(engine.entryList(parentOf(path)))) ?? [])
+    .map((entry) => entry.name)
+    .filter((one) => foldedPath(one) === foldedPath(name));
+  return alike.some((one) => one.normalize() === name.normalize()) ? undefined : alike[0];
+}
