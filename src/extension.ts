@@ -6,6 +6,7 @@ import { Devices } from './devices/devices';
 import { transportHandler } from './devices/transport-handler';
 import { BuiltInCopy } from './editor/commands/built-in-copy';
 import { registerOpenCommands } from './editor/commands/open';
+import { registerCommand } from './editor/commands/register';
 import { DeviceSources } from './editor/device-sources';
 import { registerPathCommands } from './editor/commands/paths/path-commands';
 import { systemTrash } from './editor/commands/trash/system-trash';
@@ -48,6 +49,9 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     builtInCopy,
     ...registerPathCommands(services),
     ...registerTrashCommands(services, builtInCopy),
+    registerCommand(services, 'restoreRecoveryCopy', async (...args) =>
+      (await import('./editor/commands/recovery')).restoreRecoveryCopy(services, args),
+    ),
     ...registerSearch(services),
     ...registerTransferCommands(services),
   );

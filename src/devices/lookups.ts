@@ -1,5 +1,5 @@
 import { LRUCache } from 'lru-cache';
-import { ancestorsOf, joinPath, nameOf, parentOf } from '../engines/device-paths';
+import { ancestorsOf, isAtOrBelow, joinPath, nameOf, parentOf } from '../engines/device-paths';
 import type { PrefetchLimits } from '../engines/extensions';
 import type { FileEngine } from '../engines/file-engine';
 import { failedWith, FileError, unlessRefused } from '../engines/file-error';
@@ -52,6 +52,8 @@ export class Lookups {
     ttl: lifetimeMs.folder,
     ttlAutopurge: true,
   });
+  /** For each folder whose listing came from an old prefetch: whether a fresh one has more names. */
+  private readonly rechecks = new LRUCache<string, Promise<boolean>>({ max: 1000, ttl: 5 * 60_000 });
   private lastInfo: { readonly path: string; readonly info: FileInfo; readonly at: number } | undefined;
   private generation = 0;
   private fastestAnswerMs: number | undefined;
@@ -103,6 +105,8 @@ export class Lookups {
       const siblings = prefetching && (await prefetching);
       const ready = take(siblings?.listings, nameOf(path));
       const entries = ready ? Promise.resolve(ready) : this.timed((engine) => engine.entryList(path));
+      this.rechecks.delete(path);
+      if (ready && siblings && !isFresh(siblings)) this.rechecks.set(path, this.hasMoreThan(path, ready));
       if (this.isSlow) this.prefetch(path, (engine) => subfolders(engine, path, entries));
       const listed = await entries;
       if (this.isSlow && generation === this.generation) {
@@ -112,6 +116,14 @@ export class Lookups {
       }
       return listed;
     });
+  }
+
+  /** A folder at or below `top` whose last listing left something out. Each is given once. */
+  async takeOutdatedListing(top: string): Promise<string | undefined> {
+    const folders = [...this.rechecks.keys()].filter((folder) => isAtOrBelow(folder, top));
+    const verdicts = await Promise.all(folders.map(async (folder) => this.rechecks.get(folder)));
+    for (const folder of folders) this.rechecks.delete(folder);
+    return folders[verdicts.indexOf(true)];
   }
 
   /** Keeps an answer for the stat that is about to follow. */
@@ -125,6 +137,12 @@ export class Lookups {
   expectListing(path: string): void {
     if (!this.isSlow) return;
     this.prefetch(parentOf(path), async (engine) => new Map([[nameOf(path), await engine.entryList(path)]]));
+  }
+
+  private async hasMoreThan(folder: string, given: readonly Entry[]): Promise<boolean> {
+    const names = new Set(given.map(({ name }) => name));
+    const now = await this.look((engine) => engine.entryList(folder)).catch(ignore);
+    return now?.some(({ name }) => !names.has(name)) ?? false;
   }
 
   private prefetch(folder: string, list: (engine: FileEngine) => Promise<Map<string, Entry[]>>): void {
@@ -177,7 +195,7 @@ export class Lookups {
   }
 }
 
-function isFresh(listing: Listing | undefined): boolean {
+function isFresh(listing: { readonly at: number } | undefined): boolean {
   return listing !== undefined && performance.now() - listing.at < lifetimeMs.file;
 }
 

@@ -105,8 +105,8 @@ async function removeEntry(engine: FileEngine, path: string, info: FileInfo): Pr
 }
 
 /** Removes a tree of our own making, if it is there, whatever modes its folders were given. */
-export async function discard(engine: FileEngine, path: string): Promise<void> {
-  const info = await unlessMissing(engine.info(path));
+export async function discard(engine: FileEngine, path: string, known?: FileInfo): Promise<void> {
+  const info = known ?? (await unlessMissing(engine.info(path)));
   if (!info || (await unlessRefused(confirmed(removeEntry(engine, path, info))))) return;
   await (info.type === 'directory' ? removeTree(engine, path, info, true) : engine.remove(path));
 }

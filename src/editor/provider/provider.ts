@@ -1,15 +1,16 @@
 import * as vscode from 'vscode';
-import { failedWith, FileError, unlessRefused, type Operation } from '../../engines/file-error';
-import { confirmed } from '../../engines/promises';
+import type { SaveRules } from '../../engines/extensions';
+import { failedWith, FileError, type Operation } from '../../engines/file-error';
 import { createFolder } from '../../files/folders';
 import { readFile } from '../../files/read';
-import { remove } from '../../files/remove';
 import type { WatchOptions } from '../../files/watch/scope';
 import type { FilePath } from '../../path/file-path';
 import { LimitedFiles } from '../menus/limited-files';
 import type { Services } from '../services';
 import { BlindSpots } from './blind-spots';
+import { CallHistory } from './call-history';
 import { ChangeEvents } from './change-events';
+import { Deletes, type DeleteOptions } from './deletes';
 import { DeviceTrust } from './device-trust';
 import { EditorSaves } from './editor-saves';
 import { documentOf, EditorVersions } from './editor-versions';
@@ -17,11 +18,15 @@ import { EditorWatch } from './editor-watch';
 import { toFileSystemError } from './errors';
 import { fileStatOf, fileTypeOf } from './file-stats';
 import { isVirtual, QtcTree } from './qtc-tree';
+import { Spellings } from './spellings';
 
 /** Serves `ssh:`, `docker:` and `qtc:`: turns each Uri into a FilePath, and hands the work to `files/`. */
 export class DeviceFileSystem implements vscode.FileSystemProvider {
   private readonly changes: ChangeEvents;
   private readonly blindSpots = new BlindSpots();
+  private readonly history = new CallHistory();
+  private readonly deletes: Deletes;
+  private readonly spellings: Spellings;
   private readonly tree: QtcTree;
   private readonly trust: DeviceTrust;
   private readonly versions: EditorVersions;
@@ -34,6 +39,8 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   constructor(private readonly services: Services) {
     this.changes = new ChangeEvents(services);
     this.onDidChangeFile = this.changes.event;
+    this.deletes = new Deletes(services, this.history, this.blindSpots);
+    this.spellings = new Spellings(services.devices);
     this.tree = new QtcTree(services);
     this.trust = new DeviceTrust(services);
     this.versions = new EditorVersions(services.context.workspaceState);
@@ -45,6 +52,8 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   start(): vscode.Disposable[] {
     return [
       ...this.changes.start(),
+      ...this.deletes.start(),
+      this.spellings.start(),
       this.trust.start(),
       this.saves.start(),
       ...this.versions.start(),
@@ -57,11 +66,15 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     return this.serve('look up', uri, async (path) => {
       let stat: vscode.FileStat | undefined;
       try {
-        stat = (await this.tree.stat(uri)) ?? (await fileStatOf(this.services.devices, path));
+        this.history.didStat(uri);
+        stat =
+          (await this.tree.stat(uri)) ??
+          (await this.spellings.checked(uri, path, fileStatOf(this.services.devices, path)));
         this.blindSpots.statEnded(uri, true);
         return this.watching.nudged(uri, stat);
       } catch (error) {
         this.blindSpots.statEnded(uri, isAbsence(error));
+        this.deletes.didFail(uri, error);
         throw error;
       } finally {
         this.versions.didStat(uri, stat);
@@ -76,10 +89,10 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
         if (virtual) return virtual;
         const entries = await this.services.devices.entryList(path);
         (await this.watching.watcher()).listed(path, entries);
-        this.limitedFiles.remember(
-          uri,
-          entries.map(({ name }) => name),
-        );
+        const names = entries.map(({ name }) => name);
+        this.limitedFiles.remember(uri, names);
+        this.spellings.didList(path, names);
+        this.history.didList(uri, entries);
         const listed = entries.map((entry): [string, vscode.FileType] => [entry.name, fileTypeOf(entry)]);
         return [...listed, ...this.tree.extraEntries(uri)];
       } catch (error) {
@@ -95,9 +108,11 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     return this.serve('read', uri, async (path) => {
       if (isVirtual(uri)) throw new FileError('isADirectory');
       this.blindSpots.noteActivity();
-      const content = await readFile(this.services.devices, path);
+      this.spellings.willRead(uri, path);
+      const content = await this.deletes.transferring(uri, () => readFile(this.services.devices, path));
       if (await this.trust.withholds(path)) throw await this.trust.refusal(path);
       this.versions.didRead(uri, content);
+      this.history.didRead(uri, content.data.length, content.info);
       // VS Code copies with slice(), which on a Buffer would share the memory.
       return new Uint8Array(content.data.buffer, content.data.byteOffset, content.data.length);
     });
@@ -108,41 +123,33 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     data: Uint8Array,
     options: { create: boolean; overwrite: boolean },
   ): Promise<void> {
-    return this.serveChange('save', uri, async (path) => {
-      const isWithheld = await this.trust.withholds(path);
-      // New File writes nothing over a name that it believes to be free.
-      const isBlindNewFile = data.length === 0 && this.blindSpots.isUnseen(uri) && !documentOf(uri);
-      const overwrite = options.overwrite && !isWithheld && !isBlindNewFile;
-      const watcher = await this.watching.watcher();
-      try {
-        await watcher.saving(path, data, () =>
-          this.saves.save(uri, path, data, { create: options.create, overwrite }),
-        );
-      } catch (error) {
-        throw isWithheld && failedWith(error, 'exists') ? await this.trust.refusal(path) : error;
-      }
-    });
+    return this.serveChange('save', uri, (path) =>
+      this.history.writing(uri, (hasTwin) =>
+        this.deletes.replacing(uri, () =>
+          this.save(uri, path, data, { create: options.create, overwrite: options.overwrite && !hasTwin }),
+        ),
+      ),
+    );
   }
 
   createDirectory(uri: vscode.Uri): Promise<void> {
-    return this.serveChange('create', uri, (path) => createFolder(this.services.devices, path));
+    return this.serveChange('create', uri, async (path) => {
+      await this.deletes.transferring(uri, () => createFolder(this.services.devices, path));
+      this.history.didMake(uri);
+    });
   }
 
-  delete(uri: vscode.Uri, { recursive }: { recursive: boolean }): Promise<void> {
-    return this.serveChange('delete', uri, async (path) => {
-      const { devices } = this.services;
-      const doubt = recursive && this.blindSpots.takeDoubt(uri);
-      if (!doubt) return remove(devices, path, { recursive });
-      // A folder with nothing in it has nothing to lose.
-      if (!(await unlessRefused(confirmed(remove(devices, path, { recursive: false }))))) throw doubt;
-    });
+  delete(uri: vscode.Uri, options: DeleteOptions): Promise<void> {
+    return this.serveChange('delete', uri, (path) => this.deletes.delete(uri, path, options));
   }
 
   rename(from: vscode.Uri, to: vscode.Uri, { overwrite }: { overwrite: boolean }): Promise<void> {
     return this.serveChange('move', from, (source) =>
       this.serveChange('move', to, async (destination) => {
         const { move } = await import('../../files/copy/move');
-        await move(this.services.devices, source, destination, { overwrite });
+        await this.replace(to, overwrite, (how) => move(this.services.devices, source, destination, how));
+        this.spellings.didRename(from);
+        this.history.forget(from);
       }),
     );
   }
@@ -151,13 +158,42 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     return this.serveChange('copy', from, (source) =>
       this.serveChange('copy to', to, async (destination) => {
         const { copy } = await import('../../files/copy/copy');
-        await copy(this.services.devices, source, destination, { overwrite });
+        await this.replace(to, overwrite, (how) => copy(this.services.devices, source, destination, how));
       }),
     );
   }
 
   watch(uri: vscode.Uri, options: WatchOptions): vscode.Disposable {
     return this.watching.watch(uri, options);
+  }
+
+  private async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<void> {
+    const isWithheld = await this.trust.withholds(path);
+    // New File writes nothing over a name that it believes to be free.
+    const isBlindNewFile = data.length === 0 && this.blindSpots.isUnseen(uri) && !documentOf(uri);
+    const takenError = this.spellings.takenError(uri);
+    const overwrite = rules.overwrite && !isWithheld && !isBlindNewFile && !takenError;
+    const watcher = await this.watching.watcher();
+    try {
+      await watcher.saving(path, data, () => this.saves.save(uri, path, data, { ...rules, overwrite }));
+      this.history.didMake(uri, data.length);
+    } catch (error) {
+      if (!failedWith(error, 'exists')) throw error;
+      throw isWithheld ? await this.trust.refusal(path) : (takenError ?? error);
+    }
+  }
+
+  private async replace(
+    to: vscode.Uri,
+    overwrite: boolean,
+    job: (how: { overwrite: boolean }) => Promise<void>,
+  ): Promise<void> {
+    await this.deletes.replacing(
+      to,
+      () => job({ overwrite }),
+      () => job({ overwrite: false }),
+    );
+    this.history.forget(to);
   }
 
   private serveChange<T>(

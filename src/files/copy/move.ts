@@ -1,4 +1,4 @@
-import type { Devices } from '../../devices/devices';
+import type { Devices, Site } from '../../devices/devices';
 import { parentOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
 import { during, failedWith, FileError, unless, unlessRefused } from '../../engines/file-error';
@@ -8,7 +8,7 @@ import { refuseBarredTree, refuseUnsafeRemoval, removeSurveyed } from '../remove
 import { checkEnds, explainRefusal, type Route } from './check-ends';
 import { copyAlong, type CopyOptions } from './copy';
 import { putInPlace } from './put-in-place';
-import { firstDifference, survey, type Tree } from './survey';
+import { firstDifference, survey, type Comparison, type Tree } from './survey';
 import type { Observers } from './tree-copier';
 
 /** Renames where it can. Between devices or file systems it copies, and removes the source only after that. */
@@ -69,24 +69,38 @@ export async function surveyToMove(
 
 /** The end of a move by copy. `before` is the source as it was when the copy began. */
 export async function removeCopiedSource({ source, destination, to }: Route, before: Tree): Promise<void> {
-  const [now, copy] = await settleAll([
-    survey(source.engine, source.path),
-    during('move to', to, survey(destination.engine, destination.path)),
-    during('move to', to, syncFolder(destination.engine, parentOf(destination.path))),
-  ]);
-  const changedError = (kept: string): FileError =>
-    new FileError('changed', `It changed while it was being copied, so ${kept} is kept`);
-  if (firstDifference(before, now, { withTimes: true }) !== undefined) throw changedError('it');
-  const difference = firstDifference(before, copy);
+  const isUnchanged = async (): Promise<void> => {
+    const now = await survey(source.engine, source.path);
+    if (firstDifference(before, now, { withTimes: true }) !== undefined) throw changedError('it');
+  };
+  await settleAll([isUnchanged(), during('move to', to, confirmCopy(destination, before))]);
+  await removeCopied(source.engine, before);
+}
+
+/** Has the copy's name put on storage, as its files have been, and compares it with the original. */
+export async function confirmCopy(
+  { engine, path }: Site,
+  original: Tree | Promise<Tree>,
+  rules?: Comparison,
+): Promise<void> {
+  const [tree, copy] = await settleAll([original, survey(engine, path), syncFolder(engine, parentOf(path))]);
+  const difference = firstDifference(tree, copy, rules);
   if (difference !== undefined)
-    throw new FileError('failed', `The copy differs from it at ${difference}, so it is kept`);
-  await removeSurveyed(source.engine, before).catch((error: unknown) => {
+    throw new FileError('failed', `The copy of ${difference} differs from the original, which is kept`);
+}
+
+export function removeCopied(engine: FileEngine, tree: Tree): Promise<void> {
+  return removeSurveyed(engine, tree).catch((error: unknown) => {
     throw failedWith(error, 'notEmpty') ? changedError('what is new in it') : error;
   });
 }
 
-/** Puts the folder's names on storage. Not every system can open a folder, or sync one. */
-export async function syncFolder(engine: FileEngine, folder: string): Promise<void> {
+export function changedError(kept: string): FileError {
+  return new FileError('changed', `It changed while it was being copied, so ${kept} is kept`);
+}
+
+/** Not every system can open a folder, or sync one. */
+async function syncFolder(engine: FileEngine, folder: string): Promise<void> {
   if (engine.extensions.syncFolder) return engine.extensions.syncFolder(folder);
   const handle = await unlessRefused(engine.open(folder, { access: 'read' }));
   if (handle) await settleAll([unless(handle.sync(), 'permission'), unlessRefused(handle.close())]);

@@ -1,7 +1,7 @@
 import type { Site } from '../../devices/devices';
-import type { Repair } from '../../devices/repair-journal';
+import type { JournalEntry, Repair } from '../../devices/repair-journal';
 import { nameOf, siblingOf } from '../../engines/device-paths';
-import { failedWith, FileError, isLinkFailure, unless, unlessMissing } from '../../engines/file-error';
+import { failedWith, FileError, unless, unlessMissing, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { confirmed, settleAll } from '../../engines/promises';
 import { isTemporaryName, temporaryName } from '../../engines/temporary-names';
@@ -51,52 +51,93 @@ export async function putInPlace(
 }
 
 /** To a file system that ignores case, a rename to another spelling of the same name is no change. */
-function changeSpelling(site: Site, from: string): Promise<void> {
-  return withSetAside({ ...site, path: from }, undefined, (aside) => site.engine.rename(aside, site.path));
+async function changeSpelling(site: Site, from: string): Promise<void> {
+  const source = { ...site, path: from };
+  const aside = await setAside(source);
+  await site.engine.rename(aside.path, site.path).catch((error: unknown) => aside.undo(source, error));
+  aside.forget();
 }
 
-function swapIn(site: Site, from: string, { type, size, modified }: FileInfo): Promise<void> {
-  return withSetAside(site, { type, size, modified }, async (aside) => {
-    await site.engine.rename(from, site.path);
-    await discardReplaced(site, aside);
-  });
+async function swapIn(site: Site, from: string, { type, size, modified }: FileInfo): Promise<void> {
+  const aside = await setAside(site, { type, size, modified });
+  await site.engine.rename(from, site.path).catch((error: unknown) => aside.undo(site, error));
+  await aside.discard(site);
+}
+
+/** Gives what is at the site a temporary name. It gets its own back later unless the caller decides otherwise. */
+export async function setAside(site: Site, successor?: PutBack['successor']): Promise<SetAside> {
+  const repair: PutBack = {
+    kind: 'putBack',
+    path: site.path,
+    aside: siblingOf(site.path, temporaryName()),
+    successor,
+  };
+  const aside = new SetAside(repair, await site.device.repairs.record(repair));
+  await site.engine.rename(site.path, repair.aside).catch((error: unknown) => aside.undo(site, error));
+  return aside;
+}
+
+class SetAside {
+  readonly path: string;
+
+  constructor(
+    private readonly repair: PutBack,
+    private readonly entry: JournalEntry,
+  ) {
+    this.path = repair.aside;
+  }
+
+  /** For when it has been given another name. */
+  forget(): void {
+    this.entry.remove();
+  }
+
+  async putBack(site: Site): Promise<void> {
+    try {
+      await putBack(site, this.repair);
+      this.forget();
+    } catch (error) {
+      throw this.leaveToRepair(site, error);
+    }
+  }
+
+  /** Puts it back after a failure, and fails with that. */
+  async undo(site: Site, failure: unknown): Promise<never> {
+    if (failedWith(failure, 'linkLost', 'timeout')) throw this.leaveToRepair(site, failure);
+    await putBack(site, this.repair).catch(() => Promise.reject(this.leaveToRepair(site, failure)));
+    this.forget();
+    throw failure;
+  }
+
+  async discard(site: Site, info?: FileInfo): Promise<void> {
+    const { repairs } = site.device;
+    const removal = await repairs.record({ kind: 'remove', path: this.path });
+    this.forget();
+    try {
+      await discardReplaced(site, this.path, info);
+      removal.remove();
+    } catch (error) {
+      void repairs.schedule(removal);
+      throw error;
+    }
+  }
+
+  private leaveToRepair({ device, path }: Site, failure: unknown): FileError {
+    void device.repairs.schedule(this.entry);
+    return FileError.from(failure).adding(`What was at ${path} may be in ${this.path} for now`);
+  }
 }
 
 /** The replacement has happened, whatever becomes of what was replaced. */
-export async function discardReplaced({ device, engine, path }: Site, aside: string): Promise<void> {
-  try {
-    await discard(engine, aside);
-  } catch (error) {
-    if (isLinkFailure(error)) throw error;
-    device.context.warn(
-      `${path} on ${device.name} was replaced. Some of its old content could not be deleted, and is in ${aside}.`,
-    );
-  }
-}
-
-/** Runs the job while what is at the site has a temporary name. If the job fails, it gets its own name back. */
-export async function withSetAside(
-  site: Site,
-  successor: PutBack['successor'],
-  job: (aside: string) => Promise<void>,
+async function discardReplaced(
+  { device, engine, path }: Site,
+  aside: string,
+  info?: FileInfo,
 ): Promise<void> {
-  const { device, engine, path } = site;
-  const repair: PutBack = { kind: 'putBack', path, aside: siblingOf(path, temporaryName()), successor };
-  const entry = await device.repairs.record(repair);
-  try {
-    await engine.rename(path, repair.aside);
-    await job(repair.aside);
-    entry.remove();
-  } catch (error) {
-    if (!isLinkFailure(error) && (await confirmed(putBack(site, repair)).catch(() => false))) {
-      entry.remove();
-      throw error;
-    }
-    void device.repairs.schedule(entry);
-    throw FileError.from(error).adding(
-      `Until Device FS has cleaned up, what was at ${path} may be in ${repair.aside}`,
-    );
-  }
+  if (await unlessRefused(confirmed(discard(engine, aside, info)))) return;
+  device.context.warn(
+    `${path} on ${device.name} was replaced. Some of its old content could not be deleted, and is in ${aside}.`,
+  );
 }
 
 export async function putBack(site: Site, { aside, successor }: PutBack): Promise<void> {

@@ -69,24 +69,31 @@ export async function withoutAcls(
   return narrowed(tree);
 }
 
+export interface Comparison {
+  readonly withTimes?: boolean;
+  /** The second tree has what each link leads to in the link's place. */
+  readonly followsLinks?: boolean;
+}
+
 /** The path of the first entry in which two trees differ by name, type or size, or undefined if there is none. */
 export function firstDifference(
   one: Tree,
   other: Tree | undefined,
-  { withTimes = false } = {},
+  rules: Comparison = {},
 ): string | undefined {
   const { type, size, modified } = one.info;
+  if (other && type === 'link' && rules.followsLinks) return undefined;
   if (other?.info.type !== type) return one.path;
   if (type !== 'directory') {
     // Only a file's size means the same on all file systems.
     const isAlike =
-      (size === other.info.size || type !== 'file') && (!withTimes || modified === other.info.modified);
+      (size === other.info.size || type !== 'file') && (!rules.withTimes || modified === other.info.modified);
     return isAlike ? undefined : one.path;
   }
   for (const [name, child] of one.children) {
     // HFS+ stores accents in its own way.
     const twin = other.children.get(name) ?? other.children.get(name.normalize('NFD'));
-    const difference = firstDifference(child, twin, { withTimes });
+    const difference = firstDifference(child, twin, rules);
     if (difference !== undefined) return difference;
   }
   return one.children.size === other.children.size ? undefined : one.path;

@@ -1,0 +1,142 @@
+import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
+import type * as vscode from 'vscode';
+import { foldedPath, joinPath, nameOf, parentOf } from '../../engines/device-paths';
+import type { Entry, FileInfo } from '../../engines/file-info';
+import { ignore } from '../../engines/promises';
+import type { CopiedTree } from '../../files/copy/foreign-move';
+
+type Listing = readonly Pick<Entry, 'name' | 'type'>[];
+
+/** What VS Code was given for a URI. */
+interface Answer {
+  /** Of a folder, the newest first. The explorer may list it again while a move works from an earlier listing. */
+  readonly listings?: readonly Listing[];
+  /** Of a file. */
+  readonly read?: Pick<FileInfo, 'size' | 'modified'>;
+  statsSince: number;
+  readonly at: number;
+}
+
+/** What VS Code has made at a URI. */
+interface Made {
+  readonly uri: vscode.Uri;
+  /** Absent for a folder. */
+  readonly size?: number;
+  readonly at: number;
+}
+
+const limits = { maxSize: 2_000_000, ttl: 60 * 60_000 };
+const keptListings = 4;
+/** The delete of a move follows its last write within a round trip. */
+const justMadeMs = 5000;
+
+/**
+ * VS Code moves between two schemes by itself, in listings, reads, writes and a last delete, and does not say that they
+ * belong together. This keeps enough of the recent calls to tell.
+ */
+export class CallHistory {
+  private readonly answers = new LRUCache<string, Answer>({
+    ...limits,
+    sizeCalculation: ({ listings = [] }) => listings.reduce((sum, { length }) => sum + length, 1),
+  });
+  private readonly made = new LRUCache<string, Made>({ ...limits, sizeCalculation: () => 1 });
+  /** By folded URI: the first write to each name in a folder that VS Code has made. */
+  private readonly firstWrites = new LRUCache<string, { key: string; ended: Promise<unknown> }>({
+    ...limits,
+    sizeCalculation: () => 1,
+  });
+
+  didStat(uri: vscode.Uri): void {
+    const answer = this.answers.get(keyOf(uri));
+    if (answer) answer.statsSince++;
+  }
+
+  didList(uri: vscode.Uri, listed: readonly Entry[]): void {
+    const listing = listed.map(({ name, type }) => ({ name, type }));
+    const earlier = (this.answers.get(keyOf(uri))?.listings ?? []).filter(
+      (one) => !isDeepStrictEqual(one, listing),
+    );
+    const listings = [listing, ...earlier].slice(0, keptListings);
+    this.answers.set(keyOf(uri), { listings, statsSince: 0, at: performance.now() });
+  }
+
+  didRead(uri: vscode.Uri, size: number, { modified }: FileInfo): void {
+    this.answers.set(keyOf(uri), { read: { size, modified }, statsSince: 0, at: performance.now() });
+  }
+
+  didMake(uri: vscode.Uri, size?: number): void {
+    this.forget(uri);
+    this.made.set(keyOf(uri), { uri, size, at: performance.now() });
+  }
+
+  forget(uri: vscode.Uri): void {
+    this.answers.delete(keyOf(uri));
+    this.made.delete(keyOf(uri));
+  }
+
+  /**
+   * VS Code fills a new folder with leave to overwrite, so of two names that the device takes for one, it would keep one.
+   * `write` is told whether its name has such a twin, and then runs after the twin's.
+   */
+  writing<T>(uri: vscode.Uri, write: (hasTwin: boolean) => Promise<T>): Promise<T> {
+    const key = keyOf(uri);
+    if (!this.made.has(parentOf(key)) || this.made.has(key)) return write(false);
+    const first = this.firstWrites.get(foldedPath(key));
+    if (first) return first.key === key ? write(false) : first.ended.then(() => write(true));
+    const result = write(false);
+    this.firstWrites.set(foldedPath(key), { key, ended: result.catch(ignore) });
+    return result;
+  }
+
+  /** The move that a delete of `uri` would end, if it looks like one. `to` is absent unless the copy went through us. */
+  moveOf(uri: vscode.Uri): { copied: CopiedTree; to?: vscode.Uri } | undefined {
+    const answer = this.answers.get(keyOf(uri));
+    const copied = this.copiedTree(uri);
+    if (!answer || !copied) return undefined;
+    // A move looks at its source once between the copy and the delete. A target that is replaced is looked at twice.
+    const isSource = answer.statsSince === 1;
+    const to = [...this.made.entries()].find(([key, made]) => {
+      if (made.uri.scheme === uri.scheme || (!isSource && nameOf(made.uri.path) !== nameOf(uri.path)))
+        return false;
+      const endedAt = this.madeAt(key, copied);
+      return (!answer.read || endedAt > answer.at) && performance.now() - endedAt < justMadeMs;
+    })?.[1].uri;
+    return isSource || to ? { copied, to } : undefined;
+  }
+
+  /** What VS Code has been given of a tree, if it has read every file in it. */
+  copiedTree(uri: vscode.Uri): CopiedTree | undefined {
+    const visit = (key: string): CopiedTree | undefined => {
+      const { read, listings = [] } = this.answers.get(key) ?? {};
+      if (read) return { type: 'file', ...read };
+      for (const listing of listings) {
+        const children = new Map<string, CopiedTree>();
+        const isCopied = listing.every(({ name, type }) => {
+          const child = type === 'link' ? { type } : visit(joinPath(key, name));
+          return child && children.set(name, child);
+        });
+        if (isCopied) return { type: 'directory', children };
+      }
+      return undefined;
+    };
+    return visit(keyOf(uri));
+  }
+
+  /** When the last entry of a tree like this was made at `key`, or NaN if none was. */
+  private madeAt(key: string, tree: CopiedTree): number {
+    const made = this.made.peek(key);
+    if (!made || (tree.type !== 'link' && made.size !== (tree.type === 'file' ? tree.size : undefined)))
+      return NaN;
+    let { at } = made;
+    for (const [name, child] of tree.type === 'directory' ? tree.children : []) {
+      at = Math.max(at, this.madeAt(joinPath(key, name), child));
+      if (Number.isNaN(at)) break;
+    }
+    return at;
+  }
+}
+
+export function keyOf({ scheme, authority, path }: vscode.Uri): string {
+  return `${scheme}://${authority.toLowerCase()}${path}`;
+}

@@ -1,0 +1,176 @@
+import * as vscode from 'vscode';
+import { foldedPath, isAtOrBelow, nameOf } from '../../engines/device-paths';
+import { failedWith, FileError, unlessRefused } from '../../engines/file-error';
+import { confirmed, ignore } from '../../engines/promises';
+import type { Replaced } from '../../files/copy/foreign-move';
+import type { FilePath } from '../../path/file-path';
+import type { Services } from '../services';
+import type { BlindSpots } from './blind-spots';
+import { keyOf, type CallHistory } from './call-history';
+
+/** With no read or write for this long, no successor is on its way. */
+const successorWaitMs = 2000;
+
+export interface DeleteOptions {
+  readonly recursive: boolean;
+  /** Only VS Code's own file service passes this. Extensions in our host reach the provider directly. */
+  readonly atomic?: unknown;
+}
+
+/**
+ * VS Code also deletes as a step of a move: the target before it has looked at the source, and between two schemes
+ * the source without having looked at the copy. This tells those from a plain delete, and makes them safe.
+ */
+export class Deletes {
+  /** By URI: what the user is about to delete or move, as VS Code has announced it. */
+  private readonly announced = new Map<string, 'delete' | vscode.Uri>();
+  private readonly replaced = new Map<string, Replaced & { readonly uri: vscode.Uri }>();
+  private transfersUnderWay = 0;
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(
+    private readonly services: Pick<Services, 'devices' | 'uris' | 'notices'>,
+    private readonly history: CallHistory,
+    private readonly blindSpots: BlindSpots,
+  ) {}
+
+  start(): vscode.Disposable[] {
+    const { uris, devices } = this.services;
+    return [
+      vscode.workspace.onWillDeleteFiles(({ files }) => {
+        for (const uri of files) if (uris.isOurs(uri)) this.announced.set(keyOf(uri), 'delete');
+      }),
+      vscode.workspace.onWillRenameFiles(({ files }) => {
+        for (const { oldUri, newUri } of files) {
+          // An announcement stays behind when its operation fails early.
+          for (const uri of [oldUri, newUri]) this.announced.delete(keyOf(uri));
+          if (!uris.isOurs(oldUri) || oldUri.scheme === newUri.scheme) continue;
+          this.announced.set(keyOf(oldUri), newUri);
+          // The copy is to be made from listings of now.
+          for (const { lookups } of devices.inUse) lookups.forget();
+        }
+      }),
+      vscode.workspace.onWillCreateFiles(({ files }) => {
+        for (const uri of files) this.announced.delete(keyOf(uri));
+      }),
+      { dispose: () => clearTimeout(this.timer) },
+    ];
+  }
+
+  async delete(uri: vscode.Uri, path: FilePath, options: DeleteOptions): Promise<void> {
+    const { devices } = this.services;
+    const intent = this.announced.get(keyOf(uri));
+    this.announced.delete(keyOf(uri));
+    const { remove } = await import('../../files/remove');
+    try {
+      if (!options.recursive) return await remove(devices, path, options);
+      const isStep = 'atomic' in options && intent !== 'delete';
+      const doubt = this.blindSpots.takeDoubt(uri);
+      if (doubt) {
+        // A folder with nothing in it has nothing to lose.
+        if (await unlessRefused(confirmed(remove(devices, path, { recursive: false })))) return;
+        throw doubt;
+      }
+      if (isStep && (await this.finishMove(uri, path, intent))) return;
+      if (intent !== 'delete') await this.refuseAfterOutdatedListing(path);
+      if (!isStep || !(await this.setAside(uri, path))) await remove(devices, path, options);
+    } finally {
+      this.history.forget(uri);
+    }
+  }
+
+  /** Runs a rename or a copy onto `uri`, or a write of it. What VS Code has deleted there goes only if that works. */
+  async replacing(
+    uri: vscode.Uri,
+    job: () => Promise<void>,
+    withTargetBack?: () => Promise<void>,
+  ): Promise<void> {
+    const replaced = this.take(keyOf(uri));
+    try {
+      await this.transferring(uri, job);
+    } catch (error) {
+      if (!replaced) throw error;
+      await replaced.putBack().catch((failure: unknown) => {
+        throw FileError.from(error).adding(FileError.from(failure).explanation);
+      });
+      // The source has gone with the target, if the two are one file.
+      if (withTargetBack && failedWith(error, 'notFound')) return withTargetBack();
+      throw error;
+    }
+    await replaced?.discard().catch(ignore);
+  }
+
+  /** Runs a read or a write, which may be a part of a successor. */
+  async transferring<T>(uri: vscode.Uri, job: () => Promise<T>): Promise<T> {
+    this.transfersUnderWay++;
+    try {
+      return await job();
+    } catch (error) {
+      this.didFail(uri, error);
+      throw error;
+    } finally {
+      this.transfersUnderWay--;
+      this.timer?.refresh();
+    }
+  }
+
+  /** Puts back what was replaced, if the failure was in its successor, or in a source of the same name. */
+  didFail(failed: vscode.Uri, error: unknown): void {
+    for (const [key, { uri }] of this.replaced) {
+      const isInSuccessor =
+        isAtOrBelow(keyOf(failed), key) && !failedWith(error, 'notFound', 'notADirectory');
+      const isSource =
+        failed.scheme !== uri.scheme && foldedPath(nameOf(failed.path)) === foldedPath(nameOf(uri.path));
+      if (isInSuccessor || isSource) void this.take(key)?.putBack().catch(ignore);
+    }
+  }
+
+  /** Resolves to false, having done nothing, if this is not the end of a move. */
+  private async finishMove(uri: vscode.Uri, path: FilePath, announced?: vscode.Uri): Promise<boolean> {
+    const { devices, uris } = this.services;
+    const move = announced
+      ? { copied: this.history.copiedTree(uri), to: announced }
+      : this.history.moveOf(uri);
+    if (!move) return false;
+    const { copied, to } = move;
+    const { finishForeignMove } = await import('../../files/copy/foreign-move');
+    const isVisible = to && (to.scheme === 'file' || uris.isOurs(to));
+    await finishForeignMove(devices, path, isVisible ? uris.toPath(to) : undefined, copied);
+    if (to) await this.take(keyOf(to))?.discard().catch(ignore);
+    return true;
+  }
+
+  private async refuseAfterOutdatedListing(path: FilePath): Promise<void> {
+    const { device, path: at } = await this.services.devices.placeOf(path);
+    const folder = await device.lookups.takeOutdatedListing(at);
+    if (folder === undefined) return;
+    throw new FileError(
+      'changed',
+      `The last listing of ${folder} was out of date, so a copy of it may be incomplete. ` +
+        'Nothing was deleted. If you mean to delete it, do so again',
+    );
+  }
+
+  private async setAside(uri: vscode.Uri, path: FilePath): Promise<boolean> {
+    const { setAsideForSuccessor } = await import('../../files/copy/foreign-move');
+    await this.take(keyOf(uri))?.discard();
+    const replaced = await setAsideForSuccessor(this.services.devices, path);
+    if (!replaced) return false;
+    this.replaced.set(keyOf(uri), { ...replaced, uri });
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.discardWhenIdle(), successorWaitMs);
+    return true;
+  }
+
+  private discardWhenIdle(): void {
+    if (this.transfersUnderWay > 0) return;
+    // One that fails is tried again as a repair, which tells the user if it gives up.
+    for (const key of [...this.replaced.keys()]) void this.take(key)?.discard().catch(ignore);
+  }
+
+  private take(key: string): Replaced | undefined {
+    const replaced = this.replaced.get(key);
+    this.replaced.delete(key);
+    return replaced;
+  }
+}
