@@ -1,38 +1,15 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { chmodSync, linkSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { linkSync, readFileSync } from 'node:fs';
 import { move } from '../../src/files/copy/move';
 import { fileChunks } from '../../src/files/pipelining';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import { decodeName } from '../../src/path/name-bytes';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
-import { Cleanup } from '../rig/cleanup';
-import { findProgram, type Need } from '../rig/needs';
-import { openSsh, type Target, targets, useTarget } from '../rig/targets';
-
-/** An account without SFTP, whose PATH starts with the programs that `install` puts into a folder. */
-function withPrograms(install: (folder: string) => void, needs: Need[] = []): Target {
-  return {
-    ...targets.shellOnly,
-    needs: ['sshd', ...needs],
-    async start() {
-      const cleanup = new Cleanup();
-      const programs = cleanup.temporaryFolder('programs');
-      chmodSync(programs, 0o755);
-      install(programs);
-      const config = [`SetEnv PATH=${programs}:/usr/bin:/bin`];
-      const started = await openSsh('', 'shell', { kind: 'shell-only', config }).start();
-      return { ...started, stop: () => started.stop().then(cleanup.stop) };
-    },
-  };
-}
-
-function writeProgram(folder: string, name: string, ...lines: string[]): void {
-  writeFileSync(join(folder, name), ['#!/bin/sh', ...lines, ''].join('\n'), { mode: 0o755 });
-}
+import { toolSets, withPrograms, writeProgram } from '../rig/programs';
+import { useTarget } from '../rig/targets';
 
 /** The options that Yocto's build of BusyBox leaves out, and a file that cannot be cut to size. */
 const missingOptions = { dd: 'conv=* | iflag=* | --help | of=*/failing', head: '-c' };
@@ -44,7 +21,7 @@ const smallBusyBox = withPrograms(
       writeProgram(folder, name, refusal, `exec busybox ${name} "$@"`);
     }
   },
-  ['docker'],
+  { needs: ['busybox'] },
 );
 
 const oldBusyBox = withPrograms(
@@ -55,23 +32,14 @@ const oldBusyBox = withPrograms(
       `case $* in --help) echo 'BusyBox v1.30.1 multi-call binary. conv=fsync' >&2 ;;`,
       '*of=*) busybox dd "$@" 2>/dev/null; exit 0 ;; *) exec busybox dd "$@" ;; esac',
     ),
-  ['docker', 'root'],
-);
-
-const android = withPrograms(
-  (folder) => {
-    for (const name of execFileSync('toybox', { encoding: 'utf8' }).trim().split(/\s+/))
-      if (!name.endsWith('sh')) symlinkSync(findProgram('toybox')!, join(folder, name));
-    symlinkSync(findProgram('mksh')!, join(folder, 'sh'));
-  },
-  ['toybox', 'root'],
+  { needs: ['busybox', 'root'] },
 );
 
 describe('a device that can show an ACL and cannot copy it', () => {
   const t = useTarget(
     withPrograms(
       (folder) => ['cp', 'ls'].forEach((name) => writeProgram(folder, name, `exec busybox ${name} "$@"`)),
-      ['docker', 'acl'],
+      { needs: ['busybox', 'acl'] },
     ),
   );
 
@@ -184,7 +152,10 @@ describe('a BusyBox whose dd takes a short write for a success', () => {
 });
 
 describe('toybox and mksh, as on Android', () => {
-  const t = useTarget(android, { smallDisk: true });
+  const t = useTarget(
+    { ...toolSets.android, needs: [...toolSets.android.needs, 'root'] },
+    { smallDisk: true },
+  );
 
   it('keeps the source of a move that does not fit, though cp reports a success', async () => {
     t.make({ big: Buffer.alloc(1100 << 10) });

@@ -15,6 +15,11 @@ const programsByNeed = {
   'trash-cli': { 'trash-put': 'trash-cli' },
   ripgrep: { rg: 'ripgrep' },
   toybox: { toybox: 'toybox', mksh: 'mksh' },
+  busybox: { busybox: 'busybox-static' },
+  ksh93: { ksh93: 'ksh' },
+  zsh: { zsh: 'zsh' },
+  exfat: { 'mkfs.exfat': 'exfatprogs', 'mount.exfat-fuse': 'exfat-fuse', losetup: 'mount' },
+  ext4: { 'mkfs.ext4': 'e2fsprogs', chattr: 'e2fsprogs', fsfreeze: 'util-linux' },
   gesftpserver: { gesftpserver: 'gesftpserver' },
   tcsh: { tcsh: 'tcsh' },
   sudo: { sudo: 'sudo' },
@@ -27,7 +32,7 @@ const programsByNeed = {
 
 export type Need = keyof typeof programsByNeed;
 export const testNeeds = (Object.keys(programsByNeed) as Need[]).filter((need) => need !== 'peers');
-const needsOfRoot: Need[] = ['root', 'docker', 'dropbear'];
+const needsOfRoot: Need[] = ['root', 'docker', 'dropbear', 'exfat', 'ext4'];
 
 export function findProgram(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin', '/usr/libexec'];

@@ -7,7 +7,7 @@ import { encodeName } from '../../src/path/name-bytes';
 import { createAccount, createOwnedFolder } from './account';
 import { type BoardOptions, startBoard } from './board';
 import { Cleanup } from './cleanup';
-import { sharedDocker } from './docker';
+import { type Container, type Docker, sharedDocker } from './docker';
 import { isRoot, type Need, requireTools } from './needs';
 import { dropExtensions, type Product, type ProductOptions, startProduct } from './product';
 import { type Relay, type RelayOptions, startRelay } from './relay';
@@ -29,11 +29,24 @@ export interface Started {
   stop(): Promise<void>;
 }
 
+/** What a file system may lack. `links` are both kinds, and `any name` is every name that Linux allows. */
+export type Feature =
+  | 'links'
+  | 'modes'
+  | 'owners'
+  | 'acls'
+  | 'special files'
+  | 'sparse files'
+  | 'case sensitivity'
+  | 'any name'
+  | 'fine times';
+
 export interface Target {
   name: string;
   /** The name of the engine that must serve it. */
   engine: string;
   needs: Need[];
+  lacks?: Feature[];
   start(): Promise<Started>;
 }
 
@@ -44,6 +57,11 @@ export function overSsh(ssh: SshDevice, ...alsoStop: { stop(): Promise<void> }[]
     for (const part of [ssh, ...alsoStop]) await part.stop();
   }
   return { scheme: 'ssh', host: 'device', folder, uid, gid, ssh, stop };
+}
+
+export function inContainer(docker: Docker, { name, id, folder, uid, gid, stop }: Container): Started {
+  const remount = () => docker.cli(['restart', id]);
+  return { scheme: 'docker', host: name, folder, uid, gid, dockerHost: docker.host, remount, stop };
 }
 
 export function openSsh(name: string, engine: string, options: SshdOptions): Target {
@@ -98,9 +116,7 @@ export const targets = {
     needs: ['docker'],
     async start() {
       const docker = await sharedDocker();
-      const { name, id, folder, uid, gid, stop } = await docker.runContainer();
-      const remount = () => docker.cli(['restart', id]);
-      return { scheme: 'docker', host: name, folder, uid, gid, dockerHost: docker.host, remount, stop };
+      return inContainer(docker, await docker.runContainer());
     },
   },
 } satisfies Record<string, Target>;
@@ -120,6 +136,13 @@ export class Fixture {
   /** The test's folder, on the device and on this machine. */
   folder!: string;
   smallDisk!: string;
+
+  constructor(private readonly lacks: Feature[] = []) {}
+
+  /** Whether the file system of `folder` has them all. It is known before the device starts. */
+  has(...features: Feature[]): boolean {
+    return !features.some((feature) => this.lacks.includes(feature));
+  }
 
   get devices(): Devices {
     return this.product.devices;
@@ -186,7 +209,7 @@ export class Fixture {
 
 /** For a `describe` block: starts the device before its tests, and stops it after them. */
 export function useTarget(target: Target, options: FixtureOptions = {}): Fixture {
-  const fixture = new Fixture();
+  const fixture = new Fixture(target.lacks);
   let disk: { stop(): Promise<void> } | undefined;
 
   before(async function () {

@@ -1,6 +1,8 @@
-import { decodeName } from '../../../src/path/name-bytes';
+import { isUtf8 } from 'node:buffer';
+import { decodeName, encodeName } from '../../../src/path/name-bytes';
+import type { Fixture } from '../../rig/targets';
 
-export const awkwardNames = [
+const awkwardNames = [
   'Upload Repository',
   ' leading and trailing ',
   "it's",
@@ -32,3 +34,9 @@ export const awkwardNames = [
   decodeName(Buffer.from([0x81, 0x82, 0x88, 0xff])),
   'n'.repeat(255),
 ];
+
+/** FAT refuses control characters and a few others, and keeps names as UTF-16, which has no place for raw bytes. */
+const isPortable = (name: string) => !/["*:<>?\\|\p{Cc}]/u.test(name) && isUtf8(encodeName(name));
+
+export const awkwardNamesFor = (t: Fixture) =>
+  awkwardNames.filter((name) => t.has('any name') || isPortable(name));

@@ -5,9 +5,9 @@ import { primitives } from './primitives';
 import { saving } from './saving';
 import { trees } from './trees';
 
-/** What every engine must do, once with its extensions and once through the fallbacks. */
-export function conformance(target: Target): void {
-  for (const withoutExtensions of [false, true]) {
+/** What every engine must do, with its extensions and, unless `fallbacks` is false, once more without. */
+export function conformance(target: Target, { fallbacks = true } = {}): void {
+  for (const withoutExtensions of fallbacks ? [false, true] : [false]) {
     describe(`${target.name}${withoutExtensions ? ', without extensions' : ''}`, () => {
       const t = useTarget(target, { withoutExtensions, smallDisk: true });
 

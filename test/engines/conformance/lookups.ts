@@ -5,6 +5,7 @@ import { chmodSync, readFileSync, truncateSync, utimesSync } from 'node:fs';
 import { readFile } from '../../../src/files/read';
 import { rejectsWith } from '../../rig/assertions';
 import type { Fixture } from '../../rig/targets';
+import { itWith, supported } from './features';
 
 export function lookups(t: Fixture): void {
   const names = async (folder: string) =>
@@ -12,7 +13,7 @@ export function lookups(t: Fixture): void {
   const read = async (name: string) => (await readFile(t.devices, t.path(name))).data;
 
   it('describes a file, with its time in milliseconds', async () => {
-    t.make({ file: 'hello' }, 0o4640);
+    t.make({ file: 'hello' }, t.has('modes') ? 0o4640 : undefined);
     utimesSync(t.disk('file'), 1_600_000_000, 1_700_000_000);
     const { type, size, mode, modified, uid, gid } = await t.devices.info(t.path('file'));
     assert.deepEqual(
@@ -20,7 +21,7 @@ export function lookups(t: Fixture): void {
       {
         type: 'file',
         size: 5,
-        mode: 0o4640,
+        mode: t.has('modes') ? 0o4640 : t.mode('file'),
         modified: 1_700_000_000_000,
         uid: t.device.uid,
         gid: t.device.gid,
@@ -28,7 +29,11 @@ export function lookups(t: Fixture): void {
     );
   });
 
-  it('lists what it describes, links and their targets included', async () => {
+  itWith(
+    t,
+    'links',
+    'special files',
+  )('lists what it describes, links and their targets included', async () => {
     t.make({ 'dir/': '', file: 'abc', toDir: '-> dir', toFile: '-> toFile2', toFile2: '-> file' });
     t.make({ dangling: '-> /not/a/path', loop: '-> loop' });
     execFileSync('mkfifo', [t.at('fifo')]);
@@ -58,13 +63,9 @@ export function lookups(t: Fixture): void {
   });
 
   it('lists folders with nothing, with no dot files and with dot files only', async () => {
-    t.make({ 'empty/': '', 'plain/a': '', 'dots/.a': '', 'dots/..b': '', linked: '-> plain' });
-    assert.deepEqual(await Promise.all(['empty', 'plain', 'dots', 'linked'].map(names)), [
-      [],
-      ['a'],
-      ['..b', '.a'],
-      ['a'],
-    ]);
+    t.make(supported(t, { 'empty/': '', 'plain/a': '', 'dots/.a': '', 'dots/..b': '', linked: '-> plain' }));
+    assert.deepEqual(await Promise.all(['empty', 'plain', 'dots'].map(names)), [[], ['a'], ['..b', '.a']]);
+    if (t.has('links')) assert.deepEqual(await names('linked'), ['a']);
   });
 
   it('lists a large folder', async () => {
@@ -72,14 +73,17 @@ export function lookups(t: Fixture): void {
       // Long names make the shell run its tools in several batches.
       Array.from({ length: 700 }, (_, index) => `${index}`.padEnd(250, 'x')),
     );
-    t.make({ ...Object.fromEntries(files.map((name) => [name, ''])), link: '-> file-7' });
+    t.make({
+      ...Object.fromEntries(files.map((name) => [name, ''])),
+      link: t.has('links') ? '-> file-7' : '',
+    });
     const entries = await t.devices.entryList(t.path());
     assert.deepEqual(entries.map(({ name }) => name).sort(), [...files, 'link'].sort());
-    assert.equal(entries.find(({ name }) => name === 'link')?.target?.type, 'file');
+    if (t.has('links')) assert.equal(entries.find(({ name }) => name === 'link')?.target?.type, 'file');
   });
 
   it('names the cause, the path and the device when a lookup fails', async () => {
-    t.make({ file: '', 'dir/': '', dangling: '-> nowhere', loop: '-> loop' });
+    t.make(supported(t, { file: '', 'dir/': '', dangling: '-> nowhere', loop: '-> loop' }));
     const { message } = await rejectsWith(t.devices.info(t.path('missing')), 'notFound');
     assert.ok(message.includes(t.at('missing')) && message.includes(t.device.host), message);
     await rejectsWith(t.devices.info(t.path('missing/below')), 'notFound');
@@ -89,11 +93,11 @@ export function lookups(t: Fixture): void {
     await rejectsWith(names('file'), 'notADirectory');
     await rejectsWith(read('missing'), 'notFound');
     await rejectsWith(read('dangling'), 'notFound');
-    await rejectsWith(read('loop'), 'loop');
+    if (t.has('links')) await rejectsWith(read('loop'), 'loop');
     await rejectsWith(read('dir'), 'isADirectory');
   });
 
-  it('never shows a forbidden folder as empty, nor a forbidden file as missing', async () => {
+  itWith(t, 'modes')('never shows a forbidden folder as empty, nor a forbidden file as missing', async () => {
     t.make({ 'closed/a': '', 'unreadable/a': '', 'unsearchable/a': '', secret: 'x' });
     const modes = { closed: 0, unreadable: 0o100, unsearchable: 0o400, secret: 0 };
     for (const [name, mode] of Object.entries(modes)) chmodSync(t.disk(name), mode);
@@ -120,16 +124,22 @@ export function lookups(t: Fixture): void {
     }
   });
 
-  it('refuses a FIFO and a device node without opening them', async () => {
+  itWith(
+    t,
+    'links',
+    'special files',
+  )('refuses a FIFO and a device node without opening them', async () => {
     execFileSync('mkfifo', ['-m', '666', t.at('fifo')]);
     t.make({ toFifo: '-> fifo' });
     for (const name of ['fifo', 'toFifo', '/dev/zero']) await rejectsWith(read(name), 'specialFile');
   });
 
   it('refuses a file past the size limit, and stops an endless one there', async () => {
-    t.make({ huge: '' });
-    truncateSync(t.disk('huge'), 5 * 2 ** 30);
-    assert.match((await rejectsWith(read('huge'), 'tooLarge')).message, /5120 MB.*512 MB.*Download/);
+    if (t.has('sparse files')) {
+      t.make({ huge: '' });
+      truncateSync(t.disk('huge'), 5 * 2 ** 30);
+      assert.match((await rejectsWith(read('huge'), 'tooLarge')).message, /5120 MB.*512 MB.*Download/);
+    }
     t.product.limits.maxFileBytes = 100;
     await rejectsWith(read('/proc/meminfo'), 'tooLarge').finally(
       () => (t.product.limits.maxFileBytes = 512 << 20),

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { canonicalFolder } from '../../../src/files/links';
 import { rejectsWith, treeOnDisk } from '../../rig/assertions';
 import type { Fixture } from '../../rig/targets';
+import { itWith, supported } from './features';
 
 export function primitives(t: Fixture): void {
   it('reads, writes and resizes an open file in the order asked', async () => {
@@ -31,7 +32,7 @@ export function primitives(t: Fixture): void {
       await handle.write(0, Buffer.from('new'));
       await handle.close();
     };
-    t.make({ kept: 'old text', cut: 'old text', grown: 'old text', dangling: '-> nowhere' });
+    t.make(supported(t, { kept: 'old text', cut: 'old text', grown: 'old text', dangling: '-> nowhere' }));
     await Promise.all([
       write('kept', {}),
       write('cut', { truncate: true }),
@@ -42,14 +43,18 @@ export function primitives(t: Fixture): void {
       ['kept', 'cut', 'grown', 'locked'].map((name) => t.read(name)),
       ['new text', 'new', 'old textnew', 'new'],
     );
-    assert.equal(t.mode('locked'), 0o550);
+    if (t.has('modes')) assert.equal(t.mode('locked'), 0o550);
     await rejectsWith(write('missing', {}), 'notFound');
     await rejectsWith(write('missing/file', { create: 'new' }), 'notFound');
     await rejectsWith(write('kept', { create: 'new' }), 'exists');
-    await rejectsWith(write('dangling', { create: 'new' }), 'exists');
+    if (t.has('links')) await rejectsWith(write('dangling', { create: 'new' }), 'exists');
   });
 
-  it('makes and reads links, and sets modes and times', async () => {
+  itWith(
+    t,
+    'links',
+    'modes',
+  )('makes and reads links, and sets modes and times', async () => {
     const engine = await t.engine();
     await engine.mkdir(t.at('dir'), 0o700);
     assert.equal(t.mode('dir'), 0o700);
@@ -67,11 +72,12 @@ export function primitives(t: Fixture): void {
 
   it('refuses, with the cause, what would overwrite or is of the wrong type', async () => {
     const engine = await t.engine();
-    const files = { a: 'a', b: 'b', 'dir/': '', 'dir/c': 'c', dangling: '-> nowhere' };
+    const files = supported(t, { a: 'a', b: 'b', 'dir/': '', 'dir/c': 'c', dangling: '-> nowhere' });
     t.make(files);
-    for (const taken of ['b', 'dir', 'dangling'])
+    const link = t.has('links') ? 'dangling' : 'b';
+    for (const taken of ['b', 'dir', link])
       await rejectsWith(engine.rename(t.at('a'), t.at(taken)), 'exists');
-    await rejectsWith(engine.rename(t.at('dir'), t.at('dangling')), 'exists');
+    await rejectsWith(engine.rename(t.at('dir'), t.at(link)), 'exists');
     await rejectsWith(engine.renameOverwrite(t.at('a'), t.at('dir')), 'isADirectory');
     await rejectsWith(engine.rename(t.at('missing'), t.at('new')), 'notFound');
     await rejectsWith(engine.mkdir(t.at('a')), 'exists');

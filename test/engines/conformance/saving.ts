@@ -8,6 +8,7 @@ import { versionOf } from '../../../src/files/save/versions';
 import { rejectsWith, treeOnDisk } from '../../rig/assertions';
 import { requireTools } from '../../rig/needs';
 import type { Fixture } from '../../rig/targets';
+import { itWith, supported } from './features';
 
 export function saving(t: Fixture): void {
   const save = (name: string, content: string | Buffer, rules: Partial<SaveRules> = {}) =>
@@ -21,30 +22,32 @@ export function saving(t: Fixture): void {
       const { info, created } = await save('file', content);
       assert.ok(readFileSync(t.disk('file')).equals(content), `${size} bytes`);
       assert.deepEqual([info.size, created, readdirSync(t.folder)], [size, size === 0, ['file']]);
-      assert.equal(Math.floor(info.modified / 1000), Math.floor(t.stat('file').mtimeMs / 1000));
+      const tick = t.has('fine times') ? 1000 : 2000;
+      assert.equal(Math.floor(info.modified / tick), Math.floor(t.stat('file').mtimeMs / tick));
     }
   });
 
   it('honours create and overwrite, and the umask', async () => {
-    const files = { file: 'old', 'dir/': '', dangling: '-> nowhere', loop: '-> loop' };
+    const files = supported(t, { file: 'old', 'dir/': '', dangling: '-> nowhere', loop: '-> loop' });
     t.make(files);
     await rejectsWith(save('file', 'new', { overwrite: false }), 'exists');
-    await rejectsWith(save('dangling', 'new', { overwrite: false }), 'exists');
+    if (t.has('links')) await rejectsWith(save('dangling', 'new', { overwrite: false }), 'exists');
     await rejectsWith(save('missing', 'new', { create: false }), 'notFound');
     await rejectsWith(save('missing/file', 'new'), 'notFound');
     await rejectsWith(save('file/below', 'new'), 'notADirectory');
     await rejectsWith(save('dir', 'new'), 'isADirectory');
-    await rejectsWith(save('loop', 'new'), 'loop');
+    if (t.has('links')) await rejectsWith(save('loop', 'new'), 'loop');
     assert.deepEqual(treeOnDisk(t.folder), files);
     await save('fresh', 'new', { overwrite: false });
-    assert.deepEqual([t.read('fresh'), t.mode('fresh')], ['new', 0o644]);
+    assert.equal(t.read('fresh'), 'new');
+    if (t.has('modes')) assert.equal(t.mode('fresh'), 0o644);
   });
 
   it('refuses a device node', async () => {
     await rejectsWith(save('/dev/null', 'new'), 'specialFile');
   });
 
-  it('keeps the mode and replaces the file in one step', async () => {
+  itWith(t, 'modes')('keeps the mode and replaces the file in one step', async () => {
     for (const mode of [0o755, 0o664, 0o600, 0o200, 0o4755, 0o2750]) {
       t.make({ [mode]: 'old' }, mode);
       utimesSync(t.disk(`${mode}`), 1000, 1000);
@@ -56,7 +59,11 @@ export function saving(t: Fixture): void {
     }
   });
 
-  it('acts on the file as it is, not as it was a moment ago', async () => {
+  itWith(
+    t,
+    'links',
+    'modes',
+  )('acts on the file as it is, not as it was a moment ago', async () => {
     t.make({ chmodded: 'old', relinked: 'old', removed: 'old', target: 'old' });
     const changes = {
       chmodded: () => chmodSync(t.disk('chmodded'), 0o600),
@@ -77,7 +84,11 @@ export function saving(t: Fixture): void {
     assert.equal(t.mode('chmodded'), 0o600);
   });
 
-  it('keeps symbolic and hard links', async () => {
+  itWith(
+    t,
+    'links',
+    'modes',
+  )('keeps symbolic and hard links', async () => {
     t.make({
       'real/file': 'old content',
       link: '-> real/hop',
@@ -99,7 +110,11 @@ export function saving(t: Fixture): void {
     assert.deepEqual(readdirSync(t.product.recoveryFolder), []);
   });
 
-  it('writes in place into a file that may not be read', async () => {
+  itWith(
+    t,
+    'links',
+    'modes',
+  )('writes in place into a file that may not be read', async () => {
     t.make({ file: 'old content' }, 0o200);
     linkSync(t.disk('file'), t.disk('twin'));
     await save('file', 'new');
@@ -109,30 +124,33 @@ export function saving(t: Fixture): void {
 
   it('applies saves of one file in the order they were made', async () => {
     t.make({ file: 'old' });
-    linkSync(t.disk('file'), t.disk('twin'));
+    if (t.has('links')) linkSync(t.disk('file'), t.disk('twin'));
     const contents = ['a', 'b', 'c', 'd'].map((letter, index) => letter.repeat(40_000 - index * 10_000));
     await Promise.all(contents.map((content) => save('file', content)));
-    assert.ok(t.read('twin') === contents.at(-1));
+    assert.ok(t.read(t.has('links') ? 'twin' : 'file') === contents.at(-1));
   });
 
-  it('replaces a running program, and leaves one alone that it would have to write into', async () => {
-    const program = readFileSync('/bin/sleep');
-    t.make({ single: program, linked: program }, 0o755);
-    linkSync(t.disk('linked'), t.disk('twin'));
-    // The archive API replaces every name of a file, and never writes into one.
-    const writesInPlace = (await t.engine()).name !== 'archive';
-    const running = ['single', 'linked'].map((name) => spawn(t.at(name), ['60'], { argv0: 'sleep' }));
-    try {
-      await save('single', 'new');
-      if (writesInPlace) await rejectsWith(save('linked', 'new'), 'busy');
-    } finally {
-      for (const child of running) child.kill();
-    }
-    const old = program.toString('latin1');
-    assert.deepEqual(treeOnDisk(t.folder), { single: 'new', linked: old, twin: old });
-  });
+  itWith(t, 'links')(
+    'replaces a running program, and leaves one alone that it would have to write into',
+    async () => {
+      const program = readFileSync('/bin/sleep');
+      t.make({ single: program, linked: program }, 0o755);
+      linkSync(t.disk('linked'), t.disk('twin'));
+      // The archive API replaces every name of a file, and never writes into one.
+      const writesInPlace = (await t.engine()).name !== 'archive';
+      const running = ['single', 'linked'].map((name) => spawn(t.at(name), ['60'], { argv0: 'sleep' }));
+      try {
+        await save('single', 'new');
+        if (writesInPlace) await rejectsWith(save('linked', 'new'), 'busy');
+      } finally {
+        for (const child of running) child.kill();
+      }
+      const old = program.toString('latin1');
+      assert.deepEqual(treeOnDisk(t.folder), { single: 'new', linked: old, twin: old });
+    },
+  );
 
-  it("keeps the group, and another user's ownership", async function () {
+  itWith(t, 'owners')("keeps the group, and another user's ownership", async function () {
     requireTools(this, 'root');
     const gid = t.device.secondaryGid ?? 4321;
     t.make({ shared: 'old', theirs: 'old' }, 0o666);
@@ -144,7 +162,11 @@ export function saving(t: Fixture): void {
     assert.deepEqual(treeOnDisk(t.folder), { shared: 'new', theirs: 'new' });
   });
 
-  it("writes another user's file in a sticky folder, which fs.protected_regular guards", async function () {
+  itWith(
+    t,
+    'owners',
+    'modes',
+  )("writes another user's file in a sticky folder, which fs.protected_regular guards", async function () {
     requireTools(this, 'root');
     const isGuarded = readFileSync('/proc/sys/fs/protected_regular', 'utf8').trim() !== '0';
     const isRefused = isGuarded && (await t.engine()).name === 'shell';
@@ -157,7 +179,7 @@ export function saving(t: Fixture): void {
     assert.equal(t.stat('tmp/theirs').uid, 4321);
   });
 
-  it('writes what the user may write, and nothing else', async () => {
+  itWith(t, 'modes')('writes what the user may write, and nothing else', async () => {
     t.make({ 'locked/open': 'old', readOnly: 'old' });
     chmodSync(t.disk('locked'), 0o555);
     chmodSync(t.disk('readOnly'), 0o444);
@@ -168,7 +190,7 @@ export function saving(t: Fixture): void {
     chmodSync(t.disk('locked'), 0o755);
   });
 
-  it('keeps an ACL where the device can show it', async function () {
+  itWith(t, 'acls')('keeps an ACL where the device can show it', async function () {
     requireTools(this, 'acl');
     t.make({ file: 'old' });
     execFileSync('setfacl', ['-m', 'u:4321:rw', t.at('file')]);
@@ -180,7 +202,8 @@ export function saving(t: Fixture): void {
 
   it('does not overwrite a change of the same size and time', async () => {
     t.make({ file: 'theirs', linked: 'theirs' });
-    linkSync(t.disk('linked'), t.disk('twin'));
+    if (t.has('links')) linkSync(t.disk('linked'), t.disk('twin'));
+    const allWith = (text: string) => ({ file: text, linked: text, ...(t.has('links') && { twin: text }) });
     for (const name of ['file', 'linked']) {
       const { modified } = await t.devices.info(t.path(name));
       await rejectsWith(
@@ -188,10 +211,10 @@ export function saving(t: Fixture): void {
         'changed',
       );
     }
-    assert.deepEqual(treeOnDisk(t.folder), { file: 'theirs', linked: 'theirs', twin: 'theirs' });
+    assert.deepEqual(treeOnDisk(t.folder), allWith('theirs'));
     for (const name of ['file', 'linked'])
       await save(name, 'mine', { expected: [versionOf(Buffer.from('theirs'), 0)] });
-    assert.deepEqual(treeOnDisk(t.folder), { file: 'mine', linked: 'mine', twin: 'mine' });
+    assert.deepEqual(treeOnDisk(t.folder), allWith('mine'));
   });
 
   it('keeps the old content when the disk is full', async function () {

@@ -11,9 +11,10 @@ import { FilePath } from '../../../src/path/file-path';
 import { rejectsWith, treeOnDisk } from '../../rig/assertions';
 import { requireTools } from '../../rig/needs';
 import type { Fixture } from '../../rig/targets';
-import { awkwardNames } from './awkward-names';
+import { awkwardNamesFor } from './awkward-names';
+import { itWith, supported } from './features';
 
-const sample = {
+const fullSample = {
   'sub/': '',
   'sub/.hidden': 'h',
   'empty/': '',
@@ -25,6 +26,7 @@ const sample = {
 
 export function trees(t: Fixture): void {
   const [keeping, replacing] = [{ overwrite: false }, { overwrite: true }];
+  const [sample, awkwardNames] = [supported(t, fullSample), awkwardNamesFor(t)];
   const local = (name: string) => FilePath.fromParts('', '', t.at(name));
 
   function makeSample(folder: string): void {
@@ -39,7 +41,8 @@ export function trees(t: Fixture): void {
 
   function assertIsSample(folder: string): void {
     assert.deepEqual(treeOnDisk(t.at(folder)), sample);
-    assert.deepEqual([t.mode(`${folder}/script`), t.mode(`${folder}/sub`)], [0o750, 0o710]);
+    if (t.has('modes'))
+      assert.deepEqual([t.mode(`${folder}/script`), t.mode(`${folder}/sub`)], [0o750, 0o710]);
     assert.deepEqual([t.stat(`${folder}/script`).mtimeMs, t.stat(`${folder}/sub`).mtimeMs], [1.6e12, 1.6e12]);
   }
 
@@ -75,46 +78,51 @@ export function trees(t: Fixture): void {
 
   it('deletes a tree and never follows a link', async () => {
     makeSample('tree');
-    t.make({ 'keep/x': 'x', www: '-> keep', loop: '-> loop' });
+    t.make(supported(t, { 'keep/x': 'x', www: '-> keep', loop: '-> loop' }));
     await rejectsWith(remove(t.devices, t.path('tree'), { recursive: false }), 'notEmpty');
     await rejectsWith(remove(t.devices, t.path('missing'), { recursive: true }), 'notFound');
-    for (const name of ['tree', 'www/', 'loop']) await remove(t.devices, t.path(name), { recursive: true });
+    for (const name of t.has('links') ? ['tree', 'www/', 'loop'] : ['tree'])
+      await remove(t.devices, t.path(name), { recursive: true });
     assert.deepEqual(treeOnDisk(t.folder), { 'keep/': '', 'keep/x': 'x' });
   });
 
-  it('refuses to delete the home folder under any name, or a folder that holds it', async () => {
-    // The engine is told of a home inside the test's folder, so that a broken guard could cost nothing.
-    const engine = await t.engine();
-    const real = Object.getOwnPropertyDescriptor(engine, 'account');
-    t.make({ 'users/me/file': 'mine', alias: '-> users' });
-    Object.defineProperty(engine, 'account', { value: { home: t.at('alias/me') }, configurable: true });
-    try {
-      for (const path of ['users/me', 'alias/me', 'users']
-        .map((name) => t.path(name))
-        .concat(t.path('users').pathAppended('me/../me'))) {
-        assert.match(
-          (await rejectsWith(remove(t.devices, path, { recursive: true }), 'permission')).message,
-          /home folder/,
-        );
+  itWith(t, 'links')(
+    'refuses to delete the home folder under any name, or a folder that holds it',
+    async () => {
+      // The engine is told of a home inside the test's folder, so that a broken guard could cost nothing.
+      const engine = await t.engine();
+      const real = Object.getOwnPropertyDescriptor(engine, 'account');
+      t.make({ 'users/me/file': 'mine', alias: '-> users' });
+      Object.defineProperty(engine, 'account', { value: { home: t.at('alias/me') }, configurable: true });
+      try {
+        for (const path of ['users/me', 'alias/me', 'users']
+          .map((name) => t.path(name))
+          .concat(t.path('users').pathAppended('me/../me'))) {
+          assert.match(
+            (await rejectsWith(remove(t.devices, path, { recursive: true }), 'permission')).message,
+            /home folder/,
+          );
+        }
+        assert.equal(t.read('users/me/file'), 'mine');
+        t.make({ top: '-> /' });
+        for (const root of ['/', `${t.at('top')}/.`])
+          assert.match(
+            (await rejectsWith(refuseVitalFolder(engine, root), 'permission')).message,
+            /root folder/,
+          );
+      } finally {
+        if (real) Object.defineProperty(engine, 'account', real);
+        else Reflect.deleteProperty(engine, 'account');
       }
-      assert.equal(t.read('users/me/file'), 'mine');
-      t.make({ top: '-> /' });
-      for (const root of ['/', `${t.at('top')}/.`])
-        assert.match(
-          (await rejectsWith(refuseVitalFolder(engine, root), 'permission')).message,
-          /root folder/,
-        );
-    } finally {
-      if (real) Object.defineProperty(engine, 'account', real);
-      else Reflect.deleteProperty(engine, 'account');
-    }
-  });
+    },
+  );
 
   it('copies a tree with its modes, times and links', async () => {
     makeSample('tree');
     await copy(t.devices, t.path('tree'), t.path('copy'), keeping);
-    await copy(t.devices, t.path('tree/link'), t.path('link'), keeping);
     assertIsSample('copy');
+    if (!t.has('links')) return assert.deepEqual(readdirSync(t.folder).sort(), ['copy', 'tree']);
+    await copy(t.devices, t.path('tree/link'), t.path('link'), keeping);
     assert.deepEqual(
       [readdirSync(t.folder).sort(), t.stat('link').isSymbolicLink()],
       [['copy', 'link', 'tree'], true],
@@ -123,7 +131,15 @@ export function trees(t: Fixture): void {
 
   it('replaces only when told to', async () => {
     for (const action of [copy, move]) {
-      t.make({ a: 'a', b: 'b', c: 'c', 'dir/x': 'x', 'other/y': 'y', 'third/z': 'z', toDir: '-> dir' });
+      t.make({
+        a: 'a',
+        b: 'b',
+        c: 'c',
+        'dir/x': 'x',
+        'other/y': 'y',
+        'third/z': 'z',
+        toDir: t.has('links') ? '-> dir' : 'file',
+      });
       await rejectsWith(action(t.devices, t.path('a'), t.path('b'), keeping), 'exists');
       await rejectsWith(action(t.devices, t.path('dir'), t.path('other'), keeping), 'exists');
       await rejectsWith(action(t.devices, t.path('missing'), t.path('b'), replacing), 'notFound');
@@ -143,7 +159,7 @@ export function trees(t: Fixture): void {
     }
   });
 
-  it('says where a replaced folder is when it cannot be deleted', async function () {
+  itWith(t, 'owners')('says where a replaced folder is when it cannot be deleted', async function () {
     requireTools(this, 'root');
     t.make({ 'new/a': 'a', 'old/theirs/b': 'b' });
     chownSync(t.disk('old/theirs'), 0, 0);
@@ -153,7 +169,19 @@ export function trees(t: Fixture): void {
     assert.ok(t.product.warnings.pop()?.includes(aside));
   });
 
-  it('loses nothing when the two paths overlap', async () => {
+  it('changes the letter case of a name, and loses nothing to a name that differs only in case', async () => {
+    t.make({ 'notes.md': 'notes', 'dir/x': 'x' });
+    await move(t.devices, t.path('notes.md'), t.path('NOTES.md'), replacing);
+    await move(t.devices, t.path('dir'), t.path('Dir'), keeping);
+    const renamed = { 'NOTES.md': 'notes', 'Dir/': '', 'Dir/x': 'x' };
+    assert.deepEqual(treeOnDisk(t.folder), renamed);
+    const copying = copy(t.devices, t.path('NOTES.md'), t.path('notes.md'), replacing);
+    await (t.has('case sensitivity') ? copying : copying.catch(() => {}));
+    const contents = Object.values(treeOnDisk(t.folder)).filter((content) => content === 'notes');
+    assert.equal(contents.length, t.has('case sensitivity') ? 2 : 1);
+  });
+
+  itWith(t, 'links')('loses nothing when the two paths overlap', async () => {
     const files = { 'dir/': '', 'dir/sub/': '', 'dir/sub/x': 'x', alias: '-> dir/sub' };
     t.make(files);
     for (const action of [copy, move]) {
@@ -193,7 +221,7 @@ export function trees(t: Fixture): void {
     assert.deepEqual([readdirSync(t.at('big')), readdirSync(dirname(there))], [['a', 'b'], []]);
   });
 
-  it('leaves no part of a copy that meets a forbidden file', async () => {
+  itWith(t, 'modes')('leaves no part of a copy that meets a forbidden file', async () => {
     t.make({ 'tree/locked/a': 'a', 'tree/secret': 's' });
     chmodSync(t.disk('tree/locked'), 0o555);
     chmodSync(t.disk('tree/secret'), 0);

@@ -1,0 +1,14 @@
+// Fits the cases to what the target's file system has.
+import type { Feature, Fixture } from '../../rig/targets';
+
+/** `it`, for a case that means nothing without the features. Elsewhere it is not registered, and so is no skip. */
+export function itWith(t: Fixture, ...features: Feature[]): (title: string, test: Mocha.AsyncFunc) => void {
+  return (title, test) => void (t.has(...features) && it(title, test));
+}
+
+/** `files` without its symbolic links, where there can be none. */
+export function supported(t: Fixture, files: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(
+    Object.entries(files).filter(([, content]) => t.has('links') || !content.startsWith('-> ')),
+  );
+}
