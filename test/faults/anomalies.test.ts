@@ -1,0 +1,120 @@
+// Makes one call of a device's tool go wrong, for each call that an operation makes.
+//
+//   DEVICEFS_ANOMALIES=all         every call and every kind of fault, in place of a sample
+//   DEVICEFS_ANOMALIES=dd:2:half   one fault; a failure prints the whole command
+//   DEVICEFS_ANOMALY_SEED=7        another sample
+import assert from 'node:assert/strict';
+import { readdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import fc from 'fast-check';
+import { isLinkFailure } from '../../src/engines/file-error';
+import { waitUntil } from '../rig/processes';
+import { withPrograms } from '../rig/programs';
+import { mountSmallDisk } from '../rig/small-disk';
+import { useTarget } from '../rig/targets';
+import { type Outcome, violations, visibleFiles } from './anomalies/checks';
+import { type Fault, faultsOf, FaultyTools } from './anomalies/faulty-tools';
+import { disk, type Scenario, scenarios } from './anomalies/scenarios';
+import { useCleanup } from './support';
+
+const selection = process.env.DEVICEFS_ANOMALIES;
+const seed = Number(process.env.DEVICEFS_ANOMALY_SEED ?? 20_262);
+const sampleSize = 6;
+/** The short one applies only under a fault, where a timeout is an allowed outcome. */
+const timeoutMs = { healthy: 20_000, faulty: 2000 };
+const repairWaitMs = 5000;
+
+const idOf = ({ tool, nth, kind }: Fault) => `${tool}:${nth}:${kind}`;
+
+function select(faults: Fault[], scenario: Scenario): Fault[] {
+  if (selection === 'all') return faults;
+  if (selection) {
+    assert.match(selection, /^\w+:\d+:(fail|kill|half)$/, 'DEVICEFS_ANOMALIES is "all" or TOOL:N:KIND.');
+    const [tool, nth, kind] = selection.split(':');
+    return [{ tool, nth: Number(nth), kind: kind as Fault['kind'] }];
+  }
+  const size = Math.min(sampleSize, faults.length);
+  const sample = fc.noBias(fc.shuffledSubarray(faults, { minLength: size, maxLength: size }));
+  return fc.sample(sample, { seed: seed + scenarios.indexOf(scenario), numRuns: 1 })[0];
+}
+
+for (const kind of ['shell-only', 'full'] as const) {
+  const tools = new FaultyTools();
+  const target = withPrograms(tools.install, { kind, needs: ['root'] });
+
+  describe(`faulty tools on ${target.name}`, function () {
+    this.timeout(selection === 'all' ? 3_600_000 : 180_000);
+    const t = useTarget(target);
+    const cleanup = useCleanup();
+
+    beforeEach(async () => {
+      const { stop } = await mountSmallDisk(t.at(disk), { kilobytes: 1024, ...t.device });
+      cleanup.add(() => void stop());
+    });
+
+    /** Each run has a new connection, so that it owes nothing to what the one before left in a cache. */
+    async function reset({ files, prepare }: Scenario): Promise<void> {
+      const { link } = await t.devices.deviceOf(t.path());
+      link.disconnect();
+      await waitUntil('the device is connected', async () => (await t.engine()).name === target.engine);
+      for (const folder of [t.folder, t.at(disk), t.device.ssh!.home])
+        for (const path of readdirSync(folder).map((name) => join(folder, name)))
+          if (path !== t.at(disk)) rmSync(path, { recursive: true, force: true, maxRetries: 3 });
+      t.make(files);
+      await prepare?.(t);
+      t.product.warnings.length = 0;
+    }
+
+    async function run(scenario: Scenario, fault?: Fault) {
+      await reset(scenario);
+      const before = await visibleFiles(t);
+      const outcome: Outcome = { warnings: t.product.warnings };
+      if (fault) t.product.limits.timeoutMs = timeoutMs.faulty;
+      tools.arm(fault);
+      await scenario.act(t).then(
+        (answer) => (outcome.answer = answer),
+        (error) => (outcome.error = error),
+      );
+      const { calls, hit } = tools.disarm();
+      t.product.limits.timeoutMs = timeoutMs.healthy;
+
+      // After a lost link the device may still be at work, and a repair may be owed.
+      const deadline = Date.now() + (isLinkFailure(outcome.error) ? repairWaitMs : 0);
+      for (;;) {
+        const found = await violations(t, scenario, before, outcome).catch((error: Error) => [error.message]);
+        if (found.length === 0 || Date.now() >= deadline) return { ...outcome, calls, hit, found };
+        await sleep(200);
+      }
+    }
+
+    for (const scenario of scenarios) {
+      it(`lose nothing and fake no success in ${scenario.name}`, async function () {
+        const healthy = await run(scenario);
+        assert.deepEqual([healthy.error, healthy.found], [undefined, []]);
+        // SFTP does some operations without any tool.
+        assert.ok(kind === 'full' || healthy.calls.length > 0, 'No wrapper was called.');
+
+        const faults = select(faultsOf(healthy.calls), scenario);
+        const failures = [];
+        let hits = 0;
+        for (const fault of faults) {
+          const { error, warnings, hit, found } = await run(scenario, fault);
+          if (hit) hits++;
+          if (found.length === 0) continue;
+          failures.push(
+            [
+              `${scenario.name}, fault "${fault.kind}" in call ${fault.nth} of ${fault.tool}: ${found.join('; ')}`,
+              `call: ${hit || '(never made)'}`,
+              `reported: ${[error?.message ?? 'success', ...warnings].join(' | ')}`,
+              `rerun: DEVICEFS_ANOMALIES=${idOf(fault)} npx mocha test/faults/anomalies.test.ts -g '${this.test!.fullTitle()}$'`,
+            ].join('\n    '),
+          );
+        }
+        if (failures.length > 0)
+          assert.fail(`${failures.length} of ${faults.length} faults did harm:\n${failures.join('\n')}`);
+        assert.ok(hits > 0 || faults.length === 0, 'No fault was injected.');
+      });
+    }
+  });
+}

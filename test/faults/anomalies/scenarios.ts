@@ -1,0 +1,152 @@
+import { chmodSync, linkSync } from 'node:fs';
+import { copy } from '../../../src/files/copy/copy';
+import { move } from '../../../src/files/copy/move';
+import { readFile } from '../../../src/files/read';
+import { remove } from '../../../src/files/remove';
+import { moveToTrash } from '../../../src/files/trash/move-to-trash';
+import { listTrash, restoreFromTrash, type TrashItem } from '../../../src/files/trash/trash-contents';
+import type { Fixture } from '../../rig/targets';
+import { below, keeping, local, replacing, save, type Tree } from '../support';
+
+/** The mount point of another file system, in the test's folder. */
+export const disk = 'disk';
+/** Before the original name of what is in the trash. */
+export const inTrash = '(trash) ';
+
+export interface Scenario {
+  name: string;
+  files: Tree;
+  /** Runs while the tools still work. */
+  prepare?(t: Fixture): unknown;
+  act(t: Fixture): Promise<unknown>;
+  /** The files that a success leaves. */
+  after: Tree;
+  /** What `act` resolves to, for one that only looks. */
+  answer?: unknown;
+  /** The mode of `file` after a success. */
+  mode?: number;
+  /** What `after` lacks may go, with nothing in its place. */
+  deletes?: boolean;
+}
+
+/** No two stretches of it are alike, so bytes at a wrong offset show. */
+function text(label: string, size: number): string {
+  const lines = Array.from({ length: size / 4 + 1 }, (_, index) => `${label} ${index}\n`);
+  return lines.join('').slice(0, size);
+}
+
+const tree = {
+  a: text('a', 70_000),
+  '.hidden': text('hidden', 30),
+  link: '-> a',
+  'empty/': '',
+  ...below('sub', { b: text('b', 500), c: text('c', 20) }),
+};
+const otherTree = { a: text('other a', 900), ...below('own', { d: text('d', 40) }) };
+const [from, to] = [below('from', tree), below('to', tree)];
+const [small, large] = [text('small', 3000), text('large', 1_700_000)];
+
+function saving(name: string, oldSize: number, newSize: number, names = ['file']): Scenario {
+  const content = text('new', newSize);
+  return {
+    name,
+    files: { file: text('old', oldSize) },
+    prepare(t) {
+      chmodSync(t.at('file'), 0o754);
+      for (const twin of names.slice(1)) linkSync(t.at('file'), t.at(twin));
+    },
+    act: (t) => save(t, 'file', content),
+    after: Object.fromEntries(names.map((one) => [one, content])),
+    mode: 0o754,
+  };
+}
+
+function reading(name: string, file: string): Scenario {
+  const act = async (t: Fixture) => (await readFile(t.devices, t.path('file'))).data.toString();
+  return { name, files: { file }, act, after: { file }, answer: file };
+}
+
+const copying = (t: Fixture) => copy(t.devices, t.path('from'), t.path('to'), replacing);
+const moving = (name: string) => (t: Fixture) => move(t.devices, t.path('from'), t.path(name), replacing);
+const trashing = (t: Fixture) => moveToTrash(t.devices, t.path('from'));
+let trashed: TrashItem;
+
+export const scenarios: Scenario[] = [
+  saving('a small save', 2000, 3000),
+  saving('a large save', 2000, 1_700_000),
+  {
+    name: 'the save of a new file',
+    files: {},
+    act: (t) => save(t, 'file', small),
+    after: { file: small },
+    mode: 0o644,
+  },
+  saving('a save in place that grows the file', 70_000, 140_000, ['file', 'twin']),
+  saving('a save in place that shrinks the file', 140_000, 70_000, ['file', 'twin']),
+  reading('a small read', small),
+  reading('a large read', large),
+  {
+    name: 'a listing',
+    files: from,
+    act: async (t) =>
+      (await t.devices.entryList(t.path('from')))
+        .map(
+          ({ name, type, size, target }) =>
+            `${name} ${type} ${type === 'file' ? size : (target?.type ?? '-')}`,
+        )
+        .sort(),
+    after: from,
+    answer: ['.hidden file 30', 'a file 70000', 'empty directory -', 'link link file', 'sub directory -'],
+  },
+  { name: 'a copy of a tree', files: from, act: copying, after: { ...from, ...to } },
+  {
+    name: 'a copy over a tree',
+    files: { ...from, ...below('to', otherTree) },
+    act: copying,
+    after: { ...from, ...to },
+  },
+  { name: 'a rename', files: from, act: moving('to'), after: to },
+  {
+    name: 'a move over a file',
+    files: { from: small, to: otherTree.a },
+    act: moving('to'),
+    after: { to: small },
+  },
+  { name: 'a move over a tree', files: { ...from, ...below('to', otherTree) }, act: moving('to'), after: to },
+  {
+    name: 'a move to another file system',
+    files: from,
+    act: moving(`${disk}/to`),
+    after: below(`${disk}/to`, tree),
+  },
+  {
+    name: 'a move to this computer',
+    files: from,
+    act: (t) => move(t.devices, t.path('from'), local(t, 'to'), keeping),
+    after: to,
+  },
+  {
+    name: 'a move from this computer',
+    files: from,
+    act: (t) => move(t.devices, local(t, 'from'), t.path('to'), keeping),
+    after: to,
+  },
+  { name: 'a move to the trash', files: from, act: trashing, after: below(`${inTrash}from`, tree) },
+  {
+    name: 'a restore from the trash',
+    files: from,
+    async prepare(t) {
+      await trashing(t);
+      [trashed] = await listTrash(t.devices, t.path());
+    },
+    act: (t) => restoreFromTrash(t.devices, trashed),
+    after: from,
+  },
+  {
+    name: 'a delete',
+    files: { ...from, 'from/out': '-> ../kept', ...below('kept', otherTree) },
+    act: (t) => remove(t.devices, t.path('from'), { recursive: true }),
+    after: below('kept', otherTree),
+    deletes: true,
+  },
+];
