@@ -1,0 +1,113 @@
+// Copies and moves to disks that are case-blind, failing or slow.
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import { chownSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { copy } from '../../src/files/copy/copy';
+import { move } from '../../src/files/copy/move';
+import { treeOnDisk } from '../rig/assertions';
+import { sharedDocker } from '../rig/docker';
+import { fileSystems, mountAt, mountExt4 } from '../rig/file-systems';
+import { toolSets, withPrograms, writeProgram } from '../rig/programs';
+import { inContainer, type Target, targets, useTarget } from '../rig/targets';
+import { below, keeping, needing, replacing, useCleanup } from './support';
+
+for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {
+  describe(`a case-blind card on ${target.name}`, () => {
+    const t = useTarget(needing(target, 'exfat'));
+    const cleanup = useCleanup();
+
+    for (const action of [move, copy]) {
+      it(`fails the ${action.name} of names that differ only in case, and keeps the source`, async () => {
+        await fileSystems.exfat.mount(t.at('card'), t.device, cleanup);
+        const files = below('headers', { 'xt_MARK.h': 'UPPER', 'xt_mark.h': 'lower' });
+        t.make(files);
+        await assert.rejects(action(t.devices, t.path('headers'), t.path('card/headers'), keeping));
+        assert.deepEqual(treeOnDisk(t.folder), { ...files, 'card/': '' });
+      });
+    }
+  });
+
+  describe(`a disk that fails at write-back, on ${target.name}`, () => {
+    const t = useTarget(needing(target, 'ext4'));
+    const cleanup = useCleanup();
+    const video = randomBytes(20_000_000);
+
+    beforeEach(async () => {
+      const backing = cleanup.temporaryFolder('backing');
+      await mountAt(backing, ['-t', 'tmpfs', '-o', 'size=8m', 'tmpfs'], cleanup);
+      await mountExt4(t.at('usb'), t.device, cleanup, backing);
+      t.make({ video });
+    });
+
+    it('fails a move, which keeps its source', async () => {
+      await assert.rejects(move(t.devices, t.path('video'), t.path('usb/video'), keeping));
+      assert.ok(readFileSync(t.at('video')).equals(video));
+    });
+
+    it('fails a copy, which replaces nothing', async () => {
+      t.make({ 'usb/video': 'old' });
+      await assert.rejects(copy(t.devices, t.path('video'), t.path('usb/video'), replacing));
+      assert.equal(t.read('usb/video'), 'old');
+    });
+  });
+}
+
+for (const kind of ['shell-only', 'full'] as const) {
+  const slowSync = (folder: string) =>
+    writeProgram(
+      folder,
+      'sync',
+      '[ ! -e "$HOME/slow" ] || { sleep 5; echo >> "$HOME/slow"; }',
+      'exec /bin/sync "$@"',
+    );
+  const target = withPrograms(slowSync, { kind, needs: ['root'] });
+
+  describe(`a sync that outlasts the timeout, on ${target.name}`, function () {
+    this.timeout(90_000);
+    const t = useTarget(target, { smallDisk: true });
+
+    it('does not fail a move to another file system', async () => {
+      const tree = { a: 'a', ...below('sub', { b: 'b' }) };
+      const slow = join(t.device.ssh!.home, 'slow');
+      t.make(below('tree', tree));
+      await t.engine();
+      writeFileSync(slow, '');
+      chownSync(slow, t.device.uid, t.device.gid);
+      t.product.limits.timeoutMs = 3000;
+      await move(t.devices, t.path('tree'), t.path(`${t.smallDisk}/tree`), keeping);
+      assert.deepEqual([treeOnDisk(t.folder), treeOnDisk(t.smallDisk)], [{}, below('tree', tree)]);
+      assert.notEqual(t.read(slow), '', 'No sync ran to its end.');
+    });
+  });
+}
+
+const rootWithGnuTools: Target = {
+  name: 'root with GNU tools',
+  engine: 'shell',
+  needs: ['docker', 'exfat'],
+  async start() {
+    const docker = await sharedDocker();
+    const system = ['/usr', '/bin', '/lib', '/lib64'].filter((folder) => existsSync(folder));
+    const args = system.flatMap((folder) => ['--volume', `${folder}:${folder}:ro`]);
+    return inContainer(
+      docker,
+      await docker.runContainer({ user: 'root', args, command: ['/bin/sleep', '86400'] }),
+    );
+  },
+};
+
+describe(`a card without owners, for ${rootWithGnuTools.name}`, () => {
+  const t = useTarget(rootWithGnuTools);
+  const cleanup = useCleanup();
+
+  it("takes a copy and a move of another user's file", async () => {
+    await fileSystems.exfat.mount(t.at('card'), t.device, cleanup);
+    await t.device.remount!();
+    t.make({ file: 'theirs' });
+    chownSync(t.at('file'), 4321, 4321);
+    await copy(t.devices, t.path('file'), t.path('card/copied'), keeping);
+    await move(t.devices, t.path('file'), t.path('card/moved'), keeping);
+    assert.deepEqual(treeOnDisk(t.folder), below('card', { copied: 'theirs', moved: 'theirs' }));
+  });
+});
