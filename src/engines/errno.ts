@@ -37,9 +37,10 @@ export function errorFromNode(error: unknown): FileError {
 
 /** Only the end of the line counts, since a file's name comes before it and may say anything. */
 export function reasonOfMessage(line: string): FailureReason | undefined {
-  // The tools of uutils may add the error's number.
-  const text = line
+  // zsh puts the cause before the name, ksh93 puts it in brackets, and the tools of uutils may add its number.
+  const text = (/^[\w()]+:\d+: ([a-z -]+): \//.exec(line)?.[1] ?? line)
     .trimEnd()
+    .replace(/ \[([\w -]+)\]$/, ' $1')
     .replace(/ \(os error \d+\)$/, '')
     .toLowerCase();
   return errors.find(([, , ...messages]) => messages.some((message) => text.endsWith(message)))?.[1];

@@ -66,10 +66,9 @@ export const setTimes = script(
   [],
   `[ -e "$1" ] || ls -Ld "$1" >/dev/null || exit
   export TZ=UTC0
-  [ "$2" != "$3" ] || { touch -c -t "$3" "$1"; return; }
-  # An older BusyBox sets both times at once, so the one that matters comes last.
-  touch -c -a -t "$2" "$1" 2>/dev/null
-  touch -c -m -t "$3" "$1" 2>/dev/null || touch -c -t "$3" "$1"`,
+  # Some file systems ignore a change of one time alone, so the time that matters is first set as both.
+  touch -c -t "$3" "$1" || exit
+  [ "$2" = "$3" ] || ! has atime || touch -c -a -t "$2" "$1"`,
 );
 
 export function touchTimes({ accessed, modified }: FileTimes): string[] {

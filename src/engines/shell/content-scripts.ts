@@ -9,7 +9,7 @@ export const printBytes = script(
   `if has head; then head -c "$1"; return; fi
   case $2 in /proc/* | /sys/*) ;; *) [ ! -s "$2" ] || { dd bs="$1" count=1; return; } ;; esac
   # The kernel gives its own files a page at a time, and some only to a single large read.
-  { said=$({ cat | dd bs=1 count="$1" 2>/dev/null >&4; } 2>&1); } 4>&1
+  { said=$(fork; { cat | dd bs=1 count="$1" 2>/dev/null >&4; } 2>&1); } 4>&1
   case $said in '' | *'Broken pipe') ;; *) fail "$said" ;; esac`,
 );
 
@@ -18,7 +18,7 @@ export const skipTo = script(
   'skip_to',
   [failUnproven],
   `[ "$1" != 0 ] || return 0
-  said=$(dd bs=1 skip="$1" count=0 2>&1 >/dev/null) || fail "$said"
+  said=$(fork; dd bs=1 skip="$1" count=0 2>&1 >/dev/null) || fail "$said"
   # Linux shows the position. Had it not moved, the start of the file would pass for a later part.
   { read -r key position < /proc/self/fdinfo/7; } 7<&0 2>/dev/null || return 0
   [ "$key$position" != pos:0 ] || [ ! -s /proc/self/fd/0 ] || fail_unproven dd`,
@@ -74,7 +74,8 @@ export const syncFile = script(
   'sync_file',
   [ddInto],
   `if [ -r "$1" ] && has syncfile && ! has utf8only; then said=$(sync "$@" 2>&1)
-  elif [ -r "$1" ] && has fsync; then said=$(fsync "$@" 2>&1)
+  # The fsync program can open only the user's own files.
+  elif [ -r "$1" ] && [ -O "$1" ] && has fsync; then said=$(fsync "$@" 2>&1)
   elif [ ! -d "$1" ] && has ddsync; then
     said=$(for synced; do dd_into "$synced" if=/dev/null conv=notrunc,fsync 2>&1 || exit; done)
   elif has sync; then said=$(sync 2>&1); fi && return

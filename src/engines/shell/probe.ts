@@ -42,10 +42,11 @@ const shellTests = {
  *   fulltime    ls --full-time           syncfile    sync FILE
  *   lstime      ls -e                    syncfs      sync -f, on a kernel that reports its failure
  *   md5sum      a right digest           cpattrs     cp --attributes-only
+ *   atime       touch -a
  *   utf8only    dd and sync refuse a name that is not UTF-8
  *   toybox      grep -I may pass over Latin-1 text
  *
- * `sync` and `cp` are asked for their help instead: trying the one can take minutes, and the other would write.
+ * `sync`, `cp` and `touch` are asked for their help instead: trying the first can take minutes, and the others would write.
  */
 export const probe = String.raw`
   TOOLS= FLAWS=
@@ -72,6 +73,7 @@ export const probe = String.raw`
       { dd bs=1 skip=1 count=0 && read -r rest; } < $sample && [ "$rest" = "${'${whole#?}'}" ] && found seek
       break
     done
+    case $(touch --help 2>&1) in *-a*) found atime ;; esac
     usage=$(sync --help 2>&1)
     case $usage in *FILE*) found syncfile ;; esac
     # Before Linux 5.8, syncfs reports a success whatever the disk said.

@@ -30,6 +30,8 @@ export function bootstrap(mark: string, opening: string): string {
     set -f
     has() { case " $TOOLS " in *" $1 "*) return 0 ;; esac; return 1; }
     fail() { printf '%s\n' "$1" >&2; exit 1; }
+    # ksh93 runs $(...) in its own process, and then garbles output that is redirected there. Setting a limit makes it fork.
+    fork() { ulimit -S -c 0 2>/dev/null; }
     # It takes all the input, also when the command has stopped reading: dd reads a block before it writes.
     # Each empty line tells the client that a slow upload is still arriving.
     feed() {
@@ -45,9 +47,10 @@ export function bootstrap(mark: string, opening: string): string {
       while read -r line && [ -n "$line" ]; do printf "$line"; echo >&3; done
     }
     answer() {
-      if [ "$1" = 0 ]; then errors=$(eval "$request" 2>&1 >&3 3>&- </dev/null)
-      elif [ "$1" = own ]; then errors=$(eval "$request" 2>&1 >&3)
-      else errors=$(feed "$1" 2>/dev/null | eval "$request" 2>&1 >&3 3>&-); fi
+      if [ "$1" = 0 ]; then errors=$(fork; eval "$request" 2>&1 >&3 3>&- </dev/null)
+      elif [ "$1" = own ]; then errors=$(fork; eval "$request" 2>&1 >&3)
+      # ksh93 waits only for the end of a pipeline, and the feed would go on reading beside the next request.
+      else errors=$(fork; trap wait EXIT; feed "$1" 2>/dev/null | eval "$request" 2>&1 >&3 3>&-); fi
       printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
     }
     # For a shell that leads no process group, as under Dropbear. Children go first.

@@ -2,8 +2,8 @@ import { FileError } from '../file-error';
 
 /**
  * A function in POSIX `sh`, sent to a shell before its first use there. It must work in BusyBox ash, dash,
- * bash, mksh, ksh93 and zsh. It runs in a subshell with `LC_ALL=C` and globbing off, and may use `has TOOL` (see `probe.ts`)
- * and `fail MESSAGE`. Names reach it only as arguments, never as part of its text.
+ * bash, mksh, ksh93 and zsh. It runs in a subshell with `LC_ALL=C` and globbing off, and may use `has TOOL` (see `probe.ts`),
+ * `fail MESSAGE` and `fork` (see `protocol.ts`). Names reach it only as arguments, never as part of its text.
  */
 export interface Script {
   readonly name: string;

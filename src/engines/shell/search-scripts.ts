@@ -27,7 +27,7 @@ const forFiles = script(
   find /dev/null '(' ! -path x -size +0c -type f ')' -prune $action 2>/dev/null || exit 127
   export NL
   { problems=$(
-    exec 2>&1 >&4
+    fork; exec 2>&1 >&4
     if has xargs; then find ${top} "$@" -print0 | xargs -0 -r sh -c "$batch" sh
     else find ${top} "$@" -exec sh -c "$batch" sh {} +; fi
   ); } 4>&1

@@ -70,9 +70,9 @@ const findTarget = script(
   true 2>/dev/null >> "$file" && return
   said=$({ true >> "$file"; } 2>&1)
   case $said in
-    *'Text file busy') ;;
+    *[Tt]'ext file busy'*) [ -w "$file" ] || fail "$said" ;;
     # With fs.protected_regular, a shell can open no file of another user in a folder such as /tmp, even as root.
-    *'Permission denied') [ -k "\${file%/*}/" ] && [ -w "$file" ] && is_guarded=1 || fail "$said" ;;
+    *[Pp]'ermission denied'*) [ -k "\${file%/*}/" ] && [ -w "$file" ] && is_guarded=1 || fail "$said" ;;
     *) fail "$said" ;;
   esac`,
 );
@@ -181,7 +181,9 @@ const receive = script(
   'receive',
   [],
   `[ "$1" != 0 ] || return 0
-  if [ "$1" -le ${feedBlockBytes} ] && has fullblock; then (feed "$1"); else feed "$1" 2>/dev/null | cat; fi`,
+  if [ "$1" -le ${feedBlockBytes} ] && has fullblock; then (feed "$1"); return; fi
+  feed "$1" 2>/dev/null | cat
+  set -- $?; wait; return $1`,
 );
 
 /** It takes its input itself, also when it fails, which saves two processes. */

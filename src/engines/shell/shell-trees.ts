@@ -103,7 +103,7 @@ const makeCheckedCopy = script(
   if has getfacl && ! has cpattrs; then
     with_progress '' "$seconds" find_acls "$from" && [ -z "$acls" ] || fail 'Operation not supported'
   fi
-  if ! { said=$(with_progress "$temporary" "$seconds" cp -RPp "$from" "$temporary" 2>&1 >&4); } 4>&1; then
+  if ! { said=$(fork; with_progress "$temporary" "$seconds" cp -RPp "$from" "$temporary" 2>&1 >&4); } 4>&1; then
     case $said in *'No space left'* | *'uota exceeded'* | *'Read-only file'*) fail "$said" ;; esac
     fail 'Operation not supported'
   fi

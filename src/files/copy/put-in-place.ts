@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Site } from '../../devices/devices';
 import type { JournalEntry, Repair } from '../../devices/repair-journal';
 import { nameOf, siblingOf } from '../../engines/device-paths';
@@ -9,6 +10,8 @@ import { canonicalEntry } from '../links';
 import { discard, refuseBarredTree, refuseUnsafeRemoval, removeSurveyed } from '../remove';
 import { areOneEntry } from '../spelling';
 import { survey } from './survey';
+
+const nameCacheMs = { step: 250, longest: 5000 };
 
 type PutBack = Extract<Repair, { kind: 'putBack' }>;
 
@@ -54,8 +57,17 @@ export async function putInPlace(
 async function changeSpelling(site: Site, from: string): Promise<void> {
   const source = { ...site, path: from };
   const aside = await setAside(source);
-  await site.engine.rename(aside.path, site.path).catch((error: unknown) => aside.undo(source, error));
+  await renameOnceFree(site, aside.path).catch((error: unknown) => aside.undo(source, error));
   aside.forget();
+}
+
+/** The kernel remembers for a moment that the other spelling was found, as it does all names on FUSE and network disks. */
+async function renameOnceFree({ engine, path }: Site, from: string): Promise<void> {
+  for (let waitedMs = 0; waitedMs < nameCacheMs.longest; waitedMs += nameCacheMs.step) {
+    if (await unless(confirmed(engine.rename(from, path)), 'exists')) return;
+    await sleep(nameCacheMs.step);
+  }
+  await engine.rename(from, path);
 }
 
 async function swapIn(site: Site, from: string, { type, size, modified }: FileInfo): Promise<void> {
