@@ -5,7 +5,7 @@ import { ignore } from '../engines/promises';
 import type { Device } from './device';
 import { JournalEntry, type Repair } from './repair-journal';
 
-const retryMs = { first: 1000, longest: 60_000 };
+const retryMs = { first: 2000, longest: 60_000 };
 /** How often a repair is tried on a device whose tools fail. One that only times out is never given up. */
 const mostFailures = 3;
 
@@ -15,7 +15,9 @@ export class Repairs {
   private readonly pending = new Map<JournalEntry, number>();
   private running: Promise<void> | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
-  private stalls = 0;
+  private retries = 0;
+  /** The device is there, and has not taken a repair. */
+  private isStalled = false;
 
   constructor(private readonly device: Device) {}
 
@@ -29,8 +31,7 @@ export class Repairs {
   async schedule(entry: JournalEntry): Promise<void> {
     entry.release();
     this.pending.set(entry, 0);
-    if (this.device.link.state === 'disconnected') return;
-    await this.device.look((engine) => this.run(engine)).catch(ignore);
+    await this.connectAndRun();
   }
 
   /** Takes over what closed windows have left, and what others have not been able to do. */
@@ -46,7 +47,7 @@ export class Repairs {
 
   /** Repairs come first, so that nobody sees or builds on what is half done. But a frozen disk must not stop all work. */
   async runUnlessStalled(engine: FileEngine): Promise<void> {
-    if (this.stalls === 0) await this.run(engine);
+    if (!this.isStalled) await this.run(engine);
   }
 
   /** Work on a file that may be torn always waits for its repair. */
@@ -55,7 +56,7 @@ export class Repairs {
       [...this.pending.keys()].some(
         ({ stored: { repair } }) => repair.kind === 'restore' && foldedPath(repair.path) === foldedPath(path),
       );
-    if (this.stalls === 0 || !isTorn()) return;
+    if (!this.isStalled || !isTorn()) return;
     await this.device.look((engine) => this.run(engine));
     if (isTorn())
       throw new FileError(
@@ -64,27 +65,44 @@ export class Repairs {
       );
   }
 
+  private async connectAndRun(): Promise<void> {
+    if (this.device.link.state === 'disconnected') return;
+    await this.device.look((engine) => this.run(engine)).catch(ignore);
+    this.retryLater();
+  }
+
+  /** A temporary file can wait until the device is next used. A file that is torn or missing is worth dialling for. */
+  private retryLater(): void {
+    if (this.pending.size === 0 || this.retryTimer) return;
+    const retry = (): void => {
+      this.retryTimer = undefined;
+      const isUrgent = [...this.pending.keys()].some(({ stored }) =>
+        ['restore', 'putBack'].includes(stored.repair.kind),
+      );
+      if (isUrgent || this.device.link.current) void this.connectAndRun();
+    };
+    this.retryTimer = setTimeout(
+      retry,
+      Math.min(retryMs.first * 2 ** this.retries++, retryMs.longest),
+    ).unref();
+  }
+
   private async run(engine: FileEngine): Promise<void> {
     if (this.pending.size === 0) return;
-    this.running ??= this.runAll(engine).finally(() => (this.running = undefined));
+    this.running ??= this.runAll(engine).finally(() => {
+      this.running = undefined;
+      this.retryLater();
+    });
     await this.running;
   }
 
   private async runAll(engine: FileEngine): Promise<void> {
-    clearTimeout(this.retryTimer);
     // The loop also meets what is scheduled meanwhile.
     for (const [entry, failures] of this.pending) {
       if (!entry.claim() || (await this.runOne(engine, entry, failures))) this.pending.delete(entry);
       this.device.lookups.forget();
     }
-    if (this.pending.size === 0) return void (this.stalls = 0);
-    const retry = (): void => {
-      const session = this.device.link.current;
-      if (session) this.run(session.engine).catch(ignore);
-      else this.stalls = 0;
-    };
-    const delayMs = Math.min(retryMs.first * 2 ** this.stalls++, retryMs.longest);
-    this.retryTimer = setTimeout(retry, delayMs).unref();
+    if (this.pending.size === 0) [this.retries, this.isStalled] = [0, false];
   }
 
   /** Resolves to whether the repair is over, done or given up. Rejects when the connection is lost. */
@@ -97,10 +115,8 @@ export class Repairs {
     } catch (error) {
       entry.release();
       device.context.log.warn(`${device.name}: a repair has to wait. ${FileError.from(error).message}`);
-      if (failedWith(error, 'linkLost')) {
-        this.stalls = 0;
-        throw error;
-      }
+      if (failedWith(error, 'linkLost')) throw error;
+      this.isStalled = true;
       if (!isLinkFailure(error) || error.reason === 'protocol') this.pending.set(entry, failures + 1);
       return false;
     }

@@ -40,9 +40,9 @@ const shellTests = {
  *   tail        tail -c +N               ddsync      dd conv=fsync
  *   xargs       xargs -0                 seek        dd count=0 moves the offset of a file that is open
  *   fulltime    ls --full-time           syncfile    sync FILE
- *   lstime      ls -e                    syncfs      sync -f, on a kernel that reports its failure
+ *   lstime      ls -e                    syncfs      sync -f
  *   md5sum      a right digest           cpattrs     cp --attributes-only
- *   atime       touch -a
+ *   atime       touch -a                 syncerrors  sync -f fails when the disk does
  *   utf8only    dd and sync refuse a name that is not UTF-8
  *   toybox      grep -I may pass over Latin-1 text
  *
@@ -76,9 +76,10 @@ export const probe = String.raw`
     case $(touch --help 2>&1) in *-a*) found atime ;; esac
     usage=$(sync --help 2>&1)
     case $usage in *FILE*) found syncfile ;; esac
-    # Before Linux 5.8, syncfs reports a success whatever the disk said.
+    case $usage in *[!-]-f*) found syncfs ;; esac
+    # No test can show this without a failing disk, so it is believed of one kind of sync, and from Linux 5.8 on.
     read -r kernel < /proc/sys/kernel/osrelease
-    case $kernel in [1-4].* | 5.[0-7].*) ;; *) case $usage in *[!-]-f*) found syncfs ;; esac ;; esac
+    case $kernel in [1-4].* | 5.[0-7].*) ;; *) case $usage in *'GNU coreutils'*) found syncerrors ;; esac ;; esac
     case $(cp --help 2>&1) in *--attributes-only*) found cpattrs ;; *Toybox* | *=motcxa*) found toybox ;; esac
     ids=$(id -u && id -G)
   } >/dev/null 2>&1 </dev/null

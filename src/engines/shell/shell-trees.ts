@@ -81,7 +81,7 @@ const sameEntry = script(
     else
       case $entry$twin in
         *"$NL"*) same_sizes "$entry" "$twin" ;;
-        *) pairs=$pairs$entry$NL$twin$NL; [ $((pair_count += 1)) -lt 100 ] || same_pairs ;;
+        *) pairs=$pairs$entry$NL$twin$NL; [ $((pair_count += 1)) -lt 200 ] || same_pairs ;;
       esac
     fi || return
   done`,
@@ -108,12 +108,11 @@ const makeCheckedCopy = script(
     fail 'Operation not supported'
   fi
   sync_each= pairs= pair_count=0
-  if [ -z "$durable" ]; then :
-  elif has syncfs; then with_progress '' "$seconds" sync -f "\${to%/*}/" || exit
-  else
-    # A plain sync is quick for many files, and does not say whether it worked.
-    ! has sync || with_progress '' "$seconds" sync || exit
-    if has syncfile || has fsync || has ddsync; then sync_each=1; fi
+  if [ -n "$durable" ]; then
+    if has syncfs; then with_progress '' "$seconds" sync -f "\${to%/*}/"
+    elif has sync; then with_progress '' "$seconds" sync; fi || exit
+    # That is quick for many files, but seldom says whether it worked. Asking about each file does.
+    has syncerrors || ! { has syncfile || has fsync || has ddsync; } || sync_each=1
   fi
   same_entry "$from" && same_pairs || fail 'Operation not supported'`,
 );
