@@ -26,6 +26,7 @@ import { trees } from './conformance/trees';
 /** These take deleting or renaming, the kernel's files, ACLs, or the rights of a user other than root. */
 const notApplicable = [
   /^(treats every legal name|deletes a tree|refuses to delete|replaces only when|says where a replaced|loses nothing when|moves )/,
+  /^changes the letter case/,
   /^(reads files whose reported size|refuses a FIFO|refuses a device|refuses a file past|refuses, with the cause)/,
   /^(never shows a forbidden|writes what the user may|leaves no part of a copy)/,
   /^(keeps symbolic and hard links|keeps an ACL|keeps the mode and replaces)/,

@@ -2,7 +2,7 @@ import { isUtf8 } from 'node:buffer';
 import { decodeName, encodeName } from '../../../src/path/name-bytes';
 import type { Fixture } from '../../rig/targets';
 
-const awkwardNames = [
+export const awkwardNames = [
   'Upload Repository',
   ' leading and trailing ',
   "it's",
