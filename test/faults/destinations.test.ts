@@ -8,9 +8,10 @@ import { move } from '../../src/files/copy/move';
 import { treeOnDisk } from '../rig/assertions';
 import { sharedDocker } from '../rig/docker';
 import { fileSystems, mountAt, mountExt4 } from '../rig/file-systems';
+import { waitUntil } from '../rig/processes';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { inContainer, type Target, targets, useTarget } from '../rig/targets';
-import { below, keeping, needing, replacing, useCleanup } from './support';
+import { below, failureOf, keeping, needing, replacing, useCleanup } from './support';
 
 for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {
   describe(`a case-blind card on ${target.name}`, () => {
@@ -81,6 +82,42 @@ for (const kind of ['shell-only', 'full'] as const) {
     });
   });
 }
+
+/** Once `armed` exists, the next sync waits, and ends when a recursive rm has removed the files and not yet their folders. */
+function syncEndingDuringRm(folder: string): void {
+  writeProgram(
+    folder,
+    'sync',
+    '[ ! -e "$HOME/armed" ] || { mv "$HOME/armed" "$HOME/syncing"; until [ -e "$HOME/removing" ]; do sleep 0.1; done; }',
+    'exec /bin/sync "$@"',
+  );
+  writeProgram(
+    folder,
+    'rm',
+    'for tree; do :; done',
+    '[ ! -e "$HOME/syncing" ] || [ ! -d "$tree" ] || { find "$tree" -type f -delete; touch "$HOME/removing"; sleep 2; }',
+    'exec /bin/rm "$@"',
+  );
+}
+
+describe('a link that is lost during the sync of a move', () => {
+  const t = useTarget(withPrograms(syncEndingDuringRm, { needs: ['root'] }), { smallDisk: true, relay: {} });
+
+  it('leaves no emptied tree under the final name', async () => {
+    const tree = below('tree', { a: 'a', b: 'b' });
+    const inHome = (name: string) => join(t.device.ssh!.home, name);
+    t.make(tree);
+    await t.engine();
+    writeFileSync(inHome('armed'), '');
+    const moving = failureOf(move(t.devices, t.path('tree'), t.path(`${t.smallDisk}/tree`), keeping));
+    await waitUntil('the sync has begun', () => existsSync(inHome('syncing')));
+    t.relay.cut();
+    assert.ok(await moving, 'The cut was not felt.');
+    // Clean-ups run before the next request.
+    await t.devices.info(t.path());
+    assert.deepEqual([treeOnDisk(t.folder), treeOnDisk(t.smallDisk)], [tree, {}]);
+  });
+});
 
 const rootWithGnuTools: Target = {
   name: 'root with GNU tools',
