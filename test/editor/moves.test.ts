@@ -1,0 +1,235 @@
+// The moves and renames in which VS Code does a part of the work by itself.
+import assert from 'node:assert/strict';
+import { existsSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import * as vscode from 'vscode';
+import { treeOnDisk } from '../rig/assertions';
+import { Cleanup } from '../rig/cleanup';
+import { fileSystems } from '../rig/file-systems';
+import { requireTools } from '../rig/needs';
+import { waitUntil } from '../rig/processes';
+import {
+  append,
+  deviceOfKind,
+  failsWith,
+  localThroughQtc,
+  revertAndClose,
+  scratchIn,
+  throughQtc,
+} from './support';
+
+const { fs } = vscode.workspace;
+const [full, slow, sftpOnly] = (['full', 'slow', 'sftp-only'] as const).map(deviceOfKind);
+const local = { ...localThroughQtc, name: 'file:', root: vscode.Uri.file(localThroughQtc.folder) };
+const replacing = { overwrite: true };
+
+/** Resolves to whether the move succeeded. The explorer announces its moves, and `workspace.fs` does not. */
+const movers = {
+  'workspace.fs': (from, to, options = {}) =>
+    fs.rename(from, to, options).then(
+      () => true,
+      () => false,
+    ),
+  'the explorer': (from, to, options = {}) => {
+    const edit = new vscode.WorkspaceEdit();
+    edit.renameFile(from, to, options);
+    return vscode.workspace.applyEdit(edit).then(undefined, () => false);
+  },
+} satisfies Record<string, (from: vscode.Uri, to: vscode.Uri, options?: object) => Thenable<boolean>>;
+
+/** A scratch folder that is a memory card. */
+function useCard(place) {
+  const cleanup = new Cleanup();
+  const card = {} as ReturnType<typeof scratchIn>;
+  beforeEach(async function () {
+    requireTools(this, 'root', 'exfat');
+    Object.assign(card, scratchIn(place));
+    await fileSystems.exfat.mount(card.folder, place, cleanup);
+  });
+  afterEach(() => cleanup.run());
+  return card;
+}
+
+for (const [mover, move] of Object.entries(movers)) {
+  describe(`a move between schemes, by ${mover}`, () => {
+    for (const destination of [throughQtc(full), local]) {
+      it(`takes a tree with links to ${destination.name}, over another, and leaves nothing else`, async () => {
+        const [from, to] = [scratchIn(slow), scratchIn(destination)];
+        for (const name of ['tree/sub', 'tree/empty']) from.mkdir(name);
+        from.mkdir('tree');
+        from.write('tree/sub/a', 'a');
+        symlinkSync('sub', from.at('tree/link'));
+        to.mkdir('tree');
+        to.write('tree/old', 'old');
+        assert.ok(await move(from.uri('tree'), to.uri('tree'), replacing));
+        assert.deepEqual([readdirSync(from.folder), readdirSync(to.folder)], [[], ['tree']]);
+        assert.deepEqual(treeOnDisk(to.at('tree')), {
+          'empty/': '',
+          'link/': '',
+          'link/a': 'a',
+          'sub/': '',
+          'sub/a': 'a',
+        });
+      });
+
+      it(`loses no file that a prefetched listing lacks, on the way to ${destination.name}`, async () => {
+        const [from, to] = [scratchIn(slow), scratchIn(destination)];
+        from.mkdir('out');
+        from.write('out/a', 'a');
+        await fs.readDirectory(from.uri());
+        // This answer comes behind the prefetch.
+        await fs.readFile(from.uri('out/a'));
+        from.write('out/b', 'result');
+        const hasMoved = await move(from.uri('out'), to.uri('out'));
+        assert.deepEqual(treeOnDisk((hasMoved ? to : from).at('out')), { a: 'a', b: 'result' });
+      });
+    }
+
+    it('keeps a source whose copy has lost a file', async () => {
+      const [from, to] = [scratchIn(slow), scratchIn(throughQtc(full))];
+      from.mkdir('tree/sub');
+      from.mkdir('tree');
+      from.write('tree/first', 'first');
+      from.write('tree/sub/last', 'last');
+      const moving = move(from.uri('tree'), to.uri('tree'));
+      await waitUntil('a file has arrived', () => existsSync(to.at('tree/sub/last')), 30_000, 1);
+      rmSync(to.at('tree/sub/last'));
+      assert.equal(await moving, false);
+      assert.deepEqual(treeOnDisk(from.at('tree')), { first: 'first', 'sub/': '', 'sub/last': 'last' });
+    });
+
+    describe('onto a file system that ignores case', () => {
+      for (const [source, destination] of [
+        [full, throughQtc(full)],
+        [full, local],
+        [local, full],
+      ]) {
+        describe(`from ${source.name} to ${destination.name}`, () => {
+          const card = useCard(destination);
+
+          it('keeps a source with two names that differ only in case', async () => {
+            const from = scratchIn(source);
+            from.mkdir('p');
+            from.write('p/xt_MARK.h', 'UPPER');
+            from.write('p/xt_mark.h', 'lower');
+            assert.equal(await move(from.uri('p'), card.uri('p')), false);
+            assert.deepEqual(treeOnDisk(from.at('p')), { 'xt_MARK.h': 'UPPER', 'xt_mark.h': 'lower' });
+          });
+        });
+      }
+    });
+  });
+
+  describe(`a move that overwrites, by ${mover}`, () => {
+    it('replaces the target, and leaves nothing else', async () => {
+      const t = scratchIn(full);
+      for (const name of ['new', 'old']) {
+        t.mkdir(name);
+        t.write(`${name}/${name}`, name);
+        t.write(`${name}.txt`, name);
+      }
+      assert.ok(await move(t.uri('new'), t.uri('old'), replacing));
+      assert.ok(await move(t.uri('new.txt'), t.uri('old.txt'), replacing));
+      assert.deepEqual(treeOnDisk(t.folder), { 'old/': '', 'old/new': 'new', 'old.txt': 'new' });
+    });
+
+    it('keeps the target when the source is missing, or is the target under another name', async () => {
+      const t = scratchIn(full);
+      t.mkdir('dir');
+      t.write('dir/file', 'only copy');
+      symlinkSync('dir', t.at('alias'));
+      const before = treeOnDisk(t.folder);
+      const inOtherScheme = vscode.Uri.joinPath(
+        throughQtc(full).root,
+        t.at('dir/file').slice(full.folder.length),
+      );
+      for (const source of [t.uri('missing'), t.uri('alias/file'), inOtherScheme]) {
+        assert.equal(await move(source, t.uri('dir/file'), replacing), false, source.toString());
+        await waitUntil('the target is back', () => existsSync(t.at('dir/file')));
+        assert.deepEqual(treeOnDisk(t.folder), before);
+      }
+    });
+  });
+}
+
+describe('a recursive delete after a listing that was out of date', () => {
+  it('is refused once', async () => {
+    const t = scratchIn(slow);
+    t.mkdir('out');
+    t.write('out/a', 'a');
+    await fs.readDirectory(t.uri());
+    await fs.readFile(t.uri('out/a'));
+    t.write('out/a', 'longer');
+    t.write('out/b', 'result');
+    // A prefetched file's size is believed for two seconds.
+    await sleep(2100);
+    await fs.readDirectory(t.uri('out'));
+    assert.equal((await fs.stat(t.uri('out/a'))).size, 6);
+    assert.match(
+      (await failsWith(fs.delete(t.uri('out'), { recursive: true }), 'Unknown')).message,
+      /out of date/,
+    );
+    assert.deepEqual(readdirSync(t.at('out')), ['a', 'b']);
+    await fs.delete(t.uri('out'), { recursive: true });
+  });
+});
+
+for (const place of [full, sftpOnly, localThroughQtc]) {
+  describe(`a file system that ignores case, on ${place.name}`, () => {
+    const card = useCard(place);
+
+    for (const [mover, move] of Object.entries(movers))
+      it(`renames the case of a file and of a folder, by ${mover}`, async () => {
+        card.write('notes.md', 'keep');
+        card.mkdir('dir');
+        assert.ok(await move(card.uri('notes.md'), card.uri('NOTES.md'), replacing));
+        assert.deepEqual(treeOnDisk(card.folder), { 'NOTES.md': 'keep', 'dir/': '' });
+        assert.ok(await move(card.uri('NOTES.md'), card.uri('Notes.md')));
+        assert.ok(await move(card.uri('dir'), card.uri('Dir')));
+        assert.deepEqual(treeOnDisk(card.folder), { 'Notes.md': 'keep', 'Dir/': '' });
+      });
+
+    it('loses no file to another spelling of its name or of its folder', async () => {
+      card.mkdir('dir');
+      card.write('dir/notes.md', 'keep');
+      const file = card.uri('dir/notes.md');
+      const create = new vscode.WorkspaceEdit();
+      create.createFile(card.uri('dir/NOTES.md'));
+      assert.equal(await vscode.workspace.applyEdit(create).then(undefined, () => false), false);
+      await assert.rejects(async () => fs.copy(file, card.uri('dir/NOTES.md'), replacing));
+      await assert.rejects(async () => fs.copy(file, card.uri('DIR/notes.md'), replacing));
+      await assert.rejects(async () => fs.rename(file, card.uri('DIR/notes.md'), replacing));
+      assert.deepEqual(treeOnDisk(card.folder), { 'dir/': '', 'dir/notes.md': 'keep' });
+    });
+
+    it('opens and saves a file under another spelling', async () => {
+      card.write('notes.md', 'keep');
+      const document = await vscode.workspace.openTextDocument(card.uri('NOTES.md'));
+      await append(document, ' this');
+      assert.ok(await document.save());
+      await revertAndClose(document);
+      assert.deepEqual(Object.values(treeOnDisk(card.folder)), ['keep this']);
+    });
+  });
+}
+
+describe('the setting devicefs.save.inPlace', () => {
+  const set = (globs) => vscode.workspace.getConfiguration('devicefs').update('save.inPlace', globs, true);
+  after(() => set(undefined));
+
+  for (const place of [full, sftpOnly, localThroughQtc])
+    it(`keeps the inode of the files that it names, on ${place.name}`, async () => {
+      const t = scratchIn(place);
+      const names = ['app.conf', 'exact', 'linked.conf', 'other'];
+      await set(['*.{conf,ini}', t.at('exact')]);
+      for (const name of names) t.write(name, 'old');
+      symlinkSync('linked.conf', t.at('link'));
+      const before = names.map((name) => statSync(t.at(name)).ino);
+      for (const name of ['app.conf', 'exact', 'link', 'other'])
+        await fs.writeFile(t.uri(name), Buffer.from('new'));
+      assert.deepEqual(
+        names.map((name, index) => [treeOnDisk(t.folder)[name], statSync(t.at(name)).ino === before[index]]),
+        names.map((name) => ['new', name !== 'other']),
+      );
+    });
+});
