@@ -16,7 +16,6 @@ interface Counts {
   passes: number;
   failures: number;
   pending: number;
-  failed?: { path?: string; passes: number }[];
 }
 
 const stagesAtOnce = 2;
@@ -42,9 +41,7 @@ export async function main(args: string[]): Promise<number> {
   const failedStages: string[] = [];
   const work = async () => {
     for (let stage; (stage = queue.shift());) {
-      const options = { holdOutput: runnable.length > 1 };
-      let counts = await runStage(stage, options);
-      if (stage.name === 'browser') counts = await rerunFailedFiles(stage, counts, options);
+      const counts = await runStage(stage, { holdOutput: runnable.length > 1 });
       for (const key of ['passes', 'failures', 'pending'] as const) total[key] += counts[key];
       if (counts.failures > 0) failedStages.push(stage.name);
     }
@@ -74,22 +71,6 @@ function selectStages({ words, grep }: Selection): Stage[] {
         : ['node_modules/mocha/bin/mocha.js', '--reporter', './test/rig/reporter.js'];
     return files.length > 0 ? [{ name, command: [process.execPath, ...runner, ...files, ...options] }] : [];
   });
-}
-
-/** A real window on a busy machine can lose a click to a change of focus. A real fault fails the second time too. */
-async function rerunFailedFiles(
-  stage: Stage,
-  first: Counts,
-  options: { holdOutput: boolean },
-): Promise<Counts> {
-  const { failed = [] } = first;
-  if (failed.length === 0 || failed.some(({ path }) => !path)) return first;
-  const isPassedFile = (word: string) =>
-    word.endsWith('.test.ts') && !failed.some(({ path }) => path!.endsWith(word));
-  const command = stage.command.filter((word) => !isPassedFile(word));
-  const second = await runStage({ name: `${stage.name}, the failed files once more`, command }, options);
-  const kept = first.passes - failed.reduce((sum, { passes }) => sum + passes, 0);
-  return { passes: kept + second.passes, failures: second.failures, pending: first.pending };
 }
 
 async function runStage({ name, command }: Stage, { holdOutput }: { holdOutput: boolean }): Promise<Counts> {
