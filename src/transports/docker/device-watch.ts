@@ -1,4 +1,6 @@
-import type { EngineEvents, Subscription } from './engine-events';
+import type { EngineApi } from './engine-api';
+import type { Subscription } from './engine-events';
+import type { Engine } from './open-connection';
 import { isReader } from './reader-containers';
 
 const firstRetryMs = 250;
@@ -16,7 +18,7 @@ export class DeviceWatch {
   /** Counts attempts, so that one that was overtaken can tell. */
   private attempt = 0;
 
-  constructor(private readonly findEvents: () => Promise<EngineEvents>) {}
+  constructor(private readonly findEngine: () => Promise<Engine>) {}
 
   listen(notify: () => void): { dispose(): void } {
     const listener = { notify };
@@ -55,11 +57,13 @@ export class DeviceWatch {
 
   private async subscribe(attempt: number): Promise<void> {
     try {
-      const events = await this.findEvents();
+      const { api, events } = await this.findEngine();
       if (attempt !== this.attempt) return;
       this.subscription = events.subscribe({
-        onEvent: ({ Actor }) => {
-          if (!isReader(Actor?.Attributes)) this.notifySoon();
+        onEvent: ({ Type, Actor }) => {
+          if (isReader(Actor?.Attributes)) return;
+          this.notifySoon();
+          if (Type === 'container' && Actor?.ID) void this.notifyOnceListed(api, Actor.ID);
         },
         onLost: () => {
           this.notifySoon();
@@ -74,6 +78,16 @@ export class DeviceWatch {
       // Listing the devices reports the cause.
       if (attempt === this.attempt) this.retryLater();
     }
+  }
+
+  /**
+   * The engine sends some events before its list shows the change. An inspection waits for the container's lock,
+   * which is held until the list does. A download can hold that lock for long, so this is only the second notice.
+   */
+  private async notifyOnceListed(api: EngineApi, id: string): Promise<void> {
+    // The container may be gone. Listing the devices reports any other cause.
+    await api.inspectContainer(id).catch(() => {});
+    this.notifySoon();
   }
 
   private retryLater(): void {

@@ -23,7 +23,7 @@ export class DockerTransport implements Transport {
   private readonly engines = new Map<string, Engine>();
   private lastEngine?: Engine;
   private readonly connections = new Set<Connection>();
-  private readonly watch = new DeviceWatch(async () => (await this.currentEngine()).events);
+  private readonly watch = new DeviceWatch(() => this.currentEngine());
   private isDisposed = false;
 
   constructor(

@@ -20,9 +20,9 @@ export interface Subscription {
   dispose(): void;
 }
 
-/** `died` and `remove` are Podman's words. */
+/** `died` and `remove` are Podman's words. A container that waits for its restart sends `stop` and no `die`. */
 const changes = new Set([
-  ...['create', 'start', 'die', 'died', 'pause', 'unpause', 'rename', 'destroy', 'remove'],
+  ...['create', 'start', 'die', 'died', 'stop', 'pause', 'unpause', 'rename', 'destroy', 'remove'],
   ...['tag', 'untag', 'delete', 'pull', 'import', 'load'],
 ]);
 

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { createServer, type ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
+import { waitUntil } from '../../rig/processes';
 import { never, rejectsWith, useFixtures } from './support';
 
 type Route = (response: ServerResponse, url: URL) => unknown;
@@ -34,6 +35,28 @@ describe('Docker: other engines', () => {
   it('lists a container whose names are gone, as while it is removed', async () => {
     const transport = await engine({ '/containers/json': json([{ Id: 'c0ffee', Names: null }]) });
     assert.equal((await transport.knownDevices())[0].host, 'c0ffee');
+  });
+
+  it('announces a change at its event, and again once the list has caught up', async () => {
+    let events!: ServerResponse;
+    let State = 'running';
+    const inspections: ServerResponse[] = [];
+    const transport = await engine({
+      '/events': (response) => (events = response).flushHeaders(),
+      '/containers/json': (response, url) => json([{ Id: 'c0ffee', Names: ['/web'], State }])(response, url),
+      // The engine holds the container's lock from the event until its list is up to date.
+      '/containers/c0ffee/json': (response) => inspections.push(response),
+    });
+    const seen: (boolean | undefined)[] = [];
+    transport.onDidChangeDevices(async () => seen.push((await transport.knownDevices())[0].running));
+    await waitUntil('the first listing', () => seen.length === 1);
+
+    events.write(`${JSON.stringify({ Type: 'container', Action: 'pause', Actor: { ID: 'c0ffee' } })}\n`);
+    await waitUntil('a listing and an inspection', () => seen.length === 2 && inspections.length === 1);
+    State = 'paused';
+    inspections[0].end('{}');
+    await waitUntil('a third listing', () => seen.length === 3);
+    assert.deepEqual(seen, [true, true, false]);
   });
 
   it('takes an unknown user for a failed login when the exec is refused', async () => {
