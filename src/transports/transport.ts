@@ -163,6 +163,7 @@ export interface SecretAnswer {
 }
 
 export interface SecretStore {
+  keys(): PromiseLike<readonly string[]>;
   get(key: string): PromiseLike<string | undefined>;
   store(key: string, value: string): PromiseLike<void>;
   delete(key: string): PromiseLike<void>;

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Route } from 'playwright-core';
 import { createAccount } from '../rig/account';
 import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
@@ -69,8 +70,14 @@ describe('from an empty window to a saved file', function () {
   it('asks once for all the calls that open the folder, and remembers the password on request', async () => {
     await window.page.waitForURL(/folder=/);
     await passwordBox().fill(password, { timeout: 60_000 });
+    // VS Code fetches a key before it saves secrets. Holding the first fetch lets any later save overtake it.
+    let heldFetch: Route | undefined;
+    await window.page.route('**/mint-key', (route) => (heldFetch = route), { times: 1 });
     await window.quickInput.getByLabel('Log In and Remember').click();
     await window.openFile('main.conf');
+    await waitUntil('the key is asked for', () => heldFetch);
+    await heldFetch!.continue();
+    await window.page.waitForFunction("localStorage.getItem('secrets.provider')");
     assert.equal(device.log().match(/Accepted password/g)?.length, 2);
     assert.match(await window.activeTab.innerText(), /^main\.conf \[ssh: .*127\.0\.0\.1/);
     assert.match(await window.page.title(), /main\.conf \[ssh: .*127\.0\.0\.1/);

@@ -40,7 +40,12 @@ export function startProduct(options: ProductOptions = {}) {
   const context = {
     log,
     prompter,
-    secrets: { get: async () => undefined, store: async () => {}, delete: async () => {} },
+    secrets: {
+      keys: async () => [],
+      get: async () => undefined,
+      store: async () => {},
+      delete: async () => {},
+    },
     settings: () => ({
       sshConfigFile,
       sshClient: 'auto' as const,

@@ -34,7 +34,7 @@ export function testContext(
   const write = (message: string) => void logged.push(message);
   return {
     prompter: { confirmHostKey: unexpected, askSecret: unexpected },
-    secrets: { get: async () => undefined, store: unexpected, delete: unexpected },
+    secrets: { keys: unexpected, get: async () => undefined, store: unexpected, delete: unexpected },
     log: { debug: write, info: write, warn: write, error: write },
     settings: () => ({ sshClient: 'builtin', sshProgram: 'ssh', timeoutMs: 20_000, ...settings }),
   };

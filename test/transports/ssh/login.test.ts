@@ -109,7 +109,8 @@ describe('SSH login', () => {
         await user.logsIn();
         user.reload();
         await user.logsIn();
-        assert.equal(user.questions.length, 2);
+        assert.deepEqual([user.questions.length, [...user.stored.values()]], [2, [password]]);
+        user.reload();
         await user.transport.forgetPasswords();
         assert.equal(user.stored.size, 0);
         await fails(user.connect(), 'cancelled');

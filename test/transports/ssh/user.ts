@@ -47,6 +47,7 @@ export class User {
       settings: () => this.settings,
       log: { debug: log, info: log, warn: log, error: log },
       secrets: {
+        keys: async () => [...this.stored.keys()],
         get: async (key) => this.stored.get(key),
         store: async (key, value) => void this.stored.set(key, value),
         delete: async (key) => void this.stored.delete(key),
