@@ -55,6 +55,10 @@ describe('beside another extension that owns ssh', function () {
     });
   });
 
+  afterEach(async function () {
+    if (this.currentTest?.isFailed()) await window.screenshot(`failed ${this.currentTest.title}`);
+  });
+
   after(() => window?.stop());
 
   it('says so once, and works through qtc', async () => {
@@ -66,6 +70,7 @@ describe('beside another extension that owns ssh', function () {
     await window.screenshot('rival');
     await window.answer(device.folder);
     await window.page.waitForURL(/workspace=/);
+    await window.explorerItem('notes.txt').waitFor({ timeout: 60_000 });
     await window.openFile('notes.txt');
     await window.type('second');
     await window.save();
