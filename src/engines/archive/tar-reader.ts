@@ -27,7 +27,11 @@ export async function* readTar(stream: AsyncIterable<Buffer>): AsyncGenerator<Ta
   let extended = new Map<string, Buffer>();
   for (let offset = 0; ;) {
     const block = await joined(input.range(offset, blockBytes));
-    if (block.every((byte) => byte === 0)) return;
+    if (isZero(block)) {
+      // The end mark is two such blocks, and never parts an entry from its extended header.
+      if (extended.size === 0 && isZero(await joined(input.range(offset + blockBytes, blockBytes)))) return;
+      throw new FileError('protocol');
+    }
     if (numberIn(block, 'checksum') !== checksumOf(block)) throw new FileError('protocol');
     const start = offset + blockBytes;
     const flag = bytesIn(block, 'flag').toString() || '0';
@@ -128,6 +132,10 @@ function octalOrBinary(block: Buffer, field: keyof typeof fields): number {
 function bytesIn(block: Buffer, field: keyof typeof fields): Buffer {
   const [start, length] = fields[field];
   return untilNul(block.subarray(start, start + length));
+}
+
+function isZero(block: Buffer): boolean {
+  return block.every((byte) => byte === 0);
 }
 
 function untilNul(bytes: Buffer): Buffer {
