@@ -88,6 +88,8 @@ export interface ArchiveAccess {
   /** `user[:group]`, as names or numbers: the one in the host, or else the configured one. Empty is root. */
   readonly user: string;
   readonly workingFolder: string;
+  /** In the order of mounting, so a later one covers an earlier one. */
+  readonly mounts: readonly ArchiveMount[];
   /** Does not follow a link in the last name. */
   stat(path: string): Promise<ArchiveStat>;
   /**
@@ -98,6 +100,13 @@ export interface ArchiveAccess {
   get(path: string): Promise<Readable>;
   /** Unpacks with the owners, modes and times in `tar`. Never swaps a folder for a file, or the reverse. */
   put(folder: string, tar: Readable): Promise<void>;
+}
+
+export interface ArchiveMount {
+  /** As it was configured, so it may lead through links. */
+  readonly path: string;
+  /** Its files exist only in the running container. The archive has the folder that it covers instead. */
+  readonly isInMemory: boolean;
 }
 
 export interface ArchiveStat {

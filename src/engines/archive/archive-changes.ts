@@ -11,6 +11,7 @@ import { requireFileEntry, type ArchiveClient } from './archive-client';
 import { infoOfStat, type ArchiveLookups, type Destination } from './archive-lookups';
 import type { ContainerAccount } from './container-account';
 import { infoOfEntry, type FolderIndex } from './folder-index';
+import type { MemoryFolders } from './memory-folders';
 import { checkVersion, freshMetadata, metadataOf, newCopyOf } from './new-entries';
 import { Spool } from './spool';
 import type { Metadata } from './tar-format';
@@ -33,6 +34,7 @@ export class ArchiveChanges {
     private readonly index: FolderIndex,
     private readonly lookups: ArchiveLookups,
     private readonly account: ContainerAccount,
+    private readonly memory: MemoryFolders,
   ) {
     this.unpacker = new Unpacker(client);
   }
@@ -157,8 +159,9 @@ export class ArchiveChanges {
     names = spareNames(),
     below: readonly NewEntry[] = [],
   ): Promise<FileInfo> {
-    const { path: folder } = await this.lookups.folder(parentOf(path));
     const entry = { ...unnamed, name: nameOf(path) };
+    await this.memory.requireVisible(parentOf(path), [entry, ...below]);
+    const { path: folder } = await this.lookups.folder(parentOf(path));
     const info = infoOfEntry({ ...entry, size: entry.content?.size ?? 0 });
     const twins = stat ? await twinsOf(this.client, joinPath(folder, entry.name), stat) : [];
     await this.index.changing(folder, async () => {

@@ -10,6 +10,7 @@ import { ArchiveClient, requireFileEntry } from './archive-client';
 import { ArchiveLookups, infoOfStat } from './archive-lookups';
 import { containerAccount, type ContainerAccount } from './container-account';
 import { FolderIndex, infoOfEntry } from './folder-index';
+import { MemoryFolders } from './memory-folders';
 import { ReadingHandle } from './reading-handle';
 import { joined } from './tar-reader';
 
@@ -55,7 +56,8 @@ export class ArchiveEngine implements FileEngine {
       const advice = 'Name another before the container, as in root@NAME';
       throw new FileError('invalid', `The container has no such user or group: ${archive.user}. ${advice}`);
     }
-    const changes = new ArchiveChanges(client, index, lookups, account);
+    const memory = new MemoryFolders(client, lookups, archive.mounts);
+    const changes = new ArchiveChanges(client, index, lookups, account, memory);
     return new ArchiveEngine(client, lookups, changes, account, noShellReason);
   }
 

@@ -7,7 +7,7 @@ import type { ArchiveClient } from './archive-client';
 import { infoOfEntry, wholeSeconds, type FolderIndex, type IndexedInfo } from './folder-index';
 
 /** As many as Linux follows. */
-const maxHops = 40;
+export const maxHops = 40;
 
 /** Where a path leads once the links at its end are followed. */
 export interface Destination {

@@ -7,12 +7,21 @@ export interface Archive {
   readonly isRunning: boolean;
   /** `user[:group]`, as names or numbers. Empty is root. */
   readonly user: string;
+  /** In the order of mounting, so a later one covers an earlier one. */
+  readonly mounts: readonly ArchiveMount[];
   /** Does not follow a link in the last name. */
   stat(path: string): Promise<ArchiveStat>;
   /** The path and all below it, each folder before its content. Every other call waits while it is open. */
   get(path: string): Promise<Readable>;
   /** Unpacks entry by entry. It removes what has an entry's name, and only then makes the entry. */
   put(folder: string, tar: Readable): Promise<void>;
+}
+
+export interface ArchiveMount {
+  /** As it was configured, so it may lead through links. */
+  readonly path: string;
+  /** Its files exist only in the running container. The archive has the folder that it covers instead. */
+  readonly isInMemory: boolean;
 }
 
 export interface ArchiveStat {

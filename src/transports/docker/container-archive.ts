@@ -4,12 +4,12 @@ import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { encodeName } from '../../path/name-bytes';
-import type { ArchiveAccess, ArchiveStat } from '../transport';
+import type { ArchiveAccess, ArchiveMount, ArchiveStat } from '../transport';
 import { ContainerGone, fileError, fileErrorOfAnswer } from './archive-errors';
 import { parseStat } from './archive-stat';
+import { mountsOf } from './container-mounts';
 import type { EngineApi } from './engine-api';
 import { EngineRefusal, explainFailure, isNotFound } from './engine-errors';
-import { memoryFolderTest } from './memory-folders';
 
 /** One container's files through the engine's archive API. */
 export class ContainerArchive implements ArchiveAccess {
@@ -17,7 +17,7 @@ export class ContainerArchive implements ArchiveAccess {
   readonly user: string;
   readonly workingFolder: string;
   readonly isRunning: boolean;
-  private readonly isInMemory?: (folder: string) => boolean;
+  readonly mounts: readonly ArchiveMount[];
 
   constructor(
     private readonly api: EngineApi,
@@ -28,7 +28,7 @@ export class ContainerArchive implements ArchiveAccess {
     this.user = user ?? details?.Config.User ?? '';
     this.workingFolder = details?.Config.WorkingDir || '/';
     this.isRunning = details?.State.Running === true && !details.State.Paused;
-    this.isInMemory = details && memoryFolderTest(details);
+    this.mounts = details ? mountsOf(details) : [];
   }
 
   async stat(path: string): Promise<ArchiveStat> {
@@ -64,12 +64,6 @@ export class ContainerArchive implements ArchiveAccess {
     let sourceError: Error | undefined;
     tar.once('error', (error) => (sourceError = error));
     try {
-      if (this.isInMemory?.(folder)) {
-        throw fileError(
-          'EIO',
-          "The folder is in the container's memory, which only a shell there can reach.",
-        );
-      }
       (await this.request('PUT', folder, tar)).resume();
     } catch (error) {
       tar.destroy();

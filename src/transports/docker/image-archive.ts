@@ -12,6 +12,7 @@ const idleMs = 1500;
 export class ImageArchive implements ArchiveAccess {
   readonly readOnly = true;
   readonly isRunning = false;
+  readonly mounts = [];
   readonly user: string;
   readonly workingFolder: string;
   private reader?: Promise<string>;
