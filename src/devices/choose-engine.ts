@@ -4,7 +4,7 @@ import { inTime, type Patience } from '../engines/deadline';
 import type { FileEngine } from '../engines/file-engine';
 import { failedWith, FileError } from '../engines/file-error';
 import { ignore, sentAhead, within } from '../engines/promises';
-import { seeSameTree, SftpWithShell } from '../engines/sftp-with-shell';
+import { differenceBetween, SftpWithShell } from '../engines/sftp-with-shell';
 import { SftpEngine } from '../engines/sftp/sftp-engine';
 import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
@@ -73,11 +73,9 @@ export async function chooseEngine(
 async function withSftp(sftp: FileEngine, shell: ShellEngine | FileError): Promise<Choice> {
   if (shell instanceof FileError)
     return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}` };
-  const hasStat = shell.shell.has('stat');
-  if (hasStat && (await seeSameTree(sftp, shell)))
-    return { engine: new SftpWithShell(sftp, shell), shell: shell.shell };
+  const flaw = shell.shell.has('stat') ? await differenceBetween(sftp, shell) : 'it has no stat -c';
+  if (!flaw) return { engine: new SftpWithShell(sftp, shell), shell: shell.shell };
   shell.close();
-  const flaw = hasStat ? 'it sees other files than SFTP does' : 'it has no stat -c';
   return { engine: sftp, noShellReason: `The shell is not used: ${flaw}.` };
 }
 

@@ -14,7 +14,15 @@ export function limits(): Limits {
 }
 
 export function inPlaceGlobs(): string[] {
-  const globs = [configuration().get<unknown>('save.inPlace')].flat();
+  return globsIn(configuration().get('save.inPlace'));
+}
+
+/** Takes one glob, a list, or the form of VS Code's own `files.exclude`. */
+export function globsIn(value: unknown): string[] {
+  const isMap = typeof value === 'object' && value !== null && !Array.isArray(value);
+  const globs = isMap
+    ? Object.entries(value).flatMap(([glob, isOn]) => (isOn === true ? [glob] : []))
+    : [value].flat();
   return globs.filter((glob) => typeof glob === 'string');
 }
 

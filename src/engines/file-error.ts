@@ -140,6 +140,11 @@ export function isLinkFailure(error: unknown): error is FileError {
   return failedWith(error, 'linkLost', 'timeout', 'protocol', 'unreachable');
 }
 
+/** Whether work on other entries can go on after this failure. */
+export function concernsOneEntry(error: unknown): error is FileError {
+  return error instanceof FileError && !failedWith(error, 'linkLost', 'timeout', 'unreachable', 'cancelled');
+}
+
 /** The result, or undefined when the work fails for one of the reasons. */
 export async function unless<T>(work: Promise<T>, ...reasons: FailureReason[]): Promise<T | undefined> {
   try {

@@ -7,30 +7,40 @@ import { confirmed, ignore } from './promises';
 import { script } from './shell/script';
 import type { ShellEngine } from './shell/shell-engine';
 
-const mounts = '/proc/self/mountinfo';
 /** One read gives this much, and it is enough: between two namespaces, the very first mount id differs. */
-const comparedBytes = 256;
+const comparedMountBytes = 256;
+const statusBytes = 2048;
 const printFile = script('print_file', [], `cat "$1"`);
 
 /**
- * Whether a path means the same file to both. It does not in a chroot, on a NAS that shows its shares, or where
- * SFTP runs in a container. The proof writes nothing: both must see the same mounts, root and home folder.
+ * Why the shell must not act on SFTP's paths, or undefined if it may. A path means another file to it in a chroot, on
+ * a NAS that shows its shares, or where SFTP runs in a container, and it has other rights where SFTP runs under sudo.
+ * The proof writes nothing: both must be one user, and see the same mounts, root and home folder.
  */
-export async function seeSameTree(sftp: FileEngine, shell: ShellEngine): Promise<boolean> {
+export async function differenceBetween(sftp: FileEngine, shell: ShellEngine): Promise<string | undefined> {
   const looksSame = async (path: string): Promise<boolean> => {
     const [one, other] = await Promise.all([sftp, shell].map((engine) => unlessRefused(engine.info(path))));
     return one !== undefined && other !== undefined && signature(one) === signature(other);
   };
-  const [mountsBySftp, mountsByShell, ...agreements] = await Promise.all([
-    unlessRefused(readMounts(sftp)),
-    unlessRefused(shell.shell.look(printFile, [mounts])),
+  const readsSame = async (
+    path: string,
+    bytes: number,
+    essence = (text: string): unknown => text,
+  ): Promise<boolean> => {
+    const both = await Promise.all(
+      [readStart(sftp, path, bytes), shell.shell.look(printFile, [path])].map(unlessRefused),
+    );
+    const [one, other] = both.map((content) => content && essence(content.toString('latin1', 0, bytes)));
+    return one === other;
+  };
+  const [isOneUser, ...agreements] = await Promise.all([
+    readsSame('/proc/self/status', statusBytes, (status) => status.match(/^[UG]id:.*/gm)?.join()),
+    readsSame('/proc/self/mountinfo', comparedMountBytes),
     looksSame('/'),
     looksSame(sftp.account.home),
   ]);
-  const [one, other] = [mountsBySftp, mountsByShell].map((table) =>
-    table?.toString('latin1', 0, comparedBytes),
-  );
-  return one === other && agreements.every(Boolean);
+  if (!agreements.every(Boolean)) return 'it sees other files than SFTP does';
+  return isOneUser ? undefined : 'SFTP acts as another user';
 }
 
 function signature(info: FileInfo): string {
@@ -38,9 +48,9 @@ function signature(info: FileInfo): string {
   return [type, mode, size, uid, gid, Math.floor(modified / 1000)].join();
 }
 
-async function readMounts(sftp: FileEngine): Promise<Buffer> {
-  const handle = await sftp.open(mounts, { access: 'read' });
-  return handle.read(0, comparedBytes).finally(() => void handle.close().catch(ignore));
+async function readStart(sftp: FileEngine, path: string, bytes: number): Promise<Buffer> {
+  const handle = await sftp.open(path, { access: 'read' });
+  return handle.read(0, bytes).finally(() => void handle.close().catch(ignore));
 }
 
 /**

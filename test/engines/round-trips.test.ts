@@ -49,7 +49,9 @@ for (const [target, most] of [
 
     it(`lists 5,000 entries in ${most.bigList}`, async () => {
       t.make(files('dir', 5000));
-      await assertRounds(most.bigList, () => t.devices.entryList(t.path('dir')));
+      // Without the prefetch, which moves to another channel if a busy machine keeps it waiting.
+      const engine = await t.engine();
+      await assertRounds(most.bigList, () => engine.entryList(t.at('dir')));
     });
 
     it('expands a subfolder of a folder just listed from a prefetch, once', async () => {

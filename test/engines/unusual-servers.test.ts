@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { chmodSync, chownSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { move } from '../../src/files/copy/move';
+import { createFolder } from '../../src/files/folders';
 import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { saveFile } from '../../src/files/save/save';
@@ -14,6 +15,7 @@ import { sharedDocker } from '../rig/docker';
 import { findProgram, requireTools } from '../rig/needs';
 import { startProduct } from '../rig/product';
 import { startSshd } from '../rig/sshd';
+import { allowSudo } from '../rig/sudoers';
 import { board, openSsh, type Target, targets, useTarget } from '../rig/targets';
 
 const rules = { create: true, overwrite: true };
@@ -116,6 +118,29 @@ describe('a device whose SFTP and shell see different files', () => {
       await device.stop();
       await account.stop();
       cleanup.run();
+    }
+  });
+});
+
+describe('a server whose SFTP runs under sudo', () => {
+  const t = useTarget({
+    ...openSsh('', 'sftp', { config: [`Subsystem sftp sudo -n /usr/lib/openssh/sftp-server`] }),
+    needs: ['sshd', 'root', 'sudo'],
+  });
+
+  it('does all file work as root, as sftp does', async () => {
+    const rule = allowSudo({ name: t.device.ssh!.user }, 'ALL=(root) NOPASSWD: /usr/lib/openssh/sftp-server');
+    try {
+      mkdirSync(t.at('private'), { mode: 0o700 });
+      await createFolder(t.devices, t.path('private/new'));
+      await saveFile(t.devices, t.path('private/new/file'), Buffer.from('saved'), rules);
+      assert.deepEqual(
+        (await t.devices.entryList(t.path('private'))).map(({ name }) => name),
+        ['new'],
+      );
+      assert.deepEqual([t.read('private/new/file'), t.stat('private/new/file').uid], ['saved', 0]);
+    } finally {
+      await rule.stop();
     }
   });
 });

@@ -52,7 +52,7 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
         plan.items.filter(({ existing }) => existing).map(({ to }) => to.fileName()),
         ['both'],
       );
-      assert.deepEqual(plan.omissions.map(({ path }) => path.fileName()).sort(), ['clash', 'lib', 'pipe']);
+      assert.deepEqual(plan.omissions.map(({ from }) => from.fileName()).sort(), ['clash', 'lib', 'pipe']);
       await rejectsWith(
         move(t.devices, t.path('from/app'), local('moved'), { overwrite: false }),
         'specialFile',

@@ -21,6 +21,8 @@ const programsByNeed = {
   exfat: { 'mkfs.exfat': 'exfatprogs', 'mount.exfat-fuse': 'exfat-fuse', losetup: 'mount' },
   ext4: { 'mkfs.ext4': 'e2fsprogs', chattr: 'e2fsprogs', fsfreeze: 'util-linux' },
   gesftpserver: { gesftpserver: 'gesftpserver' },
+  proftpd: { proftpd: 'proftpd-core', '../lib/proftpd/mod_sftp.so': 'proftpd-mod-crypto' },
+  rclone: { rclone: 'rclone', fusermount: 'fuse3' },
   tcsh: { tcsh: 'tcsh' },
   sudo: { sudo: 'sudo' },
   acl: { setfacl: 'acl' },

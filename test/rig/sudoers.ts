@@ -3,7 +3,11 @@ import type { Account } from './account';
 import { Cleanup } from './cleanup';
 
 /** Gives a throw-away account a rule, such as `ALL=(ALL) NOPASSWD: ALL`, and options of its own. */
-export function allowSudo({ name }: Account, rule: string, ...options: string[]): { stop(): Promise<void> } {
+export function allowSudo(
+  { name }: Pick<Account, 'name'>,
+  rule: string,
+  ...options: string[]
+): { stop(): Promise<void> } {
   const cleanup = new Cleanup();
   const file = `/etc/sudoers.d/${name}`;
   cleanup.add(() => rmSync(file, { force: true }));

@@ -38,10 +38,10 @@ describe('the manifest and the docs', () => {
     );
   });
 
-  it('describe every setting, and keep all but switches and the way of saving from a workspace', () => {
+  it('describe every setting, and keep all but switches and globs from a workspace', () => {
     for (const [name, { description, markdownDescription, scope, type }] of settings) {
       assert.ok(description ?? markdownDescription, name);
-      assert.ok(type === 'boolean' || scope === 'application' || name === 'devicefs.save.inPlace', name);
+      assert.ok(type === 'boolean' || scope === 'application' || /\.(inPlace|exclude)$/.test(name), name);
     }
   });
 

@@ -8,30 +8,36 @@ import { pickLocalFolder, pickLocalSources } from '../prompts/local-picker';
 import { pickPath, type PathQuestion } from '../prompts/path-picker';
 import { isVirtual } from '../provider/qtc-tree';
 import type { Services } from '../services';
-import type * as transfers from '../transfers/run-transfer';
+import { globsIn, configuration } from '../settings';
+import type { TransferRequest } from '../transfers/run-transfer';
 import { DeviceRow } from '../view/rows';
 import { activeUri } from '../window-contents';
 import { registerCommand } from './register';
 import { connectNow, givenOrPickedDevice, selectedUris, uriIn } from './targets';
 
-const runTransfer: typeof transfers.runTransfer = async (...args) =>
-  (await import('../transfers/run-transfer')).runTransfer(...args);
-
 const writableFolder = { wants: 'folder', unless: 'noChanges' } as const;
 
-/** Each takes `(uri, selectedUris, other)`. With `other`, the far end of the transfer, nothing has to be picked. */
+/** Each takes `(uri, selectedUris, other, { exclude })`. With `other`, the far end of the transfer, nothing has to be picked. */
 export function registerTransferCommands(services: Services): vscode.Disposable[] {
   const pathOf = (argument: unknown): FilePath => pathIn(services, argument);
+  const run = async (request: Omit<TransferRequest, 'exclude'>, options: unknown): Promise<boolean> =>
+    (await import('../transfers/run-transfer')).runTransfer(services, {
+      ...request,
+      exclude: excludesIn(options),
+    });
 
   return [
-    registerCommand(services, 'download', async (clicked, selection, other) => {
+    registerCommand(services, 'download', async (clicked, selection, other, options) => {
       const sources = await sourcesOf(services, [clicked, selection], 'Download');
       if (!sources) return false;
       const destination = other ?? (await pickLocalFolder(services, 'Download'));
-      return destination !== undefined && runTransfer(services, 'download', sources, pathOf(destination));
+      return (
+        destination !== undefined &&
+        run({ kind: 'download', sources, destination: pathOf(destination) }, options)
+      );
     }),
 
-    registerCommand(services, 'upload', async (clicked, _selection, other) => {
+    registerCommand(services, 'upload', async (clicked, _selection, other, options) => {
       const destination =
         uriIn(clicked) && !(clicked instanceof DeviceRow)
           ? await folderAt(services, pathOf(clicked))
@@ -43,19 +49,32 @@ export function registerTransferCommands(services: Services): vscode.Disposable[
       if (!destination) return false;
       const sources = other ?? (await pickLocalSources(services, 'Upload'));
       return (
-        sources !== undefined && runTransfer(services, 'upload', [sources].flat().map(pathOf), destination)
+        sources !== undefined &&
+        run({ kind: 'upload', sources: [sources].flat().map(pathOf), destination }, options)
       );
     }),
 
-    registerCommand(services, 'copyToDevice', async (clicked, selection, other) => {
+    registerCommand(services, 'copyToDevice', async (clicked, selection, other, options) => {
       const sources = await sourcesOf(services, [clicked, selection], 'Copy');
       if (!sources) return false;
       const destination =
         other ??
         (await pickOnDevice(services, { ...writableFolder, title: 'Copy to Device', verb: 'Copy to' }));
-      return destination !== undefined && runTransfer(services, 'copy', sources, pathOf(destination));
+      return (
+        destination !== undefined && run({ kind: 'copy', sources, destination: pathOf(destination) }, options)
+      );
     }),
   ];
+}
+
+/** A program's own patterns take the place of the setting's. */
+function excludesIn(options: unknown): string[] {
+  const given = Array.isArray(options)
+    ? options
+    : (options as { exclude?: unknown } | null | undefined)?.exclude;
+  if (given === undefined) return globsIn(configuration().get('transfer.exclude'));
+  if ([given].flat().every((glob) => typeof glob === 'string')) return globsIn(given);
+  throw new FileError('invalid', '"exclude" must be a list of globs');
 }
 
 function pathIn({ uris }: Services, argument: unknown): FilePath {

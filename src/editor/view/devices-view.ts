@@ -7,7 +7,7 @@ import type { Services } from '../services';
 import { DeviceGroups } from './device-groups';
 import { DeviceTree } from './device-tree';
 import { LinkStatus } from './link-status';
-import { DeviceRow } from './rows';
+import { DeviceRow, FileRow, FolderRow } from './rows';
 
 /** Reading the small files again finds what a watcher would miss, such as a new file that an Include matches. */
 const rereadMs = 2000;
@@ -34,6 +34,15 @@ export function registerDevicesView(services: Services, sources: DeviceSources):
     ...tree.start(),
     ...new LinkStatus(services).start(),
     ...registerDeviceCommands(services, sources),
+    ...(['newFile', 'newFolder', 'rename'] as const).map((name) =>
+      registerCommand(services, name, async (...args) => {
+        // A key passes no row, only the view's name.
+        const isKey = (args[0] as { from?: unknown } | undefined)?.from === 'view';
+        if (isKey && !(view.selection[0] instanceof FileRow || view.selection[0] instanceof FolderRow))
+          return undefined;
+        return (await import('../commands/entries'))[name](services, isKey ? [view.selection[0]] : args);
+      }),
+    ),
     view.onDidChangeVisibility(followWhileVisible),
     { dispose: () => void following?.dispose() },
     view.onDidExpandElement(async ({ element }) => {

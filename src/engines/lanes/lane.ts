@@ -17,6 +17,7 @@ export abstract class Lane<Request extends Pending<never>> {
   private outbox: Uint8Array[] = [];
   private watchdog: NodeJS.Timeout | undefined;
   private waitingSince = 0;
+  private heardAt = 0;
 
   constructor(
     private readonly stream: Duplex,
@@ -24,6 +25,7 @@ export abstract class Lane<Request extends Pending<never>> {
   ) {
     stream.on('data', (chunk: Buffer) => {
       this.watchdog?.refresh();
+      this.heardAt = performance.now();
       try {
         if (this.isOpen) this.receive(chunk);
       } catch (error) {
@@ -47,6 +49,11 @@ export abstract class Lane<Request extends Pending<never>> {
   /** How long the request at the front has kept the others waiting. */
   get waitingMs(): number {
     return this.pending.size === 0 ? 0 : performance.now() - this.waitingSince;
+  }
+
+  /** How long the request at the front has gone without a byte of its answer. */
+  get silentMs(): number {
+    return Math.min(this.waitingMs, performance.now() - this.heardAt);
   }
 
   close(failure = new FileError('linkLost')): void {

@@ -27,6 +27,34 @@ export const inspect = script(
   inode=$1 flags=$2 links=$3 owner=$4:$5 bytes=$6`,
 );
 
+/** Whether the path, by its text, is in one of the mounts in `FROZEN`. See `frozen-mounts.ts`. */
+export const isFrozen = script(
+  'is_frozen',
+  [],
+  `[ -n "$FROZEN" ] || return
+  case $1 in /*) upper=$1 ;; *) upper=\${PWD%/}/\${1#./} ;; esac
+  while [ -n "$upper" ]; do
+    case $NL$FROZEN$NL in *"$NL$upper$NL"*) return 0 ;; esac
+    upper=\${upper%/*}
+  done
+  return 1`,
+);
+
+/** Whether looking at what the path leads to would block. */
+export const leadsToFrozen = script(
+  'leads_to_frozen',
+  [isFrozen],
+  `[ -n "$FROZEN" ] || return
+  ! is_frozen "$1" || return 0
+  [ -L "$1" ] && has readlink && target=$(readlink "$1") || return
+  case $target in /*) ;; *)
+    holder=$(cd -P "\${1%/*}/" && pwd) || return
+    while [ "\${target#../}" != "$target" ]; do holder=\${holder%/*} target=\${target#../}; done
+    target=\${holder%/}/$target ;;
+  esac
+  is_frozen "$target"`,
+);
+
 const batchSize = 400;
 
 /** Runs the command $1 on the other arguments, few enough at a time for any system. Fails if any run does. */

@@ -1,5 +1,13 @@
 // Scripts that describe, list and read. `records.ts` parses what they print.
-import { exists, failUnproven, inBatches, inspect, withNames } from './common-scripts';
+import {
+  exists,
+  failUnproven,
+  inBatches,
+  inspect,
+  isFrozen,
+  leadsToFrozen,
+  withNames,
+} from './common-scripts';
 import { printBytes } from './content-scripts';
 import { contentFollows, statFormat } from './records';
 import { script } from './script';
@@ -24,9 +32,9 @@ const record = script(
 
 export const describe = script(
   'describe',
-  [record],
+  [record, leadsToFrozen],
   `record e "$1" || exit
-  if [ ! -L "$1" ]; then :; elif [ -e "$1" ]; then record t "$1" 2>/dev/null; else echo b/.//; fi
+  if [ ! -L "$1" ]; then :; elif ! leads_to_frozen "$1" && [ -e "$1" ]; then record t "$1" 2>/dev/null; else echo b/.//; fi
   return 0`,
 );
 
@@ -59,8 +67,12 @@ const records = script(
 
 const describeBatch = script(
   'describe_batch',
-  [records, exists],
-  `if ! records e "$@" 2>/dev/null; then
+  [records, exists, isFrozen, leadsToFrozen],
+  `if [ -n "$FROZEN" ]; then
+    for name; do shift; if is_frozen "$name"; then printf 'm/%s/' "$name"; else set -- "$@" "$name"; fi; done
+    [ $# -gt 0 ] || return 0
+  fi
+  if ! records e "$@" 2>/dev/null; then
     # Entries that vanished meanwhile are fine. One that is there and cannot be looked at is still shown.
     for name; do
       ! exists "$name" || continue
@@ -71,7 +83,7 @@ const describeBatch = script(
   for name; do
     # The loop has its own copy of the arguments, which frees them to collect the links.
     [ -z "$is_first" ] || { is_first=; set --; }
-    if [ ! -L "$name" ]; then :; elif [ -e "$name" ]; then set -- "$@" "$name"; else printf 'b/%s/' "$name"; fi
+    if [ ! -L "$name" ]; then :; elif ! leads_to_frozen "$name" && [ -e "$name" ]; then set -- "$@" "$name"; else printf 'b/%s/' "$name"; fi
   done
   [ $# = 0 ] || records t "$@" 2>/dev/null
   return 0`,
@@ -117,9 +129,9 @@ const describeIfFew = script(
 
 const describeSubfolders = script(
   'describe_subfolders',
-  [withNames, describeIfFew],
+  [withNames, describeIfFew, isFrozen],
   `for subfolder; do
-    [ -d "$subfolder" ] && [ ! -L "$subfolder" ] || continue
+    ! is_frozen "$subfolder" && [ ! -L "$subfolder" ] && [ -d "$subfolder" ] || continue
     [ $((most_folders -= 1)) -ge 0 ] || break
     (cd "$subfolder" && with_names describe_if_few .) 2>/dev/null
   done

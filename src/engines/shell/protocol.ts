@@ -20,7 +20,7 @@ const unsafeForPrintf = /(?:^[ -]| $|[^ -~]|[%\\])\d*/g;
 /** A login script may have put zsh in the place of `sh`, or set options. This is a line of its own, to take effect first. */
 const resetShell = '{ command -v emulate && emulate sh; unalias -a; set +euC; } >/dev/null 2>&1';
 
-/** Answers `opening` as its first reply. Nothing may follow until then, since a shell reads its script ahead. */
+/** Answers its process id and `opening` as its first reply. Nothing may follow until then, since a shell reads its script ahead. */
 export function bootstrap(mark: string, opening: string): string {
   return `${resetShell}\n${compact(String.raw`{
     NL=$(printf '\n.'); NL=${'${NL%.}'}
@@ -28,6 +28,7 @@ export function bootstrap(mark: string, opening: string): string {
     LC_ALL=C; export LC_ALL
     USER_PATH=$PATH; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin; export PATH
     set -f
+    FROZEN=
     has() { case " $TOOLS " in *" $1 "*) return 0 ;; esac; return 1; }
     fail() { printf '%s\n' "$1" >&2; exit 1; }
     # ksh93 runs $(...) in its own process, and then garbles output that is redirected there. Setting a limit makes it fork.
@@ -54,21 +55,24 @@ export function bootstrap(mark: string, opening: string): string {
       printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
     }
     # For a shell that leads no process group, as under Dropbear. Children go first.
-    end_tree() {
-      for pair in $family; do [ "${'${pair#*:}'}" != "$1" ] || end_tree "${'${pair%:*}'}"; done
-      kill "$1"
+    kill_children() {
+      for pair in $family; do [ "${'${pair#*:}'}" != "$1" ] || kill_children "${'${pair%:*}'}"; done
+      kill -$signal "$1"
     }
-    end_job() {
-      trap '' TERM PIPE
-      kill -TERM -$$ && return
-      job=$1 family=
+    kill_tree() {
+      signal=$1 top=$2 family=
       set +f; set -- /proc/[0-9]*/stat; set -f
       for file; do
         read -r line <"$file" && set -- ${'${line##*\\) }'} && family="$family ${'${line%% *}'}:$2"
       done
-      end_tree "$job"
+      kill_children "$top"
+    }
+    end_job() {
+      trap '' TERM PIPE
+      kill -TERM -$$ || kill_tree TERM "$1"
     }
     printf %s ${mark}
+    echo $$
     ${opening}
     printf '%s0 %s' ${mark} ${mark}
     # Unlike the shell's own parser, read takes no byte past the end of the line.

@@ -3,6 +3,7 @@
 //   e  an entry, from stat      E  an entry, from ls        f  the entries that follow are in this subfolder
 //   t  its target, from stat    T  its target, from ls      =  the rest is a file's content
 //   b  it has no target         g  it has gone              n  how many names the folder has
+//   m  a frozen mount point, which has not been looked at
 import { decodeName } from '../../path/name-bytes';
 import { FileError } from '../file-error';
 import { checkedEntries, typeAndMode, type Entry, type FileInfo, type FileType } from '../file-info';
@@ -91,7 +92,8 @@ function parseRecords(output: Buffer): FileRecord[] {
 function entriesOf(records: readonly FileRecord[]): Entry[] {
   const entries = new Map<string, Entry>();
   for (const { tag, fields, name } of records) {
-    if (tag === 'b' || tag === 'g') continue;
+    if (tag === 'm') entries.set(name, { name, type: 'directory', size: 0, mode: 0o555, modified: 0 });
+    if (['b', 'g', 'm'].includes(tag)) continue;
     const info = tag === 'e' || tag === 't' ? infoFromStat(fields) : infoFromLs(fields);
     const entry = entries.get(name);
     if (tag === 'e' || tag === 'E') entries.set(name, { ...info, name });
@@ -139,7 +141,7 @@ function infoFromLs(fields: string): FileInfo {
   const [, id, letter = '', flags = '', linkCount, uid, gid, size = 0, modified = ''] = match;
   return {
     type: typeOfLetter[letter] ?? 'unknown',
-    mode: [...flags].reduce((mode, flag, index) => mode | modeBits(flag, index), 0),
+    mode: modeOfFlags(flags),
     size: Number(size),
     modified: parseTime(modified),
     uid: Number(uid),
@@ -147,6 +149,11 @@ function infoFromLs(fields: string): FileInfo {
     linkCount: Number(linkCount),
     id,
   };
+}
+
+/** Takes the nine letters of ls, such as `rwxr-xr-x`. */
+export function modeOfFlags(flags: string): number {
+  return [...flags].reduce((mode, flag, index) => mode | modeBits(flag, index), 0);
 }
 
 function modeBits(flag: string, index: number): number {

@@ -61,8 +61,9 @@ export class ShellEngine implements FileEngine {
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
     const { lanes, findings } = this.shell;
-    // Without dd a file can only be written in order, and so over one lane.
-    const wanted = this.shell.has('dd') ? options : { ...options, bulkBytes: 0 };
+    // Without dd a file can only be written in order, and without md5sum only such a write can be checked.
+    const maySpread = this.shell.has('dd') && (options.access === 'read' || this.shell.has('md5sum'));
+    const wanted = maySpread ? options : { ...options, bulkBytes: 0 };
     return openOnLanes(lanes, wanted, (lease, how) => ShellHandle.open(lease, path, how, findings.umask));
   }
 

@@ -3,29 +3,29 @@ import { isKernelFile } from '../device-paths';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { FileError } from '../file-error';
 import { followed, type FileInfo } from '../file-info';
+import { ignore } from '../promises';
 import type { Lease } from '../lanes/lanes';
 import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
 import { exists, inspect, mustHaveFolder } from './common-scripts';
 import { ddInto, failShort, printPart, resize, syncFile, takeDigest } from './content-scripts';
 import { describe } from './lookup-scripts';
-import { parseInfo } from './records';
+import { modeOfFlags, parseInfo } from './records';
 import { script, unprovenMessage, type Script } from './script';
 import type { Argument, CallOptions, ShellSession } from './shell-session';
 
-/** Prints `created`, or the file's inode. */
+/** Prints the file's inode, or else `created` and, if a umask is given, the flags that it has got. */
 const openFile = script(
   'open_file',
   [exists, inspect, mustHaveFolder],
-  `file=$1 access=$2 create=$3 truncate=$4 mode=$5
+  `file=$1 access=$2 create=$3 truncate=$4 mask=$5
   [ "$create" != new ] || ! exists "$file" || fail 'File exists'
   if [ -n "$create" ] && [ ! -e "$file" ]; then
     must_have_folder "$file"
-    [ -z "$mode" ] || umask 077
+    [ -z "$mask" ] || umask "$mask"
     [ "$create" != new ] || set -C
     true > "$file" || exit
-    # A folder's default ACL overrides the umask.
-    [ -z "$mode" ] || chmod "$mode" "$file" 2>/dev/null
-    printf created; return
+    flags=; [ -z "$mask" ] || inspect "$file"
+    printf 'created %s' "$flags"; return
   fi
   inspect "$file"
   [ ! -d "$file" ] || fail 'Is a directory'
@@ -73,6 +73,7 @@ const writeAt = script(
   `[ -e "$1" ] || fail 'No such file or directory'
   write_input "$@" || exit
   [ -z "$7" ] || { inspect "$1"; [ "$bytes" != "$7" ] || return 0; }
+  has md5sum || [ -z "$7" ] || fail_short "$1"
   [ -r "$1" ] && has md5sum || return 0
   [ "$(print_part "$1" "$2" "$4" "$5" < "$1" 2>/dev/null | { take_digest && echo "$digest"; })" = "$6" ] && return
   # What the kernel makes up does not read back as it was written.
@@ -90,17 +91,27 @@ const append = script(
 
 const ownerReadWrite = 0o600;
 
+/**
+ * The mode that the kernel would have given a file created with `asked`. A shell creates without the execute bits, and
+ * with a default ACL, which overrides the umask, with more than was asked. `given` is the mode that it has got so.
+ */
+function modeAsCreated(asked: number, given: number, umask: number): number {
+  const mayRun = ((given & 0o444) >> 2) | (((~asked & 0o444) >> 2) & ~umask);
+  return asked & (0o7000 | (given & 0o666) | mayRun);
+}
+
 export class ShellHandle implements FileHandle {
+  /** A mode that would have kept the handle's own requests out, and so is set on closing. */
+  private finalMode: number | undefined;
+  /** Of a file that this handle made: the size that its own calls have given it. */
+  private ownSize: number | undefined;
+
   private constructor(
     private readonly lease: Lease<ShellSession>,
     private readonly path: string,
     private readonly options: OpenOptions,
     /** Empty when it is not checked. */
     private readonly inode: string,
-    /** A mode that would have kept the handle's own requests out, and so is set on closing. */
-    private finalMode: number | undefined,
-    /** Of a file that this handle made: the size that its own calls have given it. */
-    private ownSize: number | undefined,
   ) {}
 
   static async open(
@@ -109,26 +120,27 @@ export class ShellHandle implements FileHandle {
     options: OpenOptions,
     umask: number,
   ): Promise<ShellHandle> {
-    const mode = options.mode === undefined ? undefined : options.mode & ~umask;
+    const asked = options.mode;
     const output = await lease.lane.call(openFile, [
       path,
       options.access,
       options.create ?? '',
       options.truncate ? 'truncate' : '',
-      mode === undefined ? '' : octal(mode | ownerReadWrite),
+      asked === undefined ? '' : ((~asked | umask) & 0o077).toString(8).padStart(3, '0'),
     ]);
-    const created = output.toString() === 'created';
-    const keepsOwnerOut = created && mode !== undefined && (mode & ownerReadWrite) !== ownerReadWrite;
+    const [inode = '', flags] = output.toString().split(' ');
     // Files under /proc are made up for each process that opens them.
-    const inode = created || path.startsWith('/proc/') ? '' : output.toString();
-    return new ShellHandle(
-      lease,
-      path,
-      options,
-      inode,
-      keepsOwnerOut ? mode : undefined,
-      created ? 0 : undefined,
-    );
+    if (flags === undefined)
+      return new ShellHandle(lease, path, options, path.startsWith('/proc/') ? '' : inode);
+    const handle = new ShellHandle(lease, path, options, '');
+    handle.ownSize = 0;
+    if (asked === undefined) return handle;
+    const given = modeOfFlags(flags.slice(1, 10));
+    const mode = modeAsCreated(asked, given, umask);
+    // This goes before the first write. A file system without modes refuses it.
+    if ((mode | ownerReadWrite) !== given) handle.setPermissions(mode | ownerReadWrite).catch(ignore);
+    if ((mode & ownerReadWrite) !== ownerReadWrite) handle.finalMode = mode;
+    return handle;
   }
 
   async read(offset: number, length: number): Promise<Buffer> {

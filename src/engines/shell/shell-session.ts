@@ -24,10 +24,13 @@ export interface CallOptions {
   readonly takesInputItself?: boolean;
   /** More than this is a malformed reply. */
   readonly maxOutputBytes?: number;
+  /** The script has no effects, so its shell may be ended in the middle of it. */
+  readonly isLook?: boolean;
 }
 
 interface Request extends Pending<void> {
   readonly onOutput: (bytes: Buffer) => void;
+  readonly isLook?: boolean;
 }
 
 const usualMaxOutputBytes = 1024 * 1024;
@@ -39,6 +42,11 @@ const signalReport = /\b(Killed|Terminated|Segmentation fault|Memory fault|Bus e
 export class ShellSession extends Lane<Request> {
   /** What the device's tools can do. See `probe.ts`. */
   tools: ReadonlySet<string> = new Set();
+  /** Of the shell on the device. */
+  pid = '';
+  /** The mount points that scripts keep away from. */
+  frozenPoints: () => readonly string[] = () => [];
+  private sentFrozenPoints = '';
   private readonly mark = `@${randomBytes(12).toString('hex')}`;
   private readonly defined = new Set<Script>();
   private sent = 0;
@@ -62,8 +70,11 @@ export class ShellSession extends Lane<Request> {
   }
 
   /** Must be the first call, and must have ended before the next. Gives the output of `opening`. */
-  start(opening: string): Promise<Buffer> {
-    return this.collect([encodeName(bootstrap(this.mark, opening))], usualMaxOutputBytes);
+  async start(opening: string): Promise<Buffer> {
+    const output = await this.collect([encodeName(bootstrap(this.mark, opening))], usualMaxOutputBytes);
+    const end = output.indexOf('\n');
+    this.pid = /^\d+$/.exec(output.toString('latin1', 0, end))?.[0] ?? '';
+    return output.subarray(end + 1);
   }
 
   /** Gives the script's output, or fails with the reason that its error messages name. */
@@ -72,7 +83,7 @@ export class ShellSession extends Lane<Request> {
     const size = options.takesInputItself ? 'own' : input.length;
     const parts: Uint8Array[] = [this.requestLines(size, script, args)];
     if (input.length > 0) parts.push(this.tools.has('fullblock') ? input : asPrintfLines(input), lineFeed);
-    return this.collect(parts, maxOutputBytes);
+    return this.collect(parts, maxOutputBytes, options.isLook);
   }
 
   /** The session's last request. It may be silent for any time, and closing the session stops it. */
@@ -82,6 +93,10 @@ export class ShellSession extends Lane<Request> {
       this.send(this.sent++, { resolve, reject, onOutput }, lines);
       this.stopWatchdog();
     });
+  }
+
+  get hasOnlyLooks(): boolean {
+    return [...this.pending.values()].every(({ isLook }) => isLook);
   }
 
   protected receive(chunk: Buffer): void {
@@ -95,7 +110,7 @@ export class ShellSession extends Lane<Request> {
       : super.lossError();
   }
 
-  private async collect(parts: Uint8Array[], maxOutputBytes: number): Promise<Buffer> {
+  private async collect(parts: Uint8Array[], maxOutputBytes: number, isLook = false): Promise<Buffer> {
     const output: Buffer[] = [];
     let outputBytes = 0;
     const onOutput = (bytes: Buffer): void => {
@@ -104,7 +119,7 @@ export class ShellSession extends Lane<Request> {
       if (outputBytes > maxOutputBytes) throw new FileError('protocol', 'The reply is too large');
     };
     await new Promise<void>((resolve, reject) =>
-      this.send(this.sent++, { resolve, reject, onOutput }, ...parts),
+      this.send(this.sent++, { resolve, reject, onOutput, isLook }, ...parts),
     );
     return Buffer.concat(output);
   }
@@ -112,7 +127,14 @@ export class ShellSession extends Lane<Request> {
   private requestLines(size: number | 'job' | 'own', script: Script, args: readonly Argument[]): Buffer {
     // Quoting comes first: it can throw, and then no script may count as sent.
     const command = [script.name, ...args.map((argument) => quote(String(argument)))].join(' ');
-    return encodeName(`${this.define(script)}${this.mark} ${size} ${command}\n`);
+    return encodeName(`${this.tellFrozenPoints()}${this.define(script)}${this.mark} ${size} ${command}\n`);
+  }
+
+  private tellFrozenPoints(): string {
+    const points = this.frozenPoints().join('\n');
+    if (points === this.sentFrozenPoints) return '';
+    this.sentFrozenPoints = points;
+    return `${this.mark} define FROZEN=${quote(points)}\n`;
   }
 
   private define(script: Script): string {

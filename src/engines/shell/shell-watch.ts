@@ -3,7 +3,7 @@ import { decodeName } from '../../path/name-bytes';
 import { FileError } from '../file-error';
 import { maxListingBytes } from '../file-info';
 import type { ChangeListener, Probe, WatchExtensions } from '../watch-extensions';
-import { inBatches } from './common-scripts';
+import { inBatches, isFrozen, leadsToFrozen } from './common-scripts';
 import { takeDigest } from './content-scripts';
 import { longLs } from './lookup-scripts';
 import { script } from './script';
@@ -17,14 +17,19 @@ const maxRecordBytes = 64 * 1024;
 /** Arguments: -L or --, then a batch of paths. The text is only ever compared, so complaints belong in it too. */
 const printStates = script(
   'print_states',
-  [longLs],
-  `if has stat; then TZ=UTC0 stat -c '%n %f %s %i %Z %y' "$@"; else long_ls "$@"; fi`,
+  [longLs, isFrozen, leadsToFrozen],
+  `if [ -n "$FROZEN" ]; then
+    option=$1; shift
+    for entry; do shift; is_frozen "$entry" || { [ $option = -L ] && leads_to_frozen "$entry"; } || set -- "$@" "$entry"; done
+    set -- $option "$@"
+  fi
+  if has stat; then TZ=UTC0 stat -c '%n %f %s %i %Z %y' "$@"; else long_ls "$@"; fi`,
 );
 
 /** Arguments: a count, and probes of which that many are used. A probe is e (with entries) or p, then a path. */
 const printGroup = script(
   'print_group',
-  [inBatches, printStates],
+  [inBatches, leadsToFrozen, printStates],
   `left=$1; shift
   for probe; do
     # The loop has its own copy of the arguments, which frees them to collect the paths.
@@ -32,7 +37,7 @@ const printGroup = script(
     [ $((left -= 1)) -ge 0 ] || break
     entry=\${probe#?}
     if [ "$wanted" = paths ]; then set -- "$@" "$entry"
-    elif [ "$probe" = "e$entry" ]; then set +f; set -- "$@" "$entry"/* "$entry"/.[!.]* "$entry"/..?*; set -f; fi
+    elif [ "$probe" = "e$entry" ] && ! leads_to_frozen "$entry"; then set +f; set -- "$@" "$entry"/* "$entry"/.[!.]* "$entry"/..?*; set -f; fi
   done
   if [ "$wanted" = paths ]; then in_batches 'print_states -L' "$@"; else in_batches 'print_states --' "$@"; fi`,
 );

@@ -3,19 +3,28 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { failedWith, FileError } from '../file-error';
 import type { Patience } from '../deadline';
 import { Lanes } from '../lanes/lanes';
+import { frozenError, FrozenMounts } from './frozen-mounts';
 import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe';
 import { quote, type Script } from './script';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
 
 const lookAttempts = 3;
+/** How long a look may be silent before a frozen mount is suspected. */
+const suspicionMs = 1500;
 
 /** Runs scripts on a device, over as few shells as it can. */
 export class Shell {
+  private readonly frozen: FrozenMounts;
+  /** Fails the requests of a shell that has been ended because it was stuck. */
+  private readonly stuckError = new FileError('linkLost');
+
   private constructor(
     readonly lanes: Lanes<ShellSession>,
     readonly findings: Findings,
     readonly options: Patience,
-  ) {}
+  ) {
+    this.frozen = new FrozenMounts(lanes, options);
+  }
 
   static async start(openStream: () => Promise<Duplex>, options: Patience): Promise<Shell> {
     const first = new ShellSession(await openStream(), options);
@@ -27,18 +36,23 @@ export class Shell {
       // Another shell, such as fish, waits for the end of a script that it cannot parse.
       throw failedWith(error, 'timeout') ? error.adding(loginScriptAdvice) : error;
     }
-    first.tools = findings.tools;
+    const equip = (session: ShellSession): void => {
+      session.tools = findings.tools;
+      session.frozenPoints = () => shell.frozen.points;
+    };
+    equip(first);
     const openSession = async (): Promise<ShellSession> => {
       // Dropbear closes a channel that has no program yet when another one ends, as after a cancelled job.
       const stream = await openStream()
         .catch(() => sleep(50).then(openStream))
         .catch(() => sleep(250).then(openStream));
       const session = new ShellSession(stream, options);
-      session.tools = findings.tools;
+      equip(session);
       await session.start(`TOOLS=${quote([...findings.tools].join(' '))}`);
       return session;
     };
-    return new Shell(new Lanes(first, openSession), findings, options);
+    const shell = new Shell(new Lanes(first, openSession), findings, options);
+    return shell;
   }
 
   has(tool: string): boolean {
@@ -46,8 +60,18 @@ export class Shell {
   }
 
   /** For a script without effects, which may be run twice. */
-  look(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
-    return this.lanes.look((session) => session.call(script, args, options));
+  async look(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
+    for (let attempt = 1; ; attempt++) {
+      if (this.frozen.points.length > 0) await this.frozen.waitFor(args);
+      try {
+        return await this.lanes.look((session) =>
+          this.unlessStuck(session, session.call(script, args, { ...options, isLook: true })),
+        );
+      } catch (error) {
+        if (error !== this.stuckError) throw error;
+        if (attempt === lookAttempts) throw frozenError(this.frozen.points.join(' or '));
+      }
+    }
   }
 
   /** Like `look`, but asks again when a tool fails or `parse` finds the answer incomplete, as a busy folder can make it. */
@@ -66,7 +90,8 @@ export class Shell {
     }
   }
 
-  change(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
+  async change(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
+    if (this.frozen.points.length > 0) await this.frozen.waitFor(args);
     return this.lanes.change((session) => session.call(script, args, options));
   }
 
@@ -92,5 +117,19 @@ export class Shell {
       stop();
       lease.release();
     }
+  }
+
+  /** Ends a shell whose look is silent while a mount is frozen. */
+  private unlessStuck(session: ShellSession, look: Promise<Buffer>): Promise<Buffer> {
+    // A script that knew of the frozen mounts has kept away from them, and is more likely just slow.
+    const patienceMs =
+      this.frozen.points.length > 0 ? Math.max(suspicionMs, this.options.timeoutMs() / 4) : suspicionMs;
+    const isStuck = (): boolean => session.isOpen && session.silentMs >= patienceMs && session.hasOnlyLooks;
+    const check = async (): Promise<void> => {
+      if (isStuck() && this.has('sleep') && (await this.frozen.check()) && isStuck())
+        await this.frozen.end(session, this.stuckError);
+    };
+    const timer = setInterval(() => void check(), suspicionMs / 3);
+    return look.finally(() => clearInterval(timer));
   }
 }

@@ -4,7 +4,8 @@ import { confirmed, settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
 import { deliver, putCopyInPlace, withTemporary } from './deliver';
-import { survey, withoutAcls, type Tree } from './survey';
+import { nameRefusal } from './names';
+import { everyEntry, survey, withoutAcls, type Tree } from './survey';
 import { TreeCopier, type CopyControl } from './tree-copier';
 
 export interface CopyOptions extends CopyControl {
@@ -68,9 +69,15 @@ async function copyThroughHere(route: Route, control: CopyControl, surveyed?: Tr
   const { engine, path } = route.source;
   const [existing, tree] = await settleAll([
     checkEnds(route),
-    withoutAcls(engine, path, surveyed ?? survey(engine, path, control.signal)).catch(blamingSource(route)),
+    withoutAcls(engine, path, surveyed ?? survey(engine, path, { signal: control.signal })).catch(
+      blamingSource(route),
+    ),
   ]);
   const copier = new TreeCopier(control);
-  copier.include(tree, route.to.osType() === 'windows');
+  for (const { children } of everyEntry(tree)) {
+    const refusal = [...children.keys()].map((name) => nameRefusal(route.to, name)).find(Boolean);
+    if (refusal) throw refusal;
+  }
+  copier.include(tree);
   await deliver(route, copier, { tree, existing, durable: control.durable });
 }

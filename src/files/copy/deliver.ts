@@ -7,9 +7,10 @@ import { temporaryName } from '../../engines/temporary-names';
 import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
 import { blamingSource, sameFileError, type Route } from './check-ends';
+import { Metadata } from './metadata';
 import { putInPlace } from './put-in-place';
 import type { Tree } from './survey';
-import type { TreeCopier } from './tree-copier';
+import type { OnLeftOut, TreeCopier } from './tree-copier';
 import { unpack } from './unpack';
 
 export interface Delivery {
@@ -18,12 +19,16 @@ export interface Delivery {
   readonly existing?: FileInfo;
   /** Has each file put on storage, because the original is about to go. */
   readonly durable?: boolean;
+  /** See `MetadataRules`. */
+  readonly inherits?: boolean;
+  /** With this, an entry below the top that fails is left out, and the rest is delivered. */
+  readonly onLeftOut?: OnLeftOut;
 }
 
 /** Streams a surveyed tree through this computer. It gets its name only when it is complete. */
 export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): Promise<void> {
   const { source, destination } = route;
-  const { tree, existing } = delivery;
+  const { tree, existing, inherits = false, onLeftOut } = delivery;
   return withTemporary(route, async (temporary) => {
     try {
       if (await unpack(route, copier, delivery, temporary)) return;
@@ -33,14 +38,14 @@ export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): P
         destination: destination.engine,
         blameSource: blamingSource(route),
         durable,
-        isOneDevice: source.device === destination.device,
+        metadata: new Metadata({ inherits, isOneDevice: source.device === destination.device }),
+        onLeftOut,
       };
       await copier.copy(ends, tree, temporary);
       copier.throwIfStopped();
       await putCopyInPlace(route, temporary, existing);
     } catch (error) {
-      copier.stop(error);
-      throw error;
+      copier.fail(error);
     }
   });
 }

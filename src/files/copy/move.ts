@@ -60,7 +60,7 @@ export async function surveyToMove(
 ): Promise<Tree> {
   const looking = engine.info(path);
   const [tree] = await settleAll([
-    survey(engine, path, signal, looking),
+    survey(engine, path, { signal, topInfo: looking }),
     looking.then(({ type }) => (type === 'directory' ? refuseUnsafeRemoval(engine, path) : undefined)),
   ]);
   await refuseBarredTree(engine, tree);

@@ -1,8 +1,8 @@
 import pLimit from 'p-limit';
-import { joinPath } from '../../engines/device-paths';
+import { joinPath, nameOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError } from '../../engines/file-error';
-import type { FileInfo } from '../../engines/file-info';
+import { concernsOneEntry, FileError } from '../../engines/file-error';
+import type { Entry, FileInfo } from '../../engines/file-info';
 import { settleAll } from '../../engines/promises';
 
 const listingsAtOnce = 32;
@@ -18,33 +18,46 @@ export interface Tree {
 
 const noChildren = new Map<string, Tree>();
 
+export interface SurveyOptions {
+  readonly signal?: AbortSignal;
+  /** The top's own info, if it has been asked for already. */
+  readonly topInfo?: Promise<FileInfo>;
+  /** What it says yes to is not in the tree, and is not listed. */
+  readonly isExcluded?: (path: string) => boolean;
+  /** With this, a subfolder that cannot be listed is left out of the tree. */
+  readonly onUnlisted?: (path: string, error: FileError) => void;
+}
+
 /** Lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
-export async function survey(
-  engine: FileEngine,
-  top: string,
-  signal?: AbortSignal,
-  topInfo = engine.info(top),
-): Promise<Tree> {
+export async function survey(engine: FileEngine, top: string, options: SurveyOptions = {}): Promise<Tree> {
+  const { signal, topInfo = engine.info(top), isExcluded, onUnlisted } = options;
   const limit = pLimit(listingsAtOnce);
   let count = 0;
-  const visit = async (path: string, info: FileInfo): Promise<Tree> => {
-    if (info.type !== 'directory') return { path, info, children: noChildren };
-    const entries = await limit(async () => {
-      signal?.throwIfAborted();
-      if (count > limits.entries || path.length > limits.pathLength)
-        throw new FileError('tooLarge', 'The tree is too large');
-      const listed = await engine.entryList(path).catch((error: unknown) => {
-        throw path === top ? error : FileError.from(error).adding(`That was at ${path}`);
-      });
+  const list = async (path: string): Promise<Entry[] | undefined> => {
+    signal?.throwIfAborted();
+    if (count > limits.entries || path.length > limits.pathLength)
+      throw new FileError('tooLarge', 'The tree is too large');
+    try {
+      const listed = await engine.entryList(path);
       count += listed.length;
-      return listed;
-    });
-    const children = await settleAll(
-      entries.map(async (entry) => [entry.name, await visit(joinPath(path, entry.name), entry)] as const),
-    );
-    return { path, info, children: new Map(children) };
+      return isExcluded ? listed.filter(({ name }) => !isExcluded(joinPath(path, name))) : listed;
+    } catch (error) {
+      if (path === top) throw error;
+      if (!onUnlisted || !concernsOneEntry(error)) throw FileError.from(error).adding(`That was at ${path}`);
+      return void onUnlisted(path, error);
+    }
   };
-  return visit(top, await topInfo);
+  const visit = async (path: string, info: FileInfo): Promise<Tree | undefined> => {
+    if (info.type !== 'directory') return { path, info, children: noChildren };
+    const entries = await limit(list, path);
+    if (!entries) return undefined;
+    const visited = await settleAll(entries.map((entry) => visit(joinPath(path, entry.name), entry)));
+    const children = new Map<string, Tree>();
+    for (const child of visited) if (child) children.set(nameOf(child.path), child);
+    return { path, info, children };
+  };
+  // Only a subfolder is ever left out.
+  return (await visit(top, await topInfo)) as Tree;
 }
 
 export function* everyEntry(tree: Tree): Generator<Tree> {

@@ -1,13 +1,13 @@
 import pLimit from 'p-limit';
 import { joinPath } from '../../engines/device-paths';
-import type { NewContent } from '../../engines/extensions';
-import { oneRoundBytes, type FileEngine, type FileHandle, type FileTimes } from '../../engines/file-engine';
-import { failedWith, FileError, unless, unlessRefused } from '../../engines/file-error';
+import type { FileEngine, FileHandle } from '../../engines/file-engine';
+import { concernsOneEntry, failedWith, FileError, unlessRefused } from '../../engines/file-error';
 import { requireRegularFile, type FileInfo } from '../../engines/file-info';
 import { sentAhead, settleAll } from '../../engines/promises';
 import { ByteBudget } from '../byte-budget';
-import { ChunkWriter, confirmSize, contentOf, fileChunks, fillAndClose } from '../pipelining';
-import { readWhole } from '../read';
+import { ChunkWriter, confirmSize, fileChunks, fillAndClose } from '../pipelining';
+import { modeToCreate, type Metadata } from './metadata';
+import { twinError } from './names';
 import { releaseSpentBuffers } from './spent-buffers';
 import { everyEntry, type Tree } from './survey';
 
@@ -28,18 +28,18 @@ export interface CopyControl extends Observers {
   readonly durable?: boolean;
 }
 
+/** Takes the source's path. */
+export type OnLeftOut = (path: string, error: FileError) => void;
+
 export interface Ends extends Pick<CopyControl, 'durable'> {
   readonly source: FileEngine;
   readonly destination: FileEngine;
-  /** Owners mean the same at both ends, and so are kept where that is allowed. */
-  readonly isOneDevice?: boolean;
+  readonly metadata: Metadata;
   /** Marks a failure as the source's. */
   readonly blameSource: (error: unknown) => never;
+  readonly onLeftOut?: OnLeftOut;
 }
 
-const twinsExplanation =
-  'It holds two names that are one at the destination, such as names that differ only in case';
-const specialBits = 0o6000;
 /** Between two devices both links hold bytes in flight, and each such byte costs several in memory. */
 const relayWindowBytes = 2 * 1024 * 1024;
 const mediumBytes = 2 * 1024 * 1024;
@@ -55,12 +55,14 @@ export class TreeCopier {
   private readonly failed = new AbortController();
   private readonly progress = { bytes: 0, totalBytes: 0, files: 0, totalFiles: 0 };
 
-  constructor(private readonly observers: Observers) {}
+  constructor(
+    private readonly observers: Observers,
+    private readonly rules = { goesOnAfterFailures: false },
+  ) {}
 
   /** Counts a tree that is to be copied into the totals. */
-  include(tree: Tree, destinationIsWindows: boolean): void {
-    for (const { info, children } of everyEntry(tree)) {
-      if (destinationIsWindows) for (const name of children.keys()) requireWindowsName(name);
+  include(tree: Tree): void {
+    for (const { info } of everyEntry(tree)) {
       if (info.type !== 'file') continue;
       this.progress.totalBytes += info.size;
       this.progress.totalFiles++;
@@ -77,54 +79,16 @@ export class TreeCopier {
       }
     }
     this.advance(0, 0);
-    await this.copyEntry(ends, tree, to).catch(() => {
-      const failure: unknown = this.failed.signal.reason;
-      // Everything is made in a new folder, so only a name of the tree itself can be in the way.
-      throw failedWith(failure, 'exists') ? new FileError('exists', twinsExplanation) : failure;
+    await this.copyEntry(ends, tree, to).catch((error: unknown) => {
+      this.failed.signal.throwIfAborted();
+      throw error;
     });
   }
 
-  /** Hands a file's content to `write`, with the progress and the bounds of any other copy. */
-  async copyContent(
-    { source, blameSource }: Pick<Ends, 'source' | 'blameSource'>,
-    { path, info: { size } }: Tree,
-    write: (content: NewContent) => Promise<unknown>,
-  ): Promise<void> {
-    let counted = 0;
-    const count = (bytes: number, files: number): void => {
-      const uncounted = Math.min(bytes, size - counted);
-      counted += uncounted;
-      this.advance(uncounted, files);
-    };
-    const onWritten = (bytes: number): void => {
-      this.throwIfStopped();
-      count(bytes, 0);
-    };
-    // What a log gains meanwhile is left out, since a save knows its size beforehand.
-    async function* chunks(): AsyncGenerator<Uint8Array> {
-      let left = size;
-      try {
-        for await (const chunk of fileChunks(source, path, size)) {
-          if (left > 0) yield chunk.subarray(0, left);
-          left -= chunk.length;
-        }
-        if (left > 0) throw new FileError('changed', 'It changed while it was being copied');
-      } catch (error) {
-        blameSource(error);
-      }
-    }
-    await this.step(size, async () => {
-      if (size > oneRoundBytes) return write({ size, chunks, onWritten });
-      // The size of a file that the kernel makes up shows only when it is read.
-      const { data } = await readWhole(source, path, Infinity).catch(blameSource);
-      return write({ ...contentOf(data), onWritten });
-    });
-    count(size, 1);
-  }
-
-  /** The first failure stops the steps that have not begun, and is the one reported. */
-  stop(failure: unknown): void {
-    this.failed.abort(failure);
+  /** Throws the failure. Unless the job goes on after it, it stops the steps that have not begun, and is the one reported. */
+  fail(failure: unknown): never {
+    if (!this.rules.goesOnAfterFailures || !concernsOneEntry(failure)) this.failed.abort(failure);
+    throw failure;
   }
 
   throwIfStopped(): void {
@@ -133,67 +97,78 @@ export class TreeCopier {
   }
 
   private async copyEntry(ends: Ends, tree: Tree, to: string): Promise<void> {
-    const { source, destination, blameSource } = ends;
+    const { source, destination, blameSource, onLeftOut } = ends;
     const { path, info, children } = tree;
     if (info.type === 'link')
-      return this.step(0, async () => destination.link(await source.readLink(path).catch(blameSource), to));
+      return this.step(0, async () =>
+        creating(destination.link(await source.readLink(path).catch(blameSource), to)),
+      );
     if (info.type === 'file') return this.step(info.size, () => this.copyFile(ends, tree, to));
-    await this.step(0, () => destination.mkdir(to, 0o700));
-    await settleAll([...children].map(([name, child]) => this.copyEntry(ends, child, joinPath(to, name))));
-    // Last, since filling a folder changes its time, and its mode may forbid that.
-    await this.step(0, () =>
-      settleAll([
-        ifPossible(destination.setFileTime(to, timesOf(info))),
-        ifPossible(destination.setPermissions(to, info.mode)),
-      ]),
+    await this.step(0, () => creating(destination.mkdir(to, modeToCreate(info))));
+    await settleAll(
+      [...children].map(([name, child]) =>
+        this.copyEntry(ends, child, joinPath(to, name)).catch((error: unknown) => {
+          if (!onLeftOut || this.failed.signal.aborted || !concernsOneEntry(error)) throw error;
+          onLeftOut(child.path, error);
+        }),
+      ),
     );
+    await this.step(0, () => ends.metadata.finishFolder(destination, to, info));
   }
 
   private async copyFile(ends: Ends, { path, info }: Tree, to: string): Promise<void> {
-    const { source, destination, blameSource } = ends;
+    const { source, destination, metadata, blameSource } = ends;
     const isRelayed = source.name !== 'local' && destination.name !== 'local';
     const mostInFlight = isRelayed ? relayWindowBytes : undefined;
     const chunks = fileChunks(source, path, info.size, mostInFlight);
     let next = sentAhead(chunks.next().catch(blameSource));
+    let handle: FileHandle | undefined;
+    let [sent, written] = [0, 0];
     try {
-      const handle = await destination.open(to, {
-        access: 'write',
-        create: 'new',
-        mode: 0o600,
-        bulkBytes: info.size,
-      });
+      const how = { access: 'write', create: 'new', mode: modeToCreate(info), bulkBytes: info.size } as const;
+      const copy = (handle = await creating(destination.open(to, how)));
       const onWritten = (bytes: number): void => {
         // On a slow link, one chunk from a fast source takes long to send.
         this.throwIfStopped();
+        written += bytes;
         this.advance(bytes, 0);
       };
-      const writer = new ChunkWriter(handle, info.size, 0, onWritten, mostInFlight);
-      let [mode, size] = [info.mode, 0];
+      const writer = new ChunkWriter(copy, info.size, 0, onWritten, mostInFlight);
+      let mode: number | undefined;
       const fill = async (): Promise<void> => {
-        if (mode & specialBits) {
-          // Under another owner, setuid and setgid would hand out that owner's rights.
-          const [, { uid, gid }] = await settleAll([keepOwner(handle, info, ends), handle.info()]);
-          if (uid !== info.uid) mode &= ~specialBits;
-          if (gid !== info.gid) mode &= ~0o2000;
-        }
+        mode = await metadata.fileMode(copy, info);
         for (let chunk = await next; !chunk.done; chunk = await next) {
           this.throwIfStopped();
           next = sentAhead(chunks.next().catch(blameSource));
-          size += chunk.value.length;
+          sent += chunk.value.length;
           await writer.send(chunk.value);
         }
       };
-      const seen = await fillAndClose(handle, writer, fill, () =>
-        finishFile(handle, { ...info, mode }, ends),
-      );
-      await confirmSize(destination, to, size, seen);
+      const finish = async (): Promise<FileInfo | undefined> =>
+        (
+          await settleAll([
+            ends.durable && copy.sync(),
+            metadata.finishFile(copy, info, mode),
+            unlessRefused(copy.info()),
+          ])
+        )[2];
+      const seen = await fillAndClose(copy, writer, fill, finish);
+      await confirmSize(destination, to, sent, seen);
+    } catch (error) {
+      if (handle && ends.onLeftOut && concernsOneEntry(error)) {
+        // The tree is going to get its name, and must not hold a part of this file then.
+        await destination.remove(to).catch(() => this.failed.abort(error));
+        this.progress.bytes -= written;
+      }
+      throw error;
     } finally {
       await chunks.return(undefined);
     }
     this.advance(0, 1);
   }
 
-  private step(bytes: number, work: () => Promise<unknown>): Promise<void> {
+  /** Runs the work for `bytes` of content when its turn has come. */
+  step(bytes: number, work: () => Promise<unknown>): Promise<void> {
     const { small, medium, large } = this.limits;
     return (bytes <= 64 * 1024 ? small : bytes <= mediumBytes ? medium : large)(async () => {
       try {
@@ -205,8 +180,7 @@ export class TreeCopier {
         const isPaced = this.observers.signal && bytes > 0;
         await (isPaced ? this.budget.spend(bytes, start) : start());
       } catch (error) {
-        this.stop(error);
-        throw error;
+        this.fail(error);
       }
     });
   }
@@ -220,36 +194,9 @@ export class TreeCopier {
   }
 }
 
-export function requireWindowsName(name: string): void {
-  if (/[\\:]|[. ]$/.test(name))
-    throw new FileError('invalid', `Windows cannot have a file named ${JSON.stringify(name)}`);
-}
-
-/** Resolves to what the file is like afterwards. */
-async function finishFile(handle: FileHandle, info: FileInfo, ends: Ends): Promise<FileInfo | undefined> {
-  const results = await settleAll([
-    ends.durable && handle.sync(),
-    keepOwner(handle, info, ends),
-    keepTimes(handle, info),
-    ifPossible(handle.setPermissions(info.mode)),
-    unlessRefused(handle.info()),
-  ]);
-  return results[4];
-}
-
-async function keepOwner(handle: FileHandle, { uid, gid }: FileInfo, { isOneDevice }: Ends): Promise<void> {
-  if (isOneDevice && uid !== undefined && gid !== undefined) await unlessRefused(handle.setOwner(uid, gid));
-}
-
-export function keepTimes(copy: Pick<FileHandle, 'setFileTime'>, original: FileInfo): Promise<void> {
-  return ifPossible(copy.setFileTime(timesOf(original)));
-}
-
-function timesOf({ modified, accessed = modified }: FileInfo): FileTimes {
-  return { modified, accessed };
-}
-
-/** FAT and some servers keep no modes or times, and that is no reason to have no copy. */
-function ifPossible(work: Promise<void>): Promise<void> {
-  return unless(work, 'permission', 'unsupported');
+/** Everything is made under a new name or in a new folder, so only another name of the same tree can be in the way. */
+function creating<T>(work: Promise<T>): Promise<T> {
+  return work.catch((error: unknown) => {
+    throw failedWith(error, 'exists') ? twinError() : error;
+  });
 }

@@ -1,5 +1,5 @@
 import { nameOf } from '../../engines/device-paths';
-import { FileError } from '../../engines/file-error';
+import { concernsOneEntry, FileError } from '../../engines/file-error';
 import { requireRegularFile } from '../../engines/file-info';
 import type { CopiedEntry } from '../../engines/unpack-extension';
 import { fileChunks } from '../pipelining';
@@ -35,19 +35,45 @@ export async function unpack(
       }
       advance(0, 1);
     } catch (error) {
-      blameSource(path === source.path ? error : FileError.from(error).adding(`That was at ${path}`));
+      blameSource(
+        path === source.path || delivery.onLeftOut
+          ? error
+          : FileError.from(error).adding(`That was at ${path}`),
+      );
     }
   }
   async function* entriesOf(entry: Tree, names: readonly string[]): AsyncGenerator<CopiedEntry> {
     const { path, info, children } = entry;
     advance(0, 0);
-    if (info.type === 'link')
-      yield { names, info, linkText: await source.engine.readLink(path).catch(blameSource) };
-    else yield { names, info, chunks: info.type === 'directory' ? undefined : chunksOf(entry) };
+    let copied: CopiedEntry = { names, info };
+    try {
+      if (info.type === 'link')
+        copied = { names, info, linkText: await source.engine.readLink(path).catch(blameSource) };
+      else if (info.type !== 'directory')
+        copied = { names, info, chunks: names.length > 0 ? await begun(chunksOf(entry)) : chunksOf(entry) };
+    } catch (error) {
+      if (!delivery.onLeftOut || names.length === 0 || !concernsOneEntry(error)) throw error;
+      return delivery.onLeftOut(path, error);
+    }
+    yield copied;
     for (const [name, child] of children) yield* entriesOf(child, [...names, name]);
   }
   await unpackTree(destination.path, entriesOf(delivery.tree, []), { temporary, overwrite });
   return true;
+}
+
+/** Reads the first chunk, which shows whether the file can be read at all. */
+async function begun(chunks: AsyncGenerator<Buffer>): Promise<AsyncIterable<Buffer>> {
+  const first = await chunks.next();
+  async function* all(): AsyncGenerator<Buffer> {
+    try {
+      if (!first.done) yield first.value;
+      yield* chunks;
+    } finally {
+      await chunks.return(undefined);
+    }
+  }
+  return all();
 }
 
 function looksLikeItself({ source, destination }: Route, { tree: { info }, existing }: Delivery): boolean {

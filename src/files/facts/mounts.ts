@@ -2,28 +2,14 @@ import { ancestorsOf, isAtOrBelow } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
 import { FileError, unlessRefused } from '../../engines/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
+import { parseMountLine, type Mount } from '../../engines/mount-table';
 import { sentAhead } from '../../engines/promises';
 import { systemFileLines } from './system-files';
-
-export interface Mount {
-  readonly point: string;
-  readonly type: string;
-  readonly isReadOnly: boolean;
-}
 
 /** Linux's table, which alone tells bind mounts of one file system apart. Empty where it cannot be read. */
 export async function mountTable(engine: FileEngine): Promise<Mount[]> {
   const lines = await (engine.extensions.mountLines?.() ?? systemFileLines(engine, '/proc/self/mountinfo'));
-  return lines.map((line) => {
-    const fields = line.split(' ');
-    const [, , , , point = '', options = ''] = fields;
-    const [type = '', , volumeOptions = ''] = fields.slice(fields.indexOf('-') + 1);
-    return {
-      point: point.replace(/\\([0-7]{3})/g, (_, octal: string) => String.fromCharCode(parseInt(octal, 8))),
-      type,
-      isReadOnly: `${options},${volumeOptions}`.split(',').includes('ro'),
-    };
-  });
+  return lines.map(parseMountLine);
 }
 
 /** Of several mounts on one point, the last hides the others. */

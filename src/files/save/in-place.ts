@@ -23,13 +23,8 @@ export async function mustKeepInode({ device, engine, path }: Site): Promise<boo
   if (device.link.current?.isShellStarting) return true;
   const globs = device.context.inPlaceGlobs();
   if (globs.length === 0) return false;
-  const { wildcardPattern, withoutBraces } = await import('../wildcards');
-  const anywhere = (glob: string): string => (/^(\/|\*\*|[a-z]:\/)/i.test(glob) ? glob : `**/${glob}`);
-  const pattern = wildcardPattern(
-    globs.flatMap(withoutBraces).map((glob) => anywhere(glob).replace(/^\//, '')),
-    { ignoreCase: !engine.caseSensitive },
-  );
-  const matches = (one: string): boolean => pattern.test(posix.normalize(one).replace(/^\//, ''));
+  const isNamed = (await import('../wildcards')).globMatcher(globs, { ignoreCase: !engine.caseSensitive });
+  const matches = (one: string): boolean => isNamed(posix.normalize(one));
   if (matches(path) || device.lookups.justSeen(path)?.type === 'file') return matches(path);
   const end = await unlessRefused(followLinks(engine, path));
   return end !== undefined && matches(end.path);

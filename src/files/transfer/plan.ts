@@ -1,29 +1,37 @@
 import pLimit from 'p-limit';
 import type { Devices } from '../../devices/devices';
 import { ancestorsOf, joinPath, nameOf } from '../../engines/device-paths';
-import { FileError, unless } from '../../engines/file-error';
+import { concernsOneEntry, FileError, unless } from '../../engines/file-error';
 import { isFolder, kindNames, type FileInfo } from '../../engines/file-info';
 import { settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
 import { survey, withoutAcls, type Tree } from '../copy/survey';
-import { requireWindowsName } from '../copy/tree-copier';
+import { nameRefusal } from '../copy/names';
+import { globMatcher } from '../wildcards';
 
 const requestsAtOnce = 64;
 
-/** A file, a link or a whole tree that gets its name in one step. */
-export interface Item {
+/** An entry's two ends. */
+export interface Pair {
   readonly from: FilePath;
   readonly to: FilePath;
+  /** Its path from the selected item that holds it, which the patterns are matched against. Empty for that item. */
+  readonly relativePath: string;
+}
+
+/** A file, a link or a whole tree that gets its name in one step. */
+export interface Item extends Pair {
   readonly tree: Tree;
   /** The file or link that has the name now. Never a folder. */
   readonly existing?: FileInfo;
 }
 
-export interface Omission {
-  readonly path: FilePath;
-  /** Completes "It was left out because ...". */
+export interface Omission extends Pair {
+  /** A sentence without its full stop. */
   readonly cause: string;
+  /** Absent for what no transfer copies, such as a socket. */
+  readonly failure?: FileError;
 }
 
 export interface Plan {
@@ -31,6 +39,12 @@ export interface Plan {
   readonly targets: readonly FilePath[];
   readonly items: readonly Item[];
   readonly omissions: readonly Omission[];
+}
+
+export interface PlanOptions {
+  readonly signal?: AbortSignal;
+  /** Globs for what is not copied, or even listed, below the selected items. */
+  readonly exclude?: readonly string[];
 }
 
 /**
@@ -41,7 +55,7 @@ export async function planTransfer(
   devices: Devices,
   selection: readonly FilePath[],
   destination: FilePath,
-  signal?: AbortSignal,
+  options: PlanOptions = {},
 ): Promise<Plan> {
   const sources = outermost(selection);
   const goesInside = await devices.look('copy to', destination, async ({ engine, path }) => {
@@ -52,7 +66,8 @@ export async function planTransfer(
   });
   const pairs = sources.map((from) => ({
     from,
-    to: goesInside ? childOf(destination, nameFor(from)) : destination,
+    to: goesInside ? destination.withNewPath(joinPath(destination.path, nameFor(from))) : destination,
+    relativePath: '',
   }));
   const taken = new Set<string>();
   for (const { from, to } of pairs) {
@@ -60,84 +75,171 @@ export async function planTransfer(
       throw new FileError('exists', 'Another selected item has the same name', 'copy', from);
     taken.add(to.path);
   }
-  const planner = new Planner(devices, signal);
-  const limit = pLimit(requestsAtOnce);
-  await settleAll(pairs.map(({ from, to }) => limit(() => planner.add(from, to))));
-  const items = planner.items.sort((one, other) => one.to.path.localeCompare(other.to.path));
-  return { targets: pairs.map(({ to }) => to), items, omissions: planner.omissions };
+  const names = goesInside ? sources.map(nameFor) : [];
+  const plan = await new Planner(devices, options).plan(pairs, names);
+  // A single source that cannot be copied is a plain failure.
+  const failure =
+    pairs.length === 1 && plan.omissions.find(({ relativePath }) => relativePath === '')?.failure;
+  if (failure) throw failure;
+  return plan;
+}
+
+/** Works out another try at what a transfer has left out. */
+export function planRetry(devices: Devices, omissions: readonly Pair[], options: PlanOptions): Promise<Plan> {
+  return new Planner(devices, options).plan(
+    omissions,
+    omissions.map(({ from }) => nameOf(from.path)),
+  );
+}
+
+export function pairBelow({ from, to, relativePath }: Pair, path: string): Pair {
+  const [source, copy] = [
+    from.withNewPath(joinPath(from.path, path)),
+    to.withNewPath(joinPath(to.path, path)),
+  ];
+  return { from: source, to: copy, relativePath: relativePath ? `${relativePath}/${path}` : path };
+}
+
+export function failedOmission({ from, to, relativePath }: Pair, failure: FileError): Omission {
+  const isWriting = failure.operation !== 'copy';
+  return {
+    from,
+    to,
+    relativePath,
+    failure,
+    cause: `It cannot be ${isWriting ? 'stored' : 'read'}: ${failure.explanation.replace(/\.$/, '')}`,
+  };
 }
 
 class Planner {
-  readonly items: Item[] = [];
-  readonly omissions: Omission[] = [];
+  private readonly items: Item[] = [];
+  private readonly omissions: Omission[] = [];
+  private readonly isExcluded: (relativePath: string) => boolean;
+  /** The names given out where case is ignored, so that no item of the plan replaces another. */
+  private readonly planned = new Set<string>();
 
   constructor(
     private readonly devices: Devices,
-    private readonly signal?: AbortSignal,
-  ) {}
+    private readonly options: PlanOptions,
+  ) {
+    this.isExcluded = globMatcher(options.exclude ?? []);
+  }
 
-  async add(from: FilePath, to: FilePath): Promise<void> {
-    const { devices, signal } = this;
+  /** `names` are those that the pairs have at their source, where the copies get them too. */
+  async plan(pairs: readonly Pair[], names: readonly string[]): Promise<Plan> {
+    const limit = pLimit(requestsAtOnce);
+    const storable = pairs.filter(
+      (pair, index) => names[index] === undefined || this.canStore(pair, names[index]),
+    );
+    await settleAll(storable.map((pair) => limit(() => this.unlessFailed(pair, this.add(pair)))));
+    const items = this.items.sort((one, other) => one.to.path.localeCompare(other.to.path));
+    return { targets: pairs.map(({ to }) => to), items, omissions: this.omissions };
+  }
+
+  private async add(pair: Pair): Promise<void> {
+    const { devices } = this;
+    const { from, to } = pair;
+    const { signal } = this.options;
     signal?.throwIfAborted();
     const source = await devices.look('copy', from, async (site) => site);
-    const [tree, existing] = await settleAll([
-      devices.look('copy', from, ({ engine, path }) =>
-        withoutAcls(engine, path, survey(engine, path, signal)),
-      ),
+    const pairAt = (path: string): Pair => pairBelow(pair, path.slice(joinPath(source.path, '').length));
+    const [{ tree, unlisted }, existing] = await settleAll([
+      devices.look('copy', from, async ({ engine, path }) => {
+        const unlisted: Omission[] = [];
+        const surveying = survey(engine, path, {
+          signal,
+          isExcluded: (at) =>
+            this.isExcluded(joinPath(pair.relativePath, at.slice(joinPath(path, '').length))),
+          onUnlisted: (at, error) =>
+            unlisted.push(failedOmission(pairAt(at), error.during('copy', pairAt(at).from))),
+        });
+        return { tree: await withoutAcls(engine, path, surveying), unlisted };
+      }),
       devices.look('copy to', to, (destination) =>
         checkEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
       ),
     ]);
-    await this.place({ from, to, tree, existing });
+    for (const omission of unlisted) this.omissions.push(omission);
+    await this.place({ from, to, relativePath: pair.relativePath, tree, existing });
   }
 
   private async place(item: Item): Promise<void> {
-    const { from, tree, existing } = item;
-    if (!this.admits(from, tree)) return;
-    if (existing?.type === 'directory' && tree.info.type === 'directory') return this.merge(item);
+    const { tree, existing } = item;
+    if (!this.canCopy(item, tree)) return;
+    if (existing?.type === 'directory' && tree.info.type === 'directory')
+      return this.unlessFailed(item, this.merge(item));
     // Replacing these would lose what only the destination has, and writing through a link could land anywhere.
     const isInTheWay =
       existing &&
       (existing.type === 'link'
         ? tree.info.type !== 'link' && existing.target?.type === 'directory'
         : existing.type !== 'file');
-    if (!isInTheWay) return void this.items.push({ ...item, tree: this.pruned(from, tree) });
+    if (!isInTheWay) return void this.items.push({ ...item, tree: this.pruned(item, tree) });
     const kind = existing.type === 'link' ? 'a link to a folder' : kindNames[existing.type];
-    this.omissions.push({ path: from, cause: `its name belongs to ${kind} at the destination` });
+    this.leaveOut(item, `Its name belongs to ${kind} at the destination`);
   }
 
-  private async merge({ from, to, tree }: Item): Promise<void> {
-    this.signal?.throwIfAborted();
-    const fold = (name: string): string => (to.caseSensitivity() === 'sensitive' ? name : name.toLowerCase());
+  private async merge(folder: Item): Promise<void> {
+    const { to, tree } = folder;
+    this.options.signal?.throwIfAborted();
     const entries = await this.devices.look('copy to', to, ({ engine, path }) => engine.entryList(path));
-    const present = new Map(entries.map((entry) => [fold(entry.name), entry]));
+    const present = new Map(entries.map((entry) => [folded(to, entry.name), entry]));
     await settleAll(
-      [...tree.children].map(async ([name, child]) =>
-        this.place({
-          from: childOf(from, name),
-          to: childOf(to, name),
-          tree: child,
-          existing: present.get(fold(name)),
-        }),
-      ),
+      [...tree.children].map(async ([name, child]) => {
+        const pair = pairBelow(folder, name);
+        if (this.canStore(pair, name))
+          await this.place({ ...pair, tree: child, existing: present.get(folded(to, name)) });
+      }),
     );
   }
 
-  private pruned(from: FilePath, tree: Tree): Tree {
+  private pruned(folder: Pair, tree: Tree): Tree {
     if (tree.children.size === 0) return tree;
     const children = new Map<string, Tree>();
     for (const [name, child] of tree.children) {
-      const path = from.withNewPath(child.path);
-      if (this.admits(path, child)) children.set(name, this.pruned(path, child));
+      const pair = pairBelow(folder, name);
+      if (this.canCopy(pair, child) && this.canStore(pair, name))
+        children.set(name, this.pruned(pair, child));
     }
     return { ...tree, children };
   }
 
-  private admits(path: FilePath, { info: { type } }: Tree): boolean {
+  private canCopy(pair: Pair, { info: { type } }: Tree): boolean {
     if (type === 'file' || type === 'directory' || type === 'link') return true;
-    this.omissions.push({ path, cause: `it is ${kindNames[type]}` });
+    if (type !== 'unknown') this.leaveOut(pair, `It is ${kindNames[type]}`);
+    else
+      this.omissions.push(
+        failedOmission(pair, new FileError('failed', 'The device cannot describe it', 'copy', pair.from)),
+      );
     return false;
   }
+
+  private canStore(pair: Pair, name: string): boolean {
+    const { to } = pair;
+    const key = to.caseSensitivity() === 'sensitive' ? undefined : folded(to, to.path);
+    const refusal = nameRefusal(to, name, { hasTwin: key !== undefined && this.planned.has(key) });
+    if (refusal) this.omissions.push(failedOmission(pair, refusal.during('copy to', to)));
+    else if (key !== undefined) this.planned.add(key);
+    return !refusal;
+  }
+
+  private leaveOut({ from, to, relativePath }: Pair, cause: string): void {
+    this.omissions.push({ from, to, relativePath, cause });
+  }
+
+  /** A folder that would go into itself is a mistake in the request, and stops it all. */
+  private async unlessFailed(pair: Pair, work: Promise<void>): Promise<void> {
+    try {
+      await work;
+    } catch (error) {
+      if (!concernsOneEntry(error) || error.reason === 'invalid') throw error;
+      this.omissions.push(failedOmission(pair, error));
+    }
+  }
+}
+
+function folded(place: FilePath, text: string): string {
+  return place.caseSensitivity() === 'sensitive' ? text : text.normalize().toLowerCase();
 }
 
 /** What is inside a selected folder goes with that folder. */
@@ -158,9 +260,4 @@ function nameFor(source: FilePath): string {
       source,
     );
   return name;
-}
-
-function childOf(folder: FilePath, name: string): FilePath {
-  if (folder.osType() === 'windows') requireWindowsName(name);
-  return folder.withNewPath(joinPath(folder.path, name));
 }

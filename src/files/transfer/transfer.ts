@@ -1,40 +1,49 @@
 import pLimit from 'p-limit';
 import type { Devices, Site } from '../../devices/devices';
-import { during, FileError } from '../../engines/file-error';
+import { joinPath } from '../../engines/device-paths';
+import { concernsOneEntry, FileError } from '../../engines/file-error';
 import type { FilePath } from '../../path/file-path';
-import { blamingSource, type Route } from '../copy/check-ends';
+import type { Route } from '../copy/check-ends';
 import { deliver } from '../copy/deliver';
-import { keepTimes, TreeCopier, type Observers } from '../copy/tree-copier';
-import { saveAt } from '../save/save';
-import type { Item } from './plan';
+import { TreeCopier, type Observers } from '../copy/tree-copier';
+import { failedOmission, pairBelow, type Item, type Omission } from './plan';
+import { replaceFile } from './replace-file';
 
 const itemsAtOnce = 64;
 
 /**
  * Copies the items of a plan, many at once, replacing what the plan found in their way. Each gets its name only when
- * it is complete. The first failure stops the rest, and the items that were complete by then stay.
+ * all of it that can be copied is there. Resolves to the entries that could not be. Only a failure of the connection,
+ * or Cancel, stops the rest, and the items that were complete by then stay.
  */
 export async function transfer(
   devices: Devices,
   items: readonly Item[],
   destination: FilePath,
   control: Observers,
-): Promise<void> {
+): Promise<Omission[]> {
   const arrived: Item[] = [];
+  const omissions: Omission[] = [];
   try {
     await devices.change('copy to', destination, async (site) => {
-      const copier = new TreeCopier(control);
-      for (const { tree, to } of items) copier.include(tree, to.osType() === 'windows');
+      const copier = new TreeCopier(control, { goesOnAfterFailures: true });
+      for (const { tree } of items) copier.include(tree);
       const limit = pLimit(itemsAtOnce);
       const deliverOne = async (item: Item): Promise<void> => {
-        await deliverItem(devices, copier, item, site);
-        arrived.push(item);
+        try {
+          omissions.push(...(await deliverItem(devices, copier, item, site)));
+          arrived.push(item);
+        } catch (error) {
+          if (!concernsOneEntry(error)) throw error;
+          omissions.push(failedOmission(item, error));
+        }
       };
-      await Promise.all(
-        items.map((item) => limit(() => deliverOne(item).catch((error: unknown) => copier.stop(error)))),
+      const outcomes = await Promise.allSettled(
+        items.map((item) => limit(() => deliverOne(item).catch((error: unknown) => copier.fail(error)))),
       );
-      if (arrived.length < items.length) copier.throwIfStopped();
+      if (outcomes.some(({ status }) => status === 'rejected')) copier.throwIfStopped();
     });
+    return omissions;
   } catch (failure) {
     const error = FileError.from(failure);
     throw arrived.length > 0 ? error.adding(`${arrived.length} of ${items.length} items were copied`) : error;
@@ -44,7 +53,13 @@ export async function transfer(
   }
 }
 
-async function deliverItem(devices: Devices, copier: TreeCopier, item: Item, folder: Site): Promise<void> {
+/** Resolves to what is missing below the item. */
+async function deliverItem(
+  devices: Devices,
+  copier: TreeCopier,
+  item: Item,
+  folder: Site,
+): Promise<Omission[]> {
   const { from, to, tree, existing } = item;
   copier.throwIfStopped();
   const source = await devices.look('copy', from, async (site) => site);
@@ -57,17 +72,10 @@ async function deliverItem(devices: Devices, copier: TreeCopier, item: Item, fol
     destination,
     overwrite: existing !== undefined,
   };
-  if (existing?.type !== 'file' || tree.info.type !== 'file') return deliver(route, copier, item);
-  // A save keeps the mode, the owner and the hard links of the file that it replaces.
-  await copier.copyContent(
-    { source: source.engine, blameSource: blamingSource(route) },
-    tree,
-    async (content) => {
-      await during('copy to', to, saveAt(destination, content, { create: true, overwrite: true }));
-      await keepTimes(
-        { setFileTime: (times) => destination.engine.setFileTime(destination.path, times) },
-        tree.info,
-      );
-    },
-  );
+  const omissions: Omission[] = [];
+  const onLeftOut = (path: string, error: FileError): void =>
+    void omissions.push(failedOmission(pairBelow(item, path.slice(joinPath(tree.path, '').length)), error));
+  if (existing?.type === 'file' && tree.info.type === 'file') await replaceFile(route, copier, tree);
+  else await deliver(route, copier, { tree, existing, inherits: true, onLeftOut });
+  return omissions;
 }

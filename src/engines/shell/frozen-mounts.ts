@@ -1,0 +1,102 @@
+// A FUSE or network mount whose server has stopped blocks every process that looks at it, and so would block the
+// listing of its parent folder. Once a request stalls, this finds such mounts, and the scripts then keep away from them.
+import { setTimeout as sleep } from 'node:timers/promises';
+import type { Patience } from '../deadline';
+import { isAtOrBelow } from '../device-paths';
+import { FileError } from '../file-error';
+import type { Lanes } from '../lanes/lanes';
+import { parseMountLine } from '../mount-table';
+import { readMountTable } from './lookup-scripts';
+import { parseCountedLines } from './records';
+import { script } from './script';
+import type { Argument, ShellSession } from './shell-session';
+
+/** A local disk behind FUSE is `fuseblk`. It may be slow, but has no server to lose. */
+const remoteTypes = /^(fuse(\.|$)|nfs\d?$|cifs$|smb3$|9p$|ceph$|lustre$|afs$|virtiofs$|vboxsf$)/;
+const mostTested = 200;
+/** How long a finding holds. */
+const recheckMs = 3000;
+
+/** Prints the number of each folder that can be looked at within a second, and ends the other attempts. */
+const testMounts = script(
+  'test_mounts',
+  [],
+  `number=0 testers=
+  for point; do
+    { [ -e "$point/." ]; echo $number; } 2>/dev/null &
+    number=$((number + 1)) testers="$testers $!"
+  done
+  sleep 1 || exit
+  kill -KILL $testers 2>/dev/null
+  return 0`,
+);
+
+/** Ends the shell $1 with all that it has started. */
+const endShell = script('end_shell', [], `kill_tree KILL "$1" 2>/dev/null; return 0`);
+
+export class FrozenMounts {
+  /** The mount points, as last found. */
+  points: readonly string[] = [];
+  private checkedAt = -Infinity;
+  private checking: Promise<void> | undefined;
+
+  constructor(
+    private readonly lanes: Lanes<ShellSession>,
+    private readonly options: Patience,
+  ) {}
+
+  /** Resolves to whether any mount is frozen. One that cannot be tested is taken to be well. */
+  async check(): Promise<boolean> {
+    if (performance.now() - this.checkedAt > recheckMs) {
+      this.checking ??= this.onOwnLane((session) => this.find(session)).finally(() => {
+        [this.checking, this.checkedAt] = [undefined, performance.now()];
+      });
+      await this.checking;
+    }
+    return this.points.length > 0;
+  }
+
+  /** Holds back a request for a path in a frozen mount. It waits here, as long as it would have on the device. */
+  async waitFor(args: readonly Argument[]): Promise<void> {
+    const blocking = (): string | undefined =>
+      this.points.find((point) => args.some((argument) => isAtOrBelow(String(argument), point)));
+    // The others only find out, in passing, when the mount is back.
+    if (!blocking()) return void this.check();
+    const deadline = performance.now() + this.options.timeoutMs();
+    for (let point; (await this.check()) && (point = blocking()) !== undefined; await sleep(recheckMs / 3))
+      if (performance.now() > deadline) throw frozenError(point);
+  }
+
+  /** Stuck processes would stay, and hold their channel, for as long as the mount is frozen. */
+  async end(stuck: ShellSession, cause: FileError): Promise<void> {
+    stuck.close(cause);
+    await this.onOwnLane((session) => session.call(endShell, [stuck.pid]));
+  }
+
+  private async find(session: ShellSession): Promise<void> {
+    const mounts = parseCountedLines(await session.call(readMountTable, [])).map(parseMountLine);
+    const remote = mounts.filter(({ type, point }) => remoteTypes.test(type) && !point.includes('\n'));
+    const points = [...new Set(remote.map(({ point }) => point))].slice(0, mostTested);
+    const answered = points.length > 0 ? String(await session.call(testMounts, points)).split('\n') : [];
+    this.points = points.filter((_, index) => !answered.includes(String(index)));
+  }
+
+  private async onOwnLane(job: (session: ShellSession) => Promise<unknown>): Promise<void> {
+    const lease = await this.lanes.own();
+    try {
+      if (lease) await job(lease.lane);
+    } catch (error) {
+      if (!(error instanceof FileError)) throw error;
+      this.points = [];
+    } finally {
+      lease?.release();
+    }
+  }
+}
+
+export function frozenError(point: string): FileError {
+  return new FileError(
+    'busy',
+    `The file system that is mounted at ${point} does not answer. Check its server, or unmount it`,
+  );
+}

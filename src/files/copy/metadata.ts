@@ -1,0 +1,92 @@
+// The mode, owner and times that a copy gets. It is created with its mode, so that a server that forbids changing one
+// still gives the right result, and so that the destination's umask, default ACL and setgid bit apply.
+import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engine';
+import { unless, unlessRefused } from '../../engines/file-error';
+import type { FileInfo } from '../../engines/file-info';
+import { settleAll } from '../../engines/promises';
+
+const [setuid, setgid, specialBits] = [0o4000, 0o2000, 0o7000];
+const usualUmask = 0o022;
+
+export interface MetadataRules {
+  /** As with `cp -r`, a copy gets what its folder hands down. Otherwise it is as like the original as can be. */
+  readonly inherits: boolean;
+  /** Owners mean the same at both ends. */
+  readonly isOneDevice: boolean;
+}
+
+/** The owner must be able to fill it. */
+export function modeToCreate({ type, mode }: FileInfo): number {
+  return (mode & 0o777) | (type === 'directory' ? 0o700 : 0o600);
+}
+
+/** Serves one tree, all of whose folders hand down the same. */
+export class Metadata {
+  /** By type and mode: what the first such copy was like when it had just been created. */
+  private readonly created = new Map<string, Promise<FileInfo>>();
+
+  constructor(private readonly rules: MetadataRules) {}
+
+  /** The mode that `finishFile` is to set on a copy that is still empty, if any. */
+  async fileMode(copy: FileHandle, original: FileInfo): Promise<number | undefined> {
+    const mode = await this.modeOf(original, () => copy.info());
+    if (mode === undefined || !(mode & (setuid | setgid))) return mode;
+    // Under another owner, setuid and setgid would hand out that owner's rights.
+    const [, { uid, gid }] = await settleAll([this.keepOwner(copy, original), copy.info()]);
+    return mode & ~(uid !== original.uid ? setuid | setgid : gid !== original.gid ? setgid : 0);
+  }
+
+  /** Sends its requests without waiting. */
+  finishFile(copy: FileHandle, original: FileInfo, mode: number | undefined): Promise<unknown> {
+    return settleAll([
+      this.keepOwner(copy, original),
+      ifPossible(copy.setFileTime(timesOf(original))),
+      mode !== undefined && ifPossible(copy.setPermissions(mode)),
+    ]);
+  }
+
+  /** Comes last, since filling a folder changes its time, and its mode may forbid that. */
+  async finishFolder(engine: FileEngine, copy: string, original: FileInfo): Promise<void> {
+    await settleAll([
+      keepTimes(engine, copy, original),
+      this.modeOf(original, () => engine.info(copy)).then((mode) =>
+        mode === undefined ? undefined : ifPossible(engine.setPermissions(copy, mode)),
+      ),
+    ]);
+  }
+
+  private async modeOf(original: FileInfo, look: () => Promise<FileInfo>): Promise<number | undefined> {
+    const { type, mode } = original;
+    if (!this.rules.inherits) return mode;
+    const asked = modeToCreate(original);
+    if (mode === asked && !(mode & usualUmask)) return undefined;
+    const key = `${type} ${mode}`;
+    const looking = this.created.get(key)?.catch(look) ?? look();
+    this.created.set(key, looking);
+    const given = (await looking).mode;
+    // The usual umask is nobody's decision. A stricter one, or a default ACL that withholds more, is.
+    const isRestricted = (asked & ~given & ~usualUmask) !== 0;
+    const wanted =
+      (isRestricted ? mode & (given | specialBits) : mode) | (type === 'directory' ? given & setgid : 0);
+    return wanted === given ? undefined : wanted;
+  }
+
+  private async keepOwner(copy: FileHandle, { uid, gid }: FileInfo): Promise<void> {
+    const { isOneDevice, inherits } = this.rules;
+    if (isOneDevice && !inherits && uid !== undefined && gid !== undefined)
+      await unlessRefused(copy.setOwner(uid, gid));
+  }
+}
+
+export function keepTimes(engine: FileEngine, copy: string, original: FileInfo): Promise<void> {
+  return ifPossible(engine.setFileTime(copy, timesOf(original)));
+}
+
+function timesOf({ modified, accessed = modified }: FileInfo): FileTimes {
+  return { modified, accessed };
+}
+
+/** FAT and some servers keep no modes or times, and that is no reason to have no copy. */
+function ifPossible(work: Promise<void>): Promise<void> {
+  return unless(work, 'permission', 'unsupported');
+}

@@ -1,0 +1,55 @@
+import type { NewContent } from '../../engines/extensions';
+import { oneRoundBytes } from '../../engines/file-engine';
+import { during, FileError } from '../../engines/file-error';
+import { blamingSource, type Route } from '../copy/check-ends';
+import { keepTimes } from '../copy/metadata';
+import type { Tree } from '../copy/survey';
+import type { TreeCopier } from '../copy/tree-copier';
+import { contentOf, fileChunks } from '../pipelining';
+import { readWhole } from '../read';
+import { saveAt } from '../save/save';
+
+/** Saves a file over another, whose mode, owner and hard links so stay. */
+export async function replaceFile(route: Route, copier: TreeCopier, file: Tree): Promise<void> {
+  const { destination } = route;
+  const { size } = file.info;
+  let counted = 0;
+  const count = (bytes: number, files: number): void => {
+    // A save that turns to writing in place sends its content twice.
+    const uncounted = Math.min(bytes, size - counted);
+    counted += uncounted;
+    copier.advance(uncounted, files);
+  };
+  const onWritten = (bytes: number): void => {
+    copier.throwIfStopped();
+    count(bytes, 0);
+  };
+  await copier.step(size, async () => {
+    const content = { ...(await contentOfFile(route, file)), onWritten };
+    await during('copy to', route.to, saveAt(destination, content, { create: true, overwrite: true }));
+    await keepTimes(destination.engine, destination.path, file.info);
+  });
+  count(size, 1);
+}
+
+async function contentOfFile(route: Route, { path, info: { size } }: Tree): Promise<NewContent> {
+  const { engine } = route.source;
+  const blameSource = blamingSource(route);
+  // The size of a file that the kernel makes up shows only when it is read.
+  if (size <= oneRoundBytes)
+    return contentOf((await readWhole(engine, path, Infinity).catch(blameSource)).data);
+  // What a log gains meanwhile is left out, since a save knows its size beforehand.
+  async function* chunks(): AsyncGenerator<Uint8Array> {
+    let left = size;
+    try {
+      for await (const chunk of fileChunks(engine, path, size)) {
+        if (left > 0) yield chunk.subarray(0, left);
+        left -= chunk.length;
+      }
+      if (left > 0) throw new FileError('changed', 'It changed while it was being copied');
+    } catch (error) {
+      blameSource(error);
+    }
+  }
+  return { size, chunks };
+}
