@@ -63,6 +63,24 @@ describe('a stat that is killed', () => {
   });
 });
 
+describe('a lock file that is gone whenever a whole folder is described', () => {
+  const t = useTarget(
+    withPrograms((folder) =>
+      writeProgram(
+        folder,
+        'stat',
+        'case $* in *./data*./lock*) ;; *) exec /usr/bin/stat "$@" ;; esac',
+        'rm lock; /usr/bin/stat "$@"; code=$?; true > lock; exit $code',
+      ),
+    ),
+  );
+
+  it('does not fail the listing', async () => {
+    t.make(below('busy', { data: '', lock: '' }));
+    assert.deepEqual(await namesIn(t, 'busy'), ['data', 'lock']);
+  });
+});
+
 function truncatingCp(folder: string): void {
   writeProgram(
     folder,

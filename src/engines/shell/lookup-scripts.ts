@@ -57,14 +57,29 @@ const records = script(
   return $trouble`,
 );
 
+/** For a name that a batch has left out. It may have gone, or come and go as a lock file does. */
+const describeMissed = script(
+  'describe_missed',
+  [records, exists],
+  `for attempt in 1 2 3 4 5; do
+    if exists "$1"; then records e "$1" && return
+    elif ! said=$(ls -d "$1" 2>&1); then
+      # One that is there and cannot be looked at is still shown.
+      case $said in *'No such file'*) printf 'g/%s/' "$1" ;; *) printf 'E/%s/' "$1" ;; esac
+      return 0
+    fi
+  done
+  return 1`,
+);
+
 const describeBatch = script(
   'describe_batch',
-  [records, exists],
+  [records, describeMissed],
   `if ! records e "$@" 2>/dev/null; then
-    # Entries that vanished meanwhile are fine. One that is there and cannot be looked at is still shown.
-    for name; do
-      ! exists "$name" || continue
-      case $(ls -d "$name" 2>&1) in *'No such file'*) printf 'g/%s/' "$name" ;; *) printf 'E/%s/' "$name" ;; esac
+    described=$(records e "$@" 2>/dev/null)
+    printf %s "$described" 2>/dev/null
+    for missed; do
+      case $described in *"/$missed/"*) ;; *) describe_missed "$missed" 2>/dev/null || break ;; esac
     done
   fi
   is_first=1
