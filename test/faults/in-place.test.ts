@@ -1,11 +1,11 @@
 // Saves that must write into the file itself.
 import assert from 'node:assert/strict';
-import { execFileSync, spawnSync } from 'node:child_process';
+import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { linkSync, readdirSync, readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { sharedDocker } from '../rig/docker';
-import { mountExt4 } from '../rig/file-systems';
+import { mountAt, mountExt4 } from '../rig/file-systems';
 import { findProgram } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { toolSets } from '../rig/programs';
@@ -82,3 +82,17 @@ for (const target of [targets.shellOnly, targets.full]) {
     });
   });
 }
+
+describe('a running program with the name of something that is mounted', () => {
+  const t = useTarget(needing(targets.shellOnly, 'root'));
+  const cleanup = useCleanup();
+
+  it('is replaced', async () => {
+    t.make({ 'bin/app': readFileSync('/bin/sleep'), 'srv/app/': '' }, 0o755);
+    await mountAt(t.at('mounted'), ['--bind', t.at('srv/app')], cleanup);
+    const program = spawn(t.at('bin/app'), ['60']);
+    cleanup.add(() => void program.kill());
+    await save(t, 'bin/app', 'new');
+    assert.equal(t.read('bin/app'), 'new');
+  });
+});

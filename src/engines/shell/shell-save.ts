@@ -49,7 +49,7 @@ const modeOfFlags = script(
 const findTarget = script(
   'find_target',
   [exists, failUnproven, mustHaveFolder],
-  `file=$1 may_overwrite=$3 hops=0 is_new= is_guarded=
+  `file=$1 may_overwrite=$3 hops=0 is_new= is_guarded= is_running=
   [ -n "$3" ] || ! exists "$file" || { [ -d "$file" ] && fail 'Is a directory'; fail 'File exists'; }
   while [ -L "$file" ]; do
     has readlink || fail 'Operation not supported'
@@ -70,7 +70,7 @@ const findTarget = script(
   true 2>/dev/null >> "$file" && return
   said=$({ true >> "$file"; } 2>&1)
   case $said in
-    *[Tt]'ext file busy'*) [ -w "$file" ] || fail "$said" ;;
+    *[Tt]'ext file busy'*) [ -w "$file" ] && is_running=1 || fail "$said" ;;
     # With fs.protected_regular, a shell can open no file of another user in a folder such as /tmp, even as root.
     *[Pp]'ermission denied'*) [ -k "\${file%/*}/" ] && [ -w "$file" ] && is_guarded=1 || fail "$said" ;;
     *) fail "$said" ;;
@@ -106,12 +106,13 @@ const stage = script(
 
 /**
  * Whether some process, as a container's, has a file of this name mounted by itself, and so would never see a new inode.
- * It goes by the name alone, since a write in place is safe too. The kernel's table escapes a few characters.
+ * It goes by the name alone, since a write in place is safe too, except for a running program, which cannot have one.
+ * The kernel's table escapes a few characters.
  */
 const isMountedElsewhere = script(
   'is_mounted_elsewhere',
   [],
-  `has grep || return
+  `has grep && [ -z "$is_running" ] || return
   name=/\${file##*/} seen=' '
   name=\${name##*[ \t\\\\]}
   set +f; set -- /proc/[0-9]*/mountinfo; set -f
