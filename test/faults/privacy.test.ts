@@ -165,3 +165,23 @@ for (const target of [targets.shellOnly, targets.full, targets.sftpOnly]) {
     });
   });
 }
+
+describe('a file system that gives modes by name, as FAT does with showexec', () => {
+  const withoutModes = (folder: string) => {
+    writeProgram(folder, 'chmod', 'exit 0');
+    writeProgram(folder, 'cp', 'case $1 in --attributes-only) exit 0 ;; esac', 'exec /bin/cp "$@"');
+  };
+  const t = useTarget(needing(withPrograms(withoutModes), 'root'));
+  useSharedMount(t);
+
+  it('saves a file that others may read anyway', async () => {
+    t.make({ 'shared/run.bat': 'old' }, 0o775);
+    await save(t, 'shared/run.bat', 'new');
+    assert.deepEqual([t.read('shared/run.bat'), t.mode('shared/run.bat')], ['new', 0o775]);
+  });
+
+  it('refuses a file that is less open than its temporary would be', async () => {
+    t.make({ 'shared/key': 'old' }, 0o770);
+    await assert.rejects(save(t, 'shared/key', 'SECRET'), /closed to others/);
+  });
+});

@@ -3,11 +3,22 @@ import { failUnproven, inspect } from './common-scripts';
 import { ddInto, failShort, makePrivate, resize, skipTo, syncFile, takeDigest } from './content-scripts';
 import { appendOnlyMessage, damagedMessage, script } from './script';
 
-/** Like `make_private`, but content with a file system that has no modes if `file` is as open. */
+/** Succeeds if the flags $1 give the group and others no right to read or write that the flags $2 withhold. */
+const isNoMoreOpen = script(
+  'is_no_more_open',
+  [],
+  `for right in '????r' '?????w' '???????r' '????????w'; do
+    case $1 in $right*) case $2 in $right*) ;; *) return 1 ;; esac ;; esac
+  done
+  # With an ACL, the group's flags do not say who has those rights.
+  [ "\${1#??????????}" = "\${2#??????????}" ]`,
+);
+
+/** Like `make_private`, but content with a file system that has no modes if `file` is as open. FAT may mark only it executable. */
 export const protect = script(
   'protect',
-  [makePrivate, inspect],
-  `make_private "$1" || (new_flags=$flags; inspect "$file"; [ "$flags" = "$new_flags" ]) ||
+  [makePrivate, inspect, isNoMoreOpen],
+  `make_private "$1" || (new_flags=$flags; inspect "$file"; is_no_more_open "$new_flags" "$flags") ||
     fail 'A temporary file for it could not be closed to others'`,
 );
 
