@@ -11,7 +11,7 @@ import { fileSystems, mountAt, mountExt4 } from '../rig/file-systems';
 import { waitUntil } from '../rig/processes';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { inContainer, type Target, targets, useTarget } from '../rig/targets';
-import { below, failureOf, keeping, needing, replacing, useCleanup } from './support';
+import { below, failureOf, keeping, local, needing, replacing, useCleanup } from './support';
 
 for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {
   describe(`a case-blind card on ${target.name}`, () => {
@@ -53,6 +53,60 @@ for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {
     });
   });
 }
+
+for (const target of [toolSets.busyBox, targets.full]) {
+  describe(`a folder that may be written and not listed, on ${target.name}`, () => {
+    const t = useTarget(needing(target, 'root'));
+    const cleanup = useCleanup();
+
+    it('takes a move from another file system', async () => {
+      await mountAt(t.at('incoming'), ['-t', 'tmpfs', '-o', 'mode=1733', 'tmpfs'], cleanup);
+      t.make({ 'report/page': 'text' });
+      await move(t.devices, t.path('report'), t.path('incoming/report'), keeping);
+      assert.deepEqual(treeOnDisk(t.folder), below('incoming', below('report', { page: 'text' })));
+    });
+  });
+}
+
+describe('a link that leads to what it would replace', () => {
+  const t = useTarget(targets.sftpOnly);
+  const files = { ...below('dir', { file: 'only copy', link: '-> file' }), deep: '-> dir/file' };
+  beforeEach(() => t.make(files));
+
+  for (const action of [move, copy]) {
+    it(`fails a ${action.name} from another name for the device`, async () => {
+      await assert.rejects(action(t.devices, local(t, 'dir/link'), t.path('dir/file'), replacing));
+      assert.deepEqual(treeOnDisk(t.folder), files);
+    });
+
+    it(`fails a ${action.name} over a folder on its way`, async () => {
+      await assert.rejects(action(t.devices, t.path('deep'), t.path('dir'), replacing));
+      assert.deepEqual(treeOnDisk(t.folder), files);
+    });
+  }
+});
+
+describe('a device on which only dd can sync a file', () => {
+  const plainSync = (folder: string) => writeProgram(folder, 'sync', 'exit 0');
+  const t = useTarget(needing(withPrograms(plainSync), 'ext4'));
+  const cleanup = useCleanup();
+
+  it('moves a read-only file to another file system', async () => {
+    await mountExt4(t.at('usb'), t.device, cleanup);
+    t.make({ object: 'content' }, 0o444);
+    await move(t.devices, t.path('object'), t.path('usb/object'), keeping);
+    assert.deepEqual([t.read('usb/object'), t.mode('usb/object')], ['content', 0o444]);
+  });
+
+  it('keeps a read-only file whose copy fails at write-back', async () => {
+    const backing = cleanup.temporaryFolder('backing');
+    await mountAt(backing, ['-t', 'tmpfs', '-o', 'size=8m', 'tmpfs'], cleanup);
+    await mountExt4(t.at('usb'), t.device, cleanup, backing);
+    t.make({ video: randomBytes(20_000_000) }, 0o444);
+    await assert.rejects(move(t.devices, t.path('video'), t.path('usb/video'), keeping));
+    assert.equal(t.stat('video').size, 20_000_000);
+  });
+});
 
 for (const kind of ['shell-only', 'full'] as const) {
   const slowSync = (folder: string) =>

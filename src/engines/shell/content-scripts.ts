@@ -77,7 +77,12 @@ export const syncFile = script(
   # The fsync program can open only the user's own files.
   elif [ -r "$1" ] && [ -O "$1" ] && has fsync; then said=$(fsync "$@" 2>&1)
   elif [ ! -d "$1" ] && has ddsync; then
-    said=$(for synced; do dd_into "$synced" if=/dev/null conv=notrunc,fsync 2>&1 || exit; done)
+    said=$(for synced; do
+      if [ -w "$synced" ]; then dd_into "$synced" if=/dev/null conv=notrunc,fsync
+      # A file that is open only for reading can be synced too.
+      elif [ -r "$synced" ]; then dd if=/dev/null conv=notrunc,fsync 1< "$synced"
+      elif has sync; then sync; fi 2>&1 || exit
+    done)
   elif has sync; then said=$(sync 2>&1); fi && return
   # Not every file system can sync. A full or failing one must be heard.
   case $said in *'Invalid argument'* | *[Nn]'ot supported'*) return 0 ;; esac

@@ -109,10 +109,14 @@ const makeCheckedCopy = script(
   fi
   sync_each= pairs= pair_count=0
   if [ -n "$durable" ]; then
-    if has syncfs; then with_progress '' "$seconds" sync -f "\${to%/*}/"
+    is_heard=
+    # A folder that may not be listed cannot be opened for a sync.
+    if has syncfs && [ -r "\${to%/*}/" ]; then
+      ! has syncerrors || is_heard=1
+      with_progress '' "$seconds" sync -f "\${to%/*}/"
     elif has sync; then with_progress '' "$seconds" sync; fi || exit
     # That is quick for many files, but seldom says whether it worked. Asking about each file does.
-    has syncerrors || ! { has syncfile || has fsync || has ddsync; } || sync_each=1
+    [ -n "$is_heard" ] || ! { has syncfile || has fsync || has ddsync; } || sync_each=1
   fi
   same_entry "$from" && same_pairs || fail 'Operation not supported'`,
 );

@@ -1,5 +1,6 @@
 import type { Site } from '../../devices/devices';
 import { isAtOrBelow } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
 import {
   during,
   FileError,
@@ -40,11 +41,19 @@ export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   if (outer && outer === inner) throw sameFileError();
   if (existing && outer && inner && (await areOneEntry(source.engine, outer, inner))) throw sameFileError();
   if (outer && inner && isAtOrBelow(inner, outer)) throw intoItselfError();
-  // A link that replaces the file it leads to would leave nothing but a loop.
-  if (inner && existing?.type === 'file' && info.target) {
-    if (inner === (await unlessRefused(resolveEveryLink(source.engine, source.path)))) throw sameFileError();
-  }
+  if (inner && existing && info.target) await refuseLinkInto(source.engine, source.path, inner);
   return existing;
+}
+
+/** A link that replaces what it leads to, or leads into, would leave nothing but a loop. */
+export async function refuseLinkInto(engine: FileEngine, link: string, replaced: string): Promise<void> {
+  const [end, entry] = await settleAll([
+    unlessRefused(resolveEveryLink(engine, link)),
+    canonicalEntry(engine, replaced),
+  ]);
+  if (end === entry) throw sameFileError();
+  if (end && isAtOrBelow(end, entry))
+    throw new FileError('invalid', 'The link leads into the folder that it would replace');
 }
 
 /** A device's own copy or rename is tried without a look first, and does not say which end was at fault. */

@@ -6,7 +6,7 @@ import { confirmed, ignore } from '../../engines/promises';
 import { temporaryName } from '../../engines/temporary-names';
 import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
-import { blamingSource, sameFileError, type Route } from './check-ends';
+import { blamingSource, refuseLinkInto, sameFileError, type Route } from './check-ends';
 import { putInPlace } from './put-in-place';
 import type { Tree } from './survey';
 import type { TreeCopier } from './tree-copier';
@@ -37,6 +37,9 @@ export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): P
       };
       await copier.copy(ends, tree, temporary);
       copier.throwIfStopped();
+      // The source may be on the same machine under another name, where `checkEnds` cannot see what it leads to.
+      if (existing && tree.info.type === 'link' && !ends.isOneDevice)
+        await refuseLinkInto(destination.engine, temporary, destination.path);
       await putCopyInPlace(route, temporary, existing);
     } catch (error) {
       copier.stop(error);
