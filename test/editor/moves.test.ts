@@ -1,6 +1,6 @@
 // The moves and renames in which VS Code does a part of the work by itself.
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { chmodSync, existsSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
 import { treeOnDisk } from '../rig/assertions';
@@ -149,8 +149,83 @@ for (const [mover, move] of Object.entries(movers)) {
         assert.deepEqual(treeOnDisk(t.folder), before);
       }
     });
+
+    it('keeps the target when the source is a link to it', async () => {
+      const t = scratchIn(full);
+      t.mkdir('dir');
+      t.write('dir/file', 'only copy');
+      symlinkSync('dir/file', t.at('link'));
+      const before = treeOnDisk(t.folder);
+      const inOtherScheme = vscode.Uri.joinPath(
+        throughQtc(full).root,
+        t.at('link').slice(full.folder.length),
+      );
+      for (const [source, target] of [
+        [t.uri('link'), 'dir/file'],
+        [t.uri('link'), 'dir'],
+        [inOtherScheme, 'dir/file'],
+      ] as const) {
+        assert.equal(await move(source, t.uri(target), replacing), false, source.toString());
+        await waitUntil('the target is back', () => existsSync(t.at('dir/file')));
+        assert.deepEqual(treeOnDisk(t.folder), before);
+      }
+    });
+
+    it('replaces the target by a link to something else', async () => {
+      const t = scratchIn(full);
+      for (const name of ['target', 'other']) t.write(name, name);
+      symlinkSync('other', t.at('link'));
+      assert.ok(await move(t.uri('link'), t.uri('target'), replacing));
+      assert.deepEqual(treeOnDisk(t.folder), { other: 'other', target: '-> other' });
+    });
+
+    // Only an announcement tells of a move whose source we never see.
+    for (const source of mover === 'the explorer' ? [throughQtc(full), local] : [throughQtc(full)])
+      it(`keeps the target when a source of another name is missing on ${source.name}`, async () => {
+        const t = scratchIn(full);
+        t.write('target', 'only copy');
+        assert.equal(await move(scratchIn(source).uri('missing'), t.uri('target'), replacing), false);
+        await waitUntil('the target is back', () => existsSync(t.at('target')));
+        assert.deepEqual(treeOnDisk(t.folder), { target: 'only copy' });
+      });
+
+    it('replaces a folder by one from this computer, and leaves nothing else', async () => {
+      const [from, to] = [scratchIn(local), scratchIn(full)];
+      for (const place of [from, to]) place.mkdir('dir');
+      from.write('dir/new', 'new');
+      to.write('dir/old', 'old');
+      assert.ok(await move(from.uri('dir'), to.uri('dir'), replacing));
+      await waitUntil('the old folder is gone', () => readdirSync(to.folder).length === 1);
+      assert.deepEqual(treeOnDisk(to.folder), { 'dir/': '', 'dir/new': 'new' });
+    });
+
+    it('keeps the old folder when a file of the new one cannot be read', async () => {
+      const [from, to] = [scratchIn(throughQtc(full)), scratchIn(full)];
+      for (const place of [from, to]) place.mkdir('dir');
+      from.write('dir/barred', 'new');
+      chmodSync(from.at('dir/barred'), 0);
+      to.write('dir/old', 'only copy');
+      assert.equal(await move(from.uri('dir'), to.uri('dir'), replacing), false);
+      // It would be deleted after two seconds.
+      await sleep(3000);
+      assert.ok(Object.values(treeOnDisk(to.folder)).includes('only copy'));
+    });
   });
 }
+
+describe('names that differ only in case, in a folder that has just been made', () => {
+  it('can be saved after a rename from one to the other, and side by side', async () => {
+    const t = scratchIn(full);
+    const write = (name: string, text: string) => fs.writeFile(t.uri(`dir/${name}`), Buffer.from(text));
+    await fs.createDirectory(t.uri('dir'));
+    await write('readme.md', 'old');
+    await fs.rename(t.uri('dir/readme.md'), t.uri('dir/README.md'));
+    await write('README.md', 'new');
+    t.write('dir/Readme.md', 'old');
+    await write('Readme.md', 'other');
+    assert.deepEqual(treeOnDisk(t.at('dir')), { 'README.md': 'new', 'Readme.md': 'other' });
+  });
+});
 
 describe('a recursive delete after a listing that was out of date', () => {
   it('is refused once', async () => {

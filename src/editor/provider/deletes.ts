@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import * as vscode from 'vscode';
 import { foldedPath, isAtOrBelow, nameOf } from '../../engines/device-paths';
 import { failedWith, FileError, unlessRefused } from '../../engines/file-error';
@@ -10,6 +11,16 @@ import { keyOf, type CallHistory } from './call-history';
 
 /** With no read or write for this long, no successor is on its way. */
 const successorWaitMs = 2000;
+/** An announcement stays behind when its operation fails early. */
+const announcedTargetMs = 60_000;
+
+interface AwaitingSuccessor extends Replaced {
+  readonly uri: vscode.Uri;
+  /** It comes back if none arrives: a move or a copy was announced, or what may be its source has failed. */
+  needsSuccessor: boolean;
+  /** A folder has been made in its place. Nothing says when that is full. */
+  hasSuccessor: boolean;
+}
 
 export interface DeleteOptions {
   readonly recursive: boolean;
@@ -24,7 +35,9 @@ export interface DeleteOptions {
 export class Deletes {
   /** By URI: what the user is about to delete or move, as VS Code has announced it. */
   private readonly announced = new Map<string, 'delete' | vscode.Uri>();
-  private readonly replaced = new Map<string, Replaced & { readonly uri: vscode.Uri }>();
+  /** By URI: where a move or a copy that VS Code has announced is to arrive. */
+  private readonly announcedTargets = new LRUCache<string, true>({ max: 10_000, ttl: announcedTargetMs });
+  private readonly replaced = new Map<string, AwaitingSuccessor>();
   private transfersUnderWay = 0;
   private timer: NodeJS.Timeout | undefined;
 
@@ -44,6 +57,7 @@ export class Deletes {
         for (const { oldUri, newUri } of files) {
           // An announcement stays behind when its operation fails early.
           for (const uri of [oldUri, newUri]) this.announced.delete(keyOf(uri));
+          this.announcedTargets.set(keyOf(newUri), true);
           if (!uris.isOurs(oldUri) || oldUri.scheme === newUri.scheme) continue;
           this.announced.set(keyOf(oldUri), newUri);
           // The copy is to be made from listings of now.
@@ -51,7 +65,16 @@ export class Deletes {
         }
       }),
       vscode.workspace.onWillCreateFiles(({ files }) => {
-        for (const uri of files) this.announced.delete(keyOf(uri));
+        for (const uri of files) {
+          this.announced.delete(keyOf(uri));
+          this.announcedTargets.set(keyOf(uri), true);
+        }
+      }),
+      vscode.workspace.onDidRenameFiles(({ files }) => {
+        for (const { newUri } of files) this.announcedTargets.delete(keyOf(newUri));
+      }),
+      vscode.workspace.onDidCreateFiles(({ files }) => {
+        for (const uri of files) this.announcedTargets.delete(keyOf(uri));
       }),
       { dispose: () => clearTimeout(this.timer) },
     ];
@@ -100,6 +123,18 @@ export class Deletes {
     await replaced?.discard().catch(ignore);
   }
 
+  /** A link may lead to the very target that it is to replace, and that shows only while the target has its name. */
+  async putBackForLink(source: FilePath, target: vscode.Uri): Promise<void> {
+    if (!this.replaced.has(keyOf(target))) return;
+    const looking = this.transferring(target, () => this.services.devices.info(source).catch(ignore));
+    if ((await looking)?.type === 'link') await this.take(keyOf(target))?.putBack();
+  }
+
+  didMakeFolder(uri: vscode.Uri): void {
+    const replaced = this.replaced.get(keyOf(uri));
+    if (replaced) replaced.hasSuccessor = true;
+  }
+
   /** Runs a read or a write, which may be a part of a successor. */
   async transferring<T>(uri: vscode.Uri, job: () => Promise<T>): Promise<T> {
     this.transfersUnderWay++;
@@ -114,13 +149,18 @@ export class Deletes {
     }
   }
 
-  /** Puts back what was replaced, if the failure was in its successor, or in a source of the same name. */
+  /** Puts back what was replaced, if the failure was in its successor, or may have been in its source. */
   didFail(failed: vscode.Uri, error: unknown): void {
-    for (const [key, { uri }] of this.replaced) {
-      const isInSuccessor =
-        isAtOrBelow(keyOf(failed), key) && !failedWith(error, 'notFound', 'notADirectory');
+    const isAbsent = failedWith(error, 'notFound', 'notADirectory');
+    for (const [key, replaced] of this.replaced) {
+      const { uri, hasSuccessor } = replaced;
+      const isInSuccessor = isAtOrBelow(keyOf(failed), key) && !isAbsent;
+      const mayBeSource = failed.scheme !== uri.scheme;
+      // VS Code looks for many files that are not there, so a missing one counts only if no successor comes.
       const isSource =
-        failed.scheme !== uri.scheme && foldedPath(nameOf(failed.path)) === foldedPath(nameOf(uri.path));
+        mayBeSource &&
+        ((hasSuccessor && !isAbsent) || foldedPath(nameOf(failed.path)) === foldedPath(nameOf(uri.path)));
+      replaced.needsSuccessor ||= mayBeSource;
       if (isInSuccessor || isSource) void this.take(key)?.putBack().catch(ignore);
     }
   }
@@ -156,16 +196,22 @@ export class Deletes {
     await this.take(keyOf(uri))?.discard();
     const replaced = await setAsideForSuccessor(this.services.devices, path);
     if (!replaced) return false;
-    this.replaced.set(keyOf(uri), { ...replaced, uri });
+    const needsSuccessor = this.announcedTargets.has(keyOf(uri));
+    this.announcedTargets.delete(keyOf(uri));
+    this.replaced.set(keyOf(uri), { ...replaced, uri, needsSuccessor, hasSuccessor: false });
     clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.discardWhenIdle(), successorWaitMs);
+    this.timer = setTimeout(() => this.settleWhenIdle(), successorWaitMs);
     return true;
   }
 
-  private discardWhenIdle(): void {
+  private settleWhenIdle(): void {
     if (this.transfersUnderWay > 0) return;
     // One that fails is tried again as a repair, which tells the user if it gives up.
-    for (const key of [...this.replaced.keys()]) void this.take(key)?.discard().catch(ignore);
+    for (const [key, replaced] of this.replaced) {
+      this.replaced.delete(key);
+      const isOwed = replaced.needsSuccessor && !replaced.hasSuccessor;
+      void (isOwed ? replaced.putBack() : replaced.discard()).catch(ignore);
+    }
   }
 
   private take(key: string): Replaced | undefined {

@@ -125,9 +125,10 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   ): Promise<void> {
     return this.serveChange('save', uri, (path) =>
       this.history.writing(uri, (hasTwin) =>
-        this.deletes.replacing(uri, () =>
-          this.save(uri, path, data, { create: options.create, overwrite: options.overwrite && !hasTwin }),
-        ),
+        this.deletes.replacing(uri, async () => {
+          const overwrite = options.overwrite && (!hasTwin || (await this.spellings.isListed(path)));
+          await this.save(uri, path, data, { create: options.create, overwrite });
+        }),
       ),
     );
   }
@@ -136,6 +137,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     return this.serveChange('create', uri, async (path) => {
       await this.deletes.transferring(uri, () => createFolder(this.services.devices, path));
       this.history.didMake(uri);
+      this.deletes.didMakeFolder(uri);
     });
   }
 
@@ -147,7 +149,9 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     return this.serveChange('move', from, (source) =>
       this.serveChange('move', to, async (destination) => {
         const { move } = await import('../../files/copy/move');
-        await this.replace(to, overwrite, (how) => move(this.services.devices, source, destination, how));
+        await this.replace(source, to, overwrite, (how) =>
+          move(this.services.devices, source, destination, how),
+        );
         this.spellings.didRename(from);
         this.history.forget(from);
       }),
@@ -158,7 +162,9 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     return this.serveChange('copy', from, (source) =>
       this.serveChange('copy to', to, async (destination) => {
         const { copy } = await import('../../files/copy/copy');
-        await this.replace(to, overwrite, (how) => copy(this.services.devices, source, destination, how));
+        await this.replace(source, to, overwrite, (how) =>
+          copy(this.services.devices, source, destination, how),
+        );
       }),
     );
   }
@@ -184,10 +190,12 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   }
 
   private async replace(
+    source: FilePath,
     to: vscode.Uri,
     overwrite: boolean,
     job: (how: { overwrite: boolean }) => Promise<void>,
   ): Promise<void> {
+    await this.deletes.putBackForLink(source, to);
     await this.deletes.replacing(
       to,
       () => job({ overwrite }),

@@ -75,6 +75,13 @@ export class Spellings {
     );
   }
 
+  /** Whether the folder has an entry of exactly this name now. */
+  isListed(path: FilePath): Promise<boolean> {
+    return this.devices.look('save', path, async ({ engine, path: at }) =>
+      (await engine.entryList(parentOf(at))).some(({ name }) => name === nameOf(at)),
+    );
+  }
+
   private isExact(path: FilePath): boolean {
     return this.exact.get(folderKeyOf(path))?.has(nameOf(path.path)) ?? false;
   }
