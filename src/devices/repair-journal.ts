@@ -3,6 +3,7 @@
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
+import { uptime } from 'node:os';
 import { join } from 'node:path';
 import type { FileInfo } from '../engines/file-info';
 
@@ -37,6 +38,10 @@ interface Stored {
 
 type State = 'pending' | 'kept' | number;
 
+/** The ids of the entries that this process is at work on. */
+const attended = new Set<string>();
+const longestWorkMs = 24 * 60 * 60_000;
+
 /** Works from memory where the disk fails: a full disk on this computer must not stop a save to a device. */
 export class JournalEntry {
   private isOnDisk = true;
@@ -54,6 +59,7 @@ export class JournalEntry {
     const id = `${Date.now()}-${randomBytes(4).toString('hex')}`;
     const entry = new JournalEntry(folder, id, stored, process.pid);
     entry.data = data;
+    attended.add(id);
     try {
       mkdirSync(folder, { recursive: true, mode: 0o700 });
       if (data) await writeFile(entry.dataFile, data, { mode: 0o600 });
@@ -69,7 +75,7 @@ export class JournalEntry {
     return (attempt(() => readdirSync(folder)) ?? []).sort().flatMap((name) => {
       const [, id, text] = /^([\w-]+)\.(pending|kept|\d+)\.json$/.exec(name) ?? [];
       const state = text === 'pending' || text === 'kept' ? text : Number(text);
-      if (!id || (typeof state === 'number' && isRunning(state))) return [];
+      if (!id || (typeof state === 'number' && isAtWork(state, id))) return [];
       const stored = attempt(() => JSON.parse(readFileSync(join(folder, name), 'utf8')) as Stored);
       return stored?.repair ? [new JournalEntry(folder, id, stored, state)] : [];
     });
@@ -106,6 +112,7 @@ export class JournalEntry {
   }
 
   remove(): void {
+    attended.delete(this.id);
     for (const file of [this.fileFor(this.state), this.dataFile])
       attempt(() => rmSync(file, { force: true }));
   }
@@ -114,6 +121,7 @@ export class JournalEntry {
     const rename = (): true => (renameSync(this.fileFor(this.state), this.fileFor(state)), true);
     if (this.isOnDisk && !attempt(rename)) return false;
     this.state = state;
+    attended[state === process.pid ? 'add' : 'delete'](this.id);
     return true;
   }
 
@@ -138,7 +146,9 @@ function attempt<T>(work: () => T): T | undefined {
   }
 }
 
-/** A process of another user is none of our windows. */
-function isRunning(pid: number): boolean {
-  return attempt(() => process.kill(pid, 0)) ?? false;
+/** A process id is used again after a restart, and in each new container. One of another user is none of our windows. */
+function isAtWork(pid: number, id: string): boolean {
+  if (pid === process.pid) return attended.has(id);
+  const isRecent = Date.now() - parseInt(id) < Math.min(uptime() * 1000, longestWorkMs);
+  return isRecent && (attempt(() => process.kill(pid, 0)) ?? false);
 }

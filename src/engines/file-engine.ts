@@ -19,6 +19,8 @@ export interface FileEngine {
   readonly isCostlyToPoll?: boolean;
   /** Why nothing can be removed or renamed, on an engine where that is so. */
   readonly removalRefusal?: FileError;
+  /** For an engine that has no way to write any file. */
+  readonly cannotWrite?: boolean;
 
   /** Succeeds on a dangling link. */
   info(path: string): Promise<FileInfo>;

@@ -88,7 +88,7 @@ describe('live changes and transfers in the installed extension', function () {
     await window.pick('boot.log');
     await window.screenshot('transfer-choose');
     await window.quickInputBox.press('Enter');
-    await window.notification(/Downloaded logs.*Kept 1 existing file.*pipe, because it is a FIFO/).waitFor();
+    await window.notification(/Downloaded logs.*Kept 1 existing file.*1 item: pipe. It is a FIFO/).waitFor();
     await window.screenshot('transfer-done');
     const read = (name: string) => readFileSync(join(local, 'logs', name), 'utf8');
     assert.deepEqual(['boot.log', 'app.log', 'own'].map(read), ['new text', 'old', '']);

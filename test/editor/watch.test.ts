@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { readFileSync, utimesSync } from 'node:fs';
+import { chmodSync, readdirSync, readFileSync, utimesSync } from 'node:fs';
 import * as vscode from 'vscode';
 import { waitUntil } from '../rig/processes';
 import { append, deviceOfKind, revertAndClose, scratchIn } from './support';
@@ -47,5 +47,16 @@ describe('the transfer commands', () => {
     assert.ok(await run('download', other!.uri('tree'), [other!.uri('tree')], here!.at('back')));
     assert.equal(readFileSync(here!.at('back/tree/file'), 'utf8'), 'content');
     assert.ok(!(await run('download', other!.uri('tree'), undefined, 42)));
+  });
+
+  it('take patterns to exclude, and resolve to a falsy value when an entry has failed', async () => {
+    const t = scratchIn(deviceOfKind('full'));
+    for (const name of ['tree', 'one', 'two']) t.mkdir(name);
+    for (const name of ['tree/file', 'tree/secret']) t.write(name, name);
+    chmodSync(t.at('tree/secret'), 0);
+    const download = (to: string, options?: object) =>
+      vscode.commands.executeCommand('devicefs.download', t.uri('tree'), undefined, t.at(to), options);
+    assert.deepEqual([await download('one'), await download('two', { exclude: ['secret'] })], [false, true]);
+    for (const name of ['one', 'two']) assert.deepEqual(readdirSync(t.at(`${name}/tree`)), ['file']);
   });
 });

@@ -49,7 +49,7 @@ describe('repairs that outlive their window', () => {
   function writeRecord(state: string | number, repair: object) {
     mkdirSync(join(storage, 'repairs'), { recursive: true });
     const record = { scheme: 'ssh', host: 'device', repair };
-    writeFileSync(join(storage, `repairs/1-${state}.${state}.json`), JSON.stringify(record));
+    writeFileSync(join(storage, `repairs/${Date.now()}-${state}.${state}.json`), JSON.stringify(record));
   }
 
   it('put back a torn file when the next window connects', async () => {

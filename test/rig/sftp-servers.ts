@@ -55,13 +55,12 @@ export const sftpServers = {
     name: 'ProFTPD',
     engine: 'sftp',
     needs: ['proftpd', 'root'],
-    lacks: [],
+    lacks: ['relative links', 'appending'],
     start: async () => overSsh(await startProftpd()),
   },
   gesftpserver: {
     ...openSsh('gesftpserver', 'sftp', { config: [`ForceCommand ${findProgram('gesftpserver')}`] }),
     needs: ['sshd', 'gesftpserver'],
-    lacks: [],
   },
   rclone: {
     ...openSsh('rclone serve sftp', 'sftp', {
@@ -70,6 +69,20 @@ export const sftpServers = {
       ],
     }),
     needs: ['sshd', 'rclone'],
-    lacks: ['links', 'modes', 'owners', 'acls', 'special files'],
+    lacks: [
+      'links',
+      'modes',
+      'owners',
+      'user ids',
+      'acls',
+      'special files',
+      'any name',
+      'fine times',
+      'times of copies',
+      'appending',
+      'writes at offsets',
+      'kernel files',
+      'free space',
+    ],
   },
 } satisfies Record<string, Target>;

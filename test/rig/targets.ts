@@ -29,17 +29,24 @@ export interface Started {
   stop(): Promise<void>;
 }
 
-/** What a file system may lack. `links` are both kinds, and `any name` is every name that Linux allows. */
+/** What a file system or a server may lack. `links` are both kinds, and `any name` is every name that Linux allows. */
 export type Feature =
   | 'links'
   | 'modes'
   | 'owners'
+  | 'user ids'
   | 'acls'
   | 'special files'
   | 'sparse files'
   | 'case sensitivity'
   | 'any name'
-  | 'fine times';
+  | 'fine times'
+  | 'times of copies'
+  | 'relative links'
+  | 'appending'
+  | 'writes at offsets'
+  | 'free space'
+  | 'kernel files';
 
 export interface Target {
   name: string;

@@ -19,7 +19,8 @@ export async function diagnose(
   path: string,
   suspect?: Suspicion,
 ): Promise<never> {
-  if (failedWith(error, 'invalid') && hasOverlongName(path)) throw new FileError('nameTooLong');
+  if (failedWith(error, 'invalid', 'failed', 'notFound') && hasOverlongName(path))
+    throw new FileError('nameTooLong');
   if (failedWith(error, 'notFound') && (await passesThroughFile(client, path)))
     throw new FileError('notADirectory');
   if (!failedWith(error, 'failed')) throw error;
@@ -47,6 +48,9 @@ export async function diagnoseRename(
   from: string,
   to: string,
 ): Promise<never> {
+  // rclone first tries to remove what has the name.
+  if (failedWith(error, 'notEmpty'))
+    return diagnose(client, new FileError('failed', error.explanation), to, wasFolder);
   if (!failedWith(error, 'failed', 'isADirectory')) return diagnose(client, error, to);
   const [moved, source, destination] = await Promise.all([
     unlessRefused(client.info(Request.lstat, from)),
@@ -57,7 +61,7 @@ export async function diagnoseRename(
   return diagnose(client, error, to, wasFolder);
 }
 
-function hasOverlongName(path: string): boolean {
+export function hasOverlongName(path: string): boolean {
   return path.split('/').some((name) => encodeName(name).length > 255);
 }
 

@@ -8,7 +8,8 @@ import type { Patience } from '../deadline';
 import { Lanes } from '../lanes/lanes';
 import { openOnLanes } from '../lanes/striped-handle';
 import { sentAhead } from '../promises';
-import { diagnose, wasFolder, wasTaken, type Suspicion } from './diagnosis';
+import { diagnose, hasOverlongName, wasFolder, wasTaken, type Suspicion } from './diagnosis';
+import { OpenGuard } from './open-guard';
 import { SftpClient } from './sftp-client';
 import { sftpFacts } from './sftp-facts';
 import { SftpHandle } from './sftp-handle';
@@ -21,6 +22,7 @@ export class SftpEngine implements FileEngine {
   readonly name = 'sftp';
   readonly caseSensitive: boolean;
   readonly extensions: Partial<Extensions>;
+  private readonly openGuard = new OpenGuard(this, (path, options) => this.openAsAsked(path, options));
 
   private constructor(
     private readonly lanes: Lanes<SftpClient>,
@@ -56,7 +58,7 @@ export class SftpEngine implements FileEngine {
         return info.type === 'link' && (await target) ? { ...info, target: await target } : info;
       } catch (error) {
         const isPlainMiss = failedWith(error, 'notFound') && (await parent)?.type === 'directory';
-        if (isPlainMiss || failedWith(error, 'failed')) throw error;
+        if (!hasOverlongName(path) && (isPlainMiss || failedWith(error, 'failed'))) throw error;
         return diagnose(client, error, path);
       }
     });
@@ -66,7 +68,12 @@ export class SftpEngine implements FileEngine {
     return this.lanes.look((client) => listEntries(client, path));
   }
 
-  open(path: string, options: OpenOptions): Promise<FileHandle> {
+  async open(path: string, options: OpenOptions): Promise<FileHandle> {
+    if (!this.isOpenSsh) await this.openGuard.check(path, options);
+    return this.openAsAsked(path, options);
+  }
+
+  private openAsAsked(path: string, options: OpenOptions): Promise<FileHandle> {
     // A server in front of other storage, such as rclone, takes each handle for an upload of the whole file.
     const wanted = this.isOpenSsh || options.access === 'read' ? options : { ...options, bulkBytes: 0 };
     return openOnLanes(this.lanes, wanted, (lease, how) => SftpHandle.open(lease, path, how));
@@ -77,6 +84,8 @@ export class SftpEngine implements FileEngine {
   }
 
   async rmdir(path: string): Promise<void> {
+    // rclone removes a file too.
+    if (!this.isOpenSsh && (await this.info(path)).type !== 'directory') throw new FileError('notADirectory');
     try {
       await this.change(path, Request.rmdir, [path], (found) => found && 'notEmpty');
     } catch (error) {

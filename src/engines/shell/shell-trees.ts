@@ -103,16 +103,22 @@ const makeCheckedCopy = script(
   if has getfacl && ! has cpattrs; then
     with_progress '' "$seconds" find_acls "$from" && [ -z "$acls" ] || fail 'Operation not supported'
   fi
-  if ! { said=$(fork; with_progress "$temporary" "$seconds" cp -RPp "$from" "$temporary" 2>&1 >&4); } 4>&1; then
+  # What is about to be removed should lose nothing, such as its hard links, that GNU cp can keep.
+  keeping=-RPp; [ -z "$durable" ] || ! has cpattrs || keeping=-a
+  if ! { said=$(fork; with_progress "$temporary" "$seconds" cp $keeping "$from" "$temporary" 2>&1 >&4); } 4>&1; then
     case $said in *'No space left'* | *'uota exceeded'* | *'Read-only file'*) fail "$said" ;; esac
     fail 'Operation not supported'
   fi
   sync_each= pairs= pair_count=0
   if [ -n "$durable" ]; then
-    if has syncfs; then with_progress '' "$seconds" sync -f "\${to%/*}/"
+    is_heard=
+    # A folder that may not be listed cannot be opened for a sync.
+    if has syncfs && [ -r "\${to%/*}/" ]; then
+      ! has syncerrors || is_heard=1
+      with_progress '' "$seconds" sync -f "\${to%/*}/"
     elif has sync; then with_progress '' "$seconds" sync; fi || exit
     # That is quick for many files, but seldom says whether it worked. Asking about each file does.
-    has syncerrors || ! { has syncfile || has fsync || has ddsync; } || sync_each=1
+    [ -n "$is_heard" ] || ! { has syncfile || has fsync || has ddsync; } || sync_each=1
   fi
   same_entry "$from" && same_pairs || fail 'Operation not supported'`,
 );

@@ -9,6 +9,7 @@ import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import { FileError, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { ignore, settleAll, within } from '../../engines/promises';
+import { checkWritable } from '../facts/access';
 import { followLinks } from '../links';
 import { confirmSize, writeAndClose, writeWhole } from '../pipelining';
 import { readWhole } from '../read';
@@ -33,7 +34,7 @@ export async function mustKeepInode({ device, engine, path }: Site): Promise<boo
 export async function writeInPlace(site: Site, old: FileInfo, request: SaveRequest): Promise<FileInfo> {
   const { device, engine, path } = site;
   const [, before, data] = await settleAll([
-    engine.open(path, { access: 'write' }).then((handle) => void handle.close().catch(ignore)),
+    checkWritable(engine, path, old),
     unless(readWhole(engine, path, Infinity, old), 'permission'),
     wholeContent(request.content),
   ]);
@@ -60,6 +61,19 @@ export async function writeInPlace(site: Site, old: FileInfo, request: SaveReque
 }
 
 async function overwrite(
+  engine: FileEngine,
+  path: string,
+  data: Uint8Array,
+  old: FileInfo,
+): Promise<FileInfo> {
+  const info = await unless(overwriteBytes(engine, path, data, old), 'unsupported');
+  if (info) return info;
+  // Some servers take only whole files.
+  await writeWhole(engine, path, { truncate: true }, data, (handle) => handle.sync());
+  return confirmSize(engine, path, data.length, undefined);
+}
+
+async function overwriteBytes(
   engine: FileEngine,
   path: string,
   data: Uint8Array,

@@ -5,6 +5,7 @@ import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { confirmed, ignore, settleAll } from '../../engines/promises';
+import { checkWritable } from '../facts/access';
 import { confirmSize, writeAndClose } from '../pipelining';
 import { checkVersion } from './versions';
 
@@ -54,8 +55,9 @@ export async function replaceFile(
   if (request.inPlace || (old.linkCount ?? 1) > 1) return undefined;
   const temporary = siblingOf(path, request.temporaryName);
   const prepareAndRename = async (): Promise<FileInfo | undefined> => {
+    // A rename would get round a read-only file. A running program may be replaced.
     const [, , isOnlyName, staged] = await settleAll([
-      checkWritable(engine, path),
+      unless(checkWritable(engine, path, old), 'busy'),
       checkVersion(engine, path, old, request.expected),
       hasOneName(engine, path, old),
       stage(engine, temporary, path, old, request),
@@ -66,12 +68,6 @@ export async function replaceFile(
   const replaced = await removingOnFailure(engine, temporary, prepareAndRename());
   if (!replaced) await unlessRefused(engine.remove(temporary));
   return replaced;
-}
-
-/** A rename would get round a read-only file. Opening it asks the device, which knows groups, ACLs and mounts. */
-async function checkWritable(engine: FileEngine, path: string): Promise<void> {
-  const handle = await unless(engine.open(path, { access: 'write' }), 'busy');
-  handle?.close().catch(ignore);
 }
 
 async function hasOneName(engine: FileEngine, path: string, old: FileInfo): Promise<boolean> {

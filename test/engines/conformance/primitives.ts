@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { canonicalFolder } from '../../../src/files/links';
 import { rejectsWith, treeOnDisk } from '../../rig/assertions';
-import type { Fixture } from '../../rig/targets';
+import type { Feature, Fixture } from '../../rig/targets';
 import { itWith, supported } from './features';
 
 export function primitives(t: Fixture): void {
-  it('reads, writes and resizes an open file in the order asked', async () => {
+  itWith(t, 'writes at offsets')('reads, writes and resizes an open file in the order asked', async () => {
     const handle = await (await t.engine()).open(t.at('file'), { access: 'readWrite', create: 'new' });
     const results = await Promise.all([
       handle.write(0, Buffer.from('0123456789')),
@@ -33,15 +33,22 @@ export function primitives(t: Fixture): void {
       await handle.close();
     };
     t.make(supported(t, { kept: 'old text', cut: 'old text', grown: 'old text', dangling: '-> nowhere' }));
+    const writeOrRefuse = (feature: Feature, name: string, options: object) =>
+      t.has(feature) ? write(name, options) : rejectsWith(write(name, options), 'unsupported', 'permission');
     await Promise.all([
-      write('kept', {}),
+      writeOrRefuse('writes at offsets', 'kept', {}),
       write('cut', { truncate: true }),
-      write('grown', { append: true }),
+      writeOrRefuse('appending', 'grown', { append: true }),
     ]);
     await write('locked', { create: 'ifMissing', mode: 0o550 });
     assert.deepEqual(
       ['kept', 'cut', 'grown', 'locked'].map((name) => t.read(name)),
-      ['new text', 'new', 'old textnew', 'new'],
+      [
+        t.has('writes at offsets') ? 'new text' : 'old text',
+        'new',
+        t.has('appending') ? 'old textnew' : 'old text',
+        'new',
+      ],
     );
     if (t.has('modes')) assert.equal(t.mode('locked'), 0o550);
     await rejectsWith(write('missing', {}), 'notFound');
@@ -64,7 +71,10 @@ export function primitives(t: Fixture): void {
     await engine.setPermissions(t.at('link'), 0o751);
     await engine.setFileTime(t.at('link'), { accessed: 1_500_000_000_000, modified: 1_600_000_000_000 });
     assert.deepEqual([t.mode('dir'), t.stat('dir').mtimeMs], [0o751, 1_600_000_000_000]);
-    assert.equal(await engine.readLink(t.at('odd')), '-n odd $target');
+    assert.equal(
+      await engine.readLink(t.at('odd')),
+      t.has('relative links') ? '-n odd $target' : t.at('-n odd $target'),
+    );
     assert.equal(await canonicalFolder(engine, t.at('link')), t.at('dir'));
     await rejectsWith(engine.link('x', t.at('link')), 'exists');
     await rejectsWith(engine.setPermissions(t.at('missing'), 0o600), 'notFound');

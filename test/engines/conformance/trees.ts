@@ -12,7 +12,7 @@ import { rejectsWith, treeOnDisk } from '../../rig/assertions';
 import { requireTools } from '../../rig/needs';
 import type { Fixture } from '../../rig/targets';
 import { awkwardNamesFor } from './awkward-names';
-import { itWith, supported } from './features';
+import { itWith, rejectsAsFull, supported } from './features';
 
 const fullSample = {
   'sub/': '',
@@ -26,7 +26,9 @@ const fullSample = {
 
 export function trees(t: Fixture): void {
   const [keeping, replacing] = [{ overwrite: false }, { overwrite: true }];
-  const [sample, awkwardNames] = [supported(t, fullSample), awkwardNamesFor(t)];
+  const isCopyable = ([, content]: [string, string]) => t.has('relative links') || !/^-> [^/]/.test(content);
+  const sample = Object.fromEntries(Object.entries(supported(t, fullSample)).filter(isCopyable));
+  const awkwardNames = awkwardNamesFor(t);
   const local = (name: string) => FilePath.fromParts('', '', t.at(name));
 
   function makeSample(folder: string): void {
@@ -43,7 +45,11 @@ export function trees(t: Fixture): void {
     assert.deepEqual(treeOnDisk(t.at(folder)), sample);
     if (t.has('modes'))
       assert.deepEqual([t.mode(`${folder}/script`), t.mode(`${folder}/sub`)], [0o750, 0o710]);
-    assert.deepEqual([t.stat(`${folder}/script`).mtimeMs, t.stat(`${folder}/sub`).mtimeMs], [1.6e12, 1.6e12]);
+    if (t.has('times of copies'))
+      assert.deepEqual(
+        [t.stat(`${folder}/script`).mtimeMs, t.stat(`${folder}/sub`).mtimeMs],
+        [1.6e12, 1.6e12],
+      );
   }
 
   it('treats every legal name as a name', async () => {
@@ -121,7 +127,7 @@ export function trees(t: Fixture): void {
     makeSample('tree');
     await copy(t.devices, t.path('tree'), t.path('copy'), keeping);
     assertIsSample('copy');
-    if (!t.has('links')) return assert.deepEqual(readdirSync(t.folder).sort(), ['copy', 'tree']);
+    if (!('link' in sample)) return assert.deepEqual(readdirSync(t.folder).sort(), ['copy', 'tree']);
     await copy(t.devices, t.path('tree/link'), t.path('link'), keeping);
     assert.deepEqual(
       [readdirSync(t.folder).sort(), t.stat('link').isSymbolicLink()],
@@ -217,7 +223,7 @@ export function trees(t: Fixture): void {
     rmSync(there, { recursive: true });
 
     t.make({ 'big/a': Buffer.alloc(700 << 10, 1), 'big/b': Buffer.alloc(700 << 10, 2) });
-    await rejectsWith(move(t.devices, t.path('big'), t.path(there), keeping), 'noSpace');
+    await rejectsAsFull(t, move(t.devices, t.path('big'), t.path(there), keeping));
     assert.deepEqual([readdirSync(t.at('big')), readdirSync(dirname(there))], [['a', 'b'], []]);
   });
 

@@ -1,0 +1,48 @@
+// A server in front of other storage, such as rclone, takes every open for writing for the upload of a whole new file.
+// It empties the old one at once, whatever the flags say. Others ignore the flag for a file that must be new.
+import { nameOf, parentOf, joinPath } from '../device-paths';
+import type { FileEngine, FileHandle, OpenOptions } from '../file-engine';
+import { FileError, unlessMissing, unlessRefused } from '../file-error';
+import { followed } from '../file-info';
+import { settleAll } from '../promises';
+import { isTemporaryName, temporaryName } from '../temporary-names';
+
+type Open = (path: string, options: OpenOptions) => Promise<FileHandle>;
+
+/** Refuses an open that the server would carry out otherwise than asked. OpenSSH needs none of this. */
+export class OpenGuard {
+  private keepsContent: boolean | undefined;
+
+  constructor(
+    private readonly engine: Pick<FileEngine, 'info' | 'remove' | 'account'>,
+    private readonly open: Open,
+  ) {}
+
+  async check(path: string, { access, create, truncate }: OpenOptions): Promise<void> {
+    if (access === 'read' || isTemporaryName(nameOf(path))) return;
+    if (create !== 'new' && this.keepsContent) return;
+    const found = await unlessMissing(this.engine.info(path));
+    if (found && create === 'new') throw new FileError('exists');
+    if (!found && !create) throw new FileError('notFound');
+    if (!found || truncate || followed(found).size === 0) return;
+    for (const folder of [parentOf(path), this.engine.account.home, '/tmp'])
+      this.keepsContent ??= await unlessRefused(this.tryIn(folder));
+    if (!this.keepsContent)
+      throw new FileError(
+        'unsupported',
+        'The server may empty a file that is opened for writing, so only whole files are written',
+      );
+  }
+
+  private async tryIn(folder: string): Promise<boolean> {
+    const path = joinPath(folder, temporaryName());
+    const trial = await this.open(path, { access: 'write', create: 'new', mode: 0o600 });
+    try {
+      await settleAll([trial.write(0, Buffer.of(0)), trial.close()]);
+      await (await this.open(path, { access: 'write' })).close();
+      return (await this.engine.info(path)).size === 1;
+    } finally {
+      await unlessRefused(this.engine.remove(path));
+    }
+  }
+}
