@@ -4,7 +4,7 @@ import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Route } from 'playwright-core';
 import { createAccount } from '../rig/account';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { type SshDevice, startSshd } from '../rig/sshd';
@@ -13,7 +13,7 @@ import { writeTree } from '../rig/tree';
 const password = 'made-up pass 7';
 
 describe('from an empty window to a saved file', function () {
-  this.timeout(120_000);
+  this.timeout(240_000);
   let device: SshDevice;
   let window: EditorWindow;
   const onDevice = (name: string) => join(device.home, 'app', name);
@@ -69,7 +69,7 @@ describe('from an empty window to a saved file', function () {
 
   it('asks once for all the calls that open the folder, and remembers the password on request', async () => {
     await window.page.waitForURL(/folder=/);
-    await passwordBox().fill(password, { timeout: 60_000 });
+    await passwordBox().fill(password, pageLoad);
     // VS Code fetches a key before it saves secrets. Holding the first fetch lets any later save overtake it.
     let heldFetch: Route | undefined;
     await window.page.route('**/mint-key', (route) => (heldFetch = route), { times: 1 });
@@ -131,7 +131,7 @@ describe('from an empty window to a saved file', function () {
 
   it('asks nothing after a reload, and opens a single file', async () => {
     await window.page.reload();
-    await window.explorerItem('main.conf').waitFor({ timeout: 60_000 });
+    await window.explorerItem('main.conf').waitFor(pageLoad);
     await window.runCommand('Open File on Device');
     await window.pick(device.user);
     await window.quickPickItem('app').waitFor();

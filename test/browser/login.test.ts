@@ -6,7 +6,7 @@ import { type AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { Server } from 'ssh2';
 import { createAccount } from '../rig/account';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { type SshDevice, startSshd } from '../rig/sshd';
@@ -14,7 +14,7 @@ import { type SshDevice, startSshd } from '../rig/sshd';
 const [password, passphrase] = ['made-up pass 8', 'made-up phrase'];
 
 describe('adding devices and logging in', function () {
-  this.timeout(120_000);
+  this.timeout(240_000);
   let device: SshDevice, window: EditorWindow, twoFactor: Server;
   const answersHeard: string[] = [];
 
@@ -147,7 +147,7 @@ describe('adding devices and logging in', function () {
   it("shows the system ssh's prompt, and asks again once passwords are forgotten", async () => {
     writeFileSync(settingsFile(), JSON.stringify({ ...settings(), 'devicefs.ssh.client': 'system' }));
     await window.page.reload();
-    await row('plain').click({ timeout: 60_000 });
+    await row('plain').click(pageLoad);
     await question(/password/i).waitFor();
     const socketOption = `-S ${window.profile.env.TMPDIR}/devicefs-`;
     assert.ok(execFileSync('ps', ['-eww', '-o', 'args'], { encoding: 'utf8' }).includes(socketOption));

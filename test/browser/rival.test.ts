@@ -3,7 +3,7 @@ import { chownSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createVSIX } from '@vscode/vsce';
 import { Cleanup } from '../rig/cleanup';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { type SshDevice, startSshd } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
@@ -39,7 +39,7 @@ async function packageRival(): Promise<string> {
 }
 
 describe('beside another extension that owns ssh', function () {
-  this.timeout(120_000);
+  this.timeout(240_000);
   let device: SshDevice;
   let window: EditorWindow;
 
@@ -70,7 +70,7 @@ describe('beside another extension that owns ssh', function () {
     await window.screenshot('rival');
     await window.answer(device.folder);
     await window.page.waitForURL(/workspace=/);
-    await window.explorerItem('notes.txt').waitFor({ timeout: 60_000 });
+    await window.explorerItem('notes.txt').waitFor(pageLoad);
     await window.openFile('notes.txt');
     await window.type('second');
     await window.save();

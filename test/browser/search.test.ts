@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { chmodSync, chownSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { startRelay, type Relay } from '../rig/relay';
@@ -48,7 +48,7 @@ describe('searching in a window of device folders', function () {
         'workbench.colorTheme': 'Default Light Modern',
       },
     });
-    await window.explorerItem('notes.txt').waitFor({ timeout: 120_000 });
+    await window.explorerItem('notes.txt').waitFor(pageLoad);
   });
 
   afterEach(async function () {

@@ -3,7 +3,7 @@ import { chownSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync, w
 import { join } from 'node:path';
 import { createOwnedFolder } from '../rig/account';
 import { Cleanup } from '../rig/cleanup';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { startSshd } from '../rig/sshd';
@@ -55,8 +55,7 @@ describe('the Delete key and the file menus', function () {
       // Revealing the active editor would undo a selection that is being made.
       settings: { 'explorer.autoReveal': false, 'window.autoDetectColorScheme': true },
     });
-    for (const name of ['a.txt', 'q.txt', 'local.txt'])
-      await window.explorerItem(name).waitFor({ timeout: 120_000 });
+    for (const name of ['a.txt', 'q.txt', 'local.txt']) await window.explorerItem(name).waitFor(pageLoad);
   });
 
   afterEach(async function () {

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { appendFileSync, chmodSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Docker, sharedDocker } from '../rig/docker';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { qtDevicesXml } from '../rig/qt-devices-xml';
@@ -12,7 +12,7 @@ import { type SshDevice, startSshd } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
 describe('the Devices view and the terminal', function () {
-  this.timeout(120_000);
+  this.timeout(240_000);
   let board: SshDevice, storage: SshDevice, docker: Docker, relay: Relay, window: EditorWindow;
   const inHome = (name: string) => join(board.home, name);
   const logins = (device: SshDevice) => device.log().match(/Accepted publickey/g)?.length ?? 0;
@@ -231,7 +231,7 @@ describe('the Devices view and the terminal', function () {
   it('connects to nothing when the window is reloaded', async () => {
     const before = logins(board) + logins(storage);
     await window.page.reload();
-    await row('Kiosk').waitFor({ timeout: 60_000 });
+    await row('Kiosk').waitFor(pageLoad);
     await row('Web').waitFor();
     assert.equal(
       await rows()

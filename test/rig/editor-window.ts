@@ -12,6 +12,9 @@ export interface EditorWindowOptions extends ProfileOptions {
   extensions?: string[];
 }
 
+/** The deadline for a step that waits for VS Code to start, which takes many times as long as any other. */
+export const pageLoad = { timeout: 120_000 };
+
 let packaged: Promise<string> | undefined;
 
 /** VS Code in a browser, with the packaged extension installed. */
@@ -35,10 +38,17 @@ export class EditorWindow {
     private readonly cleanup: Cleanup,
   ) {}
 
+  /** Includes the listing of the workspace's folders, so that no test's first step has to wait for the start. */
   async waitUntilLoaded(): Promise<void> {
-    // An empty window starts with its side bar closed. The ports item comes with the extension host.
-    const sign = this.profile.workspaceFile ? '.explorer-viewlet .pane' : '[id="status.forwardedPorts"]';
-    await this.page.locator(sign).first().waitFor({ timeout: 60_000 });
+    const isShown = (selector: string) => this.page.locator(selector).first().waitFor(pageLoad);
+    // The workbench is drawn long before the extension host runs. The ports item comes with that host.
+    await isShown('[id="status.forwardedPorts"]');
+    if (!this.profile.workspaceFile) return;
+    await isShown('.explorer-folders-view [aria-level="2"]');
+    await this.page
+      .locator('.explorer-folders-view .codicon-tree-item-loading')
+      .first()
+      .waitFor({ ...pageLoad, state: 'detached' });
   }
 
   async runCommand(title: string): Promise<void> {
