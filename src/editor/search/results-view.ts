@@ -4,6 +4,7 @@ import type { Match } from '../../files/search/matcher';
 import { countText } from '../amounts';
 import { asLabel, withoutLinks } from '../plain-text';
 import { Throttle } from '../throttle';
+import { TreeChanges } from '../tree-changes';
 import { fileUri, placeLabel, type Folder } from './folders';
 
 export interface FileResults {
@@ -63,7 +64,7 @@ export class Results {
 
 /** The tree of results, which is in the side bar only between a search and "Clear". */
 export class ResultsView implements vscode.TreeDataProvider<Row>, vscode.Disposable {
-  private readonly changes = new vscode.EventEmitter<void>();
+  private readonly changes = new TreeChanges<Row>();
   readonly onDidChangeTreeData = this.changes.event;
   private readonly view = vscode.window.createTreeView(viewId, {
     treeDataProvider: this,
@@ -73,7 +74,7 @@ export class ResultsView implements vscode.TreeDataProvider<Row>, vscode.Disposa
 
   readonly redraw = new Throttle(300, () => {
     this.view.message = this.shown && withoutLinks(asLabel(this.shown.message()));
-    this.changes.fire();
+    this.changes.refreshAll();
   });
 
   async show(results: Results, message: () => string, preserveFocus: boolean): Promise<void> {
@@ -90,8 +91,9 @@ export class ResultsView implements vscode.TreeDataProvider<Row>, vscode.Disposa
   }
 
   getChildren(row?: Row): Row[] {
-    if (!row) return this.shown?.results.files ?? [];
-    return 'matches' in row ? row.matches.map((match) => ({ parent: row, match })) : [];
+    if (row) return 'matches' in row ? row.matches.map((match) => ({ parent: row, match })) : [];
+    this.changes.didReadTop();
+    return this.shown?.results.files ?? [];
   }
 
   getTreeItem(row: Row): vscode.TreeItem {

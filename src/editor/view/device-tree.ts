@@ -6,6 +6,7 @@ import { isFolder, type Entry } from '../../engines/file-info';
 import { within } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
+import { TreeChanges } from '../tree-changes';
 import type { DeviceGroups } from './device-groups';
 import { DeviceRow, FileRow, FolderRow, GroupRow, messageRow } from './rows';
 
@@ -16,7 +17,7 @@ const firstListMs = 1500;
 
 /** The rows of the view. VS Code asks for them whenever it likes, so nothing here connects. */
 export class DeviceTree implements vscode.TreeDataProvider<Row> {
-  private readonly changes = new vscode.EventEmitter<Row[] | undefined>();
+  private readonly changes = new TreeChanges<Row>();
   /** By id. VS Code takes news of a row only with the very object that it holds. */
   private readonly deviceRows = new Map<string | undefined, DeviceRow>();
   private readonly listedFolders = new Map<string | undefined, FolderRow>();
@@ -43,7 +44,8 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
 
   /** Everything, unless rows are given. */
   refresh(rows?: Row[]): void {
-    if (rows?.length !== 0) this.changes.fire(rows);
+    if (rows) this.changes.refresh(rows);
+    else this.changes.refreshAll();
   }
 
   getTreeItem(row: Row): Row {
@@ -56,6 +58,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
     if (row instanceof FolderRow) return this.whyNotConnected(row.owner) ?? this.entriesIn(row);
     if (row) return [];
     await (this.firstList ??= this.readFirstList());
+    this.changes.didReadTop();
     this.deviceRows.clear();
     this.listedFolders.clear();
     return this.groups.all.map((group) => new GroupRow(group));
