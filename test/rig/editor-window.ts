@@ -24,6 +24,7 @@ export async function openEditorWindow(options: EditorWindowOptions = {}): Promi
   const profile = createProfile(cleanup, options);
   const server = await startCodeServer(cleanup, profile, { vsixFiles });
   const page = await openLoggedInPage(cleanup, server);
+  page.setDefaultNavigationTimeout(pageLoad.timeout);
   await page.goto(server.url);
   const window = new EditorWindow(page, profile, cleanup);
   await window.waitUntilLoaded();
