@@ -46,7 +46,7 @@ describe('from an empty window to a saved file', function () {
 
   it('asks about the host key and the password, and then walks the tree from the home folder', async () => {
     await window.runCommand('Open Folder on Device');
-    await window.quickInput.getByPlaceholder('No devices to list').waitFor();
+    await window.quickInput.getByPlaceholder('No devices to list').waitFor(pageLoad);
     await window.answer(`${device.user}@127.0.0.1:${device.port}`);
     const fingerprint = execFileSync('ssh-keygen', ['-lf', `${device.hostKeyFile}.pub`], {
       encoding: 'utf8',

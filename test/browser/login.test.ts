@@ -70,7 +70,7 @@ describe('adding devices and logging in', function () {
 
   it('says how to add a device, and speaks of Docker only when asked', async () => {
     await window.page.locator('.activitybar').getByLabel('Devices').first().click();
-    await sidebar().getByText('No devices yet').waitFor();
+    await sidebar().getByText('No devices yet').waitFor(pageLoad);
     await window.screenshot('login-welcome');
     assert.deepEqual(await window.notifications(), []);
     await sidebar().getByText('Look for containers').click();

@@ -62,9 +62,9 @@ describe('beside another extension that owns ssh', function () {
   after(() => window?.stop());
 
   it('says so once, and works through qtc', async () => {
-    await window.page.getByText('rival is active').waitFor();
+    await window.page.getByText('rival is active').waitFor(pageLoad);
     await window.runCommand('Add Device Folder to Workspace');
-    await window.notification('already handles ssh').waitFor();
+    await window.notification('already handles ssh').waitFor(pageLoad);
     await window.pick('board');
     await window.quickPickItem('Add this folder').waitFor();
     await window.screenshot('rival');

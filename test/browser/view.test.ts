@@ -81,7 +81,7 @@ describe('the Devices view and the terminal', function () {
 
   it('lists every source and follows its changes, without connecting', async () => {
     await window.page.locator('.activitybar').getByLabel('Devices').first().click();
-    await row('Web').getByText('running').waitFor();
+    await row('Web').getByText('running').waitFor(pageLoad);
     const known = `Host 127.0.0.1\n  UserKnownHostsFile ${board.knownHostsFile} ${storage.knownHostsFile}\n  IdentityAgent none\n`;
     appendFileSync(window.profile.sshConfigFile, board.configEntry('later') + known);
     const keys = ({ user, port, identityFile }: SshDevice) => ({

@@ -12,7 +12,7 @@ export interface EditorWindowOptions extends ProfileOptions {
   extensions?: string[];
 }
 
-/** The deadline for a step that waits for VS Code to start, which takes many times as long as any other. */
+/** The deadline for a step that waits for VS Code or the extension to start, which takes many times as long as any other. */
 export const pageLoad = { timeout: 120_000 };
 
 let packaged: Promise<string> | undefined;
@@ -25,9 +25,15 @@ export async function openEditorWindow(options: EditorWindowOptions = {}): Promi
   const server = await startCodeServer(cleanup, profile, { vsixFiles });
   const page = await openLoggedInPage(cleanup, server);
   page.setDefaultNavigationTimeout(pageLoad.timeout);
-  await page.goto(server.url);
   const window = new EditorWindow(page, profile, cleanup);
-  await window.waitUntilLoaded();
+  try {
+    await page.goto(server.url);
+    await window.waitUntilLoaded();
+  } catch (error) {
+    // The caller has no window to stop, and this one would slow every later test.
+    await window.stop();
+    throw error;
+  }
   return window;
 }
 
