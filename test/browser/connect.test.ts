@@ -86,9 +86,15 @@ describe('from an empty window to a saved file', function () {
   it("applies the device's settings only once it is trusted", async () => {
     const lineNumber = window.page.locator('.editor-instance .line-numbers', { hasText: '1' });
     await lineNumber.waitFor();
-    await window.notification('Do you trust').waitFor();
+    // The question came with the login, and its toast leaves by itself. The notification centre keeps it.
+    await window.page.locator('[id="status.notifications"]').click();
+    const question = window.page
+      .locator('.notifications-center')
+      .locator(window.notification('Do you trust'));
+    await question.waitFor();
     await window.screenshot('connect-trust');
-    await window.notification('Do you trust').getByRole('button', { name: 'Trust', exact: true }).click();
+    await question.getByRole('button', { name: 'Trust', exact: true }).click();
+    await window.page.keyboard.press('Escape');
     await lineNumber.waitFor({ state: 'detached' });
   });
 
