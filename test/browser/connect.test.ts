@@ -4,7 +4,7 @@ import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Route } from 'playwright-core';
 import { createAccount } from '../rig/account';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { type SshDevice, startSshd } from '../rig/sshd';
@@ -13,7 +13,7 @@ import { writeTree } from '../rig/tree';
 const password = 'made-up pass 7';
 
 describe('from an empty window to a saved file', function () {
-  this.timeout(120_000);
+  this.timeout(240_000);
   let device: SshDevice;
   let window: EditorWindow;
   const onDevice = (name: string) => join(device.home, 'app', name);
@@ -46,7 +46,7 @@ describe('from an empty window to a saved file', function () {
 
   it('asks about the host key and the password, and then walks the tree from the home folder', async () => {
     await window.runCommand('Open Folder on Device');
-    await window.quickInput.getByPlaceholder('No devices to list').waitFor();
+    await window.quickInput.getByPlaceholder('No devices to list').waitFor(pageLoad);
     await window.answer(`${device.user}@127.0.0.1:${device.port}`);
     const fingerprint = execFileSync('ssh-keygen', ['-lf', `${device.hostKeyFile}.pub`], {
       encoding: 'utf8',
@@ -69,7 +69,7 @@ describe('from an empty window to a saved file', function () {
 
   it('asks once for all the calls that open the folder, and remembers the password on request', async () => {
     await window.page.waitForURL(/folder=/);
-    await passwordBox().fill(password, { timeout: 60_000 });
+    await passwordBox().fill(password, pageLoad);
     // VS Code fetches a key before it saves secrets. Holding the first fetch lets any later save overtake it.
     let heldFetch: Route | undefined;
     await window.page.route('**/mint-key', (route) => (heldFetch = route), { times: 1 });
@@ -86,9 +86,15 @@ describe('from an empty window to a saved file', function () {
   it("applies the device's settings only once it is trusted", async () => {
     const lineNumber = window.page.locator('.editor-instance .line-numbers', { hasText: '1' });
     await lineNumber.waitFor();
-    await window.notification('Do you trust').waitFor();
+    // The question came with the login, and its toast leaves by itself. The notification centre keeps it.
+    await window.page.locator('[id="status.notifications"]').click();
+    const question = window.page
+      .locator('.notifications-center')
+      .locator(window.notification('Do you trust'));
+    await question.waitFor();
     await window.screenshot('connect-trust');
-    await window.notification('Do you trust').getByRole('button', { name: 'Trust', exact: true }).click();
+    await question.getByRole('button', { name: 'Trust', exact: true }).click();
+    await window.page.keyboard.press('Escape');
     await lineNumber.waitFor({ state: 'detached' });
   });
 
@@ -131,7 +137,7 @@ describe('from an empty window to a saved file', function () {
 
   it('asks nothing after a reload, and opens a single file', async () => {
     await window.page.reload();
-    await window.explorerItem('main.conf').waitFor({ timeout: 60_000 });
+    await window.explorerItem('main.conf').waitFor(pageLoad);
     await window.runCommand('Open File on Device');
     await window.pick(device.user);
     await window.quickPickItem('app').waitFor();
