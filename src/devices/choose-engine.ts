@@ -102,9 +102,10 @@ async function shellOrArchive(
   } catch (error) {
     if (!isRefused && !failedWith(error, 'unsupported')) throw error;
     const { message } = FileError.from(error);
-    const noShellReason = archive.isRunning
-      ? `${message} Add BusyBox to its image, or work on the host.`
-      : message;
+    // A refusal comes with its own next step.
+    const noShellReason = isRefused
+      ? message
+      : `${message} Give its image a POSIX shell with the usual tools, or work on the host.`;
     return { engine: await ArchiveEngine.start(archive, noShellReason), noShellReason };
   }
 }

@@ -38,6 +38,7 @@ export interface HostOptions {
  * Every stream follows the same rules. It carries the program's stdin and stdout, with back pressure;
  * stderr goes to the log. Writes may start at once. `end()` closes stdin only, `destroy()` closes all.
  * It emits `close` when the program ends or the link is lost, but not before its output has been read.
+ * Docker drops what is unread two seconds after a program's end, so keep a shell open until its output is read.
  * An opener that the device turns down rejects with the reason `refused`, and the connection stays usable.
  */
 export interface Connection {
@@ -100,6 +101,18 @@ export interface ArchiveAccess {
   get(path: string): Promise<Readable>;
   /** Unpacks with the owners, modes and times in `tar`. Never swaps a folder for a file, or the reverse. */
   put(folder: string, tar: Readable): Promise<void>;
+  /** Undefined where the ids in tars are the container's own. */
+  findRemapping?(): Promise<Remapping | undefined>;
+}
+
+/** An engine with userns-remap shifts the ids of an upload, and sends the shifted ones in a download. */
+export interface Remapping {
+  /** False where the engine would not say. */
+  readonly isCertain: boolean;
+  /** Whether the container itself has no user namespace. */
+  readonly seesHostIds: boolean;
+  /** Lends an archive on the same engine, which is thrown away afterwards. */
+  withScratch<T>(use: (scratch: ArchiveAccess) => Promise<T>): Promise<T>;
 }
 
 export interface ArchiveMount {

@@ -52,7 +52,9 @@ describe("choosing a container's engine", () => {
 
   for (const [applet, reason] of Object.entries({ sh: /no shell/, mv: /lacks mv/ })) {
     it(`serves a running container without ${applet}`, async () => {
-      const image = await docker.importImage(`devicefs-without-${applet}`, { withoutApplets: [applet] });
+      const image = await docker.importImage(`devicefs-without-${applet}`, {
+        withoutApplets: [applet, 'ash'],
+      });
       const { name } = (box = await docker.runContainer({ image, user: 'user', args: ['--tmpfs', '/tmp'] }));
       const listed = await product.devices.entryList(at(name, '/'));
       assert.ok(listed.some((entry) => entry.name === 'proc'));

@@ -16,26 +16,17 @@ import type { ArchiveAccess } from '../../src/transports/transport';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { useTarget } from '../rig/targets';
-import { containerAfter } from './archive-targets';
+import { containerAfter, keepArchiveCases } from './archive-targets';
 import { awkwardNames } from './conformance/awkward-names';
 import { lookups } from './conformance/lookups';
 import { primitives } from './conformance/primitives';
 import { saving } from './conformance/saving';
 import { trees } from './conformance/trees';
 
-/** These take deleting or renaming, the kernel's files, ACLs, or the rights of a user other than root. */
-const notApplicable = [
-  /^(treats every legal name|deletes a tree|refuses to delete|replaces only when|says where a replaced|loses nothing when|moves )/,
-  /^changes the letter case/,
-  /^(reads files whose reported size|refuses a FIFO|refuses a device|refuses a file past|refuses, with the cause)/,
-  /^(never shows a forbidden|writes what the user may|leaves no part of a copy)/,
-  /^(keeps symbolic and hard links|keeps an ACL|keeps the mode and replaces)/,
-];
-
 describe('a stopped container', function () {
   const t = useTarget(containerAfter('stop'), { smallDisk: true });
   for (const part of [lookups, primitives, saving, trees]) part(t);
-  this.tests = this.tests.filter(({ title }) => !notApplicable.some((pattern) => pattern.test(title)));
+  keepArchiveCases(this);
 
   const [keeping, replacing] = [{ overwrite: false }, { overwrite: true }];
   const local = (name: string) => FilePath.fromParts('', '', t.at(name));

@@ -1,11 +1,11 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, writeFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder, type Owner } from './account';
 import { Cleanup } from './cleanup';
+import { type EngineOptions, startDockerd, startPodman } from './container-engines';
 import { type ImageOptions, imageUser, writeRootFileSystem } from './image';
-import { findProgram } from './needs';
-import { run, startDaemon, uniqueName } from './processes';
+import { run, uniqueName } from './processes';
 
 export interface ContainerOptions {
   name?: string;
@@ -23,6 +23,8 @@ export interface Container extends Owner {
   id: string;
   /** An empty folder that the user owns. It has the same path in the container and on this machine. */
   folder: string;
+  /** The command lines of its living processes. Podman fails at `docker top`. */
+  processes(): Promise<string[]>;
   stop(): Promise<void>;
 }
 
@@ -39,20 +41,38 @@ export interface Docker {
   stop(): Promise<void>;
 }
 
-let shared: Promise<Docker> | undefined;
+export type EngineKind = 'docker' | 'podman';
 
-/** One engine for the whole test process. The root hook stops it. */
-export function sharedDocker(): Promise<Docker> {
-  return (shared ??= startDocker());
+/** What an engine may be unable to do. */
+export type EngineFeature =
+  'archive writes' | 'any path in the archive' | 'ENOTDIR in the archive' | 'waits before restarts';
+
+/** The engines that the tests run against. A case that takes what one `lacks` is not registered for it. */
+export const engineKinds: Record<EngineKind, { name: string; lacks: EngineFeature[] }> = {
+  docker: { name: 'Docker', lacks: [] },
+  podman: {
+    name: 'Podman',
+    lacks: ['archive writes', 'any path in the archive', 'ENOTDIR in the archive', 'waits before restarts'],
+  },
+};
+
+const shared: Partial<Record<EngineKind, Promise<Docker>>> = {};
+
+/** One engine of a kind for the whole test process. The root hook stops it. */
+export function sharedDocker(kind: EngineKind = 'docker'): Promise<Docker> {
+  return (shared[kind] ??= startDocker({ kind }));
 }
 
-/** A real, private Docker engine. */
-export async function startDocker(): Promise<Docker> {
+/** A real, private engine. The docker client drives Podman too. */
+export async function startDocker({
+  kind,
+  ...engine
+}: EngineOptions & { kind?: EngineKind } = {}): Promise<Docker> {
   const cleanup = new Cleanup();
   const base = cleanup.temporaryFolder('docker');
   const socket = join(base, 'docker.sock');
   const host = `unix://${socket}`;
-  await startEngine(base, host, cleanup);
+  await (kind === 'podman' ? startPodman(base, host, cleanup) : startDockerd(base, host, cleanup, engine));
 
   const env = { PATH: process.env.PATH, DOCKER_HOST: host, DOCKER_CONFIG: join(base, 'client') };
   const cli = async (args: string[]) => (await run('docker', args, { env })).trim();
@@ -96,7 +116,13 @@ export async function startDocker(): Promise<Docker> {
       ...(options.command ?? ['/bin/busybox', 'sleep', '86400']),
     ]);
     own.add(() => cliSync(['rm', '--force', id]));
-    return { name, id, folder, ...owner, stop: own.stop };
+    async function processes(): Promise<string[]> {
+      const init = await cli(['inspect', '--format', '{{.State.Pid}}', id]);
+      const namespace = (await run('ps', ['-o', 'pidns=', '-p', init])).trim();
+      const lines = (await run('ps', ['-A', '-ww', '-o', 'pidns=', '-o', 'args='])).split('\n');
+      return lines.filter((line) => line.trim().startsWith(`${namespace} `) && !line.endsWith('<defunct>'));
+    }
+    return { name, id, folder, processes, ...owner, stop: own.stop };
   }
 
   return { host, socket, cli, cliSync, importImage, runContainer, stop: cleanup.stop };
@@ -106,34 +132,4 @@ function ownerOf(user: string): Owner {
   if (user === imageUser.name) return { uid: imageUser.uid, gid: imageUser.gid };
   const [uid, gid = uid === imageUser.uid ? imageUser.gid : 0] = user.split(':').map((id) => Number(id) || 0);
   return { uid, gid };
-}
-
-/** With --bridge=none dockerd deletes docker0, which may be another engine's, so it gets its own network. */
-async function startEngine(base: string, host: string, cleanup: Cleanup): Promise<void> {
-  const at = (name: string) => join(base, name);
-  const start = (name: string, [program, ...args]: string[], ready: RegExp) =>
-    startDaemon(program, args, { logFile: at(`${name}.log`), ready, onSpawn: ({ end }) => cleanup.add(end) });
-
-  const unusedPlugins = ['io.containerd.grpc.v1.cri', 'io.containerd.internal.v1.opt'];
-  writeFileSync(at('containerd.toml'), `version = 2\ndisabled_plugins = ${JSON.stringify(unusedPlugins)}\n`);
-  await start(
-    'containerd',
-    [
-      ...[findProgram('containerd')!, '--config', at('containerd.toml'), '--address', at('containerd.sock')],
-      ...['--root', at('containerd-root'), '--state', at('containerd-state')],
-    ],
-    /successfully booted/,
-  );
-
-  writeFileSync(at('daemon.json'), '{}');
-  await start(
-    'dockerd',
-    [
-      ...['unshare', '--net', findProgram('dockerd')!, '--host', host, '--config-file', at('daemon.json')],
-      ...['--containerd', at('containerd.sock'), '--pidfile', at('docker.pid')],
-      ...['--data-root', at('data'), '--exec-root', at('exec'), '--bridge=none'],
-      ...['--iptables=false', '--ip6tables=false', '--ip-forward=false', '--ip-masq=false'],
-    ],
-    /API listen on/,
-  );
 }

@@ -10,6 +10,8 @@ export const imageUser = { name: 'user', uid: 1000, gid: 1000 };
 export interface ImageOptions {
   /** Programs that the image lacks. Built-ins of the shell, such as printf, stay. */
   withoutApplets?: string[];
+  /** Where BusyBox and its links are. By default /bin. */
+  programFolder?: string;
   dropbear?: boolean;
   /** Content by absolute path. A file that starts with "#!" is executable. */
   files?: Record<string, string | Buffer>;
@@ -22,7 +24,9 @@ export function passwdFile(home: string): string {
 
 /** Lays out a small BusyBox system in `root`, from this machine's own programs. */
 export async function writeRootFileSystem(root: string, options: ImageOptions): Promise<void> {
-  for (const folder of ['bin', 'etc', 'root', 'tmp']) mkdirSync(join(root, folder), { recursive: true });
+  const { programFolder = '/bin' } = options;
+  for (const folder of [programFolder, 'etc', 'root', 'tmp'])
+    mkdirSync(join(root, folder), { recursive: true });
   chmodSync(join(root, 'tmp'), 0o1777);
   createOwnedFolder(join(root, 'home/user'), imageUser);
 
@@ -36,12 +40,12 @@ export async function writeRootFileSystem(root: string, options: ImageOptions): 
   const busybox = findProgram('busybox')!;
   const applets = (await run(busybox, ['--list'])).trim().split('\n');
   const removed = options.withoutApplets ?? [];
-  writeFileSync(join(root, 'bin/busybox'), hideApplets(readFileSync(busybox), applets, removed), {
+  writeFileSync(join(root, programFolder, 'busybox'), hideApplets(readFileSync(busybox), applets, removed), {
     mode: 0o755,
   });
   for (const applet of applets) {
-    if (applet === 'busybox' || removed.includes(applet) || `/bin/${applet}` in files) continue;
-    symlinkSync('busybox', join(root, 'bin', applet));
+    if (applet === 'busybox' || removed.includes(applet) || `${programFolder}/${applet}` in files) continue;
+    symlinkSync('busybox', join(root, programFolder, applet));
   }
 
   await copyLibraries(busybox, root);

@@ -9,6 +9,7 @@ const programsByNeed = {
   sshd: { sshd: 'openssh-server', 'ssh-keygen': 'openssh-client', ps: 'procps' },
   ssh: { ssh: 'openssh-client' },
   docker: { dockerd: 'docker.io', docker: 'docker.io', busybox: 'busybox-static', ps: 'procps' },
+  podman: { podman: 'podman', runc: 'runc', docker: 'docker.io', busybox: 'busybox-static', ps: 'procps' },
   dropbear: { dropbear: 'dropbear-bin', 'ssh-keygen': 'openssh-client' },
   chromium: { chromium: 'chromium', 'fc-list': 'fontconfig' },
   compiler: { 'g++': 'g++', make: 'make', python3: 'python3' },
@@ -32,7 +33,7 @@ const programsByNeed = {
 
 export type Need = keyof typeof programsByNeed;
 export const testNeeds = (Object.keys(programsByNeed) as Need[]).filter((need) => need !== 'peers');
-const needsOfRoot: Need[] = ['root', 'docker', 'dropbear', 'exfat', 'ext4'];
+const needsOfRoot: Need[] = ['root', 'docker', 'podman', 'dropbear', 'exfat', 'ext4'];
 
 export function findProgram(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin', '/usr/libexec'];

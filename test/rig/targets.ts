@@ -7,7 +7,7 @@ import { encodeName } from '../../src/path/name-bytes';
 import { createAccount, createOwnedFolder } from './account';
 import { type BoardOptions, startBoard } from './board';
 import { Cleanup } from './cleanup';
-import { type Container, type Docker, sharedDocker } from './docker';
+import { type Container, type Docker, type EngineKind, sharedDocker } from './docker';
 import { isRoot, type Need, requireTools } from './needs';
 import { dropExtensions, type Product, type ProductOptions, startProduct } from './product';
 import { type Relay, type RelayOptions, startRelay } from './relay';
@@ -89,6 +89,18 @@ export function board(name: string, options: BoardOptions): Target {
   };
 }
 
+function container(name: string, kind: EngineKind): Target {
+  return {
+    name,
+    engine: 'shell',
+    needs: [kind],
+    async start() {
+      const docker = await sharedDocker(kind);
+      return inContainer(docker, await docker.runContainer());
+    },
+  };
+}
+
 export const targets = {
   local: {
     name: 'this computer',
@@ -110,15 +122,8 @@ export const targets = {
     readOnlyRoot: true,
     withoutApplets: ['stat', 'base64', 'md5sum', 'xargs', 'readlink', 'realpath', 'head', 'du', 'find'],
   }),
-  container: {
-    name: 'a BusyBox container',
-    engine: 'shell',
-    needs: ['docker'],
-    async start() {
-      const docker = await sharedDocker();
-      return inContainer(docker, await docker.runContainer());
-    },
-  },
+  container: container('a BusyBox container', 'docker'),
+  podman: container("a container of Podman's", 'podman'),
 } satisfies Record<string, Target>;
 
 export interface FixtureOptions extends ProductOptions {

@@ -9,10 +9,10 @@ import type { CopiedEntry, UnpackOptions } from '../unpack-extension';
 import type { ArchiveStat } from './archive';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
 import { infoOfStat, type ArchiveLookups, type Destination } from './archive-lookups';
-import type { ContainerAccount } from './container-account';
 import { infoOfEntry, type FolderIndex } from './folder-index';
 import type { MemoryFolders } from './memory-folders';
 import { checkVersion, freshMetadata, metadataOf, newCopyOf } from './new-entries';
+import type { Owner } from './owners';
 import { Spool } from './spool';
 import type { Metadata } from './tar-format';
 import type { TarEntry } from './tar-reader';
@@ -36,7 +36,7 @@ export class ArchiveChanges {
     private readonly client: ArchiveClient,
     private readonly index: FolderIndex,
     private readonly lookups: ArchiveLookups,
-    private readonly account: ContainerAccount,
+    private readonly newOwner: Owner,
     private readonly memory: MemoryFolders,
   ) {
     this.unpacker = new Unpacker(client);
@@ -60,7 +60,7 @@ export class ArchiveChanges {
       if (stat && !isFolder && request.inPlace) throw new FileError('invalid', cannotKeepInode);
       const metadata = stat
         ? await this.inspect(path, stat, (old) => checkVersion(old, expected))
-        : freshMetadata(0o666, this.account);
+        : freshMetadata(0o666, this.newOwner);
       const file = { ...metadata, type: 'file', modified: Date.now(), content } as const;
       return { info: await this.store({ path, stat }, file, request), created: !stat, throughLink };
     });
@@ -69,7 +69,7 @@ export class ArchiveChanges {
   create(path: string, entry: Pick<NewEntry, 'type' | 'linkText'>, mode: number): Promise<unknown> {
     return this.inTurn(async () => {
       if (await this.isTaken(path)) throw new FileError('exists');
-      return this.store({ path }, { ...freshMetadata(mode, this.account), ...entry });
+      return this.store({ path }, { ...freshMetadata(mode, this.newOwner), ...entry });
     });
   }
 
@@ -130,7 +130,7 @@ export class ArchiveChanges {
         // A refusal comes before the transfer, too.
         if (entries.length === 0) await this.replaced(path, entry.info.type, overwrite);
         const content = entry.chunks && (await spool.append(entry.chunks));
-        entries.push({ ...newCopyOf(entry, nameOf(path), this.account), content });
+        entries.push({ ...newCopyOf(entry, nameOf(path), this.newOwner), content });
       }
       const [top, ...below] = entries;
       if (!top) return;

@@ -5,6 +5,7 @@ import { errorFromNode } from '../errno';
 import { failedWith, FileError } from '../file-error';
 import { requireRegularFile } from '../file-info';
 import type { Archive, ArchiveStat } from './archive';
+import { unshiftedOwners } from './owners';
 import { readTar, type TarEntry } from './tar-reader';
 import { writeTar, type NewEntry } from './tar-writer';
 
@@ -14,14 +15,17 @@ export interface OpenEntry {
   close(): Promise<unknown>;
 }
 
-/** The archive's three calls, in entries and FileErrors. */
+/** The archive's three calls, in FileErrors and in entries with the owners that the container sees. */
 export class ArchiveClient {
   /** Docker serves a container one call at a time. Waiting here, and not there, runs down no deadline. */
   private readonly inTurn = pLimit(1);
   private download: Readable | undefined;
   private isClosed = false;
 
-  constructor(private readonly archive: Archive) {}
+  constructor(
+    private readonly archive: Archive,
+    readonly owners = unshiftedOwners,
+  ) {}
 
   async stat(path: string): Promise<ArchiveStat> {
     const asking = this.inTurn(() => this.call(() => this.archive.stat(path)));
@@ -43,7 +47,7 @@ export class ArchiveClient {
         const name = pathOf(entry.name, topNames, top);
         const linkText =
           entry.type === 'hardLink' ? pathOf(entry.linkText ?? '', topNames, top) : entry.linkText;
-        if (isAtOrBelow(name, path)) yield { ...entry, name, linkText };
+        if (isAtOrBelow(name, path)) yield { ...entry, ...this.owners.ofDownload(entry), name, linkText };
       }
       if (!topNames) throw new FileError('protocol', 'The device sent an empty archive');
     } finally {
@@ -72,8 +76,10 @@ export class ArchiveClient {
     }
   }
 
-  put(folder: string, entries: Iterable<NewEntry>): Promise<void> {
-    const tar = Readable.from(writeTar(entries), { objectMode: false });
+  /** Sends nothing if one of the owners cannot be given. */
+  async put(folder: string, entries: readonly NewEntry[]): Promise<void> {
+    const uploaded = entries.map((entry) => ({ ...entry, ...this.owners.forUpload(entry) }));
+    const tar = Readable.from(writeTar(uploaded), { objectMode: false });
     return this.inTurn(() => this.call(() => this.archive.put(folder, tar)));
   }
 
@@ -111,7 +117,8 @@ export function requireFileEntry(entry: TarEntry): TarEntry {
   return entry;
 }
 
-function explain(error: unknown): FileError {
+/** For what the archive rejects with. */
+export function explain(error: unknown): FileError {
   const { explanation } = FileError.from(error);
   switch ((error as NodeJS.ErrnoException).code) {
     case undefined:

@@ -9,6 +9,7 @@ import { ArchiveChanges } from './archive-changes';
 import { ArchiveClient, requireFileEntry } from './archive-client';
 import { ArchiveLookups, infoOfStat } from './archive-lookups';
 import { containerAccount, type ContainerAccount } from './container-account';
+import { findOwners } from './find-owners';
 import { FolderIndex, infoOfEntry } from './folder-index';
 import { MemoryFolders } from './memory-folders';
 import { ReadingHandle } from './reading-handle';
@@ -46,7 +47,7 @@ export class ArchiveEngine implements FileEngine {
 
   /** `noShellReason` says why no other engine serves the container, and what to do about it. */
   static async start(archive: Archive, noShellReason: string): Promise<ArchiveEngine> {
-    const client = new ArchiveClient(archive);
+    const client = new ArchiveClient(archive, await findOwners(archive));
     const index = new FolderIndex(client, archive);
     const lookups = new ArchiveLookups(client, index);
     const account = await containerAccount(client, lookups, archive.user);
@@ -57,7 +58,7 @@ export class ArchiveEngine implements FileEngine {
       throw new FileError('invalid', `The container has no such user or group: ${archive.user}. ${advice}`);
     }
     const memory = new MemoryFolders(client, lookups, archive.mounts);
-    const changes = new ArchiveChanges(client, index, lookups, account, memory);
+    const changes = new ArchiveChanges(client, index, lookups, client.owners.ofNewEntries(account), memory);
     return new ArchiveEngine(client, lookups, changes, account, noShellReason);
   }
 

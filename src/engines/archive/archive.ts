@@ -15,6 +15,18 @@ export interface Archive {
   get(path: string): Promise<Readable>;
   /** Unpacks entry by entry. It removes what has an entry's name, and only then makes the entry. */
   put(folder: string, tar: Readable): Promise<void>;
+  /** Undefined where the ids in tars are the container's own. */
+  findRemapping?(): Promise<Remapping | undefined>;
+}
+
+/** An engine with userns-remap shifts the ids of an upload, and sends the shifted ones in a download. */
+export interface Remapping {
+  /** False where the engine would not say. */
+  readonly isCertain: boolean;
+  /** Whether the container itself has no user namespace. */
+  readonly seesHostIds: boolean;
+  /** Lends an archive on the same engine, which is thrown away afterwards. */
+  withScratch<T>(use: (scratch: Archive) => Promise<T>): Promise<T>;
 }
 
 export interface ArchiveMount {

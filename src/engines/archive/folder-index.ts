@@ -5,6 +5,7 @@ import { FileError } from '../file-error';
 import { maxListingBytes, type FileInfo } from '../file-info';
 import type { Archive } from './archive';
 import type { ArchiveClient } from './archive-client';
+import { shownId } from './owners';
 import type { TarEntry } from './tar-reader';
 
 /** What an entry is taken to cost in memory, besides its texts. */
@@ -140,7 +141,7 @@ export class FolderIndex {
 
 export function infoOfEntry(entry: Omit<TarEntry, 'chunks' | 'offset'>): IndexedInfo {
   const { type, mode, uid, gid, linkText = '' } = entry;
-  const common = { mode, uid, gid, modified: wholeSeconds(entry.modified) };
+  const common = { mode, uid: shownId(uid), gid: shownId(gid), modified: wholeSeconds(entry.modified) };
   if (type === 'link') return { ...common, type, size: Buffer.byteLength(linkText), linkText };
   return { ...common, type: type === 'hardLink' ? 'file' : type, size: entry.size };
 }

@@ -4,7 +4,7 @@ import type { Version } from '../extensions';
 import { FileError } from '../file-error';
 import type { CopiedEntry } from '../unpack-extension';
 import type { ArchiveStat } from './archive';
-import type { ContainerAccount } from './container-account';
+import type { Owner } from './owners';
 import type { Metadata } from './tar-format';
 import type { TarEntry } from './tar-reader';
 import type { NewEntry } from './tar-writer';
@@ -12,7 +12,7 @@ import type { NewEntry } from './tar-writer';
 /** That of the programs that Docker starts. */
 const umask = 0o022;
 
-export function freshMetadata(mode: number, { uid, gid }: ContainerAccount): Metadata {
+export function freshMetadata(mode: number, { uid, gid }: Owner): Metadata {
   return { mode: mode & ~umask, uid, gid, modified: Date.now() };
 }
 
@@ -23,7 +23,7 @@ export function metadataOf({ mode, uid, gid, attributes }: TarEntry, { mtimeMs }
 export function newCopyOf(
   { names, info, linkText }: CopiedEntry,
   top: string,
-  { uid, gid }: ContainerAccount,
+  { uid, gid }: Owner,
 ): NewEntry {
   const type = info.type === 'directory' || info.type === 'link' ? info.type : 'file';
   // Under another owner, setuid and setgid would hand out that owner's rights.

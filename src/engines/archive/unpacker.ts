@@ -56,8 +56,7 @@ export class Unpacker {
       linkText: name,
       type: 'hardLink',
       mode: 0,
-      uid: 0,
-      gid: 0,
+      ...this.client.owners.ofNewEntries({ uid: 0, gid: 0 }),
       modified: 0,
     } as const;
     await unlessRefused(this.client.put(parentOf(path), [toItself]));

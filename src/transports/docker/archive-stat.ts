@@ -2,10 +2,11 @@ import type { ArchiveStat } from '../transport';
 
 const typeBits = 0o170000;
 const regularFile = 0o100000;
+const folder = 0o040000;
 const link = 0o120000;
 /** From a bit of Go's `fs.FileMode` to `st_mode`. */
 const typesByGoBit = [
-  [31, 0o040000], // folder
+  [31, folder],
   [27, link],
   [25, 0o010000], // pipe
   [24, 0o140000], // socket
@@ -39,4 +40,8 @@ export function parseStat(header: string): ArchiveStat {
 
 export function isLink({ mode }: ArchiveStat): boolean {
   return (mode & typeBits) === link;
+}
+
+export function isFolder({ mode }: ArchiveStat): boolean {
+  return (mode & typeBits) === folder;
 }

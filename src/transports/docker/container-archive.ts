@@ -4,12 +4,13 @@ import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import { encodeName } from '../../path/name-bytes';
-import type { ArchiveAccess, ArchiveMount, ArchiveStat } from '../transport';
+import type { ArchiveAccess, ArchiveMount, ArchiveStat, Remapping } from '../transport';
 import { ContainerGone, fileError, fileErrorOfAnswer } from './archive-errors';
 import { parseStat } from './archive-stat';
 import { mountsOf } from './container-mounts';
 import type { EngineApi } from './engine-api';
 import { EngineRefusal, explainFailure, isNotFound } from './engine-errors';
+import { findRemapping } from './remapping';
 
 /** One container's files through the engine's archive API. */
 export class ContainerArchive implements ArchiveAccess {
@@ -22,7 +23,7 @@ export class ContainerArchive implements ArchiveAccess {
   constructor(
     private readonly api: EngineApi,
     private readonly containerId: string,
-    details?: Docker.ContainerInspectInfo,
+    private readonly details?: Docker.ContainerInspectInfo,
     user?: string,
   ) {
     this.user = user ?? details?.Config.User ?? '';
@@ -69,6 +70,15 @@ export class ContainerArchive implements ArchiveAccess {
       tar.destroy();
       throw sourceError ?? (await this.explain(error));
     }
+  }
+
+  async findRemapping(): Promise<Remapping | undefined> {
+    const { Image, HostConfig } = this.details ?? (await this.api.inspectContainer(this.containerId));
+    return findRemapping(this.api, {
+      imageId: Image,
+      seesHostIds: HostConfig.UsernsMode === 'host',
+      open: (id) => new ContainerArchive(this.api, id),
+    });
   }
 
   private download(path: string): Promise<IncomingMessage> {

@@ -3,17 +3,23 @@ import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../error-details';
 import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../transport';
-import { endSession, hangUpTrap } from './end-session';
+import { endSession, hangUpTrap, type ExecSession } from './end-session';
 import type { EngineApi } from './engine-api';
-import { EngineRefusal } from './engine-errors';
 import { ExecStream } from './exec-stream';
 import { greet, NoGreeting, readGreeting } from './greeting';
+import { execOptions, type Launch, type ShellStarter } from './shell-starter';
 import { assignPath } from './shell-word';
 
 /** Detaching cannot be turned off, and the engine holds its first key back. By default that is Ctrl+P. */
 const unusedDetachKeys = 'ctrl-@,ctrl-^,ctrl-],ctrl-_,ctrl-^';
+const keptStderr = 1000;
 const exitStatusPolls = 20;
 const exitStatusPollMs = 50;
+
+interface Started {
+  readonly stream: ExecStream;
+  readonly execId: string;
+}
 
 /** Starts shells and terminals in one container, and sees that none outlives its stream. */
 export class ContainerPrograms {
@@ -24,10 +30,11 @@ export class ContainerPrograms {
     private readonly api: EngineApi,
     private readonly containerId: string,
     private readonly user: string | undefined,
+    private readonly starter: ShellStarter,
   ) {}
 
   async openShell(): Promise<Duplex> {
-    const { stream } = await this.start('exec sh', false);
+    const { stream } = await this.start('exec "$@"', false);
     stream.write(hangUpTrap);
     return stream;
   }
@@ -35,7 +42,7 @@ export class ContainerPrograms {
   async openTerminal(options: TerminalOptions): Promise<Terminal> {
     const enter = options.folder ? `${assignPath('folder', options.folder)}; cd -- "$folder"; ` : '';
     const { stream, execId } = await this.start(
-      `${enter}command -v bash >/dev/null && exec bash; exec sh`,
+      `${enter}command -v bash >/dev/null && exec bash; exec "$@"`,
       true,
     );
     const resize = ({ columns, rows }: TerminalSize): Promise<unknown> =>
@@ -60,40 +67,56 @@ export class ContainerPrograms {
     for (const [stream, link] of this.running) (cause.reason === 'lost' ? link : stream).destroy();
   }
 
-  private async start(command: string, tty: boolean): Promise<{ stream: ExecStream; execId: string }> {
+  /** `command` has the words that start the shell as its arguments. */
+  private async start(command: string, tty: boolean): Promise<Started> {
+    if (this.closedBy) throw this.closedBy;
+    const { State } = await this.api.inspectContainer(this.containerId);
+    refuseUnlessRunning(State);
+    return this.starter.start((launch) => this.startWith(launch, command, tty, State.StartedAt));
+  }
+
+  private async startWith(
+    launch: Launch,
+    command: string,
+    tty: boolean,
+    startedAt: string,
+  ): Promise<Started> {
     const { api, containerId } = this;
     if (this.closedBy) throw this.closedBy;
-    const { State } = await api.inspectContainer(containerId);
-    refuseUnlessRunning(State);
+    const { execId, link } = await this.attach(launch, command, tty);
 
-    const { execId, link } = await this.attach(command, tty).catch((error: unknown) => {
-      // Podman and newer Docker engines look the user up before they start anything.
-      throw (error instanceof EngineRefusal && unknownUser(error.answer)) || error;
-    });
-
-    let lastStderr = '';
+    let firstStderr = '';
     const onStderr = (bytes: Buffer): void => {
-      lastStderr = bytes.toString().trim();
-      api.context.log.debug(`Container ${containerId.slice(0, 12)}: ${lastStderr}`);
+      if (firstStderr.length < keptStderr) firstStderr += bytes.toString();
+      api.context.log.debug(`Container ${containerId.slice(0, 12)}: ${bytes.toString().trim()}`);
     };
     const stream = new ExecStream(link, { tty, onStderr });
     try {
       const leader = await readGreeting(stream, api.context.settings().timeoutMs);
-      this.track(stream, link, leader, State.StartedAt);
+      this.track(stream, link, { leader, startedAt, launch });
     } catch (error) {
       stream.destroy();
-      throw error instanceof NoGreeting ? explainFailedStart(error.output || lastStderr) : error;
+      throw error instanceof NoGreeting ? new NoGreeting(error.output || firstStderr.trim()) : error;
     }
     return { stream, execId };
   }
 
-  private async attach(command: string, tty: boolean): Promise<{ execId: string; link: Duplex }> {
+  private async attach(
+    launch: Launch,
+    command: string,
+    tty: boolean,
+  ): Promise<{ execId: string; link: Duplex }> {
     const { id: execId } = await this.api.call((docker) =>
       docker.getContainer(this.containerId).exec({
         // The engine reports a failed start as ordinary output, so only a greeting proves a shell.
-        Cmd: ['sh', '-c', `${greet('$$')}; ${command}`],
+        ...execOptions(
+          launch,
+          `${greet('$$')}; ${command}`,
+          launch.words,
+          tty ? ['TERM=xterm-256color'] : [],
+        ),
         User: this.user,
-        ...(tty && { Tty: true, Env: ['TERM=xterm-256color'], DetachKeys: unusedDetachKeys }),
+        ...(tty && { Tty: true, DetachKeys: unusedDetachKeys }),
         AttachStdin: true,
         AttachStdout: true,
         AttachStderr: true,
@@ -103,17 +126,17 @@ export class ContainerPrograms {
       await docker.getExec(execId).start({ hijack: true, Tty: tty });
       link.stopWatching();
       return { execId, link };
-    });
+    }, 'program');
   }
 
-  private track(stream: ExecStream, link: Duplex, leader: string, startedAt: string): void {
+  private track(stream: ExecStream, link: Duplex, session: Omit<ExecSession, 'containerId'>): void {
     const { api, containerId, user } = this;
     if (!link.closed) {
       this.running.set(stream, link);
       link.once('close', () => {
         this.running.delete(stream);
         if (stream.programEnded) return;
-        api.addChore('end a shell', endSession(api, { containerId, startedAt, user, leader }));
+        api.addChore('end a shell', endSession(api, { ...session, containerId, user }));
       });
     }
     if (this.closedBy) throw this.closedBy;
@@ -134,17 +157,4 @@ function refuseUnlessRunning({ Running, Paused, Restarting }: Docker.ContainerIn
   if (Paused) throw new ConnectionError('refused', 'The container is paused. Unpause it to run programs.');
   if (Restarting) throw new ConnectionError('refused', 'The container is restarting.');
   if (!Running) throw new ConnectionError('refused', 'The container is stopped. Start it to run programs.');
-}
-
-/** Not `refused`: that leads to the archive API, which acts as root. */
-function unknownUser(output: string): ConnectionError | undefined {
-  if (!/unable to find (user|group)/i.test(output)) return undefined;
-  return new ConnectionError('login', `The container has no such user or group: ${output}`);
-}
-
-function explainFailedStart(output: string): ConnectionError {
-  const message = /executable file.* not found/i.test(output)
-    ? 'The container has no shell: there is no sh on its PATH.'
-    : `The container's shell did not start: ${output || 'it ended at once'}`;
-  return unknownUser(output) ?? new ConnectionError('refused', message);
 }

@@ -30,13 +30,28 @@ export async function findDevice(api: EngineApi, { user, name }: DeviceName): Pr
   if (container) return { kind: 'container', ...container };
 
   const images = user ? [] : await listImages(api);
-  const image = matchImageName(name, images) ?? matchId(name, images);
+  const image = matchImage(name, images);
   if (image) return { kind: 'image', ...image };
   const sought = user ? 'container' : 'container or local image';
   throw new ConnectionError(
     'unreachable',
     `The engine at ${api.address.label} has no ${sought} named "${name}".`,
   );
+}
+
+/** Whether the name under which an image was found now means another, or none. */
+export async function hasImageMoved(api: EngineApi, { id, spelling }: Match): Promise<boolean> {
+  const images = await listImages(api);
+  try {
+    return matchImage(spelling, images)?.id !== id;
+  } catch {
+    // The name has become ambiguous.
+    return true;
+  }
+}
+
+function matchImage(name: string, images: readonly Docker.ImageInfo[]): Match | undefined {
+  return matchImageName(name, images) ?? matchId(name, images);
 }
 
 async function listContainers(api: EngineApi): Promise<Docker.ContainerInfo[]> {

@@ -8,11 +8,13 @@ import {
 import { findDevice, listDevices } from './device-lookup';
 import { parseDeviceName } from './device-names';
 import { DeviceWatch } from './device-watch';
-import { directDialer } from './dialer';
+import { directDialer, type Dialer } from './dialer';
+import type { EngineAddress } from './engine-address';
 import { EngineApi } from './engine-api';
 import { EngineEvents } from './engine-events';
 import { findEngine } from './find-engine';
 import { openConnection, type Engine } from './open-connection';
+import { ProxyDialer } from './proxy-dialer';
 import { SshDialer } from './ssh-dialer';
 import { untilAborted } from './until-aborted';
 
@@ -102,13 +104,17 @@ export class DockerTransport implements Transport {
     const key = JSON.stringify(address);
     let engine = this.engines.get(key);
     if (!engine) {
-      const dialer =
-        address.kind === 'ssh' ? new SshDialer(address, this.ssh, this.context) : directDialer(address);
-      const api = new EngineApi(address, this.context, dialer);
+      const api = new EngineApi(address, this.context, this.dialerFor(address));
       engine = { api, events: new EngineEvents(api) };
       this.engines.set(key, engine);
     }
     if (this.lastEngine && this.lastEngine !== engine) this.watch.restart();
     return (this.lastEngine = engine);
+  }
+
+  private dialerFor(address: EngineAddress): Dialer {
+    if (address.kind === 'ssh') return new SshDialer(address, this.ssh, this.context);
+    if (address.kind === 'tcp' && address.proxy) return new ProxyDialer(address, address.proxy, this.context);
+    return directDialer(address);
   }
 }

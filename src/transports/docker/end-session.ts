@@ -1,9 +1,11 @@
 import type { EngineApi } from './engine-api';
+import { execOptions, type Launch } from './shell-starter';
 
-interface ExecSession {
+export interface ExecSession {
   readonly containerId: string;
   readonly startedAt: string;
   readonly user?: string;
+  readonly launch: Launch;
   /** The first process's id inside the container. The runtime makes it a session leader. */
   readonly leader: string;
 }
@@ -35,11 +37,12 @@ signal KILL
 
 /** The engine cannot end an exec, and leaves it running when its client goes. So a second exec ends it. */
 export async function endSession(api: EngineApi, session: ExecSession): Promise<void> {
-  const { containerId, startedAt, user, leader } = session;
+  const { containerId, startedAt, user, launch, leader } = session;
   const { State } = await api.inspectContainer(containerId);
   // After a restart the same number belongs to another process.
   if (!State.Running || State.StartedAt !== startedAt) return;
-  const options = { Cmd: ['sh', '-c', script, 'sh', leader], User: user };
+  // The working folder may have gone since the session began.
+  const options = { ...execOptions({ ...launch, folder: '/' }, script, [leader]), User: user };
   const { id } = await api.call((docker) => docker.getContainer(containerId).exec(options));
   await api.call(async (docker, link) => {
     await docker.getExec(id).start({ Detach: true });

@@ -7,18 +7,28 @@ export interface TlsOptions {
   readonly rejectUnauthorized: boolean;
 }
 
-/** `label` is for messages, and is spelled as in DOCKER_HOST. */
-export type EngineAddress = { readonly label: string } & (
+export type EngineAddress = {
+  /** For messages, and spelled as in DOCKER_HOST. */
+  readonly label: string;
+  /** Sent with each request. They may hold secrets. */
+  readonly headers?: Readonly<Record<string, string>>;
+} & (
   | { readonly kind: 'socket'; readonly path: string }
   | {
       readonly kind: 'tcp';
       readonly authority: string;
       readonly host: string;
       readonly port: number;
+      /** Comes before the path of each request. */
+      readonly basePath: string;
       readonly tls?: TlsOptions;
+      /** It may hold a password. */
+      readonly proxy?: URL;
     }
   | { readonly kind: 'ssh'; readonly host: string; readonly socketPath?: string }
 );
+
+export type TcpAddress = Extract<EngineAddress, { kind: 'tcp' }>;
 
 export function socketAddress(path: string): EngineAddress {
   return { kind: 'socket', path, label: `${path.startsWith('//') ? 'npipe' : 'unix'}://${path}` };
@@ -42,27 +52,38 @@ export function parseEngineAddress(text: string, tls?: TlsOptions): EngineAddres
 }
 
 function tcpAddress(text: string, tls?: TlsOptions): EngineAddress {
-  const match = /^(\[[^\]]+\]|[\w.-]*)(?::(\d*))?\/?$/.exec(text);
+  const match = /^(\[[^\]]+\]|[\w.-]*)(?::(\d*))?((?:\/[\w.~%@:+=,-]+)*)\/?$/.exec(text);
   // The docker CLI takes this port even with TLS.
   const port = Number(match?.[2] || 2375);
   if (!match || port < 1 || port > 65535) throw invalidAddress('must look like tcp://host:port');
   const host = match[1] || 'localhost';
   const authority = `${host}:${port}`;
+  const basePath = match[3] ?? '';
   return {
     kind: 'tcp',
     authority,
     host: host.replace(/^\[|\]$/g, ''),
     port,
+    basePath,
     tls,
-    label: `tcp://${authority}`,
+    label: `tcp://${authority}${basePath}`,
   };
 }
 
 function sshAddress(text: string): EngineAddress {
-  const [, host, socketPath] = /^([^/]+)(?:(\/.+)|\/)?$/.exec(text) ?? [];
+  const [, user = '', host, path] = /^([^/]*@)?([^/@]+)(?:(\/.+)|\/)?$/.exec(text) ?? [];
   if (!host) throw invalidAddress('must look like ssh://user@host');
-  if (/:.*@/.test(host)) throw invalidAddress('must not hold a password');
-  return { kind: 'ssh', host, socketPath, label: `ssh://${text}` };
+  const login = unescaped(user);
+  if (login.includes(':')) throw invalidAddress('must not hold a password');
+  return { kind: 'ssh', host: login + host, socketPath: path && unescaped(path), label: `ssh://${text}` };
+}
+
+function unescaped(text: string): string {
+  try {
+    return decodeURIComponent(text);
+  } catch {
+    throw invalidAddress('has a % that starts no escape. Write it as %25');
+  }
 }
 
 /** Leaves the value out, since a wrong one may hold a password. */

@@ -1,27 +1,38 @@
 import type Docker from 'dockerode';
 import { Agent, type ClientRequest, type IncomingHttpHeaders } from 'node:http';
 import { inspect } from 'node:util';
+import type { Route } from './dialer';
 import type { EngineAddress } from './engine-address';
 import type { EngineLink } from './engine-link';
 
 /** Node hands an agent each request through this method, which its types leave out. */
 type RequestQueue = Agent & { addRequest(request: ClientRequest, options: unknown): void };
 
+interface ClientOptions extends Pick<Route, 'proxyHeaders'> {
+  readonly address: EngineAddress;
+  /** Of the API, such as `1.41`. */
+  readonly version?: string;
+  readonly onHeaders: (headers: IncomingHttpHeaders) => void;
+}
+
 /** A dockerode client for one request, which goes over `link` and nowhere else. */
 export function clientOver(
   Client: typeof Docker,
   link: EngineLink,
-  address: EngineAddress,
-  onHeaders: (headers: IncomingHttpHeaders) => void,
+  { address, version, proxyHeaders, onHeaders }: ClientOptions,
 ): Docker {
+  const { authority, basePath } = address.kind === 'tcp' ? address : { authority: 'localhost', basePath: '' };
+  const prefix = (proxyHeaders ? `http://${authority}` : '') + basePath + (version ? `/v${version}` : '');
   const options = {
-    agent: agentOver(link, onHeaders),
+    agent: agentOver(link, prefix, onHeaders),
     // Never dialled. Having one keeps VS Code's proxy support from replacing the agent.
     socketPath: 'engine',
     headers: {
+      ...address.headers,
+      ...proxyHeaders,
       // Otherwise the engine hangs up on an upload that it has answered, and the answer is lost in EPIPE.
       Connection: 'keep-alive',
-      Host: address.kind === 'tcp' ? address.authority : 'localhost',
+      Host: authority,
     },
   };
   // Given DOCKER_HOST, the constructor would take an address from it and throw over missing TLS files.
@@ -34,10 +45,11 @@ export function clientOver(
   }
 }
 
-function agentOver(link: EngineLink, onHeaders: (headers: IncomingHttpHeaders) => void): Agent {
+function agentOver(link: EngineLink, pathPrefix: string, onHeaders: ClientOptions['onHeaders']): Agent {
   return Object.assign(new Agent(), {
     createConnection: () => link,
     addRequest(this: Agent, request: ClientRequest, options: unknown): void {
+      request.path = pathPrefix + request.path;
       request.prependOnceListener('response', ({ headers }) => {
         // dockerode would follow a redirect to any host, and leave that request's errors uncaught.
         delete headers.location;

@@ -20,10 +20,13 @@ export interface Subscription {
   dispose(): void;
 }
 
-/** `died` and `remove` are Podman's words. A container that waits for its restart sends `stop` and no `die`. */
+/**
+ * `died`, `remove` and `loadfromarchive` are Podman's words. A container that waits for its restart sends `stop`
+ * and no `die`.
+ */
 const changes = new Set([
   ...['create', 'start', 'die', 'died', 'stop', 'pause', 'unpause', 'rename', 'destroy', 'remove'],
-  ...['tag', 'untag', 'delete', 'pull', 'import', 'load'],
+  ...['tag', 'untag', 'delete', 'pull', 'import', 'load', 'loadfromarchive'],
 ]);
 
 interface Feed {

@@ -4,31 +4,56 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { codeOf, messageOf } from '../error-details';
 import { ConnectionError } from '../transport';
+import { customHeaders } from './custom-headers';
 import { chooseSocket, defaultSockets } from './default-sockets';
 import { parseEngineAddress, socketAddress, type EngineAddress, type TlsOptions } from './engine-address';
+import { findProxy } from './find-proxy';
 
 interface ContextFile {
   Endpoints?: { docker?: { Host?: string; SkipTLSVerify?: boolean } };
 }
 
-/** Follows the docker CLI: DOCKER_HOST, then DOCKER_CONTEXT, then the current context, then `sockets`. */
+interface ConfigFile {
+  currentContext?: unknown;
+  HttpHeaders?: unknown;
+}
+
+/** Where the docker CLI looks when it is told to use TLS and given no address. */
+const defaultTlsHost = 'tcp://localhost:2376';
+
+/** Follows the docker CLI: DOCKER_HOST, DOCKER_CONTEXT, the current context, the TLS variables, then `sockets`. */
 export async function findEngine(
   env: NodeJS.ProcessEnv,
   sockets?: readonly string[],
 ): Promise<EngineAddress> {
   const home = (process.platform === 'win32' ? env.USERPROFILE : env.HOME) || homedir();
   const configFolder = env.DOCKER_CONFIG || join(home, '.docker');
-  if (env.DOCKER_HOST)
-    return parseEngineAddress(env.DOCKER_HOST, await tlsFromEnvironment(env, configFolder));
-
-  const context = env.DOCKER_CONTEXT || (await currentContext(configFolder));
-  if (context && context !== 'default') return addressOfContext(configFolder, context);
-  return socketAddress((await chooseSocket(sockets ?? defaultSockets(env, home))) ?? '');
+  const config = await readJson<ConfigFile>(join(configFolder, 'config.json')).catch((error: unknown) => {
+    // A broken file does not stand in the way of an engine that the environment names.
+    if (env.DOCKER_HOST || env.DOCKER_CONTEXT) return undefined;
+    throw error;
+  });
+  const address =
+    (await configuredAddress(env, configFolder, config)) ??
+    socketAddress((await chooseSocket(sockets ?? defaultSockets(env, home))) ?? '');
+  return {
+    ...address,
+    ...(address.kind === 'tcp' && { proxy: findProxy(env, address) }),
+    headers: customHeaders(env.DOCKER_CUSTOM_HEADERS, config?.HttpHeaders),
+  };
 }
 
-async function currentContext(configFolder: string): Promise<string | undefined> {
-  const config = await readJson<{ currentContext?: unknown }>(join(configFolder, 'config.json'));
-  return typeof config?.currentContext === 'string' ? config.currentContext : undefined;
+async function configuredAddress(
+  env: NodeJS.ProcessEnv,
+  configFolder: string,
+  config: ConfigFile | undefined,
+): Promise<EngineAddress | undefined> {
+  const context = env.DOCKER_HOST ? undefined : env.DOCKER_CONTEXT || config?.currentContext;
+  if (context && typeof context === 'string' && context !== 'default')
+    return addressOfContext(configFolder, context);
+  const tls = await tlsFromEnvironment(env, configFolder);
+  const host = env.DOCKER_HOST || (tls && defaultTlsHost);
+  return host ? parseEngineAddress(host, tls) : undefined;
 }
 
 async function addressOfContext(configFolder: string, name: string): Promise<EngineAddress> {

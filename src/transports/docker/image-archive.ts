@@ -1,9 +1,10 @@
 import type { Readable } from 'node:stream';
-import type { ArchiveAccess, ArchiveStat, ConnectionError } from '../transport';
+import type { ArchiveAccess, ArchiveStat, ConnectionError, Remapping } from '../transport';
 import { ContainerGone, fileError } from './archive-errors';
 import type { EngineApi } from './engine-api';
 import { openArchive } from './open-archive';
 import { createReader, removeReader } from './reader-containers';
+import { findRemapping } from './remapping';
 
 /** Long enough to span one burst of requests from the explorer. */
 const idleMs = 1500;
@@ -51,6 +52,11 @@ export class ImageArchive implements ArchiveAccess {
   async put(_folder: string, tar: Readable): Promise<void> {
     tar.destroy();
     throw fileError('EROFS', 'An image is read-only. Run a container from it to change files.');
+  }
+
+  findRemapping(): Promise<Remapping | undefined> {
+    const { api, imageId } = this;
+    return findRemapping(api, { imageId, seesHostIds: false, open: (id) => openArchive(api, id) });
   }
 
   close(cause: ConnectionError): void {

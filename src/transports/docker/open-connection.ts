@@ -1,13 +1,15 @@
 import type Docker from 'dockerode';
 import { ConnectionError, type Connection } from '../transport';
 import { ContainerPrograms } from './container-programs';
-import type { Device } from './device-lookup';
+import { hasImageMoved, type Device } from './device-lookup';
 import { concernsImage } from './device-names';
 import type { EngineApi } from './engine-api';
 import { EngineRefusal, isNotFound } from './engine-errors';
 import type { EngineEvent, EngineEvents } from './engine-events';
 import { ImageArchive } from './image-archive';
 import { openArchive } from './open-archive';
+import { OtherShells } from './other-shells';
+import { ShellStarter } from './shell-starter';
 
 export interface Engine {
   readonly api: EngineApi;
@@ -32,6 +34,8 @@ const containerChanges: Record<string, string | undefined> = {
   remove: 'was removed',
 };
 
+const imageChanged = 'The image has changed.';
+
 /** The connection is lost at any change that could alter how its files are reached, or what its name means. */
 export async function openConnection(
   { api, events }: Engine,
@@ -45,7 +49,15 @@ export async function openConnection(
   };
   // Listening starts before the state is read, so that no change falls in between.
   const subscription = events.subscribe({
-    onEvent: (event) => lose(describeChange(device, event)),
+    onEvent: (event) => {
+      const change = describeChange(device, event);
+      if (change || !mayMoveTags(device, event)) return lose(change);
+      // An engine that cannot be asked has gone away, which `onLost` reports.
+      hasImageMoved(api, device).then(
+        (hasMoved) => lose(hasMoved ? imageChanged : undefined),
+        () => {},
+      );
+    },
     onLost: () => lose(`The Docker engine at ${api.address.label} went away.`),
   });
 
@@ -80,8 +92,10 @@ export async function openConnection(
 
 async function accessContainer(api: EngineApi, id: string, user?: string): Promise<Access> {
   const details = await api.inspectContainer(id);
-  const programs = new ContainerPrograms(api, id, user);
-  const rootPrograms = new ContainerPrograms(api, id, '0:0');
+  const archive = openArchive(api, id, details, user);
+  const otherShells = new OtherShells(archive, details.Config.Env);
+  const programs = new ContainerPrograms(api, id, user, new ShellStarter(otherShells));
+  const rootPrograms = new ContainerPrograms(api, id, '0:0', new ShellStarter(otherShells));
   const findChange = (): Promise<string | undefined> =>
     api.inspectContainer(id).then(
       (now) =>
@@ -95,7 +109,7 @@ async function accessContainer(api: EngineApi, id: string, user?: string): Promi
       openShell: () => programs.openShell(),
       openRootShell: () => rootPrograms.openShell(),
       openTerminal: (options) => programs.openTerminal(options),
-      archive: openArchive(api, id, details, user),
+      archive,
     },
     // Over SSH, asking would cost every change several round trips, and the events alone have to do.
     findChange: api.address.kind === 'ssh' ? undefined : findChange,
@@ -123,5 +137,10 @@ function describeChange(device: Device, { Type, Action = '', Actor }: EngineEven
     const change = Actor?.ID === device.id ? containerChanges[Action] : undefined;
     return change && `The container ${change}.`;
   }
-  return concernsImage(device, Actor?.ID, Actor?.Attributes?.name) ? 'The image has changed.' : undefined;
+  return concernsImage(device, Actor?.ID, Actor?.Attributes?.name) ? imageChanged : undefined;
+}
+
+/** These events name only the image that arrives, and not the tags that it takes from others. */
+function mayMoveTags({ kind }: Device, { Type, Action = '' }: EngineEvent): boolean {
+  return kind === 'image' && Type === 'image' && /^(load|import|pull|create)/.test(Action);
 }

@@ -4,7 +4,7 @@ import { hostname } from 'node:os';
 import { codeOf } from '../error-details';
 import type { EngineApi } from './engine-api';
 
-/** Marks the containers that exist only so that an image's files can be read. Its value is the owner's pid. */
+/** Marks the containers that exist only to read an image or measure an id map. Its value is the owner's pid. */
 export const readerLabel = 'devicefs.image-reader';
 const machineLabel = 'devicefs.machine';
 /** Another machine's processes cannot be checked, so its readers go by age. */

@@ -1,6 +1,5 @@
-import type { Duplex } from 'node:stream';
 import { ConnectionError, type Connection, type Transport, type TransportContext } from '../transport';
-import type { Dialer } from './dialer';
+import type { Dialer, Route } from './dialer';
 import type { EngineAddress } from './engine-address';
 import { greet, readGreeting } from './greeting';
 import { assignPath } from './shell-word';
@@ -38,7 +37,7 @@ export class SshDialer implements Dialer {
     }
   }
 
-  async open(): Promise<Duplex> {
+  async open(): Promise<Route> {
     const { host, label } = this.address;
     if (!this.connection) {
       const message = `The Docker engine at ${label} is not connected. Open one of its containers to log in.`;
@@ -54,7 +53,8 @@ export class SshDialer implements Dialer {
     try {
       // Nothing more is sent before the greeting, because dash would read it ahead as commands.
       shell.on('error', () => shell.destroy()).write(this.script());
-      if ((await readGreeting(shell, this.context.settings().timeoutMs)) === 'found') return shell;
+      if ((await readGreeting(shell, this.context.settings().timeoutMs)) === 'found')
+        return { stream: shell };
       throw new ConnectionError(
         'unreachable',
         `There is no docker command on the PATH of ${host}. Install it there.`,

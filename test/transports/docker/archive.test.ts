@@ -8,7 +8,7 @@ import { decodeName, encodeName } from '../../../src/path/name-bytes';
 import { readerLabel } from '../../../src/transports/docker/reader-containers';
 import type { Container } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
-import { never, rejectsWith, useDocker } from './support';
+import { describeEngines, never, rejectsWith } from './support';
 
 function tarOf(name: string, content: string): Readable {
   const tar = pack();
@@ -17,8 +17,7 @@ function tarOf(name: string, content: string): Readable {
   return Readable.from(tar);
 }
 
-describe("Docker: a container's archive", () => {
-  const rig = useDocker();
+describeEngines("a container's archive", (rig) => {
   let box: Container;
   before(async () => {
     box = await rig.docker.runContainer({ args: ['--read-only', '--workdir', '/etc'] });
@@ -32,7 +31,7 @@ describe("Docker: a container's archive", () => {
     assert.deepEqual([user, workingFolder, readOnly], ['1000:1000', '/etc', false]);
   });
 
-  it('describes files under any name', async () => {
+  rig.itWith('any path in the archive', 'describes files under any name', async () => {
     const archive = await openArchive();
     const path = `${box.folder}/a&b=c+ %41#?${decodeName(Buffer.of(0xe9))}`;
     writeFileSync(encodeName(path), 'odd content');
@@ -67,18 +66,25 @@ describe("Docker: a container's archive", () => {
     await assert.rejects(buffer(download));
   });
 
-  it("writes with the tar's owner and mode", async () => {
+  rig.itWith('archive writes', "writes with the tar's owner and mode", async () => {
     await (await openArchive()).put(box.folder, tarOf('saved', 'new'));
     const { uid, gid, mode } = lstatSync(`${box.folder}/saved`);
     assert.deepEqual([uid, gid, mode & 0o777], [1234, 4321, 0o640]);
     assert.equal(readFileSync(`${box.folder}/saved`, 'utf8'), 'new');
   });
 
-  it('tells the causes of failure apart', async () => {
+  it('knows a missing file', async () => {
     const archive = await openArchive();
     await assert.rejects(archive.stat('/absent'), { code: 'ENOENT' });
     await assert.rejects(archive.get('/absent'), { code: 'ENOENT' });
-    await assert.rejects(archive.stat('/etc/passwd/below'), { code: 'ENOTDIR' });
+  });
+
+  rig.itWith('ENOTDIR in the archive', 'tells a path through a file from a missing one', async () => {
+    await assert.rejects((await openArchive()).stat('/etc/passwd/below'), { code: 'ENOTDIR' });
+  });
+
+  rig.itWith('archive writes', 'tells the causes of a failed upload apart', async () => {
+    const archive = await openArchive();
     await assert.rejects(archive.put('/absent', tarOf('a', '')), { code: 'ENOENT' });
     await assert.rejects(archive.put('/etc', tarOf('a', 'x'.repeat(5_000_000))), { code: 'EROFS' });
     const failing = new Readable({ read: () => failing.destroy(new Error('source failed')) });
@@ -92,8 +98,7 @@ describe("Docker: a container's archive", () => {
   });
 });
 
-describe('Docker: images', () => {
-  const rig = useDocker();
+describeEngines('images', (rig) => {
   const image = 'registry.example.test:5000/crew/tool:V1';
   before(() => rig.docker.importImage(image, { files: { '/etc/motd': 'from the image' } }));
   const readers = async () =>
@@ -152,6 +157,22 @@ describe('Docker: images', () => {
     await sweeper.knownDevices();
     await sweeper.dispose();
     assert.deepEqual(await readers(), [live]);
+  });
+
+  it('is lost when a loaded image takes its tag, and only then', async () => {
+    const file = `${rig.folder()}/image.tar`;
+    await rig.docker.cli(['save', '--output', file, await rig.docker.importImage('devicefs-loaded')]);
+    await rig.docker.cli(['tag', 'devicefs-loaded', 'devicefs-spare']);
+    await rig.docker.cli(['tag', image, 'devicefs-loaded']);
+    const other = await rig.docker.importImage('devicefs-bystander', { files: { '/etc/motd': 'other' } });
+    const transport = rig.direct();
+    const [bystander, connection] = [
+      await transport.connect(other, never),
+      await transport.connect('devicefs-loaded', never),
+    ];
+    await rig.docker.cli(['load', '--input', file]);
+    assert.match((await connection.closed).message, /image has changed/);
+    assert.equal((await bystander.archive!.stat('/etc/motd')).size, 5);
   });
 
   it('is lost when its tag moves to another image', async () => {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { matchId, matchImageName, parseDeviceName } from '../../../src/transports/docker/device-names';
 import { waitUntil } from '../../rig/processes';
-import { never, rejectsWith, runScript, useDocker } from './support';
+import { describeEngines, never, rejectsWith, runScript } from './support';
 
 describe('Docker: names', () => {
   const digest = `sha256:${'5e'.repeat(32)}`;
@@ -56,9 +56,7 @@ describe('Docker: names', () => {
   });
 });
 
-describe('Docker: containers coming and going', () => {
-  const rig = useDocker();
-
+describeEngines('containers coming and going', (rig) => {
   it('finds a container in any letter case, unless that is ambiguous', async () => {
     const transport = rig.direct();
     const first = await rig.docker.runContainer({ name: 'Mixed_Case' });
@@ -75,7 +73,10 @@ describe('Docker: containers coming and going', () => {
     assert.equal(await transport.spelling('mixed_case'), 'mixed_case');
     await rejectsWith(transport.connect('absent', never), 'unreachable', /no container or local image/);
 
-    const listed = (await transport.knownDevices()).filter(({ host }) => /^mixed_case/i.test(host));
+    const listed = (await transport.knownDevices())
+      // Podman spells out the default registry.
+      .map((device) => ({ ...device, host: device.host.replace('docker.io/library/', '') }))
+      .filter(({ host }) => /^mixed_case/i.test(host));
     const states = Object.fromEntries(listed.map(({ host, kind, running }) => [host, running ?? kind]));
     assert.deepEqual(states, { Mixed_Case: true, MIXED_case: false, 'mixed_case:latest': 'image' });
     await rig.docker.cli(['rm', '--force', 'Mixed_Case', 'MIXED_case']);
@@ -105,25 +106,29 @@ describe('Docker: containers coming and going', () => {
     }
   });
 
-  it('announces the stop of a container that waits for its restart', async () => {
-    const box = await rig.docker.runContainer({ args: ['--restart', 'always'], command: ['false'] });
-    // The wait doubles with each restart, and the stop has to fall into one.
-    await waitUntil('a long wait', async () => {
-      const format = '{{and .State.Restarting (ge .RestartCount 6)}}';
-      return (await rig.docker.cli(['inspect', '--format', format, box.id])) === 'true';
-    });
-    const transport = rig.direct();
-    let shown = '';
-    transport.onDidChangeDevices(async () => {
-      const devices = await transport.knownDevices().catch(() => []);
-      shown = devices.find(({ host }) => host === box.name)?.description ?? '';
-    });
-    await waitUntil('it shows as restarting', () => shown.endsWith('restarting'));
-    await rig.docker.cli(['stop', box.id]);
-    await waitUntil('it shows as exited', () => shown.endsWith('exited'));
-    assert.equal(shown, 'devicefs-busybox, exited');
-    await box.stop();
-  });
+  rig.itWith(
+    'waits before restarts',
+    'announces the stop of a container that waits for its restart',
+    async () => {
+      const box = await rig.docker.runContainer({ args: ['--restart', 'always'], command: ['false'] });
+      // The wait doubles with each restart, and the stop has to fall into one.
+      await waitUntil('a long wait', async () => {
+        const format = '{{and .State.Restarting (ge .RestartCount 6)}}';
+        return (await rig.docker.cli(['inspect', '--format', format, box.id])) === 'true';
+      });
+      const transport = rig.direct();
+      let shown = '';
+      transport.onDidChangeDevices(async () => {
+        const devices = await transport.knownDevices().catch(() => []);
+        shown = devices.find(({ host }) => host === box.name)?.description ?? '';
+      });
+      await waitUntil('it shows as restarting', () => shown.endsWith('restarting'));
+      await rig.docker.cli(['stop', box.id]);
+      await waitUntil('it shows as exited', () => shown.endsWith('exited'));
+      assert.equal(shown, 'devicefs-busybox, exited');
+      await box.stop();
+    },
+  );
 
   it('shares one event stream, and holds it only while it is needed', async () => {
     const box = await rig.docker.runContainer();
@@ -137,6 +142,8 @@ describe('Docker: containers coming and going', () => {
   });
 
   it('notices an engine that comes, changes and goes', async () => {
+    // Started first, or its event could come late and end the connection below.
+    const box = await rig.docker.runContainer();
     const path = join(rig.folder(), 'late.sock');
     const transport = rig.transport({ DOCKER_HOST: `unix://${path}` });
     let changed = false;
@@ -150,7 +157,7 @@ describe('Docker: containers coming and going', () => {
 
     await rejectsWith(transport.knownDevices(), 'noEngine', /No Docker engine is running.*Start Docker/);
     const relay = await announced(() => rig.listen(rig.forward, path));
-    const box = await announced(() => rig.docker.runContainer());
+    await announced(() => rig.docker.cli(['tag', 'devicefs-busybox', 'devicefs-announced']));
     const connection = await transport.connect(box.name, never);
     const shell = await connection.openShell();
     await announced(relay.stop);

@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
 import { createHash } from 'node:crypto';
-import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { createServer as createHttpsServer } from 'node:https';
-import { createServer, type AddressInfo, type Server } from 'node:net';
+import { createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { createServer as createTlsServer, type TLSSocket } from 'node:tls';
@@ -16,7 +15,15 @@ import type { Container } from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
 import { run } from '../../rig/processes';
 import { startSshd } from '../../rig/sshd';
-import { never, rejectsWith, runScript, testContext, useDocker, useFixtures } from './support';
+import {
+  never,
+  rejectsWith,
+  runScript,
+  testContext,
+  useDocker,
+  useFixtures,
+  writeCertificate,
+} from './support';
 
 /** Returns the folder for the context's TLS files. */
 function writeContext(config: string, name: string, Host: string): string {
@@ -41,7 +48,20 @@ describe('Docker: finding the engine', () => {
       socketPath: '/run/d.sock',
       label: 'ssh://me@box:2200/run/d.sock',
     });
-    for (const text of ['fd://', 'tcp://box:99999', 'ssh://', 'ssh://me:secret@box']) {
+    assert.deepEqual(parseEngineAddress('ssh://me%40corp@box/my%20run/d.sock'), {
+      kind: 'ssh',
+      host: 'me@corp@box',
+      socketPath: '/my run/d.sock',
+      label: 'ssh://me%40corp@box/my%20run/d.sock',
+    });
+    for (const text of [
+      'ssh://me%3Asecret@box',
+      'ssh://secret%@box',
+      'fd://',
+      'tcp://box:99999',
+      'ssh://',
+      'ssh://me:secret@box',
+    ]) {
       assert.throws(() => parseEngineAddress(text), { reason: 'invalid', message: /^(?!.*secret)/ });
     }
   });
@@ -61,6 +81,18 @@ describe('Docker: finding the engine', () => {
     assert.equal(await find({ DOCKER_CONTEXT: 'default' }), live.host);
     assert.equal(await find({ DOCKER_CONFIG: rig.folder() }), live.host);
     await rejectsWith(find({ DOCKER_CONTEXT: 'gone' }), 'invalid', /no Docker context named "gone"/);
+  });
+
+  it('takes the TLS variables alone for localhost, unless a context is chosen', async () => {
+    const DOCKER_CONFIG = rig.folder();
+    const find = (env: object) => findEngine({ DOCKER_CONFIG, ...env }, []);
+    for (const env of [{ DOCKER_TLS_VERIFY: '1' }, { DOCKER_TLS: '1', DOCKER_CONTEXT: 'default' }]) {
+      const address = await find(env);
+      assert.equal(address.label, 'tcp://localhost:2376');
+      assert.equal(address.kind === 'tcp' && address.tls?.rejectUnauthorized, 'DOCKER_TLS_VERIFY' in env);
+    }
+    writeContext(DOCKER_CONFIG, 'a', 'unix:///a');
+    assert.equal((await find({ DOCKER_TLS_VERIFY: '1', DOCKER_CONTEXT: 'a' })).label, 'unix:///a');
   });
 
   it('knows where Docker Desktop, rootless Docker and Podman listen', () => {
@@ -116,25 +148,12 @@ describe('Docker: remote engines', () => {
   before(async () => (box = await rig.docker.runContainer()));
   after(() => box?.stop());
 
-  async function tcpHost(server: Server): Promise<string> {
-    rig.cleanup.add(() => server.close());
-    await once(server.listen(0, '127.0.0.1'), 'listening');
-    return `tcp://127.0.0.1:${(server.address() as AddressInfo).port}`;
-  }
+  const tcpHost = async (server: Server) => `tcp://127.0.0.1:${await rig.listenOnLoopback(server)}`;
 
   async function assertWorks(transport: ReturnType<typeof rig.transport>): Promise<void> {
     const connection = await transport.connect(box.name, never);
     assert.equal(await runScript(connection, 'sleep 0.1; echo after stdin closed'), 'after stdin closed\n');
     assert.ok((await buffer(await connection.archive!.get('/bin/busybox'))).length > 100_000);
-  }
-
-  async function writeCertificate(folder: string) {
-    const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test';
-    const files = ['-keyout', `${folder}/key.pem`, '-out', `${folder}/cert.pem`];
-    await run('openssl', [...request.split(' '), '-addext', 'subjectAltName=IP:127.0.0.1', ...files]);
-    const cert = readFileSync(`${folder}/cert.pem`);
-    writeFileSync(`${folder}/ca.pem`, cert);
-    return { cert, ca: cert, key: readFileSync(`${folder}/key.pem`) };
   }
 
   it('works over plain TCP', async () => {

@@ -1,4 +1,4 @@
-// The answers here are those of engines that the rig does not run: Docker 24 to 29, and Podman.
+// The answers here are those of Docker 24 to 29, which the rig does not run, and those of Podman that are hard to bring about.
 import assert from 'node:assert/strict';
 import { createServer, type ServerResponse } from 'node:http';
 import { Readable } from 'node:stream';
@@ -22,15 +22,38 @@ describe('Docker: other engines', () => {
     '/images/sha256:beef/json': json({ Config: {} }),
   };
 
+  let openClients: ReadonlySet<unknown>;
   async function engine(routes: Record<string, Route>, name = 'Docker/29.0.0 (linux)') {
     const server = createServer((request, response) => {
       const url = new URL(request.url!, 'http://engine');
-      const route = routes[url.pathname] ?? usualRoutes[url.pathname] ?? json({ message: 'no route' }, 501);
+      const path = url.pathname.replace(/^\/v[\d.]+/, '');
+      const route = routes[path] ?? usualRoutes[path] ?? json({ message: 'no route' }, 501);
       route(response.setHeader('Server', name), url);
     });
-    const { host } = await rig.listen((client) => server.emit('connection', client));
+    const { host, clients } = await rig.listen((client) => server.emit('connection', client));
+    openClients = clients;
     return rig.transport({ DOCKER_HOST: host });
   }
+
+  it('names the version that a ping reports, also after the engine was replaced, or else none', async () => {
+    let version: string | undefined;
+    const paths: string[] = [];
+    const transport = await engine({
+      '/_ping': (response) =>
+        response.writeHead(version ? 200 : 403, version ? { 'Api-Version': version } : {}).end('OK'),
+      '/images/json': (response, url) => (paths.push(url.pathname), response.end('[]')),
+    });
+    for (version of ['1.52', '1.41', undefined]) {
+      await transport.knownDevices();
+      await waitUntil('no stream is open', () => openClients.size === 0);
+    }
+    assert.deepEqual(paths, ['/v1.52/images/json', '/v1.41/images/json', '/images/json']);
+  });
+
+  it('names a refusal of all programs, and does not ask for BusyBox', async () => {
+    const transport = await engine({ '/containers/c0ffee/exec': json({ message: 'denied by policy' }, 403) });
+    await rejectsWith((await transport.connect('web', never)).openShell(), 'refused', /denied by policy$/);
+  });
 
   it('lists a container whose names are gone, as while it is removed', async () => {
     const transport = await engine({ '/containers/json': json([{ Id: 'c0ffee', Names: null }]) });

@@ -10,7 +10,7 @@ import { decodeName, encodeName } from '../../../src/path/name-bytes';
 import { FrameDecoder } from '../../../src/transports/docker/frame-decoder';
 import type { Container } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
-import { never, rejectsWith, runScript, testContext, useDocker } from './support';
+import { describeEngines, never, rejectsWith, runScript, testContext } from './support';
 
 describe('Docker: exec frames', () => {
   it('are decoded wherever the chunks are cut', () => {
@@ -34,15 +34,14 @@ describe('Docker: exec frames', () => {
   });
 });
 
-describe('Docker: shells and terminals', () => {
-  const rig = useDocker();
+describeEngines('shells and terminals', (rig) => {
   let box: Container;
   before(async () => (box = await rig.docker.runContainer()));
   after(() => box?.stop());
 
-  const processes = () => rig.docker.cli(['top', box.id]);
+  const processes = async () => (await box.processes()).join('\n');
   const onlyInitIsLeft = () =>
-    waitUntil('the processes to end', async () => (await processes()).split('\n').length === 2);
+    waitUntil('the processes to end', async () => (await box.processes()).length === 1);
 
   function watchOutput(stream: Readable): (expected: string) => Promise<void> {
     let output = '';
@@ -139,7 +138,7 @@ describe('Docker: shells and terminals', () => {
   });
 
   it('says that a container has no shell, and stays usable', async () => {
-    const image = await rig.docker.importImage('devicefs-no-shell', { withoutApplets: ['sh'] });
+    const image = await rig.docker.importImage('devicefs-no-shell', { withoutApplets: ['sh', 'ash'] });
     const connection = await rig.connect((await rig.docker.runContainer({ image })).name);
     await rejectsWith(connection.openShell(), 'refused', /no shell/);
     await rejectsWith(connection.openTerminal!({ columns: 80, rows: 24 }), 'refused', /no shell/);

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { connect, createServer, type Socket } from 'node:net';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { connect, createServer, type AddressInfo, type Server, type Socket } from 'node:net';
 import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
@@ -14,8 +15,15 @@ import {
   type TransportSettings,
 } from '../../../src/transports/transport';
 import { Cleanup } from '../../rig/cleanup';
-import { sharedDocker, type Docker } from '../../rig/docker';
+import {
+  engineKinds,
+  sharedDocker,
+  type Docker,
+  type EngineFeature,
+  type EngineKind,
+} from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
+import { run } from '../../rig/processes';
 
 export const never = new AbortController().signal;
 
@@ -57,6 +65,12 @@ export function useFixtures() {
       transports.push(new DockerTransport(context, ssh, env));
       return transports.at(-1)!;
     },
+    /** Resolves to the port. */
+    async listenOnLoopback(server: Server): Promise<number> {
+      cleanup.add(() => server.close());
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      return (server.address() as AddressInfo).port;
+    },
     /** Listens on a private socket. */
     async listen(serve: (client: Socket) => void, path = join(folder(), 'engine.sock')) {
       const clients = new Set<Socket>();
@@ -76,10 +90,14 @@ export function useFixtures() {
 }
 
 /** The fixtures, with the shared real engine. */
-export function useDocker() {
+export function useDocker(kind: EngineKind = 'docker') {
   const fixtures = useFixtures();
   const rig = {
     ...fixtures,
+    /** `it`, for a case that is registered only where the engine has the feature. */
+    itWith(feature: EngineFeature, title: string, test: Mocha.AsyncFunc): void {
+      if (!engineKinds[kind].lacks.includes(feature)) it(title, test);
+    },
     docker: undefined as unknown as Docker,
     direct: (context = testContext()) => fixtures.transport({ DOCKER_HOST: rig.docker.host }, context),
     connect: (host: string) => rig.direct().connect(host, never),
@@ -92,11 +110,18 @@ export function useDocker() {
     },
   };
   before(async function () {
-    requireTools(this, 'docker');
+    requireTools(this, kind);
     this.timeout(120_000);
-    rig.docker = await sharedDocker();
+    rig.docker = await sharedDocker(kind);
   });
   return rig;
+}
+
+/** `describe`, once for each real engine. */
+export function describeEngines(title: string, body: (rig: ReturnType<typeof useDocker>) => void): void {
+  for (const kind of Object.keys(engineKinds) as EngineKind[]) {
+    describe(`${engineKinds[kind].name}: ${title}`, () => body(useDocker(kind)));
+  }
 }
 
 export async function runScript(connection: Connection, script: string): Promise<string> {
@@ -114,4 +139,19 @@ export function rejectsWith(
     assert.equal(error.reason, reason);
     return true;
   });
+}
+
+/** Writes the docker CLI's three files, and gives the options for a server. */
+export async function writeCertificate(folder: string) {
+  const request = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=test';
+  const files = ['-keyout', `${folder}/key.pem`, '-out', `${folder}/cert.pem`];
+  await run('openssl', [
+    ...request.split(' '),
+    '-addext',
+    'subjectAltName=IP:127.0.0.1,DNS:engine.example.test',
+    ...files,
+  ]);
+  const cert = readFileSync(`${folder}/cert.pem`);
+  writeFileSync(`${folder}/ca.pem`, cert);
+  return { cert, ca: cert, key: readFileSync(`${folder}/key.pem`) };
 }

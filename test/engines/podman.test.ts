@@ -1,0 +1,23 @@
+import assert from 'node:assert/strict';
+import { saveFile } from '../../src/files/save/save';
+import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { targets, useTarget } from '../rig/targets';
+import { containerAfter, keepArchiveCases } from './archive-targets';
+import { conformance } from './conformance';
+import { lookups } from './conformance/lookups';
+
+// The fallbacks do not depend on the engine, and run on Docker.
+conformance(targets.podman, { fallbacks: false });
+
+describe("a stopped container of Podman's", function () {
+  const t = useTarget(containerAfter('stop', {}, 'podman'));
+  lookups(t);
+  keepArchiveCases(this, 'podman');
+
+  it('refuses a save, and says what to do', async () => {
+    t.make({ file: 'old' });
+    const saving = saveFile(t.devices, t.path('file'), Buffer.from('new'), { create: true, overwrite: true });
+    assert.match((await rejectsWith(saving, 'failed')).message, /while the container runs/);
+    assert.deepEqual(treeOnDisk(t.folder), { file: 'old' });
+  });
+});
