@@ -33,6 +33,10 @@ export class ForeignEngine implements FileEngine {
     this.account = { home: engine.home?.startsWith('/') ? engine.home : '/' };
   }
 
+  get cannotWrite(): boolean {
+    return !this.engine.write;
+  }
+
   async info(path: string): Promise<FileInfo> {
     return this.withTarget(path, await this.ownInfo(path));
   }
@@ -50,7 +54,7 @@ export class ForeignEngine implements FileEngine {
   }
 
   async open(given: string, options: OpenOptions): Promise<FileHandle> {
-    if (options.access !== 'read' && !this.engine.write) throw this.lacks('write');
+    if (options.access !== 'read' && this.cannotWrite) throw this.lacks('write');
     const { path, info, links } = await this.followLinks(given);
     if (options.create === 'new' && (info || links.length > 0)) throw new FileError('exists');
     if (!info && !options.create) throw new FileError('notFound');

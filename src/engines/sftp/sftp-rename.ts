@@ -1,5 +1,5 @@
 import { parentOf } from '../device-paths';
-import { FileError, unlessRefused } from '../file-error';
+import { failedWith, FileError, unlessRefused } from '../file-error';
 import { diagnoseRename } from './diagnosis';
 import type { SftpClient } from './sftp-client';
 import { makeLink, ownInfo } from './sftp-links';
@@ -26,6 +26,7 @@ export async function rename(
   if (link === undefined)
     return client
       .perform(Request.rename, from, to)
+      .catch((error: unknown) => renameWithoutLinking(client, error, from, to))
       .catch((error: unknown) => diagnoseRename(client, error, from, to));
   await makeLink(client, link, to);
   await client.perform(Request.remove, from);
@@ -40,6 +41,18 @@ export async function renameOverwrite(client: SftpClient, from: string, to: stri
   await client
     .perform(Request.extended, posixRename, from, to)
     .catch((error: unknown) => diagnoseRename(client, error, from, to));
+}
+
+/** OpenSSH renames a file by making a hard link, which a full disk can refuse. */
+async function renameWithoutLinking(
+  client: SftpClient,
+  error: unknown,
+  from: string,
+  to: string,
+): Promise<void> {
+  if (!client.isOpenSsh || !failedWith(error, 'failed')) throw error;
+  if (await unlessRefused(client.info(Request.lstat, to))) throw new FileError('exists');
+  await client.perform(Request.extended, posixRename, from, to);
 }
 
 /** Some servers, such as ProFTPD, would copy and delete by themselves. */

@@ -1,7 +1,8 @@
 import type { Site } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessRefused } from '../../engines/file-error';
+import { FileError, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
+import { confirmed, ignore } from '../../engines/promises';
 import { canonicalFolder } from '../links';
 import { identityOf, trialFile, type Identity } from './identity';
 import { mountHolding, mountTable } from './mounts';
@@ -9,10 +10,16 @@ import { mountHolding, mountTable } from './mounts';
 const bits = { write: 0o2, execute: 0o1 };
 
 /** Opening is the one test that heeds ACLs, mounts and server rules alike. It changes nothing. */
-export async function mayWriteFile({ engine, path }: Site): Promise<boolean> {
-  const handle = await unlessRefused(engine.open(path, { access: 'write' }));
-  await handle?.close();
-  return handle !== undefined;
+export async function checkWritable(engine: FileEngine, path: string, { mode }: FileInfo): Promise<void> {
+  const opening = engine.open(path, { access: 'write' });
+  const handle = await (engine.cannotWrite ? opening : unless(opening, 'unsupported'));
+  handle?.close().catch(ignore);
+  // Where opening would change the file, its mode has to tell.
+  if (!handle && !(mode & 0o222)) throw new FileError('permission');
+}
+
+export async function mayWriteFile({ engine, path }: Site, info: FileInfo): Promise<boolean> {
+  return (await unlessRefused(confirmed(checkWritable(engine, path, info)))) ?? false;
 }
 
 export async function mayWriteFolder(

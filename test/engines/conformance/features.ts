@@ -1,4 +1,5 @@
 // Fits the cases to what the target's file system has.
+import { rejectsWith } from '../../rig/assertions';
 import type { Feature, Fixture } from '../../rig/targets';
 
 /** `it`, for a case that means nothing without the features. Elsewhere it is not registered, and so is no skip. */
@@ -11,4 +12,9 @@ export function supported(t: Fixture, files: Record<string, string>): Record<str
   return Object.fromEntries(
     Object.entries(files).filter(([, content]) => t.has('links') || !content.startsWith('-> ')),
   );
+}
+
+/** A server without `free space` reports a full disk as a bare failure. */
+export function rejectsAsFull(t: Fixture, work: Promise<unknown>) {
+  return t.has('free space') ? rejectsWith(work, 'noSpace') : rejectsWith(work, 'noSpace', 'failed');
 }

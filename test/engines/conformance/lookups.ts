@@ -23,8 +23,8 @@ export function lookups(t: Fixture): void {
         size: 5,
         mode: t.has('modes') ? 0o4640 : t.mode('file'),
         modified: 1_700_000_000_000,
-        uid: t.device.uid,
-        gid: t.device.gid,
+        uid: t.has('user ids') ? t.device.uid : undefined,
+        gid: t.has('user ids') ? t.device.gid : undefined,
       },
     );
   });
@@ -53,7 +53,8 @@ export function lookups(t: Fixture): void {
     );
     for (const entry of entries) {
       const info = await t.devices.info(t.path(entry.name));
-      const essence = (one?: typeof info) => one && [one.type, one.size, one.mode, one.modified, one.uid];
+      const sizeOf = ({ type, size }: typeof info) => (type !== 'link' || t.has('relative links')) && size;
+      const essence = (one?: typeof info) => one && [one.type, sizeOf(one), one.mode, one.modified, one.uid];
       assert.deepEqual(
         [essence(entry), essence(entry.target)],
         [essence(info), essence(info.target)],
@@ -118,7 +119,7 @@ export function lookups(t: Fixture): void {
     }
   });
 
-  it('reads files whose reported size is wrong', async () => {
+  itWith(t, 'kernel files')('reads files whose reported size is wrong', async () => {
     for (const path of ['/proc/version', '/proc/filesystems', '/sys/class/net/lo/mtu']) {
       assert.equal((await read(path)).toString(), readFileSync(path, 'utf8'));
     }
@@ -140,6 +141,7 @@ export function lookups(t: Fixture): void {
       truncateSync(t.disk('huge'), 5 * 2 ** 30);
       assert.match((await rejectsWith(read('huge'), 'tooLarge')).message, /5120 MB.*512 MB.*Download/);
     }
+    if (!t.has('kernel files')) return;
     t.product.limits.maxFileBytes = 100;
     await rejectsWith(read('/proc/meminfo'), 'tooLarge').finally(
       () => (t.product.limits.maxFileBytes = 512 << 20),

@@ -8,7 +8,7 @@ import { versionOf } from '../../../src/files/save/versions';
 import { rejectsWith, treeOnDisk } from '../../rig/assertions';
 import { requireTools } from '../../rig/needs';
 import type { Fixture } from '../../rig/targets';
-import { itWith, supported } from './features';
+import { itWith, rejectsAsFull, supported } from './features';
 
 export function saving(t: Fixture): void {
   const save = (name: string, content: string | Buffer, rules: Partial<SaveRules> = {}) =>
@@ -23,7 +23,8 @@ export function saving(t: Fixture): void {
       assert.ok(readFileSync(t.disk('file')).equals(content), `${size} bytes`);
       assert.deepEqual([info.size, created, readdirSync(t.folder)], [size, size === 0, ['file']]);
       const tick = t.has('fine times') ? 1000 : 2000;
-      assert.equal(Math.floor(info.modified / tick), Math.floor(t.stat('file').mtimeMs / tick));
+      if (t.has('times of copies'))
+        assert.equal(Math.floor(info.modified / tick), Math.floor(t.stat('file').mtimeMs / tick));
     }
   });
 
@@ -43,7 +44,7 @@ export function saving(t: Fixture): void {
     if (t.has('modes')) assert.equal(t.mode('fresh'), 0o644);
   });
 
-  it('refuses a device node', async () => {
+  itWith(t, 'kernel files')('refuses a device node', async () => {
     await rejectsWith(save('/dev/null', 'new'), 'specialFile');
   });
 
@@ -224,12 +225,15 @@ export function saving(t: Fixture): void {
     t.make({ [conf]: old, [filler]: Buffer.alloc(500 << 10) });
     const before = treeOnDisk(t.smallDisk);
     try {
-      assert.match((await rejectsWith(save(conf, randomBytes(600 << 10)), 'noSpace')).message, /No space/);
-      await rejectsWith(save(conf, randomBytes(3 << 20)), 'noSpace');
-      await rejectsWith(save(`${t.smallDisk}/new`, randomBytes(600 << 10)), 'noSpace');
+      assert.match(
+        (await rejectsAsFull(t, save(conf, randomBytes(600 << 10)))).message,
+        /No space|full disk/,
+      );
+      await rejectsAsFull(t, save(conf, randomBytes(3 << 20)));
+      await rejectsAsFull(t, save(`${t.smallDisk}/new`, randomBytes(600 << 10)));
       assert.deepEqual(treeOnDisk(t.smallDisk), before);
       linkSync(conf, twin);
-      await rejectsWith(save(conf, randomBytes(600 << 10)), 'noSpace');
+      await rejectsAsFull(t, save(conf, randomBytes(600 << 10)));
       assert.deepEqual(treeOnDisk(t.smallDisk), { ...before, twin: old });
     } finally {
       for (const path of [conf, twin, filler]) rmSync(path, { force: true });
