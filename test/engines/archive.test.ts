@@ -32,8 +32,9 @@ describe('a stopped container', function () {
   const local = (name: string) => FilePath.fromParts('', '', t.at(name));
   const save = (name: string, content: string | Buffer) =>
     saveFile(t.devices, t.path(name), Buffer.from(content), { create: true, overwrite: true });
+  // Straight from the engine, since the floor above lists ahead whenever answers are slow.
   const names = async (folder = '') =>
-    (await t.devices.entryList(t.path(folder))).map(({ name }) => name).sort();
+    (await (await t.engine()).entryList(t.at(folder))).map(({ name }) => name).sort();
 
   let spiedOn: ArchiveAccess | undefined;
   async function archive(): Promise<ArchiveAccess> {
@@ -134,7 +135,7 @@ describe('a stopped container', function () {
     const downloads = await recordDownloads();
     const listings = await Promise.all(['', '', 'a', 'a/b', 'a/d'].map(names));
     assert.deepEqual(listings, [['a', 'f'], ['a', 'f'], ['b', 'd'], ['c'], ['e']]);
-    await t.devices.info(t.path('a/b/c'));
+    await (await t.engine()).info(t.at('a/b/c'));
     await createFolder(t.devices, t.path('a/new'));
     await save('a/fresh', 'fresh');
     assert.deepEqual(
