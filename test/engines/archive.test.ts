@@ -16,33 +16,25 @@ import type { ArchiveAccess } from '../../src/transports/transport';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { useTarget } from '../rig/targets';
-import { containerAfter } from './archive-targets';
+import { containerAfter, keepArchiveCases } from './archive-targets';
 import { awkwardNames } from './conformance/awkward-names';
 import { lookups } from './conformance/lookups';
 import { primitives } from './conformance/primitives';
 import { saving } from './conformance/saving';
 import { trees } from './conformance/trees';
 
-/** These take deleting or renaming, the kernel's files, ACLs, or the rights of a user other than root. */
-const notApplicable = [
-  /^(treats every legal name|deletes a tree|refuses to delete|replaces only when|says where a replaced|loses nothing when|moves )/,
-  /^changes the letter case/,
-  /^(reads files whose reported size|refuses a FIFO|refuses a device|refuses a file past|refuses, with the cause)/,
-  /^(never shows a forbidden|writes what the user may|leaves no part of a copy)/,
-  /^(keeps symbolic and hard links|keeps an ACL|keeps the mode and replaces)/,
-];
-
 describe('a stopped container', function () {
   const t = useTarget(containerAfter('stop'), { smallDisk: true });
   for (const part of [lookups, primitives, saving, trees]) part(t);
-  this.tests = this.tests.filter(({ title }) => !notApplicable.some((pattern) => pattern.test(title)));
+  keepArchiveCases(this);
 
   const [keeping, replacing] = [{ overwrite: false }, { overwrite: true }];
   const local = (name: string) => FilePath.fromParts('', '', t.at(name));
   const save = (name: string, content: string | Buffer) =>
     saveFile(t.devices, t.path(name), Buffer.from(content), { create: true, overwrite: true });
+  // Straight from the engine, since the floor above lists ahead whenever answers are slow.
   const names = async (folder = '') =>
-    (await t.devices.entryList(t.path(folder))).map(({ name }) => name).sort();
+    (await (await t.engine()).entryList(t.at(folder))).map(({ name }) => name).sort();
 
   let spiedOn: ArchiveAccess | undefined;
   async function archive(): Promise<ArchiveAccess> {
@@ -143,7 +135,7 @@ describe('a stopped container', function () {
     const downloads = await recordDownloads();
     const listings = await Promise.all(['', '', 'a', 'a/b', 'a/d'].map(names));
     assert.deepEqual(listings, [['a', 'f'], ['a', 'f'], ['b', 'd'], ['c'], ['e']]);
-    await t.devices.info(t.path('a/b/c'));
+    await (await t.engine()).info(t.at('a/b/c'));
     await createFolder(t.devices, t.path('a/new'));
     await save('a/fresh', 'fresh');
     assert.deepEqual(
