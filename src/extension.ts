@@ -66,7 +66,7 @@ export async function deactivate(): Promise<void> {
 
 function createServices(context: vscode.ExtensionContext): Services {
   const log = vscode.window.createOutputChannel('Device FS', { log: true });
-  const prompter = new EditorPrompter();
+  const prompter = new EditorPrompter(context.globalState);
   const transportContext = { log, prompter, secrets: context.secrets, settings: transportSettings };
   const devices = new Devices({
     log,

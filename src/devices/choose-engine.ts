@@ -11,6 +11,7 @@ import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
 import { ConnectionError, type ArchiveAccess, type Connection, type Log } from '../transports/transport';
 import type { Session } from './handler';
+import { noEngineError } from './no-engine';
 
 /** Once one engine is ready, how long it waits for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
@@ -55,12 +56,8 @@ export async function chooseEngine(
     // The failed SFTP may have held the only channel, which the server frees a round trip after it is closed.
     const retrying =
       shell.reason === 'timeout' ? Promise.reject(shell) : startShell().catch(() => startShell());
-    return retrying.then(throughShell, (error: unknown) => {
-      const { message } = FileError.from(error);
-      throw new ConnectionError(
-        'refused',
-        `The device offers neither SFTP nor a shell. ${sftp.message} ${message}`,
-      );
+    return retrying.then(throughShell, async (error: unknown) => {
+      throw await noEngineError(connection, [sftp, FileError.from(error)]);
     });
   }
   if (shellInTime) return withSftp(sftp, shellInTime);

@@ -6,6 +6,7 @@ import { ignore } from '../engines/promises';
 import { Turns } from '../engines/turns';
 import { FilePath } from '../path/file-path';
 import { DeviceLink } from './device-link';
+import type { Demand, DialHistory } from './dial-history';
 import type { DevicesContext, Handler, Session } from './handler';
 import { Lookups } from './lookups';
 import { Repairs } from './repairs';
@@ -32,13 +33,15 @@ export class Device {
     handler: Handler,
     host: string,
     readonly context: DevicesContext,
+    dialHistory: DialHistory,
     onDidChangeState: (device: Device) => void,
   ) {
     this.root = FilePath.fromParts(handler.scheme, host, '/');
     this.name = handler.scheme ? `${handler.scheme}://${host}` : 'this computer';
     this.link = new DeviceLink(
       this.name,
-      (signal) => handler.connect(host, signal),
+      (signal, beforeDial) => handler.connect(host, signal, beforeDial),
+      dialHistory,
       context.log,
       () => {
         if (this.link.state === 'connected') this.repairs.load();
@@ -49,8 +52,8 @@ export class Device {
   }
 
   /** Connects if need be, and runs the repairs that are due. */
-  async session(): Promise<Session> {
-    const session = await this.link.session();
+  async session(demand?: Demand): Promise<Session> {
+    const session = await this.link.session(demand);
     await this.repairs.runUnlessStalled(session.engine);
     return session;
   }
@@ -63,8 +66,11 @@ export class Device {
         const { engine } = (session = await this.session());
         const answer = await this.looks(() => this.watched(job(engine)));
         this.answeredAt = performance.now();
+        this.link.rate(true);
         return answer;
       } catch (error) {
+        if (session && !isLinkFailure(error)) this.link.rate(true);
+        else if (session && attempt > 1) this.link.rate(false);
         if (!failedWith(error, 'linkLost') || attempt === readAttempts) throw error;
         // The first loss may have been of one stream only.
         if (session && attempt > 1) this.link.drop(session, error.message);

@@ -4,6 +4,7 @@ import { during, FileError, type Operation } from '../engines/file-error';
 import type { Entry, FileInfo } from '../engines/file-info';
 import type { FilePath } from '../path/file-path';
 import type { Device } from './device';
+import { DialHistory } from './dial-history';
 import { Emitter, type Disposable } from './emitter';
 import { localHandler, type DevicesContext, type Handler } from './handler';
 
@@ -28,6 +29,7 @@ export class Devices implements Disposable {
   private readonly handlers = new Map<string, Handler>();
   /** By every spelling that has led to the device. */
   private readonly bySpelling = new Map<string, Device>();
+  private readonly dialHistory = new DialHistory();
   private readonly stateChanges = new Emitter<Device>();
   private readonly fileChanges = new Emitter<readonly FileChange[]>();
   private readonly schemeChanges = new Emitter<void>();
@@ -80,7 +82,7 @@ export class Devices implements Disposable {
     const key = `${scheme}://${spelling}`;
     const device =
       this.bySpelling.get(key) ??
-      new Device(handler, spelling, this.context, (one) => this.stateChanges.fire(one));
+      new Device(handler, spelling, this.context, this.dialHistory, (one) => this.stateChanges.fire(one));
     this.bySpelling.set(key, device).set(`${scheme}://${host}`, device);
     return device;
   }

@@ -3,12 +3,19 @@ import type { FileEngine } from '../engines/file-engine';
 import type { Shell } from '../engines/shell/shell';
 import type { Site } from './devices';
 import type { JournalEntry } from './repair-journal';
-import type { Connection, ConnectionError, Log, Prompter, Transport } from '../transports/transport';
+import type {
+  Connection,
+  ConnectionError,
+  DialGate,
+  Log,
+  Prompter,
+  Transport,
+} from '../transports/transport';
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
 export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'spelling'> {
   /** Makes one attempt. A ConnectionError tells how soon another is worth making. */
-  connect(host: string, signal: AbortSignal): Promise<Session>;
+  connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Session>;
 }
 
 /** A device for as long as one connection to it lasts. */

@@ -1,4 +1,4 @@
-import type { Transport } from '../transports/transport';
+import type { DialGate, Transport } from '../transports/transport';
 import { patienceOf, type DevicesContext, type Handler, type Session } from './handler';
 
 /** A container that restarts may change its state twice while we connect. */
@@ -7,9 +7,14 @@ const attemptsOnChange = 3;
 /** Reaches devices through a transport, and gives each the best engine that it can run. */
 export function transportHandler(transport: Transport, context: DevicesContext): Handler {
   const options = patienceOf(context);
-  const connect = async (host: string, signal: AbortSignal, attempt = 1): Promise<Session> => {
+  const connect = async (
+    host: string,
+    signal: AbortSignal,
+    beforeDial?: DialGate,
+    attempt = 1,
+  ): Promise<Session> => {
     const { chooseEngine } = await import('./choose-engine');
-    const connection = await transport.connect(host, signal);
+    const connection = await transport.connect(host, signal, beforeDial);
     const hangUp = (): void => connection.close();
     signal.addEventListener('abort', hangUp);
     try {
@@ -27,6 +32,10 @@ export function transportHandler(transport: Transport, context: DevicesContext):
         closed: connection.closed,
         close,
       };
+      if (connection.note) {
+        log.info(connection.note);
+        context.prompter.tellOnce?.(connection.note);
+      }
       if (choice.noShellReason) log.info(choice.noShellReason);
       void later?.then(({ engine, shell, noShellReason }) => {
         Object.assign(session, { engine, shell, noShellReason, isShellStarting: false });
@@ -37,7 +46,8 @@ export function transportHandler(transport: Transport, context: DevicesContext):
       await connection.confirm?.();
       hangUp();
       const hasChanged = connection.archive && (await connection.closed).reason === 'lost';
-      if (hasChanged && attempt < attemptsOnChange) return await connect(host, signal, attempt + 1);
+      if (hasChanged && attempt < attemptsOnChange)
+        return await connect(host, signal, beforeDial, attempt + 1);
       throw error;
     } finally {
       signal.removeEventListener('abort', hangUp);
@@ -47,6 +57,6 @@ export function transportHandler(transport: Transport, context: DevicesContext):
     scheme: transport.scheme,
     knownDevices: () => transport.knownDevices(),
     spelling: (host) => transport.spelling(host),
-    connect: (host, signal) => connect(host, signal),
+    connect,
   };
 }

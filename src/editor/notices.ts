@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import type { DeviceLink } from '../devices/device-link';
 import type { Devices } from '../devices/devices';
 import { FileError } from '../engines/file-error';
 import type { FilePath } from '../path/file-path';
@@ -31,7 +32,10 @@ export class Notices {
     this.log.error(error.message);
     this.shownAt.set(keyOf(error), Date.now());
     const reconnect = (): unknown => vscode.commands.executeCommand('devicefs.connect', error.path);
+    const openTerminal = (): unknown => vscode.commands.executeCommand('devicefs.openTerminal', error.path);
+    const hasExpired = error.reason === 'unreachable' && this.linkOf(error)?.failure === 'passwordExpired';
     const actions = {
+      ...(hasExpired && { 'Change Password': openTerminal }),
       ...(error.reason === 'unreachable' && error.path && { Reconnect: reconnect }),
       'Show Log': () => this.log.show(),
     };
@@ -74,10 +78,14 @@ export class Notices {
   }
 
   /** Whether the device may come back by itself. A refused host key or login waits for the user. */
-  private mayPass({ reason, operation, path }: FileError): boolean {
-    if (reason !== 'unreachable' || operation !== 'connect to' || !path) return false;
-    const link = this.devices.inUse.find(({ root }) => deviceKey(root) === deviceKey(path))?.link;
+  private mayPass(error: FileError): boolean {
+    if (error.reason !== 'unreachable' || error.operation !== 'connect to' || !error.path) return false;
+    const link = this.linkOf(error);
     return !link?.isPaused && link?.failure !== 'hostKey';
+  }
+
+  private linkOf({ path }: FileError): DeviceLink | undefined {
+    return path && this.devices.inUse.find(({ root }) => deviceKey(root) === deviceKey(path))?.link;
   }
 
   private offer(show: ShowMessage, message: string, actions: Actions): void {

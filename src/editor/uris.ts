@@ -8,6 +8,9 @@ export const devicesFolder = `/${devicesFolderName}`;
 /** The schemes that can name a device's file directly. Every device can also be reached through `qtc:`. */
 export const directSchemes: readonly string[] = ['ssh', 'docker'];
 
+/** Hosts that a URI's text may not carry. VS Code escapes nothing after the last colon, and at times no slash. */
+const fragileHost = /\/|:[^:\]]*[#?%][^:\]]*$/;
+
 /** Converts between VS Code's names for files and ours. */
 export class Uris {
   /** The direct schemes that are ours in this window. Another extension may have been first. */
@@ -35,7 +38,9 @@ export class Uris {
   /** In the scheme of `like` where that can name the path, so that VS Code sees both as one tree. */
   toUri(path: FilePath, like?: vscode.Uri): vscode.Uri {
     if (like?.scheme === qtcScheme) return qtcUri(path);
-    return path.isLocal() ? vscode.Uri.file(path.path) : (this.directUri(path) ?? qtcUri(path));
+    if (path.isLocal()) return vscode.Uri.file(path.path);
+    const isLike = like?.scheme === path.scheme && like.authority.toLowerCase() === path.host.toLowerCase();
+    return (isLike || !fragileHost.test(path.host) ? this.directUri(path) : undefined) ?? qtcUri(path);
   }
 
   /** Every name under which VS Code may know the file. */
@@ -45,7 +50,7 @@ export class Uris {
   }
 
   private directUri(path: FilePath): vscode.Uri | undefined {
-    if (!this.owned.has(path.scheme) || !path.startsWith('/') || path.host.includes('/')) return undefined;
+    if (!this.owned.has(path.scheme) || !path.startsWith('/')) return undefined;
     return vscode.Uri.from({ scheme: path.scheme, authority: path.host, path: path.path });
   }
 }

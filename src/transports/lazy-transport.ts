@@ -6,6 +6,6 @@ export function lazyTransport(scheme: string, load: () => Promise<Transport>): T
     scheme,
     knownDevices: async () => (await load()).knownDevices(),
     spelling: async (host) => (await load()).spelling(host),
-    connect: async (host, signal) => (await load()).connect(host, signal),
+    connect: async (...request) => (await load()).connect(...request),
   };
 }

@@ -11,8 +11,14 @@ export interface Transport {
    */
   spelling(host: string): Promise<string>;
   /** Makes one attempt. Rejects with a ConnectionError, also when `signal` aborts. */
-  connect(host: string, signal: AbortSignal): Promise<Connection>;
+  connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection>;
 }
+
+/**
+ * A transport whose servers ban clients that connect too often awaits this before each dial. `server` is the first
+ * one on the way, as `host:port`. It resolves to whether the user asked for this connection.
+ */
+export type DialGate = (server: string) => Promise<boolean>;
 
 export interface KnownDevice {
   /** What follows `scheme://`. */
@@ -51,6 +57,10 @@ export interface Connection {
   openTerminal?(options: TerminalOptions): Promise<Terminal>;
   /** A container's files as tar streams, which needs no program in the container. */
   readonly archive?: ArchiveAccess;
+  /** What the user should be told once about this device, in whole sentences. */
+  readonly note?: string;
+  /** The last lines that shells and SFTP servers have printed on stderr. */
+  lastErrorOutput?(): readonly string[];
   /** Has `closed` resolve now if the news of a loss is still on its way. Never rejects. */
   confirm?(): Promise<void>;
   /** Resolves, with the cause, once the link is lost or closed. Never rejects. */
@@ -66,6 +76,8 @@ export interface TerminalSize {
 export interface TerminalOptions extends TerminalSize {
   /** A path on the device. Any legal name must stay a name. */
   readonly folder?: string;
+  /** Sends no command and so enters no folder, for a login shell that cannot start `sh`. */
+  readonly isPlainLogin?: boolean;
 }
 
 export interface Terminal {
@@ -143,7 +155,9 @@ export interface Prompter {
   /** Resolves to undefined when the user cancels. */
   askSecret(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined>;
   /** Shows plain text that needs no answer, such as to touch a security key, until `done` settles. */
-  showNotice?(device: string, text: string, done: Promise<unknown>): void;
+  showNotice?(device: string, text: string, done: Promise<unknown>, cancel: () => void): void;
+  /** Shows plain text, unless the user has been shown the same before. */
+  tellOnce?(text: string): void;
 }
 
 export interface HostKeyQuestion {
@@ -197,6 +211,8 @@ export type ConnectionFailure =
   | 'hostKey'
   /** The device accepted none of the credentials. */
   | 'login'
+  /** The device runs nothing until the password has been changed in a terminal. */
+  | 'passwordExpired'
   /** The user dismissed a prompt, declined a host key or disconnected. */
   | 'cancelled'
   /** The device is reached but will not start that stream. */

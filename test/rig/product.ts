@@ -90,8 +90,8 @@ export function startProduct(options: ProductOptions = {}) {
 function withoutExtensions(handler: Handler): Handler {
   return {
     ...handler,
-    async connect(host, signal) {
-      const session = await handler.connect(host, signal);
+    async connect(...request) {
+      const session = await handler.connect(...request);
       dropExtensions(session.engine);
       return session;
     },

@@ -45,10 +45,10 @@ export class QtCreator implements DeviceSource {
       scheme: qtIdScheme,
       knownDevices: async () => (await this.list()).flatMap(({ id, kind }) => (id ? { host: id, kind } : [])),
       spelling: async (id) => (await find(id))?.id ?? id,
-      async connect(id, signal) {
+      async connect(id, signal, beforeDial) {
         const device = await find(id);
         if (!device) throw new ConnectionError('invalid', 'Qt Creator has no device with that id.');
-        return devices.handlerOf(device.scheme).connect(device.host, signal);
+        return devices.handlerOf(device.scheme).connect(device.host, signal, beforeDial);
       },
     };
   }

@@ -77,5 +77,5 @@ function itemOf({ scheme, host, kind, label, description, running }: ListedDevic
 
 function parseTyped(text: string, schemes: readonly string[]): FilePath | undefined {
   const path = parseAddress(text);
-  return schemes.includes(path.scheme) && /^\S+$/.test(path.host) ? path : undefined;
+  return schemes.includes(path.scheme) && /^(.+@)?\S+$/.test(path.host) ? path : undefined;
 }

@@ -1,12 +1,25 @@
+import { createHash } from 'node:crypto';
 import pLimit from 'p-limit';
 import * as vscode from 'vscode';
+import { lastPart, webLinksIn } from '../../transports/device-text';
 import type { HostKeyQuestion, Prompter, SecretAnswer, SecretQuestion } from '../../transports/transport';
 import { withoutLinks } from '../plain-text';
+
+/** VS Code cuts a longer one short. */
+const longestNotification = 1000;
+const mostLinks = 3;
+/** Stored in global state, as the hashes of the texts. */
+const toldKey = 'toldOnce';
+const mostTold = 200;
+
+const rememberButton = { iconPath: new vscode.ThemeIcon('key'), tooltip: 'Log In and Remember' };
 
 /** Asks the transports' questions in the editor. */
 export class EditorPrompter implements Prompter {
   /** VS Code has one input box, and a second question would dismiss the first. */
   private readonly inTurn = pLimit(1);
+
+  constructor(private readonly state: vscode.Memento) {}
 
   confirmHostKey({ host, keyType, fingerprint }: HostKeyQuestion, signal?: AbortSignal): Promise<boolean> {
     return this.inTurn(async () => {
@@ -28,10 +41,34 @@ export class EditorPrompter implements Prompter {
     return this.inTurn(() => (signal?.aborted ? undefined : showSecretBox(question, signal)));
   }
 
-  showNotice(device: string, text: string, done: Promise<unknown>): void {
-    const title = withoutLinks(`${device}: ${text.trim()}`);
-    void vscode.window.withProgress({ location: vscode.ProgressLocation.Notification, title }, () => done);
+  /** Only a progress notification can be taken back, and it has no button but Cancel. So links are in its text. */
+  showNotice(device: string, text: string, done: Promise<unknown>, cancel: () => void): void {
+    const start = withoutLinks(`Waiting to log in to ${device}: `);
+    let links = '';
+    for (const link of webLinksIn(text).slice(-mostLinks).reverse().map(markdownLink))
+      if (links.length + link.length < longestNotification * 0.8) links = ` ${link}${links}`;
+    const room = longestNotification - start.length - links.length;
+    const title = start + lastPart(withoutLinks(text.trim()), room) + links;
+    const location = vscode.ProgressLocation.Notification;
+    void vscode.window.withProgress({ location, title, cancellable: true }, (_display, token) => {
+      token.onCancellationRequested(cancel);
+      return done;
+    });
   }
+
+  tellOnce(text: string): void {
+    const told = this.state.get<string[]>(toldKey, []);
+    const hash = createHash('sha256').update(text).digest('base64');
+    if (told.includes(hash)) return;
+    void this.state.update(toldKey, [...told.slice(-mostTold), hash]);
+    void vscode.window.showWarningMessage(withoutLinks(text));
+  }
+}
+
+/** Its label names the site that it really leads to. */
+function markdownLink(link: string): string {
+  const { host, href } = new URL(link);
+  return `[Open ${host.replace(/[[\]]/g, '')}](${href.replaceAll('(', '%28').replaceAll(')', '%29')})`;
 }
 
 function showSecretBox(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined> {
@@ -42,14 +79,20 @@ function showSecretBox(question: SecretQuestion, signal?: AbortSignal): Promise<
   box.prompt = question.canRemember ? `${asSentence} To have it remembered, click the key above.` : prompt;
   box.password = !question.echo;
   box.ignoreFocusOut = true;
-  if (question.canRemember)
-    box.buttons = [{ iconPath: new vscode.ThemeIcon('key'), tooltip: 'Log In and Remember' }];
+  const link = webLinksIn(question.prompt).at(-1);
+  box.buttons = [
+    ...(link ? [{ iconPath: new vscode.ThemeIcon('link-external'), tooltip: `Open ${link}` }] : []),
+    ...(question.canRemember ? [rememberButton] : []),
+  ];
 
   const withdraw = (): void => box.hide();
   signal?.addEventListener('abort', withdraw);
   return new Promise<SecretAnswer | undefined>((resolve) => {
     box.onDidAccept(() => resolve({ value: box.value, remember: false }));
-    box.onDidTriggerButton(() => resolve({ value: box.value, remember: true }));
+    box.onDidTriggerButton((button) => {
+      if (button === rememberButton) resolve({ value: box.value, remember: true });
+      else if (link) void vscode.env.openExternal(vscode.Uri.parse(link));
+    });
     box.onDidHide(() => resolve(undefined));
     box.show();
   }).finally(() => {

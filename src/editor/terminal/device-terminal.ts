@@ -9,6 +9,7 @@ import { ignore } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import type { Terminal, TerminalOptions, TerminalSize } from '../../transports/transport';
 import { CurrentFolder } from './current-folder';
+import { chooseStart } from './start-folder';
 
 /** VS Code takes output without limit. Unpaced, a flood would queue up there, and Ctrl+C would seem dead. */
 const pace = { bytes: 128 << 10, pauseMs: 25 };
@@ -45,6 +46,8 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     readonly folder: FilePath,
     /** Hears why there could be no terminal. */
     private readonly onRefused: (error: FileError) => void,
+    /** For a device that lets us log in, and gives no access to files. */
+    private readonly openAlone?: (size: TerminalSize) => Promise<Terminal>,
   ) {}
 
   open(size: TerminalSize | undefined): void {
@@ -72,10 +75,19 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     this.remote?.resize(size);
   }
 
-  private async run(): Promise<void> {
+  private async start(size: TerminalSize): Promise<{ remote: Terminal; mayLackShell: boolean }> {
+    if (this.openAlone) return { remote: await this.openAlone(size), mayLackShell: false };
     const session = await this.device.session();
+    const open = terminalOpener(session);
+    const { remark, ...start } = await chooseStart(session, this.folder.path || undefined);
+    const remote = await open({ ...size, ...start });
+    if (remark) this.say(remark);
+    return { remote, mayLackShell: session.engine.name === 'sftp' };
+  }
+
+  private async run(): Promise<void> {
     const { size } = this;
-    const remote = await terminalOpener(session)({ ...size, folder: this.folder.path || undefined });
+    const { remote, mayLackShell } = await this.start(size);
     remote.stream.on('error', ignore);
     if (this.state === 'closed') return void remote.stream.destroy();
     this.remote = remote;
@@ -83,12 +95,14 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     if (this.typedEarly) remote.stream.write(this.typedEarly);
     this.typedEarly = '';
 
-    const mayLackShell = session.engine.name === 'sftp';
     const startedAt = Date.now();
     const lastWords = await this.showOutput(remote, mayLackShell);
     const status = await remote.exited;
     this.remote = undefined;
     if (status === undefined) return this.offerReopening('The connection was lost.', 'for a new shell');
+    // Closing would take away the reason, such as why a new password was not accepted.
+    if (status !== 0 && this.openAlone)
+      return this.offerReopening(`The session ended with status ${status}.`, 'to try again');
     if (status !== 0 && mayLackShell && Date.now() - startedAt < startMs)
       throw new FileError(
         'unsupported',

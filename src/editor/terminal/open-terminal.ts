@@ -9,6 +9,7 @@ import type { Services } from '../services';
 import { DeviceRow } from '../view/rows';
 import { activeUri, workspaceUris } from '../window-contents';
 import { DeviceTerminal, terminalOpener } from './device-terminal';
+import { hasOnlyLogin, openLoginTerminal } from './login-terminal';
 import { TerminalLinks } from './terminal-links';
 
 export function registerTerminals(services: Services): vscode.Disposable[] {
@@ -65,12 +66,27 @@ async function folderFor(
     unless: 'noTerminal',
   });
   if (!path) return undefined;
-  if (path.needsDevice()) await connectNow(services, path);
+  if (path.needsDevice() && !(await connectForFiles(services, path))) return path.withNewPath('');
   if (path.isEmpty() || (isDeviceRow && path.isRootPath())) return path.withNewPath('');
   return nearestFolder(services.devices, path);
 }
 
-async function createPty({ devices, notices }: Services, folder: FilePath): Promise<DeviceTerminal> {
+/** Resolves to false where a terminal is all that the device offers. */
+async function connectForFiles(services: Services, path: FilePath): Promise<boolean> {
+  const device = await services.devices.deviceOf(path);
+  // Another login would only find the same, and may cost the user a second factor.
+  if (device.link.isPaused && hasOnlyLogin(device)) return false;
+  try {
+    await connectNow(services, path);
+    return true;
+  } catch (error) {
+    if (hasOnlyLogin(device)) return false;
+    throw error;
+  }
+}
+
+async function createPty(services: Services, folder: FilePath): Promise<DeviceTerminal> {
+  const { devices, notices } = services;
   const refusal = (error: unknown): FileError => {
     const { reason, explanation } = FileError.from(error);
     return new FileError(
@@ -79,10 +95,13 @@ async function createPty({ devices, notices }: Services, folder: FilePath): Prom
     );
   };
   const device = await devices.deviceOf(folder);
+  const onRefused = (error: FileError): void => notices.show(refusal(error));
+  if (hasOnlyLogin(device))
+    return new DeviceTerminal(device, folder, onRefused, (size) => openLoginTerminal(services, device, size));
   try {
     terminalOpener(await device.session());
   } catch (error) {
     throw refusal(error);
   }
-  return new DeviceTerminal(device, folder, (error) => notices.show(refusal(error)));
+  return new DeviceTerminal(device, folder, onRefused);
 }

@@ -146,7 +146,7 @@ export class DeviceWatcher {
     if (state !== 'connected' && state !== 'lost') return this.idle();
     if (isPaused && problem) throw problem;
     // Not through `device.look`, which would dial again if the user disconnected in the middle.
-    const { engine } = await device.session();
+    const { engine } = await device.session('background');
     if (engine.isCostlyToPoll || this.isDisposed) return this.idle();
 
     this.notifier.follow(engine, pathsToListenTo(selection));

@@ -1,5 +1,6 @@
 import type { Connection, TransportContext } from '../transport';
 import type { Lifetime } from './lifetime';
+import type { LoginMessages } from './login-messages';
 import type { Dialogue } from './trust/dialogue';
 
 /** What either client works with while it connects. */
@@ -7,7 +8,12 @@ export interface Attempt {
   readonly context: TransportContext;
   readonly life: Lifetime;
   readonly dialogue: Dialogue;
+  readonly messages: LoginMessages;
+  /** False when nobody asked for this connection. `ConnectionAttempts` would then multiply the dials. */
+  readonly mayRepeatDial: boolean;
 }
 
 /** What either client gives once it has logged in. */
-export type Streams = Required<Pick<Connection, 'openShell' | 'openSftp' | 'openTerminal'>>;
+export type Streams = Required<
+  Pick<Connection, 'openShell' | 'openSftp' | 'openTerminal' | 'lastErrorOutput'>
+>;

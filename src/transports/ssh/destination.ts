@@ -11,35 +11,46 @@ export interface Destination {
   readonly via?: Destination;
 }
 
-// Both reach a shell unquoted through the tokens of ProxyCommand and Match exec, hence the allow lists.
-const hostName = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+-]*$/u;
-const userName = /^[\p{L}\p{N}_](?:\\?[\p{L}\p{M}\p{N}_.@+-])*$/u;
+/** Tells whether the ssh config names a host that would otherwise be refused, or be taken for `host:port`. */
+export type AliasTest = (name: string) => boolean;
 
-export function isHostName(text: string): boolean {
-  return hostName.test(text);
-}
+const hostName = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+/-]*$/u;
+/** What OpenSSH refuses in a user name on its command line. */
+const badUserName = /^$|^-|['`";&<>|(){}\p{Cc}]|\s-|\\$/u;
 
 /** Parses `[user@]host[:port]`. No message quotes the text, since it may hold a password. */
-export function parseDestination(text: string): Destination {
+export function parseDestination(text: string, isAlias: AliasTest = () => false): Destination {
   const at = text.lastIndexOf('@');
   const user = at < 0 ? undefined : text.slice(0, at);
   if (user?.includes(':')) {
     throw invalid('An address must not hold a password. Leave it out, and it will be asked for.');
   }
-  if (user !== undefined && !userName.test(user)) {
+  if (user !== undefined && badUserName.test(user)) {
     throw invalid('The user name is not valid in an address. Set an unusual one as User in the ssh config.');
   }
-  const [, address, name = '', digits] = /^(?:\[(.*)\]|([^:]*))(?::(\d+))?$/.exec(text.slice(at + 1)) ?? [];
-  if (address === undefined ? !isHostName(name) : !isIPv6(address) && !isHostName(address)) {
-    throw invalid('The address is not of the form [user@]host[:port]. An IPv6 address goes in brackets.');
+  const place = text.slice(at + 1);
+  if (canBeAlias(place) && isAlias(place)) return { user, host: place, port: undefined };
+  const [, address, name = '', digits] = /^(?:\[(.*)\]|(.*?))(?::(\d+))?$/s.exec(place) ?? [];
+  const host = address ?? name;
+  const isAddress = address !== undefined && isIPv6(address);
+  if (!isAddress && !hostName.test(host) && !(canBeAlias(host) && isAlias(host))) {
+    throw invalid(
+      'The address is neither an alias in the ssh config nor of the form [user@]host[:port]. ' +
+        'An IPv6 address goes in brackets.',
+    );
   }
   const port = digits === undefined ? undefined : Number(digits);
   if (port !== undefined && (port < 1 || port > 65535)) throw invalid('A port is between 1 and 65535.');
-  return { user, host: address ?? name, port };
+  return { user, host, port };
+}
+
+/** False for a pattern, and for what ssh would take for an option or for `user@host`. */
+export function canBeAlias(name: string): boolean {
+  return !/^$|^[-!]|[*?@\p{Cc}]/u.test(name);
 }
 
 export function formatDestination({ user, host, port }: Destination): string {
-  return `${user ? `${user}@` : ''}${host.includes(':') ? `[${host}]` : host}${port ? `:${port}` : ''}`;
+  return `${user ? `${user}@` : ''}${isIPv6(host) ? `[${host}]` : host}${port ? `:${port}` : ''}`;
 }
 
 function invalid(message: string): ConnectionError {

@@ -21,5 +21,22 @@ export function cancelled(): ConnectionError {
 }
 
 export function noAnswer(limitMs: number, reason: ConnectionFailure = 'unreachable'): ConnectionError {
-  return new ConnectionError(reason, `The device did not answer for ${limitMs / 1000} s.`);
+  return new ConnectionError(reason, `The device did not answer for ${limitMs / 1000} s. ${advice.network}`);
+}
+
+/** The next steps that both clients give. */
+export const advice = {
+  network: 'Check that the device is on, and on your network.',
+  busy: 'Its SSH server may be starting, busy, or blocking this computer. Try again in a moment.',
+  login: 'Check the user name, and that the device knows your key or password.',
+  attempts: 'The device allows few attempts. If you have many keys, set IdentityFile and IdentitiesOnly.',
+  hungUp: "Try again, or ask the device's administrator.",
+};
+
+/** By the text, since ssh and jump hosts report in words what Node reports in codes. */
+export function adviceForDial(cause: string): string {
+  if (/refused/i.test(cause)) return 'Check the port, and that an SSH server runs there.';
+  if (/prohibited/i.test(cause)) return 'The jump host must allow TCP forwarding.';
+  if (/not known|not resolve/i.test(cause)) return 'Check the name, or use its IP address.';
+  return advice.network;
 }

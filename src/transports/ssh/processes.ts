@@ -52,14 +52,29 @@ function killWithChildren(child: ChildProcessWithoutNullStreams): void {
 
 const longestLine = 4096;
 
-/** Unlike `readline`, this holds a bounded amount of a line that never ends. */
+const unfinishedLineMs = 200;
+
+/**
+ * Unlike `readline`, this holds a bounded amount of a line that never ends. It also passes on a line that stays
+ * unfinished, as the last one of a banner may.
+ */
 export function onLines(stream: Readable, listener: (line: string) => void): void {
   let rest = '';
+  let timer: NodeJS.Timeout | undefined;
+  const flush = (): void => {
+    if (rest) listener(rest);
+    rest = '';
+  };
   stream.setEncoding('utf8');
   stream.on('data', (text: string) => {
     const lines = splitLines(rest + text);
     rest = (lines.pop() ?? '').slice(0, longestLine);
     for (const line of lines) if (line) listener(line.slice(0, longestLine));
+    clearTimeout(timer);
+    // The rest of the line may be waiting behind a busy event loop, and is read before an immediate runs.
+    const held = rest;
+    if (held)
+      timer = setTimeout(() => setImmediate(() => rest === held && flush()), unfinishedLineMs).unref();
   });
-  stream.on('end', () => rest && listener(rest));
+  stream.on('end', flush);
 }

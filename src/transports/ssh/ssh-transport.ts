@@ -1,6 +1,9 @@
+import { lastPart, quoteDevice, sentences } from '../device-text';
+import { messageOf } from '../error-details';
 import {
   ConnectionError,
   type Connection,
+  type DialGate,
   type HostOptions,
   type KnownDevice,
   type Terminal,
@@ -9,12 +12,15 @@ import {
   type TransportContext,
 } from '../transport';
 import type { Attempt, Streams } from './attempt';
-import { listAliases, spellHost } from './config/aliases';
+import { aliasTest, listAliases, spellHost } from './config/aliases';
 import { readConfigLines } from './config/config-files';
+import type { HostConfig } from './config/host-config';
 import { longestRoute, resolveRoute, type Route } from './config/resolve';
 import { formatDestination, parseDestination, type Destination } from './destination';
 import { asConnectionError, cancelled, NeedsSystemSsh } from './errors';
 import { Lifetime } from './lifetime';
+import { LoginMessages } from './login-messages';
+import { hasUserMaster, reachUserMaster } from './system/user-master';
 import { Dialogue } from './trust/dialogue';
 import { Vault } from './trust/vault';
 
@@ -24,6 +30,7 @@ const mostRedials = 3;
 interface Link {
   readonly streams: Streams;
   readonly life: Lifetime;
+  readonly config: HostConfig;
 }
 
 export class SshTransport implements Transport {
@@ -44,9 +51,11 @@ export class SshTransport implements Transport {
     return this.destinationOf(host).then(formatDestination, () => host);
   }
 
-  async connect(host: string, signal: AbortSignal): Promise<Connection> {
-    const { streams, life } = await this.openLink(host, signal);
+  async connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection & Streams> {
+    const { streams, life, config } = await this.openLink(host, signal, beforeDial);
     return {
+      note: remoteCommandNote(config),
+      lastErrorOutput: () => streams.lastErrorOutput(),
       openShell: () => streams.openShell(),
       openSftp: () => streams.openSftp(),
       openTerminal: (options) =>
@@ -64,7 +73,11 @@ export class SshTransport implements Transport {
     return this.vault.clear();
   }
 
-  private async openLink(host: string, signal: AbortSignal): Promise<Link> {
+  private async openLink(
+    host: string,
+    signal: AbortSignal,
+    beforeDial: DialGate = async () => true,
+  ): Promise<Link> {
     const connecting = new Lifetime();
     const questions = new AbortController();
     const cancel = (): void => connecting.end(cancelled());
@@ -72,7 +85,7 @@ export class SshTransport implements Transport {
     signal.addEventListener('abort', cancel);
     if (signal.aborted) cancel();
     try {
-      return await connecting.race(this.establish(host, connecting, questions.signal));
+      return await connecting.race(this.establish(host, connecting, questions.signal, beforeDial));
     } catch (error) {
       const failure = asConnectionError(error, 'invalid');
       connecting.end(failure);
@@ -83,8 +96,8 @@ export class SshTransport implements Transport {
   }
 
   private async destinationOf(host: string): Promise<Destination> {
-    const destination = parseDestination(host);
     const lines = await readConfigLines(this.context.settings().sshConfigFile);
+    const destination = parseDestination(host, aliasTest(lines));
     return { ...destination, host: spellHost(lines, destination.host) };
   }
 
@@ -96,34 +109,71 @@ export class SshTransport implements Transport {
     return { ...destination, keyFile, via };
   }
 
-  private async establish(host: string, connecting: Lifetime, signal: AbortSignal): Promise<Link> {
+  private async establish(
+    host: string,
+    connecting: Lifetime,
+    signal: AbortSignal,
+    beforeDial: DialGate,
+  ): Promise<Link> {
     const { context } = this;
     const settings = context.settings();
     const route = await resolveRoute(await this.destinationWithOptions(host), settings, signal);
+    const config = route.target;
     const dialogue = new Dialogue(context.prompter, this.vault, signal);
+    const newAttempt = (mayRepeatDial: boolean): Attempt => {
+      const life = new Lifetime();
+      connecting.onEnd((cause) => life.end(cause));
+      return { context, life, dialogue, messages: new LoginMessages(context, life, dialogue), mayRepeatDial };
+    };
     const canHandOver = settings.sshClient === 'auto' && route.hasSystemSsh;
     let usesSystem = settings.sshClient === 'system';
+    if (route.hasSystemSsh && settings.sshClient !== 'builtin') {
+      const shared = await this.throughUserMaster(config, newAttempt(false));
+      if (shared) return shared;
+      // The system's ssh finds the master of a jump host by itself.
+      usesSystem ||= (await Promise.all(route.jumps.map(hasUserMaster))).includes(true);
+    }
+    const { hostname, port } = route.jumps[0] ?? config;
     for (let redials = 0; ; redials++) {
-      const life = new Lifetime();
-      const attempt = { context, life, dialogue };
-      connecting.onEnd((cause) => life.end(cause));
+      const attempt = newAttempt(await beforeDial(`${hostname}:${port}`));
+      const { life } = attempt;
+      if (life.cause) throw life.cause;
       try {
         const streams = usesSystem
           ? this.useSystem(route, attempt)
           : import('./builtin/builtin-client').then((client) =>
               client.connectBuiltin(route, attempt, canHandOver),
             );
-        return { streams: await life.race(streams), life };
+        return { streams: await life.race(streams), life, config };
       } catch (error) {
         const failure = asConnectionError(error, 'invalid');
         life.end(failure);
         if (failure instanceof NeedsSystemSsh && canHandOver) {
-          context.log.info(`${route.target.label}: the system's ssh takes over, since ${failure.need}.`);
+          context.log.info(`${config.label}: the system's ssh takes over, since ${failure.need}.`);
           usesSystem = true;
         } else if (redials >= mostRedials || !(await dialogue.recover(failure))) {
-          throw failure;
+          throw withLoginMessages(failure, attempt.messages, usesSystem);
         }
       }
+    }
+  }
+
+  /** Undefined where we have to log in by ourselves, as ssh does when its master turns it down. */
+  private async throughUserMaster(config: HostConfig, attempt: Attempt): Promise<Link | undefined> {
+    const { life, context } = attempt;
+    const master = await reachUserMaster(config);
+    if (!master) return undefined;
+    try {
+      const { joinUserMaster } = await import('./system/system-client');
+      const streams = await joinUserMaster(config, attempt, master);
+      context.log.info(`${config.label}: sharing the ControlMaster at ${master.path}.`);
+      return { streams, life, config };
+    } catch (error) {
+      life.end(closedByUser());
+      context.log.info(
+        `${config.label}: the ControlMaster at ${master.path} is not used. ${messageOf(error)}`,
+      );
+      return undefined;
     }
   }
 
@@ -156,6 +206,32 @@ export class SshTransport implements Transport {
       throw error;
     }
   }
+}
+
+function remoteCommandNote(config: HostConfig): string | undefined {
+  const command = config.text('remotecommand');
+  if (!command) return undefined;
+  return (
+    `On ${config.destination.host}, files and terminals are those of the user ${config.user}. ` +
+    `Device FS does not run the RemoteCommand of your ssh config ("${lastPart(command, 200)}"). ` +
+    'To work as another user, log in as that user.'
+  );
+}
+
+/** Adds the banner, which is where PAM says why. The system's ssh has it among its own words already. */
+function withLoginMessages(
+  failure: ConnectionError,
+  messages: LoginMessages,
+  isQuoted: boolean,
+): ConnectionError {
+  if (!['login', 'lost', 'unreachable'].includes(failure.reason)) return failure;
+  // Each new dial would ask the user for approval again.
+  const reason = messages.hasWaitedForApproval ? 'login' : failure.reason;
+  const banner = isQuoted ? '' : quoteDevice(messages.deviceLines);
+  const said = failure.message.includes('The device said')
+    ? banner.replace(/^The device/, 'Before that it')
+    : banner;
+  return new ConnectionError(reason, sentences(failure.message, said), { cause: failure });
 }
 
 function closedByUser(): ConnectionError {

@@ -8,6 +8,7 @@ import type { Route } from '../config/resolve';
 import { messageOf } from '../../error-details';
 import { NeedsSystemSsh } from '../errors';
 import { onLines } from '../processes';
+import { RecentLines } from '../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
 import { HostKeyCheck } from '../trust/host-key-check';
 import { channelEnd, channelStream, closeRefusedChannels } from './channels';
@@ -50,6 +51,8 @@ export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver
 }
 
 class BuiltinStreams implements Streams {
+  private readonly errorOutput = new RecentLines();
+
   constructor(
     private readonly client: Client,
     private readonly config: HostConfig,
@@ -66,12 +69,16 @@ class BuiltinStreams implements Streams {
     return this.openForData('SFTP', (done) => this.client.subsys('sftp', done));
   }
 
-  async openTerminal({ folder, columns, rows }: TerminalOptions): Promise<Terminal> {
+  lastErrorOutput(): readonly string[] {
+    return this.errorOutput.lines;
+  }
+
+  async openTerminal({ folder, isPlainLogin, columns, rows }: TerminalOptions): Promise<Terminal> {
     const pty = { term: terminalType, cols: columns, rows };
     const start = (agentForward: boolean): Promise<Terminal> => {
       const options: ExecOptions & { agentForward: boolean } = { env: this.config.environment, agentForward };
       return this.open('a terminal', (done) =>
-        folder === undefined
+        folder === undefined || isPlainLogin
           ? this.client.shell(pty, options, done)
           : this.client.exec(terminalCommand(folder), { ...options, pty }, done),
       );
@@ -113,7 +120,10 @@ class BuiltinStreams implements Streams {
 
   private adopt(channel: ClientChannel): Terminal {
     const { life, context } = this.attempt;
-    onLines(channel.stderr, (line) => context.log.debug(`${this.config.label}: ${line}`));
+    onLines(channel.stderr, (line) => {
+      context.log.debug(`${this.config.label}: ${line}`);
+      this.errorOutput.add(line);
+    });
     return {
       stream: channelStream(channel, life),
       resize: ({ columns, rows }) => channel.setWindow(rows, columns, 0, 0),

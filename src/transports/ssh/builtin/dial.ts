@@ -6,9 +6,12 @@ import type { Client, ClientChannel } from 'ssh2';
 import { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
-import { messageOf } from '../../error-details';
+import { sentences } from '../../device-text';
+import { codeOf, messageOf } from '../../error-details';
+import { adviceForDial } from '../errors';
 import { isWindows, onLines, startProgram } from '../processes';
 import { ProgramStream } from '../program-stream';
+import { RecentLines } from '../recent-lines';
 import { startAskpass } from '../system/askpass';
 import { explainFailure } from '../system/failure';
 import { channelStream } from './channels';
@@ -29,20 +32,23 @@ export async function dial(config: HostConfig, attempt: Attempt, through?: Clien
   } catch (error) {
     if (attempt.life.cause) throw attempt.life.cause;
     const place = `${config.hostname} port ${config.port}${through ? ' from the jump host' : ''}`;
-    const cause = messageOf(error).replace(/\.$/, '');
-    throw new ConnectionError('unreachable', `Cannot reach ${place}: ${cause}. ${adviceFor(cause)}`, {
+    const cause = wordsOfCode[codeOf(error) ?? ''] ?? messageOf(error).replace(/^\(SSH\) |\.$/g, '');
+    // Our own errors end with a next step.
+    const nextStep = error instanceof ConnectionError ? '' : adviceForDial(cause);
+    throw new ConnectionError('unreachable', sentences(`Cannot reach ${place}: ${cause}.`, nextStep), {
       cause: error,
     });
   }
 }
 
-/** By the text, since a jump host reports in words what Node reports in codes. */
-function adviceFor(cause: string): string {
-  if (/refused/i.test(cause)) return 'Check the port, and that an SSH server runs there.';
-  if (/prohibited/i.test(cause)) return 'The jump host must allow TCP forwarding.';
-  if (/ENOTFOUND|EAI_AGAIN|not known/i.test(cause)) return 'Check the name, or use its IP address.';
-  return 'Check that the device is on, and on your network.';
-}
+const wordsOfCode: Partial<Record<string, string>> = {
+  ECONNREFUSED: 'the connection was refused',
+  ENOTFOUND: 'the name is not known',
+  EAI_AGAIN: 'the name is not known',
+  EHOSTUNREACH: 'there is no route to it',
+  ENETUNREACH: 'there is no route to its network',
+  ETIMEDOUT: 'the connection timed out',
+};
 
 export function dialTimeoutMs(config: HostConfig, { context }: Attempt): number {
   return config.connectTimeoutMs ?? context.settings().timeoutMs;
@@ -61,7 +67,7 @@ async function forward(config: HostConfig, attempt: Attempt, through: Client): P
 
 async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
   const { life } = attempt;
-  for (let tries = config.number('connectionattempts') ?? 1; ; tries--) {
+  for (let tries = attempt.mayRepeatDial ? (config.number('connectionattempts') ?? 1) : 1; ; tries--) {
     const socket = connect({
       host: config.hostname,
       port: config.port,
@@ -77,6 +83,8 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
     );
     try {
       await life.race(once(socket, 'connect'), dialTimeoutMs(config, attempt));
+      // A login that waits for approval has no timeout, and must still notice a dead network.
+      socket.setKeepAlive(true, 15_000);
       return { stream: new ProgramStream({ stdin: socket, stdout: socket, ended, kill }) };
     } catch (error) {
       kill();
@@ -87,20 +95,23 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
 }
 
 async function runProxy(command: string, config: HostConfig, attempt: Attempt): Promise<Wire> {
-  const { life, context } = attempt;
+  const { life, context, messages } = attempt;
   // The command is often `ssh -W`, with questions of its own.
   const { env } = await startAskpass(config, attempt);
   const program = isWindows
     ? startProgram(life, command, [], { env, shell: true })
     : startProgram(life, process.env.SHELL || '/bin/sh', ['-c', `exec ${command}`], { env });
-  let complaints: string[] = [];
+  const complaints = new RecentLines();
+  let hasAnswered = false;
+  program.stdout.once('data', () => (hasAnswered = true));
   onLines(program.stderr, (line) => {
     context.log.debug(`ProxyCommand: ${line}`);
-    complaints = [...complaints.slice(-30), line];
+    complaints.add(line);
+    if (!hasAnswered) messages.fromProxy(config.label, line);
   });
   const explained = program.ended.then((status) => {
     if (!status) return;
-    const { reason, message } = explainFailure(complaints, `It exited with status ${status}.`);
+    const { reason, message } = explainFailure(complaints.lines, `It exited with status ${status}.`);
     life.end(new ConnectionError(reason, `The ProxyCommand failed. ${message}`));
   });
   return { stream: new ProgramStream(program), lastWords: () => Promise.race([explained, sleep(500)]) };

@@ -1,15 +1,20 @@
 import type { AuthHandlerMiddleware, Client, ClientErrorExtensions } from 'ssh2';
+import { quoteDevice, sentences } from '../../device-text';
 import { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
-import { asConnectionError, NeedsSystemSsh } from '../errors';
+import { advice, asConnectionError, NeedsSystemSsh } from '../errors';
 import type { HostKeyCheck, HostTrust } from '../trust/host-key-check';
 import { Watchdog } from '../watchdog';
 import { chooseAlgorithms } from './algorithms';
 import { dialTimeoutMs, type Wire } from './dial';
 import type { Identities } from './identities';
 import type { Ssh2 } from './library';
-import { foreignKeys, Login } from './login';
+import { foreignKeys, Login, type Refusal } from './login';
+import { sendNewPassword, tapProtocol } from './protocol-tap';
+
+const longestGreeting = 1024;
+const isLacking = /no matching|unknown (DH group|cipher)|unsupported|not supported|invalid digest/i;
 
 interface Hop {
   readonly config: HostConfig;
@@ -23,32 +28,38 @@ interface Hop {
 export class Handshake {
   private readonly client: Client;
   private readonly watchdog: Watchdog;
+  private readonly login: Login;
   private phase: 'greeting' | 'login' | 'ready' = 'greeting';
   private hostKey?: Buffer;
+  private failure?: ConnectionError;
   private hasForeignKeys = false;
+  private lastRefusal: Refusal = { methods: [], isPartial: false };
+  /** The first bytes. A server that turns us away may say why in place of its version. */
+  private greeting = '';
   private grantTrust!: (trust: HostTrust) => void;
   /** Whatever the server sends meanwhile, neither the login nor its success counts before this. */
   private readonly trust = new Promise<HostTrust>((resolve) => (this.grantTrust = resolve));
 
   constructor(
-    private readonly ssh2: Ssh2,
+    ssh2: Ssh2,
     private readonly hop: Hop,
     private readonly attempt: Attempt,
   ) {
     this.client = new ssh2.Client();
     this.watchdog = new Watchdog(attempt.life);
+    this.login = new Login(ssh2, hop.config, attempt, hop.canHandOver);
   }
 
   async run(): Promise<{ client: Client; trust: HostTrust }> {
     const { client, watchdog } = this;
     const { config, hostKeys, wire } = this.hop;
-    const { context, life, dialogue } = this.attempt;
+    const { context, life, dialogue, messages } = this.attempt;
     const { seconds, count } = config.keepalive;
     // A busy server may hang up before the library is there to hear it.
-    if (!wire.stream.readable) throw this.dropped('The device closed the connection');
+    if (!wire.stream.readable) throw this.dropped();
     const ready = new Promise<void>((resolve) => client.once('ready', resolve));
     this.listen();
-    watchdog.watch(dialTimeoutMs(config, this.attempt), 'unreachable', () => dialogue.isWaitingForUser);
+    watchdog.watch(dialTimeoutMs(config, this.attempt), 'unreachable', () => messages.isWaitingForUser);
     client.connect({
       sock: wire.stream,
       username: config.user,
@@ -61,13 +72,23 @@ export class Handshake {
       keepaliveInterval: seconds * 1000,
       keepaliveCountMax: Infinity,
     });
-    wire.stream.on('data', () => watchdog.heard());
+    tapProtocol(client, config.acceptedKeyAlgorithms, {
+      disconnected: (description) => this.fail(this.disconnected(description)),
+      refused: (methods, isPartial) => (this.lastRefusal = { methods, isPartial }),
+      instructed: (text) => messages.fromDevice(config.label, text),
+    });
+    wire.stream.on('data', (chunk: Buffer) => {
+      watchdog.heard();
+      if (this.phase === 'greeting' && this.greeting.length < longestGreeting)
+        this.greeting += chunk.toString('utf8', 0, longestGreeting);
+    });
     life.onEnd(() => {
       client.end();
       wire.stream.destroy();
     });
     const [trust] = await life.race(Promise.all([this.trust, ready]));
     this.phase = 'ready';
+    messages.finish();
     watchdog.watch(seconds * (count + 1) * 1000, 'lost');
     context.log.debug(`Logged in as ${config.label}.`);
     await dialogue.accept();
@@ -75,31 +96,31 @@ export class Handshake {
   }
 
   private listen(): void {
-    const { context, life } = this.attempt;
-    const { label } = this.hop.config;
+    const { context, messages } = this.attempt;
+    const { label, user } = this.hop.config;
     this.client
       .on('error', (error) => {
         // After a key that did not sign, the library goes on by itself.
         if (error.level !== 'agent') this.fail(this.explain(error));
       })
-      .on('end', () => this.fail(this.dropped('The device closed the connection')))
-      .on('close', () => this.fail(this.dropped('The connection was lost')))
-      .on('banner', (text) => context.log.info(`${label}: ${text.trim()}`))
+      .on('end', () => this.fail(this.dropped()))
+      .on('close', () => this.fail(this.dropped()))
+      .on('banner', (text) => this.phase !== 'ready' && messages.fromDevice(label, text))
       .on('handshake', ({ kex, serverHostKey, cs }) =>
         context.log.debug(`${label}: negotiated ${kex}, ${serverHostKey}, ${cs.cipher}.`),
       )
-      .on('change password', () =>
-        life.end(new ConnectionError('login', 'The password has expired. Change it with ssh in a terminal.')),
+      .on('change password', (demand) =>
+        this.login.changePassword(demand, (old, fresh) => sendNewPassword(this.client, user, old, fresh)),
       );
   }
 
   private verify(key: Buffer, proceed: (isTrusted: boolean) => void): void {
-    const { context, dialogue } = this.attempt;
+    const { context, messages } = this.attempt;
     // Each renewal of the session keys shows the host key again.
     if (this.hostKey) return proceed(this.hostKey.equals(key));
     this.hostKey = Buffer.from(key);
     this.phase = 'login';
-    this.watchdog.watch(context.settings().timeoutMs, 'lost', () => dialogue.isWaitingForUser);
+    this.watchdog.watch(context.settings().timeoutMs, 'lost', () => messages.isWaitingForUser);
     this.hop.hostKeys
       .verify(this.hostKey, this.attempt)
       .then((trust) => {
@@ -111,17 +132,19 @@ export class Handshake {
   }
 
   private authHandler(): AuthHandlerMiddleware {
-    const { life } = this.attempt;
-    const login = new Login(this.ssh2, this.hop.config, this.attempt, this.hop.canHandOver);
+    const { life, messages } = this.attempt;
     const steps = Promise.all([this.trust, this.hop.identities]).then(([trust, identities]) => {
       this.hasForeignKeys = identities.hasForeign;
-      return login.steps(trust, identities);
+      return this.login.steps(trust, identities);
     });
-    return (methods, isPartial, offer) => {
+    return (_methods, _isPartial, offer) => {
+      messages.progress();
+      const refusal = this.lastRefusal;
+      this.lastRefusal = { ...refusal, isPartial: false };
       steps
         .then(async (generator) => {
           if (life.cause) return;
-          const step = await generator.next({ methods: methods ?? [], isPartial });
+          const step = await generator.next(refusal);
           if (!life.cause) offer(step.value);
         })
         .catch((error) => life.end(asConnectionError(error, 'login')));
@@ -129,33 +152,41 @@ export class Handshake {
   }
 
   private explain({ message }: Error & ClientErrorExtensions): ConnectionError {
-    const isLacking = /no matching|unknown (DH group|cipher)|unsupported|not supported|invalid digest/i;
     if (this.phase !== 'ready' && isLacking.test(message)) {
       return new NeedsSystemSsh('invalid', `it has no algorithm in common with the device (${message})`);
     }
     if (/signature verification failed|host denied/i.test(message)) {
       return new ConnectionError('hostKey', `The device did not prove its host key (${message}).`);
     }
-    if (this.phase === 'login' && /too many auth|max auth tries/i.test(message)) {
-      if (this.hasForeignKeys) return new NeedsSystemSsh('login', foreignKeys);
-      return new ConnectionError('login', `${message}. With many keys, set IdentityFile and IdentitiesOnly.`);
-    }
-    return this.dropped(message);
+    return this.dropped(/before handshake/.test(message) ? undefined : `The connection failed (${message})`);
   }
 
-  private dropped(cause: string): ConnectionError {
+  private disconnected(description: string): ConnectionError {
+    if (this.phase === 'greeting' && isLacking.test(description)) return this.explain(new Error(description));
+    if (this.phase !== 'login' || !/too many auth|max auth tries/i.test(description))
+      return this.dropped(undefined, description);
+    if (this.hasForeignKeys) return new NeedsSystemSsh('login', foreignKeys);
+    const failure = `Could not log in as ${this.hop.config.label}.`;
+    return new ConnectionError('login', sentences(failure, quoteDevice([description]), advice.attempts));
+  }
+
+  private dropped(cause = 'The device closed the connection', description = ''): ConnectionError {
     if (this.phase === 'greeting') {
-      const advice =
-        'Its SSH server may be starting, busy, or blocking this computer. Try again in a moment.';
-      return new ConnectionError('unreachable', `${cause}. ${advice}`);
+      const [beforeVersion = ''] = this.greeting.split(/^SSH-/m);
+      const said = quoteDevice([beforeVersion, description]);
+      return new ConnectionError('unreachable', sentences(`${cause} before login.`, said, advice.busy));
     }
-    return new ConnectionError('lost', `${cause}${this.phase === 'login' ? ' during login' : ''}.`);
+    const said = quoteDevice([description]);
+    if (this.phase === 'login')
+      return new ConnectionError('lost', sentences(`${cause} during login.`, said, advice.hungUp));
+    return new ConnectionError('lost', sentences(`${cause}.`, said));
   }
 
   private fail(error: ConnectionError): void {
     const { life } = this.attempt;
-    const lastWords = error.reason === 'unreachable' ? this.hop.wire.lastWords?.() : undefined;
-    if (lastWords) void lastWords.then(() => life.end(error));
-    else life.end(error);
+    const first = (this.failure ??= error);
+    const lastWords = first.reason === 'unreachable' ? this.hop.wire.lastWords?.() : undefined;
+    if (lastWords) void lastWords.then(() => life.end(first));
+    else life.end(first);
   }
 }

@@ -1,14 +1,15 @@
 import type { AnyAuthMethod, BaseAgent, Prompt, SignCallback, SigningRequestOptions } from 'ssh2';
+import { quoteDevice, sentences } from '../../device-text';
 import { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
-import { asConnectionError, NeedsSystemSsh } from '../errors';
+import { advice, asConnectionError, NeedsSystemSsh } from '../errors';
 import type { HostTrust } from '../trust/host-key-check';
-import { challenge, password } from '../trust/secrets';
+import { challenge, newPassword, password } from '../trust/secrets';
 import type { Identities, Identity } from './identities';
 import type { Ssh2 } from './library';
 
-interface Refusal {
+export interface Refusal {
   /** The methods that can go on. */
   readonly methods: readonly string[];
   /** The step was right, and the server wants another factor. */
@@ -26,6 +27,12 @@ const switches = {
   password: 'passwordauthentication',
 };
 
+const methodNames: Partial<Record<string, string>> = {
+  publickey: 'a key',
+  password: 'a password',
+  'keyboard-interactive': 'answers to its questions',
+};
+
 const mostSteps = 64;
 export const foreignKeys =
   'the login may need a certificate, a security key or a key in a format that it lacks';
@@ -33,6 +40,7 @@ export const foreignKeys =
 /** Decides what to offer the server next, until the server is content. */
 export class Login {
   private readonly username: string;
+  private sentPassword = '';
 
   constructor(
     private readonly ssh2: Ssh2,
@@ -46,25 +54,18 @@ export class Login {
   async *steps(trust: HostTrust, identities: Identities): Steps<never> {
     const keys = [...identities.usable];
     const open = new Set(this.allowedMethods(trust));
-    // `none` tells which methods there are, for a round trip. The one key that the config names can go first.
-    const [first] = keys;
-    const isSoleKey = keys.length === 1 && this.config.paths('identityfile').length === 1;
-    if (first && isSoleKey && [...open][0] === 'publickey') {
-      keys.shift();
-      yield* this.offerKey(first);
-    }
-    let refusal = yield this.none();
+    // It tells which methods there are. Only as the first request does it cost no login attempt.
+    let refusal = yield { type: 'none', username: this.username };
     for (let step = 0; step < mostSteps; step++) {
       if (refusal.isPartial) await this.attempt.dialogue.accept();
       const method = [...open].find((name) => refusal.methods.includes(name));
       if (!method) break;
       const key = method === 'publickey' ? keys.shift() : undefined;
       if (key) {
-        // The library does not pass on the server's reply to a signature, so `none` asks for it again.
-        if (yield* this.offerKey(key)) refusal = yield this.none();
+        refusal = (yield* this.offerKey(key)) ?? refusal;
       } else if (method === 'password') {
-        const secret = await this.attempt.dialogue.secret(password(this.config));
-        refusal = yield { type: 'password', username: this.username, password: secret };
+        this.sentPassword = await this.attempt.dialogue.secret(password(this.config));
+        refusal = yield { type: 'password', username: this.username, password: this.sentPassword };
       } else if (method === 'keyboard-interactive') {
         let wasAsked = false;
         refusal = yield this.keyboardInteractive(() => (wasAsked = true));
@@ -78,11 +79,28 @@ export class Login {
     }
     if (identities.hasForeign && refusal.methods.includes('publickey'))
       throw new NeedsSystemSsh('login', foreignKeys);
-    const note = trust === 'changed' ? ' Its host key has changed, so no password was sent.' : '';
+    const nextStep =
+      trust === 'changed' ? 'Its host key has changed, so no password was sent.' : advice.login;
+    const ways = refusal.methods.map((method) => methodNames[method] ?? method).join(' or ');
     throw new ConnectionError(
       'login',
-      `Could not log in as ${this.config.label}. The device accepts: ${refusal.methods.join(', ')}.${note}`,
+      sentences(`Could not log in as ${this.config.label}.`, ways && `The device takes ${ways}.`, nextStep),
     );
+  }
+
+  /** Answers the server's demand for a new password. */
+  changePassword(demand: string, send: (old: string, fresh: string) => void): void {
+    const { dialogue } = this.attempt;
+    const ask = async (preamble: string): Promise<void> => {
+      const fresh = await dialogue.secret(newPassword(this.config, `${preamble} New password`));
+      dialogue.spendCodes();
+      const again = await dialogue.secret(newPassword(this.config, 'The new password again'));
+      dialogue.spendCodes();
+      if (fresh !== again) return ask('The two passwords differ.');
+      dialogue.replace(password(this.config), fresh);
+      send(this.sentPassword, fresh);
+    };
+    this.endOnFailure(ask(sentences('The password has expired.', quoteDevice([demand]))));
   }
 
   private allowedMethods(trust: HostTrust): string[] {
@@ -96,30 +114,23 @@ export class Login {
     );
   }
 
-  private none(): AnyAuthMethod {
-    return { type: 'none', username: this.username };
-  }
-
   /**
-   * Tells whether the key got to sign. It poses as an agent, the library's one way to sign later:
+   * Gives the server's reply, unless the key was passed over. It poses as an agent, the library's one way to sign later:
    * a passphrase is asked for only once the server wants the key.
    */
-  private async *offerKey(identity: Identity): Steps<boolean> {
+  private async *offerKey(identity: Identity): Steps<Refusal | undefined> {
     const publicKey = await identity.publicKey();
-    if (!publicKey) return false;
-    let hasSigned = false;
+    if (!publicKey) return undefined;
     const sign = async (data: Buffer, options: SigningRequestOptions, done: SignCallback): Promise<void> => {
       const isAllowed = options.hash !== 'sha1' || this.config.acceptedKeyAlgorithms.includes('ssh-rsa');
       const signature = isAllowed ? await identity.sign(data, options) : undefined;
-      hasSigned = signature !== undefined;
       done(signature ? null : new Error('A key did not sign.'), signature);
     };
     const agent = Object.assign(Object.create(this.ssh2.BaseAgent.prototype) as BaseAgent, {
       getIdentities: (done: (error: null, keys: Buffer[]) => void) => done(null, [publicKey]),
       sign: (_key: unknown, ...request: Parameters<typeof sign>) => this.endOnFailure(sign(...request)),
     });
-    yield { type: 'agent', username: this.username, agent };
-    return hasSigned;
+    return yield { type: 'agent', username: this.username, agent };
   }
 
   private keyboardInteractive(onAsked: () => void): AnyAuthMethod {

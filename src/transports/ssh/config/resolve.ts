@@ -3,6 +3,7 @@ import { promisify } from 'node:util';
 import { ConnectionError, type TransportSettings } from '../../transport';
 import { formatDestination, parseDestination, type Destination } from '../destination';
 import { expandHome, splitLines } from '../local-files';
+import { checkMatchCommands, checkProxyCommand } from './command-tokens';
 import { HostConfig, type Options } from './host-config';
 import { computeOptions } from './stand-in';
 
@@ -41,11 +42,14 @@ export async function resolveRoute(
 ): Promise<Route> {
   let hasSystemSsh = true;
   const resolveHost = async (hop: Destination): Promise<HostConfig> => {
+    await checkMatchCommands(hop, settings.sshConfigFile);
     const printed = await askSsh(hop, settings, signal);
     hasSystemSsh &&= printed !== undefined;
     const options = new Map(printed ?? (await computeOptions(hop, settings.sshConfigFile)));
     if (hop.via) options.set('proxyjump', [formatDestination(hop.via)]).delete('proxycommand');
-    return new HostConfig(hop, options);
+    const config = new HostConfig(hop, options);
+    checkProxyCommand(config);
+    return config;
   };
   const target = await resolveHost(destination);
   const jumps: HostConfig[] = [];
@@ -62,7 +66,10 @@ export async function resolveRoute(
 function jumpDestinations(config: HostConfig): Destination[] {
   if (config.destination.via) return [config.destination.via];
   return (config.list('proxyjump') ?? []).map((hop) =>
-    parseDestination(config.expand(hop.replace(/^ssh:\/\/(.*?)\/?$/, '$1').replaceAll('%40', '@'))),
+    parseDestination(
+      config.expand(hop.replace(/^ssh:\/\/(.*?)\/?$/, '$1').replaceAll('%40', '@')),
+      (name) => !/[:[]/.test(name),
+    ),
   );
 }
 
@@ -84,6 +91,10 @@ async function askSsh(
     const { code, killed, stderr = '', message } = error as ExecFileException;
     if (code === 'ENOENT' || /(unknown|illegal) option -+ ?G/i.test(stderr)) return undefined;
     const cause = killed ? 'ssh -G did not finish in time.' : splitLines(stderr.trim()).join(' ') || message;
+    if (/(hostname|username) contains invalid characters/.test(stderr)) {
+      const advice = 'Rename the alias, or set the name as HostName or User in the ssh config.';
+      throw new ConnectionError('invalid', `ssh does not accept this name: ${cause}. ${advice}`);
+    }
     // ssh shows a byte-order mark as octal escapes.
     const hint = /\\357\\273\\277|\\377\\376/.test(stderr)
       ? ' Save it as UTF-8 without a byte-order mark.'

@@ -6,7 +6,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
-import { asConnectionError } from '../errors';
+import { asConnectionError, cancelled } from '../errors';
 import { isWindows } from '../processes';
 import { answerPrompt } from './prompts';
 
@@ -69,7 +69,7 @@ function serve(socket: Socket, config: HostConfig, attempt: Attempt): void {
     if (kind !== 'none') return void socket.end(`${await answerPrompt(prompt, config, dialogue)}\n`);
     // A notice, such as to touch a security key. ssh ends the program once that is done.
     context.log.info(`${config.label}: ${prompt}`);
-    context.prompter.showNotice?.(config.label, prompt, closed);
+    context.prompter.showNotice?.(config.label, prompt, closed, () => life.end(cancelled()));
     await dialogue.waitForUser(closed);
   };
   let request = '';

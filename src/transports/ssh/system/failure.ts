@@ -1,16 +1,26 @@
+import { lastPart, plainLine, sentences } from '../../device-text';
 import { ConnectionError, type ConnectionFailure } from '../../transport';
+import { advice, adviceForDial } from '../errors';
 import { changedKeyError } from '../trust/host-key-check';
 
-const causes: [RegExp, ConnectionFailure][] = [
-  [/host key verification failed|REVOKED HOST KEY|host key .* revoked/i, 'hostKey'],
-  [/Permission denied \(|Too many authentication failures|No supported authentication/i, 'login'],
-  [/Unable to negotiate|Bad configuration|Bad owner or permissions/i, 'invalid'],
+/** With the next step. That of a failed dial depends on its text. */
+const causes: [RegExp, ConnectionFailure, string?][] = [
+  [/host key verification failed|REVOKED HOST KEY|host key .* revoked/i, 'hostKey', ''],
+  [/Too many authentication failures/i, 'login', advice.attempts],
+  [/Permission denied \(|No supported authentication/i, 'login', advice.login],
+  [/Unable to negotiate|Bad configuration|Bad owner or permissions/i, 'invalid', 'Check the ssh config.'],
+  [/connect to host|open failed|Could not resolve/i, 'unreachable'],
+  [/kex_exchange_identification|banner exchange/i, 'unreachable', advice.busy],
   [
-    /kex_exchange_identification|banner exchange|connect to host|open failed|Could not resolve/i,
-    'unreachable',
+    /Connection (closed|reset)|closed by remote host|Broken pipe|not responding|Received disconnect/i,
+    'lost',
+    advice.hungUp,
   ],
-  [/Connection (closed|reset)|closed by remote host|Broken pipe|not responding|Received disconnect/i, 'lost'],
 ];
+
+/** Lines that only repeat the one before, or that belong to an earlier prompt. */
+const repetition =
+  /^(Disconnected from |Permission denied, please try again|Connection closed by UNKNOWN|kex_exchange_identification: Connection closed)/;
 
 /** Turns what ssh wrote to stderr into an error. `otherwise` stands in when it wrote nothing. */
 export function explainFailure(lines: readonly string[], otherwise: string): ConnectionError {
@@ -22,6 +32,9 @@ export function explainFailure(lines: readonly string[], otherwise: string): Con
   if (name && file) {
     return changedKeyError(name, /SHA256:[\w+/]+/.exec(text)?.[0] ?? 'another', file, Number(line));
   }
-  const reason = causes.find(([pattern]) => pattern.test(text))?.[1] ?? 'unreachable';
-  return new ConnectionError(reason, lines.slice(-4).join(' ') || otherwise);
+  const cause = causes.find(([pattern]) => pattern.test(text));
+  const [, reason = 'unreachable', nextStep = cause ? adviceForDial(text) : ''] = cause ?? [];
+  const news = lines.filter((one) => !repetition.test(one));
+  const said = lastPart(plainLine(news.length > 0 ? news : lines)) || otherwise;
+  return new ConnectionError(reason, sentences(said.replace(/[^.!?]$/, '$&.'), nextStep));
 }

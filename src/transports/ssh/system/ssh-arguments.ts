@@ -44,6 +44,10 @@ export function sshCommand(
   ];
 }
 
+export function controlPathFlags(socket: string | undefined): string[] {
+  return ['-S', socket?.replaceAll('%', '%%') ?? 'none'];
+}
+
 /** ssh hands no key file on to a ProxyJump host, so the command that it would run is spelled out. */
 function routeArguments(destination: Destination, settings: TransportSettings): string[] {
   const own = destinationArguments(destination, settings);

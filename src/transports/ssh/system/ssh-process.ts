@@ -2,46 +2,44 @@ import { EventEmitter } from 'node:events';
 import type { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import { onLines, startProgram, type LocalProgram } from '../processes';
+import { RecentLines } from '../recent-lines';
 import { explainFailure } from './failure';
 
-const keptComplaints = 40;
+const chatter = /^(OpenSSH_|Authenticated |Transferred: |Bytes per second|Warning: Permanently added)/;
 
 /** One running ssh. Its debug lines are the only place where it tells how far it has come. */
 export class SshProcess {
   readonly program: LocalProgram;
-  private readonly progress = new EventEmitter().setMaxListeners(0);
-  private complaints: string[] = [];
+  /** What is not a debug line: the words of ssh, of a proxy or of the device. */
+  readonly complaints = new RecentLines();
+  private readonly lines = new EventEmitter().setMaxListeners(0);
 
   constructor({ life, context }: Attempt, command: readonly string[], env: NodeJS.ProcessEnv) {
     const [name = '', ...args] = command;
     this.program = startProgram(life, name, args, { env });
     onLines(this.program.stderr, (line) => {
-      if (/^debug\d: /.test(line)) return void this.progress.emit('line', line);
-      if (/^(OpenSSH_|Authenticated |Transferred: |Bytes per second)/.test(line)) return;
-      context.log.debug(`ssh: ${line}`);
-      this.complaints = [...this.complaints.slice(-keptComplaints), line];
+      // A banner with no line break at its end runs into the next debug line.
+      const [, words, debug] = /^(.*?)(debug\d: .*)?$/s.exec(line) ?? [];
+      if (words && !chatter.test(words)) {
+        context.log.debug(`ssh: ${words}`);
+        this.complaints.add(words);
+        this.lines.emit('complaint', words);
+      }
+      if (debug) this.lines.emit('progress', debug);
     });
   }
 
   /** Returns a way to stop listening. */
-  onProgress(listener: (line: string) => void): () => void {
-    this.progress.on('line', listener);
-    return () => this.progress.off('line', listener);
-  }
-
-  forgetComplaints(): void {
-    this.complaints = [];
-  }
-
-  get firstComplaint(): string | undefined {
-    return this.complaints[0];
+  on(kind: 'progress' | 'complaint', listener: (line: string) => void): () => void {
+    this.lines.on(kind, listener);
+    return () => this.lines.off(kind, listener);
   }
 
   /** Why it ended. */
   async failure(): Promise<ConnectionError> {
     const status = await this.program.ended;
     return explainFailure(
-      this.complaints,
+      this.complaints.lines,
       `ssh ended${status === undefined ? '' : ` with status ${status}`}.`,
     );
   }

@@ -1,4 +1,3 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { ConnectionError, type Terminal, type TerminalOptions } from '../../transport';
@@ -6,52 +5,54 @@ import type { Attempt, Streams } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { messageOf } from '../../error-details';
 import { ProgramStream } from '../program-stream';
+import { RecentLines } from '../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
-import { Watchdog } from '../watchdog';
 import { startAskpass } from './askpass';
+import { startMaster } from './own-master';
 import { RemotePty } from './remote-pty';
-import { endingWithStdin, sshCommand } from './ssh-arguments';
+import { controlPathFlags, sshCommand } from './ssh-arguments';
 import { SshProcess } from './ssh-process';
+import { hasUserMaster, type UserMaster } from './user-master';
+
+/** How long a master may take to open a channel. One that has outlived its network never does. */
+const masterAnswerMs = 10_000;
+
+/** What a stream's ssh says when its master turns it down or goes away. */
+const sharingTrouble =
+  /^(mux_client|kex_exchange_identification|Connection closed by UNKNOWN|Control socket)|request failed on channel/;
 
 /** Logs in with the system's ssh. That process holds the link, and each stream is another ssh that shares it. */
 export async function connectSystem(config: HostConfig, attempt: Attempt): Promise<Streams> {
-  const { life, context, dialogue } = attempt;
-  const settings = context.settings();
   const { env, folder } = await startAskpass(config, attempt);
   const socket = folder && join(folder, 'ssh');
-  const controlPath = ['-S', socket?.replaceAll('%', '%%') ?? 'none'];
-  const flags = ['-N', '-T', ...controlPath, '-o', `ControlMaster=${socket ? 'yes' : 'no'}`];
-  const master = new SshProcess(attempt, endingWithStdin(sshCommand(config, settings, flags)), env);
-  master.program.stdout.resume();
+  const master = await startMaster(config, attempt, env, socket);
+  return new SystemStreams(config, attempt, { env, socket, master });
+}
 
-  let isLoggedIn = false;
-  void master
-    .failure()
-    .then((error) => life.end(isLoggedIn ? new ConnectionError('lost', error.message) : error));
-  const watchdog = new Watchdog(life);
-  const limitMs = Math.max(config.connectTimeoutMs ?? 0, settings.timeoutMs);
-  watchdog.watch(limitMs, 'unreachable', () => dialogue.isWaitingForUser);
-  await life.race(
-    new Promise<void>((resolve) => {
-      const stop = master.onProgress((line) => {
-        watchdog.heard();
-        // A talkative ProxyCommand prints the same line for its own login.
-        if (!line.includes('Entering interactive session') || (socket && !existsSync(socket))) return;
-        isLoggedIn = true;
-        master.forgetComplaints();
-        stop();
-        resolve();
-      });
-    }),
-  );
-  watchdog.stop();
-  await dialogue.accept();
-  // Turned down by the master, ssh would log in by itself. A proxy that fails keeps it from that.
-  const sharing = [...controlPath, '-o', 'ControlMaster=no', ...(socket ? ['-o', 'ProxyCommand=false'] : [])];
-  return new SystemStreams(attempt, master, (own, remote) => {
-    const command = [...sshCommand(config, settings, [...own, ...sharing]), remote];
-    return new SshProcess(attempt, command, { ...env, TERM: terminalType });
-  });
+/** Shares a link that the user's own ssh holds, and never ends it. Rejects if that opens no channel. */
+export async function joinUserMaster(
+  config: HostConfig,
+  attempt: Attempt,
+  { path, socket }: UserMaster,
+): Promise<Streams> {
+  const { life } = attempt;
+  life.onEnd(() => socket.destroy());
+  socket.once('close', () => life.end(masterEnded()));
+  const streams = new SystemStreams(config, attempt, { env: process.env, socket: path });
+  (await life.race(streams.openShell(), masterAnswerMs)).destroy();
+  return streams;
+}
+
+function masterEnded(): ConnectionError {
+  return new ConnectionError('lost', 'The ssh connection that was shared (ControlMaster) has ended.');
+}
+
+interface Sharing {
+  readonly env: NodeJS.ProcessEnv;
+  /** Absent on Windows, where each stream logs in by itself. */
+  readonly socket: string | undefined;
+  /** Absent when the master is the user's. */
+  readonly master?: SshProcess;
 }
 
 interface Session {
@@ -61,24 +62,29 @@ interface Session {
 }
 
 class SystemStreams implements Streams {
+  private readonly errorOutput = new RecentLines();
+
   constructor(
+    private readonly config: HostConfig,
     private readonly attempt: Attempt,
-    private readonly master: SshProcess,
-    private readonly start: (flags: readonly string[], remoteCommand: string) => SshProcess,
+    private readonly sharing: Sharing,
   ) {}
 
   async openShell(): Promise<Duplex> {
-    return this.opened('a shell', sessionOf(this.start(['-T', '-a'], startShell)));
+    return this.opened('a shell', this.start(['-T', '-a'], startShell));
   }
 
   async openSftp(): Promise<Duplex> {
-    return this.opened('SFTP', sessionOf(this.start(['-T', '-a', '-s'], 'sftp')));
+    return this.opened('SFTP', this.start(['-T', '-a', '-s'], 'sftp'));
+  }
+
+  lastErrorOutput(): readonly string[] {
+    return this.errorOutput.lines;
   }
 
   async openTerminal(options: TerminalOptions): Promise<Terminal> {
-    const session = sessionOf(
-      this.start(['-tt'], terminalCommand(options.folder, RemotePty.prelude(options))),
-    );
+    if (options.isPlainLogin) return this.openPlainTerminal();
+    const session = this.start(['-tt'], terminalCommand(options.folder, RemotePty.prelude(options)));
     const pty = new RemotePty(() =>
       this.openShell().catch((error) => {
         this.attempt.context.log.warn(`The terminal cannot be resized: ${messageOf(error)}`);
@@ -91,19 +97,41 @@ class SystemStreams implements Streams {
     return { stream, exited: session.exited, resize: (size) => pty.resize(size) };
   }
 
+  /** No `stty` can run here. A master would ask for a pty with every mode off, unless it is only a proxy. */
+  private async openPlainTerminal(): Promise<Terminal> {
+    const asProxy = this.sharing.socket ? ['-O', 'proxy', '-o', 'ServerAliveInterval=0'] : [];
+    const session = this.start(['-tt', ...asProxy]);
+    return { stream: await this.opened('a terminal', session), exited: session.exited, resize: () => {} };
+  }
+
+  private start(flags: readonly string[], ...remoteCommand: string[]): Session {
+    const { config, attempt } = this;
+    const { env, socket } = this.sharing;
+    // Turned down by the master, ssh would log in by itself. A proxy that fails keeps it from that.
+    const noLogin = socket ? ['-o', 'ProxyCommand=false'] : [];
+    const allFlags = [...flags, ...controlPathFlags(socket), '-o', 'ControlMaster=no', ...noLogin];
+    const command = [...sshCommand(config, attempt.context.settings(), allFlags), ...remoteCommand];
+    const ssh = new SshProcess(attempt, command, { ...env, TERM: terminalType });
+    ssh.on('complaint', (line) => sharingTrouble.test(line) || this.errorOutput.add(line));
+    return sessionOf(ssh);
+  }
+
   /** The stream's ssh knows which channel is its own, and the master whether the server accepted it. */
   private async opened(what: string, { ssh, stream }: Session): Promise<Duplex> {
     const { life, context } = this.attempt;
+    const { master } = this.sharing;
     const accepted = new Set<string | undefined>();
     let channel: string | undefined;
-    let stopListening = (): void => {};
+    let stopListening: (() => void) | undefined;
     const verdict = new Promise<boolean>((resolve) => {
-      const check = (): void => void (channel !== undefined && accepted.has(channel) && resolve(true));
-      stopListening = this.master.onProgress((line) => {
+      // The user's master tells us nothing. There a refused request shows as a stream that ends.
+      const check = (): void =>
+        void (channel !== undefined && (!master || accepted.has(channel)) && resolve(true));
+      stopListening = master?.on('progress', (line) => {
         accepted.add(acceptedChannel(line));
         check();
       });
-      ssh.onProgress((line) => {
+      ssh.on('progress', (line) => {
         channel ??= /master session id: (\d+)/.exec(line)?.[1];
         if (acceptedChannel(line)) resolve(true);
         check();
@@ -113,27 +141,32 @@ class SystemStreams implements Streams {
     });
     try {
       if (await life.race(verdict, context.settings().timeoutMs)) return stream;
-      throw new ConnectionError(
-        'refused',
-        `The device refused ${what}: ${ssh.firstComplaint ?? 'ssh ended'}`,
+      // After `ssh -O stop`, a master lives on and takes no new streams.
+      if (!master && !(await hasUserMaster(this.config))) life.end(masterEnded());
+      throw (
+        life.cause ??
+        new ConnectionError(
+          'refused',
+          `The device refused ${what}: ${ssh.complaints.lines[0] ?? 'ssh ended'}`,
+        )
       );
     } catch (error) {
       stream.destroy();
       throw error;
     } finally {
-      stopListening();
+      stopListening?.();
     }
   }
 }
 
 function acceptedChannel(line: string): string | undefined {
-  return /(?:exec|subsystem) request accepted on channel (\d+)/.exec(line)?.[1];
+  return /(?:exec|subsystem|shell) request accepted on channel (\d+)/.exec(line)?.[1];
 }
 
 function sessionOf(ssh: SshProcess): Session {
   // The exit status of ssh itself cannot tell a lost link from a program that gave 255.
   let status: number | undefined;
-  ssh.onProgress((line) => {
+  ssh.on('progress', (line) => {
     const digits = /(?:Received exit status from master|: Exit status) (\d+)/.exec(line)?.[1];
     if (digits) status = Number(digits);
   });

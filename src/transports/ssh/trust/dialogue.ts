@@ -1,5 +1,5 @@
 import { ConnectionError, type HostKeyQuestion, type Prompter, type SecretAnswer } from '../../transport';
-import { cancelled } from '../errors';
+import { advice, cancelled } from '../errors';
 import type { WantedSecret } from './secrets';
 import type { Vault } from './vault';
 
@@ -65,6 +65,12 @@ export class Dialogue {
     return (await this.waitForUser(this.findAnswer(wanted))).value;
   }
 
+  /** The user has changed a secret, so the new value is the one to keep. */
+  replace(wanted: WantedSecret, value: string): void {
+    const remember = this.given.get(wanted.key)?.answer.remember ?? false;
+    this.given.set(wanted.key, { wanted, answer: { value, remember } });
+  }
+
   /** One-time answers have left for the device. */
   spendCodes(): void {
     for (const [key, { wanted }] of this.given) if (wanted.isOneTime) this.given.delete(key);
@@ -115,8 +121,11 @@ export class Dialogue {
   private async ask({ key, promptLimit, question }: WantedSecret, wasWrong: boolean): Promise<SecretAnswer> {
     const times = this.prompted.filter((other) => other === key).length;
     if (times >= promptLimit || this.prompted.length >= mostPrompts) {
-      const cause = promptLimit > 0 ? 'the answers were not accepted' : 'the ssh config forbids prompts';
-      throw new ConnectionError('login', `Could not log in as ${question.device}: ${cause}.`);
+      const cause =
+        promptLimit > 0
+          ? `the answers were not accepted. ${advice.login}`
+          : 'the ssh config forbids prompts. Use a key, or remove BatchMode or NumberOfPasswordPrompts.';
+      throw new ConnectionError('login', `Could not log in as ${question.device}: ${cause}`);
     }
     this.prompted.push(key);
     this.hasKeptLinkWaiting = true;

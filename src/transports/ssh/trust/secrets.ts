@@ -23,6 +23,11 @@ export function passphrase({ label, promptLimit }: Asker, file: string): WantedS
   return { key: `passphrase:${file}`, isOneTime: false, promptLimit, question };
 }
 
+export function newPassword({ account, label, promptLimit }: Asker, prompt: string): WantedSecret {
+  const question = { device: label, title: `Change the password of ${label}`, prompt };
+  return { key: `new:${account}:${prompt}`, isOneTime: true, promptLimit, question };
+}
+
 /** A question in the device's own words. Whatever is not plainly the password is taken for a one-time code. */
 export function challenge(asker: Asker, prompt: string, echo = false, preamble = ''): WantedSecret {
   const text = `${preamble}\n${prompt}`.replace(/(?!\n)\p{Cc}/gu, '').trim();

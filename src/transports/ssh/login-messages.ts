@@ -1,0 +1,85 @@
+import { plainLine, webLinksIn } from '../device-text';
+import type { TransportContext } from '../transport';
+import { cancelled } from './errors';
+import type { Lifetime } from './lifetime';
+import type { Dialogue } from './trust/dialogue';
+
+/** How long a login must stand still before its text is shown. A banner of one that goes through is only logged. */
+const pauseMs = { withLink: 300, plain: 1000 };
+const keptLines = 200;
+
+/** What is said during one hop's login without being a question. It is shown while the login waits for approval. */
+export class LoginMessages {
+  /** Banners and instructions. */
+  deviceLines: string[] = [];
+  private proxyLines: string[] = [];
+  private device = '';
+  private timer?: NodeJS.Timeout;
+  private shown?: { readonly text: string; readonly hide: () => void };
+  private hasShown = false;
+
+  constructor(
+    private readonly context: TransportContext,
+    private readonly life: Lifetime,
+    private readonly dialogue: Dialogue,
+  ) {
+    life.onEnd(() => this.hide());
+  }
+
+  /** No timeout runs while this holds. */
+  get isWaitingForUser(): boolean {
+    return this.shown !== undefined || this.dialogue.isWaitingForUser;
+  }
+
+  get hasWaitedForApproval(): boolean {
+    return this.hasShown;
+  }
+
+  fromDevice(device: string, text: string): void {
+    if (!text.trim()) return;
+    this.context.log.info(`${device}: ${plainLine([text])}`);
+    this.device = device;
+    this.deviceLines = [...this.deviceLines.slice(-keptLines), text];
+    this.progress();
+  }
+
+  /** Proxies print all sorts of things, so only a text with a link counts as a request for approval. */
+  fromProxy(device: string, line: string): void {
+    this.device = device;
+    this.proxyLines = [...this.proxyLines.slice(-keptLines), line];
+    this.progress();
+  }
+
+  /** The login has moved on. */
+  progress(): void {
+    clearTimeout(this.timer);
+    const proxyAsks = webLinksIn(this.proxyLines.join('\n')).length > 0;
+    const text = plainLine([...(proxyAsks ? this.proxyLines : []), ...this.deviceLines]);
+    if (!text || this.life.cause) return;
+    const hasLink = webLinksIn(text).length > 0;
+    // A legal notice is not worth showing next to a password prompt.
+    const showOrWait = (): void =>
+      hasLink || !this.dialogue.isWaitingForUser ? this.show(text) : this.progress();
+    this.timer = setTimeout(showOrWait, hasLink ? pauseMs.withLink : pauseMs.plain);
+  }
+
+  /** The hop has let us in. */
+  finish(): void {
+    this.hide();
+    [this.deviceLines, this.proxyLines, this.hasShown] = [[], [], false];
+  }
+
+  private show(text: string): void {
+    if (this.shown?.text === text) return;
+    this.hide();
+    this.hasShown = true;
+    const done = new Promise<void>((hide) => (this.shown = { text, hide }));
+    this.context.prompter.showNotice?.(this.device, text, done, () => this.life.end(cancelled()));
+  }
+
+  private hide(): void {
+    clearTimeout(this.timer);
+    this.shown?.hide();
+    this.shown = undefined;
+  }
+}
