@@ -41,6 +41,8 @@ export class DeviceLink {
   private failedAt = 0;
   private wasConnected = false;
   private failures = 0;
+  /** Counted apart, so that one refusal by a server that is still booting does not bring the longest pause. */
+  private refusedLogins = 0;
   private nextAttemptAt = 0;
   private pausedUntil = 0;
 
@@ -129,7 +131,7 @@ export class DeviceLink {
     this.isAskedFor = false;
     this.failure = undefined;
     this.wasConnected = true;
-    this.failures = 0;
+    this.failures = this.refusedLogins = 0;
     void connected.closed.then(({ message }) => this.drop(connected, message));
     this.log.info(`${this.name}: connected, with the ${connected.engine.name} engine`);
     this.enter('connected', undefined);
@@ -146,14 +148,17 @@ export class DeviceLink {
 
   private failed(error: unknown, { dials }: Attempt): FileError {
     const reason = (this.failure = error instanceof ConnectionError ? error.reason : 'unreachable');
-    const after = ({ first, longest }: typeof backoffMs): number =>
-      Date.now() + Math.min(first * 2 ** this.failures, longest);
+    const after = ({ first, longest }: typeof backoffMs, times: number): number =>
+      Date.now() + Math.min(first * 2 ** times, longest);
     const { first, step, longest } = serverBackoffMs;
     this.failedAt = Date.now();
     this.nextAttemptAt =
-      dials.length > 0 ? this.failedAt + Math.min(first + step * this.failures, longest) : after(backoffMs);
+      dials.length > 0
+        ? this.failedAt + Math.min(first + step * this.failures, longest)
+        : after(backoffMs, this.failures);
     const needsUser = reason === 'login' || reason === 'passwordExpired';
-    this.pausedUntil = reason === 'cancelled' ? Infinity : needsUser ? after(loginPauseMs) : 0;
+    this.pausedUntil =
+      reason === 'cancelled' ? Infinity : needsUser ? after(loginPauseMs, this.refusedLogins++) : 0;
     this.isAskedFor = false;
     this.failures++;
     this.attempt = undefined;

@@ -1,5 +1,6 @@
 import { FileError } from '../engines/file-error';
 import { quoteDevice, sentences } from '../transports/device-text';
+import { advice } from '../transports/ssh/errors';
 import { ConnectionError, type Connection } from '../transports/transport';
 
 const expiry = /password (has |is )?expired|password change required|change your password/i;
@@ -18,7 +19,8 @@ export async function noEngineError(connection: Connection, failures: FileError[
     return new ConnectionError('passwordExpired', sentences('The password has expired.', said, nextStep));
   }
   const end = await Promise.race([connection.closed, Promise.resolve(undefined)]);
-  if (end?.reason === 'lost') return new ConnectionError('lost', sentences(end.message, said));
+  const tryAgain = end?.message.includes(advice.hungUp) ? '' : advice.hungUp;
+  if (end?.reason === 'lost') return new ConnectionError('lost', sentences(end.message, said, tryAgain));
   return new ConnectionError(
     'refused',
     sentences(

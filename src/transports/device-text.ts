@@ -17,9 +17,9 @@ export function lastPart(text: string, length = longestQuote): string {
 }
 
 /** A sentence that quotes the device, or nothing if it has said nothing. */
-export function quoteDevice(lines: readonly string[]): string {
-  const text = lastPart(plainLine(lines));
-  return text && `The device said: "${text}".`;
+export function quoteDevice(lines: readonly string[], lead = 'The device said'): string {
+  const text = lastPart(plainLine(lines)).replace(/\.$/, '');
+  return text && `${lead}: "${text}".`;
 }
 
 /** Joins the sentences that are not empty, each once. */

@@ -15,6 +15,8 @@ describe('a FilePath as a Uri', () => {
     const device = fc.constantFrom(
       ['ssh', 'me@host:2222'],
       ['ssh', '[::1]'],
+      ['ssh', 'prod/web'],
+      ['ssh', 'CORP\\Ann Lee$@devbox:a'],
       ['docker', 'team/image:1.0'],
       ['other', 'a%2fb'],
     );

@@ -7,11 +7,12 @@ import type { FileEngine } from '../../src/engines/file-engine';
 import { runRepair } from '../../src/files/repair';
 import { DockerTransport } from '../../src/transports/docker/docker-transport';
 import { SshTransport } from '../../src/transports/ssh/ssh-transport';
-import type { Prompter } from '../../src/transports/transport';
+import type { Prompter, TransportSettings } from '../../src/transports/transport';
 import { Cleanup } from './cleanup';
 
 export interface ProductOptions {
   sshConfig?: string;
+  sshClient?: TransportSettings['sshClient'];
   dockerHost?: string;
   /** Stands for the extension's global storage, for products that share it as windows do. */
   storage?: string;
@@ -51,7 +52,7 @@ export function startProduct(options: ProductOptions = {}) {
     },
     settings: () => ({
       sshConfigFile,
-      sshClient: 'auto' as const,
+      sshClient: options.sshClient ?? 'auto',
       sshProgram: 'ssh',
       timeoutMs: limits.timeoutMs,
     }),

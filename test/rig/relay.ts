@@ -32,6 +32,8 @@ export class Relay {
   connections = 0;
   /** Turns new connections away, as a device that is gone does. */
   isRefusing = false;
+  /** How many have been turned away so far. */
+  refusals = 0;
   /** How many have been delivered so far. */
   readonly bytes = { up: 0, down: 0 };
 
@@ -84,7 +86,10 @@ export class Relay {
   }
 
   private accept(client: Socket): void {
-    if (this.isRefusing) return void client.destroy();
+    if (this.isRefusing) {
+      this.refusals++;
+      return void client.destroy();
+    }
     this.connections++;
     const server = connect({ host: '127.0.0.1', port: this.targetPort, noDelay: true, allowHalfOpen: true });
     const link = { sockets: [client, server], frozen: false };

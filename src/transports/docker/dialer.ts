@@ -1,12 +1,13 @@
 import { connect, isIP } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
+import type { DialGate } from '../transport';
 import type { EngineAddress } from './engine-address';
 
 /** Opens byte streams to an engine's API. */
 export interface Dialer {
   /** The only step that may ask the user something. */
-  logIn(signal: AbortSignal): Promise<void>;
+  logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;
   /** Writes may start at once. A failure may also come as an error on the stream. */
   open(): Promise<Duplex>;
   dispose(): void;

@@ -1,6 +1,7 @@
 import {
   ConnectionError,
   type Connection,
+  type DialGate,
   type KnownDevice,
   type Transport,
   type TransportContext,
@@ -48,8 +49,8 @@ export class DockerTransport implements Transport {
     }
   }
 
-  async connect(host: string, signal: AbortSignal): Promise<Connection> {
-    const opening = this.open(host, signal);
+  async connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection> {
+    const opening = this.open(host, signal, beforeDial);
     try {
       return await untilAborted(opening, signal);
     } catch (error) {
@@ -78,9 +79,9 @@ export class DockerTransport implements Transport {
     await Promise.all([...this.engines.values()].map(({ api }) => api.dispose()));
   }
 
-  private async open(host: string, signal: AbortSignal): Promise<Connection> {
+  private async open(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection> {
     const name = parseDeviceName(host);
-    const engine = await this.loggedInEngine(signal);
+    const engine = await this.loggedInEngine(signal, beforeDial);
     const connection = await openConnection(engine, await findDevice(engine.api, name), name.user);
     this.connections.add(connection);
     void connection.closed.then(() => this.connections.delete(connection));
@@ -88,9 +89,9 @@ export class DockerTransport implements Transport {
     return connection;
   }
 
-  private async loggedInEngine(signal: AbortSignal): Promise<Engine> {
+  private async loggedInEngine(signal: AbortSignal, beforeDial?: DialGate): Promise<Engine> {
     const engine = await untilAborted(this.currentEngine(), signal);
-    await engine.api.logIn(signal);
+    await engine.api.logIn(signal, beforeDial);
     this.watch.wake();
     return engine;
   }

@@ -1,6 +1,6 @@
 import type Docker from 'dockerode';
 import pLimit from 'p-limit';
-import type { TransportContext } from '../transport';
+import type { TransportContext, type DialGate } from '../transport';
 import type { Dialer } from './dialer';
 import type { EngineAddress } from './engine-address';
 import { clientOver } from './engine-client';
@@ -26,8 +26,8 @@ export class EngineApi {
     this.limit = pLimit(address.kind === 'ssh' ? requestsAtOnceOverSsh : Infinity);
   }
 
-  logIn(signal: AbortSignal): Promise<void> {
-    return this.dialer.logIn(signal);
+  logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void> {
+    return this.dialer.logIn(signal, beforeDial);
   }
 
   /** `request` makes exactly one call with the client. Never prompts. Rejects with a ConnectionError. */

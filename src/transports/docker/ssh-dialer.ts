@@ -1,5 +1,11 @@
 import type { Duplex } from 'node:stream';
-import { ConnectionError, type Connection, type Transport, type TransportContext } from '../transport';
+import {
+  ConnectionError,
+  type Connection,
+  type DialGate,
+  type Transport,
+  type TransportContext,
+} from '../transport';
 import type { Dialer } from './dialer';
 import type { EngineAddress } from './engine-address';
 import { greet, readGreeting } from './greeting';
@@ -24,9 +30,9 @@ export class SshDialer implements Dialer {
   ) {}
 
   /** Callers share one attempt, which is given up when the last of them leaves. */
-  async logIn(signal: AbortSignal): Promise<void> {
+  async logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void> {
     if (this.connection) return;
-    const login = (this.login ??= this.startLogin());
+    const login = (this.login ??= this.startLogin(beforeDial));
     login.waiting++;
     try {
       await untilAborted(login.done, signal);
@@ -70,9 +76,9 @@ export class SshDialer implements Dialer {
     this.connection?.close();
   }
 
-  private startLogin(): Login {
+  private startLogin(beforeDial?: DialGate): Login {
     const controller = new AbortController();
-    const done = this.ssh.connect(this.address.host, controller.signal).then((connection) => {
+    const done = this.ssh.connect(this.address.host, controller.signal, beforeDial).then((connection) => {
       if (controller.signal.aborted) return connection.close();
       this.connection = connection;
       void connection.closed.then(() => (this.connection = undefined));

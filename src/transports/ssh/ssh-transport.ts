@@ -227,10 +227,7 @@ function withLoginMessages(
   if (!['login', 'lost', 'unreachable'].includes(failure.reason)) return failure;
   // Each new dial would ask the user for approval again.
   const reason = messages.hasWaitedForApproval ? 'login' : failure.reason;
-  const banner = isQuoted ? '' : quoteDevice(messages.deviceLines);
-  const said = failure.message.includes('The device said')
-    ? banner.replace(/^The device/, 'Before that it')
-    : banner;
+  const said = isQuoted ? '' : quoteDevice(messages.deviceLines, 'During login the device said');
   return new ConnectionError(reason, sentences(failure.message, said), { cause: failure });
 }
 

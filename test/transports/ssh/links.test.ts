@@ -102,6 +102,7 @@ describe('SSH links', () => {
           shell.write(Buffer.alloc(4 << 20, '\n'));
           await fails(connection.openSftp!(), 'lost');
           assert.equal((await connection.closed).reason, 'lost');
+          assert.doesNotMatch((await connection.closed).message, /mux-control/);
           await closed;
           await fails(connection.openShell(), 'lost');
           await noProcessIsLeft();

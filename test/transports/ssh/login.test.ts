@@ -138,6 +138,13 @@ describe('SSH login', () => {
         await waitUntil('the question is withdrawn', () => isWithdrawn);
       });
 
+      it('leaves the last login attempt for the password', async () => {
+        const stranger = await generateKey(join(user.folder, 'stranger'), 'rsa');
+        user.configure(addressOf(await startOwnSshd('MaxAuthTries 2')), `IdentityFile ${stranger}`);
+        user.replies = [password];
+        await user.logsIn();
+      });
+
       it('gives a key and then a password', async () => {
         user.configure((await startOwnSshd('AuthenticationMethods publickey,password')).configEntry('dev'));
         user.replies = [password];

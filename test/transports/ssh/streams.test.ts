@@ -5,7 +5,6 @@ import { mkdirSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { decodeName } from '../../../src/path/name-bytes';
-import type { Terminal } from '../../../src/transports/transport';
 import { createAccount } from '../../rig/account';
 import { startBoard } from '../../rig/board';
 import { sharedDocker } from '../../rig/docker';
@@ -13,7 +12,7 @@ import { findProgram, requireTools } from '../../rig/needs';
 import { waitUntil } from '../../rig/processes';
 import { generateKey } from '../../rig/ssh-device';
 import { type SshDevice, startSshd } from '../../rig/sshd';
-import { addressOf, clients, eachUser, fails, runIn, User } from './user';
+import { addressOf, clients, eachUser, fails, runIn, shows, User } from './user';
 
 const size = { columns: 91, rows: 17 };
 
@@ -21,16 +20,6 @@ async function sftpVersion(stream: Duplex): Promise<number> {
   stream.write(Buffer.from([0, 0, 0, 5, 1, 0, 0, 0, 3]));
   const [reply] = await once(stream, 'data');
   return reply.readUInt32BE(5);
-}
-
-/** Types `command` again and again, since a resize or a shell's start-up may still be under way. */
-async function shows({ stream }: Terminal, command: string, expected: string): Promise<void> {
-  let screen = '';
-  stream.on('data', (chunk) => (screen += chunk));
-  const isShown = () => screen.includes(expected) || void stream.write(`${command}\r`);
-  await waitUntil(`the terminal shows ${expected}`, isShown, 10_000, 100).catch(() =>
-    assert.fail(`No ${expected} in: ${screen}`),
-  );
 }
 
 describe('SSH streams', () => {

@@ -1,12 +1,8 @@
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
-import type { AddressInfo } from 'node:net';
-import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type AuthContext, type Connection, Server } from 'ssh2';
+import type { AuthContext, Connection } from 'ssh2';
+import { startMockSshd } from '../../rig/mock-sshd';
 import { requireTools } from '../../rig/needs';
-import { generateKey } from '../../rig/ssh-device';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 for (const client of clients) {
@@ -18,15 +14,10 @@ for (const client of clients) {
     });
     eachUser(client, (next) => (user = next));
 
-    /** sshd asks such questions only through PAM, whose configuration is the machine's. */
     async function serve(newJudge: () => (request: AuthContext) => void): Promise<void> {
-      const key = await generateKey(join(user.folder, 'key'), 'ecdsa');
-      const server = new Server({ hostKeys: [readFileSync(key)] }, (link) =>
-        (lastLink = link).on('error', () => {}).on('authentication', newJudge()),
+      const { port, key } = await startMockSshd(user.cleanup, (link) =>
+        (lastLink = link).on('authentication', newJudge()),
       );
-      await once(server.listen(0, '127.0.0.1'), 'listening');
-      user.cleanup.add(() => server.close());
-      const { port } = server.address() as AddressInfo;
       user.configure(
         addressOf({ port, user: 'u' }),
         `IdentityFile ${key}`,

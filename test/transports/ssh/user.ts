@@ -10,9 +10,11 @@ import {
   type HostKeyQuestion,
   type SecretAnswer,
   type SecretQuestion,
+  type Terminal,
   type TransportSettings,
 } from '../../../src/transports/transport';
 import { Cleanup } from '../../rig/cleanup';
+import { waitUntil } from '../../rig/processes';
 import type { SshDevice } from '../../rig/sshd';
 
 export const clients = ['builtin', 'system'] as const;
@@ -29,6 +31,7 @@ export class User {
   readonly logged: string[] = [];
   readonly hostKeyQuestions: HostKeyQuestion[] = [];
   readonly questions: SecretQuestion[] = [];
+  readonly notices: { text: string; isShown: boolean; cancel: () => void }[] = [];
   replies: (Reply | ((signal?: AbortSignal) => Promise<Reply>))[] = [];
   acceptsHostKey: () => Promise<boolean> = async () => true;
   settings: TransportSettings;
@@ -54,6 +57,11 @@ export class User {
       },
       prompter: {
         confirmHostKey: (question) => (this.hostKeyQuestions.push(question), this.acceptsHostKey()),
+        showNotice: (_device, text, done, cancel) => {
+          const notice = { text, isShown: true, cancel };
+          this.notices.push(notice);
+          void done.then(() => (notice.isShown = false));
+        },
         askSecret: async (question, signal) => {
           this.questions.push(question);
           const next = this.replies.shift();
@@ -115,6 +123,16 @@ export function addressOf({ port, user }: Pick<SshDevice, 'port' | 'user'>, alia
 
 export async function runIn(connection: Connection, script: string): Promise<string> {
   return text((await connection.openShell()).end(`${script}\n`));
+}
+
+/** Types `command` again and again, since a resize or a shell's start-up may still be under way. */
+export async function shows({ stream }: Terminal, command: string, expected: string): Promise<void> {
+  let screen = '';
+  stream.on('data', (chunk) => (screen += chunk));
+  const isShown = () => screen.includes(expected) || void stream.write(`${command}\r`);
+  await waitUntil(`the terminal shows ${expected}`, isShown, 10_000, 100).catch(() =>
+    assert.fail(`No ${expected} in: ${screen}`),
+  );
 }
 
 export function fails(work: Promise<unknown>, reason: ConnectionFailure, message = /./): Promise<void> {

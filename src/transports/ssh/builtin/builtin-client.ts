@@ -114,7 +114,13 @@ class BuiltinStreams implements Streams {
       );
       if (error instanceof ConnectionError) throw error;
       closeRefusedChannels(this.client);
-      throw life.cause ?? new ConnectionError('refused', `The device refused ${what}: ${messageOf(error)}.`);
+      throw (
+        life.cause ??
+        new ConnectionError(
+          'refused',
+          `The device refused ${what}: ${messageOf(error).replace('(SSH) ', '')}.`,
+        )
+      );
     }
   }
 

@@ -49,6 +49,8 @@ async function readLines(file: string, base: string, parents: readonly string[])
 
 /** Line by line, so that one broken line does not hide the other hosts. */
 function parseLine(text: string): ConfigLine[] {
+  const [, patterns] = /^\s*host[\s=]+(.*)$/i.exec(text) ?? [];
+  if (patterns) return [{ keyword: 'host', values: wordsOf(patterns), text: text.trim() }];
   try {
     const [line] = parse(text.trim());
     if (line?.type !== LineType.DIRECTIVE) return [];
@@ -57,6 +59,12 @@ function parseLine(text: string): ConfigLine[] {
   } catch {
     return [];
   }
+}
+
+/** The library starts a comment at any `#`, and ssh only at the start of a word. */
+function wordsOf(text: string): string[] {
+  const words = text.match(/#.*|(?:"[^"]*"|'[^']*'|\S)+/g) ?? [];
+  return words.filter((word) => !word.startsWith('#')).map((word) => word.replace(/(["'])(.*?)\1/g, '$2'));
 }
 
 async function expandGlob(pattern: string): Promise<string[]> {

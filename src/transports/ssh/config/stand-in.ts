@@ -64,7 +64,9 @@ export async function computeOptions(destination: Destination, configFile?: stri
 }
 
 /** The library knows no former names. Its Match sees HostName and User in one spelling only, and leaves `%h`. */
-function asLibraryNeedsIt({ keyword, values: [value = ''], text }: ConfigLine, host: string): string {
+function asLibraryNeedsIt({ keyword, values, text }: ConfigLine, host: string): string {
+  const [value = ''] = values;
+  if (keyword === 'host') return `Host ${values.map((pattern) => `"${pattern}"`).join(' ')}`;
   if (keyword === 'hostname') return `HostName ${normalHostname(value.replaceAll('%h', host))}`;
   return text.replace(/^\w+/, (written) => libraryKeywords.get(keyword) ?? written);
 }

@@ -1,4 +1,4 @@
-import { lastPart, plainLine, sentences } from '../../device-text';
+import { lastPart, plainLine, quoteDevice, sentences } from '../../device-text';
 import { ConnectionError, type ConnectionFailure } from '../../transport';
 import { advice, adviceForDial } from '../errors';
 import { changedKeyError } from '../trust/host-key-check';
@@ -35,6 +35,21 @@ export function explainFailure(lines: readonly string[], otherwise: string): Con
   const cause = causes.find(([pattern]) => pattern.test(text));
   const [, reason = 'unreachable', nextStep = cause ? adviceForDial(text) : ''] = cause ?? [];
   const news = lines.filter((one) => !repetition.test(one));
-  const said = lastPart(plainLine(news.length > 0 ? news : lines)) || otherwise;
-  return new ConnectionError(reason, sentences(said.replace(/[^.!?]$/, '$&.'), nextStep));
+  // The line that names the failure comes first. The others may be a banner, or a proxy's.
+  const verdict = news.findLast((one) => cause?.[0].test(one));
+  const others = news.filter((one) => one !== verdict);
+  const parts = verdict
+    ? [inWords(verdict), quoteDevice(others, 'ssh also printed')]
+    : [asSentence(lastPart(plainLine(news.length > 0 ? news : lines)) || otherwise)];
+  return new ConnectionError(reason, sentences(...parts, nextStep));
+}
+
+function inWords(line: string): string {
+  const description = /^Received disconnect from .*? port \d+:\d+: ?(.*)/.exec(line)?.[1];
+  if (description === undefined) return asSentence(plainLine([line]));
+  return sentences('The device closed the connection.', quoteDevice([description]));
+}
+
+function asSentence(text: string): string {
+  return text.replace(/[^.!?]$/, '$&.');
 }

@@ -5,7 +5,9 @@ import { onLines, startProgram, type LocalProgram } from '../processes';
 import { RecentLines } from '../recent-lines';
 import { explainFailure } from './failure';
 
-const chatter = /^(OpenSSH_|Authenticated |Transferred: |Bytes per second|Warning: Permanently added)/;
+/** The last kind lists the channels, as the continuation of a debug line. */
+const chatter =
+  /^(OpenSSH_|Authenticated |Transferred: |Bytes per second|Warning: Permanently added| +#\d+ .*\(t\d+ )/;
 
 /** One running ssh. Its debug lines are the only place where it tells how far it has come. */
 export class SshProcess {

@@ -143,13 +143,7 @@ class SystemStreams implements Streams {
       if (await life.race(verdict, context.settings().timeoutMs)) return stream;
       // After `ssh -O stop`, a master lives on and takes no new streams.
       if (!master && !(await hasUserMaster(this.config))) life.end(masterEnded());
-      throw (
-        life.cause ??
-        new ConnectionError(
-          'refused',
-          `The device refused ${what}: ${ssh.complaints.lines[0] ?? 'ssh ended'}`,
-        )
-      );
+      throw life.cause ?? new ConnectionError('refused', `The device refused ${what}.`);
     } catch (error) {
       stream.destroy();
       throw error;

@@ -1,0 +1,145 @@
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { type AddressInfo, createServer } from 'node:net';
+import { FilePath } from '../../../src/path/file-path';
+import { createAccount } from '../../rig/account';
+import { rejectsWith } from '../../rig/assertions';
+import { protocolOf, startMockSshd } from '../../rig/mock-sshd';
+import { requireTools } from '../../rig/needs';
+import { run, waitUntil } from '../../rig/processes';
+import { type ProductOptions, startProduct } from '../../rig/product';
+import { type SshdOptions, startSshd } from '../../rig/sshd';
+import { addressOf, clients, eachUser, fails, type User } from './user';
+
+const root = FilePath.fromParts('ssh', 'dev', '/');
+
+for (const sshClient of clients) {
+  describe(`what an SSH device says, with the ${sshClient} client`, function () {
+    this.timeout(60_000);
+    let user: User;
+    before(function () {
+      requireTools(this, 'ssh', 'sshd', 'root');
+    });
+    eachUser(sshClient, (next) => (user = next));
+
+    async function sshd(options?: SshdOptions) {
+      const device = await startSshd(options);
+      user.cleanup.add(() => void device.stop());
+      return device;
+    }
+
+    function product(options: ProductOptions) {
+      const { devices, stop } = startProduct({ sshClient, ...options });
+      user.cleanup.add(() => void stop());
+      return devices;
+    }
+
+    async function failsOnceWith(sshConfig: string, words: string): Promise<string> {
+      const { message } = await rejectsWith(product({ sshConfig }).info(root), 'unreachable');
+      assert.equal(message.split(words).length, 2, message);
+      assert.doesNotMatch(message, /connection was lost/);
+      return message;
+    }
+
+    it('tells of an expired password, which a terminal then changes', async () => {
+      const [old, fresh] = ['made-up old 71', 'another Phrase 58'];
+      const account = await createAccount({ password: old });
+      user.cleanup.add(() => void account.stop());
+      await run('chage', ['-d', '0', account.name]);
+      const entry = (await sshd({ account, config: ['UsePAM yes'] })).configEntry('dev');
+      assert.match(
+        await failsOnceWith(entry, 'Password change required'),
+        /The password has expired.*Open Terminal/,
+      );
+
+      user.configure(entry);
+      const terminal = await (
+        await user.connect()
+      ).openTerminal!({ columns: 80, rows: 24, isPlainLogin: true });
+      let screen = '';
+      terminal.stream.on('data', (chunk) => (screen += chunk));
+      for (const [prompt, answer] of [
+        ['Current password', old],
+        ['New password', fresh],
+        ['Retype', fresh],
+      ]) {
+        await waitUntil(`it asks: ${prompt}`, () => screen.includes(prompt));
+        terminal.stream.write(`${answer}\r`);
+      }
+      assert.equal(await terminal.exited, 0, screen);
+      await user.logsIn();
+    });
+
+    it('quotes stderr when the device hangs up', async () => {
+      const device = await sshd({ config: ['ForceCommand echo Your plan has lapsed >&2; exit 1'] });
+      await failsOnceWith(device.configEntry('dev'), 'Your plan has lapsed');
+    });
+
+    it('quotes the banner of a refused login', async () => {
+      const banner = user.write('banner', '#####\nAccounts have moved to the new cluster\n#####\n');
+      const device = await sshd({ config: [`Banner ${banner}`, 'PasswordAuthentication no'] });
+      writeFileSync(`${device.identityFile}.pub`, '');
+      assert.match(
+        await failsOnceWith(device.configEntry('dev'), 'Accounts have moved'),
+        /Check the user name/,
+      );
+    });
+
+    for (const moment of ['authentication', 'session'] as const) {
+      it(`quotes a disconnect message at the ${moment}`, async () => {
+        const { port } = await startMockSshd(user.cleanup, (link) => {
+          const hangUp = () => protocolOf(link).disconnect('Outside your working hours');
+          link.on('authentication', (login) => (moment === 'session' ? login.accept() : hangUp()));
+          link.on('session', hangUp);
+        });
+        const trust = `StrictHostKeyChecking no\nUserKnownHostsFile ${user.knownHosts}`;
+        const isolation = `IdentityAgent none\nIdentityFile ${user.folder}/no-key`;
+        await failsOnceWith(
+          [addressOf({ port, user: 'u' }), trust, isolation].join('\n'),
+          'Outside your working hours',
+        );
+      });
+    }
+
+    it('quotes what a server sends in place of its version', async () => {
+      const server = createServer((socket) =>
+        socket
+          .on('error', () => {})
+          .resume()
+          .end('Not allowed at this time\r\n'),
+      );
+      await once(server.listen(0, '127.0.0.1'), 'listening');
+      user.cleanup.add(() => server.close());
+      user.configure(addressOf({ port: (server.address() as AddressInfo).port, user: 'u' }));
+      await fails(user.connect(), 'unreachable', /Not allowed at this time.*Try again/);
+    });
+
+    it('tells whose files these are where the config has a RemoteCommand', async () => {
+      const device = await sshd();
+      const told: string[] = [];
+      const sshConfig = `${device.configEntry('dev')}RemoteCommand sudo -iu app\nRequestTTY force`;
+      await product({ sshConfig, prompter: { tellOnce: (text) => void told.push(text) } }).info(root);
+      assert.match(told.join(), new RegExp(`the user ${device.user}.*sudo -iu app`));
+    });
+
+    if (sshClient === 'builtin') {
+      it('changes a password that the server asks to have changed, and keeps the new one', async () => {
+        let password = 'old';
+        const { port } = await startMockSshd(user.cleanup, (link) =>
+          link.on('authentication', (login) => {
+            if (login.method !== 'password' || login.password !== password) return login.reject(['password']);
+            if (password !== 'old') return login.accept();
+            login.requestChange('It is 90 days old', (fresh) => ((password = fresh), login.accept()));
+          }),
+        );
+        user.configure(addressOf({ port, user: 'u' }));
+        user.replies = ['old', 'new', 'mistyped', 'new', 'new'];
+        await user.connect();
+        await user.connect();
+        assert.deepEqual([password, user.questions.length], ['new', 5]);
+        assert.match(user.questions[1].prompt, /expired.*90 days old/);
+      });
+    }
+  });
+}

@@ -1,0 +1,84 @@
+import assert from 'node:assert/strict';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore } from '../../../src/engines/promises';
+import { FilePath } from '../../../src/path/file-path';
+import { rejectsWith } from '../../rig/assertions';
+import { Cleanup } from '../../rig/cleanup';
+import { requireTools } from '../../rig/needs';
+import { waitUntil } from '../../rig/processes';
+import { startProduct } from '../../rig/product';
+import { startRelay } from '../../rig/relay';
+import { type SshDevice, startSshd } from '../../rig/sshd';
+
+describe('reconnecting to an SSH server', function () {
+  this.timeout(120_000);
+  const cleanup = new Cleanup();
+  let server: SshDevice;
+  before(async function () {
+    requireTools(this, 'ssh', 'sshd');
+    server = await startSshd({ kind: 'sftp-only' });
+  });
+  after(() => server?.stop());
+  afterEach(() => cleanup.run());
+
+  /** Two aliases of one server, both connected. */
+  async function connect() {
+    const relay = await startRelay(server.port);
+    const { devices, stop } = startProduct({ sshConfig: server.configEntry('one two', relay) });
+    cleanup.add(() => void relay.stop());
+    cleanup.add(() => void stop());
+    const [one, two] = await Promise.all(
+      ['one', 'two'].map((host) => devices.deviceOf(FilePath.fromParts('ssh', host, '/'))),
+    );
+    const look = (device = one) => device.look((engine) => engine.info('/'));
+    await Promise.all([look(one), look(two)]);
+    const cut = async () => {
+      relay.cut();
+      await waitUntil('the loss is noticed', () => !one.link.current && !two.link.current);
+    };
+    return { relay, one, two, look, cut };
+  }
+
+  it('dials four times while it is down, whoever calls, and comes back by itself', async () => {
+    const { relay, one, two, look, cut } = await connect();
+    relay.isRefusing = true;
+    await cut();
+    const calling = [one, two].map(async (device) => {
+      while (device.link.state === 'lost') await look(device).catch(ignore);
+    });
+    await waitUntil('the dials are used up', () => relay.refusals >= 4);
+    await sleep(10_000);
+    assert.equal(relay.refusals, 4);
+    relay.isRefusing = false;
+    await Promise.all(calling);
+    assert.deepEqual([one.link.state, two.link.state], ['connected', 'connected']);
+  });
+
+  it('dials whenever the user asks', async () => {
+    const { relay, one, look, cut } = await connect();
+    relay.isRefusing = true;
+    await cut();
+    for (let asked = 1; asked <= 6; asked++) {
+      const waiting = rejectsWith(look(), 'unreachable');
+      one.link.resume();
+      await waitUntil('it has dialled', () => relay.refusals === asked, 8000);
+      await waiting;
+    }
+  });
+
+  it('holds polling back from a server that keeps dropping it, but not a call', async () => {
+    const { relay, one, look, cut } = await connect();
+    while (relay.connections < 4) {
+      await cut();
+      await one.session('background');
+      await look();
+    }
+    await cut();
+    const polling = one.session('background');
+    await sleep(1500);
+    assert.deepEqual([relay.connections, one.link.state], [4, 'lost']);
+    const calling = look();
+    await waitUntil('it has dialled', () => relay.connections === 5, 8000);
+    await Promise.all([calling, polling]);
+  });
+});
