@@ -40,6 +40,7 @@ describe('servers as people set them up', function () {
         { uri: `qtc:/__qtc_devices__/ssh/prod%252fweb${restricted.folder}` },
         { uri: `ssh://devbox:a${restricted.home}` },
       ],
+      settings: { 'terminal.integrated.gpuAcceleration': 'off' },
       sshConfig: [
         `${restricted.configEntry('prod/web')}RemoteCommand sudo -iu app\nRequestTTY force`,
         restricted.configEntry('devbox:a'),

@@ -61,7 +61,8 @@ export class EditorPrompter implements Prompter {
     const hash = createHash('sha256').update(text).digest('base64');
     if (told.includes(hash)) return;
     void this.state.update(toldKey, [...told.slice(-mostTold), hash]);
-    void vscode.window.showWarningMessage(withoutLinks(text));
+    // Without a button, only the first line shows.
+    void vscode.window.showWarningMessage(withoutLinks(text), 'OK');
   }
 }
 
