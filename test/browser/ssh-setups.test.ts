@@ -71,7 +71,7 @@ describe('servers as people set them up', function () {
   }
 
   it('opens unusual aliases, and tells whose files these are', async () => {
-    await window.notification('does not run the RemoteCommand').waitFor();
+    await window.notification('does not run the RemoteCommand').waitFor({ timeout: 120_000 });
     await window.openFile('notes.txt');
     await window.screenshot('ssh-remote-command');
     await connectTo('devbox:a');

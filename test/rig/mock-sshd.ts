@@ -13,15 +13,9 @@ export interface MockSshd {
 }
 
 /** An `ssh2` server on loopback, for what sshd does only through PAM, whose configuration is the machine's. */
-export async function startMockSshd(
-  cleanup: Cleanup,
-  serve: (link: Connection) => void,
-  banner?: string,
-): Promise<MockSshd> {
+export async function startMockSshd(cleanup: Cleanup, serve: (link: Connection) => void): Promise<MockSshd> {
   const key = await generateKey(join(cleanup.temporaryFolder('mock-sshd'), 'key'), 'ecdsa');
-  const server = new Server({ hostKeys: [readFileSync(key)], banner }, (link) =>
-    serve(link.on('error', () => {})),
-  );
+  const server = new Server({ hostKeys: [readFileSync(key)] }, (link) => serve(link.on('error', () => {})));
   await once(server.listen(0, '127.0.0.1'), 'listening');
   cleanup.add(() => server.close());
   return { port: (server.address() as AddressInfo).port, key };

@@ -1,6 +1,6 @@
 import type Docker from 'dockerode';
 import pLimit from 'p-limit';
-import type { TransportContext, type DialGate } from '../transport';
+import type { TransportContext, DialGate } from '../transport';
 import type { Dialer } from './dialer';
 import type { EngineAddress } from './engine-address';
 import { clientOver } from './engine-client';

@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { requireTools } from '../../rig/needs';
-import { type Daemon, run, startDaemon } from '../../rig/processes';
+import { type Daemon, run, startDaemon, waitUntil } from '../../rig/processes';
+import { startProduct } from '../../rig/product';
 import { type SshDevice, startSshd } from '../../rig/sshd';
 import { eachUser, runIn, shows, type User } from './user';
 
@@ -51,6 +52,15 @@ describe("the user's ControlMaster", () => {
       assert.deepEqual([await ssh('gate', 'echo alive'), user.questions], ['alive\n', []]);
     });
   }
+
+  it('carries both SFTP and the shell', async () => {
+    await startMaster();
+    withdrawKey();
+    const { devices, stop } = startProduct({ sshConfig: readFileSync(user.configFile, 'utf8') });
+    user.cleanup.add(() => void stop());
+    const session = await (await devices.deviceOf({ scheme: 'ssh', host: 'gate' })).session();
+    await waitUntil('both are in use', () => session.engine.name === 'sftp with shell');
+  });
 
   it('ends our connection when it ends, and the next one logs in by itself', async () => {
     await startMaster();

@@ -216,6 +216,9 @@ describe('SSH login', () => {
     it('hands over when no algorithm is in common, or says so', async () => {
       const postQuantum = 'KexAlgorithms sntrup761x25519-sha512@openssh.com';
       user.configure((await startOwnSshd(postQuantum)).configEntry('dev'), postQuantum);
+      let dials = 0;
+      (await user.transport.connect('dev', new AbortController().signal, async () => ++dials > 0)).close();
+      assert.equal(dials, 2);
       await user.logsIn();
       user.settings = { ...user.settings, sshClient: 'builtin' };
       await fails(user.connect(), 'invalid', /key exchange/);
