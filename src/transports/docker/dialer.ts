@@ -1,6 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
+import type { DialGate } from '../transport';
 import type { EngineAddress, TcpAddress } from './engine-address';
 
 export interface Route {
@@ -16,7 +17,7 @@ export type StreamUse = 'request' | 'program';
 /** Opens byte streams to an engine's API. */
 export interface Dialer {
   /** The only step that may ask the user something. */
-  logIn(signal: AbortSignal): Promise<void>;
+  logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;
   open(use: StreamUse): Promise<Route>;
   dispose(): void;
 }

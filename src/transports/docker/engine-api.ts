@@ -2,7 +2,7 @@ import type Docker from 'dockerode';
 import type { IncomingHttpHeaders } from 'node:http';
 import type { Duplex } from 'node:stream';
 import pLimit from 'p-limit';
-import type { TransportContext } from '../transport';
+import type { DialGate, TransportContext } from '../transport';
 import type { Dialer, StreamUse } from './dialer';
 import type { EngineAddress } from './engine-address';
 import { clientOver } from './engine-client';
@@ -38,8 +38,8 @@ export class EngineApi {
     this.limit = pLimit(address.kind === 'ssh' ? requestsAtOnceOverSsh : Infinity);
   }
 
-  logIn(signal: AbortSignal): Promise<void> {
-    return this.dialer.logIn(signal);
+  logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void> {
+    return this.dialer.logIn(signal, beforeDial);
   }
 
   /** `request` makes exactly one call with the client. Never prompts. Rejects with a ConnectionError. */
