@@ -1,51 +1,88 @@
-import { FileError } from './file-error';
-
 /**
  * Searching on the device. The device only narrows down: it may hand over too much, never too little, and
  * `files/search` decides what is a result. Both may fail with `unsupported`, having handed over nothing.
  *
- * Files are named relative to the folder. Links below it are never entered, and neither are `systemFolders`.
+ * Files and folders are named relative to `folder`. No link is entered, unless it is one of the walk's `starts`.
  */
 export interface SearchExtensions {
-  /** Names the regular files, and the links to such. */
+  /** Names the regular files. */
   find(folder: string, walk: Walk, onFile: (file: string) => void): Promise<void>;
+  /** Reads the regular files, except those that claim to be empty. */
+  grep(folder: string, walk: Walk, sieve: Sieve, listener: GrepListener): Promise<void>;
+}
+
+export interface GrepListener {
   /**
-   * Hands over the lines that pass the sieve, of the regular files that hold no NUL byte. The lines of one file
-   * come in order, with no other file's between them. Refuses a folder in one of `kernelFolders`.
+   * The lines that pass the sieve, of a file that holds no NUL byte. The lines of one file come in order, with no
+   * other file's between them.
    */
-  grep(
-    folder: string,
-    walk: Walk,
-    sieve: Sieve,
-    onLines: (file: string, lines: readonly Line[]) => void,
-  ): Promise<void>;
+  onLines(file: string, lines: readonly Line[]): void;
+  /** A file with UTF-8's byte order mark, before its lines. Only if the sieve has `reportsUtf8Marks`. */
+  onUtf8Mark(file: string): void;
+  /** A file with a byte order mark of UTF-16 that passes the sieve. The caller reads it. */
+  onUtf16(file: string): void;
 }
 
 export interface Walk {
+  /** The folders to walk, of which none holds a file that another's walk reaches. The empty name is the top. */
+  readonly starts: readonly string[];
   readonly hints: WalkHints;
+  /** Whether a link to a file counts as a file, and a link to a folder goes to `onFolder`. */
+  readonly followsLinks: boolean;
+  /** A folder that holds one of these files goes to `onFolder`. */
+  readonly ignoreFiles: readonly string[];
   readonly signal: AbortSignal;
-  /** For a file or folder that cannot be read. The walk goes on. */
+  /** For a folder that the walk has not entered, since only the caller can tell whether and how to. */
+  readonly onFolder: (folder: ReachedFolder) => void;
+  /** For a file or folder that cannot be read, and with an empty name for a tool that failed. The walk goes on. */
   readonly onProblem: (file: string, explanation: string) => void;
 }
 
-/** What need not be looked at. In these patterns `*` stands for any text, and nothing else is special. */
+export interface ReachedFolder {
+  readonly path: string;
+  readonly isLink: boolean;
+  /** Those of the walk's `ignoreFiles` that it holds. */
+  readonly ignoreFiles: readonly string[];
+}
+
+/** What need not be looked at. */
 export interface WalkHints {
-  readonly skippedNames: readonly string[];
-  readonly skippedPaths: readonly string[];
-  /** Unless it is empty, only files whose path matches one are wanted. */
-  readonly wantedPaths: readonly string[];
+  readonly skipped: readonly PathTest[];
+  /** Unless it is empty, only files that pass one are wanted. */
+  readonly wanted: readonly PathTest[];
+  /** Files that are not wanted, unless they pass one of `unignoredFiles`. */
+  readonly ignoredFiles: readonly PathTest[];
+  readonly unignoredFiles: readonly PathTest[];
+  /** These go to `onFolder`, in a walk that has `ignoreFiles`. */
+  readonly doubtfulFolders: readonly PathTest[];
+}
+
+/** Every part that is given must hold, and one must be given. `*` stands for any text, and nothing else is special. */
+export interface PathTest {
+  readonly name?: string;
+  readonly path?: string;
+  readonly notPath?: string;
 }
 
 /** Lets through the lines that hold one of the patterns. */
-export interface Sieve {
-  /** At least one. None is empty or holds a line feed. */
-  readonly patterns: readonly string[];
-  /** An `extended` pattern means the same to ripgrep and, byte by byte, to `grep -E`. */
-  readonly syntax: 'fixed' | 'extended';
+export interface Sieve extends Patterns {
+  /** For a file in UTF-16 of either byte order, from which the NUL bytes were removed. */
+  readonly utf16: Patterns;
   /** A small ASCII letter then also stands for its capital and its twin. */
   readonly ignoreAsciiCase: boolean;
   /** Asks for every line of a file in which one passes. */
   readonly wholeFiles: boolean;
+  readonly reportsUtf8Marks: boolean;
+}
+
+export interface Patterns {
+  /** At least one. None is empty or holds a line feed. */
+  readonly patterns: readonly string[];
+  /**
+   * An `extended` pattern means the same to ripgrep and, byte by byte, to `grep -E`. It may also hold `\xNN`,
+   * for a byte above 0x7f.
+   */
+  readonly syntax: 'fixed' | 'extended';
 }
 
 /** The Kelvin sign and the long s: the only other characters that are ASCII letters when case is ignored. */
@@ -61,7 +98,3 @@ export interface Line {
 /** Reading a file there can block for ever, or act on hardware. */
 export const kernelFolders = ['/proc', '/sys'];
 export const systemFolders = [...kernelFolders, '/dev'];
-
-export function kernelFolderError(): FileError {
-  return new FileError('invalid', `The text of files in ${kernelFolders.join(' and ')} is never searched`);
-}

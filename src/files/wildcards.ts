@@ -7,14 +7,18 @@ const options = { dot: true, posix: true, windows: false, fastpaths: false };
 
 /**
  * Matches what any of the globs does. Only `*`, `**`, `?`, `[...]` and the backslash are special, as in a shell.
- * picomatch alone would find a group in `a (1).txt` and a negation in `!a`.
+ * picomatch alone would find a group in `a (1).txt` and a negation in `!a`. Unless `strictBrackets` is set, `[id]` also
+ * matches those four characters.
  */
-export function wildcardPattern(globs: readonly string[], { ignoreCase = false } = {}): RegExp {
+export function wildcardPattern(
+  globs: readonly string[],
+  { ignoreCase = false, strictBrackets = false } = {},
+): RegExp {
   const sources = globs.filter(Boolean).map((glob) => {
     const plain = glob.replace(/\\.|\[[^\]]+\]|[(){}|!+@"]/g, (part) =>
       part.length > 1 ? part : `\\${part}`,
     );
-    return picomatch.makeRe(plain, options).source;
+    return picomatch.makeRe(plain, strictBrackets ? { ...options, literalBrackets: false } : options).source;
   });
   return new RegExp(sources.join('|') || '(?!)', ignoreCase ? 'si' : 's');
 }

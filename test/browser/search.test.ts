@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { chmodSync, chownSync, readFileSync, writeFileSync } from 'node:fs';
+import { chmodSync, chownSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
@@ -30,12 +30,15 @@ describe('searching in a window of device folders', function () {
     otherDevice = await startRelay(device.port);
     writeTree(device.folder, {
       'src/motor_control.c': '#include "motor.h"\n\nint speed = read_needle(1); // the Needle of the gauge\n',
-      'src/motor.h': 'int read_needle(int gauge);\n',
+      'build/linked.h': Buffer.from('\ufeffint read_needle(int gauge);\n', 'utf16le'),
+      '.gitignore': 'ignored/\n',
+      'ignored/motor_control.o.txt': 'needle\n',
       'notes.txt': 'A long line of notes, which has the needle only near its end.\n',
       'build/motor_control.o.txt': 'needle\n',
       'never-opened.md': 'needle\né left\nright.\n',
       'secret.txt': 'needle\n',
     });
+    symlinkSync('../build/linked.h', join(device.folder, 'src/motor.h'));
     replaced = join(device.folder, 'never-opened.md');
     chownSync(replaced, device.uid, device.gid);
     chmodSync(join(device.folder, 'secret.txt'), 0);
@@ -126,6 +129,10 @@ describe('searching in a window of device folders', function () {
         await window.quickInput.waitFor();
         return window.quickInput.getByPlaceholder('Search files by name').isVisible();
       });
+      await window.fillQuickInput('motor_control');
+      await window.quickPickItem('motor_control.c').waitFor();
+      await window.quickPickItem('notes.txt').waitFor({ state: 'detached' });
+      assert.equal(await window.quickPickItem('.o.txt').count(), 0);
       await window.fillQuickInput('mtr.h');
       await window.pick('motor.h');
       await window.activeTab.getByText('motor.h').waitFor();

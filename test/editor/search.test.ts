@@ -1,7 +1,11 @@
 import assert from 'node:assert/strict';
+import { symlinkSync, writeFileSync } from 'node:fs';
 import * as vscode from 'vscode';
 import type { SearchAnswer } from '../../src/editor/search/text-search';
-import { deviceOfKind, localThroughQtc, scratchIn, throughQtc } from './support';
+import { withParents } from '../rig/tree';
+import { awkwardTree, legacyTexts } from '../search/awkward-tree';
+import { devices } from './rig';
+import { deviceOfKind, localThroughQtc, type Place, scratchIn, throughQtc } from './support';
 
 function search(uri: unknown, query: unknown, selection?: unknown[]) {
   return vscode.commands.executeCommand<SearchAnswer | undefined>('devicefs.search', uri, selection, query);
@@ -40,6 +44,20 @@ describe('searching', () => {
     assert.deepEqual(placesIn(answer), [`${scratch.uri('inner/a')} 0:0`]);
   });
 
+  it('follows links and reads ignore files for a program only when it asks', async () => {
+    const scratch = scratchIn(deviceOfKind('full'));
+    scratch.write('.gitignore', 'ignored');
+    scratch.write('ignored', 'needle');
+    symlinkSync('ignored', scratch.at('link'));
+    const filesFor = async (keys: object) =>
+      (await search(scratch.uri(), { pattern: 'needle', ...keys }))?.matches.map(({ uri }) =>
+        uri.path.split('/').at(-1),
+      );
+    assert.deepEqual(await filesFor({}), ['ignored']);
+    assert.deepEqual(await filesFor({ followSymlinks: true }), ['ignored', 'link']);
+    assert.deepEqual(await filesFor({ followSymlinks: true, useIgnoreFiles: true }), ['link']);
+  });
+
   it('refuses a bad query', async () => {
     const scratch = scratchIn(deviceOfKind('full'));
     for (const query of [7, '', { pattern: '(', isRegExp: true }, { pattern: 'a', regex: true }])
@@ -55,4 +73,98 @@ describe('searching', () => {
     const top = vscode.Uri.parse('qtc:/__qtc_devices__');
     assert.deepEqual(await vscode.workspace.findFiles(new vscode.RelativePattern(top, '**')), []);
   });
+});
+
+/** The proposals through which a test can run Ctrl+Shift+F and Ctrl+P. */
+interface ProposedSearch {
+  findTextInFiles(
+    query: { pattern: string },
+    options: { include: vscode.RelativePattern },
+    onMatch: (match: { uri: vscode.Uri; ranges: vscode.Range[] }) => void,
+  ): Thenable<unknown>;
+  findFiles2(patterns: vscode.RelativePattern[]): Thenable<vscode.Uri[]>;
+}
+
+describe("searching, beside VS Code's own search on disk", function () {
+  this.timeout(300_000);
+  const workspace = vscode.workspace as unknown as ProposedSearch;
+  const changed = new Set<string>();
+  const trees: { name: string; uri: vscode.Uri }[] = [];
+  let onDisk: vscode.Uri;
+
+  async function configure(settings: Record<string, unknown>): Promise<void> {
+    for (const key of [...changed, ...Object.keys(settings)]) {
+      changed.add(key);
+      await vscode.workspace
+        .getConfiguration()
+        .update(key, settings[key], vscode.ConfigurationTarget.Workspace);
+    }
+  }
+
+  function treeIn(place: Place) {
+    const scratch = scratchIn(place);
+    const legacy = { 'tree/text/legacy': legacyTexts.windows1251.bytes };
+    for (const [file, content] of Object.entries({ ...awkwardTree, ...legacy })) {
+      const path = withParents(scratch.at(file));
+      if (typeof content === 'string' && content.startsWith('-> ')) symlinkSync(content.slice(3), path);
+      // VS Code's list of files takes a line feed for the end of a name.
+      else if (!file.includes('\n')) writeFileSync(path, content);
+    }
+    return scratch;
+  }
+
+  const placeOf = (root: vscode.Uri, file: vscode.Uri, { start, end }: vscode.Range) =>
+    `${file.path.slice(root.path.length)} ${start.line}:${start.character}-${end.character}`;
+  // Any glob would overrule the ignore files.
+  const allOf = (root: vscode.Uri) => new vscode.RelativePattern(root, '');
+
+  async function builtIn(root: vscode.Uri, pattern: string) {
+    const matches: string[] = [];
+    await workspace.findTextInFiles({ pattern }, { include: allOf(root) }, ({ uri, ranges }) =>
+      matches.push(...ranges.map((range) => placeOf(root, uri, range))),
+    );
+    const files = (await workspace.findFiles2([allOf(root)])).map(({ path }) => path.slice(root.path.length));
+    return { matches: matches.sort(), files: files.sort() };
+  }
+
+  before(function () {
+    if (vscode.env.appName !== 'code-server') this.skip();
+    onDisk = vscode.Uri.file(treeIn(localThroughQtc).at('tree'));
+    for (const place of [localThroughQtc, ...devices.filter(({ kind }) => kind !== 'slow')])
+      trees.push({ name: place.name, uri: treeIn(place).uri('tree') });
+  });
+
+  after(async () => {
+    await configure({});
+    await vscode.commands.executeCommand('devicefs.clearSearch');
+  });
+
+  const cases: [pattern: string, settings: Record<string, unknown>, found: string, notFound: string][] = [
+    ['needle', {}, '/vendor/lib/a.c', '/a.log'],
+    ['needle', { 'search.useIgnoreFiles': false, 'search.followSymlinks': false }, '/a.log', '/links/file'],
+    [
+      'привет',
+      { 'files.encoding': 'windows1251', 'search.useParentIgnoreFiles': true },
+      '/text/legacy',
+      '/text/utf8',
+    ],
+  ];
+  for (const [pattern, settings, found, notFound] of cases) {
+    it(`finds the same with the settings ${JSON.stringify(settings)}`, async () => {
+      await configure(settings);
+      const expected = await builtIn(onDisk, pattern);
+      const isMatched = (file: string) => expected.matches.some((match) => match.startsWith(`${file} `));
+      assert.deepEqual(
+        [isMatched(found), isMatched(notFound), expected.files.includes(found)],
+        [true, false, true],
+      );
+      const { followSymlinks, useIgnoreFiles } = vscode.workspace.getConfiguration('search');
+      for (const { name, uri: root } of trees) {
+        assert.deepEqual({ name, ...(await builtIn(root, pattern)) }, { name, ...expected });
+        const answer = await search(root, { pattern, followSymlinks, useIgnoreFiles });
+        const matches = answer?.matches.map(({ uri, range }) => placeOf(root, uri, range)).sort();
+        assert.deepEqual({ name, matches }, { name, matches: expected.matches });
+      }
+    });
+  }
 });

@@ -24,7 +24,7 @@ const binaries = {
   'binary/early': '\0 needle\n',
   'binary/late': `needle\n${'filler\n'.repeat(60_000)}\0`,
   'binary/odd:\nname': 'needle\n\0',
-  'binary/utf16': Buffer.from('\ufeffneedle\n', 'utf16le'),
+  'binary/utf16': Buffer.from('needle\n', 'utf16le'),
 };
 const texts = {
   ...Object.fromEntries(oddNames.map((name) => [`names/${name}`, '1:odd\n'])),
@@ -130,8 +130,8 @@ for (const { name, target, hidden, isOnDevice } of ways) {
       }
     });
 
-    it('lists files and links to files', async () => {
-      const expected = [...Object.keys({ ...texts, ...binaries }), 'loop/file', 'secret'];
+    it('lists files', async () => {
+      const expected = [...Object.keys({ ...texts, ...binaries }), 'secret'];
       if (hasGrepWrapper) expected.push('bin/grep');
       assert.deepEqual((await find(fixture, { folder })).found, expected.sort());
     });
@@ -180,7 +180,13 @@ for (const { name, target, hidden, isOnDevice } of ways) {
           paths.filter((path) => /^\/(proc|sys|dev)\//.test(path)),
           [],
         );
-        fixture.make({ kernel: '-> /proc' });
+        fixture.make({ kernel: '-> /proc', root: '-> /' });
+        const linked = await find(fixture, { followSymlinks: true });
+        assert.ok(linked.found.includes('root/etc/passwd'));
+        assert.deepEqual(
+          linked.found.filter((file) => /^(kernel|root\/(proc|sys|dev))\//.test(file)),
+          [],
+        );
         await rejectsWith(grep(fixture, { pattern: 'x' }, { folder: 'kernel' }), 'invalid');
       });
     }

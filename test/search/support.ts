@@ -1,25 +1,26 @@
 import type { ShellEngine } from '../../src/engines/shell/shell-engine';
 import { findFiles } from '../../src/files/search/find-files';
-import type { Globs } from '../../src/files/search/globs';
 import type { TextQuery } from '../../src/files/search/pattern';
-import type { SearchOptions } from '../../src/files/search/search-run';
+import type { SearchFolder, SearchOptions } from '../../src/files/search/search-run';
 import { searchText } from '../../src/files/search/search-text';
 import type { Fixture } from '../rig/targets';
 
-type Request = Globs & Partial<SearchOptions> & { folder?: string };
+export type Request = Omit<SearchFolder, 'path'> & Partial<SearchOptions> & { folder?: string };
 
 /** Each match as `file line:column-line:column`, counted from 0. */
 export async function grep(fixture: Fixture, query: TextQuery, request: Request = {}) {
   const found: string[] = [];
+  const previews = new Map<string, string>();
   const folders = [{ ...request, path: fixture.path(request.folder) }];
   const options = { maxResults: Infinity, ...request };
   const outcome = await fixture.asUser(() =>
     searchText(fixture.devices, folders, query, options, (_, file, matches) => {
+      previews.set(file, matches[0].preview.text);
       for (const { line, column, endLine, endColumn } of matches)
         found.push(`${file} ${line}:${column}-${endLine}:${endColumn}`);
     }),
   );
-  return { ...outcome, found: found.sort() };
+  return { ...outcome, found: found.sort(), previews };
 }
 
 export async function find(fixture: Fixture, request: Request = {}) {

@@ -9,7 +9,7 @@ import { countText } from '../amounts';
 import { asLabel } from '../plain-text';
 import { signalOf } from '../progress';
 import type { Services } from '../services';
-import { fileUri, folderAt, type Folder } from './folders';
+import { fileUri, folderAt, walkRules, type Folder } from './folders';
 import { logProblems, problemsText } from './outcome-text';
 import {
   type FolderOptions,
@@ -60,14 +60,15 @@ export class BuiltInSearch implements SearchProvider {
     return { limitHit: outcome.limitHit };
   }
 
-  private async folderOf({ folder, includes, excludes }: FolderOptions): Promise<Folder | undefined> {
-    const found = await folderAt(this.services, folder);
-    return found && { ...found, include: includes, exclude: excludes };
+  private async folderOf(options: FolderOptions): Promise<Folder | undefined> {
+    const found = await folderAt(this.services, options.folder);
+    const { includes: include, excludes: exclude, encoding } = options;
+    return found && { ...found, ...walkRules((name) => options[name]), include, exclude, encoding };
   }
 
   private listOnce(folder: Folder, session: vscode.CancellationToken): Promise<string[]> {
     const listings = this.listings.get(session) ?? new Map<string, Promise<string[]>>();
-    const key = JSON.stringify([folder.path, folder.include, folder.exclude]);
+    const key = JSON.stringify({ ...folder, uri: undefined });
     const listing = listings.get(key) ?? sentAhead(this.list(folder, session));
     this.listings.set(session, listings.set(key, listing));
     listing.catch(() => listings.delete(key));
@@ -77,10 +78,11 @@ export class BuiltInSearch implements SearchProvider {
   private async list(folder: Folder, token: vscode.CancellationToken): Promise<string[]> {
     const files: string[] = [];
     const options = { maxResults: maxListedFiles, signal: signalOf(token) };
-    const { limitHit } = await findFiles(this.services.devices, [folder], options, (_, file) =>
-      files.push(file),
-    );
-    if (limitHit) mention(`Only the first ${countText(maxListedFiles, 'file')} on the device are listed.`);
+    const outcome = await findFiles(this.services.devices, [folder], options, (_, file) => files.push(file));
+    logProblems(this.services.log, outcome);
+    mention(problemsText(outcome));
+    if (outcome.limitHit)
+      mention(`Only the first ${countText(maxListedFiles, 'file')} on the device are listed.`);
     return files;
   }
 }

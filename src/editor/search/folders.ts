@@ -2,6 +2,7 @@ import * as vscode from 'vscode';
 import { isAtOrBelow } from '../../engines/device-paths';
 import { FileError } from '../../engines/file-error';
 import { globsBelow } from '../../files/search/globs';
+import type { WalkRules } from '../../files/search/scope';
 import type { SearchFolder } from '../../files/search/search-run';
 import { choosePath } from '../commands/open';
 import { selectedUris, uriIn } from '../commands/targets';
@@ -36,7 +37,7 @@ export async function folderAt(services: Services, uri: vscode.Uri): Promise<Fol
   return { uri, path: services.uris.toPath(uri) };
 }
 
-/** For our own commands: each folder once, with the excludes of the settings. */
+/** For our own commands: each folder once, with the settings that VS Code's own search would use there. */
 export async function configuredFolders(services: Services, uris: readonly vscode.Uri[]): Promise<Folder[]> {
   const all = (await Promise.all(uris.map((uri) => folderAt(services, uri)))).filter(
     (one) => one !== undefined,
@@ -46,8 +47,16 @@ export async function configuredFolders(services: Services, uris: readonly vscod
   const folders = all.filter(({ path }, index) => all.findIndex((one) => one.path.equals(path)) === index);
   return folders.map((folder) => ({
     ...folder,
+    ...walkRules((name) => vscode.workspace.getConfiguration('search', folder.uri).get(name)),
+    encoding: vscode.workspace.getConfiguration('files', folder.uri).get<string>('encoding'),
     exclude: [...excludesOfSettings(folder.uri), ...foldersInside(folder, folders)],
   }));
+}
+
+/** The settings and a provider's options have the same names. */
+export function walkRules(valueOf: (name: keyof WalkRules) => unknown): WalkRules {
+  const names = ['followSymlinks', 'useIgnoreFiles', 'useParentIgnoreFiles', 'useGlobalIgnoreFiles'] as const;
+  return Object.fromEntries(names.map((name) => [name, Boolean(valueOf(name))]));
 }
 
 /** The user asked, so an earlier refusal or cancelled login does not stand in the way. */

@@ -1,9 +1,12 @@
 // The members that we use of the proposals `fileSearchProvider` and `textSearchProvider`.
 import type * as vscode from 'vscode';
 import type { TextQuery } from '../../files/search/pattern';
+import type { WalkRules } from '../../files/search/scope';
 
-export interface FolderOptions {
+export interface FolderOptions extends WalkRules {
   readonly folder: vscode.Uri;
+  /** Only in a search for text. */
+  readonly encoding?: string;
   readonly includes: readonly string[];
   readonly excludes: readonly string[];
   readonly maxResults?: number;

@@ -6,6 +6,9 @@ export interface Query extends TextQuery {
   readonly include: string;
   readonly exclude: string;
   readonly maxResults?: number;
+  /** Without these two, the settings decide. A program's query always has them. */
+  readonly followSymlinks?: boolean;
+  readonly useIgnoreFiles?: boolean;
 }
 
 const isText = (value: unknown): boolean => typeof value === 'string';
@@ -18,6 +21,8 @@ const fields = new Map<string, readonly [string, (value: unknown) => boolean]>([
   ['isRegExp', flag],
   ['isCaseSensitive', flag],
   ['isWordMatch', flag],
+  ['followSymlinks', flag],
+  ['useIgnoreFiles', flag],
   ['include', globs],
   ['exclude', globs],
   ['maxResults', ['a whole number above 0', (value) => Number.isInteger(value) && Number(value) > 0]],
@@ -35,5 +40,12 @@ export function queryIn(argument: unknown): Query {
       throw new FileError('invalid', `The query's "${name}" must be ${expected}`);
   }
   const { pattern = '', include = '', exclude = '', ...rest } = given as Partial<Query>;
-  return { ...rest, pattern, include: [include].flat().join(','), exclude: [exclude].flat().join(',') };
+  return {
+    ...rest,
+    followSymlinks: rest.followSymlinks ?? false,
+    useIgnoreFiles: rest.useIgnoreFiles ?? false,
+    pattern,
+    include: [include].flat().join(','),
+    exclude: [exclude].flat().join(','),
+  };
 }

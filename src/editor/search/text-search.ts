@@ -70,7 +70,9 @@ export class TextSearchCommands implements vscode.Disposable {
 
   private async askAndRun(uris: readonly vscode.Uri[], start: Query): Promise<SearchAnswer | undefined> {
     const folders = await configuredFolders(this.services, uris);
-    const query = await askForQuery(`${title}: ${labelOf(folders)}`, start);
+    // The box cannot show what a program's query said of these, so the settings decide again.
+    const bySettings = { followSymlinks: undefined, useIgnoreFiles: undefined };
+    const query = await askForQuery(`${title}: ${labelOf(folders)}`, { ...start, ...bySettings });
     return query && this.run(uris, query, true);
   }
 
@@ -78,6 +80,8 @@ export class TextSearchCommands implements vscode.Disposable {
     compilePattern(query);
     const folders = (await configuredFolders(this.services, uris)).map((folder) => ({
       ...folder,
+      followSymlinks: query.followSymlinks ?? folder.followSymlinks,
+      useIgnoreFiles: query.useIgnoreFiles ?? folder.useIgnoreFiles,
       include: typedGlobs(query.include),
       exclude: [...(folder.exclude ?? []), ...typedGlobs(query.exclude)],
     }));

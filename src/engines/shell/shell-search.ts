@@ -2,36 +2,36 @@ import { decodeName } from '../../path/name-bytes';
 import { reasonOfMessage } from '../errno';
 import { failedWith, FileError } from '../file-error';
 import { RecordSplitter } from '../record-splitter';
-import {
-  kernelFolderError,
-  twinOfLetter,
-  type Line,
-  type SearchExtensions,
-  type Sieve,
-  type Walk,
-  type WalkHints,
-} from '../search-extensions';
+import type { GrepListener, Line, ReachedFolder, SearchExtensions, Walk } from '../search-extensions';
 import type { Script } from './script';
-import { findFiles, grepFiles, pathPrefix } from './search-scripts';
+import { grepOptions, walkArguments } from './search-arguments';
+import { findFiles, grepFiles, pathPrefix, statusMessage } from './search-scripts';
 import type { Shell } from './shell';
 
 export function searchExtensions(shell: Shell): SearchExtensions {
   return {
     async find(folder, walk, onFile) {
-      const args = [folder, ...expression(walk.hints), '(', '-type', 'f', '-o', '-type', 'l', ')'];
-      await runWalk(shell, { script: findFiles, args, separator: '\0', tools: [] }, walk, (records) => {
-        for (const record of records) onFile(fileIn(record));
+      const args = [folder, ...walkArguments(walk, ['-type', 'f'])];
+      await runWalk(shell, { script: findFiles, args, tools: [] }, walk, (records) => {
+        for (const record of records) onFile(fileIn(nameAfterTag(record)));
       });
     },
 
-    async grep(folder, walk, sieve, onLines) {
+    async grep(folder, walk, sieve, listener) {
       // The files of a /proc that is mounted elsewhere claim to be empty.
-      const files = [...expression(walk.hints), '-type', 'f', '-size', '+0c'];
+      const files = walkArguments(walk, ['-type', 'f', '-size', '+0c']);
       const grepWith = (tool: string): Promise<void> => {
-        const options = optionLines(tool, sieve);
-        const args = [folder, tool, options, sieve.wholeFiles ? '-e\n^' : options, ...files];
-        const job = { script: grepFiles, args, separator: '\n', tools: [tool, 'tr'] } as const;
-        return runWalk(shell, job, walk, lineReader(onLines));
+        const options = grepOptions(tool, sieve, sieve.ignoreAsciiCase);
+        const args = [
+          folder,
+          tool,
+          options,
+          sieve.wholeFiles ? '-e\n^' : options,
+          grepOptions(tool, sieve.utf16, sieve.ignoreAsciiCase),
+          sieve.reportsUtf8Marks ? '1' : '',
+          ...files,
+        ];
+        return runWalk(shell, { script: grepFiles, args, tools: [tool, 'dd'] }, walk, lineReader(listener));
       };
       await grepWith('rg').catch((error: unknown) => {
         if (!failedWith(error, 'unsupported')) throw error;
@@ -44,60 +44,73 @@ export function searchExtensions(shell: Shell): SearchExtensions {
 interface WalkJob {
   readonly script: Script;
   readonly args: readonly string[];
-  readonly separator: '\n' | '\0';
   readonly tools: readonly string[];
 }
 
 async function runWalk(
   shell: Shell,
-  { script, args, separator, tools }: WalkJob,
-  { signal, onProblem }: Walk,
+  { script, args, tools }: WalkJob,
+  walk: Walk,
   onRecords: (records: Buffer[]) => void,
 ): Promise<void> {
-  if (!['find', ...tools].every((tool) => shell.has(tool))) throw new FileError('unsupported');
-  const splitter = new RecordSplitter(separator);
+  if (!['find', 'tr', ...tools].every((tool) => shell.has(tool))) throw new FileError('unsupported');
+  const splitter = new RecordSplitter('\n');
   let complaints = '';
   const take = (records: Buffer[]): void => {
-    const end = complaints ? 0 : records.findIndex((record) => ['E', 'K'].includes(tagOf(record)));
-    onRecords(end < 0 ? records : records.slice(0, end));
-    if (end >= 0) for (const record of records.slice(end)) complaints += `${decodeName(record)}\n`;
+    const ofFiles: Buffer[] = [];
+    for (const record of records) {
+      if (complaints || tagOf(record) === 'E') complaints += `${decodeName(record)}\n`;
+      else if (tagOf(record) === 'D') walk.onFolder(folderIn(record, walk));
+      else ofFiles.push(record);
+    }
+    onRecords(ofFiles);
     if (complaints.length > maxComplaintsLength) throw new FileError('protocol');
   };
-  await shell.job(script, args, (bytes) => take(splitter.push(bytes)), signal);
+  await shell.job(script, args, (bytes) => take(splitter.push(bytes)), walk.signal);
   take(splitter.end());
-  if (complaints.startsWith('K')) throw kernelFolderError();
   if (!complaints) throw new FileError('protocol');
-  reportComplaints(complaints.slice(1), onProblem);
+  reportComplaints(complaints.slice(1), walk.onProblem);
 }
 
 const maxComplaintsLength = 1024 * 1024;
 /** As `find`, `grep` and ripgrep word it. GNU `find` puts the path in quotes. */
 const complaintOfFile = /^(?:[\w/-]+: )?('?)\.\/\.\/?(.*?)\1: ([^:\n]+?)(?: \(os error \d+\))?$/gms;
 
+const exitStatus = new RegExp(`^\\w+${statusMessage}(\\d+)$`, 'gm');
+
 function reportComplaints(complaints: string, onProblem: Walk['onProblem']): void {
-  for (const [, , file = '', words = ''] of complaints.matchAll(complaintOfFile)) {
+  const messages = complaints.replace(exitStatus, '');
+  const ofFiles = [...messages.matchAll(complaintOfFile)];
+  for (const [, , file = '', words = ''] of ofFiles) {
     const reason = reasonOfMessage(words);
     if (reason !== 'notFound') onProblem(file, reason ? new FileError(reason).explanation : words);
   }
-  // Such as a program that ran out of memory, after which results are missing.
-  const other = /\S.*/.exec(complaints.replace(complaintOfFile, ''));
-  if (other) onProblem('', other[0].slice(0, 300));
+  // A file that cannot be read explains one status of 1 or 2. After any other failure, results may be missing.
+  let explained = ofFiles.length;
+  const [status] = [...complaints.matchAll(exitStatus)].filter(
+    ([, code]) => Number(code) > 2 || explained-- <= 0,
+  );
+  const said = [/\S.*/.exec(messages.replace(complaintOfFile, '')), status].flatMap((one) => one?.[0] ?? []);
+  if (said.length > 0) onProblem('', `Results may be missing: ${said.join('; ').slice(0, 300)}`);
 }
 
-function lineReader(onLines: (file: string, lines: Line[]) => void): (records: Buffer[]) => void {
+function lineReader(listener: GrepListener): (records: Buffer[]) => void {
   let name: Buffer = Buffer.alloc(0);
   return (records) => {
     let lines: Line[] = [];
     const moveOnTo = (next: Buffer): void => {
-      if (lines.length > 0) onLines(fileIn(name), lines);
+      if (lines.length > 0) listener.onLines(fileIn(name), lines);
       [name, lines] = [next, []];
     };
     for (const record of records) {
-      if (tagOf(record) === 'F') {
-        moveOnTo(Buffer.from(record.toString('latin1', 1).replaceAll('\0', '\n'), 'latin1'));
+      const tag = tagOf(record);
+      if (['F', 'B', 'W'].includes(tag)) {
+        moveOnTo(nameAfterTag(record));
+        if (tag === 'B') listener.onUtf8Mark(fileIn(name));
+        if (tag === 'W') listener.onUtf16(fileIn(name));
         continue;
       }
-      const numberStart = tagOf(record) === '.' ? record.indexOf(':') + 1 : 0;
+      const numberStart = tag === '.' ? record.indexOf(':') + 1 : 0;
       const named = numberStart > 0 ? record.subarray(0, numberStart - 1) : name;
       if (!named.equals(name)) moveOnTo(named);
       const numberEnd = record.indexOf(':', numberStart);
@@ -113,39 +126,23 @@ function tagOf(record: Buffer): string {
   return String.fromCharCode(record[0] ?? 0);
 }
 
+function nameAfterTag(record: Buffer): Buffer {
+  return Buffer.from(record.toString('latin1', record.indexOf('.')).replaceAll('\0', '\n'), 'latin1');
+}
+
+function folderIn(record: Buffer, { ignoreFiles }: Walk): ReachedFolder {
+  const flags = record.toString('latin1', 1, record.indexOf('.'));
+  return {
+    path: fileIn(nameAfterTag(record)),
+    isLink: flags.includes('L'),
+    ignoreFiles: ignoreFiles.filter((_, index) => flags.includes(String(index))),
+  };
+}
+
 /** Refuses a name that would lead out of the folder. */
 function fileIn(printed: Buffer): string {
   const path = decodeName(printed);
   const file = path.slice(pathPrefix.length);
   if (!path.startsWith(pathPrefix) || /(^|\/)\.{0,2}(\/|$)/.test(file)) throw new FileError('protocol');
   return file;
-}
-
-function optionLines(tool: string, { patterns, syntax, ignoreAsciiCase }: Sieve): string {
-  // ripgrep knows the twins. With grep, any line that holds one passes.
-  const twins = Object.entries(tool === 'grep' && ignoreAsciiCase ? twinOfLetter : {})
-    .filter(([letter]) => patterns.some((pattern) => pattern.includes(letter)))
-    .map(([, twin]) => String(twin));
-  return [
-    ...(syntax === 'fixed' ? ['-F'] : tool === 'grep' ? ['-E'] : []),
-    ...(ignoreAsciiCase ? ['-i'] : []),
-    ...[...patterns, ...twins].flatMap((pattern) => ['-e', pattern]),
-  ].join('\n');
-}
-
-/** The start of an expression for `find`. A test of the type must follow. */
-function expression({ skippedNames, skippedPaths, wantedPaths }: WalkHints): string[] {
-  const escaped = (pattern: string): string => pattern.replace(/[\\?[]/g, '\\$&');
-  const byPath = (pattern: string): string[] => ['-path', pathPrefix + escaped(pattern)];
-  const anyOf = (tests: string[][]): string[] => [
-    '(',
-    ...tests.flatMap((test) => ['-o', ...test]).slice(1),
-    ')',
-  ];
-  const skipped = [...skippedNames.map((name) => ['-name', escaped(name)]), ...skippedPaths.map(byPath)];
-  return [
-    // The folder itself is called `.`, which a pattern may match.
-    ...(skipped.length > 0 ? [...anyOf(skipped), ...byPath('*'), '-prune', '-o'] : []),
-    ...(wantedPaths.length > 0 ? anyOf(wantedPaths.map(byPath)) : []),
-  ];
 }

@@ -1,13 +1,13 @@
 import type { Devices } from '../../devices/devices';
 import { FileError } from '../../engines/file-error';
-import { followed } from '../../engines/file-info';
+import { walkOnDevice } from './device-walk';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
-import { walkStart, walkTree } from './walk';
+import { walkTree } from './walk';
 
 /** Bounds the memory for a list that is kept while the user types. */
 export const maxListedFiles = 200_000;
 
-/** Names the regular files below the folders, and the links to such, each relative to its folder. */
+/** Names the regular files below the folders, each relative to its folder. */
 export function findFiles<Folder extends SearchFolder>(
   devices: Devices,
   folders: readonly Folder[],
@@ -23,17 +23,15 @@ export function findFiles<Folder extends SearchFolder>(
       onFile(folder, file);
     };
     return {
-      async onDevice({ engine, path }, walk) {
-        if (!engine.extensions.find) throw new FileError('unsupported');
-        await engine.extensions.find(path, walk, (file) => {
-          if (walk.filter.takes(file)) report(file);
-        });
+      async onDevice({ extensions: { find } }, walk) {
+        if (!find) throw new FileError('unsupported');
+        await walkOnDevice(walk, (pass) =>
+          find(walk.scope.start, pass, (file) => {
+            if (walk.scope.takes(file)) report(file);
+          }),
+        );
       },
-      async throughEngine({ engine, path }, walk) {
-        await walkTree(engine, await walkStart(engine, path, 'names'), walk, (file, entry) => {
-          if (followed(entry).type === 'file') report(file);
-        });
-      },
+      throughEngine: (engine, walk) => walkTree(engine, walk, report),
     };
   });
 }

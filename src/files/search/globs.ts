@@ -10,19 +10,31 @@ export interface Globs {
 
 /** Decides which files are searched, and tells the device what it can safely leave out. */
 export class PathFilter {
-  readonly hints: WalkHints;
+  readonly hints: Pick<WalkHints, 'skipped' | 'wanted'>;
   private readonly include: RegExp | undefined;
+  private readonly waysToIncluded: RegExp;
   private readonly exclude: RegExp;
 
   constructor(globs: Globs) {
     const [include, exclude] = [plainGlobs(globs.include), plainGlobs(globs.exclude)];
     this.include = include.length > 0 ? wildcardPattern(include) : undefined;
     this.exclude = wildcardPattern(exclude);
+    this.waysToIncluded = wildcardPattern(
+      include.filter((glob) => !glob.startsWith('**')).flatMap(foldersOf),
+    );
     this.hints = {
-      skippedNames: exclude.flatMap((glob) => /^\*\*\/([^/?[\\]+)$/.exec(glob)?.[1] ?? []),
-      skippedPaths: exclude.filter((glob) => !/[*?[\\]/.test(glob)),
-      wantedPaths: include.map(widened).flatMap((path) => [path, `${path}/*`]),
+      skipped: [
+        ...exclude.flatMap((glob) => /^\*\*\/([^/?[\\]+)$/.exec(glob)?.[1] ?? []).map((name) => ({ name })),
+        ...exclude.filter((glob) => !/[*?[\\]/.test(glob)).map((path) => ({ path })),
+      ],
+      wanted: include.map(widened).flatMap((path) => [{ path }, { path: `${path}/*` }]),
     };
+  }
+
+  /** Whether an include names the path, or leads through it from the top. In VS Code that overrules ignore files. */
+  asksFor(path: string): boolean {
+    if (this.include === undefined) return false;
+    return matchesAtOrAbove(this.include, path) || this.waysToIncluded.test(path);
   }
 
   excludes(path: string): boolean {
@@ -65,6 +77,11 @@ function plainGlobs(globs: readonly string[] = []): string[] {
   return [...new Set(globs.flatMap(withoutBraces).map(trimmed))].filter(Boolean);
 }
 
+/** The globs for the folders on the way to what a glob matches. */
+function foldersOf(glob: string): string[] {
+  return [...glob.matchAll(/\//g)].map(({ index }) => glob.slice(0, index));
+}
+
 function matchesAtOrAbove(globs: RegExp, path: string): boolean {
   for (let end = path.length; end > 0; end = path.lastIndexOf('/', end - 1)) {
     if (globs.test(path.slice(0, end))) return true;
@@ -73,6 +90,6 @@ function matchesAtOrAbove(globs: RegExp, path: string): boolean {
 }
 
 /** A pattern with no wildcard but `*`, which matches at least what the glob does. */
-function widened(glob: string): string {
+export function widened(glob: string): string {
   return glob.replace(/[[\\].*/s, '*').replace(/\/?\*\*\/?|\?/g, '*');
 }

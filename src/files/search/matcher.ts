@@ -1,6 +1,7 @@
-import { createContext, Script } from 'node:vm';
 import { FileError } from '../../engines/file-error';
 import type { Line } from '../../engines/search-extensions';
+import type { Decode } from './encodings';
+import { withinPatience } from './patience';
 import type { Pattern } from './pattern';
 
 /** Counted from 0, with columns in UTF-16 units, as the editor counts. */
@@ -16,7 +17,7 @@ export interface Match {
 const previewLength = { before: 100, after: 200 };
 /** The most that is matched in one piece: a line, or a file for a pattern that spans lines. */
 const maxTextMB = 32;
-const patienceMs = 1000;
+const tooSlow = 'The regular expression takes too long. Avoid nested repeats such as (a+)+';
 
 /** Finds the matches in one file, whichever way its lines came. Fails with `tooLarge` or `timeout`. */
 export class FileMatcher {
@@ -27,6 +28,7 @@ export class FileMatcher {
     private readonly pattern: Pattern,
     /** How many more matches are wanted. */
     private room: number,
+    private readonly decode: Decode,
   ) {}
 
   add(lines: readonly Line[]): Match[] {
@@ -34,12 +36,12 @@ export class FileMatcher {
     if (this.pattern.spansLines) {
       for (const line of lines) {
         requireSmall((this.heldBytes += line.bytes.length + 1), 'a file with a pattern that spans lines');
-        this.heldLines.push(textOf(line));
+        this.heldLines.push(textOf(line, this.decode));
       }
       return [];
     }
     for (const { bytes } of lines) requireSmall(bytes.length, 'one line');
-    return this.guarded(() => lines.flatMap((line) => this.matchesIn(textOf(line), line.index)));
+    return this.guarded(() => lines.flatMap((line) => this.matchesIn(textOf(line, this.decode), line.index)));
   }
 
   end(): Match[] {
@@ -48,7 +50,7 @@ export class FileMatcher {
   }
 
   private guarded(work: () => Match[]): Match[] {
-    return this.pattern.mayBacktrack ? withinPatience(work) : work();
+    return this.pattern.mayBacktrack ? withinPatience(work, tooSlow) : work();
   }
 
   private matchesIn(text: string, firstLine: number): Match[] {
@@ -94,9 +96,9 @@ function endOfLine(text: string, from: number): number {
   return end < 0 ? text.length : end;
 }
 
-/** As the editor shows it: without a byte order mark or a carriage return, and with U+FFFD for invalid UTF-8. */
-function textOf({ index, bytes }: Line): string {
-  const text = bytes.toString('utf8', 0, bytes.at(-1) === 0x0d ? bytes.length - 1 : bytes.length);
+/** As the editor shows it: without a byte order mark or a carriage return, and with U+FFFD for invalid bytes. */
+function textOf({ index, bytes }: Line, decode: Decode): string {
+  const text = decode(bytes.at(-1) === 0x0d ? bytes.subarray(0, -1) : bytes);
   return index === 0 && text.startsWith('\ufeff') ? text.slice(1) : text;
 }
 
@@ -108,22 +110,4 @@ function copyOf(slice: string): string {
 function requireSmall(bytes: number, what: string): void {
   if (bytes > maxTextMB << 20)
     throw new FileError('tooLarge', `At most ${maxTextMB} MB are searched in ${what}`);
-}
-
-let stoppable: { script: Script; context: { work?: () => unknown } } | undefined;
-
-/** Only a script's timeout can stop a regular expression that is backtracking. */
-function withinPatience<T>(work: () => T): T {
-  const { script, context } = (stoppable ??= { script: new Script('work()'), context: createContext({}) });
-  context.work = work;
-  try {
-    return script.runInContext(context, { timeout: patienceMs }) as T;
-  } catch {
-    throw new FileError(
-      'timeout',
-      'The regular expression takes too long. Avoid nested repeats such as (a+)+',
-    );
-  } finally {
-    context.work = undefined;
-  }
 }

@@ -1,11 +1,15 @@
-import type { Devices, Site } from '../../devices/devices';
+import type { Devices } from '../../devices/devices';
+import type { FileEngine } from '../../engines/file-engine';
 import { failedWith, FileError } from '../../engines/file-error';
 import type { FilePath } from '../../path/file-path';
-import { PathFilter, type Globs } from './globs';
-import type { FilteredWalk } from './walk';
+import type { Globs } from './globs';
+import { Scope, type WalkRules } from './scope';
+import type { ScopedWalk } from './walk';
 
-export interface SearchFolder extends Globs {
+export interface SearchFolder extends Globs, WalkRules {
   readonly path: FilePath;
+  /** A value of `files.encoding`, for the files without a byte order mark. By default UTF-8. */
+  readonly encoding?: string;
 }
 
 export interface SearchOptions {
@@ -22,7 +26,7 @@ export interface SearchOutcome {
 }
 
 /** One way to search one folder. It is tried again after a lost link, so it must not report a result twice. */
-type Way = (site: Site, walk: FilteredWalk) => Promise<void>;
+type Way = (engine: FileEngine, walk: ScopedWalk) => Promise<void>;
 
 interface Ways {
   /** Fails with `unsupported` where the device cannot search by itself. */
@@ -95,23 +99,25 @@ export class SearchRun {
   }
 
   private async search(folder: SearchFolder, ways: Ways): Promise<void> {
-    const filter = new PathFilter(folder);
-    await this.devices.look('search', folder.path, async (site) => {
+    await this.devices.look('search', folder.path, async ({ engine, path }) => {
       const attempt = new AbortController();
-      const walk: FilteredWalk = {
-        filter,
-        hints: filter.hints,
+      const scope = await Scope.open(engine, path, folder, (file, explanation) =>
+        this.note(folder.path.withNewPath(file), explanation),
+      );
+      const walk: ScopedWalk = {
+        scope,
         signal: AbortSignal.any([this.stop.signal, attempt.signal]),
         onProblem: (file, explanation) => {
-          if (!filter.excludes(file)) this.note(folder.path.pathAppended(file), explanation);
+          if (file === '' || scope.reaches(file) || scope.takes(file))
+            this.note(folder.path.pathAppended(file), explanation);
         },
       };
       try {
         walk.signal.throwIfAborted();
-        await ways.onDevice(site, walk);
+        await ways.onDevice(engine, walk);
       } catch (error) {
         if (!failedWith(error, 'unsupported')) throw error;
-        await ways.throughEngine(site, walk);
+        await ways.throughEngine(engine, walk);
       } finally {
         attempt.abort();
       }

@@ -1,20 +1,25 @@
 import pLimit from 'p-limit';
-import type { Devices, Site } from '../../devices/devices';
-import { joinPath } from '../../engines/device-paths';
+import type { Devices } from '../../devices/devices';
+import { isAtOrBelow, joinPath } from '../../engines/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
 import { FileError } from '../../engines/file-error';
-import type { Entry } from '../../engines/file-info';
-import type { Line } from '../../engines/search-extensions';
+import { followed, type FileInfo } from '../../engines/file-info';
+import { sentAhead } from '../../engines/promises';
+import { kernelFolders, type GrepListener, type Line } from '../../engines/search-extensions';
 import { ByteBudget } from '../byte-budget';
+import { walkOnDevice } from './device-walk';
+import { encodingNamed, utf8, type Decode, type Encoding } from './encodings';
 import { FileMatcher, type Match } from './matcher';
 import { compilePattern, type Pattern, type TextQuery } from './pattern';
+import { isLarge, largeFilesAtOnce, readLines } from './read-lines';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
 import { sieveFor } from './sieve';
-import { isLarge, largeFilesAtOnce, readLines, walkStart, walkTree, type FilteredWalk } from './walk';
+import { reportingFailure, requestsAtOnce, walkTree, type ScopedWalk } from './walk';
 
 /** One odd file must not end a search, and a hopeless pattern must not stall the editor for every file. */
 const maxSlowFiles = 2;
 
-/** Finds text in the regular files that hold no NUL byte. A file's matches come in order, in one call or more. */
+/** Finds text in the regular files that hold no NUL. A file's matches come in order, in one call or more. */
 export async function searchText<Folder extends SearchFolder>(
   devices: Devices,
   folders: readonly Folder[],
@@ -33,14 +38,28 @@ export async function searchText<Folder extends SearchFolder>(
       lastReported.set(file, newest);
       onMatches(folder, file, matches);
     };
+    const prepare = async (engine: FileEngine, walk: ScopedWalk): Promise<TextWalk> => {
+      if (kernelFolders.some((one) => isAtOrBelow(walk.scope.start, one)))
+        throw new FileError(
+          'invalid',
+          `The text of files in ${kernelFolders.join(' and ')} is never searched`,
+        );
+      return { ...walk, engine, report, encoding: await encodingNamed(folder.encoding) };
+    };
     return {
-      onDevice: (site, walk) => search.onDevice(site, walk, report),
-      throughEngine: (site, walk) => search.throughEngine(site, walk, report),
+      onDevice: async (engine, walk) => search.onDevice(await prepare(engine, walk)),
+      throughEngine: async (engine, walk) => search.throughEngine(await prepare(engine, walk)),
     };
   });
 }
 
 type Report = (file: string, matches: readonly Match[]) => void;
+
+interface TextWalk extends ScopedWalk {
+  readonly engine: FileEngine;
+  readonly encoding: Encoding;
+  readonly report: Report;
+}
 
 /** Takes the lines of one file, and then nothing, for its end. */
 type Scan = (lines?: readonly Line[]) => Match[];
@@ -56,41 +75,67 @@ class TextSearch {
     this.maxMatchesInFile = run.room;
   }
 
-  async onDevice({ engine, path }: Site, walk: FilteredWalk, report: Report): Promise<void> {
-    if (!engine.extensions.grep) throw new FileError('unsupported');
+  async onDevice(walk: TextWalk): Promise<void> {
+    const { engine, scope, encoding, report } = walk;
+    const { grep } = engine.extensions;
+    // Where every file is UTF-16, the device's tools see no text at all.
+    if (!grep || encoding.utf16) throw new FileError('unsupported');
+    const [read, inTurn] = [this.fileReader(walk), pLimit(requestsAtOnce)];
+    const reading: Promise<void>[] = [];
+    const marks = new Map<string, 'utf8' | 'utf16'>();
     let current: { file: string; scan?: Scan } = { file: '' };
     const take = (lines?: readonly Line[]): void => report(current.file, current.scan?.(lines) ?? []);
-    await engine.extensions.grep(path, walk, sieveFor(this.pattern), (file, lines) => {
-      if (file !== current.file) {
-        take();
-        current = { file, scan: walk.filter.takes(file) ? this.scan(file, walk) : undefined };
-      }
-      take(lines);
-    });
+    const listener: GrepListener = {
+      onLines: (file, lines) => {
+        if (file !== current.file) {
+          take();
+          const { decode } = marks.has(file) ? utf8 : encoding;
+          const isWanted = scope.takes(file) && marks.get(file) !== 'utf16';
+          current = { file, scan: isWanted ? this.scan(file, walk, decode) : undefined };
+        }
+        take(lines);
+      },
+      onUtf8Mark: (file) => void marks.set(file, 'utf8'),
+      onUtf16: (file) => {
+        marks.set(file, 'utf16');
+        if (!scope.takes(file)) return;
+        const work = async (): Promise<void> =>
+          read(file, followed(await engine.info(joinPath(scope.start, file))));
+        reading.push(sentAhead(inTurn(reportingFailure, walk, file, work)));
+      },
+    };
+    const sieve = sieveFor(this.pattern, encoding);
+    await walkOnDevice(walk, (pass) => grep(scope.start, pass, sieve, listener));
     take();
+    await Promise.all(reading);
   }
 
-  async throughEngine({ engine, path }: Site, walk: FilteredWalk, report: Report): Promise<void> {
-    const start = await walkStart(engine, path, 'text');
+  throughEngine(walk: TextWalk): Promise<void> {
+    return walkTree(walk.engine, walk, this.fileReader(walk));
+  }
+
+  /** Gives a function that fetches one file and reports its matches. */
+  private fileReader(walk: TextWalk): (file: string, info: FileInfo) => Promise<void> {
+    const { engine, scope, encoding, signal, report } = walk;
     const inTurn = pLimit(largeFilesAtOnce);
     const budget = new ByteBudget();
-    const read = async (file: string, entry: Entry): Promise<void> => {
-      const scan = this.scan(file, walk);
+    const read = async (file: string, info: FileInfo): Promise<void> => {
+      let scan: Scan | undefined;
       // They wait for the end, since a NUL may yet come.
       const matches: Match[][] = [];
-      const take = (lines: Line[]): void => void matches.push(scan(lines));
-      const reading = { signal: walk.signal, budget, onLines: take };
-      if (await budget.spend(entry.size, () => readLines(engine, joinPath(start, file), entry, reading)))
-        report(file, [...matches.flat(), ...scan()]);
+      const onLines = (lines: Line[], decode: Decode): void =>
+        void matches.push((scan ??= this.scan(file, walk, decode))(lines));
+      const reading = { encoding, signal, budget, onLines };
+      if (await budget.spend(info.size, () => readLines(engine, joinPath(scope.start, file), info, reading)))
+        report(file, [...matches.flat(), ...(scan?.() ?? [])]);
     };
-    await walkTree(engine, start, walk, async (file, entry) => {
-      if (entry.type !== 'file' || entry.size === 0) return;
-      await (isLarge(entry) ? inTurn(read, file, entry) : read(file, entry));
-    });
+    return async (file, info) => {
+      if (info.size > 0) await (isLarge(info) ? inTurn(read, file, info) : read(file, info));
+    };
   }
 
-  private scan(file: string, { signal, onProblem }: FilteredWalk): Scan {
-    let matcher: FileMatcher | undefined = new FileMatcher(this.pattern, this.maxMatchesInFile);
+  private scan(file: string, { signal, onProblem }: ScopedWalk, decode: Decode): Scan {
+    let matcher: FileMatcher | undefined = new FileMatcher(this.pattern, this.maxMatchesInFile, decode);
     return (lines) => {
       if (!matcher || signal.aborted || lines?.length === 0) return [];
       try {

@@ -1,6 +1,7 @@
 // Finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
 // understood here is left out, so the sieve may let too much through, and never too little.
-import { twinOfLetter, type Sieve } from '../../engines/search-extensions';
+import { twinOfLetter, type Patterns, type Sieve } from '../../engines/search-extensions';
+import { utf8, type Encoding, type Spell } from './encodings';
 import { escaped, type Pattern } from './pattern';
 
 /** The characters that may stand at one place. */
@@ -9,19 +10,70 @@ type Choice = readonly string[];
 type Run = readonly Choice[];
 /** A match holds at least one of these runs. With none, nothing is known. */
 type Clue = readonly Run[];
+/** A character in UTF-8, or the bytes of one in another encoding, as Latin-1. */
+type Spelling = string | { readonly bytes: string };
+type SpelledClue = readonly (readonly (readonly Spelling[])[])[];
 
 const most = { choices: 70, runLength: 64, repeats: 8, runs: 32 };
 /** Line ends, what stands for invalid UTF-8 here, and what `encodeName` would turn into other bytes. */
 const notSentAsItIs = /[\0\n\r\ufffd\uef80-\uefff]|\p{Surrogate}/u;
 
-export function sieveFor({ tokens, regExp: { ignoreCase }, spansLines }: Pattern): Sieve {
-  const clue = new ClueFinder(tokens, ignoreCase).alternatives();
-  const how = { ignoreAsciiCase: ignoreCase, wholeFiles: spansLines };
-  if (clue.length === 0) return { ...how, syntax: 'extended', patterns: ['^'] };
+const everyLine: Patterns = { syntax: 'extended', patterns: ['^'] };
 
-  const isFixed = clue.flat().every((choice) => choice.length === 1);
-  const patterns = clue.map((run) => (isFixed ? run.flat() : run.map(asExtended)).join(''));
-  return { ...how, syntax: isFixed ? 'fixed' : 'extended', patterns: [...new Set(patterns)] };
+/** UTF-8 passes whatever the encoding is, since a file may have its byte order mark. */
+export function sieveFor(
+  { tokens, regExp: { ignoreCase }, spansLines }: Pattern,
+  { spell }: Encoding = utf8,
+): Sieve {
+  const clue = new ClueFinder(tokens, ignoreCase).alternatives();
+  const inUtf16 = (['le', 'be'] as const).flatMap((order) =>
+    inBytes(clue, ignoreCase, utf16WithoutNul(order)),
+  );
+  const isAscii = clue.flat(2).every((one) => one < '\x80');
+  return {
+    ...patternsOf(spell && !isAscii ? [...clue, ...inBytes(clue, ignoreCase, spell)] : clue),
+    utf16: patternsOf(inUtf16),
+    ignoreAsciiCase: ignoreCase,
+    wholeFiles: spansLines,
+    reportsUtf8Marks: spell !== undefined,
+  };
+}
+
+function patternsOf(clue: SpelledClue): Patterns {
+  if (clue.length === 0 || clue.some((run) => run.length === 0)) return everyLine;
+  const isFixed = clue.flat().every((choice) => choice.length === 1 && choice.every(isText));
+  const patterns = clue.map((run) => (isFixed ? run.flat().filter(isText) : run.map(asExtended)).join(''));
+  return { syntax: isFixed ? 'fixed' : 'extended', patterns: [...new Set(patterns)] };
+}
+
+/** The clue in another encoding. A run is dropped if the encoding lacks one of its characters. */
+function inBytes(clue: Clue, ignoreCase: boolean, spell: Spell): SpelledClue {
+  const twins = new Map(ignoreCase ? Object.entries(twinOfLetter) : []);
+  const spellingsOf = (choice: Choice): string[] => {
+    const all = choice.flatMap((one) => [one, twins.get(one) ?? one]).flatMap(spell);
+    return [...new Set(all.map((bytes) => bytes.toString('latin1')))];
+  };
+  return clue
+    .map((run) => run.map(spellingsOf))
+    .filter((run) => run.every((choice) => choice.length > 0))
+    .map((run) => longestSendable(run).map((choice) => choice.map((bytes) => ({ bytes }))));
+}
+
+/** Half of a UTF-16 unit may be a line end, which no pattern can hold. */
+function longestSendable(run: Run): Run {
+  let [longest, current]: [Run, Run] = [[], []];
+  for (const choice of run) {
+    current = choice.some((bytes) => /[\n\r]/.test(bytes)) ? [] : [...current, choice];
+    if (current.length > longest.length) longest = current;
+  }
+  return longest;
+}
+
+function utf16WithoutNul(order: 'le' | 'be'): Spell {
+  return (character) => {
+    const bytes = Buffer.from(character, 'utf16le');
+    return [Buffer.from((order === 'le' ? bytes : bytes.swap16()).filter((byte) => byte !== 0))];
+  };
 }
 
 class ClueFinder {
@@ -117,11 +169,24 @@ function rarity(clue: Clue): number {
 }
 
 /** Brackets take only letters and digits: the dialects differ on the rest, and grep sees bytes. */
-function asExtended(choice: Choice): string {
-  const plain = choice.filter((one) => /\w/.test(one));
-  const others = choice
-    .filter((one) => !plain.includes(one))
-    .map((one) => (/[\]}]/.test(one) ? `[${one}]` : escaped(one)));
+function asExtended(choice: readonly Spelling[]): string {
+  const all = choice.map((one) =>
+    isText(one) ? literal(one) : literal(one.bytes).replace(/[\x80-\xff]/g, hex),
+  );
+  const plain = all.filter((one) => /^\w$/.test(one));
+  const others = all.filter((one) => !plain.includes(one));
   const parts = [...(plain.length > 1 ? [`[${plain.join('')}]`] : plain), ...others];
   return parts.length === 1 ? parts.join('') : `(${parts.join('|')})`;
+}
+
+function literal(text: string): string {
+  return [...text].map((one) => (/[\]}]/.test(one) ? `[${one}]` : escaped(one))).join('');
+}
+
+function hex(byte: string): string {
+  return `\\x${byte.charCodeAt(0).toString(16)}`;
+}
+
+function isText(spelling: Spelling): spelling is string {
+  return typeof spelling === 'string';
 }

@@ -1,0 +1,77 @@
+// Puts a walk and a sieve into the words of `find`, `grep` and ripgrep.
+import { decodeName } from '../../path/name-bytes';
+import { twinOfLetter, type PathTest, type Patterns, type Walk } from '../search-extensions';
+import { quote } from './script';
+import { pathPrefix } from './search-scripts';
+
+/** The arguments of the script `forFiles`. `isFile` is the test for a regular file that is wanted. */
+export function walkArguments(
+  { starts, hints, followsLinks, ignoreFiles }: Walk,
+  isFile: string[],
+): string[] {
+  const isDoubtful = ignoreFiles.length > 0 ? anyOf(hints.doubtfulFolders) : [];
+  const notSkipped = provided(anyOf(hints.skipped), (skipped) => [...skipped, '-prune', '-o']);
+  const notIgnored = provided(anyOf(hints.ignoredFiles), (ignored) =>
+    either([['!', ...ignored], anyOf(hints.unignoredFiles)]),
+  );
+  const files = either([
+    [...isFile, ...anyOf(hints.wanted), ...notIgnored],
+    followsLinks ? ['-type', 'l'] : [],
+    provided(isDoubtful, (test) => ['-type', 'd', ...test]),
+  ]);
+  const folders = ['-type', 'd', ...provided(isDoubtful, (test) => ['!', ...test])];
+  return [
+    followsLinks ? '1' : '',
+    ignoreFiles.join('\n'),
+    ...[files, folders].map((tests) => [...notSkipped, ...tests].map(asWord).join(' ')),
+    ...starts.map((start) => (start ? pathPrefix + start : pathPrefix.slice(0, -1))),
+  ];
+}
+
+/** Quoting only what needs it keeps the request short, since it is quoted once more. */
+function asWord(text: string): string {
+  return /^[\w./+!-]+$/.test(text) ? text : quote(text);
+}
+
+/** In these three an empty list is no test at all. */
+function provided(test: string[], use: (test: string[]) => string[]): string[] {
+  return test.length > 0 ? use(test) : [];
+}
+
+function either(tests: string[][]): string[] {
+  const words = tests.flatMap((test) => provided(test, () => ['-o', ...test])).slice(1);
+  return provided(words, () => ['(', ...words, ')']);
+}
+
+function anyOf(tests: readonly PathTest[]): string[] {
+  const escaped = (pattern: string): string => pattern.replace(/[\\?[]/g, '\\$&');
+  return either(
+    tests.map(({ name, path, notPath }) => [
+      ...(name ? ['-name', escaped(name)] : []),
+      ...(path ? ['-path', pathPrefix + escaped(path)] : []),
+      ...(notPath ? ['!', '-path', pathPrefix + escaped(notPath)] : []),
+    ]),
+  );
+}
+
+/** One word on each line. */
+export function grepOptions(tool: string, { patterns, syntax }: Patterns, ignoreAsciiCase: boolean): string {
+  // ripgrep knows the twins. With grep, any line that holds one passes.
+  const twins = Object.entries(tool === 'grep' && ignoreAsciiCase ? twinOfLetter : {})
+    .filter(([letter]) => patterns.some((pattern) => pattern.includes(letter)))
+    .map(([, twin]) => String(twin));
+  const forTool = syntax === 'fixed' ? patterns : patterns.map((pattern) => withBytesFor(tool, pattern));
+  return [
+    ...(syntax === 'fixed' ? ['-F'] : tool === 'grep' ? ['-E'] : []),
+    ...(ignoreAsciiCase ? ['-i'] : []),
+    ...[...forTool, ...twins].flatMap((pattern) => ['-e', pattern]),
+  ].join('\n');
+}
+
+/** grep takes the byte itself. ripgrep refuses that, and would take a bare `\xNN` for a character. */
+function withBytesFor(tool: string, pattern: string): string {
+  return pattern.replace(/\\(?:x([\da-f]{2})|.)/gs, (escape, hex?: string) => {
+    if (!hex) return escape;
+    return tool === 'rg' ? `(?-u:${escape})` : decodeName(Buffer.from(hex, 'hex'));
+  });
+}

@@ -1,0 +1,38 @@
+export type Decode = (bytes: Buffer) => string;
+/** Every sequence of bytes that stands for the character. */
+export type Spell = (character: string) => Buffer[];
+
+/** What `files.encoding` names. */
+export interface Encoding {
+  /** Set where a line feed is not one byte. Such text is converted to UTF-8 before it is cut into lines. */
+  readonly utf16?: 'utf-16le' | 'utf-16be';
+  /** For one line. */
+  readonly decode: Decode;
+  /** Set for a legacy encoding, such as Windows-1251. */
+  readonly spell?: Spell;
+}
+
+export const utf8: Encoding = { decode: (bytes) => bytes.toString() };
+const utf16le: Encoding = { ...utf8, utf16: 'utf-16le' };
+const utf16be: Encoding = { ...utf8, utf16: 'utf-16be' };
+
+const unicodeByName = new Map(Object.entries({ utf8, utf8bom: utf8, utf16le, utf16be }));
+const byteOrderMarks = Object.entries({ efbbbf: utf8, fffe: utf16le, feff: utf16be });
+
+/** Takes the names of the setting, and those that VS Code gives to a search provider. Fails with `invalid`. */
+export async function encodingNamed(name = ''): Promise<Encoding> {
+  const plain = name.toLowerCase().replace(/[^a-z\d]/g, '') || 'utf8';
+  return unicodeByName.get(plain) ?? (await import('./legacy-encodings')).legacyEncoding(plain);
+}
+
+/** How to read a file that starts with these bytes. As in the editor, a byte order mark overrules the setting. */
+export function readerFor(
+  start: Buffer,
+  usual: Encoding,
+): { convert(chunk: Buffer): Buffer; decode: Decode } {
+  const hex = start.toString('hex', 0, 3);
+  const { utf16, decode } = byteOrderMarks.find(([mark]) => hex.startsWith(mark))?.[1] ?? usual;
+  if (!utf16) return { convert: (chunk) => chunk, decode };
+  const decoder = new TextDecoder(utf16, { ignoreBOM: true });
+  return { convert: (chunk) => Buffer.from(decoder.decode(chunk, { stream: true })), decode };
+}
