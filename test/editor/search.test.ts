@@ -79,7 +79,7 @@ describe('searching', () => {
 interface ProposedSearch {
   findTextInFiles(
     query: { pattern: string },
-    options: { include: vscode.RelativePattern },
+    options: { include: vscode.RelativePattern; useSearchExclude: boolean },
     onMatch: (match: { uri: vscode.Uri; ranges: vscode.Range[] }) => void,
   ): Thenable<unknown>;
   findFiles2(patterns: vscode.RelativePattern[]): Thenable<vscode.Uri[]>;
@@ -103,7 +103,9 @@ describe("searching, beside VS Code's own search on disk", function () {
 
   function treeIn(place: Place) {
     const scratch = scratchIn(place);
-    const legacy = { 'tree/text/legacy': legacyTexts.windows1251.bytes };
+    // Only its first word, since VS Code miscounts the columns after bytes that are not UTF-8.
+    const { bytes } = legacyTexts.windows1251;
+    const legacy = { 'tree/text/legacy': bytes.subarray(0, bytes.indexOf(',')) };
     for (const [file, content] of Object.entries({ ...awkwardTree, ...legacy })) {
       const path = withParents(scratch.at(file));
       if (typeof content === 'string' && content.startsWith('-> ')) symlinkSync(content.slice(3), path);
@@ -120,8 +122,10 @@ describe("searching, beside VS Code's own search on disk", function () {
 
   async function builtIn(root: vscode.Uri, pattern: string) {
     const matches: string[] = [];
-    await workspace.findTextInFiles({ pattern }, { include: allOf(root) }, ({ uri, ranges }) =>
-      matches.push(...ranges.map((range) => placeOf(root, uri, range))),
+    await workspace.findTextInFiles(
+      { pattern },
+      { include: allOf(root), useSearchExclude: true },
+      ({ uri, ranges }) => matches.push(...ranges.map((range) => placeOf(root, uri, range))),
     );
     const files = (await workspace.findFiles2([allOf(root)])).map(({ path }) => path.slice(root.path.length));
     return { matches: matches.sort(), files: files.sort() };

@@ -22,6 +22,8 @@ describe('the work of a search over a link', function () {
       [`${file}/a`]: 'needle',
     });
     fixture.make({ ...project('small/p'), [`large/${'deep/'.repeat(30)}a`]: 'needle' });
+    for (const size of ['small', 'large'])
+      fixture.make({ [`${size}/.gitignore`]: '[Bb]in/\n[Dd]ebug[Pp]ublic/\n*.py[cod]\n' });
     for (let index = 0; index < 20; index++) fixture.make(project(`large/p${index}`));
     const roundsIn = (folder: string, count: number) =>
       fixture.relay.countRounds(async () => {

@@ -9,7 +9,7 @@ import {
   type Walk,
   type WalkHints,
 } from '../../engines/search-extensions';
-import { testFor, type IgnoreFile } from './ignore-rules';
+import { testsFor, type IgnoreFile } from './ignore-rules';
 import type { Scope } from './scope';
 import { reportingFailure, requestsAtOnce, type ScopedWalk } from './walk';
 
@@ -76,7 +76,7 @@ function takePass(scope: Scope, waiting: string[]): Pick<Walk, 'starts' | 'hints
 type RuleHints = Omit<WalkHints, 'skipped' | 'wanted'>;
 
 function hintsOf(file: IgnoreFile): RuleHints {
-  const rules = file.rules.map((rule) => ({ ...rule, ...testFor(file, rule) }));
+  const rules = file.rules.flatMap((rule) => testsFor(file, rule).map((test) => ({ ...rule, ...test })));
   const testsOf = (keep: (rule: (typeof rules)[number]) => boolean): PathTest[] =>
     rules.filter(keep).map(({ test }) => test);
   const hints = {

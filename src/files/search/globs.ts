@@ -91,5 +91,7 @@ function matchesAtOrAbove(globs: RegExp, path: string): boolean {
 
 /** A pattern with no wildcard but `*`, which matches at least what the glob does. */
 export function widened(glob: string): string {
-  return glob.replace(/[[\\].*/s, '*').replace(/\/?\*\*\/?|\?/g, '*');
+  // Plain brackets stand for one character. After any others, or a backslash, the rest is not looked at.
+  const plain = glob.replace(/(\[[!^]?[\w-]+\])|[[\\].*/gs, (_, brackets?: string) => (brackets ? '?' : '*'));
+  return plain.replace(/\/?\*\*\/?|\?/g, '*');
 }

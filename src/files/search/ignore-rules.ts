@@ -105,11 +105,24 @@ export function isIgnored(files: readonly IgnoreFile[], path: string, isFolder: 
   return false;
 }
 
-/** A test for the device that passes all that the rule matches, and whether it passes nothing else. */
-export function testFor(
-  { folder, wayDown }: IgnoreFile,
-  { glob, isAnchored }: IgnoreRule,
-): { test: PathTest; isExact: boolean } {
+export interface RuleTest {
+  readonly test: PathTest;
+  /** Whether it passes nothing but what the rule matches. */
+  readonly isExact: boolean;
+}
+
+/** Tests for the device, which together pass all that the rule matches. */
+export function testsFor(file: IgnoreFile, { glob, isAnchored }: IgnoreRule): RuleTest[] {
+  return withoutFirstBrackets(glob).map((one) => testFor(file, one, isAnchored));
+}
+
+/** Rules such as `[Bb]in` are common, and `*in` in their place would hand back `main` too. */
+function withoutFirstBrackets(glob: string): string[] {
+  const [, before, choices, after] = /^([^[\\]*)\[(\w{1,4})\](.*)$/s.exec(glob) ?? [];
+  return choices ? [...choices].map((choice) => `${before}${choice}${after}`) : [glob];
+}
+
+function testFor({ folder, wayDown }: IgnoreFile, glob: string, isAnchored: boolean): RuleTest {
   const names = glob.split('/');
   const name = widened(names.at(-1) ?? '');
   const base = folder && `${folder}/`;
