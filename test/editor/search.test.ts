@@ -79,7 +79,7 @@ describe('searching', () => {
 interface ProposedSearch {
   findTextInFiles(
     query: { pattern: string },
-    options: { include: vscode.RelativePattern; useSearchExclude: boolean },
+    options: { include: vscode.RelativePattern; useDefaultExcludes: true; useSearchExclude: true },
     onMatch: (match: { uri: vscode.Uri; ranges: vscode.Range[] }) => void,
   ): Thenable<unknown>;
   findFiles2(patterns: vscode.RelativePattern[]): Thenable<vscode.Uri[]>;
@@ -124,7 +124,7 @@ describe("searching, beside VS Code's own search on disk", function () {
     const matches: string[] = [];
     await workspace.findTextInFiles(
       { pattern },
-      { include: allOf(root), useSearchExclude: true },
+      { include: allOf(root), useDefaultExcludes: true, useSearchExclude: true },
       ({ uri, ranges }) => matches.push(...ranges.map((range) => placeOf(root, uri, range))),
     );
     const files = (await workspace.findFiles2([allOf(root)])).map(({ path }) => path.slice(root.path.length));

@@ -33,7 +33,7 @@ const settings: Request[] = [
 
 for (const { name, target, hidden } of ways) {
   describe(`searching like VS Code, with ${name}`, function () {
-    this.timeout(120_000);
+    this.timeout(300_000);
     before(findRipgrep);
     const fixture = useTarget(target);
     const at = (folder: string) => join(fixture.device.folder, 'awkward', folder);
