@@ -48,26 +48,6 @@ describe('live changes and transfers in the installed extension', function () {
 
   after(() => window?.stop());
 
-  async function answerFileDialog(title: string, path: string) {
-    await window.quickInput.getByText(title, { exact: true }).first().waitFor();
-    await window.quickPickItem('..').waitFor();
-    await window.fillQuickInput(path);
-    // The dialog ignores its button while it lists the folder.
-    await waitUntil(
-      'the dialog closes',
-      async () => {
-        await window.quickInput
-          .locator('.quick-input-action a:visible')
-          .first()
-          .click({ timeout: 500 })
-          .catch(() => undefined);
-        return !(await window.quickInput.isVisible());
-      },
-      20_000,
-      300,
-    );
-  }
-
   it('shows what changes on the device in the editor and the explorer', async () => {
     await window.openFile('a.txt');
     write('a.txt', 'port=2');
@@ -81,7 +61,7 @@ describe('live changes and transfers in the installed extension', function () {
   it('asks before a download overwrites, and says what it left out', async () => {
     writeFileSync(join(local, 'logs/own'), '');
     await window.chooseFromContextMenu('logs', 'Device Transfer', 'Download…');
-    await answerFileDialog('Download to Folder', `${local}/`);
+    await window.answerFileDialog('Download to Folder', `${local}/`);
     await window.dialog.waitFor();
     await window.screenshot('transfer-question');
     await window.answerDialog('Choose…');
@@ -96,7 +76,7 @@ describe('live changes and transfers in the installed extension', function () {
 
   it('shows bytes and speed, and leaves nothing after Cancel', async () => {
     await window.chooseFromContextMenu('image.bin', 'Device Transfer', 'Download…');
-    await answerFileDialog('Download to Folder', `${local}/`);
+    await window.answerFileDialog('Download to Folder', `${local}/`);
     const progress = window.notification(/MB of 64.0 MB, .*B\/s/);
     await progress.waitFor();
     await window.screenshot('transfer-progress');
@@ -108,7 +88,7 @@ describe('live changes and transfers in the installed extension', function () {
   it('uploads a picked file and reveals it', async () => {
     await window.chooseFromContextMenu('logs', 'Device Transfer', 'Upload…');
     await window.pick('Files…');
-    await answerFileDialog('Upload', join(local, 'logs/own'));
+    await window.answerFileDialog('Upload', join(local, 'logs/own'));
     await window.notification('Uploaded own').getByRole('button', { name: 'Reveal' }).click();
     await window.explorerItem('own').waitFor();
   });

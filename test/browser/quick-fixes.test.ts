@@ -91,9 +91,7 @@ describe('working on a device without a workspace', function () {
   it('lists what a download has left out, and tries that again', async () => {
     for (const name of ['logs/secure', 'logs/audit']) chmodSync(inHome(name), 0);
     await window.chooseFromContextMenu(row('logs'), 'Download…');
-    await window.quickInput.getByText('Download to Folder').waitFor();
-    await window.fillQuickInput(`${downloads}/`);
-    await window.quickInput.getByRole('button', { name: /^(OK|Download)/ }).click();
+    await window.answerFileDialog('Download to Folder', `${downloads}/`);
     const notice = window.notification(/Downloaded logs.*Left out 2 items: audit, secure/);
     await notice.waitFor();
     await window.screenshot('transfer-left-out');

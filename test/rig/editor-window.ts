@@ -5,6 +5,7 @@ import { openLoggedInPage } from './browser';
 import { Cleanup } from './cleanup';
 import { startCodeServer } from './code-server';
 import { packageExtension, projectRoot } from './extension';
+import { waitUntil } from './processes';
 import { createProfile, type Profile, type ProfileOptions } from './profile';
 
 export interface EditorWindowOptions extends ProfileOptions {
@@ -82,6 +83,26 @@ export class EditorWindow {
 
   async fillQuickInput(text: string): Promise<void> {
     await this.quickInputBox.fill(text);
+  }
+
+  async answerFileDialog(title: string, path: string): Promise<void> {
+    await this.quickInput.getByText(title, { exact: true }).first().waitFor();
+    await this.quickPickItem('..').waitFor();
+    await this.fillQuickInput(path);
+    // The dialog ignores its button while it lists the folder.
+    await waitUntil(
+      'the dialog closes',
+      async () => {
+        await this.quickInput
+          .locator('.quick-input-action a:visible')
+          .first()
+          .click({ timeout: 500 })
+          .catch(() => undefined);
+        return !(await this.quickInput.isVisible());
+      },
+      20_000,
+      300,
+    );
   }
 
   /** Types into the quick input and presses Enter. */
