@@ -24,7 +24,7 @@ export function registerTerminals(services: Services): vscode.Disposable[] {
     linking ??= vscode.window.registerTerminalLinkProvider(links);
     const name = [folder.host, folder.fileName()].filter(Boolean).join(': ');
     const iconPath = new vscode.ThemeIcon(folder.scheme === 'docker' ? 'package' : 'server');
-    vscode.window.createTerminal({ name, pty, iconPath }).show();
+    showWithFocus(vscode.window.createTerminal({ name, pty, iconPath }), pty);
   };
 
   const command = registerCommand(services, 'openTerminal', async (...args) => {
@@ -42,6 +42,21 @@ export function registerTerminals(services: Services): vscode.Disposable[] {
     }
   });
   return [command, { dispose: () => void linking?.dispose() }];
+}
+
+/**
+ * Connecting refreshes the device's row, and a tree takes the focus back if its refresh ends just as the focus leaves.
+ * So the terminal is shown again with its first output, unless the user has gone to an editor.
+ */
+function showWithFocus(terminal: vscode.Terminal, pty: DeviceTerminal): void {
+  terminal.show();
+  const listeners: vscode.Disposable = vscode.Disposable.from(
+    vscode.window.onDidChangeTextEditorSelection(() => void listeners.dispose()),
+    pty.onDidWrite(() => {
+      listeners.dispose();
+      if (vscode.window.activeTerminal === terminal) terminal.show();
+    }),
+  );
 }
 
 /** From the palette: the device's file in the active editor, or else the workspace's only folder on a device. */
