@@ -23,6 +23,8 @@ export async function diagnose(
     throw new FileError('nameTooLong');
   if (failedWith(error, 'notFound') && (await passesThroughFile(client, path)))
     throw new FileError('notADirectory');
+  // rclone tries to remove a folder, too, when it is asked to remove a file.
+  if (suspect === wasFolder && failedWith(error, 'notEmpty')) throw new FileError('isADirectory');
   if (!failedWith(error, 'failed')) throw error;
   const [found, ofFile, ofFolder] = await Promise.all([
     unlessRefused(client.info(Request.lstat, path)),
