@@ -175,15 +175,14 @@ export const readFile = script(
 
 export const canonicalFolder = script('canonical_folder', [enterFolder], `enter_folder "$1"; pwd -P`);
 
-/** Linux's table of mounts has no size to check, so the shell counts its lines first. */
+/** Linux's table of mounts has no size to check, so the shell counts its lines. It reads them once, since mounts come and go. */
 export const readMountTable = script(
   'read_mount_table',
   [],
   `[ -r /proc/self/mountinfo ] || { echo 0; return; }
-  count=0
-  while read -r line; do count=$((count + 1)); done < /proc/self/mountinfo
-  echo $count
-  cat /proc/self/mountinfo`,
+  count=0 table=
+  while read -r line; do count=$((count + 1)) table=$table$line$NL; done < /proc/self/mountinfo || exit
+  printf '%s\\n%s' $count "$table"`,
 );
 
 export const readLink = script(
