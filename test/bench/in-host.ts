@@ -7,7 +7,7 @@ import * as vscode from 'vscode';
 import { containerSamples, type Figures, Recorder, rows, time } from './measuring';
 
 export interface BenchFacts {
-  /** The first is the one that the targets are about. */
+  /** The first is the main one, on which every row is measured. */
   devices: { label: string; uri: string; hasShell: boolean }[];
   container: string;
   large: string;

@@ -23,6 +23,8 @@ export interface PeerPlace {
 function openSftp({ sshConfigFile, alias }: PeerPlace) {
   const child = spawn('sftp', ['-q', '-F', sshConfigFile, '-b', '-', alias], {
     stdio: ['pipe', 'pipe', 'inherit'],
+    // The shell that marks the end of each command is timed too, and the user's own may be slow to start.
+    env: { ...process.env, SHELL: '/bin/sh' },
   });
   new Cleanup().add(() => void child.kill());
   const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
