@@ -87,7 +87,8 @@ describe('from an empty window to a saved file', function () {
     const lineNumber = window.page.locator('.editor-instance .line-numbers', { hasText: '1' });
     await lineNumber.waitFor();
     // The question came with the login, and its toast leaves by itself. The notification centre keeps it.
-    await window.page.locator('[id="status.notifications"]').click();
+    // It is opened by its command, since the tooltip of its icon would cover the buttons.
+    await window.runCommand('Notifications: Show Notifications');
     const question = window.page
       .locator('.notifications-center')
       .locator(window.notification('Do you trust'));
