@@ -27,6 +27,7 @@ export function protocolOf(link: Connection) {
     _packetRW: {
       write: { allocStart: number; alloc(size: number): Buffer; finalize(packet: Buffer): Buffer };
     };
+    exitStatus(channel: number, status: number): void;
     _cipher: { encrypt(packet: Buffer): void };
   }
   const protocol = (link as unknown as { _protocol: Protocol })._protocol;
@@ -44,6 +45,8 @@ export function protocolOf(link: Connection) {
   };
   return {
     banner: (words: string) => send(Buffer.from([53]), text(words), text('')),
+    /** The library's own call does nothing once the output has ended. */
+    exitStatus: (channel: number, status: number) => protocol.exitStatus(channel, status),
     /** With the code "by application". */
     disconnect: (words: string) => send(Buffer.from([1, 0, 0, 0, 11]), text(words), text('')),
   };

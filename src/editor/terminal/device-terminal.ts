@@ -98,6 +98,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     const startedAt = Date.now();
     const lastWords = await this.showOutput(remote, mayLackShell);
     const status = await remote.exited;
+    remote.stream.destroy();
     this.remote = undefined;
     if (status === undefined) return this.offerReopening('The connection was lost.', 'for a new shell');
     // Closing would take away the reason, such as why a new password was not accepted.
@@ -119,7 +120,8 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     let tail = '';
     let unpaced = 0;
     try {
-      for await (const chunk of stream as AsyncIterable<Buffer>) {
+      // The exit status can come after the end of the output, and destroying the stream then would lose it.
+      for await (const chunk of stream.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
         clearTimeout(silence);
         const text = decoder.write(chunk);
         this.currentFolder.read(text);

@@ -17,11 +17,7 @@ export async function openLoginTerminal(
   const connection = await (await services.ssh()).connect(device.root.host, new AbortController().signal);
   try {
     const terminal = await connection.openTerminal({ ...size, isPlainLogin: true });
-    terminal.stream.once('close', () => {
-      // The exit status can come after the end of the output.
-      if (terminal.stream.readableEnded) void terminal.exited.then(() => connection.close());
-      else connection.close();
-    });
+    terminal.stream.once('close', () => connection.close());
     void terminal.exited.then((status) => {
       if (status !== 0 || device.link.failure !== 'passwordExpired') return;
       device.link.resume();

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
+import { openLoginTerminal } from '../../../src/editor/terminal/login-terminal';
 import { FilePath } from '../../../src/path/file-path';
 import { createAccount } from '../../rig/account';
 import { rejectsWith } from '../../rig/assertions';
@@ -101,6 +102,31 @@ for (const sshClient of clients) {
         );
       });
     }
+
+    it("gives a login terminal's exit status when it comes after the end of the output", async () => {
+      const { port } = await startMockSshd(user.cleanup, (link) => {
+        link.on('authentication', (login) => login.accept());
+        link.on('session', (accept) => {
+          const session = accept().on('pty', (agree) => agree?.());
+          session.on('shell', (start) => {
+            const channel = start();
+            channel.write('password updated', () => channel.eof());
+            setTimeout(() => {
+              protocolOf(link).exitStatus(channel.outgoing.id, 0);
+              channel.close();
+            }, 300);
+          });
+        });
+      });
+      user.configure(addressOf({ port, user: 'u' }));
+      const ssh = async () => ({ connect: () => user.connect() });
+      const device = { root, link: {} };
+      const terminal = await openLoginTerminal({ ssh } as never, device as never, { columns: 80, rows: 24 });
+      let screen = '';
+      for await (const chunk of terminal.stream.iterator({ destroyOnReturn: false })) screen += chunk;
+      assert.match(screen, /password updated/);
+      assert.equal(await terminal.exited, 0);
+    });
 
     it('quotes what a server sends in place of its version', async () => {
       const server = createServer((socket) =>
