@@ -132,15 +132,15 @@ async function accessImage(api: EngineApi, id: string): Promise<Access> {
 }
 
 function describeChange(device: Device, { Type, Action = '', Actor }: EngineEvent): string | undefined {
-  if (Type !== device.kind) return undefined;
-  if (device.kind === 'container') {
-    const change = Actor?.ID === device.id ? containerChanges[Action] : undefined;
-    return change && `The container ${change}.`;
-  }
-  return concernsImage(device, Actor?.ID, Actor?.Attributes?.name) ? imageChanged : undefined;
+  const isAboutContainer = device.kind === 'container' && Type === 'container' && Actor?.ID === device.id;
+  const change = isAboutContainer ? containerChanges[Action] : undefined;
+  return change && `The container ${change}.`;
 }
 
-/** These events name only the image that arrives, and not the tags that it takes from others. */
-function mayMoveTags({ kind }: Device, { Type, Action = '' }: EngineEvent): boolean {
-  return kind === 'image' && Type === 'image' && /^(load|import|pull|create)/.test(Action);
+/** An event is only a reason to look, since Podman can deliver one from before the connection. */
+function mayMoveTags(device: Device, { Type, Action = '', Actor }: EngineEvent): boolean {
+  if (device.kind !== 'image' || Type !== 'image') return false;
+  // These events name only the image that arrives, and not the tags that it takes from others.
+  if (/^(load|import|pull|create)/.test(Action)) return true;
+  return concernsImage(device, Actor?.ID, Actor?.Attributes?.name);
 }
