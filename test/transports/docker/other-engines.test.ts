@@ -134,8 +134,13 @@ describe('Docker: other engines', () => {
     it('loses an image at an event with its own spelling of the id or the tag', async () => {
       for (const Actor of [{ ID: 'beef' }, { ID: 'f00d', Attributes: { name: 'docker.io/library/tiny' } }]) {
         let events!: ServerResponse;
-        const transport = await podman({ '/events': (response) => (events = response).flushHeaders() });
+        const tagged = { Id: 'sha256:beef', RepoTags: ['docker.io/library/tiny:latest'] };
+        const transport = await podman({
+          '/events': (response) => (events = response).flushHeaders(),
+          '/images/json': (response, url) => json([tagged])(response, url),
+        });
         const connection = await transport.connect('tiny', never);
+        tagged.Id = 'sha256:f00d';
         events.write(`${JSON.stringify({ Type: 'image', Action: 'tag', Actor })}\n`);
         assert.match((await connection.closed).message, /image has changed/);
       }
