@@ -57,6 +57,7 @@ export async function chooseEngine(
     const retrying =
       shell.reason === 'timeout' ? Promise.reject(shell) : startShell().catch(() => startShell());
     return retrying.then(throughShell, async (error: unknown) => {
+      log.info(`No shell: ${shell.message} On another try: ${FileError.from(error).message}`);
       throw await noEngineError(connection, [sftp, FileError.from(error)]);
     });
   }
