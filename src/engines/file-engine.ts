@@ -21,6 +21,10 @@ export interface FileEngine {
   readonly removalRefusal?: FileError;
   /** For an engine that has no way to write any file. */
   readonly cannotWrite?: boolean;
+  /** The files have no POSIX modes, as on Windows, so `mode` says at most whether one is read-only. */
+  readonly lacksModes?: boolean;
+  /** A new file cannot be given the mode of the one that it replaces, so saves write in place. */
+  readonly savesInPlace?: boolean;
 
   /** Succeeds on a dangling link. */
   info(path: string): Promise<FileInfo>;
@@ -38,8 +42,8 @@ export interface FileEngine {
   rename(from: string, to: string): Promise<void>;
   /** Replaces what is not a folder in one step, or fails with `unsupported`. */
   renameOverwrite(from: string, to: string): Promise<void>;
-  /** Makes a symbolic link at `path` that holds the text `target`. */
-  link(target: string, path: string): Promise<void>;
+  /** Makes a symbolic link at `path` that holds the text `target`. Windows has another kind of link for a folder. */
+  link(target: string, path: string, leadsToFolder?: boolean): Promise<void>;
   readLink(path: string): Promise<string>;
   /** Follows links. */
   setPermissions(path: string, mode: number): Promise<void>;

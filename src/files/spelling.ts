@@ -22,14 +22,20 @@ async function differOnlyInSpelling(engine: FileEngine, one: string, other: stri
   return differOnlyInSpelling(engine, parentOf(one), parentOf(other));
 }
 
-/** The name that the entry has in its folder, if that differs in case from the one in the path. */
-export async function otherSpellingOf(engine: FileEngine, path: string): Promise<string | undefined> {
+/** False if the folder surely tells this name from its other spellings. It takes one look, and no listing. */
+export async function mayIgnoreCase(engine: FileEngine, path: string): Promise<boolean> {
   const name = nameOf(path);
   const swapped = name.replace(/\p{Lu}|\p{Ll}/u, (letter) =>
     letter === letter.toLowerCase() ? letter.toUpperCase() : letter.toLowerCase(),
   );
+  return swapped !== name && (await unlessRefused(engine.info(siblingOf(path, swapped)))) !== undefined;
+}
+
+/** The name that the entry has in its folder, if that differs in case from the one in the path. */
+export async function otherSpellingOf(engine: FileEngine, path: string): Promise<string | undefined> {
+  const name = nameOf(path);
   // Nearly every file system ends it here, in the round trip of the caller's own look.
-  if (swapped === name || !(await unlessRefused(engine.info(siblingOf(path, swapped))))) return undefined;
+  if (!(await mayIgnoreCase(engine, path))) return undefined;
   const alike = ((await unlessRefused(engine.entryList(parentOf(path)))) ?? [])
     .map((entry) => entry.name)
     .filter((one) => foldedPath(one) === foldedPath(name));

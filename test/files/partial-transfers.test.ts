@@ -3,27 +3,13 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, rmSync } from 'node:fs';
 import { copy } from '../../src/files/copy/copy';
 import { move } from '../../src/files/copy/move';
-import { planRetry, planTransfer, type Omission, type Plan } from '../../src/files/transfer/plan';
-import { transfer } from '../../src/files/transfer/transfer';
-import type { FilePath } from '../../src/path/file-path';
+import { planRetry, planTransfer } from '../../src/files/transfer/plan';
 import { aclOf, keeping, local, needing, useCleanup } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems } from '../rig/file-systems';
 import { toolSets } from '../rig/programs';
-import { type Fixture, openSsh, targets, useTarget } from '../rig/targets';
-
-async function carryOut(t: Fixture, plan: Plan, destination: FilePath): Promise<Omission[]> {
-  return [...plan.omissions, ...(await transfer(t.devices, plan.items, destination, {}))];
-}
-
-async function run(t: Fixture, sources: FilePath[], destination: FilePath, exclude?: string[]) {
-  return carryOut(t, await planTransfer(t.devices, sources, destination, { exclude }), destination);
-}
-
-const failuresIn = (omissions: Omission[]) =>
-  Object.fromEntries(
-    omissions.map(({ relativePath, from, failure }) => [relativePath || from.fileName(), failure?.reason]),
-  );
+import { openSsh, targets, useTarget } from '../rig/targets';
+import { carryOut, failuresIn, run } from './support';
 
 for (const target of [targets.full, targets.sftpOnly, toolSets.busyBox]) {
   describe(`a transfer that meets trouble, with ${target.name}`, () => {

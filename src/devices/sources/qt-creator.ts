@@ -3,6 +3,7 @@ import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { FileError } from '../../engines/file-error';
 import { ignore } from '../../engines/promises';
+import { localHost } from '../../path/os-type';
 import { ConnectionError } from '../../transports/transport';
 import { qtIdScheme, type DeviceSource, type Reading } from '../catalog';
 import type { Devices } from '../devices';
@@ -71,7 +72,7 @@ function placesIn(chosen: string): string[] {
 function usualPlaces(): string[] {
   const { APPDATA, XDG_CONFIG_HOME } = process.env;
   const folders =
-    process.platform === 'win32'
+    localHost().os === 'windows'
       ? [APPDATA]
       : [XDG_CONFIG_HOME, join(homedir(), '.config'), join(homedir(), '.var/app/io.qt.QtCreator/config')];
   return folders.flatMap((folder) => (folder ? join(folder, belowSettingsFolder) : []));

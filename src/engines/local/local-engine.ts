@@ -1,37 +1,49 @@
 import { constants } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { homedir } from 'node:os';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { whyNameIsRefused } from '../../path/file-names';
 import { decodeName, encodeName } from '../../path/name-bytes';
-import { joinPath } from '../device-paths';
+import { localHost } from '../../path/os-type';
+import { foldedPath, joinPath, nameOf, parentOf } from '../device-paths';
 import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
-import { FileError, unless, unlessMissing, unlessRefused } from '../file-error';
+import { failedWith, FileError, unless, unlessMissing, unlessRefused } from '../file-error';
 import type { Entry, FileInfo } from '../file-info';
 import { Turns } from '../turns';
-import { copyAttributes, modesWithoutAcls } from './attributes';
 import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
-import { infoFromStats, native } from './node-fs';
+import { localSystems, type LocalSystem } from './local-system';
+import { exact, infoFromStats, lstatInfo, native } from './node-fs';
 
-const isWindows = process.platform === 'win32';
 const entriesAtOnce = 256;
+const lockRetryMs = { first: 10, longest: 500 };
 
 /** The machine that the extension runs on. */
 export class LocalEngine implements FileEngine {
   readonly name = 'local';
-  readonly caseSensitive = !isWindows && process.platform !== 'darwin';
+  readonly caseSensitive: boolean;
+  readonly lacksModes?: boolean;
+  readonly extensions: Partial<Extensions>;
   private readonly renames = new Turns();
 
-  readonly extensions: Partial<Extensions> = {
-    ...localFacts,
-    canonicalFolder: async (path) => nameFromDisk(await native(fs.realpath(encodeName(path), 'buffer'))),
-    ...(process.platform === 'linux' && { copyAttributes, modesWithoutAcls }),
-  };
+  constructor(
+    private readonly os = localHost().os,
+    private readonly system: LocalSystem = localSystems[os],
+  ) {
+    this.caseSensitive = system.caseSensitive;
+    this.lacksModes = system.lacksModes;
+    this.extensions = {
+      ...localFacts,
+      ...system.extensions,
+      canonicalFolder: async (path) => this.pathFrom(await native(fs.realpath(encodeName(path), 'buffer'))),
+    };
+  }
 
   get account(): Account {
     const { PATH, PATHEXT, XDG_DATA_HOME } = process.env;
     return {
-      home: nameFromDisk(Buffer.from(homedir())),
+      home: this.pathFrom(Buffer.from(homedir())),
       uid: process.getuid?.(),
       groups: process.getgroups?.(),
       environment: { PATH, PATHEXT, XDG_DATA_HOME },
@@ -39,8 +51,8 @@ export class LocalEngine implements FileEngine {
   }
 
   async info(path: string): Promise<FileInfo> {
-    const info = infoFromStats(await native(fs.lstat(encodeName(path))));
-    const target = info.type === 'link' && (await unlessRefused(native(fs.stat(encodeName(path)))));
+    const info = await lstatInfo(path);
+    const target = info.type === 'link' && (await unlessRefused(native(fs.stat(encodeName(path), exact))));
     return target ? { ...info, target: infoFromStats(target) } : info;
   }
 
@@ -65,44 +77,62 @@ export class LocalEngine implements FileEngine {
       (options.create === 'new' ? O_EXCL : 0) |
       (options.truncate ? O_TRUNC : 0) |
       (options.append ? O_APPEND : 0) |
-      // A file such as /proc/kmsg would otherwise hold one of Node's four threads for ever.
-      (isWindows ? 0 : constants.O_NONBLOCK);
+      this.system.openFlags;
+    if (options.create) await this.checkNewName(path);
     return new LocalHandle(await native(fs.open(encodeName(path), flags, options.mode)));
   }
 
   async mkdir(path: string, mode?: number): Promise<void> {
+    await this.checkNewName(path);
     await native(fs.mkdir(encodeName(path), mode));
   }
 
   rmdir(path: string): Promise<void> {
-    return native(fs.rmdir(encodeName(path)));
+    return this.retryWhileLocked(() => native(fs.rmdir(encodeName(path))));
   }
 
   remove(path: string): Promise<void> {
-    return native(fs.unlink(encodeName(path)));
+    return this.retryWhileLocked(() =>
+      native(fs.unlink(encodeName(path))).catch((error: unknown) => this.explainFolder(path, error)),
+    );
   }
 
   /** Node cannot rename without replacing, so nothing else of ours may come between the look and the rename. */
-  rename(from: string, to: string): Promise<void> {
-    const fold = (path: string): string => (this.caseSensitive ? path : path.toLowerCase());
-    const changesOnlyCase = !this.caseSensitive && fold(from) === fold(to);
-    return this.renames.take(fold(to), async () => {
+  async rename(from: string, to: string): Promise<void> {
+    await this.checkNewName(to);
+    const changesOnlyCase = !this.caseSensitive && from.toLowerCase() === to.toLowerCase();
+    const attempt = async (): Promise<void> => {
       const [source, existing] = await Promise.all([this.info(from), unless(this.info(to), 'notFound')]);
       if (existing && !(changesOnlyCase && existing.id === source.id)) throw new FileError('exists');
-      await this.renameOverwrite(from, to);
+      await native(fs.rename(encodeName(from), encodeName(to)));
+    };
+    return this.renames.take(foldedPath(to), () => this.retryWhileLocked(attempt));
+  }
+
+  async renameOverwrite(from: string, to: string): Promise<void> {
+    await this.checkNewName(to);
+    return this.retryWhileLocked(() =>
+      native(fs.rename(encodeName(from), encodeName(to))).catch((error: unknown) =>
+        this.explainFolder(to, error),
+      ),
+    );
+  }
+
+  async link(target: string, path: string, leadsToFolder?: boolean): Promise<void> {
+    const { linkPrivilege } = this.system;
+    await this.checkNewName(path);
+    // Without a type Node looks at the target, which a copy may not have made yet.
+    const type = leadsToFolder ? 'dir' : undefined;
+    await native(fs.symlink(encodeName(target), encodeName(path), type)).catch((error: unknown) => {
+      throw linkPrivilege && failedWith(error, 'permission') ? error.adding(linkPrivilege) : error;
     });
-  }
-
-  renameOverwrite(from: string, to: string): Promise<void> {
-    return native(fs.rename(encodeName(from), encodeName(to)));
-  }
-
-  link(target: string, path: string): Promise<void> {
-    return native(fs.symlink(encodeName(target), encodeName(path)));
+    // Wine reports a success and makes nothing.
+    if (linkPrivilege && !(await unlessMissing(lstatInfo(path))))
+      throw new FileError('unsupported', 'This computer cannot make a symbolic link there');
   }
 
   async readLink(path: string): Promise<string> {
-    return nameFromDisk(await native(fs.readlink(encodeName(path), 'buffer')));
+    return this.pathFrom(await native(fs.readlink(encodeName(path), 'buffer')));
   }
 
   setPermissions(path: string, mode: number): Promise<void> {
@@ -124,8 +154,40 @@ export class LocalEngine implements FileEngine {
       return { name, type: 'unknown', size: 0, mode: 0, modified: 0 };
     }
   }
-}
 
-function nameFromDisk(bytes: Buffer): string {
-  return isWindows ? decodeName(bytes).replaceAll('\\', '/') : decodeName(bytes);
+  private pathFrom(bytes: Buffer): string {
+    return this.system.enginePath(decodeName(bytes));
+  }
+
+  /** Windows would make some of these all the same: `a:b` as a hidden stream of `a`, and `aux.c` as a file that Explorer cannot delete. */
+  private async checkNewName(path: string): Promise<void> {
+    const reason = whyNameIsRefused(this.os, nameOf(path));
+    if (reason && !(await this.isListed(path))) throw new FileError('invalid', reason);
+  }
+
+  /** Another program, such as WSL, may have made a name that we would not. That file can still be saved. */
+  private async isListed(path: string): Promise<boolean> {
+    const names = await unlessRefused(native(fs.readdir(encodeName(parentOf(path)), 'buffer')));
+    return names?.map(decodeName).includes(nameOf(path)) ?? false;
+  }
+
+  /** Windows and macOS say "not permitted" where Linux says "is a directory". */
+  private async explainFolder(path: string, error: unknown): Promise<never> {
+    const info = failedWith(error, 'permission') ? await unlessRefused(lstatInfo(path)) : undefined;
+    throw info?.type === 'directory' ? new FileError('isADirectory') : error;
+  }
+
+  /** Windows gives the same error for a file that is open elsewhere as for one that may not be changed. */
+  private async retryWhileLocked(attempt: () => Promise<void>): Promise<void> {
+    const deadline = performance.now() + this.system.lockTimeoutMs;
+    for (let waitMs = lockRetryMs.first; ; waitMs = Math.min(2 * waitMs, lockRetryMs.longest)) {
+      try {
+        return await attempt();
+      } catch (error) {
+        if (this.system.lockTimeoutMs === 0 || !failedWith(error, 'permission', 'busy')) throw error;
+        if (performance.now() > deadline) throw error.adding('Another program may have it open');
+      }
+      await sleep(waitMs);
+    }
+  }
 }

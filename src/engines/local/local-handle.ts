@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import type { FileHandle, FileTimes } from '../file-engine';
 import { unless } from '../file-error';
 import type { FileInfo } from '../file-info';
-import { infoFromStats, native } from './node-fs';
+import { exact, infoFromStats, native } from './node-fs';
 
 export class LocalHandle implements FileHandle {
   /** Node's thread pool would otherwise reorder the calls. */
@@ -33,7 +33,7 @@ export class LocalHandle implements FileHandle {
   }
 
   async info(): Promise<FileInfo> {
-    return infoFromStats(await this.inTurn(() => this.file.stat()));
+    return infoFromStats(await this.inTurn(() => this.file.stat(exact)));
   }
 
   resize(size: number): Promise<void> {

@@ -1,4 +1,6 @@
-import type { Stats } from 'node:fs';
+import type { BigIntStats } from 'node:fs';
+import { lstat } from 'node:fs/promises';
+import { encodeName } from '../../path/name-bytes';
 import { errorFromNode } from '../errno';
 import { typeAndMode, type FileInfo } from '../file-info';
 
@@ -11,17 +13,24 @@ export async function native<T>(call: Promise<T>): Promise<T> {
   }
 }
 
-export function infoFromStats(stats: Stats): FileInfo {
+/** For `stat`. The file ids of NTFS have 64 bits, and as plain numbers two of them can come out equal. */
+export const exact = { bigint: true } as const;
+
+export async function lstatInfo(path: string): Promise<FileInfo> {
+  return infoFromStats(await native(lstat(encodeName(path), exact)));
+}
+
+export function infoFromStats(stats: BigIntStats): FileInfo {
   return {
-    ...typeAndMode(stats.mode),
-    size: stats.size,
-    modified: Math.floor(stats.mtimeMs),
-    accessed: Math.floor(stats.atimeMs),
-    changed: Math.floor(stats.ctimeMs),
-    created: Math.floor(stats.birthtimeMs) || undefined,
-    uid: stats.uid,
-    gid: stats.gid,
-    linkCount: stats.nlink,
+    ...typeAndMode(Number(stats.mode)),
+    size: Number(stats.size),
+    modified: Number(stats.mtimeMs),
+    accessed: Number(stats.atimeMs),
+    changed: Number(stats.ctimeMs),
+    created: Number(stats.birthtimeMs) || undefined,
+    uid: Number(stats.uid),
+    gid: Number(stats.gid),
+    linkCount: Number(stats.nlink),
     volume: String(stats.dev),
     id: String(stats.ino),
   };

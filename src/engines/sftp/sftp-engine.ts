@@ -21,6 +21,7 @@ import { attributes, Request, type Field } from './wire';
 export class SftpEngine implements FileEngine {
   readonly name = 'sftp';
   readonly caseSensitive: boolean;
+  readonly lacksModes: boolean;
   readonly extensions: Partial<Extensions>;
   private readonly openGuard = new OpenGuard(this, (path, options) => this.openAsAsked(path, options));
 
@@ -29,7 +30,9 @@ export class SftpEngine implements FileEngine {
     readonly account: Account,
     private readonly isOpenSsh: boolean,
   ) {
-    this.caseSensitive = !/^\/[a-z]:/i.test(account.home);
+    const isWindows = /^\/[a-z]:/i.test(account.home);
+    this.caseSensitive = !isWindows;
+    this.lacksModes = isWindows;
     this.extensions = {
       ...sftpFacts(lanes),
       canonicalFolder: (path) => lanes.look((client) => client.path(Request.realpath, path)),

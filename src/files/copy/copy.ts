@@ -1,4 +1,5 @@
 import type { Devices } from '../../devices/devices';
+import { nameOf } from '../../engines/device-paths';
 import { failedWith, unless } from '../../engines/file-error';
 import { confirmed, settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
@@ -74,9 +75,9 @@ async function copyThroughHere(route: Route, control: CopyControl, surveyed?: Tr
     ),
   ]);
   const copier = new TreeCopier(control);
-  for (const { children } of everyEntry(tree)) {
-    const refusal = [...children.keys()].map((name) => nameRefusal(route.to, name)).find(Boolean);
-    if (refusal) throw refusal;
+  for (const entry of everyEntry(tree)) {
+    const refusal = entry !== tree && nameRefusal(route.to, nameOf(entry.path));
+    if (refusal) throw refusal.adding(`That was at ${entry.path}`);
   }
   copier.include(tree);
   await deliver(route, copier, { tree, existing, durable: control.durable });

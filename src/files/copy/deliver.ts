@@ -8,8 +8,9 @@ import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
 import { blamingSource, refuseLinkInto, sameFileError, type Route } from './check-ends';
 import { Metadata } from './metadata';
+import { checkLinkTarget } from './names';
 import { putInPlace } from './put-in-place';
-import type { Tree } from './survey';
+import { withoutAcls, type Tree } from './survey';
 import type { OnLeftOut, TreeCopier } from './tree-copier';
 import { unpack } from './unpack';
 
@@ -28,29 +29,46 @@ export interface Delivery {
 /** Streams a surveyed tree through this computer. It gets its name only when it is complete. */
 export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): Promise<void> {
   const { source, destination } = route;
-  const { tree, existing, inherits = false, onLeftOut } = delivery;
+  const { existing, inherits = false, onLeftOut } = delivery;
+  const isOneDevice = source.device === destination.device;
   return withTemporary(route, async (temporary) => {
     try {
-      if (await unpack(route, copier, delivery, temporary)) return;
+      const { tree, usesDefaultModes } = await chooseModes(route, delivery);
+      if (await unpack(route, copier, { ...delivery, tree }, { temporary, usesDefaultModes })) return;
       const durable = delivery.durable || existing !== undefined;
       const ends = {
         source: source.engine,
         destination: destination.engine,
         blameSource: blamingSource(route),
         durable,
-        metadata: new Metadata({ inherits, isOneDevice: source.device === destination.device }),
+        metadata: new Metadata({ inherits, isOneDevice, usesDefaultModes }),
+        checkLinkTarget: (target: string) => checkLinkTarget(route.from, route.to, target),
         onLeftOut,
       };
       await copier.copy(ends, tree, temporary);
       copier.throwIfStopped();
       // The source may be on the same machine under another name, where `checkEnds` cannot see what it leads to.
-      if (existing && tree.info.type === 'link' && source.device !== destination.device)
+      if (existing && tree.info.type === 'link' && !isOneDevice)
         await refuseLinkInto(destination.engine, temporary, destination.path);
       await putCopyInPlace(route, temporary, existing);
     } catch (error) {
       copier.fail(error);
     }
   });
+}
+
+/** From a source without modes, a file takes the mode of the one that it replaces, and anything else the defaults. */
+async function chooseModes(
+  { source, destination }: Route,
+  { tree, existing }: Delivery,
+): Promise<{ tree: Tree; usesDefaultModes: boolean }> {
+  // Within such a device, the mode still carries the read-only attribute.
+  const lacksModes = source.engine.lacksModes === true && source.device !== destination.device;
+  if (!lacksModes || tree.info.type !== 'file' || existing?.type !== 'file')
+    return { tree, usesDefaultModes: lacksModes };
+  const replaced = { ...tree, path: destination.path, info: existing };
+  const { mode } = (await withoutAcls(destination.engine, destination.path, replaced)).info;
+  return { tree: { ...tree, info: { ...tree.info, mode: mode & 0o777 } }, usesDefaultModes: false };
 }
 
 /** Gives a finished copy its name. `existing` is what has that name now. */

@@ -13,11 +13,13 @@ export interface MetadataRules {
   readonly inherits: boolean;
   /** Owners mean the same at both ends. */
   readonly isOneDevice: boolean;
+  /** The source has no modes to keep, so a copy gets the mode of any new entry there. */
+  readonly usesDefaultModes: boolean;
 }
 
-/** The owner must be able to fill it. */
-export function modeToCreate({ type, mode }: FileInfo): number {
-  return (mode & 0o777) | (type === 'directory' ? 0o700 : 0o600);
+/** What programs ask for when they create an entry, before the umask or a default ACL applies. */
+export function defaultMode({ type }: FileInfo): number {
+  return type === 'directory' ? 0o777 : 0o666;
 }
 
 /** Serves one tree, all of whose folders hand down the same. */
@@ -26,6 +28,12 @@ export class Metadata {
   private readonly created = new Map<string, Promise<FileInfo>>();
 
   constructor(private readonly rules: MetadataRules) {}
+
+  /** The owner must be able to fill it. */
+  modeToCreate(original: FileInfo): number {
+    if (this.rules.usesDefaultModes) return defaultMode(original);
+    return (original.mode & 0o777) | (original.type === 'directory' ? 0o700 : 0o600);
+  }
 
   /** The mode that `finishFile` is to set on a copy that is still empty, if any. */
   async fileMode(copy: FileHandle, original: FileInfo): Promise<number | undefined> {
@@ -57,8 +65,9 @@ export class Metadata {
 
   private async modeOf(original: FileInfo, look: () => Promise<FileInfo>): Promise<number | undefined> {
     const { type, mode } = original;
+    if (this.rules.usesDefaultModes) return undefined;
     if (!this.rules.inherits) return mode;
-    const asked = modeToCreate(original);
+    const asked = this.modeToCreate(original);
     if (mode === asked && !(mode & usualUmask)) return undefined;
     const key = `${type} ${mode}`;
     const looking = this.created.get(key)?.catch(look) ?? look();

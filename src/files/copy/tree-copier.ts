@@ -2,11 +2,11 @@ import pLimit from 'p-limit';
 import { joinPath } from '../../engines/device-paths';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import { concernsOneEntry, failedWith, FileError, unlessRefused } from '../../engines/file-error';
-import { requireRegularFile, type FileInfo } from '../../engines/file-info';
+import { isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
 import { sentAhead, settleAll } from '../../engines/promises';
 import { ByteBudget } from '../byte-budget';
 import { ChunkWriter, confirmSize, fileChunks, fillAndClose } from '../pipelining';
-import { modeToCreate, type Metadata } from './metadata';
+import type { Metadata } from './metadata';
 import { twinError } from './names';
 import { releaseSpentBuffers } from './spent-buffers';
 import { everyEntry, type Tree } from './survey';
@@ -37,6 +37,8 @@ export interface Ends extends Pick<CopyControl, 'durable'> {
   readonly metadata: Metadata;
   /** Marks a failure as the source's. */
   readonly blameSource: (error: unknown) => never;
+  /** Throws for a target that would mean something else at the destination. */
+  readonly checkLinkTarget: (target: string) => void;
   readonly onLeftOut?: OnLeftOut;
 }
 
@@ -100,11 +102,13 @@ export class TreeCopier {
     const { source, destination, blameSource, onLeftOut } = ends;
     const { path, info, children } = tree;
     if (info.type === 'link')
-      return this.step(0, async () =>
-        creating(destination.link(await source.readLink(path).catch(blameSource), to)),
-      );
+      return this.step(0, async () => {
+        const target = await source.readLink(path).catch(blameSource);
+        ends.checkLinkTarget(target);
+        await creating(destination.link(target, to, isFolder(info)));
+      });
     if (info.type === 'file') return this.step(info.size, () => this.copyFile(ends, tree, to));
-    await this.step(0, () => creating(destination.mkdir(to, modeToCreate(info))));
+    await this.step(0, () => creating(destination.mkdir(to, ends.metadata.modeToCreate(info))));
     await settleAll(
       [...children].map(([name, child]) =>
         this.copyEntry(ends, child, joinPath(to, name)).catch((error: unknown) => {
@@ -125,7 +129,12 @@ export class TreeCopier {
     let handle: FileHandle | undefined;
     let [sent, written] = [0, 0];
     try {
-      const how = { access: 'write', create: 'new', mode: modeToCreate(info), bulkBytes: info.size } as const;
+      const how = {
+        access: 'write',
+        create: 'new',
+        mode: metadata.modeToCreate(info),
+        bulkBytes: info.size,
+      } as const;
       const copy = (handle = await creating(destination.open(to, how)));
       const onWritten = (bytes: number): void => {
         // On a slow link, one chunk from a fast source takes long to send.

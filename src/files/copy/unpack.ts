@@ -5,6 +5,7 @@ import type { CopiedEntry } from '../../engines/unpack-extension';
 import { fileChunks } from '../pipelining';
 import { blamingSource, sameFileError, type Route } from './check-ends';
 import type { Delivery } from './deliver';
+import { defaultMode } from './metadata';
 import type { Tree } from './survey';
 import type { TreeCopier } from './tree-copier';
 
@@ -13,7 +14,7 @@ export async function unpack(
   route: Route,
   copier: TreeCopier,
   delivery: Delivery,
-  temporary: string,
+  { temporary, usesDefaultModes }: { temporary: string; usesDefaultModes: boolean },
 ): Promise<boolean> {
   const { source, destination, overwrite } = route;
   const { unpackTree } = destination.engine.extensions;
@@ -43,7 +44,8 @@ export async function unpack(
     }
   }
   async function* entriesOf(entry: Tree, names: readonly string[]): AsyncGenerator<CopiedEntry> {
-    const { path, info, children } = entry;
+    const { path, children } = entry;
+    const info = usesDefaultModes ? { ...entry.info, mode: defaultMode(entry.info) & ~0o022 } : entry.info;
     advance(0, 0);
     let copied: CopiedEntry = { names, info };
     try {

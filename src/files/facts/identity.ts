@@ -1,4 +1,3 @@
-import { userInfo } from 'node:os';
 import type { Site } from '../../devices/devices';
 import type { OwnerNames } from '../../engines/device-facts';
 import { joinPath } from '../../engines/device-paths';
@@ -44,7 +43,7 @@ export async function uidOf(engine: FileEngine, folders: readonly string[]): Pro
 }
 
 /** `info` describes the entry at the site. */
-export async function ownerNamesOf({ device, engine, path }: Site, info: FileInfo): Promise<OwnerNames> {
+export async function ownerNamesOf({ engine, path }: Site, info: FileInfo): Promise<OwnerNames> {
   const { ownerNames } = engine.extensions;
   const told = ownerNames && (await unlessRefused(ownerNames(path)));
   const lookUp = async (table: string, id: number | undefined): Promise<string | undefined> => {
@@ -55,8 +54,5 @@ export async function ownerNamesOf({ device, engine, path }: Site, info: FileInf
     told?.user ?? lookUp('/etc/passwd', info.uid),
     told?.group ?? lookUp('/etc/group', info.gid),
   ]);
-  // macOS keeps its users out of /etc/passwd.
-  const isOwnMacFile =
-    device.root.isLocal() && process.platform === 'darwin' && info.uid === engine.account.uid;
-  return { user: isOwnMacFile ? userInfo().username : user, group };
+  return { user, group };
 }

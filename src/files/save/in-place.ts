@@ -21,7 +21,7 @@ const repairWaitMs = 5000;
 
 /** Whether the user's setting names the file, or a rename could lose what only the shell would see. */
 export async function mustKeepInode({ device, engine, path }: Site): Promise<boolean> {
-  if (device.link.current?.isShellStarting) return true;
+  if (engine.savesInPlace || device.link.current?.isShellStarting) return true;
   const globs = device.context.inPlaceGlobs();
   if (globs.length === 0) return false;
   const isNamed = (await import('../wildcards')).globMatcher(globs, { ignoreCase: !engine.caseSensitive });

@@ -7,8 +7,9 @@ import { settleAll } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
 import { survey, withoutAcls, type Tree } from '../copy/survey';
-import { nameRefusal } from '../copy/names';
+import { nameRefusal, twinError } from '../copy/names';
 import { globMatcher } from '../wildcards';
+import { storedAs, Twins } from './twins';
 
 const requestsAtOnce = 64;
 
@@ -115,8 +116,7 @@ class Planner {
   private readonly items: Item[] = [];
   private readonly omissions: Omission[] = [];
   private readonly isExcluded: (relativePath: string) => boolean;
-  /** The names given out where case is ignored, so that no item of the plan replaces another. */
-  private readonly planned = new Set<string>();
+  private readonly twins = new Twins();
 
   constructor(
     private readonly devices: Devices,
@@ -143,7 +143,7 @@ class Planner {
     signal?.throwIfAborted();
     const source = await devices.look('copy', from, async (site) => site);
     const pairAt = (path: string): Pair => pairBelow(pair, path.slice(joinPath(source.path, '').length));
-    const [{ tree, unlisted }, existing] = await settleAll([
+    const [{ tree, unlisted }, [existing, replacesTwin]] = await settleAll([
       devices.look('copy', from, async ({ engine, path }) => {
         const unlisted: Omission[] = [];
         const surveying = survey(engine, path, {
@@ -156,9 +156,13 @@ class Planner {
         return { tree: await withoutAcls(engine, path, surveying), unlisted };
       }),
       devices.look('copy to', to, (destination) =>
-        checkEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
+        settleAll([
+          checkEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
+          this.twins.wouldReplace(source, destination),
+        ]),
       ),
     ]);
+    if (existing && replacesTwin) return this.refuse(pair, twinError());
     for (const omission of unlisted) this.omissions.push(omission);
     await this.place({ from, to, relativePath: pair.relativePath, tree, existing });
   }
@@ -183,12 +187,14 @@ class Planner {
     const { to, tree } = folder;
     this.options.signal?.throwIfAborted();
     const entries = await this.devices.look('copy to', to, ({ engine, path }) => engine.entryList(path));
-    const present = new Map(entries.map((entry) => [folded(to, entry.name), entry]));
+    const present = new Map(entries.map((entry) => [storedAs(to, entry.name), entry]));
     await settleAll(
-      [...tree.children].map(async ([name, child]) => {
+      childrenByName(tree).map(async ([name, child]) => {
         const pair = pairBelow(folder, name);
-        if (this.canStore(pair, name))
-          await this.place({ ...pair, tree: child, existing: present.get(folded(to, name)) });
+        const existing = present.get(storedAs(to, name));
+        if (existing && existing.name !== name && tree.children.has(existing.name))
+          this.refuse(pair, twinError());
+        else if (this.canStore(pair, name)) await this.place({ ...pair, tree: child, existing });
       }),
     );
   }
@@ -196,7 +202,7 @@ class Planner {
   private pruned(folder: Pair, tree: Tree): Tree {
     if (tree.children.size === 0) return tree;
     const children = new Map<string, Tree>();
-    for (const [name, child] of tree.children) {
+    for (const [name, child] of childrenByName(tree)) {
       const pair = pairBelow(folder, name);
       if (this.canCopy(pair, child) && this.canStore(pair, name))
         children.set(name, this.pruned(pair, child));
@@ -215,12 +221,13 @@ class Planner {
   }
 
   private canStore(pair: Pair, name: string): boolean {
-    const { to } = pair;
-    const key = to.caseSensitivity() === 'sensitive' ? undefined : folded(to, to.path);
-    const refusal = nameRefusal(to, name, { hasTwin: key !== undefined && this.planned.has(key) });
-    if (refusal) this.omissions.push(failedOmission(pair, refusal.during('copy to', to)));
-    else if (key !== undefined) this.planned.add(key);
+    const refusal = nameRefusal(pair.to, name) ?? (this.twins.claim(pair.to) ? undefined : twinError());
+    if (refusal) this.refuse(pair, refusal);
     return !refusal;
+  }
+
+  private refuse(pair: Pair, refusal: FileError): void {
+    this.omissions.push(failedOmission(pair, refusal.during('copy to', pair.to)));
   }
 
   private leaveOut({ from, to, relativePath }: Pair, cause: string): void {
@@ -238,8 +245,9 @@ class Planner {
   }
 }
 
-function folded(place: FilePath, text: string): string {
-  return place.caseSensitivity() === 'sensitive' ? text : text.normalize().toLowerCase();
+/** Of two names that the destination takes for one, the same is so copied every time. */
+function childrenByName({ children }: Tree): [string, Tree][] {
+  return [...children].sort(([one], [other]) => (one < other ? -1 : 1));
 }
 
 /** What is inside a selected folder goes with that folder. */

@@ -3,6 +3,7 @@ import { randomUUID } from 'node:crypto';
 import * as vscode from 'vscode';
 import { FileError, unless } from '../../../engines/file-error';
 import { freshInfo } from '../../../files/queries';
+import { localHost } from '../../../path/os-type';
 import type { Services } from '../../services';
 import { workspaceUris } from '../../window-contents';
 import type { BuiltInCopy } from '../built-in-copy';
@@ -81,7 +82,7 @@ function unknownSelection(): FileError {
 
 /** A label starts at a root, so a line break before anything else is part of a name. `joint` is what follows it. */
 function splitLabels(text: string): { label: string; joint: string }[] {
-  const start = process.platform === 'win32' ? String.raw`/|[a-z]:\\|\\\\` : '/';
+  const start = hasDrives() ? String.raw`/|[a-z]:\\|\\\\` : '/';
   const parts = text.split(new RegExp(String.raw`(\r?\n)(?=${start})`, 'i'));
   return parts.flatMap((label, index) => (index % 2 === 0 ? [{ label, joint: parts[index + 1] ?? '' }] : []));
 }
@@ -100,6 +101,10 @@ function uriOf({ uri, prefix, suffix }: Root, label: string): vscode.Uri | undef
   return isInside ? uri.with({ path }) : undefined;
 }
 
+function hasDrives(): boolean {
+  return localHost().os === 'windows';
+}
+
 function isOnDrive(path: string, prefix: string): boolean {
-  return process.platform === 'win32' && path.toLowerCase().startsWith(`${prefix.toLowerCase()}/`);
+  return hasDrives() && path.toLowerCase().startsWith(`${prefix.toLowerCase()}/`);
 }

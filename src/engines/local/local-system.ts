@@ -1,0 +1,52 @@
+// All that differs between the file systems of Linux, macOS and Windows, as Node shows them.
+import { constants } from 'node:fs';
+import { userInfo } from 'node:os';
+import type { OsType } from '../../path/os-type';
+import type { Extensions } from '../extensions';
+import { copyAttributes, modesWithoutAcls } from './attributes';
+import { lstatInfo } from './node-fs';
+
+export interface LocalSystem {
+  readonly caseSensitive: boolean;
+  /** See `FileEngine`. */
+  readonly lacksModes?: boolean;
+  /** Added to the flags of every `open`. */
+  readonly openFlags: number;
+  /** How long a rename or a removal is tried again while another program, such as a virus scanner, has the file open. */
+  readonly lockTimeoutMs: number;
+  /** The explanation when making a link is not permitted, where that takes a privilege. */
+  readonly linkPrivilege?: string;
+  /** Turns a path that Node gives into an engine's. */
+  readonly enginePath: (path: string) => string;
+  readonly extensions?: Partial<Extensions>;
+}
+
+const unix = {
+  // A file such as /proc/kmsg would otherwise hold one of Node's four threads for ever.
+  openFlags: constants.O_NONBLOCK,
+  lockTimeoutMs: 0,
+  enginePath: (path: string): string => path,
+};
+
+export const localSystems: Record<OsType, LocalSystem> = {
+  linux: { ...unix, caseSensitive: true, extensions: { copyAttributes, modesWithoutAcls } },
+  mac: {
+    ...unix,
+    caseSensitive: false,
+    extensions: {
+      // macOS keeps its users out of /etc/passwd.
+      async ownerNames(path) {
+        const { uid, username } = userInfo();
+        return (await lstatInfo(path)).uid === uid ? { user: username } : {};
+      },
+    },
+  },
+  windows: {
+    caseSensitive: false,
+    lacksModes: true,
+    openFlags: 0,
+    lockTimeoutMs: 10_000,
+    linkPrivilege: 'Windows allows symbolic links only in Developer Mode, or to an administrator',
+    enginePath: (path) => path.replaceAll('\\', '/'),
+  },
+};

@@ -1,0 +1,50 @@
+import type { Site } from '../../devices/devices';
+import { foldedPath, nameOf, parentOf, siblingOf } from '../../engines/device-paths';
+import { unlessRefused } from '../../engines/file-error';
+import type { FilePath } from '../../path/file-path';
+import { areOneEntry, mayIgnoreCase } from '../spelling';
+
+/** Equal for the names or paths that the system of `place` takes for one. Only macOS ignores how accents are encoded. */
+export function storedAs(place: FilePath, text: string): string {
+  if (place.caseSensitivity() === 'sensitive') return text;
+  return (place.osType() === 'mac' ? text.normalize() : text).toLowerCase();
+}
+
+/** Keeps two source entries that the destination takes for one, such as `Makefile` and `makefile`, from replacing each other. */
+export class Twins {
+  private readonly claimed = new Set<string>();
+  /** For each destination folder that has been listed, its names by `foldedPath`. */
+  private readonly listings = new Map<string, Promise<Map<string, string[]>>>();
+
+  /** False if another entry of this transfer has the name already. */
+  claim(to: FilePath): boolean {
+    if (to.caseSensitivity() === 'sensitive') return true;
+    const key = storedAs(to, to.path);
+    return !this.claimed.has(key) && Boolean(this.claimed.add(key));
+  }
+
+  /** Whether what has the name at the destination is the copy of the source's twin, as on a second try. */
+  async wouldReplace(source: Site, destination: Site): Promise<boolean> {
+    const { engine, path } = destination;
+    const name = nameOf(source.path);
+    if (name !== nameOf(path) || (engine.caseSensitive && !(await mayIgnoreCase(engine, path)))) return false;
+    const alike = (await this.namesBeside(destination)).get(foldedPath(name)) ?? [];
+    if (alike[0] === undefined || alike.includes(name)) return false;
+    const twin = siblingOf(source.path, alike[0]);
+    if (!(await unlessRefused(source.engine.info(twin)))) return false;
+    return !(await areOneEntry(source.engine, source.path, twin));
+  }
+
+  private namesBeside({ engine, path }: Site): Promise<Map<string, string[]>> {
+    const folder = parentOf(path);
+    const list = async (): Promise<Map<string, string[]>> => {
+      const names = new Map<string, string[]>();
+      for (const { name } of (await unlessRefused(engine.entryList(folder))) ?? [])
+        names.set(foldedPath(name), [...(names.get(foldedPath(name)) ?? []), name]);
+      return names;
+    };
+    const listing = this.listings.get(folder) ?? list();
+    this.listings.set(folder, listing);
+    return listing;
+  }
+}
