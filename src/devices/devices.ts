@@ -44,7 +44,8 @@ export class Devices implements Disposable {
 
   register(handler: Handler): Disposable {
     const { scheme } = handler;
-    if (this.handlers.has(scheme))
+    if (this.handlers.get(scheme)?.isHidden) this.forgetDevices((device) => device.root.scheme === scheme);
+    else if (this.handlers.has(scheme))
       throw new FileError('exists', `The scheme "${scheme}" has an engine already`);
     this.handlers.set(scheme, handler);
     this.schemeChanges.fire();
@@ -59,7 +60,11 @@ export class Devices implements Disposable {
   }
 
   get schemes(): string[] {
-    return [...this.handlers.keys()].filter((scheme) => scheme !== '');
+    return [...this.handlers.keys()].filter((scheme) => this.isListed(scheme));
+  }
+
+  serves(scheme: string): boolean {
+    return this.handlers.has(scheme);
   }
 
   handlerOf(scheme: string): Handler {
@@ -70,7 +75,7 @@ export class Devices implements Disposable {
 
   /** The devices that have been asked for in this window. */
   get inUse(): Device[] {
-    return [...new Set(this.bySpelling.values())].filter(({ root }) => root.needsDevice());
+    return [...new Set(this.bySpelling.values())].filter(({ root }) => this.isListed(root.scheme));
   }
 
   /** Does not connect. */
@@ -82,7 +87,9 @@ export class Devices implements Disposable {
     const key = `${scheme}://${spelling}`;
     const device =
       this.bySpelling.get(key) ??
-      new Device(handler, spelling, this.context, this.dialHistory, (one) => this.stateChanges.fire(one));
+      new Device(handler, spelling, this.context, this.dialHistory, (one) => {
+        if (!handler.isHidden) this.stateChanges.fire(one);
+      });
     this.bySpelling.set(key, device).set(`${scheme}://${host}`, device);
     return device;
   }
@@ -136,6 +143,10 @@ export class Devices implements Disposable {
 
   dispose(): void {
     this.forgetDevices(() => true);
+  }
+
+  private isListed(scheme: string): boolean {
+    return scheme !== '' && !this.handlers.get(scheme)?.isHidden;
   }
 
   private forgetDevices(matches: (device: Device) => boolean): void {

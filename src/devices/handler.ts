@@ -14,6 +14,8 @@ import type {
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
 export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'spelling'> {
+  /** Its files are no device's to the user: they are in no list, and an engine of another extension may take the scheme. */
+  readonly isHidden?: boolean;
   /** Makes one attempt. A ConnectionError tells how soon another is worth making. */
   connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Session>;
 }

@@ -16,6 +16,9 @@ export class Uris {
   /** The direct schemes that are ours in this window. Another extension may have been first. */
   readonly owned = new Set<string>();
 
+  /** The schemes of VS Code's other file systems that a transfer has used. */
+  readonly workspaceSchemes = new Set<string>();
+
   /** Whether the provider serves it. */
   isOurs(uri: vscode.Uri): boolean {
     return uri.scheme === qtcScheme || this.owned.has(uri.scheme);
@@ -39,6 +42,8 @@ export class Uris {
   toUri(path: FilePath, like?: vscode.Uri): vscode.Uri {
     if (like?.scheme === qtcScheme) return qtcUri(path);
     if (path.isLocal()) return vscode.Uri.file(path.path);
+    if (this.workspaceSchemes.has(path.scheme))
+      return vscode.Uri.from({ scheme: path.scheme, authority: path.host, path: path.path });
     const isLike = like?.scheme === path.scheme && like.authority.toLowerCase() === path.host.toLowerCase();
     return (isLike || !fragileHost.test(path.host) ? this.directUri(path) : undefined) ?? qtcUri(path);
   }

@@ -10,6 +10,7 @@ import { isVirtual } from '../provider/qtc-tree';
 import type { Services } from '../services';
 import { globsIn, configuration } from '../settings';
 import type { TransferRequest } from '../transfers/run-transfer';
+import { isWorkspaceFile, workspacePath } from '../transfers/workspace-files';
 import { DeviceRow } from '../view/rows';
 import { activeUri } from '../window-contents';
 import { registerCommand } from './register';
@@ -77,10 +78,12 @@ function excludesIn(options: unknown): string[] {
   throw new FileError('invalid', '"exclude" must be a list of globs');
 }
 
-function pathIn({ uris }: Services, argument: unknown): FilePath {
+function pathIn(services: Services, argument: unknown): FilePath {
+  const { uris } = services;
   const isLocalPath = typeof argument === 'string' && isAbsolute(argument);
   const uri = isLocalPath ? vscode.Uri.file(argument) : uriIn(argument);
   if (!uri) throw new FileError('invalid', 'Each end of a transfer must be a URI or an absolute path');
+  if (isWorkspaceFile(services, uri)) return workspacePath(services, uri);
   if (uri.scheme !== 'file' && !uris.isOurs(uri))
     throw new FileError('unsupported', `Files on "${uri.scheme}:" cannot be transferred`);
   if (isVirtual(uri)) throw new FileError('invalid', 'This is a list of devices. Choose a folder on one');
@@ -94,8 +97,8 @@ async function sourcesOf(
   verb: 'Download' | 'Copy',
 ): Promise<FilePath[] | undefined> {
   const active = activeUri();
-  const canUseActive =
-    active && (services.uris.isOurs(active) || (verb === 'Copy' && active.scheme === 'file'));
+  const isOnDisk = active && ['file', 'vscode-remote'].includes(active.scheme);
+  const canUseActive = active && (services.uris.isOurs(active) || (verb === 'Copy' && isOnDisk));
   if (canUseActive || args.flat().some(uriIn)) return selectedUris(args).map((uri) => pathIn(services, uri));
   const picked = await pickOnDevice(services, { title: `${verb} from Device`, wants: 'either', verb });
   return picked && [picked];

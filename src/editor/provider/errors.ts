@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import type { FailureReason, FileError } from '../../engines/file-error';
+import { FileError, type FailureReason } from '../../engines/file-error';
 import { withoutLinks } from '../plain-text';
 
 type Code =
@@ -24,4 +24,11 @@ export function toFileSystemError({ reason, message }: FileError): vscode.FileSy
   return code
     ? vscode.FileSystemError[code](withoutLinks(message))
     : new vscode.FileSystemError(withoutLinks(message));
+}
+
+/** For a failure of `workspace.fs`. Of several reasons with one code, the first is the general one. */
+export function fromFileSystemError(error: unknown): FileError {
+  const code = error instanceof vscode.FileSystemError && error.code;
+  const reason = (Object.keys(codeOfReason) as FailureReason[]).find((one) => codeOfReason[one] === code);
+  return reason ? new FileError(reason) : FileError.from(error);
 }

@@ -1,0 +1,164 @@
+import pLimit from 'p-limit';
+import * as vscode from 'vscode';
+import { joinPath, parentOf } from '../../engines/device-paths';
+import type { Extensions } from '../../engines/extensions';
+import type { FileEngine, FileHandle, OpenOptions } from '../../engines/file-engine';
+import { failedWith, FileError, unlessMissing } from '../../engines/file-error';
+import type { Entry, FileInfo } from '../../engines/file-info';
+import { Turns } from '../../engines/turns';
+import { sizeText } from '../amounts';
+import { fromFileSystemError } from '../provider/errors';
+
+const statsAtOnce = 64;
+
+/**
+ * The files that only VS Code can reach, such as those of a WSL, Dev Container or Remote-SSH window while the extension
+ * runs on the desktop. `workspace.fs` moves whole files, and knows nothing of modes, of setting times, or of link targets.
+ */
+export class WorkspaceEngine implements FileEngine {
+  readonly name = 'workspace';
+  readonly caseSensitive = true;
+  readonly lacksModes = true;
+  readonly savesInPlace = true;
+  readonly account = { home: '/' };
+  readonly extensions: Partial<Extensions> = {
+    canonicalFolder: async (path) => path,
+    syncFolder: async () => undefined,
+  };
+  private readonly renames = new Turns();
+
+  constructor(
+    private readonly root: vscode.Uri,
+    private readonly maxFileBytes: () => number,
+  ) {}
+
+  async info(path: string): Promise<FileInfo> {
+    const { type, size, mtime, permissions = 0 } = await call(vscode.workspace.fs.stat(this.uri(path)));
+    const isFolder = type & vscode.FileType.Directory;
+    const info: FileInfo = {
+      type: isFolder ? 'directory' : type & vscode.FileType.File ? 'file' : 'unknown',
+      size,
+      modified: mtime,
+      mode: isFolder ? 0o777 : permissions & vscode.FilePermission.Readonly ? 0o444 : 0o666,
+    };
+    if (!(type & vscode.FileType.SymbolicLink)) return info;
+    return { ...info, type: 'link', target: info.type === 'unknown' ? undefined : info };
+  }
+
+  async entryList(path: string): Promise<Entry[]> {
+    const listed = await call(vscode.workspace.fs.readDirectory(this.uri(path)));
+    // A name that is not UTF-8 is listed and cannot be looked at, and must still be reported.
+    const unknown = (): FileInfo => ({ type: 'unknown', size: 0, mode: 0, modified: 0 });
+    return pLimit(statsAtOnce).map(listed, async ([name]) => ({
+      ...(await this.info(joinPath(path, name)).catch((error: unknown) => {
+        if (failedWith(error, 'unreachable')) throw error;
+        return unknown();
+      })),
+      name,
+    }));
+  }
+
+  async open(path: string, { access, create, truncate, bulkBytes = 0 }: OpenOptions): Promise<FileHandle> {
+    this.checkSize(bulkBytes);
+    if (access === 'read')
+      return this.handleOf(path, await call(vscode.workspace.fs.readFile(this.uri(path))));
+    if (create === 'new') await this.checkFree(path);
+    else if (!truncate) throw new FileError('unsupported', 'VS Code writes only whole files');
+    return this.handleOf(path, undefined);
+  }
+
+  async mkdir(path: string): Promise<void> {
+    await this.checkFree(path);
+    await call(vscode.workspace.fs.createDirectory(this.uri(path)));
+  }
+
+  /** Some providers delete a folder's content without being asked to. */
+  async rmdir(path: string): Promise<void> {
+    const [child] = await call(vscode.workspace.fs.readDirectory(this.uri(path)));
+    if (child) throw new FileError('notEmpty');
+    await call(vscode.workspace.fs.delete(this.uri(path)));
+  }
+
+  async remove(path: string): Promise<void> {
+    if ((await this.info(path)).type === 'directory') throw new FileError('isADirectory');
+    await call(vscode.workspace.fs.delete(this.uri(path)));
+  }
+
+  /** One at a time in each folder, since the disk behind it may take two names for one. */
+  rename(from: string, to: string): Promise<void> {
+    return this.renames.take(parentOf(to), () =>
+      call(vscode.workspace.fs.rename(this.uri(from), this.uri(to), { overwrite: false })),
+    );
+  }
+
+  /** VS Code deletes the target first. */
+  renameOverwrite = unsupported('VS Code cannot replace a file in one step');
+  link = unsupported('VS Code cannot make a symbolic link there');
+  readLink = unsupported('It is a symbolic link, and VS Code does not tell where it leads');
+  setPermissions = unsupported('VS Code cannot set permissions there');
+  setFileTime = unsupported('VS Code cannot set times there');
+
+  close(): void {}
+
+  /** A file that is read has its `content`. One that is written is gathered, and stored when that is first needed. */
+  private handleOf(path: string, content: Uint8Array | undefined): FileHandle {
+    const inOrder = pLimit(1);
+    const chunks: Uint8Array[] = [];
+    let size = 0;
+    let isStored = content !== undefined;
+    const store = async (): Promise<void> => {
+      if (isStored) return;
+      isStored = true;
+      await call(vscode.workspace.fs.writeFile(this.uri(path), Buffer.concat(chunks)));
+    };
+    return {
+      read: async (offset, length) => Buffer.from(content?.subarray(offset, offset + length) ?? []),
+      write: (offset, data) =>
+        inOrder(() => {
+          if (content || offset !== size)
+            throw new FileError('unsupported', 'VS Code writes only whole files');
+          this.checkSize((size += data.length));
+          chunks.push(new Uint8Array(data));
+          isStored = false;
+        }),
+      info: () => inOrder(() => store().then(() => this.info(path))),
+      sync: () => inOrder(store),
+      close: () => inOrder(store),
+      resize: unsupported('VS Code writes only whole files'),
+      setOwner: unsupported('VS Code cannot set an owner there'),
+      setPermissions: this.setPermissions,
+      setFileTime: this.setFileTime,
+    };
+  }
+
+  /** VS Code would make the missing parent folders, and write over a file. */
+  private async checkFree(path: string): Promise<void> {
+    const [existing] = await Promise.all([unlessMissing(this.info(path)), this.info(parentOf(path))]);
+    if (existing) throw new FileError('exists');
+  }
+
+  private checkSize(bytes: number): void {
+    const limit = this.maxFileBytes();
+    if (bytes <= limit) return;
+    throw new FileError(
+      'tooLarge',
+      `VS Code passes this window's files only whole, and it is larger than ${sizeText(limit)} (the setting devicefs.maxFileSizeMB)`,
+    );
+  }
+
+  private uri(path: string): vscode.Uri {
+    return this.root.with({ path });
+  }
+}
+
+async function call<T>(work: Thenable<T>): Promise<T> {
+  try {
+    return await work;
+  } catch (error) {
+    throw fromFileSystemError(error);
+  }
+}
+
+function unsupported(explanation: string): () => Promise<never> {
+  return () => Promise.reject(new FileError('unsupported', explanation));
+}

@@ -1,0 +1,33 @@
+// A transfer's end may be in any file system that VS Code has, and not only on this computer or on a device.
+import * as vscode from 'vscode';
+import { lastingSession, type Handler } from '../../devices/handler';
+import type { FilePath } from '../../path/file-path';
+import type { Services } from '../services';
+import { directSchemes } from '../uris';
+
+/** Whether VS Code serves it for somebody else. Another extension's `ssh:` is not, since that name is also ours. */
+export function isWorkspaceFile({ uris }: Services, uri: vscode.Uri): boolean {
+  const { scheme } = uri;
+  if (scheme === 'file' || uris.isOurs(uri) || directSchemes.includes(scheme)) return false;
+  // An extension host on the remote side lists that file system as `file:` only.
+  return scheme === 'vscode-remote' || vscode.workspace.fs.isWritableFileSystem(scheme) !== undefined;
+}
+
+/** Its path, which from now on leads to `WorkspaceEngine`. */
+export function workspacePath({ devices, uris }: Services, uri: vscode.Uri): FilePath {
+  const { scheme } = uri;
+  const handler: Handler = {
+    scheme,
+    isHidden: true,
+    knownDevices: async () => [],
+    spelling: async (host) => host,
+    async connect(authority) {
+      const { WorkspaceEngine } = await import('./workspace-engine');
+      const root = vscode.Uri.from({ scheme, authority, path: '/' });
+      return lastingSession(new WorkspaceEngine(root, () => devices.context.limits().maxFileBytes));
+    },
+  };
+  if (!devices.serves(scheme)) devices.register(handler);
+  uris.workspaceSchemes.add(scheme);
+  return uris.toPath(uri);
+}
