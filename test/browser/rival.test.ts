@@ -49,7 +49,12 @@ describe('beside another extension that owns ssh', function () {
     device = await startSshd();
     writeTree(device.folder, { 'notes.txt': 'first ' });
     chownSync(join(device.folder, 'notes.txt'), device.uid, device.gid);
+    // An empty window would reload when a folder is added. That can cut short code-server's write of its workspace cache,
+    // and with an empty cache it often shows the workspace with no folders.
+    const local = new Cleanup().temporaryFolder('local');
+    writeTree(local, { 'local.txt': '' });
     window = await openEditorWindow({
+      folders: [{ path: local }],
       sshConfig: device.configEntry('board'),
       extensions: [await packageRival()],
     });
@@ -69,12 +74,14 @@ describe('beside another extension that owns ssh', function () {
     await window.quickPickItem('Add this folder').waitFor();
     await window.screenshot('rival');
     await window.answer(device.folder);
-    await window.page.waitForURL(/workspace=/);
     await window.explorerItem('notes.txt').waitFor(pageLoad);
     await window.openFile('notes.txt');
     await window.type('second');
     await window.save();
     assert.equal(readFileSync(join(device.folder, 'notes.txt'), 'utf8'), 'first second');
+
+    await window.page.reload();
+    await window.explorerItem('notes.txt').waitFor(pageLoad);
     assert.equal(await window.notification('already handles ssh').count(), 0);
   });
 });
