@@ -13,6 +13,7 @@ import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
 import { decodeName } from '../../src/path/name-bytes';
 import type { ArchiveAccess } from '../../src/transports/transport';
+import { aclOf } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { useTarget } from '../rig/targets';
@@ -66,6 +67,25 @@ describe('a stopped container', function () {
       [0o644, 1000, 1000],
       [0o755, 1000, 1000],
     ]);
+  });
+
+  it("hands a setgid folder's group and bit down, and its default ACL", async () => {
+    t.make({ 'shared/': '', 'tree/sub/file': 'f' });
+    fs.chownSync(t.disk('shared'), 1000, 4321);
+    fs.chmodSync(t.disk('shared'), 0o2775);
+    execFileSync('setfacl', ['-d', '-m', 'g:4322:r-x', t.at('shared')]);
+    await save('shared/fresh', 'new');
+    await createFolder(t.devices, t.path('shared/made'));
+    await copy(t.devices, FilePath.fromString(t.at('tree')), t.path('shared/tree'), { overwrite: false });
+    const names = ['fresh', 'made', 'tree', 'tree/sub', 'tree/sub/file'].map((name) => `shared/${name}`);
+    assert.deepEqual(
+      names.map((name) => [
+        t.stat(name).gid,
+        t.mode(name) & 0o2000,
+        aclOf(t, name).includes('group:4322:r-x'),
+      ]),
+      [0, 0o2000, 0o2000, 0o2000, 0].map((bit) => [4321, bit, true]),
+    );
   });
 
   it('saves through links, and keeps hard links in the folder and any owner', async () => {

@@ -11,7 +11,7 @@ import { requireFileEntry, type ArchiveClient } from './archive-client';
 import { infoOfStat, type ArchiveLookups, type Destination } from './archive-lookups';
 import { infoOfEntry, type FolderIndex } from './folder-index';
 import type { MemoryFolders } from './memory-folders';
-import { checkVersion, freshMetadata, metadataOf, newCopyOf } from './new-entries';
+import { checkVersion, freshMetadata, metadataOf, newCopyOf, newOwnerIn, type NewOwner } from './new-entries';
 import type { Owner } from './owners';
 import { Spool } from './spool';
 import type { Metadata } from './tar-format';
@@ -36,7 +36,7 @@ export class ArchiveChanges {
     private readonly client: ArchiveClient,
     private readonly index: FolderIndex,
     private readonly lookups: ArchiveLookups,
-    private readonly newOwner: Owner,
+    private readonly user: Owner,
     private readonly memory: MemoryFolders,
   ) {
     this.unpacker = new Unpacker(client);
@@ -60,7 +60,7 @@ export class ArchiveChanges {
       if (stat && !isFolder && request.inPlace) throw new FileError('invalid', cannotKeepInode);
       const metadata = stat
         ? await this.inspect(path, stat, (old) => checkVersion(old, expected))
-        : freshMetadata(0o666, this.newOwner);
+        : freshMetadata('file', 0o666, await this.ownerOfNew(path));
       const file = { ...metadata, type: 'file', modified: Date.now(), content } as const;
       return { info: await this.store({ path, stat }, file, request), created: !stat, throughLink };
     });
@@ -69,7 +69,10 @@ export class ArchiveChanges {
   create(path: string, entry: Pick<NewEntry, 'type' | 'linkText'>, mode: number): Promise<unknown> {
     return this.inTurn(async () => {
       if (await this.isTaken(path)) throw new FileError('exists');
-      return this.store({ path }, { ...freshMetadata(mode, this.newOwner), ...entry });
+      return this.store(
+        { path },
+        { ...freshMetadata(entry.type, mode, await this.ownerOfNew(path)), ...entry },
+      );
     });
   }
 
@@ -126,11 +129,12 @@ export class ArchiveChanges {
   ): Promise<void> {
     return Spool.during(async (spool) => {
       const entries: NewEntry[] = [];
+      const owner = await this.ownerOfNew(path);
       for await (const entry of copied) {
         // A refusal comes before the transfer, too.
         if (entries.length === 0) await this.replaced(path, entry.info.type, overwrite);
         const content = entry.chunks && (await spool.append(entry.chunks));
-        entries.push({ ...newCopyOf(entry, nameOf(path), this.newOwner), content });
+        entries.push({ ...newCopyOf(entry, nameOf(path), owner), content });
       }
       const [top, ...below] = entries;
       if (!top) return;
@@ -189,6 +193,14 @@ export class ArchiveChanges {
       await use(requireFileEntry(old));
       return metadataOf(old, stat);
     });
+  }
+
+  /** A stat names no group, so the folder's own entry is fetched, and only if its setgid bit makes the group matter. */
+  private async ownerOfNew(path: string): Promise<NewOwner> {
+    const folder = await this.lookups.folder(parentOf(path));
+    return newOwnerIn(infoOfStat(folder.stat), this.user, () =>
+      this.client.withEntry(folder.path, infoOfEntry),
+    );
   }
 
   private async isTaken(path: string): Promise<boolean> {

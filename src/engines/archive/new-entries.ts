@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import type { Version } from '../extensions';
 import { FileError } from '../file-error';
+import type { FileInfo } from '../file-info';
 import type { CopiedEntry } from '../unpack-extension';
 import type { ArchiveStat } from './archive';
 import type { Owner } from './owners';
@@ -12,22 +13,48 @@ import type { NewEntry } from './tar-writer';
 /** That of the programs that Docker starts. */
 const umask = 0o022;
 
-export function freshMetadata(mode: number, { uid, gid }: Owner): Metadata {
-  return { mode: mode & ~umask, uid, gid, modified: Date.now() };
+const setgid = 0o2000;
+
+/** Who gets the new entries of one folder. */
+export interface NewOwner extends Owner {
+  /** The folder has the setgid bit, so `gid` is its group, and new folders get the bit too. */
+  readonly inheritsGroup: boolean;
+}
+
+export async function newOwnerIn(
+  folder: FileInfo,
+  user: Owner,
+  describe: () => Promise<FileInfo>,
+): Promise<NewOwner> {
+  const gid = folder.mode & setgid ? (await describe()).gid : undefined;
+  return { uid: user.uid, gid: gid ?? user.gid, inheritsGroup: gid !== undefined };
+}
+
+export function freshMetadata(type: NewEntry['type'], mode: number, owner: NewOwner): Metadata {
+  return {
+    mode: (mode & ~umask) | inheritedBits(type, owner),
+    uid: owner.uid,
+    gid: owner.gid,
+    modified: Date.now(),
+  };
+}
+
+function inheritedBits(type: NewEntry['type'], { inheritsGroup }: NewOwner): number {
+  return type === 'directory' && inheritsGroup ? setgid : 0;
 }
 
 export function metadataOf({ mode, uid, gid, attributes }: TarEntry, { mtimeMs }: ArchiveStat): Metadata {
   return { mode, uid, gid, attributes, modified: mtimeMs };
 }
 
-export function newCopyOf(
-  { names, info, linkText }: CopiedEntry,
-  top: string,
-  { uid, gid }: Owner,
-): NewEntry {
+export function newCopyOf({ names, info, linkText }: CopiedEntry, top: string, owner: NewOwner): NewEntry {
+  const { uid, gid } = owner;
   const type = info.type === 'directory' || info.type === 'link' ? info.type : 'file';
   // Under another owner, setuid and setgid would hand out that owner's rights.
-  const mode = type === 'file' && info.uid !== uid ? info.mode & 0o1777 : info.mode;
+  const mode =
+    type === 'file' && (info.uid !== uid || (owner.inheritsGroup && info.gid !== gid))
+      ? info.mode & 0o1777
+      : info.mode | inheritedBits(type, owner);
   return { name: [top, ...names].join('/'), type, mode, uid, gid, modified: info.modified, linkText };
 }
 
