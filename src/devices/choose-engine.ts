@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ArchiveEngine } from '../engines/archive/archive-engine';
 import { inTime, type Patience } from '../engines/deadline';
 import type { FileEngine } from '../engines/file-engine';
@@ -15,6 +16,7 @@ import { noEngineError } from './no-engine';
 
 /** Once one engine is ready, how long it waits for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
+const retryPauseMs = 250;
 
 export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReason'> {
   /** The choice that follows once a shell that is slow to start has done so, or has failed. Never rejects. */
@@ -54,8 +56,11 @@ export async function chooseEngine(
     log.info(`No SFTP: ${sftp.message}`);
     if (!(shell instanceof FileError)) return throughShell(shell);
     // The failed SFTP may have held the only channel, which the server frees a round trip after it is closed.
+    // Dropbear closes a new channel when a program ends, so one failure can cause the next unless there is a pause.
     const retrying =
-      shell.reason === 'timeout' ? Promise.reject(shell) : startShell().catch(() => startShell());
+      shell.reason === 'timeout'
+        ? Promise.reject(shell)
+        : startShell().catch(() => sleep(retryPauseMs).then(() => startShell()));
     return retrying.then(throughShell, async (error: unknown) => {
       log.info(`No shell: ${shell.message} On another try: ${FileError.from(error).message}`);
       throw await noEngineError(connection, [sftp, FileError.from(error)]);

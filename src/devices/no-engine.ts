@@ -25,7 +25,9 @@ export async function noEngineError(connection: Connection, failures: FileError[
     'refused',
     sentences(
       'The login worked, but the device offers neither SFTP nor a shell.',
-      ...(said ? [said] : messages),
+      // What the device printed may only explain one of the two failures.
+      said,
+      ...messages.filter((message) => !message.includes('device printed: ')),
       'Log in as another user, or ask its administrator to allow SFTP.',
     ),
   );
