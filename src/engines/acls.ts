@@ -5,12 +5,15 @@ import type { FileInfo } from './file-info';
 /** Gives the entry's mode, less what would let anybody further in than its ACL does. */
 export type ModeWithoutAcl = (path: string, info: FileInfo) => number;
 
-/** `sh` code that describes the ACLs in the tree $1. An entry that vanishes or is barred gives status 1. */
-export const aclListing = `{
-  if command -v getfacl >/dev/null; then getfacl -RPsnp "$1"
-  else LC_ALL=C ls -lRAin "$1" | grep '^ *[0-9]* [-d].........+'; fi 2>/dev/null
-  [ $? -le 1 ]
-}`;
+/** `sh` code that describes the ACLs of $1. An entry that vanishes or is barred gives status 1. */
+export function aclListing(depth: 'tree' | 'entry'): string {
+  const [getfacl, ls] = depth === 'tree' ? ['R', 'RA'] : ['', 'd'];
+  return `{
+    if command -v getfacl >/dev/null; then getfacl -${getfacl}Psnp "$1"
+    else LC_ALL=C ls -l${ls}in "$1" | grep '^ *[0-9]* [-d].........+'; fi 2>/dev/null
+    [ $? -le 1 ]
+  }`;
+}
 
 export function parseAclListing(output: Buffer): ModeWithoutAcl {
   const text = output.toString('latin1');

@@ -28,6 +28,8 @@ export interface Extensions extends DeviceFacts, SearchExtensions, UnpackExtensi
   modesWithoutAcls(top: string): Promise<ModeWithoutAcl>;
   /** All the lines of /proc/self/mountinfo, or none where there is no such file. */
   mountLines(): Promise<string[]>;
+  /** The mount points that have been found not to answer. Work in one waits for it until the timeout. */
+  frozenMounts(): readonly string[];
   /** Lists some of the folder's small subfolders, by name, without waiting to learn their names. */
   listSubfolders(path: string, limits: PrefetchLimits): Promise<Map<string, Entry[]>>;
   /** The path of an existing folder with every link resolved. */

@@ -1,3 +1,5 @@
+import { FileError } from './file-error';
+
 export interface Mount {
   readonly point: string;
   readonly type: string;
@@ -14,4 +16,19 @@ export function parseMountLine(line: string): Mount {
     type,
     isReadOnly: `${options},${volumeOptions}`.split(',').includes('ro'),
   };
+}
+
+/** A local disk behind FUSE is `fuseblk`. It may be slow, but has no server to lose. */
+const remoteTypes = /^(fuse(\.|$)|nfs\d?$|cifs$|smb3$|9p$|ceph$|lustre$|afs$|virtiofs$|vboxsf$)/;
+
+/** Whether it has a server, without which it blocks every process that looks at it. */
+export function canFreeze({ type }: Mount): boolean {
+  return remoteTypes.test(type);
+}
+
+export function frozenError(point: string): FileError {
+  return new FileError(
+    'busy',
+    `The file system that is mounted at ${point} does not answer. Check its server, or unmount it`,
+  );
 }

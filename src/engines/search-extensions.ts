@@ -1,6 +1,6 @@
 /**
  * Searching on the device. The device only narrows down: it may hand over too much, never too little, and
- * `files/search` decides what is a result. Both may fail with `unsupported`, having handed over nothing.
+ * `files/search` decides what is a result. Both may fail with `unsupported`, also midway, and the caller then walks by itself.
  *
  * Files and folders are named relative to `folder`. No link is entered, unless it is one of the walk's `starts`.
  */
@@ -19,8 +19,11 @@ export interface GrepListener {
   onLines(file: string, lines: readonly Line[]): void;
   /** A file with UTF-8's byte order mark, before its lines. Only if the sieve has `reportsUtf8Marks`. */
   onUtf8Mark(file: string): void;
-  /** A file with a byte order mark of UTF-16 that passes the sieve. The caller reads it. */
-  onUtf16(file: string): void;
+  /**
+   * A file that passes the sieve and that the caller must read: it has a byte order mark of UTF-16, or its first NUL
+   * comes after `textBlockBytes`.
+   */
+  onFileToRead(file: string): void;
 }
 
 export interface Walk {
@@ -84,6 +87,9 @@ export interface Patterns {
    */
   readonly syntax: 'fixed' | 'extended';
 }
+
+/** VS Code's ripgrep reads blocks of this size, and stops at the first that holds a NUL. */
+export const textBlockBytes = 64 * 1024;
 
 /** The Kelvin sign and the long s: the only other characters that are ASCII letters when case is ignored. */
 export const twinOfLetter = { k: '\u212a', s: '\u017f' };

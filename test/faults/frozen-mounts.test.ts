@@ -2,35 +2,50 @@ import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { readFile } from '../../src/files/read';
-import { rejectsWith } from '../rig/assertions';
-import { unmountBelow } from '../rig/cleanup';
+import { FilePath } from '../../src/path/file-path';
+import { failuresIn, run } from '../files/support';
+import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { type Cleanup, unmountBelow } from '../rig/cleanup';
 import { commandLinesOf, startDaemon, waitUntil } from '../rig/processes';
 import { toolSets } from '../rig/programs';
-import { targets, useTarget } from '../rig/targets';
+import { type Fixture, targets, useTarget } from '../rig/targets';
 import { writeTree } from '../rig/tree';
+import { find, grep } from '../search/support';
 import { namesIn, needing, save, useCleanup } from './support';
+
+/** Connects, and freezes a mount at `cloud`. Gives the function that brings it back. */
+async function freezeMount(t: Fixture, cleanup: Cleanup) {
+  const served = cleanup.temporaryFolder('served');
+  writeTree(served, { inside: 'inside' });
+  t.make({ 'cloud/': '', 'sub/a': 'a', file: 'old', toCloud: '-> cloud/inside', toFile: '-> file' });
+  const options = ['--config', '/dev/null', '--attr-timeout', '0', '--allow-other', '-vv'];
+  const { pid } = await startDaemon('rclone', ['mount', ...options, served, t.at('cloud')], {
+    logFile: join(cleanup.temporaryFolder('log'), 'log'),
+    ready: /Mounting on/,
+    onSpawn: ({ end }) => cleanup.add(() => (end(), unmountBelow(t.at('cloud')))),
+  });
+  await waitUntil('it is mounted', () => existsSync(t.at('cloud/inside')));
+  await t.engine();
+  const thaw = () => process.kill(pid, 'SIGCONT');
+  cleanup.add(thaw);
+  process.kill(pid, 'SIGSTOP');
+
+  return thaw;
+}
+
+const running = (t: Fixture, name: RegExp) =>
+  commandLinesOf(t.device.uid).filter(([program]) => name.test(program));
 
 for (const target of [targets.full, toolSets.busyBox]) {
   describe(`a mount whose server has stopped, on ${target.name}`, function () {
     this.timeout(120_000);
     const t = useTarget(needing(target, 'rclone', 'root'), { relay: { delayMs: 10 } });
     const cleanup = useCleanup();
+    afterEach(() => void (t.product.limits.timeoutMs = 20_000));
 
     it('takes neither its parent folder nor the connection with it, and comes back', async () => {
-      const served = cleanup.temporaryFolder('served');
-      writeTree(served, { inside: 'inside' });
-      t.make({ 'cloud/': '', 'sub/a': 'a', file: 'old', toCloud: '-> cloud/inside', toFile: '-> file' });
-      const options = ['--config', '/dev/null', '--attr-timeout', '0', '--allow-other', '-vv'];
-      const { pid } = await startDaemon('rclone', ['mount', ...options, served, t.at('cloud')], {
-        logFile: join(cleanup.temporaryFolder('log'), 'log'),
-        ready: /Mounting on/,
-        onSpawn: ({ end }) => cleanup.add(() => (end(), unmountBelow(t.at('cloud')))),
-      });
-      await waitUntil('it is mounted', () => existsSync(t.at('cloud/inside')));
+      const thaw = await freezeMount(t, cleanup);
       const engine = await t.engine();
-      cleanup.add(() => process.kill(pid, 'SIGCONT'));
-      process.kill(pid, 'SIGSTOP');
-
       for (let round = 0; round < 12; round++) {
         assert.deepEqual(await namesIn(t, ''), ['cloud', 'file', 'sub', 'toCloud', 'toFile']);
         await engine.extensions.fingerprints!([[{ path: t.folder, withEntries: true }]]);
@@ -41,12 +56,67 @@ for (const target of [targets.full, toolSets.busyBox]) {
       const { message } = await rejectsWith(namesIn(t, 'cloud'), 'busy');
       t.product.limits.timeoutMs = 20_000;
       assert.ok(message.includes(`mounted at ${t.at('cloud')} does not answer`), message);
-      const stuck = () => commandLinesOf(t.device.uid).filter((words) => /(^|\/)(stat|ls)$/.test(words[0]));
-      await waitUntil('no process is stuck', () => stuck().length === 0);
+      await waitUntil('no process is stuck', () => running(t, /(^|\/)(stat|ls)$/).length === 0);
 
-      process.kill(pid, 'SIGCONT');
+      thaw();
       assert.equal(String((await readFile(t.devices, t.path('cloud/inside'))).data), 'inside');
       assert.equal(t.relay.connections, 1);
     });
+
+    it('is left out of a search, which names it', async () => {
+      await freezeMount(t, cleanup);
+      for (let round = 0; round < 2; round++) {
+        const [texts, names] = [await grep(t, { pattern: 'a' }), await find(t, { followSymlinks: true })];
+        assert.deepEqual([texts.found, names.found], [['sub/a 0:0-0:1'], ['file', 'sub/a', 'toFile']]);
+        for (const { problems } of [texts, names])
+          assert.deepEqual(
+            problems.map(({ path, explanation }) => [path.fileName(), /does not answer/.test(explanation)]),
+            [['cloud', true]],
+          );
+      }
+      await waitUntil('no process is stuck', () => running(t, /(^|\/)(find|stat|ls)$/).length === 0);
+    });
+
+    it('is left out of a download', async () => {
+      await freezeMount(t, cleanup);
+      t.product.limits.timeoutMs = 8000;
+      const to = cleanup.temporaryFolder('download');
+      const omissions = await run(t, [t.path()], FilePath.fromString(`${to}/copy`));
+      assert.deepEqual(Object.keys(treeOnDisk(`${to}/copy`)).sort(), [
+        'file',
+        'sub/',
+        'sub/a',
+        'toCloud',
+        'toFile',
+      ]);
+      assert.deepEqual(failuresIn(omissions), { cloud: 'busy' });
+    });
   });
 }
+
+describe('a mount whose server has stopped, on an SFTP-only account', function () {
+  this.timeout(120_000);
+  const t = useTarget(needing(targets.sftpOnly, 'rclone', 'root'), { relay: { delayMs: 10 } });
+  const cleanup = useCleanup();
+
+  it('is named when its parent cannot be listed, and takes nothing else with it', async () => {
+    const thaw = await freezeMount(t, cleanup);
+    t.product.limits.timeoutMs = 4000;
+    for (let round = 0; round < 5; round++) {
+      const [{ message }, names] = await Promise.all([
+        rejectsWith(namesIn(t, ''), 'busy'),
+        namesIn(t, 'sub'),
+      ]);
+      await save(t, 'sub/a', 'new');
+      assert.ok(message.includes(`mounted at ${t.at('cloud')} does not answer`), message);
+      assert.ok(names.includes('a'));
+    }
+    // Two that are blocked, the one in use, and one that may be idle.
+    const servers = commandLinesOf(t.device.uid).filter((words) => words.join(' ').includes('internal-sftp'));
+    assert.ok(servers.length >= 3 && servers.length <= 4, String(servers));
+
+    thaw();
+    assert.deepEqual(await namesIn(t, ''), ['cloud', 'file', 'sub', 'toCloud', 'toFile']);
+    assert.equal(t.relay.connections, 1);
+  });
+});

@@ -44,6 +44,7 @@ const texts = {
 const links = { 'loop/up': '-> ..', 'loop/self': '-> self', 'loop/file': '-> ../plain.txt' };
 
 const lowerCaseNeedles = [
+  'binary/late 0:0-0:6',
   'bom.txt 0:0-0:6',
   'crlf.txt 1:0-1:6',
   'crlf.txt 2:5-2:11',
@@ -66,7 +67,7 @@ const expectations: [TextQuery, string[]][] = [
   [{ pattern: `-rf 'a' "$(touch b)" \\n [x]` }, ['src/main.c 0:0-0:27']],
   [{ pattern: 'one\nneedle' }, ['crlf.txt 0:0-1:6']],
   [{ pattern: '\ufffd\ufffd' }, ['latin1.txt 0:0-0:2']],
-  [regExp('^needle$'), ['bom.txt 0:0-0:6', 'crlf.txt 1:0-1:6']],
+  [regExp('^needle$'), ['binary/late 0:0-0:6', 'bom.txt 0:0-0:6', 'crlf.txt 1:0-1:6']],
   [regExp('(?<=\\()\\d{3}-\\d+?\\b'), ['src/main.c 1:5-1:13']],
   [regExp('\\d\\) {|[[\\]]x[\\]}]'), ['src/main.c 0:24-0:27', 'src/main.c 1:12-1:16']],
   [regExp('one\\r\\nneedle'), ['crlf.txt 0:0-1:6']],

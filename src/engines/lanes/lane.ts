@@ -42,6 +42,11 @@ export abstract class Lane<Request extends Pending<never>> {
     return new FileError('linkLost');
   }
 
+  /** Called once, while the requests that are about to fail are still pending. */
+  protected release(stream: Duplex, _failure: FileError): void {
+    stream.destroy();
+  }
+
   get isOpen(): boolean {
     return this.failure === undefined;
   }
@@ -60,7 +65,7 @@ export abstract class Lane<Request extends Pending<never>> {
     if (this.failure) return;
     this.failure = failure;
     this.stopWatchdog();
-    this.stream.destroy();
+    this.release(this.stream, failure);
     for (const request of this.pending.values()) request.reject(failure);
     this.pending.clear();
   }

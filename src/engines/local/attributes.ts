@@ -8,7 +8,7 @@ import { FileError, unless } from '../file-error';
 import { native } from './node-fs';
 
 export async function modesWithoutAcls(top: string): Promise<ModeWithoutAcl> {
-  const sh = spawn('/bin/sh', ['-c', aclListing, 'sh', top], { stdio: ['ignore', 'pipe', 'ignore'] });
+  const sh = spawn('/bin/sh', ['-c', aclListing('tree'), 'sh', top], { stdio: ['ignore', 'pipe', 'ignore'] });
   const [output] = await native(Promise.all([buffer(sh.stdout), once(sh, 'close')]));
   if (sh.exitCode !== 0) throw new FileError('failed', 'Its ACLs could not be read');
   return parseAclListing(output);

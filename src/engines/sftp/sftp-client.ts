@@ -33,8 +33,21 @@ export interface ListedName {
   readonly info: FileInfo;
 }
 
+/** A look at one path, or its listing. */
+export interface Lookup {
+  readonly path: string;
+  readonly isListing: boolean;
+}
+
+interface SentRequest extends Pending<Packet> {
+  readonly lookup?: Lookup;
+}
+
+/** A little less than it takes `Lanes` to move on to another lane. */
+const stalledAfterMs = 900;
+
 /** One SFTP session. Every method sends at once, so calls made together cost one round trip. */
-export class SftpClient extends Lane<Pending<Packet>> {
+export class SftpClient extends Lane<SentRequest> {
   private readonly splitter = new PacketSplitter();
   private readonly serverExtensions = new Set<string>();
   private lastId = 0;
@@ -42,6 +55,8 @@ export class SftpClient extends Lane<Pending<Packet>> {
   isOpenSsh = false;
   /** OpenSSH numbers its handles from 0, and the next open gets the one that was closed last. */
   private freeHandle: Buffer | undefined = Buffer.alloc(4);
+  /** The lookup that timed out, until the server is heard from again. */
+  private unanswered: Lookup | undefined;
 
   constructor(stream: Duplex, options: Patience) {
     super(stream, options);
@@ -62,6 +77,12 @@ export class SftpClient extends Lane<Pending<Packet>> {
     return this;
   }
 
+  /** The lookup that the server has been silent at for a while, also after it has timed out. */
+  get stalledOn(): Lookup | undefined {
+    if (!this.isOpen) return this.unanswered;
+    return this.silentMs >= stalledAfterMs ? this.pending.values().next().value?.lookup : undefined;
+  }
+
   /** Another version of an extension may mean something else. */
   offers(extension: string, version = 1): boolean {
     return this.serverExtensions.has(`${extension} ${version}`);
@@ -79,7 +100,8 @@ export class SftpClient extends Lane<Pending<Packet>> {
 
   async handle(type: number, ...fields: Field[]): Promise<Buffer> {
     this.freeHandle = undefined;
-    return Buffer.from((await this.demand(Reply.handle, type, fields)).bytes());
+    const lookup = type === Request.opendir ? lookupOf(fields[0]) : undefined;
+    return Buffer.from((await this.demand(Reply.handle, type, fields, lookup)).bytes());
   }
 
   closeHandle(handle: Buffer): Promise<void> {
@@ -88,7 +110,7 @@ export class SftpClient extends Lane<Pending<Packet>> {
   }
 
   async info(type: number, subject: Field): Promise<FileInfo> {
-    return (await this.demand(Reply.attrs, type, [subject])).info();
+    return (await this.demand(Reply.attrs, type, [subject], lookupOf(subject))).info();
   }
 
   async path(type: number, path: string): Promise<string> {
@@ -110,8 +132,8 @@ export class SftpClient extends Lane<Pending<Packet>> {
   }
 
   /** The next names of an open folder, and none at its end. */
-  async readNames(handle: Buffer): Promise<ListedName[]> {
-    const body = await this.request(Reply.name, Request.readdir, [handle]);
+  async readNames(handle: Buffer, path: string): Promise<ListedName[]> {
+    const body = await this.request(Reply.name, Request.readdir, [handle], { path, isListing: true });
     const names: ListedName[] = [];
     for (let left = body?.uint32() ?? 0; body && left > 0; left--) {
       names.push({ name: decodeName(body.bytes()), longName: body.bytes(), info: body.info() });
@@ -128,6 +150,17 @@ export class SftpClient extends Lane<Pending<Packet>> {
     }
   }
 
+  /** Closing the stream would not free a blocked server, and its late answer tells when the path works again. */
+  protected override release(stream: Duplex, failure: FileError): void {
+    this.unanswered = failure.reason === 'timeout' ? this.pending.values().next().value?.lookup : undefined;
+    if (!this.unanswered) return void stream.destroy();
+    for (const event of ['data', 'close'])
+      stream.once(event, () => {
+        this.unanswered = undefined;
+        stream.destroy();
+      });
+  }
+
   protected override lossError(): FileError {
     const { noise } = this.splitter;
     return noise
@@ -135,17 +168,27 @@ export class SftpClient extends Lane<Pending<Packet>> {
       : super.lossError();
   }
 
-  private async demand(expected: number, type: number, fields: Field[]): Promise<PacketReader> {
-    const body = await this.request(expected, type, fields);
+  private async demand(
+    expected: number,
+    type: number,
+    fields: Field[],
+    lookup?: Lookup,
+  ): Promise<PacketReader> {
+    const body = await this.request(expected, type, fields, lookup);
     if (!body) throw new FileError('protocol');
     return body;
   }
 
   /** Resolves to undefined at the end of a file or folder. */
-  private async request(expected: number, type: number, fields: Field[]): Promise<PacketReader | undefined> {
+  private async request(
+    expected: number,
+    type: number,
+    fields: Field[],
+    lookup?: Lookup,
+  ): Promise<PacketReader | undefined> {
     const id = (this.lastId = (this.lastId + 1) >>> 0);
     const reply = await new Promise<Packet>((resolve, reject) =>
-      this.send(id, { resolve, reject }, ...encodePacket(type, [id, ...fields])),
+      this.send(id, { resolve, reject, lookup }, ...encodePacket(type, [id, ...fields])),
     );
     if (reply.type !== Reply.status) {
       if (reply.type === expected) return reply.body;
@@ -157,6 +200,12 @@ export class SftpClient extends Lane<Pending<Packet>> {
     if (status === Status.ok) throw new FileError('protocol');
     throw statusError(status, reply.body.atEnd ? '' : reply.body.bytes().toString().slice(0, 200));
   }
+}
+
+function lookupOf(subject: Field | undefined): Lookup | undefined {
+  return typeof subject === 'string'
+    ? { path: subject.replace(/(.)\/\.$/, '$1'), isListing: false }
+    : undefined;
 }
 
 function statusError(status: number, message: string): FileError {

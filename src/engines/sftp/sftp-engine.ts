@@ -16,6 +16,7 @@ import { SftpHandle } from './sftp-handle';
 import { makeLink, ownInfo } from './sftp-links';
 import { listEntries } from './sftp-listing';
 import { rename, renameOverwrite } from './sftp-rename';
+import { Stalls } from './stalls';
 import { attributes, Request, type Field } from './wire';
 
 export class SftpEngine implements FileEngine {
@@ -23,13 +24,16 @@ export class SftpEngine implements FileEngine {
   readonly caseSensitive: boolean;
   readonly lacksModes: boolean;
   readonly extensions: Partial<Extensions>;
+  private readonly stalls: Stalls;
   private readonly openGuard = new OpenGuard(this, (path, options) => this.openAsAsked(path, options));
 
   private constructor(
     private readonly lanes: Lanes<SftpClient>,
     readonly account: Account,
     private readonly isOpenSsh: boolean,
+    options: Patience,
   ) {
+    this.stalls = new Stalls(lanes, options);
     const isWindows = /^\/[a-z]:/i.test(account.home);
     this.caseSensitive = !isWindows;
     this.lacksModes = isWindows;
@@ -47,11 +51,12 @@ export class SftpEngine implements FileEngine {
       new Lanes(client, openClient),
       { home: home?.startsWith('/') ? home : '/' },
       client.isOpenSsh,
+      options,
     );
   }
 
   info(path: string): Promise<FileInfo> {
-    return this.lanes.look(async (client) => {
+    return this.stalls.run({ path, isListing: false }, async (client) => {
       const own = ownInfo(client, path);
       // Either is seldom needed, and would cost a round trip then.
       const target = sentAhead(unlessRefused(client.info(Request.stat, path)));
@@ -68,7 +73,7 @@ export class SftpEngine implements FileEngine {
   }
 
   entryList(path: string): Promise<Entry[]> {
-    return this.lanes.look((client) => listEntries(client, path));
+    return this.stalls.run({ path, isListing: true }, (client) => listEntries(client, path));
   }
 
   async open(path: string, options: OpenOptions): Promise<FileHandle> {

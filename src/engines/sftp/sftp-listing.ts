@@ -24,18 +24,23 @@ export async function listNames(client: SftpClient, path: string): Promise<Liste
   try {
     const folder = await unless(entering, 'notFound', 'failed', 'invalid', 'unsupported');
     return checkedEntries(
-      await readAll(client, handle, 4 + Math.ceil((folder?.size ?? 0) / folderBytesPerReply)),
+      await readAll(client, handle, path, 4 + Math.ceil((folder?.size ?? 0) / folderBytesPerReply)),
     );
   } finally {
     client.closeHandle(handle).catch(ignore);
   }
 }
 
-async function readAll(client: SftpClient, handle: Buffer, expectedReplies: number): Promise<ListedName[]> {
+async function readAll(
+  client: SftpClient,
+  handle: Buffer,
+  path: string,
+  expectedReplies: number,
+): Promise<ListedName[]> {
   const replies: ListedName[][] = [];
   let bytes = 0;
   const readReply = async (): Promise<ListedName[]> => {
-    const names = await client.readNames(handle);
+    const names = await client.readNames(handle, path);
     for (const { name, longName } of names) bytes += name.length + longName.length + bytesPerEntry;
     if (bytes <= maxListingBytes) return names;
     const error = new FileError('protocol', 'The listing is too large');

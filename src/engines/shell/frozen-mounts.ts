@@ -5,14 +5,12 @@ import type { Patience } from '../deadline';
 import { isAtOrBelow } from '../device-paths';
 import { FileError } from '../file-error';
 import type { Lanes } from '../lanes/lanes';
-import { parseMountLine } from '../mount-table';
+import { canFreeze, frozenError, parseMountLine } from '../mount-table';
 import { readMountTable } from './lookup-scripts';
 import { parseCountedLines } from './records';
 import { script } from './script';
 import type { Argument, ShellSession } from './shell-session';
 
-/** A local disk behind FUSE is `fuseblk`. It may be slow, but has no server to lose. */
-const remoteTypes = /^(fuse(\.|$)|nfs\d?$|cifs$|smb3$|9p$|ceph$|lustre$|afs$|virtiofs$|vboxsf$)/;
 const mostTested = 200;
 /** How long a finding holds. */
 const recheckMs = 3000;
@@ -75,7 +73,7 @@ export class FrozenMounts {
 
   private async find(session: ShellSession): Promise<void> {
     const mounts = parseCountedLines(await session.call(readMountTable, [])).map(parseMountLine);
-    const remote = mounts.filter(({ type, point }) => remoteTypes.test(type) && !point.includes('\n'));
+    const remote = mounts.filter((mount) => canFreeze(mount) && !mount.point.includes('\n'));
     const points = [...new Set(remote.map(({ point }) => point))].slice(0, mostTested);
     const answered = points.length > 0 ? String(await session.call(testMounts, points)).split('\n') : [];
     this.points = points.filter((_, index) => !answered.includes(String(index)));
@@ -92,11 +90,4 @@ export class FrozenMounts {
       lease?.release();
     }
   }
-}
-
-export function frozenError(point: string): FileError {
-  return new FileError(
-    'busy',
-    `The file system that is mounted at ${point} does not answer. Check its server, or unmount it`,
-  );
 }

@@ -4,11 +4,12 @@
 //   ././NAME:NUMBER:TEXT \n   a line, of a file with no colon or line feed in its name
 //   F././NAME \n              a file. From `grepFiles`, its lines follow as NUMBER:TEXT
 //   B././NAME \n              a file with UTF-8's byte order mark
-//   W././NAME \n              a file in UTF-16 that passes the sieve
+//   W././NAME \n              a file that passes the sieve, and is in UTF-16 or has a late NUL
 //   D FLAGS././NAME \n        a folder that was not entered: L for a link, and the index of each ignore file in it
 //   E MESSAGES                what the programs complained of, always last
 //
 // After a tag, NAME has NUL for each line feed. Lists in variables hold one word on each line.
+import { textBlockBytes } from '../search-extensions';
 import { enterFolder } from './lookup-scripts';
 import { compact, quote, script } from './script';
 
@@ -117,6 +118,8 @@ const grepBatch = compact(String.raw`
     (without_nul $one); without_nul $other
   }
   print_alone() { named F "$1"; $LIST_LINES "$1"; }
+  # A log may hold text, and then the NULs of a crash.
+  print_if_nul_is_late() { dd bs=${textBlockBytes} count=1 <"$1" 2>/dev/null | holds_nul 2>/dev/null || named W "$1"; }
   print_mark() {
     case $2 in
       "$UTF16_LE"* | "$UTF16_BE"*)
@@ -152,19 +155,27 @@ const grepBatch = compact(String.raw`
       case $file in
         *"$NL"*)
           print_marks_singly "$file"
-          [ -n "$($LIST_PASSING "$file")" ] && [ -n "$($LIST_TEXTS "$file")" ] && print_alone "$file" ;;
+          [ -n "$($LIST_PASSING "$file")" ] || continue
+          if [ -n "$($LIST_TEXTS "$file")" ]; then print_alone "$file"; else print_if_nul_is_late "$file"; fi ;;
         *:*) colons=$colons$NL$file ;;
         *) plain=$plain$NL$file ;;
       esac
     done
     set -- $plain
   esac
-  passing_texts() {
-    [ $# -gt 0 ] && set -- $($LIST_PASSING "$@") && [ $# -gt 0 ] && $LIST_TEXTS "$@"
+  # Sets $texts to the files that pass and hold no NUL.
+  find_texts() {
+    texts=
+    [ $# -gt 0 ] && set -- $($LIST_PASSING "$@") && [ $# -gt 0 ] || return 0
+    texts=$($LIST_TEXTS "$@") passing=$#
+    [ $(set -- $texts; echo $#) != $passing ] || return 0
+    for passed; do case $NL$texts$NL in *"$NL$passed$NL"*) ;; *) print_if_nul_is_late "$passed" ;; esac; done
   }
   print_marks $colons "$@"
-  for file in $(passing_texts $colons); do print_alone "$file"; done
-  set -- $(passing_texts "$@")
+  find_texts $colons
+  for file in $texts; do print_alone "$file"; done
+  find_texts "$@"
+  set -- $texts
   [ $# = 0 ] || $LIST_LINES -H "$@"`);
 
 /**

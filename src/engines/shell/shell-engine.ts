@@ -121,6 +121,7 @@ function fileExtensions(shell: Shell): Partial<Extensions> {
     writeFile: (path, request) => saveThroughShell(shell, path, request),
     copyAttributes: async (from, to) => void (await shell.change(copyAttributes, [from, to])),
     canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),
+    frozenMounts: () => shell.frozenPoints,
     mountLines: () => shell.query(lookups.readMountTable, [], parseCountedLines, listing),
     async listSubfolders(path, { folders, entriesPerFolder }) {
       const output = await shell.look(lookups.listSubfolders, [path, folders, entriesPerFolder], listing);

@@ -12,7 +12,7 @@ export function searchExtensions(shell: Shell): SearchExtensions {
   return {
     async find(folder, walk, onFile) {
       const args = [folder, ...walkArguments(walk, ['-type', 'f'])];
-      await runWalk(shell, { script: findFiles, args, tools: [] }, walk, (records) => {
+      await runWalk(shell, { folder, script: findFiles, args, tools: [] }, walk, (records) => {
         for (const record of records) onFile(fileIn(nameAfterTag(record)));
       });
     },
@@ -31,7 +31,12 @@ export function searchExtensions(shell: Shell): SearchExtensions {
           sieve.reportsUtf8Marks ? '1' : '',
           ...files,
         ];
-        return runWalk(shell, { script: grepFiles, args, tools: [tool, 'dd'] }, walk, lineReader(listener));
+        return runWalk(
+          shell,
+          { folder, script: grepFiles, args, tools: [tool, 'dd'] },
+          walk,
+          lineReader(listener),
+        );
       };
       await grepWith('rg').catch((error: unknown) => {
         if (!failedWith(error, 'unsupported')) throw error;
@@ -42,6 +47,7 @@ export function searchExtensions(shell: Shell): SearchExtensions {
 }
 
 interface WalkJob {
+  readonly folder: string;
   readonly script: Script;
   readonly args: readonly string[];
   readonly tools: readonly string[];
@@ -49,7 +55,7 @@ interface WalkJob {
 
 async function runWalk(
   shell: Shell,
-  { script, args, tools }: WalkJob,
+  { folder, script, args, tools }: WalkJob,
   walk: Walk,
   onRecords: (records: Buffer[]) => void,
 ): Promise<void> {
@@ -66,7 +72,7 @@ async function runWalk(
     onRecords(ofFiles);
     if (complaints.length > maxComplaintsLength) throw new FileError('protocol');
   };
-  await shell.job(script, args, (bytes) => take(splitter.push(bytes)), walk.signal);
+  await shell.walk(folder, script, args, (bytes) => take(splitter.push(bytes)), walk.signal);
   take(splitter.end());
   if (!complaints) throw new FileError('protocol');
   reportComplaints(complaints.slice(1), walk.onProblem);
@@ -107,7 +113,7 @@ function lineReader(listener: GrepListener): (records: Buffer[]) => void {
       if (['F', 'B', 'W'].includes(tag)) {
         moveOnTo(nameAfterTag(record));
         if (tag === 'B') listener.onUtf8Mark(fileIn(name));
-        if (tag === 'W') listener.onUtf16(fileIn(name));
+        if (tag === 'W') listener.onFileToRead(fileIn(name));
         continue;
       }
       const numberStart = tag === '.' ? record.indexOf(':') + 1 : 0;

@@ -8,6 +8,7 @@ import {
   exists,
   failUnproven,
   inspect,
+  isFrozen,
   mustExist,
   mustHaveFolder,
   withNames,
@@ -31,8 +32,22 @@ const removeTree = script(
   ! exists "$1" || fail_unproven rm`,
 );
 
+/** The tools would enter a frozen mount, so a folder that has one below it is taken entry by entry. */
+const listAcls = script(
+  'list_acls',
+  [isFrozen, withNames],
+  `for entry; do
+    ! is_frozen "$entry" || continue
+    set -- "$entry"
+    case $NL$FROZEN in
+      *"$NL\${1%/}/"*) ${aclListing('entry')} && (with_names list_acls "\${1%/}") ;;
+      *) ${aclListing('tree')} ;;
+    esac || return
+  done`,
+);
+
 /** Sets `acls`. */
-const findAcls = script('find_acls', [], `acls=$(${aclListing})`);
+const findAcls = script('find_acls', [listAcls], `acls=$(list_acls "$1")`);
 
 const printAcls = script(
   'print_acls',

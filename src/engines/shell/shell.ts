@@ -1,9 +1,11 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { isAtOrBelow } from '../device-paths';
 import { failedWith, FileError } from '../file-error';
 import type { Patience } from '../deadline';
 import { Lanes } from '../lanes/lanes';
-import { frozenError, FrozenMounts } from './frozen-mounts';
+import { frozenError } from '../mount-table';
+import { FrozenMounts } from './frozen-mounts';
 import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe';
 import { quote, type Script } from './script';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
@@ -57,6 +59,10 @@ export class Shell {
 
   has(tool: string): boolean {
     return this.findings.tools.has(tool);
+  }
+
+  get frozenPoints(): readonly string[] {
+    return this.frozen.points;
   }
 
   /** For a script without effects, which may be run twice. */
@@ -116,6 +122,33 @@ export class Shell {
       signal.removeEventListener('abort', stop);
       stop();
       lease.release();
+    }
+  }
+
+  /** A `job` that walks the tree `top`. Tools cannot walk round a frozen mount, so with one it fails with `unsupported`. */
+  async walk(top: string, ...[script, args, onOutput, signal]: Parameters<Shell['job']>): Promise<void> {
+    const isInTree = (): boolean => this.frozen.points.some((point) => isAtOrBelow(point, top));
+    const refusal = new FileError('unsupported', 'A mount does not answer');
+    if (isInTree() && (await this.frozen.check()) && isInTree()) throw refusal;
+    const stuck = new AbortController();
+    let heardAt = performance.now();
+    const check = async (): Promise<void> => {
+      const silentMs = (): number => performance.now() - heardAt;
+      if (silentMs() < suspicionMs || !this.has('sleep') || !(await this.frozen.check())) return;
+      // A mount elsewhere is only met through a link, and a long silence is as likely a search with few matches.
+      if (silentMs() >= (isInTree() ? suspicionMs : this.options.timeoutMs() / 2)) stuck.abort();
+    };
+    const timer = setInterval(() => void check(), suspicionMs / 3);
+    const hear = (bytes: Buffer): void => {
+      heardAt = performance.now();
+      onOutput(bytes);
+    };
+    try {
+      await this.job(script, args, hear, AbortSignal.any([signal, stuck.signal]));
+    } catch (error) {
+      throw stuck.signal.aborted && !signal.aborted ? refusal : error;
+    } finally {
+      clearInterval(timer);
     }
   }
 

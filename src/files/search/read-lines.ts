@@ -1,7 +1,7 @@
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { RecordSplitter } from '../../engines/record-splitter';
-import type { Line } from '../../engines/search-extensions';
+import { textBlockBytes, type Line } from '../../engines/search-extensions';
 import type { ByteBudget } from '../byte-budget';
 import { fileChunks } from '../pipelining';
 import { readWhole } from '../read';
@@ -23,13 +23,13 @@ interface Reading {
   readonly onLines: (lines: Line[], decode: Decode) => void;
 }
 
-/** Resolves to whether the file is text. Reading stops at the first NUL character. */
+/** Stops before the block that holds the first NUL character, so a binary file gives no line. */
 export async function readLines(
   engine: FileEngine,
   path: string,
   info: FileInfo,
   { encoding, signal, budget, onLines }: Reading,
-): Promise<boolean> {
+): Promise<void> {
   signal.throwIfAborted();
   const splitter = new RecordSplitter('\n');
   let index = 0;
@@ -39,14 +39,18 @@ export async function readLines(
     ? fileChunks(engine, path, info.size)
     : [(await readWhole(engine, path, 64 * smallFileBytes, info)).data];
   let reader: ReturnType<typeof readerFor> | undefined;
+  let unchecked: Buffer = Buffer.alloc(0);
   for await (const chunk of chunks) {
     signal.throwIfAborted();
     budget.delivered(chunk.length);
     reader ??= readerFor(chunk, encoding);
-    const bytes = reader.convert(chunk);
-    if (bytes.includes(0)) return false;
-    onLines(numbered(splitter.push(bytes)), reader.decode);
+    const bytes = Buffer.concat([unchecked, reader.convert(chunk)]);
+    const nul = bytes.indexOf(0);
+    const textEnd = nul < 0 ? bytes.length : nul;
+    const blocksEnd = textEnd - (textEnd % textBlockBytes);
+    onLines(numbered(splitter.push(bytes.subarray(0, blocksEnd))), reader.decode);
+    if (nul >= 0) return;
+    unchecked = bytes.subarray(blocksEnd);
   }
-  if (reader) onLines(numbered(splitter.end()), reader.decode);
-  return true;
+  if (reader) onLines(numbered([...splitter.push(unchecked), ...splitter.end()]), reader.decode);
 }

@@ -19,7 +19,7 @@ import { reportingFailure, requestsAtOnce, walkTree, type ScopedWalk } from './w
 /** One odd file must not end a search, and a hopeless pattern must not stall the editor for every file. */
 const maxSlowFiles = 2;
 
-/** Finds text in the regular files that hold no NUL. A file's matches come in order, in one call or more. */
+/** Finds text in the regular files, as far as they hold no NUL. A file's matches come in order, in one call or more. */
 export async function searchText<Folder extends SearchFolder>(
   devices: Devices,
   folders: readonly Folder[],
@@ -82,7 +82,7 @@ class TextSearch {
     if (!grep || encoding.utf16) throw new FileError('unsupported');
     const [read, inTurn] = [this.fileReader(walk), pLimit(requestsAtOnce)];
     const reading: Promise<void>[] = [];
-    const marks = new Map<string, 'utf8' | 'utf16'>();
+    const marks = new Map<string, 'utf8' | 'toRead'>();
     let current: { file: string; scan?: Scan } = { file: '' };
     const take = (lines?: readonly Line[]): void => report(current.file, current.scan?.(lines) ?? []);
     const listener: GrepListener = {
@@ -90,14 +90,15 @@ class TextSearch {
         if (file !== current.file) {
           take();
           const { decode } = marks.has(file) ? utf8 : encoding;
-          const isWanted = scope.takes(file) && marks.get(file) !== 'utf16';
+          const isWanted = scope.takes(file) && marks.get(file) !== 'toRead';
           current = { file, scan: isWanted ? this.scan(file, walk, decode) : undefined };
         }
         take(lines);
       },
       onUtf8Mark: (file) => void marks.set(file, 'utf8'),
-      onUtf16: (file) => {
-        marks.set(file, 'utf16');
+      onFileToRead: (file) => {
+        if (marks.get(file) === 'toRead') return;
+        marks.set(file, 'toRead');
         if (!scope.takes(file)) return;
         const work = async (): Promise<void> =>
           read(file, followed(await engine.info(joinPath(scope.start, file))));
@@ -121,13 +122,11 @@ class TextSearch {
     const budget = new ByteBudget();
     const read = async (file: string, info: FileInfo): Promise<void> => {
       let scan: Scan | undefined;
-      // They wait for the end, since a NUL may yet come.
-      const matches: Match[][] = [];
       const onLines = (lines: Line[], decode: Decode): void =>
-        void matches.push((scan ??= this.scan(file, walk, decode))(lines));
+        report(file, (scan ??= this.scan(file, walk, decode))(lines));
       const reading = { encoding, signal, budget, onLines };
-      if (await budget.spend(info.size, () => readLines(engine, joinPath(scope.start, file), info, reading)))
-        report(file, [...matches.flat(), ...(scan?.() ?? [])]);
+      await budget.spend(info.size, () => readLines(engine, joinPath(scope.start, file), info, reading));
+      report(file, scan?.() ?? []);
     };
     return async (file, info) => {
       if (info.size > 0) await (isLarge(info) ? inTurn(read, file, info) : read(file, info));

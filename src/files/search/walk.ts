@@ -3,6 +3,7 @@ import { joinPath } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
 import { failedWith, FileError, isLinkFailure } from '../../engines/file-error';
 import { followed, type Entry, type FileInfo } from '../../engines/file-info';
+import { frozenError } from '../../engines/mount-table';
 import type { Walk } from '../../engines/search-extensions';
 import type { Scope } from './scope';
 
@@ -40,7 +41,9 @@ export function walkTree(
   const list = async (folder: string, isLink = false): Promise<void> => {
     // Before the listing, which is costly for a link that loops or leads into /proc.
     if (folder && !(await scope.enter({ path: folder, isLink, ignoreFiles: [] }))) return;
-    const entries = await engine.entryList(scope.folderAt(folder)?.realPath ?? scope.start);
+    const realPath = scope.folderAt(folder)?.realPath ?? scope.start;
+    if (engine.extensions.frozenMounts?.().includes(realPath)) throw frozenError(realPath);
+    const entries = await engine.entryList(realPath);
     const ignoreFiles = scope.ignoreFileNames.filter((name) => mayHold(entries, name));
     if (folder) await scope.addIgnoreFiles(folder, ignoreFiles);
     for (const entry of entries) {
