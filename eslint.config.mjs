@@ -51,6 +51,20 @@ export default defineConfig(
       '@typescript-eslint/require-await': 'off',
     },
   },
+  {
+    files: ['src/**/*.ts'],
+    ignores: ['src/path/os-type.ts'],
+    rules: {
+      'no-restricted-properties': [
+        'error',
+        {
+          object: 'process',
+          property: 'platform',
+          message: 'Use localHost().os, in the one file for that concern.',
+        },
+      ],
+    },
+  },
   Object.entries(forbiddenFloors).map(([floor, forbidden]) => floorRule(floor, forbidden)),
   {
     files: ['src/api.ts', 'src/api/**'],

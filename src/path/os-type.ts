@@ -22,13 +22,9 @@ export function localHost(): LocalHost {
   return currentHost;
 }
 
-/** Runs synchronous code as if on another machine, so that every host's rules can be tested on one. */
-export function withLocalHost<T>(host: LocalHost, run: () => T): T {
+/** Until the returned function is called, all code follows another machine's rules, so that they can be tested on this one. */
+export function imitateLocalHost(host: LocalHost): () => void {
   const previous = currentHost;
   currentHost = host;
-  try {
-    return run();
-  } finally {
-    currentHost = previous;
-  }
+  return () => void (currentHost = previous);
 }

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { FilePath } from '../../src/path/file-path';
-import { withLocalHost } from '../../src/path/os-type';
+import { withLocalHost } from '../rig/local-host';
 
 interface Vector {
   op: string;

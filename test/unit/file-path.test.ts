@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import { FilePath } from '../../src/path/file-path';
 import { decodeName } from '../../src/path/name-bytes';
-import { withLocalHost, type LocalHost } from '../../src/path/os-type';
+import type { LocalHost } from '../../src/path/os-type';
+import { withLocalHost } from '../rig/local-host';
 
 const linux: LocalHost = { os: 'linux', home: '/home/ada' };
 const mac: LocalHost = { os: 'mac', home: '/Users/ada' };

@@ -1,10 +1,17 @@
 import { connect } from 'node:net';
+import { homedir } from 'node:os';
 import { posix } from 'node:path';
+import { localHost } from '../../path/os-type';
 import { codeOf } from '../error-details';
 
+/** The home folder as the docker CLI finds it. */
+export function dockerHome(env: NodeJS.ProcessEnv): string {
+  return (localHost().os === 'windows' ? env.USERPROFILE : env.HOME) || homedir();
+}
+
 /** Where Docker, Docker Desktop, rootless Docker and Podman listen, in that order. */
-export function defaultSockets(env: NodeJS.ProcessEnv, home: string, platform = process.platform): string[] {
-  if (platform === 'win32') {
+export function defaultSockets(env: NodeJS.ProcessEnv, home: string, os = localHost().os): string[] {
+  if (os === 'windows') {
     const pipes = ['docker_engine', 'dockerDesktopLinuxEngine', 'podman-machine-default'];
     return pipes.map((name) => `//./pipe/${name}`);
   }
@@ -14,7 +21,7 @@ export function defaultSockets(env: NodeJS.ProcessEnv, home: string, platform = 
   return [
     '/var/run/docker.sock',
     ...under(home, '.docker/run/docker.sock', '.docker/desktop/docker.sock'),
-    ...(platform === 'darwin'
+    ...(os === 'mac'
       ? under(env.TMPDIR, 'podman/podman-machine-default-api.sock')
       : [...under(runtimeFolder, 'docker.sock', 'podman/podman.sock'), '/run/podman/podman.sock']),
   ];

@@ -43,5 +43,7 @@ export function connectTcp(
   const socket = tls
     ? connectTls({ host, port, servername, socket: tunnel, ...tls })
     : (tunnel ?? connect({ host, port }));
-  return socket.setNoDelay(true).setKeepAlive(true, keepAliveMs);
+  // Wine fails a connection whose keep-alive was set before it was made.
+  const keepAlive = (): Socket => socket.setKeepAlive(true, keepAliveMs);
+  return (socket.connecting ? socket.once('connect', keepAlive) : keepAlive()).setNoDelay(true);
 }

@@ -1,4 +1,6 @@
+import { sentences } from '../device-text';
 import { codeOf, messageOf } from '../error-details';
+import { localNetworkAdvice } from '../local-network';
 import { ConnectionError } from '../transport';
 import type { EngineAddress } from './engine-address';
 
@@ -41,7 +43,8 @@ export function explainFailure(error: unknown, address: EngineAddress): Connecti
     const advice = 'Check ca.pem, cert.pem and key.pem in DOCKER_CERT_PATH or in the Docker context.';
     return new ConnectionError('login', `TLS with ${engine} failed (${code}). ${advice}`, { cause: error });
   }
-  const advice = address.kind === 'ssh' ? ` Check that "docker version" works on ${address.host}.` : '';
-  const message = `The link to ${engine} failed: ${messageOf(error)}.${advice}`;
+  const advice = address.kind === 'ssh' ? `Check that "docker version" works on ${address.host}.` : '';
+  const permission = code === 'EHOSTUNREACH' ? localNetworkAdvice() : '';
+  const message = sentences(`The link to ${engine} failed: ${messageOf(error)}.`, advice, permission);
   return new ConnectionError('unreachable', message, { cause: error });
 }

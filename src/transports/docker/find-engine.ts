@@ -1,11 +1,10 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
-import { homedir } from 'node:os';
 import { join } from 'node:path';
 import { codeOf, messageOf } from '../error-details';
 import { ConnectionError } from '../transport';
 import { customHeaders } from './custom-headers';
-import { chooseSocket, defaultSockets } from './default-sockets';
+import { chooseSocket, defaultSockets, dockerHome } from './default-sockets';
 import { parseEngineAddress, socketAddress, type EngineAddress, type TlsOptions } from './engine-address';
 import { findProxy } from './find-proxy';
 
@@ -26,7 +25,7 @@ export async function findEngine(
   env: NodeJS.ProcessEnv,
   sockets?: readonly string[],
 ): Promise<EngineAddress> {
-  const home = (process.platform === 'win32' ? env.USERPROFILE : env.HOME) || homedir();
+  const home = dockerHome(env);
   const configFolder = env.DOCKER_CONFIG || join(home, '.docker');
   const config = await readJson<ConfigFile>(join(configFolder, 'config.json')).catch((error: unknown) => {
     // A broken file does not stand in the way of an engine that the environment names.

@@ -1,4 +1,6 @@
+import { sentences } from '../device-text';
 import { messageOf } from '../error-details';
+import { localNetworkAdvice } from '../local-network';
 import { ConnectionError, type ConnectionFailure } from '../transport';
 
 /** The built-in client cannot serve this device. It stands as the error where no system ssh can take over. */
@@ -6,8 +8,17 @@ export class NeedsSystemSsh extends ConnectionError {
   constructor(
     reason: ConnectionFailure,
     readonly need: string,
+    /** How the built-in client could still get in, should the system's ssh fail. */
+    readonly fallback?: 'password' | 'passphrase' | 'plainHostKey',
   ) {
     super(reason, `The built-in SSH client cannot connect: ${need}. This needs the system's ssh (OpenSSH).`);
+  }
+}
+
+/** ssh did not accept a host key that is neither changed nor revoked. It may have been unable to ask. */
+export class UnconfirmedHostKey extends ConnectionError {
+  constructor(message: string) {
+    super('hostKey', message);
   }
 }
 
@@ -34,9 +45,12 @@ export const advice = {
 };
 
 /** By the text, since ssh and jump hosts report in words what Node reports in codes. */
-export function adviceForDial(cause: string): string {
+export function adviceForDial(cause: string, isFromJumpHost = /open failed/i.test(cause)): string {
   if (/refused/i.test(cause)) return 'Check the port, and that an SSH server runs there.';
   if (/prohibited/i.test(cause)) return 'The jump host must allow TCP forwarding.';
   if (/not known|not resolve/i.test(cause)) return 'Check the name, or use its IP address.';
-  return advice.network;
+  return sentences(
+    advice.network,
+    /no route to (host|it$)/i.test(cause) && !isFromJumpHost ? localNetworkAdvice() : '',
+  );
 }

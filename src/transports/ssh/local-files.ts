@@ -1,6 +1,7 @@
 import { appendFile, mkdir, readFile } from 'node:fs/promises';
 import { homedir, userInfo } from 'node:os';
 import { dirname } from 'node:path';
+import { sshPlatform } from './platform';
 
 /** OpenSSH takes the home folder from the account database, not from HOME. */
 export function localAccount(): { username: string; homedir: string; uid: number } {
@@ -11,8 +12,10 @@ export function localAccount(): { username: string; homedir: string; uid: number
   }
 }
 
+/** Takes a path as the ssh config spells it. */
 export function expandHome(path: string): string {
-  return path
+  return sshPlatform()
+    .nodePath(path)
     .replace(/^~(?=$|[/\\])/, () => localAccount().homedir)
     .replace(/^__PROGRAMDATA__/, () => process.env.ProgramData ?? 'C:\\ProgramData');
 }

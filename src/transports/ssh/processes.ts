@@ -2,9 +2,9 @@ import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import type { Lifetime } from './lifetime';
 import { splitLines } from './local-files';
+import { sshPlatform } from './platform';
 import type { Program } from './program-stream';
-
-export const isWindows = process.platform === 'win32';
+import type { Command } from './windows-command';
 
 export interface LocalProgram extends Program {
   readonly stderr: Readable;
@@ -18,12 +18,17 @@ export interface LocalProgram extends Program {
  */
 export function startProgram(
   life: Lifetime,
-  command: string,
-  args: readonly string[],
-  options: { env?: NodeJS.ProcessEnv; shell?: boolean },
+  { program, args, isVerbatim }: Command,
+  env: NodeJS.ProcessEnv,
 ): LocalProgram {
   if (life.cause) throw life.cause;
-  const child = spawn(command, args, { ...options, detached: !isWindows, windowsHide: true });
+  const child = spawn(program, args, {
+    env,
+    detached: sshPlatform().isUnix,
+    windowsHide: true,
+    // Node would leave a program's path with a space unquoted too.
+    ...(isVerbatim && { windowsVerbatimArguments: true, argv0: `"${program}"` }),
+  });
   let isOver = false;
   const kill = (): void => {
     if (!isOver) killWithChildren(child);
@@ -43,8 +48,7 @@ export function startProgram(
 
 function killWithChildren(child: ChildProcessWithoutNullStreams): void {
   try {
-    if (isWindows || child.pid === undefined) child.kill();
-    else process.kill(-child.pid);
+    if (child.pid !== undefined) sshPlatform().killWithChildren(child, child.pid);
   } catch {
     // It has gone already.
   }

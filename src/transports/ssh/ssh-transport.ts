@@ -12,12 +12,13 @@ import {
   type TransportContext,
 } from '../transport';
 import type { Attempt, Streams } from './attempt';
+import { ClientChoice } from './client-choice';
 import { aliasTest, listAliases, spellHost } from './config/aliases';
 import { readConfigLines } from './config/config-files';
 import type { HostConfig } from './config/host-config';
 import { longestRoute, resolveRoute, type Route } from './config/resolve';
 import { formatDestination, parseDestination, type Destination } from './destination';
-import { asConnectionError, cancelled, NeedsSystemSsh } from './errors';
+import { asConnectionError, cancelled } from './errors';
 import { Lifetime } from './lifetime';
 import { LoginMessages } from './login-messages';
 import { hasUserMaster, reachUserMaster } from './system/user-master';
@@ -125,35 +126,39 @@ export class SshTransport implements Transport {
       connecting.onEnd((cause) => life.end(cause));
       return { context, life, dialogue, messages: new LoginMessages(context, life, dialogue), mayRepeatDial };
     };
-    const canHandOver = settings.sshClient === 'auto' && route.hasSystemSsh;
-    let usesSystem = settings.sshClient === 'system';
+    let isSystemForced = settings.sshClient === 'system';
     if (route.hasSystemSsh && settings.sshClient !== 'builtin') {
       const shared = await this.throughUserMaster(config, newAttempt(false));
       if (shared) return shared;
       // The system's ssh finds the master of a jump host by itself.
-      usesSystem ||= (await Promise.all(route.jumps.map(hasUserMaster))).includes(true);
+      isSystemForced ||= (await Promise.all(route.jumps.map(hasUserMaster))).includes(true);
     }
+    const choice = new ClientChoice(
+      isSystemForced,
+      settings.sshClient === 'auto' && route.hasSystemSsh,
+      dialogue,
+    );
     const { hostname, port } = route.jumps[0] ?? config;
-    for (let redials = 0; ; redials++) {
+    for (let redials = 0; ;) {
       const attempt = newAttempt(await beforeDial(`${hostname}:${port}`));
       const { life } = attempt;
       if (life.cause) throw life.cause;
       try {
-        const streams = usesSystem
-          ? this.useSystem(route, attempt)
+        const streams = choice.usesSystem
+          ? this.useSystem(route, attempt, choice)
           : import('./builtin/builtin-client').then((client) =>
-              client.connectBuiltin(route, attempt, canHandOver),
+              client.connectBuiltin(route, attempt, choice.canHandOver),
             );
         return { streams: await life.race(streams), life, config };
       } catch (error) {
         const failure = asConnectionError(error, 'invalid');
         life.end(failure);
-        if (failure instanceof NeedsSystemSsh && canHandOver) {
-          context.log.info(`${config.label}: the system's ssh takes over, since ${failure.need}.`);
-          usesSystem = true;
-        } else if (redials >= mostRedials || !(await dialogue.recover(failure))) {
-          throw withLoginMessages(failure, attempt.messages, usesSystem);
-        }
+        const change = choice.switchAfter(failure);
+        if (change) context.log.info(`${config.label}: ${change}`);
+        else if (redials++ >= mostRedials || !(await dialogue.recover(failure)))
+          throw (
+            choice.betterFailure(failure) ?? withLoginMessages(failure, attempt.messages, choice.usesSystem)
+          );
       }
     }
   }
@@ -177,9 +182,9 @@ export class SshTransport implements Transport {
     }
   }
 
-  private async useSystem(route: Route, attempt: Attempt): Promise<Streams> {
+  private async useSystem(route: Route, attempt: Attempt, choice: ClientChoice): Promise<Streams> {
     if (route.hasSystemSsh)
-      return (await import('./system/system-client')).connectSystem(route.target, attempt);
+      return (await import('./system/system-client')).connectSystem(route.target, attempt, choice);
     const program = this.context.settings().sshProgram;
     throw new ConnectionError(
       'invalid',

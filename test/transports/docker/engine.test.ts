@@ -100,8 +100,8 @@ describe('Docker: finding the engine', () => {
     for (const path of ['/me/.docker/desktop/docker.sock', '/rt/docker.sock', '/rt/podman/podman.sock']) {
       assert.ok(sockets.includes(path), path);
     }
-    assert.ok(defaultSockets({}, '/me', 'darwin').includes('/me/.docker/run/docker.sock'));
-    assert.equal(defaultSockets({}, 'C:\\me', 'win32')[0], '//./pipe/docker_engine');
+    assert.ok(defaultSockets({}, '/me', 'mac').includes('/me/.docker/run/docker.sock'));
+    assert.equal(defaultSockets({}, 'C:\\me', 'windows')[0], '//./pipe/docker_engine');
   });
 
   it('says how to get the right to a socket', () => {

@@ -1,14 +1,19 @@
 import type { AlgorithmList, Algorithms } from 'ssh2';
 import type { HostConfig } from '../config/host-config';
+import { NeedsSystemSsh } from '../errors';
 import { patternToRegExp } from '../patterns';
 import { keyTypeFor } from '../wire-format';
 
 /** The configured algorithms, as far as the library and this runtime have them. */
-export function chooseAlgorithms(config: HostConfig, knownKeyTypes: readonly string[]): Algorithms {
+export function chooseAlgorithms(
+  config: HostConfig,
+  knownKeyTypes: readonly string[],
+  canHandOver: boolean,
+): Algorithms {
   const hostKeys = config.list('hostkeyalgorithms') ?? [];
   const known = hostKeys.filter((algorithm) => knownKeyTypes.includes(keyTypeFor(algorithm)));
   return {
-    kex: availableOf(config.list('kexalgorithms')),
+    kex: availableOf(withoutFreezing(config.list('kexalgorithms') ?? [], canHandOver)),
     serverHostKey: availableOf([...known, ...hostKeys]),
     cipher: availableOf(fastestFirst(config.list('ciphers') ?? [])),
     hmac: availableOf(config.list('macs')),
@@ -16,6 +21,20 @@ export function chooseAlgorithms(config: HostConfig, knownKeyTypes: readonly str
       ? ['zlib@openssh.com', 'zlib', 'none']
       : ['none', 'zlib@openssh.com', 'zlib'],
   };
+}
+
+/**
+ * Electron's BoringSSL tests each Diffie-Hellman prime, which for a large one blocks the extension host for many seconds.
+ * There such groups come last, and the largest are left to the system's ssh.
+ */
+function withoutFreezing(names: readonly string[], canHandOver: boolean): readonly string[] {
+  if (!process.versions.electron) return names;
+  const negotiated = names.filter((name) => name.startsWith('diffie-hellman-group-exchange'));
+  const large = names.filter((name) => /^diffie-hellman-group1[5-8]-/.test(name));
+  const quick = names.filter((name) => !negotiated.includes(name) && !large.includes(name));
+  const offered = [...quick, ...negotiated, ...(canHandOver ? [] : large)];
+  if (offered.length === 0) throw new NeedsSystemSsh('invalid', 'the key exchange would freeze the editor');
+  return offered;
 }
 
 /** The library throws on a name that it lacks, but passes over a pattern that matches nothing. */

@@ -1,4 +1,6 @@
+import { existsSync } from 'node:fs';
 import { constants } from 'node:os';
+import { dirname } from 'node:path';
 import type { Duplex } from 'node:stream';
 import type { Client, ClientCallback, ClientChannel, ExecOptions } from 'ssh2';
 import { ConnectionError, type Terminal, type TerminalOptions } from '../../transport';
@@ -7,6 +9,7 @@ import type { HostConfig } from '../config/host-config';
 import type { Route } from '../config/resolve';
 import { messageOf } from '../../error-details';
 import { NeedsSystemSsh } from '../errors';
+import { sshPlatform } from '../platform';
 import { onLines } from '../processes';
 import { RecentLines } from '../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
@@ -33,15 +36,19 @@ export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver
   const prepare = async (config: HostConfig): Promise<{ config: HostConfig; hostKeys: HostKeyCheck }> => {
     const option = optionsOfOpenSshAlone.find((keyword) => config.isOn(keyword.toLowerCase()));
     if (option) throw new NeedsSystemSsh('invalid', `the ssh config sets ${option}`);
+    // Only the ssh of Cygwin or MSYS2 knows where its /home is, and without known_hosts a changed key would look new.
+    const known = config.fileForNewHostKeys;
+    if (canHandOver && !sshPlatform().isUnix && known?.startsWith('/home/') && !existsSync(dirname(known)))
+      throw new NeedsSystemSsh('invalid', `only ssh can find ${known}`);
     const hostKeys = await HostKeyCheck.load(config);
     if (canHandOver && hostKeys.hasAuthority)
-      throw new NeedsSystemSsh('invalid', 'the host has a certificate');
+      throw new NeedsSystemSsh('invalid', 'the host has a certificate', 'plainHostKey');
     return { config, hostKeys };
   };
   const [target, ...jumps] = await Promise.all([prepare(route.target), ...route.jumps.map(prepare)]);
   const logIn = async (hop: typeof target, through?: Client): ReturnType<Handshake['run']> => {
     const [wire, ssh2] = await Promise.all([dial(hop.config, attempt, through), loadSsh2()]);
-    const identities = findIdentities(ssh2, hop.config, attempt);
+    const identities = findIdentities(ssh2, hop.config, attempt, canHandOver);
     return new Handshake(ssh2, { ...hop, identities, wire, canHandOver }, attempt).run();
   };
   let through: Client | undefined;

@@ -9,10 +9,11 @@ import type { HostConfig } from '../config/host-config';
 import { sentences } from '../../device-text';
 import { codeOf, messageOf } from '../../error-details';
 import { adviceForDial } from '../errors';
-import { isWindows, onLines, startProgram } from '../processes';
+import { sshPlatform } from '../platform';
+import { onLines, startProgram } from '../processes';
 import { ProgramStream } from '../program-stream';
 import { RecentLines } from '../recent-lines';
-import { startAskpass } from '../system/askpass';
+import { Askpass } from '../system/askpass';
 import { explainFailure } from '../system/failure';
 import { channelStream } from './channels';
 import { keepWindowOpen } from './receive-window';
@@ -34,7 +35,7 @@ export async function dial(config: HostConfig, attempt: Attempt, through?: Clien
     const place = `${config.hostname} port ${config.port}${through ? ' from the jump host' : ''}`;
     const cause = wordsOfCode[codeOf(error) ?? ''] ?? messageOf(error).replace(/^\(SSH\) |\.$/g, '');
     // Our own errors end with a next step.
-    const nextStep = error instanceof ConnectionError ? '' : adviceForDial(cause);
+    const nextStep = error instanceof ConnectionError ? '' : adviceForDial(cause, through !== undefined);
     throw new ConnectionError('unreachable', sentences(`Cannot reach ${place}: ${cause}.`, nextStep), {
       cause: error,
     });
@@ -97,10 +98,8 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
 async function runProxy(command: string, config: HostConfig, attempt: Attempt): Promise<Wire> {
   const { life, context, messages } = attempt;
   // The command is often `ssh -W`, with questions of its own.
-  const { env } = await startAskpass(config, attempt);
-  const program = isWindows
-    ? startProgram(life, command, [], { env, shell: true })
-    : startProgram(life, process.env.SHELL || '/bin/sh', ['-c', `exec ${command}`], { env });
+  const { env } = (await Askpass.start(config, attempt)).connect();
+  const program = startProgram(life, sshPlatform().proxyCommand(command), env);
   const complaints = new RecentLines();
   let hasAnswered = false;
   program.stdout.once('data', () => (hasAnswered = true));
@@ -110,7 +109,8 @@ async function runProxy(command: string, config: HostConfig, attempt: Attempt): 
     if (!hasAnswered) messages.fromProxy(config.label, line);
   });
   const explained = program.ended.then((status) => {
-    if (!status) return;
+    // One that could not be started has no status, only a complaint.
+    if (!(status ?? complaints.lines.length)) return;
     const { reason, message } = explainFailure(complaints.lines, `It exited with status ${status}.`);
     life.end(new ConnectionError(reason, `The ProxyCommand failed. ${message}`));
   });

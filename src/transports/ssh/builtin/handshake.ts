@@ -64,7 +64,7 @@ export class Handshake {
       sock: wire.stream,
       username: config.user,
       agent: config.forwardedAgentSocket,
-      algorithms: chooseAlgorithms(config, hostKeys.knownTypes),
+      algorithms: chooseAlgorithms(config, hostKeys.knownTypes, this.hop.canHandOver),
       hostVerifier: (key: Buffer, proceed: (isTrusted: boolean) => void) => this.verify(key, proceed),
       authHandler: this.authHandler(),
       // The library sends the pings, and the watchdog judges: it takes any byte for a sign of life.

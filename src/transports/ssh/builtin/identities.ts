@@ -1,7 +1,10 @@
 import type { BaseAgent, ParsedKey, SigningRequestOptions } from 'ssh2';
 import type { Attempt } from '../attempt';
+import { readConfigLines } from '../config/config-files';
 import type { HostConfig } from '../config/host-config';
 import { messageOf } from '../../error-details';
+import { NeedsSystemSsh } from '../errors';
+import { sshPlatform } from '../platform';
 import { passphrase } from '../trust/secrets';
 import { keyTypeFor, keyTypeOf } from '../wire-format';
 import { listAgentKeys } from './agent';
@@ -23,7 +26,12 @@ export interface Identities {
 
 const libraryKeyType = /^(ssh-(rsa|dss|ed25519)|ecdsa-sha2-nistp\d+)$/;
 
-export async function findIdentities(ssh2: Ssh2, config: HostConfig, attempt: Attempt): Promise<Identities> {
+export async function findIdentities(
+  ssh2: Ssh2,
+  config: HostConfig,
+  attempt: Attempt,
+  canHandOver: boolean,
+): Promise<Identities> {
   if (!config.isOn('pubkeyauthentication')) return { usable: [], hasForeign: false };
   const agent = config.agentSocket ? ssh2.createAgent(config.agentSocket) : undefined;
   const [files, held] = await Promise.all([
@@ -49,7 +57,7 @@ export async function findIdentities(ssh2: Ssh2, config: HostConfig, attempt: At
       ...(agent ? agentKeys.filter(isUsable).map((key) => agentIdentity(agent, key, attempt)) : []),
       ...ownFiles
         .filter(({ publicKey }) => isUsable(publicKey))
-        .map((file) => fileIdentity(file, config, attempt)),
+        .map((file) => fileIdentity(file, config, attempt, canHandOver)),
     ],
     hasForeign:
       agentKeys.some(isForeign) ||
@@ -77,8 +85,15 @@ function agentIdentity(agent: BaseAgent, key: Buffer, { dialogue }: Attempt): Id
   };
 }
 
-function fileIdentity(file: KeyFile, config: HostConfig, { dialogue }: Attempt): Identity {
+function fileIdentity(
+  file: KeyFile,
+  config: HostConfig,
+  { dialogue, context }: Attempt,
+  canHandOver: boolean,
+): Identity {
   const askAndUnlock = async (): Promise<ParsedKey | undefined> => {
+    if (canHandOver && (await usesKeychain(context.settings().sshConfigFile)))
+      throw new NeedsSystemSsh('login', "the key's passphrase may be in the Keychain", 'passphrase');
     const wanted = passphrase(config, file.path);
     while (config.promptLimit > 0) {
       const answer = await dialogue.secret(wanted);
@@ -99,4 +114,13 @@ function fileIdentity(file: KeyFile, config: HostConfig, { dialogue }: Attempt):
       return Buffer.isBuffer(signature) ? signature : undefined;
     },
   };
+}
+
+/** `ssh -G` does not print the option, so any line that sets it counts. Where it does not apply, ssh asks by itself. */
+async function usesKeychain(configFile: string | undefined): Promise<boolean> {
+  if (!sshPlatform().hasKeychain) return false;
+  const lines = await readConfigLines(configFile);
+  return lines.some(
+    ({ keyword, values: [value = ''] }) => keyword === 'usekeychain' && /^(yes|true)$/i.test(value),
+  );
 }

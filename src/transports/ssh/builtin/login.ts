@@ -33,6 +33,7 @@ const methodNames: Partial<Record<string, string>> = {
   'keyboard-interactive': 'answers to its questions',
 };
 
+const promptingMethods = ['keyboard-interactive', 'password'];
 const mostSteps = 64;
 export const foreignKeys =
   'the login may need a certificate, a security key or a key in a format that it lacks';
@@ -72,9 +73,11 @@ export class Login {
         if (!wasAsked) open.delete(method);
       } else {
         open.delete(method);
-        if (this.canHandOver && method !== 'publickey')
-          throw new NeedsSystemSsh('login', `the login is by ${method}`);
-        if (this.canHandOver && identities.hasForeign) throw new NeedsSystemSsh('login', foreignKeys);
+        const takesPassword = promptingMethods.some((one) => open.has(one) && refusal.methods.includes(one));
+        const need =
+          method === 'publickey' ? identities.hasForeign && foreignKeys : `the login is by ${method}`;
+        if (this.canHandOver && need)
+          throw new NeedsSystemSsh('login', need, takesPassword ? 'password' : undefined);
       }
     }
     if (identities.hasForeign && refusal.methods.includes('publickey'))

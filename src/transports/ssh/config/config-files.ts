@@ -3,9 +3,8 @@ import { join, parse as parsePath, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
 import { LineType, parse } from 'ssh-config';
 import { expandHome, readText, splitLines } from '../local-files';
-import { isWindows } from '../processes';
+import { sshPlatform } from '../platform';
 
-export const systemFolder = isWindows ? '__PROGRAMDATA__/ssh' : '/etc/ssh';
 const deepestInclude = 16;
 
 export interface ConfigLine {
@@ -21,6 +20,7 @@ const everyHost: ConfigLine = { keyword: 'host', values: ['*'], text: 'Host *' }
 export async function readConfigLines(configFile: string | undefined): Promise<ConfigLine[]> {
   const own = await readLines(resolve(expandHome(configFile || '~/.ssh/config')), '~/.ssh', []);
   if (configFile) return own;
+  const { systemFolder } = sshPlatform();
   return [
     ...own,
     everyHost,

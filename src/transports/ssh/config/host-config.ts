@@ -3,7 +3,7 @@ import { hostname as localHostname } from 'node:os';
 import { formatDestination, type Destination } from '../destination';
 import { expandHome, localAccount } from '../local-files';
 import { matchesPatterns } from '../patterns';
-import { isWindows } from '../processes';
+import { sshPlatform } from '../platform';
 
 /** Lower-case keywords with their values, in the form that `ssh -G` prints. */
 export type Options = ReadonlyMap<string, readonly string[]>;
@@ -55,10 +55,13 @@ export class HostConfig {
     return this.expandPaths(this.options.get(keyword) ?? []);
   }
 
-  /** `ssh -G` joins these without quotes, so only a space before an absolute path parts two names. */
   knownHostsFiles(whose: 'user' | 'global'): string[] {
-    const joined = this.text(`${whose}knownhostsfile`);
-    return this.expandPaths(joined?.split(/ (?=[/~]|%d|\$\{|[A-Za-z]:[/\\]|__PROGRAMDATA__)/) ?? []);
+    return this.expandPaths(this.knownHostsNames(whose));
+  }
+
+  /** Where a new host key is recorded. Undefined if the first of the user's files is the null device. */
+  get fileForNewHostKeys(): string | undefined {
+    return this.expandPaths(this.knownHostsNames('user').slice(0, 1))[0];
   }
 
   /** What prompts call this device. */
@@ -155,15 +158,21 @@ export class HostConfig {
     return parts.reduce((sum, [, count, unit = '']) => sum + Number(count) * (secondsOfUnit[unit] ?? 1), 0);
   }
 
+  /** `ssh -G` joins these without quotes, so only a space before an absolute path parts two names. */
+  private knownHostsNames(whose: 'user' | 'global'): string[] {
+    const joined = this.text(`${whose}knownhostsfile`);
+    return joined?.split(/ (?=[/~]|\\\\|%d|\$\{|[a-z]:[/\\]|__PROGRAMDATA__|nul:?(?: |$))/i) ?? [];
+  }
+
   private socketOf(keyword: string): string | undefined {
     const value = this.options.get(keyword)?.[0] ?? 'SSH_AUTH_SOCK';
     if (value !== 'SSH_AUTH_SOCK' && !/^\$\w+$/.test(value)) return this.paths(keyword)[0];
-    return process.env[value.replace('$', '')] || (isWindows ? '\\\\.\\pipe\\openssh-ssh-agent' : undefined);
+    return process.env[value.replace('$', '')] || sshPlatform().defaultAgent;
   }
 
   private expandPaths(paths: readonly string[]): string[] {
     return paths
-      .filter((path) => path.toLowerCase() !== 'none')
+      .filter((path) => path.toLowerCase() !== 'none' && !sshPlatform().isNullDevice(path))
       .map((path) => this.expand(expandHome(path)))
       .map((path) => path.replace(/\$\{(\w+)\}/g, (whole, name: string) => process.env[name] ?? whole));
   }

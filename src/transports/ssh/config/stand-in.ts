@@ -1,7 +1,8 @@
 import { parse } from 'ssh-config';
 import type { Destination } from '../destination';
 import { matchesPatterns } from '../patterns';
-import { readConfigLines, systemFolder, type ConfigLine } from './config-files';
+import { sshPlatform } from '../platform';
+import { readConfigLines, type ConfigLine } from './config-files';
 import type { Options } from './host-config';
 
 const signatureAlgorithms =
@@ -25,7 +26,6 @@ const defaultAlgorithms = {
 const defaults = {
   identityfile: ['rsa', 'ecdsa', 'ecdsa_sk', 'ed25519', 'ed25519_sk'].map((type) => `~/.ssh/id_${type}`),
   userknownhostsfile: ['~/.ssh/known_hosts ~/.ssh/known_hosts2'],
-  globalknownhostsfile: [`${systemFolder}/ssh_known_hosts ${systemFolder}/ssh_known_hosts2`],
   pubkeyauthentication: ['yes'],
   passwordauthentication: ['yes'],
   kbdinteractiveauthentication: ['yes'],
@@ -46,6 +46,8 @@ export async function computeOptions(destination: Destination, configFile?: stri
     { ignoreCase: true, matchExec: false },
   );
   const options = new Map<string, readonly string[]>(Object.entries(defaults));
+  const { systemFolder } = sshPlatform();
+  options.set('globalknownhostsfile', [`${systemFolder}/ssh_known_hosts ${systemFolder}/ssh_known_hosts2`]);
   for (const [keyword, value] of Object.entries(computed)) {
     // Of ProxyJump and ProxyCommand, the first one given wins.
     if (/^proxy(jump|command)$/.test(keyword) && (options.has('proxyjump') || options.has('proxycommand')))

@@ -1,6 +1,6 @@
 import { lastPart, plainLine, quoteDevice, sentences } from '../../device-text';
 import { ConnectionError, type ConnectionFailure } from '../../transport';
-import { advice, adviceForDial } from '../errors';
+import { advice, adviceForDial, UnconfirmedHostKey } from '../errors';
 import { changedKeyError } from '../trust/host-key-check';
 
 /** With the next step. That of a failed dial depends on its text. */
@@ -41,7 +41,9 @@ export function explainFailure(lines: readonly string[], otherwise: string): Con
   const parts = verdict
     ? [inWords(verdict), quoteDevice(others, 'ssh also printed')]
     : [asSentence(lastPart(plainLine(news.length > 0 ? news : lines)) || otherwise)];
-  return new ConnectionError(reason, sentences(...parts, nextStep));
+  const message = sentences(...parts, nextStep);
+  const isUnconfirmed = reason === 'hostKey' && !/revoked|changed|certificate/i.test(text);
+  return isUnconfirmed ? new UnconfirmedHostKey(message) : new ConnectionError(reason, message);
 }
 
 function inWords(line: string): string {

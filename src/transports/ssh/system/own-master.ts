@@ -15,8 +15,7 @@ const ownWords =
 export async function startMaster(
   config: HostConfig,
   attempt: Attempt,
-  env: NodeJS.ProcessEnv,
-  socket: string | undefined,
+  { env, socket, flags: loginFlags }: { env: NodeJS.ProcessEnv; socket?: string; flags: readonly string[] },
 ): Promise<SshProcess> {
   const { life, context, dialogue, messages } = attempt;
   const settings = context.settings();
@@ -27,7 +26,13 @@ export async function startMaster(
     'LogLevel=DEBUG3',
     ...(attempt.mayRepeatDial ? [] : ['ConnectionAttempts=1']),
   ];
-  const flags = ['-N', '-T', ...controlPathFlags(socket), ...options.flatMap((option) => ['-o', option])];
+  const flags = [
+    '-N',
+    '-T',
+    ...loginFlags,
+    ...controlPathFlags(socket),
+    ...options.flatMap((option) => ['-o', option]),
+  ];
   const master = new SshProcess(attempt, endingWithStdin(sshCommand(config, settings, flags)), env);
   master.program.stdout.resume();
 

@@ -3,7 +3,7 @@ import type { HostConfig } from '../config/host-config';
 import { destinationArguments } from '../config/resolve';
 import type { Destination } from '../destination';
 import { expandHome } from '../local-files';
-import { isWindows } from '../processes';
+import { sshPlatform } from '../platform';
 
 /** What a config may set for interactive use, and would spoil a stream. An older ssh lacks some of them. */
 const neutralValues = {
@@ -31,7 +31,6 @@ export function sshCommand(
     'VisualHostKey=no',
     `ServerAliveInterval=${seconds}`,
     `ServerAliveCountMax=${count}`,
-    ...(isWindows ? ['BatchMode=yes'] : []),
     ...Object.entries(neutralValues)
       .filter(([keyword]) => config.has(keyword.toLowerCase()))
       .map(([keyword, value]) => `${keyword}=${value}`),
@@ -52,21 +51,19 @@ export function controlPathFlags(socket: string | undefined): string[] {
 function routeArguments(destination: Destination, settings: TransportSettings): string[] {
   const own = destinationArguments(destination, settings);
   if (!destination.via) return own;
-  const word = (text: string): string => shellWord(text).replaceAll('%', '%%');
+  const { quote } = sshPlatform();
+  const word = (text: string): string => quote(text).replaceAll('%', '%%');
   const jump = routeArguments(destination.via, settings).map(word).join(' ');
-  const flags = isWindows ? '-o BatchMode=yes -W [%h]:%p' : "-W '[%h]:%p'";
-  return ['-o', `ProxyCommand=${word(expandHome(settings.sshProgram))} ${flags} ${jump}`, ...own];
-}
-
-/** ssh checks a ProxyCommand's quotes by rules of its own, which the usual `'\''` does not pass. */
-function shellWord(text: string): string {
-  if (isWindows) return `"${text.replace(/(\\*)"/g, '$1$1\\"')}"`;
-  return `'${text.replace(/['\\]/g, (character) => (character === "'" ? `'"'"'` : `'"\\\\"'`))}'`;
+  return [
+    '-o',
+    `ProxyCommand=${word(expandHome(settings.sshProgram))} -W ${quote('[%h]:%p')} ${jump}`,
+    ...own,
+  ];
 }
 
 /** ssh would wait for ever if this process were killed. The shell ends it when its stdin closes. */
 export function endingWithStdin(command: readonly string[]): readonly string[] {
-  if (isWindows) return command;
+  if (!sshPlatform().isUnix) return command;
   const script = 'exec 3<&0; (read -r line; kill 0) <&3 >/dev/null 2>&1 & exec "$@" </dev/null 3<&-';
   return ['/bin/sh', '-c', script, 'sh', ...command];
 }

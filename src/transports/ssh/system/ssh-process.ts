@@ -17,8 +17,8 @@ export class SshProcess {
   private readonly lines = new EventEmitter().setMaxListeners(0);
 
   constructor({ life, context }: Attempt, command: readonly string[], env: NodeJS.ProcessEnv) {
-    const [name = '', ...args] = command;
-    this.program = startProgram(life, name, args, { env });
+    const [program = '', ...args] = command;
+    this.program = startProgram(life, { program, args }, env);
     onLines(this.program.stderr, (line) => {
       // A banner with no line break at its end runs into the next debug line.
       const [, words, debug] = /^(.*?)(debug\d: .*)?$/s.exec(line) ?? [];

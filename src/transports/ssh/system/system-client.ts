@@ -4,10 +4,11 @@ import { ConnectionError, type Terminal, type TerminalOptions } from '../../tran
 import type { Attempt, Streams } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { messageOf } from '../../error-details';
+import { sshPlatform } from '../platform';
 import { ProgramStream } from '../program-stream';
 import { RecentLines } from '../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
-import { startAskpass } from './askpass';
+import { Askpass } from './askpass';
 import { startMaster } from './own-master';
 import { RemotePty } from './remote-pty';
 import { controlPathFlags, sshCommand } from './ssh-arguments';
@@ -22,11 +23,18 @@ const sharingTrouble =
   /^(mux_client|kex_exchange_identification|Connection closed by UNKNOWN|Control socket)|request failed on channel/;
 
 /** Logs in with the system's ssh. That process holds the link, and each stream is another ssh that shares it. */
-export async function connectSystem(config: HostConfig, attempt: Attempt): Promise<Streams> {
-  const { env, folder } = await startAskpass(config, attempt);
-  const socket = folder && join(folder, 'ssh');
-  const master = await startMaster(config, attempt, env, socket);
-  return new SystemStreams(config, attempt, { env, socket, master });
+export async function connectSystem(
+  config: HostConfig,
+  attempt: Attempt,
+  { asksForPassword }: { asksForPassword: boolean },
+): Promise<Streams> {
+  const askpass = await Askpass.start(config, attempt);
+  const socket = sshPlatform().isUnix ? join(askpass.folder, 'ssh') : undefined;
+  const flags = asksForPassword
+    ? []
+    : ['-o', 'PasswordAuthentication=no', '-o', 'KbdInteractiveAuthentication=no'];
+  const master = await startMaster(config, attempt, { env: askpass.connect().env, socket, flags });
+  return new SystemStreams(config, attempt, { socket, master, askpass: socket ? undefined : askpass });
 }
 
 /** Shares a link that the user's own ssh holds, and never ends it. Rejects if that opens no channel. */
@@ -38,7 +46,7 @@ export async function joinUserMaster(
   const { life } = attempt;
   life.onEnd(() => socket.destroy());
   socket.once('close', () => life.end(masterEnded()));
-  const streams = new SystemStreams(config, attempt, { env: process.env, socket: path });
+  const streams = new SystemStreams(config, attempt, { socket: path });
   (await life.race(streams.openShell(), masterAnswerMs)).destroy();
   return streams;
 }
@@ -48,9 +56,9 @@ function masterEnded(): ConnectionError {
 }
 
 interface Sharing {
-  readonly env: NodeJS.ProcessEnv;
-  /** Absent on Windows, where each stream logs in by itself. */
+  /** Absent on Windows, where each stream logs in by itself, and gets its answers through `askpass`. */
   readonly socket: string | undefined;
+  readonly askpass?: Askpass;
   /** Absent when the master is the user's. */
   readonly master?: SshProcess;
 }
@@ -106,12 +114,15 @@ class SystemStreams implements Streams {
 
   private start(flags: readonly string[], ...remoteCommand: string[]): Session {
     const { config, attempt } = this;
-    const { env, socket } = this.sharing;
+    const { socket, askpass } = this.sharing;
+    // Each login has a dialogue of its own, since to be asked twice in one means that the answer was wrong.
+    const { env = process.env, release } = askpass?.connect(attempt.dialogue.another()) ?? {};
     // Turned down by the master, ssh would log in by itself. A proxy that fails keeps it from that.
     const noLogin = socket ? ['-o', 'ProxyCommand=false'] : [];
     const allFlags = [...flags, ...controlPathFlags(socket), '-o', 'ControlMaster=no', ...noLogin];
     const command = [...sshCommand(config, attempt.context.settings(), allFlags), ...remoteCommand];
     const ssh = new SshProcess(attempt, command, { ...env, TERM: terminalType });
+    void ssh.program.ended.then(release);
     ssh.on('complaint', (line) => sharingTrouble.test(line) || this.errorOutput.add(line));
     return sessionOf(ssh);
   }

@@ -1,6 +1,6 @@
 import { connect, type Socket } from 'node:net';
 import type { HostConfig } from '../config/host-config';
-import { isWindows } from '../processes';
+import { sshPlatform } from '../platform';
 
 export interface UserMaster {
   readonly path: string;
@@ -11,7 +11,7 @@ export interface UserMaster {
 /** The user's own ControlMaster for a host, if one is listening. The caller destroys the socket. */
 export async function reachUserMaster(config: HostConfig): Promise<UserMaster | undefined> {
   const [path] = config.paths('controlpath');
-  if (!path || isWindows) return undefined;
+  if (!path || !sshPlatform().isUnix) return undefined;
   return new Promise((resolve) => {
     const socket = connect({ path }, () => resolve({ path, socket }));
     socket.on('error', () => resolve(undefined)).resume();

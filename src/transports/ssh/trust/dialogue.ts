@@ -23,6 +23,8 @@ export class Dialogue {
   private readonly prompted: string[] = [];
   private readonly acceptedHostKeys = new Set<string>();
   private readonly waits = new Set<Promise<unknown>>();
+  /** Whether a password or a code has been asked for or recalled, as opposed to a key's passphrase. */
+  hasUsedPassword = false;
   private link = 0;
   private hasKeptLinkWaiting = false;
 
@@ -31,6 +33,11 @@ export class Dialogue {
     private readonly vault: Vault,
     private readonly signal: AbortSignal,
   ) {}
+
+  /** For a further login to the same device. */
+  another(): Dialogue {
+    return new Dialogue(this.prompter, this.vault, this.signal);
+  }
 
   /** No timeout runs while this holds. */
   get isWaitingForUser(): boolean {
@@ -61,6 +68,7 @@ export class Dialogue {
 
   /** To be asked for a secret again means that the last answer was wrong. */
   async secret(wanted: WantedSecret): Promise<string> {
+    this.hasUsedPassword ||= !wanted.isPassphrase;
     // The secret store counts as the user, since it may have to be unlocked.
     return (await this.waitForUser(this.findAnswer(wanted))).value;
   }

@@ -94,7 +94,7 @@ export class HostKeyCheck {
       );
     }
     if (asks) await dialogue.confirmHostKey({ host: name, keyType: keyTypeOf(key), fingerprint });
-    const [file] = config.knownHostsFiles('user');
+    const file = config.fileForNewHostKeys;
     if (!file) return;
     await recordKey(file, name, key, config.isOn('hashknownhosts')).then(
       () => context.log.info(`Added the host key of ${name} (${fingerprint}) to ${file}.`),

@@ -7,6 +7,7 @@ export interface WantedSecret {
   readonly key: string;
   /** A one-time answer is never kept, and never sent twice. */
   readonly isOneTime: boolean;
+  readonly isPassphrase?: boolean;
   readonly promptLimit: number;
   readonly question: SecretQuestion;
 }
@@ -20,7 +21,7 @@ export function password({ account, label, promptLimit }: Asker): WantedSecret {
 
 export function passphrase({ label, promptLimit }: Asker, file: string): WantedSecret {
   const question = { device: label, prompt: `Passphrase for the key ${file}` };
-  return { key: `passphrase:${file}`, isOneTime: false, promptLimit, question };
+  return { key: `passphrase:${file}`, isOneTime: false, isPassphrase: true, promptLimit, question };
 }
 
 export function newPassword({ account, label, promptLimit }: Asker, prompt: string): WantedSecret {

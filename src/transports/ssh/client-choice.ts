@@ -1,0 +1,49 @@
+import type { ConnectionError } from '../transport';
+import { NeedsSystemSsh, UnconfirmedHostKey } from './errors';
+import { sshPlatform } from './platform';
+import type { Dialogue } from './trust/dialogue';
+
+/**
+ * Which client dials next. The built-in one hands over to the system's ssh for what it lacks. If that was only one way
+ * in, and ssh fails, it takes over again: a key that has nothing to do with the device must not block a password.
+ */
+export class ClientChoice {
+  private handOver: NeedsSystemSsh | undefined;
+  private systemFailure: ConnectionError | undefined;
+
+  constructor(
+    public usesSystem: boolean,
+    public canHandOver: boolean,
+    private readonly dialogue: Dialogue,
+  ) {}
+
+  /** Where ssh logs in again for each stream, a password is better left to the built-in client. */
+  get asksForPassword(): boolean {
+    return sshPlatform().isUnix || this.handOver?.fallback !== 'password';
+  }
+
+  /** Changes to the other client if that may help, and then gives a sentence for the log. */
+  switchAfter(failure: ConnectionError): string | undefined {
+    if (!this.usesSystem && this.canHandOver && failure instanceof NeedsSystemSsh) {
+      [this.usesSystem, this.canHandOver, this.handOver] = [true, false, failure];
+      return `the system's ssh takes over, since ${failure.need}.`;
+    }
+    if (!this.usesSystem || !this.mayFallBack(failure)) return undefined;
+    [this.usesSystem, this.systemFailure] = [false, failure];
+    return `the built-in client tries again, since the system's ssh failed. ${failure.message}`;
+  }
+
+  /** Says more than a last failure which only asks for the ssh that has failed already. */
+  betterFailure(last: ConnectionError): ConnectionError | undefined {
+    return last instanceof NeedsSystemSsh ? this.systemFailure : undefined;
+  }
+
+  private mayFallBack(failure: ConnectionError): boolean {
+    const fallback = this.handOver?.fallback;
+    if (!fallback || this.dialogue.hasUsedPassword || this.dialogue.isWaitingForUser) return false;
+    if (failure.reason === 'hostKey') return failure instanceof UnconfirmedHostKey;
+    // For a certificate the hand-over comes before any dial, so the device may simply be off.
+    if (fallback === 'plainHostKey') return failure.reason === 'login';
+    return failure.reason !== 'cancelled';
+  }
+}
