@@ -45,6 +45,7 @@ export async function givenOrPickedDevice(
 
 /** Connects because the user asked, so an earlier refusal or cancelled login does not stand in the way. */
 export function connectNow({ devices }: Services, path: FilePath): Thenable<void> {
+  if (path.isLocal()) return Promise.resolve();
   return devices.at('connect to', path.withNewPath(''), async ({ device }) => {
     if (device.link.state === 'connected') return;
     device.link.resume();

@@ -37,7 +37,7 @@ export async function runTransfer(
   const { kind, sources, destination, exclude } = request;
   const [first] = sources;
   if (!first) throw new FileError('invalid', 'Nothing was given to transfer');
-  for (const end of [first, destination]) if (end.needsDevice()) await connectNow(services, end);
+  for (const end of [first, destination]) await connectNow(services, end);
   const subject = sources.length > 1 ? countText(sources.length, 'item') : first.fileName();
   const title = `${wordings[kind].running} ${subject}`;
 

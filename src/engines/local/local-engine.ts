@@ -105,6 +105,8 @@ export class LocalEngine implements FileEngine {
       const [source, existing] = await Promise.all([this.info(from), unless(this.info(to), 'notFound')]);
       if (existing && !(changesOnlyCase && existing.id === source.id)) throw new FileError('exists');
       await native(fs.rename(encodeName(from), encodeName(to)));
+      // Some file systems take this for no change. The caller then goes by way of another name.
+      if (changesOnlyCase && !(await this.isListed(to))) throw new FileError('exists');
     };
     return this.renames.take(foldedPath(to), () => this.retryWhileLocked(attempt));
   }
@@ -162,10 +164,11 @@ export class LocalEngine implements FileEngine {
   /** Windows would make some of these all the same: `a:b` as a hidden stream of `a`, and `aux.c` as a file that Explorer cannot delete. */
   private async checkNewName(path: string): Promise<void> {
     const reason = whyNameIsRefused(this.os, nameOf(path));
+    // Another program, such as WSL, may have made such a name, and that file can still be saved.
     if (reason && !(await this.isListed(path))) throw new FileError('invalid', reason);
   }
 
-  /** Another program, such as WSL, may have made a name that we would not. That file can still be saved. */
+  /** Whether its folder has the name in exactly this spelling. */
   private async isListed(path: string): Promise<boolean> {
     const names = await unlessRefused(native(fs.readdir(encodeName(parentOf(path)), 'buffer')));
     return names?.map(decodeName).includes(nameOf(path)) ?? false;
