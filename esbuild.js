@@ -1,9 +1,22 @@
 const esbuild = require('esbuild');
-const { copyFileSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
-const { join, relative, sep } = require('node:path');
+const { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
+const { basename, join, relative, sep } = require('node:path');
 const { parseArgs } = require('node:util');
 
 const activation = './src/extension.ts';
+
+/** A checkout with CRLF line ends must give the same package, whose files are named by a hash of their sources. */
+const readText = (path) => readFileSync(path, 'utf8').replaceAll('\r\n', '\n');
+
+const normalizeLineEnds = {
+  name: 'line-ends',
+  setup(build) {
+    build.onLoad({ filter: /\.ts$/, namespace: 'file' }, ({ path }) => ({
+      contents: readText(path),
+      loader: 'ts',
+    }));
+  },
+};
 
 /** Each `import * as vscode` would copy the whole API object, which in fifty files is much of the activation. */
 const importEditorApiOnce = {
@@ -51,13 +64,14 @@ async function build(outdir, minify) {
     ...common,
     absWorkingDir: __dirname,
     entryPoints: { extension: activation, 'create-api': './src/api.ts' },
-    outdir,
+    // Not the real folder, whose path would go into the source maps, and so into the files' names.
+    outdir: 'dist',
     bundle: true,
     splitting: true,
     format: 'esm',
     sourcemap: 'inline',
     external: ['cpu-features', '*.node'],
-    plugins: [importEditorApiOnce, keepActivationTogether],
+    plugins: [normalizeLineEnds, importEditorApiOnce, keepActivationTogether],
     write: false,
     metafile: true,
   });
@@ -67,12 +81,13 @@ async function build(outdir, minify) {
   for (const { path, text } of outputFiles) {
     const conversion = { format: 'cjs', supported: { 'dynamic-import': false }, sourcemap: true };
     const { code, map } = await esbuild.transform(text, { ...common, ...conversion, logLevel: 'error' });
-    writeFileSync(path, `${code}//# sourceMappingURL=${path.slice(outdir.length + 1)}.map\n`);
-    writeFileSync(`${path}.map`, map);
+    const name = basename(path);
+    writeFileSync(join(outdir, name), `${code}//# sourceMappingURL=${name}.map\n`);
+    writeFileSync(join(outdir, `${name}.map`), map);
   }
   writeFileSync(`${outdir}/ThirdPartyNotices.txt`, noticesFor(Object.keys(metafile.inputs)));
-  writeFileSync(`${outdir}/README.md`, forExtensionPage(readFileSync(`${__dirname}/README.md`, 'utf8')));
-  copyFileSync(`${__dirname}/src/api/published.ts`, `${outdir}/api.d.ts`);
+  writeFileSync(`${outdir}/README.md`, forExtensionPage(readText(`${__dirname}/README.md`)));
+  writeFileSync(`${outdir}/api.d.ts`, readText(`${__dirname}/src/api/published.ts`));
 }
 
 /** That page shows only https links and pictures, and the project has no public address to make them from. */

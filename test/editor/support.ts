@@ -21,8 +21,8 @@ export const localThroughQtc: Place = {
   name: 'this computer through qtc',
   root: vscode.Uri.from({ scheme: 'qtc', path: localFolder }),
   folder: localFolder,
-  uid: process.getuid!(),
-  gid: process.getgid!(),
+  uid: process.getuid?.() ?? 0,
+  gid: process.getgid?.() ?? 0,
 };
 
 /** A fresh folder in the place. */

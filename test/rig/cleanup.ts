@@ -2,6 +2,7 @@ import { chmodSync, mkdtempSync, readFileSync, realpathSync, rmSync, existsSync 
 import { execFileSync, spawnSync } from 'node:child_process';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { isWindows } from './needs';
 
 const unfinished = new Set<Cleanup>();
 let watchingExit = false;
@@ -64,8 +65,9 @@ export function unmountBelow(folder: string): void {
 function removeFolder(folder: string): void {
   unmountBelow(folder);
   try {
-    rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
-  } catch {
+    rmSync(folder, { recursive: true, force: true, maxRetries: isWindows ? 10 : 3 });
+  } catch (error) {
+    if (isWindows) throw error;
     // Tests leave unreadable folders and overlong paths behind.
     spawnSync('chmod', ['-R', 'u+rwx', folder]);
     execFileSync('rm', ['-rf', folder]);

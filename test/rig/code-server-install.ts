@@ -2,6 +2,7 @@ import { existsSync, mkdirSync, readlinkSync, rmSync, symlinkSync, writeFileSync
 import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { Cleanup } from './cleanup';
+import { unmetNeeds } from './needs';
 import { livingProcesses, run, waitUntil } from './processes';
 
 const version = '4.139.1';
@@ -9,10 +10,12 @@ const platform = `${process.platform}-${process.arch}`;
 /** code-server needs a newer Node than the project does. This package holds its binary and headers. */
 const nodePackage = platform === 'darwin-arm64' ? `node-bin-${platform}` : `node-${platform}`;
 
-const cache = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'devicefs');
-const folder = join(cache, `code-server-${version}`);
+export const cacheFolder = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'devicefs');
+const folder = join(cacheFolder, `code-server-${version}`);
 const nodeFolder = join(folder, 'node_modules', nodePackage);
 const codeServerFolder = join(folder, 'node_modules/code-server');
+const vscode = join(codeServerFolder, 'lib/vscode');
+const unpackedMarker = join(folder, 'unpacked');
 const doneMarker = join(folder, 'installed');
 
 export const isCodeServerInstalled = (): boolean => existsSync(doneMarker);
@@ -23,7 +26,8 @@ export async function installCodeServer(): Promise<[string, string]> {
     const cleanup = new Cleanup();
     try {
       await takeLock(cleanup);
-      if (!isCodeServerInstalled()) await install();
+      if (![unpackedMarker, doneMarker].some(existsSync)) await unpack();
+      if (!isCodeServerInstalled() && !unmetNeeds(['compiler'])) await buildAddOns();
     } finally {
       cleanup.run();
     }
@@ -34,7 +38,7 @@ export async function installCodeServer(): Promise<[string, string]> {
 /** The lock is a link whose target is its holder's process id, so that a dead holder's can be broken. */
 async function takeLock(cleanup: Cleanup): Promise<void> {
   const lock = `${folder}.lock`;
-  mkdirSync(cache, { recursive: true });
+  mkdirSync(cacheFolder, { recursive: true });
   const tryToTake = () => {
     try {
       const holder = Number(readlinkSync(lock));
@@ -55,7 +59,7 @@ async function takeLock(cleanup: Cleanup): Promise<void> {
   cleanup.add(() => rmSync(lock, { force: true }));
 }
 
-async function install(): Promise<void> {
+async function unpack(): Promise<void> {
   console.log(`Installing code-server ${version} into ${folder} (once; about 800 MB).`);
   rmSync(folder, { recursive: true, force: true });
   mkdirSync(folder);
@@ -66,10 +70,14 @@ async function install(): Promise<void> {
     run('npm', ['install', '--omit=dev', '--ignore-scripts', '--no-audit', '--no-fund', ...packages], {
       cwd,
     });
-  const vscode = join(codeServerFolder, 'lib/vscode');
   await npmInstall(folder, `code-server@${version}`, `${nodePackage}@24`);
   await npmInstall(vscode);
   await npmInstall(join(vscode, 'extensions'));
+  writeFileSync(unpackedMarker, '');
+}
+
+/** Without these it still runs, with no log files and no local terminal. */
+async function buildAddOns(): Promise<void> {
   const PATH = join(nodeFolder, 'bin') + delimiter + process.env.PATH;
   await run('npm', ['rebuild', '@vscode/spdlog', '@vscode/native-watchdog', 'node-pty'], {
     cwd: vscode,

@@ -17,13 +17,21 @@ export async function startCodeServer(
   profile: Profile,
   { vsixFiles = [], args = [] }: { vsixFiles?: string[]; args?: string[] },
 ): Promise<CodeServer> {
-  const [node, entry] = await installCodeServer();
+  const [ownNode, entry] = await installCodeServer();
+  const { host, hostPath } = profile;
+  const [node, ...nodeArguments] = host?.node ?? [ownNode];
   const password = randomBytes(12).toString('hex');
   const configFile = join(profile.base, 'code-server.yaml');
   writeFileSync(configFile, `bind-addr: 127.0.0.1:0\nauth: password\npassword: "${password}"\n`, {
     mode: 0o600,
   });
-  const common = [entry, '--config', configFile, ...profile.folderArguments];
+  const common = [
+    ...nodeArguments,
+    hostPath(entry),
+    '--config',
+    hostPath(configFile),
+    ...profile.folderArguments,
+  ];
   const env = { ...profile.env, EXTENSIONS_GALLERY: '{}' };
 
   if (vsixFiles.length > 0) {
@@ -40,7 +48,7 @@ export async function startCodeServer(
     '--disable-workspace-trust',
     '--disable-proxy',
   ];
-  const workspace = profile.workspaceFile ? [profile.workspaceFile] : [];
+  const workspace = profile.workspaceFile ? [hostPath(profile.workspaceFile)] : [];
   await startDaemon(node, [...common, ...quiet, ...args, ...workspace], {
     logFile,
     ready,

@@ -1,7 +1,8 @@
-import { build } from 'esbuild';
+import { build, type Plugin } from 'esbuild';
 import { join } from 'node:path';
 import { startBoard } from './board';
 import type { Cleanup } from './cleanup';
+import { startDemoDevice } from './demo-device';
 import { startDocker } from './docker';
 import { buildExtension, projectRoot } from './extension';
 import { canRun } from './needs';
@@ -10,6 +11,7 @@ import { createProfile } from './profile';
 import { startRelay } from './relay';
 import { type SshDevice, startSshd } from './sshd';
 import { parseSelection, testFiles } from './test-files';
+import type { Host } from './wine';
 
 export interface DeviceFacts {
   /** The ssh alias, or the container's name. */
@@ -31,33 +33,61 @@ export interface RigFacts {
   grep?: string;
 }
 
+export interface SuiteOptions {
+  /** Below test/. */
+  folder?: string;
+  extensionPath?: string;
+  started?: StartedDevices;
+  host?: Host;
+}
+
+interface StartedDevices {
+  devices: DeviceFacts[];
+  sshConfig: string;
+  dockerHost?: string;
+}
+
 /** Builds the extension and the suite, starts the devices, and writes a profile that knows them. */
-export async function prepareEditorSuite(cleanup: Cleanup, args: string[]) {
+export async function prepareEditorSuite(cleanup: Cleanup, args: string[], options: SuiteOptions = {}) {
   const { words, grep } = parseSelection(args);
-  const extensionPath = await buildExtension();
-  const testsPath = await bundleSuite(extensionPath, testFiles('editor', words));
-  const { devices, sshConfig, dockerHost } = await startDevices();
+  const { folder = 'editor', extensionPath = await buildExtension(), host } = options;
+  const { devices, sshConfig, dockerHost } = options.started ?? (await startDevices());
+  const demo = await startDemoDevice();
   const localFolder = cleanup.temporaryFolder('local');
   const profile = createProfile(cleanup, {
-    sshConfig,
-    folders: [{ name: 'local', path: localFolder }],
+    sshConfig: sshConfig + demo.configEntry('demo'),
+    folders: [{ name: 'local', path: host?.path(localFolder) ?? localFolder }],
     env: dockerHost ? { DOCKER_HOST: dockerHost } : {},
+    host,
   });
-  const { sshConfigFile, env } = profile;
-  const facts: RigFacts = { devices, sshConfigFile, dockerHost: env.DOCKER_HOST!, localFolder, grep };
+  const { env, hostPath } = profile;
+  const testsPath = await bundleSuite(extensionPath, testFiles(folder, words), hostPath);
+  const facts: RigFacts = {
+    devices,
+    sshConfigFile: hostPath(profile.sshConfigFile),
+    dockerHost: env.DOCKER_HOST!,
+    localFolder: hostPath(localFolder),
+    grep,
+  };
   env.DEVICEFS_RIG = JSON.stringify(facts);
+  env.DEVICEFS_TEST_COUNTS &&= hostPath(env.DEVICEFS_TEST_COUNTS);
   return { extensionPath, testsPath, profile };
 }
 
 /** The bundles go inside the extension's folder, so that they share its `vscode` API object. */
-async function bundleSuite(extensionPath: string, files: string[]): Promise<string> {
+async function bundleSuite(extensionPath: string, files: string[], hostPath: Host['path']): Promise<string> {
   const outdir = join(extensionPath, 'test');
+  const mocha = hostPath(require.resolve('mocha'));
+  const keepMochaOut: Plugin = {
+    name: 'mocha',
+    setup: (bundle) => bundle.onResolve({ filter: /^mocha$/ }, () => ({ path: mocha, external: true })),
+  };
   const options = {
     absWorkingDir: projectRoot,
     bundle: true,
     platform: 'node' as const,
-    alias: { mocha: require.resolve('mocha') },
-    external: ['vscode', 'cpu-features', '*.node', require.resolve('mocha')],
+    plugins: [keepMochaOut],
+    external: ['vscode', 'cpu-features', '*.node'],
   };
   const contents = [
     ...files.map((file) => `require(${JSON.stringify(`./${file}`)});`),
@@ -72,7 +102,7 @@ async function bundleSuite(extensionPath: string, files: string[]): Promise<stri
   return join(outdir, 'index.js');
 }
 
-async function startDevices() {
+export async function startDevices(): Promise<StartedDevices> {
   const devices: DeviceFacts[] = [];
   let sshConfig = '';
   const addSshDevice = (kind: DeviceFacts['kind'], device: SshDevice, port = device.port) => {

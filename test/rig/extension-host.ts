@@ -37,12 +37,15 @@ export async function runInExtensionHost(
     else console.log(line);
   });
 
-  const remote = (path: string) => `vscode-remote://${new URL(server.url).host}${path}`;
+  const uriPath = (path: string) => profile.hostPath(path).replace(/^\/?/, '/');
+  const remote = (path: string) => `vscode-remote://${new URL(server.url).host}${uriPath(path)}`;
   const payload = JSON.stringify([
     ['extensionDevelopmentPath', remote(extensionPath)],
     ['extensionTestsPath', remote(testsPath)],
   ]);
-  await page.goto(`${server.url}/?${new URLSearchParams({ workspace: profile.workspaceFile!, payload })}`);
+  await page.goto(
+    `${server.url}/?${new URLSearchParams({ workspace: uriPath(profile.workspaceFile!), payload })}`,
+  );
   await waitUntil(
     'the suite ends',
     () => exitCode !== undefined || Date.now() - lastHeard > maxSilenceMs,

@@ -1,4 +1,4 @@
-import { cpSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { cpSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cleanup } from './cleanup';
 import { run } from './processes';
@@ -8,13 +8,30 @@ export const projectRoot = join(__dirname, '../..');
 const notCopied = /^(node_modules|\.git|\.vscode-test|dist|src|test|.*\.vsix)$/;
 
 /** Builds the extension in a private folder, which is removed on exit. */
-export async function buildExtension(): Promise<string> {
+export async function buildExtension(checkout = projectRoot): Promise<string> {
   const folder = new Cleanup().temporaryFolder('extension');
-  for (const name of readdirSync(projectRoot).filter((name) => !notCopied.test(name))) {
-    cpSync(join(projectRoot, name), join(folder, name), { recursive: true });
+  for (const name of readdirSync(checkout).filter((name) => !notCopied.test(name))) {
+    cpSync(join(checkout, name), join(folder, name), { recursive: true });
   }
-  await run(process.execPath, [join(projectRoot, 'esbuild.js'), folder]);
+  // Git for Windows may have checked the files out with CRLF.
+  rewriteTexts(folder, (text) => text.replaceAll('\r\n', '\n'));
+  await run(process.execPath, [join(checkout, 'esbuild.js'), folder]);
   return folder;
+}
+
+export function rewriteTexts(folder: string, rewrite: (text: string) => string): void {
+  for (const name of readdirSync(folder, { recursive: true, encoding: 'utf8' })) {
+    const file = join(folder, name);
+    const bytes = statSync(file).isFile() ? readFileSync(file) : undefined;
+    if (bytes && !bytes.includes(0)) writeFileSync(file, rewrite(bytes.toString()));
+  }
+}
+
+/** The folder that installing the .vsix would give. */
+export async function unpackedExtension(checkout = projectRoot): Promise<string> {
+  const folder = new Cleanup().temporaryFolder('unpacked');
+  await run('unzip', ['-q', await packageExtension(undefined, { checkout }), '-d', folder]);
+  return join(folder, 'extension');
 }
 
 const searchProposals = ['fileSearchProvider', 'textSearchProvider'];
@@ -22,9 +39,9 @@ const searchProposals = ['fileSearchProvider', 'textSearchProvider'];
 /** Resolves to the path of the .vsix. The Marketplace refuses one that is `proposed`. */
 export async function packageExtension(
   outputFolder = new Cleanup().temporaryFolder('vsix'),
-  { proposed = false } = {},
+  { proposed = false, checkout = projectRoot } = {},
 ): Promise<string> {
-  const folder = await buildExtension();
+  const folder = await buildExtension(checkout);
   const manifestFile = join(folder, 'package.json');
   const manifest = JSON.parse(readFileSync(manifestFile, 'utf8'));
   // The copy is built already, and has no sources to build from.

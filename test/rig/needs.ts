@@ -1,15 +1,16 @@
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
+export const isWindows = process.platform === 'win32';
 export const isRoot = process.getuid?.() === 0;
 
 /** For each need: the programs that it takes, with the Debian package of each. */
 const programsByNeed = {
   root: {},
-  sshd: { sshd: 'openssh-server', 'ssh-keygen': 'openssh-client', ps: 'procps' },
+  sshd: { sshd: 'openssh-server', 'ssh-keygen': 'openssh-client' },
   ssh: { ssh: 'openssh-client' },
-  docker: { dockerd: 'docker.io', docker: 'docker.io', busybox: 'busybox-static', ps: 'procps' },
-  podman: { podman: 'podman', runc: 'runc', docker: 'docker.io', busybox: 'busybox-static', ps: 'procps' },
+  docker: { dockerd: 'docker.io', docker: 'docker.io', busybox: 'busybox-static' },
+  podman: { podman: 'podman', runc: 'runc', docker: 'docker.io', busybox: 'busybox-static' },
   dropbear: { dropbear: 'dropbear-bin', 'ssh-keygen': 'openssh-client' },
   chromium: { chromium: 'chromium', 'fc-list': 'fontconfig' },
   compiler: { 'g++': 'g++', make: 'make', python3: 'python3' },
@@ -29,6 +30,8 @@ const programsByNeed = {
   acl: { setfacl: 'acl' },
   'inotify-tools': { inotifywait: 'inotify-tools' },
   openssl: { openssl: 'openssl' },
+  unzip: { unzip: 'unzip' },
+  wine: { wine: 'wine', '../lib/wine/wine64': 'wine64' },
   /** What the benchmark compares with. */
   peers: { sshfs: 'sshfs', rclone: 'rclone' },
 } satisfies Record<string, Record<string, string>>;
@@ -39,7 +42,8 @@ const needsOfRoot: Need[] = ['root', 'docker', 'podman', 'dropbear', 'exfat', 'e
 
 export function findProgram(name: string): string | undefined {
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin', '/usr/libexec'];
-  return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
+  const names = isWindows ? [`${name}.exe`, `${name}.cmd`] : [name];
+  return folders.flatMap((folder) => names.map((one) => join(folder, one))).find((path) => existsSync(path));
 }
 
 export function missingPackages(needs: Need[]): string[] {
@@ -51,7 +55,11 @@ export function missingPackages(needs: Need[]): string[] {
 export function unmetNeeds(needs: Need[]): string | undefined {
   const packages = missingPackages(needs);
   const remedies = [];
-  if (packages.length > 0) remedies.push(`run "sudo apt-get install ${packages.join(' ')}"`);
+  const list = packages.join(' ');
+  if (list)
+    remedies.push(
+      findProgram('apt-get') ? `run "sudo apt-get install ${list}"` : `install what Debian calls ${list}`,
+    );
   if (!isRoot && needs.some((need) => needsOfRoot.includes(need))) remedies.push('run the tests as root');
   return remedies.join(' and ') || undefined;
 }

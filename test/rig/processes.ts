@@ -1,11 +1,12 @@
-import { execFile, execFileSync, spawn } from 'node:child_process';
+import { execFile, execFileSync, spawn, type SpawnOptions } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { closeSync, openSync, readFileSync } from 'node:fs';
+import { closeSync, existsSync, openSync, readdirSync, readFileSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Cleanup } from './cleanup';
+import { isWindows } from './needs';
 
 export const uniqueName = (prefix: string): string => prefix + randomBytes(4).toString('hex');
 
@@ -41,15 +42,31 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
+/** Empty on Windows, where Node puts its children in a job that ends with it. */
 export function livingProcesses(): { pid: number; parent: number; uid: number }[] {
-  return execFileSync('ps', ['-A', '-o', 'pid=', '-o', 'ppid=', '-o', 'uid=', '-o', 'stat='], {
-    encoding: 'utf8',
-  })
-    .trim()
-    .split('\n')
-    .map((line) => line.trim().split(/\s+/))
+  if (isWindows) return [];
+  const rows = existsSync('/proc/self/status')
+    ? readdirSync('/proc').flatMap(statusOf)
+    : execFileSync('ps', ['-A', '-o', 'pid=', '-o', 'ppid=', '-o', 'uid=', '-o', 'stat='], {
+        encoding: 'utf8',
+      })
+        .trim()
+        .split('\n')
+        .map((line) => line.trim().split(/\s+/));
+  return rows
     .filter(([, , , state]) => !state.startsWith('Z'))
     .map(([pid, parent, uid]) => ({ pid: Number(pid), parent: Number(parent), uid: Number(uid) }));
+}
+
+/** A small Linux has no ps. */
+function statusOf(pid: string): string[][] {
+  try {
+    const status = /^\d+$/.test(pid) ? readFileSync(`/proc/${pid}/status`, 'utf8') : '';
+    const [, state, parent, uid] = /^State:\s(\S).*^PPid:\s(\d+).*^Uid:\s\d+\s(\d+)/ms.exec(status) ?? [];
+    return state ? [[pid, parent, uid, state]] : [];
+  } catch {
+    return [];
+  }
 }
 
 /** The words of each process's command line. Linux only. */
@@ -106,7 +123,11 @@ export async function startDaemon(program: string, args: string[], options: Daem
   const log = openSync(options.logFile, 'a');
   const earlierLength = readFileSync(options.logFile).length;
   // Detached, so that Ctrl+C reaches only us and things end in order.
-  const child = spawn(program, args, { stdio: ['ignore', log, log], env: options.env, detached: true });
+  const how: SpawnOptions = { stdio: ['ignore', log, log], env: options.env, detached: !isWindows };
+  // Node starts a batch file, such as code.cmd, only through a shell.
+  const child = program.endsWith('.cmd')
+    ? spawn([program, ...args].map((word) => `"${word}"`).join(' '), { ...how, shell: true })
+    : spawn(program, args, how);
   closeSync(log);
   await once(child, 'spawn');
   child.unref();
@@ -128,8 +149,11 @@ export async function startDaemon(program: string, args: string[], options: Daem
 
   const isReady = () => {
     const output = readFileSync(options.logFile).subarray(earlierLength).toString();
-    if (ended) throw new Error(`${program} ended while starting:\n${output}`);
-    return options.ready.test(output);
+    const hasSaidSo = options.ready.test(output);
+    // A launcher may end once it has started the real program.
+    if (ended && !(hasSaidSo && child.exitCode === 0))
+      throw new Error(`${program} ended while starting:\n${output}`);
+    return hasSaidSo;
   };
   await waitUntil(`${program} is ready`, isReady, 90_000);
   return daemon;

@@ -1,7 +1,9 @@
 import { mkdirSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Cleanup } from './cleanup';
+import { isWindows } from './needs';
 import { writeTree } from './tree';
+import type { Host } from './wine';
 
 export type WorkspaceFolder = { name?: string } & ({ uri: string } | { path: string });
 
@@ -12,6 +14,8 @@ export interface ProfileOptions {
   /** The text of the ssh config that the extension is given. */
   sshConfig?: string;
   env?: NodeJS.ProcessEnv;
+  /** By default this machine. */
+  host?: Host;
 }
 
 export type Profile = ReturnType<typeof createProfile>;
@@ -33,14 +37,20 @@ const quietSettings = {
 /** Everything that one throw-away VS Code keeps, cut off from the user's settings, keys and Docker engine. */
 export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
   const base = cleanup.temporaryFolder('editor');
+  const { host } = options;
+  const hostPath = host?.path ?? ((path: string) => path);
   const [home, userData, extensions, temporary] = ['home', 'data', 'extensions', 'tmp'].map((name) => {
     mkdirSync(join(base, name), { mode: 0o700 });
     return join(base, name);
   });
   const sshConfigFile = join(base, 'ssh_config');
-  const settings = { ...quietSettings, 'devicefs.ssh.configFile': sshConfigFile, ...options.settings };
+  const settings = {
+    ...quietSettings,
+    'devicefs.ssh.configFile': hostPath(sshConfigFile),
+    ...options.settings,
+  };
   writeTree(base, {
-    ssh_config: options.sshConfig ?? '',
+    ssh_config: options.sshConfig?.replace(/(?<=File )\/.*/g, hostPath) ?? '',
     'data/User/settings.json': JSON.stringify(settings, null, 2),
     // code-server reads settings of machine scope only from here.
     'data/Machine/settings.json': JSON.stringify(settings, null, 2),
@@ -51,16 +61,19 @@ export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
   const inherited = Object.entries(process.env).filter(([name]) => !personal.test(name));
   return {
     base,
+    host,
+    hostPath,
     home,
     userData,
     sshConfigFile,
-    folderArguments: [`--user-data-dir=${userData}`, `--extensions-dir=${extensions}`],
+    folderArguments: [`--user-data-dir=${hostPath(userData)}`, `--extensions-dir=${hostPath(extensions)}`],
     workspaceFile: options.folders?.length ? join(base, 'devices.code-workspace') : undefined,
     env: {
       ...Object.fromEntries(inherited),
       HOME: home,
       TMPDIR: temporary,
-      DOCKER_HOST: `unix://${base}/no-docker.sock`,
+      DOCKER_HOST: isWindows ? 'npipe:////./pipe/devicefs-no-docker' : `unix://${base}/no-docker.sock`,
+      ...host?.env,
       ...options.env,
     } as NodeJS.ProcessEnv,
   };

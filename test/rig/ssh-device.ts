@@ -31,6 +31,9 @@ export async function generateKey(file: string, type = 'ed25519'): Promise<strin
   return file;
 }
 
+/** The temporary folder on Windows has the user's name in it, which may hold a space. */
+const asConfigWord = (path: string) => (path.includes(' ') ? `"${path}"` : path);
+
 /** Writes a known_hosts file into `base`, and gives what a client needs to log in without a question. */
 export function clientSide(
   base: string,
@@ -49,9 +52,9 @@ export function clientSide(
       '  HostName 127.0.0.1',
       `  Port ${port}`,
       `  User ${login.user}`,
-      `  IdentityFile ${login.identityFile}`,
+      `  IdentityFile ${asConfigWord(login.identityFile)}`,
       '  IdentitiesOnly yes',
-      `  UserKnownHostsFile ${knownHostsFile}`,
+      `  UserKnownHostsFile ${asConfigWord(knownHostsFile)}`,
       `  HostKeyAlias ${hostKeyAlias}`,
       '',
     ].join('\n');

@@ -2,10 +2,9 @@ import { existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cleanup } from '../cleanup';
 import { startCodeServer } from '../code-server';
-import { isCodeServerInstalled } from '../code-server-install';
-import { installMissingPackages } from '../debian';
+import { startDemoDevice } from '../demo-device';
 import { buildExtension, packageExtension } from '../extension';
-import { findProgram, isRoot, type Need, unmetNeeds } from '../needs';
+import { findProgram, isRoot, isWindows, unmetNeeds } from '../needs';
 import { endProcesses, run, startDaemon } from '../processes';
 import { createProfile, type Profile } from '../profile';
 import { sampleFiles } from '../sample-files';
@@ -14,27 +13,42 @@ import { writeTree } from '../tree';
 
 /** Opens a throw-away demo device with the extension, until Ctrl+C. */
 export async function main(): Promise<void> {
-  const code = findProgram('code');
-  const needs: Need[] = code || isCodeServerInstalled() ? ['sshd'] : ['sshd', 'compiler'];
-  await installMissingPackages(needs);
-  const remedy = unmetNeeds(needs);
-  if (remedy) throw new Error(`The demo needs programs that are missing: ${remedy}, then try again.`);
-
-  const device = await startSshd();
-  writeTree(device.folder, sampleFiles);
-  await run('chown', ['-R', `${device.uid}:${device.gid}`, device.folder]);
-  console.log(`The demo device is an sshd on 127.0.0.1:${device.port}, with its files in ${device.folder}`);
-
+  const { sshConfig, uri } = await startDevice();
   const cleanup = new Cleanup();
-  const profile = createProfile(cleanup, {
-    sshConfig: device.configEntry('demo'),
-    folders: [{ name: 'demo board', uri: `ssh://demo${device.folder}` }],
-  });
+  const profile = createProfile(cleanup, { sshConfig, folders: [{ name: 'demo board', uri }] });
+  const code = findCode();
   if (code) await openInDesktop(cleanup, profile, code);
-  else await openInCodeServer(cleanup, profile);
+  else if (!isWindows) await openInCodeServer(cleanup, profile);
+  else
+    console.log(
+      `VS Code was not found. In one that has Device FS, set devicefs.ssh.configFile to ${profile.sshConfigFile} and open ${uri}`,
+    );
 
   console.log('Ctrl+C stops and removes all of it.');
   await new Promise(() => setInterval(() => {}, 60_000));
+}
+
+/** Windows' own sshd runs only as a service. */
+async function startDevice(): Promise<{ sshConfig: string; uri: string }> {
+  const sshd =
+    isWindows || unmetNeeds(['sshd'])
+      ? undefined
+      : await startSshd().catch((error: Error) => void console.warn(`sshd is not used: ${error.message}`));
+  const device = sshd ?? (await startDemoDevice());
+  writeTree(device.folder, sampleFiles);
+  if (sshd && isRoot) await run('chown', ['-R', `${sshd.uid}:${sshd.gid}`, sshd.folder]);
+  const kind = sshd ? 'an sshd' : 'an SFTP server with no shell';
+  console.log(`The demo device is ${kind} on 127.0.0.1:${device.port}, with its files in ${device.folder}`);
+  return { sshConfig: device.configEntry('demo'), uri: `ssh://demo${sshd?.folder ?? '/'}` };
+}
+
+/** On macOS it is on PATH only for those who asked for that. */
+function findCode(): string | undefined {
+  const usualPlaces = [
+    '/Applications/Visual Studio Code.app/Contents/Resources/app/bin/code',
+    `${process.env.LOCALAPPDATA}/Programs/Microsoft VS Code/bin/code.cmd`,
+  ];
+  return findProgram('code') ?? usualPlaces.find((path) => existsSync(path));
 }
 
 async function openInCodeServer(cleanup: Cleanup, profile: Profile): Promise<void> {
@@ -53,7 +67,7 @@ async function openInDesktop(cleanup: Cleanup, profile: Profile, code: string): 
     '--verbose',
     profile.workspaceFile!,
   ];
-  // On macOS the window is not the launcher's child, but it leaves its process id here while it runs.
+  // On macOS and Windows the window is not the launcher's child, but it leaves its process id here while it runs.
   const lockFile = join(profile.userData, 'code.lock');
   cleanup.add(() => {
     const pid = existsSync(lockFile) ? Number(readFileSync(lockFile, 'utf8')) : 0;

@@ -19,7 +19,8 @@ interface Counts {
 }
 
 const stagesAtOnce = 2;
-const usesCodeServer = ({ name }: Stage) => name === 'editor' || name === 'browser';
+const windowsNeeds: Need[] = ['wine', 'unzip', 'docker', 'dropbear'];
+const usesCodeServer = ({ name }: Stage) => ['editor', 'browser', 'windows'].includes(name);
 
 /** `npm test -- [STAGE...] [PART-OF-A-FILE-NAME...] [--grep TITLE]`. A stage is lint or a folder of test/. */
 export async function main(args: string[]): Promise<number> {
@@ -30,7 +31,11 @@ export async function main(args: string[]): Promise<number> {
   const editorNeeds: Need[] = isCodeServerInstalled()
     ? ['sshd', 'chromium']
     : ['sshd', 'chromium', 'compiler'];
-  const runnable = stages.filter((stage) => !usesCodeServer(stage) || canRun(stage.name, ...editorNeeds));
+  const runnable = stages.filter(
+    (stage) =>
+      !usesCodeServer(stage) ||
+      canRun(stage.name, ...editorNeeds, ...(stage.name === 'windows' ? windowsNeeds : [])),
+  );
   const total: Counts = { passes: 0, failures: 0, pending: stages.length - runnable.length };
   // It installs while the other stages run. A stage that needs it waits, and reports a failure itself.
   if (runnable.some(usesCodeServer)) installCodeServer().catch(() => {});
@@ -66,8 +71,8 @@ function selectStages({ words, grep }: Selection): Stage[] {
     }
     const files = testFiles(name, fileWords);
     const runner =
-      name === 'editor'
-        ? ['test/rig/launch.js', 'editor']
+      name === 'editor' || name === 'windows'
+        ? ['test/rig/launch.js', name]
         : ['node_modules/mocha/bin/mocha.js', '--reporter', './test/rig/reporter.js'];
     return files.length > 0 ? [{ name, command: [process.execPath, ...runner, ...files, ...options] }] : [];
   });
