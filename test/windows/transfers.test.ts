@@ -63,7 +63,7 @@ for (const device of devices.filter(({ kind }) => kind !== 'slow')) {
       assert.match((await transfer('download', uri('src'), local)).warning, /Left out 1 item: Makefile/);
       await assert.rejects(
         transfer('download', uri('src/Makefile'), join(local, 'src')),
-        /takes for the same/,
+        /differs only in case/,
       );
       assert.deepEqual(treeOnDisk(join(local, 'src')), { makefile: 'lower' });
     });

@@ -5,7 +5,7 @@ import type { FilePath } from '../../path/file-path';
 export function twinError(): FileError {
   return new FileError(
     'exists',
-    'Its folder has another name that the destination takes for the same, as where case is ignored',
+    'Another name in its folder differs only in case, or counts as the same there',
   );
 }
 

@@ -18,7 +18,7 @@ export interface SshPlatform {
   /** How ssh starts a ProxyCommand. */
   proxyCommand(line: string): Command;
   /** Makes the text one word of a ProxyCommand. */
-  quote(text: string): string;
+  readonly quote: (text: string) => string;
   killWithChildren(child: ChildProcess, pid: number): void;
 }
 
