@@ -1,29 +1,29 @@
 import * as vscode from 'vscode';
 import type { DeviceFsApi } from './api';
 import { apiOnFirstUse } from './api/on-first-use';
+import { once } from './base/async';
 import { Catalog } from './devices/catalog';
 import { Devices } from './devices/devices';
 import { transportHandler } from './devices/transport-handler';
-import { BuiltInCopy } from './editor/commands/built-in-copy';
-import { registerOpenCommands } from './editor/commands/open';
-import { registerCommand } from './editor/commands/register';
-import { DeviceSources } from './editor/device-sources';
-import { registerPathCommands } from './editor/commands/paths/path-commands';
-import { systemTrash } from './editor/commands/trash/system-trash';
-import { registerTrashCommands } from './editor/commands/trash/register';
-import { registerTransferCommands } from './editor/commands/transfer';
-import { Notices } from './editor/notices';
-import { withoutLinks } from './editor/plain-text';
-import { EditorPrompter } from './editor/prompts/prompter';
+import { DeviceSources } from './editor/devices/device-sources';
+import { registerDevicesView } from './editor/devices/devices-view';
+import { registerOpenCommands } from './editor/devices/open-commands';
+import { registerPathCommands } from './editor/paths/path-commands';
 import { DeviceFileSystem } from './editor/provider/provider';
 import { registerSchemes } from './editor/provider/schemes';
 import { registerSearch } from './editor/search/register';
-import type { Services } from './editor/services';
-import { inPlaceGlobs, limits, transportSettings } from './editor/settings';
 import { registerTerminals } from './editor/terminal/open-terminal';
-import { Uris } from './editor/uris';
-import { registerDevicesView } from './editor/view/devices-view';
-import { once } from './engines/promises';
+import { registerTransferCommands } from './editor/transfers/register';
+import { registerTrashCommands } from './editor/trash/register';
+import { systemTrash } from './editor/trash/system-trash';
+import { BuiltInCopy } from './editor/ui/built-in-copy';
+import { Notices } from './editor/ui/notices';
+import { withoutLinks } from './editor/ui/plain-text';
+import { EditorPrompter } from './editor/ui/prompter';
+import { registerCommand } from './editor/ui/register-command';
+import type { Services } from './editor/ui/services';
+import { inPlaceGlobs, limits, transportSettings } from './editor/ui/settings';
+import { Uris } from './editor/ui/uris';
 import type { DockerTransport } from './transports/docker/docker-transport';
 import { lazyTransport } from './transports/lazy-transport';
 
@@ -50,7 +50,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     ...registerPathCommands(services),
     ...registerTrashCommands(services, builtInCopy),
     registerCommand(services, 'restoreRecoveryCopy', async (...args) =>
-      (await import('./editor/commands/recovery')).restoreRecoveryCopy(services, args),
+      (await import('./editor/recovery/restore-recovery-copy')).restoreRecoveryCopy(services, args),
     ),
     ...registerSearch(services),
     ...registerTransferCommands(services),

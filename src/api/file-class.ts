@@ -1,7 +1,7 @@
+import { FileErrorKind } from '../base/file-error';
 import type { Devices } from '../devices/devices';
-import { FileErrorKind } from '../engines/file-error';
-import { NamedFile } from '../files/file/file';
-import { FileOwner, FileTime, OpenMode, Permission } from '../files/file/flags';
+import { NamedFile } from '../files/qfile/file';
+import { FileOwner, FileTime, OpenMode, Permission } from '../files/qfile/flags';
 import type { SystemTrash } from '../files/trash/move-to-trash';
 import { decodeName, encodeName } from '../path/name-bytes';
 import type { FileClass, PathLike } from './published';

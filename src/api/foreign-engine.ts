@@ -1,11 +1,11 @@
 import pLimit from 'p-limit';
-import { joinPath } from '../engines/device-paths';
+import { ignore } from '../base/async';
+import { failedWith, FileError, unless, unlessRefused } from '../base/file-error';
+import { Turns } from '../base/keyed-mutex';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../engines/file-engine';
-import { failedWith, FileError, unless, unlessRefused } from '../engines/file-error';
 import { checkedEntries, requireRegularFile, type Entry, type FileInfo } from '../engines/file-info';
-import { ignore } from '../engines/promises';
-import { Turns } from '../engines/turns';
 import { followLinks } from '../files/links';
+import { joinPath } from '../path/device-paths';
 import type { Engine, EngineInfo } from './published';
 
 /** Gives a call into foreign code a deadline, and makes whatever it throws a FileError. */

@@ -1,7 +1,7 @@
+import { errorFromNode } from '../base/errno';
+import { FileError, isFailureReason } from '../base/file-error';
+import { inTime } from '../base/timeout';
 import { patienceOf, type DevicesContext, type Handler } from '../devices/handler';
-import { inTime } from '../engines/deadline';
-import { errorFromNode } from '../engines/errno';
-import { FileError, isFailureReason } from '../engines/file-error';
 import { ConnectionError } from '../transports/transport';
 import { ForeignEngine, type Guard } from './foreign-engine';
 import type { EngineProvider } from './published';

@@ -1,4 +1,5 @@
-import { FileError } from '../engines/file-error';
+import { Emitter, type Disposable } from '../base/events';
+import { FileError } from '../base/file-error';
 import {
   ConnectionError,
   type ConnectionFailure,
@@ -6,7 +7,6 @@ import {
   type KnownDevice,
 } from '../transports/transport';
 import type { Devices } from './devices';
-import { Emitter, type Disposable } from './emitter';
 
 export interface ListedDevice extends KnownDevice {
   readonly scheme: string;

@@ -1,16 +1,17 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { ArchiveAccess } from '../base/archive-access';
+import { ignore, sentAhead, within } from '../base/async';
+import { failedWith, FileError } from '../base/file-error';
+import { inTime, type Patience } from '../base/timeout';
 import { ArchiveEngine } from '../engines/archive/archive-engine';
-import { inTime, type Patience } from '../engines/deadline';
 import type { FileEngine } from '../engines/file-engine';
-import { failedWith, FileError } from '../engines/file-error';
-import { ignore, sentAhead, within } from '../engines/promises';
 import { differenceBetween, SftpWithShell } from '../engines/sftp-with-shell';
 import { SftpEngine } from '../engines/sftp/sftp-engine';
 import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
-import { ConnectionError, type ArchiveAccess, type Connection, type Log } from '../transports/transport';
+import { ConnectionError, type Connection, type Log } from '../transports/transport';
 import type { Session } from './handler';
 import { noEngineError } from './no-engine';
 

@@ -1,14 +1,14 @@
 import pLimit from 'p-limit';
-import { foldedPath } from '../engines/device-paths';
+import { ignore } from '../base/async';
+import { failedWith, isLinkFailure } from '../base/file-error';
+import { Turns } from '../base/keyed-mutex';
 import type { FileEngine } from '../engines/file-engine';
-import { failedWith, isLinkFailure } from '../engines/file-error';
-import { ignore } from '../engines/promises';
-import { Turns } from '../engines/turns';
+import { foldedPath } from '../path/device-paths';
 import { FilePath } from '../path/file-path';
-import { DeviceLink } from './device-link';
+import { DeviceLink } from './connector';
 import type { Demand, DialHistory } from './dial-history';
 import type { DevicesContext, Handler, Session } from './handler';
-import { Lookups } from './lookups';
+import { Lookups } from './metadata-cache';
 import { Repairs } from './repairs';
 
 /** Separate bounds, so that a flood of one kind never holds up the other. */

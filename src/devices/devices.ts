@@ -1,11 +1,11 @@
-import { joinPath } from '../engines/device-paths';
+import { Emitter, type Disposable } from '../base/events';
+import { during, FileError, type Operation } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
-import { during, FileError, type Operation } from '../engines/file-error';
 import type { Entry, FileInfo } from '../engines/file-info';
+import { joinPath } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import type { Device } from './device';
 import { DialHistory } from './dial-history';
-import { Emitter, type Disposable } from './emitter';
 import { localHandler, type DevicesContext, type Handler } from './handler';
 
 /** A path as its device's engine takes it. */

@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
+import { FileError } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
-import { FileError } from '../engines/file-error';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
 import { opener } from './choose-engine';

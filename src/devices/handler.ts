@@ -1,8 +1,6 @@
-import { withDeadlines, type Patience } from '../engines/deadline';
+import { withDeadlines, type Patience } from '../base/timeout';
 import type { FileEngine } from '../engines/file-engine';
 import type { Shell } from '../engines/shell/shell';
-import type { Site } from './devices';
-import type { JournalEntry } from './repair-journal';
 import type {
   Connection,
   ConnectionError,
@@ -11,6 +9,8 @@ import type {
   Prompter,
   Transport,
 } from '../transports/transport';
+import type { Site } from './devices';
+import type { JournalEntry } from './repair-journal';
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
 export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'spelling'> {

@@ -1,4 +1,4 @@
-import { FileError } from '../engines/file-error';
+import { FileError } from '../base/file-error';
 import { quoteDevice, sentences } from '../transports/device-text';
 import { advice } from '../transports/ssh/errors';
 import { ConnectionError, type Connection } from '../transports/transport';

@@ -1,7 +1,7 @@
-import { foldedPath } from '../engines/device-paths';
+import { ignore } from '../base/async';
+import { failedWith, FileError, isLinkFailure } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
-import { failedWith, FileError, isLinkFailure } from '../engines/file-error';
-import { ignore } from '../engines/promises';
+import { foldedPath } from '../path/device-paths';
 import type { Device } from './device';
 import { JournalEntry, type Repair } from './repair-journal';
 

@@ -1,8 +1,8 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import type { Duplex } from 'node:stream';
-import { FileError } from '../engines/file-error';
-import { ignore, within } from '../engines/promises';
+import { ignore, within } from '../base/async';
+import { FileError } from '../base/file-error';
 
 const maxPasswords = 3;
 const keptOutput = 4096;

@@ -1,5 +1,5 @@
+import type { FileError } from '../base/file-error';
 import type { Extensions } from './extensions';
-import type { FileError } from './file-error';
 import type { Entry, FileInfo } from './file-info';
 
 /**

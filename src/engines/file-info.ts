@@ -1,4 +1,4 @@
-import { FileError } from './file-error';
+import { FileError } from '../base/file-error';
 
 export type FileType = 'file' | 'directory' | 'link' | 'fifo' | 'socket' | 'device' | 'unknown';
 

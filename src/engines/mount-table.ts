@@ -1,4 +1,4 @@
-import { FileError } from './file-error';
+import { FileError } from '../base/file-error';
 
 export interface Mount {
   readonly point: string;

@@ -1,9 +1,9 @@
-import { parentOf } from './device-paths';
+import { confirmed, ignore } from '../base/async';
+import { failedWith, isLinkFailure, unlessRefused } from '../base/file-error';
+import { parentOf } from '../path/device-paths';
 import type { Extensions } from './extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from './file-engine';
-import { failedWith, isLinkFailure, unlessRefused } from './file-error';
 import { followed, type Entry, type FileInfo } from './file-info';
-import { confirmed, ignore } from './promises';
 import { script } from './shell/script';
 import type { ShellEngine } from './shell/shell-engine';
 

@@ -1,6 +1,10 @@
+import { failedWith, FileError, unless } from '../base/file-error';
 import type { Devices } from '../devices/devices';
+import type { FileEngine } from '../engines/file-engine';
 import { isFolder } from '../engines/file-info';
+import { parentOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
+import { isWritableDir } from './queries';
 
 /** Makes one folder, and fails if anything has its name. */
 export async function createFolder(devices: Devices, path: FilePath): Promise<void> {
@@ -11,4 +15,34 @@ export async function createFolder(devices: Devices, path: FilePath): Promise<vo
 /** The path itself if it is a folder, or else the folder that holds it. */
 export async function nearestFolder(devices: Devices, path: FilePath): Promise<FilePath> {
   return isFolder(await devices.info(path)) ? path : path.parentDir();
+}
+
+/** Like `mkdir -p`. Resolves to the folders that it made, outermost first. */
+export async function ensureFolderAt(engine: FileEngine, path: string, mode?: number): Promise<string[]> {
+  const found = await unless(engine.info(path), 'notFound');
+  if (found && !isFolder(found)) throw new FileError('notADirectory', `${path} is not a folder`);
+  if (found) return [];
+  if (parentOf(path) === path) throw new FileError('notFound');
+  const above = await ensureFolderAt(engine, parentOf(path), mode);
+  try {
+    await engine.mkdir(path, mode);
+    return [...above, path];
+  } catch (error) {
+    // Somebody else was quicker.
+    if (failedWith(error, 'exists') && isFolder(await engine.info(path))) return above;
+    throw error;
+  }
+}
+
+/** Resolves to whether it had to be made. */
+export async function ensureFolder(devices: Devices, path: FilePath, mode?: number): Promise<boolean> {
+  const made = await devices.change('create', path, (site) => ensureFolderAt(site.engine, site.path, mode));
+  devices.announce(...made.map((one) => ({ type: 'created' as const, path: path.withNewPath(one) })));
+  return made.length > 0;
+}
+
+export async function ensureWritableDir(devices: Devices, path: FilePath): Promise<void> {
+  await ensureFolder(devices, path);
+  if (!(await isWritableDir(devices, path)))
+    throw new FileError('permission', 'The folder is not writable', 'write', path);
 }

@@ -1,7 +1,7 @@
+import { sentAhead } from '../base/async';
+import { unless } from '../base/file-error';
 import type { Devices } from '../devices/devices';
-import { unless } from '../engines/file-error';
 import { followed, type Entry, type FileType } from '../engines/file-info';
-import { sentAhead } from '../engines/promises';
 import type { FilePath } from '../path/file-path';
 import { targetInfoIfAny } from './queries';
 import { wildcardPattern } from './wildcards';

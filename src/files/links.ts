@@ -1,7 +1,9 @@
-import { joinPath, nameOf, parentOf, siblingOf } from '../engines/device-paths';
+import { FileError, unless, unlessMissing, unlessRefused } from '../base/file-error';
+import type { Devices } from '../devices/devices';
 import type { FileEngine } from '../engines/file-engine';
-import { FileError, unless, unlessMissing } from '../engines/file-error';
 import type { FileInfo } from '../engines/file-info';
+import { ancestorsOf, joinPath, nameOf, parentOf, siblingOf } from '../path/device-paths';
+import type { FilePath } from '../path/file-path';
 
 /** As many as Linux follows. */
 const maxHops = 40;
@@ -65,4 +67,85 @@ export async function resolveEveryLink(engine: FileEngine, path: string): Promis
     names = [...namesOf(destination), ...names];
   }
   return resolved;
+}
+
+/** As many as Qt Creator follows. */
+const maxChainHops = 16;
+
+export interface LinkChain {
+  /** Where the links lead, one after the other. Empty for what is not a link. */
+  readonly hops: readonly FilePath[];
+  readonly end: 'found' | 'missing' | 'loop' | 'tooLong';
+}
+
+/** Follows the links at the end of the path. A loop is followed for all 16 hops, at no further cost. */
+export function linkChain(devices: Devices, path: FilePath): Promise<LinkChain> {
+  return devices.look('look up', path, async ({ engine, path: start }) => {
+    const hops: FilePath[] = [];
+    const destinations = new Map<string, string>();
+    let at = start;
+    while (!destinations.has(at)) {
+      const info = await unless(engine.info(at), 'notFound', 'notADirectory', 'loop');
+      if (info?.type !== 'link') return { hops, end: info ? 'found' : 'missing' };
+      if (hops.length === maxChainHops) return { hops, end: 'tooLong' };
+      const next = await destinationOf(engine, path.withNewPath(at));
+      destinations.set(at, next);
+      hops.push(path.withNewPath(next));
+      at = next;
+    }
+    while (hops.length < maxChainHops) {
+      at = destinations.get(at) ?? at;
+      hops.push(path.withNewPath(at));
+    }
+    return { hops, end: 'loop' };
+  });
+}
+
+export async function resolveSymlinks(devices: Devices, path: FilePath): Promise<FilePath> {
+  return (await linkChain(devices, path)).hops.at(-1) ?? path;
+}
+
+/** One hop, as an absolute path. Empty for what is not a link. */
+export function symLinkTarget(devices: Devices, path: FilePath): Promise<FilePath> {
+  return devices.look('look up', path, async ({ engine, path: at }) => {
+    const isLink = (await unlessMissing(engine.info(at)))?.type === 'link';
+    return isLink ? path.withNewPath(await destinationOf(engine, path.withNewPath(at))) : path.clear();
+  });
+}
+
+/** Resolves the links of as much of the path as exists. Fails with `loop`. */
+export function canonicalPath(devices: Devices, path: FilePath): Promise<FilePath> {
+  return devices.look('look up', path, async ({ engine, path: at }) => {
+    const end = await unlessMissing(followLinks(engine, at));
+    return path.withNewPath(await canonicalOfAny(engine, end?.path ?? at));
+  });
+}
+
+/** For a path that does not end in a link to a file. The device resolves the part that exists, in one round trip. */
+export async function canonicalOfAny(engine: FileEngine, path: string): Promise<string> {
+  if (!engine.extensions.canonicalFolder) return resolveEveryLink(engine, path);
+  const [whole, parent] = await Promise.all(
+    [path, parentOf(path)].map((one) => unlessRefused(canonicalFolder(engine, one))),
+  );
+  if (whole) return whole;
+  return parent && nameOf(path) !== '..' ? joinPath(parent, nameOf(path)) : resolveEveryLink(engine, path);
+}
+
+/** Makes a link at `path` that holds the text `target`. Never replaces anything. */
+export async function createLink(devices: Devices, path: FilePath, target: string): Promise<void> {
+  await devices.change('link', path, (site) => site.engine.link(target, site.path));
+  devices.announce({ type: 'created', path });
+}
+
+/** After a linked folder, `..` leads elsewhere than its text says, so then the device decides. */
+async function destinationOf(engine: FileEngine, link: FilePath): Promise<string> {
+  const destination = linkDestination(link.path, await engine.readLink(link.path));
+  const cleaned = (text: string): string => link.withNewPath(text).cleanPath().path;
+  const lastClimb = [destination, ...ancestorsOf(destination)].find((one) => nameOf(one) === '..');
+  if (lastClimb === undefined) return cleaned(destination);
+  const [real, byText] = await Promise.all(
+    [lastClimb, cleaned(lastClimb)].map((one) => unlessRefused(canonicalFolder(engine, one))),
+  );
+  if (real === undefined || real === byText) return cleaned(destination);
+  return cleaned(joinPath(real, destination.slice(lastClimb.length + 1)));
 }

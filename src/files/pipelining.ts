@@ -1,9 +1,9 @@
-import { isKernelFile } from '../engines/device-paths';
+import { ignore, sentAhead, settleAll } from '../base/async';
+import { FileError, unlessRefused } from '../base/file-error';
 import type { NewContent } from '../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
-import { FileError, unlessRefused } from '../engines/file-error';
 import type { FileInfo } from '../engines/file-info';
-import { ignore, sentAhead, settleAll } from '../engines/promises';
+import { isKernelFile } from '../path/device-paths';
 import { Pace } from './pace';
 
 /** What every file of /sys gives as its size, wherever that is mounted. */

@@ -1,7 +1,7 @@
 // Questions about one path. "No" is an answer; only a device that cannot be asked is a failure.
+import { FileError, unless } from '../base/file-error';
 import type { Devices, Site } from '../devices/devices';
-import type { OwnerNames } from '../engines/device-facts';
-import { FileError, unless } from '../engines/file-error';
+import type { OwnerNames } from '../engines/extensions/facts';
 import { followed, type FileInfo, type FileType } from '../engines/file-info';
 import type { FilePath } from '../path/file-path';
 import { mayWriteFile, mayWriteFolder } from './facts/access';

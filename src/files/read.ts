@@ -1,8 +1,8 @@
+import { FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
-import { isKernelFile } from '../engines/device-paths';
 import { oneRoundBytes, type FileEngine } from '../engines/file-engine';
-import { FileError } from '../engines/file-error';
 import { followed, requireRegularFile, type FileInfo } from '../engines/file-info';
+import { isKernelFile } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { followLinks } from './links';
 import { fileChunks } from './pipelining';

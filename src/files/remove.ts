@@ -1,12 +1,12 @@
 import pLimit from 'p-limit';
+import { confirmed, sentAhead, settleAll } from '../base/async';
+import { failedWith, FileError, unless, unlessMissing, unlessRefused } from '../base/file-error';
 import type { Devices } from '../devices/devices';
-import { isAtOrBelow, joinPath, nameOf, parentOf } from '../engines/device-paths';
 import type { FileEngine } from '../engines/file-engine';
-import { FileError, unless, unlessMissing, unlessRefused } from '../engines/file-error';
 import type { FileInfo } from '../engines/file-info';
-import { confirmed, sentAhead, settleAll } from '../engines/promises';
+import { isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import { everyEntry, type Tree } from './copy/survey';
+import { everyEntry, type Tree } from './copy/scan';
 import { mayWriteFolder } from './facts/access';
 import { identityOf } from './facts/identity';
 import { mountTable, refuseMountsIn, refuseOtherVolume, volumeOf } from './facts/mounts';
@@ -143,4 +143,19 @@ async function removeTree(
     await limit(() => engine.rmdir(folder));
   };
   return removeFolder(top, topInfo);
+}
+
+/** Leaves nothing at the path. Unlike the explorer's Delete, it gets past the user's own read-only folders. */
+export async function removeRecursively(devices: Devices, path: FilePath): Promise<void> {
+  if (path.isEmpty()) throw new FileError('invalid', 'The path is empty', 'delete', path);
+  try {
+    await unlessMissing(remove(devices, path, { recursive: true }));
+  } catch (error) {
+    if (!failedWith(error, 'permission')) throw error;
+    await devices.change('delete', path, async ({ engine, path: at }) => {
+      await refuseUnsafeRemoval(engine, at);
+      await discard(engine, at);
+    });
+    devices.announce({ type: 'deleted', path });
+  }
 }

@@ -1,8 +1,8 @@
 // Puts right what a change that stopped half-way has left on a device. Each repair may run more than once.
 import { readFile, rm } from 'node:fs/promises';
+import { failedWith, FileError } from '../base/file-error';
 import type { Site } from '../devices/devices';
 import type { JournalEntry } from '../devices/repair-journal';
-import { failedWith, FileError } from '../engines/file-error';
 import { putBack } from './copy/put-in-place';
 import { discardTemporary } from './remove';
 import { restoreOldContent } from './save/in-place';

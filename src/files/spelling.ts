@@ -1,8 +1,8 @@
 // On a file system that ignores case, many spellings lead to one entry. Only a listing shows which is its own.
-import { foldedPath, nameOf, parentOf, siblingOf } from '../engines/device-paths';
+import { settleAll } from '../base/async';
+import { unlessRefused } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
-import { unlessRefused } from '../engines/file-error';
-import { settleAll } from '../engines/promises';
+import { foldedPath, nameOf, parentOf, siblingOf } from '../path/device-paths';
 import { canonicalEntry } from './links';
 
 /** Whether two paths that both exist, and are spelt differently, name one entry. Inodes cannot tell: FUSE gives each spelling its own. */

@@ -1,5 +1,5 @@
 import picomatch from 'picomatch';
-import { FileError } from '../engines/file-error';
+import { FileError } from '../base/file-error';
 
 const maxAlternatives = 1000;
 /** Its fast paths take `$$` for `$`. */

@@ -4,7 +4,7 @@ import { mkdtempSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
-import { containerSamples, type Figures, Recorder, rows, time } from './measuring';
+import { containerSamples, Recorder, rows, time, type Figures } from './measuring';
 
 export interface BenchFacts {
   /** The first is the main one, on which every row is measured. */

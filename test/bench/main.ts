@@ -9,14 +9,14 @@ import { installMissingPackages } from '../rig/debian';
 import { startDocker } from '../rig/docker';
 import { buildExtension } from '../rig/extension';
 import { runInExtensionHost } from '../rig/extension-host';
-import { type Need, unmetNeeds } from '../rig/needs';
+import { unmetNeeds, type Need } from '../rig/needs';
 import { run } from '../rig/processes';
 import { createProfile } from '../rig/profile';
 import { startRelay } from '../rig/relay';
 import { startSshd } from '../rig/sshd';
 import { writeContainerFiles, writeGestureFiles, writeLargeFiles } from './fixtures';
 import type { BenchFacts } from './in-host';
-import { type Figures, Recorder, roundTripMs, rows } from './measuring';
+import { Recorder, roundTripMs, rows, type Figures } from './measuring';
 import {
   measureDocker,
   measureGrep,

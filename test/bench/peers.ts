@@ -7,7 +7,7 @@ import { Cleanup, unmountBelow } from '../rig/cleanup';
 import type { Container, Docker } from '../rig/docker';
 import { freePort, run, startDaemon } from '../rig/processes';
 import type { SshDevice } from '../rig/sshd';
-import { containerSamples, type Recorder, rows, time } from './measuring';
+import { containerSamples, rows, time, type Recorder } from './measuring';
 
 export interface PeerPlace {
   device: SshDevice;

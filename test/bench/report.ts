@@ -1,4 +1,4 @@
-import { type Figures, roundTripMs, rows } from './measuring';
+import { roundTripMs, rows, type Figures } from './measuring';
 
 function table(header: string[], lines: string[][]): string {
   return [header, header.map(() => '---'), ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');

@@ -4,10 +4,10 @@ import { chmodSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Route } from 'playwright-core';
 import { createAccount } from '../rig/account';
-import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
+import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
-import { type SshDevice, startSshd } from '../rig/sshd';
+import { startSshd, type SshDevice } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
 const password = 'made-up pass 7';

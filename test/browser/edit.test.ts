@@ -3,7 +3,7 @@ import { chownSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder, type Owner } from '../rig/account';
 import { sharedDocker } from '../rig/docker';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { openEditorWindow, type EditorWindow } from '../rig/editor-window';
 import { requireTools, unmetNeeds } from '../rig/needs';
 import { startSshd } from '../rig/sshd';
 

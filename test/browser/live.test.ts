@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { chownSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder } from '../rig/account';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { openEditorWindow, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { startRelay } from '../rig/relay';

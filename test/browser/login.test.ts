@@ -2,14 +2,14 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
-import { type AddressInfo } from 'node:net';
+import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
 import { Server } from 'ssh2';
 import { createAccount } from '../rig/account';
-import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
+import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
-import { type SshDevice, startSshd } from '../rig/sshd';
+import { startSshd, type SshDevice } from '../rig/sshd';
 
 const [password, passphrase] = ['made-up pass 8', 'made-up phrase'];
 

@@ -4,10 +4,10 @@ import { chmodSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { treeOnDisk } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { openEditorWindow, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
-import { type SshDevice, startSshd } from '../rig/sshd';
+import { startSshd, type SshDevice } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
 describe('working on a device without a workspace', function () {

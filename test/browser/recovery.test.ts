@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { chownSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import manifest from '../../package.json';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { openEditorWindow, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
-import { type SshDevice, startSshd } from '../rig/sshd';
+import { startSshd, type SshDevice } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
 describe('recovery copies', function () {

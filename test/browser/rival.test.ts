@@ -3,9 +3,9 @@ import { chownSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createVSIX } from '@vscode/vsce';
 import { Cleanup } from '../rig/cleanup';
-import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
+import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
-import { type SshDevice, startSshd } from '../rig/sshd';
+import { startSshd, type SshDevice } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
 async function packageRival(): Promise<string> {

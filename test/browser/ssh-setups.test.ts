@@ -3,11 +3,11 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createAccount } from '../rig/account';
 import { Cleanup } from '../rig/cleanup';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { openEditorWindow, type EditorWindow } from '../rig/editor-window';
 import { protocolOf, startMockSshd } from '../rig/mock-sshd';
 import { requireTools } from '../rig/needs';
 import { run } from '../rig/processes';
-import { type SshDevice, startSshd } from '../rig/sshd';
+import { startSshd, type SshDevice } from '../rig/sshd';
 
 const [oldPassword, newPassword] = ['made-up old 71', 'another Phrase 58'];
 const link = 'https://login.example/a/1f?code=7';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Locator } from 'playwright-core';
 import { createAccount } from '../rig/account';
 import { sharedDocker } from '../rig/docker';
-import { type EditorWindow, openEditorWindow } from '../rig/editor-window';
+import { openEditorWindow, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { startSshd } from '../rig/sshd';

@@ -3,7 +3,7 @@ import { chownSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync, w
 import { join } from 'node:path';
 import { createOwnedFolder } from '../rig/account';
 import { Cleanup } from '../rig/cleanup';
-import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
+import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { startSshd } from '../rig/sshd';

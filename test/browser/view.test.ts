@@ -2,13 +2,13 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { appendFileSync, chmodSync, existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Docker, sharedDocker } from '../rig/docker';
-import { type EditorWindow, openEditorWindow, pageLoad } from '../rig/editor-window';
+import { sharedDocker, type Docker } from '../rig/docker';
+import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { qtDevicesXml } from '../rig/qt-devices-xml';
-import { type Relay, startRelay } from '../rig/relay';
-import { type SshDevice, startSshd } from '../rig/sshd';
+import { startRelay, type Relay } from '../rig/relay';
+import { startSshd, type SshDevice } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
 describe('the Devices view and the terminal', function () {

@@ -1,5 +1,5 @@
-import Mocha from 'mocha';
 import { join } from 'node:path';
+import Mocha from 'mocha';
 import * as vscode from 'vscode';
 import CountingReporter from '../rig/reporter.js';
 import { facts } from './rig';

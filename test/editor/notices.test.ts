@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import * as vscode from 'vscode';
+import { Emitter } from '../../src/base/events';
+import { FileError } from '../../src/base/file-error';
 import type { Device } from '../../src/devices/device';
 import type { Devices } from '../../src/devices/devices';
-import { Emitter } from '../../src/devices/emitter';
-import { Notices } from '../../src/editor/notices';
-import { FileError } from '../../src/engines/file-error';
+import { Notices } from '../../src/editor/ui/notices';
 import { FilePath } from '../../src/path/file-path';
 
 describe('notices', () => {

@@ -5,7 +5,7 @@ import type { SearchAnswer } from '../../src/editor/search/text-search';
 import { withParents } from '../rig/tree';
 import { awkwardTree, legacyTexts } from '../search/awkward-tree';
 import { devices } from './rig';
-import { deviceOfKind, localThroughQtc, type Place, scratchIn, throughQtc } from './support';
+import { deviceOfKind, localThroughQtc, scratchIn, throughQtc, type Place } from './support';
 
 function search(uri: unknown, query: unknown, selection?: unknown[]) {
   return vscode.commands.executeCommand<SearchAnswer | undefined>('devicefs.search', uri, selection, query);

@@ -3,11 +3,11 @@ import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
-import { readerLabel } from '../../src/transports/docker/reader-containers';
+import { readerLabel } from '../../src/transports/docker/archive/reader-containers';
 import { rejectsWith } from '../rig/assertions';
-import { type Container, type Docker, sharedDocker } from '../rig/docker';
+import { sharedDocker, type Container, type Docker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
-import { type Product, startProduct } from '../rig/product';
+import { startProduct, type Product } from '../rig/product';
 
 describe("choosing a container's engine", () => {
   let docker: Docker;

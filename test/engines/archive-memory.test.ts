@@ -8,9 +8,9 @@ import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
 import { rejectsWith } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
-import { type Docker, sharedDocker } from '../rig/docker';
+import { sharedDocker, type Docker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
-import { type Product, startProduct } from '../rig/product';
+import { startProduct, type Product } from '../rig/product';
 import { writeTree } from '../rig/tree';
 
 describe("writing near a stopped container's tmpfs", function () {

@@ -1,9 +1,9 @@
 import {
+  engineKinds,
+  sharedDocker,
   type ContainerOptions,
   type EngineFeature,
   type EngineKind,
-  engineKinds,
-  sharedDocker,
 } from '../rig/docker';
 import type { Target } from '../rig/targets';
 

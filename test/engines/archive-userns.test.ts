@@ -5,11 +5,11 @@ import { copy } from '../../src/files/copy/copy';
 import { createFolder } from '../../src/files/folders';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
-import { readerLabel } from '../../src/transports/docker/reader-containers';
+import { readerLabel } from '../../src/transports/docker/archive/reader-containers';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
-import { type Container, type ContainerOptions, type Docker, startDocker } from '../rig/docker';
+import { startDocker, type Container, type ContainerOptions, type Docker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
-import { type Product, startProduct } from '../rig/product';
+import { startProduct, type Product } from '../rig/product';
 
 /** `user` and `other` are what the container's 1000:1000 and 5:70 are on the host. */
 const engines = {

@@ -8,12 +8,12 @@ import { asRoot, elevationOf } from '../../src/devices/elevation';
 import { openSudoShell } from '../../src/devices/sudo';
 import { saveFile } from '../../src/files/save/save';
 import { versionOf } from '../../src/files/save/versions';
-import { type Account, createAccount } from '../rig/account';
+import { createAccount, type Account } from '../rig/account';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { startSshd } from '../rig/sshd';
 import { allowSudo } from '../rig/sudoers';
-import { type Fixture, overSsh, type Target, targets, useTarget } from '../rig/targets';
+import { overSsh, targets, useTarget, type Fixture, type Target } from '../rig/targets';
 
 const password = `it's $(a) "password"`;
 

@@ -16,7 +16,7 @@ import { findProgram, requireTools } from '../rig/needs';
 import { startProduct } from '../rig/product';
 import { startSshd } from '../rig/sshd';
 import { allowSudo } from '../rig/sudoers';
-import { board, openSsh, type Target, targets, useTarget } from '../rig/targets';
+import { board, openSsh, targets, useTarget, type Target } from '../rig/targets';
 
 const rules = { create: true, overwrite: true };
 const externalSftp = 'Subsystem sftp /usr/lib/openssh/sftp-server';

@@ -8,14 +8,14 @@ import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { isLinkFailure } from '../../src/engines/file-error';
+import { isLinkFailure } from '../../src/base/file-error';
 import { waitUntil } from '../rig/processes';
 import { withPrograms } from '../rig/programs';
 import { mountSmallDisk } from '../rig/small-disk';
 import { useTarget } from '../rig/targets';
-import { type Outcome, violations, visibleFiles } from './anomalies/checks';
-import { type Fault, faultsOf, FaultyTools } from './anomalies/faulty-tools';
-import { disk, type Scenario, scenarios } from './anomalies/scenarios';
+import { violations, visibleFiles, type Outcome } from './anomalies/checks';
+import { faultsOf, FaultyTools, type Fault } from './anomalies/faulty-tools';
+import { disk, scenarios, type Scenario } from './anomalies/scenarios';
 import { useCleanup } from './support';
 
 const selection = process.env.DEVICEFS_ANOMALIES;

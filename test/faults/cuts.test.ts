@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { linkSync, readdirSync, rmSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
-import { isLinkFailure } from '../../src/engines/file-error';
+import { isLinkFailure } from '../../src/base/file-error';
 import { copy } from '../../src/files/copy/copy';
 import { move } from '../../src/files/copy/move';
 import { saveFile } from '../../src/files/save/save';
@@ -10,7 +10,7 @@ import { FilePath } from '../../src/path/file-path';
 import { treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import type { Direction } from '../rig/relay';
-import { type Fixture, targets, useTarget } from '../rig/targets';
+import { targets, useTarget, type Fixture } from '../rig/targets';
 
 type Tree = Record<string, string>;
 

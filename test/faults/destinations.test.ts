@@ -10,7 +10,7 @@ import { sharedDocker } from '../rig/docker';
 import { fileSystems, mountAt, mountExt4 } from '../rig/file-systems';
 import { waitUntil } from '../rig/processes';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
-import { inContainer, type Target, targets, useTarget } from '../rig/targets';
+import { inContainer, targets, useTarget, type Target } from '../rig/targets';
 import { below, failureOf, keeping, local, needing, replacing, useCleanup } from './support';
 
 for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {

@@ -13,7 +13,7 @@ import { requireTools } from '../rig/needs';
 import { run, waitUntil } from '../rig/processes';
 import { startProduct } from '../rig/product';
 import { startSshd } from '../rig/sshd';
-import { type Fixture, targets, useTarget } from '../rig/targets';
+import { targets, useTarget, type Fixture } from '../rig/targets';
 
 const rules = { create: true, overwrite: true };
 const read = async (t: Fixture, name: string) => (await readFile(t.devices, t.path(name))).data.toString();

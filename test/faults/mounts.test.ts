@@ -8,10 +8,10 @@ import { remove } from '../../src/files/remove';
 import { moveToTrash } from '../../src/files/trash/move-to-trash';
 import { listTrash, restoreFromTrash } from '../../src/files/trash/trash-contents';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
-import { type Cleanup, unmountBelow } from '../rig/cleanup';
+import { unmountBelow, type Cleanup } from '../rig/cleanup';
 import { mountAt, mountOverlay } from '../rig/file-systems';
 import { toolSets } from '../rig/programs';
-import { type Fixture, targets, useTarget } from '../rig/targets';
+import { targets, useTarget, type Fixture } from '../rig/targets';
 import { below, failureOf, keeping, local, needing, replacing, useCleanup } from './support';
 
 const project = { ...below('src', { a: 'a', link: '-> a' }), ...below('vendor', { b: 'b' }) };

@@ -9,7 +9,7 @@ import { transfer } from '../../src/files/transfer/transfer';
 import { moveToTrash } from '../../src/files/trash/move-to-trash';
 import { mountAt } from '../rig/file-systems';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
-import { type Fixture, targets, useTarget } from '../rig/targets';
+import { targets, useTarget, type Fixture } from '../rig/targets';
 import { aclOf, failureOf, keeping, local, needing, save, useCleanup } from './support';
 
 const stranger = 4321;

@@ -7,15 +7,15 @@ import { lastingSession } from '../../src/devices/handler';
 import { LocalEngine } from '../../src/engines/local/local-engine';
 import { localSystems } from '../../src/engines/local/local-system';
 import { copy } from '../../src/files/copy/copy';
+import { planRetry } from '../../src/files/transfer/plan';
 import { whyLinkIsRefused, whyNameIsRefused } from '../../src/path/file-names';
 import { FilePath } from '../../src/path/file-path';
 import { decodeName } from '../../src/path/name-bytes';
 import { local, needing, useCleanup } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems } from '../rig/file-systems';
-import { type Fixture, openSsh, targets, useTarget } from '../rig/targets';
+import { openSsh, targets, useTarget, type Fixture } from '../rig/targets';
 import { carryOut, failuresIn, run } from './support';
-import { planRetry } from '../../src/files/transfer/plan';
 
 const nodeError = (code: string) => Object.assign(new Error(code), { code });
 

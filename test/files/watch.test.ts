@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { mock } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
 import { foreignHandler } from '../../src/api/foreign-handler';
-import { ignore } from '../../src/engines/promises';
+import { ignore } from '../../src/base/async';
 import { script } from '../../src/engines/shell/script';
 import type { ShellEngine } from '../../src/engines/shell/shell-engine';
 import { readFile } from '../../src/files/read';
@@ -15,7 +15,7 @@ import { Watcher } from '../../src/files/watch/watcher';
 import { FilePath } from '../../src/path/file-path';
 import { findProgram, requireTools } from '../rig/needs';
 import { commandLinesOf, waitUntil } from '../rig/processes';
-import { type Fixture, openSsh, type Target, targets, useTarget } from '../rig/targets';
+import { openSsh, targets, useTarget, type Fixture, type Target } from '../rig/targets';
 import { writeTree } from '../rig/tree';
 
 const everything = { recursive: true, excludes: [] };

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { lstatSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
-import type { FailureReason, FileError } from '../../src/engines/file-error';
+import type { FailureReason, FileError } from '../../src/base/file-error';
 import { decodeName, encodeName } from '../../src/path/name-bytes';
 
 /** Resolves to the error, for a look at its message. */

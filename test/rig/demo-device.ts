@@ -4,7 +4,7 @@ import { once } from 'node:events';
 import * as fs from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { join, posix } from 'node:path';
-import { type Attributes, type ParsedKey, Server, type SFTPWrapper, utils } from 'ssh2';
+import { Server, utils, type Attributes, type ParsedKey, type SFTPWrapper } from 'ssh2';
 import { Cleanup } from './cleanup';
 import { clientSide } from './ssh-device';
 

@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder, type Owner } from './account';
 import { Cleanup } from './cleanup';
-import { type EngineOptions, startDockerd, startPodman } from './container-engines';
-import { type ImageOptions, imageUser, writeRootFileSystem } from './image';
+import { startDockerd, startPodman, type EngineOptions } from './container-engines';
+import { imageUser, writeRootFileSystem, type ImageOptions } from './image';
 import { run, uniqueName } from './processes';
 
 export interface ContainerOptions {

@@ -1,5 +1,5 @@
-import { build, type Plugin } from 'esbuild';
 import { join } from 'node:path';
+import { build, type Plugin } from 'esbuild';
 import { startBoard } from './board';
 import type { Cleanup } from './cleanup';
 import { startDemoDevice } from './demo-device';
@@ -9,7 +9,7 @@ import { canRun } from './needs';
 import { uniqueName } from './processes';
 import { createProfile } from './profile';
 import { startRelay } from './relay';
-import { type SshDevice, startSshd } from './sshd';
+import { startSshd, type SshDevice } from './sshd';
 import { parseSelection, testFiles } from './test-files';
 import type { Host } from './wine';
 

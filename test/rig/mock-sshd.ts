@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import type { AddressInfo } from 'node:net';
 import { join } from 'node:path';
-import { type Connection, Server } from 'ssh2';
+import { Server, type Connection } from 'ssh2';
 import type { Cleanup } from './cleanup';
 import { generateKey } from './ssh-device';
 

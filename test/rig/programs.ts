@@ -4,7 +4,7 @@ import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cleanup } from './cleanup';
 import { findProgram, type Need } from './needs';
-import { openSsh, type Target, targets } from './targets';
+import { openSsh, targets, type Target } from './targets';
 
 /** The engine that serves each kind of server that has a shell. */
 export const engineByKind = { 'shell-only': targets.shellOnly.engine, full: targets.full.engine };

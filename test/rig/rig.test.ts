@@ -1,15 +1,15 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { existsSync, statSync, writeFileSync } from 'node:fs';
-import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { join } from 'node:path';
 import { startBoard } from './board';
 import { sharedDocker } from './docker';
 import { requireTools } from './needs';
 import { run } from './processes';
-import { type Relay, startRelay } from './relay';
+import { startRelay, type Relay } from './relay';
 import { mountSmallDisk } from './small-disk';
-import { type SshDevice, startSshd } from './sshd';
+import { startSshd, type SshDevice } from './sshd';
 
 function ssh(device: SshDevice, command: string): Promise<string> {
   const config = `${device.identityFile}.config`;

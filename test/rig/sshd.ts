@@ -1,9 +1,9 @@
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { type Account, createAccount, createOwnedFolder } from './account';
+import { createAccount, createOwnedFolder, type Account } from './account';
 import { Cleanup } from './cleanup';
 import { findProgram, isRoot } from './needs';
-import { type Daemon, descendantsOf, endProcesses, freePort, startDaemon } from './processes';
+import { descendantsOf, endProcesses, freePort, startDaemon, type Daemon } from './processes';
 import { clientSide, generateKey, type SshDevice } from './ssh-device';
 
 export type { SshDevice };

@@ -5,14 +5,14 @@ import type { FileEngine } from '../../src/engines/file-engine';
 import { FilePath } from '../../src/path/file-path';
 import { encodeName } from '../../src/path/name-bytes';
 import { createAccount, createOwnedFolder } from './account';
-import { type BoardOptions, startBoard } from './board';
+import { startBoard, type BoardOptions } from './board';
 import { Cleanup } from './cleanup';
-import { type Container, type Docker, type EngineKind, sharedDocker } from './docker';
-import { isRoot, type Need, requireTools } from './needs';
-import { dropExtensions, type Product, type ProductOptions, startProduct } from './product';
-import { type Relay, type RelayOptions, startRelay } from './relay';
+import { sharedDocker, type Container, type Docker, type EngineKind } from './docker';
+import { isRoot, requireTools, type Need } from './needs';
+import { dropExtensions, startProduct, type Product, type ProductOptions } from './product';
+import { startRelay, type Relay, type RelayOptions } from './relay';
 import { mountSmallDisk } from './small-disk';
-import { type SshdOptions, type SshDevice, startSshd } from './sshd';
+import { startSshd, type SshDevice, type SshdOptions } from './sshd';
 
 /** A running device, whose `folder` has the same path on this machine. */
 export interface Started {

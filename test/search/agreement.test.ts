@@ -5,7 +5,7 @@ import type { TextQuery } from '../../src/files/search/pattern';
 import { rejectsWith } from '../rig/assertions';
 import { findProgram } from '../rig/needs';
 import { commandLinesOf, run, waitUntil } from '../rig/processes';
-import { openSsh, type Target, targets, useTarget } from '../rig/targets';
+import { openSsh, targets, useTarget, type Target } from '../rig/targets';
 import { writeTree } from '../rig/tree';
 import { find, grep, hideTools } from './support';
 

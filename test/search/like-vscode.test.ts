@@ -4,7 +4,7 @@ import fc from 'fast-check';
 import type { TextQuery } from '../../src/files/search/pattern';
 import { containerAfter } from '../engines/archive-targets';
 import { toolSets } from '../rig/programs';
-import { type Target, targets, useTarget } from '../rig/targets';
+import { targets, useTarget, type Target } from '../rig/targets';
 import { awkwardTree, legacyTexts } from './awkward-tree';
 import { filesByRipgrep, findRipgrep, matchesByRipgrep } from './ripgrep';
 import { find, grep, hideTools, type Request } from './support';

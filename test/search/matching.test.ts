@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
-import { readFile } from '../../src/files/read';
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
+import { readFile } from '../../src/files/read';
 import { bestMatches, fuzzyScorer } from '../../src/files/search/fuzzy';
 import { globsBelow, PathFilter, typedGlobs } from '../../src/files/search/globs';
 import { compilePattern, escaped } from '../../src/files/search/pattern';
+import { sieveFor } from '../../src/files/search/prefilter';
 import { searchText } from '../../src/files/search/search-text';
-import { sieveFor } from '../../src/files/search/sieve';
 import { rejectsWith } from '../rig/assertions';
 import { requireTools } from '../rig/needs';
 import { openSsh, targets, useTarget } from '../rig/targets';

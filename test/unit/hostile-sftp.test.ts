@@ -3,7 +3,7 @@ import { readdirSync } from 'node:fs';
 import { Duplex } from 'node:stream';
 import { lastingSession } from '../../src/devices/handler';
 import { SftpEngine } from '../../src/engines/sftp/sftp-engine';
-import { encodePacket, type Field, PacketReader, Reply, Request } from '../../src/engines/sftp/wire';
+import { encodePacket, PacketReader, Reply, Request, type Field } from '../../src/engines/sftp/wire';
 import { copy } from '../../src/files/copy/copy';
 import { move } from '../../src/files/copy/move';
 import { writeWhole } from '../../src/files/pipelining';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { Duplex } from 'node:stream';
 import fc from 'fast-check';
-import { FileError } from '../../src/engines/file-error';
+import { FileError } from '../../src/base/file-error';
 import { PacketSplitter } from '../../src/engines/sftp/packet-splitter';
 import { encodePacket, PacketReader, Reply } from '../../src/engines/sftp/wire';
 import { asPrintfLines, ReplyParser } from '../../src/engines/shell/protocol';

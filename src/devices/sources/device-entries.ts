@@ -1,4 +1,4 @@
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import { parseDeviceName } from '../../transports/docker/device-names';
 import type { ListedDevice, Reading } from '../catalog';
 import { localFile, parseAddress, sshHost } from './address';

@@ -1,8 +1,8 @@
 import { readFile, stat } from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { FileError } from '../../engines/file-error';
-import { ignore } from '../../engines/promises';
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
 import { localHost } from '../../path/os-type';
 import { ConnectionError } from '../../transports/transport';
 import { qtIdScheme, type DeviceSource, type Reading } from '../catalog';

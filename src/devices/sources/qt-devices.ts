@@ -1,4 +1,4 @@
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import { dotted, parseDeviceName } from '../../transports/docker/device-names';
 import { findByHost, type ListedDevice, type Reading } from '../catalog';
 import { localFile, sshHost } from './address';

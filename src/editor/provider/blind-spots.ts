@@ -1,6 +1,6 @@
 import type * as vscode from 'vscode';
-import { isAtOrBelow } from '../../engines/device-paths';
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
+import { isAtOrBelow } from '../../path/device-paths';
 
 /** A move between schemes reads file after file. This long without a read, none can be under way. */
 const moveEndedMs = 5 * 60_000;

@@ -1,10 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type * as vscode from 'vscode';
-import { foldedPath, joinPath, nameOf, parentOf } from '../../engines/device-paths';
+import { ignore } from '../../base/async';
 import type { Entry, FileInfo } from '../../engines/file-info';
-import { ignore } from '../../engines/promises';
 import type { CopiedTree } from '../../files/copy/foreign-move';
+import { foldedPath, joinPath, nameOf, parentOf } from '../../path/device-paths';
 
 type Listing = readonly Pick<Entry, 'name' | 'type'>[];
 

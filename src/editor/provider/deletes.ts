@@ -1,11 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import * as vscode from 'vscode';
-import { foldedPath, isAtOrBelow, nameOf } from '../../engines/device-paths';
-import { failedWith, FileError, unlessRefused } from '../../engines/file-error';
-import { confirmed, ignore } from '../../engines/promises';
+import { confirmed, ignore } from '../../base/async';
+import { failedWith, FileError, unlessRefused } from '../../base/file-error';
 import type { Replaced } from '../../files/copy/foreign-move';
+import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../services';
+import type { Services } from '../ui/services';
 import type { BlindSpots } from './blind-spots';
 import { keyOf, type CallHistory } from './call-history';
 

@@ -1,11 +1,11 @@
 import * as vscode from 'vscode';
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import type { FilePath } from '../../path/file-path';
-import { registerCommand } from '../commands/register';
-import { givenOrPickedDevice } from '../commands/targets';
-import { withoutLinks } from '../plain-text';
-import type { Services } from '../services';
-import { workspaceUris } from '../window-contents';
+import { withoutLinks } from '../ui/plain-text';
+import { registerCommand } from '../ui/register-command';
+import { givenOrPickedDevice } from '../ui/selection';
+import type { Services } from '../ui/services';
+import { workspaceUris } from '../ui/window-contents';
 
 /** Stored in global state as `{ ['scheme://host']: boolean }`. */
 const storageKey = 'trustedDevices';

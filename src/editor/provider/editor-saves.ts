@@ -1,12 +1,12 @@
 import * as vscode from 'vscode';
+import { during, FileError, isLinkFailure } from '../../base/file-error';
 import type { SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
-import { during, FileError, isLinkFailure } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
-import { withoutLinks } from '../plain-text';
-import type { Services } from '../services';
+import { withoutLinks } from '../ui/plain-text';
+import type { Services } from '../ui/services';
 import { documentOf, type EditorVersions } from './editor-versions';
 
 const retryLabels = { sudo: 'Retry with sudo', root: 'Retry as root' };

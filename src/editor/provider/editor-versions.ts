@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { Emitter } from '../../devices/emitter';
+import { Emitter } from '../../base/events';
 import type { Version } from '../../engines/extensions';
 import type { FileInfo } from '../../engines/file-info';
 import type { Content } from '../../files/read';

@@ -1,9 +1,9 @@
 import * as vscode from 'vscode';
-import type { Disposable } from '../../devices/emitter';
-import { ignore, once } from '../../engines/promises';
+import { ignore, once } from '../../base/async';
+import type { Disposable } from '../../base/events';
 import type { WatchOptions } from '../../files/watch/scope';
 import type { Watcher } from '../../files/watch/watcher';
-import type { Services } from '../services';
+import type { Services } from '../ui/services';
 import { documentOf, type EditorVersions } from './editor-versions';
 import { isVirtual, type QtcTree } from './qtc-tree';
 

@@ -2,7 +2,7 @@ import * as vscode from 'vscode';
 import type { Devices } from '../../devices/devices';
 import { followed, type FileInfo } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
-import { limitsOfSession } from '../menus/limits';
+import { limitsOfSession } from '../ui/limits';
 
 /** As VS Code's own disk provider has it: a link is its target's type plus `SymbolicLink`. */
 export function fileTypeOf(info: FileInfo): vscode.FileType {

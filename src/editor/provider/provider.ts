@@ -1,12 +1,12 @@
 import * as vscode from 'vscode';
+import { failedWith, FileError, type Operation } from '../../base/file-error';
 import type { SaveRules } from '../../engines/extensions';
-import { failedWith, FileError, type Operation } from '../../engines/file-error';
 import { createFolder } from '../../files/folders';
 import { readFile } from '../../files/read';
 import type { WatchOptions } from '../../files/watch/scope';
 import type { FilePath } from '../../path/file-path';
-import { LimitedFiles } from '../menus/limited-files';
-import type { Services } from '../services';
+import { toFileSystemError } from '../ui/file-system-errors';
+import type { Services } from '../ui/services';
 import { BlindSpots } from './blind-spots';
 import { CallHistory } from './call-history';
 import { ChangeEvents } from './change-events';
@@ -15,8 +15,8 @@ import { DeviceTrust } from './device-trust';
 import { EditorSaves } from './editor-saves';
 import { documentOf, EditorVersions } from './editor-versions';
 import { EditorWatch } from './editor-watch';
-import { toFileSystemError } from './errors';
 import { fileStatOf, fileTypeOf } from './file-stats';
+import { LimitedFiles } from './limited-files';
 import { isVirtual, QtcTree } from './qtc-tree';
 import { Spellings } from './spellings';
 

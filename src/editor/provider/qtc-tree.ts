@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import { FilePath } from '../../path/file-path';
-import type { Services } from '../services';
-import { devicesFolder, qtcScheme, qtcUri } from '../uris';
+import type { Services } from '../ui/services';
+import { devicesFolder, qtcScheme, qtcUri } from '../ui/uris';
 
 type Listing = [string, vscode.FileType][];
 

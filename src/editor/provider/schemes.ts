@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
-import type { Services } from '../services';
-import { configuration } from '../settings';
-import { devicesFolder, directSchemes, qtcScheme } from '../uris';
+import type { Services } from '../ui/services';
+import { configuration } from '../ui/settings';
+import { devicesFolder, directSchemes, qtcScheme } from '../ui/uris';
 
 /** Stored in global state as the list of schemes whose loss has been mentioned. */
 const storageKey = 'mentionedSchemes';

@@ -1,12 +1,12 @@
 import { LRUCache } from 'lru-cache';
 import type * as vscode from 'vscode';
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { isAtOrBelow, nameOf, parentOf } from '../../engines/device-paths';
-import { FileError } from '../../engines/file-error';
-import { ignore } from '../../engines/promises';
 import { otherSpellingOf } from '../../files/spelling';
+import { isAtOrBelow, nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { workspaceUris } from '../window-contents';
+import { workspaceUris } from '../ui/window-contents';
 
 /**
  * Our schemes are case-sensitive to VS Code, and a device's file system may not be. Asked to rename `a` to `A`, VS Code

@@ -1,22 +1,17 @@
 import * as vscode from 'vscode';
-import { sentAhead } from '../../engines/promises';
+import { sentAhead } from '../../base/async';
 import { findFiles, maxListedFiles } from '../../files/search/find-files';
 import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
 import type { Match } from '../../files/search/matcher';
 import type { TextQuery } from '../../files/search/pattern';
 import { searchText } from '../../files/search/search-text';
-import { countText } from '../amounts';
-import { asLabel } from '../plain-text';
-import { signalOf } from '../progress';
-import type { Services } from '../services';
+import { countText } from '../ui/amounts';
+import { asLabel } from '../ui/plain-text';
+import { signalOf } from '../ui/progress';
+import type { Services } from '../ui/services';
 import { fileUri, folderAt, walkRules, type Folder } from './folders';
 import { logProblems, problemsText } from './outcome-text';
-import {
-  type FolderOptions,
-  type SearchProvider,
-  type TextCompletion,
-  type TextResult,
-} from './proposed-api';
+import type { FolderOptions, SearchProvider, TextCompletion, TextResult } from './proposed-api';
 import { rangeOf } from './results-view';
 
 /** Answers VS Code's own Ctrl+P, Ctrl+Shift+F and `findFiles`. */

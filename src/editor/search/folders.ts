@@ -1,14 +1,14 @@
 import * as vscode from 'vscode';
-import { isAtOrBelow } from '../../engines/device-paths';
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import { globsBelow } from '../../files/search/globs';
 import type { WalkRules } from '../../files/search/scope';
 import type { SearchFolder } from '../../files/search/search-run';
-import { choosePath } from '../commands/open';
-import { selectedUris, uriIn } from '../commands/targets';
+import { isAtOrBelow } from '../../path/device-paths';
+import { choosePath } from '../devices/open-commands';
 import { isVirtual, QtcTree } from '../provider/qtc-tree';
-import type { Services } from '../services';
-import { workspaceUris } from '../window-contents';
+import { selectedUris, uriIn } from '../ui/selection';
+import type { Services } from '../ui/services';
+import { workspaceUris } from '../ui/window-contents';
 
 export interface Folder extends SearchFolder {
   readonly uri: vscode.Uri;

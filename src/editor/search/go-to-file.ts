@@ -1,13 +1,13 @@
 import * as vscode from 'vscode';
-import { nameOf } from '../../engines/device-paths';
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
+import { Throttle } from '../../base/throttle';
 import { findFiles, maxListedFiles } from '../../files/search/find-files';
 import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
-import { countText } from '../amounts';
-import { asLabel } from '../plain-text';
-import type { Services } from '../services';
-import { Throttle } from '../throttle';
-import { fileTabs } from '../window-contents';
+import { nameOf } from '../../path/device-paths';
+import { countText } from '../ui/amounts';
+import { asLabel } from '../ui/plain-text';
+import type { Services } from '../ui/services';
+import { fileTabs } from '../ui/window-contents';
 import {
   allowConnecting,
   chooseFolders,

@@ -1,6 +1,6 @@
 import type { SearchOutcome } from '../../files/search/search-run';
 import type { Log } from '../../transports/transport';
-import { countText } from '../amounts';
+import { countText } from '../ui/amounts';
 
 /** One sentence on what could not be searched, if anything. */
 export function problemsText({ problems }: SearchOutcome): string | undefined {

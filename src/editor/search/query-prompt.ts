@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import { compilePattern } from '../../files/search/pattern';
-import { asLabel, withoutLinks } from '../plain-text';
+import { asLabel, withoutLinks } from '../ui/plain-text';
 import type { Query } from './query';
 
 const switches = [

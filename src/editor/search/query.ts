@@ -1,4 +1,4 @@
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import type { TextQuery } from '../../files/search/pattern';
 
 export interface Query extends TextQuery {

@@ -1,11 +1,11 @@
 // Everything else in this folder loads on first use.
 import * as vscode from 'vscode';
-import { once } from '../../engines/promises';
-import { registerCommand } from '../commands/register';
-import type { Services } from '../services';
-import { configuration } from '../settings';
-import { qtcScheme } from '../uris';
-import { workspaceUris } from '../window-contents';
+import { once } from '../../base/async';
+import { registerCommand } from '../ui/register-command';
+import type { Services } from '../ui/services';
+import { configuration } from '../ui/settings';
+import { qtcScheme } from '../ui/uris';
+import { workspaceUris } from '../ui/window-contents';
 import type { ProposedWorkspace, SearchProvider } from './proposed-api';
 
 const providerSetting = 'search.useBuiltIn';

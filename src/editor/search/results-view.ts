@@ -1,10 +1,10 @@
 import * as vscode from 'vscode';
-import { nameOf } from '../../engines/device-paths';
+import { Throttle } from '../../base/throttle';
 import type { Match } from '../../files/search/matcher';
-import { countText } from '../amounts';
-import { asLabel, withoutLinks } from '../plain-text';
-import { Throttle } from '../throttle';
-import { TreeChanges } from '../tree-changes';
+import { nameOf } from '../../path/device-paths';
+import { countText } from '../ui/amounts';
+import { asLabel, withoutLinks } from '../ui/plain-text';
+import { TreeChanges } from '../ui/tree-changes';
 import { fileUri, placeLabel, type Folder } from './folders';
 
 export interface FileResults {

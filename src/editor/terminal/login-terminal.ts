@@ -1,7 +1,7 @@
+import { ignore } from '../../base/async';
 import type { Device } from '../../devices/device';
-import { ignore } from '../../engines/promises';
 import type { Terminal, TerminalSize } from '../../transports/transport';
-import type { Services } from '../services';
+import type { Services } from '../ui/services';
 
 /** Whether `ssh HOST` would get a terminal although no file can be reached, as with an expired password. */
 export function hasOnlyLogin({ root, link }: Device): boolean {

@@ -1,8 +1,8 @@
 import type { Duplex } from 'node:stream';
+import { ignore, within } from '../../base/async';
+import { unlessRefused } from '../../base/file-error';
 import type { Session } from '../../devices/handler';
-import { unlessRefused } from '../../engines/file-error';
 import { followed } from '../../engines/file-info';
-import { ignore, within } from '../../engines/promises';
 import { decodeName } from '../../path/name-bytes';
 import { enterFolder, isWindowsFolder } from '../../transports/ssh/remote-commands';
 import type { TerminalOptions } from '../../transports/transport';

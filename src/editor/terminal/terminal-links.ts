@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
+import { ignore } from '../../base/async';
 import { followed } from '../../engines/file-info';
-import { ignore } from '../../engines/promises';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../services';
+import type { Services } from '../ui/services';
 import { DeviceTerminal } from './device-terminal';
 import { findMentions, type Mention } from './mentions';
 

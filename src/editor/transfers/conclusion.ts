@@ -4,12 +4,12 @@ import type { Progress } from '../../files/copy/tree-copier';
 import { nearestFolder } from '../../files/folders';
 import type { Omission } from '../../files/transfer/plan';
 import type { FilePath } from '../../path/file-path';
-import { countText, sizeText } from '../amounts';
-import type { Actions } from '../notices';
-import { asLabel } from '../plain-text';
-import { pickPath } from '../prompts/path-picker';
-import type { Services } from '../services';
-import { qtcUri } from '../uris';
+import { countText, sizeText } from '../ui/amounts';
+import type { Actions } from '../ui/notices';
+import { pickPath } from '../ui/path-picker';
+import { asLabel } from '../ui/plain-text';
+import type { Services } from '../ui/services';
+import { qtcUri } from '../ui/uris';
 
 export interface Outcome {
   /** What the sources are called at the destination. */

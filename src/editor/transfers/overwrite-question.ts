@@ -1,10 +1,10 @@
 import * as vscode from 'vscode';
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import type { Item } from '../../files/transfer/plan';
 import type { FilePath } from '../../path/file-path';
-import { sizeText } from '../amounts';
-import { asLabel } from '../plain-text';
+import { sizeText } from '../ui/amounts';
+import { asLabel } from '../ui/plain-text';
 
 const mostNamed = 6;
 

@@ -1,7 +1,7 @@
 import type * as vscode from 'vscode';
 import type { Progress } from '../../files/copy/tree-copier';
-import { countText, sizeText } from '../amounts';
-import type { Display } from '../progress';
+import { countText, sizeText } from '../ui/amounts';
+import type { Display } from '../ui/progress';
 
 const refreshMs = 250;
 /** The speed is that of the last three seconds. */

@@ -1,11 +1,11 @@
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import { planRetry, planTransfer, type Plan, type PlanOptions } from '../../files/transfer/plan';
 import { transfer } from '../../files/transfer/transfer';
 import type { FilePath } from '../../path/file-path';
-import { countText } from '../amounts';
-import { connectNow } from '../commands/targets';
-import { confirmDone, withCancelButton } from '../progress';
-import type { Services } from '../services';
+import { countText } from '../ui/amounts';
+import { confirmDone, withCancelButton } from '../ui/progress';
+import { connectNow } from '../ui/selection';
+import type { Services } from '../ui/services';
 import { conclude, type Outcome } from './conclusion';
 import { askBeforeOverwriting } from './overwrite-question';
 import { ProgressMeter } from './progress-meter';

@@ -1,13 +1,13 @@
 import pLimit from 'p-limit';
 import * as vscode from 'vscode';
-import { joinPath, parentOf } from '../../engines/device-paths';
+import { failedWith, FileError, unlessMissing } from '../../base/file-error';
+import { Turns } from '../../base/keyed-mutex';
 import type { Extensions } from '../../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../../engines/file-engine';
-import { failedWith, FileError, unlessMissing } from '../../engines/file-error';
 import type { Entry, FileInfo } from '../../engines/file-info';
-import { Turns } from '../../engines/turns';
-import { sizeText } from '../amounts';
-import { fromFileSystemError } from '../provider/errors';
+import { joinPath, parentOf } from '../../path/device-paths';
+import { sizeText } from '../ui/amounts';
+import { fromFileSystemError } from '../ui/file-system-errors';
 
 const statsAtOnce = 64;
 

@@ -2,8 +2,8 @@
 import * as vscode from 'vscode';
 import { lastingSession, type Handler } from '../../devices/handler';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../services';
-import { directSchemes } from '../uris';
+import type { Services } from '../ui/services';
+import { directSchemes } from '../ui/uris';
 
 /** Whether VS Code serves it for somebody else. Another extension's `ssh:` is not, since that name is also ours. */
 export function isWorkspaceFile({ uris }: Services, uri: vscode.Uri): boolean {

@@ -1,10 +1,10 @@
 import { Readable } from 'node:stream';
 import pLimit from 'p-limit';
-import { isAtOrBelow, joinPath, parentOf } from '../device-paths';
-import { errorFromNode } from '../errno';
-import { failedWith, FileError } from '../file-error';
+import type { ArchiveAccess, ArchiveStat } from '../../base/archive-access';
+import { errorFromNode } from '../../base/errno';
+import { failedWith, FileError } from '../../base/file-error';
+import { isAtOrBelow, joinPath, parentOf } from '../../path/device-paths';
 import { requireRegularFile } from '../file-info';
-import type { Archive, ArchiveStat } from './archive';
 import { unshiftedOwners } from './owners';
 import { readTar, type TarEntry } from './tar-reader';
 import { writeTar, type NewEntry } from './tar-writer';
@@ -23,7 +23,7 @@ export class ArchiveClient {
   private isClosed = false;
 
   constructor(
-    private readonly archive: Archive,
+    private readonly archive: ArchiveAccess,
     readonly owners = unshiftedOwners,
   ) {}
 

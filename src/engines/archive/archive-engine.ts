@@ -1,10 +1,10 @@
-import { nameOf } from '../device-paths';
+import type { ArchiveAccess } from '../../base/archive-access';
+import { FileError } from '../../base/file-error';
+import { nameOf } from '../../path/device-paths';
 import type { Extensions } from '../extensions';
 import type { FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
-import { FileError } from '../file-error';
 import { requireRegularFile, type Entry, type FileInfo } from '../file-info';
 import { isTemporaryName } from '../temporary-names';
-import type { Archive } from './archive';
 import { ArchiveChanges } from './archive-changes';
 import { ArchiveClient, requireFileEntry } from './archive-client';
 import { ArchiveLookups, infoOfStat } from './archive-lookups';
@@ -46,7 +46,7 @@ export class ArchiveEngine implements FileEngine {
   }
 
   /** `noShellReason` says why no other engine serves the container, and what to do about it. */
-  static async start(archive: Archive, noShellReason: string): Promise<ArchiveEngine> {
+  static async start(archive: ArchiveAccess, noShellReason: string): Promise<ArchiveEngine> {
     const client = new ArchiveClient(archive, await findOwners(archive));
     const index = new FolderIndex(client, archive);
     const lookups = new ArchiveLookups(client, index);

@@ -1,8 +1,8 @@
 import { LRUCache } from 'lru-cache';
-import { joinPath, nameOf, parentOf, siblingOf } from '../device-paths';
-import { FileError, unless, unlessRefused } from '../file-error';
+import type { ArchiveStat } from '../../base/archive-access';
+import { FileError, unless, unlessRefused } from '../../base/file-error';
+import { joinPath, nameOf, parentOf, siblingOf } from '../../path/device-paths';
 import { typeAndMode, type Entry, type FileInfo } from '../file-info';
-import type { ArchiveStat } from './archive';
 import type { ArchiveClient } from './archive-client';
 import { infoOfEntry, wholeSeconds, type FolderIndex, type IndexedInfo } from './folder-index';
 

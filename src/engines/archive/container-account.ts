@@ -1,5 +1,5 @@
+import { FileError, unlessRefused } from '../../base/file-error';
 import type { Account } from '../file-engine';
-import { FileError, unlessRefused } from '../file-error';
 import type { ArchiveClient } from './archive-client';
 import type { ArchiveLookups } from './archive-lookups';
 import { joined } from './tar-reader';

@@ -1,12 +1,12 @@
-import { FileError, isLinkFailure, unlessRefused } from '../file-error';
-import type { Archive } from './archive';
+import type { ArchiveAccess } from '../../base/archive-access';
+import { FileError, isLinkFailure, unlessRefused } from '../../base/file-error';
 import { ArchiveClient, explain } from './archive-client';
 import { measureRanges } from './id-ranges';
 import { ShiftedOwners, unknownOwners, unshiftedOwners, type IdKind, type Owners } from './owners';
 import type { NewEntry } from './tar-writer';
 
 /** Finds out how the engine shifts owners, if it does. Nothing is written to the container itself. */
-export async function findOwners(archive: Archive): Promise<Owners> {
+export async function findOwners(archive: ArchiveAccess): Promise<Owners> {
   const remapping = await archive.findRemapping?.().catch((error: unknown) => {
     throw explain(error);
   });

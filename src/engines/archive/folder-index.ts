@@ -1,9 +1,9 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
-import { nameOf, parentOf } from '../device-paths';
-import { FileError } from '../file-error';
+import type { ArchiveAccess } from '../../base/archive-access';
+import { FileError } from '../../base/file-error';
+import { nameOf, parentOf } from '../../path/device-paths';
 import { maxListingBytes, type FileInfo } from '../file-info';
-import type { Archive } from './archive';
 import type { ArchiveClient } from './archive-client';
 import { shownId } from './owners';
 import type { TarEntry } from './tar-reader';
@@ -39,7 +39,7 @@ export class FolderIndex {
 
   constructor(
     private readonly client: ArchiveClient,
-    private readonly archive: Pick<Archive, 'readOnly' | 'isRunning'>,
+    private readonly archive: Pick<ArchiveAccess, 'readOnly' | 'isRunning'>,
   ) {}
 
   /** `mtimeMs` is the folder's time now. Waiting in turn lets a call use the scan that is under way. */

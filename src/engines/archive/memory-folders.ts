@@ -1,6 +1,6 @@
-import { isAtOrBelow, joinPath, parentOf } from '../device-paths';
-import { FileError, unless } from '../file-error';
-import type { ArchiveMount } from './archive';
+import type { ArchiveMount } from '../../base/archive-access';
+import { FileError, unless } from '../../base/file-error';
+import { isAtOrBelow, joinPath, parentOf } from '../../path/device-paths';
 import type { ArchiveClient } from './archive-client';
 import { infoOfStat, maxHops, type ArchiveLookups } from './archive-lookups';
 import type { NewEntry } from './tar-writer';

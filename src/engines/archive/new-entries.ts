@@ -1,10 +1,10 @@
 // What a change may take over from the old entry, and what a new one gets.
 import { createHash } from 'node:crypto';
+import type { ArchiveStat } from '../../base/archive-access';
+import { FileError } from '../../base/file-error';
 import type { Version } from '../extensions';
-import { FileError } from '../file-error';
+import type { CopiedEntry } from '../extensions/unpack';
 import type { FileInfo } from '../file-info';
-import type { CopiedEntry } from '../unpack-extension';
-import type { ArchiveStat } from './archive';
 import type { Owner } from './owners';
 import type { Metadata } from './tar-format';
 import type { TarEntry } from './tar-reader';

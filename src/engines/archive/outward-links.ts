@@ -1,6 +1,6 @@
 // Docker refuses a relative link that leads out of the folder it unpacks in, so such links go from further up.
 import { posix } from 'node:path';
-import { ancestorsOf } from '../device-paths';
+import { ancestorsOf } from '../../path/device-paths';
 import type { NewEntry } from './tar-writer';
 
 export function isOutwardLink(entry: NewEntry): boolean {

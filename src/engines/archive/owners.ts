@@ -1,5 +1,5 @@
 // With userns-remap, Docker shifts the ids of an upload to the host's, and sends the host's in a download.
-import { FileError } from '../file-error';
+import { FileError } from '../../base/file-error';
 import { isLetThrough, type IdRange } from './id-ranges';
 
 export interface Owner {

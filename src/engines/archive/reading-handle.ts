@@ -1,8 +1,8 @@
 import pLimit from 'p-limit';
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
 import type { FileHandle } from '../file-engine';
-import { FileError } from '../file-error';
 import type { FileInfo } from '../file-info';
-import { ignore } from '../promises';
 import { requireFileEntry, type ArchiveClient, type OpenEntry } from './archive-client';
 import { infoOfEntry } from './folder-index';
 import { Spool } from './spool';

@@ -1,8 +1,8 @@
 import { open, rm, type FileHandle } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { FileError } from '../file-error';
-import { ignore } from '../promises';
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
 import { temporaryName } from '../temporary-names';
 import type { Content } from './tar-writer';
 

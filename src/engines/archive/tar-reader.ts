@@ -1,5 +1,5 @@
+import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
-import { FileError } from '../file-error';
 import {
   attributePrefix,
   blockBytes,

@@ -1,8 +1,8 @@
 // Docker removes a file before it writes the new one, so a cut upload or a full disk would leave half a file.
 // Content therefore goes under a temporary name, and gets its own by a hard link once it is whole.
-import { joinPath, nameOf, parentOf } from '../device-paths';
-import { FileError, isLinkFailure, unlessMissing, unlessRefused } from '../file-error';
-import { confirmed, ignore } from '../promises';
+import { confirmed, ignore } from '../../base/async';
+import { FileError, isLinkFailure, unlessMissing, unlessRefused } from '../../base/file-error';
+import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import { temporaryName as freshName } from '../temporary-names';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
 import { isOutwardLink, seenFromAbove } from './outward-links';

@@ -2,9 +2,9 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { open, type FileHandle } from 'node:fs/promises';
 import { buffer, text } from 'node:stream/consumers';
+import { FileError, unless } from '../../base/file-error';
 import { encodeName } from '../../path/name-bytes';
 import { aclListing, parseAclListing, type ModeWithoutAcl } from '../acls';
-import { FileError, unless } from '../file-error';
 import { native } from './node-fs';
 
 export async function modesWithoutAcls(top: string): Promise<ModeWithoutAcl> {

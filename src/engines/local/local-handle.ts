@@ -1,7 +1,7 @@
 import type * as fs from 'node:fs/promises';
 import pLimit from 'p-limit';
+import { unless } from '../../base/file-error';
 import type { FileHandle, FileTimes } from '../file-engine';
-import { unless } from '../file-error';
 import type { FileInfo } from '../file-info';
 import { exact, infoFromStats, native } from './node-fs';
 

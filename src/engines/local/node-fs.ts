@@ -1,7 +1,7 @@
 import type { BigIntStats } from 'node:fs';
 import { lstat } from 'node:fs/promises';
+import { errorFromNode } from '../../base/errno';
 import { encodeName } from '../../path/name-bytes';
-import { errorFromNode } from '../errno';
 import { typeAndMode, type FileInfo } from '../file-info';
 
 /** Turns the failure of a `node:fs` call into a FileError. */

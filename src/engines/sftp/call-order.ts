@@ -1,4 +1,4 @@
-import { ignore } from '../promises';
+import { ignore } from '../../base/async';
 
 /** The bytes of a file that a call reads or writes. */
 export interface Span {

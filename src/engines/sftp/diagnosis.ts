@@ -1,7 +1,7 @@
 // Version 3 folds most causes into "Failure" and "No such file". A second look at the device tells them apart.
+import { failedWith, FileError, unlessRefused, type FailureReason } from '../../base/file-error';
+import { ancestorsOf, parentOf } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
-import { ancestorsOf, parentOf } from '../device-paths';
-import { failedWith, FileError, unlessRefused, type FailureReason } from '../file-error';
 import type { FileInfo } from '../file-info';
 import type { SftpClient } from './sftp-client';
 import { volumeOf } from './sftp-volume';

@@ -1,10 +1,10 @@
 // A server in front of other storage, such as rclone, takes every open for writing for the upload of a whole new file.
 // It empties the old one at once, whatever the flags say. Others ignore the flag for a file that must be new.
-import { nameOf, parentOf, joinPath } from '../device-paths';
+import { settleAll } from '../../base/async';
+import { FileError, unlessMissing, unlessRefused } from '../../base/file-error';
+import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { FileEngine, FileHandle, OpenOptions } from '../file-engine';
-import { FileError, unlessMissing, unlessRefused } from '../file-error';
 import { followed } from '../file-info';
-import { settleAll } from '../promises';
 import { isTemporaryName, temporaryName } from '../temporary-names';
 
 type Open = (path: string, options: OpenOptions) => Promise<FileHandle>;

@@ -1,4 +1,4 @@
-import { FileError } from '../file-error';
+import { FileError } from '../../base/file-error';
 import { Reply } from './wire';
 
 /** OpenSSH stops at 256 KiB; other servers pack more names into a reply. */

@@ -1,5 +1,5 @@
+import { sentAhead } from '../../base/async';
 import { oneRoundBytes } from '../file-engine';
-import { sentAhead } from '../promises';
 import { packetBytes, packetsOf } from './packets';
 import type { SftpClient } from './sftp-client';
 

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
+import { reasonOfMessage } from '../../base/errno';
+import { FileError, type FailureReason } from '../../base/file-error';
+import type { Patience } from '../../base/timeout';
 import { decodeName } from '../../path/name-bytes';
-import { reasonOfMessage } from '../errno';
-import { FileError, type FailureReason } from '../file-error';
+import { Lane, type Pending } from '../channels/channel';
 import type { FileInfo } from '../file-info';
-import type { Patience } from '../deadline';
-import { Lane, type Pending } from '../lanes/lane';
 import { PacketSplitter } from './packet-splitter';
 import { encodePacket, PacketReader, Reply, Request, type Field } from './wire';
 

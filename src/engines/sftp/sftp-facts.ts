@@ -1,7 +1,7 @@
-import { wallClockText } from '../device-facts';
-import { nameOf, parentOf } from '../device-paths';
+import { nameOf, parentOf } from '../../path/device-paths';
+import type { Lanes } from '../channels/channel-pool';
 import type { Extensions } from '../extensions';
-import type { Lanes } from '../lanes/lanes';
+import { wallClockText } from '../extensions/facts';
 import type { ListedName, SftpClient } from './sftp-client';
 import { listNames } from './sftp-listing';
 import { volumeOf } from './sftp-volume';

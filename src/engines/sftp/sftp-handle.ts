@@ -1,8 +1,8 @@
+import { settleAll } from '../../base/async';
+import { failedWith, unless } from '../../base/file-error';
+import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
-import { failedWith, unless } from '../file-error';
 import type { FileInfo } from '../file-info';
-import type { Lease } from '../lanes/lanes';
-import { settleAll } from '../promises';
 import { CallOrder, type Span } from './call-order';
 import { diagnose, wasTaken } from './diagnosis';
 import { packetBytes, packetsOf } from './packets';

@@ -1,7 +1,7 @@
 // Symbolic links are where SFTP servers differ most. OpenSSH is spared the requests that find out how.
-import { failedWith } from '../file-error';
+import { ignore } from '../../base/async';
+import { failedWith } from '../../base/file-error';
 import type { FileInfo } from '../file-info';
-import { ignore } from '../promises';
 import { temporaryName } from '../temporary-names';
 import { diagnose, wasTaken } from './diagnosis';
 import type { SftpClient } from './sftp-client';

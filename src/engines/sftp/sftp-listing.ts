@@ -1,7 +1,7 @@
-import { joinPath } from '../device-paths';
-import { failedWith, FileError, unless, unlessRefused } from '../file-error';
+import { ignore, sentAhead, settleAll } from '../../base/async';
+import { failedWith, FileError, unless, unlessRefused } from '../../base/file-error';
+import { joinPath } from '../../path/device-paths';
 import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
-import { ignore, sentAhead, settleAll } from '../promises';
 import { diagnose } from './diagnosis';
 import type { ListedName, SftpClient } from './sftp-client';
 import { Request } from './wire';

@@ -1,5 +1,5 @@
-import { parentOf } from '../device-paths';
-import { failedWith, FileError, unlessRefused } from '../file-error';
+import { failedWith, FileError, unlessRefused } from '../../base/file-error';
+import { parentOf } from '../../path/device-paths';
 import { diagnoseRename } from './diagnosis';
 import type { SftpClient } from './sftp-client';
 import { makeLink, ownInfo } from './sftp-links';

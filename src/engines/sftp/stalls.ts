@@ -1,13 +1,13 @@
 // An SFTP server that looks at a frozen mount blocks, and holds its channel until the mount is back. It describes each
 // name that it lists, so it cannot list the mount's parent either. This keeps such requests from using up all channels.
 import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore } from '../../base/async';
+import { failedWith, FileError } from '../../base/file-error';
+import type { Patience } from '../../base/timeout';
+import { isAtOrBelow, parentOf } from '../../path/device-paths';
 import { decodeName } from '../../path/name-bytes';
-import type { Patience } from '../deadline';
-import { isAtOrBelow, parentOf } from '../device-paths';
-import { failedWith, FileError } from '../file-error';
-import type { Lanes } from '../lanes/lanes';
+import type { Lanes } from '../channels/channel-pool';
 import { canFreeze, frozenError, parseMountLine } from '../mount-table';
-import { ignore } from '../promises';
 import type { Lookup, SftpClient } from './sftp-client';
 import { SftpHandle } from './sftp-handle';
 

@@ -1,7 +1,7 @@
 // SFTP version 3 (draft-ietf-secsh-filexfer-02), with the extensions in OpenSSH's PROTOCOL file.
+import { FileError } from '../../base/file-error';
 import { encodeName } from '../../path/name-bytes';
 import type { FileTimes } from '../file-engine';
-import { FileError } from '../file-error';
 import { typeAndMode, type FileInfo } from '../file-info';
 
 export const Request = {

@@ -1,10 +1,10 @@
 // A FUSE or network mount whose server has stopped blocks every process that looks at it, and so would block the
 // listing of its parent folder. Once a request stalls, this finds such mounts, and the scripts then keep away from them.
 import { setTimeout as sleep } from 'node:timers/promises';
-import type { Patience } from '../deadline';
-import { isAtOrBelow } from '../device-paths';
-import { FileError } from '../file-error';
-import type { Lanes } from '../lanes/lanes';
+import { FileError } from '../../base/file-error';
+import type { Patience } from '../../base/timeout';
+import { isAtOrBelow } from '../../path/device-paths';
+import type { Lanes } from '../channels/channel-pool';
 import { canFreeze, frozenError, parseMountLine } from '../mount-table';
 import { readMountTable } from './lookup-scripts';
 import { parseCountedLines } from './records';

@@ -1,6 +1,6 @@
+import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
 import type { Account } from '../file-engine';
-import { FileError } from '../file-error';
 
 const essential = ['cat', 'ls', 'mkdir', 'mv', 'rm'];
 const optional = [

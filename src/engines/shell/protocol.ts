@@ -5,8 +5,8 @@
 //
 // MARK is random for each shell, so no file can hold it. Input is never read as commands: it is drained even
 // when the command fails. If a tool leaves some behind, that makes a line without the mark, which ends the shell.
+import { FileError } from '../../base/file-error';
 import { octalEscapes } from '../../path/name-bytes';
-import { FileError } from '../file-error';
 import { compact } from './script';
 
 /** How much input one dd takes. */

@@ -4,8 +4,8 @@
 //   t  its target, from stat    T  its target, from ls      =  the rest is a file's content
 //   b  it has no target         g  it has gone              n  how many names the folder has
 //   m  a frozen mount point, which has not been looked at
+import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
-import { FileError } from '../file-error';
 import { checkedEntries, typeAndMode, type Entry, type FileInfo, type FileType } from '../file-info';
 
 export const statFormat = '%f %s %u %g %h %d %i %X %Z %y';

@@ -1,4 +1,4 @@
-import { FileError } from '../file-error';
+import { FileError } from '../../base/file-error';
 
 /**
  * A function in POSIX `sh`, sent to a shell before its first use there. It must work in BusyBox ash, dash,

@@ -1,6 +1,6 @@
 // Puts a walk and a sieve into the words of `find`, `grep` and ripgrep.
 import { decodeName } from '../../path/name-bytes';
-import { twinOfLetter, type PathTest, type Patterns, type Walk } from '../search-extensions';
+import { twinOfLetter, type PathTest, type Patterns, type Walk } from '../extensions/search';
 import { quote } from './script';
 import { pathPrefix } from './search-scripts';
 

@@ -1,8 +1,8 @@
+import { unless } from '../../base/file-error';
+import { openOnLanes } from '../channels/striped-handle';
 import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
-import { unless } from '../file-error';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
-import { openOnLanes } from '../lanes/striped-handle';
 import { temporaryName } from '../temporary-names';
 import * as changes from './change-scripts';
 import * as lookups from './lookup-scripts';

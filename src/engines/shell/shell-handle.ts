@@ -1,10 +1,10 @@
 import { createHash } from 'node:crypto';
-import { isKernelFile } from '../device-paths';
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
+import { isKernelFile } from '../../path/device-paths';
+import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
-import { FileError } from '../file-error';
 import { followed, type FileInfo } from '../file-info';
-import { ignore } from '../promises';
-import type { Lease } from '../lanes/lanes';
 import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
 import { exists, inspect, mustHaveFolder } from './common-scripts';
 import { ddInto, failShort, printPart, resize, syncFile, takeDigest } from './content-scripts';

@@ -1,9 +1,9 @@
 // The save of `files/save`, run on the device. It takes one round trip, and the old content is only touched
 // once the new has arrived whole, so a lost link cannot tear even a write in place.
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
 import { wholeContent, type SaveRequest, type SaveResult } from '../extensions';
-import { FileError } from '../file-error';
-import { ignore } from '../promises';
 import { removeFile } from './change-scripts';
 import { exists, failUnproven, inspect, mustHaveFolder } from './common-scripts';
 import { failShort, syncFile, takeDigest } from './content-scripts';

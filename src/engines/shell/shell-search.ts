@@ -1,8 +1,8 @@
+import { reasonOfMessage } from '../../base/errno';
+import { failedWith, FileError } from '../../base/file-error';
+import { RecordSplitter } from '../../base/record-splitter';
 import { decodeName } from '../../path/name-bytes';
-import { reasonOfMessage } from '../errno';
-import { failedWith, FileError } from '../file-error';
-import { RecordSplitter } from '../record-splitter';
-import type { GrepListener, Line, ReachedFolder, SearchExtensions, Walk } from '../search-extensions';
+import type { GrepListener, Line, ReachedFolder, SearchExtensions, Walk } from '../extensions/search';
 import type { Script } from './script';
 import { grepOptions, walkArguments } from './search-arguments';
 import { findFiles, grepFiles, pathPrefix, statusMessage } from './search-scripts';

@@ -1,10 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import type { Duplex } from 'node:stream';
+import { reasonOfMessage } from '../../base/errno';
+import { FileError, intoItselfError } from '../../base/file-error';
+import type { Patience } from '../../base/timeout';
 import { encodeName } from '../../path/name-bytes';
-import { reasonOfMessage } from '../errno';
-import { FileError, intoItselfError } from '../file-error';
-import type { Patience } from '../deadline';
-import { Lane, type Pending } from '../lanes/lane';
+import { Lane, type Pending } from '../channels/channel';
 import { asPrintfLines, bootstrap, ReplyParser } from './protocol';
 import {
   appendOnlyMessage,

@@ -1,8 +1,8 @@
 // Copying and removing whole trees on the device.
+import { settleAll } from '../../base/async';
 import { encodeName } from '../../path/name-bytes';
 import { aclListing, parseAclListing } from '../acls';
 import type { Extensions } from '../extensions';
-import { settleAll } from '../promises';
 import { removeFiles, removeFolders } from './change-scripts';
 import {
   exists,

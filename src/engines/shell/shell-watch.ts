@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
-import { FileError } from '../file-error';
+import type { ChangeListener, Probe, WatchExtensions } from '../extensions/watch';
 import { maxListingBytes } from '../file-info';
-import type { ChangeListener, Probe, WatchExtensions } from '../watch-extensions';
 import { inBatches, isFrozen, leadsToFrozen } from './common-scripts';
 import { takeDigest } from './content-scripts';
 import { longLs } from './lookup-scripts';

@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { isAtOrBelow } from '../device-paths';
-import { failedWith, FileError } from '../file-error';
-import type { Patience } from '../deadline';
-import { Lanes } from '../lanes/lanes';
+import { failedWith, FileError } from '../../base/file-error';
+import type { Patience } from '../../base/timeout';
+import { isAtOrBelow } from '../../path/device-paths';
+import { Lanes } from '../channels/channel-pool';
 import { frozenError } from '../mount-table';
 import { FrozenMounts } from './frozen-mounts';
 import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe';

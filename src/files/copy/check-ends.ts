@@ -1,6 +1,4 @@
-import type { Site } from '../../devices/devices';
-import { isAtOrBelow } from '../../engines/device-paths';
-import type { FileEngine } from '../../engines/file-engine';
+import { settleAll } from '../../base/async';
 import {
   during,
   FileError,
@@ -8,9 +6,11 @@ import {
   isLinkFailure,
   unless,
   unlessRefused,
-} from '../../engines/file-error';
+} from '../../base/file-error';
+import type { Site } from '../../devices/devices';
+import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
-import { settleAll } from '../../engines/promises';
+import { isAtOrBelow } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { canonicalEntry, resolveEveryLink } from '../links';
 import { areOneEntry } from '../spelling';

@@ -1,12 +1,12 @@
+import { confirmed, settleAll } from '../../base/async';
+import { failedWith, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { nameOf } from '../../engines/device-paths';
-import { failedWith, unless } from '../../engines/file-error';
-import { confirmed, settleAll } from '../../engines/promises';
+import { nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
 import { deliver, putCopyInPlace, withTemporary } from './deliver';
 import { nameRefusal } from './names';
-import { everyEntry, survey, withoutAcls, type Tree } from './survey';
+import { everyEntry, survey, withoutAcls, type Tree } from './scan';
 import { TreeCopier, type CopyControl } from './tree-copier';
 
 export interface CopyOptions extends CopyControl {

@@ -1,16 +1,16 @@
+import { confirmed, ignore } from '../../base/async';
+import { during, isLinkFailure, unless } from '../../base/file-error';
 import type { Site } from '../../devices/devices';
-import { foldedPath, nameOf, siblingOf } from '../../engines/device-paths';
-import { during, isLinkFailure, unless } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { confirmed, ignore } from '../../engines/promises';
 import { temporaryName } from '../../engines/temporary-names';
+import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
 import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
 import { blamingSource, refuseLinkInto, sameFileError, type Route } from './check-ends';
 import { Metadata } from './metadata';
 import { checkLinkTarget } from './names';
 import { putInPlace } from './put-in-place';
-import { withoutAcls, type Tree } from './survey';
+import { withoutAcls, type Tree } from './scan';
 import type { OnLeftOut, TreeCopier } from './tree-copier';
 import { unpack } from './unpack';
 

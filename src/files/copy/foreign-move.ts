@@ -1,13 +1,13 @@
 // The parts of a move that VS Code makes by itself, in which it deletes without having looked at anything.
+import { settleAll } from '../../base/async';
+import { during, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { foldedPath } from '../../engines/device-paths';
-import { during, FileError, unless } from '../../engines/file-error';
-import { settleAll } from '../../engines/promises';
+import { foldedPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseUnsafeRemoval } from '../remove';
 import { changedError, confirmCopy, removeCopied, surveyToMove } from './move';
 import { setAside } from './put-in-place';
-import { everyEntry, type Tree } from './survey';
+import { everyEntry, type Tree } from './scan';
 
 /** A tree as it was handed to whoever copied it. VS Code copies what a link leads to. */
 export type CopiedTree =

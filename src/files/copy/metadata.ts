@@ -1,9 +1,9 @@
 // The mode, owner and times that a copy gets. It is created with its mode, so that a server that forbids changing one
 // still gives the right result, and so that the destination's umask, default ACL and setgid bit apply.
+import { settleAll } from '../../base/async';
+import { unless, unlessRefused } from '../../base/file-error';
 import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engine';
-import { unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { settleAll } from '../../engines/promises';
 
 const [setuid, setgid, specialBits] = [0o4000, 0o2000, 0o7000];
 const usualUmask = 0o022;

@@ -1,14 +1,14 @@
+import { confirmed, settleAll } from '../../base/async';
+import { during, failedWith, FileError, unless, unlessRefused } from '../../base/file-error';
 import type { Devices, Site } from '../../devices/devices';
-import { parentOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { during, failedWith, FileError, unless, unlessRefused } from '../../engines/file-error';
-import { confirmed, settleAll } from '../../engines/promises';
+import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseBarredTree, refuseUnsafeRemoval, removeSurveyed } from '../remove';
 import { checkEnds, explainRefusal, type Route } from './check-ends';
 import { copyAlong, type CopyOptions } from './copy';
 import { putInPlace } from './put-in-place';
-import { firstDifference, survey, type Comparison, type Tree } from './survey';
+import { firstDifference, survey, type Comparison, type Tree } from './scan';
 import type { Observers } from './tree-copier';
 
 /** Renames where it can. Between devices or file systems it copies, and removes the source only after that. */

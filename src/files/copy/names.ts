@@ -1,4 +1,4 @@
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 import { whyLinkIsRefused, whyNameIsRefused } from '../../path/file-names';
 import type { FilePath } from '../../path/file-path';
 

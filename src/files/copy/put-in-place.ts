@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { confirmed, settleAll } from '../../base/async';
+import { failedWith, FileError, unless, unlessMissing, unlessRefused } from '../../base/file-error';
 import type { Site } from '../../devices/devices';
 import type { JournalEntry, Repair } from '../../devices/repair-journal';
-import { nameOf, siblingOf } from '../../engines/device-paths';
-import { failedWith, FileError, unless, unlessMissing, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { confirmed, settleAll } from '../../engines/promises';
 import { isTemporaryName, temporaryName } from '../../engines/temporary-names';
+import { nameOf, siblingOf } from '../../path/device-paths';
 import { canonicalEntry } from '../links';
 import { discard, refuseBarredTree, refuseUnsafeRemoval, removeSurveyed } from '../remove';
 import { areOneEntry } from '../spelling';
-import { survey } from './survey';
+import { survey } from './scan';
 
 const nameCacheMs = { step: 250, longest: 5000 };
 

@@ -1,15 +1,15 @@
 import pLimit from 'p-limit';
-import { joinPath } from '../../engines/device-paths';
+import { sentAhead, settleAll } from '../../base/async';
+import { concernsOneEntry, failedWith, FileError, unlessRefused } from '../../base/file-error';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
-import { concernsOneEntry, failedWith, FileError, unlessRefused } from '../../engines/file-error';
 import { isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
-import { sentAhead, settleAll } from '../../engines/promises';
+import { joinPath } from '../../path/device-paths';
 import { ByteBudget } from '../byte-budget';
 import { ChunkWriter, confirmSize, fileChunks, fillAndClose } from '../pipelining';
 import type { Metadata } from './metadata';
 import { twinError } from './names';
+import { everyEntry, type Tree } from './scan';
 import { releaseSpentBuffers } from './spent-buffers';
-import { everyEntry, type Tree } from './survey';
 
 export interface Progress {
   readonly bytes: number;

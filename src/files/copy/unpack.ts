@@ -1,12 +1,12 @@
-import { nameOf } from '../../engines/device-paths';
-import { concernsOneEntry, FileError } from '../../engines/file-error';
+import { concernsOneEntry, FileError } from '../../base/file-error';
+import type { CopiedEntry } from '../../engines/extensions/unpack';
 import { requireRegularFile } from '../../engines/file-info';
-import type { CopiedEntry } from '../../engines/unpack-extension';
+import { nameOf } from '../../path/device-paths';
 import { fileChunks } from '../pipelining';
 import { blamingSource, sameFileError, type Route } from './check-ends';
 import type { Delivery } from './deliver';
 import { defaultMode } from './metadata';
-import type { Tree } from './survey';
+import type { Tree } from './scan';
 import type { TreeCopier } from './tree-copier';
 
 /** Copies to an engine that cannot rename. Resolves to false, having done nothing, for any other engine. */

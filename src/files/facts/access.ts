@@ -1,8 +1,8 @@
+import { confirmed, ignore } from '../../base/async';
+import { FileError, unless, unlessRefused } from '../../base/file-error';
 import type { Site } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { confirmed, ignore } from '../../engines/promises';
 import { canonicalFolder } from '../links';
 import { identityOf, trialFile, type Identity } from './identity';
 import { mountHolding, mountTable } from './mounts';

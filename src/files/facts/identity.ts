@@ -1,10 +1,10 @@
+import { unlessRefused } from '../../base/file-error';
 import type { Site } from '../../devices/devices';
-import type { OwnerNames } from '../../engines/device-facts';
-import { joinPath } from '../../engines/device-paths';
+import type { OwnerNames } from '../../engines/extensions/facts';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { temporaryName } from '../../engines/temporary-names';
+import { joinPath } from '../../path/device-paths';
 import { writeWhole } from '../pipelining';
 import { systemFileLines } from './system-files';
 

@@ -1,9 +1,9 @@
-import { ancestorsOf, isAtOrBelow } from '../../engines/device-paths';
+import { sentAhead } from '../../base/async';
+import { FileError, unlessRefused } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError, unlessRefused } from '../../engines/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
 import { parseMountLine, type Mount } from '../../engines/mount-table';
-import { sentAhead } from '../../engines/promises';
+import { ancestorsOf, isAtOrBelow } from '../../path/device-paths';
 import { systemFileLines } from './system-files';
 
 /** Linux's table, which alone tells bind mounts of one file system apart. Empty where it cannot be read. */

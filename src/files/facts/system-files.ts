@@ -1,5 +1,5 @@
+import { unlessRefused } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessRefused } from '../../engines/file-error';
 import { decodeName } from '../../path/name-bytes';
 import { readWhole } from '../read';
 

@@ -2,13 +2,13 @@
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { posix } from 'node:path';
+import { ignore, settleAll, within } from '../../base/async';
+import { FileError, unless, unlessRefused } from '../../base/file-error';
 import type { Site } from '../../devices/devices';
-import { nameOf } from '../../engines/device-paths';
 import { wholeContent, type SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
-import { FileError, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { ignore, settleAll, within } from '../../engines/promises';
+import { nameOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
 import { followLinks } from '../links';
 import { confirmSize, writeAndClose, writeWhole } from '../pipelining';

@@ -1,8 +1,8 @@
+import { settleAll } from '../../base/async';
+import { unless, unlessMissing } from '../../base/file-error';
 import type { Site } from '../../devices/devices';
-import { joinPath, parentOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { unless, unlessMissing } from '../../engines/file-error';
-import { settleAll } from '../../engines/promises';
+import { joinPath, parentOf } from '../../path/device-paths';
 import { followLinks } from '../links';
 import { readWhole } from '../read';
 import { versionOf } from './versions';

@@ -2,9 +2,9 @@
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
+import { unlessMissing } from '../../base/file-error';
 import type { DevicesContext } from '../../devices/handler';
 import { JournalEntry } from '../../devices/repair-journal';
-import { unlessMissing } from '../../engines/file-error';
 import { native } from '../../engines/local/node-fs';
 import { FilePath } from '../../path/file-path';
 

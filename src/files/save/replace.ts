@@ -1,10 +1,10 @@
 // Writing beside the file and renaming: at every moment the name means the old content or the new.
-import { siblingOf } from '../../engines/device-paths';
+import { confirmed, ignore, settleAll } from '../../base/async';
+import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../base/file-error';
 import type { SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
-import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { confirmed, ignore, settleAll } from '../../engines/promises';
+import { siblingOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
 import { confirmSize, writeAndClose } from '../pipelining';
 import { checkVersion } from './versions';

@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
+import { sentAhead } from '../../base/async';
+import { FileError, isLinkFailure, unless } from '../../base/file-error';
 import type { Devices, Site } from '../../devices/devices';
-import { isKernelFile } from '../../engines/device-paths';
 import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError, isLinkFailure, unless } from '../../engines/file-error';
 import { followed, isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
-import { sentAhead } from '../../engines/promises';
 import { temporaryName } from '../../engines/temporary-names';
+import { isKernelFile } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { followLinks, type LinkEnd } from '../links';
 import { contentOf, writeWhole } from '../pipelining';

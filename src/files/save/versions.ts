@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
+import { FileError } from '../../base/file-error';
 import type { Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError } from '../../engines/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { fileChunks } from '../pipelining';
 

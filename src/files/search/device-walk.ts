@@ -1,14 +1,14 @@
 // The way to search in which the device walks. It stops at each folder that is a link, holds an ignore file or may
 // be ignored. The scope decides on those, and the next pass starts from all that it keeps.
 import pLimit from 'p-limit';
-import { sentAhead } from '../../engines/promises';
+import { sentAhead } from '../../base/async';
 import {
   systemFolders,
   type PathTest,
   type ReachedFolder,
   type Walk,
   type WalkHints,
-} from '../../engines/search-extensions';
+} from '../../engines/extensions/search';
 import { testsFor, type IgnoreFile } from './ignore-rules';
 import type { Scope } from './scope';
 import { reportingFailure, requestsAtOnce, type ScopedWalk } from './walk';

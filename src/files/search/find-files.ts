@@ -1,5 +1,5 @@
+import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { FileError } from '../../engines/file-error';
 import { walkOnDevice } from './device-walk';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
 import { walkTree } from './walk';

@@ -1,4 +1,4 @@
-import type { WalkHints } from '../../engines/search-extensions';
+import type { WalkHints } from '../../engines/extensions/search';
 import { wildcardPattern, withoutBraces } from '../wildcards';
 
 /** Globs as in VS Code's settings, relative to the searched folder. One that matches a folder matches all in it. */

@@ -1,7 +1,7 @@
 // Reads the ignore files of a device.
-import { ancestorsOf, joinPath } from '../../engines/device-paths';
+import { failedWith, FileError, isLinkFailure } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
-import { failedWith, FileError, isLinkFailure } from '../../engines/file-error';
+import { ancestorsOf, joinPath } from '../../path/device-paths';
 import { readWhole } from '../read';
 import { ignoreFileNames, parseIgnoreRules, type IgnoreFile } from './ignore-rules';
 

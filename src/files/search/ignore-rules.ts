@@ -1,12 +1,12 @@
 // Ignore files as ripgrep reads them for VS Code. That differs from Git: braces expand, no repository is needed,
 // and a rule says nothing about what is inside a folder that it matches.
 import { isUtf8 } from 'node:buffer';
-import { RecordSplitter } from '../../engines/record-splitter';
-import type { PathTest } from '../../engines/search-extensions';
+import { RecordSplitter } from '../../base/record-splitter';
+import type { PathTest } from '../../engines/extensions/search';
 import { encodeName } from '../../path/name-bytes';
 import { wildcardPattern, withoutBraces } from '../wildcards';
 import { widened } from './globs';
-import { withinPatience } from './patience';
+import { withinPatience } from './regexp-timeout';
 
 /** A rule in an earlier one overrules any in a later one, however much nearer that is. */
 export const ignoreFileNames = ['.rgignore', '.ignore', '.gitignore', '.git/info/exclude'];

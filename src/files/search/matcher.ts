@@ -1,8 +1,8 @@
-import { FileError } from '../../engines/file-error';
-import type { Line } from '../../engines/search-extensions';
+import { FileError } from '../../base/file-error';
+import type { Line } from '../../engines/extensions/search';
 import type { Decode } from './encodings';
-import { withinPatience } from './patience';
 import type { Pattern } from './pattern';
+import { withinPatience } from './regexp-timeout';
 
 /** Counted from 0, with columns in UTF-16 units, as the editor counts. */
 export interface Match {

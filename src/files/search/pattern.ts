@@ -1,4 +1,4 @@
-import { FileError } from '../../engines/file-error';
+import { FileError } from '../../base/file-error';
 
 export interface TextQuery {
   readonly pattern: string;

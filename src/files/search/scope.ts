@@ -1,6 +1,6 @@
-import { isAtOrBelow, joinPath, nameOf } from '../../engines/device-paths';
+import { systemFolders, type ReachedFolder } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
-import { systemFolders, type ReachedFolder } from '../../engines/search-extensions';
+import { isAtOrBelow, joinPath, nameOf } from '../../path/device-paths';
 import { canonicalFolder } from '../links';
 import { PathFilter, type Globs } from './globs';
 import { IgnoreFileReader } from './ignore-files';

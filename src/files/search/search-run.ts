@@ -1,6 +1,6 @@
+import { failedWith, FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
-import { failedWith, FileError } from '../../engines/file-error';
 import type { FilePath } from '../../path/file-path';
 import type { Globs } from './globs';
 import { Scope, type WalkRules } from './scope';

@@ -1,19 +1,19 @@
 import pLimit from 'p-limit';
+import { sentAhead } from '../../base/async';
+import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { isAtOrBelow, joinPath } from '../../engines/device-paths';
+import { kernelFolders, type GrepListener, type Line } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError } from '../../engines/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
-import { sentAhead } from '../../engines/promises';
-import { kernelFolders, type GrepListener, type Line } from '../../engines/search-extensions';
+import { isAtOrBelow, joinPath } from '../../path/device-paths';
 import { ByteBudget } from '../byte-budget';
 import { walkOnDevice } from './device-walk';
 import { encodingNamed, utf8, type Decode, type Encoding } from './encodings';
 import { FileMatcher, type Match } from './matcher';
 import { compilePattern, type Pattern, type TextQuery } from './pattern';
+import { sieveFor } from './prefilter';
 import { isLarge, largeFilesAtOnce, readLines } from './read-lines';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
-import { sieveFor } from './sieve';
 import { reportingFailure, requestsAtOnce, walkTree, type ScopedWalk } from './walk';
 
 /** One odd file must not end a search, and a hopeless pattern must not stall the editor for every file. */

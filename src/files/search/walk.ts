@@ -1,10 +1,10 @@
 // The way to search that needs only an engine's core.
-import { joinPath } from '../../engines/device-paths';
+import { failedWith, FileError, isLinkFailure } from '../../base/file-error';
+import type { Walk } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
-import { failedWith, FileError, isLinkFailure } from '../../engines/file-error';
 import { followed, type Entry, type FileInfo } from '../../engines/file-info';
 import { frozenError } from '../../engines/mount-table';
-import type { Walk } from '../../engines/search-extensions';
+import { joinPath } from '../../path/device-paths';
 import type { Scope } from './scope';
 
 /** Enough to hide the latency, and below the number of open files that small servers allow. */

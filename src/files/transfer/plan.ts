@@ -1,13 +1,13 @@
 import pLimit from 'p-limit';
+import { settleAll } from '../../base/async';
+import { concernsOneEntry, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { ancestorsOf, joinPath, nameOf } from '../../engines/device-paths';
-import { concernsOneEntry, FileError, unless } from '../../engines/file-error';
 import { isFolder, kindNames, type FileInfo } from '../../engines/file-info';
-import { settleAll } from '../../engines/promises';
+import { ancestorsOf, joinPath, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
-import { survey, withoutAcls, type Tree } from '../copy/survey';
 import { nameRefusal, twinError } from '../copy/names';
+import { survey, withoutAcls, type Tree } from '../copy/scan';
 import { globMatcher } from '../wildcards';
 import { storedAs, Twins } from './twins';
 

@@ -1,9 +1,9 @@
+import { during, FileError } from '../../base/file-error';
 import type { NewContent } from '../../engines/extensions';
 import { oneRoundBytes } from '../../engines/file-engine';
-import { during, FileError } from '../../engines/file-error';
 import { blamingSource, type Route } from '../copy/check-ends';
 import { keepTimes } from '../copy/metadata';
-import type { Tree } from '../copy/survey';
+import type { Tree } from '../copy/scan';
 import type { TreeCopier } from '../copy/tree-copier';
 import { contentOf, fileChunks } from '../pipelining';
 import { readWhole } from '../read';

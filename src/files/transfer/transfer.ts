@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
+import { concernsOneEntry, FileError } from '../../base/file-error';
 import type { Devices, Site } from '../../devices/devices';
-import { joinPath } from '../../engines/device-paths';
-import { concernsOneEntry, FileError } from '../../engines/file-error';
+import { joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';
 import { deliver } from '../copy/deliver';

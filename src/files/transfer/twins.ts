@@ -1,6 +1,6 @@
+import { unlessRefused } from '../../base/file-error';
 import type { Site } from '../../devices/devices';
-import { foldedPath, nameOf, parentOf, siblingOf } from '../../engines/device-paths';
-import { unlessRefused } from '../../engines/file-error';
+import { foldedPath, nameOf, parentOf, siblingOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { areOneEntry, mayIgnoreCase } from '../spelling';
 

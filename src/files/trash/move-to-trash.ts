@@ -1,7 +1,4 @@
-import type { Devices, Site } from '../../devices/devices';
-import { wallClockText } from '../../engines/device-facts';
-import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../engines/device-paths';
-import type { FileEngine } from '../../engines/file-engine';
+import { ignore, sentAhead, settleAll } from '../../base/async';
 import {
   failedWith,
   FileError,
@@ -9,19 +6,21 @@ import {
   unless,
   unlessMissing,
   unlessRefused,
-} from '../../engines/file-error';
-import { ignore, sentAhead, settleAll } from '../../engines/promises';
+} from '../../base/file-error';
+import type { Devices, Site } from '../../devices/devices';
+import { wallClockText } from '../../engines/extensions/facts';
+import type { FileEngine } from '../../engines/file-engine';
+import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';
 import { copyAlong } from '../copy/copy';
 import { removeCopiedSource, surveyToMove } from '../copy/move';
-import type { Tree } from '../copy/survey';
+import type { Tree } from '../copy/scan';
 import { uidOf } from '../facts/identity';
 import { isOverlay, mountHolding, mountPointOf, mountTable, refuseMountsIn } from '../facts/mounts';
-import { canonicalEntry } from '../links';
+import { canonicalEntry, canonicalOfAny } from '../links';
 import { writeAndClose } from '../pipelining';
 import { refuseVitalFolder } from '../remove';
-import { canonicalOfAny } from '../symlinks';
 import type { TrashItem } from './trash-contents';
 import {
   hasOwnKindOfTrash,

@@ -1,16 +1,16 @@
 import pLimit from 'p-limit';
+import { settleAll } from '../../base/async';
+import { FileError, unlessMissing, unlessRefused } from '../../base/file-error';
 import type { Devices, Site } from '../../devices/devices';
-import { isAtOrBelow, joinPath } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError, unlessMissing, unlessRefused } from '../../engines/file-error';
 import type { FileType } from '../../engines/file-info';
-import { settleAll } from '../../engines/promises';
+import { isAtOrBelow, joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { move } from '../copy/move';
-import { ensureFolder } from '../ensure-folder';
 import { mountTable, refuseMountsIn } from '../facts/mounts';
+import { ensureFolder } from '../folders';
+import { canonicalOfAny } from '../links';
 import { discard } from '../remove';
-import { canonicalOfAny } from '../symlinks';
 import { existingTrashes, hasOwnKindOfTrash, partsOf, type TrashFolder } from './trash-folders';
 import { infoFileOf, readTrashInfo, type TrashInfo } from './trash-info';
 

@@ -1,13 +1,13 @@
 // Where a device's trashes are, and which of them can be trusted.
-import { ancestorsOf, joinPath } from '../../engines/device-paths';
+import { settleAll } from '../../base/async';
+import { FileError, unless, unlessMissing, unlessRefused } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError, unless, unlessMissing, unlessRefused } from '../../engines/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
-import { settleAll } from '../../engines/promises';
+import { ancestorsOf, joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { ensureFolderAt } from '../ensure-folder';
 import { uidOf } from '../facts/identity';
 import { mountTable } from '../facts/mounts';
+import { ensureFolderAt } from '../folders';
 
 const privateMode = 0o700;
 const stickyBit = 0o1000;

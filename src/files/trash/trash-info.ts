@@ -1,8 +1,8 @@
 // The `.trashinfo` files of the FreeDesktop.org Trash specification 1.0.
 import { randomBytes } from 'node:crypto';
-import { joinPath, nameOf, parentOf } from '../../engines/device-paths';
+import { unlessRefused } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessRefused } from '../../engines/file-error';
+import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import { decodeName, encodeName } from '../../path/name-bytes';
 import { readWhole } from '../read';
 

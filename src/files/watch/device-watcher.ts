@@ -1,12 +1,12 @@
 import pLimit from 'p-limit';
+import { settleAll } from '../../base/async';
+import { FileError, unlessRefused } from '../../base/file-error';
 import type { Device } from '../../devices/device';
 import type { Devices, FileChange } from '../../devices/devices';
-import { parentOf } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError, unlessRefused } from '../../engines/file-error';
-import { settleAll } from '../../engines/promises';
-import type { FilePath } from '../../path/file-path';
 import { isTemporaryName } from '../../engines/temporary-names';
+import { parentOf } from '../../path/device-paths';
+import type { FilePath } from '../../path/file-path';
 import { Notifier } from './notifier';
 import { Poller } from './poller';
 import type { Scope } from './scope';

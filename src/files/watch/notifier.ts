@@ -1,6 +1,6 @@
+import { FileError } from '../../base/file-error';
+import type { ChangeListener } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
-import { FileError } from '../../engines/file-error';
-import type { ChangeListener } from '../../engines/watch-extensions';
 import type { Log } from '../../transports/transport';
 
 const retryMs = 30_000;

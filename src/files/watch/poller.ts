@@ -1,7 +1,7 @@
+import { unlessRefused } from '../../base/file-error';
+import type { Probe } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessRefused } from '../../engines/file-error';
 import { followed } from '../../engines/file-info';
-import type { Probe } from '../../engines/watch-extensions';
 import { coarsestTimeMs, type Subject } from './subject';
 import type { WatchedFile } from './watched-file';
 import { WatchedFolder } from './watched-folder';

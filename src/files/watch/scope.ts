@@ -1,5 +1,5 @@
-import { ancestorsOf, isAtOrBelow, joinPath, parentOf } from '../../engines/device-paths';
-import { systemFolders } from '../../engines/search-extensions';
+import { systemFolders } from '../../engines/extensions/search';
+import { ancestorsOf, isAtOrBelow, joinPath, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { devicesFolderName } from '../../path/path-strings';
 import { wildcardPattern, withoutBraces } from '../wildcards';

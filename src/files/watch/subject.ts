@@ -1,6 +1,6 @@
+import { isLinkFailure } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
-import { isLinkFailure } from '../../engines/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
 

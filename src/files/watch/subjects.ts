@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type { FileChange } from '../../devices/devices';
-import { nameOf, parentOf } from '../../engines/device-paths';
 import type { Entry, FileInfo } from '../../engines/file-info';
+import { nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Scope } from './scope';
 import { stateOf } from './subject';

@@ -1,7 +1,7 @@
+import { unlessMissing, unlessRefused } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
 import type { Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessMissing, unlessRefused } from '../../engines/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
 import { readWhole } from '../read';
 import { versionOf } from '../save/versions';

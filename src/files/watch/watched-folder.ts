@@ -1,10 +1,10 @@
+import { unlessMissing } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
-import { joinPath } from '../../engines/device-paths';
 import type { FileEngine } from '../../engines/file-engine';
-import { unlessMissing } from '../../engines/file-error';
 import type { Entry } from '../../engines/file-info';
-import type { FilePath } from '../../path/file-path';
 import { isTemporaryName } from '../../engines/temporary-names';
+import { joinPath } from '../../path/device-paths';
+import type { FilePath } from '../../path/file-path';
 import { changesBetween, folderState, stateOf, Subject } from './subject';
 
 /** A large folder that keeps changing is listed less often: one of 5,000 entries every 5 s. */

@@ -1,5 +1,5 @@
+import type { Disposable } from '../../base/events';
 import type { Devices, FileChange } from '../../devices/devices';
-import type { Disposable } from '../../devices/emitter';
 import type { Entry, FileInfo } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
 import { DeviceWatcher } from './device-watcher';

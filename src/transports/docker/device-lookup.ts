@@ -1,5 +1,7 @@
 import type Docker from 'dockerode';
 import { ConnectionError, type KnownDevice } from '../transport';
+import type { EngineApi } from './api/daemon-api';
+import { isReader, sweepReaders } from './archive/reader-containers';
 import {
   aliasesOf,
   matchContainerName,
@@ -10,8 +12,6 @@ import {
   type DeviceName,
   type Match,
 } from './device-names';
-import type { EngineApi } from './engine-api';
-import { isReader, sweepReaders } from './reader-containers';
 
 export interface Device extends Match {
   readonly kind: 'container' | 'image';

@@ -1,7 +1,7 @@
-import type { EngineApi } from './engine-api';
-import type { Subscription } from './engine-events';
+import type { EngineApi } from './api/daemon-api';
+import type { Subscription } from './api/daemon-events';
+import { isReader } from './archive/reader-containers';
 import type { Engine } from './open-connection';
-import { isReader } from './reader-containers';
 
 const firstRetryMs = 250;
 const longestRetryMs = 5000;

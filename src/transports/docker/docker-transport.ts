@@ -6,17 +6,17 @@ import {
   type Transport,
   type TransportContext,
 } from '../transport';
+import type { EngineAddress } from './address/daemon-address';
+import { findEngine } from './address/find-daemon';
+import { EngineApi } from './api/daemon-api';
+import { EngineEvents } from './api/daemon-events';
 import { findDevice, listDevices } from './device-lookup';
 import { parseDeviceName } from './device-names';
 import { DeviceWatch } from './device-watch';
-import { directDialer, type Dialer } from './dialer';
-import type { EngineAddress } from './engine-address';
-import { EngineApi } from './engine-api';
-import { EngineEvents } from './engine-events';
-import { findEngine } from './find-engine';
+import { directDialer, type Dialer } from './dialers/dialer';
+import { ProxyDialer } from './dialers/proxy-dialer';
+import { SshDialer } from './dialers/ssh-dialer';
 import { openConnection, type Engine } from './open-connection';
-import { ProxyDialer } from './proxy-dialer';
-import { SshDialer } from './ssh-dialer';
 import { untilAborted } from './until-aborted';
 
 /** Reaches the containers and images of the engine that the docker CLI would use. */

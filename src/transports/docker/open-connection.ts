@@ -1,15 +1,15 @@
 import type Docker from 'dockerode';
 import { ConnectionError, type Connection } from '../transport';
-import { ContainerPrograms } from './container-programs';
+import type { EngineApi } from './api/daemon-api';
+import { EngineRefusal, isNotFound } from './api/daemon-errors';
+import type { EngineEvent, EngineEvents } from './api/daemon-events';
+import { ImageArchive } from './archive/image-archive';
+import { openArchive } from './archive/open-archive';
 import { hasImageMoved, type Device } from './device-lookup';
 import { concernsImage } from './device-names';
-import type { EngineApi } from './engine-api';
-import { EngineRefusal, isNotFound } from './engine-errors';
-import type { EngineEvent, EngineEvents } from './engine-events';
-import { ImageArchive } from './image-archive';
-import { openArchive } from './open-archive';
-import { OtherShells } from './other-shells';
-import { ShellStarter } from './shell-starter';
+import { ContainerPrograms } from './exec/container-programs';
+import { OtherShells } from './exec/other-shells';
+import { ShellStarter } from './exec/shell-starter';
 
 export interface Engine {
   readonly api: EngineApi;

@@ -1,5 +1,5 @@
+import { messageOf } from '../../base/error-details';
 import { sentences } from '../device-text';
-import { messageOf } from '../error-details';
 import { localNetworkAdvice } from '../local-network';
 import { ConnectionError, type ConnectionFailure } from '../transport';
 

@@ -1,5 +1,5 @@
+import { messageOf } from '../../base/error-details';
 import { lastPart, quoteDevice, sentences } from '../device-text';
-import { messageOf } from '../error-details';
 import {
   ConnectionError,
   type Connection,

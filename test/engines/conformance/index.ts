@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { type Target, useTarget } from '../../rig/targets';
+import { useTarget, type Target } from '../../rig/targets';
 import { lookups } from './lookups';
 import { primitives } from './primitives';
 import { saving } from './saving';

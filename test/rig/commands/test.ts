@@ -3,9 +3,9 @@ import { join } from 'node:path';
 import { Cleanup } from '../cleanup';
 import { installCodeServer, isCodeServerInstalled } from '../code-server-install';
 import { installMissingPackages } from '../debian';
-import { testNeeds, canRun, type Need } from '../needs';
+import { canRun, testNeeds, type Need } from '../needs';
 import { runToEnd } from '../processes';
-import { parseSelection, type Selection, testFiles, testFolders } from '../test-files';
+import { parseSelection, testFiles, testFolders, type Selection } from '../test-files';
 
 interface Stage {
   name: string;

@@ -5,7 +5,7 @@ import { PassThrough, Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
 import { pack } from 'tar-stream';
 import { decodeName, encodeName } from '../../../src/path/name-bytes';
-import { readerLabel } from '../../../src/transports/docker/reader-containers';
+import { readerLabel } from '../../../src/transports/docker/archive/reader-containers';
 import type { Container } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
 import { describeEngines, never, rejectsWith } from './support';

@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
-import { findEngine } from '../../../src/transports/docker/find-engine';
+import { findEngine } from '../../../src/transports/docker/address/find-daemon';
 import type { Container } from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
 import {

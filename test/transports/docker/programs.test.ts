@@ -7,7 +7,7 @@ import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { decodeName, encodeName } from '../../../src/path/name-bytes';
-import { FrameDecoder } from '../../../src/transports/docker/frame-decoder';
+import { FrameDecoder } from '../../../src/transports/docker/exec/frame-decoder';
 import type { Container } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
 import { describeEngines, never, rejectsWith, runScript, testContext } from './support';

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { requireTools } from '../../rig/needs';
-import { type Daemon, run, startDaemon, waitUntil } from '../../rig/processes';
+import { run, startDaemon, waitUntil, type Daemon } from '../../rig/processes';
 import { startProduct } from '../../rig/product';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { eachUser, runIn, shows, type User } from './user';
 
 describe("the user's ControlMaster", () => {

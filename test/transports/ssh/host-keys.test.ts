@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { requireTools } from '../../rig/needs';
 import { run } from '../../rig/processes';
 import { generateKey } from '../../rig/ssh-device';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 const publicKey = (file: string) => readFileSync(`${file}.pub`, 'utf8').trim();

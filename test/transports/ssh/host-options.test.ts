@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import type { HostOptions } from '../../../src/transports/transport';
 import { requireTools } from '../../rig/needs';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { clients, fails, User } from './user';
 
 describe('SSH hosts with options of their own', () => {

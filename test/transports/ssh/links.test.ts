@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { type AddressInfo, createServer } from 'node:net';
+import { createServer, type AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { requireTools } from '../../rig/needs';
 import { freePort, run, waitUntil } from '../../rig/processes';
-import { type RelayOptions, startRelay } from '../../rig/relay';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startRelay, type RelayOptions } from '../../rig/relay';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 describe('SSH links', () => {

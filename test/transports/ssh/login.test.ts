@@ -3,11 +3,11 @@ import { once } from 'node:events';
 import { copyFileSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Account, createAccount } from '../../rig/account';
+import { createAccount, type Account } from '../../rig/account';
 import { requireTools } from '../../rig/needs';
-import { type Daemon, run, startDaemon, waitUntil } from '../../rig/processes';
+import { run, startDaemon, waitUntil, type Daemon } from '../../rig/processes';
 import { generateKey } from '../../rig/ssh-device';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 const password = 'correct horse';

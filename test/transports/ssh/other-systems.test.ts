@@ -6,11 +6,11 @@ import { imitateLocalHost, type OsType } from '../../../src/path/os-type';
 import { HostConfig } from '../../../src/transports/ssh/config/host-config';
 import { explainFailure } from '../../../src/transports/ssh/system/failure';
 import { splitWindowsCommand } from '../../../src/transports/ssh/windows-command';
-import { type Account, createAccount } from '../../rig/account';
+import { createAccount, type Account } from '../../rig/account';
 import { requireTools } from '../../rig/needs';
 import { run } from '../../rig/processes';
 import { generateKey } from '../../rig/ssh-device';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { addressOf, eachUser, fails, runIn, type User } from './user';
 
 describe('ssh on other systems', () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
-import { type AddressInfo, createServer } from 'node:net';
+import { createServer, type AddressInfo } from 'node:net';
 import { openLoginTerminal } from '../../../src/editor/terminal/login-terminal';
 import { FilePath } from '../../../src/path/file-path';
 import { createAccount } from '../../rig/account';
@@ -9,8 +9,8 @@ import { rejectsWith } from '../../rig/assertions';
 import { protocolOf, startMockSshd } from '../../rig/mock-sshd';
 import { requireTools } from '../../rig/needs';
 import { run, waitUntil } from '../../rig/processes';
-import { type ProductOptions, startProduct } from '../../rig/product';
-import { type SshdOptions, startSshd } from '../../rig/sshd';
+import { startProduct, type ProductOptions } from '../../rig/product';
+import { startSshd, type SshdOptions } from '../../rig/sshd';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 const root = FilePath.fromParts('ssh', 'dev', '/');

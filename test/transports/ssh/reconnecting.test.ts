@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { ignore } from '../../../src/engines/promises';
+import { ignore } from '../../../src/base/async';
 import { FilePath } from '../../../src/path/file-path';
 import { rejectsWith } from '../../rig/assertions';
 import { Cleanup } from '../../rig/cleanup';
@@ -8,7 +8,7 @@ import { requireTools } from '../../rig/needs';
 import { waitUntil } from '../../rig/processes';
 import { startProduct } from '../../rig/product';
 import { startRelay } from '../../rig/relay';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 
 describe('reconnecting to an SSH server', function () {
   this.timeout(120_000);

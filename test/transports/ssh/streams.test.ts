@@ -11,7 +11,7 @@ import { sharedDocker } from '../../rig/docker';
 import { findProgram, requireTools } from '../../rig/needs';
 import { waitUntil } from '../../rig/processes';
 import { generateKey } from '../../rig/ssh-device';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { addressOf, clients, eachUser, fails, runIn, shows, User } from './user';
 
 const size = { columns: 91, rows: 17 };

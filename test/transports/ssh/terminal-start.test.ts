@@ -5,7 +5,7 @@ import { createAccount } from '../../rig/account';
 import { Cleanup } from '../../rig/cleanup';
 import { requireTools } from '../../rig/needs';
 import { startProduct } from '../../rig/product';
-import { type SshDevice, startSshd } from '../../rig/sshd';
+import { startSshd, type SshDevice } from '../../rig/sshd';
 import { clients, shows } from './user';
 
 describe('a terminal where files go through SFTP alone', function () {

@@ -4,8 +4,8 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { SshTransport } from '../../../src/transports/ssh/ssh-transport';
 import {
-  type Connection,
   ConnectionError,
+  type Connection,
   type ConnectionFailure,
   type HostKeyQuestion,
   type SecretAnswer,

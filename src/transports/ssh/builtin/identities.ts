@@ -1,8 +1,8 @@
 import type { BaseAgent, ParsedKey, SigningRequestOptions } from 'ssh2';
+import { messageOf } from '../../../base/error-details';
 import type { Attempt } from '../attempt';
 import { readConfigLines } from '../config/config-files';
 import type { HostConfig } from '../config/host-config';
-import { messageOf } from '../../error-details';
 import { NeedsSystemSsh } from '../errors';
 import { sshPlatform } from '../platform';
 import { passphrase } from '../trust/secrets';

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
+import { messageOf } from '../../../base/error-details';
 import { ConnectionError, type Terminal, type TerminalOptions } from '../../transport';
 import type { Attempt, Streams } from '../attempt';
 import type { HostConfig } from '../config/host-config';
-import { messageOf } from '../../error-details';
 import { sshPlatform } from '../platform';
 import { ProgramStream } from '../program-stream';
 import { RecentLines } from '../recent-lines';

@@ -1,7 +1,7 @@
+import { messageOf } from '../../../base/error-details';
 import { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
-import { messageOf } from '../../error-details';
 import { keyTypeOf } from '../wire-format';
 import { findKnownKeys, fingerprintOf, recordKey, type KnownKey } from './known-hosts';
 

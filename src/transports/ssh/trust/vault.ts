@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
+import { messageOf } from '../../../base/error-details';
 import type { SecretAnswer, TransportContext } from '../../transport';
-import { messageOf } from '../../error-details';
 
 // The stored format: each password under `ssh.password:ACCOUNT`.
 const passwordPrefix = 'ssh.password:';

@@ -1,0 +1,186 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { FileError } from '../base/file-error';
+import { ConnectionError, type ConnectionFailure, type DialGate, type Log } from '../transports/transport';
+import type { Demand, Dial, DialHistory } from './dial-history';
+import type { Session } from './handler';
+
+/** `lost` had a connection and has none now; `failed` never had one. */
+export type DeviceState = 'disconnected' | 'connecting' | 'connected' | 'lost' | 'failed';
+
+const backoffMs = { first: 250, longest: 4000 };
+/** After a failed dial to a server that may ban us. These spread the few dials that it allows. */
+const serverBackoffMs = { first: 1000, step: 4000, longest: 9000 };
+/** VS Code opens a folder with a long chain of calls, and each must not wait for a dial of its own. */
+const freshFailureMs = 1000;
+/** How often a waiting attempt looks whether it may start. */
+const recheckMs = 100;
+/** A refused login counts against the user on many servers, and may have cost them three prompts. */
+const loginPauseMs = { first: 30_000, longest: 600_000 };
+
+interface Attempt {
+  readonly abort: AbortController;
+  readonly dials: Dial[];
+  demand: Demand;
+}
+
+/** Keeps one device connected on demand. However many calls arrive, they share one attempt and its prompts. */
+export class DeviceLink {
+  state: DeviceState = 'disconnected';
+  /** Why it is not connected. */
+  problem: FileError | undefined;
+  /** What the last attempt came to, if it failed. */
+  failure: ConnectionFailure | undefined;
+  current: Session | undefined;
+  private attempt: { readonly state: Attempt; readonly session: Promise<Session> } | undefined;
+  /** The dials that led to `current`. */
+  private dials: readonly Dial[] = [];
+  /** The server that was dialled last, if it is of a kind that bans. */
+  private server: string | undefined;
+  /** Whether the next attempt starts at once. Opening a device for the first time is asking for it. */
+  private isAskedFor = true;
+  private failedAt = 0;
+  private wasConnected = false;
+  private failures = 0;
+  /** Counted apart, so that one refusal by a server that is still booting does not bring the longest pause. */
+  private refusedLogins = 0;
+  private nextAttemptAt = 0;
+  private pausedUntil = 0;
+
+  constructor(
+    private readonly name: string,
+    private readonly dial: (signal: AbortSignal, beforeDial: DialGate) => Promise<Session>,
+    private readonly history: DialHistory,
+    private readonly log: Log,
+    private readonly onDidChangeState: () => void,
+  ) {}
+
+  /** Whether calls fail at once, because trying again by ourselves would only pester the user or the server. */
+  get isPaused(): boolean {
+    return Date.now() < this.pausedUntil;
+  }
+
+  async session(demand: Demand = 'call'): Promise<Session> {
+    if (this.current) return this.current;
+    if (this.problem && (this.isPaused || this.hasJustFailed)) throw this.problem;
+    if (!this.attempt) {
+      const state = { abort: new AbortController(), dials: [], demand };
+      this.attempt = { state, session: this.connect(state) };
+    }
+    if (demand === 'call') this.attempt.state.demand = demand;
+    return this.attempt.session;
+  }
+
+  /** The user asked for this device, so the next call tries at once, and so does one that is waiting. */
+  resume(): void {
+    this.pausedUntil = this.nextAttemptAt = 0;
+    this.isAskedFor = !this.current;
+  }
+
+  /** A call was answered, or lost a second connection in a row. The latter stands, since it would do so again. */
+  rate(hasWorked: boolean): void {
+    for (const dial of this.dials) dial.hasWorked = hasWorked && dial.hasWorked !== false;
+  }
+
+  disconnect(): void {
+    this.attempt?.state.abort.abort();
+    this.attempt = undefined;
+    this.wasConnected = false;
+    this.failure = undefined;
+    this.end('disconnected', undefined);
+    this.resume();
+  }
+
+  /** Gives up a session that no longer works, unless it has been replaced already. */
+  drop(session: Session, cause: string): void {
+    if (session !== this.current) return;
+    this.log.warn(`${this.name}: ${cause}`);
+    this.end('lost', new FileError('linkLost', cause));
+  }
+
+  private get hasJustFailed(): boolean {
+    const now = Date.now();
+    const isLongWait = this.nextAttemptAt - now > backoffMs.longest;
+    return this.state === 'failed' && isLongWait && now - this.failedAt < freshFailureMs;
+  }
+
+  private async connect(attempt: Attempt): Promise<Session> {
+    const { signal } = attempt.abort;
+    const beforeDial: DialGate = async (server) => {
+      this.server = server;
+      // No other device may take the turn between the last look and the record.
+      while (this.delayMs(attempt) > 0) await sleep(recheckMs, undefined, { signal });
+      attempt.dials.push(this.history.record(server));
+      return this.isAskedFor;
+    };
+    let session: Session | undefined;
+    try {
+      do await sleep(Math.min(this.delayMs(attempt), recheckMs), undefined, { signal });
+      while (this.delayMs(attempt) > 0);
+      this.enter('connecting', undefined);
+      session = await this.dial(signal, beforeDial);
+      signal.throwIfAborted();
+    } catch (error) {
+      session?.close();
+      throw signal.aborted
+        ? new FileError('cancelled', 'The device was disconnected')
+        : this.failed(error, attempt);
+    }
+    const connected = (this.current = session);
+    this.attempt = undefined;
+    this.dials = attempt.dials;
+    this.isAskedFor = false;
+    this.failure = undefined;
+    this.wasConnected = true;
+    this.failures = this.refusedLogins = 0;
+    void connected.closed.then(({ message }) => this.drop(connected, message));
+    this.log.info(`${this.name}: connected, with the ${connected.engine.name} engine`);
+    this.enter('connected', undefined);
+    return connected;
+  }
+
+  private delayMs({ demand }: Attempt): number {
+    if (this.isAskedFor) return 0;
+    const backoff = this.nextAttemptAt - Date.now();
+    const turn = this.server === undefined ? 0 : this.history.delayMs(this.server, demand);
+    // A longer backoff than any that we set means that the clock was set back.
+    return Math.max(0, turn, backoff > serverBackoffMs.longest ? 0 : backoff);
+  }
+
+  private failed(error: unknown, { dials }: Attempt): FileError {
+    const reason = (this.failure = error instanceof ConnectionError ? error.reason : 'unreachable');
+    const after = ({ first, longest }: typeof backoffMs, times: number): number =>
+      Date.now() + Math.min(first * 2 ** times, longest);
+    const { first, step, longest } = serverBackoffMs;
+    this.failedAt = Date.now();
+    this.nextAttemptAt =
+      dials.length > 0
+        ? this.failedAt + Math.min(first + step * this.failures, longest)
+        : after(backoffMs, this.failures);
+    const needsUser = reason === 'login' || reason === 'passwordExpired';
+    this.pausedUntil =
+      reason === 'cancelled' ? Infinity : needsUser ? after(loginPauseMs, this.refusedLogins++) : 0;
+    this.isAskedFor = false;
+    this.failures++;
+    this.attempt = undefined;
+
+    let problem = new FileError('unreachable', FileError.from(error).explanation);
+    this.log.error(`${this.name}: ${problem.message}`);
+    if (this.isPaused && reason !== 'passwordExpired')
+      problem = problem.adding('To try again, run "Device FS: Connect to Device"');
+    this.enter(this.wasConnected ? 'lost' : 'failed', problem);
+    return problem;
+  }
+
+  private end(state: DeviceState, problem: FileError | undefined): void {
+    const ended = this.current;
+    this.current = undefined;
+    ended?.close();
+    this.enter(state, problem);
+  }
+
+  private enter(state: DeviceState, problem: FileError | undefined): void {
+    this.state = state;
+    this.problem = problem;
+    this.onDidChangeState();
+  }
+}

@@ -1,0 +1,223 @@
+import { LRUCache } from 'lru-cache';
+import { ignore } from '../base/async';
+import { failedWith, FileError, unlessRefused } from '../base/file-error';
+import type { PrefetchLimits } from '../engines/extensions';
+import type { FileEngine } from '../engines/file-engine';
+import type { Entry, FileInfo } from '../engines/file-info';
+import { ancestorsOf, isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
+
+/** On a faster link an answer is had before anyone notices, so none is fetched ahead or kept. */
+const slowLinkMs = 15;
+/** A folder is worth keeping while a person decides to expand it. A file's size and time go stale sooner. */
+const lifetimeMs = { folder: 10_000, file: 2000, nextStat: 1000 };
+const prefetchLimits: PrefetchLimits = { folders: 20, entriesPerFolder: 100 };
+/** Without the extension, a folder's size is all that tells whether it is small. */
+const smallFolderBytes = 8192;
+const maxKeptEntries = 100_000;
+/** What VS Code and its chat look for in every workspace folder, dozens of times, and seldom find. */
+const probedNames = /^(\.(vscode|git|github|claude|agents)|(AGENTS|CLAUDE|CLAUDE\.local)\.md)$/;
+
+interface Listing {
+  readonly at: number;
+  /** The entries that have not yet answered a stat. */
+  readonly unused: Map<string, FileInfo>;
+  /** Which of the probed names it has, if it is complete. */
+  readonly probed?: ReadonlySet<string>;
+}
+
+/** Listings by the names of their folders, and when the device made them. */
+interface Prefetch {
+  readonly listings: Map<string, Entry[]>;
+  readonly at: number;
+}
+
+type Look = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
+
+/**
+ * Saves round trips on stats and listings. Identical requests in flight are merged. On a slow link, a listing
+ * also answers the stats of its entries and fetches its subfolders. Such an answer is short-lived and is used
+ * once, so asking again always asks the device.
+ */
+export class Lookups {
+  private readonly inFlight = new Map<string, Promise<unknown>>();
+  private readonly listings = new LRUCache<string, Listing>({
+    maxSize: maxKeptEntries,
+    sizeCalculation: ({ unused }) => unused.size + 1,
+    ttl: lifetimeMs.folder,
+    ttlAutopurge: true,
+  });
+  /** For each folder just listed, the listings of its subfolders. */
+  private readonly prefetched = new LRUCache<string, Promise<Prefetch | undefined>>({
+    max: 50,
+    ttl: lifetimeMs.folder,
+    ttlAutopurge: true,
+  });
+  /** For each folder whose listing came from an old prefetch: whether a fresh one has more names. */
+  private readonly rechecks = new LRUCache<string, Promise<boolean>>({ max: 1000, ttl: 5 * 60_000 });
+  private lastInfo: { readonly path: string; readonly info: FileInfo; readonly at: number } | undefined;
+  private generation = 0;
+  private fastestAnswerMs: number | undefined;
+
+  constructor(private readonly look: Look) {}
+
+  /** Drops every answer, those still on their way too. */
+  forget(): void {
+    this.generation++;
+    this.inFlight.clear();
+    this.listings.clear();
+    this.prefetched.clear();
+    this.lastInfo = undefined;
+  }
+
+  merged<T>(key: string, request: () => Promise<T>): Promise<T> {
+    const running = this.inFlight.get(key) as Promise<T> | undefined;
+    if (running) return running;
+    const started = request().finally(() => this.inFlight.get(key) === started && this.inFlight.delete(key));
+    this.inFlight.set(key, started);
+    return started;
+  }
+
+  async info(path: string): Promise<FileInfo> {
+    const kept = this.peek(path);
+    if (!kept) return this.merged(`info ${path}`, () => this.askInfo(path));
+    this.listings.get(parentOf(path))?.unused.delete(nameOf(path));
+    return kept;
+  }
+
+  /** What a recent listing says of the path, without using the answer up. Throws if it says "not there". */
+  peek(path: string): FileInfo | undefined {
+    if ([path, ...ancestorsOf(path)].some((one) => this.isMissingProbe(one))) throw new FileError('notFound');
+    const listing = this.listings.get(parentOf(path));
+    const info = listing?.unused.get(nameOf(path));
+    return info?.type === 'directory' || isFresh(listing) ? info : undefined;
+  }
+
+  /** What the path has just been seen to be. It is a guess, for work that checks it before acting on it. */
+  justSeen(path: string): FileInfo | undefined {
+    const last = this.lastInfo;
+    return last?.path === path && performance.now() - last.at < lifetimeMs.nextStat ? last.info : undefined;
+  }
+
+  entryList(path: string): Promise<Entry[]> {
+    return this.merged(`list ${path}`, async () => {
+      const { generation } = this;
+      const prefetching = this.prefetched.get(parentOf(path));
+      const siblings = prefetching && (await prefetching);
+      const ready = take(siblings?.listings, nameOf(path));
+      const entries = ready ? Promise.resolve(ready) : this.timed((engine) => engine.entryList(path));
+      this.rechecks.delete(path);
+      if (ready && siblings && !isFresh(siblings)) this.rechecks.set(path, this.hasMoreThan(path, ready));
+      if (this.isSlow) this.prefetch(path, (engine) => subfolders(engine, path, entries));
+      const listed = await entries;
+      if (this.isSlow && generation === this.generation) {
+        const names = listed.map(({ name }) => name).filter((name) => probedNames.test(name));
+        if (ready && siblings) this.keep(path, listed, siblings.at);
+        else this.keep(path, listed, performance.now(), new Set(names));
+      }
+      return listed;
+    });
+  }
+
+  /** A folder at or below `top` whose last listing left something out. Each is given once. */
+  async takeOutdatedListing(top: string): Promise<string | undefined> {
+    const folders = [...this.rechecks.keys()].filter((folder) => isAtOrBelow(folder, top));
+    const verdicts = await Promise.all(folders.map(async (folder) => this.rechecks.get(folder)));
+    for (const folder of folders) this.rechecks.delete(folder);
+    return folders[verdicts.indexOf(true)];
+  }
+
+  /** Keeps an answer for the stat that is about to follow. */
+  remember(path: string, info: FileInfo): void {
+    if (!this.isSlow) return;
+    const listing = { at: performance.now(), unused: new Map([[nameOf(path), info]]) };
+    this.listings.set(parentOf(path), listing, { ttl: lifetimeMs.nextStat });
+  }
+
+  /** VS Code stats what it has just made and then lists it. Asking for both at once saves a round trip. */
+  expectListing(path: string): void {
+    if (!this.isSlow) return;
+    this.prefetch(parentOf(path), async (engine) => new Map([[nameOf(path), await engine.entryList(path)]]));
+  }
+
+  private async hasMoreThan(folder: string, given: readonly Entry[]): Promise<boolean> {
+    const names = new Set(given.map(({ name }) => name));
+    const now = await this.look((engine) => engine.entryList(folder)).catch(ignore);
+    return now?.some(({ name }) => !names.has(name)) ?? false;
+  }
+
+  private prefetch(folder: string, list: (engine: FileEngine) => Promise<Map<string, Entry[]>>): void {
+    this.prefetched.set(
+      folder,
+      this.look(list).then((listings) => ({ listings, at: performance.now() }), ignore),
+    );
+  }
+
+  /** When a name is free, VS Code asks about its folder next, to make something there. */
+  private async askInfo(path: string): Promise<FileInfo> {
+    const { generation } = this;
+    const parent = parentOf(path);
+    const own = this.timed((engine) => engine.info(path));
+    const folder =
+      this.isSlow && parent !== path ? this.look((engine) => engine.info(parent)).catch(ignore) : undefined;
+    try {
+      const info = await own;
+      if (generation === this.generation) this.lastInfo = { path, info, at: performance.now() };
+      return info;
+    } catch (error) {
+      const info = failedWith(error, 'notFound') && (await folder);
+      if (info && generation === this.generation && !this.listings.has(parentOf(parent)))
+        this.remember(parent, info);
+      throw error;
+    }
+  }
+
+  private get isSlow(): boolean {
+    return (this.fastestAnswerMs ?? 0) >= slowLinkMs;
+  }
+
+  private keep(folder: string, entries: readonly Entry[], at: number, probed?: ReadonlySet<string>): void {
+    const unused = new Map(entries.map((entry) => [entry.name, entry]));
+    this.listings.set(folder, { at, unused, probed });
+  }
+
+  private isMissingProbe(path: string): boolean {
+    const listing = probedNames.test(nameOf(path)) ? this.listings.get(parentOf(path)) : undefined;
+    return isFresh(listing) && listing?.probed?.has(nameOf(path)) === false;
+  }
+
+  private timed<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
+    return this.look(async (engine) => {
+      const start = performance.now();
+      const answer = await job(engine);
+      this.fastestAnswerMs = Math.min(this.fastestAnswerMs ?? Infinity, performance.now() - start);
+      return answer;
+    });
+  }
+}
+
+function isFresh(listing: { readonly at: number } | undefined): boolean {
+  return listing !== undefined && performance.now() - listing.at < lifetimeMs.file;
+}
+
+function take<T>(map: Map<string, T> | undefined, key: string): T | undefined {
+  const value = map?.get(key);
+  map?.delete(key);
+  return value;
+}
+
+async function subfolders(
+  engine: FileEngine,
+  path: string,
+  entries: Promise<Entry[]>,
+): Promise<Map<string, Entry[]>> {
+  if (engine.extensions.listSubfolders) return engine.extensions.listSubfolders(path, prefetchLimits);
+  const small = (await entries).filter(({ type, size }) => type === 'directory' && size <= smallFolderBytes);
+  const listings = new Map<string, Entry[]>();
+  await Promise.all(
+    small.slice(0, prefetchLimits.folders).map(async ({ name }) => {
+      const listed = await unlessRefused(engine.entryList(joinPath(path, name)));
+      if (listed) listings.set(name, listed);
+    }),
+  );
+  return listings;
+}

@@ -1,0 +1,45 @@
+import * as vscode from 'vscode';
+import type { DeviceSource, ListedDevice, Reading } from '../../devices/catalog';
+import { entriesOf, readEntries } from '../../devices/sources/device-entries';
+import { configuration } from '../ui/settings';
+import type { Identity } from './recent-devices';
+
+/** The setting `devicefs.devices`. Entries that cannot be read stay in it as they are. */
+export class ConfiguredDevices implements DeviceSource {
+  async list(): Promise<readonly ListedDevice[]> {
+    return this.read().devices;
+  }
+
+  read(): Reading {
+    return readEntries(this.entries);
+  }
+
+  has(device: Identity): boolean {
+    return this.entries.some((entry) => names(entry, device));
+  }
+
+  add(...entries: unknown[]): Thenable<void> {
+    return this.store([...this.entries, ...entries]);
+  }
+
+  /** Resolves to the entries that named it. */
+  async remove(device: Identity): Promise<unknown[]> {
+    const { entries } = this;
+    const removed = entries.filter((entry) => names(entry, device));
+    if (removed.length > 0) await this.store(entries.filter((entry) => !removed.includes(entry)));
+    return removed;
+  }
+
+  private get entries(): unknown[] {
+    return entriesOf(configuration().get('devices'));
+  }
+
+  private store(entries: readonly unknown[]): Thenable<void> {
+    return configuration().update('devices', entries, vscode.ConfigurationTarget.Global);
+  }
+}
+
+function names(entry: unknown, { scheme, host }: Identity): boolean {
+  const [device] = readEntries([entry]).devices;
+  return device?.scheme === scheme && device.host.toLowerCase() === host.toLowerCase();
+}

@@ -1,0 +1,69 @@
+import * as vscode from 'vscode';
+import type { DeviceState } from '../../devices/connector';
+import type { Device } from '../../devices/device';
+import { asLabel } from '../ui/plain-text';
+import type { Services } from '../ui/services';
+import { openUris } from '../ui/window-contents';
+
+/** The states that are worth a word, the most pressing first. */
+const troubles: readonly DeviceState[] = ['lost', 'failed', 'connecting'];
+
+/** The status bar item. It shows while a device of the workspace, or of an open editor, is not there. */
+export class LinkStatus {
+  private item?: vscode.StatusBarItem;
+  private reconnects?: Device;
+  private updates = 0;
+
+  constructor(private readonly services: Services) {}
+
+  start(): vscode.Disposable[] {
+    const update = (): void => void this.update();
+    return [
+      this.services.devices.onDidChangeState(update),
+      vscode.workspace.onDidChangeWorkspaceFolders(update),
+      vscode.window.tabGroups.onDidChangeTabs(update),
+      { dispose: () => this.item?.dispose() },
+    ];
+  }
+
+  private async update(): Promise<void> {
+    const update = ++this.updates;
+    const isAnyTroubled = this.services.devices.inUse.some(({ link }) => troubles.includes(link.state));
+    const shown = isAnyTroubled ? await this.devicesInWindow() : [];
+    if (update !== this.updates) return;
+    const [first, ...others] = troubles.flatMap((state) => shown.filter(({ link }) => link.state === state));
+    if (first) this.show(first, others);
+    else this.item?.hide();
+  }
+
+  private async devicesInWindow(): Promise<Device[]> {
+    const { devices, uris } = this.services;
+    const ours = openUris().filter((uri) => uris.isOurs(uri));
+    const found = await Promise.allSettled(ours.map(async (uri) => devices.deviceOf(uris.toPath(uri))));
+    return [...new Set(found.flatMap((result) => (result.status === 'fulfilled' ? result.value : [])))];
+  }
+
+  private show(device: Device, others: readonly Device[]): void {
+    const item = (this.item ??= vscode.window.createStatusBarItem('link', vscode.StatusBarAlignment.Left));
+    const { state } = device.link;
+    const host = asLabel(device.root.host);
+    const isConnecting = state === 'connecting';
+    const words = isConnecting
+      ? `$(loading~spin) Connecting to ${host}`
+      : `$(debug-disconnect) ${host}: ${state === 'lost' ? 'connection lost' : 'could not connect'}`;
+    const causes = [device, ...others].map(
+      ({ name, link }) => `${name}: ${link.problem?.message ?? 'Connecting.'}`,
+    );
+    item.name = 'Device Connection';
+    item.text = others.length > 0 ? `${words} (+${others.length})` : words;
+    item.tooltip = [...causes, ...(isConnecting ? [] : ['Click to reconnect.'])].join('\n');
+    item.backgroundColor = isConnecting
+      ? undefined
+      : new vscode.ThemeColor('statusBarItem.warningBackground');
+    // Setting a command withdraws the one before, and a click that is on its way would fail.
+    if (this.reconnects !== device)
+      item.command = { title: 'Reconnect', command: 'devicefs.connect', arguments: [device.root] };
+    this.reconnects = device;
+    item.show();
+  }
+}

@@ -1,0 +1,145 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import { parseEntry } from '../../devices/sources/device-entries';
+import { asLabel } from '../ui/plain-text';
+import { confirmDone, withCancelButton } from '../ui/progress';
+import { registerCommand } from '../ui/register-command';
+import { connectNow, givenOrPickedDevice, uriIn } from '../ui/selection';
+import type { Services } from '../ui/services';
+import type { DeviceSources } from './device-sources';
+import type { Identity } from './recent-devices';
+
+/** The commands that keep the list of devices, and their connections. */
+export function registerDeviceCommands(services: Services, sources: DeviceSources): vscode.Disposable[] {
+  return [
+    registerCommand(services, 'addDevice', (argument) => addDevice(sources, argument)),
+    registerCommand(services, 'removeDevice', (argument) => removeDevice(services, sources, argument)),
+    registerCommand(services, 'connect', (argument) => connect(services, argument)),
+    registerCommand(services, 'disconnect', (argument) => disconnect(services, argument)),
+    registerCommand(services, 'findContainers', () => findContainers(services)),
+    registerCommand(services, 'showLog', () => services.log.show()),
+    registerCommand(services, 'forgetPasswords', async () => {
+      await (await services.ssh()).forgetPasswords();
+      void vscode.window.showInformationMessage('Device FS has forgotten every password and passphrase.');
+    }),
+  ];
+}
+
+/** Takes an entry of `devicefs.devices`. The view's own button passes the selected row, which is none. */
+async function addDevice({ configured }: DeviceSources, argument: unknown): Promise<void> {
+  const objection = (entry: unknown): string | undefined => {
+    try {
+      return configured.has(parseEntry(entry)) ? 'That device has been added already.' : undefined;
+    } catch (error) {
+      return FileError.from(error).message;
+    }
+  };
+  const entry = typeof argument === 'string' ? argument : await askForEntry(objection);
+  if (entry === undefined) return;
+  const problem = objection(entry);
+  if (problem) throw new FileError('invalid', problem);
+  await configured.add(entry);
+  await vscode.commands.executeCommand('devicefs.devices.focus');
+}
+
+async function askForEntry(objection: (address: string) => string | undefined): Promise<unknown> {
+  const host = await vscode.window.showInputBox({
+    title: 'Add Device',
+    prompt: 'Its address: user@host, user@host:port or docker://container.',
+    placeHolder: 'pi@raspberrypi.local',
+    ignoreFocusOut: true,
+    validateInput: (text) => (text.trim() ? objection(text) : undefined),
+  });
+  if (!host?.trim()) return undefined;
+  const name = await vscode.window.showInputBox({
+    title: 'Add Device',
+    prompt: 'A name for it, if you like.',
+    placeHolder: host.trim(),
+    ignoreFocusOut: true,
+  });
+  if (name === undefined) return undefined;
+  return name.trim() ? { name: name.trim(), host: host.trim() } : host.trim();
+}
+
+async function removeDevice(services: Services, sources: DeviceSources, argument: unknown): Promise<void> {
+  const { configured, recent } = sources;
+  const recents = await recent.list();
+  // A recent host that the ssh config names too would stay in every list.
+  const onlyRecent = (await services.catalog.list('ssh')).devices.filter(({ origin }) => origin === 'recent');
+  const removable = [...(await configured.list()), ...onlyRecent];
+  const device = await givenOrOneOf(
+    services,
+    argument,
+    removable,
+    'Remove Device',
+    'No device has been added.',
+  );
+  if (!device) return;
+  const removed = await configured.remove(device);
+  await recent.remove(device);
+  if (removed.length === 0 && (await recent.list()).length === recents.length) {
+    const cause = 'comes from the ssh config, Docker or Qt Creator, if from anywhere. Remove it there';
+    throw new FileError('invalid', `${device.host} ${cause}`);
+  }
+  if (removed.length === 0) return confirmDone(`Removed ${asLabel(device.host)} from the recent hosts`);
+  services.notices.inform(`${device.host} was removed from your settings.`, {
+    Undo: () => configured.add(...removed),
+  });
+}
+
+async function connect(services: Services, argument: unknown): Promise<void> {
+  const path = await givenOrPickedDevice(services, argument, { title: 'Connect to Device' });
+  if (!path) return;
+  await connectNow(services, path);
+  confirmDone(`$(plug) Connected to ${asLabel(path.host)}`);
+}
+
+async function disconnect(services: Services, argument: unknown): Promise<void> {
+  const { devices } = services;
+  const linked = devices.inUse.filter(({ link }) => !['disconnected', 'failed'].includes(link.state));
+  const roots = linked.map(({ root }) => root);
+  const device = await givenOrOneOf(
+    services,
+    argument,
+    roots,
+    'Disconnect from Device',
+    'No device is connected.',
+  );
+  if (!device?.scheme) return;
+  (await devices.deviceOf(device)).link.disconnect();
+  confirmDone(`$(debug-disconnect) Disconnected from ${asLabel(device.host)}`);
+}
+
+/** Says why there are none, which the view keeps to itself while the user may have no Docker at all. */
+async function findContainers(services: Services): Promise<void> {
+  const docker = await services.docker();
+  const found = await withCancelButton('Looking for containers', async (signal) => {
+    try {
+      await docker.connectEngine(signal);
+      return await docker.knownDevices();
+    } catch (error) {
+      throw signal.aborted ? new FileError('cancelled') : error;
+    }
+  });
+  services.catalog.changed();
+  if (found.length > 0) await vscode.commands.executeCommand('devicefs.devices.focus');
+  else void vscode.window.showInformationMessage('The Docker engine has no containers or images.');
+}
+
+async function givenOrOneOf(
+  { uris }: Services,
+  argument: unknown,
+  devices: readonly (Identity & { readonly label?: string })[],
+  title: string,
+  ifNone: string,
+): Promise<Identity | undefined> {
+  const uri = uriIn(argument);
+  if (uri) return uris.toPath(uri);
+  if (devices.length === 0) return void vscode.window.showInformationMessage(ifNone);
+  const items = devices.map((device) => ({
+    label: asLabel(device.label ?? device.host),
+    description: asLabel(`${device.scheme}://${device.host}`),
+    device,
+  }));
+  return (await vscode.window.showQuickPick(items, { title, matchOnDescription: true }))?.device;
+}

@@ -1,0 +1,47 @@
+import * as vscode from 'vscode';
+import type { ListedDevice } from '../../devices/catalog';
+import { QtCreator } from '../../devices/sources/qt-creator';
+import type { Services } from '../ui/services';
+import { text } from '../ui/settings';
+import { ConfiguredDevices } from './configured-devices';
+import { RecentDevices } from './recent-devices';
+
+/** Where devices come from, besides the ssh config and the Docker engine. */
+export class DeviceSources {
+  readonly configured = new ConfiguredDevices();
+  readonly qtCreator = new QtCreator(() => text('qtCreator.devicesFile'));
+  readonly recent: RecentDevices;
+  private readonly reported = new Set<string>();
+
+  constructor(private readonly services: Services) {
+    this.recent = new RecentDevices(services);
+  }
+
+  start(): vscode.Disposable[] {
+    const { catalog, devices, log } = this.services;
+    return [
+      catalog.addSource({
+        list: async () => {
+          const [own, qt] = [this.configured.read(), await this.qtCreator.read()];
+          for (const problem of this.unreported(own.problems)) devices.context.warn(problem);
+          // The user did not write Qt Creator's file for us, so its faults interrupt nobody.
+          for (const problem of this.unreported(qt.problems)) log.warn(problem);
+          return [...own.devices, ...qt.devices];
+        },
+      }),
+      ...this.recent.start(),
+      devices.register(this.qtCreator.handler(devices)),
+      vscode.workspace.onDidChangeConfiguration((change) => {
+        if (change.affectsConfiguration('devicefs')) catalog.changed();
+      }),
+    ];
+  }
+
+  isRemovable(device: ListedDevice): boolean {
+    return device.origin === 'recent' || this.configured.has(device);
+  }
+
+  private unreported(problems: readonly string[]): string[] {
+    return problems.filter((problem) => !this.reported.has(problem) && this.reported.add(problem));
+  }
+}

@@ -1,0 +1,147 @@
+import * as vscode from 'vscode';
+import { within } from '../../base/async';
+import { FileError } from '../../base/file-error';
+import type { Device } from '../../devices/device';
+import type { FileChange } from '../../devices/devices';
+import { isFolder, type Entry } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+import type { Services } from '../ui/services';
+import { TreeChanges } from '../ui/tree-changes';
+import type { DeviceGroups } from './device-groups';
+import { DeviceRow, FileRow, FolderRow, GroupRow, messageRow } from './rows';
+
+type Row = vscode.TreeItem;
+
+/** How long the first showing waits for every list, rather than say that there are no devices. */
+const firstListMs = 1500;
+
+/** The rows of the view. VS Code asks for them whenever it likes, so nothing here connects. */
+export class DeviceTree implements vscode.TreeDataProvider<Row> {
+  private readonly changes = new TreeChanges<Row>();
+  /** By id. VS Code takes news of a row only with the very object that it holds. */
+  private readonly deviceRows = new Map<string | undefined, DeviceRow>();
+  private readonly listedFolders = new Map<string | undefined, FolderRow>();
+  private firstList?: Promise<void>;
+
+  readonly onDidChangeTreeData = this.changes.event;
+
+  constructor(
+    private readonly services: Services,
+    private readonly groups: DeviceGroups,
+  ) {}
+
+  start(): vscode.Disposable[] {
+    const { devices } = this.services;
+    return [
+      this.changes,
+      this.groups.onDidChange(() => this.refresh()),
+      devices.onDidChangeState((device) =>
+        this.refresh([...this.deviceRows.values()].filter((row) => this.deviceOf(row) === device)),
+      ),
+      devices.onDidChangeFiles((changes) => this.refresh(this.foldersChangedBy(changes))),
+    ];
+  }
+
+  /** Everything, unless rows are given. */
+  refresh(rows?: Row[]): void {
+    if (rows) this.changes.refresh(rows);
+    else this.changes.refreshAll();
+  }
+
+  getTreeItem(row: Row): Row {
+    return row instanceof DeviceRow ? row.showing(this.deviceOf(row)?.link) : row;
+  }
+
+  async getChildren(row?: Row): Promise<Row[]> {
+    if (row instanceof GroupRow) return this.devicesIn(row);
+    if (row instanceof DeviceRow) return this.whyNotConnected(row) ?? this.topFolders(row);
+    if (row instanceof FolderRow) return this.whyNotConnected(row.owner) ?? this.entriesIn(row);
+    if (row) return [];
+    await (this.firstList ??= this.readFirstList());
+    this.changes.didReadTop();
+    this.deviceRows.clear();
+    this.listedFolders.clear();
+    return this.groups.all.map((group) => new GroupRow(group));
+  }
+
+  private async readFirstList(): Promise<void> {
+    await within(firstListMs, this.groups.reload(), () => undefined);
+    // VS Code shows the welcome text of an empty view even before the extension runs.
+    void vscode.commands.executeCommand('setContext', 'devicefs.hasListed', true);
+  }
+
+  private devicesIn({ id, group }: GroupRow): Row[] {
+    const taken = new Set<string>();
+    const rows = group.devices.map((device, index) => {
+      // Two of Qt Creator's devices may have one address.
+      const name = JSON.stringify([id, device.scheme, device.host]);
+      const row = new DeviceRow(taken.has(name) ? name + index : name, device, this.services.uris);
+      taken.add(name);
+      this.deviceRows.set(row.id, row);
+      return row;
+    });
+    return [...rows, ...group.problems.map((problem) => messageRow('warning', problem))];
+  }
+
+  private whyNotConnected(row: DeviceRow): Row[] | undefined {
+    const { state, problem } = this.deviceOf(row)?.link ?? {};
+    if (state === 'connected') return undefined;
+    const connect = { command: 'devicefs.connect', arguments: [row.uri] };
+    if (state === 'connecting') return [messageRow('ellipsis', { ...connect, text: 'Connecting…' })];
+    const button = messageRow('plug', { ...connect, text: problem ? 'Try again' : 'Connect' });
+    return problem
+      ? [messageRow('error', { text: problem.message, command: 'devicefs.showLog' }), button]
+      : [button];
+  }
+
+  private topFolders(row: DeviceRow): Row[] {
+    const { root, device } = row;
+    const home = root.resolvePath(this.deviceOf(row)?.link.current?.engine.account.home ?? '/');
+    const named = device.folder ? [home.resolvePath(device.folder.replace(/^~(?=\/|$)/, '.'))] : [];
+    const folders = new Map([...named, home, root].map((path) => [path.path, path]));
+    return [...folders.values()].map((path) => {
+      const folder = new FolderRow(row, row, path, this.services.uris, path.path);
+      if (path.equals(home) && !path.equals(root)) folder.description = 'home';
+      return folder;
+    });
+  }
+
+  private async entriesIn(folder: FolderRow): Promise<Row[]> {
+    const { devices, uris } = this.services;
+    this.listedFolders.set(folder.id, folder);
+    try {
+      return sorted(await devices.entryList(folder.path)).map((entry) =>
+        isFolder(entry)
+          ? new FolderRow(folder, folder.owner, folder.path.pathAppended(entry.name), uris)
+          : new FileRow(folder, entry, uris),
+      );
+    } catch (error) {
+      const text = FileError.from(error).explanation;
+      return [messageRow('error', { text, command: 'devicefs.refresh' })];
+    }
+  }
+
+  private foldersChangedBy(changes: readonly FileChange[]): Row[] {
+    if (this.listedFolders.size === 0) return [];
+    const keyOf = (path: FilePath): string => path.toString().toLowerCase();
+    const parents = new Set(
+      changes.flatMap(({ type, path }) => (type === 'changed' ? [] : keyOf(path.parentDir()))),
+    );
+    return [...this.listedFolders.values()].filter(({ path }) => parents.has(keyOf(path)));
+  }
+
+  /** Only a scheme's own list is sure to spell a host as the device does. */
+  private deviceOf({ device: { scheme, host, origin } }: DeviceRow): Device | undefined {
+    const spelled = (name: string): string => (origin === 'handler' ? name : name.toLowerCase());
+    return this.services.devices.inUse.find(
+      ({ root }) => root.scheme === scheme && spelled(root.host) === spelled(host),
+    );
+  }
+}
+
+function sorted(entries: readonly Entry[]): Entry[] {
+  const byName = new Intl.Collator(undefined, { numeric: true });
+  return entries.toSorted(
+    (one, other) => Number(isFolder(other)) - Number(isFolder(one)) || byName.compare(one.name, other.name),
+  );
+}

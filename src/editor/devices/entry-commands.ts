@@ -1,0 +1,116 @@
+// New File, New Folder and Rename, for the Devices view. The explorer has its own.
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import { move } from '../../files/copy/move';
+import { createFolder, ensureFolder, nearestFolder } from '../../files/folders';
+import { saveFile } from '../../files/save/save';
+import type { FilePath } from '../../path/file-path';
+import { pickPath } from '../ui/path-picker';
+import { withoutLinks } from '../ui/plain-text';
+import { withSpinner } from '../ui/progress';
+import { answerIn, connectNow, givenOrPickedDevice, isReachable, targetsOf, uriIn } from '../ui/selection';
+import type { Services } from '../ui/services';
+import { activeUri } from '../ui/window-contents';
+
+/** Opens the file. The answer is its name, which may start with folders that are then made. */
+export async function newFile(services: Services, args: readonly unknown[]): Promise<vscode.Uri | undefined> {
+  const uri = await create(services, args, 'New File', (path) =>
+    saveFile(services.devices, path, new Uint8Array(), { create: true, overwrite: false }),
+  );
+  if (uri) await vscode.commands.executeCommand('vscode.open', uri, { preview: false });
+  return uri;
+}
+
+export function newFolder(services: Services, args: readonly unknown[]): Promise<vscode.Uri | undefined> {
+  return create(services, args, 'New Folder', (path) => createFolder(services.devices, path));
+}
+
+/** Never overwrites. The answer is the new name. */
+export async function rename(services: Services, args: readonly unknown[]): Promise<vscode.Uri | undefined> {
+  const { devices, uris } = services;
+  const [{ uri, path }] = targetsOf(services, [args[0]]);
+  const old = path.fileName();
+  const stem = old.lastIndexOf('.') > 0 ? old.lastIndexOf('.') : old.length;
+  const name = await nameFrom(
+    answerIn(args),
+    { allowsFolders: false },
+    {
+      title: 'Rename',
+      prompt: withoutLinks(`A new name for ${path.displayName()}`),
+      value: old,
+      valueSelection: [0, stem],
+    },
+  );
+  if (name === undefined || name === old) return name === undefined ? undefined : uri;
+  const to = path.parentDir().pathAppended(name);
+  const renamed = uris.toUri(to, uri);
+  const isOpen = vscode.workspace.textDocuments.some((document) =>
+    `${document.uri.toString()}/`.startsWith(`${uri.toString()}/`),
+  );
+  // Only VS Code's own rename takes open editors along, with their unsaved text. It does not say why it fails.
+  const edit = new vscode.WorkspaceEdit();
+  edit.renameFile(uri, renamed);
+  if (isOpen && (await Promise.resolve(vscode.workspace.applyEdit(edit)).catch(() => false))) return renamed;
+  await withSpinner('Renaming', move(devices, path, to, { overwrite: false }));
+  return renamed;
+}
+
+async function create(
+  services: Services,
+  args: readonly unknown[],
+  title: string,
+  make: (path: FilePath) => Promise<unknown>,
+): Promise<vscode.Uri | undefined> {
+  const folder = await folderIn(services, args[0], title);
+  if (!folder) return undefined;
+  const name = await nameFrom(
+    answerIn(args),
+    { allowsFolders: true },
+    {
+      title,
+      prompt: withoutLinks(`Its name in ${folder.displayName()}`),
+    },
+  );
+  if (name === undefined) return undefined;
+  const path = folder.pathAppended(name);
+  if (name.includes('/')) await ensureFolder(services.devices, path.parentDir());
+  await withSpinner('Creating', make(path));
+  return services.uris.toUri(path, uriIn(args[0]));
+}
+
+/** The given folder or the given file's, or else one that the user picks. */
+async function folderIn(services: Services, argument: unknown, title: string): Promise<FilePath | undefined> {
+  if (argument !== undefined && argument !== null) {
+    const [{ path }] = targetsOf(services, [argument]);
+    await connectNow(services, path);
+    return nearestFolder(services.devices, path);
+  }
+  const active = activeUri();
+  const start =
+    active && services.uris.isOurs(active) && isReachable(services, active)
+      ? services.uris.toPath(active).parentDir()
+      : await givenOrPickedDevice(services, undefined, { title, unless: 'noChanges' });
+  if (start) await connectNow(services, start);
+  return start && pickPath(services.devices, { title, start, wants: 'folder', verb: 'Create in' });
+}
+
+async function nameFrom(
+  answer: unknown,
+  { allowsFolders }: { allowsFolders: boolean },
+  question: vscode.InputBoxOptions,
+): Promise<string | undefined> {
+  const problemWith = (name: string): string | undefined => {
+    if (name.includes('/') && !allowsFolders) return 'A name cannot hold a slash';
+    if (name.includes('\0')) return 'A name cannot hold a NUL character';
+    const isNameless = name.split('/').some((part) => ['', '.', '..'].includes(part));
+    return isNameless
+      ? 'Type a name, other than "." or "..", that does not start or end with a slash'
+      : undefined;
+  };
+  if (answer === undefined)
+    return vscode.window.showInputBox({ ...question, ignoreFocusOut: true, validateInput: problemWith });
+  if (typeof answer !== 'string') throw new FileError('invalid', 'The name must be text');
+  const problem = problemWith(answer);
+  if (problem) throw new FileError('invalid', problem);
+  return answer;
+}

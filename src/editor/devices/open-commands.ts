@@ -1,0 +1,73 @@
+import * as vscode from 'vscode';
+import { unlessMissing } from '../../base/file-error';
+import { isFolder } from '../../engines/file-info';
+import type { FilePath } from '../../path/file-path';
+import { pickPath, type PathQuestion } from '../ui/path-picker';
+import { confirmDone } from '../ui/progress';
+import { registerCommand } from '../ui/register-command';
+import { connectNow, givenOrPickedDevice } from '../ui/selection';
+import type { Services } from '../ui/services';
+import { qtcUri } from '../ui/uris';
+import { workspaceUris } from '../ui/window-contents';
+
+export function registerOpenCommands(services: Services): vscode.Disposable[] {
+  const command = (
+    name: string,
+    question: Omit<PathQuestion, 'start'>,
+    open: (uri: vscode.Uri, path: FilePath) => unknown,
+  ): vscode.Disposable =>
+    registerCommand(services, name, async (argument) => {
+      const path = await choosePath(services, argument, question);
+      if (path) await open(await lastingUri(services, path), path);
+    });
+
+  return [
+    command('openFolder', { title: 'Open Folder on Device', wants: 'folder', verb: 'Open' }, (uri) =>
+      vscode.commands.executeCommand('vscode.openFolder', uri),
+    ),
+    command(
+      'addFolder',
+      { title: 'Add Device Folder to Workspace', wants: 'folder', verb: 'Add' },
+      addFolder,
+    ),
+    command('openFile', { title: 'Open File on Device', wants: 'file', verb: 'Open' }, (uri) =>
+      vscode.commands.executeCommand('vscode.open', uri, { preview: false }),
+    ),
+  ];
+}
+
+async function addFolder(uri: vscode.Uri, path: FilePath): Promise<void> {
+  const open = workspaceUris();
+  if (open.some((one) => one.toString() === uri.toString())) {
+    confirmDone('That folder is in the workspace already');
+    return vscode.commands.executeCommand('revealInExplorer', uri);
+  }
+  const name = path.isLocal() ? undefined : `${path.fileName() || '/'} [${path.scheme}: ${path.host}]`;
+  vscode.workspace.updateWorkspaceFolders(open.length, 0, { uri, name });
+  // The command may have come from the Devices view, which hides the explorer.
+  await vscode.commands.executeCommand('workbench.files.action.focusFilesExplorer');
+}
+
+/** A path that is already what is wanted needs no question. A device alone starts at its home folder. */
+export async function choosePath(
+  services: Services,
+  argument: unknown,
+  question: Omit<PathQuestion, 'start'>,
+): Promise<FilePath | undefined> {
+  const { devices } = services;
+  const given = await givenOrPickedDevice(services, argument, question);
+  if (!given) return undefined;
+  await connectNow(services, given);
+  if (given.isEmpty() || given.path === '/')
+    return pickPath(devices, { ...question, start: given.withNewPath('') });
+  const info = await unlessMissing(devices.info(given));
+  if (info && isFolder(info) === (question.wants === 'folder')) return given;
+  return pickPath(devices, { ...question, start: info && isFolder(info) ? given : given.parentDir() });
+}
+
+/** VS Code lower-cases an authority when it stores it. Where that names another device, `qtc:` keeps the case. */
+async function lastingUri({ devices, uris }: Services, path: FilePath): Promise<vscode.Uri> {
+  const uri = uris.toUri(path);
+  const stored = uris.toPath(vscode.Uri.parse(uri.toString()));
+  return (await devices.deviceOf(stored)) === (await devices.deviceOf(path)) ? uri : qtcUri(path);
+}

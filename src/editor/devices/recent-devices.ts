@@ -1,0 +1,55 @@
+import type * as vscode from 'vscode';
+import type { DeviceSource, ListedDevice } from '../../devices/catalog';
+import type { FilePath } from '../../path/file-path';
+import type { Services } from '../ui/services';
+
+/** Stored in global state as `{ scheme, host }[]`, the latest first. */
+const storageKey = 'recentDevices';
+const mostKept = 30;
+
+export type Identity = Pick<FilePath, 'scheme' | 'host'>;
+
+/** The SSH hosts that the user has connected to. It makes a typed `user@host` a known device. */
+export class RecentDevices implements DeviceSource {
+  constructor(private readonly services: Pick<Services, 'context' | 'devices' | 'catalog'>) {}
+
+  start(): vscode.Disposable[] {
+    const { catalog, devices } = this.services;
+    return [
+      catalog.addSource(this),
+      devices.onDidChangeState(({ link, root }) => {
+        // A container is known for as long as Docker lists it, and no longer.
+        if (link.state === 'connected' && root.scheme === 'ssh') void this.add(root);
+      }),
+    ];
+  }
+
+  async list(): Promise<ListedDevice[]> {
+    return this.stored.map(({ scheme, host }) => ({ scheme, host, kind: 'host', origin: 'recent' }));
+  }
+
+  remove(device: Identity): Promise<void> {
+    return this.store(this.without(device));
+  }
+
+  private async add({ scheme, host }: Identity): Promise<void> {
+    const [latest] = this.stored;
+    if (latest?.scheme === scheme && latest.host === host) return;
+    await this.store([{ scheme, host }, ...this.without({ scheme, host })].slice(0, mostKept));
+  }
+
+  private get stored(): Identity[] {
+    return this.services.context.globalState.get<Identity[]>(storageKey, []);
+  }
+
+  private without(device: Identity): Identity[] {
+    return this.stored.filter(
+      ({ scheme, host }) => scheme !== device.scheme || host.toLowerCase() !== device.host.toLowerCase(),
+    );
+  }
+
+  private async store(recent: Identity[]): Promise<void> {
+    await this.services.context.globalState.update(storageKey, recent);
+    this.services.catalog.changed();
+  }
+}

@@ -1,0 +1,119 @@
+import * as vscode from 'vscode';
+import type { DeviceLink, DeviceState } from '../../devices/connector';
+import { followed, type Entry } from '../../engines/file-info';
+import { FilePath } from '../../path/file-path';
+import { iconOfKind } from '../ui/device-picker';
+import { limitsOfListed, limitsOfSession } from '../ui/limits';
+import { oneLine } from '../ui/plain-text';
+import type { HasUri } from '../ui/selection';
+import type { Uris } from '../ui/uris';
+import type { Group, Problem } from './device-groups';
+
+const { None, Collapsed, Expanded } = vscode.TreeItemCollapsibleState;
+
+const lookOfState: Record<DeviceState, { words?: string; icon?: string; color?: string }> = {
+  disconnected: {},
+  connecting: { words: 'connecting…', icon: 'loading~spin' },
+  connected: { words: 'connected', color: 'charts.green' },
+  lost: { words: 'connection lost', icon: 'debug-disconnect', color: 'list.warningForeground' },
+  failed: { words: 'could not connect', icon: 'error', color: 'list.errorForeground' },
+};
+
+export class GroupRow extends vscode.TreeItem {
+  constructor(readonly group: Group) {
+    super(group.label, group.startsClosed ? Collapsed : Expanded);
+    this.id = group.label;
+    this.description = group.devices.length > 0 && String(group.devices.length);
+  }
+}
+
+export class DeviceRow extends vscode.TreeItem implements HasUri {
+  readonly root: FilePath;
+  readonly uri: vscode.Uri;
+  /** For the menus of this row and of those below it, such as `.noTerminal.noTrash`. */
+  limitMarks = '';
+
+  constructor(
+    id: string,
+    readonly device: Group['devices'][number],
+    uris: Uris,
+  ) {
+    super(oneLine(device.label ?? device.host), Collapsed);
+    this.id = id;
+    this.root = FilePath.fromParts(device.scheme, device.host, '/');
+    this.uri = uris.toUri(this.root);
+  }
+
+  showing(link: DeviceLink | undefined): this {
+    const { scheme, host, kind, label, description, running, origin, isRemovable } = this.device;
+    const state = link?.state ?? 'disconnected';
+    const idleColor = running === false ? 'disabledForeground' : undefined;
+    const { words, icon = iconOfKind[kind], color = idleColor } = lookOfState[state];
+    const details = [
+      words,
+      running !== undefined && (running ? 'running' : 'not running'),
+      label && host,
+      description,
+      origin === 'recent' && 'recent',
+    ];
+    this.description = details.filter(Boolean).join(' · ');
+    this.iconPath = new vscode.ThemeIcon(icon, color ? new vscode.ThemeColor(color) : undefined);
+    this.tooltip = [`${scheme}://${host}`, description, link?.problem?.message ?? words ?? 'not connected']
+      .filter(Boolean)
+      .join('\n');
+    const limits = link?.current ? limitsOfSession(link.current) : limitsOfListed(this.device);
+    this.limitMarks = limits.map((limit) => `.${limit}`).join('');
+    this.contextValue = `device.${state}${this.limitMarks}${isRemovable ? '.removable' : ''}`;
+    return this;
+  }
+}
+
+export class FolderRow extends vscode.TreeItem implements HasUri {
+  readonly uri: vscode.Uri;
+
+  constructor(
+    parent: vscode.TreeItem,
+    readonly owner: DeviceRow,
+    readonly path: FilePath,
+    uris: Uris,
+    name = path.fileName(),
+  ) {
+    super(oneLine(name), Collapsed);
+    this.id = idBelow(parent, name);
+    this.uri = this.resourceUri = uris.toUri(path);
+    this.iconPath = vscode.ThemeIcon.Folder;
+    this.tooltip = path.displayName();
+    this.contextValue = `folder${parent === owner ? '.top' : ''}${owner.limitMarks}`;
+  }
+}
+
+export class FileRow extends vscode.TreeItem implements HasUri {
+  readonly uri: vscode.Uri;
+
+  constructor(parent: FolderRow, entry: Entry, uris: Uris) {
+    super(oneLine(entry.name), None);
+    const path = parent.path.pathAppended(entry.name);
+    this.id = idBelow(parent, entry.name);
+    this.uri = this.resourceUri = uris.toUri(path);
+    this.iconPath = vscode.ThemeIcon.File;
+    this.description = followed(entry).type === 'link' ? 'broken link' : entry.type !== 'file' && entry.type;
+    this.tooltip = path.displayName();
+    this.contextValue = `file${parent.owner.limitMarks}`;
+    this.command = { title: 'Open', command: 'vscode.open', arguments: [this.uri] };
+  }
+}
+
+/** A row that stands in for what cannot be shown. */
+export function messageRow(icon: string, { text, command, arguments: args }: Problem): vscode.TreeItem {
+  const row = new vscode.TreeItem(oneLine(text), None);
+  const color = { error: 'list.errorForeground', warning: 'list.warningForeground' }[icon];
+  row.iconPath = new vscode.ThemeIcon(icon, color ? new vscode.ThemeColor(color) : undefined);
+  row.tooltip = text;
+  row.command = { title: text, command, arguments: args };
+  return row;
+}
+
+/** One folder can show in several places, and a top folder's name has slashes of its own. */
+function idBelow(parent: vscode.TreeItem, name: string): string {
+  return `${parent.id}/${encodeURIComponent(name)}`;
+}

@@ -1,0 +1,32 @@
+import type * as vscode from 'vscode';
+import { registerCommand } from '../ui/register-command';
+import { answerIn, targetsOf, type Targets } from '../ui/selection';
+import type { Services } from '../ui/services';
+
+type CommandOnFiles = (services: Services, targets: Targets, answer: unknown) => unknown;
+
+const commandsOnFiles = [
+  'copyRelativePath',
+  'copyRelativePathFrom',
+  'copyNativePath',
+  'copyCanonicalPath',
+  'copyPathAs',
+  'resolveSymlinks',
+  'createLink',
+  'changePermissions',
+  'showProperties',
+] as const;
+
+export function registerPathCommands(services: Services): vscode.Disposable[] {
+  return [
+    ...commandsOnFiles.map((name) =>
+      registerCommand(services, name, async (...args) => {
+        const run: CommandOnFiles = (await import('./on-files'))[name];
+        return run(services, targetsOf(services, args), answerIn(args));
+      }),
+    ),
+    registerCommand(services, 'findExecutable', async (...args) =>
+      (await import('./on-files')).findExecutable(services, args),
+    ),
+  ];
+}

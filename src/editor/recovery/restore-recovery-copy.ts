@@ -1,0 +1,106 @@
+import * as vscode from 'vscode';
+import { FileError, unlessMissing } from '../../base/file-error';
+import { readWhole } from '../../files/read';
+import { remove } from '../../files/remove';
+import { listRecoveryCopies, type RecoveryCopy } from '../../files/save/recovery-copies';
+import { saveFile } from '../../files/save/save';
+import type { FilePath } from '../../path/file-path';
+import { pickPath } from '../ui/path-picker';
+import { asLabel, withoutLinks } from '../ui/plain-text';
+import { withSpinner } from '../ui/progress';
+import { givenOrPickedDevice, uriIn } from '../ui/selection';
+import type { Services } from '../ui/services';
+
+const title = 'Restore Recovery Copy';
+
+/** A program passes the URI of the damaged file, or of a copy and then of the file, and is asked nothing. */
+export async function restoreRecoveryCopy(
+  services: Services,
+  args: readonly unknown[],
+): Promise<vscode.Uri | undefined> {
+  const { devices, uris, notices } = services;
+  const copies = await listRecoveryCopies(devices.context);
+  const [named, target] = args.flatMap((argument) => uriIn(argument) ?? []).map((uri) => uris.toPath(uri));
+  if (!named && copies.length === 0)
+    return void notices.inform(
+      'There are no recovery copies. One is kept only when a save may have damaged a file.',
+    );
+  const copy = named ? await copyNamed(services, copies, named) : await pickCopy(copies);
+  const to = copy && (named ? (target ?? copy.original) : await askWhatToDo(services, copy));
+  if (named && !to)
+    throw new FileError('invalid', 'It is not known which file this is a copy of. Name that too');
+  if (!copy || !to) return undefined;
+  await withSpinner('Restoring the file', restore(services, copy, to));
+  notices.inform(`Restored ${to.displayName()}.`);
+  return uris.toUri(to);
+}
+
+async function copyNamed(
+  { devices }: Services,
+  copies: readonly RecoveryCopy[],
+  named: FilePath,
+): Promise<RecoveryCopy> {
+  const { root } = await devices.deviceOf(named);
+  const wanted = root.withNewPath(named.path).toString();
+  const copy = copies.find(({ path, original }) =>
+    [path, original].some((one) => one?.toString() === wanted),
+  );
+  if (!copy) throw new FileError('notFound', `There is no recovery copy of ${named.displayName()}`);
+  return copy;
+}
+
+async function pickCopy(copies: readonly RecoveryCopy[]): Promise<RecoveryCopy | undefined> {
+  const items = copies.map((copy) => ({
+    copy,
+    label: `$(file) ${asLabel(copy.name)}`,
+    description: new Date(copy.keptAt).toLocaleString(),
+    detail: asLabel(copy.original?.displayName() ?? 'Origin unknown'),
+  }));
+  const placeHolder = 'The content that a file had before a save that failed';
+  return (await vscode.window.showQuickPick(items, { title, placeHolder, matchOnDetail: true }))?.copy;
+}
+
+/** Resolves to the file that is to get the copy's content, or to undefined if the user wanted something else. */
+async function askWhatToDo(services: Services, copy: RecoveryCopy): Promise<FilePath | undefined> {
+  const { uris } = services;
+  const { original, name } = copy;
+  const choice = await vscode.window.showWarningMessage(
+    withoutLinks(`Restore the old content of ${name}?`),
+    {
+      modal: true,
+      detail: original
+        ? `It replaces what ${original.displayName()} holds now.`
+        : 'You choose the file whose content it replaces.',
+    },
+    'Restore',
+    original ? 'Compare' : 'Open',
+    'Delete Copy',
+  );
+  if (choice === 'Restore') return original ?? pickTarget(services);
+  if (choice === 'Delete Copy') await forget(services, copy);
+  if (choice === 'Open') await vscode.commands.executeCommand('vscode.open', uris.toUri(copy.path));
+  if (choice === 'Compare' && original) {
+    const sides = [copy.path, original].map((path) => uris.toUri(path));
+    await vscode.commands.executeCommand('vscode.diff', ...sides, `${name} (recovery copy) ↔ ${name}`);
+  }
+  return undefined;
+}
+
+async function pickTarget(services: Services): Promise<FilePath | undefined> {
+  const start = await givenOrPickedDevice(services, undefined, { title });
+  return start && pickPath(services.devices, { title, start, wants: 'file', verb: 'Replace' });
+}
+
+async function restore(services: Services, copy: RecoveryCopy, to: FilePath): Promise<void> {
+  const { devices } = services;
+  const { data } = await devices.look('read', copy.path, ({ engine, path }) =>
+    readWhole(engine, path, Infinity),
+  );
+  await saveFile(devices, to, data, { create: true, overwrite: true });
+  await forget(services, copy);
+}
+
+async function forget({ devices }: Services, { path, record }: RecoveryCopy): Promise<void> {
+  await unlessMissing(remove(devices, path, { recursive: false }));
+  record?.remove();
+}

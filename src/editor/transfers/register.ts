@@ -1,0 +1,124 @@
+import { isAbsolute } from 'node:path';
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import { nearestFolder } from '../../files/folders';
+import type { FilePath } from '../../path/file-path';
+import { DeviceRow } from '../devices/rows';
+import { isVirtual } from '../provider/qtc-tree';
+import type { DeviceQuestion } from '../ui/device-picker';
+import { pickPath, type PathQuestion } from '../ui/path-picker';
+import { registerCommand } from '../ui/register-command';
+import { connectNow, givenOrPickedDevice, selectedUris, uriIn } from '../ui/selection';
+import type { Services } from '../ui/services';
+import { configuration, globsIn } from '../ui/settings';
+import { activeUri } from '../ui/window-contents';
+import { pickLocalFolder, pickLocalSources } from './local-picker';
+import type { TransferRequest } from './run-transfer';
+import { isWorkspaceFile, workspacePath } from './workspace-files';
+
+const writableFolder = { wants: 'folder', unless: 'noChanges' } as const;
+
+/** Each takes `(uri, selectedUris, other, { exclude })`. With `other`, the far end of the transfer, nothing has to be picked. */
+export function registerTransferCommands(services: Services): vscode.Disposable[] {
+  const pathOf = (argument: unknown): FilePath => pathIn(services, argument);
+  const run = async (request: Omit<TransferRequest, 'exclude'>, options: unknown): Promise<boolean> =>
+    (await import('./run-transfer')).runTransfer(services, {
+      ...request,
+      exclude: excludesIn(options),
+    });
+
+  return [
+    registerCommand(services, 'download', async (clicked, selection, other, options) => {
+      const sources = await sourcesOf(services, [clicked, selection], 'Download');
+      if (!sources) return false;
+      const destination = other ?? (await pickLocalFolder(services, 'Download'));
+      return (
+        destination !== undefined &&
+        run({ kind: 'download', sources, destination: pathOf(destination) }, options)
+      );
+    }),
+
+    registerCommand(services, 'upload', async (clicked, _selection, other, options) => {
+      const destination =
+        uriIn(clicked) && !(clicked instanceof DeviceRow)
+          ? await folderAt(services, pathOf(clicked))
+          : await pickOnDevice(
+              services,
+              { ...writableFolder, title: 'Upload to Device', verb: 'Upload to' },
+              clicked,
+            );
+      if (!destination) return false;
+      const sources = other ?? (await pickLocalSources(services, 'Upload'));
+      return (
+        sources !== undefined &&
+        run({ kind: 'upload', sources: [sources].flat().map(pathOf), destination }, options)
+      );
+    }),
+
+    registerCommand(services, 'copyToDevice', async (clicked, selection, other, options) => {
+      const sources = await sourcesOf(services, [clicked, selection], 'Copy');
+      if (!sources) return false;
+      const destination =
+        other ??
+        (await pickOnDevice(services, { ...writableFolder, title: 'Copy to Device', verb: 'Copy to' }));
+      return (
+        destination !== undefined && run({ kind: 'copy', sources, destination: pathOf(destination) }, options)
+      );
+    }),
+  ];
+}
+
+/** A program's own patterns take the place of the setting's. */
+function excludesIn(options: unknown): string[] {
+  const given = Array.isArray(options)
+    ? options
+    : (options as { exclude?: unknown } | null | undefined)?.exclude;
+  if (given === undefined) return globsIn(configuration().get('transfer.exclude'));
+  if ([given].flat().every((glob) => typeof glob === 'string')) return globsIn(given);
+  throw new FileError('invalid', '"exclude" must be a list of globs');
+}
+
+function pathIn(services: Services, argument: unknown): FilePath {
+  const { uris } = services;
+  const isLocalPath = typeof argument === 'string' && isAbsolute(argument);
+  const uri = isLocalPath ? vscode.Uri.file(argument) : uriIn(argument);
+  if (!uri) throw new FileError('invalid', 'Each end of a transfer must be a URI or an absolute path');
+  if (isWorkspaceFile(services, uri)) return workspacePath(services, uri);
+  if (uri.scheme !== 'file' && !uris.isOurs(uri))
+    throw new FileError('unsupported', `Files on "${uri.scheme}:" cannot be transferred`);
+  if (isVirtual(uri)) throw new FileError('invalid', 'This is a list of devices. Choose a folder on one');
+  return uris.toPath(uri);
+}
+
+/** The selection, or else the active editor's file, or else what the user picks on a device. */
+async function sourcesOf(
+  services: Services,
+  args: readonly unknown[],
+  verb: 'Download' | 'Copy',
+): Promise<FilePath[] | undefined> {
+  const active = activeUri();
+  const isOnDisk = active && ['file', 'vscode-remote'].includes(active.scheme);
+  const canUseActive = active && (services.uris.isOurs(active) || (verb === 'Copy' && isOnDisk));
+  if (canUseActive || args.flat().some(uriIn)) return selectedUris(args).map((uri) => pathIn(services, uri));
+  const picked = await pickOnDevice(services, { title: `${verb} from Device`, wants: 'either', verb });
+  return picked && [picked];
+}
+
+async function pickOnDevice(
+  services: Services,
+  question: DeviceQuestion & Omit<PathQuestion, 'start'>,
+  row?: unknown,
+): Promise<FilePath | undefined> {
+  const given = await givenOrPickedDevice(services, row, question);
+  if (!given) return undefined;
+  // A device's row names its root, but people expect to start at home.
+  const start = row instanceof DeviceRow ? given.withNewPath('') : given;
+  await connectNow(services, start);
+  return pickPath(services.devices, { ...question, start });
+}
+
+/** An upload onto a file goes beside it. */
+async function folderAt(services: Services, path: FilePath): Promise<FilePath> {
+  await connectNow(services, path);
+  return nearestFolder(services.devices, path);
+}

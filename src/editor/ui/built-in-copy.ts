@@ -1,0 +1,91 @@
+// A tab can only name its device through the resource's label (see `resourceLabelFormatters`), and VS Code's own
+// "Copy Path" and "Copy Relative Path" copy that label. So we stand in for those two on `ssh:` and `docker:`.
+import * as vscode from 'vscode';
+import { selectedUris, uriIn } from './selection';
+import type { Services } from './services';
+import { activeUri, workspaceUris } from './window-contents';
+
+const labelSuffix = / \[(ssh|docker): ([^\]\n]*(?:\][^\]\n]*)?)\]$/gm;
+
+/** A command of VS Code's that is ours for as long as it is registered. */
+class StandIn implements vscode.Disposable {
+  private registration: vscode.Disposable | undefined;
+
+  constructor(
+    private readonly id: string,
+    private readonly run: (args: unknown[], standIn: StandIn) => Promise<void>,
+  ) {
+    this.register();
+  }
+
+  async runOriginal(args: unknown[]): Promise<void> {
+    this.dispose();
+    try {
+      await vscode.commands.executeCommand(this.id, ...args);
+    } finally {
+      this.register();
+    }
+  }
+
+  dispose(): void {
+    this.registration?.dispose();
+    this.registration = undefined;
+  }
+
+  private register(): void {
+    try {
+      this.registration ??= vscode.commands.registerCommand(this.id, (...args: unknown[]) =>
+        this.run(args, this),
+      );
+    } catch {
+      // Another extension has had the same idea, and keeps the command.
+    }
+  }
+}
+
+export class BuiltInCopy implements vscode.Disposable {
+  private readonly copyPath: StandIn;
+  private readonly copyRelativePath: StandIn;
+
+  constructor(private readonly services: Services) {
+    const { uris } = services;
+    this.copyPath = this.standIn('copyFilePath', (uri) => uris.toPath(uri).nativePath());
+    this.copyRelativePath = this.standIn('copyRelativeFilePath', (uri) => relativeToWorkspace(services, uri));
+  }
+
+  /** Has VS Code copy the labels of the focused list's selection, or else that of `fallback`. */
+  copyLabels(fallback: vscode.Uri): Promise<void> {
+    return this.copyPath.runOriginal([fallback]);
+  }
+
+  dispose(): void {
+    this.copyPath.dispose();
+    this.copyRelativePath.dispose();
+  }
+
+  private standIn(id: string, textOf: (uri: vscode.Uri) => string): StandIn {
+    const { clipboard } = vscode.env;
+    const isLabelled = (uri: vscode.Uri | undefined): boolean =>
+      this.services.uris.owned.has(uri?.scheme ?? '');
+    return new StandIn(id, async (args, standIn) => {
+      const given = uriIn(args[0]) ? selectedUris(args) : undefined;
+      if (given?.every(isLabelled)) return clipboard.writeText(given.map(textOf).join('\n'));
+      await standIn.runOriginal(args);
+      // From a key or the palette, only VS Code knows what has the focus.
+      const candidates = given ?? [activeUri(), ...workspaceUris()];
+      if (!candidates.some(isLabelled)) return;
+      const labels = await clipboard.readText();
+      const paths = labels.replace(labelSuffix, '');
+      if (paths !== labels) await clipboard.writeText(paths);
+    });
+  }
+}
+
+/** In the device's separators. Outside the workspace, the whole path. */
+export function relativeToWorkspace({ uris }: Services, uri: vscode.Uri): string {
+  const path = uris.toPath(uri);
+  const folder = vscode.workspace.getWorkspaceFolder(uri);
+  if (!folder) return path.nativePath();
+  const relative = path.relativePathFromDir(path.withNewPath(uris.toPath(folder.uri).path));
+  return relative.path.replaceAll('/', path.pathComponentSeparator());
+}

@@ -1,0 +1,81 @@
+import * as vscode from 'vscode';
+import type { ListedDevice } from '../../devices/catalog';
+import { parseAddress } from '../../devices/sources/address';
+import { FilePath } from '../../path/file-path';
+import { limitsOfListed, type Limit } from './limits';
+import { asLabel } from './plain-text';
+import type { Services } from './services';
+
+export interface DeviceQuestion {
+  readonly title: string;
+  /** Leaves out the devices that are known to have this limit. */
+  readonly unless?: Limit;
+}
+
+interface DeviceItem extends vscode.QuickPickItem {
+  readonly target?: FilePath;
+}
+
+export const iconOfKind = { host: 'server', container: 'package', image: 'layers' } as const;
+const headings: Record<string, string> = { ssh: 'SSH', docker: 'Docker' };
+
+/** Resolves to a path on the chosen device. It is empty unless the user typed one after the host. */
+export function pickDevice(
+  { catalog }: Services,
+  { title, unless }: DeviceQuestion,
+): Promise<FilePath | undefined> {
+  const pick = vscode.window.createQuickPick<DeviceItem>();
+  pick.title = title;
+  pick.placeholder = 'Pick a device, or type user@host';
+  pick.matchOnDescription = true;
+  pick.busy = true;
+
+  const { schemes } = catalog;
+  const listed = new Map<string, DeviceItem[]>();
+  const known = (): DeviceItem[] => schemes.flatMap((scheme) => listed.get(scheme) ?? []);
+  const show = (): void => {
+    const target = parseTyped(pick.value, schemes);
+    const isListed = known().some((item) => target && item.target?.equals(target));
+    const label = `$(plug) Connect to ${asLabel(pick.value.trim())}`;
+    pick.items = target && !isListed ? [...known(), { label, target, alwaysShow: true }] : known();
+  };
+  // Each list shows as it comes, since a Docker engine may be slow to say that it is not there.
+  const listing = schemes.map(async (scheme) => {
+    const { devices } = await catalog.list(scheme);
+    const items = devices.filter((device) => !unless || !limitsOfListed(device).includes(unless)).map(itemOf);
+    const heading = { label: headings[scheme] ?? scheme, kind: vscode.QuickPickItemKind.Separator };
+    listed.set(scheme, items.length > 0 ? [heading, ...items] : []);
+    show();
+  });
+  void Promise.allSettled(listing).then(() => {
+    pick.busy = false;
+    if (known().length === 0)
+      pick.placeholder = 'No devices to list. Type user@host, such as pi@raspberrypi.local';
+  });
+
+  return new Promise<FilePath | undefined>((resolve) => {
+    pick.onDidChangeValue(show);
+    pick.onDidAccept(() => {
+      const [chosen] = pick.selectedItems;
+      // The list may lag behind fast typing, and the entry for typed text must mean the text as it is now.
+      const target = chosen && !chosen.alwaysShow ? chosen.target : parseTyped(pick.value, schemes);
+      if (target) resolve(target);
+    });
+    pick.onDidHide(() => resolve(undefined));
+    pick.show();
+  }).finally(() => pick.dispose());
+}
+
+function itemOf({ scheme, host, kind, label, description, running }: ListedDevice): DeviceItem {
+  const details = [label && host, description, running === false && 'stopped'];
+  return {
+    label: `$(${iconOfKind[kind]}) ${asLabel(label ?? host)}`,
+    description: asLabel(details.filter(Boolean).join(' · ')),
+    target: FilePath.fromParts(scheme, host, ''),
+  };
+}
+
+function parseTyped(text: string, schemes: readonly string[]): FilePath | undefined {
+  const path = parseAddress(text);
+  return schemes.includes(path.scheme) && /^(.+@)?\S+$/.test(path.host) ? path : undefined;
+}

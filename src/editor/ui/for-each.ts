@@ -1,0 +1,20 @@
+import { FileError } from '../../base/file-error';
+import { withSpinner } from './progress';
+import type { Services } from './services';
+
+/** One failure does not stop the others, and is reported. Resolves to the results of those that worked. */
+export async function forEach<Item, Result>(
+  { notices, log }: Services,
+  activity: string,
+  items: readonly Item[],
+  job: (item: Item) => Promise<Result>,
+): Promise<Result[]> {
+  const outcomes = await withSpinner(activity, Promise.allSettled(items.map(job)));
+  const [failure, ...more] = outcomes.flatMap((one) =>
+    one.status === 'rejected' ? [FileError.from(one.reason)] : [],
+  );
+  if (failure)
+    notices.show(more.length > 0 ? failure.adding(`${more.length} more failed, see the log`) : failure);
+  for (const { message } of more) log.error(message);
+  return outcomes.flatMap((one) => (one.status === 'fulfilled' ? [one.value] : []));
+}

@@ -1,0 +1,104 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import type { DeviceLink } from '../../devices/connector';
+import type { Devices } from '../../devices/devices';
+import type { FilePath } from '../../path/file-path';
+import { asLabel, withoutLinks } from './plain-text';
+import { confirmDone } from './progress';
+
+/** By the labels of their buttons. */
+export type Actions = Record<string, () => unknown>;
+
+type ShowMessage = (message: string, ...buttons: string[]) => Thenable<string | undefined>;
+
+/** How long a failure that the user did not ask about is not shown again. */
+const quietMs = 30_000;
+
+/** Tells the user of failures. VS Code swallows many: it shows a folder that it cannot list as empty. */
+export class Notices {
+  private readonly shownAt = new Map<string, number>();
+  /** The devices that have failed VS Code itself since they last connected. */
+  private readonly failedEditor = new Set<string>();
+
+  constructor(
+    private readonly devices: Devices,
+    private readonly log: vscode.LogOutputChannel,
+  ) {}
+
+  /** For what the user has just asked for. Cancelling is no failure. */
+  show(failure: unknown): void {
+    const error = FileError.from(failure);
+    if (error.reason === 'cancelled') return;
+    this.log.error(error.message);
+    this.shownAt.set(keyOf(error), Date.now());
+    const reconnect = (): unknown => vscode.commands.executeCommand('devicefs.connect', error.path);
+    const openTerminal = (): unknown => vscode.commands.executeCommand('devicefs.openTerminal', error.path);
+    const hasExpired = error.reason === 'unreachable' && this.linkOf(error)?.failure === 'passwordExpired';
+    const actions = {
+      ...(hasExpired && { 'Change Password': openTerminal }),
+      ...(error.reason === 'unreachable' && error.path && { Reconnect: reconnect }),
+      'Show Log': () => this.log.show(),
+    };
+    // No message can be taken back. An error with buttons stays until it is closed, and a warning leaves by itself.
+    if (this.mayPass(error)) this.warn(error.message, actions);
+    else this.offer(vscode.window.showErrorMessage, error.message, actions);
+  }
+
+  /** Shows a message without holding up the command, and runs the action that the user picks. */
+  inform(message: string, actions: Actions = {}): void {
+    this.offer(vscode.window.showInformationMessage, message, actions);
+  }
+
+  warn(message: string, actions: Actions = {}): void {
+    this.offer(vscode.window.showWarningMessage, message, actions);
+  }
+
+  /** For what VS Code asked for, often dozens of times over. One cause is shown once. */
+  showOnce(error: FileError): void {
+    if (error.path) this.failedEditor.add(deviceKey(error.path));
+    if (Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) <= quietMs) return;
+    const { reason, explanation, path } = error;
+    // The first file to fail is one that VS Code probes for, such as .vscode/settings.json. The device is the news.
+    const isDeviceDown = reason === 'unreachable' && path;
+    this.show(isDeviceDown ? new FileError(reason, explanation, 'connect to', path.withNewPath('')) : error);
+  }
+
+  /** The explorer keeps its empty folders until it is told that the device is back. */
+  refreshExplorerOnRecovery(): vscode.Disposable {
+    return this.devices.onDidChangeState(({ link, root }) => {
+      if (link.state !== 'connected') return;
+      const device = deviceKey(root);
+      const reported = [...this.shownAt.keys()].filter((key) => key.startsWith(`${device} `));
+      for (const key of reported) this.shownAt.delete(key);
+      if (reported.length > 0) confirmDone(`$(plug) Connected to ${asLabel(root.host)}`);
+      // This also brings the explorer to the front, so it is not done without need.
+      if (this.failedEditor.delete(device))
+        void vscode.commands.executeCommand('workbench.files.action.refreshFilesExplorer');
+    });
+  }
+
+  /** Whether the device may come back by itself. A refused host key or login waits for the user. */
+  private mayPass(error: FileError): boolean {
+    if (error.reason !== 'unreachable' || error.operation !== 'connect to' || !error.path) return false;
+    const link = this.linkOf(error);
+    return !link?.isPaused && link?.failure !== 'hostKey';
+  }
+
+  private linkOf({ path }: FileError): DeviceLink | undefined {
+    return path && this.devices.inUse.find(({ root }) => deviceKey(root) === deviceKey(path))?.link;
+  }
+
+  private offer(show: ShowMessage, message: string, actions: Actions): void {
+    Promise.resolve(show(withoutLinks(message), ...Object.keys(actions)))
+      .then((choice) => choice && actions[choice]?.())
+      .catch((error: unknown) => this.show(error));
+  }
+}
+
+function deviceKey({ scheme, host }: FilePath): string {
+  return `${scheme}://${host}`.toLowerCase();
+}
+
+function keyOf({ path, reason, explanation, message }: FileError): string {
+  return path ? `${deviceKey(path)} ${reason === 'permission' ? message : explanation}` : message;
+}

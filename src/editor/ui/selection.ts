@@ -1,0 +1,103 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import { FilePath } from '../../path/file-path';
+import { isVirtual } from '../provider/qtc-tree';
+import { pickDevice, type DeviceQuestion } from './device-picker';
+import { withCancelButton } from './progress';
+import type { Services } from './services';
+import { qtcUri } from './uris';
+import { activeUri } from './window-contents';
+
+export interface Target {
+  readonly uri: vscode.Uri;
+  readonly path: FilePath;
+}
+
+export type Targets = readonly [Target, ...Target[]];
+
+/** Whether it names a file that these commands can reach. */
+export function isReachable({ uris }: Services, uri: vscode.Uri): boolean {
+  return uri.scheme === 'file' || (uris.isOurs(uri) && !isVirtual(uri));
+}
+
+export function targetsOf(services: Services, args: readonly unknown[]): Targets {
+  // The active editor stands in only for no argument, never for one that was not understood.
+  if (args[0] !== undefined && args[0] !== null && !uriIn(args[0]))
+    throw new FileError('invalid', 'The first argument must be the URI of a file');
+  const [first, ...others] = selectedUris(args).map((uri) => {
+    if (!isReachable(services, uri))
+      throw new FileError('invalid', `${uri.toString(true)} is not a file on this computer or on a device`);
+    return { uri, path: services.uris.toPath(uri) };
+  });
+  if (!first) throw new FileError('invalid', 'Nothing is selected');
+  return [first, ...others];
+}
+
+/** What a program passed in place of a prompt. It follows the selection, or takes its place. */
+export function answerIn([, second, third]: readonly unknown[]): unknown {
+  const answer = third ?? second;
+  // Menus pass a list of files, or a tab's place.
+  return typeof answer === 'object' && !uriIn(answer) ? undefined : answer;
+}
+
+/** A URI, or the text of a path that starts from `folder` and stays on its device. */
+export function pathIn({ uris }: Services, answer: unknown, folder: FilePath): FilePath {
+  const uri = uriIn(answer);
+  if (uri) return uris.toPath(uri);
+  if (typeof answer !== 'string' || answer === '') throw new FileError('invalid', 'A path is needed');
+  return folder.resolvePath(answer);
+}
+
+export function nameOfAll(paths: readonly FilePath[]): string {
+  const [only] = paths;
+  return only && paths.length === 1 ? `"${only.fileName() || only.path}"` : `${paths.length} items`;
+}
+
+/** An item of a tree view. */
+export interface HasUri {
+  readonly uri: vscode.Uri;
+}
+
+/** The file that an argument names: a Uri, a tree item, a FilePath, or the text of a URL. */
+export function uriIn(argument: unknown): vscode.Uri | undefined {
+  if (argument instanceof vscode.Uri) return argument;
+  if (argument instanceof FilePath) return qtcUri(argument);
+  if (typeof argument === 'string' && /^[a-z][\w+.-]+:\//i.test(argument)) return vscode.Uri.parse(argument);
+  const uri = (argument as Partial<HasUri> | null | undefined)?.uri;
+  return uri instanceof vscode.Uri ? uri : undefined;
+}
+
+/** What a command on files acts on: `(uri, selectedUris)` as menus pass them, or else the active editor's file. */
+export function selectedUris([clicked, selection]: readonly unknown[]): vscode.Uri[] {
+  const selected = Array.isArray(selection) ? selection.flatMap((item) => uriIn(item) ?? []) : [];
+  if (selected.length > 0) return selected;
+  const uri = uriIn(clicked) ?? activeUri();
+  if (!uri) throw new FileError('invalid', 'Open a file first, or choose this command from the menu of one');
+  return [uri];
+}
+
+/** The path in the argument, or else a device that the user picks. */
+export async function givenOrPickedDevice(
+  services: Services,
+  argument: unknown,
+  question: DeviceQuestion,
+): Promise<FilePath | undefined> {
+  const uri = uriIn(argument);
+  const path = uri ? services.uris.toPath(uri) : await pickDevice(services, question);
+  // Typed text gets the checks that a URI gets.
+  if (path) services.uris.toPath(qtcUri(path));
+  return path;
+}
+
+/** Connects because the user asked, so an earlier refusal or cancelled login does not stand in the way. */
+export function connectNow({ devices }: Services, path: FilePath): Thenable<void> {
+  if (path.isLocal()) return Promise.resolve();
+  return devices.at('connect to', path.withNewPath(''), async ({ device }) => {
+    if (device.link.state === 'connected') return;
+    device.link.resume();
+    await withCancelButton(`Connecting to ${device.name}`, (signal) => {
+      signal.addEventListener('abort', () => device.link.disconnect());
+      return device.session();
+    });
+  });
+}

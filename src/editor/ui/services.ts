@@ -1,0 +1,20 @@
+import type * as vscode from 'vscode';
+import type { Catalog } from '../../devices/catalog';
+import type { Devices } from '../../devices/devices';
+import type { DockerTransport } from '../../transports/docker/docker-transport';
+import type { SshTransport } from '../../transports/ssh/ssh-transport';
+import type { Notices } from './notices';
+import type { Uris } from './uris';
+
+/** What the parts of this floor share. `extension.ts` makes it. */
+export interface Services {
+  readonly context: vscode.ExtensionContext;
+  readonly log: vscode.LogOutputChannel;
+  readonly devices: Devices;
+  readonly catalog: Catalog;
+  readonly uris: Uris;
+  readonly notices: Notices;
+  /** Each transport is loaded on first use. */
+  readonly ssh: () => Promise<SshTransport>;
+  readonly docker: () => Promise<DockerTransport>;
+}

@@ -1,0 +1,67 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import { FilePath } from '../../path/file-path';
+import { devicesFolderName } from '../../path/path-strings';
+
+export const qtcScheme = 'qtc';
+export const devicesFolder = `/${devicesFolderName}`;
+/** The schemes that can name a device's file directly. Every device can also be reached through `qtc:`. */
+export const directSchemes: readonly string[] = ['ssh', 'docker'];
+
+/** Hosts that a URI's text may not carry. VS Code escapes nothing after the last colon, and at times no slash. */
+const fragileHost = /\/|:[^:\]]*[#?%][^:\]]*$/;
+
+/** Converts between VS Code's names for files and ours. */
+export class Uris {
+  /** The direct schemes that are ours in this window. Another extension may have been first. */
+  readonly owned = new Set<string>();
+
+  /** The schemes of VS Code's other file systems that a transfer has used. */
+  readonly workspaceSchemes = new Set<string>();
+
+  /** Whether the provider serves it. */
+  isOurs(uri: vscode.Uri): boolean {
+    return uri.scheme === qtcScheme || this.owned.has(uri.scheme);
+  }
+
+  /** Takes our schemes and `file:`. */
+  toPath(uri: vscode.Uri): FilePath {
+    const path = FilePath.fromUrl(uri);
+    // Workspace files and recent lists would store it, and every message would print it.
+    if (path.scheme === 'ssh' && /:.*@/s.test(path.host)) {
+      throw new FileError(
+        'invalid',
+        'A password inside an address is refused. Leave it out, and you will be asked',
+      );
+    }
+    const name = path.needsDevice() && path.isEmpty() ? path.withNewPath('/') : path;
+    return /(^|\/)\.\.?(\/|$)|.\/(\/|$)/.test(name.path) ? name.cleanPath() : name;
+  }
+
+  /** In the scheme of `like` where that can name the path, so that VS Code sees both as one tree. */
+  toUri(path: FilePath, like?: vscode.Uri): vscode.Uri {
+    if (like?.scheme === qtcScheme) return qtcUri(path);
+    if (path.isLocal()) return vscode.Uri.file(path.path);
+    if (this.workspaceSchemes.has(path.scheme))
+      return vscode.Uri.from({ scheme: path.scheme, authority: path.host, path: path.path });
+    const isLike = like?.scheme === path.scheme && like.authority.toLowerCase() === path.host.toLowerCase();
+    return (isLike || !fragileHost.test(path.host) ? this.directUri(path) : undefined) ?? qtcUri(path);
+  }
+
+  /** Every name under which VS Code may know the file. */
+  allUris(path: FilePath): vscode.Uri[] {
+    const direct = this.directUri(path);
+    return direct ? [direct, qtcUri(path)] : [qtcUri(path)];
+  }
+
+  private directUri(path: FilePath): vscode.Uri | undefined {
+    if (!this.owned.has(path.scheme) || !path.startsWith('/')) return undefined;
+    return vscode.Uri.from({ scheme: path.scheme, authority: path.host, path: path.path });
+  }
+}
+
+export function qtcUri(path: FilePath): vscode.Uri {
+  // On Windows the form starts with a drive, which the tree of devices does not have.
+  const form = path.needsDevice() ? path.toFSPathString().replace(/^[a-z]:/i, '') : path.toFSPathString();
+  return vscode.Uri.from({ scheme: qtcScheme, path: form.startsWith('/') ? form : `/${form}` });
+}

@@ -1,0 +1,108 @@
+import type { Duplex } from 'node:stream';
+import { FileError } from '../../base/file-error';
+import { timeoutError, type Patience } from '../../base/timeout';
+
+export interface Pending<Reply> {
+  readonly resolve: (reply: Reply) => void;
+  readonly reject: (error: FileError) => void;
+}
+
+/** What `Lanes` needs to know of a lane. */
+export type AnyLane = Pick<Lane<Pending<never>>, 'isOpen' | 'waitingMs' | 'close'>;
+
+/** One byte stream with requests in flight on it. Makes sure that each of them ends. */
+export abstract class Lane<Request extends Pending<never>> {
+  protected readonly pending = new Map<number, Request>();
+  private failure: FileError | undefined;
+  private outbox: Uint8Array[] = [];
+  private watchdog: NodeJS.Timeout | undefined;
+  private waitingSince = 0;
+  private heardAt = 0;
+
+  constructor(
+    private readonly stream: Duplex,
+    private readonly options: Patience,
+  ) {
+    stream.on('data', (chunk: Buffer) => {
+      this.watchdog?.refresh();
+      this.heardAt = performance.now();
+      try {
+        if (this.isOpen) this.receive(chunk);
+      } catch (error) {
+        this.close(error instanceof FileError ? error : new FileError('protocol'));
+      }
+    });
+    for (const event of ['end', 'close', 'error']) stream.on(event, () => this.close(this.lossError()));
+  }
+
+  /** Takes the next bytes from the device. Throwing closes the lane. */
+  protected abstract receive(chunk: Buffer): void;
+
+  protected lossError(): FileError {
+    return new FileError('linkLost');
+  }
+
+  /** Called once, while the requests that are about to fail are still pending. */
+  protected release(stream: Duplex, _failure: FileError): void {
+    stream.destroy();
+  }
+
+  get isOpen(): boolean {
+    return this.failure === undefined;
+  }
+
+  /** How long the request at the front has kept the others waiting. */
+  get waitingMs(): number {
+    return this.pending.size === 0 ? 0 : performance.now() - this.waitingSince;
+  }
+
+  /** How long the request at the front has gone without a byte of its answer. */
+  get silentMs(): number {
+    return Math.min(this.waitingMs, performance.now() - this.heardAt);
+  }
+
+  close(failure = new FileError('linkLost')): void {
+    if (this.failure) return;
+    this.failure = failure;
+    this.stopWatchdog();
+    this.release(this.stream, failure);
+    for (const request of this.pending.values()) request.reject(failure);
+    this.pending.clear();
+  }
+
+  protected send(id: number, request: Request, ...parts: Uint8Array[]): void {
+    if (this.failure) return request.reject(this.failure);
+    if (this.pending.size === 0) this.startWaiting();
+    this.pending.set(id, request);
+    // Requests made together travel together.
+    if (this.outbox.length === 0) process.nextTick(() => this.flush());
+    this.outbox.push(...parts);
+  }
+
+  /** Takes the request that a reply belongs to. */
+  protected answered(id: number): Request {
+    const request = this.pending.get(id);
+    if (!request) throw new FileError('protocol', 'The device answered a request that was not made');
+    this.pending.delete(id);
+    this.waitingSince = performance.now();
+    if (this.pending.size === 0) this.stopWatchdog();
+    return request;
+  }
+
+  protected stopWatchdog(): void {
+    clearTimeout(this.watchdog);
+    this.watchdog = undefined;
+  }
+
+  private flush(): void {
+    const bytes = Buffer.concat(this.outbox);
+    this.outbox = [];
+    if (this.isOpen && bytes.length > 0) this.stream.write(bytes);
+  }
+
+  private startWaiting(): void {
+    const timeoutMs = this.options.timeoutMs();
+    this.waitingSince = performance.now();
+    this.watchdog = setTimeout(() => this.close(timeoutError(timeoutMs)), timeoutMs);
+  }
+}

@@ -1,0 +1,147 @@
+import { ignore, settleAll } from '../../base/async';
+import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import type { FileInfo } from '../file-info';
+import type { AnyLane } from './channel';
+import type { Lanes, Lease } from './channel-pool';
+
+/** An SSH channel has at most this much in flight, whatever the link could carry. */
+const channelWindow = 2 * 1024 * 1024;
+const maxStripes = 4;
+
+/** Opens a file on a lane, and releases the lease when the handle closes. */
+type Opener<L> = (lease: Lease<L>, options: OpenOptions) => Promise<FileHandle>;
+
+/** Opens on the shared lane. A bulk transfer starts there, and spreads to lanes of its own as they open. */
+export async function openOnLanes<L extends AnyLane>(
+  lanes: Lanes<L>,
+  options: OpenOptions,
+  openFile: Opener<L>,
+): Promise<FileHandle> {
+  const open: Opener<L> = (lease, how) =>
+    openFile(lease, how).catch((error: unknown) => {
+      lease.release();
+      throw error;
+    });
+  const first = open(await lanes.shared(), options);
+  const { access, bulkBytes = 0 } = options;
+  if (bulkBytes <= channelWindow) return first;
+
+  const openStripe = async (): Promise<FileHandle | undefined> => {
+    const lease = await lanes.own();
+    if (!lease) return undefined;
+    const original = await first.catch(lease.release);
+    if (!original) return undefined;
+    const stripe = await open(lease, { access });
+    if (access !== 'read' || (await isSameFile(original, stripe))) return stripe;
+    return stripe.close().then(ignore);
+  };
+  const count = Math.min(maxStripes, Math.ceil(bulkBytes / channelWindow / 2));
+  const stripes = Array.from({ length: count }, () => openStripe().catch(ignore));
+  return new StripedHandle(await first, stripes);
+}
+
+/** The name may have been given to another file between the two opens. */
+async function isSameFile(one: FileHandle, other: FileHandle): Promise<boolean> {
+  const both = await Promise.all([one.info(), other.info()]).catch(ignore);
+  return both !== undefined && both[0].size === both[1].size && both[0].modified === both[1].modified;
+}
+
+interface Stripe {
+  readonly handle: FileHandle;
+  readonly capacity: number;
+  load: number;
+}
+
+class StripedHandle implements FileHandle {
+  private readonly sharedStripe: Stripe;
+  private readonly ownStripes: Stripe[] = [];
+  private readonly waiting: ((stripe: Stripe) => void)[] = [];
+  private readonly transfers = new Set<Promise<unknown>>();
+  private closed = false;
+
+  constructor(
+    private readonly first: FileHandle,
+    further: Promise<FileHandle | undefined>[],
+  ) {
+    // Half a window, so that small requests on the shared lane never wait for the window to open.
+    this.sharedStripe = { handle: first, capacity: channelWindow / 2, load: 0 };
+    for (const opening of further) void opening.then((handle) => handle && this.adopt(handle));
+  }
+
+  read(offset: number, length: number): Promise<Buffer> {
+    return this.transfer(length, (handle) => handle.read(offset, length));
+  }
+
+  write(offset: number, data: Uint8Array): Promise<void> {
+    return this.transfer(data.length, (handle) => handle.write(offset, data));
+  }
+
+  info(): Promise<FileInfo> {
+    return this.afterTransfers(() => this.first.info());
+  }
+
+  resize(size: number): Promise<void> {
+    return this.afterTransfers(() => this.first.resize(size));
+  }
+
+  sync(): Promise<void> {
+    return this.afterTransfers(() => this.first.sync());
+  }
+
+  setPermissions(mode: number): Promise<void> {
+    return this.afterTransfers(() => this.first.setPermissions(mode));
+  }
+
+  setOwner(uid: number, gid: number): Promise<void> {
+    return this.afterTransfers(() => this.first.setOwner(uid, gid));
+  }
+
+  setFileTime(times: FileTimes): Promise<void> {
+    return this.afterTransfers(() => this.first.setFileTime(times));
+  }
+
+  close(): Promise<void> {
+    return this.afterTransfers(async () => {
+      this.closed = true;
+      await settleAll([this.sharedStripe, ...this.ownStripes].map(({ handle }) => handle.close()));
+    });
+  }
+
+  private adopt(handle: FileHandle): void {
+    if (this.closed) return void handle.close().catch(ignore);
+    this.ownStripes.push({ handle, capacity: channelWindow, load: 0 });
+    this.dispatch();
+  }
+
+  private transfer<T>(bytes: number, move: (handle: FileHandle) => Promise<T>): Promise<T> {
+    const done = new Promise<T>((resolve, reject) => {
+      this.waiting.push((stripe) => {
+        stripe.load += bytes;
+        void move(stripe.handle)
+          .then(resolve, reject)
+          .finally(() => {
+            stripe.load -= bytes;
+            this.transfers.delete(done);
+            this.dispatch();
+          });
+      });
+    });
+    this.transfers.add(done);
+    this.dispatch();
+    return done;
+  }
+
+  private dispatch(): void {
+    const stripes = this.ownStripes.length > 0 ? this.ownStripes : [this.sharedStripe];
+    while (this.waiting.length > 0) {
+      const lightest = stripes.reduce((one, other) => (other.load < one.load ? other : one));
+      if (lightest.load >= lightest.capacity) return;
+      this.waiting.shift()?.(lightest);
+    }
+  }
+
+  private async afterTransfers<T>(work: () => Promise<T>): Promise<T> {
+    await Promise.allSettled(this.transfers);
+    return work();
+  }
+}

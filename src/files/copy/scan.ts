@@ -1,0 +1,113 @@
+import pLimit from 'p-limit';
+import { settleAll } from '../../base/async';
+import { concernsOneEntry, FileError } from '../../base/file-error';
+import type { FileEngine } from '../../engines/file-engine';
+import type { Entry, FileInfo } from '../../engines/file-info';
+import { joinPath, nameOf } from '../../path/device-paths';
+
+const listingsAtOnce = 32;
+/** Bounds the memory that a device can make us spend. */
+const limits = { entries: 2_000_000, pathLength: 4096 };
+
+/** An entry with all that is below it. Links are not followed. */
+export interface Tree {
+  readonly path: string;
+  readonly info: FileInfo;
+  readonly children: ReadonlyMap<string, Tree>;
+}
+
+const noChildren = new Map<string, Tree>();
+
+export interface SurveyOptions {
+  readonly signal?: AbortSignal;
+  /** The top's own info, if it has been asked for already. */
+  readonly topInfo?: Promise<FileInfo>;
+  /** What it says yes to is not in the tree, and is not listed. */
+  readonly isExcluded?: (path: string) => boolean;
+  /** With this, a subfolder that cannot be listed is left out of the tree. */
+  readonly onUnlisted?: (path: string, error: FileError) => void;
+}
+
+/** Lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
+export async function survey(engine: FileEngine, top: string, options: SurveyOptions = {}): Promise<Tree> {
+  const { signal, topInfo = engine.info(top), isExcluded, onUnlisted } = options;
+  const limit = pLimit(listingsAtOnce);
+  let count = 0;
+  const list = async (path: string): Promise<Entry[] | undefined> => {
+    signal?.throwIfAborted();
+    if (count > limits.entries || path.length > limits.pathLength)
+      throw new FileError('tooLarge', 'The tree is too large');
+    try {
+      const listed = await engine.entryList(path);
+      count += listed.length;
+      return isExcluded ? listed.filter(({ name }) => !isExcluded(joinPath(path, name))) : listed;
+    } catch (error) {
+      if (path === top) throw error;
+      if (!onUnlisted || !concernsOneEntry(error)) throw FileError.from(error).adding(`That was at ${path}`);
+      return void onUnlisted(path, error);
+    }
+  };
+  const visit = async (path: string, info: FileInfo): Promise<Tree | undefined> => {
+    if (info.type !== 'directory') return { path, info, children: noChildren };
+    const entries = await limit(list, path);
+    if (!entries) return undefined;
+    const visited = await settleAll(entries.map((entry) => visit(joinPath(path, entry.name), entry)));
+    const children = new Map<string, Tree>();
+    for (const child of visited) if (child) children.set(nameOf(child.path), child);
+    return { path, info, children };
+  };
+  // Only a subfolder is ever left out.
+  return (await visit(top, await topInfo)) as Tree;
+}
+
+export function* everyEntry(tree: Tree): Generator<Tree> {
+  yield tree;
+  for (const child of tree.children.values()) yield* everyEntry(child);
+}
+
+/** For a copy that cannot have the tree's ACLs: narrows each mode so that nobody gains by their loss. */
+export async function withoutAcls(
+  engine: FileEngine,
+  top: string,
+  surveying: Tree | Promise<Tree>,
+): Promise<Tree> {
+  const [tree, modeOf] = await settleAll([surveying, engine.extensions.modesWithoutAcls?.(top)]);
+  if (!modeOf) return tree;
+  const narrowed = ({ path, info, children }: Tree): Tree => ({
+    path,
+    info: { ...info, mode: modeOf(path, info) },
+    children:
+      children.size === 0 ? children : new Map([...children].map(([name, child]) => [name, narrowed(child)])),
+  });
+  return narrowed(tree);
+}
+
+export interface Comparison {
+  readonly withTimes?: boolean;
+  /** The second tree has what each link leads to in the link's place. */
+  readonly followsLinks?: boolean;
+}
+
+/** The path of the first entry in which two trees differ by name, type or size, or undefined if there is none. */
+export function firstDifference(
+  one: Tree,
+  other: Tree | undefined,
+  rules: Comparison = {},
+): string | undefined {
+  const { type, size, modified } = one.info;
+  if (other && type === 'link' && rules.followsLinks) return undefined;
+  if (other?.info.type !== type) return one.path;
+  if (type !== 'directory') {
+    // Only a file's size means the same on all file systems.
+    const isAlike =
+      (size === other.info.size || type !== 'file') && (!rules.withTimes || modified === other.info.modified);
+    return isAlike ? undefined : one.path;
+  }
+  for (const [name, child] of one.children) {
+    // HFS+ stores accents in its own way.
+    const twin = other.children.get(name) ?? other.children.get(name.normalize('NFD'));
+    const difference = firstDifference(child, twin, rules);
+    if (difference !== undefined) return difference;
+  }
+  return one.children.size === other.children.size ? undefined : one.path;
+}

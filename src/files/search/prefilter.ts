@@ -1,0 +1,192 @@
+// Finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
+// understood here is left out, so the sieve may let too much through, and never too little.
+import { twinOfLetter, type Patterns, type Sieve } from '../../engines/extensions/search';
+import { utf8, type Encoding, type Spell } from './encodings';
+import { escaped, type Pattern } from './pattern';
+
+/** The characters that may stand at one place. */
+type Choice = readonly string[];
+/** Places that follow each other in a match. */
+type Run = readonly Choice[];
+/** A match holds at least one of these runs. With none, nothing is known. */
+type Clue = readonly Run[];
+/** A character in UTF-8, or the bytes of one in another encoding, as Latin-1. */
+type Spelling = string | { readonly bytes: string };
+type SpelledClue = readonly (readonly (readonly Spelling[])[])[];
+
+const most = { choices: 70, runLength: 64, repeats: 8, runs: 32 };
+/** Line ends, what stands for invalid UTF-8 here, and what `encodeName` would turn into other bytes. */
+const notSentAsItIs = /[\0\n\r\ufffd\uef80-\uefff]|\p{Surrogate}/u;
+
+const everyLine: Patterns = { syntax: 'extended', patterns: ['^'] };
+
+/** UTF-8 passes whatever the encoding is, since a file may have its byte order mark. */
+export function sieveFor(
+  { tokens, regExp: { ignoreCase }, spansLines }: Pattern,
+  { spell }: Encoding = utf8,
+): Sieve {
+  const clue = new ClueFinder(tokens, ignoreCase).alternatives();
+  const inUtf16 = (['le', 'be'] as const).flatMap((order) =>
+    inBytes(clue, ignoreCase, utf16WithoutNul(order)),
+  );
+  const isAscii = clue.flat(2).every((one) => one < '\x80');
+  return {
+    ...patternsOf(spell && !isAscii ? [...clue, ...inBytes(clue, ignoreCase, spell)] : clue),
+    utf16: patternsOf(inUtf16),
+    ignoreAsciiCase: ignoreCase,
+    wholeFiles: spansLines,
+    reportsUtf8Marks: spell !== undefined,
+  };
+}
+
+function patternsOf(clue: SpelledClue): Patterns {
+  if (clue.length === 0 || clue.some((run) => run.length === 0)) return everyLine;
+  const isFixed = clue.flat().every((choice) => choice.length === 1 && choice.every(isText));
+  const patterns = clue.map((run) => (isFixed ? run.flat().filter(isText) : run.map(asExtended)).join(''));
+  return { syntax: isFixed ? 'fixed' : 'extended', patterns: [...new Set(patterns)] };
+}
+
+/** The clue in another encoding. A run is dropped if the encoding lacks one of its characters. */
+function inBytes(clue: Clue, ignoreCase: boolean, spell: Spell): SpelledClue {
+  const twins = new Map(ignoreCase ? Object.entries(twinOfLetter) : []);
+  const spellingsOf = (choice: Choice): string[] => {
+    const all = choice.flatMap((one) => [one, twins.get(one) ?? one]).flatMap(spell);
+    return [...new Set(all.map((bytes) => bytes.toString('latin1')))];
+  };
+  return clue
+    .map((run) => run.map(spellingsOf))
+    .filter((run) => run.every((choice) => choice.length > 0))
+    .map((run) => longestSendable(run).map((choice) => choice.map((bytes) => ({ bytes }))));
+}
+
+/** Half of a UTF-16 unit may be a line end, which no pattern can hold. */
+function longestSendable(run: Run): Run {
+  let [longest, current]: [Run, Run] = [[], []];
+  for (const choice of run) {
+    current = choice.some((bytes) => /[\n\r]/.test(bytes)) ? [] : [...current, choice];
+    if (current.length > longest.length) longest = current;
+  }
+  return longest;
+}
+
+function utf16WithoutNul(order: 'le' | 'be'): Spell {
+  return (character) => {
+    const bytes = Buffer.from(character, 'utf16le');
+    return [Buffer.from((order === 'le' ? bytes : bytes.swap16()).filter((byte) => byte !== 0))];
+  };
+}
+
+class ClueFinder {
+  private next = 0;
+  private readonly choices = new Map<string, Choice>();
+
+  constructor(
+    private readonly tokens: readonly string[],
+    private readonly ignoreCase: boolean,
+  ) {}
+
+  /** Reads past the bracket that closes the current group. */
+  alternatives(): Clue {
+    const clues = [this.sequence()];
+    while (this.tokens[this.next++] === '|') clues.push(this.sequence());
+    const runs = clues.flat();
+    return runs.length <= most.runs && clues.every((clue) => clue.length > 0) ? runs : [];
+  }
+
+  private sequence(): Clue {
+    const clues: Clue[] = [];
+    let run: Choice[] = [];
+    const endRun = (): void => {
+      if (run.length > 0) clues.push([run.slice(0, most.runLength)]);
+      run = [];
+    };
+    for (let token; (token = this.tokens[this.next]) !== undefined && token !== '|' && token !== ')';) {
+      this.next++;
+      const inGroup = token.startsWith('(') ? this.alternatives() : undefined;
+      const choice = inGroup ? [] : this.choiceOf(token);
+      const { least, isExact } = this.quantifier();
+      const isPlainGroup = /^\((\?:|\?<[^=!].*)?$/.test(token);
+      if (inGroup && isPlainGroup && least > 0) clues.push(inGroup);
+      if (choice.length > 0) run.push(...Array<Choice>(Math.min(least, most.repeats)).fill(choice));
+      if (choice.length === 0 || !isExact || least > most.repeats) endRun();
+    }
+    endRun();
+    return clues.reduce((best, clue) => (rarity(clue) > rarity(best) ? clue : best), []);
+  }
+
+  private quantifier(): { least: number; isExact: boolean } {
+    const [found, sign, count, comma] = /^(?:([*+?])|\{(\d+)(,)?)/.exec(this.tokens[this.next] ?? '') ?? [];
+    if (!found) return { least: 1, isExact: true };
+    this.next++;
+    return { least: Number(count ?? sign === '+'), isExact: !sign && !comma };
+  }
+
+  /** Empty for a token that is not one of a few known characters. */
+  private choiceOf(token: string): Choice {
+    if (/^([.^$]$|\\[bBk\d])/.test(token)) return [];
+    const choice = this.choices.get(token) ?? this.charactersOf(token);
+    this.choices.set(token, choice);
+    return choice.length > most.choices || choice.some((one) => notSentAsItIs.test(one)) ? [] : choice;
+  }
+
+  private charactersOf(token: string): Choice {
+    const ascii = /^(?:\\(?=[^a-z]))?([ -~])$/i.exec(token)?.[1];
+    const found = ascii ? [ascii] : matchingCharacters(new RegExp(token, this.ignoreCase ? 'giu' : 'gu'));
+    if (!this.ignoreCase || found.length > most.choices) return found;
+    const twins = Object.values(twinOfLetter);
+    const folded = found.map((one) => (/[A-Z]/.test(one) ? one.toLowerCase() : one));
+    return [...new Set(folded)].filter((one) => !twins.includes(one));
+  }
+}
+
+let alphabet: string | undefined;
+
+/** Asking the expression itself about every character leaves no rule of case or class to get wrong. */
+function matchingCharacters(expression: RegExp): string[] {
+  alphabet ??= everyCharacter();
+  const found: string[] = [];
+  for (const [character] of alphabet.matchAll(expression)) {
+    if (found.push(character) > most.choices) break;
+  }
+  return found;
+}
+
+function everyCharacter(): string {
+  const blockSize = 0x800;
+  const block = new Array<number>(blockSize);
+  let text = '';
+  for (let start = 0; start <= 0x10ffff; start += blockSize) {
+    for (let offset = 0; offset < blockSize; offset++) block[offset] = start + offset;
+    if (start !== 0xd800) text += String.fromCodePoint(...block);
+  }
+  return text;
+}
+
+/** Roughly the bits that a line must get right to pass. */
+function rarity(clue: Clue): number {
+  const ofRun = (run: Run): number => run.reduce((sum, { length }) => sum + Math.log2(96 / length), 0);
+  return clue.length === 0 ? -Infinity : Math.min(...clue.map(ofRun)) - Math.log2(clue.length);
+}
+
+/** Brackets take only letters and digits: the dialects differ on the rest, and grep sees bytes. */
+function asExtended(choice: readonly Spelling[]): string {
+  const all = choice.map((one) =>
+    isText(one) ? literal(one) : literal(one.bytes).replace(/[\x80-\xff]/g, hex),
+  );
+  const plain = all.filter((one) => /^\w$/.test(one));
+  const others = all.filter((one) => !plain.includes(one));
+  const parts = [...(plain.length > 1 ? [`[${plain.join('')}]`] : plain), ...others];
+  return parts.length === 1 ? parts.join('') : `(${parts.join('|')})`;
+}
+
+function literal(text: string): string {
+  return [...text].map((one) => (/[\]}]/.test(one) ? `[${one}]` : escaped(one))).join('');
+}
+
+function hex(byte: string): string {
+  return `\\x${byte.charCodeAt(0).toString(16)}`;
+}
+
+function isText(spelling: Spelling): spelling is string {
+  return typeof spelling === 'string';
+}

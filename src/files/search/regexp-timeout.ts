@@ -1,0 +1,19 @@
+import { createContext, Script } from 'node:vm';
+import { FileError } from '../../base/file-error';
+
+const patienceMs = 1000;
+
+let stoppable: { script: Script; context: { work?: () => unknown } } | undefined;
+
+/** Only a script's timeout can stop a regular expression that is backtracking. */
+export function withinPatience<T>(work: () => T, explanation: string): T {
+  const { script, context } = (stoppable ??= { script: new Script('work()'), context: createContext({}) });
+  context.work = work;
+  try {
+    return script.runInContext(context, { timeout: patienceMs }) as T;
+  } catch {
+    throw new FileError('timeout', explanation);
+  } finally {
+    context.work = undefined;
+  }
+}

@@ -1,0 +1,105 @@
+import { createHash } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { join } from 'node:path';
+import { codeOf, messageOf } from '../../../base/error-details';
+import { ConnectionError } from '../../transport';
+import { customHeaders } from './custom-headers';
+import { parseEngineAddress, socketAddress, type EngineAddress, type TlsOptions } from './daemon-address';
+import { chooseSocket, defaultSockets, dockerHome } from './default-sockets';
+import { findProxy } from './find-proxy';
+
+interface ContextFile {
+  Endpoints?: { docker?: { Host?: string; SkipTLSVerify?: boolean } };
+}
+
+interface ConfigFile {
+  currentContext?: unknown;
+  HttpHeaders?: unknown;
+}
+
+/** Where the docker CLI looks when it is told to use TLS and given no address. */
+const defaultTlsHost = 'tcp://localhost:2376';
+
+/** Follows the docker CLI: DOCKER_HOST, DOCKER_CONTEXT, the current context, the TLS variables, then `sockets`. */
+export async function findEngine(
+  env: NodeJS.ProcessEnv,
+  sockets?: readonly string[],
+): Promise<EngineAddress> {
+  const home = dockerHome(env);
+  const configFolder = env.DOCKER_CONFIG || join(home, '.docker');
+  const config = await readJson<ConfigFile>(join(configFolder, 'config.json')).catch((error: unknown) => {
+    // A broken file does not stand in the way of an engine that the environment names.
+    if (env.DOCKER_HOST || env.DOCKER_CONTEXT) return undefined;
+    throw error;
+  });
+  const address =
+    (await configuredAddress(env, configFolder, config)) ??
+    socketAddress((await chooseSocket(sockets ?? defaultSockets(env, home))) ?? '');
+  return {
+    ...address,
+    ...(address.kind === 'tcp' && { proxy: findProxy(env, address) }),
+    headers: customHeaders(env.DOCKER_CUSTOM_HEADERS, config?.HttpHeaders),
+  };
+}
+
+async function configuredAddress(
+  env: NodeJS.ProcessEnv,
+  configFolder: string,
+  config: ConfigFile | undefined,
+): Promise<EngineAddress | undefined> {
+  const context = env.DOCKER_HOST ? undefined : env.DOCKER_CONTEXT || config?.currentContext;
+  if (context && typeof context === 'string' && context !== 'default')
+    return addressOfContext(configFolder, context);
+  const tls = await tlsFromEnvironment(env, configFolder);
+  const host = env.DOCKER_HOST || (tls && defaultTlsHost);
+  return host ? parseEngineAddress(host, tls) : undefined;
+}
+
+async function addressOfContext(configFolder: string, name: string): Promise<EngineAddress> {
+  const id = createHash('sha256').update(name).digest('hex');
+  const file = await readJson<ContextFile>(join(configFolder, 'contexts', 'meta', id, 'meta.json'));
+  const endpoint = file?.Endpoints?.docker;
+  if (typeof endpoint?.Host !== 'string') {
+    const advice = 'Choose one with "docker context use", or set DOCKER_HOST.';
+    throw new ConnectionError('invalid', `There is no Docker context named "${name}". ${advice}`);
+  }
+  const tls = await readTlsFiles(
+    join(configFolder, 'contexts', 'tls', id, 'docker'),
+    !endpoint.SkipTLSVerify,
+  );
+  return parseEngineAddress(endpoint.Host, tls.ca || tls.cert || endpoint.SkipTLSVerify ? tls : undefined);
+}
+
+/** Any value switches these on, even `0`. */
+async function tlsFromEnvironment(
+  env: NodeJS.ProcessEnv,
+  configFolder: string,
+): Promise<TlsOptions | undefined> {
+  if (!env.DOCKER_TLS_VERIFY && !env.DOCKER_TLS) return undefined;
+  return readTlsFiles(env.DOCKER_CERT_PATH || configFolder, Boolean(env.DOCKER_TLS_VERIFY));
+}
+
+async function readTlsFiles(folder: string, rejectUnauthorized: boolean): Promise<TlsOptions> {
+  const files = ['ca.pem', 'cert.pem', 'key.pem'];
+  const [ca, cert, key] = await Promise.all(files.map((name) => readIfPresent(join(folder, name))));
+  return { ca, cert, key, rejectUnauthorized };
+}
+
+async function readJson<T>(path: string): Promise<T | undefined> {
+  const text = (await readIfPresent(path))?.trim();
+  try {
+    return text ? (JSON.parse(text) as T) : undefined;
+  } catch {
+    // The parser's message quotes the file, which holds registry passwords.
+    throw new ConnectionError('invalid', `${path} is not valid JSON. Repair it, or set DOCKER_HOST.`);
+  }
+}
+
+async function readIfPresent(path: string): Promise<string | undefined> {
+  try {
+    return await readFile(path, 'utf8');
+  } catch (error) {
+    if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
+    throw new ConnectionError('invalid', `Docker's configuration cannot be read: ${messageOf(error)}.`);
+  }
+}

@@ -1,0 +1,15 @@
+import type Docker from 'dockerode';
+import type { ArchiveAccess } from '../../../base/archive-access';
+import type { EngineApi } from '../api/daemon-api';
+import { ContainerArchive } from './container-archive';
+import { PodmanArchive } from './podman-archive';
+
+/** The engine must have answered before, which tells its kind. An image's reader needs no `details`. */
+export function openArchive(
+  api: EngineApi,
+  containerId: string,
+  details?: Docker.ContainerInspectInfo,
+  user?: string,
+): ArchiveAccess {
+  return new (api.isPodman ? PodmanArchive : ContainerArchive)(api, containerId, details, user);
+}

@@ -1,0 +1,63 @@
+import { readlinkSync } from 'node:fs';
+import { hostname } from 'node:os';
+import type Docker from 'dockerode';
+import { codeOf } from '../../../base/error-details';
+import type { EngineApi } from '../api/daemon-api';
+
+/** Marks the containers that exist only to read an image or measure an id map. Its value is the owner's pid. */
+export const readerLabel = 'devicefs.image-reader';
+const machineLabel = 'devicefs.machine';
+/** Another machine's processes cannot be checked, so its readers go by age. */
+const abandonedAfterMs = 24 * 60 * 60 * 1000;
+
+export function isReader(labels: Record<string, string | undefined> | undefined): boolean {
+  return labels?.[readerLabel] !== undefined;
+}
+
+/** Never pulls, and the container is never started. */
+export async function createReader(api: EngineApi, imageId: string): Promise<string> {
+  const { id } = await api.call((docker) =>
+    docker.createContainer({
+      Image: imageId,
+      // The engine insists on a command, which an image need not have.
+      Entrypoint: ['/never-started'],
+      Labels: { [readerLabel]: String(process.pid), [machineLabel]: thisMachine() },
+      HostConfig: { NetworkMode: 'none' },
+    }),
+  );
+  return id;
+}
+
+export async function removeReader(api: EngineApi, id: string): Promise<void> {
+  await api.call((docker) => docker.getContainer(id).remove({ v: true }));
+}
+
+/** Removes, in the background, the readers that a crashed process left among `containers`. */
+export function sweepReaders(api: EngineApi, containers: readonly Docker.ContainerInfo[]): void {
+  for (const { Id } of containers.filter(isAbandoned)) {
+    api.addChore('remove a leftover container', removeReader(api, Id));
+  }
+}
+
+function isAbandoned({ Labels, State, Created }: Docker.ContainerInfo): boolean {
+  if (!isReader(Labels) || State !== 'created') return false;
+  if (Date.now() - Created * 1000 > abandonedAfterMs) return true;
+  return Labels[machineLabel] === thisMachine() && !isAlive(Number(Labels[readerLabel]));
+}
+
+/** Where a pid has its meaning. Sandboxes such as Flatpak share the host's name but not its pids. */
+function thisMachine(): string {
+  try {
+    return `${hostname()} ${readlinkSync('/proc/self/ns/pid')}`;
+  } catch {
+    return hostname();
+  }
+}
+
+function isAlive(pid: number): boolean {
+  try {
+    return process.kill(pid, 0);
+  } catch (error) {
+    return codeOf(error) !== 'ESRCH';
+  }
+}

@@ -1,0 +1,53 @@
+import type { ArchiveAccess, Remapping } from '../../../base/archive-access';
+import type { EngineApi } from '../api/daemon-api';
+import { EngineRefusal, isNotFound } from '../api/daemon-errors';
+import { fileErrorOfAnswer } from './archive-errors';
+import { createReader, removeReader } from './reader-containers';
+
+interface Subject {
+  readonly imageId: string;
+  readonly seesHostIds: boolean;
+  /** Opens the archive of another container on the same engine. */
+  open(containerId: string): ArchiveAccess;
+}
+
+/** See `ArchiveAccess.findRemapping`. */
+export async function findRemapping(api: EngineApi, subject: Subject): Promise<Remapping | undefined> {
+  const isRemapped = await usesUserns(api);
+  if (isRemapped === false) return undefined;
+  return {
+    isCertain: isRemapped === true,
+    seesHostIds: subject.seesHostIds,
+    async withScratch(use) {
+      const id = await createScratch(api, subject.imageId).catch((error: unknown) => {
+        throw error instanceof EngineRefusal ? fileErrorOfAnswer(error.answer) : error;
+      });
+      return use(subject.open(id)).finally(() =>
+        api.addChore('remove a scratch container', removeReader(api, id)),
+      );
+    },
+  };
+}
+
+/** Undefined where a proxy in front of the socket forbids the question. */
+async function usesUserns(api: EngineApi): Promise<boolean | undefined> {
+  if (api.isPodman) return false;
+  try {
+    const info = await api.call((docker) => docker.info() as Promise<{ SecurityOptions?: string[] | null }>);
+    return (info.SecurityOptions ?? []).some((option) => option.split(',').includes('name=userns'));
+  } catch (error) {
+    if (error instanceof EngineRefusal) return undefined;
+    throw error;
+  }
+}
+
+async function createScratch(api: EngineApi, imageId: string): Promise<string> {
+  try {
+    return await createReader(api, imageId);
+  } catch (error) {
+    // A stopped container outlives `docker rmi --force`, and any image will do.
+    const [other] = isNotFound(error) ? await api.call((docker) => docker.listImages()) : [];
+    if (!other) throw error;
+    return createReader(api, other.Id);
+  }
+}

@@ -1,0 +1,49 @@
+import { connect, isIP, type Socket } from 'node:net';
+import type { Duplex } from 'node:stream';
+import { connect as connectTls } from 'node:tls';
+import type { DialGate } from '../../transport';
+import type { EngineAddress, TcpAddress } from '../address/daemon-address';
+
+export interface Route {
+  /** Writes may start at once. A failure may also come as an error on the stream. */
+  readonly stream: Duplex;
+  /** Present when the stream ends at an HTTP proxy, which takes whole URLs and these headers. */
+  readonly proxyHeaders?: Readonly<Record<string, string>>;
+}
+
+/** A `program` takes the stream over after its request, so that it no longer carries HTTP. */
+export type StreamUse = 'request' | 'program';
+
+/** Opens byte streams to an engine's API. */
+export interface Dialer {
+  /** The only step that may ask the user something. */
+  logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;
+  open(use: StreamUse): Promise<Route>;
+  dispose(): void;
+}
+
+const keepAliveMs = 15_000;
+
+export function directDialer(address: Exclude<EngineAddress, { kind: 'ssh' }>): Dialer {
+  return {
+    logIn: async () => {},
+    open: async () => ({
+      stream: address.kind === 'socket' ? connect({ path: address.path }) : connectTcp(address),
+    }),
+    dispose: () => {},
+  };
+}
+
+/** Starts TLS where there are options for it. A `tunnel` leads to the host already. */
+export function connectTcp(
+  { host, port, tls }: Pick<TcpAddress, 'host' | 'port' | 'tls'>,
+  tunnel?: Socket,
+): Socket {
+  const servername = isIP(host) ? undefined : host;
+  const socket = tls
+    ? connectTls({ host, port, servername, socket: tunnel, ...tls })
+    : (tunnel ?? connect({ host, port }));
+  // Wine fails a connection whose keep-alive was set before it was made.
+  const keepAlive = (): Socket => socket.setKeepAlive(true, keepAliveMs);
+  return (socket.connecting ? socket.once('connect', keepAlive) : keepAlive()).setNoDelay(true);
+}

@@ -1,0 +1,128 @@
+import { once } from 'node:events';
+import { request, type IncomingMessage } from 'node:http';
+import type { Socket } from 'node:net';
+import { unescape } from 'node:querystring';
+import { messageOf } from '../../../base/error-details';
+import { ConnectionError, type TransportContext } from '../../transport';
+import type { TcpAddress } from '../address/daemon-address';
+import { connectTcp, type Dialer, type Route, type StreamUse } from './dialer';
+
+const defaultPorts: Record<string, number | undefined> = { 'http:': 80, 'https:': 443 };
+const socksPort = 1080;
+
+/** An HTTP proxy was reached, and made no tunnel. */
+class NoTunnel extends Error {
+  constructor(
+    message: string,
+    readonly status?: number,
+  ) {
+    super(message);
+  }
+
+  /** A rule against tunnels, as opposed to a wrong password or an engine that is away. */
+  get isByRule(): boolean {
+    return ![407, 502, 503, 504].includes(this.status ?? 0);
+  }
+}
+
+/** Reaches a `tcp://` engine through a proxy. It prefers a tunnel, which can also carry a shell. */
+export class ProxyDialer implements Dialer {
+  private refusesTunnels = false;
+  private readonly host: string;
+  private readonly port: number;
+
+  constructor(
+    private readonly address: TcpAddress,
+    private readonly proxy: URL,
+    private readonly context: TransportContext,
+  ) {
+    this.host = proxy.hostname.replace(/^\[|\]$/g, '');
+    this.port = Number(proxy.port) || (defaultPorts[proxy.protocol] ?? socksPort);
+  }
+
+  async logIn(): Promise<void> {}
+
+  dispose(): void {}
+
+  async open(use: StreamUse): Promise<Route> {
+    try {
+      return await this.findRoute(use);
+    } catch (cause) {
+      const { protocol, host } = this.proxy;
+      const variable = this.address.tls ? 'HTTPS_PROXY' : 'HTTP_PROXY';
+      const problem = `The proxy ${protocol}//${host} gave no link to the Docker engine at ${this.address.label}`;
+      const advice = `Check ${variable}, or add the engine's host to NO_PROXY.`;
+      throw new ConnectionError('unreachable', `${problem}: ${messageOf(cause)}. ${advice}`);
+    }
+  }
+
+  private async findRoute(use: StreamUse): Promise<Route> {
+    // A shell cannot travel as requests. The docker CLI starts all its programs without the proxy.
+    if (use === 'program' && this.refusesTunnels) return { stream: connectTcp(this.address) };
+    if (this.refusesTunnels) return { stream: await this.dial(), proxyHeaders: this.headers() };
+    try {
+      const tunnel = await (this.proxy.protocol.startsWith('socks') ? this.socksTunnel() : this.httpTunnel());
+      return { stream: connectTcp(this.address, tunnel) };
+    } catch (error) {
+      // Many proxies allow tunnels to port 443 only, and pass plain requests on to any port.
+      if (this.address.tls || !(error instanceof NoTunnel && error.isByRule)) throw error;
+      this.refusesTunnels = true;
+      return this.findRoute(use);
+    }
+  }
+
+  private async dial(): Promise<Socket> {
+    const tls = this.proxy.protocol === 'https:' ? { rejectUnauthorized: true } : undefined;
+    const socket = connectTcp({ host: this.host, port: this.port, tls });
+    await this.inTime(socket, once(socket, tls ? 'secureConnect' : 'connect'));
+    return socket;
+  }
+
+  private async httpTunnel(): Promise<Socket> {
+    const socket = await this.dial();
+    const { authority } = this.address;
+    const asking = request({
+      method: 'CONNECT',
+      path: authority,
+      headers: { ...this.headers(), Host: authority },
+      // Never dialled. Having one keeps VS Code's proxy support from adding an agent.
+      socketPath: 'proxy',
+      createConnection: () => socket,
+    }).on('error', () => {});
+    const answering = once(asking.end(), 'connect').catch((error: unknown) => {
+      throw new NoTunnel(messageOf(error));
+    });
+    const [{ statusCode, statusMessage }] = (await this.inTime(socket, answering)) as [IncomingMessage];
+    if (statusCode === 200) return socket;
+    socket.destroy();
+    throw new NoTunnel(`it answered ${statusCode} ${statusMessage}`, statusCode);
+  }
+
+  private async socksTunnel(): Promise<Socket> {
+    const { socksTunnel } = await import('./socks-tunnel');
+    const [userId, password] = this.credentials();
+    const proxy = { host: this.host, port: this.port, userId, password };
+    return socksTunnel(proxy, this.address, this.context.settings().timeoutMs);
+  }
+
+  private credentials(): [user?: string, password?: string] {
+    const { username, password } = this.proxy;
+    return username ? [unescape(username), unescape(password)] : [];
+  }
+
+  private headers(): Record<string, string> {
+    const login = Buffer.from(this.credentials().join(':')).toString('base64');
+    return login ? { 'Proxy-Authorization': `Basic ${login}` } : {};
+  }
+
+  private inTime<T>(socket: Socket, work: Promise<T>): Promise<T> {
+    const { timeoutMs } = this.context.settings();
+    return new Promise((resolve, reject) => {
+      const timer = setTimeout(() => {
+        reject(new Error(`it did not answer for ${timeoutMs / 1000} s`));
+        socket.destroy();
+      }, timeoutMs);
+      void work.then(resolve, reject).finally(() => clearTimeout(timer));
+    });
+  }
+}

@@ -1,0 +1,160 @@
+import type { Duplex } from 'node:stream';
+import { setTimeout as sleep } from 'node:timers/promises';
+import type Docker from 'dockerode';
+import { messageOf } from '../../../base/error-details';
+import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../../transport';
+import type { EngineApi } from '../api/daemon-api';
+import { endSession, hangUpTrap, type ExecSession } from './end-session';
+import { ExecStream } from './exec-stream';
+import { greet, NoGreeting, readGreeting } from './greeting';
+import { execOptions, type Launch, type ShellStarter } from './shell-starter';
+import { assignPath } from './shell-word';
+
+/** Detaching cannot be turned off, and the engine holds its first key back. By default that is Ctrl+P. */
+const unusedDetachKeys = 'ctrl-@,ctrl-^,ctrl-],ctrl-_,ctrl-^';
+const keptStderr = 1000;
+const exitStatusPolls = 20;
+const exitStatusPollMs = 50;
+
+interface Started {
+  readonly stream: ExecStream;
+  readonly execId: string;
+}
+
+/** Starts shells and terminals in one container, and sees that none outlives its stream. */
+export class ContainerPrograms {
+  private readonly running = new Map<ExecStream, Duplex>();
+  private closedBy?: ConnectionError;
+
+  constructor(
+    private readonly api: EngineApi,
+    private readonly containerId: string,
+    private readonly user: string | undefined,
+    private readonly starter: ShellStarter,
+  ) {}
+
+  async openShell(): Promise<Duplex> {
+    const { stream } = await this.start('exec "$@"', false);
+    stream.write(hangUpTrap);
+    return stream;
+  }
+
+  async openTerminal(options: TerminalOptions): Promise<Terminal> {
+    const enter = options.folder ? `${assignPath('folder', options.folder)}; cd -- "$folder"; ` : '';
+    const { stream, execId } = await this.start(
+      `${enter}command -v bash >/dev/null && exec bash; exec "$@"`,
+      true,
+    );
+    const resize = ({ columns, rows }: TerminalSize): Promise<unknown> =>
+      this.api
+        .call((docker) => docker.getExec(execId).resize({ w: columns, h: rows }))
+        .catch((error) => this.api.context.log.debug(`Could not resize a terminal: ${messageOf(error)}`));
+    const exited = new Promise(
+      (resolve) => this.running.get(stream)?.once('close', resolve) ?? resolve(undefined),
+    )
+      .then(() => (stream.programEnded ? this.exitStatus(execId) : undefined))
+      .catch(() => undefined);
+
+    // In turn, so that the last size wins.
+    let resized = resize(options);
+    await resized;
+    return { stream, exited, resize: (size) => void (resized = resized.then(() => resize(size))) };
+  }
+
+  /** After a loss, what has arrived can still be read. */
+  close(cause: ConnectionError): void {
+    this.closedBy = cause;
+    for (const [stream, link] of this.running) (cause.reason === 'lost' ? link : stream).destroy();
+  }
+
+  /** `command` has the words that start the shell as its arguments. */
+  private async start(command: string, tty: boolean): Promise<Started> {
+    if (this.closedBy) throw this.closedBy;
+    const { State } = await this.api.inspectContainer(this.containerId);
+    refuseUnlessRunning(State);
+    return this.starter.start((launch) => this.startWith(launch, command, tty, State.StartedAt));
+  }
+
+  private async startWith(
+    launch: Launch,
+    command: string,
+    tty: boolean,
+    startedAt: string,
+  ): Promise<Started> {
+    const { api, containerId } = this;
+    if (this.closedBy) throw this.closedBy;
+    const { execId, link } = await this.attach(launch, command, tty);
+
+    let firstStderr = '';
+    const onStderr = (bytes: Buffer): void => {
+      if (firstStderr.length < keptStderr) firstStderr += bytes.toString();
+      api.context.log.debug(`Container ${containerId.slice(0, 12)}: ${bytes.toString().trim()}`);
+    };
+    const stream = new ExecStream(link, { tty, onStderr });
+    try {
+      const leader = await readGreeting(stream, api.context.settings().timeoutMs);
+      this.track(stream, link, { leader, startedAt, launch });
+    } catch (error) {
+      stream.destroy();
+      throw error instanceof NoGreeting ? new NoGreeting(error.output || firstStderr.trim()) : error;
+    }
+    return { stream, execId };
+  }
+
+  private async attach(
+    launch: Launch,
+    command: string,
+    tty: boolean,
+  ): Promise<{ execId: string; link: Duplex }> {
+    const { id: execId } = await this.api.call((docker) =>
+      docker.getContainer(this.containerId).exec({
+        // The engine reports a failed start as ordinary output, so only a greeting proves a shell.
+        ...execOptions(
+          launch,
+          `${greet('$$')}; ${command}`,
+          launch.words,
+          tty ? ['TERM=xterm-256color'] : [],
+        ),
+        User: this.user,
+        ...(tty && { Tty: true, DetachKeys: unusedDetachKeys }),
+        AttachStdin: true,
+        AttachStdout: true,
+        AttachStderr: true,
+      }),
+    );
+    return this.api.call(async (docker, link) => {
+      await docker.getExec(execId).start({ hijack: true, Tty: tty });
+      link.stopWatching();
+      return { execId, link };
+    }, 'program');
+  }
+
+  private track(stream: ExecStream, link: Duplex, session: Omit<ExecSession, 'containerId'>): void {
+    const { api, containerId, user } = this;
+    if (!link.closed) {
+      this.running.set(stream, link);
+      link.once('close', () => {
+        this.running.delete(stream);
+        if (stream.programEnded) return;
+        api.addChore('end a shell', endSession(api, { ...session, containerId, user }));
+      });
+    }
+    if (this.closedBy) throw this.closedBy;
+  }
+
+  /** The engine ends the output a moment before it records the status. */
+  private async exitStatus(execId: string): Promise<number | undefined> {
+    for (let poll = 0; poll < exitStatusPolls; poll++) {
+      const { Running, ExitCode } = await this.api.call((docker) => docker.getExec(execId).inspect());
+      if (!Running) return ExitCode ?? undefined;
+      await sleep(exitStatusPollMs);
+    }
+    return undefined;
+  }
+}
+
+function refuseUnlessRunning({ Running, Paused, Restarting }: Docker.ContainerInspectInfo['State']): void {
+  if (Paused) throw new ConnectionError('refused', 'The container is paused. Unpause it to run programs.');
+  if (Restarting) throw new ConnectionError('refused', 'The container is restarting.');
+  if (!Running) throw new ConnectionError('refused', 'The container is stopped. Start it to run programs.');
+}

@@ -1,0 +1,51 @@
+import type { EngineApi } from '../api/daemon-api';
+import { execOptions, type Launch } from './shell-starter';
+
+export interface ExecSession {
+  readonly containerId: string;
+  readonly startedAt: string;
+  readonly user?: string;
+  readonly launch: Launch;
+  /** The first process's id inside the container. The runtime makes it a session leader. */
+  readonly leader: string;
+}
+
+/**
+ * A shell with this trap outlives its children and collects them. Orphans would stay as zombies wherever
+ * the container's first process is no real init.
+ */
+export const hangUpTrap = "trap 'wait; exit 129' HUP\n";
+
+/** Hangs up first, so that traps run and a write that ignores the hang-up has five seconds to finish. */
+const script = `
+session=$1
+signal() {
+  name=$1 found=
+  for file in /proc/[0-9]*/stat; do
+    stat=
+    while read -r line; do stat="$stat$line"; done <"$file"
+    set -f; set -- \${stat##*) }; set +f
+    [ "$4" = "$session" ] && [ "$1" != Z ] && kill -"$name" "\${stat%% *}" && found=1
+  done
+  [ "$found" ] || exit 0
+}
+signal HUP
+sleep 0.1
+for second in 1 2 3 4 5; do signal CONT; sleep 1 || exit; done
+signal KILL
+`;
+
+/** The engine cannot end an exec, and leaves it running when its client goes. So a second exec ends it. */
+export async function endSession(api: EngineApi, session: ExecSession): Promise<void> {
+  const { containerId, startedAt, user, launch, leader } = session;
+  const { State } = await api.inspectContainer(containerId);
+  // After a restart the same number belongs to another process.
+  if (!State.Running || State.StartedAt !== startedAt) return;
+  // The working folder may have gone since the session began.
+  const options = { ...execOptions({ ...launch, folder: '/' }, script, [leader]), User: user };
+  const { id } = await api.call((docker) => docker.getContainer(containerId).exec(options));
+  await api.call(async (docker, link) => {
+    await docker.getExec(id).start({ Detach: true });
+    link.destroy();
+  });
+}
