@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { ignore } from '../base/async';
-import { failedWith, FileError, unless, unlessRefused } from '../base/file-error';
-import { Turns } from '../base/keyed-mutex';
+import { failedWith, FileError, unless, unlessDeviceError } from '../base/file-error';
+import { KeyedMutex } from '../base/keyed-mutex';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../engines/file-engine';
 import { checkedEntries, requireRegularFile, type Entry, type FileInfo } from '../engines/file-info';
 import { followLinks } from '../files/links';
@@ -22,7 +22,7 @@ export class ForeignEngine implements FileEngine {
   /** The published contract lets an engine give any size. */
   readonly extensions = { hasTrueSize: async (): Promise<boolean> => false };
   readonly account: Account;
-  private readonly renames = new Turns();
+  private readonly renames = new KeyedMutex();
 
   constructor(
     readonly name: string,
@@ -80,7 +80,7 @@ export class ForeignEngine implements FileEngine {
 
   /** The engine may replace a file, so nothing else of ours may come between the look and the rename. */
   rename(from: string, to: string): Promise<void> {
-    return this.renames.take(to, async () => {
+    return this.renames.run(to, async () => {
       await this.refuseTaken(to);
       await this.call('rename', from, to);
     });
@@ -116,22 +116,22 @@ export class ForeignEngine implements FileEngine {
   }
 
   private handleOf(path: string, { append }: OpenOptions): FileHandle {
-    const inTurn = pLimit(1);
+    const inOrder = pLimit(1);
     return {
-      read: (offset, length) => inTurn(() => this.readFully(path, offset, length)),
+      read: (offset, length) => inOrder(() => this.readFully(path, offset, length)),
       write: (offset, data) =>
-        inTurn(async () => {
+        inOrder(async () => {
           const at = append ? (await this.ownInfo(path)).size : offset;
           // The engine may keep what it is given.
           await this.call('write', path, at, new Uint8Array(data));
         }),
-      info: () => inTurn(() => this.ownInfo(path)),
-      resize: (size) => inTurn(() => this.call('resize', path, size).then(ignore)),
-      setPermissions: (mode) => inTurn(() => this.setPermissions(path, mode)),
-      setFileTime: (times) => inTurn(() => this.setFileTime(path, times)),
+      info: () => inOrder(() => this.ownInfo(path)),
+      resize: (size) => inOrder(() => this.call('resize', path, size).then(ignore)),
+      setPermissions: (mode) => inOrder(() => this.setPermissions(path, mode)),
+      setFileTime: (times) => inOrder(() => this.setFileTime(path, times)),
       setOwner: () => Promise.reject(new FileError('unsupported')),
-      sync: () => inTurn(async () => undefined),
-      close: () => inTurn(async () => undefined),
+      sync: () => inOrder(async () => undefined),
+      close: () => inOrder(async () => undefined),
     };
   }
 
@@ -153,7 +153,7 @@ export class ForeignEngine implements FileEngine {
   }
 
   private async withTarget(path: string, info: FileInfo): Promise<FileInfo> {
-    const end = info.type === 'link' ? await unlessRefused(this.followLinks(path)) : undefined;
+    const end = info.type === 'link' ? await unlessDeviceError(this.followLinks(path)) : undefined;
     return end?.info ? { ...info, target: end.info } : info;
   }
 

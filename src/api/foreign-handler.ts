@@ -1,7 +1,7 @@
 import { errorFromNode } from '../base/errno';
 import { FileError, isFailureReason } from '../base/file-error';
-import { inTime } from '../base/timeout';
-import { patienceOf, type DevicesContext, type Handler } from '../devices/handler';
+import { withTimeout } from '../base/timeout';
+import { timeoutOptionsOf, type DevicesContext, type Handler } from '../devices/handler';
 import { ConnectionError } from '../transports/transport';
 import { ForeignEngine, type Guard } from './foreign-engine';
 import type { EngineProvider } from './published';
@@ -20,12 +20,12 @@ export function foreignHandler(scheme: string, provider: EngineProvider, context
     throw new FileError('invalid', 'An engine provider needs the methods hosts and connect');
 
   const guard: Guard = (call) =>
-    inTime(patienceOf(context), Promise.resolve().then(call)).catch((error: unknown) => {
+    withTimeout(timeoutOptionsOf(context), Promise.resolve().then(call)).catch((error: unknown) => {
       throw toFileError(error);
     });
   return {
     scheme,
-    spelling: async (host) => host,
+    canonicalHost: async (host) => host,
     knownDevices: () =>
       guard(async () =>
         (await provider.hosts())

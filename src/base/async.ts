@@ -7,13 +7,13 @@ export async function settleAll<T extends readonly unknown[] | []>(
 }
 
 /** For a request sent ahead of need: its failure is only heard by whoever awaits it later. */
-export function sentAhead<T>(work: Promise<T>): Promise<T> {
+export function markHandled<T>(work: Promise<T>): Promise<T> {
   work.catch(ignore);
   return work;
 }
 
 /** Gives work without a result one, to tell its success from a failure that `unless` or a `catch` swallows. */
-export function confirmed(work: Promise<unknown>): Promise<true> {
+export function succeeded(work: Promise<unknown>): Promise<true> {
   return work.then(() => true);
 }
 

@@ -89,7 +89,7 @@ const kindOfReason: Partial<Record<FailureReason, FileErrorKind>> = {
   protocol: FileErrorKind.FatalError,
 };
 
-/** The one failure of every engine. Engines give the reason; the floors above add the operation and path. */
+/** The one failure of every engine. Engines give the reason; the layers above add the operation and path. */
 export class FileError extends Error {
   override readonly name = 'FileError';
 
@@ -136,7 +136,7 @@ export function failedWith(error: unknown, ...reasons: FailureReason[]): error i
 }
 
 /** Whether the device's answer is missing, so that the request may or may not have taken effect. */
-export function isLinkFailure(error: unknown): error is FileError {
+export function isConnectionFailure(error: unknown): error is FileError {
   return failedWith(error, 'linkLost', 'timeout', 'protocol', 'unreachable');
 }
 
@@ -160,11 +160,11 @@ export function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
 }
 
 /** The result, or undefined when the device says no, for whatever reason. A lost link still rejects. */
-export async function unlessRefused<T>(work: Promise<T>): Promise<T | undefined> {
+export async function unlessDeviceError<T>(work: Promise<T>): Promise<T | undefined> {
   try {
     return await work;
   } catch (error) {
-    if (isLinkFailure(error)) throw error;
+    if (isConnectionFailure(error)) throw error;
     return undefined;
   }
 }

@@ -2,7 +2,7 @@ import type { FileEngine } from '../engines/file-engine';
 import { within } from './async';
 import { FileError } from './file-error';
 
-export interface Patience {
+export interface TimeoutOptions {
   /** How long a request may go without progress. Read at each use. */
   readonly timeoutMs: () => number;
 }
@@ -15,7 +15,7 @@ export function timeoutError(timeoutMs: number): FileError {
 }
 
 /** Fails with `timeout` when the work takes too long. The work itself goes on. */
-export function inTime<T>(patience: Patience, work: Promise<T>): Promise<T> {
+export function withTimeout<T>(patience: TimeoutOptions, work: Promise<T>): Promise<T> {
   const timeoutMs = patience.timeoutMs();
   return within(timeoutMs, work, () => {
     throw timeoutError(timeoutMs);
@@ -23,7 +23,7 @@ export function inTime<T>(patience: Patience, work: Promise<T>): Promise<T> {
 }
 
 /** For an engine with no stream to watch: a local disk can hang too, if it is a network's. */
-export function withDeadlines(engine: FileEngine, patience: Patience): FileEngine {
+export function withTimeouts(engine: FileEngine, patience: TimeoutOptions): FileEngine {
   const bounded = <T extends object>(target: T): T =>
     new Proxy(target, {
       get(_, name) {
@@ -33,7 +33,7 @@ export function withDeadlines(engine: FileEngine, patience: Patience): FileEngin
           const result: unknown = Reflect.apply(member, target, args);
           // Syncing a large file shows no progress, however well it goes, and a close waits behind it.
           if (!(result instanceof Promise) || name === 'sync' || name === 'close') return result;
-          return inTime(patience, name === 'open' ? result.then(bounded) : result);
+          return withTimeout(patience, name === 'open' ? result.then(bounded) : result);
         };
       },
     });

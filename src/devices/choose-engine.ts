@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ArchiveAccess } from '../base/archive-access';
-import { ignore, sentAhead, within } from '../base/async';
+import { ignore, markHandled, within } from '../base/async';
 import { failedWith, FileError } from '../base/file-error';
-import { inTime, type Patience } from '../base/timeout';
+import { withTimeout, type TimeoutOptions } from '../base/timeout';
 import { ArchiveEngine } from '../engines/archive/archive-engine';
 import type { FileEngine } from '../engines/file-engine';
 import { differenceBetween, SftpWithShell } from '../engines/sftp-with-shell';
@@ -27,7 +27,7 @@ export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReaso
 /** Starts the best engine that the device can run. */
 export async function chooseEngine(
   connection: Connection,
-  options: Patience,
+  options: TimeoutOptions,
   log: Pick<Log, 'info'>,
 ): Promise<Choice> {
   const openSftp = connection.openSftp?.bind(connection);
@@ -40,8 +40,8 @@ export async function chooseEngine(
   if (!openSftp) return startShell().then(throughShell);
 
   // Both start at once, which saves round trips. SFTP asks first, in case the server allows one channel only.
-  const startingSftp = sentAhead(SftpEngine.start(opener(connection, openSftp, options), options));
-  const startingShell = sentAhead(startShell());
+  const startingSftp = markHandled(SftpEngine.start(opener(connection, openSftp, options), options));
+  const startingShell = markHandled(startShell());
   await Promise.any([startingSftp, startingShell]).catch(ignore);
   const shellOutcome = outcomeOf(startingShell);
   const [sftp, shellInTime] = await Promise.all([
@@ -124,11 +124,11 @@ function outcomeOf<Engine extends FileEngine>(starting: Promise<Engine>): Promis
 export function opener(
   connection: Connection,
   open: () => Promise<Duplex>,
-  options: Patience,
+  options: TimeoutOptions,
 ): () => Promise<Duplex> {
   return async () => {
     try {
-      return await inTime(options, open());
+      return await withTimeout(options, open());
     } catch (error) {
       if (!isRefusal(error)) connection.close();
       throw error instanceof FileError ? error : new FileError('linkLost', FileError.from(error).explanation);

@@ -24,7 +24,7 @@ interface Attempt {
 }
 
 /** Keeps one device connected on demand. However many calls arrive, they share one attempt and its prompts. */
-export class DeviceLink {
+export class Connector {
   state: DeviceState = 'disconnected';
   /** Why it is not connected. */
   problem: FileError | undefined;

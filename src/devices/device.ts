@@ -1,14 +1,14 @@
 import pLimit from 'p-limit';
 import { ignore } from '../base/async';
-import { failedWith, isLinkFailure } from '../base/file-error';
-import { Turns } from '../base/keyed-mutex';
+import { failedWith, isConnectionFailure } from '../base/file-error';
+import { KeyedMutex } from '../base/keyed-mutex';
 import type { FileEngine } from '../engines/file-engine';
 import { foldedPath } from '../path/device-paths';
 import { FilePath } from '../path/file-path';
-import { DeviceLink } from './connector';
+import { Connector } from './connector';
 import type { Demand, DialHistory } from './dial-history';
 import type { DevicesContext, Handler, Session } from './handler';
-import { Lookups } from './metadata-cache';
+import { MetadataCache } from './metadata-cache';
 import { Repairs } from './repairs';
 
 /** Separate bounds, so that a flood of one kind never holds up the other. */
@@ -21,12 +21,12 @@ export class Device {
   readonly root: FilePath;
   /** Such as `ssh://pi@board`. */
   readonly name: string;
-  readonly link: DeviceLink;
-  readonly lookups = new Lookups((job) => this.look(job));
+  readonly connector: Connector;
+  readonly cache = new MetadataCache((job) => this.read(job));
   readonly repairs = new Repairs(this);
   private readonly looks = pLimit(atOnce.looks);
   private readonly changes = pLimit(atOnce.changes);
-  private readonly turns = new Turns();
+  private readonly mutex = new KeyedMutex();
   private answeredAt = -Infinity;
 
   constructor(
@@ -38,14 +38,14 @@ export class Device {
   ) {
     this.root = FilePath.fromParts(handler.scheme, host, '/');
     this.name = handler.scheme ? `${handler.scheme}://${host}` : 'this computer';
-    this.link = new DeviceLink(
+    this.connector = new Connector(
       this.name,
       (signal, beforeDial) => handler.connect(host, signal, beforeDial),
       dialHistory,
       context.log,
       () => {
-        if (this.link.state === 'connected') this.repairs.load();
-        else this.lookups.forget();
+        if (this.connector.state === 'connected') this.repairs.load();
+        else this.cache.clear();
         onDidChangeState(this);
       },
     );
@@ -53,33 +53,33 @@ export class Device {
 
   /** Connects if need be, and runs the repairs that are due. */
   async session(demand?: Demand): Promise<Session> {
-    const session = await this.link.session(demand);
+    const session = await this.connector.session(demand);
     await this.repairs.runUnlessStalled(session.engine);
     return session;
   }
 
   /** Runs a job without effects, and runs it again if the link is lost meanwhile. */
-  async look<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
+  async read<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       let session: Session | undefined;
       try {
         const { engine } = (session = await this.session());
         const answer = await this.looks(() => this.watched(job(engine)));
         this.answeredAt = performance.now();
-        this.link.rate(true);
+        this.connector.rate(true);
         return answer;
       } catch (error) {
-        if (session && !isLinkFailure(error)) this.link.rate(true);
-        else if (session && attempt > 1) this.link.rate(false);
+        if (session && !isConnectionFailure(error)) this.connector.rate(true);
+        else if (session && attempt > 1) this.connector.rate(false);
         if (!failedWith(error, 'linkLost') || attempt === readAttempts) throw error;
         // The first loss may have been of one stream only.
-        if (session && attempt > 1) this.link.drop(session, error.message);
+        if (session && attempt > 1) this.connector.drop(session, error.message);
       }
     }
   }
 
   /** Runs a change once. It only starts on a live connection, since after a loss nobody knows if it happened. */
-  async change<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
+  async mutate<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
     const { connection, shell } = await this.session();
     // A shell that has just answered is as good a sign of life, and VS Code looks before each change.
     if (!shell || performance.now() - this.answeredAt > justNowMs) await connection?.confirm?.();
@@ -88,14 +88,14 @@ export class Device {
       try {
         return await this.watched(job(engine));
       } finally {
-        this.lookups.forget();
+        this.cache.clear();
       }
     });
   }
 
   /** Like `change`, but starts only when the earlier ones for the same path, in any spelling, have ended. */
-  changeInTurn<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
-    return this.turns.take(foldedPath(path), () => this.change(job));
+  mutateExclusively<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
+    return this.mutex.run(foldedPath(path), () => this.mutate(job));
   }
 
   /** After a timeout, finds out whether one request was stuck or the whole link is, before the next call must. */
@@ -103,8 +103,8 @@ export class Device {
     try {
       return await work;
     } catch (error) {
-      if (isLinkFailure(error) && error.reason === 'timeout')
-        this.link.current?.engine.info('/').catch(ignore);
+      if (isConnectionFailure(error) && error.reason === 'timeout')
+        this.connector.current?.engine.info('/').catch(ignore);
       throw error;
     }
   }

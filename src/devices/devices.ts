@@ -9,13 +9,13 @@ import { DialHistory } from './dial-history';
 import { localHandler, type DevicesContext, type Handler } from './handler';
 
 /** A path as its device's engine takes it. */
-export interface Place {
+export interface DevicePath {
   readonly device: Device;
   readonly path: string;
 }
 
 /** A place, with the engine that serves it now. */
-export interface Site extends Place {
+export interface Location extends DevicePath {
   readonly engine: FileEngine;
 }
 
@@ -83,7 +83,7 @@ export class Devices implements Disposable {
     const met = this.bySpelling.get(`${scheme}://${host}`);
     if (met) return met;
     const handler = this.handlerOf(scheme);
-    const [{ Device }, spelling] = await Promise.all([import('./device'), handler.spelling(host)]);
+    const [{ Device }, spelling] = await Promise.all([import('./device'), handler.canonicalHost(host)]);
     const key = `${scheme}://${spelling}`;
     const device =
       this.bySpelling.get(key) ??
@@ -95,7 +95,7 @@ export class Devices implements Disposable {
   }
 
   /** A relative path starts from the device's home folder, or locally from the working folder. */
-  async placeOf(path: FilePath): Promise<Place> {
+  async resolve(path: FilePath): Promise<DevicePath> {
     const device = await this.deviceOf(path);
     let absolute = path.path;
     if (path.isLocal() && path.isRelativePath()) {
@@ -110,31 +110,35 @@ export class Devices implements Disposable {
   }
 
   /** Runs a job that finds its own way to the engine, as the lookups do. */
-  at<T>(operation: Operation, path: FilePath, job: (place: Place) => Promise<T>): Promise<T> {
-    const run = async (place: Place): Promise<T> => {
-      await place.device.repairs.runFor(place.path);
-      return job(place);
+  at<T>(operation: Operation, path: FilePath, job: (devicePath: DevicePath) => Promise<T>): Promise<T> {
+    const run = async (devicePath: DevicePath): Promise<T> => {
+      await devicePath.device.repairs.runFor(devicePath.path);
+      return job(devicePath);
     };
-    return during(operation, path, this.placeOf(path).then(run));
+    return during(operation, path, this.resolve(path).then(run));
   }
 
-  /** See `Device.look`. */
-  look<T>(operation: Operation, path: FilePath, job: (site: Site) => Promise<T>): Promise<T> {
-    return this.at(operation, path, (place) => place.device.look((engine) => job({ ...place, engine })));
+  /** See `Device.read`. */
+  read<T>(operation: Operation, path: FilePath, job: (location: Location) => Promise<T>): Promise<T> {
+    return this.at(operation, path, (devicePath) =>
+      devicePath.device.read((engine) => job({ ...devicePath, engine })),
+    );
   }
 
-  /** See `Device.change`. */
-  change<T>(operation: Operation, path: FilePath, job: (site: Site) => Promise<T>): Promise<T> {
-    return this.at(operation, path, (place) => place.device.change((engine) => job({ ...place, engine })));
+  /** See `Device.mutate`. */
+  mutate<T>(operation: Operation, path: FilePath, job: (location: Location) => Promise<T>): Promise<T> {
+    return this.at(operation, path, (devicePath) =>
+      devicePath.device.mutate((engine) => job({ ...devicePath, engine })),
+    );
   }
 
   /** May be answered from a listing of a moment ago. Where that will not do, use `look`. */
   info(path: FilePath): Promise<FileInfo> {
-    return this.at('look up', path, (place) => place.device.lookups.info(place.path));
+    return this.at('look up', path, (devicePath) => devicePath.device.cache.info(devicePath.path));
   }
 
   entryList(path: FilePath): Promise<readonly Entry[]> {
-    return this.at('list', path, (place) => place.device.lookups.entryList(place.path));
+    return this.at('list', path, (devicePath) => devicePath.device.cache.entryList(devicePath.path));
   }
 
   announce(...changes: FileChange[]): void {
@@ -152,7 +156,7 @@ export class Devices implements Disposable {
   private forgetDevices(matches: (device: Device) => boolean): void {
     for (const [spelling, device] of this.bySpelling) {
       if (!matches(device)) continue;
-      device.link.disconnect();
+      device.connector.disconnect();
       this.bySpelling.delete(spelling);
     }
   }

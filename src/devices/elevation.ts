@@ -5,7 +5,7 @@ import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
 import { opener } from './choose-engine';
 import type { Device } from './device';
-import { patienceOf, type Session } from './handler';
+import { timeoutOptionsOf, type Session } from './handler';
 import { openSudoShell } from './sudo';
 
 /** How to become root: through sudo, or by asking the container's engine for a shell of root's. */
@@ -26,7 +26,7 @@ export async function asRoot<T>(device: Device, use: (engine: FileEngine) => Pro
   if (!connection || !elevationOf(session)) {
     throw new FileError('unsupported', session.noShellReason ?? 'The device offers no way to become root');
   }
-  const options = patienceOf(context);
+  const options = timeoutOptionsOf(context);
   const openShell = opener(connection, () => connection.openRootShell?.() ?? connection.openShell(), options);
   const askPassword = async (wasWrong: boolean): Promise<string | undefined> => {
     const { host } = device.root;

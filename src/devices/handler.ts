@@ -1,4 +1,4 @@
-import { withDeadlines, type Patience } from '../base/timeout';
+import { withTimeouts, type TimeoutOptions } from '../base/timeout';
 import type { FileEngine } from '../engines/file-engine';
 import type { Shell } from '../engines/shell/shell';
 import type {
@@ -9,11 +9,11 @@ import type {
   Prompter,
   Transport,
 } from '../transports/transport';
-import type { Site } from './devices';
+import type { Location } from './devices';
 import type { JournalEntry } from './repair-journal';
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
-export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'spelling'> {
+export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'canonicalHost'> {
   /** Its files are no device's to the user: they are in no list, and an engine of another extension may take the scheme. */
   readonly isHidden?: boolean;
   /** Makes one attempt. A ConnectionError tells how soon another is worth making. */
@@ -36,7 +36,7 @@ export interface Session {
   close(): void;
 }
 
-/** What this floor and `files/` need from the editor. */
+/** What this layer and `files/` need from the editor. */
 export interface DevicesContext {
   readonly log: Log;
   readonly prompter: Prompter;
@@ -47,7 +47,7 @@ export interface DevicesContext {
   /** A local folder for the repairs that devices are owed. */
   readonly journalFolder: string;
   /** `runRepair` of `files/repair.ts`. */
-  repair(site: Site, entry: JournalEntry, isLastTry: boolean): Promise<void>;
+  repair(location: Location, entry: JournalEntry, isLastTry: boolean): Promise<void>;
   /** The globs of the files whose inode must stay. Read at each use. */
   inPlaceGlobs(): readonly string[];
   /** Tells the user something that no failed call is left to carry. */
@@ -70,14 +70,14 @@ export function localHandler(context: DevicesContext): Handler {
   return {
     scheme: '',
     knownDevices: async () => [],
-    spelling: async () => '',
+    canonicalHost: async () => '',
     async connect() {
       const { LocalEngine } = await import('../engines/local/local-engine');
-      return lastingSession(withDeadlines(new LocalEngine(), patienceOf(context)));
+      return lastingSession(withTimeouts(new LocalEngine(), timeoutOptionsOf(context)));
     },
   };
 }
 
-export function patienceOf(context: DevicesContext): Patience {
+export function timeoutOptionsOf(context: DevicesContext): TimeoutOptions {
   return { timeoutMs: () => context.limits().timeoutMs };
 }

@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { ignore } from '../base/async';
-import { failedWith, FileError, unlessRefused } from '../base/file-error';
+import { failedWith, FileError, unlessDeviceError } from '../base/file-error';
 import type { PrefetchLimits } from '../engines/extensions';
 import type { FileEngine } from '../engines/file-engine';
 import type { Entry, FileInfo } from '../engines/file-info';
@@ -31,14 +31,14 @@ interface Prefetch {
   readonly at: number;
 }
 
-type Look = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
+type Read = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
 
 /**
  * Saves round trips on stats and listings. Identical requests in flight are merged. On a slow link, a listing
  * also answers the stats of its entries and fetches its subfolders. Such an answer is short-lived and is used
  * once, so asking again always asks the device.
  */
-export class Lookups {
+export class MetadataCache {
   private readonly inFlight = new Map<string, Promise<unknown>>();
   private readonly listings = new LRUCache<string, Listing>({
     maxSize: maxKeptEntries,
@@ -58,10 +58,10 @@ export class Lookups {
   private generation = 0;
   private fastestAnswerMs: number | undefined;
 
-  constructor(private readonly look: Look) {}
+  constructor(private readonly read: Read) {}
 
   /** Drops every answer, those still on their way too. */
-  forget(): void {
+  clear(): void {
     this.generation++;
     this.inFlight.clear();
     this.listings.clear();
@@ -93,7 +93,7 @@ export class Lookups {
   }
 
   /** What the path has just been seen to be. It is a guess, for work that checks it before acting on it. */
-  justSeen(path: string): FileInfo | undefined {
+  lastInfoOf(path: string): FileInfo | undefined {
     const last = this.lastInfo;
     return last?.path === path && performance.now() - last.at < lifetimeMs.nextStat ? last.info : undefined;
   }
@@ -141,14 +141,14 @@ export class Lookups {
 
   private async hasMoreThan(folder: string, given: readonly Entry[]): Promise<boolean> {
     const names = new Set(given.map(({ name }) => name));
-    const now = await this.look((engine) => engine.entryList(folder)).catch(ignore);
+    const now = await this.read((engine) => engine.entryList(folder)).catch(ignore);
     return now?.some(({ name }) => !names.has(name)) ?? false;
   }
 
   private prefetch(folder: string, list: (engine: FileEngine) => Promise<Map<string, Entry[]>>): void {
     this.prefetched.set(
       folder,
-      this.look(list).then((listings) => ({ listings, at: performance.now() }), ignore),
+      this.read(list).then((listings) => ({ listings, at: performance.now() }), ignore),
     );
   }
 
@@ -158,7 +158,7 @@ export class Lookups {
     const parent = parentOf(path);
     const own = this.timed((engine) => engine.info(path));
     const folder =
-      this.isSlow && parent !== path ? this.look((engine) => engine.info(parent)).catch(ignore) : undefined;
+      this.isSlow && parent !== path ? this.read((engine) => engine.info(parent)).catch(ignore) : undefined;
     try {
       const info = await own;
       if (generation === this.generation) this.lastInfo = { path, info, at: performance.now() };
@@ -186,7 +186,7 @@ export class Lookups {
   }
 
   private timed<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
-    return this.look(async (engine) => {
+    return this.read(async (engine) => {
       const start = performance.now();
       const answer = await job(engine);
       this.fastestAnswerMs = Math.min(this.fastestAnswerMs ?? Infinity, performance.now() - start);
@@ -215,7 +215,7 @@ async function subfolders(
   const listings = new Map<string, Entry[]>();
   await Promise.all(
     small.slice(0, prefetchLimits.folders).map(async ({ name }) => {
-      const listed = await unlessRefused(engine.entryList(joinPath(path, name)));
+      const listed = await unlessDeviceError(engine.entryList(joinPath(path, name)));
       if (listed) listings.set(name, listed);
     }),
   );

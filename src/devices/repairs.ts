@@ -1,5 +1,5 @@
 import { ignore } from '../base/async';
-import { failedWith, FileError, isLinkFailure } from '../base/file-error';
+import { failedWith, FileError, isConnectionFailure } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
 import { foldedPath } from '../path/device-paths';
 import type { Device } from './device';
@@ -57,7 +57,7 @@ export class Repairs {
         ({ stored: { repair } }) => repair.kind === 'restore' && foldedPath(repair.path) === foldedPath(path),
       );
     if (!this.isStalled || !isTorn()) return;
-    await this.device.look((engine) => this.run(engine));
+    await this.device.read((engine) => this.run(engine));
     if (isTorn())
       throw new FileError(
         'timeout',
@@ -66,8 +66,8 @@ export class Repairs {
   }
 
   private async connectAndRun(): Promise<void> {
-    if (this.device.link.state === 'disconnected') return;
-    await this.device.look((engine) => this.run(engine)).catch(ignore);
+    if (this.device.connector.state === 'disconnected') return;
+    await this.device.read((engine) => this.run(engine)).catch(ignore);
     this.retryLater();
   }
 
@@ -79,7 +79,7 @@ export class Repairs {
       const isUrgent = [...this.pending.keys()].some(({ stored }) =>
         ['restore', 'putBack'].includes(stored.repair.kind),
       );
-      if (isUrgent || this.device.link.current) void this.connectAndRun();
+      if (isUrgent || this.device.connector.current) void this.connectAndRun();
     };
     this.retryTimer = setTimeout(
       retry,
@@ -100,7 +100,7 @@ export class Repairs {
     // The loop also meets what is scheduled meanwhile.
     for (const [entry, failures] of this.pending) {
       if (!entry.claim() || (await this.runOne(engine, entry, failures))) this.pending.delete(entry);
-      this.device.lookups.forget();
+      this.device.cache.clear();
     }
     if (this.pending.size === 0) [this.retries, this.isStalled] = [0, false];
   }
@@ -108,16 +108,16 @@ export class Repairs {
   /** Resolves to whether the repair is over, done or given up. Rejects when the connection is lost. */
   private async runOne(engine: FileEngine, entry: JournalEntry, failures: number): Promise<boolean> {
     const { device } = this;
-    const site = { device, engine, path: entry.stored.repair.path };
+    const location = { device, engine, path: entry.stored.repair.path };
     try {
-      await device.context.repair(site, entry, failures + 1 >= mostFailures);
+      await device.context.repair(location, entry, failures + 1 >= mostFailures);
       return true;
     } catch (error) {
       entry.release();
       device.context.log.warn(`${device.name}: a repair has to wait. ${FileError.from(error).message}`);
       if (failedWith(error, 'linkLost')) throw error;
       this.isStalled = true;
-      if (!isLinkFailure(error) || error.reason === 'protocol') this.pending.set(entry, failures + 1);
+      if (!isConnectionFailure(error) || error.reason === 'protocol') this.pending.set(entry, failures + 1);
       return false;
     }
   }

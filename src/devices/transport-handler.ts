@@ -1,12 +1,12 @@
 import type { DialGate, Transport } from '../transports/transport';
-import { patienceOf, type DevicesContext, type Handler, type Session } from './handler';
+import { timeoutOptionsOf, type DevicesContext, type Handler, type Session } from './handler';
 
 /** A container that restarts may change its state twice while we connect. */
 const attemptsOnChange = 3;
 
 /** Reaches devices through a transport, and gives each the best engine that it can run. */
 export function transportHandler(transport: Transport, context: DevicesContext): Handler {
-  const options = patienceOf(context);
+  const options = timeoutOptionsOf(context);
   const connect = async (
     host: string,
     signal: AbortSignal,
@@ -56,7 +56,7 @@ export function transportHandler(transport: Transport, context: DevicesContext):
   return {
     scheme: transport.scheme,
     knownDevices: () => transport.knownDevices(),
-    spelling: (host) => transport.spelling(host),
+    canonicalHost: (host) => transport.canonicalHost(host),
     connect,
   };
 }

@@ -1,5 +1,5 @@
-import { confirmed, ignore } from '../base/async';
-import { failedWith, isLinkFailure, unlessRefused } from '../base/file-error';
+import { ignore, succeeded } from '../base/async';
+import { failedWith, isConnectionFailure, unlessDeviceError } from '../base/file-error';
 import { parentOf } from '../path/device-paths';
 import type { Extensions } from './extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from './file-engine';
@@ -19,7 +19,9 @@ const printFile = script('print_file', [], `cat "$1"`);
  */
 export async function differenceBetween(sftp: FileEngine, shell: ShellEngine): Promise<string | undefined> {
   const looksSame = async (path: string): Promise<boolean> => {
-    const [one, other] = await Promise.all([sftp, shell].map((engine) => unlessRefused(engine.info(path))));
+    const [one, other] = await Promise.all(
+      [sftp, shell].map((engine) => unlessDeviceError(engine.info(path))),
+    );
     return one !== undefined && other !== undefined && signature(one) === signature(other);
   };
   const readsSame = async (
@@ -28,7 +30,7 @@ export async function differenceBetween(sftp: FileEngine, shell: ShellEngine): P
     essence = (text: string): unknown => text,
   ): Promise<boolean> => {
     const both = await Promise.all(
-      [readStart(sftp, path, bytes), shell.shell.look(printFile, [path])].map(unlessRefused),
+      [readStart(sftp, path, bytes), shell.shell.look(printFile, [path])].map(unlessDeviceError),
     );
     const [one, other] = both.map((content) => content && essence(content.toString('latin1', 0, bytes)));
     return one === other;
@@ -132,11 +134,14 @@ export class SftpWithShell implements FileEngine {
     const [shell, sftp] = [this.shell, this.sftp];
     if (parentOf(from) === parentOf(to))
       return shell[method](from, to).catch(async (error: unknown) => {
-        if (!failedWith(error, 'crossDevice') || !(await unlessRefused(confirmed(sftp[method](from, to)))))
+        if (
+          !failedWith(error, 'crossDevice') ||
+          !(await unlessDeviceError(succeeded(sftp[method](from, to))))
+        )
           throw error;
       });
     return sftp[method](from, to).catch((error: unknown) => {
-      if (isLinkFailure(error) || failedWith(error, 'exists', 'crossDevice')) throw error;
+      if (isConnectionFailure(error) || failedWith(error, 'exists', 'crossDevice')) throw error;
       return shell[method](from, to);
     });
   }

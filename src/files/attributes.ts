@@ -5,15 +5,15 @@ import type { FilePath } from '../path/file-path';
 
 /** Takes POSIX bits, and follows links. */
 export async function setMode(devices: Devices, path: FilePath, mode: number): Promise<void> {
-  await devices.change('change the permissions of', path, (site) =>
-    site.engine.setPermissions(site.path, mode),
+  await devices.mutate('change the permissions of', path, (location) =>
+    location.engine.setPermissions(location.path, mode),
   );
   devices.announce({ type: 'changed', path });
 }
 
 /** A time that is not given stays as it is. Follows links. */
 export async function setTimes(devices: Devices, path: FilePath, times: Partial<FileTimes>): Promise<void> {
-  await devices.change('change the times of', path, async ({ engine, path: at }) => {
+  await devices.mutate('change the times of', path, async ({ engine, path: at }) => {
     const { modified, accessed = modified } = followed(await engine.info(at));
     await engine.setFileTime(at, { modified, accessed, ...times });
   });

@@ -69,7 +69,7 @@ export async function executablesIn(
 }
 
 function environmentOf(devices: Devices, path: FilePath): Promise<NonNullable<Account['environment']>> {
-  return devices.look('look up', path, async ({ engine }) => engine.account.environment ?? {});
+  return devices.read('look up', path, async ({ engine }) => engine.account.environment ?? {});
 }
 
 async function suffixesOf(devices: Devices, path: FilePath, scope: number): Promise<string[]> {

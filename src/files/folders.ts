@@ -8,7 +8,7 @@ import { isWritableDir } from './queries';
 
 /** Makes one folder, and fails if anything has its name. */
 export async function createFolder(devices: Devices, path: FilePath): Promise<void> {
-  await devices.change('create', path, (site) => site.engine.mkdir(site.path));
+  await devices.mutate('create', path, (location) => location.engine.mkdir(location.path));
   devices.announce({ type: 'created', path });
 }
 
@@ -36,7 +36,9 @@ export async function ensureFolderAt(engine: FileEngine, path: string, mode?: nu
 
 /** Resolves to whether it had to be made. */
 export async function ensureFolder(devices: Devices, path: FilePath, mode?: number): Promise<boolean> {
-  const made = await devices.change('create', path, (site) => ensureFolderAt(site.engine, site.path, mode));
+  const made = await devices.mutate('create', path, (location) =>
+    ensureFolderAt(location.engine, location.path, mode),
+  );
   devices.announce(...made.map((one) => ({ type: 'created' as const, path: path.withNewPath(one) })));
   return made.length > 0;
 }

@@ -1,4 +1,4 @@
-import { sentAhead } from '../base/async';
+import { markHandled } from '../base/async';
 import { unless } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import { followed, type Entry, type FileType } from '../engines/file-info';
@@ -34,7 +34,7 @@ export async function* directoryEntries(
   const { types = [], hidden = true, caseSensitive = top.caseSensitivity() === 'sensitive' } = filter;
   const matchesName = nameMatcher(filter.nameFilters ?? [], caseSensitive);
   const list = async (folder: FilePath): Promise<Found[]> => {
-    const listing = devices.look('list', folder, ({ engine, path }) => engine.entryList(path));
+    const listing = devices.read('list', folder, ({ engine, path }) => engine.entryList(path));
     const entries = await (folder === top ? listing : unless(listing, 'permission', 'notFound'));
     return (entries ?? [])
       .filter(({ name }) => hidden || !name.startsWith('.'))
@@ -42,7 +42,7 @@ export async function* directoryEntries(
       .map((info) => ({ path: folder.pathAppended(info.name), info }));
   };
   for (const waiting = [top]; waiting.length > 0;) {
-    for (const listing of waiting.splice(0, listingsAhead).map((folder) => sentAhead(list(folder)))) {
+    for (const listing of waiting.splice(0, listingsAhead).map((folder) => markHandled(list(folder)))) {
       for (const { path, info } of await listing) {
         if (filter.recursive && info.type === 'directory') waiting.push(path);
         const matchesType =

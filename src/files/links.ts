@@ -1,4 +1,4 @@
-import { FileError, unless, unlessMissing, unlessRefused } from '../base/file-error';
+import { FileError, unless, unlessDeviceError, unlessMissing } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { FileEngine } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
@@ -80,7 +80,7 @@ export interface LinkChain {
 
 /** Follows the links at the end of the path. A loop is followed for all 16 hops, at no further cost. */
 export function linkChain(devices: Devices, path: FilePath): Promise<LinkChain> {
-  return devices.look('look up', path, async ({ engine, path: start }) => {
+  return devices.read('look up', path, async ({ engine, path: start }) => {
     const hops: FilePath[] = [];
     const destinations = new Map<string, string>();
     let at = start;
@@ -107,7 +107,7 @@ export async function resolveSymlinks(devices: Devices, path: FilePath): Promise
 
 /** One hop, as an absolute path. Empty for what is not a link. */
 export function symLinkTarget(devices: Devices, path: FilePath): Promise<FilePath> {
-  return devices.look('look up', path, async ({ engine, path: at }) => {
+  return devices.read('look up', path, async ({ engine, path: at }) => {
     const isLink = (await unlessMissing(engine.info(at)))?.type === 'link';
     return isLink ? path.withNewPath(await destinationOf(engine, path.withNewPath(at))) : path.clear();
   });
@@ -115,7 +115,7 @@ export function symLinkTarget(devices: Devices, path: FilePath): Promise<FilePat
 
 /** Resolves the links of as much of the path as exists. Fails with `loop`. */
 export function canonicalPath(devices: Devices, path: FilePath): Promise<FilePath> {
-  return devices.look('look up', path, async ({ engine, path: at }) => {
+  return devices.read('look up', path, async ({ engine, path: at }) => {
     const end = await unlessMissing(followLinks(engine, at));
     return path.withNewPath(await canonicalOfAny(engine, end?.path ?? at));
   });
@@ -125,7 +125,7 @@ export function canonicalPath(devices: Devices, path: FilePath): Promise<FilePat
 export async function canonicalOfAny(engine: FileEngine, path: string): Promise<string> {
   if (!engine.extensions.canonicalFolder) return resolveEveryLink(engine, path);
   const [whole, parent] = await Promise.all(
-    [path, parentOf(path)].map((one) => unlessRefused(canonicalFolder(engine, one))),
+    [path, parentOf(path)].map((one) => unlessDeviceError(canonicalFolder(engine, one))),
   );
   if (whole) return whole;
   return parent && nameOf(path) !== '..' ? joinPath(parent, nameOf(path)) : resolveEveryLink(engine, path);
@@ -133,7 +133,7 @@ export async function canonicalOfAny(engine: FileEngine, path: string): Promise<
 
 /** Makes a link at `path` that holds the text `target`. Never replaces anything. */
 export async function createLink(devices: Devices, path: FilePath, target: string): Promise<void> {
-  await devices.change('link', path, (site) => site.engine.link(target, site.path));
+  await devices.mutate('link', path, (location) => location.engine.link(target, location.path));
   devices.announce({ type: 'created', path });
 }
 
@@ -144,7 +144,7 @@ async function destinationOf(engine: FileEngine, link: FilePath): Promise<string
   const lastClimb = [destination, ...ancestorsOf(destination)].find((one) => nameOf(one) === '..');
   if (lastClimb === undefined) return cleaned(destination);
   const [real, byText] = await Promise.all(
-    [lastClimb, cleaned(lastClimb)].map((one) => unlessRefused(canonicalFolder(engine, one))),
+    [lastClimb, cleaned(lastClimb)].map((one) => unlessDeviceError(canonicalFolder(engine, one))),
   );
   if (real === undefined || real === byText) return cleaned(destination);
   return cleaned(joinPath(real, destination.slice(lastClimb.length + 1)));

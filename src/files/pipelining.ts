@@ -1,5 +1,5 @@
-import { ignore, sentAhead, settleAll } from '../base/async';
-import { FileError, unlessRefused } from '../base/file-error';
+import { ignore, markHandled, settleAll } from '../base/async';
+import { FileError, unlessDeviceError } from '../base/file-error';
 import type { NewContent } from '../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
@@ -27,7 +27,7 @@ async function* readChunks(
     // The last request lies past the expected end, so the end is confirmed without a further round trip.
     while (offset <= end && inFlight < pace.windowBytes) {
       const length = offset < end ? Math.min(pace.chunkBytes, end - offset) : probe;
-      queue.push({ length, data: sentAhead(pace.track(length, handle.read(offset, length))) });
+      queue.push({ length, data: markHandled(pace.track(length, handle.read(offset, length))) });
       offset += length;
       inFlight += length;
     }
@@ -68,7 +68,7 @@ export class ChunkWriter {
       const writing = this.pace.track(piece.length, this.handle.write(this.offset, piece));
       this.queue.push({
         length: piece.length,
-        written: sentAhead(writing.then(() => this.onWritten?.(piece.length))),
+        written: markHandled(writing.then(() => this.onWritten?.(piece.length))),
       });
       this.offset += piece.length;
       this.inFlight += piece.length;
@@ -179,7 +179,7 @@ export async function confirmEarlyEnd(
   const { hasTrueSize } = engine.extensions;
   const [{ size }, isTrue] = await settleAll([
     handle.info(),
-    hasTrueSize && unlessRefused(hasTrueSize(path)),
+    hasTrueSize && unlessDeviceError(hasTrueSize(path)),
   ]);
   if (size <= end || !(isTrue ?? !pageSizes.includes(size))) return;
   throw new FileError('protocol', `The device sent only ${end} of its ${size} bytes`);

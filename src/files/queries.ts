@@ -1,6 +1,6 @@
 // Questions about one path. "No" is an answer; only a device that cannot be asked is a failure.
 import { FileError, unless } from '../base/file-error';
-import type { Devices, Site } from '../devices/devices';
+import type { Devices, Location } from '../devices/devices';
 import type { OwnerNames } from '../engines/extensions/facts';
 import { followed, type FileInfo, type FileType } from '../engines/file-info';
 import type { FilePath } from '../path/file-path';
@@ -10,7 +10,7 @@ import { followLinks } from './links';
 
 /** Asks the device itself, never a cache. Does not follow a link at the end. */
 export function freshInfo(devices: Devices, path: FilePath): Promise<FileInfo> {
-  return devices.look('look up', path, (site) => site.engine.info(site.path));
+  return devices.read('look up', path, (location) => location.engine.info(location.path));
 }
 
 /** Follows links. */
@@ -33,10 +33,10 @@ export async function isOfType(
   devices: Devices,
   path: FilePath,
   type: FileType,
-  passes: (site: Site, info: FileInfo) => Promise<boolean> = async () => true,
+  passes: (location: Location, info: FileInfo) => Promise<boolean> = async () => true,
 ): Promise<boolean> {
   const info = await targetInfoIfAny(devices, path);
-  return info?.type === type && devices.look('look up', path, (site) => passes(site, info));
+  return info?.type === type && devices.read('look up', path, (location) => passes(location, info));
 }
 
 export function isWritableFile(devices: Devices, path: FilePath): Promise<boolean> {
@@ -49,16 +49,16 @@ export function isWritableDir(devices: Devices, path: FilePath): Promise<boolean
 
 /** Follows links, as far as they lead. */
 export function ownedInfo(devices: Devices, path: FilePath): Promise<FileInfo & OwnerNames> {
-  return devices.look('look up', path, async (site) => {
-    const end = await unless(followLinks(site.engine, site.path), 'loop');
-    const at = end?.info ? end.path : site.path;
-    const info = end?.info ?? (await site.engine.info(at));
-    return { ...info, ...(await ownerNamesOf({ ...site, path: at }, info)) };
+  return devices.read('look up', path, async (location) => {
+    const end = await unless(followLinks(location.engine, location.path), 'loop');
+    const at = end?.info ? end.path : location.path;
+    const info = end?.info ?? (await location.engine.info(at));
+    return { ...info, ...(await ownerNamesOf({ ...location, path: at }, info)) };
   });
 }
 
 export function homeOf(devices: Devices, path: FilePath): Promise<FilePath> {
-  return devices.look('look up', path, async ({ engine }) => path.withNewPath(engine.account.home));
+  return devices.read('look up', path, async ({ engine }) => path.withNewPath(engine.account.home));
 }
 
 /** A file as the anchor stands for its folder. Empty unless both exist; on another device, `path` itself. */
@@ -71,7 +71,7 @@ export async function relativePathFrom(
   const [subject, base] = await Promise.all([path, anchor].map((one) => targetInfoIfAny(devices, one)));
   if (!subject || !base) return path.clear();
   const absolute = async (one: FilePath): Promise<FilePath> =>
-    path.withNewPath((await devices.placeOf(one)).path);
+    path.withNewPath((await devices.resolve(one)).path);
   const from = await absolute(anchor);
   return (await absolute(path)).relativePathFromDir(base.type === 'directory' ? from : from.parentDir());
 }

@@ -19,10 +19,10 @@ export interface Content {
 /** Reads a whole regular file, within the size limit. */
 export function readFile(devices: Devices, path: FilePath): Promise<Content> {
   return devices.at('read', path, ({ device, path: at }) => {
-    const known = device.lookups.peek(at);
+    const known = device.cache.peek(at);
     const { maxFileBytes } = device.context.limits();
-    return device.lookups.merged(`read ${at}`, () =>
-      device.look((engine) => readWhole(engine, at, maxFileBytes, known)),
+    return device.cache.merged(`read ${at}`, () =>
+      device.read((engine) => readWhole(engine, at, maxFileBytes, known)),
     );
   });
 }

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
-import { confirmed, sentAhead, settleAll } from '../base/async';
-import { failedWith, FileError, unless, unlessMissing, unlessRefused } from '../base/file-error';
+import { markHandled, settleAll, succeeded } from '../base/async';
+import { failedWith, FileError, unless, unlessDeviceError, unlessMissing } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { FileEngine } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
@@ -20,9 +20,9 @@ export async function remove(
   path: FilePath,
   { recursive }: { recursive: boolean },
 ): Promise<void> {
-  await devices.change('delete', path, async ({ engine, path: at }) => {
+  await devices.mutate('delete', path, async ({ engine, path: at }) => {
     const looking = engine.info(at);
-    const allowed = recursive ? sentAhead(refuseUnsafeRemoval(engine, at)) : undefined;
+    const allowed = recursive ? markHandled(refuseUnsafeRemoval(engine, at)) : undefined;
     const info = await looking;
     if (info.type === 'directory' && !recursive) return engine.rmdir(at);
     if (info.type === 'directory') await allowed;
@@ -42,7 +42,7 @@ export async function refuseVitalFolder(engine: FileEngine, path: string): Promi
   const { home } = engine.account;
   const [folder, realHome = home] = await settleAll([
     canonicalEntry(engine, path),
-    unlessRefused(canonicalFolder(engine, home)),
+    unlessDeviceError(canonicalFolder(engine, home)),
   ]);
   const fold = (text: string): string => (engine.caseSensitive ? text : text.toLowerCase());
   const refusal = (what: string): FileError =>
@@ -79,7 +79,7 @@ export async function refuseBarredTree(engine: FileEngine, tree: Tree): Promise<
 }
 
 /** Removes what a survey has seen, by name. Whatever it has not seen stays, and fails this with `notEmpty`. */
-export async function removeSurveyed(engine: FileEngine, tree: Tree): Promise<void> {
+export async function removeScanned(engine: FileEngine, tree: Tree): Promise<void> {
   const { removeListed } = engine.extensions;
   if (removeListed) {
     const entries = [...everyEntry(tree)].reverse();
@@ -100,14 +100,14 @@ async function removeEntry(engine: FileEngine, path: string, info: FileInfo): Pr
   if (info.type !== 'directory') return engine.remove(path);
   if (engine.removalRefusal) throw engine.removalRefusal;
   const onDevice = engine.extensions.removeTree?.(path);
-  if (!onDevice || !(await unless(confirmed(onDevice), 'unsupported')))
+  if (!onDevice || !(await unless(succeeded(onDevice), 'unsupported')))
     await removeTree(engine, path, info, false);
 }
 
 /** Removes a tree of our own making, if it is there, whatever modes its folders were given. */
 export async function discard(engine: FileEngine, path: string, known?: FileInfo): Promise<void> {
   const info = known ?? (await unlessMissing(engine.info(path)));
-  if (!info || (await unlessRefused(confirmed(removeEntry(engine, path, info))))) return;
+  if (!info || (await unlessDeviceError(succeeded(removeEntry(engine, path, info))))) return;
   await (info.type === 'directory' ? removeTree(engine, path, info, true) : engine.remove(path));
 }
 
@@ -115,7 +115,8 @@ export async function discard(engine: FileEngine, path: string, known?: FileInfo
 export async function discardTemporary(engine: FileEngine, path: string): Promise<void> {
   const away = `${path}.removing`;
   const [info, isAway] = await settleAll([path, away].map((one) => unlessMissing(engine.info(one))));
-  const isMoved = info?.type === 'directory' && (await unlessRefused(confirmed(engine.rename(path, away))));
+  const isMoved =
+    info?.type === 'directory' && (await unlessDeviceError(succeeded(engine.rename(path, away))));
   if (isAway || isMoved) await discard(engine, away);
   if (info && !isMoved) await discard(engine, path);
 }
@@ -129,7 +130,7 @@ async function removeTree(
   const limit = pLimit(requestsAtOnce);
   const outerVolume = volumeOf(engine, parentOf(top));
   const removeFolder = async (folder: string, info: FileInfo): Promise<void> => {
-    const checking = sentAhead(refuseOtherVolume(engine, folder, info, outerVolume));
+    const checking = markHandled(refuseOtherVolume(engine, folder, info, outerVolume));
     if (unlock) await checking.then(() => limit(() => engine.setPermissions(folder, 0o700)));
     const [entries] = await settleAll([limit(() => engine.entryList(folder)), checking]);
     await settleAll(
@@ -152,7 +153,7 @@ export async function removeRecursively(devices: Devices, path: FilePath): Promi
     await unlessMissing(remove(devices, path, { recursive: true }));
   } catch (error) {
     if (!failedWith(error, 'permission')) throw error;
-    await devices.change('delete', path, async ({ engine, path: at }) => {
+    await devices.mutate('delete', path, async ({ engine, path: at }) => {
       await refuseUnsafeRemoval(engine, at);
       await discard(engine, at);
     });

@@ -1,7 +1,7 @@
 // Puts right what a change that stopped half-way has left on a device. Each repair may run more than once.
 import { readFile, rm } from 'node:fs/promises';
 import { failedWith, FileError } from '../base/file-error';
-import type { Site } from '../devices/devices';
+import type { Location } from '../devices/devices';
 import type { JournalEntry } from '../devices/repair-journal';
 import { putBack } from './copy/put-in-place';
 import { discardTemporary } from './remove';
@@ -11,8 +11,8 @@ import { cleanUpSave } from './save/leftovers';
 const restoreAdvice = 'To get it back, run "Device FS: Restore Recovery Copy"';
 
 /** Ends the journal's entry, or rejects if the repair is to be tried again. The user hears of one that is given up. */
-export async function runRepair(site: Site, entry: JournalEntry, isLastTry: boolean): Promise<void> {
-  const { device, engine, path } = site;
+export async function runRepair(location: Location, entry: JournalEntry, isLastTry: boolean): Promise<void> {
+  const { device, engine, path } = location;
   const { repair } = entry.stored;
   const damaged = (where: string, backup?: string): void => {
     entry.keep(backup);
@@ -22,13 +22,13 @@ export async function runRepair(site: Site, entry: JournalEntry, isLastTry: bool
   };
   try {
     if (repair.kind === 'remove') await discardTemporary(engine, path);
-    else if (repair.kind === 'putBack') await putBack(site, repair);
+    else if (repair.kind === 'putBack') await putBack(location, repair);
     else if (repair.kind === 'cleanUpSave') {
-      const backup = await cleanUpSave(site, repair);
+      const backup = await cleanUpSave(location, repair);
       if (backup) return damaged(`there in ${backup}`, backup);
     } else {
       const [before, after] = await Promise.all([readFile(repair.copy), entry.readData()]);
-      if (!(await restoreOldContent(site, before, after))) return damaged(`in ${repair.copy}`);
+      if (!(await restoreOldContent(location, before, after))) return damaged(`in ${repair.copy}`);
       await rm(repair.copy, { force: true });
     }
   } catch (error) {

@@ -1,6 +1,6 @@
 // On a file system that ignores case, many spellings lead to one entry. Only a listing shows which is its own.
 import { settleAll } from '../base/async';
-import { unlessRefused } from '../base/file-error';
+import { unlessDeviceError } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
 import { foldedPath, nameOf, parentOf, siblingOf } from '../path/device-paths';
 import { canonicalEntry } from './links';
@@ -28,7 +28,7 @@ export async function mayIgnoreCase(engine: FileEngine, path: string): Promise<b
   const swapped = name.replace(/\p{Lu}|\p{Ll}/u, (letter) =>
     letter === letter.toLowerCase() ? letter.toUpperCase() : letter.toLowerCase(),
   );
-  return swapped !== name && (await unlessRefused(engine.info(siblingOf(path, swapped)))) !== undefined;
+  return swapped !== name && (await unlessDeviceError(engine.info(siblingOf(path, swapped)))) !== undefined;
 }
 
 /** The name that the entry has in its folder, if that differs in case from the one in the path. */
@@ -36,7 +36,7 @@ export async function otherSpellingOf(engine: FileEngine, path: string): Promise
   const name = nameOf(path);
   // Nearly every file system ends it here, in the round trip of the caller's own look.
   if (!(await mayIgnoreCase(engine, path))) return undefined;
-  const alike = ((await unlessRefused(engine.entryList(parentOf(path)))) ?? [])
+  const alike = ((await unlessDeviceError(engine.entryList(parentOf(path)))) ?? [])
     .map((entry) => entry.name)
     .filter((one) => foldedPath(one) === foldedPath(name));
   return alike.some((one) => one.normalize() === name.normalize()) ? undefined : alike[0];

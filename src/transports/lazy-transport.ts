@@ -5,7 +5,7 @@ export function lazyTransport(scheme: string, load: () => Promise<Transport>): T
   return {
     scheme,
     knownDevices: async () => (await load()).knownDevices(),
-    spelling: async (host) => (await load()).spelling(host),
+    canonicalHost: async (host) => (await load()).canonicalHost(host),
     connect: async (...request) => (await load()).connect(...request),
   };
 }

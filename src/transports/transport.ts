@@ -10,7 +10,7 @@ export interface Transport {
    * The one spelling of `host` among those that differ in letter case, since VS Code lower-cases
    * authorities. An exact match wins. Never connects to a device, and never rejects.
    */
-  spelling(host: string): Promise<string>;
+  canonicalHost(host: string): Promise<string>;
   /** Makes one attempt. Rejects with a ConnectionError, also when `signal` aborts. */
   connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection>;
 }
@@ -89,7 +89,7 @@ export interface Terminal {
   readonly exited: Promise<number | undefined>;
 }
 
-/** What transports need from the floors above. */
+/** What transports need from the layers above. */
 export interface TransportContext {
   readonly prompter: Prompter;
   readonly secrets: SecretStore;

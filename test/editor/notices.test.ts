@@ -16,7 +16,7 @@ describe('notices', () => {
     const log = { error: (message: string) => void shown.push(message) } as vscode.LogOutputChannel;
     const states = new Emitter<Device>();
     const notices = new Notices({ inUse: [] as Device[], onDidChangeState: states.on } as Devices, log);
-    const connect = () => states.fire({ root: onBoard('/'), link: { state: 'connected' } } as Device);
+    const connect = () => states.fire({ root: onBoard('/'), connector: { state: 'connected' } } as Device);
     return { notices, shown, connect };
   }
 

@@ -115,7 +115,7 @@ describe("searching, beside VS Code's own search on disk", function () {
     return scratch;
   }
 
-  const placeOf = (root: vscode.Uri, file: vscode.Uri, { start, end }: vscode.Range) =>
+  const resolve = (root: vscode.Uri, file: vscode.Uri, { start, end }: vscode.Range) =>
     `${file.path.slice(root.path.length)} ${start.line}:${start.character}-${end.character}`;
   // Any glob would overrule the ignore files.
   const allOf = (root: vscode.Uri) => new vscode.RelativePattern(root, '');
@@ -125,7 +125,7 @@ describe("searching, beside VS Code's own search on disk", function () {
     await workspace.findTextInFiles(
       { pattern },
       { include: allOf(root), useDefaultExcludes: true, useSearchExclude: true },
-      ({ uri, ranges }) => matches.push(...ranges.map((range) => placeOf(root, uri, range))),
+      ({ uri, ranges }) => matches.push(...ranges.map((range) => resolve(root, uri, range))),
     );
     const files = (await workspace.findFiles2([allOf(root)])).map(({ path }) => path.slice(root.path.length));
     return { matches: matches.sort(), files: files.sort() };
@@ -166,7 +166,7 @@ describe("searching, beside VS Code's own search on disk", function () {
       for (const { name, uri: root } of trees) {
         assert.deepEqual({ name, ...(await builtIn(root, pattern)) }, { name, ...expected });
         const answer = await search(root, { pattern, followSymlinks, useIgnoreFiles });
-        const matches = answer?.matches.map(({ uri, range }) => placeOf(root, uri, range)).sort();
+        const matches = answer?.matches.map(({ uri, range }) => resolve(root, uri, range)).sort();
         assert.deepEqual({ name, matches }, { name, matches: expected.matches });
       }
     });

@@ -39,7 +39,7 @@ function perform(
     save: async () =>
       (await saveFile(devices, one, Buffer.from(other), { create: true, overwrite: flag })).created,
     mkdir: () => createFolder(devices, one),
-    link: () => devices.change('link', one, (site) => site.engine.link(other, site.path)),
+    link: () => devices.mutate('link', one, (location) => location.engine.link(other, location.path)),
     remove: () => remove(devices, one, { recursive: flag }),
     move: () => move(devices, one, two, { overwrite: flag }),
     copy: () => copy(devices, one, two, { overwrite: flag }),

@@ -33,7 +33,7 @@ describe('a stopped container', function () {
   const local = (name: string) => FilePath.fromParts('', '', t.at(name));
   const save = (name: string, content: string | Buffer) =>
     saveFile(t.devices, t.path(name), Buffer.from(content), { create: true, overwrite: true });
-  // Straight from the engine, since the floor above lists ahead whenever answers are slow.
+  // Straight from the engine, since the layer above lists ahead whenever answers are slow.
   const names = async (folder = '') =>
     (await (await t.engine()).entryList(t.at(folder))).map(({ name }) => name).sort();
 

@@ -33,7 +33,7 @@ for (const [target, most] of [
     // The answer comes behind whatever the last test left in flight.
     beforeEach(() =>
       t.devices
-        .look('look up', t.path(), ({ engine, path }) => engine.info(path))
+        .read('look up', t.path(), ({ engine, path }) => engine.info(path))
         .then(() => t.devices.info(t.path())),
     );
 

@@ -190,7 +190,7 @@ describe('a container with two volumes on one file system', () => {
     );
     try {
       await rejectsWith(
-        devices.change('move', from, ({ engine }) => engine.rename(from.path, to.path)),
+        devices.mutate('move', from, ({ engine }) => engine.rename(from.path, to.path)),
         'crossDevice',
       );
       await move(devices, from, to, { overwrite: false });

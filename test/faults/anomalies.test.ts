@@ -8,7 +8,7 @@ import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
-import { isLinkFailure } from '../../src/base/file-error';
+import { isConnectionFailure } from '../../src/base/file-error';
 import { waitUntil } from '../rig/processes';
 import { withPrograms } from '../rig/programs';
 import { mountSmallDisk } from '../rig/small-disk';
@@ -55,8 +55,8 @@ for (const kind of ['shell-only', 'full'] as const) {
 
     /** Each run has a new connection, so that it owes nothing to what the one before left in a cache. */
     async function reset({ files, prepare }: Scenario): Promise<void> {
-      const { link } = await t.devices.deviceOf(t.path());
-      link.disconnect();
+      const { connector } = await t.devices.deviceOf(t.path());
+      connector.disconnect();
       await waitUntil('the device is connected', async () => (await t.engine()).name === target.engine);
       for (const folder of [t.folder, t.at(disk), t.device.ssh!.home])
         for (const path of readdirSync(folder).map((name) => join(folder, name)))
@@ -80,7 +80,7 @@ for (const kind of ['shell-only', 'full'] as const) {
       t.product.limits.timeoutMs = timeoutMs.healthy;
 
       // After a lost link the device may still be at work, and a repair may be owed.
-      const deadline = Date.now() + (isLinkFailure(outcome.error) ? repairWaitMs : 0);
+      const deadline = Date.now() + (isConnectionFailure(outcome.error) ? repairWaitMs : 0);
       for (;;) {
         const found = await violations(t, scenario, before, outcome).catch((error: Error) => [error.message]);
         if (found.length === 0 || Date.now() >= deadline) return { ...outcome, calls, hit, found };

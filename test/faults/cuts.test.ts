@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { linkSync, readdirSync, rmSync } from 'node:fs';
 import { isDeepStrictEqual } from 'node:util';
 import fc from 'fast-check';
-import { isLinkFailure } from '../../src/base/file-error';
+import { isConnectionFailure } from '../../src/base/file-error';
 import { copy } from '../../src/files/copy/copy';
 import { move } from '../../src/files/copy/move';
 import { saveFile } from '../../src/files/save/save';
@@ -112,7 +112,7 @@ for (const [target, cuts] of cutsPerScenario) {
           );
           t.relay.cutAfter({ direction, bytes: Infinity });
           if (error) failures++;
-          assert.ok(!error || isLinkFailure(error), error);
+          assert.ok(!error || isConnectionFailure(error), error);
 
           const allowed = error
             ? [scenario.before, scenario.after, ...(scenario.between ?? [])]

@@ -52,9 +52,9 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
         'timeout',
       );
       assert.match(message, /did not answer for 1 s/);
-      const { link } = await t.devices.deviceOf(t.path());
-      const frozen = link.current;
-      await waitUntil('the link is given up', () => link.current !== frozen);
+      const { connector } = await t.devices.deviceOf(t.path());
+      const frozen = connector.current;
+      await waitUntil('the link is given up', () => connector.current !== frozen);
       t.product.limits.timeoutMs = 20_000;
       assert.equal(await read(t, 'file'), 'old');
     });
@@ -176,7 +176,7 @@ describe('a login that fails', () => {
         }
         assert.equal(asked, prompts);
         typed = 'right';
-        (await devices.deviceOf(path)).link.resume();
+        (await devices.deviceOf(path)).connector.resume();
         assert.equal((await devices.info(path)).type, 'directory');
         assert.ok(!logged.join().includes('right'));
       } finally {

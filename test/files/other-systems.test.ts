@@ -27,7 +27,7 @@ function useWindows(t: Fixture, lockTimeoutMs = localSystems.windows.lockTimeout
     registration = t.devices.register({
       scheme: 'windows',
       knownDevices: async () => [],
-      spelling: async (host) => host,
+      canonicalHost: async (host) => host,
       connect: async () => lastingSession(engine),
     });
   });

@@ -111,7 +111,7 @@ for (const target of [targets.local, targets.full, targets.sftpOnly, targets.boa
 describe('watching over a link that fails', () => {
   const t = useTarget(withInotify(targets.full), { relay: {} });
   const w = useWatcher(t);
-  const link = async () => (await t.devices.deviceOf(t.path())).link;
+  const link = async () => (await t.devices.deviceOf(t.path())).connector;
   const isListening = (name = '') => isRunning(t, 'inotifywait', t.at(name));
 
   it('dials no device that is unused or disconnected, and leaves no process', async () => {

@@ -6,7 +6,7 @@ import { findProgram } from './needs';
 import { startDaemon } from './processes';
 
 export interface EngineOptions {
-  /** Turns userns-remap on. Each range is `first:count`, as in /etc/subuid and /etc/subgid. */
+  /** KeyedMutex userns-remap on. Each range is `first:count`, as in /etc/subuid and /etc/subgid. */
   remap?: { uids: string[]; gids: string[] };
 }
 

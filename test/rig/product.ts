@@ -24,7 +24,7 @@ export interface ProductOptions {
 
 export type Product = ReturnType<typeof startProduct>;
 
-/** Everything below the editor floor, wired as `extension.ts` wires it. */
+/** Everything below the editor layer, wired as `extension.ts` wires it. */
 export function startProduct(options: ProductOptions = {}) {
   const cleanup = new Cleanup();
   const base = cleanup.temporaryFolder('product');

@@ -5,7 +5,7 @@ import { readFile } from '../../src/files/read';
 import { bestMatches, fuzzyScorer } from '../../src/files/search/fuzzy';
 import { globsBelow, PathFilter, typedGlobs } from '../../src/files/search/globs';
 import { compilePattern, escaped } from '../../src/files/search/pattern';
-import { sieveFor } from '../../src/files/search/prefilter';
+import { prefilterFor } from '../../src/files/search/prefilter';
 import { searchText } from '../../src/files/search/search-text';
 import { rejectsWith } from '../rig/assertions';
 import { requireTools } from '../rig/needs';
@@ -33,7 +33,7 @@ describe('a search pattern', () => {
   });
 
   it('is narrowed to what every match holds', () => {
-    const patternsOf = (pattern: string) => sieveFor(compilePattern(regExp(pattern))).patterns;
+    const patternsOf = (pattern: string) => prefilterFor(compilePattern(regExp(pattern))).patterns;
     assert.deepEqual(patternsOf('\\b(TODO|FIXME)\\b.*?'), ['todo', 'fixme']);
     assert.deepEqual(patternsOf('(?!forbidden)colou?r'), ['colo']);
     assert.deepEqual(patternsOf('v[12]\\.é'), ['v[12]\\.(É|é)']);
@@ -70,7 +70,7 @@ describe('a search pattern', () => {
 
     const passesEveryMatch = (source: string, isCaseSensitive: boolean) => {
       const pattern = compilePattern({ ...regExp(source), isCaseSensitive });
-      const { patterns, syntax, ignoreAsciiCase } = sieveFor(pattern);
+      const { patterns, syntax, ignoreAsciiCase } = prefilterFor(pattern);
       const matching = lines.filter((line) => line.search(pattern.regExp) >= 0);
       const options = ['-v', ...(ignoreAsciiCase ? ['-i'] : []), ...patterns.flatMap((one) => ['-e', one])];
       for (const [program, ...words] of [

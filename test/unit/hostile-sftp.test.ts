@@ -68,7 +68,7 @@ describe('an SFTP server that misbehaves', () => {
     product.devices.register({
       scheme: 'odd',
       knownDevices: async () => [],
-      spelling: async (host) => host,
+      canonicalHost: async (host) => host,
       connect,
     });
     return product.devices;
@@ -163,7 +163,7 @@ describe('an SFTP server that misbehaves', () => {
       setImmediate(() => (size += 3n));
       return done;
     });
-    const { size: reported } = await devices.change('save', remote('/file'), async ({ engine }) => {
+    const { size: reported } = await devices.mutate('save', remote('/file'), async ({ engine }) => {
       const handle = await engine.open('/file', { access: 'write' });
       const data = Buffer.from('new');
       return (await Promise.all([handle.write(0, data), handle.write(3, data), handle.info()]))[2];
@@ -177,7 +177,7 @@ describe('an SFTP server that misbehaves', () => {
       if (type === Request.open) opens++;
       return type === Request.write ? done : undefined;
     });
-    await devices.change('save', remote('/file'), ({ engine }) =>
+    await devices.mutate('save', remote('/file'), ({ engine }) =>
       writeWhole(engine, '/file', {}, Buffer.alloc(5 << 20), async () => undefined),
     );
     assert.equal(opens, 1);
@@ -207,9 +207,9 @@ describe('an SFTP server that misbehaves', () => {
       (await devices.entryList(remote('/'))).map(({ name }) => name),
       ['C:', 'D:'],
     );
-    assert.equal((await devices.placeOf(remote('notes'))).path, '/C:/Users/u/notes');
+    assert.equal((await devices.resolve(remote('notes'))).path, '/C:/Users/u/notes');
     assert.equal(
-      await devices.look('open', remote('/C:'), async ({ engine }) => engine.caseSensitive),
+      await devices.read('open', remote('/C:'), async ({ engine }) => engine.caseSensitive),
       false,
     );
     assert.equal(remote('/C:/Users/u').nativePath(), 'C:\\Users\\u');

@@ -170,7 +170,7 @@ describe('quoting', () => {
           assert.deepEqual(output, Buffer.concat([...words.flatMap((one) => [one, Buffer.of(0)]), input]));
         },
       );
-      await fc.assert(roundTrips, { ...seeded, numRuns: 150 }).finally(() => shell.lanes.close());
+      await fc.assert(roundTrips, { ...seeded, numRuns: 150 }).finally(() => shell.channels.close());
     });
 
     it(`gets any text through the printf of ${program} unchanged`, () => {

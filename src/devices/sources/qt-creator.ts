@@ -45,7 +45,7 @@ export class QtCreator implements DeviceSource {
     return {
       scheme: qtIdScheme,
       knownDevices: async () => (await this.list()).flatMap(({ id, kind }) => (id ? { host: id, kind } : [])),
-      spelling: async (id) => (await find(id))?.id ?? id,
+      canonicalHost: async (id) => (await find(id))?.id ?? id,
       async connect(id, signal, beforeDial) {
         const device = await find(id);
         if (!device) throw new ConnectionError('invalid', 'Qt Creator has no device with that id.');

@@ -9,7 +9,7 @@ import { openUris } from '../ui/window-contents';
 const troubles: readonly DeviceState[] = ['lost', 'failed', 'connecting'];
 
 /** The status bar item. It shows while a device of the workspace, or of an open editor, is not there. */
-export class LinkStatus {
+export class ConnectionStatus {
   private item?: vscode.StatusBarItem;
   private reconnects?: Device;
   private updates = 0;
@@ -28,10 +28,14 @@ export class LinkStatus {
 
   private async update(): Promise<void> {
     const update = ++this.updates;
-    const isAnyTroubled = this.services.devices.inUse.some(({ link }) => troubles.includes(link.state));
+    const isAnyTroubled = this.services.devices.inUse.some(({ connector }) =>
+      troubles.includes(connector.state),
+    );
     const shown = isAnyTroubled ? await this.devicesInWindow() : [];
     if (update !== this.updates) return;
-    const [first, ...others] = troubles.flatMap((state) => shown.filter(({ link }) => link.state === state));
+    const [first, ...others] = troubles.flatMap((state) =>
+      shown.filter(({ connector }) => connector.state === state),
+    );
     if (first) this.show(first, others);
     else this.item?.hide();
   }
@@ -45,14 +49,14 @@ export class LinkStatus {
 
   private show(device: Device, others: readonly Device[]): void {
     const item = (this.item ??= vscode.window.createStatusBarItem('link', vscode.StatusBarAlignment.Left));
-    const { state } = device.link;
+    const { state } = device.connector;
     const host = asLabel(device.root.host);
     const isConnecting = state === 'connecting';
     const words = isConnecting
       ? `$(loading~spin) Connecting to ${host}`
       : `$(debug-disconnect) ${host}: ${state === 'lost' ? 'connection lost' : 'could not connect'}`;
     const causes = [device, ...others].map(
-      ({ name, link }) => `${name}: ${link.problem?.message ?? 'Connecting.'}`,
+      ({ name, connector }) => `${name}: ${connector.problem?.message ?? 'Connecting.'}`,
     );
     item.name = 'Device Connection';
     item.text = others.length > 0 ? `${words} (+${others.length})` : words;

@@ -96,7 +96,9 @@ async function connect(services: Services, argument: unknown): Promise<void> {
 
 async function disconnect(services: Services, argument: unknown): Promise<void> {
   const { devices } = services;
-  const linked = devices.inUse.filter(({ link }) => !['disconnected', 'failed'].includes(link.state));
+  const linked = devices.inUse.filter(
+    ({ connector }) => !['disconnected', 'failed'].includes(connector.state),
+  );
   const roots = linked.map(({ root }) => root);
   const device = await givenOrOneOf(
     services,
@@ -106,7 +108,7 @@ async function disconnect(services: Services, argument: unknown): Promise<void> 
     'No device is connected.',
   );
   if (!device?.scheme) return;
-  (await devices.deviceOf(device)).link.disconnect();
+  (await devices.deviceOf(device)).connector.disconnect();
   confirmDone(`$(debug-disconnect) Disconnected from ${asLabel(device.host)}`);
 }
 

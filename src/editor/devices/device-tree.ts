@@ -49,7 +49,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
   }
 
   getTreeItem(row: Row): Row {
-    return row instanceof DeviceRow ? row.showing(this.deviceOf(row)?.link) : row;
+    return row instanceof DeviceRow ? row.showing(this.deviceOf(row)?.connector) : row;
   }
 
   async getChildren(row?: Row): Promise<Row[]> {
@@ -84,7 +84,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
   }
 
   private whyNotConnected(row: DeviceRow): Row[] | undefined {
-    const { state, problem } = this.deviceOf(row)?.link ?? {};
+    const { state, problem } = this.deviceOf(row)?.connector ?? {};
     if (state === 'connected') return undefined;
     const connect = { command: 'devicefs.connect', arguments: [row.uri] };
     if (state === 'connecting') return [messageRow('ellipsis', { ...connect, text: 'Connecting…' })];
@@ -96,7 +96,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
 
   private topFolders(row: DeviceRow): Row[] {
     const { root, device } = row;
-    const home = root.resolvePath(this.deviceOf(row)?.link.current?.engine.account.home ?? '/');
+    const home = root.resolvePath(this.deviceOf(row)?.connector.current?.engine.account.home ?? '/');
     const named = device.folder ? [home.resolvePath(device.folder.replace(/^~(?=\/|$)/, '.'))] : [];
     const folders = new Map([...named, home, root].map((path) => [path.path, path]));
     return [...folders.values()].map((path) => {

@@ -2,7 +2,7 @@ import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 import { registerCommand } from '../ui/register-command';
 import type { Services } from '../ui/services';
-import { LinkStatus } from './connection-status';
+import { ConnectionStatus } from './connection-status';
 import { registerDeviceCommands } from './device-commands';
 import { DeviceGroups } from './device-groups';
 import type { DeviceSources } from './device-sources';
@@ -32,7 +32,7 @@ export function registerDevicesView(services: Services, sources: DeviceSources):
   return [
     view,
     ...tree.start(),
-    ...new LinkStatus(services).start(),
+    ...new ConnectionStatus(services).start(),
     ...registerDeviceCommands(services, sources),
     ...(['newFile', 'newFolder', 'rename'] as const).map((name) =>
       registerCommand(services, name, async (...args) => {
@@ -48,12 +48,12 @@ export function registerDevicesView(services: Services, sources: DeviceSources):
     view.onDidExpandElement(async ({ element }) => {
       if (!(element instanceof DeviceRow)) return;
       const device = await devices.deviceOf(element.root);
-      device.link.resume();
+      device.connector.resume();
       // A failure shows in the device's own rows.
       await device.session().catch(ignore);
     }),
     registerCommand(services, 'refresh', () => {
-      for (const { lookups } of devices.inUse) lookups.forget();
+      for (const { cache } of devices.inUse) cache.clear();
       catalog.changed();
       tree.refresh();
     }),

@@ -17,9 +17,9 @@ export class RecentDevices implements DeviceSource {
     const { catalog, devices } = this.services;
     return [
       catalog.addSource(this),
-      devices.onDidChangeState(({ link, root }) => {
+      devices.onDidChangeState(({ connector, root }) => {
         // A container is known for as long as Docker lists it, and no longer.
-        if (link.state === 'connected' && root.scheme === 'ssh') void this.add(root);
+        if (connector.state === 'connected' && root.scheme === 'ssh') void this.add(root);
       }),
     ];
   }

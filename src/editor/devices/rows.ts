@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import type { DeviceLink, DeviceState } from '../../devices/connector';
+import type { Connector, DeviceState } from '../../devices/connector';
 import { followed, type Entry } from '../../engines/file-info';
 import { FilePath } from '../../path/file-path';
 import { iconOfKind } from '../ui/device-picker';
@@ -44,7 +44,7 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     this.uri = uris.toUri(this.root);
   }
 
-  showing(link: DeviceLink | undefined): this {
+  showing(link: Connector | undefined): this {
     const { scheme, host, kind, label, description, running, origin, isRemovable } = this.device;
     const state = link?.state ?? 'disconnected';
     const idleColor = running === false ? 'disabledForeground' : undefined;

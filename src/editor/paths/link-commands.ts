@@ -93,7 +93,7 @@ async function linkText({ devices }: Services, link: FilePath, target: FilePath)
   if ((await devices.deviceOf(link)) !== (await devices.deviceOf(target)))
     throw new FileError('crossDevice', 'A link cannot lead to another device', 'link', link);
   if (target.isRootPath()) return target.path;
-  return devices.look('link', link, async ({ engine }) => {
+  return devices.read('link', link, async ({ engine }) => {
     const realFolderOf = async (one: FilePath): Promise<FilePath> =>
       link.withNewPath(await canonicalOfAny(engine, one.parentDir().path));
     const [from, to] = await Promise.all([realFolderOf(link), realFolderOf(target)]);

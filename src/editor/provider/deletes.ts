@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import * as vscode from 'vscode';
-import { confirmed, ignore } from '../../base/async';
-import { failedWith, FileError, unlessRefused } from '../../base/file-error';
+import { ignore, succeeded } from '../../base/async';
+import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { Replaced } from '../../files/copy/foreign-move';
 import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
@@ -61,7 +61,7 @@ export class Deletes {
           if (!uris.isOurs(oldUri) || oldUri.scheme === newUri.scheme) continue;
           this.announced.set(keyOf(oldUri), newUri);
           // The copy is to be made from listings of now.
-          for (const { lookups } of devices.inUse) lookups.forget();
+          for (const { cache } of devices.inUse) cache.clear();
         }
       }),
       vscode.workspace.onWillCreateFiles(({ files }) => {
@@ -91,7 +91,7 @@ export class Deletes {
       const doubt = this.blindSpots.takeDoubt(uri);
       if (doubt) {
         // A folder with nothing in it has nothing to lose.
-        if (await unlessRefused(confirmed(remove(devices, path, { recursive: false })))) return;
+        if (await unlessDeviceError(succeeded(remove(devices, path, { recursive: false })))) return;
         throw doubt;
       }
       if (isStep && (await this.finishMove(uri, path, intent))) return;
@@ -181,8 +181,8 @@ export class Deletes {
   }
 
   private async refuseAfterOutdatedListing(path: FilePath): Promise<void> {
-    const { device, path: at } = await this.services.devices.placeOf(path);
-    const folder = await device.lookups.takeOutdatedListing(at);
+    const { device, path: at } = await this.services.devices.resolve(path);
+    const folder = await device.cache.takeOutdatedListing(at);
     if (folder === undefined) return;
     throw new FileError(
       'changed',

@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { during, FileError, isLinkFailure } from '../../base/file-error';
+import { during, FileError, isConnectionFailure } from '../../base/file-error';
 import type { SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
@@ -29,7 +29,9 @@ export class EditorSaves {
       if (event.reason !== vscode.TextDocumentSaveReason.Manual || !uris.isOurs(event.document.uri)) return;
       // An offer that has slipped into the notification centre is made again.
       this.offering.delete(`retry ${event.document.uri.toString()}`);
-      event.waitUntil(devices.deviceOf(uris.toPath(event.document.uri)).then(({ link }) => link.resume()));
+      event.waitUntil(
+        devices.deviceOf(uris.toPath(event.document.uri)).then(({ connector }) => connector.resume()),
+      );
     });
   }
 
@@ -43,7 +45,7 @@ export class EditorSaves {
       return info;
     } catch (failure) {
       const error = FileError.from(failure);
-      this.versions.didFailToWrite(uri, isLinkFailure(failure) ? data : undefined);
+      this.versions.didFailToWrite(uri, isConnectionFailure(failure) ? data : undefined);
       if (error.reason === 'changed') void this.once('overwrite', uri, () => this.offerOverwrite(uri, path));
       if (error.reason === 'permission' && !rootEngine && documentOf(uri)?.isDirty)
         void this.once('retry', uri, () => this.offerRetryAsRoot(uri, path));
@@ -69,7 +71,7 @@ export class EditorSaves {
   private async offerRetryAsRoot(uri: vscode.Uri, path: FilePath): Promise<void> {
     const device = await this.services.devices.deviceOf(path);
     const { asRoot, elevationOf } = await import('../../devices/elevation');
-    const elevation = device.link.current && elevationOf(device.link.current);
+    const elevation = device.connector.current && elevationOf(device.connector.current);
     if (!elevation) return;
     const message = withoutLinks(`You have no permission to write ${path.displayName()}. Save it as root?`);
     if (!(await vscode.window.showWarningMessage(message, retryLabels[elevation]))) return;

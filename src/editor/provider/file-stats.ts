@@ -17,9 +17,9 @@ export function fileTypeOf(info: FileInfo): vscode.FileType {
 /** Says read-only of an image's files alone: a wrong guess from the mode would leave the user no way to save. */
 export async function fileStatOf(devices: Devices, path: FilePath): Promise<vscode.FileStat> {
   const info = await devices.info(path);
-  const { link } = await devices.deviceOf(path);
+  const { connector } = await devices.deviceOf(path);
   const { size, modified, created = modified } = followed(info);
   const stat = { type: fileTypeOf(info), size, mtime: modified, ctime: created };
-  const isReadOnly = limitsOfSession(link.current).includes('noChanges');
+  const isReadOnly = limitsOfSession(connector.current).includes('noChanges');
   return isReadOnly ? { ...stat, permissions: vscode.FilePermission.Readonly } : stat;
 }

@@ -64,7 +64,7 @@ export class LimitedFiles {
 
   private update(): void {
     const isAnyLimited = this.services.devices.inUse.some(
-      ({ link }) => limitsOfSession(link.current).length > 0,
+      ({ connector }) => limitsOfSession(connector.current).length > 0,
     );
     if (isAnyLimited || [...this.published.values()].some(Boolean)) this.publishing.soon();
   }
@@ -85,7 +85,9 @@ export class LimitedFiles {
 
   private async limitsAt(uri: vscode.Uri): Promise<readonly Limit[]> {
     const { devices, uris } = this.services;
-    return uris.isOurs(uri) ? limitsOfSession((await devices.deviceOf(uris.toPath(uri))).link.current) : [];
+    return uris.isOurs(uri)
+      ? limitsOfSession((await devices.deviceOf(uris.toPath(uri))).connector.current)
+      : [];
   }
 }
 

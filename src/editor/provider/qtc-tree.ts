@@ -21,7 +21,7 @@ export class QtcTree {
       return { ...folderStat, permissions: vscode.FilePermission.Readonly };
     // VS Code stats every entry of a listing when it likes, and that must not dial every device.
     const device = await this.services.devices.deviceOf(FilePath.fromUrl(uri));
-    return device.link.state === 'connected' ? undefined : folderStat;
+    return device.connector.state === 'connected' ? undefined : folderStat;
   }
 
   /** Undefined for a URI that names a real folder. */

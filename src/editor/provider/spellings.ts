@@ -54,7 +54,7 @@ export class Spellings {
     const isExempt = /^[a-z]:$/i.test(nameOf(path.path)) || holdsWorkspaceFolder(uri);
     if (isExempt || this.isExact(path)) return stat;
     const asking = this.devices
-      .look('look up', path, async ({ engine, path: at }) =>
+      .read('look up', path, async ({ engine, path: at }) =>
         engine.removalRefusal ? undefined : otherSpellingOf(engine, at),
       )
       .catch(ignore);
@@ -77,7 +77,7 @@ export class Spellings {
 
   /** Whether the folder has an entry of exactly this name now. */
   isListed(path: FilePath): Promise<boolean> {
-    return this.devices.look('save', path, async ({ engine, path: at }) =>
+    return this.devices.read('save', path, async ({ engine, path: at }) =>
       (await engine.entryList(parentOf(at))).some(({ name }) => name === nameOf(at)),
     );
   }

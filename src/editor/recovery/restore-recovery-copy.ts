@@ -93,7 +93,7 @@ async function pickTarget(services: Services): Promise<FilePath | undefined> {
 
 async function restore(services: Services, copy: RecoveryCopy, to: FilePath): Promise<void> {
   const { devices } = services;
-  const { data } = await devices.look('read', copy.path, ({ engine, path }) =>
+  const { data } = await devices.read('read', copy.path, ({ engine, path }) =>
     readWhole(engine, path, Infinity),
   );
   await saveFile(devices, to, data, { create: true, overwrite: true });

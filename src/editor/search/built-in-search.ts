@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { sentAhead } from '../../base/async';
+import { markHandled } from '../../base/async';
 import { findFiles, maxListedFiles } from '../../files/search/find-files';
 import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
 import type { Match } from '../../files/search/matcher';
@@ -64,7 +64,7 @@ export class BuiltInSearch implements SearchProvider {
   private listOnce(folder: Folder, session: vscode.CancellationToken): Promise<string[]> {
     const listings = this.listings.get(session) ?? new Map<string, Promise<string[]>>();
     const key = JSON.stringify({ ...folder, uri: undefined });
-    const listing = listings.get(key) ?? sentAhead(this.list(folder, session));
+    const listing = listings.get(key) ?? markHandled(this.list(folder, session));
     this.listings.set(session, listings.set(key, listing));
     listing.catch(() => listings.delete(key));
     return listing;

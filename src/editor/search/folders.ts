@@ -61,7 +61,9 @@ export function walkRules(valueOf: (name: keyof WalkRules) => unknown): WalkRule
 
 /** The user asked, so an earlier refusal or cancelled login does not stand in the way. */
 export async function allowConnecting({ devices }: Services, folders: readonly Folder[]): Promise<void> {
-  await Promise.allSettled(folders.map(async ({ path }) => (await devices.deviceOf(path)).link.resume()));
+  await Promise.allSettled(
+    folders.map(async ({ path }) => (await devices.deviceOf(path)).connector.resume()),
+  );
 }
 
 export function fileUri({ uri }: Folder, file: string): vscode.Uri {

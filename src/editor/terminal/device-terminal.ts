@@ -149,7 +149,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
   private reopen(): void {
     this.state = 'running';
     this.say('Connecting…');
-    this.device.link.resume();
+    this.device.connector.resume();
     this.run().catch((error: unknown) => this.offerReopening(FileError.from(error).message, 'to try again'));
   }
 

@@ -4,8 +4,10 @@ import type { Terminal, TerminalSize } from '../../transports/transport';
 import type { Services } from '../ui/services';
 
 /** Whether `ssh HOST` would get a terminal although no file can be reached, as with an expired password. */
-export function hasOnlyLogin({ root, link }: Device): boolean {
-  return root.scheme === 'ssh' && (link.failure === 'passwordExpired' || link.failure === 'refused');
+export function hasOnlyLogin({ root, connector }: Device): boolean {
+  return (
+    root.scheme === 'ssh' && (connector.failure === 'passwordExpired' || connector.failure === 'refused')
+  );
 }
 
 /** A terminal on a connection of its own. Once a password has been changed in it, the device connects. */
@@ -19,8 +21,8 @@ export async function openLoginTerminal(
     const terminal = await connection.openTerminal({ ...size, isPlainLogin: true });
     terminal.stream.once('close', () => connection.close());
     void terminal.exited.then((status) => {
-      if (status !== 0 || device.link.failure !== 'passwordExpired') return;
-      device.link.resume();
+      if (status !== 0 || device.connector.failure !== 'passwordExpired') return;
+      device.connector.resume();
       device.session().catch(ignore);
     });
     return terminal;

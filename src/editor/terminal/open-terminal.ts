@@ -90,7 +90,7 @@ async function folderFor(
 async function connectForFiles(services: Services, path: FilePath): Promise<boolean> {
   const device = await services.devices.deviceOf(path);
   // Another login would only find the same, and may cost the user a second factor.
-  if (device.link.isPaused && hasOnlyLogin(device)) return false;
+  if (device.connector.isPaused && hasOnlyLogin(device)) return false;
   try {
     await connectNow(services, path);
     return true;

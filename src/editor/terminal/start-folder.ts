@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { ignore, within } from '../../base/async';
-import { unlessRefused } from '../../base/file-error';
+import { unlessDeviceError } from '../../base/file-error';
 import type { Session } from '../../devices/handler';
 import { followed } from '../../engines/file-info';
 import { decodeName } from '../../path/name-bytes';
@@ -59,8 +59,8 @@ async function run(shell: Duplex, script: string): Promise<string> {
 async function isSameFolder({ engine }: Session, folder: string, description: string): Promise<boolean> {
   const [, seconds, listing] = /^(\d*)\n?\/\n(.*)$/s.exec(description) ?? [];
   const [info, entries] = await Promise.all([
-    unlessRefused(engine.info(folder)),
-    unlessRefused(engine.entryList(folder)),
+    unlessDeviceError(engine.info(folder)),
+    unlessDeviceError(engine.entryList(folder)),
   ]);
   if (listing === undefined || !info) return false;
   if (seconds && Number(seconds) !== Math.floor(followed(info).modified / 1000)) return false;

@@ -26,7 +26,7 @@ export class TerminalLinks implements vscode.TerminalLinkProvider<FileLink> {
     const { pty } = terminal.creationOptions as Partial<vscode.ExtensionTerminalOptions>;
     if (!(pty instanceof DeviceTerminal)) return [];
     // Moving the pointer is no reason to connect.
-    const session = pty.device.link.current;
+    const session = pty.device.connector.current;
     if (!session) return [];
 
     const home = pty.folder.withNewPath(session.engine.account.home);

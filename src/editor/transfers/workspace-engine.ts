@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { failedWith, FileError, unlessMissing } from '../../base/file-error';
-import { Turns } from '../../base/keyed-mutex';
+import { KeyedMutex } from '../../base/keyed-mutex';
 import type { Extensions } from '../../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../../engines/file-engine';
 import type { Entry, FileInfo } from '../../engines/file-info';
@@ -25,7 +25,7 @@ export class WorkspaceEngine implements FileEngine {
     canonicalFolder: async (path) => path,
     syncFolder: async () => undefined,
   };
-  private readonly renames = new Turns();
+  private readonly renames = new KeyedMutex();
 
   constructor(
     private readonly root: vscode.Uri,
@@ -86,7 +86,7 @@ export class WorkspaceEngine implements FileEngine {
 
   /** One at a time in each folder, since the disk behind it may take two names for one. */
   rename(from: string, to: string): Promise<void> {
-    return this.renames.take(parentOf(to), () =>
+    return this.renames.run(parentOf(to), () =>
       call(vscode.workspace.fs.rename(this.uri(from), this.uri(to), { overwrite: false })),
     );
   }

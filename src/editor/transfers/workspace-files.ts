@@ -20,7 +20,7 @@ export function workspacePath({ devices, uris }: Services, uri: vscode.Uri): Fil
     scheme,
     isHidden: true,
     knownDevices: async () => [],
-    spelling: async (host) => host,
+    canonicalHost: async (host) => host,
     async connect(authority) {
       const { WorkspaceEngine } = await import('./workspace-engine');
       const root = vscode.Uri.from({ scheme, authority, path: '/' });

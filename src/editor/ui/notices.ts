@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import type { DeviceLink } from '../../devices/connector';
+import type { Connector } from '../../devices/connector';
 import type { Devices } from '../../devices/devices';
 import type { FilePath } from '../../path/file-path';
 import { asLabel, withoutLinks } from './plain-text';
@@ -65,8 +65,8 @@ export class Notices {
 
   /** The explorer keeps its empty folders until it is told that the device is back. */
   refreshExplorerOnRecovery(): vscode.Disposable {
-    return this.devices.onDidChangeState(({ link, root }) => {
-      if (link.state !== 'connected') return;
+    return this.devices.onDidChangeState(({ connector, root }) => {
+      if (connector.state !== 'connected') return;
       const device = deviceKey(root);
       const reported = [...this.shownAt.keys()].filter((key) => key.startsWith(`${device} `));
       for (const key of reported) this.shownAt.delete(key);
@@ -84,8 +84,8 @@ export class Notices {
     return !link?.isPaused && link?.failure !== 'hostKey';
   }
 
-  private linkOf({ path }: FileError): DeviceLink | undefined {
-    return path && this.devices.inUse.find(({ root }) => deviceKey(root) === deviceKey(path))?.link;
+  private linkOf({ path }: FileError): Connector | undefined {
+    return path && this.devices.inUse.find(({ root }) => deviceKey(root) === deviceKey(path))?.connector;
   }
 
   private offer(show: ShowMessage, message: string, actions: Actions): void {

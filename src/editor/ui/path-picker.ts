@@ -26,7 +26,7 @@ const mostShown = 500;
 export async function pickPath(devices: Devices, question: PathQuestion): Promise<FilePath | undefined> {
   const { start } = question;
   // This also connects, and a login prompt would dismiss the list.
-  const home = await devices.look('open', start, async ({ engine }) => engine.account.home);
+  const home = await devices.read('open', start, async ({ engine }) => engine.account.home);
   const completer = new Completer(devices, question, start.withNewPath(home));
   const pick = vscode.window.createQuickPick<PathItem>();
   pick.title = start.isLocal() ? question.title : `${question.title}: ${start.host}`;

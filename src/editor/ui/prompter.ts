@@ -17,12 +17,12 @@ const rememberButton = { iconPath: new vscode.ThemeIcon('key'), tooltip: 'Log In
 /** Asks the transports' questions in the editor. */
 export class EditorPrompter implements Prompter {
   /** VS Code has one input box, and a second question would dismiss the first. */
-  private readonly inTurn = pLimit(1);
+  private readonly inOrder = pLimit(1);
 
   constructor(private readonly state: vscode.Memento) {}
 
   confirmHostKey({ host, keyType, fingerprint }: HostKeyQuestion, signal?: AbortSignal): Promise<boolean> {
-    return this.inTurn(async () => {
+    return this.inOrder(async () => {
       if (signal?.aborted) return false;
       const detail =
         `Its ${keyType} key has the fingerprint\n${fingerprint}\n\n` +
@@ -38,7 +38,7 @@ export class EditorPrompter implements Prompter {
   }
 
   askSecret(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined> {
-    return this.inTurn(() => (signal?.aborted ? undefined : showSecretBox(question, signal)));
+    return this.inOrder(() => (signal?.aborted ? undefined : showSecretBox(question, signal)));
   }
 
   /** Only a progress notification can be taken back, and it has no button but Cancel. So links are in its text. */

@@ -93,10 +93,10 @@ export async function givenOrPickedDevice(
 export function connectNow({ devices }: Services, path: FilePath): Thenable<void> {
   if (path.isLocal()) return Promise.resolve();
   return devices.at('connect to', path.withNewPath(''), async ({ device }) => {
-    if (device.link.state === 'connected') return;
-    device.link.resume();
+    if (device.connector.state === 'connected') return;
+    device.connector.resume();
     await withCancelButton(`Connecting to ${device.name}`, (signal) => {
-      signal.addEventListener('abort', () => device.link.disconnect());
+      signal.addEventListener('abort', () => device.connector.disconnect());
       return device.session();
     });
   });

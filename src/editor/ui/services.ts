@@ -6,7 +6,7 @@ import type { SshTransport } from '../../transports/ssh/ssh-transport';
 import type { Notices } from './notices';
 import type { Uris } from './uris';
 
-/** What the parts of this floor share. `extension.ts` makes it. */
+/** What the parts of this layer share. `extension.ts` makes it. */
 export interface Services {
   readonly context: vscode.ExtensionContext;
   readonly log: vscode.LogOutputChannel;

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import type { ArchiveStat } from '../../base/archive-access';
-import { confirmed } from '../../base/async';
+import { succeeded } from '../../base/async';
 import { FileError, unless } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { SaveRequest, SaveResult } from '../extensions';
@@ -10,7 +10,7 @@ import { requireRegularFile, type FileInfo, type FileType } from '../file-info';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
 import { infoOfStat, type ArchiveLookups, type Destination } from './archive-lookups';
 import { infoOfEntry, type FolderIndex } from './folder-index';
-import { twinsOf } from './hard-links';
+import { hardLinksOf } from './hard-links';
 import type { MemoryFolders } from './memory-folders';
 import { checkVersion, freshMetadata, metadataOf, newCopyOf, newOwnerIn, type NewOwner } from './new-entries';
 import type { Owner } from './owners';
@@ -30,7 +30,7 @@ const cannotKeepInode =
 export class ArchiveChanges {
   readonly unpacker: Unpacker;
   /** Docker overwrites without asking, so nothing of ours may come between a look and the change it allows. */
-  private readonly inTurn = pLimit(1);
+  private readonly inOrder = pLimit(1);
 
   constructor(
     private readonly client: ArchiveClient,
@@ -50,7 +50,7 @@ export class ArchiveChanges {
   }
 
   private saveSpooled(start: string, content: Content, request: SaveRequest): Promise<SaveResult> {
-    return this.inTurn(async () => {
+    return this.inOrder(async () => {
       const { expected } = request;
       const { path, stat } = await this.lookups.follow(start);
       const throughLink = path !== start;
@@ -67,7 +67,7 @@ export class ArchiveChanges {
   }
 
   create(path: string, entry: Pick<NewEntry, 'type' | 'linkText'>, mode: number): Promise<unknown> {
-    return this.inTurn(async () => {
+    return this.inOrder(async () => {
       if (await this.isTaken(path)) throw new FileError('exists');
       return this.store(
         { path },
@@ -90,7 +90,7 @@ export class ArchiveChanges {
         (old) => options.truncate || spool.append(old.chunks()),
       );
       const handle = new WritingHandle(spool, metadata, append, (content, changed) =>
-        this.inTurn(async () =>
+        this.inOrder(async () =>
           this.store(await this.lookups.follow(path), { ...changed, type: 'file', content }),
         ),
       );
@@ -104,7 +104,7 @@ export class ArchiveChanges {
 
   /** A folder's entry changes the folder that is there. A file has to be written again. */
   setMetadata(start: string, change: Partial<Metadata>): Promise<unknown> {
-    return this.inTurn(async () => {
+    return this.inOrder(async () => {
       const { path, stat } = await this.lookups.existing(start);
       if (path === '/') throw new FileError('unsupported', 'Docker cannot change the root folder itself');
       if (infoOfStat(stat).type === 'directory') {
@@ -138,7 +138,7 @@ export class ArchiveChanges {
       }
       const [top, ...below] = entries;
       if (!top) return;
-      await this.inTurn(async () => {
+      await this.inOrder(async () => {
         const stat = await this.replaced(path, top.type, overwrite);
         try {
           await this.store({ path, stat }, top, spareNames(nameOf(temporary)), below);
@@ -177,7 +177,7 @@ export class ArchiveChanges {
     await this.memory.requireVisible(parentOf(path), [entry, ...below]);
     const { path: folder } = await this.lookups.folder(parentOf(path));
     const info = infoOfEntry({ ...entry, size: entry.content?.size ?? 0 });
-    const twins = stat ? await twinsOf(this.client, joinPath(folder, entry.name), stat) : [];
+    const twins = stat ? await hardLinksOf(this.client, joinPath(folder, entry.name), stat) : [];
     await this.index.changing(folder, async () => {
       if (stat && entry.type === 'file') await this.unpacker.replace(folder, entry, twins, names);
       else await this.unpacker.create(folder, [entry, ...below], names);
@@ -204,7 +204,7 @@ export class ArchiveChanges {
   }
 
   private async isTaken(path: string): Promise<boolean> {
-    const looking = confirmed(unless(this.client.stat(path), 'loop'));
+    const looking = succeeded(unless(this.client.stat(path), 'loop'));
     return (await unless(looking, 'notFound')) ?? false;
   }
 }

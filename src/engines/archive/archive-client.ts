@@ -18,7 +18,7 @@ export interface OpenEntry {
 /** The archive's three calls, in FileErrors and in entries with the owners that the container sees. */
 export class ArchiveClient {
   /** Docker serves a container one call at a time. Waiting here, and not there, runs down no deadline. */
-  private readonly inTurn = pLimit(1);
+  private readonly inOrder = pLimit(1);
   private download: Readable | undefined;
   private isClosed = false;
 
@@ -28,7 +28,7 @@ export class ArchiveClient {
   ) {}
 
   async stat(path: string): Promise<ArchiveStat> {
-    const asking = this.inTurn(() => this.call(() => this.archive.stat(path)));
+    const asking = this.inOrder(() => this.call(() => this.archive.stat(path)));
     // The news that the container has started may come while we ask, and then the shell must answer.
     return asking.finally(() => this.requireOpen());
   }
@@ -36,7 +36,7 @@ export class ArchiveClient {
   /** The path and all below it, named by absolute paths. No other call runs until the iteration ends. */
   async *entries(path: string): AsyncGenerator<TarEntry, void> {
     const endTurn = await new Promise<() => void>(
-      (begin) => void this.inTurn(() => new Promise<void>(begin)),
+      (begin) => void this.inOrder(() => new Promise<void>(begin)),
     );
     try {
       const [top, download] = await this.getAtOrAbove(path);
@@ -80,7 +80,7 @@ export class ArchiveClient {
   async put(folder: string, entries: readonly NewEntry[]): Promise<void> {
     const uploaded = entries.map((entry) => ({ ...entry, ...this.owners.forUpload(entry) }));
     const tar = Readable.from(writeTar(uploaded), { objectMode: false });
-    return this.inTurn(() => this.call(() => this.archive.put(folder, tar)));
+    return this.inOrder(() => this.call(() => this.archive.put(folder, tar)));
   }
 
   close(): void {

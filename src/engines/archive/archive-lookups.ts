@@ -1,6 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { ArchiveStat } from '../../base/archive-access';
-import { FileError, unless, unlessRefused } from '../../base/file-error';
+import { FileError, unless, unlessDeviceError } from '../../base/file-error';
 import { joinPath, nameOf, parentOf, siblingOf } from '../../path/device-paths';
 import { typeAndMode, type Entry, type FileInfo } from '../file-info';
 import type { ArchiveClient } from './archive-client';
@@ -30,7 +30,7 @@ export class ArchiveLookups {
     const stat = await unless(this.client.stat(path), 'loop');
     if (!stat) return this.loopingLink(path);
     const info = await this.withOwner(path, stat);
-    const end = info.type === 'link' ? await unlessRefused(this.follow(path, stat)) : undefined;
+    const end = info.type === 'link' ? await unlessDeviceError(this.follow(path, stat)) : undefined;
     return end?.stat ? { ...info, target: await this.withOwner(end.path, end.stat) } : info;
   }
 
@@ -41,7 +41,7 @@ export class ArchiveLookups {
       // Most links, such as BusyBox's hundreds, name a neighbour or share their text.
       const neighbour = entries.get(text);
       if (neighbour && neighbour.type !== 'link') return neighbour;
-      if (!targets.has(text)) targets.set(text, unlessRefused(this.targetOf(joinPath(folder, name))));
+      if (!targets.has(text)) targets.set(text, unlessDeviceError(this.targetOf(joinPath(folder, name))));
       return targets.get(text);
     };
     return Promise.all(

@@ -1,4 +1,4 @@
-import { FileError, unlessRefused } from '../../base/file-error';
+import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Account } from '../file-engine';
 import type { ArchiveClient } from './archive-client';
 import type { ArchiveLookups } from './archive-lookups';
@@ -26,7 +26,7 @@ export async function containerAccount(
     });
   };
   const rowOf = async (table: string, key: string): Promise<string[] | undefined> => {
-    const rows = (await unlessRefused(readTable(table)))?.split('\n').map((line) => line.split(':'));
+    const rows = (await unlessDeviceError(readTable(table)))?.split('\n').map((line) => line.split(':'));
     return rows?.find(([name, , id]) => (isNumber(key) ? id : name) === key);
   };
 

@@ -1,5 +1,5 @@
 import type { ArchiveAccess } from '../../base/archive-access';
-import { FileError, isLinkFailure, unlessRefused } from '../../base/file-error';
+import { FileError, isConnectionFailure, unlessDeviceError } from '../../base/file-error';
 import { ArchiveClient, explain } from './archive-client';
 import { measureRanges } from './id-ranges';
 import { ShiftedOwners, unknownOwners, unshiftedOwners, type IdKind, type Owners } from './owners';
@@ -20,7 +20,7 @@ export async function findOwners(archive: ArchiveAccess): Promise<Owners> {
   } catch (cause) {
     const error = cause instanceof FileError ? cause : explain(cause);
     const { explanation } = error;
-    if (isLinkFailure(error)) throw error;
+    if (isConnectionFailure(error)) throw error;
     return remapping.isCertain ? unknownOwners(explanation) : unshiftedOwners;
   }
 }
@@ -32,7 +32,7 @@ function rangesOf(client: ArchiveClient, kind: IdKind): ReturnType<typeof measur
     const top: NewEntry = { name: folder, type: 'directory', mode: 0o755, uid: 0, gid: 0, modified: 0 };
     const files = ids.map((id): NewEntry => ({ ...top, name: `${folder}/${id}`, type: 'file', [kind]: id }));
     // An id past the last range ends the upload, and the entries before it stay.
-    await unlessRefused(client.put('/', [top, ...files]));
+    await unlessDeviceError(client.put('/', [top, ...files]));
     const arrived = new Map<string, number>();
     for await (const entry of client.entries(`/${folder}`)) {
       // The time is set after the owner, so it tells a file whose owner could not be set.

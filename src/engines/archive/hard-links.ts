@@ -1,5 +1,5 @@
 import type { ArchiveStat } from '../../base/archive-access';
-import { unlessRefused } from '../../base/file-error';
+import { unlessDeviceError } from '../../base/file-error';
 import { nameOf, parentOf } from '../../path/device-paths';
 import type { ArchiveClient } from './archive-client';
 
@@ -7,7 +7,7 @@ import type { ArchiveClient } from './archive-client';
 const maxSearchedBytes = 8 * 1024 * 1024;
 
 /** The file's other names in its folder. Docker tells of hard links only between the entries of one tar. */
-export async function twinsOf(client: ArchiveClient, path: string, stat: ArchiveStat): Promise<string[]> {
+export async function hardLinksOf(client: ArchiveClient, path: string, stat: ArchiveStat): Promise<string[]> {
   const folder = parentOf(path);
   const namesByFirst = new Map<string, string[]>();
   for await (const { type, name, linkText = '', offset, size } of client.entries(folder)) {
@@ -19,7 +19,7 @@ export async function twinsOf(client: ArchiveClient, path: string, stat: Archive
   for (const name of [...namesByFirst.values()].find((names) => names.includes(path)) ?? []) {
     if (name === path || parentOf(name) !== folder) continue;
     // Docker goes by inode numbers alone, which two volumes can share.
-    const other = await unlessRefused(client.stat(name));
+    const other = await unlessDeviceError(client.stat(name));
     if (other?.mtimeMs === stat.mtimeMs && other.size === stat.size) twins.push(nameOf(name));
   }
   return twins;

@@ -1,7 +1,7 @@
 // Docker removes a file before it writes the new one, so a cut upload or a full disk would leave half a file.
 // Content therefore goes under a temporary name, and gets its own by a hard link once it is whole.
-import { confirmed, ignore } from '../../base/async';
-import { FileError, isLinkFailure, unlessMissing, unlessRefused } from '../../base/file-error';
+import { ignore, succeeded } from '../../base/async';
+import { FileError, isConnectionFailure, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import { temporaryName as freshName } from '../temporary-names';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
@@ -59,7 +59,7 @@ export class Unpacker {
       ...this.client.owners.ofNewEntries({ uid: 0, gid: 0 }),
       modified: 0,
     } as const;
-    await unlessRefused(this.client.put(parentOf(path), [toItself]));
+    await unlessDeviceError(this.client.put(parentOf(path), [toItself]));
   }
 
   /** Resolves to false, having replaced nothing, on a file system without hard links. */
@@ -84,7 +84,7 @@ export class Unpacker {
         : [entry],
     );
     const failure = await this.client.put(folder, staged).then(ignore, (error: unknown) => {
-      if (isLinkFailure(error)) throw error;
+      if (isConnectionFailure(error)) throw error;
       return FileError.from(error);
     });
     const temporary = joinPath(folder, temporaryName);
@@ -127,7 +127,7 @@ export class Unpacker {
       } catch (failure) {
         const error = FileError.from(failure);
         const restore = (): Promise<true | undefined> =>
-          confirmed(this.client.put(folder, withTwins(old))).catch(ignore);
+          succeeded(this.client.put(folder, withTwins(old))).catch(ignore);
         if (isAtRisk && error.reason !== 'busy' && !(await restore())) {
           throw error.adding(`The file may be half written. Its old content is kept there in ${backup}`);
         }

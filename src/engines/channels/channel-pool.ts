@@ -1,29 +1,29 @@
 import { FileError } from '../../base/file-error';
-import type { AnyLane } from './channel';
+import type { PooledChannel } from './channel';
 
-/** A lane is left to the request at its front once that has taken this long. */
+/** A channel is left to the request at its front once that has taken this long. */
 const stallMs = 1000;
-const maxLanes = 6;
+const maxChannels = 6;
 const idleMs = 10_000;
 /** How long a device that turned down a further stream is not asked for one. */
 const refusalMs = 10_000;
 
 export interface Lease<L> {
-  readonly lane: L;
+  readonly channel: L;
   readonly release: () => void;
 }
 
 interface Slot<L> {
-  readonly lane: L;
+  readonly channel: L;
   users: number;
   idleTimer?: NodeJS.Timeout;
 }
 
 /**
- * The streams of one engine. All requests share one lane. A device serves a lane in order, so a request
- * that is long or stuck keeps that lane for itself, and the others move on to a new one.
+ * The streams of one engine. All requests share one channel. A device serves a channel in order, so a request
+ * that is long or stuck keeps that channel for itself, and the others move on to a new one.
  */
-export class Lanes<L extends AnyLane> {
+export class ChannelPool<L extends PooledChannel> {
   private readonly slots = new Set<Slot<L>>();
   private main: Slot<L>;
   private nextMain: Promise<Slot<L>> | undefined;
@@ -33,31 +33,31 @@ export class Lanes<L extends AnyLane> {
 
   constructor(
     first: L,
-    private readonly openLane: () => Promise<L>,
+    private readonly openChannel: () => Promise<L>,
   ) {
     this.main = this.add(first);
   }
 
   /** Runs a change, which must be sent once only. */
-  async change<T>(job: (lane: L) => Promise<T>): Promise<T> {
+  async mutate<T>(job: (channel: L) => Promise<T>): Promise<T> {
     return this.runOn(await this.shared(), job);
   }
 
-  /** Runs a job without effects. One that waits behind a stuck request is sent again on another lane. */
-  async look<T>(job: (lane: L) => Promise<T>): Promise<T> {
+  /** Runs a job without effects. One that waits behind a stuck request is sent again on another channel. */
+  async read<T>(job: (channel: L) => Promise<T>): Promise<T> {
     const lease = await this.shared();
     const isAlone = this.main.users === 1;
     const first = this.runOn(lease, job);
     if (isAlone) return first;
     return new Promise((resolve, reject) => {
       const check = setInterval(() => {
-        if (lease.lane.waitingMs < stallMs) return;
+        if (lease.channel.waitingMs < stallMs) return;
         clearInterval(check);
         this.shared()
           .then((other) =>
-            other.lane === lease.lane ? other.release() : this.runOn(other, job).then(resolve, reject),
+            other.channel === lease.channel ? other.release() : this.runOn(other, job).then(resolve, reject),
           )
-          // Without another lane, the first attempt decides.
+          // Without another channel, the first attempt decides.
           .catch(() => undefined);
       }, stallMs / 4);
       void first.then(resolve, reject).finally(() => clearInterval(check));
@@ -65,19 +65,19 @@ export class Lanes<L extends AnyLane> {
   }
 
   async shared(): Promise<Lease<L>> {
-    if (this.main.lane.isOpen && this.main.lane.waitingMs < stallMs) return this.lease(this.main);
+    if (this.main.channel.isOpen && this.main.channel.waitingMs < stallMs) return this.lease(this.main);
     this.nextMain ??= this.replaceMain().finally(() => (this.nextMain = undefined));
     return this.lease(await this.nextMain);
   }
 
-  /** A lane for one user alone, or undefined when the device allows no more. */
+  /** A channel for one user alone, or undefined when the device allows no more. */
   async own(): Promise<Lease<L> | undefined> {
     for (const slot of this.slots) {
-      if (!slot.lane.isOpen) this.slots.delete(slot);
+      if (!slot.channel.isOpen) this.slots.delete(slot);
       else if (slot.users === 0 && slot !== this.main) return this.lease(slot);
     }
     const isRefusing = performance.now() - this.refusedAt < refusalMs;
-    if (isRefusing || this.slots.size + this.opening >= maxLanes) return undefined;
+    if (isRefusing || this.slots.size + this.opening >= maxChannels) return undefined;
     try {
       return this.lease(await this.open());
     } catch {
@@ -91,9 +91,9 @@ export class Lanes<L extends AnyLane> {
     for (const slot of this.slots) this.drop(slot);
   }
 
-  private async runOn<T>({ lane, release }: Lease<L>, job: (lane: L) => Promise<T>): Promise<T> {
+  private async runOn<T>({ channel, release }: Lease<L>, job: (channel: L) => Promise<T>): Promise<T> {
     try {
-      return await job(lane);
+      return await job(channel);
     } finally {
       release();
     }
@@ -101,9 +101,9 @@ export class Lanes<L extends AnyLane> {
 
   private async replaceMain(): Promise<Slot<L>> {
     const previous = this.main;
-    const spare = previous.lane.isOpen ? await this.own() : undefined;
-    if (spare) this.main = [...this.slots].find(({ lane }) => lane === spare.lane) ?? previous;
-    else if (!previous.lane.isOpen) this.main = await this.open();
+    const spare = previous.channel.isOpen ? await this.own() : undefined;
+    if (spare) this.main = [...this.slots].find(({ channel }) => channel === spare.channel) ?? previous;
+    else if (!previous.channel.isOpen) this.main = await this.open();
     spare?.release();
     this.retireIfIdle(previous);
     return this.main;
@@ -113,7 +113,7 @@ export class Lanes<L extends AnyLane> {
     if (this.closed) throw new FileError('linkLost');
     this.opening++;
     try {
-      const slot = this.add(await this.openLane());
+      const slot = this.add(await this.openChannel());
       if (this.closed) this.drop(slot);
       return slot;
     } finally {
@@ -121,8 +121,8 @@ export class Lanes<L extends AnyLane> {
     }
   }
 
-  private add(lane: L): Slot<L> {
-    const slot = { lane, users: 0 };
+  private add(channel: L): Slot<L> {
+    const slot = { channel, users: 0 };
     this.slots.add(slot);
     return slot;
   }
@@ -137,7 +137,7 @@ export class Lanes<L extends AnyLane> {
       slot.users--;
       this.retireIfIdle(slot);
     };
-    return { lane: slot.lane, release };
+    return { channel: slot.channel, release };
   }
 
   private retireIfIdle(slot: Slot<L>): void {
@@ -148,7 +148,7 @@ export class Lanes<L extends AnyLane> {
 
   private drop(slot: Slot<L>): void {
     clearTimeout(slot.idleTimer);
-    slot.lane.close();
+    slot.channel.close();
     this.slots.delete(slot);
   }
 }

@@ -1,17 +1,17 @@
 import type { Duplex } from 'node:stream';
 import { FileError } from '../../base/file-error';
-import { timeoutError, type Patience } from '../../base/timeout';
+import { timeoutError, type TimeoutOptions } from '../../base/timeout';
 
 export interface Pending<Reply> {
   readonly resolve: (reply: Reply) => void;
   readonly reject: (error: FileError) => void;
 }
 
-/** What `Lanes` needs to know of a lane. */
-export type AnyLane = Pick<Lane<Pending<never>>, 'isOpen' | 'waitingMs' | 'close'>;
+/** What `ChannelPool` needs to know of a channel. */
+export type PooledChannel = Pick<Channel<Pending<never>>, 'isOpen' | 'waitingMs' | 'close'>;
 
 /** One byte stream with requests in flight on it. Makes sure that each of them ends. */
-export abstract class Lane<Request extends Pending<never>> {
+export abstract class Channel<Request extends Pending<never>> {
   protected readonly pending = new Map<number, Request>();
   private failure: FileError | undefined;
   private outbox: Uint8Array[] = [];
@@ -21,7 +21,7 @@ export abstract class Lane<Request extends Pending<never>> {
 
   constructor(
     private readonly stream: Duplex,
-    private readonly options: Patience,
+    private readonly options: TimeoutOptions,
   ) {
     stream.on('data', (chunk: Buffer) => {
       this.watchdog?.refresh();
@@ -35,7 +35,7 @@ export abstract class Lane<Request extends Pending<never>> {
     for (const event of ['end', 'close', 'error']) stream.on(event, () => this.close(this.lossError()));
   }
 
-  /** Takes the next bytes from the device. Throwing closes the lane. */
+  /** Takes the next bytes from the device. Throwing closes the channel. */
   protected abstract receive(chunk: Buffer): void;
 
   protected lossError(): FileError {

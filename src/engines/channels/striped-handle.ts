@@ -1,19 +1,19 @@
 import { ignore, settleAll } from '../../base/async';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import type { FileInfo } from '../file-info';
-import type { AnyLane } from './channel';
-import type { Lanes, Lease } from './channel-pool';
+import type { PooledChannel } from './channel';
+import type { ChannelPool, Lease } from './channel-pool';
 
 /** An SSH channel has at most this much in flight, whatever the link could carry. */
 const channelWindow = 2 * 1024 * 1024;
 const maxStripes = 4;
 
-/** Opens a file on a lane, and releases the lease when the handle closes. */
+/** Opens a file on a channel, and releases the lease when the handle closes. */
 type Opener<L> = (lease: Lease<L>, options: OpenOptions) => Promise<FileHandle>;
 
-/** Opens on the shared lane. A bulk transfer starts there, and spreads to lanes of its own as they open. */
-export async function openOnLanes<L extends AnyLane>(
-  lanes: Lanes<L>,
+/** Opens on the shared channel. A bulk transfer starts there, and spreads to channels of its own as they open. */
+export async function openStriped<L extends PooledChannel>(
+  channels: ChannelPool<L>,
   options: OpenOptions,
   openFile: Opener<L>,
 ): Promise<FileHandle> {
@@ -22,12 +22,12 @@ export async function openOnLanes<L extends AnyLane>(
       lease.release();
       throw error;
     });
-  const first = open(await lanes.shared(), options);
+  const first = open(await channels.shared(), options);
   const { access, bulkBytes = 0 } = options;
   if (bulkBytes <= channelWindow) return first;
 
   const openStripe = async (): Promise<FileHandle | undefined> => {
-    const lease = await lanes.own();
+    const lease = await channels.own();
     if (!lease) return undefined;
     const original = await first.catch(lease.release);
     if (!original) return undefined;
@@ -63,7 +63,7 @@ class StripedHandle implements FileHandle {
     private readonly first: FileHandle,
     further: Promise<FileHandle | undefined>[],
   ) {
-    // Half a window, so that small requests on the shared lane never wait for the window to open.
+    // Half a window, so that small requests on the shared channel never wait for the window to open.
     this.sharedStripe = { handle: first, capacity: channelWindow / 2, load: 0 };
     for (const opening of further) void opening.then((handle) => handle && this.adopt(handle));
   }

@@ -8,19 +8,19 @@ export interface SearchExtensions {
   /** Names the regular files. */
   find(folder: string, walk: Walk, onFile: (file: string) => void): Promise<void>;
   /** Reads the regular files, except those that claim to be empty. */
-  grep(folder: string, walk: Walk, sieve: Sieve, listener: GrepListener): Promise<void>;
+  grep(folder: string, walk: Walk, prefilter: Prefilter, listener: GrepListener): Promise<void>;
 }
 
 export interface GrepListener {
   /**
-   * The lines that pass the sieve, of a file that holds no NUL byte. The lines of one file come in order, with no
+   * The lines that pass the prefilter, of a file that holds no NUL byte. The lines of one file come in order, with no
    * other file's between them.
    */
   onLines(file: string, lines: readonly Line[]): void;
-  /** A file with UTF-8's byte order mark, before its lines. Only if the sieve has `reportsUtf8Marks`. */
+  /** A file with UTF-8's byte order mark, before its lines. Only if the prefilter has `reportsUtf8Marks`. */
   onUtf8Mark(file: string): void;
   /**
-   * A file that passes the sieve and that the caller must read: it has a byte order mark of UTF-16, or its first NUL
+   * A file that passes the prefilter and that the caller must read: it has a byte order mark of UTF-16, or its first NUL
    * comes after `textBlockBytes`.
    */
   onFileToRead(file: string): void;
@@ -68,7 +68,7 @@ export interface PathTest {
 }
 
 /** Lets through the lines that hold one of the patterns. */
-export interface Sieve extends Patterns {
+export interface Prefilter extends Patterns {
   /** For a file in UTF-16 of either byte order, from which the NUL bytes were removed. */
   readonly utf16: Patterns;
   /** A small ASCII letter then also stands for its capital and its twin. */

@@ -2,8 +2,8 @@ import { constants } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { homedir } from 'node:os';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { failedWith, FileError, unless, unlessMissing, unlessRefused } from '../../base/file-error';
-import { Turns } from '../../base/keyed-mutex';
+import { failedWith, FileError, unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
+import { KeyedMutex } from '../../base/keyed-mutex';
 import { foldedPath, joinPath, nameOf, parentOf } from '../../path/device-paths';
 import { whyNameIsRefused } from '../../path/file-names';
 import { decodeName, encodeName } from '../../path/name-bytes';
@@ -25,7 +25,7 @@ export class LocalEngine implements FileEngine {
   readonly caseSensitive: boolean;
   readonly lacksModes?: boolean;
   readonly extensions: Partial<Extensions>;
-  private readonly renames = new Turns();
+  private readonly renames = new KeyedMutex();
 
   constructor(
     private readonly os = localHost().os,
@@ -52,7 +52,8 @@ export class LocalEngine implements FileEngine {
 
   async info(path: string): Promise<FileInfo> {
     const info = await lstatInfo(path);
-    const target = info.type === 'link' && (await unlessRefused(native(fs.stat(encodeName(path), exact))));
+    const target =
+      info.type === 'link' && (await unlessDeviceError(native(fs.stat(encodeName(path), exact))));
     return target ? { ...info, target: infoFromStats(target) } : info;
   }
 
@@ -108,7 +109,7 @@ export class LocalEngine implements FileEngine {
       // Some file systems take this for no change. The caller then goes by way of another name.
       if (changesOnlyCase && !(await this.isListed(to))) throw new FileError('exists');
     };
-    return this.renames.take(foldedPath(to), () => this.retryWhileLocked(attempt));
+    return this.renames.run(foldedPath(to), () => this.retryWhileLocked(attempt));
   }
 
   async renameOverwrite(from: string, to: string): Promise<void> {
@@ -170,13 +171,13 @@ export class LocalEngine implements FileEngine {
 
   /** Whether its folder has the name in exactly this spelling. */
   private async isListed(path: string): Promise<boolean> {
-    const names = await unlessRefused(native(fs.readdir(encodeName(parentOf(path)), 'buffer')));
+    const names = await unlessDeviceError(native(fs.readdir(encodeName(parentOf(path)), 'buffer')));
     return names?.map(decodeName).includes(nameOf(path)) ?? false;
   }
 
   /** Windows and macOS say "not permitted" where Linux says "is a directory". */
   private async explainFolder(path: string, error: unknown): Promise<never> {
-    const info = failedWith(error, 'permission') ? await unlessRefused(lstatInfo(path)) : undefined;
+    const info = failedWith(error, 'permission') ? await unlessDeviceError(lstatInfo(path)) : undefined;
     throw info?.type === 'directory' ? new FileError('isADirectory') : error;
   }
 

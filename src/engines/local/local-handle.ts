@@ -12,7 +12,7 @@ export class LocalHandle implements FileHandle {
   constructor(private readonly file: fs.FileHandle) {}
 
   read(offset: number, length: number): Promise<Buffer> {
-    return this.inTurn(async () => {
+    return this.inOrder(async () => {
       const buffer = Buffer.allocUnsafe(length);
       let filled = 0;
       while (filled < length) {
@@ -25,7 +25,7 @@ export class LocalHandle implements FileHandle {
   }
 
   write(offset: number, data: Uint8Array): Promise<void> {
-    return this.inTurn(async () => {
+    return this.inOrder(async () => {
       for (let done = 0; done < data.length;) {
         done += (await this.file.write(data, done, data.length - done, offset + done)).bytesWritten;
       }
@@ -33,38 +33,38 @@ export class LocalHandle implements FileHandle {
   }
 
   async info(): Promise<FileInfo> {
-    return infoFromStats(await this.inTurn(() => this.file.stat(exact)));
+    return infoFromStats(await this.inOrder(() => this.file.stat(exact)));
   }
 
   resize(size: number): Promise<void> {
-    return this.inTurn(() => this.file.truncate(size));
+    return this.inOrder(() => this.file.truncate(size));
   }
 
   sync(): Promise<void> {
     return unless(
-      this.inTurn(() => this.file.sync()),
+      this.inOrder(() => this.file.sync()),
       'invalid',
       'unsupported',
     );
   }
 
   setPermissions(mode: number): Promise<void> {
-    return this.inTurn(() => this.file.chmod(mode));
+    return this.inOrder(() => this.file.chmod(mode));
   }
 
   setOwner(uid: number, gid: number): Promise<void> {
-    return this.inTurn(() => this.file.chown(uid, gid));
+    return this.inOrder(() => this.file.chown(uid, gid));
   }
 
   setFileTime({ accessed, modified }: FileTimes): Promise<void> {
-    return this.inTurn(() => this.file.utimes(new Date(accessed), new Date(modified)));
+    return this.inOrder(() => this.file.utimes(new Date(accessed), new Date(modified)));
   }
 
   close(): Promise<void> {
-    return this.inTurn(() => this.file.close());
+    return this.inOrder(() => this.file.close());
   }
 
-  private inTurn<T>(call: () => Promise<T>): Promise<T> {
+  private inOrder<T>(call: () => Promise<T>): Promise<T> {
     return native(this.oneAtATime(call));
   }
 }

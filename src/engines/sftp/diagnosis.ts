@@ -1,5 +1,5 @@
 // Version 3 folds most causes into "Failure" and "No such file". A second look at the device tells them apart.
-import { failedWith, FileError, unlessRefused, type FailureReason } from '../../base/file-error';
+import { failedWith, FileError, unlessDeviceError, type FailureReason } from '../../base/file-error';
 import { ancestorsOf, parentOf } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
 import type { FileInfo } from '../file-info';
@@ -27,9 +27,9 @@ export async function diagnose(
   if (suspect === wasFolder && failedWith(error, 'notEmpty')) throw new FileError('isADirectory');
   if (!failedWith(error, 'failed')) throw error;
   const [found, ofFile, ofFolder] = await Promise.all([
-    unlessRefused(client.info(Request.lstat, path)),
-    unlessRefused(volumeOf(client, path)),
-    unlessRefused(volumeOf(client, parentOf(path))),
+    unlessDeviceError(client.info(Request.lstat, path)),
+    unlessDeviceError(volumeOf(client, path)),
+    unlessDeviceError(volumeOf(client, parentOf(path))),
   ]);
   const volume = ofFile ?? ofFolder;
   const suspected = suspect?.(found);
@@ -55,8 +55,8 @@ export async function diagnoseRename(
     return diagnose(client, new FileError('failed', error.explanation), to, wasFolder);
   if (!failedWith(error, 'failed', 'isADirectory')) return diagnose(client, error, to);
   const [moved, source, destination] = await Promise.all([
-    unlessRefused(client.info(Request.lstat, from)),
-    ...[from, to].map((path) => unlessRefused(volumeOf(client, parentOf(path)))),
+    unlessDeviceError(client.info(Request.lstat, from)),
+    ...[from, to].map((path) => unlessDeviceError(volumeOf(client, parentOf(path)))),
   ]);
   if (source?.isReadOnly || destination?.isReadOnly) throw new FileError('readOnly');
   if (parentOf(from) !== parentOf(to) || moved?.type === 'directory') throw new FileError('crossDevice');
@@ -69,7 +69,7 @@ export function hasOverlongName(path: string): boolean {
 
 async function passesThroughFile(client: SftpClient, path: string): Promise<boolean> {
   const ancestors = await Promise.all(
-    ancestorsOf(path).map((ancestor) => unlessRefused(client.info(Request.stat, ancestor))),
+    ancestorsOf(path).map((ancestor) => unlessDeviceError(client.info(Request.stat, ancestor))),
   );
   const nearest = ancestors.find((info) => info !== undefined);
   return nearest !== undefined && nearest.type !== 'directory';

@@ -1,7 +1,7 @@
 // A server in front of other storage, such as rclone, takes every open for writing for the upload of a whole new file.
 // It empties the old one at once, whatever the flags say. Others ignore the flag for a file that must be new.
 import { settleAll } from '../../base/async';
-import { FileError, unlessMissing, unlessRefused } from '../../base/file-error';
+import { FileError, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { FileEngine, FileHandle, OpenOptions } from '../file-engine';
 import { followed } from '../file-info';
@@ -26,7 +26,7 @@ export class OpenGuard {
     if (!found && !create) throw new FileError('notFound');
     if (!found || truncate || followed(found).size === 0) return;
     for (const folder of [parentOf(path), this.engine.account.home, '/tmp'])
-      this.keepsContent ??= await unlessRefused(this.tryIn(folder));
+      this.keepsContent ??= await unlessDeviceError(this.tryIn(folder));
     if (!this.keepsContent)
       throw new FileError(
         'unsupported',
@@ -42,7 +42,7 @@ export class OpenGuard {
       await (await this.open(path, { access: 'write' })).close();
       return (await this.engine.info(path)).size === 1;
     } finally {
-      await unlessRefused(this.engine.remove(path));
+      await unlessDeviceError(this.engine.remove(path));
     }
   }
 }

@@ -1,4 +1,4 @@
-import { sentAhead } from '../../base/async';
+import { markHandled } from '../../base/async';
 import { oneRoundBytes } from '../file-engine';
 import { packetBytes, packetsOf } from './packets';
 import type { SftpClient } from './sftp-client';
@@ -14,7 +14,7 @@ export class ReadAhead {
     if (size === undefined || size > oneRoundBytes) return;
     // The last one finds the end of the file.
     for (const [start, end] of [...packetsOf(size), [size, size + packetBytes] as const])
-      this.packets.set(keyOf(start, end - start), sentAhead(client.read(handle, start, end - start)));
+      this.packets.set(keyOf(start, end - start), markHandled(client.read(handle, start, end - start)));
   }
 
   /** Each answer is given once. */

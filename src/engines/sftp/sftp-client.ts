@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { reasonOfMessage } from '../../base/errno';
 import { FileError, type FailureReason } from '../../base/file-error';
-import type { Patience } from '../../base/timeout';
+import type { TimeoutOptions } from '../../base/timeout';
 import { decodeName } from '../../path/name-bytes';
-import { Lane, type Pending } from '../channels/channel';
+import { Channel, type Pending } from '../channels/channel';
 import type { FileInfo } from '../file-info';
 import { PacketSplitter } from './packet-splitter';
 import { encodePacket, PacketReader, Reply, Request, type Field } from './wire';
@@ -43,11 +43,11 @@ interface SentRequest extends Pending<Packet> {
   readonly lookup?: Lookup;
 }
 
-/** A little less than it takes `Lanes` to move on to another lane. */
+/** A little less than it takes `ChannelPool` to move on to another channel. */
 const stalledAfterMs = 900;
 
 /** One SFTP session. Every method sends at once, so calls made together cost one round trip. */
-export class SftpClient extends Lane<SentRequest> {
+export class SftpClient extends Channel<SentRequest> {
   private readonly splitter = new PacketSplitter();
   private readonly serverExtensions = new Set<string>();
   private lastId = 0;
@@ -58,7 +58,7 @@ export class SftpClient extends Lane<SentRequest> {
   /** The lookup that timed out, until the server is heard from again. */
   private unanswered: Lookup | undefined;
 
-  constructor(stream: Duplex, options: Patience) {
+  constructor(stream: Duplex, options: TimeoutOptions) {
     super(stream, options);
   }
 

@@ -1,10 +1,10 @@
 import type { Duplex } from 'node:stream';
-import { sentAhead } from '../../base/async';
-import { failedWith, FileError, unlessRefused } from '../../base/file-error';
-import type { Patience } from '../../base/timeout';
+import { markHandled } from '../../base/async';
+import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
+import type { TimeoutOptions } from '../../base/timeout';
 import { parentOf } from '../../path/device-paths';
-import { Lanes } from '../channels/channel-pool';
-import { openOnLanes } from '../channels/striped-handle';
+import { ChannelPool } from '../channels/channel-pool';
+import { openStriped } from '../channels/striped-handle';
 import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import type { Entry, FileInfo } from '../file-info';
@@ -28,27 +28,27 @@ export class SftpEngine implements FileEngine {
   private readonly openGuard = new OpenGuard(this, (path, options) => this.openAsAsked(path, options));
 
   private constructor(
-    private readonly lanes: Lanes<SftpClient>,
+    private readonly channels: ChannelPool<SftpClient>,
     readonly account: Account,
     private readonly isOpenSsh: boolean,
-    options: Patience,
+    options: TimeoutOptions,
   ) {
-    this.stalls = new Stalls(lanes, options);
+    this.stalls = new Stalls(channels, options);
     const isWindows = /^\/[a-z]:/i.test(account.home);
     this.caseSensitive = !isWindows;
     this.lacksModes = isWindows;
     this.extensions = {
-      ...sftpFacts(lanes),
-      canonicalFolder: (path) => lanes.look((client) => client.path(Request.realpath, path)),
+      ...sftpFacts(channels),
+      canonicalFolder: (path) => channels.read((client) => client.path(Request.realpath, path)),
     };
   }
 
-  static async start(openStream: () => Promise<Duplex>, options: Patience): Promise<SftpEngine> {
+  static async start(openStream: () => Promise<Duplex>, options: TimeoutOptions): Promise<SftpEngine> {
     const openClient = async (): Promise<SftpClient> => new SftpClient(await openStream(), options).greet();
     const client = await openClient();
-    const home = await unlessRefused(client.path(Request.realpath, '.'));
+    const home = await unlessDeviceError(client.path(Request.realpath, '.'));
     return new SftpEngine(
-      new Lanes(client, openClient),
+      new ChannelPool(client, openClient),
       { home: home?.startsWith('/') ? home : '/' },
       client.isOpenSsh,
       options,
@@ -59,8 +59,8 @@ export class SftpEngine implements FileEngine {
     return this.stalls.run({ path, isListing: false }, async (client) => {
       const own = ownInfo(client, path);
       // Either is seldom needed, and would cost a round trip then.
-      const target = sentAhead(unlessRefused(client.info(Request.stat, path)));
-      const parent = sentAhead(unlessRefused(client.info(Request.stat, parentOf(path))));
+      const target = markHandled(unlessDeviceError(client.info(Request.stat, path)));
+      const parent = markHandled(unlessDeviceError(client.info(Request.stat, parentOf(path))));
       try {
         const { info } = await own;
         return info.type === 'link' && (await target) ? { ...info, target: await target } : info;
@@ -84,7 +84,7 @@ export class SftpEngine implements FileEngine {
   private openAsAsked(path: string, options: OpenOptions): Promise<FileHandle> {
     // A server in front of other storage, such as rclone, takes each handle for an upload of the whole file.
     const wanted = this.isOpenSsh || options.access === 'read' ? options : { ...options, bulkBytes: 0 };
-    return openOnLanes(this.lanes, wanted, (lease, how) => SftpHandle.open(lease, path, how));
+    return openStriped(this.channels, wanted, (lease, how) => SftpHandle.open(lease, path, how));
   }
 
   mkdir(path: string, mode = 0o777): Promise<void> {
@@ -108,19 +108,19 @@ export class SftpEngine implements FileEngine {
   }
 
   rename(from: string, to: string): Promise<void> {
-    return this.lanes.change((client) => rename(client, from, to, this.caseSensitive));
+    return this.channels.mutate((client) => rename(client, from, to, this.caseSensitive));
   }
 
   renameOverwrite(from: string, to: string): Promise<void> {
-    return this.lanes.change((client) => renameOverwrite(client, from, to));
+    return this.channels.mutate((client) => renameOverwrite(client, from, to));
   }
 
   link(target: string, path: string): Promise<void> {
-    return this.lanes.change((client) => makeLink(client, target, path));
+    return this.channels.mutate((client) => makeLink(client, target, path));
   }
 
   readLink(path: string): Promise<string> {
-    return this.lanes.look((client) => client.path(Request.readlink, path));
+    return this.channels.read((client) => client.path(Request.readlink, path));
   }
 
   setPermissions(path: string, mode: number): Promise<void> {
@@ -132,11 +132,11 @@ export class SftpEngine implements FileEngine {
   }
 
   close(): void {
-    this.lanes.close();
+    this.channels.close();
   }
 
   private change(path: string, type: number, fields: Field[], suspect?: Suspicion): Promise<void> {
-    return this.lanes.change((client) =>
+    return this.channels.mutate((client) =>
       client.perform(type, ...fields).catch((error: unknown) => diagnose(client, error, path, suspect)),
     );
   }

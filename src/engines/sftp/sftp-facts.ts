@@ -1,5 +1,5 @@
 import { nameOf, parentOf } from '../../path/device-paths';
-import type { Lanes } from '../channels/channel-pool';
+import type { ChannelPool } from '../channels/channel-pool';
 import type { Extensions } from '../extensions';
 import { wallClockText } from '../extensions/facts';
 import type { ListedName, SftpClient } from './sftp-client';
@@ -10,9 +10,9 @@ const minuteMs = 60_000;
 const dayMs = 24 * 60 * minuteMs;
 
 /** SFTP has no fields for these. Most show in the line of `ls -l` that comes with each listed name. */
-export function sftpFacts(lanes: Lanes<SftpClient>): Partial<Extensions> {
+export function sftpFacts(channels: ChannelPool<SftpClient>): Partial<Extensions> {
   const listed = async (path: string): Promise<ListedName | undefined> => {
-    const names = await lanes.look((client) => listNames(client, parentOf(path)));
+    const names = await channels.read((client) => listNames(client, parentOf(path)));
     return names.find(({ name }) => name === nameOf(path));
   };
   return {
@@ -22,8 +22,8 @@ export function sftpFacts(lanes: Lanes<SftpClient>): Partial<Extensions> {
       const [user, group] = [1, 2].map((index) => columns?.[index]?.replace(/^\d+$/, '') || undefined);
       return { user, group };
     },
-    volumeOf: async (folder) => (await lanes.look((client) => volumeOf(client, folder)))?.id,
-    hasTrueSize: async (path) => (await lanes.look((client) => volumeOf(client, path)))?.hasStorage,
+    volumeOf: async (folder) => (await channels.read((client) => volumeOf(client, folder)))?.id,
+    hasTrueSize: async (path) => (await channels.read((client) => volumeOf(client, path)))?.hasStorage,
     async wallClock(newFile) {
       const entry = await listed(newFile);
       return entry && localTimeOf(entry);

@@ -24,7 +24,7 @@ export class SftpHandle implements FileHandle {
     private readonly handle: Buffer,
     private readonly readAhead?: ReadAhead,
   ) {
-    this.client = lease.lane;
+    this.client = lease.channel;
   }
 
   static async open(lease: Lease<SftpClient>, path: string, options: OpenOptions): Promise<SftpHandle> {
@@ -36,11 +36,11 @@ export class SftpHandle implements FileHandle {
       (options.truncate ? OpenFlag.truncate : 0) |
       (options.append ? OpenFlag.append : 0);
     const mode = options.mode === undefined ? attributes.none : attributes.mode(options.mode);
-    const guess = options.access === 'read' ? lease.lane.nextHandle : undefined;
-    const opening = lease.lane.handle(Request.open, path, flags, ...mode);
-    const readAhead = guess && new ReadAhead(lease.lane, guess, options.bulkBytes);
+    const guess = options.access === 'read' ? lease.channel.nextHandle : undefined;
+    const opening = lease.channel.handle(Request.open, path, flags, ...mode);
+    const readAhead = guess && new ReadAhead(lease.channel, guess, options.bulkBytes);
     const handle = await opening.catch((error: unknown) =>
-      diagnose(lease.lane, error, path, (found) => {
+      diagnose(lease.channel, error, path, (found) => {
         if (options.create === 'new') return wasTaken(found);
         if (found?.type === 'directory') return 'isADirectory';
         // What is left for a file that exists and may be written is a program that is running.
@@ -53,7 +53,7 @@ export class SftpHandle implements FileHandle {
   async read(offset: number, length: number): Promise<Buffer> {
     const send = (): Promise<Buffer[]> =>
       settleAll(packetsOf(length).map(([start, end]) => this.readPacket(offset + start, end - start)));
-    const reading = this.inTurn(send, { start: offset, end: offset + length, writes: false });
+    const reading = this.inOrder(send, { start: offset, end: offset + length, writes: false });
     this.reads.add(reading);
     const parts = await reading.finally(() => this.reads.delete(reading));
     const short = parts.findIndex((part) => part.length < packetBytes);
@@ -67,14 +67,14 @@ export class SftpHandle implements FileHandle {
           this.client.perform(Request.write, this.handle, BigInt(offset + start), data.subarray(start, end)),
         ),
       );
-    const writing = this.inTurn(send, { start: offset, end: offset + data.length, writes: true });
+    const writing = this.inOrder(send, { start: offset, end: offset + data.length, writes: true });
     await this.diagnosed(writing).catch((error: unknown) => {
       throw failedWith(error, 'failed') ? error.adding('A full disk or quota is the usual cause') : error;
     });
   }
 
   info(): Promise<FileInfo> {
-    return this.inTurn(() => this.client.info(Request.fstat, this.handle));
+    return this.inOrder(() => this.client.info(Request.fstat, this.handle));
   }
 
   resize(size: number): Promise<void> {
@@ -100,7 +100,7 @@ export class SftpHandle implements FileHandle {
 
   async close(): Promise<void> {
     if (this.reads.size > 0) await Promise.allSettled(this.reads);
-    const closing = this.inTurn(() => this.client.closeHandle(this.handle));
+    const closing = this.inOrder(() => this.client.closeHandle(this.handle));
     await this.diagnosed(closing).finally(this.lease.release);
   }
 
@@ -118,10 +118,10 @@ export class SftpHandle implements FileHandle {
   }
 
   private perform(type: number, ...fields: Field[]): Promise<void> {
-    return this.diagnosed(this.inTurn(() => this.client.perform(type, ...fields)));
+    return this.diagnosed(this.inOrder(() => this.client.perform(type, ...fields)));
   }
 
-  private inTurn<T>(send: () => Promise<T>, span?: Span): Promise<T> {
+  private inOrder<T>(send: () => Promise<T>, span?: Span): Promise<T> {
     return this.client.isOpenSsh ? send() : this.order.run(send, span);
   }
 

@@ -1,5 +1,5 @@
-import { ignore, sentAhead, settleAll } from '../../base/async';
-import { failedWith, FileError, unless, unlessRefused } from '../../base/file-error';
+import { ignore, markHandled, settleAll } from '../../base/async';
+import { failedWith, FileError, unless, unlessDeviceError } from '../../base/file-error';
 import { joinPath } from '../../path/device-paths';
 import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
 import { diagnose } from './diagnosis';
@@ -14,10 +14,10 @@ const bytesPerEntry = 150;
 /** Asks for all the replies that the folder's size suggests at once, so most folders take two round trips. */
 export async function listNames(client: SftpClient, path: string): Promise<ListedName[]> {
   // OpenSSH lists a folder that may be read but not entered as empty. Looking at `.` in it shows that up.
-  const entering = sentAhead(client.info(Request.stat, joinPath(path, '.')));
+  const entering = markHandled(client.info(Request.stat, joinPath(path, '.')));
   const handle = await client.handle(Request.opendir, path).catch(async (error: unknown) => {
     const found =
-      failedWith(error, 'notFound', 'failed') && (await unlessRefused(client.info(Request.stat, path)));
+      failedWith(error, 'notFound', 'failed') && (await unlessDeviceError(client.info(Request.stat, path)));
     if (found && found.type !== 'directory') throw new FileError('notADirectory');
     return diagnose(client, error, path);
   });
@@ -49,7 +49,7 @@ async function readAll(
   };
   for (let count = expectedReplies; ; count *= 16) {
     // Some servers answer a read past the end with an error, so the first empty reply is the last one heard.
-    const batch = Array.from({ length: Math.min(count, maxRepliesAtOnce) }, () => sentAhead(readReply()));
+    const batch = Array.from({ length: Math.min(count, maxRepliesAtOnce) }, () => markHandled(readReply()));
     for (const reading of batch) {
       const names = await reading;
       if (names.length === 0) return replies.flat();
@@ -65,7 +65,7 @@ export async function listEntries(client: SftpClient, path: string): Promise<Ent
     const index = entries.push({ ...info, name }) - 1;
     if (info.type !== 'link') continue;
     targets.push(
-      unlessRefused(client.info(Request.stat, joinPath(path, name))).then((target) => {
+      unlessDeviceError(client.info(Request.stat, joinPath(path, name))).then((target) => {
         if (target) entries[index] = { ...info, name, target };
       }),
     );

@@ -1,4 +1,4 @@
-import { failedWith, FileError, unlessRefused } from '../../base/file-error';
+import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import { parentOf } from '../../path/device-paths';
 import { diagnoseRename } from './diagnosis';
 import type { SftpClient } from './sftp-client';
@@ -17,7 +17,7 @@ export async function rename(
   // Servers differ on whether they overwrite, and OpenSSH overlooks a dangling link.
   const changesOnlyCase = !caseSensitive && from.toLowerCase() === to.toLowerCase();
   const [taken, link, isAcross] = await Promise.all([
-    !changesOnlyCase && unlessRefused(client.info(Request.lstat, to)),
+    !changesOnlyCase && unlessDeviceError(client.info(Request.lstat, to)),
     hiddenLinkAt(client, from),
     crossesVolumes(client, from, to),
   ]);
@@ -51,7 +51,7 @@ async function renameWithoutLinking(
   to: string,
 ): Promise<void> {
   if (!client.isOpenSsh || !failedWith(error, 'failed')) throw error;
-  if (await unlessRefused(client.info(Request.lstat, to))) throw new FileError('exists');
+  if (await unlessDeviceError(client.info(Request.lstat, to))) throw new FileError('exists');
   await client.perform(Request.extended, posixRename, from, to);
 }
 
@@ -59,11 +59,11 @@ async function renameWithoutLinking(
 async function crossesVolumes(client: SftpClient, from: string, to: string): Promise<boolean> {
   if (parentOf(from) === parentOf(to)) return false;
   const [one, other] = await Promise.all(
-    [from, to].map((path) => unlessRefused(volumeOf(client, parentOf(path)))),
+    [from, to].map((path) => unlessDeviceError(volumeOf(client, parentOf(path)))),
   );
   return one !== undefined && other !== undefined && one.id !== other.id;
 }
 
 async function hiddenLinkAt(client: SftpClient, path: string): Promise<string | undefined> {
-  return client.isOpenSsh ? undefined : (await unlessRefused(ownInfo(client, path)))?.hiddenLink;
+  return client.isOpenSsh ? undefined : (await unlessDeviceError(ownInfo(client, path)))?.hiddenLink;
 }

@@ -3,10 +3,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../base/async';
 import { failedWith, FileError } from '../../base/file-error';
-import type { Patience } from '../../base/timeout';
+import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow, parentOf } from '../../path/device-paths';
 import { decodeName } from '../../path/name-bytes';
-import type { Lanes } from '../channels/channel-pool';
+import type { ChannelPool } from '../channels/channel-pool';
 import { canFreeze, frozenError, parseMountLine } from '../mount-table';
 import type { Lookup, SftpClient } from './sftp-client';
 import { SftpHandle } from './sftp-handle';
@@ -23,17 +23,17 @@ export class Stalls {
   private readingMounts: Promise<void> | undefined;
 
   constructor(
-    private readonly lanes: Lanes<SftpClient>,
-    private readonly options: Patience,
+    private readonly channels: ChannelPool<SftpClient>,
+    private readonly options: TimeoutOptions,
   ) {}
 
-  /** Like `Lanes.look`, for a job that looks at one path or lists it. */
+  /** Like `ChannelPool.look`, for a job that looks at one path or lists it. */
   async run<T>(lookup: Lookup, job: (client: SftpClient) => Promise<T>): Promise<T> {
     await this.waitWhileBlocked(lookup);
     const learning = setInterval(() => this.learnMounts(), this.options.timeoutMs() / 4);
     let first: { client: SftpClient; answer: Promise<T> } | undefined;
     try {
-      return await this.lanes.look((client) => {
+      return await this.channels.read((client) => {
         // Those behind the stalled request are sent again. That request itself would only stall another channel.
         if (first && this.blocks(first.client.stalledOn, lookup)) return first.answer;
         this.clients.add(client);
@@ -92,7 +92,7 @@ export class Stalls {
   }
 
   private async readMounts(): Promise<void> {
-    const lease = await this.lanes.own();
+    const lease = await this.channels.own();
     if (!lease) return;
     try {
       const table = await SftpHandle.open(lease, '/proc/self/mountinfo', { access: 'read' });

@@ -2,9 +2,9 @@
 // listing of its parent folder. Once a request stalls, this finds such mounts, and the scripts then keep away from them.
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FileError } from '../../base/file-error';
-import type { Patience } from '../../base/timeout';
+import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow } from '../../path/device-paths';
-import type { Lanes } from '../channels/channel-pool';
+import type { ChannelPool } from '../channels/channel-pool';
 import { canFreeze, frozenError, parseMountLine } from '../mount-table';
 import { readMountTable } from './lookup-scripts';
 import { parseCountedLines } from './records';
@@ -39,14 +39,14 @@ export class FrozenMounts {
   private checking: Promise<void> | undefined;
 
   constructor(
-    private readonly lanes: Lanes<ShellSession>,
-    private readonly options: Patience,
+    private readonly channels: ChannelPool<ShellSession>,
+    private readonly options: TimeoutOptions,
   ) {}
 
   /** Resolves to whether any mount is frozen. One that cannot be tested is taken to be well. */
   async check(): Promise<boolean> {
     if (performance.now() - this.checkedAt > recheckMs) {
-      this.checking ??= this.onOwnLane((session) => this.find(session)).finally(() => {
+      this.checking ??= this.onOwnChannel((session) => this.find(session)).finally(() => {
         [this.checking, this.checkedAt] = [undefined, performance.now()];
       });
       await this.checking;
@@ -68,7 +68,7 @@ export class FrozenMounts {
   /** Stuck processes would stay, and hold their channel, for as long as the mount is frozen. */
   async end(stuck: ShellSession, cause: FileError): Promise<void> {
     stuck.close(cause);
-    await this.onOwnLane((session) => session.call(endShell, [stuck.pid]));
+    await this.onOwnChannel((session) => session.call(endShell, [stuck.pid]));
   }
 
   private async find(session: ShellSession): Promise<void> {
@@ -79,10 +79,10 @@ export class FrozenMounts {
     this.points = points.filter((_, index) => !answered.includes(String(index)));
   }
 
-  private async onOwnLane(job: (session: ShellSession) => Promise<unknown>): Promise<void> {
-    const lease = await this.lanes.own();
+  private async onOwnChannel(job: (session: ShellSession) => Promise<unknown>): Promise<void> {
+    const lease = await this.channels.own();
     try {
-      if (lease) await job(lease.lane);
+      if (lease) await job(lease.channel);
     } catch (error) {
       if (!(error instanceof FileError)) throw error;
       this.points = [];

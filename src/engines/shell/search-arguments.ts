@@ -1,4 +1,4 @@
-// Puts a walk and a sieve into the words of `find`, `grep` and ripgrep.
+// Puts a walk and a prefilter into the words of `find`, `grep` and ripgrep.
 import { decodeName } from '../../path/name-bytes';
 import { twinOfLetter, type PathTest, type Patterns, type Walk } from '../extensions/search';
 import { quote } from './script';

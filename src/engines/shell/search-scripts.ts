@@ -4,7 +4,7 @@
 //   ././NAME:NUMBER:TEXT \n   a line, of a file with no colon or line feed in its name
 //   F././NAME \n              a file. From `grepFiles`, its lines follow as NUMBER:TEXT
 //   B././NAME \n              a file with UTF-8's byte order mark
-//   W././NAME \n              a file that passes the sieve, and is in UTF-16 or has a late NUL
+//   W././NAME \n              a file that passes the prefilter, and is in UTF-16 or has a late NUL
 //   D FLAGS././NAME \n        a folder that was not entered: L for a link, and the index of each ignore file in it
 //   E MESSAGES                what the programs complained of, always last
 //
@@ -106,7 +106,7 @@ export const findFiles = script(
   for_files "$@"`,
 );
 
-/** Only the few files that pass the sieve are looked at again. */
+/** Only the few files that pass the prefilter are looked at again. */
 const grepBatch = compact(String.raw`
   holds_nul() { cat "$@" | tr -cd '\000' | tr '\000' '\n' | read -r line; }
   # For a grep that cannot see a NUL. Halving keeps the number of programs low.

@@ -1,5 +1,5 @@
 import { unless } from '../../base/file-error';
-import { openOnLanes } from '../channels/striped-handle';
+import { openStriped } from '../channels/striped-handle';
 import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
@@ -60,11 +60,11 @@ export class ShellEngine implements FileEngine {
   }
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
-    const { lanes, findings } = this.shell;
+    const { channels, findings } = this.shell;
     // Without dd a file can only be written in order, and without md5sum only such a write can be checked.
     const maySpread = this.shell.has('dd') && (options.access === 'read' || this.shell.has('md5sum'));
     const wanted = maySpread ? options : { ...options, bulkBytes: 0 };
-    return openOnLanes(lanes, wanted, (lease, how) => ShellHandle.open(lease, path, how, findings.umask));
+    return openStriped(channels, wanted, (lease, how) => ShellHandle.open(lease, path, how, findings.umask));
   }
 
   async mkdir(path: string, mode = 0o777): Promise<void> {
@@ -105,7 +105,7 @@ export class ShellEngine implements FileEngine {
   }
 
   close(): void {
-    this.shell.lanes.close();
+    this.shell.channels.close();
   }
 }
 

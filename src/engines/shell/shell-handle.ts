@@ -121,7 +121,7 @@ export class ShellHandle implements FileHandle {
     umask: number,
   ): Promise<ShellHandle> {
     const asked = options.mode;
-    const output = await lease.lane.call(openFile, [
+    const output = await lease.channel.call(openFile, [
       path,
       options.access,
       options.create ?? '',
@@ -204,6 +204,6 @@ export class ShellHandle implements FileHandle {
   }
 
   private call(action: Script, args: Argument[] = [], options?: CallOptions): Promise<Buffer> {
-    return this.lease.lane.call(action, [this.path, ...args], options);
+    return this.lease.channel.call(action, [this.path, ...args], options);
   }
 }

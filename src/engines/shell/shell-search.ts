@@ -17,18 +17,18 @@ export function searchExtensions(shell: Shell): SearchExtensions {
       });
     },
 
-    async grep(folder, walk, sieve, listener) {
+    async grep(folder, walk, prefilter, listener) {
       // The files of a /proc that is mounted elsewhere claim to be empty.
       const files = walkArguments(walk, ['-type', 'f', '-size', '+0c']);
       const grepWith = (tool: string): Promise<void> => {
-        const options = grepOptions(tool, sieve, sieve.ignoreAsciiCase);
+        const options = grepOptions(tool, prefilter, prefilter.ignoreAsciiCase);
         const args = [
           folder,
           tool,
           options,
-          sieve.wholeFiles ? '-e\n^' : options,
-          grepOptions(tool, sieve.utf16, sieve.ignoreAsciiCase),
-          sieve.reportsUtf8Marks ? '1' : '',
+          prefilter.wholeFiles ? '-e\n^' : options,
+          grepOptions(tool, prefilter.utf16, prefilter.ignoreAsciiCase),
+          prefilter.reportsUtf8Marks ? '1' : '',
           ...files,
         ];
         return runWalk(

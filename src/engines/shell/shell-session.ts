@@ -2,9 +2,9 @@ import { randomBytes } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { reasonOfMessage } from '../../base/errno';
 import { FileError, intoItselfError } from '../../base/file-error';
-import type { Patience } from '../../base/timeout';
+import type { TimeoutOptions } from '../../base/timeout';
 import { encodeName } from '../../path/name-bytes';
-import { Lane, type Pending } from '../channels/channel';
+import { Channel, type Pending } from '../channels/channel';
 import { asPrintfLines, bootstrap, ReplyParser } from './protocol';
 import {
   appendOnlyMessage,
@@ -39,7 +39,7 @@ const lineFeed = Buffer.from('\n');
 const signalReport = /\b(Killed|Terminated|Segmentation fault|Memory fault|Bus error|Aborted)\b/i;
 
 /** One running `sh`. Requests are sent at once and answered in order. */
-export class ShellSession extends Lane<Request> {
+export class ShellSession extends Channel<Request> {
   /** What the device's tools can do. See `probe.ts`. */
   tools: ReadonlySet<string> = new Set();
   /** Of the shell on the device. */
@@ -65,7 +65,7 @@ export class ShellSession extends Lane<Request> {
     },
   });
 
-  constructor(stream: Duplex, options: Patience) {
+  constructor(stream: Duplex, options: TimeoutOptions) {
     super(stream, options);
   }
 

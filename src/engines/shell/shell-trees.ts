@@ -162,7 +162,7 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
     removeTree: async (path) => void (await shell.change(removeTree, [path, progressSeconds()])),
     async removeListed(files, folders) {
       // One shell takes them all, and so in order.
-      await shell.lanes.change((session) =>
+      await shell.channels.mutate((session) =>
         settleAll([
           ...batchesOf(files).map((batch) => session.call(removeFiles, batch)),
           ...batchesOf(folders).map((batch) => session.call(removeFolders, batch)),

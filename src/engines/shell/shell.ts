@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { failedWith, FileError } from '../../base/file-error';
-import type { Patience } from '../../base/timeout';
+import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow } from '../../path/device-paths';
-import { Lanes } from '../channels/channel-pool';
+import { ChannelPool } from '../channels/channel-pool';
 import { frozenError } from '../mount-table';
 import { FrozenMounts } from './frozen-mounts';
 import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe';
@@ -21,14 +21,14 @@ export class Shell {
   private readonly stuckError = new FileError('linkLost');
 
   private constructor(
-    readonly lanes: Lanes<ShellSession>,
+    readonly channels: ChannelPool<ShellSession>,
     readonly findings: Findings,
-    readonly options: Patience,
+    readonly options: TimeoutOptions,
   ) {
-    this.frozen = new FrozenMounts(lanes, options);
+    this.frozen = new FrozenMounts(channels, options);
   }
 
-  static async start(openStream: () => Promise<Duplex>, options: Patience): Promise<Shell> {
+  static async start(openStream: () => Promise<Duplex>, options: TimeoutOptions): Promise<Shell> {
     const first = new ShellSession(await openStream(), options);
     let findings: Findings;
     try {
@@ -53,7 +53,7 @@ export class Shell {
       await session.start(`TOOLS=${quote([...findings.tools].join(' '))}`);
       return session;
     };
-    const shell = new Shell(new Lanes(first, openSession), findings, options);
+    const shell = new Shell(new ChannelPool(first, openSession), findings, options);
     return shell;
   }
 
@@ -70,7 +70,7 @@ export class Shell {
     for (let attempt = 1; ; attempt++) {
       if (this.frozen.points.length > 0) await this.frozen.waitFor(args);
       try {
-        return await this.lanes.look((session) =>
+        return await this.channels.read((session) =>
           this.unlessStuck(session, session.call(script, args, { ...options, isLook: true })),
         );
       } catch (error) {
@@ -98,7 +98,7 @@ export class Shell {
 
   async change(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
     if (this.frozen.points.length > 0) await this.frozen.waitFor(args);
-    return this.lanes.change((session) => session.call(script, args, options));
+    return this.channels.mutate((session) => session.call(script, args, options));
   }
 
   /**
@@ -111,13 +111,13 @@ export class Shell {
     onOutput: (bytes: Buffer) => void,
     signal: AbortSignal,
   ): Promise<void> {
-    const lease = await this.lanes.own();
+    const lease = await this.channels.own();
     if (!lease) throw new FileError('unsupported', 'The device allows no further channel');
-    const stop = (): void => lease.lane.close(new FileError('cancelled'));
+    const stop = (): void => lease.channel.close(new FileError('cancelled'));
     signal.addEventListener('abort', stop);
     try {
       if (signal.aborted) stop();
-      await lease.lane.job(script, args, onOutput);
+      await lease.channel.job(script, args, onOutput);
     } finally {
       signal.removeEventListener('abort', stop);
       stop();

@@ -3,11 +3,11 @@ import {
   during,
   FileError,
   intoItselfError,
-  isLinkFailure,
+  isConnectionFailure,
   unless,
-  unlessRefused,
+  unlessDeviceError,
 } from '../../base/file-error';
-import type { Site } from '../../devices/devices';
+import type { Location } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { isAtOrBelow } from '../../path/device-paths';
@@ -20,16 +20,16 @@ export interface Route {
   readonly operation: 'copy' | 'move';
   readonly from: FilePath;
   readonly to: FilePath;
-  readonly source: Site;
-  readonly destination: Site;
+  readonly source: Location;
+  readonly destination: Location;
   readonly overwrite: boolean;
 }
 
 /** Fails with what is wrong with the two ends, in one order for every engine. Gives what would be replaced. */
 export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   const { source, destination } = route;
-  const canonical = ({ engine, path }: Site): Promise<string | undefined> | undefined =>
-    source.device === destination.device ? unlessRefused(canonicalEntry(engine, path)) : undefined;
+  const canonical = ({ engine, path }: Location): Promise<string | undefined> | undefined =>
+    source.device === destination.device ? unlessDeviceError(canonicalEntry(engine, path)) : undefined;
   const results = [
     during(route.operation, route.from, source.engine.info(source.path)),
     during(`${route.operation} to`, route.to, unless(destination.engine.info(destination.path), 'notFound')),
@@ -48,7 +48,7 @@ export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
 /** A link that replaces what it leads to, or leads into, would leave nothing but a loop. */
 export async function refuseLinkInto(engine: FileEngine, link: string, replaced: string): Promise<void> {
   const [end, entry] = await settleAll([
-    unlessRefused(resolveEveryLink(engine, link)),
+    unlessDeviceError(resolveEveryLink(engine, link)),
     canonicalEntry(engine, replaced),
   ]);
   if (end === entry) throw sameFileError();
@@ -58,7 +58,7 @@ export async function refuseLinkInto(engine: FileEngine, link: string, replaced:
 
 /** A device's own copy or rename is tried without a look first, and does not say which end was at fault. */
 export async function explainRefusal(route: Route, error: unknown): Promise<never> {
-  if (!isLinkFailure(error)) await checkEnds(route);
+  if (!isConnectionFailure(error)) await checkEnds(route);
   throw error;
 }
 

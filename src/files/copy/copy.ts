@@ -1,4 +1,4 @@
-import { confirmed, settleAll } from '../../base/async';
+import { settleAll, succeeded } from '../../base/async';
 import { failedWith, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { nameOf } from '../../path/device-paths';
@@ -6,7 +6,7 @@ import type { FilePath } from '../../path/file-path';
 import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
 import { deliver, putCopyInPlace, withTemporary } from './deliver';
 import { nameRefusal } from './names';
-import { everyEntry, survey, withoutAcls, type Tree } from './scan';
+import { everyEntry, scanTree, withoutAcls, type Tree } from './scan';
 import { TreeCopier, type CopyControl } from './tree-copier';
 
 export interface CopyOptions extends CopyControl {
@@ -24,29 +24,29 @@ export async function copy(
   to: FilePath,
   options: CopyOptions,
 ): Promise<void> {
-  const source = await devices.look('copy', from, async (site) => site);
-  const place = await devices.change('copy to', to, async (destination) => {
+  const source = await devices.read('copy', from, async (location) => location);
+  const devicePath = await devices.mutate('copy to', to, async (destination) => {
     await copyAlong(
       { operation: 'copy', from, to, source, destination, overwrite: options.overwrite },
       options,
     );
     return destination;
   });
-  place.device.lookups.expectListing(place.path);
+  devicePath.device.cache.expectListing(devicePath.path);
   devices.announce({ type: 'created', path: to });
 }
 
-/** `surveyed` is the source, if the caller has listed it already. */
-export async function copyAlong(route: Route, control: CopyControl, surveyed?: Tree): Promise<void> {
+/** `scanned` is the source, if the caller has listed it already. */
+export async function copyAlong(route: Route, control: CopyControl, scanned?: Tree): Promise<void> {
   const onDevice = copyOnDevice(route, control);
-  if (onDevice && (await unless(confirmed(onDevice), 'unsupported'))) return;
+  if (onDevice && (await unless(succeeded(onDevice), 'unsupported'))) return;
   if (onDevice) {
     const { context, name } = route.source.device;
     context.log.info(
       `${name}: cp made no exact copy of ${route.source.path}, so it goes through this computer`,
     );
   }
-  await copyThroughHere(route, control, surveyed);
+  await copyThroughHere(route, control, scanned);
 }
 
 /** The device's own copy moves no byte over the link, and in return shows no progress and cannot be stopped. */
@@ -66,11 +66,11 @@ function copyOnDevice(route: Route, { signal, durable = false }: CopyControl): P
   });
 }
 
-async function copyThroughHere(route: Route, control: CopyControl, surveyed?: Tree): Promise<void> {
+async function copyThroughHere(route: Route, control: CopyControl, scanned?: Tree): Promise<void> {
   const { engine, path } = route.source;
   const [existing, tree] = await settleAll([
     checkEnds(route),
-    withoutAcls(engine, path, surveyed ?? survey(engine, path, { signal: control.signal })).catch(
+    withoutAcls(engine, path, scanned ?? scanTree(engine, path, { signal: control.signal })).catch(
       blamingSource(route),
     ),
   ]);

@@ -1,6 +1,6 @@
-import { confirmed, ignore } from '../../base/async';
-import { during, isLinkFailure, unless } from '../../base/file-error';
-import type { Site } from '../../devices/devices';
+import { ignore, succeeded } from '../../base/async';
+import { during, isConnectionFailure, unless } from '../../base/file-error';
+import type { Location } from '../../devices/devices';
 import type { FileInfo } from '../../engines/file-info';
 import { temporaryName } from '../../engines/temporary-names';
 import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
@@ -26,7 +26,7 @@ export interface Delivery {
   readonly onLeftOut?: OnLeftOut;
 }
 
-/** Streams a surveyed tree through this computer. It gets its name only when it is complete. */
+/** Streams a scanned tree through this computer. It gets its name only when it is complete. */
 export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): Promise<void> {
   const { source, destination } = route;
   const { existing, inherits = false, onLeftOut } = delivery;
@@ -87,7 +87,7 @@ export async function putCopyInPlace(
   await during('copy to', route.to, putInPlace(destination, temporary, route.overwrite));
 }
 
-function isOneName({ engine, path }: Site, name: string): Promise<boolean> {
+function isOneName({ engine, path }: Location, name: string): Promise<boolean> {
   return areOneEntry(engine, path, siblingOf(path, name));
 }
 
@@ -105,8 +105,8 @@ export async function withTemporary<T>(
     return result;
   } catch (error) {
     // When the two are different devices, it may have been the source's link that failed.
-    const mayBeUp = !isLinkFailure(error) || error.path === from || error.reason === 'protocol';
-    if (mayBeUp && (await confirmed(discardTemporary(engine, temporary)).catch(ignore))) entry.remove();
+    const mayBeUp = !isConnectionFailure(error) || error.path === from || error.reason === 'protocol';
+    if (mayBeUp && (await succeeded(discardTemporary(engine, temporary)).catch(ignore))) entry.remove();
     else void device.repairs.schedule(entry);
     throw error;
   }

@@ -5,7 +5,7 @@ import type { Devices } from '../../devices/devices';
 import { foldedPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseUnsafeRemoval } from '../remove';
-import { changedError, confirmCopy, removeCopied, surveyToMove } from './move';
+import { changedError, confirmCopy, removeCopied, scanToMove } from './move';
 import { setAside } from './put-in-place';
 import { everyEntry, type Tree } from './scan';
 
@@ -22,15 +22,15 @@ export async function finishForeignMove(
   to: FilePath | undefined,
   copied: CopiedTree | undefined,
 ): Promise<void> {
-  const destination = to && (await devices.look('move to', to, async (site) => site));
-  await devices.change('move', from, async ({ engine, path }) => {
+  const destination = to && (await devices.read('move to', to, async (location) => location));
+  await devices.mutate('move', from, async ({ engine, path }) => {
     if (engine.removalRefusal) throw engine.removalRefusal;
-    const surveying = surveyToMove(engine, path);
+    const scanning = scanToMove(engine, path);
     const [tree] = await settleAll([
-      surveying.then((now) => (isAsCopied(now, copied) ? now : Promise.reject(changedError('it')))),
+      scanning.then((now) => (isAsCopied(now, copied) ? now : Promise.reject(changedError('it')))),
       destination
-        ? during('move to', to, confirmCopy(destination, surveying, { followsLinks: true }))
-        : surveying.then(refuseTwins),
+        ? during('move to', to, confirmCopy(destination, scanning, { followsLinks: true }))
+        : scanning.then(refuseTwins),
     ]);
     await removeCopied(engine, tree);
   });
@@ -66,20 +66,23 @@ export interface Replaced {
 
 /** Undefined, having changed nothing, where the entry cannot be renamed. */
 export function setAsideForSuccessor(devices: Devices, path: FilePath): Promise<Replaced | undefined> {
-  return devices.change('delete', path, async (site) => {
-    if (site.engine.removalRefusal) throw site.engine.removalRefusal;
-    const [looking, checking] = [site.engine.info(site.path), refuseUnsafeRemoval(site.engine, site.path)];
+  return devices.mutate('delete', path, async (location) => {
+    if (location.engine.removalRefusal) throw location.engine.removalRefusal;
+    const [looking, checking] = [
+      location.engine.info(location.path),
+      refuseUnsafeRemoval(location.engine, location.path),
+    ];
     const [info] = await settleAll([
       looking,
       checking.catch(async (error: unknown) => {
         if ((await looking).type === 'directory') throw error;
       }),
     ]);
-    const aside = await unless(setAside(site), 'crossDevice', 'unsupported', 'permission', 'noSpace');
+    const aside = await unless(setAside(location), 'crossDevice', 'unsupported', 'permission', 'noSpace');
     return (
       aside && {
-        discard: () => devices.change('delete', path, (now) => aside.discard(now, info)),
-        putBack: () => devices.change('restore', path, (now) => aside.putBack(now)),
+        discard: () => devices.mutate('delete', path, (now) => aside.discard(now, info)),
+        putBack: () => devices.mutate('restore', path, (now) => aside.putBack(now)),
       }
     );
   });

@@ -1,7 +1,7 @@
 // The mode, owner and times that a copy gets. It is created with its mode, so that a server that forbids changing one
 // still gives the right result, and so that the destination's umask, default ACL and setgid bit apply.
 import { settleAll } from '../../base/async';
-import { unless, unlessRefused } from '../../base/file-error';
+import { unless, unlessDeviceError } from '../../base/file-error';
 import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 
@@ -83,7 +83,7 @@ export class Metadata {
   private async keepOwner(copy: FileHandle, { uid, gid }: FileInfo): Promise<void> {
     const { isOneDevice, inherits } = this.rules;
     if (isOneDevice && !inherits && uid !== undefined && gid !== undefined)
-      await unlessRefused(copy.setOwner(uid, gid));
+      await unlessDeviceError(copy.setOwner(uid, gid));
   }
 }
 

@@ -1,14 +1,14 @@
-import { confirmed, settleAll } from '../../base/async';
-import { during, failedWith, FileError, unless, unlessRefused } from '../../base/file-error';
-import type { Devices, Site } from '../../devices/devices';
+import { settleAll, succeeded } from '../../base/async';
+import { during, failedWith, FileError, unless, unlessDeviceError } from '../../base/file-error';
+import type { Devices, Location } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { refuseBarredTree, refuseUnsafeRemoval, removeSurveyed } from '../remove';
+import { refuseBarredTree, refuseUnsafeRemoval, removeScanned } from '../remove';
 import { checkEnds, explainRefusal, type Route } from './check-ends';
 import { copyAlong, type CopyOptions } from './copy';
 import { putInPlace } from './put-in-place';
-import { firstDifference, survey, type Comparison, type Tree } from './scan';
+import { firstDifference, scanTree, type Comparison, type Tree } from './scan';
 import type { Observers } from './tree-copier';
 
 /** Renames where it can. Between devices or file systems it copies, and removes the source only after that. */
@@ -18,34 +18,34 @@ export async function move(
   to: FilePath,
   options: CopyOptions,
 ): Promise<void> {
-  const place = await during('move to', to, devices.placeOf(to));
+  const devicePath = await during('move to', to, devices.resolve(to));
   const ends = { operation: 'move', from, to, overwrite: options.overwrite } as const;
-  const unmoved = await devices.change('move', from, async (source) => {
+  const unmoved = await devices.mutate('move', from, async (source) => {
     if (source.engine.removalRefusal) throw source.engine.removalRefusal;
-    if (source.device !== place.device) return source;
-    const route: Route = { ...ends, source, destination: { ...source, ...place } };
+    if (source.device !== devicePath.device) return source;
+    const route: Route = { ...ends, source, destination: { ...source, ...devicePath } };
     const renaming = putInPlace(route.destination, source.path, route.overwrite, () => checkEnds(route));
-    const isRenamed = await unless(confirmed(renaming), 'crossDevice').catch((error: unknown) =>
+    const isRenamed = await unless(succeeded(renaming), 'crossDevice').catch((error: unknown) =>
       explainRefusal(route, error),
     );
     return isRenamed ? undefined : source;
   });
   if (unmoved) {
-    const tree = await devices.look('move', from, ({ engine, path }) => surveyToMove(engine, path, options));
-    const route = await devices.change('move to', to, async (destination) => {
-      const source = await devices.look('move', from, async (site) => site);
+    const tree = await devices.read('move', from, ({ engine, path }) => scanToMove(engine, path, options));
+    const route = await devices.mutate('move to', to, async (destination) => {
+      const source = await devices.read('move', from, async (location) => location);
       const along: Route = { ...ends, source, destination };
       await copyAlong(along, { ...options, durable: true }, tree);
       return along;
     });
     devices.announce({ type: 'created', path: to });
     await devices
-      .change('move', from, (source) => removeCopiedSource({ ...route, source }, tree))
+      .mutate('move', from, (source) => removeCopiedSource({ ...route, source }, tree))
       .catch((error: unknown) => {
         throw FileError.from(error).adding(`The copy is at ${to.displayName()}`);
       });
   }
-  place.device.lookups.expectListing(place.path);
+  devicePath.device.cache.expectListing(devicePath.path);
   devices.announce(
     { type: 'deleted', path: from },
     ...(unmoved ? [] : [{ type: 'created', path: to } as const]),
@@ -53,14 +53,14 @@ export async function move(
 }
 
 /** Lists what is about to be copied and removed, and fails if it could not be removed whole. */
-export async function surveyToMove(
+export async function scanToMove(
   engine: FileEngine,
   path: string,
   { signal }: Observers = {},
 ): Promise<Tree> {
   const looking = engine.info(path);
   const [tree] = await settleAll([
-    survey(engine, path, { signal, topInfo: looking }),
+    scanTree(engine, path, { signal, topInfo: looking }),
     looking.then(({ type }) => (type === 'directory' ? refuseUnsafeRemoval(engine, path) : undefined)),
   ]);
   await refuseBarredTree(engine, tree);
@@ -70,7 +70,7 @@ export async function surveyToMove(
 /** The end of a move by copy. `before` is the source as it was when the copy began. */
 export async function removeCopiedSource({ source, destination, to }: Route, before: Tree): Promise<void> {
   const isUnchanged = async (): Promise<void> => {
-    const now = await survey(source.engine, source.path);
+    const now = await scanTree(source.engine, source.path);
     if (firstDifference(before, now, { withTimes: true }) !== undefined) throw changedError('it');
   };
   await settleAll([isUnchanged(), during('move to', to, confirmCopy(destination, before))]);
@@ -79,18 +79,22 @@ export async function removeCopiedSource({ source, destination, to }: Route, bef
 
 /** Has the copy's name put on storage, as its files have been, and compares it with the original. */
 export async function confirmCopy(
-  { engine, path }: Site,
+  { engine, path }: Location,
   original: Tree | Promise<Tree>,
   rules?: Comparison,
 ): Promise<void> {
-  const [tree, copy] = await settleAll([original, survey(engine, path), syncFolder(engine, parentOf(path))]);
+  const [tree, copy] = await settleAll([
+    original,
+    scanTree(engine, path),
+    syncFolder(engine, parentOf(path)),
+  ]);
   const difference = firstDifference(tree, copy, rules);
   if (difference !== undefined)
     throw new FileError('failed', `The copy of ${difference} differs from the original, which is kept`);
 }
 
 export function removeCopied(engine: FileEngine, tree: Tree): Promise<void> {
-  return removeSurveyed(engine, tree).catch((error: unknown) => {
+  return removeScanned(engine, tree).catch((error: unknown) => {
     throw failedWith(error, 'notEmpty') ? changedError('what is new in it') : error;
   });
 }
@@ -102,6 +106,6 @@ export function changedError(kept: string): FileError {
 /** Not every system can open a folder, or sync one. */
 async function syncFolder(engine: FileEngine, folder: string): Promise<void> {
   if (engine.extensions.syncFolder) return engine.extensions.syncFolder(folder);
-  const handle = await unlessRefused(engine.open(folder, { access: 'read' }));
-  if (handle) await settleAll([unless(handle.sync(), 'permission'), unlessRefused(handle.close())]);
+  const handle = await unlessDeviceError(engine.open(folder, { access: 'read' }));
+  if (handle) await settleAll([unless(handle.sync(), 'permission'), unlessDeviceError(handle.close())]);
 }

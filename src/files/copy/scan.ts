@@ -18,7 +18,7 @@ export interface Tree {
 
 const noChildren = new Map<string, Tree>();
 
-export interface SurveyOptions {
+export interface ScanOptions {
   readonly signal?: AbortSignal;
   /** The top's own info, if it has been asked for already. */
   readonly topInfo?: Promise<FileInfo>;
@@ -29,7 +29,7 @@ export interface SurveyOptions {
 }
 
 /** Lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
-export async function survey(engine: FileEngine, top: string, options: SurveyOptions = {}): Promise<Tree> {
+export async function scanTree(engine: FileEngine, top: string, options: ScanOptions = {}): Promise<Tree> {
   const { signal, topInfo = engine.info(top), isExcluded, onUnlisted } = options;
   const limit = pLimit(listingsAtOnce);
   let count = 0;
@@ -69,9 +69,9 @@ export function* everyEntry(tree: Tree): Generator<Tree> {
 export async function withoutAcls(
   engine: FileEngine,
   top: string,
-  surveying: Tree | Promise<Tree>,
+  scanning: Tree | Promise<Tree>,
 ): Promise<Tree> {
-  const [tree, modeOf] = await settleAll([surveying, engine.extensions.modesWithoutAcls?.(top)]);
+  const [tree, modeOf] = await settleAll([scanning, engine.extensions.modesWithoutAcls?.(top)]);
   if (!modeOf) return tree;
   const narrowed = ({ path, info, children }: Tree): Tree => ({
     path,

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
-import { sentAhead, settleAll } from '../../base/async';
-import { concernsOneEntry, failedWith, FileError, unlessRefused } from '../../base/file-error';
+import { markHandled, settleAll } from '../../base/async';
+import { concernsOneEntry, failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import { isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
 import { joinPath } from '../../path/device-paths';
@@ -47,7 +47,7 @@ const relayWindowBytes = 2 * 1024 * 1024;
 const mediumBytes = 2 * 1024 * 1024;
 
 /**
- * Copies surveyed trees between engines, streaming, as one job. Everything is created new and no link is followed,
+ * Copies scanned trees between engines, streaming, as one job. Everything is created new and no link is followed,
  * so whatever the source lists, nothing is written outside the destination.
  */
 export class TreeCopier {
@@ -125,7 +125,7 @@ export class TreeCopier {
     const isRelayed = source.name !== 'local' && destination.name !== 'local';
     const mostInFlight = isRelayed ? relayWindowBytes : undefined;
     const chunks = fileChunks(source, path, info.size, mostInFlight);
-    let next = sentAhead(chunks.next().catch(blameSource));
+    let next = markHandled(chunks.next().catch(blameSource));
     let handle: FileHandle | undefined;
     let [sent, written] = [0, 0];
     try {
@@ -148,7 +148,7 @@ export class TreeCopier {
         mode = await metadata.fileMode(copy, info);
         for (let chunk = await next; !chunk.done; chunk = await next) {
           this.throwIfStopped();
-          next = sentAhead(chunks.next().catch(blameSource));
+          next = markHandled(chunks.next().catch(blameSource));
           sent += chunk.value.length;
           await writer.send(chunk.value);
         }
@@ -158,7 +158,7 @@ export class TreeCopier {
           await settleAll([
             ends.durable && copy.sync(),
             metadata.finishFile(copy, info, mode),
-            unlessRefused(copy.info()),
+            unlessDeviceError(copy.info()),
           ])
         )[2];
       const seen = await fillAndClose(copy, writer, fill, finish);

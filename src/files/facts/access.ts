@@ -1,6 +1,6 @@
-import { confirmed, ignore } from '../../base/async';
-import { FileError, unless, unlessRefused } from '../../base/file-error';
-import type { Site } from '../../devices/devices';
+import { ignore, succeeded } from '../../base/async';
+import { FileError, unless, unlessDeviceError } from '../../base/file-error';
+import type { Location } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { canonicalFolder } from '../links';
@@ -18,12 +18,12 @@ export async function checkWritable(engine: FileEngine, path: string, { mode }: 
   if (!handle && !(mode & 0o222)) throw new FileError('permission');
 }
 
-export async function mayWriteFile({ engine, path }: Site, info: FileInfo): Promise<boolean> {
-  return (await unlessRefused(confirmed(checkWritable(engine, path, info)))) ?? false;
+export async function mayWriteFile({ engine, path }: Location, info: FileInfo): Promise<boolean> {
+  return (await unlessDeviceError(succeeded(checkWritable(engine, path, info)))) ?? false;
 }
 
 export async function mayWriteFolder(
-  { engine, path }: Omit<Site, 'device'>,
+  { engine, path }: Omit<Location, 'device'>,
   info: FileInfo,
 ): Promise<boolean> {
   const { mayAccess } = engine.extensions;
@@ -38,7 +38,7 @@ export async function mayWriteFolder(
   return allowed && !isReadOnly;
 }
 
-export async function mayExecute({ engine, path }: Site, info: FileInfo): Promise<boolean> {
+export async function mayExecute({ engine, path }: Location, info: FileInfo): Promise<boolean> {
   if ((info.mode & 0o111) === 0) return false;
   if (engine.extensions.mayAccess) return engine.extensions.mayAccess(path, 'execute');
   const identity = await identityOf(engine);
@@ -54,7 +54,7 @@ function modeAllows({ mode, uid, gid = -1 }: FileInfo, identity: Identity, wante
 async function isOnReadOnlyMount(engine: FileEngine, folder: string): Promise<boolean> {
   const [table, canonical = folder] = await Promise.all([
     mountTable(engine),
-    unlessRefused(canonicalFolder(engine, folder)),
+    unlessDeviceError(canonicalFolder(engine, folder)),
   ]);
   return mountHolding(table, canonical)?.isReadOnly ?? false;
 }

@@ -1,5 +1,5 @@
-import { unlessRefused } from '../../base/file-error';
-import type { Site } from '../../devices/devices';
+import { unlessDeviceError } from '../../base/file-error';
+import type { Location } from '../../devices/devices';
 import type { OwnerNames } from '../../engines/extensions/facts';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
@@ -28,10 +28,10 @@ export async function identityOf(engine: FileEngine): Promise<Identity | undefin
 /** The last resort: makes an empty file, describes it and removes it. Undefined where that is not allowed. */
 export async function trialFile(engine: FileEngine, folder: string): Promise<FileInfo | undefined> {
   const path = joinPath(folder, temporaryName());
-  const info = await unlessRefused(
+  const info = await unlessDeviceError(
     writeWhole(engine, path, { create: 'new', mode: 0o600 }, new Uint8Array(), (handle) => handle.info()),
   );
-  if (info) await unlessRefused(engine.remove(path));
+  if (info) await unlessDeviceError(engine.remove(path));
   return info;
 }
 
@@ -43,9 +43,9 @@ export async function uidOf(engine: FileEngine, folders: readonly string[]): Pro
 }
 
 /** `info` describes the entry at the site. */
-export async function ownerNamesOf({ engine, path }: Site, info: FileInfo): Promise<OwnerNames> {
+export async function ownerNamesOf({ engine, path }: Location, info: FileInfo): Promise<OwnerNames> {
   const { ownerNames } = engine.extensions;
-  const told = ownerNames && (await unlessRefused(ownerNames(path)));
+  const told = ownerNames && (await unlessDeviceError(ownerNames(path)));
   const lookUp = async (table: string, id: number | undefined): Promise<string | undefined> => {
     const lines = id === undefined ? [] : await systemFileLines(engine, table);
     return lines.map((line) => line.split(':')).find((fields) => fields[2] === String(id))?.[0];

@@ -1,5 +1,5 @@
-import { sentAhead } from '../../base/async';
-import { FileError, unlessRefused } from '../../base/file-error';
+import { markHandled } from '../../base/async';
+import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
 import { parseMountLine, type Mount } from '../../engines/mount-table';
@@ -40,7 +40,7 @@ export async function mountPointOf(
 export function volumeOf(engine: FileEngine, folder: string, info?: FileInfo): Promise<string | undefined> {
   const ask = async (): Promise<string | undefined> =>
     (info ?? followed(await engine.info(folder))).volume ?? engine.extensions.volumeOf?.(folder);
-  return sentAhead(unlessRefused(ask()));
+  return markHandled(unlessDeviceError(ask()));
 }
 
 /** Whatever is mounted in a folder belongs elsewhere, as the home folder does that is bound into a chroot. */

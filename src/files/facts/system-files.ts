@@ -1,4 +1,4 @@
-import { unlessRefused } from '../../base/file-error';
+import { unlessDeviceError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import { decodeName } from '../../path/name-bytes';
 import { readWhole } from '../read';
@@ -7,6 +7,6 @@ const maxBytes = 4 * 1024 * 1024;
 
 /** The lines of a table such as /etc/passwd. None where the account cannot see it, as in a chroot. */
 export async function systemFileLines(engine: FileEngine, path: string): Promise<string[]> {
-  const content = await unlessRefused(readWhole(engine, path, maxBytes));
+  const content = await unlessDeviceError(readWhole(engine, path, maxBytes));
   return content ? decodeName(content.data).split('\n').filter(Boolean) : [];
 }

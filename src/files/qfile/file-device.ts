@@ -56,12 +56,12 @@ export class FileDevice {
   }
 
   open(mode: number, permissions?: number): Promise<void> {
-    return this.inTurn('open', () => this.openNow(mode, permissions));
+    return this.inOrder('open', () => this.openNow(mode, permissions));
   }
 
   /** Unlike Qt, it reports the failure of the last write. The file is closed either way. */
   close(): Promise<void> {
-    return this.inTurn('write', () => this.closeNow());
+    return this.inOrder('write', () => this.closeNow());
   }
 
   read(maxBytes: number): Promise<Buffer> {
@@ -101,7 +101,7 @@ export class FileDevice {
   }
 
   atEnd(): Promise<boolean> {
-    return this.inTurn('read', async () => this.opened?.atEnd() ?? true);
+    return this.inOrder('read', async () => this.opened?.atEnd() ?? true);
   }
 
   flush(): Promise<void> {
@@ -113,7 +113,7 @@ export class FileDevice {
   }
 
   map(): Promise<never> {
-    return this.inTurn('map', async () => {
+    return this.inOrder('map', async () => {
       throw new FileError(
         'unsupported',
         'Mapping into memory is an unsupported extension. Use seek and read',
@@ -142,7 +142,7 @@ export class FileDevice {
     });
   }
 
-  protected inTurn<T>(operation: Operation, job: () => Promise<T>): Promise<T> {
+  protected inOrder<T>(operation: Operation, job: () => Promise<T>): Promise<T> {
     return this.oneAtATime(async () => {
       try {
         return await job();
@@ -176,7 +176,7 @@ export class FileDevice {
   }
 
   private whileOpen<T>(operation: Operation, job: (file: OpenFile) => Promise<T>): Promise<T> {
-    return this.inTurn(operation, async () => {
+    return this.inOrder(operation, async () => {
       if (!this.opened) throw new FileError('invalid', 'The file is not open');
       return job(this.opened);
     });
@@ -206,7 +206,7 @@ export class FileDevice {
       if (start !== undefined) await this.opened?.seek(byteCount(start));
     };
     return {
-      construct: (done) => callBack(this.inTurn('open', begin), done),
+      construct: (done) => callBack(this.inOrder('open', begin), done),
       destroy: (error, done) =>
         callBack(isOwner ? this.close() : Promise.resolve(), (later) => done(error ?? later)),
     };

@@ -50,19 +50,19 @@ export class NamedFile extends FileDevice {
       // An earlier call may have opened the old file meanwhile.
       await this.closeNow();
     };
-    this.inTurn('open', takeName).catch(ignore);
+    this.inOrder('open', takeName).catch(ignore);
   }
 
   exists(): Promise<boolean> {
-    return this.inTurn('look up', () => exists(this.devices, this.path));
+    return this.inOrder('look up', () => exists(this.devices, this.path));
   }
 
   size(): Promise<number> {
-    return this.inTurn('look up', async () => this.opened?.size() ?? (await this.info()).size);
+    return this.inOrder('look up', async () => this.opened?.size() ?? (await this.info()).size);
   }
 
   resize(size: number): Promise<void> {
-    return this.inTurn('resize', async () => {
+    return this.inOrder('resize', async () => {
       if (this.opened) return this.opened.resize(byteCount(size));
       const file = await OpenFile.open(this.devices, this.path, OpenMode.Append | OpenMode.ExistingOnly);
       try {
@@ -74,12 +74,12 @@ export class NamedFile extends FileDevice {
   }
 
   permissions(): Promise<number> {
-    return this.inTurn('look up', async () => permissionsOfMode((await this.info()).mode));
+    return this.inOrder('look up', async () => permissionsOfMode((await this.info()).mode));
   }
 
   /** Qt's flags cannot name the setgid and sticky bits, so a folder keeps those. */
   setPermissions(permissions: number): Promise<void> {
-    return this.inTurn('change the permissions of', async () => {
+    return this.inOrder('change the permissions of', async () => {
       const { type, mode } = await this.info();
       const kept = type === 'directory' ? mode & 0o7000 : 0;
       await setMode(this.devices, this.path, kept | modeOfPermissions(permissions));
@@ -87,7 +87,7 @@ export class NamedFile extends FileDevice {
   }
 
   fileTime(which: number = FileTime.ModificationTime): Promise<Date | undefined> {
-    return this.inTurn('look up', async () => {
+    return this.inOrder('look up', async () => {
       const field = timeFields[which];
       const time = field && (await this.info())[field];
       return time === undefined ? undefined : new Date(time);
@@ -95,7 +95,7 @@ export class NamedFile extends FileDevice {
   }
 
   setFileTime(time: Date, which: number = FileTime.ModificationTime): Promise<void> {
-    return this.inTurn('change the times of', async () => {
+    return this.inOrder('change the times of', async () => {
       const field = timeFields[which];
       if (field !== 'accessed' && field !== 'modified')
         throw new FileError('unsupported', 'Only the access and modification times can be set');
@@ -107,28 +107,28 @@ export class NamedFile extends FileDevice {
 
   owner(which: number = FileOwner.OwnerUser): Promise<string | undefined> {
     const field = which === FileOwner.OwnerGroup ? 'group' : 'user';
-    return this.inTurn('look up', async () => (await ownedInfo(this.devices, this.path))[field]);
+    return this.inOrder('look up', async () => (await ownedInfo(this.devices, this.path))[field]);
   }
 
   ownerId(which: number = FileOwner.OwnerUser): Promise<number | undefined> {
-    return this.inTurn(
+    return this.inOrder(
       'look up',
       async () => (await this.info())[which === FileOwner.OwnerGroup ? 'gid' : 'uid'],
     );
   }
 
   symLinkTarget(): Promise<FilePath> {
-    return this.inTurn('look up', () => symLinkTarget(this.devices, this.path));
+    return this.inOrder('look up', () => symLinkTarget(this.devices, this.path));
   }
 
   link(linkName: PathLike): Promise<void> {
-    return this.inTurn('link', async () => {
+    return this.inOrder('link', async () => {
       const link = this.beside(linkName);
-      const [target, place] = await Promise.all([
-        this.devices.placeOf(this.path),
-        this.devices.placeOf(link),
+      const [target, devicePath] = await Promise.all([
+        this.devices.resolve(this.path),
+        this.devices.resolve(link),
       ]);
-      if (target.device !== place.device)
+      if (target.device !== devicePath.device)
         throw new FileError('crossDevice', 'A link cannot lead to another device');
       await createLink(this.devices, link, target.path);
     });
@@ -155,7 +155,7 @@ export class NamedFile extends FileDevice {
 
   remove(): Promise<void> {
     return this.afterClosing('delete', async () => {
-      await this.devices.change('delete', this.path, ({ engine, path }) => engine.remove(path));
+      await this.devices.mutate('delete', this.path, ({ engine, path }) => engine.remove(path));
       this.devices.announce({ type: 'deleted', path: this.path });
     });
   }
@@ -168,7 +168,7 @@ export class NamedFile extends FileDevice {
   }
 
   private afterClosing<T>(operation: Operation, job: () => Promise<T>): Promise<T> {
-    return this.inTurn(operation, () => this.closeNow().then(job));
+    return this.inOrder(operation, () => this.closeNow().then(job));
   }
 
   private async info(): Promise<FileInfo> {

@@ -48,7 +48,7 @@ export class OpenFile {
       if (writes && (options.truncate || !old)) devices.announce({ type: old ? 'changed' : 'created', path });
       const position = options.append && !options.truncate && old?.type === 'file' ? old.size : 0;
       const didChange = (): void => {
-        device.lookups.forget();
+        device.cache.clear();
         devices.announce({ type: 'changed', path });
       };
       const confirmEnd = async (end: number): Promise<void> => {

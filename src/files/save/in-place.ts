@@ -3,8 +3,8 @@ import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { ignore, settleAll, within } from '../../base/async';
-import { FileError, unless, unlessRefused } from '../../base/file-error';
-import type { Site } from '../../devices/devices';
+import { FileError, unless, unlessDeviceError } from '../../base/file-error';
+import type { Location } from '../../devices/devices';
 import { wholeContent, type SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
@@ -20,19 +20,23 @@ import { versionOf } from './versions';
 const repairWaitMs = 5000;
 
 /** Whether the user's setting names the file, or a rename could lose what only the shell would see. */
-export async function mustKeepInode({ device, engine, path }: Site): Promise<boolean> {
-  if (engine.savesInPlace || device.link.current?.isShellStarting) return true;
+export async function mustKeepInode({ device, engine, path }: Location): Promise<boolean> {
+  if (engine.savesInPlace || device.connector.current?.isShellStarting) return true;
   const globs = device.context.inPlaceGlobs();
   if (globs.length === 0) return false;
   const isNamed = (await import('../wildcards')).globMatcher(globs, { ignoreCase: !engine.caseSensitive });
   const matches = (one: string): boolean => isNamed(posix.normalize(one));
-  if (matches(path) || device.lookups.justSeen(path)?.type === 'file') return matches(path);
-  const end = await unlessRefused(followLinks(engine, path));
+  if (matches(path) || device.cache.lastInfoOf(path)?.type === 'file') return matches(path);
+  const end = await unlessDeviceError(followLinks(engine, path));
   return end !== undefined && matches(end.path);
 }
 
-export async function writeInPlace(site: Site, old: FileInfo, request: SaveRequest): Promise<FileInfo> {
-  const { device, engine, path } = site;
+export async function writeInPlace(
+  location: Location,
+  old: FileInfo,
+  request: SaveRequest,
+): Promise<FileInfo> {
+  const { device, engine, path } = location;
   const [, before, data] = await settleAll([
     checkWritable(engine, path, old),
     unless(readWhole(engine, path, Infinity, old), 'permission'),
@@ -90,7 +94,7 @@ async function overwriteBytes(
       handle.resize(data.length),
       handle.sync(),
       // Writing clears setuid and setgid.
-      old.mode & 0o6000 && unlessRefused(handle.setPermissions(old.mode)),
+      old.mode & 0o6000 && unlessDeviceError(handle.setPermissions(old.mode)),
       handle.info(),
     ]);
     return info;
@@ -102,7 +106,7 @@ async function overwriteBytes(
 
 /** Resolves to whether the file is whole again. Content that is not our half-done work is left alone. */
 export async function restoreOldContent(
-  { engine, path }: Site,
+  { engine, path }: Location,
   before: Buffer,
   after: Uint8Array,
 ): Promise<boolean> {

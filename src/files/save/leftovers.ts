@@ -1,6 +1,6 @@
 import { settleAll } from '../../base/async';
 import { unless, unlessMissing } from '../../base/file-error';
-import type { Site } from '../../devices/devices';
+import type { Location } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import { joinPath, parentOf } from '../../path/device-paths';
 import { followLinks } from '../links';
@@ -18,7 +18,7 @@ export function scratchFoldersOf(engine: FileEngine): string[] {
 
 /** Removes what a failed save has left. Resolves to the backup's path instead, if the file may need it. */
 export async function cleanUpSave(
-  { engine, path }: Site,
+  { engine, path }: Location,
   { temporaryName, digest }: { temporaryName: string; digest?: string },
 ): Promise<string | undefined> {
   const file = (await unlessMissing(followLinks(engine, path)))?.path ?? path;

@@ -1,6 +1,6 @@
 // Writing beside the file and renaming: at every moment the name means the old content or the new.
-import { confirmed, ignore, settleAll } from '../../base/async';
-import { failedWith, FileError, isLinkFailure, unless, unlessRefused } from '../../base/file-error';
+import { ignore, settleAll, succeeded } from '../../base/async';
+import { failedWith, FileError, isConnectionFailure, unless, unlessDeviceError } from '../../base/file-error';
 import type { SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
@@ -31,7 +31,7 @@ export async function createFile(engine: FileEngine, path: string, request: Save
   const rename = async (): Promise<void> => {
     // This one needs no look first, so it saves a round trip where the server has it.
     const replaced =
-      request.overwrite && (await unless(confirmed(engine.renameOverwrite(temporary, path)), 'unsupported'));
+      request.overwrite && (await unless(succeeded(engine.renameOverwrite(temporary, path)), 'unsupported'));
     if (!replaced) await engine.rename(temporary, path);
   };
   try {
@@ -63,16 +63,16 @@ export async function replaceFile(
       stage(engine, temporary, path, old, request),
     ]);
     if (!isOnlyName || !staged || !(await isOldCurrent)) return undefined;
-    return unlessRefused(engine.renameOverwrite(temporary, path).then(() => staged));
+    return unlessDeviceError(engine.renameOverwrite(temporary, path).then(() => staged));
   };
   const replaced = await removingOnFailure(engine, temporary, prepareAndRename());
-  if (!replaced) await unlessRefused(engine.remove(temporary));
+  if (!replaced) await unlessDeviceError(engine.remove(temporary));
   return replaced;
 }
 
 async function hasOneName(engine: FileEngine, path: string, old: FileInfo): Promise<boolean> {
   if (old.linkCount !== undefined || !engine.extensions.linkCount) return true;
-  return (await unlessRefused(engine.extensions.linkCount(path).then((count = 1) => count))) === 1;
+  return (await unlessDeviceError(engine.extensions.linkCount(path).then((count = 1) => count))) === 1;
 }
 
 async function stage(
@@ -87,9 +87,11 @@ async function stage(
     const [info, now] = await settleAll([
       // Whether the owner and mode could be set shows in the result. Changing the owner clears setuid.
       settleAll([
-        old.uid !== undefined && old.gid !== undefined && unlessRefused(handle.setOwner(old.uid, old.gid)),
+        old.uid !== undefined &&
+          old.gid !== undefined &&
+          unlessDeviceError(handle.setOwner(old.uid, old.gid)),
         handle.sync(),
-        unlessRefused(handle.setPermissions(old.mode)),
+        unlessDeviceError(handle.setPermissions(old.mode)),
         handle.info(),
       ]).then((results) => results[3]),
       expected && engine.info(path),
@@ -102,8 +104,8 @@ async function stage(
     const how = { access: 'write', create: 'new', mode: 0o600, bulkBytes: content.size } as const;
     const handle = await engine.open(temporary, how);
     const takeAttributes = async (): Promise<unknown> =>
-      copyAttributes?.(path, temporary).then(() => unlessRefused(handle.setPermissions(how.mode)));
-    const hasAttributes = await unlessRefused(confirmed(takeAttributes())).catch((error: unknown) => {
+      copyAttributes?.(path, temporary).then(() => unlessDeviceError(handle.setPermissions(how.mode)));
+    const hasAttributes = await unlessDeviceError(succeeded(takeAttributes())).catch((error: unknown) => {
       void handle.close().catch(ignore);
       throw error;
     });
@@ -126,7 +128,7 @@ async function removingOnFailure<T>(engine: FileEngine, path: string, work: Prom
   try {
     return await work;
   } catch (error) {
-    if (!isLinkFailure(error)) await unlessRefused(engine.remove(path));
+    if (!isConnectionFailure(error)) await unlessDeviceError(engine.remove(path));
     throw error;
   }
 }

@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util';
-import { sentAhead } from '../../base/async';
-import { FileError, isLinkFailure, unless } from '../../base/file-error';
-import type { Devices, Site } from '../../devices/devices';
+import { markHandled } from '../../base/async';
+import { FileError, isConnectionFailure, unless } from '../../base/file-error';
+import type { Devices, Location } from '../../devices/devices';
 import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
@@ -26,12 +26,12 @@ export async function saveFile(
   rules: SaveRules,
   through?: FileEngine,
 ): Promise<SaveResult> {
-  const result = await devices.at('save', path, async (place) => {
+  const result = await devices.at('save', path, async (devicePath) => {
     // Two writes in place at once would leave a mixture.
-    const saved = await place.device.changeInTurn(place.path, (engine) =>
-      saveAt({ ...place, engine: through ?? engine }, data, rules),
+    const saved = await devicePath.device.mutateExclusively(devicePath.path, (engine) =>
+      saveAt({ ...devicePath, engine: through ?? engine }, data, rules),
     );
-    if (!saved.throughLink) place.device.lookups.remember(place.path, saved.info);
+    if (!saved.throughLink) devicePath.device.cache.remember(devicePath.path, saved.info);
     return saved;
   });
   devices.announce({ type: result.created ? 'created' : 'changed', path });
@@ -40,16 +40,16 @@ export async function saveFile(
 
 /** The save itself, for a caller that has the device already. */
 export async function saveAt(
-  site: Site,
+  location: Location,
   data: Uint8Array | NewContent,
   rules: SaveRules,
 ): Promise<SaveResult> {
-  const { device, engine, path } = site;
+  const { device, engine, path } = location;
   const name = temporaryName();
   const request: SaveRequest = {
     ...rules,
     content: contentOf(data),
-    inPlace: await mustKeepInode(site),
+    inPlace: await mustKeepInode(location),
     temporaryName: name,
     backupName: backupNameFor(name),
     scratchFolders: scratchFoldersOf(engine),
@@ -66,24 +66,24 @@ export async function saveAt(
     const { writeFile } = engine.extensions;
     const result =
       (writeFile && (await unless(writeFile(path, request), 'unsupported'))) ??
-      (await saveByCore(site, request));
+      (await saveByCore(location, request));
     entry.remove();
     return result;
   } catch (error) {
     // An error that names the backup has left it, and the repair makes it a recovery copy.
-    if (isLinkFailure(error) || FileError.from(error).explanation.includes(request.backupName))
+    if (isConnectionFailure(error) || FileError.from(error).explanation.includes(request.backupName))
       void device.repairs.schedule(entry);
     else entry.remove();
     throw error;
   }
 }
 
-async function saveByCore(site: Site, request: SaveRequest): Promise<SaveResult> {
-  const { engine } = site;
-  const taken = !request.overwrite && (await unless(engine.info(site.path), 'notFound'));
+async function saveByCore(location: Location, request: SaveRequest): Promise<SaveResult> {
+  const { engine } = location;
+  const taken = !request.overwrite && (await unless(engine.info(location.path), 'notFound'));
   if (taken) throw new FileError(isFolder(taken) ? 'isADirectory' : 'exists');
-  const looking = sentAhead(followLinks(engine, site.path));
-  const early = await replaceAsJustSeen(site, looking, request);
+  const looking = markHandled(followLinks(engine, location.path));
+  const early = await replaceAsJustSeen(location, looking, request);
   if (early) return { info: early, created: false, throughLink: false };
   const { path, info: old, links } = await looking;
   const throughLink = links.length > 0;
@@ -96,7 +96,7 @@ async function saveByCore(site: Site, request: SaveRequest): Promise<SaveResult>
   const info = isKernelFile(path)
     ? await writeWhole(engine, path, { truncate: true }, request.content, async () => old)
     : ((await replaceFile(engine, path, old, request)) ??
-      (await writeInPlace({ ...site, path }, old, request)));
+      (await writeInPlace({ ...location, path }, old, request)));
   return { info, created: false, throughLink };
 }
 
@@ -105,14 +105,14 @@ async function saveByCore(site: Site, request: SaveRequest): Promise<SaveResult>
  * only once our own look agrees. Otherwise this resolves to undefined, having changed nothing.
  */
 async function replaceAsJustSeen(
-  site: Site,
+  location: Location,
   looking: Promise<LinkEnd>,
   request: SaveRequest,
 ): Promise<FileInfo | undefined> {
-  const { device, engine, path } = site;
-  const seen = device.lookups.justSeen(path);
+  const { device, engine, path } = location;
+  const seen = device.cache.lastInfoOf(path);
   if (seen?.type !== 'file' || isKernelFile(path)) return undefined;
-  const isCurrent = sentAhead(
+  const isCurrent = markHandled(
     looking.then(
       ({ info, links }) =>
         links.length === 0 && isDeepStrictEqual({ ...info, accessed: 0 }, { ...seen, accessed: 0 }),
@@ -120,9 +120,9 @@ async function replaceAsJustSeen(
   );
   try {
     const replaced = await replaceFile(engine, path, seen, request, isCurrent);
-    return replaced ?? ((await isCurrent) ? await writeInPlace(site, seen, request) : undefined);
+    return replaced ?? ((await isCurrent) ? await writeInPlace(location, seen, request) : undefined);
   } catch (error) {
-    if (isLinkFailure(error) || (await isCurrent)) throw error;
+    if (isConnectionFailure(error) || (await isCurrent)) throw error;
     return undefined;
   }
 }

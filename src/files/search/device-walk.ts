@@ -1,7 +1,7 @@
 // The way to search in which the device walks. It stops at each folder that is a link, holds an ignore file or may
 // be ignored. The scope decides on those, and the next pass starts from all that it keeps.
 import pLimit from 'p-limit';
-import { sentAhead } from '../../base/async';
+import { markHandled } from '../../base/async';
 import {
   systemFolders,
   type PathTest,
@@ -18,7 +18,7 @@ const maxPassLength = 24_000;
 
 export async function walkOnDevice(walk: ScopedWalk, pass: (walk: Walk) => Promise<void>): Promise<void> {
   const { scope, signal, onProblem } = walk;
-  const inTurn = pLimit(requestsAtOnce);
+  const inOrder = pLimit(requestsAtOnce);
   const waiting = [''];
   const enter = (folder: ReachedFolder): Promise<void> =>
     reportingFailure(walk, folder.path, async () => {
@@ -33,7 +33,7 @@ export async function walkOnDevice(walk: ScopedWalk, pass: (walk: Walk) => Promi
       ignoreFiles: scope.ignoreFileNames,
       signal,
       onProblem,
-      onFolder: (folder) => void entering.push(sentAhead(inTurn(enter, folder))),
+      onFolder: (folder) => void entering.push(markHandled(inOrder(enter, folder))),
     });
     await Promise.all(entering);
   }

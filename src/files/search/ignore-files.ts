@@ -1,5 +1,5 @@
 // Reads the ignore files of a device.
-import { failedWith, FileError, isLinkFailure } from '../../base/file-error';
+import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import { ancestorsOf, joinPath } from '../../path/device-paths';
 import { readWhole } from '../read';
@@ -51,7 +51,7 @@ export class IgnoreFileReader {
     try {
       return (await readWhole(this.engine, path, maxFileBytes)).data;
     } catch (error) {
-      if (isLinkFailure(error)) throw error;
+      if (isConnectionFailure(error)) throw error;
       if (!failedWith(error, 'notFound', 'notADirectory', 'isADirectory', 'specialFile', 'loop'))
         this.onProblem(path, FileError.from(error).explanation);
       return Buffer.alloc(0);

@@ -6,7 +6,7 @@ import type { PathTest } from '../../engines/extensions/search';
 import { encodeName } from '../../path/name-bytes';
 import { wildcardPattern, withoutBraces } from '../wildcards';
 import { widened } from './globs';
-import { withinPatience } from './regexp-timeout';
+import { withRegExpTimeout } from './regexp-timeout';
 
 /** A rule in an earlier one overrules any in a later one, however much nearer that is. */
 export const ignoreFileNames = ['.rgignore', '.ignore', '.gitignore', '.git/info/exclude'];
@@ -83,7 +83,7 @@ function matcherFor(glob: string): IgnoreRule['matches'] {
   // Guarding is slow too, so what lacks the rule's longest plain text is ruled out first.
   const parts = widened(asBytes(glob)).split('*');
   const longest = parts.reduce((one, other) => (other.length > one.length ? other : one));
-  return (bytes) => bytes.includes(longest) && withinPatience(() => pattern.test(bytes), tooSlow);
+  return (bytes) => bytes.includes(longest) && withRegExpTimeout(() => pattern.test(bytes), tooSlow);
 }
 
 /** ripgrep matches bytes, so its `?` is one byte of a name. */

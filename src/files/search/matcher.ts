@@ -2,7 +2,7 @@ import { FileError } from '../../base/file-error';
 import type { Line } from '../../engines/extensions/search';
 import type { Decode } from './encodings';
 import type { Pattern } from './pattern';
-import { withinPatience } from './regexp-timeout';
+import { withRegExpTimeout } from './regexp-timeout';
 
 /** Counted from 0, with columns in UTF-16 units, as the editor counts. */
 export interface Match {
@@ -50,7 +50,7 @@ export class FileMatcher {
   }
 
   private guarded(work: () => Match[]): Match[] {
-    return this.pattern.mayBacktrack ? withinPatience(work, tooSlow) : work();
+    return this.pattern.mayBacktrack ? withRegExpTimeout(work, tooSlow) : work();
   }
 
   private matchesIn(text: string, firstLine: number): Match[] {

@@ -1,6 +1,6 @@
 // Finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
-// understood here is left out, so the sieve may let too much through, and never too little.
-import { twinOfLetter, type Patterns, type Sieve } from '../../engines/extensions/search';
+// understood here is left out, so the prefilter may let too much through, and never too little.
+import { twinOfLetter, type Patterns, type Prefilter } from '../../engines/extensions/search';
 import { utf8, type Encoding, type Spell } from './encodings';
 import { escaped, type Pattern } from './pattern';
 
@@ -21,10 +21,10 @@ const notSentAsItIs = /[\0\n\r\ufffd\uef80-\uefff]|\p{Surrogate}/u;
 const everyLine: Patterns = { syntax: 'extended', patterns: ['^'] };
 
 /** UTF-8 passes whatever the encoding is, since a file may have its byte order mark. */
-export function sieveFor(
+export function prefilterFor(
   { tokens, regExp: { ignoreCase }, spansLines }: Pattern,
   { spell }: Encoding = utf8,
-): Sieve {
+): Prefilter {
   const clue = new ClueFinder(tokens, ignoreCase).alternatives();
   const inUtf16 = (['le', 'be'] as const).flatMap((order) =>
     inBytes(clue, ignoreCase, utf16WithoutNul(order)),

@@ -6,7 +6,7 @@ const patienceMs = 1000;
 let stoppable: { script: Script; context: { work?: () => unknown } } | undefined;
 
 /** Only a script's timeout can stop a regular expression that is backtracking. */
-export function withinPatience<T>(work: () => T, explanation: string): T {
+export function withRegExpTimeout<T>(work: () => T, explanation: string): T {
   const { script, context } = (stoppable ??= { script: new Script('work()'), context: createContext({}) });
   context.work = work;
   try {

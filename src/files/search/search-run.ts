@@ -99,7 +99,7 @@ export class SearchRun {
   }
 
   private async search(folder: SearchFolder, ways: Ways): Promise<void> {
-    await this.devices.look('search', folder.path, async ({ engine, path }) => {
+    await this.devices.read('search', folder.path, async ({ engine, path }) => {
       const attempt = new AbortController();
       const scope = await Scope.open(engine, path, folder, (file, explanation) =>
         this.note(folder.path.withNewPath(file), explanation),

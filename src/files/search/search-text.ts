@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { sentAhead } from '../../base/async';
+import { markHandled } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { kernelFolders, type GrepListener, type Line } from '../../engines/extensions/search';
@@ -11,7 +11,7 @@ import { walkOnDevice } from './device-walk';
 import { encodingNamed, utf8, type Decode, type Encoding } from './encodings';
 import { FileMatcher, type Match } from './matcher';
 import { compilePattern, type Pattern, type TextQuery } from './pattern';
-import { sieveFor } from './prefilter';
+import { prefilterFor } from './prefilter';
 import { isLarge, largeFilesAtOnce, readLines } from './read-lines';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
 import { reportingFailure, requestsAtOnce, walkTree, type ScopedWalk } from './walk';
@@ -80,7 +80,7 @@ class TextSearch {
     const { grep } = engine.extensions;
     // Where every file is UTF-16, the device's tools see no text at all.
     if (!grep || encoding.utf16) throw new FileError('unsupported');
-    const [read, inTurn] = [this.fileReader(walk), pLimit(requestsAtOnce)];
+    const [read, inOrder] = [this.fileReader(walk), pLimit(requestsAtOnce)];
     const reading: Promise<void>[] = [];
     const marks = new Map<string, 'utf8' | 'toRead'>();
     let current: { file: string; scan?: Scan } = { file: '' };
@@ -102,11 +102,11 @@ class TextSearch {
         if (!scope.takes(file)) return;
         const work = async (): Promise<void> =>
           read(file, followed(await engine.info(joinPath(scope.start, file))));
-        reading.push(sentAhead(inTurn(reportingFailure, walk, file, work)));
+        reading.push(markHandled(inOrder(reportingFailure, walk, file, work)));
       },
     };
-    const sieve = sieveFor(this.pattern, encoding);
-    await walkOnDevice(walk, (pass) => grep(scope.start, pass, sieve, listener));
+    const prefilter = prefilterFor(this.pattern, encoding);
+    await walkOnDevice(walk, (pass) => grep(scope.start, pass, prefilter, listener));
     take();
     await Promise.all(reading);
   }
@@ -118,7 +118,7 @@ class TextSearch {
   /** Gives a function that fetches one file and reports its matches. */
   private fileReader(walk: TextWalk): (file: string, info: FileInfo) => Promise<void> {
     const { engine, scope, encoding, signal, report } = walk;
-    const inTurn = pLimit(largeFilesAtOnce);
+    const inOrder = pLimit(largeFilesAtOnce);
     const budget = new ByteBudget();
     const read = async (file: string, info: FileInfo): Promise<void> => {
       let scan: Scan | undefined;
@@ -129,7 +129,7 @@ class TextSearch {
       report(file, scan?.() ?? []);
     };
     return async (file, info) => {
-      if (info.size > 0) await (isLarge(info) ? inTurn(read, file, info) : read(file, info));
+      if (info.size > 0) await (isLarge(info) ? inOrder(read, file, info) : read(file, info));
     };
   }
 

@@ -1,5 +1,5 @@
 // The way to search that needs only an engine's core.
-import { failedWith, FileError, isLinkFailure } from '../../base/file-error';
+import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
 import type { Walk } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type Entry, type FileInfo } from '../../engines/file-info';
@@ -24,7 +24,7 @@ export async function reportingFailure(
     signal.throwIfAborted();
     await work();
   } catch (error) {
-    if (path === '' || signal.aborted || isLinkFailure(error)) throw error;
+    if (path === '' || signal.aborted || isConnectionFailure(error)) throw error;
     if (!failedWith(error, 'notFound')) onProblem(path, FileError.from(error).explanation);
   }
 }

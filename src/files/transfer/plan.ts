@@ -7,7 +7,7 @@ import { ancestorsOf, joinPath, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
 import { nameRefusal, twinError } from '../copy/names';
-import { survey, withoutAcls, type Tree } from '../copy/scan';
+import { scanTree, withoutAcls, type Tree } from '../copy/scan';
 import { globMatcher } from '../wildcards';
 import { storedAs, Twins } from './twins';
 
@@ -59,7 +59,7 @@ export async function planTransfer(
   options: PlanOptions = {},
 ): Promise<Plan> {
   const sources = outermost(selection);
-  const goesInside = await devices.look('copy to', destination, async ({ engine, path }) => {
+  const goesInside = await devices.read('copy to', destination, async ({ engine, path }) => {
     const info = await (sources.length > 1 ? engine.info(path) : unless(engine.info(path), 'notFound'));
     const goesInside = info !== undefined && isFolder(info);
     if (!goesInside && sources.length > 1) throw new FileError('notADirectory');
@@ -141,21 +141,21 @@ class Planner {
     const { from, to } = pair;
     const { signal } = this.options;
     signal?.throwIfAborted();
-    const source = await devices.look('copy', from, async (site) => site);
+    const source = await devices.read('copy', from, async (location) => location);
     const pairAt = (path: string): Pair => pairBelow(pair, path.slice(joinPath(source.path, '').length));
     const [{ tree, unlisted }, [existing, replacesTwin]] = await settleAll([
-      devices.look('copy', from, async ({ engine, path }) => {
+      devices.read('copy', from, async ({ engine, path }) => {
         const unlisted: Omission[] = [];
-        const surveying = survey(engine, path, {
+        const scanning = scanTree(engine, path, {
           signal,
           isExcluded: (at) =>
             this.isExcluded(joinPath(pair.relativePath, at.slice(joinPath(path, '').length))),
           onUnlisted: (at, error) =>
             unlisted.push(failedOmission(pairAt(at), error.during('copy', pairAt(at).from))),
         });
-        return { tree: await withoutAcls(engine, path, surveying), unlisted };
+        return { tree: await withoutAcls(engine, path, scanning), unlisted };
       }),
-      devices.look('copy to', to, (destination) =>
+      devices.read('copy to', to, (destination) =>
         settleAll([
           checkEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
           this.twins.wouldReplace(source, destination),
@@ -186,7 +186,7 @@ class Planner {
   private async merge(folder: Item): Promise<void> {
     const { to, tree } = folder;
     this.options.signal?.throwIfAborted();
-    const entries = await this.devices.look('copy to', to, ({ engine, path }) => engine.entryList(path));
+    const entries = await this.devices.read('copy to', to, ({ engine, path }) => engine.entryList(path));
     const present = new Map(entries.map((entry) => [storedAs(to, entry.name), entry]));
     await settleAll(
       childrenByName(tree).map(async ([name, child]) => {

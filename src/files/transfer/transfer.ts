@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import { concernsOneEntry, FileError } from '../../base/file-error';
-import type { Devices, Site } from '../../devices/devices';
+import type { Devices, Location } from '../../devices/devices';
 import { joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';
@@ -25,13 +25,13 @@ export async function transfer(
   const arrived: Item[] = [];
   const omissions: Omission[] = [];
   try {
-    await devices.change('copy to', destination, async (site) => {
+    await devices.mutate('copy to', destination, async (location) => {
       const copier = new TreeCopier(control, { goesOnAfterFailures: true });
       for (const { tree } of items) copier.include(tree);
       const limit = pLimit(itemsAtOnce);
       const deliverOne = async (item: Item): Promise<void> => {
         try {
-          omissions.push(...(await deliverItem(devices, copier, item, site)));
+          omissions.push(...(await deliverItem(devices, copier, item, location)));
           arrived.push(item);
         } catch (error) {
           if (!concernsOneEntry(error)) throw error;
@@ -58,12 +58,12 @@ async function deliverItem(
   devices: Devices,
   copier: TreeCopier,
   item: Item,
-  folder: Site,
+  folder: Location,
 ): Promise<Omission[]> {
   const { from, to, tree, existing } = item;
   copier.throwIfStopped();
-  const source = await devices.look('copy', from, async (site) => site);
-  const destination = { ...folder, path: (await devices.placeOf(to)).path };
+  const source = await devices.read('copy', from, async (location) => location);
+  const destination = { ...folder, path: (await devices.resolve(to)).path };
   const route: Route = {
     operation: 'copy',
     from,

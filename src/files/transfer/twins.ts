@@ -1,5 +1,5 @@
-import { unlessRefused } from '../../base/file-error';
-import type { Site } from '../../devices/devices';
+import { unlessDeviceError } from '../../base/file-error';
+import type { Location } from '../../devices/devices';
 import { foldedPath, nameOf, parentOf, siblingOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { areOneEntry, mayIgnoreCase } from '../spelling';
@@ -24,22 +24,22 @@ export class Twins {
   }
 
   /** Whether what has the name at the destination is the copy of the source's twin, as on a second try. */
-  async wouldReplace(source: Site, destination: Site): Promise<boolean> {
+  async wouldReplace(source: Location, destination: Location): Promise<boolean> {
     const { engine, path } = destination;
     const name = nameOf(source.path);
     if (name !== nameOf(path) || (engine.caseSensitive && !(await mayIgnoreCase(engine, path)))) return false;
     const alike = (await this.namesBeside(destination)).get(foldedPath(name)) ?? [];
     if (alike[0] === undefined || alike.includes(name)) return false;
     const twin = siblingOf(source.path, alike[0]);
-    if (!(await unlessRefused(source.engine.info(twin)))) return false;
+    if (!(await unlessDeviceError(source.engine.info(twin)))) return false;
     return !(await areOneEntry(source.engine, source.path, twin));
   }
 
-  private namesBeside({ engine, path }: Site): Promise<Map<string, string[]>> {
+  private namesBeside({ engine, path }: Location): Promise<Map<string, string[]>> {
     const folder = parentOf(path);
     const list = async (): Promise<Map<string, string[]>> => {
       const names = new Map<string, string[]>();
-      for (const { name } of (await unlessRefused(engine.entryList(folder))) ?? [])
+      for (const { name } of (await unlessDeviceError(engine.entryList(folder))) ?? [])
         names.set(foldedPath(name), [...(names.get(foldedPath(name)) ?? []), name]);
       return names;
     };

@@ -1,20 +1,20 @@
-import { ignore, sentAhead, settleAll } from '../../base/async';
+import { ignore, markHandled, settleAll } from '../../base/async';
 import {
   failedWith,
   FileError,
-  isLinkFailure,
+  isConnectionFailure,
   unless,
+  unlessDeviceError,
   unlessMissing,
-  unlessRefused,
 } from '../../base/file-error';
-import type { Devices, Site } from '../../devices/devices';
+import type { Devices, Location } from '../../devices/devices';
 import { wallClockText } from '../../engines/extensions/facts';
 import type { FileEngine } from '../../engines/file-engine';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';
 import { copyAlong } from '../copy/copy';
-import { removeCopiedSource, surveyToMove } from '../copy/move';
+import { removeCopiedSource, scanToMove } from '../copy/move';
 import type { Tree } from '../copy/scan';
 import { uidOf } from '../facts/identity';
 import { isOverlay, mountHolding, mountPointOf, mountTable, refuseMountsIn } from '../facts/mounts';
@@ -48,12 +48,12 @@ export async function moveToTrash(
   path: FilePath,
   systemTrash?: SystemTrash,
 ): Promise<TrashItem | undefined> {
-  const item = await devices.change('trash', path, async (site) => {
-    const { engine, path: at } = site;
+  const item = await devices.mutate('trash', path, async (location) => {
+    const { engine, path: at } = location;
     if (engine.removalRefusal) throw engine.removalRefusal;
     const originalPath = path.withNewPath(at);
-    const allowed = sentAhead(refuseVitalFolder(engine, at));
-    const checking = sentAhead(
+    const allowed = markHandled(refuseVitalFolder(engine, at));
+    const checking = markHandled(
       engine.info(at).then((info) => (info.type === 'file' ? info : allowed.then(() => info))),
     );
     if (path.isLocal() && systemTrash && (await checking.then(() => systemTrash(originalPath))))
@@ -63,7 +63,7 @@ export async function moveToTrash(
         'unsupported',
         "The system's trash cannot be reached from here. Nothing was deleted",
       );
-    const placed = await putInAnyTrash(site, checking);
+    const placed = await putInAnyTrash(location, checking);
     const { type } = await checking;
     return { originalPath, pathInTrash: path.withNewPath(placed.path), deletedAt: placed.deletedAt, type };
   });
@@ -71,14 +71,14 @@ export async function moveToTrash(
   return item;
 }
 
-async function putInAnyTrash(site: Site, checking: Promise<unknown>): Promise<Placed> {
-  const { engine, path } = site;
+async function putInAnyTrash(location: Location, checking: Promise<unknown>): Promise<Placed> {
+  const { engine, path } = location;
   const home = homeTrash(engine);
   const [, entry, table, realHomeTrash = home.path] = await settleAll([
     checking,
     canonicalEntry(engine, path),
     mountTable(engine),
-    unlessRefused(canonicalOfAny(engine, home.path)),
+    unlessDeviceError(canonicalOfAny(engine, home.path)),
   ]);
   refuseMountsIn(table, entry);
   refuseOwnTrash(entry, realHomeTrash);
@@ -94,9 +94,9 @@ async function putInAnyTrash(site: Site, checking: Promise<unknown>): Promise<Pl
     try {
       await prepareTrash(engine, trash);
       isPrepared = true;
-      return await putIn({ ...site, path: entry }, trash, isOverlay(mountHolding(table, entry)));
+      return await putIn({ ...location, path: entry }, trash, isOverlay(mountHolding(table, entry)));
     } catch (error) {
-      if (isLinkFailure(error)) throw error;
+      if (isConnectionFailure(error)) throw error;
       const { reason, explanation } = FileError.from(error);
       // What keeps the file itself from moving would do so for any trash.
       if (isPrepared && reason !== 'crossDevice') throw error;
@@ -124,8 +124,8 @@ function refuseOwnTrash(entry: string, trash: string): void {
 }
 
 /** The info file comes first: making it exclusively is what reserves the name. */
-async function putIn(site: Site, trash: TrashFolder, isOnOverlay: boolean): Promise<Placed> {
-  const { engine, path: entry } = site;
+async function putIn(location: Location, trash: TrashFolder, isOnOverlay: boolean): Promise<Placed> {
+  const { engine, path: entry } = location;
   const recorded = trash.owner === undefined ? entry : entry.slice(joinPath(trash.base, '').length);
   for (let attempt = 1; attempt <= maxNameAttempts; attempt++) {
     const path = joinPath(partsOf(trash)[0], nameInTrash(nameOf(entry), attempt));
@@ -142,11 +142,11 @@ async function putIn(site: Site, trash: TrashFolder, isOnOverlay: boolean): Prom
       await writeAndClose(handle, formatTrashInfo({ path: recorded, deletedAt }), async () => undefined);
       await engine.rename(entry, path).catch(async (error: unknown) => {
         if (!isOnOverlay || !failedWith(error, 'crossDevice')) throw error;
-        copied = await copyToTrash(site, path);
+        copied = await copyToTrash(location, path);
       });
     } catch (error) {
       // Without an answer the file may have moved, and would then need its info.
-      if (isLinkFailure(error)) throw error;
+      if (isConnectionFailure(error)) throw error;
       const isTaken = failedWith(error, 'exists');
       if (!isTaken && (await unlessMissing(engine.info(path))))
         throw FileError.from(error).adding(`It is at ${path}`);
@@ -164,7 +164,7 @@ async function putIn(site: Site, trash: TrashFolder, isOnOverlay: boolean): Prom
 }
 
 /** An overlay cannot rename a folder of a lower layer, not even within itself. */
-async function copyToTrash(source: Site, path: string): Promise<{ route: Route; tree: Tree }> {
+async function copyToTrash(source: Location, path: string): Promise<{ route: Route; tree: Tree }> {
   const { root } = source.device;
   const route: Route = {
     operation: 'move',
@@ -174,7 +174,7 @@ async function copyToTrash(source: Site, path: string): Promise<{ route: Route; 
     destination: { ...source, path },
     overwrite: false,
   };
-  const tree = await surveyToMove(source.engine, source.path);
+  const tree = await scanToMove(source.engine, source.path);
   await copyAlong(route, { durable: true }, tree);
   return { route, tree };
 }

@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
-import { FileError, unlessMissing, unlessRefused } from '../../base/file-error';
-import type { Devices, Site } from '../../devices/devices';
+import { FileError, unlessDeviceError, unlessMissing } from '../../base/file-error';
+import type { Devices, Location } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileType } from '../../engines/file-info';
 import { isAtOrBelow, joinPath } from '../../path/device-paths';
@@ -31,8 +31,8 @@ export function listTrash(
   near: FilePath,
   alsoNear: readonly string[] = [],
 ): Promise<TrashItem[]> {
-  return devices.look('list', near, async (site) => {
-    const { engine } = site;
+  return devices.read('list', near, async (location) => {
+    const { engine } = location;
     const limit = pLimit(requestsAtOnce);
     const itemsIn = async (trash: TrashFolder): Promise<TrashItem[]> => {
       const [files] = partsOf(trash);
@@ -47,7 +47,7 @@ export function listTrash(
         };
       });
     };
-    const items = await Promise.all((await trashesNear(site, near, alsoNear)).map(itemsIn));
+    const items = await Promise.all((await trashesNear(location, near, alsoNear)).map(itemsIn));
     return items.flat().sort((one, other) => other.deletedAt.localeCompare(one.deletedAt));
   });
 }
@@ -60,7 +60,7 @@ export async function restoreFromTrash(
 ): Promise<FilePath> {
   if (!to)
     throw new FileError('invalid', 'The trash does not say where it came from', 'restore', pathInTrash);
-  const isStillThere = devices.look('restore', pathInTrash, async ({ engine, path }) => {
+  const isStillThere = devices.read('restore', pathInTrash, async ({ engine, path }) => {
     // Since the item was seen, the trash may have been emptied and its name given to another.
     const [isThere, info] = await Promise.all([
       unlessMissing(engine.info(path)),
@@ -69,15 +69,15 @@ export async function restoreFromTrash(
     if (!isThere || (info?.deletedAt ?? '') !== deletedAt)
       throw new FileError('notFound', 'It is no longer in the trash', 'restore', to);
   });
-  const isFree = devices.look('restore', to, async ({ engine, path }) => {
+  const isFree = devices.read('restore', to, async ({ engine, path }) => {
     if (await unlessMissing(engine.info(path)))
       throw new FileError('exists', 'Something else has that name now. The item stays in the trash');
   });
   await settleAll([isStillThere, isFree]);
   await ensureFolder(devices, to.parentDir());
   await move(devices, pathInTrash, to, { overwrite: false });
-  await devices.change('restore', pathInTrash, ({ engine, path }) =>
-    unlessRefused(engine.remove(infoFileOf(path))),
+  await devices.mutate('restore', pathInTrash, ({ engine, path }) =>
+    unlessDeviceError(engine.remove(infoFileOf(path))),
   );
   return to;
 }
@@ -88,9 +88,9 @@ export function emptyTrash(
   near: FilePath,
   alsoNear: readonly string[] = [],
 ): Promise<void> {
-  return devices.change('delete', near, async (site) => {
-    const trashes = await trashesNear(site, near, alsoNear);
-    await settleAll(trashes.map((trash) => emptyFolder(site.engine, trash, near)));
+  return devices.mutate('delete', near, async (location) => {
+    const trashes = await trashesNear(location, near, alsoNear);
+    await settleAll(trashes.map((trash) => emptyFolder(location.engine, trash, near)));
   });
 }
 
@@ -119,14 +119,14 @@ async function emptyFolder(engine: FileEngine, trash: TrashFolder, onDevice: Fil
 }
 
 async function trashesNear(
-  { engine, path }: Site,
+  { engine, path }: Location,
   near: FilePath,
   alsoNear: readonly string[],
 ): Promise<TrashFolder[]> {
   if (hasOwnKindOfTrash(near))
     throw new FileError('unsupported', "Only the system's own file manager can open this trash");
   const folders = await Promise.all(
-    [path, ...alsoNear].map((one) => unlessRefused(canonicalOfAny(engine, one))),
+    [path, ...alsoNear].map((one) => unlessDeviceError(canonicalOfAny(engine, one))),
   );
   return existingTrashes(
     engine,

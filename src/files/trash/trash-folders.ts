@@ -1,6 +1,6 @@
 // Where a device's trashes are, and which of them can be trusted.
 import { settleAll } from '../../base/async';
-import { FileError, unless, unlessMissing, unlessRefused } from '../../base/file-error';
+import { FileError, unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
 import { ancestorsOf, joinPath } from '../../path/device-paths';
@@ -37,7 +37,7 @@ export function homeTrash({ account }: FileEngine): TrashFolder {
 
 /** In the order of preference. A shared `.Trash` counts only if it is a real folder with the sticky bit. */
 export async function mountTrashes(engine: FileEngine, top: string, uid: number): Promise<TrashFolder[]> {
-  const shared = await unlessRefused(engine.info(joinPath(top, '.Trash')));
+  const shared = await unlessDeviceError(engine.info(joinPath(top, '.Trash')));
   const isSafe = shared?.type === 'directory' && (shared.mode & stickyBit) !== 0;
   const names = [...(isSafe ? [`.Trash/${uid}`] : []), `.Trash-${uid}`];
   return names.map((name) => ({ path: joinPath(top, name), base: top, owner: uid }));
@@ -51,7 +51,7 @@ export async function prepareTrash(engine: FileEngine, trash: TrashFolder): Prom
   if (!isSound(trash, info, parts))
     throw new FileError('permission', 'It is a link, or not a folder of your own');
   // Where that is refused, the file system has no modes, and so no private files.
-  if (followed(info).mode & 0o077) await unlessRefused(engine.setPermissions(trash.path, privateMode));
+  if (followed(info).mode & 0o077) await unlessDeviceError(engine.setPermissions(trash.path, privateMode));
   await settleAll(
     partsOf(trash)
       .filter((_, index) => !parts[index])
@@ -71,8 +71,8 @@ export async function existingTrashes(engine: FileEngine, near: readonly string[
   const candidates = [homeTrash(engine), ...(await Promise.all(onMounts)).flat()];
   const found = await Promise.all(
     candidates.map(async (trash) => {
-      const own = await unlessRefused(engine.info(trash.path));
-      const parts = own && (await unlessRefused(infosOf(engine, partsOf(trash))));
+      const own = await unlessDeviceError(engine.info(trash.path));
+      const parts = own && (await unlessDeviceError(infosOf(engine, partsOf(trash))));
       if (!own || !parts || !isSound(trash, own, parts)) return [];
       // Two mounts of one folder show the same trash.
       return [[own.volume && own.id ? `${own.volume} ${own.id}` : trash.path, trash] as const];

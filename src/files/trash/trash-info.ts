@@ -1,6 +1,6 @@
 // The `.trashinfo` files of the FreeDesktop.org Trash specification 1.0.
 import { randomBytes } from 'node:crypto';
-import { unlessRefused } from '../../base/file-error';
+import { unlessDeviceError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import { decodeName, encodeName } from '../../path/name-bytes';
@@ -54,6 +54,6 @@ function parseTrashInfo(content: Buffer): TrashInfo | undefined {
 }
 
 export async function readTrashInfo(engine: FileEngine, pathInTrash: string): Promise<TrashInfo | undefined> {
-  const content = await unlessRefused(readWhole(engine, infoFileOf(pathInTrash), maxInfoBytes));
+  const content = await unlessDeviceError(readWhole(engine, infoFileOf(pathInTrash), maxInfoBytes));
   return content && parseTrashInfo(content.data);
 }

@@ -1,6 +1,6 @@
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
-import { FileError, unlessRefused } from '../../base/file-error';
+import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Device } from '../../devices/device';
 import type { Devices, FileChange } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
@@ -70,7 +70,7 @@ export class DeviceWatcher {
   }
 
   linkChanged(): void {
-    if (this.device?.link.state === 'connected') return this.pollNow();
+    if (this.device?.connector.state === 'connected') return this.pollNow();
     this.notifier.stop();
     this.wakeSoon();
   }
@@ -80,7 +80,7 @@ export class DeviceWatcher {
     const wanted = [...distinct.values()].filter(({ path }) => this.subjects.covers(path));
     if (wanted.length === 0 || this.isDisposed) return;
     for (const { type, path } of wanted) if (type === 'created') this.notifier.replaced(path.path);
-    this.device?.lookups.forget();
+    this.device?.cache.clear();
     this.context.announce(wanted);
   }
 
@@ -142,7 +142,7 @@ export class DeviceWatcher {
     if (all.length === 0) return this.idle();
     if (performance.now() < this.retriesAt) return this.retriesAt;
     const device = (this.device = await this.context.devices.deviceOf(this.root));
-    const { state, isPaused, problem } = device.link;
+    const { state, isPaused, problem } = device.connector;
     if (state !== 'connected' && state !== 'lost') return this.idle();
     if (isPaused && problem) throw problem;
     // Not through `device.look`, which would dial again if the user disconnected in the middle.
@@ -177,7 +177,7 @@ export class DeviceWatcher {
     const changes: FileChange[][] = [];
     try {
       await settleAll(
-        due.map((one) => limit(async () => changes.push((await unlessRefused(one.look(engine))) ?? []))),
+        due.map((one) => limit(async () => changes.push((await unlessDeviceError(one.look(engine))) ?? []))),
       );
     } finally {
       this.endedAt = performance.now();

@@ -1,4 +1,4 @@
-import { unlessRefused } from '../../base/file-error';
+import { unlessDeviceError } from '../../base/file-error';
 import type { Probe } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed } from '../../engines/file-info';
@@ -73,6 +73,6 @@ async function fingerprintByCore(
   probe: Probe,
 ): Promise<string | undefined> {
   if (probe.withEntries || !(subject instanceof WatchedFolder)) return undefined;
-  const info = await unlessRefused(engine.info(probe.path));
+  const info = await unlessDeviceError(engine.info(probe.path));
   return info && `${followed(info).modified} ${followed(info).size}`;
 }

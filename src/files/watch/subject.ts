@@ -1,4 +1,4 @@
-import { isLinkFailure } from '../../base/file-error';
+import { isConnectionFailure } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
@@ -42,7 +42,7 @@ export abstract class Subject {
       if (revision === this.revision) return conclude();
     } catch (error) {
       // A refusal stands until the fingerprint changes.
-      if (isLinkFailure(error)) this.isSuspect = true;
+      if (isConnectionFailure(error)) this.isSuspect = true;
       throw error;
     }
     this.touch();

@@ -1,4 +1,4 @@
-import { unlessMissing, unlessRefused } from '../../base/file-error';
+import { unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
 import type { Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
@@ -111,8 +111,8 @@ function settlingTime(info: FileInfo | undefined): number | undefined {
 /** Undefined when it cannot be had, or would cost too much. */
 async function digestOf(engine: FileEngine, path: string, info: FileInfo): Promise<string | undefined> {
   if (info.type !== 'file' || info.size > comparedBytes.most) return undefined;
-  if (engine.extensions.contentDigest) return unlessRefused(engine.extensions.contentDigest(path));
+  if (engine.extensions.contentDigest) return unlessDeviceError(engine.extensions.contentDigest(path));
   if (info.size > comparedBytes.small && Math.abs(Date.now() - info.modified) > recentMs) return undefined;
-  const content = await unlessRefused(readWhole(engine, path, comparedBytes.most, info));
+  const content = await unlessDeviceError(readWhole(engine, path, comparedBytes.most, info));
   return content && versionOf(content.data).digest;
 }

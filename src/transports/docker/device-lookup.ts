@@ -1,6 +1,6 @@
 import type Docker from 'dockerode';
 import { ConnectionError, type KnownDevice } from '../transport';
-import type { EngineApi } from './api/daemon-api';
+import type { DaemonApi } from './api/daemon-api';
 import { isReader, sweepReaders } from './archive/reader-containers';
 import {
   aliasesOf,
@@ -17,14 +17,14 @@ export interface Device extends Match {
   readonly kind: 'container' | 'image';
 }
 
-export async function listDevices(api: EngineApi): Promise<KnownDevice[]> {
+export async function listDevices(api: DaemonApi): Promise<KnownDevice[]> {
   const [containers, images] = await Promise.all([listContainers(api), listImages(api)]);
   const byHost = (a: KnownDevice, b: KnownDevice): number => a.host.localeCompare(b.host);
   return [...containers.map(describeContainer).sort(byHost), ...images.flatMap(describeImage).sort(byHost)];
 }
 
 /** Searches the engine's lists, so that only ids from the engine ever become part of a request. */
-export async function findDevice(api: EngineApi, { user, name }: DeviceName): Promise<Device> {
+export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Promise<Device> {
   const containers = await listContainers(api);
   const container = matchContainerName(name, containers) ?? matchId(name, containers);
   if (container) return { kind: 'container', ...container };
@@ -40,7 +40,7 @@ export async function findDevice(api: EngineApi, { user, name }: DeviceName): Pr
 }
 
 /** Whether the name under which an image was found now means another, or none. */
-export async function hasImageMoved(api: EngineApi, { id, spelling }: Match): Promise<boolean> {
+export async function hasImageMoved(api: DaemonApi, { id, spelling }: Match): Promise<boolean> {
   const images = await listImages(api);
   try {
     return matchImage(spelling, images)?.id !== id;
@@ -54,18 +54,18 @@ function matchImage(name: string, images: readonly Docker.ImageInfo[]): Match | 
   return matchImageName(name, images) ?? matchId(name, images);
 }
 
-async function listContainers(api: EngineApi): Promise<Docker.ContainerInfo[]> {
+async function listContainers(api: DaemonApi): Promise<Docker.ContainerInfo[]> {
   const containers = requireList(api, await api.call((docker) => docker.listContainers({ all: true })));
   sweepReaders(api, containers);
   return containers.filter(({ Labels }) => !isReader(Labels));
 }
 
-async function listImages(api: EngineApi): Promise<Docker.ImageInfo[]> {
+async function listImages(api: DaemonApi): Promise<Docker.ImageInfo[]> {
   return requireList(api, await api.call((docker) => docker.listImages()));
 }
 
 /** dockerode hands over an answer that is not JSON as it came. */
-function requireList<T>({ address }: EngineApi, answer: T[]): T[] {
+function requireList<T>({ address }: DaemonApi, answer: T[]): T[] {
   if (Array.isArray(answer)) return answer;
   const advice = 'Check DOCKER_HOST and the Docker context.';
   throw new ConnectionError(

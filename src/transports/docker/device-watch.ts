@@ -1,7 +1,7 @@
-import type { EngineApi } from './api/daemon-api';
+import type { DaemonApi } from './api/daemon-api';
 import type { Subscription } from './api/daemon-events';
 import { isReader } from './archive/reader-containers';
-import type { Engine } from './open-connection';
+import type { Daemon } from './open-connection';
 
 const firstRetryMs = 250;
 const longestRetryMs = 5000;
@@ -18,7 +18,7 @@ export class DeviceWatch {
   /** Counts attempts, so that one that was overtaken can tell. */
   private attempt = 0;
 
-  constructor(private readonly findEngine: () => Promise<Engine>) {}
+  constructor(private readonly findDaemon: () => Promise<Daemon>) {}
 
   listen(notify: () => void): { dispose(): void } {
     const listener = { notify };
@@ -57,7 +57,7 @@ export class DeviceWatch {
 
   private async subscribe(attempt: number): Promise<void> {
     try {
-      const { api, events } = await this.findEngine();
+      const { api, events } = await this.findDaemon();
       if (attempt !== this.attempt) return;
       this.subscription = events.subscribe({
         onEvent: ({ Type, Actor }) => {
@@ -84,7 +84,7 @@ export class DeviceWatch {
    * The engine sends some events before its list shows the change. An inspection waits for the container's lock,
    * which is held until the list does. A download can hold that lock for long, so this is only the second notice.
    */
-  private async notifyOnceListed(api: EngineApi, id: string): Promise<void> {
+  private async notifyOnceListed(api: DaemonApi, id: string): Promise<void> {
     // The container may be gone. Listing the devices reports any other cause.
     await api.inspectContainer(id).catch(() => {});
     this.notifySoon();

@@ -6,25 +6,25 @@ import {
   type Transport,
   type TransportContext,
 } from '../transport';
-import type { EngineAddress } from './address/daemon-address';
-import { findEngine } from './address/find-daemon';
-import { EngineApi } from './api/daemon-api';
-import { EngineEvents } from './api/daemon-events';
+import type { DaemonAddress } from './address/daemon-address';
+import { findDaemon } from './address/find-daemon';
+import { DaemonApi } from './api/daemon-api';
+import { DaemonEvents } from './api/daemon-events';
 import { findDevice, listDevices } from './device-lookup';
 import { parseDeviceName } from './device-names';
 import { DeviceWatch } from './device-watch';
 import { directDialer, type Dialer } from './dialers/dialer';
 import { ProxyDialer } from './dialers/proxy-dialer';
 import { SshDialer } from './dialers/ssh-dialer';
-import { openConnection, type Engine } from './open-connection';
+import { openConnection, type Daemon } from './open-connection';
 import { untilAborted } from './until-aborted';
 
 /** Reaches the containers and images of the engine that the docker CLI would use. */
 export class DockerTransport implements Transport {
   readonly scheme = 'docker';
   /** An engine stays after the user has chosen another, since connections may still use it. */
-  private readonly engines = new Map<string, Engine>();
-  private lastEngine?: Engine;
+  private readonly engines = new Map<string, Daemon>();
+  private lastEngine?: Daemon;
   private readonly connections = new Set<Connection>();
   private readonly watch = new DeviceWatch(() => this.currentEngine());
   private isDisposed = false;
@@ -40,7 +40,7 @@ export class DockerTransport implements Transport {
     return listDevices((await this.currentEngine()).api);
   }
 
-  async spelling(host: string): Promise<string> {
+  async canonicalHost(host: string): Promise<string> {
     try {
       const name = parseDeviceName(host);
       const { spelling } = await findDevice((await this.currentEngine()).api, name);
@@ -83,37 +83,37 @@ export class DockerTransport implements Transport {
 
   private async open(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection> {
     const name = parseDeviceName(host);
-    const engine = await this.loggedInEngine(signal, beforeDial);
-    const connection = await openConnection(engine, await findDevice(engine.api, name), name.user);
+    const daemon = await this.loggedInEngine(signal, beforeDial);
+    const connection = await openConnection(daemon, await findDevice(daemon.api, name), name.user);
     this.connections.add(connection);
     void connection.closed.then(() => this.connections.delete(connection));
     if (this.isDisposed) connection.close();
     return connection;
   }
 
-  private async loggedInEngine(signal: AbortSignal, beforeDial?: DialGate): Promise<Engine> {
-    const engine = await untilAborted(this.currentEngine(), signal);
-    await engine.api.logIn(signal, beforeDial);
+  private async loggedInEngine(signal: AbortSignal, beforeDial?: DialGate): Promise<Daemon> {
+    const daemon = await untilAborted(this.currentEngine(), signal);
+    await daemon.api.logIn(signal, beforeDial);
     this.watch.wake();
-    return engine;
+    return daemon;
   }
 
   /** Looks anew each time, so that `docker context use` takes effect. */
-  private async currentEngine(): Promise<Engine> {
-    const address = await findEngine(this.env);
+  private async currentEngine(): Promise<Daemon> {
+    const address = await findDaemon(this.env);
     if (this.isDisposed) throw new ConnectionError('cancelled', 'Disconnected.');
     const key = JSON.stringify(address);
-    let engine = this.engines.get(key);
-    if (!engine) {
-      const api = new EngineApi(address, this.context, this.dialerFor(address));
-      engine = { api, events: new EngineEvents(api) };
-      this.engines.set(key, engine);
+    let daemon = this.engines.get(key);
+    if (!daemon) {
+      const api = new DaemonApi(address, this.context, this.dialerFor(address));
+      daemon = { api, events: new DaemonEvents(api) };
+      this.engines.set(key, daemon);
     }
-    if (this.lastEngine && this.lastEngine !== engine) this.watch.restart();
-    return (this.lastEngine = engine);
+    if (this.lastEngine && this.lastEngine !== daemon) this.watch.restart();
+    return (this.lastEngine = daemon);
   }
 
-  private dialerFor(address: EngineAddress): Dialer {
+  private dialerFor(address: DaemonAddress): Dialer {
     if (address.kind === 'ssh') return new SshDialer(address, this.ssh, this.context);
     if (address.kind === 'tcp' && address.proxy) return new ProxyDialer(address, address.proxy, this.context);
     return directDialer(address);

@@ -1,8 +1,8 @@
 import type Docker from 'dockerode';
 import { ConnectionError, type Connection } from '../transport';
-import type { EngineApi } from './api/daemon-api';
-import { EngineRefusal, isNotFound } from './api/daemon-errors';
-import type { EngineEvent, EngineEvents } from './api/daemon-events';
+import type { DaemonApi } from './api/daemon-api';
+import { DaemonRefusal, isNotFound } from './api/daemon-errors';
+import type { DaemonEvent, DaemonEvents } from './api/daemon-events';
 import { ImageArchive } from './archive/image-archive';
 import { openArchive } from './archive/open-archive';
 import { hasImageMoved, type Device } from './device-lookup';
@@ -11,9 +11,9 @@ import { ContainerPrograms } from './exec/container-programs';
 import { OtherShells } from './exec/other-shells';
 import { ShellStarter } from './exec/shell-starter';
 
-export interface Engine {
-  readonly api: EngineApi;
-  readonly events: EngineEvents;
+export interface Daemon {
+  readonly api: DaemonApi;
+  readonly events: DaemonEvents;
 }
 
 interface Access {
@@ -38,7 +38,7 @@ const imageChanged = 'The image has changed.';
 
 /** The connection is lost at any change that could alter how its files are reached, or what its name means. */
 export async function openConnection(
-  { api, events }: Engine,
+  { api, events }: Daemon,
   device: Device,
   user?: string,
 ): Promise<Connection> {
@@ -64,7 +64,7 @@ export async function openConnection(
   try {
     await subscription.ready.catch((error: unknown) => {
       // A proxy in front of the socket may forbid events and allow the rest.
-      if (!(error instanceof EngineRefusal)) throw error;
+      if (!(error instanceof DaemonRefusal)) throw error;
       api.context.log.warn(`Changes to containers will go unnoticed. ${error.message}`);
     });
     const access = await (device.kind === 'image'
@@ -90,7 +90,7 @@ export async function openConnection(
   }
 }
 
-async function accessContainer(api: EngineApi, id: string, user?: string): Promise<Access> {
+async function accessContainer(api: DaemonApi, id: string, user?: string): Promise<Access> {
   const details = await api.inspectContainer(id);
   const archive = openArchive(api, id, details, user);
   const otherShells = new OtherShells(archive, details.Config.Env);
@@ -121,7 +121,7 @@ function phaseOf({ Running, Paused, StartedAt }: Docker.ContainerInspectInfo['St
   return [Running, Paused, StartedAt].join();
 }
 
-async function accessImage(api: EngineApi, id: string): Promise<Access> {
+async function accessImage(api: DaemonApi, id: string): Promise<Access> {
   const { Config } = await api.call((docker) => docker.getImage(id).inspect());
   const archive = new ImageArchive(api, id, Config);
   const refusal = new ConnectionError('refused', 'An image runs no programs. Run a container from it.');
@@ -131,14 +131,14 @@ async function accessImage(api: EngineApi, id: string): Promise<Access> {
   };
 }
 
-function describeChange(device: Device, { Type, Action = '', Actor }: EngineEvent): string | undefined {
+function describeChange(device: Device, { Type, Action = '', Actor }: DaemonEvent): string | undefined {
   const isAboutContainer = device.kind === 'container' && Type === 'container' && Actor?.ID === device.id;
   const change = isAboutContainer ? containerChanges[Action] : undefined;
   return change && `The container ${change}.`;
 }
 
 /** An event is only a reason to look, since Podman can deliver one from before the connection. */
-function mayMoveTags(device: Device, { Type, Action = '', Actor }: EngineEvent): boolean {
+function mayMoveTags(device: Device, { Type, Action = '', Actor }: DaemonEvent): boolean {
   if (device.kind !== 'image' || Type !== 'image') return false;
   // These events name only the image that arrives, and not the tags that it takes from others.
   if (/^(load|import|pull|create)/.test(Action)) return true;

@@ -48,7 +48,7 @@ export class SshTransport implements Transport {
     return listAliases(await readConfigLines(this.context.settings().sshConfigFile));
   }
 
-  async spelling(host: string): Promise<string> {
+  async canonicalHost(host: string): Promise<string> {
     return this.destinationOf(host).then(formatDestination, () => host);
   }
 

@@ -62,7 +62,7 @@ describeEngines('containers coming and going', (rig) => {
     const first = await rig.docker.runContainer({ name: 'Mixed_Case' });
     const isFirst = async (host: string) =>
       first.id.startsWith((await runScript(await transport.connect(host, never), 'hostname')).trim());
-    assert.equal(await transport.spelling('Root@mixed_case'), 'Root@Mixed_Case');
+    assert.equal(await transport.canonicalHost('Root@mixed_case'), 'Root@Mixed_Case');
     assert.ok(await isFirst('mixed_case'));
     assert.ok(await isFirst(first.id.slice(0, 12)));
 
@@ -70,7 +70,7 @@ describeEngines('containers coming and going', (rig) => {
     await rig.docker.cli(['tag', 'devicefs-busybox', 'mixed_case']);
     assert.ok(await isFirst('Mixed_Case'));
     await rejectsWith(transport.connect('mixed_case', never), 'invalid', /ambiguous.*MIXED_case/);
-    assert.equal(await transport.spelling('mixed_case'), 'mixed_case');
+    assert.equal(await transport.canonicalHost('mixed_case'), 'mixed_case');
     await rejectsWith(transport.connect('absent', never), 'unreachable', /no container or local image/);
 
     const listed = (await transport.knownDevices())

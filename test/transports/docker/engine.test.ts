@@ -6,9 +6,9 @@ import { createServer, type Server } from 'node:net';
 import { join } from 'node:path';
 import { buffer } from 'node:stream/consumers';
 import { createServer as createTlsServer, type TLSSocket } from 'node:tls';
-import { parseEngineAddress, socketAddress } from '../../../src/transports/docker/address/daemon-address';
+import { parseDaemonAddress, socketAddress } from '../../../src/transports/docker/address/daemon-address';
 import { defaultSockets } from '../../../src/transports/docker/address/default-sockets';
-import { findEngine } from '../../../src/transports/docker/address/find-daemon';
+import { findDaemon } from '../../../src/transports/docker/address/find-daemon';
 import { explainFailure } from '../../../src/transports/docker/api/daemon-errors';
 import { SshTransport } from '../../../src/transports/ssh/ssh-transport';
 import type { Container } from '../../rig/docker';
@@ -38,17 +38,17 @@ describe('Docker: finding the engine', () => {
   const rig = useFixtures();
 
   it('reads each kind of address', () => {
-    assert.equal(parseEngineAddress('box.example.test').label, 'tcp://box.example.test:2375');
-    assert.equal(parseEngineAddress('tcp://[::1]', { rejectUnauthorized: true }).label, 'tcp://[::1]:2375');
-    assert.deepEqual(parseEngineAddress('/run/d.sock'), socketAddress('/run/d.sock'));
-    assert.deepEqual(parseEngineAddress('npipe:////./pipe/other'), socketAddress('//./pipe/other'));
-    assert.deepEqual(parseEngineAddress('ssh://me@box:2200/run/d.sock'), {
+    assert.equal(parseDaemonAddress('box.example.test').label, 'tcp://box.example.test:2375');
+    assert.equal(parseDaemonAddress('tcp://[::1]', { rejectUnauthorized: true }).label, 'tcp://[::1]:2375');
+    assert.deepEqual(parseDaemonAddress('/run/d.sock'), socketAddress('/run/d.sock'));
+    assert.deepEqual(parseDaemonAddress('npipe:////./pipe/other'), socketAddress('//./pipe/other'));
+    assert.deepEqual(parseDaemonAddress('ssh://me@box:2200/run/d.sock'), {
       kind: 'ssh',
       host: 'me@box:2200',
       socketPath: '/run/d.sock',
       label: 'ssh://me@box:2200/run/d.sock',
     });
-    assert.deepEqual(parseEngineAddress('ssh://me%40corp@box/my%20run/d.sock'), {
+    assert.deepEqual(parseDaemonAddress('ssh://me%40corp@box/my%20run/d.sock'), {
       kind: 'ssh',
       host: 'me@corp@box',
       socketPath: '/my run/d.sock',
@@ -62,7 +62,7 @@ describe('Docker: finding the engine', () => {
       'ssh://',
       'ssh://me:secret@box',
     ]) {
-      assert.throws(() => parseEngineAddress(text), { reason: 'invalid', message: /^(?!.*secret)/ });
+      assert.throws(() => parseDaemonAddress(text), { reason: 'invalid', message: /^(?!.*secret)/ });
     }
   });
 
@@ -70,7 +70,7 @@ describe('Docker: finding the engine', () => {
     const HOME = rig.folder();
     const live = await rig.listen((client) => client.end());
     const find = async (env = {}) =>
-      (await findEngine({ HOME, ...env }, [join(HOME, 'absent'), live.path])).label;
+      (await findDaemon({ HOME, ...env }, [join(HOME, 'absent'), live.path])).label;
     assert.equal(await find(), live.host);
 
     for (const name of ['a', 'b']) writeContext(join(HOME, '.docker'), name, `unix:///${name}`);
@@ -85,7 +85,7 @@ describe('Docker: finding the engine', () => {
 
   it('takes the TLS variables alone for localhost, unless a context is chosen', async () => {
     const DOCKER_CONFIG = rig.folder();
-    const find = (env: object) => findEngine({ DOCKER_CONFIG, ...env }, []);
+    const find = (env: object) => findDaemon({ DOCKER_CONFIG, ...env }, []);
     for (const env of [{ DOCKER_TLS_VERIFY: '1' }, { DOCKER_TLS: '1', DOCKER_CONTEXT: 'default' }]) {
       const address = await find(env);
       assert.equal(address.label, 'tcp://localhost:2376');
@@ -209,7 +209,7 @@ describe('Docker: remote engines', () => {
     );
 
     await rejectsWith(transport.knownDevices(), 'unreachable', /not connected/);
-    assert.equal(await transport.spelling('web'), 'web');
+    assert.equal(await transport.canonicalHost('web'), 'web');
     assert.doesNotMatch(device.log(), /Accepted/);
     const [connection] = await Promise.all([transport.connect(box.name, never), assertWorks(transport)]);
     assert.equal(device.log().match(/Accepted publickey/g)?.length, 1);

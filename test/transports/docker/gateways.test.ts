@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { createServer as createTlsServer } from 'node:tls';
-import { findEngine } from '../../../src/transports/docker/address/find-daemon';
+import { findDaemon } from '../../../src/transports/docker/address/find-daemon';
 import type { Container } from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
 import {
@@ -27,7 +27,7 @@ describe('Docker: choosing headers and a proxy', () => {
   const rig = useFixtures();
 
   async function proxyOf(host: string, env: NodeJS.ProcessEnv): Promise<string | undefined> {
-    const address = await findEngine({
+    const address = await findDaemon({
       DOCKER_CONFIG: rig.folder(),
       DOCKER_HOST: `tcp://${host}:4000`,
       ...env,
@@ -71,7 +71,7 @@ describe('Docker: choosing headers and a proxy', () => {
   it('lets DOCKER_CUSTOM_HEADERS replace HttpHeaders, and quotes neither in an error', async () => {
     const DOCKER_CONFIG = rig.folder();
     const headers = async (DOCKER_CUSTOM_HEADERS?: string) =>
-      (await findEngine({ DOCKER_CONFIG, DOCKER_HOST: 'unix:///a', DOCKER_CUSTOM_HEADERS })).headers;
+      (await findDaemon({ DOCKER_CONFIG, DOCKER_HOST: 'unix:///a', DOCKER_CUSTOM_HEADERS })).headers;
     writeFileSync(join(DOCKER_CONFIG, 'config.json'), '{"HttpHeaders":{"X-Team":"blue"}}');
     assert.deepEqual(await headers(), { 'x-team': 'blue' });
     assert.deepEqual(await headers('a=1,"b=x,y", A=2=3'), { a: '2=3', b: 'x,y' });

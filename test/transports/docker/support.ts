@@ -31,7 +31,7 @@ const unexpected = () => Promise.reject(new Error('Not expected in this test.'))
 const noSsh: Transport = {
   scheme: 'ssh',
   knownDevices: unexpected,
-  spelling: unexpected,
+  canonicalHost: unexpected,
   connect: unexpected,
 };
 

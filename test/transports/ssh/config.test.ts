@@ -101,7 +101,7 @@ describe('SSH configuration', () => {
   it('restores letter case', async () => {
     user.configure('Host Board twin Twin Lab-*');
     const hosts = ['Me@board:22', 'twin', 'Twin', 'lab-1', 'Else.Example', '-bad'];
-    const spelled = await Promise.all(hosts.map((host) => user.transport.spelling(host)));
+    const spelled = await Promise.all(hosts.map((host) => user.transport.canonicalHost(host)));
     assert.deepEqual(spelled, ['Me@Board:22', 'twin', 'Twin', 'Lab-1', 'else.example', '-bad']);
   });
 

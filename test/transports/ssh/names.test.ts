@@ -31,7 +31,8 @@ for (const client of clients) {
         listed.map(({ host }) => host),
         aliases,
       );
-      for (const alias of aliases) assert.equal(await user.transport.spelling(alias.toLowerCase()), alias);
+      for (const alias of aliases)
+        assert.equal(await user.transport.canonicalHost(alias.toLowerCase()), alias);
       for (const host of [...aliases, 'pool:x', 'me@devbox:a']) (await user.connect(host)).close();
       assert.deepEqual(seen, [...aliases.map(() => 'u'), 'u', 'me']);
     });

@@ -30,11 +30,11 @@ describe('reconnecting to an SSH server', function () {
     const [one, two] = await Promise.all(
       ['one', 'two'].map((host) => devices.deviceOf(FilePath.fromParts('ssh', host, '/'))),
     );
-    const look = (device = one) => device.look((engine) => engine.info('/'));
+    const look = (device = one) => device.read((engine) => engine.info('/'));
     await Promise.all([look(one), look(two)]);
     const cut = async () => {
       relay.cut();
-      await waitUntil('the loss is noticed', () => !one.link.current && !two.link.current);
+      await waitUntil('the loss is noticed', () => !one.connector.current && !two.connector.current);
     };
     return { relay, one, two, look, cut };
   }
@@ -44,14 +44,14 @@ describe('reconnecting to an SSH server', function () {
     relay.isRefusing = true;
     await cut();
     const calling = [one, two].map(async (device) => {
-      while (device.link.state === 'lost') await look(device).catch(ignore);
+      while (device.connector.state === 'lost') await look(device).catch(ignore);
     });
     await waitUntil('the dials are used up', () => relay.refusals >= 4);
     await sleep(10_000);
     assert.equal(relay.refusals, 4);
     relay.isRefusing = false;
     await Promise.all(calling);
-    assert.deepEqual([one.link.state, two.link.state], ['connected', 'connected']);
+    assert.deepEqual([one.connector.state, two.connector.state], ['connected', 'connected']);
   });
 
   it('dials whenever the user asks', async () => {
@@ -60,7 +60,7 @@ describe('reconnecting to an SSH server', function () {
     await cut();
     for (let asked = 1; asked <= 6; asked++) {
       const waiting = rejectsWith(look(), 'unreachable');
-      one.link.resume();
+      one.connector.resume();
       await waitUntil('it has dialled', () => relay.refusals === asked, 8000);
       await waiting;
     }
@@ -76,7 +76,7 @@ describe('reconnecting to an SSH server', function () {
     await cut();
     const polling = one.session('background');
     await sleep(1500);
-    assert.deepEqual([relay.connections, one.link.state], [4, 'lost']);
+    assert.deepEqual([relay.connections, one.connector.state], [4, 'lost']);
     const calling = look();
     await waitUntil('it has dialled', () => relay.connections === 5, 8000);
     await Promise.all([calling, polling]);

@@ -7,7 +7,7 @@ export interface TlsOptions {
   readonly rejectUnauthorized: boolean;
 }
 
-export type EngineAddress = {
+export type DaemonAddress = {
   /** For messages, and spelled as in DOCKER_HOST. */
   readonly label: string;
   /** Sent with each request. They may hold secrets. */
@@ -28,14 +28,14 @@ export type EngineAddress = {
   | { readonly kind: 'ssh'; readonly host: string; readonly socketPath?: string }
 );
 
-export type TcpAddress = Extract<EngineAddress, { kind: 'tcp' }>;
+export type TcpAddress = Extract<DaemonAddress, { kind: 'tcp' }>;
 
-export function socketAddress(path: string): EngineAddress {
+export function socketAddress(path: string): DaemonAddress {
   return { kind: 'socket', path, label: `${path.startsWith('//') ? 'npipe' : 'unix'}://${path}` };
 }
 
 /** Reads a value of DOCKER_HOST or of a context. As in the docker CLI, no scheme means `tcp`, unless it is a path. */
-export function parseEngineAddress(text: string, tls?: TlsOptions): EngineAddress {
+export function parseDaemonAddress(text: string, tls?: TlsOptions): DaemonAddress {
   const [, scheme, rest = ''] = /^(?:([a-z]+):\/\/)?(.*)$/s.exec(text.trim()) ?? [];
   switch (scheme ?? (rest.startsWith('/') ? 'unix' : 'tcp')) {
     case 'unix':
@@ -51,7 +51,7 @@ export function parseEngineAddress(text: string, tls?: TlsOptions): EngineAddres
   }
 }
 
-function tcpAddress(text: string, tls?: TlsOptions): EngineAddress {
+function tcpAddress(text: string, tls?: TlsOptions): DaemonAddress {
   const match = /^(\[[^\]]+\]|[\w.-]*)(?::(\d*))?((?:\/[\w.~%@:+=,-]+)*)\/?$/.exec(text);
   // The docker CLI takes this port even with TLS.
   const port = Number(match?.[2] || 2375);
@@ -70,7 +70,7 @@ function tcpAddress(text: string, tls?: TlsOptions): EngineAddress {
   };
 }
 
-function sshAddress(text: string): EngineAddress {
+function sshAddress(text: string): DaemonAddress {
   const [, user = '', host, path] = /^([^/]*@)?([^/@]+)(?:(\/.+)|\/)?$/.exec(text) ?? [];
   if (!host) throw invalidAddress('must look like ssh://user@host');
   const login = unescaped(user);

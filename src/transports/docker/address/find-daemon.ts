@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { codeOf, messageOf } from '../../../base/error-details';
 import { ConnectionError } from '../../transport';
 import { customHeaders } from './custom-headers';
-import { parseEngineAddress, socketAddress, type EngineAddress, type TlsOptions } from './daemon-address';
+import { parseDaemonAddress, socketAddress, type DaemonAddress, type TlsOptions } from './daemon-address';
 import { chooseSocket, defaultSockets, dockerHome } from './default-sockets';
 import { findProxy } from './find-proxy';
 
@@ -21,10 +21,10 @@ interface ConfigFile {
 const defaultTlsHost = 'tcp://localhost:2376';
 
 /** Follows the docker CLI: DOCKER_HOST, DOCKER_CONTEXT, the current context, the TLS variables, then `sockets`. */
-export async function findEngine(
+export async function findDaemon(
   env: NodeJS.ProcessEnv,
   sockets?: readonly string[],
-): Promise<EngineAddress> {
+): Promise<DaemonAddress> {
   const home = dockerHome(env);
   const configFolder = env.DOCKER_CONFIG || join(home, '.docker');
   const config = await readJson<ConfigFile>(join(configFolder, 'config.json')).catch((error: unknown) => {
@@ -46,16 +46,16 @@ async function configuredAddress(
   env: NodeJS.ProcessEnv,
   configFolder: string,
   config: ConfigFile | undefined,
-): Promise<EngineAddress | undefined> {
+): Promise<DaemonAddress | undefined> {
   const context = env.DOCKER_HOST ? undefined : env.DOCKER_CONTEXT || config?.currentContext;
   if (context && typeof context === 'string' && context !== 'default')
     return addressOfContext(configFolder, context);
   const tls = await tlsFromEnvironment(env, configFolder);
   const host = env.DOCKER_HOST || (tls && defaultTlsHost);
-  return host ? parseEngineAddress(host, tls) : undefined;
+  return host ? parseDaemonAddress(host, tls) : undefined;
 }
 
-async function addressOfContext(configFolder: string, name: string): Promise<EngineAddress> {
+async function addressOfContext(configFolder: string, name: string): Promise<DaemonAddress> {
   const id = createHash('sha256').update(name).digest('hex');
   const file = await readJson<ContextFile>(join(configFolder, 'contexts', 'meta', id, 'meta.json'));
   const endpoint = file?.Endpoints?.docker;
@@ -67,7 +67,7 @@ async function addressOfContext(configFolder: string, name: string): Promise<Eng
     join(configFolder, 'contexts', 'tls', id, 'docker'),
     !endpoint.SkipTLSVerify,
   );
-  return parseEngineAddress(endpoint.Host, tls.ca || tls.cert || endpoint.SkipTLSVerify ? tls : undefined);
+  return parseDaemonAddress(endpoint.Host, tls.ca || tls.cert || endpoint.SkipTLSVerify ? tls : undefined);
 }
 
 /** Any value switches these on, even `0`. */

@@ -3,16 +3,16 @@ import type { Duplex } from 'node:stream';
 import type Docker from 'dockerode';
 import pLimit from 'p-limit';
 import type { DialGate, TransportContext } from '../../transport';
-import type { EngineAddress } from '../address/daemon-address';
+import type { DaemonAddress } from '../address/daemon-address';
 import type { Dialer, StreamUse } from '../dialers/dialer';
 import { clientOver } from './daemon-client';
-import { EngineLink } from './daemon-connection';
-import { EngineRefusal, explainFailure } from './daemon-errors';
+import { DaemonConnection } from './daemon-connection';
+import { DaemonRefusal, explainFailure } from './daemon-errors';
 
 /** sshd allows ten channels by default, and shells and the event stream need theirs. */
 const requestsAtOnceOverSsh = 3;
 
-type Request<T> = (docker: Docker, link: EngineLink) => Promise<T>;
+type Request<T> = (docker: Docker, link: DaemonConnection) => Promise<T>;
 
 interface SendOptions {
   readonly use: StreamUse;
@@ -21,17 +21,17 @@ interface SendOptions {
 }
 
 /** Makes requests to one engine. Each has a stream and a deadline of its own. */
-export class EngineApi {
+export class DaemonApi {
   /** Known from the first answer on. */
   isPodman = false;
   /** Kept only while a stream is open, since otherwise the engine may be replaced unnoticed. */
   private version?: Promise<string | undefined>;
   private readonly limit;
-  private readonly links = new Set<EngineLink>();
+  private readonly links = new Set<DaemonConnection>();
   private readonly chores = new Set<Promise<void>>();
 
   constructor(
-    readonly address: EngineAddress,
+    readonly address: DaemonAddress,
     readonly context: TransportContext,
     private readonly dialer: Dialer,
   ) {
@@ -75,7 +75,7 @@ export class EngineApi {
     try {
       await this.send((docker) => docker.ping(), { use: 'request', onHeaders });
     } catch (error) {
-      if (error instanceof EngineRefusal) return version;
+      if (error instanceof DaemonRefusal) return version;
       this.version = undefined;
       throw error;
     }
@@ -84,7 +84,7 @@ export class EngineApi {
 
   private send<T>(request: Request<T>, { use, version, onHeaders }: SendOptions): Promise<T> {
     return this.limit(async () => {
-      let link: EngineLink | undefined;
+      let link: DaemonConnection | undefined;
       try {
         const { default: Client } = await import('dockerode');
         const { stream, proxyHeaders } = await this.dialer.open(use);
@@ -111,8 +111,8 @@ export class EngineApi {
     });
   }
 
-  private linkOver(stream: Duplex): EngineLink {
-    const link = new EngineLink(stream, this.context.settings().timeoutMs, this.address.label);
+  private linkOver(stream: Duplex): DaemonConnection {
+    const link = new DaemonConnection(stream, this.context.settings().timeoutMs, this.address.label);
     this.links.add(link);
     return link.once('close', () => {
       this.links.delete(link);

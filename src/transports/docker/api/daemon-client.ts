@@ -1,15 +1,15 @@
 import { Agent, type ClientRequest, type IncomingHttpHeaders } from 'node:http';
 import { inspect } from 'node:util';
 import type Docker from 'dockerode';
-import type { EngineAddress } from '../address/daemon-address';
+import type { DaemonAddress } from '../address/daemon-address';
 import type { Route } from '../dialers/dialer';
-import type { EngineLink } from './daemon-connection';
+import type { DaemonConnection } from './daemon-connection';
 
 /** Node hands an agent each request through this method, which its types leave out. */
 type RequestQueue = Agent & { addRequest(request: ClientRequest, options: unknown): void };
 
 interface ClientOptions extends Pick<Route, 'proxyHeaders'> {
-  readonly address: EngineAddress;
+  readonly address: DaemonAddress;
   /** Of the API, such as `1.41`. */
   readonly version?: string;
   readonly onHeaders: (headers: IncomingHttpHeaders) => void;
@@ -18,7 +18,7 @@ interface ClientOptions extends Pick<Route, 'proxyHeaders'> {
 /** A dockerode client for one request, which goes over `link` and nowhere else. */
 export function clientOver(
   Client: typeof Docker,
-  link: EngineLink,
+  link: DaemonConnection,
   { address, version, proxyHeaders, onHeaders }: ClientOptions,
 ): Docker {
   const { authority, basePath } = address.kind === 'tcp' ? address : { authority: 'localhost', basePath: '' };
@@ -45,7 +45,7 @@ export function clientOver(
   }
 }
 
-function agentOver(link: EngineLink, pathPrefix: string, onHeaders: ClientOptions['onHeaders']): Agent {
+function agentOver(link: DaemonConnection, pathPrefix: string, onHeaders: ClientOptions['onHeaders']): Agent {
   return Object.assign(new Agent(), {
     createConnection: () => link,
     addRequest(this: Agent, request: ClientRequest, options: unknown): void {

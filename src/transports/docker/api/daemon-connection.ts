@@ -2,7 +2,7 @@ import { Duplex } from 'node:stream';
 import { ConnectionError } from '../../transport';
 
 /** One stream to the engine, which fails when data is awaited and nothing moves either way. */
-export class EngineLink extends Duplex {
+export class DaemonConnection extends Duplex {
   private timer?: NodeJS.Timeout;
   private isWatched = true;
 

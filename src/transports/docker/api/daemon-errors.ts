@@ -2,10 +2,10 @@ import { codeOf, messageOf } from '../../../base/error-details';
 import { sentences } from '../../device-text';
 import { localNetworkAdvice } from '../../local-network';
 import { ConnectionError } from '../../transport';
-import type { EngineAddress } from '../address/daemon-address';
+import type { DaemonAddress } from '../address/daemon-address';
 
 /** The engine was reached and answered with an HTTP error. */
-export class EngineRefusal extends ConnectionError {
+export class DaemonRefusal extends ConnectionError {
   constructor(
     readonly status: number,
     readonly answer: string,
@@ -15,20 +15,20 @@ export class EngineRefusal extends ConnectionError {
 }
 
 export function isNotFound(error: unknown): boolean {
-  return error instanceof EngineRefusal && error.status === 404;
+  return error instanceof DaemonRefusal && error.status === 404;
 }
 
 /** Turns whatever a socket or dockerode threw into a message with a next step. */
-export function explainFailure(error: unknown, address: EngineAddress): ConnectionError {
+export function explainFailure(error: unknown, address: DaemonAddress): ConnectionError {
   if (error instanceof ConnectionError) return error;
   const { statusCode } = error as { statusCode?: number };
   if (statusCode) {
     const answer = messageOf(error).replace(/^\(HTTP code \d+\) .*? - /, '');
-    return new EngineRefusal(statusCode, answer.trim() || `HTTP status ${statusCode}`);
+    return new DaemonRefusal(statusCode, answer.trim() || `HTTP status ${statusCode}`);
   }
 
   const code = codeOf(error) ?? '';
-  const engine = `the Docker engine at ${address.label}`;
+  const daemon = `the Docker engine at ${address.label}`;
   if (code === 'ENOENT' || code === 'ECONNREFUSED') {
     const advice =
       'Start Docker or Podman, or choose another engine with DOCKER_HOST or "docker context use".';
@@ -37,14 +37,14 @@ export function explainFailure(error: unknown, address: EngineAddress): Connecti
   if (address.kind === 'socket' && (code === 'EACCES' || code === 'EPERM')) {
     const group = address.label.startsWith('npipe') ? 'docker-users' : 'docker';
     const advice = `Add your user to the "${group}" group and log in again, or use rootless Docker.`;
-    return new ConnectionError('unreachable', `You have no permission to use ${engine}. ${advice}`);
+    return new ConnectionError('unreachable', `You have no permission to use ${daemon}. ${advice}`);
   }
   if (/CERT|SSL|TLS|SIGNATURE|EPROTO/.test(code)) {
     const advice = 'Check ca.pem, cert.pem and key.pem in DOCKER_CERT_PATH or in the Docker context.';
-    return new ConnectionError('login', `TLS with ${engine} failed (${code}). ${advice}`, { cause: error });
+    return new ConnectionError('login', `TLS with ${daemon} failed (${code}). ${advice}`, { cause: error });
   }
   const advice = address.kind === 'ssh' ? `Check that "docker version" works on ${address.host}.` : '';
   const permission = code === 'EHOSTUNREACH' ? localNetworkAdvice() : '';
-  const message = sentences(`The link to ${engine} failed: ${messageOf(error)}.`, advice, permission);
+  const message = sentences(`The link to ${daemon} failed: ${messageOf(error)}.`, advice, permission);
   return new ConnectionError('unreachable', message, { cause: error });
 }

@@ -1,15 +1,15 @@
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
-import type { EngineApi } from './daemon-api';
+import type { DaemonApi } from './daemon-api';
 
-export interface EngineEvent {
+export interface DaemonEvent {
   readonly Type?: string;
   readonly Action?: string;
   readonly Actor?: { readonly ID?: string; readonly Attributes?: Record<string, string | undefined> };
 }
 
 interface EventListener {
-  onEvent(event: EngineEvent): void;
+  onEvent(event: DaemonEvent): void;
   /** The stream has ended, and the subscription with it. */
   onLost(): void;
 }
@@ -35,10 +35,10 @@ interface Feed {
 }
 
 /** Changes to an engine's containers and images, on one stream that is open while anyone listens. */
-export class EngineEvents {
+export class DaemonEvents {
   private feed?: Feed;
 
-  constructor(private readonly api: EngineApi) {}
+  constructor(private readonly api: DaemonApi) {}
 
   subscribe(listener: EventListener): Subscription {
     const feed = (this.feed ??= this.open());
@@ -86,9 +86,9 @@ export class EngineEvents {
   }
 }
 
-function parseEvent(line: string): EngineEvent | undefined {
+function parseEvent(line: string): DaemonEvent | undefined {
   try {
-    return JSON.parse(line) as EngineEvent;
+    return JSON.parse(line) as DaemonEvent;
   } catch {
     return undefined;
   }

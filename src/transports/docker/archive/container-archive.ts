@@ -5,8 +5,8 @@ import type { Readable } from 'node:stream';
 import type Docker from 'dockerode';
 import type { ArchiveAccess, ArchiveMount, ArchiveStat, Remapping } from '../../../base/archive-access';
 import { encodeName } from '../../../path/name-bytes';
-import type { EngineApi } from '../api/daemon-api';
-import { EngineRefusal, explainFailure, isNotFound } from '../api/daemon-errors';
+import type { DaemonApi } from '../api/daemon-api';
+import { DaemonRefusal, explainFailure, isNotFound } from '../api/daemon-errors';
 import { ContainerGone, fileError, fileErrorOfAnswer } from './archive-errors';
 import { parseStat } from './archive-stat';
 import { mountsOf } from './container-mounts';
@@ -21,7 +21,7 @@ export class ContainerArchive implements ArchiveAccess {
   readonly mounts: readonly ArchiveMount[];
 
   constructor(
-    private readonly api: EngineApi,
+    private readonly api: DaemonApi,
     private readonly containerId: string,
     private readonly details?: Docker.ContainerInspectInfo,
     user?: string,
@@ -35,7 +35,7 @@ export class ContainerArchive implements ArchiveAccess {
   async stat(path: string): Promise<ArchiveStat> {
     const response = await this.request('HEAD', path).catch(async (error: unknown) => {
       // An answer to HEAD has no text, so the cause comes from asking again with GET.
-      if (error instanceof EngineRefusal) (await this.download(path)).destroy();
+      if (error instanceof DaemonRefusal) (await this.download(path)).destroy();
       throw await this.explain(error);
     });
     const header = response.resume().headers['x-docker-container-path-stat'];
@@ -115,7 +115,7 @@ export class ContainerArchive implements ArchiveAccess {
   }
 
   private async explain(error: unknown): Promise<unknown> {
-    if (!(error instanceof EngineRefusal)) return error;
+    if (!(error instanceof DaemonRefusal)) return error;
     return isNotFound(error) ? this.explainAbsence() : fileErrorOfAnswer(error.answer);
   }
 

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { ArchiveAccess, ArchiveStat, Remapping } from '../../../base/archive-access';
 import type { ConnectionError } from '../../transport';
-import type { EngineApi } from '../api/daemon-api';
+import type { DaemonApi } from '../api/daemon-api';
 import { ContainerGone, fileError } from './archive-errors';
 import { openArchive } from './open-archive';
 import { createReader, removeReader } from './reader-containers';
@@ -24,7 +24,7 @@ export class ImageArchive implements ArchiveAccess {
   private closedBy?: ConnectionError;
 
   constructor(
-    private readonly api: EngineApi,
+    private readonly api: DaemonApi,
     private readonly imageId: string,
     config: { readonly User?: string; readonly WorkingDir?: string } | null,
   ) {

@@ -1,12 +1,12 @@
 import type Docker from 'dockerode';
 import type { ArchiveAccess } from '../../../base/archive-access';
-import type { EngineApi } from '../api/daemon-api';
+import type { DaemonApi } from '../api/daemon-api';
 import { ContainerArchive } from './container-archive';
 import { PodmanArchive } from './podman-archive';
 
 /** The engine must have answered before, which tells its kind. An image's reader needs no `details`. */
 export function openArchive(
-  api: EngineApi,
+  api: DaemonApi,
   containerId: string,
   details?: Docker.ContainerInspectInfo,
   user?: string,

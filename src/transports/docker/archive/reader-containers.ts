@@ -2,7 +2,7 @@ import { readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
 import type Docker from 'dockerode';
 import { codeOf } from '../../../base/error-details';
-import type { EngineApi } from '../api/daemon-api';
+import type { DaemonApi } from '../api/daemon-api';
 
 /** Marks the containers that exist only to read an image or measure an id map. Its value is the owner's pid. */
 export const readerLabel = 'devicefs.image-reader';
@@ -15,7 +15,7 @@ export function isReader(labels: Record<string, string | undefined> | undefined)
 }
 
 /** Never pulls, and the container is never started. */
-export async function createReader(api: EngineApi, imageId: string): Promise<string> {
+export async function createReader(api: DaemonApi, imageId: string): Promise<string> {
   const { id } = await api.call((docker) =>
     docker.createContainer({
       Image: imageId,
@@ -28,12 +28,12 @@ export async function createReader(api: EngineApi, imageId: string): Promise<str
   return id;
 }
 
-export async function removeReader(api: EngineApi, id: string): Promise<void> {
+export async function removeReader(api: DaemonApi, id: string): Promise<void> {
   await api.call((docker) => docker.getContainer(id).remove({ v: true }));
 }
 
 /** Removes, in the background, the readers that a crashed process left among `containers`. */
-export function sweepReaders(api: EngineApi, containers: readonly Docker.ContainerInfo[]): void {
+export function sweepReaders(api: DaemonApi, containers: readonly Docker.ContainerInfo[]): void {
   for (const { Id } of containers.filter(isAbandoned)) {
     api.addChore('remove a leftover container', removeReader(api, Id));
   }

@@ -1,6 +1,6 @@
 import type { ArchiveAccess, Remapping } from '../../../base/archive-access';
-import type { EngineApi } from '../api/daemon-api';
-import { EngineRefusal, isNotFound } from '../api/daemon-errors';
+import type { DaemonApi } from '../api/daemon-api';
+import { DaemonRefusal, isNotFound } from '../api/daemon-errors';
 import { fileErrorOfAnswer } from './archive-errors';
 import { createReader, removeReader } from './reader-containers';
 
@@ -12,7 +12,7 @@ interface Subject {
 }
 
 /** See `ArchiveAccess.findRemapping`. */
-export async function findRemapping(api: EngineApi, subject: Subject): Promise<Remapping | undefined> {
+export async function findRemapping(api: DaemonApi, subject: Subject): Promise<Remapping | undefined> {
   const isRemapped = await usesUserns(api);
   if (isRemapped === false) return undefined;
   return {
@@ -20,7 +20,7 @@ export async function findRemapping(api: EngineApi, subject: Subject): Promise<R
     seesHostIds: subject.seesHostIds,
     async withScratch(use) {
       const id = await createScratch(api, subject.imageId).catch((error: unknown) => {
-        throw error instanceof EngineRefusal ? fileErrorOfAnswer(error.answer) : error;
+        throw error instanceof DaemonRefusal ? fileErrorOfAnswer(error.answer) : error;
       });
       return use(subject.open(id)).finally(() =>
         api.addChore('remove a scratch container', removeReader(api, id)),
@@ -30,18 +30,18 @@ export async function findRemapping(api: EngineApi, subject: Subject): Promise<R
 }
 
 /** Undefined where a proxy in front of the socket forbids the question. */
-async function usesUserns(api: EngineApi): Promise<boolean | undefined> {
+async function usesUserns(api: DaemonApi): Promise<boolean | undefined> {
   if (api.isPodman) return false;
   try {
     const info = await api.call((docker) => docker.info() as Promise<{ SecurityOptions?: string[] | null }>);
     return (info.SecurityOptions ?? []).some((option) => option.split(',').includes('name=userns'));
   } catch (error) {
-    if (error instanceof EngineRefusal) return undefined;
+    if (error instanceof DaemonRefusal) return undefined;
     throw error;
   }
 }
 
-async function createScratch(api: EngineApi, imageId: string): Promise<string> {
+async function createScratch(api: DaemonApi, imageId: string): Promise<string> {
   try {
     return await createReader(api, imageId);
   } catch (error) {

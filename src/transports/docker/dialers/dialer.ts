@@ -2,7 +2,7 @@ import { connect, isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
 import type { DialGate } from '../../transport';
-import type { EngineAddress, TcpAddress } from '../address/daemon-address';
+import type { DaemonAddress, TcpAddress } from '../address/daemon-address';
 
 export interface Route {
   /** Writes may start at once. A failure may also come as an error on the stream. */
@@ -24,7 +24,7 @@ export interface Dialer {
 
 const keepAliveMs = 15_000;
 
-export function directDialer(address: Exclude<EngineAddress, { kind: 'ssh' }>): Dialer {
+export function directDialer(address: Exclude<DaemonAddress, { kind: 'ssh' }>): Dialer {
   return {
     logIn: async () => {},
     open: async () => ({

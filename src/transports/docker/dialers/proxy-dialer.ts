@@ -74,7 +74,7 @@ export class ProxyDialer implements Dialer {
   private async dial(): Promise<Socket> {
     const tls = this.proxy.protocol === 'https:' ? { rejectUnauthorized: true } : undefined;
     const socket = connectTcp({ host: this.host, port: this.port, tls });
-    await this.inTime(socket, once(socket, tls ? 'secureConnect' : 'connect'));
+    await this.withTimeout(socket, once(socket, tls ? 'secureConnect' : 'connect'));
     return socket;
   }
 
@@ -92,7 +92,7 @@ export class ProxyDialer implements Dialer {
     const answering = once(asking.end(), 'connect').catch((error: unknown) => {
       throw new NoTunnel(messageOf(error));
     });
-    const [{ statusCode, statusMessage }] = (await this.inTime(socket, answering)) as [IncomingMessage];
+    const [{ statusCode, statusMessage }] = (await this.withTimeout(socket, answering)) as [IncomingMessage];
     if (statusCode === 200) return socket;
     socket.destroy();
     throw new NoTunnel(`it answered ${statusCode} ${statusMessage}`, statusCode);
@@ -115,7 +115,7 @@ export class ProxyDialer implements Dialer {
     return login ? { 'Proxy-Authorization': `Basic ${login}` } : {};
   }
 
-  private inTime<T>(socket: Socket, work: Promise<T>): Promise<T> {
+  private withTimeout<T>(socket: Socket, work: Promise<T>): Promise<T> {
     const { timeoutMs } = this.context.settings();
     return new Promise((resolve, reject) => {
       const timer = setTimeout(() => {

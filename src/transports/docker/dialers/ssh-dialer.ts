@@ -5,7 +5,7 @@ import {
   type Transport,
   type TransportContext,
 } from '../../transport';
-import type { EngineAddress } from '../address/daemon-address';
+import type { DaemonAddress } from '../address/daemon-address';
 import { greet, readGreeting } from '../exec/greeting';
 import { assignPath } from '../exec/shell-word';
 import { untilAborted } from '../until-aborted';
@@ -23,7 +23,7 @@ export class SshDialer implements Dialer {
   private login?: Login;
 
   constructor(
-    private readonly address: Extract<EngineAddress, { kind: 'ssh' }>,
+    private readonly address: Extract<DaemonAddress, { kind: 'ssh' }>,
     private readonly ssh: Transport,
     private readonly context: TransportContext,
   ) {}

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type Docker from 'dockerode';
 import { messageOf } from '../../../base/error-details';
 import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../../transport';
-import type { EngineApi } from '../api/daemon-api';
+import type { DaemonApi } from '../api/daemon-api';
 import { endSession, hangUpTrap, type ExecSession } from './end-session';
 import { ExecStream } from './exec-stream';
 import { greet, NoGreeting, readGreeting } from './greeting';
@@ -27,7 +27,7 @@ export class ContainerPrograms {
   private closedBy?: ConnectionError;
 
   constructor(
-    private readonly api: EngineApi,
+    private readonly api: DaemonApi,
     private readonly containerId: string,
     private readonly user: string | undefined,
     private readonly starter: ShellStarter,

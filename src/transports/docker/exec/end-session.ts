@@ -1,4 +1,4 @@
-import type { EngineApi } from '../api/daemon-api';
+import type { DaemonApi } from '../api/daemon-api';
 import { execOptions, type Launch } from './shell-starter';
 
 export interface ExecSession {
@@ -36,7 +36,7 @@ signal KILL
 `;
 
 /** The engine cannot end an exec, and leaves it running when its client goes. So a second exec ends it. */
-export async function endSession(api: EngineApi, session: ExecSession): Promise<void> {
+export async function endSession(api: DaemonApi, session: ExecSession): Promise<void> {
   const { containerId, startedAt, user, launch, leader } = session;
   const { State } = await api.inspectContainer(containerId);
   // After a restart the same number belongs to another process.

@@ -1,6 +1,6 @@
 import type Docker from 'dockerode';
 import { ConnectionError } from '../../transport';
-import { EngineRefusal } from '../api/daemon-errors';
+import { DaemonRefusal } from '../api/daemon-errors';
 import { NoGreeting } from './greeting';
 import type { OtherShells, ShellProgram } from './other-shells';
 
@@ -69,7 +69,7 @@ export class ShellStarter {
 
 /** Throws whatever another shell or folder would not mend. */
 function causeOfFailedStart(error: unknown): string {
-  if (!(error instanceof NoGreeting || error instanceof EngineRefusal)) throw error;
+  if (!(error instanceof NoGreeting || error instanceof DaemonRefusal)) throw error;
   const output = error instanceof NoGreeting ? error.output : error.answer;
   // Podman adds a complaint about its own socket.
   const cause = output.replace(/Error: read unixpacket .*/, '').trim();
@@ -81,7 +81,7 @@ function causeOfFailedStart(error: unknown): string {
       `The container has no such user or group: ${sentence(cause)} ${advice}`,
     );
   }
-  if (error instanceof EngineRefusal && !statusesOfFailedStart.includes(error.status)) throw error;
+  if (error instanceof DaemonRefusal && !statusesOfFailedStart.includes(error.status)) throw error;
   return cause || 'it ended at once';
 }
 

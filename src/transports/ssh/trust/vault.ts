@@ -17,7 +17,7 @@ export function passwordKey(account: string): string {
  */
 export class Vault {
   private readonly memory = new Map<string, string>();
-  private readonly inTurn = pLimit(1);
+  private readonly inOrder = pLimit(1);
 
   constructor(private readonly context: TransportContext) {}
 
@@ -40,7 +40,7 @@ export class Vault {
 
   async clear(): Promise<void> {
     this.memory.clear();
-    await this.inTurn(async () => {
+    await this.inOrder(async () => {
       const { secrets } = this.context;
       for (const key of await secrets.keys()) if (key.startsWith(passwordPrefix)) await secrets.delete(key);
     });
@@ -48,7 +48,7 @@ export class Vault {
 
   /** A locked key ring must not stand in the way of logging in. */
   private tolerantly<T>(work: () => Promise<T>): Promise<T | undefined> {
-    return this.inTurn(work).catch((error) => {
+    return this.inOrder(work).catch((error) => {
       this.context.log.warn(`The secret store failed: ${messageOf(error)}`);
       return undefined;
     });
