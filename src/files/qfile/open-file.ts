@@ -40,7 +40,7 @@ export class OpenFile {
     const mode = completeOpenMode(givenMode);
     const options = openOptionsOf(mode, permissions);
     const writes = options.access !== 'read';
-    return devices[writes ? 'change' : 'look']('open', path, async ({ device, engine, path: at }) => {
+    return devices[writes ? 'mutate' : 'read']('open', path, async ({ device, engine, path: at }) => {
       const found = await unless(engine.info(at), 'notFound');
       const old = found && followed(found);
       if (old && old.type !== 'link' && options.create !== 'new') requireRegularFile(old);

@@ -1,6 +1,6 @@
-import type Docker from 'dockerode';
 import { ConnectionError, type KnownDevice } from '../transport';
 import type { DaemonApi } from './api/daemon-api';
+import type { ContainerSummary, ImageSummary } from './api/daemon-types';
 import { isReader, sweepReaders } from './archive/reader-containers';
 import {
   aliasesOf,
@@ -18,7 +18,7 @@ export interface Device extends Match {
 }
 
 export async function listDevices(api: DaemonApi): Promise<KnownDevice[]> {
-  const [containers, images] = await Promise.all([listContainers(api), listImages(api)]);
+  const [containers, images] = await Promise.all([listContainers(api), api.listImages()]);
   const byHost = (a: KnownDevice, b: KnownDevice): number => a.host.localeCompare(b.host);
   return [...containers.map(describeContainer).sort(byHost), ...images.flatMap(describeImage).sort(byHost)];
 }
@@ -29,7 +29,7 @@ export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Pr
   const container = matchContainerName(name, containers) ?? matchId(name, containers);
   if (container) return { kind: 'container', ...container };
 
-  const images = user ? [] : await listImages(api);
+  const images = user ? [] : await api.listImages();
   const image = matchImage(name, images);
   if (image) return { kind: 'image', ...image };
   const sought = user ? 'container' : 'container or local image';
@@ -41,7 +41,7 @@ export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Pr
 
 /** Whether the name under which an image was found now means another, or none. */
 export async function hasImageMoved(api: DaemonApi, { id, spelling }: Match): Promise<boolean> {
-  const images = await listImages(api);
+  const images = await api.listImages();
   try {
     return matchImage(spelling, images)?.id !== id;
   } catch {
@@ -50,31 +50,17 @@ export async function hasImageMoved(api: DaemonApi, { id, spelling }: Match): Pr
   }
 }
 
-function matchImage(name: string, images: readonly Docker.ImageInfo[]): Match | undefined {
+function matchImage(name: string, images: readonly ImageSummary[]): Match | undefined {
   return matchImageName(name, images) ?? matchId(name, images);
 }
 
-async function listContainers(api: DaemonApi): Promise<Docker.ContainerInfo[]> {
-  const containers = requireList(api, await api.call((docker) => docker.listContainers({ all: true })));
+async function listContainers(api: DaemonApi): Promise<ContainerSummary[]> {
+  const containers = await api.listContainers();
   sweepReaders(api, containers);
   return containers.filter(({ Labels }) => !isReader(Labels));
 }
 
-async function listImages(api: DaemonApi): Promise<Docker.ImageInfo[]> {
-  return requireList(api, await api.call((docker) => docker.listImages()));
-}
-
-/** dockerode hands over an answer that is not JSON as it came. */
-function requireList<T>({ address }: DaemonApi, answer: T[]): T[] {
-  if (Array.isArray(answer)) return answer;
-  const advice = 'Check DOCKER_HOST and the Docker context.';
-  throw new ConnectionError(
-    'unreachable',
-    `What answers at ${address.label} is not a Docker engine. ${advice}`,
-  );
-}
-
-function describeContainer(container: Docker.ContainerInfo): KnownDevice {
+function describeContainer(container: ContainerSummary): KnownDevice {
   const running = container.State === 'running';
   const description = running ? container.Image : `${container.Image}, ${container.State}`;
   return {
@@ -86,6 +72,6 @@ function describeContainer(container: Docker.ContainerInfo): KnownDevice {
   };
 }
 
-function describeImage(image: Docker.ImageInfo): KnownDevice[] {
+function describeImage(image: ImageSummary): KnownDevice[] {
   return tagsOfImage(image).map((host) => ({ host, kind: 'image', aliases: aliasesOf(image.Id, host) }));
 }

@@ -1,5 +1,5 @@
-import type Docker from 'dockerode';
 import { ConnectionError } from '../transport';
+import type { ContainerSummary, ImageSummary } from './api/daemon-types';
 
 /** Something on the engine, with the spelling under which it was found. */
 export interface Match {
@@ -12,8 +12,8 @@ export interface DeviceName {
   readonly name: string;
 }
 
-type Container = Pick<Docker.ContainerInfo, 'Id' | 'Names'>;
-type Image = Pick<Docker.ImageInfo, 'Id' | 'RepoTags' | 'RepoDigests'>;
+type Container = Pick<ContainerSummary, 'Id' | 'Names'>;
+type Image = Pick<ImageSummary, 'Id' | 'RepoTags' | 'RepoDigests'>;
 
 const userAndContainer = /^(\w[\w.$@-]*(?::\w[\w.-]*)?)@([a-z\d][\w.-]*)$/i;
 const containerOrImage = /^[a-z\d[][\w.:/[\]-]*(@[a-z\d]+:[a-f\d]+)?$/i;

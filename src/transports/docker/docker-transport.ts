@@ -23,10 +23,10 @@ import { untilAborted } from './until-aborted';
 export class DockerTransport implements Transport {
   readonly scheme = 'docker';
   /** An engine stays after the user has chosen another, since connections may still use it. */
-  private readonly engines = new Map<string, Daemon>();
-  private lastEngine?: Daemon;
+  private readonly daemons = new Map<string, Daemon>();
+  private lastDaemon?: Daemon;
   private readonly connections = new Set<Connection>();
-  private readonly watch = new DeviceWatch(() => this.currentEngine());
+  private readonly watch = new DeviceWatch(() => this.currentDaemon());
   private isDisposed = false;
 
   constructor(
@@ -37,13 +37,13 @@ export class DockerTransport implements Transport {
 
   /** Rejects with a ConnectionError, also for an `ssh://` engine that is not yet logged in to. */
   async knownDevices(): Promise<KnownDevice[]> {
-    return listDevices((await this.currentEngine()).api);
+    return listDevices((await this.currentDaemon()).api);
   }
 
   async canonicalHost(host: string): Promise<string> {
     try {
       const name = parseDeviceName(host);
-      const { spelling } = await findDevice((await this.currentEngine()).api, name);
+      const { spelling } = await findDevice((await this.currentDaemon()).api, name);
       const spelled = name.user ? `${name.user}@${spelling}` : spelling;
       return spelled.toLowerCase() === host.toLowerCase() ? spelled : host;
     } catch {
@@ -63,7 +63,7 @@ export class DockerTransport implements Transport {
 
   /** Logs in to an `ssh://` engine, which may prompt, so that it can be listed. Other engines need nothing. */
   async connectEngine(signal: AbortSignal): Promise<void> {
-    await this.loggedInEngine(signal);
+    await this.loggedInDaemon(signal);
   }
 
   /** Also fires when the engine comes or goes, and once at the start if it is there. Never prompts. */
@@ -78,12 +78,12 @@ export class DockerTransport implements Transport {
     for (const connection of this.connections) connection.close();
     // Streams close, and so start their tidying up, a tick later.
     await new Promise(setImmediate);
-    await Promise.all([...this.engines.values()].map(({ api }) => api.dispose()));
+    await Promise.all([...this.daemons.values()].map(({ api }) => api.dispose()));
   }
 
   private async open(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection> {
     const name = parseDeviceName(host);
-    const daemon = await this.loggedInEngine(signal, beforeDial);
+    const daemon = await this.loggedInDaemon(signal, beforeDial);
     const connection = await openConnection(daemon, await findDevice(daemon.api, name), name.user);
     this.connections.add(connection);
     void connection.closed.then(() => this.connections.delete(connection));
@@ -91,26 +91,26 @@ export class DockerTransport implements Transport {
     return connection;
   }
 
-  private async loggedInEngine(signal: AbortSignal, beforeDial?: DialGate): Promise<Daemon> {
-    const daemon = await untilAborted(this.currentEngine(), signal);
+  private async loggedInDaemon(signal: AbortSignal, beforeDial?: DialGate): Promise<Daemon> {
+    const daemon = await untilAborted(this.currentDaemon(), signal);
     await daemon.api.logIn(signal, beforeDial);
     this.watch.wake();
     return daemon;
   }
 
   /** Looks anew each time, so that `docker context use` takes effect. */
-  private async currentEngine(): Promise<Daemon> {
+  private async currentDaemon(): Promise<Daemon> {
     const address = await findDaemon(this.env);
     if (this.isDisposed) throw new ConnectionError('cancelled', 'Disconnected.');
     const key = JSON.stringify(address);
-    let daemon = this.engines.get(key);
+    let daemon = this.daemons.get(key);
     if (!daemon) {
       const api = new DaemonApi(address, this.context, this.dialerFor(address));
       daemon = { api, events: new DaemonEvents(api) };
-      this.engines.set(key, daemon);
+      this.daemons.set(key, daemon);
     }
-    if (this.lastEngine && this.lastEngine !== daemon) this.watch.restart();
-    return (this.lastEngine = daemon);
+    if (this.lastDaemon && this.lastDaemon !== daemon) this.watch.restart();
+    return (this.lastDaemon = daemon);
   }
 
   private dialerFor(address: DaemonAddress): Dialer {

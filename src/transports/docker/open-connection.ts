@@ -1,8 +1,8 @@
-import type Docker from 'dockerode';
 import { ConnectionError, type Connection } from '../transport';
 import type { DaemonApi } from './api/daemon-api';
 import { DaemonRefusal, isNotFound } from './api/daemon-errors';
 import type { DaemonEvent, DaemonEvents } from './api/daemon-events';
+import type { ContainerState, ProgramConfig } from './api/daemon-types';
 import { ImageArchive } from './archive/image-archive';
 import { openArchive } from './archive/open-archive';
 import { hasImageMoved, type Device } from './device-lookup';
@@ -117,12 +117,12 @@ async function accessContainer(api: DaemonApi, id: string, user?: string): Promi
   };
 }
 
-function phaseOf({ Running, Paused, StartedAt }: Docker.ContainerInspectInfo['State']): string {
+function phaseOf({ Running, Paused, StartedAt }: ContainerState): string {
   return [Running, Paused, StartedAt].join();
 }
 
 async function accessImage(api: DaemonApi, id: string): Promise<Access> {
-  const { Config } = await api.call((docker) => docker.getImage(id).inspect());
+  const { Config } = await api.query<{ Config: ProgramConfig | null }>('GET', `/images/${id}/json`);
   const archive = new ImageArchive(api, id, Config);
   const refusal = new ConnectionError('refused', 'An image runs no programs. Run a container from it.');
   return {

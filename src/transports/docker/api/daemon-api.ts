@@ -1,34 +1,38 @@
-import type { IncomingHttpHeaders } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import type Docker from 'dockerode';
+import { text } from 'node:stream/consumers';
 import pLimit from 'p-limit';
-import type { DialGate, TransportContext } from '../../transport';
+import { ConnectionError, type DialGate, type TransportContext } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
-import type { Dialer, StreamUse } from '../dialers/dialer';
-import { clientOver } from './daemon-client';
+import type { Dialer } from '../dialers/dialer';
 import { DaemonConnection } from './daemon-connection';
 import { DaemonRefusal, explainFailure } from './daemon-errors';
+import type { ContainerDetails, ContainerSummary, ExecOptions, ImageSummary } from './daemon-types';
+import { causeIn, parseJson, sendRequest, type HttpRequest } from './http-request';
 
 /** sshd allows ten channels by default, and shells and the event stream need theirs. */
 const requestsAtOnceOverSsh = 3;
 
-type Request<T> = (docker: Docker, link: DaemonConnection) => Promise<T>;
-
-interface SendOptions {
-  readonly use: StreamUse;
-  readonly version?: string;
-  readonly onHeaders?: (headers: IncomingHttpHeaders) => void;
+export interface DaemonRequest extends HttpRequest {
+  /** A status that is to be answered like a success. */
+  readonly expectedFailure?: number;
 }
 
-/** Makes requests to one engine. Each has a stream and a deadline of its own. */
+/** Takes a response that is no error. It runs before another request may take this one's place in the limit. */
+type Receiver<T> = (response: IncomingMessage, connection: DaemonConnection) => T | Promise<T>;
+
+/**
+ * Makes requests to one daemon. Each has a connection and a timeout of its own, never prompts, and fails with a
+ * ConnectionError.
+ */
 export class DaemonApi {
   /** Known from the first answer on. */
   isPodman = false;
-  /** Kept only while a stream is open, since otherwise the engine may be replaced unnoticed. */
+  /** Kept only while a connection is open, since otherwise the daemon may be replaced unnoticed. */
   private version?: Promise<string | undefined>;
   private readonly limit;
-  private readonly links = new Set<DaemonConnection>();
-  private readonly chores = new Set<Promise<void>>();
+  private readonly connections = new Set<DaemonConnection>();
+  private readonly backgroundTasks = new Set<Promise<void>>();
 
   constructor(
     readonly address: DaemonAddress,
@@ -42,38 +46,70 @@ export class DaemonApi {
     return this.dialer.logIn(signal, beforeDial);
   }
 
-  /** `request` makes exactly one call with the client. Never prompts. Rejects with a ConnectionError. */
-  async call<T>(request: Request<T>, use: StreamUse = 'request'): Promise<T> {
+  async request<T>(request: DaemonRequest, receive: Receiver<T>): Promise<T> {
     const version = await (this.version ??= this.askVersion());
-    return this.send(request, { use, version });
+    return this.send({ ...request, path: (version ? `/v${version}` : '') + request.path }, receive);
   }
 
-  inspectContainer(id: string): Promise<Docker.ContainerInspectInfo> {
-    return this.call((docker) => docker.getContainer(id).inspect());
+  /** For a request that is answered with a JSON object or list. */
+  query<T extends object>(method: 'GET' | 'POST', path: string, json?: object): Promise<T> {
+    return this.request({ method, path, json }, async (response) => {
+      const answer = parseJson(await text(response));
+      if (typeof answer !== 'object' || answer === null) throw this.notADaemonError();
+      return answer as T;
+    });
   }
 
-  /** Tidying up that nobody waits for, except `dispose`. */
-  addChore(purpose: string, work: Promise<unknown>): void {
-    const chore = work
+  /** For a request that is answered with a status alone. */
+  perform(method: 'POST' | 'DELETE', path: string, json?: object): Promise<void> {
+    return this.request({ method, path, json }, (_response, connection) => void connection.destroy());
+  }
+
+  listContainers(): Promise<ContainerSummary[]> {
+    return this.list('/containers/json?all=true');
+  }
+
+  listImages(): Promise<ImageSummary[]> {
+    return this.list('/images/json');
+  }
+
+  inspectContainer(id: string): Promise<ContainerDetails> {
+    return this.query('GET', `/containers/${id}/json`);
+  }
+
+  /** Resolves to the id of the exec, which has not been started. */
+  async createExec(containerId: string, options: ExecOptions): Promise<string> {
+    return (await this.query<{ Id: string }>('POST', `/containers/${containerId}/exec`, options)).Id;
+  }
+
+  /** For a clean-up that only `dispose` waits for. */
+  runInBackground(purpose: string, work: Promise<unknown>): void {
+    const task = work
       .then(undefined, (error: Error) => this.context.log.debug(`Could not ${purpose}: ${error.message}`))
-      .then(() => void this.chores.delete(chore));
-    this.chores.add(chore);
+      .then(() => void this.backgroundTasks.delete(task));
+    this.backgroundTasks.add(task);
   }
 
   async dispose(): Promise<void> {
-    while (this.chores.size > 0) await Promise.all(this.chores);
-    for (const link of this.links) link.destroy();
+    while (this.backgroundTasks.size > 0) await Promise.all(this.backgroundTasks);
+    for (const connection of this.connections) connection.destroy();
     this.dialer.dispose();
+  }
+
+  private async list<T>(path: string): Promise<T[]> {
+    const answer = await this.query<T[]>('GET', path);
+    if (!Array.isArray(answer)) throw this.notADaemonError();
+    return answer;
   }
 
   /** Undefined where a proxy forbids the ping. Requests then name no version, which means the newest. */
   private async askVersion(): Promise<string | undefined> {
     let version: string | undefined;
-    const onHeaders = (headers: IncomingHttpHeaders): void => {
+    const readVersion = ({ headers }: IncomingMessage): void => {
       version = /^\d+\.\d+$/.exec(String(headers['api-version']))?.[0];
     };
     try {
-      await this.send((docker) => docker.ping(), { use: 'request', onHeaders });
+      await this.send({ method: 'GET', path: '/_ping' }, (response) => text(response), readVersion);
     } catch (error) {
       if (error instanceof DaemonRefusal) return version;
       this.version = undefined;
@@ -82,41 +118,52 @@ export class DaemonApi {
     return version;
   }
 
-  private send<T>(request: Request<T>, { use, version, onHeaders }: SendOptions): Promise<T> {
+  private send<T>(
+    request: DaemonRequest,
+    receive: Receiver<T>,
+    onResponse?: (response: IncomingMessage) => void,
+  ): Promise<T> {
+    const { address } = this;
+    const { authority, basePath } =
+      address.kind === 'tcp' ? address : { authority: 'localhost', basePath: '' };
     return this.limit(async () => {
-      let link: DaemonConnection | undefined;
+      let connection: DaemonConnection | undefined;
       try {
-        const { default: Client } = await import('dockerode');
-        const { stream, proxyHeaders } = await this.dialer.open(use);
-        const opened = (link = this.linkOver(stream));
-        // dockerode never settles when a response breaks off.
-        const broken = new Promise<never>((_resolve, reject) => {
-          opened.once('error', reject);
-          opened.once('close', () => setImmediate(reject, new Error('the answer broke off')));
-        });
-        const client = clientOver(Client, opened, {
-          address: this.address,
-          version,
-          proxyHeaders,
-          onHeaders: (headers) => {
-            this.isPodman = String(headers.server).startsWith('Libpod/');
-            onHeaders?.(headers);
-          },
-        });
-        return await Promise.race([request(client, opened), broken]);
+        const { stream, proxyHeaders } = await this.dialer.open(request.upgrades ? 'program' : 'request');
+        connection = this.track(stream);
+        // An HTTP proxy takes a whole URL.
+        const path = (proxyHeaders ? `http://${authority}` : '') + basePath + request.path;
+        const headers = { ...address.headers, ...proxyHeaders, Host: authority };
+        const response = await sendRequest(connection, { ...request, path }, headers);
+        // Otherwise a body that breaks off would fail with no more than "aborted".
+        connection.prependOnceListener('error', (cause) => response.destroy(explainFailure(cause, address)));
+        this.isPodman = String(response.headers.server).startsWith('Libpod/');
+        onResponse?.(response);
+        const { statusCode = 0 } = response;
+        if (statusCode >= 300 && statusCode !== request.expectedFailure)
+          throw new DaemonRefusal(statusCode, await causeIn(response));
+        return await receive(response, connection);
       } catch (error) {
-        link?.destroy();
-        throw explainFailure(error, this.address);
+        connection?.destroy();
+        throw explainFailure(error, address);
       }
     });
   }
 
-  private linkOver(stream: Duplex): DaemonConnection {
-    const link = new DaemonConnection(stream, this.context.settings().timeoutMs, this.address.label);
-    this.links.add(link);
-    return link.once('close', () => {
-      this.links.delete(link);
-      if (this.links.size === 0) this.version = undefined;
+  private track(stream: Duplex): DaemonConnection {
+    const connection = new DaemonConnection(stream, this.context.settings().timeoutMs, this.address.label);
+    this.connections.add(connection);
+    return connection.once('close', () => {
+      this.connections.delete(connection);
+      if (this.connections.size === 0) this.version = undefined;
     });
+  }
+
+  private notADaemonError(): ConnectionError {
+    const advice = 'Check DOCKER_HOST and the Docker context.';
+    return new ConnectionError(
+      'unreachable',
+      `What answers at ${this.address.label} is not a Docker engine. ${advice}`,
+    );
   }
 }

@@ -18,15 +18,9 @@ export function isNotFound(error: unknown): boolean {
   return error instanceof DaemonRefusal && error.status === 404;
 }
 
-/** Turns whatever a socket or dockerode threw into a message with a next step. */
+/** Turns whatever a socket or the HTTP client threw into a message with a next step. */
 export function explainFailure(error: unknown, address: DaemonAddress): ConnectionError {
   if (error instanceof ConnectionError) return error;
-  const { statusCode } = error as { statusCode?: number };
-  if (statusCode) {
-    const answer = messageOf(error).replace(/^\(HTTP code \d+\) .*? - /, '');
-    return new DaemonRefusal(statusCode, answer.trim() || `HTTP status ${statusCode}`);
-  }
-
   const code = codeOf(error) ?? '';
   const daemon = `the Docker engine at ${address.label}`;
   if (code === 'ENOENT' || code === 'ECONNREFUSED') {

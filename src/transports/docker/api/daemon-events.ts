@@ -1,6 +1,7 @@
 import { createInterface } from 'node:readline';
 import type { Readable } from 'node:stream';
 import type { DaemonApi } from './daemon-api';
+import { parseJson } from './http-request';
 
 export interface DaemonEvent {
   readonly Type?: string;
@@ -55,11 +56,14 @@ export class DaemonEvents {
   }
 
   private open(): Feed {
-    const stream = this.api.call(async (docker, link) => {
-      const response = await docker.getEvents({ filters: { type: ['container', 'image'] } });
-      link.stopWatching();
-      return response as Readable;
-    });
+    const filters = encodeURIComponent(JSON.stringify({ type: ['container', 'image'] }));
+    const stream = this.api.request(
+      { method: 'GET', path: `/events?filters=${filters}` },
+      (response, connection) => {
+        connection.stopWatching();
+        return response;
+      },
+    );
     const feed = { listeners: new Set<EventListener>(), stream };
     stream.then(
       (input) => this.deliver(input, feed),
@@ -71,7 +75,7 @@ export class DaemonEvents {
   private deliver(input: Readable, feed: Feed): void {
     const lines = createInterface({ input }).on('error', () => {});
     lines.on('line', (line) => {
-      const event = parseEvent(line);
+      const event = parseJson(line) as DaemonEvent | undefined;
       if (event && changes.has(event.Action ?? ''))
         [...feed.listeners].forEach((each) => each.onEvent(event));
     });
@@ -83,13 +87,5 @@ export class DaemonEvents {
 
   private forget(feed: Feed): void {
     if (this.feed === feed) this.feed = undefined;
-  }
-}
-
-function parseEvent(line: string): DaemonEvent | undefined {
-  try {
-    return JSON.parse(line) as DaemonEvent;
-  } catch {
-    return undefined;
   }
 }

@@ -2,11 +2,11 @@ import { isUtf8 } from 'node:buffer';
 import { once } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
-import type Docker from 'dockerode';
 import type { ArchiveAccess, ArchiveMount, ArchiveStat, Remapping } from '../../../base/archive-access';
 import { encodeName } from '../../../path/name-bytes';
 import type { DaemonApi } from '../api/daemon-api';
 import { DaemonRefusal, explainFailure, isNotFound } from '../api/daemon-errors';
+import type { ContainerDetails } from '../api/daemon-types';
 import { ContainerGone, fileError, fileErrorOfAnswer } from './archive-errors';
 import { parseStat } from './archive-stat';
 import { mountsOf } from './container-mounts';
@@ -23,7 +23,7 @@ export class ContainerArchive implements ArchiveAccess {
   constructor(
     private readonly api: DaemonApi,
     private readonly containerId: string,
-    private readonly details?: Docker.ContainerInspectInfo,
+    private readonly details?: ContainerDetails,
     user?: string,
   ) {
     this.user = user ?? details?.Config.User ?? '';
@@ -87,31 +87,15 @@ export class ContainerArchive implements ArchiveAccess {
     });
   }
 
-  /** Goes under dockerode's own methods, which can send a path only as UTF-8. */
-  private request(method: string, path: string, file?: Readable): Promise<IncomingMessage> {
+  private request(method: 'GET' | 'HEAD' | 'PUT', path: string, tar?: Readable): Promise<IncomingMessage> {
     const escaped = encodeName(path).toString('hex').replace(/../g, '%$&');
-    const options: Parameters<Docker['modem']['dial']>[0] = {
+    const request = {
       method,
-      path: `/containers/${this.containerId}/archive?path=${escaped}&`,
-      options: { noOverwriteDirNonDir: true },
-      file,
-      isStream: true,
-      statusCodes: { 200: true, 404: method === 'HEAD' },
+      path: `/containers/${this.containerId}/archive?path=${escaped}&noOverwriteDirNonDir=true`,
+      tar,
+      expectedFailure: method === 'HEAD' ? 404 : undefined,
     };
-    return this.api.call(
-      (docker, link) =>
-        new Promise((resolve, reject) => {
-          docker.modem.dial(options, (error, result) => {
-            if (error) return reject(error);
-            const response = (result as IncomingMessage).on('error', () => {});
-            // Otherwise a stalled download would fail with no more than "aborted".
-            link.prependOnceListener('error', (cause) =>
-              response.destroy(explainFailure(cause, this.api.address)),
-            );
-            resolve(response);
-          });
-        }),
-    );
+    return this.api.request(request, (response) => response);
   }
 
   private async explain(error: unknown): Promise<unknown> {

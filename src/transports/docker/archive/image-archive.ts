@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import type { ArchiveAccess, ArchiveStat, Remapping } from '../../../base/archive-access';
 import type { ConnectionError } from '../../transport';
 import type { DaemonApi } from '../api/daemon-api';
+import type { ProgramConfig } from '../api/daemon-types';
 import { ContainerGone, fileError } from './archive-errors';
 import { openArchive } from './open-archive';
 import { createReader, removeReader } from './reader-containers';
@@ -26,7 +27,7 @@ export class ImageArchive implements ArchiveAccess {
   constructor(
     private readonly api: DaemonApi,
     private readonly imageId: string,
-    config: { readonly User?: string; readonly WorkingDir?: string } | null,
+    config: ProgramConfig | null,
   ) {
     this.user = config?.User ?? '';
     this.workingFolder = config?.WorkingDir || '/';
@@ -101,6 +102,6 @@ export class ImageArchive implements ArchiveAccess {
     clearTimeout(this.idleTimer);
     const removal = this.reader?.then((id) => removeReader(this.api, id));
     this.reader = undefined;
-    if (removal) this.api.addChore("remove an image's container", removal);
+    if (removal) this.api.runInBackground("remove an image's container", removal);
   }
 }

@@ -1,6 +1,6 @@
-import type Docker from 'dockerode';
 import type { ArchiveAccess } from '../../../base/archive-access';
 import type { DaemonApi } from '../api/daemon-api';
+import type { ContainerDetails } from '../api/daemon-types';
 import { ContainerArchive } from './container-archive';
 import { PodmanArchive } from './podman-archive';
 
@@ -8,7 +8,7 @@ import { PodmanArchive } from './podman-archive';
 export function openArchive(
   api: DaemonApi,
   containerId: string,
-  details?: Docker.ContainerInspectInfo,
+  details?: ContainerDetails,
   user?: string,
 ): ArchiveAccess {
   return new (api.isPodman ? PodmanArchive : ContainerArchive)(api, containerId, details, user);

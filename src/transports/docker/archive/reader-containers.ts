@@ -1,8 +1,8 @@
 import { readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
-import type Docker from 'dockerode';
 import { codeOf } from '../../../base/error-details';
 import type { DaemonApi } from '../api/daemon-api';
+import type { ContainerSummary } from '../api/daemon-types';
 
 /** Marks the containers that exist only to read an image or measure an id map. Its value is the owner's pid. */
 export const readerLabel = 'devicefs.image-reader';
@@ -16,30 +16,28 @@ export function isReader(labels: Record<string, string | undefined> | undefined)
 
 /** Never pulls, and the container is never started. */
 export async function createReader(api: DaemonApi, imageId: string): Promise<string> {
-  const { id } = await api.call((docker) =>
-    docker.createContainer({
-      Image: imageId,
-      // The engine insists on a command, which an image need not have.
-      Entrypoint: ['/never-started'],
-      Labels: { [readerLabel]: String(process.pid), [machineLabel]: thisMachine() },
-      HostConfig: { NetworkMode: 'none' },
-    }),
-  );
-  return id;
+  const { Id } = await api.query<{ Id: string }>('POST', '/containers/create', {
+    Image: imageId,
+    // The engine insists on a command, which an image need not have.
+    Entrypoint: ['/never-started'],
+    Labels: { [readerLabel]: String(process.pid), [machineLabel]: thisMachine() },
+    HostConfig: { NetworkMode: 'none' },
+  });
+  return Id;
 }
 
 export async function removeReader(api: DaemonApi, id: string): Promise<void> {
-  await api.call((docker) => docker.getContainer(id).remove({ v: true }));
+  await api.perform('DELETE', `/containers/${id}?v=true`);
 }
 
 /** Removes, in the background, the readers that a crashed process left among `containers`. */
-export function sweepReaders(api: DaemonApi, containers: readonly Docker.ContainerInfo[]): void {
+export function sweepReaders(api: DaemonApi, containers: readonly ContainerSummary[]): void {
   for (const { Id } of containers.filter(isAbandoned)) {
-    api.addChore('remove a leftover container', removeReader(api, Id));
+    api.runInBackground('remove a leftover container', removeReader(api, Id));
   }
 }
 
-function isAbandoned({ Labels, State, Created }: Docker.ContainerInfo): boolean {
+function isAbandoned({ Labels, State, Created }: ContainerSummary): boolean {
   if (!isReader(Labels) || State !== 'created') return false;
   if (Date.now() - Created * 1000 > abandonedAfterMs) return true;
   return Labels[machineLabel] === thisMachine() && !isAlive(Number(Labels[readerLabel]));

@@ -23,7 +23,7 @@ export async function findRemapping(api: DaemonApi, subject: Subject): Promise<R
         throw error instanceof DaemonRefusal ? fileErrorOfAnswer(error.answer) : error;
       });
       return use(subject.open(id)).finally(() =>
-        api.addChore('remove a scratch container', removeReader(api, id)),
+        api.runInBackground('remove a scratch container', removeReader(api, id)),
       );
     },
   };
@@ -33,7 +33,7 @@ export async function findRemapping(api: DaemonApi, subject: Subject): Promise<R
 async function usesUserns(api: DaemonApi): Promise<boolean | undefined> {
   if (api.isPodman) return false;
   try {
-    const info = await api.call((docker) => docker.info() as Promise<{ SecurityOptions?: string[] | null }>);
+    const info = await api.query<{ SecurityOptions?: string[] | null }>('GET', '/info');
     return (info.SecurityOptions ?? []).some((option) => option.split(',').includes('name=userns'));
   } catch (error) {
     if (error instanceof DaemonRefusal) return undefined;
@@ -46,7 +46,7 @@ async function createScratch(api: DaemonApi, imageId: string): Promise<string> {
     return await createReader(api, imageId);
   } catch (error) {
     // A stopped container outlives `docker rmi --force`, and any image will do.
-    const [other] = isNotFound(error) ? await api.call((docker) => docker.listImages()) : [];
+    const [other] = isNotFound(error) ? await api.listImages() : [];
     if (!other) throw error;
     return createReader(api, other.Id);
   }

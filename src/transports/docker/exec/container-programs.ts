@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import type Docker from 'dockerode';
 import { messageOf } from '../../../base/error-details';
 import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../../transport';
 import type { DaemonApi } from '../api/daemon-api';
+import type { ContainerState } from '../api/daemon-types';
 import { endSession, hangUpTrap, type ExecSession } from './end-session';
 import { ExecStream } from './exec-stream';
 import { greet, NoGreeting, readGreeting } from './greeting';
@@ -47,7 +47,7 @@ export class ContainerPrograms {
     );
     const resize = ({ columns, rows }: TerminalSize): Promise<unknown> =>
       this.api
-        .call((docker) => docker.getExec(execId).resize({ w: columns, h: rows }))
+        .perform('POST', `/exec/${execId}/resize?w=${columns}&h=${rows}`)
         .catch((error) => this.api.context.log.debug(`Could not resize a terminal: ${messageOf(error)}`));
     const exited = new Promise(
       (resolve) => this.running.get(stream)?.once('close', resolve) ?? resolve(undefined),
@@ -64,7 +64,8 @@ export class ContainerPrograms {
   /** After a loss, what has arrived can still be read. */
   close(cause: ConnectionError): void {
     this.closedBy = cause;
-    for (const [stream, link] of this.running) (cause.reason === 'lost' ? link : stream).destroy();
+    for (const [stream, connection] of this.running)
+      (cause.reason === 'lost' ? connection : stream).destroy();
   }
 
   /** `command` has the words that start the shell as its arguments. */
@@ -83,17 +84,17 @@ export class ContainerPrograms {
   ): Promise<Started> {
     const { api, containerId } = this;
     if (this.closedBy) throw this.closedBy;
-    const { execId, link } = await this.attach(launch, command, tty);
+    const { execId, connection } = await this.attach(launch, command, tty);
 
     let firstStderr = '';
     const onStderr = (bytes: Buffer): void => {
       if (firstStderr.length < keptStderr) firstStderr += bytes.toString();
       api.context.log.debug(`Container ${containerId.slice(0, 12)}: ${bytes.toString().trim()}`);
     };
-    const stream = new ExecStream(link, { tty, onStderr });
+    const stream = new ExecStream(connection, { tty, onStderr });
     try {
       const leader = await readGreeting(stream, api.context.settings().timeoutMs);
-      this.track(stream, link, { leader, startedAt, launch });
+      this.track(stream, connection, { leader, startedAt, launch });
     } catch (error) {
       stream.destroy();
       throw error instanceof NoGreeting ? new NoGreeting(error.output || firstStderr.trim()) : error;
@@ -105,38 +106,36 @@ export class ContainerPrograms {
     launch: Launch,
     command: string,
     tty: boolean,
-  ): Promise<{ execId: string; link: Duplex }> {
-    const { id: execId } = await this.api.call((docker) =>
-      docker.getContainer(this.containerId).exec({
-        // The engine reports a failed start as ordinary output, so only a greeting proves a shell.
-        ...execOptions(
-          launch,
-          `${greet('$$')}; ${command}`,
-          launch.words,
-          tty ? ['TERM=xterm-256color'] : [],
-        ),
-        User: this.user,
-        ...(tty && { Tty: true, DetachKeys: unusedDetachKeys }),
-        AttachStdin: true,
-        AttachStdout: true,
-        AttachStderr: true,
-      }),
-    );
-    return this.api.call(async (docker, link) => {
-      await docker.getExec(execId).start({ hijack: true, Tty: tty });
-      link.stopWatching();
-      return { execId, link };
-    }, 'program');
+  ): Promise<{ execId: string; connection: Duplex }> {
+    const execId = await this.api.createExec(this.containerId, {
+      // The engine reports a failed start as ordinary output, so only a greeting proves a shell.
+      ...execOptions(launch, `${greet('$$')}; ${command}`, launch.words, tty ? ['TERM=xterm-256color'] : []),
+      User: this.user,
+      ...(tty && { Tty: true, DetachKeys: unusedDetachKeys }),
+      AttachStdin: true,
+      AttachStdout: true,
+      AttachStderr: true,
+    });
+    const start = {
+      method: 'POST',
+      path: `/exec/${execId}/start`,
+      json: { Tty: tty },
+      upgrades: true,
+    } as const;
+    return this.api.request(start, (_response, connection) => {
+      connection.stopWatching();
+      return { execId, connection };
+    });
   }
 
-  private track(stream: ExecStream, link: Duplex, session: Omit<ExecSession, 'containerId'>): void {
+  private track(stream: ExecStream, connection: Duplex, session: Omit<ExecSession, 'containerId'>): void {
     const { api, containerId, user } = this;
-    if (!link.closed) {
-      this.running.set(stream, link);
-      link.once('close', () => {
+    if (!connection.closed) {
+      this.running.set(stream, connection);
+      connection.once('close', () => {
         this.running.delete(stream);
         if (stream.programEnded) return;
-        api.addChore('end a shell', endSession(api, { ...session, containerId, user }));
+        api.runInBackground('end a shell', endSession(api, { ...session, containerId, user }));
       });
     }
     if (this.closedBy) throw this.closedBy;
@@ -145,7 +144,10 @@ export class ContainerPrograms {
   /** The engine ends the output a moment before it records the status. */
   private async exitStatus(execId: string): Promise<number | undefined> {
     for (let poll = 0; poll < exitStatusPolls; poll++) {
-      const { Running, ExitCode } = await this.api.call((docker) => docker.getExec(execId).inspect());
+      const { Running, ExitCode } = await this.api.query<{ Running: boolean; ExitCode: number | null }>(
+        'GET',
+        `/exec/${execId}/json`,
+      );
       if (!Running) return ExitCode ?? undefined;
       await sleep(exitStatusPollMs);
     }
@@ -153,7 +155,7 @@ export class ContainerPrograms {
   }
 }
 
-function refuseUnlessRunning({ Running, Paused, Restarting }: Docker.ContainerInspectInfo['State']): void {
+function refuseUnlessRunning({ Running, Paused, Restarting }: ContainerState): void {
   if (Paused) throw new ConnectionError('refused', 'The container is paused. Unpause it to run programs.');
   if (Restarting) throw new ConnectionError('refused', 'The container is restarting.');
   if (!Running) throw new ConnectionError('refused', 'The container is stopped. Start it to run programs.');

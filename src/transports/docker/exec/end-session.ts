@@ -43,9 +43,5 @@ export async function endSession(api: DaemonApi, session: ExecSession): Promise<
   if (!State.Running || State.StartedAt !== startedAt) return;
   // The working folder may have gone since the session began.
   const options = { ...execOptions({ ...launch, folder: '/' }, script, [leader]), User: user };
-  const { id } = await api.call((docker) => docker.getContainer(containerId).exec(options));
-  await api.call(async (docker, link) => {
-    await docker.getExec(id).start({ Detach: true });
-    link.destroy();
-  });
+  await api.perform('POST', `/exec/${await api.createExec(containerId, options)}/start`, { Detach: true });
 }

@@ -7,20 +7,20 @@ export class ExecStream extends Duplex {
   programEnded = false;
 
   constructor(
-    private readonly link: Duplex,
+    private readonly connection: Duplex,
     options: { readonly tty: boolean; readonly onStderr: (bytes: Buffer) => void },
   ) {
     super();
     const onStdout = (bytes: Buffer): void => {
-      if (!this.push(bytes)) link.pause();
+      if (!this.push(bytes)) connection.pause();
     };
     const decoder = new FrameDecoder(onStdout, options.onStderr);
-    link.on('data', options.tty ? onStdout : (chunk: Buffer) => decoder.write(chunk));
-    link.once('end', () => {
+    connection.on('data', options.tty ? onStdout : (chunk: Buffer) => decoder.write(chunk));
+    connection.once('end', () => {
       this.programEnded = true;
-      link.destroy();
+      connection.destroy();
     });
-    link.once('close', () => {
+    connection.once('close', () => {
       this.push(null);
       // Lets `end` fire even if nobody reads, provided that nothing is left to read.
       this.read(0);
@@ -29,19 +29,19 @@ export class ExecStream extends Duplex {
   }
 
   override _read(): void {
-    this.link.resume();
+    this.connection.resume();
   }
 
   override _write(chunk: Buffer, _encoding: string, done: () => void): void {
-    this.link.write(chunk, () => done());
+    this.connection.write(chunk, () => done());
   }
 
   override _final(done: () => void): void {
-    this.link.end(() => done());
+    this.connection.end(() => done());
   }
 
   override _destroy(error: Error | null, done: (error: Error | null) => void): void {
-    this.link.destroy();
+    this.connection.destroy();
     done(error);
   }
 }

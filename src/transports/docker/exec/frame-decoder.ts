@@ -1,10 +1,7 @@
 const headerSize = 8;
 const stdoutChannel = 1;
 
-/**
- * Splits an exec's output into stdout and stderr. dockerode's own splitter has no back pressure, and
- * copies what it holds for each chunk.
- */
+/** Splits an exec's output into stdout and stderr, without copying it. */
 export class FrameDecoder {
   private readonly header = Buffer.alloc(headerSize);
   private headerFilled = 0;

@@ -1,6 +1,6 @@
-import type Docker from 'dockerode';
 import { ConnectionError } from '../../transport';
 import { DaemonRefusal } from '../api/daemon-errors';
+import type { ExecOptions } from '../api/daemon-types';
 import { NoGreeting } from './greeting';
 import type { OtherShells, ShellProgram } from './other-shells';
 
@@ -23,7 +23,7 @@ export function execOptions(
   script: string,
   args: readonly string[],
   variables: readonly string[] = [],
-): Docker.ExecCreateOptions {
+): ExecOptions {
   return {
     Cmd: [...words, '-c', script, 'sh', ...args],
     Env: [...variables, ...(searchPath ? [`PATH=${searchPath}`] : [])],
