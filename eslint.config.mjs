@@ -1,35 +1,49 @@
+import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
-/** What each floor may not import: the floors above it, and its neighbour. See docs/architecture.md. */
-const forbiddenFloors = {
-  editor: [],
-  files: ['editor'],
-  devices: ['editor', 'files'],
-  engines: ['editor', 'files', 'devices', 'transports'],
-  transports: ['editor', 'files', 'devices', 'engines'],
-  path: ['editor', 'files', 'devices', 'engines', 'transports'],
-};
+/** From the top down. See docs/architecture.md. */
+const layers = ['editor', 'files', 'devices', 'engines', 'transports', 'base', 'path'];
 
+const foldersIn = (layer) =>
+  readdirSync(`${import.meta.dirname}/src/${layer}`, { withFileTypes: true })
+    .filter((entry) => entry.isDirectory())
+    .map(({ name }) => name);
+const importOf = (folders, message) => ({ regex: `^(\\./|(\\.\\./)+)(${folders.join('|')})(/|$)`, message });
+
+const features = foldersIn('editor').filter((name) => name !== 'ui');
+const kinds = foldersIn('transports');
 const noEditorApi = { regex: '^vscode$', message: 'Only editor/ and extension.ts import vscode.' };
+const noKind = importOf(
+  kinds.map((kind) => `transports/${kind}`),
+  'Ask the descriptor in transports/kinds.ts, and not one kind of device.',
+);
 
-function floorRule(floor, forbidden) {
-  const upwards = `^(\\.\\./)+(${[...forbidden, 'extension', 'api'].join('|')})(/|$)`;
-  const patterns = [{ regex: upwards, message: 'Imports run downwards only.' }];
-  if (floor !== 'editor') patterns.push(noEditorApi);
+function layerPatterns(layer) {
+  const above = [...layers.slice(0, layers.indexOf(layer)), 'extension', 'api'];
+  // Engines and transports do not know each other.
+  const forbidden = layer === 'engines' ? [...above, 'transports'] : above;
+  // transports/docker has a folder named api.
+  const named = layer === 'transports' ? forbidden.filter((name) => name !== 'api') : forbidden;
+  return [
+    { regex: `^(\\.\\./)+(${named.join('|')})(/|$)`, message: 'Imports run downwards only.' },
+    ...(layer === 'editor' ? [] : [noEditorApi]),
+  ];
+}
+
+/** Covers `import()` too. */
+function forbidding(files, patterns) {
+  const selectors = patterns.map(({ regex, message }) => ({
+    selector: `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002f')}/]`,
+    message,
+  }));
   return {
-    files: [`src/${floor}/**`],
+    files,
     rules: {
       'no-restricted-imports': ['error', { patterns }],
-      'no-restricted-syntax': [
-        'error',
-        ...patterns.map(({ regex, message }) => ({
-          selector: `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002f')}/]`,
-          message,
-        })),
-      ],
+      'no-restricted-syntax': ['error', ...selectors],
     },
   };
 }
@@ -65,9 +79,17 @@ export default defineConfig(
       ],
     },
   },
-  Object.entries(forbiddenFloors).map(([floor, forbidden]) => floorRule(floor, forbidden)),
-  {
-    files: ['src/api.ts', 'src/api/**'],
-    rules: { 'no-restricted-imports': ['error', { patterns: [noEditorApi] }] },
-  },
+  layers.map((layer) => forbidding([`src/${layer}/**`], [...layerPatterns(layer), noKind])),
+  // It maps Qt Creator's types of device to ours.
+  forbidding(['src/devices/sources/qt-devices.ts'], layerPatterns('devices')),
+  forbidding(
+    ['src/editor/**'],
+    [
+      ...layerPatterns('editor'),
+      noKind,
+      { regex: `^\\.\\./(${features.join('|')})/`, message: 'What features share belongs in editor/ui.' },
+    ],
+  ),
+  forbidding(['src/api.ts', 'src/api/**'], [noEditorApi, noKind]),
+  forbidding(['src/extension.ts'], [noKind]),
 );

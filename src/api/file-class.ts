@@ -1,4 +1,4 @@
-import { FileErrorKind } from '../base/file-error';
+import { FileErrorKind } from '../base/error-kinds';
 import type { Devices } from '../devices/devices';
 import { NamedFile } from '../files/qfile/file';
 import { FileOwner, FileTime, OpenMode, Permission } from '../files/qfile/flags';

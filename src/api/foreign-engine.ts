@@ -4,7 +4,7 @@ import { failedWith, FileError, unless, unlessDeviceError } from '../base/file-e
 import { KeyedMutex } from '../base/keyed-mutex';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../engines/file-engine';
 import { checkedEntries, requireRegularFile, type Entry, type FileInfo } from '../engines/file-info';
-import { followLinks } from '../files/links';
+import { followLinks } from '../engines/links';
 import { joinPath } from '../path/device-paths';
 import type { Engine, EngineInfo } from './published';
 

@@ -28,9 +28,7 @@ export function foreignHandler(scheme: string, provider: EngineProvider, context
     canonicalHost: async (host) => host,
     knownDevices: () =>
       guard(async () =>
-        (await provider.hosts())
-          .filter((host) => typeof host === 'string' && host)
-          .map((host) => ({ host, kind: 'host' as const })),
+        (await provider.hosts()).filter((host) => typeof host === 'string' && host).map((host) => ({ host })),
       ),
     async connect(host) {
       let lose: (error: ConnectionError) => void;

@@ -32,7 +32,7 @@ const errors: [code: string, reason: FailureReason, ...messages: string[]][] = [
 export function errorFromNode(error: unknown): FileError {
   const code = (error as NodeJS.ErrnoException | undefined)?.code;
   const known = errors.find(([name]) => name === code);
-  return known ? new FileError(known[1]) : FileError.from(error);
+  return known ? new FileError(known[1]).with({ cause: error }) : FileError.from(error);
 }
 
 /** Only the end of the line counts, since a file's name comes before it and may say anything. */

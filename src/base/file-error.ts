@@ -1,4 +1,5 @@
 import type { FilePath } from '../path/file-path';
+import { FileErrorKind, kindOfOperation, type Operation } from './error-kinds';
 
 const explanations = {
   notFound: 'No such file or folder',
@@ -33,55 +34,6 @@ export function isFailureReason(value: unknown): value is FailureReason {
   return typeof value === 'string' && Object.hasOwn(explanations, value);
 }
 
-/** QFileDevice::FileError, with Qt's values. */
-export const FileErrorKind = {
-  NoError: 0,
-  ReadError: 1,
-  WriteError: 2,
-  FatalError: 3,
-  ResourceError: 4,
-  OpenError: 5,
-  AbortError: 6,
-  TimeOutError: 7,
-  UnspecifiedError: 8,
-  RemoveError: 9,
-  RenameError: 10,
-  PositionError: 11,
-  ResizeError: 12,
-  PermissionsError: 13,
-  CopyError: 14,
-} as const;
-export type FileErrorKind = (typeof FileErrorKind)[keyof typeof FileErrorKind];
-
-/** Each key completes the sentence "Cannot ... /some/path". */
-const kindOfOperation = {
-  'connect to': FileErrorKind.OpenError,
-  'look up': FileErrorKind.UnspecifiedError,
-  list: FileErrorKind.ReadError,
-  open: FileErrorKind.OpenError,
-  read: FileErrorKind.ReadError,
-  search: FileErrorKind.ReadError,
-  watch: FileErrorKind.ReadError,
-  'seek in': FileErrorKind.PositionError,
-  map: FileErrorKind.UnspecifiedError,
-  write: FileErrorKind.WriteError,
-  save: FileErrorKind.WriteError,
-  create: FileErrorKind.WriteError,
-  resize: FileErrorKind.ResizeError,
-  delete: FileErrorKind.RemoveError,
-  trash: FileErrorKind.RenameError,
-  restore: FileErrorKind.RenameError,
-  move: FileErrorKind.RenameError,
-  'move to': FileErrorKind.RenameError,
-  link: FileErrorKind.RenameError,
-  copy: FileErrorKind.CopyError,
-  'copy to': FileErrorKind.CopyError,
-  'change the permissions of': FileErrorKind.PermissionsError,
-  'change the times of': FileErrorKind.UnspecifiedError,
-} as const;
-
-export type Operation = keyof typeof kindOfOperation;
-
 const kindOfReason: Partial<Record<FailureReason, FileErrorKind>> = {
   noSpace: FileErrorKind.ResourceError,
   cancelled: FileErrorKind.AbortError,
@@ -89,7 +41,17 @@ const kindOfReason: Partial<Record<FailureReason, FileErrorKind>> = {
   protocol: FileErrorKind.FatalError,
 };
 
-/** The one failure of every engine. Engines give the reason; the layers above add the operation and path. */
+/** What callers may need to know of a failure, so that none has to read it out of the message. */
+export interface ErrorDetails {
+  /** The error that this one stands for. */
+  readonly cause?: unknown;
+  /** The device's own words, where the explanation quotes or rests on them. */
+  readonly deviceOutput?: string;
+  /** A failed save has left the file's old content in a backup on the device. */
+  readonly leavesBackup?: boolean;
+}
+
+/** Every engine fails with this. An engine gives the reason, and the layers above add the operation and the path. */
 export class FileError extends Error {
   override readonly name = 'FileError';
 
@@ -99,16 +61,23 @@ export class FileError extends Error {
     readonly explanation: string = explanations[reason],
     readonly operation?: Operation,
     readonly path?: FilePath,
+    readonly details: ErrorDetails = {},
   ) {
     const cause = explanation.replace(/\.$/, '');
     const subject = path?.isEmpty() ? path.toString() : path?.displayName();
-    super(operation && path ? `Cannot ${operation} ${subject}: ${cause}.` : `${cause}.`);
+    super(
+      operation && path ? `Cannot ${operation} ${subject}: ${cause}.` : `${cause}.`,
+      details.cause === undefined ? undefined : { cause: details.cause },
+    );
   }
 
   static from(error: unknown): FileError {
     if (error instanceof FileError) return error;
-    if (!(error instanceof Error)) return new FileError('failed', String(error));
-    return error.name === 'AbortError' ? new FileError('cancelled') : new FileError('failed', error.message);
+    if (error instanceof Error && error.name === 'AbortError')
+      return new FileError('cancelled').with({ cause: error });
+    return new FileError('failed', error instanceof Error ? error.message : String(error)).with({
+      cause: error,
+    });
   }
 
   get kind(): FileErrorKind {
@@ -118,13 +87,36 @@ export class FileError extends Error {
 
   /** Says what was being done, unless that is known already: the innermost context is the most exact. */
   during(operation: Operation, path: FilePath): FileError {
-    return this.operation ? this : new FileError(this.reason, this.explanation, operation, path);
+    return this.operation ? this : this.changed({ operation, path });
   }
 
   adding(sentence: string): FileError {
-    const explanation = `${this.explanation.replace(/\.$/, '')}. ${sentence}`;
-    return new FileError(this.reason, explanation, this.operation, this.path);
+    return this.changed({ explanation: `${this.explanation.replace(/\.$/, '')}. ${sentence}` });
   }
+
+  /** The same failure under another reason. */
+  as(reason: FailureReason, explanation = this.explanation): FileError {
+    return this.changed({ reason, explanation });
+  }
+
+  with(details: ErrorDetails): FileError {
+    return this.changed({ details: { ...this.details, ...details } });
+  }
+
+  /** The copy keeps the stack, which shows where the failure began. */
+  private changed(changes: Partial<FileError>): FileError {
+    const { reason, explanation, operation, path, details } = { ...this, ...changes };
+    const copy = new FileError(reason, explanation, operation, path, details);
+    copy.stack = this.stack?.replace(this.message, () => copy.message);
+    return copy;
+  }
+}
+
+/** Whether a mistake in our own code is behind the error, and not a device or the user. */
+export function isBug(error: unknown): boolean {
+  if (error instanceof FileError) return error.reason === 'failed' && isBug(error.cause);
+  // Node throws these with a code for a bad argument, such as a path that holds a NUL.
+  return [TypeError, RangeError, ReferenceError].some((type) => error instanceof type && !('code' in error));
 }
 
 export function intoItselfError(): FileError {
@@ -142,7 +134,11 @@ export function isConnectionFailure(error: unknown): error is FileError {
 
 /** Whether work on other entries can go on after this failure. */
 export function concernsOneEntry(error: unknown): error is FileError {
-  return error instanceof FileError && !failedWith(error, 'linkLost', 'timeout', 'unreachable', 'cancelled');
+  return (
+    error instanceof FileError &&
+    !isBug(error) &&
+    !failedWith(error, 'linkLost', 'timeout', 'unreachable', 'cancelled')
+  );
 }
 
 /** The result, or undefined when the work fails for one of the reasons. */
@@ -159,12 +155,12 @@ export function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
   return unless(work, 'notFound', 'notADirectory');
 }
 
-/** The result, or undefined when the device says no, for whatever reason. A lost link still rejects. */
+/** The result, or undefined when the device answers with an error. A lost connection and a bug of ours still reject. */
 export async function unlessDeviceError<T>(work: Promise<T>): Promise<T | undefined> {
   try {
     return await work;
   } catch (error) {
-    if (isConnectionFailure(error)) throw error;
+    if (!(error instanceof FileError) || isConnectionFailure(error) || isBug(error)) throw error;
     return undefined;
   }
 }

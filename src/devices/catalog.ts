@@ -1,5 +1,7 @@
 import { Emitter, type Disposable } from '../base/events';
 import { FileError } from '../base/file-error';
+import type { Capability } from '../transports/device-kind';
+import { variantOf } from '../transports/kinds';
 import {
   ConnectionError,
   type ConnectionFailure,
@@ -20,12 +22,12 @@ export interface ListedDevice extends KnownDevice {
 }
 
 /** What a source has read. A bad entry becomes a sentence in `problems`, and spoils no other. */
-export interface Reading<T extends ListedDevice = ListedDevice> {
+export interface SourceContent<T extends ListedDevice = ListedDevice> {
   readonly devices: readonly T[];
   readonly problems: readonly string[];
 }
 
-/** Qt Creator's second spelling of devices that are listed under `ssh` and `docker` already. */
+/** Qt Creator's second spelling of devices that are listed under their own scheme already. */
 export const qtIdScheme = 'device';
 
 /** Knows of devices beyond those that the schemes' own configuration names. Never connects. */
@@ -79,7 +81,7 @@ export class Catalog {
         .then(
           (known) => known.map((device) => ({ ...device, scheme, origin: 'handler' })),
           (error: unknown) => {
-            problem = new FileError('unreachable', FileError.from(error).explanation);
+            problem = FileError.from(error).as('unreachable');
             if (error instanceof ConnectionError) failure = error.reason;
             return [];
           },
@@ -132,4 +134,9 @@ export function findByHost<T extends { readonly host: string }>(
     devices.find((device) => device.host === host) ??
     devices.find((device) => device.host.toLowerCase() === host.toLowerCase())
   );
+}
+
+/** As much as is known without connecting. */
+export function lacksOf(device: ListedDevice): readonly Capability[] {
+  return variantOf(device).lacks ?? (device.running === false ? ['terminal', 'remove'] : []);
 }

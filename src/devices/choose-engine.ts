@@ -3,6 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { ArchiveAccess } from '../base/archive-access';
 import { ignore, markHandled, within } from '../base/async';
 import { failedWith, FileError } from '../base/file-error';
+import type { Log } from '../base/log';
 import { withTimeout, type TimeoutOptions } from '../base/timeout';
 import { ArchiveEngine } from '../engines/archive/archive-engine';
 import type { FileEngine } from '../engines/file-engine';
@@ -11,15 +12,17 @@ import { SftpEngine } from '../engines/sftp/sftp-engine';
 import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
-import { ConnectionError, type Connection, type Log } from '../transports/transport';
+import { ConnectionError, type Connection } from '../transports/transport';
 import type { Session } from './handler';
 import { noEngineError } from './no-engine';
 
 /** Once one engine is ready, how long it waits for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
 const retryPauseMs = 250;
+/** What OpenSSH and nologin print. Others that give us no `sh`, such as Windows or a router, still have a terminal. */
+const loginRefusal = /allows sftp connections only|account is currently not available/i;
 
-export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReason'> {
+export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReason' | 'lacks'> {
   /** The choice that follows once a shell that is slow to start has done so, or has failed. Never rejects. */
   readonly later?: Promise<Choice>;
 }
@@ -75,8 +78,10 @@ export async function chooseEngine(
 }
 
 async function withSftp(sftp: FileEngine, shell: ShellEngine | FileError): Promise<Choice> {
-  if (shell instanceof FileError)
-    return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}` };
+  if (shell instanceof FileError) {
+    const lacks = loginRefusal.test(shell.details.deviceOutput ?? '') ? (['terminal'] as const) : [];
+    return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}`, lacks };
+  }
   const flaw = shell.shell.has('stat') ? await differenceBetween(sftp, shell) : 'it has no stat -c';
   if (!flaw) return { engine: new SftpWithShell(sftp, shell), shell: shell.shell };
   shell.close();
@@ -108,7 +113,10 @@ async function shellOrArchive(
     const noShellReason = isRefused
       ? message
       : `${message} Give its image a POSIX shell with the usual tools, or work on the host.`;
-    return { engine: await ArchiveEngine.start(archive, noShellReason), noShellReason };
+    const lacks: Session['lacks'] = archive.readOnly
+      ? ['terminal', 'remove', 'write']
+      : ['terminal', 'remove'];
+    return { engine: await ArchiveEngine.start(archive, noShellReason), noShellReason, lacks };
   }
 }
 
@@ -131,7 +139,7 @@ export function opener(
       return await withTimeout(options, open());
     } catch (error) {
       if (!isRefusal(error)) connection.close();
-      throw error instanceof FileError ? error : new FileError('linkLost', FileError.from(error).explanation);
+      throw error instanceof FileError ? error : FileError.from(error).as('linkLost');
     }
   };
 }

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FileError } from '../base/file-error';
-import { ConnectionError, type ConnectionFailure, type DialGate, type Log } from '../transports/transport';
+import { logFailure, type Log } from '../base/log';
+import { ConnectionError, type ConnectionFailure, type DialGate } from '../transports/transport';
 import type { Demand, Dial, DialHistory } from './dial-history';
 import type { Session } from './handler';
 
@@ -163,8 +164,8 @@ export class Connector {
     this.failures++;
     this.attempt = undefined;
 
-    let problem = new FileError('unreachable', FileError.from(error).explanation);
-    this.log.error(`${this.name}: ${problem.message}`);
+    let problem = FileError.from(error).as('unreachable');
+    logFailure(this.log, 'error', problem, `${this.name}: `);
     if (this.isPaused && reason !== 'passwordExpired')
       problem = problem.adding('To try again, run "Device FS: Connect to Device"');
     this.enter(this.wasConnected ? 'lost' : 'failed', problem);

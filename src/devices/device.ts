@@ -9,12 +9,27 @@ import { Connector } from './connector';
 import type { Demand, DialHistory } from './dial-history';
 import type { DevicesContext, Handler, Session } from './handler';
 import { MetadataCache } from './metadata-cache';
+import type { JournalEntry } from './repair-journal';
 import { Repairs } from './repairs';
 
 /** Separate bounds, so that a flood of one kind never holds up the other. */
 const atOnce = { looks: 64, changes: 32 };
 const readAttempts = 3;
 const justNowMs = 10;
+
+/** A path as its device's engine takes it. */
+export interface DevicePath {
+  readonly device: Device;
+  readonly path: string;
+}
+
+/** A device's path, with the engine that serves it now. */
+export interface Location extends DevicePath {
+  readonly engine: FileEngine;
+}
+
+/** Carries out a repair. It is `runRepair` of `files/repair.ts`, which is in a higher layer. */
+export type RepairRunner = (location: Location, entry: JournalEntry, isLastTry: boolean) => Promise<void>;
 
 /** One device, connected or not. Bounds the work on it, and decides what may be tried again. */
 export class Device {
@@ -23,7 +38,7 @@ export class Device {
   readonly name: string;
   readonly connector: Connector;
   readonly cache = new MetadataCache((job) => this.read(job));
-  readonly repairs = new Repairs(this);
+  readonly repairs: Repairs;
   private readonly looks = pLimit(atOnce.looks);
   private readonly changes = pLimit(atOnce.changes);
   private readonly mutex = new KeyedMutex();
@@ -34,10 +49,14 @@ export class Device {
     host: string,
     readonly context: DevicesContext,
     dialHistory: DialHistory,
+    runRepair: RepairRunner,
     onDidChangeState: (device: Device) => void,
   ) {
     this.root = FilePath.fromParts(handler.scheme, host, '/');
     this.name = handler.scheme ? `${handler.scheme}://${host}` : 'this computer';
+    this.repairs = new Repairs(this, (engine, entry, isLastTry) =>
+      runRepair({ device: this, engine, path: entry.stored.repair.path }, entry, isLastTry),
+    );
     this.connector = new Connector(
       this.name,
       (signal, beforeDial) => handler.connect(host, signal, beforeDial),

@@ -1,23 +1,12 @@
+import type { Operation } from '../base/error-kinds';
 import { Emitter, type Disposable } from '../base/events';
-import { during, FileError, type Operation } from '../base/file-error';
-import type { FileEngine } from '../engines/file-engine';
+import { during, FileError } from '../base/file-error';
 import type { Entry, FileInfo } from '../engines/file-info';
 import { joinPath } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import type { Device } from './device';
+import type { Device, DevicePath, Location, RepairRunner } from './device';
 import { DialHistory } from './dial-history';
 import { localHandler, type DevicesContext, type Handler } from './handler';
-
-/** A path as its device's engine takes it. */
-export interface DevicePath {
-  readonly device: Device;
-  readonly path: string;
-}
-
-/** A place, with the engine that serves it now. */
-export interface Location extends DevicePath {
-  readonly engine: FileEngine;
-}
 
 export interface FileChange {
   readonly type: 'created' | 'changed' | 'deleted';
@@ -38,7 +27,10 @@ export class Devices implements Disposable {
   readonly onDidChangeFiles = this.fileChanges.on;
   readonly onDidChangeSchemes = this.schemeChanges.on;
 
-  constructor(readonly context: DevicesContext) {
+  constructor(
+    readonly context: DevicesContext,
+    private readonly runRepair: RepairRunner,
+  ) {
     this.register(localHandler(context));
   }
 
@@ -87,7 +79,7 @@ export class Devices implements Disposable {
     const key = `${scheme}://${spelling}`;
     const device =
       this.bySpelling.get(key) ??
-      new Device(handler, spelling, this.context, this.dialHistory, (one) => {
+      new Device(handler, spelling, this.context, this.dialHistory, this.runRepair, (one) => {
         if (!handler.isHidden) this.stateChanges.fire(one);
       });
     this.bySpelling.set(key, device).set(`${scheme}://${host}`, device);

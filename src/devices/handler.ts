@@ -1,16 +1,9 @@
+import type { Log } from '../base/log';
 import { withTimeouts, type TimeoutOptions } from '../base/timeout';
 import type { FileEngine } from '../engines/file-engine';
 import type { Shell } from '../engines/shell/shell';
-import type {
-  Connection,
-  ConnectionError,
-  DialGate,
-  Log,
-  Prompter,
-  Transport,
-} from '../transports/transport';
-import type { Location } from './devices';
-import type { JournalEntry } from './repair-journal';
+import type { Capability } from '../transports/device-kind';
+import type { Connection, ConnectionError, DialGate, Prompter, Transport } from '../transports/transport';
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
 export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'canonicalHost'> {
@@ -29,6 +22,8 @@ export interface Session {
   readonly shell?: Shell;
   /** Otherwise why not, in whole sentences, for a feature that has to say why it is off. */
   readonly noShellReason?: string;
+  /** What it is known to be unable to do. */
+  readonly lacks?: readonly Capability[];
   /** SFTP serves for now, and `engine` and `shell` change if a slow login script lets the shell start. */
   readonly isShellStarting?: boolean;
   /** Resolves when the link is lost. Never rejects. */
@@ -46,8 +41,6 @@ export interface DevicesContext {
   readonly recoveryFolder: string;
   /** A local folder for the repairs that devices are owed. */
   readonly journalFolder: string;
-  /** `runRepair` of `files/repair.ts`. */
-  repair(location: Location, entry: JournalEntry, isLastTry: boolean): Promise<void>;
   /** The globs of the files whose inode must stay. Read at each use. */
   inPlaceGlobs(): readonly string[];
   /** Tells the user something that no failed call is left to carry. */

@@ -1,17 +1,16 @@
-import { FileError } from '../base/file-error';
-import { quoteDevice, sentences } from '../transports/device-text';
-import { advice } from '../transports/ssh/errors';
+import type { FileError } from '../base/file-error';
+import { hungUpAdvice, quoteDevice, sentences } from '../transports/device-text';
 import { ConnectionError, type Connection } from '../transports/transport';
 
 const expiry = /password (has |is )?expired|password change required|change your password/i;
-const saysNothing = new FileError('linkLost').message;
 
 /** Why a device that let us log in gave neither SFTP nor a shell, in its own words where it had any. */
 export async function noEngineError(connection: Connection, failures: FileError[]): Promise<ConnectionError> {
   const stderr = connection.lastErrorOutput?.() ?? [];
-  const messages = failures.map(({ message }) => message).filter((message) => message !== saysNothing);
-  // Both streams usually print the same.
-  const printed = messages.flatMap((message) => /device printed: (.*?)\.?$/s.exec(message)?.[1] ?? []);
+  // A stream that simply ended says nothing, apart from what the device printed on it.
+  const telling = failures.filter(({ reason, cause }) => reason !== 'linkLost' || cause !== undefined);
+  const messages = telling.map(({ message }) => message);
+  const printed = failures.flatMap(({ details }) => details.deviceOutput ?? []);
   const lines = [...printed, ...stderr];
   const said = quoteDevice(lines);
   if (expiry.test(lines.join(' '))) {
@@ -19,7 +18,7 @@ export async function noEngineError(connection: Connection, failures: FileError[
     return new ConnectionError('passwordExpired', sentences('The password has expired.', said, nextStep));
   }
   const end = await Promise.race([connection.closed, Promise.resolve(undefined)]);
-  const tryAgain = end?.message.includes(advice.hungUp) ? '' : advice.hungUp;
+  const tryAgain = end?.hasAdvice ? '' : hungUpAdvice;
   if (end?.reason === 'lost') return new ConnectionError('lost', sentences(end.message, said, tryAgain));
   return new ConnectionError(
     'refused',
@@ -27,7 +26,7 @@ export async function noEngineError(connection: Connection, failures: FileError[
       'The login worked, but the device offers neither SFTP nor a shell.',
       // What the device printed may only explain one of the two failures.
       said,
-      ...messages.filter((message) => !message.includes('device printed: ')),
+      ...messages,
       'Log in as another user, or ask its administrator to allow SFTP.',
     ),
   );

@@ -1,13 +1,27 @@
 import { ignore } from '../base/async';
 import { failedWith, FileError, isConnectionFailure } from '../base/file-error';
+import { logFailure } from '../base/log';
 import type { FileEngine } from '../engines/file-engine';
 import { foldedPath } from '../path/device-paths';
-import type { Device } from './device';
+import type { FilePath } from '../path/file-path';
+import type { Connector } from './connector';
+import type { DevicesContext } from './handler';
+import type { MetadataCache } from './metadata-cache';
 import { JournalEntry, type Repair } from './repair-journal';
 
 const retryMs = { first: 2000, longest: 60_000 };
 /** How often a repair is tried on a device whose tools fail. One that only times out is never given up. */
 const mostFailures = 3;
+
+/** What `Repairs` needs of its `Device`. */
+interface RepairedDevice {
+  readonly root: FilePath;
+  readonly name: string;
+  readonly context: DevicesContext;
+  readonly connector: Connector;
+  readonly cache: MetadataCache;
+  read<T>(job: (engine: FileEngine) => Promise<T>): Promise<T>;
+}
 
 /** The repairs that one device is owed. They are written down before the change that may need them. */
 export class Repairs {
@@ -19,7 +33,10 @@ export class Repairs {
   /** The device is there, and has not taken a repair. */
   private isStalled = false;
 
-  constructor(private readonly device: Device) {}
+  constructor(
+    private readonly device: RepairedDevice,
+    private readonly repair: (engine: FileEngine, entry: JournalEntry, isLastTry: boolean) => Promise<void>,
+  ) {}
 
   /** The caller ends with `remove()` on the entry when no repair is needed, or else with `schedule`. */
   record(repair: Repair, data?: Uint8Array): Promise<JournalEntry> {
@@ -108,13 +125,12 @@ export class Repairs {
   /** Resolves to whether the repair is over, done or given up. Rejects when the connection is lost. */
   private async runOne(engine: FileEngine, entry: JournalEntry, failures: number): Promise<boolean> {
     const { device } = this;
-    const location = { device, engine, path: entry.stored.repair.path };
     try {
-      await device.context.repair(location, entry, failures + 1 >= mostFailures);
+      await this.repair(engine, entry, failures + 1 >= mostFailures);
       return true;
     } catch (error) {
       entry.release();
-      device.context.log.warn(`${device.name}: a repair has to wait. ${FileError.from(error).message}`);
+      logFailure(device.context.log, 'warn', FileError.from(error), `${device.name}: a repair has to wait. `);
       if (failedWith(error, 'linkLost')) throw error;
       this.isStalled = true;
       if (!isConnectionFailure(error) || error.reason === 'protocol') this.pending.set(entry, failures + 1);

@@ -37,15 +37,15 @@ export function transportHandler(transport: Transport, context: DevicesContext):
         context.prompter.tellOnce?.(connection.note);
       }
       if (choice.noShellReason) log.info(choice.noShellReason);
-      void later?.then(({ engine, shell, noShellReason }) => {
-        Object.assign(session, { engine, shell, noShellReason, isShellStarting: false });
+      void later?.then(({ engine, shell, noShellReason, lacks }) => {
+        Object.assign(session, { engine, shell, noShellReason, lacks, isShellStarting: false });
         log.info(noShellReason ?? 'The shell has started, and is used from now on.');
       });
       return session;
     } catch (error) {
       await connection.confirm?.();
       hangUp();
-      const hasChanged = connection.archive && (await connection.closed).reason === 'lost';
+      const hasChanged = connection.endsOnStateChange && (await connection.closed).reason === 'lost';
       if (hasChanged && attempt < attemptsOnChange)
         return await connect(host, signal, beforeDial, attempt + 1);
       throw error;

@@ -1,9 +1,9 @@
-import { markHandled } from '../base/async';
 import { unless } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import { followed, type Entry, type FileType } from '../engines/file-info';
 import type { FilePath } from '../path/file-path';
 import { targetInfoIfAny } from './queries';
+import { visitsOf } from './walk';
 import { wildcardPattern } from './wildcards';
 
 const listingsAhead = 16;
@@ -41,16 +41,15 @@ export async function* directoryEntries(
       .sort((one, other) => (one.name < other.name ? -1 : 1))
       .map((info) => ({ path: folder.pathAppended(info.name), info }));
   };
-  for (const waiting = [top]; waiting.length > 0;) {
-    for (const listing of waiting.splice(0, listingsAhead).map((folder) => markHandled(list(folder)))) {
-      for (const { path, info } of await listing) {
-        if (filter.recursive && info.type === 'directory') waiting.push(path);
-        const matchesType =
-          types.length === 0 || types.includes(info.type) || types.includes(followed(info).type);
-        if (matchesType && matchesName(info.name)) yield { path, info };
-      }
-    }
-  }
+  const visit = async (folder: FilePath): Promise<{ found: Found[]; below: FilePath[] }> => {
+    const found = await list(folder);
+    const subfolders = filter.recursive ? found.filter(({ info }) => info.type === 'directory') : [];
+    return { found, below: subfolders.map(({ path }) => path) };
+  };
+  const matchesType = (info: Entry): boolean =>
+    types.length === 0 || types.includes(info.type) || types.includes(followed(info).type);
+  for await (const { found } of visitsOf(top, visit, { atOnce: listingsAhead, inOrder: true }))
+    yield* found.filter(({ info }) => matchesType(info) && matchesName(info.name));
 }
 
 /** For a folder: whether it, or anything below it, is newer. */

@@ -3,7 +3,8 @@ import { FileError, unlessDeviceError } from '../base/file-error';
 import type { NewContent } from '../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
-import { isKernelFile } from '../path/device-paths';
+import type { PresentFile } from '../engines/versions';
+import { isKernelFile } from '../path/kernel-folders';
 import { Pace } from './pace';
 
 /** What every file of /sys gives as its size, wherever that is mounted. */
@@ -166,6 +167,11 @@ export async function* fileChunks(
   } finally {
     handle.close().catch(ignore);
   }
+}
+
+/** Describes a file whose content is read only if it is asked for. */
+export function streamedFile(engine: FileEngine, path: string, { size, modified }: FileInfo): PresentFile {
+  return { size, modified, chunks: () => fileChunks(engine, path, size) };
 }
 
 /** For a read that ended before the file's size. Fails unless the file has shrunk, or its size means nothing. */

@@ -1,12 +1,13 @@
 // Questions about one path. "No" is an answer; only a device that cannot be asked is a failure.
 import { FileError, unless } from '../base/file-error';
-import type { Devices, Location } from '../devices/devices';
+import type { Location } from '../devices/device';
+import type { Devices } from '../devices/devices';
 import type { OwnerNames } from '../engines/extensions/facts';
 import { followed, type FileInfo, type FileType } from '../engines/file-info';
+import { followLinks } from '../engines/links';
 import type { FilePath } from '../path/file-path';
 import { mayWriteFile, mayWriteFolder } from './facts/access';
 import { ownerNamesOf } from './facts/identity';
-import { followLinks } from './links';
 
 /** Asks the device itself, never a cache. Does not follow a link at the end. */
 export function freshInfo(devices: Devices, path: FilePath): Promise<FileInfo> {

@@ -2,9 +2,9 @@ import { FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import { oneRoundBytes, type FileEngine } from '../engines/file-engine';
 import { followed, requireRegularFile, type FileInfo } from '../engines/file-info';
-import { isKernelFile } from '../path/device-paths';
+import { followLinks } from '../engines/links';
 import type { FilePath } from '../path/file-path';
-import { followLinks } from './links';
+import { isKernelFile } from '../path/kernel-folders';
 import { fileChunks } from './pipelining';
 
 const MB = 1024 * 1024;

@@ -1,6 +1,13 @@
 import pLimit from 'p-limit';
 import { markHandled, settleAll, succeeded } from '../base/async';
-import { failedWith, FileError, unless, unlessDeviceError, unlessMissing } from '../base/file-error';
+import {
+  concernsOneEntry,
+  failedWith,
+  FileError,
+  unless,
+  unlessDeviceError,
+  unlessMissing,
+} from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { FileEngine } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
@@ -11,8 +18,13 @@ import { mayWriteFolder } from './facts/access';
 import { identityOf } from './facts/identity';
 import { mountTable, refuseMountsIn, refuseOtherVolume, volumeOf } from './facts/mounts';
 import { canonicalEntry, canonicalFolder } from './links';
+import { requestsAtOnce, walkTree } from './walk';
 
-const requestsAtOnce = 64;
+interface EntryToRemove {
+  readonly path: string;
+  readonly info: FileInfo;
+  readonly depth: number;
+}
 
 /** Removes a file, a link or a folder. Never follows a link. */
 export async function remove(
@@ -78,7 +90,7 @@ export async function refuseBarredTree(engine: FileEngine, tree: Tree): Promise<
   );
 }
 
-/** Removes what a survey has seen, by name. Whatever it has not seen stays, and fails this with `notEmpty`. */
+/** Removes what a scan has seen, by name. Whatever it has not seen stays, and fails this with `notEmpty`. */
 export async function removeScanned(engine: FileEngine, tree: Tree): Promise<void> {
   const { removeListed } = engine.extensions;
   if (removeListed) {
@@ -121,29 +133,36 @@ export async function discardTemporary(engine: FileEngine, path: string): Promis
   if (info && !isMoved) await discard(engine, path);
 }
 
+/** Like `rm -r`, it removes all that it can and then reports the first failure. `unlock` first makes each folder writable. */
 async function removeTree(
   engine: FileEngine,
   top: string,
   topInfo: FileInfo,
   unlock: boolean,
 ): Promise<void> {
-  const limit = pLimit(requestsAtOnce);
   const outerVolume = volumeOf(engine, parentOf(top));
-  const removeFolder = async (folder: string, info: FileInfo): Promise<void> => {
-    const checking = markHandled(refuseOtherVolume(engine, folder, info, outerVolume));
-    if (unlock) await checking.then(() => limit(() => engine.setPermissions(folder, 0o700)));
-    const [entries] = await settleAll([limit(() => engine.entryList(folder)), checking]);
-    await settleAll(
-      entries.map((entry) => {
-        const path = joinPath(folder, entry.name);
-        return unlessMissing(
-          entry.type === 'directory' ? removeFolder(path, entry) : limit(() => engine.remove(path)),
-        );
-      }),
-    );
-    await limit(() => engine.rmdir(folder));
+  const foldersByDepth: string[][] = [];
+  const failures: FileError[] = [];
+  const attempt = <T>(path: string, work: Promise<T>): Promise<T | void> =>
+    (path === top ? work : unlessMissing(work)).catch((error: unknown) => {
+      if (!concernsOneEntry(error)) throw error;
+      failures.push(error);
+    });
+  const emptyOut = async ({ path, info, depth }: EntryToRemove): Promise<EntryToRemove[] | void> => {
+    if (info.type !== 'directory') return engine.remove(path);
+    const checking = markHandled(refuseOtherVolume(engine, path, info, outerVolume));
+    if (unlock) await checking.then(() => engine.setPermissions(path, 0o700));
+    const [entries] = await settleAll([engine.entryList(path), checking]);
+    (foldersByDepth[depth] ??= []).push(path);
+    return entries.map((entry) => ({ path: joinPath(path, entry.name), info: entry, depth: depth + 1 }));
   };
-  return removeFolder(top, topInfo);
+  await walkTree<EntryToRemove>({ path: top, info: topInfo, depth: 0 }, (entry) =>
+    attempt(entry.path, emptyOut(entry)),
+  );
+  const limit = pLimit(requestsAtOnce);
+  for (const folders of foldersByDepth.reverse())
+    await settleAll(folders.map((folder) => limit(() => attempt(folder, engine.rmdir(folder)))));
+  if (failures[0]) throw failures[0];
 }
 
 /** Leaves nothing at the path. Unlike the explorer's Delete, it gets past the user's own read-only folders. */

@@ -1,7 +1,7 @@
 // Puts right what a change that stopped half-way has left on a device. Each repair may run more than once.
 import { readFile, rm } from 'node:fs/promises';
 import { failedWith, FileError } from '../base/file-error';
-import type { Location } from '../devices/devices';
+import type { Location } from '../devices/device';
 import type { JournalEntry } from '../devices/repair-journal';
 import { putBack } from './copy/put-in-place';
 import { discardTemporary } from './remove';

@@ -1,5 +1,4 @@
 // Engine paths are never cleaned here: with links about, only the device knows what `..` means.
-import { posix } from 'node:path';
 
 export function joinPath(folder: string, name: string): string {
   return folder.endsWith('/') ? folder + name : `${folder}/${name}`;
@@ -32,11 +31,6 @@ export function foldedPath(path: string): string {
     .toUpperCase()
     .toLowerCase()
     .replace(/(?<=[^/. ])[. ]+(?=\/|$)/g, '');
-}
-
-/** Files that the kernel makes up. Their sizes mean nothing, and writing one is a command. */
-export function isKernelFile(path: string): boolean {
-  return /^\/(proc|sys|dev(?!\/shm\/))\//.test(posix.normalize(path));
 }
 
 export function isAtOrBelow(path: string, folder: string): boolean {

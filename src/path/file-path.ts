@@ -1,6 +1,5 @@
 import { decodeName } from './name-bytes';
 import { localHost, type OsType } from './os-type';
-import { tildeForm } from './path-forms';
 import {
   forwardSlashes,
   hasDrive,
@@ -328,4 +327,11 @@ export class FilePath implements PathParts {
   private localTildeForm(): string | undefined {
     return this.osType() === 'windows' ? undefined : tildeForm(this, FilePath.home());
   }
+}
+
+/** `~/src/a.c`, for a path in the home folder of its device. */
+export function tildeForm(path: FilePath, home: FilePath): string | undefined {
+  if (home.isRootPath() || home.isEmpty()) return undefined;
+  if (path.isChildOf(home)) return `~/${path.relativeChildPath(home).path}`;
+  return path.cleanPath().equals(home.cleanPath()) ? '~' : undefined;
 }

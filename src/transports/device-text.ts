@@ -33,3 +33,5 @@ export function webLinksIn(text: string): string[] {
   const links = found.map((link) => link.replace(/[.,;:!?')\]]+$/, ''));
   return [...new Set(links)].filter((link) => URL.canParse(link));
 }
+
+export const hungUpAdvice = "Try again, or ask the device's administrator.";

@@ -1,5 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { ArchiveAccess } from '../base/archive-access';
+import type { Disposable } from '../base/events';
+import type { Log } from '../base/log';
 
 /** A way to reach the devices of one scheme. A transport opens byte streams and knows nothing of files. */
 export interface Transport {
@@ -13,6 +15,14 @@ export interface Transport {
   canonicalHost(host: string): Promise<string>;
   /** Makes one attempt. Rejects with a ConnectionError, also when `signal` aborts. */
   connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection>;
+  /** Fires when `knownDevices` may have changed. Never prompts. */
+  onDidChangeDevices?(listener: () => void): Disposable;
+  /** For a transport that may have to log in before it can list its devices. It may prompt. */
+  logInToList?(signal: AbortSignal): Promise<void>;
+  /** Forgets every secret, whether stored or in memory. */
+  forgetPasswords?(): Promise<void>;
+  /** Resolves once nothing of ours is left on a device. Never rejects. */
+  dispose?(): Promise<void>;
 }
 
 /**
@@ -24,12 +34,13 @@ export type DialGate = (server: string) => Promise<boolean>;
 export interface KnownDevice {
   /** What follows `scheme://`. */
   readonly host: string;
-  readonly kind: 'host' | 'container' | 'image';
+  /** A key of its kind's `variants`. */
+  readonly variant?: string;
   /** A few words for a list, such as the real address or the container's image. */
   readonly description?: string;
   /** Other names that mean this device, such as a container's id. */
   readonly aliases?: readonly string[];
-  /** Containers only. */
+  /** For a device that can be stopped. A stopped one runs no programs. */
   readonly running?: boolean;
 }
 
@@ -59,6 +70,12 @@ export interface Connection {
   openTerminal?(options: TerminalOptions): Promise<Terminal>;
   /** A container's files as tar streams, which needs no program in the container. */
   readonly archive?: ArchiveAccess;
+  /** Why there is no `openTerminal`, with a next step. */
+  readonly noTerminalReason?: string;
+  /** Where a terminal starts that is given no folder, if that is not the home folder. */
+  readonly workingFolder?: string;
+  /** The connection ends whenever the device changes its state, which it may do while we connect. */
+  readonly endsOnStateChange?: boolean;
   /** What the user should be told once about this device, in whole sentences. */
   readonly note?: string;
   /** The last lines that shells and SFTP servers have printed on stderr. */
@@ -151,21 +168,13 @@ export interface SecretStore {
   delete(key: string): PromiseLike<void>;
 }
 
-/** Never give it a secret. */
-export interface Log {
-  debug(message: string): void;
-  info(message: string): void;
-  warn(message: string): void;
-  error(message: string): void;
-}
-
 export type ConnectionFailure =
   /** The name cannot be a device, or the configuration is broken. */
   | 'invalid'
   /** No route, no listener or no such container: worth trying again later. */
   | 'unreachable'
-  /** No Docker engine is running, and perhaps none is installed. */
-  | 'noEngine'
+  /** What serves this kind of device is not running, and perhaps not installed. */
+  | 'noDaemon'
   /** The host key is changed or revoked, or the configuration forbids an unknown one. */
   | 'hostKey'
   /** The device accepted none of the credentials. */
@@ -181,12 +190,15 @@ export type ConnectionFailure =
 /** Its message names the cause and, where there is one, the next step. Callers add the device's name. */
 export class ConnectionError extends Error {
   override readonly name = 'ConnectionError';
+  /** For a lost connection: whether the message has a next step already. */
+  readonly hasAdvice: boolean;
 
   constructor(
     readonly reason: ConnectionFailure,
     message: string,
-    options?: ErrorOptions,
+    options?: ErrorOptions & { hasAdvice?: boolean },
   ) {
     super(message, options);
+    this.hasAdvice = options?.hasAdvice ?? false;
   }
 }

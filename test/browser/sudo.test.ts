@@ -1,12 +1,10 @@
 import assert from 'node:assert/strict';
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Locator } from 'playwright-core';
 import { createAccount } from '../rig/account';
 import { sharedDocker } from '../rig/docker';
 import { openEditorWindow, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
-import { waitUntil } from '../rig/processes';
 import { startSshd } from '../rig/sshd';
 import { allowSudo } from '../rig/sudoers';
 
@@ -89,12 +87,13 @@ describe("saving root's files", function () {
     await assertSaved(files.docker, 'old\nnewer');
   });
 
-  it('takes the trash and the terminal out of the menus of a container that stops, and of no other device', async () => {
-    const offered = async (target: string | Locator) =>
-      (await window.contextMenuOf(target)).filter((entry) => /Trash|Terminal/.test(entry)).length;
+  it('says why a container that has stopped has no trash, and keeps the file', async () => {
     await stopContainer();
-    await waitUntil('the menu has changed', async () => (await offered('box.conf')) === 0);
-    assert.deepEqual([await offered(window.activeTab), await offered('board.conf')], [0, 2]);
-    assert.ok(!(await window.contextMenuOf('files')).includes('Move to Trash'));
+    await window.chooseFromContextMenu('box.conf', 'Move to Trash');
+    await window
+      .notification(/container.* stopped/)
+      .first()
+      .waitFor();
+    assert.equal(readFileSync(files.docker, 'utf8'), 'old\nnewer');
   });
 });

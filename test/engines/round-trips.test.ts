@@ -2,11 +2,11 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { versionOf } from '../../src/engines/versions';
 import { copy } from '../../src/files/copy/copy';
 import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { saveFile } from '../../src/files/save/save';
-import { versionOf } from '../../src/files/save/versions';
 import { rejectsWith } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
 

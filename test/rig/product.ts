@@ -2,11 +2,13 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Devices } from '../../src/devices/devices';
 import type { Handler, Limits } from '../../src/devices/handler';
-import { transportHandler } from '../../src/devices/transport-handler';
+import { Transports } from '../../src/devices/transports';
 import type { FileEngine } from '../../src/engines/file-engine';
 import { runRepair } from '../../src/files/repair';
+import type { DeviceKind } from '../../src/transports/device-kind';
 import { DockerTransport } from '../../src/transports/docker/docker-transport';
-import { SshTransport } from '../../src/transports/ssh/ssh-transport';
+import { dockerKind } from '../../src/transports/docker/kind';
+import { deviceKinds } from '../../src/transports/kinds';
 import type { Prompter, TransportSettings } from '../../src/transports/transport';
 import { Cleanup } from './cleanup';
 
@@ -17,6 +19,8 @@ export interface ProductOptions {
   /** Stands for the extension's global storage, for products that share it as windows do. */
   storage?: string;
   limits?: Partial<Limits>;
+  /** Besides the product's own. */
+  kinds?: DeviceKind[];
   prompter?: Partial<Prompter>;
   /** Leaves every engine with its core and with what only it can know, so that the fallbacks run. */
   withoutExtensions?: boolean;
@@ -57,32 +61,43 @@ export function startProduct(options: ProductOptions = {}) {
       timeoutMs: limits.timeoutMs,
     }),
   };
-  const ssh = new SshTransport(context);
-  const docker = new DockerTransport(context, ssh, {
+  const dockerEnvironment = {
     DOCKER_HOST: options.dockerHost ?? `unix://${base}/no-docker.sock`,
     DOCKER_CONFIG: base,
-  });
+  };
+  // Docker is kept from this process's environment, which may name the user's own engine.
+  const privateDocker: DeviceKind = {
+    ...dockerKind,
+    load: async (own) => new DockerTransport(own, own.transportOf('ssh'), dockerEnvironment),
+  };
+  const kinds = [
+    ...deviceKinds.map((kind) => (kind === dockerKind ? privateDocker : kind)),
+    ...(options.kinds ?? []),
+  ];
+  const transports = new Transports(context, { optionsOf: async () => undefined }, kinds);
   const { storage = base } = options;
   const [recoveryFolder, journalFolder] = [join(storage, 'recovery'), join(storage, 'repairs')];
   const inPlaceGlobs: string[] = [];
-  const devices = new Devices({
-    log,
-    prompter,
-    limits: () => limits,
-    recoveryFolder,
-    journalFolder,
-    repair: runRepair,
-    inPlaceGlobs: () => inPlaceGlobs,
-    warn: (text) => warnings.push(text),
+  const devices = new Devices(
+    {
+      log,
+      prompter,
+      limits: () => limits,
+      recoveryFolder,
+      journalFolder,
+      inPlaceGlobs: () => inPlaceGlobs,
+      warn: (text) => warnings.push(text),
+    },
+    runRepair,
+  );
+  transports.registerWith({
+    context: devices.context,
+    register: (handler) => devices.register(options.withoutExtensions ? withoutExtensions(handler) : handler),
   });
-  for (const transport of [ssh, docker]) {
-    const handler = transportHandler(transport, devices.context);
-    devices.register(options.withoutExtensions ? withoutExtensions(handler) : handler);
-  }
 
   async function stop() {
     devices.dispose();
-    await docker.dispose();
+    await transports.dispose();
     cleanup.run();
   }
   return { devices, limits, logged, warnings, inPlaceGlobs, recoveryFolder, journalFolder, stop };

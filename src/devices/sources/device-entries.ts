@@ -1,25 +1,22 @@
 import { FileError } from '../../base/file-error';
-import { parseDeviceName } from '../../transports/docker/device-names';
-import type { ListedDevice, Reading } from '../catalog';
-import { localFile, parseAddress, sshHost } from './address';
+import { alternatives } from '../../base/words';
+import { deviceKinds, kindOf } from '../../transports/kinds';
+import type { ListedDevice, SourceContent } from '../catalog';
+import { parseAddress } from './address';
 
 const settingsOrigin = 'settings';
 
 /** Each field, by the names that people and other extensions give it. */
-const namesOfField = {
+const namesOfField: Record<string, readonly string[]> = {
   name: ['name', 'label'],
   host: ['host', 'hostname', 'address', 'uri', 'url'],
   user: ['user', 'username'],
-  port: ['port'],
-  keyFile: ['keyfile', 'identityfile', 'privatekeypath'],
-  jumpHost: ['jumphost', 'proxyjump'],
-  container: ['container'],
-  image: ['image'],
+  ...Object.fromEntries(deviceKinds.flatMap(({ address }) => Object.entries(address.entryKeys ?? {}))),
   folder: ['folder', 'path', 'root', 'remotepath'],
 };
 const knownNames = Object.values(namesOfField).flat();
 
-type Fields = Partial<Record<keyof typeof namesOfField, string>>;
+type Fields = Partial<Record<string, string>>;
 
 /** The setting is a list, but one entry alone, or a map from names to entries, is clear enough. */
 export function entriesOf(setting: unknown): unknown[] {
@@ -32,7 +29,7 @@ export function entriesOf(setting: unknown): unknown[] {
 }
 
 /** No problem quotes a value, since it may hold a password. */
-export function readEntries(entries: readonly unknown[]): Reading {
+export function readEntries(entries: readonly unknown[]): SourceContent {
   const devices: ListedDevice[] = [];
   const problems: string[] = [];
   for (const [index, entry] of entries.entries()) {
@@ -50,23 +47,30 @@ export function readEntries(entries: readonly unknown[]): Reading {
 /** Throws with the cause. */
 export function parseEntry(entry: unknown): ListedDevice {
   const fields = fieldsOf(entry);
-  const inDocker = fields.container ?? fields.image;
-  if (!inDocker && !fields.host) throw new Error('It names no host, container or image.');
-  const address = inDocker ? { scheme: 'docker', host: inDocker, path: '' } : parseAddress(fields.host ?? '');
-  const { scheme, path } = address;
+  const { scheme, host, path } = addressIn(fields);
+  const kind = kindOf(scheme);
+  const starts = deviceKinds.map((one) => `with ${one.scheme}://`).join(', ');
+  if (!kind) throw new Error(`An address starts ${starts} or with the host.`);
   const folder = fields.folder ?? (path.length > 1 ? path : undefined);
-  const common = { scheme, origin: settingsOrigin, label: fields.name, folder };
+  return {
+    scheme,
+    origin: settingsOrigin,
+    label: fields.name,
+    folder,
+    ...kind.address.parseEntry(host, fields),
+  };
+}
 
-  if (scheme === 'docker') {
-    const { name, user } = parseDeviceName(fields.user ? `${fields.user}@${address.host}` : address.host);
-    const kind = fields.image || /[:/]/.test(name) ? 'image' : 'container';
-    return { ...common, kind, host: user ? `${user}@${name}` : name };
+function addressIn(fields: Fields): { scheme: string; host: string; path: string } {
+  const hostKeys = deviceKinds.flatMap(({ scheme, address }) =>
+    (address.hostKeys ?? []).map((key) => ({ scheme, key })),
+  );
+  for (const { scheme, key } of hostKeys) {
+    const host = fields[key];
+    if (host) return { scheme, host, path: '' };
   }
-  if (scheme !== 'ssh') throw new Error('An address starts with ssh://, with docker:// or with the host.');
-  const keyFile = fields.keyFile && localFile(fields.keyFile);
-  const jumpHost = fields.jumpHost && sshHost(parseAddress(fields.jumpHost).host);
-  const options = keyFile || jumpHost ? { keyFile, jumpHost } : undefined;
-  return { ...common, kind: 'host', host: sshHost(address.host, fields.user, fields.port), options };
+  if (fields.host) return parseAddress(fields.host);
+  throw new Error(`It names no ${alternatives(['host', ...hostKeys.map(({ key }) => key)])}.`);
 }
 
 function fieldsOf(entry: unknown): Fields {

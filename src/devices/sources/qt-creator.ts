@@ -5,7 +5,7 @@ import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { localHost } from '../../path/os-type';
 import { ConnectionError } from '../../transports/transport';
-import { qtIdScheme, type DeviceSource, type Reading } from '../catalog';
+import { qtIdScheme, type DeviceSource, type SourceContent } from '../catalog';
 import type { Devices } from '../devices';
 import type { Handler } from '../handler';
 import { localFile } from './address';
@@ -16,7 +16,7 @@ const belowSettingsFolder = 'QtProject/qtcreator/devices.xml';
 
 /** The devices of Qt Creator's `devices.xml`, which is only ever read. */
 export class QtCreator implements DeviceSource {
-  private last?: { readonly version: string; readonly reading: Promise<Reading<QtDevice>> };
+  private last?: { readonly version: string; readonly reading: Promise<SourceContent<QtDevice>> };
 
   constructor(private readonly chosenFile: () => string | undefined) {}
 
@@ -25,7 +25,7 @@ export class QtCreator implements DeviceSource {
   }
 
   /** Never rejects. */
-  async read(): Promise<Reading<QtDevice>> {
+  async read(): Promise<SourceContent<QtDevice>> {
     const chosen = this.chosenFile();
     for (const file of chosen ? placesIn(localFile(chosen)) : usualPlaces()) {
       const info = await stat(file).catch(ignore);
@@ -44,7 +44,7 @@ export class QtCreator implements DeviceSource {
       (await this.list()).find((device) => device.id?.toLowerCase() === id.toLowerCase());
     return {
       scheme: qtIdScheme,
-      knownDevices: async () => (await this.list()).flatMap(({ id, kind }) => (id ? { host: id, kind } : [])),
+      knownDevices: async () => (await this.list()).flatMap(({ id }) => (id ? { host: id } : [])),
       canonicalHost: async (id) => (await find(id))?.id ?? id,
       async connect(id, signal, beforeDial) {
         const device = await find(id);
@@ -55,7 +55,7 @@ export class QtCreator implements DeviceSource {
   }
 }
 
-async function readDevices(file: string): Promise<Reading<QtDevice>> {
+async function readDevices(file: string): Promise<SourceContent<QtDevice>> {
   try {
     return devicesOfRecords(await parseDeviceRecords(await readFile(file)));
   } catch (error) {

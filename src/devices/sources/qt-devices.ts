@@ -1,7 +1,8 @@
 import { FileError } from '../../base/file-error';
 import { dotted, parseDeviceName } from '../../transports/docker/device-names';
-import { findByHost, type ListedDevice, type Reading } from '../catalog';
-import { localFile, sshHost } from './address';
+import { sshHost } from '../../transports/ssh/address';
+import { findByHost, type ListedDevice, type SourceContent } from '../catalog';
+import { localFile } from './address';
 import type { QtRecord } from './qt-settings-file';
 
 export const qtOrigin = 'qtcreator';
@@ -14,7 +15,7 @@ export interface QtDevice extends ListedDevice {
 const sshKinds = ['GenericLinuxOsType', 'QdbLinuxOsType', 'QnxOsType'];
 
 /** Takes names, addresses, key files and link devices. Passwords and host key checking are never read. */
-export function devicesOfRecords(records: readonly QtRecord[]): Reading<QtDevice> {
+export function devicesOfRecords(records: readonly QtRecord[]): SourceContent<QtDevice> {
   const devices: QtDevice[] = [];
   const problems: string[] = [];
   for (const record of records) {
@@ -25,7 +26,7 @@ export function devicesOfRecords(records: readonly QtRecord[]): Reading<QtDevice
       const twin = findByHost(devices, device.host);
       if (twin && twin.options?.jumpHost !== device.options?.jumpHost)
         throw new Error(
-          'Another device has its address by another route. Give it an alias in the ssh config.',
+          'Another Qt Creator device has the same address but a different jump host. Give one of them an alias in your ssh config.',
         );
       devices.push(device);
     } catch (error) {
@@ -43,7 +44,8 @@ function deviceOf(
 ): QtDevice | undefined {
   const kind = record.get('OsType') ?? '';
   const common = { origin: qtOrigin, id: record.get('InternalId'), label: record.get('Name') || undefined };
-  if (kind === 'DockerDeviceType') return { ...common, scheme: 'docker', kind: 'image', ...imageOf(record) };
+  if (kind === 'DockerDeviceType')
+    return { ...common, scheme: 'docker', variant: 'image', ...imageOf(record) };
   if (!sshKinds.includes(kind) || !record.get('Host')) return undefined;
 
   const port = record.get('SshPort');
@@ -52,7 +54,7 @@ function deviceOf(
   const keyFile = usesKey ? localFile(literal(record, 'KeyFile') || '~/.ssh/id_rsa') : undefined;
   const jumpHost = jumpHostOf(record, all, behind);
   const options = keyFile || jumpHost ? { keyFile, jumpHost } : undefined;
-  return { ...common, scheme: 'ssh', kind: 'host', host, options };
+  return { ...common, scheme: 'ssh', variant: 'host', host, options };
 }
 
 function jumpHostOf(

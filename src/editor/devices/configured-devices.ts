@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import type { DeviceSource, ListedDevice, Reading } from '../../devices/catalog';
+import type { DeviceSource, ListedDevice, SourceContent } from '../../devices/catalog';
 import { entriesOf, readEntries } from '../../devices/sources/device-entries';
 import { configuration } from '../ui/settings';
 import type { Identity } from './recent-devices';
@@ -10,7 +10,7 @@ export class ConfiguredDevices implements DeviceSource {
     return this.read().devices;
   }
 
-  read(): Reading {
+  read(): SourceContent {
     return readEntries(this.entries);
   }
 

@@ -1,6 +1,8 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
+import { alternatives } from '../../base/words';
 import { parseEntry } from '../../devices/sources/device-entries';
+import { deviceKinds } from '../../transports/kinds';
 import { asLabel } from '../ui/plain-text';
 import { confirmDone, withCancelButton } from '../ui/progress';
 import { registerCommand } from '../ui/register-command';
@@ -19,7 +21,7 @@ export function registerDeviceCommands(services: Services, sources: DeviceSource
     registerCommand(services, 'findContainers', () => findContainers(services)),
     registerCommand(services, 'showLog', () => services.log.show()),
     registerCommand(services, 'forgetPasswords', async () => {
-      await (await services.ssh()).forgetPasswords();
+      for (const transport of await services.transports.all()) await transport.forgetPasswords?.();
       void vscode.window.showInformationMessage('Device FS has forgotten every password and passphrase.');
     }),
   ];
@@ -45,7 +47,7 @@ async function addDevice({ configured }: DeviceSources, argument: unknown): Prom
 async function askForEntry(objection: (address: string) => string | undefined): Promise<unknown> {
   const host = await vscode.window.showInputBox({
     title: 'Add Device',
-    prompt: 'Its address: user@host, user@host:port or docker://container.',
+    prompt: `Its address: ${alternatives(deviceKinds.map(({ address }) => address.example))}.`,
     placeHolder: 'pi@raspberrypi.local',
     ignoreFocusOut: true,
     validateInput: (text) => (text.trim() ? objection(text) : undefined),
@@ -65,7 +67,10 @@ async function removeDevice(services: Services, sources: DeviceSources, argument
   const { configured, recent } = sources;
   const recents = await recent.list();
   // A recent host that the ssh config names too would stay in every list.
-  const onlyRecent = (await services.catalog.list('ssh')).devices.filter(({ origin }) => origin === 'recent');
+  const lists = await Promise.all(
+    [...new Set(recents.map(({ scheme }) => scheme))].map((one) => services.catalog.list(one)),
+  );
+  const onlyRecent = lists.flatMap(({ devices }) => devices).filter(({ origin }) => origin === 'recent');
   const removable = [...(await configured.list()), ...onlyRecent];
   const device = await givenOrOneOf(
     services,
@@ -96,10 +101,10 @@ async function connect(services: Services, argument: unknown): Promise<void> {
 
 async function disconnect(services: Services, argument: unknown): Promise<void> {
   const { devices } = services;
-  const linked = devices.inUse.filter(
+  const connected = devices.inUse.filter(
     ({ connector }) => !['disconnected', 'failed'].includes(connector.state),
   );
-  const roots = linked.map(({ root }) => root);
+  const roots = connected.map(({ root }) => root);
   const device = await givenOrOneOf(
     services,
     argument,
@@ -114,11 +119,11 @@ async function disconnect(services: Services, argument: unknown): Promise<void> 
 
 /** Says why there are none, which the view keeps to itself while the user may have no Docker at all. */
 async function findContainers(services: Services): Promise<void> {
-  const docker = await services.docker();
+  const transports = (await services.transports.all()).filter((transport) => transport.logInToList);
   const found = await withCancelButton('Looking for containers', async (signal) => {
     try {
-      await docker.connectEngine(signal);
-      return await docker.knownDevices();
+      for (const transport of transports) await transport.logInToList?.(signal);
+      return (await Promise.all(transports.map((transport) => transport.knownDevices()))).flat();
     } catch (error) {
       throw signal.aborted ? new FileError('cancelled') : error;
     }

@@ -1,6 +1,7 @@
 import { Emitter } from '../../base/events';
 import type { DeviceList, ListedDevice } from '../../devices/catalog';
 import { qtOrigin } from '../../devices/sources/qt-devices';
+import { deviceKinds, kindOf, variantOf } from '../../transports/kinds';
 import type { Services } from '../ui/services';
 import type { DeviceSources } from './device-sources';
 
@@ -15,7 +16,7 @@ export interface Group {
   readonly label: string;
   readonly devices: readonly (ListedDevice & { readonly isRemovable: boolean })[];
   readonly problems: readonly Problem[];
-  readonly startsClosed?: boolean;
+  readonly startsCollapsed?: boolean;
 }
 
 /** The top of the view. Each scheme is read by itself, since a Docker engine may be slow to answer. */
@@ -24,7 +25,7 @@ export class DeviceGroups {
   private readonly latestRequest = new Map<string, symbol>();
   private readonly changes = new Emitter<void>();
   private qtCreator: Group[] = [];
-  private hasSeenContainers = false;
+  private readonly schemesWithDevices = new Set<string>();
 
   /** Only when something is different. */
   readonly onDidChange = this.changes.on;
@@ -62,29 +63,24 @@ export class DeviceGroups {
     if (JSON.stringify(this.all) !== before) this.changes.fire();
   }
 
-  private groupsOf(scheme: string, list: DeviceList): Group[] {
-    if (scheme === 'docker') return this.dockerGroups(list);
-    const problems: Problem[] = list.problem
-      ? [{ text: list.problem.message, command: 'devicefs.refresh' }]
-      : [];
-    if (scheme !== 'ssh') return [this.group(scheme, list.devices, problems)];
-    problems.push(...this.sources.configured.read().problems.map(inSetting('devices')));
-    return [this.group('SSH Hosts', list.devices, problems)];
-  }
-
-  private dockerGroups({ devices, problem, failure }: DeviceList): Group[] {
-    this.hasSeenContainers ||= devices.length > 0;
+  /** One group for each variant of the scheme's kind. The first has the problems. */
+  private groupsOf(scheme: string, { devices, problem, failure }: DeviceList): Group[] {
+    if (devices.length > 0) this.schemesWithDevices.add(scheme);
     // Many users have no Docker, and want no word of it.
-    const isNews = problem && (this.hasSeenContainers || failure !== 'noEngine');
-    const problems = isNews ? [{ text: problem.message, command: 'devicefs.findContainers' }] : [];
-    const containers = devices
-      .filter(({ kind }) => kind !== 'image')
-      .toSorted((one, other) => Number(one.running === false) - Number(other.running === false));
-    const images = devices.filter(({ kind }) => kind === 'image');
-    return [
-      this.group('Containers', containers, problems),
-      { ...this.group('Images', images, []), startsClosed: true },
-    ];
+    const isNews = problem && (failure !== 'noDaemon' || this.schemesWithDevices.has(scheme));
+    // A failure to connect may take a login to mend.
+    const command = failure ? 'devicefs.findContainers' : 'devicefs.refresh';
+    const problems: Problem[] = isNews ? [{ text: problem.message, command }] : [];
+    if (scheme === deviceKinds[0]?.scheme)
+      problems.push(...this.sources.configured.read().problems.map(inSetting('devices')));
+    const sorted = devices.toSorted(
+      (one, other) => Number(one.running === false) - Number(other.running === false),
+    );
+    const variants = Object.values(kindOf(scheme)?.variants ?? [variantOf({ scheme })]);
+    return variants.map(({ groupLabel, startsCollapsed }, index) => {
+      const members = sorted.filter((device) => variantOf(device).groupLabel === groupLabel);
+      return { ...this.group(groupLabel, members, index === 0 ? problems : []), startsCollapsed };
+    });
   }
 
   private group(label: string, devices: readonly ListedDevice[], problems: readonly Problem[]): Group {

@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
+import { deviceKinds } from '../../transports/kinds';
 import { registerCommand } from '../ui/register-command';
 import type { Services } from '../ui/services';
 import { ConnectionStatus } from './connection-status';
@@ -8,9 +9,6 @@ import { DeviceGroups } from './device-groups';
 import type { DeviceSources } from './device-sources';
 import { DeviceTree } from './device-tree';
 import { DeviceRow, FileRow, FolderRow } from './rows';
-
-/** Reading the small files again finds what a watcher would miss, such as a new file that an Include matches. */
-const rereadMs = 2000;
 
 export function registerDevicesView(services: Services, sources: DeviceSources): vscode.Disposable[] {
   const { catalog, devices } = services;
@@ -61,14 +59,20 @@ export function registerDevicesView(services: Services, sources: DeviceSources):
 }
 
 function followLists(services: Services, groups: DeviceGroups): vscode.Disposable {
-  const timer = setInterval(() => void groups.reload(['ssh']), rereadMs);
-  const listening = services
-    .docker()
-    .then((docker) => docker.onDidChangeDevices(() => void groups.reload([docker.scheme])));
+  const following = deviceKinds.map(({ scheme, rereadListMs }): vscode.Disposable => {
+    const reload = (): void => void groups.reload([scheme]);
+    if (rereadListMs) {
+      const timer = setInterval(reload, rereadListMs);
+      return { dispose: () => clearInterval(timer) };
+    }
+    const listening = services.transports
+      .of(scheme)
+      .then((transport) => transport.onDidChangeDevices?.(reload));
+    return { dispose: () => void listening.then((listener) => listener?.dispose()) };
+  });
   void groups.reload();
   return vscode.Disposable.from(
-    { dispose: () => clearInterval(timer) },
+    ...following,
     services.catalog.onDidChange(() => void groups.reload()),
-    { dispose: () => void listening.then((listener) => listener.dispose()) },
   );
 }

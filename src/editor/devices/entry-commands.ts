@@ -89,7 +89,7 @@ async function folderIn(services: Services, argument: unknown, title: string): P
   const start =
     active && services.uris.isOurs(active) && isReachable(services, active)
       ? services.uris.toPath(active).parentDir()
-      : await givenOrPickedDevice(services, undefined, { title, unless: 'noChanges' });
+      : await givenOrPickedDevice(services, undefined, { title, needs: 'write' });
   if (start) await connectNow(services, start);
   return start && pickPath(services.devices, { title, start, wants: 'folder', verb: 'Create in' });
 }

@@ -1,11 +1,9 @@
 import * as vscode from 'vscode';
-import { unlessMissing } from '../../base/file-error';
-import { isFolder } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
-import { pickPath, type PathQuestion } from '../ui/path-picker';
+import type { PathQuestion } from '../ui/path-picker';
 import { confirmDone } from '../ui/progress';
 import { registerCommand } from '../ui/register-command';
-import { connectNow, givenOrPickedDevice } from '../ui/selection';
+import { choosePath } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { qtcUri } from '../ui/uris';
 import { workspaceUris } from '../ui/window-contents';
@@ -46,23 +44,6 @@ async function addFolder(uri: vscode.Uri, path: FilePath): Promise<void> {
   vscode.workspace.updateWorkspaceFolders(open.length, 0, { uri, name });
   // The command may have come from the Devices view, which hides the explorer.
   await vscode.commands.executeCommand('workbench.files.action.focusFilesExplorer');
-}
-
-/** A path that is already what is wanted needs no question. A device alone starts at its home folder. */
-export async function choosePath(
-  services: Services,
-  argument: unknown,
-  question: Omit<PathQuestion, 'start'>,
-): Promise<FilePath | undefined> {
-  const { devices } = services;
-  const given = await givenOrPickedDevice(services, argument, question);
-  if (!given) return undefined;
-  await connectNow(services, given);
-  if (given.isEmpty() || given.path === '/')
-    return pickPath(devices, { ...question, start: given.withNewPath('') });
-  const info = await unlessMissing(devices.info(given));
-  if (info && isFolder(info) === (question.wants === 'folder')) return given;
-  return pickPath(devices, { ...question, start: info && isFolder(info) ? given : given.parentDir() });
 }
 
 /** VS Code lower-cases an authority when it stores it. Where that names another device, `qtc:` keeps the case. */

@@ -1,6 +1,7 @@
 import type * as vscode from 'vscode';
 import type { DeviceSource, ListedDevice } from '../../devices/catalog';
 import type { FilePath } from '../../path/file-path';
+import { kindOf } from '../../transports/kinds';
 import type { Services } from '../ui/services';
 
 /** Stored in global state as `{ scheme, host }[]`, the latest first. */
@@ -9,7 +10,7 @@ const mostKept = 30;
 
 export type Identity = Pick<FilePath, 'scheme' | 'host'>;
 
-/** The SSH hosts that the user has connected to. It makes a typed `user@host` a known device. */
+/** The hosts that the user has connected to. It makes a typed `user@host` a known device. */
 export class RecentDevices implements DeviceSource {
   constructor(private readonly services: Pick<Services, 'context' | 'devices' | 'catalog'>) {}
 
@@ -18,14 +19,13 @@ export class RecentDevices implements DeviceSource {
     return [
       catalog.addSource(this),
       devices.onDidChangeState(({ connector, root }) => {
-        // A container is known for as long as Docker lists it, and no longer.
-        if (connector.state === 'connected' && root.scheme === 'ssh') void this.add(root);
+        if (connector.state === 'connected' && kindOf(root.scheme)?.remembersHosts) void this.add(root);
       }),
     ];
   }
 
   async list(): Promise<ListedDevice[]> {
-    return this.stored.map(({ scheme, host }) => ({ scheme, host, kind: 'host', origin: 'recent' }));
+    return this.stored.map(({ scheme, host }) => ({ scheme, host, origin: 'recent' }));
   }
 
   remove(device: Identity): Promise<void> {

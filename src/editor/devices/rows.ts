@@ -1,9 +1,10 @@
 import * as vscode from 'vscode';
+import { lacksOf } from '../../devices/catalog';
 import type { Connector, DeviceState } from '../../devices/connector';
 import { followed, type Entry } from '../../engines/file-info';
 import { FilePath } from '../../path/file-path';
-import { iconOfKind } from '../ui/device-picker';
-import { limitsOfListed, limitsOfSession } from '../ui/limits';
+import type { Capability } from '../../transports/device-kind';
+import { variantOf } from '../../transports/kinds';
 import { oneLine } from '../ui/plain-text';
 import type { HasUri } from '../ui/selection';
 import type { Uris } from '../ui/uris';
@@ -19,19 +20,27 @@ const lookOfState: Record<DeviceState, { words?: string; icon?: string; color?: 
   failed: { words: 'could not connect', icon: 'error', color: 'list.errorForeground' },
 };
 
+/** The `when` clauses of the manifest look for these. */
+const markOfLack: Record<Capability, string> = {
+  terminal: '.noTerminal',
+  remove: '.noTrash',
+  write: '.noChanges',
+};
+
 export class GroupRow extends vscode.TreeItem {
   constructor(readonly group: Group) {
-    super(group.label, group.startsClosed ? Collapsed : Expanded);
+    super(group.label, group.startsCollapsed ? Collapsed : Expanded);
     this.id = group.label;
     this.description = group.devices.length > 0 && String(group.devices.length);
   }
 }
 
 export class DeviceRow extends vscode.TreeItem implements HasUri {
+  readonly isWholeDevice = true;
   readonly root: FilePath;
   readonly uri: vscode.Uri;
   /** For the menus of this row and of those below it, such as `.noTerminal.noTrash`. */
-  limitMarks = '';
+  menuMarks = '';
 
   constructor(
     id: string,
@@ -44,11 +53,11 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     this.uri = uris.toUri(this.root);
   }
 
-  showing(link: Connector | undefined): this {
-    const { scheme, host, kind, label, description, running, origin, isRemovable } = this.device;
-    const state = link?.state ?? 'disconnected';
+  showing(connector: Connector | undefined): this {
+    const { scheme, host, label, description, running, origin, isRemovable } = this.device;
+    const state = connector?.state ?? 'disconnected';
     const idleColor = running === false ? 'disabledForeground' : undefined;
-    const { words, icon = iconOfKind[kind], color = idleColor } = lookOfState[state];
+    const { words, icon = variantOf(this.device).icon, color = idleColor } = lookOfState[state];
     const details = [
       words,
       running !== undefined && (running ? 'running' : 'not running'),
@@ -58,12 +67,16 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     ];
     this.description = details.filter(Boolean).join(' · ');
     this.iconPath = new vscode.ThemeIcon(icon, color ? new vscode.ThemeColor(color) : undefined);
-    this.tooltip = [`${scheme}://${host}`, description, link?.problem?.message ?? words ?? 'not connected']
+    this.tooltip = [
+      `${scheme}://${host}`,
+      description,
+      connector?.problem?.message ?? words ?? 'not connected',
+    ]
       .filter(Boolean)
       .join('\n');
-    const limits = link?.current ? limitsOfSession(link.current) : limitsOfListed(this.device);
-    this.limitMarks = limits.map((limit) => `.${limit}`).join('');
-    this.contextValue = `device.${state}${this.limitMarks}${isRemovable ? '.removable' : ''}`;
+    const lacks = connector?.current ? (connector.current.lacks ?? []) : lacksOf(this.device);
+    this.menuMarks = lacks.map((capability) => markOfLack[capability]).join('');
+    this.contextValue = `device.${state}${this.menuMarks}${isRemovable ? '.removable' : ''}`;
     return this;
   }
 }
@@ -83,7 +96,7 @@ export class FolderRow extends vscode.TreeItem implements HasUri {
     this.uri = this.resourceUri = uris.toUri(path);
     this.iconPath = vscode.ThemeIcon.Folder;
     this.tooltip = path.displayName();
-    this.contextValue = `folder${parent === owner ? '.top' : ''}${owner.limitMarks}`;
+    this.contextValue = `folder${parent === owner ? '.top' : ''}${owner.menuMarks}`;
   }
 }
 
@@ -98,7 +111,7 @@ export class FileRow extends vscode.TreeItem implements HasUri {
     this.iconPath = vscode.ThemeIcon.File;
     this.description = followed(entry).type === 'link' ? 'broken link' : entry.type !== 'file' && entry.type;
     this.tooltip = path.displayName();
-    this.contextValue = `file${parent.owner.limitMarks}`;
+    this.contextValue = `file${parent.owner.menuMarks}`;
     this.command = { title: 'Open', command: 'vscode.open', arguments: [this.uri] };
   }
 }

@@ -2,8 +2,8 @@ import * as vscode from 'vscode';
 import { FileError, unless } from '../../base/file-error';
 import { canonicalPath } from '../../files/links';
 import { homeOf, relativePathFrom } from '../../files/queries';
-import type { FilePath } from '../../path/file-path';
-import { scpForm, tildeForm } from '../../path/path-forms';
+import { tildeForm, type FilePath } from '../../path/file-path';
+import { kindOf } from '../../transports/kinds';
 import { relativeToWorkspace } from '../ui/built-in-copy';
 import { pickPath } from '../ui/path-picker';
 import { asLabel } from '../ui/plain-text';
@@ -29,7 +29,11 @@ const forms: readonly Form[] = [
       return home && tildeForm(path, home);
     },
   },
-  { id: 'scp', label: 'For scp or docker cp', textOf: scpForm },
+  {
+    id: 'scp',
+    label: 'For scp or docker cp',
+    textOf: (path) => kindOf(path.scheme)?.address.copyCommandForm?.(path),
+  },
   { id: 'display', label: 'Path on device', textOf: (path) => path.displayName() },
 ];
 

@@ -2,8 +2,8 @@ import * as vscode from 'vscode';
 import { Emitter } from '../../base/events';
 import type { Version } from '../../engines/extensions';
 import type { FileInfo } from '../../engines/file-info';
+import { versionOf } from '../../engines/versions';
 import type { Content } from '../../files/read';
-import { versionOf } from '../../files/save/versions';
 
 /** Stored in workspace state as `{ [uri]: Version[] }`, for unsaved edits that outlive the window. */
 const storageKey = 'editorVersions';

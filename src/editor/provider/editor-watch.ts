@@ -3,9 +3,10 @@ import { ignore, once } from '../../base/async';
 import type { Disposable } from '../../base/events';
 import type { WatchOptions } from '../../files/watch/scope';
 import type { Watcher } from '../../files/watch/watcher';
+import type { QtcTree } from '../ui/qtc-tree';
 import type { Services } from '../ui/services';
+import { isVirtual } from '../ui/uris';
 import { documentOf, type EditorVersions } from './editor-versions';
-import { isVirtual, type QtcTree } from './qtc-tree';
 
 /** Tells the watcher what VS Code wants and shows, and makes VS Code see changes that size and time hide. */
 export class EditorWatch {

@@ -2,7 +2,6 @@ import * as vscode from 'vscode';
 import type { Devices } from '../../devices/devices';
 import { followed, type FileInfo } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
-import { limitsOfSession } from '../ui/limits';
 
 /** As VS Code's own disk provider has it: a link is its target's type plus `SymbolicLink`. */
 export function fileTypeOf(info: FileInfo): vscode.FileType {
@@ -20,6 +19,6 @@ export async function fileStatOf(devices: Devices, path: FilePath): Promise<vsco
   const { connector } = await devices.deviceOf(path);
   const { size, modified, created = modified } = followed(info);
   const stat = { type: fileTypeOf(info), size, mtime: modified, ctime: created };
-  const isReadOnly = limitsOfSession(connector.current).includes('noChanges');
+  const isReadOnly = connector.current?.lacks?.includes('write');
   return isReadOnly ? { ...stat, permissions: vscode.FilePermission.Readonly } : stat;
 }

@@ -1,12 +1,16 @@
 import * as vscode from 'vscode';
-import { failedWith, FileError, type Operation } from '../../base/file-error';
+import type { Operation } from '../../base/error-kinds';
+import { failedWith, FileError } from '../../base/file-error';
+import { logFailure } from '../../base/log';
 import type { SaveRules } from '../../engines/extensions';
 import { createFolder } from '../../files/folders';
 import { readFile } from '../../files/read';
 import type { WatchOptions } from '../../files/watch/scope';
 import type { FilePath } from '../../path/file-path';
 import { toFileSystemError } from '../ui/file-system-errors';
+import { QtcTree } from '../ui/qtc-tree';
 import type { Services } from '../ui/services';
+import { isVirtual } from '../ui/uris';
 import { BlindSpots } from './blind-spots';
 import { CallHistory } from './call-history';
 import { ChangeEvents } from './change-events';
@@ -16,8 +20,6 @@ import { EditorSaves } from './editor-saves';
 import { documentOf, EditorVersions } from './editor-versions';
 import { EditorWatch } from './editor-watch';
 import { fileStatOf, fileTypeOf } from './file-stats';
-import { LimitedFiles } from './limited-files';
-import { isVirtual, QtcTree } from './qtc-tree';
 import { Spellings } from './spellings';
 
 /** Serves `ssh:`, `docker:` and `qtc:`: turns each Uri into a FilePath, and hands the work to `files/`. */
@@ -32,7 +34,6 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   private readonly versions: EditorVersions;
   private readonly saves: EditorSaves;
   private readonly watching: EditorWatch;
-  private readonly limitedFiles: LimitedFiles;
 
   readonly onDidChangeFile: vscode.Event<vscode.FileChangeEvent[]>;
 
@@ -46,7 +47,6 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     this.versions = new EditorVersions(services.context.workspaceState);
     this.saves = new EditorSaves(services, this.versions);
     this.watching = new EditorWatch(services, this.tree, this.versions);
-    this.limitedFiles = new LimitedFiles(services);
   }
 
   start(): vscode.Disposable[] {
@@ -58,7 +58,6 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       this.saves.start(),
       ...this.versions.start(),
       ...this.watching.start(),
-      ...this.limitedFiles.start(),
     ];
   }
 
@@ -90,7 +89,6 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
         const entries = await this.services.devices.entryList(path);
         (await this.watching.watcher()).listed(path, entries);
         const names = entries.map(({ name }) => name);
-        this.limitedFiles.remember(uri, names);
         this.spellings.didList(path, names);
         this.history.didList(uri, entries);
         const listed = entries.map((entry): [string, vscode.FileType] => [entry.name, fileTypeOf(entry)]);
@@ -232,7 +230,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       if (failure instanceof vscode.FileSystemError) throw failure;
       const error = path ? FileError.from(failure).during(operation, path) : FileError.from(failure);
       if (error.reason === 'unreachable') notices.showOnce(error);
-      else if (!isAbsence(error)) log.warn(error.message);
+      else if (!isAbsence(error)) logFailure(log, 'warn', error);
       throw toFileSystemError(error);
     }
   }

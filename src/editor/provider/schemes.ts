@@ -1,13 +1,13 @@
 import * as vscode from 'vscode';
+import { kindOf } from '../../transports/kinds';
 import type { Services } from '../ui/services';
 import { configuration } from '../ui/settings';
 import { devicesFolder, directSchemes, qtcScheme } from '../ui/uris';
 
 /** Stored in global state as the list of schemes whose loss has been mentioned. */
 const storageKey = 'mentionedSchemes';
-const likelyOwners: Record<string, string> = { ssh: 'SSH FS', docker: 'an older Docker extension' };
 
-/** A scheme has one owner in a window. Without `ssh` or `docker`, the same devices are served through `qtc:`. */
+/** A scheme has one owner in a window. Where ours is taken, the same devices are served through `qtc:`. */
 export function registerSchemes(
   services: Services,
   provider: vscode.FileSystemProvider,
@@ -35,7 +35,7 @@ export function registerSchemes(
 
 function mentionLoss({ context, log }: Services, scheme: string): void {
   const message =
-    `Another extension, probably ${likelyOwners[scheme] ?? 'a second copy of this one'}, already handles ${scheme}: addresses. ` +
+    `Another extension, probably ${kindOf(scheme)?.rival ?? 'a second copy of this one'}, already handles ${scheme}: addresses. ` +
     `Device FS keeps working, and opens those devices through ${qtcScheme}:${devicesFolder}/${scheme}.`;
   log.warn(message);
   const mentioned = context.globalState.get<string[]>(storageKey, []);

@@ -4,10 +4,10 @@ import { globsBelow } from '../../files/search/globs';
 import type { WalkRules } from '../../files/search/scope';
 import type { SearchFolder } from '../../files/search/search-run';
 import { isAtOrBelow } from '../../path/device-paths';
-import { choosePath } from '../devices/open-commands';
-import { isVirtual, QtcTree } from '../provider/qtc-tree';
-import { selectedUris, uriIn } from '../ui/selection';
+import { QtcTree } from '../ui/qtc-tree';
+import { choosePath, selectedUris, uriIn } from '../ui/selection';
 import type { Services } from '../ui/services';
+import { isVirtual } from '../ui/uris';
 import { workspaceUris } from '../ui/window-contents';
 
 export interface Folder extends SearchFolder {

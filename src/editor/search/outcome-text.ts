@@ -1,5 +1,5 @@
+import type { Log } from '../../base/log';
 import type { SearchOutcome } from '../../files/search/search-run';
-import type { Log } from '../../transports/transport';
 import { countText } from '../ui/amounts';
 
 /** One sentence on what could not be searched, if anything. */

@@ -22,7 +22,7 @@ export class CurrentFolder {
       if (code !== '7') this.inTitle = /^(?:\S+@[^\s:]+: ?)?((?:~|~?\/.*))$/.exec(value)?.[1] ?? this.inTitle;
       else {
         const path = /^file:\/\/[^/]*(\/.*)/.exec(value)?.[1]?.replace(/[?#]/g, encodeURIComponent);
-        if (path) this.reported = FilePath.fromUrl(`ssh://device${path}`).path;
+        if (path) this.reported = FilePath.fromUrl(`any://device${path}`).path;
       }
     }
     this.carried = unfinished.exec(text)?.[0] ?? '';

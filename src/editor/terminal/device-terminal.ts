@@ -19,12 +19,11 @@ const startMs = 4000;
 const resetModes = '\x1b7\x1b[?1047l\x1b8\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?2004l\x1b[?25h\x1b[0m';
 
 /** Throws with the cause where the device has no terminals at all. */
-export function terminalOpener({ connection }: Session): (options: TerminalOptions) => Promise<Terminal> {
+export function terminalOpener({
+  connection,
+}: Pick<Session, 'connection'>): (options: TerminalOptions) => Promise<Terminal> {
   if (connection?.openTerminal) return connection.openTerminal.bind(connection);
-  const cause = connection?.archive
-    ? 'An image runs no programs. Run a container from it'
-    : 'It runs no programs';
-  throw new FileError('unsupported', cause);
+  throw new FileError('unsupported', connection?.noTerminalReason ?? 'It runs no programs');
 }
 
 /** A shell on a device, as VS Code's terminal sees it. */

@@ -1,24 +1,27 @@
 import { ignore } from '../../base/async';
 import type { Device } from '../../devices/device';
+import { kindOf } from '../../transports/kinds';
 import type { Terminal, TerminalSize } from '../../transports/transport';
 import type { Services } from '../ui/services';
+import { terminalOpener } from './device-terminal';
 
-/** Whether `ssh HOST` would get a terminal although no file can be reached, as with an expired password. */
+/** Whether a login would get a terminal although no file can be reached, as with an expired password. */
 export function hasOnlyLogin({ root, connector }: Device): boolean {
-  return (
-    root.scheme === 'ssh' && (connector.failure === 'passwordExpired' || connector.failure === 'refused')
-  );
+  const hasLoggedIn = connector.failure === 'passwordExpired' || connector.failure === 'refused';
+  return hasLoggedIn && kindOf(root.scheme)?.hasLoginTerminal === true;
 }
 
 /** A terminal on a connection of its own. Once a password has been changed in it, the device connects. */
 export async function openLoginTerminal(
-  services: Pick<Services, 'ssh'>,
+  services: Pick<Services, 'transports'>,
   device: Device,
   size: TerminalSize,
 ): Promise<Terminal> {
-  const connection = await (await services.ssh()).connect(device.root.host, new AbortController().signal);
+  const connection = await (
+    await services.transports.of(device.root.scheme)
+  ).connect(device.root.host, new AbortController().signal);
   try {
-    const terminal = await connection.openTerminal({ ...size, isPlainLogin: true });
+    const terminal = await terminalOpener({ connection })({ ...size, isPlainLogin: true });
     terminal.stream.once('close', () => connection.close());
     void terminal.exited.then((status) => {
       if (status !== 0 || device.connector.failure !== 'passwordExpired') return;

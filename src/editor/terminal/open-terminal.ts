@@ -2,11 +2,11 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { nearestFolder } from '../../files/folders';
 import type { FilePath } from '../../path/file-path';
-import { DeviceRow } from '../devices/rows';
-import { isVirtual } from '../provider/qtc-tree';
+import { variantOf } from '../../transports/kinds';
 import { registerCommand } from '../ui/register-command';
-import { connectNow, givenOrPickedDevice, selectedUris, uriIn } from '../ui/selection';
+import { connectNow, givenOrPickedDevice, isWholeDevice, selectedUris, uriIn } from '../ui/selection';
 import type { Services } from '../ui/services';
+import { isVirtual } from '../ui/uris';
 import { activeUri, workspaceUris } from '../ui/window-contents';
 import { DeviceTerminal, terminalOpener } from './device-terminal';
 import { hasOnlyLogin, openLoginTerminal } from './login-terminal';
@@ -23,7 +23,7 @@ export function registerTerminals(services: Services): vscode.Disposable[] {
     // A provider is asked about every line of every terminal, so there is none until it has work.
     linking ??= vscode.window.registerTerminalLinkProvider(links);
     const name = [folder.host, folder.fileName()].filter(Boolean).join(': ');
-    const iconPath = new vscode.ThemeIcon(folder.scheme === 'docker' ? 'package' : 'server');
+    const iconPath = new vscode.ThemeIcon(variantOf(folder).icon);
     showWithFocus(vscode.window.createTerminal({ name, pty, iconPath }), pty);
   };
 
@@ -34,7 +34,7 @@ export function registerTerminals(services: Services): vscode.Disposable[] {
       const folder = await folderFor(
         services,
         uri && !isVirtual(uri) ? uri : undefined,
-        args[0] instanceof DeviceRow,
+        isWholeDevice(args[0]),
       );
       if (!folder || opened.some((other) => other.equals(folder))) continue;
       opened.push(folder);
@@ -78,7 +78,7 @@ async function folderFor(
     throw new FileError('unsupported', `A terminal cannot be opened on a ${uri.scheme}: address`);
   const path = await givenOrPickedDevice(services, uri, {
     title: 'Open Terminal on Device',
-    unless: 'noTerminal',
+    needs: 'terminal',
   });
   if (!path) return undefined;
   if (path.needsDevice() && !(await connectForFiles(services, path))) return path.withNewPath('');

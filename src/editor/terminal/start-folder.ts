@@ -4,7 +4,7 @@ import { unlessDeviceError } from '../../base/file-error';
 import type { Session } from '../../devices/handler';
 import { followed } from '../../engines/file-info';
 import { decodeName } from '../../path/name-bytes';
-import { enterFolder, isWindowsFolder } from '../../transports/ssh/remote-commands';
+import { enterFolder, isWindowsFolder } from '../../transports/shell-paths';
 import type { TerminalOptions } from '../../transports/transport';
 
 const answerMs = 10_000;
@@ -23,7 +23,7 @@ export interface Start extends Pick<TerminalOptions, 'folder' | 'isPlainLogin'> 
  */
 export async function chooseStart(session: Session, folder: string | undefined): Promise<Start> {
   const { connection, engine } = session;
-  if (session.shell || session.isShellStarting || !connection || connection.archive) return { folder };
+  if (session.shell || session.isShellStarting || !connection?.openSftp) return { folder };
   if (isWindowsFolder(folder ?? engine.account.home)) return { folder };
   // With no channel to spare there is no telling. The terminal gets a connection of its own.
   const shell = await connection.openShell().catch(ignore);

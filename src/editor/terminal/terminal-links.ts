@@ -31,7 +31,7 @@ export class TerminalLinks implements vscode.TerminalLinkProvider<FileLink> {
 
     const home = pty.folder.withNewPath(session.engine.account.home);
     const start = pty.folder.isEmpty()
-      ? home.resolvePath(session.connection?.archive?.workingFolder || '.')
+      ? home.resolvePath(session.connection?.workingFolder || '.')
       : pty.folder;
     const resolve = (folder: FilePath, path: string): FilePath =>
       /^~(\/|$)/.test(path) ? home.resolvePath(`.${path.slice(1)}`) : folder.resolvePath(path);

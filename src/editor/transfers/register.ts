@@ -3,20 +3,19 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { nearestFolder } from '../../files/folders';
 import type { FilePath } from '../../path/file-path';
-import { DeviceRow } from '../devices/rows';
-import { isVirtual } from '../provider/qtc-tree';
 import type { DeviceQuestion } from '../ui/device-picker';
 import { pickPath, type PathQuestion } from '../ui/path-picker';
 import { registerCommand } from '../ui/register-command';
-import { connectNow, givenOrPickedDevice, selectedUris, uriIn } from '../ui/selection';
+import { connectNow, givenOrPickedDevice, isWholeDevice, selectedUris, uriIn } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { configuration, globsIn } from '../ui/settings';
+import { isVirtual } from '../ui/uris';
 import { activeUri } from '../ui/window-contents';
 import { pickLocalFolder, pickLocalSources } from './local-picker';
 import type { TransferRequest } from './run-transfer';
 import { isWorkspaceFile, workspacePath } from './workspace-files';
 
-const writableFolder = { wants: 'folder', unless: 'noChanges' } as const;
+const writableFolder = { wants: 'folder', needs: 'write' } as const;
 
 /** Each takes `(uri, selectedUris, other, { exclude })`. With `other`, the far end of the transfer, nothing has to be picked. */
 export function registerTransferCommands(services: Services): vscode.Disposable[] {
@@ -40,7 +39,7 @@ export function registerTransferCommands(services: Services): vscode.Disposable[
 
     registerCommand(services, 'upload', async (clicked, _selection, other, options) => {
       const destination =
-        uriIn(clicked) && !(clicked instanceof DeviceRow)
+        uriIn(clicked) && !isWholeDevice(clicked)
           ? await folderAt(services, pathOf(clicked))
           : await pickOnDevice(
               services,
@@ -112,7 +111,7 @@ async function pickOnDevice(
   const given = await givenOrPickedDevice(services, row, question);
   if (!given) return undefined;
   // A device's row names its root, but people expect to start at home.
-  const start = row instanceof DeviceRow ? given.withNewPath('') : given;
+  const start = isWholeDevice(row) ? given.withNewPath('') : given;
   await connectNow(services, start);
   return pickPath(services.devices, { ...question, start });
 }

@@ -72,7 +72,7 @@ interface Trash {
 
 /** Undefined when the user cancels, or has been told that the trash is empty. */
 async function openTrash(services: Services, argument: unknown, title: string): Promise<Trash | undefined> {
-  const near = await deviceInContext(services, argument, { title, unless: 'noTrash' });
+  const near = await deviceInContext(services, argument, { title, needs: 'remove' });
   if (!near) return undefined;
   const { name: device } = await services.devices.deviceOf(near);
   const items = await withSpinner(

@@ -1,11 +1,15 @@
 // A tab can only name its device through the resource's label (see `resourceLabelFormatters`), and VS Code's own
-// "Copy Path" and "Copy Relative Path" copy that label. So we stand in for those two on `ssh:` and `docker:`.
+// "Copy Path" and "Copy Relative Path" copy that label. So we stand in for those two on a device's own scheme.
 import * as vscode from 'vscode';
 import { selectedUris, uriIn } from './selection';
 import type { Services } from './services';
+import { directSchemes } from './uris';
 import { activeUri, workspaceUris } from './window-contents';
 
-const labelSuffix = / \[(ssh|docker): ([^\]\n]*(?:\][^\]\n]*)?)\]$/gm;
+const labelSuffix = new RegExp(
+  String.raw` \[(${directSchemes.join('|')}): ([^\]\n]*(?:\][^\]\n]*)?)\]$`,
+  'gm',
+);
 
 /** A command of VS Code's that is ours for as long as it is registered. */
 class StandIn implements vscode.Disposable {

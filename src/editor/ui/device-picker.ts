@@ -1,28 +1,26 @@
 import * as vscode from 'vscode';
-import type { ListedDevice } from '../../devices/catalog';
+import { lacksOf, type ListedDevice } from '../../devices/catalog';
 import { parseAddress } from '../../devices/sources/address';
 import { FilePath } from '../../path/file-path';
-import { limitsOfListed, type Limit } from './limits';
+import type { Capability } from '../../transports/device-kind';
+import { kindOf, variantOf } from '../../transports/kinds';
 import { asLabel } from './plain-text';
 import type { Services } from './services';
 
 export interface DeviceQuestion {
   readonly title: string;
-  /** Leaves out the devices that are known to have this limit. */
-  readonly unless?: Limit;
+  /** Leaves out the devices that are known to lack it. */
+  readonly needs?: Capability;
 }
 
 interface DeviceItem extends vscode.QuickPickItem {
   readonly target?: FilePath;
 }
 
-export const iconOfKind = { host: 'server', container: 'package', image: 'layers' } as const;
-const headings: Record<string, string> = { ssh: 'SSH', docker: 'Docker' };
-
 /** Resolves to a path on the chosen device. It is empty unless the user typed one after the host. */
 export function pickDevice(
   { catalog }: Services,
-  { title, unless }: DeviceQuestion,
+  { title, needs }: DeviceQuestion,
 ): Promise<FilePath | undefined> {
   const pick = vscode.window.createQuickPick<DeviceItem>();
   pick.title = title;
@@ -42,8 +40,8 @@ export function pickDevice(
   // Each list shows as it comes, since a Docker engine may be slow to say that it is not there.
   const listing = schemes.map(async (scheme) => {
     const { devices } = await catalog.list(scheme);
-    const items = devices.filter((device) => !unless || !limitsOfListed(device).includes(unless)).map(itemOf);
-    const heading = { label: headings[scheme] ?? scheme, kind: vscode.QuickPickItemKind.Separator };
+    const items = devices.filter((device) => !needs || !lacksOf(device).includes(needs)).map(itemOf);
+    const heading = { label: kindOf(scheme)?.label ?? scheme, kind: vscode.QuickPickItemKind.Separator };
     listed.set(scheme, items.length > 0 ? [heading, ...items] : []);
     show();
   });
@@ -66,10 +64,11 @@ export function pickDevice(
   }).finally(() => pick.dispose());
 }
 
-function itemOf({ scheme, host, kind, label, description, running }: ListedDevice): DeviceItem {
+function itemOf(device: ListedDevice): DeviceItem {
+  const { scheme, host, label, description, running } = device;
   const details = [label && host, description, running === false && 'stopped'];
   return {
-    label: `$(${iconOfKind[kind]}) ${asLabel(label ?? host)}`,
+    label: `$(${variantOf(device).icon}) ${asLabel(label ?? host)}`,
     description: asLabel(details.filter(Boolean).join(' · ')),
     target: FilePath.fromParts(scheme, host, ''),
   };

@@ -1,4 +1,5 @@
 import { FileError } from '../../base/file-error';
+import { logFailure } from '../../base/log';
 import { withSpinner } from './progress';
 import type { Services } from './services';
 
@@ -15,6 +16,6 @@ export async function forEach<Item, Result>(
   );
   if (failure)
     notices.show(more.length > 0 ? failure.adding(`${more.length} more failed, see the log`) : failure);
-  for (const { message } of more) log.error(message);
+  for (const error of more) logFailure(log, 'error', error);
   return outcomes.flatMap((one) => (one.status === 'fulfilled' ? [one.value] : []));
 }

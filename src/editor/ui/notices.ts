@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
+import { logFailure } from '../../base/log';
 import type { Connector } from '../../devices/connector';
 import type { Devices } from '../../devices/devices';
 import type { FilePath } from '../../path/file-path';
@@ -29,7 +30,7 @@ export class Notices {
   show(failure: unknown): void {
     const error = FileError.from(failure);
     if (error.reason === 'cancelled') return;
-    this.log.error(error.message);
+    logFailure(this.log, 'error', error);
     this.shownAt.set(keyOf(error), Date.now());
     const reconnect = (): unknown => vscode.commands.executeCommand('devicefs.connect', error.path);
     const openTerminal = (): unknown => vscode.commands.executeCommand('devicefs.openTerminal', error.path);

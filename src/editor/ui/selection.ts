@@ -1,11 +1,12 @@
 import * as vscode from 'vscode';
-import { FileError } from '../../base/file-error';
+import { FileError, unlessMissing } from '../../base/file-error';
+import { isFolder } from '../../engines/file-info';
 import { FilePath } from '../../path/file-path';
-import { isVirtual } from '../provider/qtc-tree';
 import { pickDevice, type DeviceQuestion } from './device-picker';
+import { pickPath, type PathQuestion } from './path-picker';
 import { withCancelButton } from './progress';
 import type { Services } from './services';
-import { qtcUri } from './uris';
+import { isVirtual, qtcUri } from './uris';
 import { activeUri } from './window-contents';
 
 export interface Target {
@@ -56,6 +57,12 @@ export function nameOfAll(paths: readonly FilePath[]): string {
 /** An item of a tree view. */
 export interface HasUri {
   readonly uri: vscode.Uri;
+  /** The item stands for a device, and not for the root folder that its URI names. */
+  readonly isWholeDevice?: boolean;
+}
+
+export function isWholeDevice(argument: unknown): boolean {
+  return (argument as Partial<HasUri> | null | undefined)?.isWholeDevice === true;
 }
 
 /** The file that an argument names: a Uri, a tree item, a FilePath, or the text of a URL. */
@@ -100,4 +107,21 @@ export function connectNow({ devices }: Services, path: FilePath): Thenable<void
       return device.session();
     });
   });
+}
+
+/** A path that is already what is wanted needs no question. A device alone starts at its home folder. */
+export async function choosePath(
+  services: Services,
+  argument: unknown,
+  question: Omit<PathQuestion, 'start'>,
+): Promise<FilePath | undefined> {
+  const { devices } = services;
+  const given = await givenOrPickedDevice(services, argument, question);
+  if (!given) return undefined;
+  await connectNow(services, given);
+  if (given.isEmpty() || given.path === '/')
+    return pickPath(devices, { ...question, start: given.withNewPath('') });
+  const info = await unlessMissing(devices.info(given));
+  if (info && isFolder(info) === (question.wants === 'folder')) return given;
+  return pickPath(devices, { ...question, start: info && isFolder(info) ? given : given.parentDir() });
 }

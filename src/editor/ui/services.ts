@@ -1,8 +1,7 @@
 import type * as vscode from 'vscode';
 import type { Catalog } from '../../devices/catalog';
 import type { Devices } from '../../devices/devices';
-import type { DockerTransport } from '../../transports/docker/docker-transport';
-import type { SshTransport } from '../../transports/ssh/ssh-transport';
+import type { Transports } from '../../devices/transports';
 import type { Notices } from './notices';
 import type { Uris } from './uris';
 
@@ -14,7 +13,5 @@ export interface Services {
   readonly catalog: Catalog;
   readonly uris: Uris;
   readonly notices: Notices;
-  /** Each transport is loaded on first use. */
-  readonly ssh: () => Promise<SshTransport>;
-  readonly docker: () => Promise<DockerTransport>;
+  readonly transports: Transports;
 }

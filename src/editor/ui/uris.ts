@@ -2,11 +2,12 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { FilePath } from '../../path/file-path';
 import { devicesFolderName } from '../../path/path-strings';
+import { deviceKinds, kindOf } from '../../transports/kinds';
 
 export const qtcScheme = 'qtc';
 export const devicesFolder = `/${devicesFolderName}`;
 /** The schemes that can name a device's file directly. Every device can also be reached through `qtc:`. */
-export const directSchemes: readonly string[] = ['ssh', 'docker'];
+export const directSchemes: readonly string[] = deviceKinds.map(({ scheme }) => scheme);
 
 /** Hosts that a URI's text may not carry. VS Code escapes nothing after the last colon, and at times no slash. */
 const fragileHost = /\/|:[^:\]]*[#?%][^:\]]*$/;
@@ -27,13 +28,8 @@ export class Uris {
   /** Takes our schemes and `file:`. */
   toPath(uri: vscode.Uri): FilePath {
     const path = FilePath.fromUrl(uri);
-    // Workspace files and recent lists would store it, and every message would print it.
-    if (path.scheme === 'ssh' && /:.*@/s.test(path.host)) {
-      throw new FileError(
-        'invalid',
-        'A password inside an address is refused. Leave it out, and you will be asked',
-      );
-    }
+    const refusal = kindOf(path.scheme)?.address.refusal?.(path.host);
+    if (refusal) throw new FileError('invalid', refusal);
     const name = path.needsDevice() && path.isEmpty() ? path.withNewPath('/') : path;
     return /(^|\/)\.\.?(\/|$)|.\/(\/|$)/.test(name.path) ? name.cleanPath() : name;
   }
@@ -64,4 +60,18 @@ export function qtcUri(path: FilePath): vscode.Uri {
   // On Windows the form starts with a drive, which the tree of devices does not have.
   const form = path.needsDevice() ? path.toFSPathString().replace(/^[a-z]:/i, '') : path.toFSPathString();
   return vscode.Uri.from({ scheme: qtcScheme, path: form.startsWith('/') ? form : `/${form}` });
+}
+
+/** Whether it is the folder of the schemes, or the folder of one scheme's devices. */
+export function isVirtual(uri: vscode.Uri): boolean {
+  return (namesBelowTop(uri)?.length ?? Infinity) < 2;
+}
+
+/** For a `qtc:` URI in the folder of devices: the scheme, the host and the rest. */
+export function namesBelowTop({ scheme, path }: vscode.Uri): string[] | undefined {
+  const [top, ...names] = path
+    .replace(/^\/[a-z]:/i, '')
+    .split('/')
+    .filter(Boolean);
+  return scheme === qtcScheme && `/${top}` === devicesFolder ? names : undefined;
 }

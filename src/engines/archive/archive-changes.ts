@@ -7,12 +7,13 @@ import type { SaveRequest, SaveResult } from '../extensions';
 import type { CopiedEntry, UnpackOptions } from '../extensions/unpack';
 import type { FileHandle, OpenOptions } from '../file-engine';
 import { requireRegularFile, type FileInfo, type FileType } from '../file-info';
+import { checkVersion } from '../versions';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
 import { infoOfStat, type ArchiveLookups, type Destination } from './archive-lookups';
 import { infoOfEntry, type FolderIndex } from './folder-index';
 import { hardLinksOf } from './hard-links';
 import type { MemoryFolders } from './memory-folders';
-import { checkVersion, freshMetadata, metadataOf, newCopyOf, newOwnerIn, type NewOwner } from './new-entries';
+import { freshMetadata, metadataOf, newCopyOf, newOwnerIn, type NewOwner } from './new-entries';
 import type { Owner } from './owners';
 import { Spool } from './spool';
 import type { Metadata } from './tar-format';
@@ -59,7 +60,9 @@ export class ArchiveChanges {
       if (!stat && !request.create) throw new FileError('notFound');
       if (stat && !isFolder && request.inPlace) throw new FileError('invalid', cannotKeepInode);
       const metadata = stat
-        ? await this.inspect(path, stat, (old) => checkVersion(old, expected))
+        ? await this.inspect(path, stat, (old) =>
+            checkVersion({ size: old.size, chunks: () => old.chunks() }, expected),
+          )
         : freshMetadata('file', 0o666, await this.ownerOfNew(path));
       const file = { ...metadata, type: 'file', modified: Date.now(), content } as const;
       return { info: await this.store({ path, stat }, file, request), created: !stat, throughLink };

@@ -120,6 +120,10 @@ export function requireFileEntry(entry: TarEntry): TarEntry {
 /** For what the archive rejects with. */
 export function explain(error: unknown): FileError {
   const { explanation } = FileError.from(error);
+  return errorOfCode(error, explanation).with({ cause: error, deviceOutput: explanation });
+}
+
+function errorOfCode(error: unknown, explanation: string): FileError {
   switch ((error as NodeJS.ErrnoException).code) {
     case undefined:
       return new FileError('linkLost', explanation);

@@ -1,13 +1,11 @@
 import { LRUCache } from 'lru-cache';
 import type { ArchiveStat } from '../../base/archive-access';
 import { FileError, unless, unlessDeviceError } from '../../base/file-error';
-import { joinPath, nameOf, parentOf, siblingOf } from '../../path/device-paths';
+import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import { typeAndMode, type Entry, type FileInfo } from '../file-info';
+import { followLinks } from '../links';
 import type { ArchiveClient } from './archive-client';
 import { infoOfEntry, wholeSeconds, type FolderIndex, type IndexedInfo } from './folder-index';
-
-/** As many as Linux follows. */
-export const maxHops = 40;
 
 /** Where a path leads once the links at its end are followed. */
 export interface Destination {
@@ -60,14 +58,23 @@ export class ArchiveLookups {
   }
 
   async follow(start: string, known?: ArchiveStat): Promise<Destination> {
-    for (let path = start, hops = 0; hops <= maxHops; hops++) {
-      const stat = (hops === 0 && known) || (await unless(this.client.stat(path), 'notFound'));
-      if (!stat || typeAndMode(stat.mode).type !== 'link') return { path, stat };
-      const isSpeltRight = stat.linkTarget?.includes('\ufffd') === false;
-      const text = (isSpeltRight && stat.linkTarget) || (await this.readLink(path));
-      path = text.startsWith('/') ? text : siblingOf(path, text);
-    }
-    throw new FileError('loop');
+    const stats = new Map(known ? [[start, known]] : []);
+    const { path } = await followLinks(
+      {
+        info: async (at) => {
+          const stat = stats.get(at) ?? (await this.client.stat(at));
+          stats.set(at, stat);
+          return infoOfStat(stat);
+        },
+        // A stat names the end of the whole chain, but damages a name that is not UTF-8.
+        readLink: async (at) => {
+          const end = stats.get(at)?.linkTarget;
+          return end && !end.includes('\ufffd') ? end : this.readLink(at);
+        },
+      },
+      start,
+    );
+    return { path, stat: stats.get(path) };
   }
 
   async existing(start: string): Promise<Required<Destination>> {

@@ -1,8 +1,9 @@
 import type { ArchiveMount } from '../../base/archive-access';
 import { FileError, unless } from '../../base/file-error';
 import { isAtOrBelow, joinPath, parentOf } from '../../path/device-paths';
+import { resolveWith } from '../links';
 import type { ArchiveClient } from './archive-client';
-import { infoOfStat, maxHops, type ArchiveLookups } from './archive-lookups';
+import { infoOfStat, type ArchiveLookups } from './archive-lookups';
 import type { NewEntry } from './tar-writer';
 
 /** The text of links that are about to be made, by their real path. */
@@ -62,23 +63,10 @@ export class MemoryFolders {
     mounts: readonly ArchiveMount[],
     newLinks?: NewLinks,
   ): Promise<string> {
-    const names = path.split('/');
-    let real = '/';
-    for (let name, hops = 0; (name = names.shift()) !== undefined;) {
-      if (name === '' || name === '.') continue;
-      const next = name === '..' ? parentOf(real) : joinPath(real, name);
-      const text = isInMemory(next, mounts)
-        ? undefined
-        : (newLinks?.get(next) ?? (await this.linkText(next)));
-      if (text === undefined) {
-        real = next;
-        continue;
-      }
-      if (++hops > maxHops) throw new FileError('loop');
-      if (text.startsWith('/')) real = '/';
-      names.unshift(...text.split('/'));
-    }
-    return real;
+    return resolveWith(
+      async (at) => (isInMemory(at, mounts) ? undefined : (newLinks?.get(at) ?? this.linkText(at))),
+      path.startsWith('/') ? path : `/${path}`,
+    );
   }
 
   /** A stat names only the end of a chain of links, which may have passed through memory. */

@@ -1,8 +1,5 @@
 // What a change may take over from the old entry, and what a new one gets.
-import { createHash } from 'node:crypto';
 import type { ArchiveStat } from '../../base/archive-access';
-import { FileError } from '../../base/file-error';
-import type { Version } from '../extensions';
 import type { CopiedEntry } from '../extensions/unpack';
 import type { FileInfo } from '../file-info';
 import type { Owner } from './owners';
@@ -56,14 +53,4 @@ export function newCopyOf({ names, info, linkText }: CopiedEntry, top: string, o
       ? info.mode & 0o1777
       : info.mode | inheritedBits(type, owner);
   return { name: [top, ...names].join('/'), type, mode, uid, gid, modified: info.modified, linkText };
-}
-
-/** Uses the stream that is open for the file's owner anyway. */
-export async function checkVersion(old: TarEntry, expected: readonly Version[] | undefined): Promise<void> {
-  if (!expected) return;
-  const candidates = expected.filter(({ size }) => size === old.size);
-  const hash = createHash('md5');
-  if (candidates.length > 0) for await (const chunk of old.chunks()) hash.update(chunk);
-  const digest = hash.digest('hex');
-  if (!candidates.some((version) => version.digest === digest)) throw new FileError('changed');
 }

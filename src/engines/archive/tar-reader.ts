@@ -79,7 +79,9 @@ class Input {
 
   private async advance(): Promise<void> {
     const next = await this.source.next().catch((error: unknown) => {
-      throw new FileError('linkLost', `The archive broke off: ${FileError.from(error).explanation}`);
+      throw new FileError('linkLost', `The archive broke off: ${FileError.from(error).explanation}`).with({
+        cause: error,
+      });
     });
     if (next.done) throw new FileError('linkLost', 'The archive broke off');
     this.chunkOffset += this.chunk.length;

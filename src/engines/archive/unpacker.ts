@@ -93,7 +93,7 @@ export class Unpacker {
       throw failure.adding(`Docker has removed the old file. The new content is kept there in ${temporary}`);
     }
     await this.discard(temporary);
-    if (failure?.explanation.includes(trialName)) return false;
+    if (failure?.details.deviceOutput?.includes(trialName)) return false;
     if (failure) throw failure;
     this.foldersWithHardLinks.add(folder);
     return true;
@@ -129,7 +129,9 @@ export class Unpacker {
         const restore = (): Promise<true | undefined> =>
           succeeded(this.client.put(folder, withTwins(old))).catch(ignore);
         if (isAtRisk && error.reason !== 'busy' && !(await restore())) {
-          throw error.adding(`The file may be half written. Its old content is kept there in ${backup}`);
+          throw error
+            .adding(`The file may be half written. Its old content is kept there in ${backup}`)
+            .with({ leavesBackup: true });
         }
         await this.discard(backup).catch(ignore);
         throw error;

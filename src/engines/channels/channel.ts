@@ -13,7 +13,7 @@ export type PooledChannel = Pick<Channel<Pending<never>>, 'isOpen' | 'waitingMs'
 /** One byte stream with requests in flight on it. Makes sure that each of them ends. */
 export abstract class Channel<Request extends Pending<never>> {
   protected readonly pending = new Map<number, Request>();
-  private failure: FileError | undefined;
+  protected failure: FileError | undefined;
   private outbox: Uint8Array[] = [];
   private watchdog: NodeJS.Timeout | undefined;
   private waitingSince = 0;
@@ -29,7 +29,7 @@ export abstract class Channel<Request extends Pending<never>> {
       try {
         if (this.isOpen) this.receive(chunk);
       } catch (error) {
-        this.close(error instanceof FileError ? error : new FileError('protocol'));
+        this.close(error instanceof FileError ? error : new FileError('protocol').with({ cause: error }));
       }
     });
     for (const event of ['end', 'close', 'error']) stream.on(event, () => this.close(this.lossError()));
@@ -43,7 +43,7 @@ export abstract class Channel<Request extends Pending<never>> {
   }
 
   /** Called once, while the requests that are about to fail are still pending. */
-  protected release(stream: Duplex, _failure: FileError): void {
+  protected release(stream: Duplex): void {
     stream.destroy();
   }
 
@@ -65,7 +65,7 @@ export abstract class Channel<Request extends Pending<never>> {
     if (this.failure) return;
     this.failure = failure;
     this.stopWatchdog();
-    this.release(this.stream, failure);
+    this.release(this.stream);
     for (const request of this.pending.values()) request.reject(failure);
     this.pending.clear();
   }

@@ -100,7 +100,3 @@ export interface Line {
   /** Without the line feed. */
   readonly bytes: Buffer;
 }
-
-/** Reading a file there can block for ever, or act on hardware. */
-export const kernelFolders = ['/proc', '/sys'];
-export const systemFolders = [...kernelFolders, '/dev'];

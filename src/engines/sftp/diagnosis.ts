@@ -51,8 +51,7 @@ export async function diagnoseRename(
   to: string,
 ): Promise<never> {
   // rclone first tries to remove what has the name.
-  if (failedWith(error, 'notEmpty'))
-    return diagnose(client, new FileError('failed', error.explanation), to, wasFolder);
+  if (failedWith(error, 'notEmpty')) return diagnose(client, error.as('failed'), to, wasFolder);
   if (!failedWith(error, 'failed', 'isADirectory')) return diagnose(client, error, to);
   const [moved, source, destination] = await Promise.all([
     unlessDeviceError(client.info(Request.lstat, from)),

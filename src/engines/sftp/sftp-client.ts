@@ -151,8 +151,9 @@ export class SftpClient extends Channel<SentRequest> {
   }
 
   /** Closing the stream would not free a blocked server, and its late answer tells when the path works again. */
-  protected override release(stream: Duplex, failure: FileError): void {
-    this.unanswered = failure.reason === 'timeout' ? this.pending.values().next().value?.lookup : undefined;
+  protected override release(stream: Duplex): void {
+    this.unanswered =
+      this.failure?.reason === 'timeout' ? this.pending.values().next().value?.lookup : undefined;
     if (!this.unanswered) return void stream.destroy();
     for (const event of ['data', 'close'])
       stream.once(event, () => {
@@ -164,7 +165,9 @@ export class SftpClient extends Channel<SentRequest> {
   protected override lossError(): FileError {
     const { noise } = this.splitter;
     return noise
-      ? new FileError('linkLost', `SFTP did not start. The device printed: ${noise}`)
+      ? new FileError('linkLost', `SFTP did not start. The device printed: ${noise}`).with({
+          deviceOutput: noise,
+        })
       : super.lossError();
   }
 

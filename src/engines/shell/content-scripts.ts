@@ -1,4 +1,5 @@
 // Helpers that read, write, compare and sync the content of a file.
+import { casePattern, pseudoFileFolders } from '../../path/kernel-folders';
 import { failUnproven, inspect } from './common-scripts';
 import { script } from './script';
 
@@ -7,7 +8,7 @@ export const printBytes = script(
   'print_bytes',
   [],
   `if has head; then head -c "$1"; return; fi
-  case $2 in /proc/* | /sys/*) ;; *) [ ! -s "$2" ] || { dd bs="$1" count=1; return; } ;; esac
+  case $2 in ${casePattern(pseudoFileFolders)}) ;; *) [ ! -s "$2" ] || { dd bs="$1" count=1; return; } ;; esac
   # The kernel gives its own files a page at a time, and some only to a single large read.
   { said=$(fork; { cat | dd bs=1 count="$1" 2>/dev/null >&4; } 2>&1); } 4>&1
   case $said in '' | *'Broken pipe') ;; *) fail "$said" ;; esac`,

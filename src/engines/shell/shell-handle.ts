@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
-import { isKernelFile } from '../../path/device-paths';
+import { casePattern, isKernelFile, pseudoFileFolders } from '../../path/kernel-folders';
 import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { followed, type FileInfo } from '../file-info';
@@ -77,7 +77,7 @@ const writeAt = script(
   [ -r "$1" ] && has md5sum || return 0
   [ "$(print_part "$1" "$2" "$4" "$5" < "$1" 2>/dev/null | { take_digest && echo "$digest"; })" = "$6" ] && return
   # What the kernel makes up does not read back as it was written.
-  case $(stat -f -c %T "$1" 2>/dev/null):$1 in proc:* | sysfs:* | *:/proc/* | *:/sys/*) ;; *) fail_short "$1" ;; esac`,
+  case $(stat -f -c %T "$1" 2>/dev/null):$1 in proc:* | sysfs:* | ${casePattern(pseudoFileFolders.map((folder) => `*:${folder}`))}) ;; *) fail_short "$1" ;; esac`,
 );
 
 /** Prints the size before and after. */

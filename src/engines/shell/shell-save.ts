@@ -2,8 +2,10 @@
 // once the new has arrived whole, so a lost link cannot tear even a write in place.
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
+import { casePattern, kernelFolders, sharedMemoryFolder } from '../../path/kernel-folders';
 import { decodeName } from '../../path/name-bytes';
 import { wholeContent, type SaveRequest, type SaveResult } from '../extensions';
+import { maxHops } from '../links';
 import { removeFile } from './change-scripts';
 import { exists, failUnproven, inspect, mustHaveFolder } from './common-scripts';
 import { failShort, syncFile, takeDigest } from './content-scripts';
@@ -53,12 +55,12 @@ const findTarget = script(
   [ -n "$3" ] || ! exists "$file" || { [ -d "$file" ] && fail 'Is a directory'; fail 'File exists'; }
   while [ -L "$file" ]; do
     has readlink || fail 'Operation not supported'
-    [ $((hops += 1)) -le 40 ] || fail 'Too many levels of symbolic links'
+    [ $((hops += 1)) -le ${maxHops} ] || fail 'Too many levels of symbolic links'
     text=$(readlink "$file" && echo .) || exit
     case $text in *"$NL.") text=\${text%??} ;; *) fail_unproven readlink ;; esac
     case $text in /*) file=$text ;; *) file=\${file%/*}/$text ;; esac
   done
-  case $file in /dev/shm/*) ;; /proc/* | /sys/* | /dev/*) fail 'Operation not supported' ;; esac
+  case $file in ${sharedMemoryFolder}/*) ;; ${casePattern(kernelFolders)}) fail 'Operation not supported' ;; esac
   if [ ! -e "$file" ]; then
     said=$(ls -d "$file" 2>&1)
     case $said in *'No such file or directory') [ -n "$2" ] ;; *) false ;; esac || fail "$said"

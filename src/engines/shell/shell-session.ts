@@ -106,7 +106,9 @@ export class ShellSession extends Channel<Request> {
   protected override lossError(): FileError {
     const { noise } = this.parser;
     return noise
-      ? new FileError('linkLost', `In place of starting a shell, the device printed: ${noise}`)
+      ? new FileError('linkLost', `In place of starting a shell, the device printed: ${noise}`).with({
+          deviceOutput: noise,
+        })
       : super.lossError();
   }
 
@@ -148,7 +150,9 @@ export class ShellSession extends Channel<Request> {
 function scriptError(status: number, errors: string): FileError {
   const damagedAt = errors.lastIndexOf(`\n${damagedMessage}`);
   if (damagedAt >= 0)
-    return scriptError(status, errors.slice(0, damagedAt)).adding(errors.slice(damagedAt + 1));
+    return scriptError(status, errors.slice(0, damagedAt))
+      .adding(errors.slice(damagedAt + 1))
+      .with({ leavesBackup: true });
   const lines = errors
     .split('\n')
     .filter((line) => line !== '' && !/^\d+\+\d+ records|^\d+ bytes/.test(line));

@@ -7,12 +7,13 @@ import {
   unless,
   unlessDeviceError,
 } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import { resolveEveryLink } from '../../engines/links';
 import { isAtOrBelow } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { canonicalEntry, resolveEveryLink } from '../links';
+import { canonicalEntry } from '../links';
 import { areOneEntry } from '../spelling';
 
 /** The two ends of a copy or a move. */

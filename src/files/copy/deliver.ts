@@ -1,6 +1,6 @@
 import { ignore, succeeded } from '../../base/async';
 import { during, isConnectionFailure, unless } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import type { FileInfo } from '../../engines/file-info';
 import { temporaryName } from '../../engines/temporary-names';
 import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
@@ -11,20 +11,8 @@ import { Metadata } from './metadata';
 import { checkLinkTarget } from './names';
 import { putInPlace } from './put-in-place';
 import { withoutAcls, type Tree } from './scan';
-import type { OnLeftOut, TreeCopier } from './tree-copier';
+import type { Delivery, TreeCopier } from './tree-copier';
 import { unpack } from './unpack';
-
-export interface Delivery {
-  readonly tree: Tree;
-  /** What has the destination's name now. */
-  readonly existing?: FileInfo;
-  /** Has each file put on storage, because the original is about to go. */
-  readonly durable?: boolean;
-  /** See `MetadataRules`. */
-  readonly inherits?: boolean;
-  /** With this, an entry below the top that fails is left out, and the rest is delivered. */
-  readonly onLeftOut?: OnLeftOut;
-}
 
 /** Streams a scanned tree through this computer. It gets its name only when it is complete. */
 export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): Promise<void> {
@@ -39,6 +27,7 @@ export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): P
       const ends = {
         source: source.engine,
         destination: destination.engine,
+        isRelayed: route.from.needsDevice() && route.to.needsDevice(),
         blameSource: blamingSource(route),
         durable,
         metadata: new Metadata({ inherits, isOneDevice, usesDefaultModes }),

@@ -1,6 +1,7 @@
 import { settleAll, succeeded } from '../../base/async';
 import { during, failedWith, FileError, unless, unlessDeviceError } from '../../base/file-error';
-import type { Devices, Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
+import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';

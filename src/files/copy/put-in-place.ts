@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { settleAll, succeeded } from '../../base/async';
 import { failedWith, FileError, unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import type { JournalEntry, Repair } from '../../devices/repair-journal';
 import type { FileInfo } from '../../engines/file-info';
 import { isTemporaryName, temporaryName } from '../../engines/temporary-names';

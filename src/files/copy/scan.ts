@@ -1,9 +1,9 @@
-import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
 import { concernsOneEntry, FileError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { Entry, FileInfo } from '../../engines/file-info';
 import { joinPath, nameOf } from '../../path/device-paths';
+import { walkTree } from '../walk';
 
 const listingsAtOnce = 32;
 /** Bounds the memory that a device can make us spend. */
@@ -16,6 +16,16 @@ export interface Tree {
   readonly children: ReadonlyMap<string, Tree>;
 }
 
+interface GrowingTree extends Tree {
+  readonly children: Map<string, Tree>;
+}
+
+interface FolderToList {
+  readonly folder: GrowingTree;
+  readonly parent?: GrowingTree;
+}
+
+/** All that is not a folder shares it, which saves much memory in a large tree. */
 const noChildren = new Map<string, Tree>();
 
 export interface ScanOptions {
@@ -31,7 +41,6 @@ export interface ScanOptions {
 /** Lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
 export async function scanTree(engine: FileEngine, top: string, options: ScanOptions = {}): Promise<Tree> {
   const { signal, topInfo = engine.info(top), isExcluded, onUnlisted } = options;
-  const limit = pLimit(listingsAtOnce);
   let count = 0;
   const list = async (path: string): Promise<Entry[] | undefined> => {
     signal?.throwIfAborted();
@@ -47,17 +56,24 @@ export async function scanTree(engine: FileEngine, top: string, options: ScanOpt
       return void onUnlisted(path, error);
     }
   };
-  const visit = async (path: string, info: FileInfo): Promise<Tree | undefined> => {
-    if (info.type !== 'directory') return { path, info, children: noChildren };
-    const entries = await limit(list, path);
-    if (!entries) return undefined;
-    const visited = await settleAll(entries.map((entry) => visit(joinPath(path, entry.name), entry)));
-    const children = new Map<string, Tree>();
-    for (const child of visited) if (child) children.set(nameOf(child.path), child);
-    return { path, info, children };
+  const treeOf = (path: string, info: FileInfo): GrowingTree => ({
+    path,
+    info,
+    children: info.type === 'directory' ? new Map<string, Tree>() : noChildren,
+  });
+  const fill = async ({ folder, parent }: FolderToList): Promise<FolderToList[]> => {
+    const entries = await list(folder.path);
+    if (!entries) parent?.children.delete(nameOf(folder.path));
+    return (entries ?? []).flatMap((entry) => {
+      const child = treeOf(joinPath(folder.path, entry.name), entry);
+      folder.children.set(entry.name, child);
+      return entry.type === 'directory' ? { folder: child, parent: folder } : [];
+    });
   };
-  // Only a subfolder is ever left out.
-  return (await visit(top, await topInfo)) as Tree;
+  const tree = treeOf(top, await topInfo);
+  if (tree.info.type === 'directory')
+    await walkTree<FolderToList>({ folder: tree }, fill, { atOnce: listingsAtOnce });
+  return tree;
 }
 
 export function* everyEntry(tree: Tree): Generator<Tree> {

@@ -9,7 +9,6 @@ import { ChunkWriter, confirmSize, fileChunks, fillAndClose } from '../pipelinin
 import type { Metadata } from './metadata';
 import { twinError } from './names';
 import { everyEntry, type Tree } from './scan';
-import { releaseSpentBuffers } from './spent-buffers';
 
 export interface Progress {
   readonly bytes: number;
@@ -31,9 +30,23 @@ export interface CopyControl extends Observers {
 /** Takes the source's path. */
 export type OnLeftOut = (path: string, error: FileError) => void;
 
+export interface Delivery {
+  readonly tree: Tree;
+  /** What has the destination's name now. */
+  readonly existing?: FileInfo;
+  /** Has each file put on storage, because the original is about to go. */
+  readonly durable?: boolean;
+  /** See `MetadataRules`. */
+  readonly inherits?: boolean;
+  /** With this, an entry below the top that fails is left out, and the rest is delivered. */
+  readonly onLeftOut?: OnLeftOut;
+}
+
 export interface Ends extends Pick<CopyControl, 'durable'> {
   readonly source: FileEngine;
   readonly destination: FileEngine;
+  /** Neither end is this computer. */
+  readonly isRelayed: boolean;
   readonly metadata: Metadata;
   /** Marks a failure as the source's. */
   readonly blameSource: (error: unknown) => never;
@@ -122,8 +135,7 @@ export class TreeCopier {
 
   private async copyFile(ends: Ends, { path, info }: Tree, to: string): Promise<void> {
     const { source, destination, metadata, blameSource } = ends;
-    const isRelayed = source.name !== 'local' && destination.name !== 'local';
-    const mostInFlight = isRelayed ? relayWindowBytes : undefined;
+    const mostInFlight = ends.isRelayed ? relayWindowBytes : undefined;
     const chunks = fileChunks(source, path, info.size, mostInFlight);
     let next = markHandled(chunks.next().catch(blameSource));
     let handle: FileHandle | undefined;
@@ -196,7 +208,6 @@ export class TreeCopier {
 
   advance(bytes: number, files: number): void {
     this.budget.delivered(bytes);
-    releaseSpentBuffers(bytes);
     this.progress.bytes += bytes;
     this.progress.files += files;
     this.observers.onProgress?.({ ...this.progress });

@@ -4,10 +4,9 @@ import { requireRegularFile } from '../../engines/file-info';
 import { nameOf } from '../../path/device-paths';
 import { fileChunks } from '../pipelining';
 import { blamingSource, sameFileError, type Route } from './check-ends';
-import type { Delivery } from './deliver';
 import { defaultMode } from './metadata';
 import type { Tree } from './scan';
-import type { TreeCopier } from './tree-copier';
+import type { Delivery, TreeCopier } from './tree-copier';
 
 /** Copies to an engine that cannot rename. Resolves to false, having done nothing, for any other engine. */
 export async function unpack(

@@ -1,6 +1,6 @@
 import { ignore, succeeded } from '../../base/async';
 import { FileError, unless, unlessDeviceError } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { canonicalFolder } from '../links';

@@ -1,5 +1,5 @@
 import { unlessDeviceError } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import type { OwnerNames } from '../../engines/extensions/facts';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';

@@ -1,6 +1,7 @@
 import { Readable, Writable } from 'node:stream';
 import pLimit from 'p-limit';
-import { FileError, FileErrorKind, type Operation } from '../../base/file-error';
+import { FileErrorKind, type Operation } from '../../base/error-kinds';
+import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import type { FilePath } from '../../path/file-path';
 import { byteCount, bytesOf } from './bytes';

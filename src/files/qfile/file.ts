@@ -1,5 +1,6 @@
 import { ignore } from '../../base/async';
-import { FileError, unless, type Operation } from '../../base/file-error';
+import type { Operation } from '../../base/error-kinds';
+import { FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { requireRegularFile, type FileInfo } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';

@@ -4,17 +4,17 @@ import { rm } from 'node:fs/promises';
 import { posix } from 'node:path';
 import { ignore, settleAll, within } from '../../base/async';
 import { FileError, unless, unlessDeviceError } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import { wholeContent, type SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import { followLinks } from '../../engines/links';
+import { checkVersion } from '../../engines/versions';
 import { nameOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
-import { followLinks } from '../links';
-import { confirmSize, writeAndClose, writeWhole } from '../pipelining';
+import { confirmSize, contentOf, writeAndClose, writeWhole } from '../pipelining';
 import { readWhole } from '../read';
 import { keepRecoveryCopy } from './recovery-copies';
-import { versionOf } from './versions';
 
 /** How long a failed save waits for its repair, so that it can report the old content as back. */
 const repairWaitMs = 5000;
@@ -44,8 +44,7 @@ export async function writeInPlace(
   ]);
   // Of a file that may be written and not read, there is nothing to keep.
   if (!before) return overwrite(engine, path, data, old);
-  const { digest } = versionOf(before.data);
-  if (request.expected?.every((version) => version.digest !== digest)) throw new FileError('changed');
+  await checkVersion(contentOf(before.data), request.expected);
 
   const copy = await keepRecoveryCopy(device.context.recoveryFolder, nameOf(path), before.data);
   const entry = await device.repairs.record({ kind: 'restore', path, copy }, data);

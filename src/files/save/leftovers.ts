@@ -1,11 +1,11 @@
 import { settleAll } from '../../base/async';
 import { unless, unlessMissing } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import type { FileEngine } from '../../engines/file-engine';
+import { followLinks } from '../../engines/links';
+import { versionOf } from '../../engines/versions';
 import { joinPath, parentOf } from '../../path/device-paths';
-import { followLinks } from '../links';
 import { readWhole } from '../read';
-import { versionOf } from './versions';
 
 export function backupNameFor(temporaryName: string): string {
   return `${temporaryName}.old`;

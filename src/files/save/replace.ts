@@ -4,10 +4,10 @@ import { failedWith, FileError, isConnectionFailure, unless, unlessDeviceError }
 import type { SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import { checkVersion } from '../../engines/versions';
 import { siblingOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
-import { confirmSize, writeAndClose } from '../pipelining';
-import { checkVersion } from './versions';
+import { confirmSize, streamedFile, writeAndClose } from '../pipelining';
 
 async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
   const [, info] = await settleAll([handle.sync(), handle.info()]);
@@ -58,7 +58,7 @@ export async function replaceFile(
     // A rename would get round a read-only file. A running program may be replaced.
     const [, , isOnlyName, staged] = await settleAll([
       unless(checkWritable(engine, path, old), 'busy'),
-      checkVersion(engine, path, old, request.expected),
+      checkVersion(streamedFile(engine, path, old), request.expected),
       hasOneName(engine, path, old),
       stage(engine, temporary, path, old, request),
     ]);

@@ -1,19 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
 import { markHandled } from '../../base/async';
 import { FileError, isConnectionFailure, unless } from '../../base/file-error';
-import type { Devices, Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
+import type { Devices } from '../../devices/devices';
 import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
+import { followLinks, type LinkEnd } from '../../engines/links';
 import { temporaryName } from '../../engines/temporary-names';
-import { isKernelFile } from '../../path/device-paths';
+import { checkVersion, versionOf } from '../../engines/versions';
 import type { FilePath } from '../../path/file-path';
-import { followLinks, type LinkEnd } from '../links';
-import { contentOf, writeWhole } from '../pipelining';
+import { isKernelFile } from '../../path/kernel-folders';
+import { contentOf, streamedFile, writeWhole } from '../pipelining';
 import { mustKeepInode, writeInPlace } from './in-place';
 import { backupNameFor, scratchFoldersOf } from './leftovers';
 import { createFile, replaceFile } from './replace';
-import { checkVersion, versionOf } from './versions';
 
 /**
  * Writes a whole file, and never destroys the old content before the new is safe on the device. It follows links,
@@ -57,7 +58,7 @@ export async function saveAt(
     async checkExpected() {
       const info = rules.expected && (await unless(engine.info(path), 'notFound'));
       if (!info || followed(info).type !== 'file' || isKernelFile(path)) return;
-      await checkVersion(engine, path, followed(info), rules.expected);
+      await checkVersion(streamedFile(engine, path, followed(info)), rules.expected);
     },
   };
   const digest = data instanceof Uint8Array ? versionOf(data).digest : undefined;
@@ -70,8 +71,8 @@ export async function saveAt(
     entry.remove();
     return result;
   } catch (error) {
-    // An error that names the backup has left it, and the repair makes it a recovery copy.
-    if (isConnectionFailure(error) || FileError.from(error).explanation.includes(request.backupName))
+    // The repair turns a backup that is left on the device into a recovery copy.
+    if (isConnectionFailure(error) || FileError.from(error).details.leavesBackup)
       void device.repairs.schedule(entry);
     else entry.remove();
     throw error;

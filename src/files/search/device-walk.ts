@@ -2,16 +2,12 @@
 // be ignored. The scope decides on those, and the next pass starts from all that it keeps.
 import pLimit from 'p-limit';
 import { markHandled } from '../../base/async';
-import {
-  systemFolders,
-  type PathTest,
-  type ReachedFolder,
-  type Walk,
-  type WalkHints,
-} from '../../engines/extensions/search';
+import type { PathTest, ReachedFolder, Walk, WalkHints } from '../../engines/extensions/search';
+import { kernelFolders } from '../../path/kernel-folders';
+import { requestsAtOnce } from '../walk';
+import { reportingFailure, type ScopedWalk } from './engine-walk';
 import { testsFor, type IgnoreFile } from './ignore-rules';
 import type { Scope } from './scope';
-import { reportingFailure, requestsAtOnce, type ScopedWalk } from './walk';
 
 /** For the starts and the hints of one pass, as JSON. They become arguments, of which old systems take 128 kB. */
 const maxPassLength = 24_000;
@@ -59,7 +55,7 @@ function takePass(scope: Scope, waiting: string[]): Pick<Walk, 'starts' | 'hints
   const { skipped, wanted } = scope.filter.hints;
   const system = starts
     .filter((start) => scope.folderAt(start)?.realPath === '/')
-    .flatMap((start) => systemFolders.map((folder) => ({ path: start ? start + folder : folder.slice(1) })));
+    .flatMap((start) => kernelFolders.map((folder) => ({ path: start ? start + folder : folder.slice(1) })));
   return {
     starts,
     hints: {

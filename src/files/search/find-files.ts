@@ -1,8 +1,8 @@
 import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { walkOnDevice } from './device-walk';
+import { visitFiles } from './engine-walk';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
-import { walkTree } from './walk';
 
 /** Bounds the memory for a list that is kept while the user types. */
 export const maxListedFiles = 200_000;
@@ -31,7 +31,7 @@ export function findFiles<Folder extends SearchFolder>(
           }),
         );
       },
-      throughEngine: (engine, walk) => walkTree(engine, walk, report),
+      throughEngine: (engine, walk) => visitFiles(engine, walk, report),
     };
   });
 }

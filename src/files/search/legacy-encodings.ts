@@ -1,7 +1,7 @@
 // Loads only when `files.encoding` asks for it, since the tables are large.
 import iconv from 'iconv-lite';
 import { FileError } from '../../base/file-error';
-import { utf8, type Encoding } from './encodings';
+import { utf8, type Encoding } from './encoding';
 
 /** Like browsers, VS Code's search takes three of the ISO encodings for the Windows ones that extend them. */
 const aliases = new Map(

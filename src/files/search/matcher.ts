@@ -1,6 +1,6 @@
 import { FileError } from '../../base/file-error';
 import type { Line } from '../../engines/extensions/search';
-import type { Decode } from './encodings';
+import type { Decode } from './encoding';
 import type { Pattern } from './pattern';
 import { withRegExpTimeout } from './regexp-timeout';
 

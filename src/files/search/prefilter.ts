@@ -1,7 +1,7 @@
 // Finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
 // understood here is left out, so the prefilter may let too much through, and never too little.
 import { twinOfLetter, type Patterns, type Prefilter } from '../../engines/extensions/search';
-import { utf8, type Encoding, type Spell } from './encodings';
+import { utf8, type Encoding, type Spell } from './encoding';
 import { escaped, type Pattern } from './pattern';
 
 /** The characters that may stand at one place. */

@@ -5,7 +5,8 @@ import type { FileInfo } from '../../engines/file-info';
 import type { ByteBudget } from '../byte-budget';
 import { fileChunks } from '../pipelining';
 import { readWhole } from '../read';
-import { readerFor, type Decode, type Encoding } from './encodings';
+import { readerFor } from './choose-encoding';
+import type { Decode, Encoding } from './encoding';
 
 const smallFileBytes = 256 * 1024;
 /** Bounds the memory and the streams that large files take. */

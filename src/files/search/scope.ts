@@ -1,6 +1,7 @@
-import { systemFolders, type ReachedFolder } from '../../engines/extensions/search';
+import type { ReachedFolder } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
 import { isAtOrBelow, joinPath, nameOf } from '../../path/device-paths';
+import { kernelFolders } from '../../path/kernel-folders';
 import { canonicalFolder } from '../links';
 import { PathFilter, type Globs } from './globs';
 import { IgnoreFileReader } from './ignore-files';
@@ -83,7 +84,7 @@ export class Scope {
     if (!parent) return false;
     const at = joinPath(parent.realPath, nameOf(path));
     const realPath = isLink ? await canonicalFolder(this.engine, at) : at;
-    if (isLink ? isLoop(realPath, parent) || this.isForbidden(realPath) : systemFolders.includes(realPath))
+    if (isLink ? isLoop(realPath, parent) || this.isForbidden(realPath) : kernelFolders.includes(realPath))
       return false;
     this.folders.set(path, { ...parent, parent, realPath });
     await this.addIgnoreFiles(path, ignoreFiles);
@@ -116,7 +117,7 @@ export class Scope {
 
   /** A link may lead into a system folder only where the user chose to search in that one. */
   private isForbidden(realPath: string): boolean {
-    return systemFolders.some((one) => isAtOrBelow(realPath, one) && !isAtOrBelow(this.start, one));
+    return kernelFolders.some((one) => isAtOrBelow(realPath, one) && !isAtOrBelow(this.start, one));
   }
 }
 

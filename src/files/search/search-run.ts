@@ -2,9 +2,9 @@ import { failedWith, FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FilePath } from '../../path/file-path';
+import type { ScopedWalk } from './engine-walk';
 import type { Globs } from './globs';
 import { Scope, type WalkRules } from './scope';
-import type { ScopedWalk } from './walk';
 
 export interface SearchFolder extends Globs, WalkRules {
   readonly path: FilePath;

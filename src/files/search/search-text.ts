@@ -2,19 +2,22 @@ import pLimit from 'p-limit';
 import { markHandled } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { kernelFolders, type GrepListener, type Line } from '../../engines/extensions/search';
+import type { GrepListener, Line } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
 import { isAtOrBelow, joinPath } from '../../path/device-paths';
+import { pseudoFileFolders } from '../../path/kernel-folders';
 import { ByteBudget } from '../byte-budget';
+import { requestsAtOnce } from '../walk';
+import { encodingNamed } from './choose-encoding';
 import { walkOnDevice } from './device-walk';
-import { encodingNamed, utf8, type Decode, type Encoding } from './encodings';
+import { utf8, type Decode, type Encoding } from './encoding';
+import { reportingFailure, visitFiles, type ScopedWalk } from './engine-walk';
 import { FileMatcher, type Match } from './matcher';
 import { compilePattern, type Pattern, type TextQuery } from './pattern';
 import { prefilterFor } from './prefilter';
 import { isLarge, largeFilesAtOnce, readLines } from './read-lines';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
-import { reportingFailure, requestsAtOnce, walkTree, type ScopedWalk } from './walk';
 
 /** One odd file must not end a search, and a hopeless pattern must not stall the editor for every file. */
 const maxSlowFiles = 2;
@@ -39,10 +42,10 @@ export async function searchText<Folder extends SearchFolder>(
       onMatches(folder, file, matches);
     };
     const prepare = async (engine: FileEngine, walk: ScopedWalk): Promise<TextWalk> => {
-      if (kernelFolders.some((one) => isAtOrBelow(walk.scope.start, one)))
+      if (pseudoFileFolders.some((one) => isAtOrBelow(walk.scope.start, one)))
         throw new FileError(
           'invalid',
-          `The text of files in ${kernelFolders.join(' and ')} is never searched`,
+          `The text of files in ${pseudoFileFolders.join(' and ')} is never searched`,
         );
       return { ...walk, engine, report, encoding: await encodingNamed(folder.encoding) };
     };
@@ -112,7 +115,7 @@ class TextSearch {
   }
 
   throughEngine(walk: TextWalk): Promise<void> {
-    return walkTree(walk.engine, walk, this.fileReader(walk));
+    return visitFiles(walk.engine, walk, this.fileReader(walk));
   }
 
   /** Gives a function that fetches one file and reports its matches. */

@@ -8,10 +8,9 @@ import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
 import { nameRefusal, twinError } from '../copy/names';
 import { scanTree, withoutAcls, type Tree } from '../copy/scan';
+import { requestsAtOnce } from '../walk';
 import { globMatcher } from '../wildcards';
 import { storedAs, Twins } from './twins';
-
-const requestsAtOnce = 64;
 
 /** An entry's two ends. */
 export interface Pair {
@@ -263,7 +262,7 @@ function nameFor(source: FilePath): string {
   if (['', '.', '..'].includes(name))
     throw new FileError(
       'invalid',
-      'It has no name to give the copy. Choose the folders inside it',
+      'The root folder cannot be copied. Select the folders inside it',
       'copy',
       source,
     );

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { concernsOneEntry, FileError } from '../../base/file-error';
-import type { Devices, Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
+import type { Devices } from '../../devices/devices';
 import { joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';

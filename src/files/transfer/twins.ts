@@ -1,5 +1,5 @@
 import { unlessDeviceError } from '../../base/file-error';
-import type { Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
 import { foldedPath, nameOf, parentOf, siblingOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { areOneEntry, mayIgnoreCase } from '../spelling';

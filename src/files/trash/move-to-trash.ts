@@ -7,7 +7,8 @@ import {
   unlessDeviceError,
   unlessMissing,
 } from '../../base/file-error';
-import type { Devices, Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
+import type { Devices } from '../../devices/devices';
 import { wallClockText } from '../../engines/extensions/facts';
 import type { FileEngine } from '../../engines/file-engine';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../path/device-paths';

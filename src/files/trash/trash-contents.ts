@@ -1,7 +1,8 @@
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
 import { FileError, unlessDeviceError, unlessMissing } from '../../base/file-error';
-import type { Devices, Location } from '../../devices/devices';
+import type { Location } from '../../devices/device';
+import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileType } from '../../engines/file-info';
 import { isAtOrBelow, joinPath } from '../../path/device-paths';

@@ -1,7 +1,7 @@
 import { FileError } from '../../base/file-error';
+import type { Log } from '../../base/log';
 import type { ChangeListener } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
-import type { Log } from '../../transports/transport';
 
 const retryMs = 30_000;
 /** Beyond this, the events cost the link more than polling does. */

@@ -1,6 +1,6 @@
-import { systemFolders } from '../../engines/extensions/search';
 import { ancestorsOf, isAtOrBelow, joinPath, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
+import { kernelFolders } from '../../path/kernel-folders';
 import { devicesFolderName } from '../../path/path-strings';
 import { wildcardPattern, withoutBraces } from '../wildcards';
 
@@ -30,7 +30,7 @@ export class Scope {
   covers(path: FilePath): boolean {
     const name = comparable(path.toFSPathString());
     // The kernel makes these files up: their times mean nothing, and reading one can act on hardware.
-    if (systemFolders.some((folder) => isAtOrBelow(path.path, folder))) return false;
+    if (kernelFolders.some((folder) => isAtOrBelow(path.path, folder))) return false;
     if (name === this.root) return true;
     const isInside = this.options.recursive ? isAtOrBelow(name, this.root) : parentOf(name) === this.root;
     return isInside && !this.isExcluded(name.slice(joinPath(this.root, '').length), path.path);

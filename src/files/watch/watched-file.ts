@@ -3,8 +3,8 @@ import type { FileChange } from '../../devices/devices';
 import type { Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
+import { versionOf } from '../../engines/versions';
 import { readWhole } from '../read';
-import { versionOf } from '../save/versions';
 import { changesBetween, coarsestTimeMs, stateOf, Subject } from './subject';
 
 /** A small file is compared whatever its time, since a device's clock may be years out. */

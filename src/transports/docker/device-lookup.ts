@@ -65,7 +65,7 @@ function describeContainer(container: ContainerSummary): KnownDevice {
   const description = running ? container.Image : `${container.Image}, ${container.State}`;
   return {
     host: nameOfContainer(container),
-    kind: 'container',
+    variant: 'container',
     description,
     running,
     aliases: aliasesOf(container.Id),
@@ -73,5 +73,5 @@ function describeContainer(container: ContainerSummary): KnownDevice {
 }
 
 function describeImage(image: ImageSummary): KnownDevice[] {
-  return tagsOfImage(image).map((host) => ({ host, kind: 'image', aliases: aliasesOf(image.Id, host) }));
+  return tagsOfImage(image).map((host) => ({ host, variant: 'image', aliases: aliasesOf(image.Id, host) }));
 }

@@ -62,7 +62,7 @@ export class DockerTransport implements Transport {
   }
 
   /** Logs in to an `ssh://` engine, which may prompt, so that it can be listed. Other engines need nothing. */
-  async connectEngine(signal: AbortSignal): Promise<void> {
+  async logInToList(signal: AbortSignal): Promise<void> {
     await this.loggedInDaemon(signal);
   }
 

@@ -76,6 +76,8 @@ export async function openConnection(
     });
     return {
       ...access.abilities,
+      workingFolder: access.abilities.archive?.workingFolder,
+      endsOnStateChange: true,
       closed,
       async confirm() {
         const change = await access.findChange?.();
@@ -124,9 +126,10 @@ function phaseOf({ Running, Paused, StartedAt }: ContainerState): string {
 async function accessImage(api: DaemonApi, id: string): Promise<Access> {
   const { Config } = await api.query<{ Config: ProgramConfig | null }>('GET', `/images/${id}/json`);
   const archive = new ImageArchive(api, id, Config);
-  const refusal = new ConnectionError('refused', 'An image runs no programs. Run a container from it.');
+  const noTerminalReason = 'An image runs no programs. Run a container from it.';
+  const refusal = new ConnectionError('refused', noTerminalReason);
   return {
-    abilities: { openShell: () => Promise.reject(refusal), archive },
+    abilities: { openShell: () => Promise.reject(refusal), archive, noTerminalReason },
     release: (cause) => archive.close(cause),
   };
 }

@@ -1,5 +1,5 @@
 import { messageOf } from '../../base/error-details';
-import { sentences } from '../device-text';
+import { hungUpAdvice, sentences } from '../device-text';
 import { localNetworkAdvice } from '../local-network';
 import { ConnectionError, type ConnectionFailure } from '../transport';
 
@@ -41,7 +41,7 @@ export const advice = {
   busy: 'Its SSH server may be starting, busy, or blocking this computer. Try again in a moment.',
   login: 'Check the user name, and that the device knows your key or password.',
   attempts: 'The device allows few attempts. If you have many keys, set IdentityFile and IdentitiesOnly.',
-  hungUp: "Try again, or ask the device's administrator.",
+  hungUp: hungUpAdvice,
 };
 
 /** By the text, since ssh and jump hosts report in words what Node reports in codes. */

@@ -1,4 +1,4 @@
-import { encodeName, octalEscapes } from '../../path/name-bytes';
+import { enterFolder, isWindowsFolder } from '../shell-paths';
 
 // The login shell parses these, and it may be csh or fish.
 
@@ -6,24 +6,11 @@ export const startShell = 'exec sh';
 
 export const terminalType = 'xterm-256color';
 
-export function isWindowsFolder(folder: string): boolean {
-  return /^\/[a-z]:(\/|$)/i.test(folder);
-}
-
 /** Starts the user's interactive shell in `folder`. `prelude` is `sh` code with no `'`, `!` or `\\`. */
 export function terminalCommand(folder: string | undefined, prelude = ''): string {
   if (folder !== undefined && isWindowsFolder(folder)) return windowsTerminalCommand(folder);
   const enter = folder === undefined ? '' : `${enterFolder(folder)}; `;
   return `exec sh -c '${prelude}${enter}exec "\${SHELL:-sh}" -l'`;
-}
-
-/** No way of quoting means the same to all shells, so the name travels as octal escapes. */
-export function enterFolder(folder: string): string {
-  const escaped = encodeName(folder.startsWith('/') ? folder : `./${folder}`)
-    .toString('latin1')
-    .replace(/[^\w/.-]/g, octalEscapes);
-  // The slash keeps `$()` from dropping a newline at the end of the name.
-  return `cd "$(printf "${escaped.replace(/\/?$/, '/')}")"`;
 }
 
 /** The server's shell is cmd.exe or PowerShell. A name that either would interpret travels encoded. */

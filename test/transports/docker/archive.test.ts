@@ -122,7 +122,7 @@ describeEngines('images', (rig) => {
       [
         {
           host: image,
-          kind: 'image',
+          variant: 'image',
           aliases: [id.slice(7, 19), id.slice(7), id, image.replaceAll(':', '.')],
         },
       ],

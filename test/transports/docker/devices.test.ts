@@ -77,7 +77,7 @@ describeEngines('containers coming and going', (rig) => {
       // Podman spells out the default registry.
       .map((device) => ({ ...device, host: device.host.replace('docker.io/library/', '') }))
       .filter(({ host }) => /^mixed_case/i.test(host));
-    const states = Object.fromEntries(listed.map(({ host, kind, running }) => [host, running ?? kind]));
+    const states = Object.fromEntries(listed.map(({ host, variant, running }) => [host, running ?? variant]));
     assert.deepEqual(states, { Mixed_Case: true, MIXED_case: false, 'mixed_case:latest': 'image' });
     await rig.docker.cli(['rm', '--force', 'Mixed_Case', 'MIXED_case']);
   });
@@ -155,7 +155,7 @@ describeEngines('containers coming and going', (rig) => {
       return result;
     }
 
-    await rejectsWith(transport.knownDevices(), 'noEngine', /No Docker engine is running.*Start Docker/);
+    await rejectsWith(transport.knownDevices(), 'noDaemon', /No Docker engine is running.*Start Docker/);
     const relay = await announced(() => rig.listen(rig.forward, path));
     await announced(() => rig.docker.cli(['tag', 'devicefs-busybox', 'devicefs-announced']));
     const connection = await transport.connect(box.name, never);

@@ -216,7 +216,7 @@ describe('Docker: remote engines', () => {
     assert.ok((await transport.knownDevices()).some(({ host }) => host === box.name));
     await device.killSessions();
     assert.equal((await connection.closed).reason, 'lost');
-    await transport.connectEngine(never);
+    await transport.logInToList(never);
     await transport.knownDevices();
   });
 });

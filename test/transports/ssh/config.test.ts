@@ -84,9 +84,9 @@ describe('SSH configuration', () => {
   it('lists aliases through Include', async () => {
     writeSample();
     assert.deepEqual(await user.transport.knownDevices(), [
-      { host: 'Board', kind: 'host', description: 'pi@Board.Example:2200' },
-      { host: 'other', kind: 'host', description: 'pi@other.Example:2200' },
-      { host: 'gate', kind: 'host' },
+      { host: 'Board', variant: 'host', description: 'pi@Board.Example:2200' },
+      { host: 'other', variant: 'host', description: 'pi@other.Example:2200' },
+      { host: 'gate', variant: 'host' },
     ]);
   });
 

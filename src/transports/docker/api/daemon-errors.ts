@@ -26,7 +26,7 @@ export function explainFailure(error: unknown, address: DaemonAddress): Connecti
   if (code === 'ENOENT' || code === 'ECONNREFUSED') {
     const advice =
       'Start Docker or Podman, or choose another engine with DOCKER_HOST or "docker context use".';
-    return new ConnectionError('noEngine', `No Docker engine is running at ${address.label}. ${advice}`);
+    return new ConnectionError('noDaemon', `No Docker engine is running at ${address.label}. ${advice}`);
   }
   if (address.kind === 'socket' && (code === 'EACCES' || code === 'EPERM')) {
     const group = address.label.startsWith('npipe') ? 'docker-users' : 'docker';

@@ -1,8 +1,7 @@
 import { posix } from 'node:path';
 import type { ArchiveMount } from '../../../base/archive-access';
+import { kernelFolders } from '../../../path/kernel-folders';
 import type { ContainerDetails } from '../api/daemon-types';
-
-const kernelFolders = ['/proc', '/sys', '/dev'];
 
 /** In the engine's order: by the number of names in the destination as it was typed, and a tmpfs last among equals. */
 export function mountsOf({ Mounts, HostConfig }: ContainerDetails): ArchiveMount[] {

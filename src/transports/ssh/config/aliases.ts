@@ -30,7 +30,7 @@ export function listAliases(lines: readonly ConfigLine[]): KnownDevice[] {
       host: options.get('hostname')?.replaceAll('%h', () => alias) ?? alias,
       port: Number(options.get('port')),
     });
-    return { host, kind: 'host', ...(description === host ? {} : { description }) };
+    return { host, variant: 'host', ...(description === host ? {} : { description }) };
   });
 }
 

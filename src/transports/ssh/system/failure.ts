@@ -43,7 +43,9 @@ export function explainFailure(lines: readonly string[], otherwise: string): Con
     : [asSentence(lastPart(plainLine(news.length > 0 ? news : lines)) || otherwise)];
   const message = sentences(...parts, nextStep);
   const isUnconfirmed = reason === 'hostKey' && !/revoked|changed|certificate/i.test(text);
-  return isUnconfirmed ? new UnconfirmedHostKey(message) : new ConnectionError(reason, message);
+  return isUnconfirmed
+    ? new UnconfirmedHostKey(message)
+    : new ConnectionError(reason, message, { hasAdvice: nextStep !== '' });
 }
 
 function inWords(line: string): string {

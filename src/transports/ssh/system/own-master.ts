@@ -39,7 +39,13 @@ export async function startMaster(
   let isLoggedIn = false;
   void master
     .failure()
-    .then((error) => life.end(isLoggedIn ? new ConnectionError('lost', error.message) : error));
+    .then((error) =>
+      life.end(
+        isLoggedIn
+          ? new ConnectionError('lost', error.message, { cause: error, hasAdvice: error.hasAdvice })
+          : error,
+      ),
+    );
   const watchdog = new Watchdog(life);
   const limitMs = Math.max(config.connectTimeoutMs ?? 0, settings.timeoutMs);
   watchdog.watch(limitMs, 'unreachable', () => messages.isWaitingForUser);

@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
-import { devicesFolder, qtcScheme, qtcUri } from '../ui/uris';
+import type { Services } from './services';
+import { devicesFolder, isVirtual, namesBelowTop, qtcScheme, qtcUri } from './uris';
 
 type Listing = [string, vscode.FileType][];
 
@@ -54,19 +54,6 @@ export class QtcTree {
       isScheme ? `No ${scheme} device is known as "${host}"` : `No scheme is known as "${scheme}"`,
     );
   }
-}
-
-/** Whether it is the folder of the schemes, or the folder of one scheme's devices. */
-export function isVirtual(uri: vscode.Uri): boolean {
-  return (namesBelowTop(uri)?.length ?? Infinity) < 2;
-}
-
-function namesBelowTop({ scheme, path }: vscode.Uri): string[] | undefined {
-  const [top, ...names] = path
-    .replace(/^\/[a-z]:/i, '')
-    .split('/')
-    .filter(Boolean);
-  return scheme === qtcScheme && `/${top}` === devicesFolder ? names : undefined;
 }
 
 function asFolder(name: string): Listing[number] {

@@ -1,18 +1,6 @@
-export type Decode = (bytes: Buffer) => string;
-/** Every sequence of bytes that stands for the character. */
-export type Spell = (character: string) => Buffer[];
+// Chooses the encoding of a file, by the setting or by its byte order mark.
+import { utf8, type Decode, type Encoding } from './encoding';
 
-/** What `files.encoding` names. */
-export interface Encoding {
-  /** Set where a line feed is not one byte. Such text is converted to UTF-8 before it is cut into lines. */
-  readonly utf16?: 'utf-16le' | 'utf-16be';
-  /** For one line. */
-  readonly decode: Decode;
-  /** Set for a legacy encoding, such as Windows-1251. */
-  readonly spell?: Spell;
-}
-
-export const utf8: Encoding = { decode: (bytes) => bytes.toString() };
 const utf16le: Encoding = { ...utf8, utf16: 'utf-16le' };
 const utf16be: Encoding = { ...utf8, utf16: 'utf-16be' };
 

@@ -1,0 +1,67 @@
+// Following symbolic links, with nothing but `info` and `readLink`.
+import { FileError, unless, unlessMissing } from '../base/file-error';
+import { joinPath, parentOf, siblingOf } from '../path/device-paths';
+import type { FileEngine } from './file-engine';
+import type { FileInfo } from './file-info';
+
+type LinkReader = Pick<FileEngine, 'info' | 'readLink'>;
+
+/** As many as Linux follows. */
+export const maxHops = 40;
+
+export interface LinkEnd {
+  readonly path: string;
+  /** Absent when nothing is there. */
+  readonly info?: FileInfo;
+  /** The links on the way, starting with the given path. */
+  readonly links: readonly string[];
+}
+
+/** Where a link's text points. */
+export function linkDestination(link: string, text: string): string {
+  return /^(\/|[a-z]:\/)/i.test(text) && (text.startsWith('/') || !link.startsWith('/'))
+    ? text
+    : siblingOf(link, text);
+}
+
+/** Follows the links at the end of a path, to a file that may not exist. */
+export async function followLinks(engine: LinkReader, start: string): Promise<LinkEnd> {
+  const links: string[] = [];
+  for (let path = start; links.length <= maxHops;) {
+    const info = await unless(engine.info(path), 'notFound');
+    if (info?.type !== 'link') return { path, info, links };
+    if (links.includes(path)) break;
+    links.push(path);
+    path = linkDestination(path, await engine.readLink(path));
+  }
+  throw new FileError('loop');
+}
+
+/** Name by name, so it also serves a path whose end does not exist. */
+export function resolveEveryLink(engine: LinkReader, path: string): Promise<string> {
+  const isLink = async (at: string): Promise<boolean> =>
+    (await unlessMissing(engine.info(at)))?.type === 'link';
+  return resolveWith(async (at) => ((await isLink(at)) ? engine.readLink(at) : undefined), path);
+}
+
+/** `linkTextAt` gives undefined for what is not a link. */
+export async function resolveWith(
+  linkTextAt: (path: string) => Promise<string | undefined>,
+  path: string,
+): Promise<string> {
+  const rootOf = (absolute: string): string => absolute.slice(0, absolute.indexOf('/') + 1);
+  const namesOf = (absolute: string): string[] => absolute.slice(rootOf(absolute).length).split('/');
+  let resolved = rootOf(path);
+  let names = namesOf(path);
+  for (let hops = 0, name = names.shift(); name !== undefined; name = names.shift()) {
+    if (name === '' || name === '.') continue;
+    resolved = name === '..' ? parentOf(resolved) : joinPath(resolved, name);
+    const text = name === '..' ? undefined : await linkTextAt(resolved);
+    if (text === undefined) continue;
+    if (++hops > maxHops) throw new FileError('loop');
+    const destination = linkDestination(resolved, text);
+    resolved = rootOf(destination);
+    names = [...namesOf(destination), ...names];
+  }
+  return resolved;
+}

@@ -1,0 +1,18 @@
+// The folders whose files the kernel makes up. Their sizes mean nothing, reading one can block, and writing one is a command.
+import { posix } from 'node:path';
+
+/** Their files look like regular ones. */
+export const pseudoFileFolders = ['/proc', '/sys'];
+export const kernelFolders = [...pseudoFileFolders, '/dev'];
+/** It is below `/dev`, and holds ordinary files. */
+export const sharedMemoryFolder = '/dev/shm';
+
+export function isKernelFile(path: string): boolean {
+  const isIn = (folder: string): boolean => posix.normalize(path).startsWith(`${folder}/`);
+  return kernelFolders.some(isIn) && !isIn(sharedMemoryFolder);
+}
+
+/** A pattern for `case` in a shell script that matches the files below the folders. */
+export function casePattern(folders: readonly string[]): string {
+  return folders.map((folder) => `${folder}/*`).join(' | ');
+}

@@ -1,0 +1,32 @@
+import type { DeviceKind } from '../device-kind';
+import { parseDeviceName } from './device-names';
+
+export const dockerKind: DeviceKind = {
+  scheme: 'docker',
+  label: 'Docker',
+  variants: {
+    container: { groupLabel: 'Containers', icon: 'package' },
+    image: {
+      groupLabel: 'Images',
+      icon: 'layers',
+      startsCollapsed: true,
+      lacks: ['terminal', 'remove', 'write'],
+    },
+  },
+  address: {
+    example: 'docker://container',
+    entryKeys: { container: ['container'], image: ['image'] },
+    hostKeys: ['container', 'image'],
+    parseEntry(host, entry) {
+      const { name, user } = parseDeviceName(entry.user ? `${entry.user}@${host}` : host);
+      return {
+        variant: entry.image || /[:/]/.test(name) ? 'image' : 'container',
+        host: user ? `${user}@${name}` : name,
+      };
+    },
+    copyCommandForm: ({ host, path }) => `${host.slice(host.lastIndexOf('@') + 1)}:${path}`,
+  },
+  rival: 'an older Docker extension',
+  load: async (context) =>
+    new (await import('./docker-transport')).DockerTransport(context, context.transportOf('ssh')),
+};
