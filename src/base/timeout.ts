@@ -15,15 +15,15 @@ export function timeoutError(timeoutMs: number): FileError {
 }
 
 /** Fails with `timeout` when the work takes too long. The work itself goes on. */
-export function withTimeout<T>(patience: TimeoutOptions, work: Promise<T>): Promise<T> {
-  const timeoutMs = patience.timeoutMs();
+export function withTimeout<T>(timeout: TimeoutOptions, work: Promise<T>): Promise<T> {
+  const timeoutMs = timeout.timeoutMs();
   return within(timeoutMs, work, () => {
     throw timeoutError(timeoutMs);
   });
 }
 
 /** For an engine with no stream to watch: a local disk can hang too, if it is a network's. */
-export function withTimeouts(engine: FileEngine, patience: TimeoutOptions): FileEngine {
+export function withTimeouts(engine: FileEngine, timeout: TimeoutOptions): FileEngine {
   const bounded = <T extends object>(target: T): T =>
     new Proxy(target, {
       get(_, name) {
@@ -33,7 +33,7 @@ export function withTimeouts(engine: FileEngine, patience: TimeoutOptions): File
           const result: unknown = Reflect.apply(member, target, args);
           // Syncing a large file shows no progress, however well it goes, and a close waits behind it.
           if (!(result instanceof Promise) || name === 'sync' || name === 'close') return result;
-          return withTimeout(patience, name === 'open' ? result.then(bounded) : result);
+          return withTimeout(timeout, name === 'open' ? result.then(bounded) : result);
         };
       },
     });

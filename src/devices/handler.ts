@@ -55,7 +55,7 @@ export interface Limits {
 }
 
 /** For an engine that has no link to lose. */
-export function lastingSession(engine: FileEngine): Session {
+export function permanentSession(engine: FileEngine): Session {
   return { engine, closed: new Promise(() => undefined), close: () => engine.close() };
 }
 
@@ -66,7 +66,7 @@ export function localHandler(context: DevicesContext): Handler {
     canonicalHost: async () => '',
     async connect() {
       const { LocalEngine } = await import('../engines/local/local-engine');
-      return lastingSession(withTimeouts(new LocalEngine(), timeoutOptionsOf(context)));
+      return permanentSession(withTimeouts(new LocalEngine(), timeoutOptionsOf(context)));
     },
   };
 }

@@ -7,7 +7,7 @@ import type { Entry, FileInfo } from '../engines/file-info';
 import { ancestorsOf, isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
 
 /** On a faster link an answer is had before anyone notices, so none is fetched ahead or kept. */
-const slowLinkMs = 15;
+const slowConnectionMs = 15;
 /** A folder is worth keeping while a person decides to expand it. A file's size and time go stale sooner. */
 const lifetimeMs = { folder: 10_000, file: 2000, nextStat: 1000 };
 const prefetchLimits: PrefetchLimits = { folders: 20, entriesPerFolder: 100 };
@@ -172,7 +172,7 @@ export class MetadataCache {
   }
 
   private get isSlow(): boolean {
-    return (this.fastestAnswerMs ?? 0) >= slowLinkMs;
+    return (this.fastestAnswerMs ?? 0) >= slowConnectionMs;
   }
 
   private keep(folder: string, entries: readonly Entry[], at: number, probed?: ReadonlySet<string>): void {

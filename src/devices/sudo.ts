@@ -84,7 +84,7 @@ class SudoDialogue {
       await within(this.timeoutMs, once(this.news, 'news'), () => {
         throw new FileError(
           'failed',
-          `sudo did not go on for ${this.timeoutMs / 1000} s. ${this.lastWords}`.trim(),
+          `sudo did not go on for ${this.timeoutMs / 1000} s. ${this.waitForExplanation}`.trim(),
         );
       });
     }
@@ -107,7 +107,7 @@ class SudoDialogue {
     return at >= 0;
   }
 
-  private get lastWords(): string {
+  private get waitForExplanation(): string {
     const lines = this.output.replace(/ '[^']*devicefs.*'/, ' a shell').split('\n');
     return lines
       .filter((line) => line.trim() !== '')
@@ -120,8 +120,8 @@ class SudoDialogue {
   private refusal(): FileError {
     if (/sudo: (command )?not found/.test(this.output))
       return new FileError('unsupported', 'The device has no sudo');
-    return this.lastWords
-      ? new FileError('permission', `sudo refused: ${this.lastWords.replace(/^sudo: /, '')}`)
+    return this.waitForExplanation
+      ? new FileError('permission', `sudo refused: ${this.waitForExplanation.replace(/^sudo: /, '')}`)
       : new FileError('failed', 'sudo ended without a word');
   }
 }

@@ -30,7 +30,7 @@ export async function differenceBetween(sftp: FileEngine, shell: ShellEngine): P
     essence = (text: string): unknown => text,
   ): Promise<boolean> => {
     const both = await Promise.all(
-      [readStart(sftp, path, bytes), shell.shell.look(printFile, [path])].map(unlessDeviceError),
+      [readStart(sftp, path, bytes), shell.shell.read(printFile, [path])].map(unlessDeviceError),
     );
     const [one, other] = both.map((content) => content && essence(content.toString('latin1', 0, bytes)));
     return one === other;

@@ -71,7 +71,7 @@ export async function refuseVitalFolder(engine: FileEngine, path: string): Promi
 }
 
 /** Fails if removing the tree would stop half-way, at a folder that may not be changed, or would enter another mount. */
-export async function refuseBarredTree(engine: FileEngine, tree: Tree): Promise<void> {
+export async function refuseUnremovableTree(engine: FileEngine, tree: Tree): Promise<void> {
   const folders = [...everyEntry(tree)].filter(({ info }) => info.type === 'directory');
   if (folders.length === 0) return;
   const limit = pLimit(requestsAtOnce);

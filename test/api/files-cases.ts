@@ -6,7 +6,7 @@ import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import type { Fixture } from '../rig/targets';
 
 export function filesCases(on: Fixture, api: () => DeviceFsApi, isOrdinaryUser: boolean): void {
-  it('tells what exists, and what the account may do', async () => {
+  it('tells what exists, and what the account may do', async function () {
     const { files } = api();
     on.make({ plain: 'x', 'open/': '', bad: '-> nowhere', loop: '-> loop', good: '-> tool' });
     on.make({ tool: '#!/bin/sh' }, 0o755);
@@ -29,7 +29,7 @@ export function filesCases(on: Fixture, api: () => DeviceFsApi, isOrdinaryUser: 
       return names.filter((_, index) => verdicts[index]).join();
     };
     assert.equal(await passing(files.exists), 'plain,open,good,locked,shut,not-mine');
-    if (!isOrdinaryUser) return;
+    if (!isOrdinaryUser) this.skip();
     assert.equal(await passing(files.isWritableFile), 'plain,good,not-mine');
     assert.equal(await passing(files.isWritableDir), 'open');
     assert.equal(await passing(files.isExecutableFile), 'good,locked');

@@ -59,7 +59,12 @@ for (const place of [...devices.filter(({ kind }) => kind !== 'slow'), throughQt
       await failsWith(fs.readDirectory(t.uri('dir/file')), 'FileNotADirectory');
       await failsWith(fs.writeFile(t.uri('dir'), Buffer.from('x')), 'FileIsADirectory');
       assert.match((await failsWith(fs.delete(t.uri('dir')), 'Unknown')).message, /not empty/);
-      if (place.uid === 0) return;
+    });
+
+    (place.uid === 0 ? it.skip : it)('refuses what the modes forbid', async () => {
+      const t = scratchIn(place);
+      t.mkdir('dir');
+      t.write('dir/file', 'x');
       chmodSync(t.at('dir/file'), 0);
       await failsWith(fs.readFile(t.uri('dir/file')), 'NoPermissions');
       await failsWith(fs.writeFile(t.uri('dir/file'), Buffer.from('x')), 'NoPermissions');

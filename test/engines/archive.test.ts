@@ -17,17 +17,16 @@ import { aclOf } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { useTarget } from '../rig/targets';
-import { containerAfter, keepArchiveCases } from './archive-targets';
+import { containerAfter } from './archive-targets';
 import { awkwardNames } from './conformance/awkward-names';
 import { lookups } from './conformance/lookups';
 import { primitives } from './conformance/primitives';
 import { saving } from './conformance/saving';
 import { trees } from './conformance/trees';
 
-describe('a stopped container', function () {
+describe('a stopped container', () => {
   const t = useTarget(containerAfter('stop'), { smallDisk: true });
   for (const part of [lookups, primitives, saving, trees]) part(t);
-  keepArchiveCases(this);
 
   const [keeping, replacing] = [{ overwrite: false }, { overwrite: true }];
   const local = (name: string) => FilePath.fromParts('', '', t.at(name));

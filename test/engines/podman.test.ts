@@ -2,17 +2,16 @@ import assert from 'node:assert/strict';
 import { saveFile } from '../../src/files/save/save';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
-import { containerAfter, keepArchiveCases } from './archive-targets';
+import { containerAfter } from './archive-targets';
 import { conformance } from './conformance';
 import { lookups } from './conformance/lookups';
 
 // The fallbacks do not depend on the engine, and run on Docker.
 conformance(targets.podman, { fallbacks: false });
 
-describe("a stopped container of Podman's", function () {
+describe("a stopped container of Podman's", () => {
   const t = useTarget(containerAfter('stop', {}, 'podman'));
   lookups(t);
-  keepArchiveCases(this, 'podman');
 
   it('refuses a save, and says what to do', async () => {
     t.make({ file: 'old' });

@@ -1,12 +1,14 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { mock } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { versionOf } from '../../src/engines/versions';
 import { copy } from '../../src/files/copy/copy';
 import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { saveFile } from '../../src/files/save/save';
+import { HostConfig } from '../../src/transports/ssh/config/host-config';
 import { rejectsWith } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
 
@@ -20,6 +22,9 @@ for (const [target, most] of [
   [targets.sftpOnly, sftpAlone],
 ] as const) {
   describe(`round trips to ${target.name}`, () => {
+    // A keepalive in the middle of a slow answer would count as a further round trip.
+    before(() => mock.getter(HostConfig.prototype, 'keepalive', () => ({ seconds: 3600, count: 3 })));
+    after(() => mock.restoreAll());
     const t = useTarget(target, { relay: { delayMs: 40 } });
     const files = (folder: string, count: number) =>
       Object.fromEntries(Array.from({ length: count }, (_, index) => [`${folder}/file-${index}`, 'x']));

@@ -16,14 +16,14 @@ for (const target of [targets.shellOnly, targets.board]) {
 
     it('takes all the content of a save that it refuses, and lives on', async () => {
       const { shell } = await (await t.devices.deviceOf(t.path())).session();
-      const before = await shell!.look(printPid, []);
+      const before = await shell!.read(printPid, []);
       t.make({ 'dir/': '', readOnly: 'old' }, 0o555);
       for (const name of ['dir', 'dir/new', 'readOnly', 'missing/new'])
         for (const size of [0, 10, 200_000])
           await assert.rejects(
             saveFile(t.devices, t.path(name), Buffer.alloc(size, '\n'), { create: true, overwrite: true }),
           );
-      assert.deepEqual(await shell!.look(printPid, []), before);
+      assert.deepEqual(await shell!.read(printPid, []), before);
     });
   });
 }

@@ -89,7 +89,7 @@ describe('a request that is stuck', () => {
       t.make({ file: 'old' });
       await run('mkfifo', ['-m', '666', t.at('gate')]);
       const { shell } = (await t.engine()) as ShellEngine;
-      const stuck = shell.look(script('wait_at', [], 'cat "$1"'), [t.at('gate')]);
+      const stuck = shell.read(script('wait_at', [], 'cat "$1"'), [t.at('gate')]);
       assert.equal(await read(t, 'file'), 'old');
       await saveFile(t.devices, t.path('file'), Buffer.from('new'), rules);
       await run('sh', ['-c', 'echo free > "$0"', t.at('gate')]);

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { chmodSync, writeFileSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { mock } from 'node:test';
-import { lastingSession } from '../../src/devices/handler';
+import { permanentSession } from '../../src/devices/handler';
 import { LocalEngine } from '../../src/engines/local/local-engine';
 import { localSystems } from '../../src/engines/local/local-system';
 import { copy } from '../../src/files/copy/copy';
@@ -28,7 +28,7 @@ function useWindows(t: Fixture, lockTimeoutMs = localSystems.windows.lockTimeout
       scheme: 'windows',
       knownDevices: async () => [],
       canonicalHost: async (host) => host,
-      connect: async () => lastingSession(engine),
+      connect: async () => permanentSession(engine),
     });
   });
   afterEach(() => {

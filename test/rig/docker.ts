@@ -47,7 +47,7 @@ export type EngineKind = 'docker' | 'podman';
 export type EngineFeature =
   'archive writes' | 'any path in the archive' | 'ENOTDIR in the archive' | 'waits before restarts';
 
-/** The engines that the tests run against. A case that takes what one `lacks` is not registered for it. */
+/** The engines that the tests run against. A case that takes what one `lacks` is skipped there. */
 export const engineKinds: Record<EngineKind, { name: string; lacks: EngineFeature[] }> = {
   docker: { name: 'Docker', lacks: [] },
   podman: {

@@ -30,6 +30,7 @@ const programsByNeed = {
   acl: { setfacl: 'acl' },
   'inotify-tools': { inotifywait: 'inotify-tools' },
   openssl: { openssl: 'openssl' },
+  shellcheck: { shellcheck: 'shellcheck' },
   unzip: { unzip: 'unzip' },
   wine: { wine: 'wine', '../lib/wine/wine64': 'wine64' },
   /** What the benchmark compares with. */
@@ -37,7 +38,37 @@ const programsByNeed = {
 } satisfies Record<string, Record<string, string>>;
 
 export type Need = keyof typeof programsByNeed;
-export const testNeeds = (Object.keys(programsByNeed) as Need[]).filter((need) => need !== 'peers');
+
+const servers: Need[] = ['root', 'ssh', 'sshd', 'docker', 'dropbear', 'busybox'];
+const codeServer: Need[] = ['sshd', 'chromium', 'compiler'];
+const otherShells: Need[] = ['toybox', 'ksh93', 'zsh'];
+
+/** What `npm test` installs for each stage. `requireTools` fails for a need that its stage does not list. */
+export const needsOfStage: Partial<Record<string, Need[]>> = {
+  api: [...servers, 'trash-cli'],
+  browser: [...servers, ...codeServer, 'sudo'],
+  editor: [...servers, ...codeServer, 'exfat'],
+  engines: [
+    ...servers,
+    ...otherShells,
+    'podman',
+    'acl',
+    'exfat',
+    'gesftpserver',
+    'proftpd',
+    'rclone',
+    'sudo',
+    'tcsh',
+  ],
+  faults: [...servers, ...otherShells, 'acl', 'exfat', 'ext4', 'rclone'],
+  files: [...servers, 'acl', 'exfat', 'inotify-tools'],
+  rig: [...servers, 'unzip'],
+  scripts: ['shellcheck'],
+  search: [...servers, ...otherShells, 'compiler', 'ripgrep'],
+  transports: [...servers, 'podman', 'openssl', 'tcsh', 'zsh'],
+  windows: [...servers, ...codeServer, 'wine', 'unzip'],
+};
+
 const needsOfRoot: Need[] = ['root', 'docker', 'podman', 'dropbear', 'exfat', 'ext4'];
 
 export function findProgram(name: string): string | undefined {
@@ -75,6 +106,9 @@ export function canRun(what: string, ...needs: Need[]): boolean {
 
 /** For a mocha `before` hook or test. */
 export function requireTools(context: Mocha.Context, ...needs: Need[]): void {
+  const stage = process.env.DEVICEFS_STAGE;
+  const unlisted = stage && needs.find((need) => !needsOfStage[stage]?.includes(need));
+  if (unlisted) throw new Error(`Add "${unlisted}" to the stage ${stage} in test/rig/needs.ts.`);
   const skipped = context.test?.type === 'test' ? context.test : context.test?.parent;
   if (!canRun(`"${skipped?.fullTitle()}"`, ...needs)) context.skip();
 }

@@ -46,7 +46,17 @@ export type Feature =
   | 'appending'
   | 'writes at offsets'
   | 'free space'
-  | 'kernel files';
+  | 'kernel files'
+  /** It shows the `/dev` that programs on the device see. */
+  | 'device nodes'
+  /** Deleting and renaming. */
+  | 'removing'
+  /** It acts as an ordinary user, whom the modes bind. */
+  | 'user rights'
+  /** A save keeps hard links in other folders, and a reader of the old file keeps the old content. */
+  | 'inodes'
+  /** It tells a path through a file from a missing one. */
+  | 'exact causes';
 
 export interface Target {
   name: string;

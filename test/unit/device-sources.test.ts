@@ -125,7 +125,7 @@ describe("Qt Creator's devices.xml", () => {
     assert.equal(devices.length, 1);
     assert.match(
       problems.join('\n'),
-      /Twin.*another route.*\n.*Macro.*variable.*\n.*Orphan.*through.*\n.*Ring.*circle/,
+      /Twin.*different jump host.*\n.*Macro.*variable.*\n.*Orphan.*through.*\n.*Ring.*circle/,
     );
   });
 

@@ -40,4 +40,4 @@ if (file) {
       });
     }
   });
-}
+} else it.skip("FilePath against Qt Creator's values, which DEVICEFS_FILEPATH_VECTORS names");

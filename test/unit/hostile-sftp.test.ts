@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { readdirSync } from 'node:fs';
 import { Duplex } from 'node:stream';
-import { lastingSession } from '../../src/devices/handler';
+import { permanentSession } from '../../src/devices/handler';
 import { SftpEngine } from '../../src/engines/sftp/sftp-engine';
 import { encodePacket, PacketReader, Reply, Request, type Field } from '../../src/engines/sftp/wire';
 import { copy } from '../../src/files/copy/copy';
@@ -64,7 +64,7 @@ describe('an SFTP server that misbehaves', () => {
     const product = startProduct({ limits: { maxFileBytes: 2 << 20 } });
     stop = product.stop;
     const start = () => SftpEngine.start(async () => serverThat(answer, home), { timeoutMs: () => 5000 });
-    const connect = async () => lastingSession(await start());
+    const connect = async () => permanentSession(await start());
     product.devices.register({
       scheme: 'odd',
       knownDevices: async () => [],

@@ -166,7 +166,7 @@ describe('quoting', () => {
         fc.array(word, { minLength: 1 }),
         bytes(300),
         async (words, input) => {
-          const output = await shell.change(echo, words.map(decodeName), { input });
+          const output = await shell.mutate(echo, words.map(decodeName), { input });
           assert.deepEqual(output, Buffer.concat([...words.flatMap((one) => [one, Buffer.of(0)]), input]));
         },
       );

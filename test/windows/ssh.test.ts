@@ -9,7 +9,7 @@ import * as vscode from 'vscode';
 import { DockerTransport } from '../../src/transports/docker/docker-transport';
 import type { Attempt } from '../../src/transports/ssh/attempt';
 import { HostConfig } from '../../src/transports/ssh/config/host-config';
-import { Lifetime } from '../../src/transports/ssh/lifetime';
+import { ConnectionScope } from '../../src/transports/ssh/connection-scope';
 import { Askpass } from '../../src/transports/ssh/system/askpass';
 import { splitWindowsCommand } from '../../src/transports/ssh/windows-command';
 import { ConnectionError } from '../../src/transports/transport';
@@ -98,20 +98,20 @@ describe('ssh from Windows', () => {
   });
 
   it('answers through SSH_ASKPASS when that is started as ssh.exe starts it', async () => {
-    const life = new Lifetime();
+    const scope = new ConnectionScope();
     const dialogue = {
       secret: async ({ question }: never) => JSON.stringify(question['prompt']),
       spendCodes() {},
     };
     const askpass = await Askpass.start(new HostConfig({ host: 'dev' }, new Map()), {
-      life,
+      scope,
       dialogue,
     } as unknown as Attempt);
     const { env } = askpass.connect();
     const { program, args } = splitWindowsCommand(`${env.SSH_ASKPASS} '& --eval %PATH% code:`);
     const options = { env, windowsVerbatimArguments: true, argv0: `"${program}"` };
     const { stdout } = await promisify(execFile)(program, args, options).finally(() =>
-      life.end(new ConnectionError('cancelled', '')),
+      scope.end(new ConnectionError('cancelled', '')),
     );
     assert.equal(JSON.parse(stdout), "'& --eval %PATH% code:");
   });

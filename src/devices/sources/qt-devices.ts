@@ -23,8 +23,8 @@ export function devicesOfRecords(records: readonly QtRecord[]): SourceContent<Qt
       const device = deviceOf(record, records, []);
       if (!device) continue;
       // An address names one device here, and the wrong board must never open in its place.
-      const twin = findByHost(devices, device.host);
-      if (twin && twin.options?.jumpHost !== device.options?.jumpHost)
+      const colliding = findByHost(devices, device.host);
+      if (colliding && colliding.options?.jumpHost !== device.options?.jumpHost)
         throw new Error(
           'Another Qt Creator device has the same address but a different jump host. Give one of them an alias in your ssh config.',
         );

@@ -16,7 +16,7 @@ export function registerOpenCommands(services: Services): vscode.Disposable[] {
   ): vscode.Disposable =>
     registerCommand(services, name, async (argument) => {
       const path = await choosePath(services, argument, question);
-      if (path) await open(await lastingUri(services, path), path);
+      if (path) await open(await storableUri(services, path), path);
     });
 
   return [
@@ -47,7 +47,7 @@ async function addFolder(uri: vscode.Uri, path: FilePath): Promise<void> {
 }
 
 /** VS Code lower-cases an authority when it stores it. Where that names another device, `qtc:` keeps the case. */
-async function lastingUri({ devices, uris }: Services, path: FilePath): Promise<vscode.Uri> {
+async function storableUri({ devices, uris }: Services, path: FilePath): Promise<vscode.Uri> {
   const uri = uris.toUri(path);
   const stored = uris.toPath(vscode.Uri.parse(uri.toString()));
   return (await devices.deviceOf(stored)) === (await devices.deviceOf(path)) ? uri : qtcUri(path);

@@ -79,7 +79,7 @@ export class CallHistory {
    * VS Code fills a new folder with leave to overwrite, so of two names that the device takes for one, it would keep one.
    * `write` is told whether its name has such a twin, and then runs after the twin's.
    */
-  writing<T>(uri: vscode.Uri, write: (hasTwin: boolean) => Promise<T>): Promise<T> {
+  writing<T>(uri: vscode.Uri, write: (hasCaseCollision: boolean) => Promise<T>): Promise<T> {
     const key = keyOf(uri);
     if (!this.made.has(parentOf(key)) || this.made.has(key)) return write(false);
     const first = this.firstWrites.get(foldedPath(key));

@@ -6,8 +6,8 @@ import type { Replaced } from '../../files/copy/foreign-move';
 import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../ui/services';
-import type { BlindSpots } from './blind-spots';
 import { keyOf, type CallHistory } from './call-history';
+import type { FailedLookups } from './failed-lookups';
 
 /** With no read or write for this long, no successor is on its way. */
 const successorWaitMs = 2000;
@@ -44,7 +44,7 @@ export class Deletes {
   constructor(
     private readonly services: Pick<Services, 'devices' | 'uris' | 'notices'>,
     private readonly history: CallHistory,
-    private readonly blindSpots: BlindSpots,
+    private readonly failedLookups: FailedLookups,
   ) {}
 
   start(): vscode.Disposable[] {
@@ -88,7 +88,7 @@ export class Deletes {
     try {
       if (!options.recursive) return await remove(devices, path, options);
       const isStep = 'atomic' in options && intent !== 'delete';
-      const doubt = this.blindSpots.takeDoubt(uri);
+      const doubt = this.failedLookups.takeDeleteRefusal(uri);
       if (doubt) {
         // A folder with nothing in it has nothing to lose.
         if (await unlessDeviceError(succeeded(remove(devices, path, { recursive: false })))) return;

@@ -60,7 +60,7 @@ export class EditorSaves {
     for (;;) {
       const choice = await vscode.window.showWarningMessage(message, 'Compare', 'Overwrite');
       if (choice === 'Overwrite') {
-        this.versions.waive(uri);
+        this.versions.allowOverwrite(uri);
         await documentOf(uri)?.save();
       }
       if (choice !== 'Compare') return;

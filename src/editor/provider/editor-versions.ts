@@ -109,7 +109,7 @@ export class EditorVersions {
   }
 
   /** The user has chosen to overwrite whatever is there. */
-  waive(uri: vscode.Uri): void {
+  allowOverwrite(uri: vscode.Uri): void {
     this.versions.delete(uri.toString());
   }
 

@@ -20,7 +20,7 @@ export class EditorWatch {
     return watcher;
   });
   /** By URI: how many milliseconds are added to the file's time for as long as that is `modified`. */
-  private readonly nudges = new Map<string, { readonly modified: number; readonly ms: number }>();
+  private readonly timeOffsets = new Map<string, { readonly modified: number; readonly ms: number }>();
 
   constructor(
     private readonly services: Services,
@@ -33,13 +33,13 @@ export class EditorWatch {
     return [
       this.versions.onDidShow(({ uri, version, info }) => {
         const onHiddenChange = (modified: number): void =>
-          void this.nudges.set(uri.toString(), { modified, ms: this.nudgeOf(uri, modified) + 1 });
+          void this.timeOffsets.set(uri.toString(), { modified, ms: this.timeOffsetOf(uri, modified) + 1 });
         const path = uris.toPath(uri);
         void this.watcher().then((watcher) => watcher.opened(path, { version, info, onHiddenChange }));
       }),
       vscode.workspace.onDidCloseTextDocument(({ uri, isClosed }) => {
         if (!isClosed || !uris.isOurs(uri)) return;
-        this.nudges.delete(uri.toString());
+        this.timeOffsets.delete(uri.toString());
         const path = uris.toPath(uri);
         if (!uris.allUris(path).some(documentOf)) void this.watcher().then((watcher) => watcher.closed(path));
       }),
@@ -53,13 +53,13 @@ export class EditorWatch {
   }
 
   /** VS Code reloads a file only if its size or time differs. */
-  nudged(uri: vscode.Uri, stat: vscode.FileStat): vscode.FileStat {
-    return { ...stat, mtime: stat.mtime + this.nudgeOf(uri, stat.mtime) };
+  withAdjustedTime(uri: vscode.Uri, stat: vscode.FileStat): vscode.FileStat {
+    return { ...stat, mtime: stat.mtime + this.timeOffsetOf(uri, stat.mtime) };
   }
 
-  private nudgeOf(uri: vscode.Uri, modified: number): number {
-    const nudge = this.nudges.get(uri.toString());
-    return nudge?.modified === modified ? nudge.ms : 0;
+  private timeOffsetOf(uri: vscode.Uri, modified: number): number {
+    const offset = this.timeOffsets.get(uri.toString());
+    return offset?.modified === modified ? offset.ms : 0;
   }
 
   private async request(uri: vscode.Uri, options: WatchOptions): Promise<Disposable> {

@@ -11,7 +11,6 @@ import { toFileSystemError } from '../ui/file-system-errors';
 import { QtcTree } from '../ui/qtc-tree';
 import type { Services } from '../ui/services';
 import { isVirtual } from '../ui/uris';
-import { BlindSpots } from './blind-spots';
 import { CallHistory } from './call-history';
 import { ChangeEvents } from './change-events';
 import { Deletes, type DeleteOptions } from './deletes';
@@ -19,13 +18,14 @@ import { DeviceTrust } from './device-trust';
 import { EditorSaves } from './editor-saves';
 import { documentOf, EditorVersions } from './editor-versions';
 import { EditorWatch } from './editor-watch';
+import { FailedLookups } from './failed-lookups';
 import { fileStatOf, fileTypeOf } from './file-stats';
 import { Spellings } from './spellings';
 
 /** Serves `ssh:`, `docker:` and `qtc:`: turns each Uri into a FilePath, and hands the work to `files/`. */
 export class DeviceFileSystem implements vscode.FileSystemProvider {
   private readonly changes: ChangeEvents;
-  private readonly blindSpots = new BlindSpots();
+  private readonly failedLookups = new FailedLookups();
   private readonly history = new CallHistory();
   private readonly deletes: Deletes;
   private readonly spellings: Spellings;
@@ -40,7 +40,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   constructor(private readonly services: Services) {
     this.changes = new ChangeEvents(services);
     this.onDidChangeFile = this.changes.event;
-    this.deletes = new Deletes(services, this.history, this.blindSpots);
+    this.deletes = new Deletes(services, this.history, this.failedLookups);
     this.spellings = new Spellings(services.devices);
     this.tree = new QtcTree(services);
     this.trust = new DeviceTrust(services);
@@ -69,10 +69,10 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
         stat =
           (await this.tree.stat(uri)) ??
           (await this.spellings.checked(uri, path, fileStatOf(this.services.devices, path)));
-        this.blindSpots.statEnded(uri, true);
-        return this.watching.nudged(uri, stat);
+        this.failedLookups.statEnded(uri, true);
+        return this.watching.withAdjustedTime(uri, stat);
       } catch (error) {
-        this.blindSpots.statEnded(uri, isAbsence(error));
+        this.failedLookups.statEnded(uri, isAbsence(error));
         this.deletes.didFail(uri, error);
         throw error;
       } finally {
@@ -95,7 +95,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
         return [...listed, ...this.tree.extraEntries(uri)];
       } catch (error) {
         if (isAbsence(error)) throw error;
-        this.blindSpots.listingFailed(uri);
+        this.failedLookups.listingFailed(uri);
         this.services.notices.showOnce(FileError.from(error));
         throw error;
       }
@@ -105,7 +105,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   readFile(uri: vscode.Uri): Promise<Uint8Array> {
     return this.serve('read', uri, async (path) => {
       if (isVirtual(uri)) throw new FileError('isADirectory');
-      this.blindSpots.noteActivity();
+      this.failedLookups.noteActivity();
       this.spellings.willRead(uri, path);
       const content = await this.deletes.transferring(uri, () => readFile(this.services.devices, path));
       if (await this.trust.withholds(path)) throw await this.trust.refusal(path);
@@ -122,9 +122,9 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     options: { create: boolean; overwrite: boolean },
   ): Promise<void> {
     return this.serveChange('save', uri, (path) =>
-      this.history.writing(uri, (hasTwin) =>
+      this.history.writing(uri, (hasCaseCollision) =>
         this.deletes.replacing(uri, async () => {
-          const overwrite = options.overwrite && (!hasTwin || (await this.spellings.isListed(path)));
+          const overwrite = options.overwrite && (!hasCaseCollision || (await this.spellings.isListed(path)));
           await this.save(uri, path, data, { create: options.create, overwrite });
         }),
       ),
@@ -174,7 +174,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   private async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<void> {
     const isWithheld = await this.trust.withholds(path);
     // New File writes nothing over a name that it believes to be free.
-    const isBlindNewFile = data.length === 0 && this.blindSpots.isUnseen(uri) && !documentOf(uri);
+    const isBlindNewFile = data.length === 0 && this.failedLookups.isUnseen(uri) && !documentOf(uri);
     const takenError = this.spellings.takenError(uri);
     const overwrite = rules.overwrite && !isWithheld && !isBlindNewFile && !takenError;
     const watcher = await this.watching.watcher();

@@ -95,7 +95,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     this.typedEarly = '';
 
     const startedAt = Date.now();
-    const lastWords = await this.showOutput(remote, mayLackShell);
+    const waitForExplanation = await this.showOutput(remote, mayLackShell);
     const status = await remote.exited;
     remote.stream.destroy();
     this.remote = undefined;
@@ -106,7 +106,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     if (status !== 0 && mayLackShell && Date.now() - startedAt < startMs)
       throw new FileError(
         'unsupported',
-        `The account has no shell, only SFTP, so log in as another user. ${lastWords}`.trim(),
+        `The account has no shell, only SFTP, so log in as another user. ${waitForExplanation}`.trim(),
       );
     this.ending.fire(status);
   }

@@ -1,6 +1,6 @@
 // A transfer's end may be in any file system that VS Code has, and not only on this computer or on a device.
 import * as vscode from 'vscode';
-import { lastingSession, type Handler } from '../../devices/handler';
+import { permanentSession, type Handler } from '../../devices/handler';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../ui/services';
 import { directSchemes } from '../ui/uris';
@@ -24,7 +24,7 @@ export function workspacePath({ devices, uris }: Services, uri: vscode.Uri): Fil
     async connect(authority) {
       const { WorkspaceEngine } = await import('./workspace-engine');
       const root = vscode.Uri.from({ scheme, authority, path: '/' });
-      return lastingSession(new WorkspaceEngine(root, () => devices.context.limits().maxFileBytes));
+      return permanentSession(new WorkspaceEngine(root, () => devices.context.limits().maxFileBytes));
     },
   };
   if (!devices.serves(scheme)) devices.register(handler);

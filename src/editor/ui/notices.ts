@@ -34,7 +34,8 @@ export class Notices {
     this.shownAt.set(keyOf(error), Date.now());
     const reconnect = (): unknown => vscode.commands.executeCommand('devicefs.connect', error.path);
     const openTerminal = (): unknown => vscode.commands.executeCommand('devicefs.openTerminal', error.path);
-    const hasExpired = error.reason === 'unreachable' && this.linkOf(error)?.failure === 'passwordExpired';
+    const hasExpired =
+      error.reason === 'unreachable' && this.connectorOf(error)?.failure === 'passwordExpired';
     const actions = {
       ...(hasExpired && { 'Change Password': openTerminal }),
       ...(error.reason === 'unreachable' && error.path && { Reconnect: reconnect }),
@@ -81,11 +82,11 @@ export class Notices {
   /** Whether the device may come back by itself. A refused host key or login waits for the user. */
   private mayPass(error: FileError): boolean {
     if (error.reason !== 'unreachable' || error.operation !== 'connect to' || !error.path) return false;
-    const link = this.linkOf(error);
-    return !link?.isPaused && link?.failure !== 'hostKey';
+    const connector = this.connectorOf(error);
+    return !connector?.isPaused && connector?.failure !== 'hostKey';
   }
 
-  private linkOf({ path }: FileError): Connector | undefined {
+  private connectorOf({ path }: FileError): Connector | undefined {
     return path && this.devices.inUse.find(({ root }) => deviceKey(root) === deviceKey(path))?.connector;
   }
 

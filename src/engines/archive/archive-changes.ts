@@ -180,11 +180,11 @@ export class ArchiveChanges {
     await this.memory.requireVisible(parentOf(path), [entry, ...below]);
     const { path: folder } = await this.lookups.folder(parentOf(path));
     const info = infoOfEntry({ ...entry, size: entry.content?.size ?? 0 });
-    const twins = stat ? await hardLinksOf(this.client, joinPath(folder, entry.name), stat) : [];
+    const hardLinks = stat ? await hardLinksOf(this.client, joinPath(folder, entry.name), stat) : [];
     await this.index.changing(folder, async () => {
-      if (stat && entry.type === 'file') await this.unpacker.replace(folder, entry, twins, names);
+      if (stat && entry.type === 'file') await this.unpacker.replace(folder, entry, hardLinks, names);
       else await this.unpacker.create(folder, [entry, ...below], names);
-      return new Map([entry.name, ...twins].map((name) => [name, info]));
+      return new Map([entry.name, ...hardLinks].map((name) => [name, info]));
     });
     return info;
   }

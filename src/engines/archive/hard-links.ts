@@ -15,12 +15,12 @@ export async function hardLinksOf(client: ArchiveClient, path: string, stat: Arc
       namesByFirst.set(linkText, [...(namesByFirst.get(linkText) ?? [linkText]), name]);
     if (offset + size > maxSearchedBytes + stat.size) break;
   }
-  const twins: string[] = [];
+  const hardLinks: string[] = [];
   for (const name of [...namesByFirst.values()].find((names) => names.includes(path)) ?? []) {
     if (name === path || parentOf(name) !== folder) continue;
     // Docker goes by inode numbers alone, which two volumes can share.
     const other = await unlessDeviceError(client.stat(name));
-    if (other?.mtimeMs === stat.mtimeMs && other.size === stat.size) twins.push(nameOf(name));
+    if (other?.mtimeMs === stat.mtimeMs && other.size === stat.size) hardLinks.push(nameOf(name));
   }
-  return twins;
+  return hardLinks;
 }

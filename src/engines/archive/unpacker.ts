@@ -40,12 +40,17 @@ export class Unpacker {
   }
 
   /** `twins` are the other names of the file, in the same folder. */
-  async replace(folder: string, file: NewEntry, twins: readonly string[], names: SpareNames): Promise<void> {
+  async replace(
+    folder: string,
+    file: NewEntry,
+    hardLinks: readonly string[],
+    names: SpareNames,
+  ): Promise<void> {
     if (canStage(file)) {
-      const links = twins.map((twin) => hardLink(twin, file, names.temporaryName));
+      const links = hardLinks.map((otherName) => hardLink(otherName, file, names.temporaryName));
       if (await this.putStaged(folder, [file, ...links], names, joinPath(folder, file.name))) return;
     }
-    await this.replaceWithBackup(folder, file, twins, names.backupName);
+    await this.replaceWithBackup(folder, file, hardLinks, names.backupName);
   }
 
   /** A hard link to itself: Docker removes the name, and then fails to link it. Only for files of our own. */
@@ -102,7 +107,7 @@ export class Unpacker {
   private replaceWithBackup(
     folder: string,
     file: NewEntry,
-    twins: readonly string[],
+    hardLinks: readonly string[],
     backupName: string,
   ): Promise<void> {
     const backup = joinPath(folder, backupName);
@@ -115,19 +120,19 @@ export class Unpacker {
         },
       );
       // Linking the twins would clear the bits that brought us here, so they get the content too.
-      const withTwins = (entry: NewEntry): NewEntry[] => [
+      const withHardLinks = (entry: NewEntry): NewEntry[] => [
         entry,
-        ...twins.map((name) => ({ ...entry, name })),
+        ...hardLinks.map((name) => ({ ...entry, name })),
       ];
       let isAtRisk = false;
       try {
         await this.client.put(folder, [{ ...old, name: backupName, mode: 0o600, attributes: undefined }]);
         isAtRisk = true;
-        await this.client.put(folder, withTwins(file));
+        await this.client.put(folder, withHardLinks(file));
       } catch (failure) {
         const error = FileError.from(failure);
         const restore = (): Promise<true | undefined> =>
-          succeeded(this.client.put(folder, withTwins(old))).catch(ignore);
+          succeeded(this.client.put(folder, withHardLinks(old))).catch(ignore);
         if (isAtRisk && error.reason !== 'busy' && !(await restore())) {
           throw error
             .adding(`The file may be half written. Its old content is kept there in ${backup}`)

@@ -92,7 +92,7 @@ export interface Patterns {
 export const textBlockBytes = 64 * 1024;
 
 /** The Kelvin sign and the long s: the only other characters that are ASCII letters when case is ignored. */
-export const twinOfLetter = { k: '\u212a', s: '\u017f' };
+export const otherCaseOfLetter = { k: '\u212a', s: '\u017f' };
 
 export interface Line {
   /** From 0. */

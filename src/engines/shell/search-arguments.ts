@@ -1,6 +1,6 @@
 // Puts a walk and a prefilter into the words of `find`, `grep` and ripgrep.
 import { decodeName } from '../../path/name-bytes';
-import { twinOfLetter, type PathTest, type Patterns, type Walk } from '../extensions/search';
+import { otherCaseOfLetter, type PathTest, type Patterns, type Walk } from '../extensions/search';
 import { quote } from './script';
 import { pathPrefix } from './search-scripts';
 
@@ -57,14 +57,14 @@ function anyOf(tests: readonly PathTest[]): string[] {
 /** One word on each line. */
 export function grepOptions(tool: string, { patterns, syntax }: Patterns, ignoreAsciiCase: boolean): string {
   // ripgrep knows the twins. With grep, any line that holds one passes.
-  const twins = Object.entries(tool === 'grep' && ignoreAsciiCase ? twinOfLetter : {})
+  const otherCases = Object.entries(tool === 'grep' && ignoreAsciiCase ? otherCaseOfLetter : {})
     .filter(([letter]) => patterns.some((pattern) => pattern.includes(letter)))
-    .map(([, twin]) => String(twin));
+    .map(([, otherCase]) => String(otherCase));
   const forTool = syntax === 'fixed' ? patterns : patterns.map((pattern) => withBytesFor(tool, pattern));
   return [
     ...(syntax === 'fixed' ? ['-F'] : tool === 'grep' ? ['-E'] : []),
     ...(ignoreAsciiCase ? ['-i'] : []),
-    ...[...forTool, ...twins].flatMap((pattern) => ['-e', pattern]),
+    ...[...forTool, ...otherCases].flatMap((pattern) => ['-e', pattern]),
   ].join('\n');
 }
 

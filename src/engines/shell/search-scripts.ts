@@ -51,7 +51,7 @@ const batchFunctions = compact(String.raw`
       look_inside "$1"; [ ! -L "$1" ] || held=L$held
       named "D$held" "$1"; return 1
     fi
-    [ ! -L "$1" ] || { [ -f "$1" ] && [ $FILE_TEST "$1" ]; }
+    [ ! -L "$1" ] || { [ -f "$1" ] && test $FILE_TEST "$1"; }
   }
   is_plain_folder() { look_inside "$1"; [ -z "$held" ] || { named "D$held" "$1"; return 1; }; }
   for_found() {

@@ -69,27 +69,27 @@ export class ShellEngine implements FileEngine {
 
   async mkdir(path: string, mode = 0o777): Promise<void> {
     const umask = ((~mode & 0o777) | this.shell.findings.umask).toString(8);
-    await this.shell.change(changes.makeFolder, [path, umask, changes.withheldBits(mode)]);
+    await this.shell.mutate(changes.makeFolder, [path, umask, changes.withheldBits(mode)]);
   }
 
   async rmdir(path: string): Promise<void> {
-    await this.shell.change(changes.removeFolders, [path]);
+    await this.shell.mutate(changes.removeFolders, [path]);
   }
 
   async remove(path: string): Promise<void> {
-    await this.shell.change(changes.removeFile, [path]);
+    await this.shell.mutate(changes.removeFile, [path]);
   }
 
   async rename(from: string, to: string): Promise<void> {
-    await this.shell.change(rename, [from, to, '', temporaryName()]);
+    await this.shell.mutate(rename, [from, to, '', temporaryName()]);
   }
 
   async renameOverwrite(from: string, to: string): Promise<void> {
-    await this.shell.change(rename, [from, to, 'overwrite', temporaryName()]);
+    await this.shell.mutate(rename, [from, to, 'overwrite', temporaryName()]);
   }
 
   async link(target: string, path: string): Promise<void> {
-    await this.shell.change(changes.makeLink, [target, path]);
+    await this.shell.mutate(changes.makeLink, [target, path]);
   }
 
   readLink(path: string): Promise<string> {
@@ -97,11 +97,11 @@ export class ShellEngine implements FileEngine {
   }
 
   async setPermissions(path: string, mode: number): Promise<void> {
-    await this.shell.change(changes.setPermissions, [path, changes.octal(mode)]);
+    await this.shell.mutate(changes.setPermissions, [path, changes.octal(mode)]);
   }
 
   async setFileTime(path: string, times: FileTimes): Promise<void> {
-    await this.shell.change(changes.setTimes, [path, ...changes.touchTimes(times)]);
+    await this.shell.mutate(changes.setTimes, [path, ...changes.touchTimes(times)]);
   }
 
   close(): void {
@@ -119,12 +119,12 @@ function fileExtensions(shell: Shell): Partial<Extensions> {
       return read.data && read.data.length > maxBytes ? { info: read.info } : read;
     },
     writeFile: (path, request) => saveThroughShell(shell, path, request),
-    copyAttributes: async (from, to) => void (await shell.change(copyAttributes, [from, to])),
+    copyAttributes: async (from, to) => void (await shell.mutate(copyAttributes, [from, to])),
     canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),
     frozenMounts: () => shell.frozenPoints,
     mountLines: () => shell.query(lookups.readMountTable, [], parseCountedLines, listing),
     async listSubfolders(path, { folders, entriesPerFolder }) {
-      const output = await shell.look(lookups.listSubfolders, [path, folders, entriesPerFolder], listing);
+      const output = await shell.read(lookups.listSubfolders, [path, folders, entriesPerFolder], listing);
       return new Map([...parseSubfolders(output)].filter(([, entries]) => !mayBeGarbled(shell, entries)));
     },
   };

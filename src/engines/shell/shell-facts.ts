@@ -15,8 +15,8 @@ const blocksOfVolume = script('blocks_of_volume', [], `if has stat; then stat -f
 const wallClock = script('wall_clock', [], `date +%Y-%m-%dT%H:%M:%S`);
 
 export function shellFacts(shell: Shell): DeviceFacts {
-  const ask: (...call: Parameters<Shell['look']>) => Promise<string> = async (...call) =>
-    decodeName(await shell.look(...call)).trim();
+  const ask: (...call: Parameters<Shell['read']>) => Promise<string> = async (...call) =>
+    decodeName(await shell.read(...call)).trim();
   return {
     mayAccess: async (path, access) =>
       (await ask(mayAccess, [path, access === 'write' ? '-w' : '-x'])) !== '',

@@ -236,21 +236,21 @@ export async function saveThroughShell(
   if (content.size <= maxInlineBytes) {
     return parseResult(
       content.size,
-      await shell.change(saveInline, [...target, ...committing, ...staging], {
+      await shell.mutate(saveInline, [...target, ...committing, ...staging], {
         input: await wholeContent(content),
         takesInputItself: true,
       }),
     );
   }
-  const begun = decodeName(await shell.change(beginSave, [...target, ...staging]));
+  const begun = decodeName(await shell.mutate(beginSave, [...target, ...staging]));
   const [, state = '', staged = ''] = /^(.*?)\n(.*)$/s.exec(begun) ?? [];
   try {
     await request.upload(staged);
   } catch (error) {
-    await shell.change(removeFile, [staged]).catch(ignore);
+    await shell.mutate(removeFile, [staged]).catch(ignore);
     throw error;
   }
-  return parseResult(content.size, await shell.change(finishSave, [...target, ...committing, staged, state]));
+  return parseResult(content.size, await shell.mutate(finishSave, [...target, ...committing, staged, state]));
 }
 
 function parseResult(size: number, output: Buffer): SaveResult {

@@ -25,12 +25,12 @@ export interface CallOptions {
   /** More than this is a malformed reply. */
   readonly maxOutputBytes?: number;
   /** The script has no effects, so its shell may be ended in the middle of it. */
-  readonly isLook?: boolean;
+  readonly isReadOnly?: boolean;
 }
 
 interface Request extends Pending<void> {
   readonly onOutput: (bytes: Buffer) => void;
-  readonly isLook?: boolean;
+  readonly isReadOnly?: boolean;
 }
 
 const usualMaxOutputBytes = 1024 * 1024;
@@ -83,7 +83,7 @@ export class ShellSession extends Channel<Request> {
     const size = options.takesInputItself ? 'own' : input.length;
     const parts: Uint8Array[] = [this.requestLines(size, script, args)];
     if (input.length > 0) parts.push(this.tools.has('fullblock') ? input : asPrintfLines(input), lineFeed);
-    return this.collect(parts, maxOutputBytes, options.isLook);
+    return this.collect(parts, maxOutputBytes, options.isReadOnly);
   }
 
   /** The session's last request. It may be silent for any time, and closing the session stops it. */
@@ -95,8 +95,8 @@ export class ShellSession extends Channel<Request> {
     });
   }
 
-  get hasOnlyLooks(): boolean {
-    return [...this.pending.values()].every(({ isLook }) => isLook);
+  get hasOnlyReads(): boolean {
+    return [...this.pending.values()].every(({ isReadOnly }) => isReadOnly);
   }
 
   protected receive(chunk: Buffer): void {
@@ -112,7 +112,7 @@ export class ShellSession extends Channel<Request> {
       : super.lossError();
   }
 
-  private async collect(parts: Uint8Array[], maxOutputBytes: number, isLook = false): Promise<Buffer> {
+  private async collect(parts: Uint8Array[], maxOutputBytes: number, isReadOnly = false): Promise<Buffer> {
     const output: Buffer[] = [];
     let outputBytes = 0;
     const onOutput = (bytes: Buffer): void => {
@@ -121,7 +121,7 @@ export class ShellSession extends Channel<Request> {
       if (outputBytes > maxOutputBytes) throw new FileError('protocol', 'The reply is too large');
     };
     await new Promise<void>((resolve, reject) =>
-      this.send(this.sent++, { resolve, reject, onOutput, isLook }, ...parts),
+      this.send(this.sent++, { resolve, reject, onOutput, isReadOnly }, ...parts),
     );
     return Buffer.concat(output);
   }

@@ -157,9 +157,9 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
   const progressSeconds = (): number => Math.ceil(shell.options.timeoutMs() / 4000);
   const extensions: Partial<Extensions> = {
     async copyTree(from, to, { temporary, durable }) {
-      await shell.change(copyTree, [from, to, temporary, durable ? 'durable' : '', progressSeconds()]);
+      await shell.mutate(copyTree, [from, to, temporary, durable ? 'durable' : '', progressSeconds()]);
     },
-    removeTree: async (path) => void (await shell.change(removeTree, [path, progressSeconds()])),
+    removeTree: async (path) => void (await shell.mutate(removeTree, [path, progressSeconds()])),
     async removeListed(files, folders) {
       // One shell takes them all, and so in order.
       await shell.channels.mutate((session) =>
@@ -169,12 +169,12 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
         ]),
       );
     },
-    syncFolder: async (path) => void (await shell.change(syncFolder, [path, progressSeconds()])),
+    syncFolder: async (path) => void (await shell.mutate(syncFolder, [path, progressSeconds()])),
   };
   if (shell.has('getfacl') || shell.has('cpattrs'))
     extensions.modesWithoutAcls = async (top) =>
       parseAclListing(
-        await shell.look(printAcls, [top, progressSeconds()], { maxOutputBytes: maxAclListingBytes }),
+        await shell.read(printAcls, [top, progressSeconds()], { maxOutputBytes: maxAclListingBytes }),
       );
   return extensions;
 }

@@ -72,7 +72,7 @@ export function watchExtensions(shell: Shell): Partial<WatchExtensions> {
   const extensions: Partial<WatchExtensions> = { fingerprints: (groups) => takeFingerprints(shell, groups) };
   if (shell.has('md5sum'))
     extensions.contentDigest = async (path) =>
-      (await shell.look(contentDigest, [path])).toString('latin1', 0, 32);
+      (await shell.read(contentDigest, [path])).toString('latin1', 0, 32);
   if (shell.has('inotifywait'))
     extensions.notifyChanges = (paths, listener, signal) => {
       const parser = new EventParser(listener);
@@ -90,7 +90,7 @@ async function takeFingerprints(shell: Shell, groups: readonly (readonly Probe[]
     probes.length,
     ...probes.map(({ path, withEntries }) => (withEntries ? 'e' : 'p') + path),
   ]);
-  const output = await shell.look(fingerprints, args, { maxOutputBytes: maxListingBytes });
+  const output = await shell.read(fingerprints, args, { maxOutputBytes: maxListingBytes });
   const states = output.toString('latin1').split('\0').slice(0, -1);
   if (states.length !== groups.length) throw new FileError('protocol');
   return states.map((state) => createHash('md5').update(state).digest('hex'));

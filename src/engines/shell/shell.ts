@@ -66,12 +66,12 @@ export class Shell {
   }
 
   /** For a script without effects, which may be run twice. */
-  async look(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
+  async read(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
     for (let attempt = 1; ; attempt++) {
       if (this.frozen.points.length > 0) await this.frozen.waitFor(args);
       try {
         return await this.channels.read((session) =>
-          this.unlessStuck(session, session.call(script, args, { ...options, isLook: true })),
+          this.endIfStuck(session, session.call(script, args, { ...options, isReadOnly: true })),
         );
       } catch (error) {
         if (error !== this.stuckError) throw error;
@@ -89,14 +89,14 @@ export class Shell {
   ): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       try {
-        return parse(await this.look(script, args, options));
+        return parse(await this.read(script, args, options));
       } catch (error) {
         if (attempt === lookAttempts || !failedWith(error, 'protocol', 'failed')) throw error;
       }
     }
   }
 
-  async change(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
+  async mutate(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
     if (this.frozen.points.length > 0) await this.frozen.waitFor(args);
     return this.channels.mutate((session) => session.call(script, args, options));
   }
@@ -153,11 +153,11 @@ export class Shell {
   }
 
   /** Ends a shell whose look is silent while a mount is frozen. */
-  private unlessStuck(session: ShellSession, look: Promise<Buffer>): Promise<Buffer> {
+  private endIfStuck(session: ShellSession, look: Promise<Buffer>): Promise<Buffer> {
     // A script that knew of the frozen mounts has kept away from them, and is more likely just slow.
-    const patienceMs =
+    const limitMs =
       this.frozen.points.length > 0 ? Math.max(suspicionMs, this.options.timeoutMs() / 4) : suspicionMs;
-    const isStuck = (): boolean => session.isOpen && session.silentMs >= patienceMs && session.hasOnlyLooks;
+    const isStuck = (): boolean => session.isOpen && session.silentMs >= limitMs && session.hasOnlyReads;
     const check = async (): Promise<void> => {
       if (isStuck() && this.has('sleep') && (await this.frozen.check()) && isStuck())
         await this.frozen.end(session, this.stuckError);

@@ -30,7 +30,7 @@ export async function finishForeignMove(
       scanning.then((now) => (isAsCopied(now, copied) ? now : Promise.reject(changedError('it')))),
       destination
         ? during('move to', to, confirmCopy(destination, scanning, { followsLinks: true }))
-        : scanning.then(refuseTwins),
+        : scanning.then(refuseNameCollisions),
     ]);
     await removeCopied(engine, tree);
   });
@@ -48,7 +48,7 @@ function isAsCopied({ info, children }: Tree, copied: CopiedTree | undefined): b
   return [...children].every(([name, child]) => isAsCopied(child, copied.children.get(name)));
 }
 
-function refuseTwins(tree: Tree): void {
+function refuseNameCollisions(tree: Tree): void {
   for (const { path, children } of everyEntry(tree)) {
     if (new Set([...children.keys()].map(foldedPath)).size === children.size) continue;
     throw new FileError(

@@ -5,7 +5,7 @@ import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
 import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { refuseBarredTree, refuseUnsafeRemoval, removeScanned } from '../remove';
+import { refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../remove';
 import { checkEnds, explainRefusal, type Route } from './check-ends';
 import { copyAlong, type CopyOptions } from './copy';
 import { putInPlace } from './put-in-place';
@@ -64,7 +64,7 @@ export async function scanToMove(
     scanTree(engine, path, { signal, topInfo: looking }),
     looking.then(({ type }) => (type === 'directory' ? refuseUnsafeRemoval(engine, path) : undefined)),
   ]);
-  await refuseBarredTree(engine, tree);
+  await refuseUnremovableTree(engine, tree);
   return tree;
 }
 

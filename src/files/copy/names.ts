@@ -2,7 +2,7 @@ import { FileError } from '../../base/file-error';
 import { whyLinkIsRefused, whyNameIsRefused } from '../../path/file-names';
 import type { FilePath } from '../../path/file-path';
 
-export function twinError(): FileError {
+export function nameCollisionError(): FileError {
   return new FileError(
     'exists',
     'Another name in its folder differs only in case, or counts as the same there',

@@ -7,7 +7,7 @@ import type { FileInfo } from '../../engines/file-info';
 import { isTemporaryName, temporaryName } from '../../engines/temporary-names';
 import { nameOf, siblingOf } from '../../path/device-paths';
 import { canonicalEntry } from '../links';
-import { discard, refuseBarredTree, refuseUnsafeRemoval, removeScanned } from '../remove';
+import { discard, refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../remove';
 import { areOneEntry } from '../spelling';
 import { scanTree } from './scan';
 
@@ -47,7 +47,7 @@ export async function putInPlace(
     if (!failedWith(error, 'crossDevice') || !isTemporaryName(nameOf(from))) throw error;
     // An overlay cannot set a folder of a lower layer aside. Its successor is a checked copy that stands beside it.
     const old = await scanTree(engine, realTo);
-    await refuseBarredTree(engine, old);
+    await refuseUnremovableTree(engine, old);
     await removeScanned(engine, old);
     await engine.rename(realFrom, realTo);
   }

@@ -121,8 +121,8 @@ export function firstDifference(
   }
   for (const [name, child] of one.children) {
     // HFS+ stores accents in its own way.
-    const twin = other.children.get(name) ?? other.children.get(name.normalize('NFD'));
-    const difference = firstDifference(child, twin, rules);
+    const colliding = other.children.get(name) ?? other.children.get(name.normalize('NFD'));
+    const difference = firstDifference(child, colliding, rules);
     if (difference !== undefined) return difference;
   }
   return one.children.size === other.children.size ? undefined : one.path;

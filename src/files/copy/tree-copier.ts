@@ -7,7 +7,7 @@ import { joinPath } from '../../path/device-paths';
 import { ByteBudget } from '../byte-budget';
 import { ChunkWriter, confirmSize, fileChunks, fillAndClose } from '../pipelining';
 import type { Metadata } from './metadata';
-import { twinError } from './names';
+import { nameCollisionError } from './names';
 import { everyEntry, type Tree } from './scan';
 
 export interface Progress {
@@ -217,6 +217,6 @@ export class TreeCopier {
 /** Everything is made under a new name or in a new folder, so only another name of the same tree can be in the way. */
 function creating<T>(work: Promise<T>): Promise<T> {
   return work.catch((error: unknown) => {
-    throw failedWith(error, 'exists') ? twinError() : error;
+    throw failedWith(error, 'exists') ? nameCollisionError() : error;
   });
 }

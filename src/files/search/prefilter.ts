@@ -1,6 +1,6 @@
 // Finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
 // understood here is left out, so the prefilter may let too much through, and never too little.
-import { twinOfLetter, type Patterns, type Prefilter } from '../../engines/extensions/search';
+import { otherCaseOfLetter, type Patterns, type Prefilter } from '../../engines/extensions/search';
 import { utf8, type Encoding, type Spell } from './encoding';
 import { escaped, type Pattern } from './pattern';
 
@@ -9,7 +9,7 @@ type Choice = readonly string[];
 /** Places that follow each other in a match. */
 type Run = readonly Choice[];
 /** A match holds at least one of these runs. With none, nothing is known. */
-type Clue = readonly Run[];
+type Requirement = readonly Run[];
 /** A character in UTF-8, or the bytes of one in another encoding, as Latin-1. */
 type Spelling = string | { readonly bytes: string };
 type SpelledClue = readonly (readonly (readonly Spelling[])[])[];
@@ -25,13 +25,15 @@ export function prefilterFor(
   { tokens, regExp: { ignoreCase }, spansLines }: Pattern,
   { spell }: Encoding = utf8,
 ): Prefilter {
-  const clue = new ClueFinder(tokens, ignoreCase).alternatives();
+  const requirement = new ClueFinder(tokens, ignoreCase).alternatives();
   const inUtf16 = (['le', 'be'] as const).flatMap((order) =>
-    inBytes(clue, ignoreCase, utf16WithoutNul(order)),
+    inBytes(requirement, ignoreCase, utf16WithoutNul(order)),
   );
-  const isAscii = clue.flat(2).every((one) => one < '\x80');
+  const isAscii = requirement.flat(2).every((one) => one < '\x80');
   return {
-    ...patternsOf(spell && !isAscii ? [...clue, ...inBytes(clue, ignoreCase, spell)] : clue),
+    ...patternsOf(
+      spell && !isAscii ? [...requirement, ...inBytes(requirement, ignoreCase, spell)] : requirement,
+    ),
     utf16: patternsOf(inUtf16),
     ignoreAsciiCase: ignoreCase,
     wholeFiles: spansLines,
@@ -39,21 +41,23 @@ export function prefilterFor(
   };
 }
 
-function patternsOf(clue: SpelledClue): Patterns {
-  if (clue.length === 0 || clue.some((run) => run.length === 0)) return everyLine;
-  const isFixed = clue.flat().every((choice) => choice.length === 1 && choice.every(isText));
-  const patterns = clue.map((run) => (isFixed ? run.flat().filter(isText) : run.map(asExtended)).join(''));
+function patternsOf(requirement: SpelledClue): Patterns {
+  if (requirement.length === 0 || requirement.some((run) => run.length === 0)) return everyLine;
+  const isFixed = requirement.flat().every((choice) => choice.length === 1 && choice.every(isText));
+  const patterns = requirement.map((run) =>
+    (isFixed ? run.flat().filter(isText) : run.map(asExtended)).join(''),
+  );
   return { syntax: isFixed ? 'fixed' : 'extended', patterns: [...new Set(patterns)] };
 }
 
 /** The clue in another encoding. A run is dropped if the encoding lacks one of its characters. */
-function inBytes(clue: Clue, ignoreCase: boolean, spell: Spell): SpelledClue {
-  const twins = new Map(ignoreCase ? Object.entries(twinOfLetter) : []);
+function inBytes(requirement: Requirement, ignoreCase: boolean, spell: Spell): SpelledClue {
+  const otherCases = new Map(ignoreCase ? Object.entries(otherCaseOfLetter) : []);
   const spellingsOf = (choice: Choice): string[] => {
-    const all = choice.flatMap((one) => [one, twins.get(one) ?? one]).flatMap(spell);
+    const all = choice.flatMap((one) => [one, otherCases.get(one) ?? one]).flatMap(spell);
     return [...new Set(all.map((bytes) => bytes.toString('latin1')))];
   };
-  return clue
+  return requirement
     .map((run) => run.map(spellingsOf))
     .filter((run) => run.every((choice) => choice.length > 0))
     .map((run) => longestSendable(run).map((choice) => choice.map((bytes) => ({ bytes }))));
@@ -86,18 +90,20 @@ class ClueFinder {
   ) {}
 
   /** Reads past the bracket that closes the current group. */
-  alternatives(): Clue {
-    const clues = [this.sequence()];
-    while (this.tokens[this.next++] === '|') clues.push(this.sequence());
-    const runs = clues.flat();
-    return runs.length <= most.runs && clues.every((clue) => clue.length > 0) ? runs : [];
+  alternatives(): Requirement {
+    const requirements = [this.sequence()];
+    while (this.tokens[this.next++] === '|') requirements.push(this.sequence());
+    const runs = requirements.flat();
+    return runs.length <= most.runs && requirements.every((requirement) => requirement.length > 0)
+      ? runs
+      : [];
   }
 
-  private sequence(): Clue {
-    const clues: Clue[] = [];
+  private sequence(): Requirement {
+    const requirements: Requirement[] = [];
     let run: Choice[] = [];
     const endRun = (): void => {
-      if (run.length > 0) clues.push([run.slice(0, most.runLength)]);
+      if (run.length > 0) requirements.push([run.slice(0, most.runLength)]);
       run = [];
     };
     for (let token; (token = this.tokens[this.next]) !== undefined && token !== '|' && token !== ')';) {
@@ -106,12 +112,15 @@ class ClueFinder {
       const choice = inGroup ? [] : this.choiceOf(token);
       const { least, isExact } = this.quantifier();
       const isPlainGroup = /^\((\?:|\?<[^=!].*)?$/.test(token);
-      if (inGroup && isPlainGroup && least > 0) clues.push(inGroup);
+      if (inGroup && isPlainGroup && least > 0) requirements.push(inGroup);
       if (choice.length > 0) run.push(...Array<Choice>(Math.min(least, most.repeats)).fill(choice));
       if (choice.length === 0 || !isExact || least > most.repeats) endRun();
     }
     endRun();
-    return clues.reduce((best, clue) => (rarity(clue) > rarity(best) ? clue : best), []);
+    return requirements.reduce(
+      (best, requirement) => (rarity(requirement) > rarity(best) ? requirement : best),
+      [],
+    );
   }
 
   private quantifier(): { least: number; isExact: boolean } {
@@ -133,9 +142,9 @@ class ClueFinder {
     const ascii = /^(?:\\(?=[^a-z]))?([ -~])$/i.exec(token)?.[1];
     const found = ascii ? [ascii] : matchingCharacters(new RegExp(token, this.ignoreCase ? 'giu' : 'gu'));
     if (!this.ignoreCase || found.length > most.choices) return found;
-    const twins = Object.values(twinOfLetter);
+    const otherCases = Object.values(otherCaseOfLetter);
     const folded = found.map((one) => (/[A-Z]/.test(one) ? one.toLowerCase() : one));
-    return [...new Set(folded)].filter((one) => !twins.includes(one));
+    return [...new Set(folded)].filter((one) => !otherCases.includes(one));
   }
 }
 
@@ -163,9 +172,11 @@ function everyCharacter(): string {
 }
 
 /** Roughly the bits that a line must get right to pass. */
-function rarity(clue: Clue): number {
+function rarity(requirement: Requirement): number {
   const ofRun = (run: Run): number => run.reduce((sum, { length }) => sum + Math.log2(96 / length), 0);
-  return clue.length === 0 ? -Infinity : Math.min(...clue.map(ofRun)) - Math.log2(clue.length);
+  return requirement.length === 0
+    ? -Infinity
+    : Math.min(...requirement.map(ofRun)) - Math.log2(requirement.length);
 }
 
 /** Brackets take only letters and digits: the dialects differ on the rest, and grep sees bytes. */

@@ -1,7 +1,7 @@
 import { createContext, Script } from 'node:vm';
 import { FileError } from '../../base/file-error';
 
-const patienceMs = 1000;
+const limitMs = 1000;
 
 let stoppable: { script: Script; context: { work?: () => unknown } } | undefined;
 
@@ -10,7 +10,7 @@ export function withRegExpTimeout<T>(work: () => T, explanation: string): T {
   const { script, context } = (stoppable ??= { script: new Script('work()'), context: createContext({}) });
   context.work = work;
   try {
-    return script.runInContext(context, { timeout: patienceMs }) as T;
+    return script.runInContext(context, { timeout: limitMs }) as T;
   } catch {
     throw new FileError('timeout', explanation);
   } finally {

@@ -6,11 +6,11 @@ import { isFolder, kindNames, type FileInfo } from '../../engines/file-info';
 import { ancestorsOf, joinPath, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
-import { nameRefusal, twinError } from '../copy/names';
+import { nameCollisionError, nameRefusal } from '../copy/names';
 import { scanTree, withoutAcls, type Tree } from '../copy/scan';
 import { requestsAtOnce } from '../walk';
 import { globMatcher } from '../wildcards';
-import { storedAs, Twins } from './twins';
+import { NameCollisions, storedAs } from './name-collisions';
 
 /** An entry's two ends. */
 export interface Pair {
@@ -115,7 +115,7 @@ class Planner {
   private readonly items: Item[] = [];
   private readonly omissions: Omission[] = [];
   private readonly isExcluded: (relativePath: string) => boolean;
-  private readonly twins = new Twins();
+  private readonly collisions = new NameCollisions();
 
   constructor(
     private readonly devices: Devices,
@@ -142,7 +142,7 @@ class Planner {
     signal?.throwIfAborted();
     const source = await devices.read('copy', from, async (location) => location);
     const pairAt = (path: string): Pair => pairBelow(pair, path.slice(joinPath(source.path, '').length));
-    const [{ tree, unlisted }, [existing, replacesTwin]] = await settleAll([
+    const [{ tree, unlisted }, [existing, replacesCollidingName]] = await settleAll([
       devices.read('copy', from, async ({ engine, path }) => {
         const unlisted: Omission[] = [];
         const scanning = scanTree(engine, path, {
@@ -157,11 +157,11 @@ class Planner {
       devices.read('copy to', to, (destination) =>
         settleAll([
           checkEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
-          this.twins.wouldReplace(source, destination),
+          this.collisions.wouldReplace(source, destination),
         ]),
       ),
     ]);
-    if (existing && replacesTwin) return this.refuse(pair, twinError());
+    if (existing && replacesCollidingName) return this.refuse(pair, nameCollisionError());
     for (const omission of unlisted) this.omissions.push(omission);
     await this.place({ from, to, relativePath: pair.relativePath, tree, existing });
   }
@@ -192,7 +192,7 @@ class Planner {
         const pair = pairBelow(folder, name);
         const existing = present.get(storedAs(to, name));
         if (existing && existing.name !== name && tree.children.has(existing.name))
-          this.refuse(pair, twinError());
+          this.refuse(pair, nameCollisionError());
         else if (this.canStore(pair, name)) await this.place({ ...pair, tree: child, existing });
       }),
     );
@@ -220,7 +220,8 @@ class Planner {
   }
 
   private canStore(pair: Pair, name: string): boolean {
-    const refusal = nameRefusal(pair.to, name) ?? (this.twins.claim(pair.to) ? undefined : twinError());
+    const refusal =
+      nameRefusal(pair.to, name) ?? (this.collisions.claim(pair.to) ? undefined : nameCollisionError());
     if (refusal) this.refuse(pair, refusal);
     return !refusal;
   }

@@ -1,13 +1,13 @@
 import type { Connection, TransportContext } from '../transport';
-import type { Lifetime } from './lifetime';
+import type { ConnectionScope } from './connection-scope';
 import type { LoginMessages } from './login-messages';
-import type { Dialogue } from './trust/dialogue';
+import type { LoginDialogue } from './trust/dialogue';
 
 /** What either client works with while it connects. */
 export interface Attempt {
   readonly context: TransportContext;
-  readonly life: Lifetime;
-  readonly dialogue: Dialogue;
+  readonly scope: ConnectionScope;
+  readonly dialogue: LoginDialogue;
   readonly messages: LoginMessages;
   /** False when nobody asked for this connection. `ConnectionAttempts` would then multiply the dials. */
   readonly mayRepeatDial: boolean;

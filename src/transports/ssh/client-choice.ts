@@ -1,7 +1,7 @@
 import type { ConnectionError } from '../transport';
 import { NeedsSystemSsh, UnconfirmedHostKey } from './errors';
 import { sshPlatform } from './platform';
-import type { Dialogue } from './trust/dialogue';
+import type { LoginDialogue } from './trust/dialogue';
 
 /**
  * Which client dials next. The built-in one hands over to the system's ssh for what it lacks. If that was only one way
@@ -14,7 +14,7 @@ export class ClientChoice {
   constructor(
     public usesSystem: boolean,
     public canHandOver: boolean,
-    private readonly dialogue: Dialogue,
+    private readonly dialogue: LoginDialogue,
   ) {}
 
   /** Where ssh logs in again for each stream, a password is better left to the built-in client. */

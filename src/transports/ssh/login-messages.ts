@@ -1,8 +1,8 @@
 import { plainLine, webLinksIn } from '../device-text';
 import type { TransportContext } from '../transport';
+import type { ConnectionScope } from './connection-scope';
 import { cancelled } from './errors';
-import type { Lifetime } from './lifetime';
-import type { Dialogue } from './trust/dialogue';
+import type { LoginDialogue } from './trust/dialogue';
 
 /** How long a login must stand still before its text is shown. A banner of one that goes through is only logged. */
 const pauseMs = { withLink: 300, plain: 1000 };
@@ -20,10 +20,10 @@ export class LoginMessages {
 
   constructor(
     private readonly context: TransportContext,
-    private readonly life: Lifetime,
-    private readonly dialogue: Dialogue,
+    private readonly scope: ConnectionScope,
+    private readonly dialogue: LoginDialogue,
   ) {
-    life.onEnd(() => this.hide());
+    scope.onEnd(() => this.hide());
   }
 
   /** No timeout runs while this holds. */
@@ -55,7 +55,7 @@ export class LoginMessages {
     clearTimeout(this.timer);
     const proxyAsks = webLinksIn(this.proxyLines.join('\n')).length > 0;
     const text = plainLine([...(proxyAsks ? this.proxyLines : []), ...this.deviceLines]);
-    if (!text || this.life.cause) return;
+    if (!text || this.scope.cause) return;
     const hasLink = webLinksIn(text).length > 0;
     // A legal notice is not worth showing next to a password prompt.
     const showOrWait = (): void =>
@@ -74,7 +74,7 @@ export class LoginMessages {
     this.hide();
     this.hasShown = true;
     const done = new Promise<void>((hide) => (this.shown = { text, hide }));
-    this.context.prompter.showNotice?.(this.device, text, done, () => this.life.end(cancelled()));
+    this.context.prompter.showNotice?.(this.device, text, done, () => this.scope.end(cancelled()));
   }
 
   private hide(): void {

@@ -1,6 +1,6 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import type { Readable } from 'node:stream';
-import type { Lifetime } from './lifetime';
+import type { ConnectionScope } from './connection-scope';
 import { splitLines } from './local-files';
 import { sshPlatform } from './platform';
 import type { Program } from './program-stream';
@@ -17,11 +17,11 @@ export interface LocalProgram extends Program {
  * no terminal for it to prompt on, and its children end with it.
  */
 export function startProgram(
-  life: Lifetime,
+  scope: ConnectionScope,
   { program, args, isVerbatim }: Command,
   env: NodeJS.ProcessEnv,
 ): LocalProgram {
-  if (life.cause) throw life.cause;
+  if (scope.cause) throw scope.cause;
   const child = spawn(program, args, {
     env,
     detached: sshPlatform().isUnix,
@@ -33,7 +33,7 @@ export function startProgram(
   const kill = (): void => {
     if (!isOver) killWithChildren(child);
   };
-  const withdraw = life.onEnd(kill);
+  const withdraw = scope.onEnd(kill);
   child.on('error', (error) => child.stderr.emit('data', `${error.message}\n`));
   child.stdin.on('error', () => {});
   const ended = new Promise<number | undefined>((resolve) =>

@@ -17,20 +17,20 @@ import { aliasTest, listAliases, spellHost } from './config/aliases';
 import { readConfigLines } from './config/config-files';
 import type { HostConfig } from './config/host-config';
 import { longestRoute, resolveRoute, type Route } from './config/resolve';
+import { ConnectionScope } from './connection-scope';
 import { formatDestination, parseDestination, type Destination } from './destination';
 import { asConnectionError, cancelled } from './errors';
-import { Lifetime } from './lifetime';
 import { LoginMessages } from './login-messages';
 import { hasUserMaster, reachUserMaster } from './system/user-master';
-import { Dialogue } from './trust/dialogue';
-import { Vault } from './trust/vault';
+import { LoginDialogue } from './trust/dialogue';
+import { SecretCache } from './trust/secret-cache';
 
 /** A server may tire of waiting for the host key, a passphrase and a code in turn. */
 const mostRedials = 3;
 
-interface Link {
+interface OpenConnection {
   readonly streams: Streams;
-  readonly life: Lifetime;
+  readonly scope: ConnectionScope;
   readonly config: HostConfig;
 }
 
@@ -38,10 +38,10 @@ export class SshTransport implements Transport {
   readonly scheme = 'ssh';
   /** Asked at each connection, for the host and then for each jump host that it names. */
   hostOptions: (host: string) => Promise<HostOptions | undefined> = async () => undefined;
-  private readonly vault: Vault;
+  private readonly secretCache: SecretCache;
 
   constructor(private readonly context: TransportContext) {
-    this.vault = new Vault(context);
+    this.secretCache = new SecretCache(context);
   }
 
   async knownDevices(): Promise<KnownDevice[]> {
@@ -53,7 +53,7 @@ export class SshTransport implements Transport {
   }
 
   async connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection & Streams> {
-    const { streams, life, config } = await this.openLink(host, signal, beforeDial);
+    const { streams, scope, config } = await this.openConnection(host, signal, beforeDial);
     return {
       note: remoteCommandNote(config),
       lastErrorOutput: () => streams.lastErrorOutput(),
@@ -62,24 +62,24 @@ export class SshTransport implements Transport {
       openTerminal: (options) =>
         streams.openTerminal(options).catch((error: unknown) => {
           if (!(error instanceof ConnectionError) || error.reason !== 'refused') throw error;
-          return this.terminalOnOwnLink(host, options, life);
+          return this.terminalOnOwnConnection(host, options, scope);
         }),
-      closed: life.ended,
-      close: () => life.end(closedByUser()),
+      closed: scope.ended,
+      close: () => scope.end(closedByUser()),
     };
   }
 
   /** Forgets every password and passphrase, whether stored or in memory. */
   forgetPasswords(): Promise<void> {
-    return this.vault.clear();
+    return this.secretCache.clear();
   }
 
-  private async openLink(
+  private async openConnection(
     host: string,
     signal: AbortSignal,
     beforeDial: DialGate = async () => true,
-  ): Promise<Link> {
-    const connecting = new Lifetime();
+  ): Promise<OpenConnection> {
+    const connecting = new ConnectionScope();
     const questions = new AbortController();
     const cancel = (): void => connecting.end(cancelled());
     connecting.onEnd(() => questions.abort());
@@ -112,19 +112,25 @@ export class SshTransport implements Transport {
 
   private async establish(
     host: string,
-    connecting: Lifetime,
+    connecting: ConnectionScope,
     signal: AbortSignal,
     beforeDial: DialGate,
-  ): Promise<Link> {
+  ): Promise<OpenConnection> {
     const { context } = this;
     const settings = context.settings();
     const route = await resolveRoute(await this.destinationWithOptions(host), settings, signal);
     const config = route.target;
-    const dialogue = new Dialogue(context.prompter, this.vault, signal);
+    const dialogue = new LoginDialogue(context.prompter, this.secretCache, signal);
     const newAttempt = (mayRepeatDial: boolean): Attempt => {
-      const life = new Lifetime();
-      connecting.onEnd((cause) => life.end(cause));
-      return { context, life, dialogue, messages: new LoginMessages(context, life, dialogue), mayRepeatDial };
+      const scope = new ConnectionScope();
+      connecting.onEnd((cause) => scope.end(cause));
+      return {
+        context,
+        scope,
+        dialogue,
+        messages: new LoginMessages(context, scope, dialogue),
+        mayRepeatDial,
+      };
     };
     let isSystemForced = settings.sshClient === 'system';
     if (route.hasSystemSsh && settings.sshClient !== 'builtin') {
@@ -141,18 +147,18 @@ export class SshTransport implements Transport {
     const { hostname, port } = route.jumps[0] ?? config;
     for (let redials = 0; ;) {
       const attempt = newAttempt(await beforeDial(`${hostname}:${port}`));
-      const { life } = attempt;
-      if (life.cause) throw life.cause;
+      const { scope } = attempt;
+      if (scope.cause) throw scope.cause;
       try {
         const streams = choice.usesSystem
           ? this.useSystem(route, attempt, choice)
           : import('./builtin/builtin-client').then((client) =>
               client.connectBuiltin(route, attempt, choice.canHandOver),
             );
-        return { streams: await life.race(streams), life, config };
+        return { streams: await scope.race(streams), scope, config };
       } catch (error) {
         const failure = asConnectionError(error, 'invalid');
-        life.end(failure);
+        scope.end(failure);
         const change = choice.switchAfter(failure);
         if (change) context.log.info(`${config.label}: ${change}`);
         else if (redials++ >= mostRedials || !(await dialogue.recover(failure)))
@@ -164,17 +170,17 @@ export class SshTransport implements Transport {
   }
 
   /** Undefined where we have to log in by ourselves, as ssh does when its master turns it down. */
-  private async throughUserMaster(config: HostConfig, attempt: Attempt): Promise<Link | undefined> {
-    const { life, context } = attempt;
+  private async throughUserMaster(config: HostConfig, attempt: Attempt): Promise<OpenConnection | undefined> {
+    const { scope, context } = attempt;
     const master = await reachUserMaster(config);
     if (!master) return undefined;
     try {
       const { joinUserMaster } = await import('./system/system-client');
       const streams = await joinUserMaster(config, attempt, master);
       context.log.info(`${config.label}: sharing the ControlMaster at ${master.path}.`);
-      return { streams, life, config };
+      return { streams, scope, config };
     } catch (error) {
-      life.end(closedByUser());
+      scope.end(closedByUser());
       context.log.info(
         `${config.label}: the ControlMaster at ${master.path} is not used. ${messageOf(error)}`,
       );
@@ -193,21 +199,21 @@ export class SshTransport implements Transport {
   }
 
   /** For a server that allows few channels on one link. */
-  private async terminalOnOwnLink(
+  private async terminalOnOwnConnection(
     host: string,
     options: TerminalOptions,
-    parent: Lifetime,
+    parent: ConnectionScope,
   ): Promise<Terminal> {
     const parentEnd = new AbortController();
     const withdraw = parent.onEnd(() => parentEnd.abort());
-    const { streams, life } = await this.openLink(host, parentEnd.signal).finally(withdraw);
-    life.onEnd(parent.onEnd((cause) => life.end(cause)));
+    const { streams, scope } = await this.openConnection(host, parentEnd.signal).finally(withdraw);
+    scope.onEnd(parent.onEnd((cause) => scope.end(cause)));
     try {
       const terminal = await streams.openTerminal(options);
-      terminal.stream.once('close', () => life.end(closedByUser()));
+      terminal.stream.once('close', () => scope.end(closedByUser()));
       return terminal;
     } catch (error) {
-      life.end(closedByUser());
+      scope.end(closedByUser());
       throw error;
     }
   }

@@ -1,6 +1,6 @@
 import type { ConnectionFailure } from '../transport';
+import type { ConnectionScope } from './connection-scope';
 import { noAnswer } from './errors';
-import type { Lifetime } from './lifetime';
 
 const tickMs = 250;
 
@@ -12,18 +12,18 @@ export class Watchdog {
   private silentMs = 0;
   private timer?: NodeJS.Timeout;
 
-  constructor(private readonly life: Lifetime) {
-    life.onEnd(() => this.stop());
+  constructor(private readonly scope: ConnectionScope) {
+    scope.onEnd(() => this.stop());
   }
 
   /** Replaces the limit before. Time does not count while `isExcused`. */
   watch(limitMs: number, reason: ConnectionFailure, isExcused = (): boolean => false): void {
     this.stop();
     this.heard();
-    if (this.life.cause) return;
+    if (this.scope.cause) return;
     this.timer = setInterval(() => {
       this.silentMs = isExcused() ? 0 : this.silentMs + tickMs;
-      if (this.silentMs > limitMs) this.life.end(noAnswer(limitMs, reason));
+      if (this.silentMs > limitMs) this.scope.end(noAnswer(limitMs, reason));
     }, tickMs);
   }
 

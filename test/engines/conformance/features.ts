@@ -2,9 +2,9 @@
 import { rejectsWith } from '../../rig/assertions';
 import type { Feature, Fixture } from '../../rig/targets';
 
-/** `it`, for a case that means nothing without the features. Elsewhere it is not registered, and so is no skip. */
+/** `it`, for a case that means nothing without the features. Elsewhere it counts as skipped. */
 export function itWith(t: Fixture, ...features: Feature[]): (title: string, test: Mocha.AsyncFunc) => void {
-  return (title, test) => void (t.has(...features) && it(title, test));
+  return (title, test) => void (t.has(...features) ? it : it.skip)(title, test);
 }
 
 /** `files` without its symbolic links, where there can be none. */

@@ -83,7 +83,7 @@ export function lookups(t: Fixture): void {
     if (t.has('links')) assert.equal(entries.find(({ name }) => name === 'link')?.target?.type, 'file');
   });
 
-  it('names the cause, the path and the device when a lookup fails', async () => {
+  itWith(t, 'exact causes')('names the cause, the path and the device when a lookup fails', async () => {
     t.make(supported(t, { file: '', 'dir/': '', dangling: '-> nowhere', loop: '-> loop' }));
     const { message } = await rejectsWith(t.devices.info(t.path('missing')), 'notFound');
     assert.ok(message.includes(t.at('missing')) && message.includes(t.device.host), message);
@@ -98,7 +98,11 @@ export function lookups(t: Fixture): void {
     await rejectsWith(read('dir'), 'isADirectory');
   });
 
-  itWith(t, 'modes')('never shows a forbidden folder as empty, nor a forbidden file as missing', async () => {
+  itWith(
+    t,
+    'modes',
+    'user rights',
+  )('never shows a forbidden folder as empty, nor a forbidden file as missing', async () => {
     t.make({ 'closed/a': '', 'unreadable/a': '', 'unsearchable/a': '', secret: 'x' });
     const modes = { closed: 0, unreadable: 0o100, unsearchable: 0o400, secret: 0 };
     for (const [name, mode] of Object.entries(modes)) chmodSync(t.disk(name), mode);
@@ -129,22 +133,26 @@ export function lookups(t: Fixture): void {
     t,
     'links',
     'special files',
+    'device nodes',
   )('refuses a FIFO and a device node without opening them', async () => {
     execFileSync('mkfifo', ['-m', '666', t.at('fifo')]);
     t.make({ toFifo: '-> fifo' });
     for (const name of ['fifo', 'toFifo', '/dev/zero']) await rejectsWith(read(name), 'specialFile');
   });
 
-  it('refuses a file past the size limit, and stops an endless one there', async () => {
-    if (t.has('sparse files')) {
-      t.make({ huge: '' });
-      truncateSync(t.disk('huge'), 5 * 2 ** 30);
-      assert.match((await rejectsWith(read('huge'), 'tooLarge')).message, /5120 MB.*512 MB.*Download/);
-    }
-    if (!t.has('kernel files')) return;
-    t.product.limits.maxFileBytes = 100;
-    await rejectsWith(read('/proc/meminfo'), 'tooLarge').finally(
-      () => (t.product.limits.maxFileBytes = 512 << 20),
-    );
-  });
+  itWith(t, 'device nodes')(
+    'refuses a file past the size limit, and stops an endless one there',
+    async () => {
+      if (t.has('sparse files')) {
+        t.make({ huge: '' });
+        truncateSync(t.disk('huge'), 5 * 2 ** 30);
+        assert.match((await rejectsWith(read('huge'), 'tooLarge')).message, /5120 MB.*512 MB.*Download/);
+      }
+      if (!t.has('kernel files')) return;
+      t.product.limits.maxFileBytes = 100;
+      await rejectsWith(read('/proc/meminfo'), 'tooLarge').finally(
+        () => (t.product.limits.maxFileBytes = 512 << 20),
+      );
+    },
+  );
 }

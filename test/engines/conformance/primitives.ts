@@ -80,7 +80,7 @@ export function primitives(t: Fixture): void {
     await rejectsWith(engine.setPermissions(t.at('missing'), 0o600), 'notFound');
   });
 
-  it('refuses, with the cause, what would overwrite or is of the wrong type', async () => {
+  itWith(t, 'removing')('refuses, with the cause, what would overwrite or is of the wrong type', async () => {
     const engine = await t.engine();
     const files = supported(t, { a: 'a', b: 'b', 'dir/': '', 'dir/c': 'c', dangling: '-> nowhere' });
     t.make(files);

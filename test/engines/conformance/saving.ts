@@ -48,7 +48,11 @@ export function saving(t: Fixture): void {
     await rejectsWith(save('/dev/null', 'new'), 'specialFile');
   });
 
-  itWith(t, 'modes')('keeps the mode and replaces the file in one step', async () => {
+  itWith(
+    t,
+    'modes',
+    'inodes',
+  )('keeps the mode and replaces the file in one step', async () => {
     for (const mode of [0o755, 0o664, 0o600, 0o200, 0o4755, 0o2750]) {
       t.make({ [mode]: 'old' }, mode);
       utimesSync(t.disk(`${mode}`), 1000, 1000);
@@ -89,6 +93,7 @@ export function saving(t: Fixture): void {
     t,
     'links',
     'modes',
+    'inodes',
   )('keeps symbolic and hard links', async () => {
     t.make({
       'real/file': 'old content',
@@ -180,7 +185,11 @@ export function saving(t: Fixture): void {
     assert.equal(t.stat('tmp/theirs').uid, 4321);
   });
 
-  itWith(t, 'modes')('writes what the user may write, and nothing else', async () => {
+  itWith(
+    t,
+    'modes',
+    'user rights',
+  )('writes what the user may write, and nothing else', async () => {
     t.make({ 'locked/open': 'old', readOnly: 'old' });
     chmodSync(t.disk('locked'), 0o555);
     chmodSync(t.disk('readOnly'), 0o444);

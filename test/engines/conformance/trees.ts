@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { chmodSync, chownSync, existsSync, linkSync, readdirSync, rmSync, utimesSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { unlessDeviceError } from '../../../src/base/file-error';
 import { copy } from '../../../src/files/copy/copy';
 import { move } from '../../../src/files/copy/move';
 import { createFolder } from '../../../src/files/folders';
@@ -52,7 +53,7 @@ export function trees(t: Fixture): void {
       );
   }
 
-  it('treats every legal name as a name', async () => {
+  itWith(t, 'removing')('treats every legal name as a name', async () => {
     const rules = { create: true, overwrite: true };
     await Promise.all(
       awkwardNames.map(async (name) => {
@@ -82,7 +83,7 @@ export function trees(t: Fixture): void {
     assert.deepEqual(treeOnDisk(t.folder), {});
   });
 
-  it('deletes a tree and never follows a link', async () => {
+  itWith(t, 'removing')('deletes a tree and never follows a link', async () => {
     makeSample('tree');
     t.make(supported(t, { 'keep/x': 'x', www: '-> keep', loop: '-> loop' }));
     await rejectsWith(remove(t.devices, t.path('tree'), { recursive: false }), 'notEmpty');
@@ -92,36 +93,37 @@ export function trees(t: Fixture): void {
     assert.deepEqual(treeOnDisk(t.folder), { 'keep/': '', 'keep/x': 'x' });
   });
 
-  itWith(t, 'links')(
-    'refuses to delete the home folder under any name, or a folder that holds it',
-    async () => {
-      // The engine is told of a home inside the test's folder, so that a broken guard could cost nothing.
-      const engine = await t.engine();
-      const real = Object.getOwnPropertyDescriptor(engine, 'account');
-      t.make({ 'users/me/file': 'mine', alias: '-> users' });
-      Object.defineProperty(engine, 'account', { value: { home: t.at('alias/me') }, configurable: true });
-      try {
-        for (const path of ['users/me', 'alias/me', 'users']
-          .map((name) => t.path(name))
-          .concat(t.path('users').pathAppended('me/../me'))) {
-          assert.match(
-            (await rejectsWith(remove(t.devices, path, { recursive: true }), 'permission')).message,
-            /home folder/,
-          );
-        }
-        assert.equal(t.read('users/me/file'), 'mine');
-        t.make({ top: '-> /' });
-        for (const root of ['/', `${t.at('top')}/.`])
-          assert.match(
-            (await rejectsWith(refuseVitalFolder(engine, root), 'permission')).message,
-            /root folder/,
-          );
-      } finally {
-        if (real) Object.defineProperty(engine, 'account', real);
-        else Reflect.deleteProperty(engine, 'account');
+  itWith(
+    t,
+    'links',
+    'removing',
+  )('refuses to delete the home folder under any name, or a folder that holds it', async () => {
+    // The engine is told of a home inside the test's folder, so that a broken guard could cost nothing.
+    const engine = await t.engine();
+    const real = Object.getOwnPropertyDescriptor(engine, 'account');
+    t.make({ 'users/me/file': 'mine', alias: '-> users' });
+    Object.defineProperty(engine, 'account', { value: { home: t.at('alias/me') }, configurable: true });
+    try {
+      for (const path of ['users/me', 'alias/me', 'users']
+        .map((name) => t.path(name))
+        .concat(t.path('users').pathAppended('me/../me'))) {
+        assert.match(
+          (await rejectsWith(remove(t.devices, path, { recursive: true }), 'permission')).message,
+          /home folder/,
+        );
       }
-    },
-  );
+      assert.equal(t.read('users/me/file'), 'mine');
+      t.make({ top: '-> /' });
+      for (const root of ['/', `${t.at('top')}/.`])
+        assert.match(
+          (await rejectsWith(refuseVitalFolder(engine, root), 'permission')).message,
+          /root folder/,
+        );
+    } finally {
+      if (real) Object.defineProperty(engine, 'account', real);
+      else Reflect.deleteProperty(engine, 'account');
+    }
+  });
 
   it('copies a tree with its modes, times and links', async () => {
     makeSample('tree');
@@ -135,7 +137,7 @@ export function trees(t: Fixture): void {
     );
   });
 
-  it('replaces only when told to', async () => {
+  itWith(t, 'removing')('replaces only when told to', async () => {
     for (const action of [copy, move]) {
       t.make({
         a: 'a',
@@ -165,7 +167,11 @@ export function trees(t: Fixture): void {
     }
   });
 
-  itWith(t, 'owners')('says where a replaced folder is when it cannot be deleted', async function () {
+  itWith(
+    t,
+    'owners',
+    'removing',
+  )('says where a replaced folder is when it cannot be deleted', async function () {
     requireTools(this, 'root');
     t.make({ 'new/a': 'a', 'old/theirs/b': 'b' });
     chownSync(t.disk('old/theirs'), 0, 0);
@@ -175,36 +181,43 @@ export function trees(t: Fixture): void {
     assert.ok(t.product.warnings.pop()?.includes(aside));
   });
 
-  it('changes the letter case of a name, and loses nothing to a name that differs only in case', async () => {
-    t.make({ 'notes.md': 'notes', 'dir/x': 'x' });
-    await move(t.devices, t.path('notes.md'), t.path('NOTES.md'), replacing);
-    await move(t.devices, t.path('dir'), t.path('Dir'), keeping);
-    const renamed = { 'NOTES.md': 'notes', 'Dir/': '', 'Dir/x': 'x' };
-    assert.deepEqual(treeOnDisk(t.folder), renamed);
-    const copying = copy(t.devices, t.path('NOTES.md'), t.path('notes.md'), replacing);
-    await (t.has('case sensitivity') ? copying : copying.catch(() => {}));
-    const contents = Object.values(treeOnDisk(t.folder)).filter((content) => content === 'notes');
-    assert.equal(contents.length, t.has('case sensitivity') ? 2 : 1);
-  });
+  itWith(t, 'removing')(
+    'changes the letter case of a name, and loses nothing to a name that differs only in case',
+    async () => {
+      t.make({ 'notes.md': 'notes', 'dir/x': 'x' });
+      await move(t.devices, t.path('notes.md'), t.path('NOTES.md'), replacing);
+      await move(t.devices, t.path('dir'), t.path('Dir'), keeping);
+      const renamed = { 'NOTES.md': 'notes', 'Dir/': '', 'Dir/x': 'x' };
+      assert.deepEqual(treeOnDisk(t.folder), renamed);
+      const copying = copy(t.devices, t.path('NOTES.md'), t.path('notes.md'), replacing);
+      await (t.has('case sensitivity') ? copying : unlessDeviceError(copying));
+      const contents = Object.values(treeOnDisk(t.folder)).filter((content) => content === 'notes');
+      assert.equal(contents.length, t.has('case sensitivity') ? 2 : 1);
+    },
+  );
 
-  itWith(t, 'links')('loses nothing when the two paths overlap', async () => {
+  itWith(
+    t,
+    'links',
+    'removing',
+  )('loses nothing when the two paths overlap', async () => {
     const files = { 'dir/': '', 'dir/sub/': '', 'dir/sub/x': 'x', alias: '-> dir/sub' };
     t.make(files);
     for (const action of [copy, move]) {
       for (const inside of ['dir/sub/inner', 'alias/inner']) {
         await rejectsWith(action(t.devices, t.path('dir'), t.path(inside), replacing), 'invalid');
       }
-      await action(t.devices, t.path('dir/sub/x'), t.path('alias/x'), replacing).catch(() => {});
-      await action(t.devices, t.path('dir/sub/x'), local('dir/sub/x'), replacing).catch(() => {});
+      await unlessDeviceError(action(t.devices, t.path('dir/sub/x'), t.path('alias/x'), replacing));
+      await unlessDeviceError(action(t.devices, t.path('dir/sub/x'), local('dir/sub/x'), replacing));
     }
-    await move(t.devices, t.path('dir/sub'), t.path('dir'), replacing).catch(() => {});
+    await unlessDeviceError(move(t.devices, t.path('dir/sub'), t.path('dir'), replacing));
     assert.deepEqual(treeOnDisk(t.folder), files);
     linkSync(t.disk('dir/sub/x'), t.disk('twin'));
     await move(t.devices, t.path('twin'), t.path('dir/sub/x'), replacing);
     assert.equal(t.read('dir/sub/x'), 'x');
   });
 
-  it('moves a tree to and from another device', async () => {
+  itWith(t, 'removing')('moves a tree to and from another device', async () => {
     makeSample('tree');
     await move(t.devices, t.path('tree'), local('here'), keeping);
     assertIsSample('here');
@@ -213,21 +226,28 @@ export function trees(t: Fixture): void {
     assert.deepEqual(readdirSync(t.folder), ['back']);
   });
 
-  it('moves to another file system, and keeps the source when the copy does not fit', async function () {
-    requireTools(this, 'root');
-    const there = `${t.smallDisk}/tree`;
-    makeSample('tree');
-    await move(t.devices, t.path('tree'), t.path(there), keeping);
-    assertIsSample(there);
-    assert.ok(!existsSync(t.at('tree')));
-    rmSync(there, { recursive: true });
+  itWith(t, 'removing')(
+    'moves to another file system, and keeps the source when the copy does not fit',
+    async function () {
+      requireTools(this, 'root');
+      const there = `${t.smallDisk}/tree`;
+      makeSample('tree');
+      await move(t.devices, t.path('tree'), t.path(there), keeping);
+      assertIsSample(there);
+      assert.ok(!existsSync(t.at('tree')));
+      rmSync(there, { recursive: true });
 
-    t.make({ 'big/a': Buffer.alloc(700 << 10, 1), 'big/b': Buffer.alloc(700 << 10, 2) });
-    await rejectsAsFull(t, move(t.devices, t.path('big'), t.path(there), keeping));
-    assert.deepEqual([readdirSync(t.at('big')), readdirSync(dirname(there))], [['a', 'b'], []]);
-  });
+      t.make({ 'big/a': Buffer.alloc(700 << 10, 1), 'big/b': Buffer.alloc(700 << 10, 2) });
+      await rejectsAsFull(t, move(t.devices, t.path('big'), t.path(there), keeping));
+      assert.deepEqual([readdirSync(t.at('big')), readdirSync(dirname(there))], [['a', 'b'], []]);
+    },
+  );
 
-  itWith(t, 'modes')('leaves no part of a copy that meets a forbidden file', async () => {
+  itWith(
+    t,
+    'modes',
+    'user rights',
+  )('leaves no part of a copy that meets a forbidden file', async () => {
     t.make({ 'tree/locked/a': 'a', 'tree/secret': 's' });
     chmodSync(t.disk('tree/locked'), 0o555);
     chmodSync(t.disk('tree/secret'), 0);

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Cleanup } from '../cleanup';
 import { installCodeServer, isCodeServerInstalled } from '../code-server-install';
 import { installMissingPackages } from '../debian';
-import { canRun, testNeeds, type Need } from '../needs';
+import { canRun, needsOfStage, type Need } from '../needs';
 import { runToEnd } from '../processes';
 import { parseSelection, testFiles, testFolders, type Selection } from '../test-files';
 
@@ -26,7 +26,7 @@ const usesCodeServer = ({ name }: Stage) => ['editor', 'browser', 'windows'].inc
 export async function main(args: string[]): Promise<number> {
   const stages = selectStages(parseSelection(args));
   if (stages.length === 0) throw new Error(`No test matches "${args.join(' ')}".`);
-  await installMissingPackages(testNeeds);
+  await installMissingPackages(stages.flatMap(({ name }) => needsOfStage[name] ?? []));
 
   const editorNeeds: Need[] = isCodeServerInstalled()
     ? ['sshd', 'chromium']
@@ -84,7 +84,7 @@ async function runStage({ name, command }: Stage, { holdOutput }: { holdOutput: 
   const countsFile = join(new Cleanup().temporaryFolder('counts'), 'counts.json');
   const output: Buffer[] = [];
   const exitCode = await runToEnd(command, {
-    env: { DEVICEFS_TEST_COUNTS: countsFile },
+    env: { DEVICEFS_TEST_COUNTS: countsFile, DEVICEFS_STAGE: name },
     onOutput: holdOutput ? (chunk) => output.push(chunk) : undefined,
   });
 

@@ -94,9 +94,9 @@ export function useDocker(kind: EngineKind = 'docker') {
   const fixtures = useFixtures();
   const rig = {
     ...fixtures,
-    /** `it`, for a case that is registered only where the engine has the feature. */
+    /** `it`, for a case that is skipped where the engine lacks the feature. */
     itWith(feature: EngineFeature, title: string, test: Mocha.AsyncFunc): void {
-      if (!engineKinds[kind].lacks.includes(feature)) it(title, test);
+      (engineKinds[kind].lacks.includes(feature) ? it.skip : it)(title, test);
     },
     docker: undefined as unknown as Docker,
     direct: (context = testContext()) => fixtures.transport({ DOCKER_HOST: rig.docker.host }, context),

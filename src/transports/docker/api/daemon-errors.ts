@@ -39,6 +39,6 @@ export function explainFailure(error: unknown, address: DaemonAddress): Connecti
   }
   const advice = address.kind === 'ssh' ? `Check that "docker version" works on ${address.host}.` : '';
   const permission = code === 'EHOSTUNREACH' ? localNetworkAdvice() : '';
-  const message = sentences(`The link to ${daemon} failed: ${messageOf(error)}.`, advice, permission);
+  const message = sentences(`The connection to ${daemon} failed: ${messageOf(error)}.`, advice, permission);
   return new ConnectionError('unreachable', message, { cause: error });
 }

@@ -50,7 +50,7 @@ export class ProxyDialer implements Dialer {
     } catch (cause) {
       const { protocol, host } = this.proxy;
       const variable = this.address.tls ? 'HTTPS_PROXY' : 'HTTP_PROXY';
-      const problem = `The proxy ${protocol}//${host} gave no link to the Docker engine at ${this.address.label}`;
+      const problem = `The proxy ${protocol}//${host} gave no connection to the Docker engine at ${this.address.label}`;
       const advice = `Check ${variable}, or add the engine's host to NO_PROXY.`;
       throw new ConnectionError('unreachable', `${problem}: ${messageOf(cause)}. ${advice}`);
     }

@@ -17,7 +17,7 @@ export interface ExecSession {
 export const hangUpTrap = "trap 'wait; exit 129' HUP\n";
 
 /** Hangs up first, so that traps run and a write that ignores the hang-up has five seconds to finish. */
-const script = `
+export const endScript = `
 session=$1
 signal() {
   name=$1 found=
@@ -42,6 +42,6 @@ export async function endSession(api: DaemonApi, session: ExecSession): Promise<
   // After a restart the same number belongs to another process.
   if (!State.Running || State.StartedAt !== startedAt) return;
   // The working folder may have gone since the session began.
-  const options = { ...execOptions({ ...launch, folder: '/' }, script, [leader]), User: user };
+  const options = { ...execOptions({ ...launch, folder: '/' }, endScript, [leader]), User: user };
   await api.perform('POST', `/exec/${await api.createExec(containerId, options)}/start`, { Detach: true });
 }

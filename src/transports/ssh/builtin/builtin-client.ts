@@ -99,7 +99,7 @@ class BuiltinStreams implements Streams {
   private async openForData(what: string, request: (done: ClientCallback) => void): Promise<Duplex> {
     const { stream } = await this.open(what, (done) =>
       request((error, channel) => {
-        if (!error) keepWindowOpen(channel, this.attempt.life);
+        if (!error) keepWindowOpen(channel, this.attempt.scope);
         done(error, channel);
       }),
     );
@@ -107,13 +107,13 @@ class BuiltinStreams implements Streams {
   }
 
   private async open(what: string, request: (done: ClientCallback) => void): Promise<Terminal> {
-    const { life, context } = this.attempt;
+    const { scope, context } = this.attempt;
     const opening = new Promise<Terminal>((resolve, reject) => {
       // The listeners go on at once, since the exit may arrive in the same packet as the reply.
       request((error, channel) => (error ? reject(error) : resolve(this.adopt(channel))));
     });
     try {
-      return await life.race(opening, context.settings().timeoutMs);
+      return await scope.race(opening, context.settings().timeoutMs);
     } catch (error) {
       opening.then(
         ({ stream }) => stream.destroy(),
@@ -122,7 +122,7 @@ class BuiltinStreams implements Streams {
       if (error instanceof ConnectionError) throw error;
       closeRefusedChannels(this.client);
       throw (
-        life.cause ??
+        scope.cause ??
         new ConnectionError(
           'refused',
           `The device refused ${what}: ${messageOf(error).replace('(SSH) ', '')}.`,
@@ -132,17 +132,17 @@ class BuiltinStreams implements Streams {
   }
 
   private adopt(channel: ClientChannel): Terminal {
-    const { life, context } = this.attempt;
+    const { scope, context } = this.attempt;
     onLines(channel.stderr, (line) => {
       context.log.debug(`${this.config.label}: ${line}`);
       this.errorOutput.add(line);
     });
     return {
-      stream: channelStream(channel, life),
+      stream: channelStream(channel, scope),
       resize: ({ columns, rows }) => channel.setWindow(rows, columns, 0, 0),
       exited: new Promise((resolve) => {
         channel.once('exit', (status: number | null, signal?: string) => resolve(status ?? statusOf(signal)));
-        void channelEnd(channel, life).then(() => resolve(undefined));
+        void channelEnd(channel, scope).then(() => resolve(undefined));
       }),
     };
   }

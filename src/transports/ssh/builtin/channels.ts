@@ -1,15 +1,15 @@
 import type { Duplex } from 'node:stream';
 import type { Client, ClientChannel } from 'ssh2';
-import type { Lifetime } from '../lifetime';
+import type { ConnectionScope } from '../connection-scope';
 import { ProgramStream } from '../program-stream';
 
 /** Resolves once the channel is closed or the link is gone. */
-export function channelEnd(channel: ClientChannel, life: Lifetime): Promise<void> {
-  return life.race(new Promise<void>((resolve) => channel.once('close', () => resolve()))).catch(() => {});
+export function channelEnd(channel: ClientChannel, scope: ConnectionScope): Promise<void> {
+  return scope.race(new Promise<void>((resolve) => channel.once('close', () => resolve()))).catch(() => {});
 }
 
-export function channelStream(channel: ClientChannel, life: Lifetime): Duplex {
-  const ended = channelEnd(channel, life);
+export function channelStream(channel: ClientChannel, scope: ConnectionScope): Duplex {
+  const ended = channelEnd(channel, scope);
   return new ProgramStream({ stdin: channel, stdout: channel, ended, kill: () => channel.close() });
 }
 

@@ -21,7 +21,7 @@ import { keepWindowOpen } from './receive-window';
 export interface Wire {
   readonly stream: Duplex;
   /** Gives a proxy a moment to end the link with its own, better explanation. */
-  lastWords?(): Promise<void>;
+  waitForExplanation?(): Promise<void>;
 }
 
 /** The byte stream to a host's SSH server: through the hop before it, a ProxyCommand, or TCP. */
@@ -31,7 +31,7 @@ export async function dial(config: HostConfig, attempt: Attempt, through?: Clien
     if (through) return await forward(config, attempt, through);
     return await (command ? runProxy(config.expand(command), config, attempt) : connectTcp(config, attempt));
   } catch (error) {
-    if (attempt.life.cause) throw attempt.life.cause;
+    if (attempt.scope.cause) throw attempt.scope.cause;
     const place = `${config.hostname} port ${config.port}${through ? ' from the jump host' : ''}`;
     const cause = wordsOfCode[codeOf(error) ?? ''] ?? messageOf(error).replace(/^\(SSH\) |\.$/g, '');
     // Our own errors end with a next step.
@@ -61,13 +61,13 @@ async function forward(config: HostConfig, attempt: Attempt, through: Client): P
       error ? reject(error) : resolve(channel),
     );
   });
-  const channel = await attempt.life.race(opening, dialTimeoutMs(config, attempt));
-  keepWindowOpen(channel, attempt.life);
-  return { stream: channelStream(channel, attempt.life) };
+  const channel = await attempt.scope.race(opening, dialTimeoutMs(config, attempt));
+  keepWindowOpen(channel, attempt.scope);
+  return { stream: channelStream(channel, attempt.scope) };
 }
 
 async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
-  const { life } = attempt;
+  const { scope } = attempt;
   for (let tries = attempt.mayRepeatDial ? (config.number('connectionattempts') ?? 1) : 1; ; tries--) {
     const socket = connect({
       host: config.hostname,
@@ -79,27 +79,27 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
     const kill = (): void => void socket.destroy();
     const ended = new Promise((resolve) => socket.on('error', () => {}).once('close', resolve));
     // After a plain close the system goes on sending, and a write given up as lost could arrive much later.
-    life.onEnd(({ reason }) =>
+    scope.onEnd(({ reason }) =>
       reason === 'lost' && socket.readyState === 'open' ? socket.resetAndDestroy() : kill(),
     );
     try {
-      await life.race(once(socket, 'connect'), dialTimeoutMs(config, attempt));
+      await scope.race(once(socket, 'connect'), dialTimeoutMs(config, attempt));
       // A login that waits for approval has no timeout, and must still notice a dead network.
       socket.setKeepAlive(true, 15_000);
       return { stream: new ProgramStream({ stdin: socket, stdout: socket, ended, kill }) };
     } catch (error) {
       kill();
       if (tries <= 1) throw error;
-      await life.race(sleep(1000));
+      await scope.race(sleep(1000));
     }
   }
 }
 
 async function runProxy(command: string, config: HostConfig, attempt: Attempt): Promise<Wire> {
-  const { life, context, messages } = attempt;
+  const { scope, context, messages } = attempt;
   // The command is often `ssh -W`, with questions of its own.
   const { env } = (await Askpass.start(config, attempt)).connect();
-  const program = startProgram(life, sshPlatform().proxyCommand(command), env);
+  const program = startProgram(scope, sshPlatform().proxyCommand(command), env);
   const complaints = new RecentLines();
   let hasAnswered = false;
   program.stdout.once('data', () => (hasAnswered = true));
@@ -112,7 +112,10 @@ async function runProxy(command: string, config: HostConfig, attempt: Attempt): 
     // One that could not be started has no status, only a complaint.
     if (!(status ?? complaints.lines.length)) return;
     const { reason, message } = explainFailure(complaints.lines, `It exited with status ${status}.`);
-    life.end(new ConnectionError(reason, `The ProxyCommand failed. ${message}`));
+    scope.end(new ConnectionError(reason, `The ProxyCommand failed. ${message}`));
   });
-  return { stream: new ProgramStream(program), lastWords: () => Promise.race([explained, sleep(500)]) };
+  return {
+    stream: new ProgramStream(program),
+    waitForExplanation: () => Promise.race([explained, sleep(500)]),
+  };
 }

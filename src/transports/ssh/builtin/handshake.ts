@@ -46,14 +46,14 @@ export class Handshake {
     private readonly attempt: Attempt,
   ) {
     this.client = new ssh2.Client();
-    this.watchdog = new Watchdog(attempt.life);
+    this.watchdog = new Watchdog(attempt.scope);
     this.login = new Login(ssh2, hop.config, attempt, hop.canHandOver);
   }
 
   async run(): Promise<{ client: Client; trust: HostTrust }> {
     const { client, watchdog } = this;
     const { config, hostKeys, wire } = this.hop;
-    const { context, life, dialogue, messages } = this.attempt;
+    const { context, scope, dialogue, messages } = this.attempt;
     const { seconds, count } = config.keepalive;
     // A busy server may hang up before the library is there to hear it.
     if (!wire.stream.readable) throw this.dropped();
@@ -82,11 +82,11 @@ export class Handshake {
       if (this.phase === 'greeting' && this.greeting.length < longestGreeting)
         this.greeting += chunk.toString('utf8', 0, longestGreeting);
     });
-    life.onEnd(() => {
+    scope.onEnd(() => {
       client.end();
       wire.stream.destroy();
     });
-    const [trust] = await life.race(Promise.all([this.trust, ready]));
+    const [trust] = await scope.race(Promise.all([this.trust, ready]));
     this.phase = 'ready';
     messages.finish();
     watchdog.watch(seconds * (count + 1) * 1000, 'lost');
@@ -124,15 +124,15 @@ export class Handshake {
     this.hop.hostKeys
       .verify(this.hostKey, this.attempt)
       .then((trust) => {
-        if (this.attempt.life.cause) return;
+        if (this.attempt.scope.cause) return;
         this.grantTrust(trust);
         proceed(true);
       })
-      .catch((error) => this.attempt.life.end(asConnectionError(error, 'hostKey')));
+      .catch((error) => this.attempt.scope.end(asConnectionError(error, 'hostKey')));
   }
 
   private authHandler(): AuthHandlerMiddleware {
-    const { life, messages } = this.attempt;
+    const { scope, messages } = this.attempt;
     const steps = Promise.all([this.trust, this.hop.identities]).then(([trust, identities]) => {
       this.hasForeignKeys = identities.hasForeign;
       return this.login.steps(trust, identities);
@@ -143,11 +143,11 @@ export class Handshake {
       this.lastRefusal = { ...refusal, isPartial: false };
       steps
         .then(async (generator) => {
-          if (life.cause) return;
+          if (scope.cause) return;
           const step = await generator.next(refusal);
-          if (!life.cause) offer(step.value);
+          if (!scope.cause) offer(step.value);
         })
-        .catch((error) => life.end(asConnectionError(error, 'login')));
+        .catch((error) => scope.end(asConnectionError(error, 'login')));
     };
   }
 
@@ -183,10 +183,11 @@ export class Handshake {
   }
 
   private fail(error: ConnectionError): void {
-    const { life } = this.attempt;
+    const { scope } = this.attempt;
     const first = (this.failure ??= error);
-    const lastWords = first.reason === 'unreachable' ? this.hop.wire.lastWords?.() : undefined;
-    if (lastWords) void lastWords.then(() => life.end(first));
-    else life.end(first);
+    const waitForExplanation =
+      first.reason === 'unreachable' ? this.hop.wire.waitForExplanation?.() : undefined;
+    if (waitForExplanation) void waitForExplanation.then(() => scope.end(first));
+    else scope.end(first);
   }
 }

@@ -158,6 +158,6 @@ export class Login {
   }
 
   private endOnFailure(work: Promise<void>): void {
-    work.catch((error) => this.attempt.life.end(asConnectionError(error, 'login')));
+    work.catch((error) => this.attempt.scope.end(asConnectionError(error, 'login')));
   }
 }

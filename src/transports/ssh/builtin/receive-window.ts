@@ -1,5 +1,5 @@
 import type { ClientChannel } from 'ssh2';
-import type { Lifetime } from '../lifetime';
+import type { ConnectionScope } from '../connection-scope';
 
 const windowBytes = 8 * 1024 * 1024;
 const leastGrantBytes = windowBytes / 4;
@@ -14,12 +14,12 @@ interface ChannelInternals {
  * The library lets the server send 2 MB and grants more only once half has come, which makes about 1 MB a round
  * trip. This grants more from the start. It keeps the library's count true, and grants nothing while nobody reads.
  */
-export function keepWindowOpen(channel: ClientChannel, life: Lifetime): void {
+export function keepWindowOpen(channel: ClientChannel, scope: ConnectionScope): void {
   const { incoming, outgoing, _client } = channel as unknown as ChannelInternals;
   const protocol = _client?._protocol;
   const topUp = (): void => {
     const grant = windowBytes - channel.readableLength - incoming.window;
-    const isOpen = !life.cause && incoming.state === 'open' && ['open', 'eof'].includes(outgoing.state);
+    const isOpen = !scope.cause && incoming.state === 'open' && ['open', 'eof'].includes(outgoing.state);
     if (!isOpen || grant < leastGrantBytes || !protocol?.channelWindowAdjust) return;
     incoming.window += grant;
     protocol.channelWindowAdjust(outgoing.id, grant);

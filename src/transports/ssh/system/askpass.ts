@@ -10,7 +10,7 @@ import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { asConnectionError, cancelled } from '../errors';
 import { sshPlatform } from '../platform';
-import type { Dialogue } from '../trust/dialogue';
+import type { LoginDialogue } from '../trust/dialogue';
 import { answerPrompt } from './prompts';
 
 // In VS Code the running program is Electron, which acts as Node only when told to.
@@ -31,7 +31,7 @@ const longestTemporaryFolder = 60;
 
 export class Askpass {
   /** By a random id, which also keeps out other programs: every user can see a named pipe. */
-  private readonly dialogues = new Map<string, Dialogue>();
+  private readonly dialogues = new Map<string, LoginDialogue>();
 
   private constructor(
     private readonly config: HostConfig,
@@ -66,7 +66,7 @@ export class Askpass {
       await writeFile(script, relay);
       await once(server.listen(variables.DEVICEFS_ASKPASS), 'listening');
     } finally {
-      attempt.life.onEnd(() => {
+      attempt.scope.onEnd(() => {
         server.close();
         removeFolder(folder);
       });
@@ -91,8 +91,8 @@ export class Askpass {
 
   private serve(socket: Socket): void {
     const { config } = this;
-    const { life, context } = this.attempt;
-    const withdraw = life.onEnd(() => socket.destroy());
+    const { scope, context } = this.attempt;
+    const withdraw = scope.onEnd(() => socket.destroy());
     const closed = new Promise((resolve) => socket.on('error', () => {}).once('close', resolve)).then(
       withdraw,
     );
@@ -103,14 +103,14 @@ export class Askpass {
       if (kind !== 'none') return void socket.end(`${await answerPrompt(prompt, config, dialogue)}\n`);
       // A notice, such as to touch a security key. ssh ends the program once that is done.
       context.log.info(`${config.label}: ${prompt}`);
-      context.prompter.showNotice?.(config.label, prompt, closed, () => life.end(cancelled()));
+      context.prompter.showNotice?.(config.label, prompt, closed, () => scope.end(cancelled()));
       await dialogue.waitForUser(closed);
     };
     let request = '';
     socket.setEncoding('utf8').on('data', (text: string) => {
       request += text;
       if (request.endsWith('\n'))
-        respond(request).catch((error) => life.end(asConnectionError(error, 'login')));
+        respond(request).catch((error) => scope.end(asConnectionError(error, 'login')));
     });
   }
 }

@@ -17,7 +17,7 @@ export async function startMaster(
   attempt: Attempt,
   { env, socket, flags: loginFlags }: { env: NodeJS.ProcessEnv; socket?: string; flags: readonly string[] },
 ): Promise<SshProcess> {
-  const { life, context, dialogue, messages } = attempt;
+  const { scope, context, dialogue, messages } = attempt;
   const settings = context.settings();
   const options = [
     `ControlMaster=${socket ? 'yes' : 'no'}`,
@@ -40,13 +40,13 @@ export async function startMaster(
   void master
     .failure()
     .then((error) =>
-      life.end(
+      scope.end(
         isLoggedIn
           ? new ConnectionError('lost', error.message, { cause: error, hasAdvice: error.hasAdvice })
           : error,
       ),
     );
-  const watchdog = new Watchdog(life);
+  const watchdog = new Watchdog(scope);
   const limitMs = Math.max(config.connectTimeoutMs ?? 0, settings.timeoutMs);
   watchdog.watch(limitMs, 'unreachable', () => messages.isWaitingForUser);
   let hasReachedDevice = false;
@@ -54,7 +54,7 @@ export async function startMaster(
     if (!hasReachedDevice) messages.fromProxy(config.label, line);
     else if (!ownWords.test(line)) messages.fromDevice(config.label, line);
   });
-  await life.race(
+  await scope.race(
     new Promise<void>((resolve) => {
       const stop = master.on('progress', (line) => {
         watchdog.heard();
@@ -80,12 +80,12 @@ export async function startMaster(
 }
 
 /** ssh sends a keepalive, which is packet 80, after each interval in which nothing has arrived. */
-function countKeepalives(master: SshProcess, config: HostConfig, { life }: Attempt): void {
+function countKeepalives(master: SshProcess, config: HostConfig, { scope }: Attempt): void {
   const { seconds, count } = config.keepalive;
   let unanswered = 0;
   master.on('progress', (line) => {
     if (/receive packet: |: rcvd /.test(line)) unanswered = 0;
     else if (line.endsWith('send packet: type 80') && ++unanswered > count)
-      life.end(noAnswer(seconds * (count + 1) * 1000, 'lost'));
+      scope.end(noAnswer(seconds * (count + 1) * 1000, 'lost'));
   });
 }

@@ -1,5 +1,5 @@
 import type { HostConfig } from '../config/host-config';
-import type { Dialogue } from '../trust/dialogue';
+import type { LoginDialogue } from '../trust/dialogue';
 import { challenge, passphrase, password, type Asker, type WantedSecret } from '../trust/secrets';
 
 // Each is anchored at the start, where ssh puts `(user@host)` before any words of the device.
@@ -9,7 +9,11 @@ const passwordPrompt = /^([^(].*@\S+)'s password: ?$/;
 const devicePrompt = /^\(([^)]*@[^)\s]+)\) (.*)$/s;
 
 /** Answers one of the questions that ssh puts to its askpass program. */
-export async function answerPrompt(prompt: string, config: HostConfig, dialogue: Dialogue): Promise<string> {
+export async function answerPrompt(
+  prompt: string,
+  config: HostConfig,
+  dialogue: LoginDialogue,
+): Promise<string> {
   const [, host, keyType = '', fingerprint = ''] = hostKeyPrompt.exec(prompt) ?? [];
   if (host) {
     await dialogue.confirmHostKey({ host, keyType, fingerprint });

@@ -16,9 +16,9 @@ export class SshProcess {
   readonly complaints = new RecentLines();
   private readonly lines = new EventEmitter().setMaxListeners(0);
 
-  constructor({ life, context }: Attempt, command: readonly string[], env: NodeJS.ProcessEnv) {
+  constructor({ scope, context }: Attempt, command: readonly string[], env: NodeJS.ProcessEnv) {
     const [program = '', ...args] = command;
-    this.program = startProgram(life, { program, args }, env);
+    this.program = startProgram(scope, { program, args }, env);
     onLines(this.program.stderr, (line) => {
       // A banner with no line break at its end runs into the next debug line.
       const [, words, debug] = /^(.*?)(debug\d: .*)?$/s.exec(line) ?? [];

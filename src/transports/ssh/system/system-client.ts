@@ -43,11 +43,11 @@ export async function joinUserMaster(
   attempt: Attempt,
   { path, socket }: UserMaster,
 ): Promise<Streams> {
-  const { life } = attempt;
-  life.onEnd(() => socket.destroy());
-  socket.once('close', () => life.end(masterEnded()));
+  const { scope } = attempt;
+  scope.onEnd(() => socket.destroy());
+  socket.once('close', () => scope.end(masterEnded()));
   const streams = new SystemStreams(config, attempt, { socket: path });
-  (await life.race(streams.openShell(), masterAnswerMs)).destroy();
+  (await scope.race(streams.openShell(), masterAnswerMs)).destroy();
   return streams;
 }
 
@@ -129,7 +129,7 @@ class SystemStreams implements Streams {
 
   /** The stream's ssh knows which channel is its own, and the master whether the server accepted it. */
   private async opened(what: string, { ssh, stream }: Session): Promise<Duplex> {
-    const { life, context } = this.attempt;
+    const { scope, context } = this.attempt;
     const { master } = this.sharing;
     const accepted = new Set<string | undefined>();
     let channel: string | undefined;
@@ -151,10 +151,10 @@ class SystemStreams implements Streams {
       void ssh.program.ended.then(() => setTimeout(() => resolve(false), 50));
     });
     try {
-      if (await life.race(verdict, context.settings().timeoutMs)) return stream;
+      if (await scope.race(verdict, context.settings().timeoutMs)) return stream;
       // After `ssh -O stop`, a master lives on and takes no new streams.
-      if (!master && !(await hasUserMaster(this.config))) life.end(masterEnded());
-      throw life.cause ?? new ConnectionError('refused', `The device refused ${what}.`);
+      if (!master && !(await hasUserMaster(this.config))) scope.end(masterEnded());
+      throw scope.cause ?? new ConnectionError('refused', `The device refused ${what}.`);
     } catch (error) {
       stream.destroy();
       throw error;

@@ -1,7 +1,7 @@
 import { ConnectionError, type HostKeyQuestion, type Prompter, type SecretAnswer } from '../../transport';
 import { advice, cancelled } from '../errors';
+import type { SecretCache } from './secret-cache';
 import type { WantedSecret } from './secrets';
-import type { Vault } from './vault';
 
 /** A bound on a device that keeps thinking of new questions. */
 const mostPrompts = 12;
@@ -15,7 +15,7 @@ interface Given {
  * The questions and answers of one connection attempt. It outlives a link, so that an answer is not
  * lost when the server tires of waiting for it.
  */
-export class Dialogue {
+export class LoginDialogue {
   /** Handed to this link, and neither accepted nor refused yet. */
   private readonly given = new Map<string, Given>();
   /** Typed for a link that was lost. */
@@ -25,18 +25,18 @@ export class Dialogue {
   private readonly waits = new Set<Promise<unknown>>();
   /** Whether a password or a code has been asked for or recalled, as opposed to a key's passphrase. */
   hasUsedPassword = false;
-  private link = 0;
-  private hasKeptLinkWaiting = false;
+  private connectionNumber = 0;
+  private hasKeptServerWaiting = false;
 
   constructor(
     private readonly prompter: Prompter,
-    private readonly vault: Vault,
+    private readonly secretCache: SecretCache,
     private readonly signal: AbortSignal,
   ) {}
 
   /** For a further login to the same device. */
-  another(): Dialogue {
-    return new Dialogue(this.prompter, this.vault, this.signal);
+  another(): LoginDialogue {
+    return new LoginDialogue(this.prompter, this.secretCache, this.signal);
   }
 
   /** No timeout runs while this holds. */
@@ -46,17 +46,18 @@ export class Dialogue {
 
   /** Rejects when the link that asked has been given up meanwhile. */
   async waitForUser<T>(answer: Promise<T>): Promise<T> {
-    const { link } = this;
+    const { connectionNumber } = this;
     this.waits.add(answer);
     const result = await answer.finally(() => this.waits.delete(answer));
-    if (link !== this.link) throw new ConnectionError('lost', 'The device stopped waiting for the answer.');
+    if (connectionNumber !== this.connectionNumber)
+      throw new ConnectionError('lost', 'The device stopped waiting for the answer.');
     return result;
   }
 
   async confirmHostKey(question: HostKeyQuestion): Promise<void> {
     const id = `${question.host} ${question.fingerprint}`;
     if (this.acceptedHostKeys.has(id)) return;
-    this.hasKeptLinkWaiting = true;
+    this.hasKeptServerWaiting = true;
     await this.waitForUser(
       this.prompter.confirmHostKey(question, this.signal).then((isAccepted) => {
         if (!isAccepted)
@@ -86,18 +87,20 @@ export class Dialogue {
 
   /** The answers given so far were right, or just the one for `only`. */
   async accept(only?: WantedSecret): Promise<void> {
-    if (!only) this.hasKeptLinkWaiting = false;
-    await Promise.all(this.takeGiven(only).map(({ wanted, answer }) => this.vault.keep(wanted.key, answer)));
+    if (!only) this.hasKeptServerWaiting = false;
+    await Promise.all(
+      this.takeGiven(only).map(({ wanted, answer }) => this.secretCache.keep(wanted.key, answer)),
+    );
   }
 
   /** Takes note of a failed link, and tells whether another is worth dialling with the answers at hand. */
   async recover({ reason }: ConnectionError): Promise<boolean> {
-    this.link++;
+    this.connectionNumber++;
     if (reason === 'login')
-      await Promise.all(this.takeGiven().map(({ wanted }) => this.vault.drop(wanted.key)));
-    if (reason !== 'lost' || !this.hasKeptLinkWaiting) return false;
+      await Promise.all(this.takeGiven().map(({ wanted }) => this.secretCache.drop(wanted.key)));
+    if (reason !== 'lost' || !this.hasKeptServerWaiting) return false;
     await Promise.all(this.waits);
-    this.hasKeptLinkWaiting = false;
+    this.hasKeptServerWaiting = false;
     for (const [key, given] of this.given) this.carriedOver.set(key, given);
     this.given.clear();
     return true;
@@ -112,7 +115,7 @@ export class Dialogue {
   private async findAnswer(wanted: WantedSecret): Promise<SecretAnswer> {
     const { key } = wanted;
     const wasWrong = this.given.delete(key);
-    if (wasWrong) await this.vault.drop(key);
+    if (wasWrong) await this.secretCache.drop(key);
     const answer = (wasWrong ? undefined : await this.recall(key)) ?? (await this.ask(wanted, wasWrong));
     this.given.set(key, { wanted, answer });
     return answer;
@@ -122,7 +125,7 @@ export class Dialogue {
     const carried = this.carriedOver.get(key);
     this.carriedOver.delete(key);
     if (carried) return carried.answer;
-    const value = await this.vault.get(key);
+    const value = await this.secretCache.get(key);
     return value === undefined ? undefined : { value, remember: false };
   }
 
@@ -136,7 +139,7 @@ export class Dialogue {
       throw new ConnectionError('login', `Could not log in as ${question.device}: ${cause}`);
     }
     this.prompted.push(key);
-    this.hasKeptLinkWaiting = true;
+    this.hasKeptServerWaiting = true;
     const prompt = wasWrong ? `That was not accepted. ${question.prompt}` : question.prompt;
     const answer = await this.prompter.askSecret({ ...question, prompt }, this.signal);
     if (!answer) throw cancelled();

@@ -1,6 +1,6 @@
 import type { SecretQuestion } from '../../transport';
 import type { HostConfig } from '../config/host-config';
-import { passwordKey } from './vault';
+import { passwordKey } from './secret-cache';
 
 export interface WantedSecret {
   /** Equal for questions that have the same answer. */

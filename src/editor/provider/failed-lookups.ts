@@ -10,7 +10,7 @@ const statMemoryMs = 60_000;
  * VS Code takes a listing that fails for an empty folder, and a stat that fails for a missing file, and then acts
  * on that. This remembers where it was misled, so that the act that would lose data can be refused.
  */
-export class BlindSpots {
+export class FailedLookups {
   private unlisted: vscode.Uri[] = [];
   private lastActivity = 0;
   private readonly unseen = new Map<string, number>();
@@ -27,7 +27,7 @@ export class BlindSpots {
   }
 
   /** The reason to refuse deleting this tree, given once: it may be the end of a move that copied only a part. */
-  takeDoubt(tree: vscode.Uri): FileError | undefined {
+  takeDeleteRefusal(tree: vscode.Uri): FileError | undefined {
     this.noteActivity();
     const isInside = ({ scheme, authority, path }: vscode.Uri): boolean =>
       scheme === tree.scheme &&

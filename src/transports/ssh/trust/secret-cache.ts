@@ -15,7 +15,7 @@ export function passwordKey(account: string): string {
  * Keeping or dropping a password must be a single write. In a browser, VS Code answers a write at once and saves
  * the whole store later, so the first of two quick writes can be saved last and undo the second.
  */
-export class Vault {
+export class SecretCache {
   private readonly memory = new Map<string, string>();
   private readonly inOrder = pLimit(1);
 

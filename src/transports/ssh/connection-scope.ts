@@ -2,7 +2,7 @@ import type { ConnectionError } from '../transport';
 import { noAnswer } from './errors';
 
 /** The life of one link, from dialling on. All that the link holds is released when it ends. */
-export class Lifetime {
+export class ConnectionScope {
   private readonly releases = new Set<(cause: ConnectionError) => void>();
   private endedBy?: ConnectionError;
   readonly ended = new Promise<ConnectionError>((resolve) => this.onEnd(resolve));

@@ -11,7 +11,7 @@ export function storedAs(place: FilePath, text: string): string {
 }
 
 /** Keeps two source entries that the destination takes for one, such as `Makefile` and `makefile`, from replacing each other. */
-export class Twins {
+export class NameCollisions {
   private readonly claimed = new Set<string>();
   /** For each destination folder that has been listed, its names by `foldedPath`. */
   private readonly listings = new Map<string, Promise<Map<string, string[]>>>();
@@ -30,9 +30,9 @@ export class Twins {
     if (name !== nameOf(path) || (engine.caseSensitive && !(await mayIgnoreCase(engine, path)))) return false;
     const alike = (await this.namesBeside(destination)).get(foldedPath(name)) ?? [];
     if (alike[0] === undefined || alike.includes(name)) return false;
-    const twin = siblingOf(source.path, alike[0]);
-    if (!(await unlessDeviceError(source.engine.info(twin)))) return false;
-    return !(await areOneEntry(source.engine, source.path, twin));
+    const colliding = siblingOf(source.path, alike[0]);
+    if (!(await unlessDeviceError(source.engine.info(colliding)))) return false;
+    return !(await areOneEntry(source.engine, source.path, colliding));
   }
 
   private namesBeside({ engine, path }: Location): Promise<Map<string, string[]>> {
