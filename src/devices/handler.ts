@@ -1,6 +1,7 @@
 import type { Log } from '../base/log';
-import { withTimeouts, type TimeoutOptions } from '../base/timeout';
+import type { TimeoutOptions } from '../base/timeout';
 import type { FileEngine } from '../engines/file-engine';
+import { withTimeouts } from '../engines/local/with-timeouts';
 import type { Shell } from '../engines/shell/shell';
 import type { Capability } from '../transports/device-kind';
 import type { Connection, ConnectionError, DialGate, Prompter, Transport } from '../transports/transport';

@@ -119,7 +119,7 @@ async function disconnect(services: Services, argument: unknown): Promise<void> 
 
 /** Says why there are none, which the view keeps to itself while the user may have no Docker at all. */
 async function findContainers(services: Services): Promise<void> {
-  const transports = (await services.transports.all()).filter((transport) => transport.logInToList);
+  const transports = (await services.transports.all()).filter((transport) => 'logInToList' in transport);
   const found = await withCancelButton('Looking for containers', async (signal) => {
     try {
       for (const transport of transports) await transport.logInToList?.(signal);
