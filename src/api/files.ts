@@ -68,7 +68,7 @@ export function createFiles(devices: Devices, systemTrash?: SystemTrash): publis
     searchPath,
     async searchInDirectories(name, folders, filter = () => true, scope) {
       const program = toFilePath(name);
-      // A folder that names no device is on the program's.
+      // A folder that names no device is taken to be on the same device as the program.
       const onDevice = (folder: FilePath): FilePath => (folder.isLocal() ? folder.onDevice(program) : folder);
       const searched = folders?.map(toFilePath).map(onDevice) ?? (await searchPath(program));
       for (const found of await executables.executablesIn(devices, program, searched, scope)) {
@@ -103,7 +103,7 @@ export function createFiles(devices: Devices, systemTrash?: SystemTrash): publis
   };
 }
 
-/** Not `Buffer.from`, whose small results share a pool with other people's data. */
+/** This avoids `Buffer.from`, whose small results share a memory pool with unrelated data. */
 function ownCopy(data: Uint8Array): Buffer {
   return Buffer.from(new Uint8Array(data).buffer);
 }

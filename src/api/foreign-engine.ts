@@ -8,7 +8,7 @@ import { followLinks } from '../engines/links';
 import { joinPath } from '../path/device-paths';
 import type { Engine, EngineInfo } from './published';
 
-/** Gives a call into foreign code a deadline, and makes whatever it throws a FileError. */
+/** Wraps a call into another extension's code: it adds a timeout, and turns any error into a FileError. */
 export type Guard = <T>(call: () => T | PromiseLike<T>) => Promise<T>;
 
 type Methods = Required<Omit<Engine, 'home'>>;
@@ -78,7 +78,9 @@ export class ForeignEngine implements FileEngine {
     await this.call('remove', path);
   }
 
-  /** The engine may replace a file, so nothing else of ours may come between the look and the rename. */
+  /**
+   * The other extension's rename may overwrite, so no other call of ours may run between the check and the rename.
+   */
   rename(from: string, to: string): Promise<void> {
     return this.renames.run(to, async () => {
       await this.refuseTaken(to);

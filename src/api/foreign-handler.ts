@@ -6,7 +6,7 @@ import { ConnectionError } from '../transports/transport';
 import { ForeignEngine, type Guard } from './foreign-engine';
 import type { EngineProvider } from './published';
 
-/** One letter would be a drive, and these two name no device. */
+/** A scheme of one letter would be read as a drive, and `file` and `qtc` name no device. */
 const schemeSyntax = /^(?!(file|qtc)$)[a-z][a-z\d+.-]+$/;
 
 /** Serves a scheme through another extension's engines. */

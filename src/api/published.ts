@@ -364,7 +364,7 @@ export type EngineInfo = Pick<FileInfo, 'type'> & Partial<Omit<FileInfo, 'target
 
 /**
  * One device. Paths are absolute, with `/`. To fail, throw an error with a `code` such as `ENOENT`, or with a
- * `reason`. What needs a missing method fails with `unsupported`. Each call has the deadline `devicefs.timeout`.
+ * `reason`. What needs a missing method fails with `unsupported`. Each call has the timeout `devicefs.timeout`.
  */
 export interface Engine {
   /** Where relative paths start, and the trash lies. By default `/`. */

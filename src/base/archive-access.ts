@@ -2,14 +2,14 @@
 import type { Readable } from 'node:stream';
 
 /**
- * Acts as root. Paths are absolute mapped names (see `encodeName`). A fault of the file rejects with an
- * Error whose `code` is Node's (ENOENT, ENOTDIR, EISDIR, EROFS, ENOSPC, EACCES, EBUSY, ELOOP,
- * ENAMETOOLONG, EILSEQ, otherwise EIO), and a fault of the link with a ConnectionError.
+ * Acts as root. Paths are absolute mapped names (see `encodeName`). A fault of the file rejects with an Error whose
+ * `code` is Node's (ENOENT, ENOTDIR, EISDIR, EROFS, ENOSPC, EACCES, EBUSY, ELOOP, ENAMETOOLONG, EILSEQ, otherwise
+ * EIO), and a fault of the connection with a ConnectionError.
  */
 export interface ArchiveAccess {
   /** True for an image. A container's read-only parts show as EROFS from `put`. */
   readonly readOnly: boolean;
-  /** Whether programs are at work on the files. */
+  /** Whether the container is running, so that its programs may change the files. */
   readonly isRunning: boolean;
   /** `user[:group]`, as names or numbers: the one in the host, or else the configured one. Empty is root. */
   readonly user: string;
@@ -19,9 +19,9 @@ export interface ArchiveAccess {
   /** Does not follow a link in the last name. */
   stat(path: string): Promise<ArchiveStat>;
   /**
-   * The path and all below it, each folder before its content. Read it to the end or destroy it promptly: the engine holds the container's
-   * lock meanwhile, so every other call on that container waits. Rejects with EILSEQ where the engine
-   * cannot take a path that is not UTF-8; such a file still comes with its folder.
+   * The path and all below it, each folder before its content. Read it to the end or destroy it promptly: the
+   * daemon holds the container's lock meanwhile, so every other call on that container waits. Rejects with EILSEQ
+   * where the daemon cannot take a path that is not UTF-8; such a file still comes with its folder.
    */
   get(path: string): Promise<Readable>;
   /** Unpacks with the owners, modes and times in `tar`. It removes what has an entry's name before it makes the entry,
@@ -31,13 +31,13 @@ export interface ArchiveAccess {
   findRemapping?(): Promise<Remapping | undefined>;
 }
 
-/** An engine with userns-remap shifts the ids of an upload, and sends the shifted ones in a download. */
+/** A daemon with userns-remap shifts the ids of an upload, and sends the shifted ones in a download. */
 export interface Remapping {
-  /** False where the engine would not say. */
+  /** False where the daemon would not say. */
   readonly isCertain: boolean;
   /** Whether the container itself has no user namespace. */
   readonly seesHostIds: boolean;
-  /** Lends an archive on the same engine, which is thrown away afterwards. */
+  /** Runs `use` with the archive of a temporary container on the same daemon, and then removes that container. */
   withScratch<T>(use: (scratch: ArchiveAccess) => Promise<T>): Promise<T>;
 }
 

@@ -6,13 +6,16 @@ export async function settleAll<T extends readonly unknown[] | []>(
   return Promise.all(work);
 }
 
-/** For a request sent ahead of need: its failure is only heard by whoever awaits it later. */
+/** Prevents an unhandled rejection for a request that is sent early. Awaiting the promise later still throws. */
 export function markHandled<T>(work: Promise<T>): Promise<T> {
   work.catch(ignore);
   return work;
 }
 
-/** Gives work without a result one, to tell its success from a failure that `unless` or a `catch` swallows. */
+/**
+ * Resolves to true when `work` succeeds. Inside `unless`, that tells a success from an ignored failure, which gives
+ * undefined.
+ */
 export function succeeded(work: Promise<unknown>): Promise<true> {
   return work.then(() => true);
 }
@@ -21,7 +24,7 @@ export function ignore(): undefined {
   return undefined;
 }
 
-/** Settles as `work` does, or as `otherwise` does once the time is up. */
+/** Settles as `work` does. If `work` takes longer than the limit, it settles as `otherwise` does. */
 export async function within<T, U>(ms: number, work: Promise<T>, otherwise: () => U): Promise<T | U> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<void>((resolve) => (timer = setTimeout(resolve, ms))).then(otherwise);
@@ -32,7 +35,10 @@ export async function within<T, U>(ms: number, work: Promise<T>, otherwise: () =
   }
 }
 
-/** Makes the thing when it is first asked for. Around an `import()`, that keeps its code out of the activation. */
+/**
+ * Returns a function that computes the value on its first call. Around an `import()`, this keeps the module out of
+ * the activation.
+ */
 export function once<T>(make: () => Promise<T>): () => Promise<T> {
   let made: Promise<T> | undefined;
   return () => (made ??= make());

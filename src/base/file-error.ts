@@ -45,7 +45,7 @@ const kindOfReason: Partial<Record<FailureReason, FileErrorKind>> = {
 export interface ErrorDetails {
   /** The error that this one stands for. */
   readonly cause?: unknown;
-  /** The device's own words, where the explanation quotes or rests on them. */
+  /** What the device printed, if the explanation quotes it or is derived from it. */
   readonly deviceOutput?: string;
   /** A failed save has left the file's old content in a backup on the device. */
   readonly leavesBackup?: boolean;

@@ -1,4 +1,4 @@
-/** Bounds the memory for one record, since a file may be one endless line. */
+/** This bounds the memory for one record, since a file may be one endless line. */
 export const maxRecordBytes = 40 * 1024 * 1024;
 
 /** Cuts a stream at a separator, however it comes in chunks. What a record holds past the bound is dropped. */

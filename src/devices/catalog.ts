@@ -14,14 +14,14 @@ export interface ListedDevice extends KnownDevice {
   readonly scheme: string;
   /** A name that the user gave it, if that is not its host. */
   readonly label?: string;
-  /** Who knows of it: `handler` for the scheme's own configuration, or the name of a source. */
+  /** Where the device was found: `handler` for the scheme's own configuration, or the name of a source. */
   readonly origin: string;
   /** A folder on it that the user has named. */
   readonly folder?: string;
   readonly options?: HostOptions;
 }
 
-/** What a source has read. A bad entry becomes a sentence in `problems`, and spoils no other. */
+/** What a source has read. A bad entry becomes a sentence in `problems`, and the other entries still count. */
 export interface SourceContent<T extends ListedDevice = ListedDevice> {
   readonly devices: readonly T[];
   readonly problems: readonly string[];
@@ -30,7 +30,7 @@ export interface SourceContent<T extends ListedDevice = ListedDevice> {
 /** Qt Creator's second spelling of devices that are listed under their own scheme already. */
 export const qtIdScheme = 'device';
 
-/** Knows of devices beyond those that the schemes' own configuration names. Never connects. */
+/** Lists devices beyond those that the schemes' own configuration names. It never connects. */
 export interface DeviceSource {
   list(): Promise<readonly ListedDevice[]>;
 }
@@ -65,7 +65,7 @@ export class Catalog {
     return { dispose: () => void this.sources.splice(this.sources.indexOf(source), 1) };
   }
 
-  /** For sources to call. */
+  /** A source calls this when its devices have changed. */
   changed(): void {
     this.confirmed.clear();
     this.changes.fire();
@@ -136,7 +136,7 @@ export function findByHost<T extends { readonly host: string }>(
   );
 }
 
-/** As much as is known without connecting. */
+/** The capabilities that the device is known to lack, without connecting to it. */
 export function lacksOf(device: ListedDevice): readonly Capability[] {
   return variantOf(device).lacks ?? (device.running === false ? ['terminal', 'remove'] : []);
 }

@@ -92,7 +92,10 @@ function throughShell(engine: ShellEngine): Choice {
   return { engine, shell: engine.shell };
 }
 
-/** The archive acts as root, so only the lack of a usable shell leads there: never a lost link or a wrong user. */
+/**
+ * The archive acts as root, so only the lack of a usable shell leads there: never a lost connection or a wrong
+ * user.
+ */
 async function shellOrArchive(
   connection: Connection,
   archive: ArchiveAccess,
@@ -109,7 +112,7 @@ async function shellOrArchive(
   } catch (error) {
     if (!isRefused && !failedWith(error, 'unsupported')) throw error;
     const { message } = FileError.from(error);
-    // A refusal comes with its own next step.
+    // The message of a refusal already has a next step.
     const noShellReason = isRefused
       ? message
       : `${message} Give its image a POSIX shell with the usual tools, or work on the host.`;
@@ -128,7 +131,10 @@ function outcomeOf<Engine extends FileEngine>(starting: Promise<Engine>): Promis
   return starting.catch((error: unknown) => FileError.from(error));
 }
 
-/** A device that turns a stream down is still there. One that cannot even do that needs a new connection. */
+/**
+ * If the device refuses the stream, the connection still works. Any other failure means that a new connection is
+ * needed.
+ */
 export function opener(
   connection: Connection,
   open: () => Promise<Duplex>,

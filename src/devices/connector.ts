@@ -9,11 +9,11 @@ import type { Session } from './handler';
 export type DeviceState = 'disconnected' | 'connecting' | 'connected' | 'lost' | 'failed';
 
 const backoffMs = { first: 250, longest: 4000 };
-/** After a failed dial to a server that may ban us. These spread the few dials that it allows. */
+/** The pauses after failed dials to a server that may ban us. They spread out the few dials that it allows. */
 const serverBackoffMs = { first: 1000, step: 4000, longest: 9000 };
 /** VS Code opens a folder with a long chain of calls, and each must not wait for a dial of its own. */
 const freshFailureMs = 1000;
-/** How often a waiting attempt looks whether it may start. */
+/** How often a waiting attempt checks whether it may start. */
 const recheckMs = 100;
 /** A refused login counts against the user on many servers, and may have cost them three prompts. */
 const loginPauseMs = { first: 30_000, longest: 600_000 };
@@ -29,7 +29,7 @@ export class Connector {
   state: DeviceState = 'disconnected';
   /** Why it is not connected. */
   problem: FileError | undefined;
-  /** What the last attempt came to, if it failed. */
+  /** The error of the last attempt, if it failed. */
   failure: ConnectionFailure | undefined;
   current: Session | undefined;
   private attempt: { readonly state: Attempt; readonly session: Promise<Session> } | undefined;
@@ -55,7 +55,7 @@ export class Connector {
     private readonly onDidChangeState: () => void,
   ) {}
 
-  /** Whether calls fail at once, because trying again by ourselves would only pester the user or the server. */
+  /** Whether calls fail at once, because an automatic retry would only repeat a prompt or a refused login. */
   get isPaused(): boolean {
     return Date.now() < this.pausedUntil;
   }
@@ -77,7 +77,10 @@ export class Connector {
     this.isAskedFor = !this.current;
   }
 
-  /** A call was answered, or lost a second connection in a row. The latter stands, since it would do so again. */
+  /**
+   * Records whether the connection works: it answered a call, or a call lost two connections in a row. A failure is
+   * final, since it would happen again.
+   */
   rate(hasWorked: boolean): void {
     for (const dial of this.dials) dial.hasWorked = hasWorked && dial.hasWorked !== false;
   }
@@ -108,7 +111,7 @@ export class Connector {
     const { signal } = attempt.abort;
     const beforeDial: DialGate = async (server) => {
       this.server = server;
-      // No other device may take the turn between the last look and the record.
+      // No `await` may come between the last check and the record, or another device could dial in between.
       while (this.delayMs(attempt) > 0) await sleep(recheckMs, undefined, { signal });
       attempt.dials.push(this.history.record(server));
       return this.isAskedFor;

@@ -12,7 +12,7 @@ import { MetadataCache } from './metadata-cache';
 import type { JournalEntry } from './repair-journal';
 import { Repairs } from './repairs';
 
-/** Separate bounds, so that a flood of one kind never holds up the other. */
+/** Reads and changes have separate limits, so that many of one kind never block the other. */
 const atOnce = { looks: 64, changes: 32 };
 const readAttempts = 3;
 const justNowMs = 10;
@@ -77,7 +77,7 @@ export class Device {
     return session;
   }
 
-  /** Runs a job without effects, and runs it again if the link is lost meanwhile. */
+  /** Runs a job without effects, and runs it again if the connection is lost meanwhile. */
   async read<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       let session: Session | undefined;
@@ -100,7 +100,7 @@ export class Device {
   /** Runs a change once. It only starts on a live connection, since after a loss nobody knows if it happened. */
   async mutate<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
     const { connection, shell } = await this.session();
-    // A shell that has just answered is as good a sign of life, and VS Code looks before each change.
+    // A shell that has just answered proves that the connection works, and VS Code sends a stat before each change.
     if (!shell || performance.now() - this.answeredAt > justNowMs) await connection?.confirm?.();
     return this.changes(async () => {
       const { engine } = await this.session();
@@ -112,12 +112,15 @@ export class Device {
     });
   }
 
-  /** Like `change`, but starts only when the earlier ones for the same path, in any spelling, have ended. */
+  /** Like `mutate`, but starts only when the earlier changes of the same path, in any spelling, have ended. */
   mutateExclusively<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
     return this.mutex.run(foldedPath(path), () => this.mutate(job));
   }
 
-  /** After a timeout, finds out whether one request was stuck or the whole link is, before the next call must. */
+  /**
+   * After a timeout, checks whether the whole connection is stuck or only that request, so that the next call need
+   * not wait to find out.
+   */
   private async watched<T>(work: Promise<T>): Promise<T> {
     try {
       return await work;

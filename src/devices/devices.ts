@@ -16,7 +16,7 @@ export interface FileChange {
 /** The way from a FilePath to its device. Every failure that leaves here names the operation and the path. */
 export class Devices implements Disposable {
   private readonly handlers = new Map<string, Handler>();
-  /** By every spelling that has led to the device. */
+  /** The devices, by every spelling of their host that has been used. */
   private readonly bySpelling = new Map<string, Device>();
   private readonly dialHistory = new DialHistory();
   private readonly stateChanges = new Emitter<Device>();
@@ -101,7 +101,7 @@ export class Devices implements Disposable {
     return { device, path: isRoot ? absolute : absolute.replace(/([^/])\/+$/, '$1') };
   }
 
-  /** Runs a job that finds its own way to the engine, as the lookups do. */
+  /** Runs a job that calls the device itself, and adds the operation and the path to its failure. */
   at<T>(operation: Operation, path: FilePath, job: (devicePath: DevicePath) => Promise<T>): Promise<T> {
     const run = async (devicePath: DevicePath): Promise<T> => {
       await devicePath.device.repairs.runFor(devicePath.path);
@@ -124,7 +124,7 @@ export class Devices implements Disposable {
     );
   }
 
-  /** May be answered from a listing of a moment ago. Where that will not do, use `look`. */
+  /** The answer may come from the metadata cache. For a fresh one, use `read`. */
   info(path: FilePath): Promise<FileInfo> {
     return this.at('look up', path, (devicePath) => devicePath.device.cache.info(devicePath.path));
   }

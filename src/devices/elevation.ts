@@ -8,7 +8,7 @@ import type { Device } from './device';
 import { timeoutOptionsOf, type Session } from './handler';
 import { openSudoShell } from './sudo';
 
-/** How to become root: through sudo, or by asking the container's engine for a shell of root's. */
+/** How to become root: through sudo, or by asking the container's daemon for a shell of root's. */
 export type Elevation = 'sudo' | 'root';
 
 /** Undefined where there is no way, or the user is root already. */
@@ -18,7 +18,7 @@ export function elevationOf({ connection, shell, engine }: Session): Elevation |
   return shell.has('sudo') ? 'sudo' : undefined;
 }
 
-/** Lends `use` an engine that acts as root, and ends it afterwards. May ask for a password, and keeps none. */
+/** Runs `use` with an engine that acts as root, and then closes it. It may ask for a password, and stores none. */
 export async function asRoot<T>(device: Device, use: (engine: FileEngine) => Promise<T>): Promise<T> {
   const { context } = device;
   const session = await device.session();
@@ -38,7 +38,7 @@ export async function asRoot<T>(device: Device, use: (engine: FileEngine) => Pro
       ? openShell()
       : openSudoShell({ openShell, askPassword, timeoutMs: options.timeoutMs() })),
   ];
-  // A second shell would take the password again, and the engine makes do with one.
+  // A second shell would need the password again, and the engine works with one.
   const onlyStream = async (): Promise<Duplex> => streams.pop() ?? Promise.reject(new FileError('linkLost'));
   const engine = new ShellEngine(await Shell.start(onlyStream, options));
   context.log.info(`${device.name}: acting as root for one save`);

@@ -8,7 +8,7 @@ import type { Connection, ConnectionError, DialGate, Prompter, Transport } from 
 
 /** Serves the devices of one scheme: QAbstractFileEngineHandler. */
 export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'canonicalHost'> {
-  /** Its files are no device's to the user: they are in no list, and an engine of another extension may take the scheme. */
+  /** The scheme is in no list of devices, and an engine of another extension may take it over. */
   readonly isHidden?: boolean;
   /** Makes one attempt. A ConnectionError tells how soon another is worth making. */
   connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Session>;
@@ -21,13 +21,13 @@ export interface Session {
   readonly connection?: Connection;
   /** Present where the device has a shell that sees the same files as `engine`. */
   readonly shell?: Shell;
-  /** Otherwise why not, in whole sentences, for a feature that has to say why it is off. */
+  /** If there is no `shell`, the reason in whole sentences, for features that need one. */
   readonly noShellReason?: string;
   /** What it is known to be unable to do. */
   readonly lacks?: readonly Capability[];
   /** SFTP serves for now, and `engine` and `shell` change if a slow login script lets the shell start. */
   readonly isShellStarting?: boolean;
-  /** Resolves when the link is lost. Never rejects. */
+  /** Resolves when the connection is lost. Never rejects. */
   readonly closed: Promise<ConnectionError>;
   close(): void;
 }
@@ -40,11 +40,11 @@ export interface DevicesContext {
   limits(): Limits;
   /** A local folder for a file's old content while it is written in place. */
   readonly recoveryFolder: string;
-  /** A local folder for the repairs that devices are owed. */
+  /** A local folder for the records of pending repairs. */
   readonly journalFolder: string;
   /** The globs of the files whose inode must stay. Read at each use. */
   inPlaceGlobs(): readonly string[];
-  /** Tells the user something that no failed call is left to carry. */
+  /** Shows a warning about a failure that no call is waiting for. */
   warn(message: string): void;
 }
 
@@ -55,7 +55,7 @@ export interface Limits {
   readonly maxFileBytes: number;
 }
 
-/** For an engine that has no link to lose. */
+/** For an engine that has no connection to lose. */
 export function permanentSession(engine: FileEngine): Session {
   return { engine, closed: new Promise(() => undefined), close: () => engine.close() };
 }

@@ -6,9 +6,9 @@ import type { FileEngine } from '../engines/file-engine';
 import type { Entry, FileInfo } from '../engines/file-info';
 import { ancestorsOf, isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
 
-/** On a faster link an answer is had before anyone notices, so none is fetched ahead or kept. */
+/** On a faster connection a request is quick enough, so nothing is prefetched or cached. */
 const slowConnectionMs = 15;
-/** A folder is worth keeping while a person decides to expand it. A file's size and time go stale sooner. */
+/** A folder stays cached while a person decides to expand it. A file's size and time go stale sooner. */
 const lifetimeMs = { folder: 10_000, file: 2000, nextStat: 1000 };
 const prefetchLimits: PrefetchLimits = { folders: 20, entriesPerFolder: 100 };
 /** Without the extension, a folder's size is all that tells whether it is small. */
@@ -34,9 +34,9 @@ interface Prefetch {
 type Read = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
 
 /**
- * Saves round trips on stats and listings. Identical requests in flight are merged. On a slow link, a listing
- * also answers the stats of its entries and fetches its subfolders. Such an answer is short-lived and is used
- * once, so asking again always asks the device.
+ * Saves round trips on stats and listings. Identical requests in flight are merged. On a slow connection, a listing
+ * also answers the stats of its entries and fetches its subfolders. Such an answer is short-lived and is used once,
+ * so asking again always asks the device.
  */
 export class MetadataCache {
   private readonly inFlight = new Map<string, Promise<unknown>>();
@@ -60,7 +60,7 @@ export class MetadataCache {
 
   constructor(private readonly read: Read) {}
 
-  /** Drops every answer, those still on their way too. */
+  /** Drops every cached answer, including those of requests in flight. */
   clear(): void {
     this.generation++;
     this.inFlight.clear();
@@ -84,7 +84,10 @@ export class MetadataCache {
     return kept;
   }
 
-  /** What a recent listing says of the path, without using the answer up. Throws if it says "not there". */
+  /**
+   * Returns what a recent listing says of the path, and leaves it in the cache. Throws if the listing lacks the
+   * name.
+   */
   peek(path: string): FileInfo | undefined {
     if ([path, ...ancestorsOf(path)].some((one) => this.isMissingProbe(one))) throw new FileError('notFound');
     const listing = this.listings.get(parentOf(path));
@@ -92,7 +95,7 @@ export class MetadataCache {
     return info?.type === 'directory' || isFresh(listing) ? info : undefined;
   }
 
-  /** What the path has just been seen to be. It is a guess, for work that checks it before acting on it. */
+  /** The last known info of the path. It may be stale, so the caller must check it before acting on it. */
   lastInfoOf(path: string): FileInfo | undefined {
     const last = this.lastInfo;
     return last?.path === path && performance.now() - last.at < lifetimeMs.nextStat ? last.info : undefined;
@@ -152,7 +155,7 @@ export class MetadataCache {
     );
   }
 
-  /** When a name is free, VS Code asks about its folder next, to make something there. */
+  /** After a stat finds nothing, VS Code usually asks about the parent folder in order to create the file there. */
   private async askInfo(path: string): Promise<FileInfo> {
     const { generation } = this;
     const parent = parentOf(path);

@@ -7,7 +7,7 @@ const expiry = /password (has |is )?expired|password change required|change your
 /** Why a device that let us log in gave neither SFTP nor a shell, in its own words where it had any. */
 export async function noEngineError(connection: Connection, failures: FileError[]): Promise<ConnectionError> {
   const stderr = connection.lastErrorOutput?.() ?? [];
-  // A stream that simply ended says nothing, apart from what the device printed on it.
+  // A stream that simply ended gives no reason, apart from what the device printed on it.
   const telling = failures.filter(({ reason, cause }) => reason !== 'linkLost' || cause !== undefined);
   const messages = telling.map(({ message }) => message);
   const printed = failures.flatMap(({ details }) => details.deviceOutput ?? []);

@@ -70,7 +70,7 @@ export class JournalEntry {
     return entry;
   }
 
-  /** Those that nobody is at work on, the oldest first. */
+  /** The entries that no process is working on, the oldest first. */
   static unattended(folder: string): JournalEntry[] {
     return (attempt(() => readdirSync(folder)) ?? []).sort().flatMap((name) => {
       const [, id, text] = /^([\w-]+)\.(pending|kept|\d+)\.json$/.exec(name) ?? [];
@@ -103,7 +103,7 @@ export class JournalEntry {
     this.enter('pending');
   }
 
-  /** For a repair that was given up, and whose record says where a recovery copy belongs. */
+  /** Keeps the entry of a repair that was given up, since it says which file a recovery copy belongs to. */
   keep(backup: string | undefined): void {
     this.stored = { ...this.stored, backup };
     attempt(() => this.isOnDisk && this.write());

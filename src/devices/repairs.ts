@@ -23,14 +23,14 @@ interface RepairedDevice {
   read<T>(job: (engine: FileEngine) => Promise<T>): Promise<T>;
 }
 
-/** The repairs that one device is owed. They are written down before the change that may need them. */
+/** The pending repairs of one device. Each is recorded before the change that may need it. */
 export class Repairs {
-  /** With the number of times that each has failed. */
+  /** The entries, each with the number of times that it has failed. */
   private readonly pending = new Map<JournalEntry, number>();
   private running: Promise<void> | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
   private retries = 0;
-  /** The device is there, and has not taken a repair. */
+  /** The device is connected, but a repair has timed out. */
   private isStalled = false;
 
   constructor(
@@ -51,7 +51,7 @@ export class Repairs {
     await this.connectAndRun();
   }
 
-  /** Takes over what closed windows have left, and what others have not been able to do. */
+  /** Takes over the entries that closed windows have left, and those that other windows could not finish. */
   load(): void {
     const { root, context } = this.device;
     const known = new Set([...this.pending.keys()].map(({ id }) => id));
@@ -88,7 +88,10 @@ export class Repairs {
     this.retryLater();
   }
 
-  /** A temporary file can wait until the device is next used. A file that is torn or missing is worth dialling for. */
+  /**
+   * A temporary file can wait until the device is next used. A file that is half written or missing justifies a
+   * reconnect.
+   */
   private retryLater(): void {
     if (this.pending.size === 0 || this.retryTimer) return;
     const retry = (): void => {
@@ -114,7 +117,7 @@ export class Repairs {
   }
 
   private async runAll(engine: FileEngine): Promise<void> {
-    // The loop also meets what is scheduled meanwhile.
+    // The loop also runs the entries that are scheduled meanwhile.
     for (const [entry, failures] of this.pending) {
       if (!entry.claim() || (await this.runOne(engine, entry, failures))) this.pending.delete(entry);
       this.device.cache.clear();

@@ -16,7 +16,7 @@ export interface SudoOptions {
   readonly timeoutMs: number;
 }
 
-/** Gives the stream of an `sh` that runs as root. */
+/** Returns the stream of an `sh` that runs as root. */
 export async function openSudoShell({ openShell, askPassword, timeoutMs }: SudoOptions): Promise<Duplex> {
   let sudo = new SudoDialogue(await openShell(), timeoutMs);
   try {
@@ -63,9 +63,11 @@ class SudoDialogue {
   }
 
   /**
-   * No shell can take a password for a command: the user's has the whole line before it runs any of it, and is gone
-   * after it, and root's drops every line up to our go-ahead. The quotes in `ready` keep it out of a refusal that
-   * repeats the command. With -k, sudo neither uses nor leaves a grace period.
+   * Builds the command line that starts root's shell. The password follows on the same stream, and must never be
+   * run as a command, even if sudo does not read it. The user's shell cannot run it, because it reads this whole
+   * line first and exits after it. Root's shell cannot, because it discards every line up to our random start word.
+   * The quotes in `ready` keep that marker out of an error message that repeats the command. With -k, sudo neither
+   * uses nor starts a grace period.
    */
   private get command(): string {
     const { mark } = this;

@@ -2,7 +2,7 @@
 import { decodeName } from '../path/name-bytes';
 import type { FileInfo } from './file-info';
 
-/** Gives the entry's mode, less what would let anybody further in than its ACL does. */
+/** Returns the entry's mode, reduced so that nobody gets more access than its ACL gives. */
 export type ModeWithoutAcl = (path: string, info: FileInfo) => number;
 
 /** `sh` code that describes the ACLs of $1. An entry that vanishes or is barred gives status 1. */

@@ -13,7 +13,7 @@ export interface FileEngine {
   readonly name: string;
   readonly caseSensitive: boolean;
   readonly account: Account;
-  /** The faster ways that this engine has. Each has a fallback in `files/`. */
+  /** The optional abilities that this engine has. See `Extensions`. */
   readonly extensions: Partial<Extensions>;
   /** Whether a stat or a listing costs so much that a watcher should seldom ask. */
   readonly isCostlyToPoll?: boolean;
@@ -87,7 +87,7 @@ export interface FileTimes {
 
 /** Calls take effect in the order they were made, so a caller can send many without waiting for any. */
 export interface FileHandle {
-  /** Gives fewer bytes than asked for only at the end of the file. */
+  /** Returns fewer bytes than asked for only at the end of the file. */
   read(offset: number, length: number): Promise<Buffer>;
   /** Writes all of `data`, or fails. */
   write(offset: number, data: Uint8Array): Promise<void>;

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 
-/** Owes nothing to the final name, which may already be as long as a name can be. */
+/** Returns a short random name. It does not include the final name, which may already have the maximum length. */
 export function temporaryName(): string {
   return `.devicefs-${randomBytes(6).toString('hex')}.tmp`;
 }

@@ -1,13 +1,15 @@
 const leastBytes = 256 * 1024;
-/** A larger file paces itself. */
+/** A file counts with at most this size, since a larger one limits its own bytes in flight. */
 const mostBytesOfFile = 2 * 1024 * 1024;
-/** What the link has carried in this long may be under way. */
+/** The budget is the amount that the connection has carried in this long. */
 const horizonMs = 1500;
 
-/** Holds files back while the link has enough to do. What has been sent cannot be cancelled, and blocks the rest. */
+/**
+ * Limits the bytes of all files in flight. What has been sent cannot be cancelled, and delays every other request.
+ */
 export class ByteBudget {
   private underWay = 0;
-  /** Fades with time, so it comes to the link's speed times the horizon. */
+  /** The bytes sent, decaying over time, so that the value approaches the connection's speed times `horizonMs`. */
   private carried = { bytes: 0, at: 0 };
   private readonly waiting: { readonly bytes: number; readonly start: () => void }[] = [];
 

@@ -28,7 +28,7 @@ export async function ensureFolderAt(engine: FileEngine, path: string, mode?: nu
     await engine.mkdir(path, mode);
     return [...above, path];
   } catch (error) {
-    // Somebody else was quicker.
+    // Another program has made the folder meanwhile.
     if (failedWith(error, 'exists') && isFolder(await engine.info(path))) return above;
     throw error;
   }

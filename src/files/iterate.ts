@@ -23,7 +23,7 @@ export interface Found {
   readonly info: Entry;
 }
 
-/** Level by level, in the order of the names. Never enters a link, and passes over a subfolder that is barred. */
+/** Level by level, in the order of the names. Never enters a link, and skips a subfolder that is barred. */
 export async function* directoryEntries(
   devices: Devices,
   start: FilePath,

@@ -4,16 +4,24 @@ const kB = 1024;
 const MB = 1024 * kB;
 const window = { least: 128 * kB, first: 512 * kB, most: 8 * MB };
 const chunk = { least: 64 * kB, most: 512 * kB };
-/** How many times the link's capacity is kept in flight. Once it is full, this is what others wait, in round trips. */
+/**
+ * The bytes in flight, as a multiple of the connection's capacity. Other requests wait at most this many round
+ * trips.
+ */
 const headroom = { searching: 3, full: 1.75 };
-/** An answer that takes this many round trips has stood in a queue. */
+/** An answer that takes this many round trips has waited in a queue. */
 const queuedRounds = 1.5;
-/** A full link keeps its rate when less is in flight. One whose latency has grown does not. */
+/**
+ * A saturated connection keeps this share of its rate when less is in flight. One whose latency has grown does not.
+ */
 const keptShare = 0.8;
-/** Below this, the time goes on computing and not on the link. */
+/** Below this, the time goes on computing and not on the connection. */
 const leastRoundTripMs = 10;
 
-/** Decides how much of a transfer is in flight: what fills the link, and no more, so other requests get through. */
+/**
+ * Decides how much of a transfer is in flight: what fills the connection, and no more, so other requests get
+ * through.
+ */
 export class Pace {
   windowBytes: number;
   private delivered = 0;
@@ -25,7 +33,7 @@ export class Pace {
     expectedBytes: number,
     private readonly mostBytes = window.most,
   ) {
-    // A small file does not wait to learn the link's speed.
+    // A small file does not wait to learn the connection's speed.
     this.windowBytes = expectedBytes <= oneRoundBytes ? oneRoundBytes + chunk.least : window.first;
   }
 

@@ -36,10 +36,10 @@ export async function readWhole(
 ): Promise<Content> {
   const quick = await engine.extensions.readFile?.(path, Math.min(maxBytes, oneRoundBytes));
   const info = followed(quick?.info ?? known ?? (await engine.info(path)));
-  // An answer that is too short is asked for again, in the way that finds out why.
+  // A short answer is read again through a handle, which reports the cause.
   if (quick?.data && (quick.data.length >= info.size || isKernelFile(path)))
     return { data: quick.data, info };
-  // Following it by hand names what is wrong with the link.
+  // Following the link step by step gives an error that says what is wrong with it.
   if (info.type === 'link') await followLinks(engine, path);
   requireRegularFile(info);
   if (info.size > maxBytes) throw tooLarge(`It has ${megabytes(info.size)}`, maxBytes);

@@ -107,7 +107,7 @@ export async function removeScanned(engine: FileEngine, tree: Tree): Promise<voi
   return removeOne(tree);
 }
 
-/** Has no guard: the caller knows what it removes. */
+/** Removes without any safety check, so the caller must have made one. */
 async function removeEntry(engine: FileEngine, path: string, info: FileInfo): Promise<void> {
   if (info.type !== 'directory') return engine.remove(path);
   if (engine.removalRefusal) throw engine.removalRefusal;
@@ -123,7 +123,10 @@ export async function discard(engine: FileEngine, path: string, known?: FileInfo
   await (info.type === 'directory' ? removeTree(engine, path, info, true) : engine.remove(path));
 }
 
-/** A command that timed out may still run, and give the temporary its final name. So a folder first gets another. */
+/**
+ * A command that timed out may still run, and rename the temporary to its final name. So a folder is renamed before
+ * it is emptied.
+ */
 export async function discardTemporary(engine: FileEngine, path: string): Promise<void> {
   const away = `${path}.removing`;
   const [info, isAway] = await settleAll([path, away].map((one) => unlessMissing(engine.info(one))));

@@ -1,4 +1,4 @@
-// Puts right what a change that stopped half-way has left on a device. Each repair may run more than once.
+// Repairs what an interrupted change has left on a device. Each repair may run more than once.
 import { readFile, rm } from 'node:fs/promises';
 import { failedWith, FileError } from '../base/file-error';
 import type { Location } from '../devices/device';

@@ -5,7 +5,10 @@ import type { FileEngine } from '../engines/file-engine';
 import { foldedPath, nameOf, parentOf, siblingOf } from '../path/device-paths';
 import { canonicalEntry } from './links';
 
-/** Whether two paths that both exist, and are spelt differently, name one entry. Inodes cannot tell: FUSE gives each spelling its own. */
+/**
+ * Whether two paths that both exist, and are spelled differently, name one entry. Inodes cannot tell: FUSE gives
+ * each spelling its own.
+ */
 export async function areOneEntry(engine: FileEngine, one: string, other: string): Promise<boolean> {
   if (foldedPath(nameOf(one)) !== foldedPath(nameOf(other))) return false;
   const paths = await settleAll([canonicalEntry(engine, one), canonicalEntry(engine, other)]);
@@ -22,7 +25,7 @@ async function differOnlyInSpelling(engine: FileEngine, one: string, other: stri
   return differOnlyInSpelling(engine, parentOf(one), parentOf(other));
 }
 
-/** False if the folder surely tells this name from its other spellings. It takes one look, and no listing. */
+/** False if the folder certainly tells this name from its other spellings. It takes one stat, and no listing. */
 export async function mayIgnoreCase(engine: FileEngine, path: string): Promise<boolean> {
   const name = nameOf(path);
   const swapped = name.replace(/\p{Lu}|\p{Ll}/u, (letter) =>
@@ -34,7 +37,7 @@ export async function mayIgnoreCase(engine: FileEngine, path: string): Promise<b
 /** The name that the entry has in its folder, if that differs in case from the one in the path. */
 export async function otherSpellingOf(engine: FileEngine, path: string): Promise<string | undefined> {
   const name = nameOf(path);
-  // Nearly every file system ends it here, in the round trip of the caller's own look.
+  // On nearly every file system this is the last step, and it shares the round trip of the caller's stat.
   if (!(await mayIgnoreCase(engine, path))) return undefined;
   const alike = ((await unlessDeviceError(engine.entryList(parentOf(path)))) ?? [])
     .map((entry) => entry.name)

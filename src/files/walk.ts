@@ -1,6 +1,6 @@
 import { markHandled } from '../base/async';
 
-/** Enough to hide the latency, and below the number of open files that small servers allow. */
+/** This is enough to hide the latency, and below the number of open files that small servers allow. */
 export const requestsAtOnce = 64;
 
 export interface WalkOptions {

@@ -1,4 +1,5 @@
-// The folders whose files the kernel makes up. Their sizes mean nothing, reading one can block, and writing one is a command.
+// The folders whose files the kernel generates. Their sizes mean nothing, reading one can block, and writing one is
+// a command.
 import { posix } from 'node:path';
 
 /** Their files look like regular ones. */

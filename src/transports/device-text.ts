@@ -7,11 +7,11 @@ export function plainLine(lines: readonly string[]): string {
   const cleaned = stripVTControlCharacters(lines.join('\n'))
     .split(/[\r\n]+/)
     .map((line) => line.replace(/[\p{Cc}\p{Bidi_Control}\s]+/gu, ' ').trim());
-  // The frame around a banner says nothing.
+  // A line that only frames a banner is dropped.
   return [...new Set(cleaned.filter((line) => /[\p{L}\p{N}]/u.test(line)))].join(' ');
 }
 
-/** Keeps the end of a long text, where the news follows a legal notice. */
+/** Keeps the end of a long text, since the important part usually follows a legal notice. */
 export function lastPart(text: string, length = longestQuote): string {
   return text.length > length ? `…${text.slice(text.length - length + 1)}` : text;
 }

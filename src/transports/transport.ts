@@ -53,11 +53,11 @@ export interface HostOptions {
 }
 
 /**
- * Every stream follows the same rules. It carries the program's stdin and stdout, with back pressure;
- * stderr goes to the log. Writes may start at once. `end()` closes stdin only, `destroy()` closes all.
- * It emits `close` when the program ends or the link is lost, but not before its output has been read.
- * Docker drops what is unread two seconds after a program's end, so keep a shell open until its output is read.
- * An opener that the device turns down rejects with the reason `refused`, and the connection stays usable.
+ * Every stream follows the same rules. It carries the program's stdin and stdout, with back pressure; stderr goes
+ * to the log. Writes may start at once. `end()` closes stdin only, `destroy()` closes all. It emits `close` when
+ * the program ends or the connection is lost, but not before its output has been read. Docker drops what is unread
+ * two seconds after a program's end, so keep a shell open until its output is read. An opener that the device
+ * refuses rejects with the reason `refused`, and the connection stays usable.
  */
 export interface Connection {
   /** Starts a POSIX `sh` that reads commands from stdin. Login scripts may print before it. */
@@ -80,9 +80,9 @@ export interface Connection {
   readonly note?: string;
   /** The last lines that shells and SFTP servers have printed on stderr. */
   lastErrorOutput?(): readonly string[];
-  /** Has `closed` resolve now if the news of a loss is still on its way. Never rejects. */
+  /** Checks that the connection is still valid. If it is not, `closed` resolves before this does. Never rejects. */
   confirm?(): Promise<void>;
-  /** Resolves, with the cause, once the link is lost or closed. Never rejects. */
+  /** Resolves, with the cause, once the connection is lost or closed. Never rejects. */
   readonly closed: Promise<ConnectionError>;
   close(): void;
 }
@@ -102,7 +102,7 @@ export interface TerminalOptions extends TerminalSize {
 export interface Terminal {
   readonly stream: Duplex;
   resize(size: TerminalSize): void;
-  /** The exit status, or undefined when the link went first. Never rejects. */
+  /** The exit status, or undefined when the connection went first. Never rejects. */
   readonly exited: Promise<number | undefined>;
 }
 
@@ -116,7 +116,7 @@ export interface TransportContext {
 }
 
 export interface TransportSettings {
-  /** Stands in for `~/.ssh/config`, like `ssh -F`. */
+  /** Replaces `~/.ssh/config`, like `ssh -F`. */
   readonly sshConfigFile?: string;
   readonly sshClient: 'auto' | 'builtin' | 'system';
   /** The system's `ssh`, as a name on PATH or a path. */

@@ -72,7 +72,7 @@ describe("another extension's engine", () => {
     await rejectsWith(files.read('demo://one/f'), 'timeout');
   });
 
-  it('is connected again after it reports a lost link', async () => {
+  it('is connected again after it reports a lost connection', async () => {
     const { files } = register({
       info: () => (connections > 1 ? { type: 'file' } : Promise.reject({ reason: 'linkLost' })),
     });

@@ -74,7 +74,7 @@ describe('adding devices and logging in', function () {
     await window.screenshot('login-welcome');
     assert.deepEqual(await window.notifications(), []);
     await sidebar().getByText('Look for containers').click();
-    await window.notification(/No Docker engine is running.*Start Docker/).waitFor();
+    await window.notification(/No Docker daemon is running.*Start Docker/).waitFor();
   });
 
   it('adds a device, refusing an address with a password, and removes it', async () => {

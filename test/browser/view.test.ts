@@ -136,7 +136,7 @@ describe('the Devices view and the terminal', function () {
     await position('Ln 3, Col 2');
   });
 
-  it('shows a lost link everywhere, tries again on a click, and comes back by itself', async () => {
+  it('shows a lost connection everywhere, tries again on a click, and comes back by itself', async () => {
     await window.page.emulateMedia({ colorScheme: 'dark' });
     relay.isRefusing = true;
     relay.cut();

@@ -79,7 +79,7 @@ for (const kind of ['shell-only', 'full'] as const) {
       const { calls, hit } = tools.disarm();
       t.product.limits.timeoutMs = timeoutMs.healthy;
 
-      // After a lost link the device may still be at work, and a repair may be owed.
+      // After a lost connection the device may still be at work, and a repair may be owed.
       const deadline = Date.now() + (isConnectionFailure(outcome.error) ? repairWaitMs : 0);
       for (;;) {
         const found = await violations(t, scenario, before, outcome).catch((error: Error) => [error.message]);

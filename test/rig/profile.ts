@@ -34,7 +34,7 @@ const quietSettings = {
   'workbench.startupEditor': 'none',
 };
 
-/** Everything that one throw-away VS Code keeps, cut off from the user's settings, keys and Docker engine. */
+/** Everything that one throw-away VS Code keeps, cut off from the user's settings, keys and Docker daemon. */
 export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
   const base = cleanup.temporaryFolder('editor');
   const { host } = options;

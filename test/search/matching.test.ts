@@ -143,7 +143,7 @@ describe('a search in trouble', () => {
     await rejectsWith(grep(fixture, regExp('^(a+)+$')), 'timeout');
   });
 
-  it('goes on after a lost link, and reports nothing twice', async () => {
+  it('goes on after a lost connection, and reports nothing twice', async () => {
     fixture.make({ file: `needle ${'-'.repeat(200)}\n`.repeat(5000) });
     await fixture.engine();
     const connections = fixture.relay.connections;
@@ -167,7 +167,7 @@ describe('a search in trouble', () => {
   });
 });
 
-describe('a search that reads the files over a slow link', () => {
+describe('a search that reads the files over a slow connection', () => {
   const fixture = useTarget(targets.sftpOnly, { relay: { bytesPerSecond: 1_000_000 } });
 
   it('leaves little on its way when it stops', async () => {

@@ -29,7 +29,7 @@ describe('the pace of a transfer', () => {
     return { shareOfLink: done / now / bytesPerMs, lastWaitMs };
   }
 
-  it('fills the link, and keeps the queue within about one round trip', async () => {
+  it('fills the connection, and keeps the queue within about one round trip', async () => {
     const { shareOfLink, lastWaitMs } = await transfer(20_000, 20);
     assert.ok(shareOfLink > 0.9 && lastWaitMs < 45, `${shareOfLink} of the link, ${lastWaitMs} ms`);
   });

@@ -116,7 +116,7 @@ describe('ssh from Windows', () => {
     assert.equal(JSON.parse(stdout), "'& --eval %PATH% code:");
   });
 
-  it('reaches a Docker engine over TCP', async () => {
+  it('reaches a Docker daemon over TCP', async () => {
     const context = { log: console, settings: () => user.settings } as never;
     const docker = new DockerTransport(context, user.transport, {
       DOCKER_HOST: `tcp://127.0.0.1:${windowsFacts.dockerPort}`,

@@ -9,7 +9,7 @@ export function parseAddress(text: string): FilePath {
   );
 }
 
-/** As people write it, with `~` and either kind of slash. */
+/** Resolves a local path as people write it, with `~` and either kind of slash. */
 export function localFile(text: string): string {
   return FilePath.fromUserInput(text).path;
 }

@@ -27,7 +27,7 @@ export function registerDeviceCommands(services: Services, sources: DeviceSource
   ];
 }
 
-/** Takes an entry of `devicefs.devices`. The view's own button passes the selected row, which is none. */
+/** Takes an entry of `devicefs.devices`. The view's button passes the selected row instead, which is ignored. */
 async function addDevice({ configured }: DeviceSources, argument: unknown): Promise<void> {
   const objection = (entry: unknown): string | undefined => {
     try {
@@ -117,7 +117,9 @@ async function disconnect(services: Services, argument: unknown): Promise<void> 
   confirmDone(`$(debug-disconnect) Disconnected from ${asLabel(device.host)}`);
 }
 
-/** Says why there are none, which the view keeps to itself while the user may have no Docker at all. */
+/**
+ * Lists the containers, or says why there are none. The view shows no such error, since many users have no Docker.
+ */
 async function findContainers(services: Services): Promise<void> {
   const transports = (await services.transports.all()).filter((transport) => 'logInToList' in transport);
   const found = await withCancelButton('Looking for containers', async (signal) => {
@@ -130,7 +132,7 @@ async function findContainers(services: Services): Promise<void> {
   });
   services.catalog.changed();
   if (found.length > 0) await vscode.commands.executeCommand('devicefs.devices.focus');
-  else void vscode.window.showInformationMessage('The Docker engine has no containers or images.');
+  else void vscode.window.showInformationMessage('The Docker daemon has no containers or images.');
 }
 
 async function givenOrOneOf(

@@ -19,7 +19,7 @@ export interface Group {
   readonly startsCollapsed?: boolean;
 }
 
-/** The top of the view. Each scheme is read by itself, since a Docker engine may be slow to answer. */
+/** The top of the view. Each scheme is read by itself, since a Docker daemon may be slow to answer. */
 export class DeviceGroups {
   private readonly byScheme = new Map<string, Group[]>();
   private readonly latestRequest = new Map<string, symbol>();
@@ -27,7 +27,7 @@ export class DeviceGroups {
   private qtCreator: Group[] = [];
   private readonly schemesWithDevices = new Set<string>();
 
-  /** Only when something is different. */
+  /** Fires only when the groups differ from before. */
   readonly onDidChange = this.changes.on;
 
   constructor(
@@ -66,9 +66,9 @@ export class DeviceGroups {
   /** One group for each variant of the scheme's kind. The first has the problems. */
   private groupsOf(scheme: string, { devices, problem, failure }: DeviceList): Group[] {
     if (devices.length > 0) this.schemesWithDevices.add(scheme);
-    // Many users have no Docker, and want no word of it.
+    // Many users have no Docker, and should see no error about it.
     const isNews = problem && (failure !== 'noDaemon' || this.schemesWithDevices.has(scheme));
-    // A failure to connect may take a login to mend.
+    // A failure to connect may take a login to fix.
     const command = failure ? 'devicefs.findContainers' : 'devicefs.refresh';
     const problems: Problem[] = isNews ? [{ text: problem.message, command }] : [];
     if (scheme === deviceKinds[0]?.scheme)

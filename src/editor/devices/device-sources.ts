@@ -6,7 +6,7 @@ import { text } from '../ui/settings';
 import { ConfiguredDevices } from './configured-devices';
 import { RecentDevices } from './recent-devices';
 
-/** Where devices come from, besides the ssh config and the Docker engine. */
+/** Where devices come from, besides the ssh config and the Docker daemon. */
 export class DeviceSources {
   readonly configured = new ConfiguredDevices();
   readonly qtCreator = new QtCreator(() => text('qtCreator.devicesFile'));
@@ -24,7 +24,7 @@ export class DeviceSources {
         list: async () => {
           const [own, qt] = [this.configured.read(), await this.qtCreator.read()];
           for (const problem of this.unreported(own.problems)) devices.context.warn(problem);
-          // The user did not write Qt Creator's file for us, so its faults interrupt nobody.
+          // Qt Creator's file was not written for us, so its problems show in the view and not as notifications.
           for (const problem of this.unreported(qt.problems)) log.warn(problem);
           return [...own.devices, ...qt.devices];
         },

@@ -18,7 +18,7 @@ const firstListMs = 1500;
 /** The rows of the view. VS Code asks for them whenever it likes, so nothing here connects. */
 export class DeviceTree implements vscode.TreeDataProvider<Row> {
   private readonly changes = new TreeChanges<Row>();
-  /** By id. VS Code takes news of a row only with the very object that it holds. */
+  /** The rows by id. VS Code refreshes a row only when it is given the same object that it holds. */
   private readonly deviceRows = new Map<string | undefined, DeviceRow>();
   private readonly listedFolders = new Map<string | undefined, FolderRow>();
   private firstList?: Promise<void>;
@@ -42,7 +42,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
     ];
   }
 
-  /** Everything, unless rows are given. */
+  /** Refreshes the given rows, or else the whole tree. */
   refresh(rows?: Row[]): void {
     if (rows) this.changes.refresh(rows);
     else this.changes.refreshAll();

@@ -116,7 +116,7 @@ export class FileRow extends vscode.TreeItem implements HasUri {
   }
 }
 
-/** A row that stands in for what cannot be shown. */
+/** A row that shows a message in place of entries. */
 export function messageRow(icon: string, { text, command, arguments: args }: Problem): vscode.TreeItem {
   const row = new vscode.TreeItem(oneLine(text), None);
   const color = { error: 'list.errorForeground', warning: 'list.warningForeground' }[icon];

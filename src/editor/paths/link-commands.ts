@@ -88,7 +88,10 @@ function askForLinkName(target: FilePath): Thenable<string | undefined> {
   });
 }
 
-/** Relative, so that the two can move together. It starts from the link's real folder, as the device will. */
+/**
+ * The text of the link. It is relative, so that link and target can move together, and starts from the link's real
+ * folder.
+ */
 async function linkText({ devices }: Services, link: FilePath, target: FilePath): Promise<string> {
   if ((await devices.deviceOf(link)) !== (await devices.deviceOf(target)))
     throw new FileError('crossDevice', 'A link cannot lead to another device', 'link', link);

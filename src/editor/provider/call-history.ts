@@ -76,8 +76,9 @@ export class CallHistory {
   }
 
   /**
-   * VS Code fills a new folder with leave to overwrite, so of two names that the device takes for one, it would keep one.
-   * `write` is told whether its name has such a twin, and then runs after the twin's.
+   * Runs a write. VS Code fills a new folder with `overwrite` set, so of two names that differ only in case, the
+   * device might keep only one. `write` is told whether such a name was written before, and then runs after that
+   * write.
    */
   writing<T>(uri: vscode.Uri, write: (hasCaseCollision: boolean) => Promise<T>): Promise<T> {
     const key = keyOf(uri);

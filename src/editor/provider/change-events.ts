@@ -9,7 +9,10 @@ const changeTypes = {
   deleted: vscode.FileChangeType.Deleted,
 };
 
-/** Each event keeps the window busy for milliseconds, which a run of writes would wait for one by one. */
+/**
+ * Events are batched for this long. Each one keeps the window busy for milliseconds, which would slow down a series
+ * of writes.
+ */
 const gatheringMs = 50;
 
 /** Tells VS Code of changed files, under every name that it may know them by. */

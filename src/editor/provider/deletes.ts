@@ -9,16 +9,19 @@ import type { Services } from '../ui/services';
 import { keyOf, type CallHistory } from './call-history';
 import type { FailedLookups } from './failed-lookups';
 
-/** With no read or write for this long, no successor is on its way. */
+/** After this long with no read or write, no replacement is expected. */
 const successorWaitMs = 2000;
-/** An announcement stays behind when its operation fails early. */
+/** An announcement expires after this long, since nothing withdraws it when its operation fails early. */
 const announcedTargetMs = 60_000;
 
 interface AwaitingSuccessor extends Replaced {
   readonly uri: vscode.Uri;
-  /** It comes back if none arrives: a move or a copy was announced, or what may be its source has failed. */
+  /**
+   * The entry is restored if no replacement arrives: a move or a copy was announced, or its possible source has
+   * failed.
+   */
   needsSuccessor: boolean;
-  /** A folder has been made in its place. Nothing says when that is full. */
+  /** A folder has been made in its place. VS Code does not say when it has finished filling that. */
   hasSuccessor: boolean;
 }
 
@@ -116,7 +119,7 @@ export class Deletes {
       await replaced.putBack().catch((failure: unknown) => {
         throw FileError.from(error).adding(FileError.from(failure).explanation);
       });
-      // The source has gone with the target, if the two are one file.
+      // If source and target are one file, setting the target aside has moved the source too.
       if (withTargetBack && failedWith(error, 'notFound')) return withTargetBack();
       throw error;
     }
@@ -135,7 +138,7 @@ export class Deletes {
     if (replaced) replaced.hasSuccessor = true;
   }
 
-  /** Runs a read or a write, which may be a part of a successor. */
+  /** Runs a read or a write, which may belong to the copy that replaces a deleted entry. */
   async transferring<T>(uri: vscode.Uri, job: () => Promise<T>): Promise<T> {
     this.transfersUnderWay++;
     try {

@@ -11,7 +11,10 @@ import { documentOf, type EditorVersions } from './editor-versions';
 
 const retryLabels = { sudo: 'Retry with sudo', root: 'Retry as root' };
 
-/** Saves for the provider, and offers the ways on from a refused save that VS Code has only for local files. */
+/**
+ * Saves for the provider. After a refused save it offers Compare, Overwrite or a retry as root, as VS Code does
+ * only for local files.
+ */
 export class EditorSaves {
   private readonly offering = new Set<string>();
   /** For each document, the engine that its next write, and no other, goes through. */
@@ -88,7 +91,7 @@ export class EditorSaves {
     await during('save', path, asRoot(device, saveThrough));
   }
 
-  /** Auto save would repeat an offer every second. */
+  /** Shows an offer only once at a time, since auto save would repeat it every second. */
   private async once(
     kind: 'overwrite' | 'retry',
     uri: vscode.Uri,

@@ -8,7 +8,10 @@ import type { Services } from '../ui/services';
 import { isVirtual } from '../ui/uris';
 import { documentOf, type EditorVersions } from './editor-versions';
 
-/** Tells the watcher what VS Code wants and shows, and makes VS Code see changes that size and time hide. */
+/**
+ * Tells the watcher which files VS Code watches and shows, and makes VS Code notice changes that keep size and
+ * time.
+ */
 export class EditorWatch {
   readonly watcher = once(async (): Promise<Watcher> => {
     const watcher = new (await import('../../files/watch/watcher')).Watcher(this.services.devices);

@@ -2,7 +2,7 @@ import type * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { isAtOrBelow } from '../../path/device-paths';
 
-/** A move between schemes reads file after file. This long without a read, none can be under way. */
+/** A move between schemes reads one file after another. After this long without a read, no move is under way. */
 const moveEndedMs = 5 * 60_000;
 const statMemoryMs = 60_000;
 

@@ -13,7 +13,7 @@ export function fileTypeOf(info: FileInfo): vscode.FileType {
   );
 }
 
-/** Says read-only of an image's files alone: a wrong guess from the mode would leave the user no way to save. */
+/** Only an image's files are marked read-only. A wrong guess from the mode would leave the user no way to save. */
 export async function fileStatOf(devices: Devices, path: FilePath): Promise<vscode.FileStat> {
   const info = await devices.info(path);
   const { connector } = await devices.deviceOf(path);

@@ -213,7 +213,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     });
   }
 
-  /** The one place where a failure becomes one of VS Code's. */
+  /** Runs a request. This is the one place where a FileError becomes a FileSystemError. */
   private async serve<T>(
     operation: Operation,
     uri: vscode.Uri,

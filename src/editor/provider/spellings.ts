@@ -13,7 +13,7 @@ import { workspaceUris } from '../ui/window-contents';
  * would find the target taken, and refuse or delete it. So another spelling of an entry's name counts as a free name.
  */
 export class Spellings {
-  /** By folder: the names that are known to be spelt as on the device, which saves asking again. */
+  /** By folder: the names that are known to be spelled as on the device, which saves asking again. */
   private readonly exact = new LRUCache<string, Set<string>>({
     maxSize: 200_000,
     sizeCalculation: (names) => names.size + 1,
@@ -46,7 +46,7 @@ export class Spellings {
     this.opened.delete(from.toString());
   }
 
-  /** Gives the result of the stat, unless the name is to count as free. Both are asked for at once. */
+  /** Returns the result of the stat, unless the name is to count as free. Both are asked for at once. */
   async checked<T>(uri: vscode.Uri, path: FilePath, stat: Promise<T>): Promise<T> {
     const key = uri.toString();
     this.hidden.delete(key);

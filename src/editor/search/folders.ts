@@ -14,7 +14,9 @@ export interface Folder extends SearchFolder {
   readonly uri: vscode.Uri;
 }
 
-/** The folders in a command's arguments, else the workspace's device folders, else one that the user picks. */
+/**
+ * Returns the folders in a command's arguments, else the workspace's device folders, else one that the user picks.
+ */
 export async function chooseFolders(
   services: Services,
   args: unknown[],
@@ -92,7 +94,7 @@ function excludesOfSettings(uri: vscode.Uri): string[] {
   );
 }
 
-/** They are searched by themselves, and their files must not come twice. */
+/** The workspace folders inside this one. They are searched separately, so their files must be left out here. */
 function foldersInside({ path }: Folder, all: readonly Folder[]): string[] {
   return all
     .filter((other) => other.path.isSameDevice(path) && isAtOrBelow(other.path.path, path.path))

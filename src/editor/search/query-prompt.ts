@@ -19,7 +19,7 @@ interface Button extends vscode.QuickInputButton {
   readonly press: () => void;
 }
 
-/** One box for the text. Its buttons switch the options, or lend the box to the globs for a moment. */
+/** Asks for the query in one input box. Its buttons switch the options, or let the box edit the globs. */
 export function askForQuery(title: string, start: Query): Promise<Query | undefined> {
   const box = vscode.window.createInputBox();
   let query = start;
@@ -73,7 +73,7 @@ export function askForQuery(title: string, start: Query): Promise<Query | undefi
   }).finally(() => box.dispose());
 }
 
-/** The buttons cannot show whether they are on, so this does. */
+/** Describes the options in text, since the buttons cannot show whether they are on. */
 function summaryOf(query: Query): string {
   return [
     ...switches.map(({ key, name }) => `${name}: ${query[key] ? 'ON' : 'off'}`),

@@ -30,7 +30,7 @@ export class TextSearchCommands implements vscode.Disposable {
   private last: { uris: readonly vscode.Uri[]; query: Query } | undefined;
   /** Stops the search that is in the view. */
   private shown: AbortController | undefined;
-  /** Whether a new search may stop it. Another program is owed its whole answer. */
+  /** Whether the user started the search, so that a new one may stop it. A program must get its whole result. */
   private isShownByHand = false;
 
   constructor(private readonly services: Services) {}

@@ -11,9 +11,15 @@ import type { Terminal, TerminalOptions, TerminalSize } from '../../transports/t
 import { CurrentFolder } from './current-folder';
 import { chooseStart } from './start-folder';
 
-/** VS Code takes output without limit. Unpaced, a flood would queue up there, and Ctrl+C would seem dead. */
+/**
+ * Limits the output per second. VS Code accepts any amount, so a flood would queue up there and Ctrl+C would seem
+ * to do nothing.
+ */
 const pace = { bytes: 128 << 10, pauseMs: 25 };
-/** A shell that fails or stays silent this soon, on a device that gave us none either, is no shell. */
+/**
+ * If the shell fails or stays silent for this long, on a device that gave us no shell for files either, the account
+ * has none.
+ */
 const startMs = 4000;
 /** What a program that was cut off leaves on: the other screen, mouse reports, a hidden cursor, colours. */
 const resetModes = '\x1b7\x1b[?1047l\x1b8\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?2004l\x1b[?25h\x1b[0m';
@@ -43,7 +49,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     readonly device: Device,
     /** Empty for wherever a login starts. */
     readonly folder: FilePath,
-    /** Hears why there could be no terminal. */
+    /** Is called with the reason when the device gives no terminal. */
     private readonly onRefused: (error: FileError) => void,
     /** For a device that lets us log in, and gives no access to files. */
     private readonly openAlone?: (size: TerminalSize) => Promise<Terminal>,
@@ -53,7 +59,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     this.size = size ?? this.size;
     this.run().catch((error: unknown) => {
       if (this.state !== 'closed') this.onRefused(FileError.from(error));
-      // It stays, so that the cause can be read and, once a container has been started, Enter is enough.
+      // The terminal stays open, so that the cause can be read and Enter can try again.
       this.offerReopening(FileError.from(error).message, 'to try again');
     });
   }
@@ -130,7 +136,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
         if (unpaced < chunk.length) await sleep(pace.pauseMs);
       }
     } catch {
-      // A broken stream has no exit status, which tells the rest.
+      // A broken stream has no exit status, and the caller reports that.
     }
     clearTimeout(silence);
     return stripVTControlCharacters(tail).trim().split('\n').at(-1) ?? '';

@@ -59,7 +59,10 @@ function showWithFocus(terminal: vscode.Terminal, pty: DeviceTerminal): void {
   );
 }
 
-/** From the palette: the device's file in the active editor, or else the workspace's only folder on a device. */
+/**
+ * For a call from the palette: the device's file in the active editor, or else the workspace's only folder on a
+ * device.
+ */
 function placeAtHand({ uris }: Services): vscode.Uri | undefined {
   const isOnDevice = (uri: vscode.Uri): boolean => uris.isOurs(uri) && uris.toPath(uri).needsDevice();
   const active = activeUri();

@@ -9,7 +9,7 @@ import type { TerminalOptions } from '../../transports/transport';
 
 const answerMs = 10_000;
 const longestAnswer = 4 << 20;
-/** Arithmetic, so that a device which only echoes its input does not pass for a shell. */
+/** The marker uses arithmetic, so that a device which only echoes its input is not taken for a shell. */
 const mark = { command: 'echo; echo "/mark$((6 * 7))/"', output: '\n/mark42/\n' };
 
 export interface Start extends Pick<TerminalOptions, 'folder' | 'isPlainLogin'> {
@@ -25,7 +25,7 @@ export async function chooseStart(session: Session, folder: string | undefined):
   const { connection, engine } = session;
   if (session.shell || session.isShellStarting || !connection?.openSftp) return { folder };
   if (isWindowsFolder(folder ?? engine.account.home)) return { folder };
-  // With no channel to spare there is no telling. The terminal gets a connection of its own.
+  // Without a free channel the folder cannot be checked. The terminal gets a connection of its own.
   const shell = await connection.openShell().catch(ignore);
   if (!shell) return { folder };
 
@@ -50,7 +50,7 @@ async function run(shell: Duplex, script: string): Promise<string> {
       if ((size += chunk.length) > longestAnswer) break;
     }
   } catch {
-    // What has arrived tells as much as can be told.
+    // The output that has arrived so far is used.
   }
   return decodeName(Buffer.concat(chunks));
 }

@@ -6,7 +6,7 @@ import type { Services } from '../ui/services';
 import { DeviceTerminal } from './device-terminal';
 import { findMentions, type Mention } from './mentions';
 
-/** Each costs a few stats, all in one round trip, whenever the pointer comes to a line. */
+/** This is limited because each mention costs a few stats whenever the pointer enters a line. */
 const mostMentions = 16;
 
 interface FileLink extends Mention {

@@ -8,7 +8,10 @@ import { asLabel } from '../ui/plain-text';
 
 const mostNamed = 6;
 
-/** Gives the items without those whose namesakes the user wants to keep. Fails with `cancelled`. */
+/**
+ * Asks about files that would be replaced, and returns the items that the user still wants copied. Fails with
+ * `cancelled`.
+ */
 export async function askBeforeOverwriting(items: readonly Item[], destination: FilePath): Promise<Item[]> {
   const conflicts = items.filter(({ existing }) => existing);
   const [first] = conflicts;

@@ -5,7 +5,10 @@ import type { FilePath } from '../../path/file-path';
 import type { Services } from '../ui/services';
 import { directSchemes } from '../ui/uris';
 
-/** Whether VS Code serves it for somebody else. Another extension's `ssh:` is not, since that name is also ours. */
+/**
+ * Whether another provider in VS Code serves it. Another extension's `ssh:` does not count, since that scheme is
+ * also ours.
+ */
 export function isWorkspaceFile({ uris }: Services, uri: vscode.Uri): boolean {
   const { scheme } = uri;
   if (scheme === 'file' || uris.isOurs(uri) || directSchemes.includes(scheme)) return false;

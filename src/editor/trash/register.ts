@@ -9,7 +9,7 @@ const commands = (): Promise<typeof trashCommands> => import('./trash-commands')
 
 export function registerTrashCommands(services: Services, builtInCopy: BuiltInCopy): vscode.Disposable[] {
   let isKeyBusy = false;
-  /** A key that is held down must not eat its way through the explorer. */
+  /** Ignores key repeats, so that holding Delete does not trash one file after another. */
   const onDeleteKey = async (): Promise<unknown> => {
     if (isKeyBusy) return undefined;
     isKeyBusy = true;

@@ -18,7 +18,7 @@ export async function trashFiles(services: Services, targets: readonly Target[])
     return folder && uris.toPath(folder.uri).path === path.path;
   });
   if (root) throw new FileError('invalid', 'It is a workspace folder. Nothing was moved', 'trash', root.path);
-  // What is inside a selected folder goes with it.
+  // An entry inside a selected folder is trashed with that folder.
   const outermost = targets.filter(
     ({ path }, index) =>
       !targets.some((other, at) => path.isChildOf(other.path) || (at < index && path.equals(other.path))),
@@ -67,8 +67,8 @@ export async function restoreItems(services: Services, items: readonly TrashItem
     const isFirstOfName = (item: TrashItem): boolean =>
       level.find((other) => String(other.originalPath) === String(item.originalPath)) === item;
     restored.push(...(await forEach(services, activity, level.filter(isFirstOfName), restore)).flat());
-    for (const twin of level.filter((item) => !isFirstOfName(item)))
-      restored.push(...(await forEach(services, activity, [twin], restore)).flat());
+    for (const namesake of level.filter((item) => !isFirstOfName(item)))
+      restored.push(...(await forEach(services, activity, [namesake], restore)).flat());
   }
   return restored;
 }

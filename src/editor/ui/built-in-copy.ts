@@ -42,7 +42,7 @@ class StandIn implements vscode.Disposable {
         this.run(args, this),
       );
     } catch {
-      // Another extension has had the same idea, and keeps the command.
+      // Another extension has already replaced the command, and keeps it.
     }
   }
 }

@@ -37,7 +37,7 @@ export function pickDevice(
     const label = `$(plug) Connect to ${asLabel(pick.value.trim())}`;
     pick.items = target && !isListed ? [...known(), { label, target, alwaysShow: true }] : known();
   };
-  // Each list shows as it comes, since a Docker engine may be slow to say that it is not there.
+  // Each list shows as it comes, since a Docker daemon may be slow to say that it is not there.
   const listing = schemes.map(async (scheme) => {
     const { devices } = await catalog.list(scheme);
     const items = devices.filter((device) => !needs || !lacksOf(device).includes(needs)).map(itemOf);

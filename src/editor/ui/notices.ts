@@ -60,7 +60,8 @@ export class Notices {
     if (error.path) this.failedEditor.add(deviceKey(error.path));
     if (Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) <= quietMs) return;
     const { reason, explanation, path } = error;
-    // The first file to fail is one that VS Code probes for, such as .vscode/settings.json. The device is the news.
+    // The first file to fail is one that VS Code probes for, such as .vscode/settings.json. So the message names
+    // the device instead.
     const isDeviceDown = reason === 'unreachable' && path;
     this.show(isDeviceDown ? new FileError(reason, explanation, 'connect to', path.withNewPath('')) : error);
   }
@@ -79,7 +80,7 @@ export class Notices {
     });
   }
 
-  /** Whether the device may come back by itself. A refused host key or login waits for the user. */
+  /** Whether the failure may end by itself. A refused host key or login needs the user. */
   private mayPass(error: FileError): boolean {
     if (error.reason !== 'unreachable' || error.operation !== 'connect to' || !error.path) return false;
     const connector = this.connectorOf(error);

@@ -29,7 +29,7 @@ export function withSpinner<T>(title: string, work: Promise<T>): Thenable<T> {
   return vscode.window.withProgress({ location: vscode.ProgressLocation.Window, title }, () => work);
 }
 
-/** For a command whose effect does not show by itself. */
+/** Confirms in the status bar a command whose effect is not visible otherwise. */
 export function confirmDone(label: string): void {
   vscode.window.setStatusBarMessage(label, confirmationMs);
 }

@@ -22,7 +22,7 @@ export function isReachable({ uris }: Services, uri: vscode.Uri): boolean {
 }
 
 export function targetsOf(services: Services, args: readonly unknown[]): Targets {
-  // The active editor stands in only for no argument, never for one that was not understood.
+  // The active editor is used only when there is no argument, and never for an argument that was not understood.
   if (args[0] !== undefined && args[0] !== null && !uriIn(args[0]))
     throw new FileError('invalid', 'The first argument must be the URI of a file');
   const [first, ...others] = selectedUris(args).map((uri) => {

@@ -36,7 +36,7 @@ export function transportSettings(): TransportSettings {
   };
 }
 
-/** Settings are typed by hand, so a value that makes no sense gives way to the default. */
+/** Settings are typed by hand, so an invalid value falls back to the default. */
 function positive(name: string): number {
   const value = Number(configuration().get(name));
   return value > 0 ? value : Number(configuration().inspect(name)?.defaultValue);

@@ -30,7 +30,10 @@ const cannotKeepInode =
 /** All that can be changed by unpacking. */
 export class ArchiveChanges {
   readonly unpacker: Unpacker;
-  /** Docker overwrites without asking, so nothing of ours may come between a look and the change it allows. */
+  /**
+   * Docker overwrites without asking, so no other call of ours may run between a check and the change that it
+   * allows.
+   */
   private readonly inOrder = pLimit(1);
 
   constructor(
@@ -153,7 +156,7 @@ export class ArchiveChanges {
     });
   }
 
-  /** The regular file that a copy would replace. Fails if the name is taken and must stay so. */
+  /** Returns the regular file that a copy would replace. Fails if the name is taken and may not be overwritten. */
   private async replaced(
     path: string,
     by: NewEntry['type'] | FileType,
@@ -189,7 +192,7 @@ export class ArchiveChanges {
     return info;
   }
 
-  /** Gives a regular file's metadata, and lets `use` see its content on the way. */
+  /** Returns a regular file's metadata, and lets `use` see its content on the way. */
   private async inspect(path: string, stat: ArchiveStat, use: (old: TarEntry) => unknown): Promise<Metadata> {
     requireRegularFile(infoOfStat(stat));
     return this.client.withEntry(path, async (old) => {

@@ -17,7 +17,10 @@ export interface OpenEntry {
 
 /** The archive's three calls, in FileErrors and in entries with the owners that the container sees. */
 export class ArchiveClient {
-  /** Docker serves a container one call at a time. Waiting here, and not there, runs down no deadline. */
+  /**
+   * Docker serves a container one call at a time. Calls queue here, where waiting does not count towards their
+   * timeout.
+   */
   private readonly inOrder = pLimit(1);
   private download: Readable | undefined;
   private isClosed = false;
@@ -29,7 +32,7 @@ export class ArchiveClient {
 
   async stat(path: string): Promise<ArchiveStat> {
     const asking = this.inOrder(() => this.call(() => this.archive.stat(path)));
-    // The news that the container has started may come while we ask, and then the shell must answer.
+    // The container may start while we ask. The call is then repeated through its shell.
     return asking.finally(() => this.requireOpen());
   }
 
@@ -88,7 +91,7 @@ export class ArchiveClient {
     this.download?.destroy();
   }
 
-  /** Where the engine cannot send a path, such as one that is not UTF-8, it still sends its folder. */
+  /** Where the daemon cannot send a path, such as one that is not UTF-8, it still sends its folder. */
   private async getAtOrAbove(path: string, spelling = path): Promise<[string, Readable]> {
     try {
       return [path, await this.call(() => this.archive.get(spelling))];
@@ -117,7 +120,7 @@ export function requireFileEntry(entry: TarEntry): TarEntry {
   return entry;
 }
 
-/** For what the archive rejects with. */
+/** Turns an error of `ArchiveAccess` into a FileError. */
 export function explain(error: unknown): FileError {
   const { explanation } = FileError.from(error);
   return errorOfCode(error, explanation).with({ cause: error, deviceOutput: explanation });

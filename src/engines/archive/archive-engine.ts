@@ -85,7 +85,7 @@ export class ArchiveEngine implements FileEngine {
   readonly rename = this.rmdir;
   readonly renameOverwrite = this.rmdir;
 
-  /** Only what a lost link has left of our own work. */
+  /** Removes only our own temporary files, which a lost connection has left. */
   async remove(path: string): Promise<void> {
     return isTemporaryName(nameOf(path)) ? this.changes.unpacker.discard(path) : this.refuseRemoval();
   }

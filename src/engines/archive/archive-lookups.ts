@@ -16,7 +16,7 @@ export interface Destination {
 
 /** Stats are cheap and always fresh, but name no owner. That, and the names in a folder, take a tar. */
 export class ArchiveLookups {
-  /** Of what no listing has, for as long as VS Code keeps asking about one file. */
+  /** Caches the info of files that no listing has, while VS Code keeps asking about them. */
   private readonly recent = new LRUCache<string, IndexedInfo>({ max: 1000, ttl: 5000 });
 
   constructor(

@@ -5,7 +5,7 @@ import { measureRanges } from './id-ranges';
 import { ShiftedOwners, unknownOwners, unshiftedOwners, type IdKind, type Owners } from './owners';
 import type { NewEntry } from './tar-writer';
 
-/** Finds out how the engine shifts owners, if it does. Nothing is written to the container itself. */
+/** Finds out how the daemon shifts owners, if it does. Nothing is written to the container itself. */
 export async function findOwners(archive: ArchiveAccess): Promise<Owners> {
   const remapping = await archive.findRemapping?.().catch((error: unknown) => {
     throw explain(error);

@@ -12,7 +12,9 @@ import type { TarEntry } from './tar-reader';
 const entryBytes = 200;
 /** No disk holds such a file, but a /proc that is mounted from the host does, and Docker would send it. */
 const endlessBytes = 2 ** 43;
-/** How long sizes and times are believed: at least `ms`, and so long that scans take a small share of the time. */
+/**
+ * How long sizes and times are cached: at least `ms`, and long enough that scans take a small share of the time.
+ */
 const lifetimes = { running: { ms: 5000, scans: 50 }, stopped: { ms: 60_000, scans: 500 } };
 
 export interface IndexedInfo extends FileInfo {
@@ -42,7 +44,10 @@ export class FolderIndex {
     private readonly archive: Pick<ArchiveAccess, 'readOnly' | 'isRunning'>,
   ) {}
 
-  /** `mtimeMs` is the folder's time now. Waiting in turn lets a call use the scan that is under way. */
+  /**
+   * `mtimeMs` is the folder's time now. Calls run one at a time, so that a later one can use the scan that is under
+   * way.
+   */
   entriesOf(path: string, mtimeMs: number): Promise<ReadonlyMap<string, IndexedInfo>> {
     return this.scans(async () => (this.current(path, mtimeMs) ?? (await this.scan(path, mtimeMs))).entries);
   }
@@ -52,7 +57,7 @@ export class FolderIndex {
     return this.unexpired(parentOf(path))?.entries.get(nameOf(path));
   }
 
-  /** Takes in what was learnt of an entry that is listed already. */
+  /** Takes in what was learned of an entry that is listed already. */
   update(path: string, info: IndexedInfo): void {
     const entries = this.folders.peek(parentOf(path))?.entries;
     if (entries?.has(nameOf(path))) entries.set(nameOf(path), info);
@@ -146,7 +151,7 @@ export function infoOfEntry(entry: Omit<TarEntry, 'chunks' | 'offset'>): Indexed
   return { ...common, type: type === 'hardLink' ? 'file' : type, size: entry.size };
 }
 
-/** A listing has no more than that, and a file must have one time however it is looked at. */
+/** Rounds to whole seconds as a listing does, so that a stat and a listing give a file the same time. */
 export function wholeSeconds(ms: number): number {
   return Math.floor(ms / 1000) * 1000;
 }

@@ -3,10 +3,10 @@ import { unlessDeviceError } from '../../base/file-error';
 import { nameOf, parentOf } from '../../path/device-paths';
 import type { ArchiveClient } from './archive-client';
 
-/** A save must not wait for a whole tree. */
+/** The search stops here, since a save must not wait for a whole tree. */
 const maxSearchedBytes = 8 * 1024 * 1024;
 
-/** The file's other names in its folder. Docker tells of hard links only between the entries of one tar. */
+/** The file's other names in its folder. Docker reports hard links only between the entries of one tar. */
 export async function hardLinksOf(client: ArchiveClient, path: string, stat: ArchiveStat): Promise<string[]> {
   const folder = parentOf(path);
   const namesByFirst = new Map<string, string[]>();

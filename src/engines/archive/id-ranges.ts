@@ -1,13 +1,13 @@
 // Docker tells nobody its id map, which may have several ranges. So it is measured, with uploads.
 
-/** Ids of an upload from `first` on, each of which becomes itself plus `shift` on the engine's host. */
+/** Ids of an upload from `first` on, each of which becomes itself plus `shift` on the daemon's host. */
 export interface IdRange {
   readonly first: number;
   readonly count: number;
   readonly shift: number;
 }
 
-/** Uploads ascending ids, and gives what they became. It stops at the first that the engine refuses. */
+/** Uploads ascending ids, and gives what they became. It stops at the first that the daemon refuses. */
 export type IdTrial = (ids: readonly number[]) => Promise<number[]>;
 
 /** Undefined for an id that is past the last range. */
@@ -40,7 +40,7 @@ export async function measureRanges(trial: IdTrial): Promise<IdRange[]> {
   );
 }
 
-/** Docker takes an id that equals the host's id of root for one that is shifted already. */
+/** Docker does not shift an id that equals the host's id of root, since it takes that for shifted already. */
 export function isLetThrough(id: number, root: number | undefined): boolean {
   return id !== 0 && id === root;
 }

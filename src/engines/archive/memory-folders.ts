@@ -50,7 +50,7 @@ export class MemoryFolders {
   private async resolveMounts(newLinks?: NewLinks): Promise<ArchiveMount[]> {
     const mounts: ArchiveMount[] = [];
     for (const mount of this.mounts) {
-      // A container with a loop there cannot start, and mending that takes a write.
+      // A container with a loop there cannot start, and fixing that takes a write.
       const path = await unless(this.realPath(mount.path, mounts, newLinks), 'loop');
       if (path) mounts.push({ ...mount, path });
     }

@@ -30,7 +30,7 @@ export interface Owners {
 const same = ({ uid, gid }: Owner): Owner => ({ uid, gid });
 export const unshiftedOwners: Owners = { ofDownload: same, forUpload: same, ofNewEntries: same };
 
-/** For an engine whose id map could not be measured. */
+/** For a daemon whose id map could not be measured. */
 export function unknownOwners(cause: string): Owners {
   const forUpload = (): never => {
     throw refusal(`its id map is not known. ${cause.replace(/\.$/, '')}`);
@@ -88,5 +88,5 @@ function convert({ uid, gid }: Owner, change: (id: number, kind: IdKind) => numb
 
 function refusal(problem: string): FileError {
   const advice = 'Make the change while the container runs and has a shell, or on the host';
-  return new FileError('failed', `The Docker engine uses userns-remap, and ${problem}. ${advice}`);
+  return new FileError('failed', `The Docker daemon uses userns-remap, and ${problem}. ${advice}`);
 }

@@ -99,7 +99,10 @@ export class ReadingHandle implements FileHandle {
     return data;
   }
 
-  /** A slow reader would have the file sent again for each piece, so the rest waits for it here. */
+  /**
+   * Moves the rest of the stream to a local file. Otherwise a slow reader would have the file sent again for each
+   * piece.
+   */
   private async letGo(): Promise<void> {
     if (this.stream && this.readsToTheEnd && !this.rest) {
       const spool = await Spool.create();

@@ -20,7 +20,7 @@ export class Spool {
   static async create(): Promise<Spool> {
     const path = join(tmpdir(), temporaryName());
     const file = await locally(open(path, 'wx+', 0o600));
-    // Without a name, it goes with the process even in a crash.
+    // An unlinked file disappears with the process, even in a crash.
     await rm(path).catch(ignore);
     return new Spool(file, path);
   }

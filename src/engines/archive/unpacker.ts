@@ -39,7 +39,7 @@ export class Unpacker {
     await this.client.put(...seenFromAbove(folder, rest));
   }
 
-  /** `twins` are the other names of the file, in the same folder. */
+  /** `hardLinks` are the other names of the file, in the same folder. */
   async replace(
     folder: string,
     file: NewEntry,
@@ -119,7 +119,7 @@ export class Unpacker {
           return { ...entry, name: file.name, type: 'file', content };
         },
       );
-      // Linking the twins would clear the bits that brought us here, so they get the content too.
+      // Linking the other names would clear setuid and setgid, so each name gets the content instead.
       const withHardLinks = (entry: NewEntry): NewEntry[] => [
         entry,
         ...hardLinks.map((name) => ({ ...entry, name })),

@@ -1,11 +1,11 @@
 import { FileError } from '../../base/file-error';
 import type { PooledChannel } from './channel';
 
-/** A channel is left to the request at its front once that has taken this long. */
+/** When the first request on a channel has taken this long, new requests use another channel. */
 const stallMs = 1000;
 const maxChannels = 6;
 const idleMs = 10_000;
-/** How long a device that turned down a further stream is not asked for one. */
+/** How long a device that refused a further stream is not asked for one. */
 const refusalMs = 10_000;
 
 export interface Lease<L> {
@@ -70,7 +70,7 @@ export class ChannelPool<L extends PooledChannel> {
     return this.lease(await this.nextMain);
   }
 
-  /** A channel for one user alone, or undefined when the device allows no more. */
+  /** Returns a channel for one caller alone, or undefined when the device allows no more. */
   async own(): Promise<Lease<L> | undefined> {
     for (const slot of this.slots) {
       if (!slot.channel.isOpen) this.slots.delete(slot);

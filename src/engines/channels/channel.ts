@@ -74,7 +74,7 @@ export abstract class Channel<Request extends Pending<never>> {
     if (this.failure) return request.reject(this.failure);
     if (this.pending.size === 0) this.startWaiting();
     this.pending.set(id, request);
-    // Requests made together travel together.
+    // Requests that are made in one tick are sent in one write.
     if (this.outbox.length === 0) process.nextTick(() => this.flush());
     this.outbox.push(...parts);
   }

@@ -4,7 +4,7 @@ import type { FileInfo } from '../file-info';
 import type { PooledChannel } from './channel';
 import type { ChannelPool, Lease } from './channel-pool';
 
-/** An SSH channel has at most this much in flight, whatever the link could carry. */
+/** An SSH channel has at most this much in flight, whatever the connection could carry. */
 const channelWindow = 2 * 1024 * 1024;
 const maxStripes = 4;
 

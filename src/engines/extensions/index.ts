@@ -65,7 +65,7 @@ export interface SaveRules {
 export interface NewContent {
   readonly size: number;
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
-  /** Hears of progress where the content is sent in pieces, and may throw to stop it. */
+  /** Is told of progress where the content is sent in pieces, and may throw to stop the save. */
   readonly onWritten?: (bytes: number) => void;
 }
 
@@ -85,7 +85,10 @@ export interface SaveRequest extends SaveRules {
   /** The name, in the same folder, for the old content during a write in place. */
   readonly backupName: string;
   readonly scratchFolders: readonly string[];
-  /** Puts the content in an existing, empty file, at the pace of the link. For content too large for one request. */
+  /**
+   * Puts the content in an existing, empty file, at the pace of the connection. For content too large for one
+   * request.
+   */
   readonly upload: (path: string) => Promise<void>;
   /** Checks `expected` by reading the file back. For a device that cannot compute a digest. */
   readonly checkExpected: () => Promise<void>;

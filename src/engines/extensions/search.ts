@@ -71,7 +71,7 @@ export interface PathTest {
 export interface Prefilter extends Patterns {
   /** For a file in UTF-16 of either byte order, from which the NUL bytes were removed. */
   readonly utf16: Patterns;
-  /** A small ASCII letter then also stands for its capital and its twin. */
+  /** A small ASCII letter then also matches its capital, and its entry in `otherCaseOfLetter`. */
   readonly ignoreAsciiCase: boolean;
   /** Asks for every line of a file in which one passes. */
   readonly wholeFiles: boolean;

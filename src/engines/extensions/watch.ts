@@ -1,4 +1,4 @@
-/** A path to keep an eye on. Links at its end are followed. */
+/** A path to watch. Links at its end are followed. */
 export interface Probe {
   readonly path: string;
   /** Whether the entries of the folder count too. */
@@ -18,6 +18,6 @@ export interface WatchExtensions {
   fingerprints(groups: readonly (readonly Probe[])[]): Promise<string[]>;
   /** The MD5 of a regular file in hex, without sending the file. */
   contentDigest(path: string): Promise<string>;
-  /** Tells of changes until it is aborted or fails. Never descends, and leaves out paths that do not exist. */
+  /** Reports changes until it is aborted or fails. Never descends, and leaves out paths that do not exist. */
   notifyChanges(paths: readonly string[], listener: ChangeListener, signal: AbortSignal): Promise<void>;
 }

@@ -65,7 +65,7 @@ export class LocalEngine implements FileEngine {
       entries.push(...(await Promise.all(batch.map((name) => this.entry(path, name)))));
     }
     const found = entries.filter((entry) => entry !== undefined);
-    // Names that can be read and not looked at mean a folder that may not be entered.
+    // If names can be read but not described, the folder may not be entered.
     if (found.every(({ type }) => type === 'unknown')) await this.info(joinPath(path, '.'));
     return found;
   }
@@ -98,7 +98,7 @@ export class LocalEngine implements FileEngine {
     );
   }
 
-  /** Node cannot rename without replacing, so nothing else of ours may come between the look and the rename. */
+  /** Node cannot rename without replacing, so no other call of ours may run between the check and the rename. */
   async rename(from: string, to: string): Promise<void> {
     await this.checkNewName(to);
     const changesOnlyCase = !this.caseSensitive && from.toLowerCase() === to.toLowerCase();

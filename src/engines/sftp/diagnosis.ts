@@ -1,4 +1,4 @@
-// Version 3 folds most causes into "Failure" and "No such file". A second look at the device tells them apart.
+// SFTP version 3 reports most causes as "Failure" or "No such file". Further requests find the real cause.
 import { failedWith, FileError, unlessDeviceError, type FailureReason } from '../../base/file-error';
 import { ancestorsOf, parentOf } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
@@ -7,7 +7,7 @@ import type { SftpClient } from './sftp-client';
 import { volumeOf } from './sftp-volume';
 import { Request } from './wire';
 
-/** Gives the reason that fits what is at the path, if any does. */
+/** Returns the reason that fits what is at the path, if any does. */
 export type Suspicion = (found: FileInfo | undefined) => FailureReason | undefined;
 
 export const wasTaken: Suspicion = (found) => found && 'exists';

@@ -12,7 +12,7 @@ export class ReadAhead {
 
   constructor(client: SftpClient, handle: Buffer, size: number | undefined) {
     if (size === undefined || size > oneRoundBytes) return;
-    // The last one finds the end of the file.
+    // The last read finds the end of the file.
     for (const [start, end] of [...packetsOf(size), [size, size + packetBytes] as const])
       this.packets.set(keyOf(start, end - start), markHandled(client.read(handle, start, end - start)));
   }

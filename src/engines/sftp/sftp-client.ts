@@ -33,7 +33,7 @@ export interface ListedName {
   readonly info: FileInfo;
 }
 
-/** A look at one path, or its listing. */
+/** A stat or a listing of one path. */
 export interface Lookup {
   readonly path: string;
   readonly isListing: boolean;
@@ -55,7 +55,7 @@ export class SftpClient extends Channel<SentRequest> {
   isOpenSsh = false;
   /** OpenSSH numbers its handles from 0, and the next open gets the one that was closed last. */
   private freeHandle: Buffer | undefined = Buffer.alloc(4);
-  /** The lookup that timed out, until the server is heard from again. */
+  /** The lookup that timed out. It is cleared when the server answers again. */
   private unanswered: Lookup | undefined;
 
   constructor(stream: Duplex, options: TimeoutOptions) {
@@ -77,7 +77,7 @@ export class SftpClient extends Channel<SentRequest> {
     return this;
   }
 
-  /** The lookup that the server has been silent at for a while, also after it has timed out. */
+  /** The lookup that the server has not answered for a while, even if it has timed out. */
   get stalledOn(): Lookup | undefined {
     if (!this.isOpen) return this.unanswered;
     return this.silentMs >= stalledAfterMs ? this.pending.values().next().value?.lookup : undefined;

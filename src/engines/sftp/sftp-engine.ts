@@ -58,7 +58,7 @@ export class SftpEngine implements FileEngine {
   info(path: string): Promise<FileInfo> {
     return this.stalls.run({ path, isListing: false }, async (client) => {
       const own = ownInfo(client, path);
-      // Either is seldom needed, and would cost a round trip then.
+      // Neither answer is needed often, but asking later would cost a round trip.
       const target = markHandled(unlessDeviceError(client.info(Request.stat, path)));
       const parent = markHandled(unlessDeviceError(client.info(Request.stat, parentOf(path))));
       try {

@@ -43,7 +43,7 @@ export class SftpHandle implements FileHandle {
       diagnose(lease.channel, error, path, (found) => {
         if (options.create === 'new') return wasTaken(found);
         if (found?.type === 'directory') return 'isADirectory';
-        // What is left for a file that exists and may be written is a program that is running.
+        // If the file exists and may be written, the only remaining cause is that it is a running program.
         return found?.type === 'file' && found.mode & 0o111 && options.access !== 'read' ? 'busy' : undefined;
       }),
     );

@@ -1,4 +1,4 @@
-// Symbolic links are where SFTP servers differ most. OpenSSH is spared the requests that find out how.
+// SFTP servers differ most in symbolic links. The requests that detect the differences are skipped for OpenSSH.
 import { ignore } from '../../base/async';
 import { failedWith } from '../../base/file-error';
 import type { FileInfo } from '../file-info';

@@ -13,7 +13,8 @@ const bytesPerEntry = 150;
 
 /** Asks for all the replies that the folder's size suggests at once, so most folders take two round trips. */
 export async function listNames(client: SftpClient, path: string): Promise<ListedName[]> {
-  // OpenSSH lists a folder that may be read but not entered as empty. Looking at `.` in it shows that up.
+  // OpenSSH lists a folder that may be read but not entered as empty. A stat of `.` in it fails, which shows that
+  // case.
   const entering = markHandled(client.info(Request.stat, joinPath(path, '.')));
   const handle = await client.handle(Request.opendir, path).catch(async (error: unknown) => {
     const found =
@@ -48,7 +49,7 @@ async function readAll(
     throw error;
   };
   for (let count = expectedReplies; ; count *= 16) {
-    // Some servers answer a read past the end with an error, so the first empty reply is the last one heard.
+    // Some servers answer a read past the end with an error, so the replies after the first empty one are ignored.
     const batch = Array.from({ length: Math.min(count, maxRepliesAtOnce) }, () => markHandled(readReply()));
     for (const reading of batch) {
       const names = await reading;

@@ -27,7 +27,7 @@ export class Stalls {
     private readonly options: TimeoutOptions,
   ) {}
 
-  /** Like `ChannelPool.look`, for a job that looks at one path or lists it. */
+  /** Like `ChannelPool.read`, for a job that describes or lists one path. */
   async run<T>(lookup: Lookup, job: (client: SftpClient) => Promise<T>): Promise<T> {
     await this.waitWhileBlocked(lookup);
     const learning = setInterval(() => this.learnMounts(), this.options.timeoutMs() / 4);

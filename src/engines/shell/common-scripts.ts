@@ -85,7 +85,7 @@ export const withNames = script(
   $action "$@"`,
 );
 
-/** After this many signs of life from work that cannot show progress, the timeout applies again. */
+/** After this many heartbeats from work that cannot show progress, the timeout applies again. */
 const mostHeartbeats = 240;
 
 /**

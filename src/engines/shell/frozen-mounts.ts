@@ -12,7 +12,7 @@ import { script } from './script';
 import type { Argument, ShellSession } from './shell-session';
 
 const mostTested = 200;
-/** How long a finding holds. */
+/** How long the result of a test stays valid. */
 const recheckMs = 3000;
 
 /** Prints the number of each folder that can be looked at within a second, and ends the other attempts. */
@@ -43,7 +43,7 @@ export class FrozenMounts {
     private readonly options: TimeoutOptions,
   ) {}
 
-  /** Resolves to whether any mount is frozen. One that cannot be tested is taken to be well. */
+  /** Resolves to whether any mount is frozen. A mount that cannot be tested counts as working. */
   async check(): Promise<boolean> {
     if (performance.now() - this.checkedAt > recheckMs) {
       this.checking ??= this.onOwnChannel((session) => this.find(session)).finally(() => {
@@ -58,7 +58,7 @@ export class FrozenMounts {
   async waitFor(args: readonly Argument[]): Promise<void> {
     const blocking = (): string | undefined =>
       this.points.find((point) => args.some((argument) => isAtOrBelow(String(argument), point)));
-    // The others only find out, in passing, when the mount is back.
+    // Requests for other paths only trigger a new test, which notices when the mount is back.
     if (!blocking()) return void this.check();
     const deadline = performance.now() + this.options.timeoutMs();
     for (let point; (await this.check()) && (point = blocking()) !== undefined; await sleep(recheckMs / 3))

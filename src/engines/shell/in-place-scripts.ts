@@ -14,7 +14,10 @@ const isNoMoreOpen = script(
   [ "\${1#??????????}" = "\${2#??????????}" ]`,
 );
 
-/** Like `make_private`, but content with a file system that has no modes if `file` is as open. FAT may mark only it executable. */
+/**
+ * Like `make_private`, but accepts a file system without modes if `file` is just as open. On FAT only `file` may be
+ * executable.
+ */
 export const protect = script(
   'protect',
   [makePrivate, inspect, isNoMoreOpen],

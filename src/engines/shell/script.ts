@@ -24,7 +24,7 @@ export function script(name: string, uses: readonly Script[], body: string): Scr
   return { name, uses, definition: `${name}() {\n${compact(body)}\n}` };
 }
 
-/** Drops indentation and comments, which would only cost time on the link. */
+/** Drops indentation and comments, which would only cost time on the connection. */
 export function compact(source: string): string {
   const lines = source.split('\n').map((line) => line.trim());
   return lines.filter((line) => line !== '' && !line.startsWith('#')).join('\n');

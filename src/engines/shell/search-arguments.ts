@@ -33,7 +33,7 @@ function asWord(text: string): string {
   return /^[\w./+!-]+$/.test(text) ? text : quote(text);
 }
 
-/** In these three an empty list is no test at all. */
+/** In these three functions an empty list means no test at all. */
 function provided(test: string[], use: (test: string[]) => string[]): string[] {
   return test.length > 0 ? use(test) : [];
 }
@@ -56,7 +56,7 @@ function anyOf(tests: readonly PathTest[]): string[] {
 
 /** One word on each line. */
 export function grepOptions(tool: string, { patterns, syntax }: Patterns, ignoreAsciiCase: boolean): string {
-  // ripgrep knows the twins. With grep, any line that holds one passes.
+  // ripgrep matches the Kelvin sign and the long s by itself. With grep, any line that holds one passes.
   const otherCases = Object.entries(tool === 'grep' && ignoreAsciiCase ? otherCaseOfLetter : {})
     .filter(([letter]) => patterns.some((pattern) => pattern.includes(letter)))
     .map(([, otherCase]) => String(otherCase));

@@ -1,5 +1,5 @@
-// The save of `files/save`, run on the device. It takes one round trip, and the old content is only touched
-// once the new has arrived whole, so a lost link cannot tear even a write in place.
+// The save of `files/save`, run on the device. It takes one round trip, and the old content is only touched once
+// the new has arrived whole, so a lost connection cannot tear even a write in place.
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { casePattern, kernelFolders, sharedMemoryFolder } from '../../path/kernel-folders';

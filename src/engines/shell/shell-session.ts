@@ -77,7 +77,7 @@ export class ShellSession extends Channel<Request> {
     return output.subarray(end + 1);
   }
 
-  /** Gives the script's output, or fails with the reason that its error messages name. */
+  /** Returns the script's output, or fails with the reason that its error messages name. */
   async call(script: Script, args: readonly Argument[], options: CallOptions = {}): Promise<Buffer> {
     const { input = new Uint8Array(), maxOutputBytes = usualMaxOutputBytes } = options;
     const size = options.takesInputItself ? 'own' : input.length;
@@ -166,7 +166,7 @@ function scriptError(status: number, errors: string): FileError {
   if (reason) return new FileError(reason);
   const said = lines.at(-1)?.slice(0, 300);
   if (status === 127) return new FileError('unsupported', said);
-  // These are no refusal: nobody knows how far the command got.
+  // These statuses are not a refusal, since nobody knows how far the command got.
   if (said?.endsWith(unprovenMessage)) return new FileError('protocol', said);
   if (status > 128 || signalReport.test(said ?? ''))
     return new FileError('protocol', 'A command on the device was killed, perhaps for lack of memory');

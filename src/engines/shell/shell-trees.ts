@@ -85,18 +85,18 @@ const sameEntry = script(
   'same_entry',
   [exists, withNames, sameSizes, samePairs],
   `for entry; do
-    twin=$temporary\${entry#"$from"}
-    if [ -L "$entry" ]; then [ -L "$twin" ]
-    elif [ -L "$twin" ]; then false
+    copied=$temporary\${entry#"$from"}
+    if [ -L "$entry" ]; then [ -L "$copied" ]
+    elif [ -L "$copied" ]; then false
     elif [ -d "$entry" ]; then
       # A file system that ignores case finds each name, even where it has made one entry of two.
-      [ -d "$twin" ] && echo && with_names count_names "$twin" && with_names same_entries "$entry"
-    elif [ ! -f "$entry" ]; then exists "$twin"
-    elif [ ! -f "$twin" ]; then false
+      [ -d "$copied" ] && echo && with_names count_names "$copied" && with_names same_entries "$entry"
+    elif [ ! -f "$entry" ]; then exists "$copied"
+    elif [ ! -f "$copied" ]; then false
     else
-      case $entry$twin in
-        *"$NL"*) same_sizes "$entry" "$twin" ;;
-        *) pairs=$pairs$entry$NL$twin$NL; [ $((pair_count += 1)) -lt 200 ] || same_pairs ;;
+      case $entry$copied in
+        *"$NL"*) same_sizes "$entry" "$copied" ;;
+        *) pairs=$pairs$entry$NL$copied$NL; [ $((pair_count += 1)) -lt 200 ] || same_pairs ;;
       esac
     fi || return
   done`,
@@ -153,7 +153,7 @@ const copyTree = script(
 const syncFolder = script('sync_folder', [withProgress, syncFile], `with_progress '' "$2" sync_file "$1"`);
 
 export function treeExtensions(shell: Shell): Partial<Extensions> {
-  // Long work must show progress well within the deadline.
+  // Long work must show progress well within the timeout.
   const progressSeconds = (): number => Math.ceil(shell.options.timeoutMs() / 4000);
   const extensions: Partial<Extensions> = {
     async copyTree(from, to, { temporary, durable }) {
@@ -161,7 +161,7 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
     },
     removeTree: async (path) => void (await shell.mutate(removeTree, [path, progressSeconds()])),
     async removeListed(files, folders) {
-      // One shell takes them all, and so in order.
+      // One shell runs all the batches, so they run in order.
       await shell.channels.mutate((session) =>
         settleAll([
           ...batchesOf(files).map((batch) => session.call(removeFiles, batch)),

@@ -11,7 +11,7 @@ import { quote, type Script } from './script';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
 
 const lookAttempts = 3;
-/** How long a look may be silent before a frozen mount is suspected. */
+/** How long a read may be silent before a frozen mount is suspected. */
 const suspicionMs = 1500;
 
 /** Runs scripts on a device, over as few shells as it can. */
@@ -80,7 +80,10 @@ export class Shell {
     }
   }
 
-  /** Like `look`, but asks again when a tool fails or `parse` finds the answer incomplete, as a busy folder can make it. */
+  /**
+   * Like `read`, but asks again when a tool fails or `parse` finds the answer incomplete, which can happen in a
+   * busy folder.
+   */
   async query<T>(
     script: Script,
     args: readonly Argument[],
@@ -102,8 +105,8 @@ export class Shell {
   }
 
   /**
-   * Runs a long script in a shell of its own, with no deadline, handing over its output as it comes. Aborting
-   * stops its processes. Fails with `unsupported`, before starting, when the device allows no further shell.
+   * Runs a long script in a shell of its own, with no timeout, handing over its output as it comes. Aborting stops
+   * its processes. Fails with `unsupported`, before starting, when the device allows no further shell.
    */
   async job(
     script: Script,
@@ -152,8 +155,8 @@ export class Shell {
     }
   }
 
-  /** Ends a shell whose look is silent while a mount is frozen. */
-  private endIfStuck(session: ShellSession, look: Promise<Buffer>): Promise<Buffer> {
+  /** Ends a shell whose read stays silent while a mount is frozen. */
+  private endIfStuck(session: ShellSession, reading: Promise<Buffer>): Promise<Buffer> {
     // A script that knew of the frozen mounts has kept away from them, and is more likely just slow.
     const limitMs =
       this.frozen.points.length > 0 ? Math.max(suspicionMs, this.options.timeoutMs() / 4) : suspicionMs;
@@ -163,6 +166,6 @@ export class Shell {
         await this.frozen.end(session, this.stuckError);
     };
     const timer = setInterval(() => void check(), suspicionMs / 3);
-    return look.finally(() => clearInterval(timer));
+    return reading.finally(() => clearInterval(timer));
   }
 }

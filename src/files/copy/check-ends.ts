@@ -26,7 +26,10 @@ export interface Route {
   readonly overwrite: boolean;
 }
 
-/** Fails with what is wrong with the two ends, in one order for every engine. Gives what would be replaced. */
+/**
+ * Checks the source and the destination, in the same order for every engine. Returns the entry that would be
+ * replaced.
+ */
 export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   const { source, destination } = route;
   const canonical = ({ engine, path }: Location): Promise<string | undefined> | undefined =>
@@ -57,7 +60,10 @@ export async function refuseLinkInto(engine: FileEngine, link: string, replaced:
     throw new FileError('invalid', 'The link leads into the folder that it would replace');
 }
 
-/** A device's own copy or rename is tried without a look first, and does not say which end was at fault. */
+/**
+ * The device's own copy or rename runs without a check first, and its error does not say which path was wrong. This
+ * finds out.
+ */
 export async function explainRefusal(route: Route, error: unknown): Promise<never> {
   if (!isConnectionFailure(error)) await checkEnds(route);
   throw error;

@@ -49,7 +49,7 @@ export async function copyAlong(route: Route, control: CopyControl, scanned?: Tr
   await copyThroughHere(route, control, scanned);
 }
 
-/** The device's own copy moves no byte over the link, and in return shows no progress and cannot be stopped. */
+/** The device's own copy sends no content over the connection, but it shows no progress and cannot be cancelled. */
 function copyOnDevice(route: Route, { signal, durable = false }: CopyControl): Promise<void> | undefined {
   const { source, destination } = route;
   const { copyTree } = destination.engine.extensions;

@@ -67,7 +67,8 @@ export async function putCopyInPlace(
   existing: FileInfo | undefined,
 ): Promise<void> {
   const { source, destination } = route;
-  // Two mounts of one folder, or two names for one machine, can hide that both paths are one file. Our temporary shows it.
+  // Two mounts of one folder, or two names for one machine, can hide that both paths are one file. Our temporary
+  // file then shows at both.
   if (existing && foldedPath(nameOf(source.path)) === foldedPath(nameOf(destination.path))) {
     const besideSource = source.engine.info(siblingOf(source.path, nameOf(temporary)));
     const isOneFolder = await unless(besideSource, 'notFound', 'notADirectory');
@@ -93,7 +94,7 @@ export async function withTemporary<T>(
     entry.remove();
     return result;
   } catch (error) {
-    // When the two are different devices, it may have been the source's link that failed.
+    // When the two are different devices, it may have been the source's connection that failed.
     const mayBeUp = !isConnectionFailure(error) || error.path === from || error.reason === 'protocol';
     if (mayBeUp && (await succeeded(discardTemporary(engine, temporary)).catch(ignore))) entry.remove();
     else void device.repairs.schedule(entry);

@@ -1,4 +1,5 @@
-// The parts of a move that VS Code makes by itself, in which it deletes without having looked at anything.
+// Makes safe the deletes of a move that VS Code performs itself, in which it checks neither the source nor the
+// copy.
 import { settleAll } from '../../base/async';
 import { during, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';

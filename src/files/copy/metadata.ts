@@ -9,7 +9,10 @@ const [setuid, setgid, specialBits] = [0o4000, 0o2000, 0o7000];
 const usualUmask = 0o022;
 
 export interface MetadataRules {
-  /** As with `cp -r`, a copy gets what its folder hands down. Otherwise it is as like the original as can be. */
+  /**
+   * As with `cp -r`, a copy inherits the group, default ACL and umask of its folder. Otherwise it keeps all that it
+   * can of the original.
+   */
   readonly inherits: boolean;
   /** Owners mean the same at both ends. */
   readonly isOneDevice: boolean;
@@ -22,7 +25,7 @@ export function defaultMode({ type }: FileInfo): number {
   return type === 'directory' ? 0o777 : 0o666;
 }
 
-/** Serves one tree, all of whose folders hand down the same. */
+/** Serves one tree, in which every folder passes on the same group and default ACL. */
 export class Metadata {
   /** By type and mode: what the first such copy was like when it had just been created. */
   private readonly created = new Map<string, Promise<FileInfo>>();
@@ -73,7 +76,7 @@ export class Metadata {
     const looking = this.created.get(key)?.catch(look) ?? look();
     this.created.set(key, looking);
     const given = (await looking).mode;
-    // The usual umask is nobody's decision. A stricter one, or a default ACL that withholds more, is.
+    // The usual umask of 022 is ignored. A stricter umask or default ACL was chosen by somebody, so it applies.
     const isRestricted = (asked & ~given & ~usualUmask) !== 0;
     const wanted =
       (isRestricted ? mode & (given | specialBits) : mode) | (type === 'directory' ? given & setgid : 0);
@@ -95,7 +98,7 @@ function timesOf({ modified, accessed = modified }: FileInfo): FileTimes {
   return { modified, accessed };
 }
 
-/** FAT and some servers keep no modes or times, and that is no reason to have no copy. */
+/** Ignores a refusal. FAT and some servers keep no modes or times, and the copy must still succeed there. */
 function ifPossible(work: Promise<void>): Promise<void> {
   return unless(work, 'permission', 'unsupported');
 }

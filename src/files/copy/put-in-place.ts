@@ -15,7 +15,7 @@ const nameCacheMs = { step: 250, longest: 5000 };
 
 type PutBack = Extract<Repair, { kind: 'putBack' }>;
 
-/** Renames `from` to the site. What is there already goes only once its successor has the name. */
+/** Renames `from` to the destination. An entry that is there already is removed only after the rename. */
 export async function putInPlace(
   location: Location,
   from: string,
@@ -76,7 +76,10 @@ async function swapIn(location: Location, from: string, { type, size, modified }
   await aside.discard(location);
 }
 
-/** Gives what is at the site a temporary name. It gets its own back later unless the caller decides otherwise. */
+/**
+ * Renames the entry at the destination to a temporary name. A repair renames it back, unless the caller cancels
+ * that.
+ */
 export async function setAside(location: Location, successor?: PutBack['successor']): Promise<SetAside> {
   const repair: PutBack = {
     kind: 'putBack',
@@ -101,7 +104,7 @@ class SetAside {
     this.path = repair.aside;
   }
 
-  /** For when it has been given another name. */
+  /** Cancels the repair, for an entry that has been given another name. */
   forget(): void {
     this.entry.remove();
   }
@@ -142,7 +145,7 @@ class SetAside {
   }
 }
 
-/** The replacement has happened, whatever becomes of what was replaced. */
+/** Removes the replaced entry. A failure is only a warning, since the replacement itself has succeeded. */
 async function discardReplaced(
   { device, engine, path }: Location,
   aside: string,

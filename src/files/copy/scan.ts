@@ -25,14 +25,14 @@ interface FolderToList {
   readonly parent?: GrowingTree;
 }
 
-/** All that is not a folder shares it, which saves much memory in a large tree. */
+/** All entries that are not folders share this list, which saves much memory in a large tree. */
 const noChildren = new Map<string, Tree>();
 
 export interface ScanOptions {
   readonly signal?: AbortSignal;
   /** The top's own info, if it has been asked for already. */
   readonly topInfo?: Promise<FileInfo>;
-  /** What it says yes to is not in the tree, and is not listed. */
+  /** An entry for which this returns true is left out of the tree, and is not listed. */
   readonly isExcluded?: (path: string) => boolean;
   /** With this, a subfolder that cannot be listed is left out of the tree. */
   readonly onUnlisted?: (path: string, error: FileError) => void;

@@ -23,7 +23,7 @@ export interface Observers {
 }
 
 export interface CopyControl extends Observers {
-  /** Has each file put on storage, because the original is about to go. */
+  /** Syncs each file, because the original is about to be removed. */
   readonly durable?: boolean;
 }
 
@@ -34,7 +34,7 @@ export interface Delivery {
   readonly tree: Tree;
   /** What has the destination's name now. */
   readonly existing?: FileInfo;
-  /** Has each file put on storage, because the original is about to go. */
+  /** Syncs each file, because the original is about to be removed. */
   readonly durable?: boolean;
   /** See `MetadataRules`. */
   readonly inherits?: boolean;
@@ -55,7 +55,7 @@ export interface Ends extends Pick<CopyControl, 'durable'> {
   readonly onLeftOut?: OnLeftOut;
 }
 
-/** Between two devices both links hold bytes in flight, and each such byte costs several in memory. */
+/** Between two devices both connections hold bytes in flight, and each such byte costs several in memory. */
 const relayWindowBytes = 2 * 1024 * 1024;
 const mediumBytes = 2 * 1024 * 1024;
 
@@ -64,7 +64,7 @@ const mediumBytes = 2 * 1024 * 1024;
  * so whatever the source lists, nothing is written outside the destination.
  */
 export class TreeCopier {
-  /** Small files cost round trips and go many at once. Large ones fill the link alone. */
+  /** Small files cost round trips, so many are copied at once. A few large ones fill the connection. */
   private readonly limits = { small: pLimit(64), medium: pLimit(4), large: pLimit(1) };
   private readonly budget = new ByteBudget();
   private readonly failed = new AbortController();
@@ -149,7 +149,7 @@ export class TreeCopier {
       } as const;
       const copy = (handle = await creating(destination.open(to, how)));
       const onWritten = (bytes: number): void => {
-        // On a slow link, one chunk from a fast source takes long to send.
+        // On a slow connection, one chunk from a fast source takes long to send.
         this.throwIfStopped();
         written += bytes;
         this.advance(bytes, 0);
@@ -188,7 +188,7 @@ export class TreeCopier {
     this.advance(0, 1);
   }
 
-  /** Runs the work for `bytes` of content when its turn has come. */
+  /** Runs the work for `bytes` of content once the budget allows it. */
   step(bytes: number, work: () => Promise<unknown>): Promise<void> {
     const { small, medium, large } = this.limits;
     return (bytes <= 64 * 1024 ? small : bytes <= mediumBytes ? medium : large)(async () => {

@@ -9,12 +9,12 @@ import { mountHolding, mountTable } from './mounts';
 
 const bits = { write: 0o2, execute: 0o1 };
 
-/** Opening is the one test that heeds ACLs, mounts and server rules alike. It changes nothing. */
+/** Opens the file for writing and changes nothing. Only that test respects ACLs, mounts and server rules alike. */
 export async function checkWritable(engine: FileEngine, path: string, { mode }: FileInfo): Promise<void> {
   const opening = engine.open(path, { access: 'write' });
   const handle = await (engine.cannotWrite ? opening : unless(opening, 'unsupported'));
   handle?.close().catch(ignore);
-  // Where opening would change the file, its mode has to tell.
+  // Where opening would change the file, its mode decides.
   if (!handle && !(mode & 0o222)) throw new FileError('permission');
 }
 

@@ -42,7 +42,7 @@ export async function uidOf(engine: FileEngine, folders: readonly string[]): Pro
   return uid;
 }
 
-/** `info` describes the entry at the site. */
+/** `info` describes the entry at `location`. */
 export async function ownerNamesOf({ engine, path }: Location, info: FileInfo): Promise<OwnerNames> {
   const { ownerNames } = engine.extensions;
   const told = ownerNames && (await unlessDeviceError(ownerNames(path)));

@@ -36,7 +36,7 @@ export async function mountPointOf(
   return folders.at(boundary < 0 ? -1 : boundary - 1) ?? '/';
 }
 
-/** Undefined where the device cannot tell. The answer may be left unheard. */
+/** Resolves to undefined where the device cannot tell. The caller need not await the result. */
 export function volumeOf(engine: FileEngine, folder: string, info?: FileInfo): Promise<string | undefined> {
   const ask = async (): Promise<string | undefined> =>
     (info ?? followed(await engine.info(folder))).volume ?? engine.extensions.volumeOf?.(folder);

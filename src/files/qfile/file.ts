@@ -19,9 +19,9 @@ import { OpenFile } from './open-file';
 /** In the order of FileTime's values. */
 const timeFields = ['accessed', 'created', 'changed', 'modified'] as const;
 
-/** QFile: adds to an open file's content what is done to the file by its name. */
+/** QFile: adds the operations on a file's name to those on its content. */
 export class NamedFile extends FileDevice {
-  /** A name that waits for its turn, behind calls that mean the old one. */
+  /** A new name that takes effect after the pending calls, which use the old one. */
   private nextPath: FilePath | undefined;
 
   constructor(

@@ -42,7 +42,7 @@ export async function writeInPlace(
     unless(readWhole(engine, path, Infinity, old), 'permission'),
     wholeContent(request.content),
   ]);
-  // Of a file that may be written and not read, there is nothing to keep.
+  // A file that may be written but not read gets no recovery copy.
   if (!before) return overwrite(engine, path, data, old);
   await checkVersion(contentOf(before.data), request.expected);
 

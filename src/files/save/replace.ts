@@ -29,7 +29,7 @@ export async function createFile(engine: FileEngine, path: string, request: Save
   const temporary = siblingOf(path, request.temporaryName);
   const info = await create(temporary);
   const rename = async (): Promise<void> => {
-    // This one needs no look first, so it saves a round trip where the server has it.
+    // This rename needs no check first, so it saves a round trip where the server has it.
     const replaced =
       request.overwrite && (await unless(succeeded(engine.renameOverwrite(temporary, path)), 'unsupported'));
     if (!replaced) await engine.rename(temporary, path);

@@ -102,8 +102,8 @@ async function saveByCore(location: Location, request: SaveRequest): Promise<Sav
 }
 
 /**
- * VS Code looks at a file just before it saves. Starting from that look saves a round trip, and the file is replaced
- * only once our own look agrees. Otherwise this resolves to undefined, having changed nothing.
+ * VS Code sends a stat just before it saves. Starting from that answer saves a round trip, and the file is replaced
+ * only once a fresh stat agrees. Otherwise this resolves to undefined, having changed nothing.
  */
 async function replaceAsJustSeen(
   location: Location,

@@ -1,5 +1,5 @@
-// The way to search in which the device walks. It stops at each folder that is a link, holds an ignore file or may
-// be ignored. The scope decides on those, and the next pass starts from all that it keeps.
+// The search in which the device walks the tree. It stops at each folder that is a link, holds an ignore file or
+// may be ignored. The scope decides on those, and the next pass starts from all that it keeps.
 import pLimit from 'p-limit';
 import { markHandled } from '../../base/async';
 import type { PathTest, ReachedFolder, Walk, WalkHints } from '../../engines/extensions/search';

@@ -1,4 +1,4 @@
-// The way to search that needs only an engine's core.
+// The search in which the extension walks the tree, with nothing but an engine's core.
 import { failedWith, FileError, isBug, isConnectionFailure } from '../../base/file-error';
 import type { Walk } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';

@@ -80,7 +80,7 @@ function matcherFor(glob: string): IgnoreRule['matches'] {
   const pattern = wildcardPattern([asBytes(glob)], { strictBrackets: true });
   if (glob.split(/\*+/).length - 1 <= maxHarmlessStars) return (bytes) => pattern.test(bytes);
   const tooSlow = `The rule "${glob.slice(0, 100)}" of an ignore file takes too long`;
-  // Guarding is slow too, so what lacks the rule's longest plain text is ruled out first.
+  // Matching with a timeout is slow too, so a name that lacks the rule's longest literal is ruled out first.
   const parts = widened(asBytes(glob)).split('*');
   const longest = parts.reduce((one, other) => (other.length > one.length ? other : one));
   return (bytes) => bytes.includes(longest) && withRegExpTimeout(() => pattern.test(bytes), tooSlow);

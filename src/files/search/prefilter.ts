@@ -4,9 +4,9 @@ import { otherCaseOfLetter, type Patterns, type Prefilter } from '../../engines/
 import { utf8, type Encoding, type Spell } from './encoding';
 import { escaped, type Pattern } from './pattern';
 
-/** The characters that may stand at one place. */
+/** The characters that may stand at one position of a match. */
 type Choice = readonly string[];
-/** Places that follow each other in a match. */
+/** Consecutive positions of a match. */
 type Run = readonly Choice[];
 /** A match holds at least one of these runs. With none, nothing is known. */
 type Requirement = readonly Run[];
@@ -50,7 +50,7 @@ function patternsOf(requirement: SpelledClue): Patterns {
   return { syntax: isFixed ? 'fixed' : 'extended', patterns: [...new Set(patterns)] };
 }
 
-/** The clue in another encoding. A run is dropped if the encoding lacks one of its characters. */
+/** The requirement in another encoding. A run is dropped if the encoding lacks one of its characters. */
 function inBytes(requirement: Requirement, ignoreCase: boolean, spell: Spell): SpelledClue {
   const otherCases = new Map(ignoreCase ? Object.entries(otherCaseOfLetter) : []);
   const spellingsOf = (choice: Choice): string[] => {
@@ -150,7 +150,7 @@ class ClueFinder {
 
 let alphabet: string | undefined;
 
-/** Asking the expression itself about every character leaves no rule of case or class to get wrong. */
+/** Tests every character against the expression itself, so that no rule of case or class is written twice. */
 function matchingCharacters(expression: RegExp): string[] {
   alphabet ??= everyCharacter();
   const found: string[] = [];
@@ -171,7 +171,7 @@ function everyCharacter(): string {
   return text;
 }
 
-/** Roughly the bits that a line must get right to pass. */
+/** Estimates in bits how unlikely a line is to pass. */
 function rarity(requirement: Requirement): number {
   const ofRun = (run: Run): number => run.reduce((sum, { length }) => sum + Math.log2(96 / length), 0);
   return requirement.length === 0

@@ -25,7 +25,9 @@ export interface SearchOutcome {
   readonly problems: readonly { readonly path: FilePath; readonly explanation: string }[];
 }
 
-/** One way to search one folder. It is tried again after a lost link, so it must not report a result twice. */
+/**
+ * One way to search one folder. It is tried again after a lost connection, so it must not report a result twice.
+ */
 type Way = (engine: FileEngine, walk: ScopedWalk) => Promise<void>;
 
 interface Ways {
@@ -47,7 +49,10 @@ export class SearchRun {
     private readonly options: SearchOptions,
   ) {}
 
-  /** One more than may be reported, which shows that the limit was passed and not merely met. */
+  /**
+   * How many more results are wanted. It is one more than may be reported, which shows whether the limit was
+   * exceeded.
+   */
   get room(): number {
     return this.options.maxResults - this.results + 1;
   }

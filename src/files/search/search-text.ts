@@ -118,7 +118,7 @@ class TextSearch {
     return visitFiles(walk.engine, walk, this.fileReader(walk));
   }
 
-  /** Gives a function that fetches one file and reports its matches. */
+  /** Returns a function that fetches one file and reports its matches. */
   private fileReader(walk: TextWalk): (file: string, info: FileInfo) => Promise<void> {
     const { engine, scope, encoding, signal, report } = walk;
     const inOrder = pLimit(largeFilesAtOnce);

@@ -23,7 +23,9 @@ export class NameCollisions {
     return !this.claimed.has(key) && Boolean(this.claimed.add(key));
   }
 
-  /** Whether what has the name at the destination is the copy of the source's twin, as on a second try. */
+  /**
+   * Whether the entry at the destination is the copy of another source entry with a colliding name, as on a retry.
+   */
   async wouldReplace(source: Location, destination: Location): Promise<boolean> {
     const { engine, path } = destination;
     const name = nameOf(source.path);

@@ -245,12 +245,12 @@ class Planner {
   }
 }
 
-/** Of two names that the destination takes for one, the same is so copied every time. */
+/** The order is fixed, so that of two colliding names the same one is copied every time. */
 function childrenByName({ children }: Tree): [string, Tree][] {
   return [...children].sort(([one], [other]) => (one < other ? -1 : 1));
 }
 
-/** What is inside a selected folder goes with that folder. */
+/** Drops the entries inside a selected folder, since they are copied with it. */
 function outermost(selection: readonly FilePath[]): FilePath[] {
   const byName = new Map(selection.map((path) => [path.toString(), path]));
   const isInSelected = (path: FilePath): boolean =>

@@ -43,7 +43,10 @@ interface Placed {
   readonly deletedAt: string;
 }
 
-/** Stays on the file's own file system. Undefined when the system took the file, and kept its place to itself. */
+/**
+ * Trashes the file on its own file system. Resolves to undefined when the system's trash took it, which does not
+ * say where.
+ */
 export async function moveToTrash(
   devices: Devices,
   path: FilePath,
@@ -99,7 +102,7 @@ async function putInAnyTrash(location: Location, checking: Promise<unknown>): Pr
     } catch (error) {
       if (isConnectionFailure(error)) throw error;
       const { reason, explanation } = FileError.from(error);
-      // What keeps the file itself from moving would do so for any trash.
+      // If the file itself cannot be moved, no other trash would work either.
       if (isPrepared && reason !== 'crossDevice') throw error;
       problems.push(new FileError(reason, `${trash.path}: ${explanation}`));
       return undefined;
@@ -180,7 +183,7 @@ async function copyToTrash(source: Location, path: string): Promise<{ route: Rou
   return { route, tree };
 }
 
-/** Where the device cannot tell, this computer's clock stands in. */
+/** The device's local time. Where the device cannot tell, this computer's clock is used. */
 async function wallClock(engine: FileEngine, newFile: string): Promise<string> {
   const told = await engine.extensions.wallClock?.(newFile).catch(ignore);
   return told ?? wallClockText(Date.now(), -new Date().getTimezoneOffset());

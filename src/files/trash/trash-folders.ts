@@ -20,7 +20,7 @@ export interface TrashFolder {
   readonly path: string;
   /** Where relative paths start. */
   readonly base: string;
-  /** Whose it must be. Only for a mount point's trash, where others may have been first. */
+  /** The user who must own it. It is set only for a mount point's trash, which another user may have made first. */
   readonly owner?: number;
 }
 

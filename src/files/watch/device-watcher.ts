@@ -14,9 +14,11 @@ import type { Subject } from './subject';
 import { Subjects, type Selection } from './subjects';
 
 const pollMs = 1500;
-/** A device that tells of changes is still polled, since it hears nothing of a network file system. */
+/** A device that reports changes is still polled, since inotify misses those on a network file system. */
 const pollsSkippedWhileListening = 2;
-/** Events come in bursts: a round waits for the rest of one, and keeps its distance from the round before. */
+/**
+ * Events come in bursts, so a round waits for the rest of a burst, and starts a minimum time after the last round.
+ */
 const roundMs = { gathering: 30, apart: 150 };
 const longestRetryMs = 8000;
 const backgroundSlowdown = 5;
@@ -135,7 +137,7 @@ export class DeviceWatcher {
     this.wakeAt(next);
   }
 
-  /** Gives the time of the next round. */
+  /** Returns the time of the next round. */
   private async round(): Promise<number> {
     const selection = (this.selection ??= this.subjects.select());
     const all = [...selection.files, ...selection.folders];
@@ -145,16 +147,17 @@ export class DeviceWatcher {
     const { state, isPaused, problem } = device.connector;
     if (state !== 'connected' && state !== 'lost') return this.idle();
     if (isPaused && problem) throw problem;
-    // Not through `device.look`, which would dial again if the user disconnected in the middle.
+    // This avoids `device.read`, which would reconnect if the user disconnected meanwhile.
     const { engine } = await device.session('background');
     if (engine.isCostlyToPoll || this.isDisposed) return this.idle();
 
     this.notifier.follow(engine, pathsToListenTo(selection));
     const isPolling = this.takePollTurn(selection);
     if (isPolling) await this.poller.markSuspects(engine, selection.files, selection.folders);
-    await this.lookAtSuspects(engine, all, isPolling);
+    await this.checkSuspects(engine, all, isPolling);
     this.failures = 0;
-    // Counted from the end, so that a slow device gets its rest. Zero asks for another poll at once.
+    // The interval counts from the end of the poll, so that a slow device is not kept busy. Zero asks for another
+    // poll at once.
     if (isPolling && this.pollsAt > 0) this.pollsAt = performance.now() + pollMs * this.slowdown;
     const urgent = all.filter(({ isUrgent }) => isUrgent);
     return Math.min(this.pollsAt, ...urgent.map(({ restsUntil }) => restsUntil));
@@ -169,7 +172,7 @@ export class DeviceWatcher {
     return true;
   }
 
-  private async lookAtSuspects(engine: FileEngine, all: Subject[], isPolling: boolean): Promise<void> {
+  private async checkSuspects(engine: FileEngine, all: Subject[], isPolling: boolean): Promise<void> {
     const now = performance.now();
     const due = all.filter((one) => one.isSuspect && now >= one.restsUntil && (isPolling || one.isUrgent));
     if (due.length === 0) return;
@@ -177,7 +180,7 @@ export class DeviceWatcher {
     const changes: FileChange[][] = [];
     try {
       await settleAll(
-        due.map((one) => limit(async () => changes.push((await unlessDeviceError(one.look(engine))) ?? []))),
+        due.map((one) => limit(async () => changes.push((await unlessDeviceError(one.check(engine))) ?? []))),
       );
     } finally {
       this.endedAt = performance.now();
@@ -193,7 +196,10 @@ export class DeviceWatcher {
   }
 }
 
-/** A file is heard of through its folder, which also tells when it is replaced. A link's target is elsewhere. */
+/**
+ * A file is watched through its folder, which also reports when it is replaced. A link's target is watched
+ * separately.
+ */
 function pathsToListenTo({ files, folders }: Selection): Set<string> {
   return new Set([
     ...folders.map(({ path }) => path.path),

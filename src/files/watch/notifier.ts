@@ -4,7 +4,7 @@ import type { ChangeListener } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
 
 const retryMs = 30_000;
-/** Beyond this, the events cost the link more than polling does. */
+/** Beyond this, the events cost the connection more than polling does. */
 const mostEventsPerSecond = 2000;
 
 interface Job {
@@ -14,7 +14,10 @@ interface Job {
   isOutdated: boolean;
 }
 
-/** Keeps the device telling of changes, where it can. A job ends only once its successor is listening. */
+/**
+ * Keeps a change notification job running on the device, where it can. A job ends only once the next one is
+ * listening.
+ */
 export class Notifier {
   private running: Job | undefined;
   private starting: Job | undefined;

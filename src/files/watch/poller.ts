@@ -9,13 +9,13 @@ import { WatchedFolder } from './watched-folder';
 /** How many entries are in every poll, and at what pace the others are checked. */
 const budgets = {
   onDevice: { entries: 1000, msPerFurtherEntry: 6 },
-  /** Without fingerprints, every entry crosses the link. */
+  /** Without fingerprints, every entry crosses the connection. */
   overLink: { entries: 200, msPerFurtherEntry: 25 },
 };
 /** What a folder costs by itself, in entries. */
 const folderCost = 5;
 
-/** Finds out cheaply which subjects are worth a look. Where nothing has changed, that takes one request. */
+/** Finds out cheaply which subjects may have changed. Where nothing has, that takes one request. */
 export class Poller {
   private lastOverall: string | undefined;
 
@@ -50,7 +50,7 @@ export class Poller {
   }
 }
 
-/** A folder's own time tells of entries that came or went. This finds the files that were edited in place. */
+/** A folder's own time shows entries that came or went. This finds the files that were edited in place. */
 async function checkInFull(engine: FileEngine, surplus: WatchedFolder[], intervalMs: number): Promise<void> {
   const now = performance.now();
   const due = surplus.filter((one) => now >= one.restsUntil && (one.isSuspect || now >= one.fullCheck.dueAt));
@@ -66,7 +66,10 @@ async function checkInFull(engine: FileEngine, surplus: WatchedFolder[], interva
   });
 }
 
-/** Only a folder beyond the budget has a sign of change that costs less than the look itself. */
+/**
+ * Only a folder beyond the budget gets a fingerprint, its own time. For anything else a fingerprint would cost as
+ * much as a check.
+ */
 async function fingerprintByCore(
   engine: FileEngine,
   subject: Subject,

@@ -7,22 +7,22 @@ import type { FilePath } from '../../path/file-path';
 /** Two changes this close together can get the same time: FAT counts in steps of two seconds. */
 export const coarsestTimeMs = 2000;
 
-/** A watched file or folder, with what its watchers were last told of it. */
+/** A watched file or folder, with the state that was last reported for it. */
 export abstract class Subject {
-  /** Whether it may differ from what was told. */
+  /** Whether it may differ from the state that was last reported. */
   isSuspect = true;
-  /** Whether there is cause to look before the next poll. */
+  /** Whether it should be checked before the next poll. */
   isUrgent = true;
-  /** It is not looked at before this time. */
+  /** It is not checked before this time. */
   restsUntil = 0;
-  /** Taken before the last look, so that a change during the look is noticed afterwards. */
+  /** It is taken before the last check, so that a change during the check is noticed afterwards. */
   private fingerprint: string | undefined;
-  /** Counts what was learnt by other ways, which a look that began earlier must not undo. */
+  /** Counts the updates from other sources, which a check that began earlier must not undo. */
   private revision = 0;
 
   constructor(readonly path: FilePath) {}
 
-  /** Undefined means that there is no cheaper way to know than to look. */
+  /** Undefined means that there is no fingerprint, so the subject has to be checked. */
   compareFingerprint(fingerprint: string | undefined): void {
     if (fingerprint === undefined || fingerprint !== this.fingerprint) this.isSuspect = true;
     this.fingerprint = fingerprint;
@@ -34,7 +34,7 @@ export abstract class Subject {
   }
 
   /** Asks the device, and gives what has changed. */
-  async look(engine: FileEngine): Promise<FileChange[]> {
+  async check(engine: FileEngine): Promise<FileChange[]> {
     const { revision } = this;
     this.isSuspect = this.isUrgent = false;
     try {
@@ -49,7 +49,7 @@ export abstract class Subject {
     return [];
   }
 
-  /** Asks without changing what is known, and gives the function that takes the answer in. */
+  /** Asks the device without changing the known state, and returns a function that applies the answer. */
   protected abstract observe(engine: FileEngine): Promise<() => FileChange[]>;
 
   protected revise(): void {
@@ -58,7 +58,10 @@ export abstract class Subject {
   }
 }
 
-/** Differs whenever an entry has visibly changed. A folder's time is left out: its entries speak for themselves. */
+/**
+ * Differs whenever an entry has visibly changed. A folder's time is left out, since its entries are compared one by
+ * one.
+ */
 export function stateOf(info: FileInfo): string {
   const { type, size, modified, mode } = followed(info);
   return type === 'directory' ? folderState : `${type} ${size} ${modified} ${mode}`;

@@ -40,12 +40,12 @@ export class Subjects {
     return changes;
   }
 
-  /** Notes a change that has been announced, so that it is not announced again. */
+  /** Records a change that has been announced, so that it is not announced again. */
   changed({ type, path }: FileChange, info?: FileInfo): void {
     this.folders.peek(parentOf(path.path))?.entryChanged(nameOf(path.path), type, info && stateOf(info));
   }
 
-  /** Marks what an event of the device is about, and tells whether that is anything. */
+  /** Marks the subjects that an event of the device concerns, and returns whether there are any. */
   touched(path: FilePath): boolean {
     if (!this.covers(path)) return false;
     const file = this.files.get(path.path);

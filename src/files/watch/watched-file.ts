@@ -27,9 +27,9 @@ export class WatchedFile extends Subject {
   /** Our own saves under way, during which the file proves nothing. */
   saves = 0;
   isLink = false;
-  /** Undefined before the first look. Its `info` is undefined where nothing is. */
+  /** Undefined before the first check. Its `info` is undefined where nothing exists. */
   private known: { readonly info?: FileInfo; readonly digest?: string } | undefined;
-  /** Until a look after this time, an edit may hide behind the size and time that are known. */
+  /** Until a check after this time, an edit may have kept the known size and time. */
   private settlesAt: number | undefined;
   private wasTouched = false;
 
@@ -46,7 +46,9 @@ export class WatchedFile extends Subject {
     this.learn(shown.info, shown.version.digest);
   }
 
-  /** Another program's save can leave the editor's size and time too, and then a look must find the change. */
+  /**
+   * Another program's save can keep the size and time that the editor knows, and then a check must find the change.
+   */
   saved(info: FileInfo, data: Uint8Array): void {
     if (this.looksShown(info)) this.learn(info, this.shown?.version.digest);
     else this.learn(info, this.requests > 0 ? versionOf(data).digest : undefined);
@@ -102,7 +104,7 @@ export class WatchedFile extends Subject {
   }
 }
 
-/** Needs no clock of the device's: a time that we have seen is past there once its step has gone by here. */
+/** This does not need the device's clock. Once one timestamp step has passed here, it has passed there too. */
 function settlingTime(info: FileInfo | undefined): number | undefined {
   if (info?.type !== 'file' || info.modified % 1000 !== 0) return undefined;
   return performance.now() + coarsestTimeMs;

@@ -14,7 +14,7 @@ const unknownState = '';
 
 export class WatchedFolder extends Subject {
   isGone = false;
-  /** When somebody last showed interest. */
+  /** When the folder was last listed. */
   listedAt = performance.now();
   /** For a folder whose entries do not fit into every poll. */
   readonly fullCheck: { dueAt: number; fingerprint?: string } = { dueAt: 0 };
@@ -25,7 +25,9 @@ export class WatchedFolder extends Subject {
     return this.states?.size ?? 0;
   }
 
-  /** Whoever asked for this listing knows the differences now, and everybody else has yet to hear of them. */
+  /**
+   * Takes in a listing that somebody else asked for. Its differences must still be announced to all other watchers.
+   */
   listed(entries: readonly Entry[]): FileChange[] {
     this.listedAt = performance.now();
     const isFirst = !this.states;
@@ -47,7 +49,7 @@ export class WatchedFolder extends Subject {
     const entries = await unlessMissing(engine.entryList(this.path.path));
     return () => {
       this.isGone = !entries;
-      // Its parent, or whoever watches it by name, tells of the folder itself.
+      // A change of the folder itself is reported by its parent, or by whoever watches it by name.
       const changes = this.takeIn(entries ?? []);
       if (changes.length > 0) this.restsUntil = performance.now() + this.size * restMsPerEntry;
       return changes;

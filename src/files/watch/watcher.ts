@@ -8,7 +8,8 @@ import type { Shown } from './watched-file';
 
 /**
  * Announces changes that others make on the devices, through `devices.announce`. It watches what has been listed,
- * opened or named, as far as a request covers it, and compares with what it was told. See docs/watching.md.
+ * opened or named, as far as a request covers it, and compares that with the last known state. See
+ * docs/watching.md.
  */
 export class Watcher implements Disposable {
   private readonly scopes = new Set<Scope>();

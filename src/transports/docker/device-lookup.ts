@@ -23,7 +23,7 @@ export async function listDevices(api: DaemonApi): Promise<KnownDevice[]> {
   return [...containers.map(describeContainer).sort(byHost), ...images.flatMap(describeImage).sort(byHost)];
 }
 
-/** Searches the engine's lists, so that only ids from the engine ever become part of a request. */
+/** Searches the daemon's lists, so that only ids from the daemon ever become part of a request. */
 export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Promise<Device> {
   const containers = await listContainers(api);
   const container = matchContainerName(name, containers) ?? matchId(name, containers);
@@ -35,7 +35,7 @@ export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Pr
   const sought = user ? 'container' : 'container or local image';
   throw new ConnectionError(
     'unreachable',
-    `The engine at ${api.address.label} has no ${sought} named "${name}".`,
+    `The Docker daemon at ${api.address.label} has no ${sought} named "${name}".`,
   );
 }
 

@@ -1,7 +1,7 @@
 import { ConnectionError } from '../transport';
 import type { ContainerSummary, ImageSummary } from './api/daemon-types';
 
-/** Something on the engine, with the spelling under which it was found. */
+/** Something on the daemon, with the spelling under which it was found. */
 export interface Match {
   readonly id: string;
   readonly spelling: string;

@@ -8,14 +8,14 @@ const longestRetryMs = 5000;
 /** One `docker compose up` is dozens of events. */
 const settleMs = 100;
 
-/** Tells listeners when the list of devices may have changed, and keeps looking for an engine that is away. */
+/** Tells listeners when the list of devices may have changed, and keeps looking for a daemon that is away. */
 export class DeviceWatch {
   private readonly listeners = new Set<{ notify: () => void }>();
   private subscription?: Subscription;
   private retryTimer?: NodeJS.Timeout;
   private settleTimer?: NodeJS.Timeout;
   private retryMs = firstRetryMs;
-  /** Counts attempts, so that one that was overtaken can tell. */
+  /** Counts the attempts, so that one can tell when a later one has replaced it. */
   private attempt = 0;
 
   constructor(private readonly findDaemon: () => Promise<Daemon>) {}
@@ -32,13 +32,13 @@ export class DeviceWatch {
     };
   }
 
-  /** For when another engine has been chosen. */
+  /** For when another daemon has been chosen. */
   restart(): void {
     this.stop();
     if (this.listeners.size > 0) void this.subscribe(this.attempt);
   }
 
-  /** For when the engine has just been seen to answer. */
+  /** For when the daemon has just been seen to answer. */
   wake(): void {
     if (this.retryTimer) this.restart();
   }
@@ -81,7 +81,7 @@ export class DeviceWatch {
   }
 
   /**
-   * The engine sends some events before its list shows the change. An inspection waits for the container's lock,
+   * The daemon sends some events before its list shows the change. An inspection waits for the container's lock,
    * which is held until the list does. A download can hold that lock for long, so this is only the second notice.
    */
   private async notifyOnceListed(api: DaemonApi, id: string): Promise<void> {

@@ -19,10 +19,10 @@ import { SshDialer } from './dialers/ssh-dialer';
 import { openConnection, type Daemon } from './open-connection';
 import { untilAborted } from './until-aborted';
 
-/** Reaches the containers and images of the engine that the docker CLI would use. */
+/** Reaches the containers and images of the daemon that the docker CLI would use. */
 export class DockerTransport implements Transport {
   readonly scheme = 'docker';
-  /** An engine stays after the user has chosen another, since connections may still use it. */
+  /** A daemon stays after the user has chosen another, since connections may still use it. */
   private readonly daemons = new Map<string, Daemon>();
   private lastDaemon?: Daemon;
   private readonly connections = new Set<Connection>();
@@ -35,7 +35,7 @@ export class DockerTransport implements Transport {
     private readonly env: NodeJS.ProcessEnv = process.env,
   ) {}
 
-  /** Rejects with a ConnectionError, also for an `ssh://` engine that is not yet logged in to. */
+  /** Rejects with a ConnectionError, also for an `ssh://` daemon that is not yet logged in to. */
   async knownDevices(): Promise<KnownDevice[]> {
     return listDevices((await this.currentDaemon()).api);
   }
@@ -61,22 +61,22 @@ export class DockerTransport implements Transport {
     }
   }
 
-  /** Logs in to an `ssh://` engine, which may prompt, so that it can be listed. Other engines need nothing. */
+  /** Logs in to an `ssh://` daemon, which may prompt, so that it can be listed. Other daemons need nothing. */
   async logInToList(signal: AbortSignal): Promise<void> {
     await this.loggedInDaemon(signal);
   }
 
-  /** Also fires when the engine comes or goes, and once at the start if it is there. Never prompts. */
+  /** Also fires when the daemon comes or goes, and once at the start if it is there. Never prompts. */
   onDidChangeDevices(listener: () => void): { dispose(): void } {
     return this.watch.listen(listener);
   }
 
-  /** Resolves once nothing of ours is left on the engine. Never rejects. */
+  /** Resolves once nothing of ours is left on the daemon. Never rejects. */
   async dispose(): Promise<void> {
     this.isDisposed = true;
     this.watch.dispose();
     for (const connection of this.connections) connection.close();
-    // Streams close, and so start their tidying up, a tick later.
+    // Streams close, and start their clean-up, one tick later.
     await new Promise(setImmediate);
     await Promise.all([...this.daemons.values()].map(({ api }) => api.dispose()));
   }
@@ -98,7 +98,7 @@ export class DockerTransport implements Transport {
     return daemon;
   }
 
-  /** Looks anew each time, so that `docker context use` takes effect. */
+  /** Finds the daemon again each time, so that `docker context use` takes effect. */
   private async currentDaemon(): Promise<Daemon> {
     const address = await findDaemon(this.env);
     if (this.isDisposed) throw new ConnectionError('cancelled', 'Disconnected.');

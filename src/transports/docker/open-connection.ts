@@ -18,7 +18,7 @@ export interface Daemon {
 
 interface Access {
   readonly abilities: Omit<Connection, 'closed' | 'close'>;
-  /** Asks the engine what has happened since the connection was made. */
+  /** Asks the daemon what has happened since the connection was made. */
   findChange?(): Promise<string | undefined>;
   release(cause: ConnectionError): void;
 }
@@ -52,13 +52,13 @@ export async function openConnection(
     onEvent: (event) => {
       const change = describeChange(device, event);
       if (change || !mayMoveTags(device, event)) return lose(change);
-      // An engine that cannot be asked has gone away, which `onLost` reports.
+      // A daemon that cannot be asked has gone away, which `onLost` reports.
       hasImageMoved(api, device).then(
         (hasMoved) => lose(hasMoved ? imageChanged : undefined),
         () => {},
       );
     },
-    onLost: () => lose(`The Docker engine at ${api.address.label} went away.`),
+    onLost: () => lose(`The Docker daemon at ${api.address.label} went away.`),
   });
 
   try {
@@ -140,7 +140,7 @@ function describeChange(device: Device, { Type, Action = '', Actor }: DaemonEven
   return change && `The container ${change}.`;
 }
 
-/** An event is only a reason to look, since Podman can deliver one from before the connection. */
+/** An event only triggers a check, since Podman can deliver one from before the connection. */
 function mayMoveTags(device: Device, { Type, Action = '', Actor }: DaemonEvent): boolean {
   if (device.kind !== 'image' || Type !== 'image') return false;
   // These events name only the image that arrives, and not the tags that it takes from others.

@@ -4,8 +4,9 @@ import { sshPlatform } from './platform';
 import type { LoginDialogue } from './trust/dialogue';
 
 /**
- * Which client dials next. The built-in one hands over to the system's ssh for what it lacks. If that was only one way
- * in, and ssh fails, it takes over again: a key that has nothing to do with the device must not block a password.
+ * Decides which client dials next. The built-in client hands over to the system's ssh for what it lacks. If ssh
+ * then fails and other login methods remain, the built-in client tries again, so that an unrelated key never blocks
+ * a password.
  */
 export class ClientChoice {
   private handOver: NeedsSystemSsh | undefined;
@@ -33,7 +34,7 @@ export class ClientChoice {
     return `the built-in client tries again, since the system's ssh failed. ${failure.message}`;
   }
 
-  /** Says more than a last failure which only asks for the ssh that has failed already. */
+  /** Returns a more helpful error than one which only asks for the system's ssh, when that has failed already. */
   betterFailure(last: ConnectionError): ConnectionError | undefined {
     return last instanceof NeedsSystemSsh ? this.systemFailure : undefined;
   }

@@ -1,7 +1,7 @@
 import type { ConnectionError } from '../transport';
 import { noAnswer } from './errors';
 
-/** The life of one link, from dialling on. All that the link holds is released when it ends. */
+/** Holds the resources of one connection, from dialling on, and releases them all when it ends. */
 export class ConnectionScope {
   private readonly releases = new Set<(cause: ConnectionError) => void>();
   private endedBy?: ConnectionError;
@@ -11,7 +11,7 @@ export class ConnectionScope {
     return this.endedBy;
   }
 
-  /** The first cause stands. */
+  /** Only the first cause is kept. */
   end(cause: ConnectionError): void {
     if (this.endedBy) return;
     this.endedBy = cause;
@@ -26,7 +26,7 @@ export class ConnectionScope {
     return () => this.releases.delete(release);
   }
 
-  /** Settles as `work` does, unless the link ends or `limitMs` passes first. */
+  /** Settles as `work` does, unless the connection ends or `limitMs` passes first. */
   race<T>(work: Promise<T>, limitMs?: number): Promise<T> {
     let tidy: () => void;
     return new Promise<T>((resolve, reject) => {

@@ -13,8 +13,8 @@ export interface LocalProgram extends Program {
 }
 
 /**
- * Starts a program that ends with `life` at the latest. It gets a session of its own: there is
- * no terminal for it to prompt on, and its children end with it.
+ * Starts a program that ends with the scope at the latest. It gets a session of its own, so that it has no terminal
+ * to prompt on and its children end with it.
  */
 export function startProgram(
   scope: ConnectionScope,

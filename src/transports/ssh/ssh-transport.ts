@@ -25,7 +25,9 @@ import { hasUserMaster, reachUserMaster } from './system/user-master';
 import { LoginDialogue } from './trust/dialogue';
 import { SecretCache } from './trust/secret-cache';
 
-/** A server may tire of waiting for the host key, a passphrase and a code in turn. */
+/**
+ * A server may time out while the user confirms the host key, types a passphrase and types a code, once for each.
+ */
 const mostRedials = 3;
 
 interface OpenConnection {
@@ -169,7 +171,7 @@ export class SshTransport implements Transport {
     }
   }
 
-  /** Undefined where we have to log in by ourselves, as ssh does when its master turns it down. */
+  /** Undefined where we have to log in by ourselves, as ssh does when its master refuses it. */
   private async throughUserMaster(config: HostConfig, attempt: Attempt): Promise<OpenConnection | undefined> {
     const { scope, context } = attempt;
     const master = await reachUserMaster(config);
@@ -198,7 +200,7 @@ export class SshTransport implements Transport {
     );
   }
 
-  /** For a server that allows few channels on one link. */
+  /** For a server that allows few channels on one connection. */
   private async terminalOnOwnConnection(
     host: string,
     options: TerminalOptions,

@@ -16,7 +16,7 @@ import { offerAsDockerPipe, startWine } from '../wine';
 export interface WindowsFacts {
   /** Takes a shell script by POST, runs it on Linux, and answers with its output. */
   linuxUrl: string;
-  /** The Docker engine as `tcp://`. */
+  /** The Docker daemon as `tcp://`. */
   dockerPort: number;
   passwordServer: { port: number; user: string; password: string };
 }

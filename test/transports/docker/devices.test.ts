@@ -155,7 +155,7 @@ describeEngines('containers coming and going', (rig) => {
       return result;
     }
 
-    await rejectsWith(transport.knownDevices(), 'noDaemon', /No Docker engine is running.*Start Docker/);
+    await rejectsWith(transport.knownDevices(), 'noDaemon', /No Docker daemon is running.*Start Docker/);
     const relay = await announced(() => rig.listen(rig.forward, path));
     await announced(() => rig.docker.cli(['tag', 'devicefs-busybox', 'devicefs-announced']));
     const connection = await transport.connect(box.name, never);

@@ -101,7 +101,7 @@ describe('Docker: other engines', () => {
     await rejectsWith((await engine({ '/images/json': redirect })).knownDevices(), 'refused', /302/);
     const page: Route = (response) => response.end('<html></html>');
     const listing = (await engine({ '/containers/json': page })).knownDevices();
-    await rejectsWith(listing, 'unreachable', /not a Docker engine/);
+    await rejectsWith(listing, 'unreachable', /not a Docker daemon/);
   });
 
   describe('Podman', () => {

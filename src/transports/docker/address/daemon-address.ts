@@ -88,6 +88,6 @@ function unescaped(text: string): string {
 
 /** Leaves the value out, since a wrong one may hold a password. */
 function invalidAddress(problem: string): ConnectionError {
-  const message = `The Docker engine's address ${problem}. Check DOCKER_HOST and the Docker context.`;
+  const message = `The Docker daemon's address ${problem}. Check DOCKER_HOST and the Docker context.`;
   return new ConnectionError('invalid', message);
 }

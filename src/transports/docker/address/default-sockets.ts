@@ -27,7 +27,7 @@ export function defaultSockets(env: NodeJS.ProcessEnv, home: string, os = localH
   ];
 }
 
-/** The first that answers. Failing that, the one whose error will tell the user most. */
+/** Returns the first socket that answers, or else the one whose error will tell the user most. */
 export async function chooseSocket(candidates: readonly string[]): Promise<string | undefined> {
   let forbidden: string | undefined;
   for (const path of candidates) {

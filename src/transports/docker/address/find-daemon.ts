@@ -28,7 +28,7 @@ export async function findDaemon(
   const home = dockerHome(env);
   const configFolder = env.DOCKER_CONFIG || join(home, '.docker');
   const config = await readJson<ConfigFile>(join(configFolder, 'config.json')).catch((error: unknown) => {
-    // A broken file does not stand in the way of an engine that the environment names.
+    // A broken config file does not block a daemon that the environment names.
     if (env.DOCKER_HOST || env.DOCKER_CONTEXT) return undefined;
     throw error;
   });

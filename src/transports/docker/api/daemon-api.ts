@@ -163,7 +163,7 @@ export class DaemonApi {
     const advice = 'Check DOCKER_HOST and the Docker context.';
     return new ConnectionError(
       'unreachable',
-      `What answers at ${this.address.label} is not a Docker engine. ${advice}`,
+      `What answers at ${this.address.label} is not a Docker daemon. ${advice}`,
     );
   }
 }

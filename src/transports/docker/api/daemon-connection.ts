@@ -1,7 +1,7 @@
 import { Duplex } from 'node:stream';
 import { ConnectionError } from '../../transport';
 
-/** One stream to the engine, which fails when data is awaited and nothing moves either way. */
+/** One stream to the daemon, which fails when data is awaited and nothing moves either way. */
 export class DaemonConnection extends Duplex {
   private timer?: NodeJS.Timeout;
   private isWatched = true;
@@ -69,7 +69,7 @@ export class DaemonConnection extends Duplex {
   }
 
   private giveUp(): void {
-    const message = `The Docker engine at ${this.label} did not answer for ${this.timeoutMs / 1000} s.`;
+    const message = `The Docker daemon at ${this.label} did not answer for ${this.timeoutMs / 1000} s.`;
     this.destroy(new ConnectionError('unreachable', message));
   }
 }

@@ -4,13 +4,13 @@ import { localNetworkAdvice } from '../../local-network';
 import { ConnectionError } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
 
-/** The engine was reached and answered with an HTTP error. */
+/** The daemon was reached and answered with an HTTP error. */
 export class DaemonRefusal extends ConnectionError {
   constructor(
     readonly status: number,
     readonly answer: string,
   ) {
-    super('refused', `The Docker engine answered: ${answer}`);
+    super('refused', `The Docker daemon answered: ${answer}`);
   }
 }
 
@@ -22,11 +22,11 @@ export function isNotFound(error: unknown): boolean {
 export function explainFailure(error: unknown, address: DaemonAddress): ConnectionError {
   if (error instanceof ConnectionError) return error;
   const code = codeOf(error) ?? '';
-  const daemon = `the Docker engine at ${address.label}`;
+  const daemon = `the Docker daemon at ${address.label}`;
   if (code === 'ENOENT' || code === 'ECONNREFUSED') {
     const advice =
-      'Start Docker or Podman, or choose another engine with DOCKER_HOST or "docker context use".';
-    return new ConnectionError('noDaemon', `No Docker engine is running at ${address.label}. ${advice}`);
+      'Start Docker or Podman, or choose another daemon with DOCKER_HOST or "docker context use".';
+    return new ConnectionError('noDaemon', `No Docker daemon is running at ${address.label}. ${advice}`);
   }
   if (address.kind === 'socket' && (code === 'EACCES' || code === 'EPERM')) {
     const group = address.label.startsWith('npipe') ? 'docker-users' : 'docker';

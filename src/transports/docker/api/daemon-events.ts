@@ -35,7 +35,7 @@ interface Feed {
   readonly stream: Promise<Readable>;
 }
 
-/** Changes to an engine's containers and images, on one stream that is open while anyone listens. */
+/** Changes to a daemon's containers and images, on one stream that is open while anyone listens. */
 export class DaemonEvents {
   private feed?: Feed;
 

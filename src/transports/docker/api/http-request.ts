@@ -37,7 +37,7 @@ export function sendRequest(
   else request.end(json && JSON.stringify(json));
   return new Promise((resolve, reject) => {
     request.on('error', reject);
-    // Whoever reads the body hears of its failure.
+    // A failure of the body is reported to its reader.
     request.once('response', (response) => resolve(response.on('error', () => {})));
     request.once('upgrade', (response, _connection, firstOutput) => {
       if (firstOutput.length > 0) connection.unshift(firstOutput);

@@ -1,6 +1,6 @@
 import { ConnectionError } from '../../transport';
 
-/** The engine gives causes only as text. */
+/** The daemon gives causes only as text. */
 const codesByAnswer: readonly (readonly [RegExp, string])[] = [
   [/read-only( file system)?$/i, 'EROFS'],
   [/no space left on device$/i, 'ENOSPC'],

@@ -19,7 +19,7 @@ const specialsByGoBit = [
   [20, 0o1000], // sticky
 ] as const;
 
-/** Reads the header in which the engine describes a path. */
+/** Reads the header in which the daemon describes a path. */
 export function parseStat(header: string): ArchiveStat {
   const { size, mode, mtime, linkTarget } = JSON.parse(Buffer.from(header, 'base64').toString()) as {
     size: number;

@@ -12,7 +12,7 @@ import { parseStat } from './archive-stat';
 import { mountsOf } from './container-mounts';
 import { findRemapping } from './remapping';
 
-/** One container's files through the engine's archive API. */
+/** One container's files through the daemon's archive API. */
 export class ContainerArchive implements ArchiveAccess {
   readonly readOnly = false;
   readonly user: string;
@@ -42,12 +42,12 @@ export class ContainerArchive implements ArchiveAccess {
     // Podman describes a dangling link, and answers 404 all the same.
     if (header) return parseStat(String(header));
     if (response.statusCode === 404) throw await this.explainAbsence();
-    throw fileError('EIO', 'The Docker engine did not describe this file.');
+    throw fileError('EIO', 'The Docker daemon did not describe this file.');
   }
 
   /**
-   * Older engines replace a path's bytes that are not UTF-8 with U+FFFD on the way. They then send an
-   * empty archive, or the file that has the altered name.
+   * Older daemons replace a path's bytes that are not UTF-8 with U+FFFD on the way. They then send an empty
+   * archive, or the file that has the altered name.
    */
   async get(path: string): Promise<Readable> {
     const bytes = encodeName(path);
@@ -58,7 +58,7 @@ export class ContainerArchive implements ArchiveAccess {
     });
     if (first) return tar;
     tar.destroy();
-    throw isUtf8(bytes) ? fileError('EIO', 'The Docker engine cannot read this file.') : unreadableName();
+    throw isUtf8(bytes) ? fileError('EIO', 'The Docker daemon cannot read this file.') : unreadableName();
   }
 
   async put(folder: string, tar: Readable): Promise<void> {
@@ -115,7 +115,7 @@ export class ContainerArchive implements ArchiveAccess {
 function unreadableName(): Error {
   return fileError(
     'EILSEQ',
-    'The Docker engine cannot read a path that is not UTF-8. Start the container to open it.',
+    'The Docker daemon cannot read a path that is not UTF-8. Start the container to open it.',
   );
 }
 

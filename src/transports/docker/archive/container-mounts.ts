@@ -3,7 +3,9 @@ import type { ArchiveMount } from '../../../base/archive-access';
 import { kernelFolders } from '../../../path/kernel-folders';
 import type { ContainerDetails } from '../api/daemon-types';
 
-/** In the engine's order: by the number of names in the destination as it was typed, and a tmpfs last among equals. */
+/**
+ * In the daemon's order: by the number of names in the destination as it was typed, and a tmpfs last among equals.
+ */
 export function mountsOf({ Mounts, HostConfig }: ContainerDetails): ArchiveMount[] {
   const inMemory = (path: string): ArchiveMount => ({ path, isInMemory: true });
   const depthOf = ({ path }: ArchiveMount): number => posix.resolve('/', path).split('/').length;

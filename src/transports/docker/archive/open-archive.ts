@@ -4,7 +4,7 @@ import type { ContainerDetails } from '../api/daemon-types';
 import { ContainerArchive } from './container-archive';
 import { PodmanArchive } from './podman-archive';
 
-/** The engine must have answered before, which tells its kind. An image's reader needs no `details`. */
+/** The daemon must have answered before, which tells its kind. An image's reader needs no `details`. */
 export function openArchive(
   api: DaemonApi,
   containerId: string,

@@ -18,7 +18,7 @@ export function isReader(labels: Record<string, string | undefined> | undefined)
 export async function createReader(api: DaemonApi, imageId: string): Promise<string> {
   const { Id } = await api.query<{ Id: string }>('POST', '/containers/create', {
     Image: imageId,
-    // The engine insists on a command, which an image need not have.
+    // The daemon insists on a command, which an image need not have.
     Entrypoint: ['/never-started'],
     Labels: { [readerLabel]: String(process.pid), [machineLabel]: thisMachine() },
     HostConfig: { NetworkMode: 'none' },

@@ -7,7 +7,7 @@ import { createReader, removeReader } from './reader-containers';
 interface Subject {
   readonly imageId: string;
   readonly seesHostIds: boolean;
-  /** Opens the archive of another container on the same engine. */
+  /** Opens the archive of another container on the same daemon. */
   open(containerId: string): ArchiveAccess;
 }
 

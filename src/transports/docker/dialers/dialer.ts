@@ -14,7 +14,7 @@ export interface Route {
 /** A `program` takes the stream over after its request, so that it no longer carries HTTP. */
 export type StreamUse = 'request' | 'program';
 
-/** Opens byte streams to an engine's API. */
+/** Opens byte streams to a daemon's API. */
 export interface Dialer {
   /** The only step that may ask the user something. */
   logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;

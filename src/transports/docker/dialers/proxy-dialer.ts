@@ -19,13 +19,13 @@ class NoTunnel extends Error {
     super(message);
   }
 
-  /** A rule against tunnels, as opposed to a wrong password or an engine that is away. */
+  /** A rule against tunnels, as opposed to a wrong password or a daemon that is away. */
   get isByRule(): boolean {
     return ![407, 502, 503, 504].includes(this.status ?? 0);
   }
 }
 
-/** Reaches a `tcp://` engine through a proxy. It prefers a tunnel, which can also carry a shell. */
+/** Reaches a `tcp://` daemon through a proxy. It prefers a tunnel, which can also carry a shell. */
 export class ProxyDialer implements Dialer {
   private refusesTunnels = false;
   private readonly host: string;
@@ -50,8 +50,8 @@ export class ProxyDialer implements Dialer {
     } catch (cause) {
       const { protocol, host } = this.proxy;
       const variable = this.address.tls ? 'HTTPS_PROXY' : 'HTTP_PROXY';
-      const problem = `The proxy ${protocol}//${host} gave no connection to the Docker engine at ${this.address.label}`;
-      const advice = `Check ${variable}, or add the engine's host to NO_PROXY.`;
+      const problem = `The proxy ${protocol}//${host} gave no connection to the Docker daemon at ${this.address.label}`;
+      const advice = `Check ${variable}, or add the daemon's host to NO_PROXY.`;
       throw new ConnectionError('unreachable', `${problem}: ${messageOf(cause)}. ${advice}`);
     }
   }

@@ -17,7 +17,7 @@ interface Login {
   waiting: number;
 }
 
-/** Reaches a remote engine as the docker CLI does, with `docker system dial-stdio` over one SSH connection. */
+/** Reaches a remote daemon as the docker CLI does, with `docker system dial-stdio` over one SSH connection. */
 export class SshDialer implements Dialer {
   private connection?: Connection;
   private login?: Login;
@@ -46,7 +46,7 @@ export class SshDialer implements Dialer {
   async open(): Promise<Route> {
     const { host, label } = this.address;
     if (!this.connection) {
-      const message = `The Docker engine at ${label} is not connected. Open one of its containers to log in.`;
+      const message = `The Docker daemon at ${label} is not connected. Open one of its containers to log in.`;
       throw new ConnectionError('unreachable', message);
     }
     const shell = await this.connection.openShell().catch((error: unknown) => {

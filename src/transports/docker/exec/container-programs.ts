@@ -10,7 +10,7 @@ import { greet, NoGreeting, readGreeting } from './greeting';
 import { execOptions, type Launch, type ShellStarter } from './shell-starter';
 import { assignPath } from './shell-word';
 
-/** Detaching cannot be turned off, and the engine holds its first key back. By default that is Ctrl+P. */
+/** Detaching cannot be turned off, and the daemon holds its first key back. By default that is Ctrl+P. */
 const unusedDetachKeys = 'ctrl-@,ctrl-^,ctrl-],ctrl-_,ctrl-^';
 const keptStderr = 1000;
 const exitStatusPolls = 20;
@@ -55,7 +55,7 @@ export class ContainerPrograms {
       .then(() => (stream.programEnded ? this.exitStatus(execId) : undefined))
       .catch(() => undefined);
 
-    // In turn, so that the last size wins.
+    // Resizes are sent one at a time, so that the last size wins.
     let resized = resize(options);
     await resized;
     return { stream, exited, resize: (size) => void (resized = resized.then(() => resize(size))) };
@@ -108,7 +108,7 @@ export class ContainerPrograms {
     tty: boolean,
   ): Promise<{ execId: string; connection: Duplex }> {
     const execId = await this.api.createExec(this.containerId, {
-      // The engine reports a failed start as ordinary output, so only a greeting proves a shell.
+      // The daemon reports a failed start as ordinary output, so only a greeting proves a shell.
       ...execOptions(launch, `${greet('$$')}; ${command}`, launch.words, tty ? ['TERM=xterm-256color'] : []),
       User: this.user,
       ...(tty && { Tty: true, DetachKeys: unusedDetachKeys }),
@@ -141,7 +141,7 @@ export class ContainerPrograms {
     if (this.closedBy) throw this.closedBy;
   }
 
-  /** The engine ends the output a moment before it records the status. */
+  /** The daemon ends the output a moment before it records the status. */
   private async exitStatus(execId: string): Promise<number | undefined> {
     for (let poll = 0; poll < exitStatusPolls; poll++) {
       const { Running, ExitCode } = await this.api.query<{ Running: boolean; ExitCode: number | null }>(

@@ -35,7 +35,7 @@ for second in 1 2 3 4 5; do signal CONT; sleep 1 || exit; done
 signal KILL
 `;
 
-/** The engine cannot end an exec, and leaves it running when its client goes. So a second exec ends it. */
+/** The daemon cannot end an exec, and leaves it running when its client goes. So a second exec ends it. */
 export async function endSession(api: DaemonApi, session: ExecSession): Promise<void> {
   const { containerId, startedAt, user, launch, leader } = session;
   const { State } = await api.inspectContainer(containerId);

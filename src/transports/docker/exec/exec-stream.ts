@@ -1,9 +1,9 @@
 import { Duplex } from 'node:stream';
 import { FrameDecoder } from './frame-decoder';
 
-/** An exec's stdin and stdout, by the rules of `Connection`. A broken link shows as the end of the output. */
+/** An exec's stdin and stdout, by the rules of `Connection`. A broken connection shows as the end of the output. */
 export class ExecStream extends Duplex {
-  /** Whether the engine ended the output, which means that the program is gone. */
+  /** Whether the daemon ended the output, which means that the program is gone. */
   programEnded = false;
 
   constructor(

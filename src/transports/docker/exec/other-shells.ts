@@ -13,7 +13,7 @@ export interface ShellProgram {
 const usualFolders = ['/bin', '/usr/bin', '/busybox', '/system/bin', '/'];
 const shellWords = [['sh'], ['bash'], ['dash'], ['ash'], ['busybox', 'sh']] as const;
 
-/** Looks for the shells that a container has besides an `sh` on its PATH. A look costs less than a failed exec. */
+/** Finds the shells that a container has besides an `sh` on its PATH. A stat costs less than a failed exec. */
 export class OtherShells {
   private readonly pathFolders: readonly string[];
   private found?: ShellProgram[];

@@ -14,7 +14,7 @@ const plainShell: ShellProgram = { words: ['sh'] };
 /** The second is the answer of a BusyBox that was built without a shell. */
 const noSuchShell = /executable file.* not found|applet not found/i;
 const badFolder = /chdir|\bcwd\b|work(ing )?dir/i;
-/** With any other status the engine, or a proxy, has turned down the exec as such. */
+/** With any other status the daemon, or a proxy, has refused the exec as such. */
 const statusesOfFailedStart = [400, 500];
 
 /** The options of an exec that runs `script`. */
@@ -37,7 +37,7 @@ export class ShellStarter {
 
   constructor(private readonly otherShells: OtherShells) {}
 
-  /** `attempt` rejects with a NoGreeting or an EngineRefusal where the shell does not start. */
+  /** `attempt` rejects with a NoGreeting or a DaemonRefusal where the shell does not start. */
   async start<T>(attempt: (launch: Launch) => Promise<T>): Promise<T> {
     let folder: string | undefined;
     const causes: string[] = [];
@@ -67,7 +67,7 @@ export class ShellStarter {
   }
 }
 
-/** Throws whatever another shell or folder would not mend. */
+/** Returns why the shell did not start. Throws if another shell or folder would not help. */
 function causeOfFailedStart(error: unknown): string {
   if (!(error instanceof NoGreeting || error instanceof DaemonRefusal)) throw error;
   const output = error instanceof NoGreeting ? error.output : error.answer;

@@ -37,7 +37,7 @@ function withoutFreezing(names: readonly string[], canHandOver: boolean): readon
   return offered;
 }
 
-/** The library throws on a name that it lacks, but passes over a pattern that matches nothing. */
+/** The library throws on a name that it lacks, but skips a pattern that matches nothing. */
 function availableOf<Name extends string>(names: readonly string[] = []): AlgorithmList<Name> {
   const edits: unknown = { remove: [/./], append: names.map((name) => patternToRegExp(name)) };
   // Its type declarations leave out the patterns that it documents.

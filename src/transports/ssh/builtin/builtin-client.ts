@@ -21,7 +21,7 @@ import { findIdentities } from './identities';
 import { loadSsh2 } from './library';
 import { keepWindowOpen } from './receive-window';
 
-/** Options that decide whom to trust or how to dial. To pass over one would be unsafe. */
+/** Options that decide whom to trust or how to dial. To skip one would be unsafe. */
 const optionsOfOpenSshAlone = [
   'KnownHostsCommand',
   'RevokedHostKeys',

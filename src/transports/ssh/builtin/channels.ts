@@ -3,7 +3,7 @@ import type { Client, ClientChannel } from 'ssh2';
 import type { ConnectionScope } from '../connection-scope';
 import { ProgramStream } from '../program-stream';
 
-/** Resolves once the channel is closed or the link is gone. */
+/** Resolves once the channel is closed or the connection is gone. */
 export function channelEnd(channel: ClientChannel, scope: ConnectionScope): Promise<void> {
   return scope.race(new Promise<void>((resolve) => channel.once('close', () => resolve()))).catch(() => {});
 }
@@ -18,8 +18,8 @@ interface ClientInternals {
 }
 
 /**
- * When the server turns down a subsystem or a command, the library keeps the channel open and out of reach.
- * It would go on counting against `MaxSessions`. Such a channel is a session with no kind and no request pending.
+ * When the server refuses a subsystem or a command, the library keeps the channel open and out of reach. It would
+ * go on counting against `MaxSessions`. Such a channel is a session with no kind and no request pending.
  */
 export function closeRefusedChannels(client: Client): void {
   for (const entry of Object.values((client as ClientInternals)._chanMgr?._channels ?? {})) {

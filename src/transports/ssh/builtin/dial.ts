@@ -20,7 +20,7 @@ import { keepWindowOpen } from './receive-window';
 
 export interface Wire {
   readonly stream: Duplex;
-  /** Gives a proxy a moment to end the link with its own, better explanation. */
+  /** Waits a moment for a proxy to end the connection with its own, more exact error. */
   waitForExplanation?(): Promise<void>;
 }
 

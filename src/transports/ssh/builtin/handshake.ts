@@ -24,7 +24,7 @@ interface Hop {
   readonly canHandOver: boolean;
 }
 
-/** Takes one hop from its first byte to a logged-in client, and ends the attempt's life when the hop fails. */
+/** Takes one hop from its first byte to a logged-in client, and ends the connection's scope when the hop fails. */
 export class Handshake {
   private readonly client: Client;
   private readonly watchdog: Watchdog;
@@ -37,7 +37,7 @@ export class Handshake {
   /** The first bytes. A server that turns us away may say why in place of its version. */
   private greeting = '';
   private grantTrust!: (trust: HostTrust) => void;
-  /** Whatever the server sends meanwhile, neither the login nor its success counts before this. */
+  /** The check of the host key. The login does not start, and its success does not count, before this resolves. */
   private readonly trust = new Promise<HostTrust>((resolve) => (this.grantTrust = resolve));
 
   constructor(
@@ -55,7 +55,7 @@ export class Handshake {
     const { config, hostKeys, wire } = this.hop;
     const { context, scope, dialogue, messages } = this.attempt;
     const { seconds, count } = config.keepalive;
-    // A busy server may hang up before the library is there to hear it.
+    // A busy server may hang up before the library has started listening.
     if (!wire.stream.readable) throw this.dropped();
     const ready = new Promise<void>((resolve) => client.once('ready', resolve));
     this.listen();
@@ -67,7 +67,8 @@ export class Handshake {
       algorithms: chooseAlgorithms(config, hostKeys.knownTypes, this.hop.canHandOver),
       hostVerifier: (key: Buffer, proceed: (isTrusted: boolean) => void) => this.verify(key, proceed),
       authHandler: this.authHandler(),
-      // The library sends the pings, and the watchdog judges: it takes any byte for a sign of life.
+      // The library sends the keepalives. The watchdog decides when the connection is lost, and counts any byte as
+      // an answer.
       readyTimeout: 0,
       keepaliveInterval: seconds * 1000,
       keepaliveCountMax: Infinity,

@@ -38,7 +38,7 @@ const mostSteps = 64;
 export const foreignKeys =
   'the login may need a certificate, a security key or a key in a format that it lacks';
 
-/** Decides what to offer the server next, until the server is content. */
+/** Decides what to offer the server next, until the login succeeds. */
 export class Login {
   private readonly username: string;
   private sentPassword = '';
@@ -118,8 +118,8 @@ export class Login {
   }
 
   /**
-   * Gives the server's reply, unless the key was passed over. It poses as an agent, the library's one way to sign later:
-   * a passphrase is asked for only once the server wants the key.
+   * Returns the server's reply, unless the key was skipped. It poses as an agent, the library's one way to sign
+   * later: a passphrase is asked for only once the server wants the key.
    */
   private async *offerKey(identity: Identity): Steps<Refusal | undefined> {
     const publicKey = await identity.publicKey();

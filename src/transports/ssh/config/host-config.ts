@@ -96,7 +96,7 @@ export class HostConfig {
     return this.seconds('connecttimeout') * 1000 || undefined;
   }
 
-  /** A link is lost after `count + 1` silent intervals. The configuration can only make that sooner. */
+  /** A connection is lost after `count + 1` silent intervals. The configuration can only make that sooner. */
   get keepalive(): { seconds: number; count: number } {
     return {
       seconds: Math.min(this.seconds('serveraliveinterval') || 4, 4),

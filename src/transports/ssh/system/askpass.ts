@@ -36,7 +36,7 @@ export class Askpass {
   private constructor(
     private readonly config: HostConfig,
     private readonly attempt: Attempt,
-    /** Only this user can enter it. It goes with the link. */
+    /** A folder that only this user can enter. It is removed with the connection. */
     readonly folder: string,
     private readonly variables: NodeJS.ProcessEnv,
   ) {}

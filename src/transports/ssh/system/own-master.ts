@@ -11,7 +11,7 @@ import { SshProcess } from './ssh-process';
 const ownWords =
   /^(Permission denied|Load key |no such identity|sign_and_send_pubkey|Received disconnect|\*\* )/;
 
-/** Starts the ssh that holds the link, and waits for its login. Other ones share it through `socket`. */
+/** Starts the ssh that holds the connection, and waits for its login. Other ones share it through `socket`. */
 export async function startMaster(
   config: HostConfig,
   attempt: Attempt,

@@ -18,11 +18,13 @@ import { hasUserMaster, type UserMaster } from './user-master';
 /** How long a master may take to open a channel. One that has outlived its network never does. */
 const masterAnswerMs = 10_000;
 
-/** What a stream's ssh says when its master turns it down or goes away. */
+/** What a stream's ssh says when its master refuses it or goes away. */
 const sharingTrouble =
   /^(mux_client|kex_exchange_identification|Connection closed by UNKNOWN|Control socket)|request failed on channel/;
 
-/** Logs in with the system's ssh. That process holds the link, and each stream is another ssh that shares it. */
+/**
+ * Logs in with the system's ssh. That process holds the connection, and each stream is another ssh that shares it.
+ */
 export async function connectSystem(
   config: HostConfig,
   attempt: Attempt,
@@ -37,7 +39,7 @@ export async function connectSystem(
   return new SystemStreams(config, attempt, { socket, master, askpass: socket ? undefined : askpass });
 }
 
-/** Shares a link that the user's own ssh holds, and never ends it. Rejects if that opens no channel. */
+/** Shares a connection that the user's own ssh holds, and never ends it. Rejects if that opens no channel. */
 export async function joinUserMaster(
   config: HostConfig,
   attempt: Attempt,
@@ -147,7 +149,7 @@ class SystemStreams implements Streams {
         if (acceptedChannel(line)) resolve(true);
         check();
       });
-      // When the link is lost, the master's end arrives about as soon.
+      // When the connection is lost, the master's end arrives about as soon.
       void ssh.program.ended.then(() => setTimeout(() => resolve(false), 50));
     });
     try {
@@ -169,7 +171,7 @@ function acceptedChannel(line: string): string | undefined {
 }
 
 function sessionOf(ssh: SshProcess): Session {
-  // The exit status of ssh itself cannot tell a lost link from a program that gave 255.
+  // The exit status of ssh itself cannot tell a lost connection from a program that gave 255.
   let status: number | undefined;
   ssh.on('progress', (line) => {
     const digits = /(?:Received exit status from master|: Exit status) (\d+)/.exec(line)?.[1];

@@ -12,13 +12,13 @@ interface Given {
 }
 
 /**
- * The questions and answers of one connection attempt. It outlives a link, so that an answer is not
- * lost when the server tires of waiting for it.
+ * The questions and answers of one login. It outlives a connection, so that an answer is not lost when the server
+ * times out while waiting for it.
  */
 export class LoginDialogue {
-  /** Handed to this link, and neither accepted nor refused yet. */
+  /** Handed to this connection, and neither accepted nor refused yet. */
   private readonly given = new Map<string, Given>();
-  /** Typed for a link that was lost. */
+  /** Typed for a connection that was lost. */
   private readonly carriedOver = new Map<string, Given>();
   private readonly prompted: string[] = [];
   private readonly acceptedHostKeys = new Set<string>();
@@ -44,7 +44,7 @@ export class LoginDialogue {
     return this.waits.size > 0;
   }
 
-  /** Rejects when the link that asked has been given up meanwhile. */
+  /** Rejects when the connection that asked has been given up meanwhile. */
   async waitForUser<T>(answer: Promise<T>): Promise<T> {
     const { connectionNumber } = this;
     this.waits.add(answer);
@@ -80,7 +80,7 @@ export class LoginDialogue {
     this.given.set(wanted.key, { wanted, answer: { value, remember } });
   }
 
-  /** One-time answers have left for the device. */
+  /** Records that the one-time answers have been sent, so that they are not sent again. */
   spendCodes(): void {
     for (const [key, { wanted }] of this.given) if (wanted.isOneTime) this.given.delete(key);
   }
@@ -93,7 +93,7 @@ export class LoginDialogue {
     );
   }
 
-  /** Takes note of a failed link, and tells whether another is worth dialling with the answers at hand. */
+  /** Records a failed connection, and returns whether the answers at hand justify another dial. */
   async recover({ reason }: ConnectionError): Promise<boolean> {
     this.connectionNumber++;
     if (reason === 'login')

@@ -35,7 +35,7 @@ export class HostKeyCheck {
     const alias = config.text('hostkeyalias');
     const host = (alias ?? config.hostname).toLowerCase();
     const name = alias || config.port === 22 ? host : `[${host}]:${config.port}`;
-    // ssh passes over a file that it may not read, too.
+    // ssh skips a file that it may not read, too.
     const find = async (wanted: string): Promise<KnownKey[]> => [
       ...(await findKnownKeys(config.knownHostsFiles('user'), wanted)),
       ...(await findKnownKeys(config.knownHostsFiles('global'), wanted).catch(() => [])),

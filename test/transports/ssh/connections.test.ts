@@ -109,7 +109,7 @@ describe('SSH links', () => {
         });
       }
 
-      it('does not take a slow upload for a frozen link', async () => {
+      it('does not take a slow upload for a frozen connection', async () => {
         await throughRelay({ bytesPerSecond: 400_000 });
         const shell = await (await user.connect()).openShell();
         shell.write('echo; wc -c\n');

@@ -42,7 +42,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
       assert.equal(t.relay.connections, before + 2);
     });
 
-    it('ends a save on a frozen link, and then finds a new one', async () => {
+    it('ends a save on a frozen connection, and then finds a new one', async () => {
       // One request alone, so that none is still waiting under the earlier deadline.
       await (await t.engine()).setPermissions(t.at('file'), 0o644);
       t.product.limits.timeoutMs = 1000;
@@ -112,7 +112,7 @@ describe('a request that is stuck', () => {
   });
 });
 
-describe('a slow link', () => {
+describe('a slow connection', () => {
   const t = useTarget(targets.shellOnly, { relay: { bytesPerSecond: 300_000 } });
 
   it('is not taken for a dead one while an upload makes progress', async () => {
