@@ -13,7 +13,7 @@ import type { JournalEntry } from './repair-journal';
 import { Repairs } from './repairs';
 
 /** Reads and changes have separate limits, so that many of one kind never block the other. */
-const atOnce = { looks: 64, changes: 32 };
+const atOnce = { reads: 64, changes: 32 };
 const readAttempts = 3;
 const justNowMs = 10;
 
@@ -39,7 +39,7 @@ export class Device {
   readonly connector: Connector;
   readonly cache = new MetadataCache((job) => this.read(job));
   readonly repairs: Repairs;
-  private readonly looks = pLimit(atOnce.looks);
+  private readonly reads = pLimit(atOnce.reads);
   private readonly changes = pLimit(atOnce.changes);
   private readonly mutex = new KeyedMutex();
   private answeredAt = -Infinity;
@@ -83,7 +83,7 @@ export class Device {
       let session: Session | undefined;
       try {
         const { engine } = (session = await this.session());
-        const answer = await this.looks(() => this.watched(job(engine)));
+        const answer = await this.reads(() => this.watched(job(engine)));
         this.answeredAt = performance.now();
         this.connector.rate(true);
         return answer;

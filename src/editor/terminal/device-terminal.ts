@@ -10,6 +10,7 @@ import type { FilePath } from '../../path/file-path';
 import type { Terminal, TerminalOptions, TerminalSize } from '../../transports/transport';
 import { CurrentFolder } from './current-folder';
 import { chooseStart } from './start-folder';
+import { terminalOpener } from './terminal-opener';
 
 /**
  * Limits the output per second. VS Code accepts any amount, so a flood would queue up there and Ctrl+C would seem
@@ -23,14 +24,6 @@ const pace = { bytes: 128 << 10, pauseMs: 25 };
 const startMs = 4000;
 /** What a program that was cut off leaves on: the other screen, mouse reports, a hidden cursor, colours. */
 const resetModes = '\x1b7\x1b[?1047l\x1b8\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?2004l\x1b[?25h\x1b[0m';
-
-/** Throws with the cause where the device has no terminals at all. */
-export function terminalOpener({
-  connection,
-}: Pick<Session, 'connection'>): (options: TerminalOptions) => Promise<Terminal> {
-  if (connection?.openTerminal) return connection.openTerminal.bind(connection);
-  throw new FileError('unsupported', connection?.noTerminalReason ?? 'It runs no programs');
-}
 
 /** A shell on a device, as VS Code's terminal sees it. */
 export class DeviceTerminal implements vscode.Pseudoterminal {

@@ -3,7 +3,7 @@ import type { Device } from '../../devices/device';
 import { kindOf } from '../../transports/kinds';
 import type { Terminal, TerminalSize } from '../../transports/transport';
 import type { Services } from '../ui/services';
-import { terminalOpener } from './device-terminal';
+import { terminalOpener } from './terminal-opener';
 
 /** Whether a login would get a terminal although no file can be reached, as with an expired password. */
 export function hasOnlyLogin({ root, connector }: Device): boolean {

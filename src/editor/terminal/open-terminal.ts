@@ -8,9 +8,10 @@ import { connectNow, givenOrPickedDevice, isWholeDevice, selectedUris, uriIn } f
 import type { Services } from '../ui/services';
 import { isVirtual } from '../ui/uris';
 import { activeUri, workspaceUris } from '../ui/window-contents';
-import { DeviceTerminal, terminalOpener } from './device-terminal';
+import { DeviceTerminal } from './device-terminal';
 import { hasOnlyLogin, openLoginTerminal } from './login-terminal';
 import { TerminalLinks } from './terminal-links';
+import { terminalOpener } from './terminal-opener';
 
 export function registerTerminals(services: Services): vscode.Disposable[] {
   const links = new TerminalLinks(services);

@@ -10,7 +10,7 @@ import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe'
 import { quote, type Script } from './script';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
 
-const lookAttempts = 3;
+const readAttempts = 3;
 /** How long a read may be silent before a frozen mount is suspected. */
 const suspicionMs = 1500;
 
@@ -75,7 +75,7 @@ export class Shell {
         );
       } catch (error) {
         if (error !== this.stuckError) throw error;
-        if (attempt === lookAttempts) throw frozenError(this.frozen.points.join(' or '));
+        if (attempt === readAttempts) throw frozenError(this.frozen.points.join(' or '));
       }
     }
   }
@@ -94,7 +94,7 @@ export class Shell {
       try {
         return parse(await this.read(script, args, options));
       } catch (error) {
-        if (attempt === lookAttempts || !failedWith(error, 'protocol', 'failed')) throw error;
+        if (attempt === readAttempts || !failedWith(error, 'protocol', 'failed')) throw error;
       }
     }
   }

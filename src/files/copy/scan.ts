@@ -121,8 +121,8 @@ export function firstDifference(
   }
   for (const [name, child] of one.children) {
     // HFS+ stores accents in its own way.
-    const colliding = other.children.get(name) ?? other.children.get(name.normalize('NFD'));
-    const difference = firstDifference(child, colliding, rules);
+    const counterpart = other.children.get(name) ?? other.children.get(name.normalize('NFD'));
+    const difference = firstDifference(child, counterpart, rules);
     if (difference !== undefined) return difference;
   }
   return one.children.size === other.children.size ? undefined : one.path;

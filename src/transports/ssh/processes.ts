@@ -1,9 +1,9 @@
 import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
 import type { Readable } from 'node:stream';
+import type { Program } from '../program-stream';
 import type { ConnectionScope } from './connection-scope';
 import { splitLines } from './local-files';
 import { sshPlatform } from './platform';
-import type { Program } from './program-stream';
 import type { Command } from './windows-command';
 
 export interface LocalProgram extends Program {

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
 import type { Client, ClientChannel } from 'ssh2';
+import { ProgramStream } from '../../program-stream';
 import type { ConnectionScope } from '../connection-scope';
-import { ProgramStream } from '../program-stream';
 
 /** Resolves once the channel is closed or the connection is gone. */
 export function channelEnd(channel: ClientChannel, scope: ConnectionScope): Promise<void> {

@@ -1,11 +1,11 @@
 import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { messageOf } from '../../../base/error-details';
+import { ProgramStream } from '../../program-stream';
 import { ConnectionError, type Terminal, type TerminalOptions } from '../../transport';
 import type { Attempt, Streams } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { sshPlatform } from '../platform';
-import { ProgramStream } from '../program-stream';
 import { RecentLines } from '../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
 import { Askpass } from './askpass';
