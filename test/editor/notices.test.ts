@@ -13,7 +13,10 @@ describe('notices', () => {
 
   function startNotices() {
     const shown: string[] = [];
-    const log = { error: (message: string) => void shown.push(message) } as vscode.LogOutputChannel;
+    const log = {
+      error: (message: string) => void shown.push(message),
+      debug() {},
+    } as vscode.LogOutputChannel;
     const states = new Emitter<Device>();
     const notices = new Notices({ inUse: [] as Device[], onDidChangeState: states.on } as Devices, log);
     const connect = () => states.fire({ root: onBoard('/'), connector: { state: 'connected' } } as Device);

@@ -119,9 +119,12 @@ for (const sshClient of clients) {
         });
       });
       user.configure(addressOf({ port, user: 'u' }));
-      const ssh = async () => ({ connect: () => user.connect() });
-      const device = { root, link: {} };
-      const terminal = await openLoginTerminal({ ssh } as never, device as never, { columns: 80, rows: 24 });
+      const transports = { of: async () => ({ connect: () => user.connect() }) };
+      const device = { root, connector: {} };
+      const terminal = await openLoginTerminal({ transports } as never, device as never, {
+        columns: 80,
+        rows: 24,
+      });
       let screen = '';
       for await (const chunk of terminal.stream.iterator({ destroyOnReturn: false })) screen += chunk;
       assert.match(screen, /password updated/);
