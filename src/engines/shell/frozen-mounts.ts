@@ -29,8 +29,12 @@ const testMounts = script(
   return 0`,
 );
 
-/** Ends the shell $1 with all that it has started. */
-const endShell = script('end_shell', [], `kill_tree KILL "$1" 2>/dev/null; return 0`);
+/** Ends the shell $1 with all that it has started. They are stopped first, or one could start a program as its child ends. */
+const endShell = script(
+  'end_shell',
+  [],
+  `{ kill_tree STOP "$1"; kill_tree KILL "$1"; } 2>/dev/null; return 0`,
+);
 
 export class FrozenMounts {
   /** The mount points, as last found. */
