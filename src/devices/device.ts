@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { ignore } from '../base/async';
 import { failedWith, isConnectionFailure } from '../base/file-error';
@@ -14,6 +15,9 @@ import { Repairs } from './repairs';
 
 /** Reads and changes have separate limits, so that many of one kind never block the other. */
 const atOnce = { reads: 64, changes: 32 };
+/** A smaller file takes no longer to send whole. */
+const keptContentBytes = { least: 64 * 1024, total: 64 * 1024 * 1024 };
+const keptContentMs = 2 * 60 * 60 * 1000;
 const readAttempts = 3;
 const justNowMs = 10;
 
@@ -39,6 +43,12 @@ export class Device {
   readonly connector: Connector;
   readonly cache = new MetadataCache((job) => this.read(job));
   readonly repairs: Repairs;
+  private readonly contents = new LRUCache<string, Buffer>({
+    maxSize: keptContentBytes.total,
+    sizeCalculation: ({ length }) => length,
+    ttl: keptContentMs,
+    ttlAutopurge: true,
+  });
   private readonly reads = pLimit(atOnce.reads);
   private readonly changes = pLimit(atOnce.changes);
   private readonly mutex = new KeyedMutex();
@@ -68,6 +78,18 @@ export class Device {
         onDidChangeState(this);
       },
     );
+  }
+
+  /** What the file held when it was last read or saved. It may be stale, so the device checks its digest before any use. */
+  previousContent(path: string): Buffer | undefined {
+    return this.contents.get(path);
+  }
+
+  /** Keeps a copy, since the caller may reuse its buffer. Without a shell nothing could use it. */
+  keepContent(path: string, data: Uint8Array): void {
+    const isUseful = data.length >= keptContentBytes.least && data.length <= keptContentBytes.total;
+    if (isUseful && this.connector.current?.shell) this.contents.set(path, Buffer.from(data));
+    else this.contents.delete(path);
   }
 
   /** Connects if need be, and runs the repairs that are due. */

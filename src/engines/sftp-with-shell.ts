@@ -67,7 +67,7 @@ export class SftpWithShell implements FileEngine {
 
   constructor(
     private readonly sftp: FileEngine,
-    private readonly shell: FileEngine,
+    private readonly shell: ShellEngine,
   ) {
     this.account = shell.account;
     this.extensions = shell.extensions;
@@ -82,7 +82,7 @@ export class SftpWithShell implements FileEngine {
   }
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
-    return this.sftp.open(path, options);
+    return (this.shell.isFasterFor(options) ? this.shell : this.sftp).open(path, options);
   }
 
   mkdir(path: string, mode?: number): Promise<void> {

@@ -1,5 +1,5 @@
 import { ignore, markHandled, settleAll } from '../base/async';
-import { FileError, unlessDeviceError } from '../base/file-error';
+import { FileError, unlessDeviceError, unlessMissing } from '../base/file-error';
 import type { NewContent } from '../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
@@ -61,6 +61,11 @@ export class ChunkWriter {
     this.pace = new Pace(expectedBytes, mostInFlight);
   }
 
+  /** Every write before this offset has succeeded. */
+  get confirmedEnd(): number {
+    return this.offset - this.inFlight;
+  }
+
   /** Resolves once the data is sent, not once it is written. */
   async send(data: Uint8Array): Promise<void> {
     for (let rest = data; rest.length > 0;) {
@@ -104,7 +109,9 @@ export async function fillAndClose<T>(
     await handle.close().catch(ignore);
     throw error;
   }
-  const [, result] = await settleAll([writer.written(), finish(handle), handle.close()]);
+  const [writing, finishing] = [writer.written(), finish(handle)];
+  // A server that stores the file late, such as rclone, names the cause at the close. `finish` only finds it missing.
+  const [, , result] = await settleAll([writing, handle.close(), finishing]);
   return result;
 }
 
@@ -144,9 +151,12 @@ export async function confirmSize(
   size: number,
   seen: FileInfo | undefined,
 ): Promise<FileInfo> {
-  const info = seen?.size === size ? seen : await engine.info(path);
-  if (info.size === size) return info;
-  throw new FileError('failed', `The device reported a success, but has ${info.size} of the ${size} bytes`);
+  const info = seen?.size === size ? seen : await unlessMissing(engine.info(path));
+  if (info?.size === size) return info;
+  throw new FileError(
+    'failed',
+    `The device reported a success, but has ${info?.size ?? 0} of the ${size} bytes`,
+  );
 }
 
 /** Streams a regular file, and closes it without waiting for the answer. */
@@ -155,11 +165,12 @@ export async function* fileChunks(
   path: string,
   sizeHint: number,
   mostInFlight?: number,
+  start = 0,
 ): AsyncGenerator<Buffer> {
   const handle = await engine.open(path, { access: 'read', bulkBytes: sizeHint });
   try {
-    let end = 0;
-    for await (const chunk of readChunks(handle, sizeHint, 0, mostInFlight)) {
+    let end = start;
+    for await (const chunk of readChunks(handle, sizeHint, start, mostInFlight)) {
       end += chunk.length;
       yield chunk;
     }

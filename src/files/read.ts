@@ -21,23 +21,27 @@ export function readFile(devices: Devices, path: FilePath): Promise<Content> {
   return devices.at('read', path, ({ device, path: at }) => {
     const known = device.cache.peek(at);
     const { maxFileBytes } = device.context.limits();
-    return device.cache.merged(`read ${at}`, () =>
-      device.read((engine) => readWhole(engine, at, maxFileBytes, known)),
-    );
+    return device.cache.merged(`read ${at}`, async () => {
+      const previous = device.previousContent(at);
+      const content = await device.read((engine) => readWhole(engine, at, maxFileBytes, known, previous));
+      device.keepContent(at, content.data);
+      return content;
+    });
   });
 }
 
-/** `known` saves the round trip that it takes to rule out a FIFO, which must not be opened. */
+/** `known` saves the round trip that it takes to rule out a FIFO, which must not be opened. `previous` is what the file held before. */
 export async function readWhole(
   engine: FileEngine,
   path: string,
   maxBytes: number,
   known?: FileInfo,
+  previous?: Buffer,
 ): Promise<Content> {
-  const quick = await engine.extensions.readFile?.(path, Math.min(maxBytes, oneRoundBytes));
+  const quick = await engine.extensions.readFile?.(path, Math.min(maxBytes, oneRoundBytes), previous);
   const info = followed(quick?.info ?? known ?? (await engine.info(path)));
   // A short answer is read again through a handle, which reports the cause.
-  if (quick?.data && (quick.data.length >= info.size || isKernelFile(path)))
+  if (quick?.data && quick.data.length <= maxBytes && (quick.data.length >= info.size || isKernelFile(path)))
     return { data: quick.data, info };
   // Following the link step by step gives an error that says what is wrong with it.
   if (info.type === 'link') await followLinks(engine, path);

@@ -15,7 +15,7 @@ import { mountSmallDisk } from '../rig/small-disk';
 import { useTarget } from '../rig/targets';
 import { violations, visibleFiles, type Outcome } from './anomalies/checks';
 import { faultsOf, FaultyTools, type Fault } from './anomalies/faulty-tools';
-import { disk, scenarios, type Scenario } from './anomalies/scenarios';
+import { bulkScenarios, disk, scenarios, type Scenario } from './anomalies/scenarios';
 import { useCleanup } from './support';
 
 const selection = process.env.DEVICEFS_ANOMALIES;
@@ -27,7 +27,7 @@ const repairWaitMs = 5000;
 
 const idOf = ({ tool, nth, kind }: Fault) => `${tool}:${nth}:${kind}`;
 
-function select(faults: Fault[], scenario: Scenario): Fault[] {
+function select(faults: Fault[], index: number): Fault[] {
   if (selection === 'all') return faults;
   if (selection) {
     assert.match(selection, /^\w+:\d+:(fail|kill|half)$/, 'DEVICEFS_ANOMALIES is "all" or TOOL:N:KIND.');
@@ -36,16 +36,20 @@ function select(faults: Fault[], scenario: Scenario): Fault[] {
   }
   const size = Math.min(sampleSize, faults.length);
   const sample = fc.noBias(fc.shuffledSubarray(faults, { minLength: size, maxLength: size }));
-  return fc.sample(sample, { seed: seed + scenarios.indexOf(scenario), numRuns: 1 })[0];
+  return fc.sample(sample, { seed: seed + index, numRuns: 1 })[0];
 }
 
-for (const kind of ['shell-only', 'full'] as const) {
+for (const [kind, cases, relay] of [
+  ['shell-only', scenarios],
+  ['full', scenarios],
+  ['full', bulkScenarios, { delayMs: 10 }],
+] as const) {
   const tools = new FaultyTools();
   const target = withPrograms(tools.install, { kind, needs: ['root'] });
 
-  describe(`faulty tools on ${target.name}`, function () {
+  describe(`faulty tools on ${relay ? 'distant ' : ''}${target.name}`, function () {
     this.timeout(selection === 'all' ? 3_600_000 : 180_000);
-    const t = useTarget(target);
+    const t = useTarget(target, { relay });
     const cleanup = useCleanup();
 
     beforeEach(async () => {
@@ -55,8 +59,9 @@ for (const kind of ['shell-only', 'full'] as const) {
 
     /** Each run has a new connection, so that it owes nothing to what the one before left in a cache. */
     async function reset({ files, prepare }: Scenario): Promise<void> {
-      const { connector } = await t.devices.deviceOf(t.path());
-      connector.disconnect();
+      const device = await t.devices.deviceOf(t.path());
+      device.connector.disconnect();
+      device.keepContent(t.at('file'), Buffer.of());
       await waitUntil('the device is connected', async () => (await t.engine()).name === target.engine);
       for (const folder of [t.folder, t.at(disk), t.device.ssh!.home])
         for (const path of readdirSync(folder).map((name) => join(folder, name)))
@@ -88,14 +93,14 @@ for (const kind of ['shell-only', 'full'] as const) {
       }
     }
 
-    for (const scenario of scenarios) {
+    for (const [index, scenario] of cases.entries()) {
       it(`lose nothing and fake no success in ${scenario.name}`, async function () {
         const healthy = await run(scenario);
         assert.deepEqual([healthy.error, healthy.found], [undefined, []]);
         // SFTP does some operations without any tool.
         assert.ok(kind === 'full' || healthy.calls.length > 0, 'No wrapper was called.');
 
-        const faults = select(faultsOf(healthy.calls), scenario);
+        const faults = select(faultsOf(healthy.calls), index);
         const failures = [];
         let hits = 0;
         for (const fault of faults) {

@@ -5,6 +5,7 @@ import fc from 'fast-check';
 import { isConnectionFailure } from '../../src/base/file-error';
 import { copy } from '../../src/files/copy/copy';
 import { move } from '../../src/files/copy/move';
+import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
 import { treeOnDisk } from '../rig/assertions';
@@ -17,7 +18,7 @@ type Tree = Record<string, string>;
 interface Scenario {
   name: string;
   before: Tree;
-  prepare?(t: Fixture): void;
+  prepare?(t: Fixture): unknown;
   act(t: Fixture): Promise<unknown>;
   after: Tree;
   /** What else a failure may leave, as long as nothing is lost. */
@@ -37,6 +38,11 @@ const save = (t: Fixture) =>
   saveFile(t.devices, t.path('file'), Buffer.from(fresh), { create: true, overwrite: true });
 const local = (t: Fixture, name: string) => FilePath.fromParts('', '', t.at(name));
 const replacing = { overwrite: true };
+
+const smallFiles = (folder: string): Tree => ({
+  [`${folder}/`]: '',
+  ...Object.fromEntries([...'abcdef'].map((name) => [`${folder}/${name}`, name.repeat(9000)])),
+});
 
 const scenarios: Scenario[] = [
   { name: 'a save', before: { file: old }, act: save, after: { file: fresh } },
@@ -71,6 +77,25 @@ const scenarios: Scenario[] = [
     after: { to: old },
     between: [{ from: old, to: old }],
   },
+  {
+    name: 'a save of the differences',
+    before: { file: `x${fresh}` },
+    prepare: (t) => readFile(t.devices, t.path('file')),
+    act: save,
+    after: { file: fresh },
+  },
+  {
+    name: 'an upload in batches',
+    before: smallFiles('from'),
+    act: (t) => copy(t.devices, local(t, 'from'), t.path('to'), replacing),
+    after: { ...smallFiles('from'), ...smallFiles('to') },
+  },
+  {
+    name: 'a download in batches',
+    before: smallFiles('from'),
+    act: (t) => copy(t.devices, t.path('from'), local(t, 'to'), replacing),
+    after: { ...smallFiles('from'), ...smallFiles('to') },
+  },
 ];
 
 const cutsPerScenario = [
@@ -80,7 +105,7 @@ const cutsPerScenario = [
 ] as const;
 
 for (const [target, cuts] of cutsPerScenario) {
-  describe(`a link to ${target.name} that is cut`, function () {
+  describe(`a connection to ${target.name} that is cut`, function () {
     this.timeout(180_000);
     const t = useTarget(target, { relay: {} });
 
@@ -88,7 +113,8 @@ for (const [target, cuts] of cutsPerScenario) {
       await t.devices.info(t.path());
       for (const name of readdirSync(t.folder)) rmSync(t.at(name), { recursive: true });
       t.make(before);
-      prepare?.(t);
+      (await t.devices.deviceOf(t.path())).keepContent(t.at('file'), Buffer.of());
+      await prepare?.(t);
     }
 
     for (const scenario of scenarios) {

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
+import type { Observers } from '../../src/files/copy/copy-job';
 import { move } from '../../src/files/copy/move';
-import type { Observers } from '../../src/files/copy/tree-copier';
 import { planTransfer } from '../../src/files/transfer/plan';
 import { transfer } from '../../src/files/transfer/transfer';
 import { FilePath } from '../../src/path/file-path';

@@ -34,7 +34,7 @@ const programsByNeed = {
   unzip: { unzip: 'unzip' },
   wine: { wine: 'wine', '../lib/wine/wine64': 'wine64' },
   /** What the benchmark compares with. */
-  peers: { sshfs: 'sshfs', rclone: 'rclone' },
+  peers: { rsync: 'rsync', sshfs: 'sshfs', rclone: 'rclone' },
 } satisfies Record<string, Record<string, string>>;
 
 export type Need = keyof typeof programsByNeed;
@@ -61,7 +61,7 @@ export const needsOfStage: Partial<Record<string, Need[]>> = {
     'tcsh',
   ],
   faults: [...servers, ...otherShells, 'acl', 'exfat', 'ext4', 'rclone'],
-  files: [...servers, 'acl', 'exfat', 'inotify-tools'],
+  files: [...servers, ...otherShells, 'acl', 'exfat', 'inotify-tools'],
   rig: [...servers, 'unzip'],
   scripts: ['shellcheck'],
   search: [...servers, ...otherShells, 'compiler', 'ripgrep'],

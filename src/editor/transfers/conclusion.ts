@@ -1,6 +1,6 @@
 // What the user is told when a transfer has ended.
 import * as vscode from 'vscode';
-import type { Progress } from '../../files/copy/tree-copier';
+import type { Progress } from '../../files/copy/copy-job';
 import { nearestFolder } from '../../files/folders';
 import type { Omission } from '../../files/transfer/plan';
 import type { FilePath } from '../../path/file-path';

@@ -1,5 +1,5 @@
 import type * as vscode from 'vscode';
-import type { Progress } from '../../files/copy/tree-copier';
+import type { Progress } from '../../files/copy/copy-job';
 import { countText, sizeText } from '../ui/amounts';
 import type { Display } from '../ui/progress';
 

@@ -5,9 +5,9 @@ import { errorFromNode } from '../../base/errno';
 import { failedWith, FileError } from '../../base/file-error';
 import { isAtOrBelow, joinPath, parentOf } from '../../path/device-paths';
 import { requireRegularFile } from '../file-info';
+import { readTar, type TarEntry } from '../tar/tar-reader';
+import { writeTar, type NewEntry } from '../tar/tar-writer';
 import { unshiftedOwners } from './owners';
-import { readTar, type TarEntry } from './tar-reader';
-import { writeTar, type NewEntry } from './tar-writer';
 
 /** An entry of a stream that is still open. */
 export interface OpenEntry {

@@ -4,6 +4,7 @@ import { nameOf } from '../../path/device-paths';
 import type { Extensions } from '../extensions';
 import type { FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { requireRegularFile, type Entry, type FileInfo } from '../file-info';
+import { joined } from '../tar/tar-reader';
 import { isTemporaryName } from '../temporary-names';
 import { ArchiveChanges } from './archive-changes';
 import { ArchiveClient, requireFileEntry } from './archive-client';
@@ -13,7 +14,6 @@ import { findOwners } from './find-owners';
 import { FolderIndex, infoOfEntry } from './folder-index';
 import { MemoryFolders } from './memory-folders';
 import { ReadingHandle } from './reading-handle';
-import { joined } from './tar-reader';
 
 const imageIsReadOnly = 'An image is read-only. Run a container from it to change its files';
 const root: ContainerAccount = { home: '/', uid: 0, gid: 0 };

@@ -1,8 +1,8 @@
 import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Account } from '../file-engine';
+import { joined } from '../tar/tar-reader';
 import type { ArchiveClient } from './archive-client';
 import type { ArchiveLookups } from './archive-lookups';
-import { joined } from './tar-reader';
 
 const maxTableBytes = 4 * 1024 * 1024;
 

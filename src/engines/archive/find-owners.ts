@@ -1,9 +1,9 @@
 import type { ArchiveAccess } from '../../base/archive-access';
 import { FileError, isConnectionFailure, unlessDeviceError } from '../../base/file-error';
+import type { NewEntry } from '../tar/tar-writer';
 import { ArchiveClient, explain } from './archive-client';
 import { measureRanges } from './id-ranges';
 import { ShiftedOwners, unknownOwners, unshiftedOwners, type IdKind, type Owners } from './owners';
-import type { NewEntry } from './tar-writer';
 
 /** Finds out how the daemon shifts owners, if it does. Nothing is written to the container itself. */
 export async function findOwners(archive: ArchiveAccess): Promise<Owners> {

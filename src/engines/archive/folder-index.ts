@@ -4,9 +4,9 @@ import type { ArchiveAccess } from '../../base/archive-access';
 import { FileError } from '../../base/file-error';
 import { nameOf, parentOf } from '../../path/device-paths';
 import { maxListingBytes, type FileInfo } from '../file-info';
+import type { TarEntry } from '../tar/tar-reader';
 import type { ArchiveClient } from './archive-client';
 import { shownId } from './owners';
-import type { TarEntry } from './tar-reader';
 
 /** What an entry is taken to cost in memory, besides its texts. */
 const entryBytes = 200;

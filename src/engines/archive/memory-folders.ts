@@ -2,9 +2,9 @@ import type { ArchiveMount } from '../../base/archive-access';
 import { FileError, unless } from '../../base/file-error';
 import { isAtOrBelow, joinPath, parentOf } from '../../path/device-paths';
 import { resolveWith } from '../links';
+import type { NewEntry } from '../tar/tar-writer';
 import type { ArchiveClient } from './archive-client';
 import { infoOfStat, type ArchiveLookups } from './archive-lookups';
-import type { NewEntry } from './tar-writer';
 
 /** The text of links that are about to be made, by their real path. */
 type NewLinks = ReadonlyMap<string, string>;

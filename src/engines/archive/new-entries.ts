@@ -2,10 +2,10 @@
 import type { ArchiveStat } from '../../base/archive-access';
 import type { CopiedEntry } from '../extensions/unpack';
 import type { FileInfo } from '../file-info';
+import type { Metadata } from '../tar/tar-format';
+import type { TarEntry } from '../tar/tar-reader';
+import type { NewEntry } from '../tar/tar-writer';
 import type { Owner } from './owners';
-import type { Metadata } from './tar-format';
-import type { TarEntry } from './tar-reader';
-import type { NewEntry } from './tar-writer';
 
 /** That of the programs that Docker starts. */
 const umask = 0o022;

@@ -1,7 +1,7 @@
 // Docker refuses a relative link that leads out of the folder it unpacks in, so such links go from further up.
 import { posix } from 'node:path';
 import { ancestorsOf } from '../../path/device-paths';
-import type { NewEntry } from './tar-writer';
+import type { NewEntry } from '../tar/tar-writer';
 
 export function isOutwardLink(entry: NewEntry): boolean {
   return levelsClimbed(entry) > 0;

@@ -3,10 +3,10 @@ import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import type { FileHandle } from '../file-engine';
 import type { FileInfo } from '../file-info';
+import { joined } from '../tar/tar-reader';
 import { requireFileEntry, type ArchiveClient, type OpenEntry } from './archive-client';
 import { infoOfEntry } from './folder-index';
 import { Spool } from './spool';
-import { joined } from './tar-reader';
 
 /** A file up to this size is taken at once, which frees the container. */
 const smallBytes = 1024 * 1024;

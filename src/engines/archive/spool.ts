@@ -3,8 +3,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
+import type { Content } from '../tar/tar-writer';
 import { temporaryName } from '../temporary-names';
-import type { Content } from './tar-writer';
 
 const chunkBytes = 512 * 1024;
 

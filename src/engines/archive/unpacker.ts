@@ -3,11 +3,11 @@
 import { ignore, succeeded } from '../../base/async';
 import { FileError, isConnectionFailure, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
+import type { NewEntry } from '../tar/tar-writer';
 import { temporaryName as freshName } from '../temporary-names';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
 import { isOutwardLink, seenFromAbove } from './outward-links';
 import { Spool } from './spool';
-import type { NewEntry } from './tar-writer';
 
 /** Docker sets the owner again when it makes a hard link, which clears these. */
 const setIdBits = 0o6000;

@@ -1,10 +1,10 @@
 import pLimit from 'p-limit';
 import type { FileHandle, FileTimes } from '../file-engine';
 import type { FileInfo } from '../file-info';
+import type { Metadata } from '../tar/tar-format';
+import type { Content } from '../tar/tar-writer';
 import { infoOfEntry } from './folder-index';
 import type { Spool } from './spool';
-import type { Metadata } from './tar-format';
-import type { Content } from './tar-writer';
 
 /** Docker takes whole files only, so changes gather on this computer and go at `sync` or `close`. */
 export class WritingHandle implements FileHandle {

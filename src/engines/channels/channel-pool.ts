@@ -3,7 +3,7 @@ import type { PooledChannel } from './channel';
 
 /** When the first request on a channel has taken this long, new requests use another channel. */
 const stallMs = 1000;
-const maxChannels = 6;
+const usualMaxChannels = 6;
 const idleMs = 10_000;
 /** How long a device that refused a further stream is not asked for one. */
 const refusalMs = 10_000;
@@ -34,6 +34,7 @@ export class ChannelPool<L extends PooledChannel> {
   constructor(
     first: L,
     private readonly openChannel: () => Promise<L>,
+    private readonly maxChannels = usualMaxChannels,
   ) {
     this.main = this.add(first);
   }
@@ -77,7 +78,7 @@ export class ChannelPool<L extends PooledChannel> {
       else if (slot.users === 0 && slot !== this.main) return this.lease(slot);
     }
     const isRefusing = performance.now() - this.refusedAt < refusalMs;
-    if (isRefusing || this.slots.size + this.opening >= maxChannels) return undefined;
+    if (isRefusing || this.slots.size + this.opening >= this.maxChannels) return undefined;
     try {
       return this.lease(await this.open());
     } catch {

@@ -4,9 +4,22 @@ import type { FileInfo } from '../file-info';
 import type { PooledChannel } from './channel';
 import type { ChannelPool, Lease } from './channel-pool';
 
-/** An SSH channel has at most this much in flight, whatever the connection could carry. */
-const channelWindow = 2 * 1024 * 1024;
-const maxStripes = 4;
+export interface Striping {
+  /** How much one channel is given at a time. */
+  readonly channelBytes: number;
+  readonly maxStripes: number;
+  /** A larger write is spread over the channels in pieces of this size. */
+  readonly pieceBytes: number;
+}
+
+/** An SSH channel usually has at most 2 MB in flight, whatever the connection could carry. */
+const usualStriping: Striping = { channelBytes: 2 * 1024 * 1024, maxStripes: 4, pieceBytes: Infinity };
+/** Dropbear takes 24 kB on each channel in a round trip. */
+export const smallWindowStriping: Striping = {
+  channelBytes: 128 * 1024,
+  maxStripes: 14,
+  pieceBytes: 64 * 1024,
+};
 
 /** Opens a file on a channel, and releases the lease when the handle closes. */
 type Opener<L> = (lease: Lease<L>, options: OpenOptions) => Promise<FileHandle>;
@@ -16,6 +29,7 @@ export async function openStriped<L extends PooledChannel>(
   channels: ChannelPool<L>,
   options: OpenOptions,
   openFile: Opener<L>,
+  striping = usualStriping,
 ): Promise<FileHandle> {
   const open: Opener<L> = (lease, how) =>
     openFile(lease, how).catch((error: unknown) => {
@@ -24,20 +38,20 @@ export async function openStriped<L extends PooledChannel>(
     });
   const first = open(await channels.shared(), options);
   const { access, bulkBytes = 0 } = options;
-  if (bulkBytes <= channelWindow) return first;
+  if (bulkBytes <= striping.channelBytes) return first;
 
   const openStripe = async (): Promise<FileHandle | undefined> => {
     const lease = await channels.own();
     if (!lease) return undefined;
     const original = await first.catch(lease.release);
     if (!original) return undefined;
-    const stripe = await open(lease, { access });
+    const stripe = await open(lease, { access, bulkBytes });
     if (access !== 'read' || (await isSameFile(original, stripe))) return stripe;
     return stripe.close().then(ignore);
   };
-  const count = Math.min(maxStripes, Math.ceil(bulkBytes / channelWindow / 2));
+  const count = Math.min(striping.maxStripes, Math.ceil(bulkBytes / striping.channelBytes / 2));
   const stripes = Array.from({ length: count }, () => openStripe().catch(ignore));
-  return new StripedHandle(await first, stripes);
+  return new StripedHandle(await first, stripes, striping);
 }
 
 /** The name may have been given to another file between the two opens. */
@@ -62,9 +76,10 @@ class StripedHandle implements FileHandle {
   constructor(
     private readonly first: FileHandle,
     further: Promise<FileHandle | undefined>[],
+    private readonly striping: Striping,
   ) {
     // Half a window, so that small requests on the shared channel never wait for the window to open.
-    this.sharedStripe = { handle: first, capacity: channelWindow / 2, load: 0 };
+    this.sharedStripe = { handle: first, capacity: striping.channelBytes / 2, load: 0 };
     for (const opening of further) void opening.then((handle) => handle && this.adopt(handle));
   }
 
@@ -72,8 +87,13 @@ class StripedHandle implements FileHandle {
     return this.transfer(length, (handle) => handle.read(offset, length));
   }
 
-  write(offset: number, data: Uint8Array): Promise<void> {
-    return this.transfer(data.length, (handle) => handle.write(offset, data));
+  async write(offset: number, data: Uint8Array): Promise<void> {
+    const writes: Promise<void>[] = [];
+    for (let start = 0; start < data.length; start += this.striping.pieceBytes) {
+      const piece = data.subarray(start, start + this.striping.pieceBytes);
+      writes.push(this.transfer(piece.length, (handle) => handle.write(offset + start, piece)));
+    }
+    await settleAll(writes);
   }
 
   info(): Promise<FileInfo> {
@@ -109,7 +129,7 @@ class StripedHandle implements FileHandle {
 
   private adopt(handle: FileHandle): void {
     if (this.closed) return void handle.close().catch(ignore);
-    this.ownStripes.push({ handle, capacity: channelWindow, load: 0 });
+    this.ownStripes.push({ handle, capacity: this.striping.channelBytes, load: 0 });
     this.dispatch();
   }
 

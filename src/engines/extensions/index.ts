@@ -1,14 +1,21 @@
 import type { ModeWithoutAcl } from '../acls';
 import type { Entry, FileInfo } from '../file-info';
+import type { BatchExtensions } from './batches';
 import type { DeviceFacts } from './facts';
 import type { SearchExtensions } from './search';
 import type { UnpackExtension } from './unpack';
 import type { WatchExtensions } from './watch';
 
 /** Optional abilities of an engine. The function of `files/` that uses one also holds its fallback. */
-export interface Extensions extends DeviceFacts, SearchExtensions, UnpackExtension, WatchExtensions {
-  /** Describes the file and, if it is regular and holds at most `maxBytes`, reads it in the same request. */
-  readFile(path: string, maxBytes: number): Promise<{ info: FileInfo; data?: Buffer }>;
+export interface Extensions
+  extends BatchExtensions, DeviceFacts, SearchExtensions, UnpackExtension, WatchExtensions {
+  /**
+   * Describes the file and, if it is regular and at most `maxBytes` have to be sent, reads it in the same request.
+   * If the file starts with `previous`, only the rest has to be sent.
+   */
+  readFile(path: string, maxBytes: number, previous?: Buffer): Promise<{ info: FileInfo; data?: Buffer }>;
+  /** The MD5 of a part of a file in hex, without sending the part. */
+  partDigest(path: string, offset: number, length: number): Promise<string>;
   /** Keeps every promise of `files/save`. May fail with `unsupported`, having changed nothing. */
   writeFile(path: string, request: SaveRequest): Promise<SaveResult>;
   /**
@@ -78,6 +85,8 @@ export async function wholeContent(content: NewContent): Promise<Uint8Array> {
 
 export interface SaveRequest extends SaveRules {
   readonly content: NewContent;
+  /** What the file probably holds, so that only the differences need to be sent. */
+  readonly previous?: Buffer;
   /** An existing file must keep its inode. */
   readonly inPlace: boolean;
   /** The name for the new content while it is on its way: beside the file, or in one of `scratchFolders`. */

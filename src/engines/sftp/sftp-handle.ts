@@ -5,15 +5,17 @@ import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import type { FileInfo } from '../file-info';
 import { CallOrder, type Span } from './call-order';
 import { diagnose, wasTaken } from './diagnosis';
-import { packetBytes, packetsOf } from './packets';
+import { largePacketBytes, packetBytes, packetsOf } from './packets';
 import { ReadAhead } from './read-ahead';
 import type { SftpClient } from './sftp-client';
 import { attributes, OpenFlag, Request, type Field } from './wire';
 
+const leastLargeFileBytes = 32 * 1024 * 1024;
 const fsync = 'fsync@openssh.com';
 
 export class SftpHandle implements FileHandle {
   private readonly client: SftpClient;
+  private readonly packetBytes: number;
   private readonly order = new CallOrder();
   /** A read that comes back short goes on with further requests, which must get in before the close. */
   private readonly reads = new Set<Promise<unknown>>();
@@ -22,9 +24,13 @@ export class SftpHandle implements FileHandle {
     private readonly lease: Lease<SftpClient>,
     private readonly path: string,
     private readonly handle: Buffer,
+    bulkBytes = 0,
     private readonly readAhead?: ReadAhead,
   ) {
     this.client = lease.channel;
+    // Before it had this extension, OpenSSH answered a read with 64 kB at most.
+    const takesLarge = this.client.isOpenSsh && this.client.offers('limits@openssh.com');
+    this.packetBytes = takesLarge && bulkBytes >= leastLargeFileBytes ? largePacketBytes : packetBytes;
   }
 
   static async open(lease: Lease<SftpClient>, path: string, options: OpenOptions): Promise<SftpHandle> {
@@ -47,23 +53,33 @@ export class SftpHandle implements FileHandle {
         return found?.type === 'file' && found.mode & 0o111 && options.access !== 'read' ? 'busy' : undefined;
       }),
     );
-    return new SftpHandle(lease, path, handle, guess?.equals(handle) ? readAhead : undefined);
+    return new SftpHandle(
+      lease,
+      path,
+      handle,
+      options.bulkBytes,
+      guess?.equals(handle) ? readAhead : undefined,
+    );
   }
 
   async read(offset: number, length: number): Promise<Buffer> {
     const send = (): Promise<Buffer[]> =>
-      settleAll(packetsOf(length).map(([start, end]) => this.readPacket(offset + start, end - start)));
+      settleAll(
+        packetsOf(length, this.packetBytes).map(([start, end]) =>
+          this.readPacket(offset + start, end - start),
+        ),
+      );
     const reading = this.inOrder(send, { start: offset, end: offset + length, writes: false });
     this.reads.add(reading);
     const parts = await reading.finally(() => this.reads.delete(reading));
-    const short = parts.findIndex((part) => part.length < packetBytes);
+    const short = parts.findIndex((part) => part.length < this.packetBytes);
     return Buffer.concat(short < 0 ? parts : parts.slice(0, short + 1));
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {
     const send = (): Promise<unknown> =>
       settleAll(
-        packetsOf(data.length).map(([start, end]) =>
+        packetsOf(data.length, this.packetBytes).map(([start, end]) =>
           this.client.perform(Request.write, this.handle, BigInt(offset + start), data.subarray(start, end)),
         ),
       );

@@ -111,3 +111,10 @@ export const withProgress = script(
   { kill -USR1 $ticker; wait $ticker; } 2>/dev/null
   return $code`,
 );
+
+/** Runs a command that goes through $1 bytes. If that may take long, it prints an empty line every $2 seconds. */
+export const withProgressIfLarge = script(
+  'with_progress_if_large',
+  [withProgress],
+  `if [ "$1" -gt ${4 * 1024 * 1024} ]; then shift; with_progress '' "$@"; else shift 2; "$@"; fi`,
+);

@@ -1,6 +1,7 @@
 // Helpers that read, write, compare and sync the content of a file.
 import { casePattern, pseudoFileFolders } from '../../path/kernel-folders';
-import { failUnproven, inspect } from './common-scripts';
+import { failUnproven, inspect, withProgress } from './common-scripts';
+import { feedBlockBytes } from './protocol';
 import { script } from './script';
 
 /** Prints at most $1 bytes of standard input, which is the file $2 or a pipe. */
@@ -70,6 +71,19 @@ export const takeDigest = script(
   case $digest in *' '*) digest=\${digest%% *} ;; *) fail_unproven md5sum ;; esac`,
 );
 
+const digestPart = script(
+  'digest_part',
+  [printPart, takeDigest],
+  `print_part "$@" < "$1" | { take_digest && echo "$digest"; }`,
+);
+
+/** Arguments: those of `print_part`, and the seconds between heartbeats. */
+export const printPartDigest = script(
+  'print_part_digest',
+  [withProgress, digestPart],
+  `with_progress '' "$5" digest_part "$@"`,
+);
+
 /** Fails if the device hears that a file or folder could not be put on its storage. */
 export const syncFile = script(
   'sync_file',
@@ -100,4 +114,17 @@ export const makePrivate = script(
   inspect "$1"
   case $flags in ????------*) return 0 ;; esac
   return 1`,
+);
+
+/**
+ * Prints the $1 bytes of input. Only a single dd may write to the file itself, since that of uutils empties it first.
+ * A shell's printf would not name a full disk.
+ */
+export const receive = script(
+  'receive',
+  [],
+  `[ "$1" != 0 ] || return 0
+  if [ "$1" -le ${feedBlockBytes} ] && has fullblock; then (feed "$1"); return; fi
+  feed "$1" 2>/dev/null | cat
+  set -- $?; wait; return $1`,
 );

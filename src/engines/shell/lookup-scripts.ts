@@ -1,15 +1,6 @@
 // Scripts that describe, list and read. `records.ts` parses what they print.
-import {
-  exists,
-  failUnproven,
-  inBatches,
-  inspect,
-  isFrozen,
-  leadsToFrozen,
-  withNames,
-} from './common-scripts';
-import { printBytes } from './content-scripts';
-import { contentFollows, statFormat } from './records';
+import { exists, failUnproven, inBatches, isFrozen, leadsToFrozen, withNames } from './common-scripts';
+import { statFormat } from './records';
 import { script } from './script';
 
 export const longLs = script(
@@ -159,18 +150,6 @@ export const listSubfolders = script(
   `most_folders=$2 most_entries=$3
   enter_folder "$1"
   with_names describe_subfolders .`,
-);
-
-/** Prints one byte more than $2 of a file that is longer than it claims. */
-export const readFile = script(
-  'read_file',
-  [describe, inspect, printBytes],
-  `describe "$1"
-  [ -f "$1" ] || return 0
-  inspect "$1"
-  [ "$bytes" -le "$2" ] || return 0
-  printf '${contentFollows}'
-  if has head || has dd; then print_bytes $(($2 + 1)) "$1"; else cat; fi < "$1"`,
 );
 
 export const canonicalFolder = script('canonical_folder', [enterFolder], `enter_folder "$1"; pwd -P`);

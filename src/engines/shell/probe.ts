@@ -18,6 +18,7 @@ const optional = [
   'sleep',
   'sudo',
   'sync',
+  'tar',
   'tr',
 ];
 
@@ -44,7 +45,8 @@ const shellTests = {
  *   md5sum      a right digest           cpattrs     cp --attributes-only
  *   atime       touch -a                 syncerrors  sync -f fails when the disk does
  *   utf8only    dd and sync refuse a name that is not UTF-8
- *   toybox      grep -I may pass over Latin-1 text
+ *   toybox      grep -I may skip Latin-1 text
+ *   gzip        gzip and gzip -d          dropbear    the SSH server is Dropbear, whose channels have small windows
  *
  * `sync`, `cp` and `touch` are asked for their help instead: trying the first can take minutes, and the others would write.
  */
@@ -62,6 +64,8 @@ export const probe = String.raw`
     [ "$(echo abc | head -c 2)" = ab ] && found head
     [ "$(echo abc | tail -c +2)" = bc ] && found tail
     case $(echo abc | md5sum) in 0bee89b07a248e27c83fc3d5951213c1*) found md5sum ;; esac
+    [ "$(echo abc | gzip -4 | gzip -dc)" = abc ] && found gzip
+    read -r server < /proc/$PPID/comm && case $server in dropbear*) found dropbear ;; esac
     xargs -0 -r true && found xargs
     [ "$(echo abc | dd bs=2 count=1 iflag=fullblock)" = ab ] && found fullblock
     # /dev/null cannot be synced, so a dd that really tries says so.

@@ -1,31 +1,26 @@
 import { unless } from '../../base/file-error';
-import { openStriped } from '../channels/striped-handle';
+import { openStriped, smallWindowStriping } from '../channels/striped-handle';
 import type { Extensions } from '../extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
 import { temporaryName } from '../temporary-names';
 import * as changes from './change-scripts';
+import { printPartDigest } from './content-scripts';
 import * as lookups from './lookup-scripts';
-import {
-  parseCountedLines,
-  parseEntries,
-  parseInfo,
-  parseInfoAndContent,
-  parseLine,
-  parseSubfolders,
-} from './records';
+import { parseCountedLines, parseEntries, parseInfo, parseLine, parseSubfolders } from './records';
 import { rename } from './rename-scripts';
 import type { Script } from './script';
 import type { Shell } from './shell';
+import { batchExtensions } from './shell-batches';
 import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
+import { readThroughShell } from './shell-read';
 import { copyAttributes, saveThroughShell } from './shell-save';
 import { searchExtensions } from './shell-search';
 import { treeExtensions } from './shell-trees';
 import { watchExtensions } from './shell-watch';
 
-/** Room for the records that come before a file's content. */
-const recordsBytes = 4096;
+const leastBulkBytes = 128 * 1024;
 const listing = { maxOutputBytes: maxListingBytes };
 
 /** Works through a POSIX `sh` and the tools of the smallest BusyBox. Each call is one round trip. */
@@ -40,6 +35,7 @@ export class ShellEngine implements FileEngine {
     this.account = shell.findings.account;
     this.extensions = {
       ...fileExtensions(shell),
+      ...batchExtensions(shell),
       ...treeExtensions(shell),
       ...shellFacts(shell),
       ...searchExtensions(shell),
@@ -60,11 +56,30 @@ export class ShellEngine implements FileEngine {
   }
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
-    const { channels, findings } = this.shell;
+    const { shell } = this;
     // Without dd a file can only be written in order, and without md5sum only such a write can be checked.
     const maySpread = this.shell.has('dd') && (options.access === 'read' || this.shell.has('md5sum'));
     const wanted = maySpread ? options : { ...options, bulkBytes: 0 };
-    return openStriped(channels, wanted, (lease, how) => ShellHandle.open(lease, path, how, findings.umask));
+    const striping = options.access === 'write' && shell.isLimitedByWindow ? smallWindowStriping : undefined;
+    return openStriped(
+      shell.channels,
+      wanted,
+      (lease, how) => ShellHandle.open(shell, lease, path, how),
+      striping,
+    );
+  }
+
+  /** Whether the shell would move this file faster than SFTP, by compressing it or by using many channels. */
+  isFasterFor({ access, bulkBytes = 0 }: OpenOptions): boolean {
+    const { shell } = this;
+    if (
+      bulkBytes < leastBulkBytes ||
+      !['seek', 'head', 'fullblock', 'md5sum'].every((tool) => shell.has(tool))
+    )
+      return false;
+    return access === 'read'
+      ? shell.downloads.pays
+      : access === 'write' && (shell.uploads.pays || shell.isLimitedByWindow);
   }
 
   async mkdir(path: string, mode = 0o777): Promise<void> {
@@ -111,13 +126,13 @@ export class ShellEngine implements FileEngine {
 
 function fileExtensions(shell: Shell): Partial<Extensions> {
   return {
-    async readFile(path, maxBytes) {
-      const maxOutputBytes = maxBytes + recordsBytes;
-      const read = await shell.query(lookups.readFile, [path, maxBytes], parseInfoAndContent, {
-        maxOutputBytes,
-      });
-      return read.data && read.data.length > maxBytes ? { info: read.info } : read;
-    },
+    readFile: (...request) => readThroughShell(shell, ...request),
+    ...(shell.has('md5sum') && {
+      async partDigest(path, offset, length) {
+        const args = [path, offset, length, offset + 1, shell.heartbeatSeconds];
+        return (await shell.query(printPartDigest, args, parseLine)).trim();
+      },
+    }),
     writeFile: (path, request) => saveThroughShell(shell, path, request),
     copyAttributes: async (from, to) => void (await shell.mutate(copyAttributes, [from, to])),
     canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),

@@ -1,16 +1,19 @@
 import { createHash } from 'node:crypto';
+import { gzipSync } from 'node:zlib';
 import { ignore } from '../../base/async';
-import { FileError } from '../../base/file-error';
+import { FileError, unless } from '../../base/file-error';
 import { casePattern, isKernelFile, pseudoFileFolders } from '../../path/kernel-folders';
 import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { followed, type FileInfo } from '../file-info';
 import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
 import { exists, inspect, mustHaveFolder } from './common-scripts';
+import { gunzip, gzipBound, isCompressible, worthwhileShare } from './compression';
 import { ddInto, failShort, printPart, resize, syncFile, takeDigest } from './content-scripts';
 import { describe } from './lookup-scripts';
 import { modeOfFlags, parseInfo } from './records';
 import { script, unprovenMessage, type Script } from './script';
+import type { Shell } from './shell';
 import type { Argument, CallOptions, ShellSession } from './shell-session';
 
 /** Prints the file's inode, or else `created` and, if a umask is given, the flags that it has got. */
@@ -47,6 +50,8 @@ const readAt = script(
   } < "$1"`,
 );
 
+const readCompressed = script('read_compressed', [readAt], `read_at "$@" | gzip`);
+
 const blockBytes = 65536;
 
 /** Arguments: the file, the offset, and the offset in blocks if it is a whole number of them. */
@@ -80,6 +85,8 @@ const writeAt = script(
   case $(stat -f -c %T "$1" 2>/dev/null):$1 in proc:* | sysfs:* | ${casePattern(pseudoFileFolders.map((folder) => `*:${folder}`))}) ;; *) fail_short "$1" ;; esac`,
 );
 
+const writeCompressed = script('write_compressed', [writeAt], `gzip -dc | write_at "$@"`);
+
 /** Prints the size before and after. */
 const append = script(
   'append_input',
@@ -106,7 +113,11 @@ export class ShellHandle implements FileHandle {
   /** Of a file that this handle made: the size that its own calls have given it. */
   private ownSize: number | undefined;
 
+  /** False once a part of the file has not shrunk. */
+  private mayShrink = true;
+
   private constructor(
+    private readonly shell: Shell,
     private readonly lease: Lease<ShellSession>,
     private readonly path: string,
     private readonly options: OpenOptions,
@@ -115,11 +126,12 @@ export class ShellHandle implements FileHandle {
   ) {}
 
   static async open(
+    shell: Shell,
     lease: Lease<ShellSession>,
     path: string,
     options: OpenOptions,
-    umask: number,
   ): Promise<ShellHandle> {
+    const { umask } = shell.findings;
     const asked = options.mode;
     const output = await lease.channel.call(openFile, [
       path,
@@ -131,8 +143,8 @@ export class ShellHandle implements FileHandle {
     const [inode = '', flags] = output.toString().split(' ');
     // Files under /proc are made up for each process that opens them.
     if (flags === undefined)
-      return new ShellHandle(lease, path, options, path.startsWith('/proc/') ? '' : inode);
-    const handle = new ShellHandle(lease, path, options, '');
+      return new ShellHandle(shell, lease, path, options, path.startsWith('/proc/') ? '' : inode);
+    const handle = new ShellHandle(shell, lease, path, options, '');
     handle.ownSize = 0;
     if (asked === undefined) return handle;
     const given = modeOfFlags(flags.slice(1, 10));
@@ -145,7 +157,31 @@ export class ShellHandle implements FileHandle {
 
   async read(offset: number, length: number): Promise<Buffer> {
     if (length === 0) return Buffer.alloc(0);
-    return this.call(readAt, [offset, length, offset + 1, this.inode], { maxOutputBytes: length });
+    const { downloads } = this.shell;
+    const args = [offset, length, offset + 1, this.inode];
+    // The read may be repeated below, which must not put it after a later write.
+    if (
+      this.options.access === 'read' &&
+      this.mayShrink &&
+      !isKernelFile(this.path) &&
+      downloads.choose(length)
+    ) {
+      const sentAt = performance.now();
+      const answer = await unless(
+        this.call(readCompressed, args, { maxOutputBytes: gzipBound(length) }),
+        'protocol',
+        'failed',
+      );
+      if (answer) downloads.record(sentAt, length, answer.length);
+      const data = answer && (await gunzip(answer, length));
+      this.mayShrink = data?.length === length && (answer?.length ?? 0) < length * worthwhileShare;
+      // The pipe hides why an answer is short, so a plain read decides.
+      if (data?.length === length) return data;
+    }
+    const sentAt = performance.now();
+    const data = await this.call(readAt, args, { maxOutputBytes: length });
+    downloads.record(sentAt, data.length, data.length);
+    return data;
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {
@@ -156,9 +192,14 @@ export class ShellHandle implements FileHandle {
     if (growsFile) this.ownSize = end;
     const digest = createHash('md5').update(data).digest('hex');
     const blocks = offset % blockBytes === 0 ? offset / blockBytes : '';
-    await this.call(writeAt, [offset, blocks, data.length, offset + 1, digest, growsFile ? end : ''], {
-      input: data,
-    });
+    const args = [offset, blocks, data.length, offset + 1, digest, growsFile ? end : ''];
+    const { uploads } = this.shell;
+    const compresses = !isKernelFile(this.path) && uploads.choose(data.length) && isCompressible(data);
+    // Calls must be sent in order, so this does not wait for another thread.
+    const input = compresses ? gzipSync(data, { level: 4 }) : data;
+    const sentAt = performance.now();
+    await this.call(compresses ? writeCompressed : writeAt, args, { input });
+    uploads.record(sentAt, data.length, input.length);
   }
 
   async info(): Promise<FileInfo> {

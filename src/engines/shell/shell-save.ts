@@ -1,18 +1,18 @@
 // The save of `files/save`, run on the device. It takes one round trip, and the old content is only touched once
 // the new has arrived whole, so a lost connection cannot tear even a write in place.
 import { ignore } from '../../base/async';
-import { FileError } from '../../base/file-error';
+import { FileError, unless } from '../../base/file-error';
 import { casePattern, kernelFolders, sharedMemoryFolder } from '../../path/kernel-folders';
 import { decodeName } from '../../path/name-bytes';
 import { wholeContent, type SaveRequest, type SaveResult } from '../extensions';
 import { maxHops } from '../links';
 import { removeFile } from './change-scripts';
-import { exists, failUnproven, inspect, mustHaveFolder } from './common-scripts';
-import { failShort, syncFile, takeDigest } from './content-scripts';
+import { exists, failUnproven, inspect, mustHaveFolder, withProgressIfLarge } from './common-scripts';
+import { failShort, receive, syncFile, takeDigest } from './content-scripts';
 import { protect, writeInPlace } from './in-place-scripts';
 import { describe } from './lookup-scripts';
-import { feedBlockBytes } from './protocol';
 import { parseInfo } from './records';
+import { fillStaged, reducedContent } from './reduced-save';
 import { changedMessage, script, unprovenMessage } from './script';
 import type { Shell } from './shell';
 
@@ -176,19 +176,6 @@ const commit = script(
   printf '%.1s%.1s' "\${is_new:-0}" $hops`,
 );
 
-/**
- * Prints the $1 bytes of input. Only a single dd may write to the file itself, since that of uutils empties it first.
- * A shell's printf would not name a full disk.
- */
-const receive = script(
-  'receive',
-  [],
-  `[ "$1" != 0 ] || return 0
-  if [ "$1" -le ${feedBlockBytes} ] && has fullblock; then (feed "$1"); return; fi
-  feed "$1" 2>/dev/null | cat
-  set -- $?; wait; return $1`,
-);
-
 /** It takes its input itself, also when it fails, which saves two processes. */
 const saveInline = script(
   'save_inline',
@@ -198,6 +185,25 @@ const saveInline = script(
   find_target "$1" "$2" "$3"; shift 6
   stage "$@"
   { is_received=1; receive "$size"; } >> "$staged" || exit
+  exec </dev/null
+  commit "$size" "$backup_name" "$digests"`,
+);
+
+/**
+ * Like `save_inline`, for content that comes as parts. First come the size of the input, `gzip` or empty, the parts, the
+ * digest of the whole and the seconds between heartbeats. If the result has another digest, it fails with
+ * `not supported` and has changed nothing.
+ */
+const saveAssembled = script(
+  'save_assembled',
+  [findTarget, stage, receive, fillStaged, withProgressIfLarge, commit],
+  `input_size=$1 filter=$2 parts=$3 wanted=$4 seconds=$5; shift 5
+  size=$4 backup_name=$5 digests=$6 staged= is_received=
+  trap '[ -n "$is_received" ] || receive "$input_size" >/dev/null 2>&1; [ -z "$staged" ] || rm -f "$staged"' EXIT
+  find_target "$1" "$2" "$3"; shift 6
+  stage "$@"
+  is_received=1
+  with_progress_if_large "$size" "$seconds" fill_staged || fail 'Operation not supported'
   exec </dev/null
   commit "$size" "$backup_name" "$digests"`,
 );
@@ -233,6 +239,13 @@ export async function saveThroughShell(
   const committing = [content.size, request.backupName, digests];
 
   if (!checksOnDevice) await request.checkExpected();
+  const reduced = await reducedContent(shell, request, maxInlineBytes);
+  if (reduced) {
+    const args = [...reduced.args, shell.heartbeatSeconds, ...target, ...committing, ...staging];
+    const saving = shell.mutate(saveAssembled, args, { input: reduced.input, takesInputItself: true });
+    const output = await unless(saving, 'unsupported');
+    if (output) return parseResult(content.size, output);
+  }
   if (content.size <= maxInlineBytes) {
     return parseResult(
       content.size,

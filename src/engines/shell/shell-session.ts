@@ -46,11 +46,14 @@ export class ShellSession extends Channel<Request> {
   pid = '';
   /** The mount points that scripts keep away from. */
   frozenPoints: () => readonly string[] = () => [];
+  /** Is told how long each request took. */
+  onAnswered?: (ms: number) => void;
   private sentFrozenPoints = '';
   private readonly mark = `@${randomBytes(12).toString('hex')}`;
   private readonly defined = new Set<Script>();
   private sent = 0;
   private ended = 0;
+  private outputAt = 0;
 
   private readonly parser = new ReplyParser(this.mark, {
     output: (bytes) => {
@@ -95,11 +98,17 @@ export class ShellSession extends Channel<Request> {
     });
   }
 
+  /** Like `silentMs`, but heartbeats do not count, since a script prints them even when its tool is stuck. */
+  get stalledMs(): number {
+    return Math.min(this.waitingMs, performance.now() - this.outputAt);
+  }
+
   get hasOnlyReads(): boolean {
     return [...this.pending.values()].every(({ isReadOnly }) => isReadOnly);
   }
 
   protected receive(chunk: Buffer): void {
+    if (chunk.some((byte) => byte !== lineFeed[0])) this.outputAt = performance.now();
     this.parser.push(chunk);
   }
 
@@ -120,9 +129,11 @@ export class ShellSession extends Channel<Request> {
       outputBytes += bytes.length;
       if (outputBytes > maxOutputBytes) throw new FileError('protocol', 'The reply is too large');
     };
+    const sentAt = performance.now();
     await new Promise<void>((resolve, reject) =>
       this.send(this.sent++, { resolve, reject, onOutput, isReadOnly }, ...parts),
     );
+    this.onAnswered?.(performance.now() - sentAt);
     return Buffer.concat(output);
   }
 

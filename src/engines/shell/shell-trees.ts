@@ -153,13 +153,11 @@ const copyTree = script(
 const syncFolder = script('sync_folder', [withProgress, syncFile], `with_progress '' "$2" sync_file "$1"`);
 
 export function treeExtensions(shell: Shell): Partial<Extensions> {
-  // Long work must show progress well within the timeout.
-  const progressSeconds = (): number => Math.ceil(shell.options.timeoutMs() / 4000);
   const extensions: Partial<Extensions> = {
     async copyTree(from, to, { temporary, durable }) {
-      await shell.mutate(copyTree, [from, to, temporary, durable ? 'durable' : '', progressSeconds()]);
+      await shell.mutate(copyTree, [from, to, temporary, durable ? 'durable' : '', shell.heartbeatSeconds]);
     },
-    removeTree: async (path) => void (await shell.mutate(removeTree, [path, progressSeconds()])),
+    removeTree: async (path) => void (await shell.mutate(removeTree, [path, shell.heartbeatSeconds])),
     async removeListed(files, folders) {
       // One shell runs all the batches, so they run in order.
       await shell.channels.mutate((session) =>
@@ -169,12 +167,12 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
         ]),
       );
     },
-    syncFolder: async (path) => void (await shell.mutate(syncFolder, [path, progressSeconds()])),
+    syncFolder: async (path) => void (await shell.mutate(syncFolder, [path, shell.heartbeatSeconds])),
   };
   if (shell.has('getfacl') || shell.has('cpattrs'))
     extensions.modesWithoutAcls = async (top) =>
       parseAclListing(
-        await shell.read(printAcls, [top, progressSeconds()], { maxOutputBytes: maxAclListingBytes }),
+        await shell.read(printAcls, [top, shell.heartbeatSeconds], { maxOutputBytes: maxAclListingBytes }),
       );
   return extensions;
 }

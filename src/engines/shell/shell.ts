@@ -5,17 +5,25 @@ import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow } from '../../path/device-paths';
 import { ChannelPool } from '../channels/channel-pool';
 import { frozenError } from '../mount-table';
+import { Compression } from './compression';
 import { FrozenMounts } from './frozen-mounts';
 import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe';
 import { quote, type Script } from './script';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
 
+/** From this latency on, a connection is taken to be slow until its throughput is known. */
+const distantMs = 20;
+const mostDropbearChannels = 16;
 const readAttempts = 3;
 /** How long a read may be silent before a frozen mount is suspected. */
 const suspicionMs = 1500;
 
 /** Runs scripts on a device, over as few shells as it can. */
 export class Shell {
+  readonly downloads: Compression;
+  readonly uploads: Compression;
+  /** The time of the fastest answer so far. */
+  roundTripMs = Infinity;
   private readonly frozen: FrozenMounts;
   /** Fails the requests of a shell that has been ended because it was stuck. */
   private readonly stuckError = new FileError('linkLost');
@@ -26,10 +34,13 @@ export class Shell {
     readonly options: TimeoutOptions,
   ) {
     this.frozen = new FrozenMounts(channels, options);
+    this.downloads = new Compression(this, this.has('gzip'));
+    this.uploads = new Compression(this, this.has('gzip'));
   }
 
   static async start(openStream: () => Promise<Duplex>, options: TimeoutOptions): Promise<Shell> {
     const first = new ShellSession(await openStream(), options);
+    const startedAt = performance.now();
     let findings: Findings;
     try {
       findings = parseFindings(await first.start(probe));
@@ -40,6 +51,7 @@ export class Shell {
     }
     const equip = (session: ShellSession): void => {
       session.tools = findings.tools;
+      session.onAnswered = (ms) => (shell.roundTripMs = Math.min(shell.roundTripMs, ms));
       session.frozenPoints = () => shell.frozen.points;
     };
     equip(first);
@@ -53,12 +65,28 @@ export class Shell {
       await session.start(`TOOLS=${quote([...findings.tools].join(' '))}`);
       return session;
     };
-    const shell = new Shell(new ChannelPool(first, openSession), findings, options);
+    const maxChannels = findings.tools.has('dropbear') ? mostDropbearChannels : undefined;
+    const shell = new Shell(new ChannelPool(first, openSession, maxChannels), findings, options);
+    shell.roundTripMs = performance.now() - startedAt;
     return shell;
   }
 
   has(tool: string): boolean {
     return this.findings.tools.has(tool);
+  }
+
+  get isDistant(): boolean {
+    return this.roundTripMs >= distantMs;
+  }
+
+  /** Whether uploads wait for the SSH server's window, of which each channel has its own. */
+  get isLimitedByWindow(): boolean {
+    return this.has('dropbear') && this.isDistant;
+  }
+
+  /** Long work must show progress well within the timeout. */
+  get heartbeatSeconds(): number {
+    return Math.ceil(this.options.timeoutMs() / 4000);
   }
 
   get frozenPoints(): readonly string[] {
@@ -158,9 +186,12 @@ export class Shell {
   /** Ends a shell whose read stays silent while a mount is frozen. */
   private endIfStuck(session: ShellSession, reading: Promise<Buffer>): Promise<Buffer> {
     // A script that knew of the frozen mounts has kept away from them, and is more likely just slow.
-    const limitMs =
-      this.frozen.points.length > 0 ? Math.max(suspicionMs, this.options.timeoutMs() / 4) : suspicionMs;
-    const isStuck = (): boolean => session.isOpen && session.silentMs >= limitMs && session.hasOnlyReads;
+    const knewOfFrozen = this.frozen.points.length > 0;
+    const isOverdue = (): boolean =>
+      knewOfFrozen
+        ? session.silentMs >= Math.max(suspicionMs, this.options.timeoutMs() / 4)
+        : session.stalledMs >= suspicionMs;
+    const isStuck = (): boolean => session.isOpen && isOverdue() && session.hasOnlyReads;
     const check = async (): Promise<void> => {
       if (isStuck() && this.has('sleep') && (await this.frozen.check()) && isStuck())
         await this.frozen.end(session, this.stuckError);

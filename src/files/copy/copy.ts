@@ -4,10 +4,10 @@ import type { Devices } from '../../devices/devices';
 import { nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
+import { CopyJob, type CopyControl } from './copy-job';
 import { deliver, putCopyInPlace, withTemporary } from './deliver';
 import { nameRefusal } from './names';
 import { everyEntry, scanTree, withoutAcls, type Tree } from './scan';
-import { TreeCopier, type CopyControl } from './tree-copier';
 
 export interface CopyOptions extends CopyControl {
   /** Replaces whatever is there, a whole folder too. */
@@ -74,11 +74,11 @@ async function copyThroughHere(route: Route, control: CopyControl, scanned?: Tre
       blamingSource(route),
     ),
   ]);
-  const copier = new TreeCopier(control);
+  const job = new CopyJob(control);
   for (const entry of everyEntry(tree)) {
     const refusal = entry !== tree && nameRefusal(route.to, nameOf(entry.path));
     if (refusal) throw refusal.adding(`That was at ${entry.path}`);
   }
-  copier.include(tree);
-  await deliver(route, copier, { tree, existing, durable: control.durable });
+  job.include(tree);
+  await deliver(route, job, { tree, existing, durable: control.durable });
 }

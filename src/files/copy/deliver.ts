@@ -1,47 +1,55 @@
 import { ignore, succeeded } from '../../base/async';
 import { during, isConnectionFailure, unless } from '../../base/file-error';
 import type { Location } from '../../devices/device';
+import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { temporaryName } from '../../engines/temporary-names';
 import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
 import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
 import { blamingSource, refuseLinkInto, sameFileError, type Route } from './check-ends';
+import type { CopyJob, Delivery } from './copy-job';
+import { copyTree } from './copy-tree';
 import { Metadata } from './metadata';
 import { checkLinkTarget } from './names';
 import { putInPlace } from './put-in-place';
 import { withoutAcls, type Tree } from './scan';
-import type { Delivery, TreeCopier } from './tree-copier';
 import { unpack } from './unpack';
 
 /** Streams a scanned tree through this computer. It gets its name only when it is complete. */
-export function deliver(route: Route, copier: TreeCopier, delivery: Delivery): Promise<void> {
+export function deliver(route: Route, job: CopyJob, delivery: Delivery): Promise<void> {
   const { source, destination } = route;
   const { existing, inherits = false, onLeftOut } = delivery;
   const isOneDevice = source.device === destination.device;
   return withTemporary(route, async (temporary) => {
     try {
       const { tree, usesDefaultModes } = await chooseModes(route, delivery);
-      if (await unpack(route, copier, { ...delivery, tree }, { temporary, usesDefaultModes })) return;
+      if (await unpack(route, job, { ...delivery, tree }, { temporary, usesDefaultModes })) return;
       const durable = delivery.durable || existing !== undefined;
       const ends = {
-        source: source.engine,
-        destination: destination.engine,
-        isRelayed: route.from.needsDevice() && route.to.needsDevice(),
+        // A reconnect replaces the engines.
+        get source(): FileEngine {
+          return source.engine;
+        },
+        get destination(): FileEngine {
+          return destination.engine;
+        },
+        isRemote: { source: route.from.needsDevice(), destination: route.to.needsDevice() },
+        reconnect: delivery.reconnect,
         blameSource: blamingSource(route),
         durable,
         metadata: new Metadata({ inherits, isOneDevice, usesDefaultModes }),
         checkLinkTarget: (target: string) => checkLinkTarget(route.from, route.to, target),
         onLeftOut,
       };
-      await copier.copy(ends, tree, temporary);
-      copier.throwIfStopped();
+      await copyTree(job, ends, tree, temporary);
+      job.throwIfStopped();
       // The source may be on the same machine under another name, where `checkEnds` cannot see what it leads to.
       if (existing && tree.info.type === 'link' && !isOneDevice)
         await refuseLinkInto(destination.engine, temporary, destination.path);
       await putCopyInPlace(route, temporary, existing);
     } catch (error) {
-      copier.fail(error);
+      job.fail(error);
     }
   });
 }
@@ -81,22 +89,23 @@ function isOneName({ engine, path }: Location, name: string): Promise<boolean> {
   return areOneEntry(engine, path, siblingOf(path, name));
 }
 
-/** Gives the job a free path beside the destination, and leaves nothing there if the job fails. */
+/** Gives `work` a free path beside the destination, and leaves nothing there if that fails. */
 export async function withTemporary<T>(
   { from, destination }: Route,
-  job: (temporary: string) => Promise<T>,
+  work: (temporary: string) => Promise<T>,
 ): Promise<T> {
-  const { engine, device } = destination;
+  const { device } = destination;
   const temporary = siblingOf(destination.path, temporaryName());
   const entry = await device.repairs.record({ kind: 'remove', path: temporary });
   try {
-    const result = await job(temporary);
+    const result = await work(temporary);
     entry.remove();
     return result;
   } catch (error) {
     // When the two are different devices, it may have been the source's connection that failed.
     const mayBeUp = !isConnectionFailure(error) || error.path === from || error.reason === 'protocol';
-    if (mayBeUp && (await succeeded(discardTemporary(engine, temporary)).catch(ignore))) entry.remove();
+    if (mayBeUp && (await succeeded(discardTemporary(destination.engine, temporary)).catch(ignore)))
+      entry.remove();
     else void device.repairs.schedule(entry);
     throw error;
   }

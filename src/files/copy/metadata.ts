@@ -38,6 +38,17 @@ export class Metadata {
     return (original.mode & 0o777) | (original.type === 'directory' ? 0o700 : 0o600);
   }
 
+  get keepsOwners(): boolean {
+    return this.rules.isOneDevice && !this.rules.inherits;
+  }
+
+  /** The final mode of a copy in a folder that passes on nothing but the device's umask. */
+  modeUnder(umask: number, original: FileInfo): number {
+    const given = this.modeToCreate(original) & ~umask;
+    if (this.rules.usesDefaultModes) return given;
+    return this.rules.inherits ? this.inheritedMode(original, given) : original.mode;
+  }
+
   /** The mode that `finishFile` is to set on a copy that is still empty, if any. */
   async fileMode(copy: FileHandle, original: FileInfo): Promise<number | undefined> {
     const mode = await this.modeOf(original, () => copy.info());
@@ -76,16 +87,20 @@ export class Metadata {
     const looking = this.created.get(key)?.catch(look) ?? look();
     this.created.set(key, looking);
     const given = (await looking).mode;
-    // The usual umask of 022 is ignored. A stricter umask or default ACL was chosen by somebody, so it applies.
-    const isRestricted = (asked & ~given & ~usualUmask) !== 0;
-    const wanted =
-      (isRestricted ? mode & (given | specialBits) : mode) | (type === 'directory' ? given & setgid : 0);
+    const wanted = this.inheritedMode(original, given);
     return wanted === given ? undefined : wanted;
   }
 
+  /** `given` is the mode that the copy got when it was created. */
+  private inheritedMode(original: FileInfo, given: number): number {
+    const { type, mode } = original;
+    // The usual umask of 022 is ignored. A stricter umask or default ACL was chosen by somebody, so it applies.
+    const isRestricted = (this.modeToCreate(original) & ~given & ~usualUmask) !== 0;
+    return (isRestricted ? mode & (given | specialBits) : mode) | (type === 'directory' ? given & setgid : 0);
+  }
+
   private async keepOwner(copy: FileHandle, { uid, gid }: FileInfo): Promise<void> {
-    const { isOneDevice, inherits } = this.rules;
-    if (isOneDevice && !inherits && uid !== undefined && gid !== undefined)
+    if (this.keepsOwners && uid !== undefined && gid !== undefined)
       await unlessDeviceError(copy.setOwner(uid, gid));
   }
 }

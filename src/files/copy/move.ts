@@ -8,9 +8,9 @@ import type { FilePath } from '../../path/file-path';
 import { refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../remove';
 import { checkEnds, explainRefusal, type Route } from './check-ends';
 import { copyAlong, type CopyOptions } from './copy';
+import type { Observers } from './copy-job';
 import { putInPlace } from './put-in-place';
 import { firstDifference, scanTree, type Comparison, type Tree } from './scan';
-import type { Observers } from './tree-copier';
 
 /** Renames where it can. Between devices or file systems it copies, and removes the source only after that. */
 export async function move(

@@ -1,4 +1,4 @@
-import { FileError } from '../../base/file-error';
+import { failedWith, FileError } from '../../base/file-error';
 import { whyLinkIsRefused, whyNameIsRefused } from '../../path/file-names';
 import type { FilePath } from '../../path/file-path';
 
@@ -18,4 +18,11 @@ export function nameRefusal(destination: FilePath, name: string): FileError | un
 export function checkLinkTarget(from: FilePath, to: FilePath, target: string): void {
   const reason = from.osType() !== to.osType() && whyLinkIsRefused(to.osType(), target);
   if (reason) throw new FileError('invalid', reason);
+}
+
+/** Everything is made under a new name or in a new folder, so only another name of the same tree can be in the way. */
+export function creating<T>(work: Promise<T>): Promise<T> {
+  return work.catch((error: unknown) => {
+    throw failedWith(error, 'exists') ? nameCollisionError() : error;
+  });
 }

@@ -5,7 +5,7 @@ import type { Entry, FileInfo } from '../../engines/file-info';
 import { joinPath, nameOf } from '../../path/device-paths';
 import { walkTree } from '../walk';
 
-const listingsAtOnce = 32;
+const listingsAtOnce = 64;
 /** Bounds the memory that a device can make us spend. */
 const limits = { entries: 2_000_000, pathLength: 4096 };
 

@@ -4,14 +4,14 @@ import { requireRegularFile } from '../../engines/file-info';
 import { nameOf } from '../../path/device-paths';
 import { fileChunks } from '../pipelining';
 import { blamingSource, sameFileError, type Route } from './check-ends';
+import type { CopyJob, Delivery } from './copy-job';
 import { defaultMode } from './metadata';
 import type { Tree } from './scan';
-import type { Delivery, TreeCopier } from './tree-copier';
 
 /** Copies to an engine that cannot rename. Resolves to false, having done nothing, for any other engine. */
 export async function unpack(
   route: Route,
-  copier: TreeCopier,
+  job: CopyJob,
   delivery: Delivery,
   { temporary, usesDefaultModes }: { temporary: string; usesDefaultModes: boolean },
 ): Promise<boolean> {
@@ -22,8 +22,8 @@ export async function unpack(
   if (delivery.durable && looksLikeItself(route, delivery)) throw sameFileError();
   const blameSource = blamingSource(route);
   const advance = (bytes: number, files: number): void => {
-    copier.throwIfStopped();
-    copier.advance(bytes, files);
+    job.throwIfStopped();
+    job.advance(bytes, files);
   };
 
   async function* chunksOf({ path, info }: Tree): AsyncGenerator<Buffer> {

@@ -32,6 +32,7 @@ export async function saveFile(
     const saved = await devicePath.device.mutateExclusively(devicePath.path, (engine) =>
       saveAt({ ...devicePath, engine: through ?? engine }, data, rules),
     );
+    devicePath.device.keepContent(devicePath.path, data);
     if (!saved.throughLink) devicePath.device.cache.remember(devicePath.path, saved.info);
     return saved;
   });
@@ -50,6 +51,7 @@ export async function saveAt(
   const request: SaveRequest = {
     ...rules,
     content: contentOf(data),
+    previous: data instanceof Uint8Array ? device.previousContent(path) : undefined,
     inPlace: await mustKeepInode(location),
     temporaryName: name,
     backupName: backupNameFor(name),

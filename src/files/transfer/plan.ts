@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { settleAll } from '../../base/async';
+import { markHandled, once, settleAll } from '../../base/async';
 import { concernsOneEntry, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { isFolder, kindNames, type FileInfo } from '../../engines/file-info';
@@ -58,12 +58,34 @@ export async function planTransfer(
   options: PlanOptions = {},
 ): Promise<Plan> {
   const sources = outermost(selection);
-  const goesInside = await devices.read('copy to', destination, async ({ engine, path }) => {
-    const info = await (sources.length > 1 ? engine.info(path) : unless(engine.info(path), 'notFound'));
-    const goesInside = info !== undefined && isFolder(info);
-    if (!goesInside && sources.length > 1) throw new FileError('notADirectory');
-    return goesInside;
-  });
+  const wrongGuess = new AbortController();
+  const signal = AbortSignal.any([wrongGuess.signal, ...(options.signal ? [options.signal] : [])]);
+  // The destination is nearly always a folder. On a device, planning for that at once saves a round trip.
+  const planInside = once(() =>
+    markHandled(planPairs(devices, sources, destination, true, { ...options, signal })),
+  );
+  if (destination.needsDevice()) void planInside();
+  try {
+    const isAFolder = await devices.read('copy to', destination, async ({ engine, path }) => {
+      const info = await (sources.length > 1 ? engine.info(path) : unless(engine.info(path), 'notFound'));
+      const isAFolder = info !== undefined && isFolder(info);
+      if (!isAFolder && sources.length > 1) throw new FileError('notADirectory');
+      return isAFolder;
+    });
+    if (isAFolder) return await planInside();
+  } finally {
+    wrongGuess.abort(new FileError('cancelled'));
+  }
+  return planPairs(devices, sources, destination, false, options);
+}
+
+async function planPairs(
+  devices: Devices,
+  sources: readonly FilePath[],
+  destination: FilePath,
+  goesInside: boolean,
+  options: PlanOptions,
+): Promise<Plan> {
   const pairs = sources.map((from) => ({
     from,
     to: goesInside ? destination.withNewPath(joinPath(destination.path, nameFor(from))) : destination,

@@ -2,15 +2,15 @@ import { during, FileError } from '../../base/file-error';
 import type { NewContent } from '../../engines/extensions';
 import { oneRoundBytes } from '../../engines/file-engine';
 import { blamingSource, type Route } from '../copy/check-ends';
+import type { CopyJob } from '../copy/copy-job';
 import { keepTimes } from '../copy/metadata';
 import type { Tree } from '../copy/scan';
-import type { TreeCopier } from '../copy/tree-copier';
 import { contentOf, fileChunks } from '../pipelining';
 import { readWhole } from '../read';
 import { saveAt } from '../save/save';
 
 /** Saves a file over another, which thereby keeps its mode, owner and hard links. */
-export async function replaceFile(route: Route, copier: TreeCopier, file: Tree): Promise<void> {
+export async function replaceFile(route: Route, job: CopyJob, file: Tree): Promise<void> {
   const { destination } = route;
   const { size } = file.info;
   let counted = 0;
@@ -18,13 +18,13 @@ export async function replaceFile(route: Route, copier: TreeCopier, file: Tree):
     // A save that turns to writing in place sends its content twice.
     const uncounted = Math.min(bytes, size - counted);
     counted += uncounted;
-    copier.advance(uncounted, files);
+    job.advance(uncounted, files);
   };
   const onWritten = (bytes: number): void => {
-    copier.throwIfStopped();
+    job.throwIfStopped();
     count(bytes, 0);
   };
-  await copier.step(size, async () => {
+  await job.step(size, async () => {
     const content = { ...(await contentOfFile(route, file)), onWritten };
     await during('copy to', route.to, saveAt(destination, content, { create: true, overwrite: true }));
     await keepTimes(destination.engine, destination.path, file.info);

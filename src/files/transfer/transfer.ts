@@ -1,21 +1,24 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { concernsOneEntry, FileError } from '../../base/file-error';
-import type { Location } from '../../devices/device';
+import { settleAll } from '../../base/async';
+import { concernsOneEntry, failedWith, FileError, unlessDeviceError } from '../../base/file-error';
+import type { Device, Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import { joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';
+import { CopyJob, type Observers } from '../copy/copy-job';
 import { deliver } from '../copy/deliver';
-import { TreeCopier, type Observers } from '../copy/tree-copier';
 import { failedOmission, pairBelow, type Item, type Omission } from './plan';
 import { replaceFile } from './replace-file';
 
 const itemsAtOnce = 64;
+const reconnectPauseMs = 500;
 
 /**
  * Copies the items of a plan, many at once, replacing what the plan found in their way. Each gets its name only when
- * all of it that can be copied is there. Resolves to the entries that could not be. Only a failure of the connection,
- * or Cancel, stops the rest, and the items that were complete by then stay.
+ * all of it that can be copied is there. Resolves to the entries that could not be. Only Cancel, or a lost connection
+ * that no large file can resume, stops the rest, and the items that were complete by then stay.
  */
 export async function transfer(
   devices: Devices,
@@ -27,12 +30,12 @@ export async function transfer(
   const omissions: Omission[] = [];
   try {
     await devices.mutate('copy to', destination, async (location) => {
-      const copier = new TreeCopier(control, { goesOnAfterFailures: true });
-      for (const { tree } of items) copier.include(tree);
+      const job = new CopyJob(control, { goesOnAfterFailures: true });
+      for (const { tree } of items) job.include(tree);
       const limit = pLimit(itemsAtOnce);
       const deliverOne = async (item: Item): Promise<void> => {
         try {
-          omissions.push(...(await deliverItem(devices, copier, item, location)));
+          omissions.push(...(await deliverItem(devices, job, item, location)));
           arrived.push(item);
         } catch (error) {
           if (!concernsOneEntry(error)) throw error;
@@ -40,9 +43,9 @@ export async function transfer(
         }
       };
       const outcomes = await Promise.allSettled(
-        items.map((item) => limit(() => deliverOne(item).catch((error: unknown) => copier.fail(error)))),
+        items.map((item) => limit(() => deliverOne(item).catch((error: unknown) => job.fail(error)))),
       );
-      if (outcomes.some(({ status }) => status === 'rejected')) copier.throwIfStopped();
+      if (outcomes.some(({ status }) => status === 'rejected')) job.throwIfStopped();
     });
     return omissions;
   } catch (failure) {
@@ -57,14 +60,16 @@ export async function transfer(
 /** Resolves to what is missing below the item. */
 async function deliverItem(
   devices: Devices,
-  copier: TreeCopier,
+  job: CopyJob,
   item: Item,
   folder: Location,
 ): Promise<Omission[]> {
   const { from, to, tree, existing } = item;
-  copier.throwIfStopped();
-  const source = await devices.read('copy', from, async (location) => location);
-  const destination = { ...folder, path: (await devices.resolve(to)).path };
+  job.throwIfStopped();
+  const source = withCurrentEngine(await devices.read('copy', from, async (location) => location));
+  const destination = withCurrentEngine({ ...folder, path: (await devices.resolve(to)).path });
+  const reconnect = async (): Promise<void> =>
+    void (await settleAll([source, destination].map(({ device }) => waitForConnection(device, job))));
   const route: Route = {
     operation: 'copy',
     from,
@@ -76,7 +81,34 @@ async function deliverItem(
   const omissions: Omission[] = [];
   const onLeftOut = (path: string, error: FileError): void =>
     void omissions.push(failedOmission(pairBelow(item, path.slice(joinPath(tree.path, '').length)), error));
-  if (existing?.type === 'file' && tree.info.type === 'file') await replaceFile(route, copier, tree);
-  else await deliver(route, copier, { tree, existing, inherits: true, onLeftOut });
+  if (existing?.type === 'file' && tree.info.type === 'file') await replaceFile(route, job, tree);
+  else await deliver(route, job, { tree, existing, inherits: true, onLeftOut, reconnect });
   return omissions;
+}
+
+/** A transfer can outlive a connection, and then goes on with the next one's engine. */
+function withCurrentEngine({ device, path, engine }: Location): Location {
+  return {
+    device,
+    path,
+    get engine() {
+      return device.connector.current?.engine ?? engine;
+    },
+  };
+}
+
+/** Gives up after the timeout, and at once if the user has disconnected or a login has failed. */
+async function waitForConnection(device: Device, job: CopyJob): Promise<void> {
+  const deadline = performance.now() + device.context.limits().timeoutMs;
+  for (;;) {
+    job.throwIfStopped();
+    if (device.connector.state === 'disconnected') throw new FileError('cancelled');
+    try {
+      return void (await device.read((engine) => unlessDeviceError(engine.info('/'))));
+    } catch (error) {
+      const mayReturn = failedWith(error, 'unreachable', 'linkLost') && !device.connector.isPaused;
+      if (!mayReturn || performance.now() > deadline) throw error;
+      await sleep(reconnectPauseMs);
+    }
+  }
 }

@@ -44,9 +44,12 @@ const halfOfRm = `
     head -n $(($(wc -l < "$scratch") / 2)) "$scratch" | while read -r path; do rm -df "$path"; done ;;
   esac`;
 
+const halfOfTar = `
+  case $1 in c*) ${halfOfOutput} ;; *) cat > "$scratch"; ${firstHalf} | "$real" "$@" 2>/dev/null ;; esac`;
+
 const printing =
   'cat head tail ls stat md5sum sha1sum sha256sum cksum cmp diff readlink realpath xargs find du df grep wc date ' +
-  'tr sed awk cut sort uniq od tee id uname mktemp getfacl getfattr';
+  'tr sed awk cut sort uniq od tee id uname mktemp getfacl getfattr gzip';
 const indivisible = 'mv rmdir mkdir ln link unlink chmod chown chgrp touch sync truncate setfacl';
 
 const each = (tools: string, script: string) => tools.split(' ').map((tool) => [tool, script]);
@@ -56,6 +59,7 @@ const halfWorkByTool = [
   ['dd', halfOfDd],
   ['cp', halfOfCp],
   ['rm', halfOfRm],
+  ['tar', halfOfTar],
 ];
 
 export class FaultyTools {

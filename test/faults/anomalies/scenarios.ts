@@ -1,4 +1,4 @@
-import { chmodSync, linkSync } from 'node:fs';
+import { appendFileSync, chmodSync, linkSync } from 'node:fs';
 import { copy } from '../../../src/files/copy/copy';
 import { move } from '../../../src/files/copy/move';
 import { readFile } from '../../../src/files/read';
@@ -149,4 +149,41 @@ export const scenarios: Scenario[] = [
     after: below('kept', otherTree),
     deletes: true,
   },
+];
+
+const smallFiles = Object.fromEntries(['a', 'b', 'c', 'd', 'e'].map((name) => [name, text(name, 9000)]));
+const batched = { ...smallFiles, link: '-> a', ...below('sub', { f: text('f', 700) }) };
+const [oldText, typed] = [text('old', 200_000), 'a new line\n'];
+const readFirst = (t: Fixture) => readFile(t.devices, t.path('file'));
+
+/** The shortcuts of bulk work. Compression is chosen only for a distant device. */
+export const bulkScenarios: Scenario[] = [
+  {
+    name: 'an upload in batches',
+    files: below('from', batched),
+    act: (t) => copy(t.devices, local(t, 'from'), t.path('to'), keeping),
+    after: { ...below('from', batched), ...below('to', batched) },
+  },
+  {
+    name: 'a move to this computer in batches',
+    files: below('from', batched),
+    act: (t) => move(t.devices, t.path('from'), local(t, 'to'), keeping),
+    after: below('to', batched),
+  },
+  {
+    name: 'a save of the differences',
+    files: { file: oldText },
+    prepare: readFirst,
+    act: (t) => save(t, 'file', typed + oldText + typed),
+    after: { file: typed + oldText + typed },
+  },
+  {
+    ...reading('a read of a file that has grown', oldText + typed),
+    files: { file: oldText },
+    prepare: (t) => readFirst(t).then(() => appendFileSync(t.at('file'), typed)),
+  },
+  saving('a small compressed save', 2000, 100_000),
+  saving('a large compressed save', 2000, 1_700_000),
+  reading('a small compressed read', oldText),
+  reading('a large compressed read', large),
 ];

@@ -54,5 +54,7 @@ export function paddingAfter(size: number): number {
 /** The checksum's own field counts as spaces. */
 export function checksumOf(block: Buffer): number {
   const [start, length] = fields.checksum;
-  return block.reduce((sum, byte, at) => sum + (at >= start && at < start + length ? 0x20 : byte), 0);
+  let sum = 0x20 * length;
+  for (let at = 0; at < block.length; at++) if (at < start || at >= start + length) sum += block[at] ?? 0;
+  return sum;
 }

@@ -1,0 +1,233 @@
+// Guards the bytes and round trips of bulk work, and that its shortcuts give the same files as the plain way.
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { mock } from 'node:test';
+import { versionOf } from '../../src/engines/versions';
+import { readFile } from '../../src/files/read';
+import { saveFile } from '../../src/files/save/save';
+import { HostConfig } from '../../src/transports/ssh/config/host-config';
+import { local, save } from '../faults/support';
+import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { waitUntil } from '../rig/processes';
+import { toolSets, withPrograms, writeProgram } from '../rig/programs';
+import { targets, useTarget, type Fixture } from '../rig/targets';
+import { failuresIn, run } from './support';
+
+const MB = 1 << 20;
+
+/** It shrinks to about a quarter, and no two stretches of it are alike. */
+function text(size: number, label = 'value'): string {
+  const lines = Array.from(
+    { length: size / 20 + 1 },
+    (_, index) => `const ${label}${index} = ${index * 7919};\n`,
+  );
+  return lines.join('').slice(0, size);
+}
+
+const sources = (count: number) =>
+  Object.fromEntries(
+    Array.from({ length: count }, (_, index) => [
+      `from/part-${index % 20}/file-${index}`,
+      text(3000, `v${index}_`),
+    ]),
+  );
+
+async function traffic(t: Fixture, action: () => Promise<unknown>) {
+  const before = { ...t.relay.bytes };
+  const rounds = await t.relay.countRounds(action);
+  return { rounds, up: t.relay.bytes.up - before.up, down: t.relay.bytes.down - before.down };
+}
+
+const assertBelow = (value: number, limit: number) =>
+  assert.ok(value < limit, `${value} is not below ${limit}.`);
+const read = async (t: Fixture, name: string) => (await readFile(t.devices, t.path(name))).data;
+const upload = (t: Fixture, to = 'to') => run(t, [local(t, 'from')], t.path(to));
+const download = (t: Fixture, to = 'to') => run(t, [t.path('from')], local(t, to));
+const assertCopied = (t: Fixture, to = 'to') =>
+  assert.deepEqual(treeOnDisk(t.at(to)), treeOnDisk(t.at('from')));
+
+for (const target of [targets.full, targets.board, toolSets.android, toolSets.ksh93, toolSets.zsh]) {
+  describe(`bulk work far from ${target.name}`, function () {
+    this.timeout(90_000);
+    before(() => mock.getter(HostConfig.prototype, 'keepalive', () => ({ seconds: 3600, count: 3 })));
+    after(() => mock.restoreAll());
+    const t = useTarget(target, { relay: { delayMs: 25 } });
+    // What one test has measured must not decide whether the next compresses.
+    beforeEach(async () => {
+      (await t.devices.deviceOf(t.path())).connector.disconnect();
+      await t.engine();
+    });
+
+    for (const [direction, send] of [
+      ['up', upload],
+      ['down', download],
+    ] as const) {
+      it(`sends 300 files ${direction} compressed, in a few round trips`, async () => {
+        t.make(sources(300));
+        const used = await traffic(t, async () => assert.deepEqual(await send(t), []));
+        assertCopied(t);
+        assertBelow(used[direction], 600_000);
+        // Dropbear takes 24 kB in a round trip.
+        assertBelow(used.rounds, target === targets.board ? 40 : 16);
+      });
+
+      it(`keeps names, modes, times and links on the way ${direction}`, async () => {
+        const names = [
+          '-rf',
+          'a b',
+          'new\nline',
+          'back\\slash',
+          '*',
+          '$(x)',
+          'caf\uefe9',
+          `${'d'.repeat(90)}/${'n'.repeat(200)}`,
+        ];
+        t.make({
+          ...Object.fromEntries(names.map((name) => [`from/${name}`, name])),
+          'from/empty': '',
+          'from/link': '-> a b',
+          'from/large': text(300_000),
+        });
+        const modes = { run: 0o755, key: 0o400, shared: 0o666, 'private/': 0o700, 'open/': 0o1777 };
+        for (const [name, mode] of Object.entries(modes)) t.make({ [`from/${name}`]: name }, mode);
+        fs.linkSync(t.at('from/run'), t.at('from/run again'));
+        for (const name of Object.keys(modes)) fs.utimesSync(t.at(`from/${name}`), 1e9, 1e9);
+        assert.deepEqual(await send(t), []);
+        assertCopied(t);
+        for (const [name, mode] of Object.entries(modes))
+          assert.deepEqual([name, t.mode(`to/${name}`), t.stat(`to/${name}`).mtimeMs], [name, mode, 1e12]);
+      });
+    }
+
+    it('leaves out only the file that cannot be read', async () => {
+      t.make(sources(30));
+      fs.chmodSync(t.at('from/part-3/file-3'), 0);
+      assert.deepEqual(failuresIn(await download(t)), { 'part-3/file-3': 'permission' });
+      fs.rmSync(t.at('from/part-3/file-3'));
+      assertCopied(t);
+    });
+
+    it('lets a tree inherit a default ACL', async () => {
+      t.make({ ...sources(30), 'shared/': '' });
+      execFileSync('setfacl', ['-d', '-m', 'u:12345:rx,o::-', t.at('shared')]);
+      await upload(t, 'shared');
+      assertCopied(t, 'shared/from');
+      assert.equal(t.mode('shared/from/part-1/file-1'), 0o640);
+    });
+
+    it('compresses text both ways', async () => {
+      t.make({ small: text(MB / 2), large: text(3 * MB) });
+      for (const name of ['small', 'large']) {
+        const content = t.read(name);
+        const reading = await traffic(t, async () => assert.ok(String(await read(t, name)) === content));
+        const saving = await traffic(t, () => save(t, `${name} copy`, content));
+        assert.ok(t.read(`${name} copy`) === content);
+        assertBelow(Math.max(reading.down, saving.up), content.length * 0.7);
+      }
+    });
+
+    it('saves only the lines that were typed, in one round trip', async () => {
+      const old = text(5 * MB);
+      t.make({ file: old }, 0o640);
+      await read(t, 'file');
+      await save(t, 'file', `first\n${old}`);
+      const fresh = `second\n${old.slice(0, MB)}middle\n${old.slice(MB + 50)}`;
+      const { up, rounds } = await traffic(t, () => save(t, 'file', fresh));
+      assert.ok(t.read('file') === fresh);
+      assert.deepEqual([t.mode('file'), fs.readdirSync(t.folder)], [0o640, ['file']]);
+      assertBelow(up, 2000);
+      assertBelow(rounds, 2);
+    });
+
+    it('does not build on a file that has changed on the device', async () => {
+      const old = text(200_000);
+      const theirs = `X${old.slice(1)}`;
+      t.make({ file: old });
+      await read(t, 'file');
+      fs.writeFileSync(t.at('file'), theirs);
+      const rules = { create: true, overwrite: true, expected: [versionOf(Buffer.from(old))] };
+      await rejectsWith(saveFile(t.devices, t.path('file'), Buffer.from(`${old}mine`), rules), 'changed');
+      assert.ok(t.read('file') === theirs);
+      await save(t, 'file', `${old}mine`);
+      assert.ok(t.read('file') === `${old}mine`);
+    });
+
+    it('fetches only the new end of a log, unless its start has changed', async () => {
+      t.make({ log: text(5 * MB) });
+      await read(t, 'log');
+      const isCurrent = async () => assert.ok(String(await read(t, 'log')) === t.read('log'));
+      fs.appendFileSync(t.at('log'), 'a line\n');
+      assertBelow((await traffic(t, isCurrent)).down, 2000);
+      fs.writeFileSync(t.at('log'), `X${t.read('log').slice(1)}more\n`);
+      await isCurrent();
+      fs.truncateSync(t.at('log'), 100_000);
+      await isCurrent();
+    });
+
+    if (target === targets.board)
+      it("spreads an upload over channels, to get past Dropbear's window", async () => {
+        t.make({ from: randomBytes(3 * MB) });
+        const { rounds } = await traffic(t, () => upload(t));
+        assert.ok(fs.readFileSync(t.at('to')).equals(fs.readFileSync(t.at('from'))));
+        // One channel takes 130.
+        assertBelow(rounds, 90);
+      });
+  });
+}
+
+describe('a tar that sends other entries than it was asked for', () => {
+  const script =
+    'cd "$(mktemp -d)" && echo evil > x && ln -s /etc part-1 && /usr/bin/tar cPf - part-1 "$PWD/x" --transform "s,.*/x,../escaped,"; rm -r "$PWD"';
+  const t = useTarget(withPrograms((folder) => writeProgram(folder, 'tar', script)));
+
+  it('has no effect on a download', async () => {
+    t.make(sources(30));
+    assert.deepEqual(await download(t), []);
+    assertCopied(t);
+    assert.deepEqual(fs.readdirSync(t.folder).sort(), ['from', 'to']);
+  });
+});
+
+for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
+  describe(`a large transfer with ${target.name} that loses its connection`, function () {
+    this.timeout(90_000);
+    const t = useTarget(target, { relay: { bytesPerSecond: 20 * MB } });
+    const size = 24 * MB;
+    const assertWhole = () => {
+      assert.ok(fs.readFileSync(t.at('to')).equals(fs.readFileSync(t.at('from'))));
+      assert.deepEqual(fs.readdirSync(t.folder).sort(), ['from', 'to']);
+    };
+
+    for (const [direction, send] of [
+      ['up', upload],
+      ['down', download],
+    ] as const) {
+      it(`goes on ${direction} where it stopped`, async () => {
+        t.make({ from: randomBytes(size) });
+        await t.engine();
+        const { connections } = t.relay;
+        t.relay.cutAfter({ direction, bytes: 20 * MB });
+        assertBelow((await traffic(t, () => send(t)))[direction], size + 12 * MB);
+        assert.equal(t.relay.connections, connections + 1);
+        assertWhole();
+      });
+    }
+
+    it('starts again if the part that arrived is damaged', async () => {
+      t.make({ from: randomBytes(size) });
+      await t.engine();
+      const { refusals } = t.relay;
+      t.relay.isRefusing = true;
+      t.relay.cutAfter({ direction: 'down', bytes: 20 * MB });
+      const downloading = download(t);
+      await waitUntil('it tries to reconnect', () => t.relay.refusals > refusals);
+      const part = t.at(fs.readdirSync(t.folder).find((name) => name.startsWith('.devicefs-')));
+      fs.writeFileSync(part, Buffer.alloc(fs.statSync(part).size));
+      t.relay.isRefusing = false;
+      await downloading;
+      assertWhole();
+    });
+  });
+}
