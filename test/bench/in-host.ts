@@ -4,13 +4,15 @@ import { mkdtempSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
-import { containerSamples, Recorder, rows, time, type Figures } from './measuring';
+import { measureBulk } from './bulk-in-host';
+import { containerSamples, Recorder, rows, time, type BulkFacts, type Figures } from './measuring';
 
 export interface BenchFacts {
   /** The first is the main one, on which every row is measured. */
   devices: { label: string; uri: string; hasShell: boolean }[];
   container: string;
   large: string;
+  bulk: BulkFacts;
   local: string;
   words: string[];
   resultsFile: string;
@@ -36,6 +38,7 @@ export async function run(): Promise<void> {
   if (facts.words.join() !== rows.activation) {
     for (const device of facts.devices) await gestures(device);
     await container();
+    await measureBulk(recorder(facts.devices[0].label), facts.bulk, timeSave);
     await largeWork(facts.devices[0]);
   }
   writeFileSync(facts.resultsFile, JSON.stringify(figures));
@@ -130,7 +133,6 @@ async function largeWork({ label, uri }: BenchFacts['devices'][number]): Promise
     'Scaling: list 50,000 entries': () => fs.readDirectory(large('50000')),
     'Scaling: download 16 MB': () => download(at(0, '16MB')),
     'Scaling: download 160 MB': () => download(large('160MB')),
-    'Scaling: open 16 MB': () => fs.readFile(at(0, '16MB')),
     'Scaling: open 160 MB': () => fs.readFile(large('160MB')),
   };
   for (const [row, action] of Object.entries(scaling)) {

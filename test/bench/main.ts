@@ -14,9 +14,10 @@ import { run } from '../rig/processes';
 import { createProfile } from '../rig/profile';
 import { startRelay } from '../rig/relay';
 import { startSshd } from '../rig/sshd';
+import { measureBulkPeers, startBulk } from './bulk';
 import { writeContainerFiles, writeGestureFiles, writeLargeFiles } from './fixtures';
 import type { BenchFacts } from './in-host';
-import { Recorder, roundTripMs, rows, type Figures } from './measuring';
+import { isSelected, Recorder, roundTripMs, rows, type Figures } from './measuring';
 import {
   measureDocker,
   measureGrep,
@@ -45,7 +46,11 @@ async function main(args: string[]): Promise<number> {
   console.log('Writing the files to measure with.');
   const local = await writeGestureFiles(cleanup.temporaryFolder('bench'), { uid: 0, gid: 0 }, words);
   const large = cleanup.temporaryFolder('large');
-  writeLargeFiles(large);
+  if (
+    [rows.search, rows.readDuringBulk].some((row) => isSelected(row, words)) ||
+    words.some((word) => /Scaling/.test(word))
+  )
+    writeLargeFiles(large);
   await writeContainerFiles(container);
   const ports: number[] = [];
   const devices: BenchFacts['devices'] = [];
@@ -57,10 +62,13 @@ async function main(args: string[]): Promise<number> {
       uri: `ssh://device-${index}${await writeGestureFiles(join(device.folder, 'ours'), device, words)}`,
     });
   }
+  const bulk = await startBulk(cleanup.temporaryFolder('bulk'), servers[0].device, servers[1].device, words);
   const profile = createProfile(cleanup, {
-    sshConfig: servers
-      .map(({ device }, index) => device.configEntry(`device-${index}`, { port: ports[index] }))
-      .join(''),
+    sshConfig:
+      bulk.sshConfig +
+      servers
+        .map(({ device }, index) => device.configEntry(`device-${index}`, { port: ports[index] }))
+        .join(''),
     folders: [{ path: cleanup.temporaryFolder('workspace') }],
     env: { DOCKER_HOST: docker.host },
   });
@@ -82,6 +90,7 @@ async function main(args: string[]): Promise<number> {
     devices,
     container: `docker://${container.name}${container.folder}`,
     large,
+    bulk: bulk.facts,
     local,
     words,
     resultsFile,
@@ -114,6 +123,7 @@ async function main(args: string[]): Promise<number> {
   );
 
   if (places) {
+    await measureBulkPeers(recorder, bulk.facts, profile.sshConfigFile);
     await measureDocker(recorder('docker'), docker, container, local);
     await measureGrep(recorder('ssh grep -r'), places.sftp, join(large, 'sources'));
     await measureSftp(recorder('sftp'), places.sftp);

@@ -26,6 +26,31 @@ export const rows = {
   activation: 'Activation',
 } as const;
 
+export const bulkSamples = 3;
+
+/** "Far" is a round trip of 100 ms, "thin" 10 Mbit/s with 50 ms, and "near" plain loopback. */
+export const bulkRows = {
+  farUp: 'Bulk: 1,000 source files up, far',
+  farDown: 'Bulk: 1,000 source files down, far',
+  manyUp: 'Bulk: 10,000 source files up, far',
+  thinUp: 'Bulk: 1,000 source files up, thin',
+  thinDown: 'Bulk: 1,000 source files down, thin',
+  boardTreeUp: 'Bulk: 1,000 source files up to Dropbear, far',
+  boardRandomUp: 'Bulk: 4 MB of random data up to Dropbear, far',
+  hugeDown: 'Bulk: 500 MB down, near',
+  hugeUp: 'Bulk: 500 MB up, near',
+  openText: 'Bulk: Open 8 MB of text, thin',
+  saveLine: 'Bulk: Ctrl+S after a small edit of 4 MB, thin',
+  login: 'Bulk: Log in and list a folder, far',
+} as const;
+
+/** The folders with the files of those rows: on this computer, on the OpenSSH device and on the board. */
+export interface BulkFacts {
+  local: string;
+  remote: string;
+  board: string;
+}
+
 export async function time(action: () => unknown): Promise<number> {
   const start = performance.now();
   await action();

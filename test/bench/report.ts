@@ -1,4 +1,4 @@
-import { roundTripMs, rows, type Figures } from './measuring';
+import { bulkRows, roundTripMs, rows, type Figures } from './measuring';
 
 function table(header: string[], lines: string[][]): string {
   return [header, header.map(() => '---'), ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
@@ -18,18 +18,19 @@ export function report(figures: Figures, ours: string[]): string {
     .map((row) => [row, ...columns.map((who) => cell(row, who, inRounds))]);
   const transfers = [rows.down, rows.up, rows.upTree].map((row) => [
     row,
-    ...columns.map((who) => cell(row, who, (ms) => `${inMs(ms)} (${(ms / figures[row].sftp).toFixed(2)}x)`)),
+    ...columns.map((who) => cell(row, who, inMs)),
   ]);
-  const others = all.slice(all.indexOf(rows.search)).map((row) => {
+  const againstPeer = (row: string) => {
     const peer = Object.keys(figures[row] ?? {}).find((who) => who !== ours[0]) ?? '';
     const ratio = (ms: number) => `${(figures[row][ours[0]] / ms).toFixed(2)}x`;
     return [
-      row,
+      row.replace('Bulk: ', ''),
       cell(row, ours[0], inMs),
-      cell(row, peer, (ms) => `${peer}: ${inMs(ms)}`),
+      cell(row, peer, (ms) => `${peer.replace('|', '\\|')}: ${inMs(ms)}`),
       cell(row, peer, ratio),
     ];
-  });
+  };
+  const others = all.slice(all.indexOf(rows.search)).map(againstPeer);
   const scaling = Object.keys(figures)
     .filter((row) => row.startsWith('Scaling: '))
     .map((row) => [
@@ -39,7 +40,8 @@ export function report(figures: Figures, ours: string[]): string {
     ]);
   return [
     table(['Gesture, in round trips', ...columns], gestures),
-    table(['Transfer (time against `sftp`)', ...columns], transfers),
+    table(['Bulk work', 'Device FS', 'Peer', 'Ratio'], Object.values(bulkRows).map(againstPeer)),
+    table(['Transfer', ...columns], transfers),
     table(['Other work', 'Device FS', 'Peer', 'Ratio'], others),
     table(['Scaling', 'Time', 'Peak extra memory'], scaling),
   ].join('\n\n');

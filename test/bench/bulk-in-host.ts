@@ -1,0 +1,73 @@
+// The extension's side of the rows on bulk work. It runs in the real extension host.
+import assert from 'node:assert/strict';
+import { chmodSync, mkdirSync, rmSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import * as vscode from 'vscode';
+import { bulkRows, bulkSamples, time, type BulkFacts, type Recorder } from './measuring';
+
+const { fs } = vscode.workspace;
+const { executeCommand } = vscode.commands;
+
+export async function measureBulk(
+  record: Recorder,
+  { local, remote, board }: BulkFacts,
+  timeSave: (uri: vscode.Uri) => Promise<number>,
+): Promise<void> {
+  const on = (host: string, ...path: string[]) => vscode.Uri.parse(`ssh://${host}${join(...path)}`);
+  const connect = (host: string) => fs.stat(on(host, '/'));
+
+  /** The device's folders have the same paths on this machine. */
+  const transfer = (
+    row: string,
+    host: string,
+    name: string,
+    parent: string,
+    send: (into: string) => Thenable<unknown>,
+  ) =>
+    record.figure(
+      row,
+      async () => {
+        const into = join(parent, 'arrived');
+        mkdirSync(into);
+        chmodSync(into, 0o777);
+        await connect(host);
+        const elapsed = await time(async () => assert.ok(await send(into)));
+        statSync(join(into, name));
+        rmSync(into, { recursive: true });
+        return elapsed;
+      },
+      bulkSamples,
+    );
+  const up = (row: string, host: string, name: string, parent = remote) =>
+    transfer(row, host, name, parent, (into) =>
+      executeCommand('devicefs.upload', on(host, into), undefined, [vscode.Uri.file(join(local, name))]),
+    );
+  const down = (row: string, host: string, name: string) =>
+    transfer(row, host, name, local, (into) =>
+      executeCommand('devicefs.download', on(host, remote, name), undefined, vscode.Uri.file(into)),
+    );
+
+  await up(bulkRows.farUp, 'far', 'sources');
+  await down(bulkRows.farDown, 'far', 'sources');
+  await up(bulkRows.manyUp, 'far', 'many');
+  await up(bulkRows.thinUp, 'thin', 'sources');
+  await down(bulkRows.thinDown, 'thin', 'sources');
+  await up(bulkRows.boardTreeUp, 'far-board', 'sources', board);
+  await up(bulkRows.boardRandomUp, 'far-board', 'random-4MB', board);
+  await down(bulkRows.hugeDown, 'near', 'random-500MB');
+  await up(bulkRows.hugeUp, 'near', 'random-500MB');
+  await record.figure(
+    bulkRows.openText,
+    (n) =>
+      Promise.resolve(connect('thin')).then(() =>
+        time(() => fs.readFile(on('thin', remote, `text-8MB-${n}.txt`))),
+      ),
+    bulkSamples,
+  );
+  await record.figure(
+    bulkRows.saveLine,
+    (n) => timeSave(on('thin', remote, `text-4MB-${n}.txt`)),
+    bulkSamples,
+  );
+  await record.timed(bulkRows.login, (n) => fs.readDirectory(on(`login-${n}`, remote)), bulkSamples);
+}
