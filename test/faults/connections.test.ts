@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { linkSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { script } from '../../src/engines/shell/script';
@@ -19,7 +20,7 @@ const rules = { create: true, overwrite: true };
 const read = async (t: Fixture, name: string) => (await readFile(t.devices, t.path(name))).data.toString();
 
 for (const target of [targets.full, targets.sftpOnly, targets.board]) {
-  describe(`a failing link to ${target.name}`, () => {
+  describe(`a failing connection to ${target.name}`, () => {
     const t = useTarget(target, { relay: {} });
     beforeEach(() => t.make({ file: 'old' }));
     afterEach(() => (t.product.limits.timeoutMs = 20_000));
@@ -32,7 +33,8 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
 
     it('retries a listing and a read that are cut short', async () => {
       t.make(Object.fromEntries(Array.from({ length: 400 }, (_, index) => [`entry-${index}`, ''])));
-      t.make({ long: 'x'.repeat(100_000) });
+      // Content that shrinks could arrive compressed, in fewer bytes than the cut waits for.
+      t.make({ long: randomBytes(50_000).toString('hex') });
       await t.devices.info(t.path());
       const before = t.relay.connections;
       t.relay.cutAfter({ direction: 'down', bytes: 5000 });
