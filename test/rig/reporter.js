@@ -1,13 +1,15 @@
 const { writeFileSync } = require('node:fs');
 const { reporters } = require('mocha');
 
-/** The spec reporter, which also leaves its counts where `npm test` adds them up. */
+/** The spec reporter, which also leaves its counts and failures where `npm test` adds them up. */
 module.exports = class CountingReporter extends reporters.Spec {
   constructor(runner, options) {
     super(runner, options);
+    const reports = [];
+    runner.on('fail', (test, error) => reports.push(`${test.fullTitle()}\n${error?.stack ?? error}`));
     runner.once('end', () => {
       const file = process.env.DEVICEFS_TEST_COUNTS;
-      if (file) writeFileSync(file, JSON.stringify(runner.stats));
+      if (file) writeFileSync(file, JSON.stringify({ ...runner.stats, reports }));
     });
   }
 };

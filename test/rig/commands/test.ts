@@ -16,6 +16,8 @@ interface Counts {
   passes: number;
   failures: number;
   pending: number;
+  /** Each report has the title and the error of a test that failed. */
+  reports?: string[];
 }
 
 const stagesAtOnce = 2;
@@ -44,15 +46,19 @@ export async function main(args: string[]): Promise<number> {
   const place = (stage: Stage) => (stage.name === 'browser' ? 0 : usesCodeServer(stage) ? 2 : 1);
   const queue = runnable.toSorted((a, b) => place(a) - place(b));
   const failedStages: string[] = [];
+  const reports: string[] = [];
   const work = async () => {
     for (let stage; (stage = queue.shift());) {
       const counts = await runStage(stage, { holdOutput: runnable.length > 1 });
       for (const key of ['passes', 'failures', 'pending'] as const) total[key] += counts[key];
       if (counts.failures > 0) failedStages.push(stage.name);
+      reports.push(...(counts.reports ?? []));
     }
   };
   await Promise.all(Array.from({ length: stagesAtOnce }, work));
 
+  // A log that is cut to its last lines must still say what failed.
+  if (runnable.length > 1) for (const report of reports) console.log(`\n${report.slice(0, 1500)}\n`);
   if (failedStages.length > 0) console.log(`Failures in: ${failedStages.join(', ')}`);
   console.log(`${total.passes} passed, ${total.failures} failed, ${total.pending} skipped`);
   return total.failures > 0 ? 1 : 0;
