@@ -14,7 +14,10 @@ const publishedFilePath: Published<typeof FilePath, published.FilePathClass> & {
   prototype: Published<FilePath, published.FilePath>;
 } = FilePath;
 
-/** What other extensions receive. `api/published.ts` is its contract, and the compiler holds it to that. */
+/**
+ * `createApi` is what other extensions receive. `api/published.ts` is its contract, and the compiler holds it to
+ * that.
+ */
 export function createApi(devices: Devices, systemTrash?: SystemTrash): DeviceFsApi {
   return Object.freeze<DeviceFsApi>({
     FilePath: publishedFilePath,

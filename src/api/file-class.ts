@@ -6,7 +6,9 @@ import type { SystemTrash } from '../files/trash/move-to-trash';
 import { decodeName, encodeName } from '../path/name-bytes';
 import type { FileClass, PathLike } from './published';
 
-/** A class that knows this window's devices, so that `new File(path)` needs nothing else. */
+/**
+ * `createFileClass` returns a class that knows this window's devices, so that `new File(path)` needs nothing else.
+ */
 export function createFileClass(devices: Devices, systemTrash?: SystemTrash): FileClass {
   class File extends NamedFile {
     constructor(path: PathLike = '') {

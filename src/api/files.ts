@@ -18,7 +18,7 @@ import type { FilePath } from '../path/file-path';
 import { toFilePath } from '../path/path-like';
 import type * as published from './published';
 
-/** Binds the operations of `files/` to this window's devices, and checks what comes from outside. */
+/** `createFiles` binds the operations of `files/` to this window's devices, and checks what comes from outside. */
 export function createFiles(devices: Devices, systemTrash?: SystemTrash): published.Files {
   const bound =
     <T>(operation: (devices: Devices, path: FilePath) => Promise<T>) =>

@@ -8,7 +8,7 @@ import { followLinks } from '../engines/links';
 import { joinPath } from '../path/device-paths';
 import type { Engine, EngineInfo } from './published';
 
-/** Wraps a call into another extension's code: it adds a timeout, and turns any error into a FileError. */
+/** `Guard` wraps a call into another extension's code: it adds a timeout, and turns any error into a FileError. */
 export type Guard = <T>(call: () => T | PromiseLike<T>) => Promise<T>;
 
 type Methods = Required<Omit<Engine, 'home'>>;
@@ -16,7 +16,7 @@ type Result<Name extends keyof Methods> = Awaited<ReturnType<Methods[Name]>>;
 
 const fileTypes = ['file', 'directory', 'link', 'fifo', 'socket', 'device'];
 
-/** Builds the whole FileEngine contract on the small published one, and checks every answer. */
+/** `ForeignEngine` builds the whole FileEngine contract on the small published one, and checks every answer. */
 export class ForeignEngine implements FileEngine {
   readonly caseSensitive = true;
   /** The published contract lets an engine give any size. */

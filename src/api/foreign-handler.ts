@@ -9,7 +9,7 @@ import type { EngineProvider } from './published';
 /** A scheme of one letter would be read as a drive, and `file` and `qtc` name no device. */
 const schemeSyntax = /^(?!(file|qtc)$)[a-z][a-z\d+.-]+$/;
 
-/** Serves a scheme through another extension's engines. */
+/** `foreignHandler` serves a scheme through another extension's engines. */
 export function foreignHandler(scheme: string, provider: EngineProvider, context: DevicesContext): Handler {
   if (typeof scheme !== 'string' || !schemeSyntax.test(scheme))
     throw new FileError(

@@ -7,19 +7,19 @@ export interface DeviceFsApi {
   readonly FilePath: FilePathClass;
   readonly files: Files;
   readonly File: FileClass;
-  /** Adds a device scheme, which then also appears under `qtc:/__qtc_devices__`. Throws if it is taken. */
+  /** This adds a device scheme, which then also appears under `qtc:/__qtc_devices__`. It throws if it is taken. */
   registerEngine(scheme: string, provider: EngineProvider): { dispose(): void };
 }
 
 export interface PathParts {
-  /** Empty for this computer. */
+  /** The scheme is empty for this computer. */
   readonly scheme: string;
   readonly host: string;
-  /** With forward slashes on every system. */
+  /** The path has forward slashes on every system. */
   readonly path: string;
 }
 
-/** Such as a `vscode.Uri`. */
+/** A `vscode.Uri` is one of these. */
 export interface UriLike {
   readonly scheme: string;
   readonly authority: string;
@@ -40,7 +40,7 @@ export interface FilePathClass {
   calcRelativePath(absolutePath: string, absoluteAnchorPath: string): string;
 }
 
-/** Names a file on any device. Immutable, and never does I/O. */
+/** A FilePath names a file on any device. It is immutable, and never does I/O. */
 export interface FilePath extends PathParts {
   toString(): string;
   toFSPathString(): string;
@@ -77,7 +77,7 @@ export interface FilePath extends PathParts {
   suffixView(): string;
   completeSuffix(): string;
 
-  /** Returns the empty path, since this one cannot change. */
+  /** This returns the empty path, since this one cannot change. */
   clear(): FilePath;
   chopped(count: number): FilePath;
   cleanPath(): FilePath;
@@ -92,7 +92,7 @@ export interface FilePath extends PathParts {
   onDevice(deviceTemplate: FilePath): FilePath;
 }
 
-/** More may be added. */
+/** Later releases may add more reasons. */
 export type FailureReason =
   | 'notFound'
   | 'exists'
@@ -118,22 +118,22 @@ export type FailureReason =
   | 'protocol'
   | 'failed';
 
-/** What `files` and `File` reject with. */
+/** `files` and `File` reject with this. */
 export interface FileError extends Error {
   readonly name: 'FileError';
   readonly reason: FailureReason;
-  /** A value of `File.FileError`. */
+  /** The kind is a value of `File.FileError`. */
   readonly kind: number;
   readonly path?: FilePath;
 }
 
 export type FileType = 'file' | 'directory' | 'link' | 'fifo' | 'socket' | 'device' | 'unknown';
 
-/** Describes an entry itself, as `lstat` does. Times are milliseconds since 1970. */
+/** This describes an entry itself, as `lstat` does. Times are milliseconds since 1970. */
 export interface FileInfo {
   readonly type: FileType;
   readonly size: number;
-  /** POSIX permission bits, such as `0o644`. */
+  /** The mode holds the POSIX permission bits, such as `0o644`. */
   readonly mode: number;
   readonly modified: number;
   readonly accessed?: number;
@@ -141,34 +141,34 @@ export interface FileInfo {
   readonly created?: number;
   readonly uid?: number;
   readonly gid?: number;
-  /** For a link, what it finally leads to. Absent when it dangles or loops. */
+  /** For a link, this is what it finally leads to. It is absent when the link dangles or loops. */
   readonly target?: FileInfo;
 }
 
 export interface FileFilter {
-  /** Wildcards with `*`, `?` and `[...]`, of which a name must match one. By default every name matches. */
+  /** A name must match one of these wildcards with `*`, `?` and `[...]`. By default every name matches. */
   readonly nameFilters?: readonly string[];
   /** A link counts as `link`, and as what it leads to. By default every type matches. */
   readonly types?: readonly FileType[];
   /** False leaves out names that start with a dot. */
   readonly hidden?: boolean;
-  /** Enters subfolders, but no links. */
+  /** The walk then enters subfolders, but no links. */
   readonly recursive?: boolean;
-  /** By default, the device's rule. */
+  /** By default, the device's rule applies. */
   readonly caseSensitive?: boolean;
 }
 
 export interface CopyOptions {
-  /** Off by default. */
+  /** This is off by default. */
   readonly overwrite?: boolean;
   readonly signal?: AbortSignal;
 }
 
 export interface TrashItem {
   readonly pathInTrash: FilePath;
-  /** Absent when the trash has no usable record of it. */
+  /** This is absent when the trash has no usable record of it. */
   readonly originalPath?: FilePath;
-  /** The device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
+  /** This is the device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
   readonly deletedAt: string;
   readonly type: FileType;
 }
@@ -194,9 +194,9 @@ export interface Files {
 
   canonicalPath(path: PathLike): Promise<FilePath>;
   resolveSymlinks(path: PathLike): Promise<FilePath>;
-  /** Empty for what is not a link. */
+  /** The result is empty for what is not a link. */
   symLinkTarget(path: PathLike): Promise<FilePath>;
-  /** Empty unless both exist. */
+  /** The result is empty unless both exist. */
   relativePathFrom(path: PathLike, anchor: PathLike): Promise<FilePath>;
 
   /** The callback ends the walk by returning `false` or `'stop'`. */
@@ -206,9 +206,9 @@ export interface Files {
     filter?: FileFilter,
   ): Promise<void>;
   dirEntries(path: PathLike, filter?: FileFilter): Promise<FilePath[]>;
-  /** The folders of the device's PATH. */
+  /** This resolves to the folders of the device's PATH. */
   searchPath(onDevice: PathLike): Promise<FilePath[]>;
-  /** The first match, or the empty path. Without `folders`, it searches the PATH of the program's device. */
+  /** This gives the first match, or the empty path. Without `folders`, it searches the PATH of the program's device. */
   searchInDirectories(
     program: PathLike,
     folders?: readonly PathLike[],
@@ -216,27 +216,27 @@ export interface Files {
     matchScope?: number,
   ): Promise<FilePath>;
 
-  /** Makes missing parents too. False if the folder was there already. */
+  /** This makes missing parents too. It gives false if the folder was there already. */
   createDir(path: PathLike): Promise<boolean>;
   ensureWritableDir(path: PathLike): Promise<void>;
-  /** A missing path is no failure. Never follows a link, and refuses the root and home folders. */
+  /** A missing path is no failure. This never follows a link, and refuses the root and home folders. */
   removeRecursively(path: PathLike): Promise<void>;
-  /** Removes a file, a link or an empty folder. */
+  /** This removes a file, a link or an empty folder. */
   remove(path: PathLike): Promise<void>;
   read(path: PathLike): Promise<Buffer>;
-  /** As safe as an editor's save. Replaces the content, unless `overwrite` is false. */
+  /** This is as safe as an editor's save. It replaces the content, unless `overwrite` is false. */
   write(path: PathLike, data: Uint8Array | string, options?: { readonly overwrite?: boolean }): Promise<void>;
-  /** Copies anything, also between devices, keeping modes, times and links. */
+  /** This copies anything, also between devices, keeping modes, times and links. */
   copy(from: PathLike, to: PathLike, options?: CopyOptions): Promise<void>;
   move(from: PathLike, to: PathLike, options?: CopyOptions): Promise<void>;
 
-  /** Undefined when this computer's system took the file, and does not say where it is. */
+  /** The result is undefined when this computer's system took the file, and does not say where it is. */
   moveToTrash(path: PathLike): Promise<TrashItem | undefined>;
-  /** All trashes of the device, newest item first. */
+  /** This lists all trashes of the device, newest item first. */
   listTrash(onDevice: PathLike): Promise<TrashItem[]>;
-  /** Never overwrites. Resolves to where the item now is. */
+  /** This never overwrites. It resolves to where the item now is. */
   restoreFromTrash(item: TrashItem, to?: PathLike): Promise<FilePath>;
-  /** Does not ask. */
+  /** This does not ask. */
   emptyTrash(onDevice: PathLike): Promise<void>;
 }
 
@@ -290,33 +290,33 @@ export interface FileClass {
   decodeName(bytes: Uint8Array): string;
 }
 
-/** QFile on any device. Calls take effect in the order they were made. Where Qt returns false, they reject. */
+/** A File is QFile on any device. Calls take effect in the order they were made. Where Qt returns false, they reject. */
 export interface File {
   filePath(): FilePath;
   fileName(): string;
-  /** Throws while the file is open. Earlier calls that have not ended keep the old name. */
+  /** This throws while the file is open. Earlier calls that have not ended keep the old name. */
   setFileName(path: PathLike): void;
-  /** The kind of the last failure, as a value of `File.FileError`. */
+  /** This gives the kind of the last failure, as a value of `File.FileError`. */
   error(): number;
   errorString(): string;
   unsetError(): void;
 
   /** `mode` is a sum of `File.OpenMode`. `permissions`, a sum of `File.Permission`, are for a new file. */
   open(mode: number, permissions?: number): Promise<void>;
-  /** Sends what is still buffered, and rejects if that fails. */
+  /** This sends what is still buffered, and rejects if that fails. */
   close(): Promise<void>;
   isOpen(): boolean;
   openMode(): number;
   isSequential(): boolean;
 
-  /** Fewer bytes only at the end of the file. */
+  /** This gives fewer bytes only at the end of the file. */
   read(maxBytes: number): Promise<Buffer>;
-  /** With its line feed. Empty at the end of the file. */
+  /** The line comes with its line feed, and is empty at the end of the file. */
   readLine(maxBytes?: number): Promise<Buffer>;
   readAll(): Promise<Buffer>;
   getChar(): Promise<number | undefined>;
   ungetChar(byte: number): Promise<void>;
-  /** Buffered, unless the mode has `Unbuffered`. A string is written as UTF-8. */
+  /** This writes are buffered, unless the mode has `Unbuffered`. A string is written as UTF-8. */
   write(data: Uint8Array | string): Promise<number>;
   putChar(byte: number): Promise<void>;
   flush(): Promise<void>;
@@ -327,7 +327,7 @@ export interface File {
   atEnd(): Promise<boolean>;
   size(): Promise<number>;
   resize(size: number): Promise<void>;
-  /** Always rejects with `unsupported`. */
+  /** This always rejects with `unsupported`. */
   map(offset: number, size: number): Promise<never>;
 
   /** A stream opens a file that is closed, and then closes it too. `end` is inclusive. */
@@ -337,7 +337,7 @@ export interface File {
   exists(): Promise<boolean>;
   permissions(): Promise<number>;
   setPermissions(permissions: number): Promise<void>;
-  /** By default the modification time. Undefined where the device does not tell. */
+  /** The default is the modification time. The result is undefined where the device does not tell. */
   fileTime(which?: number): Promise<Date | undefined>;
   setFileTime(time: Date, which?: number): Promise<void>;
   owner(which?: number): Promise<string | undefined>;
@@ -349,45 +349,45 @@ export interface File {
   copy(newName: PathLike): Promise<void>;
   rename(newName: PathLike): Promise<void>;
   remove(): Promise<void>;
-  /** Resolves to the place in the trash, which becomes this file's name. Empty where the system does not tell. */
+  /** This resolves to the place in the trash, which becomes this file's name. It is empty where the system does not tell. */
   moveToTrash(): Promise<FilePath>;
 }
 
 export interface EngineProvider {
-  /** The devices of the scheme. Only these are served under `qtc:`. Must not connect. */
+  /** This lists the devices of the scheme, and must not connect. Only these are served under `qtc:`. */
   hosts(): MaybePromise<readonly string[]>;
-  /** Called on a device's first use, and again after a failure with the reason `linkLost`. */
+  /** This is called on a device's first use, and again after a failure with the reason `linkLost`. */
   connect(host: string): MaybePromise<Engine>;
 }
 
 export type EngineInfo = Pick<FileInfo, 'type'> & Partial<Omit<FileInfo, 'target'>>;
 
 /**
- * One device. Paths are absolute, with `/`. To fail, throw an error with a `code` such as `ENOENT`, or with a
+ * An engine serves one device. Paths are absolute, with `/`. To fail, throw an error with a `code` such as `ENOENT`, or with a
  * `reason`. What needs a missing method fails with `unsupported`. Each call has the timeout `devicefs.timeout`.
  */
 export interface Engine {
-  /** Where relative paths start, and the trash lies. By default `/`. */
+  /** Relative paths start here, and the trash lies here. The default is `/`. */
   readonly home?: string;
-  /** Does not follow a link at the end of the path. */
+  /** This does not follow a link at the end of the path. */
   info(path: string): MaybePromise<EngineInfo>;
   entryList(path: string): MaybePromise<readonly (EngineInfo & { readonly name: string })[]>;
-  /** At most `length` bytes, and none at the end of the file. */
+  /** This gives at most `length` bytes, and none at the end of the file. */
   read(path: string, offset: number, length: number): MaybePromise<Uint8Array>;
 
-  /** Makes an empty file, and fails with `EEXIST` if the name is taken. */
+  /** This makes an empty file, and fails with `EEXIST` if the name is taken. */
   create?(path: string, mode: number | undefined): MaybePromise<unknown>;
-  /** Writes all of `data` into an existing file. */
+  /** This writes all of `data` into an existing file. */
   write?(path: string, offset: number, data: Uint8Array): MaybePromise<unknown>;
   resize?(path: string, size: number): MaybePromise<unknown>;
   mkdir?(path: string, mode: number | undefined): MaybePromise<unknown>;
-  /** Removes an empty folder. */
+  /** This removes an empty folder. */
   rmdir?(path: string): MaybePromise<unknown>;
-  /** Removes anything but a folder. */
+  /** This removes anything but a folder. */
   remove?(path: string): MaybePromise<unknown>;
-  /** May replace a file at `to`, or fail with `EEXIST`. */
+  /** This may replace a file at `to`, or fail with `EEXIST`. */
   rename?(from: string, to: string): MaybePromise<unknown>;
-  /** Makes a symbolic link at `path` that holds the text `target`. */
+  /** This makes a symbolic link at `path` that holds the text `target`. */
   link?(target: string, path: string): MaybePromise<unknown>;
   readLink?(path: string): MaybePromise<string>;
   setPermissions?(path: string, mode: number): MaybePromise<unknown>;

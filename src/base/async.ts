@@ -1,4 +1,6 @@
-/** Like `Promise.all`, but lets all the work end first, so that nothing still runs during a clean-up. */
+/**
+ * `settleAll` is like `Promise.all`, but lets all the work end first, so that nothing still runs during a clean-up.
+ */
 export async function settleAll<T extends readonly unknown[] | []>(
   work: T,
 ): Promise<{ -readonly [K in keyof T]: Awaited<T[K]> }> {
@@ -6,15 +8,18 @@ export async function settleAll<T extends readonly unknown[] | []>(
   return Promise.all(work);
 }
 
-/** Prevents an unhandled rejection for a request that is sent early. Awaiting the promise later still throws. */
+/**
+ * `markHandled` prevents an unhandled rejection for a request that is sent early. Awaiting the promise later still
+ * throws.
+ */
 export function markHandled<T>(work: Promise<T>): Promise<T> {
   work.catch(ignore);
   return work;
 }
 
 /**
- * Resolves to true when `work` succeeds. Inside `unless`, that tells a success from an ignored failure, which gives
- * undefined.
+ * `succeeded` resolves to true when `work` succeeds. Inside `unless`, that tells a success from an ignored failure,
+ * which gives undefined.
  */
 export function succeeded(work: Promise<unknown>): Promise<true> {
   return work.then(() => true);
@@ -24,7 +29,7 @@ export function ignore(): undefined {
   return undefined;
 }
 
-/** Settles as `work` does. If `work` takes longer than the limit, it settles as `otherwise` does. */
+/** `within` settles as `work` does. If `work` takes longer than the limit, it settles as `otherwise` does. */
 export async function within<T, U>(ms: number, work: Promise<T>, otherwise: () => U): Promise<T | U> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<void>((resolve) => (timer = setTimeout(resolve, ms))).then(otherwise);
@@ -36,8 +41,8 @@ export async function within<T, U>(ms: number, work: Promise<T>, otherwise: () =
 }
 
 /**
- * Returns a function that computes the value on its first call. Around an `import()`, this keeps the module out of
- * the activation.
+ * `once` returns a function that computes the value on its first call. Around an `import()`, this keeps the module
+ * out of the activation.
  */
 export function once<T>(make: () => Promise<T>): () => Promise<T> {
   let made: Promise<T> | undefined;

@@ -1,6 +1,6 @@
 import { FileError, type FailureReason } from './file-error';
 
-/** Each error number with its reason, and the words of glibc, musl and the shells for it. */
+/** `errors` holds each error number with its reason, and the words of glibc, musl and the shells for it. */
 const errors: [code: string, reason: FailureReason, ...messages: string[]][] = [
   [
     'ENOENT',

@@ -1,6 +1,6 @@
-// Qt's error kinds, which the public API gives with each failure.
+// These are Qt's error kinds, which the public API gives with each failure.
 
-/** QFileDevice::FileError, with Qt's values. */
+/** `FileErrorKind` is QFileDevice::FileError, with Qt's values. */
 export const FileErrorKind = {
   NoError: 0,
   ReadError: 1,

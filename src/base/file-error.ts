@@ -27,7 +27,7 @@ const explanations = {
   failed: 'The device reported a failure',
 } as const;
 
-/** Why an operation failed. */
+/** `FailureReason` says why an operation failed. */
 export type FailureReason = keyof typeof explanations;
 
 export function isFailureReason(value: unknown): value is FailureReason {
@@ -41,11 +41,11 @@ const kindOfReason: Partial<Record<FailureReason, FileErrorKind>> = {
   protocol: FileErrorKind.FatalError,
 };
 
-/** What callers may need to know of a failure, so that none has to read it out of the message. */
+/** `ErrorDetails` is what callers may need to know of a failure, so that none has to read it out of the message. */
 export interface ErrorDetails {
-  /** The error that this one stands for. */
+  /** `cause` is the error that this one stands for. */
   readonly cause?: unknown;
-  /** What the device printed, if the explanation quotes it or is derived from it. */
+  /** `deviceOutput` is what the device printed, if the explanation quotes it or is derived from it. */
   readonly deviceOutput?: string;
   /** A failed save has left the file's old content in a backup on the device. */
   readonly leavesBackup?: boolean;
@@ -57,7 +57,7 @@ export class FileError extends Error {
 
   constructor(
     readonly reason: FailureReason,
-    /** The cause in words, with a next step where there is one. */
+    /** `explanation` is the cause in words, with a next step where there is one. */
     readonly explanation: string = explanations[reason],
     readonly operation?: Operation,
     readonly path?: FilePath,
@@ -85,7 +85,7 @@ export class FileError extends Error {
     return kindOfReason[this.reason] ?? ofOperation ?? FileErrorKind.UnspecifiedError;
   }
 
-  /** Says what was being done, unless that is known already: the innermost context is the most exact. */
+  /** `during` says what was being done, unless that is known already: the innermost context is the most exact. */
   during(operation: Operation, path: FilePath): FileError {
     return this.operation ? this : this.changed({ operation, path });
   }
@@ -94,7 +94,7 @@ export class FileError extends Error {
     return this.changed({ explanation: `${this.explanation.replace(/\.$/, '')}. ${sentence}` });
   }
 
-  /** The same failure under another reason. */
+  /** `as` returns the same failure under another reason. */
   as(reason: FailureReason, explanation = this.explanation): FileError {
     return this.changed({ reason, explanation });
   }
@@ -112,7 +112,7 @@ export class FileError extends Error {
   }
 }
 
-/** Whether a mistake in our own code is behind the error, and not a device or the user. */
+/** `isBug` tells whether a mistake in our own code is behind the error, and not a device or the user. */
 export function isBug(error: unknown): boolean {
   if (error instanceof FileError) return error.reason === 'failed' && isBug(error.cause);
   // Node throws these with a code for a bad argument, such as a path that holds a NUL.
@@ -127,12 +127,15 @@ export function failedWith(error: unknown, ...reasons: FailureReason[]): error i
   return error instanceof FileError && reasons.includes(error.reason);
 }
 
-/** Whether the device's answer is missing, so that the request may or may not have taken effect. */
+/**
+ * `isConnectionFailure` tells whether the device's answer is missing, so that the request may or may not have taken
+ * effect.
+ */
 export function isConnectionFailure(error: unknown): error is FileError {
   return failedWith(error, 'linkLost', 'timeout', 'protocol', 'unreachable');
 }
 
-/** Whether work on other entries can go on after this failure. */
+/** `concernsOneEntry` tells whether work on other entries can go on after this failure. */
 export function concernsOneEntry(error: unknown): error is FileError {
   return (
     error instanceof FileError &&
@@ -141,7 +144,7 @@ export function concernsOneEntry(error: unknown): error is FileError {
   );
 }
 
-/** The result, or undefined when the work fails for one of the reasons. */
+/** `unless` resolves to the result, or undefined when the work fails for one of the reasons. */
 export async function unless<T>(work: Promise<T>, ...reasons: FailureReason[]): Promise<T | undefined> {
   try {
     return await work;
@@ -155,7 +158,10 @@ export function unlessMissing<T>(work: Promise<T>): Promise<T | undefined> {
   return unless(work, 'notFound', 'notADirectory');
 }
 
-/** The result, or undefined when the device answers with an error. A lost connection and a bug of ours still reject. */
+/**
+ * `unlessDeviceError` resolves to the result, or undefined when the device answers with an error. A lost connection
+ * and a bug of ours still reject.
+ */
 export async function unlessDeviceError<T>(work: Promise<T>): Promise<T | undefined> {
   try {
     return await work;

@@ -1,4 +1,4 @@
-/** Runs the jobs for one path one after the other, and those for different paths side by side. */
+/** `KeyedMutex` runs the jobs for one path one after the other, and those for different paths side by side. */
 export class KeyedMutex {
   private readonly last = new Map<string, Promise<unknown>>();
 

@@ -1,6 +1,6 @@
 import { isBug, type FileError } from './file-error';
 
-/** Never give it a secret. */
+/** A `Log` must never be given a secret. */
 export interface Log {
   debug(message: string): void;
   info(message: string): void;

@@ -1,7 +1,10 @@
 /** This bounds the memory for one record, since a file may be one endless line. */
 export const maxRecordBytes = 40 * 1024 * 1024;
 
-/** Cuts a stream at a separator, however it comes in chunks. What a record holds past the bound is dropped. */
+/**
+ * `RecordSplitter` cuts a stream at a separator, however it comes in chunks. What a record holds past the bound is
+ * dropped.
+ */
 export class RecordSplitter {
   private readonly separator: number;
   private begun: Buffer[] = [];
@@ -11,7 +14,7 @@ export class RecordSplitter {
     this.separator = separator.charCodeAt(0);
   }
 
-  /** The records that this chunk completes. */
+  /** `push` returns the records that this chunk completes. */
   push(chunk: Buffer): Buffer[] {
     const records: Buffer[] = [];
     let start = 0;
@@ -23,7 +26,7 @@ export class RecordSplitter {
     return records;
   }
 
-  /** The last record, if no separator followed it. */
+  /** `end` returns the last record, if no separator followed it. */
   end(): Buffer[] {
     return this.begunBytes === 0 ? [] : [this.complete(Buffer.alloc(0))];
   }

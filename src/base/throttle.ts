@@ -1,4 +1,6 @@
-/** Runs an update a little after it is first asked for, once for however many requests came meanwhile. */
+/**
+ * `Throttle` runs an update a little after it is first asked for, once for however many requests came meanwhile.
+ */
 export class Throttle {
   private timer: NodeJS.Timeout | undefined;
 

@@ -2,7 +2,7 @@ import { within } from './async';
 import { FileError } from './file-error';
 
 export interface TimeoutOptions {
-  /** How long a request may go without progress. Read at each use. */
+  /** `timeoutMs` says how long a request may go without progress. It is read at each use. */
   readonly timeoutMs: () => number;
 }
 
@@ -13,7 +13,7 @@ export function timeoutError(timeoutMs: number): FileError {
   );
 }
 
-/** Fails with `timeout` when the work takes too long. The work itself goes on. */
+/** `withTimeout` fails with `timeout` when the work takes too long. The work itself goes on. */
 export function withTimeout<T>(timeout: TimeoutOptions, work: Promise<T>): Promise<T> {
   const timeoutMs = timeout.timeoutMs();
   return within(timeoutMs, work, () => {

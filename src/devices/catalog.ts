@@ -12,37 +12,42 @@ import type { Devices } from './devices';
 
 export interface ListedDevice extends KnownDevice {
   readonly scheme: string;
-  /** A name that the user gave it, if that is not its host. */
+  /** `label` is a name that the user gave it, if that is not its host. */
   readonly label?: string;
-  /** Where the device was found: `handler` for the scheme's own configuration, or the name of a source. */
+  /**
+   * `origin` is where the device was found: `handler` for the scheme's own configuration, or the name of a source.
+   */
   readonly origin: string;
-  /** A folder on it that the user has named. */
+  /** `folder` is a folder on it that the user has named. */
   readonly folder?: string;
   readonly options?: HostOptions;
 }
 
-/** What a source has read. A bad entry becomes a sentence in `problems`, and the other entries still count. */
+/**
+ * `SourceContent` is what a source has read. A bad entry becomes a sentence in `problems`, and the other entries
+ * still count.
+ */
 export interface SourceContent<T extends ListedDevice = ListedDevice> {
   readonly devices: readonly T[];
   readonly problems: readonly string[];
 }
 
-/** Qt Creator's second spelling of devices that are listed under their own scheme already. */
+/** `qtIdScheme` is Qt Creator's second spelling of devices that are listed under their own scheme already. */
 export const qtIdScheme = 'device';
 
-/** Lists devices beyond those that the schemes' own configuration names. It never connects. */
+/** `DeviceSource` lists devices beyond those that the schemes' own configuration names. It never connects. */
 export interface DeviceSource {
   list(): Promise<readonly ListedDevice[]>;
 }
 
 export interface DeviceList {
   readonly devices: ListedDevice[];
-  /** Why the scheme's own devices are missing from the list, if they are. */
+  /** `problem` says why the scheme's own devices are missing from the list, if they are. */
   readonly problem?: FileError;
   readonly failure?: ConnectionFailure;
 }
 
-/** The devices that the user is known to have. Listing them never connects to any. */
+/** `Catalog` is the devices that the user is known to have. Listing them never connects to any. */
 export class Catalog {
   private readonly sources: DeviceSource[] = [];
   private readonly confirmed = new Set<string>();
@@ -54,7 +59,7 @@ export class Catalog {
     devices.onDidChangeSchemes(() => this.changed());
   }
 
-  /** The schemes that lists of devices show. */
+  /** `schemes` holds the schemes that lists of devices show. */
   get schemes(): string[] {
     return this.devices.schemes.filter((scheme) => scheme !== qtIdScheme);
   }
@@ -105,7 +110,7 @@ export class Catalog {
     return (findByHost(described, host) ?? findByHost(described, host.replace(/:22$/, '')))?.options;
   }
 
-  /** A known device stays known under another user's name. Rejects when the list cannot be had. */
+  /** A known device stays known under another user's name. It rejects when the list cannot be had. */
   async knows(scheme: string, host: string): Promise<boolean> {
     const key = `${scheme}://${host}`;
     if (this.confirmed.has(key)) return true;
@@ -136,7 +141,7 @@ export function findByHost<T extends { readonly host: string }>(
   );
 }
 
-/** The capabilities that the device is known to lack, without connecting to it. */
+/** `lacksOf` returns the capabilities that the device is known to lack, without connecting to it. */
 export function lacksOf(device: ListedDevice): readonly Capability[] {
   return variantOf(device).lacks ?? (device.running === false ? ['terminal', 'remove'] : []);
 }

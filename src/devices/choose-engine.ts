@@ -19,15 +19,21 @@ import { noEngineError } from './no-engine';
 /** Once one engine is ready, how long it waits for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
 const retryPauseMs = 250;
-/** What OpenSSH and nologin print. Others that give us no `sh`, such as Windows or a router, still have a terminal. */
+/**
+ * `loginRefusal` is what OpenSSH and nologin print. Others that give us no `sh`, such as Windows or a router, still
+ * have a terminal.
+ */
 const loginRefusal = /allows sftp connections only|account is currently not available/i;
 
 export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReason' | 'lacks'> {
-  /** The choice that follows once a shell that is slow to start has done so, or has failed. Never rejects. */
+  /**
+   * `later` is the choice that follows once a shell that is slow to start has done so, or has failed. It never
+   * rejects.
+   */
   readonly later?: Promise<Choice>;
 }
 
-/** Starts the best engine that the device can run. */
+/** `chooseEngine` starts the best engine that the device can run. */
 export async function chooseEngine(
   connection: Connection,
   options: TimeoutOptions,

@@ -9,11 +9,14 @@ import type { Session } from './handler';
 export type DeviceState = 'disconnected' | 'connecting' | 'connected' | 'lost' | 'failed';
 
 const backoffMs = { first: 250, longest: 4000 };
-/** The pauses after failed dials to a server that may ban us. They spread out the few dials that it allows. */
+/**
+ * `serverBackoffMs` holds the pauses after failed dials to a server that may ban us. They spread out the few dials
+ * that it allows.
+ */
 const serverBackoffMs = { first: 1000, step: 4000, longest: 9000 };
 /** VS Code opens a folder with a long chain of calls, and each must not wait for a dial of its own. */
 const freshFailureMs = 1000;
-/** How often a waiting attempt checks whether it may start. */
+/** `recheckMs` is how often a waiting attempt checks whether it may start. */
 const recheckMs = 100;
 /** A refused login counts against the user on many servers, and may have cost them three prompts. */
 const loginPauseMs = { first: 30_000, longest: 600_000 };
@@ -24,25 +27,34 @@ interface Attempt {
   demand: Demand;
 }
 
-/** Keeps one device connected on demand. However many calls arrive, they share one attempt and its prompts. */
+/**
+ * `Connector` keeps one device connected on demand. However many calls arrive, they share one attempt and its
+ * prompts.
+ */
 export class Connector {
   state: DeviceState = 'disconnected';
-  /** Why it is not connected. */
+  /** `problem` says why it is not connected. */
   problem: FileError | undefined;
-  /** The error of the last attempt, if it failed. */
+  /** `failure` is the error of the last attempt, if it failed. */
   failure: ConnectionFailure | undefined;
   current: Session | undefined;
   private attempt: { readonly state: Attempt; readonly session: Promise<Session> } | undefined;
-  /** The dials that led to `current`. */
+  /** `dials` holds the dials that led to `current`. */
   private dials: readonly Dial[] = [];
-  /** The server that was dialled last, if it is of a kind that bans. */
+  /** `server` is the server that was dialled last, if it is of a kind that bans. */
   private server: string | undefined;
-  /** Whether the next attempt starts at once. Opening a device for the first time is asking for it. */
+  /**
+   * `isAskedFor` tells whether the next attempt starts at once. Opening a device for the first time is asking for
+   * it.
+   */
   private isAskedFor = true;
   private failedAt = 0;
   private wasConnected = false;
   private failures = 0;
-  /** Counted apart, so that one refusal by a server that is still booting does not bring the longest pause. */
+  /**
+   * These are counted apart, so that one refusal by a server that is still booting does not bring the longest
+   * pause.
+   */
   private refusedLogins = 0;
   private nextAttemptAt = 0;
   private pausedUntil = 0;
@@ -55,7 +67,10 @@ export class Connector {
     private readonly onDidChangeState: () => void,
   ) {}
 
-  /** Whether calls fail at once, because an automatic retry would only repeat a prompt or a refused login. */
+  /**
+   * `isPaused` tells whether calls fail at once, because an automatic retry would only repeat a prompt or a refused
+   * login.
+   */
   get isPaused(): boolean {
     return Date.now() < this.pausedUntil;
   }
@@ -78,8 +93,8 @@ export class Connector {
   }
 
   /**
-   * Records whether the connection works: it answered a call, or a call lost two connections in a row. A failure is
-   * final, since it would happen again.
+   * `rate` records whether the connection works: it answered a call, or a call lost two connections in a row. A
+   * failure is final, since it would happen again.
    */
   rate(hasWorked: boolean): void {
     for (const dial of this.dials) dial.hasWorked = hasWorked && dial.hasWorked !== false;
@@ -94,7 +109,7 @@ export class Connector {
     this.resume();
   }
 
-  /** Gives up a session that no longer works, unless it has been replaced already. */
+  /** `drop` gives up a session that no longer works, unless it has been replaced already. */
   drop(session: Session, cause: string): void {
     if (session !== this.current) return;
     this.log.warn(`${this.name}: ${cause}`);

@@ -21,24 +21,24 @@ const keptContentMs = 2 * 60 * 60 * 1000;
 const readAttempts = 3;
 const justNowMs = 10;
 
-/** A path as its device's engine takes it. */
+/** `DevicePath` is a path as its device's engine takes it. */
 export interface DevicePath {
   readonly device: Device;
   readonly path: string;
 }
 
-/** A device's path, with the engine that serves it now. */
+/** `Location` is a device's path, with the engine that serves it now. */
 export interface Location extends DevicePath {
   readonly engine: FileEngine;
 }
 
-/** Carries out a repair. It is `runRepair` of `files/repair.ts`, which is in a higher layer. */
+/** `RepairRunner` carries out a repair. It is `runRepair` of `files/repair.ts`, which is in a higher layer. */
 export type RepairRunner = (location: Location, entry: JournalEntry, isLastTry: boolean) => Promise<void>;
 
-/** One device, connected or not. Bounds the work on it, and decides what may be tried again. */
+/** `Device` is one device, connected or not. It bounds the work on it, and decides what may be tried again. */
 export class Device {
   readonly root: FilePath;
-  /** Such as `ssh://pi@board`. */
+  /** `name` is text such as `ssh://pi@board`. */
   readonly name: string;
   readonly connector: Connector;
   readonly cache = new MetadataCache((job) => this.read(job));
@@ -80,26 +80,29 @@ export class Device {
     );
   }
 
-  /** What the file held when it was last read or saved. It may be stale, so the device checks its digest before any use. */
+  /**
+   * `previousContent` returns what the file held when it was last read or saved. It may be stale, so the device
+   * checks its digest before any use.
+   */
   previousContent(path: string): Buffer | undefined {
     return this.contents.get(path);
   }
 
-  /** Keeps a copy, since the caller may reuse its buffer. Without a shell nothing could use it. */
+  /** `keepContent` keeps a copy, since the caller may reuse its buffer. Without a shell nothing could use it. */
   keepContent(path: string, data: Uint8Array): void {
     const isUseful = data.length >= keptContentBytes.least && data.length <= keptContentBytes.total;
     if (isUseful && this.connector.current?.shell) this.contents.set(path, Buffer.from(data));
     else this.contents.delete(path);
   }
 
-  /** Connects if need be, and runs the repairs that are due. */
+  /** `session` connects if need be, and runs the repairs that are due. */
   async session(demand?: Demand): Promise<Session> {
     const session = await this.connector.session(demand);
     await this.repairs.runUnlessStalled(session.engine);
     return session;
   }
 
-  /** Runs a job without effects, and runs it again if the connection is lost meanwhile. */
+  /** `read` runs a job without effects, and runs it again if the connection is lost meanwhile. */
   async read<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
     for (let attempt = 1; ; attempt++) {
       let session: Session | undefined;
@@ -119,7 +122,10 @@ export class Device {
     }
   }
 
-  /** Runs a change once. It only starts on a live connection, since after a loss nobody knows if it happened. */
+  /**
+   * `mutate` runs a change once. It only starts on a live connection, since after a loss nobody knows if it
+   * happened.
+   */
   async mutate<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
     const { connection, shell } = await this.session();
     // A shell that has just answered proves that the connection works, and VS Code sends a stat before each change.
@@ -134,14 +140,17 @@ export class Device {
     });
   }
 
-  /** Like `mutate`, but starts only when the earlier changes of the same path, in any spelling, have ended. */
+  /**
+   * `mutateExclusively` is like `mutate`, but starts only when the earlier changes of the same path, in any
+   * spelling, have ended.
+   */
   mutateExclusively<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
     return this.mutex.run(foldedPath(path), () => this.mutate(job));
   }
 
   /**
-   * After a timeout, checks whether the whole connection is stuck or only that request, so that the next call need
-   * not wait to find out.
+   * After a timeout, `watched` checks whether the whole connection is stuck or only that request, so that the next
+   * call need not wait to find out.
    */
   private async watched<T>(work: Promise<T>): Promise<T> {
     try {

@@ -13,10 +13,13 @@ export interface FileChange {
   readonly path: FilePath;
 }
 
-/** The way from a FilePath to its device. Every failure that leaves here names the operation and the path. */
+/**
+ * `Devices` is the way from a FilePath to its device. Every failure that leaves here names the operation and the
+ * path.
+ */
 export class Devices implements Disposable {
   private readonly handlers = new Map<string, Handler>();
-  /** The devices, by every spelling of their host that has been used. */
+  /** `bySpelling` is the devices, by every spelling of their host that has been used. */
   private readonly bySpelling = new Map<string, Device>();
   private readonly dialHistory = new DialHistory();
   private readonly stateChanges = new Emitter<Device>();
@@ -65,12 +68,12 @@ export class Devices implements Disposable {
     return handler;
   }
 
-  /** The devices that have been asked for in this window. */
+  /** `inUse` holds the devices that have been asked for in this window. */
   get inUse(): Device[] {
     return [...new Set(this.bySpelling.values())].filter(({ root }) => this.isListed(root.scheme));
   }
 
-  /** Does not connect. */
+  /** `deviceOf` does not connect. */
   async deviceOf({ scheme, host }: Pick<FilePath, 'scheme' | 'host'>): Promise<Device> {
     const met = this.bySpelling.get(`${scheme}://${host}`);
     if (met) return met;
@@ -101,7 +104,7 @@ export class Devices implements Disposable {
     return { device, path: isRoot ? absolute : absolute.replace(/([^/])\/+$/, '$1') };
   }
 
-  /** Runs a job that calls the device itself, and adds the operation and the path to its failure. */
+  /** `at` runs a job that calls the device itself, and adds the operation and the path to its failure. */
   at<T>(operation: Operation, path: FilePath, job: (devicePath: DevicePath) => Promise<T>): Promise<T> {
     const run = async (devicePath: DevicePath): Promise<T> => {
       await devicePath.device.repairs.runFor(devicePath.path);

@@ -1,17 +1,22 @@
 /** `ufw limit` bans an address at 6 connections in 30 s. The extra half second allows for a late packet. */
 const limit = { dials: 4, windowMs: 30_500 };
 
-/** Who needs a connection that the user has not asked for: a call of VS Code or a program, or our own polling. */
+/**
+ * `Demand` is who needs a connection that the user has not asked for: a call of VS Code or a program, or our own
+ * polling.
+ */
 export type Demand = 'call' | 'background';
 
 export interface Dial {
   readonly server: string;
   readonly at: number;
-  /** Whether its connection has served calls. Undefined until that is known. */
+  /** `hasWorked` tells whether its connection has served calls. It is undefined until that is known. */
   hasWorked?: boolean;
 }
 
-/** The recent dials of all devices, since several may lie on one server or behind one jump host. */
+/**
+ * `DialHistory` holds the recent dials of all devices, since several may lie on one server or behind one jump host.
+ */
 export class DialHistory {
   private dials: Dial[] = [];
 
@@ -21,7 +26,7 @@ export class DialHistory {
     return dial;
   }
 
-  /** How long the next dial has to wait. A call is not held up by connections that have worked. */
+  /** `delayMs` says how long the next dial has to wait. A call is not held up by connections that have worked. */
   delayMs(server: string, demand: Demand): number {
     const oldest = this.recent()
       .filter((dial) => dial.server === server && (demand === 'background' || !dial.hasWorked))

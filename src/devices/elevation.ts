@@ -8,17 +8,20 @@ import type { Device } from './device';
 import { timeoutOptionsOf, type Session } from './handler';
 import { openSudoShell } from './sudo';
 
-/** How to become root: through sudo, or by asking the container's daemon for a shell of root's. */
+/** `Elevation` says how to become root: through sudo, or by asking the container's daemon for a shell of root's. */
 export type Elevation = 'sudo' | 'root';
 
-/** Undefined where there is no way, or the user is root already. */
+/** `elevationOf` gives undefined where there is no way, or the user is root already. */
 export function elevationOf({ connection, shell, engine }: Session): Elevation | undefined {
   if (!connection || !shell || engine.account.uid === 0) return undefined;
   if (connection.openRootShell) return 'root';
   return shell.has('sudo') ? 'sudo' : undefined;
 }
 
-/** Runs `use` with an engine that acts as root, and then closes it. It may ask for a password, and stores none. */
+/**
+ * `asRoot` runs `use` with an engine that acts as root, and then closes it. It may ask for a password, and stores
+ * none.
+ */
 export async function asRoot<T>(device: Device, use: (engine: FileEngine) => Promise<T>): Promise<T> {
   const { context } = device;
   const session = await device.session();

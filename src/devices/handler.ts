@@ -6,20 +6,20 @@ import type { Shell } from '../engines/shell/shell';
 import type { Capability } from '../transports/device-kind';
 import type { Connection, ConnectionError, DialGate, Prompter, Transport } from '../transports/transport';
 
-/** Serves the devices of one scheme: QAbstractFileEngineHandler. */
+/** `Handler` serves the devices of one scheme, as QAbstractFileEngineHandler does. */
 export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'canonicalHost'> {
   /** The scheme is in no list of devices, and an engine of another extension may take it over. */
   readonly isHidden?: boolean;
-  /** Makes one attempt. A ConnectionError tells how soon another is worth making. */
+  /** `connect` makes one attempt. A ConnectionError tells how soon another is worth making. */
   connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Session>;
 }
 
-/** A device for as long as one connection to it lasts. */
+/** `Session` is a device for as long as one connection to it lasts. */
 export interface Session {
   readonly engine: FileEngine;
-  /** Absent for the local machine and for the engines of other extensions. */
+  /** `connection` is absent for the local machine and for the engines of other extensions. */
   readonly connection?: Connection;
-  /** Present where the device has a shell that sees the same files as `engine`. */
+  /** `shell` is present where the device has a shell that sees the same files as `engine`. */
   readonly shell?: Shell;
   /** If there is no `shell`, the reason in whole sentences, for features that need one. */
   readonly noShellReason?: string;
@@ -27,35 +27,35 @@ export interface Session {
   readonly lacks?: readonly Capability[];
   /** SFTP serves for now, and `engine` and `shell` change if a slow login script lets the shell start. */
   readonly isShellStarting?: boolean;
-  /** Resolves when the connection is lost. Never rejects. */
+  /** `closed` resolves when the connection is lost. It never rejects. */
   readonly closed: Promise<ConnectionError>;
   close(): void;
 }
 
-/** What this layer and `files/` need from the editor. */
+/** `DevicesContext` is what this layer and `files/` need from the editor. */
 export interface DevicesContext {
   readonly log: Log;
   readonly prompter: Prompter;
-  /** Read at each use. */
+  /** The limits are read at each use. */
   limits(): Limits;
-  /** A local folder for a file's old content while it is written in place. */
+  /** `recoveryFolder` is a local folder for a file's old content while it is written in place. */
   readonly recoveryFolder: string;
-  /** A local folder for the records of pending repairs. */
+  /** `journalFolder` is a local folder for the records of pending repairs. */
   readonly journalFolder: string;
-  /** The globs of the files whose inode must stay. Read at each use. */
+  /** `inPlaceGlobs` returns the globs of the files whose inode must stay. It is read at each use. */
   inPlaceGlobs(): readonly string[];
-  /** Shows a warning about a failure that no call is waiting for. */
+  /** `warn` shows a warning about a failure that no call is waiting for. */
   warn(message: string): void;
 }
 
 export interface Limits {
-  /** How long a request may go without progress. */
+  /** `timeoutMs` is how long a request may go without progress. */
   readonly timeoutMs: number;
-  /** The largest file that is read into memory. */
+  /** `maxFileBytes` is the largest file that is read into memory. */
   readonly maxFileBytes: number;
 }
 
-/** For an engine that has no connection to lose. */
+/** `permanentSession` is for an engine that has no connection to lose. */
 export function permanentSession(engine: FileEngine): Session {
   return { engine, closed: new Promise(() => undefined), close: () => engine.close() };
 }

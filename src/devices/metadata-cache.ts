@@ -14,18 +14,21 @@ const prefetchLimits: PrefetchLimits = { folders: 20, entriesPerFolder: 100 };
 /** Without the extension, a folder's size is all that tells whether it is small. */
 const smallFolderBytes = 8192;
 const maxKeptEntries = 100_000;
-/** What VS Code and its chat look for in every workspace folder, dozens of times, and seldom find. */
+/**
+ * `probedNames` holds what VS Code and its chat look for in every workspace folder, dozens of times, and seldom
+ * find.
+ */
 const probedNames = /^(\.(vscode|git|github|claude|agents)|(AGENTS|CLAUDE|CLAUDE\.local)\.md)$/;
 
 interface Listing {
   readonly at: number;
-  /** The entries that have not yet answered a stat. */
+  /** `unused` holds the entries that have not yet answered a stat. */
   readonly unused: Map<string, FileInfo>;
-  /** Which of the probed names it has, if it is complete. */
+  /** `probed` says which of the probed names it has, if it is complete. */
   readonly probed?: ReadonlySet<string>;
 }
 
-/** Listings by the names of their folders, and when the device made them. */
+/** `Prefetch` holds listings by the names of their folders, and says when the device made them. */
 interface Prefetch {
   readonly listings: Map<string, Entry[]>;
   readonly at: number;
@@ -34,9 +37,9 @@ interface Prefetch {
 type Read = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
 
 /**
- * Saves round trips on stats and listings. Identical requests in flight are merged. On a slow connection, a listing
- * also answers the stats of its entries and fetches its subfolders. Such an answer is short-lived and is used once,
- * so asking again always asks the device.
+ * `MetadataCache` saves round trips on stats and listings. Identical requests in flight are merged. On a slow
+ * connection, a listing also answers the stats of its entries and fetches its subfolders. Such an answer is
+ * short-lived and is used once, so asking again always asks the device.
  */
 export class MetadataCache {
   private readonly inFlight = new Map<string, Promise<unknown>>();
@@ -46,13 +49,15 @@ export class MetadataCache {
     ttl: lifetimeMs.folder,
     ttlAutopurge: true,
   });
-  /** For each folder just listed, the listings of its subfolders. */
+  /** For each folder just listed, `prefetched` holds the listings of its subfolders. */
   private readonly prefetched = new LRUCache<string, Promise<Prefetch | undefined>>({
     max: 50,
     ttl: lifetimeMs.folder,
     ttlAutopurge: true,
   });
-  /** For each folder whose listing came from an old prefetch: whether a fresh one has more names. */
+  /**
+   * For each folder whose listing came from an old prefetch, `rechecks` tells whether a fresh one has more names.
+   */
   private readonly rechecks = new LRUCache<string, Promise<boolean>>({ max: 1000, ttl: 5 * 60_000 });
   private lastInfo: { readonly path: string; readonly info: FileInfo; readonly at: number } | undefined;
   private generation = 0;
@@ -60,7 +65,7 @@ export class MetadataCache {
 
   constructor(private readonly read: Read) {}
 
-  /** Drops every cached answer, including those of requests in flight. */
+  /** `clear` drops every cached answer, including those of requests in flight. */
   clear(): void {
     this.generation++;
     this.inFlight.clear();
@@ -85,8 +90,8 @@ export class MetadataCache {
   }
 
   /**
-   * Returns what a recent listing says of the path, and leaves it in the cache. Throws if the listing lacks the
-   * name.
+   * `peek` returns what a recent listing says of the path, and leaves it in the cache. It throws if the listing
+   * lacks the name.
    */
   peek(path: string): FileInfo | undefined {
     if ([path, ...ancestorsOf(path)].some((one) => this.isMissingProbe(one))) throw new FileError('notFound');
@@ -95,7 +100,10 @@ export class MetadataCache {
     return info?.type === 'directory' || isFresh(listing) ? info : undefined;
   }
 
-  /** The last known info of the path. It may be stale, so the caller must check it before acting on it. */
+  /**
+   * `lastInfoOf` returns the last known info of the path. It may be stale, so the caller must check it before
+   * acting on it.
+   */
   lastInfoOf(path: string): FileInfo | undefined {
     const last = this.lastInfo;
     return last?.path === path && performance.now() - last.at < lifetimeMs.nextStat ? last.info : undefined;
@@ -121,7 +129,10 @@ export class MetadataCache {
     });
   }
 
-  /** A folder at or below `top` whose last listing left something out. Each is given once. */
+  /**
+   * `takeOutdatedListing` resolves to a folder at or below `top` whose last listing left something out. Each is
+   * given once.
+   */
   async takeOutdatedListing(top: string): Promise<string | undefined> {
     const folders = [...this.rechecks.keys()].filter((folder) => isAtOrBelow(folder, top));
     const verdicts = await Promise.all(folders.map(async (folder) => this.rechecks.get(folder)));
@@ -129,7 +140,7 @@ export class MetadataCache {
     return folders[verdicts.indexOf(true)];
   }
 
-  /** Keeps an answer for the stat that is about to follow. */
+  /** `remember` keeps an answer for the stat that is about to follow. */
   remember(path: string, info: FileInfo): void {
     if (!this.isSlow) return;
     const listing = { at: performance.now(), unused: new Map([[nameOf(path), info]]) };

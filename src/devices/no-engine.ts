@@ -4,7 +4,10 @@ import { ConnectionError, type Connection } from '../transports/transport';
 
 const expiry = /password (has |is )?expired|password change required|change your password/i;
 
-/** Why a device that let us log in gave neither SFTP nor a shell, in its own words where it had any. */
+/**
+ * `noEngineError` says why a device that let us log in gave neither SFTP nor a shell, in its own words where it had
+ * any.
+ */
 export async function noEngineError(connection: Connection, failures: FileError[]): Promise<ConnectionError> {
   const stderr = connection.lastErrorOutput?.() ?? [];
   // A stream that simply ended gives no reason, apart from what the device printed on it.

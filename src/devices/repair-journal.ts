@@ -1,5 +1,6 @@
-// One file for each repair, named `ID.STATE.json`, so that it outlives the window. The state is `pending`, `kept`, or
-// the id of the process that is at work on it. Windows share the folder, and a rename decides which of them acts.
+// Each repair has one file, named `ID.STATE.json`, so that it outlives the window. The state is `pending`, `kept`,
+// or the id of the process that is at work on it. Windows share the folder, and a rename decides which of them
+// acts.
 import { randomBytes } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { readFile, writeFile } from 'node:fs/promises';
@@ -7,7 +8,10 @@ import { uptime } from 'node:os';
 import { join } from 'node:path';
 import type { FileInfo } from '../engines/file-info';
 
-/** What has to be done on a device if a change stops half-way. `files/repair.ts` does it. This is a stored format. */
+/**
+ * `Repair` is what has to be done on a device if a change stops half-way. `files/repair.ts` does it. This is a
+ * stored format.
+ */
 export type Repair =
   /** `path` is a temporary file or folder. */
   | { readonly kind: 'remove'; readonly path: string }
@@ -38,11 +42,14 @@ interface Stored {
 
 type State = 'pending' | 'kept' | number;
 
-/** The ids of the entries that this process is at work on. */
+/** `attended` holds the ids of the entries that this process is at work on. */
 const attended = new Set<string>();
 const longestWorkMs = 24 * 60 * 60_000;
 
-/** Works from memory where the disk fails: a full disk on this computer must not stop a save to a device. */
+/**
+ * `JournalEntry` works from memory where the disk fails: a full disk on this computer must not stop a save to a
+ * device.
+ */
 export class JournalEntry {
   private isOnDisk = true;
   private data: Uint8Array | undefined;
@@ -70,7 +77,7 @@ export class JournalEntry {
     return entry;
   }
 
-  /** The entries that no process is working on, the oldest first. */
+  /** `unattended` returns the entries that no process is working on, the oldest first. */
   static unattended(folder: string): JournalEntry[] {
     return (attempt(() => readdirSync(folder)) ?? []).sort().flatMap((name) => {
       const [, id, text] = /^([\w-]+)\.(pending|kept|\d+)\.json$/.exec(name) ?? [];
@@ -81,7 +88,7 @@ export class JournalEntry {
     });
   }
 
-  /** Milliseconds since 1970. */
+  /** The time is in milliseconds since 1970. */
   get createdAt(): number {
     return parseInt(this.id);
   }
@@ -94,7 +101,7 @@ export class JournalEntry {
     return this.data ?? readFile(this.dataFile);
   }
 
-  /** Whether this process may run it. Another window may have been first. */
+  /** `claim` tells whether this process may run it. Another window may have been first. */
   claim(): boolean {
     return this.enter(process.pid);
   }
@@ -103,7 +110,7 @@ export class JournalEntry {
     this.enter('pending');
   }
 
-  /** Keeps the entry of a repair that was given up, since it says which file a recovery copy belongs to. */
+  /** `keep` keeps the entry of a repair that was given up, since it says which file a recovery copy belongs to. */
   keep(backup: string | undefined): void {
     this.stored = { ...this.stored, backup };
     attempt(() => this.isOnDisk && this.write());

@@ -10,10 +10,13 @@ import type { MetadataCache } from './metadata-cache';
 import { JournalEntry, type Repair } from './repair-journal';
 
 const retryMs = { first: 2000, longest: 60_000 };
-/** How often a repair is tried on a device whose tools fail. One that only times out is never given up. */
+/**
+ * `mostFailures` is how often a repair is tried on a device whose tools fail. One that only times out is never
+ * given up.
+ */
 const mostFailures = 3;
 
-/** What `Repairs` needs of its `Device`. */
+/** `RepairedDevice` is what `Repairs` needs of its `Device`. */
 interface RepairedDevice {
   readonly root: FilePath;
   readonly name: string;
@@ -23,9 +26,9 @@ interface RepairedDevice {
   read<T>(job: (engine: FileEngine) => Promise<T>): Promise<T>;
 }
 
-/** The pending repairs of one device. Each is recorded before the change that may need it. */
+/** `Repairs` holds the pending repairs of one device. Each is recorded before the change that may need it. */
 export class Repairs {
-  /** The entries, each with the number of times that it has failed. */
+  /** `pending` is the entries, each with the number of times that it has failed. */
   private readonly pending = new Map<JournalEntry, number>();
   private running: Promise<void> | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
@@ -44,14 +47,14 @@ export class Repairs {
     return JournalEntry.create(context.journalFolder, { scheme: root.scheme, host: root.host, repair }, data);
   }
 
-  /** Queues the repair for the next connection, and tries for one at once. */
+  /** `schedule` queues the repair for the next connection, and tries for one at once. */
   async schedule(entry: JournalEntry): Promise<void> {
     entry.release();
     this.pending.set(entry, 0);
     await this.connectAndRun();
   }
 
-  /** Takes over the entries that closed windows have left, and those that other windows could not finish. */
+  /** `load` takes over the entries that closed windows have left, and those that other windows could not finish. */
   load(): void {
     const { root, context } = this.device;
     const known = new Set([...this.pending.keys()].map(({ id }) => id));
@@ -125,7 +128,7 @@ export class Repairs {
     if (this.pending.size === 0) [this.retries, this.isStalled] = [0, false];
   }
 
-  /** Resolves to whether the repair is over, done or given up. Rejects when the connection is lost. */
+  /** `runOne` resolves to whether the repair is over, done or given up. It rejects when the connection is lost. */
   private async runOne(engine: FileEngine, entry: JournalEntry, failures: number): Promise<boolean> {
     const { device } = this;
     try {

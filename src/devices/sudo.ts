@@ -8,15 +8,15 @@ const maxPasswords = 3;
 const keptOutput = 4096;
 
 export interface SudoOptions {
-  /** Starts an `sh` that reads commands from the stream. */
+  /** `openShell` starts an `sh` that reads commands from the stream. */
   readonly openShell: () => Promise<Duplex>;
-  /** Resolves to undefined when the user cancels. */
+  /** `askPassword` resolves to undefined when the user cancels. */
   readonly askPassword: (wasWrong: boolean) => Promise<string | undefined>;
-  /** How long sudo may say nothing. It does not run while the user types. */
+  /** `timeoutMs` is how long sudo may say nothing. It does not run while the user types. */
   readonly timeoutMs: number;
 }
 
-/** Returns the stream of an `sh` that runs as root. */
+/** `openSudoShell` returns the stream of an `sh` that runs as root. */
 export async function openSudoShell({ openShell, askPassword, timeoutMs }: SudoOptions): Promise<Duplex> {
   let sudo = new SudoDialogue(await openShell(), timeoutMs);
   try {
@@ -41,7 +41,7 @@ export async function openSudoShell({ openShell, askPassword, timeoutMs }: SudoO
   }
 }
 
-/** One run of sudo, up to the moment when root's shell takes the stream. */
+/** `SudoDialogue` is one run of sudo, up to the moment when root's shell takes the stream. */
 class SudoDialogue {
   hasEnded = false;
   private readonly mark = `devicefs${randomBytes(8).toString('hex')}`;
@@ -63,11 +63,11 @@ class SudoDialogue {
   }
 
   /**
-   * Builds the command line that starts root's shell. The password follows on the same stream, and must never be
-   * run as a command, even if sudo does not read it. The user's shell cannot run it, because it reads this whole
-   * line first and exits after it. Root's shell cannot, because it discards every line up to our random start word.
-   * The quotes in `ready` keep that marker out of an error message that repeats the command. With -k, sudo neither
-   * uses nor starts a grace period.
+   * `command` builds the command line that starts root's shell. The password follows on the same stream, and must
+   * never be run as a command, even if sudo does not read it. The user's shell cannot run it, because it reads this
+   * whole line first and exits after it. Root's shell cannot, because it discards every line up to our random start
+   * word. The quotes in `ready` keep that marker out of an error message that repeats the command. With -k, sudo
+   * neither uses nor starts a grace period.
    */
   private get command(): string {
     const { mark } = this;

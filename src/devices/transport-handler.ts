@@ -4,7 +4,7 @@ import { timeoutOptionsOf, type DevicesContext, type Handler, type Session } fro
 /** A container that restarts may change its state twice while we connect. */
 const attemptsOnChange = 3;
 
-/** Reaches devices through a transport, and gives each the best engine that it can run. */
+/** `transportHandler` reaches devices through a transport, and gives each the best engine that it can run. */
 export function transportHandler(transport: Transport, context: DevicesContext): Handler {
   const options = timeoutOptionsOf(context);
   const connect = async (

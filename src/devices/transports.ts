@@ -6,7 +6,7 @@ import type { Catalog } from './catalog';
 import type { Devices } from './devices';
 import { transportHandler } from './transport-handler';
 
-/** The transport of each kind of device. Its code is loaded on first use. */
+/** `Transports` is the transport of each kind of device. Its code is loaded on first use. */
 export class Transports {
   private readonly loaded = new Map<DeviceKind, Promise<Transport>>();
 
@@ -40,7 +40,7 @@ export class Transports {
     return Promise.all(this.kinds.map(({ scheme }) => this.of(scheme)));
   }
 
-  /** Resolves once each transport has removed what it made on its devices. */
+  /** `dispose` resolves once each transport has removed what it made on its devices. */
   async dispose(): Promise<void> {
     await Promise.allSettled([...this.loaded.values()].map(async (loading) => (await loading).dispose?.()));
   }

@@ -2,10 +2,12 @@
 import { decodeName } from '../path/name-bytes';
 import type { FileInfo } from './file-info';
 
-/** Returns the entry's mode, reduced so that nobody gets more access than its ACL gives. */
+/** `ModeWithoutAcl` returns the entry's mode, reduced so that nobody gets more access than its ACL gives. */
 export type ModeWithoutAcl = (path: string, info: FileInfo) => number;
 
-/** `sh` code that describes the ACLs of $1. An entry that vanishes or is barred gives status 1. */
+/**
+ * `aclListing` returns `sh` code that describes the ACLs of $1. An entry that vanishes or is barred gives status 1.
+ */
 export function aclListing(depth: 'tree' | 'entry'): string {
   const [getfacl, ls] = depth === 'tree' ? ['R', 'RA'] : ['', 'd'];
   return `{

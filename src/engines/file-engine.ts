@@ -3,51 +3,53 @@ import type { Extensions } from './extensions';
 import type { Entry, FileInfo } from './file-info';
 
 /**
- * The primitives of one device: QAbstractFileEngine, made asynchronous. Policy lives in `files/`.
- *
- * Paths are absolute, with `/` between names, and names are mapped as in `path/name-bytes.ts`.
- * Every call ends, and fails only with a FileError. Calls may overlap.
+ * `FileEngine` holds the primitives of one device. It is QAbstractFileEngine, made asynchronous. Policy lives in
+ * `files/`. Paths are absolute, with `/` between names, and names are mapped as in `path/name-bytes.ts`. Every call
+ * ends, and fails only with a FileError. Calls may overlap.
  */
 export interface FileEngine {
-  /** For the log and for messages, such as `sftp`. */
+  /** The name is for the log and for messages, such as `sftp`. */
   readonly name: string;
   readonly caseSensitive: boolean;
   readonly account: Account;
-  /** The optional abilities that this engine has. See `Extensions`. */
+  /** `extensions` holds the optional abilities that this engine has. See `Extensions`. */
   readonly extensions: Partial<Extensions>;
-  /** Whether a stat or a listing costs so much that a watcher should seldom ask. */
+  /** `isCostlyToPoll` tells whether a stat or a listing costs so much that a watcher should seldom ask. */
   readonly isCostlyToPoll?: boolean;
-  /** Why nothing can be removed or renamed, on an engine where that is so. */
+  /** `removalRefusal` says why nothing can be removed or renamed, on an engine where that is so. */
   readonly removalRefusal?: FileError;
-  /** For an engine that has no way to write any file. */
+  /** `cannotWrite` is for an engine that has no way to write any file. */
   readonly cannotWrite?: boolean;
   /** The files have no POSIX modes, as on Windows, so `mode` says at most whether one is read-only. */
   readonly lacksModes?: boolean;
   /** A new file cannot be given the mode of the one that it replaces, so saves write in place. */
   readonly savesInPlace?: boolean;
 
-  /** Succeeds on a dangling link. */
+  /** `info` succeeds on a dangling link. */
   info(path: string): Promise<FileInfo>;
-  /** Complete or an error, never a part. In any order, without `.` and `..`. */
+  /** The list is complete or an error, never a part. It is in any order, without `.` and `..`. */
   entryList(path: string): Promise<Entry[]>;
-  /** Follows links. The caller makes sure that it is not a FIFO or a device node. */
+  /** `open` follows links. The caller makes sure that it is not a FIFO or a device node. */
   open(path: string, options: OpenOptions): Promise<FileHandle>;
-  /** Makes one folder. The device's umask applies to `mode`. */
+  /** `mkdir` makes one folder. The device's umask applies to `mode`. */
   mkdir(path: string, mode?: number): Promise<void>;
-  /** Removes an empty folder. */
+  /** `rmdir` removes an empty folder. */
   rmdir(path: string): Promise<void>;
-  /** Removes anything but a folder. Never follows a link. */
+  /** `remove` removes anything but a folder. It never follows a link. */
   remove(path: string): Promise<void>;
-  /** Fails with `exists` rather than overwrite, and with `crossDevice` rather than copy. */
+  /** `rename` fails with `exists` rather than overwrite, and with `crossDevice` rather than copy. */
   rename(from: string, to: string): Promise<void>;
-  /** Replaces what is not a folder in one step, or fails with `unsupported`. */
+  /** `renameOverwrite` replaces what is not a folder in one step, or fails with `unsupported`. */
   renameOverwrite(from: string, to: string): Promise<void>;
-  /** Makes a symbolic link at `path` that holds the text `target`. Windows has another kind of link for a folder. */
+  /**
+   * `link` makes a symbolic link at `path` that holds the text `target`. Windows has another kind of link for a
+   * folder.
+   */
   link(target: string, path: string, leadsToFolder?: boolean): Promise<void>;
   readLink(path: string): Promise<string>;
-  /** Follows links. */
+  /** `setPermissions` follows links. */
   setPermissions(path: string, mode: number): Promise<void>;
-  /** Follows links. */
+  /** `setFileTime` follows links. */
   setFileTime(path: string, times: FileTimes): Promise<void>;
   close(): void;
 }
@@ -55,12 +57,14 @@ export interface FileEngine {
 /** A file up to this size is asked for in one round trip. More would hold up the requests behind it. */
 export const oneRoundBytes = 1.25 * 1024 * 1024;
 
-/** Who the engine acts as. */
+/** `Account` is who the engine acts as. */
 export interface Account {
   readonly home: string;
   readonly uid?: number;
   readonly groups?: readonly number[];
-  /** Those of the device's environment variables that the product needs, where they can be seen. */
+  /**
+   * `environment` is those of the device's environment variables that the product needs, where they can be seen.
+   */
   readonly environment?: Readonly<Partial<Record<'PATH' | 'PATHEXT' | 'XDG_DATA_HOME', string>>>;
 }
 
@@ -71,11 +75,11 @@ export interface OpenOptions {
   readonly truncate?: boolean;
   /** Every write goes to the end, whatever its offset. */
   readonly append?: boolean;
-  /** For a file that this call creates. The device's umask applies. */
+  /** `mode` is for a file that this call creates. The device's umask applies. */
   readonly mode?: number;
   /**
-   * How many bytes will be moved, so that a large transfer can get streams of its own.
-   * With it, the caller promises that the reads and writes in flight do not overlap, and reading may start at once.
+   * `bulkBytes` is how many bytes will be moved, so that a large transfer can get streams of its own. With it, the
+   * caller promises that the reads and writes in flight do not overlap, and reading may start at once.
    */
   readonly bulkBytes?: number;
 }
@@ -87,13 +91,13 @@ export interface FileTimes {
 
 /** Calls take effect in the order they were made, so a caller can send many without waiting for any. */
 export interface FileHandle {
-  /** Returns fewer bytes than asked for only at the end of the file. */
+  /** `read` returns fewer bytes than asked for only at the end of the file. */
   read(offset: number, length: number): Promise<Buffer>;
-  /** Writes all of `data`, or fails. */
+  /** `write` writes all of `data`, or fails. */
   write(offset: number, data: Uint8Array): Promise<void>;
   info(): Promise<FileInfo>;
   resize(size: number): Promise<void>;
-  /** Has the device put the content on its storage, where it can be asked to. */
+  /** `sync` has the device put the content on its storage, where it can be asked to. */
   sync(): Promise<void>;
   setPermissions(mode: number): Promise<void>;
   setOwner(uid: number, gid: number): Promise<void>;

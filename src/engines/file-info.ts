@@ -2,26 +2,26 @@ import { FileError } from '../base/file-error';
 
 export type FileType = 'file' | 'directory' | 'link' | 'fifo' | 'socket' | 'device' | 'unknown';
 
-/** Describes an entry itself, as `lstat` does. Times are milliseconds since 1970. */
+/** `FileInfo` describes an entry itself, as `lstat` does. Times are milliseconds since 1970. */
 export interface FileInfo {
   readonly type: FileType;
-  /** Only a hint when reading: files under /proc and /sys report nonsense. */
+  /** The size is only a hint when reading: files under /proc and /sys report nonsense. */
   readonly size: number;
-  /** The POSIX permission bits, with setuid, setgid and sticky. */
+  /** `mode` is the POSIX permission bits, with setuid, setgid and sticky. */
   readonly mode: number;
   readonly modified: number;
   readonly accessed?: number;
-  /** When the metadata last changed. */
+  /** `changed` is when the metadata last changed. */
   readonly changed?: number;
   readonly created?: number;
   readonly uid?: number;
   readonly gid?: number;
   readonly linkCount?: number;
-  /** Equal for entries on one file system. */
+  /** `volume` is equal for entries on one file system. */
   readonly volume?: string;
-  /** Equal for two names of one file on one volume. */
+  /** `id` is equal for two names of one file on one volume. */
   readonly id?: string;
-  /** For a link, what it finally leads to. Absent when the link dangles or loops. */
+  /** For a link, `target` is what it finally leads to. It is absent when the link dangles or loops. */
   readonly target?: FileInfo;
 }
 
@@ -29,10 +29,10 @@ export interface Entry extends FileInfo {
   readonly name: string;
 }
 
-/** Bounds what a listing may cost, since a device is not trusted. */
+/** `maxListingBytes` bounds what a listing may cost, since a device is not trusted. */
 export const maxListingBytes = 128 * 1024 * 1024;
 
-/** What opening the entry would reach. A dangling link stays itself. */
+/** `followed` returns what opening the entry would reach. A dangling link stays itself. */
 export function followed(info: FileInfo): FileInfo {
   return info.target ?? info;
 }
@@ -52,7 +52,7 @@ const typeOfFormatBits: Record<number, FileType> = {
   0o140000: 'socket',
 };
 
-/** Splits a POSIX `st_mode`. */
+/** `typeAndMode` splits a POSIX `st_mode`. */
 export function typeAndMode(statMode: number): Pick<FileInfo, 'type' | 'mode'> {
   return { type: typeOfFormatBits[statMode & 0o170000] ?? 'unknown', mode: statMode & 0o7777 };
 }
@@ -68,7 +68,10 @@ export const kindNames: Record<FileType, string> = {
   unknown: 'of an unknown type',
 };
 
-/** Refuses what is not a regular file: opening a FIFO blocks, and opening a device node can act on hardware. */
+/**
+ * `requireRegularFile` refuses what is not a regular file: opening a FIFO blocks, and opening a device node can act
+ * on hardware.
+ */
 export function requireRegularFile({ type }: FileInfo): void {
   if (type === 'file') return;
   if (type === 'directory') throw new FileError('isADirectory');
@@ -76,7 +79,7 @@ export function requireRegularFile({ type }: FileInfo): void {
   throw new FileError('specialFile', `It is ${kindNames[type]}, not a regular file`);
 }
 
-/** Drops `.` and `..`, and refuses a name that would lead out of its folder. */
+/** `checkedEntries` drops `.` and `..`, and refuses a name that would lead out of its folder. */
 export function checkedEntries<T extends { readonly name: string }>(entries: readonly T[]): T[] {
   const forged = entries.find(({ name }) => name === '' || name.includes('/') || name.includes('\0'));
   if (forged) {

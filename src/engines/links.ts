@@ -1,4 +1,4 @@
-// Following symbolic links, with nothing but `info` and `readLink`.
+// This file follows symbolic links, with nothing but `info` and `readLink`.
 import { FileError, unless, unlessMissing } from '../base/file-error';
 import { joinPath, parentOf, siblingOf } from '../path/device-paths';
 import type { FileEngine } from './file-engine';
@@ -6,25 +6,25 @@ import type { FileInfo } from './file-info';
 
 type LinkReader = Pick<FileEngine, 'info' | 'readLink'>;
 
-/** As many as Linux follows. */
+/** Linux follows this many. */
 export const maxHops = 40;
 
 export interface LinkEnd {
   readonly path: string;
-  /** Absent when nothing is there. */
+  /** `info` is absent when nothing is there. */
   readonly info?: FileInfo;
-  /** The links on the way, starting with the given path. */
+  /** `links` holds the links on the way, starting with the given path. */
   readonly links: readonly string[];
 }
 
-/** Where a link's text points. */
+/** `linkDestination` returns where a link's text points. */
 export function linkDestination(link: string, text: string): string {
   return /^(\/|[a-z]:\/)/i.test(text) && (text.startsWith('/') || !link.startsWith('/'))
     ? text
     : siblingOf(link, text);
 }
 
-/** Follows the links at the end of a path, to a file that may not exist. */
+/** `followLinks` follows the links at the end of a path, to a file that may not exist. */
 export async function followLinks(engine: LinkReader, start: string): Promise<LinkEnd> {
   const links: string[] = [];
   for (let path = start; links.length <= maxHops;) {
@@ -37,7 +37,7 @@ export async function followLinks(engine: LinkReader, start: string): Promise<Li
   throw new FileError('loop');
 }
 
-/** Name by name, so it also serves a path whose end does not exist. */
+/** `resolveEveryLink` goes name by name, so it also serves a path whose end does not exist. */
 export function resolveEveryLink(engine: LinkReader, path: string): Promise<string> {
   const isLink = async (at: string): Promise<boolean> =>
     (await unlessMissing(engine.info(at)))?.type === 'link';

@@ -6,7 +6,7 @@ export interface Mount {
   readonly isReadOnly: boolean;
 }
 
-/** A line of Linux's /proc/self/mountinfo. */
+/** `parseMountLine` reads a line of Linux's /proc/self/mountinfo. */
 export function parseMountLine(line: string): Mount {
   const fields = line.split(' ');
   const [, , , , point = '', options = ''] = fields;
@@ -21,7 +21,7 @@ export function parseMountLine(line: string): Mount {
 /** A local disk behind FUSE is `fuseblk`. It may be slow, but has no server to lose. */
 const remoteTypes = /^(fuse(\.|$)|nfs\d?$|cifs$|smb3$|9p$|ceph$|lustre$|afs$|virtiofs$|vboxsf$)/;
 
-/** Whether it has a server, without which it blocks every process that looks at it. */
+/** `canFreeze` tells whether it has a server, without which it blocks every process that looks at it. */
 export function canFreeze({ type }: Mount): boolean {
   return remoteTypes.test(type);
 }

@@ -13,9 +13,10 @@ const statusBytes = 2048;
 const printFile = script('print_file', [], `cat "$1"`);
 
 /**
- * Why the shell must not act on SFTP's paths, or undefined if it may. A path means another file to it in a chroot, on
- * a NAS that shows its shares, or where SFTP runs in a container, and it has other rights where SFTP runs under sudo.
- * The proof writes nothing: both must be one user, and see the same mounts, root and home folder.
+ * `differenceBetween` says why the shell must not act on SFTP's paths, or undefined if it may. A path means another
+ * file to it in a chroot, on a NAS that shows its shares, or where SFTP runs in a container, and it has other
+ * rights where SFTP runs under sudo. The proof writes nothing: both must be one user, and see the same mounts, root
+ * and home folder.
  */
 export async function differenceBetween(sftp: FileEngine, shell: ShellEngine): Promise<string | undefined> {
   const looksSame = async (path: string): Promise<boolean> => {
@@ -56,8 +57,8 @@ async function readStart(sftp: FileEngine, path: string, bytes: number): Promise
 }
 
 /**
- * SFTP for open files and single changes. The shell gives the extensions, and the lookups too: it lists in one
- * round trip, and knows link counts, inodes and fractions of a second, none of which SFTP carries.
+ * `SftpWithShell` uses SFTP for open files and single changes. The shell gives the extensions, and the lookups too:
+ * it lists in one round trip, and knows link counts, inodes and fractions of a second, none of which SFTP carries.
  */
 export class SftpWithShell implements FileEngine {
   readonly name = 'sftp with shell';

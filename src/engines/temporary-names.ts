@@ -1,6 +1,9 @@
 import { randomBytes } from 'node:crypto';
 
-/** Returns a short random name. It does not include the final name, which may already have the maximum length. */
+/**
+ * `temporaryName` returns a short random name. It does not include the final name, which may already have the
+ * maximum length.
+ */
 export function temporaryName(): string {
   return `.devicefs-${randomBytes(6).toString('hex')}.tmp`;
 }

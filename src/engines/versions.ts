@@ -8,7 +8,7 @@ const maxReadBackBytes = 8 * 1024 * 1024;
 
 export interface PresentFile {
   readonly size: number;
-  /** Leave it out where reading the content costs nothing more. */
+  /** The caller leaves this out where reading the content costs nothing more. */
   readonly modified?: number;
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }
@@ -17,7 +17,10 @@ export function versionOf(data: Uint8Array, modified?: number): Version {
   return { digest: createHash('md5').update(data).digest('hex'), size: data.length, modified };
 }
 
-/** Fails with `changed` unless the file holds one of the versions. Size and time alone would miss too many changes. */
+/**
+ * `checkVersion` fails with `changed` unless the file holds one of the versions. Size and time alone would miss too
+ * many changes.
+ */
 export async function checkVersion(
   file: PresentFile,
   expected: readonly Version[] | undefined,

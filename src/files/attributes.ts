@@ -3,7 +3,7 @@ import type { FileTimes } from '../engines/file-engine';
 import { followed } from '../engines/file-info';
 import type { FilePath } from '../path/file-path';
 
-/** Takes POSIX bits, and follows links. */
+/** `setMode` takes POSIX bits, and follows links. */
 export async function setMode(devices: Devices, path: FilePath, mode: number): Promise<void> {
   await devices.mutate('change the permissions of', path, (location) =>
     location.engine.setPermissions(location.path, mode),
@@ -11,7 +11,7 @@ export async function setMode(devices: Devices, path: FilePath, mode: number): P
   devices.announce({ type: 'changed', path });
 }
 
-/** A time that is not given stays as it is. Follows links. */
+/** A time that is not given stays as it is. It follows links. */
 export async function setTimes(devices: Devices, path: FilePath, times: Partial<FileTimes>): Promise<void> {
   await devices.mutate('change the times of', path, async ({ engine, path: at }) => {
     const { modified, accessed = modified } = followed(await engine.info(at));

@@ -5,11 +5,15 @@ const mostBytesOfFile = 2 * 1024 * 1024;
 const horizonMs = 1500;
 
 /**
- * Limits the bytes of all files in flight. What has been sent cannot be cancelled, and delays every other request.
+ * `ByteBudget` limits the bytes of all files in flight. What has been sent cannot be cancelled, and delays every
+ * other request.
  */
 export class ByteBudget {
   private underWay = 0;
-  /** The bytes sent, decaying over time, so that the value approaches the connection's speed times `horizonMs`. */
+  /**
+   * `carried` is the bytes sent, decaying over time, so that the value approaches the connection's speed times
+   * `horizonMs`.
+   */
   private carried = { bytes: 0, at: 0 };
   private readonly waiting: { readonly bytes: number; readonly start: () => void }[] = [];
 

@@ -4,7 +4,7 @@ import type { FilePath } from '../path/file-path';
 import { mayExecute } from './facts/access';
 import { homeOf, isOfType } from './queries';
 
-/** Which suffixes a Windows program's name may leave out. */
+/** `MatchScope` says which suffixes a Windows program's name may leave out. */
 export const MatchScope = {
   ExactMatchOnly: 0,
   WithExeSuffix: 1,
@@ -38,7 +38,10 @@ export async function isExecutableFile(devices: Devices, path: FilePath): Promis
   return suffixes.includes(`.${path.suffix().toLowerCase()}`) && isOfType(devices, path, 'file');
 }
 
-/** The file that would start: the path itself or, on Windows, the path with a suffix. */
+/**
+ * `refersToExecutableFile` resolves to the file that would start: the path itself or, on Windows, the path with a
+ * suffix.
+ */
 export async function refersToExecutableFile(
   devices: Devices,
   path: FilePath,
@@ -50,7 +53,7 @@ export async function refersToExecutableFile(
   return candidates[verdicts.indexOf(true)];
 }
 
-/** Every match, in the order of the folders, all of which are asked at once. */
+/** `executablesIn` resolves to every match, in the order of the folders, all of which are asked at once. */
 export async function executablesIn(
   devices: Devices,
   program: FilePath,

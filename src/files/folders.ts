@@ -6,18 +6,18 @@ import { parentOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { isWritableDir } from './queries';
 
-/** Makes one folder, and fails if anything has its name. */
+/** `createFolder` makes one folder, and fails if anything has its name. */
 export async function createFolder(devices: Devices, path: FilePath): Promise<void> {
   await devices.mutate('create', path, (location) => location.engine.mkdir(location.path));
   devices.announce({ type: 'created', path });
 }
 
-/** The path itself if it is a folder, or else the folder that holds it. */
+/** `nearestFolder` resolves to the path itself if it is a folder, or else the folder that holds it. */
 export async function nearestFolder(devices: Devices, path: FilePath): Promise<FilePath> {
   return isFolder(await devices.info(path)) ? path : path.parentDir();
 }
 
-/** Like `mkdir -p`. Resolves to the folders that it made, outermost first. */
+/** `ensureFolderAt` is like `mkdir -p`. It resolves to the folders that it made, outermost first. */
 export async function ensureFolderAt(engine: FileEngine, path: string, mode?: number): Promise<string[]> {
   const found = await unless(engine.info(path), 'notFound');
   if (found && !isFolder(found)) throw new FileError('notADirectory', `${path} is not a folder`);
@@ -34,7 +34,7 @@ export async function ensureFolderAt(engine: FileEngine, path: string, mode?: nu
   }
 }
 
-/** Resolves to whether it had to be made. */
+/** `ensureFolder` resolves to whether it had to be made. */
 export async function ensureFolder(devices: Devices, path: FilePath, mode?: number): Promise<boolean> {
   const made = await devices.mutate('create', path, (location) =>
     ensureFolderAt(location.engine, location.path, mode),

@@ -9,9 +9,12 @@ import { wildcardPattern } from './wildcards';
 const listingsAhead = 16;
 
 export interface DirectoryFilter {
-  /** Wildcards with `*`, `?` and `[...]`, of which a name must match one. None matches every name. */
+  /**
+   * `nameFilters` holds wildcards with `*`, `?` and `[...]`, of which a name must match one. An empty list matches
+   * every name.
+   */
   readonly nameFilters?: readonly string[];
-  /** A link counts as `link`, and as what it leads to. None matches every type. */
+  /** A link counts as `link`, and as what it leads to. An empty list matches every type. */
   readonly types?: readonly FileType[];
   readonly hidden?: boolean;
   readonly recursive?: boolean;
@@ -23,7 +26,10 @@ export interface Found {
   readonly info: Entry;
 }
 
-/** Level by level, in the order of the names. Never enters a link, and skips a subfolder that is barred. */
+/**
+ * `directoryEntries` goes level by level, in the order of the names. It never enters a link, and skips a subfolder
+ * that is barred.
+ */
 export async function* directoryEntries(
   devices: Devices,
   start: FilePath,
@@ -52,7 +58,7 @@ export async function* directoryEntries(
     yield* found.filter(({ info }) => matchesType(info) && matchesName(info.name));
 }
 
-/** For a folder: whether it, or anything below it, is newer. */
+/** For a folder, `isNewerThan` tells whether it, or anything below it, is newer. */
 export async function isNewerThan(devices: Devices, path: FilePath, time: number): Promise<boolean> {
   const top = await targetInfoIfAny(devices, path);
   if (!top) return false;

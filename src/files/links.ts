@@ -5,28 +5,28 @@ import { followLinks, linkDestination, resolveEveryLink } from '../engines/links
 import { ancestorsOf, joinPath, nameOf, parentOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 
-/** The path of an existing folder with every link resolved. */
+/** `canonicalFolder` resolves to the path of an existing folder with every link resolved. */
 export async function canonicalFolder(engine: FileEngine, path: string): Promise<string> {
   return engine.extensions.canonicalFolder?.(path) ?? resolveEveryLink(engine, path);
 }
 
-/** The one name of the entry itself: a link at the end of the path stays a link. */
+/** `canonicalEntry` resolves to the one name of the entry itself: a link at the end of the path stays a link. */
 export async function canonicalEntry(engine: FileEngine, path: string): Promise<string> {
   const name = nameOf(path);
   if (['', '.', '..'].includes(name)) return canonicalFolder(engine, path);
   return joinPath(await canonicalFolder(engine, parentOf(path)), name);
 }
 
-/** As many as Qt Creator follows. */
+/** Qt Creator follows this many. */
 const maxChainHops = 16;
 
 export interface LinkChain {
-  /** Where the links lead, one after the other. Empty for what is not a link. */
+  /** `hops` holds where the links lead, one after the other. It is empty for what is not a link. */
   readonly hops: readonly FilePath[];
   readonly end: 'found' | 'missing' | 'loop' | 'tooLong';
 }
 
-/** Follows the links at the end of the path. A loop is followed for all 16 hops, at no further cost. */
+/** `linkChain` follows the links at the end of the path. A loop is followed for all 16 hops, at no further cost. */
 export function linkChain(devices: Devices, path: FilePath): Promise<LinkChain> {
   return devices.read('look up', path, async ({ engine, path: start }) => {
     const hops: FilePath[] = [];
@@ -53,7 +53,9 @@ export async function resolveSymlinks(devices: Devices, path: FilePath): Promise
   return (await linkChain(devices, path)).hops.at(-1) ?? path;
 }
 
-/** One hop, as an absolute path. Empty for what is not a link. */
+/**
+ * `symLinkTarget` follows one hop, and gives it as an absolute path. The result is empty for what is not a link.
+ */
 export function symLinkTarget(devices: Devices, path: FilePath): Promise<FilePath> {
   return devices.read('look up', path, async ({ engine, path: at }) => {
     const isLink = (await unlessMissing(engine.info(at)))?.type === 'link';
@@ -61,7 +63,7 @@ export function symLinkTarget(devices: Devices, path: FilePath): Promise<FilePat
   });
 }
 
-/** Resolves the links of as much of the path as exists. Fails with `loop`. */
+/** `canonicalPath` resolves the links of as much of the path as exists. It fails with `loop`. */
 export function canonicalPath(devices: Devices, path: FilePath): Promise<FilePath> {
   return devices.read('look up', path, async ({ engine, path: at }) => {
     const end = await unlessMissing(followLinks(engine, at));
@@ -69,7 +71,10 @@ export function canonicalPath(devices: Devices, path: FilePath): Promise<FilePat
   });
 }
 
-/** For a path that does not end in a link to a file. The device resolves the part that exists, in one round trip. */
+/**
+ * `canonicalOfAny` is for a path that does not end in a link to a file. The device resolves the part that exists,
+ * in one round trip.
+ */
 export async function canonicalOfAny(engine: FileEngine, path: string): Promise<string> {
   if (!engine.extensions.canonicalFolder) return resolveEveryLink(engine, path);
   const [whole, parent] = await Promise.all(
@@ -79,7 +84,7 @@ export async function canonicalOfAny(engine: FileEngine, path: string): Promise<
   return parent && nameOf(path) !== '..' ? joinPath(parent, nameOf(path)) : resolveEveryLink(engine, path);
 }
 
-/** Makes a link at `path` that holds the text `target`. Never replaces anything. */
+/** `createLink` makes a link at `path` that holds the text `target`. It never replaces anything. */
 export async function createLink(devices: Devices, path: FilePath, target: string): Promise<void> {
   await devices.mutate('link', path, (location) => location.engine.link(target, location.path));
   devices.announce({ type: 'created', path });

@@ -5,8 +5,8 @@ const MB = 1024 * kB;
 const window = { least: 128 * kB, first: 512 * kB, most: 8 * MB };
 const chunk = { least: 64 * kB, most: 512 * kB };
 /**
- * The bytes in flight, as a multiple of the connection's capacity. Other requests wait at most this many round
- * trips.
+ * `headroom` is the bytes in flight, as a multiple of the connection's capacity. Other requests wait at most this
+ * many round trips.
  */
 const headroom = { searching: 3, full: 1.75 };
 /** An answer that takes this many round trips has waited in a queue. */
@@ -19,7 +19,7 @@ const keptShare = 0.8;
 const leastRoundTripMs = 10;
 
 /**
- * Decides how much of a transfer is in flight: what fills the connection, and no more, so other requests get
+ * `Pace` decides how much of a transfer is in flight: what fills the connection, and no more, so other requests get
  * through.
  */
 export class Pace {

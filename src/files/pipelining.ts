@@ -7,11 +7,11 @@ import type { PresentFile } from '../engines/versions';
 import { isKernelFile } from '../path/kernel-folders';
 import { Pace } from './pace';
 
-/** What every file of /sys gives as its size, wherever that is mounted. */
+/** `pageSizes` holds what every file of /sys gives as its size, wherever that is mounted. */
 const pageSizes = [4096, 16_384, 65_536];
 const probeBytes = { first: 32 * 1024, most: 4 * 1024 * 1024 };
 
-/** Reads to the end of the file with many requests in flight. The size is only a hint. */
+/** `readChunks` reads to the end of the file with many requests in flight. The size is only a hint. */
 async function* readChunks(
   handle: FileHandle,
   sizeHint: number,
@@ -45,7 +45,7 @@ async function* readChunks(
   }
 }
 
-/** Writes a file from front to back with many requests in flight. */
+/** `ChunkWriter` writes a file from front to back with many requests in flight. */
 export class ChunkWriter {
   private readonly pace: Pace;
   private readonly queue: { length: number; written: Promise<void> }[] = [];
@@ -66,7 +66,7 @@ export class ChunkWriter {
     return this.offset - this.inFlight;
   }
 
-  /** Resolves once the data is sent, not once it is written. */
+  /** `send` resolves once the data is sent, not once it is written. */
   async send(data: Uint8Array): Promise<void> {
     for (let rest = data; rest.length > 0;) {
       while (this.inFlight >= this.pace.windowBytes) await this.confirmOldest();
@@ -93,10 +93,16 @@ export class ChunkWriter {
   }
 }
 
-/** What to ask of the file once its data is sent. It travels with the data and the close, in one round trip. */
+/**
+ * `Finish` is what to ask of the file once its data is sent. It travels with the data and the close, in one round
+ * trip.
+ */
 export type Finish<T> = (handle: FileHandle) => Promise<T>;
 
-/** Has `fill` send data, then finishes and closes the file, also on failure. `finish` must send without waiting. */
+/**
+ * `fillAndClose` has `fill` send data, then finishes and closes the file, also on failure. `finish` must send
+ * without waiting.
+ */
 export async function fillAndClose<T>(
   handle: FileHandle,
   writer: ChunkWriter,
@@ -144,7 +150,10 @@ export function contentOf(data: Uint8Array | NewContent): NewContent {
   return data instanceof Uint8Array ? { size: data.length, chunks: () => [data] } : data;
 }
 
-/** Fails unless a file just written has `size` bytes. `seen` is from before its close, when some servers do not know yet. */
+/**
+ * `confirmSize` fails unless a file just written has `size` bytes. `seen` is from before its close, when some
+ * servers do not know yet.
+ */
 export async function confirmSize(
   engine: FileEngine,
   path: string,
@@ -159,7 +168,7 @@ export async function confirmSize(
   );
 }
 
-/** Streams a regular file, and closes it without waiting for the answer. */
+/** `fileChunks` streams a regular file, and closes it without waiting for the answer. */
 export async function* fileChunks(
   engine: FileEngine,
   path: string,
@@ -180,12 +189,15 @@ export async function* fileChunks(
   }
 }
 
-/** Describes a file whose content is read only if it is asked for. */
+/** `streamedFile` describes a file whose content is read only if it is asked for. */
 export function streamedFile(engine: FileEngine, path: string, { size, modified }: FileInfo): PresentFile {
   return { size, modified, chunks: () => fileChunks(engine, path, size) };
 }
 
-/** For a read that ended before the file's size. Fails unless the file has shrunk, or its size means nothing. */
+/**
+ * `confirmEarlyEnd` is for a read that ended before the file's size. It fails unless the file has shrunk, or its
+ * size means nothing.
+ */
 export async function confirmEarlyEnd(
   engine: FileEngine,
   path: string,

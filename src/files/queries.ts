@@ -1,4 +1,5 @@
-// Questions about one path. "No" is an answer; only a device that cannot be asked is a failure.
+// These functions answer questions about one path. "No" is an answer; only a device that cannot be asked is a
+// failure.
 import { FileError, unless } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
@@ -9,19 +10,19 @@ import type { FilePath } from '../path/file-path';
 import { mayWriteFile, mayWriteFolder } from './facts/access';
 import { ownerNamesOf } from './facts/identity';
 
-/** Asks the device itself, never a cache. Does not follow a link at the end. */
+/** `freshInfo` asks the device itself, never a cache. It does not follow a link at the end. */
 export function freshInfo(devices: Devices, path: FilePath): Promise<FileInfo> {
   return devices.read('look up', path, (location) => location.engine.info(location.path));
 }
 
-/** Follows links. */
+/** `targetInfo` follows links. */
 export async function targetInfo(devices: Devices, path: FilePath): Promise<FileInfo> {
   const info = followed(await freshInfo(devices, path));
   if (info.type === 'link') throw new FileError('notFound', 'The link leads nowhere', 'look up', path);
   return info;
 }
 
-/** Follows links. Undefined where nothing can be reached. */
+/** `targetInfoIfAny` follows links. It gives undefined where nothing can be reached. */
 export function targetInfoIfAny(devices: Devices, path: FilePath): Promise<FileInfo | undefined> {
   return unless(targetInfo(devices, path), 'notFound', 'notADirectory', 'permission', 'loop', 'nameTooLong');
 }
@@ -48,7 +49,7 @@ export function isWritableDir(devices: Devices, path: FilePath): Promise<boolean
   return isOfType(devices, path, 'directory', mayWriteFolder);
 }
 
-/** Follows links, as far as they lead. */
+/** `ownedInfo` follows links, as far as they lead. */
 export function ownedInfo(devices: Devices, path: FilePath): Promise<FileInfo & OwnerNames> {
   return devices.read('look up', path, async (location) => {
     const end = await unless(followLinks(location.engine, location.path), 'loop');
@@ -62,7 +63,10 @@ export function homeOf(devices: Devices, path: FilePath): Promise<FilePath> {
   return devices.read('look up', path, async ({ engine }) => path.withNewPath(engine.account.home));
 }
 
-/** A file as the anchor stands for its folder. Empty unless both exist; on another device, `path` itself. */
+/**
+ * A file as the anchor stands for its folder. The result is empty unless both exist, and on another device it is
+ * `path` itself.
+ */
 export async function relativePathFrom(
   devices: Devices,
   path: FilePath,

@@ -12,11 +12,11 @@ const MB = 1024 * 1024;
 export interface Content {
   /** Callers that asked at the same time share it. */
   readonly data: Buffer;
-  /** Of the file that was read, after following links. */
+  /** The info describes the file that was read, after following links. */
   readonly info: FileInfo;
 }
 
-/** Reads a whole regular file, within the size limit. */
+/** `readFile` reads a whole regular file, within the size limit. */
 export function readFile(devices: Devices, path: FilePath): Promise<Content> {
   return devices.at('read', path, ({ device, path: at }) => {
     const known = device.cache.peek(at);

@@ -26,7 +26,7 @@ interface EntryToRemove {
   readonly depth: number;
 }
 
-/** Removes a file, a link or a folder. Never follows a link. */
+/** `remove` removes a file, a link or a folder. It never follows a link. */
 export async function remove(
   devices: Devices,
   path: FilePath,
@@ -43,13 +43,16 @@ export async function remove(
   devices.announce({ type: 'deleted', path });
 }
 
-/** For a folder that is about to be removed with all that is in it. */
+/** `refuseUnsafeRemoval` is for a folder that is about to be removed with all that is in it. */
 export async function refuseUnsafeRemoval(engine: FileEngine, path: string): Promise<void> {
   const [folder, table] = await settleAll([refuseVitalFolder(engine, path), mountTable(engine)]);
   refuseMountsIn(table, folder);
 }
 
-/** Fails for the root, the home folder and the folders between them, under any name. Resolves to the canonical path. */
+/**
+ * `refuseVitalFolder` fails for the root, the home folder and the folders between them, under any name. It resolves
+ * to the canonical path.
+ */
 export async function refuseVitalFolder(engine: FileEngine, path: string): Promise<string> {
   const { home } = engine.account;
   const [folder, realHome = home] = await settleAll([
@@ -70,7 +73,10 @@ export async function refuseVitalFolder(engine: FileEngine, path: string): Promi
   return folder;
 }
 
-/** Fails if removing the tree would stop half-way, at a folder that may not be changed, or would enter another mount. */
+/**
+ * `refuseUnremovableTree` fails if removing the tree would stop half-way, at a folder that may not be changed, or
+ * would enter another mount.
+ */
 export async function refuseUnremovableTree(engine: FileEngine, tree: Tree): Promise<void> {
   const folders = [...everyEntry(tree)].filter(({ info }) => info.type === 'directory');
   if (folders.length === 0) return;
@@ -90,7 +96,10 @@ export async function refuseUnremovableTree(engine: FileEngine, tree: Tree): Pro
   );
 }
 
-/** Removes what a scan has seen, by name. Whatever it has not seen stays, and fails this with `notEmpty`. */
+/**
+ * `removeScanned` removes what a scan has seen, by name. Whatever it has not seen stays, and fails this with
+ * `notEmpty`.
+ */
 export async function removeScanned(engine: FileEngine, tree: Tree): Promise<void> {
   const { removeListed } = engine.extensions;
   if (removeListed) {
@@ -107,7 +116,7 @@ export async function removeScanned(engine: FileEngine, tree: Tree): Promise<voi
   return removeOne(tree);
 }
 
-/** Removes without any safety check, so the caller must have made one. */
+/** `removeEntry` removes without any safety check, so the caller must have made one. */
 async function removeEntry(engine: FileEngine, path: string, info: FileInfo): Promise<void> {
   if (info.type !== 'directory') return engine.remove(path);
   if (engine.removalRefusal) throw engine.removalRefusal;
@@ -116,7 +125,7 @@ async function removeEntry(engine: FileEngine, path: string, info: FileInfo): Pr
     await removeTree(engine, path, info, false);
 }
 
-/** Removes a tree of our own making, if it is there, whatever modes its folders were given. */
+/** `discard` removes a tree of our own making, if it is there, whatever modes its folders were given. */
 export async function discard(engine: FileEngine, path: string, known?: FileInfo): Promise<void> {
   const info = known ?? (await unlessMissing(engine.info(path)));
   if (!info || (await unlessDeviceError(succeeded(removeEntry(engine, path, info))))) return;
@@ -168,7 +177,10 @@ async function removeTree(
   if (failures[0]) throw failures[0];
 }
 
-/** Leaves nothing at the path. Unlike the explorer's Delete, it gets past the user's own read-only folders. */
+/**
+ * `removeRecursively` leaves nothing at the path. Unlike the explorer's Delete, it gets past the user's own
+ * read-only folders.
+ */
 export async function removeRecursively(devices: Devices, path: FilePath): Promise<void> {
   if (path.isEmpty()) throw new FileError('invalid', 'The path is empty', 'delete', path);
   try {

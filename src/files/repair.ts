@@ -1,4 +1,4 @@
-// Repairs what an interrupted change has left on a device. Each repair may run more than once.
+// This file repairs what an interrupted change has left on a device. Each repair may run more than once.
 import { readFile, rm } from 'node:fs/promises';
 import { failedWith, FileError } from '../base/file-error';
 import type { Location } from '../devices/device';
@@ -10,7 +10,10 @@ import { cleanUpSave } from './save/leftovers';
 
 const restoreAdvice = 'To get it back, run "Device FS: Restore Recovery Copy"';
 
-/** Ends the journal's entry, or rejects if the repair is to be tried again. The user hears of one that is given up. */
+/**
+ * `runRepair` ends the journal's entry, or rejects if the repair is to be tried again. The user hears of one that
+ * is given up.
+ */
 export async function runRepair(location: Location, entry: JournalEntry, isLastTry: boolean): Promise<void> {
   const { device, engine, path } = location;
   const { repair } = entry.stored;

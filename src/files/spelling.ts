@@ -6,8 +6,8 @@ import { foldedPath, nameOf, parentOf, siblingOf } from '../path/device-paths';
 import { canonicalEntry } from './links';
 
 /**
- * Whether two paths that both exist, and are spelled differently, name one entry. Inodes cannot tell: FUSE gives
- * each spelling its own.
+ * `areOneEntry` tells whether two paths that both exist, and are spelled differently, name one entry. Inodes cannot
+ * tell: FUSE gives each spelling its own.
  */
 export async function areOneEntry(engine: FileEngine, one: string, other: string): Promise<boolean> {
   if (foldedPath(nameOf(one)) !== foldedPath(nameOf(other))) return false;
@@ -25,7 +25,10 @@ async function differOnlyInSpelling(engine: FileEngine, one: string, other: stri
   return differOnlyInSpelling(engine, parentOf(one), parentOf(other));
 }
 
-/** False if the folder certainly tells this name from its other spellings. It takes one stat, and no listing. */
+/**
+ * `mayIgnoreCase` gives false if the folder certainly tells this name from its other spellings. It takes one stat,
+ * and no listing.
+ */
 export async function mayIgnoreCase(engine: FileEngine, path: string): Promise<boolean> {
   const name = nameOf(path);
   const swapped = name.replace(/\p{Lu}|\p{Ll}/u, (letter) =>
@@ -34,7 +37,10 @@ export async function mayIgnoreCase(engine: FileEngine, path: string): Promise<b
   return swapped !== name && (await unlessDeviceError(engine.info(siblingOf(path, swapped)))) !== undefined;
 }
 
-/** The name that the entry has in its folder, if that differs in case from the one in the path. */
+/**
+ * `otherSpellingOf` resolves to the name that the entry has in its folder, if that differs in case from the one in
+ * the path.
+ */
 export async function otherSpellingOf(engine: FileEngine, path: string): Promise<string | undefined> {
   const name = nameOf(path);
   // On nearly every file system this is the last step, and it shares the round trip of the caller's stat.

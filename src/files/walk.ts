@@ -5,18 +5,21 @@ export const requestsAtOnce = 64;
 
 export interface WalkOptions {
   readonly atOnce?: number;
-  /** Gives the visits level by level, in the order of `below`. Otherwise each comes as soon as it ends. */
+  /**
+   * `inOrder` gives the visits level by level, in the order of `below`. Otherwise each comes as soon as it ends.
+   */
   readonly inOrder?: boolean;
 }
 
-/** What a visit has found that is to be visited in turn, such as the subfolders of a folder. */
+/** `Visited` is what a visit has found that is to be visited in turn, such as the subfolders of a folder. */
 export interface Visited<Item> {
   readonly below?: readonly Item[];
 }
 
 /**
- * Visits a tree with many requests in flight, and gives the result of each visit. It goes no further ahead than the
- * caller reads. After a failure it starts no visit, and throws once those that are running have ended.
+ * `visitsOf` visits a tree with many requests in flight, and gives the result of each visit. It goes no further
+ * ahead than the caller reads. After a failure it starts no visit, and throws once those that are running have
+ * ended.
  */
 export async function* visitsOf<Item, Result extends Visited<Item>>(
   top: Item,
@@ -53,7 +56,7 @@ export async function* visitsOf<Item, Result extends Visited<Item>>(
   }
 }
 
-/** Like `visitsOf`, for a `visit` that does all the work and resolves to what is below the item. */
+/** `walkTree` is like `visitsOf`, for a `visit` that does all the work and resolves to what is below the item. */
 export async function walkTree<Item>(
   top: Item,
   visit: (item: Item) => Promise<readonly Item[] | void>,

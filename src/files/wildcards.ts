@@ -6,9 +6,9 @@ const maxAlternatives = 1000;
 const options = { dot: true, posix: true, windows: false, fastpaths: false };
 
 /**
- * Matches what any of the globs does. Only `*`, `**`, `?`, `[...]` and the backslash are special, as in a shell.
- * picomatch alone would find a group in `a (1).txt` and a negation in `!a`. Unless `strictBrackets` is set, `[id]` also
- * matches those four characters.
+ * `wildcardPattern` matches what any of the globs does. Only `*`, `**`, `?`, `[...]` and the backslash are special,
+ * as in a shell. picomatch alone would find a group in `a (1).txt` and a negation in `!a`. Unless `strictBrackets`
+ * is set, `[id]` also matches those four characters.
  */
 export function wildcardPattern(
   globs: readonly string[],
@@ -23,7 +23,7 @@ export function wildcardPattern(
   return new RegExp(sources.join('|') || '(?!)', ignoreCase ? 'si' : 's');
 }
 
-/** The globs that `{a,b}` stands for. */
+/** `withoutBraces` returns the globs that `{a,b}` stands for. */
 export function withoutBraces(glob: string): string[] {
   const [, before, choices, after] = /^(.*)\{([^{}]*)\}(.*)$/s.exec(glob) ?? [];
   if (choices === undefined) return [glob];
@@ -36,8 +36,8 @@ export function withoutBraces(glob: string): string[] {
 }
 
 /**
- * For a setting's globs. One that starts with `/` or `./` is matched against the whole path, and any other against its
- * end. What matches a folder matches all that is in it.
+ * `globMatcher` is for a setting's globs. One that starts with `/` or `./` is matched against the whole path, and
+ * any other against its end. What matches a folder matches all that is in it.
  */
 export function globMatcher(
   globs: readonly string[],

@@ -18,13 +18,16 @@ export function siblingOf(path: string, name: string): string {
   return joinPath(parentOf(path), name);
 }
 
-/** Nearest first. */
+/** The nearest ancestor comes first. */
 export function ancestorsOf(path: string): string[] {
   const parent = parentOf(path);
   return parent === path ? [] : [parent, ...ancestorsOf(parent)];
 }
 
-/** Equal for paths that some file system takes for one: many ignore case, macOS how accents are encoded, FAT final dots. */
+/**
+ * The result of `foldedPath` is equal for paths that some file system takes for one: many ignore case, macOS how
+ * accents are encoded, FAT final dots.
+ */
 export function foldedPath(path: string): string {
   return path
     .normalize('NFC')

@@ -1,4 +1,5 @@
-// The names and link targets that a system cannot store. Each function gives the reason, or undefined if there is none.
+// This file knows the names and link targets that a system cannot store. Each function gives the reason, or
+// undefined if there is none.
 import { isUtf8 } from 'node:buffer';
 import { encodeName } from './name-bytes';
 import type { OsType } from './os-type';
@@ -21,8 +22,8 @@ export function whyNameIsRefused(os: OsType, name: string): string | undefined {
 }
 
 /**
- * For a link that comes from Linux or macOS. Windows would read another path out of some targets, and for one such as
- * `//host/share` it would log in to that host.
+ * `whyLinkIsRefused` is for a link that comes from Linux or macOS. Windows would read another path out of some
+ * targets, and for one such as `//host/share` it would log in to that host.
  */
 export function whyLinkIsRefused(os: OsType, target: string): string | undefined {
   if (os !== 'windows') return undefined;

@@ -27,36 +27,38 @@ import { parseUrl, type UriLike } from './path-urls';
 /** Qt Designer's forms count as having one suffix. */
 const formSuffix = 'ui.qml';
 
-/** Names a file on any device. Immutable, and never does I/O. */
+/** `FilePath` names a file on any device. Immutable, and never does I/O. */
 export class FilePath implements PathParts {
   private constructor(
-    /** Empty for the local machine. */
+    /** `scheme` is empty for the local machine. */
     readonly scheme: string,
     readonly host: string,
-    /** With forward slashes on every system. */
+    /** The path has forward slashes on every system. */
     readonly path: string,
   ) {
     Object.freeze(this);
   }
 
-  /** Takes the parts verbatim. */
+  /** `fromParts` takes the parts verbatim. */
   static fromParts(scheme: string, host: string, path: string): FilePath {
     return new FilePath(scheme, host, path);
   }
 
-  /** Reads what `toString` and `toFSPathString` write, without cleaning it. */
+  /** `fromString` reads what `toString` and `toFSPathString` write, without cleaning it. */
   static fromString(text: string): FilePath {
     return FilePath.of(parsePathString(text));
   }
 
-  /** Appends `defaultExtension`, given with or without its dot, to a name that has none. */
+  /**
+   * `fromStringWithExtension` appends `defaultExtension`, given with or without its dot, to a name that has none.
+   */
   static fromStringWithExtension(text: string, defaultExtension: string): FilePath {
     const file = FilePath.fromString(text);
     if (!defaultExtension || !file.fileName() || file.fileName().includes('.')) return file;
     return file.stringAppended(defaultExtension.replace(/^\.?/, '.'));
   }
 
-  /** Takes either kind of slash, expands a leading `~` and cleans the path. */
+  /** `fromUserInput` takes either kind of slash, expands a leading `~` and cleans the path. */
   static fromUserInput(text: string): FilePath {
     const input = forwardSlashes(text);
     const inHome = input === '~' || input.startsWith('~/');
@@ -68,13 +70,13 @@ export class FilePath implements PathParts {
     return FilePath.of(parseUrl(url));
   }
 
-  /** Without a size, reads up to the first NUL. */
+  /** Without a size, `fromUtf8` reads up to the first NUL. */
   static fromUtf8(bytes: Uint8Array, size = -1): FilePath {
     const end = size < 0 ? bytes.indexOf(0) : size;
     return FilePath.fromString(decodeName(end < 0 ? bytes : bytes.subarray(0, end)));
   }
 
-  /** Takes what `toJSON` or `toString` gave, and throws a TypeError for anything else. */
+  /** `fromJSON` takes what `toJSON` or `toString` gave, and throws a TypeError for anything else. */
   static fromJSON(value: unknown): FilePath {
     if (typeof value === 'string') return FilePath.fromString(value);
     const { scheme, host, path } = (value ?? {}) as Record<string, unknown>;
@@ -84,7 +86,10 @@ export class FilePath implements PathParts {
     return new FilePath(scheme, host, path);
   }
 
-  /** The way between two folders, with `..` where needed. Empty unless both are absolute. */
+  /**
+   * `calcRelativePath` returns the way between two folders, with `..` where needed. The result is empty unless both
+   * are absolute.
+   */
   static calcRelativePath(absolutePath: string, absoluteAnchorPath: string): string {
     return relativeRoute(absolutePath, absoluteAnchorPath);
   }
@@ -97,12 +102,15 @@ export class FilePath implements PathParts {
     return FilePath.of(localParts('')).withNewPath(localHost().home);
   }
 
-  /** `scheme://host/path`, or `scheme://host/./path` when relative. Not a URL: the path is not escaped. */
+  /**
+   * `toString` returns `scheme://host/path`, or `scheme://host/./path` when relative. Not a URL: the path is not
+   * escaped.
+   */
   toString(): string {
     return toUrlForm(this);
   }
 
-  /** `/__qtc_devices__/scheme/host/path`. */
+  /** `toFSPathString` returns `/__qtc_devices__/scheme/host/path`. */
   toFSPathString(): string {
     return toFileSystemForm(this);
   }
@@ -111,17 +119,17 @@ export class FilePath implements PathParts {
     return { scheme: this.scheme, host: this.host, path: this.path };
   }
 
-  /** With the device's prefix and its separators. */
+  /** The result has the device's prefix and its separators. */
   toUserOutput(): string {
     return toUserForm(this);
   }
 
-  /** As programs on the device spell it. */
+  /** `nativePath` returns the path as programs on the device spell it. */
   nativePath(): string {
     return nativePathOf(this);
   }
 
-  /** `path args on scheme://host`. */
+  /** `displayName` returns `path args on scheme://host`. */
   displayName(args = ''): string {
     const device = this.isLocal() ? '' : `on ${this.scheme}://${this.host}`;
     return [this.nativePath(), args, device].filter(Boolean).join(' ');
@@ -143,7 +151,7 @@ export class FilePath implements PathParts {
     return !this.isLocal();
   }
 
-  /** Compares the spelling: two names for one machine count as two devices. */
+  /** `isSameDevice` compares the spelling: two names for one machine count as two devices. */
   isSameDevice(other: FilePath): boolean {
     return this.scheme === other.scheme && this.host === other.host;
   }
@@ -164,12 +172,12 @@ export class FilePath implements PathParts {
     return this.osType() === 'windows' ? ';' : ':';
   }
 
-  /** Follows the device's case rule, and does not clean. */
+  /** `equals` follows the device's case rule, and does not clean. */
   equals(other: FilePath): boolean {
     return this.isSameDevice(other) && sameText(this.path, other.path, this.ignoresCase());
   }
 
-  /** Ignores the scheme and the host. */
+  /** `isEmpty` ignores the scheme and the host. */
   isEmpty(): boolean {
     return this.path === '';
   }
@@ -204,28 +212,28 @@ export class FilePath implements PathParts {
     return this.path.includes(text);
   }
 
-  /** At any depth, judged on the cleaned paths. No path is its own child. */
+  /** `isChildOf` looks at any depth, and judges the cleaned paths. No path is its own child. */
   isChildOf(parent: FilePath): boolean {
     return !this.relativeChildPath(parent).isEmpty();
   }
 
-  /** Empty after a trailing slash. */
+  /** The result of `fileName` is empty after a trailing slash. */
   fileName(): string {
     return this.path.slice(this.path.lastIndexOf('/') + 1);
   }
 
-  /** Up to the first dot. */
+  /** `baseName` returns the name up to the first dot. */
   baseName(): string {
     return this.fileName().replace(/\..*/s, '');
   }
 
-  /** Up to the dot of `suffix`. */
+  /** `completeBaseName` returns the name up to the dot of `suffix`. */
   completeBaseName(): string {
     const name = this.fileName();
     return name.includes('.') ? name.slice(0, -this.suffix().length - 1) : name;
   }
 
-  /** After the last dot. */
+  /** `suffix` returns what follows the last dot. */
   suffix(): string {
     const name = this.fileName();
     if (name.endsWith(`.${formSuffix}`)) return formSuffix;
@@ -236,12 +244,12 @@ export class FilePath implements PathParts {
     return this.suffix();
   }
 
-  /** After the first dot. */
+  /** `completeSuffix` returns what follows the first dot. */
   completeSuffix(): string {
     return this.fileName().slice(this.baseName().length + 1);
   }
 
-  /** Returns the empty local path, since this one cannot change. */
+  /** `clear` returns the empty local path, since this one cannot change. */
   clear(): FilePath {
     return FilePath.of(localParts(''));
   }
@@ -250,18 +258,18 @@ export class FilePath implements PathParts {
     return this.withStoredPath(this.path.slice(0, Math.max(0, this.path.length - count)));
   }
 
-  /** Drops doubled slashes and resolves `.` and `..` by the text alone, whatever links there are. */
+  /** `cleanPath` drops doubled slashes and resolves `.` and `..` by the text alone, whatever links there are. */
   cleanPath(): FilePath {
     return this.isEmpty() ? this : this.withStoredPath(joinSegments(cleanSegmentsOf(this)));
   }
 
-  /** Empty at the top, so that a walk upwards ends. */
+  /** The result of `parentDir` is empty at the top, so that a walk upwards ends. */
   parentDir(): FilePath {
     const parent = parentPathOf(this);
     return parent === undefined ? this.clear() : this.withStoredPath(parent);
   }
 
-  /** Joins with one slash, and does not clean. */
+  /** `pathAppended` joins with one slash, and does not clean. */
   pathAppended(tail: string): FilePath {
     if (!tail) return this;
     if (this.isEmpty()) return this.withNewPath(tail);
@@ -273,7 +281,10 @@ export class FilePath implements PathParts {
     return this.withNewPath(this.path + text);
   }
 
-  /** Appends a relative tail and cleans. An absolute string stays on this device; a FilePath is returned. */
+  /**
+   * `resolvePath` appends a relative tail and cleans. An absolute string stays on this device; a FilePath is
+   * returned.
+   */
   resolvePath(tail: FilePath | string): FilePath {
     if (typeof tail !== 'string')
       return tail.isAbsolutePath() ? tail : this.pathAppended(tail.path).cleanPath();
@@ -284,13 +295,16 @@ export class FilePath implements PathParts {
     return (isAbsolute ? other : this.pathAppended(tail)).cleanPath();
   }
 
-  /** On the same device; empty unless this is a child of `parent`. */
+  /** The result is on the same device, and is empty unless this is a child of `parent`. */
   relativeChildPath(parent: FilePath): FilePath {
     const names = this.routeFrom(parent)?.names ?? [];
     return names.length > 0 && !names.includes('..') ? this.withStoredPath(names.join('/')) : this.clear();
   }
 
-  /** The way from a folder, with `..` and with no device. Where there is no way, this path itself. */
+  /**
+   * `relativePathFromDir` returns the way from a folder, with `..` and with no device. Where there is no way, it
+   * returns this path itself.
+   */
   relativePathFromDir(anchor: FilePath): FilePath {
     const route = this.routeFrom(anchor);
     return route ? FilePath.of(localParts(joinSegments(route))) : this;
@@ -300,7 +314,7 @@ export class FilePath implements PathParts {
     return this.withStoredPath(storedPath(this, path));
   }
 
-  /** `other`'s path on this device. A Unix device gets `C:/dev` as `/c/dev`. */
+  /** `withNewMappedPath` returns `other`'s path on this device. A Unix device gets `C:/dev` as `/c/dev`. */
   withNewMappedPath(other: FilePath): FilePath {
     return this.withNewPath(this.isSameDevice(other) ? other.path : mappedPath(this, other));
   }
@@ -329,7 +343,7 @@ export class FilePath implements PathParts {
   }
 }
 
-/** `~/src/a.c`, for a path in the home folder of its device. */
+/** `tildeForm` returns `~/src/a.c`, for a path in the home folder of its device. */
 export function tildeForm(path: FilePath, home: FilePath): string | undefined {
   if (home.isRootPath() || home.isEmpty()) return undefined;
   if (path.isChildOf(home)) return `~/${path.relativeChildPath(home).path}`;

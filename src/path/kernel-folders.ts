@@ -1,5 +1,5 @@
-// The folders whose files the kernel generates. Their sizes mean nothing, reading one can block, and writing one is
-// a command.
+// This file lists the folders whose files the kernel generates. Their sizes mean nothing, reading one can block,
+// and writing one is a command.
 import { posix } from 'node:path';
 
 /** Their files look like regular ones. */
@@ -13,7 +13,7 @@ export function isKernelFile(path: string): boolean {
   return kernelFolders.some(isIn) && !isIn(sharedMemoryFolder);
 }
 
-/** A pattern for `case` in a shell script that matches the files below the folders. */
+/** `casePattern` returns a pattern for `case` in a shell script that matches the files below the folders. */
 export function casePattern(folders: readonly string[]): string {
   return folders.map((folder) => `${folder}/*`).join(' | ');
 }

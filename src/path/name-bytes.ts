@@ -6,7 +6,7 @@ const escapedByte = /([\uef80-\uefff])/;
 const longestSequence = 4;
 
 /**
- * Maps any bytes to a well-formed string that `encodeName` turns back. UTF-8 stays itself, except for
+ * `decodeName` maps any bytes to a well-formed string that `encodeName` turns back. UTF-8 stays itself, except for
  * the escape characters: their bytes are escaped in turn, so that no two names come out the same.
  */
 export function decodeName(bytes: Uint8Array): string {
@@ -23,7 +23,7 @@ export function decodeName(bytes: Uint8Array): string {
   return name;
 }
 
-/** The bytes that the device knows a name or a whole path by. */
+/** `encodeName` returns the bytes that the device knows a name or a whole path by. */
 export function encodeName(name: string): Buffer {
   if (!escapedByte.test(name)) return Buffer.from(name);
   return Buffer.concat(
@@ -49,7 +49,7 @@ function characterAt(bytes: Buffer, offset: number): string | undefined {
   return undefined;
 }
 
-/** Each byte as `\ooo`, which any shell's printf gives back. `bytes` is a Latin-1 string. */
+/** `octalEscapes` writes each byte as `\ooo`, which any shell's printf gives back. `bytes` is a Latin-1 string. */
 export function octalEscapes(bytes: string): string {
   return bytes.replace(/./gs, (byte) => `\\${byte.charCodeAt(0).toString(8).padStart(3, '0')}`);
 }

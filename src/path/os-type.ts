@@ -1,11 +1,11 @@
 import { homedir } from 'node:os';
 
-/** Whose rules a path follows. `linux` stands for every Unix but macOS. */
+/** `OsType` says whose rules a path follows. `linux` stands for every Unix but macOS. */
 export type OsType = 'linux' | 'mac' | 'windows';
 
 export interface LocalHost {
   readonly os: OsType;
-  /** In the host's own spelling. */
+  /** The path is in the host's own spelling. */
   readonly home: string;
 }
 

@@ -2,7 +2,7 @@ import { FilePath } from './file-path';
 import type { PathParts } from './path-parts';
 import type { UriLike } from './path-urls';
 
-/** What other programs may hand over where a FilePath goes. */
+/** `PathLike` is what other programs may hand over where a FilePath goes. */
 export type PathLike = PathParts | UriLike | URL | string;
 
 /** A string is read as by `fromString`, unless it is a `file:` or `qtc:` URL, which names no device. */

@@ -25,7 +25,7 @@ export function hasDrive({ scheme, path }: PathParts): boolean {
   return (scheme ? deviceDrive : localDrive).test(path);
 }
 
-/** `C:` or `C:/dir`. A name such as `a:b` is not. */
+/** `isDrivePath` accepts `C:` or `C:/dir`, and not a name such as `a:b`. */
 export function isDrivePath(path: string): boolean {
   return localDrive.test(path);
 }
@@ -38,7 +38,9 @@ export function forwardSlashes(path: string): string {
   return path.replaceAll('\\', '/');
 }
 
-/** Takes `path` as the system of `device` would. Only Windows has other spellings than the stored one. */
+/**
+ * `storedPath` takes `path` as the system of `device` would. Only Windows has other spellings than the stored one.
+ */
 export function storedPath(device: PathParts, path: string): string {
   if (osOf(device) !== 'windows') return path;
   const slashed = forwardSlashes(path);
@@ -46,7 +48,7 @@ export function storedPath(device: PathParts, path: string): string {
   return isDrivePath(slashed) ? `/${slashed}` : slashed;
 }
 
-/** Where the path of `source` would lie on another device. */
+/** `mappedPath` returns where the path of `source` would lie on another device. */
 export function mappedPath(device: PathParts, source: PathParts): string {
   if (!hasDrive(source)) return source.path;
   const path = withoutSlashBeforeDrive(source.path);

@@ -1,9 +1,9 @@
 import { localParts, osOf, storedPath, type PathParts } from './path-parts';
 
 export interface Segments {
-  /** `/`, `//server/`, `C:/`, Qt's resource root `:/`, or nothing for a relative path. */
+  /** `root` is `/`, `//server/`, `C:/`, Qt's resource root `:/`, or nothing for a relative path. */
   readonly root: string;
-  /** Never empty and never `.`. */
+  /** A name is never empty and never `.`. */
   readonly names: readonly string[];
 }
 
@@ -25,7 +25,7 @@ export function segmentsOf(parts: PathParts): Segments {
   return { root, names: names.filter((name) => name !== '' && name !== '.') };
 }
 
-/** Resolves `..` by the text alone. One that would climb above the root stays. */
+/** `cleanSegmentsOf` resolves `..` by the text alone. One that would climb above the root stays. */
 export function cleanSegmentsOf(parts: PathParts): Segments {
   const { root, names } = segmentsOf({ ...parts, path: withoutLongPathPrefix(parts) });
   const kept: string[] = [];
@@ -40,7 +40,9 @@ export function joinSegments({ root, names }: Segments): string {
   return root + names.join('/') || '.';
 }
 
-/** Undefined where going up by the text ends: at a root, and at a `..` that cannot be resolved. */
+/**
+ * `parentPathOf` gives undefined where going up by the text ends: at a root, and at a `..` that cannot be resolved.
+ */
 export function parentPathOf(parts: PathParts): string | undefined {
   const written = segmentsOf(parts);
   // An inner `..` is left alone, since the name before it may be a link.
@@ -49,7 +51,9 @@ export function parentPathOf(parts: PathParts): string | undefined {
   return names.at(-1) === '..' ? undefined : joinSegments({ root, names: names.slice(0, -1) });
 }
 
-/** The way from the folder `anchor` to `target`; all of `target` where their roots differ. */
+/**
+ * `routeBetween` returns the way from the folder `anchor` to `target`; all of `target` where their roots differ.
+ */
 export function routeBetween(anchor: Segments, target: Segments, ignoreCase: boolean): Segments {
   const closed = (root: string): string => root.replace(/[^/]$/, '$&/');
   if (!sameText(closed(anchor.root), closed(target.root), ignoreCase)) return target;

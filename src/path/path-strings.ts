@@ -8,14 +8,17 @@ import {
   type PathParts,
 } from './path-parts';
 
-/** The folder under which every device appears in the file system form. */
+/** `devicesFolderName` is the folder under which every device appears in the file system form. */
 export const devicesFolderName = '__qtc_devices__';
 
 const urlForm = /^([^/]+):\/\/([^/]*)(.*)$/s;
 const fileSystemForm = new RegExp(`^(?:[a-zA-Z]:)?/${devicesFolderName}/([^/]+)/([^/]*)(.*)$`, 's');
 const relativeMarker = /^\/\.\/+/;
 
-/** Reads `scheme://host/path` and `/__qtc_devices__/scheme/host/path`. Anything else is a local path. */
+/**
+ * `parsePathString` reads `scheme://host/path` and `/__qtc_devices__/scheme/host/path`. Anything else is a local
+ * path.
+ */
 export function parsePathString(text: string): PathParts {
   const onWindows = localHost().os === 'windows';
   const isLocalDrive = onWindows && isDrivePath(forwardSlashes(text));
@@ -56,7 +59,7 @@ function encodeHost(host: string): string {
   return host.replaceAll('%', '%25').replaceAll('/', '%2f');
 }
 
-/** One pass, so that a host holding the text `%2f` comes back. */
+/** `decodeHost` takes one pass, so that a host holding the text `%2f` comes back. */
 function decodeHost(host: string): string {
   return host.replace(/%25|%2f/gi, (escape) => decodeURIComponent(escape));
 }

@@ -3,14 +3,14 @@ import { localHost } from './os-type';
 import { localParts, storedPath, withoutSlashBeforeDrive, type PathParts } from './path-parts';
 import { deviceParts, parsePathString } from './path-strings';
 
-/** Components that are already decoded, as in VS Code's Uri. */
+/** `UriLike` holds components that are already decoded, as in VS Code's Uri. */
 export interface UriLike {
   readonly scheme: string;
   readonly authority: string;
   readonly path: string;
 }
 
-/** Not `new URL`, which drops the `/./` of a relative path and rejects a host such as `alpine:latest`. */
+/** This avoids `new URL`, which drops the `/./` of a relative path and rejects a host such as `alpine:latest`. */
 const urlSyntax = /^([a-z][a-z\d+.-]*):(?:\/\/([^/?#]*))?([^?#]*)/i;
 
 export function parseUrl(url: string | URL | UriLike): PathParts {

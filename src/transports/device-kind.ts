@@ -2,34 +2,34 @@ import type { FilePath } from '../path/file-path';
 import type { HostOptions, Transport, TransportContext } from './transport';
 
 /**
- * All that the rest of the extension knows of one kind of device. It is read at activation, so it must stay small, and
- * leaves the transport to `load`. `kinds.ts` lists the kinds.
+ * `DeviceKind` is all that the rest of the extension knows of one kind of device. It is read at activation, so it
+ * must stay small, and leaves the transport to `load`. `kinds.ts` lists the kinds.
  */
 export interface DeviceKind {
   readonly scheme: string;
-  /** The heading in a list of devices, such as `SSH`. */
+  /** `label` is the heading in a list of devices, such as `SSH`. */
   readonly label: string;
-  /** By the `variant` that its devices give. The first stands for the kind as a whole. */
+  /** The keys are the `variant` values that its devices give. The first stands for the kind as a whole. */
   readonly variants: Readonly<Record<string, DeviceVariant>>;
   readonly address: AddressSyntax;
   /** Any host may be typed, so those that the user has connected to are remembered. */
   readonly remembersHosts?: boolean;
-  /** For a transport without `onDidChangeDevices`: how often a visible list is read again. */
+  /** For a transport without `onDidChangeDevices`, `rereadListMs` is how often a visible list is read again. */
   readonly rereadListMs?: number;
   /** A login may give a terminal although it gives no files, as with an expired password. */
   readonly hasLoginTerminal?: boolean;
-  /** Which other extension is likely to have taken the scheme. */
+  /** `rival` says which other extension is likely to have taken the scheme. */
   readonly rival?: string;
   load(context: KindContext): Promise<Transport>;
 }
 
-/** A sort of device within a kind, such as an image. Each has a group in the Devices view. */
+/** `DeviceVariant` is a sort of device within a kind, such as an image. Each has a group in the Devices view. */
 export interface DeviceVariant {
   readonly groupLabel: string;
-  /** The id of a VS Code icon. */
+  /** `icon` is the id of a VS Code icon. */
   readonly icon: string;
   readonly startsCollapsed?: boolean;
-  /** What it is known to lack without connecting. */
+  /** `lacks` holds what it is known to lack without connecting. */
   readonly lacks?: readonly Capability[];
 }
 
@@ -37,19 +37,24 @@ export interface DeviceVariant {
 export type Capability = 'terminal' | 'write' | 'remove';
 
 export interface AddressSyntax {
-  /** How the Add Device prompt shows the form of an address. */
+  /** `example` says how the Add Device prompt shows the form of an address. */
   readonly example: string;
-  /** The keys of its own that an entry of `devicefs.devices` may have, each with the lower-case names that it goes by. */
+  /**
+   * `entryKeys` holds the keys of its own that an entry of `devicefs.devices` may have, each with the lower-case
+   * names that it goes by.
+   */
   readonly entryKeys?: Readonly<Record<string, readonly string[]>>;
-  /** Those of `entryKeys` that name the device in place of `host`. */
+  /** `hostKeys` holds those of `entryKeys` that name the device in place of `host`. */
   readonly hostKeys?: readonly string[];
-  /** Checks an entry, and throws with the cause. */
+  /** `parseEntry` checks an entry, and throws with the cause. */
   parseEntry(host: string, entry: Readonly<Partial<Record<string, string>>>): ParsedEntry;
-  /** For forms other than `scheme://host/path`. Undefined if the text is not of this kind. */
+  /**
+   * `parseTyped` is for forms other than `scheme://host/path`. It gives undefined if the text is not of this kind.
+   */
   parseTyped?(text: string): FilePath | undefined;
-  /** Why a URI with this host must not be used at all. */
+  /** `refusal` says why a URI with this host must not be used at all. */
   refusal?(host: string): string | undefined;
-  /** As the kind's own copy command names the file. */
+  /** `copyCommandForm` names the file as the kind's own copy command does. */
   copyCommandForm?(path: FilePath): string;
 }
 
@@ -60,8 +65,8 @@ export interface ParsedEntry {
 }
 
 export interface KindContext extends TransportContext {
-  /** What the user's settings say of one of this kind's hosts. */
+  /** `hostOptions` resolves to what the user's settings say of one of this kind's hosts. */
   hostOptions(host: string): Promise<HostOptions | undefined>;
-  /** For a kind that reaches its devices through another. */
+  /** `transportOf` is for a kind that reaches its devices through another. */
   transportOf(scheme: string): Transport;
 }

@@ -2,7 +2,7 @@ import { stripVTControlCharacters } from 'node:util';
 
 const longestQuote = 400;
 
-/** Text from a device as one line, with no control characters and no line twice. */
+/** `plainLine` returns text from a device as one line, with no control characters and no line twice. */
 export function plainLine(lines: readonly string[]): string {
   const cleaned = stripVTControlCharacters(lines.join('\n'))
     .split(/[\r\n]+/)
@@ -11,23 +11,23 @@ export function plainLine(lines: readonly string[]): string {
   return [...new Set(cleaned.filter((line) => /[\p{L}\p{N}]/u.test(line)))].join(' ');
 }
 
-/** Keeps the end of a long text, since the important part usually follows a legal notice. */
+/** `lastPart` keeps the end of a long text, since the important part usually follows a legal notice. */
 export function lastPart(text: string, length = longestQuote): string {
   return text.length > length ? `…${text.slice(text.length - length + 1)}` : text;
 }
 
-/** A sentence that quotes the device, or nothing if it has said nothing. */
+/** `quoteDevice` returns a sentence that quotes the device, or nothing if it has said nothing. */
 export function quoteDevice(lines: readonly string[], lead = 'The device said'): string {
   const text = lastPart(plainLine(lines)).replace(/\.$/, '');
   return text && `${lead}: "${text}".`;
 }
 
-/** Joins the sentences that are not empty, each once. */
+/** `sentences` joins the sentences that are not empty, each once. */
 export function sentences(...parts: readonly string[]): string {
   return [...new Set(parts.filter(Boolean))].join(' ');
 }
 
-/** The web addresses in a text, without the punctuation that follows them. */
+/** `webLinksIn` returns the web addresses in a text, without the punctuation that follows them. */
 export function webLinksIn(text: string): string[] {
   const found = text.match(/\bhttps?:\/\/[^\s<>"\p{Cc}]+/giu) ?? [];
   const links = found.map((link) => link.replace(/[.,;:!?')\]]+$/, ''));

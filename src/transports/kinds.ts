@@ -5,12 +5,12 @@ import { sshKind } from './ssh/kind';
 /** Lists of devices show them in this order. */
 export const deviceKinds: readonly DeviceKind[] = [sshKind, dockerKind];
 
-/** Undefined for this computer, and for the engines of other extensions. */
+/** `kindOf` gives undefined for this computer, and for the engines of other extensions. */
 export function kindOf(scheme: string): DeviceKind | undefined {
   return deviceKinds.find((kind) => kind.scheme === scheme);
 }
 
-/** Without a `variant`, that which stands for the kind. */
+/** Without a `variant`, `variantOf` returns the one that stands for the kind. */
 export function variantOf({ scheme, variant = '' }: { scheme: string; variant?: string }): DeviceVariant {
   const variants = kindOf(scheme)?.variants ?? {};
   return variants[variant] ?? Object.values(variants)[0] ?? { groupLabel: scheme, icon: 'server' };

@@ -3,12 +3,15 @@ import { Duplex, type Readable, type Writable } from 'node:stream';
 export interface Program {
   readonly stdin: Writable;
   readonly stdout: Readable;
-  /** Resolves when the program takes no more input. Its output may still be on the way. */
+  /** `ended` resolves when the program takes no more input. Its output may still be on the way. */
   readonly ended: Promise<unknown>;
   kill(): void;
 }
 
-/** Gives a channel, a process or a socket the stream rules of `Connection`. It never emits `error` by itself. */
+/**
+ * `ProgramStream` gives a channel, a process or a socket the stream rules of `Connection`. It never emits `error`
+ * by itself.
+ */
 export class ProgramStream extends Duplex {
   private hasEnded = false;
   private finishWrite?: () => void;

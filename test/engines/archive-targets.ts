@@ -1,4 +1,4 @@
-import { engineKinds, sharedDocker, type ContainerOptions, type EngineKind } from '../rig/docker';
+import { daemonKinds, sharedDocker, type ContainerOptions, type DaemonKind } from '../rig/docker';
 import type { Feature, Target } from '../rig/targets';
 
 /** The archive API acts as root, only adds and replaces entries, and shows neither ACLs nor what is mounted in memory. */
@@ -8,7 +8,7 @@ const archiveLacks: Feature[] = ['removing', 'user rights', 'kernel files', 'dev
 export function containerAfter(
   command: string,
   options: ContainerOptions = {},
-  kind: EngineKind = 'docker',
+  kind: DaemonKind = 'docker',
 ): Target {
   return {
     name: `a container after docker ${command}`,
@@ -16,7 +16,7 @@ export function containerAfter(
     needs: [kind],
     lacks: [
       ...archiveLacks,
-      ...(engineKinds[kind].lacks.includes('ENOTDIR in the archive') ? ['exact causes' as const] : []),
+      ...(daemonKinds[kind].lacks.includes('ENOTDIR in the archive') ? ['exact causes' as const] : []),
     ],
     async start() {
       const docker = await sharedDocker(kind);

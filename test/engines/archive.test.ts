@@ -226,7 +226,7 @@ describe('a stopped container', () => {
       spied.put = put;
       await put(folder, Readable.from([(await buffer(tar)).subarray(0, 500_000)])).catch(() => {});
       assert.equal(fs.readdirSync(t.folder).length, 2);
-      throw new Error('The link was cut.');
+      throw new Error('The connection was cut.');
     };
     await rejectsWith(save('file', randomBytes(1_000_000)), 'linkLost');
     await waitUntil('the leftover to go', () => fs.readdirSync(t.folder).length === 1);

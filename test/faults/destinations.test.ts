@@ -154,7 +154,7 @@ function syncEndingDuringRm(folder: string): void {
   );
 }
 
-describe('a link that is lost during the sync of a move', () => {
+describe('a connection that is lost during the sync of a move', () => {
   const t = useTarget(withPrograms(syncEndingDuringRm, { needs: ['root'] }), { smallDisk: true, relay: {} });
 
   it('leaves no emptied tree under the final name', async () => {

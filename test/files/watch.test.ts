@@ -108,10 +108,10 @@ for (const target of [targets.local, targets.full, targets.sftpOnly, targets.boa
   });
 }
 
-describe('watching over a link that fails', () => {
+describe('watching over a connection that fails', () => {
   const t = useTarget(withInotify(targets.full), { relay: {} });
   const w = useWatcher(t);
-  const link = async () => (await t.devices.deviceOf(t.path())).connector;
+  const connector = async () => (await t.devices.deviceOf(t.path())).connector;
   const isListening = (name = '') => isRunning(t, 'inotifywait', t.at(name));
 
   it('dials no device that is unused or disconnected, and leaves no process', async () => {
@@ -128,7 +128,7 @@ describe('watching over a link that fails', () => {
     assert.equal(t.relay.connections, 0);
     await w.list('');
     await waitUntil('inotifywait runs', isListening);
-    (await link()).disconnect();
+    (await connector()).disconnect();
     await waitUntil('inotifywait has ended', () => !isListening());
     await hasRun('two');
     assert.equal(t.relay.connections, 1);

@@ -3,7 +3,7 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder, type Owner } from './account';
 import { Cleanup } from './cleanup';
-import { startDockerd, startPodman, type EngineOptions } from './container-engines';
+import { startDockerd, startPodman, type DaemonOptions } from './container-daemons';
 import { imageUser, writeRootFileSystem, type ImageOptions } from './image';
 import { run, uniqueName } from './processes';
 
@@ -32,7 +32,7 @@ export interface Docker {
   /** The value for DOCKER_HOST. */
   host: string;
   socket: string;
-  /** Runs the docker client against this engine, and resolves to its trimmed output. */
+  /** Runs the docker client against this daemon, and resolves to its trimmed output. */
   cli(args: string[]): Promise<string>;
   /** The same, blocking, with standard error included. */
   cliSync(args: string[]): string;
@@ -41,14 +41,14 @@ export interface Docker {
   stop(): Promise<void>;
 }
 
-export type EngineKind = 'docker' | 'podman';
+export type DaemonKind = 'docker' | 'podman';
 
-/** What an engine may be unable to do. */
-export type EngineFeature =
+/** What a daemon may be unable to do. */
+export type DaemonFeature =
   'archive writes' | 'any path in the archive' | 'ENOTDIR in the archive' | 'waits before restarts';
 
-/** The engines that the tests run against. A case that takes what one `lacks` is skipped there. */
-export const engineKinds: Record<EngineKind, { name: string; lacks: EngineFeature[] }> = {
+/** The daemons that the tests run against. A case that takes what one `lacks` is skipped there. */
+export const daemonKinds: Record<DaemonKind, { name: string; lacks: DaemonFeature[] }> = {
   docker: { name: 'Docker', lacks: [] },
   podman: {
     name: 'Podman',
@@ -56,23 +56,23 @@ export const engineKinds: Record<EngineKind, { name: string; lacks: EngineFeatur
   },
 };
 
-const shared: Partial<Record<EngineKind, Promise<Docker>>> = {};
+const shared: Partial<Record<DaemonKind, Promise<Docker>>> = {};
 
-/** One engine of a kind for the whole test process. The root hook stops it. */
-export function sharedDocker(kind: EngineKind = 'docker'): Promise<Docker> {
+/** One daemon of a kind for the whole test process. The root hook stops it. */
+export function sharedDocker(kind: DaemonKind = 'docker'): Promise<Docker> {
   return (shared[kind] ??= startDocker({ kind }));
 }
 
-/** A real, private engine. The docker client drives Podman too. */
+/** A real, private daemon. The docker client drives Podman too. */
 export async function startDocker({
   kind,
-  ...engine
-}: EngineOptions & { kind?: EngineKind } = {}): Promise<Docker> {
+  ...daemon
+}: DaemonOptions & { kind?: DaemonKind } = {}): Promise<Docker> {
   const cleanup = new Cleanup();
   const base = cleanup.temporaryFolder('docker');
   const socket = join(base, 'docker.sock');
   const host = `unix://${socket}`;
-  await (kind === 'podman' ? startPodman(base, host, cleanup) : startDockerd(base, host, cleanup, engine));
+  await (kind === 'podman' ? startPodman(base, host, cleanup) : startDockerd(base, host, cleanup, daemon));
 
   const env = { PATH: process.env.PATH, DOCKER_HOST: host, DOCKER_CONFIG: join(base, 'client') };
   const cli = async (args: string[]) => (await run('docker', args, { env })).trim();

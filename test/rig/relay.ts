@@ -12,14 +12,14 @@ export interface RelayOptions {
   bytesPerSecond?: number;
 }
 
-interface Link {
+interface Connection {
   sockets: Socket[];
   frozen: boolean;
 }
 
 const maxBytesInFlight = 8 << 20;
 
-/** A slow or failing link to a port on loopback. */
+/** A slow or failing connection to a port on loopback. */
 export async function startRelay(targetPort: number, options: RelayOptions = {}): Promise<Relay> {
   const relay = new Relay(targetPort, options);
   await relay.listen();
@@ -40,7 +40,7 @@ export class Relay {
   private readonly server = createServer({ noDelay: true, allowHalfOpen: true }, (client) =>
     this.accept(client),
   );
-  private readonly links = new Set<Link>();
+  private readonly open = new Set<Connection>();
   private readonly cutAt = { up: Infinity, down: Infinity };
   private readonly deepestDelivered = { up: 0, down: 0 };
 
@@ -56,12 +56,12 @@ export class Relay {
 
   /** The present connections go silent, as with a pulled cable: not even a close gets through. */
   freeze(): void {
-    for (const link of this.links) link.frozen = true;
+    for (const connection of this.open) connection.frozen = true;
   }
 
   /** Closes the present connections. */
   cut(): void {
-    for (const link of this.links) this.close(link);
+    for (const connection of this.open) this.close(connection);
   }
 
   /** Cuts, once, when `bytes` more have been delivered in `direction`. */
@@ -92,18 +92,18 @@ export class Relay {
     }
     this.connections++;
     const server = connect({ host: '127.0.0.1', port: this.targetPort, noDelay: true, allowHalfOpen: true });
-    const link = { sockets: [client, server], frozen: false };
-    this.links.add(link);
-    this.forward(link, 'up', client, server);
-    this.forward(link, 'down', server, client);
+    const connection = { sockets: [client, server], frozen: false };
+    this.open.add(connection);
+    this.forward(connection, 'up', client, server);
+    this.forward(connection, 'down', server, client);
   }
 
-  private close(link: Link): void {
-    this.links.delete(link);
-    for (const socket of link.sockets) socket.destroy();
+  private close(connection: Connection): void {
+    this.open.delete(connection);
+    for (const socket of connection.sockets) socket.destroy();
   }
 
-  private forward(link: Link, direction: Direction, from: Socket, to: Socket): void {
+  private forward(connection: Connection, direction: Direction, from: Socket, to: Socket): void {
     const { delayMs = 0, bytesPerSecond = Infinity } = this.options;
     let queue = Promise.resolve();
     let wireFreeAt = 0;
@@ -113,8 +113,9 @@ export class Relay {
       wireFreeAt = Math.max(wireFreeAt, performance.now()) + (size / bytesPerSecond) * 1000;
       const due = wireFreeAt + delayMs;
       queue = queue.then(async () => {
-        if (due > performance.now() && this.links.has(link)) await sleep(Math.ceil(due - performance.now()));
-        if (!link.frozen && this.links.has(link)) await arrive();
+        if (due > performance.now() && this.open.has(connection))
+          await sleep(Math.ceil(due - performance.now()));
+        if (!connection.frozen && this.open.has(connection)) await arrive();
       });
     };
 
@@ -129,7 +130,7 @@ export class Relay {
       });
     });
     from.on('end', () => send(0, () => to.end()));
-    from.on('error', () => send(0, () => this.close(link)));
+    from.on('error', () => send(0, () => this.close(connection)));
   }
 
   private async deliver(chunk: Buffer, depth: number, direction: Direction, to: Socket): Promise<void> {

@@ -7,7 +7,7 @@ import { encodeName } from '../../src/path/name-bytes';
 import { createAccount, createOwnedFolder } from './account';
 import { startBoard, type BoardOptions } from './board';
 import { Cleanup } from './cleanup';
-import { sharedDocker, type Container, type Docker, type EngineKind } from './docker';
+import { sharedDocker, type Container, type Docker, type DaemonKind } from './docker';
 import { isRoot, requireTools, type Need } from './needs';
 import { dropExtensions, startProduct, type Product, type ProductOptions } from './product';
 import { startRelay, type Relay, type RelayOptions } from './relay';
@@ -106,7 +106,7 @@ export function board(name: string, options: BoardOptions): Target {
   };
 }
 
-function container(name: string, kind: EngineKind): Target {
+function container(name: string, kind: DaemonKind): Target {
   return {
     name,
     engine: 'shell',

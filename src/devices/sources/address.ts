@@ -1,7 +1,7 @@
 import { FilePath } from '../../path/file-path';
 import { deviceKinds } from '../../transports/kinds';
 
-/** Takes a URL, or any other form that a kind of device knows. Checks nothing. */
+/** `parseAddress` takes a URL, or any other form that a kind of device knows. It checks nothing. */
 export function parseAddress(text: string): FilePath {
   const url = text.trim().replace(/^[a-z]+(?=:\/\/)/i, (scheme) => scheme.toLowerCase());
   return (
@@ -9,7 +9,7 @@ export function parseAddress(text: string): FilePath {
   );
 }
 
-/** Resolves a local path as people write it, with `~` and either kind of slash. */
+/** `localFile` resolves a local path as people write it, with `~` and either kind of slash. */
 export function localFile(text: string): string {
   return FilePath.fromUserInput(text).path;
 }

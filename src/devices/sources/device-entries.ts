@@ -6,7 +6,7 @@ import { parseAddress } from './address';
 
 const settingsOrigin = 'settings';
 
-/** Each field, by the names that people and other extensions give it. */
+/** `namesOfField` holds each field, by the names that people and other extensions give it. */
 const namesOfField: Record<string, readonly string[]> = {
   name: ['name', 'label'],
   host: ['host', 'hostname', 'address', 'uri', 'url'],
@@ -44,7 +44,7 @@ export function readEntries(entries: readonly unknown[]): SourceContent {
   return { devices, problems };
 }
 
-/** Throws with the cause. */
+/** `parseEntry` throws with the cause. */
 export function parseEntry(entry: unknown): ListedDevice {
   const fields = fieldsOf(entry);
   const { scheme, host, path } = addressIn(fields);

@@ -14,7 +14,7 @@ import { parseDeviceRecords } from './qt-settings-file';
 
 const belowSettingsFolder = 'QtProject/qtcreator/devices.xml';
 
-/** The devices of Qt Creator's `devices.xml`, which is only ever read. */
+/** `QtCreator` is the devices of Qt Creator's `devices.xml`, which is only ever read. */
 export class QtCreator implements DeviceSource {
   private last?: { readonly version: string; readonly reading: Promise<SourceContent<QtDevice>> };
 
@@ -24,7 +24,7 @@ export class QtCreator implements DeviceSource {
     return (await this.read()).devices;
   }
 
-  /** Never rejects. */
+  /** `read` never rejects. */
   async read(): Promise<SourceContent<QtDevice>> {
     const chosen = this.chosenFile();
     for (const file of chosen ? placesIn(localFile(chosen)) : usualPlaces()) {
@@ -38,7 +38,7 @@ export class QtCreator implements DeviceSource {
     return { devices: [], problems: chosen ? [missing] : [] };
   }
 
-  /** Serves `device://<InternalId>/` through the handler of the device's own scheme. */
+  /** `handler` serves `device://<InternalId>/` through the handler of the device's own scheme. */
   handler(devices: Devices): Handler {
     const find = async (id: string): Promise<QtDevice | undefined> =>
       (await this.list()).find((device) => device.id?.toLowerCase() === id.toLowerCase());
@@ -63,7 +63,7 @@ async function readDevices(file: string): Promise<SourceContent<QtDevice>> {
   }
 }
 
-/** The file itself, or any folder from `-settingspath` down. */
+/** `placesIn` takes the file itself, or any folder from `-settingspath` down. */
 function placesIn(chosen: string): string[] {
   const tails = [belowSettingsFolder, 'qtcreator/devices.xml', 'devices.xml'];
   return [chosen, ...tails.map((tail) => join(chosen, tail))];

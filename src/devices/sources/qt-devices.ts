@@ -8,13 +8,16 @@ import type { QtRecord } from './qt-settings-file';
 export const qtOrigin = 'qtcreator';
 
 export interface QtDevice extends ListedDevice {
-  /** What follows `device://`. */
+  /** `id` is what follows `device://`. */
   readonly id?: string;
 }
 
 const sshKinds = ['GenericLinuxOsType', 'QdbLinuxOsType', 'QnxOsType'];
 
-/** Takes names, addresses, key files and link devices. Passwords and host key checking are never read. */
+/**
+ * `devicesOfRecords` takes names, addresses, key files and link devices. Passwords and host key checking are never
+ * read.
+ */
 export function devicesOfRecords(records: readonly QtRecord[]): SourceContent<QtDevice> {
   const devices: QtDevice[] = [];
   const problems: string[] = [];
@@ -36,7 +39,7 @@ export function devicesOfRecords(records: readonly QtRecord[]): SourceContent<Qt
   return { devices, problems };
 }
 
-/** Undefined for a kind that has no files to reach, and for a board that has no address yet. */
+/** `deviceOf` gives undefined for a kind that has no files to reach, and for a board that has no address yet. */
 function deviceOf(
   record: QtRecord,
   all: readonly QtRecord[],

@@ -1,4 +1,4 @@
-/** The keys of one map in a Qt Creator settings file. A key of an inner map is `Outer/Inner`. */
+/** `QtRecord` is the keys of one map in a Qt Creator settings file. A key of an inner map is `Outer/Inner`. */
 export type QtRecord = ReadonlyMap<string, string>;
 
 interface Element {
@@ -11,7 +11,10 @@ interface Element {
   readonly valuelist?: Element[];
 }
 
-/** The records of a `devices.xml`. No message quotes the file, since old ones hold passwords. */
+/**
+ * `parseDeviceRecords` resolves to the records of a `devices.xml`. No message quotes the file, since old ones hold
+ * passwords.
+ */
 export async function parseDeviceRecords(bytes: Buffer): Promise<QtRecord[]> {
   const text = decode(bytes).trim();
   if (!text) return [];

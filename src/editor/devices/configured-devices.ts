@@ -4,7 +4,7 @@ import { entriesOf, readEntries } from '../../devices/sources/device-entries';
 import { configuration } from '../ui/settings';
 import type { Identity } from './recent-devices';
 
-/** The setting `devicefs.devices`. Entries that cannot be read stay in it as they are. */
+/** `ConfiguredDevices` is the setting `devicefs.devices`. Entries that cannot be read stay in it as they are. */
 export class ConfiguredDevices implements DeviceSource {
   async list(): Promise<readonly ListedDevice[]> {
     return this.read().devices;
@@ -22,7 +22,7 @@ export class ConfiguredDevices implements DeviceSource {
     return this.store([...this.entries, ...entries]);
   }
 
-  /** Resolves to the entries that named it. */
+  /** `remove` resolves to the entries that named it. */
   async remove(device: Identity): Promise<unknown[]> {
     const { entries } = this;
     const removed = entries.filter((entry) => names(entry, device));

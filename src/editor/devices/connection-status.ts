@@ -5,10 +5,13 @@ import { asLabel } from '../ui/plain-text';
 import type { Services } from '../ui/services';
 import { openUris } from '../ui/window-contents';
 
-/** The states that the status bar shows, the most urgent first. */
+/** `troubles` holds the states that the status bar shows, the most urgent first. */
 const troubles: readonly DeviceState[] = ['lost', 'failed', 'connecting'];
 
-/** The status bar item. It shows while a device of the workspace, or of an open editor, is connecting or lost. */
+/**
+ * `ConnectionStatus` is the status bar item. It shows while a device of the workspace, or of an open editor, is
+ * connecting or lost.
+ */
 export class ConnectionStatus {
   private item?: vscode.StatusBarItem;
   private reconnects?: Device;

@@ -11,7 +11,7 @@ import type { Services } from '../ui/services';
 import type { DeviceSources } from './device-sources';
 import type { Identity } from './recent-devices';
 
-/** The commands that keep the list of devices, and their connections. */
+/** `registerDeviceCommands` registers the commands that keep the list of devices, and their connections. */
 export function registerDeviceCommands(services: Services, sources: DeviceSources): vscode.Disposable[] {
   return [
     registerCommand(services, 'addDevice', (argument) => addDevice(sources, argument)),
@@ -27,7 +27,10 @@ export function registerDeviceCommands(services: Services, sources: DeviceSource
   ];
 }
 
-/** Takes an entry of `devicefs.devices`. The view's button passes the selected row instead, which is ignored. */
+/**
+ * `addDevice` takes an entry of `devicefs.devices`. The view's button passes the selected row instead, which is
+ * ignored.
+ */
 async function addDevice({ configured }: DeviceSources, argument: unknown): Promise<void> {
   const objection = (entry: unknown): string | undefined => {
     try {
@@ -118,7 +121,8 @@ async function disconnect(services: Services, argument: unknown): Promise<void> 
 }
 
 /**
- * Lists the containers, or says why there are none. The view shows no such error, since many users have no Docker.
+ * `findContainers` lists the containers, or says why there are none. The view shows no such error, since many users
+ * have no Docker.
  */
 async function findContainers(services: Services): Promise<void> {
   const transports = (await services.transports.all()).filter((transport) => 'logInToList' in transport);

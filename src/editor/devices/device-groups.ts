@@ -7,7 +7,7 @@ import type { DeviceSources } from './device-sources';
 
 export interface Problem {
   readonly text: string;
-  /** What a click on it runs. */
+  /** `command` is what a click on it runs. */
   readonly command: string;
   readonly arguments?: unknown[];
 }
@@ -19,7 +19,10 @@ export interface Group {
   readonly startsCollapsed?: boolean;
 }
 
-/** The top of the view. Each scheme is read by itself, since a Docker daemon may be slow to answer. */
+/**
+ * `DeviceGroups` holds the top of the view. Each scheme is read by itself, since a Docker daemon may be slow to
+ * answer.
+ */
 export class DeviceGroups {
   private readonly byScheme = new Map<string, Group[]>();
   private readonly latestRequest = new Map<string, symbol>();
@@ -27,7 +30,7 @@ export class DeviceGroups {
   private qtCreator: Group[] = [];
   private readonly schemesWithDevices = new Set<string>();
 
-  /** Fires only when the groups differ from before. */
+  /** `onDidChange` fires only when the groups differ from before. */
   readonly onDidChange = this.changes.on;
 
   constructor(
@@ -42,7 +45,7 @@ export class DeviceGroups {
     );
   }
 
-  /** Never connects, and never rejects. */
+  /** `reload` never connects, and never rejects. */
   async reload(schemes = this.services.catalog.schemes): Promise<void> {
     await Promise.allSettled(schemes.map((scheme) => this.reloadScheme(scheme)));
   }
@@ -63,7 +66,7 @@ export class DeviceGroups {
     if (JSON.stringify(this.all) !== before) this.changes.fire();
   }
 
-  /** One group for each variant of the scheme's kind. The first has the problems. */
+  /** `groupsOf` makes one group for each variant of the scheme's kind. The first has the problems. */
   private groupsOf(scheme: string, { devices, problem, failure }: DeviceList): Group[] {
     if (devices.length > 0) this.schemesWithDevices.add(scheme);
     // Many users have no Docker, and should see no error about it.

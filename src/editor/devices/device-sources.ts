@@ -6,7 +6,7 @@ import { text } from '../ui/settings';
 import { ConfiguredDevices } from './configured-devices';
 import { RecentDevices } from './recent-devices';
 
-/** Where devices come from, besides the ssh config and the Docker daemon. */
+/** `DeviceSources` is where devices come from, besides the ssh config and the Docker daemon. */
 export class DeviceSources {
   readonly configured = new ConfiguredDevices();
   readonly qtCreator = new QtCreator(() => text('qtCreator.devicesFile'));

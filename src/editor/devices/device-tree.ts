@@ -12,13 +12,15 @@ import { DeviceRow, FileRow, FolderRow, GroupRow, messageRow } from './rows';
 
 type Row = vscode.TreeItem;
 
-/** How long the first showing waits for every list, rather than say that there are no devices. */
+/** `firstListMs` is how long the first showing waits for every list, rather than say that there are no devices. */
 const firstListMs = 1500;
 
-/** The rows of the view. VS Code asks for them whenever it likes, so nothing here connects. */
+/** `DeviceTree` is the rows of the view. VS Code asks for them whenever it likes, so nothing here connects. */
 export class DeviceTree implements vscode.TreeDataProvider<Row> {
   private readonly changes = new TreeChanges<Row>();
-  /** The rows by id. VS Code refreshes a row only when it is given the same object that it holds. */
+  /**
+   * `deviceRows` holds the rows by id. VS Code refreshes a row only when it is given the same object that it holds.
+   */
   private readonly deviceRows = new Map<string | undefined, DeviceRow>();
   private readonly listedFolders = new Map<string | undefined, FolderRow>();
   private firstList?: Promise<void>;
@@ -42,7 +44,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
     ];
   }
 
-  /** Refreshes the given rows, or else the whole tree. */
+  /** `refresh` refreshes the given rows, or else the whole tree. */
   refresh(rows?: Row[]): void {
     if (rows) this.changes.refresh(rows);
     else this.changes.refreshAll();

@@ -1,4 +1,4 @@
-// New File, New Folder and Rename, for the Devices view. The explorer has its own.
+// These are New File, New Folder and Rename, for the Devices view. The explorer has its own.
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { move } from '../../files/copy/move';
@@ -12,7 +12,7 @@ import { answerIn, connectNow, givenOrPickedDevice, isReachable, targetsOf, uriI
 import type { Services } from '../ui/services';
 import { activeUri } from '../ui/window-contents';
 
-/** Opens the file. The answer is its name, which may start with folders that are then made. */
+/** `newFile` opens the file. The answer is its name, which may start with folders that are then made. */
 export async function newFile(services: Services, args: readonly unknown[]): Promise<vscode.Uri | undefined> {
   const uri = await create(services, args, 'New File', (path) =>
     saveFile(services.devices, path, new Uint8Array(), { create: true, overwrite: false }),
@@ -25,7 +25,7 @@ export function newFolder(services: Services, args: readonly unknown[]): Promise
   return create(services, args, 'New Folder', (path) => createFolder(services.devices, path));
 }
 
-/** Never overwrites. The answer is the new name. */
+/** `rename` never overwrites. The answer is the new name. */
 export async function rename(services: Services, args: readonly unknown[]): Promise<vscode.Uri | undefined> {
   const { devices, uris } = services;
   const [{ uri, path }] = targetsOf(services, [args[0]]);
@@ -78,7 +78,7 @@ async function create(
   return services.uris.toUri(path, uriIn(args[0]));
 }
 
-/** The given folder or the given file's, or else one that the user picks. */
+/** `folderIn` resolves to the given folder or the given file's, or else one that the user picks. */
 async function folderIn(services: Services, argument: unknown, title: string): Promise<FilePath | undefined> {
   if (argument !== undefined && argument !== null) {
     const [{ path }] = targetsOf(services, [argument]);

@@ -4,13 +4,13 @@ import type { FilePath } from '../../path/file-path';
 import { kindOf } from '../../transports/kinds';
 import type { Services } from '../ui/services';
 
-/** Stored in global state as `{ scheme, host }[]`, the latest first. */
+/** The value is stored in global state as `{ scheme, host }[]`, the latest first. */
 const storageKey = 'recentDevices';
 const mostKept = 30;
 
 export type Identity = Pick<FilePath, 'scheme' | 'host'>;
 
-/** The hosts that the user has connected to. It makes a typed `user@host` a known device. */
+/** `RecentDevices` is the hosts that the user has connected to. It makes a typed `user@host` a known device. */
 export class RecentDevices implements DeviceSource {
   constructor(private readonly services: Pick<Services, 'context' | 'devices' | 'catalog'>) {}
 

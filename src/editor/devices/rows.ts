@@ -39,7 +39,9 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
   readonly isWholeDevice = true;
   readonly root: FilePath;
   readonly uri: vscode.Uri;
-  /** For the menus of this row and of those below it, such as `.noTerminal.noTrash`. */
+  /**
+   * `menuMarks` returns the marks for the menus of this row and of those below it, such as `.noTerminal.noTrash`.
+   */
   menuMarks = '';
 
   constructor(
@@ -116,7 +118,7 @@ export class FileRow extends vscode.TreeItem implements HasUri {
   }
 }
 
-/** A row that shows a message in place of entries. */
+/** `messageRow` returns a row that shows a message in place of entries. */
 export function messageRow(icon: string, { text, command, arguments: args }: Problem): vscode.TreeItem {
   const row = new vscode.TreeItem(oneLine(text), None);
   const color = { error: 'list.errorForeground', warning: 'list.warningForeground' }[icon];

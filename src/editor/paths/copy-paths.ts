@@ -14,7 +14,7 @@ import type { Services } from '../ui/services';
 interface Form {
   readonly id: string;
   readonly label: string;
-  /** Undefined where the path has no such form. */
+  /** `textOf` gives undefined where the path has no such form. */
   readonly textOf: (path: FilePath, services: Services) => string | undefined | Promise<string | undefined>;
 }
 

@@ -7,7 +7,7 @@ import { answerIn } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { copyLines } from './copy-paths';
 
-/** Resolves to the path of the program that the name would start. */
+/** `findExecutable` resolves to the path of the program that the name would start. */
 export async function findExecutable(
   services: Services,
   args: readonly unknown[],

@@ -11,7 +11,7 @@ import { pathIn, type Target, type Targets } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { copyLines } from './copy-paths';
 
-/** Resolves to the final targets that exist. */
+/** `resolveSymlinks` resolves to the final targets that exist. */
 export async function resolveSymlinks(services: Services, targets: Targets): Promise<vscode.Uri[]> {
   const ends = await forEach(services, 'Following links', targets, (target) => resolveOne(services, target));
   return ends.filter((uri) => uri !== undefined);
@@ -53,7 +53,7 @@ async function resolveOne(services: Services, { uri, path }: Target): Promise<vs
   return target;
 }
 
-/** Asks where each link goes. Resolves to the links. */
+/** `createLink` asks where each link goes. It resolves to the links. */
 export async function createLink(
   services: Services,
   targets: Targets,
@@ -89,8 +89,8 @@ function askForLinkName(target: FilePath): Thenable<string | undefined> {
 }
 
 /**
- * The text of the link. It is relative, so that link and target can move together, and starts from the link's real
- * folder.
+ * `linkText` resolves to the text of the link. It is relative, so that link and target can move together, and
+ * starts from the link's real folder.
  */
 async function linkText({ devices }: Services, link: FilePath, target: FilePath): Promise<string> {
   if ((await devices.deviceOf(link)) !== (await devices.deviceOf(target)))

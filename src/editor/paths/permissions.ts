@@ -24,7 +24,7 @@ const bitItems: readonly BitItem[] = [
   ...['Set user ID', 'Set group ID', 'Sticky'].map((label, index) => ({ label, bit: 0o4000 >> index })),
 ].map((item) => ({ ...item, alwaysShow: true }));
 
-/** Such as `rwxr-xr-x (755)`. */
+/** `modeText` returns text such as `rwxr-xr-x (755)`. */
 export function modeText(mode: number): string {
   const letters = [...'rwxrwxrwx'].map((letter, index) => {
     const isSet = (mode & (0o400 >> index)) !== 0;
@@ -61,7 +61,7 @@ function parseMode(answer: unknown): number {
   throw new FileError('invalid', 'A mode has three or four octal digits, such as 644');
 }
 
-/** One list for both ways. A typed mode counts until a box is ticked, and the title shows what will be set. */
+/** One list serves both ways. A typed mode counts until a box is ticked, and the title shows what will be set. */
 function askForMode(subject: string, current: number): Promise<number | undefined> {
   const pick = vscode.window.createQuickPick<BitItem>();
   pick.canSelectMany = true;

@@ -24,7 +24,7 @@ const typeNames: Record<FileType, string> = {
 };
 const linkProblems = { found: '', missing: ' (missing)', loop: ' (a loop)', tooLong: ' (and further links)' };
 
-/** Resolves to what it shows, without waiting for the list to be closed. */
+/** `showProperties` resolves to what it shows, without waiting for the list to be closed. */
 export async function showProperties(services: Services, targets: Targets): Promise<Properties[]> {
   const paths = targets.map(({ path }) => path);
   const sheets = await forEach(services, 'Reading properties', paths, (path) => propertiesOf(services, path));

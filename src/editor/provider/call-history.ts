@@ -8,20 +8,23 @@ import { foldedPath, joinPath, nameOf, parentOf } from '../../path/device-paths'
 
 type Listing = readonly Pick<Entry, 'name' | 'type'>[];
 
-/** What VS Code was given for a URI. */
+/** `Answer` is what VS Code was given for a URI. */
 interface Answer {
-  /** Of a folder, the newest first. The explorer may list it again while a move works from an earlier listing. */
+  /**
+   * A folder has listings, the newest first. The explorer may list it again while a move works from an earlier
+   * listing.
+   */
   readonly listings?: readonly Listing[];
-  /** Of a file. */
+  /** Only a file has this. */
   readonly read?: Pick<FileInfo, 'size' | 'modified'>;
   statsSince: number;
   readonly at: number;
 }
 
-/** What VS Code has made at a URI. */
+/** `Made` is what VS Code has made at a URI. */
 interface Made {
   readonly uri: vscode.Uri;
-  /** Absent for a folder. */
+  /** `size` is absent for a folder. */
   readonly size?: number;
   readonly at: number;
 }
@@ -41,7 +44,7 @@ export class CallHistory {
     sizeCalculation: ({ listings = [] }) => listings.reduce((sum, { length }) => sum + length, 1),
   });
   private readonly made = new LRUCache<string, Made>({ ...limits, sizeCalculation: () => 1 });
-  /** By folded URI: the first write to each name in a folder that VS Code has made. */
+  /** `firstWrites` holds, by folded URI, the first write to each name in a folder that VS Code has made. */
   private readonly firstWrites = new LRUCache<string, { key: string; ended: Promise<unknown> }>({
     ...limits,
     sizeCalculation: () => 1,
@@ -76,9 +79,9 @@ export class CallHistory {
   }
 
   /**
-   * Runs a write. VS Code fills a new folder with `overwrite` set, so of two names that differ only in case, the
-   * device might keep only one. `write` is told whether such a name was written before, and then runs after that
-   * write.
+   * `writing` runs a write. VS Code fills a new folder with `overwrite` set, so of two names that differ only in
+   * case, the device might keep only one. `write` is told whether such a name was written before, and then runs
+   * after that write.
    */
   writing<T>(uri: vscode.Uri, write: (hasCaseCollision: boolean) => Promise<T>): Promise<T> {
     const key = keyOf(uri);
@@ -90,7 +93,10 @@ export class CallHistory {
     return result;
   }
 
-  /** The move that a delete of `uri` would end, if it looks like one. `to` is absent unless the copy went through us. */
+  /**
+   * `moveOf` returns the move that a delete of `uri` would end, if it looks like one. `to` is absent unless the
+   * copy went through us.
+   */
   moveOf(uri: vscode.Uri): { copied: CopiedTree; to?: vscode.Uri } | undefined {
     const answer = this.answers.get(keyOf(uri));
     const copied = this.copiedTree(uri);
@@ -106,7 +112,7 @@ export class CallHistory {
     return isSource || to ? { copied, to } : undefined;
   }
 
-  /** What VS Code has been given of a tree, if it has read every file in it. */
+  /** `copiedTree` returns what VS Code has been given of a tree, if it has read every file in it. */
   copiedTree(uri: vscode.Uri): CopiedTree | undefined {
     const visit = (key: string): CopiedTree | undefined => {
       const { read, listings = [] } = this.answers.get(key) ?? {};
@@ -124,7 +130,7 @@ export class CallHistory {
     return visit(keyOf(uri));
   }
 
-  /** When the last entry of a tree like this was made at `key`, or NaN if none was. */
+  /** `madeAt` tells when the last entry of a tree like this was made at `key`, or gives NaN if none was. */
   private madeAt(key: string, tree: CopiedTree): number {
     const made = this.made.peek(key);
     if (!made || (tree.type !== 'link' && made.size !== (tree.type === 'file' ? tree.size : undefined)))

@@ -15,7 +15,7 @@ const changeTypes = {
  */
 const gatheringMs = 50;
 
-/** Tells VS Code of changed files, under every name that it may know them by. */
+/** `ChangeEvents` tells VS Code of changed files, under every name that it may know them by. */
 export class ChangeEvents {
   private readonly emitter = new vscode.EventEmitter<vscode.FileChangeEvent[]>();
   private readonly gathered: (readonly FileChange[])[] = [];

@@ -36,9 +36,9 @@ export interface DeleteOptions {
  * the source without having looked at the copy. This tells those from a plain delete, and makes them safe.
  */
 export class Deletes {
-  /** By URI: what the user is about to delete or move, as VS Code has announced it. */
+  /** `announced` holds, by URI, what the user is about to delete or move, as VS Code has announced it. */
   private readonly announced = new Map<string, 'delete' | vscode.Uri>();
-  /** By URI: where a move or a copy that VS Code has announced is to arrive. */
+  /** `announcedTargets` holds, by URI, where a move or a copy that VS Code has announced is to arrive. */
   private readonly announcedTargets = new LRUCache<string, true>({ max: 10_000, ttl: announcedTargetMs });
   private readonly replaced = new Map<string, AwaitingSuccessor>();
   private transfersUnderWay = 0;
@@ -105,7 +105,10 @@ export class Deletes {
     }
   }
 
-  /** Runs a rename or a copy onto `uri`, or a write of it. What VS Code has deleted there goes only if that works. */
+  /**
+   * `replacing` runs a rename or a copy onto `uri`, or a write of it. What VS Code has deleted there goes only if
+   * that works.
+   */
   async replacing(
     uri: vscode.Uri,
     job: () => Promise<void>,
@@ -138,7 +141,7 @@ export class Deletes {
     if (replaced) replaced.hasSuccessor = true;
   }
 
-  /** Runs a read or a write, which may belong to the copy that replaces a deleted entry. */
+  /** `transferring` runs a read or a write, which may belong to the copy that replaces a deleted entry. */
   async transferring<T>(uri: vscode.Uri, job: () => Promise<T>): Promise<T> {
     this.transfersUnderWay++;
     try {
@@ -152,7 +155,7 @@ export class Deletes {
     }
   }
 
-  /** Puts back what was replaced, if the failure was in its successor, or may have been in its source. */
+  /** `didFail` puts back what was replaced, if the failure was in its successor, or may have been in its source. */
   didFail(failed: vscode.Uri, error: unknown): void {
     const isAbsent = failedWith(error, 'notFound', 'notADirectory');
     for (const [key, replaced] of this.replaced) {
@@ -168,7 +171,7 @@ export class Deletes {
     }
   }
 
-  /** Resolves to false, having done nothing, if this is not the end of a move. */
+  /** `finishMove` resolves to false, having done nothing, if this is not the end of a move. */
   private async finishMove(uri: vscode.Uri, path: FilePath, announced?: vscode.Uri): Promise<boolean> {
     const { devices, uris } = this.services;
     const move = announced

@@ -7,9 +7,9 @@ import { givenOrPickedDevice } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
 
-/** Stored in global state as `{ ['scheme://host']: boolean }`. */
+/** The value is stored in global state as `{ ['scheme://host']: boolean }`. */
 const storageKey = 'trustedDevices';
-/** The files through which a folder sets up the editor, and can have it run programs. */
+/** `configurationFiles` holds the files through which a folder sets up the editor, and can have it run programs. */
 const configurationFiles =
   /\/(\.vscode\/.+|\.claude\/settings[^/]*\.json|\.github\/hooks\/.+|\.mcp\.json)$/is;
 
@@ -38,7 +38,10 @@ export class DeviceTrust {
     );
   }
 
-  /** For a withheld file that turned out to exist. Asks, without waiting, if the user has never answered. */
+  /**
+   * `refusal` is for a withheld file that turned out to exist. It asks, without waiting, if the user has never
+   * answered.
+   */
   async refusal(path: FilePath): Promise<FileError> {
     const device = await this.nameOf(path);
     this.withheld.set(

@@ -12,12 +12,12 @@ import { documentOf, type EditorVersions } from './editor-versions';
 const retryLabels = { sudo: 'Retry with sudo', root: 'Retry as root' };
 
 /**
- * Saves for the provider. After a refused save it offers Compare, Overwrite or a retry as root, as VS Code does
- * only for local files.
+ * `EditorSaves` saves for the provider. After a refused save it offers Compare, Overwrite or a retry as root, as VS
+ * Code does only for local files.
  */
 export class EditorSaves {
   private readonly offering = new Set<string>();
-  /** For each document, the engine that its next write, and no other, goes through. */
+  /** For each document, `rootEngines` holds the engine that its next write, and no other, goes through. */
   private readonly rootEngines = new Map<string, FileEngine>();
 
   constructor(
@@ -91,7 +91,7 @@ export class EditorSaves {
     await during('save', path, asRoot(device, saveThrough));
   }
 
-  /** Shows an offer only once at a time, since auto save would repeat it every second. */
+  /** `once` shows an offer only once at a time, since auto save would repeat it every second. */
   private async once(
     kind: 'overwrite' | 'retry',
     uri: vscode.Uri,

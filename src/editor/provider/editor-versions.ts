@@ -5,9 +5,9 @@ import type { FileInfo } from '../../engines/file-info';
 import { versionOf } from '../../engines/versions';
 import type { Content } from '../../files/read';
 
-/** Stored in workspace state as `{ [uri]: Version[] }`, for unsaved edits that outlive the window. */
+/** The value is stored in workspace state as `{ [uri]: Version[] }`, for unsaved edits that outlive the window. */
 const storageKey = 'editorVersions';
-/** How long after a read its document may open, or reload. */
+/** `adoptionMs` is how long after a read its document may open, or reload. */
 const adoptionMs = 30_000;
 
 interface Read {
@@ -16,9 +16,10 @@ interface Read {
 }
 
 /**
- * Knows which version of a file each open document started from, so that a save can refuse to overwrite another.
- * VS Code's own check misses a change of the same size, and tells a provider nothing. A read counts only once the
- * document shows it: search, a diff or another extension may have read a version that the user never saw.
+ * `EditorVersions` knows which version of a file each open document started from, so that a save can refuse to
+ * overwrite another. VS Code's own check misses a change of the same size, and tells a provider nothing. A read
+ * counts only once the document shows it: search, a diff or another extension may have read a version that the user
+ * never saw.
  */
 export class EditorVersions {
   /** The first is the document's own. Any others are from saves that failed, and may have reached the device. */
@@ -65,14 +66,17 @@ export class EditorVersions {
     if (document) void this.adopt(document, false);
   }
 
-  /** Takes the device's own time, without what `EditorWatch` adds, as the versions have it. */
+  /** `didStat` takes the device's own time, without what `EditorWatch` adds, as the versions have it. */
   didStat(uri: vscode.Uri, stat: vscode.FileStat | undefined): void {
     const key = uri.toString();
     if (stat && this.versions.has(key)) this.lastStats.set(key, stat);
     else this.lastStats.delete(key);
   }
 
-  /** What the file must still hold for this write to go ahead, or undefined when nothing is known to be lost. */
+  /**
+   * `expectedFor` resolves to what the file must still hold for this write to go ahead, or undefined when nothing
+   * is known to be lost.
+   */
   async expectedFor(uri: vscode.Uri, data: Uint8Array): Promise<readonly Version[] | undefined> {
     const key = uri.toString();
     const document = documentOf(uri);

@@ -9,8 +9,8 @@ import { isVirtual } from '../ui/uris';
 import { documentOf, type EditorVersions } from './editor-versions';
 
 /**
- * Tells the watcher which files VS Code watches and shows, and makes VS Code notice changes that keep size and
- * time.
+ * `EditorWatch` tells the watcher which files VS Code watches and shows, and makes VS Code notice changes that keep
+ * size and time.
  */
 export class EditorWatch {
   readonly watcher = once(async (): Promise<Watcher> => {
@@ -22,7 +22,10 @@ export class EditorWatch {
     );
     return watcher;
   });
-  /** By URI: how many milliseconds are added to the file's time for as long as that is `modified`. */
+  /**
+   * `timeOffsets` holds, by URI, how many milliseconds are added to the file's time for as long as that is
+   * `modified`.
+   */
   private readonly timeOffsets = new Map<string, { readonly modified: number; readonly ms: number }>();
 
   constructor(
@@ -49,7 +52,9 @@ export class EditorWatch {
     ];
   }
 
-  /** Never throws or waits. What cannot be watched cannot be opened either, and the user hears of it there. */
+  /**
+   * `watch` never throws or waits. What cannot be watched cannot be opened either, and the user hears of it there.
+   */
   watch(uri: vscode.Uri, options: WatchOptions): vscode.Disposable {
     const request = this.request(uri, options).catch(ignore);
     return new vscode.Disposable(() => void request.then((made) => made?.dispose()));

@@ -26,7 +26,10 @@ export class FailedLookups {
     this.lastActivity = Date.now();
   }
 
-  /** The reason to refuse deleting this tree, given once: it may be the end of a move that copied only a part. */
+  /**
+   * `takeDeleteRefusal` returns the reason to refuse deleting this tree, given once: it may be the end of a move
+   * that copied only a part.
+   */
   takeDeleteRefusal(tree: vscode.Uri): FileError | undefined {
     this.noteActivity();
     const isInside = ({ scheme, authority, path }: vscode.Uri): boolean =>
@@ -51,7 +54,7 @@ export class FailedLookups {
     this.unseen.set(uri.toString(), Date.now());
   }
 
-  /** Whether VS Code may believe that nothing is there, although nobody has looked. */
+  /** `isUnseen` tells whether VS Code may believe that nothing is there, although nobody has looked. */
   isUnseen(uri: vscode.Uri): boolean {
     return Date.now() - (this.unseen.get(uri.toString()) ?? 0) < statMemoryMs;
   }

@@ -22,7 +22,10 @@ import { FailedLookups } from './failed-lookups';
 import { fileStatOf, fileTypeOf } from './file-stats';
 import { Spellings } from './spellings';
 
-/** Serves `ssh:`, `docker:` and `qtc:`: turns each Uri into a FilePath, and hands the work to `files/`. */
+/**
+ * `DeviceFileSystem` serves `ssh:`, `docker:` and `qtc:`: turns each Uri into a FilePath, and hands the work to
+ * `files/`.
+ */
 export class DeviceFileSystem implements vscode.FileSystemProvider {
   private readonly changes: ChangeEvents;
   private readonly failedLookups = new FailedLookups();
@@ -213,7 +216,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     });
   }
 
-  /** Runs a request. This is the one place where a FileError becomes a FileSystemError. */
+  /** `serve` runs a request. This is the one place where a FileError becomes a FileSystemError. */
   private async serve<T>(
     operation: Operation,
     uri: vscode.Uri,

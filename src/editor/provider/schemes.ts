@@ -4,7 +4,7 @@ import type { Services } from '../ui/services';
 import { configuration } from '../ui/settings';
 import { devicesFolder, directSchemes, qtcScheme } from '../ui/uris';
 
-/** Stored in global state as the list of schemes whose loss has been mentioned. */
+/** The value is stored in global state as the list of schemes whose loss has been mentioned. */
 const storageKey = 'mentionedSchemes';
 
 /** A scheme has one owner in a window. Where ours is taken, the same devices are served through `qtc:`. */
@@ -28,7 +28,7 @@ export function registerSchemes(
       return [];
     }
   });
-  // For menus and keys, which must leave another extension's files alone.
+  // This is for menus and keys, which must leave another extension's files alone.
   void vscode.commands.executeCommand('setContext', 'devicefs.schemes', [qtcScheme, ...services.uris.owned]);
   return registrations;
 }

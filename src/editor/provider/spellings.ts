@@ -13,14 +13,16 @@ import { workspaceUris } from '../ui/window-contents';
  * would find the target taken, and refuse or delete it. So another spelling of an entry's name counts as a free name.
  */
 export class Spellings {
-  /** By folder: the names that are known to be spelled as on the device, which saves asking again. */
+  /**
+   * `exact` holds, by folder, the names that are known to be spelled as on the device, which saves asking again.
+   */
   private readonly exact = new LRUCache<string, Set<string>>({
     maxSize: 200_000,
     sizeCalculation: (names) => names.size + 1,
   });
-  /** By URI: the real name behind one that has just been called free. */
+  /** `hidden` holds, by URI, the real name behind one that has just been called free. */
   private readonly hidden = new LRUCache<string, string>({ max: 1000, ttl: 60_000 });
-  /** By URI. Whoever opens a file in another spelling must find it there, until it is renamed. */
+  /** The keys are URIs. Whoever opens a file in another spelling must find it there, until it is renamed. */
   private readonly opened = new LRUCache<string, true>({ max: 1000 });
 
   constructor(private readonly devices: Devices) {}
@@ -46,7 +48,7 @@ export class Spellings {
     this.opened.delete(from.toString());
   }
 
-  /** Returns the result of the stat, unless the name is to count as free. Both are asked for at once. */
+  /** `checked` returns the result of the stat, unless the name is to count as free. Both are asked for at once. */
   async checked<T>(uri: vscode.Uri, path: FilePath, stat: Promise<T>): Promise<T> {
     const key = uri.toString();
     this.hidden.delete(key);
@@ -65,7 +67,7 @@ export class Spellings {
     throw new FileError('notFound', `Its name is spelt ${JSON.stringify(realName)} on the device`);
   }
 
-  /** For a write to a name that was called free, which VS Code takes to replace nothing. */
+  /** `takenError` is for a write to a name that was called free, which VS Code takes to replace nothing. */
   takenError(uri: vscode.Uri): FileError | undefined {
     const realName = this.hidden.get(uri.toString());
     if (realName === undefined) return undefined;
@@ -75,7 +77,7 @@ export class Spellings {
     );
   }
 
-  /** Whether the folder has an entry of exactly this name now. */
+  /** `isListed` tells whether the folder has an entry of exactly this name now. */
   isListed(path: FilePath): Promise<boolean> {
     return this.devices.read('save', path, async ({ engine, path: at }) =>
       (await engine.entryList(parentOf(at))).some(({ name }) => name === nameOf(at)),

@@ -60,7 +60,10 @@ async function pickCopy(copies: readonly RecoveryCopy[]): Promise<RecoveryCopy |
   return (await vscode.window.showQuickPick(items, { title, placeHolder, matchOnDetail: true }))?.copy;
 }
 
-/** Resolves to the file that is to get the copy's content, or to undefined if the user wanted something else. */
+/**
+ * `askWhatToDo` resolves to the file that is to get the copy's content, or to undefined if the user wanted
+ * something else.
+ */
 async function askWhatToDo(services: Services, copy: RecoveryCopy): Promise<FilePath | undefined> {
   const { uris } = services;
   const { original, name } = copy;

@@ -14,7 +14,7 @@ import { logProblems, problemsText } from './outcome-text';
 import type { FolderOptions, SearchProvider, TextCompletion, TextResult } from './proposed-api';
 import { rangeOf } from './results-view';
 
-/** Answers VS Code's own Ctrl+P, Ctrl+Shift+F and `findFiles`. */
+/** `BuiltInSearch` answers VS Code's own Ctrl+P, Ctrl+Shift+F and `findFiles`. */
 export class BuiltInSearch implements SearchProvider {
   /** VS Code asks again at every key, and the device is asked once. */
   private readonly listings = new WeakMap<vscode.CancellationToken, Map<string, Promise<string[]>>>();

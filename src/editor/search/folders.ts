@@ -15,7 +15,8 @@ export interface Folder extends SearchFolder {
 }
 
 /**
- * Returns the folders in a command's arguments, else the workspace's device folders, else one that the user picks.
+ * `chooseFolders` returns the folders in a command's arguments, else the workspace's device folders, else one that
+ * the user picks.
  */
 export async function chooseFolders(
   services: Services,
@@ -30,7 +31,9 @@ export async function chooseFolders(
   return picked ? [services.uris.toUri(picked)] : [];
 }
 
-/** Undefined for the top of the `qtc:` tree, which holds no files and must not lead to its devices. */
+/**
+ * `folderAt` gives undefined for the top of the `qtc:` tree, which holds no files and must not lead to its devices.
+ */
 export async function folderAt(services: Services, uri: vscode.Uri): Promise<Folder | undefined> {
   if (uri.scheme !== 'file' && !services.uris.isOurs(uri))
     throw new FileError('unsupported', `Device FS does not serve ${uri.scheme}: addresses in this window`);
@@ -39,7 +42,10 @@ export async function folderAt(services: Services, uri: vscode.Uri): Promise<Fol
   return { uri, path: services.uris.toPath(uri) };
 }
 
-/** For our own commands: each folder once, with the settings that VS Code's own search would use there. */
+/**
+ * For our own commands, `configuredFolders` gives each folder once, with the settings that VS Code's own search
+ * would use there.
+ */
 export async function configuredFolders(services: Services, uris: readonly vscode.Uri[]): Promise<Folder[]> {
   const all = (await Promise.all(uris.map((uri) => folderAt(services, uri)))).filter(
     (one) => one !== undefined,
@@ -77,7 +83,7 @@ export function folderLabel({ path }: Folder): string {
   return path.isLocal() ? name : `${name} [${path.host}]`;
 }
 
-/** Where the file lies, for showing beside its name. */
+/** `placeLabel` says where the file lies, for showing beside its name. */
 export function placeLabel(folder: Folder, file: string, amongSeveral: boolean): string {
   const parent = file.slice(0, Math.max(0, file.lastIndexOf('/')));
   return [amongSeveral && folderLabel(folder), parent].filter(Boolean).join(' • ');
@@ -94,7 +100,10 @@ function excludesOfSettings(uri: vscode.Uri): string[] {
   );
 }
 
-/** The workspace folders inside this one. They are searched separately, so their files must be left out here. */
+/**
+ * `foldersInside` returns the workspace folders inside this one. They are searched separately, so their files must
+ * be left out here.
+ */
 function foldersInside({ path }: Folder, all: readonly Folder[]): string[] {
   return all
     .filter((other) => other.path.isSameDevice(path) && isAtOrBelow(other.path.path, path.path))

@@ -29,7 +29,7 @@ interface FileItem extends vscode.QuickPickItem {
 
 const title = 'Go to File on Device';
 const mostShown = 100;
-/** Puts an open file before others that match about as well. */
+/** `openFileBonus` puts an open file before others that match about as well. */
 const openFileBonus = 5;
 /** In VS Code's own list these lead to commands, symbols, a line and help. */
 const builtInPrefix = /^[>@:#?]/;
@@ -51,9 +51,12 @@ class FilePicker {
   private readonly openPaths = new Set(fileTabs().map(({ uri }) => uri.path));
   private amongSeveral = false;
   private notes: string[] = [];
-  /** The best of the first `count` files, so that only those that arrive later are scored for the same text. */
+  /**
+   * `ranked` is the best of the first `count` files, so that only those that arrive later are scored for the same
+   * text.
+   */
   private ranked = { text: '', count: 0, best: [] as FoundFile[] };
-  /** The text at which Enter was pressed before any file matched it. */
+  /** `acceptedEarly` is the text at which Enter was pressed before any file matched it. */
   private acceptedEarly: string | undefined;
 
   constructor(private readonly services: Services) {}
@@ -158,7 +161,9 @@ class FilePicker {
   }
 }
 
-/** Takes `name`, `name:line` and `name:line:column`, also with the colon that compilers put after them. */
+/**
+ * `parseTyped` takes `name`, `name:line` and `name:line:column`, also with the colon that compilers put after them.
+ */
 function parseTyped(text: string): { name: string; position?: vscode.Position } {
   const [, name = '', line, column = 1] = /^(.*?)(?::(\d{1,9})(?::(\d{1,9}))?)?:?$/s.exec(text.trim()) ?? [];
   const fromZero = (count: string | number): number => Math.max(0, Number(count) - 1);

@@ -2,7 +2,7 @@ import type { Log } from '../../base/log';
 import type { SearchOutcome } from '../../files/search/search-run';
 import { countText } from '../ui/amounts';
 
-/** One sentence on what could not be searched, if anything. */
+/** `problemsText` returns one sentence on what could not be searched, if anything. */
 export function problemsText({ problems }: SearchOutcome): string | undefined {
   const [first] = problems;
   if (!first) return undefined;

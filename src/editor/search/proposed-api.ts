@@ -1,16 +1,16 @@
-// The members that we use of the proposals `fileSearchProvider` and `textSearchProvider`.
+// These are the members that we use of the proposals `fileSearchProvider` and `textSearchProvider`.
 import type * as vscode from 'vscode';
 import type { TextQuery } from '../../files/search/pattern';
 import type { WalkRules } from '../../files/search/scope';
 
 export interface FolderOptions extends WalkRules {
   readonly folder: vscode.Uri;
-  /** Only in a search for text. */
+  /** Only a search for text has an encoding. */
   readonly encoding?: string;
   readonly includes: readonly string[];
   readonly excludes: readonly string[];
   readonly maxResults?: number;
-  /** The same for all the queries of one Ctrl+P, and cancelled after it. */
+  /** `session` is the same for all the queries of one Ctrl+P, and cancelled after it. */
   readonly session?: vscode.CancellationToken;
 }
 

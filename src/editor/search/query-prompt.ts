@@ -19,7 +19,9 @@ interface Button extends vscode.QuickInputButton {
   readonly press: () => void;
 }
 
-/** Asks for the query in one input box. Its buttons switch the options, or let the box edit the globs. */
+/**
+ * `askForQuery` asks for the query in one input box. Its buttons switch the options, or let the box edit the globs.
+ */
 export function askForQuery(title: string, start: Query): Promise<Query | undefined> {
   const box = vscode.window.createInputBox();
   let query = start;
@@ -73,7 +75,7 @@ export function askForQuery(title: string, start: Query): Promise<Query | undefi
   }).finally(() => box.dispose());
 }
 
-/** Describes the options in text, since the buttons cannot show whether they are on. */
+/** `summaryOf` describes the options in text, since the buttons cannot show whether they are on. */
 function summaryOf(query: Query): string {
   return [
     ...switches.map(({ key, name }) => `${name}: ${query[key] ? 'ON' : 'off'}`),

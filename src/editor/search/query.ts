@@ -2,7 +2,7 @@ import { FileError } from '../../base/file-error';
 import type { TextQuery } from '../../files/search/pattern';
 
 export interface Query extends TextQuery {
-  /** Globs with commas between them, as they are typed. */
+  /** `include` holds globs with commas between them, as they are typed. */
   readonly include: string;
   readonly exclude: string;
   readonly maxResults?: number;
@@ -28,7 +28,7 @@ const fields = new Map<string, readonly [string, (value: unknown) => boolean]>([
   ['maxResults', ['a whole number above 0', (value) => Number.isInteger(value) && Number(value) > 0]],
 ]);
 
-/** Checks what another program or a key binding passed: the text to find, or the fields of a query. */
+/** `queryIn` checks what another program or a key binding passed: the text to find, or the fields of a query. */
 export function queryIn(argument: unknown): Query {
   const given: Partial<Record<string, unknown>> =
     typeof argument === 'object' ? { ...argument } : { pattern: argument };

@@ -10,7 +10,7 @@ import type { ProposedWorkspace, SearchProvider } from './proposed-api';
 
 const providerSetting = 'search.useBuiltIn';
 
-/** Must follow `registerSchemes`, which finds out which schemes are ours. */
+/** `registerSearch` must follow `registerSchemes`, which finds out which schemes are ours. */
 export function registerSearch(services: Services): vscode.Disposable[] {
   const textSearch = once(async () => {
     const commands = new (await import('./text-search')).TextSearchCommands(services);
@@ -29,7 +29,10 @@ export function registerSearch(services: Services): vscode.Disposable[] {
   ];
 }
 
-/** Answers the built-in searches where that is allowed. Elsewhere they would never end, so we take their keys. */
+/**
+ * `serveSearchKeys` answers the built-in searches where that is allowed. Elsewhere they would never end, so we take
+ * their keys.
+ */
 function serveSearchKeys(services: Services): vscode.Disposable[] {
   let providers: vscode.Disposable | undefined;
   const updateKeys = (): void => {

@@ -25,7 +25,7 @@ const mostOpenFiles = 50;
 const shownBeforeMatch = 16;
 const shownFromMatch = 250;
 
-/** The results of one search, as they come. */
+/** `Results` is the results of one search, as they come. */
 export class Results {
   private static made = 0;
   private readonly serial = Results.made++;
@@ -50,7 +50,7 @@ export class Results {
     this.count += matches.length;
   }
 
-  /** In the order of their paths, whichever way the device found them. */
+  /** The files are in the order of their paths, whichever way the device found them. */
   get files(): FileResults[] {
     return [...this.byUri].sort(([one], [other]) => (one < other ? -1 : 1)).map(([, results]) => results);
   }
@@ -62,7 +62,7 @@ export class Results {
   }
 }
 
-/** The tree of results, which is in the side bar only between a search and "Clear". */
+/** `ResultsView` is the tree of results, which is in the side bar only between a search and "Clear". */
 export class ResultsView implements vscode.TreeDataProvider<Row>, vscode.Disposable {
   private readonly changes = new TreeChanges<Row>();
   readonly onDidChangeTreeData = this.changes.event;

@@ -13,7 +13,7 @@ import { queryIn, type Query } from './query';
 import { askForQuery } from './query-prompt';
 import { rangeOf, Results, ResultsView, viewId } from './results-view';
 
-/** What `devicefs.search` resolves to. */
+/** `SearchAnswer` is what `devicefs.search` resolves to. */
 export interface SearchAnswer {
   readonly matches: { uri: vscode.Uri; range: vscode.Range; preview: string }[];
   readonly limitHit: boolean;
@@ -24,13 +24,16 @@ export interface SearchAnswer {
 const title = 'Search on Device';
 const usualMaxResults = 20_000;
 
-/** "Search on Device", and the buttons of its view. */
+/** `TextSearchCommands` implements "Search on Device", and the buttons of its view. */
 export class TextSearchCommands implements vscode.Disposable {
   private readonly view = new ResultsView();
   private last: { uris: readonly vscode.Uri[]; query: Query } | undefined;
-  /** Stops the search that is in the view. */
+  /** `shown` stops the search that is in the view. */
   private shown: AbortController | undefined;
-  /** Whether the user started the search, so that a new one may stop it. A program must get its whole result. */
+  /**
+   * `isShownByHand` tells whether the user started the search, so that a new one may stop it. A program must get
+   * its whole result.
+   */
   private isShownByHand = false;
 
   constructor(private readonly services: Services) {}

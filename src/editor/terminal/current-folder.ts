@@ -5,13 +5,15 @@ const titleOrFolder = /\x1b\]([027]);([^\x07\x1b]*)(?:\x07|\x1b\\)/g;
 const unfinished = /\x1b(?:\][^\x07\x1b]{0,8192}\x1b?)?$/;
 /* eslint-enable no-control-regex */
 
-/** Follows the shell's folder in its output: by OSC 7, or else by a title such as `pi@board: ~/src`. */
+/**
+ * `CurrentFolder` follows the shell's folder in its output: by OSC 7, or else by a title such as `pi@board: ~/src`.
+ */
 export class CurrentFolder {
   private reported?: string;
   private inTitle?: string;
   private carried = '';
 
-  /** Absolute, or starting with `~`. */
+  /** The path is absolute, or starts with `~`. */
   get path(): string | undefined {
     return this.reported ?? this.inTitle;
   }

@@ -12,8 +12,8 @@ import { chooseStart } from './start-folder';
 import { terminalOpener } from './terminal-opener';
 
 /**
- * Limits the output per second. VS Code accepts any amount, so a flood would queue up there and Ctrl+C would seem
- * to do nothing.
+ * `pace` limits the output per second. VS Code accepts any amount, so a flood would queue up there and Ctrl+C would
+ * seem to do nothing.
  */
 const pace = { bytes: 128 << 10, pauseMs: 25 };
 /**
@@ -21,10 +21,13 @@ const pace = { bytes: 128 << 10, pauseMs: 25 };
  * has none.
  */
 const startMs = 4000;
-/** What a program that was cut off leaves on: the other screen, mouse reports, a hidden cursor, colours. */
+/**
+ * `resetModes` holds what a program that was cut off leaves on: the other screen, mouse reports, a hidden cursor,
+ * colours.
+ */
 const resetModes = '\x1b7\x1b[?1047l\x1b8\x1b[?1000l\x1b[?1002l\x1b[?1003l\x1b[?2004l\x1b[?25h\x1b[0m';
 
-/** A shell on a device, as VS Code's terminal sees it. */
+/** `DeviceTerminal` is a shell on a device, as VS Code's terminal sees it. */
 export class DeviceTerminal implements vscode.Pseudoterminal {
   private readonly output = new vscode.EventEmitter<string>();
   private readonly ending = new vscode.EventEmitter<number>();
@@ -39,11 +42,11 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
 
   constructor(
     readonly device: Device,
-    /** Empty for wherever a login starts. */
+    /** `folder` is empty for wherever a login starts. */
     readonly folder: FilePath,
-    /** Is called with the reason when the device gives no terminal. */
+    /** `onRefused` is called with the reason when the device gives no terminal. */
     private readonly onRefused: (error: FileError) => void,
-    /** For a device that lets us log in, and gives no access to files. */
+    /** `openAlone` is for a device that lets us log in, and gives no access to files. */
     private readonly openAlone?: (size: TerminalSize) => Promise<Terminal>,
   ) {}
 
@@ -109,7 +112,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     this.ending.fire(status);
   }
 
-  /** Resolves to the last line, once the output has ended. */
+  /** `showOutput` resolves to the last line, once the output has ended. */
   private async showOutput({ stream }: Terminal, mayLackShell: boolean): Promise<string> {
     const hint = 'The device is silent. This account may allow SFTP only.';
     const silence = mayLackShell ? setTimeout(() => this.say(hint), startMs) : undefined;

@@ -5,13 +5,19 @@ import type { Terminal, TerminalSize } from '../../transports/transport';
 import type { Services } from '../ui/services';
 import { terminalOpener } from './terminal-opener';
 
-/** Whether a login would get a terminal although no file can be reached, as with an expired password. */
+/**
+ * `hasOnlyLogin` tells whether a login would get a terminal although no file can be reached, as with an expired
+ * password.
+ */
 export function hasOnlyLogin({ root, connector }: Device): boolean {
   const hasLoggedIn = connector.failure === 'passwordExpired' || connector.failure === 'refused';
   return hasLoggedIn && kindOf(root.scheme)?.hasLoginTerminal === true;
 }
 
-/** A terminal on a connection of its own. Once a password has been changed in it, the device connects. */
+/**
+ * `openLoginTerminal` opens a terminal on a connection of its own. Once a password has been changed in it, the
+ * device connects.
+ */
 export async function openLoginTerminal(
   services: Pick<Services, 'transports'>,
   device: Device,

@@ -1,16 +1,19 @@
-/** Something in a line of output that may name a file. */
+/** `Mention` is something in a line of output that may name a file. */
 export interface Mention {
   readonly path: string;
-  /** From 1. */
+  /** Lines count from 1. */
   readonly line?: number;
   readonly column?: number;
-  /** Where it stands in the text, the position included. */
+  /** `startIndex` is where it stands in the text, the position included. */
   readonly startIndex: number;
   readonly length: number;
 }
 
 const longestLine = 2000;
-/** `:12:3` of gcc and grep, `(12,3)` of tsc and MSVC, `", line 12` of Python and `: line 12` of bash. */
+/**
+ * `position` matches `:12:3` of gcc and grep, `(12,3)` of tsc and MSVC, `", line 12` of Python and `: line 12` of
+ * bash.
+ */
 const position = /^(?::(\d+)(?::(\d+))?|\((\d+)(?:, ?(\d+))?\)|["']?[,:] line (\d+))/;
 const forms = [
   // Names may hold spaces where quotes, or the start of the line and a position, mark their ends.
@@ -19,7 +22,7 @@ const forms = [
   /(?:\b[a-z]:(?=[\\/]))?[^\s:"'`‘’()<>[\]{}|,;=*]+/gi,
 ];
 
-/** The likeliest first. They may overlap, and only the device can tell which are files. */
+/** The likeliest mentions come first. They may overlap, and only the device can tell which are files. */
 export function findMentions(output: string): Mention[] {
   const text = output
     .slice(0, longestLine)

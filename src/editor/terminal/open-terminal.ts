@@ -61,8 +61,8 @@ function showWithFocus(terminal: vscode.Terminal, pty: DeviceTerminal): void {
 }
 
 /**
- * For a call from the palette: the device's file in the active editor, or else the workspace's only folder on a
- * device.
+ * For a call from the palette, `placeAtHand` gives the device's file in the active editor, or else the workspace's
+ * only folder on a device.
  */
 function placeAtHand({ uris }: Services): vscode.Uri | undefined {
   const isOnDevice = (uri: vscode.Uri): boolean => uris.isOurs(uri) && uris.toPath(uri).needsDevice();
@@ -72,7 +72,7 @@ function placeAtHand({ uris }: Services): vscode.Uri | undefined {
   return folders.length === 1 ? folders[0] : undefined;
 }
 
-/** Connects. The path is empty for a device as a whole. */
+/** `folderFor` connects. The path is empty for a device as a whole. */
 async function folderFor(
   services: Services,
   uri: vscode.Uri | undefined,
@@ -90,7 +90,7 @@ async function folderFor(
   return nearestFolder(services.devices, path);
 }
 
-/** Resolves to false where a terminal is all that the device offers. */
+/** `connectForFiles` resolves to false where a terminal is all that the device offers. */
 async function connectForFiles(services: Services, path: FilePath): Promise<boolean> {
   const device = await services.devices.deviceOf(path);
   // Another login would only find the same, and may cost the user a second factor.

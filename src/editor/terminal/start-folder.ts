@@ -13,13 +13,13 @@ const longestAnswer = 4 << 20;
 const mark = { command: 'echo; echo "/mark$((6 * 7))/"', output: '\n/mark42/\n' };
 
 export interface Start extends Pick<TerminalOptions, 'folder' | 'isPlainLogin'> {
-  /** A line for the user, where the terminal does not start in the folder. */
+  /** `remark` is a line for the user, where the terminal does not start in the folder. */
   readonly remark?: string;
 }
 
 /**
- * Decides where a terminal starts. Where files go through SFTP alone, the login shell may be restricted, or may
- * see another tree, as on a NAS. So a shell is asked first what it finds at that path.
+ * `chooseStart` decides where a terminal starts. Where files go through SFTP alone, the login shell may be
+ * restricted, or may see another tree, as on a NAS. So a shell is asked first what it finds at that path.
  */
 export async function chooseStart(session: Session, folder: string | undefined): Promise<Start> {
   const { connection, engine } = session;

@@ -15,9 +15,9 @@ interface FileLink extends Mention {
   readonly isFolder: boolean;
 }
 
-/** Makes links of the paths in a device's terminal that exist on that device. */
+/** `TerminalLinks` makes links of the paths in a device's terminal that exist on that device. */
 export class TerminalLinks implements vscode.TerminalLinkProvider<FileLink> {
-  /** The Uri that each terminal was opened from, whose scheme its links keep. */
+  /** `origins` holds the Uri that each terminal was opened from, whose scheme its links keep. */
   readonly origins = new WeakMap<DeviceTerminal, vscode.Uri | undefined>();
 
   constructor(private readonly services: Services) {}
@@ -58,7 +58,7 @@ export class TerminalLinks implements vscode.TerminalLinkProvider<FileLink> {
     await vscode.commands.executeCommand('vscode.open', uri, { selection: at && new vscode.Range(at, at) });
   }
 
-  /** The first of the paths that exists. Equal requests are merged below. */
+  /** `linkTo` resolves to the first of the paths that exists. Equal requests are merged below. */
   private async linkTo(
     mention: Mention,
     paths: FilePath[],

@@ -2,7 +2,7 @@ import { FileError } from '../../base/file-error';
 import type { Session } from '../../devices/handler';
 import type { Terminal, TerminalOptions } from '../../transports/transport';
 
-/** Throws with the cause where the device has no terminals at all. */
+/** `terminalOpener` throws with the cause where the device has no terminals at all. */
 export function terminalOpener({
   connection,
 }: Pick<Session, 'connection'>): (options: TerminalOptions) => Promise<Terminal> {

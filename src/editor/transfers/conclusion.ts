@@ -1,4 +1,4 @@
-// What the user is told when a transfer has ended.
+// This file says what the user is told when a transfer has ended.
 import * as vscode from 'vscode';
 import type { Progress } from '../../files/copy/copy-job';
 import { nearestFolder } from '../../files/folders';
@@ -12,11 +12,11 @@ import type { Services } from '../ui/services';
 import { qtcUri } from '../ui/uris';
 
 export interface Outcome {
-  /** What the sources are called at the destination. */
+  /** `targets` holds what the sources are called at the destination. */
   readonly targets: readonly FilePath[];
   readonly hasCopied: boolean;
   readonly copied: Progress;
-  /** How many files the user chose not to replace. */
+  /** `kept` is how many files the user chose not to replace. */
   readonly kept: number;
   readonly omissions: readonly Omission[];
 }
@@ -73,7 +73,10 @@ async function showList(omissions: readonly Omission[], retry: Retry): Promise<u
   return picked?.length ? retry(picked.map(({ omission }) => omission)) : undefined;
 }
 
-/** In the explorer if the workspace has it, else in the system's file manager, else in a list of its folder. */
+/**
+ * `reveal` shows the result in the explorer if the workspace has it, else in the system's file manager, else in a
+ * list of its folder.
+ */
 async function reveal({ uris, devices }: Services, path: FilePath): Promise<void> {
   const { executeCommand, getCommands } = vscode.commands;
   const uri = uris.toUri(path);

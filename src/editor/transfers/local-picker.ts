@@ -8,10 +8,10 @@ import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
 import { isWorkspaceFile } from './workspace-files';
 
-/** Stored in global state as the path of the local folder that was last used for a transfer. */
+/** The value is stored in global state as the path of the local folder that was last used for a transfer. */
 const storageKey = 'transferFolder';
 
-/** Where a file dialog opens. Without a `uri`, VS Code opens it on the window's remote. */
+/** `Start` is where a file dialog opens. Without a `uri`, VS Code opens it on the window's remote. */
 interface Start extends vscode.QuickPickItem {
   readonly uri?: vscode.Uri;
 }

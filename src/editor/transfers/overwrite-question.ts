@@ -9,8 +9,8 @@ import { asLabel } from '../ui/plain-text';
 const mostNamed = 6;
 
 /**
- * Asks about files that would be replaced, and returns the items that the user still wants copied. Fails with
- * `cancelled`.
+ * `askBeforeOverwriting` asks about files that would be replaced, and returns the items that the user still wants
+ * copied. It fails with `cancelled`.
  */
 export async function askBeforeOverwriting(items: readonly Item[], destination: FilePath): Promise<Item[]> {
   const conflicts = items.filter(({ existing }) => existing);

@@ -7,7 +7,7 @@ const refreshMs = 250;
 /** The speed is that of the last three seconds. */
 const samplesKept = 12;
 
-/** Shows a transfer's progress at a steady pace, so that a stalled connection shows as one. */
+/** `ProgressMeter` shows a transfer's progress at a steady pace, so that a stalled connection shows as one. */
 export class ProgressMeter implements vscode.Disposable {
   latest: Progress = { bytes: 0, totalBytes: 0, files: 0, totalFiles: 0 };
   private samples = [{ at: performance.now(), bytes: 0 }];

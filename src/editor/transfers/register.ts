@@ -89,7 +89,9 @@ function pathIn(services: Services, argument: unknown): FilePath {
   return uris.toPath(uri);
 }
 
-/** The selection, or else the active editor's file, or else what the user picks on a device. */
+/**
+ * `sourcesOf` resolves to the selection, or else the active editor's file, or else what the user picks on a device.
+ */
 async function sourcesOf(
   services: Services,
   args: readonly unknown[],

@@ -24,8 +24,8 @@ export interface TransferRequest {
 }
 
 /**
- * A transfer as the user sees it. Resolves, once it has ended, to whether it met no failure.
- * Rejects if it was cancelled, lost its connection, or could not copy the one item that it was given.
+ * `runTransfer` runs a transfer as the user sees it. It resolves, once it has ended, to whether it met no failure.
+ * It rejects if it was cancelled, lost its connection, or could not copy the one item that it was given.
  */
 export async function runTransfer(
   services: Services,

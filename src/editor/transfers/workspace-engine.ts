@@ -12,8 +12,9 @@ import { fromFileSystemError } from '../ui/file-system-errors';
 const statsAtOnce = 64;
 
 /**
- * The files that only VS Code can reach, such as those of a WSL, Dev Container or Remote-SSH window while the extension
- * runs on the desktop. `workspace.fs` moves whole files, and knows nothing of modes, of setting times, or of link targets.
+ * `WorkspaceEngine` serves the files that only VS Code can reach, such as those of a WSL, Dev Container or
+ * Remote-SSH window while the extension runs on the desktop. `workspace.fs` moves whole files, and knows nothing of
+ * modes, of setting times, or of link targets.
  */
 export class WorkspaceEngine implements FileEngine {
   readonly name = 'workspace';
@@ -84,7 +85,7 @@ export class WorkspaceEngine implements FileEngine {
     await call(vscode.workspace.fs.delete(this.uri(path)));
   }
 
-  /** One at a time in each folder, since the disk behind it may take two names for one. */
+  /** Renames run one at a time in each folder, since the disk behind it may take two names for one. */
   rename(from: string, to: string): Promise<void> {
     return this.renames.run(parentOf(to), () =>
       call(vscode.workspace.fs.rename(this.uri(from), this.uri(to), { overwrite: false })),

@@ -6,8 +6,8 @@ import type { Services } from '../ui/services';
 import { directSchemes } from '../ui/uris';
 
 /**
- * Whether another provider in VS Code serves it. Another extension's `ssh:` does not count, since that scheme is
- * also ours.
+ * `isWorkspaceFile` tells whether another provider in VS Code serves it. Another extension's `ssh:` does not count,
+ * since that scheme is also ours.
  */
 export function isWorkspaceFile({ uris }: Services, uri: vscode.Uri): boolean {
   const { scheme } = uri;
@@ -16,7 +16,7 @@ export function isWorkspaceFile({ uris }: Services, uri: vscode.Uri): boolean {
   return scheme === 'vscode-remote' || vscode.workspace.fs.isWritableFileSystem(scheme) !== undefined;
 }
 
-/** Its path, which from now on leads to `WorkspaceEngine`. */
+/** `workspacePath` returns the file's path, which from now on leads to `WorkspaceEngine`. */
 export function workspacePath({ devices, uris }: Services, uri: vscode.Uri): FilePath {
   const { scheme } = uri;
   const handler: Handler = {

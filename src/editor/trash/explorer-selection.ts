@@ -9,14 +9,14 @@ import { isReachable } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
 
-/** How the labels of a workspace folder's files start and end. See `resourceLabelFormatters`. */
+/** `Root` says how the labels of a workspace folder's files start and end. See `resourceLabelFormatters`. */
 interface Root {
   readonly uri: vscode.Uri;
   readonly prefix: string;
   readonly suffix: string;
 }
 
-/** Undefined when the selection holds no device's file. Fails rather than guess. */
+/** `explorerSelection` gives undefined when the selection holds no device's file. It fails rather than guess. */
 export async function explorerSelection(
   services: Services,
   builtInCopy: BuiltInCopy,

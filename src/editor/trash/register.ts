@@ -9,7 +9,7 @@ const commands = (): Promise<typeof trashCommands> => import('./trash-commands')
 
 export function registerTrashCommands(services: Services, builtInCopy: BuiltInCopy): vscode.Disposable[] {
   let isKeyBusy = false;
-  /** Ignores key repeats, so that holding Delete does not trash one file after another. */
+  /** `onDeleteKey` ignores key repeats, so that holding Delete does not trash one file after another. */
   const onDeleteKey = async (): Promise<unknown> => {
     if (isKeyBusy) return undefined;
     isKeyBusy = true;

@@ -70,7 +70,7 @@ interface Trash {
   readonly items: readonly TrashItem[];
 }
 
-/** Undefined when the user cancels, or has been told that the trash is empty. */
+/** `openTrash` gives undefined when the user cancels, or has been told that the trash is empty. */
 async function openTrash(services: Services, argument: unknown, title: string): Promise<Trash | undefined> {
   const near = await deviceInContext(services, argument, { title, needs: 'remove' });
   if (!near) return undefined;

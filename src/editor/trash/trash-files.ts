@@ -10,7 +10,7 @@ import type { Services } from '../ui/services';
 import { fileTabs } from '../ui/window-contents';
 import { systemTrash } from './system-trash';
 
-/** Resolves to the places in the trash, where they are known. */
+/** `trashFiles` resolves to the places in the trash, where they are known. */
 export async function trashFiles(services: Services, targets: readonly Target[]): Promise<vscode.Uri[]> {
   const { devices, uris } = services;
   const root = targets.find(({ uri, path }) => {
@@ -47,7 +47,7 @@ export async function trashFiles(services: Services, targets: readonly Target[])
   return items.map(({ pathInTrash }) => uris.toUri(pathInTrash));
 }
 
-/** Resolves to the paths of those that are back. Where a name is taken, it offers another. */
+/** `restoreItems` resolves to the paths of those that are back. Where a name is taken, it offers another. */
 export async function restoreItems(services: Services, items: readonly TrashItem[]): Promise<FilePath[]> {
   const restore = async (item: TrashItem): Promise<FilePath[]> => {
     try {

@@ -1,6 +1,6 @@
 const units = ['bytes', 'KB', 'MB', 'GB', 'TB'];
 
-/** Counts in steps of 1024, as VS Code does. */
+/** `sizeText` counts in steps of 1024, as VS Code does. */
 export function sizeText(bytes: number): string {
   const power = Math.min(Math.floor(Math.log2(Math.max(bytes, 1)) / 10), units.length - 1);
   if (power === 0) return countText(Math.round(bytes), 'byte');

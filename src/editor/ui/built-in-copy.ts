@@ -11,7 +11,7 @@ const labelSuffix = new RegExp(
   'gm',
 );
 
-/** A command of VS Code's that is ours for as long as it is registered. */
+/** `StandIn` is a command of VS Code's that is ours for as long as it is registered. */
 class StandIn implements vscode.Disposable {
   private registration: vscode.Disposable | undefined;
 
@@ -57,7 +57,7 @@ export class BuiltInCopy implements vscode.Disposable {
     this.copyRelativePath = this.standIn('copyRelativeFilePath', (uri) => relativeToWorkspace(services, uri));
   }
 
-  /** Has VS Code copy the labels of the focused list's selection, or else that of `fallback`. */
+  /** `copyLabels` has VS Code copy the labels of the focused list's selection, or else that of `fallback`. */
   copyLabels(fallback: vscode.Uri): Promise<void> {
     return this.copyPath.runOriginal([fallback]);
   }
@@ -85,7 +85,7 @@ export class BuiltInCopy implements vscode.Disposable {
   }
 }
 
-/** In the device's separators. Outside the workspace, the whole path. */
+/** The result has the device's separators. Outside the workspace, it is the whole path. */
 export function relativeToWorkspace({ uris }: Services, uri: vscode.Uri): string {
   const path = uris.toPath(uri);
   const folder = vscode.workspace.getWorkspaceFolder(uri);

@@ -5,7 +5,10 @@ import { connectNow, givenOrPickedDevice, isReachable, targetsOf, uriIn } from '
 import type { Services } from './services';
 import { activeUri, workspaceUris } from './window-contents';
 
-/** A path on the device that a command is about: the argument's, the active editor's, the workspace's, or a picked one. */
+/**
+ * `deviceInContext` resolves to a path on the device that a command is about: the argument's, the active editor's,
+ * the workspace's, or a picked one.
+ */
 export async function deviceInContext(
   services: Services,
   argument: unknown,

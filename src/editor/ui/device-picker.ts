@@ -9,7 +9,7 @@ import type { Services } from './services';
 
 export interface DeviceQuestion {
   readonly title: string;
-  /** Leaves out the devices that are known to lack it. */
+  /** `needs` leaves out the devices that are known to lack it. */
   readonly needs?: Capability;
 }
 
@@ -17,7 +17,7 @@ interface DeviceItem extends vscode.QuickPickItem {
   readonly target?: FilePath;
 }
 
-/** Resolves to a path on the chosen device. It is empty unless the user typed one after the host. */
+/** `pickDevice` resolves to a path on the chosen device. It is empty unless the user typed one after the host. */
 export function pickDevice(
   { catalog }: Services,
   { title, needs }: DeviceQuestion,

@@ -26,7 +26,10 @@ export function toFileSystemError({ reason, message }: FileError): vscode.FileSy
     : new vscode.FileSystemError(withoutLinks(message));
 }
 
-/** For a failure of `workspace.fs`. Of several reasons with one code, the first is the general one. */
+/**
+ * `fromFileSystemError` is for a failure of `workspace.fs`. Of several reasons with one code, the first is the
+ * general one.
+ */
 export function fromFileSystemError(error: unknown): FileError {
   const code = error instanceof vscode.FileSystemError && error.code;
   const reason = (Object.keys(codeOfReason) as FailureReason[]).find((one) => codeOfReason[one] === code);

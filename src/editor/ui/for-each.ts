@@ -3,7 +3,7 @@ import { logFailure } from '../../base/log';
 import { withSpinner } from './progress';
 import type { Services } from './services';
 
-/** One failure does not stop the others, and is reported. Resolves to the results of those that worked. */
+/** One failure does not stop the others, and is reported. It resolves to the results of those that worked. */
 export async function forEach<Item, Result>(
   { notices, log }: Services,
   activity: string,

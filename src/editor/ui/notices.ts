@@ -7,18 +7,18 @@ import type { FilePath } from '../../path/file-path';
 import { asLabel, withoutLinks } from './plain-text';
 import { confirmDone } from './progress';
 
-/** By the labels of their buttons. */
+/** The actions are keyed by the labels of their buttons. */
 export type Actions = Record<string, () => unknown>;
 
 type ShowMessage = (message: string, ...buttons: string[]) => Thenable<string | undefined>;
 
-/** How long a failure that the user did not ask about is not shown again. */
+/** `quietMs` is how long a failure that the user did not ask about is not shown again. */
 const quietMs = 30_000;
 
-/** Tells the user of failures. VS Code swallows many: it shows a folder that it cannot list as empty. */
+/** `Notices` tells the user of failures. VS Code swallows many: it shows a folder that it cannot list as empty. */
 export class Notices {
   private readonly shownAt = new Map<string, number>();
-  /** The devices that have failed VS Code itself since they last connected. */
+  /** `failedEditor` holds the devices that have failed VS Code itself since they last connected. */
   private readonly failedEditor = new Set<string>();
 
   constructor(
@@ -26,7 +26,7 @@ export class Notices {
     private readonly log: vscode.LogOutputChannel,
   ) {}
 
-  /** For what the user has just asked for. Cancelling is no failure. */
+  /** `show` is for what the user has just asked for. Cancelling is no failure. */
   show(failure: unknown): void {
     const error = FileError.from(failure);
     if (error.reason === 'cancelled') return;
@@ -46,7 +46,7 @@ export class Notices {
     else this.offer(vscode.window.showErrorMessage, error.message, actions);
   }
 
-  /** Shows a message without holding up the command, and runs the action that the user picks. */
+  /** `inform` shows a message without holding up the command, and runs the action that the user picks. */
   inform(message: string, actions: Actions = {}): void {
     this.offer(vscode.window.showInformationMessage, message, actions);
   }
@@ -55,7 +55,7 @@ export class Notices {
     this.offer(vscode.window.showWarningMessage, message, actions);
   }
 
-  /** For what VS Code asked for, often dozens of times over. One cause is shown once. */
+  /** `showOnce` is for what VS Code asked for, often dozens of times over. One cause is shown once. */
   showOnce(error: FileError): void {
     if (error.path) this.failedEditor.add(deviceKey(error.path));
     if (Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) <= quietMs) return;
@@ -80,7 +80,7 @@ export class Notices {
     });
   }
 
-  /** Whether the failure may end by itself. A refused host key or login needs the user. */
+  /** `mayPass` tells whether the failure may end by itself. A refused host key or login needs the user. */
   private mayPass(error: FileError): boolean {
     if (error.reason !== 'unreachable' || error.operation !== 'connect to' || !error.path) return false;
     const connector = this.connectorOf(error);

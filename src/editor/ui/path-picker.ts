@@ -7,10 +7,10 @@ import { asLabel } from './plain-text';
 
 export interface PathQuestion {
   readonly title: string;
-  /** The folder to start in. */
+  /** `start` is the folder to start in. */
   readonly start: FilePath;
   readonly wants: 'file' | 'folder' | 'either';
-  /** What choosing a folder does, such as "Open". */
+  /** `verb` is what choosing a folder does, such as "Open". */
   readonly verb: string;
 }
 
@@ -22,7 +22,7 @@ interface PathItem extends vscode.QuickPickItem {
 
 const mostShown = 500;
 
-/** Lets the user walk a device's tree, or type a path with completion. */
+/** `pickPath` lets the user walk a device's tree, or type a path with completion. */
 export async function pickPath(devices: Devices, question: PathQuestion): Promise<FilePath | undefined> {
   const { start } = question;
   // This also connects, and a login prompt would dismiss the list.

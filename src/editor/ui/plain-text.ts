@@ -2,17 +2,23 @@
 
 const zeroWidthSpace = '\u200b';
 
-/** For notifications and prompts, where `[text](command:...)` would become a link that runs a command. */
+/**
+ * `withoutLinks` is for notifications and prompts, where `[text](command:...)` would become a link that runs a
+ * command.
+ */
 export function withoutLinks(text: string): string {
   return text.replace(/\]\((?=https?:|command:|file:)/gi, `]${zeroWidthSpace}(`);
 }
 
-/** For lists and the status bar, where `$(name)` would become an icon and a line break would hide the rest. */
+/**
+ * `asLabel` is for lists and the status bar, where `$(name)` would become an icon and a line break would hide the
+ * rest.
+ */
 export function asLabel(text: string): string {
   return oneLine(text.replace(/\$\((?=[\w-]+(~\w+)?\))/g, '\\$('));
 }
 
-/** For the rows of a tree, which show no icons in their text. */
+/** `oneLine` is for the rows of a tree, which show no icons in their text. */
 export function oneLine(text: string): string {
   return text.replace(/\r?\n/g, '⏎');
 }

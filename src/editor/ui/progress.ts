@@ -24,12 +24,12 @@ export function withCancelButton<T>(
   );
 }
 
-/** For a few round trips. The status bar shows it only if they turn out to be slow. */
+/** `withSpinner` is for a few round trips. The status bar shows it only if they turn out to be slow. */
 export function withSpinner<T>(title: string, work: Promise<T>): Thenable<T> {
   return vscode.window.withProgress({ location: vscode.ProgressLocation.Window, title }, () => work);
 }
 
-/** Confirms in the status bar a command whose effect is not visible otherwise. */
+/** `confirmDone` confirms in the status bar a command whose effect is not visible otherwise. */
 export function confirmDone(label: string): void {
   vscode.window.setStatusBarMessage(label, confirmationMs);
 }

@@ -8,13 +8,13 @@ import { withoutLinks } from './plain-text';
 /** VS Code cuts a longer one short. */
 const longestNotification = 1000;
 const mostLinks = 3;
-/** Stored in global state, as the hashes of the texts. */
+/** The value is stored in global state, as the hashes of the texts. */
 const toldKey = 'toldOnce';
 const mostTold = 200;
 
 const rememberButton = { iconPath: new vscode.ThemeIcon('key'), tooltip: 'Log In and Remember' };
 
-/** Asks the transports' questions in the editor. */
+/** `EditorPrompter` asks the transports' questions in the editor. */
 export class EditorPrompter implements Prompter {
   /** VS Code has one input box, and a second question would dismiss the first. */
   private readonly inOrder = pLimit(1);

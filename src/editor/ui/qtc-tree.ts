@@ -8,11 +8,13 @@ type Listing = [string, vscode.FileType][];
 
 const folderStat: vscode.FileStat = { type: vscode.FileType.Directory, size: 0, mtime: 0, ctime: 0 };
 
-/** The top of the `qtc:` tree: the folders that list the schemes and their devices, without connecting. */
+/**
+ * `QtcTree` is the top of the `qtc:` tree: the folders that list the schemes and their devices, without connecting.
+ */
 export class QtcTree {
   constructor(private readonly services: Pick<Services, 'devices' | 'catalog'>) {}
 
-  /** Undefined for a URI that names a real file. */
+  /** `stat` gives undefined for a URI that names a real file. */
   async stat(uri: vscode.Uri): Promise<vscode.FileStat | undefined> {
     const [scheme, host, ...inside] = namesBelowTop(uri) ?? [];
     if (!isVirtual(uri) && (host === undefined || inside.length > 0)) return undefined;
@@ -24,7 +26,7 @@ export class QtcTree {
     return device.connector.state === 'connected' ? undefined : folderStat;
   }
 
-  /** Undefined for a URI that names a real folder. */
+  /** `list` gives undefined for a URI that names a real folder. */
   async list(uri: vscode.Uri): Promise<Listing | undefined> {
     if (!isVirtual(uri)) return undefined;
     await this.requireKnown(uri);
@@ -37,7 +39,7 @@ export class QtcTree {
     );
   }
 
-  /** What the tree adds to a real folder. */
+  /** `extraEntries` returns what the tree adds to a real folder. */
   extraEntries(uri: vscode.Uri): Listing {
     return uri.scheme === qtcScheme && uri.path === '/' ? [asFolder(devicesFolder.slice(1))] : [];
   }

@@ -1,7 +1,10 @@
 import * as vscode from 'vscode';
 import type { Services } from './services';
 
-/** Registers `devicefs.NAME`. Arguments come from menus, keys and other programs, so none can be trusted. */
+/**
+ * `registerCommand` registers `devicefs.NAME`. Arguments come from menus, keys and other programs, so none can be
+ * trusted.
+ */
 export function registerCommand(
   { notices }: Pick<Services, 'notices'>,
   name: string,

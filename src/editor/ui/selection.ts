@@ -16,7 +16,7 @@ export interface Target {
 
 export type Targets = readonly [Target, ...Target[]];
 
-/** Whether it names a file that these commands can reach. */
+/** `isReachable` tells whether it names a file that these commands can reach. */
 export function isReachable({ uris }: Services, uri: vscode.Uri): boolean {
   return uri.scheme === 'file' || (uris.isOurs(uri) && !isVirtual(uri));
 }
@@ -34,14 +34,14 @@ export function targetsOf(services: Services, args: readonly unknown[]): Targets
   return [first, ...others];
 }
 
-/** What a program passed in place of a prompt. It follows the selection, or takes its place. */
+/** `answerIn` returns what a program passed in place of a prompt. It follows the selection, or takes its place. */
 export function answerIn([, second, third]: readonly unknown[]): unknown {
   const answer = third ?? second;
   // Menus pass a list of files, or a tab's place.
   return typeof answer === 'object' && !uriIn(answer) ? undefined : answer;
 }
 
-/** A URI, or the text of a path that starts from `folder` and stays on its device. */
+/** `pathIn` takes a URI, or the text of a path that starts from `folder` and stays on its device. */
 export function pathIn({ uris }: Services, answer: unknown, folder: FilePath): FilePath {
   const uri = uriIn(answer);
   if (uri) return uris.toPath(uri);
@@ -54,7 +54,7 @@ export function nameOfAll(paths: readonly FilePath[]): string {
   return only && paths.length === 1 ? `"${only.fileName() || only.path}"` : `${paths.length} items`;
 }
 
-/** An item of a tree view. */
+/** `HasUri` is an item of a tree view. */
 export interface HasUri {
   readonly uri: vscode.Uri;
   /** The item stands for a device, and not for the root folder that its URI names. */
@@ -65,7 +65,7 @@ export function isWholeDevice(argument: unknown): boolean {
   return (argument as Partial<HasUri> | null | undefined)?.isWholeDevice === true;
 }
 
-/** The file that an argument names: a Uri, a tree item, a FilePath, or the text of a URL. */
+/** `uriIn` returns the file that an argument names: a Uri, a tree item, a FilePath, or the text of a URL. */
 export function uriIn(argument: unknown): vscode.Uri | undefined {
   if (argument instanceof vscode.Uri) return argument;
   if (argument instanceof FilePath) return qtcUri(argument);
@@ -74,7 +74,10 @@ export function uriIn(argument: unknown): vscode.Uri | undefined {
   return uri instanceof vscode.Uri ? uri : undefined;
 }
 
-/** What a command on files acts on: `(uri, selectedUris)` as menus pass them, or else the active editor's file. */
+/**
+ * `selectedUris` returns what a command on files acts on: `(uri, selectedUris)` as menus pass them, or else the
+ * active editor's file.
+ */
 export function selectedUris([clicked, selection]: readonly unknown[]): vscode.Uri[] {
   const selected = Array.isArray(selection) ? selection.flatMap((item) => uriIn(item) ?? []) : [];
   if (selected.length > 0) return selected;
@@ -83,7 +86,7 @@ export function selectedUris([clicked, selection]: readonly unknown[]): vscode.U
   return [uri];
 }
 
-/** The path in the argument, or else a device that the user picks. */
+/** `givenOrPickedDevice` resolves to the path in the argument, or else a device that the user picks. */
 export async function givenOrPickedDevice(
   services: Services,
   argument: unknown,
@@ -96,7 +99,9 @@ export async function givenOrPickedDevice(
   return path;
 }
 
-/** Connects because the user asked, so an earlier refusal or cancelled login does not stand in the way. */
+/**
+ * `connectNow` connects because the user asked, so an earlier refusal or cancelled login does not stand in the way.
+ */
 export function connectNow({ devices }: Services, path: FilePath): Thenable<void> {
   if (path.isLocal()) return Promise.resolve();
   return devices.at('connect to', path.withNewPath(''), async ({ device }) => {

@@ -5,7 +5,7 @@ import type { Transports } from '../../devices/transports';
 import type { Notices } from './notices';
 import type { Uris } from './uris';
 
-/** What the parts of this layer share. `extension.ts` makes it. */
+/** `Services` is what the parts of this layer share. `extension.ts` makes it. */
 export interface Services {
   readonly context: vscode.ExtensionContext;
   readonly log: vscode.LogOutputChannel;

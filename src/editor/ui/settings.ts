@@ -17,7 +17,7 @@ export function inPlaceGlobs(): string[] {
   return globsIn(configuration().get('save.inPlace'));
 }
 
-/** Takes one glob, a list, or the form of VS Code's own `files.exclude`. */
+/** `globsIn` takes one glob, a list, or the form of VS Code's own `files.exclude`. */
 export function globsIn(value: unknown): string[] {
   const isMap = typeof value === 'object' && value !== null && !Array.isArray(value);
   const globs = isMap

@@ -2,8 +2,9 @@ import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 
 /**
- * Tells VS Code of changes to a tree. At each refresh of the whole tree, the extension host forgets every row until
- * the window has asked for it again, and ignores a click on it meanwhile. So none is sent that is not needed.
+ * `TreeChanges` tells VS Code of changes to a tree. At each refresh of the whole tree, the extension host forgets
+ * every row until the window has asked for it again, and ignores a click on it meanwhile. So none is sent that is
+ * not needed.
  */
 export class TreeChanges<Row> implements vscode.Disposable {
   private readonly emitter = new vscode.EventEmitter<Row[] | undefined>();

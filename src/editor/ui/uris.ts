@@ -6,26 +6,29 @@ import { deviceKinds, kindOf } from '../../transports/kinds';
 
 export const qtcScheme = 'qtc';
 export const devicesFolder = `/${devicesFolderName}`;
-/** The schemes that can name a device's file directly. Every device can also be reached through `qtc:`. */
+/**
+ * `directSchemes` holds the schemes that can name a device's file directly. Every device can also be reached
+ * through `qtc:`.
+ */
 export const directSchemes: readonly string[] = deviceKinds.map(({ scheme }) => scheme);
 
-/** Hosts that a URI's text may not carry. VS Code escapes nothing after the last colon, and at times no slash. */
+/** A URI's text may not carry these hosts. VS Code escapes nothing after the last colon, and at times no slash. */
 const fragileHost = /\/|:[^:\]]*[#?%][^:\]]*$/;
 
-/** Converts between VS Code's names for files and ours. */
+/** `Uris` converts between VS Code's names for files and ours. */
 export class Uris {
   /** The direct schemes that are ours in this window. Another extension may have been first. */
   readonly owned = new Set<string>();
 
-  /** The schemes of VS Code's other file systems that a transfer has used. */
+  /** `workspaceSchemes` holds the schemes of VS Code's other file systems that a transfer has used. */
   readonly workspaceSchemes = new Set<string>();
 
-  /** Whether the provider serves it. */
+  /** `isOurs` tells whether the provider serves it. */
   isOurs(uri: vscode.Uri): boolean {
     return uri.scheme === qtcScheme || this.owned.has(uri.scheme);
   }
 
-  /** Takes our schemes and `file:`. */
+  /** `toPath` takes our schemes and `file:`. */
   toPath(uri: vscode.Uri): FilePath {
     const path = FilePath.fromUrl(uri);
     const refusal = kindOf(path.scheme)?.address.refusal?.(path.host);
@@ -34,7 +37,7 @@ export class Uris {
     return /(^|\/)\.\.?(\/|$)|.\/(\/|$)/.test(name.path) ? name.cleanPath() : name;
   }
 
-  /** In the scheme of `like` where that can name the path, so that VS Code sees both as one tree. */
+  /** The URI is in the scheme of `like` where that can name the path, so that VS Code sees both as one tree. */
   toUri(path: FilePath, like?: vscode.Uri): vscode.Uri {
     if (like?.scheme === qtcScheme) return qtcUri(path);
     if (path.isLocal()) return vscode.Uri.file(path.path);
@@ -44,7 +47,7 @@ export class Uris {
     return (isLike || !fragileHost.test(path.host) ? this.directUri(path) : undefined) ?? qtcUri(path);
   }
 
-  /** Every name under which VS Code may know the file. */
+  /** `allUris` returns every name under which VS Code may know the file. */
   allUris(path: FilePath): vscode.Uri[] {
     const direct = this.directUri(path);
     return direct ? [direct, qtcUri(path)] : [qtcUri(path)];
@@ -62,12 +65,12 @@ export function qtcUri(path: FilePath): vscode.Uri {
   return vscode.Uri.from({ scheme: qtcScheme, path: form.startsWith('/') ? form : `/${form}` });
 }
 
-/** Whether it is the folder of the schemes, or the folder of one scheme's devices. */
+/** `isVirtual` tells whether it is the folder of the schemes, or the folder of one scheme's devices. */
 export function isVirtual(uri: vscode.Uri): boolean {
   return (namesBelowTop(uri)?.length ?? Infinity) < 2;
 }
 
-/** For a `qtc:` URI in the folder of devices: the scheme, the host and the rest. */
+/** For a `qtc:` URI in the folder of devices, `namesBelowTop` returns the scheme, the host and the rest. */
 export function namesBelowTop({ scheme, path }: vscode.Uri): string[] | undefined {
   const [top, ...names] = path
     .replace(/^\/[a-z]:/i, '')

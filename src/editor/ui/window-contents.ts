@@ -4,7 +4,7 @@ export function workspaceUris(): vscode.Uri[] {
   return (vscode.workspace.workspaceFolders ?? []).map(({ uri }) => uri);
 }
 
-/** The tabs that show one file, which need not be text. */
+/** `fileTabs` returns the tabs that show one file, which need not be text. */
 export function fileTabs(): { tab: vscode.Tab; uri: vscode.Uri }[] {
   return vscode.window.tabGroups.all
     .flatMap(({ tabs }) => tabs)
@@ -14,7 +14,7 @@ export function fileTabs(): { tab: vscode.Tab; uri: vscode.Uri }[] {
     });
 }
 
-/** The workspace's folders, and the files of the tabs. */
+/** `openUris` returns the workspace's folders, and the files of the tabs. */
 export function openUris(): vscode.Uri[] {
   return [...workspaceUris(), ...fileTabs().map(({ uri }) => uri)];
 }

@@ -27,7 +27,7 @@ type Unnamed = Omit<NewEntry, 'name'>;
 const cannotKeepInode =
   'The setting devicefs.save.inPlace names it, and Docker can write in place only in a running container that has a shell';
 
-/** All that can be changed by unpacking. */
+/** `ArchiveChanges` makes all the changes that unpacking can make. */
 export class ArchiveChanges {
   readonly unpacker: Unpacker;
   /**
@@ -156,7 +156,10 @@ export class ArchiveChanges {
     });
   }
 
-  /** Returns the regular file that a copy would replace. Fails if the name is taken and may not be overwritten. */
+  /**
+   * `replaced` returns the regular file that a copy would replace. It fails if the name is taken and may not be
+   * overwritten.
+   */
   private async replaced(
     path: string,
     by: NewEntry['type'] | FileType,
@@ -192,7 +195,7 @@ export class ArchiveChanges {
     return info;
   }
 
-  /** Returns a regular file's metadata, and lets `use` see its content on the way. */
+  /** `inspect` returns a regular file's metadata, and lets `use` see its content on the way. */
   private async inspect(path: string, stat: ArchiveStat, use: (old: TarEntry) => unknown): Promise<Metadata> {
     requireRegularFile(infoOfStat(stat));
     return this.client.withEntry(path, async (old) => {

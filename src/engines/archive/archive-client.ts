@@ -9,13 +9,16 @@ import { readTar, type TarEntry } from '../tar/tar-reader';
 import { writeTar, type NewEntry } from '../tar/tar-writer';
 import { unshiftedOwners } from './owners';
 
-/** An entry of a stream that is still open. */
+/** `OpenEntry` is an entry of a stream that is still open. */
 export interface OpenEntry {
   readonly entry: TarEntry;
   close(): Promise<unknown>;
 }
 
-/** The archive's three calls, in FileErrors and in entries with the owners that the container sees. */
+/**
+ * `ArchiveClient` wraps the archive's three calls. It gives FileErrors, and entries with the owners that the
+ * container sees.
+ */
 export class ArchiveClient {
   /**
    * Docker serves a container one call at a time. Calls queue here, where waiting does not count towards their
@@ -36,7 +39,10 @@ export class ArchiveClient {
     return asking.finally(() => this.requireOpen());
   }
 
-  /** The path and all below it, named by absolute paths. No other call runs until the iteration ends. */
+  /**
+   * `entries` resolves to the path and all below it, named by absolute paths. No other call runs until the
+   * iteration ends.
+   */
   async *entries(path: string): AsyncGenerator<TarEntry, void> {
     const endTurn = await new Promise<() => void>(
       (begin) => void this.inOrder(() => new Promise<void>(begin)),
@@ -59,7 +65,7 @@ export class ArchiveClient {
     }
   }
 
-  /** The path's own entry. Does not follow a link. */
+  /** `open` resolves to the path's own entry. It does not follow a link. */
   async open(path: string, isSecondName = false): Promise<OpenEntry> {
     const entries = this.entries(path);
     const { value: entry } = await entries.next();
@@ -79,7 +85,7 @@ export class ArchiveClient {
     }
   }
 
-  /** Sends nothing if one of the owners cannot be given. */
+  /** `put` sends nothing if one of the owners cannot be given. */
   async put(folder: string, entries: readonly NewEntry[]): Promise<void> {
     const uploaded = entries.map((entry) => ({ ...entry, ...this.owners.forUpload(entry) }));
     const tar = Readable.from(writeTar(uploaded), { objectMode: false });
@@ -114,13 +120,13 @@ export class ArchiveClient {
   }
 }
 
-/** For a file that was regular a moment ago, and may have been swapped since. */
+/** `requireFileEntry` is for a file that was regular a moment ago, and may have been swapped since. */
 export function requireFileEntry(entry: TarEntry): TarEntry {
   requireRegularFile({ ...entry, type: entry.type === 'hardLink' ? 'unknown' : entry.type });
   return entry;
 }
 
-/** Turns an error of `ArchiveAccess` into a FileError. */
+/** `explain` turns an error of `ArchiveAccess` into a FileError. */
 export function explain(error: unknown): FileError {
   const { explanation } = FileError.from(error);
   return errorOfCode(error, explanation).with({ cause: error, deviceOutput: explanation });
@@ -149,7 +155,7 @@ function namesIn(entryName: string): string[] {
   return entryName.split('/').filter((name) => name !== '' && name !== '.');
 }
 
-/** Refuses a name that is not below the archive's first entry, which stands for `top`. */
+/** `pathOf` refuses a name that is not below the archive's first entry, which stands for `top`. */
 function pathOf(entryName: string, topNames: readonly string[], top: string): string {
   const names = namesIn(entryName);
   if (names.includes('..') || entryName.includes('\0') || topNames.some((name, at) => names[at] !== name)) {

@@ -18,7 +18,7 @@ import { ReadingHandle } from './reading-handle';
 const imageIsReadOnly = 'An image is read-only. Run a container from it to change its files';
 const root: ContainerAccount = { home: '/', uid: 0, gid: 0 };
 
-/** Works through tar streams, which takes no program in the container. It acts as root. */
+/** `ArchiveEngine` works through tar streams, which takes no program in the container. It acts as root. */
 export class ArchiveEngine implements FileEngine {
   readonly name = 'archive';
   readonly caseSensitive = true;
@@ -85,7 +85,7 @@ export class ArchiveEngine implements FileEngine {
   readonly rename = this.rmdir;
   readonly renameOverwrite = this.rmdir;
 
-  /** Removes only our own temporary files, which a lost connection has left. */
+  /** `remove` removes only our own temporary files, which a lost connection has left. */
   async remove(path: string): Promise<void> {
     return isTemporaryName(nameOf(path)) ? this.changes.unpacker.discard(path) : this.refuseRemoval();
   }

@@ -7,16 +7,16 @@ import { followLinks } from '../links';
 import type { ArchiveClient } from './archive-client';
 import { infoOfEntry, wholeSeconds, type FolderIndex, type IndexedInfo } from './folder-index';
 
-/** Where a path leads once the links at its end are followed. */
+/** `Destination` is where a path leads once the links at its end are followed. */
 export interface Destination {
   readonly path: string;
-  /** Absent when nothing is there. */
+  /** `stat` is absent when nothing is there. */
   readonly stat?: ArchiveStat;
 }
 
 /** Stats are cheap and always fresh, but name no owner. That, and the names in a folder, take a tar. */
 export class ArchiveLookups {
-  /** Caches the info of files that no listing has, while VS Code keeps asking about them. */
+  /** `recent` caches the info of files that no listing has, while VS Code keeps asking about them. */
   private readonly recent = new LRUCache<string, IndexedInfo>({ max: 1000, ttl: 5000 });
 
   constructor(

@@ -6,13 +6,16 @@ import type { ArchiveLookups } from './archive-lookups';
 
 const maxTableBytes = 4 * 1024 * 1024;
 
-/** Who gets new files. */
+/** `ContainerAccount` is who gets new files. */
 export interface ContainerAccount extends Account {
   readonly uid: number;
   readonly gid: number;
 }
 
-/** Reads `user[:group]` as the container's runtime would. Undefined when the container has no such name. */
+/**
+ * `containerAccount` reads `user[:group]` as the container's runtime would. It gives undefined when the container
+ * has no such name.
+ */
 export async function containerAccount(
   client: ArchiveClient,
   lookups: ArchiveLookups,

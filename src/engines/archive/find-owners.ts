@@ -5,7 +5,7 @@ import { ArchiveClient, explain } from './archive-client';
 import { measureRanges } from './id-ranges';
 import { ShiftedOwners, unknownOwners, unshiftedOwners, type IdKind, type Owners } from './owners';
 
-/** Finds out how the daemon shifts owners, if it does. Nothing is written to the container itself. */
+/** `findOwners` finds out how the daemon shifts owners, if it does. Nothing is written to the container itself. */
 export async function findOwners(archive: ArchiveAccess): Promise<Owners> {
   const remapping = await archive.findRemapping?.().catch((error: unknown) => {
     throw explain(error);

@@ -8,12 +8,13 @@ import type { TarEntry } from '../tar/tar-reader';
 import type { ArchiveClient } from './archive-client';
 import { shownId } from './owners';
 
-/** What an entry is taken to cost in memory, besides its texts. */
+/** `entryBytes` is what an entry is taken to cost in memory, besides its texts. */
 const entryBytes = 200;
 /** No disk holds such a file, but a /proc that is mounted from the host does, and Docker would send it. */
 const endlessBytes = 2 ** 43;
 /**
- * How long sizes and times are cached: at least `ms`, and long enough that scans take a small share of the time.
+ * `lifetimes` is how long sizes and times are cached: at least `ms`, and long enough that scans take a small share
+ * of the time.
  */
 const lifetimes = { running: { ms: 5000, scans: 50 }, stopped: { ms: 60_000, scans: 500 } };
 
@@ -26,12 +27,15 @@ interface Folder {
   readonly entries: Map<string, IndexedInfo>;
   readonly scan: { readonly startedAt: number; expiresAt: number };
   bytes: number;
-  /** The folder's time, which changes with its names. A tar has whole seconds only. */
+  /** `modified` is the folder's time, which changes with its names. A tar has whole seconds only. */
   modified: number;
   isExact: boolean;
 }
 
-/** Names and metadata, since Docker sends a folder only with all that is below it. One scan serves them all. */
+/**
+ * `FolderIndex` caches names and metadata, since Docker sends a folder only with all that is below it. One scan
+ * serves them all.
+ */
 export class FolderIndex {
   private readonly folders = new LRUCache<string, Folder>({
     maxSize: maxListingBytes,
@@ -52,18 +56,18 @@ export class FolderIndex {
     return this.scans(async () => (this.current(path, mtimeMs) ?? (await this.scan(path, mtimeMs))).entries);
   }
 
-  /** What the last scan saw, unless that was too long ago. */
+  /** `peek` returns what the last scan saw, unless that was too long ago. */
   peek(path: string): IndexedInfo | undefined {
     return this.unexpired(parentOf(path))?.entries.get(nameOf(path));
   }
 
-  /** Takes in what was learned of an entry that is listed already. */
+  /** `update` takes in what was learned of an entry that is listed already. */
   update(path: string, info: IndexedInfo): void {
     const entries = this.folders.peek(parentOf(path))?.entries;
     if (entries?.has(nameOf(path))) entries.set(nameOf(path), info);
   }
 
-  /** Runs a change of ours, which resolves to the entries it made, so that it costs no new scan. */
+  /** `changing` runs a change of ours, which resolves to the entries it made, so that it costs no new scan. */
   async changing(path: string, change: () => Promise<ReadonlyMap<string, IndexedInfo>>): Promise<void> {
     const folder = this.folders.has(path) && this.current(path, (await this.client.stat(path)).mtimeMs);
     this.folders.delete(path);
@@ -100,7 +104,7 @@ export class FolderIndex {
       };
     };
     const root = folderAt(top, mtimeMs);
-    // From the top down to where the stream is. A folder enters the index only once it is complete.
+    // The stack leads from the top down to where the stream is. A folder enters the index only once it is complete.
     const unfinished = [root];
     let unfinishedBytes = 0;
     const finishUpTo = (path?: string): Folder | undefined => {
@@ -151,7 +155,9 @@ export function infoOfEntry(entry: Omit<TarEntry, 'chunks' | 'offset'>): Indexed
   return { ...common, type: type === 'hardLink' ? 'file' : type, size: entry.size };
 }
 
-/** Rounds to whole seconds as a listing does, so that a stat and a listing give a file the same time. */
+/**
+ * `wholeSeconds` rounds to whole seconds as a listing does, so that a stat and a listing give a file the same time.
+ */
 export function wholeSeconds(ms: number): number {
   return Math.floor(ms / 1000) * 1000;
 }

@@ -6,7 +6,10 @@ import type { ArchiveClient } from './archive-client';
 /** The search stops here, since a save must not wait for a whole tree. */
 const maxSearchedBytes = 8 * 1024 * 1024;
 
-/** The file's other names in its folder. Docker reports hard links only between the entries of one tar. */
+/**
+ * `hardLinksOf` resolves to the file's other names in its folder. Docker reports hard links only between the
+ * entries of one tar.
+ */
 export async function hardLinksOf(client: ArchiveClient, path: string, stat: ArchiveStat): Promise<string[]> {
   const folder = parentOf(path);
   const namesByFirst = new Map<string, string[]>();

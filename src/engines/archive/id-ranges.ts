@@ -1,16 +1,18 @@
 // Docker tells nobody its id map, which may have several ranges. So it is measured, with uploads.
 
-/** Ids of an upload from `first` on, each of which becomes itself plus `shift` on the daemon's host. */
+/**
+ * `IdRange` holds ids of an upload from `first` on, each of which becomes itself plus `shift` on the daemon's host.
+ */
 export interface IdRange {
   readonly first: number;
   readonly count: number;
   readonly shift: number;
 }
 
-/** Uploads ascending ids, and gives what they became. It stops at the first that the daemon refuses. */
+/** `IdTrial` uploads ascending ids, and gives what they became. It stops at the first that the daemon refuses. */
 export type IdTrial = (ids: readonly number[]) => Promise<number[]>;
 
-/** Undefined for an id that is past the last range. */
+/** A `Sample` is undefined for an id that is past the last range. */
 type Sample = readonly [id: number, shift: number | undefined];
 
 const idLimit = 2 ** 32 - 1;
@@ -20,7 +22,10 @@ const firstIds = [
   ...new Set([1000, idLimit - 1, ...Array.from({ length: 32 }, (_, n) => [2 ** n - 1, 2 ** n]).flat()]),
 ].sort((one, other) => one - other);
 
-/** Narrows down each place where the shift changes. It misses a range between two ids with the same shift. */
+/**
+ * `measureRanges` narrows down each place where the shift changes. It misses a range between two ids with the same
+ * shift.
+ */
 export async function measureRanges(trial: IdTrial): Promise<IdRange[]> {
   const samples: Sample[] = [[idLimit, undefined]];
   let root: number | undefined;

@@ -6,15 +6,15 @@ import type { NewEntry } from '../tar/tar-writer';
 import type { ArchiveClient } from './archive-client';
 import { infoOfStat, type ArchiveLookups } from './archive-lookups';
 
-/** The text of links that are about to be made, by their real path. */
+/** `NewLinks` holds the text of links that are about to be made, by their real path. */
 type NewLinks = ReadonlyMap<string, string>;
 
 /**
- * Knows the file systems that exist only inside the running container. The archive API sees the folders that they
- * cover, so a file put there would seem saved and never reach the container.
+ * `MemoryFolders` knows the file systems that exist only inside the running container. The archive API sees the
+ * folders that they cover, so a file put there would seem saved and never reach the container.
  */
 export class MemoryFolders {
-  /** The mounts at their real paths. It misses a link that someone else changes on the way to one. */
+  /** `resolved` is the mounts at their real paths. It misses a link that someone else changes on the way to one. */
   private resolved?: readonly ArchiveMount[];
 
   constructor(
@@ -23,7 +23,10 @@ export class MemoryFolders {
     private readonly mounts: readonly ArchiveMount[],
   ) {}
 
-  /** Fails if the running container would not see one of the entries. Their names must lead through no link. */
+  /**
+   * `requireVisible` fails if the running container would not see one of the entries. Their names must lead through
+   * no link.
+   */
   async requireVisible(folder: string, entries: readonly NewEntry[]): Promise<void> {
     let mounts = (this.resolved ??= await this.resolveMounts());
     const realFolder = await this.realPath(folder, mounts);
@@ -57,7 +60,7 @@ export class MemoryFolders {
     return mounts;
   }
 
-  /** Follows every link that the running container has, which leaves out those that memory covers. */
+  /** `realPath` follows every link that the running container has, which leaves out those that memory covers. */
   private async realPath(
     path: string,
     mounts: readonly ArchiveMount[],

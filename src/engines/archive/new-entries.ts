@@ -1,4 +1,4 @@
-// What a change may take over from the old entry, and what a new one gets.
+// This file says what a change may take over from the old entry, and what a new one gets.
 import type { ArchiveStat } from '../../base/archive-access';
 import type { CopiedEntry } from '../extensions/unpack';
 import type { FileInfo } from '../file-info';
@@ -7,12 +7,12 @@ import type { TarEntry } from '../tar/tar-reader';
 import type { NewEntry } from '../tar/tar-writer';
 import type { Owner } from './owners';
 
-/** That of the programs that Docker starts. */
+/** This is the umask of the programs that Docker starts. */
 const umask = 0o022;
 
 const setgid = 0o2000;
 
-/** Who gets the new entries of one folder. */
+/** `NewOwner` is who gets the new entries of one folder. */
 export interface NewOwner extends Owner {
   /** The folder has the setgid bit, so `gid` is its group, and new folders get the bit too. */
   readonly inheritsGroup: boolean;

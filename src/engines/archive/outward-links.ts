@@ -7,7 +7,10 @@ export function isOutwardLink(entry: NewEntry): boolean {
   return levelsClimbed(entry) > 0;
 }
 
-/** The nearest folder that none of the links leads out of, and the entries as named from there. */
+/**
+ * `seenFromAbove` returns the nearest folder that none of the links leads out of, and the entries as named from
+ * there.
+ */
 export function seenFromAbove(folder: string, entries: readonly NewEntry[]): [string, NewEntry[]] {
   const levels = entries.reduce((most, entry) => Math.max(most, levelsClimbed(entry)), 0);
   const above = [folder, ...ancestorsOf(folder)][levels] ?? '/';
@@ -15,7 +18,7 @@ export function seenFromAbove(folder: string, entries: readonly NewEntry[]): [st
   return [above, entries.map((entry) => ({ ...entry, name: posix.join(prefix, entry.name) }))];
 }
 
-/** By the text alone, as Docker judges it. */
+/** `levelsClimbed` goes by the text alone, as Docker does. */
 function levelsClimbed({ type, name, linkText = '' }: NewEntry): number {
   if (type !== 'link') return 0;
   const names = posix.join(posix.dirname(name), linkText).split('/');

@@ -9,28 +9,28 @@ export interface Owner {
 
 export type IdKind = keyof Owner;
 
-/** Stands for an id of the host that the container does not have. */
+/** `foreignId` stands for an id of the host that the container does not have. */
 const foreignId = -1;
-/** What Linux shows in place of such an id. */
+/** `overflowId` is what Linux shows in place of such an id. */
 const overflowId = 65534;
 
 export function shownId(id: number): number {
   return id === foreignId ? overflowId : id;
 }
 
-/** Converts between the ids in tars and those that the container sees. */
+/** `Owners` converts between the ids in tars and those that the container sees. */
 export interface Owners {
   ofDownload(sent: Owner): Owner;
-  /** Fails if no upload can give a file that owner. */
+  /** `forUpload` fails if no upload can give a file that owner. */
   forUpload(owner: Owner): Owner;
-  /** Who gets the new entries of an account. */
+  /** `ofNewEntries` returns who gets the new entries of an account. */
   ofNewEntries(account: Owner): Owner;
 }
 
 const same = ({ uid, gid }: Owner): Owner => ({ uid, gid });
 export const unshiftedOwners: Owners = { ofDownload: same, forUpload: same, ofNewEntries: same };
 
-/** For a daemon whose id map could not be measured. */
+/** `unknownOwners` is for a daemon whose id map could not be measured. */
 export function unknownOwners(cause: string): Owners {
   const forUpload = (): never => {
     throw refusal(`its id map is not known. ${cause.replace(/\.$/, '')}`);

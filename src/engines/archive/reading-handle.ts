@@ -10,14 +10,14 @@ import { Spool } from './spool';
 
 /** A file up to this size is taken at once, which frees the container. */
 const smallBytes = 1024 * 1024;
-/** How long a reader that does not read may keep every other call waiting. */
+/** `idleMs` is how long a reader that does not read may keep every other call waiting. */
 const idleMs = 500;
 
-/** Reads a file from one tar stream. Only a step backwards takes another. */
+/** `ReadingHandle` reads a file from one tar stream. Only a step backwards takes another. */
 export class ReadingHandle implements FileHandle {
   private readonly inOrder = pLimit(1);
   private stream: OpenEntry | undefined;
-  /** How far the stream has come. */
+  /** `position` is how far the stream has come. */
   private position = 0;
   private whole: Buffer | undefined;
   private rest: { readonly spool: Spool; readonly start: number } | undefined;
@@ -100,8 +100,8 @@ export class ReadingHandle implements FileHandle {
   }
 
   /**
-   * Moves the rest of the stream to a local file. Otherwise a slow reader would have the file sent again for each
-   * piece.
+   * `letGo` moves the rest of the stream to a local file. Otherwise a slow reader would have the file sent again
+   * for each piece.
    */
   private async letGo(): Promise<void> {
     if (this.stream && this.readsToTheEnd && !this.rest) {

@@ -8,7 +8,7 @@ import { temporaryName } from '../temporary-names';
 
 const chunkBytes = 512 * 1024;
 
-/** A private file on this computer, for content that must wait until the container is free. */
+/** `Spool` is a private file on this computer, for content that must wait until the container is free. */
 export class Spool {
   size = 0;
 

@@ -12,7 +12,7 @@ import { Spool } from './spool';
 /** Docker sets the owner again when it makes a hard link, which clears these. */
 const setIdBits = 0o6000;
 
-/** Names in the folder that is written to. */
+/** `SpareNames` holds names in the folder that is written to. */
 interface SpareNames {
   readonly temporaryName: string;
   readonly backupName: string;
@@ -22,13 +22,13 @@ export function spareNames(name = freshName()): SpareNames {
   return { temporaryName: name, backupName: `${name}.old` };
 }
 
-/** Puts entries in a folder so that no file is ever half written, or else keeps its old content. */
+/** `Unpacker` puts entries in a folder so that no file is ever half written, or else keeps its old content. */
 export class Unpacker {
   private readonly foldersWithHardLinks = new Set<string>();
 
   constructor(private readonly client: ArchiveClient) {}
 
-  /** For entries whose names are free. */
+  /** `create` is for entries whose names are free. */
   async create(folder: string, entries: readonly NewEntry[], names: SpareNames): Promise<void> {
     const inward = entries.filter((entry) => !isOutwardLink(entry));
     // Even with nothing to send, this finds out whether the folder may be written to.
@@ -53,7 +53,10 @@ export class Unpacker {
     await this.replaceWithBackup(folder, file, hardLinks, names.backupName);
   }
 
-  /** A hard link to itself: Docker removes the name, and then fails to link it. Only for files of our own. */
+  /**
+   * `discard` sends a hard link to itself. Docker removes the name, and then fails to link it. It is only for files
+   * of our own.
+   */
   async discard(path: string): Promise<void> {
     const name = nameOf(path);
     const toItself = {
@@ -67,7 +70,7 @@ export class Unpacker {
     await unlessDeviceError(this.client.put(parentOf(path), [toItself]));
   }
 
-  /** Resolves to false, having replaced nothing, on a file system without hard links. */
+  /** `putStaged` resolves to false, having replaced nothing, on a file system without hard links. */
   private async putStaged(
     folder: string,
     entries: readonly NewEntry[],

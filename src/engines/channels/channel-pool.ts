@@ -5,7 +5,7 @@ import type { PooledChannel } from './channel';
 const stallMs = 1000;
 const usualMaxChannels = 6;
 const idleMs = 10_000;
-/** How long a device that refused a further stream is not asked for one. */
+/** `refusalMs` is how long a device that refused a further stream is not asked for one. */
 const refusalMs = 10_000;
 
 export interface Lease<L> {
@@ -20,8 +20,8 @@ interface Slot<L> {
 }
 
 /**
- * The streams of one engine. All requests share one channel. A device serves a channel in order, so a request
- * that is long or stuck keeps that channel for itself, and the others move on to a new one.
+ * `ChannelPool` holds the streams of one engine. All requests share one channel. A device serves a channel in
+ * order, so a request that is long or stuck keeps that channel for itself, and the others move on to a new one.
  */
 export class ChannelPool<L extends PooledChannel> {
   private readonly slots = new Set<Slot<L>>();
@@ -39,12 +39,12 @@ export class ChannelPool<L extends PooledChannel> {
     this.main = this.add(first);
   }
 
-  /** Runs a change, which must be sent once only. */
+  /** `mutate` runs a change, which must be sent once only. */
   async mutate<T>(job: (channel: L) => Promise<T>): Promise<T> {
     return this.runOn(await this.shared(), job);
   }
 
-  /** Runs a job without effects. One that waits behind a stuck request is sent again on another channel. */
+  /** `read` runs a job without effects. One that waits behind a stuck request is sent again on another channel. */
   async read<T>(job: (channel: L) => Promise<T>): Promise<T> {
     const lease = await this.shared();
     const isAlone = this.main.users === 1;
@@ -71,7 +71,7 @@ export class ChannelPool<L extends PooledChannel> {
     return this.lease(await this.nextMain);
   }
 
-  /** Returns a channel for one caller alone, or undefined when the device allows no more. */
+  /** `own` returns a channel for one caller alone, or undefined when the device allows no more. */
   async own(): Promise<Lease<L> | undefined> {
     for (const slot of this.slots) {
       if (!slot.channel.isOpen) this.slots.delete(slot);

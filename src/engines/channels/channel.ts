@@ -7,10 +7,10 @@ export interface Pending<Reply> {
   readonly reject: (error: FileError) => void;
 }
 
-/** What `ChannelPool` needs to know of a channel. */
+/** `PooledChannel` is what `ChannelPool` needs to know of a channel. */
 export type PooledChannel = Pick<Channel<Pending<never>>, 'isOpen' | 'waitingMs' | 'close'>;
 
-/** One byte stream with requests in flight on it. Makes sure that each of them ends. */
+/** One byte stream with requests in flight on it. It makes sure that each of them ends. */
 export abstract class Channel<Request extends Pending<never>> {
   protected readonly pending = new Map<number, Request>();
   protected failure: FileError | undefined;
@@ -35,14 +35,14 @@ export abstract class Channel<Request extends Pending<never>> {
     for (const event of ['end', 'close', 'error']) stream.on(event, () => this.close(this.lossError()));
   }
 
-  /** Takes the next bytes from the device. Throwing closes the channel. */
+  /** `receive` takes the next bytes from the device. Throwing closes the channel. */
   protected abstract receive(chunk: Buffer): void;
 
   protected lossError(): FileError {
     return new FileError('linkLost');
   }
 
-  /** Called once, while the requests that are about to fail are still pending. */
+  /** `release` is called once, while the requests that are about to fail are still pending. */
   protected release(stream: Duplex): void {
     stream.destroy();
   }
@@ -51,12 +51,12 @@ export abstract class Channel<Request extends Pending<never>> {
     return this.failure === undefined;
   }
 
-  /** How long the request at the front has kept the others waiting. */
+  /** `waitingMs` is how long the request at the front has kept the others waiting. */
   get waitingMs(): number {
     return this.pending.size === 0 ? 0 : performance.now() - this.waitingSince;
   }
 
-  /** How long the request at the front has gone without a byte of its answer. */
+  /** `silentMs` is how long the request at the front has gone without a byte of its answer. */
   get silentMs(): number {
     return Math.min(this.waitingMs, performance.now() - this.heardAt);
   }
@@ -79,7 +79,7 @@ export abstract class Channel<Request extends Pending<never>> {
     this.outbox.push(...parts);
   }
 
-  /** Takes the request that a reply belongs to. */
+  /** `answered` takes the request that a reply belongs to. */
   protected answered(id: number): Request {
     const request = this.pending.get(id);
     if (!request) throw new FileError('protocol', 'The device answered a request that was not made');

@@ -5,7 +5,7 @@ import type { PooledChannel } from './channel';
 import type { ChannelPool, Lease } from './channel-pool';
 
 export interface Striping {
-  /** How much one channel is given at a time. */
+  /** `channelBytes` is how much one channel is given at a time. */
   readonly channelBytes: number;
   readonly maxStripes: number;
   /** A larger write is spread over the channels in pieces of this size. */
@@ -21,10 +21,13 @@ export const smallWindowStriping: Striping = {
   pieceBytes: 64 * 1024,
 };
 
-/** Opens a file on a channel, and releases the lease when the handle closes. */
+/** `Opener` opens a file on a channel, and releases the lease when the handle closes. */
 type Opener<L> = (lease: Lease<L>, options: OpenOptions) => Promise<FileHandle>;
 
-/** Opens on the shared channel. A bulk transfer starts there, and spreads to channels of its own as they open. */
+/**
+ * `openStriped` opens on the shared channel. A bulk transfer starts there, and spreads to channels of its own as
+ * they open.
+ */
 export async function openStriped<L extends PooledChannel>(
   channels: ChannelPool<L>,
   options: OpenOptions,
@@ -78,7 +81,7 @@ class StripedHandle implements FileHandle {
     further: Promise<FileHandle | undefined>[],
     private readonly striping: Striping,
   ) {
-    // Half a window, so that small requests on the shared channel never wait for the window to open.
+    // This is half a window, so that small requests on the shared channel never wait for the window to open.
     this.sharedStripe = { handle: first, capacity: striping.channelBytes / 2, load: 0 };
     for (const opening of further) void opening.then((handle) => handle && this.adopt(handle));
   }

@@ -1,28 +1,29 @@
-/** A file or a folder of a batch. */
+/** `BatchEntry` is a file or a folder of a batch. */
 export interface BatchEntry {
-  /** The path from the top of the tree. Empty for the top itself. */
+  /** `name` is the path from the top of the tree. It is empty for the top itself. */
   readonly name: string;
   readonly mode: number;
   readonly modified: number;
-  /** Absent for a folder. */
+  /** `data` is absent for a folder. */
   readonly data?: Uint8Array;
 }
 
 /**
- * Moves many small files in one request. Unless the connection is lost, each method fails only with `unsupported`.
- * The caller then works entry by entry, which also finds the cause.
+ * `BatchExtensions` moves many small files in one request. Unless the connection is lost, each method fails only
+ * with `unsupported`. The caller then works entry by entry, which also finds the cause.
  */
 export interface BatchExtensions {
-  /** Returns the content of those files that are still regular and have the given size, by name. */
+  /** `readBatch` returns the content of those files that are still regular and have the given size, by name. */
   readBatch(top: string, files: readonly { name: string; size: number }[]): Promise<Map<string, Buffer>>;
   /**
-   * Makes `top` and the folders in it, closed to others, and resolves to the device's umask. It fails where a new
-   * entry would inherit a default ACL or a group, or where there are no modes. The caller then removes `top`.
+   * `makeFolders` makes `top` and the folders in it, closed to others, and resolves to the device's umask. It fails
+   * where a new entry would inherit a default ACL or a group, or where there are no modes. The caller then removes
+   * `top`.
    */
   makeFolders(top: string, names: readonly string[]): Promise<number>;
   /**
-   * Creates files, or finishes folders, in a tree from `makeFolders`, and checks their types, sizes and modes.
-   * After a failure, any of the files may exist in part.
+   * `writeBatch` creates files, or finishes folders, in a tree from `makeFolders`, and checks their types, sizes
+   * and modes. After a failure, any of the files may exist in part.
    */
   writeBatch(top: string, entries: readonly BatchEntry[]): Promise<void>;
 }

@@ -5,17 +5,26 @@ export interface OwnerNames {
   readonly group?: string;
 }
 
-/** Extensions for what a device knows better than we can work out. `files/facts` holds the fallbacks. */
+/**
+ * `DeviceFacts` holds the extensions for what a device knows better than we can work out. `files/facts` holds the
+ * fallbacks.
+ */
 export interface DeviceFacts {
-  /** Whether the account may do this to an existing file. Follows links. */
+  /** `mayAccess` tells whether the account may do this to an existing file. It follows links. */
   mayAccess(path: string, access: Access): Promise<boolean>;
-  /** Of the entry itself. */
+  /** The names are those of the entry itself. */
   ownerNames(path: string): Promise<OwnerNames>;
-  /** For engines whose `info` has no `volume`. Equal for folders on one file system. */
+  /** `volumeOf` is for engines whose `info` has no `volume`. Its result is equal for folders on one file system. */
   volumeOf(folder: string): Promise<string | undefined>;
-  /** Whether the file's size is that of its content. It is not on a file system that the kernel makes up. */
+  /**
+   * `hasTrueSize` tells whether the file's size is that of its content. It is not on a file system that the kernel
+   * makes up.
+   */
   hasTrueSize(path: string): Promise<boolean | undefined>;
-  /** The device's local time as `YYYY-MM-DDThh:mm:ss`. An engine with no clock reads it off a file just made. */
+  /**
+   * `wallClock` resolves to the device's local time as `YYYY-MM-DDThh:mm:ss`. An engine with no clock reads it off
+   * a file just made.
+   */
   wallClock(newFile: string): Promise<string | undefined>;
 }
 

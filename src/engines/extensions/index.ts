@@ -6,44 +6,60 @@ import type { SearchExtensions } from './search';
 import type { UnpackExtension } from './unpack';
 import type { WatchExtensions } from './watch';
 
-/** Optional abilities of an engine. The function of `files/` that uses one also holds its fallback. */
+/**
+ * `Extensions` holds the optional abilities of an engine. The function of `files/` that uses one also holds its
+ * fallback.
+ */
 export interface Extensions
   extends BatchExtensions, DeviceFacts, SearchExtensions, UnpackExtension, WatchExtensions {
   /**
-   * Describes the file and, if it is regular and at most `maxBytes` have to be sent, reads it in the same request.
-   * If the file starts with `previous`, only the rest has to be sent.
+   * `readFile` describes the file and, if it is regular and at most `maxBytes` have to be sent, reads it in the
+   * same request. If the file starts with `previous`, only the rest has to be sent.
    */
   readFile(path: string, maxBytes: number, previous?: Buffer): Promise<{ info: FileInfo; data?: Buffer }>;
-  /** The MD5 of a part of a file in hex, without sending the part. */
+  /** `partDigest` resolves to the MD5 of a part of a file in hex, without sending the part. */
   partDigest(path: string, offset: number, length: number): Promise<string>;
-  /** Keeps every promise of `files/save`. May fail with `unsupported`, having changed nothing. */
+  /** `writeFile` keeps every promise of `files/save`. It may fail with `unsupported`, having changed nothing. */
   writeFile(path: string, request: SaveRequest): Promise<SaveResult>;
   /**
-   * Copies anything, keeping modes, times and links, to `temporary`, compares its names, types and sizes with the
-   * original, and renames it to `to` if that is another path. Never overwrites, and refuses a copy into itself.
-   * `durable` has the copy put on storage first. Fails with `unsupported` where a streamed copy may still work.
-   * After a failure, the caller removes `temporary`.
+   * `copyTree` copies anything, keeping modes, times and links, to `temporary`, compares its names, types and sizes
+   * with the original, and renames it to `to` if that is another path. It never overwrites, and refuses a copy into
+   * itself. `durable` has the copy put on storage first. It fails with `unsupported` where a streamed copy may
+   * still work. After a failure, the caller removes `temporary`.
    */
   copyTree(from: string, to: string, how: { temporary: string; durable: boolean }): Promise<void>;
-  /** Removes a folder with all that is in it. Never follows a link. Fails with `unsupported` where `mountLines` gives none. */
+  /**
+   * `removeTree` removes a folder with all that is in it. It never follows a link. It fails with `unsupported`
+   * where `mountLines` gives none.
+   */
   removeTree(path: string): Promise<void>;
-  /** Removes what is not a folder, and then the folders in the order given, which fails for one that is not empty. */
+  /**
+   * `removeListed` removes what is not a folder, and then the folders in the order given, which fails for one that
+   * is not empty.
+   */
   removeListed(files: readonly string[], folders: readonly string[]): Promise<void>;
-  /** Has the device put the folder's names on its storage. */
+  /** `syncFolder` has the device put the folder's names on its storage. */
   syncFolder(path: string): Promise<void>;
-  /** Looks at the ACLs of an entry and of all below it. */
+  /** `modesWithoutAcls` looks at the ACLs of an entry and of all below it. */
   modesWithoutAcls(top: string): Promise<ModeWithoutAcl>;
   /** All the lines of /proc/self/mountinfo, or none where there is no such file. */
   mountLines(): Promise<string[]>;
-  /** The mount points that have been found not to answer. Work in one waits for it until the timeout. */
+  /**
+   * `frozenMounts` returns the mount points that have been found not to answer. Work in one waits for it until the
+   * timeout.
+   */
   frozenMounts(): readonly string[];
-  /** Lists some of the folder's small subfolders, by name, without waiting to learn their names. */
+  /**
+   * `listSubfolders` lists some of the folder's small subfolders, by name, without waiting to learn their names.
+   */
   listSubfolders(path: string, limits: PrefetchLimits): Promise<Map<string, Entry[]>>;
-  /** The path of an existing folder with every link resolved. */
+  /** `canonicalFolder` resolves to the path of an existing folder with every link resolved. */
   canonicalFolder(path: string): Promise<string>;
-  /** For engines whose `info` has no `linkCount`. Undefined when the device keeps no count. */
+  /**
+   * `linkCount` is for engines whose `info` has no `linkCount`. It gives undefined when the device keeps no count.
+   */
   linkCount(path: string): Promise<number | undefined>;
-  /** Gives `to`, which must be empty, the mode, ACLs and extended attributes of `from`. */
+  /** `copyAttributes` gives `to`, which must be empty, the mode, ACLs and extended attributes of `from`. */
   copyAttributes(from: string, to: string): Promise<void>;
 }
 
@@ -52,31 +68,31 @@ export interface PrefetchLimits {
   readonly entriesPerFolder: number;
 }
 
-/** A file's content as somebody once saw it. */
+/** `Version` is a file's content as somebody once saw it. */
 export interface Version {
-  /** MD5 in hex: it guards against accidents, not attacks, and the smallest boards can compute it. */
+  /** The digest is MD5 in hex. It guards against accidents, not attacks, and the smallest boards can compute it. */
   readonly digest: string;
   readonly size: number;
-  /** Absent for content that may never have reached the device. */
+  /** `modified` is absent for content that may never have reached the device. */
   readonly modified?: number;
 }
 
 export interface SaveRules {
   readonly create: boolean;
   readonly overwrite: boolean;
-  /** When given, an existing file that is none of these versions is not overwritten. */
+  /** When this is given, an existing file that is none of these versions is not overwritten. */
   readonly expected?: readonly Version[];
 }
 
-/** What a save writes. It may be read more than once. */
+/** `NewContent` is what a save writes. It may be read more than once. */
 export interface NewContent {
   readonly size: number;
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
-  /** Is told of progress where the content is sent in pieces, and may throw to stop the save. */
+  /** `onWritten` is told of progress where the content is sent in pieces, and may throw to stop the save. */
   readonly onWritten?: (bytes: number) => void;
 }
 
-/** For the ways of saving that need all of the content at once. */
+/** `wholeContent` is for the ways of saving that need all of the content at once. */
 export async function wholeContent(content: NewContent): Promise<Uint8Array> {
   const chunks: Uint8Array[] = [];
   for await (const chunk of content.chunks()) chunks.push(chunk);
@@ -85,26 +101,29 @@ export async function wholeContent(content: NewContent): Promise<Uint8Array> {
 
 export interface SaveRequest extends SaveRules {
   readonly content: NewContent;
-  /** What the file probably holds, so that only the differences need to be sent. */
+  /** `previous` holds what the file probably holds, so that only the differences need to be sent. */
   readonly previous?: Buffer;
   /** An existing file must keep its inode. */
   readonly inPlace: boolean;
-  /** The name for the new content while it is on its way: beside the file, or in one of `scratchFolders`. */
+  /**
+   * `temporaryName` is the name for the new content while it is on its way: beside the file, or in one of
+   * `scratchFolders`.
+   */
   readonly temporaryName: string;
-  /** The name, in the same folder, for the old content during a write in place. */
+  /** `backupName` is the name, in the same folder, for the old content during a write in place. */
   readonly backupName: string;
   readonly scratchFolders: readonly string[];
   /**
-   * Puts the content in an existing, empty file, at the pace of the connection. For content too large for one
-   * request.
+   * `upload` puts the content in an existing, empty file, at the pace of the connection. For content too large for
+   * one request.
    */
   readonly upload: (path: string) => Promise<void>;
-  /** Checks `expected` by reading the file back. For a device that cannot compute a digest. */
+  /** `checkExpected` checks `expected` by reading the file back. For a device that cannot compute a digest. */
   readonly checkExpected: () => Promise<void>;
 }
 
 export interface SaveResult {
-  /** Of the file that was written, after following links. */
+  /** The info describes the file that was written, after following links. */
   readonly info: FileInfo;
   readonly created: boolean;
   readonly throughLink: boolean;

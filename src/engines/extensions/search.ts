@@ -1,59 +1,70 @@
 /**
- * Searching on the device. The device only narrows down: it may hand over too much, never too little, and
- * `files/search` decides what is a result. Both may fail with `unsupported`, also midway, and the caller then walks by itself.
- *
- * Files and folders are named relative to `folder`. No link is entered, unless it is one of the walk's `starts`.
+ * `SearchExtensions` searches on the device. The device only narrows down: it may hand over too much, never too
+ * little, and `files/search` decides what is a result. Both may fail with `unsupported`, also midway, and the
+ * caller then walks by itself. Files and folders are named relative to `folder`. No link is entered, unless it is
+ * one of the walk's `starts`.
  */
 export interface SearchExtensions {
-  /** Names the regular files. */
+  /** `find` names the regular files. */
   find(folder: string, walk: Walk, onFile: (file: string) => void): Promise<void>;
-  /** Reads the regular files, except those that claim to be empty. */
+  /** `grep` reads the regular files, except those that claim to be empty. */
   grep(folder: string, walk: Walk, prefilter: Prefilter, listener: GrepListener): Promise<void>;
 }
 
 export interface GrepListener {
   /**
-   * The lines that pass the prefilter, of a file that holds no NUL byte. The lines of one file come in order, with no
-   * other file's between them.
+   * `onLines` receives the lines that pass the prefilter, of a file that holds no NUL byte. The lines of one file
+   * come in order, with no other file's between them.
    */
   onLines(file: string, lines: readonly Line[]): void;
-  /** A file with UTF-8's byte order mark, before its lines. Only if the prefilter has `reportsUtf8Marks`. */
+  /**
+   * `onUtf8Mark` receives a file with UTF-8's byte order mark, before its lines. Only if the prefilter has
+   * `reportsUtf8Marks`.
+   */
   onUtf8Mark(file: string): void;
   /**
-   * A file that passes the prefilter and that the caller must read: it has a byte order mark of UTF-16, or its first NUL
-   * comes after `textBlockBytes`.
+   * `onFileToRead` receives a file that passes the prefilter and that the caller must read: it has a byte order
+   * mark of UTF-16, or its first NUL comes after `textBlockBytes`.
    */
   onFileToRead(file: string): void;
 }
 
 export interface Walk {
-  /** The folders to walk, of which none holds a file that another's walk reaches. The empty name is the top. */
+  /**
+   * `starts` holds the folders to walk, of which none holds a file that another's walk reaches. The empty name is
+   * the top.
+   */
   readonly starts: readonly string[];
   readonly hints: WalkHints;
-  /** Whether a link to a file counts as a file, and a link to a folder goes to `onFolder`. */
+  /** `followsLinks` tells whether a link to a file counts as a file, and a link to a folder goes to `onFolder`. */
   readonly followsLinks: boolean;
   /** A folder that holds one of these files goes to `onFolder`. */
   readonly ignoreFiles: readonly string[];
   readonly signal: AbortSignal;
-  /** For a folder that the walk has not entered, since only the caller can tell whether and how to. */
+  /**
+   * `onFolder` is for a folder that the walk has not entered, since only the caller can tell whether and how to.
+   */
   readonly onFolder: (folder: ReachedFolder) => void;
-  /** For a file or folder that cannot be read, and with an empty name for a tool that failed. The walk goes on. */
+  /**
+   * `onProblem` is for a file or folder that cannot be read, and with an empty name for a tool that failed. The
+   * walk goes on.
+   */
   readonly onProblem: (file: string, explanation: string) => void;
 }
 
 export interface ReachedFolder {
   readonly path: string;
   readonly isLink: boolean;
-  /** Those of the walk's `ignoreFiles` that it holds. */
+  /** These are the files of the walk's `ignoreFiles` that the folder holds. */
   readonly ignoreFiles: readonly string[];
 }
 
-/** What need not be looked at. */
+/** `WalkHints` is what need not be looked at. */
 export interface WalkHints {
   readonly skipped: readonly PathTest[];
   /** Unless it is empty, only files that pass one are wanted. */
   readonly wanted: readonly PathTest[];
-  /** Files that are not wanted, unless they pass one of `unignoredFiles`. */
+  /** `ignoredFiles` holds files that are not wanted, unless they pass one of `unignoredFiles`. */
   readonly ignoredFiles: readonly PathTest[];
   readonly unignoredFiles: readonly PathTest[];
   /** These go to `onFolder`, in a walk that has `ignoreFiles`. */
@@ -67,19 +78,19 @@ export interface PathTest {
   readonly notPath?: string;
 }
 
-/** Lets through the lines that hold one of the patterns. */
+/** `Prefilter` lets through the lines that hold one of the patterns. */
 export interface Prefilter extends Patterns {
-  /** For a file in UTF-16 of either byte order, from which the NUL bytes were removed. */
+  /** `utf16` is for a file in UTF-16 of either byte order, from which the NUL bytes were removed. */
   readonly utf16: Patterns;
   /** A small ASCII letter then also matches its capital, and its entry in `otherCaseOfLetter`. */
   readonly ignoreAsciiCase: boolean;
-  /** Asks for every line of a file in which one passes. */
+  /** `wholeFiles` asks for every line of a file in which one passes. */
   readonly wholeFiles: boolean;
   readonly reportsUtf8Marks: boolean;
 }
 
 export interface Patterns {
-  /** At least one. None is empty or holds a line feed. */
+  /** There is at least one pattern. None is empty or holds a line feed. */
   readonly patterns: readonly string[];
   /**
    * An `extended` pattern means the same to ripgrep and, byte by byte, to `grep -E`. It may also hold `\xNN`,
@@ -91,12 +102,15 @@ export interface Patterns {
 /** VS Code's ripgrep reads blocks of this size, and stops at the first that holds a NUL. */
 export const textBlockBytes = 64 * 1024;
 
-/** The Kelvin sign and the long s: the only other characters that are ASCII letters when case is ignored. */
+/**
+ * `otherCaseOfLetter` is the Kelvin sign and the long s: the only other characters that are ASCII letters when case
+ * is ignored.
+ */
 export const otherCaseOfLetter = { k: '\u212a', s: '\u017f' };
 
 export interface Line {
-  /** From 0. */
+  /** Lines count from 0. */
   readonly index: number;
-  /** Without the line feed. */
+  /** The bytes leave out the line feed. */
   readonly bytes: Buffer;
 }

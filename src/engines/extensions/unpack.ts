@@ -1,8 +1,8 @@
 import type { FileInfo } from '../file-info';
 
-/** A file, link or folder on its way to a device. */
+/** `CopiedEntry` is a file, link or folder on its way to a device. */
 export interface CopiedEntry {
-  /** From the top of the copy, which has none, down to the entry. */
+  /** The names lead from the top of the copy, which has none, down to the entry. */
   readonly names: readonly string[];
   readonly info: FileInfo;
   readonly linkText?: string;
@@ -10,15 +10,15 @@ export interface CopiedEntry {
 }
 
 export interface UnpackOptions {
-  /** A free path beside the copy. */
+  /** `temporary` is a free path beside the copy. */
   readonly temporary: string;
   readonly overwrite: boolean;
 }
 
 export interface UnpackExtension {
   /**
-   * For an engine that cannot rename. Takes all the entries, each folder before its content, and only then makes
-   * them at `path`. Each file appears whole, but a folder may stay unfinished.
+   * `unpackTree` is for an engine that cannot rename. It takes all the entries, each folder before its content, and
+   * only then makes them at `path`. Each file appears whole, but a folder may stay unfinished.
    */
   unpackTree(path: string, entries: AsyncIterable<CopiedEntry>, how: UnpackOptions): Promise<void>;
 }

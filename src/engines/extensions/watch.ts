@@ -1,7 +1,7 @@
-/** A path to watch. Links at its end are followed. */
+/** `Probe` is a path to watch. Links at its end are followed. */
 export interface Probe {
   readonly path: string;
-  /** Whether the entries of the folder count too. */
+  /** `withEntries` tells whether the entries of the folder count too. */
   readonly withEntries: boolean;
 }
 
@@ -12,12 +12,18 @@ export interface ChangeListener {
   touched(path: string, isReplaced: boolean): void;
 }
 
-/** The abilities that `files/watch` uses. */
+/** `WatchExtensions` is the abilities that `files/watch` uses. */
 export interface WatchExtensions {
-  /** For each group, a short text that changes whenever a name, size, mode or time in the group does. */
+  /**
+   * For each group, `fingerprints` gives a short text that changes whenever a name, size, mode or time in the group
+   * does.
+   */
   fingerprints(groups: readonly (readonly Probe[])[]): Promise<string[]>;
-  /** The MD5 of a regular file in hex, without sending the file. */
+  /** `contentDigest` resolves to the MD5 of a regular file in hex, without sending the file. */
   contentDigest(path: string): Promise<string>;
-  /** Reports changes until it is aborted or fails. Never descends, and leaves out paths that do not exist. */
+  /**
+   * `notifyChanges` reports changes until it is aborted or fails. It never descends, and leaves out paths that do
+   * not exist.
+   */
   notifyChanges(paths: readonly string[], listener: ChangeListener, signal: AbortSignal): Promise<void>;
 }

@@ -19,7 +19,7 @@ import { exact, infoFromStats, lstatInfo, native } from './node-fs';
 const entriesAtOnce = 256;
 const lockRetryMs = { first: 10, longest: 500 };
 
-/** The machine that the extension runs on. */
+/** `LocalEngine` serves the machine that the extension runs on. */
 export class LocalEngine implements FileEngine {
   readonly name = 'local';
   readonly caseSensitive: boolean;

@@ -1,4 +1,4 @@
-// All that differs between the file systems of Linux, macOS and Windows, as Node shows them.
+// This file holds all that differs between the file systems of Linux, macOS and Windows, as Node shows them.
 import { constants } from 'node:fs';
 import { userInfo } from 'node:os';
 import type { OsType } from '../../path/os-type';
@@ -10,13 +10,16 @@ export interface LocalSystem {
   readonly caseSensitive: boolean;
   /** See `FileEngine`. */
   readonly lacksModes?: boolean;
-  /** Added to the flags of every `open`. */
+  /** These are added to the flags of every `open`. */
   readonly openFlags: number;
-  /** How long a rename or a removal is tried again while another program, such as a virus scanner, has the file open. */
+  /**
+   * `lockTimeoutMs` is how long a rename or a removal is tried again while another program, such as a virus
+   * scanner, has the file open.
+   */
   readonly lockTimeoutMs: number;
-  /** The explanation when making a link is not permitted, where that takes a privilege. */
+  /** `linkPrivilege` is the explanation when making a link is not permitted, where that takes a privilege. */
   readonly linkPrivilege?: string;
-  /** Turns a path that Node gives into an engine's. */
+  /** `enginePath` turns a path that Node gives into an engine's. */
   readonly enginePath: (path: string) => string;
   readonly extensions?: Partial<Extensions>;
 }

@@ -4,7 +4,7 @@ import { errorFromNode } from '../../base/errno';
 import { encodeName } from '../../path/name-bytes';
 import { typeAndMode, type FileInfo } from '../file-info';
 
-/** Turns the failure of a `node:fs` call into a FileError. */
+/** `native` turns the failure of a `node:fs` call into a FileError. */
 export async function native<T>(call: Promise<T>): Promise<T> {
   try {
     return await call;
@@ -13,7 +13,9 @@ export async function native<T>(call: Promise<T>): Promise<T> {
   }
 }
 
-/** For `stat`. The file ids of NTFS have 64 bits, and as plain numbers two of them can come out equal. */
+/**
+ * `exact` is for `stat`. The file ids of NTFS have 64 bits, and as plain numbers two of them can come out equal.
+ */
 export const exact = { bigint: true } as const;
 
 export async function lstatInfo(path: string): Promise<FileInfo> {

@@ -1,7 +1,10 @@
 import { withTimeout, type TimeoutOptions } from '../../base/timeout';
 import type { FileEngine, FileHandle } from '../file-engine';
 
-/** Gives each call a timeout. The local engine has no channel that does so, and a network disk can hang. */
+/**
+ * `withTimeouts` gives each call a timeout. The local engine has no channel that does so, and a network disk can
+ * hang.
+ */
 export function withTimeouts(engine: FileEngine, timeout: TimeoutOptions): FileEngine {
   const timed = <T>(work: Promise<T>): Promise<T> => withTimeout(timeout, work);
 

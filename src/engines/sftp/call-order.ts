@@ -1,6 +1,6 @@
 import { ignore } from '../../base/async';
 
-/** The bytes of a file that a call reads or writes. */
+/** `Span` is the bytes of a file that a call reads or writes. */
 export interface Span {
   readonly start: number;
   readonly end: number;
@@ -8,9 +8,9 @@ export interface Span {
 }
 
 /**
- * Holds back a call on an open file until no earlier one could be overtaken by it. The draft has the server
- * see to that, but Go's pkg/sftp (SFTPGo, rclone) reads and writes on other threads than it syncs, resizes and
- * describes on. Calls without a span keep their order among themselves everywhere, and so travel together.
+ * `CallOrder` holds back a call on an open file until no earlier one could be overtaken by it. The draft has the
+ * server see to that, but Go's pkg/sftp (SFTPGo, rclone) reads and writes on other threads than it syncs, resizes
+ * and describes on. Calls without a span keep their order among themselves everywhere, and so travel together.
  */
 export class CallOrder {
   private readonly running = new Map<Promise<unknown>, Span | undefined>();

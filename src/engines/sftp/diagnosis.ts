@@ -7,7 +7,7 @@ import type { SftpClient } from './sftp-client';
 import { volumeOf } from './sftp-volume';
 import { Request } from './wire';
 
-/** Returns the reason that fits what is at the path, if any does. */
+/** `Suspicion` returns the reason that fits what is at the path, if any does. */
 export type Suspicion = (found: FileInfo | undefined) => FailureReason | undefined;
 
 export const wasTaken: Suspicion = (found) => found && 'exists';

@@ -9,7 +9,7 @@ import { isTemporaryName, temporaryName } from '../temporary-names';
 
 type Open = (path: string, options: OpenOptions) => Promise<FileHandle>;
 
-/** Refuses an open that the server would carry out otherwise than asked. OpenSSH needs none of this. */
+/** `OpenGuard` refuses an open that the server would carry out otherwise than asked. OpenSSH needs none of this. */
 export class OpenGuard {
   private keepsContent: boolean | undefined;
 

@@ -4,17 +4,19 @@ import { Reply } from './wire';
 /** OpenSSH stops at 256 KiB; other servers pack more names into a reply. */
 const maxPacketBytes = 4 * 1024 * 1024;
 const maxNoiseBytes = 256 * 1024;
-/** The type and version of the server's first packet. Text never holds these bytes. */
+/** `greeting` is the type and version of the server's first packet. Text never holds these bytes. */
 const greeting = Buffer.of(Reply.version, 0, 0, 0, 3);
 
-/** Cuts the server's bytes into packets, skipping whatever a login script printed before the first. */
+/**
+ * `PacketSplitter` cuts the server's bytes into packets, skipping whatever a login script printed before the first.
+ */
 export class PacketSplitter {
   private chunks: Buffer[] = [];
   private buffered = 0;
   private needed = 4;
   private greeted = false;
 
-  /** What came in place of a greeting. */
+  /** `noise` is what came in place of a greeting. */
   get noise(): string {
     return this.greeted ? '' : Buffer.concat(this.chunks).toString().trim().slice(0, 200);
   }

@@ -1,4 +1,4 @@
-/** The most that every server must accept in one read or write. */
+/** `packetBytes` is the most that every server must accept in one read or write. */
 export const packetBytes = 32 * 1024;
 
 /** OpenSSH takes almost 256 kB, and fewer packets cost less processor time. */

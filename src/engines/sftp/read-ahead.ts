@@ -4,8 +4,8 @@ import { packetBytes, packetsOf } from './packets';
 import type { SftpClient } from './sftp-client';
 
 /**
- * Reads a whole file right behind the request that opens it, which saves a round trip. The handle is a guess,
- * so the answers count only if the open then gives that very handle.
+ * `ReadAhead` reads a whole file right behind the request that opens it, which saves a round trip. The handle is a
+ * guess, so the answers count only if the open then gives that very handle.
  */
 export class ReadAhead {
   private readonly packets = new Map<string, Promise<Buffer>>();

@@ -28,12 +28,12 @@ interface Packet {
 
 export interface ListedName {
   readonly name: string;
-  /** A line as from `ls -l`, the only place where version 3 has link counts and owners' names. */
+  /** `longName` is a line as from `ls -l`, the only place where version 3 has link counts and owners' names. */
   readonly longName: Buffer;
   readonly info: FileInfo;
 }
 
-/** A stat or a listing of one path. */
+/** `Lookup` is a stat or a listing of one path. */
 export interface Lookup {
   readonly path: string;
   readonly isListing: boolean;
@@ -43,26 +43,29 @@ interface SentRequest extends Pending<Packet> {
   readonly lookup?: Lookup;
 }
 
-/** A little less than it takes `ChannelPool` to move on to another channel. */
+/** This is a little less than it takes `ChannelPool` to move on to another channel. */
 const stalledAfterMs = 900;
 
-/** One SFTP session. Every method sends at once, so calls made together cost one round trip. */
+/** `SftpClient` is one SFTP session. Every method sends at once, so calls made together cost one round trip. */
 export class SftpClient extends Channel<SentRequest> {
   private readonly splitter = new PacketSplitter();
   private readonly serverExtensions = new Set<string>();
   private lastId = 0;
-  /** Whether the server is known to answer strictly in order, and to treat links as the system does. */
+  /**
+   * `isOpenSsh` tells whether the server is known to answer strictly in order, and to treat links as the system
+   * does.
+   */
   isOpenSsh = false;
   /** OpenSSH numbers its handles from 0, and the next open gets the one that was closed last. */
   private freeHandle: Buffer | undefined = Buffer.alloc(4);
-  /** The lookup that timed out. It is cleared when the server answers again. */
+  /** `unanswered` is the lookup that timed out. It is cleared when the server answers again. */
   private unanswered: Lookup | undefined;
 
   constructor(stream: Duplex, options: TimeoutOptions) {
     super(stream, options);
   }
 
-  /** Must be the first call, and must have ended before the next. */
+  /** `greet` must be the first call, and must have ended before the next. */
   async greet(): Promise<this> {
     const { body } = await new Promise<Packet>((resolve, reject) =>
       this.send(greetingId, { resolve, reject }, ...encodePacket(Request.init, [3])),
@@ -88,12 +91,12 @@ export class SftpClient extends Channel<SentRequest> {
     return this.serverExtensions.has(`${extension} ${version}`);
   }
 
-  /** For requests that are answered by a status alone. */
+  /** `perform` is for requests that are answered by a status alone. */
   async perform(type: number, ...fields: Field[]): Promise<void> {
     await this.request(Reply.status, type, fields);
   }
 
-  /** A guess at the handle that an open would get now. No open file has it. */
+  /** `nextHandle` is a guess at the handle that an open would get now. No open file has it. */
   get nextHandle(): Buffer | undefined {
     return this.isOpenSsh ? this.freeHandle : undefined;
   }
@@ -123,7 +126,7 @@ export class SftpClient extends Channel<SentRequest> {
     return this.demand(Reply.extended, Request.extended, [extension, ...fields]);
   }
 
-  /** May give fewer bytes anywhere, and gives none at the end of the file. */
+  /** `read` may give fewer bytes anywhere, and gives none at the end of the file. */
   async read(handle: Buffer, offset: number, length: number): Promise<Buffer> {
     const body = await this.request(Reply.data, Request.read, [handle, BigInt(offset), length]);
     const data = body?.bytes() ?? Buffer.alloc(0);
@@ -131,7 +134,7 @@ export class SftpClient extends Channel<SentRequest> {
     return data;
   }
 
-  /** The next names of an open folder, and none at its end. */
+  /** `readNames` resolves to the next names of an open folder, and none at its end. */
   async readNames(handle: Buffer, path: string): Promise<ListedName[]> {
     const body = await this.request(Reply.name, Request.readdir, [handle], { path, isListing: true });
     const names: ListedName[] = [];
@@ -182,7 +185,7 @@ export class SftpClient extends Channel<SentRequest> {
     return body;
   }
 
-  /** Resolves to undefined at the end of a file or folder. */
+  /** `request` resolves to undefined at the end of a file or folder. */
   private async request(
     expected: number,
     type: number,

@@ -9,11 +9,14 @@ import { Request } from './wire';
 
 interface OwnInfo {
   readonly info: FileInfo;
-  /** The text of a link that the server looks through, and so would rename the target of. */
+  /** `hiddenLink` is the text of a link that the server looks through, and so would rename the target of. */
   readonly hiddenLink?: string;
 }
 
-/** Describes the entry itself. ProFTPD answers LSTAT for a link's target, and only READLINK shows the link. */
+/**
+ * `ownInfo` describes the entry itself. ProFTPD answers LSTAT for a link's target, and only READLINK shows the
+ * link.
+ */
 export async function ownInfo(client: SftpClient, path: string): Promise<OwnInfo> {
   const reading = client.isOpenSsh ? undefined : client.path(Request.readlink, path).catch(ignore);
   const info = await client.info(Request.lstat, path);

@@ -11,7 +11,10 @@ const folderBytesPerReply = 1200;
 const maxRepliesAtOnce = 512;
 const bytesPerEntry = 150;
 
-/** Asks for all the replies that the folder's size suggests at once, so most folders take two round trips. */
+/**
+ * `listNames` asks for all the replies that the folder's size suggests at once, so most folders take two round
+ * trips.
+ */
 export async function listNames(client: SftpClient, path: string): Promise<ListedName[]> {
   // OpenSSH lists a folder that may be read but not entered as empty. A stat of `.` in it fails, which shows that
   // case.

@@ -5,14 +5,14 @@ const statvfs = 'statvfs@openssh.com';
 const nearlyFullBytes = 128 * 1024;
 
 interface Volume {
-  /** Equal for paths on one file system. */
+  /** `id` is equal for paths on one file system. */
   readonly id: string;
   readonly isReadOnly: boolean;
   readonly isFull: boolean;
   readonly hasStorage: boolean;
 }
 
-/** The file system that holds `path`, on a server that can tell. */
+/** `volumeOf` resolves to the file system that holds `path`, on a server that can tell. */
 export async function volumeOf(client: SftpClient, path: string): Promise<Volume | undefined> {
   if (!client.offers(statvfs, 2)) return undefined;
   const reply = await client.extended(statvfs, path);

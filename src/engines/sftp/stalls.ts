@@ -18,7 +18,7 @@ const mountTableBytes = 256 * 1024;
 
 export class Stalls {
   private readonly clients = new Set<SftpClient>();
-  /** The mount points that can freeze. They are read during a stall, and stay empty in a chroot. */
+  /** `points` holds the mount points that can freeze. They are read during a stall, and stay empty in a chroot. */
   private points: readonly string[] = [];
   private readingMounts: Promise<void> | undefined;
 
@@ -27,7 +27,7 @@ export class Stalls {
     private readonly options: TimeoutOptions,
   ) {}
 
-  /** Like `ChannelPool.read`, for a job that describes or lists one path. */
+  /** `run` is like `ChannelPool.read`, for a job that describes or lists one path. */
   async run<T>(lookup: Lookup, job: (client: SftpClient) => Promise<T>): Promise<T> {
     await this.waitWhileBlocked(lookup);
     const learning = setInterval(() => this.learnMounts(), this.options.timeoutMs() / 4);
@@ -68,7 +68,7 @@ export class Stalls {
     return [...this.clients].flatMap(({ stalledOn }) => stalledOn ?? []);
   }
 
-  /** Whether `lookup` would block where `stall` has. */
+  /** `blocks` tells whether `lookup` would block where `stall` has. */
   private blocks(stall: Lookup | undefined, { path, isListing }: Lookup): boolean {
     if (!stall) return false;
     const point = this.points.findLast((one) => isAtOrBelow(stall.path, one));

@@ -1,4 +1,4 @@
-// SFTP version 3 (draft-ietf-secsh-filexfer-02), with the extensions in OpenSSH's PROTOCOL file.
+// This file encodes SFTP version 3 (draft-ietf-secsh-filexfer-02), with the extensions in OpenSSH's PROTOCOL file.
 import { FileError } from '../../base/file-error';
 import { encodeName } from '../../path/name-bytes';
 import type { FileTimes } from '../file-engine';
@@ -63,7 +63,7 @@ function uint32(value: number): Buffer {
   return bytes;
 }
 
-/** The fields that set one attribute. */
+/** `attributes` holds the fields that set one attribute. */
 export const attributes = {
   none: [0],
   size: (size: number): Field[] => [Attribute.size, BigInt(size)],
@@ -80,7 +80,7 @@ function seconds(ms: number): number {
   return Math.min(Math.max(Math.floor(ms / 1000), 0), 0xffffffff);
 }
 
-/** Reads the fields of one packet, and never past its end. */
+/** `PacketReader` reads the fields of one packet, and never past its end. */
 export class PacketReader {
   private position = 0;
 

@@ -1,4 +1,4 @@
-// Scripts that change one entry. Each looks at the result, since a tool may report a success and do nothing.
+// These scripts change one entry each. Each looks at the result, since a tool may report a success and do nothing.
 import type { FileTimes } from '../file-engine';
 import { exists, failUnproven, mustExist } from './common-scripts';
 import { script } from './script';
@@ -18,7 +18,10 @@ export const makeFolder = script(
   [ -z "$3" ] || chmod "$3" "$1" 2>/dev/null || :`,
 );
 
-/** Such as `g-w,o-rwx` for 750. Unlike a number, it leaves the setgid bit that the folder has inherited. */
+/**
+ * `withheldBits` returns text such as `g-w,o-rwx` for 750. Unlike a number, it leaves the setgid bit that the
+ * folder has inherited.
+ */
 export function withheldBits(mode: number): string {
   const withheld = (who: string, bits: number): string[] => {
     const letters = [...'rwx'].filter((_, index) => !(bits & (4 >> index))).join('');

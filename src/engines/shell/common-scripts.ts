@@ -1,12 +1,12 @@
-// Helpers that the scripts of several files share.
+// The scripts of several files share these helpers.
 import { script, unprovenMessage } from './script';
 
 export const exists = script('exists', [], `[ -e "$1" ] || [ -L "$1" ]`);
 
-/** For a tool that reported a success and did not do its work. */
+/** `failUnproven` is for a tool that reported a success and did not do its work. */
 export const failUnproven = script('fail_unproven', [], `fail "$1${unprovenMessage}"`);
 
-/** Fails with the device's own words when nothing is there. */
+/** `mustExist` fails with the device's own words when nothing is there. */
 export const mustExist = script('must_exist', [exists], `exists "$1" || ls -d "$1" >/dev/null || exit`);
 
 /** Shells word a failed redirection vaguely, so a missing folder is named before one is tried. */
@@ -16,7 +16,10 @@ export const mustHaveFolder = script(
   `[ -d "\${1%/*}/" ] || { ls -d "\${1%/*}/." >/dev/null; exit 1; }`,
 );
 
-/** Sets `inode`, `flags`, `links`, `owner` and `bytes`, following links. Every ls can tell these; not every device has stat. */
+/**
+ * `inspect` sets `inode`, `flags`, `links`, `owner` and `bytes`, following links. Every ls can tell these; not
+ * every device has stat.
+ */
 export const inspect = script(
   'inspect',
   [failUnproven],
@@ -27,7 +30,7 @@ export const inspect = script(
   inode=$1 flags=$2 links=$3 owner=$4:$5 bytes=$6`,
 );
 
-/** Whether the path, by its text, is in one of the mounts in `FROZEN`. See `frozen-mounts.ts`. */
+/** `isFrozen` tells whether the path, by its text, is in one of the mounts in `FROZEN`. See `frozen-mounts.ts`. */
 export const isFrozen = script(
   'is_frozen',
   [],
@@ -40,7 +43,7 @@ export const isFrozen = script(
   return 1`,
 );
 
-/** Whether looking at what the path leads to would block. */
+/** `leadsToFrozen` tells whether looking at what the path leads to would block. */
 export const leadsToFrozen = script(
   'leads_to_frozen',
   [isFrozen],
@@ -57,7 +60,10 @@ export const leadsToFrozen = script(
 
 const batchSize = 400;
 
-/** Runs the command $1 on the other arguments, few enough at a time for any system. Fails if any run does. */
+/**
+ * `inBatches` runs the command $1 on the other arguments, few enough at a time for any system. It fails if any run
+ * does.
+ */
 export const inBatches = script(
   'in_batches',
   [],
@@ -71,7 +77,10 @@ export const inBatches = script(
   return $batch_status`,
 );
 
-/** Runs the command $1 with the names in the folder $2 as its arguments, each after the folder and a slash. */
+/**
+ * `withNames` runs the command $1 with the names in the folder $2 as its arguments, each after the folder and a
+ * slash.
+ */
 export const withNames = script(
   'with_names',
   [exists],
@@ -89,8 +98,9 @@ export const withNames = script(
 const mostHeartbeats = 240;
 
 /**
- * Runs a command, and prints an empty line every $2 seconds in which the tree $1 has grown or shrunk.
- * With no tree it prints one every time, for work such as a sync that shows no progress however well it goes.
+ * `withProgress` runs a command, and prints an empty line every $2 seconds in which the tree $1 has grown or
+ * shrunk. With no tree it prints one every time, for work such as a sync that shows no progress however well it
+ * goes.
  */
 export const withProgress = script(
   'with_progress',
@@ -112,7 +122,10 @@ export const withProgress = script(
   return $code`,
 );
 
-/** Runs a command that goes through $1 bytes. If that may take long, it prints an empty line every $2 seconds. */
+/**
+ * `withProgressIfLarge` runs a command that goes through $1 bytes. If that may take long, it prints an empty line
+ * every $2 seconds.
+ */
 export const withProgressIfLarge = script(
   'with_progress_if_large',
   [withProgress],

@@ -1,5 +1,5 @@
-// Decides whether content travels through gzip. That pays only for data that shrinks, on a connection that is slower
-// than the device's processor.
+// This file decides whether content travels through gzip. That pays only for data that shrinks, on a connection
+// that is slower than the device's processor.
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
 
@@ -8,11 +8,14 @@ export const maxPlainBytes = 32 * 1024;
 export const sampleBytes = 8192;
 /** Data counts as compressible if it shrinks to this share of its size. */
 export const worthwhileShare = 0.85;
-/** In bytes per millisecond. gzip is too slow for a connection above `fast`, and may be the limit below `suspect`. */
+/**
+ * The rates are in bytes per millisecond. gzip is too slow for a connection above `fast`, and may be the limit
+ * below `suspect`.
+ */
 const rates = { fast: 6000, suspect: 2000 };
 /** A rate counts as known after this much time or content. */
 const leastEvidence = { ms: 40, bytes: 1024 * 1024 };
-/** The weight of the earlier requests in a rate. */
+/** `decay` is the weight of the earlier requests in a rate. */
 const decay = 0.9;
 
 class Throughput {
@@ -34,10 +37,13 @@ export interface Latency {
   readonly isDistant: boolean;
 }
 
-/** Serves one direction of one connection. It starts from the latency, and then goes by the measured throughput. */
+/**
+ * `Compression` serves one direction of one connection. It starts from the latency, and then goes by the measured
+ * throughput.
+ */
 export class Compression {
   private readonly plain = new Throughput();
-  /** Counts the content before compression. */
+  /** `compressed` counts the content before compression. */
   private readonly compressed = new Throughput();
   private lastAnswerAt = 0;
   private hasTriedPlain = false;
@@ -54,7 +60,9 @@ export class Compression {
     return plain < rates.fast && (compressed === undefined || compressed > plain);
   }
 
-  /** Whether to compress the next request. If gzip seems slow, one request goes plain for comparison. */
+  /**
+   * `choose` tells whether to compress the next request. If gzip seems slow, one request goes plain for comparison.
+   */
   choose(bytes: number): boolean {
     if (bytes <= maxPlainBytes || !this.pays) return false;
     if (this.hasTriedPlain || (this.compressed.rate ?? Infinity) >= rates.suspect) return true;
@@ -62,7 +70,10 @@ export class Compression {
     return false;
   }
 
-  /** Call this when a request has been answered. `wireBytes` is what its `bytes` of content took on the connection. */
+  /**
+   * `record` is called when a request has been answered. `wireBytes` is what its `bytes` of content took on the
+   * connection.
+   */
   record(sentAt: number, bytes: number, wireBytes: number): void {
     if (bytes <= maxPlainBytes) return;
     const now = performance.now();
@@ -72,13 +83,13 @@ export class Compression {
     (wireBytes < bytes * worthwhileShare ? this.compressed : this.plain).add(bytes, ms);
   }
 
-  /** For a device whose gzip has failed. */
+  /** `disable` is for a device whose gzip has failed. */
   disable(): void {
     this.isAvailable = false;
   }
 }
 
-/** Judges by a sample from the middle, since many formats start with a header that shrinks. */
+/** `isCompressible` judges by a sample from the middle, since many formats start with a header that shrinks. */
 export function isCompressible(data: Uint8Array): boolean {
   const start = Math.max(0, (data.length - sampleBytes) >> 1);
   const sample = data.subarray(start, start + sampleBytes);
@@ -87,14 +98,17 @@ export function isCompressible(data: Uint8Array): boolean {
 
 export const gzip = promisify(zlib.gzip);
 
-/** Undefined unless the device's answer is whole, has the right checksum and holds at most `maxBytes`. */
+/**
+ * `gunzip` gives undefined unless the device's answer is whole, has the right checksum and holds at most
+ * `maxBytes`.
+ */
 export function gunzip(answer: Buffer, maxBytes: number): Promise<Buffer | undefined> {
   return promisify(zlib.gunzip)(answer, { maxOutputLength: maxBytes, chunkSize: 256 * 1024 }).catch(
     () => undefined,
   );
 }
 
-/** Room for what gzip adds to data that does not shrink. */
+/** `gzipBound` returns room for what gzip adds to data that does not shrink. */
 export function gzipBound(bytes: number): number {
   return bytes + (bytes >> 3) + 1024;
 }

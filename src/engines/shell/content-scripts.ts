@@ -1,10 +1,10 @@
-// Helpers that read, write, compare and sync the content of a file.
+// These helpers read, write, compare and sync the content of a file.
 import { casePattern, pseudoFileFolders } from '../../path/kernel-folders';
 import { failUnproven, inspect, withProgress } from './common-scripts';
 import { feedBlockBytes } from './protocol';
 import { script } from './script';
 
-/** Prints at most $1 bytes of standard input, which is the file $2 or a pipe. */
+/** `printBytes` prints at most $1 bytes of standard input, which is the file $2 or a pipe. */
 export const printBytes = script(
   'print_bytes',
   [],
@@ -15,7 +15,10 @@ export const printBytes = script(
   case $said in '' | *'Broken pipe') ;; *) fail "$said" ;; esac`,
 );
 
-/** Moves standard input, a file, to offset $1: dd seeks, and leaves the position for the next program. Needs `seek`. */
+/**
+ * `skipTo` moves standard input, a file, to offset $1: dd seeks, and leaves the position for the next program.
+ * Needs `seek`.
+ */
 export const skipTo = script(
   'skip_to',
   [failUnproven],
@@ -26,7 +29,10 @@ export const skipTo = script(
   [ "$key$position" != pos:0 ] || [ ! -s /proc/self/fd/0 ] || fail_unproven dd`,
 );
 
-/** Prints a part of standard input. Arguments: the file that it is, the offset, the length, and the offset plus one. */
+/**
+ * `printPart` prints a part of standard input. It takes these arguments: the file that it is, the offset, the
+ * length, and the offset plus one.
+ */
 export const printPart = script(
   'print_part',
   [skipTo, printBytes],
@@ -35,7 +41,7 @@ export const printPart = script(
   else dd bs=1 skip="$2" count="$3"; fi`,
 );
 
-/** Runs dd with the file $1 as its output, and the other arguments as they are. */
+/** `ddInto` runs dd with the file $1 as its output, and the other arguments as they are. */
 export const ddInto = script(
   'dd_into',
   [],
@@ -51,7 +57,7 @@ export const resize = script(
   (inspect "$1"; [ "$bytes" = "$2" ] || fail_unproven dd)`,
 );
 
-/** For a file $1 that has come out short. Some tools do not mention a full disk, so this looks. */
+/** `failShort` is for a file $1 that has come out short. Some tools do not mention a full disk, so this looks. */
 export const failShort = script(
   'fail_short',
   [failUnproven],
@@ -63,7 +69,7 @@ export const failShort = script(
   fail_unproven 'A write'`,
 );
 
-/** Sets `digest` to the MD5 of standard input. */
+/** `takeDigest` sets `digest` to the MD5 of standard input. */
 export const takeDigest = script(
   'take_digest',
   [failUnproven],
@@ -77,14 +83,14 @@ const digestPart = script(
   `print_part "$@" < "$1" | { take_digest && echo "$digest"; }`,
 );
 
-/** Arguments: those of `print_part`, and the seconds between heartbeats. */
+/** `printPartDigest` takes these arguments: those of `print_part`, and the seconds between heartbeats. */
 export const printPartDigest = script(
   'print_part_digest',
   [withProgress, digestPart],
   `with_progress '' "$5" digest_part "$@"`,
 );
 
-/** Fails if the device hears that a file or folder could not be put on its storage. */
+/** `syncFile` fails if the device hears that a file or folder could not be put on its storage. */
 export const syncFile = script(
   'sync_file',
   [ddInto],
@@ -104,7 +110,10 @@ export const syncFile = script(
   printf '%s\\n' "$said" >&2; return 1`,
 );
 
-/** Closes the new, empty file $1 to others, and inspects it. A folder's default ACL overrides the umask. */
+/**
+ * `makePrivate` closes the new, empty file $1 to others, and inspects it. A folder's default ACL overrides the
+ * umask.
+ */
 export const makePrivate = script(
   'make_private',
   [inspect],
@@ -117,8 +126,8 @@ export const makePrivate = script(
 );
 
 /**
- * Prints the $1 bytes of input. Only a single dd may write to the file itself, since that of uutils empties it first.
- * A shell's printf would not name a full disk.
+ * `receive` prints the $1 bytes of input. Only a single dd may write to the file itself, since that of uutils
+ * empties it first. A shell's printf would not name a full disk.
  */
 export const receive = script(
   'receive',

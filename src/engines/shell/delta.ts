@@ -1,6 +1,6 @@
-// Describes new content by the parts that it shares with the old, so that a save sends only the rest.
+// This file describes new content by the parts that it shares with the old, so that a save sends only the rest.
 
-/** A stretch of the old content, or without `offset` the next bytes of the literals. */
+/** `Part` is a stretch of the old content, or without `offset` the next bytes of the literals. */
 export interface Part {
   readonly offset?: number;
   readonly length: number;
@@ -14,7 +14,7 @@ export interface Delta {
 /** Each part costs the device a few processes, so short ones are sent instead, and their number is bounded. */
 const limits = { leastCopyBytes: 4096, copies: 64 };
 const anchorBytes = 64;
-/** Bounds the searches through the old content, each of which may read all of it. */
+/** `mostSearchedBytes` bounds the searches through the old content, each of which may read all of it. */
 const mostSearchedBytes = 512 * 1024 * 1024;
 
 export function deltaBetween(old: Buffer, fresh: Buffer): Delta {

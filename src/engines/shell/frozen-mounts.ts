@@ -12,10 +12,12 @@ import { script } from './script';
 import type { Argument, ShellSession } from './shell-session';
 
 const mostTested = 200;
-/** How long the result of a test stays valid. */
+/** `recheckMs` is how long the result of a test stays valid. */
 const recheckMs = 3000;
 
-/** Prints the number of each folder that can be looked at within a second, and ends the other attempts. */
+/**
+ * `testMounts` prints the number of each folder that can be looked at within a second, and ends the other attempts.
+ */
 const testMounts = script(
   'test_mounts',
   [],
@@ -29,7 +31,10 @@ const testMounts = script(
   return 0`,
 );
 
-/** Ends the shell $1 with all that it has started. They are stopped first, or one could start a program as its child ends. */
+/**
+ * `endShell` ends the shell $1 with all that it has started. They are stopped first, or one could start a program
+ * as its child ends.
+ */
 const endShell = script(
   'end_shell',
   [],
@@ -37,7 +42,7 @@ const endShell = script(
 );
 
 export class FrozenMounts {
-  /** The mount points, as last found. */
+  /** `points` holds the mount points, as last found. */
   points: readonly string[] = [];
   private checkedAt = -Infinity;
   private checking: Promise<void> | undefined;
@@ -47,7 +52,7 @@ export class FrozenMounts {
     private readonly options: TimeoutOptions,
   ) {}
 
-  /** Resolves to whether any mount is frozen. A mount that cannot be tested counts as working. */
+  /** `check` resolves to whether any mount is frozen. A mount that cannot be tested counts as working. */
   async check(): Promise<boolean> {
     if (performance.now() - this.checkedAt > recheckMs) {
       this.checking ??= this.onOwnChannel((session) => this.find(session)).finally(() => {
@@ -58,7 +63,10 @@ export class FrozenMounts {
     return this.points.length > 0;
   }
 
-  /** Holds back a request for a path in a frozen mount. It waits here, as long as it would have on the device. */
+  /**
+   * `waitFor` holds back a request for a path in a frozen mount. It waits here, as long as it would have on the
+   * device.
+   */
   async waitFor(args: readonly Argument[]): Promise<void> {
     const blocking = (): string | undefined =>
       this.points.find((point) => args.some((argument) => isAtOrBelow(String(argument), point)));

@@ -1,9 +1,13 @@
-// The part of a save that writes `staged` into `file` itself, with a backup on the device. See `shell-save.ts`.
+// This is the part of a save that writes `staged` into `file` itself, with a backup on the device. See
+// `shell-save.ts`.
 import { failUnproven, inspect } from './common-scripts';
 import { ddInto, failShort, makePrivate, resize, skipTo, syncFile, takeDigest } from './content-scripts';
 import { appendOnlyMessage, damagedMessage, script } from './script';
 
-/** Succeeds if the flags $1 give the group and others no right to read or write that the flags $2 withhold. */
+/**
+ * `isNoMoreOpen` succeeds if the flags $1 give the group and others no right to read or write that the flags $2
+ * withhold.
+ */
 const isNoMoreOpen = script(
   'is_no_more_open',
   [],
@@ -15,8 +19,8 @@ const isNoMoreOpen = script(
 );
 
 /**
- * Like `make_private`, but accepts a file system without modes if `file` is just as open. On FAT only `file` may be
- * executable.
+ * `protect` is like `make_private`, but accepts a file system without modes if `file` is just as open. On FAT only
+ * `file` may be executable.
  */
 export const protect = script(
   'protect',
@@ -25,7 +29,10 @@ export const protect = script(
     fail 'A temporary file for it could not be closed to others'`,
 );
 
-/** Whether `file` is like the file that is open as 8, which has $1 bytes. With no tool to compare, it goes by the size. */
+/**
+ * `holds` tells whether `file` is like the file that is open as 8, which has $1 bytes. With no tool to compare, it
+ * goes by the size.
+ */
 const holds = script(
   'holds',
   [inspect, takeDigest],
@@ -35,7 +42,7 @@ const holds = script(
   elif has md5sum; then (take_digest <&8; wanted=$digest; take_digest < "$file"; [ "$digest" = "$wanted" ]); fi`,
 );
 
-/** Makes `file` hold the $1 bytes of the file that is open both as standard input and as 8. */
+/** `overwrite` makes `file` hold the $1 bytes of the file that is open both as standard input and as 8. */
 const overwrite = script(
   'overwrite',
   [ddInto, resize, syncFile, holds, failShort],

@@ -1,4 +1,4 @@
-// Scripts that describe, list and read. `records.ts` parses what they print.
+// These scripts describe, list and read. `records.ts` parses what they print.
 import { exists, failUnproven, inBatches, isFrozen, leadsToFrozen, withNames } from './common-scripts';
 import { statFormat } from './records';
 import { script } from './script';
@@ -10,7 +10,7 @@ export const longLs = script(
   TZ=UTC0 ls -lnid "$@"`,
 );
 
-/** Arguments: the tag (e or t), the path, and the name to print. */
+/** `record` takes these arguments: the tag (e or t), the path, and the name to print. */
 const record = script(
   'record',
   [longLs],
@@ -29,7 +29,10 @@ export const describe = script(
   return 0`,
 );
 
-/** Arguments: the tag, then a batch of names that start with `./`. One program describes many, since forks are slow on a board. */
+/**
+ * `records` takes these arguments: the tag, then a batch of names that start with `./`. One program describes many,
+ * since forks are slow on a board.
+ */
 const records = script(
   'records',
   [record, longLs],
@@ -56,7 +59,9 @@ const records = script(
   return $trouble`,
 );
 
-/** For a name that a batch has left out. It may have gone, or come and go as a lock file does. */
+/**
+ * `describeMissed` is for a name that a batch has left out. It may have gone, or come and go as a lock file does.
+ */
 const describeMissed = script(
   'describe_missed',
   [records, exists],
@@ -120,7 +125,7 @@ export const listFolder = script(
   with_names describe_names .`,
 );
 
-/** Slower, for a folder with a name that stat has garbled. */
+/** `listFolderWithLs` is slower, and is for a folder with a name that stat has garbled. */
 export const listFolderWithLs = script(
   'list_folder_with_ls',
   [listFolder],

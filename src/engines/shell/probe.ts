@@ -22,7 +22,7 @@ const optional = [
   'tr',
 ];
 
-/** What every script relies on, each with a test that succeeds in a shell that does it. */
+/** `shellTests` holds what every script relies on, each with a test that succeeds in a shell that does it. */
 const shellTests = {
   'word splitting': `text='a b'; set -- $text; [ $# = 2 ]`,
   globbing: `set +f; set -- /[!.]* /dev/[!.]* "$HOME"/[!.]* /dev/null/*; set -f
@@ -33,7 +33,7 @@ const shellTests = {
 };
 
 /**
- * Finds, once for a connection, who we are and what the shell and its tools do. It writes nothing.
+ * `probe` finds, once for a connection, who we are and what the shell and its tools do. It writes nothing.
  * `has` then knows the programs above, and:
  *
  *   stat        stat -c                  fullblock   dd iflag=fullblock
@@ -93,7 +93,7 @@ export const probe = String.raw`
 export const loginScriptAdvice =
   'If a login script such as .bashrc starts another shell, have it do so only in a terminal';
 
-/** What is done more slowly, or with less proof, on a device that lacks one of these. */
+/** `fallbacks` holds what is done more slowly, or with less proof, on a device that lacks one of these. */
 const fallbacks = {
   seek: 'dd does not seek, so large files are read through tail',
   fullblock: 'dd has no iflag=fullblock, so uploads travel as text',
@@ -131,7 +131,7 @@ export function parseFindings(output: Buffer): Findings {
   };
 }
 
-/** For the log: what the tests of the tools have ruled out. */
+/** For the log, `fallbacksInUse` says what the tests of the tools have ruled out. */
 export function fallbacksInUse({ tools }: Findings): string[] {
   return Object.entries(fallbacks).flatMap(([tool, fallback]) => (tools.has(tool) ? [] : [fallback]));
 }

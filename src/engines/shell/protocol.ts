@@ -9,7 +9,7 @@ import { FileError } from '../../base/file-error';
 import { octalEscapes } from '../../path/name-bytes';
 import { compact } from './script';
 
-/** How much input one dd takes. */
+/** `feedBlockBytes` is how much input one dd takes. */
 export const feedBlockBytes = 65536;
 const maxNoiseBytes = 256 * 1024;
 const maxErrorBytes = 16_000;
@@ -20,7 +20,10 @@ const unsafeForPrintf = /(?:^[ -]| $|[^ -~]|[%\\])\d*/g;
 /** A login script may have put zsh in the place of `sh`, or set options. This is a line of its own, to take effect first. */
 const resetShell = '{ command -v emulate && emulate sh; unalias -a; set +euC; } >/dev/null 2>&1';
 
-/** Answers its process id and `opening` as its first reply. Nothing may follow until then, since a shell reads its script ahead. */
+/**
+ * `bootstrap` answers its process id and `opening` as its first reply. Nothing may follow until then, since a shell
+ * reads its script ahead.
+ */
 export function bootstrap(mark: string, opening: string): string {
   return `${resetShell}\n${compact(String.raw`{
     NL=$(printf '\n.'); NL=${'${NL%.}'}
@@ -90,7 +93,10 @@ export function bootstrap(mark: string, opening: string): string {
   }`)}\n`;
 }
 
-/** Input for a device whose `dd` cannot take an exact count from a pipe: lines for `printf`, then an empty one. */
+/**
+ * `asPrintfLines` returns input for a device whose `dd` cannot take an exact count from a pipe: lines for `printf`,
+ * then an empty one.
+ */
 export function asPrintfLines(data: Uint8Array): Buffer {
   const text = Buffer.from(data.buffer, data.byteOffset, data.length).toString('latin1');
   let lines = '';
@@ -106,7 +112,7 @@ export interface ReplyListener {
   ended(status: number, errors: string): void;
 }
 
-/** Finds the replies in a shell's output, however it is cut into chunks. */
+/** `ReplyParser` finds the replies in a shell's output, however it is cut into chunks. */
 export class ReplyParser {
   private readonly mark: Buffer;
   private section: 'noise' | 'output' | 'ending' = 'noise';
@@ -121,7 +127,7 @@ export class ReplyParser {
     this.mark = Buffer.from(mark);
   }
 
-  /** What came in place of a shell. */
+  /** `noise` is what came in place of a shell. */
   get noise(): string {
     return this.section === 'noise'
       ? Buffer.concat([...this.text, this.heldBack])

@@ -52,7 +52,7 @@ export function parseLine(output: Buffer): string {
   return decodeName(output.subarray(0, -1));
 }
 
-/** The lines that follow their count. */
+/** `parseCountedLines` returns the lines that follow their count. */
 export function parseCountedLines(output: Buffer): string[] {
   const [count, ...lines] = parseLine(output).split('\n');
   if (String(lines.length) !== count) throw incompleteError('an answer');
@@ -133,7 +133,10 @@ const typeOfLetter: Record<string, FileType> = {
   c: 'device',
 };
 
-/** A line of `ls -lni` without its name. No fields at all stand for an entry that cannot be looked at. */
+/**
+ * `infoFromLs` reads a line of `ls -lni` without its name. No fields at all stand for an entry that cannot be
+ * looked at.
+ */
 function infoFromLs(fields: string): FileInfo {
   if (fields === '') return { type: 'unknown', size: 0, mode: 0, modified: 0 };
   const match = /^(\d+) +(.)(\S{9})\S? +(\d+) +(\d+) +(\d+) +(?:\d+, *\d+|(\d+)) +(.*)$/.exec(fields);
@@ -151,7 +154,7 @@ function infoFromLs(fields: string): FileInfo {
   };
 }
 
-/** Takes the nine letters of ls, such as `rwxr-xr-x`. */
+/** `modeOfFlags` takes the nine letters of ls, such as `rwxr-xr-x`. */
 export function modeOfFlags(flags: string): number {
   return [...flags].reduce((mode, flag, index) => mode | modeBits(flag, index), 0);
 }

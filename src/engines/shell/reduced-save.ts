@@ -1,4 +1,4 @@
-// Sends a save as differences or compressed, and has the device assemble and check the whole.
+// This file sends a save as differences or compressed, and has the device assemble and check the whole.
 import { wholeContent, type SaveRequest } from '../extensions';
 import { versionOf } from '../versions';
 import { gzip, isCompressible, maxPlainBytes, worthwhileShare } from './compression';
@@ -7,7 +7,10 @@ import { deltaBetween } from './delta';
 import { script } from './script';
 import type { Shell } from './shell';
 
-/** Prints the parts $1 in turn: OFFSET:LENGTH is a stretch of `file`, and :LENGTH is the next bytes of input. */
+/**
+ * `assemble` prints the parts $1 in turn: OFFSET:LENGTH is a stretch of `file`, and :LENGTH is the next bytes of
+ * input.
+ */
 const assemble = script(
   'assemble',
   [printPart],
@@ -18,7 +21,9 @@ const assemble = script(
   done`,
 );
 
-/** Fills `staged` from the input and from `file`, and succeeds only if it then has the digest `wanted`. */
+/**
+ * `fillStaged` fills `staged` from the input and from `file`, and succeeds only if it then has the digest `wanted`.
+ */
 export const fillStaged = script(
   'fill_staged',
   [receive, assemble, takeDigest],
@@ -30,7 +35,10 @@ export const fillStaged = script(
   ) 2>/dev/null`,
 );
 
-/** The content as differences, compressed or both, if that is much smaller and fits one request. */
+/**
+ * `reducedContent` resolves to the content as differences, compressed or both, if that is much smaller and fits one
+ * request.
+ */
 export async function reducedContent(
   shell: Shell,
   { content, previous }: SaveRequest,

@@ -1,4 +1,4 @@
-// A rename through `mv`, which copies and deletes wherever the system refuses to rename. It is only run
+// These scripts rename through `mv`, which copies and deletes wherever the system refuses to rename. It is only run
 // where that cannot happen.
 import { exists, failUnproven, inspect, mustExist, mustHaveFolder } from './common-scripts';
 import { intoItselfMessage, script } from './script';
@@ -16,7 +16,7 @@ const mountOf = script(
   `{ while read -r key id; do [ "$key" != mnt_id: ] || echo "$id"; done < /proc/self/fdinfo/5; } 5< "$1/."`,
 );
 
-/** Fails if $2 would lie inside the folder $1. The dots keep a newline at the end of a name. */
+/** `mustBeOutside` fails if $2 would lie inside the folder $1. The dots keep a newline at the end of a name. */
 export const mustBeOutside = script(
   'must_be_outside',
   [],
@@ -24,7 +24,7 @@ export const mustBeOutside = script(
   case $(cd -P "\${2%/*}/" && printf %s/. "$PWD") in "\${outer%.}"*) fail '${intoItselfMessage}' ;; esac`,
 );
 
-/** Arguments: two folders, and a name that is free in both. */
+/** `mustShareVolume` takes these arguments: two folders, and a name that is free in both. */
 const mustShareVolume = script(
   'must_share_volume',
   [volumeOf, mountOf],
@@ -38,7 +38,7 @@ const mustShareVolume = script(
   case $said in *[Cc]'ross-device link') fail 'Cross-device link' ;; esac`,
 );
 
-/** Prints the type of the file system that holds the folder $1. */
+/** `typeOfMount` prints the type of the file system that holds the folder $1. */
 const typeOfMount = script(
   'type_of_mount',
   [mountOf],

@@ -1,10 +1,13 @@
-// Puts a walk and a prefilter into the words of `find`, `grep` and ripgrep.
+// This file puts a walk and a prefilter into the words of `find`, `grep` and ripgrep.
 import { decodeName } from '../../path/name-bytes';
 import { otherCaseOfLetter, type PathTest, type Patterns, type Walk } from '../extensions/search';
 import { quote } from './script';
 import { pathPrefix } from './search-scripts';
 
-/** The arguments of the script `forFiles`. `isFile` is the test for a regular file that is wanted. */
+/**
+ * `walkArguments` returns the arguments of the script `forFiles`. `isFile` is the test for a regular file that is
+ * wanted.
+ */
 export function walkArguments(
   { starts, hints, followsLinks, ignoreFiles }: Walk,
   isFile: string[],
@@ -54,7 +57,7 @@ function anyOf(tests: readonly PathTest[]): string[] {
   );
 }
 
-/** One word on each line. */
+/** The result has one word on each line. */
 export function grepOptions(tool: string, { patterns, syntax }: Patterns, ignoreAsciiCase: boolean): string {
   // ripgrep matches the Kelvin sign and the long s by itself. With grep, any line that holds one passes.
   const otherCases = Object.entries(tool === 'grep' && ignoreAsciiCase ? otherCaseOfLetter : {})

@@ -1,4 +1,4 @@
-// Scripts that walk a tree with `find`, and give its files to a few programs, thousands at a time.
+// These scripts walk a tree with `find`, and give its files to a few programs, thousands at a time.
 // `find` walks for ripgrep too, so that its version and its own rules cannot make the results differ.
 //
 //   ././NAME:NUMBER:TEXT \n   a line, of a file with no colon or line feed in its name
@@ -13,12 +13,14 @@ import { textBlockBytes } from '../extensions/search';
 import { enterFolder } from './lookup-scripts';
 import { compact, quote, script } from './script';
 
-/** Starts every path. It keeps a name from being an option, and marks where one starts in a message. */
+/**
+ * `pathPrefix` starts every path. It keeps a name from being an option, and marks where one starts in a message.
+ */
 export const pathPrefix = '././';
-/** Stands between a program's name and its exit status. */
+/** `statusMessage` stands between a program's name and its exit status. */
 export const statusMessage = ' ended with status ';
 
-/** Keeps the lists that a shell builds word by word short. */
+/** `namesInBatch` keeps the lists that a shell builds word by word short. */
 const namesInBatch = 2000;
 
 /** Each batch runs in a new `sh`, which first evaluates this. */
@@ -72,9 +74,9 @@ const batchFunctions = compact(String.raw`
   }`);
 
 /**
- * Runs the script $BATCH with files as its arguments. A link to a file must also pass the test $FILE_TEST.
- * Arguments: whether to follow links, the ignore files, the quoted expressions for `find` that give the files
- * and the folders to enter, then the folders to start from.
+ * `forFiles` runs the script $BATCH with files as its arguments. A link to a file must also pass the test
+ * $FILE_TEST. It takes these arguments: whether to follow links, the ignore files, the quoted expressions for
+ * `find` that give the files and the folders to enter, then the folders to start from.
  */
 const forFiles = script(
   'for_files',
@@ -96,7 +98,7 @@ const nameBatch = compact(String.raw`
   IFS=' '; names="$*"
   case $names in *"$NL"*) for file; do named F "$file"; done ;; *) checked 0 printf 'F%s\n' "$@" ;; esac`);
 
-/** Arguments: the folder, then those of `forFiles`. */
+/** `findFiles` takes these arguments: the folder, then those of `forFiles`. */
 export const findFiles = script(
   'find_files',
   [enterFolder, forFiles],
@@ -179,8 +181,8 @@ const grepBatch = compact(String.raw`
   [ $# = 0 ] || $LIST_LINES -H "$@"`);
 
 /**
- * Arguments: the folder, rg or grep, the options for files, for lines and for UTF-16, whether to report
- * UTF-8's mark, then those of `forFiles`.
+ * `grepFiles` takes these arguments: the folder, rg or grep, the options for files, for lines and for UTF-16,
+ * whether to report UTF-8's mark, then those of `forFiles`.
  */
 export const grepFiles = script(
   'grep_files',

@@ -1,5 +1,5 @@
-// Moves small files as tar archives. A device's tar is not trusted: only content is taken from what it sends, only
-// for the names that were asked for, and what it has unpacked is compared with what was sent.
+// This file moves small files as tar archives. A device's tar is not trusted: only content is taken from what it
+// sends, only for the names that were asked for, and what it has unpacked is compared with what was sent.
 import { Readable } from 'node:stream';
 import { failedWith, FileError, isBug, unless } from '../../base/file-error';
 import type { BatchEntry, BatchExtensions } from '../extensions/batches';
@@ -12,10 +12,10 @@ import { enterFolder } from './lookup-scripts';
 import { script } from './script';
 import type { Shell } from './shell';
 
-/** Room for an entry's headers, with a long name, and for the padding of an archive. */
+/** `overheadBytes` is room for an entry's headers, with a long name, and for the padding of an archive. */
 const overheadBytes = { entry: 6144, archive: 20_480 };
 
-/** Arguments: the folder, the most bytes to print, `gzip` or empty, then the names. */
+/** `packFiles` takes these arguments: the folder, the most bytes to print, `gzip` or empty, then the names. */
 const packFiles = script(
   'pack_files',
   [enterFolder],
@@ -43,7 +43,7 @@ const makeFolders = script(
   in_batches mkdir "$@"`,
 );
 
-/** Arguments: the folder, `gzip` or empty, then the names to describe afterwards. */
+/** `unpackFiles` takes these arguments: the folder, `gzip` or empty, then the names to describe afterwards. */
 const unpackFiles = script(
   'unpack_files',
   [enterFolder],

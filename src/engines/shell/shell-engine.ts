@@ -23,7 +23,7 @@ import { watchExtensions } from './shell-watch';
 const leastBulkBytes = 128 * 1024;
 const listing = { maxOutputBytes: maxListingBytes };
 
-/** Works through a POSIX `sh` and the tools of the smallest BusyBox. Each call is one round trip. */
+/** `ShellEngine` works through a POSIX `sh` and the tools of the smallest BusyBox. Each call is one round trip. */
 export class ShellEngine implements FileEngine {
   readonly name = 'shell';
   readonly caseSensitive = true;
@@ -69,7 +69,10 @@ export class ShellEngine implements FileEngine {
     );
   }
 
-  /** Whether the shell would move this file faster than SFTP, by compressing it or by using many channels. */
+  /**
+   * `isFasterFor` tells whether the shell would move this file faster than SFTP, by compressing it or by using many
+   * channels.
+   */
   isFasterFor({ access, bulkBytes = 0 }: OpenOptions): boolean {
     const { shell } = this;
     if (

@@ -5,7 +5,7 @@ import type { Shell } from './shell';
 
 const mayAccess = script('may_access', [], `if test "$2" "$1"; then printf yes; fi`);
 
-/** Not ls, which in BusyBox cuts names to eight letters. */
+/** `ownerNames` avoids ls, which in BusyBox cuts names to eight letters. */
 const ownerNames = script('owner_names', [], `if has stat; then stat -c %U:%G "$1"; fi`);
 
 const mountPoint = script('mount_point', [], `set -- $(df -P "$1/."); shift $(($# - 1)); printf %s "$1"`);

@@ -16,7 +16,7 @@ import { script, unprovenMessage, type Script } from './script';
 import type { Shell } from './shell';
 import type { Argument, CallOptions, ShellSession } from './shell-session';
 
-/** Prints the file's inode, or else `created` and, if a umask is given, the flags that it has got. */
+/** `openFile` prints the file's inode, or else `created` and, if a umask is given, the flags that it has got. */
 const openFile = script(
   'open_file',
   [exists, inspect, mustHaveFolder],
@@ -54,7 +54,10 @@ const readCompressed = script('read_compressed', [readAt], `read_at "$@" | gzip`
 
 const blockBytes = 65536;
 
-/** Arguments: the file, the offset, and the offset in blocks if it is a whole number of them. */
+/**
+ * `writeInput` takes these arguments: the file, the offset, and the offset in blocks if it is a whole number of
+ * them.
+ */
 const writeInput = script(
   'write_input',
   [ddInto, inspect],
@@ -69,8 +72,9 @@ const writeInput = script(
 );
 
 /**
- * Arguments: those of `write_input`, the length, the offset plus one, the input's digest, and the size that the file
- * would not have without the last byte of the input. Unless that size proves the write, it is read back.
+ * `writeAt` takes these arguments: those of `write_input`, the length, the offset plus one, the input's digest, and
+ * the size that the file would not have without the last byte of the input. Unless that size proves the write, it
+ * is read back.
  */
 const writeAt = script(
   'write_at',
@@ -87,7 +91,7 @@ const writeAt = script(
 
 const writeCompressed = script('write_compressed', [writeAt], `gzip -dc | write_at "$@"`);
 
-/** Prints the size before and after. */
+/** `append` prints the size before and after. */
 const append = script(
   'append_input',
   [inspect],
@@ -99,8 +103,9 @@ const append = script(
 const ownerReadWrite = 0o600;
 
 /**
- * The mode that the kernel would have given a file created with `asked`. A shell creates without the execute bits, and
- * with a default ACL, which overrides the umask, with more than was asked. `given` is the mode that it has got so.
+ * `modeAsCreated` returns the mode that the kernel would have given a file created with `asked`. A shell creates
+ * without the execute bits, and with a default ACL, which overrides the umask, with more than was asked. `given` is
+ * the mode that it has got so.
  */
 function modeAsCreated(asked: number, given: number, umask: number): number {
   const mayRun = ((given & 0o444) >> 2) | (((~asked & 0o444) >> 2) & ~umask);
@@ -108,12 +113,12 @@ function modeAsCreated(asked: number, given: number, umask: number): number {
 }
 
 export class ShellHandle implements FileHandle {
-  /** A mode that would have kept the handle's own requests out, and so is set on closing. */
+  /** `finalMode` is a mode that would have kept the handle's own requests out, and so is set on closing. */
   private finalMode: number | undefined;
-  /** Of a file that this handle made: the size that its own calls have given it. */
+  /** For a file that this handle made, `ownSize` is the size that its own calls have given it. */
   private ownSize: number | undefined;
 
-  /** False once a part of the file has not shrunk. */
+  /** `mayShrink` is false once a part of the file has not shrunk. */
   private mayShrink = true;
 
   private constructor(
@@ -121,7 +126,7 @@ export class ShellHandle implements FileHandle {
     private readonly lease: Lease<ShellSession>,
     private readonly path: string,
     private readonly options: OpenOptions,
-    /** Empty when it is not checked. */
+    /** `inode` is empty when it is not checked. */
     private readonly inode: string,
   ) {}
 

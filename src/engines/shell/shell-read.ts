@@ -1,4 +1,4 @@
-// Reads a whole file in one request, and sends as little of it as it can.
+// This file reads a whole file in one request, and sends as little of it as it can.
 import type { Extensions } from '../extensions';
 import { versionOf } from '../versions';
 import { inspect, withProgressIfLarge } from './common-scripts';
@@ -9,10 +9,10 @@ import { contentFollows, parseInfoAndContent } from './records';
 import { script } from './script';
 import type { Shell } from './shell';
 
-/** Room for the records that come before a file's content. */
+/** `recordsBytes` is room for the records that come before a file's content. */
 const recordsBytes = 4096;
 
-/** Prints one byte more than $2 of a file that is longer than it claims. */
+/** `readFile` prints one byte more than $2 of a file that is longer than it claims. */
 const readFile = script(
   'read_file',
   [describe, inspect, printBytes],
@@ -24,7 +24,7 @@ const readFile = script(
   if has head || has dd; then print_bytes $(($2 + 1)) "$1"; else cat; fi < "$1"`,
 );
 
-/** Whether the first $2 bytes of the file $1 have the digest $3. */
+/** `startsWith` tells whether the first $2 bytes of the file $1 have the digest $3. */
 const startsWith = script(
   'starts_with',
   [],
@@ -32,9 +32,9 @@ const startsWith = script(
 );
 
 /**
- * Like `read_file`. Further arguments: whether to use gzip, the size and digest of a start that need not be sent,
- * and the seconds between heartbeats.
- * Two letters come before the content: `t` for the tail or `w` for the whole file, and `z` for gzip or `p` for plain.
+ * `readFileReduced` is like `read_file`. Further arguments: whether to use gzip, the size and digest of a start
+ * that need not be sent, and the seconds between heartbeats. Two letters come before the content: `t` for the tail
+ * or `w` for the whole file, and `z` for gzip or `p` for plain.
  */
 const readFileReduced = script(
   'read_file_reduced',

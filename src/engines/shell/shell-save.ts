@@ -34,7 +34,7 @@ export const copyAttributes = script(
   [ -z "$({ getfattr -d "$1"; getfattr -d -m - "$1"; getfacl -s "$1" "$2"; } 2>/dev/null)" ] || fail 'Operation not supported'`,
 );
 
-/** Turns the `rwxr-xr-x` of ls into `mode`. */
+/** `modeOfFlags` turns the `rwxr-xr-x` of ls into `mode`. */
 const modeOfFlags = script(
   'mode_of_flags',
   [],
@@ -47,7 +47,7 @@ const modeOfFlags = script(
   mode=$((bits / 512))$((bits / 64 % 8))$((bits / 8 % 8))$((bits % 8))`,
 );
 
-/** Sets `file` to the real file and `is_new`, and fails unless it may be written. */
+/** `findTarget` sets `file` to the real file and `is_new`, and fails unless it may be written. */
 const findTarget = script(
   'find_target',
   [exists, failUnproven, mustHaveFolder],
@@ -80,8 +80,9 @@ const findTarget = script(
 );
 
 /**
- * Makes the empty file `staged`, and sets `can_replace` unless it is clear already that `file` is written in place.
- * Arguments: `replace` or empty, its name, then the folders to try if the file's own will not do.
+ * `stage` makes the empty file `staged`, and sets `can_replace` unless it is clear already that `file` is written
+ * in place. It takes these arguments: `replace` or empty, its name, then the folders to try if the file's own will
+ * not do.
  */
 const stage = script(
   'stage',
@@ -107,9 +108,9 @@ const stage = script(
 );
 
 /**
- * Whether some process, as a container's, has a file of this name mounted by itself, and so would never see a new inode.
- * It goes by the name alone, since a write in place is safe too, except for a running program, which cannot have one.
- * The kernel's table escapes a few characters.
+ * `isMountedElsewhere` tells whether some process, as a container's, has a file of this name mounted by itself, and
+ * so would never see a new inode. It goes by the name alone, since a write in place is safe too, except for a
+ * running program, which cannot have one. The kernel's table escapes a few characters.
  */
 const isMountedElsewhere = script(
   'is_mounted_elsewhere',
@@ -130,7 +131,10 @@ const isMountedElsewhere = script(
   grep -qsF -e "\${name##*"$NL"} /" "$@" /dev/null`,
 );
 
-/** Arguments: the size that `staged` must have, the backup's name, and the digests that `file` may have. */
+/**
+ * `commit` takes these arguments: the size that `staged` must have, the backup's name, and the digests that `file`
+ * may have.
+ */
 const commit = script(
   'commit',
   [
@@ -190,9 +194,9 @@ const saveInline = script(
 );
 
 /**
- * Like `save_inline`, for content that comes as parts. First come the size of the input, `gzip` or empty, the parts, the
- * digest of the whole and the seconds between heartbeats. If the result has another digest, it fails with
- * `not supported` and has changed nothing.
+ * `saveAssembled` is like `save_inline`, for content that comes as parts. First come the size of the input, `gzip`
+ * or empty, the parts, the digest of the whole and the seconds between heartbeats. If the result has another
+ * digest, it fails with `not supported` and has changed nothing.
  */
 const saveAssembled = script(
   'save_assembled',

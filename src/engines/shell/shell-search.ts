@@ -79,7 +79,7 @@ async function runWalk(
 }
 
 const maxComplaintsLength = 1024 * 1024;
-/** As `find`, `grep` and ripgrep word it. GNU `find` puts the path in quotes. */
+/** `complaintOfFile` matches the wording of `find`, `grep` and ripgrep. GNU `find` puts the path in quotes. */
 const complaintOfFile = /^(?:[\w/-]+: )?('?)\.\/\.\/?(.*?)\1: ([^:\n]+?)(?: \(os error \d+\))?$/gms;
 
 const exitStatus = new RegExp(`^\\w+${statusMessage}(\\d+)$`, 'gm');
@@ -145,7 +145,7 @@ function folderIn(record: Buffer, { ignoreFiles }: Walk): ReachedFolder {
   };
 }
 
-/** Refuses a name that would lead out of the folder. */
+/** `fileIn` refuses a name that would lead out of the folder. */
 function fileIn(printed: Buffer): string {
   const path = decodeName(printed);
   const file = path.slice(pathPrefix.length);

@@ -35,18 +35,18 @@ interface Request extends Pending<void> {
 
 const usualMaxOutputBytes = 1024 * 1024;
 const lineFeed = Buffer.from('\n');
-/** As shells report a program that a signal has ended. */
+/** `signalReport` matches how shells report a program that a signal has ended. */
 const signalReport = /\b(Killed|Terminated|Segmentation fault|Memory fault|Bus error|Aborted)\b/i;
 
-/** One running `sh`. Requests are sent at once and answered in order. */
+/** A `ShellSession` is one running `sh`. Requests are sent at once and answered in order. */
 export class ShellSession extends Channel<Request> {
-  /** What the device's tools can do. See `probe.ts`. */
+  /** `tools` holds what the device's tools can do. See `probe.ts`. */
   tools: ReadonlySet<string> = new Set();
-  /** Of the shell on the device. */
+  /** `pid` is the process id of the shell on the device. */
   pid = '';
-  /** The mount points that scripts keep away from. */
+  /** `frozenPoints` returns the mount points that scripts keep away from. */
   frozenPoints: () => readonly string[] = () => [];
-  /** Is told how long each request took. */
+  /** `onAnswered` is told how long each request took. */
   onAnswered?: (ms: number) => void;
   private sentFrozenPoints = '';
   private readonly mark = `@${randomBytes(12).toString('hex')}`;
@@ -72,7 +72,7 @@ export class ShellSession extends Channel<Request> {
     super(stream, options);
   }
 
-  /** Must be the first call, and must have ended before the next. Gives the output of `opening`. */
+  /** `start` must be the first call, and must have ended before the next. It gives the output of `opening`. */
   async start(opening: string): Promise<Buffer> {
     const output = await this.collect([encodeName(bootstrap(this.mark, opening))], usualMaxOutputBytes);
     const end = output.indexOf('\n');
@@ -80,7 +80,7 @@ export class ShellSession extends Channel<Request> {
     return output.subarray(end + 1);
   }
 
-  /** Returns the script's output, or fails with the reason that its error messages name. */
+  /** `call` returns the script's output, or fails with the reason that its error messages name. */
   async call(script: Script, args: readonly Argument[], options: CallOptions = {}): Promise<Buffer> {
     const { input = new Uint8Array(), maxOutputBytes = usualMaxOutputBytes } = options;
     const size = options.takesInputItself ? 'own' : input.length;
@@ -89,7 +89,7 @@ export class ShellSession extends Channel<Request> {
     return this.collect(parts, maxOutputBytes, options.isReadOnly);
   }
 
-  /** The session's last request. It may be silent for any time, and closing the session stops it. */
+  /** A job is the session's last request. It may be silent for any time, and closing the session stops it. */
   job(script: Script, args: readonly Argument[], onOutput: (bytes: Buffer) => void): Promise<void> {
     return new Promise((resolve, reject) => {
       const lines = this.requestLines('job', script, args);
@@ -98,7 +98,10 @@ export class ShellSession extends Channel<Request> {
     });
   }
 
-  /** Like `silentMs`, but heartbeats do not count, since a script prints them even when its tool is stuck. */
+  /**
+   * `stalledMs` is like `silentMs`, but heartbeats do not count, since a script prints them even when its tool is
+   * stuck.
+   */
   get stalledMs(): number {
     return Math.min(this.waitingMs, performance.now() - this.outputAt);
   }

@@ -1,4 +1,4 @@
-// Copying and removing whole trees on the device.
+// This file copies and removes whole trees on the device.
 import { settleAll } from '../../base/async';
 import { encodeName } from '../../path/name-bytes';
 import { aclListing, parseAclListing } from '../acls';
@@ -19,7 +19,7 @@ import { mustBeOutside, rename } from './rename-scripts';
 import { script } from './script';
 import type { Shell } from './shell';
 
-/** Within the limit that old systems set on a command's arguments. */
+/** A batch stays within the limit that old systems set on a command's arguments. */
 const batchLimits = { paths: 400, bytes: 64 * 1024 };
 const maxAclListingBytes = 64 * 1024 * 1024;
 
@@ -46,7 +46,7 @@ const listAcls = script(
   done`,
 );
 
-/** Sets `acls`. */
+/** `findAcls` sets `acls`. */
 const findAcls = script('find_acls', [listAcls], `acls=$(list_acls "$1")`);
 
 const printAcls = script(
@@ -56,7 +56,7 @@ const printAcls = script(
   [ -z "$acls" ] || printf '%s\\n' "$acls"`,
 );
 
-/** Takes files and their copies in turn. With `sync_each`, it first syncs the copies. */
+/** `sameSizes` takes files and their copies in turn. With `sync_each`, it first syncs the copies. */
 const sameSizes = script(
   'same_sizes',
   [inspect, syncFile],
@@ -71,7 +71,7 @@ const sameSizes = script(
   while [ $# -gt 0 ]; do [ "$1" = "$2" ] || return; shift 2; done`,
 );
 
-/** Compares the files that `same_entry` has put in `pairs`, one on each line. */
+/** `samePairs` compares the files that `same_entry` has put in `pairs`, one on each line. */
 const samePairs = script(
   'same_pairs',
   [sameSizes],
@@ -80,7 +80,9 @@ const samePairs = script(
   [ $# = 0 ] || same_sizes "$@"`,
 );
 
-/** Compares the names and types in the tree $1 with those in its copy. Only the sizes take a program. */
+/**
+ * `sameEntry` compares the names and types in the tree $1 with those in its copy. Only the sizes take a program.
+ */
 const sameEntry = script(
   'same_entry',
   [exists, withNames, sameSizes, samePairs],
@@ -110,7 +112,10 @@ const sameEntries = script(
   `[ $# = $name_count ] && same_entry "$@"`,
 );
 
-/** Makes the copy under its temporary name. Where the device's cp is not good enough, it says `not supported`. */
+/**
+ * `makeCheckedCopy` makes the copy under its temporary name. Where the device's cp is not good enough, it says `not
+ * supported`.
+ */
 const makeCheckedCopy = script(
   'make_checked_copy',
   [withProgress, findAcls, sameEntries, samePairs],

@@ -14,7 +14,10 @@ const recordEnd = '/./\n';
 const readyLine = 'Watches established.\n';
 const maxRecordBytes = 64 * 1024;
 
-/** Arguments: -L or --, then a batch of paths. The text is only ever compared, so complaints belong in it too. */
+/**
+ * `printStates` takes these arguments: -L or --, then a batch of paths. The text is only ever compared, so
+ * complaints belong in it too.
+ */
 const printStates = script(
   'print_states',
   [longLs, isFrozen, leadsToFrozen],
@@ -26,7 +29,10 @@ const printStates = script(
   if has stat; then TZ=UTC0 stat -c '%n %f %s %i %Z %y' "$@"; else long_ls "$@"; fi`,
 );
 
-/** Arguments: a count, and probes of which that many are used. A probe is e (with entries) or p, then a path. */
+/**
+ * `printGroup` takes these arguments: a count, and probes of which that many are used. A probe is e (with entries)
+ * or p, then a path.
+ */
 const printGroup = script(
   'print_group',
   [inBatches, leadsToFrozen, printStates],
@@ -42,7 +48,10 @@ const printGroup = script(
   if [ "$wanted" = paths ]; then in_batches 'print_states -L' "$@"; else in_batches 'print_states --' "$@"; fi`,
 );
 
-/** Arguments: for each group, its size and its probes. A few programs serve a group, however large. */
+/**
+ * `fingerprints` takes these arguments: for each group, its size and its probes. A few programs serve a group,
+ * however large.
+ */
 const fingerprints = script(
   'fingerprints',
   [printGroup],
@@ -102,7 +111,7 @@ class EventParser {
 
   constructor(private readonly listener: ChangeListener) {}
 
-  /** What inotifywait has said in place of an event, such as that its limit is reached. */
+  /** `complaint` is what inotifywait has said in place of an event, such as that its limit is reached. */
   get complaint(): string {
     return this.rest.toString('utf8', 0, 500).replace(/\s+/g, ' ').trim();
   }

@@ -15,17 +15,17 @@ import { ShellSession, type Argument, type CallOptions } from './shell-session';
 const distantMs = 20;
 const mostDropbearChannels = 16;
 const readAttempts = 3;
-/** How long a read may be silent before a frozen mount is suspected. */
+/** `suspicionMs` is how long a read may be silent before a frozen mount is suspected. */
 const suspicionMs = 1500;
 
-/** Runs scripts on a device, over as few shells as it can. */
+/** `Shell` runs scripts on a device, over as few shells as it can. */
 export class Shell {
   readonly downloads: Compression;
   readonly uploads: Compression;
-  /** The time of the fastest answer so far. */
+  /** `roundTripMs` is the time of the fastest answer so far. */
   roundTripMs = Infinity;
   private readonly frozen: FrozenMounts;
-  /** Fails the requests of a shell that has been ended because it was stuck. */
+  /** `stuckError` fails the requests of a shell that has been ended because it was stuck. */
   private readonly stuckError = new FileError('linkLost');
 
   private constructor(
@@ -79,7 +79,9 @@ export class Shell {
     return this.roundTripMs >= distantMs;
   }
 
-  /** Whether uploads wait for the SSH server's window, of which each channel has its own. */
+  /**
+   * `isLimitedByWindow` tells whether uploads wait for the SSH server's window, of which each channel has its own.
+   */
   get isLimitedByWindow(): boolean {
     return this.has('dropbear') && this.isDistant;
   }
@@ -93,7 +95,7 @@ export class Shell {
     return this.frozen.points;
   }
 
-  /** For a script without effects, which may be run twice. */
+  /** `read` is for a script without effects, which may be run twice. */
   async read(script: Script, args: readonly Argument[], options?: CallOptions): Promise<Buffer> {
     for (let attempt = 1; ; attempt++) {
       if (this.frozen.points.length > 0) await this.frozen.waitFor(args);
@@ -109,8 +111,8 @@ export class Shell {
   }
 
   /**
-   * Like `read`, but asks again when a tool fails or `parse` finds the answer incomplete, which can happen in a
-   * busy folder.
+   * `query` is like `read`, but asks again when a tool fails or `parse` finds the answer incomplete, which can
+   * happen in a busy folder.
    */
   async query<T>(
     script: Script,
@@ -133,8 +135,8 @@ export class Shell {
   }
 
   /**
-   * Runs a long script in a shell of its own, with no timeout, handing over its output as it comes. Aborting stops
-   * its processes. Fails with `unsupported`, before starting, when the device allows no further shell.
+   * `job` runs a long script in a shell of its own, with no timeout, handing over its output as it comes. Aborting
+   * stops its processes. It fails with `unsupported`, before starting, when the device allows no further shell.
    */
   async job(
     script: Script,
@@ -156,7 +158,10 @@ export class Shell {
     }
   }
 
-  /** A `job` that walks the tree `top`. Tools cannot walk round a frozen mount, so with one it fails with `unsupported`. */
+  /**
+   * `walk` is a `job` that walks the tree `top`. Tools cannot walk round a frozen mount, so with one it fails with
+   * `unsupported`.
+   */
   async walk(top: string, ...[script, args, onOutput, signal]: Parameters<Shell['job']>): Promise<void> {
     const isInTree = (): boolean => this.frozen.points.some((point) => isAtOrBelow(point, top));
     const refusal = new FileError('unsupported', 'A mount does not answer');
@@ -183,7 +188,7 @@ export class Shell {
     }
   }
 
-  /** Ends a shell whose read stays silent while a mount is frozen. */
+  /** `endIfStuck` ends a shell whose read stays silent while a mount is frozen. */
   private endIfStuck(session: ShellSession, reading: Promise<Buffer>): Promise<Buffer> {
     // A script that knew of the frozen mounts has kept away from them, and is more likely just slow.
     const knewOfFrozen = this.frozen.points.length > 0;

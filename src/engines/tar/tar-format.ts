@@ -3,7 +3,7 @@ import type { FileType } from '../file-info';
 
 export const blockBytes = 512;
 
-/** Offset and length of each field of a header block. */
+/** `fields` holds the offset and length of each field of a header block. */
 export const fields = {
   name: [0, 100],
   mode: [100, 8],
@@ -26,14 +26,14 @@ export interface Metadata {
   readonly uid: number;
   readonly gid: number;
   readonly modified: number;
-  /** Extended attributes, such as a program's capabilities, by their PAX keys. */
+  /** `attributes` holds extended attributes, such as a program's capabilities, by their PAX keys. */
   readonly attributes?: ReadonlyMap<string, Buffer>;
 }
 
 export interface TarHeader extends Metadata {
   readonly name: string;
   readonly type: FileType | 'hardLink';
-  /** A link's text, or the earlier entry that a hard link is another name of. */
+  /** `linkText` is a link's text, or the earlier entry that a hard link is another name of. */
   readonly linkText?: string;
 }
 

@@ -15,13 +15,13 @@ const maxExtensionBytes = 1024 * 1024;
 
 export interface TarEntry extends TarHeader {
   readonly size: number;
-  /** Where the entry's content starts in the stream. */
+  /** `offset` is where the entry's content starts in the stream. */
   readonly offset: number;
-  /** Part of the content. It goes forwards only, and only until the next entry is asked for. */
+  /** `chunks` returns part of the content. It goes forwards only, and only until the next entry is asked for. */
   chunks(start?: number, length?: number): AsyncIterable<Buffer>;
 }
 
-/** Holds no content in memory. A stream that stops before the end mark is an error. */
+/** `readTar` holds no content in memory. A stream that stops before the end mark is an error. */
 export async function* readTar(stream: AsyncIterable<Buffer>): AsyncGenerator<TarEntry, void> {
   const input = new Input(stream[Symbol.asyncIterator]());
   let extended = new Map<string, Buffer>();

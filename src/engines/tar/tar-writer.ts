@@ -3,7 +3,7 @@ import { blockBytes, checksumOf, fields, paddingAfter, posixMagic, type TarHeade
 
 const flagOfType = { file: '0', hardLink: '1', link: '2', directory: '5' };
 
-/** Bytes that can be gone through more than once. */
+/** `Content` holds bytes that can be gone through more than once. */
 export interface Content {
   readonly size: number;
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
@@ -38,7 +38,10 @@ export interface PortableEntry {
   readonly data?: Uint8Array;
 }
 
-/** An archive for any device's tar. BusyBox ignores most PAX records, so a long name goes in GNU's form. */
+/**
+ * `portableTar` returns an archive for any device's tar. BusyBox ignores most PAX records, so a long name goes in
+ * GNU's form.
+ */
 export function portableTar(entries: readonly PortableEntry[]): Buffer {
   const padded = (data: Uint8Array): Uint8Array[] => [data, Buffer.alloc(paddingAfter(data.length))];
   const blocks = entries.flatMap(({ name, mode, modified, data }) => {

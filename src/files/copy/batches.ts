@@ -1,5 +1,5 @@
-// Copies the small files of a tree many at a time, where an end has the extensions for it. Whatever a batch cannot
-// deliver is handed back, to be copied by itself.
+// This file copies the small files of a tree many at a time, where an end has the extensions for it. Whatever a
+// batch cannot deliver is handed back, to be copied by itself.
 import { markHandled, settleAll, succeeded } from '../../base/async';
 import { unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { BatchEntry } from '../../engines/extensions/batches';
@@ -19,10 +19,10 @@ const mostFolders = 20_000;
 const setIdBits = 0o6000;
 
 export class Batches {
-  /** Known once the destination has made the folders, and so takes batches. */
+  /** The umask is known once the destination has made the folders, and so takes batches. */
   private umask: number | undefined;
   private readonly batches: readonly Target[][];
-  /** By the index of their batch. */
+  /** The keys are the indexes of the batches. */
   private readonly readEarly = new Map<number, Promise<Map<string, Buffer>>>();
 
   /** `top` is the tree, and `targets` are all its entries, each folder before its content. */
@@ -36,7 +36,7 @@ export class Batches {
     this.batches = small.length < leastFiles ? [] : batchesOf(small);
   }
 
-  /** Resolves to false, having made nothing, where the folders must be made one by one. */
+  /** `makeFolders` resolves to false, having made nothing, where the folders must be made one by one. */
   async makeFolders(): Promise<boolean> {
     const { destination, durable, metadata } = this.ends;
     const { makeFolders } = destination.extensions;
@@ -53,7 +53,10 @@ export class Batches {
     return this.umask !== undefined;
   }
 
-  /** Copies files and links. `copyAlone` gets those that no batch has delivered, with their content if it is here. */
+  /**
+   * `copy` copies files and links. `copyAlone` gets those that no batch has delivered, with their content if it is
+   * here.
+   */
   async copy(
     targets: readonly Target[],
     copyAlone: (target: Target, content?: Buffer) => Promise<void>,
@@ -92,7 +95,10 @@ export class Batches {
     await settleAll(running);
   }
 
-  /** Gives the folders their modes and times. Resolves to false where that must be done one by one. */
+  /**
+   * `finishFolders` gives the folders their modes and times. It resolves to false where that must be done one by
+   * one.
+   */
   async finishFolders(): Promise<boolean> {
     // A folder that is closed to its owner would keep the others from being finished or checked.
     const isOpen = ({ tree }: Target): boolean =>

@@ -16,7 +16,7 @@ import type { FilePath } from '../../path/file-path';
 import { canonicalEntry } from '../links';
 import { areOneEntry } from '../spelling';
 
-/** The two ends of a copy or a move. */
+/** `Route` is the two ends of a copy or a move. */
 export interface Route {
   readonly operation: 'copy' | 'move';
   readonly from: FilePath;
@@ -27,8 +27,8 @@ export interface Route {
 }
 
 /**
- * Checks the source and the destination, in the same order for every engine. Returns the entry that would be
- * replaced.
+ * `checkEnds` checks the source and the destination, in the same order for every engine. It returns the entry that
+ * would be replaced.
  */
 export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   const { source, destination } = route;
@@ -69,7 +69,7 @@ export async function explainRefusal(route: Route, error: unknown): Promise<neve
   throw error;
 }
 
-/** For a `catch`: marks a failure as the source's. */
+/** `blamingSource` is for a `catch`: marks a failure as the source's. */
 export function blamingSource({ from }: Route): (error: unknown) => never {
   return (error) => {
     throw FileError.from(error).during('copy', from);

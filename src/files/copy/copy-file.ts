@@ -11,21 +11,24 @@ const MB = 1024 * 1024;
 /** Between two devices both connections hold bytes in flight, and each such byte costs several in memory. */
 const relayWindowBytes = 2 * MB;
 const leastResumedBytes = 2 * MB;
-/** How much of the end of the part that arrived is compared, where a device cannot compute a digest. */
+/**
+ * `comparedTailBytes` is how much of the end of the part that arrived is compared, where a device cannot compute a
+ * digest.
+ */
 const comparedTailBytes = MB / 4;
 /** A connection that is lost this often in a row, with no progress in between, ends the transfer. */
 const mostFruitlessAttempts = 3;
 
-/** How far a copy has come. */
+/** `Position` says how far a copy has come. */
 interface Position {
   isCreated: boolean;
-  /** The bytes that have been reported as progress. */
+  /** `reported` counts the bytes that have been reported as progress. */
   reported: number;
-  /** The bytes from the start whose writes have all been confirmed. */
+  /** `confirmed` is the bytes from the start whose writes have all been confirmed. */
   confirmed: number;
 }
 
-/** Streams one file into a new one. `content` is that of the source, if it has been read already. */
+/** `copyFile` streams one file into a new one. `content` is that of the source, if it has been read already. */
 export async function copyFile(job: CopyJob, ends: Ends, target: Target, content?: Buffer): Promise<void> {
   const position = { isCreated: false, reported: 0, confirmed: 0 };
   let [furthest, fruitless] = [0, 0];
@@ -113,7 +116,10 @@ async function copyRest(
   }
 }
 
-/** Keeps the part that has arrived if it equals the start of an unchanged source, and otherwise starts again. */
+/**
+ * `rewindToChecked` keeps the part that has arrived if it equals the start of an unchanged source, and otherwise
+ * starts again.
+ */
 async function rewindToChecked(
   job: CopyJob,
   ends: Ends,

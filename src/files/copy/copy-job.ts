@@ -19,18 +19,18 @@ export interface Observers {
 }
 
 export interface CopyControl extends Observers {
-  /** Syncs each file, because the original is about to be removed. */
+  /** This syncs each file, because the original is about to be removed. */
   readonly durable?: boolean;
 }
 
-/** Takes the source's path. */
+/** `OnLeftOut` takes the source's path. */
 export type OnLeftOut = (path: string, error: FileError) => void;
 
 export interface Delivery {
   readonly tree: Tree;
-  /** What has the destination's name now. */
+  /** `existing` is what has the destination's name now. */
   readonly existing?: FileInfo;
-  /** Syncs each file, because the original is about to be removed. */
+  /** This syncs each file, because the original is about to be removed. */
   readonly durable?: boolean;
   /** See `MetadataRules`. */
   readonly inherits?: boolean;
@@ -43,26 +43,29 @@ export interface Delivery {
 export interface Ends extends Pick<Delivery, 'durable' | 'onLeftOut' | 'reconnect'> {
   readonly source: FileEngine;
   readonly destination: FileEngine;
-  /** Which of the two are devices, and not this computer. */
+  /** `isRemote` says which of the two are devices, and not this computer. */
   readonly isRemote: { readonly source: boolean; readonly destination: boolean };
   readonly metadata: Metadata;
-  /** Marks a failure as the source's. */
+  /** `blameSource` marks a failure as the source's. */
   readonly blameSource: (error: unknown) => never;
-  /** Throws for a target that would mean something else at the destination. */
+  /** `checkLinkTarget` throws for a target that would mean something else at the destination. */
   readonly checkLinkTarget: (target: string) => void;
 }
 
-/** An entry of a tree, with the path of its copy. */
+/** `Target` is an entry of a tree, with the path of its copy. */
 export interface Target {
   readonly tree: Tree;
-  /** The path from the top of the tree. Empty for the top itself. */
+  /** `name` is the path from the top of the tree. It is empty for the top itself. */
   readonly name: string;
   readonly to: string;
 }
 
 const mediumBytes = 2 * 1024 * 1024;
 
-/** What the copies of one operation share: the limits on work in flight, the progress, Cancel and the first failure. */
+/**
+ * `CopyJob` is what the copies of one operation share: the limits on work in flight, the progress, Cancel and the
+ * first failure.
+ */
 export class CopyJob {
   /** Small files cost round trips, so many are copied at once. A few large ones fill the connection. */
   private readonly limits = { small: pLimit(64), medium: pLimit(4), large: pLimit(1) };
@@ -75,7 +78,7 @@ export class CopyJob {
     private readonly rules = { goesOnAfterFailures: false },
   ) {}
 
-  /** Counts a tree that is to be copied into the totals. */
+  /** `include` counts a tree that is to be copied into the totals. */
   include(tree: Tree): void {
     for (const { info } of everyEntry(tree)) {
       if (info.type !== 'file') continue;
@@ -84,7 +87,10 @@ export class CopyJob {
     }
   }
 
-  /** Throws the failure. Unless the job goes on after it, it stops the steps that have not begun, and is the one reported. */
+  /**
+   * `fail` throws the failure. Unless the job goes on after it, it stops the steps that have not begun, and is the
+   * one reported.
+   */
   fail(failure: unknown): never {
     if (!this.rules.goesOnAfterFailures || !concernsOneEntry(failure)) this.failed.abort(failure);
     throw failure;
@@ -95,22 +101,22 @@ export class CopyJob {
     if (this.observers.signal?.aborted) throw new FileError('cancelled');
   }
 
-  /** Stops the job even if it would go on after such a failure. */
+  /** `abort` stops the job even if it would go on after such a failure. */
   abort(failure: unknown): void {
     this.failed.abort(failure);
   }
 
-  /** Aborts with the first failure that has stopped the job. */
+  /** The signal aborts with the first failure that has stopped the job. */
   get failure(): AbortSignal {
     return this.failed.signal;
   }
 
-  /** Takes back progress that was reported for content which has been removed, or is to be sent again. */
+  /** `retract` takes back progress that was reported for content which has been removed, or is to be sent again. */
   retract(bytes: number): void {
     this.progress.bytes -= bytes;
   }
 
-  /** Runs the work for `bytes` of content once the budget allows it. */
+  /** `step` runs the work for `bytes` of content once the budget allows it. */
   step(bytes: number, work: () => Promise<unknown>): Promise<void> {
     const { small, medium, large } = this.limits;
     return (bytes <= 64 * 1024 ? small : bytes <= mediumBytes ? medium : large)(async () => {

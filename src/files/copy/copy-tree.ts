@@ -9,9 +9,10 @@ import { creating } from './names';
 import type { Tree } from './scan';
 
 /**
- * Copies a scanned tree between two engines: first the folders, then the files and links, then the folders' modes and
- * times. Everything is created new and no link is followed, so whatever the source lists, nothing is written outside
- * `to`. A tree with a FIFO, a socket or a device node in it is refused before anything is written.
+ * `copyTree` copies a scanned tree between two engines: first the folders, then the files and links, then the
+ * folders' modes and times. Everything is created new and no link is followed, so whatever the source lists,
+ * nothing is written outside `to`. A tree with a FIFO, a socket or a device node in it is refused before anything
+ * is written.
  */
 export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string): Promise<void> {
   const top = { tree, name: '', to };
@@ -25,7 +26,7 @@ export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string)
   }
   const leftOut = new Set<Tree>();
 
-  /** Runs one step for an entry. Where the job allows it, a failure only leaves that entry out. */
+  /** `attempt` runs one step for an entry. Where the job allows it, a failure only leaves that entry out. */
   const attempt = (target: Target, bytes: number, work: () => Promise<unknown>): Promise<void> =>
     job.step(bytes, work).catch((error: unknown) => {
       if (target === top || !ends.onLeftOut || job.failure.aborted || !concernsOneEntry(error)) throw error;

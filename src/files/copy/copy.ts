@@ -10,13 +10,13 @@ import { nameRefusal } from './names';
 import { everyEntry, scanTree, withoutAcls, type Tree } from './scan';
 
 export interface CopyOptions extends CopyControl {
-  /** Replaces whatever is there, a whole folder too. */
+  /** `overwrite` replaces whatever is there, a whole folder too. */
   readonly overwrite: boolean;
 }
 
 /**
- * Copies a file, a link or a tree, within a device or between two, keeping modes, times and links.
- * The copy gets its name only when it is complete.
+ * `copy` copies a file, a link or a tree, within a device or between two, keeping modes, times and links. The copy
+ * gets its name only when it is complete.
  */
 export async function copy(
   devices: Devices,

@@ -16,7 +16,7 @@ import { putInPlace } from './put-in-place';
 import { withoutAcls, type Tree } from './scan';
 import { unpack } from './unpack';
 
-/** Streams a scanned tree through this computer. It gets its name only when it is complete. */
+/** `deliver` streams a scanned tree through this computer. It gets its name only when it is complete. */
 export function deliver(route: Route, job: CopyJob, delivery: Delivery): Promise<void> {
   const { source, destination } = route;
   const { existing, inherits = false, onLeftOut } = delivery;
@@ -68,7 +68,7 @@ async function chooseModes(
   return { tree: { ...tree, info: { ...tree.info, mode: mode & 0o777 } }, usesDefaultModes: false };
 }
 
-/** Gives a finished copy its name. `existing` is what has that name now. */
+/** `putCopyInPlace` gives a finished copy its name. `existing` is what has that name now. */
 export async function putCopyInPlace(
   route: Route,
   temporary: string,
@@ -89,7 +89,7 @@ function isOneName({ engine, path }: Location, name: string): Promise<boolean> {
   return areOneEntry(engine, path, siblingOf(path, name));
 }
 
-/** Gives `work` a free path beside the destination, and leaves nothing there if that fails. */
+/** `withTemporary` gives `work` a free path beside the destination, and leaves nothing there if that fails. */
 export async function withTemporary<T>(
   { from, destination }: Route,
   work: (temporary: string) => Promise<T>,

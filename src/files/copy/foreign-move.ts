@@ -1,5 +1,5 @@
-// Makes safe the deletes of a move that VS Code performs itself, in which it checks neither the source nor the
-// copy.
+// This file makes safe the deletes of a move that VS Code performs itself, in which it checks neither the source
+// nor the copy.
 import { settleAll } from '../../base/async';
 import { during, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
@@ -10,13 +10,16 @@ import { changedError, confirmCopy, removeCopied, scanToMove } from './move';
 import { setAside } from './put-in-place';
 import { everyEntry, type Tree } from './scan';
 
-/** A tree as it was handed to whoever copied it. VS Code copies what a link leads to. */
+/** `CopiedTree` is a tree as it was handed to whoever copied it. VS Code copies what a link leads to. */
 export type CopiedTree =
   | { readonly type: 'link' }
   | { readonly type: 'file'; readonly size: number; readonly modified: number }
   | { readonly type: 'directory'; readonly children: ReadonlyMap<string, CopiedTree> };
 
-/** Removes the source if it is still as it was copied, and the copy is whole. `to` is absent where it cannot be seen. */
+/**
+ * `finishForeignMove` removes the source if it is still as it was copied, and the copy is whole. `to` is absent
+ * where it cannot be seen.
+ */
 export async function finishForeignMove(
   devices: Devices,
   from: FilePath,
@@ -59,13 +62,16 @@ function refuseNameCollisions(tree: Tree): void {
   }
 }
 
-/** What VS Code has deleted to make room, and which has only been set aside until its successor is there. */
+/**
+ * `Replaced` is what VS Code has deleted to make room, and which has only been set aside until its successor is
+ * there.
+ */
 export interface Replaced {
   discard(): Promise<void>;
   putBack(): Promise<void>;
 }
 
-/** Undefined, having changed nothing, where the entry cannot be renamed. */
+/** `setAsideForSuccessor` gives undefined, having changed nothing, where the entry cannot be renamed. */
 export function setAsideForSuccessor(devices: Devices, path: FilePath): Promise<Replaced | undefined> {
   return devices.mutate('delete', path, async (location) => {
     if (location.engine.removalRefusal) throw location.engine.removalRefusal;

@@ -1,5 +1,6 @@
-// The mode, owner and times that a copy gets. It is created with its mode, so that a server that forbids changing one
-// still gives the right result, and so that the destination's umask, default ACL and setgid bit apply.
+// This file decides the mode, owner and times that a copy gets. It is created with its mode, so that a server that
+// forbids changing one still gives the right result, and so that the destination's umask, default ACL and setgid
+// bit apply.
 import { settleAll } from '../../base/async';
 import { unless, unlessDeviceError } from '../../base/file-error';
 import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engine';
@@ -20,14 +21,16 @@ export interface MetadataRules {
   readonly usesDefaultModes: boolean;
 }
 
-/** What programs ask for when they create an entry, before the umask or a default ACL applies. */
+/**
+ * `defaultMode` returns what programs ask for when they create an entry, before the umask or a default ACL applies.
+ */
 export function defaultMode({ type }: FileInfo): number {
   return type === 'directory' ? 0o777 : 0o666;
 }
 
-/** Serves one tree, in which every folder passes on the same group and default ACL. */
+/** `Metadata` serves one tree, in which every folder passes on the same group and default ACL. */
 export class Metadata {
-  /** By type and mode: what the first such copy was like when it had just been created. */
+  /** `created` holds, by type and mode, what the first such copy was like when it had just been created. */
   private readonly created = new Map<string, Promise<FileInfo>>();
 
   constructor(private readonly rules: MetadataRules) {}
@@ -42,14 +45,14 @@ export class Metadata {
     return this.rules.isOneDevice && !this.rules.inherits;
   }
 
-  /** The final mode of a copy in a folder that passes on nothing but the device's umask. */
+  /** `modeUnder` returns the final mode of a copy in a folder that passes on nothing but the device's umask. */
   modeUnder(umask: number, original: FileInfo): number {
     const given = this.modeToCreate(original) & ~umask;
     if (this.rules.usesDefaultModes) return given;
     return this.rules.inherits ? this.inheritedMode(original, given) : original.mode;
   }
 
-  /** The mode that `finishFile` is to set on a copy that is still empty, if any. */
+  /** `fileMode` resolves to the mode that `finishFile` is to set on a copy that is still empty, if any. */
   async fileMode(copy: FileHandle, original: FileInfo): Promise<number | undefined> {
     const mode = await this.modeOf(original, () => copy.info());
     if (mode === undefined || !(mode & (setuid | setgid))) return mode;
@@ -58,7 +61,7 @@ export class Metadata {
     return mode & ~(uid !== original.uid ? setuid | setgid : gid !== original.gid ? setgid : 0);
   }
 
-  /** Sends its requests without waiting. */
+  /** `finishFile` sends its requests without waiting. */
   finishFile(copy: FileHandle, original: FileInfo, mode: number | undefined): Promise<unknown> {
     return settleAll([
       this.keepOwner(copy, original),
@@ -67,7 +70,7 @@ export class Metadata {
     ]);
   }
 
-  /** Comes last, since filling a folder changes its time, and its mode may forbid that. */
+  /** `finishFolder` comes last, since filling a folder changes its time, and its mode may forbid that. */
   async finishFolder(engine: FileEngine, copy: string, original: FileInfo): Promise<void> {
     await settleAll([
       keepTimes(engine, copy, original),
@@ -113,7 +116,10 @@ function timesOf({ modified, accessed = modified }: FileInfo): FileTimes {
   return { modified, accessed };
 }
 
-/** Ignores a refusal. FAT and some servers keep no modes or times, and the copy must still succeed there. */
+/**
+ * `ifPossible` ignores a refusal. FAT and some servers keep no modes or times, and the copy must still succeed
+ * there.
+ */
 function ifPossible(work: Promise<void>): Promise<void> {
   return unless(work, 'permission', 'unsupported');
 }

@@ -12,7 +12,9 @@ import type { Observers } from './copy-job';
 import { putInPlace } from './put-in-place';
 import { firstDifference, scanTree, type Comparison, type Tree } from './scan';
 
-/** Renames where it can. Between devices or file systems it copies, and removes the source only after that. */
+/**
+ * `move` renames where it can. Between devices or file systems it copies, and removes the source only after that.
+ */
 export async function move(
   devices: Devices,
   from: FilePath,
@@ -53,7 +55,7 @@ export async function move(
   );
 }
 
-/** Lists what is about to be copied and removed, and fails if it could not be removed whole. */
+/** `scanToMove` lists what is about to be copied and removed, and fails if it could not be removed whole. */
 export async function scanToMove(
   engine: FileEngine,
   path: string,
@@ -68,7 +70,7 @@ export async function scanToMove(
   return tree;
 }
 
-/** The end of a move by copy. `before` is the source as it was when the copy began. */
+/** `removeCopiedSource` is the end of a move by copy. `before` is the source as it was when the copy began. */
 export async function removeCopiedSource({ source, destination, to }: Route, before: Tree): Promise<void> {
   const isUnchanged = async (): Promise<void> => {
     const now = await scanTree(source.engine, source.path);
@@ -78,7 +80,7 @@ export async function removeCopiedSource({ source, destination, to }: Route, bef
   await removeCopied(source.engine, before);
 }
 
-/** Has the copy's name put on storage, as its files have been, and compares it with the original. */
+/** `confirmCopy` has the copy's name put on storage, as its files have been, and compares it with the original. */
 export async function confirmCopy(
   { engine, path }: Location,
   original: Tree | Promise<Tree>,

@@ -9,7 +9,10 @@ export function nameCollisionError(): FileError {
   );
 }
 
-/** Why the system of `destination` cannot hold this name, as far as that is known without asking it. */
+/**
+ * `nameRefusal` says why the system of `destination` cannot hold this name, as far as that is known without asking
+ * it.
+ */
 export function nameRefusal(destination: FilePath, name: string): FileError | undefined {
   const reason = whyNameIsRefused(destination.osType(), name);
   return reason === undefined ? undefined : new FileError('invalid', reason);

@@ -15,7 +15,9 @@ const nameCacheMs = { step: 250, longest: 5000 };
 
 type PutBack = Extract<Repair, { kind: 'putBack' }>;
 
-/** Renames `from` to the destination. An entry that is there already is removed only after the rename. */
+/**
+ * `putInPlace` renames `from` to the destination. An entry that is there already is removed only after the rename.
+ */
 export async function putInPlace(
   location: Location,
   from: string,
@@ -77,8 +79,8 @@ async function swapIn(location: Location, from: string, { type, size, modified }
 }
 
 /**
- * Renames the entry at the destination to a temporary name. A repair renames it back, unless the caller cancels
- * that.
+ * `setAside` renames the entry at the destination to a temporary name. A repair renames it back, unless the caller
+ * cancels that.
  */
 export async function setAside(location: Location, successor?: PutBack['successor']): Promise<SetAside> {
   const repair: PutBack = {
@@ -104,7 +106,7 @@ class SetAside {
     this.path = repair.aside;
   }
 
-  /** Cancels the repair, for an entry that has been given another name. */
+  /** `forget` cancels the repair, for an entry that has been given another name. */
   forget(): void {
     this.entry.remove();
   }
@@ -118,7 +120,7 @@ class SetAside {
     }
   }
 
-  /** Puts it back after a failure, and fails with that. */
+  /** `undo` puts it back after a failure, and fails with that. */
   async undo(location: Location, failure: unknown): Promise<never> {
     if (failedWith(failure, 'linkLost', 'timeout')) throw this.leaveToRepair(location, failure);
     await putBack(location, this.repair).catch(() => Promise.reject(this.leaveToRepair(location, failure)));
@@ -145,7 +147,10 @@ class SetAside {
   }
 }
 
-/** Removes the replaced entry. A failure is only a warning, since the replacement itself has succeeded. */
+/**
+ * `discardReplaced` removes the replaced entry. A failure is only a warning, since the replacement itself has
+ * succeeded.
+ */
 async function discardReplaced(
   { device, engine, path }: Location,
   aside: string,

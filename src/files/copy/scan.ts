@@ -6,10 +6,10 @@ import { joinPath, nameOf } from '../../path/device-paths';
 import { walkTree } from '../walk';
 
 const listingsAtOnce = 64;
-/** Bounds the memory that a device can make us spend. */
+/** `limits` bounds the memory that a device can make us spend. */
 const limits = { entries: 2_000_000, pathLength: 4096 };
 
-/** An entry with all that is below it. Links are not followed. */
+/** `Tree` is an entry with all that is below it. Links are not followed. */
 export interface Tree {
   readonly path: string;
   readonly info: FileInfo;
@@ -30,7 +30,7 @@ const noChildren = new Map<string, Tree>();
 
 export interface ScanOptions {
   readonly signal?: AbortSignal;
-  /** The top's own info, if it has been asked for already. */
+  /** `topInfo` is the top's own info, if it has been asked for already. */
   readonly topInfo?: Promise<FileInfo>;
   /** An entry for which this returns true is left out of the tree, and is not listed. */
   readonly isExcluded?: (path: string) => boolean;
@@ -38,7 +38,7 @@ export interface ScanOptions {
   readonly onUnlisted?: (path: string, error: FileError) => void;
 }
 
-/** Lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
+/** `scanTree` lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
 export async function scanTree(engine: FileEngine, top: string, options: ScanOptions = {}): Promise<Tree> {
   const { signal, topInfo = engine.info(top), isExcluded, onUnlisted } = options;
   let count = 0;
@@ -81,7 +81,10 @@ export function* everyEntry(tree: Tree): Generator<Tree> {
   for (const child of tree.children.values()) yield* everyEntry(child);
 }
 
-/** For a copy that cannot have the tree's ACLs: narrows each mode so that nobody gains by their loss. */
+/**
+ * `withoutAcls` is for a copy that cannot have the tree's ACLs: narrows each mode so that nobody gains by their
+ * loss.
+ */
 export async function withoutAcls(
   engine: FileEngine,
   top: string,
@@ -104,7 +107,10 @@ export interface Comparison {
   readonly followsLinks?: boolean;
 }
 
-/** The path of the first entry in which two trees differ by name, type or size, or undefined if there is none. */
+/**
+ * `firstDifference` returns the path of the first entry in which two trees differ by name, type or size, or
+ * undefined if there is none.
+ */
 export function firstDifference(
   one: Tree,
   other: Tree | undefined,

@@ -8,7 +8,9 @@ import type { CopyJob, Delivery } from './copy-job';
 import { defaultMode } from './metadata';
 import type { Tree } from './scan';
 
-/** Copies to an engine that cannot rename. Resolves to false, having done nothing, for any other engine. */
+/**
+ * `unpack` copies to an engine that cannot rename. It resolves to false, having done nothing, for any other engine.
+ */
 export async function unpack(
   route: Route,
   job: CopyJob,
@@ -63,7 +65,7 @@ export async function unpack(
   return true;
 }
 
-/** Reads the first chunk, which shows whether the file can be read at all. */
+/** `begun` reads the first chunk, which shows whether the file can be read at all. */
 async function begun(chunks: AsyncGenerator<Buffer>): Promise<AsyncIterable<Buffer>> {
   const first = await chunks.next();
   async function* all(): AsyncGenerator<Buffer> {

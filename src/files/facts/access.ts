@@ -9,7 +9,10 @@ import { mountHolding, mountTable } from './mounts';
 
 const bits = { write: 0o2, execute: 0o1 };
 
-/** Opens the file for writing and changes nothing. Only that test respects ACLs, mounts and server rules alike. */
+/**
+ * `checkWritable` opens the file for writing and changes nothing. Only that test respects ACLs, mounts and server
+ * rules alike.
+ */
 export async function checkWritable(engine: FileEngine, path: string, { mode }: FileInfo): Promise<void> {
   const opening = engine.open(path, { access: 'write' });
   const handle = await (engine.cannotWrite ? opening : unless(opening, 'unsupported'));

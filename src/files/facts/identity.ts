@@ -13,7 +13,9 @@ export interface Identity {
   readonly groups: readonly number[];
 }
 
-/** Who the engine acts as. SFTP cannot say, but Linux describes the server's own process. */
+/**
+ * `identityOf` resolves to who the engine acts as. SFTP cannot say, but Linux describes the server's own process.
+ */
 export async function identityOf(engine: FileEngine): Promise<Identity | undefined> {
   const { uid, groups = [] } = engine.account;
   if (uid !== undefined) return { uid, groups };
@@ -25,7 +27,10 @@ export async function identityOf(engine: FileEngine): Promise<Identity | undefin
   return { uid: effectiveUid, groups: [...numbers('Gid').slice(1, 2), ...numbers('Groups')] };
 }
 
-/** The last resort: makes an empty file, describes it and removes it. Undefined where that is not allowed. */
+/**
+ * As the last resort, `trialFile` makes an empty file, describes it and removes it. It gives undefined where that
+ * is not allowed.
+ */
 export async function trialFile(engine: FileEngine, folder: string): Promise<FileInfo | undefined> {
   const path = joinPath(folder, temporaryName());
   const info = await unlessDeviceError(

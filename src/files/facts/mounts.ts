@@ -6,7 +6,10 @@ import { parseMountLine, type Mount } from '../../engines/mount-table';
 import { ancestorsOf, isAtOrBelow } from '../../path/device-paths';
 import { systemFileLines } from './system-files';
 
-/** Linux's table, which alone tells bind mounts of one file system apart. Empty where it cannot be read. */
+/**
+ * `mountTable` resolves to Linux's table, which alone tells bind mounts of one file system apart. The result is
+ * empty where it cannot be read.
+ */
 export async function mountTable(engine: FileEngine): Promise<Mount[]> {
   const lines = await (engine.extensions.mountLines?.() ?? systemFileLines(engine, '/proc/self/mountinfo'));
   return lines.map(parseMountLine);
@@ -22,7 +25,7 @@ export function isOverlay(mount: Mount | undefined): boolean {
   return /overlay|aufs|unionfs/.test(mount?.type ?? '');
 }
 
-/** The top of the file system that a folder is on, or would be on once made. */
+/** `mountPointOf` resolves to the top of the file system that a folder is on, or would be on once made. */
 export async function mountPointOf(
   engine: FileEngine,
   table: readonly Mount[],
@@ -36,7 +39,7 @@ export async function mountPointOf(
   return folders.at(boundary < 0 ? -1 : boundary - 1) ?? '/';
 }
 
-/** Resolves to undefined where the device cannot tell. The caller need not await the result. */
+/** `volumeOf` resolves to undefined where the device cannot tell. The caller need not await the result. */
 export function volumeOf(engine: FileEngine, folder: string, info?: FileInfo): Promise<string | undefined> {
   const ask = async (): Promise<string | undefined> =>
     (info ?? followed(await engine.info(folder))).volume ?? engine.extensions.volumeOf?.(folder);

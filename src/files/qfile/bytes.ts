@@ -1,7 +1,10 @@
-// What callers of the API hand over as content, and as a size or a position.
+// This file checks what callers of the API hand over as content, and as a size or a position.
 import { FileError } from '../../base/file-error';
 
-/** A copy, since the caller may reuse its buffer before the bytes are sent. A string becomes UTF-8. */
+/**
+ * `bytesOf` returns a copy, since the caller may reuse its buffer before the bytes are sent. A string becomes
+ * UTF-8.
+ */
 export function bytesOf(data: Uint8Array | string): Buffer {
   // To `Buffer.from` a DataView is empty, and a Uint16Array has one byte for each element.
   return Buffer.from(
@@ -9,7 +12,7 @@ export function bytesOf(data: Uint8Array | string): Buffer {
   );
 }
 
-/** Refuses what cannot be a size or a position. */
+/** `byteCount` refuses what cannot be a size or a position. */
 export function byteCount(value: number): number {
   if (Number.isSafeInteger(value) && value >= 0) return value;
   throw new FileError('invalid', `${String(value)} is not a number of bytes`);

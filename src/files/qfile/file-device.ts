@@ -12,11 +12,11 @@ const streamChunkBytes = 256 * 1024;
 
 export interface StreamRange {
   readonly start?: number;
-  /** Inclusive, as in `node:fs`. */
+  /** The end is inclusive, as in `node:fs`. */
   readonly end?: number;
 }
 
-/** QFileDevice: the content of an open file. Calls take effect in the order they were made. */
+/** `FileDevice` is QFileDevice: the content of an open file. Calls take effect in the order they were made. */
 export class FileDevice {
   protected opened: OpenFile | undefined;
   private failure: FileError | undefined;

@@ -16,12 +16,12 @@ import { FileDevice } from './file-device';
 import { FileOwner, FileTime, modeOfPermissions, OpenMode, permissionsOfMode } from './flags';
 import { OpenFile } from './open-file';
 
-/** In the order of FileTime's values. */
+/** The fields are in the order of FileTime's values. */
 const timeFields = ['accessed', 'created', 'changed', 'modified'] as const;
 
-/** QFile: adds the operations on a file's name to those on its content. */
+/** `NamedFile` is QFile. It adds the operations on a file's name to those on its content. */
 export class NamedFile extends FileDevice {
-  /** A new name that takes effect after the pending calls, which use the old one. */
+  /** `nextPath` is a new name that takes effect after the pending calls, which use the old one. */
   private nextPath: FilePath | undefined;
 
   constructor(
@@ -135,7 +135,7 @@ export class NamedFile extends FileDevice {
     });
   }
 
-  /** Copies what a link leads to, with its permissions and a new date. */
+  /** `copy` copies what a link leads to, with its permissions and a new date. */
   copy(newName: PathLike): Promise<void> {
     return this.afterClosing('copy', async () => {
       const to = this.beside(newName);

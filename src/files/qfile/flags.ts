@@ -1,4 +1,4 @@
-// Qt's names and values, and what they mean to an engine.
+// This file holds Qt's names and values, and what they mean to an engine.
 import { FileError } from '../../base/file-error';
 import type { OpenOptions } from '../../engines/file-engine';
 
@@ -52,7 +52,7 @@ export function modeOfPermissions(permissions: number): number {
   );
 }
 
-/** Adds the flags that others imply, and refuses a mode that contradicts itself. */
+/** `completeOpenMode` adds the flags that others imply, and refuses a mode that contradicts itself. */
 export function completeOpenMode(given: number): number {
   const { ReadOnly, WriteOnly, ReadWrite, Append, Truncate, NewOnly, ExistingOnly } = OpenMode;
   const mode = given & (Append | NewOnly) ? given | WriteOnly : given;

@@ -13,12 +13,12 @@ const writeBehindBytes = 1024 * 1024;
 const [lineFeed, carriageReturn] = [0x0a, 0x0d];
 const nothing = Buffer.alloc(0);
 
-/** A position and two buffers over an engine's handle. The caller makes one call at a time. */
+/** `OpenFile` is a position and two buffers over an engine's handle. The caller makes one call at a time. */
 export class OpenFile {
-  /** The bytes from `position` on that are here already. */
+  /** `ahead` is the bytes from `position` on that are here already. */
   private ahead: Buffer = nothing;
   private nextReadBytes = readAheadBytes.first;
-  /** The bytes that end at `position` and have not been sent. */
+  /** `behind` is the bytes that end at `position` and have not been sent. */
   private behind: Buffer[] = [];
   private behindBytes = 0;
 
@@ -58,7 +58,10 @@ export class OpenFile {
     });
   }
 
-  /** Up to `maxBytes`, and fewer only at the end of the file or of the line. The result is the caller's own. */
+  /**
+   * `read` reads up to `maxBytes`, and fewer only at the end of the file or of the line. The result is the caller's
+   * own.
+   */
   async read(maxBytes: number, until: 'end' | 'line' = 'end'): Promise<Buffer> {
     this.require(OpenMode.ReadOnly, 'reading');
     await this.flush();
@@ -88,7 +91,7 @@ export class OpenFile {
     return result;
   }
 
-  /** Asks for content and not for the size, which files under /proc misreport. */
+  /** `atEnd` asks for content and not for the size, which files under /proc misreport. */
   async atEnd(): Promise<boolean> {
     if (!(this.mode & OpenMode.ReadOnly)) return this.position >= (await this.size());
     await this.flush();
@@ -96,7 +99,7 @@ export class OpenFile {
     return this.ahead.length === 0;
   }
 
-  /** Has the next read give this byte first. The file is not changed. */
+  /** `unread` has the next read give this byte first. The file is not changed. */
   async unread(byte: number): Promise<void> {
     this.require(OpenMode.ReadOnly, 'reading');
     if (this.position === 0) throw new FileError('invalid', 'Nothing lies before the start of the file');
@@ -105,7 +108,7 @@ export class OpenFile {
     this.position--;
   }
 
-  /** Keeps `data`, which nobody may change afterwards. */
+  /** `write` keeps `data`, which nobody may change afterwards. */
   async write(data: Buffer): Promise<void> {
     this.require(OpenMode.WriteOnly, 'writing');
     const writesCrLf = this.mode & OpenMode.Text && this.path.osType() === 'windows';
@@ -169,7 +172,7 @@ export class OpenFile {
     await (this.mode & OpenMode.WriteOnly ? this.handle.close() : this.handle.close().catch(ignore));
   }
 
-  /** Resolves to whether it met the end of the file. */
+  /** `fetch` resolves to whether it met the end of the file. */
   private async fetch(wantedBytes: number): Promise<boolean> {
     const exact = this.mode & OpenMode.Unbuffered && wantedBytes > 0;
     const length = exact ? Math.min(wantedBytes, readAheadBytes.most) : this.nextReadBytes;

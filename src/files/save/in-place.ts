@@ -1,4 +1,5 @@
-// Writing into the file itself, for when a rename would lose something: a hard link, the owner, a bind mount.
+// This save writes into the file itself, for when a rename would lose something: a hard link, the owner, a bind
+// mount.
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { posix } from 'node:path';
@@ -16,10 +17,13 @@ import { confirmSize, contentOf, writeAndClose, writeWhole } from '../pipelining
 import { readWhole } from '../read';
 import { keepRecoveryCopy } from './recovery-copies';
 
-/** How long a failed save waits for its repair, so that it can report the old content as back. */
+/** `repairWaitMs` is how long a failed save waits for its repair, so that it can report the old content as back. */
 const repairWaitMs = 5000;
 
-/** Whether the user's setting names the file, or a rename could lose what only the shell would see. */
+/**
+ * `mustKeepInode` tells whether the user's setting names the file, or a rename could lose what only the shell would
+ * see.
+ */
 export async function mustKeepInode({ device, engine, path }: Location): Promise<boolean> {
   if (engine.savesInPlace || device.connector.current?.isShellStarting) return true;
   const globs = device.context.inPlaceGlobs();
@@ -103,7 +107,10 @@ async function overwriteBytes(
   return seen.size > data.length ? seen : confirmSize(engine, path, data.length, seen);
 }
 
-/** Resolves to whether the file is whole again. Content that is not our half-done work is left alone. */
+/**
+ * `restoreOldContent` resolves to whether the file is whole again. Content that is not our half-done work is left
+ * alone.
+ */
 export async function restoreOldContent(
   { engine, path }: Location,
   before: Buffer,

@@ -16,7 +16,10 @@ export function scratchFoldersOf(engine: FileEngine): string[] {
   return [engine.account.home, '/tmp'];
 }
 
-/** Removes what a failed save has left. Resolves to the backup's path instead, if the file may need it. */
+/**
+ * `cleanUpSave` removes what a failed save has left. It resolves to the backup's path instead, if the file may need
+ * it.
+ */
 export async function cleanUpSave(
   { engine, path }: Location,
   { temporaryName, digest }: { temporaryName: string; digest?: string },

@@ -1,4 +1,5 @@
-// The old content of files that a write in place may have torn: on this computer, or in a backup on the device.
+// This file keeps the old content of files that a write in place may have torn: on this computer, or in a backup on
+// the device.
 import { randomUUID } from 'node:crypto';
 import { mkdir, open, readdir, stat } from 'node:fs/promises';
 import { join } from 'node:path';
@@ -11,17 +12,17 @@ import { FilePath } from '../../path/file-path';
 const stampAndMark = /^[\dTZ.-]{24}-[\da-f]{6}-/;
 
 export interface RecoveryCopy {
-  /** Where the old content is. */
+  /** `path` is where the old content is. */
   readonly path: FilePath;
-  /** The file's name, as well as it is known. */
+  /** `name` is the file's name, as well as it is known. */
   readonly name: string;
-  /** Absent for a copy that has no record, as those of version 1 of the stored formats. */
+  /** `original` is absent for a copy that has no record, as those of version 1 of the stored formats. */
   readonly original?: FilePath;
   readonly keptAt: number;
   readonly record?: JournalEntry;
 }
 
-/** Resolves to the copy's local path, once it is on storage. */
+/** `keepRecoveryCopy` resolves to the copy's local path, once it is on storage. */
 export async function keepRecoveryCopy(folder: string, name: string, content: Buffer): Promise<string> {
   const stamp = new Date().toISOString().replaceAll(':', '-');
   const path = join(
@@ -39,7 +40,7 @@ export async function keepRecoveryCopy(folder: string, name: string, content: Bu
   return path;
 }
 
-/** The newest first. Connects to no device. */
+/** `listRecoveryCopies` gives the newest first. It connects to no device. */
 export async function listRecoveryCopies(context: DevicesContext): Promise<RecoveryCopy[]> {
   const copies: RecoveryCopy[] = [];
   const recordsByCopy = new Map<string, JournalEntry>();

@@ -1,4 +1,4 @@
-// Writing beside the file and renaming: at every moment the name means the old content or the new.
+// This save writes beside the file and renames, so at every moment the name means the old content or the new.
 import { ignore, settleAll, succeeded } from '../../base/async';
 import { failedWith, FileError, isConnectionFailure, unless, unlessDeviceError } from '../../base/file-error';
 import type { SaveRequest } from '../../engines/extensions';
@@ -44,7 +44,10 @@ export async function createFile(engine: FileEngine, path: string, request: Save
   }
 }
 
-/** Resolves to undefined, having changed nothing, where a new file could not stand in for the old in every way. */
+/**
+ * `replaceFile` resolves to undefined, having changed nothing, where a new file could not stand in for the old in
+ * every way.
+ */
 export async function replaceFile(
   engine: FileEngine,
   path: string,

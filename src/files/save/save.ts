@@ -17,8 +17,8 @@ import { backupNameFor, scratchFoldersOf } from './leftovers';
 import { createFile, replaceFile } from './replace';
 
 /**
- * Writes a whole file, and never destroys the old content before the new is safe on the device. It follows links,
- * and keeps mode, owner, group and hard links. See docs/reliability.md.
+ * `saveFile` writes a whole file, and never destroys the old content before the new is safe on the device. It
+ * follows links, and keeps mode, owner, group and hard links. See docs/reliability.md.
  */
 export async function saveFile(
   devices: Devices,
@@ -40,7 +40,7 @@ export async function saveFile(
   return result;
 }
 
-/** The save itself, for a caller that has the device already. */
+/** `saveAt` is the save itself, for a caller that has the device already. */
 export async function saveAt(
   location: Location,
   data: Uint8Array | NewContent,

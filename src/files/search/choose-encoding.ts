@@ -1,4 +1,4 @@
-// Chooses the encoding of a file, by the setting or by its byte order mark.
+// This file chooses the encoding of a file, by the setting or by its byte order mark.
 import { utf8, type Decode, type Encoding } from './encoding';
 
 const utf16le: Encoding = { ...utf8, utf16: 'utf-16le' };
@@ -7,13 +7,19 @@ const utf16be: Encoding = { ...utf8, utf16: 'utf-16be' };
 const unicodeByName = new Map(Object.entries({ utf8, utf8bom: utf8, utf16le, utf16be }));
 const byteOrderMarks = Object.entries({ efbbbf: utf8, fffe: utf16le, feff: utf16be });
 
-/** Takes the names of the setting, and those that VS Code gives to a search provider. Fails with `invalid`. */
+/**
+ * `encodingNamed` takes the names of the setting, and those that VS Code gives to a search provider. It fails with
+ * `invalid`.
+ */
 export async function encodingNamed(name = ''): Promise<Encoding> {
   const plain = name.toLowerCase().replace(/[^a-z\d]/g, '') || 'utf8';
   return unicodeByName.get(plain) ?? (await import('./legacy-encodings')).legacyEncoding(plain);
 }
 
-/** How to read a file that starts with these bytes. As in the editor, a byte order mark overrules the setting. */
+/**
+ * `readerFor` says how to read a file that starts with these bytes. As in the editor, a byte order mark overrules
+ * the setting.
+ */
 export function readerFor(
   start: Buffer,
   usual: Encoding,

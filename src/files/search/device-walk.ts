@@ -1,5 +1,5 @@
-// The search in which the device walks the tree. It stops at each folder that is a link, holds an ignore file or
-// may be ignored. The scope decides on those, and the next pass starts from all that it keeps.
+// In this search the device walks the tree. It stops at each folder that is a link, holds an ignore file or may be
+// ignored. The scope decides on those, and the next pass starts from all that it keeps.
 import pLimit from 'p-limit';
 import { markHandled } from '../../base/async';
 import type { PathTest, ReachedFolder, Walk, WalkHints } from '../../engines/extensions/search';
@@ -9,7 +9,10 @@ import { reportingFailure, type ScopedWalk } from './engine-walk';
 import { testsFor, type IgnoreFile } from './ignore-rules';
 import type { Scope } from './scope';
 
-/** For the starts and the hints of one pass, as JSON. They become arguments, of which old systems take 128 kB. */
+/**
+ * This limit is for the starts and the hints of one pass, as JSON. They become arguments, of which old systems take
+ * 128 kB.
+ */
 const maxPassLength = 24_000;
 
 export async function walkOnDevice(walk: ScopedWalk, pass: (walk: Walk) => Promise<void>): Promise<void> {
@@ -23,7 +26,7 @@ export async function walkOnDevice(walk: ScopedWalk, pass: (walk: Walk) => Promi
   while (waiting.length > 0) {
     const entering: Promise<void>[] = [];
     await pass({
-      // Sorted, so that folders under the same ignore files share a pass.
+      // The folders are sorted, so that those under the same ignore files share a pass.
       ...takePass(scope, waiting.sort()),
       followsLinks: scope.followsLinks,
       ignoreFiles: scope.ignoreFileNames,
@@ -35,7 +38,7 @@ export async function walkOnDevice(walk: ScopedWalk, pass: (walk: Walk) => Promi
   }
 }
 
-/** Takes as many of the waiting folders as fit into one pass, and at least one. */
+/** `takePass` takes as many of the waiting folders as fit into one pass, and at least one. */
 function takePass(scope: Scope, waiting: string[]): Pick<Walk, 'starts' | 'hints'> {
   const files = new Map<IgnoreFile, RuleHints>();
   const starts: string[] = [];

@@ -1,14 +1,16 @@
 export type Decode = (bytes: Buffer) => string;
-/** Every sequence of bytes that stands for the character. */
+/** `Spell` is every sequence of bytes that stands for the character. */
 export type Spell = (character: string) => Buffer[];
 
-/** What `files.encoding` names. */
+/** `Encoding` is what `files.encoding` names. */
 export interface Encoding {
-  /** Set where a line feed is not one byte. Such text is converted to UTF-8 before it is cut into lines. */
+  /**
+   * `utf16` is set where a line feed is not one byte. Such text is converted to UTF-8 before it is cut into lines.
+   */
   readonly utf16?: 'utf-16le' | 'utf-16be';
-  /** For one line. */
+  /** `decode` decodes one line. */
   readonly decode: Decode;
-  /** Set for a legacy encoding, such as Windows-1251. */
+  /** `spell` is set for a legacy encoding, such as Windows-1251. */
   readonly spell?: Spell;
 }
 

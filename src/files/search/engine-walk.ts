@@ -1,4 +1,4 @@
-// The search in which the extension walks the tree, with nothing but an engine's core.
+// In this search the extension walks the tree, with nothing but an engine's core.
 import { failedWith, FileError, isBug, isConnectionFailure } from '../../base/file-error';
 import type { Walk } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
@@ -12,7 +12,10 @@ export interface ScopedWalk extends Pick<Walk, 'signal' | 'onProblem'> {
   readonly scope: Scope;
 }
 
-/** Does the work for one entry. If that fails, the entry is named as a problem and the walk goes on. */
+/**
+ * `reportingFailure` does the work for one entry. If that fails, the entry is named as a problem and the walk goes
+ * on.
+ */
 export async function reportingFailure<T>(
   { signal, onProblem }: ScopedWalk,
   path: string,
@@ -29,12 +32,12 @@ export async function reportingFailure<T>(
 
 interface Reached {
   readonly path: string;
-  /** Absent for a folder. */
+  /** `file` is absent for a folder. */
   readonly file?: FileInfo;
   readonly isLink?: boolean;
 }
 
-/** Visits the regular files of the scope, many at once. */
+/** `visitFiles` visits the regular files of the scope, many at once. */
 export function visitFiles(
   engine: FileEngine,
   walk: ScopedWalk,

@@ -4,10 +4,10 @@ import { walkOnDevice } from './device-walk';
 import { visitFiles } from './engine-walk';
 import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } from './search-run';
 
-/** Bounds the memory for a list that is kept while the user types. */
+/** `maxListedFiles` bounds the memory for a list that is kept while the user types. */
 export const maxListedFiles = 200_000;
 
-/** Names the regular files below the folders, each relative to its folder. */
+/** `findFiles` names the regular files below the folders, each relative to its folder. */
 export function findFiles<Folder extends SearchFolder>(
   devices: Devices,
   folders: readonly Folder[],

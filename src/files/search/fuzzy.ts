@@ -8,8 +8,8 @@ const points = {
 };
 
 /**
- * Scores paths against typed text, higher for better. Each word's characters must come in the path in their
- * order, in any case; otherwise the score is undefined.
+ * `fuzzyScorer` scores paths against typed text, higher for better. Each word's characters must come in the path in
+ * their order, in any case; otherwise the score is undefined.
  */
 export function fuzzyScorer(typed: string): (path: string) => number | undefined {
   const words = typed.toLowerCase().replaceAll('\\', '/').replaceAll('*', '').split(/\s+/).filter(Boolean);
@@ -50,7 +50,7 @@ function scattered(word: string, text: string): number | undefined {
   return score;
 }
 
-/** The best `count` of the items that match, the best first. */
+/** `bestMatches` returns the best `count` of the items that match, the best first. */
 export function bestMatches<T>(
   items: readonly T[],
   scorer: (item: T) => number | undefined,

@@ -1,14 +1,17 @@
 import type { WalkHints } from '../../engines/extensions/search';
 import { wildcardPattern, withoutBraces } from '../wildcards';
 
-/** Globs as in VS Code's settings, relative to the searched folder. One that matches a folder matches all in it. */
+/**
+ * `Globs` holds globs as in VS Code's settings, relative to the searched folder. One that matches a folder matches
+ * all in it.
+ */
 export interface Globs {
   /** With none, every file is included. */
   readonly include?: readonly string[];
   readonly exclude?: readonly string[];
 }
 
-/** Decides which files are searched, and tells the device what it can safely leave out. */
+/** `PathFilter` decides which files are searched, and tells the device what it can safely leave out. */
 export class PathFilter {
   readonly hints: Pick<WalkHints, 'skipped' | 'wanted'>;
   private readonly include: RegExp | undefined;
@@ -31,7 +34,10 @@ export class PathFilter {
     };
   }
 
-  /** Whether an include names the path, or leads through it from the top. In VS Code that overrules ignore files. */
+  /**
+   * `asksFor` tells whether an include names the path, or leads through it from the top. In VS Code that overrules
+   * ignore files.
+   */
   asksFor(path: string): boolean {
     if (this.include === undefined) return false;
     return matchesAtOrAbove(this.include, path) || this.waysToIncluded.test(path);
@@ -46,7 +52,9 @@ export class PathFilter {
   }
 }
 
-/** Reads a list as the search view does: `*.c, src` match at any depth, and `./src` only at the top. */
+/**
+ * `typedGlobs` reads a list as the search view does: `*.c, src` match at any depth, and `./src` only at the top.
+ */
 export function typedGlobs(text: string): string[] {
   const globs = (text.match(/(?:\{[^}]*\}|\[[^\]]*\]|[^,])+/g) ?? []).map((glob) => glob.trim());
   return globs.filter(Boolean).map((glob) => {
@@ -55,7 +63,7 @@ export function typedGlobs(text: string): string[] {
   });
 }
 
-/** What the globs of one folder mean from inside its subfolder. */
+/** `globsBelow` returns what the globs of one folder mean from inside its subfolder. */
 export function globsBelow(globs: readonly string[], subfolder: string): string[] {
   const inside = (glob: string, name: string): string[] => {
     const [first = '', ...others] = glob.split('/');
@@ -70,14 +78,14 @@ export function globsBelow(globs: readonly string[], subfolder: string): string[
   );
 }
 
-/** Without braces, and without what changes nothing at either end. */
+/** `plainGlobs` rewrites globs without braces, and without what changes nothing at either end. */
 function plainGlobs(globs: readonly string[] = []): string[] {
   const trimmed = (glob: string): string =>
     glob.replace(/^(\.?\/)+|(\/\*\*|\/)+$/g, '').replace(/^(\*\*\/)+/, '**/');
   return [...new Set(globs.flatMap(withoutBraces).map(trimmed))].filter(Boolean);
 }
 
-/** The globs for the folders on the way to what a glob matches. */
+/** `foldersOf` returns the globs for the folders on the way to what a glob matches. */
 function foldersOf(glob: string): string[] {
   return [...glob.matchAll(/\//g)].map(({ index }) => glob.slice(0, index));
 }
@@ -89,7 +97,7 @@ function matchesAtOrAbove(globs: RegExp, path: string): boolean {
   return false;
 }
 
-/** A pattern with no wildcard but `*`, which matches at least what the glob does. */
+/** `widened` returns a pattern with no wildcard but `*`, which matches at least what the glob does. */
 export function widened(glob: string): string {
   // Plain brackets stand for one character. After any others, or a backslash, the rest is not looked at.
   const plain = glob.replace(/(\[[!^]?[\w-]+\])|[[\\].*/gs, (_, brackets?: string) => (brackets ? '?' : '*'));

@@ -1,4 +1,4 @@
-// Reads the ignore files of a device.
+// This file reads the ignore files of a device.
 import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import { ancestorsOf, joinPath } from '../../path/device-paths';
@@ -10,7 +10,7 @@ const maxFileBytes = 4 * 1024 * 1024;
 export class IgnoreFileReader {
   constructor(
     private readonly engine: FileEngine,
-    /** For a file that is there and cannot be read. It gets the path on the device. */
+    /** `onProblem` is for a file that is there and cannot be read. It gets the path on the device. */
     private readonly onProblem: (path: string, explanation: string) => void,
   ) {}
 
@@ -28,7 +28,7 @@ export class IgnoreFileReader {
     return (await Promise.all(files)).filter(({ rules }) => rules.length > 0);
   }
 
-  /** The nearest first. */
+  /** `above` gives the nearest file first. */
   async above(start: string): Promise<IgnoreFile[]> {
     const files = ancestorsOf(start).map((at) =>
       this.inFolder(at, { folder: '', wayDown: `${start.slice(joinPath(at, '').length)}/` }),
@@ -36,7 +36,10 @@ export class IgnoreFileReader {
     return (await Promise.all(files)).flat();
   }
 
-  /** The file that Git's `core.excludesFile` names for the device's account, or else Git's default. */
+  /**
+   * `global` resolves to the file that Git's `core.excludesFile` names for the device's account, or else Git's
+   * default.
+   */
   async global(): Promise<IgnoreFile> {
     const { home } = this.engine.account;
     const configs = ['.gitconfig', '.config/git/config'].map((name) => this.read(joinPath(home, name)));

@@ -1,5 +1,5 @@
-// Ignore files as ripgrep reads them for VS Code. That differs from Git: braces expand, no repository is needed,
-// and a rule says nothing about what is inside a folder that it matches.
+// This file reads ignore files as ripgrep reads them for VS Code. That differs from Git: braces expand, no
+// repository is needed, and a rule says nothing about what is inside a folder that it matches.
 import { isUtf8 } from 'node:buffer';
 import { RecordSplitter } from '../../base/record-splitter';
 import type { PathTest } from '../../engines/extensions/search';
@@ -14,19 +14,19 @@ export const ignoreFileNames = ['.rgignore', '.ignore', '.gitignore', '.git/info
 export interface IgnoreRule {
   readonly isNegated: boolean;
   readonly onlyFolders: boolean;
-  /** Whether the glob is for the path from the file's folder, and not for the name alone. */
+  /** `isAnchored` tells whether the glob is for the path from the file's folder, and not for the name alone. */
   readonly isAnchored: boolean;
   readonly glob: string;
-  /** Takes the name or path as bytes. Fails with `timeout`. */
+  /** `matches` takes the name or path as bytes. It fails with `timeout`. */
   readonly matches: (bytes: string) => boolean;
 }
 
 export interface IgnoreFile {
-  /** Its place in `ignoreFileNames`. A global one comes after them all. */
+  /** `rank` is its place in `ignoreFileNames`. A global one comes after them all. */
   readonly rank: number;
-  /** The folder that its rules are for, relative to the searched one. */
+  /** `folder` is the folder that its rules are for, relative to the searched one. */
   readonly folder: string;
-  /** For a file above the searched folder, the way down to that. It ends in a slash. */
+  /** For a file above the searched folder, `wayDown` is the way down to that. It ends in a slash. */
   readonly wayDown?: string;
   readonly rules: readonly IgnoreRule[];
 }
@@ -107,11 +107,11 @@ export function isIgnored(files: readonly IgnoreFile[], path: string, isFolder: 
 
 export interface RuleTest {
   readonly test: PathTest;
-  /** Whether it passes nothing but what the rule matches. */
+  /** `isExact` tells whether it passes nothing but what the rule matches. */
   readonly isExact: boolean;
 }
 
-/** Tests for the device, which together pass all that the rule matches. */
+/** `testsFor` returns tests for the device, which together pass all that the rule matches. */
 export function testsFor(file: IgnoreFile, { glob, isAnchored }: IgnoreRule): RuleTest[] {
   return withoutFirstBrackets(glob).map((one) => testFor(file, one, isAnchored));
 }

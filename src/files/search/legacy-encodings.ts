@@ -1,4 +1,4 @@
-// Loads only when `files.encoding` asks for it, since the tables are large.
+// This file loads only when `files.encoding` asks for it, since the tables are large.
 import iconv from 'iconv-lite';
 import { FileError } from '../../base/file-error';
 import { utf8, type Encoding } from './encoding';

@@ -4,29 +4,34 @@ import type { Decode } from './encoding';
 import type { Pattern } from './pattern';
 import { withRegExpTimeout } from './regexp-timeout';
 
-/** Counted from 0, with columns in UTF-16 units, as the editor counts. */
+/** A `Match` counts from 0, with columns in UTF-16 units, as the editor does. */
 export interface Match {
   readonly line: number;
   readonly column: number;
   readonly endLine: number;
   readonly endColumn: number;
-  /** The match with some of its surroundings. It is never cut, since VS Code builds replacements from it. */
+  /**
+   * `preview` is the match with some of its surroundings. It is never cut, since VS Code builds replacements from
+   * it.
+   */
   readonly preview: { readonly text: string; readonly start: number; readonly end: number };
 }
 
 const previewLength = { before: 100, after: 200 };
-/** The most that is matched in one piece: a line, or a file for a pattern that spans lines. */
+/** `maxTextMB` is the most that is matched in one piece: a line, or a file for a pattern that spans lines. */
 const maxTextMB = 32;
 const tooSlow = 'The regular expression takes too long. Avoid nested repeats such as (a+)+';
 
-/** Finds the matches in one file, whichever way its lines came. Fails with `tooLarge` or `timeout`. */
+/**
+ * `FileMatcher` finds the matches in one file, whichever way its lines came. It fails with `tooLarge` or `timeout`.
+ */
 export class FileMatcher {
   private readonly heldLines: string[] = [];
   private heldBytes = 0;
 
   constructor(
     private readonly pattern: Pattern,
-    /** How many more matches are wanted. */
+    /** `room` is how many more matches are wanted. */
     private room: number,
     private readonly decode: Decode,
   ) {}
@@ -96,7 +101,10 @@ function endOfLine(text: string, from: number): number {
   return end < 0 ? text.length : end;
 }
 
-/** As the editor shows it: without a byte order mark or a carriage return, and with U+FFFD for invalid bytes. */
+/**
+ * `textOf` returns the text as the editor shows it: without a byte order mark or a carriage return, and with U+FFFD
+ * for invalid bytes.
+ */
 function textOf({ index, bytes }: Line, decode: Decode): string {
   const text = decode(bytes.at(-1) === 0x0d ? bytes.subarray(0, -1) : bytes);
   return index === 0 && text.startsWith('\ufeff') ? text.slice(1) : text;

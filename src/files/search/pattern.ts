@@ -7,10 +7,13 @@ export interface TextQuery {
   readonly isWordMatch?: boolean;
 }
 
-/** A query as one JavaScript regular expression in Unicode mode. It alone decides what matches. */
+/** `Pattern` is a query as one JavaScript regular expression in Unicode mode. It alone decides what matches. */
 export interface Pattern {
   readonly regExp: RegExp;
-  /** The expression's characters, classes, brackets and quantifiers, without what asks for a whole word. */
+  /**
+   * `tokens` holds the expression's characters, classes, brackets and quantifiers, without what asks for a whole
+   * word.
+   */
   readonly tokens: readonly string[];
   readonly spansLines: boolean;
   readonly mayBacktrack: boolean;
@@ -48,7 +51,7 @@ const posixClasses = new Map(
 const wordCharacter = String.raw`[\p{L}\p{M}\p{N}_]`;
 const notInsideWord = `(?:(?<!${wordCharacter})|(?!${wordCharacter}))`;
 
-/** Fails with `invalid`, and says what is wrong. */
+/** `compilePattern` fails with `invalid`, and says what is wrong. */
 export function compilePattern({ pattern, isRegExp, isCaseSensitive, isWordMatch }: TextQuery): Pattern {
   if (pattern === '') throw new FileError('invalid', 'There is nothing to search for');
   const text = pattern.replaceAll('\r\n', '\n');
@@ -79,7 +82,9 @@ function tokensOf(expression: string): string[] {
   return tokens.filter((one, index) => one !== '\\r' || tokens[index + 1] !== '\\n').map(madeStrict);
 }
 
-/** Rewrites what other dialects take and Unicode mode refuses, such as `\"`, a lone `{` and `[\w-.]`. */
+/**
+ * `madeStrict` rewrites what other dialects take and Unicode mode refuses, such as `\"`, a lone `{` and `[\w-.]`.
+ */
 function madeStrict(text: string): string {
   if (/^[\]{}]$/.test(text)) return escaped(text);
   return text.replace(

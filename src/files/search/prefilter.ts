@@ -1,21 +1,24 @@
-// Finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
+// This file finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
 // understood here is left out, so the prefilter may let too much through, and never too little.
 import { otherCaseOfLetter, type Patterns, type Prefilter } from '../../engines/extensions/search';
 import { utf8, type Encoding, type Spell } from './encoding';
 import { escaped, type Pattern } from './pattern';
 
-/** The characters that may stand at one position of a match. */
+/** `Choice` is the characters that may stand at one position of a match. */
 type Choice = readonly string[];
-/** Consecutive positions of a match. */
+/** `Run` is consecutive positions of a match. */
 type Run = readonly Choice[];
 /** A match holds at least one of these runs. With none, nothing is known. */
 type Requirement = readonly Run[];
-/** A character in UTF-8, or the bytes of one in another encoding, as Latin-1. */
+/** `Spelling` is a character in UTF-8, or the bytes of one in another encoding, as Latin-1. */
 type Spelling = string | { readonly bytes: string };
 type SpelledClue = readonly (readonly (readonly Spelling[])[])[];
 
 const most = { choices: 70, runLength: 64, repeats: 8, runs: 32 };
-/** Line ends, what stands for invalid UTF-8 here, and what `encodeName` would turn into other bytes. */
+/**
+ * `notSentAsItIs` holds line ends, what stands for invalid UTF-8 here, and what `encodeName` would turn into other
+ * bytes.
+ */
 const notSentAsItIs = /[\0\n\r\ufffd\uef80-\uefff]|\p{Surrogate}/u;
 
 const everyLine: Patterns = { syntax: 'extended', patterns: ['^'] };
@@ -50,7 +53,10 @@ function patternsOf(requirement: SpelledClue): Patterns {
   return { syntax: isFixed ? 'fixed' : 'extended', patterns: [...new Set(patterns)] };
 }
 
-/** The requirement in another encoding. A run is dropped if the encoding lacks one of its characters. */
+/**
+ * `inBytes` returns the requirement in another encoding. A run is dropped if the encoding lacks one of its
+ * characters.
+ */
 function inBytes(requirement: Requirement, ignoreCase: boolean, spell: Spell): SpelledClue {
   const otherCases = new Map(ignoreCase ? Object.entries(otherCaseOfLetter) : []);
   const spellingsOf = (choice: Choice): string[] => {
@@ -89,7 +95,7 @@ class ClueFinder {
     private readonly ignoreCase: boolean,
   ) {}
 
-  /** Reads past the bracket that closes the current group. */
+  /** `alternatives` reads past the bracket that closes the current group. */
   alternatives(): Requirement {
     const requirements = [this.sequence()];
     while (this.tokens[this.next++] === '|') requirements.push(this.sequence());
@@ -130,7 +136,7 @@ class ClueFinder {
     return { least: Number(count ?? sign === '+'), isExact: !sign && !comma };
   }
 
-  /** Empty for a token that is not one of a few known characters. */
+  /** The result of `choiceOf` is empty for a token that is not one of a few known characters. */
   private choiceOf(token: string): Choice {
     if (/^([.^$]$|\\[bBk\d])/.test(token)) return [];
     const choice = this.choices.get(token) ?? this.charactersOf(token);
@@ -150,7 +156,10 @@ class ClueFinder {
 
 let alphabet: string | undefined;
 
-/** Tests every character against the expression itself, so that no rule of case or class is written twice. */
+/**
+ * `matchingCharacters` tests every character against the expression itself, so that no rule of case or class is
+ * written twice.
+ */
 function matchingCharacters(expression: RegExp): string[] {
   alphabet ??= everyCharacter();
   const found: string[] = [];
@@ -171,7 +180,7 @@ function everyCharacter(): string {
   return text;
 }
 
-/** Estimates in bits how unlikely a line is to pass. */
+/** `rarity` estimates in bits how unlikely a line is to pass. */
 function rarity(requirement: Requirement): number {
   const ofRun = (run: Run): number => run.reduce((sum, { length }) => sum + Math.log2(96 / length), 0);
   return requirement.length === 0

@@ -9,7 +9,7 @@ import { readerFor } from './choose-encoding';
 import type { Decode, Encoding } from './encoding';
 
 const smallFileBytes = 256 * 1024;
-/** Bounds the memory and the streams that large files take. */
+/** This bounds the memory and the streams that large files take. */
 export const largeFilesAtOnce = 4;
 
 export function isLarge({ size }: FileInfo): boolean {
@@ -17,14 +17,14 @@ export function isLarge({ size }: FileInfo): boolean {
 }
 
 interface Reading {
-  /** For a file without a byte order mark. */
+  /** `encoding` is for a file without a byte order mark. */
   readonly encoding: Encoding;
   readonly signal: AbortSignal;
   readonly budget: ByteBudget;
   readonly onLines: (lines: Line[], decode: Decode) => void;
 }
 
-/** Stops before the block that holds the first NUL character, so a binary file gives no line. */
+/** `readLines` stops before the block that holds the first NUL character, so a binary file gives no line. */
 export async function readLines(
   engine: FileEngine,
   path: string,

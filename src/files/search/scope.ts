@@ -7,7 +7,7 @@ import { PathFilter, type Globs } from './globs';
 import { IgnoreFileReader } from './ignore-files';
 import { ignoreFileNames, isIgnored, type IgnoreFile } from './ignore-rules';
 
-/** VS Code's settings of these names. Each is off unless it is given. */
+/** `WalkRules` holds VS Code's settings of these names. Each is off unless it is given. */
 export interface WalkRules {
   readonly followSymlinks?: boolean;
   readonly useIgnoreFiles?: boolean;
@@ -17,19 +17,19 @@ export interface WalkRules {
 }
 
 interface KnownFolder {
-  /** With every link resolved. */
+  /** The path has every link resolved. */
   readonly realPath: string;
   readonly parent?: KnownFolder;
-  /** Its own and those from above, in the order in which they are asked. */
+  /** `ignoreFiles` holds its own files and those from above, in the order in which they are asked. */
   readonly ignoreFiles: readonly IgnoreFile[];
 }
 
 /**
- * Decides which files below one folder are searched, whoever walks it. Paths are relative to that folder.
- * A folder that is a link or holds an ignore file must be entered before anything in it is asked about.
+ * `Scope` decides which files below one folder are searched, whoever walks it. Paths are relative to that folder. A
+ * folder that is a link or holds an ignore file must be entered before anything in it is asked about.
  */
 export class Scope {
-  /** Undefined for a folder that is left out. */
+  /** `folders` is undefined for a folder that is left out. */
   private readonly folders = new Map<string, KnownFolder | undefined>();
   readonly filter: PathFilter;
   readonly followsLinks: boolean;
@@ -38,7 +38,10 @@ export class Scope {
   private constructor(
     private readonly engine: FileEngine,
     private readonly reader: IgnoreFileReader,
-    /** The searched folder with every link resolved, so that the kernel's folders are known under any name. */
+    /**
+     * `start` is the searched folder with every link resolved, so that the kernel's folders are known under any
+     * name.
+     */
     readonly start: string,
     rules: Globs & WalkRules,
   ) {
@@ -73,12 +76,12 @@ export class Scope {
     return this.parentThatKeeps(file, false) !== undefined && this.filter.takes(file);
   }
 
-  /** Whether the path would be searched as a folder, as far as its name tells. */
+  /** `reaches` tells whether the path would be searched as a folder, as far as its name tells. */
   reaches(folder: string): boolean {
     return !this.filter.excludes(folder) && this.parentThatKeeps(folder, true) !== undefined;
   }
 
-  /** Resolves to whether the folder is to be walked. */
+  /** `enter` resolves to whether the folder is to be walked. */
   async enter({ path, isLink, ignoreFiles }: ReachedFolder): Promise<boolean> {
     const parent = this.reaches(path) && this.folderAt(parentIn(path));
     if (!parent) return false;
@@ -91,7 +94,7 @@ export class Scope {
     return true;
   }
 
-  /** For a folder that was entered before it was known what it holds. */
+  /** `addIgnoreFiles` is for a folder that was entered before it was known what it holds. */
   async addIgnoreFiles(path: string, names: readonly string[]): Promise<void> {
     const folder = this.folderAt(path);
     if (!folder || names.length === 0) return;
@@ -99,7 +102,7 @@ export class Scope {
     this.folders.set(path, { ...folder, ignoreFiles: byRank([...own, ...folder.ignoreFiles]) });
   }
 
-  /** Undefined for a folder that is left out. */
+  /** `folderAt` gives undefined for a folder that is left out. */
   folderAt(path: string): KnownFolder | undefined {
     if (this.folders.has(path)) return this.folders.get(path);
     const parent = this.parentThatKeeps(path, true);

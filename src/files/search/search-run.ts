@@ -8,7 +8,7 @@ import { Scope, type WalkRules } from './scope';
 
 export interface SearchFolder extends Globs, WalkRules {
   readonly path: FilePath;
-  /** A value of `files.encoding`, for the files without a byte order mark. By default UTF-8. */
+  /** `encoding` is a value of `files.encoding`, for the files without a byte order mark. By default UTF-8. */
   readonly encoding?: string;
 }
 
@@ -17,26 +17,30 @@ export interface SearchOptions {
   readonly signal?: AbortSignal;
 }
 
-/** Why the results may not be all there are. */
+/** `SearchOutcome` says why the results may not be all there are. */
 export interface SearchOutcome {
   readonly limitHit: boolean;
   readonly cancelled: boolean;
-  /** What could not be searched. */
+  /** `problems` holds what could not be searched. */
   readonly problems: readonly { readonly path: FilePath; readonly explanation: string }[];
 }
 
 /**
- * One way to search one folder. It is tried again after a lost connection, so it must not report a result twice.
+ * `Way` is one way to search one folder. It is tried again after a lost connection, so it must not report a result
+ * twice.
  */
 type Way = (engine: FileEngine, walk: ScopedWalk) => Promise<void>;
 
 interface Ways {
-  /** Fails with `unsupported` where the device cannot search by itself. */
+  /** `onDevice` fails with `unsupported` where the device cannot search by itself. */
   readonly onDevice: Way;
   readonly throughEngine: Way;
 }
 
-/** What a search for names and one for text share: the choice of way, the limit, cancelling and problems. */
+/**
+ * `SearchRun` is what a search for names and one for text share: the choice of way, the limit, cancelling and
+ * problems.
+ */
 export class SearchRun {
   private readonly stop = new AbortController();
   private readonly problems = new Map<string, SearchOutcome['problems'][number]>();
@@ -50,14 +54,14 @@ export class SearchRun {
   ) {}
 
   /**
-   * How many more results are wanted. It is one more than may be reported, which shows whether the limit was
-   * exceeded.
+   * `room` is how many more results are wanted. It is one more than may be reported, which shows whether the limit
+   * was exceeded.
    */
   get room(): number {
     return this.options.maxResults - this.results + 1;
   }
 
-  /** Those of the results that may still be reported. */
+  /** `admit` returns those of the results that may still be reported. */
   admit<T>(found: readonly T[]): T[] {
     if (this.stop.signal.aborted) return [];
     const admitted = found.slice(0, this.room - 1);
@@ -72,7 +76,7 @@ export class SearchRun {
     this.stop.abort();
   }
 
-  /** Searches the folders side by side. It fails only when none of them can be searched. */
+  /** `over` searches the folders side by side. It fails only when none of them can be searched. */
   async over<Folder extends SearchFolder>(
     folders: readonly Folder[],
     waysFor: (folder: Folder) => Ways,

@@ -22,7 +22,10 @@ import { SearchRun, type SearchFolder, type SearchOptions, type SearchOutcome } 
 /** One odd file must not end a search, and a hopeless pattern must not stall the editor for every file. */
 const maxSlowFiles = 2;
 
-/** Finds text in the regular files, as far as they hold no NUL. A file's matches come in order, in one call or more. */
+/**
+ * `searchText` finds text in the regular files, as far as they hold no NUL. A file's matches come in order, in one
+ * call or more.
+ */
 export async function searchText<Folder extends SearchFolder>(
   devices: Devices,
   folders: readonly Folder[],
@@ -64,7 +67,7 @@ interface TextWalk extends ScopedWalk {
   readonly report: Report;
 }
 
-/** Takes the lines of one file, and then nothing, for its end. */
+/** `Scan` takes the lines of one file, and then nothing, for its end. */
 type Scan = (lines?: readonly Line[]) => Match[];
 
 class TextSearch {
@@ -118,7 +121,7 @@ class TextSearch {
     return visitFiles(walk.engine, walk, this.fileReader(walk));
   }
 
-  /** Returns a function that fetches one file and reports its matches. */
+  /** `fileReader` returns a function that fetches one file and reports its matches. */
   private fileReader(walk: TextWalk): (file: string, info: FileInfo) => Promise<void> {
     const { engine, scope, encoding, signal, report } = walk;
     const inOrder = pLimit(largeFilesAtOnce);

@@ -4,19 +4,25 @@ import { foldedPath, nameOf, parentOf, siblingOf } from '../../path/device-paths
 import type { FilePath } from '../../path/file-path';
 import { areOneEntry, mayIgnoreCase } from '../spelling';
 
-/** Equal for the names or paths that the system of `place` takes for one. Only macOS ignores how accents are encoded. */
+/**
+ * The result of `storedAs` is equal for the names or paths that the system of `place` takes for one. Only macOS
+ * ignores how accents are encoded.
+ */
 export function storedAs(place: FilePath, text: string): string {
   if (place.caseSensitivity() === 'sensitive') return text;
   return (place.osType() === 'mac' ? text.normalize() : text).toLowerCase();
 }
 
-/** Keeps two source entries that the destination takes for one, such as `Makefile` and `makefile`, from replacing each other. */
+/**
+ * `NameCollisions` keeps two source entries that the destination takes for one, such as `Makefile` and `makefile`,
+ * from replacing each other.
+ */
 export class NameCollisions {
   private readonly claimed = new Set<string>();
-  /** For each destination folder that has been listed, its names by `foldedPath`. */
+  /** For each destination folder that has been listed, `listings` holds its names by `foldedPath`. */
   private readonly listings = new Map<string, Promise<Map<string, string[]>>>();
 
-  /** False if another entry of this transfer has the name already. */
+  /** `claim` gives false if another entry of this transfer has the name already. */
   claim(to: FilePath): boolean {
     if (to.caseSensitivity() === 'sensitive') return true;
     const key = storedAs(to, to.path);
@@ -24,7 +30,8 @@ export class NameCollisions {
   }
 
   /**
-   * Whether the entry at the destination is the copy of another source entry with a colliding name, as on a retry.
+   * `wouldReplace` tells whether the entry at the destination is the copy of another source entry with a colliding
+   * name, as on a retry.
    */
   async wouldReplace(source: Location, destination: Location): Promise<boolean> {
     const { engine, path } = destination;

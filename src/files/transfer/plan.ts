@@ -12,30 +12,33 @@ import { requestsAtOnce } from '../walk';
 import { globMatcher } from '../wildcards';
 import { NameCollisions, storedAs } from './name-collisions';
 
-/** An entry's two ends. */
+/** `Pair` is an entry's two ends. */
 export interface Pair {
   readonly from: FilePath;
   readonly to: FilePath;
-  /** Its path from the selected item that holds it, which the patterns are matched against. Empty for that item. */
+  /**
+   * `relativePath` is its path from the selected item that holds it, which the patterns are matched against. It is
+   * empty for that item.
+   */
   readonly relativePath: string;
 }
 
-/** A file, a link or a whole tree that gets its name in one step. */
+/** `Item` is a file, a link or a whole tree that gets its name in one step. */
 export interface Item extends Pair {
   readonly tree: Tree;
-  /** The file or link that has the name now. Never a folder. */
+  /** `existing` is the file or link that has the name now. It is never a folder. */
   readonly existing?: FileInfo;
 }
 
 export interface Omission extends Pair {
-  /** A sentence without its full stop. */
+  /** `cause` is a sentence without its full stop. */
   readonly cause: string;
-  /** Absent for what no transfer copies, such as a socket. */
+  /** `failure` is absent for what no transfer copies, such as a socket. */
   readonly failure?: FileError;
 }
 
 export interface Plan {
-  /** What the sources are called at the destination. */
+  /** `targets` holds what the sources are called at the destination. */
   readonly targets: readonly FilePath[];
   readonly items: readonly Item[];
   readonly omissions: readonly Omission[];
@@ -43,13 +46,13 @@ export interface Plan {
 
 export interface PlanOptions {
   readonly signal?: AbortSignal;
-  /** Globs for what is not copied, or even listed, below the selected items. */
+  /** `exclude` holds globs for what is not copied, or even listed, below the selected items. */
   readonly exclude?: readonly string[];
 }
 
 /**
- * Works out a transfer, and changes nothing. As with `cp`, the sources go into `destination` if that is a folder,
- * and otherwise a single source takes its name. A folder is merged into a folder of the same name.
+ * `planTransfer` works out a transfer, and changes nothing. As with `cp`, the sources go into `destination` if that
+ * is a folder, and otherwise a single source takes its name. A folder is merged into a folder of the same name.
  */
 export async function planTransfer(
   devices: Devices,
@@ -106,7 +109,7 @@ async function planPairs(
   return plan;
 }
 
-/** Works out another try at what a transfer has left out. */
+/** `planRetry` works out another try at what a transfer has left out. */
 export function planRetry(devices: Devices, omissions: readonly Pair[], options: PlanOptions): Promise<Plan> {
   return new Planner(devices, options).plan(
     omissions,
@@ -272,7 +275,7 @@ function childrenByName({ children }: Tree): [string, Tree][] {
   return [...children].sort(([one], [other]) => (one < other ? -1 : 1));
 }
 
-/** Drops the entries inside a selected folder, since they are copied with it. */
+/** `outermost` drops the entries inside a selected folder, since they are copied with it. */
 function outermost(selection: readonly FilePath[]): FilePath[] {
   const byName = new Map(selection.map((path) => [path.toString(), path]));
   const isInSelected = (path: FilePath): boolean =>

@@ -9,7 +9,7 @@ import { contentOf, fileChunks } from '../pipelining';
 import { readWhole } from '../read';
 import { saveAt } from '../save/save';
 
-/** Saves a file over another, which thereby keeps its mode, owner and hard links. */
+/** `replaceFile` saves a file over another, which thereby keeps its mode, owner and hard links. */
 export async function replaceFile(route: Route, job: CopyJob, file: Tree): Promise<void> {
   const { destination } = route;
   const { size } = file.info;

@@ -16,9 +16,10 @@ const itemsAtOnce = 64;
 const reconnectPauseMs = 500;
 
 /**
- * Copies the items of a plan, many at once, replacing what the plan found in their way. Each gets its name only when
- * all of it that can be copied is there. Resolves to the entries that could not be. Only Cancel, or a lost connection
- * that no large file can resume, stops the rest, and the items that were complete by then stay.
+ * `transfer` copies the items of a plan, many at once, replacing what the plan found in their way. Each gets its
+ * name only when all of it that can be copied is there. It resolves to the entries that could not be. Only Cancel,
+ * or a lost connection that no large file can resume, stops the rest, and the items that were complete by then
+ * stay.
  */
 export async function transfer(
   devices: Devices,
@@ -57,7 +58,7 @@ export async function transfer(
   }
 }
 
-/** Resolves to what is missing below the item. */
+/** `deliverItem` resolves to what is missing below the item. */
 async function deliverItem(
   devices: Devices,
   job: CopyJob,
@@ -97,7 +98,9 @@ function withCurrentEngine({ device, path, engine }: Location): Location {
   };
 }
 
-/** Gives up after the timeout, and at once if the user has disconnected or a login has failed. */
+/**
+ * `waitForConnection` gives up after the timeout, and at once if the user has disconnected or a login has failed.
+ */
 async function waitForConnection(device: Device, job: CopyJob): Promise<void> {
   const deadline = performance.now() + device.context.limits().timeoutMs;
   for (;;) {

@@ -35,7 +35,10 @@ import { formatTrashInfo, infoFileOf, nameInTrash } from './trash-info';
 
 const maxNameAttempts = 10;
 
-/** Hands a local file to the operating system. Resolves to false, having done nothing, where ours is the system's. */
+/**
+ * `SystemTrash` hands a local file to the operating system. It resolves to false, having done nothing, where ours
+ * is the system's.
+ */
 export type SystemTrash = (path: FilePath) => Promise<boolean>;
 
 interface Placed {
@@ -44,8 +47,8 @@ interface Placed {
 }
 
 /**
- * Trashes the file on its own file system. Resolves to undefined when the system's trash took it, which does not
- * say where.
+ * `moveToTrash` trashes the file on its own file system. It resolves to undefined when the system's trash took it,
+ * which does not say where.
  */
 export async function moveToTrash(
   devices: Devices,
@@ -183,7 +186,7 @@ async function copyToTrash(source: Location, path: string): Promise<{ route: Rou
   return { route, tree };
 }
 
-/** The device's local time. Where the device cannot tell, this computer's clock is used. */
+/** `wallClock` resolves to the device's local time. Where the device cannot tell, this computer's clock is used. */
 async function wallClock(engine: FileEngine, newFile: string): Promise<string> {
   const told = await engine.extensions.wallClock?.(newFile).catch(ignore);
   return told ?? wallClockText(Date.now(), -new Date().getTimezoneOffset());

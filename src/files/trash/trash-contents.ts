@@ -19,14 +19,17 @@ const requestsAtOnce = 32;
 
 export interface TrashItem {
   readonly pathInTrash: FilePath;
-  /** Absent when the item's info file is missing or cannot be trusted. */
+  /** `originalPath` is absent when the item's info file is missing or cannot be trusted. */
   readonly originalPath?: FilePath;
-  /** The device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
+  /** `deletedAt` is the device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
   readonly deletedAt: string;
   readonly type: FileType;
 }
 
-/** All trashes of the device that `near` is on, newest first. `alsoNear` helps where mounts cannot be listed. */
+/**
+ * `listTrash` resolves to all trashes of the device that `near` is on, newest first. `alsoNear` helps where mounts
+ * cannot be listed.
+ */
 export function listTrash(
   devices: Devices,
   near: FilePath,
@@ -53,7 +56,9 @@ export function listTrash(
   });
 }
 
-/** Makes missing folders on the way, and never overwrites. Resolves to where the item now is. */
+/**
+ * `restoreFromTrash` makes missing folders on the way, and never overwrites. It resolves to where the item now is.
+ */
 export async function restoreFromTrash(
   devices: Devices,
   { pathInTrash, originalPath, deletedAt }: TrashItem,
@@ -83,7 +88,7 @@ export async function restoreFromTrash(
   return to;
 }
 
-/** Deletes for good all that `listTrash` shows. An item that cannot be deleted keeps its info file. */
+/** `emptyTrash` deletes for good all that `listTrash` shows. An item that cannot be deleted keeps its info file. */
 export function emptyTrash(
   devices: Devices,
   near: FilePath,

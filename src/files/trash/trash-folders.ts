@@ -1,4 +1,4 @@
-// Where a device's trashes are, and which of them can be trusted.
+// This file knows where a device's trashes are, and which of them can be trusted.
 import { settleAll } from '../../base/async';
 import { FileError, unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
@@ -16,15 +16,21 @@ const kernelFileSystems =
   /^(proc|sysfs|devpts|cgroup2?|mqueue|autofs|bpf|pstore|binfmt_misc|fusectl|(debug|trace|security|config|ns|efivar)fs)$/;
 
 export interface TrashFolder {
-  /** Holds `files` and `info`. */
+  /** `path` holds `files` and `info`. */
   readonly path: string;
-  /** Where relative paths start. */
+  /** `base` is where relative paths start. */
   readonly base: string;
-  /** The user who must own it. It is set only for a mount point's trash, which another user may have made first. */
+  /**
+   * `owner` is the user who must own it. It is set only for a mount point's trash, which another user may have made
+   * first.
+   */
   readonly owner?: number;
 }
 
-/** True on Windows, and on this computer if it is a Mac. A Mac that is a device cannot be told from Linux. */
+/**
+ * `hasOwnKindOfTrash` gives true on Windows, and on this computer if it is a Mac. A Mac that is a device cannot be
+ * told from Linux.
+ */
 export function hasOwnKindOfTrash(path: FilePath): boolean {
   return path.osType() !== 'linux';
 }
@@ -35,7 +41,10 @@ export function homeTrash({ account }: FileEngine): TrashFolder {
   return { path: joinPath(base, 'Trash'), base };
 }
 
-/** In the order of preference. A shared `.Trash` counts only if it is a real folder with the sticky bit. */
+/**
+ * The trashes come in the order of preference. A shared `.Trash` counts only if it is a real folder with the sticky
+ * bit.
+ */
 export async function mountTrashes(engine: FileEngine, top: string, uid: number): Promise<TrashFolder[]> {
   const shared = await unlessDeviceError(engine.info(joinPath(top, '.Trash')));
   const isSafe = shared?.type === 'directory' && (shared.mode & stickyBit) !== 0;
@@ -43,7 +52,7 @@ export async function mountTrashes(engine: FileEngine, top: string, uid: number)
   return names.map((name) => ({ path: joinPath(top, name), base: top, owner: uid }));
 }
 
-/** Makes what is missing, and fails for a trash that must not be used. */
+/** `prepareTrash` makes what is missing, and fails for a trash that must not be used. */
 export async function prepareTrash(engine: FileEngine, trash: TrashFolder): Promise<void> {
   const [own, ...parts] = await infosOf(engine, [trash.path, ...partsOf(trash)]);
   if (!own) await ensureFolderAt(engine, trash.path, privateMode);
@@ -59,7 +68,10 @@ export async function prepareTrash(engine: FileEngine, trash: TrashFolder): Prom
   );
 }
 
-/** The trashes that exist. With no mount table, mount points are looked for above the folders `near`. */
+/**
+ * `existingTrashes` resolves to the trashes that exist. With no mount table, mount points are looked for above the
+ * folders `near`.
+ */
 export async function existingTrashes(engine: FileEngine, near: readonly string[]): Promise<TrashFolder[]> {
   const starts = [...near, engine.account.home];
   const [table, uid] = await Promise.all([mountTable(engine), uidOf(engine, starts)]);

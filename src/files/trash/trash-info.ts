@@ -1,4 +1,4 @@
-// The `.trashinfo` files of the FreeDesktop.org Trash specification 1.0.
+// This file reads and writes the `.trashinfo` files of the FreeDesktop.org Trash specification 1.0.
 import { randomBytes } from 'node:crypto';
 import { unlessDeviceError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
@@ -11,9 +11,9 @@ const maxNameBytes = 255 - infoSuffix.length;
 const maxInfoBytes = 64 * 1024;
 
 export interface TrashInfo {
-  /** Absolute, or relative to the folder that holds the trash. */
+  /** The path is absolute, or relative to the folder that holds the trash. */
   readonly path: string;
-  /** The device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
+  /** `deletedAt` is the device's local time as `YYYY-MM-DDThh:mm:ss`, or empty. */
   readonly deletedAt: string;
 }
 
@@ -21,7 +21,10 @@ export function infoFileOf(pathInTrash: string): string {
   return joinPath(parentOf(parentOf(pathInTrash)), `info/${nameOf(pathInTrash)}${infoSuffix}`);
 }
 
-/** The name itself at first, then with a mark. Cut so that the info file's name is not too long. */
+/**
+ * `nameInTrash` returns the name itself at first, then with a mark. Cut so that the info file's name is not too
+ * long.
+ */
 export function nameInTrash(name: string, attempt: number): string {
   const mark = attempt === 1 ? '' : `.${attempt === 2 ? attempt : randomBytes(4).toString('hex')}`;
   const characters = [...name];

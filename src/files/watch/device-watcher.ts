@@ -31,13 +31,16 @@ export interface WatchContext {
   announce(changes: FileChange[]): void;
 }
 
-/** Decides when one device is asked. It works in rounds, one at a time, and has no timer while it has no work. */
+/**
+ * `DeviceWatcher` decides when one device is asked. It works in rounds, one at a time, and has no timer while it
+ * has no work.
+ */
 export class DeviceWatcher {
   readonly subjects: Subjects;
   device: Device | undefined;
   private readonly poller = new Poller();
   private readonly notifier: Notifier;
-  /** Kept between rounds, since matching every folder against the excludes is not free. */
+  /** The selection is kept between rounds, since matching every folder against the excludes is not free. */
   private selection: Selection | undefined;
   private timer: NodeJS.Timeout | undefined;
   private wakesAt = Infinity;
@@ -60,7 +63,7 @@ export class DeviceWatcher {
     );
   }
 
-  /** For when the subjects or the requests have changed. */
+  /** `reconsider` is for when the subjects or the requests have changed. */
   reconsider(): void {
     this.selection = undefined;
     this.wakeSoon();
@@ -137,7 +140,7 @@ export class DeviceWatcher {
     this.wakeAt(next);
   }
 
-  /** Returns the time of the next round. */
+  /** `round` returns the time of the next round. */
   private async round(): Promise<number> {
     const selection = (this.selection ??= this.subjects.select());
     const all = [...selection.files, ...selection.folders];

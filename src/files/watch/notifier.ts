@@ -15,8 +15,8 @@ interface Job {
 }
 
 /**
- * Keeps a change notification job running on the device, where it can. A job ends only once the next one is
- * listening.
+ * `Notifier` keeps a change notification job running on the device, where it can. A job ends only once the next one
+ * is listening.
  */
 export class Notifier {
   private running: Job | undefined;
@@ -29,7 +29,7 @@ export class Notifier {
     private readonly log: Log,
   ) {}
 
-  /** Whether every path that was last asked for is being listened to. */
+  /** `isListening` tells whether every path that was last asked for is being listened to. */
   get isListening(): boolean {
     return this.running?.isOutdated === false;
   }

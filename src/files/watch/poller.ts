@@ -6,22 +6,22 @@ import { coarsestTimeMs, type Subject } from './subject';
 import type { WatchedFile } from './watched-file';
 import { WatchedFolder } from './watched-folder';
 
-/** How many entries are in every poll, and at what pace the others are checked. */
+/** `budgets` is how many entries are in every poll, and at what pace the others are checked. */
 const budgets = {
   onDevice: { entries: 1000, msPerFurtherEntry: 6 },
   /** Without fingerprints, every entry crosses the connection. */
-  overLink: { entries: 200, msPerFurtherEntry: 25 },
+  overConnection: { entries: 200, msPerFurtherEntry: 25 },
 };
-/** What a folder costs by itself, in entries. */
+/** `folderCost` is what a folder costs by itself, in entries. */
 const folderCost = 5;
 
-/** Finds out cheaply which subjects may have changed. Where nothing has, that takes one request. */
+/** `Poller` finds out cheaply which subjects may have changed. Where nothing has, that takes one request. */
 export class Poller {
   private lastOverall: string | undefined;
 
   async markSuspects(engine: FileEngine, files: WatchedFile[], folders: WatchedFolder[]): Promise<void> {
     const surplus = new Set<WatchedFolder>();
-    const budget = engine.extensions.fingerprints ? budgets.onDevice : budgets.overLink;
+    const budget = engine.extensions.fingerprints ? budgets.onDevice : budgets.overConnection;
     const spent = { inPoll: 0, further: 0 };
     for (const folder of folders.toSorted((one, other) => other.listedAt - one.listedAt)) {
       const cost = folder.size + folderCost;

@@ -8,11 +8,11 @@ const deviceAtStart = new RegExp(`^/?([a-z]:)?/(${devicesFolderName}(/[^/]*){0,2
 
 export interface WatchOptions {
   readonly recursive: boolean;
-  /** Globs, relative to the watched folder or absolute. */
+  /** `excludes` holds globs, relative to the watched folder or absolute. */
   readonly excludes: readonly string[];
 }
 
-/** What one request to watch asks for. It limits what is watched, and never leads to a walk. */
+/** `Scope` is what one request to watch asks for. It limits what is watched, and never leads to a walk. */
 export class Scope {
   private readonly root: string;
   private readonly excludes: RegExp;
@@ -26,7 +26,7 @@ export class Scope {
     this.excludes = wildcardPattern(options.excludes.flatMap(withoutBraces));
   }
 
-  /** Whether a change of the path is asked for. */
+  /** `covers` tells whether a change of the path is asked for. */
   covers(path: FilePath): boolean {
     const name = comparable(path.toFSPathString());
     // The kernel makes these files up: their times mean nothing, and reading one can act on hardware.
@@ -36,7 +36,7 @@ export class Scope {
     return isInside && !this.isExcluded(name.slice(joinPath(this.root, '').length), path.path);
   }
 
-  /** Whether changes of the folder's entries are asked for. */
+  /** `coversEntriesOf` tells whether changes of the folder's entries are asked for. */
   coversEntriesOf(folder: FilePath): boolean {
     return (
       this.covers(folder) && (this.options.recursive || comparable(folder.toFSPathString()) === this.root)

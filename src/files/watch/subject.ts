@@ -7,17 +7,17 @@ import type { FilePath } from '../../path/file-path';
 /** Two changes this close together can get the same time: FAT counts in steps of two seconds. */
 export const coarsestTimeMs = 2000;
 
-/** A watched file or folder, with the state that was last reported for it. */
+/** `Subject` is a watched file or folder, with the state that was last reported for it. */
 export abstract class Subject {
-  /** Whether it may differ from the state that was last reported. */
+  /** `isSuspect` tells whether it may differ from the state that was last reported. */
   isSuspect = true;
-  /** Whether it should be checked before the next poll. */
+  /** `isUrgent` tells whether it should be checked before the next poll. */
   isUrgent = true;
   /** It is not checked before this time. */
   restsUntil = 0;
   /** It is taken before the last check, so that a change during the check is noticed afterwards. */
   private fingerprint: string | undefined;
-  /** Counts the updates from other sources, which a check that began earlier must not undo. */
+  /** `revision` counts the updates from other sources, which a check that began earlier must not undo. */
   private revision = 0;
 
   constructor(readonly path: FilePath) {}
@@ -33,7 +33,7 @@ export abstract class Subject {
     this.isSuspect = this.isUrgent = true;
   }
 
-  /** Asks the device, and gives what has changed. */
+  /** `check` asks the device, and gives what has changed. */
   async check(engine: FileEngine): Promise<FileChange[]> {
     const { revision } = this;
     this.isSuspect = this.isUrgent = false;
@@ -49,7 +49,7 @@ export abstract class Subject {
     return [];
   }
 
-  /** Asks the device without changing the known state, and returns a function that applies the answer. */
+  /** `observe` asks the device without changing the known state, and returns a function that applies the answer. */
   protected abstract observe(engine: FileEngine): Promise<() => FileChange[]>;
 
   protected revise(): void {
@@ -59,8 +59,8 @@ export abstract class Subject {
 }
 
 /**
- * Differs whenever an entry has visibly changed. A folder's time is left out, since its entries are compared one by
- * one.
+ * The state differs whenever an entry has visibly changed. A folder's time is left out, since its entries are
+ * compared one by one.
  */
 export function stateOf(info: FileInfo): string {
   const { type, size, modified, mode } = followed(info);

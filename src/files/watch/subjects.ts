@@ -16,7 +16,10 @@ export interface Selection {
   readonly folders: WatchedFolder[];
 }
 
-/** What has been listed, opened or named on one device. A listing is kept even before a request covers it. */
+/**
+ * `Subjects` is what has been listed, opened or named on one device. A listing is kept even before a request covers
+ * it.
+ */
 export class Subjects {
   readonly files = new Map<string, WatchedFile>();
   readonly folders = new LRUCache<string, WatchedFolder>({
@@ -40,12 +43,12 @@ export class Subjects {
     return changes;
   }
 
-  /** Records a change that has been announced, so that it is not announced again. */
+  /** `changed` records a change that has been announced, so that it is not announced again. */
   changed({ type, path }: FileChange, info?: FileInfo): void {
     this.folders.peek(parentOf(path.path))?.entryChanged(nameOf(path.path), type, info && stateOf(info));
   }
 
-  /** Marks the subjects that an event of the device concerns, and returns whether there are any. */
+  /** `touched` marks the subjects that an event of the device concerns, and returns whether there are any. */
   touched(path: FilePath): boolean {
     if (!this.covers(path)) return false;
     const file = this.files.get(path.path);
@@ -59,7 +62,7 @@ export class Subjects {
     return [...this.scopes].some((scope) => scope.covers(path));
   }
 
-  /** What is to be watched now. */
+  /** `select` returns what is to be watched now. */
   select(): Selection {
     for (const folder of [...this.folders.values()]) if (folder.isGone) this.folders.delete(folder.path.path);
     for (const [key, { path, requests, shown, saves, isFolder }] of this.files) {
@@ -83,7 +86,7 @@ function mostWanted(latestFirst: WatchedFolder[]): WatchedFolder[] {
   const half = mostWatched.folders / 2;
   const depthOf = ({ path }: WatchedFolder): number => path.path.split('/').length;
   const shallowest = latestFirst.slice(half).sort((one, other) => depthOf(one) - depthOf(other));
-  // In a steady order, since listing a folder again must not look like a change of what is watched.
+  // The result is in a steady order, since listing a folder again must not look like a change of what is watched.
   return [...latestFirst.slice(0, half), ...shallowest.slice(0, half)].sort((one, other) =>
     one.path.path < other.path.path ? -1 : 1,
   );

@@ -11,23 +11,29 @@ import { changesBetween, coarsestTimeMs, stateOf, Subject } from './subject';
 const comparedBytes = { small: 128 * 1024, most: 8 * 1024 * 1024 };
 const recentMs = 60_000;
 
-/** What an editor shows of a file. */
+/** `Shown` is what an editor shows of a file. */
 export interface Shown {
   readonly version: Version;
   readonly info: FileInfo;
-  /** Called before a change is announced that leaves the file with the size and time of this version. */
+  /**
+   * `onHiddenChange` is called before a change is announced that leaves the file with the size and time of this
+   * version.
+   */
   readonly onHiddenChange: (modified: number) => void;
 }
 
-/** A path that is open in an editor or watched by name. It need not exist, and may turn out to be a folder. */
+/**
+ * `WatchedFile` is a path that is open in an editor or watched by name. It need not exist, and may turn out to be a
+ * folder.
+ */
 export class WatchedFile extends Subject {
   shown: Shown | undefined;
-  /** How many requests name it. */
+  /** `requests` is how many requests name it. */
   requests = 0;
-  /** Our own saves under way, during which the file proves nothing. */
+  /** `saves` counts our own saves under way, during which the file proves nothing. */
   saves = 0;
   isLink = false;
-  /** Undefined before the first check. Its `info` is undefined where nothing exists. */
+  /** `known` is undefined before the first check. Its `info` is undefined where nothing exists. */
   private known: { readonly info?: FileInfo; readonly digest?: string } | undefined;
   /** Until a check after this time, an edit may have kept the known size and time. */
   private settlesAt: number | undefined;
@@ -110,7 +116,7 @@ function settlingTime(info: FileInfo | undefined): number | undefined {
   return performance.now() + coarsestTimeMs;
 }
 
-/** Undefined when it cannot be had, or would cost too much. */
+/** `digestOf` gives undefined when it cannot be had, or would cost too much. */
 async function digestOf(engine: FileEngine, path: string, info: FileInfo): Promise<string | undefined> {
   if (info.type !== 'file' || info.size > comparedBytes.most) return undefined;
   if (engine.extensions.contentDigest) return unlessDeviceError(engine.extensions.contentDigest(path));

@@ -9,16 +9,16 @@ import { changesBetween, folderState, stateOf, Subject } from './subject';
 
 /** A large folder that keeps changing is listed less often: one of 5,000 entries every 5 s. */
 const restMsPerEntry = 1;
-/** For an entry that is known to be there, and of which nothing more is known. */
+/** `unknownState` is for an entry that is known to be there, and of which nothing more is known. */
 const unknownState = '';
 
 export class WatchedFolder extends Subject {
   isGone = false;
-  /** When the folder was last listed. */
+  /** `listedAt` is when the folder was last listed. */
   listedAt = performance.now();
-  /** For a folder whose entries do not fit into every poll. */
+  /** `fullCheck` is for a folder whose entries do not fit into every poll. */
   readonly fullCheck: { dueAt: number; fingerprint?: string } = { dueAt: 0 };
-  /** By name. Undefined until the first listing. */
+  /** The states are keyed by name, and are undefined until the first listing. */
   private states: Map<string, string> | undefined;
 
   get size(): number {
@@ -26,7 +26,8 @@ export class WatchedFolder extends Subject {
   }
 
   /**
-   * Takes in a listing that somebody else asked for. Its differences must still be announced to all other watchers.
+   * `listed` takes in a listing that somebody else asked for. Its differences must still be announced to all other
+   * watchers.
    */
   listed(entries: readonly Entry[]): FileChange[] {
     this.listedAt = performance.now();
@@ -37,7 +38,7 @@ export class WatchedFolder extends Subject {
     return changes;
   }
 
-  /** Notes a change of our own, which has been announced already. */
+  /** `entryChanged` notes a change of our own, which has been announced already. */
   entryChanged(name: string, type: FileChange['type'], state?: string): void {
     this.revise();
     if (type === 'deleted') this.states?.delete(name);

@@ -7,13 +7,13 @@ import { Scope, type WatchOptions } from './scope';
 import type { Shown } from './watched-file';
 
 /**
- * Announces changes that others make on the devices, through `devices.announce`. It watches what has been listed,
- * opened or named, as far as a request covers it, and compares that with the last known state. See
+ * `Watcher` announces changes that others make on the devices, through `devices.announce`. It watches what has been
+ * listed, opened or named, as far as a request covers it, and compares that with the last known state. See
  * docs/watching.md.
  */
 export class Watcher implements Disposable {
   private readonly scopes = new Set<Scope>();
-  /** By the spelling of the device, in which its changes are announced. */
+  /** The keys are the spellings of the devices, in which their changes are announced. */
   private readonly watchers = new Map<string, DeviceWatcher>();
   private readonly subscriptions: Disposable[];
   private isInBackground = false;
@@ -31,14 +31,17 @@ export class Watcher implements Disposable {
     ];
   }
 
-  /** Asks for the changes of a file or a folder, which need not exist. */
+  /** `watch` asks for the changes of a file or a folder, which need not exist. */
   watch(path: FilePath, options: WatchOptions): Disposable {
     const file = this.watcherOf(path).subjects.file(path);
     file.requests++;
     return this.cover(path.toFSPathString(), options, () => file.requests--);
   }
 
-  /** Asks for the changes of what gets listed or opened below `root`, which may hold many devices. See `Scope`. */
+  /**
+   * `cover` asks for the changes of what gets listed or opened below `root`, which may hold many devices. See
+   * `Scope`.
+   */
   cover(root: string, options: WatchOptions, onEnd?: () => void): Disposable {
     const scope = new Scope(root, options);
     const reconsider = (): void => this.watchers.forEach((watcher) => watcher.reconsider());
@@ -72,7 +75,7 @@ export class Watcher implements Disposable {
     watcher.reconsider();
   }
 
-  /** Runs a save of our own, which is then not taken for somebody else's. */
+  /** `saving` runs a save of our own, which is then not taken for somebody else's. */
   async saving(path: FilePath, data: Uint8Array, save: () => Promise<FileInfo>): Promise<void> {
     const watcher = this.watcherOf(path);
     const file = watcher.subjects.file(path);
@@ -114,7 +117,7 @@ export class Watcher implements Disposable {
   private announce(changes: FileChange[]): void {
     this.isAnnouncing = true;
     try {
-      // In batches, since a call takes only so many arguments.
+      // The changes are added in batches, since a call takes only so many arguments.
       for (let at = 0; at < changes.length; at += 10_000)
         this.devices.announce(...changes.slice(at, at + 10_000));
     } finally {

@@ -23,7 +23,7 @@ export async function listDevices(api: DaemonApi): Promise<KnownDevice[]> {
   return [...containers.map(describeContainer).sort(byHost), ...images.flatMap(describeImage).sort(byHost)];
 }
 
-/** Searches the daemon's lists, so that only ids from the daemon ever become part of a request. */
+/** `findDevice` searches the daemon's lists, so that only ids from the daemon ever become part of a request. */
 export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Promise<Device> {
   const containers = await listContainers(api);
   const container = matchContainerName(name, containers) ?? matchId(name, containers);
@@ -39,7 +39,7 @@ export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Pr
   );
 }
 
-/** Whether the name under which an image was found now means another, or none. */
+/** `hasImageMoved` tells whether the name under which an image was found now means another, or none. */
 export async function hasImageMoved(api: DaemonApi, { id, spelling }: Match): Promise<boolean> {
   const images = await api.listImages();
   try {

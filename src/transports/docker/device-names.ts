@@ -1,7 +1,7 @@
 import { ConnectionError } from '../transport';
 import type { ContainerSummary, ImageSummary } from './api/daemon-types';
 
-/** Something on the daemon, with the spelling under which it was found. */
+/** `Match` is something on the daemon, with the spelling under which it was found. */
 export interface Match {
   readonly id: string;
   readonly spelling: string;
@@ -40,13 +40,13 @@ export function tagsOfImage({ RepoTags }: Image): string[] {
   return (RepoTags ?? []).filter((tag) => !tag.includes('<none>'));
 }
 
-/** The usual other names of a container, or of an image with that tag. */
+/** `aliasesOf` returns the usual other names of a container, or of an image with that tag. */
 export function aliasesOf(id: string, tag?: string): string[] {
   const names = [shortId(id), bareId(id), id, ...(tag ? [withoutLatest(tag), dotted(tag)] : [])];
   return [...new Set(names)].filter((name) => name !== tag);
 }
 
-/** As Qt Creator spells an image. */
+/** `dotted` spells an image as Qt Creator does. */
 export function dotted(reference: string): string {
   return reference.replaceAll(':', '.');
 }
@@ -105,7 +105,10 @@ function onlyOne(name: string, matches: readonly Match[]): Match | undefined {
   );
 }
 
-/** Whether an event about `eventId`, named `eventName`, may have changed the image or what its name means. */
+/**
+ * `concernsImage` tells whether an event about `eventId`, named `eventName`, may have changed the image or what its
+ * name means.
+ */
 export function concernsImage({ id, spelling }: Match, eventId = '', eventName?: string): boolean {
   if (bareId(eventId) === bareId(id)) return true;
   // A tag that moves is reported only for the image that gains it, under any of the tag's spellings.

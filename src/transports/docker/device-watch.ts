@@ -8,14 +8,17 @@ const longestRetryMs = 5000;
 /** One `docker compose up` is dozens of events. */
 const settleMs = 100;
 
-/** Tells listeners when the list of devices may have changed, and keeps looking for a daemon that is away. */
+/**
+ * `DeviceWatch` tells listeners when the list of devices may have changed, and keeps looking for a daemon that is
+ * away.
+ */
 export class DeviceWatch {
   private readonly listeners = new Set<{ notify: () => void }>();
   private subscription?: Subscription;
   private retryTimer?: NodeJS.Timeout;
   private settleTimer?: NodeJS.Timeout;
   private retryMs = firstRetryMs;
-  /** Counts the attempts, so that one can tell when a later one has replaced it. */
+  /** `attempt` counts the attempts, so that one can tell when a later one has replaced it. */
   private attempt = 0;
 
   constructor(private readonly findDaemon: () => Promise<Daemon>) {}
@@ -32,13 +35,13 @@ export class DeviceWatch {
     };
   }
 
-  /** For when another daemon has been chosen. */
+  /** `restart` is for when another daemon has been chosen. */
   restart(): void {
     this.stop();
     if (this.listeners.size > 0) void this.subscribe(this.attempt);
   }
 
-  /** For when the daemon has just been seen to answer. */
+  /** `wake` is for when the daemon has just been seen to answer. */
   wake(): void {
     if (this.retryTimer) this.restart();
   }

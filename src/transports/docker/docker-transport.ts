@@ -19,7 +19,7 @@ import { SshDialer } from './dialers/ssh-dialer';
 import { openConnection, type Daemon } from './open-connection';
 import { untilAborted } from './until-aborted';
 
-/** Reaches the containers and images of the daemon that the docker CLI would use. */
+/** `DockerTransport` reaches the containers and images of the daemon that the docker CLI would use. */
 export class DockerTransport implements Transport {
   readonly scheme = 'docker';
   /** A daemon stays after the user has chosen another, since connections may still use it. */
@@ -35,7 +35,7 @@ export class DockerTransport implements Transport {
     private readonly env: NodeJS.ProcessEnv = process.env,
   ) {}
 
-  /** Rejects with a ConnectionError, also for an `ssh://` daemon that is not yet logged in to. */
+  /** `knownDevices` rejects with a ConnectionError, also for an `ssh://` daemon that is not yet logged in to. */
   async knownDevices(): Promise<KnownDevice[]> {
     return listDevices((await this.currentDaemon()).api);
   }
@@ -61,17 +61,23 @@ export class DockerTransport implements Transport {
     }
   }
 
-  /** Logs in to an `ssh://` daemon, which may prompt, so that it can be listed. Other daemons need nothing. */
+  /**
+   * `logInToList` logs in to an `ssh://` daemon, which may prompt, so that it can be listed. Other daemons need
+   * nothing.
+   */
   async logInToList(signal: AbortSignal): Promise<void> {
     await this.loggedInDaemon(signal);
   }
 
-  /** Also fires when the daemon comes or goes, and once at the start if it is there. Never prompts. */
+  /**
+   * `onDidChangeDevices` also fires when the daemon comes or goes, and once at the start if it is there. It never
+   * prompts.
+   */
   onDidChangeDevices(listener: () => void): { dispose(): void } {
     return this.watch.listen(listener);
   }
 
-  /** Resolves once nothing of ours is left on the daemon. Never rejects. */
+  /** `dispose` resolves once nothing of ours is left on the daemon. It never rejects. */
   async dispose(): Promise<void> {
     this.isDisposed = true;
     this.watch.dispose();
@@ -98,7 +104,7 @@ export class DockerTransport implements Transport {
     return daemon;
   }
 
-  /** Finds the daemon again each time, so that `docker context use` takes effect. */
+  /** `currentDaemon` finds the daemon again each time, so that `docker context use` takes effect. */
   private async currentDaemon(): Promise<Daemon> {
     const address = await findDaemon(this.env);
     if (this.isDisposed) throw new ConnectionError('cancelled', 'Disconnected.');

@@ -18,7 +18,7 @@ export interface Daemon {
 
 interface Access {
   readonly abilities: Omit<Connection, 'closed' | 'close'>;
-  /** Asks the daemon what has happened since the connection was made. */
+  /** `findChange` asks the daemon what has happened since the connection was made. */
   findChange?(): Promise<string | undefined>;
   release(cause: ConnectionError): void;
 }

@@ -1,6 +1,6 @@
 import { ConnectionError } from '../transport';
 
-/** Stops waiting when `signal` aborts. The work goes on, and the caller must undo a late result. */
+/** `untilAborted` stops waiting when `signal` aborts. The work goes on, and the caller must undo a late result. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(new ConnectionError('cancelled', 'Connecting was cancelled.'));

@@ -30,7 +30,10 @@ export const sshAddress: AddressSyntax = {
       : `${host}:${path}`,
 };
 
-/** Takes `user@host:port`, scp's `host:/path`, an ssh, sftp or scp URL, and a pasted `ssh -p 2222 user@host`. Checks nothing. */
+/**
+ * `parseTyped` takes `user@host:port`, scp's `host:/path`, an ssh, sftp or scp URL, and a pasted `ssh -p 2222
+ * user@host`. It checks nothing.
+ */
 function parseTyped(text: string): FilePath | undefined {
   const [portFlag = '', port] = /\s-p\s*(\d+)(?=\s|$)/.exec(text) ?? [];
   const typed = text
@@ -46,7 +49,10 @@ function parseTyped(text: string): FilePath | undefined {
     : undefined;
 }
 
-/** The checked `[user@]host[:port]`. `user` and `port` win over those in `address`. Throws with the cause. */
+/**
+ * `sshHost` returns the checked `[user@]host[:port]`. `user` and `port` win over those in `address`. It throws with
+ * the cause.
+ */
 export function sshHost(address: string, user?: string, port?: string): string {
   const inAddress = parseDestination(withBrackets(address), mayBeAlias);
   if (port && !/^0*[1-9]\d*$/.test(port)) throw new Error('A port is between 1 and 65535.');

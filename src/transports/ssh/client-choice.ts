@@ -4,9 +4,9 @@ import { sshPlatform } from './platform';
 import type { LoginDialogue } from './trust/dialogue';
 
 /**
- * Decides which client dials next. The built-in client hands over to the system's ssh for what it lacks. If ssh
- * then fails and other login methods remain, the built-in client tries again, so that an unrelated key never blocks
- * a password.
+ * `ClientChoice` decides which client dials next. The built-in client hands over to the system's ssh for what it
+ * lacks. If ssh then fails and other login methods remain, the built-in client tries again, so that an unrelated
+ * key never blocks a password.
  */
 export class ClientChoice {
   private handOver: NeedsSystemSsh | undefined;
@@ -23,7 +23,7 @@ export class ClientChoice {
     return sshPlatform().isUnix || this.handOver?.fallback !== 'password';
   }
 
-  /** Changes to the other client if that may help, and then gives a sentence for the log. */
+  /** `switchAfter` changes to the other client if that may help, and then gives a sentence for the log. */
   switchAfter(failure: ConnectionError): string | undefined {
     if (!this.usesSystem && this.canHandOver && failure instanceof NeedsSystemSsh) {
       [this.usesSystem, this.canHandOver, this.handOver] = [true, false, failure];
@@ -34,7 +34,10 @@ export class ClientChoice {
     return `the built-in client tries again, since the system's ssh failed. ${failure.message}`;
   }
 
-  /** Returns a more helpful error than one which only asks for the system's ssh, when that has failed already. */
+  /**
+   * `betterFailure` returns a more helpful error than one which only asks for the system's ssh, when that has
+   * failed already.
+   */
   betterFailure(last: ConnectionError): ConnectionError | undefined {
     return last instanceof NeedsSystemSsh ? this.systemFailure : undefined;
   }

@@ -1,7 +1,9 @@
 import type { ConnectionError } from '../transport';
 import { noAnswer } from './errors';
 
-/** Holds the resources of one connection, from dialling on, and releases them all when it ends. */
+/**
+ * `ConnectionScope` holds the resources of one connection, from dialling on, and releases them all when it ends.
+ */
 export class ConnectionScope {
   private readonly releases = new Set<(cause: ConnectionError) => void>();
   private endedBy?: ConnectionError;
@@ -19,14 +21,14 @@ export class ConnectionScope {
     this.releases.clear();
   }
 
-  /** Runs `release` at the end, or at once if that is past. Returns a way to withdraw it. */
+  /** `onEnd` runs `release` at the end, or at once if that is past. It returns a way to withdraw it. */
   onEnd(release: (cause: ConnectionError) => void): () => void {
     if (this.endedBy) release(this.endedBy);
     else this.releases.add(release);
     return () => this.releases.delete(release);
   }
 
-  /** Settles as `work` does, unless the connection ends or `limitMs` passes first. */
+  /** `race` settles as `work` does, unless the connection ends or `limitMs` passes first. */
   race<T>(work: Promise<T>, limitMs?: number): Promise<T> {
     let tidy: () => void;
     return new Promise<T>((resolve, reject) => {

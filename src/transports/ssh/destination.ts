@@ -3,7 +3,7 @@ import { ConnectionError } from '../transport';
 
 export interface Destination {
   readonly user?: string;
-  /** An alias, a name or an address, without brackets. */
+  /** `host` is an alias, a name or an address, without brackets. */
   readonly host: string;
   readonly port?: number;
   /** See HostOptions. */
@@ -11,14 +11,17 @@ export interface Destination {
   readonly via?: Destination;
 }
 
-/** Tells whether the ssh config names a host that would otherwise be refused, or be taken for `host:port`. */
+/**
+ * `AliasTest` tells whether the ssh config names a host that would otherwise be refused, or be taken for
+ * `host:port`.
+ */
 export type AliasTest = (name: string) => boolean;
 
 const hostName = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+/-]*$/u;
-/** What OpenSSH refuses in a user name on its command line. */
+/** `badUserName` is what OpenSSH refuses in a user name on its command line. */
 const badUserName = /^$|^-|['`";&<>|(){}\p{Cc}]|\s-|\\$/u;
 
-/** Parses `[user@]host[:port]`. No message quotes the text, since it may hold a password. */
+/** `parseDestination` parses `[user@]host[:port]`. No message quotes the text, since it may hold a password. */
 export function parseDestination(text: string, isAlias: AliasTest = () => false): Destination {
   const at = text.lastIndexOf('@');
   const user = at < 0 ? undefined : text.slice(0, at);
@@ -44,7 +47,7 @@ export function parseDestination(text: string, isAlias: AliasTest = () => false)
   return { user, host, port };
 }
 
-/** False for a pattern, and for what ssh would take for an option or for `user@host`. */
+/** `canBeAlias` gives false for a pattern, and for what ssh would take for an option or for `user@host`. */
 export function canBeAlias(name: string): boolean {
   return !/^$|^[-!]|[*?@\p{Cc}]/u.test(name);
 }

@@ -8,7 +8,7 @@ export class NeedsSystemSsh extends ConnectionError {
   constructor(
     reason: ConnectionFailure,
     readonly need: string,
-    /** How the built-in client could still get in, should the system's ssh fail. */
+    /** `fallback` says how the built-in client could still get in, should the system's ssh fail. */
     readonly fallback?: 'password' | 'passphrase' | 'plainHostKey',
   ) {
     super(reason, `The built-in SSH client cannot connect: ${need}. This needs the system's ssh (OpenSSH).`);
@@ -35,7 +35,7 @@ export function noAnswer(limitMs: number, reason: ConnectionFailure = 'unreachab
   return new ConnectionError(reason, `The device did not answer for ${limitMs / 1000} s. ${advice.network}`);
 }
 
-/** The next steps that both clients give. */
+/** `advice` holds the next steps that both clients give. */
 export const advice = {
   network: 'Check that the device is on, and on your network.',
   busy: 'Its SSH server may be starting, busy, or blocking this computer. Try again in a moment.',
@@ -44,7 +44,7 @@ export const advice = {
   hungUp: hungUpAdvice,
 };
 
-/** By the text, since ssh and jump hosts report in words what Node reports in codes. */
+/** `adviceForDial` goes by the text, since ssh and jump hosts report in words what Node reports in codes. */
 export function adviceForDial(cause: string, isFromJumpHost = /open failed/i.test(cause)): string {
   if (/refused/i.test(cause)) return 'Check the port, and that an SSH server runs there.';
   if (/prohibited/i.test(cause)) return 'The jump host must allow TCP forwarding.';

@@ -12,7 +12,7 @@ export function localAccount(): { username: string; homedir: string; uid: number
   }
 }
 
-/** Takes a path as the ssh config spells it. */
+/** `expandHome` takes a path as the ssh config spells it. */
 export function expandHome(path: string): string {
   return sshPlatform()
     .nodePath(path)
@@ -20,13 +20,13 @@ export function expandHome(path: string): string {
     .replace(/^__PROGRAMDATA__/, () => process.env.ProgramData ?? 'C:\\ProgramData');
 }
 
-/** The file's text, or undefined when there is no such file. */
+/** `readText` resolves to the file's text, or undefined when there is no such file. */
 export async function readText(path: string): Promise<string | undefined> {
   const bytes = await readBytes(path);
   return bytes && decode(bytes);
 }
 
-/** Adds a line in the file's own encoding. A new file and its folder are private. */
+/** `appendLine` adds a line in the file's own encoding. A new file and its folder are private. */
 export async function appendLine(path: string, line: string): Promise<void> {
   const before = (await readBytes(path)) ?? Buffer.alloc(0);
   if (before.length === 0) await mkdir(dirname(path), { recursive: true, mode: 0o700 });

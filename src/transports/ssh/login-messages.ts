@@ -4,13 +4,19 @@ import type { ConnectionScope } from './connection-scope';
 import { cancelled } from './errors';
 import type { LoginDialogue } from './trust/dialogue';
 
-/** How long a login must stand still before its text is shown. A banner of one that goes through is only logged. */
+/**
+ * `pauseMs` is how long a login must stand still before its text is shown. A banner of one that goes through is
+ * only logged.
+ */
 const pauseMs = { withLink: 300, plain: 1000 };
 const keptLines = 200;
 
-/** What is said during one hop's login without being a question. It is shown while the login waits for approval. */
+/**
+ * `LoginMessages` collects what is said during one hop's login without being a question. It is shown while the
+ * login waits for approval.
+ */
 export class LoginMessages {
-  /** Banners and instructions. */
+  /** `deviceLines` holds banners and instructions. */
   deviceLines: string[] = [];
   private proxyLines: string[] = [];
   private device = '';

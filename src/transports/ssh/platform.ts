@@ -1,23 +1,27 @@
-// All that differs between OpenSSH on Linux, macOS and Windows. The source for Windows is Win32-OpenSSH 9.5.
+// This file holds all that differs between OpenSSH on Linux, macOS and Windows. The source for Windows is
+// Win32-OpenSSH 9.5.
 import { execFile, type ChildProcess } from 'node:child_process';
 import { localHost, type OsType } from '../../path/os-type';
 import { quoteForWindows, splitWindowsCommand, type Command } from './windows-command';
 
 export interface SshPlatform {
-  /** Holds the `ssh_config` and `ssh_known_hosts` of all users. */
+  /** `systemFolder` holds the `ssh_config` and `ssh_known_hosts` of all users. */
   readonly systemFolder: string;
-  /** Where the agent listens when SSH_AUTH_SOCK is not set. */
+  /** `defaultAgent` is where the agent listens when SSH_AUTH_SOCK is not set. */
   readonly defaultAgent?: string;
-  /** Unix sockets, `/bin/sh` and process groups. Without them there is no ControlMaster. */
+  /**
+   * `isUnix` tells whether there are Unix sockets, `/bin/sh` and process groups. Without them there is no
+   * ControlMaster.
+   */
   readonly isUnix: boolean;
-  /** Whether `UseKeychain` lets ssh get a key's passphrase without asking. */
+  /** `hasKeychain` tells whether `UseKeychain` lets ssh get a key's passphrase without asking. */
   readonly hasKeychain?: boolean;
-  /** Turns a path of the ssh config, or one that `ssh -G` prints, into one for Node. */
+  /** `nodePath` turns a path of the ssh config, or one that `ssh -G` prints, into one for Node. */
   nodePath(path: string): string;
   isNullDevice(path: string): boolean;
-  /** How ssh starts a ProxyCommand. */
+  /** `proxyCommand` says how ssh starts a ProxyCommand. */
   proxyCommand(line: string): Command;
-  /** Makes the text one word of a ProxyCommand. */
+  /** `quote` makes the text one word of a ProxyCommand. */
   readonly quote: (text: string) => string;
   killWithChildren(child: ChildProcess, pid: number): void;
 }

@@ -8,13 +8,13 @@ import type { Command } from './windows-command';
 
 export interface LocalProgram extends Program {
   readonly stderr: Readable;
-  /** The exit status, or undefined after a signal or a failure to start. */
+  /** `ended` is the exit status, or undefined after a signal or a failure to start. */
   readonly ended: Promise<number | undefined>;
 }
 
 /**
- * Starts a program that ends with the scope at the latest. It gets a session of its own, so that it has no terminal
- * to prompt on and its children end with it.
+ * `startProgram` starts a program that ends with the scope at the latest. It gets a session of its own, so that it
+ * has no terminal to prompt on and its children end with it.
  */
 export function startProgram(
   scope: ConnectionScope,

@@ -1,6 +1,6 @@
 const keptLines = 40;
 
-/** The last lines of a program's stderr, which say why it ended. */
+/** `RecentLines` holds the last lines of a program's stderr, which say why it ended. */
 export class RecentLines {
   lines: readonly string[] = [];
 

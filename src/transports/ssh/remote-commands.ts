@@ -6,7 +6,10 @@ export const startShell = 'exec sh';
 
 export const terminalType = 'xterm-256color';
 
-/** Starts the user's interactive shell in `folder`. `prelude` is `sh` code with no `'`, `!` or `\\`. */
+/**
+ * `terminalCommand` starts the user's interactive shell in `folder`. `prelude` is `sh` code with no `'`, `!` or
+ * `\\`.
+ */
 export function terminalCommand(folder: string | undefined, prelude = ''): string {
   if (folder !== undefined && isWindowsFolder(folder)) return windowsTerminalCommand(folder);
   const enter = folder === undefined ? '' : `${enterFolder(folder)}; `;

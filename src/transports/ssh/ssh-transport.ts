@@ -38,7 +38,7 @@ interface OpenConnection {
 
 export class SshTransport implements Transport {
   readonly scheme = 'ssh';
-  /** Asked at each connection, for the host and then for each jump host that it names. */
+  /** `hostOptions` is asked at each connection, for the host and then for each jump host that it names. */
   hostOptions: (host: string) => Promise<HostOptions | undefined> = async () => undefined;
   private readonly secretCache: SecretCache;
 
@@ -71,7 +71,7 @@ export class SshTransport implements Transport {
     };
   }
 
-  /** Forgets every password and passphrase, whether stored or in memory. */
+  /** `forgetPasswords` forgets every password and passphrase, whether stored or in memory. */
   forgetPasswords(): Promise<void> {
     return this.secretCache.clear();
   }
@@ -171,7 +171,10 @@ export class SshTransport implements Transport {
     }
   }
 
-  /** Undefined where we have to log in by ourselves, as ssh does when its master refuses it. */
+  /**
+   * `throughUserMaster` gives undefined where we have to log in by ourselves, as ssh does when its master refuses
+   * it.
+   */
   private async throughUserMaster(config: HostConfig, attempt: Attempt): Promise<OpenConnection | undefined> {
     const { scope, context } = attempt;
     const master = await reachUserMaster(config);
@@ -200,7 +203,7 @@ export class SshTransport implements Transport {
     );
   }
 
-  /** For a server that allows few channels on one connection. */
+  /** `terminalOnOwnConnection` is for a server that allows few channels on one connection. */
   private async terminalOnOwnConnection(
     host: string,
     options: TerminalOptions,
@@ -231,7 +234,10 @@ function remoteCommandNote(config: HostConfig): string | undefined {
   );
 }
 
-/** Adds the banner, which is where PAM says why. The system's ssh has it among its own words already. */
+/**
+ * `withLoginMessages` adds the banner, which is where PAM says why. The system's ssh has it among its own words
+ * already.
+ */
 function withLoginMessages(
   failure: ConnectionError,
   messages: LoginMessages,

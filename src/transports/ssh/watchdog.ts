@@ -5,8 +5,8 @@ import { noAnswer } from './errors';
 const tickMs = 250;
 
 /**
- * Ends a connection that stays silent. It counts ticks instead of reading the clock, so that a busy event loop is
- * not taken for a silent device.
+ * `Watchdog` ends a connection that stays silent. It counts ticks instead of reading the clock, so that a busy
+ * event loop is not taken for a silent device.
  */
 export class Watchdog {
   private silentMs = 0;
@@ -16,7 +16,7 @@ export class Watchdog {
     scope.onEnd(() => this.stop());
   }
 
-  /** Replaces the previous limit. Time does not count while `isExcused`. */
+  /** `watch` replaces the previous limit. Time does not count while `isExcused`. */
   watch(limitMs: number, reason: ConnectionFailure, isExcused = (): boolean => false): void {
     this.stop();
     this.heard();

@@ -8,7 +8,7 @@ import { decodeName, encodeName } from '../../../src/path/name-bytes';
 import { readerLabel } from '../../../src/transports/docker/archive/reader-containers';
 import type { Container } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
-import { describeEngines, never, rejectsWith } from './support';
+import { describeDaemons, never, rejectsWith } from './support';
 
 function tarOf(name: string, content: string): Readable {
   const tar = pack();
@@ -17,7 +17,7 @@ function tarOf(name: string, content: string): Readable {
   return Readable.from(tar);
 }
 
-describeEngines("a container's archive", (rig) => {
+describeDaemons("a container's archive", (rig) => {
   let box: Container;
   before(async () => {
     box = await rig.docker.runContainer({ args: ['--read-only', '--workdir', '/etc'] });
@@ -56,7 +56,7 @@ describeEngines("a container's archive", (rig) => {
     assert.match(await read(), /wanted|^EILSEQ$/);
   });
 
-  it('gives downloads that can be piped, and that fail when the engine goes', async () => {
+  it('gives downloads that can be piped, and that fail when the daemon goes', async () => {
     const relay = await rig.listen(rig.forward);
     const archive = (await rig.transport({ DOCKER_HOST: relay.host }).connect(box.name, never)).archive!;
     assert.match(await text((await archive.get('/etc/passwd')).pipe(new PassThrough())), /root:/);
@@ -98,7 +98,7 @@ describeEngines("a container's archive", (rig) => {
   });
 });
 
-describeEngines('images', (rig) => {
+describeDaemons('images', (rig) => {
   const image = 'registry.example.test:5000/crew/tool:V1';
   before(() => rig.docker.importImage(image, { files: { '/etc/motd': 'from the image' } }));
   const readers = async () =>

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { matchId, matchImageName, parseDeviceName } from '../../../src/transports/docker/device-names';
 import { waitUntil } from '../../rig/processes';
-import { describeEngines, never, rejectsWith, runScript } from './support';
+import { describeDaemons, never, rejectsWith, runScript } from './support';
 
 describe('Docker: names', () => {
   const digest = `sha256:${'5e'.repeat(32)}`;
@@ -56,7 +56,7 @@ describe('Docker: names', () => {
   });
 });
 
-describeEngines('containers coming and going', (rig) => {
+describeDaemons('containers coming and going', (rig) => {
   it('finds a container in any letter case, unless that is ambiguous', async () => {
     const transport = rig.direct();
     const first = await rig.docker.runContainer({ name: 'Mixed_Case' });
@@ -141,7 +141,7 @@ describeEngines('containers coming and going', (rig) => {
     await box.stop();
   });
 
-  it('notices an engine that comes, changes and goes', async () => {
+  it('notices a daemon that comes, changes and goes', async () => {
     // Started first, or its event could come late and end the connection below.
     const box = await rig.docker.runContainer();
     const path = join(rig.folder(), 'late.sock');

@@ -21,7 +21,7 @@ import {
 } from './support';
 
 /** Only the tests' proxies know this name. */
-const authority = 'engine.example.test:4000';
+const authority = 'daemon.example.test:4000';
 
 describe('Docker: choosing headers and a proxy', () => {
   const rig = useFixtures();
@@ -139,12 +139,12 @@ describe('Docker: gateways and proxies', () => {
     );
   });
 
-  it("checks the engine's certificate inside the tunnel", async function () {
+  it("checks the daemon's certificate inside the tunnel", async function () {
     requireTools(this, 'openssl');
     const DOCKER_CERT_PATH = rig.folder();
     const options = { ...(await writeCertificate(DOCKER_CERT_PATH)), requestCert: true, allowHalfOpen: true };
-    const engine = createTlsServer(options, rig.forward);
-    const HTTPS_PROXY = await proxyAt(tunnelling((client) => engine.emit('connection', client)));
+    const daemon = createTlsServer(options, rig.forward);
+    const HTTPS_PROXY = await proxyAt(tunnelling((client) => daemon.emit('connection', client)));
     const env = { HTTPS_PROXY, DOCKER_TLS_VERIFY: '1', DOCKER_CERT_PATH };
     await assertWorks(env);
     await writeCertificate(DOCKER_CERT_PATH);
@@ -174,7 +174,7 @@ describe('Docker: gateways and proxies', () => {
       await once(client, 'data');
       client.write(Buffer.of(5, 0));
       const [asked] = (await once(client, 'data')) as [Buffer];
-      if (!asked.includes('engine.example.test')) return void client.destroy();
+      if (!asked.includes('daemon.example.test')) return void client.destroy();
       client.write(Buffer.of(5, 0, 0, 1, 0, 0, 0, 0, 0, 0));
       rig.forward(client);
     }

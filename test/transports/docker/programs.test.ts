@@ -10,7 +10,7 @@ import { decodeName, encodeName } from '../../../src/path/name-bytes';
 import { FrameDecoder } from '../../../src/transports/docker/exec/frame-decoder';
 import type { Container } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
-import { describeEngines, never, rejectsWith, runScript, testContext } from './support';
+import { describeDaemons, never, rejectsWith, runScript, testContext } from './support';
 
 describe('Docker: exec frames', () => {
   it('are decoded wherever the chunks are cut', () => {
@@ -34,7 +34,7 @@ describe('Docker: exec frames', () => {
   });
 });
 
-describeEngines('shells and terminals', (rig) => {
+describeDaemons('shells and terminals', (rig) => {
   let box: Container;
   before(async () => (box = await rig.docker.runContainer()));
   after(() => box?.stop());
@@ -116,7 +116,7 @@ describeEngines('shells and terminals', (rig) => {
     assert.equal(await terminal.exited, 6);
   });
 
-  it("passes Ctrl+P and Ctrl+Q on, which are the engine's keys for detaching", async () => {
+  it("passes Ctrl+P and Ctrl+Q on, which are the daemon's keys for detaching", async () => {
     const { stream } = await (await rig.connect(box.name)).openTerminal!({ columns: 80, rows: 24 });
     const sees = watchOutput(stream);
     stream.write('stty raw; echo ready$?; for key in p q; do dd bs=1 count=1 | od -An -tx1; done; exit\n');

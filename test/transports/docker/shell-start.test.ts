@@ -3,9 +3,9 @@ import { text } from 'node:stream/consumers';
 import type { Connection } from '../../../src/transports/transport';
 import type { ContainerOptions } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
-import { describeEngines, rejectsWith, runScript } from './support';
+import { describeDaemons, rejectsWith, runScript } from './support';
 
-describeEngines('containers where a plain exec of sh fails', (rig) => {
+describeDaemons('containers where a plain exec of sh fails', (rig) => {
   async function start(options: ContainerOptions, rootCommand?: string) {
     const box = await rig.docker.runContainer(options);
     rig.cleanup.add(() => void box.stop());

@@ -16,11 +16,11 @@ import {
 } from '../../../src/transports/transport';
 import { Cleanup } from '../../rig/cleanup';
 import {
-  engineKinds,
+  daemonKinds,
   sharedDocker,
   type Docker,
-  type EngineFeature,
-  type EngineKind,
+  type DaemonFeature,
+  type DaemonKind,
 } from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
 import { run } from '../../rig/processes';
@@ -57,7 +57,7 @@ export function useFixtures() {
     cleanup.run();
   });
 
-  const folder = () => cleanup.temporaryFolder('engine');
+  const folder = () => cleanup.temporaryFolder('daemon');
   return {
     cleanup,
     folder,
@@ -72,7 +72,7 @@ export function useFixtures() {
       return (server.address() as AddressInfo).port;
     },
     /** Listens on a private socket. */
-    async listen(serve: (client: Socket) => void, path = join(folder(), 'engine.sock')) {
+    async listen(serve: (client: Socket) => void, path = join(folder(), 'daemon.sock')) {
       const clients = new Set<Socket>();
       const server = createServer({ allowHalfOpen: true }, (client) => {
         clients.add(client.on('error', () => {}).on('close', () => clients.delete(client)));
@@ -89,24 +89,24 @@ export function useFixtures() {
   };
 }
 
-/** The fixtures, with the shared real engine. */
-export function useDocker(kind: EngineKind = 'docker') {
+/** The fixtures, with the shared real daemon. */
+export function useDocker(kind: DaemonKind = 'docker') {
   const fixtures = useFixtures();
   const rig = {
     ...fixtures,
-    /** `it`, for a case that is skipped where the engine lacks the feature. */
-    itWith(feature: EngineFeature, title: string, test: Mocha.AsyncFunc): void {
-      (engineKinds[kind].lacks.includes(feature) ? it.skip : it)(title, test);
+    /** `it`, for a case that is skipped where the daemon lacks the feature. */
+    itWith(feature: DaemonFeature, title: string, test: Mocha.AsyncFunc): void {
+      (daemonKinds[kind].lacks.includes(feature) ? it.skip : it)(title, test);
     },
     docker: undefined as unknown as Docker,
     direct: (context = testContext()) => fixtures.transport({ DOCKER_HOST: rig.docker.host }, context),
     connect: (host: string) => rig.direct().connect(host, never),
-    /** Passes a client on to the real engine. */
+    /** Passes a client on to the real daemon. */
     forward(client: Duplex): void {
-      const engine = connect({ path: rig.docker.socket, allowHalfOpen: true });
-      client.pipe(engine).pipe(client);
-      engine.on('error', () => client.destroy()).on('end', () => client.end(() => client.destroy()));
-      client.on('error', () => {}).on('close', () => engine.destroy());
+      const daemon = connect({ path: rig.docker.socket, allowHalfOpen: true });
+      client.pipe(daemon).pipe(client);
+      daemon.on('error', () => client.destroy()).on('end', () => client.end(() => client.destroy()));
+      client.on('error', () => {}).on('close', () => daemon.destroy());
     },
   };
   before(async function () {
@@ -117,10 +117,10 @@ export function useDocker(kind: EngineKind = 'docker') {
   return rig;
 }
 
-/** `describe`, once for each real engine. */
-export function describeEngines(title: string, body: (rig: ReturnType<typeof useDocker>) => void): void {
-  for (const kind of Object.keys(engineKinds) as EngineKind[]) {
-    describe(`${engineKinds[kind].name}: ${title}`, () => body(useDocker(kind)));
+/** `describe`, once for each real daemon. */
+export function describeDaemons(title: string, body: (rig: ReturnType<typeof useDocker>) => void): void {
+  for (const kind of Object.keys(daemonKinds) as DaemonKind[]) {
+    describe(`${daemonKinds[kind].name}: ${title}`, () => body(useDocker(kind)));
   }
 }
 
@@ -148,7 +148,7 @@ export async function writeCertificate(folder: string) {
   await run('openssl', [
     ...request.split(' '),
     '-addext',
-    'subjectAltName=IP:127.0.0.1,DNS:engine.example.test',
+    'subjectAltName=IP:127.0.0.1,DNS:daemon.example.test',
     ...files,
   ]);
   const cert = readFileSync(`${folder}/cert.pem`);

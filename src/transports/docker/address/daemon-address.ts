@@ -8,9 +8,9 @@ export interface TlsOptions {
 }
 
 export type DaemonAddress = {
-  /** For messages, and spelled as in DOCKER_HOST. */
+  /** The label is for messages, and is spelled as in DOCKER_HOST. */
   readonly label: string;
-  /** Sent with each request. They may hold secrets. */
+  /** These are sent with each request. They may hold secrets. */
   readonly headers?: Readonly<Record<string, string>>;
 } & (
   | { readonly kind: 'socket'; readonly path: string }
@@ -19,7 +19,7 @@ export type DaemonAddress = {
       readonly authority: string;
       readonly host: string;
       readonly port: number;
-      /** Comes before the path of each request. */
+      /** `basePath` comes before the path of each request. */
       readonly basePath: string;
       readonly tls?: TlsOptions;
       /** It may hold a password. */
@@ -34,7 +34,10 @@ export function socketAddress(path: string): DaemonAddress {
   return { kind: 'socket', path, label: `${path.startsWith('//') ? 'npipe' : 'unix'}://${path}` };
 }
 
-/** Reads a value of DOCKER_HOST or of a context. As in the docker CLI, no scheme means `tcp`, unless it is a path. */
+/**
+ * `parseDaemonAddress` reads a value of DOCKER_HOST or of a context. As in the docker CLI, no scheme means `tcp`,
+ * unless it is a path.
+ */
 export function parseDaemonAddress(text: string, tls?: TlsOptions): DaemonAddress {
   const [, scheme, rest = ''] = /^(?:([a-z]+):\/\/)?(.*)$/s.exec(text.trim()) ?? [];
   switch (scheme ?? (rest.startsWith('/') ? 'unix' : 'tcp')) {
@@ -86,7 +89,7 @@ function unescaped(text: string): string {
   }
 }
 
-/** Leaves the value out, since a wrong one may hold a password. */
+/** `invalidAddress` leaves the value out, since a wrong one may hold a password. */
 function invalidAddress(problem: string): ConnectionError {
   const message = `The Docker daemon's address ${problem}. Check DOCKER_HOST and the Docker context.`;
   return new ConnectionError('invalid', message);

@@ -4,12 +4,12 @@ import { posix } from 'node:path';
 import { codeOf } from '../../../base/error-details';
 import { localHost } from '../../../path/os-type';
 
-/** The home folder as the docker CLI finds it. */
+/** `dockerHome` returns the home folder as the docker CLI finds it. */
 export function dockerHome(env: NodeJS.ProcessEnv): string {
   return (localHost().os === 'windows' ? env.USERPROFILE : env.HOME) || homedir();
 }
 
-/** Where Docker, Docker Desktop, rootless Docker and Podman listen, in that order. */
+/** `defaultSockets` returns where Docker, Docker Desktop, rootless Docker and Podman listen, in that order. */
 export function defaultSockets(env: NodeJS.ProcessEnv, home: string, os = localHost().os): string[] {
   if (os === 'windows') {
     const pipes = ['docker_engine', 'dockerDesktopLinuxEngine', 'podman-machine-default'];
@@ -27,7 +27,7 @@ export function defaultSockets(env: NodeJS.ProcessEnv, home: string, os = localH
   ];
 }
 
-/** Returns the first socket that answers, or else the one whose error will tell the user most. */
+/** `chooseSocket` returns the first socket that answers, or else the one whose error will tell the user most. */
 export async function chooseSocket(candidates: readonly string[]): Promise<string | undefined> {
   let forbidden: string | undefined;
   for (const path of candidates) {

@@ -17,10 +17,13 @@ interface ConfigFile {
   HttpHeaders?: unknown;
 }
 
-/** Where the docker CLI looks when it is told to use TLS and given no address. */
+/** `defaultTlsHost` is where the docker CLI looks when it is told to use TLS and given no address. */
 const defaultTlsHost = 'tcp://localhost:2376';
 
-/** Follows the docker CLI: DOCKER_HOST, DOCKER_CONTEXT, the current context, the TLS variables, then `sockets`. */
+/**
+ * `findDaemon` follows the docker CLI: DOCKER_HOST, DOCKER_CONTEXT, the current context, the TLS variables, then
+ * `sockets`.
+ */
 export async function findDaemon(
   env: NodeJS.ProcessEnv,
   sockets?: readonly string[],

@@ -6,7 +6,7 @@ import type { TcpAddress } from './daemon-address';
 const schemes = ['http:', 'https:', 'socks5:', 'socks5h:'];
 const neverProxied = ['127.0.0.0/8', '::1'];
 
-/** The proxy that the environment names for a daemon, if any. */
+/** `findProxy` returns the proxy that the environment names for a daemon, if any. */
 export function findProxy(env: NodeJS.ProcessEnv, address: TcpAddress): URL | undefined {
   const read = (name: string): string => env[name] || env[name.toLowerCase()] || '';
   const variable = address.tls ? 'HTTPS_PROXY' : 'HTTP_PROXY';

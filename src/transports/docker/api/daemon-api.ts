@@ -14,21 +14,24 @@ import { causeIn, parseJson, sendRequest, type HttpRequest } from './http-reques
 const requestsAtOnceOverSsh = 3;
 
 export interface DaemonRequest extends HttpRequest {
-  /** A status that is to be answered like a success. */
+  /** `expectedFailure` is a status that is to be answered like a success. */
   readonly expectedFailure?: number;
 }
 
-/** Takes a response that is no error. It runs before another request may take this one's place in the limit. */
+/**
+ * `Receiver` takes a response that is no error. It runs before another request may take this one's place in the
+ * limit.
+ */
 type Receiver<T> = (response: IncomingMessage, connection: DaemonConnection) => T | Promise<T>;
 
 /**
- * Makes requests to one daemon. Each has a connection and a timeout of its own, never prompts, and fails with a
- * ConnectionError.
+ * `DaemonApi` makes requests to one daemon. Each has a connection and a timeout of its own, never prompts, and
+ * fails with a ConnectionError.
  */
 export class DaemonApi {
-  /** Known from the first answer on. */
+  /** This is known from the first answer on. */
   isPodman = false;
-  /** Kept only while a connection is open, since otherwise the daemon may be replaced unnoticed. */
+  /** The version is kept only while a connection is open, since otherwise the daemon may be replaced unnoticed. */
   private version?: Promise<string | undefined>;
   private readonly limit;
   private readonly connections = new Set<DaemonConnection>();
@@ -51,7 +54,7 @@ export class DaemonApi {
     return this.send({ ...request, path: (version ? `/v${version}` : '') + request.path }, receive);
   }
 
-  /** For a request that is answered with a JSON object or list. */
+  /** `query` is for a request that is answered with a JSON object or list. */
   query<T extends object>(method: 'GET' | 'POST', path: string, json?: object): Promise<T> {
     return this.request({ method, path, json }, async (response) => {
       const answer = parseJson(await text(response));
@@ -60,7 +63,7 @@ export class DaemonApi {
     });
   }
 
-  /** For a request that is answered with a status alone. */
+  /** `perform` is for a request that is answered with a status alone. */
   perform(method: 'POST' | 'DELETE', path: string, json?: object): Promise<void> {
     return this.request({ method, path, json }, (_response, connection) => void connection.destroy());
   }
@@ -77,12 +80,12 @@ export class DaemonApi {
     return this.query('GET', `/containers/${id}/json`);
   }
 
-  /** Resolves to the id of the exec, which has not been started. */
+  /** `createExec` resolves to the id of the exec, which has not been started. */
   async createExec(containerId: string, options: ExecOptions): Promise<string> {
     return (await this.query<{ Id: string }>('POST', `/containers/${containerId}/exec`, options)).Id;
   }
 
-  /** For a clean-up that only `dispose` waits for. */
+  /** `runInBackground` is for a clean-up that only `dispose` waits for. */
   runInBackground(purpose: string, work: Promise<unknown>): void {
     const task = work
       .then(undefined, (error: Error) => this.context.log.debug(`Could not ${purpose}: ${error.message}`))
@@ -102,7 +105,10 @@ export class DaemonApi {
     return answer;
   }
 
-  /** Undefined where a proxy forbids the ping. Requests then name no version, which means the newest. */
+  /**
+   * `askVersion` gives undefined where a proxy forbids the ping. Requests then name no version, which means the
+   * newest.
+   */
   private async askVersion(): Promise<string | undefined> {
     let version: string | undefined;
     const readVersion = ({ headers }: IncomingMessage): void => {

@@ -1,7 +1,9 @@
 import { Duplex } from 'node:stream';
 import { ConnectionError } from '../../transport';
 
-/** One stream to the daemon, which fails when data is awaited and nothing moves either way. */
+/**
+ * `DaemonConnection` is one stream to the daemon, which fails when data is awaited and nothing moves either way.
+ */
 export class DaemonConnection extends Duplex {
   private timer?: NodeJS.Timeout;
   private isWatched = true;
@@ -27,7 +29,7 @@ export class DaemonConnection extends Duplex {
     socket.pause();
   }
 
-  /** For streams that are silent by nature, such as a shell's. */
+  /** `stopWatching` is for streams that are silent by nature, such as a shell's. */
   stopWatching(): void {
     this.isWatched = false;
     this.stopTimer();

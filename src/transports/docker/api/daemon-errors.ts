@@ -18,7 +18,7 @@ export function isNotFound(error: unknown): boolean {
   return error instanceof DaemonRefusal && error.status === 404;
 }
 
-/** Turns whatever a socket or the HTTP client threw into a message with a next step. */
+/** `explainFailure` turns whatever a socket or the HTTP client threw into a message with a next step. */
 export function explainFailure(error: unknown, address: DaemonAddress): ConnectionError {
   if (error instanceof ConnectionError) return error;
   const code = codeOf(error) ?? '';

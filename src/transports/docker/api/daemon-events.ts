@@ -16,7 +16,7 @@ interface EventListener {
 }
 
 export interface Subscription {
-  /** From then on no event is missed. Rejects with a ConnectionError. */
+  /** `ready` resolves once no event can be missed. It rejects with a ConnectionError. */
   readonly ready: Promise<void>;
   dispose(): void;
 }
@@ -35,7 +35,10 @@ interface Feed {
   readonly stream: Promise<Readable>;
 }
 
-/** Changes to a daemon's containers and images, on one stream that is open while anyone listens. */
+/**
+ * `DaemonEvents` reports changes to a daemon's containers and images, on one stream that is open while anyone
+ * listens.
+ */
 export class DaemonEvents {
   private feed?: Feed;
 

@@ -1,11 +1,11 @@
-// The parts of the Docker Engine API's answers that we read. Podman gives the same.
+// These are the parts of the Docker Engine API's answers that we read. Podman gives the same.
 
 export interface ContainerSummary {
   readonly Id: string;
   readonly Names: readonly string[];
   readonly Image: string;
   readonly State: string;
-  /** In seconds since 1970. */
+  /** The time is in seconds since 1970. */
   readonly Created: number;
   readonly Labels: Record<string, string | undefined>;
 }

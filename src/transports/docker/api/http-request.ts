@@ -1,12 +1,12 @@
-// One HTTP request over a connection that is already open. A Docker client library would dial by itself, follow
-// redirects, and send a path only as UTF-8.
+// This file sends one HTTP request over a connection that is already open. A Docker client library would dial by
+// itself, follow redirects, and send a path only as UTF-8.
 import { ClientRequest, type IncomingMessage } from 'node:http';
 import type { Duplex, Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 
 export interface HttpRequest {
   readonly method: 'GET' | 'HEAD' | 'POST' | 'PUT' | 'DELETE';
-  /** With its query, escaped. */
+  /** The path includes its query, and is escaped. */
   readonly path: string;
   readonly json?: object;
   readonly tar?: Readable;
@@ -14,7 +14,9 @@ export interface HttpRequest {
   readonly upgrades?: boolean;
 }
 
-/** Resolves once the response's headers are there. The connection closes when its body has been read. */
+/**
+ * `sendRequest` resolves once the response's headers are there. The connection closes when its body has been read.
+ */
 export function sendRequest(
   connection: Duplex,
   { method, path, json, tar, upgrades }: HttpRequest,
@@ -46,7 +48,7 @@ export function sendRequest(
   });
 }
 
-/** Undefined for a body that is not JSON. */
+/** `parseJson` gives undefined for a body that is not JSON. */
 export function parseJson(body: string): unknown {
   try {
     return JSON.parse(body);

@@ -4,7 +4,7 @@ const typeBits = 0o170000;
 const regularFile = 0o100000;
 const folder = 0o040000;
 const link = 0o120000;
-/** From a bit of Go's `fs.FileMode` to `st_mode`. */
+/** `typesByGoBit` maps a bit of Go's `fs.FileMode` to `st_mode`. */
 const typesByGoBit = [
   [31, folder],
   [27, link],
@@ -19,7 +19,7 @@ const specialsByGoBit = [
   [20, 0o1000], // sticky
 ] as const;
 
-/** Reads the header in which the daemon describes a path. */
+/** `parseStat` reads the header in which the daemon describes a path. */
 export function parseStat(header: string): ArchiveStat {
   const { size, mode, mtime, linkTarget } = JSON.parse(Buffer.from(header, 'base64').toString()) as {
     size: number;

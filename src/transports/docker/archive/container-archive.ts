@@ -12,7 +12,7 @@ import { parseStat } from './archive-stat';
 import { mountsOf } from './container-mounts';
 import { findRemapping } from './remapping';
 
-/** One container's files through the daemon's archive API. */
+/** `ContainerArchive` serves one container's files through the daemon's archive API. */
 export class ContainerArchive implements ArchiveAccess {
   readonly readOnly = false;
   readonly user: string;

@@ -4,7 +4,8 @@ import { kernelFolders } from '../../../path/kernel-folders';
 import type { ContainerDetails } from '../api/daemon-types';
 
 /**
- * In the daemon's order: by the number of names in the destination as it was typed, and a tmpfs last among equals.
+ * The mounts come in the daemon's order: by the number of names in the destination as it was typed, and a tmpfs
+ * last among equals.
  */
 export function mountsOf({ Mounts, HostConfig }: ContainerDetails): ArchiveMount[] {
   const inMemory = (path: string): ArchiveMount => ({ path, isInMemory: true });

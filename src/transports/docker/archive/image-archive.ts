@@ -8,10 +8,10 @@ import { openArchive } from './open-archive';
 import { createReader, removeReader } from './reader-containers';
 import { findRemapping } from './remapping';
 
-/** Long enough to span one burst of requests from the explorer. */
+/** This is long enough to span one burst of requests from the explorer. */
 const idleMs = 1500;
 
-/** An image's files, read from a container that exists only while it is needed. */
+/** `ImageArchive` is an image's files, read from a container that exists only while it is needed. */
 export class ImageArchive implements ArchiveAccess {
   readonly readOnly = true;
   readonly isRunning = false;

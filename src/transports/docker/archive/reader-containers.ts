@@ -4,7 +4,10 @@ import { codeOf } from '../../../base/error-details';
 import type { DaemonApi } from '../api/daemon-api';
 import type { ContainerSummary } from '../api/daemon-types';
 
-/** Marks the containers that exist only to read an image or measure an id map. Its value is the owner's pid. */
+/**
+ * `readerLabel` marks the containers that exist only to read an image or measure an id map. Its value is the
+ * owner's pid.
+ */
 export const readerLabel = 'devicefs.image-reader';
 const machineLabel = 'devicefs.machine';
 /** Another machine's processes cannot be checked, so its readers go by age. */
@@ -14,7 +17,7 @@ export function isReader(labels: Record<string, string | undefined> | undefined)
   return labels?.[readerLabel] !== undefined;
 }
 
-/** Never pulls, and the container is never started. */
+/** `createReader` never pulls, and the container is never started. */
 export async function createReader(api: DaemonApi, imageId: string): Promise<string> {
   const { Id } = await api.query<{ Id: string }>('POST', '/containers/create', {
     Image: imageId,
@@ -30,7 +33,7 @@ export async function removeReader(api: DaemonApi, id: string): Promise<void> {
   await api.perform('DELETE', `/containers/${id}?v=true`);
 }
 
-/** Removes, in the background, the readers that a crashed process left among `containers`. */
+/** `sweepReaders` removes, in the background, the readers that a crashed process left among `containers`. */
 export function sweepReaders(api: DaemonApi, containers: readonly ContainerSummary[]): void {
   for (const { Id } of containers.filter(isAbandoned)) {
     api.runInBackground('remove a leftover container', removeReader(api, Id));
@@ -43,7 +46,10 @@ function isAbandoned({ Labels, State, Created }: ContainerSummary): boolean {
   return Labels[machineLabel] === thisMachine() && !isAlive(Number(Labels[readerLabel]));
 }
 
-/** Where a pid has its meaning. Sandboxes such as Flatpak share the host's name but not its pids. */
+/**
+ * `thisMachine` returns where a pid has its meaning. Sandboxes such as Flatpak share the host's name but not its
+ * pids.
+ */
 function thisMachine(): string {
   try {
     return `${hostname()} ${readlinkSync('/proc/self/ns/pid')}`;

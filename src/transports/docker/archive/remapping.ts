@@ -7,7 +7,7 @@ import { createReader, removeReader } from './reader-containers';
 interface Subject {
   readonly imageId: string;
   readonly seesHostIds: boolean;
-  /** Opens the archive of another container on the same daemon. */
+  /** `open` opens the archive of another container on the same daemon. */
   open(containerId: string): ArchiveAccess;
 }
 
@@ -29,7 +29,7 @@ export async function findRemapping(api: DaemonApi, subject: Subject): Promise<R
   };
 }
 
-/** Undefined where a proxy in front of the socket forbids the question. */
+/** `usesUserns` gives undefined where a proxy in front of the socket forbids the question. */
 async function usesUserns(api: DaemonApi): Promise<boolean | undefined> {
   if (api.isPodman) return false;
   try {

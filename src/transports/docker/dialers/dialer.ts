@@ -7,16 +7,16 @@ import type { DaemonAddress, TcpAddress } from '../address/daemon-address';
 export interface Route {
   /** Writes may start at once. A failure may also come as an error on the stream. */
   readonly stream: Duplex;
-  /** Present when the stream ends at an HTTP proxy, which takes whole URLs and these headers. */
+  /** `proxyHeaders` is present when the stream ends at an HTTP proxy, which takes whole URLs and these headers. */
   readonly proxyHeaders?: Readonly<Record<string, string>>;
 }
 
 /** A `program` takes the stream over after its request, so that it no longer carries HTTP. */
 export type StreamUse = 'request' | 'program';
 
-/** Opens byte streams to a daemon's API. */
+/** `Dialer` opens byte streams to a daemon's API. */
 export interface Dialer {
-  /** The only step that may ask the user something. */
+  /** `logIn` is the only step that may ask the user something. */
   logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;
   open(use: StreamUse): Promise<Route>;
   dispose(): void;
@@ -34,7 +34,7 @@ export function directDialer(address: Exclude<DaemonAddress, { kind: 'ssh' }>): 
   };
 }
 
-/** Starts TLS where there are options for it. A `tunnel` leads to the host already. */
+/** `connectTcp` starts TLS where there are options for it. A `tunnel` leads to the host already. */
 export function connectTcp(
   { host, port, tls }: Pick<TcpAddress, 'host' | 'port' | 'tls'>,
   tunnel?: Socket,

@@ -19,13 +19,13 @@ class NoTunnel extends Error {
     super(message);
   }
 
-  /** A rule against tunnels, as opposed to a wrong password or a daemon that is away. */
+  /** `isByRule` is true for a rule against tunnels, as opposed to a wrong password or a daemon that is away. */
   get isByRule(): boolean {
     return ![407, 502, 503, 504].includes(this.status ?? 0);
   }
 }
 
-/** Reaches a `tcp://` daemon through a proxy. It prefers a tunnel, which can also carry a shell. */
+/** `ProxyDialer` reaches a `tcp://` daemon through a proxy. It prefers a tunnel, which can also carry a shell. */
 export class ProxyDialer implements Dialer {
   private refusesTunnels = false;
   private readonly host: string;
@@ -85,7 +85,7 @@ export class ProxyDialer implements Dialer {
       method: 'CONNECT',
       path: authority,
       headers: { ...this.headers(), Host: authority },
-      // Never dialled. Having one keeps VS Code's proxy support from adding an agent.
+      // The agent is never dialled. Having one keeps VS Code's proxy support from adding its own.
       socketPath: 'proxy',
       createConnection: () => socket,
     }).on('error', () => {});

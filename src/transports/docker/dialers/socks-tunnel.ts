@@ -1,4 +1,4 @@
-// A file of its own, so that only those who have such a proxy load the library.
+// This is a file of its own, so that only those who have such a proxy load the library.
 import type { Socket } from 'node:net';
 import { SocksClient } from 'socks';
 

@@ -17,7 +17,10 @@ interface Login {
   waiting: number;
 }
 
-/** Reaches a remote daemon as the docker CLI does, with `docker system dial-stdio` over one SSH connection. */
+/**
+ * `SshDialer` reaches a remote daemon as the docker CLI does, with `docker system dial-stdio` over one SSH
+ * connection.
+ */
 export class SshDialer implements Dialer {
   private connection?: Connection;
   private login?: Login;
@@ -86,7 +89,7 @@ export class SshDialer implements Dialer {
     return { done, controller, waiting: 0 };
   }
 
-  /** One line, so that the shell has read all of it by the time it greets. */
+  /** The script is one line, so that the shell has read all of it by the time it greets. */
   private script(): string {
     const { socketPath } = this.address;
     const dial = socketPath

@@ -21,7 +21,7 @@ interface Started {
   readonly execId: string;
 }
 
-/** Starts shells and terminals in one container, and sees that none outlives its stream. */
+/** `ContainerPrograms` starts shells and terminals in one container, and sees that none outlives its stream. */
 export class ContainerPrograms {
   private readonly running = new Map<ExecStream, Duplex>();
   private closedBy?: ConnectionError;

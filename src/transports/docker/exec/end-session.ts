@@ -6,7 +6,7 @@ export interface ExecSession {
   readonly startedAt: string;
   readonly user?: string;
   readonly launch: Launch;
-  /** The first process's id inside the container. The runtime makes it a session leader. */
+  /** `leader` is the first process's id inside the container. The runtime makes it a session leader. */
   readonly leader: string;
 }
 
@@ -16,7 +16,9 @@ export interface ExecSession {
  */
 export const hangUpTrap = "trap 'wait; exit 129' HUP\n";
 
-/** Hangs up first, so that traps run and a write that ignores the hang-up has five seconds to finish. */
+/**
+ * `endScript` hangs up first, so that traps run and a write that ignores the hang-up has five seconds to finish.
+ */
 export const endScript = `
 session=$1
 signal() {

@@ -1,9 +1,12 @@
 import { Duplex } from 'node:stream';
 import { FrameDecoder } from './frame-decoder';
 
-/** An exec's stdin and stdout, by the rules of `Connection`. A broken connection shows as the end of the output. */
+/**
+ * `ExecStream` is an exec's stdin and stdout, by the rules of `Connection`. A broken connection shows as the end of
+ * the output.
+ */
 export class ExecStream extends Duplex {
-  /** Whether the daemon ended the output, which means that the program is gone. */
+  /** `programEnded` tells whether the daemon ended the output, which means that the program is gone. */
   programEnded = false;
 
   constructor(
@@ -22,7 +25,7 @@ export class ExecStream extends Duplex {
     });
     connection.once('close', () => {
       this.push(null);
-      // Lets `end` fire even if nobody reads, provided that nothing is left to read.
+      // This lets `end` fire even if nobody reads, provided that nothing is left to read.
       this.read(0);
     });
     this.once('end', () => this.destroy());

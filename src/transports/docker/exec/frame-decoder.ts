@@ -1,7 +1,7 @@
 const headerSize = 8;
 const stdoutChannel = 1;
 
-/** Splits an exec's output into stdout and stderr, without copying it. */
+/** `FrameDecoder` splits an exec's output into stdout and stderr, without copying it. */
 export class FrameDecoder {
   private readonly header = Buffer.alloc(headerSize);
   private headerFilled = 0;

@@ -12,12 +12,14 @@ export class NoGreeting extends Error {
   }
 }
 
-/** A shell command that prints the line that `readGreeting` waits for. */
+/** `greet` returns a shell command that prints the line that `readGreeting` waits for. */
 export function greet(word: string): string {
   return `echo ${marker} ${word}`;
 }
 
-/** Drops all output up to the greeting, leaves the rest unread, and resolves to the greeting's word. */
+/**
+ * `readGreeting` drops all output up to the greeting, leaves the rest unread, and resolves to the greeting's word.
+ */
 export function readGreeting(stream: Readable, timeoutMs: number): Promise<string> {
   return new Promise((resolve, reject) => {
     let output = '';

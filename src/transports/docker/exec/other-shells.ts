@@ -5,7 +5,7 @@ import { isFolder } from '../archive/archive-stat';
 
 export interface ShellProgram {
   readonly words: readonly string[];
-  /** In place of the container's PATH. */
+  /** This takes the place of the container's PATH. */
   readonly searchPath?: string;
 }
 
@@ -13,7 +13,10 @@ export interface ShellProgram {
 const usualFolders = ['/bin', '/usr/bin', '/busybox', '/system/bin', '/'];
 const shellWords = [['sh'], ['bash'], ['dash'], ['ash'], ['busybox', 'sh']] as const;
 
-/** Finds the shells that a container has besides an `sh` on its PATH. A stat costs less than a failed exec. */
+/**
+ * `OtherShells` finds the shells that a container has besides an `sh` on its PATH. A stat costs less than a failed
+ * exec.
+ */
 export class OtherShells {
   private readonly pathFolders: readonly string[];
   private found?: ShellProgram[];

@@ -4,9 +4,9 @@ import type { ExecOptions } from '../api/daemon-types';
 import { NoGreeting } from './greeting';
 import type { OtherShells, ShellProgram } from './other-shells';
 
-/** How a shell is started. */
+/** `Launch` says how a shell is started. */
 export interface Launch extends ShellProgram {
-  /** In place of the container's working folder. */
+  /** This takes the place of the container's working folder. */
   readonly folder?: string;
 }
 
@@ -17,7 +17,7 @@ const badFolder = /chdir|\bcwd\b|work(ing )?dir/i;
 /** With any other status the daemon, or a proxy, has refused the exec as such. */
 const statusesOfFailedStart = [400, 500];
 
-/** The options of an exec that runs `script`. */
+/** `execOptions` returns the options of an exec that runs `script`. */
 export function execOptions(
   { words, searchPath, folder }: Launch,
   script: string,
@@ -31,7 +31,10 @@ export function execOptions(
   };
 }
 
-/** Finds a way to start a shell where a plain `docker exec CONTAINER sh` fails. It never changes the user. */
+/**
+ * `ShellStarter` finds a way to start a shell where a plain `docker exec CONTAINER sh` fails. It never changes the
+ * user.
+ */
 export class ShellStarter {
   private lastShell = plainShell;
 
@@ -67,7 +70,9 @@ export class ShellStarter {
   }
 }
 
-/** Returns why the shell did not start. Throws if another shell or folder would not help. */
+/**
+ * `causeOfFailedStart` returns why the shell did not start. It throws if another shell or folder would not help.
+ */
 function causeOfFailedStart(error: unknown): string {
   if (!(error instanceof NoGreeting || error instanceof DaemonRefusal)) throw error;
   const output = error instanceof NoGreeting ? error.output : error.answer;
@@ -75,7 +80,7 @@ function causeOfFailedStart(error: unknown): string {
   const cause = output.replace(/Error: read unixpacket .*/, '').trim();
   if (/unable to find (user|group)/i.test(cause)) {
     const advice = 'Name another before the container, as in root@NAME.';
-    // Not `refused`: that leads to the archive API, which acts as root.
+    // The reason is not `refused`, since that leads to the archive API, which acts as root.
     throw new ConnectionError(
       'login',
       `The container has no such user or group: ${sentence(cause)} ${advice}`,

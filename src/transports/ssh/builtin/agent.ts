@@ -6,7 +6,10 @@ import { wireStrings } from '../wire-format';
 const requestIdentities = Buffer.from([0, 0, 0, 1, 11]);
 const identitiesAnswer = 12;
 
-/** The agent's public keys. The library's own list leaves out certificates and security keys without a word. */
+/**
+ * `listAgentKeys` resolves to the agent's public keys. The library's own list leaves out certificates and security
+ * keys without a word.
+ */
 export async function listAgentKeys(agent: BaseAgent, timeoutMs: number): Promise<Buffer[]> {
   if (!agent.getStream) return [];
   const stream = (await promisify(agent.getStream.bind(agent))()) as Duplex;

@@ -4,7 +4,7 @@ import { NeedsSystemSsh } from '../errors';
 import { patternToRegExp } from '../patterns';
 import { keyTypeFor } from '../wire-format';
 
-/** The configured algorithms, as far as the library and this runtime have them. */
+/** `chooseAlgorithms` returns the configured algorithms, as far as the library and this runtime have them. */
 export function chooseAlgorithms(
   config: HostConfig,
   knownKeyTypes: readonly string[],

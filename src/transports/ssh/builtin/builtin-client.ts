@@ -21,7 +21,7 @@ import { findIdentities } from './identities';
 import { loadSsh2 } from './library';
 import { keepWindowOpen } from './receive-window';
 
-/** Options that decide whom to trust or how to dial. To skip one would be unsafe. */
+/** These options decide whom to trust or how to dial. To skip one would be unsafe. */
 const optionsOfOpenSshAlone = [
   'KnownHostsCommand',
   'RevokedHostKeys',
@@ -31,7 +31,7 @@ const optionsOfOpenSshAlone = [
   'BindInterface',
 ];
 
-/** Connects with the `ssh2` library. Rejects with NeedsSystemSsh where that cannot serve. */
+/** `connectBuiltin` connects with the `ssh2` library. It rejects with NeedsSystemSsh where that cannot serve. */
 export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver: boolean): Promise<Streams> {
   const prepare = async (config: HostConfig): Promise<{ config: HostConfig; hostKeys: HostKeyCheck }> => {
     const option = optionsOfOpenSshAlone.find((keyword) => config.isOn(keyword.toLowerCase()));
@@ -95,7 +95,7 @@ class BuiltinStreams implements Streams {
     return forwards ? start(true).catch(() => start(false)) : start(false);
   }
 
-  /** Not for a terminal, where all that the window holds is still shown after Ctrl+C. */
+  /** `openForData` is not for a terminal, where all that the window holds is still shown after Ctrl+C. */
   private async openForData(what: string, request: (done: ClientCallback) => void): Promise<Duplex> {
     const { stream } = await this.open(what, (done) =>
       request((error, channel) => {
@@ -148,7 +148,7 @@ class BuiltinStreams implements Streams {
   }
 }
 
-/** As a shell reports death by a signal. */
+/** `statusOf` reports death by a signal as a shell does. */
 function statusOf(signal = ''): number {
   return 128 + ((constants.signals as Partial<Record<string, number>>)[signal] ?? 0);
 }

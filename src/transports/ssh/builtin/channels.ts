@@ -3,7 +3,7 @@ import type { Client, ClientChannel } from 'ssh2';
 import { ProgramStream } from '../../program-stream';
 import type { ConnectionScope } from '../connection-scope';
 
-/** Resolves once the channel is closed or the connection is gone. */
+/** `channelEnd` resolves once the channel is closed or the connection is gone. */
 export function channelEnd(channel: ClientChannel, scope: ConnectionScope): Promise<void> {
   return scope.race(new Promise<void>((resolve) => channel.once('close', () => resolve()))).catch(() => {});
 }

@@ -20,11 +20,11 @@ import { keepWindowOpen } from './receive-window';
 
 export interface Wire {
   readonly stream: Duplex;
-  /** Waits a moment for a proxy to end the connection with its own, more exact error. */
+  /** `waitForExplanation` waits a moment for a proxy to end the connection with its own, more exact error. */
   waitForExplanation?(): Promise<void>;
 }
 
-/** The byte stream to a host's SSH server: through the hop before it, a ProxyCommand, or TCP. */
+/** `dial` resolves to the byte stream to a host's SSH server: through the hop before it, a ProxyCommand, or TCP. */
 export async function dial(config: HostConfig, attempt: Attempt, through?: Client): Promise<Wire> {
   const command = config.text('proxycommand');
   try {

@@ -24,7 +24,10 @@ interface Hop {
   readonly canHandOver: boolean;
 }
 
-/** Takes one hop from its first byte to a logged-in client, and ends the connection's scope when the hop fails. */
+/**
+ * `Handshake` takes one hop from its first byte to a logged-in client, and ends the connection's scope when the hop
+ * fails.
+ */
 export class Handshake {
   private readonly client: Client;
   private readonly watchdog: Watchdog;
@@ -34,10 +37,13 @@ export class Handshake {
   private failure?: ConnectionError;
   private hasForeignKeys = false;
   private lastRefusal: Refusal = { methods: [], isPartial: false };
-  /** The first bytes. A server that turns us away may say why in place of its version. */
+  /** `greeting` is the first bytes. A server that turns us away may say why in place of its version. */
   private greeting = '';
   private grantTrust!: (trust: HostTrust) => void;
-  /** The check of the host key. The login does not start, and its success does not count, before this resolves. */
+  /**
+   * `trust` is the check of the host key. The login does not start, and its success does not count, before this
+   * resolves.
+   */
   private readonly trust = new Promise<HostTrust>((resolve) => (this.grantTrust = resolve));
 
   constructor(

@@ -18,9 +18,9 @@ export interface Identity {
 }
 
 export interface Identities {
-  /** In the order in which OpenSSH offers them. */
+  /** The keys are in the order in which OpenSSH offers them. */
   readonly usable: readonly Identity[];
-  /** Whether there are certificates, security keys or key formats that only OpenSSH can use. */
+  /** `hasForeign` tells whether there are certificates, security keys or key formats that only OpenSSH can use. */
   readonly hasForeign: boolean;
 }
 
@@ -67,7 +67,7 @@ export async function findIdentities(
 }
 
 function keysOf(agent: BaseAgent, { context }: Attempt): Promise<Buffer[]> {
-  // Half the time, so that a stuck agent leaves some for the other ways to log in.
+  // This takes half the time, so that a stuck agent leaves some for the other ways to log in.
   return listAgentKeys(agent, context.settings().timeoutMs / 2).catch((error) => {
     context.log.debug(`Going on without the SSH agent: ${messageOf(error)}`);
     return [];

@@ -5,12 +5,12 @@ import type { Ssh2 } from './library';
 
 export interface KeyFile {
   readonly path: string;
-  /** Missing for an encrypted key in the old PEM format that has no `.pub` beside it. */
+  /** `publicKey` is missing for an encrypted key in the old PEM format that has no `.pub` beside it. */
   readonly publicKey?: Buffer;
   /** `foreign` is a private key that only OpenSSH can use. `public` just picks a key of the agent. */
   readonly kind: 'open' | 'locked' | 'public' | 'foreign' | 'missing';
   readonly hasCertificate: boolean;
-  /** Undefined when the passphrase is wrong. */
+  /** `unlock` gives undefined when the passphrase is wrong. */
   unlock(passphrase?: string): ParsedKey | undefined;
 }
 

@@ -2,7 +2,9 @@ import type * as ssh2 from 'ssh2';
 
 export type Ssh2 = typeof ssh2;
 
-/** Loaded at the first connection. Node cannot see this package's named exports, only its default. */
+/**
+ * The library is loaded at the first connection. Node cannot see this package's named exports, only its default.
+ */
 export async function loadSsh2(): Promise<Ssh2> {
   return (await import('ssh2')).default;
 }

@@ -10,7 +10,7 @@ import type { Identities, Identity } from './identities';
 import type { Ssh2 } from './library';
 
 export interface Refusal {
-  /** The methods that can go on. */
+  /** `methods` holds the methods that can go on. */
   readonly methods: readonly string[];
   /** The step was right, and the server wants another factor. */
   readonly isPartial: boolean;
@@ -18,7 +18,10 @@ export interface Refusal {
 
 type Steps<Result> = AsyncGenerator<AnyAuthMethod, Result, Refusal>;
 
-/** The option that allows each method, in the default order: silent ones, those of OpenSSH alone, prompts. */
+/**
+ * `switches` holds the option that allows each method, in the default order: silent ones, those of OpenSSH alone,
+ * prompts.
+ */
 const switches = {
   publickey: 'pubkeyauthentication',
   'gssapi-with-mic': 'gssapiauthentication',
@@ -38,7 +41,7 @@ const mostSteps = 64;
 export const foreignKeys =
   'the login may need a certificate, a security key or a key in a format that it lacks';
 
-/** Decides what to offer the server next, until the login succeeds. */
+/** `Login` decides what to offer the server next, until the login succeeds. */
 export class Login {
   private readonly username: string;
   private sentPassword = '';
@@ -91,7 +94,7 @@ export class Login {
     );
   }
 
-  /** Answers the server's demand for a new password. */
+  /** `changePassword` answers the server's demand for a new password. */
   changePassword(demand: string, send: (old: string, fresh: string) => void): void {
     const { dialogue } = this.attempt;
     const ask = async (preamble: string): Promise<void> => {
@@ -118,8 +121,8 @@ export class Login {
   }
 
   /**
-   * Returns the server's reply, unless the key was skipped. It poses as an agent, the library's one way to sign
-   * later: a passphrase is asked for only once the server wants the key.
+   * `offerKey` returns the server's reply, unless the key was skipped. It poses as an agent, the library's one way
+   * to sign later: a passphrase is asked for only once the server wants the key.
    */
   private async *offerKey(identity: Identity): Steps<Refusal | undefined> {
     const publicKey = await identity.publicKey();

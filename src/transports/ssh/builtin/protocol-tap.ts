@@ -1,6 +1,6 @@
 import type { Client } from 'ssh2';
 
-/** The library's handlers of the messages that it does not pass on in full. */
+/** `Handlers` holds the library's handlers of the messages that it does not pass on in full. */
 interface Handlers {
   DISCONNECT(protocol: unknown, code: number, description: string): void;
   EXT_INFO(protocol: unknown, extensions: { name: string; algs?: string[] }[]): void;
@@ -19,13 +19,13 @@ export interface ProtocolListener {
   disconnected(description: string): void;
   /** The library keeps the server's reply to a key to itself. */
   refused(methods: readonly string[], isPartial: boolean): void;
-  /** A keyboard-interactive request with no prompts, which the library answers by itself. */
+  /** `instructed` receives a keyboard-interactive request with no prompts, which the library answers by itself. */
   instructed(text: string): void;
 }
 
 const rsaAlgorithms = ['rsa-sha2-512', 'rsa-sha2-256', 'ssh-rsa'];
 
-/** Call it right after `connect`. `keyAlgorithms` are those that the config accepts. */
+/** `tapProtocol` must be called right after `connect`. `keyAlgorithms` are those that the config accepts. */
 export function tapProtocol(
   client: Client,
   keyAlgorithms: readonly string[],

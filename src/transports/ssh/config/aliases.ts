@@ -9,7 +9,10 @@ function hostPatterns(lines: readonly ConfigLine[]): string[] {
   return lines.flatMap(({ keyword, values }) => (keyword === 'host' ? values : []));
 }
 
-/** Each alias, described by its own sections alone: asking ssh would run the Match exec commands. */
+/**
+ * `listAliases` returns each alias, described by its own sections alone: asking ssh would run the Match exec
+ * commands.
+ */
 export function listAliases(lines: readonly ConfigLine[]): KnownDevice[] {
   const aliases = new Map(
     hostPatterns(lines)
@@ -34,7 +37,7 @@ export function listAliases(lines: readonly ConfigLine[]): KnownDevice[] {
   });
 }
 
-/** An alias in any letter case, or a harmless name that a pattern such as `devbox:*` asks for. */
+/** The test accepts an alias in any letter case, or a harmless name that a pattern such as `devbox:*` asks for. */
 export function aliasTest(lines: readonly ConfigLine[]): AliasTest {
   const patterns = hostPatterns(lines).filter((pattern) => /[^*?]/.test(pattern));
   return (name) => {

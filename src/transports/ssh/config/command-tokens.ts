@@ -5,12 +5,15 @@ import type { Destination } from '../destination';
 import { readConfigLines } from './config-files';
 import type { HostConfig } from './host-config';
 
-/** Whether a shell takes the name for one word that is no option, and runs or expands nothing in it. */
+/**
+ * `isShellSafe` tells whether a shell takes the name for one word that is no option, and runs or expands nothing in
+ * it.
+ */
 export function isShellSafe(name: string): boolean {
   return /^[\p{L}\p{N}_:.](?:\\?[\p{L}\p{M}\p{N}_.@+/:=%#~^-])*$/u.test(name);
 }
 
-/** Comes before `ssh -G`, which runs these commands. */
+/** `checkMatchCommands` comes before `ssh -G`, which runs these commands. */
 export async function checkMatchCommands(destination: Destination, configFile?: string): Promise<void> {
   const { user, host } = destination;
   if (isShellSafe(host) && (user === undefined || isShellSafe(user))) return;

@@ -8,7 +8,7 @@ import { sshPlatform } from '../platform';
 const deepestInclude = 16;
 
 export interface ConfigLine {
-  /** In lower case. */
+  /** The keyword is in lower case. */
   readonly keyword: string;
   readonly values: readonly string[];
   readonly text: string;
@@ -16,7 +16,10 @@ export interface ConfigLine {
 
 const everyHost: ConfigLine = { keyword: 'host', values: ['*'], text: 'Host *' };
 
-/** The lines of the files that ssh would read, with each Include replaced by what it names. */
+/**
+ * `readConfigLines` resolves to the lines of the files that ssh would read, with each Include replaced by what it
+ * names.
+ */
 export async function readConfigLines(configFile: string | undefined): Promise<ConfigLine[]> {
   const own = await readLines(resolve(expandHome(configFile || '~/.ssh/config')), '~/.ssh', []);
   if (configFile) return own;
@@ -47,7 +50,7 @@ async function readLines(file: string, base: string, parents: readonly string[])
   return lines;
 }
 
-/** Line by line, so that one broken line does not hide the other hosts. */
+/** The config is parsed line by line, so that one broken line does not hide the other hosts. */
 function parseLine(text: string): ConfigLine[] {
   const [, patterns] = /^\s*host[\s=]+(.*)$/i.exec(text) ?? [];
   if (patterns) return [{ keyword: 'host', values: wordsOf(patterns), text: text.trim() }];

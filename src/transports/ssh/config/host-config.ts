@@ -5,14 +5,14 @@ import { expandHome, localAccount } from '../local-files';
 import { matchesPatterns } from '../patterns';
 import { sshPlatform } from '../platform';
 
-/** Lower-case keywords with their values, in the form that `ssh -G` prints. */
+/** `Options` holds lower-case keywords with their values, in the form that `ssh -G` prints. */
 export type Options = ReadonlyMap<string, readonly string[]>;
 
 type HostKeyPolicy = 'yes' | 'ask' | 'accept-new' | 'no';
 
 const secondsOfUnit: Partial<Record<string, number>> = { m: 60, h: 3600, d: 86_400, w: 604_800 };
 
-/** The configuration of one host, with OpenSSH's meaning. */
+/** `HostConfig` is the configuration of one host, with OpenSSH's meaning. */
 export class HostConfig {
   readonly hostname: string;
   readonly user: string;
@@ -31,7 +31,7 @@ export class HostConfig {
     return this.options.has(keyword);
   }
 
-  /** Undefined when unset or `none`. */
+  /** `text` gives undefined when unset or `none`. */
   text(keyword: string): string | undefined {
     const value = this.options.get(keyword)?.[0];
     return value?.toLowerCase() === 'none' ? undefined : value;
@@ -50,7 +50,7 @@ export class HostConfig {
     return this.text(keyword)?.split(',');
   }
 
-  /** For keywords that may be given many times. */
+  /** `paths` is for keywords that may be given many times. */
   paths(keyword: string): string[] {
     return this.expandPaths(this.options.get(keyword) ?? []);
   }
@@ -59,12 +59,15 @@ export class HostConfig {
     return this.expandPaths(this.knownHostsNames(whose));
   }
 
-  /** Where a new host key is recorded. Undefined if the first of the user's files is the null device. */
+  /**
+   * `fileForNewHostKeys` holds where a new host key is recorded. It is undefined if the first of the user's files
+   * is the null device.
+   */
   get fileForNewHostKeys(): string | undefined {
     return this.expandPaths(this.knownHostsNames('user').slice(0, 1))[0];
   }
 
-  /** What prompts call this device. */
+  /** `label` is what prompts call this device. */
   get label(): string {
     return formatDestination({ ...this.destination, user: this.user });
   }
@@ -73,7 +76,7 @@ export class HostConfig {
     return this.text('proxyjump') ?? this.text('proxycommand');
   }
 
-  /** Tells accounts apart. One private address may be many devices, behind different proxies. */
+  /** `account` tells accounts apart. One private address may be many devices, behind different proxies. */
   get account(): string {
     const address = formatDestination({ user: this.user, host: this.hostname, port: this.port });
     const alias = this.text('hostkeyalias');
@@ -87,7 +90,7 @@ export class HostConfig {
     return value === 'accept-new' ? value : 'ask';
   }
 
-  /** How often the user may be asked for one secret. */
+  /** `promptLimit` is how often the user may be asked for one secret. */
   get promptLimit(): number {
     return this.isOn('batchmode') ? 0 : Math.min(this.number('numberofpasswordprompts') ?? 3, 3);
   }
@@ -121,7 +124,7 @@ export class HostConfig {
       : this.socketOf('forwardagent');
   }
 
-  /** SendEnv and SetEnv. */
+  /** `environment` combines SendEnv and SetEnv. */
   get environment(): NodeJS.ProcessEnv {
     const patterns = this.options.get('sendenv')?.flatMap((line) => line.split(' ')) ?? [];
     const sent = Object.entries(process.env).filter(([name]) => matchesPatterns(patterns, name));
@@ -129,7 +132,7 @@ export class HostConfig {
     return Object.fromEntries([...sent, ...set]);
   }
 
-  /** Replaces the `%` tokens of ssh_config(5). */
+  /** `expand` replaces the `%` tokens of ssh_config(5). */
   expand(text: string): string {
     const { username, homedir, uid } = localAccount();
     const local = localHostname();
@@ -152,7 +155,7 @@ export class HostConfig {
     return text.replace(/%(.)/g, (token, letter: string) => String(tokens[letter] ?? token));
   }
 
-  /** A time such as `90` or `1m30s`, and 0 when unset. */
+  /** `seconds` reads a time such as `90` or `1m30s`, and gives 0 when it is unset. */
   private seconds(keyword: string): number {
     const parts = [...(this.text(keyword) ?? '').toLowerCase().matchAll(/(\d+)([a-z]?)/g)];
     return parts.reduce((sum, [, count, unit = '']) => sum + Number(count) * (secondsOfUnit[unit] ?? 1), 0);

@@ -10,13 +10,16 @@ import { computeOptions } from './stand-in';
 export const longestRoute = 10;
 
 export interface Route {
-  /** The jump hosts, in the order in which they are dialled. */
+  /** `jumps` holds the jump hosts, in the order in which they are dialled. */
   readonly jumps: readonly HostConfig[];
   readonly target: HostConfig;
   readonly hasSystemSsh: boolean;
 }
 
-/** The arguments that name a destination to ssh. Only a remote command may follow them. */
+/**
+ * `destinationArguments` returns the arguments that name a destination to ssh. Only a remote command may follow
+ * them.
+ */
 export function destinationArguments(
   { user, host, port, keyFile }: Destination,
   settings: TransportSettings,
@@ -73,7 +76,7 @@ function jumpDestinations(config: HostConfig): Destination[] {
   );
 }
 
-/** Undefined where there is no ssh, or one that has no `-G`. */
+/** `askSsh` gives undefined where there is no ssh, or one that has no `-G`. */
 async function askSsh(
   destination: Destination,
   settings: TransportSettings,

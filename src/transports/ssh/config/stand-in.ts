@@ -8,7 +8,7 @@ import type { Options } from './host-config';
 const signatureAlgorithms =
   'ssh-ed25519,ecdsa-sha2-nistp256,ecdsa-sha2-nistp384,ecdsa-sha2-nistp521,rsa-sha2-512,rsa-sha2-256';
 
-/** OpenSSH's defaults, as far as the built-in client has them. */
+/** `defaultAlgorithms` holds OpenSSH's defaults, as far as the built-in client has them. */
 const defaultAlgorithms = {
   ciphers:
     'aes128-gcm@openssh.com,aes256-gcm@openssh.com,aes128-ctr,aes192-ctr,aes256-ctr,chacha20-poly1305@openssh.com',
@@ -37,7 +37,7 @@ const libraryKeywords = new Map([
   ['challengeresponseauthentication', 'KbdInteractiveAuthentication'],
 ]);
 
-/** What `ssh -G` would print, for a machine with no ssh. Match exec never matches. */
+/** `computeOptions` resolves to what `ssh -G` would print, for a machine with no ssh. Match exec never matches. */
 export async function computeOptions(destination: Destination, configFile?: string): Promise<Options> {
   const lines = await readConfigLines(configFile);
   const text = lines.map((line) => asLibraryNeedsIt(line, destination.host)).join('\n');

@@ -26,17 +26,19 @@ process.exitCode = 1;
 socket.on('error', () => {}).once('data', () => (process.exitCode = 0)).pipe(process.stdout);
 `;
 
-/** Room for a socket's name, and the suffix that ssh adds to it, within the 104 bytes that macOS allows. */
+/**
+ * This leaves room for a socket's name, and the suffix that ssh adds to it, within the 104 bytes that macOS allows.
+ */
 const longestTemporaryFolder = 60;
 
 export class Askpass {
-  /** By a random id, which also keeps out other programs: every user can see a named pipe. */
+  /** Each key is a random id, which also keeps out other programs: every user can see a named pipe. */
   private readonly dialogues = new Map<string, LoginDialogue>();
 
   private constructor(
     private readonly config: HostConfig,
     private readonly attempt: Attempt,
-    /** A folder that only this user can enter. It is removed with the connection. */
+    /** `folder` is a folder that only this user can enter. It is removed with the connection. */
     readonly folder: string,
     private readonly variables: NodeJS.ProcessEnv,
   ) {}
@@ -74,7 +76,7 @@ export class Askpass {
     return askpass;
   }
 
-  /** The environment for an ssh whose questions go to `dialogue`, until it is released. */
+  /** `connect` returns the environment for an ssh whose questions go to `dialogue`, until it is released. */
   connect(dialogue = this.attempt.dialogue): { env: NodeJS.ProcessEnv; release: () => void } {
     const id = randomUUID();
     this.dialogues.set(id, dialogue);
@@ -101,7 +103,7 @@ export class Askpass {
       const dialogue = this.dialogues.get(id);
       if (!dialogue) return void socket.destroy();
       if (kind !== 'none') return void socket.end(`${await answerPrompt(prompt, config, dialogue)}\n`);
-      // A notice, such as to touch a security key. ssh ends the program once that is done.
+      // This is a notice, such as to touch a security key. ssh ends the program once that is done.
       context.log.info(`${config.label}: ${prompt}`);
       context.prompter.showNotice?.(config.label, prompt, closed, () => scope.end(cancelled()));
       await dialogue.waitForUser(closed);

@@ -3,7 +3,7 @@ import { ConnectionError, type ConnectionFailure } from '../../transport';
 import { advice, adviceForDial, UnconfirmedHostKey } from '../errors';
 import { changedKeyError } from '../trust/host-key-check';
 
-/** With the next step. That of a failed dial depends on its text. */
+/** Each cause has its next step. That of a failed dial depends on its text. */
 const causes: [RegExp, ConnectionFailure, string?][] = [
   [/host key verification failed|REVOKED HOST KEY|host key .* revoked/i, 'hostKey', ''],
   [/Too many authentication failures/i, 'login', advice.attempts],
@@ -18,11 +18,11 @@ const causes: [RegExp, ConnectionFailure, string?][] = [
   ],
 ];
 
-/** Lines that only repeat the one before, or that belong to an earlier prompt. */
+/** `repetition` matches lines that only repeat the one before, or that belong to an earlier prompt. */
 const repetition =
   /^(Disconnected from |Permission denied, please try again|Connection closed by UNKNOWN|kex_exchange_identification: Connection closed)/;
 
-/** Turns what ssh wrote to stderr into an error. `otherwise` stands in when it wrote nothing. */
+/** `explainFailure` turns what ssh wrote to stderr into an error. `otherwise` stands in when it wrote nothing. */
 export function explainFailure(lines: readonly string[], otherwise: string): ConnectionError {
   const text = lines.join('\n');
   const revoked = /^The .* is marked as revoked\./m.exec(text)?.[0];

@@ -7,11 +7,14 @@ import { Watchdog } from '../watchdog';
 import { controlPathFlags, endingWithStdin, sshCommand } from './ssh-arguments';
 import { SshProcess } from './ssh-process';
 
-/** What ssh itself says during a login. The rest is the device's. */
+/** `ownWords` holds what ssh itself says during a login. The rest is the device's. */
 const ownWords =
   /^(Permission denied|Load key |no such identity|sign_and_send_pubkey|Received disconnect|\*\* )/;
 
-/** Starts the ssh that holds the connection, and waits for its login. Other ones share it through `socket`. */
+/**
+ * `startMaster` starts the ssh that holds the connection, and waits for its login. Other ones share it through
+ * `socket`.
+ */
 export async function startMaster(
   config: HostConfig,
   attempt: Attempt,

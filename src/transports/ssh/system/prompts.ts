@@ -8,7 +8,7 @@ const passphrasePrompt = /^Enter passphrase for (?:key )?'?(.*?)'?: ?$/;
 const passwordPrompt = /^([^(].*@\S+)'s password: ?$/;
 const devicePrompt = /^\(([^)]*@[^)\s]+)\) (.*)$/s;
 
-/** Answers one of the questions that ssh puts to its askpass program. */
+/** `answerPrompt` answers one of the questions that ssh puts to its askpass program. */
 export async function answerPrompt(
   prompt: string,
   config: HostConfig,

@@ -16,7 +16,7 @@ export class RemotePty {
 
   constructor(private readonly openShell: () => Promise<Duplex | undefined>) {}
 
-  /** Shell code to run on the pty first. */
+  /** `prelude` returns shell code to run on the pty first. */
   static prelude(size: TerminalSize): string {
     // For want of a terminal, ssh also asks for every mode to be off: no echo, no Ctrl+C.
     const modes = 'stty sane 38400 ixon; stty iutf8 2>/dev/null';

@@ -5,7 +5,10 @@ import type { Destination } from '../destination';
 import { expandHome } from '../local-files';
 import { sshPlatform } from '../platform';
 
-/** What a config may set for interactive use, and would spoil a stream. An older ssh lacks some of them. */
+/**
+ * `neutralValues` holds what a config may set for interactive use, and would spoil a stream. An older ssh lacks
+ * some of them.
+ */
 const neutralValues = {
   RemoteCommand: 'none',
   SessionType: 'default',
@@ -13,7 +16,9 @@ const neutralValues = {
   ForkAfterAuthentication: 'no',
 };
 
-/** A whole ssh command line. Of two values for an option the first wins, so `flags` go first. */
+/**
+ * `sshCommand` returns a whole ssh command line. Of two values for an option the first wins, so `flags` go first.
+ */
 export function sshCommand(
   config: HostConfig,
   settings: TransportSettings,

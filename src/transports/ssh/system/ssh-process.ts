@@ -9,10 +9,10 @@ import { explainFailure } from './failure';
 const chatter =
   /^(OpenSSH_|Authenticated |Transferred: |Bytes per second|Warning: Permanently added| +#\d+ .*\(t\d+ )/;
 
-/** One running ssh. Its debug lines are the only place where it tells how far it has come. */
+/** `SshProcess` is one running ssh. Its debug lines are the only place where it tells how far it has come. */
 export class SshProcess {
   readonly program: LocalProgram;
-  /** What is not a debug line: the words of ssh, of a proxy or of the device. */
+  /** `complaints` holds what is not a debug line: the words of ssh, of a proxy or of the device. */
   readonly complaints = new RecentLines();
   private readonly lines = new EventEmitter().setMaxListeners(0);
 
@@ -31,13 +31,13 @@ export class SshProcess {
     });
   }
 
-  /** Returns a way to stop listening. */
+  /** `on` returns a way to stop listening. */
   on(kind: 'progress' | 'complaint', listener: (line: string) => void): () => void {
     this.lines.on(kind, listener);
     return () => this.lines.off(kind, listener);
   }
 
-  /** Why it ended. */
+  /** `failure` says why it ended. */
   async failure(): Promise<ConnectionError> {
     const status = await this.program.ended;
     return explainFailure(

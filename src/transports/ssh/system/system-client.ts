@@ -15,15 +15,18 @@ import { controlPathFlags, sshCommand } from './ssh-arguments';
 import { SshProcess } from './ssh-process';
 import { hasUserMaster, type UserMaster } from './user-master';
 
-/** How long a master may take to open a channel. One that has outlived its network never does. */
+/**
+ * `masterAnswerMs` is how long a master may take to open a channel. One that has outlived its network never does.
+ */
 const masterAnswerMs = 10_000;
 
-/** What a stream's ssh says when its master refuses it or goes away. */
+/** `sharingTrouble` is what a stream's ssh says when its master refuses it or goes away. */
 const sharingTrouble =
   /^(mux_client|kex_exchange_identification|Connection closed by UNKNOWN|Control socket)|request failed on channel/;
 
 /**
- * Logs in with the system's ssh. That process holds the connection, and each stream is another ssh that shares it.
+ * `connectSystem` logs in with the system's ssh. That process holds the connection, and each stream is another ssh
+ * that shares it.
  */
 export async function connectSystem(
   config: HostConfig,
@@ -39,7 +42,10 @@ export async function connectSystem(
   return new SystemStreams(config, attempt, { socket, master, askpass: socket ? undefined : askpass });
 }
 
-/** Shares a connection that the user's own ssh holds, and never ends it. Rejects if that opens no channel. */
+/**
+ * `joinUserMaster` shares a connection that the user's own ssh holds, and never ends it. It rejects if that opens
+ * no channel.
+ */
 export async function joinUserMaster(
   config: HostConfig,
   attempt: Attempt,
@@ -58,10 +64,10 @@ function masterEnded(): ConnectionError {
 }
 
 interface Sharing {
-  /** Absent on Windows, where each stream logs in by itself, and gets its answers through `askpass`. */
+  /** `socket` is absent on Windows, where each stream logs in by itself, and gets its answers through `askpass`. */
   readonly socket: string | undefined;
   readonly askpass?: Askpass;
-  /** Absent when the master is the user's. */
+  /** `master` is absent when the master is the user's. */
   readonly master?: SshProcess;
 }
 

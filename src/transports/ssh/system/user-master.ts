@@ -4,11 +4,14 @@ import { sshPlatform } from '../platform';
 
 export interface UserMaster {
   readonly path: string;
-  /** Closes when the master ends. While it is open, `ControlPersist` counts the master as in use. */
+  /** `socket` closes when the master ends. While it is open, `ControlPersist` counts the master as in use. */
   readonly socket: Socket;
 }
 
-/** The user's own ControlMaster for a host, if one is listening. The caller destroys the socket. */
+/**
+ * `reachUserMaster` resolves to the user's own ControlMaster for a host, if one is listening. The caller destroys
+ * the socket.
+ */
 export async function reachUserMaster(config: HostConfig): Promise<UserMaster | undefined> {
   const [path] = config.paths('controlpath');
   if (!path || !sshPlatform().isUnix) return undefined;

@@ -3,7 +3,7 @@ import { advice, cancelled } from '../errors';
 import type { SecretCache } from './secret-cache';
 import type { WantedSecret } from './secrets';
 
-/** A bound on a device that keeps thinking of new questions. */
+/** `mostPrompts` holds a bound on a device that keeps thinking of new questions. */
 const mostPrompts = 12;
 
 interface Given {
@@ -12,18 +12,21 @@ interface Given {
 }
 
 /**
- * The questions and answers of one login. It outlives a connection, so that an answer is not lost when the server
- * times out while waiting for it.
+ * `LoginDialogue` holds the questions and answers of one login. It outlives a connection, so that an answer is not
+ * lost when the server times out while waiting for it.
  */
 export class LoginDialogue {
-  /** Handed to this connection, and neither accepted nor refused yet. */
+  /** These answers were handed to this connection, and are neither accepted nor refused yet. */
   private readonly given = new Map<string, Given>();
-  /** Typed for a connection that was lost. */
+  /** These answers were typed for a connection that was lost. */
   private readonly carriedOver = new Map<string, Given>();
   private readonly prompted: string[] = [];
   private readonly acceptedHostKeys = new Set<string>();
   private readonly waits = new Set<Promise<unknown>>();
-  /** Whether a password or a code has been asked for or recalled, as opposed to a key's passphrase. */
+  /**
+   * `hasUsedPassword` tells whether a password or a code has been asked for or recalled, as opposed to a key's
+   * passphrase.
+   */
   hasUsedPassword = false;
   private connectionNumber = 0;
   private hasKeptServerWaiting = false;
@@ -34,7 +37,7 @@ export class LoginDialogue {
     private readonly signal: AbortSignal,
   ) {}
 
-  /** For a further login to the same device. */
+  /** `another` is for a further login to the same device. */
   another(): LoginDialogue {
     return new LoginDialogue(this.prompter, this.secretCache, this.signal);
   }
@@ -44,7 +47,7 @@ export class LoginDialogue {
     return this.waits.size > 0;
   }
 
-  /** Rejects when the connection that asked has been given up meanwhile. */
+  /** `waitForUser` rejects when the connection that asked has been given up meanwhile. */
   async waitForUser<T>(answer: Promise<T>): Promise<T> {
     const { connectionNumber } = this;
     this.waits.add(answer);
@@ -80,7 +83,7 @@ export class LoginDialogue {
     this.given.set(wanted.key, { wanted, answer: { value, remember } });
   }
 
-  /** Records that the one-time answers have been sent, so that they are not sent again. */
+  /** `spendCodes` records that the one-time answers have been sent, so that they are not sent again. */
   spendCodes(): void {
     for (const [key, { wanted }] of this.given) if (wanted.isOneTime) this.given.delete(key);
   }
@@ -93,7 +96,7 @@ export class LoginDialogue {
     );
   }
 
-  /** Records a failed connection, and returns whether the answers at hand justify another dial. */
+  /** `recover` records a failed connection, and returns whether the answers at hand justify another dial. */
   async recover({ reason }: ConnectionError): Promise<boolean> {
     this.connectionNumber++;
     if (reason === 'login')

@@ -22,7 +22,7 @@ export function changedKeyError(
   );
 }
 
-/** Judges one host's key as OpenSSH does. */
+/** `HostKeyCheck` judges one host's key as OpenSSH does. */
 export class HostKeyCheck {
   private constructor(
     private readonly config: HostConfig,

@@ -12,7 +12,10 @@ export interface KnownKey {
 
 const entry = /^\s*(?:(@revoked|@cert-authority)\s+)?([^#@\s]\S*)\s+(\S+)\s+(\S+)/;
 
-/** What the files say about the host that known_hosts spells as `name`. Broken lines are skipped. */
+/**
+ * `findKnownKeys` resolves to what the files say about the host that known_hosts spells as `name`. Broken lines are
+ * skipped.
+ */
 export async function findKnownKeys(files: readonly string[], name: string): Promise<KnownKey[]> {
   const found: KnownKey[] = [];
   for (const file of files) {

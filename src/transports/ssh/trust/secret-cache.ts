@@ -2,7 +2,7 @@ import pLimit from 'p-limit';
 import { messageOf } from '../../../base/error-details';
 import type { SecretAnswer, TransportContext } from '../../transport';
 
-// The stored format: each password under `ssh.password:ACCOUNT`.
+// In the stored format, each password is under `ssh.password:ACCOUNT`.
 const passwordPrefix = 'ssh.password:';
 
 export function passwordKey(account: string): string {
@@ -10,8 +10,7 @@ export function passwordKey(account: string): string {
 }
 
 /**
- * Secrets that worked. All stay in memory, and passwords go to the secret store on request.
- *
+ * `SecretCache` keeps the secrets that worked. All stay in memory, and passwords go to the secret store on request.
  * Keeping or dropping a password must be a single write. In a browser, VS Code answers a write at once and saves
  * the whole store later, so the first of two quick writes can be saved last and undo the second.
  */

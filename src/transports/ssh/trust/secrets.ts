@@ -3,7 +3,7 @@ import type { HostConfig } from '../config/host-config';
 import { passwordKey } from './secret-cache';
 
 export interface WantedSecret {
-  /** Equal for questions that have the same answer. */
+  /** `key` is equal for questions that have the same answer. */
   readonly key: string;
   /** A one-time answer is never kept, and never sent twice. */
   readonly isOneTime: boolean;
@@ -29,7 +29,10 @@ export function newPassword({ account, label, promptLimit }: Asker, prompt: stri
   return { key: `new:${account}:${prompt}`, isOneTime: true, promptLimit, question };
 }
 
-/** A question in the device's own words. Whatever is not plainly the password is taken for a one-time code. */
+/**
+ * `challenge` describes a question in the device's own words. Whatever is not plainly the password is taken for a
+ * one-time code.
+ */
 export function challenge(asker: Asker, prompt: string, echo = false, preamble = ''): WantedSecret {
   const text = `${preamble}\n${prompt}`.replace(/(?!\n)\p{Cc}/gu, '').trim();
   if (!echo && /^(\S+'s )?password( for \S+?)?\s*:?$/i.test(prompt.trim())) {

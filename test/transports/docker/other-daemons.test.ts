@@ -12,7 +12,7 @@ const json =
   (response) =>
     response.writeHead(status).end(JSON.stringify(body));
 
-describe('Docker: other engines', () => {
+describe('Docker: other daemons', () => {
   const rig = useFixtures();
   const usualRoutes: Record<string, Route> = {
     '/events': (response) => response.flushHeaders(),
@@ -23,9 +23,9 @@ describe('Docker: other engines', () => {
   };
 
   let openClients: ReadonlySet<unknown>;
-  async function engine(routes: Record<string, Route>, name = 'Docker/29.0.0 (linux)') {
+  async function daemon(routes: Record<string, Route>, name = 'Docker/29.0.0 (linux)') {
     const server = createServer((request, response) => {
-      const url = new URL(request.url!, 'http://engine');
+      const url = new URL(request.url!, 'http://daemon');
       const path = url.pathname.replace(/^\/v[\d.]+/, '');
       const route = routes[path] ?? usualRoutes[path] ?? json({ message: 'no route' }, 501);
       route(response.setHeader('Server', name), url);
@@ -35,10 +35,10 @@ describe('Docker: other engines', () => {
     return rig.transport({ DOCKER_HOST: host });
   }
 
-  it('names the version that a ping reports, also after the engine was replaced, or else none', async () => {
+  it('names the version that a ping reports, also after the daemon was replaced, or else none', async () => {
     let version: string | undefined;
     const paths: string[] = [];
-    const transport = await engine({
+    const transport = await daemon({
       '/_ping': (response) =>
         response.writeHead(version ? 200 : 403, version ? { 'Api-Version': version } : {}).end('OK'),
       '/images/json': (response, url) => (paths.push(url.pathname), response.end('[]')),
@@ -51,12 +51,12 @@ describe('Docker: other engines', () => {
   });
 
   it('names a refusal of all programs, and does not ask for BusyBox', async () => {
-    const transport = await engine({ '/containers/c0ffee/exec': json({ message: 'denied by policy' }, 403) });
+    const transport = await daemon({ '/containers/c0ffee/exec': json({ message: 'denied by policy' }, 403) });
     await rejectsWith((await transport.connect('web', never)).openShell(), 'refused', /denied by policy$/);
   });
 
   it('lists a container whose names are gone, as while it is removed', async () => {
-    const transport = await engine({ '/containers/json': json([{ Id: 'c0ffee', Names: null }]) });
+    const transport = await daemon({ '/containers/json': json([{ Id: 'c0ffee', Names: null }]) });
     assert.equal((await transport.knownDevices())[0].host, 'c0ffee');
   });
 
@@ -64,10 +64,10 @@ describe('Docker: other engines', () => {
     let events!: ServerResponse;
     let State = 'running';
     const inspections: ServerResponse[] = [];
-    const transport = await engine({
+    const transport = await daemon({
       '/events': (response) => (events = response).flushHeaders(),
       '/containers/json': (response, url) => json([{ Id: 'c0ffee', Names: ['/web'], State }])(response, url),
-      // The engine holds the container's lock from the event until its list is up to date.
+      // The daemon holds the container's lock from the event until its list is up to date.
       '/containers/c0ffee/json': (response) => inspections.push(response),
     });
     const seen: (boolean | undefined)[] = [];
@@ -84,28 +84,28 @@ describe('Docker: other engines', () => {
 
   it('takes an unknown user for a failed login when the exec is refused', async () => {
     const message = 'unable to find user ghost: no matching entries in passwd file';
-    const transport = await engine({ '/containers/c0ffee/exec': json({ message }, 400) });
+    const transport = await daemon({ '/containers/c0ffee/exec': json({ message }, 400) });
     await rejectsWith((await transport.connect('ghost@web', never)).openShell(), 'login', /no such user/);
   });
 
   it("knows the kernel's words for a loop and a full quota", async () => {
     const causes = { ELOOP: 'too many levels of symbolic links', EDQUOT: 'disk quota exceeded' };
     for (const [code, cause] of Object.entries(causes)) {
-      const transport = await engine({ '/containers/c0ffee/archive': json({ message: `a: ${cause}` }, 500) });
+      const transport = await daemon({ '/containers/c0ffee/archive': json({ message: `a: ${cause}` }, 500) });
       await assert.rejects((await transport.connect('web', never)).archive!.stat('/a'), { code });
     }
   });
 
   it('says so when a web server answers, and follows no redirect', async () => {
     const redirect: Route = (response) => response.writeHead(302, { Location: 'nowhere:' }).end();
-    await rejectsWith((await engine({ '/images/json': redirect })).knownDevices(), 'refused', /302/);
+    await rejectsWith((await daemon({ '/images/json': redirect })).knownDevices(), 'refused', /302/);
     const page: Route = (response) => response.end('<html></html>');
-    const listing = (await engine({ '/containers/json': page })).knownDevices();
+    const listing = (await daemon({ '/containers/json': page })).knownDevices();
     await rejectsWith(listing, 'unreachable', /not a Docker daemon/);
   });
 
   describe('Podman', () => {
-    const podman = (routes: Record<string, Route>) => engine(routes, 'Libpod/4.3.1 (linux)');
+    const podman = (routes: Record<string, Route>) => daemon(routes, 'Libpod/4.3.1 (linux)');
     const archiveOf = async (route: Route) =>
       (await (await podman({ '/containers/c0ffee/archive': route })).connect('web', never)).archive!;
     const describing =

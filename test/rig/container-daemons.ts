@@ -5,8 +5,8 @@ import type { Cleanup } from './cleanup';
 import { findProgram } from './needs';
 import { startDaemon } from './processes';
 
-export interface EngineOptions {
-  /** KeyedMutex userns-remap on. Each range is `first:count`, as in /etc/subuid and /etc/subgid. */
+export interface DaemonOptions {
+  /** This turns userns-remap on. Each range is `first:count`, as in /etc/subuid and /etc/subgid. */
   remap?: { uids: string[]; gids: string[] };
 }
 
@@ -20,12 +20,12 @@ function starterIn(base: string, cleanup: Cleanup) {
     });
 }
 
-/** With --bridge=none dockerd deletes docker0, which may be another engine's, so it gets its own network. */
+/** With --bridge=none dockerd deletes docker0, which may be another daemon's, so it gets its own network. */
 export async function startDockerd(
   base: string,
   host: string,
   cleanup: Cleanup,
-  { remap }: EngineOptions,
+  { remap }: DaemonOptions,
 ): Promise<void> {
   const at = (name: string) => join(base, name);
   const start = starterIn(base, cleanup);
@@ -61,7 +61,7 @@ export async function startDockerd(
 const remapUser = 'daemon';
 
 /** The start of a command that runs in a mount namespace, with its own /etc/subuid and /etc/subgid. */
-function withOwnRanges(base: string, { uids, gids }: NonNullable<EngineOptions['remap']>): string[] {
+function withOwnRanges(base: string, { uids, gids }: NonNullable<DaemonOptions['remap']>): string[] {
   const etc = join(base, 'etc');
   mkdirSync(etc);
   for (const [name, ranges] of Object.entries({ subuid: uids, subgid: gids })) {

@@ -34,7 +34,7 @@ function writeContext(config: string, name: string, Host: string): string {
   return tls;
 }
 
-describe('Docker: finding the engine', () => {
+describe('Docker: finding the daemon', () => {
   const rig = useFixtures();
 
   it('reads each kind of address', () => {
@@ -108,7 +108,7 @@ describe('Docker: finding the engine', () => {
     assert.match(explainFailure({ code: 'EACCES' }, socketAddress('/d.sock')).message, /"docker" group/);
   });
 
-  it('gives up on an engine that is silent, stalls or breaks off', async () => {
+  it('gives up on a daemon that is silent, stalls or breaks off', async () => {
     const half = 'HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n[';
     const list = async (serve: Parameters<typeof rig.listen>[0], timeoutMs: number) =>
       rig
@@ -142,7 +142,7 @@ describe('Docker: finding the engine', () => {
   });
 });
 
-describe('Docker: remote engines', () => {
+describe('Docker: remote daemons', () => {
   const rig = useDocker();
   let box: Container;
   before(async () => (box = await rig.docker.runContainer()));
@@ -177,7 +177,7 @@ describe('Docker: remote engines', () => {
     await rejectsWith(mistrusting.knownDevices(), 'login', /TLS.*ca\.pem/);
   });
 
-  it('names the host in TLS and in HTTP, by which a proxy finds the engine', async function () {
+  it('names the host in TLS and in HTTP, by which a proxy finds the daemon', async function () {
     requireTools(this, 'openssl');
     const DOCKER_CONFIG = rig.folder();
     const seen = new Set<string>();
