@@ -16,7 +16,7 @@ import { ConnectionError, type Connection } from '../transports/transport';
 import type { Session } from './handler';
 import { noEngineError } from './no-engine';
 
-/** Once one engine is ready, how long it waits for the other. Some accounts accept a command and never answer. */
+/** Once one engine is ready, it waits this long for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
 const retryPauseMs = 250;
 /**

@@ -21,9 +21,9 @@ export interface Session {
   readonly connection?: Connection;
   /** `shell` is present where the device has a shell that sees the same files as `engine`. */
   readonly shell?: Shell;
-  /** If there is no `shell`, the reason in whole sentences, for features that need one. */
+  /** If there is no `shell`, this gives the reason in whole sentences, for features that need one. */
   readonly noShellReason?: string;
-  /** What it is known to be unable to do. */
+  /** `lacks` lists what it is known to be unable to do. */
   readonly lacks?: readonly Capability[];
   /** SFTP serves for now, and `engine` and `shell` change if a slow login script lets the shell start. */
   readonly isShellStarting?: boolean;

@@ -36,7 +36,7 @@ interface Stored {
   readonly scheme: string;
   readonly host: string;
   readonly repair: Repair;
-  /** Where the device keeps the file's old content, once the repair has been given up. */
+  /** `backup` is where the device keeps the file's old content, once the repair has been given up. */
   readonly backup?: string;
 }
 

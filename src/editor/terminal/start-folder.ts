@@ -55,7 +55,10 @@ async function run(shell: Duplex, script: string): Promise<string> {
   return decodeName(Buffer.concat(chunks));
 }
 
-/** By its names, and by its time where `date` can tell that. Some `ls` print `?` for bytes beyond ASCII. */
+/**
+ * `isSameFolder` goes by its names, and by its time where `date` can tell that. Some `ls` print `?` for bytes
+ * beyond ASCII.
+ */
 async function isSameFolder({ engine }: Session, folder: string, description: string): Promise<boolean> {
   const [, seconds, listing] = /^(\d*)\n?\/\n(.*)$/s.exec(description) ?? [];
   const [info, entries] = await Promise.all([

@@ -17,7 +17,7 @@ const fragileHost = /\/|:[^:\]]*[#?%][^:\]]*$/;
 
 /** `Uris` converts between VS Code's names for files and ours. */
 export class Uris {
-  /** The direct schemes that are ours in this window. Another extension may have been first. */
+  /** These direct schemes are ours in this window. Another extension may have been first. */
   readonly owned = new Set<string>();
 
   /** `workspaceSchemes` holds the schemes of VS Code's other file systems that a transfer has used. */

@@ -10,7 +10,7 @@ export interface Pending<Reply> {
 /** `PooledChannel` is what `ChannelPool` needs to know of a channel. */
 export type PooledChannel = Pick<Channel<Pending<never>>, 'isOpen' | 'waitingMs' | 'close'>;
 
-/** One byte stream with requests in flight on it. It makes sure that each of them ends. */
+/** A Channel is one byte stream with requests in flight on it. It makes sure that each of them ends. */
 export abstract class Channel<Request extends Pending<never>> {
   protected readonly pending = new Map<number, Request>();
   protected failure: FileError | undefined;

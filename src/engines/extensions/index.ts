@@ -42,7 +42,7 @@ export interface Extensions
   syncFolder(path: string): Promise<void>;
   /** `modesWithoutAcls` looks at the ACLs of an entry and of all below it. */
   modesWithoutAcls(top: string): Promise<ModeWithoutAcl>;
-  /** All the lines of /proc/self/mountinfo, or none where there is no such file. */
+  /** `mountLines` gives all the lines of /proc/self/mountinfo, or none where there is no such file. */
   mountLines(): Promise<string[]>;
   /**
    * `frozenMounts` returns the mount points that have been found not to answer. Work in one waits for it until the

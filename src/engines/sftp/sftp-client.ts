@@ -80,7 +80,7 @@ export class SftpClient extends Channel<SentRequest> {
     return this;
   }
 
-  /** The lookup that the server has not answered for a while, even if it has timed out. */
+  /** `stalledOn` is the lookup that the server has not answered for a while, even if it has timed out. */
   get stalledOn(): Lookup | undefined {
     if (!this.isOpen) return this.unanswered;
     return this.silentMs >= stalledAfterMs ? this.pending.values().next().value?.lookup : undefined;

@@ -17,7 +17,7 @@ export const printBytes = script(
 
 /**
  * `skipTo` moves standard input, a file, to offset $1: dd seeks, and leaves the position for the next program.
- * Needs `seek`.
+ * It needs `seek`.
  */
 export const skipTo = script(
   'skip_to',
