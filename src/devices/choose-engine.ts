@@ -7,7 +7,8 @@ import type { Log } from '../base/log';
 import { withTimeout, type TimeoutOptions } from '../base/timeout';
 import { ArchiveEngine } from '../engines/archive/archive-engine';
 import type { FileEngine } from '../engines/file-engine';
-import { differenceBetween, SftpWithShell } from '../engines/sftp-with-shell';
+import { differenceBetween, viewThroughSftp, viewThroughShell, type View } from '../engines/same-files';
+import { SftpWithShell } from '../engines/sftp-with-shell';
 import { SftpEngine } from '../engines/sftp/sftp-engine';
 import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
@@ -33,6 +34,11 @@ export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReaso
   readonly later?: Promise<Choice>;
 }
 
+interface EarlyViews {
+  sftp?: Promise<View>;
+  shell?: Promise<View>;
+}
+
 /** `chooseEngine` starts the best engine that the device can run. */
 export async function chooseEngine(
   connection: Connection,
@@ -49,8 +55,15 @@ export async function chooseEngine(
   if (!openSftp) return startShell().then(throughShell);
 
   // Both start at once, which saves round trips. SFTP asks first, in case the server allows one channel only.
-  const startingSftp = markHandled(SftpEngine.start(opener(connection, openSftp, options), options));
+  const early: EarlyViews = {};
+  const startingSftp = markHandled(
+    SftpEngine.start(opener(connection, openSftp, options), options, (greeted) => {
+      // Only OpenSSH answers this in one round trip, and an account on another server seldom has a shell.
+      if (greeted.isOpenSsh) early.sftp = markHandled(viewThroughSftp(greeted));
+    }),
+  );
   const startingShell = markHandled(startShell());
+  startingShell.then((shell) => (early.shell = early.sftp && markHandled(viewThroughShell(shell))), ignore);
   await Promise.any([startingSftp, startingShell]).catch(ignore);
   const shellOutcome = outcomeOf(startingShell);
   const [sftp, shellInTime] = await Promise.all([
@@ -76,19 +89,30 @@ export async function chooseEngine(
       throw await noEngineError(connection, [sftp, FileError.from(error)]);
     });
   }
-  if (shellInTime) return withSftp(sftp, shellInTime);
+  if (shellInTime) return withSftp(sftp, shellInTime, early);
   const later = shellOutcome
     .then((shell) => withSftp(sftp, shell))
     .catch((error: unknown) => withSftp(sftp, FileError.from(error)));
   return { engine: sftp, noShellReason: 'The shell has not started yet. A login script may be slow.', later };
 }
 
-async function withSftp(sftp: FileEngine, shell: ShellEngine | FileError): Promise<Choice> {
+/** The `early` views were asked for while the two started. */
+async function withSftp(
+  sftp: FileEngine,
+  shell: ShellEngine | FileError,
+  early: EarlyViews = {},
+): Promise<Choice> {
   if (shell instanceof FileError) {
     const lacks = loginRefusal.test(shell.details.deviceOutput ?? '') ? (['terminal'] as const) : [];
     return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}`, lacks };
   }
-  const flaw = shell.shell.has('stat') ? await differenceBetween(sftp, shell) : 'it has no stat -c';
+  const compare = (views: EarlyViews): Promise<string | undefined> =>
+    differenceBetween(sftp, shell, [
+      views.sftp ?? viewThroughSftp(sftp),
+      views.shell ?? viewThroughShell(shell),
+    ]);
+  // A login script may have changed the home folder between the early views, so a difference is checked again.
+  const flaw = shell.shell.has('stat') ? (await compare(early)) && (await compare({})) : 'it has no stat -c';
   if (!flaw) return { engine: new SftpWithShell(sftp, shell), shell: shell.shell };
   shell.close();
   return { engine: sftp, noShellReason: `The shell is not used: ${flaw}.` };

@@ -1,60 +1,10 @@
-import { ignore, succeeded } from '../base/async';
+import { succeeded } from '../base/async';
 import { failedWith, isConnectionFailure, unlessDeviceError } from '../base/file-error';
 import { parentOf } from '../path/device-paths';
 import type { Extensions } from './extensions';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from './file-engine';
-import { followed, type Entry, type FileInfo } from './file-info';
-import { script } from './shell/script';
+import { type Entry, type FileInfo } from './file-info';
 import type { ShellEngine } from './shell/shell-engine';
-
-/** One read gives this much, and it is enough: between two namespaces, the very first mount id differs. */
-const comparedMountBytes = 256;
-const statusBytes = 2048;
-const printFile = script('print_file', [], `cat "$1"`);
-
-/**
- * `differenceBetween` says why the shell must not act on SFTP's paths, or undefined if it may. A path means another
- * file to it in a chroot, on a NAS that shows its shares, or where SFTP runs in a container, and it has other
- * rights where SFTP runs under sudo. The proof writes nothing: both must be one user, and see the same mounts, root
- * and home folder.
- */
-export async function differenceBetween(sftp: FileEngine, shell: ShellEngine): Promise<string | undefined> {
-  const looksSame = async (path: string): Promise<boolean> => {
-    const [one, other] = await Promise.all(
-      [sftp, shell].map((engine) => unlessDeviceError(engine.info(path))),
-    );
-    return one !== undefined && other !== undefined && signature(one) === signature(other);
-  };
-  const readsSame = async (
-    path: string,
-    bytes: number,
-    essence = (text: string): unknown => text,
-  ): Promise<boolean> => {
-    const both = await Promise.all(
-      [readStart(sftp, path, bytes), shell.shell.read(printFile, [path])].map(unlessDeviceError),
-    );
-    const [one, other] = both.map((content) => content && essence(content.toString('latin1', 0, bytes)));
-    return one === other;
-  };
-  const [isOneUser, ...agreements] = await Promise.all([
-    readsSame('/proc/self/status', statusBytes, (status) => status.match(/^[UG]id:.*/gm)?.join()),
-    readsSame('/proc/self/mountinfo', comparedMountBytes),
-    looksSame('/'),
-    looksSame(sftp.account.home),
-  ]);
-  if (!agreements.every(Boolean)) return 'it sees other files than SFTP does';
-  return isOneUser ? undefined : 'SFTP acts as another user';
-}
-
-function signature(info: FileInfo): string {
-  const { type, mode, size, uid, gid, modified } = followed(info);
-  return [type, mode, size, uid, gid, Math.floor(modified / 1000)].join();
-}
-
-async function readStart(sftp: FileEngine, path: string, bytes: number): Promise<Buffer> {
-  const handle = await sftp.open(path, { access: 'read' });
-  return handle.read(0, bytes).finally(() => void handle.close().catch(ignore));
-}
 
 /**
  * `SftpWithShell` uses SFTP for open files and single changes. The shell gives the extensions, and the lookups too:

@@ -1,3 +1,4 @@
+import { markHandled } from '../base/async';
 import { oneRoundBytes } from '../engines/file-engine';
 
 const kB = 1024;
@@ -56,5 +57,38 @@ export class Pace {
     const times = isFull ? headroom.full : headroom.searching;
     this.windowBytes = Math.min(Math.max(times * capacity, window.least), this.mostBytes);
     return result;
+  }
+}
+
+/** A SendWindow holds the writes that are in flight, and has the sender wait while the pace allows no more. */
+export class SendWindow {
+  /** `bytes` counts the writes from the oldest that is unconfirmed on. */
+  bytes = 0;
+  private readonly queue: { readonly bytes: number; readonly done: Promise<unknown> }[] = [];
+
+  constructor(readonly pace: Pace) {}
+
+  get isFull(): boolean {
+    return this.bytes >= this.pace.windowBytes;
+  }
+
+  /** `room` resolves once more may be sent. It fails if a write that it waits for has failed. */
+  async room(): Promise<void> {
+    while (this.isFull) await this.confirmOldest();
+  }
+
+  add(bytes: number, done: Promise<unknown>): void {
+    this.queue.push({ bytes, done: markHandled(done) });
+    this.bytes += bytes;
+  }
+
+  async drained(): Promise<void> {
+    while (this.queue.length > 0) await this.confirmOldest();
+  }
+
+  private async confirmOldest(): Promise<void> {
+    const oldest = this.queue.shift();
+    await oldest?.done;
+    this.bytes -= oldest?.bytes ?? 0;
   }
 }

@@ -5,7 +5,7 @@ import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine
 import type { FileInfo } from '../engines/file-info';
 import type { PresentFile } from '../engines/versions';
 import { isKernelFile } from '../path/kernel-folders';
-import { Pace } from './pace';
+import { Pace, SendWindow } from './pace';
 
 /** `pageSizes` holds what every file of /sys gives as its size, wherever that is mounted. */
 const pageSizes = [4096, 16_384, 65_536];
@@ -47,9 +47,7 @@ async function* readChunks(
 
 /** `ChunkWriter` writes a file from front to back with many requests in flight. */
 export class ChunkWriter {
-  private readonly pace: Pace;
-  private readonly queue: { length: number; written: Promise<void> }[] = [];
-  private inFlight = 0;
+  private readonly window: SendWindow;
 
   constructor(
     private readonly handle: FileHandle,
@@ -58,38 +56,33 @@ export class ChunkWriter {
     private readonly onWritten?: (bytes: number) => void,
     mostInFlight?: number,
   ) {
-    this.pace = new Pace(expectedBytes, mostInFlight);
+    this.window = new SendWindow(new Pace(expectedBytes, mostInFlight));
   }
 
   /** Every write before this offset has succeeded. */
   get confirmedEnd(): number {
-    return this.offset - this.inFlight;
+    return this.offset - this.window.bytes;
   }
 
   /** `send` resolves once the data is sent, not once it is written. */
   async send(data: Uint8Array): Promise<void> {
+    const { pace } = this.window;
     for (let rest = data; rest.length > 0;) {
-      while (this.inFlight >= this.pace.windowBytes) await this.confirmOldest();
-      const piece = rest.subarray(0, this.pace.chunkBytes);
-      const writing = this.pace.track(piece.length, this.handle.write(this.offset, piece));
-      this.queue.push({
-        length: piece.length,
-        written: markHandled(writing.then(() => this.onWritten?.(piece.length))),
-      });
+      // Without a wait, the write leaves in the same tick as the requests before it.
+      if (this.window.isFull) await this.window.room();
+      const piece = rest.subarray(0, pace.chunkBytes);
+      const writing = pace.track(piece.length, this.handle.write(this.offset, piece));
+      this.window.add(
+        piece.length,
+        writing.then(() => this.onWritten?.(piece.length)),
+      );
       this.offset += piece.length;
-      this.inFlight += piece.length;
       rest = rest.subarray(piece.length);
     }
   }
 
-  async written(): Promise<void> {
-    while (this.queue.length > 0) await this.confirmOldest();
-  }
-
-  private async confirmOldest(): Promise<void> {
-    const oldest = this.queue.shift();
-    await oldest?.written;
-    this.inFlight -= oldest?.length ?? 0;
+  written(): Promise<void> {
+    return this.window.drained();
   }
 }
 
@@ -187,6 +180,17 @@ export async function* fileChunks(
   } finally {
     handle.close().catch(ignore);
   }
+}
+
+/** `exactChunks` is like `fileChunks`, but leaves out what a log gains meanwhile, and fails if the file shrinks. */
+export async function* exactChunks(...request: Parameters<typeof fileChunks>): AsyncGenerator<Buffer> {
+  const [, , size, , start = 0] = request;
+  let left = size - start;
+  for await (const chunk of fileChunks(...request)) {
+    if (left > 0) yield chunk.subarray(0, left);
+    left -= chunk.length;
+  }
+  if (left > 0) throw new FileError('changed', 'It changed while it was being copied');
 }
 
 /** `streamedFile` describes a file whose content is read only if it is asked for. */

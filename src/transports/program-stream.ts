@@ -1,4 +1,5 @@
 import { Duplex, type Readable, type Writable } from 'node:stream';
+import { joinSmall } from '../base/buffers';
 
 export interface Program {
   readonly stdin: Writable;
@@ -40,13 +41,15 @@ export class ProgramStream extends Duplex {
   }
 
   override _writev(chunks: { chunk: Buffer }[], done: () => void): void {
-    this._write(Buffer.concat(chunks.map(({ chunk }) => chunk)), 'binary', done);
-  }
-
-  override _write(chunk: Buffer, _encoding: BufferEncoding, done: () => void): void {
-    if (this.hasEnded || !this.program.stdin.writable) return done();
+    const { stdin } = this.program;
+    const parts = joinSmall(chunks.map(({ chunk }) => chunk));
+    const last = parts.pop();
+    if (this.hasEnded || !stdin.writable || !last) return done();
     this.finishWrite = done;
-    this.program.stdin.write(chunk, () => this.releaseWrite());
+    stdin.cork();
+    for (const part of parts) stdin.write(part);
+    stdin.write(last, () => this.releaseWrite());
+    stdin.uncork();
   }
 
   override _final(done: () => void): void {

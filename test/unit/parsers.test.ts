@@ -49,7 +49,7 @@ describe('the SFTP parser', () => {
           splitter.push(chunk),
         );
         assert.deepEqual(
-          found,
+          found.map((pieces) => Buffer.concat(pieces)),
           packets.map((packet) => packet.subarray(4)),
         );
       }),
@@ -62,8 +62,9 @@ describe('the SFTP parser', () => {
       fc.property(bytes(200), cutSizes, (junk, sizes) => {
         const splitter = new PacketSplitter();
         survives(() => chunked(Buffer.concat([greeting, junk]), sizes).map((chunk) => splitter.push(chunk)));
-        survives(() => new PacketReader(junk).info());
-        survives(() => new PacketReader(junk).bytes());
+        survives(() => new PacketReader(chunked(junk, sizes)).info());
+        survives(() => new PacketReader(chunked(junk, sizes)).bytes());
+        survives(() => new PacketReader(chunked(junk, sizes)).content());
       }),
       seeded,
     );

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { joinSmall } from '../../base/buffers';
 import { FileError } from '../../base/file-error';
 import { timeoutError, type TimeoutOptions } from '../../base/timeout';
 
@@ -74,7 +75,7 @@ export abstract class Channel<Request extends Pending<never>> {
     if (this.failure) return request.reject(this.failure);
     if (this.pending.size === 0) this.startWaiting();
     this.pending.set(id, request);
-    // Requests that are made in one tick are sent in one write.
+    // Requests that are made in one tick are sent together.
     if (this.outbox.length === 0) process.nextTick(() => this.flush());
     this.outbox.push(...parts);
   }
@@ -95,9 +96,9 @@ export abstract class Channel<Request extends Pending<never>> {
   }
 
   private flush(): void {
-    const bytes = Buffer.concat(this.outbox);
+    const parts = joinSmall(this.outbox);
     this.outbox = [];
-    if (this.isOpen && bytes.length > 0) this.stream.write(bytes);
+    if (this.isOpen) for (const part of parts) this.stream.write(part);
   }
 
   private startWaiting(): void {

@@ -15,15 +15,23 @@ export interface BatchEntry {
 export interface BatchExtensions {
   /** `readBatch` returns the content of those files that are still regular and have the given size, by name. */
   readBatch(top: string, files: readonly { name: string; size: number }[]): Promise<Map<string, Buffer>>;
+  /** `umask` gives the bits that the device takes from the mode of a new entry. */
+  umask(): number;
   /**
-   * `makeFolders` makes `top` and the folders in it, closed to others, and resolves to the device's umask. It fails
-   * where a new entry would inherit a default ACL or a group, or where there are no modes. The caller then removes
-   * `top`.
+   * `makeFolders` makes `top` and the folders in it, closed to others. It fails where a new entry would inherit a
+   * default ACL or a group, or where there are no modes. The caller then removes `top`.
    */
-  makeFolders(top: string, names: readonly string[]): Promise<number>;
+  makeFolders(top: string, names: readonly string[]): Promise<void>;
+  /** `packBatch` sends nothing yet. With `durable`, the write puts the files on storage. */
+  packBatch(top: string, entries: readonly BatchEntry[], durable?: boolean): Promise<PackedBatch>;
+}
+
+export interface PackedBatch {
+  /** `bytes` is what the batch takes on the connection. */
+  readonly bytes: number;
   /**
-   * `writeBatch` creates files, or finishes folders, in a tree from `makeFolders`, and checks their types, sizes
-   * and modes. After a failure, any of the files may exist in part.
+   * `write` creates files, or finishes folders, in a tree from `makeFolders`, and checks their types, sizes and modes.
+   * After a failure, any of the files may exist in part.
    */
-  writeBatch(top: string, entries: readonly BatchEntry[]): Promise<void>;
+  write(): Promise<void>;
 }

@@ -1,4 +1,5 @@
 import type { ModeWithoutAcl } from '../acls';
+import type { FileEngine } from '../file-engine';
 import type { Entry, FileInfo } from '../file-info';
 import type { BatchExtensions } from './batches';
 import type { DeviceFacts } from './facts';
@@ -21,6 +22,8 @@ export interface Extensions
   partDigest(path: string, offset: number, length: number): Promise<string>;
   /** `writeFile` keeps every promise of `files/save`. It may fail with `unsupported`, having changed nothing. */
   writeFile(path: string, request: SaveRequest): Promise<SaveResult>;
+  /** `finishWrite` takes the last step of a `writeFile`, which may have begun on an earlier connection. */
+  finishWrite(state: readonly (string | number)[], size: number): Promise<SaveResult>;
   /**
    * `copyTree` copies anything, keeping modes, times and links, to `temporary`, compares its names, types and sizes
    * with the original, and renames it to `to` if that is another path. It never overwrites, and refuses a copy into
@@ -90,6 +93,8 @@ export interface NewContent {
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
   /** `onWritten` is told of progress where the content is sent in pieces, and may throw to stop the save. */
   readonly onWritten?: (bytes: number) => void;
+  /** `copyTo` puts the content in an existing, empty file, and goes on if the connection has to be made again. */
+  readonly copyTo?: (path: string) => Promise<void>;
 }
 
 /** `wholeContent` is for the ways of saving that need all of the content at once. */
@@ -114,11 +119,11 @@ export interface SaveRequest extends SaveRules {
   readonly backupName: string;
   readonly scratchFolders: readonly string[];
   /**
-   * `upload` puts the content in an existing, empty file, at the pace of the connection. For content too large for
-   * one request.
+   * `upload` puts the content in an existing, empty file, at the pace of the connection. It is for content too
+   * large for one request, and resolves to the engine that serves the device by then.
    */
-  readonly upload: (path: string) => Promise<void>;
-  /** `checkExpected` checks `expected` by reading the file back. For a device that cannot compute a digest. */
+  readonly upload: (path: string) => Promise<FileEngine>;
+  /** `checkExpected` checks `expected` by reading the file back. It is for a device that cannot compute a digest. */
   readonly checkExpected: () => Promise<void>;
 }
 

@@ -1,3 +1,4 @@
+import { splitAt } from '../../base/buffers';
 import { FileError } from '../../base/file-error';
 import { Reply } from './wire';
 
@@ -13,7 +14,8 @@ const greeting = Buffer.of(Reply.version, 0, 0, 0, 3);
 export class PacketSplitter {
   private chunks: Buffer[] = [];
   private buffered = 0;
-  private needed = 4;
+  /** This is the length of the packet that is arriving, once that has been read. */
+  private packetBytes: number | undefined;
   private greeted = false;
 
   /** `noise` is what came in place of a greeting. */
@@ -21,32 +23,37 @@ export class PacketSplitter {
     return this.greeted ? '' : Buffer.concat(this.chunks).toString().trim().slice(0, 200);
   }
 
-  push(chunk: Buffer): Buffer[] {
+  /** Each packet comes in the pieces in which it has arrived, so that content is not copied here. */
+  push(chunk: Buffer): Buffer[][] {
     this.chunks.push(chunk);
     this.buffered += chunk.length;
-    if (this.buffered < this.needed) return [];
-    let rest = this.chunks.length === 1 ? chunk : Buffer.concat(this.chunks);
-    const packets: Buffer[] = [];
-    if (!this.greeted) rest = this.skipNoise(rest);
-    while (this.greeted) {
-      const length = rest.length < 4 ? 0 : rest.readUInt32BE();
-      if (length > maxPacketBytes)
-        throw new FileError('protocol', `The device announced a reply of ${length} bytes`);
-      this.needed = 4 + length;
-      if (rest.length < this.needed) break;
-      packets.push(rest.subarray(4, this.needed));
-      rest = rest.subarray(this.needed);
+    if (!this.greeted) this.skipNoise();
+    const packets: Buffer[][] = [];
+    while (this.greeted && this.buffered >= (this.packetBytes ?? 4)) {
+      if (this.packetBytes !== undefined) {
+        packets.push(this.take(this.packetBytes));
+        this.packetBytes = undefined;
+        continue;
+      }
+      this.packetBytes = Buffer.concat(this.take(4)).readUInt32BE();
+      if (this.packetBytes > maxPacketBytes)
+        throw new FileError('protocol', `The device announced a reply of ${this.packetBytes} bytes`);
     }
-    this.chunks = rest.length > 0 ? [rest] : [];
-    this.buffered = rest.length;
     return packets;
   }
 
-  private skipNoise(bytes: Buffer): Buffer {
-    const found = bytes.indexOf(greeting, 4);
+  private take(bytes: number): Buffer[] {
+    const [taken, rest] = splitAt(this.chunks, bytes);
+    this.chunks = rest;
+    this.buffered -= bytes;
+    return taken;
+  }
+
+  private skipNoise(): void {
+    const found = Buffer.concat(this.chunks).indexOf(greeting, 4);
     this.greeted = found >= 0;
-    if (this.greeted) return bytes.subarray(found - 4);
-    if (bytes.length <= maxNoiseBytes) return bytes;
-    throw new FileError('protocol', `The device printed this in place of starting SFTP: ${this.noise}`);
+    if (this.greeted) this.take(found - 4);
+    else if (this.buffered > maxNoiseBytes)
+      throw new FileError('protocol', `The device printed this in place of starting SFTP: ${this.noise}`);
   }
 }

@@ -8,7 +8,7 @@ import type { SftpClient } from './sftp-client';
  * guess, so the answers count only if the open then gives that very handle.
  */
 export class ReadAhead {
-  private readonly packets = new Map<string, Promise<Buffer>>();
+  private readonly packets = new Map<string, Promise<Buffer[]>>();
 
   constructor(client: SftpClient, handle: Buffer, size: number | undefined) {
     if (size === undefined || size > oneRoundBytes) return;
@@ -18,7 +18,7 @@ export class ReadAhead {
   }
 
   /** Each answer is given once. */
-  take(offset: number, length: number): Promise<Buffer> | undefined {
+  take(offset: number, length: number): Promise<Buffer[]> | undefined {
     const packet = this.packets.get(keyOf(offset, length));
     this.packets.delete(keyOf(offset, length));
     return packet;

@@ -1,4 +1,5 @@
 import type { Duplex } from 'node:stream';
+import { totalLength } from '../../base/buffers';
 import { reasonOfMessage } from '../../base/errno';
 import { FileError, type FailureReason } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
@@ -57,7 +58,7 @@ export class SftpClient extends Channel<SentRequest> {
    */
   isOpenSsh = false;
   /** OpenSSH numbers its handles from 0, and the next open gets the one that was closed last. */
-  private freeHandle: Buffer | undefined = Buffer.alloc(4);
+  private freeHandles: Buffer[] = [Buffer.of(0, 0, 0, 0), Buffer.of(0, 0, 0, 1)];
   /** `unanswered` is the lookup that timed out. It is cleared when the server answers again. */
   private unanswered: Lookup | undefined;
 
@@ -98,17 +99,17 @@ export class SftpClient extends Channel<SentRequest> {
 
   /** `nextHandle` is a guess at the handle that an open would get now. No open file has it. */
   get nextHandle(): Buffer | undefined {
-    return this.isOpenSsh ? this.freeHandle : undefined;
+    return this.isOpenSsh ? this.freeHandles[0] : undefined;
   }
 
   async handle(type: number, ...fields: Field[]): Promise<Buffer> {
-    this.freeHandle = undefined;
+    this.freeHandles.shift();
     const lookup = type === Request.opendir ? lookupOf(fields[0]) : undefined;
     return Buffer.from((await this.demand(Reply.handle, type, fields, lookup)).bytes());
   }
 
   closeHandle(handle: Buffer): Promise<void> {
-    this.freeHandle = handle;
+    this.freeHandles = [handle];
     return this.perform(Request.close, handle);
   }
 
@@ -127,10 +128,11 @@ export class SftpClient extends Channel<SentRequest> {
   }
 
   /** `read` may give fewer bytes anywhere, and gives none at the end of the file. */
-  async read(handle: Buffer, offset: number, length: number): Promise<Buffer> {
+  async read(handle: Buffer, offset: number, length: number): Promise<Buffer[]> {
     const body = await this.request(Reply.data, Request.read, [handle, BigInt(offset), length]);
-    const data = body?.bytes() ?? Buffer.alloc(0);
-    if (data.length > length) throw new FileError('protocol', 'The device sent more than was asked for');
+    const data = body?.content() ?? [];
+    if (totalLength(data) > length)
+      throw new FileError('protocol', 'The device sent more than was asked for');
     return data;
   }
 

@@ -21,38 +21,46 @@ import { attributes, Request, type Field } from './wire';
 
 export class SftpEngine implements FileEngine {
   readonly name = 'sftp';
-  readonly caseSensitive: boolean;
-  readonly lacksModes: boolean;
   readonly extensions: Partial<Extensions>;
+  account: Account = { home: '/' };
   private readonly stalls: Stalls;
   private readonly openGuard = new OpenGuard(this, (path, options) => this.openAsAsked(path, options));
 
   private constructor(
     private readonly channels: ChannelPool<SftpClient>,
-    readonly account: Account,
-    private readonly isOpenSsh: boolean,
+    readonly isOpenSsh: boolean,
     options: TimeoutOptions,
   ) {
     this.stalls = new Stalls(channels, options);
-    const isWindows = /^\/[a-z]:/i.test(account.home);
-    this.caseSensitive = !isWindows;
-    this.lacksModes = isWindows;
     this.extensions = {
       ...sftpFacts(channels),
       canonicalFolder: (path) => channels.read((client) => client.path(Request.realpath, path)),
     };
   }
 
-  static async start(openStream: () => Promise<Duplex>, options: TimeoutOptions): Promise<SftpEngine> {
+  /** What `onGreeted` asks of the engine shares the round trip that finds the home folder. */
+  static async start(
+    openStream: () => Promise<Duplex>,
+    options: TimeoutOptions,
+    onGreeted?: (engine: SftpEngine) => void,
+  ): Promise<SftpEngine> {
     const openClient = async (): Promise<SftpClient> => new SftpClient(await openStream(), options).greet();
     const client = await openClient();
-    const home = await unlessDeviceError(client.path(Request.realpath, '.'));
-    return new SftpEngine(
-      new ChannelPool(client, openClient),
-      { home: home?.startsWith('/') ? home : '/' },
-      client.isOpenSsh,
-      options,
-    );
+    const engine = new SftpEngine(new ChannelPool(client, openClient), client.isOpenSsh, options);
+    const findingHome = unlessDeviceError(client.path(Request.realpath, '.'));
+    onGreeted?.(engine);
+    const home = await findingHome;
+    if (home?.startsWith('/')) engine.account = { home };
+    return engine;
+  }
+
+  /** Only Windows has its home folder on a drive. */
+  get lacksModes(): boolean {
+    return /^\/[a-z]:/i.test(this.account.home);
+  }
+
+  get caseSensitive(): boolean {
+    return !this.lacksModes;
   }
 
   info(path: string): Promise<FileInfo> {

@@ -1,4 +1,5 @@
 import { settleAll } from '../../base/async';
+import { totalLength } from '../../base/buffers';
 import { failedWith, unless } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
@@ -63,7 +64,7 @@ export class SftpHandle implements FileHandle {
   }
 
   async read(offset: number, length: number): Promise<Buffer> {
-    const send = (): Promise<Buffer[]> =>
+    const send = (): Promise<Buffer[][]> =>
       settleAll(
         packetsOf(length, this.packetBytes).map(([start, end]) =>
           this.readPacket(offset + start, end - start),
@@ -72,8 +73,8 @@ export class SftpHandle implements FileHandle {
     const reading = this.inOrder(send, { start: offset, end: offset + length, writes: false });
     this.reads.add(reading);
     const parts = await reading.finally(() => this.reads.delete(reading));
-    const short = parts.findIndex((part) => part.length < this.packetBytes);
-    return Buffer.concat(short < 0 ? parts : parts.slice(0, short + 1));
+    const short = parts.findIndex((part) => totalLength(part) < this.packetBytes);
+    return Buffer.concat((short < 0 ? parts : parts.slice(0, short + 1)).flat());
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {
@@ -120,13 +121,13 @@ export class SftpHandle implements FileHandle {
     await this.diagnosed(closing).finally(this.lease.release);
   }
 
-  private async readPacket(offset: number, length: number): Promise<Buffer> {
-    let data = await (this.readAhead?.take(offset, length) ?? this.client.read(this.handle, offset, length));
-    for (let more = data; more.length > 0 && data.length < length;) {
-      more = await this.client.read(this.handle, offset + data.length, length - data.length);
-      data = Buffer.concat([data, more]);
-    }
-    return data;
+  private async readPacket(offset: number, length: number): Promise<Buffer[]> {
+    const data = await (this.readAhead?.take(offset, length) ??
+      this.client.read(this.handle, offset, length));
+    const got = totalLength(data);
+    return got === 0 || got === length
+      ? data
+      : [...data, ...(await this.readPacket(offset + got, length - got))];
   }
 
   private set(fields: Field[]): Promise<void> {

@@ -1,4 +1,5 @@
 // This file encodes SFTP version 3 (draft-ietf-secsh-filexfer-02), with the extensions in OpenSSH's PROTOCOL file.
+import { splitAt, totalLength } from '../../base/buffers';
 import { FileError } from '../../base/file-error';
 import { encodeName } from '../../path/name-bytes';
 import type { FileTimes } from '../file-engine';
@@ -46,7 +47,7 @@ export type Field = number | bigint | string | Uint8Array;
 
 export function encodePacket(type: number, fields: readonly Field[]): Uint8Array[] {
   const parts = fields.flatMap(encodeField);
-  const length = parts.reduce((sum, part) => sum + part.length, 1);
+  const length = totalLength(parts) + 1;
   return [uint32(length), Uint8Array.of(type), ...parts];
 }
 
@@ -84,18 +85,25 @@ function seconds(ms: number): number {
 export class PacketReader {
   private position = 0;
 
-  constructor(private readonly packet: Buffer) {}
+  private packet: Buffer;
+
+  /** The pieces are joined only when a field lies beyond the first. */
+  constructor(private readonly pieces: readonly Buffer[]) {
+    this.packet = pieces[0] ?? Buffer.alloc(0);
+  }
 
   get atEnd(): boolean {
-    return this.position >= this.packet.length;
+    return this.position >= totalLength(this.pieces);
   }
 
   byte(): number {
-    return this.packet.readUInt8(this.advance(1));
+    const start = this.advance(1);
+    return this.packet.readUInt8(start);
   }
 
   uint32(): number {
-    return this.packet.readUInt32BE(this.advance(4));
+    const start = this.advance(4);
+    return this.packet.readUInt32BE(start);
   }
 
   uint64(): number {
@@ -105,6 +113,14 @@ export class PacketReader {
   bytes(): Buffer {
     const start = this.advance(this.uint32());
     return this.packet.subarray(start, this.position);
+  }
+
+  /** `content` is like `bytes` for the last field, and copies nothing. */
+  content(): Buffer[] {
+    const length = this.uint32();
+    const [content] = splitAt(splitAt(this.pieces, this.position)[1], length);
+    if (totalLength(content) < length) throw new FileError('protocol');
+    return content;
   }
 
   info(): FileInfo {
@@ -119,6 +135,7 @@ export class PacketReader {
   }
 
   private advance(length: number): number {
+    if (this.position + length > this.packet.length) this.packet = Buffer.concat(this.pieces);
     if (this.position + length > this.packet.length) throw new FileError('protocol');
     this.position += length;
     return this.position - length;

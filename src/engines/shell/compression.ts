@@ -96,16 +96,19 @@ export function isCompressible(data: Uint8Array): boolean {
   return zlib.deflateRawSync(sample, { level: 1 }).length < sample.length * worthwhileShare;
 }
 
-export const gzip = promisify(zlib.gzip);
+/** Each chunk of the result costs a turn of the event loop, so they are large. */
+const chunkSize = 256 * 1024;
+
+export function gzip(data: Uint8Array): Promise<Buffer> {
+  return promisify(zlib.gzip)(data, { chunkSize });
+}
 
 /**
  * `gunzip` gives undefined unless the device's answer is whole, has the right checksum and holds at most
  * `maxBytes`.
  */
 export function gunzip(answer: Buffer, maxBytes: number): Promise<Buffer | undefined> {
-  return promisify(zlib.gunzip)(answer, { maxOutputLength: maxBytes, chunkSize: 256 * 1024 }).catch(
-    () => undefined,
-  );
+  return promisify(zlib.gunzip)(answer, { maxOutputLength: maxBytes, chunkSize }).catch(() => undefined);
 }
 
 /** `gzipBound` returns room for what gzip adds to data that does not shrink. */

@@ -2,11 +2,12 @@
 // sends, only for the names that were asked for, and what it has unpacked is compared with what was sent.
 import { Readable } from 'node:stream';
 import { failedWith, FileError, isBug, unless } from '../../base/file-error';
-import type { BatchEntry, BatchExtensions } from '../extensions/batches';
+import type { BatchEntry, BatchExtensions, PackedBatch } from '../extensions/batches';
 import { typeAndMode } from '../file-info';
 import { joined, readTar } from '../tar/tar-reader';
 import { portableTar } from '../tar/tar-writer';
-import { inBatches, inspect } from './common-scripts';
+import { inBatches, inspect, withProgress } from './common-scripts';
+import { syncFile } from './content-scripts';
 import { gunzip, gzip, gzipBound, worthwhileShare } from './compression';
 import { enterFolder } from './lookup-scripts';
 import { script } from './script';
@@ -24,7 +25,7 @@ const packFiles = script(
   unset TAR_OPTIONS GZIP
   # tar fills a file that it cannot read to the end with zeros, so any complaint voids the archive.
   { said=$(fork; {
-    { tar cf - "$@" || echo failed >&2; } | head -c "$most" | if [ -n "$filter" ]; then gzip -4; else cat; fi >&4
+    { tar cf - "$@" || echo failed >&2; } | head -c "$most" | if [ -n "$filter" ]; then gzip; else cat; fi >&4
   } 2>&1); } 4>&1 && [ -z "$said" ] || fail "$said"`,
 );
 
@@ -43,13 +44,14 @@ const makeFolders = script(
   in_batches mkdir "$@"`,
 );
 
-/** `unpackFiles` takes these arguments: the folder, `gzip` or empty, then the names to describe afterwards. */
+/** `unpackFiles` takes these arguments: the folder, `gzip` or empty, the seconds between the heartbeats of a sync or empty for none, then the names. */
 const unpackFiles = script(
   'unpack_files',
-  [enterFolder],
-  `enter_folder "$1"; filter=$2; shift 2
+  [enterFolder, withProgress, syncFile],
+  `enter_folder "$1"; filter=$2 seconds=$3; shift 3
   unset TAR_OPTIONS GZIP; umask 000
   if [ -n "$filter" ]; then gzip -dc | tar xof -; else tar xof -; fi >/dev/null || exit
+  [ -z "$seconds" ] || with_progress '' "$seconds" sync_file "$@" || exit
   stat -c '%f %s' "$@"`,
 );
 
@@ -57,11 +59,11 @@ export function batchExtensions(shell: Shell): Partial<BatchExtensions> {
   if (!['tar', 'head', 'stat', 'fullblock'].every((tool) => shell.has(tool))) return {};
   return {
     readBatch: (top, files) => orUnsupported(readBatch(shell, top, files)),
+    umask: () => shell.findings.umask,
     async makeFolders(top, names) {
       await orUnsupported(shell.mutate(makeFolders, [top, ...names.map(asArgument)]));
-      return shell.findings.umask;
     },
-    writeBatch: (top, entries) => orUnsupported(writeBatch(shell, top, entries)),
+    packBatch: (...batch) => packBatch(shell, ...batch),
   };
 }
 
@@ -92,16 +94,25 @@ async function readBatch(
   return contents;
 }
 
-async function writeBatch(shell: Shell, top: string, entries: readonly BatchEntry[]): Promise<void> {
+async function packBatch(
+  shell: Shell,
+  ...[top, entries, durable]: Parameters<BatchExtensions['packBatch']>
+): Promise<PackedBatch> {
   const archive = portableTar(entries.map((entry) => ({ ...entry, name: asArgument(entry.name) })));
   const compressed = shell.uploads.choose(archive.length) && (await gzip(archive));
   const input = compressed && compressed.length < archive.length * worthwhileShare ? compressed : archive;
-  const args = [top, input === archive ? '' : 'gzip', ...entries.map(({ name }) => asArgument(name))];
-  const sentAt = performance.now();
-  const lines = String(await shell.mutate(unpackFiles, args, { input }))
-    .trim()
-    .split('\n');
-  shell.uploads.record(sentAt, archive.length, input.length);
+  const args = [top, input === archive ? '' : 'gzip', durable ? shell.heartbeatSeconds : ''];
+  const write = async (): Promise<void> => {
+    const sentAt = performance.now();
+    const names = entries.map(({ name }) => asArgument(name));
+    const answer = await orUnsupported(shell.mutate(unpackFiles, [...args, ...names], { input }));
+    shell.uploads.record(sentAt, archive.length, input.length);
+    checkUnpacked(entries, String(answer).trim().split('\n'));
+  };
+  return { bytes: input.length, write };
+}
+
+function checkUnpacked(entries: readonly BatchEntry[], lines: readonly string[]): void {
   const isAsSent = ({ mode, data }: BatchEntry, index: number): boolean => {
     const [rawMode = '', size] = lines[index]?.split(' ') ?? [];
     const found = typeAndMode(parseInt(rawMode, 16));

@@ -15,7 +15,7 @@ import { batchExtensions } from './shell-batches';
 import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
 import { readThroughShell } from './shell-read';
-import { copyAttributes, saveThroughShell } from './shell-save';
+import { copyAttributes, finishThroughShell, saveThroughShell } from './shell-save';
 import { searchExtensions } from './shell-search';
 import { treeExtensions } from './shell-trees';
 import { watchExtensions } from './shell-watch';
@@ -137,6 +137,7 @@ function fileExtensions(shell: Shell): Partial<Extensions> {
       },
     }),
     writeFile: (path, request) => saveThroughShell(shell, path, request),
+    finishWrite: (...step) => finishThroughShell(shell, ...step),
     copyAttributes: async (from, to) => void (await shell.mutate(copyAttributes, [from, to])),
     canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),
     frozenMounts: () => shell.frozenPoints,

@@ -4,7 +4,7 @@ import { ignore } from '../../base/async';
 import { FileError, unless } from '../../base/file-error';
 import { casePattern, kernelFolders, sharedMemoryFolder } from '../../path/kernel-folders';
 import { decodeName } from '../../path/name-bytes';
-import { wholeContent, type SaveRequest, type SaveResult } from '../extensions';
+import { wholeContent, type Extensions, type SaveRequest, type SaveResult } from '../extensions';
 import { maxHops } from '../links';
 import { removeFile } from './change-scripts';
 import { exists, failUnproven, inspect, mustHaveFolder, withProgressIfLarge } from './common-scripts';
@@ -262,12 +262,20 @@ export async function saveThroughShell(
   const begun = decodeName(await shell.mutate(beginSave, [...target, ...staging]));
   const [, state = '', staged = ''] = /^(.*?)\n(.*)$/s.exec(begun) ?? [];
   try {
-    await request.upload(staged);
+    const { finishWrite } = (await request.upload(staged)).extensions;
+    if (!finishWrite) throw new FileError('linkLost');
+    return finishWrite([...target, ...committing, staged, state], content.size);
   } catch (error) {
     await shell.mutate(removeFile, [staged]).catch(ignore);
     throw error;
   }
-  return parseResult(content.size, await shell.mutate(finishSave, [...target, ...committing, staged, state]));
+}
+
+export async function finishThroughShell(
+  shell: Shell,
+  ...[state, size]: Parameters<Extensions['finishWrite']>
+): Promise<SaveResult> {
+  return parseResult(size, await shell.mutate(finishSave, state));
 }
 
 function parseResult(size: number, output: Buffer): SaveResult {

@@ -1,5 +1,6 @@
 // This file copies and removes whole trees on the device.
 import { settleAll } from '../../base/async';
+import { splitIntoBatches } from '../../base/batches';
 import { encodeName } from '../../path/name-bytes';
 import { aclListing, parseAclListing } from '../acls';
 import type { Extensions } from '../extensions';
@@ -19,8 +20,6 @@ import { mustBeOutside, rename } from './rename-scripts';
 import { script } from './script';
 import type { Shell } from './shell';
 
-/** A batch stays within the limit that old systems set on a command's arguments. */
-const batchLimits = { paths: 400, bytes: 64 * 1024 };
 const maxAclListingBytes = 64 * 1024 * 1024;
 
 /** Without Linux's table of mounts, nobody has made sure that rm will meet none. */
@@ -182,16 +181,11 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
   return extensions;
 }
 
+/** A batch stays within the limit that old systems set on a command's arguments. */
 function batchesOf(paths: readonly string[]): string[][] {
-  const batches: string[][] = [];
-  let [batch, bytes]: [string[], number] = [[], Infinity];
-  for (const path of paths) {
-    if (bytes > batchLimits.bytes || batch.length === batchLimits.paths) {
-      [batch, bytes] = [[], 0];
-      batches.push(batch);
-    }
-    batch.push(path);
-    bytes += encodeName(path).length;
-  }
-  return batches;
+  return splitIntoBatches(
+    paths,
+    { most: 400 },
+    { most: 64 * 1024, sizeOf: (path) => encodeName(path).length },
+  );
 }

@@ -1,98 +1,114 @@
 // This file copies the small files of a tree many at a time, where an end has the extensions for it. Whatever a
 // batch cannot deliver is handed back, to be copied by itself.
-import { markHandled, settleAll, succeeded } from '../../base/async';
+import pLimit from 'p-limit';
+import { ignore, markHandled, settleAll, succeeded } from '../../base/async';
+import { splitIntoBatches } from '../../base/batches';
+import { totalLength } from '../../base/buffers';
 import { unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
-import type { BatchEntry } from '../../engines/extensions/batches';
+import type { BatchEntry, PackedBatch } from '../../engines/extensions/batches';
 import { foldedPath } from '../../path/device-paths';
 import { isKernelFile } from '../../path/kernel-folders';
-import { Pace } from '../pace';
+import { Pace, SendWindow } from '../pace';
 import { readWhole } from '../read';
 import { discard } from '../remove';
-import type { CopyJob, Ends, Target } from './copy-job';
+import { requestsAtOnce } from '../walk';
+import { reconnectAfter, type CopyJob, type Ends, type Target } from './copy-job';
 
 /** A batch is small enough that other requests and Cancel do not wait long behind it, and that its names fit a command. */
 const limits = { fileBytes: 128 * 1024, bytes: 384 * 1024, entries: 200, nameBytes: 32 * 1024 };
 const leastFiles = 4;
-const batchesReadAhead = 6;
+const batchesLoadedAhead = 12;
 const mostFolders = 20_000;
 /** setuid and setgid depend on the owner that a copy gets. */
 const setIdBits = 0o6000;
 
+/** A Load is a batch whose files have been read, and packed if the destination takes batches. */
+interface Load {
+  readonly contents: ReadonlyMap<string, Buffer>;
+  readonly packed?: PackedBatch;
+}
+
+type CopyAlone = (target: Target, content?: Buffer) => Promise<void>;
+
 export class Batches {
-  /** The umask is known once the destination has made the folders, and so takes batches. */
-  private umask: number | undefined;
+  /** This turns false once it is known that the destination takes the entries one by one. */
+  private takesBatches: boolean;
   private readonly batches: readonly Target[][];
-  /** The keys are the indexes of the batches. */
-  private readonly readEarly = new Map<number, Promise<Map<string, Buffer>>>();
+  private readonly folders: readonly Target[];
+  private readonly reads = pLimit(requestsAtOnce);
+  private readonly loadedEarly = new Map<readonly Target[], Promise<Load>>();
 
   /** `top` is the tree, and `targets` are all its entries, each folder before its content. */
   constructor(
     private readonly job: CopyJob,
     private readonly ends: Ends,
     private readonly top: Target,
-    private readonly targets: readonly Target[],
+    targets: readonly Target[],
   ) {
     const small = targets.filter(fitsBatch);
     this.batches = small.length < leastFiles ? [] : batchesOf(small);
+    this.folders = targets.filter(({ tree }) => tree.info.type === 'directory');
+    this.takesBatches =
+      !!ends.destination.extensions.makeFolders &&
+      !ends.metadata.keepsOwners &&
+      this.batches.length > 0 &&
+      this.folders.length <= mostFolders &&
+      // Where case is ignored, tar would replace one of two such files with the other.
+      new Set(targets.map(({ name }) => foldedPath(name))).size === targets.length;
   }
 
   /** `makeFolders` resolves to false, having made nothing, where the folders must be made one by one. */
   async makeFolders(): Promise<boolean> {
-    const { destination, durable, metadata } = this.ends;
+    const { destination } = this.ends;
     const { makeFolders } = destination.extensions;
-    const folders = this.folders.slice(1).map(({ name }) => name);
-    if (!makeFolders || durable || metadata.keepsOwners || folders.length > mostFolders) return false;
-    if (this.batches.length === 0) return false;
-    // Where case is ignored, tar would replace one of two such files with the other.
-    if (new Set(this.targets.map(({ name }) => foldedPath(name))).size < this.targets.length) return false;
+    if (!makeFolders || !this.takesBatches) return false;
     this.job.throwIfStopped();
-    const making = unless(makeFolders(this.top.to, folders), 'unsupported');
-    this.readAhead(0);
-    this.umask = await making;
-    if (this.umask === undefined) await unlessDeviceError(discard(destination, this.top.to));
-    return this.umask !== undefined;
+    const names = this.folders.slice(1).map(({ name }) => name);
+    const making = unless(succeeded(makeFolders(this.top.to, names)), 'unsupported');
+    this.loadAhead(0);
+    this.takesBatches = (await making) ?? false;
+    if (!this.takesBatches) await unlessDeviceError(discard(destination, this.top.to));
+    return this.takesBatches;
   }
 
   /**
    * `copy` copies files and links. `copyAlone` gets those that no batch has delivered, with their content if it is
    * here.
    */
-  async copy(
-    targets: readonly Target[],
-    copyAlone: (target: Target, content?: Buffer) => Promise<void>,
-  ): Promise<void> {
+  async copy(targets: readonly Target[], copyAlone: CopyAlone): Promise<void> {
     const isWorthwhile =
-      this.batches.length > 0 && (this.umask !== undefined || this.ends.source.extensions.readBatch);
-    const running = targets
-      .filter((one) => !isWorthwhile || !fitsBatch(one))
-      .map((one) => markHandled(copyAlone(one)));
+      this.takesBatches || this.ends.source.extensions.readBatch || this.loadedEarly.size > 0;
+    const batches = isWorthwhile ? this.batches : [];
+    const copyOthers = (): Promise<void>[] =>
+      targets
+        .filter((one) => batches.length === 0 || !fitsBatch(one))
+        .map((one) => markHandled(copyAlone(one)));
+    // A batch that is being written cannot resume, so a large file that can must not be under way beside it.
+    const othersWait = this.takesBatches && this.ends.reconnect !== undefined;
+    const running = othersWait ? [] : copyOthers();
     const wanted = new Set(targets);
-    const pace = new Pace(0);
-    const queue: { bytes: number; done: Promise<void> }[] = [];
-    let inFlight = 0;
+    const window = new SendWindow(new Pace(0));
     const sendAll = async (): Promise<void> => {
-      for (const [index, all] of isWorthwhile ? this.batches.entries() : []) {
-        this.readAhead(index);
-        while (inFlight >= pace.windowBytes) {
-          const oldest = queue.shift();
-          await oldest?.done;
-          inFlight -= oldest?.bytes ?? 0;
-        }
+      for (const [index, all] of batches.entries()) {
+        this.loadAhead(index);
+        await window.room();
         this.job.throwIfStopped();
         const batch = all.filter((target) => wanted.has(target));
-        const bytes = batch.reduce((sum, { tree }) => sum + tree.info.size, 0);
-        const reading = this.readEarly.get(index) ?? this.read(batch);
-        this.readEarly.delete(index);
-        const done = markHandled(
-          this.copyBatch(batch, reading, (moving) => pace.track(bytes, moving), copyAlone),
-        );
-        queue.push({ bytes, done });
+        const early = this.loadedEarly.get(all);
+        this.loadedEarly.delete(all);
+        // The size of a compressed batch is known only if it has been packed here already.
+        const bytes =
+          (await early?.catch(ignore))?.packed?.bytes ??
+          batch.reduce((sum, one) => sum + contentBytes(one), 0);
+        const moving = window.pace.track(bytes, this.move(batch, early ?? this.load(batch)));
+        const done = markHandled(this.copyRest(batch, moving, copyAlone));
+        window.add(bytes, done);
         running.push(done);
-        inFlight += bytes;
       }
     };
     await sendAll().finally(() => Promise.allSettled(running));
     await settleAll(running);
+    if (othersWait) await settleAll(copyOthers());
   }
 
   /**
@@ -100,64 +116,73 @@ export class Batches {
    * one.
    */
   async finishFolders(): Promise<boolean> {
+    if (!this.takesBatches) return false;
     // A folder that is closed to its owner would keep the others from being finished or checked.
     const isOpen = ({ tree }: Target): boolean =>
       (tree.info.mode & 0o700) === 0o700 && !(tree.info.mode & setIdBits);
-    if (this.umask === undefined) return false;
     const { destination, metadata } = this.ends;
-    const { folders, umask } = this;
-    const written =
-      folders.every(isOpen) && (await settleAll(batchesOf(folders).map((batch) => this.write(batch))));
-    if (written && written.every(Boolean)) return true;
+    const finish = async (batch: Target[]): Promise<boolean> => isWritten(await this.pack(batch));
+    if (this.folders.every(isOpen) && (await settleAll(batchesOf(this.folders).map(finish))).every(Boolean))
+      return true;
     // `makeFolders` has made them private, which must not pass for a mode that they have inherited.
-    const created = ({ tree }: Target): number => metadata.modeToCreate(tree.info) & ~umask;
-    await settleAll(folders.map((folder) => destination.setPermissions(folder.to, created(folder))));
+    const created = ({ tree }: Target): number => metadata.modeToCreate(tree.info) & ~this.umask;
+    await settleAll(this.folders.map((folder) => destination.setPermissions(folder.to, created(folder))));
     return false;
   }
 
-  private get folders(): Target[] {
-    return this.targets.filter(({ tree }) => tree.info.type === 'directory');
+  private get umask(): number {
+    return this.ends.destination.extensions.umask?.() ?? 0;
   }
 
-  /** This computer's files are read while earlier batches are on their way. */
-  private readAhead(first: number): void {
+  /** This computer's files are read and packed while earlier batches are on their way. */
+  private loadAhead(first: number): void {
     if (this.ends.isRemote.source) return;
-    for (const [offset, batch] of this.batches.slice(first, first + batchesReadAhead).entries())
-      if (!this.readEarly.has(first + offset))
-        this.readEarly.set(first + offset, markHandled(this.read(batch)));
+    for (const batch of this.batches.slice(first, first + batchesLoadedAhead))
+      if (!this.loadedEarly.has(batch)) this.loadedEarly.set(batch, markHandled(this.load(batch)));
   }
 
-  private async copyBatch(
+  private async load(batch: readonly Target[]): Promise<Load> {
+    const contents = await this.read(batch).catch(this.ends.blameSource);
+    const files = batch.filter(({ name }) => contents.has(name));
+    const packed = this.takesBatches && files.length > 0 ? await this.pack(files, contents) : undefined;
+    return { contents, packed };
+  }
+
+  /** `move` resolves to the load, which still has `packed` only if that has arrived whole. */
+  private async move(batch: readonly Target[], loading: Promise<Load>): Promise<Load> {
+    const { contents, packed } = await loading;
+    if (!packed || !this.takesBatches) return { contents };
+    this.job.throwIfStopped();
+    if (await isWritten(packed)) return { contents, packed };
+    await this.removeParts(batch.filter(({ name }) => contents.has(name)));
+    return { contents };
+  }
+
+  private async copyRest(
     batch: readonly Target[],
-    reading: Promise<Map<string, Buffer>>,
-    track: <T>(moving: Promise<T>) => Promise<T>,
-    copyAlone: (target: Target, content?: Buffer) => Promise<void>,
+    moving: Promise<Load>,
+    copyAlone: CopyAlone,
   ): Promise<void> {
-    const move = async (): Promise<{ contents: Map<string, Buffer>; isWritten: boolean }> => {
-      const contents = await reading.catch(this.ends.blameSource);
-      const files = batch.filter(({ name }) => contents.has(name));
-      if (this.umask === undefined || files.length === 0) return { contents, isWritten: false };
-      this.job.throwIfStopped();
-      const isWritten = await this.write(files, contents);
-      if (!isWritten) await settleAll(files.map(({ to }) => this.removePart(to)));
-      return { contents, isWritten };
-    };
-    const { contents, isWritten } = await track(move()).catch((error: unknown) => this.job.fail(error));
-    if (isWritten)
-      this.job.advance(
-        [...contents.values()].reduce((sum, { length }) => sum + length, 0),
-        contents.size,
-      );
-    const left = batch.filter(({ name }) => !isWritten || !contents.has(name));
+    const { contents, packed } = await moving
+      .catch(async (error: unknown): Promise<Load> => {
+        // The tar of a lost connection may still be running, and could cut short a file that has been sent again.
+        await reconnectAfter(error, this.job, this.takesBatches ? {} : this.ends);
+        return { contents: new Map() };
+      })
+      .catch((error: unknown) => this.job.fail(error));
+    if (packed) this.job.advance(totalLength([...contents.values()]), contents.size);
+    const left = batch.filter(({ name }) => !packed || !contents.has(name));
     await settleAll(left.map((target) => copyAlone(target, contents.get(target.name))));
   }
 
   /** A part of a file must not stay in the tree. A name that could not be created cannot be removed either. */
-  private async removePart(path: string): Promise<void> {
+  private async removeParts(batch: readonly Target[]): Promise<void> {
     const { destination } = this.ends;
-    await unlessMissing(destination.remove(path)).catch(async (error: unknown) => {
-      if (await unlessDeviceError(destination.info(path))) throw error;
-    });
+    const remove = ({ to }: Target): Promise<void> =>
+      unlessMissing(destination.remove(to)).catch(async (error: unknown) => {
+        if (await unlessDeviceError(destination.info(to))) throw error;
+      });
+    await settleAll(batch.map(remove));
   }
 
   private async read(batch: readonly Target[]): Promise<Map<string, Buffer>> {
@@ -175,7 +200,8 @@ export class Batches {
     }
     await settleAll(
       batch.map(({ name, tree }) =>
-        this.job.step(0, async () => {
+        this.reads(async () => {
+          this.job.throwIfStopped();
           const content = await unlessDeviceError(readWhole(source, tree.path, limits.fileBytes, tree.info));
           if (content) contents.set(name, content.data);
         }),
@@ -184,19 +210,23 @@ export class Batches {
     return contents;
   }
 
-  private async write(targets: readonly Target[], contents?: ReadonlyMap<string, Buffer>): Promise<boolean> {
-    const { destination, metadata } = this.ends;
-    const { writeBatch } = destination.extensions;
+  private async pack(
+    targets: readonly Target[],
+    contents?: ReadonlyMap<string, Buffer>,
+  ): Promise<PackedBatch | undefined> {
+    const { destination, metadata, durable } = this.ends;
     const entries = targets.map(({ name, tree: { info } }): BatchEntry => ({
       name,
-      mode: metadata.modeUnder(this.umask ?? 0, info),
+      mode: metadata.modeUnder(this.umask, info),
       modified: info.modified,
       data: contents?.get(name),
     }));
-    return (
-      (writeBatch && (await unless(succeeded(writeBatch(this.top.to, entries)), 'unsupported'))) ?? false
-    );
+    return destination.extensions.packBatch?.(this.top.to, entries, durable && contents !== undefined);
   }
+}
+
+async function isWritten(packed: PackedBatch | undefined): Promise<boolean> {
+  return (packed && (await unless(succeeded(packed.write()), 'unsupported'))) ?? false;
 }
 
 function fitsBatch({ tree: { path, info } }: Target): boolean {
@@ -205,17 +235,15 @@ function fitsBatch({ tree: { path, info } }: Target): boolean {
   );
 }
 
+function contentBytes({ tree: { info } }: Target): number {
+  return info.type === 'file' ? info.size : 0;
+}
+
 function batchesOf(targets: readonly Target[]): Target[][] {
-  const batches: Target[][] = [];
-  let [batch, bytes, nameBytes]: [Target[], number, number] = [[], Infinity, 0];
-  for (const target of targets) {
-    if (bytes >= limits.bytes || nameBytes >= limits.nameBytes || batch.length === limits.entries) {
-      [batch, bytes, nameBytes] = [[], 0, 0];
-      batches.push(batch);
-    }
-    batch.push(target);
-    if (target.tree.info.type === 'file') bytes += target.tree.info.size;
-    nameBytes += Buffer.byteLength(target.name);
-  }
-  return batches;
+  return splitIntoBatches(
+    targets,
+    { most: limits.entries },
+    { most: limits.bytes, sizeOf: contentBytes },
+    { most: limits.nameBytes, sizeOf: ({ name }) => Buffer.byteLength(name) },
+  );
 }

@@ -15,6 +15,7 @@ import { isAtOrBelow } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { canonicalEntry } from '../links';
 import { areOneEntry } from '../spelling';
+import type { FileEnds } from './copy-job';
 
 /** `Route` is the two ends of a copy or a move. */
 export interface Route {
@@ -73,6 +74,15 @@ export async function explainRefusal(route: Route, error: unknown): Promise<neve
 export function blamingSource({ from }: Route): (error: unknown) => never {
   return (error) => {
     throw FileError.from(error).during('copy', from);
+  };
+}
+
+export function endsOf(route: Route): FileEnds {
+  return {
+    source: route.source.engine,
+    destination: route.destination.engine,
+    isRemote: { source: route.from.needsDevice(), destination: route.to.needsDevice() },
+    blameSource: blamingSource(route),
   };
 }
 

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import { concernsOneEntry, FileError } from '../../base/file-error';
+import { concernsOneEntry, failedWith, FileError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { ByteBudget } from '../byte-budget';
@@ -36,18 +36,21 @@ export interface Delivery {
   readonly inherits?: boolean;
   /** With this, an entry below the top that fails is left out, and the rest is delivered. */
   readonly onLeftOut?: OnLeftOut;
-  /** With this, a large file goes on after a lost connection. It resolves once both ends have a new engine. */
+  /** With this, the files go on after a lost connection. It resolves once both ends have a new engine. */
   readonly reconnect?: () => Promise<void>;
 }
 
-export interface Ends extends Pick<Delivery, 'durable' | 'onLeftOut' | 'reconnect'> {
+export interface FileEnds extends Pick<Delivery, 'durable' | 'reconnect'> {
   readonly source: FileEngine;
   readonly destination: FileEngine;
   /** `isRemote` says which of the two are devices, and not this computer. */
   readonly isRemote: { readonly source: boolean; readonly destination: boolean };
-  readonly metadata: Metadata;
   /** `blameSource` marks a failure as the source's. */
   readonly blameSource: (error: unknown) => never;
+}
+
+export interface Ends extends FileEnds, Pick<Delivery, 'onLeftOut'> {
+  readonly metadata: Metadata;
   /** `checkLinkTarget` throws for a target that would mean something else at the destination. */
   readonly checkLinkTarget: (target: string) => void;
 }
@@ -67,6 +70,8 @@ const mediumBytes = 2 * 1024 * 1024;
  * first failure.
  */
 export class CopyJob {
+  /** `largestBytes` is the size of the largest file that has been included. */
+  largestBytes = 0;
   /** Small files cost round trips, so many are copied at once. A few large ones fill the connection. */
   private readonly limits = { small: pLimit(64), medium: pLimit(4), large: pLimit(1) };
   private readonly budget = new ByteBudget();
@@ -84,6 +89,7 @@ export class CopyJob {
       if (info.type !== 'file') continue;
       this.progress.totalBytes += info.size;
       this.progress.totalFiles++;
+      this.largestBytes = Math.max(this.largestBytes, info.size);
     }
   }
 
@@ -140,4 +146,17 @@ export class CopyJob {
     this.progress.files += files;
     this.observers.onProgress?.({ ...this.progress });
   }
+}
+
+/** `reconnectAfter` throws the error, unless it is a lost connection and the copy can go on with a new one. */
+export async function reconnectAfter(
+  error: unknown,
+  job: CopyJob,
+  { reconnect }: Pick<Delivery, 'reconnect'>,
+): Promise<void> {
+  if (!reconnect || !failedWith(error, 'linkLost')) throw error;
+  await reconnect().catch(() => {
+    job.throwIfStopped();
+    throw error;
+  });
 }

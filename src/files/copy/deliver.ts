@@ -1,13 +1,12 @@
 import { ignore, succeeded } from '../../base/async';
 import { during, isConnectionFailure, unless } from '../../base/file-error';
 import type { Location } from '../../devices/device';
-import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { temporaryName } from '../../engines/temporary-names';
 import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
 import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
-import { blamingSource, refuseLinkInto, sameFileError, type Route } from './check-ends';
+import { endsOf, refuseLinkInto, sameFileError, type Route } from './check-ends';
 import type { CopyJob, Delivery } from './copy-job';
 import { copyTree } from './copy-tree';
 import { Metadata } from './metadata';
@@ -27,16 +26,8 @@ export function deliver(route: Route, job: CopyJob, delivery: Delivery): Promise
       if (await unpack(route, job, { ...delivery, tree }, { temporary, usesDefaultModes })) return;
       const durable = delivery.durable || existing !== undefined;
       const ends = {
-        // A reconnect replaces the engines.
-        get source(): FileEngine {
-          return source.engine;
-        },
-        get destination(): FileEngine {
-          return destination.engine;
-        },
-        isRemote: { source: route.from.needsDevice(), destination: route.to.needsDevice() },
+        ...endsOf(route),
         reconnect: delivery.reconnect,
-        blameSource: blamingSource(route),
         durable,
         metadata: new Metadata({ inherits, isOneDevice, usesDefaultModes }),
         checkLinkTarget: (target: string) => checkLinkTarget(route.from, route.to, target),

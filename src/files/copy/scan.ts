@@ -1,4 +1,4 @@
-import { settleAll } from '../../base/async';
+import { markHandled, settleAll } from '../../base/async';
 import { concernsOneEntry, FileError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { Entry, FileInfo } from '../../engines/file-info';
@@ -32,6 +32,8 @@ export interface ScanOptions {
   readonly signal?: AbortSignal;
   /** `topInfo` is the top's own info, if it has been asked for already. */
   readonly topInfo?: Promise<FileInfo>;
+  /** The top is listed before it is known to be a folder, which saves a round trip if it is one. */
+  readonly listsAtOnce?: boolean;
   /** An entry for which this returns true is left out of the tree, and is not listed. */
   readonly isExcluded?: (path: string) => boolean;
   /** With this, a subfolder that cannot be listed is left out of the tree. */
@@ -41,13 +43,14 @@ export interface ScanOptions {
 /** `scanTree` lists a whole tree, or fails: a folder that cannot be listed is never taken for an empty one. */
 export async function scanTree(engine: FileEngine, top: string, options: ScanOptions = {}): Promise<Tree> {
   const { signal, topInfo = engine.info(top), isExcluded, onUnlisted } = options;
+  const topEntries = options.listsAtOnce ? markHandled(engine.entryList(top)) : undefined;
   let count = 0;
   const list = async (path: string): Promise<Entry[] | undefined> => {
     signal?.throwIfAborted();
     if (count > limits.entries || path.length > limits.pathLength)
       throw new FileError('tooLarge', 'The tree is too large');
     try {
-      const listed = await engine.entryList(path);
+      const listed = await ((path === top && topEntries) || engine.entryList(path));
       count += listed.length;
       return isExcluded ? listed.filter(({ name }) => !isExcluded(joinPath(path, name))) : listed;
     } catch (error) {

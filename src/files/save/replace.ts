@@ -7,7 +7,7 @@ import type { FileInfo } from '../../engines/file-info';
 import { checkVersion } from '../../engines/versions';
 import { siblingOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
-import { confirmSize, streamedFile, writeAndClose } from '../pipelining';
+import { confirmSize, streamedFile, writeAndClose, writeWhole } from '../pipelining';
 
 async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
   const [, info] = await settleAll([handle.sync(), handle.info()]);
@@ -113,12 +113,14 @@ async function stage(
       throw error;
     });
     if (!hasAttributes) return await handle.close().then(ignore);
-    const info = await confirmSize(
-      engine,
-      temporary,
-      content.size,
-      await writeAndClose(handle, content, finish),
-    );
+    const write = async (): Promise<FileInfo> => {
+      if (!content.copyTo) return writeAndClose(handle, content, finish);
+      // A handle would not outlive its connection.
+      await handle.close();
+      await content.copyTo(temporary);
+      return writeWhole(engine, temporary, {}, new Uint8Array(), finish);
+    };
+    const info = await confirmSize(engine, temporary, content.size, await write());
     return info.mode === old.mode && info.uid === old.uid && info.gid === old.gid ? info : undefined;
   } catch (error) {
     if (failedWith(error, 'permission', 'readOnly', 'unsupported', 'notFound', 'nameTooLong'))

@@ -56,13 +56,17 @@ export async function saveAt(
     temporaryName: name,
     backupName: backupNameFor(name),
     scratchFolders: scratchFoldersOf(engine),
-    upload: (staged) => writeWhole(engine, staged, {}, data, async () => undefined),
+    async upload(staged) {
+      await (request.content.copyTo?.(staged) ?? writeWhole(engine, staged, {}, data, async () => undefined));
+      return engine;
+    },
     async checkExpected() {
       const info = rules.expected && (await unless(engine.info(path), 'notFound'));
       if (!info || followed(info).type !== 'file' || isKernelFile(path)) return;
       await checkVersion(streamedFile(engine, path, followed(info)), rules.expected);
     },
   };
+  const session = device.connector.current;
   const digest = data instanceof Uint8Array ? versionOf(data).digest : undefined;
   const entry = await device.repairs.record({ kind: 'cleanUpSave', path, temporaryName: name, digest });
   try {
@@ -74,7 +78,11 @@ export async function saveAt(
     return result;
   } catch (error) {
     // The repair turns a backup that is left on the device into a recovery copy.
-    if (isConnectionFailure(error) || FileError.from(error).details.leavesBackup)
+    if (
+      isConnectionFailure(error) ||
+      device.connector.current !== session ||
+      FileError.from(error).details.leavesBackup
+    )
       void device.repairs.schedule(entry);
     else entry.remove();
     throw error;

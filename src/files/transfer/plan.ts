@@ -172,6 +172,7 @@ class Planner {
         const unlisted: Omission[] = [];
         const scanning = scanTree(engine, path, {
           signal,
+          listsAtOnce: from.needsDevice() && !engine.isCostlyToPoll,
           isExcluded: (at) =>
             this.isExcluded(joinPath(pair.relativePath, at.slice(joinPath(path, '').length))),
           onUnlisted: (at, error) =>

@@ -1,17 +1,24 @@
-import { during, FileError } from '../../base/file-error';
+import { during } from '../../base/file-error';
 import type { NewContent } from '../../engines/extensions';
 import { oneRoundBytes } from '../../engines/file-engine';
-import { blamingSource, type Route } from '../copy/check-ends';
-import type { CopyJob } from '../copy/copy-job';
+import { endsOf, type Route } from '../copy/check-ends';
+import { fillFile } from '../copy/copy-file';
+import { reconnectAfter, type CopyJob, type Delivery, type FileEnds } from '../copy/copy-job';
 import { keepTimes } from '../copy/metadata';
 import type { Tree } from '../copy/scan';
-import { contentOf, fileChunks } from '../pipelining';
+import { contentOf, exactChunks } from '../pipelining';
 import { readWhole } from '../read';
 import { saveAt } from '../save/save';
 
 /** `replaceFile` saves a file over another, which thereby keeps its mode, owner and hard links. */
-export async function replaceFile(route: Route, job: CopyJob, file: Tree): Promise<void> {
+export async function replaceFile(
+  route: Route,
+  job: CopyJob,
+  file: Tree,
+  { reconnect }: Pick<Delivery, 'reconnect'>,
+): Promise<void> {
   const { destination } = route;
+  const ends = { ...endsOf(route), reconnect };
   const { size } = file.info;
   let counted = 0;
   const count = (bytes: number, files: number): void => {
@@ -24,32 +31,33 @@ export async function replaceFile(route: Route, job: CopyJob, file: Tree): Promi
     job.throwIfStopped();
     count(bytes, 0);
   };
-  await job.step(size, async () => {
-    const content = { ...(await contentOfFile(route, file)), onWritten };
+  const save = async (): Promise<void> => {
+    const content = { ...(await contentOfFile(job, ends, file)), onWritten };
     await during('copy to', route.to, saveAt(destination, content, { create: true, overwrite: true }));
     await keepTimes(destination.engine, destination.path, file.info);
-  });
+  };
+  await job.step(size, () =>
+    save().catch(async (error: unknown) => {
+      // A large file resumes by itself, and a small one beside it is saved once more.
+      await reconnectAfter(error, job, size <= oneRoundBytes ? ends : {});
+      await save();
+    }),
+  );
   count(size, 1);
 }
 
-async function contentOfFile(route: Route, { path, info: { size } }: Tree): Promise<NewContent> {
-  const { engine } = route.source;
-  const blameSource = blamingSource(route);
+async function contentOfFile(job: CopyJob, ends: FileEnds, file: Tree): Promise<NewContent> {
+  const { source, blameSource } = ends;
+  const { size } = file.info;
   // The size of a file that the kernel makes up shows only when it is read.
   if (size <= oneRoundBytes)
-    return contentOf((await readWhole(engine, path, Infinity).catch(blameSource)).data);
-  // What a log gains meanwhile is left out, since a save knows its size beforehand.
+    return contentOf((await readWhole(source, file.path, Infinity).catch(blameSource)).data);
   async function* chunks(): AsyncGenerator<Uint8Array> {
-    let left = size;
     try {
-      for await (const chunk of fileChunks(engine, path, size)) {
-        if (left > 0) yield chunk.subarray(0, left);
-        left -= chunk.length;
-      }
-      if (left > 0) throw new FileError('changed', 'It changed while it was being copied');
+      yield* exactChunks(source, file.path, size);
     } catch (error) {
       blameSource(error);
     }
   }
-  return { size, chunks };
+  return { size, chunks, copyTo: ends.reconnect && ((staged) => fillFile(job, ends, file, staged)) };
 }

@@ -13,6 +13,8 @@ import { failedOmission, pairBelow, type Item, type Omission } from './plan';
 import { replaceFile } from './replace-file';
 
 const itemsAtOnce = 64;
+/** A transfer of smaller files alone is quickly started again, so it does not wait for a lost connection. */
+const leastResumedBytes = 2 * 1024 * 1024;
 const reconnectPauseMs = 500;
 
 /**
@@ -69,8 +71,9 @@ async function deliverItem(
   job.throwIfStopped();
   const source = withCurrentEngine(await devices.read('copy', from, async (location) => location));
   const destination = withCurrentEngine({ ...folder, path: (await devices.resolve(to)).path });
-  const reconnect = async (): Promise<void> =>
+  const waitForBoth = async (): Promise<void> =>
     void (await settleAll([source, destination].map(({ device }) => waitForConnection(device, job))));
+  const reconnect = job.largestBytes > leastResumedBytes ? waitForBoth : undefined;
   const route: Route = {
     operation: 'copy',
     from,
@@ -82,20 +85,22 @@ async function deliverItem(
   const omissions: Omission[] = [];
   const onLeftOut = (path: string, error: FileError): void =>
     void omissions.push(failedOmission(pairBelow(item, path.slice(joinPath(tree.path, '').length)), error));
-  if (existing?.type === 'file' && tree.info.type === 'file') await replaceFile(route, job, tree);
+  if (existing?.type === 'file' && tree.info.type === 'file')
+    await replaceFile(route, job, tree, { reconnect });
   else await deliver(route, job, { tree, existing, inherits: true, onLeftOut, reconnect });
   return omissions;
 }
 
 /** A transfer can outlive a connection, and then goes on with the next one's engine. */
-function withCurrentEngine({ device, path, engine }: Location): Location {
-  return {
-    device,
-    path,
-    get engine() {
-      return device.connector.current?.engine ?? engine;
+function withCurrentEngine({ device, path, engine: first }: Location): Location {
+  const engine = new Proxy(first, {
+    get(_first, key) {
+      const current = device.connector.current?.engine ?? first;
+      const member: unknown = Reflect.get(current, key);
+      return typeof member === 'function' ? member.bind(current) : member;
     },
-  };
+  });
+  return { device, path, engine };
 }
 
 /**

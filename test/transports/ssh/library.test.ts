@@ -31,9 +31,18 @@ describe('the ssh2 library', () => {
     try {
       await once(client, 'ready');
       const channel = await promisify(client.exec.bind(client, 'cat', {}))();
-      const handlers = ['DISCONNECT', 'EXT_INFO', 'USERAUTH_FAILURE', 'USERAUTH_INFO_REQUEST'];
+      const handlers = [
+        'DISCONNECT',
+        'EXT_INFO',
+        'SERVICE_ACCEPT',
+        'USERAUTH_PK_OK',
+        'USERAUTH_FAILURE',
+        'USERAUTH_INFO_REQUEST',
+      ];
       const functions = [
         'authPassword',
+        'authPK',
+        'service',
         'channelWindowAdjust',
         ...handlers.map((name) => `_handlers.${name}`),
       ];

@@ -11,7 +11,7 @@ import { dialTimeoutMs, type Wire } from './dial';
 import type { Identities } from './identities';
 import type { Ssh2 } from './library';
 import { foreignKeys, Login, type Refusal } from './login';
-import { sendNewPassword, tapProtocol } from './protocol-tap';
+import { saveRoundTrips, sendNewPassword, tapProtocol } from './protocol-tap';
 
 const longestGreeting = 1024;
 const isLacking = /no matching|unknown (DH group|cipher)|unsupported|not supported|invalid digest/i;
@@ -84,6 +84,7 @@ export class Handshake {
       refused: (methods, isPartial) => (this.lastRefusal = { methods, isPartial }),
       instructed: (text) => messages.fromDevice(config.label, text),
     });
+    saveRoundTrips(client, () => this.login.signsAtOnce);
     wire.stream.on('data', (chunk: Buffer) => {
       watchdog.heard();
       if (this.phase === 'greeting' && this.greeting.length < longestGreeting)

@@ -13,6 +13,8 @@ import type { Ssh2 } from './library';
 
 /** Each method gives undefined when the user or the agent passes this key over. */
 export interface Identity {
+  /** Signing takes no passphrase, and no agent that might ask the user. */
+  readonly isUnlocked?: boolean;
   publicKey(): Promise<Buffer | undefined>;
   sign(data: Buffer, options: SigningRequestOptions): Promise<Buffer | undefined>;
 }
@@ -108,6 +110,7 @@ function fileIdentity(
   let unlocked = file.unlock();
   const privateKey = async (): Promise<ParsedKey | undefined> => (unlocked ??= await askAndUnlock());
   return {
+    isUnlocked: unlocked !== undefined,
     publicKey: async () => file.publicKey ?? (await privateKey())?.getPublicSSH(),
     sign: async (data, { hash }) => {
       const signature: unknown = (await privateKey())?.sign(data, hash);

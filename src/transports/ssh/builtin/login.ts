@@ -43,6 +43,8 @@ export const foreignKeys =
 
 /** `Login` decides what to offer the server next, until the login succeeds. */
 export class Login {
+  /** This tells whether the key on offer signs without the user's help. */
+  signsAtOnce = false;
   private readonly username: string;
   private sentPassword = '';
 
@@ -127,6 +129,7 @@ export class Login {
   private async *offerKey(identity: Identity): Steps<Refusal | undefined> {
     const publicKey = await identity.publicKey();
     if (!publicKey) return undefined;
+    this.signsAtOnce = identity.isUnlocked === true;
     const sign = async (data: Buffer, options: SigningRequestOptions, done: SignCallback): Promise<void> => {
       const isAllowed = options.hash !== 'sha1' || this.config.acceptedKeyAlgorithms.includes('ssh-rsa');
       const signature = isAllowed ? await identity.sign(data, options) : undefined;

@@ -1,9 +1,12 @@
 import type { Client } from 'ssh2';
+import { ignore } from '../../../base/async';
 
 /** `Handlers` holds the library's handlers of the messages that it does not pass on in full. */
 interface Handlers {
   DISCONNECT(protocol: unknown, code: number, description: string): void;
   EXT_INFO(protocol: unknown, extensions: { name: string; algs?: string[] }[]): void;
+  SERVICE_ACCEPT(protocol: unknown, name: string): void;
+  USERAUTH_PK_OK(protocol: unknown): void;
   USERAUTH_FAILURE(protocol: unknown, methods: string[], isPartial: boolean): void;
   USERAUTH_INFO_REQUEST(protocol: unknown, name: string, instructions: string, prompts: unknown[]): void;
 }
@@ -12,6 +15,8 @@ interface ClientInternals {
   readonly _protocol: {
     readonly _handlers: Handlers;
     authPassword(user: string, password: string, newPassword: string): void;
+    authPK(user: string, key: unknown, algorithm: unknown, sign?: unknown): void;
+    service(name: string): void;
   };
 }
 
@@ -54,6 +59,23 @@ export function tapProtocol(
       extensions.map(({ name, algs }) => ({ name, algs: algs && oneForRsa(algs) })),
     );
   };
+}
+
+/**
+ * `saveRoundTrips` starts the login without waiting for the server to accept the service, as Dropbear's client does.
+ * Where `signsAtOnce` holds, it also signs with a key without first asking whether the server would take that.
+ */
+export function saveRoundTrips(client: Client, signsAtOnce: () => boolean): void {
+  const protocol = protocolOf(client);
+  const { SERVICE_ACCEPT, USERAUTH_PK_OK } = protocol._handlers;
+  const [service, authPK] = [protocol.service.bind(protocol), protocol.authPK.bind(protocol)];
+  protocol._handlers.SERVICE_ACCEPT = ignore;
+  protocol.service = (name) => {
+    service(name);
+    SERVICE_ACCEPT(protocol, name);
+  };
+  protocol.authPK = (user, key, algorithm, sign) =>
+    !sign && signsAtOnce() ? USERAUTH_PK_OK(protocol) : authPK(user, key, algorithm, sign);
 }
 
 /** The library's own way sends the old password only if that was in its configuration. */
