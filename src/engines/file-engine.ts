@@ -91,9 +91,9 @@ export interface FileTimes {
 
 /** Calls take effect in the order they were made, so a caller can send many without waiting for any. */
 export interface FileHandle {
-  /** `read` returns fewer bytes than asked for only at the end of the file. */
-  read(offset: number, length: number): Promise<Buffer>;
-  /** `write` writes all of `data`, or fails. */
+  /** `read` returns fewer bytes than asked for only at the end of the file. It may use `spare` for them. */
+  read(offset: number, length: number, spare?: Buffer): Promise<Buffer>;
+  /** `write` writes all of `data`, or fails. After a success, the caller may reuse `data`. */
   write(offset: number, data: Uint8Array): Promise<void>;
   info(): Promise<FileInfo>;
   resize(size: number): Promise<void>;

@@ -5,18 +5,26 @@ import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine
 import type { FileInfo } from '../engines/file-info';
 import type { PresentFile } from '../engines/versions';
 import { isKernelFile } from '../path/kernel-folders';
+import type { BufferPool } from './buffer-pool';
 import { Pace, SendWindow } from './pace';
 
 /** `pageSizes` holds what every file of /sys gives as its size, wherever that is mounted. */
 const pageSizes = [4096, 16_384, 65_536];
 const probeBytes = { first: 32 * 1024, most: 4 * 1024 * 1024 };
 
+export interface ChunkOptions {
+  /** This is the offset of the first chunk. */
+  readonly start?: number;
+  readonly mostInFlight?: number;
+  /** A reader takes its buffers from the pool, and a writer gives them back once they are written. */
+  readonly pool?: BufferPool;
+}
+
 /** `readChunks` reads to the end of the file with many requests in flight. The size is only a hint. */
 async function* readChunks(
   handle: FileHandle,
   sizeHint: number,
-  start = 0,
-  mostInFlight?: number,
+  { start = 0, mostInFlight, pool }: ChunkOptions,
 ): AsyncGenerator<Buffer> {
   const pace = new Pace(sizeHint - start, mostInFlight);
   const queue: { length: number; data: Promise<Buffer> }[] = [];
@@ -28,7 +36,10 @@ async function* readChunks(
     // The last request lies past the expected end, so the end is confirmed without a further round trip.
     while (offset <= end && inFlight < pace.windowBytes) {
       const length = offset < end ? Math.min(pace.chunkBytes, end - offset) : probe;
-      queue.push({ length, data: markHandled(pace.track(length, handle.read(offset, length))) });
+      queue.push({
+        length,
+        data: markHandled(pace.track(length, handle.read(offset, length, pool?.take(length)))),
+      });
       offset += length;
       inFlight += length;
     }
@@ -48,15 +59,16 @@ async function* readChunks(
 /** `ChunkWriter` writes a file from front to back with many requests in flight. */
 export class ChunkWriter {
   private readonly window: SendWindow;
+  private offset: number;
 
   constructor(
     private readonly handle: FileHandle,
     expectedBytes: number,
-    private offset = 0,
-    private readonly onWritten?: (bytes: number) => void,
-    mostInFlight?: number,
+    private readonly onWritten: ((bytes: number) => void) | undefined,
+    private readonly options: ChunkOptions,
   ) {
-    this.window = new SendWindow(new Pace(expectedBytes, mostInFlight));
+    this.offset = options.start ?? 0;
+    this.window = new SendWindow(new Pace(expectedBytes, options.mostInFlight));
   }
 
   /** Every write before this offset has succeeded. */
@@ -67,6 +79,7 @@ export class ChunkWriter {
   /** `send` resolves once the data is sent, not once it is written. */
   async send(data: Uint8Array): Promise<void> {
     const { pace } = this.window;
+    const writes: Promise<void>[] = [];
     for (let rest = data; rest.length > 0;) {
       // Without a wait, the write leaves in the same tick as the requests before it.
       if (this.window.isFull) await this.window.room();
@@ -76,9 +89,12 @@ export class ChunkWriter {
         piece.length,
         writing.then(() => this.onWritten?.(piece.length)),
       );
+      writes.push(writing);
       this.offset += piece.length;
       rest = rest.subarray(piece.length);
     }
+    const { pool } = this.options;
+    if (pool) Promise.all(writes).then(() => pool.giveBack(data), ignore);
   }
 
   written(): Promise<void> {
@@ -121,7 +137,7 @@ export function writeAndClose<T>(
   offset = 0,
 ): Promise<T> {
   const content = contentOf(data);
-  const writer = new ChunkWriter(handle, content.size, offset, content.onWritten);
+  const writer = new ChunkWriter(handle, content.size, content.onWritten, { start: offset });
   const fill = async (): Promise<void> => {
     for await (const chunk of content.chunks()) await writer.send(chunk);
   };
@@ -166,13 +182,12 @@ export async function* fileChunks(
   engine: FileEngine,
   path: string,
   sizeHint: number,
-  mostInFlight?: number,
-  start = 0,
+  options: ChunkOptions = {},
 ): AsyncGenerator<Buffer> {
   const handle = await engine.open(path, { access: 'read', bulkBytes: sizeHint });
   try {
-    let end = start;
-    for await (const chunk of readChunks(handle, sizeHint, start, mostInFlight)) {
+    let end = options.start ?? 0;
+    for await (const chunk of readChunks(handle, sizeHint, options)) {
       end += chunk.length;
       yield chunk;
     }
@@ -184,7 +199,7 @@ export async function* fileChunks(
 
 /** `exactChunks` is like `fileChunks`, but leaves out what a log gains meanwhile, and fails if the file shrinks. */
 export async function* exactChunks(...request: Parameters<typeof fileChunks>): AsyncGenerator<Buffer> {
-  const [, , size, , start = 0] = request;
+  const [, , size, { start = 0 } = {}] = request;
   let left = size - start;
   for await (const chunk of fileChunks(...request)) {
     if (left > 0) yield chunk.subarray(0, left);

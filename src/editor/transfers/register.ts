@@ -1,7 +1,6 @@
 import { isAbsolute } from 'node:path';
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import { nearestFolder } from '../../files/folders';
 import type { FilePath } from '../../path/file-path';
 import type { DeviceQuestion } from '../ui/device-picker';
 import { pickPath, type PathQuestion } from '../ui/path-picker';
@@ -40,17 +39,21 @@ export function registerTransferCommands(services: Services): vscode.Disposable[
     registerCommand(services, 'upload', async (clicked, _selection, other, options) => {
       const destination =
         uriIn(clicked) && !isWholeDevice(clicked)
-          ? await folderAt(services, pathOf(clicked))
+          ? pathOf(clicked)
           : await pickOnDevice(
               services,
               { ...writableFolder, title: 'Upload to Device', verb: 'Upload to' },
               clicked,
             );
       if (!destination) return false;
+      await connectNow(services, destination);
       const sources = other ?? (await pickLocalSources(services, 'Upload'));
       return (
         sources !== undefined &&
-        run({ kind: 'upload', sources: [sources].flat().map(pathOf), destination }, options)
+        run(
+          { kind: 'upload', sources: [sources].flat().map(pathOf), destination, goesBesideFile: true },
+          options,
+        )
       );
     }),
 
@@ -116,10 +119,4 @@ async function pickOnDevice(
   const start = isWholeDevice(row) ? given.withNewPath('') : given;
   await connectNow(services, start);
   return pickPath(services.devices, { ...question, start });
-}
-
-/** An upload onto a file goes beside it. */
-async function folderAt(services: Services, path: FilePath): Promise<FilePath> {
-  await connectNow(services, path);
-  return nearestFolder(services.devices, path);
 }

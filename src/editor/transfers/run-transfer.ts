@@ -16,7 +16,7 @@ const wordings = {
   copy: { running: 'Copying', done: 'Copied' },
 };
 
-export interface TransferRequest {
+export interface TransferRequest extends Pick<PlanOptions, 'goesBesideFile'> {
   readonly kind: keyof typeof wordings;
   readonly sources: readonly FilePath[];
   readonly destination: FilePath;
@@ -34,7 +34,7 @@ export async function runTransfer(
     planTransfer(services.devices, request.sources, request.destination, options),
 ): Promise<boolean> {
   const { devices } = services;
-  const { kind, sources, destination, exclude } = request;
+  const { kind, sources, destination, exclude, goesBesideFile } = request;
   const [first] = sources;
   if (!first) throw new FileError('invalid', 'Nothing was given to transfer');
   for (const end of [first, destination]) await connectNow(services, end);
@@ -43,10 +43,13 @@ export async function runTransfer(
 
   const outcome = await withCancelButton(title, async (signal, display): Promise<Outcome> => {
     display.report({ message: 'Listing files…' });
-    const plan = await makePlan({ signal, exclude });
+    const plan = await makePlan({ signal, exclude, goesBesideFile });
     signal.throwIfAborted();
     if (plan.items.some(({ existing }) => existing)) display.report({ message: 'Waiting for your answer…' });
-    const items = await askBeforeOverwriting(plan.items, destination);
+    const items = await askBeforeOverwriting(
+      plan.items,
+      goesBesideFile ? (plan.targets[0]?.parentDir() ?? destination) : destination,
+    );
     signal.throwIfAborted();
     const meter = new ProgressMeter(display);
     try {

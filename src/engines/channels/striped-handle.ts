@@ -86,8 +86,8 @@ class StripedHandle implements FileHandle {
     for (const opening of further) void opening.then((handle) => handle && this.adopt(handle));
   }
 
-  read(offset: number, length: number): Promise<Buffer> {
-    return this.transfer(length, (handle) => handle.read(offset, length));
+  read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {
+    return this.transfer(length, (handle) => handle.read(offset, length, spare));
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {

@@ -56,6 +56,8 @@ export interface Extensions
    * `listSubfolders` lists some of the folder's small subfolders, by name, without waiting to learn their names.
    */
   listSubfolders(path: string, limits: PrefetchLimits): Promise<Map<string, Entry[]>>;
+  /** `listFolders` lists many folders in one request, by their paths. It leaves out any that it cannot list whole. */
+  listFolders(paths: readonly string[]): Promise<Map<string, Entry[]>>;
   /** `canonicalFolder` resolves to the path of an existing folder with every link resolved. */
   canonicalFolder(path: string): Promise<string>;
   /**

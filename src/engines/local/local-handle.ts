@@ -11,9 +11,9 @@ export class LocalHandle implements FileHandle {
 
   constructor(private readonly file: fs.FileHandle) {}
 
-  read(offset: number, length: number): Promise<Buffer> {
+  read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {
     return this.inOrder(async () => {
-      const buffer = Buffer.allocUnsafe(length);
+      const buffer = spare ?? Buffer.allocUnsafe(length);
       let filled = 0;
       while (filled < length) {
         const { bytesRead } = await this.file.read(buffer, filled, length - filled, offset + filled);

@@ -63,7 +63,7 @@ export class SftpHandle implements FileHandle {
     );
   }
 
-  async read(offset: number, length: number): Promise<Buffer> {
+  async read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {
     const send = (): Promise<Buffer[][]> =>
       settleAll(
         packetsOf(length, this.packetBytes).map(([start, end]) =>
@@ -74,7 +74,12 @@ export class SftpHandle implements FileHandle {
     this.reads.add(reading);
     const parts = await reading.finally(() => this.reads.delete(reading));
     const short = parts.findIndex((part) => totalLength(part) < this.packetBytes);
-    return Buffer.concat((short < 0 ? parts : parts.slice(0, short + 1)).flat());
+    const pieces = (short < 0 ? parts : parts.slice(0, short + 1)).flat();
+    if (!spare) return Buffer.concat(pieces);
+    return spare.subarray(
+      0,
+      pieces.reduce((end, piece) => end + piece.copy(spare, end), 0),
+    );
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {

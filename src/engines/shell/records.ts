@@ -105,7 +105,7 @@ function entriesOf(records: readonly FileRecord[]): Entry[] {
   return [...entries.values()];
 }
 
-function infoFromStat(fields: string): FileInfo {
+export function infoFromStat(fields: string): FileInfo {
   const match = /^([0-9a-f]+) (\d+) (\d+) (\d+) (\d+) (\d+) (\d+) (-?\d+) (-?\d+) ([-+:.\d ]*)$/.exec(fields);
   if (!match) throw incompleteError('an answer');
   const [, mode = '', size, uid, gid, linkCount, volume, id, accessed, changed, modified = ''] = match;

@@ -14,6 +14,7 @@ import type { Shell } from './shell';
 import { batchExtensions } from './shell-batches';
 import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
+import { listingExtensions } from './shell-listings';
 import { readThroughShell } from './shell-read';
 import { copyAttributes, finishThroughShell, saveThroughShell } from './shell-save';
 import { searchExtensions } from './shell-search';
@@ -36,6 +37,7 @@ export class ShellEngine implements FileEngine {
     this.extensions = {
       ...fileExtensions(shell),
       ...batchExtensions(shell),
+      ...listingExtensions(shell),
       ...treeExtensions(shell),
       ...shellFacts(shell),
       ...searchExtensions(shell),

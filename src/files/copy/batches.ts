@@ -6,13 +6,14 @@ import { splitIntoBatches } from '../../base/batches';
 import { totalLength } from '../../base/buffers';
 import { unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { BatchEntry, PackedBatch } from '../../engines/extensions/batches';
-import { foldedPath } from '../../path/device-paths';
+import type { FileEngine } from '../../engines/file-engine';
+import { ancestorsOf, foldedPath } from '../../path/device-paths';
 import { isKernelFile } from '../../path/kernel-folders';
 import { Pace, SendWindow } from '../pace';
-import { readWhole } from '../read';
 import { discard } from '../remove';
 import { requestsAtOnce } from '../walk';
 import { reconnectAfter, type CopyJob, type Ends, type Target } from './copy-job';
+import type { Tree } from './scan';
 
 /** A batch is small enough that other requests and Cancel do not wait long behind it, and that its names fit a command. */
 const limits = { fileBytes: 128 * 1024, bytes: 384 * 1024, entries: 200, nameBytes: 32 * 1024 };
@@ -26,6 +27,8 @@ const setIdBits = 0o6000;
 interface Load {
   readonly contents: ReadonlyMap<string, Buffer>;
   readonly packed?: PackedBatch;
+  /** The batch also finishes these folders, which often saves the round trip for that. */
+  readonly folders?: readonly Target[];
 }
 
 type CopyAlone = (target: Target, content?: Buffer) => Promise<void>;
@@ -33,8 +36,13 @@ type CopyAlone = (target: Target, content?: Buffer) => Promise<void>;
 export class Batches {
   /** This turns false once it is known that the destination takes the entries one by one. */
   private takesBatches: boolean;
+  /** Something has been made in a folder without finishing that, so all the folders are finished again. */
+  private needsFinishing = false;
   private readonly batches: readonly Target[][];
   private readonly folders: readonly Target[];
+  /** These folders have their modes and times, which came with the files in them. */
+  private readonly finished = new Set<Target>();
+  private readonly foldersByName: ReadonlyMap<string, Target>;
   private readonly reads = pLimit(requestsAtOnce);
   private readonly loadedEarly = new Map<readonly Target[], Promise<Load>>();
 
@@ -48,6 +56,7 @@ export class Batches {
     const small = targets.filter(fitsBatch);
     this.batches = small.length < leastFiles ? [] : batchesOf(small);
     this.folders = targets.filter(({ tree }) => tree.info.type === 'directory');
+    this.foldersByName = new Map(this.folders.map((folder) => [folder.name, folder]));
     this.takesBatches =
       !!ends.destination.extensions.makeFolders &&
       !ends.metadata.keepsOwners &&
@@ -75,7 +84,11 @@ export class Batches {
    * `copy` copies files and links. `copyAlone` gets those that no batch has delivered, with their content if it is
    * here.
    */
-  async copy(targets: readonly Target[], copyAlone: CopyAlone): Promise<void> {
+  async copy(targets: readonly Target[], copyOne: CopyAlone): Promise<void> {
+    const copyAlone: CopyAlone = (...file) => {
+      this.needsFinishing = true;
+      return copyOne(...file);
+    };
     const isWorthwhile =
       this.takesBatches || this.ends.source.extensions.readBatch || this.loadedEarly.size > 0;
     const batches = isWorthwhile ? this.batches : [];
@@ -117,12 +130,10 @@ export class Batches {
    */
   async finishFolders(): Promise<boolean> {
     if (!this.takesBatches) return false;
-    // A folder that is closed to its owner would keep the others from being finished or checked.
-    const isOpen = ({ tree }: Target): boolean =>
-      (tree.info.mode & 0o700) === 0o700 && !(tree.info.mode & setIdBits);
+    const unfinished = this.folders.filter((folder) => this.needsFinishing || !this.finished.has(folder));
     const { destination, metadata } = this.ends;
     const finish = async (batch: Target[]): Promise<boolean> => isWritten(await this.pack(batch));
-    if (this.folders.every(isOpen) && (await settleAll(batchesOf(this.folders).map(finish))).every(Boolean))
+    if (this.folders.every(isOpen) && (await settleAll(batchesOf(unfinished).map(finish))).every(Boolean))
       return true;
     // `makeFolders` has made them private, which must not pass for a mode that they have inherited.
     const created = ({ tree }: Target): number => metadata.modeToCreate(tree.info) & ~this.umask;
@@ -144,16 +155,29 @@ export class Batches {
   private async load(batch: readonly Target[]): Promise<Load> {
     const contents = await this.read(batch).catch(this.ends.blameSource);
     const files = batch.filter(({ name }) => contents.has(name));
-    const packed = this.takesBatches && files.length > 0 ? await this.pack(files, contents) : undefined;
-    return { contents, packed };
+    if (!this.takesBatches || files.length === 0) return { contents };
+    // Folders come last, since a file that is made changes the time of its folder. Not every tool can sync one.
+    const folders = this.ends.durable ? [] : this.foldersAbove(files);
+    if (folders.length === 0) this.needsFinishing = true;
+    return { contents, folders, packed: await this.pack([...files, ...folders], contents) };
+  }
+
+  private foldersAbove(files: readonly Target[]): Target[] {
+    const names = new Set(files.flatMap(({ name }) => ancestorsOf(`/${name}`)));
+    const folders = [...names].flatMap((name) => this.foldersByName.get(name.slice(1)) ?? []);
+    const fits = batchesOf(folders).length === 1 && folders.every(isOpen);
+    return fits ? folders : [];
   }
 
   /** `move` resolves to the load, which still has `packed` only if that has arrived whole. */
   private async move(batch: readonly Target[], loading: Promise<Load>): Promise<Load> {
-    const { contents, packed } = await loading;
+    const { contents, packed, folders = [] } = await loading;
     if (!packed || !this.takesBatches) return { contents };
     this.job.throwIfStopped();
-    if (await isWritten(packed)) return { contents, packed };
+    if (await isWritten(packed)) {
+      for (const folder of folders) this.finished.add(folder);
+      return { contents, packed };
+    }
     await this.removeParts(batch.filter(({ name }) => contents.has(name)));
     return { contents };
   }
@@ -202,8 +226,8 @@ export class Batches {
       batch.map(({ name, tree }) =>
         this.reads(async () => {
           this.job.throwIfStopped();
-          const content = await unlessDeviceError(readWhole(source, tree.path, limits.fileBytes, tree.info));
-          if (content) contents.set(name, content.data);
+          const content = await unlessDeviceError(readSmall(source, tree));
+          if (content?.length === tree.info.size) contents.set(name, content);
         }),
       ),
     );
@@ -225,6 +249,12 @@ export class Batches {
   }
 }
 
+/** One byte more than its size shows whether the file has grown. */
+async function readSmall(engine: FileEngine, { path, info }: Tree): Promise<Buffer> {
+  const handle = await engine.open(path, { access: 'read', bulkBytes: info.size + 1 });
+  return handle.read(0, info.size + 1).finally(() => void handle.close().catch(ignore));
+}
+
 async function isWritten(packed: PackedBatch | undefined): Promise<boolean> {
   return (packed && (await unless(succeeded(packed.write()), 'unsupported'))) ?? false;
 }
@@ -233,6 +263,11 @@ function fitsBatch({ tree: { path, info } }: Target): boolean {
   return (
     info.type === 'file' && info.size <= limits.fileBytes && !(info.mode & setIdBits) && !isKernelFile(path)
   );
+}
+
+/** A folder that is closed to its owner would keep the others from being finished or checked. */
+function isOpen({ tree }: Target): boolean {
+  return (tree.info.mode & 0o700) === 0o700 && !(tree.info.mode & setIdBits);
 }
 
 function contentBytes({ tree: { info } }: Target): number {

@@ -3,6 +3,7 @@ import { ignore, markHandled, settleAll } from '../../base/async';
 import { concernsOneEntry, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import { BufferPool } from '../buffer-pool';
 import { ChunkWriter, confirmSize, exactChunks, fileChunks, fillAndClose } from '../pipelining';
 import { reconnectAfter, type CopyJob, type Ends, type FileEnds, type Target } from './copy-job';
 import type { Metadata } from './metadata';
@@ -12,6 +13,7 @@ import type { Tree } from './scan';
 const MB = 1024 * 1024;
 /** Between two devices both connections hold bytes in flight, and each such byte costs several in memory. */
 const relayWindowBytes = 2 * MB;
+const leastPooledBytes = 32 * MB;
 /**
  * `comparedTailBytes` is how much of the end of the part that arrived is compared, where a device cannot compute a
  * digest.
@@ -78,10 +80,9 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
   const { path, info } = tree;
   const start = copy.confirmed;
   const mostInFlight = isRemote.source && isRemote.destination ? relayWindowBytes : undefined;
+  const options = { start, mostInFlight, pool: info.size >= leastPooledBytes ? new BufferPool() : undefined };
   const read = metadata ? fileChunks : exactChunks;
-  const chunks = content
-    ? [content.subarray(start)].values()
-    : read(source, path, info.size, mostInFlight, start);
+  const chunks = content ? [content.subarray(start)].values() : read(source, path, info.size, options);
   const nextChunk = (): Promise<IteratorResult<Buffer>> =>
     markHandled(Promise.resolve(chunks.next()).catch(blameSource));
   let next = nextChunk();
@@ -99,7 +100,7 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
       copy.reported += bytes;
       job.advance(bytes, 0);
     };
-    const output = (writer = new ChunkWriter(handle, info.size, start, onWritten, mostInFlight));
+    const output = (writer = new ChunkWriter(handle, info.size, onWritten, options));
     let mode: number | undefined;
     const fill = async (): Promise<void> => {
       mode = await metadata?.fileMode(handle, info);
@@ -156,7 +157,7 @@ async function digestOfPart(engine: FileEngine, path: string, start: number, end
   if (engine.extensions.partDigest) return engine.extensions.partDigest(path, start, end - start);
   const hash = createHash('md5');
   let left = end - start;
-  for await (const chunk of fileChunks(engine, path, end, undefined, start)) {
+  for await (const chunk of fileChunks(engine, path, end, { start })) {
     hash.update(chunk.subarray(0, left));
     if ((left -= chunk.length) <= 0) break;
   }

@@ -3,9 +3,9 @@ import { concernsOneEntry, FileError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { Entry, FileInfo } from '../../engines/file-info';
 import { joinPath, nameOf } from '../../path/device-paths';
+import { FolderLister } from '../folder-lister';
 import { walkTree } from '../walk';
 
-const listingsAtOnce = 64;
 /** `limits` bounds the memory that a device can make us spend. */
 const limits = { entries: 2_000_000, pathLength: 4096 };
 
@@ -44,13 +44,14 @@ export interface ScanOptions {
 export async function scanTree(engine: FileEngine, top: string, options: ScanOptions = {}): Promise<Tree> {
   const { signal, topInfo = engine.info(top), isExcluded, onUnlisted } = options;
   const topEntries = options.listsAtOnce ? markHandled(engine.entryList(top)) : undefined;
+  const lister = new FolderLister(engine);
   let count = 0;
   const list = async (path: string): Promise<Entry[] | undefined> => {
     signal?.throwIfAborted();
     if (count > limits.entries || path.length > limits.pathLength)
       throw new FileError('tooLarge', 'The tree is too large');
     try {
-      const listed = await ((path === top && topEntries) || engine.entryList(path));
+      const listed = await ((path === top && topEntries) || lister.list(path));
       count += listed.length;
       return isExcluded ? listed.filter(({ name }) => !isExcluded(joinPath(path, name))) : listed;
     } catch (error) {
@@ -75,7 +76,7 @@ export async function scanTree(engine: FileEngine, top: string, options: ScanOpt
   };
   const tree = treeOf(top, await topInfo);
   if (tree.info.type === 'directory')
-    await walkTree<FolderToList>({ folder: tree }, fill, { atOnce: listingsAtOnce });
+    await walkTree<FolderToList>({ folder: tree }, fill, { atOnce: lister.atOnce });
   return tree;
 }
 

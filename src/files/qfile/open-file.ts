@@ -130,7 +130,7 @@ export class OpenFile {
     [this.behind, this.behindBytes] = [[], 0];
     this.position -= data.length;
     try {
-      const writer = new ChunkWriter(this.handle, data.length, this.position);
+      const writer = new ChunkWriter(this.handle, data.length, undefined, { start: this.position });
       await writer.send(data);
       await writer.written();
       this.position += data.length;

@@ -48,6 +48,8 @@ export interface PlanOptions {
   readonly signal?: AbortSignal;
   /** `exclude` holds globs for what is not copied, or even listed, below the selected items. */
   readonly exclude?: readonly string[];
+  /** A destination that is a file then stands for its folder. */
+  readonly goesBesideFile?: boolean;
 }
 
 /**
@@ -70,15 +72,17 @@ export async function planTransfer(
   if (destination.needsDevice()) void planInside();
   try {
     const isAFolder = await devices.read('copy to', destination, async ({ engine, path }) => {
-      const info = await (sources.length > 1 ? engine.info(path) : unless(engine.info(path), 'notFound'));
+      const mustExist = sources.length > 1 || options.goesBesideFile;
+      const info = await (mustExist ? engine.info(path) : unless(engine.info(path), 'notFound'));
       const isAFolder = info !== undefined && isFolder(info);
-      if (!isAFolder && sources.length > 1) throw new FileError('notADirectory');
+      if (!isAFolder && sources.length > 1 && !options.goesBesideFile) throw new FileError('notADirectory');
       return isAFolder;
     });
     if (isAFolder) return await planInside();
   } finally {
     wrongGuess.abort(new FileError('cancelled'));
   }
+  if (options.goesBesideFile) return planPairs(devices, sources, destination.parentDir(), true, options);
   return planPairs(devices, sources, destination, false, options);
 }
 

@@ -1,0 +1,55 @@
+// This file lists many folders with one `stat`, since starting a program for each takes most of a tree's scan.
+import { unless } from '../../base/file-error';
+import { nameOf, parentOf } from '../../path/device-paths';
+import { decodeName } from '../../path/name-bytes';
+import type { Extensions } from '../extensions';
+import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
+import { withNames } from './common-scripts';
+import { infoFromStat, statFormat } from './records';
+import { script } from './script';
+import type { Shell } from './shell';
+
+const printNames = script('print_names', [], String.raw`echo $# >&5; [ $# = 0 ] || printf '%s\0' "$@"`);
+
+/** Each record ends in two slashes, which no clean path holds. The shell's own count for each folder comes last. */
+const listFolders = script(
+  'list_folders',
+  [withNames, printNames],
+  `[ -z "$FROZEN" ] || return 0
+  { counts=$(fork; {
+    for folder; do with_names print_names "$folder"; done | TZ=UTC0 xargs -0 -r stat -c '${statFormat}%n//' >&4
+  } 5>&1 2>/dev/null); } 4>&1
+  echo $counts`,
+);
+
+export function listingExtensions(shell: Shell): Partial<Extensions> {
+  if (!shell.has('stat') || !shell.has('xargs') || shell.has('utf8only')) return {};
+  return {
+    async listFolders(paths) {
+      const clean = paths.filter((path) => !`${path}/`.includes('//'));
+      const listing = shell.read(listFolders, clean, { maxOutputBytes: maxListingBytes });
+      const parsing = listing.then((output) => parseListings(clean, decodeName(output)));
+      return (await unless(parsing, 'protocol', 'failed')) ?? new Map();
+    },
+  };
+}
+
+function parseListings(paths: readonly string[], output: string): Map<string, Entry[]> {
+  const records = output.split('//\n');
+  const counts = records.pop()?.trim().split(' ') ?? [];
+  const found = new Map(paths.map((path) => [path, new Map<string, Entry>()]));
+  for (const record of records) {
+    const start = record.indexOf('/');
+    const path = record.slice(start);
+    const name = nameOf(path);
+    found.get(parentOf(path))?.set(name, { ...infoFromStat(record.slice(0, start)), name });
+  }
+  const listings = new Map<string, Entry[]>();
+  for (const [index, path] of counts.length === paths.length ? paths.entries() : []) {
+    const entries = [...(found.get(path)?.values() ?? [])];
+    // A folder that cannot be read looks empty here, and a link lacks its target.
+    const isWhole = entries.length > 0 && String(entries.length) === counts[index];
+    if (isWhole && !entries.some(({ type }) => type === 'link')) listings.set(path, checkedEntries(entries));
+  }
+  return listings;
+}
