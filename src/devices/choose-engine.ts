@@ -7,12 +7,13 @@ import type { Log } from '../base/log';
 import { withTimeout, type TimeoutOptions } from '../base/timeout';
 import { ArchiveEngine } from '../engines/archive/archive-engine';
 import type { FileEngine } from '../engines/file-engine';
-import { differenceBetween, viewThroughSftp, viewThroughShell, type View } from '../engines/same-files';
+import { differenceBetween, viewThroughSftp } from '../engines/same-files';
 import { SftpWithShell } from '../engines/sftp-with-shell';
 import { SftpEngine } from '../engines/sftp/sftp-engine';
 import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
+import type { View } from '../engines/shell/view';
 import { ConnectionError, type Connection } from '../transports/transport';
 import type { Session } from './handler';
 import { noEngineError } from './no-engine';
@@ -34,11 +35,6 @@ export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReaso
   readonly later?: Promise<Choice>;
 }
 
-interface EarlyViews {
-  sftp?: Promise<View>;
-  shell?: Promise<View>;
-}
-
 /** `chooseEngine` starts the best engine that the device can run. */
 export async function chooseEngine(
   connection: Connection,
@@ -55,15 +51,14 @@ export async function chooseEngine(
   if (!openSftp) return startShell().then(throughShell);
 
   // Both start at once, which saves round trips. SFTP asks first, in case the server allows one channel only.
-  const early: EarlyViews = {};
+  let early: Promise<View> | undefined;
   const startingSftp = markHandled(
     SftpEngine.start(opener(connection, openSftp, options), options, (greeted) => {
       // Only OpenSSH answers this in one round trip, and an account on another server seldom has a shell.
-      if (greeted.isOpenSsh) early.sftp = markHandled(viewThroughSftp(greeted));
+      if (greeted.isOpenSsh) early = markHandled(viewThroughSftp(greeted));
     }),
   );
   const startingShell = markHandled(startShell());
-  startingShell.then((shell) => (early.shell = early.sftp && markHandled(viewThroughShell(shell))), ignore);
   await Promise.any([startingSftp, startingShell]).catch(ignore);
   const shellOutcome = outcomeOf(startingShell);
   const [sftp, shellInTime] = await Promise.all([
@@ -96,23 +91,18 @@ export async function chooseEngine(
   return { engine: sftp, noShellReason: 'The shell has not started yet. A login script may be slow.', later };
 }
 
-/** The `early` views were asked for while the two started. */
 async function withSftp(
   sftp: FileEngine,
   shell: ShellEngine | FileError,
-  early: EarlyViews = {},
+  early?: Promise<View>,
 ): Promise<Choice> {
   if (shell instanceof FileError) {
     const lacks = loginRefusal.test(shell.details.deviceOutput ?? '') ? (['terminal'] as const) : [];
     return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}`, lacks };
   }
-  const compare = (views: EarlyViews): Promise<string | undefined> =>
-    differenceBetween(sftp, shell, [
-      views.sftp ?? viewThroughSftp(sftp),
-      views.shell ?? viewThroughShell(shell),
-    ]);
-  // A login script may have changed the home folder between the early views, so a difference is checked again.
-  const flaw = shell.shell.has('stat') ? (await compare(early)) && (await compare({})) : 'it has no stat -c';
+  const flaw = shell.shell.has('stat')
+    ? await differenceBetween(sftp, shell.shell, early)
+    : 'it has no stat -c';
   if (!flaw) return { engine: new SftpWithShell(sftp, shell), shell: shell.shell };
   shell.close();
   return { engine: sftp, noShellReason: `The shell is not used: ${flaw}.` };

@@ -1,16 +1,17 @@
 // The extension's side of the rows on bulk work. It runs in the real extension host.
 import assert from 'node:assert/strict';
-import { chmodSync, mkdirSync, rmSync, statSync } from 'node:fs';
+import { appendFileSync, chmodSync, mkdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
-import { bulkRows, bulkSamples, time, type BulkFacts, type Recorder } from './measuring';
+import { bulkRows, bulkSamples, logRow, time, type BulkFacts, type Recorder } from './measuring';
 
 const { fs } = vscode.workspace;
 const { executeCommand } = vscode.commands;
 
 export async function measureBulk(
   record: Recorder,
-  { local, remote, board }: BulkFacts,
+  { local, remote, board, counter }: BulkFacts,
   timeSave: (uri: vscode.Uri) => Promise<number>,
 ): Promise<void> {
   const on = (host: string, ...path: string[]) => vscode.Uri.parse(`ssh://${host}${join(...path)}`);
@@ -70,4 +71,19 @@ export async function measureBulk(
     bulkSamples,
   );
   await record.timed(bulkRows.login, (n) => fs.readDirectory(on(`login-${n}`, remote)), bulkSamples);
+  await record.figure(
+    logRow,
+    async () => {
+      const { document } = await vscode.window.showTextDocument(on('counted', remote, 'growing.log'));
+      const crossed = () => sleep(2500).then(() => Number(readFileSync(counter, 'utf8')));
+      const before = await crossed();
+      for (let line = 1; line <= 15; line++)
+        await sleep(1000, appendFileSync(join(remote, 'growing.log'), `line ${line}\n`));
+      const after = await crossed();
+      assert.ok(document.getText().endsWith('line 15\n'));
+      await executeCommand('workbench.action.closeAllEditors');
+      return (after - before) / 1000;
+    },
+    1,
+  );
 }

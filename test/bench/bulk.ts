@@ -56,6 +56,8 @@ function writeFiles(folder: string, words: string[]): void {
     writeFileSync(join(folder, `text-8MB-${sample}.txt`), text.subarray(0, 8 * MB));
     writeFileSync(join(folder, `text-4MB-${sample}.txt`), text.subarray(0, 4 * MB));
   }
+  writeFileSync(join(folder, 'counter'), '0');
+  writeFileSync(join(folder, 'growing.log'), text.subarray(0, 2 * MB));
   writeFileSync(join(folder, 'random-4MB'), randomBytes(4 * MB));
   if (![bulkRows.hugeDown, bulkRows.hugeUp].some((row) => isSelected(row, words))) return;
   const block = randomBytes(20 * MB);
@@ -63,17 +65,28 @@ function writeFiles(folder: string, words: string[]): void {
 }
 
 export async function startBulk(local: string, openSsh: SshDevice, board: SshDevice, words: string[]) {
-  const facts: BulkFacts = { local, remote: join(openSsh.folder, 'bulk'), board: join(board.folder, 'bulk') };
+  const counter = join(local, 'counter');
+  const facts: BulkFacts = {
+    local,
+    counter,
+    remote: join(openSsh.folder, 'bulk'),
+    board: join(board.folder, 'bulk'),
+  };
   writeFiles(local, words);
   cpSync(local, facts.remote, { recursive: true });
   mkdirSync(facts.board);
   await run('chown', ['-R', `${openSsh.uid}:${openSsh.gid}`, facts.remote]);
   await run('chown', [`${board.uid}:${board.gid}`, facts.board]);
-  const [far, thin, farBoard] = await Promise.all([
+  const [far, thin, farBoard, counted] = await Promise.all([
     startRelay(openSsh.port, connections.far),
     startRelay(openSsh.port, connections.thin),
     startRelay(board.port, connections.far),
+    startRelay(openSsh.port, connections.far),
   ]);
+  setInterval(
+    () => writeFileSync(counter, String(counted.bytes.up + counted.bytes.down).padEnd(20), { flag: 'r+' }),
+    200,
+  ).unref();
   const logins = Array.from({ length: bulkSamples }, (_, sample) =>
     openSsh.configEntry(`login-${sample}`, far),
   );
@@ -81,6 +94,7 @@ export async function startBulk(local: string, openSsh: SshDevice, board: SshDev
     openSsh.configEntry('far', far),
     openSsh.configEntry('thin', thin),
     openSsh.configEntry('near'),
+    openSsh.configEntry('counted', counted),
     board.configEntry('far-board', farBoard),
     ...logins,
   ].join('');

@@ -26,6 +26,9 @@ export const rows = {
   activation: 'Activation',
 } as const;
 
+/** Its figure is the kilobytes that cross the connection. */
+export const logRow = 'Bulk: An open 2 MB log grows by a line a second, for 15 s';
+
 export const bulkSamples = 3;
 
 /** "Far" is a round trip of 100 ms, "thin" 10 Mbit/s with 50 ms, and "near" plain loopback. */
@@ -49,6 +52,8 @@ export interface BulkFacts {
   local: string;
   remote: string;
   board: string;
+  /** A file that always holds the bytes which have crossed the connection `counted`. */
+  counter: string;
 }
 
 export async function time(action: () => unknown): Promise<number> {

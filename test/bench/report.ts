@@ -1,4 +1,4 @@
-import { bulkRows, roundTripMs, rows, type Figures } from './measuring';
+import { bulkRows, logRow, roundTripMs, rows, type Figures } from './measuring';
 
 function table(header: string[], lines: string[][]): string {
   return [header, header.map(() => '---'), ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
@@ -40,7 +40,13 @@ export function report(figures: Figures, ours: string[]): string {
     ]);
   return [
     table(['Gesture, in round trips', ...columns], gestures),
-    table(['Bulk work', 'Device FS', 'Peer', 'Ratio'], Object.values(bulkRows).map(againstPeer)),
+    table(
+      ['Bulk work', 'Device FS', 'Peer', 'Ratio'],
+      [
+        ...Object.values(bulkRows).map(againstPeer),
+        [logRow.replace('Bulk: ', ''), cell(logRow, ours[0], (kB) => `${kB.toFixed(0)} kB sent`), '', ''],
+      ],
+    ),
     table(['Transfer', ...columns], transfers),
     table(['Other work', 'Device FS', 'Peer', 'Ratio'], others),
     table(['Scaling', 'Time', 'Peak extra memory'], scaling),

@@ -4,15 +4,18 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { mock } from 'node:test';
+import { Compression } from '../../src/engines/shell/compression';
 import { versionOf } from '../../src/engines/versions';
+import { move } from '../../src/files/copy/move';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
+import { FilePath } from '../../src/path/file-path';
 import { HostConfig } from '../../src/transports/ssh/config/host-config';
-import { local, save } from '../faults/support';
+import { keeping, local, save } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
-import { targets, useTarget, type Fixture } from '../rig/targets';
+import { openSsh, targets, useTarget, type Fixture } from '../rig/targets';
 import { failuresIn, run } from './support';
 
 const MB = 1 << 20;
@@ -54,11 +57,9 @@ for (const target of [targets.full, targets.board, toolSets.android, toolSets.ks
     before(() => mock.getter(HostConfig.prototype, 'keepalive', () => ({ seconds: 3600, count: 3 })));
     after(() => mock.restoreAll());
     const t = useTarget(target, { relay: { delayMs: 25 } });
-    // What one test has measured must not decide whether the next compresses.
-    beforeEach(async () => {
-      (await t.devices.deviceOf(t.path())).connector.disconnect();
-      await t.engine();
-    });
+    // Without measurements, the latency decides for compression. A busy machine would otherwise decide against it.
+    before(() => mock.method(Compression.prototype, 'record', () => {}));
+    beforeEach(() => t.engine());
 
     for (const [direction, send] of [
       ['up', upload],
@@ -100,6 +101,36 @@ for (const target of [targets.full, targets.board, toolSets.android, toolSets.ks
           assert.deepEqual([name, t.mode(`to/${name}`), t.stat(`to/${name}`).mtimeMs], [name, mode, 1e12]);
       });
     }
+
+    it('gives the folders of a tree their times and modes, where only batches have filled them', async () => {
+      t.make({ ...sources(300), 'from/empty/': '', 'from/deep/er/file': 'x' });
+      const folders = ['', 'empty', 'deep', 'deep/er', 'part-0', 'part-19'];
+      for (const name of folders) fs.chmodSync(t.at(`from/${name}`), 0o751);
+      for (const name of folders) fs.utimesSync(t.at(`from/${name}`), 1e9, 1e9);
+      await upload(t);
+      const look = (name: string) => [name, t.mode(`to/${name}`), t.stat(`to/${name}`).mtimeMs];
+      assert.deepEqual(
+        folders.map(look),
+        folders.map((name) => [name, 0o751, 1e12]),
+      );
+    });
+
+    it('moves a tree to the device compressed', async () => {
+      t.make(sources(300));
+      const before = treeOnDisk(t.at('from'));
+      const { up } = await traffic(t, () => move(t.devices, local(t, 'from'), t.path('to'), keeping));
+      assert.deepEqual([treeOnDisk(t.at('to')), fs.readdirSync(t.folder)], [before, ['to']]);
+      assertBelow(up, 600_000);
+    });
+
+    it('copies a tree between two devices compressed', async () => {
+      t.make(sources(300));
+      const other = FilePath.fromParts('ssh', `${t.device.ssh!.user}@${t.device.host}`, t.at('to'));
+      const { up, down } = await traffic(t, () => run(t, [t.path('from')], other));
+      (await t.devices.deviceOf(other)).connector.disconnect();
+      assertCopied(t);
+      assertBelow(Math.max(up, down), 600_000);
+    });
 
     it('leaves out only the file that cannot be read', async () => {
       t.make(sources(30));
@@ -204,7 +235,7 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       ['up', upload],
       ['down', download],
     ] as const) {
-      it(`goes on ${direction} where it stopped`, async () => {
+      const resumes = async () => {
         t.make({ from: randomBytes(size) });
         await t.engine();
         const { connections } = t.relay;
@@ -212,8 +243,23 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
         assertBelow((await traffic(t, () => send(t)))[direction], size + 12 * MB);
         assert.equal(t.relay.connections, connections + 1);
         assertWhole();
+      };
+      it(`goes on ${direction} where it stopped`, resumes);
+
+      it(`goes on ${direction} with a file that replaces another`, async () => {
+        t.make({ to: 'old' }, 0o640);
+        await resumes();
+        assert.deepEqual([t.mode('to'), t.stat('to').uid], [0o640, t.device.uid]);
       });
     }
+
+    it('goes on with the small files that were under way beside it', async () => {
+      t.make({ ...sources(400), 'from/large': randomBytes(3 * MB) });
+      await t.engine();
+      t.relay.cutAfter({ direction: 'down', bytes: 600_000 });
+      assert.deepEqual(await download(t), []);
+      assertCopied(t);
+    });
 
     it('starts again if the part that arrived is damaged', async () => {
       t.make({ from: randomBytes(size) });
@@ -228,6 +274,20 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       t.relay.isRefusing = false;
       await downloading;
       assertWhole();
+    });
+  });
+}
+
+for (const cipher of ['aes128-gcm@openssh.com', 'chacha20-poly1305@openssh.com', 'aes128-ctr']) {
+  describe(`a large file under ${cipher}, whose keys are renewed on the way`, () => {
+    const t = useTarget(openSsh('', 'sftp with shell', { config: [`Ciphers ${cipher}`, 'RekeyLimit 4M'] }));
+
+    it('arrives whole both ways, although buffers are reused', async function () {
+      this.timeout(90_000);
+      const content = randomBytes(33 * MB);
+      t.make({ from: content });
+      assert.deepEqual([await upload(t, 'up'), await download(t, 'down')], [[], []]);
+      for (const name of ['up', 'down']) assert.ok(fs.readFileSync(t.at(name)).equals(content));
     });
   });
 }

@@ -33,12 +33,12 @@ function serverThat(answer: Answer, home = '/'): Duplex {
   const stream: Duplex = new Duplex({
     read() {},
     write(chunk: Buffer, _encoding, written) {
-      for (const packets = new PacketReader(chunk); !packets.atEnd;) {
+      for (const packets = new PacketReader([chunk]); !packets.atEnd;) {
         const packet = packets.bytes();
         const [type, id, body] = [
           packet[0],
           packet.readUInt32BE(1),
-          () => new PacketReader(packet.subarray(5)),
+          () => new PacketReader([packet.subarray(5)]),
         ];
         const reply =
           type === Request.init

@@ -1,6 +1,7 @@
 import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
 import type { Account } from '../file-engine';
+import { parseView, takeView, type View } from './view';
 
 const essential = ['cat', 'ls', 'mkdir', 'mv', 'rm'];
 const optional = [
@@ -86,8 +87,9 @@ export const probe = String.raw`
     case $kernel in [1-4].* | 5.[0-7].*) ;; *) case $usage in *'GNU coreutils'*) found syncerrors ;; esac ;; esac
     case $(cp --help 2>&1) in *--attributes-only*) found cpattrs ;; *Toybox* | *=motcxa*) found toybox ;; esac
     ids=$(id -u && id -G)
+    viewed_home=$HOME; ${takeView}
   } >/dev/null 2>&1 </dev/null
-  printf '%s\0' "$FLAWS" "$TOOLS" "$HOME" "$ids" "$(umask)" "$USER_PATH" "$XDG_DATA_HOME"
+  printf '%s\0' "$FLAWS" "$TOOLS" "$HOME" "$ids" "$(umask)" "$USER_PATH" "$XDG_DATA_HOME" "$view"
 `;
 
 export const loginScriptAdvice =
@@ -105,11 +107,12 @@ export interface Findings {
   readonly tools: ReadonlySet<string>;
   readonly account: Account;
   readonly umask: number;
+  readonly view: View;
 }
 
 export function parseFindings(output: Buffer): Findings {
   const fields = decodeName(output).split('\0');
-  const [flaws = '', toolList = '', home = '', ids = '', umask = '', PATH, dataHome, end] = fields;
+  const [flaws = '', toolList = '', home = '', ids = '', umask = '', PATH, dataHome, view = '', end] = fields;
   if (flaws || end !== '') {
     const failed = flaws.replace(/^, /, '').slice(0, 100) || 'printf';
     throw new FileError('unsupported', `The device's shell fails a test of ${failed}. ${loginScriptAdvice}`);
@@ -121,6 +124,7 @@ export function parseFindings(output: Buffer): Findings {
   const [uid, ...groups] = ids.match(/\d+/g)?.map(Number) ?? [];
   return {
     tools,
+    view: parseView(view),
     umask: parseInt(umask, 8) || 0,
     account: {
       home: home.startsWith('/') ? home.replace(/(.)\/+$/, '$1') : '/',

@@ -45,8 +45,7 @@ export async function reducedContent(
   maxInputBytes: number,
 ): Promise<{ args: (string | number)[]; input: Uint8Array } | undefined> {
   const mayCompress = shell.uploads.pays && content.size > maxPlainBytes && content.size <= maxInputBytes;
-  if (!(previous || mayCompress) || !['md5sum', 'fullblock', 'head', 'seek'].every((tool) => shell.has(tool)))
-    return undefined;
+  if (!(previous || mayCompress) || !shell.hasPartTools) return undefined;
   const data = await wholeContent(content);
   const whole = Buffer.from(data.buffer, data.byteOffset, data.length);
   const { parts, literals } = deltaBetween(previous ?? Buffer.alloc(0), whole);

@@ -44,13 +44,30 @@ const makeFolders = script(
   in_batches mkdir "$@"`,
 );
 
-/** `unpackFiles` takes these arguments: the folder, `gzip` or empty, the seconds between the heartbeats of a sync or empty for none, then the names. */
+/** `setFolderModes` gives the mode $1 to the folders that follow as MODE/NAME. BusyBox's tar does so only for root. */
+const setFolderModes = script(
+  'set_folder_modes',
+  [],
+  `mode=$1 is_first=1; shift
+  for word; do
+    [ -z "$is_first" ] || { is_first=; set --; }
+    case $word in "$mode"/*) set -- "$@" "./\${word#*/}" ;; esac
+  done
+  chmod "$mode" "$@"`,
+);
+
+/**
+ * `unpackFiles` takes the folder, `gzip` or empty, the seconds between the heartbeats of a sync or empty for none, the
+ * folders' modes, the number of folders, the folders as MODE/NAME, and then all the names.
+ */
 const unpackFiles = script(
   'unpack_files',
-  [enterFolder, withProgress, syncFile],
-  `enter_folder "$1"; filter=$2 seconds=$3; shift 3
+  [enterFolder, setFolderModes, withProgress, syncFile],
+  `enter_folder "$1"; filter=$2 seconds=$3 modes=$4 folder_count=$5; shift 5
   unset TAR_OPTIONS GZIP; umask 000
   if [ -n "$filter" ]; then gzip -dc | tar xof -; else tar xof -; fi >/dev/null || exit
+  for one in $modes; do set_folder_modes "$one" "$@" || exit; done
+  shift "$folder_count"
   [ -z "$seconds" ] || with_progress '' "$seconds" sync_file "$@" || exit
   stat -c '%f %s' "$@"`,
 );
@@ -101,11 +118,17 @@ async function packBatch(
   const archive = portableTar(entries.map((entry) => ({ ...entry, name: asArgument(entry.name) })));
   const compressed = shell.uploads.choose(archive.length) && (await gzip(archive));
   const input = compressed && compressed.length < archive.length * worthwhileShare ? compressed : archive;
-  const args = [top, input === archive ? '' : 'gzip', durable ? shell.heartbeatSeconds : ''];
+  const folders = entries.filter(({ data }) => !data);
+  const args = [
+    ...[top, input === archive ? '' : 'gzip', durable ? shell.heartbeatSeconds : ''],
+    [...new Set(folders.map(({ mode }) => mode.toString(8)))].join(' '),
+    folders.length,
+    ...folders.map(({ mode, name }) => `${mode.toString(8)}/${name}`),
+    ...entries.map(({ name }) => asArgument(name)),
+  ];
   const write = async (): Promise<void> => {
     const sentAt = performance.now();
-    const names = entries.map(({ name }) => asArgument(name));
-    const answer = await orUnsupported(shell.mutate(unpackFiles, [...args, ...names], { input }));
+    const answer = await orUnsupported(shell.mutate(unpackFiles, args, { input }));
     shell.uploads.record(sentAt, archive.length, input.length);
     checkUnpacked(entries, String(answer).trim().split('\n'));
   };

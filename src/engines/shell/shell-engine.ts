@@ -77,11 +77,7 @@ export class ShellEngine implements FileEngine {
    */
   isFasterFor({ access, bulkBytes = 0 }: OpenOptions): boolean {
     const { shell } = this;
-    if (
-      bulkBytes < leastBulkBytes ||
-      !['seek', 'head', 'fullblock', 'md5sum'].every((tool) => shell.has(tool))
-    )
-      return false;
+    if (bulkBytes < leastBulkBytes || !shell.hasPartTools) return false;
     return access === 'read'
       ? shell.downloads.pays
       : access === 'write' && (shell.uploads.pays || shell.isLimitedByWindow);

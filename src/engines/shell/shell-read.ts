@@ -3,7 +3,7 @@ import type { Extensions } from '../extensions';
 import { versionOf } from '../versions';
 import { inspect, withProgressIfLarge } from './common-scripts';
 import { gunzip, gzipBound, maxPlainBytes, sampleBytes, worthwhileShare } from './compression';
-import { printBytes, printPart } from './content-scripts';
+import { printPart } from './content-scripts';
 import { describe } from './lookup-scripts';
 import { contentFollows, parseInfoAndContent } from './records';
 import { script } from './script';
@@ -11,18 +11,6 @@ import type { Shell } from './shell';
 
 /** `recordsBytes` is room for the records that come before a file's content. */
 const recordsBytes = 4096;
-
-/** `readFile` prints one byte more than $2 of a file that is longer than it claims. */
-const readFile = script(
-  'read_file',
-  [describe, inspect, printBytes],
-  `describe "$1"
-  [ -f "$1" ] || return 0
-  inspect "$1"
-  [ "$bytes" -le "$2" ] || return 0
-  printf '${contentFollows}'
-  if has head || has dd; then print_bytes $(($2 + 1)) "$1"; else cat; fi < "$1"`,
-);
 
 /** `startsWith` tells whether the first $2 bytes of the file $1 have the digest $3. */
 const startsWith = script(
@@ -32,12 +20,12 @@ const startsWith = script(
 );
 
 /**
- * `readFileReduced` is like `read_file`. Further arguments: whether to use gzip, the size and digest of a start
- * that need not be sent, and the seconds between heartbeats. Two letters come before the content: `t` for the tail
- * or `w` for the whole file, and `z` for gzip or `p` for plain.
+ * `readFile` prints one byte more than $2 of a file that is longer than it claims. Further arguments are whether to use
+ * gzip, the size and digest of a start that need not be sent, and the seconds between heartbeats. Two letters come
+ * before the content: `t` for the tail or `w` for the whole file, and `z` for gzip or `p` for plain.
  */
-const readFileReduced = script(
-  'read_file_reduced',
+const readFile = script(
+  'read_file',
   [describe, inspect, printPart, startsWith, withProgressIfLarge],
   `describe "$1"
   [ -f "$1" ] || return 0
@@ -50,7 +38,9 @@ const readFileReduced = script(
   if [ -n "$3" ] && [ $((bytes - start)) -gt ${maxPlainBytes} ] &&
     [ $(head -c ${sampleBytes} < "$1" | gzip | wc -c) -lt ${Math.floor(sampleBytes * worthwhileShare)} ] 2>/dev/null
   then printf '${contentFollows}%sz' $extent; print_part "$1" $start $(($2 + 1)) $((start + 1)) < "$1" | gzip
-  else printf '${contentFollows}%sp' $extent; print_part "$1" $start $(($2 + 1)) $((start + 1)) < "$1" || exit
+  else
+    printf '${contentFollows}%sp' $extent
+    if has head || has dd; then print_part "$1" $start $(($2 + 1)) $((start + 1)); else cat; fi < "$1" || exit
   fi
   [ $start = 0 ] || { inspect "$1"; [ "$inode" = "$first_inode" ] || fail 'The file was replaced while it was being read'; }`,
 );
@@ -59,30 +49,23 @@ export async function readThroughShell(
   shell: Shell,
   ...[path, maxBytes, previous]: Parameters<Extensions['readFile']>
 ): ReturnType<Extensions['readFile']> {
-  const start = shell.has('md5sum') ? previous : undefined;
-  const compresses = shell.downloads.pays;
-  const options = { maxOutputBytes: gzipBound(maxBytes) + recordsBytes };
-  if (shell.has('head') && (start || compresses)) {
-    const args = [
-      path,
-      maxBytes,
-      compresses ? 'gzip' : '',
-      start?.length ?? 0,
-      start ? versionOf(start).digest : '',
-      shell.heartbeatSeconds,
-    ];
-    const sentAt = performance.now();
-    const { info, data: answer } = await shell.query(readFileReduced, args, parseInfoAndContent, options);
-    if (!answer) return { info };
-    const [extent, encoding] = answer.toString('latin1', 0, 2);
-    const data = encoding === 'z' ? await gunzip(answer.subarray(2), maxBytes + 1) : answer.subarray(2);
-    if (data) {
-      shell.downloads.record(sentAt, data.length, answer.length);
-      if (data.length > maxBytes) return { info };
-      return { info, data: start && extent === 't' ? Buffer.concat([start, data]) : data };
-    }
+  const start = shell.has('head') && shell.has('md5sum') ? previous : undefined;
+  const compresses = shell.has('head') && shell.downloads.pays;
+  const known = start ? [start.length, versionOf(start).digest] : [0, ''];
+  const args = [path, maxBytes, compresses ? 'gzip' : '', ...known, shell.heartbeatSeconds];
+  const sentAt = performance.now();
+  const { info, data: answer } = await shell.query(readFile, args, parseInfoAndContent, {
+    maxOutputBytes: gzipBound(maxBytes) + recordsBytes,
+  });
+  if (!answer) return { info };
+  const [extent, encoding] = answer.toString('latin1', 0, 2);
+  const isCompressed = compresses && encoding === 'z';
+  const data = isCompressed ? await gunzip(answer.subarray(2), maxBytes + 1) : answer.subarray(2);
+  if (!data) {
     shell.downloads.disable();
+    return readThroughShell(shell, path, maxBytes);
   }
-  const read = await shell.query(readFile, [path, maxBytes], parseInfoAndContent, options);
-  return read.data && read.data.length > maxBytes ? { info: read.info } : read;
+  shell.downloads.record(sentAt, data.length, answer.length);
+  if (data.length > maxBytes) return { info };
+  return { info, data: start && extent === 't' ? Buffer.concat([start, data]) : data };
 }

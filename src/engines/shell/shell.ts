@@ -75,6 +75,11 @@ export class Shell {
     return this.findings.tools.has(tool);
   }
 
+  /** `hasPartTools` tells whether the tools can read, write and check any part of a file quickly. */
+  get hasPartTools(): boolean {
+    return ['seek', 'head', 'fullblock', 'md5sum'].every((tool) => this.has(tool));
+  }
+
   get isDistant(): boolean {
     return this.roundTripMs >= distantMs;
   }

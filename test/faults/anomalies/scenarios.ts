@@ -153,6 +153,10 @@ export const scenarios: Scenario[] = [
 
 const smallFiles = Object.fromEntries(['a', 'b', 'c', 'd', 'e'].map((name) => [name, text(name, 9000)]));
 const batched = { ...smallFiles, link: '-> a', ...below('sub', { f: text('f', 700) }) };
+const manyFolders = Object.assign(
+  {},
+  ...['a', 'b', 'c', 'd'].map((name) => below(name, { f: name, g: name })),
+);
 const [oldText, typed] = [text('old', 200_000), 'a new line\n'];
 const readFirst = (t: Fixture) => readFile(t.devices, t.path('file'));
 
@@ -163,6 +167,18 @@ export const bulkScenarios: Scenario[] = [
     files: below('from', batched),
     act: (t) => copy(t.devices, local(t, 'from'), t.path('to'), keeping),
     after: { ...below('from', batched), ...below('to', batched) },
+  },
+  {
+    name: 'a move to the device in batches',
+    files: below('from', batched),
+    act: (t) => move(t.devices, local(t, 'from'), t.path('to'), keeping),
+    after: below('to', batched),
+  },
+  {
+    name: 'a move of many folders to this computer',
+    files: below('from', manyFolders),
+    act: (t) => move(t.devices, t.path('from'), local(t, 'to'), keeping),
+    after: below('to', manyFolders),
   },
   {
     name: 'a move to this computer in batches',

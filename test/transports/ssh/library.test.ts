@@ -26,6 +26,7 @@ describe('the ssh2 library', () => {
       host: '127.0.0.1',
       port,
       username,
+      algorithms: { cipher: ['aes128-gcm@openssh.com'] },
       privateKey: readFileSync(identityFile),
     });
     try {
@@ -43,6 +44,8 @@ describe('the ssh2 library', () => {
         'authPassword',
         'authPK',
         'service',
+        '_cipher.allocPacket',
+        '_cipher._onWrite',
         'channelWindowAdjust',
         ...handlers.map((name) => `_handlers.${name}`),
       ];

@@ -18,8 +18,12 @@ import { explainFailure } from '../system/failure';
 import { channelStream } from './channels';
 import { keepWindowOpen } from './receive-window';
 
+const readBytes = 1024 * 1024;
+
 export interface Wire {
   readonly stream: Duplex;
+  /** With true, a chunk of the stream is valid only until its `data` event has been handled. */
+  lendChunks?(lends: boolean): void;
   /** `waitForExplanation` waits a moment for a proxy to end the connection with its own, more exact error. */
   waitForExplanation?(): Promise<void>;
 }
@@ -68,6 +72,7 @@ async function forward(config: HostConfig, attempt: Attempt, through: Client): P
 
 async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
   const { scope } = attempt;
+  const buffer = Buffer.allocUnsafeSlow(readBytes);
   for (let tries = attempt.mayRepeatDial ? (config.number('connectionattempts') ?? 1) : 1; ; tries--) {
     const socket = connect({
       host: config.hostname,
@@ -75,7 +80,14 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
       family: { inet: 4, inet6: 6 }[config.text('addressfamily') ?? ''],
       localAddress: config.text('bindaddress'),
       noDelay: true,
+      onread: { buffer, callback: (bytes) => receive(buffer.subarray(0, bytes)) },
     });
+    let borrower: Duplex | undefined;
+    const receive = (chunk: Buffer): true => {
+      if (borrower?.readableFlowing && borrower.readableLength === 0) borrower.emit('data', chunk);
+      else socket.emit('data', Buffer.from(chunk));
+      return true;
+    };
     const kill = (): void => void socket.destroy();
     const ended = new Promise((resolve) => socket.on('error', () => {}).once('close', resolve));
     // After a plain close the system goes on sending, and a write given up as lost could arrive much later.
@@ -86,7 +98,8 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
       await scope.race(once(socket, 'connect'), dialTimeoutMs(config, attempt));
       // A login that waits for approval has no timeout, and must still notice a dead network.
       socket.setKeepAlive(true, 15_000);
-      return { stream: new ProgramStream({ stdin: socket, stdout: socket, ended, kill }) };
+      const stream = new ProgramStream({ stdin: socket, stdout: socket, ended, kill });
+      return { stream, lendChunks: (lends) => (borrower = lends ? stream : undefined) };
     } catch (error) {
       kill();
       if (tries <= 1) throw error;

@@ -7,6 +7,7 @@ import { advice, asConnectionError, NeedsSystemSsh } from '../errors';
 import type { HostKeyCheck, HostTrust } from '../trust/host-key-check';
 import { Watchdog } from '../watchdog';
 import { chooseAlgorithms } from './algorithms';
+import { reuseBuffers } from './buffer-reuse';
 import { dialTimeoutMs, type Wire } from './dial';
 import type { Identities } from './identities';
 import type { Ssh2 } from './library';
@@ -85,6 +86,7 @@ export class Handshake {
       instructed: (text) => messages.fromDevice(config.label, text),
     });
     saveRoundTrips(client, () => this.login.signsAtOnce);
+    reuseBuffers(client, wire);
     wire.stream.on('data', (chunk: Buffer) => {
       watchdog.heard();
       if (this.phase === 'greeting' && this.greeting.length < longestGreeting)
