@@ -4,6 +4,7 @@ import { apiOnFirstUse } from './api/on-first-use';
 import { Catalog } from './devices/catalog';
 import { Devices } from './devices/devices';
 import { Transports } from './devices/transports';
+import { registerDeploy } from './editor/deploy/register';
 import { DeviceSources } from './editor/devices/device-sources';
 import { registerDevicesView } from './editor/devices/devices-view';
 import { registerOpenCommands } from './editor/devices/open-commands';
@@ -49,6 +50,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     ),
     ...registerSearch(services),
     ...registerTransferCommands(services),
+    ...registerDeploy(services),
   );
   return apiOnFirstUse(devices, systemTrash);
 }

@@ -43,6 +43,10 @@ export const kindOfOperation = {
   link: FileErrorKind.RenameError,
   copy: FileErrorKind.CopyError,
   'copy to': FileErrorKind.CopyError,
+  compare: FileErrorKind.ReadError,
+  deploy: FileErrorKind.CopyError,
+  'deploy to': FileErrorKind.CopyError,
+  'run a program in': FileErrorKind.UnspecifiedError,
   'change the permissions of': FileErrorKind.PermissionsError,
   'change the times of': FileErrorKind.UnspecifiedError,
 } as const;

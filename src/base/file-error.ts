@@ -49,6 +49,8 @@ export interface ErrorDetails {
   readonly deviceOutput?: string;
   /** A failed save has left the file's old content in a backup on the device. */
   readonly leavesBackup?: boolean;
+  /** The entry could not be trashed because no trash serves its file system. */
+  readonly hasNoTrash?: boolean;
 }
 
 /** Every engine fails with this. An engine gives the reason, and the layers above add the operation and the path. */

@@ -24,7 +24,7 @@ export class FolderLister {
   }
 
   async list(path: string): Promise<Entry[]> {
-    if (!this.engine.extensions.listFolders) return this.engine.entryList(path);
+    if (!this.engine.extensions.listFolders) return this.alone(() => this.engine.entryList(path));
     this.gathering ??= { paths: [], sent: setImmediate().then(() => this.send()) };
     this.gathering.paths.push(path);
     const listings = await (await this.gathering.sent).get(path);

@@ -39,3 +39,20 @@ export function foldedPath(path: string): string {
 export function isAtOrBelow(path: string, folder: string): boolean {
   return path === folder || path.startsWith(joinPath(folder, ''));
 }
+
+// A relative path starts from a folder, which is itself the empty path.
+
+export function joinRelative(folder: string, name: string): string {
+  return folder ? `${folder}/${name}` : name;
+}
+
+/** `relativeTo` takes a path at or below `folder`. */
+export function relativeTo(folder: string, path: string): string {
+  return path.slice(joinPath(folder, '').length);
+}
+
+/** The nearest ancestor comes first, and the empty path last. */
+export function relativeAncestorsOf(path: string): string[] {
+  const parent = path.slice(0, Math.max(path.lastIndexOf('/'), 0));
+  return path ? [parent, ...relativeAncestorsOf(parent)] : [];
+}

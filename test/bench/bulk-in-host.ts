@@ -1,8 +1,9 @@
 // The extension's side of the rows on bulk work. It runs in the real extension host.
 import assert from 'node:assert/strict';
-import { appendFileSync, chmodSync, mkdirSync, readFileSync, rmSync, statSync } from 'node:fs';
+import { appendFileSync, chmodSync, cpSync, mkdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { mock } from 'node:test';
 import * as vscode from 'vscode';
 import { bulkRows, bulkSamples, logRow, time, type BulkFacts, type Recorder } from './measuring';
 
@@ -71,6 +72,7 @@ export async function measureBulk(
     bulkSamples,
   );
   await record.timed(bulkRows.login, (n) => fs.readDirectory(on(`login-${n}`, remote)), bulkSamples);
+  await measureDeploy(record, join(local, 'many'), remote);
   await record.figure(
     logRow,
     async () => {
@@ -86,4 +88,47 @@ export async function measureBulk(
     },
     1,
   );
+}
+
+async function measureDeploy(record: Recorder, many: string, remote: string): Promise<void> {
+  const deploy = () =>
+    executeCommand<{ sent: string[] }>('devicefs.deploy', vscode.Uri.file(many), undefined, {
+      to: `ssh://far${remote}/deployed`,
+    });
+  await record.figure(
+    bulkRows.deployUnchanged,
+    async (sample) => {
+      if (sample === 0) assert.equal((await deploy()).sent.length, 10_000);
+      await sleep(1000);
+      return time(async () => assert.deepEqual((await deploy()).sent, []));
+    },
+    bulkSamples,
+  );
+
+  const [{ uri: workspace }] = vscode.workspace.workspaceFolders!;
+  const file = vscode.Uri.joinPath(workspace, 'app/part-0/file-0.js');
+  await record.figure(bulkRows.deploySave, async (sample) => {
+    if (sample === 0) {
+      cpSync(join(many, '../sources'), join(workspace.fsPath, 'app'), { recursive: true });
+      mock.method(
+        vscode.window,
+        'showWarningMessage',
+        async (_text: string, _options: unknown, first: string) => first,
+      );
+      const mapping = { from: 'app', to: `ssh://far${remote}/on-save`, onSave: true };
+      await vscode.workspace.getConfiguration('devicefs', workspace).update('deploy', [mapping]);
+      assert.ok(await executeCommand('devicefs.deploy'));
+      mock.restoreAll();
+    }
+    const document = await vscode.workspace.openTextDocument(file);
+    const edit = new vscode.WorkspaceEdit();
+    edit.insert(file, new vscode.Position(0, 0), 'x');
+    await vscode.workspace.applyEdit(edit);
+    await sleep(2000);
+    return time(async () => {
+      assert.ok(await document.save());
+      while (readFileSync(`${remote}/on-save/part-0/file-0.js`, 'utf8') !== document.getText())
+        await sleep(2);
+    });
+  });
 }

@@ -39,7 +39,7 @@ function writeFiles(folder: string, words: string[]): void {
   const sources = [...sourceFiles()];
   for (const [name, count] of [
     ['sources', 1000],
-    ['many', isSelected(bulkRows.manyUp, words) ? 10_000 : 0],
+    ['many', [bulkRows.manyUp, bulkRows.deployUnchanged].some((row) => isSelected(row, words)) ? 10_000 : 0],
   ] as const) {
     for (let index = 0; index < count; index++) {
       const parent = join(folder, name, `part-${index % (count / 20)}`);
@@ -158,6 +158,7 @@ export async function measureBulkPeers(
     },
     bulkSamples,
   );
+  await rsync(bulkRows.deployUnchanged, '-rlpt', `${local}/many/`, () => `far:${remote}/deployed`);
   await recorder('ssh HOST ls').timed(
     bulkRows.login,
     () => sh(`ssh -F ${configFile} far ls ${remote}`),

@@ -45,6 +45,8 @@ export const bulkRows = {
   openText: 'Bulk: Open 8 MB of text, thin',
   saveLine: 'Bulk: Ctrl+S after a small edit of 4 MB, thin',
   login: 'Bulk: Log in and list a folder, far',
+  deployUnchanged: 'Bulk: Deploy 10,000 unchanged files, far',
+  deploySave: 'Bulk: Deploy on save, from Ctrl+S to the device, far',
 } as const;
 
 /** The folders with the files of those rows: on this computer, on the OpenSSH device and on the board. */

@@ -9,6 +9,7 @@ import { registerCommand } from '../ui/register-command';
 import { connectNow, givenOrPickedDevice, uriIn } from '../ui/selection';
 import type { Services } from '../ui/services';
 import type { DeviceSources } from './device-sources';
+import { sshFsHosts } from './sshfs-configs';
 import type { Identity } from './recent-devices';
 
 /** `registerDeviceCommands` registers the commands that keep the list of devices, and their connections. */
@@ -39,12 +40,33 @@ async function addDevice({ configured }: DeviceSources, argument: unknown): Prom
       return FileError.from(error).message;
     }
   };
-  const entry = typeof argument === 'string' ? argument : await askForEntry(objection);
+  const entry = typeof argument === 'string' ? argument : await chooseEntry(objection);
   if (entry === undefined) return;
   const problem = objection(entry);
   if (problem) throw new FileError('invalid', problem);
   await configured.add(entry);
   await vscode.commands.executeCommand('devicefs.devices.focus');
+}
+
+/** `chooseEntry` first offers the hosts of SSH FS that have not been added yet, if there are any. */
+async function chooseEntry(objection: (entry: unknown) => string | undefined): Promise<unknown> {
+  const hosts = sshFsHosts().filter(({ entry }) => !objection(entry));
+  if (hosts.length === 0) return askForEntry(objection);
+  const items = [
+    { label: '$(edit) Type an Address…', entry: undefined },
+    {
+      label: 'From SSH FS, without their passwords',
+      kind: vscode.QuickPickItemKind.Separator,
+      entry: undefined,
+    },
+    ...hosts.map(({ name, entry }) => ({
+      label: asLabel(name),
+      description: asLabel(parseEntry(entry).host),
+      entry,
+    })),
+  ];
+  const picked = await vscode.window.showQuickPick(items, { title: 'Add Device', matchOnDescription: true });
+  return picked && (picked.entry ?? askForEntry(objection));
 }
 
 async function askForEntry(objection: (address: string) => string | undefined): Promise<unknown> {

@@ -6,7 +6,7 @@ import { localHost } from '../../path/os-type';
 import { asLabel } from '../ui/plain-text';
 import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
-import { isWorkspaceFile } from './workspace-files';
+import { isWorkspaceFile } from '../ui/workspace-files';
 
 /** The value is stored in global state as the path of the local folder that was last used for a transfer. */
 const storageKey = 'transferFolder';

@@ -1,29 +1,30 @@
-import { isAbsolute } from 'node:path';
-import * as vscode from 'vscode';
+import type * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FilePath } from '../../path/file-path';
+import type { ComparisonView } from '../ui/comparison-view';
 import type { DeviceQuestion } from '../ui/device-picker';
 import { pickPath, type PathQuestion } from '../ui/path-picker';
 import { registerCommand } from '../ui/register-command';
 import { connectNow, givenOrPickedDevice, isWholeDevice, selectedUris, uriIn } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { configuration, globsIn } from '../ui/settings';
-import { isVirtual } from '../ui/uris';
 import { activeUri } from '../ui/window-contents';
+import { endIn } from '../ui/workspace-files';
 import { pickLocalFolder, pickLocalSources } from './local-picker';
 import type { TransferRequest } from './run-transfer';
-import { isWorkspaceFile, workspacePath } from './workspace-files';
 
 const writableFolder = { wants: 'folder', needs: 'write' } as const;
 
 /** Each takes `(uri, selectedUris, other, { exclude })`. With `other`, the far end of the transfer, nothing has to be picked. */
 export function registerTransferCommands(services: Services): vscode.Disposable[] {
-  const pathOf = (argument: unknown): FilePath => pathIn(services, argument);
+  const pathOf = (argument: unknown): FilePath => endIn(services, argument);
   const run = async (request: Omit<TransferRequest, 'exclude'>, options: unknown): Promise<boolean> =>
     (await import('./run-transfer')).runTransfer(services, {
       ...request,
       exclude: excludesIn(options),
     });
+  const view = async (): Promise<ComparisonView> =>
+    (await import('../ui/comparison-view')).comparisonView(services);
 
   return [
     registerCommand(services, 'download', async (clicked, selection, other, options) => {
@@ -57,6 +58,19 @@ export function registerTransferCommands(services: Services): vscode.Disposable[
       );
     }),
 
+    registerCommand(services, 'compareFolders', async (...args) =>
+      (await import('./compare-folders')).compareFoldersCommand(services, args),
+    ),
+    ...(['copyToRight', 'overwriteOnDevice'] as const).map((name) =>
+      registerCommand(services, name, async (...args) => (await view()).copy('toRight', args)),
+    ),
+    ...(['copyToLeft', 'takeFromDevice'] as const).map((name) =>
+      registerCommand(services, name, async (...args) => (await view()).copy('toLeft', args)),
+    ),
+    ...(['refresh', 'close', 'deploy'] as const).map((action) =>
+      registerCommand(services, `${action}Comparison`, async () => (await view())[action]()),
+    ),
+
     registerCommand(services, 'copyToDevice', async (clicked, selection, other, options) => {
       const sources = await sourcesOf(services, [clicked, selection], 'Copy');
       if (!sources) return false;
@@ -80,18 +94,6 @@ function excludesIn(options: unknown): string[] {
   throw new FileError('invalid', '"exclude" must be a list of globs');
 }
 
-function pathIn(services: Services, argument: unknown): FilePath {
-  const { uris } = services;
-  const isLocalPath = typeof argument === 'string' && isAbsolute(argument);
-  const uri = isLocalPath ? vscode.Uri.file(argument) : uriIn(argument);
-  if (!uri) throw new FileError('invalid', 'Each end of a transfer must be a URI or an absolute path');
-  if (isWorkspaceFile(services, uri)) return workspacePath(services, uri);
-  if (uri.scheme !== 'file' && !uris.isOurs(uri))
-    throw new FileError('unsupported', `Files on "${uri.scheme}:" cannot be transferred`);
-  if (isVirtual(uri)) throw new FileError('invalid', 'This is a list of devices. Choose a folder on one');
-  return uris.toPath(uri);
-}
-
 /**
  * `sourcesOf` resolves to the selection, or else the active editor's file, or else what the user picks on a device.
  */
@@ -103,7 +105,7 @@ async function sourcesOf(
   const active = activeUri();
   const isOnDisk = active && ['file', 'vscode-remote'].includes(active.scheme);
   const canUseActive = active && (services.uris.isOurs(active) || (verb === 'Copy' && isOnDisk));
-  if (canUseActive || args.flat().some(uriIn)) return selectedUris(args).map((uri) => pathIn(services, uri));
+  if (canUseActive || args.flat().some(uriIn)) return selectedUris(args).map((uri) => endIn(services, uri));
   const picked = await pickOnDevice(services, { title: `${verb} from Device`, wants: 'either', verb });
   return picked && [picked];
 }

@@ -4,11 +4,11 @@ import { transfer } from '../../files/transfer/transfer';
 import type { FilePath } from '../../path/file-path';
 import { countText } from '../ui/amounts';
 import { confirmDone, withCancelButton } from '../ui/progress';
+import { ProgressMeter } from '../ui/progress-meter';
 import { connectNow } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { conclude, type Outcome } from './conclusion';
 import { askBeforeOverwriting } from './overwrite-question';
-import { ProgressMeter } from './progress-meter';
 
 const wordings = {
   download: { running: 'Downloading', done: 'Downloaded' },
@@ -47,6 +47,8 @@ export async function runTransfer(
     signal.throwIfAborted();
     if (plan.items.some(({ existing }) => existing)) display.report({ message: 'Waiting for your answer…' });
     const items = await askBeforeOverwriting(
+      services,
+      signal,
       plan.items,
       goesBesideFile ? (plan.targets[0]?.parentDir() ?? destination) : destination,
     );

@@ -12,6 +12,8 @@ export interface PathQuestion {
   readonly wants: 'file' | 'folder' | 'either';
   /** `verb` is what choosing a folder does, such as "Open". */
   readonly verb: string;
+  /** A folder that does not exist yet may be chosen too. */
+  readonly mayBeNew?: boolean;
 }
 
 /** An item either ends the question with `chosen`, or goes on from the text `next`, or only informs. */
@@ -107,15 +109,18 @@ class Completer {
       ...(isExactFolder ? this.choice(folder.pathAppended(prefix)) : []),
       ...(prefix === '..' ? parentItem(folder) : []),
       ...this.entryItems(folder, found),
+      ...(this.question.mayBeNew && !/^\.\.?$/.test(prefix) && found[0]?.name !== prefix
+        ? this.choice(folder.pathAppended(prefix), 'a new')
+        : []),
     ];
     return items.length > 0 ? items : [{ label: `$(info) Nothing in ${asLabel(folder.path)} matches` }];
   }
 
-  private choice(folder: FilePath): PathItem[] {
+  private choice(folder: FilePath, which = 'this'): PathItem[] {
     const { wants, verb } = this.question;
     return wants === 'file'
       ? []
-      : [{ label: `$(check) ${verb} this folder`, description: asLabel(folder.path), chosen: folder }];
+      : [{ label: `$(check) ${verb} ${which} folder`, description: asLabel(folder.path), chosen: folder }];
   }
 
   private entryItems(folder: FilePath, entries: readonly Entry[]): PathItem[] {

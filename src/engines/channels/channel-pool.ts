@@ -72,13 +72,13 @@ export class ChannelPool<L extends PooledChannel> {
   }
 
   /** `own` returns a channel for one caller alone, or undefined when the device allows no more. */
-  async own(): Promise<Lease<L> | undefined> {
+  async own({ ignoresLimit = false } = {}): Promise<Lease<L> | undefined> {
     for (const slot of this.slots) {
       if (!slot.channel.isOpen) this.slots.delete(slot);
       else if (slot.users === 0 && slot !== this.main) return this.lease(slot);
     }
     const isRefusing = performance.now() - this.refusedAt < refusalMs;
-    if (isRefusing || this.slots.size + this.opening >= this.maxChannels) return undefined;
+    if (isRefusing || (!ignoresLimit && this.slots.size + this.opening >= this.maxChannels)) return undefined;
     try {
       return this.lease(await this.open());
     } catch {

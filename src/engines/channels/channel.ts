@@ -75,6 +75,10 @@ export abstract class Channel<Request extends Pending<never>> {
     if (this.failure) return request.reject(this.failure);
     if (this.pending.size === 0) this.startWaiting();
     this.pending.set(id, request);
+    this.write(...parts);
+  }
+
+  protected write(...parts: Uint8Array[]): void {
     // Requests that are made in one tick are sent together.
     if (this.outbox.length === 0) process.nextTick(() => this.flush());
     this.outbox.push(...parts);

@@ -3,6 +3,7 @@ import type { FileEngine } from '../file-engine';
 import type { Entry, FileInfo } from '../file-info';
 import type { BatchExtensions } from './batches';
 import type { DeviceFacts } from './facts';
+import type { RunExtension } from './run';
 import type { SearchExtensions } from './search';
 import type { UnpackExtension } from './unpack';
 import type { WatchExtensions } from './watch';
@@ -12,7 +13,7 @@ import type { WatchExtensions } from './watch';
  * fallback.
  */
 export interface Extensions
-  extends BatchExtensions, DeviceFacts, SearchExtensions, UnpackExtension, WatchExtensions {
+  extends BatchExtensions, DeviceFacts, RunExtension, SearchExtensions, UnpackExtension, WatchExtensions {
   /**
    * `readFile` describes the file and, if it is regular and at most `maxBytes` have to be sent, reads it in the
    * same request. If the file starts with `previous`, only the rest has to be sent.
@@ -20,6 +21,8 @@ export interface Extensions
   readFile(path: string, maxBytes: number, previous?: Buffer): Promise<{ info: FileInfo; data?: Buffer }>;
   /** `partDigest` resolves to the MD5 of a part of a file in hex, without sending the part. */
   partDigest(path: string, offset: number, length: number): Promise<string>;
+  /** `fileDigests` resolves to the MD5 of many regular files in hex, by path. It leaves out any that it could not get. */
+  fileDigests(paths: readonly string[]): Promise<Map<string, string>>;
   /** `writeFile` keeps every promise of `files/save`. It may fail with `unsupported`, having changed nothing. */
   writeFile(path: string, request: SaveRequest): Promise<SaveResult>;
   /** `finishWrite` takes the last step of a `writeFile`, which may have begun on an earlier connection. */

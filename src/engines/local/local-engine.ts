@@ -13,6 +13,7 @@ import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '..
 import type { Entry, FileInfo } from '../file-info';
 import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
+import { run } from './local-run';
 import { localSystems, type LocalSystem } from './local-system';
 import { exact, infoFromStats, lstatInfo, native } from './node-fs';
 
@@ -36,6 +37,7 @@ export class LocalEngine implements FileEngine {
     this.extensions = {
       ...localFacts,
       ...system.extensions,
+      run,
       canonicalFolder: async (path) => this.pathFrom(await native(fs.realpath(encodeName(path), 'buffer'))),
     };
   }

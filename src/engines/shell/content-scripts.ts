@@ -1,6 +1,6 @@
 // These helpers read, write, compare and sync the content of a file.
 import { casePattern, pseudoFileFolders } from '../../path/kernel-folders';
-import { failUnproven, inspect, withProgress } from './common-scripts';
+import { failUnproven, inspect } from './common-scripts';
 import { feedBlockBytes } from './protocol';
 import { script } from './script';
 
@@ -75,19 +75,6 @@ export const takeDigest = script(
   [failUnproven],
   `digest=$(md5sum) || exit
   case $digest in *' '*) digest=\${digest%% *} ;; *) fail_unproven md5sum ;; esac`,
-);
-
-const digestPart = script(
-  'digest_part',
-  [printPart, takeDigest],
-  `print_part "$@" < "$1" | { take_digest && echo "$digest"; }`,
-);
-
-/** `printPartDigest` takes these arguments: those of `print_part`, and the seconds between heartbeats. */
-export const printPartDigest = script(
-  'print_part_digest',
-  [withProgress, digestPart],
-  `with_progress '' "$5" digest_part "$@"`,
 );
 
 /** `syncFile` fails if the device hears that a file or folder could not be put on its storage. */

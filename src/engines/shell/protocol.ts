@@ -28,7 +28,7 @@ export function bootstrap(mark: string, opening: string): string {
   return `${resetShell}\n${compact(String.raw`{
     NL=$(printf '\n.'); NL=${'${NL%.}'}
     unset IFS CDPATH GLOBIGNORE BLOCK_SIZE LS_BLOCK_SIZE TIME_STYLE QUOTING_STYLE POSIXLY_CORRECT
-    LC_ALL=C; export LC_ALL
+    USER_LC_ALL=$LC_ALL; LC_ALL=C; export LC_ALL
     USER_PATH=$PATH; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin; export PATH
     set -f
     FROZEN=
@@ -112,40 +112,29 @@ export interface ReplyListener {
   ended(status: number, errors: string): void;
 }
 
-/** `ReplyParser` finds the replies in a shell's output, however it is cut into chunks. */
-export class ReplyParser {
+/** A MarkSplitter finds a mark in a stream, however that is cut into chunks. */
+export class MarkSplitter {
+  /** These bytes may be the start of a mark. */
+  heldBack: Buffer = Buffer.alloc(0);
   private readonly mark: Buffer;
-  private section: 'noise' | 'output' | 'ending' = 'noise';
-  private heldBack: Buffer = Buffer.alloc(0);
-  private text: Buffer[] = [];
-  private textBytes = 0;
 
   constructor(
     mark: string,
-    private readonly listener: ReplyListener,
+    private readonly onBytes: (bytes: Buffer) => void,
+    private readonly onMark: () => void,
   ) {
     this.mark = Buffer.from(mark);
-  }
-
-  /** `noise` is what came in place of a shell. */
-  get noise(): string {
-    return this.section === 'noise'
-      ? Buffer.concat([...this.text, this.heldBack])
-          .toString()
-          .trim()
-          .slice(0, 200)
-      : '';
   }
 
   push(chunk: Buffer): void {
     let rest = this.heldBack.length > 0 ? Buffer.concat([this.heldBack, chunk]) : chunk;
     for (let found = rest.indexOf(this.mark); found >= 0; found = rest.indexOf(this.mark)) {
-      this.take(rest.subarray(0, found));
-      this.nextSection();
+      if (found > 0) this.onBytes(rest.subarray(0, found));
+      this.onMark();
       rest = rest.subarray(found + this.mark.length);
     }
     const certain = rest.length - this.startOfMarkAtEnd(rest);
-    this.take(rest.subarray(0, certain));
+    if (certain > 0) this.onBytes(rest.subarray(0, certain));
     this.heldBack = rest.subarray(certain);
   }
 
@@ -155,9 +144,41 @@ export class ReplyParser {
     }
     return 0;
   }
+}
+
+/** `ReplyParser` finds the replies in a shell's output, however it is cut into chunks. */
+export class ReplyParser {
+  private readonly splitter: MarkSplitter;
+  private section: 'noise' | 'output' | 'ending' = 'noise';
+  private text: Buffer[] = [];
+  private textBytes = 0;
+
+  constructor(
+    mark: string,
+    private readonly listener: ReplyListener,
+  ) {
+    this.splitter = new MarkSplitter(
+      mark,
+      (bytes) => this.take(bytes),
+      () => this.nextSection(),
+    );
+  }
+
+  /** `noise` is what came in place of a shell. */
+  get noise(): string {
+    return this.section === 'noise'
+      ? Buffer.concat([...this.text, this.splitter.heldBack])
+          .toString()
+          .trim()
+          .slice(0, 200)
+      : '';
+  }
+
+  push(chunk: Buffer): void {
+    this.splitter.push(chunk);
+  }
 
   private take(bytes: Buffer): void {
-    if (bytes.length === 0) return;
     if (this.section === 'output') return this.listener.output(bytes);
     this.text.push(bytes);
     this.textBytes += bytes.length;

@@ -5,17 +5,18 @@ import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '..
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
 import { temporaryName } from '../temporary-names';
 import * as changes from './change-scripts';
-import { printPartDigest } from './content-scripts';
 import * as lookups from './lookup-scripts';
 import { parseCountedLines, parseEntries, parseInfo, parseLine, parseSubfolders } from './records';
 import { rename } from './rename-scripts';
 import type { Script } from './script';
 import type { Shell } from './shell';
 import { batchExtensions } from './shell-batches';
+import { digestExtensions } from './shell-digests';
 import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
 import { listingExtensions } from './shell-listings';
 import { readThroughShell } from './shell-read';
+import { runExtension } from './shell-run';
 import { copyAttributes, finishThroughShell, saveThroughShell } from './shell-save';
 import { searchExtensions } from './shell-search';
 import { treeExtensions } from './shell-trees';
@@ -36,8 +37,10 @@ export class ShellEngine implements FileEngine {
     this.account = shell.findings.account;
     this.extensions = {
       ...fileExtensions(shell),
+      ...digestExtensions(shell),
       ...batchExtensions(shell),
       ...listingExtensions(shell),
+      ...runExtension(shell),
       ...treeExtensions(shell),
       ...shellFacts(shell),
       ...searchExtensions(shell),
@@ -128,12 +131,6 @@ export class ShellEngine implements FileEngine {
 function fileExtensions(shell: Shell): Partial<Extensions> {
   return {
     readFile: (...request) => readThroughShell(shell, ...request),
-    ...(shell.has('md5sum') && {
-      async partDigest(path, offset, length) {
-        const args = [path, offset, length, offset + 1, shell.heartbeatSeconds];
-        return (await shell.query(printPartDigest, args, parseLine)).trim();
-      },
-    }),
     writeFile: (path, request) => saveThroughShell(shell, path, request),
     finishWrite: (...step) => finishThroughShell(shell, ...step),
     copyAttributes: async (from, to) => void (await shell.mutate(copyAttributes, [from, to])),

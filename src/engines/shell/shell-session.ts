@@ -84,8 +84,7 @@ export class ShellSession extends Channel<Request> {
   async call(script: Script, args: readonly Argument[], options: CallOptions = {}): Promise<Buffer> {
     const { input = new Uint8Array(), maxOutputBytes = usualMaxOutputBytes } = options;
     const size = options.takesInputItself ? 'own' : input.length;
-    const parts: Uint8Array[] = [this.requestLines(size, script, args)];
-    if (input.length > 0) parts.push(this.tools.has('fullblock') ? input : asPrintfLines(input), lineFeed);
+    const parts = [this.requestLines(size, script, args), ...this.inputParts(input)];
     return this.collect(parts, maxOutputBytes, options.isReadOnly);
   }
 
@@ -96,6 +95,25 @@ export class ShellSession extends Channel<Request> {
       this.send(this.sent++, { resolve, reject, onOutput }, lines);
       this.stopWatchdog();
     });
+  }
+
+  /** `converse` is like `job`, for a script that takes its input itself and then leaves the shell usable. */
+  converse(
+    script: Script,
+    args: readonly Argument[],
+    input: Uint8Array,
+    onOutput: (bytes: Buffer) => void,
+  ): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const lines = this.requestLines('own', script, args);
+      this.send(this.sent++, { resolve, reject, onOutput }, lines, ...this.inputParts(input));
+      this.stopWatchdog();
+    });
+  }
+
+  /** `sendLine` is for the script that `converse` has started. */
+  sendLine(text: string): void {
+    this.write(Buffer.from(`${text}\n`));
   }
 
   /**
@@ -138,6 +156,10 @@ export class ShellSession extends Channel<Request> {
     );
     this.onAnswered?.(performance.now() - sentAt);
     return Buffer.concat(output);
+  }
+
+  private inputParts(input: Uint8Array): Uint8Array[] {
+    return input.length > 0 ? [this.tools.has('fullblock') ? input : asPrintfLines(input), lineFeed] : [];
   }
 
   private requestLines(size: number | 'job' | 'own', script: Script, args: readonly Argument[]): Buffer {

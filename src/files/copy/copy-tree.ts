@@ -1,7 +1,7 @@
 import { settleAll } from '../../base/async';
 import { concernsOneEntry, FileError } from '../../base/file-error';
 import { isFolder, requireRegularFile } from '../../engines/file-info';
-import { joinPath } from '../../path/device-paths';
+import { joinPath, joinRelative } from '../../path/device-paths';
 import { Batches } from './batches';
 import { copyFile } from './copy-file';
 import type { CopyJob, Ends, Target } from './copy-job';
@@ -85,7 +85,7 @@ function* targetsOf(target: Target): Generator<Target> {
 function childrenOf({ tree, name, to }: Target): Target[] {
   return [...tree.children].map(([own, child]) => ({
     tree: child,
-    name: name ? `${name}/${own}` : own,
+    name: joinRelative(name, own),
     to: joinPath(to, own),
   }));
 }

@@ -1,8 +1,8 @@
 import { markHandled, settleAll } from '../../base/async';
 import { concernsOneEntry, FileError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
-import type { Entry, FileInfo } from '../../engines/file-info';
-import { joinPath, nameOf } from '../../path/device-paths';
+import { followed, type Entry, type FileInfo } from '../../engines/file-info';
+import { joinPath, nameOf, relativeTo } from '../../path/device-paths';
 import { FolderLister } from '../folder-lister';
 import { walkTree } from '../walk';
 
@@ -36,6 +36,8 @@ export interface ScanOptions {
   readonly listsAtOnce?: boolean;
   /** An entry for which this returns true is left out of the tree, and is not listed. */
   readonly isExcluded?: (path: string) => boolean;
+  /** `filter` is like `isExcluded`, for all the entries of the folder `at` together. */
+  readonly filter?: (entries: readonly Entry[], at: string, top: string) => Promise<Entry[]>;
   /** With this, a subfolder that cannot be listed is left out of the tree. */
   readonly onUnlisted?: (path: string, error: FileError) => void;
 }
@@ -53,6 +55,7 @@ export async function scanTree(engine: FileEngine, top: string, options: ScanOpt
     try {
       const listed = await ((path === top && topEntries) || lister.list(path));
       count += listed.length;
+      if (options.filter) return await options.filter(listed, path, top);
       return isExcluded ? listed.filter(({ name }) => !isExcluded(joinPath(path, name))) : listed;
     } catch (error) {
       if (path === top) throw error;
@@ -78,6 +81,29 @@ export async function scanTree(engine: FileEngine, top: string, options: ScanOpt
   if (tree.info.type === 'directory')
     await walkTree<FolderToList>({ folder: tree }, fill, { atOnce: lister.atOnce });
   return tree;
+}
+
+export interface ScannedFolder {
+  readonly tree: Tree;
+  /** These folders could not be listed, and are not in the tree. The keys are relative paths. */
+  readonly unlisted: ReadonlyMap<string, FileError>;
+}
+
+/** `scanFolder` follows a link at the top, fails for what is no folder, and goes on past a subfolder that is barred. */
+export async function scanFolder(
+  engine: FileEngine,
+  top: string,
+  options: ScanOptions,
+): Promise<ScannedFolder> {
+  const unlisted = new Map<string, FileError>();
+  const tree = await scanTree(engine, top, {
+    ...options,
+    topInfo: engine.info(top).then(followed),
+    listsAtOnce: !engine.isCostlyToPoll,
+    onUnlisted: (path, error) => unlisted.set(relativeTo(top, path), error),
+  });
+  if (tree.info.type !== 'directory') throw new FileError('notADirectory');
+  return { tree, unlisted };
 }
 
 export function* everyEntry(tree: Tree): Generator<Tree> {

@@ -2,8 +2,9 @@ import pLimit from 'p-limit';
 import { markHandled, once, settleAll } from '../../base/async';
 import { concernsOneEntry, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
+import type { Version } from '../../engines/extensions';
 import { isFolder, kindNames, type FileInfo } from '../../engines/file-info';
-import { ancestorsOf, joinPath, nameOf } from '../../path/device-paths';
+import { ancestorsOf, joinPath, joinRelative, nameOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
 import { nameCollisionError, nameRefusal } from '../copy/names';
@@ -11,6 +12,8 @@ import { scanTree, withoutAcls, type Tree } from '../copy/scan';
 import { requestsAtOnce } from '../walk';
 import { globMatcher } from '../wildcards';
 import { NameCollisions, storedAs } from './name-collisions';
+
+const mostAclListings = 4;
 
 /** `Pair` is an entry's two ends. */
 export interface Pair {
@@ -28,6 +31,8 @@ export interface Item extends Pair {
   readonly tree: Tree;
   /** `existing` is the file or link that has the name now. It is never a folder. */
   readonly existing?: FileInfo;
+  /** With this, an existing file is replaced only while it is one of these versions. */
+  readonly expected?: readonly Version[];
 }
 
 export interface Omission extends Pair {
@@ -121,12 +126,39 @@ export function planRetry(devices: Devices, omissions: readonly Pair[], options:
   );
 }
 
+/** `planScanned` is for items of the tree `top`, where the caller has listed both ends already. */
+export async function planScanned(
+  devices: Devices,
+  from: FilePath,
+  top: Tree,
+  items: readonly Item[],
+): Promise<Plan> {
+  // A file that replaces another takes that one's mode, so only the others need their ACLs looked at.
+  const fresh = items.filter(({ existing }) => existing?.type !== 'file');
+  const groups =
+    fresh.length > mostAclListings
+      ? [{ path: top.path, items: fresh }]
+      : fresh.map((item) => ({ path: item.tree.path, items: [item] }));
+  const narrowed = await devices.read('copy', from, ({ engine }) =>
+    settleAll(
+      groups.map(async ({ path, items: group }) => {
+        const children = new Map(group.map(({ relativePath, tree }) => [relativePath, tree]));
+        return [...(await withoutAcls(engine, path, { ...top, children })).children];
+      }),
+    ),
+  );
+  const trees = new Map(narrowed.flat());
+  return new Planner(devices, {}).take(
+    items.map((item) => ({ ...item, tree: trees.get(item.relativePath) ?? item.tree })),
+  );
+}
+
 export function pairBelow({ from, to, relativePath }: Pair, path: string): Pair {
   const [source, copy] = [
     from.withNewPath(joinPath(from.path, path)),
     to.withNewPath(joinPath(to.path, path)),
   ];
-  return { from: source, to: copy, relativePath: relativePath ? `${relativePath}/${path}` : path };
+  return { from: source, to: copy, relativePath: joinRelative(relativePath, path) };
 }
 
 export function failedOmission({ from, to, relativePath }: Pair, failure: FileError): Omission {
@@ -164,21 +196,27 @@ class Planner {
     return { targets: pairs.map(({ to }) => to), items, omissions: this.omissions };
   }
 
+  take(items: readonly Item[]): Plan {
+    for (const item of items)
+      if (this.canStore(item, nameOf(item.to.path)))
+        this.items.push({ ...item, tree: this.pruned(item, item.tree) });
+    return { targets: items.map(({ to }) => to), items: this.items, omissions: this.omissions };
+  }
+
   private async add(pair: Pair): Promise<void> {
     const { devices } = this;
     const { from, to } = pair;
     const { signal } = this.options;
     signal?.throwIfAborted();
     const source = await devices.read('copy', from, async (location) => location);
-    const pairAt = (path: string): Pair => pairBelow(pair, path.slice(joinPath(source.path, '').length));
+    const pairAt = (path: string): Pair => pairBelow(pair, relativeTo(source.path, path));
     const [{ tree, unlisted }, [existing, replacesCollidingName]] = await settleAll([
       devices.read('copy', from, async ({ engine, path }) => {
         const unlisted: Omission[] = [];
         const scanning = scanTree(engine, path, {
           signal,
           listsAtOnce: from.needsDevice() && !engine.isCostlyToPoll,
-          isExcluded: (at) =>
-            this.isExcluded(joinPath(pair.relativePath, at.slice(joinPath(path, '').length))),
+          isExcluded: (at) => this.isExcluded(joinPath(pair.relativePath, relativeTo(path, at))),
           onUnlisted: (at, error) =>
             unlisted.push(failedOmission(pairAt(at), error.during('copy', pairAt(at).from))),
         });

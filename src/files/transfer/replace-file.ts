@@ -1,5 +1,5 @@
 import { during } from '../../base/file-error';
-import type { NewContent } from '../../engines/extensions';
+import type { NewContent, SaveRules } from '../../engines/extensions';
 import { oneRoundBytes } from '../../engines/file-engine';
 import { endsOf, type Route } from '../copy/check-ends';
 import { fillFile } from '../copy/copy-file';
@@ -15,7 +15,7 @@ export async function replaceFile(
   route: Route,
   job: CopyJob,
   file: Tree,
-  { reconnect }: Pick<Delivery, 'reconnect'>,
+  { reconnect, expected }: Pick<Delivery, 'reconnect'> & Pick<SaveRules, 'expected'>,
 ): Promise<void> {
   const { destination } = route;
   const ends = { ...endsOf(route), reconnect };
@@ -33,7 +33,11 @@ export async function replaceFile(
   };
   const save = async (): Promise<void> => {
     const content = { ...(await contentOfFile(job, ends, file)), onWritten };
-    await during('copy to', route.to, saveAt(destination, content, { create: true, overwrite: true }));
+    await during(
+      'copy to',
+      route.to,
+      saveAt(destination, content, { create: true, overwrite: true, expected }),
+    );
     await keepTimes(destination.engine, destination.path, file.info);
   };
   await job.step(size, () =>

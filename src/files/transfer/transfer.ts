@@ -4,7 +4,7 @@ import { settleAll } from '../../base/async';
 import { concernsOneEntry, failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { Device, Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
-import { joinPath } from '../../path/device-paths';
+import { relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';
 import { CopyJob, type Observers } from '../copy/copy-job';
@@ -84,9 +84,9 @@ async function deliverItem(
   };
   const omissions: Omission[] = [];
   const onLeftOut = (path: string, error: FileError): void =>
-    void omissions.push(failedOmission(pairBelow(item, path.slice(joinPath(tree.path, '').length)), error));
+    void omissions.push(failedOmission(pairBelow(item, relativeTo(tree.path, path)), error));
   if (existing?.type === 'file' && tree.info.type === 'file')
-    await replaceFile(route, job, tree, { reconnect });
+    await replaceFile(route, job, tree, { reconnect, expected: item.expected });
   else await deliver(route, job, { tree, existing, inherits: true, onLeftOut, reconnect });
   return omissions;
 }

@@ -69,7 +69,7 @@ export async function moveToTrash(
       throw new FileError(
         'unsupported',
         "The system's trash cannot be reached from here. Nothing was deleted",
-      );
+      ).with({ hasNoTrash: true });
     const placed = await putInAnyTrash(location, checking);
     const { type } = await checking;
     return { originalPath, pathInTrash: path.withNewPath(placed.path), deletedAt: placed.deletedAt, type };
@@ -122,7 +122,7 @@ async function putInAnyTrash(location: Location, checking: Promise<unknown>): Pr
   throw new FileError(
     problems[0]?.reason ?? 'permission',
     `No trash can be used on its file system (${causes}). Nothing was deleted`,
-  );
+  ).with({ hasNoTrash: true });
 }
 
 function refuseOwnTrash(entry: string, trash: string): void {

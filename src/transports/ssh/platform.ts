@@ -1,6 +1,5 @@
 // This file holds all that differs between OpenSSH on Linux, macOS and Windows. The source for Windows is
 // Win32-OpenSSH 9.5.
-import { execFile, type ChildProcess } from 'node:child_process';
 import { localHost, type OsType } from '../../path/os-type';
 import { quoteForWindows, splitWindowsCommand, type Command } from './windows-command';
 
@@ -23,7 +22,6 @@ export interface SshPlatform {
   proxyCommand(line: string): Command;
   /** `quote` makes the text one word of a ProxyCommand. */
   readonly quote: (text: string) => string;
-  killWithChildren(child: ChildProcess, pid: number): void;
 }
 
 const unix: SshPlatform = {
@@ -34,7 +32,6 @@ const unix: SshPlatform = {
   proxyCommand: (line) => ({ program: process.env.SHELL || '/bin/sh', args: ['-c', `exec ${line}`] }),
   // ssh checks a ProxyCommand's quotes by rules of its own, which the usual `'\''` does not pass.
   quote: (text) => `'${text.replace(/['\\]/g, (character) => (character === "'" ? `'"'"'` : `'"\\\\"'`))}'`,
-  killWithChildren: (_child, pid) => void process.kill(-pid),
 };
 
 const windows: SshPlatform = {
@@ -47,12 +44,6 @@ const windows: SshPlatform = {
   isNullDevice: (path) => /^([/\\]dev[/\\]null|(\\\\\.\\)?nul:?)$/i.test(path),
   proxyCommand: splitWindowsCommand,
   quote: quoteForWindows,
-  killWithChildren(child, pid) {
-    // Once it has exited, its id may be another program's.
-    if (child.exitCode !== null) return;
-    const taskkill = `${process.env.SystemRoot ?? 'C:\\Windows'}\\System32\\taskkill.exe`;
-    execFile(taskkill, ['/T', '/F', '/PID', String(pid)], { windowsHide: true }, () => child.kill());
-  },
 };
 
 const platforms: Record<OsType, SshPlatform> = { linux: unix, mac: { ...unix, hasKeychain: true }, windows };

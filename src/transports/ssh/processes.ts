@@ -1,9 +1,9 @@
-import { spawn, type ChildProcessWithoutNullStreams } from 'node:child_process';
+import { spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
+import { endWithChildren, ownGroup } from '../../base/processes';
 import type { Program } from '../program-stream';
 import type { ConnectionScope } from './connection-scope';
 import { splitLines } from './local-files';
-import { sshPlatform } from './platform';
 import type { Command } from './windows-command';
 
 export interface LocalProgram extends Program {
@@ -24,14 +24,13 @@ export function startProgram(
   if (scope.cause) throw scope.cause;
   const child = spawn(program, args, {
     env,
-    detached: sshPlatform().isUnix,
-    windowsHide: true,
+    ...ownGroup(),
     // Node would leave a program's path with a space unquoted too.
     ...(isVerbatim && { windowsVerbatimArguments: true, argv0: `"${program}"` }),
   });
   let isOver = false;
   const kill = (): void => {
-    if (!isOver) killWithChildren(child);
+    if (!isOver) endWithChildren(child);
   };
   const withdraw = scope.onEnd(kill);
   child.on('error', (error) => child.stderr.emit('data', `${error.message}\n`));
@@ -44,14 +43,6 @@ export function startProgram(
     }),
   );
   return { stdin: child.stdin, stdout: child.stdout, stderr: child.stderr, ended, kill };
-}
-
-function killWithChildren(child: ChildProcessWithoutNullStreams): void {
-  try {
-    if (child.pid !== undefined) sshPlatform().killWithChildren(child, child.pid);
-  } catch {
-    // It has gone already.
-  }
 }
 
 const longestLine = 4096;

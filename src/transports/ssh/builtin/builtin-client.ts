@@ -1,9 +1,9 @@
 import { existsSync } from 'node:fs';
-import { constants } from 'node:os';
 import { dirname } from 'node:path';
 import type { Duplex } from 'node:stream';
 import type { Client, ClientCallback, ClientChannel, ExecOptions } from 'ssh2';
 import { messageOf } from '../../../base/error-details';
+import { statusOfSignal } from '../../../base/processes';
 import { ConnectionError, type Terminal, type TerminalOptions } from '../../transport';
 import type { Attempt, Streams } from '../attempt';
 import type { HostConfig } from '../config/host-config';
@@ -141,14 +141,11 @@ class BuiltinStreams implements Streams {
       stream: channelStream(channel, scope),
       resize: ({ columns, rows }) => channel.setWindow(rows, columns, 0, 0),
       exited: new Promise((resolve) => {
-        channel.once('exit', (status: number | null, signal?: string) => resolve(status ?? statusOf(signal)));
+        channel.once('exit', (status: number | null, signal?: string) =>
+          resolve(status ?? statusOfSignal(signal)),
+        );
         void channelEnd(channel, scope).then(() => resolve(undefined));
       }),
     };
   }
-}
-
-/** `statusOf` reports death by a signal as a shell does. */
-function statusOf(signal = ''): number {
-  return 128 + ((constants.signals as Partial<Record<string, number>>)[signal] ?? 0);
 }

@@ -1,9 +1,12 @@
 // A transfer's end may be in any file system that VS Code has, and not only on this computer or on a device.
+import { isAbsolute } from 'node:path';
 import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
 import { permanentSession, type Handler } from '../../devices/handler';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
-import { directSchemes } from '../ui/uris';
+import { uriIn } from './selection';
+import type { Services } from './services';
+import { directSchemes, isVirtual } from './uris';
 
 /**
  * `isWorkspaceFile` tells whether another provider in VS Code serves it. Another extension's `ssh:` does not count,
@@ -32,5 +35,18 @@ export function workspacePath({ devices, uris }: Services, uri: vscode.Uri): Fil
   };
   if (!devices.serves(scheme)) devices.register(handler);
   uris.workspaceSchemes.add(scheme);
+  return uris.toPath(uri);
+}
+
+/** `endIn` takes an argument that names one end of a transfer, a comparison or a deployment. */
+export function endIn(services: Services, argument: unknown): FilePath {
+  const { uris } = services;
+  const isLocalPath = typeof argument === 'string' && isAbsolute(argument);
+  const uri = isLocalPath ? vscode.Uri.file(argument) : uriIn(argument);
+  if (!uri) throw new FileError('invalid', 'Each end must be a URI or an absolute path');
+  if (isWorkspaceFile(services, uri)) return workspacePath(services, uri);
+  if (uri.scheme !== 'file' && !uris.isOurs(uri))
+    throw new FileError('unsupported', `Files on "${uri.scheme}:" cannot be transferred`);
+  if (isVirtual(uri)) throw new FileError('invalid', 'This is a list of devices. Choose a folder on one');
   return uris.toPath(uri);
 }

@@ -6,8 +6,8 @@ import type { Extensions } from '../../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../../engines/file-engine';
 import type { Entry, FileInfo } from '../../engines/file-info';
 import { joinPath, parentOf } from '../../path/device-paths';
-import { sizeText } from '../ui/amounts';
-import { fromFileSystemError } from '../ui/file-system-errors';
+import { sizeText } from './amounts';
+import { fromFileSystemError } from './file-system-errors';
 
 const statsAtOnce = 64;
 

@@ -1,7 +1,7 @@
 import type * as vscode from 'vscode';
 import type { Progress } from '../../files/copy/copy-job';
-import { countText, sizeText } from '../ui/amounts';
-import type { Display } from '../ui/progress';
+import { countText, sizeText } from './amounts';
+import type { Display } from './progress';
 
 const refreshMs = 250;
 /** The speed is that of the last three seconds. */

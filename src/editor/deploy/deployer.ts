@@ -1,0 +1,139 @@
+import * as vscode from 'vscode';
+import { Emitter } from '../../base/events';
+import { failedWith, FileError } from '../../base/file-error';
+import { KeyedMutex } from '../../base/keyed-mutex';
+import { DeployRun, type DeployControl, type DeployOutcome } from '../../files/deploy/deploy';
+import type { DeployPlan, Step } from '../../files/deploy/plan';
+import { DeployRecord } from '../../files/deploy/record';
+import { runStreaming } from '../../files/run';
+import { lastPart } from '../../transports/device-text';
+import type { Services } from '../ui/services';
+import type { Mapping } from './mappings';
+
+/** Two runs on one record, such as a program's and a save's, must not overlap. */
+const mutex = new KeyedMutex();
+
+export interface RunRequest extends DeployControl {
+  /** With this, only these paths and what is below them are deployed. */
+  readonly only?: readonly string[];
+  /** `approve` may drop steps, or throw. It must not ask the user, since the plan would go stale. */
+  readonly approve?: (plan: DeployPlan) => DeployPlan;
+}
+
+/** A Deployer runs the deployments of one mapping, and knows how the last ones went. */
+export class Deployer implements vscode.Disposable {
+  activity: 'deploying' | 'running' | undefined;
+  /** This is why the last deployment as a whole has failed. */
+  problem: FileError | undefined;
+  /** These are the conflicts and the failed files, by path. */
+  readonly unsent = new Map<string, Step>();
+  private readonly changes = new Emitter<void>();
+  readonly onDidChange = this.changes.on;
+  private owesCommand = false;
+  private command: AbortController | undefined;
+  private commandEnded: Promise<void> | undefined;
+
+  constructor(
+    private readonly services: Services,
+    readonly mapping: Mapping,
+  ) {}
+
+  /** `plan` changes nothing. `isFirst` holds until the whole folder has been deployed once. */
+  plan(signal?: AbortSignal): Promise<DeployPlan & { isFirst: boolean }> {
+    return this.withRecord(async (record) => ({
+      ...(await new DeployRun(this.services.devices, this.mapping, record, { signal }).plan()),
+      isFirst: record.isFirst,
+    }));
+  }
+
+  isFirst(): Promise<boolean> {
+    return this.withRecord(async (record) => record.isFirst);
+  }
+
+  run({ only, approve = refuseDeletingAll, ...control }: RunRequest = {}): Promise<DeployOutcome> {
+    return this.withRecord(async (record) => {
+      const run = new DeployRun(this.services.devices, { ...this.mapping, only }, record, control);
+      this.set('deploying');
+      try {
+        const outcome = await run.carryOut(approve(await run.plan()));
+        this.problem = undefined;
+        this.noteUnsent(outcome, only);
+        return outcome;
+      } catch (error) {
+        if (!failedWith(error, 'cancelled')) this.problem = FileError.from(error);
+        this.owesCommand ||= run.mayHaveChanged;
+        throw error;
+      } finally {
+        this.owesCommand ||= run.outcome.sent.length + run.outcome.deleted.length > 0;
+        this.set(this.command && 'running');
+      }
+    }).then((outcome) => {
+      if (this.owesCommand) void this.runCommand();
+      return outcome;
+    });
+  }
+
+  dispose(): void {
+    this.command?.abort();
+  }
+
+  private withRecord<T>(use: (record: DeployRecord) => Promise<T>): Promise<T> {
+    const folder = vscode.Uri.joinPath(this.services.context.globalStorageUri, 'deployments').fsPath;
+    const { from, to } = this.mapping;
+    const ends = [from.toString(), `${to.scheme}://${to.host.toLowerCase()}${to.path}`] as const;
+    return mutex.run(ends.join('\0'), async () => use(await DeployRecord.load(folder, ...ends)));
+  }
+
+  private noteUnsent({ conflicts, failed }: DeployOutcome, only: readonly string[] | undefined): void {
+    for (const path of this.unsent.keys())
+      if (!only || only.some((top) => `${path}/`.startsWith(`${top}/`))) this.unsent.delete(path);
+    for (const step of [...conflicts, ...failed]) {
+      this.unsent.set(step.path, step);
+      this.services.log.warn(
+        `${step.path} was not deployed to ${this.mapping.to.displayName()}. ${step.cause}.`,
+      );
+    }
+  }
+
+  /** A command that is still running, such as a server, is ended, so that the next one starts on the new files. */
+  private async runCommand(): Promise<void> {
+    const { devices, log, notices } = this.services;
+    const { to, thenRun } = this.mapping;
+    this.owesCommand = false;
+    if (!thenRun) return;
+    const previous = this.commandEnded;
+    this.command?.abort();
+    const command = (this.command = new AbortController());
+    let lastOutput = '';
+    const onOutput = (bytes: Buffer): void => {
+      lastOutput = (lastOutput + String(bytes)).slice(-2000);
+      log.info(String(bytes).trimEnd());
+    };
+    const run = async (): Promise<void> => {
+      await previous;
+      log.info(`Running in ${to.displayName()}: ${thenRun}`);
+      const options = { signal: command.signal, onStdout: onOutput, onStderr: onOutput };
+      const exitCode = await runStreaming(devices, to, ['sh', '-c', thenRun], options);
+      const message = `After the deployment, "${thenRun}" ended with status ${exitCode}. ${lastPart(lastOutput.trim(), 300)}`;
+      if (exitCode !== 0) notices.warn(message.trim(), { 'Show Log': () => log.show() });
+    };
+    this.set('running');
+    await (this.commandEnded = run().catch((error: unknown) => notices.show(error)));
+    if (this.command !== command) return;
+    this.command = undefined;
+    if (this.activity === 'running') this.set(undefined);
+  }
+
+  private set(activity: Deployer['activity']): void {
+    this.activity = activity;
+    this.changes.fire();
+  }
+}
+
+function refuseDeletingAll(plan: DeployPlan): DeployPlan {
+  if (!plan.wouldDeleteAll) return plan;
+  throw new FileError(
+    'invalid',
+    'The local folder has become empty, so nothing was deleted on the device. To delete it all, run "Device FS: Deploy"',
+  );
+}

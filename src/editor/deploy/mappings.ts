@@ -1,0 +1,153 @@
+// This file reads the setting `devicefs.deploy`. A cloned repository may have written it, so a mapping is used only in a
+// trusted workspace, and only once the user has confirmed it.
+import { createHash } from 'node:crypto';
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import type { Deployment } from '../../files/deploy/plan';
+import { canonicalPath } from '../../files/links';
+import type { FilePath } from '../../path/file-path';
+import type { Services } from '../ui/services';
+import { globsIn } from '../ui/settings';
+import { workspaceUris } from '../ui/window-contents';
+import { endIn } from '../ui/workspace-files';
+
+/** The value is stored in global state, as a list of hashes of source, target and command. */
+const storageKey = 'confirmedDeployments';
+
+export interface Mapping extends Deployment {
+  readonly fromUri: vscode.Uri;
+  readonly onSave?: boolean;
+  readonly thenRun?: string;
+}
+
+export function deploySetting(folder: vscode.Uri): vscode.WorkspaceConfiguration {
+  return vscode.workspace.getConfiguration('devicefs', folder);
+}
+
+/** A bad entry becomes a sentence in `problems`, and the other entries still count. */
+export function readMappings(services: Services): { mappings: Mapping[]; problems: string[] } {
+  const [mappings, problems]: [Mapping[], string[]] = [[], []];
+  for (const [index, folder] of workspaceUris().entries()) {
+    const { workspaceFolderValue, workspaceValue } = deploySetting(folder).inspect('deploy') ?? {};
+    // The entries of a workspace file start from its first folder. Without such a file, both values are one.
+    const shared =
+      index === 0 && (vscode.workspace.workspaceFile || !workspaceFolderValue) ? workspaceValue : [];
+    for (const [place, entry] of [workspaceFolderValue ?? [], shared ?? []].flat().entries()) {
+      try {
+        mappings.push(parseMapping(services, folder, entry));
+      } catch (error) {
+        problems.push(`Entry ${place + 1} of devicefs.deploy is left out. ${FileError.from(error).message}`);
+      }
+    }
+  }
+  return { mappings, problems };
+}
+
+function parseMapping(services: Services, folder: vscode.Uri, entry: unknown): Mapping {
+  const { from = '.', onSave, thenRun } = fieldsOf(entry);
+  if (typeof from !== 'string') throw new FileError('invalid', '"from" must be a path');
+  if (thenRun !== undefined && typeof thenRun !== 'string')
+    throw new FileError('invalid', '"thenRun" must be a command line');
+  const path = from.replace(/^\$\{workspaceFolder\}/, '.').replaceAll('\\', '/');
+  const isAbsolute = /^(\/|[a-z]:)/i.test(path);
+  const fromUri = isAbsolute
+    ? folder.with({ path: vscode.Uri.file(path).path })
+    : vscode.Uri.joinPath(folder, path);
+  if (!vscode.workspace.getWorkspaceFolder(fromUri)) throw outsideError();
+  return {
+    ...deploymentOf(services, fromUri, entry),
+    onSave: onSave === true,
+    thenRun: thenRun?.trim() || undefined,
+  };
+}
+
+/** `deploymentOf` takes what the setting and a program's call have in common. */
+export function deploymentOf(services: Services, fromUri: vscode.Uri, entry: unknown): Mapping {
+  const { to, exclude = [], delete: deletes, useGitignore } = fieldsOf(entry);
+  if (!to) throw new FileError('invalid', '"to" must be the URI of a folder, such as ssh://board/opt/app');
+  const target = endIn(services, to);
+  if (target.isRootPath() && typeof to === 'string' && !to.endsWith('/'))
+    throw new FileError('invalid', '"to" names no folder. For the root folder, end it with a slash');
+  if (![exclude].flat().every((glob) => typeof glob === 'string'))
+    throw new FileError('invalid', '"exclude" must be a list of globs');
+  return {
+    fromUri,
+    from: withoutFinalSlash(endIn(services, fromUri)),
+    to: withoutFinalSlash(target),
+    exclude: globsIn(exclude),
+    deletes: deletes === true,
+    useGitignore: useGitignore === true,
+  };
+}
+
+export function requireTrust(): void {
+  if (!vscode.workspace.isTrusted)
+    throw new FileError(
+      'permission',
+      'Nothing is deployed from a workspace that is not trusted. Run "Manage Workspace Trust"',
+    );
+}
+
+export class Confirmations {
+  constructor(private readonly services: Services) {}
+
+  /** `has` fails for a mapping that must not be used at all. */
+  async has(mapping: Mapping): Promise<boolean> {
+    return this.hashes.includes(await this.hashOf(mapping));
+  }
+
+  async ask(mapping: Mapping): Promise<boolean> {
+    if (await this.has(mapping)) return true;
+    // Quoting shows a line break or a control character, behind which a part of the command could hide.
+    const command =
+      mapping.thenRun && `Then run there: ${JSON.stringify(mapping.thenRun.replace(/ {2,}/g, ' '))}`;
+    const detail = [
+      `From: ${mapping.from.displayName()}`,
+      `To: ${mapping.to.displayName()}`,
+      command,
+      mapping.onSave && 'Every change is sent at once.',
+      mapping.deletes && 'Files that you delete here are deleted there.',
+    ];
+    const question = "Allow this deployment of the workspace's settings?";
+    const options = { modal: true, detail: detail.filter(Boolean).join('\n') };
+    if (!(await vscode.window.showWarningMessage(question, options, 'Allow'))) return false;
+    await this.add(mapping);
+    return true;
+  }
+
+  async add(mapping: Mapping): Promise<void> {
+    const hash = await this.hashOf(mapping);
+    await this.services.context.globalState.update(storageKey, [...new Set([...this.hashes, hash])]);
+  }
+
+  private get hashes(): string[] {
+    return this.services.context.globalState.get<string[]>(storageKey, []);
+  }
+
+  /** The source counts with its links resolved, since a repository can hold a link to any folder. */
+  private async hashOf({ from, fromUri, to, thenRun }: Mapping): Promise<string> {
+    requireTrust();
+    const { devices } = this.services;
+    const folder = vscode.workspace.getWorkspaceFolder(fromUri);
+    const source = await canonicalPath(devices, from);
+    const top = folder && (await canonicalPath(devices, endIn(this.services, folder.uri)));
+    if (!top || !(source.equals(top) || source.isChildOf(top))) throw outsideError().during('deploy', from);
+    return createHash('sha256')
+      .update(JSON.stringify([source.toString(), to.toString(), thenRun ?? '']))
+      .digest('hex');
+  }
+}
+
+function fieldsOf(entry: unknown): Partial<Record<string, unknown>> {
+  if (typeof entry !== 'object' || entry === null)
+    throw new FileError('invalid', 'It must be an object with a "to"');
+  return entry;
+}
+
+function withoutFinalSlash(path: FilePath): FilePath {
+  return path.endsWith('/') && !path.isRootPath() ? path.cleanPath() : path;
+}
+
+function outsideError(): FileError {
+  return new FileError('invalid', '"from" must be a folder inside the workspace');
+}

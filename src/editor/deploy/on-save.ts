@@ -1,0 +1,102 @@
+import * as vscode from 'vscode';
+import { failedWith, FileError } from '../../base/file-error';
+import { Throttle } from '../../base/throttle';
+import { Selection } from '../../files/deploy/selection';
+import type { Services } from '../ui/services';
+import { endIn } from '../ui/workspace-files';
+import type { Deployer } from './deployer';
+import type { Confirmations } from './mappings';
+import { Review } from './review';
+
+/** A build or a branch switch changes many files, which then go together. Save All does so too, but faster. */
+const gatheringMs = { watcher: 150, save: 5 };
+const retryMs = 3000;
+
+/** OnSave deploys each change of the local folder, and keeps those that the device is away for. */
+export class OnSave implements vscode.Disposable {
+  /** The empty path stands for the whole folder. */
+  private pending = new Set<string>();
+  private isRunning = false;
+  private isDisposed = false;
+  private readonly selection: Selection;
+  private readonly timers = {
+    watcher: new Throttle(gatheringMs.watcher, () => void this.send()),
+    save: new Throttle(gatheringMs.save, () => void this.send()),
+    retry: new Throttle(retryMs, () => void this.send()),
+  };
+  private readonly subscriptions: vscode.Disposable[];
+
+  constructor(
+    private readonly services: Services,
+    private readonly deployer: Deployer,
+    private readonly confirmations: Confirmations,
+  ) {
+    const { fromUri, exclude } = deployer.mapping;
+    this.selection = new Selection({ exclude });
+    const watcher = vscode.workspace.createFileSystemWatcher(new vscode.RelativePattern(fromUri, '**'));
+    this.subscriptions = [
+      watcher,
+      ...[watcher.onDidCreate, watcher.onDidChange, watcher.onDidDelete].map((event) =>
+        event((uri) => this.changed(uri, this.timers.watcher)),
+      ),
+      vscode.workspace.onDidSaveTextDocument(({ uri }) => this.changed(uri, this.timers.save)),
+      services.devices.onDidChangeState(
+        ({ connector }) => connector.state === 'connected' && this.timers.watcher.soon(),
+      ),
+    ];
+  }
+
+  /** `catchUp` sends what has changed while no window was open. The first whole deployment is left to the user. */
+  async catchUp(): Promise<void> {
+    if (await this.deployer.isFirst()) return;
+    this.pending.add('');
+    await this.send();
+  }
+
+  dispose(): void {
+    this.isDisposed = true;
+    for (const timer of Object.values(this.timers)) timer.cancel();
+    for (const subscription of this.subscriptions) subscription.dispose();
+  }
+
+  private changed(uri: vscode.Uri, timer: Throttle): void {
+    const { from, fromUri } = this.deployer.mapping;
+    const path = uri.scheme === fromUri.scheme ? endIn(this.services, uri).relativeChildPath(from).path : '';
+    if (!path || !this.selection.includesWithFolders(path)) return;
+    this.pending.add(path);
+    timer.soon();
+  }
+
+  private async send(): Promise<void> {
+    if (this.isRunning || this.isDisposed || this.pending.size === 0) return;
+    const { deployer, services } = this;
+    const paths = [...this.pending];
+    const [known, problem] = [new Map(deployer.unsent), deployer.problem];
+    [this.isRunning, this.pending] = [true, new Set()];
+    try {
+      // A branch switch may have put a link in the folder's place.
+      if (!(await this.confirmations.has(deployer.mapping)))
+        throw new FileError('permission', 'The source has changed. Run "Device FS: Deploy"');
+      if (problem && isAway(problem))
+        await (await services.devices.deviceOf(deployer.mapping.to)).session('background');
+      const { conflicts, failed } = await deployer.run({ only: paths.includes('') ? undefined : paths });
+      const isNews = ({ path, cause }: (typeof failed)[number]): boolean => known.get(path)?.cause !== cause;
+      new Review(services, deployer).tellUnsent({
+        conflicts: conflicts.filter(isNews),
+        failed: failed.filter(isNews),
+      });
+      this.timers.save.soon();
+    } catch (failure) {
+      const error = FileError.from(failure);
+      for (const path of paths) this.pending.add(path);
+      if (isAway(error)) this.timers.retry.soon();
+      else if (error.message !== problem?.message) services.notices.show(error);
+    } finally {
+      this.isRunning = false;
+    }
+  }
+}
+
+export function isAway(error: FileError): boolean {
+  return failedWith(error, 'unreachable', 'linkLost', 'timeout');
+}

@@ -1,0 +1,41 @@
+// Everything else in this folder loads only once a workspace has a mapping, or a command is run.
+import * as vscode from 'vscode';
+import { once } from '../../base/async';
+import { registerCommand } from '../ui/register-command';
+import type { Services } from '../ui/services';
+import { workspaceUris } from '../ui/window-contents';
+
+export function registerDeploy(services: Services): vscode.Disposable[] {
+  let isLoaded = false;
+  const deployments = once(async () => {
+    isLoaded = true;
+    const loaded = new (await import('./deployments')).Deployments(services);
+    services.context.subscriptions.push(loaded);
+    return loaded;
+  });
+  const update = (): void => {
+    const isSet = workspaceUris().some(
+      (folder) =>
+        [vscode.workspace.getConfiguration('devicefs', folder).get('deploy') ?? []].flat().length > 0,
+    );
+    if (isSet || isLoaded) {
+      void vscode.commands.executeCommand('setContext', 'devicefs.hasDeployment', isSet);
+      deployments()
+        .then((loaded) => loaded.update())
+        .catch((error: unknown) => services.notices.show(error));
+    }
+  };
+  update();
+  return [
+    registerCommand(services, 'setUpDeployment', async (argument) => (await deployments()).setUp(argument)),
+    registerCommand(services, 'deploy', async (...args) => (await deployments()).deploy(args)),
+    registerCommand(services, 'previewDeployment', async (argument) =>
+      (await deployments()).preview(argument),
+    ),
+    vscode.workspace.onDidChangeConfiguration(
+      (change) => change.affectsConfiguration('devicefs.deploy') && update(),
+    ),
+    vscode.workspace.onDidChangeWorkspaceFolders(update),
+    vscode.workspace.onDidGrantWorkspaceTrust(update),
+  ];
+}

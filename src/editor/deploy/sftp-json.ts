@@ -1,0 +1,87 @@
+// This file turns the `.vscode/sftp.json` of the SFTP extension into entries of `devicefs.deploy`.
+import { FileError } from '../../base/file-error';
+import { FilePath } from '../../path/file-path';
+import { parseEntry } from '../../devices/sources/device-entries';
+
+type Config = Partial<Record<string, unknown>>;
+
+export interface TakenEntry {
+  readonly from: string;
+  /** The path may be relative to the home folder. */
+  readonly to: FilePath;
+  readonly exclude: string[];
+  readonly onSave: boolean;
+}
+
+const takenKeys = [
+  'name',
+  'context',
+  'protocol',
+  'host',
+  'port',
+  'username',
+  'remotePath',
+  'ignore',
+  'uploadOnSave',
+  'defaultProfile',
+];
+
+/** `left` names the keys that have no counterpart. No message quotes a value, since it may be a password. */
+export function readSftpJson(text: string): { entries: TakenEntry[]; left: string[] } {
+  const [entries, left] = [[] as TakenEntry[], new Set<string>()];
+  for (const whole of [parse(text)].flat()) {
+    const profiles = (whole.profiles ?? {}) as Partial<Record<string, Config>>;
+    const config = {
+      ...whole,
+      ...(profiles[String(whole.defaultProfile)] ?? (whole.host ? {} : Object.values(profiles)[0])),
+    };
+    const {
+      protocol = 'sftp',
+      host,
+      port,
+      username: user,
+      context,
+      remotePath,
+      ignore,
+      uploadOnSave,
+    } = config;
+    if (protocol !== 'sftp') {
+      left.add('a server that is not reached by SFTP');
+      continue;
+    }
+    for (const key of [config, ...Object.values(profiles)].flatMap((one) => Object.keys(one ?? {})))
+      if (!takenKeys.includes(key)) left.add(key);
+    const patterns = [ignore].flat().filter((pattern) => typeof pattern === 'string');
+    if (patterns.some((pattern) => pattern.startsWith('!')))
+      left.add('the patterns of "ignore" that start with !');
+    const device = parseEntry({ host, user, port: Number(port) === 22 ? undefined : port });
+    entries.push({
+      from: typeof context === 'string' && context ? context : '.',
+      to: FilePath.fromParts(
+        device.scheme,
+        device.host,
+        typeof remotePath === 'string' ? remotePath.replace(/^~\/?/, '') || '.' : '.',
+      ),
+      // As in a .gitignore, a pattern with a slash inside starts from the folder.
+      exclude: patterns
+        .filter((one) => !/^[!#]/.test(one))
+        .map((one) => (/^(?!\/|\*\*\/).+\/./.test(one) ? `/${one}` : one)),
+      onSave: uploadOnSave === true || (config.watcher as Config | undefined)?.autoUpload === true,
+    });
+  }
+  return { entries, left: [...left] };
+}
+
+function parse(text: string): Config | Config[] {
+  // People write comments and final commas in every JSON file of VS Code's.
+  const strict = text
+    .replace(/^\ufeff|("(?:\\.|[^"\\])*")|\/\/.*|\/\*[^]*?\*\//g, '$1')
+    .replace(/("(?:\\.|[^"\\])*")|,(?=\s*[\]}])/g, '$1');
+  try {
+    const value: unknown = JSON.parse(strict);
+    if ([value].flat().every((one) => typeof one === 'object' && one !== null)) return value as Config;
+  } catch {
+    // The parser's message would quote the file.
+  }
+  throw new FileError('invalid', '.vscode/sftp.json is not a JSON object');
+}

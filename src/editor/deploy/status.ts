@@ -1,0 +1,67 @@
+import * as vscode from 'vscode';
+import { countText } from '../ui/amounts';
+import { asLabel } from '../ui/plain-text';
+import type { Deployer } from './deployer';
+import { isAway } from './on-save';
+
+export interface Shown {
+  readonly deployer: Deployer;
+  readonly isConfirmed: boolean;
+}
+
+interface State {
+  readonly icon: string;
+  readonly words: string;
+  /** The status bar shows the state with the highest urgency. From 2 on it is a warning. */
+  readonly urgency: number;
+  readonly command?: 'deploy' | 'previewDeployment';
+}
+
+/** DeployStatus is the status bar item. It shows while the workspace has a mapping. */
+export class DeployStatus implements vscode.Disposable {
+  private readonly item = vscode.window.createStatusBarItem('deploy', vscode.StatusBarAlignment.Left);
+
+  constructor(private readonly shown: () => readonly Shown[]) {
+    this.item.name = 'Deployment';
+  }
+
+  update(): void {
+    const all = this.shown().map((one) => ({ ...stateOf(one), ...one }));
+    const [first] = all.toSorted((one, other) => other.urgency - one.urgency);
+    if (!first) return this.item.hide();
+    const { icon, words, urgency, command = 'deploy', deployer } = first;
+    this.item.text = `$(${icon}) ${asLabel(deployer.mapping.to.host || deployer.mapping.to.fileName())}: ${words}`;
+    this.item.tooltip = [
+      ...all.map(
+        ({ deployer: { mapping, problem }, words }) =>
+          `${mapping.to.displayName()}: ${problem?.message ?? words}`,
+      ),
+      command === 'deploy' ? 'Click to deploy.' : 'Click to see the files.',
+    ].join('\n');
+    this.item.backgroundColor =
+      urgency >= 2 ? new vscode.ThemeColor('statusBarItem.warningBackground') : undefined;
+    this.item.command = `devicefs.${command}`;
+    this.item.show();
+  }
+
+  dispose(): void {
+    this.item.dispose();
+  }
+}
+
+function stateOf({ deployer: { activity, problem, unsent, mapping }, isConfirmed }: Shown): State {
+  const conflicts = [...unsent.values()].filter(({ action }) => action === 'conflict').length;
+  if (!isConfirmed)
+    return { icon: 'shield', words: 'deployment not allowed yet', urgency: mapping.onSave ? 2 : 0 };
+  if (problem && isAway(problem) && mapping.onSave)
+    return { icon: 'debug-disconnect', words: 'waiting to deploy', urgency: 3 };
+  if (activity === 'deploying') return { icon: 'sync~spin', words: 'deploying', urgency: 1 };
+  if (problem) return { icon: 'error', words: 'deployment failed', urgency: 4 };
+  if (unsent.size > 0) {
+    const words =
+      conflicts > 0 ? countText(conflicts, 'conflict') : `${countText(unsent.size, 'file')} not deployed`;
+    return { icon: 'warning', words, urgency: 3, command: 'previewDeployment' };
+  }
+  if (activity === 'running') return { icon: 'play', words: 'running the command', urgency: 1 };
+  return { icon: 'cloud-upload', words: mapping.onSave ? 'deploys on save' : 'deploy', urgency: 0 };
+}

@@ -1,0 +1,189 @@
+// This file runs a user's program in a shell of its own. The shell has one stream, which carries stdout as it is. The
+// rest travels between those bytes in frames of the form FRAME TAG LENGTH space TEXT FRAME, each written in one piece:
+//
+//   p  a part of a line of stderr      s  the exit code
+//   l  the end of such a line          x  all output is closed
+import { randomBytes } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
+import type { Lease } from '../channels/channel-pool';
+import type { Program, RunExtension } from '../extensions/run';
+import { enterFolder } from './lookup-scripts';
+import { MarkSplitter } from './protocol';
+import { script } from './script';
+import type { Shell } from './shell';
+import type { ShellSession } from './shell-session';
+
+/** POSIX promises that a write of 512 bytes to a pipe is not mixed with another. */
+const frameTextBytes = 400;
+const channelRetryMs = 100;
+
+/** Some printf write each conversion by itself, so there is only one. */
+const sendFrame = script('send_frame', [], `printf %s "$frame$1\${#2} $2$frame"`);
+
+const frameErrors = script(
+  'frame_errors',
+  [sendFrame],
+  `tag=l
+  while [ $tag = l ]; do
+    IFS= read -r line || tag=p
+    while [ \${#line} -gt ${frameTextBytes} ]; do
+      rest=\${line#${'?'.repeat(frameTextBytes)}}
+      send_frame p "\${line%"$rest"}"; line=$rest
+    done
+    send_frame $tag "$line"
+  done`,
+);
+
+/** `startProgram` takes the variables as NAME=VALUE, two dashes, and then the program's words. */
+const startProgram = script(
+  'start_program',
+  [],
+  `if [ -n "$USER_LC_ALL" ]; then LC_ALL=$USER_LC_ALL; else unset LC_ALL; fi
+  while [ "$1" != -- ]; do export "\${1?}"; shift; done; shift
+  exec "$@" 3>&- 4>&- 5>&-`,
+);
+
+const listDescendants = script(
+  'list_descendants',
+  [],
+  `for pair in $family; do [ "\${pair#*:}" != "$1" ] || list_descendants "\${pair%:*}"; done
+  victims="$victims $1"`,
+);
+
+/** `endPrograms` ends the shell $1 with its descendants and its process group, and kills what ignores that. */
+const endPrograms = script(
+  'end_programs',
+  [listDescendants],
+  `trap '' TERM HUP PIPE
+  top=$1 victims= family=
+  set +f; set -- /proc/[0-9]*/stat; set -f
+  for file; do read -r line <"$file" && set -- \${line##*\\) } && family="$family \${line%% *}:$2"; done 2>/dev/null
+  list_descendants "$top"
+  { sleep 1; kill -KILL $victims; kill -KILL -"$top"; } >/dev/null 2>&1 3>&- 4>&- </dev/null &
+  kill -TERM $victims -"$top" 2>/dev/null
+  return 0`,
+);
+
+/**
+ * `runProgram` takes the size of the input, the frame, the folder and the arguments of `start_program`. After the input
+ * it waits for the client's line that the end has arrived. If the client hangs up instead, it ends the program.
+ */
+const runProgram = script(
+  'run_program',
+  [enterFolder, startProgram, sendFrame, frameErrors, endPrograms],
+  `size=$1 frame=$2 folder=$3; shift 3
+  take_input() { [ "$size" = 0 ] || (feed "$size" 2>/dev/null 3>/dev/null); }
+  said=$(fork; enter_folder "$folder" 2>&1) || { take_input >/dev/null; fail "$said"; }
+  enter_folder "$folder"
+  exec 4>&1
+  {
+    take_input; exec >/dev/null
+    while read -r line; do [ -z "$line" ] || exit 0; done
+    end_programs $$
+  } | {
+    { { (fork; start_program "$@" 2>&5); send_frame s $? >&4; } | cat >&4; } 5>&1 2>/dev/null | frame_errors
+    exec </dev/null
+    send_frame x ''
+  }
+  wait`,
+);
+
+export function runExtension(shell: Shell): RunExtension {
+  let running = 0;
+  const takeChannel = async (signal: AbortSignal): Promise<Lease<ShellSession>> => {
+    for (; !signal.aborted; await sleep(channelRetryMs)) {
+      const lease = await shell.channels.own({ ignoresLimit: true });
+      if (lease) return lease;
+      if (running === 0)
+        throw new FileError('unsupported', 'The device allows no further channel, which a program needs');
+    }
+    throw new FileError('cancelled');
+  };
+  return {
+    async run(program) {
+      const lease = await takeChannel(program.signal);
+      running++;
+      return runOn(shell, lease.channel, program, () => {
+        running--;
+        lease.release();
+      });
+    },
+  };
+}
+
+/** The result comes a round trip before the shell is free again, which `release` is then told. */
+function runOn(shell: Shell, session: ShellSession, program: Program, release: () => void): Promise<number> {
+  const { folder, argv, env, input = new Uint8Array(), signal } = program;
+  const frame = `%${randomBytes(10).toString('hex')}`;
+  const variables = Object.entries(env).map(([name, value]) => `${name}=${value}`);
+  return new Promise((resolve, reject) => {
+    const cancel = (): void => {
+      const cancelled = new FileError('cancelled');
+      // A shell that waits for the program to take its input would not notice that we hang up.
+      void shell
+        .mutate(endPrograms, [session.pid])
+        .catch(ignore)
+        .then(() => session.close(cancelled));
+    };
+    const parser = new FrameParser(frame, program, (exitCode) => {
+      if (signal.aborted) return;
+      signal.removeEventListener('abort', cancel);
+      session.sendLine('done');
+      resolve(exitCode);
+    });
+    const request = async (): Promise<void> => {
+      signal.throwIfAborted();
+      signal.addEventListener('abort', cancel, { once: true });
+      const args = [input.length, frame, folder, ...variables, '--', ...argv];
+      await session.converse(runProgram, args, input, (bytes) => signal.aborted || parser.push(bytes));
+      throw new FileError('protocol', 'The program ended without an exit code');
+    };
+    request()
+      .catch((error: unknown) => reject(signal.aborted ? new FileError('cancelled') : FileError.from(error)))
+      .finally(() => {
+        signal.removeEventListener('abort', cancel);
+        release();
+      });
+  });
+}
+
+class FrameParser {
+  private readonly splitter: MarkSplitter;
+  private frame: Buffer[] | undefined;
+  private exitCode: number | undefined;
+
+  constructor(
+    mark: string,
+    private readonly program: Program,
+    private readonly onEnd: (exitCode: number) => void,
+  ) {
+    this.splitter = new MarkSplitter(
+      mark,
+      (bytes) => (this.frame ? this.frame.push(bytes) : program.onStdout(bytes)),
+      () => this.passMark(),
+    );
+  }
+
+  push(chunk: Buffer): void {
+    this.splitter.push(chunk);
+    if ((this.frame?.length ?? 0) > 2 * frameTextBytes) throw new FileError('protocol');
+  }
+
+  private passMark(): void {
+    const whole = this.frame && Buffer.concat(this.frame);
+    this.frame = whole ? undefined : [];
+    if (!whole) return;
+    const [head = '', tag, length] = /^(.)(\d+) /.exec(whole.toString('latin1', 0, 8)) ?? [];
+    const text = whole.subarray(head.length);
+    if (text.length !== Number(length))
+      throw new FileError('protocol', "The device has mixed the program's streams");
+    if (tag === 'l') this.program.onStderr(Buffer.concat([text, Buffer.from('\n')]));
+    else if (tag === 'p' && text.length > 0) this.program.onStderr(text);
+    // ksh93 adds the number of a signal to 256.
+    else if (tag === 's') this.exitCode = Number(text) > 255 ? 128 + (Number(text) % 128) : Number(text);
+    else if (tag === 'x' && this.exitCode !== undefined) this.onEnd(this.exitCode);
+    else if (tag !== 'p') throw new FileError('protocol', 'The program ended without an exit code');
+  }
+}

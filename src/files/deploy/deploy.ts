@@ -1,0 +1,259 @@
+// This file carries out a deployment's plan, with the code of transfers and of the trash.
+import pLimit from 'p-limit';
+import { settleAll } from '../../base/async';
+import { concernsOneEntry, failedWith, FileError, unlessDeviceError } from '../../base/file-error';
+import type { Devices } from '../../devices/devices';
+import type { FileInfo } from '../../engines/file-info';
+import { isAtOrBelow, relativeAncestorsOf } from '../../path/device-paths';
+import type { FilePath } from '../../path/file-path';
+import { digestsOf } from '../compare/digests';
+import type { Observers } from '../copy/copy-job';
+import { ensureFolder } from '../folders';
+import { canonicalOfAny } from '../links';
+import { planScanned, type Item } from '../transfer/plan';
+import { transfer } from '../transfer/transfer';
+import { moveToTrash } from '../trash/move-to-trash';
+import { entriesBelow, planDeployment, type Deployment, type DeployPlan, type Step } from './plan';
+import { fingerprintOf, type DeployRecord } from './record';
+import { TargetFolder } from './target-folder';
+
+const deletesAtOnce = 16;
+
+/** Each list holds paths of files and links, relative to the two folders. */
+export interface DeployOutcome {
+  readonly sent: string[];
+  readonly deleted: string[];
+  readonly conflicts: Step[];
+  readonly failed: Step[];
+}
+
+export interface DeployControl extends Observers {
+  /** The user has agreed to lose the device's version of these conflicts. */
+  readonly overwrite?: ReadonlySet<string>;
+}
+
+/** A DeployRun is one deployment. Its `outcome` also tells what was done before a failure. */
+export class DeployRun {
+  readonly outcome: DeployOutcome = { sent: [], deleted: [], conflicts: [], failed: [] };
+  /** A transfer has begun, so files may have arrived although the run then failed. */
+  mayHaveChanged = false;
+
+  constructor(
+    private readonly devices: Devices,
+    private readonly deployment: Deployment,
+    private readonly record: DeployRecord,
+    private readonly control: DeployControl = {},
+  ) {}
+
+  async plan(): Promise<DeployPlan> {
+    await refuseOverlap(this.devices, this.deployment);
+    const { devices, deployment, record, control } = this;
+    const plan = await planDeployment(devices, deployment, record, control.signal);
+    if (!plan.wouldDeleteAll || !deployment.only) return plan;
+    // A part of the folder cannot tell whether all of it is empty.
+    const whole = await planDeployment(devices, { ...deployment, only: undefined }, record, control.signal);
+    return { ...plan, wouldDeleteAll: whole.wouldDeleteAll };
+  }
+
+  /** `carryOut` takes a plan that has just been made, since the device may change while a user reads one. */
+  async carryOut(first: DeployPlan): Promise<DeployOutcome> {
+    try {
+      // Deleting comes first, since it may free a name for an entry of another type or letter case.
+      const plan = (await this.delete(first)) ? await this.plan() : first;
+      const isForced = ({ path, action, local, obstacle }: Step): boolean =>
+        action === 'conflict' && !!local && !obstacle && this.control.overwrite?.has(path) === true;
+      const sending = plan.steps.filter((step) => step.action === 'send' || isForced(step));
+      this.outcome.conflicts.push(
+        ...plan.steps.filter((step) => step.action === 'conflict' && !isForced(step)),
+      );
+      this.outcome.failed.push(...plan.steps.filter(({ action }) => action === 'failed'));
+      await this.send(plan, sending);
+      if (!this.deployment.only) this.record.noteWholeDeployment();
+      for (const paths of [this.outcome.sent, this.outcome.deleted]) paths.sort();
+      return this.outcome;
+    } finally {
+      await this.record.save();
+    }
+  }
+
+  /** `delete` resolves to whether anything is gone. */
+  private async delete({ steps, source }: DeployPlan): Promise<boolean> {
+    const forced = steps.filter(
+      ({ action, path }) => action === 'conflict' && this.control.overwrite?.has(path),
+    );
+    const unchanged = new Set(steps.filter(({ action }) => action === 'delete').map(({ path }) => path));
+    const doomed = new Set([
+      ...unchanged,
+      ...forced.flatMap(({ path, local, obstacle }) => (local ? (obstacle ?? []) : path)),
+    ]);
+    const gone: string[] = [];
+    const deleteOne = async (path: string): Promise<void> => {
+      this.control.signal?.throwIfAborted();
+      await this.discard(this.onDevice(path), unchanged.has(path));
+      this.record.set(path, undefined);
+      gone.push(path);
+      if (!steps.some(({ obstacle }) => obstacle === path) || unchanged.has(path))
+        this.outcome.deleted.push(path);
+    };
+    const limit = pLimit(deletesAtOnce);
+    await settleAll(
+      [...doomed].map((path) => limit(deleteOne, path).catch((error: unknown) => this.fail(path, error))),
+    );
+
+    const kept = new Set(
+      [...entriesBelow(source, '')].flatMap(([path, { info }]) => (info.type === 'directory' ? path : [])),
+    );
+    const emptied = [...new Set(gone.flatMap(relativeAncestorsOf))].filter(
+      (folder) => folder && !kept.has(folder),
+    );
+    // The deepest go first. A folder that still holds anything stays.
+    for (const folder of emptied.sort().reverse()) {
+      const path = this.onDevice(folder);
+      await this.devices.mutate('delete', path, async (at) => {
+        await unlessDeviceError(
+          at.engine.rmdir(at.path).then(() => this.devices.announce({ type: 'deleted', path })),
+        );
+      });
+    }
+    return gone.length > 0;
+  }
+
+  /** Only what we can send again is deleted for good where there is no trash. */
+  private async discard(path: FilePath, isOurs: boolean): Promise<void> {
+    await moveToTrash(this.devices, path).catch(async (error: unknown) => {
+      if (!isOurs || !(error instanceof FileError) || !error.details.hasNoTrash) throw error;
+      await this.devices.mutate('delete', path, (at) => at.engine.remove(at.path));
+      this.devices.announce({ type: 'deleted', path });
+    });
+  }
+
+  private async send({ source, targetExists }: DeployPlan, steps: readonly Step[]): Promise<void> {
+    const { devices, record, deployment } = this;
+    if (steps.length === 0) return;
+    if (!targetExists) await ensureFolder(devices, deployment.to.parentDir());
+    const newFolders = new Set(
+      steps.filter(({ local }) => local?.info.type === 'directory').map(({ path }) => path),
+    );
+    const inNewFolder = ({ path }: Step): boolean => newFolders.has(relativeAncestorsOf(path)[0] ?? '');
+    // A new folder travels as one tree.
+    const tops = targetExists ? steps.filter((step) => !inNewFolder(step)) : [{ path: '', local: source }];
+    const plan = await planScanned(
+      devices,
+      deployment.from,
+      source,
+      tops.flatMap((step) => this.itemFor(step)),
+    );
+    const files = steps.filter(({ sent }) => sent);
+    for (const { path, sent } of files)
+      record.set(path, { ...record.files.get(path), pending: sent?.digest });
+
+    this.mayHaveChanged = true;
+    const omissions = [
+      ...plan.omissions,
+      ...(await transfer(devices, plan.items, deployment.to, this.control)),
+    ];
+    const missing = new Map(omissions.map((omission) => [omission.relativePath, omission]));
+    const arrived: Step[] = [];
+    for (const step of files) {
+      const omission = [step.path, ...relativeAncestorsOf(step.path)]
+        .map((path) => missing.get(path))
+        .find(Boolean);
+      if (!omission) arrived.push(step);
+      else if (step.remote && failedWith(omission.failure, 'changed'))
+        this.outcome.conflicts.push({ ...step, action: 'conflict', cause: 'It has changed on the device' });
+      else this.outcome.failed.push({ path: step.path, action: 'failed', cause: omission.cause });
+    }
+    for (const { path, sent } of arrived) record.set(path, sent);
+    this.outcome.sent.push(...arrived.map(({ path }) => path));
+    await this.noteArrivals(arrived);
+  }
+
+  private itemFor({
+    path,
+    local,
+    remote,
+    expected,
+  }: Pick<Step, 'path' | 'local' | 'remote' | 'expected'>): Item[] {
+    const from = path ? this.deployment.from.pathAppended(path) : this.deployment.from;
+    const version =
+      expected !== undefined && remote?.type === 'file'
+        ? [{ digest: expected, size: remote.size }]
+        : undefined;
+    return local
+      ? [
+          {
+            from,
+            to: this.onDevice(path),
+            relativePath: path,
+            tree: local,
+            existing: remote,
+            expected: version,
+          },
+        ]
+      : [];
+  }
+
+  /**
+   * A build may have rewritten a file between its digest and its transfer. The record then takes the device's digest,
+   * or the next deployment would see a conflict. Fingerprints spare that deployment the reading of the other files.
+   */
+  private async noteArrivals(arrived: readonly Step[]): Promise<void> {
+    const { from, to, only } = this.deployment;
+    const look = (folder: FilePath, steps: readonly Step[]): Promise<{ path: string; info?: FileInfo }[]> =>
+      this.devices.read('deploy', folder, ({ engine, path }) => {
+        const side = new TargetFolder(engine, path);
+        side.prefetch(new Set(steps.flatMap((step) => relativeAncestorsOf(step.path))));
+        return Promise.all(
+          steps.map(async (step) => ({
+            path: side.pathOf(step.path),
+            info: (await side.find(step.path)).info,
+          })),
+        );
+      });
+    const locals = await look(from, arrived);
+    const isRewritten = ({ local }: Step, index: number): boolean => {
+      const now = locals[index]?.info;
+      return !now || !local || fingerprintOf(now) !== fingerprintOf(local.info);
+    };
+    const rewritten = new Set(arrived.filter(isRewritten));
+    const wanted = only ? [...rewritten] : arrived;
+    const remotes = await look(to, wanted);
+    const unread = remotes.flatMap(({ path, info }, index) =>
+      info && rewritten.has(wanted[index] as Step) ? { path, info } : [],
+    );
+    const digests = await this.devices.read('deploy to', to, ({ engine }) => digestsOf(engine, unread));
+    for (const [index, step] of wanted.entries()) {
+      const { path = '', info } = remotes[index] ?? {};
+      const digest = digests.get(path);
+      // A transfer keeps the time, so a file with another one has been touched since.
+      const isAsSent =
+        info &&
+        info.size === step.sent?.size &&
+        Math.abs(info.modified - (step.local?.info.modified ?? 0)) <= 2000;
+      if (typeof digest === 'string') this.record.set(step.path, { digest, size: info?.size });
+      else if (isAsSent && !rewritten.has(step))
+        this.record.set(step.path, { ...step.sent, remote: fingerprintOf(info) });
+    }
+  }
+
+  private onDevice(path: string): FilePath {
+    return path ? this.deployment.to.pathAppended(path) : this.deployment.to;
+  }
+
+  private fail(path: string, error: unknown): void {
+    if (!concernsOneEntry(error)) throw error;
+    this.outcome.failed.push({ path, action: 'failed', cause: error.explanation });
+  }
+}
+
+/** A folder that is deployed into itself would grow with every deployment. */
+async function refuseOverlap(devices: Devices, { from, to }: Deployment): Promise<void> {
+  if ((await devices.deviceOf(from)) !== (await devices.deviceOf(to))) return;
+  const [one = '', other = ''] = await Promise.all(
+    [from, to].map((folder) =>
+      devices.read('deploy', folder, ({ engine, path }) => canonicalOfAny(engine, path)),
+    ),
+  );
+  if (isAtOrBelow(one, other) || isAtOrBelow(other, one))
+    throw new FileError('invalid', 'One of the two folders lies in the other', 'deploy to', to);
+}

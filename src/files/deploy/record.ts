@@ -1,0 +1,105 @@
+// This file keeps what a deployment has sent, on this computer. That tells a change on the device from an old version.
+import { createHash } from 'node:crypto';
+import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
+import { dirname, join } from 'node:path';
+import { errorFromNode } from '../../base/errno';
+import { FileError, unlessMissing } from '../../base/file-error';
+import type { FileInfo } from '../../engines/file-info';
+import { temporaryName } from '../../engines/temporary-names';
+
+const formatVersion = 1;
+
+/** A Sent is one file or link. This is a stored format. */
+export interface Sent {
+  /** This is the digest of what the device last got from us, or had in common with us. */
+  digest?: string;
+  size?: number;
+  /** This is the digest of content whose arrival is not known, as after a lost connection. It counts as ours too. */
+  pending?: string;
+  /** While each side still has this fingerprint, it holds `digest` and need not be read. */
+  local?: string;
+  remote?: string;
+}
+
+export function fingerprintOf({ size, modified, changed, id }: FileInfo): string {
+  return [size, modified, changed, id].join();
+}
+
+export class DeployRecord {
+  private isChanged = false;
+
+  private constructor(
+    private readonly file: string,
+    private readonly ends: { from: string; to: string },
+    /** The keys are the paths below the two folders. */
+    readonly files: Map<string, Sent>,
+    /** The whole folder has not been deployed yet, though single files may have been. */
+    public isFirst: boolean,
+  ) {}
+
+  /** A damaged record counts as none. That loses nothing, since a file that differs is then a conflict. */
+  static async load(folder: string, from: string, to: string): Promise<DeployRecord> {
+    const file = join(
+      folder,
+      `${createHash('sha256').update(`${from}\0${to}`).digest('hex').slice(0, 32)}.json`,
+    );
+    const text = await unlessMissing(readFile(file, 'utf8').catch(rethrowFromNode));
+    const stored = parse(text ?? '');
+    if (typeof stored?.version === 'number' && stored.version > formatVersion)
+      throw new FileError(
+        'unsupported',
+        'A later version of Device FS has deployed this folder. Update the extension',
+      );
+    const files = Array.isArray(stored?.files) ? stored.files.filter(isEntry) : undefined;
+    return new DeployRecord(file, { from, to }, new Map(files), stored?.isFirst !== false);
+  }
+
+  set(path: string, sent: Sent | undefined): void {
+    if (sent) this.files.set(path, sent);
+    else this.files.delete(path);
+    this.isChanged = true;
+  }
+
+  noteWholeDeployment(): void {
+    this.isChanged ||= this.isFirst;
+    this.isFirst = false;
+  }
+
+  async save(): Promise<void> {
+    if (!this.isChanged) return;
+    const temporary = join(dirname(this.file), temporaryName());
+    const text = JSON.stringify({
+      version: formatVersion,
+      ...this.ends,
+      isFirst: this.isFirst,
+      files: [...this.files],
+    });
+    await mkdir(dirname(this.file), { recursive: true })
+      .then(() => writeFile(temporary, text))
+      .then(() => rename(temporary, this.file))
+      .catch((error: unknown) => {
+        throw errorFromNode(error).adding('This computer could not record what was deployed');
+      });
+    this.isChanged = false;
+  }
+}
+
+function parse(text: string): { version?: unknown; isFirst?: unknown; files?: unknown } | undefined {
+  try {
+    return JSON.parse(text) as object;
+  } catch {
+    return undefined;
+  }
+}
+
+/** A path decides what may be deleted, so one that leads out of the folder is dropped. */
+function isEntry(entry: unknown): entry is [string, Sent] {
+  const [path, sent] = Array.isArray(entry) ? (entry as unknown[]) : [];
+  return (
+    typeof path === 'string' && !/(^|\/)\.{0,2}(\/|$)/.test(path) && typeof sent === 'object' && sent !== null
+  );
+}
+
+function rethrowFromNode(error: unknown): never {
+  throw errorFromNode(error);
+}

@@ -1,0 +1,77 @@
+import { markHandled } from '../../base/async';
+import { concernsOneEntry, failedWith, FileError } from '../../base/file-error';
+import type { FileEngine } from '../../engines/file-engine';
+import type { FileInfo } from '../../engines/file-info';
+import { joinPath, nameOf, relativeAncestorsOf } from '../../path/device-paths';
+import { FolderLister } from '../folder-lister';
+
+/** Found is what the device has at a path. */
+export interface Found {
+  readonly info?: FileInfo;
+  /** This path above it is not a folder, so nothing can be written there. A link to a folder is none. */
+  readonly obstacle?: string;
+  readonly error?: FileError;
+}
+
+/** A TargetFolder looks at the device's side of a deployment. It lists only the folders that it is asked about. */
+export class TargetFolder {
+  private readonly lister: FolderLister;
+  private readonly listings = new Map<string, Promise<Map<string, FileInfo> | FileError>>();
+  private readonly folders = new Map<string, Promise<Map<string, FileInfo> | Found>>();
+
+  constructor(
+    engine: FileEngine,
+    private readonly top: string,
+  ) {
+    this.lister = new FolderLister(engine);
+  }
+
+  pathOf(relative: string): string {
+    return relative ? joinPath(this.top, relative) : this.top;
+  }
+
+  /** `prefetch` lists folders side by side, before it is known that they are folders. */
+  prefetch(folders: Iterable<string>): void {
+    for (const folder of folders) void this.list(folder);
+  }
+
+  /** `exists` tells whether the folder itself is there. It may be a link to one. */
+  async exists(): Promise<boolean> {
+    const listing = await this.list('');
+    if (listing instanceof FileError && listing.reason !== 'notFound') throw listing;
+    return !(listing instanceof FileError);
+  }
+
+  async find(path: string): Promise<Found> {
+    const folder = await this.enter(relativeAncestorsOf(path)[0] ?? '');
+    return folder instanceof Map ? { info: folder.get(nameOf(path)) } : folder;
+  }
+
+  /** `enter` gives the folder's entries, or else what holds for every path below it. */
+  private enter(folder: string): Promise<Map<string, FileInfo> | Found> {
+    const enter = async (): Promise<Map<string, FileInfo> | Found> => {
+      const found = folder ? await this.find(folder) : undefined;
+      if (found && found.info?.type !== 'directory') return found.info ? { obstacle: folder } : found;
+      const listing = await this.list(folder);
+      if (!(listing instanceof FileError)) return listing;
+      return failedWith(listing, 'notFound') ? {} : { error: listing };
+    };
+    const entering = this.folders.get(folder) ?? enter();
+    this.folders.set(folder, entering);
+    return entering;
+  }
+
+  private list(folder: string): Promise<Map<string, FileInfo> | FileError> {
+    const list = async (): Promise<Map<string, FileInfo> | FileError> => {
+      try {
+        return new Map((await this.lister.list(this.pathOf(folder))).map((entry) => [entry.name, entry]));
+      } catch (error) {
+        if (!concernsOneEntry(error)) throw error;
+        return error;
+      }
+    };
+    const listing = this.listings.get(folder) ?? markHandled(list());
+    this.listings.set(folder, listing);
+    return listing;
+  }
+}

@@ -1,0 +1,259 @@
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import * as fs from 'node:fs';
+import { join } from 'node:path';
+import { DeployRun, type DeployControl } from '../../src/files/deploy/deploy';
+import type { Deployment } from '../../src/files/deploy/plan';
+import { DeployRecord } from '../../src/files/deploy/record';
+import { listTrash } from '../../src/files/trash/trash-contents';
+import { local, needing } from '../faults/support';
+import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { targets, useTarget, type Fixture } from '../rig/targets';
+
+async function start(t: Fixture, options: Partial<Deployment> & DeployControl = {}) {
+  const record = await DeployRecord.load(t.at('records'), 'from', 'to');
+  return new DeployRun(
+    t.devices,
+    { from: local(t, 'app'), to: t.path('opt/app'), ...options },
+    record,
+    options,
+  );
+}
+
+/** The answer has only the lists that are not empty. `meanwhile` runs between the plan and its execution. */
+async function deploy(t: Fixture, options: Parameters<typeof start>[1] = {}, meanwhile = () => {}) {
+  const run = await start(t, options);
+  const plan = await run.plan();
+  meanwhile();
+  const lists = Object.entries(await run.carryOut(plan)) as [string, (string | { path: string })[]][];
+  return Object.fromEntries(
+    lists
+      .filter(([, list]) => list.length > 0)
+      .map(([name, list]) => [name, list.map((one) => (typeof one === 'string' ? one : one.path)).sort()]),
+  );
+}
+
+for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tinyBoard]) {
+  describe(`deploying to ${target.name}`, () => {
+    const t = useTarget(needing(target, 'root'), { relay: {} });
+    const deployed = () => treeOnDisk(t.at('opt/app'));
+    const remove = (...names: string[]) =>
+      names.forEach((name) => fs.rmSync(t.at(name), { recursive: true }));
+
+    it('sends what differs, and leaves out .git and what is excluded', async () => {
+      t.make({ 'app/a': 'a', 'app/sub/b': 'b', 'app/link': '-> a', 'app/empty/': '', 'app/x.o': '' });
+      t.make({ 'app/.git/HEAD': '', 'app/sub/.git': '', 'app/.gitignore': 'a' });
+      t.make({ 'app/run': '#!' }, 0o755);
+      const options = { exclude: ['*.o'] };
+      assert.deepEqual(await deploy(t, options), { sent: ['.gitignore', 'a', 'link', 'run', 'sub/b'] });
+      assert.deepEqual([deployed()['empty/'], deployed().link, t.mode('opt/app/run')], ['', '-> a', 0o755]);
+      assert.deepEqual(await deploy(t, options), {});
+
+      const { atime, mtime } = t.stat('app/a');
+      t.make({ 'app/a': 'A', 'app/sub/c': 'c', 'app/new/d': 'd', 'opt/app/own': 'own' });
+      fs.utimesSync(t.at('app/a'), atime, mtime);
+      fs.chmodSync(t.at('opt/app/a'), 0o600);
+      assert.deepEqual(await deploy(t, options), { sent: ['a', 'new/d', 'sub/c'] });
+      assert.deepEqual([deployed().a, deployed().own, t.mode('opt/app/a')], ['A', 'own', 0o600]);
+    });
+
+    it('applies .gitignore when asked, and then deletes nothing that it ignores', async () => {
+      t.make({ 'app/out/a': '', 'app/sub/x.log': '', 'app/sub/keep.log': '' });
+      await deploy(t);
+      t.make({
+        'app/.gitignore': 'out/\n*.log',
+        'app/sub/.gitignore': '!keep.log',
+        'app/sub/keep.log': 'new',
+        'app/out/b': '',
+      });
+      assert.deepEqual(await deploy(t, { useGitignore: true, deletes: true }), {
+        sent: ['.gitignore', 'sub/.gitignore', 'sub/keep.log'],
+      });
+    });
+
+    it('leaves alone what has changed on the device or was never ours, until told to overwrite', async () => {
+      t.make({
+        'app/edited': 'v1',
+        'app/both': 'v1',
+        'app/other': 'v1',
+        'app/theirs': 'mine',
+        'app/alike': 'same',
+      });
+      t.make({ 'opt/app/theirs': 'only copy', 'opt/app/alike': 'same' });
+      assert.deepEqual(await deploy(t), { sent: ['both', 'edited', 'other'], conflicts: ['theirs'] });
+      const { mtime } = t.stat('opt/app/both');
+      t.make({
+        'opt/app/edited': 'device',
+        'opt/app/both': 'XX',
+        'app/both': 'v2',
+        'app/other': 'v2',
+        'app/alike': 'new',
+      });
+      fs.utimesSync(t.at('opt/app/both'), mtime, mtime);
+      assert.deepEqual(await deploy(t, { only: ['both'] }), { conflicts: ['both'] });
+      assert.deepEqual(await deploy(t), {
+        sent: ['alike', 'other'],
+        conflicts: ['both', 'edited', 'theirs'],
+      });
+      assert.deepEqual(
+        [deployed().both, deployed().edited, deployed().theirs],
+        ['XX', 'device', 'only copy'],
+      );
+      assert.deepEqual(await deploy(t, { overwrite: new Set(['both']) }), {
+        sent: ['both'],
+        conflicts: ['edited', 'theirs'],
+      });
+    });
+
+    it('notices a change on the device that comes after the plan', async () => {
+      t.make({ 'app/a': 'v1' });
+      await deploy(t);
+      t.make({ 'app/a': 'v2', 'app/b': 'mine' });
+      const answer = await deploy(t, {}, () => t.make({ 'opt/app/a': 'XX', 'opt/app/b': 'theirs' }));
+      assert.deepEqual(
+        [answer, deployed()],
+        [
+          { conflicts: ['a'], failed: ['b'] },
+          { a: 'XX', b: 'theirs' },
+        ],
+      );
+    });
+
+    it('sees no conflict in a file that a build rewrote during its deployment', async () => {
+      t.make({ 'app/a': 'v1' });
+      await deploy(t, {}, () => t.make({ 'app/a': 'second' }));
+      t.make({ 'app/a': 'third one' });
+      assert.deepEqual(await deploy(t), { sent: ['a'] });
+    });
+
+    it('deletes only when asked, and only unchanged files that it has sent', async () => {
+      t.make({
+        'app/keep': '',
+        'app/old/deep/a': 'precious',
+        'app/edited': 'v1',
+        'app/mixed/b': '',
+        'app/skipped': '',
+      });
+      await deploy(t);
+      t.make({ 'opt/app/edited': 'XX', 'opt/app/mixed/own': '' });
+      remove('app/old', 'app/edited', 'app/mixed', 'app/skipped');
+      assert.deepEqual(await deploy(t), {});
+      assert.deepEqual(await deploy(t, { deletes: true, exclude: ['skipped'] }), {
+        deleted: ['mixed/b', 'old/deep/a'],
+        conflicts: ['edited'],
+      });
+      assert.deepEqual(deployed(), { keep: '', edited: 'XX', 'mixed/': '', 'mixed/own': '', skipped: '' });
+      if (target !== targets.full) return;
+      const item = (await listTrash(t.devices, t.path())).find(
+        ({ originalPath }) => originalPath?.path === t.at('opt/app/old/deep/a'),
+      );
+      assert.equal(t.read(item!.pathInTrash.path), 'precious');
+    });
+
+    it('lets a folder take the name of a file that it deletes', async () => {
+      t.make({ 'app/name': 'file' });
+      await deploy(t);
+      remove('app/name');
+      t.make({ 'app/name/a': 'a' });
+      assert.deepEqual(await deploy(t), { conflicts: ['name/a'] });
+      assert.deepEqual(await deploy(t, { deletes: true }), { sent: ['name/a'], deleted: ['name'] });
+    });
+
+    it('tells a local folder that has become empty from a file that is gone, and fails for a missing one', async () => {
+      t.make({ 'app/a': '', 'app/sub/b': '' });
+      await deploy(t);
+      const wouldDeleteAll = async (only?: string[]) =>
+        (await (await start(t, { deletes: true, only })).plan()).wouldDeleteAll;
+      remove('app/a');
+      assert.deepEqual([await wouldDeleteAll(), await wouldDeleteAll(['a'])], [false, false]);
+      remove('app/sub/b');
+      assert.deepEqual([await wouldDeleteAll(), await wouldDeleteAll(['a'])], [true, true]);
+      remove('app');
+      await rejectsWith(deploy(t, { deletes: true }), 'notFound');
+    });
+
+    it('never writes or deletes through a link on the device', async () => {
+      t.make({ 'app/conf': 'v1', 'app/lib/a': 'v1', 'app/lib/gone': 'v1' });
+      await deploy(t);
+      fs.renameSync(t.at('opt/app'), t.at('outside'));
+      t.make({ 'opt/app/conf': '-> ../../outside/conf', 'opt/app/lib': '-> ../../outside/lib' });
+      t.make({ 'app/conf': 'v2', 'app/lib/a': 'v2', 'app/lib/new/b': 'v2' });
+      remove('app/lib/gone');
+      const [before, conflicts] = [treeOnDisk(t.at('outside')), ['conf', 'lib/a', 'lib/new/b']];
+      assert.deepEqual(await deploy(t, { deletes: true, only: ['conf', 'lib/a', 'lib/new'] }), { conflicts });
+      assert.deepEqual(await deploy(t, { deletes: true }), { conflicts });
+      if (target !== targets.tinyBoard)
+        assert.deepEqual(await deploy(t, { overwrite: new Set(conflicts) }), { sent: conflicts });
+      assert.deepEqual(treeOnDisk(t.at('outside')), before);
+    });
+
+    it('goes on past a file that cannot be stored', async () => {
+      t.make({ 'app/a': 'v1', 'app/locked': 'v1' });
+      await deploy(t);
+      fs.chmodSync(t.at('opt/app/locked'), 0o444);
+      t.make({ 'app/a': 'v2', 'app/locked': 'v2' });
+      assert.deepEqual(await deploy(t), { sent: ['a'], failed: ['locked'] });
+    });
+
+    it('takes for its own what arrived before a connection was lost', async () => {
+      const write = () =>
+        [1, 2, 3, 4, 5, 6].forEach((index) => t.make({ [`app/${index}`]: randomBytes(60_000) }));
+      write();
+      await deploy(t);
+      write();
+      await assert.rejects(deploy(t, {}, () => t.relay.cutAfter({ direction: 'up', bytes: 250_000 })));
+      write();
+      assert.equal((await deploy(t)).sent.length, 6);
+    });
+  });
+}
+
+describe('the round trips of a deployment', () => {
+  const t = useTarget(targets.full, { relay: { delayMs: 40 } });
+
+  it('are few for a save, and for a tree that has not changed', async () => {
+    for (let index = 0; index < 60; index++) t.make({ [`app/${index % 20}/deep/${index}`]: `${index}` });
+    await deploy(t);
+    await deploy(t);
+    assert.ok((await t.relay.countRounds(async () => assert.deepEqual(await deploy(t), {}))) <= 2);
+    t.make({ 'app/1/deep/1': 'new' });
+    // The third sets the file's time, after its content is there.
+    const saving = async () =>
+      assert.deepEqual(await deploy(t, { only: ['1/deep/1'] }), { sent: ['1/deep/1'] });
+    assert.ok((await t.relay.countRounds(saving)) <= 3);
+  });
+});
+
+describe('the record of a deployment', () => {
+  const t = useTarget(targets.local);
+  const rewrite = (change: (text: string) => string) => {
+    const file = join(t.at('records'), fs.readdirSync(t.at('records'))[0]);
+    fs.writeFileSync(file, change(fs.readFileSync(file, 'utf8')));
+  };
+  beforeEach(async () => {
+    t.make({ 'app/a': 'v1' });
+    await deploy(t);
+    t.make({ 'app/a': 'v2' });
+  });
+
+  it('is read in the format of version 1', async () => {
+    rewrite(
+      () =>
+        '{"version":1,"isFirst":false,"files":[["a",{"digest":"6654c734ccab8f440ff0825eb443dc7f","size":2}]]}',
+    );
+    assert.deepEqual(await deploy(t), { sent: ['a'] });
+  });
+
+  it('overwrites nothing once it is damaged', async () => {
+    rewrite((text) => text.slice(0, 40));
+    assert.deepEqual(await deploy(t), { conflicts: ['a'] });
+  });
+
+  it('is left alone if a later version has written it', async () => {
+    rewrite((text) => text.replace('"version":1', '"version":2'));
+    await rejectsWith(deploy(t), 'unsupported');
+  });
+
+  it('is never made for a folder that would go into itself', () =>
+    rejectsWith(deploy(t, { to: t.path('app/out') }), 'invalid'));
+});

@@ -1,0 +1,132 @@
+import assert from 'node:assert/strict';
+import { randomBytes } from 'node:crypto';
+import { realpathSync } from 'node:fs';
+import { run, runStreaming, type RunOptions } from '../../src/files/run';
+import { rejectsWith } from '../rig/assertions';
+import { commandLinesOf, waitUntil } from '../rig/processes';
+import { toolSets } from '../rig/programs';
+import { targets, useTarget, type Fixture } from '../rig/targets';
+
+const sh = (t: Fixture, line: string, options?: RunOptions) =>
+  run(t.devices, t.path(), ['sh', '-c', line], options);
+const sleepers = (t: Fixture, seconds: string) =>
+  commandLinesOf(t.device.scheme ? t.device.uid : process.getuid!()).filter(
+    (words) => words.join(' ').trim() === `sleep ${seconds}`,
+  ).length;
+
+for (const target of [
+  targets.local,
+  targets.full,
+  targets.board,
+  targets.tinyBoard,
+  targets.container,
+  toolSets.android,
+  toolSets.ksh93,
+  toolSets.zsh,
+]) {
+  describe(`running a program on ${target.name}`, () => {
+    const t = useTarget(target);
+
+    it('keeps arguments, variables and the folder as they are', async () => {
+      const words = ['', ' a  b ', `'"$(touch x)\`;*`, 'new\nline', '--', '-n', 'A=b', 'é'];
+      t.make({ '-a $b/': '' });
+      const script = 'printf "[%s]" "$@" "$ODD" "$(pwd -P)" "$LC_ALL"';
+      const { stdout } = await run(t.devices, t.path('-a $b'), ['sh', '-c', script, 'sh', ...words], {
+        env: { ODD: words[2] },
+      });
+      const locale = t.device.scheme ? '' : (process.env.LC_ALL ?? '');
+      assert.equal(
+        String(stdout),
+        [...words, words[2], realpathSync(t.at('-a $b')), locale].map((word) => `[${word}]`).join(''),
+      );
+    });
+
+    it('gives the exit code, and each stream whole', async () => {
+      const input = randomBytes(300_000);
+      const errors = `${'long '.repeat(500)}\n\n %s \\n\nno end`;
+      const { exitCode, stdout, stderr } = await sh(t, 'printf %s "$E" >&2 & cat; wait; exit 3', {
+        input,
+        env: { E: errors },
+      });
+      assert.deepEqual([exitCode, stdout.equals(input), String(stderr)], [3, true, errors]);
+      assert.equal((await sh(t, 'exit 0', { input })).exitCode, 0);
+      assert.deepEqual(await sh(t, 'cat; kill -TERM $$'), {
+        exitCode: 143,
+        stdout: Buffer.alloc(0),
+        stderr: Buffer.alloc(0),
+      });
+    });
+
+    it('names a missing program and a missing folder', async () => {
+      const { exitCode, stderr } = await run(t.devices, t.path(), ['no-such-program']);
+      assert.deepEqual([exitCode, /no-such-program/.test(String(stderr))], [127, true]);
+      await rejectsWith(
+        run(t.devices, t.path('missing'), ['true'], { input: randomBytes(100_000) }),
+        'notFound',
+      );
+      assert.equal((await sh(t, 'true')).exitCode, 0);
+    });
+
+    it('streams, holds up no file work, and ends with its children when it is cancelled', async () => {
+      const seconds = String(100_000 + Math.floor(Math.random() * 1e6));
+      const [abort, heard] = [new AbortController(), [] as string[]];
+      const hear = (bytes: Buffer) => void heard.push(String(bytes));
+      const line = `echo out; echo err >&2; sleep ${seconds} & trap '' TERM; sleep ${seconds}; wait`;
+      const options = { input: randomBytes(200_000), signal: abort.signal, onStdout: hear, onStderr: hear };
+      const running = runStreaming(t.devices, t.path(), ['sh', '-c', line], options);
+      await waitUntil('it runs', () => heard.length === 2 && sleepers(t, seconds) === 2);
+      assert.deepEqual([heard.sort(), await t.devices.entryList(t.path())], [['err\n', 'out\n'], []]);
+      abort.abort();
+      await rejectsWith(running, 'cancelled');
+      await waitUntil('all have ended', () => sleepers(t, seconds) === 0);
+    });
+  });
+}
+
+describe('running programs over SSH', () => {
+  const t = useTarget(targets.full, { relay: { delayMs: 10 }, limits: { timeoutMs: 20_000 } });
+
+  it('runs more at once than the server has channels', async () => {
+    const results = await Promise.all(
+      Array.from({ length: 14 }, (_, index) => sh(t, `sleep 0.3; echo ${index}`)),
+    );
+    assert.deepEqual(
+      results.map(({ stdout }) => Number(stdout)),
+      results.map((_, index) => index),
+    );
+  });
+
+  it('refuses words that cannot be passed', async () => {
+    for (const argv of [[], [''], ['a\0b'], ['-x']])
+      await rejectsWith(run(t.devices, t.path(), argv), 'invalid');
+    await rejectsWith(sh(t, 'true', { env: { 'A B': '' } }), 'invalid');
+  });
+
+  it('leaves a daemon running, but ends a program whose connection is lost', async () => {
+    await sh(t, 'sleep 3.0731 >/dev/null 2>&1 &');
+    await waitUntil('the daemon runs', () => sleepers(t, '3.0731') === 1);
+    const running = sh(t, 'sleep 86531');
+    await waitUntil('it runs', () => sleepers(t, '86531') === 1);
+    t.relay.cut();
+    await rejectsWith(running, 'linkLost');
+    await waitUntil('it has ended', () => sleepers(t, '86531') === 0);
+  });
+
+  it('ends a program that prints too much', async function () {
+    this.timeout(90_000);
+    await assert.rejects(run(t.devices, t.path(), ['cat', '/dev/zero']), {
+      reason: 'tooLarge',
+      message: /64 MB/,
+    });
+  });
+});
+
+describe('running a program on an SFTP-only account', () => {
+  const t = useTarget(targets.sftpOnly);
+
+  it('says why it cannot', () =>
+    assert.rejects(sh(t, 'true'), {
+      reason: 'unsupported',
+      message: /takes a shell.*sftp connections only/,
+    }));
+});

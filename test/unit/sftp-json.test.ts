@@ -1,0 +1,40 @@
+import assert from 'node:assert/strict';
+import { readSftpJson } from '../../src/editor/deploy/sftp-json';
+
+const read = (text: string) => {
+  const { entries, left } = readSftpJson(text);
+  return { entries: entries.map((entry) => ({ ...entry, to: entry.to.toString() })), left };
+};
+
+describe('taking over sftp.json', () => {
+  it('takes the address, the folders and the patterns, and names the other keys', () => {
+    const text = `\ufeff{ // The board\r\n "host": "board", "port": 2222, "username": "pi", "password": "a//b,]",
+      "remotePath": "/opt/app", "context": "out", "uploadOnSave": true, "ignore": ["*.o", "doc/gen", "!keep.o",], }`;
+    assert.deepEqual(read(text), {
+      entries: [
+        { from: 'out', to: 'ssh://pi@board:2222/opt/app', exclude: ['*.o', '/doc/gen'], onSave: true },
+      ],
+      left: ['password', 'the patterns of "ignore" that start with !'],
+    });
+  });
+
+  it('takes a list, the default profile and a path from the home folder, and no FTP server', () => {
+    const profiles = { dev: { host: 'dev' }, prod: { host: 'prod', passphrase: 'x' } };
+    const { entries, left } = read(
+      JSON.stringify([
+        { port: 22, remotePath: '~/www', profiles, defaultProfile: 'dev' },
+        { protocol: 'ftp' },
+      ]),
+    );
+    assert.deepEqual(
+      [entries.map(({ to }) => to), left.includes('passphrase'), /not reached by SFTP/.test(left.join())],
+      [['ssh://dev/./www'], true, true],
+    );
+  });
+
+  it('quotes nothing of a broken file', () =>
+    assert.throws(
+      () => read('{ "password": secret }'),
+      (error: Error) => !error.message.includes('secret'),
+    ));
+});
