@@ -71,7 +71,7 @@ for (const target of [
       const seconds = String(100_000 + Math.floor(Math.random() * 1e6));
       const [abort, heard] = [new AbortController(), [] as string[]];
       const hear = (bytes: Buffer) => void heard.push(String(bytes));
-      const line = `echo out; echo err >&2; sleep ${seconds} & trap '' TERM; sleep ${seconds}; wait`;
+      const line = `echo out; echo err >&2; env sleep ${seconds} & trap '' TERM; env sleep ${seconds}; wait`;
       const options = { input: randomBytes(200_000), signal: abort.signal, onStdout: hear, onStderr: hear };
       const running = runStreaming(t.devices, t.path(), ['sh', '-c', line], options);
       await waitUntil('it runs', () => heard.length === 2 && sleepers(t, seconds) === 2);

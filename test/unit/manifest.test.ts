@@ -38,10 +38,13 @@ describe('the manifest and the docs', () => {
     );
   });
 
-  it('describe every setting, and keep all but switches and globs from a workspace', () => {
+  it('describe every setting, and keep all but switches, globs and deployments from a workspace', () => {
     for (const [name, { description, markdownDescription, scope, type }] of settings) {
       assert.ok(description ?? markdownDescription, name);
-      assert.ok(type === 'boolean' || scope === 'application' || /\.(inPlace|exclude)$/.test(name), name);
+      assert.ok(
+        type === 'boolean' || scope === 'application' || /\.(inPlace|exclude|deploy)$/.test(name),
+        name,
+      );
     }
   });
 

@@ -11,7 +11,7 @@ import type { Lease } from '../channels/channel-pool';
 import type { Program, RunExtension } from '../extensions/run';
 import { enterFolder } from './lookup-scripts';
 import { MarkSplitter } from './protocol';
-import { script } from './script';
+import { quote, script } from './script';
 import type { Shell } from './shell';
 import type { ShellSession } from './shell-session';
 
@@ -19,8 +19,8 @@ import type { ShellSession } from './shell-session';
 const frameTextBytes = 400;
 const channelRetryMs = 100;
 
-/** Some printf write each conversion by itself, so there is only one. */
-const sendFrame = script('send_frame', [], `printf %s "$frame$1\${#2} $2$frame"`);
+/** Some printf write each conversion by itself, so there is only one. The redirection makes ksh93 write at once. */
+const sendFrame = script('send_frame', [], `printf %s "$frame$1\${#2} $2$frame" >&4`);
 
 const frameErrors = script(
   'frame_errors',
@@ -66,24 +66,26 @@ const endPrograms = script(
   return 0`,
 );
 
-/**
- * `runProgram` takes the size of the input, the frame, the folder and the arguments of `start_program`. After the input
- * it waits for the client's line that the end has arrived. If the client hangs up instead, it ends the program.
- */
+/** This code waits for the client's line that the end has arrived. If the client hangs up instead, it ends the program. */
+const awaitClient = `${listDescendants.definition}
+${endPrograms.definition}
+while read -r line; do [ -z "$line" ] || exit 0; done; end_programs "$1"`;
+
+/** `runProgram` takes the size of the input, the frame, the folder and the arguments of `start_program`. */
 const runProgram = script(
   'run_program',
-  [enterFolder, startProgram, sendFrame, frameErrors, endPrograms],
+  [enterFolder, startProgram, sendFrame, frameErrors],
   `size=$1 frame=$2 folder=$3; shift 3
   take_input() { [ "$size" = 0 ] || (feed "$size" 2>/dev/null 3>/dev/null); }
   said=$(fork; enter_folder "$folder" 2>&1) || { take_input >/dev/null; fail "$said"; }
   enter_folder "$folder"
   exec 4>&1
   {
-    take_input; exec >/dev/null
-    while read -r line; do [ -z "$line" ] || exit 0; done
-    end_programs $$
+    take_input
+    # mksh keeps a copy of the pipe until it starts another program, and the input would never end.
+    exec sh -c ${quote(awaitClient)} sh $$ >/dev/null
   } | {
-    { { (fork; start_program "$@" 2>&5); send_frame s $? >&4; } | cat >&4; } 5>&1 2>/dev/null | frame_errors
+    { { (fork; start_program "$@" 2>&5); send_frame s $?; } | cat >&4; } 5>&1 2>/dev/null | frame_errors
     exec </dev/null
     send_frame x ''
   }
