@@ -1,6 +1,8 @@
 import { createFileClass } from './api/file-class';
 import { createFiles } from './api/files';
 import { foreignHandler } from './api/foreign-handler';
+import { foreignTransportHandler } from './api/foreign-transport';
+import { createRun } from './api/run';
 import type * as published from './api/published';
 import type { Devices } from './devices/devices';
 import type { SystemTrash } from './files/trash/move-to-trash';
@@ -24,5 +26,8 @@ export function createApi(devices: Devices, systemTrash?: SystemTrash): DeviceFs
     files: Object.freeze(createFiles(devices, systemTrash)),
     File: createFileClass(devices, systemTrash),
     registerEngine: (scheme, provider) => devices.register(foreignHandler(scheme, provider, devices.context)),
+    registerTransport: (scheme, provider) =>
+      devices.register(foreignTransportHandler(scheme, provider, devices.context)),
+    ...createRun(devices),
   });
 }

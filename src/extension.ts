@@ -8,6 +8,7 @@ import { registerDeploy } from './editor/deploy/register';
 import { DeviceSources } from './editor/devices/device-sources';
 import { registerDevicesView } from './editor/devices/devices-view';
 import { registerOpenCommands } from './editor/devices/open-commands';
+import { registerOtherUsers } from './editor/devices/other-users';
 import { registerPathCommands } from './editor/paths/path-commands';
 import { DeviceFileSystem } from './editor/provider/provider';
 import { registerSchemes } from './editor/provider/schemes';
@@ -24,6 +25,7 @@ import { registerCommand } from './editor/ui/register-command';
 import type { Services } from './editor/ui/services';
 import { inPlaceGlobs, limits, transportSettings } from './editor/ui/settings';
 import { Uris } from './editor/ui/uris';
+import type { TransportContext } from './transports/transport';
 
 let running: Services | undefined;
 
@@ -40,6 +42,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     ...provider.start(),
     ...registerSchemes(services, provider),
     ...registerOpenCommands(services),
+    ...registerOtherUsers(services),
     ...registerDevicesView(services, sources),
     ...registerTerminals(services),
     builtInCopy,
@@ -64,7 +67,13 @@ export async function deactivate(): Promise<void> {
 function createServices(context: vscode.ExtensionContext): Services {
   const log = vscode.window.createOutputChannel('Device FS', { log: true });
   const prompter = new EditorPrompter(context.globalState);
-  const transportContext = { log, prompter, secrets: context.secrets, settings: transportSettings };
+  const transportContext: TransportContext = {
+    log,
+    prompter,
+    secrets: context.secrets,
+    settings: transportSettings,
+    openLocalPty: async (...request) => (await import('./editor/ui/local-pty')).openLocalPty(...request),
+  };
   const devices = new Devices(
     {
       log,

@@ -104,7 +104,7 @@ export function createFiles(devices: Devices, systemTrash?: SystemTrash): publis
 }
 
 /** This avoids `Buffer.from`, whose small results share a memory pool with unrelated data. */
-function ownCopy(data: Uint8Array): Buffer {
+export function ownCopy(data: Uint8Array): Buffer {
   return Buffer.from(new Uint8Array(data).buffer);
 }
 

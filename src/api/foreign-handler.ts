@@ -11,25 +11,15 @@ const schemeSyntax = /^(?!(file|qtc)$)[a-z][a-z\d+.-]+$/;
 
 /** `foreignHandler` serves a scheme through another extension's engines. */
 export function foreignHandler(scheme: string, provider: EngineProvider, context: DevicesContext): Handler {
-  if (typeof scheme !== 'string' || !schemeSyntax.test(scheme))
-    throw new FileError(
-      'invalid',
-      `${JSON.stringify(scheme)} cannot be a device scheme. Use a lower-case word`,
-    );
+  checkScheme(scheme);
   if (typeof provider?.hosts !== 'function' || typeof provider.connect !== 'function')
     throw new FileError('invalid', 'An engine provider needs the methods hosts and connect');
 
-  const guard: Guard = (call) =>
-    withTimeout(timeoutOptionsOf(context), Promise.resolve().then(call)).catch((error: unknown) => {
-      throw toFileError(error);
-    });
+  const guard = guardOf(context);
   return {
     scheme,
     canonicalHost: async (host) => host,
-    knownDevices: () =>
-      guard(async () =>
-        (await provider.hosts()).filter((host) => typeof host === 'string' && host).map((host) => ({ host })),
-      ),
+    knownDevices: () => knownHosts(provider, guard),
     async connect(host) {
       let lose: (error: ConnectionError) => void;
       const closed = new Promise<ConnectionError>((resolve) => (lose = resolve));
@@ -42,6 +32,30 @@ export function foreignHandler(scheme: string, provider: EngineProvider, context
       return { engine, closed, close: () => engine.close() };
     },
   };
+}
+
+export function checkScheme(scheme: string): void {
+  if (typeof scheme !== 'string' || !schemeSyntax.test(scheme))
+    throw new FileError(
+      'invalid',
+      `${JSON.stringify(scheme)} cannot be a device scheme. Use a lower-case word`,
+    );
+}
+
+export function guardOf(context: DevicesContext): Guard {
+  return (call) =>
+    withTimeout(timeoutOptionsOf(context), Promise.resolve().then(call)).catch((error: unknown) => {
+      throw toFileError(error);
+    });
+}
+
+export function knownHosts(
+  provider: Pick<EngineProvider, 'hosts'>,
+  guard: Guard,
+): Promise<{ host: string }[]> {
+  return guard(async () =>
+    (await provider.hosts()).filter((host) => typeof host === 'string' && host).map((host) => ({ host })),
+  );
 }
 
 function toFileError(error: unknown): FileError {

@@ -16,5 +16,8 @@ export const apiOnFirstUse: typeof api.createApi = (...needs) => {
       return loaded().File;
     },
     registerEngine: (scheme, provider) => loaded().registerEngine(scheme, provider),
+    registerTransport: (scheme, provider) => loaded().registerTransport(scheme, provider),
+    run: (...call) => loaded().run(...call),
+    runStreaming: (...call) => loaded().runStreaming(...call),
   });
 };

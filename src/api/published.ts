@@ -1,7 +1,7 @@
 // The API of Device FS. This file ships as dist/api.d.ts, so it holds only types and imports only from Node.
 //
 //   const api = await vscode.extensions.getExtension<DeviceFsApi>('devicefs.devicefs')!.activate();
-import type { Readable, Writable } from 'node:stream';
+import type { Duplex, Readable, Writable } from 'node:stream';
 
 export interface DeviceFsApi {
   readonly FilePath: FilePathClass;
@@ -9,6 +9,52 @@ export interface DeviceFsApi {
   readonly File: FileClass;
   /** This adds a device scheme, which then also appears under `qtc:/__qtc_devices__`. It throws if it is taken. */
   registerEngine(scheme: string, provider: EngineProvider): { dispose(): void };
+  /** This is like `registerEngine`, for devices that have a POSIX shell. They get every feature from that one stream. */
+  registerTransport(scheme: string, provider: TransportProvider): { dispose(): void };
+  /** This runs a program in a folder, on that folder's device. Output past 64 MB ends it, with `tooLarge`. */
+  run(folder: PathLike, argv: readonly string[], options?: RunOptions): Promise<RunResult>;
+  /** This is like `run`, but hands over the output as it comes, with no limit. */
+  runStreaming(
+    folder: PathLike,
+    argv: readonly string[],
+    options?: StreamOptions,
+  ): Promise<{ exitCode: number }>;
+}
+
+export interface RunOptions {
+  /** A string is written as UTF-8. Without any input, the program finds its stdin closed. */
+  readonly input?: string | Uint8Array;
+  /** These variables are added to those of a login. */
+  readonly env?: Readonly<Record<string, string>>;
+  /** Aborting ends the program and its children, and rejects with `cancelled`. */
+  readonly signal?: AbortSignal;
+}
+
+export interface StreamOptions extends RunOptions {
+  readonly onStdout?: (bytes: Buffer) => void;
+  readonly onStderr?: (bytes: Buffer) => void;
+}
+
+export interface RunResult {
+  /** As in a shell, this is 127 for a missing program, and 128 plus the number of a signal. */
+  readonly exitCode: number;
+  readonly stdout: Buffer;
+  readonly stderr: Buffer;
+}
+
+/** A ShellStream is the stdin and stdout of a running `sh` with no pty, such as a child process. */
+export type ShellStream =
+  | Duplex
+  | {
+      readonly stdin: Writable | null;
+      readonly stdout: Readable | null;
+      readonly stderr?: Readable | null;
+      kill?(): unknown;
+    };
+
+export interface TransportProvider extends Pick<EngineProvider, 'hosts'> {
+  /** This is called for each shell, of which a device may have several at once. */
+  openShell(host: string): ShellStream | PromiseLike<ShellStream>;
 }
 
 export interface PathParts {

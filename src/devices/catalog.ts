@@ -42,6 +42,8 @@ export interface DeviceSource {
 
 export interface DeviceList {
   readonly devices: ListedDevice[];
+  /** These are the top branches, for a kind whose devices lie in a tree. */
+  readonly branches: readonly string[];
   /** `problem` says why the scheme's own devices are missing from the list, if they are. */
   readonly problem?: FileError;
   readonly failure?: ConnectionFailure;
@@ -64,6 +66,24 @@ export class Catalog {
     return this.devices.schemes.filter((scheme) => scheme !== qtIdScheme);
   }
 
+  /** `schemesInUse` leaves out the optional kinds that have nothing to list. */
+  async schemesInUse(): Promise<string[]> {
+    const isInUse = async (scheme: string): Promise<boolean> => {
+      if (!this.devices.handlerOf(scheme).isOptional) return true;
+      const { devices, branches } = await this.list(scheme);
+      return devices.length + branches.length > 0;
+    };
+    const { schemes } = this;
+    const inUse = await Promise.all(schemes.map(isInUse));
+    return schemes.filter((_, index) => inUse[index]);
+  }
+
+  /** Unlike the other lists, that of a branch may ask a server. */
+  async listBranch(scheme: string, path: readonly string[]): Promise<DeviceList> {
+    const { branches = [], devices = [] } = (await this.devices.handlerOf(scheme).listBranch?.(path)) ?? {};
+    return { branches, devices: devices.map((device) => ({ ...device, scheme, origin: 'handler' })) };
+  }
+
   /** Where two sources know one device, the one added first describes it, and the other fills the gaps. */
   addSource(source: DeviceSource): Disposable {
     this.sources.push(source);
@@ -79,21 +99,16 @@ export class Catalog {
   async list(scheme: string): Promise<DeviceList> {
     let problem: FileError | undefined;
     let failure: ConnectionFailure | undefined;
-    const [own, others] = await Promise.all([
-      this.devices
-        .handlerOf(scheme)
-        .knownDevices()
-        .then(
-          (known) => known.map((device) => ({ ...device, scheme, origin: 'handler' })),
-          (error: unknown) => {
-            problem = FileError.from(error).as('unreachable');
-            if (error instanceof ConnectionError) failure = error.reason;
-            return [];
-          },
-        ),
+    const fail = (error: unknown): undefined => {
+      problem = FileError.from(error).as('unreachable');
+      if (error instanceof ConnectionError) failure = error.reason;
+    };
+    const [known = [], top, others] = await Promise.all([
+      this.devices.handlerOf(scheme).knownDevices().catch(fail),
+      this.listBranch(scheme, []).catch(fail),
       this.fromSources(scheme),
     ]);
-    const devices: ListedDevice[] = [...own];
+    const devices: ListedDevice[] = known.map((device) => ({ ...device, scheme, origin: 'handler' }));
     for (const device of others) {
       const earlier = findByHost(devices, device.host);
       if (!earlier) devices.push(device);
@@ -102,7 +117,7 @@ export class Catalog {
         devices[devices.indexOf(earlier)] = { ...earlier, label, folder };
       }
     }
-    return { devices, problem, failure };
+    return { devices, branches: top?.branches ?? [], problem, failure };
   }
 
   async optionsOf(scheme: string, host: string): Promise<HostOptions | undefined> {
@@ -113,14 +128,14 @@ export class Catalog {
   /** A known device stays known under another user's name. It rejects when the list cannot be had. */
   async knows(scheme: string, host: string): Promise<boolean> {
     const key = `${scheme}://${host}`;
-    if (this.confirmed.has(key)) return true;
+    if (this.confirmed.has(key) || this.devices.handlerOf(scheme).isComplete?.(host)) return true;
     const { devices, problem } = await this.list(scheme);
     const spellings = [host, host.slice(host.lastIndexOf('@') + 1)].map((one) => one.toLowerCase());
     const isKnown = devices.some((device) =>
       [device.host, ...(device.aliases ?? [])].some((name) => spellings.includes(name.toLowerCase())),
     );
     if (isKnown) this.confirmed.add(key);
-    else if (problem) throw problem;
+    else if (problem && !this.devices.handlerOf(scheme).isOptional) throw problem;
     return isKnown;
   }
 

@@ -47,7 +47,7 @@ export class Connector {
    * `isAskedFor` tells whether the next attempt starts at once. Opening a device for the first time is asking for
    * it.
    */
-  private isAskedFor = true;
+  isAskedFor = true;
   private failedAt = 0;
   private wasConnected = false;
   private failures = 0;

@@ -39,15 +39,17 @@ export class Devices implements Disposable {
 
   register(handler: Handler): Disposable {
     const { scheme } = handler;
-    if (this.handlers.get(scheme)?.isHidden) this.forgetDevices((device) => device.root.scheme === scheme);
-    else if (this.handlers.has(scheme))
+    const before = this.handlers.get(scheme);
+    if (before && !before.isHidden && !before.isOptional)
       throw new FileError('exists', `The scheme "${scheme}" has an engine already`);
+    this.forgetDevices((device) => device.root.scheme === scheme);
     this.handlers.set(scheme, handler);
     this.schemeChanges.fire();
     return {
       dispose: () => {
         if (this.handlers.get(scheme) !== handler) return;
-        this.handlers.delete(scheme);
+        if (before?.isOptional) this.handlers.set(scheme, before);
+        else this.handlers.delete(scheme);
         this.forgetDevices((device) => device.root.scheme === scheme);
         this.schemeChanges.fire();
       },

@@ -6,7 +6,7 @@ import { ShellEngine } from '../engines/shell/shell-engine';
 import { opener } from './choose-engine';
 import type { Device } from './device';
 import { timeoutOptionsOf, type Session } from './handler';
-import { openSudoShell } from './sudo';
+import { openSudoShell } from '../transports/sudo';
 
 /** `Elevation` says how to become root: through sudo, or by asking the container's daemon for a shell of root's. */
 export type Elevation = 'sudo' | 'root';

@@ -7,9 +7,13 @@ import type { Capability } from '../transports/device-kind';
 import type { Connection, ConnectionError, DialGate, Prompter, Transport } from '../transports/transport';
 
 /** `Handler` serves the devices of one scheme, as QAbstractFileEngineHandler does. */
-export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'canonicalHost'> {
+export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'canonicalHost' | 'listBranch'> {
   /** The scheme is in no list of devices, and an engine of another extension may take it over. */
   readonly isHidden?: boolean;
+  /** See `DeviceKind`. */
+  readonly isOptional?: boolean;
+  /** See `AddressSyntax`. */
+  readonly isComplete?: (host: string) => boolean;
   /** `connect` makes one attempt. A ConnectionError tells how soon another is worth making. */
   connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Session>;
 }

@@ -1,13 +1,23 @@
 import type { Disposable } from '../base/events';
+import type { FilePath } from '../path/file-path';
 import type { DeviceKind } from '../transports/device-kind';
 import { deviceKinds } from '../transports/kinds';
-import type { Transport, TransportContext } from '../transports/transport';
+import {
+  ConnectionError,
+  type Connection,
+  type Transport,
+  type TransportContext,
+} from '../transports/transport';
 import type { Catalog } from './catalog';
+import type { Device } from './device';
 import type { Devices } from './devices';
 import { transportHandler } from './transport-handler';
 
 /** `Transports` is the transport of each kind of device. Its code is loaded on first use. */
 export class Transports {
+  private devices?: Pick<Devices, 'deviceOf'>;
+  /** This holds, for each device that is connecting through another, that other one. */
+  private readonly waitingFor = new Map<Device, Device>();
   private readonly loaded = new Map<DeviceKind, Promise<Transport>>();
 
   constructor(
@@ -16,9 +26,18 @@ export class Transports {
     private readonly kinds = deviceKinds,
   ) {}
 
-  registerWith(devices: Pick<Devices, 'register' | 'context'>): Disposable[] {
-    return this.kinds.map(({ scheme }) =>
-      devices.register(transportHandler(this.lazy(scheme), devices.context)),
+  registerWith(devices: Pick<Devices, 'register' | 'context' | 'deviceOf'>): Disposable[] {
+    this.devices = devices;
+    return this.kinds.map(({ scheme, isOptional, address, branchIcons }) =>
+      devices.register({
+        ...transportHandler(this.lazy(scheme), devices.context),
+        isOptional,
+        isComplete: address.isComplete,
+        listBranch:
+          branchIcons &&
+          (async (path) =>
+            (await (await this.of(scheme)).listBranch?.(path)) ?? { branches: [], devices: [] }),
+      }),
     );
   }
 
@@ -31,6 +50,7 @@ export class Transports {
         ...this.context,
         hostOptions: (host) => this.catalog.optionsOf(scheme, host),
         transportOf: (other) => this.lazy(other),
+        connectionFor: (host, via) => this.connectionFor({ scheme, host }, via),
       });
     this.loaded.set(kind, transport);
     return transport;
@@ -43,6 +63,29 @@ export class Transports {
   /** `dispose` resolves once each transport has removed what it made on its devices. */
   async dispose(): Promise<void> {
     await Promise.allSettled([...this.loaded.values()].map(async (loading) => (await loading).dispose?.()));
+  }
+
+  private async connectionFor(
+    address: Pick<FilePath, 'scheme' | 'host'>,
+    via: FilePath,
+  ): Promise<Connection> {
+    const [device, outer] = await Promise.all([address, via].map(async (one) => this.devices?.deviceOf(one)));
+    if (!device || !outer) throw new Error('The transports have not been registered.');
+    for (let step: Device | undefined = outer; step; step = this.waitingFor.get(step))
+      if (step === device)
+        throw new ConnectionError(
+          'invalid',
+          'Its "via" leads back to itself. Correct it in devicefs.devices.',
+        );
+    if (device.connector.isAskedFor) outer.connector.resume();
+    this.waitingFor.set(device, outer);
+    const {
+      connection,
+      lacks,
+      noShellReason = '',
+    } = await outer.session().finally(() => this.waitingFor.delete(device));
+    if (connection && !lacks?.includes('terminal')) return connection;
+    throw new ConnectionError('refused', `It takes a shell on ${outer.name}. ${noShellReason}`.trim());
   }
 
   private lazy(scheme: string): Transport {

@@ -1,5 +1,5 @@
 import type { FilePath } from '../path/file-path';
-import type { HostOptions, Transport, TransportContext } from './transport';
+import type { Connection, HostOptions, Transport, TransportContext } from './transport';
 
 /**
  * `DeviceKind` is all that the rest of the extension knows of one kind of device. It is read at activation, so it
@@ -12,6 +12,13 @@ export interface DeviceKind {
   /** The keys are the `variant` values that its devices give. The first stands for the kind as a whole. */
   readonly variants: Readonly<Record<string, DeviceVariant>>;
   readonly address: AddressSyntax;
+  /** This names the icon for each level of `Transport.listBranch`. */
+  readonly branchIcons?: readonly string[];
+  /**
+   * Such a kind has no URI scheme of its own, shows only once it has something to list, and gives way to another
+   * extension that registers its scheme.
+   */
+  readonly isOptional?: boolean;
   /** Any host may be typed, so those that the user has connected to are remembered. */
   readonly remembersHosts?: boolean;
   /** For a transport without `onDidChangeDevices`, `rereadListMs` is how often a visible list is read again. */
@@ -38,12 +45,14 @@ export type Capability = 'terminal' | 'write' | 'remove';
 
 export interface AddressSyntax {
   /** `example` says how the Add Device prompt shows the form of an address. */
-  readonly example: string;
+  readonly example?: string;
   /**
    * `entryKeys` holds the keys of its own that an entry of `devicefs.devices` may have, each with the lower-case
    * names that it goes by.
    */
   readonly entryKeys?: Readonly<Record<string, readonly string[]>>;
+  /** These of `entryKeys` hold a list of words, which `parseEntry` gets as JSON. */
+  readonly listKeys?: readonly string[];
   /** `hostKeys` holds those of `entryKeys` that name the device in place of `host`. */
   readonly hostKeys?: readonly string[];
   /** `parseEntry` checks an entry, and throws with the cause. */
@@ -52,6 +61,14 @@ export interface AddressSyntax {
    * `parseTyped` is for forms other than `scheme://host/path`. It gives undefined if the text is not of this kind.
    */
   parseTyped?(text: string): FilePath | undefined;
+  /** `isComplete` tells a host that opens without being listed from the names that VS Code probes for. */
+  readonly isComplete?: (host: string) => boolean;
+  /** `userOf` gives the user that the host names, if that is not the device's usual one. */
+  userOf?(host: string): string | undefined;
+  /** `innerDevice` gives the device without that user. */
+  innerDevice?(host: string): FilePath | undefined;
+  /** `withUser` is for a kind with its own way to another user. It takes a host without one. */
+  withUser?(host: string, user: string): string;
   /** `refusal` says why a URI with this host must not be used at all. */
   refusal?(host: string): string | undefined;
   /** `copyCommandForm` names the file as the kind's own copy command does. */
@@ -69,4 +86,6 @@ export interface KindContext extends TransportContext {
   hostOptions(host: string): Promise<HostOptions | undefined>;
   /** `transportOf` is for a kind that reaches its devices through another. */
   transportOf(scheme: string): Transport;
+  /** `connectionFor` shares the connection of the device `via`, through which `host` is reached. */
+  connectionFor(host: string, via: FilePath): Promise<Connection>;
 }

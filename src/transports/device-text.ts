@@ -1,4 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
+import { ConnectionError, type ConnectionFailure } from './transport';
 
 const longestQuote = 400;
 
@@ -35,3 +36,15 @@ export function webLinksIn(text: string): string[] {
 }
 
 export const hungUpAdvice = "Try again, or ask the device's administrator.";
+
+/** A KnownFailure is what a program says, with the reason, and the cause and next step in our words. */
+export type KnownFailure = readonly [said: RegExp, reason: ConnectionFailure, advice: string];
+
+export function adviceFor(
+  failures: readonly KnownFailure[],
+  said: string,
+  program: string,
+): ConnectionError | undefined {
+  const [, reason, advice = ''] = failures.find(([pattern]) => pattern.test(said)) ?? [];
+  return reason && new ConnectionError(reason, sentences(advice, quoteDevice([said], `${program} said`)));
+}

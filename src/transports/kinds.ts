@@ -1,9 +1,22 @@
+import { FileError } from '../base/file-error';
+import { FilePath } from '../path/file-path';
+import { adbKind } from './adb/kind';
 import type { DeviceKind, DeviceVariant } from './device-kind';
 import { dockerKind } from './docker/kind';
+import { execKind } from './exec/kind';
+import { kubeKind } from './kube/kind';
 import { sshKind } from './ssh/kind';
+import { throughOwnDevice, userKind } from './user/kind';
 
 /** Lists of devices show them in this order. */
-export const deviceKinds: readonly DeviceKind[] = [sshKind, dockerKind];
+export const deviceKinds: readonly DeviceKind[] = [
+  sshKind,
+  dockerKind,
+  kubeKind,
+  adbKind,
+  execKind,
+  userKind,
+];
 
 /** `kindOf` gives undefined for this computer, and for the engines of other extensions. */
 export function kindOf(scheme: string): DeviceKind | undefined {
@@ -14,4 +27,33 @@ export function kindOf(scheme: string): DeviceKind | undefined {
 export function variantOf({ scheme, variant = '' }: { scheme: string; variant?: string }): DeviceVariant {
   const variants = kindOf(scheme)?.variants ?? {};
   return variants[variant] ?? Object.values(variants)[0] ?? { groupLabel: scheme, icon: 'server' };
+}
+
+/** `refusalOf` says why an address must not be used at all, also if it only leads through such a one. */
+export function refusalOf({ scheme, host }: FilePath): string | undefined {
+  const address = kindOf(scheme)?.address;
+  const inner = address?.userOf?.(host) ? address.innerDevice?.(host) : undefined;
+  return address?.refusal?.(host) ?? (inner && refusalOf(inner));
+}
+
+/** `userOf` gives undefined for a path that its device's usual user works on. */
+export function userOf({ scheme, host }: FilePath): { user: string; host: string } | undefined {
+  const address = kindOf(scheme)?.address;
+  const user = address?.userOf?.(host);
+  return user === undefined ? undefined : { user, host: address?.innerDevice?.(host)?.host ?? host };
+}
+
+export function isUserName(text: string): boolean {
+  return /^[\w.][\w.$-]*$/.test(text);
+}
+
+/** `asUser` names the same file for another user. */
+export function asUser(path: FilePath, user: string): FilePath {
+  if (!path.needsDevice())
+    throw new FileError('invalid', 'Only a file on a device can be opened as another user');
+  if (!isUserName(user))
+    throw new FileError('invalid', `${JSON.stringify(user)} cannot be the name of a user`);
+  const own = kindOf(path.scheme)?.address.innerDevice?.(path.host)?.withNewPath(path.path) ?? path;
+  const host = kindOf(own.scheme)?.address.withUser?.(own.host, user);
+  return host === undefined ? throughOwnDevice(own, user) : FilePath.fromParts(own.scheme, host, own.path);
 }

@@ -20,6 +20,11 @@ export interface Transport {
   canonicalHost(host: string): Promise<string>;
   /** `connect` makes one attempt. It rejects with a ConnectionError, also when `signal` aborts. */
   connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection>;
+  /**
+   * `listBranch` is for devices that lie in a tree, as pods do. The top, whose path is empty, is listed without
+   * connecting to anything. A deeper branch may ask a server.
+   */
+  listBranch?(path: readonly string[]): Promise<Branch>;
   /** `onDidChangeDevices` fires when `knownDevices` may have changed. It never prompts. */
   onDidChangeDevices?(listener: () => void): Disposable;
   /** `logInToList` is for a transport that may have to log in before it can list its devices. It may prompt. */
@@ -36,7 +41,14 @@ export interface Transport {
  */
 export type DialGate = (server: string) => Promise<boolean>;
 
+export interface Branch {
+  readonly branches: readonly string[];
+  readonly devices: readonly KnownDevice[];
+}
+
 export interface KnownDevice {
+  /** This is its name within its branch. */
+  readonly shortName?: string;
   /** `host` is what follows `scheme://`. */
   readonly host: string;
   /** `variant` is a key of its kind's `variants`. */
@@ -50,13 +62,18 @@ export interface KnownDevice {
 }
 
 /**
- * `HostOptions` says how to reach an SSH host that is described outside the ssh config. These win over the config.
+ * `HostOptions` says how to reach a host that the user's settings describe. These win over the ssh config.
  */
 export interface HostOptions {
   /** This key is offered first, and in place of the agent's other keys. */
   readonly keyFile?: string;
   /** `jumpHost` is `[user@]host[:port]`, which may have options of its own. */
   readonly jumpHost?: string;
+  /** These words start a program on the device once its own are appended, and the second do so on a pty. */
+  readonly command?: readonly string[];
+  readonly terminalCommand?: readonly string[];
+  /** This is the address of the device that runs the command. */
+  readonly via?: string;
 }
 
 /**
@@ -105,6 +122,8 @@ export interface TerminalSize {
 export interface TerminalOptions extends TerminalSize {
   /** `folder` is a path on the device. Any legal name must stay a name. */
   readonly folder?: string;
+  /** This `sh` code runs in place of the interactive shell. */
+  readonly code?: string;
   /** `isPlainLogin` sends no command and so enters no folder, for a login shell that cannot start `sh`. */
   readonly isPlainLogin?: boolean;
 }
@@ -123,6 +142,8 @@ export interface TransportContext {
   readonly log: Log;
   /** The settings are read at each use, so that an edit takes effect at the next connection. */
   settings(): TransportSettings;
+  /** `openLocalPty` runs a command of this computer on a pty. It resolves to undefined if it cannot get one. */
+  openLocalPty?(words: readonly string[], size: TerminalSize): Promise<Terminal | undefined>;
 }
 
 export interface TransportSettings {
@@ -131,6 +152,8 @@ export interface TransportSettings {
   readonly sshClient: 'auto' | 'builtin' | 'system';
   /** `sshProgram` is the system's `ssh`, as a name on PATH or a path. */
   readonly sshProgram: string;
+  /** The user has given these paths for the programs of those names. */
+  readonly programs?: Readonly<Partial<Record<string, string>>>;
   /** `timeoutMs` is how long anything may go without progress. It does not run while the user answers a prompt. */
   readonly timeoutMs: number;
 }

@@ -60,6 +60,15 @@ describe("another extension's engine", () => {
     await rejectsWith(files.read('demo://one/f'), 'unsupported');
   });
 
+  it('wins over a kind that came later, which comes back once it is disposed', async () => {
+    const { registerEngine, files } = register();
+    on.make({ f: 'theirs' });
+    const theirs = registerEngine('adb', { hosts: () => ['one'], connect: () => folderEngine(on.folder) });
+    assert.equal(Buffer.from(await files.read('adb://one/f')).toString(), 'theirs');
+    theirs.dispose();
+    assert.match((await rejectsWith(files.read('adb://one/f'), 'unreachable')).message, /adb was not found/);
+  });
+
   it('may lack methods, lie or hang', async () => {
     const { files } = register({
       mkdir: undefined,

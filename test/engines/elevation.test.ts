@@ -5,7 +5,7 @@ import * as fs from 'node:fs';
 import { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { asRoot, elevationOf } from '../../src/devices/elevation';
-import { openSudoShell } from '../../src/devices/sudo';
+import { openSudoShell } from '../../src/transports/sudo';
 import { versionOf } from '../../src/engines/versions';
 import { saveFile } from '../../src/files/save/save';
 import { createAccount, type Account } from '../rig/account';

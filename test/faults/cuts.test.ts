@@ -9,6 +9,7 @@ import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
 import { treeOnDisk } from '../rig/assertions';
+import { containerVia, otherUser, phone, pod } from '../rig/command-targets';
 import { waitUntil } from '../rig/processes';
 import type { Direction } from '../rig/relay';
 import { targets, useTarget, type Fixture } from '../rig/targets';
@@ -102,6 +103,10 @@ const cutsPerScenario = [
   [targets.sftpOnly, 18],
   [targets.shellOnly, 18],
   [targets.full, 4],
+  [pod, 2],
+  [phone, 2],
+  [containerVia, 2],
+  [otherUser('sudo'), 2],
 ] as const;
 
 for (const [target, cuts] of cutsPerScenario) {

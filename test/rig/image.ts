@@ -13,6 +13,8 @@ export interface ImageOptions {
   /** Where BusyBox and its links are. By default /bin. */
   programFolder?: string;
   dropbear?: boolean;
+  /** This adds mksh and toybox in /system/bin, and gives the user /data/local/tmp in place of /tmp. */
+  android?: boolean;
   /** Content by absolute path. A file that starts with "#!" is executable. */
   files?: Record<string, string | Buffer>;
 }
@@ -50,11 +52,23 @@ export async function writeRootFileSystem(root: string, options: ImageOptions): 
 
   await copyLibraries(busybox, root);
 
+  if (options.android) await addAndroidTools(root);
   if (options.dropbear) {
     const dropbear = findProgram('dropbear')!;
     copyFileSync(dropbear, join(root, 'bin/dropbear'));
     await copyLibraries(dropbear, root);
   }
+}
+
+async function addAndroidTools(root: string): Promise<void> {
+  chmodSync(join(root, 'tmp'), 0o755);
+  createOwnedFolder(join(root, 'data/local/tmp'), imageUser);
+  for (const [program, name] of Object.entries({ mksh: 'sh', toybox: 'toybox' })) {
+    copyFileSync(findProgram(program)!, withParents(join(root, 'system/bin', name)));
+    await copyLibraries(findProgram(program)!, root);
+  }
+  for (const tool of (await run('toybox', [])).trim().split(/\s+/))
+    if (!tool.endsWith('sh')) symlinkSync('toybox', join(root, 'system/bin', tool));
 }
 
 async function copyLibraries(program: string, root: string): Promise<void> {

@@ -1,3 +1,4 @@
+import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 
@@ -27,6 +28,10 @@ const programsByNeed = {
   rclone: { rclone: 'rclone', fusermount: 'fuse3' },
   tcsh: { tcsh: 'tcsh' },
   sudo: { sudo: 'sudo' },
+  doas: { doas: 'opendoas' },
+  adb: { adb: 'adb' },
+  kubectl: { kubectl: 'kubernetes-client' },
+  git: { git: 'git' },
   acl: { setfacl: 'acl' },
   'inotify-tools': { inotifywait: 'inotify-tools' },
   openssl: { openssl: 'openssl' },
@@ -41,31 +46,32 @@ export type Need = keyof typeof programsByNeed;
 
 const servers: Need[] = ['root', 'ssh', 'sshd', 'docker', 'dropbear', 'busybox'];
 const codeServer: Need[] = ['sshd', 'chromium', 'compiler'];
+const commandKinds: Need[] = ['kubectl', 'adb', 'toybox', 'sudo', 'doas'];
 const otherShells: Need[] = ['toybox', 'ksh93', 'zsh'];
 
 /** What `npm test` installs for each stage. `requireTools` fails for a need that its stage does not list. */
 export const needsOfStage: Partial<Record<string, Need[]>> = {
   api: [...servers, 'trash-cli'],
-  browser: [...servers, ...codeServer, 'sudo'],
+  browser: [...servers, ...codeServer, ...commandKinds, 'git'],
   editor: [...servers, ...codeServer, 'exfat'],
   engines: [
     ...servers,
     ...otherShells,
+    ...commandKinds,
     'podman',
     'acl',
     'exfat',
     'gesftpserver',
     'proftpd',
     'rclone',
-    'sudo',
     'tcsh',
   ],
-  faults: [...servers, ...otherShells, 'acl', 'exfat', 'ext4', 'rclone'],
-  files: [...servers, ...otherShells, 'acl', 'exfat', 'inotify-tools'],
+  faults: [...servers, ...commandKinds, ...otherShells, 'acl', 'exfat', 'ext4', 'rclone'],
+  files: [...servers, ...otherShells, 'acl', 'exfat', 'inotify-tools', 'git'],
   rig: [...servers, 'unzip'],
   scripts: ['shellcheck'],
   search: [...servers, ...otherShells, 'compiler', 'ripgrep'],
-  transports: [...servers, 'podman', 'openssl', 'tcsh', 'zsh'],
+  transports: [...servers, ...commandKinds, 'podman', 'openssl', 'tcsh', 'zsh'],
   windows: [...servers, ...codeServer, 'wine', 'unzip'],
 };
 
@@ -82,10 +88,18 @@ export function missingPackages(needs: Need[]): string[] {
   return [...new Set(programs.filter(([name]) => !findProgram(name)).map(([, provider]) => provider))];
 }
 
+/** The imitated cluster speaks only the WebSocket protocol of `kubectl exec`. */
+function isKubectlTooOld(): boolean {
+  const env = { PATH: process.env.PATH, KUBECONFIG: '/nonexistent' };
+  const { stdout } = spawnSync('kubectl', ['version', '--client'], { env, encoding: 'utf8' });
+  return Number(/v1\.(\d+)/.exec(stdout ?? '')?.[1]) < 30;
+}
+
 /** What the person must do before `needs` are met, or undefined when they are. */
 export function unmetNeeds(needs: Need[]): string | undefined {
   const packages = missingPackages(needs);
   const remedies = [];
+  if (needs.includes('kubectl') && isKubectlTooOld()) remedies.push('install kubectl 1.30 or later');
   const list = packages.join(' ');
   if (list)
     remedies.push(

@@ -1,7 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Catalog } from '../../src/devices/catalog';
 import { Devices } from '../../src/devices/devices';
 import type { Handler, Limits } from '../../src/devices/handler';
+import { readEntries } from '../../src/devices/sources/device-entries';
 import { Transports } from '../../src/devices/transports';
 import type { FileEngine } from '../../src/engines/file-engine';
 import { runRepair } from '../../src/files/repair';
@@ -16,6 +18,10 @@ export interface ProductOptions {
   sshConfig?: string;
   sshClient?: TransportSettings['sshClient'];
   dockerHost?: string;
+  /** These stand for kubectl and adb, which are missing by default. */
+  programs?: TransportSettings['programs'];
+  /** This stands for the setting `devicefs.devices`. */
+  entries?: unknown[];
   /** Stands for the extension's global storage, for products that share it as windows do. */
   storage?: string;
   limits?: Partial<Limits>;
@@ -58,6 +64,7 @@ export function startProduct(options: ProductOptions = {}) {
       sshConfigFile,
       sshClient: options.sshClient ?? 'auto',
       sshProgram: 'ssh',
+      programs: { kubectl: join(base, 'kubectl'), adb: join(base, 'adb'), ...options.programs },
       timeoutMs: limits.timeoutMs,
     }),
   };
@@ -74,7 +81,6 @@ export function startProduct(options: ProductOptions = {}) {
     ...deviceKinds.map((kind) => (kind === dockerKind ? privateDocker : kind)),
     ...(options.kinds ?? []),
   ];
-  const transports = new Transports(context, { optionsOf: async () => undefined }, kinds);
   const { storage = base } = options;
   const [recoveryFolder, journalFolder] = [join(storage, 'recovery'), join(storage, 'repairs')];
   const inPlaceGlobs: string[] = [];
@@ -90,7 +96,11 @@ export function startProduct(options: ProductOptions = {}) {
     },
     runRepair,
   );
+  const catalog = new Catalog(devices);
+  catalog.addSource({ list: async () => readEntries(options.entries ?? []).devices });
+  const transports = new Transports(context, catalog, kinds);
   transports.registerWith({
+    deviceOf: (path) => devices.deviceOf(path),
     context: devices.context,
     register: (handler) => devices.register(options.withoutExtensions ? withoutExtensions(handler) : handler),
   });
@@ -100,7 +110,7 @@ export function startProduct(options: ProductOptions = {}) {
     await transports.dispose();
     cleanup.run();
   }
-  return { devices, limits, logged, warnings, inPlaceGlobs, recoveryFolder, journalFolder, stop };
+  return { devices, catalog, limits, logged, warnings, inPlaceGlobs, recoveryFolder, journalFolder, stop };
 }
 
 function withoutExtensions(handler: Handler): Handler {

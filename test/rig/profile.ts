@@ -34,7 +34,7 @@ const quietSettings = {
   'workbench.startupEditor': 'none',
 };
 
-/** Everything that one throw-away VS Code keeps, cut off from the user's settings, keys and Docker daemon. */
+/** Everything that one throw-away VS Code keeps, cut off from the user's settings, keys, Docker daemon, clusters and phones. */
 export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
   const base = cleanup.temporaryFolder('editor');
   const { host } = options;
@@ -47,6 +47,8 @@ export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
   const settings = {
     ...quietSettings,
     'devicefs.ssh.configFile': hostPath(sshConfigFile),
+    'devicefs.kubectl.path': hostPath(join(base, 'no-kubectl')),
+    'devicefs.adb.path': hostPath(join(base, 'no-adb')),
     ...options.settings,
   };
   writeTree(base, {

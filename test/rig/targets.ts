@@ -24,6 +24,10 @@ export interface Started {
   secondaryGid?: number;
   ssh?: SshDevice;
   dockerHost?: string;
+  /** A relay leads to this port, if the device is not `ssh` itself. */
+  port?: number;
+  /** `productOptions` says how the product reaches the device. Give a relay's port to go through the relay. */
+  productOptions?(port?: number): ProductOptions;
   /** A container sees new mounts only after this. */
   remount?(): Promise<unknown>;
   stop(): Promise<void>;
@@ -58,13 +62,13 @@ export type Feature =
   /** It tells a path through a file from a missing one. */
   | 'exact causes';
 
-export interface Target {
+export interface Target<S extends Started = Started> {
   name: string;
   /** The name of the engine that must serve it. */
   engine: string;
   needs: Need[];
   lacks?: Feature[];
-  start(): Promise<Started>;
+  start(): Promise<S>;
 }
 
 /** `alsoStop` is for what the server was started on, such as its account. */
@@ -151,8 +155,8 @@ export interface FixtureOptions extends ProductOptions {
 }
 
 /** The product connected to one device, and a fresh folder there for each test. */
-export class Fixture {
-  device!: Started;
+export class Fixture<S extends Started = Started> {
+  device!: S;
   product!: Product;
   relay!: Relay;
   /** The test's folder, on the device and on this machine. */
@@ -230,8 +234,8 @@ export class Fixture {
 }
 
 /** For a `describe` block: starts the device before its tests, and stops it after them. */
-export function useTarget(target: Target, options: FixtureOptions = {}): Fixture {
-  const fixture = new Fixture(target.lacks);
+export function useTarget<S extends Started>(target: Target<S>, options: FixtureOptions = {}): Fixture<S> {
+  const fixture = new Fixture<S>(target.lacks);
   let disk: { stop(): Promise<void> } | undefined;
 
   before(async function () {
@@ -243,9 +247,14 @@ export function useTarget(target: Target, options: FixtureOptions = {}): Fixture
       disk = await mountSmallDisk(fixture.smallDisk, { kilobytes: 1024, ...device });
       await device.remount?.();
     }
-    if (options.relay) fixture.relay = await startRelay(device.ssh!.port, options.relay);
+    if (options.relay) fixture.relay = await startRelay(device.port ?? device.ssh!.port, options.relay);
     const sshConfig = device.ssh?.configEntry(device.host, { port: fixture.relay?.port });
-    fixture.product = startProduct({ sshConfig, dockerHost: device.dockerHost, ...options });
+    fixture.product = startProduct({
+      sshConfig,
+      dockerHost: device.dockerHost,
+      ...device.productOptions?.(fixture.relay?.port),
+      ...options,
+    });
     createOwnedFolder(fixture.product.recoveryFolder, device);
     fixture.folder = device.folder;
     if (options.withoutExtensions) dropExtensions(await fixture.engine());

@@ -14,6 +14,7 @@ const namesOfField: Record<string, readonly string[]> = {
   ...Object.fromEntries(deviceKinds.flatMap(({ address }) => Object.entries(address.entryKeys ?? {}))),
   folder: ['folder', 'path', 'root', 'remotepath'],
 };
+const listKeys = deviceKinds.flatMap(({ address }) => address.listKeys ?? []);
 const knownNames = Object.values(namesOfField).flat();
 
 type Fields = Partial<Record<string, string>>;
@@ -80,6 +81,15 @@ function fieldsOf(entry: unknown): Fields {
   for (const [key, value] of Object.entries(entry)) {
     const [field] = Object.entries(namesOfField).find(([, names]) => names.includes(key.toLowerCase())) ?? [];
     if (!field || value === null || value === undefined) continue;
+    if (listKeys.includes(field)) {
+      const isList =
+        Array.isArray(value) &&
+        value[0] &&
+        value.every((word) => typeof word === 'string' && !word.includes('\0'));
+      if (!isList) throw new Error(`"${key}" must be a list of words, such as ["chroot", "/srv/jail"].`);
+      fields[field] = JSON.stringify(value);
+      continue;
+    }
     if (typeof value !== 'string' && typeof value !== 'number') throw new Error(`"${key}" must be text.`);
     if (String(value).trim()) fields[field] = String(value).trim();
   }

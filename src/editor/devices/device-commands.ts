@@ -72,7 +72,7 @@ async function chooseEntry(objection: (entry: unknown) => string | undefined): P
 async function askForEntry(objection: (address: string) => string | undefined): Promise<unknown> {
   const host = await vscode.window.showInputBox({
     title: 'Add Device',
-    prompt: `Its address: ${alternatives(deviceKinds.map(({ address }) => address.example))}.`,
+    prompt: `Its address: ${alternatives(deviceKinds.flatMap(({ address }) => address.example ?? []))}.`,
     placeHolder: 'pi@raspberrypi.local',
     ignoreFocusOut: true,
     validateInput: (text) => (text.trim() ? objection(text) : undefined),

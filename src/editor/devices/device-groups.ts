@@ -1,4 +1,5 @@
 import { Emitter } from '../../base/events';
+import { FileError } from '../../base/file-error';
 import type { DeviceList, ListedDevice } from '../../devices/catalog';
 import { qtOrigin } from '../../devices/sources/qt-devices';
 import { deviceKinds, kindOf, variantOf } from '../../transports/kinds';
@@ -17,6 +18,12 @@ export interface Group {
   readonly devices: readonly (ListedDevice & { readonly isRemovable: boolean })[];
   readonly problems: readonly Problem[];
   readonly startsCollapsed?: boolean;
+  /** The group has these branches of the scheme below the path, such as the namespaces of a cluster. */
+  readonly tree?: {
+    readonly scheme: string;
+    readonly path: readonly string[];
+    readonly branches: readonly string[];
+  };
 }
 
 /**
@@ -41,13 +48,27 @@ export class DeviceGroups {
   get all(): Group[] {
     const groups = this.services.catalog.schemes.flatMap((scheme) => this.byScheme.get(scheme) ?? []);
     return [...groups, ...this.qtCreator].filter(
-      ({ devices, problems }) => devices.length + problems.length > 0,
+      ({ devices, problems, tree }) => devices.length + problems.length + (tree?.branches.length ?? 0) > 0,
     );
   }
 
   /** `reload` never connects, and never rejects. */
   async reload(schemes = this.services.catalog.schemes): Promise<void> {
     await Promise.allSettled(schemes.map((scheme) => this.reloadScheme(scheme)));
+  }
+
+  /** `branch` asks the server, and never rejects. */
+  async branch(scheme: string, path: readonly string[]): Promise<Group> {
+    try {
+      const { devices, branches } = await this.services.catalog.listBranch(scheme, path);
+      const problems =
+        devices.length + branches.length > 0
+          ? []
+          : [{ text: 'Nothing is here', command: 'devicefs.refresh' }];
+      return { ...this.group('', devices, problems), tree: { scheme, path, branches } };
+    } catch (error) {
+      return this.group('', [], [{ text: FileError.from(error).message, command: 'devicefs.refresh' }]);
+    }
   }
 
   private async reloadScheme(scheme: string): Promise<void> {
@@ -67,7 +88,7 @@ export class DeviceGroups {
   }
 
   /** `groupsOf` makes one group for each variant of the scheme's kind. The first has the problems. */
-  private groupsOf(scheme: string, { devices, problem, failure }: DeviceList): Group[] {
+  private groupsOf(scheme: string, { devices, branches, problem, failure }: DeviceList): Group[] {
     if (devices.length > 0) this.schemesWithDevices.add(scheme);
     // Many users have no Docker, and should see no error about it.
     const isNews = problem && (failure !== 'noDaemon' || this.schemesWithDevices.has(scheme));
@@ -82,7 +103,11 @@ export class DeviceGroups {
     const variants = Object.values(kindOf(scheme)?.variants ?? [variantOf({ scheme })]);
     return variants.map(({ groupLabel, startsCollapsed }, index) => {
       const members = sorted.filter((device) => variantOf(device).groupLabel === groupLabel);
-      return { ...this.group(groupLabel, members, index === 0 ? problems : []), startsCollapsed };
+      return {
+        ...this.group(groupLabel, members, index === 0 ? problems : []),
+        startsCollapsed,
+        tree: { scheme, path: [], branches: index === 0 ? branches : [] },
+      };
     });
   }
 

@@ -7,8 +7,8 @@ import { isFolder, type Entry } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../ui/services';
 import { TreeChanges } from '../ui/tree-changes';
-import type { DeviceGroups } from './device-groups';
-import { DeviceRow, FileRow, FolderRow, GroupRow, messageRow } from './rows';
+import type { DeviceGroups, Group } from './device-groups';
+import { BranchRow, DeviceRow, FileRow, FolderRow, GroupRow, messageRow } from './rows';
 
 type Row = vscode.TreeItem;
 
@@ -55,7 +55,8 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
   }
 
   async getChildren(row?: Row): Promise<Row[]> {
-    if (row instanceof GroupRow) return this.devicesIn(row);
+    if (row instanceof GroupRow) return this.rowsOf(row.id, row.group);
+    if (row instanceof BranchRow) return this.rowsOf(row.id, await this.groups.branch(row.scheme, row.path));
     if (row instanceof DeviceRow) return this.whyNotConnected(row) ?? this.topFolders(row);
     if (row instanceof FolderRow) return this.whyNotConnected(row.owner) ?? this.entriesIn(row);
     if (row) return [];
@@ -72,7 +73,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
     void vscode.commands.executeCommand('setContext', 'devicefs.hasListed', true);
   }
 
-  private devicesIn({ id, group }: GroupRow): Row[] {
+  private rowsOf(id: string | undefined, group: Group): Row[] {
     const taken = new Set<string>();
     const rows = group.devices.map((device, index) => {
       // Two of Qt Creator's devices may have one address.
@@ -82,7 +83,12 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
       this.deviceRows.set(row.id, row);
       return row;
     });
-    return [...rows, ...group.problems.map((problem) => messageRow('warning', problem))];
+    const { scheme = '', path = [], branches = [] } = group.tree ?? {};
+    return [
+      ...branches.map((name) => new BranchRow(scheme, [...path, name])),
+      ...rows,
+      ...group.problems.map((problem) => messageRow('warning', problem)),
+    ];
   }
 
   private whyNotConnected(row: DeviceRow): Row[] | undefined {

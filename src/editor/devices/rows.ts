@@ -4,7 +4,7 @@ import type { Connector, DeviceState } from '../../devices/connector';
 import { followed, type Entry } from '../../engines/file-info';
 import { FilePath } from '../../path/file-path';
 import type { Capability } from '../../transports/device-kind';
-import { variantOf } from '../../transports/kinds';
+import { kindOf, variantOf } from '../../transports/kinds';
 import { oneLine } from '../ui/plain-text';
 import type { HasUri } from '../ui/selection';
 import type { Uris } from '../ui/uris';
@@ -35,6 +35,18 @@ export class GroupRow extends vscode.TreeItem {
   }
 }
 
+/** A BranchRow asks its server only when it is expanded. */
+export class BranchRow extends vscode.TreeItem {
+  constructor(
+    readonly scheme: string,
+    readonly path: readonly string[],
+  ) {
+    super(oneLine(path.at(-1) ?? ''), Collapsed);
+    this.id = JSON.stringify([scheme, ...path]);
+    this.iconPath = new vscode.ThemeIcon(kindOf(scheme)?.branchIcons?.[path.length - 1] ?? 'folder');
+  }
+}
+
 export class DeviceRow extends vscode.TreeItem implements HasUri {
   readonly isWholeDevice = true;
   readonly root: FilePath;
@@ -49,7 +61,7 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     readonly device: Group['devices'][number],
     uris: Uris,
   ) {
-    super(oneLine(device.label ?? device.host), Collapsed);
+    super(oneLine(device.label ?? device.shortName ?? device.host), Collapsed);
     this.id = id;
     this.root = FilePath.fromParts(device.scheme, device.host, '/');
     this.uri = uris.toUri(this.root);
@@ -63,7 +75,7 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     const details = [
       words,
       running !== undefined && (running ? 'running' : 'not running'),
-      label && host,
+      label !== host && label && host,
       description,
       origin === 'recent' && 'recent',
     ];

@@ -234,6 +234,9 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       const error = path ? FileError.from(failure).during(operation, path) : FileError.from(failure);
       if (error.reason === 'unreachable') notices.showOnce(error);
       else if (!isAbsence(error)) logFailure(log, 'warn', error);
+      // VS Code looks up many names that the user never asked for, and a save has a question of its own.
+      if (operation !== 'look up' && operation !== 'save' && !(path && (await this.trust.withholds(path))))
+        notices.offerRoot(error);
       throw toFileSystemError(error);
     }
   }

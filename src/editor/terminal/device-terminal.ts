@@ -96,7 +96,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     this.typedEarly = '';
 
     const startedAt = Date.now();
-    const waitForExplanation = await this.showOutput(remote, mayLackShell);
+    const lastLine = await this.showOutput(remote, mayLackShell);
     const status = await remote.exited;
     remote.stream.destroy();
     this.remote = undefined;
@@ -107,7 +107,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     if (status !== 0 && mayLackShell && Date.now() - startedAt < startMs)
       throw new FileError(
         'unsupported',
-        `The account has no shell, only SFTP, so log in as another user. ${waitForExplanation}`.trim(),
+        `The account has no shell, only SFTP, so log in as another user. ${lastLine}`.trim(),
       );
     this.ending.fire(status);
   }

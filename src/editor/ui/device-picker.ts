@@ -1,10 +1,11 @@
 import * as vscode from 'vscode';
-import { lacksOf, type ListedDevice } from '../../devices/catalog';
+import { lacksOf, type DeviceList, type ListedDevice } from '../../devices/catalog';
 import { parseAddress } from '../../devices/sources/address';
 import { FilePath } from '../../path/file-path';
 import type { Capability } from '../../transports/device-kind';
 import { kindOf, variantOf } from '../../transports/kinds';
 import { asLabel } from './plain-text';
+import { withSpinner } from './progress';
 import type { Services } from './services';
 
 export interface DeviceQuestion {
@@ -15,6 +16,7 @@ export interface DeviceQuestion {
 
 interface DeviceItem extends vscode.QuickPickItem {
   readonly target?: FilePath;
+  readonly branch?: { readonly scheme: string; readonly path: readonly string[] };
 }
 
 /** `pickDevice` resolves to a path on the chosen device. It is empty unless the user typed one after the host. */
@@ -39,8 +41,7 @@ export function pickDevice(
   };
   // Each list shows as it comes, since a Docker daemon may be slow to say that it is not there.
   const listing = schemes.map(async (scheme) => {
-    const { devices } = await catalog.list(scheme);
-    const items = devices.filter((device) => !needs || !lacksOf(device).includes(needs)).map(itemOf);
+    const items = itemsOf(scheme, [], await catalog.list(scheme), needs);
     const heading = { label: kindOf(scheme)?.label ?? scheme, kind: vscode.QuickPickItemKind.Separator };
     listed.set(scheme, items.length > 0 ? [heading, ...items] : []);
     show();
@@ -51,24 +52,53 @@ export function pickDevice(
       pick.placeholder = 'No devices to list. Type user@host, such as pi@raspberrypi.local';
   });
 
-  return new Promise<FilePath | undefined>((resolve) => {
+  return new Promise<DeviceItem | undefined>((resolve) => {
     pick.onDidChangeValue(show);
     pick.onDidAccept(() => {
       const [chosen] = pick.selectedItems;
       // The list may lag behind fast typing, and the entry for typed text must mean the text as it is now.
-      const target = chosen && !chosen.alwaysShow ? chosen.target : parseTyped(pick.value, schemes);
-      if (target) resolve(target);
+      const item =
+        chosen && !chosen.alwaysShow ? chosen : { label: '', target: parseTyped(pick.value, schemes) };
+      if (item.target ?? item.branch) resolve(item);
     });
     pick.onDidHide(() => resolve(undefined));
     pick.show();
-  }).finally(() => pick.dispose());
+  })
+    .finally(() => pick.dispose())
+    .then(async (first) => {
+      let item = first;
+      while (item?.branch) {
+        const { scheme, path } = item.branch;
+        const list = await withSpinner(`Listing ${path.join('/')}`, catalog.listBranch(scheme, path));
+        item = await vscode.window.showQuickPick(itemsOf(scheme, path, list, needs), {
+          title: `${title}: ${path.join('/')}`,
+        });
+      }
+      return item?.target;
+    });
+}
+
+function itemsOf(
+  scheme: string,
+  path: readonly string[],
+  list: DeviceList,
+  needs?: Capability,
+): DeviceItem[] {
+  const icon = kindOf(scheme)?.branchIcons?.[path.length] ?? 'folder';
+  return [
+    ...list.devices.filter((device) => !needs || !lacksOf(device).includes(needs)).map(itemOf),
+    ...list.branches.map((name) => ({
+      label: `$(${icon}) ${asLabel(name)}…`,
+      branch: { scheme, path: [...path, name] },
+    })),
+  ];
 }
 
 function itemOf(device: ListedDevice): DeviceItem {
-  const { scheme, host, label, description, running } = device;
-  const details = [label && host, description, running === false && 'stopped'];
+  const { scheme, host, label, shortName, description, running } = device;
+  const details = [label !== host && label && host, description, running === false && 'stopped'];
   return {
-    label: `$(${variantOf(device).icon}) ${asLabel(label ?? host)}`,
+    label: `$(${variantOf(device).icon}) ${asLabel(label ?? shortName ?? host)}`,
     description: asLabel(details.filter(Boolean).join(' · ')),
     target: FilePath.fromParts(scheme, host, ''),
   };

@@ -39,6 +39,7 @@ export class Notices {
     const actions = {
       ...(hasExpired && { 'Change Password': openTerminal }),
       ...(error.reason === 'unreachable' && error.path && { Reconnect: reconnect }),
+      ...this.openAsRoot(error),
       'Show Log': () => this.log.show(),
     };
     // No message can be taken back. An error with buttons stays until it is closed, and a warning leaves by itself.
@@ -66,6 +67,17 @@ export class Notices {
     this.show(isDeviceDown ? new FileError(reason, explanation, 'connect to', path.withNewPath('')) : error);
   }
 
+  /** `offerRoot` is for a request of VS Code's that was refused, since VS Code's own message has no room for a button. */
+  offerRoot(error: FileError): void {
+    if (
+      'Open as Root' in this.openAsRoot(error) &&
+      Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) > quietMs
+    ) {
+      this.shownAt.set(keyOf(error), Date.now());
+      this.warn(error.message, this.openAsRoot(error));
+    }
+  }
+
   /** The explorer keeps its empty folders until it is told that the device is back. */
   refreshExplorerOnRecovery(): vscode.Disposable {
     return this.devices.onDidChangeState(({ connector, root }) => {
@@ -78,6 +90,15 @@ export class Notices {
       if (this.failedEditor.delete(device))
         void vscode.commands.executeCommand('workbench.files.action.refreshFilesExplorer');
     });
+  }
+
+  private openAsRoot(error: FileError): Actions {
+    const session = this.connectorOf(error)?.current;
+    if (error.reason !== 'permission' || !session?.shell || session.engine.account.uid === 0) return {};
+    // What could not be made, renamed or removed is opened by its folder.
+    const isOpened = ['list', 'look up', 'read', 'open', 'save'].includes(error.operation ?? '');
+    const path = isOpened ? error.path : error.path?.parentDir();
+    return { 'Open as Root': () => vscode.commands.executeCommand('devicefs.openAsRoot', path) };
   }
 
   /** `mayPass` tells whether the failure may end by itself. A refused host key or login needs the user. */

@@ -31,7 +31,7 @@ export class QtcTree {
     if (!isVirtual(uri)) return undefined;
     await this.requireKnown(uri);
     const [scheme] = namesBelowTop(uri) ?? [];
-    if (scheme === undefined) return this.services.catalog.schemes.map(asFolder);
+    if (scheme === undefined) return (await this.services.catalog.schemesInUse()).map(asFolder);
     const { devices, problem } = await this.services.catalog.list(scheme);
     if (problem && devices.length === 0) throw problem.during('list', FilePath.fromParts('', '', uri.path));
     return devices.map(({ host }) =>

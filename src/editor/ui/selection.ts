@@ -6,7 +6,7 @@ import { pickDevice, type DeviceQuestion } from './device-picker';
 import { pickPath, type PathQuestion } from './path-picker';
 import { withCancelButton } from './progress';
 import type { Services } from './services';
-import { isVirtual, qtcUri } from './uris';
+import { isVirtual, qtcUri, servedUri } from './uris';
 import { activeUri } from './window-contents';
 
 export interface Target {
@@ -67,9 +67,10 @@ export function isWholeDevice(argument: unknown): boolean {
 
 /** `uriIn` returns the file that an argument names: a Uri, a tree item, a FilePath, or the text of a URL. */
 export function uriIn(argument: unknown): vscode.Uri | undefined {
-  if (argument instanceof vscode.Uri) return argument;
+  if (argument instanceof vscode.Uri) return servedUri(argument);
   if (argument instanceof FilePath) return qtcUri(argument);
-  if (typeof argument === 'string' && /^[a-z][\w+.-]+:\//i.test(argument)) return vscode.Uri.parse(argument);
+  if (typeof argument === 'string' && /^[a-z][\w+.-]+:\//i.test(argument))
+    return servedUri(vscode.Uri.parse(argument));
   const uri = (argument as Partial<HasUri> | null | undefined)?.uri;
   return uri instanceof vscode.Uri ? uri : undefined;
 }

@@ -32,6 +32,7 @@ export function transportSettings(): TransportSettings {
     sshConfigFile: text('ssh.configFile'),
     sshClient: client === 'builtin' || client === 'system' ? client : 'auto',
     sshProgram: text('ssh.path') ?? 'ssh',
+    programs: { kubectl: text('kubectl.path'), adb: text('adb.path') },
     timeoutMs: limits().timeoutMs,
   };
 }

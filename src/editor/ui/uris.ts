@@ -2,7 +2,7 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { FilePath } from '../../path/file-path';
 import { devicesFolderName } from '../../path/path-strings';
-import { deviceKinds, kindOf } from '../../transports/kinds';
+import { deviceKinds, kindOf, refusalOf } from '../../transports/kinds';
 
 export const qtcScheme = 'qtc';
 export const devicesFolder = `/${devicesFolderName}`;
@@ -10,7 +10,9 @@ export const devicesFolder = `/${devicesFolderName}`;
  * `directSchemes` holds the schemes that can name a device's file directly. Every device can also be reached
  * through `qtc:`.
  */
-export const directSchemes: readonly string[] = deviceKinds.map(({ scheme }) => scheme);
+export const directSchemes: readonly string[] = deviceKinds.flatMap(({ scheme, isOptional }) =>
+  isOptional ? [] : scheme,
+);
 
 /** A URI's text may not carry these hosts. VS Code escapes nothing after the last colon, and at times no slash. */
 const fragileHost = /\/|:[^:\]]*[#?%][^:\]]*$/;
@@ -31,7 +33,7 @@ export class Uris {
   /** `toPath` takes our schemes and `file:`. */
   toPath(uri: vscode.Uri): FilePath {
     const path = FilePath.fromUrl(uri);
-    const refusal = kindOf(path.scheme)?.address.refusal?.(path.host);
+    const refusal = refusalOf(path);
     if (refusal) throw new FileError('invalid', refusal);
     const name = path.needsDevice() && path.isEmpty() ? path.withNewPath('/') : path;
     return /(^|\/)\.\.?(\/|$)|.\/(\/|$)/.test(name.path) ? name.cleanPath() : name;
@@ -63,6 +65,13 @@ export function qtcUri(path: FilePath): vscode.Uri {
   // On Windows the form starts with a drive, which the tree of devices does not have.
   const form = path.needsDevice() ? path.toFSPathString().replace(/^[a-z]:/i, '') : path.toFSPathString();
   return vscode.Uri.from({ scheme: qtcScheme, path: form.startsWith('/') ? form : `/${form}` });
+}
+
+/** `servedUri` turns an address such as `kube://ns:pod/app`, which no file system of VS Code has, into its `qtc:` form. */
+export function servedUri(uri: vscode.Uri): vscode.Uri {
+  const isOurs =
+    kindOf(uri.scheme)?.isOptional && vscode.workspace.fs.isWritableFileSystem(uri.scheme) === undefined;
+  return isOurs ? qtcUri(FilePath.fromUrl(uri)) : uri;
 }
 
 /** `isVirtual` tells whether it is the folder of the schemes, or the folder of one scheme's devices. */

@@ -33,7 +33,7 @@ export function workspacePath({ devices, uris }: Services, uri: vscode.Uri): Fil
       return permanentSession(new WorkspaceEngine(root, () => devices.context.limits().maxFileBytes));
     },
   };
-  if (!devices.serves(scheme)) devices.register(handler);
+  if (!devices.serves(scheme) || devices.handlerOf(scheme).isOptional) devices.register(handler);
   uris.workspaceSchemes.add(scheme);
   return uris.toPath(uri);
 }

@@ -47,6 +47,7 @@ const shellTests = {
  *   atime       touch -a                 syncerrors  sync -f fails when the disk does
  *   utf8only    dd and sync refuse a name that is not UTF-8
  *   toybox      grep -I may skip Latin-1 text
+ *   readblock   read -N and base64 -d, where fullblock is missing
  *   gzip        gzip and gzip -d          dropbear    the SSH server is Dropbear, whose channels have small windows
  *
  * `sync`, `cp` and `touch` are asked for their help instead: trying the first can take minutes, and the others would write.
@@ -68,7 +69,8 @@ export const probe = String.raw`
     [ "$(echo abc | gzip -4 | gzip -dc)" = abc ] && found gzip
     read -r server < /proc/$PPID/comm && case $server in dropbear*) found dropbear ;; esac
     xargs -0 -r true && found xargs
-    [ "$(echo abc | dd bs=2 count=1 iflag=fullblock)" = ab ] && found fullblock
+    [ -z "$INPUT_IS_TEXT" ] && [ "$(echo abc | dd bs=2 count=1 iflag=fullblock)" = ab ] && found fullblock
+    has fullblock || { [ "$(echo YWJjYWJj | { read -r -N 4 block && echo "$block" && cat; } | base64 -d)" = abcabc ] && found readblock; }
     # /dev/null cannot be synced, so a dd that really tries says so.
     case $(dd if=/dev/null of=/dev/null conv=fsync 2>&1) in *'Invalid argument'* | *'ot supported'*) found ddsync ;; esac
     dd if=/dev/null conv=notrunc && found notrunc

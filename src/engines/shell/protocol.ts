@@ -48,6 +48,16 @@ export function bootstrap(mark: string, opening: string): string {
         done
         exec dd bs="$left" count=1 iflag=fullblock
       fi
+      # Android's mksh starts a program for each printf, but it can read a counted block of text.
+      if has readblock; then
+        left=$((($1 + 2) / 3 * 4)) length=${feedBlockBytes}
+        while [ "$left" -gt 0 ]; do
+          [ "$left" -ge $length ] || length=$left
+          read -r -N $length block || break
+          echo "$block"; left=$((left - length)); echo >&3
+        done | base64 -d
+        return
+      fi
       while read -r line && [ -n "$line" ]; do printf "$line"; echo >&3; done
     }
     answer() {
@@ -93,12 +103,16 @@ export function bootstrap(mark: string, opening: string): string {
   }`)}\n`;
 }
 
-/**
- * `asPrintfLines` returns input for a device whose `dd` cannot take an exact count from a pipe: lines for `printf`,
- * then an empty one.
- */
-export function asPrintfLines(data: Uint8Array): Buffer {
-  const text = Buffer.from(data.buffer, data.byteOffset, data.length).toString('latin1');
+/** `encodeInput` gives input the form that `feed` takes on a device with these tools. */
+export function encodeInput(data: Uint8Array, tools: ReadonlySet<string>): Uint8Array {
+  if (tools.has('fullblock')) return data;
+  const bytes = Buffer.from(data.buffer, data.byteOffset, data.length);
+  return tools.has('readblock') ? Buffer.from(bytes.toString('base64')) : asPrintfLines(bytes);
+}
+
+/** `asPrintfLines` is for a device that cannot take an exact count from a pipe. An empty line marks the end. */
+export function asPrintfLines(bytes: Buffer): Buffer {
+  const text = bytes.toString('latin1');
   let lines = '';
   for (let start = 0; start < text.length; start += bytesPerPrintedLine) {
     const line = text.slice(start, start + bytesPerPrintedLine);

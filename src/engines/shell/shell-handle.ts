@@ -68,7 +68,7 @@ const writeInput = script(
   elif has seek; then { dd bs=1 seek="$2" count=0 </dev/null && cat; } 1<> "$1"
   elif inspect "$1" && [ "$bytes" = "$2" ]; then cat >> "$1"
   elif has notrunc; then dd_into "$1" bs=1 seek="$2" conv=notrunc
-  else fail 'Writing in the middle of a file needs a dd that can seek'; fi`,
+  else echo 'Writing in the middle of a file needs a dd that can seek' >&2; exit 127; fi`,
 );
 
 /**

@@ -5,7 +5,7 @@ import { FileError, intoItselfError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { encodeName } from '../../path/name-bytes';
 import { Channel, type Pending } from '../channels/channel';
-import { asPrintfLines, bootstrap, ReplyParser } from './protocol';
+import { bootstrap, encodeInput, ReplyParser } from './protocol';
 import {
   appendOnlyMessage,
   changedMessage,
@@ -159,7 +159,7 @@ export class ShellSession extends Channel<Request> {
   }
 
   private inputParts(input: Uint8Array): Uint8Array[] {
-    return input.length > 0 ? [this.tools.has('fullblock') ? input : asPrintfLines(input), lineFeed] : [];
+    return input.length > 0 ? [encodeInput(input, this.tools), lineFeed] : [];
   }
 
   private requestLines(size: number | 'job' | 'own', script: Script, args: readonly Argument[]): Buffer {

@@ -1,5 +1,9 @@
+import { FilePath } from '../../path/file-path';
 import type { DeviceKind } from '../device-kind';
 import { parseDeviceName } from './device-names';
+
+/** An image's digest follows an `@` too, and has a colon. */
+const userAndName = /^([^@]+)@([^@:]+)$/;
 
 export const dockerKind: DeviceKind = {
   scheme: 'docker',
@@ -24,6 +28,9 @@ export const dockerKind: DeviceKind = {
         host: user ? `${user}@${name}` : name,
       };
     },
+    userOf: (host) => userAndName.exec(host)?.[1],
+    innerDevice: (host) => FilePath.fromParts('docker', userAndName.exec(host)?.[2] ?? host, ''),
+    withUser: (host, user) => `${user}@${host}`,
     copyCommandForm: ({ host, path }) => `${host.slice(host.lastIndexOf('@') + 1)}:${path}`,
   },
   rival: 'an older Docker extension',

@@ -1,4 +1,5 @@
-import { enterFolder, isWindowsFolder } from '../shell-paths';
+import { enterFolder, evaluating, isWindowsFolder } from '../shell-paths';
+import type { TerminalOptions } from '../transport';
 
 // The login shell parses these, and it may be csh or fish.
 
@@ -7,13 +8,13 @@ export const startShell = 'exec sh';
 export const terminalType = 'xterm-256color';
 
 /**
- * `terminalCommand` starts the user's interactive shell in `folder`. `prelude` is `sh` code with no `'`, `!` or
+ * `terminalCommand` starts the user's interactive shell, or `code`, in `folder`. `prelude` is `sh` code with no `'`, `!` or
  * `\\`.
  */
-export function terminalCommand(folder: string | undefined, prelude = ''): string {
+export function terminalCommand({ folder, code }: TerminalOptions, prelude = ''): string {
   if (folder !== undefined && isWindowsFolder(folder)) return windowsTerminalCommand(folder);
   const enter = folder === undefined ? '' : `${enterFolder(folder)}; `;
-  return `exec sh -c '${prelude}${enter}exec "\${SHELL:-sh}" -l'`;
+  return `exec sh -c '${prelude}${enter}${code === undefined ? 'exec "${SHELL:-sh}" -l' : evaluating(code)}'`;
 }
 
 /** The server's shell is cmd.exe or PowerShell. A name that either would interpret travels encoded. */

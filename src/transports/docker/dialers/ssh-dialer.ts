@@ -6,7 +6,7 @@ import {
   type TransportContext,
 } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
-import { greet, readGreeting } from '../exec/greeting';
+import { greet, readGreeting } from '../../greeting';
 import { assignPath } from '../exec/shell-word';
 import { untilAborted } from '../until-aborted';
 import type { Dialer, Route } from './dialer';
@@ -62,7 +62,7 @@ export class SshDialer implements Dialer {
     try {
       // Nothing more is sent before the greeting, because dash would read it ahead as commands.
       shell.on('error', () => shell.destroy()).write(this.script());
-      if ((await readGreeting(shell, this.context.settings().timeoutMs)) === 'found')
+      if ((await readGreeting(shell, this.context.settings().timeoutMs)).word === 'found')
         return { stream: shell };
       throw new ConnectionError(
         'unreachable',

@@ -1,12 +1,13 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../base/error-details';
+import { evaluating } from '../../shell-paths';
 import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../../transport';
 import type { DaemonApi } from '../api/daemon-api';
 import type { ContainerState } from '../api/daemon-types';
 import { endSession, hangUpTrap, type ExecSession } from './end-session';
 import { ExecStream } from './exec-stream';
-import { greet, NoGreeting, readGreeting } from './greeting';
+import { greet, NoGreeting, readGreeting } from '../../greeting';
 import { execOptions, type Launch, type ShellStarter } from './shell-starter';
 import { assignPath } from './shell-word';
 
@@ -42,7 +43,10 @@ export class ContainerPrograms {
   async openTerminal(options: TerminalOptions): Promise<Terminal> {
     const enter = options.folder ? `${assignPath('folder', options.folder)}; cd -- "$folder"; ` : '';
     const { stream, execId } = await this.start(
-      `${enter}command -v bash >/dev/null && exec bash; exec "$@"`,
+      enter +
+        (options.code === undefined
+          ? 'command -v bash >/dev/null && exec bash; exec "$@"'
+          : evaluating(options.code)),
       true,
     );
     const resize = ({ columns, rows }: TerminalSize): Promise<unknown> =>
@@ -93,7 +97,7 @@ export class ContainerPrograms {
     };
     const stream = new ExecStream(connection, { tty, onStderr });
     try {
-      const leader = await readGreeting(stream, api.context.settings().timeoutMs);
+      const { word: leader } = await readGreeting(stream, api.context.settings().timeoutMs);
       this.track(stream, connection, { leader, startedAt, launch });
     } catch (error) {
       stream.destroy();

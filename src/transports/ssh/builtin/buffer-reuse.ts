@@ -19,8 +19,10 @@ interface Cipher {
 export function reuseBuffers(client: Client, wire: Wire): void {
   const protocol = (client as unknown as { _protocol: { _cipher: Cipher } })._protocol;
   client.on('handshake', ({ cs, sc }) => {
-    wire.lendChunks?.(isGcm(sc.cipher));
-    if (isGcm(cs.cipher)) reusePacket(protocol._cipher);
+    // The library's native module, which a plain `npm ci` builds and the package leaves out, works in place.
+    const isInJavaScript = !('_instance' in protocol._cipher);
+    wire.lendChunks?.(isInJavaScript && isGcm(sc.cipher));
+    if (isInJavaScript && isGcm(cs.cipher)) reusePacket(protocol._cipher);
   });
 }
 

@@ -11,7 +11,7 @@ import type { Route } from '../config/resolve';
 import { NeedsSystemSsh } from '../errors';
 import { sshPlatform } from '../platform';
 import { onLines } from '../processes';
-import { RecentLines } from '../recent-lines';
+import { RecentLines } from '../../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
 import { HostKeyCheck } from '../trust/host-key-check';
 import { channelEnd, channelStream, closeRefusedChannels } from './channels';
@@ -80,14 +80,15 @@ class BuiltinStreams implements Streams {
     return this.errorOutput.lines;
   }
 
-  async openTerminal({ folder, isPlainLogin, columns, rows }: TerminalOptions): Promise<Terminal> {
+  async openTerminal(wanted: TerminalOptions): Promise<Terminal> {
+    const { folder, code, isPlainLogin, columns, rows } = wanted;
     const pty = { term: terminalType, cols: columns, rows };
     const start = (agentForward: boolean): Promise<Terminal> => {
       const options: ExecOptions & { agentForward: boolean } = { env: this.config.environment, agentForward };
       return this.open('a terminal', (done) =>
-        folder === undefined || isPlainLogin
+        (folder ?? code) === undefined || isPlainLogin
           ? this.client.shell(pty, options, done)
-          : this.client.exec(terminalCommand(folder), { ...options, pty }, done),
+          : this.client.exec(terminalCommand(wanted), { ...options, pty }, done),
       );
     };
     // The library gives up on a channel whose agent the server declines. ssh goes on without.

@@ -12,7 +12,7 @@ import type { HostConfig } from '../config/host-config';
 import { adviceForDial } from '../errors';
 import { sshPlatform } from '../platform';
 import { onLines, startProgram } from '../processes';
-import { RecentLines } from '../recent-lines';
+import { RecentLines } from '../../recent-lines';
 import { Askpass } from '../system/askpass';
 import { explainFailure } from '../system/failure';
 import { channelStream } from './channels';

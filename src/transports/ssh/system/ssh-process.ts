@@ -2,7 +2,7 @@ import { EventEmitter } from 'node:events';
 import type { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import { onLines, startProgram, type LocalProgram } from '../processes';
-import { RecentLines } from '../recent-lines';
+import { RecentLines } from '../../recent-lines';
 import { explainFailure } from './failure';
 
 /** The last kind lists the channels, as the continuation of a debug line. */

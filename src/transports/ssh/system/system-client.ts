@@ -6,11 +6,11 @@ import { ConnectionError, type Terminal, type TerminalOptions } from '../../tran
 import type { Attempt, Streams } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { sshPlatform } from '../platform';
-import { RecentLines } from '../recent-lines';
+import { RecentLines } from '../../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
 import { Askpass } from './askpass';
 import { startMaster } from './own-master';
-import { RemotePty } from './remote-pty';
+import { RemotePty } from '../../remote-pty';
 import { controlPathFlags, sshCommand } from './ssh-arguments';
 import { SshProcess } from './ssh-process';
 import { hasUserMaster, type UserMaster } from './user-master';
@@ -100,7 +100,7 @@ class SystemStreams implements Streams {
 
   async openTerminal(options: TerminalOptions): Promise<Terminal> {
     if (options.isPlainLogin) return this.openPlainTerminal();
-    const session = this.start(['-tt'], terminalCommand(options.folder, RemotePty.prelude(options)));
+    const session = this.start(['-tt'], terminalCommand(options, RemotePty.prelude(options)));
     const pty = new RemotePty(() =>
       this.openShell().catch((error) => {
         this.attempt.context.log.warn(`The terminal cannot be resized: ${messageOf(error)}`);

@@ -3,11 +3,14 @@ import { once } from 'node:events';
 import type { Duplex } from 'node:stream';
 import { ignore, within } from '../base/async';
 import { FileError } from '../base/file-error';
+import { shellWords } from './shell-paths';
 
-const maxPasswords = 3;
+export const maxPasswords = 3;
 const keptOutput = 4096;
 
 export interface SudoOptions {
+  /** By default it is root, with the home folder that sudo chooses. */
+  readonly user?: string;
   /** `openShell` starts an `sh` that reads commands from the stream. */
   readonly openShell: () => Promise<Duplex>;
   /** `askPassword` resolves to undefined when the user cancels. */
@@ -16,20 +19,23 @@ export interface SudoOptions {
   readonly timeoutMs: number;
 }
 
-/** `openSudoShell` returns the stream of an `sh` that runs as root. */
-export async function openSudoShell({ openShell, askPassword, timeoutMs }: SudoOptions): Promise<Duplex> {
-  let sudo = new SudoDialogue(await openShell(), timeoutMs);
+/** `openSudoShell` returns the stream of an `sh` that runs as another user. */
+export async function openSudoShell({
+  user,
+  openShell,
+  askPassword,
+  timeoutMs,
+}: SudoOptions): Promise<Duplex> {
+  let sudo = new SudoDialogue(await openShell(), timeoutMs, user);
   try {
     for (let asked = 0; (await sudo.next()) === 'password'; asked++) {
       if (asked === maxPasswords)
         throw new FileError('permission', `sudo refused the password ${asked} times`);
-      const password = await askPassword(asked > 0);
-      if (password === undefined) throw new FileError('cancelled');
-      if (/[\r\n\0]/.test(password)) throw new FileError('invalid', 'A password cannot hold a line break');
+      const password = checkedPassword(await askPassword(asked > 0));
       // sudo has a time limit of its own, and may have given up on the user.
       if (sudo.hasEnded) {
         sudo.stream.destroy();
-        sudo = new SudoDialogue(await openShell(), timeoutMs);
+        sudo = new SudoDialogue(await openShell(), timeoutMs, user);
         if ((await sudo.next()) === 'ready') break;
       }
       sudo.stream.write(`${password}\n`);
@@ -39,6 +45,12 @@ export async function openSudoShell({ openShell, askPassword, timeoutMs }: SudoO
     sudo.stream.destroy();
     throw error;
   }
+}
+
+export function checkedPassword(password: string | undefined): string {
+  if (password === undefined) throw new FileError('cancelled');
+  if (/[\r\n\0]/.test(password)) throw new FileError('invalid', 'A password cannot hold a line break');
+  return password;
 }
 
 /** `SudoDialogue` is one run of sudo, up to the moment when root's shell takes the stream. */
@@ -51,6 +63,7 @@ class SudoDialogue {
   constructor(
     readonly stream: Duplex,
     private readonly timeoutMs: number,
+    private readonly user?: string,
   ) {
     stream.on('data', this.onData);
     for (const event of ['end', 'close', 'error']) {
@@ -72,7 +85,8 @@ class SudoDialogue {
   private get command(): string {
     const { mark } = this;
     const asRoot = `echo ${mark}-"ready"; while read -r line; do [ "$line" != ${mark} ] || exec sh 2>/dev/null; done`;
-    const sudo = `exec sudo -k -S -p ${mark}-password -- sh -c '${asRoot}' 2>&1`;
+    const target = this.user ? `-H -u ${shellWords([this.user])} ` : '';
+    const sudo = `exec sudo -k -S -p ${mark}-password ${target}-- sh -c '${asRoot}' 2>&1`;
     return `{ PATH=$PATH:/usr/bin:/bin; echo ${mark}-start; ${sudo}; exit; }\n`;
   }
 
@@ -86,7 +100,7 @@ class SudoDialogue {
       await within(this.timeoutMs, once(this.news, 'news'), () => {
         throw new FileError(
           'failed',
-          `sudo did not go on for ${this.timeoutMs / 1000} s. ${this.waitForExplanation}`.trim(),
+          `sudo did not go on for ${this.timeoutMs / 1000} s. ${this.lastOutput}`.trim(),
         );
       });
     }
@@ -109,7 +123,7 @@ class SudoDialogue {
     return at >= 0;
   }
 
-  private get waitForExplanation(): string {
+  private get lastOutput(): string {
     const lines = this.output.replace(/ '[^']*devicefs.*'/, ' a shell').split('\n');
     return lines
       .filter((line) => line.trim() !== '')
@@ -122,8 +136,8 @@ class SudoDialogue {
   private refusal(): FileError {
     if (/sudo: (command )?not found/.test(this.output))
       return new FileError('unsupported', 'The device has no sudo');
-    return this.waitForExplanation
-      ? new FileError('permission', `sudo refused: ${this.waitForExplanation.replace(/^sudo: /, '')}`)
+    return this.lastOutput
+      ? new FileError('permission', `sudo refused: ${this.lastOutput.replace(/^sudo: /, '')}`)
       : new FileError('failed', 'sudo ended without a word');
   }
 }

@@ -1,5 +1,5 @@
 import type { Duplex, Readable } from 'node:stream';
-import type { TerminalSize } from '../../transport';
+import type { TerminalSize } from './transport';
 
 const announcement = /]7717;(\/dev\/[\w/]+)/;
 const longestPreamble = 64 * 1024;

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from './transport';
 
 const marker = 'devicefs-ready';
-const greetingLine = new RegExp(`${marker} (\\w+)\\r?\\n`);
+const greetingLine = new RegExp(`${marker} (\\w+)(\\r?)\\n`);
 const keptOutput = 4096;
 
 /** The program ended without greeting. `output` is the last that it printed. */
@@ -14,13 +14,21 @@ export class NoGreeting extends Error {
 
 /** `greet` returns a shell command that prints the line that `readGreeting` waits for. */
 export function greet(word: string): string {
-  return `echo ${marker} ${word}`;
+  // The quotes keep an echo of the command from passing for its answer.
+  return `echo ${marker}"" ${word}`;
 }
 
-/**
- * `readGreeting` drops all output up to the greeting, leaves the rest unread, and resolves to the greeting's word.
- */
-export function readGreeting(stream: Readable, timeoutMs: number): Promise<string> {
+/** `readGreeting` drops all output up to the greeting, and leaves the rest unread. */
+export async function readGreeting(
+  stream: Readable,
+  timeoutMs: number,
+): Promise<{ word: string; hasCarriageReturn: boolean }> {
+  const [, word = '', carriageReturn] = await readUntil(stream, greetingLine, timeoutMs);
+  return { word, hasCarriageReturn: carriageReturn === '\r' };
+}
+
+/** `readUntil` drops all output up to the end of a match, and leaves the rest unread. */
+export function readUntil(stream: Readable, pattern: RegExp, timeoutMs: number): Promise<RegExpExecArray> {
   return new Promise((resolve, reject) => {
     let output = '';
     const timer = setTimeout(() => {
@@ -31,12 +39,12 @@ export function readGreeting(stream: Readable, timeoutMs: number): Promise<strin
     function onReadable(): void {
       for (let chunk: Buffer | null; (chunk = stream.read() as Buffer | null);) {
         output = output.slice(-keptOutput) + chunk.toString('latin1');
-        const match = greetingLine.exec(output);
+        const match = pattern.exec(output);
         if (!match) continue;
         stopListening();
         stream.unshift(Buffer.from(output.slice(match.index + match[0].length), 'latin1'));
         // A stream learns only in the next tick that nobody listens for `readable` any more.
-        process.nextTick(resolve, match[1]);
+        process.nextTick(resolve, match);
         return;
       }
     }
@@ -52,5 +60,6 @@ export function readGreeting(stream: Readable, timeoutMs: number): Promise<strin
     }
 
     stream.on('readable', onReadable).on('end', onEnd).on('close', onEnd);
+    if (stream.destroyed) onEnd();
   });
 }

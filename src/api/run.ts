@@ -1,0 +1,40 @@
+import { FileError } from '../base/file-error';
+import type { Devices } from '../devices/devices';
+import { bytesOf } from '../files/qfile/bytes';
+import { run, runStreaming, type StreamOptions } from '../files/run';
+import { toFilePath } from '../path/path-like';
+import { ownCopy } from './files';
+import type * as published from './published';
+
+/** `createRun` binds `files/run.ts` to this window's devices, and checks what comes from outside. */
+export function createRun(devices: Devices): Pick<published.DeviceFsApi, 'run' | 'runStreaming'> {
+  return {
+    async run(folder, argv, options) {
+      const { exitCode, stdout, stderr } = await run(
+        devices,
+        toFilePath(folder),
+        wordsOf(argv),
+        optionsOf(options),
+      );
+      return { exitCode, stdout: ownCopy(stdout), stderr: ownCopy(stderr) };
+    },
+    async runStreaming(folder, argv, options) {
+      return { exitCode: await runStreaming(devices, toFilePath(folder), wordsOf(argv), optionsOf(options)) };
+    },
+  };
+}
+
+function wordsOf(argv: unknown): string[] {
+  if (Array.isArray(argv)) return [...(argv as string[])];
+  throw new FileError('invalid', 'The command must be a list, such as ["sh", "-c", "make all"]');
+}
+
+function optionsOf({ input, env, signal, onStdout, onStderr }: published.StreamOptions = {}): StreamOptions {
+  return {
+    input: input === undefined ? undefined : bytesOf(input),
+    env: { ...env },
+    signal,
+    onStdout: onStdout && ((bytes) => onStdout(ownCopy(bytes))),
+    onStderr: onStderr && ((bytes) => onStderr(ownCopy(bytes))),
+  };
+}

@@ -1,0 +1,72 @@
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import { isFolder } from '../../engines/file-info';
+import { FilePath } from '../../path/file-path';
+import { asUser, isUserName, userOf } from '../../transports/kinds';
+import { deviceInContext } from '../ui/device-in-context';
+import { asLabel } from '../ui/plain-text';
+import { registerCommand } from '../ui/register-command';
+import { connectNow, targetsOf, uriIn } from '../ui/selection';
+import type { Services } from '../ui/services';
+import { activeUri, workspaceUris } from '../ui/window-contents';
+
+export function registerOtherUsers(services: Services): vscode.Disposable[] {
+  const open = async (path: FilePath): Promise<void> => {
+    await connectNow(services, path);
+    const isAFolder = path.isEmpty() || isFolder(await services.devices.info(path));
+    await vscode.commands.executeCommand(isAFolder ? 'devicefs.addFolder' : 'devicefs.openFile', path);
+  };
+  return [
+    registerCommand(services, 'openAsRoot', async (argument) => {
+      const path = await deviceInContext(services, argument, { title: 'Open as Root' });
+      if (path) await open(asUser(path, 'root'));
+    }),
+    // A program names the user, and gets the URI in place of an open editor.
+    registerCommand(services, 'openAs', async (argument, _selection, given) => {
+      if (given !== undefined) {
+        if (!uriIn(argument) || typeof given !== 'string')
+          throw new FileError('invalid', "The arguments must be a URI, undefined and a user's name");
+        return services.uris.toUri(asUser(targetsOf(services, [argument])[0].path, given));
+      }
+      const path = await deviceInContext(services, argument, { title: 'Open as User' });
+      const user = path && (await askForUser(path));
+      return user ? open(asUser(path, user)) : undefined;
+    }),
+    ...showWhoseSession(services),
+  ];
+}
+
+function askForUser({ host }: FilePath): Thenable<string | undefined> {
+  return vscode.window.showInputBox({
+    title: 'Open as User',
+    prompt: `The user to work as on ${asLabel(host)}.`,
+    validateInput: (text) => (!text || isUserName(text) ? undefined : 'That cannot be the name of a user.'),
+  });
+}
+
+/** The status bar warns while the active editor, or with none a folder of the workspace, is another user's. */
+function showWhoseSession({ uris }: Services): vscode.Disposable[] {
+  let item: vscode.StatusBarItem | undefined;
+  const update = (): void => {
+    const active = activeUri();
+    const [shown] = (active ? [active] : workspaceUris())
+      .filter((uri) => uris.isOurs(uri))
+      .flatMap((uri) => userOf(FilePath.fromUrl(uri)) ?? []);
+    if (!shown) return item?.hide();
+    item ??= vscode.window.createStatusBarItem('user', vscode.StatusBarAlignment.Left);
+    item.name = 'Device User';
+    item.text = `$(shield) ${asLabel(`${shown.user} on ${shown.host}`)}`;
+    item.tooltip = `These files are read and written as ${shown.user}.`;
+    item.backgroundColor = new vscode.ThemeColor(
+      `statusBarItem.${shown.user === 'root' ? 'error' : 'warning'}Background`,
+    );
+    item.show();
+  };
+  update();
+  return [
+    vscode.window.tabGroups.onDidChangeTabs(update),
+    vscode.window.tabGroups.onDidChangeTabGroups(update),
+    vscode.workspace.onDidChangeWorkspaceFolders(update),
+    { dispose: () => item?.dispose() },
+  ];
+}

@@ -1,0 +1,67 @@
+// The API of VS Code gives an extension no pty. This file uses the library behind VS Code's own terminal, where that can
+// be found. Without it, a terminal through a local command falls back to `transports/command/stream-terminal.ts`.
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+import { Duplex } from 'node:stream';
+import * as vscode from 'vscode';
+import { FilePath } from '../../path/file-path';
+import type { Terminal, TerminalSize } from '../../transports/transport';
+
+interface Pty {
+  onData(listener: (text: string) => void): void;
+  onExit(listener: (end: { exitCode: number; signal?: number }) => void): void;
+  write(text: string): void;
+  resize(columns: number, rows: number): void;
+  pause(): void;
+  resume(): void;
+  kill(): void;
+}
+
+type Spawn = (program: string, args: readonly string[], options: object) => Pty;
+
+export function openLocalPty(
+  [program = '', ...args]: readonly string[],
+  size: TerminalSize,
+): Terminal | undefined {
+  const options = { name: 'xterm-256color', cols: size.columns, rows: size.rows };
+  // Unlike Node, the library does not add the suffix of a Windows program.
+  const file =
+    FilePath.fromUserInput(program).osType() === 'windows' && !/\.\w+$/.test(program)
+      ? `${program}.exe`
+      : program;
+  for (const folder of ['node_modules', 'node_modules.asar']) {
+    try {
+      const { spawn } = createRequire(join(vscode.env.appRoot, 'package.json'))(`./${folder}/node-pty`) as {
+        spawn: Spawn;
+      };
+      return terminalOf(spawn(file, args, options));
+    } catch {
+      // The next folder may have it.
+    }
+  }
+  return undefined;
+}
+
+function terminalOf(pty: Pty): Terminal {
+  let isRunning = true;
+  const stream = new Duplex({
+    read: () => pty.resume(),
+    write(chunk: Buffer, _encoding, done): void {
+      if (isRunning) pty.write(String(chunk));
+      done();
+    },
+    destroy(error, done): void {
+      if (isRunning) pty.kill();
+      done(error);
+    },
+  });
+  pty.onData((text) => stream.push(text) || pty.pause());
+  const exited = new Promise<number>((resolve) =>
+    pty.onExit(({ exitCode, signal }) => {
+      isRunning = false;
+      stream.push(null);
+      resolve(signal ? 128 + signal : exitCode);
+    }),
+  );
+  return { stream, exited, resize: ({ columns, rows }) => isRunning && pty.resize(columns, rows) };
+}

@@ -1,0 +1,15 @@
+import type { DeviceKind } from '../device-kind';
+
+export const adbKind: DeviceKind = {
+  scheme: 'adb',
+  label: 'Android',
+  variants: { phone: { groupLabel: 'Android', icon: 'device-mobile' } },
+  address: {
+    // The names that VS Code probes for have no digit, or look like those of files.
+    isComplete: (host) => /^\w[\w.:[\]-]*$/.test(host) && /\d/.test(host) && !/\.[a-z]+$/i.test(host),
+    parseEntry: (host) => ({ host, variant: 'phone' }),
+  },
+  isOptional: true,
+  rereadListMs: 3000,
+  load: async (context) => (await import('./adb')).adbTransport(context),
+};

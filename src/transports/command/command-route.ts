@@ -1,0 +1,140 @@
+// This file runs a command on this computer or on another device, with the program that it is to start appended.
+import { execFile, spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { PassThrough } from 'node:stream';
+import { ignore, within } from '../../base/async';
+import { codeOf, messageOf } from '../../base/error-details';
+import { endWithChildren, ownGroup } from '../../base/processes';
+import { quoteDevice, sentences } from '../device-text';
+import { greet, readGreeting } from '../greeting';
+import { ProgramStream } from '../program-stream';
+import { RecentLines } from '../recent-lines';
+import { evaluating, shellWords } from '../shell-paths';
+import { ConnectionError, type Connection, type Terminal, type TransportContext } from '../transport';
+import type { Route, Started } from './command-connection';
+
+/** A command gets this long to pass the end of its input on, so that the shell on the device ends too. */
+const hangUpMs = 300;
+const maxAnswerBytes = 64 * 1024 * 1024;
+
+/** A Command is all that tells one kind of device from another. */
+export interface Command extends Pick<Route, 'prelude' | 'explain'> {
+  /** `words` gives the command that runs `program` on the device, with a pty there or without. */
+  words(program: readonly string[], hasPty: boolean): readonly string[];
+  /** This is the next step for when the command's own program is missing. */
+  readonly installAdvice: string;
+  /** The command runs on this device, and otherwise on this computer. */
+  readonly via?: Connection;
+}
+
+export function commandRoute(command: Command, context: TransportContext): Route {
+  const { via, prelude, explain } = command;
+  const words = command.words(['sh'], false);
+  const name = words[0]?.split(/[/\\]/).at(-1) ?? '';
+  return {
+    name,
+    prelude,
+    explain,
+    through: via,
+    start: () => (via ? startVia(via, words, context) : startHere(words, command, context)),
+    async startOnPty(code, size) {
+      const guarded = `if [ -t 0 ]; then ${greet('pty')}; else ${greet('pipe')}; exit; fi\n${code}`;
+      const onPty = command.words(['sh', '-c', evaluating(guarded)], true);
+      const terminal = await (via
+        ? via.openTerminal?.({ ...size, code: `exec ${shellWords(onPty)}` })
+        : context.openLocalPty?.(onPty, size));
+      return terminal && ifOnPty(terminal, context);
+    },
+  };
+}
+
+/** A command such as `docker exec -i` does not pass its pty on. */
+async function ifOnPty(terminal: Terminal, context: TransportContext): Promise<Terminal | undefined> {
+  const greeting = await readGreeting(terminal.stream, context.settings().timeoutMs).catch(ignore);
+  if (greeting?.word === 'pty') return terminal;
+  terminal.stream.destroy();
+  return undefined;
+}
+
+async function startHere(
+  [program = '', ...args]: readonly string[],
+  { installAdvice }: Command,
+  { log }: TransportContext,
+): Promise<Started> {
+  const child = spawn(program, args, ownGroup());
+  await once(child, 'spawn').catch((error: unknown) => {
+    throw failureToStart(program, error, installAdvice);
+  });
+  const errors = new RecentLines();
+  child.stderr.setEncoding('utf8').on('data', (text: string) => {
+    log.debug(`${program}: ${text.trim()}`);
+    errors.add(text.slice(0, 1000));
+  });
+  const ended = new Promise((resolve) => child.on('error', resolve).once('close', resolve));
+  const kill = (): void => {
+    child.stdin.destroy();
+    const timer = setTimeout(endWithChildren, hangUpMs, child);
+    void ended.then(() => clearTimeout(timer));
+  };
+  // The cause of a failure is on stderr, which may end after stdout.
+  const stdout = child.stdout.pipe(new PassThrough(), { end: false });
+  child.stdout.once('close', () => void within(hangUpMs, ended, ignore).then(() => stdout.end()));
+  return {
+    stream: new ProgramStream({ stdin: child.stdin, stdout, ended, kill }),
+    errorOutput: () => errors.lines,
+  };
+}
+
+/** Nothing more is sent before the greeting, since the outer shell would read it ahead as its own commands. */
+async function startVia(
+  via: Connection,
+  words: readonly string[],
+  context: TransportContext,
+): Promise<Started> {
+  const stream = (await via.openShell()).on('error', ignore);
+  // The command's stderr is printed once it has ended, so that it never falls into an answer.
+  const run = `said=$(PATH=$PATH:/usr/sbin:/sbin; exec 2>&1 >&3 3>&-; exec ${shellWords(words)})`;
+  stream.write(`{ ${greet('outer')}; ${run}; printf %.1000s "$said"; exit; } 3>&1\n`);
+  await readGreeting(stream, context.settings().timeoutMs).catch((error: unknown) => {
+    stream.destroy();
+    throw new ConnectionError('unreachable', `The device in "via" started no shell: ${messageOf(error)}`);
+  });
+  return { stream };
+}
+
+/** `askProgram` runs a program on this computer, and resolves to its output. It fails with `noDaemon` if that is missing. */
+export function askProgram(
+  [program = '', ...args]: readonly string[],
+  { installAdvice, explain }: Pick<Command, 'installAdvice' | 'explain'>,
+  context: TransportContext,
+): Promise<string> {
+  const timeout = context.settings().timeoutMs;
+  return new Promise((resolve, reject) => {
+    const child = execFile(
+      program,
+      args,
+      { timeout, maxBuffer: maxAnswerBytes, windowsHide: true },
+      (error, stdout, stderr) => {
+        if (!error) return resolve(stdout);
+        if (typeof error.code === 'string') return reject(failureToStart(program, error, installAdvice));
+        const failure = error.killed
+          ? `${program} did not answer within ${timeout / 1000} s.`
+          : `${program} failed.`;
+        reject(
+          explain?.(stderr) ??
+            new ConnectionError('unreachable', sentences(failure, quoteDevice([stderr], 'It said'))),
+        );
+      },
+    );
+    // A program that asks for a login would otherwise wait for ever.
+    child.stdin?.end();
+  });
+}
+
+function failureToStart(program: string, error: unknown, installAdvice: string): ConnectionError {
+  return codeOf(error) === 'ENOENT'
+    ? new ConnectionError('noDaemon', `${program} was not found on this computer. ${installAdvice}`)
+    : new ConnectionError('invalid', `${program} could not be started: ${messageOf(error)}.`, {
+        cause: error,
+      });
+}

@@ -1,0 +1,118 @@
+// This file gives a terminal to a device whose command carries no pty. The device's `script` makes one where it exists.
+// Elsewhere the terminal works line by line, which serves a shell and a build, but no full-screen program.
+import { Duplex } from 'node:stream';
+import { ignore } from '../../base/async';
+import { greet, readGreeting } from '../greeting';
+import { RemotePty } from '../remote-pty';
+import { evaluating, shellWords } from '../shell-paths';
+import type { Terminal, TerminalSize } from '../transport';
+
+const greetingMs = 30_000;
+/** Terminals do not show this sequence, which brings the exit status. */
+// eslint-disable-next-line no-control-regex -- it is a control sequence
+const statusSequence = /\x1b\]7718;(\d+)\x07/;
+const keys = { interrupt: '\x03', end: '\x04', eraseLine: '\x15' };
+
+/** This code sends the signal $1 to all descendants of the process $2. */
+const signalDescendants = `signal_below() {
+  for file in /proc/[0-9]*/stat; do
+    read -r line <"$file" && set -- "$1" "$2" \${line##*) } && [ "$4" = "$2" ] && (child=\${line%% *}; signal_below "$1" $child; kill -$1 $child)
+  done
+}`;
+
+export async function openStreamTerminal(
+  openShell: () => Promise<Duplex>,
+  code: string,
+  size: TerminalSize,
+): Promise<Terminal> {
+  const shell = await openShell();
+  const onPty = shellWords([`exec sh -c ${shellWords([evaluating(RemotePty.prelude(size) + code)])}`]);
+  const steps = [
+    'trap : INT',
+    'if SHELL=$(command -v sh) script -qec : /dev/null </dev/null >/dev/null 2>&1',
+    `then ${greet('pty$$')}; SHELL=$(command -v sh) script -qec ${onPty} /dev/null`,
+    `else ${greet('line$$')}; TERM=dumb sh -c ${shellWords([evaluating(code.replace('=xterm-256color', '=dumb'))])} 2>&1; fi`,
+    String.raw`printf '\033]7718;%s\007' $?; exit`,
+  ];
+  shell.write(`{ ${steps.join('; ')}; }\n`);
+  const { word } = await readGreeting(shell, greetingMs).catch((error: unknown) => {
+    shell.destroy();
+    throw error;
+  });
+  const hasPty = word.startsWith('pty');
+  const signal = (name: string): void =>
+    void openShell().then(
+      (other) =>
+        other.resume().end(`${signalDescendants}; signal_below ${name} ${word.replace(/\D/g, '')}; exit\n`),
+      ignore,
+    );
+  const pty = new RemotePty(() => openShell().catch(ignore));
+  const show = (text: string): void => void stream.push(Buffer.from(text, 'latin1'));
+  const edit = lineEditor(
+    shell,
+    (text) => void stream.push(text),
+    () => signal('INT'),
+  );
+  let [status, tail]: [number | undefined, string] = [undefined, ''];
+
+  const stream: Duplex = new Duplex({
+    read: () => void shell.resume(),
+    write(chunk: Buffer, _encoding, done): void {
+      if (hasPty) shell.write(chunk);
+      else edit(String(chunk));
+      done();
+    },
+    destroy(error, done): void {
+      if (!shell.readableEnded && !shell.destroyed) signal('HUP');
+      shell.destroy();
+      pty.close();
+      done(error);
+    },
+  });
+  pty.watch(shell);
+  shell.on('data', (chunk: Buffer) => {
+    const text = chunk.toString('latin1');
+    tail = (tail + text).slice(-32);
+    status = Number(statusSequence.exec(tail)?.[1] ?? NaN);
+    show(hasPty ? text : text.replaceAll('\n', '\r\n'));
+    if (stream.readableLength > stream.readableHighWaterMark) shell.pause();
+  });
+  const exited = new Promise<number | undefined>((resolve) =>
+    shell.once('close', () => {
+      stream.push(null);
+      resolve(Number.isNaN(status) ? undefined : status);
+    }),
+  );
+  shell.once('end', () => shell.destroy());
+  return { stream, exited, resize: (wanted) => pty.resize(wanted) };
+}
+
+/** `lineEditor` does what a pty would: it echoes, erases, and sends a line at Enter. */
+function lineEditor(
+  shell: Duplex,
+  echo: (text: string) => void,
+  interrupt: () => void,
+): (typed: string) => void {
+  let line: string[] = [];
+  const erase = (count: number): void =>
+    echo('\b \b'.repeat(line.splice(Math.max(line.length - count, 0)).length));
+  return (typed) => {
+    // eslint-disable-next-line no-control-regex -- the arrow keys and the like have no use here
+    for (const key of typed.replace(/\x1b[[O][\d;]*[~A-Za-z]/g, '').replaceAll('\r\n', '\r')) {
+      if (key === '\r' || key === '\n') {
+        echo('\r\n');
+        shell.write(`${line.splice(0).join('')}\n`);
+      } else if (key === keys.interrupt) {
+        echo('^C');
+        line = [];
+        interrupt();
+      } else if (key === keys.end && line.length === 0) shell.end();
+      else if (key === '\x7f' || key === '\b') erase(1);
+      else if (key === keys.eraseLine) erase(line.length);
+      else if (key >= ' ' || key === '\t') {
+        line.push(key);
+        echo(key);
+      }
+    }
+  };
+}

@@ -1,0 +1,27 @@
+// This file reaches a device through a command of the user's settings. No address and no workspace can name one.
+import { FilePath } from '../../path/file-path';
+import type { Route } from '../command/command-connection';
+import { commandRoute } from '../command/command-route';
+import { commandTransport } from '../command/command-transport';
+import type { KindContext } from '../device-kind';
+import { ConnectionError, type Transport } from '../transport';
+
+export function execTransport(context: KindContext): Transport {
+  async function routeTo(name: string): Promise<Route> {
+    const { command, terminalCommand = command, via } = (await context.hostOptions(name)) ?? {};
+    if (!command || !terminalCommand)
+      throw new ConnectionError(
+        'invalid',
+        `No entry of the user setting devicefs.devices has the name "${name}" and a "command".`,
+      );
+    return commandRoute(
+      {
+        words: (program, hasPty) => [...(hasPty ? terminalCommand : command), ...program],
+        installAdvice: 'Correct its "command" in the setting devicefs.devices.',
+        via: via ? await context.connectionFor(name, FilePath.fromString(via)) : undefined,
+      },
+      context,
+    );
+  }
+  return commandTransport('exec', { routeTo }, context);
+}

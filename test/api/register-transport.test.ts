@@ -1,0 +1,72 @@
+import assert from 'node:assert/strict';
+import { spawn, type ChildProcess } from 'node:child_process';
+import { Duplex } from 'node:stream';
+import { createApi } from '../../src/api';
+import type { TransportProvider } from '../../src/api/published';
+import { rejectsWith } from '../rig/assertions';
+import { waitUntil } from '../rig/processes';
+import { targets, useTarget } from '../rig/targets';
+
+describe("another extension's transport", () => {
+  const on = useTarget(targets.local, { limits: { timeoutMs: 5000 } });
+  const text = (bytes: Uint8Array) => Buffer.from(bytes).toString();
+  let registration: { dispose(): void };
+  let shells: ChildProcess[];
+
+  function startShell() {
+    const child = spawn('sh', { env: { PATH: process.env.PATH, HOME: on.folder } });
+    shells.push(child);
+    return child;
+  }
+
+  function register(openShell: TransportProvider['openShell']) {
+    const api = createApi(on.devices);
+    shells = [];
+    registration = api.registerTransport('demo', { hosts: () => ['one'], openShell });
+    return api;
+  }
+
+  afterEach(() => registration.dispose());
+
+  const forms = {
+    'a process': startShell,
+    'a stream': async () => {
+      const { stdin, stdout } = startShell();
+      return Duplex.from({ writable: stdin, readable: stdout });
+    },
+  };
+  for (const [form, openShell] of Object.entries(forms))
+    it(`gets files, the trash and programs from ${form}, and leaves no shell behind`, async () => {
+      const { files, run } = register(openShell);
+      const folder = `demo://one${on.folder}`;
+      await files.write(`${folder}/file`, 'text');
+      const { exitCode, stdout, stderr } = await run(
+        folder,
+        ['sh', '-c', 'cat file -; echo $A >&2; exit 3'],
+        {
+          input: '!',
+          env: { A: 'b' },
+        },
+      );
+      assert.deepEqual([exitCode, text(stdout), text(stderr)], [3, 'text!', 'b\n']);
+      assert.match(
+        String((await files.moveToTrash(`${folder}/file`))?.pathInTrash),
+        /^demo:.*Trash\/files\/file$/,
+      );
+      registration.dispose();
+      await waitUntil('the shells end', () =>
+        shells.every((one) => (one.exitCode ?? one.signalCode) !== null),
+      );
+    });
+
+  it('has its own failure shown, and is refused what is no stream', async () => {
+    const { files } = register((host) =>
+      host === 'one' ? Promise.reject(new Error('The cable is out')) : ({} as never),
+    );
+    assert.match((await rejectsWith(files.read('demo://one/f'), 'unreachable')).message, /The cable is out/);
+    assert.match(
+      (await rejectsWith(files.read('demo://two/f'), 'unreachable')).message,
+      /must give a Duplex/,
+    );
+  });
+});
