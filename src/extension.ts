@@ -4,20 +4,23 @@ import { apiOnFirstUse } from './api/on-first-use';
 import { Catalog } from './devices/catalog';
 import { Devices } from './devices/devices';
 import { Transports } from './devices/transports';
-import { registerDeploy } from './editor/deploy/register';
+import { deployedFolders, registerDeploy } from './editor/deploy/register';
 import { DeviceSources } from './editor/devices/device-sources';
 import { registerDevicesView } from './editor/devices/devices-view';
 import { registerOpenCommands } from './editor/devices/open-commands';
 import { registerOtherUsers } from './editor/devices/other-users';
+import { registerGit } from './editor/git/register';
 import { registerPathCommands } from './editor/paths/path-commands';
 import { DeviceFileSystem } from './editor/provider/provider';
 import { registerSchemes } from './editor/provider/schemes';
 import { registerSearch } from './editor/search/register';
+import { registerTasks } from './editor/tasks/register';
 import { registerTerminals } from './editor/terminal/open-terminal';
 import { registerTransferCommands } from './editor/transfers/register';
 import { registerTrashCommands } from './editor/trash/register';
 import { systemTrash } from './editor/trash/system-trash';
 import { BuiltInCopy } from './editor/ui/built-in-copy';
+import { DeviceTrust } from './editor/ui/device-trust';
 import { Notices } from './editor/ui/notices';
 import { withoutLinks } from './editor/ui/plain-text';
 import { EditorPrompter } from './editor/ui/prompter';
@@ -32,13 +35,15 @@ let running: Services | undefined;
 export function activate(context: vscode.ExtensionContext): DeviceFsApi {
   const services = (running = createServices(context));
   const { devices } = services;
-  const provider = new DeviceFileSystem(services);
+  const trust = new DeviceTrust(services);
+  const provider = new DeviceFileSystem(services, trust);
   const sources = new DeviceSources(services);
   const builtInCopy = new BuiltInCopy(services);
   context.subscriptions.push(
     ...services.transports.registerWith(devices),
     services.notices.refreshExplorerOnRecovery(),
     ...sources.start(),
+    trust.start(),
     ...provider.start(),
     ...registerSchemes(services, provider),
     ...registerOpenCommands(services),
@@ -54,6 +59,8 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     ...registerSearch(services),
     ...registerTransferCommands(services),
     ...registerDeploy(services),
+    ...registerTasks({ ...services, trust, deployedFolders: () => deployedFolders(services) }),
+    ...registerGit(services),
   );
   return apiOnFirstUse(devices, systemTrash);
 }

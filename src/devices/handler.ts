@@ -31,6 +31,8 @@ export interface Session {
   readonly lacks?: readonly Capability[];
   /** SFTP serves for now, and `engine` and `shell` change if a slow login script lets the shell start. */
   readonly isShellStarting?: boolean;
+  /** This resolves once such a shell has started, or has failed. */
+  readonly shellStarted?: Promise<void>;
   /** `closed` resolves when the connection is lost. It never rejects. */
   readonly closed: Promise<ConnectionError>;
   close(): void;

@@ -28,6 +28,10 @@ export function transportHandler(transport: Transport, context: DevicesContext):
       const session: Session = {
         ...choice,
         isShellStarting: !!later,
+        shellStarted: later?.then(({ engine, shell, noShellReason, lacks }) => {
+          Object.assign(session, { engine, shell, noShellReason, lacks, isShellStarting: false });
+          log.info(noShellReason ?? 'The shell has started, and is used from now on.');
+        }),
         connection,
         closed: connection.closed,
         close,
@@ -37,10 +41,6 @@ export function transportHandler(transport: Transport, context: DevicesContext):
         context.prompter.tellOnce?.(connection.note);
       }
       if (choice.noShellReason) log.info(choice.noShellReason);
-      void later?.then(({ engine, shell, noShellReason, lacks }) => {
-        Object.assign(session, { engine, shell, noShellReason, lacks, isShellStarting: false });
-        log.info(noShellReason ?? 'The shell has started, and is used from now on.');
-      });
       return session;
     } catch (error) {
       await connection.confirm?.();

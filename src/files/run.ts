@@ -1,6 +1,10 @@
 import { failedWith, FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
+import type { Session } from '../devices/handler';
+import type { RunExtension } from '../engines/extensions/run';
 import type { FilePath } from '../path/file-path';
+import { shellWords } from '../transports/shell-paths';
+import type { Terminal, TerminalSize } from '../transports/transport';
 
 /** `run` keeps at most this much of stdout and stderr together. */
 const maxOutputMB = 64;
@@ -62,13 +66,11 @@ export async function runStreaming(
   const running = devices.at('run a program in', folder, async ({ device, path }) => {
     checkWords(argv, env);
     // A long program must not take one of the device's places for changes, so this avoids `mutate`.
-    const { engine, noShellReason = '' } = await device.session();
-    if (!engine.extensions.run)
-      throw new FileError('unsupported', `It takes a shell to run a program. ${noShellReason}`.trim());
+    const runner = await runnerOf(await device.session());
     const listeners = { onStdout: guarded(onStdout), onStderr: guarded(onStderr) };
-    return engine.extensions
-      .run({ folder: path, argv, env, input, signal: stop, ...listeners })
-      .finally(() => device.cache.clear());
+    return runner({ folder: path, argv, env, input, signal: stop, ...listeners }).finally(() =>
+      device.cache.clear(),
+    );
   });
   const exitCode = await running.catch((error: unknown) => {
     if (failedWith(error, 'cancelled')) listenerFailed.signal.throwIfAborted();
@@ -78,7 +80,35 @@ export async function runStreaming(
   return exitCode;
 }
 
-export function checkWords(argv: readonly string[], env: Readonly<Record<string, string>>): void {
+/** `runOnPty` is for a program that talks to the user. Destroying the terminal's stream hangs up on it. */
+export function runOnPty(
+  devices: Devices,
+  folder: FilePath,
+  argv: readonly string[],
+  { env = {}, size }: Pick<RunOptions, 'env'> & { readonly size: TerminalSize },
+): Promise<Terminal> {
+  return devices.at('run a program in', folder, async ({ device, path }) => {
+    checkWords(argv, env);
+    const session = await device.session();
+    await runnerOf(session);
+    const exports = Object.entries(env).map(([name, value]) => `export ${shellWords([`${name}=${value}`])}`);
+    const code = [`cd ${shellWords([path])} || exit 126`, ...exports, `exec ${shellWords(argv)}`].join('\n');
+    const terminal = await session.connection?.openTerminal?.({ ...size, code });
+    if (!terminal)
+      throw new FileError('unsupported', session.connection?.noTerminalReason ?? 'It has no terminals');
+    void terminal.exited.then(() => device.cache.clear());
+    return terminal;
+  });
+}
+
+async function runnerOf(session: Session): Promise<RunExtension['run']> {
+  await session.shellStarted;
+  const { engine, noShellReason = '' } = session;
+  if (engine.extensions.run) return engine.extensions.run;
+  throw new FileError('unsupported', `It takes a shell to run a program. ${noShellReason}`.trim());
+}
+
+function checkWords(argv: readonly string[], env: Readonly<Record<string, string>>): void {
   const isWord = (word: unknown): boolean => typeof word === 'string' && !word.includes('\0');
   const [program] = argv;
   if (!program || !argv.every(isWord))

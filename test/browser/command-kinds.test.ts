@@ -15,8 +15,7 @@ describe('pods, phones, commands and root in the installed extension', function 
   const folders = { pod: '', phone: '', board: '' };
   let window: EditorWindow;
   let requests: string[];
-  const row = (text: string) =>
-    window.page.locator('.part.sidebar').getByText(text, { exact: true });
+  const row = (text: string) => window.page.locator('.part.sidebar').getByText(text, { exact: true });
 
   before(async function () {
     this.timeout(600_000);
@@ -76,17 +75,18 @@ describe('pods, phones, commands and root in the installed extension', function 
     await window.notification('board.txt').getByRole('button', { name: 'Open as Root' }).click();
     await window.quickInput.getByText('Enter your password on board').first().waitFor();
     await window.answer('open sesame');
+    await window.activeTab.getByText('root@').waitFor();
     await editAndCheck(join(folders.board, 'board.txt'));
     await window.page.locator('.statusbar-item').getByText('root on board').waitFor();
     await window.screenshot('as-root');
-    assert.match(await window.activeTab.innerText(), /root/);
   });
 
-  it('offers root for a folder, and creates and deletes there with no further password', async () => {
+  it('offers root for a folder, and renames there with no further password', async () => {
     await window.clickExplorerItem('private');
     await window.notification('private').getByRole('button', { name: 'Open as Root' }).click();
     await window.chooseFromContextMenu('key', 'Rename...');
-    await window.page.keyboard.type('renamed\n');
+    await window.page.locator('.explorer-folders-view input').fill('renamed');
+    await window.page.keyboard.press('Enter');
     await waitUntil('it is renamed', () => existsSync(join(folders.board, 'private/renamed')));
     assert.equal(statSync(join(folders.board, 'private/renamed')).uid, 0);
     await window.screenshot('folder-as-root');

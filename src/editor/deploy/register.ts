@@ -4,6 +4,11 @@ import { once } from '../../base/async';
 import { registerCommand } from '../ui/register-command';
 import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
+import type { Mapping } from './mappings';
+
+export async function deployedFolders(services: Services): Promise<Mapping[]> {
+  return (await import('./mappings')).readMappings(services).mappings;
+}
 
 export function registerDeploy(services: Services): vscode.Disposable[] {
   let isLoaded = false;

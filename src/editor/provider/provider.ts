@@ -7,6 +7,7 @@ import { createFolder } from '../../files/folders';
 import { readFile } from '../../files/read';
 import type { WatchOptions } from '../../files/watch/scope';
 import type { FilePath } from '../../path/file-path';
+import type { DeviceTrust } from '../ui/device-trust';
 import { toFileSystemError } from '../ui/file-system-errors';
 import { QtcTree } from '../ui/qtc-tree';
 import type { Services } from '../ui/services';
@@ -14,7 +15,6 @@ import { isVirtual } from '../ui/uris';
 import { CallHistory } from './call-history';
 import { ChangeEvents } from './change-events';
 import { Deletes, type DeleteOptions } from './deletes';
-import { DeviceTrust } from './device-trust';
 import { EditorSaves } from './editor-saves';
 import { documentOf, EditorVersions } from './editor-versions';
 import { EditorWatch } from './editor-watch';
@@ -33,20 +33,21 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   private readonly deletes: Deletes;
   private readonly spellings: Spellings;
   private readonly tree: QtcTree;
-  private readonly trust: DeviceTrust;
   private readonly versions: EditorVersions;
   private readonly saves: EditorSaves;
   private readonly watching: EditorWatch;
 
   readonly onDidChangeFile: vscode.Event<vscode.FileChangeEvent[]>;
 
-  constructor(private readonly services: Services) {
+  constructor(
+    private readonly services: Services,
+    private readonly trust: DeviceTrust,
+  ) {
     this.changes = new ChangeEvents(services);
     this.onDidChangeFile = this.changes.event;
     this.deletes = new Deletes(services, this.history, this.failedLookups);
     this.spellings = new Spellings(services.devices);
     this.tree = new QtcTree(services);
-    this.trust = new DeviceTrust(services);
     this.versions = new EditorVersions(services.context.workspaceState);
     this.saves = new EditorSaves(services, this.versions);
     this.watching = new EditorWatch(services, this.tree, this.versions);
@@ -57,7 +58,6 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       ...this.changes.start(),
       ...this.deletes.start(),
       this.spellings.start(),
-      this.trust.start(),
       this.saves.start(),
       ...this.versions.start(),
       ...this.watching.start(),

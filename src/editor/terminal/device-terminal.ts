@@ -1,5 +1,3 @@
-import { StringDecoder } from 'node:string_decoder';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { stripVTControlCharacters } from 'node:util';
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
@@ -7,15 +5,11 @@ import { FileError } from '../../base/file-error';
 import type { Device } from '../../devices/device';
 import type { FilePath } from '../../path/file-path';
 import type { Terminal, TerminalSize } from '../../transports/transport';
+import { asTerminalNote, outputOf } from '../ui/terminal-output';
 import { CurrentFolder } from './current-folder';
 import { chooseStart } from './start-folder';
 import { terminalOpener } from './terminal-opener';
 
-/**
- * `pace` limits the output per second. VS Code accepts any amount, so a flood would queue up there and Ctrl+C would
- * seem to do nothing.
- */
-const pace = { bytes: 128 << 10, pauseMs: 25 };
 /**
  * If the shell fails or stays silent for this long, on a device that gave us no shell for files either, the account
  * has none.
@@ -113,25 +107,15 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
   }
 
   /** `showOutput` resolves to the last line, once the output has ended. */
-  private async showOutput({ stream }: Terminal, mayLackShell: boolean): Promise<string> {
+  private async showOutput(remote: Terminal, mayLackShell: boolean): Promise<string> {
     const hint = 'The device is silent. This account may allow SFTP only.';
     const silence = mayLackShell ? setTimeout(() => this.say(hint), startMs) : undefined;
-    const decoder = new StringDecoder('utf8');
     let tail = '';
-    let unpaced = 0;
-    try {
-      // The exit status can come after the end of the output, and destroying the stream then would lose it.
-      for await (const chunk of stream.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-        clearTimeout(silence);
-        const text = decoder.write(chunk);
-        this.currentFolder.read(text);
-        this.output.fire(text);
-        tail = (tail + text).slice(-300);
-        unpaced = (unpaced + chunk.length) % pace.bytes;
-        if (unpaced < chunk.length) await sleep(pace.pauseMs);
-      }
-    } catch {
-      // A broken stream has no exit status, and the caller reports that.
+    for await (const text of outputOf(remote)) {
+      clearTimeout(silence);
+      this.currentFolder.read(text);
+      this.output.fire(text);
+      tail = (tail + text).slice(-300);
     }
     clearTimeout(silence);
     return stripVTControlCharacters(tail).trim().split('\n').at(-1) ?? '';
@@ -154,6 +138,6 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
   }
 
   private say(text: string): void {
-    this.output.fire(`\r\n\x1b[7m ${text.replace(/\p{Cc}+/gu, ' ')} \x1b[0m\r\n`);
+    this.output.fire(asTerminalNote(text));
   }
 }

@@ -13,6 +13,9 @@ import { parsePod } from './kind';
 
 const installAdvice = 'Install it, or give its path in the setting devicefs.kubectl.path.';
 
+/** The kubectl of Google's SDK first asks the current cluster for its version, which it cannot with this. */
+const noContext = '--context=devicefs-none';
+
 const failures: readonly KnownFailure[] = [
   [
     /executable file not found|"sh": .*no such file/i,
@@ -110,7 +113,10 @@ export function kubeTransport(context: TransportContext): Transport {
 
   async function listBranch([cluster, namespace]: readonly string[]): Promise<Branch> {
     if (cluster === undefined)
-      return { branches: linesOf(await ask('config', 'get-contexts', '--output=name')), devices: [] };
+      return {
+        branches: linesOf(await ask(noContext, 'config', 'get-contexts', '--output=name')),
+        devices: [],
+      };
     if (namespace === undefined) return { branches: await namespacesOf(cluster), devices: [] };
     return { branches: [], devices: await podsOf(cluster, namespace) };
   }

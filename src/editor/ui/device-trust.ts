@@ -1,11 +1,11 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FilePath } from '../../path/file-path';
-import { withoutLinks } from '../ui/plain-text';
-import { registerCommand } from '../ui/register-command';
-import { givenOrPickedDevice } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
+import { withoutLinks } from './plain-text';
+import { registerCommand } from './register-command';
+import { givenOrPickedDevice } from './selection';
+import type { Services } from './services';
+import { workspaceUris } from './window-contents';
 
 /** The value is stored in global state as `{ ['scheme://host']: boolean }`. */
 const storageKey = 'trustedDevices';
@@ -30,12 +30,12 @@ export class DeviceTrust {
     });
   }
 
+  async trusts(path: FilePath): Promise<boolean> {
+    return !path.needsDevice() || this.answers[await this.nameOf(path)] === true;
+  }
+
   async withholds(path: FilePath): Promise<boolean> {
-    return (
-      path.needsDevice() &&
-      configurationFiles.test(path.path) &&
-      this.answers[await this.nameOf(path)] !== true
-    );
+    return configurationFiles.test(path.path) && !(await this.trusts(path));
   }
 
   /**

@@ -1,0 +1,36 @@
+// Everything else in this folder loads only once a device with a workspace folder has connected.
+import * as vscode from 'vscode';
+import { once } from '../../base/async';
+import { registerCommand } from '../ui/register-command';
+import type { Services } from '../ui/services';
+import { workspaceUris } from '../ui/window-contents';
+
+export function registerGit(services: Services): vscode.Disposable[] {
+  let isLoaded = false;
+  const repositories = once(async () => {
+    isLoaded = true;
+    const loaded = new (await import('./repositories')).Repositories(services);
+    services.context.subscriptions.push(loaded);
+    return loaded;
+  });
+  const update = (): void => {
+    if (!isLoaded && !workspaceUris().some((uri) => services.uris.isOurs(uri))) return;
+    repositories()
+      .then((loaded) => loaded.update())
+      .catch((error: unknown) => services.notices.show(error));
+  };
+  const commands = (['stage', 'unstage', 'discard', 'commit', 'refresh', 'openFile'] as const).map((name) =>
+    registerCommand(services, `git.${name}`, async (...args) =>
+      (await import('./commands'))[name](services, await repositories(), args),
+    ),
+  );
+  return [
+    ...commands,
+    services.devices.onDidChangeState(({ connector }) => connector.state === 'connected' && update()),
+    vscode.workspace.onDidChangeConfiguration(
+      (change) => change.affectsConfiguration('devicefs.git') && update(),
+    ),
+    vscode.workspace.onDidChangeWorkspaceFolders(update),
+    vscode.workspace.onDidGrantWorkspaceTrust(update),
+  ];
+}

@@ -1,0 +1,199 @@
+import * as vscode from 'vscode';
+import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
+import { logFailure } from '../../base/log';
+import type { Repository } from '../../files/git/repository';
+import type { Change, ChangeKind, Status } from '../../files/git/status';
+import type { FilePath } from '../../path/file-path';
+import { asLabel } from '../ui/plain-text';
+import type { Services } from '../ui/services';
+import { StatusSchedule } from './status-schedule';
+import type { Versions } from './versions';
+
+/** VS Code's list becomes slow beyond this. */
+const mostRows = 10_000;
+const groupLabels = { conflicts: 'Merge Changes', staged: 'Staged Changes', unstaged: 'Changes' };
+/** The letters and colours are those of VS Code's own Git. */
+const looks: Record<ChangeKind, [letter: string, words: string, colour: string]> = {
+  modified: ['M', 'Modified', 'modified'],
+  added: ['A', 'Added', 'added'],
+  deleted: ['D', 'Deleted', 'deleted'],
+  renamed: ['R', 'Renamed', 'renamed'],
+  copied: ['C', 'Copied', 'renamed'],
+  typeChanged: ['T', 'Type changed', 'modified'],
+  untracked: ['U', 'Untracked', 'untracked'],
+  intentToAdd: ['A', 'Intent to add', 'added'],
+  conflict: ['!', 'Conflict', 'conflicting'],
+};
+
+/** A Base is a folder of the repository as VS Code names it, with the path that leads to it from the top. */
+interface Base {
+  readonly uri: vscode.Uri;
+  readonly prefix: string;
+}
+
+export interface Row extends vscode.SourceControlResourceState {
+  readonly view: RepositoryView;
+  readonly change: Change;
+}
+
+/** A RepositoryView shows one repository in Source Control, the status bar and the explorer. */
+export class RepositoryView implements vscode.Disposable, vscode.FileDecorationProvider {
+  readonly control: vscode.SourceControl;
+  readonly groups: vscode.SourceControlResourceGroup[];
+  status: Status | undefined;
+  rows: Row[] = [];
+  private decorations = new Map<string, vscode.FileDecoration>();
+  private lastWarning: string | undefined;
+  private readonly decorationChanges = new vscode.EventEmitter<vscode.Uri[] | undefined>();
+  private readonly schedule = new StatusSchedule((signal) => this.readStatus(signal));
+  private readonly parts: vscode.Disposable[];
+
+  readonly onDidChangeFileDecorations = this.decorationChanges.event;
+
+  constructor(
+    private readonly services: Services,
+    readonly repository: Repository,
+    readonly base: Base,
+    private readonly versions: Versions,
+  ) {
+    const control = vscode.scm.createSourceControl('devicefs', `Git on ${repository.top.host}`, base.uri);
+    control.acceptInputCommand = { command: 'devicefs.git.commit', title: 'Commit', arguments: [control] };
+    control.quickDiffProvider = { provideOriginalResource: (uri) => this.originalOf(uri) };
+    this.control = control;
+    this.groups = Object.entries(groupLabels).map(([id, label]) =>
+      Object.assign(control.createResourceGroup(id, label), { hideWhenEmpty: id !== 'unstaged' }),
+    );
+    const watchers = repository.stateFiles.map((path) =>
+      vscode.workspace.createFileSystemWatcher(
+        new vscode.RelativePattern(services.uris.toUri(path, base.uri), '*'),
+      ),
+    );
+    this.parts = [this.schedule, control, ...watchers, vscode.window.registerFileDecorationProvider(this)];
+    void this.refresh();
+  }
+
+  /** `baseOf` gives the top if the folder's own path leads through it. A link may lead past it. */
+  static baseOf(folder: vscode.Uri, prefix: string): Base {
+    const path = folder.path.replace(/\/?$/, '/');
+    if (!path.endsWith(`/${prefix}`)) return { uri: folder, prefix };
+    return { uri: folder.with({ path: path.slice(0, -prefix.length - 1) || '/' }), prefix: '' };
+  }
+
+  uriOf(path: string): vscode.Uri {
+    const { uri, prefix } = this.base;
+    // `Uri.joinPath` would take a backslash in a name for a separator on Windows.
+    return path.startsWith(prefix)
+      ? uri.with({ path: uri.path.replace(/\/?$/, '/') + path.slice(prefix.length) })
+      : this.services.uris.toUri(this.repository.top.withNewPath(`${this.repository.top.path}/${path}`), uri);
+  }
+
+  concerns(changed: FilePath): boolean {
+    const { top, stateFiles } = this.repository;
+    const inside = [top, this.services.uris.toPath(this.base.uri)].some((folder) =>
+      changed.isChildOf(folder),
+    );
+    return inside || stateFiles.some((path) => path.equals(changed));
+  }
+
+  /** `refresh` resolves to a status that was asked for after the call, or to undefined if that has failed. */
+  async refresh(): Promise<Status | undefined> {
+    await this.schedule.now();
+    return this.status;
+  }
+
+  refreshSoon(): void {
+    this.schedule.soon();
+  }
+
+  provideFileDecoration(uri: vscode.Uri): vscode.FileDecoration | undefined {
+    return this.decorations.get(uri.toString());
+  }
+
+  dispose(): void {
+    for (const part of this.parts) part.dispose();
+  }
+
+  private originalOf(uri: vscode.Uri): vscode.Uri | undefined {
+    const folder = this.base.uri.toString().replace(/\/?$/, '/');
+    if (!uri.toString().startsWith(folder)) return undefined;
+    const path = this.base.prefix + uri.path.slice(this.base.uri.path.replace(/\/?$/, '/').length);
+    const isNew = this.rows.some(({ change }) => change.path === path && change.kind === 'untracked');
+    return isNew ? undefined : this.versions.uriOf(this, 'index', path);
+  }
+
+  /** A failure keeps the last rows, since an empty list would say that nothing has changed. */
+  private async readStatus(signal: AbortSignal): Promise<void> {
+    try {
+      const { connector } = await this.services.devices.deviceOf(this.repository.top);
+      // Status is no reason to connect, and is read again once something else has.
+      if (connector.state !== 'connected') throw new FileError('linkLost', 'The device is not connected');
+      const status = await this.repository.status(signal);
+      if (!signal.aborted) this.show(status);
+    } catch (failure) {
+      if (signal.aborted) return;
+      const error = FileError.from(failure);
+      this.status = undefined;
+      this.showInStatusBar('$(warning) Git', `The list of changes may be out of date. ${error.message}`);
+      if (isConnectionFailure(failure) || failedWith(failure, 'cancelled')) return;
+      logFailure(this.services.log, 'warn', error);
+      this.warnOnce(error.message);
+    }
+  }
+
+  private show(status: Status): void {
+    const { branch, commit, ahead, behind, changes } = (this.status = status);
+    // Untracked files come last, so they are what a long list leaves out.
+    this.rows = changes.slice(0, mostRows).map((change) => this.rowOf(change));
+    if (changes.length <= mostRows) this.lastWarning = undefined;
+    else this.warnOnce(`Only the first ${mostRows} changes are shown. Add build output to .gitignore.`);
+    for (const group of this.groups)
+      group.resourceStates = this.rows.filter(({ change }) => change.group === group.id);
+    this.control.count = changes.length;
+
+    const name = branch ?? commit?.slice(0, 8) ?? '';
+    const text = `$(git-${branch ? 'branch' : 'commit'}) ${asLabel(name)}${changes.length > 0 ? '*' : ''}`;
+    const remarks = [behind > 0 && `${behind}↓`, ahead > 0 && `${ahead}↑`, !commit && '(no commit yet)'];
+    this.showInStatusBar(
+      [text, ...remarks].filter(Boolean).join(' '),
+      `${this.repository.top.displayName()}. Click to refresh.`,
+    );
+    this.control.inputBox.placeholder = `Message ({0} to commit on "${name}")`;
+
+    const before = [...this.decorations.keys()];
+    this.decorations = new Map(this.rows.map((row) => [String(row.resourceUri), decorationOf(row.change)]));
+    // A folder gets its colour only from files that are named here.
+    const changed = [...new Set([...before, ...this.decorations.keys()])];
+    this.decorationChanges.fire(changed.map((text) => vscode.Uri.parse(text)));
+    this.versions.update(this, status);
+  }
+
+  private rowOf(change: Change): Row {
+    const resourceUri = this.uriOf(change.path);
+    const strikeThrough = change.kind === 'deleted' || change.conflict === 'both deleted';
+    const decorations = { tooltip: decorationOf(change).tooltip, strikeThrough };
+    return { view: this, change, resourceUri, decorations, command: this.versions.opening(this, change) };
+  }
+
+  private showInStatusBar(title: string, tooltip: string): void {
+    this.control.statusBarCommands = [{ title, tooltip, command: 'devicefs.git.refresh' }];
+  }
+
+  private warnOnce(message: string): void {
+    if (message !== this.lastWarning)
+      this.services.notices.warn(`${this.repository.top.displayName()}: ${message}`);
+    this.lastWarning = message;
+  }
+}
+
+function decorationOf({ kind, type, oldPath, conflict }: Change): vscode.FileDecoration {
+  const [letter, words, colour] = looks[kind];
+  const isSubmodule = type === 'submodule' && kind === 'modified';
+  return {
+    badge: isSubmodule ? 'S' : letter,
+    tooltip: [words, isSubmodule && 'submodule', oldPath && `from ${oldPath}`, conflict && `(${conflict})`]
+      .filter(Boolean)
+      .join(' '),
+    color: new vscode.ThemeColor(`gitDecoration.${isSubmodule ? 'submodule' : colour}ResourceForeground`),
+    propagate: kind !== 'deleted',
+  };
+}

@@ -1,0 +1,49 @@
+import { ignore } from '../../base/async';
+
+/** Changes come in bursts, and a save's own requests go first. */
+const leastPauseMs = 200;
+/** The pause is this many times as long as the last status took, which bounds its share of the device's time. */
+const backoffFactor = 4;
+
+/** A StatusSchedule runs one status at a time, and less often where it is slow. */
+export class StatusSchedule {
+  private readonly ending = new AbortController();
+  private running: Promise<void> | undefined;
+  private next: Promise<void> | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private isWanted = false;
+  private notBefore = 0;
+
+  /** `read` must not reject. */
+  constructor(private readonly read: (signal: AbortSignal) => Promise<void>) {}
+
+  /** `now` is for the user's own commands. It resolves after a status that has started since the call. */
+  now(): Promise<void> {
+    return (this.next ??= Promise.resolve(this.running).then(() => {
+      this.next = undefined;
+      return (this.running = this.run());
+    }));
+  }
+
+  soon(): void {
+    this.isWanted = true;
+    if (this.running || this.ending.signal.aborted) return;
+    const delayMs = Math.max(leastPauseMs, this.notBefore - performance.now());
+    this.timer ??= setTimeout(() => void this.now().catch(ignore), delayMs);
+  }
+
+  dispose(): void {
+    this.ending.abort();
+    clearTimeout(this.timer);
+  }
+
+  private async run(): Promise<void> {
+    clearTimeout(this.timer);
+    [this.timer, this.isWanted] = [undefined, false];
+    const startedAt = performance.now();
+    await this.read(this.ending.signal);
+    this.notBefore = performance.now() + backoffFactor * (performance.now() - startedAt);
+    this.running = undefined;
+    if (this.isWanted) this.soon();
+  }
+}

@@ -1,0 +1,134 @@
+// This file turns an entry of tasks.json into a program to run.
+import { posix, sep, win32 } from 'node:path';
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import type { FilePath } from '../../path/file-path';
+import { shellWords } from '../../transports/shell-paths';
+import { uriIn } from '../ui/selection';
+import { directSchemes } from '../ui/uris';
+import { activeUri, workspaceUris } from '../ui/window-contents';
+import { Places } from './places';
+import type { TaskServices } from './register';
+import { fill, pathValue, shellReference, withPathsUnfilled, type Paths } from './variables';
+
+export interface Definition {
+  readonly command: string;
+  readonly args: readonly string[];
+  readonly env: Readonly<Record<string, string>>;
+  readonly folder: string;
+}
+
+export interface Job {
+  readonly folder: FilePath;
+  readonly argv: readonly string[];
+  readonly env: Readonly<Record<string, string>>;
+  /** This is what the terminal says that it runs. */
+  readonly shown: string;
+}
+
+const deviceAtStart = /^([a-z][\w+.-]+:\/\/[^/]*|qtc:\/[^/]+\/[^/]+\/[^/]+)(.*)$/is;
+/** People write `source` and `[[`, which the `sh` of Debian lacks. */
+const chooseShell = 'case $SHELL in */bash) exec "$SHELL" -c "$1" ;; esac; exec sh -c "$1"';
+
+export function parseDefinition({
+  command,
+  args = [],
+  env = {},
+  folder = '',
+}: vscode.TaskDefinition): Definition {
+  const isText = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
+  const invalid = (cause: string): FileError => new FileError('invalid', `The task's ${cause}`);
+  if (typeof command !== 'string' || !command.trim()) throw invalid('"command" must be a line for the shell');
+  if (!Array.isArray(args) || !args.every(isText)) throw invalid('"args" must be a list of texts');
+  const variables = Object.entries(env as object);
+  if (typeof env !== 'object' || !variables.every(([, value]) => isText(value)))
+    throw invalid('"env" must give each name a text');
+  if (typeof folder !== 'string') throw invalid('"folder" must be an address such as ssh://board/opt/app');
+  const texts = Object.fromEntries(variables.map(([name, value]) => [name, String(value)]));
+  return { command, args: args.map(String), env: texts, folder };
+}
+
+export function textsOf({ command, args, env, folder }: Definition): string[] {
+  return [command, folder, ...args, ...Object.values(env)];
+}
+
+/** `mapTexts` changes each text. `change` is also given the text at the same place in `other`. */
+export function mapTexts(
+  definition: Definition,
+  change: (text: string, otherText: string) => string,
+  other = definition,
+): Definition {
+  const { command, args, env, folder } = definition;
+  return {
+    command: change(command, other.command),
+    folder: change(folder, other.folder),
+    args: args.map((text, index) => change(text, other.args[index] ?? '')),
+    env: Object.fromEntries(
+      Object.entries(env).map(([name, text]) => [name, change(text, other.env[name] ?? '')]),
+    ),
+  };
+}
+
+/** `withOtherValues` takes from `resolved` what VS Code has put for the variables that are no paths. */
+export function withOtherValues(written: Definition, resolved: Definition, home?: vscode.Uri): Definition {
+  const label = (uri: vscode.Uri): string =>
+    directSchemes.includes(uri.scheme) ? `${uri.path} [${uri.scheme}: ${uri.authority}]` : uri.path;
+  const spellings = (inner: string): string[] =>
+    [label, (uri: vscode.Uri) => uri.fsPath].flatMap((spell) =>
+      (sep === '/' ? [posix] : [posix, win32]).flatMap(
+        (system) => pathValue(inner, pathsOf(home, spell), system) ?? [],
+      ),
+    );
+  return mapTexts(written, (text, filled) => withPathsUnfilled(text, filled, spellings), resolved);
+}
+
+/** `jobOf` fills in the variables that are paths. `home` is the workspace folder that the task belongs to. */
+export async function jobOf(services: TaskServices, definition: Definition, home?: vscode.Uri): Promise<Job> {
+  const [, address, path = definition.folder] = deviceAtStart.exec(definition.folder) ?? [];
+  const startUri = address ? uriIn(`${address}/`) : home;
+  const start =
+    startUri && (address || services.uris.isOurs(startUri)) ? services.uris.toPath(startUri) : undefined;
+  if (!start?.needsDevice())
+    throw new FileError('invalid', 'The task needs a "folder" on a device, such as ssh://board/opt/app');
+
+  const places = new Places(services, await services.deployedFolders(), start);
+  const paths = pathsOf(home, (uri) => {
+    const there = places.onDevice(uri);
+    if (there) return there.path;
+    throw new FileError('invalid', `${uri.path} is not on ${start.host}, and is not deployed there`);
+  });
+  const text = (written: string): string => fill(written, (inner) => pathValue(inner, paths));
+  const folder = path === '' && !address ? start : start.withNewPath(posix.resolve(start.path, text(path)));
+
+  const env = Object.fromEntries(Object.entries(definition.env).map(([name, value]) => [name, text(value)]));
+  let count = 0;
+  const command = fill(definition.command.trim(), (inner, quote) => {
+    const value = pathValue(inner, paths);
+    if (value === undefined) return undefined;
+    env[`DEVICEFS_PATH_${++count}`] = value;
+    return shellReference(`DEVICEFS_PATH_${count}`, quote);
+  });
+  const args = definition.args.map(text);
+  return {
+    folder,
+    argv: ['sh', '-c', chooseShell, 'sh', `${command} ${shellWords(args)}`.trim()],
+    env,
+    shown: [text(definition.command), ...args].join(' '),
+  };
+}
+
+function pathsOf(home: vscode.Uri | undefined, spell: (uri: vscode.Uri) => string): Paths {
+  const need = (uri: vscode.Uri | undefined, what: string): vscode.Uri => {
+    if (uri) return uri;
+    throw new FileError('invalid', `A variable of the task needs ${what}`);
+  };
+  const file = (): vscode.Uri => need(activeUri(), 'an open file');
+  const named = (name: string): vscode.Uri | undefined =>
+    vscode.workspace.workspaceFolders?.find((folder) => folder.name === name)?.uri;
+  return {
+    file: () => spell(file()),
+    folder: (name) => spell(need(name ? named(name) : (home ?? workspaceUris()[0]), 'a workspace folder')),
+    fileFolder: () =>
+      spell(need(vscode.workspace.getWorkspaceFolder(file())?.uri, 'a file of the workspace')),
+  };
+}

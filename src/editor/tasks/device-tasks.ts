@@ -1,0 +1,150 @@
+import { createHash } from 'node:crypto';
+import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
+import { compact } from '../../engines/shell/script';
+import { targetsOf } from '../ui/selection';
+import { workspaceUris } from '../ui/window-contents';
+import {
+  jobOf,
+  mapTexts,
+  parseDefinition,
+  textsOf,
+  withOtherValues,
+  type Definition,
+  type Job,
+} from './definition';
+import { Problems } from './problems';
+import type { TaskServices } from './register';
+import { TaskRelay } from './task-relay';
+import { TaskTerminal } from './task-terminal';
+import { fill, isPathVariable, needsActiveFile, variablesIn } from './variables';
+
+const source = 'Device FS';
+
+/** A script that has no permission to run, as on a memory card, goes to its interpreter. */
+const runFileScript = compact(`
+  [ ! -x "$1" ] || exec "$1"
+  read -r line <"$1"
+  case $line in '#!'*) set -f; exec \${line#??} "$1" ;; esac
+  case $1 in *.sh) exec sh "$1" ;; *.py) exec python3 "$1" ;; esac
+  echo 'It is no script, and has no permission to run. Use Change Permissions.'; exit 126`);
+
+/** This is all that a task is, in a form that can travel through `TaskRelay`. */
+interface Request {
+  readonly definition: vscode.TaskDefinition;
+  /** This is the workspace folder whose tasks.json has the task, if one has. */
+  readonly owner?: string;
+}
+
+/** DeviceTasks runs the tasks of the type `devicefs`. */
+export class DeviceTasks implements vscode.Disposable {
+  private readonly problems = new Map<string, Problems>();
+  private readonly relay: TaskRelay<Request>;
+
+  constructor(private readonly services: TaskServices) {
+    this.relay = new TaskRelay(services.context, (request, values) =>
+      this.terminalFor(request, (written) =>
+        mapTexts(written, (text) => fill(text, (inner) => values.get(inner))),
+      ),
+    );
+  }
+
+  async resolve({ definition, scope = vscode.TaskScope.Workspace, name }: vscode.Task): Promise<vscode.Task> {
+    const request = { definition, owner: typeof scope === 'object' ? scope.uri.toString() : undefined };
+    const variables = variablesIn([JSON.stringify(Object.values(definition))]);
+    const isRelayed = variables.some(needsActiveFile) && this.hidesActiveFile(homeOf(request));
+    const execution = isRelayed
+      ? await this.relay.execution(request, otherVariablesOf(definition))
+      : new vscode.CustomExecution(async (resolved) =>
+          this.terminalFor(request, (written) =>
+            withOtherValues(written, parseDefinition(resolved), homeOf(request)),
+          ),
+        );
+    // The problem matchers of VS Code would take a device's path for a file of this computer.
+    const task = new vscode.Task(
+      definition,
+      scope,
+      name || String(definition.command),
+      source,
+      execution,
+      [],
+    );
+    task.presentationOptions = { echo: false };
+    return task;
+  }
+
+  async runFile(args: readonly unknown[]): Promise<void> {
+    const [{ path }] = targetsOf(this.services, args);
+    if (path.isLocal()) throw new FileError('invalid', 'Only a file on a device can be run there');
+    const shown = `./${path.fileName()}`;
+    const job = { folder: path.parentDir(), argv: ['sh', '-c', runFileScript, 'sh', shown], env: {}, shown };
+    // VS Code would take `${command:…}` in a name for a variable, so the definition holds only a hash.
+    const id = createHash('sha256').update(path.toString()).digest('hex');
+    const execution = new vscode.CustomExecution(async () => this.terminal(id, async () => job));
+    const definition = { type: 'devicefs', command: id };
+    const task = new vscode.Task(
+      definition,
+      vscode.TaskScope.Workspace,
+      path.fileName(),
+      source,
+      execution,
+      [],
+    );
+    task.presentationOptions = { focus: true, echo: false };
+    await vscode.tasks.executeTask(task);
+  }
+
+  dispose(): void {
+    for (const part of [this.relay, ...this.problems.values()]) part.dispose();
+  }
+
+  /** For a task of a device's folder, VS Code knows an active file only in the window's main file system. */
+  private hidesActiveFile(home: vscode.Uri | undefined): boolean {
+    if (!home || !this.services.uris.isOurs(home)) return false;
+    // The relay starts on the remote side, and cannot reach an extension that runs on this side.
+    if (vscode.env.remoteName)
+      return this.services.context.extension.extensionKind === vscode.ExtensionKind.Workspace;
+    return workspaceUris()[0]?.scheme === 'file';
+  }
+
+  private terminalFor(request: Request, fillOthers: (written: Definition) => Definition): TaskTerminal {
+    return this.terminal(JSON.stringify(request), async () => {
+      await this.requireTrusted(
+        request.owner ? vscode.Uri.parse(request.owner) : vscode.workspace.workspaceFile,
+      );
+      return jobOf(this.services, fillOthers(parseDefinition(request.definition)), homeOf(request));
+    });
+  }
+
+  private terminal(id: string, prepare: () => Promise<Job>): TaskTerminal {
+    const problems = this.problems.get(id) ?? new Problems(this.services);
+    this.problems.set(id, problems);
+    return new TaskTerminal(this.services, problems, async () => {
+      if (vscode.workspace.isTrusted) return prepare();
+      throw new FileError('permission', 'The workspace is not trusted. Run "Manage Workspace Trust"');
+    });
+  }
+
+  /** VS Code keeps the tasks that it has read, also once the user has stopped trusting their device. */
+  private async requireTrusted(origin: vscode.Uri | undefined): Promise<void> {
+    const { uris, trust } = this.services;
+    if (origin && uris.isOurs(origin) && !(await trust.trusts(uris.toPath(origin))))
+      throw new FileError(
+        'permission',
+        'The task comes from a device that is not trusted. Run "Device FS: Trust or Distrust Device"',
+      );
+  }
+}
+
+function homeOf({ owner }: Request): vscode.Uri | undefined {
+  return owner ? vscode.Uri.parse(owner) : workspaceUris()[0];
+}
+
+/** A broken definition is reported when it is run, and not whenever tasks are listed. */
+function otherVariablesOf(definition: vscode.TaskDefinition): string[] {
+  try {
+    return variablesIn(textsOf(parseDefinition(definition))).filter((inner) => !isPathVariable(inner));
+  } catch {
+    return [];
+  }
+}

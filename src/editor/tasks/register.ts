@@ -1,0 +1,27 @@
+// Everything else in this folder loads only once a task is looked at.
+import * as vscode from 'vscode';
+import { once } from '../../base/async';
+import type { DeviceTrust } from '../ui/device-trust';
+import { registerCommand } from '../ui/register-command';
+import type { Services } from '../ui/services';
+import type { DeployedFolder } from './places';
+
+export interface TaskServices extends Services {
+  readonly trust: DeviceTrust;
+  readonly deployedFolders: () => Promise<readonly DeployedFolder[]>;
+}
+
+export function registerTasks(services: TaskServices): vscode.Disposable[] {
+  const tasks = once(async () => {
+    const loaded = new (await import('./device-tasks')).DeviceTasks(services);
+    services.context.subscriptions.push(loaded);
+    return loaded;
+  });
+  return [
+    vscode.tasks.registerTaskProvider('devicefs', {
+      provideTasks: () => [],
+      resolveTask: async (task) => (await tasks()).resolve(task),
+    }),
+    registerCommand(services, 'runOnDevice', async (...args) => (await tasks()).runFile(args)),
+  ];
+}

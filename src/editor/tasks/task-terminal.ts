@@ -1,0 +1,78 @@
+import * as vscode from 'vscode';
+import { ignore } from '../../base/async';
+import { FileError } from '../../base/file-error';
+import { runOnPty } from '../../files/run';
+import type { Terminal, TerminalSize } from '../../transports/transport';
+import { connectNow } from '../ui/selection';
+import type { Services } from '../ui/services';
+import { asTerminalNote, outputOf } from '../ui/terminal-output';
+import type { Job } from './definition';
+import type { Problems } from './problems';
+
+/** A TaskTerminal is one run of a task, as VS Code's terminal sees it. */
+export class TaskTerminal implements vscode.Pseudoterminal {
+  private readonly output = new vscode.EventEmitter<string>();
+  private readonly ending = new vscode.EventEmitter<number>();
+  private size: TerminalSize = { columns: 80, rows: 24 };
+  private remote?: Terminal;
+  private typedEarly = '';
+  private isClosed = false;
+
+  readonly onDidWrite = this.output.event;
+  readonly onDidClose = this.ending.event;
+
+  constructor(
+    private readonly services: Services,
+    private readonly problems: Problems,
+    private readonly prepare: () => Promise<Job>,
+  ) {}
+
+  open(size: TerminalSize | undefined): void {
+    this.size = size ?? this.size;
+    void this.run()
+      .catch((error: unknown) => {
+        this.output.fire(asTerminalNote(FileError.from(error).message));
+        return 1;
+      })
+      .then((status) => this.ending.fire(status));
+  }
+
+  close(): void {
+    this.isClosed = true;
+    this.remote?.stream.destroy();
+  }
+
+  handleInput(text: string): void {
+    if (this.remote) this.remote.stream.write(text);
+    else if (text.includes('\x03')) this.close();
+    else this.typedEarly += text;
+  }
+
+  setDimensions(size: TerminalSize): void {
+    this.size = size;
+    this.remote?.resize(size);
+  }
+
+  private async run(): Promise<number> {
+    const { folder, argv, env, shown } = await this.prepare();
+    this.output.fire(asTerminalNote(`${folder.host}:${folder.path}$ ${shown}`));
+    await connectNow(this.services, folder);
+    if (this.isClosed) throw new FileError('cancelled');
+    const { size } = this;
+    const remote = (this.remote = await runOnPty(this.services.devices, folder, argv, { env, size }));
+    remote.stream.on('error', ignore);
+    if (this.isClosed) this.close();
+    if (this.size !== size) remote.resize(this.size);
+    if (this.typedEarly) remote.stream.write(this.typedEarly);
+
+    const reader = this.problems.start(folder);
+    for await (const text of outputOf(remote)) {
+      this.output.fire(text);
+      reader.read(text);
+    }
+    const [status] = await Promise.all([remote.exited, reader.end()]);
+    remote.stream.destroy();
+    if (status !== undefined) return status;
+    throw new FileError('linkLost', 'The connection was lost, so it is not known how the task has ended');
+  }
+}

@@ -1,0 +1,133 @@
+import assert from 'node:assert/strict';
+import { existsSync, readFileSync } from 'node:fs';
+import { findRepository } from '../../src/files/git/repository';
+import { parseStatus } from '../../src/files/git/status';
+import { rejectsWith } from '../rig/assertions';
+import { gitIn, initRepository } from '../rig/git';
+import { requireTools } from '../rig/needs';
+import { targets, useTarget } from '../rig/targets';
+
+describe('Git on a device', () => {
+  const t = useTarget({ ...targets.full, needs: ['sshd', 'git'] }, { relay: { delayMs: 20 } });
+  const sh = (code: string) => gitIn(t.folder, t.device, code);
+  const commitAll = 'git add -A; git commit -qm x';
+  const open = async (name = '') => (await findRepository(t.devices, t.path(name)))!;
+  const changes = async () => (await (await open()).status()).changes;
+  const summary = async () =>
+    (await changes())
+      .map(({ group, kind, path, oldPath, conflict, type }) =>
+        [group, kind, path, oldPath, conflict, type === 'file' ? '' : type].filter(Boolean).join('|'),
+      )
+      .sort();
+
+  it('costs one round trip and no program outside a repository, and one round trip for a status', async () => {
+    await t.devices.info(t.path());
+    assert.equal(await t.relay.countRounds(async () => assert.equal(await open(), undefined)), 1);
+    sh(initRepository);
+    const repository = await open();
+    // The first two open the channels that take turns.
+    for (let times = 0; times < 2; times++) await repository.status();
+    await t.devices.entryList(t.path());
+    assert.equal(await t.relay.countRounds(() => repository.status()), 1);
+  });
+
+  it('is found from a folder inside, and through a link', async () => {
+    sh(`mkdir -p repo/a/b; ln -s repo/a/b link; cd repo; ${initRepository}`);
+    for (const name of ['repo/a/b', 'link']) {
+      const { top, prefix } = await open(name);
+      assert.deepEqual([top.path, prefix], [t.at('repo'), 'a/b/']);
+    }
+  });
+
+  it('stages, unstages and commits odd names, from before the first commit', async () => {
+    sh(initRepository);
+    const names = [
+      'a b',
+      '-n',
+      '*',
+      ':(top)x',
+      'new\nline',
+      `q"'$(x)`,
+      'é',
+      'latin\uefe9',
+      'back\\slash',
+    ].sort();
+    t.make(Object.fromEntries(names.map((name) => [name, name])));
+    const repository = await open();
+    assert.deepEqual(
+      [(await repository.status()).branch, (await repository.status()).commit],
+      ['main', undefined],
+    );
+    await repository.stage((await changes()).filter(({ path }) => path === '*'));
+    assert.deepEqual(
+      (await summary()).filter((line) => line.startsWith('staged')),
+      ['staged|added|*'],
+    );
+    await repository.stage(await changes());
+    await repository.unstage(await changes());
+    assert.deepEqual(await summary(), names.map((name) => `unstaged|untracked|${name}`).sort());
+    await repository.stage(await changes());
+    await repository.commit('-m "it\'s"\n\n# kept');
+    assert.deepEqual([await summary(), sh('git log --format=%B').trim()], [[], '-m "it\'s"\n\n# kept']);
+    for (const name of names.filter((one) => !one.startsWith('latin')))
+      for (const version of ['HEAD', 'index'] as const)
+        assert.equal(String(await repository.content(version, name)), name);
+  });
+
+  it('tells renames, conflicts, submodules and links apart', async () => {
+    sh(`${initRepository}; seq 50 >old; echo 1 >both; echo 1 >gone; ln -s old link
+      mkdir sub; (cd sub; ${initRepository}; echo 1 >f; ${commitAll}); git submodule -q add ./sub sub; ${commitAll}
+      git checkout -qb other; echo 2 >both; git rm -q gone; ${commitAll}
+      git checkout -q main; echo 3 >both; echo 3 >gone; ${commitAll}; git merge other || :
+      git mv old new; echo more >>new; echo 2 >sub/f; ln -sf new link; mkdir inner; (cd inner; ${initRepository})`);
+    assert.deepEqual(await summary(), [
+      'conflicts|conflict|both|both modified',
+      'conflicts|conflict|gone|deleted by them',
+      'staged|renamed|new|old',
+      'unstaged|modified|link|link',
+      'unstaged|modified|new',
+      'unstaged|modified|sub|submodule',
+      'unstaged|untracked|inner|folder',
+    ]);
+    await (await open()).unstage((await changes()).filter(({ kind }) => kind === 'renamed'));
+    assert.ok((await summary()).includes('unstaged|deleted|old'));
+    assert.match((await rejectsWith((await open()).commit('x'), 'failed')).message, /unmerged|unresolved/);
+  });
+
+  it("restores files, but never over what has taken a deleted file's name", async () => {
+    sh(`${initRepository}; mkdir d; echo 1 | tee a b c d/e; ${commitAll}
+      echo 2 >a; rm -r b c d; mkdir c; echo work | tee c/new d`);
+    const tracked = (await changes()).filter(({ kind }) => kind !== 'untracked');
+    await rejectsWith((await open()).restore(tracked), 'failed');
+    assert.deepEqual(
+      ['a', 'b', 'c/new', 'd'].map((name) => t.read(name)),
+      ['1\n', '1\n', 'work\n', 'work\n'],
+    );
+  });
+
+  it("runs none of the repository's programs to look, and leaves the index alone", async () => {
+    const trap = `echo '* filter=x.y' >.git/info/attributes; git config filter.x.y.clean ${t.at('program')}
+      git config filter.x.y.required true; git config core.fsmonitor ${t.at('program')}; touch -d 2001-01-01 f`;
+    t.make({ program: `#!/bin/sh\n: >${t.at('ran')}; cat` }, 0o755);
+    sh(`${initRepository}; echo 1 >f; mkdir sub; (cd sub; ${initRepository}; echo 1 >f; ${commitAll})
+      git submodule -q add ./sub sub; ${commitAll}; ${trap}; cd sub; ${trap.replaceAll('x.y', 'z')}`);
+    const index = readFileSync(t.at('.git/index'));
+    assert.deepEqual(await summary(), []);
+    await (await open()).content('index', 'f');
+    assert.ok(!existsSync(t.at('ran')) && index.equals(readFileSync(t.at('.git/index'))));
+    sh('git status </dev/null');
+    assert.ok(existsSync(t.at('ran')), 'The set-up proves nothing.');
+  });
+
+  it("says what to do about another user's repository", async function () {
+    requireTools(this, 'root');
+    gitIn(t.folder, { uid: 0, gid: 0 }, 'git init -q');
+    const { message } = await rejectsWith(open(), 'permission');
+    assert.ok(message.includes(`safe.directory ${t.folder}`), message);
+  });
+
+  it('refuses a status that is cut off, or that leads out of the repository', () => {
+    for (const text of ['', '# branch.oid a\0? cut', '# branch.oid a\0? ../x\0', '# branch.oid a\0? /x\0'])
+      assert.throws(() => parseStatus(Buffer.from(text)), { reason: 'protocol' });
+  });
+});

@@ -1,0 +1,74 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { mock } from 'node:test';
+import { StatusSchedule } from '../../src/editor/git/status-schedule';
+import { CompilerOutput } from '../../src/editor/tasks/compiler-output';
+import { fill, shellReference, withPathsUnfilled } from '../../src/editor/tasks/variables';
+
+describe("a task's variables", () => {
+  it("keep a file's name as text inside any quotes", () => {
+    const name = `a  'b' "c" $(exit 1) *`;
+    const line = fill(`printf '%s|' \${f} "<\${f}>" '<\${f}>' \\"\${f}`, (_inner, quote) =>
+      shellReference('F', quote),
+    );
+    assert.equal(
+      execFileSync('sh', ['-c', line], { env: { F: name }, encoding: 'utf8' }),
+      `${name}|<${name}>|<${name}>|"${name}|`,
+    );
+  });
+
+  it("take only what is no path from VS Code's text", () => {
+    const unfilled = (resolved: string) =>
+      withPathsUnfilled('${workspaceFolder}/${input:x} ${HOME}', resolved, () => ['/a/a [ssh: b]']);
+    assert.equal(unfilled('/a/a [ssh: b]/c/d e ${HOME}'), '${workspaceFolder}/c/d e ${HOME}');
+    assert.throws(() => unfilled('/other/c'), /input:x/);
+  });
+});
+
+describe("a compiler's output", () => {
+  it('is read through colours, cuts and changes of folder', () => {
+    const output = new CompilerOutput('/app');
+    const text = [
+      "make[1]: Entering directory '/app/lib'",
+      '\x1b[01m\x1b[Kmy file.c:3:5:\x1b[m\x1b[K \x1b[01;31m\x1b[Kfatal error: \x1b[m\x1b[Kx: y',
+      "make[1]: Leaving directory '/app/lib'",
+      'make: *** [Makefile:2: all] Error 1',
+      '../a.h:7: warning: old',
+      '',
+    ].join('\r\n');
+    assert.deepEqual(
+      [...text].flatMap((sign) => output.read(sign)),
+      [
+        {
+          paths: ['/app/lib/my file.c', '/app/my file.c'],
+          line: 3,
+          column: 5,
+          severity: 'error',
+          message: 'x: y',
+        },
+        { paths: ['/a.h'], line: 7, column: undefined, severity: 'warning', message: 'old' },
+      ],
+    );
+  });
+});
+
+describe("Git's status", () => {
+  afterEach(() => (mock.timers.reset(), mock.restoreAll()));
+
+  it('runs once for a burst, and less often where it is slow', async () => {
+    mock.timers.enable({ apis: ['setTimeout', 'Date'] });
+    mock.method(performance, 'now', () => Date.now());
+    const starts: number[] = [];
+    const schedule = new StatusSchedule(async () => {
+      starts.push(Date.now());
+      await new Promise((resolve) => setTimeout(resolve, 2000));
+    });
+    for (let step = 0; step < 250; step++) {
+      schedule.soon();
+      mock.timers.tick(100);
+      await new Promise(setImmediate);
+    }
+    schedule.dispose();
+    assert.deepEqual(starts, [200, 10_200, 20_200]);
+  });
+});
