@@ -99,9 +99,22 @@ describe('tasks in the installed extension', function () {
 
   it("runs the default build task of a trusted device after its dependency, and leads from Problems to the device's file", async () => {
     await window.notification('Do you trust').getByRole('button', { name: 'Trust', exact: true }).click();
-    await window.runCommand('Tasks: Run Task');
-    await window.quickPickItem('endless').waitFor();
-    await window.page.keyboard.press('Escape');
+    await waitUntil(
+      'VS Code has read tasks.json again',
+      async () => {
+        await window.runCommand('Tasks: Run Task');
+        const isListed = await window
+          .quickPickItem('endless')
+          .waitFor({ timeout: 2000 })
+          .then(
+            () => true,
+            () => false,
+          );
+        await window.page.keyboard.press('Escape');
+        return isListed;
+      },
+      90_000,
+    );
     await window.runCommand('Tasks: Run Build Task');
     await holds(join(server.folder, 'prepared'), `a  b ${server.folder}/off\n`);
     await shows(/exit code: 2/);
