@@ -14,7 +14,7 @@ const foldersIn = (layer) =>
 const importOf = (folders, message) => ({ regex: `^(\\./|(\\.\\./)+)(${folders.join('|')})(/|$)`, message });
 
 const features = foldersIn('editor').filter((name) => name !== 'ui');
-const kinds = foldersIn('transports');
+const kinds = foldersIn('transports').filter((name) => name !== 'command');
 const noEditorApi = { regex: '^vscode$', message: 'Only editor/ and extension.ts import vscode.' };
 const noKind = importOf(
   kinds.map((kind) => `transports/${kind}`),

@@ -53,9 +53,10 @@ export async function chooseEngine(
   // Both start at once, which saves round trips. SFTP asks first, in case the server allows one channel only.
   let early: Promise<View> | undefined;
   const startingSftp = markHandled(
-    SftpEngine.start(opener(connection, openSftp, options), options, (greeted) => {
+    SftpEngine.start(opener(connection, openSftp, options), options, {
+      expectsOpenSsh: connection.isOpenSsh,
       // Only OpenSSH answers this in one round trip, and an account on another server seldom has a shell.
-      if (greeted.isOpenSsh) early = markHandled(viewThroughSftp(greeted));
+      onOpenSsh: (engine) => void (early = markHandled(viewThroughSftp(engine))),
     }),
   );
   const startingShell = markHandled(startShell());
@@ -84,7 +85,7 @@ export async function chooseEngine(
       throw await noEngineError(connection, [sftp, FileError.from(error)]);
     });
   }
-  if (shellInTime) return withSftp(sftp, shellInTime, early);
+  if (shellInTime) return withSftp(sftp, shellInTime, sftp.isOpenSsh ? early : undefined);
   const later = shellOutcome
     .then((shell) => withSftp(sftp, shell))
     .catch((error: unknown) => withSftp(sftp, FileError.from(error)));

@@ -90,6 +90,8 @@ export interface Connection {
   openRootShell?(): Promise<Duplex>;
   /** `openSftp` starts the SFTP server. Login scripts may print before it. */
   openSftp?(): Promise<Duplex>;
+  /** The SSH server calls itself OpenSSH, so its SFTP server most likely is too. */
+  readonly isOpenSsh?: boolean;
   /** `openTerminal` starts the user's interactive shell on a pty. */
   openTerminal?(options: TerminalOptions): Promise<Terminal>;
   /** `archive` gives a container's files as tar streams, which needs no program in the container. */

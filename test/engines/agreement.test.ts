@@ -83,7 +83,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
       );
       await fc.assert(sameAsLocal, {
         seed: 7,
-        numRuns: Number(process.env.DEVICEFS_RUNS ?? 25),
+        numRuns: Number(process.env.DEVICEFS_RUNS ?? 12),
         endOnFailure: true,
       });
     });

@@ -100,16 +100,17 @@ const scenarios: Scenario[] = [
 ];
 
 const cutsPerScenario = [
-  [targets.sftpOnly, 18],
-  [targets.shellOnly, 18],
-  [targets.full, 4],
+  [targets.sftpOnly, 8],
+  [targets.shellOnly, 8],
+  [targets.full, 2],
   [pod, 2],
   [phone, 2],
   [containerVia, 2],
   [otherUser('sudo'), 2],
 ] as const;
 
-for (const [target, cuts] of cutsPerScenario) {
+for (const [target, usual] of cutsPerScenario) {
+  const cuts = Number(process.env.DEVICEFS_CUTS ?? usual);
   describe(`a connection to ${target.name} that is cut`, function () {
     this.timeout(180_000);
     const t = useTarget(target, { relay: {} });

@@ -9,7 +9,13 @@ export async function openLoggedInPage(cleanup: Cleanup, { url, password }: Code
   const browser = await chromium.launch({
     env: { PATH: process.env.PATH, HOME: scratch, TMPDIR: scratch },
     executablePath: findProgram('chromium'),
-    args: ['--disable-background-networking', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
+    // Without a GPU, imitating one takes more time than all the rest of the browser.
+    args: [
+      '--disable-gpu',
+      '--disable-software-rasterizer',
+      '--disable-background-networking',
+      '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+    ],
     // Our handlers exit, and Playwright ends the browser on exit.
     handleSIGINT: false,
     handleSIGTERM: false,

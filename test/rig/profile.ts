@@ -24,6 +24,8 @@ const quietSettings = {
   'chat.disableAIFeatures': true,
   'extensions.autoCheckUpdates': false,
   'extensions.ignoreRecommendations': true,
+  'editor.cursorBlinking': 'solid',
+  'workbench.reduceMotion': 'on',
   'files.autoSave': 'off',
   // Otherwise VS Code announces every port that any program on this machine opens.
   'remote.autoForwardPorts': false,

@@ -162,6 +162,8 @@ export class Fixture<S extends Started = Started> {
   /** The test's folder, on the device and on this machine. */
   folder!: string;
   smallDisk!: string;
+  /** Conformance then joins the awkward names into a few, and uses smaller files. */
+  isBrief = false;
 
   constructor(private readonly lacks: Feature[] = []) {}
 

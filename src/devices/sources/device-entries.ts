@@ -84,7 +84,7 @@ function fieldsOf(entry: unknown): Fields {
     if (listKeys.includes(field)) {
       const isList =
         Array.isArray(value) &&
-        value[0] &&
+        Boolean(value[0]) &&
         value.every((word) => typeof word === 'string' && !word.includes('\0'));
       if (!isList) throw new Error(`"${key}" must be a list of words, such as ["chroot", "/srv/jail"].`);
       fields[field] = JSON.stringify(value);

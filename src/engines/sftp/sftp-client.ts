@@ -66,7 +66,7 @@ export class SftpClient extends Channel<SentRequest> {
     super(stream, options);
   }
 
-  /** `greet` must be the first call, and must have ended before the next. */
+  /** `greet` must be the first call. Only OpenSSH is known to take another before it has ended. */
   async greet(): Promise<this> {
     const { body } = await new Promise<Packet>((resolve, reject) =>
       this.send(greetingId, { resolve, reject }, ...encodePacket(Request.init, [3])),

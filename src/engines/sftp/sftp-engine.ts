@@ -28,7 +28,7 @@ export class SftpEngine implements FileEngine {
 
   private constructor(
     private readonly channels: ChannelPool<SftpClient>,
-    readonly isOpenSsh: boolean,
+    private readonly first: SftpClient,
     options: TimeoutOptions,
   ) {
     this.stalls = new Stalls(channels, options);
@@ -38,20 +38,36 @@ export class SftpEngine implements FileEngine {
     };
   }
 
-  /** What `onGreeted` asks of the engine shares the round trip that finds the home folder. */
+  /**
+   * What `onOpenSsh` asks of the engine shares the round trip that finds the home folder. With `expectsOpenSsh`, both
+   * share that of the greeting, and the answers count only if `isOpenSsh` still holds afterwards.
+   */
   static async start(
     openStream: () => Promise<Duplex>,
     options: TimeoutOptions,
-    onGreeted?: (engine: SftpEngine) => void,
+    {
+      expectsOpenSsh = false,
+      onOpenSsh,
+    }: { expectsOpenSsh?: boolean; onOpenSsh?: (engine: SftpEngine) => void } = {},
   ): Promise<SftpEngine> {
     const openClient = async (): Promise<SftpClient> => new SftpClient(await openStream(), options).greet();
-    const client = await openClient();
-    const engine = new SftpEngine(new ChannelPool(client, openClient), client.isOpenSsh, options);
+    const client = new SftpClient(await openStream(), options);
+    const engine = new SftpEngine(new ChannelPool(client, openClient), client, options);
+    const greeting = client.greet().catch((error: unknown) => {
+      engine.close();
+      throw error;
+    });
+    if (expectsOpenSsh) client.isOpenSsh = true;
+    else await greeting;
     const findingHome = unlessDeviceError(client.path(Request.realpath, '.'));
-    onGreeted?.(engine);
-    const home = await findingHome;
+    if (client.isOpenSsh) onOpenSsh?.(engine);
+    const [, home] = await Promise.all([greeting, findingHome]);
     if (home?.startsWith('/')) engine.account = { home };
     return engine;
+  }
+
+  get isOpenSsh(): boolean {
+    return this.first.isOpenSsh;
   }
 
   /** Only Windows has its home folder on a drive. */

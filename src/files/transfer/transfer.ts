@@ -97,7 +97,7 @@ function withCurrentEngine({ device, path, engine: first }: Location): Location 
     get(_first, key) {
       const current = device.connector.current?.engine ?? first;
       const member: unknown = Reflect.get(current, key);
-      return typeof member === 'function' ? member.bind(current) : member;
+      return typeof member === 'function' ? (member.bind(current) as unknown) : member;
     },
   });
   return { device, path, engine };

@@ -37,7 +37,7 @@ export interface Route {
 export interface Started {
   readonly stream: Duplex;
   /** `errorOutput` gives what the command has printed on stderr, if that is not in the stream. */
-  errorOutput?(): readonly string[];
+  readonly errorOutput?: () => readonly string[];
 }
 
 /** `connectByCommand` has started the first shell when it resolves, so a failure comes with its cause. */

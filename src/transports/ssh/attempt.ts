@@ -19,4 +19,5 @@ export interface Attempt {
 /** `Streams` is what either client gives once it has logged in. */
 export type Streams = Required<
   Pick<Connection, 'openShell' | 'openSftp' | 'openTerminal' | 'lastErrorOutput'>
->;
+> &
+  Pick<Connection, 'isOpenSsh'>;

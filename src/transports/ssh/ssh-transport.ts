@@ -58,6 +58,7 @@ export class SshTransport implements Transport {
     const { streams, scope, config } = await this.openConnection(host, signal, beforeDial);
     return {
       note: remoteCommandNote(config),
+      isOpenSsh: streams.isOpenSsh,
       lastErrorOutput: () => streams.lastErrorOutput(),
       openShell: () => streams.openShell(),
       openSftp: () => streams.openSftp(),

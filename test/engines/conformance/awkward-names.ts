@@ -38,5 +38,14 @@ export const awkwardNames = [
 /** FAT refuses control characters and a few others, and keeps names as UTF-16, which has no place for raw bytes. */
 const isPortable = (name: string) => !/["*:<>?\\|\p{Cc}]/u.test(name) && isUtf8(encodeName(name));
 
-export const awkwardNamesFor = (t: Fixture) =>
-  awkwardNames.filter((name) => t.has('any name') || isPortable(name));
+/** These are awkward as a whole, and the others by what they hold. */
+const standAlone = (name: string) => name.length === 1 || name.length === 255;
+
+export function awkwardNamesFor(t: Fixture): string[] {
+  const names = awkwardNames.filter((name) => t.has('any name') || isPortable(name));
+  if (!t.isBrief) return names;
+  const parts = names.filter((name) => !standAlone(name));
+  const third = (index: number) => parts.filter((_, at) => at % 3 === index).join('_');
+  const last = t.has('any name') ? '\n' : '_';
+  return [...names.filter(standAlone), `-${third(0)}${last}`, ` ${third(1)} `, `..${third(2)}_`];
+}

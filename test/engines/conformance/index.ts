@@ -5,11 +5,12 @@ import { primitives } from './primitives';
 import { saving } from './saving';
 import { trees } from './trees';
 
-/** What every engine must do, with its extensions and, unless `fallbacks` is false, once more without. */
+/** This tests what every engine must do, and then briefly without its extensions. With `fallbacks` false, it makes one brief run. */
 export function conformance(target: Target, { fallbacks = true } = {}): void {
   for (const withoutExtensions of fallbacks ? [false, true] : [false]) {
     describe(`${target.name}${withoutExtensions ? ', without extensions' : ''}`, () => {
       const t = useTarget(target, { withoutExtensions, smallDisk: true });
+      t.isBrief = !fallbacks || withoutExtensions;
 
       it(`is served by the ${target.engine} engine`, async () => {
         assert.equal((await t.engine()).name, target.engine);

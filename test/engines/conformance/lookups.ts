@@ -116,7 +116,7 @@ export function lookups(t: Fixture): void {
   });
 
   it('reads every byte, at every size', async () => {
-    for (const size of [0, 1, 32_768, 65_537, 1_310_721, 5_000_000]) {
+    for (const size of [0, 1, 32_768, 65_537, 1_310_721, ...(t.isBrief ? [] : [5_000_000])]) {
       const content = randomBytes(size);
       t.make({ [`f${size}`]: content });
       assert.ok((await read(`f${size}`)).equals(content), `${size} bytes`);

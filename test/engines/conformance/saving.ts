@@ -17,7 +17,7 @@ export function saving(t: Fixture): void {
     );
 
   it('saves every byte, at every size, and leaves nothing else', async () => {
-    for (const size of [0, 1, 65_536, 200_000, 4_500_000, 10]) {
+    for (const size of [0, 1, 65_536, 200_000, t.isBrief ? 1_400_000 : 4_500_000, 10]) {
       const content = randomBytes(size);
       const { info, created } = await save('file', content);
       assert.ok(readFileSync(t.disk('file')).equals(content), `${size} bytes`);
@@ -103,7 +103,12 @@ export function saving(t: Fixture): void {
     });
     linkSync(t.disk('real/file'), t.disk('twin'));
     chmodSync(t.disk('twin'), 0o4750);
-    for (const content of ['a longer new content', 'short', '', randomBytes(2_500_000).toString('base64')]) {
+    for (const content of [
+      'a longer new content',
+      'short',
+      '',
+      randomBytes(t.isBrief ? 200_000 : 2_500_000).toString('base64'),
+    ]) {
       await save('link', content);
       assert.ok(t.read('twin') === content && t.read('real/file') === content);
     }

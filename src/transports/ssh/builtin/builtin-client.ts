@@ -53,8 +53,8 @@ export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver
   };
   let through: Client | undefined;
   for (const jump of jumps) through = (await logIn(jump, through)).client;
-  const { client, trust } = await logIn(target, through);
-  return new BuiltinStreams(client, route.target, attempt, trust === 'trusted');
+  const { client, trust, isOpenSsh } = await logIn(target, through);
+  return new BuiltinStreams(client, route.target, attempt, trust === 'trusted', isOpenSsh);
 }
 
 class BuiltinStreams implements Streams {
@@ -65,6 +65,7 @@ class BuiltinStreams implements Streams {
     private readonly config: HostConfig,
     private readonly attempt: Attempt,
     private readonly mayForwardAgent: boolean,
+    readonly isOpenSsh: boolean,
   ) {}
 
   async openShell(): Promise<Duplex> {

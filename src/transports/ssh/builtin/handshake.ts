@@ -57,7 +57,7 @@ export class Handshake {
     this.login = new Login(ssh2, hop.config, attempt, hop.canHandOver);
   }
 
-  async run(): Promise<{ client: Client; trust: HostTrust }> {
+  async run(): Promise<{ client: Client; trust: HostTrust; isOpenSsh: boolean }> {
     const { client, watchdog } = this;
     const { config, hostKeys, wire } = this.hop;
     const { context, scope, dialogue, messages } = this.attempt;
@@ -102,7 +102,7 @@ export class Handshake {
     watchdog.watch(seconds * (count + 1) * 1000, 'lost');
     context.log.debug(`Logged in as ${config.label}.`);
     await dialogue.accept();
-    return { client, trust };
+    return { client, trust, isOpenSsh: /^SSH-2\.0-OpenSSH_\d/m.test(this.greeting) };
   }
 
   private listen(): void {

@@ -5,8 +5,8 @@ import { ignore } from '../../../base/async';
 interface Handlers {
   DISCONNECT(protocol: unknown, code: number, description: string): void;
   EXT_INFO(protocol: unknown, extensions: { name: string; algs?: string[] }[]): void;
-  SERVICE_ACCEPT(protocol: unknown, name: string): void;
-  USERAUTH_PK_OK(protocol: unknown): void;
+  SERVICE_ACCEPT: (protocol: unknown, name: string) => void;
+  USERAUTH_PK_OK: (protocol: unknown) => void;
   USERAUTH_FAILURE(protocol: unknown, methods: string[], isPartial: boolean): void;
   USERAUTH_INFO_REQUEST(protocol: unknown, name: string, instructions: string, prompts: unknown[]): void;
 }
