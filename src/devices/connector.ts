@@ -38,6 +38,8 @@ export class Connector {
   /** `failure` is the error of the last attempt, if it failed. */
   failure: ConnectionFailure | undefined;
   current: Session | undefined;
+  /** `outer` belongs to the device that this one is reached through, whose connection serves the same calls. */
+  outer: Connector | undefined;
   private attempt: { readonly state: Attempt; readonly session: Promise<Session> } | undefined;
   /** `dials` holds the dials that led to `current`. */
   private dials: readonly Dial[] = [];
@@ -98,6 +100,7 @@ export class Connector {
    */
   rate(hasWorked: boolean): void {
     for (const dial of this.dials) dial.hasWorked = hasWorked && dial.hasWorked !== false;
+    this.outer?.rate(hasWorked);
   }
 
   disconnect(): void {

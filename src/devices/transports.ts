@@ -84,8 +84,10 @@ export class Transports {
       lacks,
       noShellReason = '',
     } = await outer.session().finally(() => this.waitingFor.delete(device));
-    if (connection && !lacks?.includes('terminal')) return connection;
-    throw new ConnectionError('refused', `It takes a shell on ${outer.name}. ${noShellReason}`.trim());
+    if (!connection || lacks?.includes('terminal'))
+      throw new ConnectionError('refused', `It takes a shell on ${outer.name}. ${noShellReason}`.trim());
+    device.connector.outer = outer.connector;
+    return connection;
   }
 
   private lazy(scheme: string): Transport {
