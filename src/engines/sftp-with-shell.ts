@@ -6,6 +6,9 @@ import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from './
 import { type Entry, type FileInfo } from './file-info';
 import type { ShellEngine } from './shell/shell-engine';
 
+/** A file of this size takes so long that one more round trip does not matter. */
+const leastMeasuringBytes = 12 * 1024 * 1024;
+
 /**
  * `SftpWithShell` uses SFTP for open files and single changes. The shell gives the extensions, and the lookups too:
  * it lists in one round trip, and knows link counts, inodes and fractions of a second, none of which SFTP carries.
@@ -33,7 +36,17 @@ export class SftpWithShell implements FileEngine {
   }
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
-    return (this.shell.isFasterFor(options) ? this.shell : this.sftp).open(path, options);
+    const open = (): Promise<FileHandle> =>
+      (this.shell.isFasterFor(options) ? this.shell : this.sftp).open(path, options);
+    const isLarge = (options.bulkBytes ?? 0) >= leastMeasuringBytes;
+    return isLarge && this.shell.isFasterFor(options) ? this.measureLatency().then(open) : open();
+  }
+
+  /** The shell's answers include the start of programs, so a slow device on a fast connection seems distant. */
+  private async measureLatency(): Promise<void> {
+    const sentAt = performance.now();
+    await unlessDeviceError(this.sftp.info('/'));
+    this.shell.shell.noteRoundTrip(performance.now() - sentAt);
   }
 
   mkdir(path: string, mode?: number): Promise<void> {

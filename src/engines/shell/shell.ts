@@ -51,7 +51,7 @@ export class Shell {
     }
     const equip = (session: ShellSession): void => {
       session.tools = findings.tools;
-      session.onAnswered = (ms) => (shell.roundTripMs = Math.min(shell.roundTripMs, ms));
+      session.onAnswered = (ms) => shell.noteRoundTrip(ms);
       session.frozenPoints = () => shell.frozen.points;
     };
     equip(first);
@@ -67,8 +67,12 @@ export class Shell {
     };
     const maxChannels = findings.tools.has('dropbear') ? mostDropbearChannels : undefined;
     const shell = new Shell(new ChannelPool(first, openSession, maxChannels), findings, options);
-    shell.roundTripMs = performance.now() - startedAt;
+    shell.noteRoundTrip(performance.now() - startedAt);
     return shell;
+  }
+
+  noteRoundTrip(ms: number): void {
+    this.roundTripMs = Math.min(this.roundTripMs, ms);
   }
 
   has(tool: string): boolean {
