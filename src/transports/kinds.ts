@@ -6,7 +6,8 @@ import { dockerKind } from './docker/kind';
 import { execKind } from './exec/kind';
 import { kubeKind } from './kube/kind';
 import { sshKind } from './ssh/kind';
-import { throughOwnDevice, userKind } from './user/kind';
+import { throughOwnDevice } from './user/address';
+import { userKind } from './user/kind';
 
 /** Lists of devices show them in this order. */
 export const deviceKinds: readonly DeviceKind[] = [

@@ -1,5 +1,4 @@
 import type { ModeWithoutAcl } from '../acls';
-import type { FileEngine } from '../file-engine';
 import type { Entry, FileInfo } from '../file-info';
 import type { BatchExtensions } from './batches';
 import type { DeviceFacts } from './facts';
@@ -127,7 +126,7 @@ export interface SaveRequest extends SaveRules {
    * `upload` puts the content in an existing, empty file, at the pace of the connection. It is for content too
    * large for one request, and resolves to the engine that serves the device by then.
    */
-  readonly upload: (path: string) => Promise<FileEngine>;
+  readonly upload: (path: string) => Promise<{ readonly extensions: Partial<Extensions> }>;
   /** `checkExpected` checks `expected` by reading the file back. It is for a device that cannot compute a digest. */
   readonly checkExpected: () => Promise<void>;
 }

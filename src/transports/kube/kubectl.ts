@@ -9,7 +9,7 @@ import {
   type Transport,
   type TransportContext,
 } from '../transport';
-import { parsePod } from './kind';
+import { parsePod } from './address';
 
 const installAdvice = 'Install it, or give its path in the setting devicefs.kubectl.path.';
 

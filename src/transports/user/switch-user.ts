@@ -13,7 +13,7 @@ import {
   type TerminalSize,
   type Transport,
 } from '../transport';
-import { parseUserHost } from './kind';
+import { parseUserHost } from './address';
 import { startOnPty, type Tool } from './pty-login';
 
 /** With these words, a tool has not let this account try at all, so the next may. */
