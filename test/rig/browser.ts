@@ -8,7 +8,7 @@ export async function openLoggedInPage(cleanup: Cleanup, { url, password }: Code
   const scratch = cleanup.temporaryFolder('web');
   const browser = await chromium.launch({
     env: { PATH: process.env.PATH, HOME: scratch, TMPDIR: scratch },
-    executablePath: findProgram('chromium'),
+    executablePath: findProgram('chromium-headless-shell'),
     // Without a GPU, imitating one takes more time than all the rest of the browser.
     args: [
       '--disable-gpu',
@@ -24,6 +24,8 @@ export async function openLoggedInPage(cleanup: Cleanup, { url, password }: Code
   cleanup.add(() => void browser.close().catch(() => {}));
   const context = await browser.newContext({
     viewport: { width: 1280, height: 800 },
+    // Compressing the workbench would take the server longer than all its other work.
+    extraHTTPHeaders: { 'Accept-Encoding': 'identity' },
     permissions: ['clipboard-read', 'clipboard-write'],
   });
   await context.request.post(`${url}/login`, { form: { password }, maxRedirects: 0 });

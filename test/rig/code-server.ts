@@ -1,7 +1,7 @@
-import { randomBytes } from 'node:crypto';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { createHash, randomBytes } from 'node:crypto';
+import { cpSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import type { Cleanup } from './cleanup';
+import { Cleanup } from './cleanup';
 import { installCodeServer } from './code-server-install';
 import { run, startDaemon } from './processes';
 import type { Profile } from './profile';
@@ -10,6 +10,9 @@ export interface CodeServer {
   url: string;
   password: string;
 }
+
+/** Installing takes seconds, so later profiles get a copy of what the same packages gave. */
+const installedFolders = new Map<string, string>();
 
 /** Real VS Code with a Node extension host, on loopback and behind a password. */
 export async function startCodeServer(
@@ -22,7 +25,9 @@ export async function startCodeServer(
   const [node, ...nodeArguments] = host?.node ?? [ownNode];
   const password = randomBytes(12).toString('hex');
   const configFile = join(profile.base, 'code-server.yaml');
-  writeFileSync(configFile, `bind-addr: 127.0.0.1:0\nauth: password\npassword: "${password}"\n`, {
+  // With a plain password, the server runs Argon2 for every request. A random one needs no slow hash.
+  const hash = createHash('sha256').update(password).digest('hex');
+  writeFileSync(configFile, `bind-addr: 127.0.0.1:0\nauth: password\nhashed-password: "${hash}"\n`, {
     mode: 0o600,
   });
   const common = [
@@ -34,8 +39,13 @@ export async function startCodeServer(
   ];
   const env = { ...profile.env, EXTENSIONS_GALLERY: '{}' };
 
-  if (vsixFiles.length > 0) {
+  const installed = installedFolders.get(vsixFiles.join());
+  if (installed) cpSync(installed, profile.extensions, { recursive: true });
+  else if (vsixFiles.length > 0) {
     await run(node, [...common, ...vsixFiles.flatMap((vsix) => ['--install-extension', vsix])], { env });
+    const copy = new Cleanup().temporaryFolder('installed');
+    cpSync(profile.extensions, copy, { recursive: true });
+    installedFolders.set(vsixFiles.join(), copy);
   }
 
   const logFile = join(profile.base, 'code-server.log');
@@ -47,6 +57,7 @@ export async function startCodeServer(
     '--disable-update-check',
     '--disable-workspace-trust',
     '--disable-proxy',
+    '--vscode-option=disable-websocket-compression',
   ];
   const workspace = profile.workspaceFile ? [hostPath(profile.workspaceFile)] : [];
   await startDaemon(node, [...common, ...quiet, ...args, ...workspace], {

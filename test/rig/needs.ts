@@ -13,7 +13,7 @@ const programsByNeed = {
   docker: { dockerd: 'docker.io', docker: 'docker.io', busybox: 'busybox-static' },
   podman: { podman: 'podman', runc: 'runc', docker: 'docker.io', busybox: 'busybox-static' },
   dropbear: { dropbear: 'dropbear-bin', 'ssh-keygen': 'openssh-client' },
-  chromium: { chromium: 'chromium', 'fc-list': 'fontconfig' },
+  chromium: { 'chromium-headless-shell': 'chromium-headless-shell', 'fc-list': 'fontconfig' },
   compiler: { 'g++': 'g++', make: 'make', python3: 'python3' },
   'trash-cli': { 'trash-put': 'trash-cli' },
   ripgrep: { rg: 'ripgrep' },

@@ -69,6 +69,7 @@ export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
     hostPath,
     home,
     userData,
+    extensions,
     sshConfigFile,
     folderArguments: [`--user-data-dir=${hostPath(userData)}`, `--extensions-dir=${hostPath(extensions)}`],
     workspaceFile: options.folders?.length ? join(base, 'devices.code-workspace') : undefined,
