@@ -17,6 +17,7 @@ import { aclOf } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { useTarget } from '../rig/targets';
+import { isThorough } from '../rig/thoroughness';
 import { containerAfter } from './archive-targets';
 import { awkwardNames } from './conformance/awkward-names';
 import { lookups } from './conformance/lookups';
@@ -26,6 +27,7 @@ import { trees } from './conformance/trees';
 
 describe('a stopped container', () => {
   const t = useTarget(containerAfter('stop'), { smallDisk: true });
+  t.isBrief = !isThorough;
   for (const part of [lookups, primitives, saving, trees]) part(t);
 
   const [keeping, replacing] = [{ overwrite: false }, { overwrite: true }];

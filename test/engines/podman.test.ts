@@ -2,15 +2,23 @@ import assert from 'node:assert/strict';
 import { saveFile } from '../../src/files/save/save';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
+import { isThorough } from '../rig/thoroughness';
 import { containerAfter } from './archive-targets';
 import { conformance } from './conformance';
 import { lookups } from './conformance/lookups';
 
-// The fallbacks do not depend on the engine, and run on Docker.
-conformance(targets.podman, { fallbacks: false });
+// Only the way to the shell differs from Docker's.
+if (isThorough) conformance(targets.podman, { fallbacks: false });
+else
+  describe(targets.podman.name, () => {
+    const t = useTarget(targets.podman);
+    t.isBrief = true;
+    lookups(t);
+  });
 
 describe("a stopped container of Podman's", () => {
   const t = useTarget(containerAfter('stop', {}, 'podman'));
+  t.isBrief = !isThorough;
   lookups(t);
 
   it('refuses a save, and says what to do', async () => {

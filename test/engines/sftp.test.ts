@@ -2,4 +2,4 @@ import { targets } from '../rig/targets';
 import { conformance } from './conformance';
 
 conformance(targets.full);
-conformance(targets.sftpOnly);
+conformance(targets.sftpOnly, { fallbacks: true });

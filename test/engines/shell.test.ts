@@ -5,7 +5,7 @@ import { targets, useTarget } from '../rig/targets';
 import { conformance } from './conformance';
 
 conformance(targets.shellOnly);
-conformance(targets.board);
+conformance(targets.board, { fallbacks: true });
 conformance(targets.tinyBoard);
 conformance(targets.container);
 

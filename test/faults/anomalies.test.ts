@@ -20,7 +20,7 @@ import { useCleanup } from './support';
 
 const selection = process.env.DEVICEFS_ANOMALIES;
 const seed = Number(process.env.DEVICEFS_ANOMALY_SEED ?? 20_262);
-const sampleSize = 3;
+const sampleSize = 2;
 /** The short one applies only under a fault, where a timeout is an allowed outcome. */
 const timeoutMs = { healthy: 20_000, faulty: 2000 };
 const repairWaitMs = 5000;

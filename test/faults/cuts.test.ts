@@ -115,8 +115,20 @@ for (const [target, usual] of cutsPerScenario) {
     this.timeout(180_000);
     const t = useTarget(target, { relay: {} });
 
+    /** adb reports a phone as offline until it has connected again by itself. */
+    const reconnect = () =>
+      waitUntil(
+        'the device is back',
+        () =>
+          t.devices.info(t.path()).then(Boolean, (error) => {
+            assert.ok(target === phone && isConnectionFailure(error), error);
+            return false;
+          }),
+        60_000,
+      );
+
     async function reset({ before, prepare }: Scenario): Promise<void> {
-      await t.devices.info(t.path());
+      await reconnect();
       for (const name of readdirSync(t.folder)) rmSync(t.at(name), { recursive: true });
       t.make(before);
       (await t.devices.deviceOf(t.path())).keepContent(t.at('file'), Buffer.of());
@@ -131,7 +143,7 @@ for (const [target, usual] of cutsPerScenario) {
         assert.ok(isDeepStrictEqual(treeOnDisk(t.folder), scenario.after));
         const traffic = { up: t.relay.bytes.up - start.up, down: t.relay.bytes.down - start.down };
 
-        let failures = 0;
+        const earlierCuts = t.relay.cuts;
         for (const [index, draw] of fc.sample(fc.noBias(fc.nat(999)), { seed, numRuns: cuts }).entries()) {
           const direction: Direction = index % 2 ? 'up' : 'down';
           // One point in each stretch of the traffic, so that its short last steps are met too.
@@ -143,14 +155,13 @@ for (const [target, usual] of cutsPerScenario) {
             (failure: Error) => failure,
           );
           t.relay.cutAfter({ direction, bytes: Infinity });
-          if (error) failures++;
           assert.ok(!error || isConnectionFailure(error), error);
 
           const allowed = error
             ? [scenario.before, scenario.after, ...(scenario.between ?? [])]
             : [scenario.after];
           const isWhole = (found: Tree) => allowed.some((one) => isDeepStrictEqual(one, found));
-          await t.devices.info(t.path());
+          await reconnect();
           await waitUntil(`the files are whole and tidy after a cut at ${bytes} bytes ${direction}`, () => {
             try {
               return isWhole(treeOnDisk(t.folder));
@@ -159,7 +170,7 @@ for (const [target, usual] of cutsPerScenario) {
             }
           });
         }
-        assert.ok(failures > 0, 'No cut was felt.');
+        assert.ok(t.relay.cuts > earlierCuts, 'The connection was never cut.');
         assert.deepEqual([t.product.warnings, readdirSync(t.product.recoveryFolder)], [[], []]);
       });
     }

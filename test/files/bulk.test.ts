@@ -16,6 +16,7 @@ import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { openSsh, targets, useTarget, type Fixture } from '../rig/targets';
+import { ifThorough } from '../rig/thoroughness';
 import { failuresIn, run } from './support';
 
 const MB = 1 << 20;
@@ -51,7 +52,12 @@ const download = (t: Fixture, to = 'to') => run(t, [t.path('from')], local(t, to
 const assertCopied = (t: Fixture, to = 'to') =>
   assert.deepEqual(treeOnDisk(t.at(to)), treeOnDisk(t.at('from')));
 
-for (const target of [targets.full, targets.board, toolSets.android, toolSets.ksh93, toolSets.zsh]) {
+for (const target of [
+  targets.full,
+  targets.board,
+  toolSets.android,
+  ...ifThorough(toolSets.ksh93, toolSets.zsh),
+]) {
   describe(`bulk work far from ${target.name}`, function () {
     this.timeout(90_000);
     before(() => mock.getter(HostConfig.prototype, 'keepalive', () => ({ seconds: 3600, count: 3 })));

@@ -34,6 +34,8 @@ export class Relay {
   isRefusing = false;
   /** How many have been turned away so far. */
   refusals = 0;
+  /** How often `cutAfter` has cut so far. */
+  cuts = 0;
   /** How many have been delivered so far. */
   readonly bytes = { up: 0, down: 0 };
 
@@ -140,6 +142,7 @@ export class Relay {
     await new Promise((resolve) => to.write(allowed, resolve));
     if (this.bytes[direction] >= this.cutAt[direction]) {
       this.cutAt[direction] = Infinity;
+      this.cuts++;
       this.cut();
     }
   }

@@ -5,6 +5,7 @@ import type { TextQuery } from '../../src/files/search/pattern';
 import { containerAfter } from '../engines/archive-targets';
 import { toolSets } from '../rig/programs';
 import { targets, useTarget, type Target } from '../rig/targets';
+import { ifThorough, isThorough } from '../rig/thoroughness';
 import { awkwardTree, legacyTexts } from './awkward-tree';
 import { filesByRipgrep, findRipgrep, matchesByRipgrep } from './ripgrep';
 import { find, grep, hideTools, type Request } from './support';
@@ -14,8 +15,10 @@ const ways: { name: string; target: Target; hidden?: string[] }[] = [
   { name: 'GNU grep', target: targets.shellOnly, hidden: ['rg'] },
   { name: 'no xargs or head', target: targets.shellOnly, hidden: ['rg', 'xargs', 'head'] },
   { name: 'toybox and mksh', target: toolSets.android, hidden: ['rg'] },
-  { name: 'ksh93', target: toolSets.ksh93, hidden: ['rg'] },
-  { name: 'zsh', target: toolSets.zsh, hidden: ['rg'] },
+  ...ifThorough(
+    { name: 'ksh93', target: toolSets.ksh93, hidden: ['rg'] },
+    { name: 'zsh', target: toolSets.zsh, hidden: ['rg'] },
+  ),
   { name: 'BusyBox', target: targets.board },
   { name: 'a container', target: targets.container },
   { name: 'a stopped container', target: containerAfter('stop') },
@@ -37,6 +40,8 @@ for (const { name, target, hidden } of ways) {
     before(findRipgrep);
     const fixture = useTarget(target);
     const at = (folder: string) => join(fixture.device.folder, 'awkward', folder);
+    // Docker starts a program for each file of a stopped container, and the walk is the same as over SFTP.
+    const isBrief = target.engine === 'archive' && !isThorough;
 
     async function agrees(folder: string, query: TextQuery, request: Request, label?: string) {
       const { found, problems, previews } = await grep(fixture, query, { ...request, folder: at(folder) });
@@ -59,7 +64,7 @@ for (const { name, target, hidden } of ways) {
     });
 
     it('lists the same files', async () => {
-      for (const request of settings) {
+      for (const request of isBrief ? [usual] : settings) {
         const { found, problems } = await find(fixture, { ...request, folder: at('tree') });
         assert.deepEqual(found, filesByRipgrep(at('tree'), request), JSON.stringify(request));
         assert.deepEqual(problems, []);
@@ -67,7 +72,8 @@ for (const { name, target, hidden } of ways) {
     });
 
     it('finds the same text', async () => {
-      for (const request of settings.slice(0, 2)) await agrees('tree', { pattern: 'Needle' }, request);
+      for (const request of settings.slice(0, isBrief ? 1 : 2))
+        await agrees(isBrief ? 'tree/src' : 'tree', { pattern: 'Needle' }, request);
     });
 
     it('reads UTF-16 that has a byte order mark', async () => {

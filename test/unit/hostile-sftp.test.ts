@@ -30,11 +30,14 @@ function serverThat(answer: Answer, home = '/'): Duplex {
       return [Reply.attrs, ...(/file$/.test(`${request.bytes()}`) ? file : folder)];
     return type === Request.close ? done : end;
   };
+  let held = Buffer.of();
   const stream: Duplex = new Duplex({
     read() {},
     write(chunk: Buffer, _encoding, written) {
-      for (const packets = new PacketReader([chunk]); !packets.atEnd;) {
-        const packet = packets.bytes();
+      held = Buffer.concat([held, chunk]);
+      while (held.length >= 4 && held.length >= 4 + held.readUInt32BE()) {
+        const packet = held.subarray(4, 4 + held.readUInt32BE());
+        held = held.subarray(4 + packet.length);
         const [type, id, body] = [
           packet[0],
           packet.readUInt32BE(1),

@@ -1,16 +1,17 @@
 import assert from 'node:assert/strict';
 import { useTarget, type Target } from '../../rig/targets';
+import { isThorough } from '../../rig/thoroughness';
 import { lookups } from './lookups';
 import { primitives } from './primitives';
 import { saving } from './saving';
 import { trees } from './trees';
 
 /** This tests what every engine must do, and then briefly without its extensions. With `fallbacks` false, it makes one brief run. */
-export function conformance(target: Target, { fallbacks = true } = {}): void {
+export function conformance(target: Target, { fallbacks = isThorough } = {}): void {
   for (const withoutExtensions of fallbacks ? [false, true] : [false]) {
     describe(`${target.name}${withoutExtensions ? ', without extensions' : ''}`, () => {
       const t = useTarget(target, { withoutExtensions, smallDisk: true });
-      t.isBrief = !fallbacks || withoutExtensions;
+      t.isBrief = !isThorough && (!fallbacks || withoutExtensions);
 
       it(`is served by the ${target.engine} engine`, async () => {
         assert.equal((await t.engine()).name, target.engine);

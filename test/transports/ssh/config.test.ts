@@ -46,8 +46,8 @@ describe('SSH addresses', () => {
   });
 
   it('gives a Windows server its own form of a folder', () => {
-    assert.equal(terminalCommand('/c:/Users/u'), 'cmd.exe /k cd /d "C:\\Users\\u"');
-    const encoded = terminalCommand("/C:/it's %PATH%").split(' ').at(-1)!;
+    assert.equal(terminalCommand({ folder: '/c:/Users/u' }), 'cmd.exe /k cd /d "C:\\Users\\u"');
+    const encoded = terminalCommand({ folder: "/C:/it's %PATH%" }).split(' ').at(-1)!;
     assert.equal(
       Buffer.from(encoded, 'base64').toString('utf16le'),
       "Set-Location -LiteralPath 'C:\\it''s %PATH%'",
