@@ -1,4 +1,4 @@
 import { targets } from '../rig/targets';
 import { conformance } from './conformance';
 
-conformance(targets.local);
+conformance(targets.local, { fallbacks: true });
