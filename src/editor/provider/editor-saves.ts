@@ -9,6 +9,9 @@ import { withoutLinks } from '../ui/plain-text';
 import type { Services } from '../ui/services';
 import { documentOf, type EditorVersions } from './editor-versions';
 
+type OfferKind = 'overwrite' | 'retry';
+
+const offerKey = (kind: OfferKind, uri: vscode.Uri): string => `${kind} ${uri.toString()}`;
 const retryLabels = { sudo: 'Retry with sudo', root: 'Retry as root' };
 
 /**
@@ -16,7 +19,7 @@ const retryLabels = { sudo: 'Retry with sudo', root: 'Retry as root' };
  * Code does only for local files.
  */
 export class EditorSaves {
-  private readonly offering = new Set<string>();
+  private readonly offers = new Map<string, Promise<void>>();
   /** For each document, `rootEngines` holds the engine that its next write, and no other, goes through. */
   private readonly rootEngines = new Map<string, FileEngine>();
 
@@ -31,7 +34,7 @@ export class EditorSaves {
     return vscode.workspace.onWillSaveTextDocument((event) => {
       if (event.reason !== vscode.TextDocumentSaveReason.Manual || !uris.isOurs(event.document.uri)) return;
       // An offer that has slipped into the notification centre is made again.
-      this.offering.delete(`retry ${event.document.uri.toString()}`);
+      this.offers.delete(offerKey('retry', event.document.uri));
       event.waitUntil(
         devices.deviceOf(uris.toPath(event.document.uri)).then(({ connector }) => connector.resume()),
       );
@@ -64,7 +67,7 @@ export class EditorSaves {
       const choice = await vscode.window.showWarningMessage(message, 'Compare', 'Overwrite');
       if (choice === 'Overwrite') {
         this.versions.allowOverwrite(uri);
-        await documentOf(uri)?.save();
+        await this.saveAfter('overwrite', uri);
       }
       if (choice !== 'Compare') return;
       await vscode.commands.executeCommand('workbench.files.action.compareWithSaved', uri);
@@ -83,7 +86,7 @@ export class EditorSaves {
     const saveThrough = async (engine: FileEngine): Promise<void> => {
       this.rootEngines.set(uri.toString(), engine);
       try {
-        await documentOf(uri)?.save();
+        await this.saveAfter('retry', uri);
       } finally {
         this.rootEngines.delete(uri.toString());
       }
@@ -91,21 +94,19 @@ export class EditorSaves {
     await during('save', path, asRoot(device, saveThrough));
   }
 
+  /** An offer that was taken no longer counts as shown, so a save that is refused again can repeat it. */
+  private async saveAfter(kind: OfferKind, uri: vscode.Uri): Promise<void> {
+    this.offers.delete(offerKey(kind, uri));
+    await documentOf(uri)?.save();
+  }
+
   /** `once` shows an offer only once at a time, since auto save would repeat it every second. */
-  private async once(
-    kind: 'overwrite' | 'retry',
-    uri: vscode.Uri,
-    offer: () => Promise<void>,
-  ): Promise<void> {
-    const key = `${kind} ${uri.toString()}`;
-    if (this.offering.has(key)) return;
-    this.offering.add(key);
-    try {
-      await offer();
-    } catch (error) {
-      this.services.notices.show(error);
-    } finally {
-      this.offering.delete(key);
-    }
+  private async once(kind: OfferKind, uri: vscode.Uri, offer: () => Promise<void>): Promise<void> {
+    const key = offerKey(kind, uri);
+    if (this.offers.has(key)) return;
+    const shown = offer().catch((error) => void this.services.notices.show(error));
+    this.offers.set(key, shown);
+    await shown;
+    if (this.offers.get(key) === shown) this.offers.delete(key);
   }
 }
