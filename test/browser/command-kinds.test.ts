@@ -72,7 +72,7 @@ describe('pods, phones, commands and root in the installed extension', function 
     await window.answerDialog('Cancel');
     await window.notification('board.txt').getByRole('button', { name: 'Open as Root' }).hover();
     await window.screenshot('offer-root');
-    await window.notification('board.txt').getByRole('button', { name: 'Open as Root' }).click();
+    await window.answerNotification('board.txt', 'Open as Root');
     await window.quickInput.getByText('Enter your password on board').first().waitFor();
     await window.answer('open sesame');
     await window.activeTab.getByText('root@').waitFor();
@@ -83,7 +83,7 @@ describe('pods, phones, commands and root in the installed extension', function 
 
   it('offers root for a folder, and renames there with no further password', async () => {
     await window.clickExplorerItem('private');
-    await window.notification('private').getByRole('button', { name: 'Open as Root' }).click();
+    await window.answerNotification('private', 'Open as Root');
     await window.chooseFromContextMenu('key', 'Rename...');
     await window.page.locator('.explorer-folders-view input').fill('renamed');
     await window.page.keyboard.press('Enter');

@@ -120,7 +120,7 @@ describe('from an empty window to a saved file', function () {
     await offer.waitFor();
     await window.screenshot('connect-conflict');
     assert.equal(readFileSync(onDevice('main.conf'), 'utf8'), 'port=2\n');
-    await offer.getByRole('button', { name: 'Overwrite' }).click();
+    await window.answerNotification('has changed since you opened it', 'Overwrite');
     await waitUntil('it is saved', () => readFileSync(onDevice('main.conf'), 'utf8') === 'port=1\nmine');
   });
 
@@ -129,7 +129,7 @@ describe('from an empty window to a saved file', function () {
     await window.type(' again');
     writeFileSync(onDevice('main.conf'), 'another size');
     await window.page.keyboard.press('Control+S');
-    await window.notification('is newer').getByRole('button', { name: 'Overwrite' }).click();
+    await window.answerNotification('is newer', 'Overwrite');
     await waitUntil(
       'it is saved',
       () => readFileSync(onDevice('main.conf'), 'utf8') === 'port=1\nmine again',
@@ -137,7 +137,7 @@ describe('from an empty window to a saved file', function () {
   });
 
   it('asks nothing after a reload, and opens a single file', async () => {
-    await window.page.reload();
+    await window.reload();
     await window.explorerItem('main.conf').waitFor(pageLoad);
     await window.runCommand('Open File on Device');
     await window.pick(device.user);

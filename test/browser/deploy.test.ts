@@ -23,8 +23,6 @@ describe('deploying and comparing in the installed extension', function () {
   const status = (text: string) => window.page.locator('.statusbar-item').getByText(text);
   const row = (name: string) =>
     window.page.locator('[aria-label="Comparison"] .monaco-list-row', { hasText: name });
-  const click = (message: string | RegExp, name: string) =>
-    window.notification(message).getByRole('button', { name, exact: true }).click();
   const clearNotifications = () => window.runCommand('Notifications: Clear All Notifications');
 
   before(async function () {
@@ -122,7 +120,7 @@ describe('deploying and comparing in the installed extension', function () {
     await window.notification('app.conf was not deployed').waitFor();
     await status('1 conflict').waitFor();
     await window.screenshot('deploy-conflict');
-    await click('app.conf was not deployed', 'Compare');
+    await window.answerNotification('app.conf was not deployed', 'Compare');
     await window.page.locator('.monaco-diff-editor').getByText('8080').first().waitFor();
     await row('app.conf').hover();
     await window.screenshot('deploy-preview');
@@ -137,7 +135,7 @@ describe('deploying and comparing in the installed extension', function () {
     await window.pick('Take Over');
     await window.notification('Left out of sftp.json: password').waitFor();
     await window.screenshot('deploy-taken-over');
-    await click('Left out of sftp.json', 'Deploy');
+    await window.answerNotification('Left out of sftp.json', 'Deploy');
     await window.pick(onServer);
     await window.answerDialog('Allow');
     await window.dialog.getByRole('button', { name: 'Deploy', exact: true }).click();
@@ -154,7 +152,7 @@ describe('deploying and comparing in the installed extension', function () {
     await window.fillQuickInput(inContainer);
     await window.pick('Deploy to a new folder');
     await window.pick('When I Run Deploy');
-    await click('The deployment is set up', 'Deploy');
+    await window.answerNotification('The deployment is set up', 'Deploy');
     await window.dialog.getByRole('button', { name: 'Deploy', exact: true }).click();
     await arrives(inContainer, 'index.html', 'home');
 
@@ -179,7 +177,7 @@ describe('deploying and comparing in the installed extension', function () {
     await row('index.html').hover();
     await row('index.html').getByRole('button', { name: 'Copy to the Right' }).click();
     await window.answerDialog('Compare');
-    await click('"index.html" already exists', 'Replace');
+    await window.answerNotification('"index.html" already exists', 'Replace');
     await arrives(inContainer, 'index.html', 'home');
   });
 });

@@ -89,7 +89,7 @@ describe('live changes and transfers in the installed extension', function () {
     await window.chooseFromContextMenu('logs', 'Device Transfer', 'Upload…');
     await window.pick('Files…');
     await window.answerFileDialog('Upload', join(local, 'logs/own'));
-    await window.notification('Uploaded own').getByRole('button', { name: 'Reveal' }).click();
+    await window.answerNotification('Uploaded own', 'Reveal');
     await window.explorerItem('own').waitFor();
   });
 

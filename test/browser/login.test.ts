@@ -146,7 +146,7 @@ describe('adding devices and logging in', function () {
 
   it("shows the system ssh's prompt, and asks again once passwords are forgotten", async () => {
     writeFileSync(settingsFile(), JSON.stringify({ ...settings(), 'devicefs.ssh.client': 'system' }));
-    await window.page.reload();
+    await window.reload();
     await row('plain').click(pageLoad);
     await question(/password/i).waitFor();
     const socketOption = `-S ${window.profile.env.TMPDIR}/devicefs-`;

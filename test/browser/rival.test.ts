@@ -80,7 +80,7 @@ describe('beside another extension that owns ssh', function () {
     await window.save();
     assert.equal(readFileSync(join(device.folder, 'notes.txt'), 'utf8'), 'first second');
 
-    await window.page.reload();
+    await window.reload();
     await window.explorerItem('notes.txt').waitFor(pageLoad);
     assert.equal(await window.notification('already handles ssh').count(), 0);
   });

@@ -50,7 +50,7 @@ describe("saving root's files", function () {
     await window.page.keyboard.press('Control+S');
     await offer(label).hover();
     await window.screenshot(label.toLowerCase().replaceAll(' ', '-'));
-    await offer(label).click();
+    await window.answerNotification('no permission', label);
   }
 
   async function assertSaved(file: string, text: string): Promise<void> {
@@ -82,8 +82,8 @@ describe("saving root's files", function () {
     await saveAndRetry('Retry as root');
     await offer('Overwrite').waitFor();
     assert.equal(readFileSync(files.docker, 'utf8'), 'THEIRS!');
-    await offer('Overwrite').click();
-    await offer('Retry as root').click();
+    await window.answerNotification('has changed', 'Overwrite');
+    await window.answerNotification('no permission', 'Retry as root');
     await assertSaved(files.docker, 'old\nnewer');
   });
 

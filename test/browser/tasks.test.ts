@@ -98,7 +98,7 @@ describe('tasks in the installed extension', function () {
   });
 
   it("runs the default build task of a trusted device after its dependency, and leads from Problems to the device's file", async () => {
-    await window.notification('Do you trust').getByRole('button', { name: 'Trust', exact: true }).click();
+    await window.answerNotification('Do you trust', 'Trust');
     await waitUntil(
       'VS Code has read tasks.json again',
       async () => {

@@ -78,7 +78,7 @@ describe('the Delete key and the file menus', function () {
     assert.deepEqual([readdirSync(direct), readdirSync(viaQtc)], [['c.txt', 'link'], ['q.txt']]);
     assert.equal(await clipboard(), 'precious');
     assert.equal(await window.activeTab.count(), 0);
-    await window.notification('Moved 3 items').getByRole('button', { name: 'Undo' }).click();
+    await window.answerNotification('Moved 3 items', 'Undo');
     await waitUntil('all are back', () => readdirSync(direct).length + readdirSync(viaQtc).length === 6);
     for (const name of ['a.txt', 'b.txt', 'q.txt more']) await window.explorerItem(name).waitFor();
   });

@@ -72,6 +72,8 @@ describe('the Devices view and the terminal', function () {
       .last()
       .boundingBox();
     const at = [line!.x + 20, line!.y + 8] as const;
+    // The terminal keeps the links of the line under the pointer, even from before the line was printed.
+    await window.page.mouse.move(at[0], at[1] + line!.height);
     await window.page.mouse.move(...at, { steps: 3 });
     await window.page.locator('.monaco-hover', { hasText: 'Open file on device' }).waitFor();
     await window.page.keyboard.down('Control');
@@ -230,7 +232,7 @@ describe('the Devices view and the terminal', function () {
 
   it('connects to nothing when the window is reloaded', async () => {
     const before = logins(board) + logins(storage);
-    await window.page.reload();
+    await window.reload();
     await row('Kiosk').waitFor(pageLoad);
     await row('Web').waitFor();
     assert.equal(

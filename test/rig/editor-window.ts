@@ -59,6 +59,14 @@ export class EditorWindow {
       .waitFor({ ...pageLoad, state: 'detached' });
   }
 
+  /** VS Code's own command stores the window's state first. The browser's reload may bring back closed editors. */
+  async reload(): Promise<void> {
+    await Promise.all([
+      this.page.waitForEvent('load', pageLoad),
+      this.runCommand('Developer: Reload Window'),
+    ]);
+  }
+
   async runCommand(title: string): Promise<void> {
     // The palette lists only the commands that were there when it opened.
     await this.untilUndisturbed(async () => {
@@ -194,6 +202,14 @@ export class EditorWindow {
 
   notification(text: string | RegExp): Locator {
     return this.page.locator('.notification-list-item', { hasText: text });
+  }
+
+  /** Reads a notification before pressing its button, since VS Code hides a fourth one within 800 ms. */
+  async answerNotification(text: string | RegExp, button: string): Promise<void> {
+    const target = this.notification(text).getByRole('button', { name: button, exact: true });
+    await target.hover();
+    await this.page.waitForTimeout(800);
+    await target.click();
   }
 
   /** The messages that are showing now. */
