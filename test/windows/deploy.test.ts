@@ -21,7 +21,7 @@ for (const device of devices.filter(({ kind }) => kind !== 'slow')) {
       writeTree(local, { 'bin/run': 'second' });
       rmSync(join(local, 'old'));
       assert.deepEqual(await deploy(), { sent: ['bin/run'], deleted: ['old'], conflicts: ['conf'] });
-      assert.equal(await sh('stat -c %a app/bin app/bin/run | xargs'), '755 755');
+      assert.equal(await sh('stat -c %a app/bin app/bin/run | xargs'), '755 755\n');
       assert.deepEqual(
         await executeCommand('devicefs.compareFolders', vscode.Uri.file(local), undefined, uri('app')),
         [

@@ -1,14 +1,21 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
+import type { Repository } from '../../files/git/repository';
 import type { Change, Status } from '../../files/git/status';
 import { nameOf } from '../../path/device-paths';
-import type { RepositoryView } from './repository-view';
 
 const scheme = 'devicefs-git';
 
 /** `empty` is the other side of a file that is added or deleted. */
 type Version = 'HEAD' | 'index' | 'empty';
 type Query = [base: string, version: Version, path: string];
+
+interface OpenRepository {
+  readonly base: { readonly uri: vscode.Uri };
+  readonly repository: Repository;
+  readonly status: Status | undefined;
+  uriOf(path: string): vscode.Uri;
+}
 
 /** Versions serves a file's content in the index and in HEAD, for diffs and for the marks in the gutter. */
 export class Versions implements vscode.TextDocumentContentProvider, vscode.Disposable {
@@ -19,20 +26,20 @@ export class Versions implements vscode.TextDocumentContentProvider, vscode.Disp
 
   readonly onDidChange = this.changes.event;
 
-  constructor(private readonly views: () => readonly RepositoryView[]) {
+  constructor(private readonly views: () => readonly OpenRepository[]) {
     this.subscriptions = [
       vscode.workspace.registerTextDocumentContentProvider(scheme, this),
       vscode.workspace.onDidCloseTextDocument(({ uri }) => this.shown.delete(uri.toString())),
     ];
   }
 
-  uriOf(view: RepositoryView, version: Version, path: string): vscode.Uri {
+  uriOf(view: OpenRepository, version: Version, path: string): vscode.Uri {
     const query: Query = [view.base.uri.toString(), version, path];
     return vscode.Uri.from({ scheme, path: `/${path}`, query: JSON.stringify(query) });
   }
 
   /** `opening` gives what a click on the change does. */
-  opening(view: RepositoryView, { group, kind, type, path, oldPath = path }: Change): vscode.Command {
+  opening(view: OpenRepository, { group, kind, type, path, oldPath = path }: Change): vscode.Command {
     const file = view.uriOf(path);
     const command = (id: string, ...args: unknown[]): vscode.Command => ({
       title: 'Open',
@@ -66,7 +73,7 @@ export class Versions implements vscode.TextDocumentContentProvider, vscode.Disp
   }
 
   /** `update` reloads only the documents whose content may have changed, which a save never does. */
-  update(view: RepositoryView, status: Status): void {
+  update(view: OpenRepository, status: Status): void {
     for (const [text, state] of this.shown) {
       const uri = vscode.Uri.parse(text);
       const [base, , path] = JSON.parse(uri.query) as Query;

@@ -8,7 +8,7 @@ import { uriIn } from '../ui/selection';
 import { directSchemes } from '../ui/uris';
 import { activeUri, workspaceUris } from '../ui/window-contents';
 import { Places } from './places';
-import type { TaskServices } from './register';
+import type { TaskServices } from './services';
 import { fill, pathValue, shellReference, withPathsUnfilled, type Paths } from './variables';
 
 export interface Definition {

@@ -14,7 +14,7 @@ import {
   type Job,
 } from './definition';
 import { Problems } from './problems';
-import type { TaskServices } from './register';
+import type { TaskServices } from './services';
 import { TaskRelay } from './task-relay';
 import { TaskTerminal } from './task-terminal';
 import { fill, isPathVariable, needsActiveFile, variablesIn } from './variables';

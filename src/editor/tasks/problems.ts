@@ -6,7 +6,7 @@ import { isAtOrBelow, joinPath, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { CompilerOutput, type Problem } from './compiler-output';
 import { Places } from './places';
-import type { TaskServices } from './register';
+import type { TaskServices } from './services';
 
 const mostProblems = 5000;
 const showEveryMs = 200;

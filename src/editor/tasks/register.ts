@@ -1,15 +1,8 @@
 // Everything else in this folder loads only once a task is looked at.
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
-import type { DeviceTrust } from '../ui/device-trust';
 import { registerCommand } from '../ui/register-command';
-import type { Services } from '../ui/services';
-import type { DeployedFolder } from './places';
-
-export interface TaskServices extends Services {
-  readonly trust: DeviceTrust;
-  readonly deployedFolders: () => Promise<readonly DeployedFolder[]>;
-}
+import type { TaskServices } from './services';
 
 export function registerTasks(services: TaskServices): vscode.Disposable[] {
   const tasks = once(async () => {
