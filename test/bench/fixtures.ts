@@ -1,5 +1,5 @@
 import { randomBytes } from 'node:crypto';
-import { linkSync, mkdirSync, writeFileSync } from 'node:fs';
+import { appendFileSync, linkSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Owner } from '../rig/account';
 import type { Container } from '../rig/docker';
@@ -58,5 +58,7 @@ export function writeLargeFiles(folder: string): void {
   fill(join(folder, '50000'), 50_000, () => '');
   const text = 'static int value = compute(something, else);\n'.repeat(45);
   fill(join(folder, 'sources'), 10_000, (index) => text + (index % 500 ? '' : 'a needle\n'), 100);
-  writeFileSync(join(folder, '160MB'), Buffer.concat(Array(10).fill(randomBytes(16 * MB))));
+  const block = randomBytes(16 * MB);
+  writeFileSync(join(folder, '160MB'), Buffer.concat(Array(10).fill(block)));
+  for (let count = 0; count < 128; count++) appendFileSync(join(folder, '2GB'), block);
 }

@@ -1,6 +1,6 @@
 // Runs in the real extension host, and uses only what VS Code and the extension's commands offer.
 import assert from 'node:assert/strict';
-import { mkdtempSync, readdirSync, statSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
@@ -128,17 +128,27 @@ async function largeWork({ label, uri }: BenchFacts['devices'][number]): Promise
     3,
   );
 
+  const near = (path: string) => vscode.Uri.parse(`ssh://near${path}`);
   const scaling = {
     'Scaling: list 5,000 entries': () => fs.readDirectory(at(0, '5000')),
     'Scaling: list 50,000 entries': () => fs.readDirectory(large('50000')),
     'Scaling: download 16 MB': () => download(at(0, '16MB')),
     'Scaling: download 160 MB': () => download(large('160MB')),
     'Scaling: open 160 MB': () => fs.readFile(large('160MB')),
+    'Scaling: download 2 GB, near': () => download(near(join(facts.large, '2GB'))),
+    'Scaling: upload 2 GB, near': () =>
+      upload(vscode.Uri.file(join(facts.large, '2GB')), near(facts.bulk.remote)),
   };
   for (const [row, action] of Object.entries(scaling)) {
-    await recorder('time').figure(row, () => afterPause(action), 3);
-    await recorder('memory').figure(row, () => peakMegabytes(action), 1);
+    await recorder('time').figure(row, () => afterPause(action).finally(removeCopies), 3);
+    await recorder('memory').figure(row, () => peakMegabytes(action).finally(removeCopies), 1);
   }
+}
+
+function removeCopies(): void {
+  const downloads = readdirSync(facts.local).filter((name) => name.startsWith('down-'));
+  for (const path of [...downloads.map((name) => join(facts.local, name)), join(facts.bulk.remote, '2GB')])
+    rmSync(path, { recursive: true, force: true });
 }
 
 /** The most that the heap and the buffers grew by, garbage included. */
