@@ -97,8 +97,18 @@ describe('tasks in the installed extension', function () {
     for (const device of [server, board, storage]) await device?.stop();
   });
 
-  it("runs the default build task of a trusted device after its dependency, and leads from Problems to the device's file", async () => {
+  it('asks again whether to trust a device when its build task is looked for', async () => {
+    await window.runCommand('Notifications: Show Notifications');
+    await window.notification('Do you trust').waitFor();
+    await window.runCommand('Notifications: Clear All Notifications');
+    await window.notification('Do you trust').waitFor({ state: 'detached' });
+    await window.runCommand('Tasks: Run Build Task');
+    await window.quickPickItem('No build task').waitFor();
+    await window.page.keyboard.press('Escape');
     await window.answerNotification('Do you trust', 'Trust');
+  });
+
+  it("runs the default build task of a trusted device after its dependency, and leads from Problems to the device's file", async () => {
     await waitUntil(
       'VS Code has read tasks.json again',
       async () => {

@@ -12,7 +12,10 @@ export function registerTasks(services: TaskServices): vscode.Disposable[] {
   });
   return [
     vscode.tasks.registerTaskProvider('devicefs', {
-      provideTasks: () => [],
+      provideTasks: () => {
+        services.trust.askAboutWithheldTasks();
+        return [];
+      },
       resolveTask: async (task) => (await tasks()).resolve(task),
     }),
     registerCommand(services, 'runOnDevice', async (...args) => (await tasks()).runFile(args)),

@@ -55,6 +55,14 @@ export class DeviceTrust {
     );
   }
 
+  /** The question hides after some seconds. Whoever missed it would not learn why a device's tasks are missing. */
+  askAboutWithheldTasks(): void {
+    for (const [device, paths] of this.withheld) {
+      const hasTasks = [...paths.values()].some((path) => path.fileName() === 'tasks.json');
+      if (hasTasks && !(device in this.answers)) void this.ask(device, false);
+    }
+  }
+
   private async ask(device: string, modal: boolean): Promise<void> {
     this.asked.add(device);
     const question = withoutLinks(`Do you trust ${device}?`);
