@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { appendFileSync, chmodSync, existsSync } from 'node:fs';
+import { appendFileSync, chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { sharedDocker, type Docker } from '../rig/docker';
 import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
@@ -37,6 +37,9 @@ describe('the Devices view and the terminal', function () {
       'terminal.integrated.gpuAcceleration': 'off',
       'window.autoDetectColorScheme': true,
       'devicefs.devices': [{ port: 22 }, { name: 'Bench', host: 'spare', folder: '~/app' }],
+      'sshfs.configs': [
+        { name: 'Old Pi', host: '127.0.0.1', username: 'pi', port: 2, root: '/srv', password: 'x' },
+      ],
     };
     relay = await startRelay(board.port);
     const sshConfig =
@@ -251,5 +254,14 @@ describe('the Devices view and the terminal', function () {
     await row(board.home).click();
     await row('app').waitFor();
     await window.screenshot('view-settings-dark');
+  });
+
+  it('adds a host of SSH FS without its password', async () => {
+    await window.runCommand('Device FS: Add Device…');
+    await window.pick('Old Pi');
+    await row('Old Pi').waitFor();
+    const settings = JSON.parse(readFileSync(join(window.profile.userData, 'User/settings.json'), 'utf8'));
+    const added = { name: 'Old Pi', host: '127.0.0.1', user: 'pi', port: '2', folder: '/srv' };
+    assert.deepEqual(settings['devicefs.devices'].at(-1), added);
   });
 });
