@@ -119,6 +119,35 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       );
     });
 
+    it('deletes nothing, and replaces no link, that has changed after the plan', async () => {
+      t.make({ 'app/gone': 'v1', 'app/lib/a': 'v1', 'app/file': 'v1', 'app/link': '-> x' });
+      await deploy(t);
+      remove('app/gone', 'app/lib', 'app/file', 'app/link');
+      t.make({ 'app/file': '-> y', 'app/link': '-> y', 'outside/a': 'v1' });
+      const swapped = await deploy(t, {}, () => {
+        remove('opt/app/link');
+        t.make({ 'opt/app/file': 'XX', 'opt/app/link/work': 'XX' });
+      });
+      assert.deepEqual(swapped, { conflicts: ['file', 'link'] });
+      const deleted = await deploy(t, { deletes: true }, () => {
+        remove('opt/app/lib');
+        t.make({ 'opt/app/gone': 'XX', 'opt/app/lib': '-> ../../outside' });
+      });
+      assert.deepEqual(deleted, { conflicts: ['file', 'gone', 'link'] });
+      assert.deepEqual(
+        ['opt/app/file', 'opt/app/link/work', 'opt/app/gone', 'outside/a'].map((name) => t.read(name)),
+        ['XX', 'XX', 'XX', 'v1'],
+      );
+    });
+
+    it("settles a conflict in one go when the device's edit has kept the size", async () => {
+      t.make({ 'app/mine': 'v1', 'app/taken': 'v1' });
+      await deploy(t);
+      t.make({ 'app/mine': 'v2', 'opt/app/mine': 'XX', 'app/taken': 'XX', 'opt/app/taken': 'XX' });
+      const answer = await deploy(t, { only: ['mine', 'taken'], overwrite: new Set(['mine']) });
+      assert.deepEqual([answer, deployed()], [{ sent: ['mine'] }, { mine: 'v2', taken: 'XX' }]);
+    });
+
     it('sees no conflict in a file that a build rewrote during its deployment', async () => {
       t.make({ 'app/a': 'v1' });
       await deploy(t, {}, () => t.make({ 'app/a': 'second' }));
@@ -191,8 +220,9 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       t.make({ 'app/a': 'v1', 'app/locked': 'v1' });
       await deploy(t);
       fs.chmodSync(t.at('opt/app/locked'), 0o444);
-      t.make({ 'app/a': 'v2', 'app/locked': 'v2' });
-      assert.deepEqual(await deploy(t), { sent: ['a'], failed: ['locked'] });
+      t.make({ 'app/a': 'v2', 'app/locked': 'v2', 'app/shut/empty/': '' });
+      t.make({ 'opt/app/shut/': '' }, 0o555);
+      assert.deepEqual(await deploy(t), { sent: ['a'], failed: ['locked', 'shut/empty'] });
     });
 
     it('takes for its own what arrived before a connection was lost', async () => {
@@ -221,6 +251,37 @@ describe('the round trips of a deployment', () => {
     const saving = async () =>
       assert.deepEqual(await deploy(t, { only: ['1/deep/1'] }), { sent: ['1/deep/1'] });
     assert.ok((await t.relay.countRounds(saving)) <= 3);
+  });
+});
+
+describe('a deployment that was cut', () => {
+  const t = useTarget(targets.sftpOnly, { relay: {} });
+  // A reproducible build gives each version the same time, and SFTP shows no other.
+  const build = (content: string) => {
+    t.make({ 'app/a': content });
+    fs.utimesSync(t.at('app/a'), 1e9, 1e9);
+  };
+  const deployCut = () =>
+    assert.rejects(deploy(t, {}, () => t.relay.cutAfter({ direction: 'up', bytes: 1 })));
+  beforeEach(async () => {
+    build('v1');
+    await deploy(t);
+    build('v2');
+    await deployCut();
+    // Only the answer was lost.
+    t.make({ 'opt/app/a': 'v2' });
+    fs.utimesSync(t.at('opt/app/a'), 1e9, 1e9);
+  });
+
+  it('is undone when the local file goes back', async () => {
+    build('v1');
+    assert.deepEqual([await deploy(t), t.read('opt/app/a')], [{ sent: ['a'] }, 'v1']);
+  });
+
+  it('makes no conflict when the next one is cut too', async () => {
+    build('v3');
+    await deployCut();
+    assert.deepEqual(await deploy(t), { sent: ['a'] });
   });
 });
 

@@ -10,14 +10,14 @@ import { digestsOf } from '../compare/digests';
 import type { Observers } from '../copy/copy-job';
 import { ensureFolder } from '../folders';
 import { canonicalOfAny } from '../links';
-import { planScanned, type Item } from '../transfer/plan';
+import { failedOmission, planScanned, type Item, type Omission } from '../transfer/plan';
 import { transfer } from '../transfer/transfer';
 import { moveToTrash } from '../trash/move-to-trash';
 import { entriesBelow, planDeployment, type Deployment, type DeployPlan, type Step } from './plan';
 import { fingerprintOf, type DeployRecord } from './record';
 import { TargetFolder } from './target-folder';
 
-const deletesAtOnce = 16;
+const entriesAtOnce = 16;
 
 /** Each list holds paths of files and links, relative to the two folders. */
 export interface DeployOutcome {
@@ -60,14 +60,14 @@ export class DeployRun {
     try {
       // Deleting comes first, since it may free a name for an entry of another type or letter case.
       const plan = (await this.delete(first)) ? await this.plan() : first;
-      const isForced = ({ path, action, local, obstacle }: Step): boolean =>
-        action === 'conflict' && !!local && !obstacle && this.control.overwrite?.has(path) === true;
-      const sending = plan.steps.filter((step) => step.action === 'send' || isForced(step));
-      this.outcome.conflicts.push(
-        ...plan.steps.filter((step) => step.action === 'conflict' && !isForced(step)),
-      );
-      this.outcome.failed.push(...plan.steps.filter(({ action }) => action === 'failed'));
-      await this.send(plan, sending);
+      const only = (await this.apply(plan)).map(({ path }) => path);
+      // A refused save tells only that the file is not the one last sent. It may be alike, or one to overwrite.
+      if (only.length > 0) {
+        const part = { ...this.deployment, only, deletes: false };
+        const again = await planDeployment(this.devices, part, this.record, this.control.signal);
+        const refused = await this.apply(again);
+        this.outcome.conflicts.push(...refused);
+      }
       if (!this.deployment.only) this.record.noteWholeDeployment();
       for (const paths of [this.outcome.sent, this.outcome.deleted]) paths.sort();
       return this.outcome;
@@ -76,26 +76,43 @@ export class DeployRun {
     }
   }
 
-  /** `delete` resolves to whether anything is gone. */
+  /** `apply` does all but the deleting. It resolves to the files that the device turned out to have changed. */
+  private apply(plan: DeployPlan): Promise<Step[]> {
+    const isForced = ({ path, action, local, obstacle }: Step): boolean =>
+      action === 'conflict' && !!local && !obstacle && this.control.overwrite?.has(path) === true;
+    const sending = plan.steps.filter((step) => step.action === 'send' || isForced(step));
+    this.outcome.conflicts.push(
+      ...plan.steps.filter((step) => step.action === 'conflict' && !isForced(step)),
+    );
+    this.outcome.failed.push(...plan.steps.filter(({ action }) => action === 'failed'));
+    return this.send(plan, sending);
+  }
+
+  /** `delete` resolves to whether the plan is out of date now. */
   private async delete({ steps, source }: DeployPlan): Promise<boolean> {
     const forced = steps.filter(
       ({ action, path }) => action === 'conflict' && this.control.overwrite?.has(path),
     );
-    const unchanged = new Set(steps.filter(({ action }) => action === 'delete').map(({ path }) => path));
+    const unchanged = new Map(
+      steps.filter(({ action }) => action === 'delete').map((step) => [step.path, step]),
+    );
     const doomed = new Set([
-      ...unchanged,
+      ...unchanged.keys(),
       ...forced.flatMap(({ path, local, obstacle }) => (local ? (obstacle ?? []) : path)),
     ]);
     const gone: string[] = [];
+    let hasSpared = false;
     const deleteOne = async (path: string): Promise<void> => {
       this.control.signal?.throwIfAborted();
+      const ours = unchanged.get(path);
+      if (ours && !(await this.isAsPlanned(ours))) return void (hasSpared = true);
       await this.discard(this.onDevice(path), unchanged.has(path));
       this.record.set(path, undefined);
       gone.push(path);
       if (!steps.some(({ obstacle }) => obstacle === path) || unchanged.has(path))
         this.outcome.deleted.push(path);
     };
-    const limit = pLimit(deletesAtOnce);
+    const limit = pLimit(entriesAtOnce);
     await settleAll(
       [...doomed].map((path) => limit(deleteOne, path).catch((error: unknown) => this.fail(path, error))),
     );
@@ -115,7 +132,14 @@ export class DeployRun {
         );
       });
     }
-    return gone.length > 0;
+    return gone.length > 0 || hasSpared;
+  }
+
+  /** A large deployment reaches a file long after its plan, and only a save checks the digest by itself. */
+  private isAsPlanned({ path, remote, expected }: Step): Promise<boolean> {
+    return this.devices.read('deploy to', this.deployment.to, ({ engine, path: top }) =>
+      new TargetFolder(engine, top).stillHas(path, remote?.type, expected),
+    );
   }
 
   /** Only what we can send again is deleted for good where there is no trash. */
@@ -127,9 +151,9 @@ export class DeployRun {
     });
   }
 
-  private async send({ source, targetExists }: DeployPlan, steps: readonly Step[]): Promise<void> {
+  private async send({ source, targetExists }: DeployPlan, steps: readonly Step[]): Promise<Step[]> {
     const { devices, record, deployment } = this;
-    if (steps.length === 0) return;
+    if (steps.length === 0) return [];
     if (!targetExists) await ensureFolder(devices, deployment.to.parentDir());
     const newFolders = new Set(
       steps.filter(({ local }) => local?.info.type === 'directory').map(({ path }) => path),
@@ -144,28 +168,60 @@ export class DeployRun {
       tops.flatMap((step) => this.itemFor(step)),
     );
     const files = steps.filter(({ sent }) => sent);
-    for (const { path, sent } of files)
-      record.set(path, { ...record.files.get(path), pending: sent?.digest });
+    for (const { path, sent, remote, expected } of files) {
+      const last = record.files.get(path);
+      // What was pending before has arrived, and must stay ours if this transfer is cut too.
+      const known = expected && expected === last?.pending ? { digest: expected, size: remote?.size } : last;
+      record.set(path, { ...known, pending: sent?.digest });
+    }
 
     this.mayHaveChanged = true;
-    const omissions = [
-      ...plan.omissions,
-      ...(await transfer(devices, plan.items, deployment.to, this.control)),
-    ];
+    const omissions = [...plan.omissions, ...(await this.transfer(plan.items, files))];
     const missing = new Map(omissions.map((omission) => [omission.relativePath, omission]));
-    const arrived: Step[] = [];
-    for (const step of files) {
+    const [arrived, refused]: [Step[], Step[]] = [[], []];
+    // A folder that holds anything is reported by what it holds.
+    for (const step of steps.filter(({ local }) => local?.children.size === 0)) {
       const omission = [step.path, ...relativeAncestorsOf(step.path)]
         .map((path) => missing.get(path))
         .find(Boolean);
-      if (!omission) arrived.push(step);
+      if (!omission) arrived.push(...(step.sent ? [step] : []));
       else if (step.remote && failedWith(omission.failure, 'changed'))
-        this.outcome.conflicts.push({ ...step, action: 'conflict', cause: 'It has changed on the device' });
+        refused.push({ ...step, action: 'conflict', cause: 'It has changed on the device' });
       else this.outcome.failed.push({ path: step.path, action: 'failed', cause: omission.cause });
     }
     for (const { path, sent } of arrived) record.set(path, sent);
     this.outcome.sent.push(...arrived.map(({ path }) => path));
     await this.noteArrivals(arrived);
+    return refused;
+  }
+
+  /** To replace a link, or by one, is no save and checks nothing. So those go last, after a look of their own. */
+  private async transfer(items: readonly Item[], files: readonly Step[]): Promise<Omission[]> {
+    const { devices, deployment, control } = this;
+    const isSwap = ({ existing, tree }: Item): boolean =>
+      !!existing && [existing.type, tree.info.type].includes('link');
+    const omissions = await transfer(
+      devices,
+      items.filter((item) => !isSwap(item)),
+      deployment.to,
+      control,
+    );
+    const steps = new Map(files.map((step) => [step.path, step]));
+    const swaps: Item[] = [];
+    const check = async (item: Item): Promise<void> => {
+      try {
+        if (!(await this.isAsPlanned(steps.get(item.relativePath) as Step))) throw new FileError('changed');
+        swaps.push(item);
+      } catch (error) {
+        if (!concernsOneEntry(error)) throw error;
+        omissions.push(failedOmission(item, error));
+      }
+    };
+    const limit = pLimit(entriesAtOnce);
+    await settleAll(items.filter(isSwap).map((item) => limit(check, item)));
+    return swaps.length > 0
+      ? [...omissions, ...(await transfer(devices, swaps, deployment.to, control))]
+      : omissions;
   }
 
   private itemFor({

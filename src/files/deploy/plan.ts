@@ -29,7 +29,7 @@ export interface Step {
   readonly remote?: FileInfo;
   /** This is what the record will say once the local file has arrived. */
   readonly sent?: Sent;
-  /** The device's file has this digest, and is replaced only while it still has. */
+  /** The device's file has this digest, and is replaced or deleted only while it still has. */
   readonly expected?: string;
   /** This entry of another type is in the way: at the path itself, or above it. */
   readonly obstacle?: string;
@@ -198,7 +198,7 @@ class Planner {
     if (!hasContent(remote)) return void this.record.set(path, undefined);
     const theirs = this.remoteDigest(candidate);
     if (theirs instanceof FileError) return failed(path, theirs);
-    if (isOurs(theirs, sent)) return { path, remote, action: 'delete' };
+    if (isOurs(theirs, sent)) return { path, remote, action: 'delete', expected: theirs };
     return { path, remote, action: 'conflict', cause: 'It is deleted here, and has changed on the device' };
   }
 
@@ -213,7 +213,7 @@ class Planner {
     if (read || !info || !local) return read;
     const isSave = info.type === 'file' && local.info.type === 'file';
     const isEdited = this.localDigest(candidate) !== sent?.digest;
-    const isUntouched = sent?.remote === fingerprintOf(info);
+    const isUntouched = sent?.remote === fingerprintOf(info) && !sent.pending;
     if (!isEdited) return isUntouched ? sent.digest : undefined;
     if (isSave && this.trustsSaves && sent?.size === info.size && !sent.pending) return sent.digest;
     // A file of another size cannot be ours or alike, so any text that is no digest will do.

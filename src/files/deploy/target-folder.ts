@@ -1,8 +1,9 @@
-import { markHandled } from '../../base/async';
-import { concernsOneEntry, failedWith, FileError } from '../../base/file-error';
+import { markHandled, settleAll } from '../../base/async';
+import { concernsOneEntry, failedWith, FileError, unlessMissing } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { joinPath, nameOf, relativeAncestorsOf } from '../../path/device-paths';
+import { digestsOf } from '../compare/digests';
 import { FolderLister } from '../folder-lister';
 
 /** Found is what the device has at a path. */
@@ -20,7 +21,7 @@ export class TargetFolder {
   private readonly folders = new Map<string, Promise<Map<string, FileInfo> | Found>>();
 
   constructor(
-    engine: FileEngine,
+    private readonly engine: FileEngine,
     private readonly top: string,
   ) {
     this.lister = new FolderLister(engine);
@@ -45,6 +46,18 @@ export class TargetFolder {
   async find(path: string): Promise<Found> {
     const folder = await this.enter(relativeAncestorsOf(path)[0] ?? '');
     return folder instanceof Map ? { info: folder.get(nameOf(path)) } : folder;
+  }
+
+  /** `stillHas` asks the device anew. It is false too if a folder above the entry has become a link. */
+  async stillHas(path: string, type: FileInfo['type'] | undefined, digest?: string): Promise<boolean> {
+    const [info, ...above] = await settleAll(
+      [path, ...relativeAncestorsOf(path).filter(Boolean)].map((one) =>
+        unlessMissing(this.engine.info(this.pathOf(one))),
+      ),
+    );
+    if (!info || info.type !== type || above.some((folder) => folder?.type !== 'directory')) return false;
+    const at = this.pathOf(path);
+    return digest === undefined || (await digestsOf(this.engine, [{ path: at, info }])).get(at) === digest;
   }
 
   /** `enter` gives the folder's entries, or else what holds for every path below it. */
