@@ -39,6 +39,20 @@ describe('Git on a device', () => {
     }
   });
 
+  it('tells the folders that lead into it from those that only look so', async () => {
+    sh(
+      `mkdir -p repo/app other/app www; ln -s ../repo/app www/app; ln -s repo alias; cd repo; ${initRepository}`,
+    );
+    const repository = await open('www/app');
+    const reaches = (name: string, prefix = '') => repository.isReachedBy(t.path(name), prefix);
+    assert.deepEqual(
+      [await reaches('www'), await reaches('alias'), await reaches('www/app', 'app/')],
+      [false, true, true],
+    );
+    sh('ln -sfn ../other/app www/app');
+    assert.equal(await reaches('www/app', 'app/'), false);
+  });
+
   it('stages, unstages and commits odd names, from before the first commit', async () => {
     sh(initRepository);
     const names = [

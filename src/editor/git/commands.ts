@@ -37,7 +37,7 @@ export const unstage: Command = (_services, repositories, args) =>
     (view, changes) => view.repository.unstage(changes),
   );
 
-export const discard: Command = async ({ notices }, repositories, args) => {
+export const discard: Command = async ({ notices, uris }, repositories, args) => {
   const chosen = rowsIn(repositories, args).filter(({ change }) => change.group === 'unstaged');
   const rows = chosen.filter(({ change }) => change.type !== 'submodule');
   if (rows.length < chosen.length)
@@ -52,16 +52,24 @@ export const discard: Command = async ({ notices }, repositories, args) => {
   if (!(await confirm('Discard the changes?', detail.filter(Boolean).join('\n\n'), 'Discard'))) return;
 
   await inEachRepository(rows, async (view, changes) => {
+    // The trash is given the workspace's own paths, and a link among them may have been turned to another release.
+    if (!(await view.repository.isReachedBy(uris.toPath(view.base.uri), view.base.prefix)))
+      throw new FileError(
+        'failed',
+        'Nothing was discarded, since the folder leads elsewhere now. Reload the window',
+      );
     // The list may be old, and a file that was deleted then may hold new work now.
     const status = await view.refresh();
     if (!status) throw new FileError('failed', 'Nothing was discarded, since the status cannot be read');
-    const keyOf = ({ group, kind, path }: Change): string => `${group} ${kind} ${path}`;
+    const keyOf = ({ group, kind, type, path }: Change): string => `${group} ${kind} ${type} ${path}`;
     const keys = new Set(changes.map(keyOf));
     const current = status.changes.filter((change) => keys.has(keyOf(change)));
+    // Git replaces whatever has a changed file's name, so this follows the status at once. The trash may take long.
+    await view.repository.restore(current.filter((change) => !isNew(change) && change.kind !== 'deleted'));
     await view.repository.unstage(current.filter(({ kind }) => kind === 'intentToAdd'));
-    const uris = current.filter(isNew).map(({ path }) => view.uriOf(path));
-    if (uris.length > 0) await vscode.commands.executeCommand('devicefs.moveToTrash', uris[0], uris);
-    await view.repository.restore(current.filter((change) => !isNew(change)));
+    const files = current.filter(isNew).map(({ path }) => view.uriOf(path));
+    if (files.length > 0) await vscode.commands.executeCommand('devicefs.moveToTrash', files[0], files);
+    await view.repository.restore(current.filter(({ kind }) => kind === 'deleted'));
   });
 };
 

@@ -68,8 +68,9 @@ export class Repositories implements vscode.Disposable {
       this.found.set(key, undefined);
       await connector.current?.shellStarted;
       const repository = await findRepository(devices, path);
-      if (!repository || !this.found.has(key) || this.found.get(key)) return;
-      const base = RepositoryView.baseOf(folder, repository.prefix);
+      if (!repository) return;
+      const base = await RepositoryView.baseOf(this.services, folder, repository);
+      if (!this.found.has(key) || this.found.get(key)) return;
       const shared = this.views.find((view) => String(view.base.uri) === String(base.uri));
       this.found.set(key, shared ?? new RepositoryView(this.services, repository, base, this.versions));
     } catch (error) {

@@ -73,10 +73,14 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
   }
 
   /** `baseOf` gives the top if the folder's own path leads through it. A link may lead past it. */
-  static baseOf(folder: vscode.Uri, prefix: string): Base {
+  static async baseOf({ uris }: Services, folder: vscode.Uri, repository: Repository): Promise<Base> {
+    const { prefix } = repository;
     const path = folder.path.replace(/\/?$/, '/');
     if (!path.endsWith(`/${prefix}`)) return { uri: folder, prefix };
-    return { uri: folder.with({ path: path.slice(0, -prefix.length - 1) || '/' }), prefix: '' };
+    const uri = folder.with({ path: path.slice(0, -prefix.length - 1) || '/' });
+    // A link often has the name of its target, and what lies beside it is not the repository's.
+    const isTop = !prefix || (await repository.isReachedBy(uris.toPath(uri), ''));
+    return isTop ? { uri, prefix: '' } : { uri: folder, prefix };
   }
 
   uriOf(path: string): vscode.Uri {

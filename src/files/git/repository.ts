@@ -1,4 +1,5 @@
 // This file runs Git on a device. docs/git.md lists each command, and what is switched off for it.
+import { settleAll } from '../../base/async';
 import { splitIntoBatches } from '../../base/batches';
 import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
@@ -7,6 +8,7 @@ import { ancestorsOf, joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { decodeName } from '../../path/name-bytes';
 import { lastPart, plainLine } from '../../transports/device-text';
+import { canonicalOfAny } from '../links';
 import { run, type RunOptions, type RunResult } from '../run';
 import { parseStatus, type Change, type Status } from './status';
 
@@ -84,6 +86,16 @@ export class Repository {
   /** One of these changes with each stage, commit or checkout. */
   get stateFiles(): FilePath[] {
     return ['index', 'HEAD', 'logs/HEAD'].map((name) => this.gitFolder.pathAppended(name));
+  }
+
+  /** `isReachedBy` tells whether the folder, through its links, is the one at `prefix` below the top. */
+  isReachedBy(folder: FilePath, prefix: string): Promise<boolean> {
+    return this.devices.read('look up', folder, async ({ engine, path }) => {
+      const inside = this.top.pathAppended(prefix.slice(0, -1)).path;
+      if (path === inside) return true;
+      const [one, other] = await settleAll([canonicalOfAny(engine, path), canonicalOfAny(engine, inside)]);
+      return one === other;
+    });
   }
 
   async status(signal?: AbortSignal): Promise<Status> {
