@@ -2,7 +2,7 @@ import { ignore, markHandled, settleAll } from '../base/async';
 import { FileError, unlessDeviceError, unlessMissing } from '../base/file-error';
 import type { NewContent } from '../engines/extensions';
 import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
-import type { FileInfo } from '../engines/file-info';
+import { followed, type FileInfo } from '../engines/file-info';
 import type { PresentFile } from '../engines/versions';
 import { isKernelFile } from '../path/kernel-folders';
 import type { BufferPool } from './buffer-pool';
@@ -18,13 +18,17 @@ export interface ChunkOptions {
   readonly mostInFlight?: number;
   /** A reader takes its buffers from the pool, and a writer gives them back once they are written. */
   readonly pool?: BufferPool;
+  /** A reader calls this each time it has asked for what may be the end of the file. */
+  readonly onLastRequest?: () => void;
+  /** The size has just been looked at, so `exactChunks` takes a longer file for a log that grows. */
+  readonly isSizeFresh?: boolean;
 }
 
 /** `readChunks` reads to the end of the file with many requests in flight. The size is only a hint. */
 async function* readChunks(
   handle: FileHandle,
   sizeHint: number,
-  { start = 0, mostInFlight, pool }: ChunkOptions,
+  { start = 0, mostInFlight, pool, onLastRequest }: ChunkOptions,
 ): AsyncGenerator<Buffer> {
   const pace = new Pace(sizeHint - start, mostInFlight);
   const queue: { length: number; data: Promise<Buffer> }[] = [];
@@ -42,6 +46,7 @@ async function* readChunks(
       });
       offset += length;
       inFlight += length;
+      if (offset > end) onLastRequest?.();
     }
     const next = queue.shift();
     if (!next) {
@@ -197,15 +202,24 @@ export async function* fileChunks(
   }
 }
 
-/** `exactChunks` is like `fileChunks`, but leaves out what a log gains meanwhile, and fails if the file shrinks. */
+/**
+ * `exactChunks` is like `fileChunks`, but leaves out what a log gains meanwhile. It fails if the file has another size
+ * from the start, or shrinks.
+ */
 export async function* exactChunks(...request: Parameters<typeof fileChunks>): AsyncGenerator<Buffer> {
-  const [, , size, { start = 0 } = {}] = request;
+  const [engine, path, size, { start = 0, isSizeFresh = false } = {}] = request;
+  const looking = isSizeFresh ? undefined : markHandled(engine.info(path));
   let left = size - start;
   for await (const chunk of fileChunks(...request)) {
+    if (looking && followed(await looking).size !== size) throw changedWhileCopied();
     if (left > 0) yield chunk.subarray(0, left);
     left -= chunk.length;
   }
-  if (left > 0) throw new FileError('changed', 'It changed while it was being copied');
+  if (left > 0) throw changedWhileCopied();
+}
+
+export function changedWhileCopied(): FileError {
+  return new FileError('changed', 'It changed while it was being copied');
 }
 
 /** `streamedFile` describes a file whose content is read only if it is asked for. */

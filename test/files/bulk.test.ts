@@ -9,6 +9,8 @@ import { versionOf } from '../../src/engines/versions';
 import { move } from '../../src/files/copy/move';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
+import { planTransfer } from '../../src/files/transfer/plan';
+import { transfer } from '../../src/files/transfer/transfer';
 import { FilePath } from '../../src/path/file-path';
 import { HostConfig } from '../../src/transports/ssh/config/host-config';
 import { keeping, local, save } from '../faults/support';
@@ -17,7 +19,7 @@ import { waitUntil } from '../rig/processes';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { openSsh, targets, useTarget, type Fixture } from '../rig/targets';
 import { ifThorough } from '../rig/thoroughness';
-import { failuresIn, run } from './support';
+import { carryOut, failuresIn, run } from './support';
 
 const MB = 1 << 20;
 
@@ -280,6 +282,57 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       t.relay.isRefusing = false;
       await downloading;
       assertWhole();
+    });
+  });
+}
+
+for (const target of [targets.full, ...ifThorough(targets.shellOnly, targets.sftpOnly)]) {
+  describe(`a large source on ${target.name} that changes`, () => {
+    const t = useTarget(target, { relay: {} });
+    const plan = () => planTransfer(t.devices, [t.path('from')], local(t, 'to'), {});
+    const assertHolds = (content: Buffer) => assert.ok(fs.readFileSync(t.at('to')).equals(content));
+
+    /** `change` runs once, when the first bytes have arrived. The file is more than can be in flight by then. */
+    async function downloadDuring(change: () => void) {
+      t.make({ from: randomBytes(10 * MB) });
+      fs.utimesSync(t.at('from'), 1e9, 1e9);
+      let hasChanged = false;
+      const onProgress = ({ bytes }: { bytes: number }) => {
+        if (bytes > 0 && !hasChanged) change();
+        hasChanged ||= bytes > 0;
+      };
+      return failuresIn(await transfer(t.devices, (await plan()).items, local(t, 'to'), { onProgress }));
+    }
+
+    it('replaces a file with all of it, if it has become longer since the plan', async () => {
+      for (const size of [1.5 * MB, 3 * MB]) {
+        t.make({ from: randomBytes(size), to: 'old' });
+        const [early, rebuilt] = [await plan(), randomBytes(size + 1000)];
+        t.make({ from: rebuilt });
+        assert.deepEqual(await carryOut(t, early, local(t, 'to')), []);
+        assertHolds(rebuilt);
+      }
+    });
+
+    it('replaces a file with all of it, if it has become longer before it resumes', async () => {
+      t.make({ to: 'old' });
+      const rebuilt = randomBytes(11 * MB);
+      const failures = await downloadDuring(() => {
+        t.relay.cut();
+        t.make({ from: rebuilt });
+      });
+      assert.deepEqual(failures, {});
+      assertHolds(rebuilt);
+    });
+
+    it('is left out if it is rewritten on the way', async () => {
+      const failures = await downloadDuring(() => t.make({ from: randomBytes(10 * MB) }));
+      assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ from: 'changed' }, ['from']]);
+    });
+
+    it('is copied if it only grows', async () => {
+      assert.deepEqual(await downloadDuring(() => fs.appendFileSync(t.at('from'), 'a line')), {});
+      assertHolds(fs.readFileSync(t.at('from')));
     });
   });
 }

@@ -1,10 +1,17 @@
 import { createHash } from 'node:crypto';
 import { ignore, markHandled, settleAll } from '../../base/async';
 import { concernsOneEntry, unlessDeviceError, unlessMissing } from '../../base/file-error';
-import type { FileEngine } from '../../engines/file-engine';
+import { oneRoundBytes, type FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { BufferPool } from '../buffer-pool';
-import { ChunkWriter, confirmSize, exactChunks, fileChunks, fillAndClose } from '../pipelining';
+import {
+  changedWhileCopied,
+  ChunkWriter,
+  confirmSize,
+  exactChunks,
+  fileChunks,
+  fillAndClose,
+} from '../pipelining';
 import { reconnectAfter, type CopyJob, type Ends, type FileEnds, type Target } from './copy-job';
 import type { Metadata } from './metadata';
 import { creating } from './names';
@@ -14,11 +21,8 @@ const MB = 1024 * 1024;
 /** Between two devices both connections hold bytes in flight, and each such byte costs several in memory. */
 const relayWindowBytes = 2 * MB;
 const leastPooledBytes = 32 * MB;
-/**
- * `comparedTailBytes` is how much of the end of the part that arrived is compared, where a device cannot compute a
- * digest.
- */
-const comparedTailBytes = MB / 4;
+/** `sampleBytes` is how much of the part that arrived is compared, where a device cannot compute a digest. */
+const sampleBytes = MB / 4;
 /** A connection that is lost this often in a row, with no progress in between, ends the transfer. */
 const mostFruitlessAttempts = 3;
 
@@ -29,6 +33,8 @@ interface FileCopy extends Pick<Target, 'tree' | 'to'> {
   readonly content?: Buffer;
   /** Without this, the file exists already, and takes only the content of the size that the source had. */
   readonly metadata?: Metadata;
+  /** See `ChunkOptions`. */
+  isSizeFresh?: boolean;
   isCreated: boolean;
   /** `reported` counts the bytes that have been reported as progress. */
   reported: number;
@@ -54,8 +60,14 @@ export async function copyFile(job: CopyJob, ends: Ends, target: Target, content
 }
 
 /** `fillFile` streams one file into an empty one. The progress that it has reported is taken back at its end. */
-export async function fillFile(job: CopyJob, ends: FileEnds, tree: Tree, to: string): Promise<void> {
-  const copy = { ends, tree, to, isCreated: true, reported: 0, confirmed: 0 };
+export async function fillFile(
+  job: CopyJob,
+  ends: FileEnds,
+  tree: Tree,
+  to: string,
+  isSizeFresh: boolean,
+): Promise<void> {
+  const copy = { ends, tree, to, isSizeFresh, isCreated: true, reported: 0, confirmed: 0 };
   await copyResuming(job, copy).finally(() => job.retract(copy.reported));
 }
 
@@ -70,17 +82,25 @@ async function copyResuming(job: CopyJob, copy: FileCopy): Promise<void> {
       furthest = Math.max(furthest, copy.confirmed);
       if (fruitless >= mostFruitlessAttempts) throw error;
       await reconnectAfter(error, job, copy.ends);
+      copy.isSizeFresh = false;
     }
   }
 }
 
 async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
-  const { ends, tree, to, content, metadata } = copy;
+  const { ends, tree, to, content, metadata, isSizeFresh } = copy;
   const { source, destination, blameSource, isRemote } = ends;
   const { path, info } = tree;
   const start = copy.confirmed;
   const mostInFlight = isRemote.source && isRemote.destination ? relayWindowBytes : undefined;
-  const options = { start, mostInFlight, pool: info.size >= leastPooledBytes ? new BufferPool() : undefined };
+  const pool = info.size >= leastPooledBytes ? new BufferPool() : undefined;
+  let lastLook: Promise<FileInfo | undefined> | undefined;
+  // The look travels with the last read, and so costs no round trip.
+  const onLastRequest = (): void => {
+    if (info.size > oneRoundBytes)
+      lastLook = markHandled(unlessDeviceError(source.info(path)).catch(blameSource));
+  };
+  const options = { start, mostInFlight, pool, onLastRequest, isSizeFresh };
   const read = metadata ? fileChunks : exactChunks;
   const chunks = content ? [content.subarray(start)].values() : read(source, path, info.size, options);
   const nextChunk = (): Promise<IteratorResult<Buffer>> =>
@@ -121,6 +141,10 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
       )[2];
     const seen = await fillAndClose(handle, output, fill, finish);
     await confirmSize(destination, to, end, seen);
+    const now = await lastLook;
+    // A log that has grown still starts with its copy. A file that was rewritten has left a mixture.
+    if (now && !isUnchanged(info, now) && !(await isPartAlike(copy, 0, comparedBytes(ends, end))))
+      blameSource(changedWhileCopied());
   } finally {
     copy.confirmed = writer?.confirmedEnd ?? start;
     await Promise.resolve(chunks.return?.(undefined)).catch(ignore);
@@ -133,24 +157,38 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
  */
 async function rewindToChecked(job: CopyJob, copy: FileCopy): Promise<void> {
   const { ends, tree, to, confirmed: end } = copy;
-  const { source, destination, isRemote } = ends;
-  const isCheap = (engine: FileEngine, isDevice: boolean): boolean =>
-    !isDevice || !!engine.extensions.partDigest;
-  const comparesAll = isCheap(source, isRemote.source) && isCheap(destination, isRemote.destination);
-  const start = comparesAll ? 0 : Math.max(0, end - comparedTailBytes);
-  const [now, original, arrived] = await settleAll([
+  const { source, destination } = ends;
+  const [now, isAlike] = await settleAll([
     source.info(tree.path).catch(ends.blameSource),
-    end > 0 && unlessDeviceError(digestOfPart(source, tree.path, start, end)),
-    end > 0 && unlessDeviceError(digestOfPart(destination, to, start, end)),
+    end > 0 && isPartAlike(copy, end - comparedBytes(ends, end), end),
   ]);
-  const isUnchanged = now.size === tree.info.size && now.modified === tree.info.modified;
-  if (!isUnchanged || !original || original !== arrived) {
+  if (!isUnchanged(tree.info, now) || !isAlike) {
     if (copy.metadata) await unlessMissing(destination.remove(to));
     else await (await destination.open(to, { access: 'write', truncate: true })).close();
     [copy.isCreated, copy.confirmed] = [!copy.metadata, 0];
   }
   job.retract(copy.reported - copy.confirmed);
   copy.reported = copy.confirmed;
+}
+
+function isUnchanged(before: FileInfo, now: FileInfo): boolean {
+  return now.size === before.size && now.modified === before.modified;
+}
+
+/** `comparedBytes` returns how many of the `bytes` that have arrived can be compared cheaply. */
+function comparedBytes({ source, destination, isRemote }: FileEnds, bytes: number): number {
+  const isCheap = (engine: FileEngine, isDevice: boolean): boolean =>
+    !isDevice || !!engine.extensions.partDigest;
+  const comparesAll = isCheap(source, isRemote.source) && isCheap(destination, isRemote.destination);
+  return comparesAll ? bytes : Math.min(bytes, sampleBytes);
+}
+
+async function isPartAlike({ ends, tree, to }: FileCopy, start: number, end: number): Promise<boolean> {
+  const [original, arrived] = await settleAll([
+    unlessDeviceError(digestOfPart(ends.source, tree.path, start, end)),
+    unlessDeviceError(digestOfPart(ends.destination, to, start, end)),
+  ]);
+  return !!original && original === arrived;
 }
 
 async function digestOfPart(engine: FileEngine, path: string, start: number, end: number): Promise<string> {

@@ -1,4 +1,4 @@
-import { during } from '../../base/file-error';
+import { during, failedWith, unlessDeviceError } from '../../base/file-error';
 import type { NewContent, SaveRules } from '../../engines/extensions';
 import { oneRoundBytes } from '../../engines/file-engine';
 import { endsOf, type Route } from '../copy/check-ends';
@@ -9,6 +9,9 @@ import type { Tree } from '../copy/scan';
 import { contentOf, exactChunks } from '../pipelining';
 import { readWhole } from '../read';
 import { saveAt } from '../save/save';
+
+/** A source that keeps changing its size is given up after this many saves. */
+const mostAttempts = 4;
 
 /** `replaceFile` saves a file over another, which thereby keeps its mode, owner and hard links. */
 export async function replaceFile(
@@ -31,14 +34,22 @@ export async function replaceFile(
     job.throwIfStopped();
     count(bytes, 0);
   };
-  const save = async (): Promise<void> => {
-    const content = { ...(await contentOfFile(job, ends, file)), onWritten };
-    await during(
-      'copy to',
-      route.to,
-      saveAt(destination, content, { create: true, overwrite: true, expected }),
-    );
-    await keepTimes(destination.engine, destination.path, file.info);
+  const save = async (tree = file, attempt = 1): Promise<void> => {
+    const content = { ...(await contentOfFile(job, ends, tree, attempt > 1)), onWritten };
+    try {
+      await during(
+        'copy to',
+        route.to,
+        saveAt(destination, content, { create: true, overwrite: true, expected }),
+      );
+    } catch (error) {
+      // A save needs its size first, and the source may have been rebuilt since the plan was made.
+      const mayRepeat = failedWith(error, 'changed') && attempt < mostAttempts;
+      const info = mayRepeat ? await unlessDeviceError(ends.source.info(tree.path)) : undefined;
+      if (info?.type !== 'file' || info.size === tree.info.size) throw error;
+      return save({ ...tree, info }, attempt + 1);
+    }
+    await keepTimes(destination.engine, destination.path, tree.info);
   };
   await job.step(size, () =>
     save().catch(async (error: unknown) => {
@@ -50,7 +61,12 @@ export async function replaceFile(
   count(size, 1);
 }
 
-async function contentOfFile(job: CopyJob, ends: FileEnds, file: Tree): Promise<NewContent> {
+async function contentOfFile(
+  job: CopyJob,
+  ends: FileEnds,
+  file: Tree,
+  isSizeFresh: boolean,
+): Promise<NewContent> {
   const { source, blameSource } = ends;
   const { size } = file.info;
   // The size of a file that the kernel makes up shows only when it is read.
@@ -58,10 +74,14 @@ async function contentOfFile(job: CopyJob, ends: FileEnds, file: Tree): Promise<
     return contentOf((await readWhole(source, file.path, Infinity).catch(blameSource)).data);
   async function* chunks(): AsyncGenerator<Uint8Array> {
     try {
-      yield* exactChunks(source, file.path, size);
+      yield* exactChunks(source, file.path, size, { isSizeFresh });
     } catch (error) {
       blameSource(error);
     }
   }
-  return { size, chunks, copyTo: ends.reconnect && ((staged) => fillFile(job, ends, file, staged)) };
+  return {
+    size,
+    chunks,
+    copyTo: ends.reconnect && ((staged) => fillFile(job, ends, file, staged, isSizeFresh)),
+  };
 }
