@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
-import { readdirSync, rmSync } from 'node:fs';
+import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { mock } from 'node:test';
 import * as vscode from 'vscode';
+import { waitUntil } from '../rig/processes';
+import { answeringDialogs } from './dialogs';
 import { deviceOfKind, localThroughQtc, scratchIn } from './support';
 
 const { executeCommand } = vscode.commands;
@@ -28,5 +30,30 @@ describe("a program's deployment", () => {
       assert.match(String(errors.mock.calls.at(-1)?.arguments[0]), cause);
     }
     assert.deepEqual(readdirSync(there.folder), ['a']);
+  });
+});
+
+describe('deploying on save', () => {
+  const setting = () => vscode.workspace.getConfiguration('devicefs', vscode.workspace.workspaceFolders![0]);
+  const setMappings = (value: unknown) =>
+    setting().update('deploy', value, vscode.ConfigurationTarget.Workspace);
+  after(() => setMappings(undefined));
+
+  it('follows a build that puts a new folder in the place of the old', async () => {
+    const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
+    here.mkdir('dist');
+    await answeringDialogs('Allow', async () => {
+      await setMappings([{ from: here.at('dist'), to: there.uri().toString(), onSave: true }]);
+      await executeCommand('devicefs.deploy', vscode.Uri.file(here.at('dist')));
+    });
+    let builds = 0;
+    const build = () => {
+      here.mkdir('next');
+      here.write('next/new', 'new');
+      renameSync(here.at('dist'), here.at(`previous-${builds++}`));
+      renameSync(here.at('next'), here.at('dist'));
+    };
+    // The watcher takes a moment to start.
+    await waitUntil('the new folder is sent', () => existsSync(there.at('new')) || build(), 20_000, 500);
   });
 });

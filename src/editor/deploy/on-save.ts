@@ -39,6 +39,7 @@ export class OnSave implements vscode.Disposable {
       ...[watcher.onDidCreate, watcher.onDidChange, watcher.onDidDelete].map((event) =>
         event((uri) => this.changed(uri, this.timers.watcher)),
       ),
+      ...[watcher.onDidCreate, watcher.onDidChange].map((event) => event((uri) => this.replaced(uri))),
       vscode.workspace.onDidSaveTextDocument(({ uri }) => this.changed(uri, this.timers.save)),
       services.devices.onDidChangeState(
         ({ connector }) => connector.state === 'connected' && this.timers.watcher.soon(),
@@ -57,6 +58,12 @@ export class OnSave implements vscode.Disposable {
     this.isDisposed = true;
     for (const timer of Object.values(this.timers)) timer.cancel();
     for (const subscription of this.subscriptions) subscription.dispose();
+  }
+
+  /** A build may move a finished folder into place. The watcher then names only that folder, and nothing in it. */
+  private replaced(uri: vscode.Uri): void {
+    if (endIn(this.services, uri).equals(this.deployer.mapping.from))
+      this.catchUp().catch((error: unknown) => this.services.notices.show(error));
   }
 
   private changed(uri: vscode.Uri, timer: Throttle): void {
