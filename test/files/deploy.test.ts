@@ -33,6 +33,10 @@ async function deploy(t: Fixture, options: Parameters<typeof start>[1] = {}, mea
   );
 }
 
+async function shown(t: Fixture, ...paths: string[]) {
+  return (await (await start(t)).plan()).steps.filter(({ path }) => paths.includes(path));
+}
+
 for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tinyBoard]) {
   describe(`deploying to ${target.name}`, () => {
     const t = useTarget(needing(target, 'root'), { relay: {} });
@@ -99,10 +103,20 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
         [deployed().both, deployed().edited, deployed().theirs],
         ['XX', 'device', 'only copy'],
       );
-      assert.deepEqual(await deploy(t, { overwrite: new Set(['both']) }), {
+      assert.deepEqual(await deploy(t, { overwrite: await shown(t, 'both') }), {
         sent: ['both'],
         conflicts: ['edited', 'theirs'],
       });
+    });
+
+    it('overwrites only the version that the user was shown', async () => {
+      t.make({ 'app/a': 'mine', 'opt/app/a': 'shown' });
+      const overwrite = await shown(t, 'a');
+      t.make({ 'opt/app/a': 'later work' });
+      assert.deepEqual(
+        [await deploy(t, { overwrite }), deployed()],
+        [{ conflicts: ['a'] }, { a: 'later work' }],
+      );
     });
 
     it('notices a change on the device that comes after the plan', async () => {
@@ -144,7 +158,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       t.make({ 'app/mine': 'v1', 'app/taken': 'v1' });
       await deploy(t);
       t.make({ 'app/mine': 'v2', 'opt/app/mine': 'XX', 'app/taken': 'XX', 'opt/app/taken': 'XX' });
-      const answer = await deploy(t, { only: ['mine', 'taken'], overwrite: new Set(['mine']) });
+      const answer = await deploy(t, { only: ['mine', 'taken'], overwrite: await shown(t, 'mine') });
       assert.deepEqual([answer, deployed()], [{ sent: ['mine'] }, { mine: 'v2', taken: 'XX' }]);
     });
 
@@ -212,7 +226,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       assert.deepEqual(await deploy(t, { deletes: true, only: ['conf', 'lib/a', 'lib/new'] }), { conflicts });
       assert.deepEqual(await deploy(t, { deletes: true }), { conflicts });
       if (target !== targets.tinyBoard)
-        assert.deepEqual(await deploy(t, { overwrite: new Set(conflicts) }), { sent: conflicts });
+        assert.deepEqual(await deploy(t, { overwrite: await shown(t, ...conflicts) }), { sent: conflicts });
       assert.deepEqual(treeOnDisk(t.at('outside')), before);
     });
 

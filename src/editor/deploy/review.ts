@@ -59,8 +59,7 @@ export class Review implements Comparison {
       ? await withCancelButton('Comparing', (signal) => this.deployer.plan(signal))
       : undefined;
     const doomed = new Set(shown && filesOf(shown, 'delete').map(({ path }) => path));
-    const overwrite =
-      shown && (shown.isFirst || doomed.size > 0) ? await this.askFirst(shown) : new Set<string>();
+    const overwrite = shown && (shown.isFirst || doomed.size > 0) ? await this.askFirst(shown) : [];
     if (!overwrite) return undefined;
     const approve = (plan: DeployPlan): DeployPlan => ({
       ...plan,
@@ -72,7 +71,7 @@ export class Review implements Comparison {
   async copy(paths: readonly string[], direction: 'toRight' | 'toLeft'): Promise<void> {
     const chosen = this.conflicts.filter(({ path }) => paths.includes(path));
     if (direction === 'toLeft') await this.take(chosen);
-    else await this.run({ only: paths, overwrite: new Set(chosen.map(({ path }) => path)) });
+    else await this.run({ only: paths, overwrite: chosen });
   }
 
   /** `tellUnsent` offers the ways out of conflicts, and names the files that failed. */
@@ -97,7 +96,7 @@ export class Review implements Comparison {
           await this.preview();
           if (conflicts.length === 1) await openCompared(this.services, this.fileOf(conflict));
         },
-        Overwrite: () => this.run({ only: paths, overwrite: new Set(paths) }),
+        Overwrite: () => this.run({ only: paths, overwrite: conflicts }),
         "Take the Device's": () => this.take(conflicts),
       },
     );
@@ -146,12 +145,12 @@ export class Review implements Comparison {
   }
 
   /** `askFirst` resolves to the conflicts that are to be overwritten, or to undefined if nothing is to be deployed. */
-  private async askFirst(plan: DeployPlan): Promise<Set<string> | undefined> {
+  private async askFirst(plan: DeployPlan): Promise<Step[] | undefined> {
     const { to } = this.deployer.mapping;
     const [send = [], doomed = [], conflicts = []] = (['send', 'delete', 'conflict'] as const).map((action) =>
       filesOf(plan, action),
     );
-    if (send.length + doomed.length + conflicts.length === 0) return new Set();
+    if (send.length + doomed.length + conflicts.length === 0) return [];
     const paragraph = (steps: Step[], words: string): string | false =>
       steps.length > 0 &&
       `${words.replace('#', countText(steps.length, 'file'))}:\n${listOf(steps).join('\n')}`;
@@ -167,8 +166,8 @@ export class Review implements Comparison {
       ...['Deploy', ...(conflicts.length > 0 ? ['Deploy and Overwrite'] : []), 'Preview'],
     );
     if (choice === 'Preview') await comparisonView(this.services).show(this, this.groupsOf(plan));
-    if (choice === 'Deploy and Overwrite') return new Set(conflicts.map(({ path }) => path));
-    return choice === 'Deploy' ? new Set() : undefined;
+    if (choice === 'Deploy and Overwrite') return conflicts;
+    return choice === 'Deploy' ? [] : undefined;
   }
 
   private groupsOf(plan: DeployPlan): ComparedGroup[] {

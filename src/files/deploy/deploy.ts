@@ -28,8 +28,8 @@ export interface DeployOutcome {
 }
 
 export interface DeployControl extends Observers {
-  /** The user has agreed to lose the device's version of these conflicts. */
-  readonly overwrite?: ReadonlySet<string>;
+  /** The user has agreed to lose the device's version of these conflicts, as it was when they were shown. */
+  readonly overwrite?: readonly Step[];
 }
 
 /** A DeployRun is one deployment. Its `outcome` also tells what was done before a failure. */
@@ -37,13 +37,16 @@ export class DeployRun {
   readonly outcome: DeployOutcome = { sent: [], deleted: [], conflicts: [], failed: [] };
   /** A transfer has begun, so files may have arrived although the run then failed. */
   mayHaveChanged = false;
+  private readonly agreed: ReadonlyMap<string, Step>;
 
   constructor(
     private readonly devices: Devices,
     private readonly deployment: Deployment,
     private readonly record: DeployRecord,
     private readonly control: DeployControl = {},
-  ) {}
+  ) {
+    this.agreed = new Map(control.overwrite?.map((step) => [step.path, step]));
+  }
 
   async plan(): Promise<DeployPlan> {
     await refuseOverlap(this.devices, this.deployment);
@@ -78,8 +81,7 @@ export class DeployRun {
 
   /** `apply` does all but the deleting. It resolves to the files that the device turned out to have changed. */
   private apply(plan: DeployPlan): Promise<Step[]> {
-    const isForced = ({ path, action, local, obstacle }: Step): boolean =>
-      action === 'conflict' && !!local && !obstacle && this.control.overwrite?.has(path) === true;
+    const isForced = (step: Step): boolean => !!step.local && !step.obstacle && this.mayOverwrite(step);
     const sending = plan.steps.filter((step) => step.action === 'send' || isForced(step));
     this.outcome.conflicts.push(
       ...plan.steps.filter((step) => step.action === 'conflict' && !isForced(step)),
@@ -88,11 +90,18 @@ export class DeployRun {
     return this.send(plan, sending);
   }
 
+  /** A conflict may wait for its answer for hours, and that answer does not cover a later edit on the device. */
+  private mayOverwrite({ action, path, remote }: Step): boolean {
+    const shown = this.agreed.get(path);
+    // One device can give times in two precisions, by SFTP and by its shell.
+    const versionOf = (info?: FileInfo): string | false =>
+      info?.type === 'file' && `${info.size} ${Math.floor(info.modified / 1000)}`;
+    return action === 'conflict' && !!shown && versionOf(remote) === versionOf(shown.remote);
+  }
+
   /** `delete` resolves to whether the plan is out of date now. */
   private async delete({ steps, source }: DeployPlan): Promise<boolean> {
-    const forced = steps.filter(
-      ({ action, path }) => action === 'conflict' && this.control.overwrite?.has(path),
-    );
+    const forced = steps.filter((step) => this.mayOverwrite(step));
     const unchanged = new Map(
       steps.filter(({ action }) => action === 'delete').map((step) => [step.path, step]),
     );
