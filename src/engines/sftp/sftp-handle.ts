@@ -1,4 +1,4 @@
-import { settleAll } from '../../base/async';
+import { ignore, settleAll } from '../../base/async';
 import { totalLength } from '../../base/buffers';
 import { failedWith, unless } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
@@ -126,13 +126,22 @@ export class SftpHandle implements FileHandle {
     await this.diagnosed(closing).finally(this.lease.release);
   }
 
-  private async readPacket(offset: number, length: number): Promise<Buffer[]> {
+  /** `turn` counts the short answers so far, and `sizeBefore` is the file's size at the last of them. */
+  private async readPacket(
+    offset: number,
+    length: number,
+    turn = 0,
+    sizeBefore = Infinity,
+  ): Promise<Buffer[]> {
+    const looking = turn > 1 && this.client.info(Request.fstat, this.handle).catch(ignore);
     const data = await (this.readAhead?.take(offset, length) ??
       this.client.read(this.handle, offset, length));
     const got = totalLength(data);
-    return got === 0 || got === length
-      ? data
-      : [...data, ...(await this.readPacket(offset + got, length - got))];
+    if (got === 0 || got === length) return data;
+    const size = looking ? (await looking)?.size : undefined;
+    // A log that gains a line in every round trip never gives an empty answer.
+    if (size !== undefined && size > sizeBefore && offset + got >= size) return data;
+    return [...data, ...(await this.readPacket(offset + got, length - got, turn + 1, size))];
   }
 
   private set(fields: Field[]): Promise<void> {
