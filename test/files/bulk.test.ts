@@ -4,6 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { mock } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Compression } from '../../src/engines/shell/compression';
 import { versionOf } from '../../src/engines/versions';
 import { move } from '../../src/files/copy/move';
@@ -336,6 +337,35 @@ for (const target of [targets.full, ...ifThorough(targets.shellOnly, targets.sft
     });
   });
 }
+
+describe('a log on an SFTP-only account that grows in every round trip', () => {
+  const t = useTarget(targets.sftpOnly, { relay: { delayMs: 15 } });
+
+  it('is downloaded as far as it has come', async function () {
+    this.timeout(20_000);
+    const start = text(100_000);
+    t.make({ from: start });
+    const log = t.at('from');
+    const writer = setInterval(() => fs.appendFileSync(log, '.'), 2);
+    assert.deepEqual(await download(t).finally(() => clearInterval(writer)), []);
+    assert.ok(t.read('to').startsWith(start) && t.read('from').startsWith(t.read('to')));
+  });
+});
+
+describe('a further channel that is slow to open a large file', () => {
+  const slowLs = '/bin/ls "$@" && case $* in *striped) sleep 0.5 ;; esac';
+  const t = useTarget(withPrograms((folder) => writeProgram(folder, 'ls', slowLs)));
+
+  it('does not bring the file back after a transfer has removed it', async () => {
+    t.make({ striped: '' });
+    const handle = await (await t.engine()).open(t.at('striped'), { access: 'write', bulkBytes: 3 * MB });
+    await sleep(250);
+    await handle.close();
+    fs.rmSync(t.at('striped'));
+    await sleep(500);
+    assert.deepEqual(fs.readdirSync(t.folder), []);
+  });
+});
 
 for (const cipher of ['aes128-gcm@openssh.com', 'chacha20-poly1305@openssh.com', 'aes128-ctr']) {
   describe(`a large file under ${cipher}, whose keys are renewed on the way`, () => {

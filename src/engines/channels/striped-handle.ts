@@ -21,8 +21,11 @@ export const smallWindowStriping: Striping = {
   pieceBytes: 64 * 1024,
 };
 
-/** `Opener` opens a file on a channel, and releases the lease when the handle closes. */
-type Opener<L> = (lease: Lease<L>, options: OpenOptions) => Promise<FileHandle>;
+/**
+ * `Opener` opens a file on a channel, and releases the lease when the handle closes. With `isFurther`, the file is
+ * open on another channel already.
+ */
+type Opener<L> = (lease: Lease<L>, options: OpenOptions, isFurther?: boolean) => Promise<FileHandle>;
 
 /**
  * `openStriped` opens on the shared channel. A bulk transfer starts there, and spreads to channels of its own as
@@ -34,8 +37,8 @@ export async function openStriped<L extends PooledChannel>(
   openFile: Opener<L>,
   striping = usualStriping,
 ): Promise<FileHandle> {
-  const open: Opener<L> = (lease, how) =>
-    openFile(lease, how).catch((error: unknown) => {
+  const open: Opener<L> = (lease, how, isFurther) =>
+    openFile(lease, how, isFurther).catch((error: unknown) => {
       lease.release();
       throw error;
     });
@@ -48,7 +51,7 @@ export async function openStriped<L extends PooledChannel>(
     if (!lease) return undefined;
     const original = await first.catch(lease.release);
     if (!original) return undefined;
-    const stripe = await open(lease, { access, bulkBytes });
+    const stripe = await open(lease, { access, bulkBytes }, true);
     if (access !== 'read' || (await isSameFile(original, stripe))) return stripe;
     return stripe.close().then(ignore);
   };

@@ -69,7 +69,7 @@ export class ShellEngine implements FileEngine {
     return openStriped(
       shell.channels,
       wanted,
-      (lease, how) => ShellHandle.open(shell, lease, path, how),
+      (lease, how, isFurther) => ShellHandle.open(shell, lease, path, how, isFurther),
       striping,
     );
   }

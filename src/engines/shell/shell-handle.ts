@@ -135,7 +135,10 @@ export class ShellHandle implements FileHandle {
     lease: Lease<ShellSession>,
     path: string,
     options: OpenOptions,
+    isFurther = false,
   ): Promise<ShellHandle> {
+    // The shell tries a file by appending to it. That would make it again if a failed transfer has just removed it.
+    if (isFurther && options.access === 'write') return new ShellHandle(shell, lease, path, options, '');
     const { umask } = shell.findings;
     const asked = options.mode;
     const output = await lease.channel.call(openFile, [
