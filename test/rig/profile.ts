@@ -56,8 +56,8 @@ export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
   writeTree(base, {
     ssh_config: options.sshConfig?.replace(/(?<=File )\/.*/g, hostPath) ?? '',
     'data/User/settings.json': JSON.stringify(settings, null, 2),
-    // code-server reads settings of machine scope only from here.
-    'data/Machine/settings.json': JSON.stringify(settings, null, 2),
+    // code-server reads settings of machine scope only from here. It would also store devices here, and not read them.
+    'data/Machine/settings.json': JSON.stringify({ ...settings, 'devicefs.devices': undefined }, null, 2),
     'devices.code-workspace': JSON.stringify({ folders: options.folders ?? [] }, null, 2),
   });
 
