@@ -327,7 +327,10 @@ for (const target of [targets.full, ...ifThorough(targets.shellOnly, targets.sft
     });
 
     it('is left out if it is rewritten on the way', async () => {
-      const failures = await downloadDuring(() => t.make({ from: randomBytes(10 * MB) }));
+      // It is not truncated first, since a read at that moment fails for being short instead.
+      const failures = await downloadDuring(() =>
+        fs.writeFileSync(t.at('from'), randomBytes(10 * MB), { flag: 'r+' }),
+      );
       assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ from: 'changed' }, ['from']]);
     });
 
