@@ -131,4 +131,6 @@ async function measureDeploy(record: Recorder, many: string, remote: string): Pr
         await sleep(2);
     });
   });
+  // A workspace with a deployment activates the extension, and later hosts measure that.
+  rmSync(join(workspace.fsPath, '.vscode'), { recursive: true, force: true });
 }
