@@ -21,6 +21,8 @@ interface Counts {
 }
 
 const stagesAtOnce = 2;
+/** Such a stage waits for timeouts and leaves the processor free, so it does not count towards `stagesAtOnce`. */
+const mostlyWaits = ({ name }: Stage) => name === 'faults';
 const windowsNeeds: Need[] = ['wine', 'unzip', 'docker', 'dropbear'];
 const usesCodeServer = ({ name }: Stage) => ['editor', 'browser', 'windows'].includes(name);
 
@@ -47,15 +49,21 @@ export async function main(args: string[]): Promise<number> {
   const queue = runnable.toSorted((a, b) => place(a) - place(b));
   const failedStages: string[] = [];
   const reports: string[] = [];
+  const runAndCount = async (stage: Stage) => {
+    const counts = await runStage(stage, { holdOutput: runnable.length > 1 });
+    for (const key of ['passes', 'failures', 'pending'] as const) total[key] += counts[key];
+    if (counts.failures > 0) failedStages.push(stage.name);
+    reports.push(...(counts.reports ?? []));
+  };
+  const inBackground: Promise<void>[] = [];
   const work = async () => {
     for (let stage; (stage = queue.shift());) {
-      const counts = await runStage(stage, { holdOutput: runnable.length > 1 });
-      for (const key of ['passes', 'failures', 'pending'] as const) total[key] += counts[key];
-      if (counts.failures > 0) failedStages.push(stage.name);
-      reports.push(...(counts.reports ?? []));
+      if (mostlyWaits(stage)) inBackground.push(runAndCount(stage));
+      else await runAndCount(stage);
     }
   };
   await Promise.all(Array.from({ length: stagesAtOnce }, work));
+  await Promise.all(inBackground);
 
   // A log that is cut to its last lines must still say what failed.
   if (runnable.length > 1) for (const report of reports) console.log(`\n${report.slice(0, 1500)}\n`);
