@@ -83,6 +83,28 @@ for (const target of [
   });
 }
 
+describe('running many programs on ksh93', () => {
+  const t = useTarget(toolSets.ksh93);
+
+  it('never takes a failure for a success', async function () {
+    this.timeout(180_000);
+    const exitCodes = new Set<number>();
+    const runMany = async () => {
+      for (let count = 0; count < 300; count++)
+        exitCodes.add((await run(t.devices, t.path(), ['false'])).exitCode);
+    };
+    await Promise.all([runMany(), runMany(), runMany()]);
+    assert.deepEqual([...exitCodes], [1]);
+  });
+
+  it('frees the channel of a program that leaves its input unread', async function () {
+    this.timeout(90_000);
+    const input = randomBytes(300_000);
+    // The server has ten channels.
+    for (let count = 0; count < 14; count++) assert.equal((await sh(t, 'exit 2', { input })).exitCode, 2);
+  });
+});
+
 describe('running programs over SSH', () => {
   const t = useTarget(targets.full, { relay: { delayMs: 10 }, limits: { timeoutMs: 20_000 } });
 

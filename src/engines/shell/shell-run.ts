@@ -85,7 +85,8 @@ const runProgram = script(
     # mksh keeps a copy of the pipe until it starts another program, and the input would never end.
     exec sh -c ${quote(awaitClient)} sh $$ >/dev/null
   } | {
-    { { (fork; start_program "$@" 2>&5); send_frame s $?; } | cat >&4; } 5>&1 2>/dev/null | frame_errors
+    # ksh93 runs this part in its own process, where it now and then reports 0 for a program that failed.
+    (fork; { { (fork; start_program "$@" 2>&5); send_frame s $?; } | cat >&4; } 5>&1 2>/dev/null | frame_errors)
     exec </dev/null
     send_frame x ''
   }
