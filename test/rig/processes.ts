@@ -42,12 +42,16 @@ export async function freePort(): Promise<number> {
   return port;
 }
 
-/** Empty on Windows, where Node puts its children in a job that ends with it. */
+/**
+ * `uid` is the real user. A helper that this process starts while it acts as a test's user, such as the
+ * TypeScript compiler, does not belong to that user and must outlive the account.
+ * Empty on Windows, where Node puts its children in a job that ends with it.
+ */
 export function livingProcesses(): { pid: number; parent: number; uid: number }[] {
   if (isWindows) return [];
   const rows = existsSync('/proc/self/status')
     ? readdirSync('/proc').flatMap(statusOf)
-    : execFileSync('ps', ['-A', '-o', 'pid=', '-o', 'ppid=', '-o', 'uid=', '-o', 'stat='], {
+    : execFileSync('ps', ['-A', '-o', 'pid=', '-o', 'ppid=', '-o', 'ruid=', '-o', 'stat='], {
         encoding: 'utf8',
       })
         .trim()
@@ -62,7 +66,7 @@ export function livingProcesses(): { pid: number; parent: number; uid: number }[
 function statusOf(pid: string): string[][] {
   try {
     const status = /^\d+$/.test(pid) ? readFileSync(`/proc/${pid}/status`, 'utf8') : '';
-    const [, state, parent, uid] = /^State:\s(\S).*^PPid:\s(\d+).*^Uid:\s\d+\s(\d+)/ms.exec(status) ?? [];
+    const [, state, parent, uid] = /^State:\s(\S).*^PPid:\s(\d+).*^Uid:\s(\d+)/ms.exec(status) ?? [];
     return state ? [[pid, parent, uid, state]] : [];
   } catch {
     return [];
