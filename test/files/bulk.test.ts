@@ -270,19 +270,30 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       assertCopied(t);
     });
 
-    it('starts again if the part that arrived is damaged', async () => {
-      t.make({ from: randomBytes(size) });
+    async function changePartWhileAway(direction: 'up' | 'down', change: (part: string) => void) {
       await t.engine();
       const { refusals } = t.relay;
       t.relay.isRefusing = true;
-      t.relay.cutAfter({ direction: 'down', bytes: 20 * MB });
-      const downloading = download(t);
+      t.relay.cutAfter({ direction, bytes: 20 * MB });
+      const sending = direction === 'up' ? upload(t) : download(t);
       await waitUntil('it tries to reconnect', () => t.relay.refusals > refusals);
-      const part = t.at(fs.readdirSync(t.folder).find((name) => name.startsWith('.devicefs-')));
-      fs.writeFileSync(part, Buffer.alloc(fs.statSync(part).size));
+      change(t.at(fs.readdirSync(t.folder).find((name) => name.startsWith('.devicefs-'))));
       t.relay.isRefusing = false;
-      await downloading;
+      assert.deepEqual(await sending, []);
       assertWhole();
+    }
+
+    it('starts again if the part that arrived is damaged', async () => {
+      t.make({ from: randomBytes(size) });
+      await changePartWhileAway('down', (part) =>
+        fs.writeFileSync(part, Buffer.alloc(fs.statSync(part).size)),
+      );
+    });
+
+    it('goes on with a read-only file whose mode has arrived before the last answers', async () => {
+      t.make({ from: randomBytes(size) }, 0o444);
+      await changePartWhileAway('up', (part) => fs.chmodSync(part, 0o444));
+      assert.equal(t.mode('to'), 0o444);
     });
   });
 }

@@ -166,7 +166,7 @@ async function rewindToChecked(job: CopyJob, copy: FileCopy): Promise<void> {
     if (copy.metadata) await unlessMissing(destination.remove(to));
     else await (await destination.open(to, { access: 'write', truncate: true })).close();
     [copy.isCreated, copy.confirmed] = [!copy.metadata, 0];
-  }
+  } else await copy.metadata?.makeWritable(destination, to, tree.info);
   job.retract(copy.reported - copy.confirmed);
   copy.reported = copy.confirmed;
 }

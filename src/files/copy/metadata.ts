@@ -7,6 +7,7 @@ import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engin
 import type { FileInfo } from '../../engines/file-info';
 
 const [setuid, setgid, specialBits] = [0o4000, 0o2000, 0o7000];
+const ownerWrites = 0o200;
 const usualUmask = 0o022;
 
 export interface MetadataRules {
@@ -68,6 +69,13 @@ export class Metadata {
       ifPossible(copy.setFileTime(timesOf(original))),
       mode !== undefined && ifPossible(copy.setPermissions(mode)),
     ]);
+  }
+
+  /** `makeWritable` is for a copy that resumes. The mode of `finishFile` may have arrived before the connection was lost. */
+  async makeWritable(engine: FileEngine, copy: string, original: FileInfo): Promise<void> {
+    if (this.rules.usesDefaultModes || original.mode & ownerWrites) return;
+    const { mode } = await engine.info(copy);
+    if (!(mode & ownerWrites)) await ifPossible(engine.setPermissions(copy, mode | ownerWrites));
   }
 
   /** `finishFolder` comes last, since filling a folder changes its time, and its mode may forbid that. */
