@@ -91,13 +91,13 @@ const writeAt = script(
 
 const writeCompressed = script('write_compressed', [writeAt], `gzip -dc | write_at "$@"`);
 
-/** `append` prints the size before and after. */
+/** `append` prints the size before and after. Both come last, since `feed` prints empty lines while input arrives. */
 const append = script(
   'append_input',
   [inspect],
-  `inspect "$1"; echo "$bytes"
+  `inspect "$1"; before=$bytes
   cat >> "$1" || exit
-  inspect "$1"; echo "$bytes"`,
+  inspect "$1"; echo "$before $bytes"`,
 );
 
 const ownerReadWrite = 0o600;
@@ -246,7 +246,8 @@ export class ShellHandle implements FileHandle {
 
   private async append(data: Uint8Array): Promise<void> {
     const [before = 0, after = 0] = String(await this.call(append, [], { input: data }))
-      .split('\n')
+      .trim()
+      .split(' ')
       .map(Number);
     if (after - before < data.length && !isKernelFile(this.path))
       throw new FileError('protocol', `A write${unprovenMessage}`);

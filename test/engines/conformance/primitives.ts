@@ -25,6 +25,14 @@ export function primitives(t: Fixture): void {
     assert.equal(t.read('file'), '012a\0\0');
   });
 
+  itWith(t, 'appending')('appends more than a pipe holds', async () => {
+    const added = 'new\n'.repeat(50_000);
+    t.make({ file: 'old' });
+    const handle = await (await t.engine()).open(t.at('file'), { access: 'write', append: true });
+    await handle.write(0, Buffer.from(added)).finally(() => handle.close());
+    assert.ok(t.read('file') === `old${added}`);
+  });
+
   it('opens as the options say', async () => {
     const engine = await t.engine();
     const write = async (name: string, options: object) => {
