@@ -57,6 +57,17 @@ for (const target of [
       });
     });
 
+    // The others lack dd or base64.
+    if (target !== targets.tinyBoard && target !== toolSets.android)
+      it('carries any bytes on stderr, without waiting for the end of a line', async () => {
+        const input = Buffer.concat([randomBytes(50_000), Buffer.alloc(500_000, 'a')]);
+        assert.ok((await sh(t, 'cat >&2', { input })).stderr.equals(input));
+        const abort = new AbortController();
+        const options = { signal: abort.signal, onStderr: () => abort.abort() };
+        const argv = ['sh', '-c', 'printf wait >&2; sleep 100'];
+        await rejectsWith(runStreaming(t.devices, t.path(), argv, options), 'cancelled');
+      });
+
     it('names a missing program and a missing folder', async () => {
       const { exitCode, stderr } = await run(t.devices, t.path(), ['no-such-program']);
       assert.deepEqual([exitCode, /no-such-program/.test(String(stderr))], [127, true]);

@@ -3,6 +3,7 @@
 //
 //   p  a part of a line of stderr      s  the exit code
 //   l  the end of such a line          x  all output is closed
+//   b  bytes of stderr, in base64
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../base/async';
@@ -22,10 +23,22 @@ const channelRetryMs = 100;
 /** Some printf write each conversion by itself, so there is only one. The redirection makes ksh93 write at once. */
 const sendFrame = script('send_frame', [], `printf %s "$frame$1\${#2} $2$frame" >&4`);
 
+/**
+ * `read` drops NUL bytes, waits for the end of a line and is slow, so it serves only where dd or base64 is unfit. Five
+ * lines of base64 fill a frame. 60 bytes show whether it breaks its lines where it should.
+ */
 const frameErrors = script(
   'frame_errors',
   [sendFrame],
-  `tag=l
+  `take_block() { dd bs=32768 count=1 | base64; } 2>/dev/null
+  set -- $(printf %060d 0 | take_block)
+  if [ $# = 2 ] && [ "$2" = MDAw ]; then
+    while set -- $(take_block) && [ $# -gt 0 ]; do
+      while [ $# -gt 5 ]; do send_frame b "$1$2$3$4$5"; shift 5; done
+      send_frame b "$1$2$3$4$5"
+    done
+  fi
+  tag=l
   while [ $tag = l ]; do
     IFS= read -r line || tag=p
     while [ \${#line} -gt ${frameTextBytes} ]; do
@@ -183,6 +196,7 @@ class FrameParser {
     if (text.length !== Number(length))
       throw new FileError('protocol', "The device has mixed the program's streams");
     if (tag === 'l') this.program.onStderr(Buffer.concat([text, Buffer.from('\n')]));
+    else if (tag === 'b') this.program.onStderr(Buffer.from(text.toString('latin1'), 'base64'));
     else if (tag === 'p' && text.length > 0) this.program.onStderr(text);
     // ksh93 adds the number of a signal to 256.
     else if (tag === 's') this.exitCode = Number(text) > 255 ? 128 + (Number(text) % 128) : Number(text);
