@@ -91,6 +91,20 @@ for (const target of [
       await rejectsWith(running, 'cancelled');
       await waitUntil('all have ended', () => sleepers(t, seconds) === 0);
     });
+
+    it('ends its orphans too, and nothing that is not its own', async () => {
+      const [daemon, orphan] = [20, 30].map((seconds) => (seconds + Math.random()).toFixed(6));
+      const { stdout } = await sh(t, `env sleep ${daemon} >/dev/null 2>&1 & echo $!`);
+      await sh(t, 'true');
+      const abort = new AbortController();
+      const both = [1, 2].map(() => sh(t, `env sleep ${orphan} &`, { signal: abort.signal }));
+      await waitUntil('they run', () => sleepers(t, orphan) === 2);
+      abort.abort();
+      await Promise.all(both.map((running) => rejectsWith(running, 'cancelled')));
+      await waitUntil('they have ended', () => sleepers(t, orphan) === 0, 10_000);
+      assert.equal(sleepers(t, daemon), 1);
+      assert.equal((await sh(t, `trap "" TERM; kill ${Number(stdout)} 0; exit 5`)).exitCode, 5);
+    });
   });
 }
 

@@ -49,13 +49,23 @@ const frameErrors = script(
   done`,
 );
 
-/** `startProgram` takes the variables as NAME=VALUE, two dashes, and then the program's words. */
+/** This code tells `awaitClient` its process id, and then becomes the program. */
+const becomeProgram = `echo $$ >&7
+while [ "$1" != -- ]; do export "$1"; shift; done; shift
+exec "$@" 7>&-`;
+
+/**
+ * `startProgram` takes the variables as NAME=VALUE, two dashes, and then the program's words. The shell's process group
+ * may be the SSH server's, and outlives this program. In a group of its own, the program can be ended with all that it
+ * has started and nothing else.
+ */
 const startProgram = script(
   'start_program',
   [],
   `if [ -n "$USER_LC_ALL" ]; then LC_ALL=$USER_LC_ALL; else unset LC_ALL; fi
-  while [ "$1" != -- ]; do export "\${1?}"; shift; done; shift
-  exec "$@" 3>&- 4>&- 5>&-`,
+  set -- sh -c ${quote(becomeProgram)} sh "$@"
+  if command -v setsid >/dev/null; then set -- setsid "$@"; fi
+  exec "$@" 3>&- 4>&- 5>&- 6<&-`,
 );
 
 const listDescendants = script(
@@ -65,24 +75,34 @@ const listDescendants = script(
   victims="$victims $1"`,
 );
 
-/** `endPrograms` ends the shell $1 with its descendants and its process group, and kills what ignores that. */
+/** `endPrograms` ends the shell $1 with its descendants, and the process groups $1 and $2. It kills what ignores that. */
 const endPrograms = script(
   'end_programs',
   [listDescendants],
   `trap '' TERM HUP PIPE
-  top=$1 victims= family=
+  top=$1 victims=\${2:+-$2} family=
   set +f; set -- /proc/[0-9]*/stat; set -f
   for file; do read -r line <"$file" && set -- \${line##*\\) } && family="$family \${line%% *}:$2"; done 2>/dev/null
   list_descendants "$top"
-  { sleep 1; kill -KILL $victims; kill -KILL -"$top"; } >/dev/null 2>&1 3>&- 4>&- </dev/null &
+  # Where the program has a group of its own, this would only kill the one that is about to kill that group.
+  command -v setsid >/dev/null || victims="$victims -$top"
+  { sleep 1; kill -KILL $victims; } >/dev/null 2>&1 3>&- 4>&- 6<&- </dev/null &
   kill -TERM $victims -"$top" 2>/dev/null
   return 0`,
 );
 
-/** This code waits for the client's line that the end has arrived. If the client hangs up instead, it ends the program. */
+/**
+ * This code reads the program's id, and `fed` once the input has been taken, in either order. It then waits for the
+ * client's line that the end has arrived. If the client hangs up instead, or a signal comes, it ends the program.
+ */
 const awaitClient = `${listDescendants.definition}
 ${endPrograms.definition}
-while read -r line; do [ -z "$line" ] || exit 0; done; end_programs "$1"`;
+top=$1 group=
+take_line() { read -r line && { [ "$line" = fed ] || group=$line; }; }
+stop_all() { trap '' TERM HUP; while [ -z "$group" ] && take_line; do :; done; end_programs "$top" "$group"; exit; }
+trap stop_all TERM HUP
+take_line; take_line
+while read -r line <&6; do [ -z "$line" ] || exit 0; done; stop_all`;
 
 /** `runProgram` takes the size of the input, the frame, the folder and the arguments of `start_program`. */
 const runProgram = script(
@@ -92,17 +112,15 @@ const runProgram = script(
   take_input() { [ "$size" = 0 ] || (feed "$size" 2>/dev/null 3>/dev/null); }
   said=$(fork; enter_folder "$folder" 2>&1) || { take_input >/dev/null; fail "$said"; }
   enter_folder "$folder"
-  exec 4>&1
+  exec 4>&1 6<&0
   {
-    take_input
-    # mksh keeps a copy of the pipe until it starts another program, and the input would never end.
-    exec sh -c ${quote(awaitClient)} sh $$ >/dev/null
-  } | {
-    # ksh93 runs this part in its own process, where it now and then reports 0 for a program that failed.
-    (fork; { { (fork; start_program "$@" 2>&5); send_frame s $?; } | cat >&4; } 5>&1 2>/dev/null | frame_errors)
-    exec </dev/null
-    send_frame x ''
-  }
+    { take_input; echo fed >&7; } | {
+      # ksh93 runs this part in its own process, where it now and then reports 0 for a program that failed.
+      (fork; { { (fork; start_program "$@" 2>&5); send_frame s $?; } | cat >&4; } 5>&1 2>/dev/null | frame_errors)
+      exec </dev/null
+      send_frame x ''
+    }
+  } 7>&1 | sh -c ${quote(awaitClient)} sh $$ 6<&6 >/dev/null
   wait`,
 );
 
