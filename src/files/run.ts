@@ -1,8 +1,11 @@
+import { ignore } from '../base/async';
 import { failedWith, FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { Session } from '../devices/handler';
 import type { RunExtension } from '../engines/extensions/run';
 import type { FilePath } from '../path/file-path';
+import { greet, NoGreeting, readGreeting } from '../transports/greeting';
+import { listDescendants } from '../transports/remote-pty';
 import { shellWords } from '../transports/shell-paths';
 import type { Terminal, TerminalSize } from '../transports/transport';
 
@@ -90,14 +93,42 @@ export function runOnPty(
   return devices.at('run a program in', folder, async ({ device, path }) => {
     checkWords(argv, env);
     const session = await device.session();
-    await runnerOf(session);
+    const runner = await runnerOf(session);
     const exports = Object.entries(env).map(([name, value]) => `export ${shellWords([`${name}=${value}`])}`);
-    const code = [`cd ${shellWords([path])} || exit 126`, ...exports, `exec ${shellWords(argv)}`].join('\n');
-    const terminal = await session.connection?.openTerminal?.({ ...size, code });
+    const steps = [
+      greet('$$'),
+      `cd ${shellWords([path])} || exit 126`,
+      ...exports,
+      `exec ${shellWords(argv)}`,
+    ];
+    const terminal = await session.connection?.openTerminal?.({ ...size, code: steps.join('\n') });
     if (!terminal)
       throw new FileError('unsupported', session.connection?.noTerminalReason ?? 'It has no terminals');
     void terminal.exited.then(() => device.cache.clear());
+    const { stream } = terminal;
+    const { word } = await readGreeting(stream.on('error', ignore), devices.context.limits().timeoutMs).catch(
+      (error: unknown) => {
+        stream.destroy();
+        throw error instanceof NoGreeting
+          ? new FileError('failed', `No shell was started: ${error.message}`)
+          : error;
+      },
+    );
+    // Dropbear, su and `docker exec` leave a program running when its terminal is closed. To kill, -1 means everyone.
+    const pid = Number(word);
+    if (pid > 1) stream.once('close', () => stream.readableEnded || void hangUp(runner, pid).catch(ignore));
     return terminal;
+  });
+}
+
+function hangUp(runner: RunExtension['run'], pid: number): Promise<number> {
+  return runner({
+    folder: '/',
+    argv: ['sh', '-c', `${listDescendants(pid)}; kill -HUP ${pid} $found -${pid}`],
+    env: {},
+    signal: new AbortController().signal,
+    onStdout: ignore,
+    onStderr: ignore,
   });
 }
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { realpathSync } from 'node:fs';
-import { run, runStreaming, type RunOptions } from '../../src/files/run';
+import { run, runOnPty, runStreaming, type RunOptions } from '../../src/files/run';
 import { rejectsWith } from '../rig/assertions';
 import { commandLinesOf, waitUntil } from '../rig/processes';
 import { toolSets } from '../rig/programs';
@@ -107,6 +107,18 @@ for (const target of [
     });
   });
 }
+
+describe('running a program on a pty of Dropbear', () => {
+  const t = useTarget(targets.board);
+
+  it('ends it when the terminal is closed', async () => {
+    const argv = ['sh', '-c', 'env sleep 86532; true'];
+    const { stream } = await runOnPty(t.devices, t.path(), argv, { size: { columns: 80, rows: 24 } });
+    await waitUntil('it runs', () => sleepers(t, '86532') === 1);
+    stream.destroy();
+    await waitUntil('it has ended', () => sleepers(t, '86532') === 0, 10_000);
+  });
+});
 
 describe('running many programs on ksh93', () => {
   const t = useTarget(toolSets.ksh93);

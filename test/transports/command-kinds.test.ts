@@ -151,6 +151,13 @@ describe('a phone', () => {
     await waitUntil('it is back', async () => (await attempt()) === 'works', 40_000, 300);
   });
 
+  it('does not go on to the next command after Ctrl+C', async () => {
+    const terminal = await openTerminal(t, `sh -c 'echo "wait"ing; exec sleep 30'; true`);
+    await terminal.shows('waiting');
+    terminal.type('\x03');
+    assert.equal(await terminal.exited, 130);
+  });
+
   it('says that another is not connected', () => assertRefused(t.product, 'adb://R58M1/', /Plug it in/));
 });
 

@@ -3,7 +3,7 @@
 import { Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
 import { greet, readGreeting } from '../greeting';
-import { RemotePty } from '../remote-pty';
+import { listDescendants, RemotePty } from '../remote-pty';
 import { evaluating, shellWords } from '../shell-paths';
 import type { Terminal, TerminalSize } from '../transport';
 
@@ -12,13 +12,6 @@ const greetingMs = 30_000;
 // eslint-disable-next-line no-control-regex -- it is a control sequence
 const statusSequence = /\x1b\]7718;(\d+)\x07/;
 const keys = { interrupt: '\x03', end: '\x04', eraseLine: '\x15' };
-
-/** This code sends the signal $1 to all descendants of the process $2. */
-const signalDescendants = `signal_below() {
-  for file in /proc/[0-9]*/stat; do
-    read -r line <"$file" && set -- "$1" "$2" \${line##*) } && [ "$4" = "$2" ] && (child=\${line%% *}; signal_below "$1" $child; kill -$1 $child)
-  done
-}`;
 
 export async function openStreamTerminal(
   openShell: () => Promise<Duplex>,
@@ -40,10 +33,11 @@ export async function openStreamTerminal(
     throw error;
   });
   const hasPty = word.startsWith('pty');
+  const descendants = listDescendants(Number(word.replace(/\D/g, '')));
+  // A script whose command was signalled first would go on to its next one.
   const signal = (name: string): void =>
     void openShell().then(
-      (other) =>
-        other.resume().end(`${signalDescendants}; signal_below ${name} ${word.replace(/\D/g, '')}; exit\n`),
+      (other) => other.resume().end(`${descendants}; kill -${name} $found; exit\n`),
       ignore,
     );
   const pty = new RemotePty(() => openShell().catch(ignore));
