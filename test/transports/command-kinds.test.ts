@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { readFile } from '../../src/files/read';
 import { run } from '../../src/files/run';
 import { saveFile } from '../../src/files/save/save';
@@ -109,6 +109,16 @@ describe('a pod', () => {
     t.device.cluster.isLoggedIn = false;
     await assertRefused(t.product, 'kube://dev@shop:web-0/', /refused the login/);
     t.device.cluster.isLoggedIn = true;
+  });
+
+  it('stays in its cluster when the current context changes', async () => {
+    const kubectl = t.device.cluster.kubectl();
+    const config = join(dirname(kubectl), 'config');
+    await withProduct({ programs: { kubectl } }, async ({ devices }) => {
+      await devices.entryList(t.path());
+      writeFileSync(config, readFileSync(config, 'utf8').replace('context":"dev"', 'context":"other"'));
+      assert.equal((await run(devices, t.path(), ['true'])).exitCode, 0);
+    }).finally(() => t.device.cluster.kubectl());
   });
 
   it('connects again after a restart', async () => {

@@ -1,4 +1,5 @@
 // This file reaches pods through the user's kubectl, so that every login plug-in works.
+import { ignore } from '../../base/async';
 import { askProgram, commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
 import { adviceFor, type KnownFailure } from '../device-text';
@@ -125,8 +126,12 @@ export function kubeTransport(context: TransportContext): Transport {
     'kube',
     {
       listBranch,
-      routeTo(host) {
-        const { context: cluster, namespace, pod, container } = parsePod(host);
+      async routeTo(host) {
+        const { context: named, namespace, pod, container } = parsePod(host);
+        // After a `kubectl config use-context`, further shells would reach a pod of the same name in another cluster.
+        const cluster =
+          named ??
+          (await ask('config', 'view', '--minify', '--output=jsonpath={.current-context}').catch(ignore));
         const words = (inner: readonly string[], hasPty: boolean): string[] => [
           ...[program(), ...(cluster ? [`--context=${cluster}`] : []), `--namespace=${namespace}`],
           ...[
