@@ -3,11 +3,13 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { PassThrough } from 'node:stream';
 import { readFile } from '../../src/files/read';
-import { run } from '../../src/files/run';
+import { run, runOnPty } from '../../src/files/run';
 import { saveFile } from '../../src/files/save/save';
 import { moveToTrash } from '../../src/files/trash/move-to-trash';
 import { FilePath } from '../../src/path/file-path';
+import { connectByCommand } from '../../src/transports/command/command-connection';
 import { rejectsWith } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
 import { oddContext } from '../rig/cluster';
@@ -242,6 +244,16 @@ describe('a command of the settings', () => {
     });
   });
 
+  it("gives a task's exit status although the command has the last word", async () => {
+    const command = ['sh', '-c', '"$@"; echo The session has been closed. Goodbye.', 'sh'];
+    await withProduct({ entries: [{ name: 'chatty', command }] }, async ({ devices }) => {
+      const size = { columns: 80, rows: 24 };
+      const { stream, exited } = await runOnPty(devices, at('exec://chatty/'), ['false'], { size });
+      stream.resume();
+      assert.equal(await exited, 1);
+    });
+  });
+
   it('carries every byte through a program that writes in text mode, as on Windows', async () => {
     const folder = cleanup.temporaryFolder('text-mode');
     const convert = `process.stdin.on('data', (b) => process.stdout.write(b.toString('latin1').replaceAll('\\n', '\\r\\n'), 'latin1'))`;
@@ -257,6 +269,31 @@ describe('a command of the settings', () => {
         assert.ok((await readFile(devices, at(`exec://w${folder}/other`))).data.equals(content));
       },
     );
+  });
+});
+
+describe('a command that exits with 0 when its device is unplugged, as adb does', () => {
+  it('reports no success for its terminal', async () => {
+    let isPlugged = true;
+    const route = {
+      name: 'adb',
+      hidesLoss: true,
+      async start() {
+        assert.ok(isPlugged);
+        const stream = new PassThrough();
+        stream.write('devicefs-ready shell\n');
+        return { stream };
+      },
+      startOnPty: async () => ({ stream: new PassThrough(), exited: Promise.resolve(0), resize() {} }),
+    };
+    const context = { settings: () => ({ timeoutMs: 5000 }) };
+    const connection = await connectByCommand(route, context, new AbortController().signal);
+    await connection.openShell();
+    const status = async () => (await connection.openTerminal!({ columns: 80, rows: 24 })).exited;
+    assert.equal(await status(), 0);
+    isPlugged = false;
+    assert.equal(await status(), undefined);
+    connection.close();
   });
 });
 

@@ -66,7 +66,7 @@ export function adbTransport(context: TransportContext): Transport {
           'shell',
           ...(hasPty ? ['-e', 'none', '-t', shellWords(inner)] : ['-T', ...inner]),
         ];
-        return commandRoute({ words, installAdvice, explain, prelude }, context);
+        return commandRoute({ words, installAdvice, explain, prelude, hidesLoss: true }, context);
       },
     },
     context,

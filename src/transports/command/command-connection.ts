@@ -26,6 +26,8 @@ export interface Route {
   start(signal: AbortSignal): Promise<Started>;
   /** `startOnPty` runs `sh` code on a pty of the device. It resolves to undefined if it cannot get one. */
   startOnPty?(code: string, size: TerminalSize): Promise<Terminal | undefined>;
+  /** The command exits with 0 when it loses the device. */
+  readonly hidesLoss?: boolean;
   /** This `sh` code runs first in every shell. */
   readonly prelude?: string;
   /** `explain` gives the error for what the command has said when it failed, if it knows that text. */
@@ -105,8 +107,11 @@ class CommandConnection implements Connection {
       (await this.route.startOnPty?.(whole, size)) ??
       (await openStreamTerminal(() => this.openShell(), whole, size));
     this.adopt(terminal.stream);
-    const exited = Promise.race([terminal.exited, this.closed.then(ignore)]);
-    return { ...terminal, exited };
+    const proven = terminal.exited.then(async (status) => {
+      if (status === 0 && this.route.hidesLoss) (await this.openShell()).destroy();
+      return status;
+    });
+    return { ...terminal, exited: Promise.race([proven.catch(ignore), this.closed.then(ignore)]) };
   }
 
   close(): void {

@@ -18,7 +18,7 @@ const hangUpMs = 300;
 const maxAnswerBytes = 64 * 1024 * 1024;
 
 /** A Command is all that tells one kind of device from another. */
-export interface Command extends Pick<Route, 'prelude' | 'explain'> {
+export interface Command extends Pick<Route, 'prelude' | 'explain' | 'hidesLoss'> {
   /** `words` gives the command that runs `program` on the device, with a pty there or without. */
   words(program: readonly string[], hasPty: boolean): readonly string[];
   /** This is the next step for when the command's own program is missing. */
@@ -28,13 +28,14 @@ export interface Command extends Pick<Route, 'prelude' | 'explain'> {
 }
 
 export function commandRoute(command: Command, context: TransportContext): Route {
-  const { via, prelude, explain } = command;
+  const { via, prelude, explain, hidesLoss } = command;
   const words = command.words(['sh'], false);
   const name = words[0]?.split(/[/\\]/).at(-1) ?? '';
   return {
     name,
     prelude,
     explain,
+    hidesLoss,
     through: via,
     start: () => (via ? startVia(via, words, context) : startHere(words, command, context)),
     async startOnPty(code, size) {

@@ -10,7 +10,7 @@ import type { Terminal, TerminalSize } from '../transport';
 const greetingMs = 30_000;
 /** Terminals do not show this sequence, which brings the exit status. */
 // eslint-disable-next-line no-control-regex -- it is a control sequence
-const statusSequence = /\x1b\]7718;(\d+)\x07/;
+const statusSequence = /\x1b\]7718;(\d+)\x07/g;
 const keys = { interrupt: '\x03', end: '\x04', eraseLine: '\x15' };
 
 export async function openStreamTerminal(
@@ -47,7 +47,7 @@ export async function openStreamTerminal(
     (text) => void stream.push(text),
     () => signal('INT'),
   );
-  let [status, tail]: [number | undefined, string] = [undefined, ''];
+  let [status, tail] = [NaN, ''];
 
   const stream: Duplex = new Duplex({
     read: () => void shell.resume(),
@@ -66,8 +66,9 @@ export async function openStreamTerminal(
   pty.watch(shell);
   shell.on('data', (chunk: Buffer) => {
     const text = chunk.toString('latin1');
+    // The command may print words of its own after the status.
+    status = Number([...(tail + text).matchAll(statusSequence)].at(-1)?.[1] ?? status);
     tail = (tail + text).slice(-32);
-    status = Number(statusSequence.exec(tail)?.[1] ?? NaN);
     show(hasPty ? text : text.replaceAll('\n', '\r\n'));
     if (stream.readableLength > stream.readableHighWaterMark) shell.pause();
   });
