@@ -1,3 +1,4 @@
+import { EventEmitter } from 'node:events';
 import { Duplex } from 'node:stream';
 import { messageOf } from '../base/error-details';
 import { FileError } from '../base/file-error';
@@ -6,6 +7,7 @@ import { transportHandler } from '../devices/transport-handler';
 import type { Started } from '../transports/command/command-connection';
 import { commandTransport } from '../transports/command/command-transport';
 import { ProgramStream } from '../transports/program-stream';
+import { RecentLines } from '../transports/recent-lines';
 import { ConnectionError } from '../transports/transport';
 import { checkScheme, guardOf, knownHosts } from './foreign-handler';
 import type { ShellStream, TransportProvider } from './published';
@@ -22,7 +24,11 @@ export function foreignTransportHandler(
   const guard = guardOf(context);
   const start = async (host: string): Promise<Started> => {
     try {
-      return { stream: streamOf(await guard(() => provider.openShell(host))) };
+      return await guard(() => {
+        const shell = provider.openShell(host);
+        // A process that cannot start says so in the next tick.
+        return isPromiseLike(shell) ? shell.then(adopt) : adopt(shell);
+      });
     } catch (error) {
       throw new ConnectionError('unreachable', messageOf(error), { cause: error });
     }
@@ -35,15 +41,26 @@ export function foreignTransportHandler(
   return transportHandler(commandTransport(scheme, kind, { settings }), context);
 }
 
-function streamOf(shell: ShellStream): Duplex {
+function isPromiseLike(shell: ShellStream | PromiseLike<ShellStream>): shell is PromiseLike<ShellStream> {
+  return typeof (shell as Partial<PromiseLike<unknown>> | undefined)?.then === 'function';
+}
+
+function adopt(shell: ShellStream): Started {
   const { stdin, stdout, kill } =
     shell instanceof Duplex
       ? { stdin: shell, stdout: shell, kill: () => shell.destroy() }
       : { ...shell, kill: () => shell.kill?.() };
   if (!stdin?.write || !stdout?.on)
     throw new FileError('invalid', 'openShell must give a Duplex stream, or an object with stdin and stdout');
+  if (stdout.readableEncoding) {
+    kill();
+    throw new FileError('invalid', 'The stream of openShell must carry bytes, so do not set its encoding');
+  }
+  const errors = new RecentLines();
+  if (shell instanceof EventEmitter) shell.on('error', (error) => errors.add(`${messageOf(error)}\n`));
   // A process whose stderr nobody reads would block.
-  if ('stderr' in shell) shell.stderr?.resume();
+  if ('stderr' in shell) shell.stderr?.on('data', (text) => errors.add(String(text).slice(0, 1000)));
   const ended = new Promise((resolve) => stdout.once('end', resolve).once('close', resolve));
-  return new ProgramStream({ stdin, stdout, ended, kill: () => (stdin.destroy(), kill()) });
+  const stream = new ProgramStream({ stdin, stdout, ended, kill: () => (stdin.destroy(), kill()) });
+  return { stream, errorOutput: () => errors.lines };
 }

@@ -59,6 +59,19 @@ describe("another extension's transport", () => {
       );
     });
 
+  it('says why its process gave no shell, and is refused a stream that would change the bytes', async () => {
+    const { files } = register((host) => {
+      if (host === 'off') return spawn('sh', ['-c', 'echo The machine is off >&2; sleep 0.1']);
+      if (host === 'missing') return spawn('no-such-program');
+      const shell = startShell();
+      shell.stdout.setEncoding('utf8');
+      return shell;
+    });
+    const causes = { off: /machine is off/, missing: /no-such-program ENOENT/, text: /must carry bytes/ };
+    for (const [host, cause] of Object.entries(causes))
+      assert.match((await rejectsWith(files.read(`demo://${host}/f`), 'unreachable')).message, cause);
+  });
+
   it('has its own failure shown, and is refused what is no stream', async () => {
     const { files } = register((host) =>
       host === 'one' ? Promise.reject(new Error('The cable is out')) : ({} as never),
