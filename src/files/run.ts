@@ -1,4 +1,4 @@
-import { ignore } from '../base/async';
+import { ignore, within } from '../base/async';
 import { failedWith, FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { Session } from '../devices/handler';
@@ -11,6 +11,8 @@ import type { Terminal, TerminalSize } from '../transports/transport';
 
 /** `run` keeps at most this much of stdout and stderr together. */
 const maxOutputMB = 64;
+/** A call that is cancelled waits this long for the device to end the program. */
+const cancelMs = 2000;
 
 export interface RunOptions {
   readonly input?: Uint8Array;
@@ -69,10 +71,13 @@ export async function runStreaming(
   const running = devices.at('run a program in', folder, async ({ device, path }) => {
     checkWords(argv, env);
     // A long program must not take one of the device's places for changes, so this avoids `mutate`.
-    const runner = await runnerOf(await device.session());
+    const runner = await unlessCancelled(device.session().then(runnerOf), stop, 0);
     const listeners = { onStdout: guarded(onStdout), onStderr: guarded(onStderr) };
-    return runner({ folder: path, argv, env, input, signal: stop, ...listeners }).finally(() =>
-      device.cache.clear(),
+    const program = runner({ folder: path, argv, env, input, signal: stop, ...listeners });
+    return unlessCancelled(
+      program.finally(() => device.cache.clear()),
+      stop,
+      cancelMs,
     );
   });
   const exitCode = await running.catch((error: unknown) => {
@@ -81,6 +86,17 @@ export async function runStreaming(
   });
   listenerFailed.signal.throwIfAborted();
   return exitCode;
+}
+
+/** A login or a frozen connection may take minutes, which the one who has cancelled does not wait for. */
+function unlessCancelled<T>(work: Promise<T>, signal: AbortSignal, graceMs: number): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const giveUp = (): void =>
+      void within(graceMs, work, () => reject(new FileError('cancelled'))).catch(ignore);
+    if (signal.aborted) giveUp();
+    signal.addEventListener('abort', giveUp);
+    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
+  });
 }
 
 /** `runOnPty` is for a program that talks to the user. Destroying the terminal's stream hangs up on it. */

@@ -178,6 +178,15 @@ describe('running programs over SSH', () => {
       message: /64 MB/,
     });
   });
+
+  it('can be cancelled while the connection is frozen', async () => {
+    await sh(t, 'true');
+    t.relay.freeze();
+    const startedAt = Date.now();
+    await rejectsWith(sh(t, 'true', { signal: AbortSignal.timeout(100) }), 'cancelled');
+    assert.ok(Date.now() - startedAt < 10_000);
+    t.relay.cut();
+  });
 });
 
 describe('running a program on an SFTP-only account', () => {
