@@ -254,6 +254,19 @@ describe('a command of the settings', () => {
     });
   });
 
+  it('is not opened as another user through a terminal that changes bytes', async function () {
+    requireTools(this, 'root');
+    const folder = cleanup.temporaryFolder('only-su');
+    for (const tool of ['sudo', 'doas']) writeProgram(folder, tool, 'echo not permitted >&2; exit 1');
+    const outer = { name: 'outer', command: ['env', `PATH=${folder}:/usr/bin:/bin`] };
+    const terminalCommand = ['sh', '-c', `"$@" 2>&1 | stdbuf -o0 tr '\\377' '?'`, 'sh'];
+    const entries = [outer, { name: 'text', command: ['env'], terminalCommand, via: 'exec://outer' }];
+    await withProduct({ entries }, async (product) => {
+      await product.devices.entryList(at('as://nobody@exec:outer/'));
+      await assertRefused(product, 'as://nobody@exec:text/', /would change the bytes/);
+    });
+  });
+
   it('carries every byte through a program that writes in text mode, as on Windows', async () => {
     const folder = cleanup.temporaryFolder('text-mode');
     const convert = `process.stdin.on('data', (b) => process.stdout.write(b.toString('latin1').replaceAll('\\n', '\\r\\n'), 'latin1'))`;

@@ -1,5 +1,6 @@
 // doas and su take a password only from a terminal, so this file runs them on a pty.
 import { randomBytes } from 'node:crypto';
+import type { Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { plainLine } from '../device-text';
@@ -28,6 +29,19 @@ const commands: Record<Tool, (user: string, code: string) => string> = {
   su: (user, code) =>
     `case $(su --help 2>&1) in *session-command*) option=--session-command ;; *) option=-c ;; esac; exec su -s /bin/sh ${user} $option ${code}`,
 };
+
+/** A pty that is read as text, as on Windows, would silently change every file that is not UTF-8. */
+export async function requireEveryByte(shell: Duplex, tool: Tool, timeoutMs: number): Promise<void> {
+  const sample = '\xff\xe9';
+  shell.write(Buffer.from(`printf 'bytes-%s-end\\n' '${sample}'\n`, 'latin1'));
+  const echoed = await readUntil(shell, /bytes-(.*)-end\r?\n/, timeoutMs).catch(ignore);
+  if (echoed?.[1] === sample) return;
+  shell.destroy();
+  throw new FileError(
+    'failed',
+    `${tool} needs a terminal, and that of this device would change the bytes of files`,
+  );
+}
 
 /** `startOnPty` fails with `unsupported` if the device lacks the tool, and with `permission` if that refuses. */
 export async function startOnPty(connection: Connection, login: PtyLogin): Promise<Terminal> {

@@ -14,7 +14,7 @@ import {
   type Transport,
 } from '../transport';
 import { parseUserHost } from './address';
-import { startOnPty, type Tool } from './pty-login';
+import { requireEveryByte, startOnPty, type Tool } from './pty-login';
 
 /** With these words, a tool has not let this account try at all, so the next may. */
 const isNotOffered =
@@ -86,13 +86,17 @@ class UserRoute implements Route {
   }
 
   private async startWith(tool: Tool | 'sudo without a pty', signal: AbortSignal): Promise<Duplex> {
-    if (tool !== 'sudo without a pty')
-      return (await this.onPty(tool, rawShell, { columns: 80, rows: 24 }, signal)).stream;
+    const { timeoutMs } = this.context.settings();
+    if (tool !== 'sudo without a pty') {
+      const { stream } = await this.onPty(tool, rawShell, { columns: 80, rows: 24 }, signal);
+      if (this.tools.length > 1) await requireEveryByte(stream, tool, timeoutMs);
+      return stream;
+    }
     return openSudoShell({
       user: this.user,
       openShell: () => this.through.openShell(),
       askPassword: (wasWrong) => this.askPassword('sudo', wasWrong, signal),
-      timeoutMs: this.context.settings().timeoutMs,
+      timeoutMs,
     });
   }
 
