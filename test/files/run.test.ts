@@ -63,9 +63,10 @@ for (const target of [
         const input = Buffer.concat([randomBytes(50_000), Buffer.alloc(500_000, 'a')]);
         assert.ok((await sh(t, 'cat >&2', { input })).stderr.equals(input));
         const abort = new AbortController();
-        const options = { signal: abort.signal, onStderr: () => abort.abort() };
-        const argv = ['sh', '-c', 'printf wait >&2; sleep 100'];
+        const options = { signal: abort.signal, onStderr: (bytes: Buffer) => abort.abort(bytes.length) };
+        const argv = ['sh', '-c', 'printf %0500d 0 | cat >&2; sleep 100'];
         await rejectsWith(runStreaming(t.devices, t.path(), argv, options), 'cancelled');
+        assert.equal(abort.signal.reason, 500);
       });
 
     it('names a missing program and a missing folder', async () => {

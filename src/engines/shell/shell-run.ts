@@ -3,7 +3,7 @@
 //
 //   p  a part of a line of stderr      s  the exit code
 //   l  the end of such a line          x  all output is closed
-//   b  bytes of stderr, in base64
+//   b  a part of a block of stderr     e  the end of such a block. Both are in base64
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../base/async';
@@ -18,6 +18,7 @@ import type { ShellSession } from './shell-session';
 
 /** POSIX promises that a write of 512 bytes to a pipe is not mixed with another. */
 const frameTextBytes = 400;
+const errorBlockBytes = 32_768;
 const channelRetryMs = 100;
 
 /** Some printf write each conversion by itself, so there is only one. The redirection makes ksh93 write at once. */
@@ -30,12 +31,12 @@ const sendFrame = script('send_frame', [], `printf %s "$frame$1\${#2} $2$frame" 
 const frameErrors = script(
   'frame_errors',
   [sendFrame],
-  `take_block() { dd bs=32768 count=1 | base64; } 2>/dev/null
+  `take_block() { dd bs=${errorBlockBytes} count=1 | base64; } 2>/dev/null
   set -- $(printf %060d 0 | take_block)
   if [ $# = 2 ] && [ "$2" = MDAw ]; then
     while set -- $(take_block) && [ $# -gt 0 ]; do
       while [ $# -gt 5 ]; do send_frame b "$1$2$3$4$5"; shift 5; done
-      send_frame b "$1$2$3$4$5"
+      send_frame e "$1$2$3$4$5"
     done
   fi
   tag=l
@@ -186,6 +187,7 @@ function runOn(shell: Shell, session: ShellSession, program: Program, release: (
 class FrameParser {
   private readonly splitter: MarkSplitter;
   private frame: Buffer[] | undefined;
+  private block = '';
   private exitCode: number | undefined;
 
   constructor(
@@ -214,11 +216,20 @@ class FrameParser {
     if (text.length !== Number(length))
       throw new FileError('protocol', "The device has mixed the program's streams");
     if (tag === 'l') this.program.onStderr(Buffer.concat([text, Buffer.from('\n')]));
-    else if (tag === 'b') this.program.onStderr(Buffer.from(text.toString('latin1'), 'base64'));
+    else if (tag === 'b' || tag === 'e') this.takeBlock(text, tag === 'e');
     else if (tag === 'p' && text.length > 0) this.program.onStderr(text);
     // ksh93 adds the number of a signal to 256.
     else if (tag === 's') this.exitCode = Number(text) > 255 ? 128 + (Number(text) % 128) : Number(text);
     else if (tag === 'x' && this.exitCode !== undefined) this.onEnd(this.exitCode);
     else if (tag !== 'p') throw new FileError('protocol', 'The program ended without an exit code');
+  }
+
+  /** A block is handed over whole, so that a listener that logs each piece does not get lines cut up. */
+  private takeBlock(text: Buffer, isLast: boolean): void {
+    this.block += text.toString('latin1');
+    if (this.block.length > 2 * errorBlockBytes) throw new FileError('protocol');
+    if (!isLast) return;
+    this.program.onStderr(Buffer.from(this.block, 'base64'));
+    this.block = '';
   }
 }
