@@ -299,6 +299,23 @@ describe('a deployment that was cut', () => {
   });
 });
 
+describe('a file that the device had already, with the same content', () => {
+  const t = useTarget(targets.local);
+
+  it('is deleted only once a version of it has been sent', async () => {
+    t.make({ 'app/keep': '', 'app/a': 'v1', 'app/b': 'v1', 'opt/app/a': 'v1', 'opt/app/b': 'v1' });
+    await deploy(t);
+    t.make({ 'app/b': 'v2' });
+    await deploy(t);
+    for (const name of ['app/a', 'app/b']) fs.rmSync(t.at(name));
+    const { steps } = await (await start(t, { deletes: true })).plan();
+    assert.deepEqual(
+      steps.map(({ action, path }) => `${action} ${path}`),
+      ['delete b'],
+    );
+  });
+});
+
 describe('the record of a deployment', () => {
   const t = useTarget(targets.local);
   const rewrite = (change: (text: string) => string) => {

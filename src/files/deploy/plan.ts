@@ -179,8 +179,9 @@ class Planner {
     if (theirs instanceof FileError) return failed(path, theirs);
     if (theirs === digest) {
       const fingerprint = fingerprintOf(remote);
+      const wasSent = sent?.pending === digest || (sent?.digest !== undefined && !sent.wasThere);
       if (sent?.digest !== digest || sent.local !== next.local || sent.remote !== fingerprint || sent.pending)
-        this.record.set(path, { ...next, remote: fingerprint });
+        this.record.set(path, { ...next, remote: fingerprint, wasThere: wasSent ? undefined : true });
       return undefined;
     }
     if (isOurs(theirs, sent)) return { ...send, expected: theirs };
@@ -197,6 +198,7 @@ class Planner {
     const { path, info: remote, sent } = candidate;
     if (!hasContent(remote)) return void this.record.set(path, undefined);
     const theirs = this.remoteDigest(candidate);
+    if (sent?.wasThere && theirs !== sent.pending) return void this.record.set(path, undefined);
     if (theirs instanceof FileError) return failed(path, theirs);
     if (isOurs(theirs, sent)) return { path, remote, action: 'delete', expected: theirs };
     return { path, remote, action: 'conflict', cause: 'It is deleted here, and has changed on the device' };

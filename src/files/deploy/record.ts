@@ -16,6 +16,8 @@ export interface Sent {
   size?: number;
   /** This is the digest of content whose arrival is not known, as after a lost connection. It counts as ours too. */
   pending?: string;
+  /** The device had this content without our sending it. It may be replaced, but is not ours to delete. */
+  wasThere?: true;
   /** While each side still has this fingerprint, it holds `digest` and need not be read. */
   local?: string;
   remote?: string;
