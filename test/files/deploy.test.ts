@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { mock } from 'node:test';
 import { DeployRun, type DeployControl } from '../../src/files/deploy/deploy';
 import type { Deployment } from '../../src/files/deploy/plan';
 import { DeployRecord } from '../../src/files/deploy/record';
@@ -265,6 +266,22 @@ describe('the round trips of a deployment', () => {
     const saving = async () =>
       assert.deepEqual(await deploy(t, { only: ['1/deep/1'] }), { sent: ['1/deep/1'] });
     assert.ok((await t.relay.countRounds(saving)) <= 3);
+  });
+});
+
+describe('an edit on an SFTP-only account in the second of the deployment', () => {
+  const t = useTarget(targets.sftpOnly);
+  afterEach(() => mock.restoreAll());
+
+  it('is a conflict, although it keeps size and time', async () => {
+    t.make({ 'app/a': 'v1' });
+    const { mtime } = t.stat('app/a');
+    mock.method(Date, 'now', () => mtime.getTime() + 100);
+    await deploy(t);
+    const sent = t.stat('opt/app/a');
+    t.make({ 'opt/app/a': 'XX' });
+    fs.utimesSync(t.at('opt/app/a'), sent.atime, sent.mtime);
+    assert.deepEqual(await deploy(t), { conflicts: ['a'] });
   });
 });
 

@@ -14,7 +14,7 @@ import { failedOmission, planScanned, type Item, type Omission } from '../transf
 import { transfer } from '../transfer/transfer';
 import { moveToTrash } from '../trash/move-to-trash';
 import { entriesBelow, planDeployment, type Deployment, type DeployPlan, type Step } from './plan';
-import { fingerprintOf, type DeployRecord } from './record';
+import { deviceFingerprint, fingerprintOf, type DeployRecord } from './record';
 import { TargetFolder } from './target-folder';
 
 const entriesAtOnce = 16;
@@ -282,6 +282,7 @@ export class DeployRun {
     };
     const rewritten = new Set(arrived.filter(isRewritten));
     const wanted = only ? [...rewritten] : arrived;
+    const seenAt = Date.now();
     const remotes = await look(to, wanted);
     const unread = remotes.flatMap(({ path, info }, index) =>
       info && rewritten.has(wanted[index] as Step) ? { path, info } : [],
@@ -297,7 +298,7 @@ export class DeployRun {
         Math.abs(info.modified - (step.local?.info.modified ?? 0)) <= 2000;
       if (typeof digest === 'string') this.record.set(step.path, { digest, size: info?.size });
       else if (isAsSent && !rewritten.has(step))
-        this.record.set(step.path, { ...step.sent, remote: fingerprintOf(info) });
+        this.record.set(step.path, { ...step.sent, remote: deviceFingerprint(info, seenAt) });
     }
   }
 

@@ -8,12 +8,9 @@ import { joinRelative, relativeAncestorsOf, relativeTo } from '../../path/device
 import type { FilePath } from '../../path/file-path';
 import { digestsOf, type Digest } from '../compare/digests';
 import { scanFolder, type ScannedFolder, type Tree } from '../copy/scan';
-import { fingerprintOf, type DeployRecord, type Sent } from './record';
+import { deviceFingerprint, fingerprintOf, settledFingerprint, type DeployRecord, type Sent } from './record';
 import { Selection, type SelectionRules } from './selection';
 import { TargetFolder, type Found } from './target-folder';
-
-/** An edit this soon after the one before may leave the file's times as they are. FAT counts in steps of two seconds. */
-const settlingMs = { fine: 50, coarse: 2000 };
 
 export interface Deployment extends SelectionRules {
   readonly from: FilePath;
@@ -171,14 +168,14 @@ class Planner {
       this.remoteDigest(candidate),
     ];
     if (digest instanceof FileError) return failed(path, digest);
-    const next = { digest, size: local.info.size, local: this.settledFingerprint(local.info) };
+    const next = { digest, size: local.info.size, local: settledFingerprint(local.info, this.startedAt) };
     const send = { ...step, sent: next, action: 'send' } as const;
     if (obstacle || (remote && !hasContent(remote)))
       return { ...send, action: 'conflict', obstacle: obstacle ?? path, cause: inTheWay(obstacle) };
     if (!remote) return send;
     if (theirs instanceof FileError) return failed(path, theirs);
     if (theirs === digest) {
-      const fingerprint = fingerprintOf(remote);
+      const fingerprint = deviceFingerprint(remote, this.startedAt);
       const wasSent = sent?.pending === digest || (sent?.digest !== undefined && !sent.wasThere);
       if (sent?.digest !== digest || sent.local !== next.local || sent.remote !== fingerprint || sent.pending)
         this.record.set(path, { ...next, remote: fingerprint, wasThere: wasSent ? undefined : true });
@@ -221,12 +218,6 @@ class Planner {
     // A file of another size cannot be ours or alike, so any text that is no digest will do.
     const isAnother = isSave && !sent?.pending && ![local.info.size, sent?.size].includes(info.size);
     return isAnother ? 'another' : undefined;
-  }
-
-  private settledFingerprint(info: FileInfo): string | undefined {
-    const last = info.changed ?? info.modified;
-    const isSettled = this.startedAt - last > (last % 1000 === 0 ? settlingMs.coarse : settlingMs.fine);
-    return isSettled ? fingerprintOf(info) : undefined;
   }
 }
 

@@ -8,6 +8,8 @@ import type { FileInfo } from '../../engines/file-info';
 import { temporaryName } from '../../engines/temporary-names';
 
 const formatVersion = 1;
+/** An edit this soon after the one before may leave the file's times as they are. FAT counts in steps of two seconds. */
+const settlingMs = { fine: 50, coarse: 2000 };
 
 /** A Sent is one file or link. This is a stored format. */
 export interface Sent {
@@ -25,6 +27,19 @@ export interface Sent {
 
 export function fingerprintOf({ size, modified, changed, id }: FileInfo): string {
   return [size, modified, changed, id].join();
+}
+
+/** `settledFingerprint` gives none while an edit after `seenAt` could leave it as it is. */
+export function settledFingerprint(info: FileInfo, seenAt: number): string | undefined {
+  const last = info.changed ?? info.modified;
+  const isSettled = seenAt - last > (last % 1000 === 0 ? settlingMs.coarse : settlingMs.fine);
+  return isSettled ? fingerprintOf(info) : undefined;
+}
+
+/** SFTP shows only the time that a transfer has set, in seconds. An edit on the device in that second would not show. */
+export function deviceFingerprint(info: FileInfo, seenAt: number): string | undefined {
+  const isRecent = info.changed === undefined && Math.abs(seenAt - info.modified) <= settlingMs.coarse;
+  return isRecent ? undefined : fingerprintOf(info);
 }
 
 export class DeployRecord {
