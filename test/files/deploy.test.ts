@@ -353,6 +353,14 @@ describe('the record of a deployment', () => {
     assert.deepEqual(await deploy(t), { sent: ['a'] });
   });
 
+  it('knows what is being sent, should the window close before the end', async () => {
+    let onDisk = '';
+    await deploy(t, { onProgress: () => rewrite((text) => (onDisk = text)) });
+    rewrite(() => onDisk);
+    t.make({ 'app/a': 'v3' });
+    assert.deepEqual(await deploy(t), { sent: ['a'] });
+  });
+
   it('overwrites nothing once it is damaged', async () => {
     rewrite((text) => text.slice(0, 40));
     assert.deepEqual(await deploy(t), { conflicts: ['a'] });

@@ -183,6 +183,8 @@ export class DeployRun {
       const known = expected && expected === last?.pending ? { digest: expected, size: remote?.size } : last;
       record.set(path, { ...known, pending: sent?.digest });
     }
+    // The window may close during the transfer, and what has arrived by then must not pass for the device's own.
+    await record.save();
 
     this.mayHaveChanged = true;
     const omissions = [...plan.omissions, ...(await this.transfer(plan.items, files))];
