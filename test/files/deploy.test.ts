@@ -9,6 +9,7 @@ import { DeployRecord } from '../../src/files/deploy/record';
 import { listTrash } from '../../src/files/trash/trash-contents';
 import { local, needing } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { fileSystems, onFileSystem } from '../rig/file-systems';
 import { targets, useTarget, type Fixture } from '../rig/targets';
 
 async function start(t: Fixture, options: Partial<Deployment> & DeployControl = {}) {
@@ -22,10 +23,14 @@ async function start(t: Fixture, options: Partial<Deployment> & DeployControl = 
 }
 
 /** The answer has only the lists that are not empty. `meanwhile` runs between the plan and its execution. */
-async function deploy(t: Fixture, options: Parameters<typeof start>[1] = {}, meanwhile = () => {}) {
+async function deploy(
+  t: Fixture,
+  options: Parameters<typeof start>[1] = {},
+  meanwhile = (): unknown => undefined,
+) {
   const run = await start(t, options);
   const plan = await run.plan();
-  meanwhile();
+  await meanwhile();
   const lists = Object.entries(await run.carryOut(plan)) as [string, (string | { path: string })[]][];
   return Object.fromEntries(
     lists
@@ -285,6 +290,29 @@ describe('an edit on an SFTP-only account in the second of the deployment', () =
   });
 });
 
+describe('deploying to a disk that ignores case', () => {
+  const t = useTarget(onFileSystem(fileSystems.exfat, targets.sftpOnly));
+  const here = useTarget(targets.local);
+  const send = (options: Partial<Deployment> = {}) => deploy(t, { from: here.path('app'), ...options });
+
+  it('follows a rename of case, and never puts one file over another', async () => {
+    here.make({ 'app/readme': 'v1', 'app/src/a': 'v1', 'app/Conf': 'mine' });
+    t.make({ 'opt/app/conf': 'theirs', 'opt/app/SRC/own': 'own' });
+    assert.deepEqual(await send(), { sent: ['readme', 'src/a'], conflicts: ['Conf'] });
+    for (const name of ['readme', 'src', 'Conf']) fs.rmSync(here.at(`app/${name}`), { recursive: true });
+    here.make({ 'app/README': 'v2', 'app/Src/a': 'v1' });
+    assert.deepEqual(await send({ deletes: true }), { sent: ['README'] });
+    here.make({ 'app/Src/A': 'another' });
+    assert.deepEqual(await send({ deletes: true, only: ['Src/A'] }), { failed: ['Src/A'] });
+    here.make({ 'app/Src/a': 'v2' });
+    assert.deepEqual(await send(), { sent: ['Src/a'], failed: ['Src/A'] });
+    assert.deepEqual(
+      ['README', 'Src/a', 'Src/own', 'conf'].map((name) => t.read(`opt/app/${name}`)),
+      ['v2', 'v2', 'own', 'theirs'],
+    );
+  });
+});
+
 describe('a deployment that was cut', () => {
   const t = useTarget(targets.sftpOnly, { relay: {} });
   // A reproducible build gives each version the same time, and SFTP shows no other.
@@ -292,8 +320,12 @@ describe('a deployment that was cut', () => {
     t.make({ 'app/a': content });
     fs.utimesSync(t.at('app/a'), 1e9, 1e9);
   };
-  const deployCut = () =>
-    assert.rejects(deploy(t, {}, () => t.relay.cutAfter({ direction: 'up', bytes: 1 })));
+  // The plan does not wait for its files to close. A cut there would be over before the transfer starts.
+  const cutAtNextRequest = async () => {
+    await (await t.engine()).info('/');
+    t.relay.cutAfter({ direction: 'up', bytes: 1 });
+  };
+  const deployCut = () => assert.rejects(deploy(t, {}, cutAtNextRequest));
   beforeEach(async () => {
     build('v1');
     await deploy(t);

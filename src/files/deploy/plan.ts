@@ -58,7 +58,9 @@ export function planDeployment(
 ): Promise<DeployPlan> {
   return devices.read('deploy to', deployment.to, async (destination) => {
     const selection = new Selection(deployment);
-    const target = new TargetFolder(destination.engine, destination.path);
+    const target = new TargetFolder(destination.engine, destination.path, (path) =>
+      selection.hasOtherSpelling(path),
+    );
     // The device lists the folders that it is known to have while the local ones are scanned.
     const known = [...record.files.keys()].filter((path) => selection.includes(path, false));
     target.prefetch(new Set(['', ...[...known, ...(deployment.only ?? [])].flatMap(relativeAncestorsOf)]));
@@ -75,13 +77,19 @@ export function planDeployment(
     const find = async (path: string, local?: Tree): Promise<Candidate> => ({
       path,
       local,
-      sent: record.files.get(path),
       ...(await target.find(path)),
     });
-    const candidates = await Promise.all([
+    const found = await Promise.all([
       ...(deployment.deletes ? known.filter(isGone).map((path) => find(path)) : []),
       ...[...locals].map(([path, local]) => find(path, local)),
     ]);
+    // Where case is ignored, a file that was renamed in case alone is still the one that was sent, and is not gone.
+    record.respell(
+      found.flatMap(({ path, local, info }) => (local && info && target.isRespelled(path) ? path : [])),
+    );
+    const candidates = found
+      .map((one) => ({ ...one, sent: record.files.get(one.path) }))
+      .filter(({ local, sent }) => local ?? sent);
     const planner = new Planner(record, target, startedAt, deployment.only !== undefined);
     await planner.takeDigests(devices, deployment.from, destination, candidates, signal);
     const steps = [

@@ -6,6 +6,7 @@ import { errorFromNode } from '../../base/errno';
 import { FileError, unlessMissing } from '../../base/file-error';
 import type { FileInfo } from '../../engines/file-info';
 import { temporaryName } from '../../engines/temporary-names';
+import { foldedPath } from '../../path/device-paths';
 
 const formatVersion = 1;
 /** An edit this soon after the one before may leave the file's times as they are. FAT counts in steps of two seconds. */
@@ -75,6 +76,17 @@ export class DeployRecord {
     if (sent) this.files.set(path, sent);
     else this.files.delete(path);
     this.isChanged = true;
+  }
+
+  /** `respell` files under each of these paths what was sent in another letter case. */
+  respell(paths: readonly string[]): void {
+    const byFolded = new Map(paths.map((path) => [foldedPath(path), path]));
+    for (const [path, sent] of paths.length > 0 ? [...this.files] : []) {
+      const now = byFolded.get(foldedPath(path));
+      if (now === undefined || now === path) continue;
+      if (sent.digest && !this.files.get(now)?.digest) this.set(now, sent);
+      this.set(path, undefined);
+    }
   }
 
   noteWholeDeployment(): void {

@@ -2,7 +2,7 @@ import { unlessMissing } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { Entry } from '../../engines/file-info';
 import { isTemporaryName } from '../../engines/temporary-names';
-import { joinPath, joinRelative, nameOf, relativeAncestorsOf } from '../../path/device-paths';
+import { foldedPath, joinPath, joinRelative, nameOf, relativeAncestorsOf } from '../../path/device-paths';
 import { readWhole } from '../read';
 import { isIgnored, parseIgnoreRules, type IgnoreFile } from '../search/ignore-rules';
 import { globMatcher } from '../wildcards';
@@ -21,6 +21,7 @@ export class Selection {
   private readonly isExcluded: (path: string) => boolean;
   private readonly only?: { readonly paths: Set<string>; readonly above: Set<string> };
   private readonly ignoreFiles = new Map<string, IgnoreFile>();
+  private readonly listings = new Map<string, readonly Entry[]>();
 
   constructor(private readonly rules: SelectionRules) {
     this.isExcluded = rules.exclude?.length ? globMatcher(rules.exclude) : () => false;
@@ -51,8 +52,16 @@ export class Selection {
     );
   }
 
+  /** `hasOtherSpelling` tells whether a folder that was filtered has an entry whose name differs only in case. */
+  hasOtherSpelling(path: string): boolean {
+    const [own, folded] = [nameOf(path), foldedPath(nameOf(path))];
+    const beside = this.listings.get(relativeAncestorsOf(path)[0] ?? '') ?? [];
+    return beside.some(({ name }) => name !== own && foldedPath(name) === folded);
+  }
+
   /** `filter` takes in the folder's `.gitignore`. One that cannot be read fails it, so that nothing ignored is sent. */
   async filter(engine: FileEngine, at: string, folder: string, entries: readonly Entry[]): Promise<Entry[]> {
+    this.listings.set(folder, entries);
     if (this.rules.useGitignore && entries.some(({ name }) => name === '.gitignore')) {
       const content = await unlessMissing(readWhole(engine, joinPath(at, '.gitignore'), maxIgnoreFileBytes));
       if (content) this.ignoreFiles.set(folder, { rank: 0, folder, rules: parseIgnoreRules(content.data) });

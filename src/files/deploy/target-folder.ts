@@ -1,8 +1,14 @@
 import { markHandled, settleAll } from '../../base/async';
-import { concernsOneEntry, failedWith, FileError, unlessMissing } from '../../base/file-error';
+import {
+  concernsOneEntry,
+  failedWith,
+  FileError,
+  unlessDeviceError,
+  unlessMissing,
+} from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
-import { joinPath, nameOf, relativeAncestorsOf } from '../../path/device-paths';
+import { foldedPath, joinPath, nameOf, relativeAncestorsOf } from '../../path/device-paths';
 import { digestsOf } from '../compare/digests';
 import { FolderLister } from '../folder-lister';
 
@@ -19,10 +25,14 @@ export class TargetFolder {
   private readonly lister: FolderLister;
   private readonly listings = new Map<string, Promise<Map<string, FileInfo> | FileError>>();
   private readonly folders = new Map<string, Promise<Map<string, FileInfo> | Found>>();
+  private readonly foldedNames = new Map<Map<string, FileInfo>, Set<string>>();
+  private readonly respelled = new Set<string>();
 
+  /** A path for which `needsOwnSpelling` holds is never taken for an entry in another letter case. */
   constructor(
     private readonly engine: FileEngine,
     private readonly top: string,
+    private readonly needsOwnSpelling: (path: string) => boolean = () => false,
   ) {
     this.lister = new FolderLister(engine);
   }
@@ -45,7 +55,15 @@ export class TargetFolder {
 
   async find(path: string): Promise<Found> {
     const folder = await this.enter(relativeAncestorsOf(path)[0] ?? '');
-    return folder instanceof Map ? { info: folder.get(nameOf(path)) } : folder;
+    if (!(folder instanceof Map)) return folder;
+    return { info: folder.get(nameOf(path)) ?? (await this.findRespelled(folder, path)) };
+  }
+
+  /** `isRespelled` tells whether the path was found although the device has it, or a folder above, in another case. */
+  isRespelled(path: string): boolean {
+    return (
+      this.respelled.size > 0 && [path, ...relativeAncestorsOf(path)].some((one) => this.respelled.has(one))
+    );
   }
 
   /** `stillHas` asks the device anew. It is false too if a folder above the entry has become a link. */
@@ -58,6 +76,16 @@ export class TargetFolder {
     if (!info || info.type !== type || above.some((folder) => folder?.type !== 'directory')) return false;
     const at = this.pathOf(path);
     return digest === undefined || (await digestsOf(this.engine, [{ path: at, info }])).get(at) === digest;
+  }
+
+  /** Only the device can tell whether it ignores case. It is asked only if its listing has such a name. */
+  private async findRespelled(folder: Map<string, FileInfo>, path: string): Promise<FileInfo | undefined> {
+    const names = this.foldedNames.get(folder) ?? new Set([...folder.keys()].map(foldedPath));
+    this.foldedNames.set(folder, names);
+    if (!names.has(foldedPath(nameOf(path))) || this.needsOwnSpelling(path)) return undefined;
+    const info = await unlessDeviceError(this.engine.info(this.pathOf(path)));
+    if (info) this.respelled.add(path);
+    return info;
   }
 
   /** `enter` gives the folder's entries, or else what holds for every path below it. */
