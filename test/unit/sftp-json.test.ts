@@ -32,6 +32,23 @@ describe('taking over sftp.json', () => {
     );
   });
 
+  it("keeps the shared patterns beside a profile's, and takes no gateway for the target", () => {
+    const { entries, left } = read(
+      JSON.stringify([
+        { ignore: ['.env'], profiles: { dev: { host: 'dev', ignore: ['*.log'] } } },
+        { host: 'gateway', hop: { host: 'target' } },
+        { remote: 'from the user settings' },
+      ]),
+    );
+    assert.deepEqual(
+      [entries.map(({ exclude }) => exclude), left],
+      [
+        [['.env', '*.log']],
+        ['profiles', 'hop', 'a server behind a hop', 'remote', 'a server without a host'],
+      ],
+    );
+  });
+
   it('quotes nothing of a broken file', () =>
     assert.throws(
       () => read('{ "password": secret }'),

@@ -31,27 +31,22 @@ export function readSftpJson(text: string): { entries: TakenEntry[]; left: strin
   const [entries, left] = [[] as TakenEntry[], new Set<string>()];
   for (const whole of [parse(text)].flat()) {
     const profiles = (whole.profiles ?? {}) as Partial<Record<string, Config>>;
-    const config = {
-      ...whole,
-      ...(profiles[String(whole.defaultProfile)] ?? (whole.host ? {} : Object.values(profiles)[0])),
-    };
-    const {
-      protocol = 'sftp',
-      host,
-      port,
-      username: user,
-      context,
-      remotePath,
-      ignore,
-      uploadOnSave,
-    } = config;
+    const profile = profiles[String(whole.defaultProfile)] ?? (whole.host ? {} : Object.values(profiles)[0]);
+    const config = { ...whole, ...profile };
+    const { protocol = 'sftp', host, port, username: user, context, remotePath, uploadOnSave } = config;
     if (protocol !== 'sftp') {
       left.add('a server that is not reached by SFTP');
       continue;
     }
     for (const key of [config, ...Object.values(profiles)].flatMap((one) => Object.keys(one ?? {})))
       if (!takenKeys.includes(key)) left.add(key);
-    const patterns = [ignore].flat().filter((pattern) => typeof pattern === 'string');
+    // With a hop, `host` is only the gateway, and must not get the files.
+    if (!host || [config.hop ?? []].flat().length > 0) {
+      left.add(host ? 'a server behind a hop' : 'a server without a host');
+      continue;
+    }
+    // A profile adds its patterns to the shared ones.
+    const patterns = [whole.ignore, profile?.ignore].flat().filter((pattern) => typeof pattern === 'string');
     if (patterns.some((pattern) => pattern.startsWith('!')))
       left.add('the patterns of "ignore" that start with !');
     const device = parseEntry({ host, user, port: Number(port) === 22 ? undefined : port });
