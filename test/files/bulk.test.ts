@@ -230,6 +230,22 @@ describe('a tar that sends other entries than it was asked for', () => {
   });
 });
 
+describe('a device without md5sum whose dd drops a part of the first piece', () => {
+  const dd = `case $* in *.tmp*' seek=0 '*) head -c 1000 | /bin/dd "$@"; cat >/dev/null ;; *) exec /bin/dd "$@" ;; esac`;
+  const t = useTarget(
+    withPrograms((folder) => {
+      writeProgram(folder, 'md5sum', 'exit 127');
+      writeProgram(folder, 'dd', dd);
+    }),
+  );
+
+  it('fails a large save, although the later pieces give the right size', async () => {
+    t.make({ file: 'old' });
+    await rejectsWith(save(t, 'file', text(2 * MB)), 'protocol');
+    assert.equal(t.read('file'), 'old');
+  });
+});
+
 for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
   describe(`a large transfer with ${target.name} that loses its connection`, function () {
     this.timeout(90_000);

@@ -6,6 +6,7 @@ import { casePattern, isKernelFile, pseudoFileFolders } from '../../path/kernel-
 import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import { followed, type FileInfo } from '../file-info';
+import { isTemporaryName } from '../temporary-names';
 import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
 import { exists, inspect, mustHaveFolder } from './common-scripts';
 import { gunzip, gzipBound, isCompressible, worthwhileShare } from './compression';
@@ -16,7 +17,7 @@ import { script, unprovenMessage, type Script } from './script';
 import type { Shell } from './shell';
 import type { Argument, CallOptions, ShellSession } from './shell-session';
 
-/** `openFile` prints the file's inode, or else `created` and, if a umask is given, the flags that it has got. */
+/** `openFile` prints the file's inode and size, or else `created` and, if a umask is given, the flags that it has got. */
 const openFile = script(
   'open_file',
   [exists, inspect, mustHaveFolder],
@@ -34,8 +35,8 @@ const openFile = script(
   [ ! -d "$file" ] || fail 'Is a directory'
   [ "$access" = write ] || true < "$file" || exit
   [ "$access" = read ] || true >> "$file" || exit
-  [ -z "$truncate" ] || true > "$file" || exit
-  printf %s "$inode"`,
+  [ -z "$truncate" ] || { true > "$file" && bytes=0; } || exit
+  printf %s "$inode:$bytes"`,
 );
 
 // The shell of a small board counts in 32 bits, so these scripts do no sums with an offset.
@@ -115,7 +116,7 @@ function modeAsCreated(asked: number, given: number, umask: number): number {
 export class ShellHandle implements FileHandle {
   /** `finalMode` is a mode that would have kept the handle's own requests out, and so is set on closing. */
   private finalMode: number | undefined;
-  /** For a file that this handle made, `ownSize` is the size that its own calls have given it. */
+  /** For a file that only this handle writes, `ownSize` is the size that its own calls have given it. */
   private ownSize: number | undefined;
 
   /** `mayShrink` is false once a part of the file has not shrunk. */
@@ -148,10 +149,15 @@ export class ShellHandle implements FileHandle {
       options.truncate ? 'truncate' : '',
       asked === undefined ? '' : ((~asked | umask) & 0o077).toString(8).padStart(3, '0'),
     ]);
-    const [inode = '', flags] = output.toString().split(' ');
-    // Files under /proc are made up for each process that opens them.
-    if (flags === undefined)
-      return new ShellHandle(shell, lease, path, options, path.startsWith('/proc/') ? '' : inode);
+    const [found = '', flags] = output.toString().split(' ');
+    if (flags === undefined) {
+      const [inode = '', size] = found.split(':');
+      // Files under /proc are made up for each process that opens them.
+      const opened = new ShellHandle(shell, lease, path, options, path.startsWith('/proc/') ? '' : inode);
+      // Without md5sum only the size can prove a write. Nobody else changes that of our temporary files.
+      if (!shell.has('md5sum') && path.split('/').some(isTemporaryName)) opened.ownSize = Number(size);
+      return opened;
+    }
     const handle = new ShellHandle(shell, lease, path, options, '');
     handle.ownSize = 0;
     if (asked === undefined) return handle;
@@ -202,7 +208,9 @@ export class ShellHandle implements FileHandle {
     const blocks = offset % blockBytes === 0 ? offset / blockBytes : '';
     const args = [offset, blocks, data.length, offset + 1, digest, growsFile ? end : ''];
     const { uploads } = this.shell;
-    const compresses = !isKernelFile(this.path) && uploads.choose(data.length) && isCompressible(data);
+    // The pipe hides a gzip that fails, so it is used only where the write is checked.
+    const isChecked = !isKernelFile(this.path) && (growsFile || this.shell.has('md5sum'));
+    const compresses = isChecked && uploads.choose(data.length) && isCompressible(data);
     // Calls must be sent in order, so this does not wait for another thread.
     const input = compresses ? gzipSync(data, { level: 4 }) : data;
     const sentAt = performance.now();
