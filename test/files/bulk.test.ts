@@ -286,7 +286,11 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       assertCopied(t);
     });
 
-    async function changePartWhileAway(direction: 'up' | 'down', change: (part: string) => void) {
+    async function changePartWhileAway(
+      direction: 'up' | 'down',
+      change: (part: string) => void,
+      check = assertWhole,
+    ) {
       await t.engine();
       const { refusals } = t.relay;
       t.relay.isRefusing = true;
@@ -296,7 +300,7 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       change(t.at(fs.readdirSync(t.folder).find((name) => name.startsWith('.devicefs-'))));
       t.relay.isRefusing = false;
       assert.deepEqual(await sending, []);
-      assertWhole();
+      check();
     }
 
     it('starts again if the part that arrived is damaged', async () => {
@@ -305,6 +309,15 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
         fs.writeFileSync(part, Buffer.alloc(fs.statSync(part).size)),
       );
     });
+
+    if (target === targets.full)
+      it('sends again the files of a tree that a power cut has emptied', async () => {
+        t.make({ 'from/large': randomBytes(size), ...sources(8) });
+        const empty = (part: string) => fs.truncateSync(`${part}/part-1/file-1`);
+        await changePartWhileAway('up', empty, () =>
+          assert.equal(t.read('to/part-1/file-1'), t.read('from/part-1/file-1')),
+        );
+      });
 
     it('goes on with a read-only file whose mode has arrived before the last answers', async () => {
       t.make({ from: randomBytes(size) }, 0o444);

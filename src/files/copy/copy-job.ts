@@ -72,6 +72,8 @@ const mediumBytes = 2 * 1024 * 1024;
 export class CopyJob {
   /** `largestBytes` is the size of the largest file that has been included. */
   largestBytes = 0;
+  /** The job has gone on after a lost connection. */
+  hasResumed = false;
   /** Small files cost round trips, so many are copied at once. A few large ones fill the connection. */
   private readonly limits = { small: pLimit(64), medium: pLimit(4), large: pLimit(1) };
   private readonly budget = new ByteBudget();
@@ -118,8 +120,9 @@ export class CopyJob {
   }
 
   /** `retract` takes back progress that was reported for content which has been removed, or is to be sent again. */
-  retract(bytes: number): void {
+  retract(bytes: number, files = 0): void {
     this.progress.bytes -= bytes;
+    this.progress.files -= files;
   }
 
   /** `step` runs the work for `bytes` of content once the budget allows it. */
@@ -159,4 +162,5 @@ export async function reconnectAfter(
     job.throwIfStopped();
     throw error;
   });
+  job.hasResumed = true;
 }

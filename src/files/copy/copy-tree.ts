@@ -1,12 +1,12 @@
 import { settleAll } from '../../base/async';
-import { concernsOneEntry, FileError } from '../../base/file-error';
+import { concernsOneEntry, FileError, unlessMissing } from '../../base/file-error';
 import { isFolder, requireRegularFile } from '../../engines/file-info';
 import { joinPath, joinRelative } from '../../path/device-paths';
 import { Batches } from './batches';
 import { copyFile } from './copy-file';
 import type { CopyJob, Ends, Target } from './copy-job';
 import { creating } from './names';
-import type { Tree } from './scan';
+import { everyEntry, scanTree, type Tree } from './scan';
 
 /**
  * `copyTree` copies a scanned tree between two engines: first the folders, then the files and links, then the
@@ -57,15 +57,29 @@ export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string)
     await attempt(folder, 0, () => ends.metadata.finishFolder(ends.destination, folder.to, folder.tree.info));
   };
 
+  /** The connection may have been lost to a power cut, which empties the files that were not on the disk yet. */
+  const copyLostAgain = async (targets: readonly Target[]): Promise<void> => {
+    const copies = [...everyEntry(await scanTree(ends.destination, to))];
+    const sizes = new Map(copies.map(({ path, info }) => [path, info.size]));
+    const isLost = ({ tree: { info }, to: path }: Target): boolean =>
+      info.type === 'file' ? sizes.get(path) !== info.size : !sizes.has(path);
+    await settleAll(
+      targets.filter(isLost).map(async (target) => {
+        await unlessMissing(ends.destination.remove(target.to));
+        if (target.tree.info.type === 'file') job.retract(target.tree.info.size, 1);
+        await copyAlone(target);
+      }),
+    );
+  };
+
   job.advance(0, 0);
   try {
     if (!isDirectory(top)) return await copyAlone(top);
     const batches = new Batches(job, ends, top, all);
     if (!(await batches.makeFolders())) await makeFolder(top);
-    await batches.copy(
-      all.filter((target) => !isDirectory(target) && !leftOut.has(target.tree)),
-      copyAlone,
-    );
+    const wanted = (): Target[] => all.filter((target) => !isDirectory(target) && !leftOut.has(target.tree));
+    await batches.copy(wanted(), copyAlone);
+    if (job.hasResumed && ends.isRemote.destination) await copyLostAgain(wanted());
     if (!(await batches.finishFolders())) await finishFolder(top);
   } catch (error) {
     job.failure.throwIfAborted();
