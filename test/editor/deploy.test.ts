@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
 import { mock } from 'node:test';
 import * as vscode from 'vscode';
-import { waitUntil } from '../rig/processes';
+import { run, waitUntil } from '../rig/processes';
 import { answeringDialogs } from './dialogs';
+import { dockerHost, localFolder } from './rig';
 import { deviceOfKind, localThroughQtc, scratchIn } from './support';
 
 const { executeCommand } = vscode.commands;
@@ -55,5 +56,25 @@ describe('deploying on save', () => {
     };
     // The watcher takes a moment to start.
     await waitUntil('the new folder is sent', () => existsSync(there.at('new')) || build(), 20_000, 500);
+  });
+
+  it('deletes in a container, once it runs again, what was deleted while it was stopped', async function () {
+    const container = deviceOfKind('container') ?? this.skip();
+    const [here, there] = [scratchIn(localThroughQtc), scratchIn(container)];
+    const env = { PATH: process.env.PATH, DOCKER_HOST: dockerHost, DOCKER_CONFIG: localFolder };
+    const docker = (...words: string[]) => run('docker', [...words, container.name], { env });
+    for (const name of ['kept', 'gone']) here.write(name, name);
+    const deploy = () => executeCommand('devicefs.deploy', vscode.Uri.file(here.folder));
+    await answeringDialogs('Allow', async () => {
+      await setMappings([{ from: here.folder, to: there.uri().toString(), onSave: true, delete: true }]);
+      await deploy();
+    });
+    await answeringDialogs('Deploy', async () => {
+      await deploy();
+      await docker('stop', '-t', '0');
+      rmSync(here.at('gone'));
+      await Promise.resolve(deploy()).finally(() => docker('start'));
+    });
+    await waitUntil('the file is deleted', () => !existsSync(there.at('gone')), 20_000);
   });
 });

@@ -1,6 +1,8 @@
 import * as vscode from 'vscode';
+import { ignore } from '../../base/async';
 import { failedWith, FileError } from '../../base/file-error';
 import { Throttle } from '../../base/throttle';
+import type { Device } from '../../devices/device';
 import { Selection } from '../../files/deploy/selection';
 import type { Services } from '../ui/services';
 import { endIn } from '../ui/workspace-files';
@@ -41,9 +43,10 @@ export class OnSave implements vscode.Disposable {
       ),
       ...[watcher.onDidCreate, watcher.onDidChange].map((event) => event((uri) => this.replaced(uri))),
       vscode.workspace.onDidSaveTextDocument(({ uri }) => this.changed(uri, this.timers.save)),
-      services.devices.onDidChangeState(
-        ({ connector }) => connector.state === 'connected' && this.timers.watcher.soon(),
-      ),
+      services.devices.onDidChangeState((device) => {
+        if (device.connector.state === 'connected') this.timers.watcher.soon();
+        if (device.connector.state === 'lost') this.retryFailed(device).catch(ignore);
+      }),
     ];
   }
 
@@ -64,6 +67,17 @@ export class OnSave implements vscode.Disposable {
   private replaced(uri: vscode.Uri): void {
     if (endIn(this.services, uri).equals(this.deployer.mapping.from))
       this.catchUp().catch((error: unknown) => this.services.notices.show(error));
+  }
+
+  /** A stopped container takes saves, but cannot delete. Its connection ends when it starts again. */
+  private async retryFailed(lost: Device): Promise<void> {
+    const { unsent, mapping } = this.deployer;
+    const failed = [...unsent.values()].filter(
+      ({ action, path }) => action === 'failed' && !this.pending.has(path),
+    );
+    if (failed.length === 0 || lost !== (await this.services.devices.deviceOf(mapping.to))) return;
+    for (const { path } of failed) this.pending.add(path);
+    this.timers.retry.soon();
   }
 
   private changed(uri: vscode.Uri, timer: Throttle): void {

@@ -13,7 +13,7 @@ import { canonicalOfAny } from '../links';
 import { failedOmission, planScanned, type Item, type Omission } from '../transfer/plan';
 import { transfer } from '../transfer/transfer';
 import { moveToTrash } from '../trash/move-to-trash';
-import { entriesBelow, planDeployment, type Deployment, type DeployPlan, type Step } from './plan';
+import { entriesBelow, failed, planDeployment, type Deployment, type DeployPlan, type Step } from './plan';
 import { deviceFingerprint, fingerprintOf, type DeployRecord } from './record';
 import { TargetFolder } from './target-folder';
 
@@ -310,7 +310,7 @@ export class DeployRun {
 
   private fail(path: string, error: unknown): void {
     if (!concernsOneEntry(error)) throw error;
-    this.outcome.failed.push({ path, action: 'failed', cause: error.explanation });
+    this.outcome.failed.push(failed(path, error));
   }
 }
 

@@ -123,8 +123,8 @@ export function* entriesBelow(tree: Tree, path: string): Generator<[string, Tree
   }
 }
 
-function failed(path: string, { explanation }: FileError): Step {
-  return { path, action: 'failed', cause: explanation };
+export function failed(path: string, { explanation }: FileError): Step {
+  return { path, action: 'failed', cause: explanation.replace(/\.$/, '') };
 }
 
 function hasContent(info: FileInfo | undefined): info is FileInfo & { type: 'file' | 'link' } {
