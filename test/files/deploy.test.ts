@@ -139,6 +139,15 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       );
     });
 
+    if (target === targets.tinyBoard)
+      it('notices a change on the device during the upload of a large file', async () => {
+        t.make({ 'app/a': 'v1' });
+        await deploy(t);
+        t.make({ 'app/a': Buffer.alloc(1_600_000) });
+        const onProgress = () => t.make({ 'opt/app/a': 'XX' });
+        assert.deepEqual([await deploy(t, { onProgress }), deployed()], [{ conflicts: ['a'] }, { a: 'XX' }]);
+      });
+
     it('deletes nothing, and replaces no link, that has changed after the plan', async () => {
       t.make({ 'app/gone': 'v1', 'app/lib/a': 'v1', 'app/file': 'v1', 'app/link': '-> x' });
       await deploy(t);

@@ -242,7 +242,6 @@ export async function saveThroughShell(
   const digests = checksOnDevice ? expected.map(({ digest }) => digest).join(' ') : '';
   const committing = [content.size, request.backupName, digests];
 
-  if (!checksOnDevice) await request.checkExpected();
   const reduced = await reducedContent(shell, request, maxInlineBytes);
   if (reduced) {
     const args = [...reduced.args, shell.heartbeatSeconds, ...target, ...committing, ...staging];
@@ -251,6 +250,7 @@ export async function saveThroughShell(
     if (output) return parseResult(content.size, output);
   }
   if (content.size <= maxInlineBytes) {
+    if (!checksOnDevice) await request.checkExpected();
     return parseResult(
       content.size,
       await shell.mutate(saveInline, [...target, ...committing, ...staging], {
@@ -264,6 +264,8 @@ export async function saveThroughShell(
   try {
     const { finishWrite } = (await request.upload(staged)).extensions;
     if (!finishWrite) throw new FileError('linkLost');
+    // An upload takes long, so the check comes after it.
+    if (!checksOnDevice) await request.checkExpected();
     return finishWrite([...target, ...committing, staged, state], content.size);
   } catch (error) {
     await shell.mutate(removeFile, [staged]).catch(ignore);
