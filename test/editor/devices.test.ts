@@ -1,7 +1,8 @@
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import * as vscode from 'vscode';
-import { waitUntil } from '../rig/processes';
+import { run, waitUntil } from '../rig/processes';
 import { qtDevicesXml } from '../rig/qt-devices-xml';
 import { devices } from './rig';
 import { deviceOfKind, failsWith, localThroughQtc, scratchIn } from './support';
@@ -26,6 +27,26 @@ describe('the sources of devices', () => {
     await vscode.commands.executeCommand('devicefs.removeDevice', 'ssh://Me@shelf.invalid:2/');
     assert.ok(!(await listed()).includes('Me@Shelf.invalid:2'));
     assert.deepEqual(vscode.workspace.getConfiguration('devicefs').get('devices'), [42]);
+  });
+
+  it('keeps every byte as another user, through the pty of a command on this computer', async function () {
+    if (process.getuid?.() !== 0) this.skip();
+    const [tools, scratch] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
+    // Only su is left then, which needs a pty.
+    for (const name of ['sudo', 'doas'])
+      writeFileSync(tools.at(name), '#!/bin/sh\necho not permitted >&2; exit 1', { mode: 0o755 });
+    await set('devices', [{ name: 'here', command: ['env', `PATH=${tools.folder}:/usr/bin:/bin`] }]);
+    const user = (await run('id', ['-un', String(deviceOfKind('full').uid)])).trim();
+    const file = await vscode.commands.executeCommand<vscode.Uri>(
+      'devicefs.openAs',
+      qtc(`exec/here${scratch.at('file')}`),
+      undefined,
+      user,
+    );
+    const bytes = randomBytes(10_000);
+    await fs.writeFile(file, bytes);
+    assert.ok(bytes.equals(readFileSync(scratch.at('file'))) && bytes.equals(await fs.readFile(file)));
+    await vscode.commands.executeCommand('devicefs.disconnect', file);
   });
 
   it("opens Qt Creator's device by its id, and no id that it lacks", async () => {

@@ -8,9 +8,9 @@ import { FilePath } from '../../path/file-path';
 import type { Terminal, TerminalSize } from '../../transports/transport';
 
 interface Pty {
-  onData(listener: (text: string) => void): void;
+  onData(listener: (output: Buffer | string) => void): void;
   onExit(listener: (end: { exitCode: number; signal?: number }) => void): void;
-  write(text: string): void;
+  write(input: Buffer | string): void;
   resize(columns: number, rows: number): void;
   pause(): void;
   resume(): void;
@@ -23,7 +23,8 @@ export function openLocalPty(
   [program = '', ...args]: readonly string[],
   size: TerminalSize,
 ): Terminal | undefined {
-  const options = { name: 'xterm-256color', cols: size.columns, rows: size.rows };
+  // su and doas carry files over a pty, so its bytes must not be decoded.
+  const options = { name: 'xterm-256color', cols: size.columns, rows: size.rows, encoding: null };
   // Unlike Node, the library does not add the suffix of a Windows program.
   const file =
     FilePath.fromUserInput(program).osType() === 'windows' && !/\.\w+$/.test(program)
@@ -47,7 +48,7 @@ function terminalOf(pty: Pty): Terminal {
   const stream = new Duplex({
     read: () => pty.resume(),
     write(chunk: Buffer, _encoding, done): void {
-      if (isRunning) pty.write(String(chunk));
+      if (isRunning) pty.write(chunk);
       done();
     },
     destroy(error, done): void {
@@ -55,7 +56,7 @@ function terminalOf(pty: Pty): Terminal {
       done(error);
     },
   });
-  pty.onData((text) => stream.push(text) || pty.pause());
+  pty.onData((output) => stream.push(output) || pty.pause());
   const exited = new Promise<number>((resolve) =>
     pty.onExit(({ exitCode, signal }) => {
       isRunning = false;
