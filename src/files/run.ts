@@ -1,11 +1,11 @@
 import { ignore, within } from '../base/async';
+import { findDescendants } from '../base/descendants';
 import { failedWith, FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { Session } from '../devices/handler';
 import type { RunExtension } from '../engines/extensions/run';
 import type { FilePath } from '../path/file-path';
 import { greet, NoGreeting, readGreeting } from '../transports/greeting';
-import { listDescendants } from '../transports/remote-pty';
 import { shellWords } from '../transports/shell-paths';
 import type { Terminal, TerminalSize } from '../transports/transport';
 
@@ -140,7 +140,11 @@ export function runOnPty(
 function hangUp(runner: RunExtension['run'], pid: number): Promise<number> {
   return runner({
     folder: '/',
-    argv: ['sh', '-c', `${listDescendants(pid)}; kill -HUP ${pid} $found -${pid}`],
+    argv: [
+      'sh',
+      '-c',
+      `${findDescendants}; find_descendants ${pid}; kill -HUP ${pid} $parents_first -${pid}`,
+    ],
     env: {},
     signal: new AbortController().signal,
     onStdout: ignore,

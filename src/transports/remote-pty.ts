@@ -47,14 +47,6 @@ export class RemotePty {
   }
 }
 
-/** `listDescendants` returns shell code that sets `found` to the processes below one, with parents before their children. */
-export function listDescendants(pid: number): string {
-  return `family= found=
-for file in /proc/[0-9]*/stat; do read -r line <"$file" && set -- \${line##*\\) } && family="$family \${line%% *}:$2"; done
-below() { for pair in $family; do [ "\${pair#*:}" != "$1" ] || { found="$found \${pair%:*}"; below "\${pair%:*}"; }; done; }
-below ${pid}`;
-}
-
 function stty({ columns, rows }: TerminalSize): string {
   return `stty rows ${Math.trunc(rows)} cols ${Math.trunc(columns)}`;
 }

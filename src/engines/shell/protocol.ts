@@ -5,6 +5,7 @@
 //
 // MARK is random for each shell, so no file can hold it. Input is never read as commands: it is drained even
 // when the command fails. If a tool leaves some behind, that makes a line without the mark, which ends the shell.
+import { findDescendants } from '../../base/descendants';
 import { FileError } from '../../base/file-error';
 import { octalEscapes } from '../../path/name-bytes';
 import { compact } from './script';
@@ -67,18 +68,11 @@ export function bootstrap(mark: string, opening: string): string {
       else errors=$(fork; trap wait EXIT; feed "$1" 2>/dev/null | eval "$request" 2>&1 >&3 3>&-); fi
       printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
     }
-    # For a shell that leads no process group, as under Dropbear. Children go first.
-    kill_children() {
-      for pair in $family; do [ "${'${pair#*:}'}" != "$1" ] || kill_children "${'${pair%:*}'}"; done
-      kill -$signal "$1"
-    }
+    ${findDescendants}
+    # For a shell that leads no process group, as under Dropbear.
     kill_tree() {
-      signal=$1 top=$2 family=
-      set +f; set -- /proc/[0-9]*/stat; set -f
-      for file; do
-        read -r line <"$file" && set -- ${'${line##*\\) }'} && family="$family ${'${line%% *}'}:$2"
-      done
-      kill_children "$top"
+      find_descendants "$2"
+      for victim in $children_first "$2"; do kill -"$1" "$victim"; done
     }
     end_job() {
       trap '' TERM PIPE

@@ -7,12 +7,13 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../base/async';
+import { findDescendants } from '../../base/descendants';
 import { FileError } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
 import type { Program, RunExtension } from '../extensions/run';
 import { enterFolder } from './lookup-scripts';
 import { MarkSplitter } from './protocol';
-import { quote, script } from './script';
+import { compact, quote, script } from './script';
 import type { Shell } from './shell';
 import type { ShellSession } from './shell-session';
 
@@ -69,22 +70,13 @@ const startProgram = script(
   exec "$@" 3>&- 4>&- 5>&- 6<&-`,
 );
 
-const listDescendants = script(
-  'list_descendants',
-  [],
-  `for pair in $family; do [ "\${pair#*:}" != "$1" ] || list_descendants "\${pair%:*}"; done
-  victims="$victims $1"`,
-);
-
 /** `endPrograms` ends the shell $1 with its descendants, and the process groups $1 and $2. It kills what ignores that. */
 const endPrograms = script(
   'end_programs',
-  [listDescendants],
+  [],
   `trap '' TERM HUP PIPE
-  top=$1 victims=\${2:+-$2} family=
-  set +f; set -- /proc/[0-9]*/stat; set -f
-  for file; do read -r line <"$file" && set -- \${line##*\\) } && family="$family \${line%% *}:$2"; done 2>/dev/null
-  list_descendants "$top"
+  top=$1; find_descendants "$top"
+  victims="\${2:+-$2} $children_first $top"
   # Where the program has a group of its own, this would only kill the one that is about to kill that group.
   command -v setsid >/dev/null || victims="$victims -$top"
   { sleep 1; kill -KILL $victims; } >/dev/null 2>&1 3>&- 4>&- 6<&- </dev/null &
@@ -96,7 +88,7 @@ const endPrograms = script(
  * This code reads the program's id, and `fed` once the input has been taken, in either order. It then waits for the
  * client's line that the end has arrived. If the client hangs up instead, or a signal comes, it ends the program.
  */
-const awaitClient = `${listDescendants.definition}
+const awaitClient = `${compact(findDescendants)}
 ${endPrograms.definition}
 top=$1 group=
 take_line() { read -r line && { [ "$line" = fed ] || group=$line; }; }

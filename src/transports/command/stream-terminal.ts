@@ -2,8 +2,9 @@
 // Elsewhere the terminal works line by line, which serves a shell and a build, but no full-screen program.
 import { Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
+import { findDescendants } from '../../base/descendants';
 import { greet, readGreeting } from '../greeting';
-import { listDescendants, RemotePty } from '../remote-pty';
+import { RemotePty } from '../remote-pty';
 import { evaluating, shellWords } from '../shell-paths';
 import type { Terminal, TerminalSize } from '../transport';
 
@@ -33,11 +34,11 @@ export async function openStreamTerminal(
     throw error;
   });
   const hasPty = word.startsWith('pty');
-  const descendants = listDescendants(Number(word.replace(/\D/g, '')));
+  const descendants = `${findDescendants}; find_descendants ${word.replace(/\D/g, '')}`;
   // A script whose command was signalled first would go on to its next one.
   const signal = (name: string): void =>
     void openShell().then(
-      (other) => other.resume().end(`${descendants}; kill -${name} $found; exit\n`),
+      (other) => other.resume().end(`${descendants}; kill -${name} $parents_first; exit\n`),
       ignore,
     );
   const pty = new RemotePty(() => openShell().catch(ignore));
