@@ -12,7 +12,7 @@ const { executeCommand } = vscode.commands;
 describe("a program's deployment", () => {
   afterEach(() => mock.restoreAll());
 
-  it('deletes nothing once the local folder is empty, and names the cause of a bad request', async () => {
+  it('deletes nothing once the local folder is empty or missing, and names the cause of a bad request', async () => {
     const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
     const errors = mock.method(vscode.window, 'showErrorMessage', async () => undefined);
     const deploy = (options: object) =>
@@ -30,6 +30,9 @@ describe("a program's deployment", () => {
       assert.equal(await deploy(request), undefined);
       assert.match(String(errors.mock.calls.at(-1)?.arguments[0]), cause);
     }
+    rmSync(here.folder, { recursive: true });
+    assert.equal(await deploy(options), undefined);
+    assert.match(String(errors.mock.calls.at(-1)?.arguments[0]), /is missing/);
     assert.deepEqual(readdirSync(there.folder), ['a']);
   });
 });
@@ -38,6 +41,7 @@ describe('deploying on save', () => {
   const setting = () => vscode.workspace.getConfiguration('devicefs', vscode.workspace.workspaceFolders![0]);
   const setMappings = (value: unknown) =>
     setting().update('deploy', value, vscode.ConfigurationTarget.Workspace);
+  afterEach(() => mock.restoreAll());
   after(() => setMappings(undefined));
 
   it('follows a build that puts a new folder in the place of the old', async () => {
@@ -56,6 +60,36 @@ describe('deploying on save', () => {
     };
     // The watcher takes a moment to start.
     await waitUntil('the new folder is sent', () => existsSync(there.at('new')) || build(), 20_000, 500);
+  });
+
+  it('asks before it deletes what a removed folder held', async () => {
+    const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
+    const questions: string[] = [];
+    let answer: (button: string) => void;
+    const asked = new Promise((resolve) => (answer = resolve));
+    mock.method(
+      vscode.window,
+      'showWarningMessage',
+      async (text: string, options: vscode.MessageOptions, first: string) => {
+        questions.push(options.detail ?? text);
+        return options.modal ? first : text.includes('too?') ? asked : undefined;
+      },
+    );
+    here.mkdir('dist');
+    await setMappings([{ from: here.at('dist'), to: there.uri().toString(), onSave: true, delete: true }]);
+    await executeCommand('devicefs.deploy', vscode.Uri.file(here.at('dist')));
+    await waitUntil(
+      'the watcher works',
+      () => existsSync(there.at('a')) || here.write('dist/a', 'a'),
+      20_000,
+      500,
+    );
+    renameSync(here.at('dist'), here.at('previous'));
+    await waitUntil('it asks', () => /is missing\. Delete its files/.test(questions.at(-1)!));
+    assert.deepEqual(readdirSync(there.folder), ['a']);
+    answer!('Review and Delete…');
+    await waitUntil('the file is deleted', () => !existsSync(there.at('a')));
+    assert.match(questions.at(-1)!, /is missing\.\n\nIt deletes 1 file/);
   });
 
   it('deletes in a container, once it runs again, what was deleted while it was stopped', async function () {

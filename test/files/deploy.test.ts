@@ -217,7 +217,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       assert.deepEqual(await deploy(t, { deletes: true }), { sent: ['name/a'], deleted: ['name'] });
     });
 
-    it('tells a local folder that has become empty from a file that is gone, and fails for a missing one', async () => {
+    it('tells a local folder that is empty or missing from a file that is gone', async () => {
       t.make({ 'app/a': '', 'app/sub/b': '' });
       await deploy(t);
       const wouldDeleteAll = async (only?: string[]) =>
@@ -227,6 +227,9 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       remove('app/sub/b');
       assert.deepEqual([await wouldDeleteAll(), await wouldDeleteAll(['a'])], [true, true]);
       remove('app');
+      await rejectsWith(deploy(t), 'notFound');
+      assert.deepEqual([await wouldDeleteAll(), await wouldDeleteAll(['a'])], [true, true]);
+      assert.deepEqual(await deploy(t, { deletes: true }), { deleted: ['a', 'sub/b'] });
       await rejectsWith(deploy(t, { deletes: true }), 'notFound');
     });
 

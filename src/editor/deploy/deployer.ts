@@ -130,10 +130,21 @@ export class Deployer implements vscode.Disposable {
   }
 }
 
+/** A WouldDeleteAll stops a deployment whose deletions the user has to approve first. */
+export class WouldDeleteAll extends FileError {
+  constructor(readonly why: string) {
+    super(
+      'invalid',
+      `${why}, so nothing was deleted on the device. "Device FS: Deploy" asks whether to delete the deployed files`,
+    );
+  }
+}
+
+export function whyAllIsDeleted({ isSourceMissing }: DeployPlan): string {
+  return `The local folder ${isSourceMissing ? 'is missing' : 'has become empty'}`;
+}
+
 function refuseDeletingAll(plan: DeployPlan): DeployPlan {
-  if (!plan.wouldDeleteAll) return plan;
-  throw new FileError(
-    'invalid',
-    'The local folder has become empty, so nothing was deleted on the device. To delete it all, run "Device FS: Deploy"',
-  );
+  if (plan.wouldDeleteAll) throw new WouldDeleteAll(whyAllIsDeleted(plan));
+  return plan;
 }

@@ -6,7 +6,7 @@ import type { Device } from '../../devices/device';
 import { Selection } from '../../files/deploy/selection';
 import type { Services } from '../ui/services';
 import { endIn } from '../ui/workspace-files';
-import type { Deployer } from './deployer';
+import { WouldDeleteAll, type Deployer } from './deployer';
 import type { Confirmations } from './mappings';
 import { Review } from './review';
 
@@ -33,7 +33,7 @@ export class OnSave implements vscode.Disposable {
     private readonly deployer: Deployer,
     private readonly confirmations: Confirmations,
   ) {
-    const { fromUri, exclude } = deployer.mapping;
+    const { fromUri, exclude, deletes } = deployer.mapping;
     this.selection = new Selection({ exclude });
     const watcher = vscode.workspace.createFileSystemWatcher(new vscode.RelativePattern(fromUri, '**'));
     this.subscriptions = [
@@ -41,7 +41,9 @@ export class OnSave implements vscode.Disposable {
       ...[watcher.onDidCreate, watcher.onDidChange, watcher.onDidDelete].map((event) =>
         event((uri) => this.changed(uri, this.timers.watcher)),
       ),
-      ...[watcher.onDidCreate, watcher.onDidChange].map((event) => event((uri) => this.replaced(uri))),
+      ...[watcher.onDidCreate, watcher.onDidChange, ...(deletes ? [watcher.onDidDelete] : [])].map((event) =>
+        event((uri) => this.replaced(uri)),
+      ),
       vscode.workspace.onDidSaveTextDocument(({ uri }) => this.changed(uri, this.timers.save)),
       services.devices.onDidChangeState((device) => {
         if (device.connector.state === 'connected') this.timers.watcher.soon();
@@ -63,7 +65,7 @@ export class OnSave implements vscode.Disposable {
     for (const subscription of this.subscriptions) subscription.dispose();
   }
 
-  /** A build may move a finished folder into place. The watcher then names only that folder, and nothing in it. */
+  /** A build may remove the folder, or move a finished one into place. The watcher then names only that folder, and nothing in it. */
   private replaced(uri: vscode.Uri): void {
     if (endIn(this.services, uri).equals(this.deployer.mapping.from))
       this.catchUp().catch((error: unknown) => this.services.notices.show(error));
@@ -111,10 +113,20 @@ export class OnSave implements vscode.Disposable {
       const error = FileError.from(failure);
       for (const path of paths) this.pending.add(path);
       if (isAway(error)) this.timers.retry.soon();
-      else if (error.message !== problem?.message) services.notices.show(error);
+      else if (error.message !== problem?.message) this.tell(error);
     } finally {
       this.isRunning = false;
     }
+  }
+
+  /** A build often empties its folder for a moment, so the question is no modal dialog until the user wants it. */
+  private tell(error: FileError): void {
+    const { services, deployer } = this;
+    if (!(error instanceof WouldDeleteAll)) return services.notices.show(error);
+    services.notices.warn(`${error.why}. Delete its files on ${deployer.mapping.to.displayName()} too?`, {
+      'Review and Delete…': () => new Review(services, deployer).deploy(),
+      'Keep Them': ignore,
+    });
   }
 }
 

@@ -19,7 +19,7 @@ import { confirmDone, withCancelButton } from '../ui/progress';
 import { ProgressMeter } from '../ui/progress-meter';
 import { connectNow } from '../ui/selection';
 import type { Services } from '../ui/services';
-import type { Deployer, RunRequest } from './deployer';
+import { whyAllIsDeleted, type Deployer, type RunRequest } from './deployer';
 
 const mostNamed = 6;
 
@@ -155,7 +155,7 @@ export class Review implements Comparison {
       steps.length > 0 &&
       `${words.replace('#', countText(steps.length, 'file'))}:\n${listOf(steps).join('\n')}`;
     const detail = [
-      plan.wouldDeleteAll && 'The local folder has become empty.',
+      plan.wouldDeleteAll && `${whyAllIsDeleted(plan)}.`,
       paragraph(doomed, 'It deletes #, into the trash where there is one'),
       paragraph(send, 'It sends #'),
       paragraph(conflicts, 'It leaves # alone, of which the device has its own version'),

@@ -62,7 +62,7 @@ export class DeployRun {
   async carryOut(first: DeployPlan): Promise<DeployOutcome> {
     try {
       // Deleting comes first, since it may free a name for an entry of another type or letter case.
-      const plan = (await this.delete(first)) ? await this.plan() : first;
+      const plan = (await this.delete(first)) && !first.isSourceMissing ? await this.plan() : first;
       const only = (await this.apply(plan)).map(({ path }) => path);
       // A refused save tells only that the file is not the one last sent. It may be alike, or one to overwrite.
       if (only.length > 0) {

@@ -1,6 +1,6 @@
 // This file works out a deployment from three versions of each file: the local one, the device's, and the one last sent.
 import { settleAll } from '../../base/async';
-import { FileError } from '../../base/file-error';
+import { failedWith, FileError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import type { FileInfo } from '../../engines/file-info';
@@ -41,6 +41,8 @@ export interface DeployPlan {
   readonly targetExists: boolean;
   /** The local folder has no file left, so the deletions are more likely an accident than a wish. */
   readonly wouldDeleteAll: boolean;
+  /** The local folder is missing, and was taken for an empty one. */
+  readonly isSourceMissing: boolean;
 }
 
 interface Candidate extends Found {
@@ -98,22 +100,30 @@ export function planDeployment(
     ];
     const hasFiles = [...locals.values()].some(({ info }) => info.type !== 'directory');
     const wouldDeleteAll = !hasFiles && steps.some(({ action }) => action === 'delete');
-    return { steps, source: scanned.tree, targetExists, wouldDeleteAll };
+    // Unless there is something to delete, the user has nothing to decide about a missing folder.
+    if (scanned.missing && !wouldDeleteAll) throw scanned.missing;
+    return { steps, source: scanned.tree, targetExists, wouldDeleteAll, isSourceMissing: !!scanned.missing };
   });
 }
 
-function scanSource(
+async function scanSource(
   devices: Devices,
   { from }: Deployment,
   selection: Selection,
   signal?: AbortSignal,
-): Promise<ScannedFolder> {
-  return devices.read('deploy', from, ({ engine, path }) =>
-    scanFolder(engine, path, {
-      signal,
-      filter: (entries, at, top) => selection.filter(engine, at, relativeTo(top, at), entries),
-    }),
-  );
+): Promise<ScannedFolder & { missing?: FileError }> {
+  try {
+    return await devices.read('deploy', from, ({ engine, path }) =>
+      scanFolder(engine, path, {
+        signal,
+        filter: (entries, at, top) => selection.filter(engine, at, relativeTo(top, at), entries),
+      }),
+    );
+  } catch (error) {
+    if (!failedWith(error, 'notFound')) throw error;
+    const info = { type: 'directory', size: 0, mode: 0, modified: 0 } as const;
+    return { tree: { path: from.path, info, children: new Map() }, unlisted: new Map(), missing: error };
+  }
 }
 
 export function* entriesBelow(tree: Tree, path: string): Generator<[string, Tree]> {
