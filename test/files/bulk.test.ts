@@ -8,6 +8,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Compression } from '../../src/engines/shell/compression';
 import { versionOf } from '../../src/engines/versions';
 import { move } from '../../src/files/copy/move';
+import { everyEntry, scanTree } from '../../src/files/copy/scan';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import { planTransfer } from '../../src/files/transfer/plan';
@@ -123,6 +124,15 @@ for (const target of [
         folders.map((name) => [name, 0o751, 1e12]),
       );
     });
+
+    if (target !== toolSets.android)
+      it('lists a tree compressed', async () => {
+        t.make(sources(300));
+        const scan = async () =>
+          assert.equal([...everyEntry(await scanTree(await t.engine(), t.at('from')))].length, 321);
+        // Uncompressed, it takes 50 kB.
+        assertBelow((await traffic(t, scan)).down, 20_000);
+      });
 
     it('moves a tree to the device compressed', async () => {
       t.make(sources(300));

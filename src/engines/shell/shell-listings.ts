@@ -5,6 +5,7 @@ import { decodeName } from '../../path/name-bytes';
 import type { Extensions } from '../extensions';
 import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
 import { withNames } from './common-scripts';
+import { gunzip } from './compression';
 import { infoFromStat, statFormat } from './records';
 import { script } from './script';
 import type { Shell } from './shell';
@@ -22,16 +23,31 @@ const listFolders = script(
   echo $counts`,
 );
 
+/** The records are much alike, and shrink to about a tenth. */
+const listFoldersCompressed = script(
+  'list_folders_compressed',
+  [listFolders],
+  `unset GZIP; list_folders "$@" | gzip`,
+);
+
 export function listingExtensions(shell: Shell): Partial<Extensions> {
   if (!shell.has('stat') || !shell.has('xargs') || shell.has('utf8only')) return {};
   return {
     async listFolders(paths) {
       const clean = paths.filter((path) => !`${path}/`.includes('//'));
-      const listing = shell.read(listFolders, clean, { maxOutputBytes: maxListingBytes });
-      const parsing = listing.then((output) => parseListings(clean, decodeName(output)));
+      const parsing = fetchRecords(shell, clean).then((output) => parseListings(clean, decodeName(output)));
       return (await unless(parsing, 'protocol', 'failed')) ?? new Map();
     },
   };
+}
+
+async function fetchRecords(shell: Shell, paths: readonly string[]): Promise<Buffer> {
+  const options = { maxOutputBytes: maxListingBytes };
+  if (!shell.downloads.pays) return shell.read(listFolders, paths, options);
+  const records = await gunzip(await shell.read(listFoldersCompressed, paths, options), maxListingBytes);
+  if (records) return records;
+  shell.downloads.disable();
+  return fetchRecords(shell, paths);
 }
 
 function parseListings(paths: readonly string[], output: string): Map<string, Entry[]> {
