@@ -9,7 +9,7 @@ import { createAccount } from '../../rig/account';
 import { startBoard } from '../../rig/board';
 import { sharedDocker } from '../../rig/docker';
 import { findProgram, requireTools } from '../../rig/needs';
-import { waitUntil } from '../../rig/processes';
+import { commandLinesOf, waitUntil } from '../../rig/processes';
 import { generateKey } from '../../rig/ssh-device';
 import { startSshd, type SshDevice } from '../../rig/sshd';
 import { addressOf, clients, eachUser, fails, runIn, shows, User } from './user';
@@ -144,6 +144,19 @@ describe('SSH to a Dropbear board with an empty password', () => {
         await shows(await connection.openTerminal!({ ...size, folder: board.folder }), 'pwd', board.folder);
         assert.deepEqual(user.questions, []);
       });
+
+      if (client === 'builtin')
+        it("ends a closed terminal's program", async () => {
+          user.configure(board.configEntry('dev'));
+          const { stream } = await (await user.connect()).openTerminal!({ ...size, folder: board.folder });
+          const seconds = `60.${process.pid}`;
+          const isRunning = () =>
+            commandLinesOf(board.uid).some((words) => words.join(' ').includes(seconds));
+          stream.resume().write(`/bin/sleep ${seconds}\r`);
+          await waitUntil('it runs', isRunning);
+          stream.destroy();
+          await waitUntil('it has ended', () => !isRunning());
+        });
     });
   }
 });

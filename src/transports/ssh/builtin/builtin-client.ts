@@ -57,6 +57,8 @@ export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver
   return new BuiltinStreams(client, route.target, attempt, trust === 'trusted', isOpenSsh);
 }
 
+type Purpose = 'a shell' | 'SFTP' | 'a terminal';
+
 class BuiltinStreams implements Streams {
   private readonly errorOutput = new RecentLines();
 
@@ -98,7 +100,7 @@ class BuiltinStreams implements Streams {
   }
 
   /** `openForData` is not for a terminal, where all that the window holds is still shown after Ctrl+C. */
-  private async openForData(what: string, request: (done: ClientCallback) => void): Promise<Duplex> {
+  private async openForData(what: Purpose, request: (done: ClientCallback) => void): Promise<Duplex> {
     const { stream } = await this.open(what, (done) =>
       request((error, channel) => {
         if (!error) keepWindowOpen(channel, this.attempt.scope);
@@ -108,11 +110,11 @@ class BuiltinStreams implements Streams {
     return stream;
   }
 
-  private async open(what: string, request: (done: ClientCallback) => void): Promise<Terminal> {
+  private async open(what: Purpose, request: (done: ClientCallback) => void): Promise<Terminal> {
     const { scope, context } = this.attempt;
     const opening = new Promise<Terminal>((resolve, reject) => {
       // The listeners go on at once, since the exit may arrive in the same packet as the reply.
-      request((error, channel) => (error ? reject(error) : resolve(this.adopt(channel))));
+      request((error, channel) => (error ? reject(error) : resolve(this.adopt(channel, what))));
     });
     try {
       return await scope.race(opening, context.settings().timeoutMs);
@@ -133,14 +135,14 @@ class BuiltinStreams implements Streams {
     }
   }
 
-  private adopt(channel: ClientChannel): Terminal {
+  private adopt(channel: ClientChannel, what: Purpose): Terminal {
     const { scope, context } = this.attempt;
     onLines(channel.stderr, (line) => {
       context.log.debug(`${this.config.label}: ${line}`);
       this.errorOutput.add(line);
     });
     return {
-      stream: channelStream(channel, scope),
+      stream: channelStream(channel, scope, what === 'a terminal'),
       resize: ({ columns, rows }) => channel.setWindow(rows, columns, 0, 0),
       exited: new Promise((resolve) => {
         channel.once('exit', (status: number | null, signal?: string) =>

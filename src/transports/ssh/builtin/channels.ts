@@ -8,9 +8,14 @@ export function channelEnd(channel: ClientChannel, scope: ConnectionScope): Prom
   return scope.race(new Promise<void>((resolve) => channel.once('close', () => resolve()))).catch(() => {});
 }
 
-export function channelStream(channel: ClientChannel, scope: ConnectionScope): Duplex {
+export function channelStream(channel: ClientChannel, scope: ConnectionScope, isTerminal = false): Duplex {
   const ended = channelEnd(channel, scope);
-  return new ProgramStream({ stdin: channel, stdout: channel, ended, kill: () => channel.close() });
+  const kill = (): void => {
+    // Dropbear keeps a closed terminal's program running until the connection ends.
+    if (isTerminal) channel.signal('HUP');
+    channel.close();
+  };
+  return new ProgramStream({ stdin: channel, stdout: channel, ended, kill });
 }
 
 interface ClientInternals {
