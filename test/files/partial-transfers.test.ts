@@ -149,6 +149,15 @@ for (const target of [targets.full, targets.shellOnly, toolSets.busyBox, without
         assert.deepEqual(look('to/tree'), look('to/peer'));
       });
 
+    if (target === withoutSetstat)
+      it('replaces a shorter and a longer file, which keep their mode', async () => {
+        t.make({ 'tree/grows': 'new', 'tree/shrinks': 'new' });
+        t.make({ 'to/tree/grows': 'o', 'to/tree/shrinks': 'older' }, 0o775);
+        assert.deepEqual(await run(t, [local(t, 'tree')], t.path('to')), []);
+        assert.deepEqual(treeOnDisk(t.at('to/tree')), { grows: 'new', shrinks: 'new' });
+        assert.deepEqual([t.mode('to/tree/grows'), t.mode('to/tree/shrinks')], [0o775, 0o775]);
+      });
+
     if (target !== withoutSetstat && target !== strictUmask)
       it('keeps the bits that only the usual umask would take', async () => {
         t.make({ 'tree/shared': 's', 'tree/readOnly': 'r', 'tree/odd': 'o', 'to/': '' });

@@ -99,8 +99,15 @@ export class SftpHandle implements FileHandle {
     return this.inOrder(() => this.client.info(Request.fstat, this.handle));
   }
 
-  resize(size: number): Promise<void> {
-    return this.set(attributes.size(size));
+  async resize(size: number): Promise<void> {
+    try {
+      await this.set(attributes.size(size));
+    } catch (error) {
+      if (!failedWith(error, 'permission')) throw error;
+      // A server that forbids changing modes forbids this too, since it is the same request. The handle may be closed.
+      if ((await this.client.info(Request.stat, this.path)).size !== size)
+        throw error.as('unsupported', 'The server does not allow changing the size of a file');
+    }
   }
 
   async sync(): Promise<void> {
