@@ -8,6 +8,7 @@ import { transfer } from '../../src/files/transfer/transfer';
 import { FilePath } from '../../src/path/file-path';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
+import { failuresIn } from './support';
 
 for (const target of [targets.sftpOnly, targets.shellOnly]) {
   describe(`transfers with ${target.name}`, () => {
@@ -52,7 +53,11 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
         plan.items.filter(({ existing }) => existing).map(({ to }) => to.fileName()),
         ['both'],
       );
-      assert.deepEqual(plan.omissions.map(({ from }) => from.fileName()).sort(), ['clash', 'lib', 'pipe']);
+      assert.deepEqual(failuresIn([...plan.omissions]), {
+        clash: 'exists',
+        lib: 'exists',
+        'sub/pipe': undefined,
+      });
       await rejectsWith(
         move(t.devices, t.path('from/app'), local('moved'), { overwrite: false }),
         'specialFile',

@@ -247,7 +247,7 @@ class Planner {
         : existing.type !== 'file');
     if (!isInTheWay) return void this.items.push({ ...item, tree: this.pruned(item, tree) });
     const kind = existing.type === 'link' ? 'a link to a folder' : kindNames[existing.type];
-    this.leaveOut(item, `Its name belongs to ${kind} at the destination`);
+    this.refuse(item, new FileError('exists', `Its name belongs to ${kind} at the destination`));
   }
 
   private async merge(folder: Item): Promise<void> {
