@@ -40,6 +40,8 @@ export const advice = {
   network: 'Check that the device is on, and on your network.',
   busy: 'Its SSH server may be starting, busy, or blocking this computer. Try again in a moment.',
   login: 'Check the user name, and that the device knows your key or password.',
+  noKey: 'No key was found to offer. Check IdentityFile in the ssh config, or add a key to your agent.',
+  proxyProgram: "Install the ProxyCommand's program, or give its full path in the ssh config.",
   attempts: 'The device allows few attempts. If you have many keys, set IdentityFile and IdentitiesOnly.',
   hungUp: hungUpAdvice,
 };

@@ -87,6 +87,16 @@ for (const sshClient of clients) {
       );
     });
 
+    it('gives the next step for a jump host that forwards nothing, a missing proxy and a missing key', async () => {
+      const gate = await sshd({ config: ['AllowTcpForwarding no', 'PasswordAuthentication no'] });
+      user.configure(addressOf(gate), 'ProxyJump gate', gate.configEntry('gate'));
+      await fails(user.connect(), 'unreachable', /must allow TCP forwarding/);
+      user.configure(addressOf(gate), 'ProxyCommand no-such-proxy %h');
+      await fails(user.connect(), 'unreachable', /no-such-proxy.*full path/);
+      user.configure(addressOf(gate));
+      await fails(user.connect(), 'login', /No key was found|no such identity/);
+    });
+
     for (const moment of ['authentication', 'session'] as const) {
       it(`quotes a disconnect message at the ${moment}`, async () => {
         const { port } = await startMockSshd(user.cleanup, (link) => {

@@ -37,7 +37,7 @@ export async function dial(config: HostConfig, attempt: Attempt, through?: Clien
   } catch (error) {
     if (attempt.scope.cause) throw attempt.scope.cause;
     const place = `${config.hostname} port ${config.port}${through ? ' from the jump host' : ''}`;
-    const cause = wordsOfCode[codeOf(error) ?? ''] ?? messageOf(error).replace(/^\(SSH\) |\.$/g, '');
+    const cause = causeOf(error);
     // Our own errors end with a next step.
     const nextStep = error instanceof ConnectionError ? '' : adviceForDial(cause, through !== undefined);
     throw new ConnectionError('unreachable', sentences(`Cannot reach ${place}: ${cause}.`, nextStep), {
@@ -54,6 +54,15 @@ const wordsOfCode: Partial<Record<string, string>> = {
   ENETUNREACH: 'there is no route to its network',
   ETIMEDOUT: 'the connection timed out',
 };
+
+/** `administrativelyProhibited` is the code of a refused channel, for which OpenSSH's text is only "open failed". */
+const administrativelyProhibited = 1;
+
+function causeOf(error: unknown): string {
+  if ((error as { reason?: unknown }).reason === administrativelyProhibited)
+    return 'that is prohibited there';
+  return wordsOfCode[codeOf(error) ?? ''] ?? messageOf(error).replace(/^\(SSH\) |\.$/g, '');
+}
 
 export function dialTimeoutMs(config: HostConfig, { context }: Attempt): number {
   return config.connectTimeoutMs ?? context.settings().timeoutMs;

@@ -87,8 +87,12 @@ export class Login {
     }
     if (identities.hasForeign && refusal.methods.includes('publickey'))
       throw new NeedsSystemSsh('login', foreignKeys);
-    const nextStep =
-      trust === 'changed' ? 'Its host key has changed, so no password was sent.' : advice.login;
+    const lacksKey =
+      identities.usable.length === 0 &&
+      refusal.methods.includes('publickey') &&
+      this.allowedMethods(trust).includes('publickey');
+    const check = lacksKey ? advice.noKey : advice.login;
+    const nextStep = trust === 'changed' ? 'Its host key has changed, so no password was sent.' : check;
     const ways = refusal.methods.map((method) => methodNames[method] ?? method).join(' or ');
     throw new ConnectionError(
       'login',

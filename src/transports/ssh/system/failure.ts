@@ -10,6 +10,7 @@ const causes: [RegExp, ConnectionFailure, string?][] = [
   [/Permission denied \(|No supported authentication/i, 'login', advice.login],
   [/Unable to negotiate|Bad configuration|Bad owner or permissions/i, 'invalid', 'Check the ssh config.'],
   [/connect to host|open failed|Could not resolve/i, 'unreachable'],
+  [/exec: .*not found|command not found|spawn .* ENOENT/, 'unreachable', advice.proxyProgram],
   [/kex_exchange_identification|banner exchange/i, 'unreachable', advice.busy],
   [
     /Connection (closed|reset)|closed by remote host|Broken pipe|not responding|Received disconnect/i,
