@@ -122,6 +122,25 @@ describe('SSH configuration', () => {
     }
   });
 
+  it('reads quotes, escapes and # as ssh does where none is installed', async () => {
+    user.configure(
+      String.raw`User CORP\\me#1 # a comment
+IdentityFile '/a b/key'
+IdentityFile /a\ b/"c d"
+IdentityFile C:\Users\me\key
+HostName fe80::1%%eth0
+SetEnv A=1 B="x y"
+ProxyCommand sh -c 'nc  %h #' --to="a b"`,
+    );
+    const [real, standIn] = await Promise.all(
+      ['ssh', join(user.folder, 'no-ssh')].map(async (program) => {
+        const { target } = await routeTo('dev', program);
+        return [target.account, target.paths('identityfile'), target.environment];
+      }),
+    );
+    assert.deepEqual(standIn, real);
+  });
+
   it('expands tokens and keeps spaces in paths', async () => {
     writeSample();
     const [gate, board] = (await routeTo('Lab-1')).jumps;

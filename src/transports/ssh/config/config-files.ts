@@ -1,7 +1,7 @@
 import { readdir } from 'node:fs/promises';
 import { join, parse as parsePath, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
-import { LineType, parse } from 'ssh-config';
+import { parse } from 'ssh-config';
 import { expandHome, readText, splitLines } from '../local-files';
 import { sshPlatform } from '../platform';
 
@@ -51,23 +51,37 @@ async function readLines(file: string, base: string, parents: readonly string[])
 }
 
 /** The config is parsed line by line, so that one broken line does not hide the other hosts. */
-function parseLine(text: string): ConfigLine[] {
-  const [, patterns] = /^\s*host[\s=]+(.*)$/i.exec(text) ?? [];
-  if (patterns) return [{ keyword: 'host', values: wordsOf(patterns), text: text.trim() }];
+function parseLine(line: string): ConfigLine[] {
+  const text = line.trim();
+  const [, name = '', rest = ''] = /^(\w+)[\s=]+(.*)$/.exec(text) ?? [];
+  const keyword = name.toLowerCase();
+  // ssh takes a command as it is written.
+  const values = keyword.endsWith('command') ? [rest] : wordsOf(rest);
   try {
-    const [line] = parse(text.trim());
-    if (line?.type !== LineType.DIRECTIVE) return [];
-    const values = typeof line.value === 'string' ? [line.value] : line.value.map(({ val }) => val);
-    return [{ keyword: line.param.toLowerCase(), values, text: text.trim() }];
+    if (keyword === 'match') parse(text);
   } catch {
     return [];
   }
+  return values.length > 0 ? [{ keyword, values, text }] : [];
 }
 
-/** The library starts a comment at any `#`, and ssh only at the start of a word. */
+/** `wordsOf` splits as ssh does. The library knows no single quotes or escapes, and starts a comment at any `#`. */
 function wordsOf(text: string): string[] {
-  const words = text.match(/#.*|(?:"[^"]*"|'[^']*'|\S)+/g) ?? [];
-  return words.filter((word) => !word.startsWith('#')).map((word) => word.replace(/(["'])(.*?)\1/g, '$2'));
+  const words = text.match(/#.*|(?:\\["'\\ ]|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|\S)+/g) ?? [];
+  return words.filter((word) => !word.startsWith('#')).map(unquoted);
+}
+
+function unquoted(word: string): string {
+  let quote = '';
+  // Two backslashes that start a path, as that of a named pipe, stay two.
+  const plain = word.replace(/(?<=^["']?)\\\\(?!\\)|\\(["'\\ ])|["']/g, (found, escaped?: string) => {
+    if (escaped) return escaped === ' ' && quote ? found : escaped;
+    if (found.length > 1 || (quote && found !== quote)) return found;
+    quote = quote ? '' : found;
+    return '';
+  });
+  // A quote that is never closed is part of a name, such as O'Brien.
+  return quote ? word : plain;
 }
 
 async function expandGlob(pattern: string): Promise<string[]> {

@@ -42,17 +42,21 @@ export async function computeOptions(destination: Destination, configFile?: stri
   const lines = await readConfigLines(configFile);
   const text = lines.map((line) => asLibraryNeedsIt(line, destination.host)).join('\n');
   const computed = parse(text).compute(
-    { Host: destination.host, User: destination.user },
+    { Host: destination.host, User: destination.user && asPlainWord(destination.user) },
     { ignoreCase: true, matchExec: false },
   );
   const options = new Map<string, readonly string[]>(Object.entries(defaults));
   const { systemFolder } = sshPlatform();
   options.set('globalknownhostsfile', [`${systemFolder}/ssh_known_hosts ${systemFolder}/ssh_known_hosts2`]);
   for (const [keyword, value] of Object.entries(computed)) {
+    if (keyword === 'host') continue;
     // Of ProxyJump and ProxyCommand, the first one given wins.
     if (/^proxy(jump|command)$/.test(keyword) && (options.has('proxyjump') || options.has('proxycommand')))
       continue;
-    const values = [value ?? []].flat();
+    const given = [value ?? []].flat();
+    const values = given
+      .flatMap((words) => (keyword === 'setenv' ? words.split(' ') : words))
+      .map(decodeURIComponent);
     options.set(keyword, keyword.endsWith('knownhostsfile') ? [values.join(' ')] : values);
   }
   if (!options.has('hostname')) options.set('hostname', [normalHostname(destination.host)]);
@@ -69,8 +73,17 @@ export async function computeOptions(destination: Destination, configFile?: stri
 function asLibraryNeedsIt({ keyword, values, text }: ConfigLine, host: string): string {
   const [value = ''] = values;
   if (keyword === 'host') return `Host ${values.map((pattern) => `"${pattern}"`).join(' ')}`;
-  if (keyword === 'hostname') return `HostName ${normalHostname(value.replaceAll('%h', host))}`;
-  return text.replace(/^\w+/, (written) => libraryKeywords.get(keyword) ?? written);
+  if (keyword === 'match') return text;
+  if (keyword === 'hostname') {
+    const name = value.replace(/%[h%]/g, (token) => (token === '%h' ? host : '%'));
+    return `HostName ${asPlainWord(normalHostname(name))}`;
+  }
+  return `${libraryKeywords.get(keyword) ?? keyword} ${values.map(asPlainWord).join(' ')}`;
+}
+
+/** `asPlainWord` hides the characters that the library would interpret. */
+function asPlainWord(word: string): string {
+  return word.replace(/[%#"\\=\s]/g, encodeURIComponent);
 }
 
 /** The zone of an IPv6 address keeps its letter case. */
