@@ -77,6 +77,16 @@ describe('ssh from Windows', () => {
     await assert.rejects(async () => fs.stat(missing), /ProxyCommand failed.*No Such.proxy\.exe/);
   });
 
+  it('says why a batch file cannot lead to a device', async () => {
+    const settings = vscode.workspace.getConfiguration('devicefs');
+    await settings.update('devices', [{ name: 'batch', command: ['shell.cmd'] }], true);
+    await assert.rejects(
+      async () => fs.stat(vscode.Uri.parse('qtc:/__qtc_devices__/exec/batch/etc')),
+      /is a batch file/,
+    );
+    await settings.update('devices', undefined, true);
+  });
+
   for (const name of ['/dev/null', 'NUL'])
     it(`records no host key in ${name}`, async () => {
       const root = addAlias(`null${name.length}`, `UserKnownHostsFile ${name}`, 'StrictHostKeyChecking no');

@@ -5,6 +5,7 @@ import { PassThrough } from 'node:stream';
 import { ignore, within } from '../../base/async';
 import { codeOf, messageOf } from '../../base/error-details';
 import { endWithChildren, ownGroup } from '../../base/processes';
+import { localHost } from '../../path/os-type';
 import { quoteDevice, sentences } from '../device-text';
 import { greet, readGreeting } from '../greeting';
 import { ProgramStream } from '../program-stream';
@@ -62,6 +63,7 @@ async function startHere(
   { installAdvice }: Command,
   { log }: TransportContext,
 ): Promise<Started> {
+  refuseBatchFile(program);
   const child = spawn(program, args, ownGroup());
   await once(child, 'spawn').catch((error: unknown) => {
     throw failureToStart(program, error, installAdvice);
@@ -111,6 +113,7 @@ export function askProgram(
 ): Promise<string> {
   const timeout = context.settings().timeoutMs;
   return new Promise((resolve, reject) => {
+    refuseBatchFile(program);
     const child = execFile(
       program,
       args,
@@ -130,6 +133,15 @@ export function askProgram(
     // A program that asks for a login would otherwise wait for ever.
     child.stdin?.end();
   });
+}
+
+/** Only cmd.exe can start one, and it would take parts of the arguments for commands. */
+function refuseBatchFile(program: string): void {
+  if (localHost().os === 'windows' && /\.(cmd|bat)$/i.test(program))
+    throw new ConnectionError(
+      'invalid',
+      `${program} is a batch file, which does not pass its arguments on unchanged. Name the program that it starts instead.`,
+    );
 }
 
 function failureToStart(program: string, error: unknown, installAdvice: string): ConnectionError {
