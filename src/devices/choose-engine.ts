@@ -16,7 +16,7 @@ import { ShellEngine } from '../engines/shell/shell-engine';
 import type { View } from '../engines/shell/view';
 import { ConnectionError, type Connection } from '../transports/transport';
 import type { Session } from './handler';
-import { noEngineError } from './no-engine';
+import { endedShellError, noEngineError } from './no-engine';
 
 /** Once one engine is ready, it waits this long for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
@@ -76,8 +76,9 @@ export async function chooseEngine(
     if (!(shell instanceof FileError)) return throughShell(shell);
     // The failed SFTP may have held the only channel, which the server frees a round trip after it is closed.
     // Dropbear closes a new channel when a program ends, so one failure can cause the next unless there is a pause.
+    // A program that has run in the shell's place would only run again.
     const retrying =
-      shell.reason === 'timeout'
+      shell.reason === 'timeout' || shell.details.deviceOutput
         ? Promise.reject(shell)
         : startShell().catch(() => sleep(retryPauseMs).then(() => startShell()));
     return retrying.then(throughShell, async (error: unknown) => {
@@ -131,7 +132,7 @@ async function shellOrArchive(
   try {
     return throughShell(await startShell(open));
   } catch (error) {
-    if (!isRefused && !failedWith(error, 'unsupported')) throw error;
+    if (!isRefused && !failedWith(error, 'unsupported')) throw endedShellError(connection, error) ?? error;
     const { message } = FileError.from(error);
     // The message of a refusal already has a next step.
     const noShellReason = isRefused

@@ -1,4 +1,4 @@
-import type { FileError } from '../base/file-error';
+import { FileError } from '../base/file-error';
 import { hungUpAdvice, quoteDevice, sentences } from '../transports/device-text';
 import { ConnectionError, type Connection } from '../transports/transport';
 
@@ -10,9 +10,11 @@ const expiry = /password (has |is )?expired|password change required|change your
  */
 export async function noEngineError(connection: Connection, failures: FileError[]): Promise<ConnectionError> {
   const stderr = connection.lastErrorOutput?.() ?? [];
-  // A stream that simply ended gives no reason, apart from what the device printed on it.
-  const telling = failures.filter(({ reason, cause }) => reason !== 'linkLost' || cause !== undefined);
-  const messages = telling.map(({ message }) => message);
+  const telling = failures.filter((failure) => !hasSimplyEnded(failure));
+  // Both often fail alike, and one of them then adds a next step.
+  const messages = telling
+    .map(({ message }) => message)
+    .filter((message, _index, all) => !all.some((other) => other !== message && other.startsWith(message)));
   const printed = failures.flatMap(({ details }) => details.deviceOutput ?? []);
   const lines = [...printed, ...stderr];
   const said = quoteDevice(lines);
@@ -33,4 +35,19 @@ export async function noEngineError(connection: Connection, failures: FileError[
       'Log in as another user, or ask its administrator to allow SFTP.',
     ),
   );
+}
+
+/** `endedShellError` gives a container's own words for a shell that has started and ended at once, if it had any. */
+export function endedShellError(connection: Connection, failure: unknown): ConnectionError | undefined {
+  const said = quoteDevice(connection.lastErrorOutput?.() ?? [], 'It said');
+  if (!said || !hasSimplyEnded(failure)) return undefined;
+  const nextStep = "Check the container's limits on processes and memory.";
+  return new ConnectionError('unreachable', sentences('The shell ended at its start.', said, nextStep), {
+    cause: failure,
+  });
+}
+
+/** Such a stream gives no reason, apart from what the device printed. */
+function hasSimplyEnded(failure: unknown): boolean {
+  return failure instanceof FileError && failure.reason === 'linkLost' && failure.cause === undefined;
 }

@@ -27,6 +27,12 @@ describe("choosing a container's engine", () => {
   const read = async (path: FilePath) => (await readFile(product.devices, path)).data.toString();
   const session = async (host: string) => (await product.devices.deviceOf(at(host, '/'))).session();
 
+  it('quotes a shell that cannot start a further process', async () => {
+    const { name } = (box = await docker.runContainer({ args: ['--pids-limit', '8'] }));
+    await docker.cli(['update', '--pids-limit', '2', name]);
+    await assert.rejects(read(at(name, '/etc/passwd')), /can't fork.*limits on processes/);
+  });
+
   it('follows each change of state at the very next save or read', async () => {
     const { name } = (box = await docker.runContainer());
     const file = at(name, '/home/user/file');

@@ -43,6 +43,10 @@ export abstract class Channel<Request extends Pending<never>> {
     return new FileError('linkLost');
   }
 
+  protected silenceError(timeoutMs: number): FileError {
+    return timeoutError(timeoutMs);
+  }
+
   /** `release` is called once, while the requests that are about to fail are still pending. */
   protected release(stream: Duplex): void {
     stream.destroy();
@@ -108,6 +112,6 @@ export abstract class Channel<Request extends Pending<never>> {
   private startWaiting(): void {
     const timeoutMs = this.options.timeoutMs();
     this.waitingSince = performance.now();
-    this.watchdog = setTimeout(() => this.close(timeoutError(timeoutMs)), timeoutMs);
+    this.watchdog = setTimeout(() => this.close(this.silenceError(timeoutMs)), timeoutMs);
   }
 }

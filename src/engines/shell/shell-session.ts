@@ -142,6 +142,10 @@ export class ShellSession extends Channel<Request> {
       : super.lossError();
   }
 
+  protected override silenceError(timeoutMs: number): FileError {
+    return super.silenceError(timeoutMs).with({ deviceOutput: this.parser.noise || undefined });
+  }
+
   private async collect(parts: Uint8Array[], maxOutputBytes: number, isReadOnly = false): Promise<Buffer> {
     const output: Buffer[] = [];
     let outputBytes = 0;

@@ -111,6 +111,7 @@ async function accessContainer(api: DaemonApi, id: string, user?: string): Promi
       openShell: () => programs.openShell(),
       openRootShell: () => rootPrograms.openShell(),
       openTerminal: (options) => programs.openTerminal(options),
+      lastErrorOutput: () => programs.errorOutput.lines,
       archive,
     },
     // Over SSH, asking would cost every change several round trips, and the events alone have to do.

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer, type AddressInfo } from 'node:net';
 import { openLoginTerminal } from '../../../src/editor/terminal/login-terminal';
 import { FilePath } from '../../../src/path/file-path';
@@ -75,6 +75,21 @@ for (const sshClient of clients) {
     it('quotes stderr when the device hangs up', async () => {
       const device = await sshd({ config: ['ForceCommand echo Your plan has lapsed >&2; exit 1'] });
       await failsOnceWith(device.configEntry('dev'), 'Your plan has lapsed');
+    });
+
+    it('runs a program that refuses the account once for SFTP and once for the shell', async () => {
+      const config = ['ForceCommand echo >> ~/runs; echo Please log in as ubuntu; sleep 0.3; exit 142'];
+      const device = await sshd({ config });
+      await failsOnceWith(device.configEntry('dev'), 'Please log in as ubuntu');
+      assert.equal(readFileSync(`${device.home}/runs`, 'utf8'), '\n\n');
+    });
+
+    it('quotes a menu that waits for an answer', async () => {
+      const device = await sshd({ config: ['ForceCommand echo Press 1 to reboot; cat >/dev/null'] });
+      const devices = product({ sshConfig: device.configEntry('dev'), limits: { timeoutMs: 5000 } });
+      const { message } = await rejectsWith(devices.info(root), 'unreachable');
+      for (const words of ['Press 1 to reboot', 'did not answer'])
+        assert.equal(message.split(words).length, 2, message);
     });
 
     it('quotes the banner of a refused login', async () => {

@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { messageOf } from '../../../base/error-details';
+import { RecentLines } from '../../recent-lines';
 import { evaluating } from '../../shell-paths';
 import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../../transport';
 import type { DaemonApi } from '../api/daemon-api';
@@ -24,6 +25,7 @@ interface Started {
 
 /** `ContainerPrograms` starts shells and terminals in one container, and sees that none outlives its stream. */
 export class ContainerPrograms {
+  readonly errorOutput = new RecentLines();
   private readonly running = new Map<ExecStream, Duplex>();
   private closedBy?: ConnectionError;
 
@@ -93,6 +95,7 @@ export class ContainerPrograms {
     let firstStderr = '';
     const onStderr = (bytes: Buffer): void => {
       if (firstStderr.length < keptStderr) firstStderr += bytes.toString();
+      this.errorOutput.add(bytes.toString().slice(0, keptStderr));
       api.context.log.debug(`Container ${containerId.slice(0, 12)}: ${bytes.toString().trim()}`);
     };
     const stream = new ExecStream(connection, { tty, onStderr });
