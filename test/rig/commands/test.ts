@@ -21,8 +21,8 @@ interface Counts {
 }
 
 const stagesAtOnce = 2;
-/** Such a stage waits for timeouts and leaves the processor free, so it does not count towards `stagesAtOnce`. */
-const mostlyWaits = ({ name }: Stage) => name === 'faults';
+/** These wait for timeouts and leave the processor free, so they have a queue of their own beside `stagesAtOnce`. */
+const mostlyWaits = ({ name }: Stage) => ['faults', 'transports'].includes(name);
 const windowsNeeds: Need[] = ['wine', 'unzip', 'docker', 'dropbear'];
 const usesCodeServer = ({ name }: Stage) => ['editor', 'browser', 'windows'].includes(name);
 
@@ -46,7 +46,7 @@ export async function main(args: string[]): Promise<number> {
 
   // The browser stage is by far the longest, so the others run beside it.
   const place = (stage: Stage) => (stage.name === 'browser' ? 0 : usesCodeServer(stage) ? 2 : 1);
-  const queue = runnable.toSorted((a, b) => place(a) - place(b));
+  const busy = runnable.filter((stage) => !mostlyWaits(stage)).sort((a, b) => place(a) - place(b));
   const failedStages: string[] = [];
   const reports: string[] = [];
   const runAndCount = async (stage: Stage) => {
@@ -55,15 +55,11 @@ export async function main(args: string[]): Promise<number> {
     if (counts.failures > 0) failedStages.push(stage.name);
     reports.push(...(counts.reports ?? []));
   };
-  const inBackground: Promise<void>[] = [];
-  const work = async () => {
-    for (let stage; (stage = queue.shift());) {
-      if (mostlyWaits(stage)) inBackground.push(runAndCount(stage));
-      else await runAndCount(stage);
-    }
+  const work = async (queue: Stage[]) => {
+    for (let stage; (stage = queue.shift());) await runAndCount(stage);
   };
-  await Promise.all(Array.from({ length: stagesAtOnce }, work));
-  await Promise.all(inBackground);
+  const queues = [...Array<Stage[]>(stagesAtOnce).fill(busy), runnable.filter(mostlyWaits)];
+  await Promise.all(queues.map(work));
 
   // A log that is cut to its last lines must still say what failed.
   if (runnable.length > 1) for (const report of reports) console.log(`\n${report.slice(0, 1500)}\n`);
