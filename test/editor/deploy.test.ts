@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, renameSync, rmSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { mock } from 'node:test';
 import * as vscode from 'vscode';
 import { run, waitUntil } from '../rig/processes';
@@ -60,6 +62,25 @@ describe('deploying on save', () => {
     };
     // The watcher takes a moment to start.
     await waitUntil('the new folder is sent', () => existsSync(there.at('new')) || build(), 20_000, 500);
+  });
+
+  it('follows the later changes deep in a tree that came as a whole', async () => {
+    const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
+    const arrives = (name: string) => waitUntil(`${name} is sent`, () => existsSync(there.at(name)));
+    here.mkdir('dist');
+    await answeringDialogs('Allow', async () => {
+      await setMappings([{ from: here.at('dist'), to: there.uri().toString(), onSave: true }]);
+      await executeCommand('devicefs.deploy', vscode.Uri.file(here.at('dist')));
+    });
+    const staged = mkdtempSync(join(tmpdir(), 'devicefs-staged-'));
+    mkdirSync(join(staged, 'a/b'), { recursive: true });
+    writeFileSync(join(staged, 'a/b/first'), 'first');
+    renameSync(staged, here.at('dist/lib'));
+    await arrives('lib/a/b/first');
+    for (const name of ['second', 'third']) {
+      here.write(`dist/lib/a/b/${name}`, name);
+      await arrives(`lib/a/b/${name}`);
+    }
   });
 
   it('asks before it deletes what a removed folder held', async () => {

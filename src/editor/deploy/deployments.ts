@@ -93,7 +93,7 @@ export class Deployments implements vscode.Disposable {
     if (!mapping.onSave || one.onSave || !this.active.includes(one)) return;
     if (one.isConfirmed) {
       one.onSave = new OnSave(this.services, one.deployer, this.confirmations);
-      return void one.onSave.catchUp().catch((error: unknown) => this.services.notices.show(error));
+      return one.onSave.catchUp();
     }
     const message = `This workspace's settings deploy every save to ${mapping.to.displayName()}. Nothing is sent until you allow it.`;
     this.tellOnce(`${message} ${mapping.thenRun}`, () =>

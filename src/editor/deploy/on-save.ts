@@ -1,9 +1,11 @@
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 import { failedWith, FileError } from '../../base/file-error';
+import { logFailure } from '../../base/log';
 import { Throttle } from '../../base/throttle';
 import type { Device } from '../../devices/device';
 import { Selection } from '../../files/deploy/selection';
+import { LocalTreeWatcher } from '../../files/watch/local-tree';
 import type { Services } from '../ui/services';
 import { endIn } from '../ui/workspace-files';
 import { WouldDeleteAll, type Deployer } from './deployer';
@@ -26,6 +28,7 @@ export class OnSave implements vscode.Disposable {
     save: new Throttle(gatheringMs.save, () => void this.send()),
     retry: new Throttle(retryMs, () => void this.send()),
   };
+  private readonly localWatcher: LocalTreeWatcher | undefined;
   private readonly subscriptions: vscode.Disposable[];
 
   constructor(
@@ -35,6 +38,7 @@ export class OnSave implements vscode.Disposable {
   ) {
     const { fromUri, exclude, deletes } = deployer.mapping;
     this.selection = new Selection({ exclude });
+    this.localWatcher = this.watchLocally();
     const watcher = vscode.workspace.createFileSystemWatcher(new vscode.RelativePattern(fromUri, '**'));
     this.subscriptions = [
       watcher,
@@ -53,22 +57,49 @@ export class OnSave implements vscode.Disposable {
   }
 
   /** `catchUp` sends what has changed while no window was open. The first whole deployment is left to the user. */
-  async catchUp(): Promise<void> {
-    if (await this.deployer.isFirst()) return;
-    this.pending.add('');
-    await this.send();
+  catchUp(): void {
+    const sendAll = async (): Promise<void> => {
+      await this.localWatcher?.ready;
+      if (await this.deployer.isFirst()) return;
+      this.pending.add('');
+      await this.send();
+    };
+    sendAll().catch((error: unknown) => this.services.notices.show(error));
   }
 
   dispose(): void {
     this.isDisposed = true;
     for (const timer of Object.values(this.timers)) timer.cancel();
     for (const subscription of this.subscriptions) subscription.dispose();
+    this.localWatcher?.dispose();
+  }
+
+  /** VS Code's watcher stays in use beside this one, since it keeps up with a burst while the extension host is busy. */
+  private watchLocally(): LocalTreeWatcher | undefined {
+    const { from, fromUri, deletes } = this.deployer.mapping;
+    const workspaceFolder = vscode.workspace.getWorkspaceFolder(fromUri);
+    if (fromUri.scheme !== 'file' || !workspaceFolder) return undefined;
+    return new LocalTreeWatcher({
+      root: from.path,
+      outermost: endIn(this.services, workspaceFolder.uri).cleanPath().path,
+      includes: (path) => this.selection.includes(path, false),
+      onChange: (path, exists) => {
+        if (path) this.queue(path, this.timers.watcher);
+        else if (exists || deletes) this.catchUp();
+      },
+      onFailure: (error) =>
+        logFailure(
+          this.services.log,
+          'warn',
+          error,
+          `Changes in new folders of ${from.path} may be missed. `,
+        ),
+    });
   }
 
   /** A build may remove the folder, or move a finished one into place. The watcher then names only that folder, and nothing in it. */
   private replaced(uri: vscode.Uri): void {
-    if (endIn(this.services, uri).equals(this.deployer.mapping.from))
-      this.catchUp().catch((error: unknown) => this.services.notices.show(error));
+    if (endIn(this.services, uri).equals(this.deployer.mapping.from)) this.catchUp();
   }
 
   /** A stopped container takes saves, but cannot delete. Its connection ends when it starts again. */
@@ -85,7 +116,10 @@ export class OnSave implements vscode.Disposable {
   private changed(uri: vscode.Uri, timer: Throttle): void {
     const { from, fromUri } = this.deployer.mapping;
     const path = uri.scheme === fromUri.scheme ? endIn(this.services, uri).relativeChildPath(from).path : '';
-    if (!path || !this.selection.includesWithFolders(path)) return;
+    if (path && this.selection.includesWithFolders(path)) this.queue(path, timer);
+  }
+
+  private queue(path: string, timer: Throttle): void {
     this.pending.add(path);
     timer.soon();
   }
