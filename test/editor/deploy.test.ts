@@ -3,6 +3,7 @@ import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, wr
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { mock } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
 import { run, waitUntil } from '../rig/processes';
 import { answeringDialogs } from './dialogs';
@@ -111,6 +112,20 @@ describe('deploying on save', () => {
     answer!('Review and Delete…');
     await waitUntil('the file is deleted', () => !existsSync(there.at('a')));
     assert.match(questions.at(-1)!, /is missing\.\n\nIt deletes 1 file/);
+  });
+
+  it('waits without an error message for a folder that a clean-up has removed', async () => {
+    const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
+    here.mkdir('dist');
+    await answeringDialogs('Allow', async () => {
+      await setMappings([{ from: here.at('dist'), to: there.uri().toString(), onSave: true, delete: true }]);
+      await executeCommand('devicefs.deploy', vscode.Uri.file(here.at('dist')));
+      rmSync(here.at('dist'), { recursive: true });
+      await sleep(1000);
+      here.mkdir('dist');
+      here.write('dist/a', 'a');
+      await waitUntil('the new folder is sent', () => existsSync(there.at('a')));
+    });
   });
 
   it('deletes in a container, once it runs again, what was deleted while it was stopped', async function () {

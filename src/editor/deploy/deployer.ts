@@ -140,8 +140,12 @@ export class WouldDeleteAll extends FileError {
   }
 }
 
-export function whyAllIsDeleted({ isSourceMissing }: DeployPlan): string {
-  return `The local folder ${isSourceMissing ? 'is missing' : 'has become empty'}`;
+export function isSourceMissing({ reason, path }: FileError, { from }: Mapping): boolean {
+  return reason === 'notFound' && path?.equals(from) === true;
+}
+
+export function whyAllIsDeleted(plan: DeployPlan): string {
+  return `The local folder ${plan.isSourceMissing ? 'is missing' : 'has become empty'}`;
 }
 
 function refuseDeletingAll(plan: DeployPlan): DeployPlan {

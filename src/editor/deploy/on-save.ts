@@ -8,7 +8,7 @@ import { Selection } from '../../files/deploy/selection';
 import { LocalTreeWatcher } from '../../files/watch/local-tree';
 import type { Services } from '../ui/services';
 import { endIn } from '../ui/workspace-files';
-import { WouldDeleteAll, type Deployer } from './deployer';
+import { isSourceMissing, WouldDeleteAll, type Deployer } from './deployer';
 import type { Confirmations } from './mappings';
 import { Review } from './review';
 
@@ -156,6 +156,8 @@ export class OnSave implements vscode.Disposable {
   /** A build often empties its folder for a moment, so the question is no modal dialog until the user wants it. */
   private tell(error: FileError): void {
     const { services, deployer } = this;
+    // After `make clean` the folder is only waited for, which the status bar shows.
+    if (isSourceMissing(error, deployer.mapping)) return;
     if (!(error instanceof WouldDeleteAll)) return services.notices.show(error);
     services.notices.warn(`${error.why}. Delete its files on ${deployer.mapping.to.displayName()} too?`, {
       'Review and Delete…': () => new Review(services, deployer).deploy(),
