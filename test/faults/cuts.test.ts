@@ -135,42 +135,48 @@ for (const [target, usual] of cutsPerScenario) {
       await prepare?.(t);
     }
 
+    /** Resolves to the bytes that went each way, and to whether the cut was reached. */
+    async function attempt(scenario: Scenario, direction: Direction, bytes: number) {
+      await reset(scenario);
+      const [start, earlierCuts] = [{ ...t.relay.bytes }, t.relay.cuts];
+      t.relay.cutAfter({ direction, bytes });
+      const error = await scenario.act(t).then(
+        () => undefined,
+        (failure: Error) => failure,
+      );
+      t.relay.cutAfter({ direction, bytes: Infinity });
+      const traffic = { up: t.relay.bytes.up - start.up, down: t.relay.bytes.down - start.down };
+      const wasCut = t.relay.cuts > earlierCuts;
+      assert.ok(!error || isConnectionFailure(error), error);
+      if (bytes === Infinity)
+        assert.ok(!error && isDeepStrictEqual(treeOnDisk(t.folder), scenario.after), error);
+
+      const allowed = error
+        ? [scenario.before, scenario.after, ...(scenario.between ?? [])]
+        : [scenario.after];
+      const isWhole = (found: Tree) => allowed.some((one) => isDeepStrictEqual(one, found));
+      await reconnect();
+      await waitUntil(`the files are whole and tidy after a cut at ${bytes} bytes ${direction}`, () => {
+        try {
+          return isWhole(treeOnDisk(t.folder));
+        } catch {
+          return false; // A clean-up removed something during the walk.
+        }
+      });
+      return { traffic, wasCut };
+    }
+
     for (const scenario of scenarios) {
       it(`tears nothing at ${cuts} points of ${scenario.name}`, async () => {
-        await reset(scenario);
-        const start = { ...t.relay.bytes };
-        await scenario.act(t);
-        assert.ok(isDeepStrictEqual(treeOnDisk(t.folder), scenario.after));
-        const traffic = { up: t.relay.bytes.up - start.up, down: t.relay.bytes.down - start.down };
-
-        const earlierCuts = t.relay.cuts;
+        const whole = await attempt(scenario, 'up', Infinity);
         for (const [index, draw] of fc.sample(fc.noBias(fc.nat(999)), { seed, numRuns: cuts }).entries()) {
           const direction: Direction = index % 2 ? 'up' : 'down';
           // One point in each stretch of the traffic, so that its short last steps are met too.
-          const bytes = Math.ceil((traffic[direction] * (index + draw / 1000)) / cuts);
-          await reset(scenario);
-          t.relay.cutAfter({ direction, bytes });
-          const error = await scenario.act(t).then(
-            () => undefined,
-            (failure: Error) => failure,
-          );
-          t.relay.cutAfter({ direction, bytes: Infinity });
-          assert.ok(!error || isConnectionFailure(error), error);
-
-          const allowed = error
-            ? [scenario.before, scenario.after, ...(scenario.between ?? [])]
-            : [scenario.after];
-          const isWhole = (found: Tree) => allowed.some((one) => isDeepStrictEqual(one, found));
-          await reconnect();
-          await waitUntil(`the files are whole and tidy after a cut at ${bytes} bytes ${direction}`, () => {
-            try {
-              return isWhole(treeOnDisk(t.folder));
-            } catch {
-              return false; // A clean-up removed something during the walk.
-            }
-          });
+          const share = (index + draw / 1000) / cuts;
+          // Compression follows the measured latency, so a run may end before its point. That run is then the measure.
+          for (let last = whole; !last.wasCut;)
+            last = await attempt(scenario, direction, Math.ceil(last.traffic[direction] * share));
         }
-        assert.ok(t.relay.cuts > earlierCuts, 'The connection was never cut.');
         assert.deepEqual([t.product.warnings, readdirSync(t.product.recoveryFolder)], [[], []]);
       });
     }
