@@ -85,7 +85,7 @@ describe('deploying and comparing in the installed extension', function () {
     await window.dialog.getByText('It sends 2 files').waitFor();
     await window.screenshot('deploy-first');
     assert.ok(!existsSync(onBoard));
-    await window.dialog.getByRole('button', { name: 'Deploy', exact: true }).click();
+    await window.answerDialog('Deploy');
     await arrives(onBoard, 'main.py', 'v1');
     await arrives(onBoard, '../runs', 'ran\n');
     await status('deploys on save').waitFor();
@@ -138,7 +138,7 @@ describe('deploying and comparing in the installed extension', function () {
     await window.answerNotification('Left out of sftp.json', 'Deploy');
     await window.pick(onServer);
     await window.answerDialog('Allow');
-    await window.dialog.getByRole('button', { name: 'Deploy', exact: true }).click();
+    await window.answerDialog('Deploy');
     await arrives(onServer, 'page.php', 'page');
     await clearNotifications();
   });
@@ -153,7 +153,7 @@ describe('deploying and comparing in the installed extension', function () {
     await window.pick('Deploy to a new folder');
     await window.pick('When I Run Deploy');
     await window.answerNotification('The deployment is set up', 'Deploy');
-    await window.dialog.getByRole('button', { name: 'Deploy', exact: true }).click();
+    await window.answerDialog('Deploy');
     await arrives(inContainer, 'index.html', 'home');
 
     writeTree(inContainer, { 'index.html': 'HOME', 'logs/access.log': 'GET' });

@@ -204,9 +204,13 @@ export class EditorWindow {
     return this.page.locator('.notification-list-item', { hasText: text });
   }
 
-  /** Reads a notification before pressing its button, since VS Code hides a fourth one within 800 ms. */
-  async answerNotification(text: string | RegExp, button: string): Promise<void> {
-    const target = this.notification(text).getByRole('button', { name: button, exact: true });
+  answerNotification(text: string | RegExp, button: string): Promise<void> {
+    return this.readAndPress(this.notification(text), button);
+  }
+
+  /** Takes the time to read first, as a person does, since VS Code hides a fourth notification within 800 ms. */
+  private async readAndPress(question: Locator, button: string): Promise<void> {
+    const target = question.getByRole('button', { name: button, exact: true });
     await target.hover();
     await this.page.waitForTimeout(800);
     await target.click();
@@ -221,8 +225,8 @@ export class EditorWindow {
     return this.page.locator('.monaco-dialog-box');
   }
 
-  async answerDialog(button: string): Promise<void> {
-    await this.dialog.getByRole('button', { name: button, exact: true }).click();
+  answerDialog(button: string): Promise<void> {
+    return this.readAndPress(this.dialog, button);
   }
 
   async screenshot(name: string): Promise<void> {
