@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import { mock } from 'node:test';
 import * as vscode from 'vscode';
 import { run, waitUntil } from '../rig/processes';
 import { qtDevicesXml } from '../rig/qt-devices-xml';
@@ -17,6 +18,33 @@ describe('the sources of devices', () => {
     await set('devices', undefined);
     await set('qtCreator.devicesFile', undefined);
     await vscode.commands.executeCommand('workbench.view.explorer');
+  });
+
+  it('moves no row of the picker when a slow kind lists its devices', async () => {
+    const { registerTransport } = await vscode.extensions.getExtension('devicefs.devicefs')!.activate();
+    let release: (hosts: string[]) => void;
+    const late = new Promise((resolve) => (release = resolve));
+    const openShell = () => assert.fail('Nothing connects.');
+    const registrations = [
+      registerTransport('slow', { hosts: () => late, openShell }),
+      registerTransport('quick', { hosts: () => ['early-host'], openShell }),
+    ];
+    const created = mock.method(vscode.window, 'createQuickPick');
+    const pick = () => created.mock.calls[0]?.result;
+    const labels = () => pick()?.items.map(({ label }) => label) ?? [];
+    const command = vscode.commands.executeCommand('devicefs.connect');
+    try {
+      await waitUntil('the quick kind is listed', () => labels().join().includes('early-host'));
+      const before = labels();
+      release!(['late-host']);
+      await waitUntil('the slow kind is listed', () => labels().join().includes('late-host'));
+      assert.deepEqual(labels().slice(0, before.length), before);
+    } finally {
+      pick()?.hide();
+      mock.restoreAll();
+      for (const registration of registrations) registration.dispose();
+    }
+    await command;
   });
 
   it('adds to and removes from the setting, and leaves a bad entry as it is', async () => {

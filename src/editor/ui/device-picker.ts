@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { ignore, within } from '../../base/async';
 import { lacksOf, type DeviceList, type ListedDevice } from '../../devices/catalog';
 import { parseAddress } from '../../devices/sources/address';
 import { FilePath } from '../../path/file-path';
@@ -7,6 +8,9 @@ import { kindOf, variantOf } from '../../transports/kinds';
 import { asLabel } from './plain-text';
 import { withSpinner } from './progress';
 import type { Services } from './services';
+
+/** A kind's list waits this long for those that usually stand above it. */
+const orderingMs = 1000;
 
 export interface DeviceQuestion {
   readonly title: string;
@@ -31,24 +35,30 @@ export function pickDevice(
   pick.busy = true;
 
   const { schemes } = catalog;
-  const listed = new Map<string, DeviceItem[]>();
-  const known = (): DeviceItem[] => schemes.flatMap((scheme) => listed.get(scheme) ?? []);
+  const known: DeviceItem[] = [];
   const show = (): void => {
     const target = parseTyped(pick.value, schemes);
-    const isListed = known().some((item) => target && item.target?.equals(target));
+    const isListed = known.some((item) => target && item.target?.equals(target));
     const label = `$(plug) Connect to ${asLabel(pick.value.trim())}`;
-    pick.items = target && !isListed ? [...known(), { label, target, alwaysShow: true }] : known();
+    pick.items = target && !isListed ? [...known, { label, target, alwaysShow: true }] : [...known];
   };
-  // Each list shows as it comes, since a Docker daemon may be slow to say that it is not there.
-  const listing = schemes.map(async (scheme) => {
-    const items = itemsOf(scheme, [], await catalog.list(scheme), needs);
+  // A Docker daemon may be slow to say that it is not there, so the lists show one by one. Each goes to the end,
+  // since a row that moved under the pointer would give the click to another device.
+  const listing: Promise<void>[] = [];
+  const append = async (scheme: string): Promise<void> => {
+    const [list] = await Promise.all([
+      catalog.list(scheme),
+      within(orderingMs, Promise.allSettled(listing), ignore),
+    ]);
+    const items = itemsOf(scheme, [], list, needs);
     const heading = { label: kindOf(scheme)?.label ?? scheme, kind: vscode.QuickPickItemKind.Separator };
-    listed.set(scheme, items.length > 0 ? [heading, ...items] : []);
+    if (items.length > 0) known.push(heading, ...items);
     show();
-  });
+  };
+  for (const scheme of schemes) listing.push(append(scheme));
   void Promise.allSettled(listing).then(() => {
     pick.busy = false;
-    if (known().length === 0)
+    if (known.length === 0)
       pick.placeholder = 'No devices to list. Type user@host, such as pi@raspberrypi.local';
   });
 
