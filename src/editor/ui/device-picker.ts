@@ -52,7 +52,8 @@ export function pickDevice(
     ]);
     const items = itemsOf(scheme, [], list, needs);
     const heading = { label: kindOf(scheme)?.label ?? scheme, kind: vscode.QuickPickItemKind.Separator };
-    if (items.length > 0) known.push(heading, ...items);
+    if (items.length === 0) return;
+    known.push(heading, ...items);
     show();
   };
   for (const scheme of schemes) listing.push(append(scheme));
