@@ -96,8 +96,8 @@ describe('pods, phones, commands and root in the installed extension', function 
     await window.runCommand('View: Show Device');
     await Promise.all(['Android', 'jail', 'dev'].map((text) => row(text).waitFor()));
     assert.deepEqual(requests, []);
-    await row('dev').click();
-    await row('shop').click();
+    await window.clickRow(row('dev'));
+    await window.clickRow(row('shop'));
     await window.chooseFromContextMenu(row('web-0'), 'Open Terminal on Device');
     await window.page.locator('.xterm-rows').getByText('$').first().waitFor();
     await window.page.keyboard.type('[ -t 0 ] && echo "pty $((6 * 7))"\n');

@@ -166,7 +166,7 @@ describe('deploying and comparing in the installed extension', function () {
     await window.fillQuickInput(`${inContainer}/`);
     await window.quickPickItem('logs').waitFor();
     await window.pick('Compare this folder');
-    await row('index.html').click();
+    await window.clickRow(row('index.html'));
     await window.page.locator('.monaco-diff-editor').getByText('HOME').first().waitFor();
     await row('access.log').hover();
     await window.screenshot('compare-folders');

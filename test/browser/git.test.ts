@@ -66,14 +66,14 @@ describe('Git in the installed extension', function () {
 
   it('shows diffs against the index and HEAD, and stages and unstages', async () => {
     await window.page.getByRole('tab', { name: /^Source Control/ }).click();
-    await row('main.c').click();
+    await window.clickRow(row('main.c'));
     await window.activeTab.getByText('main.c (Working Tree)').waitFor();
     await window.page.locator('.monaco-diff-editor .line-insert').first().waitFor();
     await window.screenshot('git-diff');
     await press('main.c', 'Stage Changes');
     await statusIs('M  app/main.c\n');
     await row('Staged Changes').getByText('2').waitFor();
-    await row('main.c').click();
+    await window.clickRow(row('main.c'));
     await window.activeTab.getByText('main.c (Index)').waitFor();
     await window.page.locator('.monaco-diff-editor .editor.modified').getByText('new').waitFor();
     await press('main.c', 'Unstage Changes');

@@ -104,12 +104,12 @@ describe('adding devices and logging in', function () {
       device.configEntry('guarded', { port }),
     ];
     writeFileSync(window.profile.sshConfigFile, config.join(''));
-    await row('locked').click();
+    await window.clickRow(row('locked'));
     await question(/passphrase/i).waitFor();
     await window.page.keyboard.press('Escape');
     await row(/^Try again$/).waitFor();
     await sidebar().getByRole('button', { name: 'Refresh Devices' }).click();
-    await row(/^Try again$/).click();
+    await window.clickRow(row(/^Try again$/));
     await answer(/passphrase/i, 'wrong');
     await answer('That was not accepted', passphrase);
     await row(device.home).waitFor();
@@ -117,18 +117,18 @@ describe('adding devices and logging in', function () {
   });
 
   it('asks for two factors in turn', async () => {
-    await row('guarded').click();
+    await window.clickRow(row('guarded'));
     await answer('Password:', 'first');
     await question('Verification code').waitFor();
     assert.equal(await window.quickInputBox.getAttribute('type'), 'text');
     await window.answer('123456');
     await waitUntil('the server has both', () => answersHeard.join() === 'first,123456');
-    await row(/guarded.*could not connect/).click();
+    await window.clickRow(row(/guarded.*could not connect/));
   });
 
   it('explains a changed host key', async () => {
-    await row('reflashed').click();
-    await row(/^Try again$/).click();
+    await window.clickRow(row('reflashed'));
+    await window.clickRow(row(/^Try again$/));
     await window
       .notification(/has changed.*ssh-keygen .*-R/s)
       .locator('.codicon-error')
@@ -137,11 +137,11 @@ describe('adding devices and logging in', function () {
   });
 
   it('shows a notice for as long as it holds', async () => {
-    await row('token').click();
+    await window.clickRow(row('token'));
     await window.notification('Confirm user presence').waitFor();
     await row('token').getByLabel('Disconnect from Device').click();
     await window.notification('Confirm user presence').waitFor({ state: 'detached' });
-    await row('token').click();
+    await window.clickRow(row('token'));
   });
 
   it("shows the system ssh's prompt, and asks again once passwords are forgotten", async () => {
@@ -154,12 +154,12 @@ describe('adding devices and logging in', function () {
     await window.fillQuickInput(password);
     await window.quickInput.getByLabel('Log In and Remember').click();
     await disconnect('plain');
-    await row(/^Connect$/).click();
+    await window.clickRow(row(/^Connect$/));
     await disconnect('plain');
 
     await window.runCommand('Forget Passwords');
     await window.notification('has forgotten').waitFor();
-    await row(/^Connect$/).click();
+    await window.clickRow(row(/^Connect$/));
     await answer(/password/i, password);
     await row(/plain.*connected/).waitFor();
   });

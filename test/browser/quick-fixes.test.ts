@@ -41,8 +41,8 @@ describe('working on a device without a workspace', function () {
     const settings = { 'devicefs.transfer.exclude': ['*.dump'] };
     window = await openEditorWindow({ sshConfig: board.configEntry('board'), settings });
     await window.page.locator('.activitybar').getByLabel('Devices').first().click();
-    await row('board').click();
-    await row(board.home).click();
+    await window.clickRow(row('board'));
+    await window.clickRow(row(board.home));
   });
 
   afterEach(async function () {
@@ -55,7 +55,7 @@ describe('working on a device without a workspace', function () {
   });
 
   it('makes a folder and a file, and opens the file', async () => {
-    await row('app').click();
+    await window.clickRow(row('app'));
     await row('taken').waitFor();
     await window.chooseFromContextMenu(row('app'), 'New Folder…');
     await answer('Its name in', 'conf.d');
@@ -77,7 +77,7 @@ describe('working on a device without a workspace', function () {
     await window.editorText.getByText('unsaved').click();
     await window.save();
 
-    await row('conf.d').click();
+    await window.clickRow(row('conf.d'));
     await window.page.keyboard.press('F2');
     await answer('A new name for', 'taken');
     await window.notification(/taken.*already exists/).waitFor();

@@ -89,7 +89,7 @@ describe('searching in a window of device folders', function () {
       await window.quickInput.getByText('Search on Device').waitFor();
       await window.answer('needle');
       await inSideBar(/5 results in 4 files.*secret.txt.*Permission denied/).waitFor();
-      await inSideBar('only near its end').click();
+      await window.clickRow(inSideBar('only near its end'));
       await isAt('notes.txt', 'Ln 1, Col 43 (6 selected)');
       await window.screenshot('search-results-light');
     });

@@ -130,7 +130,7 @@ describe('tasks in the installed extension', function () {
     await shows(/exit code: 2/);
     await window.screenshot('task');
     await window.runCommand('View: Focus Problems');
-    await problem('undeclared').click();
+    await window.clickRow(problem('undeclared'));
     await window.activeTab.getByText('broken.c [ssh: server]').waitFor();
     await window.screenshot('task-problems');
   });
@@ -175,7 +175,7 @@ describe('tasks in the installed extension', function () {
     await shows(/exit code: 9/);
     await window.runCommand('View: Close All Editors');
     await window.runCommand('View: Focus Problems');
-    await problem('on a pty').click();
+    await window.clickRow(problem('on a pty'));
     await window.editorText.getByText('two').waitFor();
   });
 

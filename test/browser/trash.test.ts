@@ -166,9 +166,10 @@ describe('the Delete key and the file menus', function () {
     await window.page.locator('.explorer-folders-view').click({ position: { x: 100, y: 450 } });
     await press('Delete');
 
+    await select('q.txt', 'q.txt more');
     // With this folder, the two labels could also be one path.
     mkdirSync(join(viaQtc, 'q.txt\n'));
-    await select('q.txt', 'q.txt more');
+    await window.page.locator('.explorer-folders-view [aria-expanded="false"]').waitFor();
     await press('Delete');
     await refusal.waitFor();
     await window.runCommand('Notifications: Clear All Notifications');

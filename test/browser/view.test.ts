@@ -107,9 +107,9 @@ describe('the Devices view and the terminal', function () {
   });
 
   it('expands a device into its files, opens one, and says why a folder cannot be listed', async () => {
-    await row('board').click();
-    await row(board.home).click();
-    await row('closed').click();
+    await window.clickRow(row('board'));
+    await window.clickRow(row(board.home));
+    await window.clickRow(row('closed'));
     await row('Permission denied').waitFor();
     await row('$(zap).txt').click();
     await window.activeTab.getByText('$(zap).txt').waitFor();
@@ -166,7 +166,7 @@ describe('the Devices view and the terminal', function () {
   });
 
   it('shows a file that the editor has made', async () => {
-    if (!(await row('app').isVisible())) await row(board.home).click();
+    if (!(await row('app').isVisible())) await window.clickRow(row(board.home));
     await window.editorText.click();
     await window.runCommand('File: Save As');
     await window.quickPickItem('main.c').waitFor();
@@ -191,12 +191,12 @@ describe('the Devices view and the terminal', function () {
     await window.runCommand('View: Close All Editors');
     await choose('board', 'Disconnect from Device');
     await row('Connect').waitFor();
-    await row('board').click();
+    await window.clickRow(row('board'));
     assert.equal(logins(board), 2);
   });
 
   it("reaches Qt Creator's device with its key, through its link device", async () => {
-    await row('Kiosk').click();
+    await window.clickRow(row('Kiosk'));
     await row(storage.home).waitFor();
     assert.deepEqual([logins(board), logins(storage)], [3, 1]);
   });
@@ -249,9 +249,9 @@ describe('the Devices view and the terminal', function () {
 
   it('reports a bad entry in the settings, and shows the name and folder of a good one', async () => {
     await row(/Entry 1 of devicefs.devices is left out/).waitFor();
-    await row('Bench').click();
+    await window.clickRow(row('Bench'));
     await row(inHome('app')).waitFor();
-    await row(board.home).click();
+    await window.clickRow(row(board.home));
     await row('app').waitFor();
     await window.screenshot('view-settings-dark');
   });

@@ -120,7 +120,17 @@ export class EditorWindow {
   }
 
   async pick(text: string | RegExp): Promise<void> {
-    await this.quickPickItem(text).click();
+    await this.clickRow(this.quickPickItem(text));
+  }
+
+  /** A list that is drawn again reuses its elements for other rows, and Playwright's own click follows the element. */
+  async clickRow(row: Locator): Promise<void> {
+    await waitUntil('the pointer is over the row', async () => {
+      await row.hover();
+      return (await row.and(this.page.locator(':hover')).count()) > 0;
+    });
+    await this.page.mouse.down();
+    await this.page.mouse.up();
   }
 
   explorerItem(name: string): Locator {
@@ -128,7 +138,7 @@ export class EditorWindow {
   }
 
   async clickExplorerItem(name: string): Promise<void> {
-    await this.explorerItem(name).click();
+    await this.clickRow(this.explorerItem(name));
   }
 
   /** Clicks a file in the explorer and waits for its editor. */
