@@ -140,11 +140,7 @@ export function runOnPty(
 function hangUp(runner: RunExtension['run'], pid: number): Promise<number> {
   return runner({
     folder: '/',
-    argv: [
-      'sh',
-      '-c',
-      `${findDescendants}; find_descendants ${pid}; kill -HUP ${pid} $parents_first -${pid}`,
-    ],
+    argv: ['sh', '-c', `${findDescendants}; find_descendants ${pid}; kill -HUP ${pid} $descendants -${pid}`],
     env: {},
     signal: new AbortController().signal,
     onStdout: ignore,

@@ -4,9 +4,6 @@ import { join } from 'node:path';
 import { mock } from 'node:test';
 import { setImmediate } from 'node:timers/promises';
 import { foreignHandler } from '../../src/api/foreign-handler';
-import { ignore } from '../../src/base/async';
-import { script } from '../../src/engines/shell/script';
-import type { ShellEngine } from '../../src/engines/shell/shell-engine';
 import { versionOf } from '../../src/engines/versions';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
@@ -291,21 +288,6 @@ describe('the pace of polling', () => {
     w.watcher.setInBackground(false);
     assert.equal(await listingsIn(200), 1);
     assert.equal(await listingsIn(30_000), 20);
-  });
-});
-
-describe('a long job on Dropbear', () => {
-  const t = useTarget(targets.board);
-
-  it('ends with all its processes, although its shell leads no process group', async () => {
-    const { shell } = (await t.engine()) as ShellEngine;
-    const abort = new AbortController();
-    t.make({ log: 'text' });
-    const job = shell.job(script('follow', [], 'tail -f "$1" | cat'), [t.at('log')], ignore, abort.signal);
-    await waitUntil('it runs', () => isRunning(t, 'tail', t.at('log')));
-    abort.abort();
-    await assert.rejects(job, { reason: 'cancelled' });
-    await waitUntil('it has ended', () => !isRunning(t, 'tail', t.at('log')));
   });
 });
 

@@ -1,6 +1,6 @@
 // Devices whose shell or tools are not Debian's own.
 import { execFileSync } from 'node:child_process';
-import { symlinkSync, writeFileSync } from 'node:fs';
+import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cleanup } from './cleanup';
 import { findProgram, type Need } from './needs';
@@ -66,6 +66,16 @@ function asSh(shell: 'ksh93' | 'zsh'): Target {
     name: `${shell} as sh`,
     needs: [shell],
   });
+}
+
+/** Its `sh` leads no process group, as under Dropbear, `su` or `sudo`. */
+export function withoutProcessGroup(shell: string, ...needs: Need[]): Target {
+  const install = (folder: string) => {
+    mkdirSync(join(folder, 'real'));
+    linkProgram(join(folder, 'real'), shell, ['sh']);
+    writeProgram(folder, 'sh', `${folder}/real/sh "$@"`, 'exit');
+  };
+  return withPrograms(install, { name: `${shell} without a process group`, needs });
 }
 
 export const toolSets = {

@@ -31,14 +31,11 @@ const testMounts = script(
   return 0`,
 );
 
-/**
- * `endShell` ends the shell $1 with all that it has started. They are stopped first, or one could start a program
- * as its child ends.
- */
+/** `endShell` ends the shell $1 with all that it has started. */
 const endShell = script(
   'end_shell',
   [],
-  `{ kill_tree STOP "$1"; kill_tree KILL "$1"; } 2>/dev/null; return 0`,
+  `stop_descendants "$1"; kill -KILL "$1" $descendants 2>/dev/null; return 0`,
 );
 
 export class FrozenMounts {

@@ -5,7 +5,7 @@
 //
 // MARK is random for each shell, so no file can hold it. Input is never read as commands: it is drained even
 // when the command fails. If a tool leaves some behind, that makes a line without the mark, which ends the shell.
-import { findDescendants } from '../../base/descendants';
+import { findDescendants, stopDescendants } from '../../base/descendants';
 import { FileError } from '../../base/file-error';
 import { octalEscapes } from '../../path/name-bytes';
 import { compact } from './script';
@@ -69,14 +69,15 @@ export function bootstrap(mark: string, opening: string): string {
       printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
     }
     ${findDescendants}
-    # For a shell that leads no process group, as under Dropbear.
-    kill_tree() {
-      find_descendants "$2"
-      for victim in $children_first "$2"; do kill -"$1" "$victim"; done
-    }
+    ${stopDescendants}
     end_job() {
       trap '' TERM PIPE
-      kill -TERM -$$ || kill_tree TERM "$1"
+      kill -TERM -$$ && return
+      # The shell leads no process group, as under Dropbear. The job's first process lives on to collect its child.
+      kill -STOP "$1" || return
+      stop_descendants "$1"
+      [ -z "$descendants" ] || kill -KILL $descendants
+      kill -TERM "$1"; kill -CONT "$1"
     }
     printf %s ${mark}
     echo $$

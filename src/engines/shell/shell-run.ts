@@ -7,7 +7,7 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../base/async';
-import { findDescendants } from '../../base/descendants';
+import { findDescendants, stopDescendants } from '../../base/descendants';
 import { FileError } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
 import type { Program, RunExtension } from '../extensions/run';
@@ -75,12 +75,13 @@ const endPrograms = script(
   'end_programs',
   [],
   `trap '' TERM HUP PIPE
-  top=$1; find_descendants "$top"
-  victims="\${2:+-$2} $children_first $top"
-  # Where the program has a group of its own, this would only kill the one that is about to kill that group.
-  command -v setsid >/dev/null || victims="$victims -$top"
-  { sleep 1; kill -KILL $victims; } >/dev/null 2>&1 3>&- 4>&- 6<&- </dev/null &
-  kill -TERM $victims -"$top" 2>/dev/null
+  top=$1 shell_group=
+  # Where the program has a group of its own, killing the shell's would only kill the one that is about to kill that.
+  if command -v setsid >/dev/null; then find_descendants "$top"; else stop_descendants "$top"; shell_group=-$top; fi
+  victims="\${2:+-$2} $descendants $top $shell_group"
+  # A subshell would keep this shell's hidden descriptors open, and so hold up its next request.
+  sh -c 'sleep 1; kill -KILL "$@"' sh $victims >/dev/null 2>&1 3>&- 4>&- 6<&- </dev/null &
+  { kill -TERM $victims -"$top"; kill -CONT $victims; } 2>/dev/null
   return 0`,
 );
 
@@ -89,6 +90,7 @@ const endPrograms = script(
  * client's line that the end has arrived. If the client hangs up instead, or a signal comes, it ends the program.
  */
 const awaitClient = `${compact(findDescendants)}
+${compact(stopDescendants)}
 ${endPrograms.definition}
 top=$1 group=
 take_line() { read -r line && { [ "$line" = fed ] || group=$line; }; }

@@ -34,11 +34,11 @@ export async function openStreamTerminal(
     throw error;
   });
   const hasPty = word.startsWith('pty');
-  const descendants = `${findDescendants}; find_descendants ${word.replace(/\D/g, '')}`;
+  const listing = `${findDescendants}; find_descendants ${word.replace(/\D/g, '')}`;
   // A script whose command was signalled first would go on to its next one.
   const signal = (name: string): void =>
     void openShell().then(
-      (other) => other.resume().end(`${descendants}; kill -${name} $parents_first; exit\n`),
+      (other) => other.resume().end(`${listing}; kill -${name} $descendants; exit\n`),
       ignore,
     );
   const pty = new RemotePty(() => openShell().catch(ignore));
