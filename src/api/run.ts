@@ -29,7 +29,8 @@ function wordsOf(argv: unknown): string[] {
   throw new FileError('invalid', 'The command must be a list, such as ["sh", "-c", "make all"]');
 }
 
-function optionsOf({ input, env, signal, onStdout, onStderr }: published.StreamOptions = {}): StreamOptions {
+function optionsOf(options?: published.StreamOptions | null): StreamOptions {
+  const { input, env, signal, onStdout, onStderr } = options ?? {};
   return {
     input: input === undefined ? undefined : bytesOf(input),
     env: { ...env },

@@ -49,6 +49,7 @@ describe("another extension's transport", () => {
         },
       );
       assert.deepEqual([exitCode, text(stdout), text(stderr)], [3, 'text!', 'b\n']);
+      assert.equal((await run(folder, ['true'], null)).exitCode, 0);
       assert.match(
         String((await files.moveToTrash(`${folder}/file`))?.pathInTrash),
         /^demo:.*Trash\/files\/file$/,
