@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startBoard } from '../rig/board';
 import { Cleanup } from '../rig/cleanup';
@@ -179,5 +179,18 @@ describe('deploying and comparing in the installed extension', function () {
     await window.answerDialog('Compare');
     await window.answerNotification('"index.html" already exists', 'Replace');
     await arrives(inContainer, 'index.html', 'home');
+  });
+
+  it('deletes nothing while the local folder is missing, and goes on when it is back', async () => {
+    renameSync(join(project, 'firmware'), join(project, 'aside'));
+    await window.notification('The local folder is missing').waitFor();
+    await status('nothing to deploy').waitFor();
+    await window.screenshot('deploy-folder-missing');
+    assert.equal(read(onBoard, 'later.py'), 'later');
+
+    writeTree(project, { 'aside/later.py': 'rebuilt' });
+    renameSync(join(project, 'aside'), join(project, 'firmware'));
+    await arrives(onBoard, 'later.py', 'rebuilt');
+    await status('nothing to deploy').waitFor({ state: 'detached' });
   });
 });

@@ -140,7 +140,7 @@ export class WouldDeleteAll extends FileError {
   }
 }
 
-export function isSourceMissing({ reason, path }: FileError, { from }: Mapping): boolean {
+export function isMissingSourceError({ reason, path }: FileError, { from }: Mapping): boolean {
   return reason === 'notFound' && path?.equals(from) === true;
 }
 

@@ -8,7 +8,7 @@ import { Selection } from '../../files/deploy/selection';
 import { LocalTreeWatcher } from '../../files/watch/local-tree';
 import type { Services } from '../ui/services';
 import { endIn } from '../ui/workspace-files';
-import { isSourceMissing, WouldDeleteAll, type Deployer } from './deployer';
+import { isMissingSourceError, WouldDeleteAll, type Deployer } from './deployer';
 import type { Confirmations } from './mappings';
 import { Review } from './review';
 
@@ -56,7 +56,10 @@ export class OnSave implements vscode.Disposable {
     ];
   }
 
-  /** `catchUp` sends what has changed while no window was open. The first whole deployment is left to the user. */
+  /**
+   * `catchUp` compares the whole folder, for changes that no watcher names: those made while no window was open, and
+   * those in a folder that was replaced. The first whole deployment is left to the user.
+   */
   catchUp(): void {
     const sendAll = async (): Promise<void> => {
       await this.localWatcher?.ready;
@@ -157,7 +160,7 @@ export class OnSave implements vscode.Disposable {
   private tell(error: FileError): void {
     const { services, deployer } = this;
     // After `make clean` the folder is only waited for, which the status bar shows.
-    if (isSourceMissing(error, deployer.mapping)) return;
+    if (isMissingSourceError(error, deployer.mapping)) return;
     if (!(error instanceof WouldDeleteAll)) return services.notices.show(error);
     services.notices.warn(`${error.why}. Delete its files on ${deployer.mapping.to.displayName()} too?`, {
       'Review and Delete…': () => new Review(services, deployer).deploy(),

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { countText } from '../ui/amounts';
 import { asLabel } from '../ui/plain-text';
-import { isSourceMissing, WouldDeleteAll, type Deployer } from './deployer';
+import { isMissingSourceError, WouldDeleteAll, type Deployer } from './deployer';
 import { isAway } from './on-save';
 
 export interface Shown {
@@ -56,7 +56,7 @@ function stateOf({ deployer: { activity, problem, unsent, mapping }, isConfirmed
   if (problem && isAway(problem) && mapping.onSave)
     return { icon: 'debug-disconnect', words: 'waiting to deploy', urgency: 3 };
   if (activity === 'deploying') return { icon: 'sync~spin', words: 'deploying', urgency: 1 };
-  if (problem && (problem instanceof WouldDeleteAll || isSourceMissing(problem, mapping)))
+  if (problem && (problem instanceof WouldDeleteAll || isMissingSourceError(problem, mapping)))
     return { icon: 'warning', words: 'nothing to deploy', urgency: 3 };
   if (problem) return { icon: 'error', words: 'deployment failed', urgency: 4 };
   if (unsent.size > 0) {

@@ -74,10 +74,10 @@ export class LocalTreeWatcher {
       .map((name) => replaceChild(folder, name));
   }
 
-  private async notice(folder: Folder, name: string, mayBeAnother: boolean): Promise<void> {
+  private async notice(folder: Folder, name: string, isCreatedOrRemoved: boolean): Promise<void> {
     const path = joinPath(folder.path, name);
     if (!this.concerns(path)) return;
-    if (mayBeAnother) {
+    if (isCreatedOrRemoved) {
       const child = replaceChild(folder, name);
       await this.watchFrom(child);
       if (!child.watcher && folder.children.get(name) === child) folder.children.delete(name);
