@@ -26,6 +26,7 @@ const timeoutMs = { healthy: 20_000, faulty: 2000 };
 const repairWaitMs = 5000;
 
 const idOf = ({ tool, nth, kind }: Fault) => `${tool}:${nth}:${kind}`;
+const isAmong = ({ tool, nth }: Fault, calls: string[]) => calls.filter((one) => one === tool).length >= nth;
 
 function select(faults: Fault[], index: number): Fault[] {
   if (selection === 'all') return faults;
@@ -100,12 +101,19 @@ for (const [kind, cases, relay] of [
         // SFTP does some operations without any tool.
         assert.ok(kind === 'full' || healthy.calls.length > 0, 'No wrapper was called.');
 
-        const faults = select(faultsOf(healthy.calls), index);
+        let possible = faultsOf(healthy.calls);
+        const faults = [...select(possible, index)];
         const failures = [];
         let hits = 0;
         for (const fault of faults) {
-          const { error, warnings, hit, found } = await run(scenario, fault);
+          const { error, warnings, calls, hit, found } = await run(scenario, fault);
           if (hit) hits++;
+          else if (!selection && !isAmong(fault, calls)) {
+            // Some calls depend on timing, as compression does. The sample gets one that every run has made instead.
+            possible = possible.filter((other) => isAmong(other, calls));
+            const untried = possible.filter((other) => !faults.includes(other));
+            faults.push(...select(untried, index).slice(0, 1));
+          }
           if (found.length === 0) continue;
           failures.push(
             [
@@ -118,7 +126,7 @@ for (const [kind, cases, relay] of [
         }
         if (failures.length > 0)
           assert.fail(`${failures.length} of ${faults.length} faults did harm:\n${failures.join('\n')}`);
-        assert.ok(hits > 0 || faults.length === 0, 'No fault was injected.');
+        assert.ok(hits > 0 || (selection ? faults : possible).length === 0, 'No fault was injected.');
       });
     }
   });
