@@ -75,6 +75,7 @@ describeDaemons('shells and terminals', (rig) => {
   it('holds the program back while nobody reads, and closes only after the last byte', async () => {
     const shell = await (await rig.connect(box.name)).openShell();
     shell.write('/bin/head -c 20000000 /dev/zero; exit\n');
+    await waitUntil('it has begun', () => shell.readableLength > 0);
     await sleep(400);
     assert.ok(shell.readableLength < 1_000_000);
     assert.match(await processes(), /head -c/);
