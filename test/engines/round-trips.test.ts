@@ -1,15 +1,14 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { existsSync, readdirSync, writeFileSync } from 'node:fs';
-import { mock } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { versionOf } from '../../src/engines/versions';
 import { copy } from '../../src/files/copy/copy';
 import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { saveFile } from '../../src/files/save/save';
-import { HostConfig } from '../../src/transports/ssh/config/host-config';
 import { rejectsWith } from '../rig/assertions';
+import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget } from '../rig/targets';
 
 const withShell = { list: 1, bigList: 1, read: 1, bigRead: 1, save: 2, remove: 2, copy: 1 };
@@ -22,9 +21,7 @@ for (const [target, most] of [
   [targets.sftpOnly, sftpAlone],
 ] as const) {
   describe(`round trips to ${target.name}`, () => {
-    // A keepalive in the middle of a slow answer would count as a further round trip.
-    before(() => mock.getter(HostConfig.prototype, 'keepalive', () => ({ seconds: 3600, count: 3 })));
-    after(() => mock.restoreAll());
+    withoutStallHandling();
     const t = useTarget(target, { relay: { delayMs: 40 } });
     const files = (folder: string, count: number) =>
       Object.fromEntries(Array.from({ length: count }, (_, index) => [`${folder}/file-${index}`, 'x']));
@@ -54,7 +51,6 @@ for (const [target, most] of [
 
     it(`lists 5,000 entries in ${most.bigList}`, async () => {
       t.make(files('dir', 5000));
-      // Without the prefetch, which moves to another channel if a busy machine keeps it waiting.
       const engine = await t.engine();
       await assertRounds(most.bigList, () => engine.entryList(t.at('dir')));
     });

@@ -11,10 +11,10 @@ import { everyEntry, scanTree } from '../../src/files/copy/scan';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
-import { HostConfig } from '../../src/transports/ssh/config/host-config';
 import { keeping, local, save } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
+import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget, type Fixture } from '../rig/targets';
 import { ifThorough } from '../rig/thoroughness';
 import { assertBelow, assertCopied, download, MB, sources, text, traffic, upload } from './bulk-support';
@@ -30,7 +30,7 @@ for (const target of [
 ]) {
   describe(`bulk work far from ${target.name}`, function () {
     this.timeout(90_000);
-    before(() => mock.getter(HostConfig.prototype, 'keepalive', () => ({ seconds: 3600, count: 3 })));
+    withoutStallHandling();
     after(() => mock.restoreAll());
     const t = useTarget(target, { relay: { delayMs: 25 } });
     // Without measurements, the latency decides for compression. A busy machine would otherwise decide against it.

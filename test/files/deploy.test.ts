@@ -10,6 +10,7 @@ import { listTrash } from '../../src/files/trash/trash-contents';
 import { local, needing } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems, onFileSystem } from '../rig/file-systems';
+import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget, type Fixture } from '../rig/targets';
 
 async function start(t: Fixture, options: Partial<Deployment> & DeployControl = {}) {
@@ -271,6 +272,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
 }
 
 describe('the round trips of a deployment', () => {
+  withoutStallHandling();
   const t = useTarget(targets.full, { relay: { delayMs: 40 } });
 
   it('are few for a save, and for a tree that has not changed', async () => {

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { rejectsWith } from '../rig/assertions';
 import { findProgram } from '../rig/needs';
 import { withPrograms, writeProgram } from '../rig/programs';
+import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget } from '../rig/targets';
 import { writeTree } from '../rig/tree';
 import { find, grep, hideTools } from './support';
@@ -13,6 +14,7 @@ const needle = { pattern: 'needle' };
 
 describe('the work of a search over a link', function () {
   this.timeout(120_000);
+  withoutStallHandling();
   const fixture = useTarget(targets.full, { relay: { delayMs: 20 } });
 
   it('takes no more round trips for a deep or wide tree than for a small one', async () => {
