@@ -83,7 +83,7 @@ describe('adding devices and logging in', function () {
     await window.fillQuickInput('pi:secret@127.0.0.1');
     await answer('must not hold a password', 'pi@127.0.0.1:2');
     await answer('A name for it', 'Bench');
-    await row('Bench').click({ button: 'right' });
+    await window.clickRow(row('Bench'), 'right');
     assert.deepEqual(settings()['devicefs.devices'], [{ name: 'Bench', host: 'pi@127.0.0.1:2' }]);
     await window.screenshot('login-menu');
     await window.page.locator('.monaco-menu').getByText('Remove Device').click({ delay: 200 });

@@ -21,7 +21,7 @@ describe('the Delete key and the file menus', function () {
   }
 
   async function chooseFromSubmenu(item: string, label: string) {
-    await window.explorerItem(item).click({ button: 'right' });
+    await window.clickRow(window.explorerItem(item), 'right');
     await window.page.locator('.monaco-menu').getByText('Device FS', { exact: true }).hover();
     const entry = window.page.locator('.monaco-menu').getByText(label, { exact: true });
     await entry.waitFor();
@@ -120,7 +120,7 @@ describe('the Delete key and the file menus', function () {
   });
 
   it('offers a local file Copy to Device once, and no Download from a device', async () => {
-    await window.explorerItem('local.txt').click({ button: 'right' });
+    await window.clickRow(window.explorerItem('local.txt'), 'right');
     const menu = window.page.locator('.monaco-menu');
     await menu.getByText('Copy to Device…').waitFor();
     assert.equal(await menu.getByText('Device Transfer').count(), 0);

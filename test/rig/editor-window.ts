@@ -7,6 +7,7 @@ import { startCodeServer } from './code-server';
 import { packageExtension, projectRoot } from './extension';
 import { waitUntil } from './processes';
 import { createProfile, type Profile, type ProfileOptions } from './profile';
+import { clickRow, type Button } from './row-click';
 
 export interface EditorWindowOptions extends ProfileOptions {
   /** Further .vsix files to install. */
@@ -123,14 +124,8 @@ export class EditorWindow {
     await this.clickRow(this.quickPickItem(text));
   }
 
-  /** A list that is drawn again reuses its elements for other rows, and Playwright's own click follows the element. */
-  async clickRow(row: Locator): Promise<void> {
-    await waitUntil('the pointer is over the row', async () => {
-      await row.hover();
-      return (await row.and(this.page.locator(':hover')).count()) > 0;
-    });
-    await this.page.mouse.down();
-    await this.page.mouse.up();
+  clickRow(row: Locator, button: Button = 'left'): Promise<void> {
+    return clickRow(row, button);
   }
 
   explorerItem(name: string): Locator {
@@ -152,7 +147,7 @@ export class EditorWindow {
   chooseFromContextMenu(target: string | Locator, ...labels: string[]): Promise<void> {
     const row = typeof target === 'string' ? this.explorerItem(target) : target;
     return this.untilUndisturbed(async () => {
-      await row.click({ button: 'right' });
+      await this.clickRow(row, 'right');
       for (const label of labels) {
         // A menu ignores the mouse for a moment after it opens.
         const item = this.page.locator('.monaco-menu').getByText(label, { exact: true });
@@ -167,7 +162,7 @@ export class EditorWindow {
     const labels = this.page.locator('.monaco-menu .action-label:not(.separator)');
     let entries: string[] = [];
     await this.untilUndisturbed(async () => {
-      await row.click({ button: 'right' });
+      await this.clickRow(row, 'right');
       await labels.first().waitFor({ timeout: 5000 });
       entries = await labels.allInnerTexts();
       assert.ok(entries.length > 0);
