@@ -1,7 +1,11 @@
+import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
+import { mock } from 'node:test';
 import { ignore } from '../../src/base/async';
 import { script } from '../../src/engines/shell/script';
 import type { ShellEngine } from '../../src/engines/shell/shell-engine';
-import { runStreaming } from '../../src/files/run';
+import { ShellSession } from '../../src/engines/shell/shell-session';
+import { run, runStreaming } from '../../src/files/run';
 import { rejectsWith } from '../rig/assertions';
 import { commandLinesOf, waitUntil } from '../rig/processes';
 import { withoutProcessGroup } from '../rig/programs';
@@ -59,3 +63,32 @@ for (const target of [targets.board, board('a board without setsid', { withoutAp
       runStreaming(t.devices, t.path(), ['sh', '-c', code, 'sh', seconds], { signal }),
     );
   });
+
+describe('a program that ends while it is being cancelled', () => {
+  const t = useTarget(targets.shellOnly);
+  afterEach(() => mock.restoreAll());
+
+  it('does not leave its shell, which is about to be ended, to the next program', async () => {
+    const { shell } = (await t.engine()) as ShellEngine;
+    let endShell = async (): Promise<unknown> => assert.fail('The shell was not to be ended.');
+    const mutate = shell.mutate.bind(shell);
+    mock.method(shell, 'mutate', (...args: Parameters<typeof mutate>) => {
+      endShell = () => mutate(...args);
+      return new Promise(ignore);
+    });
+    const abort = new AbortController();
+    const options = { signal: abort.signal, onStdout: () => abort.abort() };
+    const converse = mock.method(ShellSession.prototype, 'converse');
+    const cancelled = rejectsWith(runStreaming(t.devices, t.path(), ['echo'], options), 'cancelled');
+    await waitUntil('it is cancelled', () => abort.signal.aborted);
+    // This lets the script end while its shell lives, as when the signals reach the shell last.
+    (converse.mock.calls[0].this as ShellSession).sendLine('done');
+    await cancelled;
+
+    const next = run(t.devices, t.path(), ['sh', '-c', ': >started; until [ -e go ]; do sleep 0.05; done']);
+    await waitUntil('the next one runs', () => existsSync(t.at('started')));
+    await endShell();
+    t.make({ go: '' });
+    assert.equal((await next).exitCode, 0);
+  });
+});

@@ -148,13 +148,12 @@ function runOn(shell: Shell, session: ShellSession, program: Program, release: (
   const frame = `%${randomBytes(10).toString('hex')}`;
   const variables = Object.entries(env).map(([name, value]) => `${name}=${value}`);
   return new Promise((resolve, reject) => {
+    let isCancelled = false;
+    const close = (): void => session.close(new FileError('cancelled'));
     const cancel = (): void => {
-      const cancelled = new FileError('cancelled');
+      isCancelled = true;
       // A shell that waits for the program to take its input would not notice that we hang up.
-      void shell
-        .mutate(endPrograms, [session.pid])
-        .catch(ignore)
-        .then(() => session.close(cancelled));
+      void shell.mutate(endPrograms, [session.pid]).catch(ignore).then(close);
     };
     const parser = new FrameParser(frame, program, (exitCode) => {
       if (signal.aborted) return;
@@ -173,6 +172,8 @@ function runOn(shell: Shell, session: ShellSession, program: Program, release: (
       .catch((error: unknown) => reject(signal.aborted ? new FileError('cancelled') : FileError.from(error)))
       .finally(() => {
         signal.removeEventListener('abort', cancel);
+        // The shell may answer just before it is ended, and must not be given to the next program.
+        if (isCancelled) close();
         release();
       });
   });
