@@ -76,7 +76,7 @@ const endPrograms = script(
   [],
   `trap '' TERM HUP PIPE
   top=$1 shell_group=
-  # Where the program has a group of its own, killing the shell's would only kill the one that is about to kill that.
+  # With setsid the shell's group gets no SIGKILL, since it holds the process that will kill the program's group.
   if command -v setsid >/dev/null; then find_descendants "$top"; else stop_descendants "$top"; shell_group=-$top; fi
   victims="\${2:+-$2} $descendants $top $shell_group"
   # A subshell would keep this shell's hidden descriptors open, and so hold up its next request.
