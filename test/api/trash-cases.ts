@@ -4,6 +4,7 @@ import { chmodSync, existsSync, readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { DeviceFsApi } from '../../src/api';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
+import { gitIn } from '../rig/git';
 import { requireTools } from '../rig/needs';
 import type { Fixture } from '../rig/targets';
 
@@ -90,6 +91,29 @@ export function trashCases(on: Fixture, api: () => DeviceFsApi): void {
       assert.equal((await api().files.listTrash(on.path())).length, 2);
     });
 
+    it('hides from Git, also with what another program put there before', async function () {
+      requireTools(this, 'git');
+      const top = onDisk(`.Trash-${on.device.uid}`);
+      const added = (workTree: string) =>
+        gitIn(on.folder, on.device, `git init -q; git --work-tree=${workTree} add -An`);
+      on.make({
+        [`${top}/files/old.key`]: 'x',
+        [onDisk('.gitignore')]: '!*',
+        [onDisk('kept')]: '',
+        key: 'x',
+      });
+      assert.match(added(on.smallDisk), /old\.key/);
+      await trash(onDisk('.gitignore'));
+      assert.equal(added(on.smallDisk), "add 'kept'\n");
+
+      on.make({ [`${top}/.gitignore`]: '' });
+      await trash(onDisk('kept'));
+      assert.equal(added(on.smallDisk), '');
+
+      const { pathInTrash } = await trash('key');
+      assert.doesNotMatch(added(pathInTrash.parentDir().parentDir().parentDir().path), /Trash/);
+    });
+
     it('says why it cannot, and deletes nothing', async () => {
       on.make({ [onDisk('d/f')]: 'kept', [onDisk(`.Trash-${on.device.uid}`)]: '-> d' });
       assert.match(
@@ -114,7 +138,11 @@ export function trashCases(on: Fixture, api: () => DeviceFsApi): void {
       chmodSync(on.disk('d/shut'), 0o500);
       const { pathInTrash } = await trash('d');
       await api().files.emptyTrash(on.path());
-      assert.deepEqual(treeOnDisk(pathInTrash.parentDir().parentDir().path), { 'files/': '', 'info/': '' });
+      assert.deepEqual(treeOnDisk(pathInTrash.parentDir().parentDir().path), {
+        '.gitignore': '*\n',
+        'files/': '',
+        'info/': '',
+      });
       assert.equal(on.read('keep/f'), 'kept');
     });
 

@@ -33,7 +33,9 @@ for (const target of [targets.shellOnly, toolSets.busyBox, toolSets.android, tar
     /** A trash's own folders may stay behind. */
     const app = () =>
       Object.fromEntries(
-        Object.entries(treeOnDisk(t.at('app'))).filter(([name]) => !/^\.Trash-\d+\/(\w+\/)?$/.test(name)),
+        Object.entries(treeOnDisk(t.at('app'))).filter(
+          ([name]) => !/^\.Trash-\d+\/(\w+\/|\.gitignore)?$/.test(name),
+        ),
       );
 
     describe('with a lower folder that the user can remove', () => {

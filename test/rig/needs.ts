@@ -51,7 +51,7 @@ const otherShells: Need[] = ['toybox', 'ksh93', 'zsh'];
 
 /** What `npm test` installs for each stage. `requireTools` fails for a need that its stage does not list. */
 export const needsOfStage: Partial<Record<string, Need[]>> = {
-  api: [...servers, 'trash-cli'],
+  api: [...servers, 'trash-cli', 'git'],
   browser: [...servers, ...codeServer, ...commandKinds, 'git'],
   editor: [...servers, ...codeServer, 'exfat'],
   engines: [

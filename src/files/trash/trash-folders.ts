@@ -8,9 +8,11 @@ import type { FilePath } from '../../path/file-path';
 import { uidOf } from '../facts/identity';
 import { mountTable } from '../facts/mounts';
 import { ensureFolderAt } from '../folders';
+import { writeWhole } from '../pipelining';
 
 const privateMode = 0o700;
 const stickyBit = 0o1000;
+const ignoreEverything = Buffer.from('*\n');
 /** These hold no files of a user's, and looking into autofs would mount something. */
 const kernelFileSystems =
   /^(proc|sysfs|devpts|cgroup2?|mqueue|autofs|bpf|pstore|binfmt_misc|fusectl|(debug|trace|security|config|ns|efivar)fs)$/;
@@ -54,18 +56,29 @@ export async function mountTrashes(engine: FileEngine, top: string, uid: number)
 
 /** `prepareTrash` makes what is missing, and fails for a trash that must not be used. */
 export async function prepareTrash(engine: FileEngine, trash: TrashFolder): Promise<void> {
-  const [own, ...parts] = await infosOf(engine, [trash.path, ...partsOf(trash)]);
+  const ignoreFile = joinPath(trash.path, '.gitignore');
+  const [own, ignoring, ...parts] = await infosOf(engine, [trash.path, ignoreFile, ...partsOf(trash)]);
   if (!own) await ensureFolderAt(engine, trash.path, privateMode);
   const info = own ?? (await engine.info(trash.path));
   if (!isSound(trash, info, parts))
     throw new FileError('permission', 'It is a link, or not a folder of your own');
   // Where that is refused, the file system has no modes, and so no private files.
   if (followed(info).mode & 0o077) await unlessDeviceError(engine.setPermissions(trash.path, privateMode));
-  await settleAll(
-    partsOf(trash)
+  await settleAll([
+    hideFromGit(engine, ignoreFile, ignoring),
+    ...partsOf(trash)
       .filter((_, index) => !parts[index])
       .map((part) => unless(engine.mkdir(part, privateMode), 'exists')),
-  );
+  ]);
+}
+
+/**
+ * A trash may lie in a repository: at the top of a mounted project, or in a home folder with dotfiles. An empty ignore
+ * file is what an interrupted write leaves.
+ */
+async function hideFromGit(engine: FileEngine, ignoreFile: string, found?: FileInfo): Promise<void> {
+  if (found && (found.type !== 'file' || found.size > 0)) return;
+  await writeWhole(engine, ignoreFile, { create: 'ifMissing' }, ignoreEverything, async () => undefined);
 }
 
 /**
