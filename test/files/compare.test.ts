@@ -55,6 +55,11 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       });
     });
 
+    it('leaves out a trash and temporary files', async () => {
+      t.make({ 'a/.devicefs-0123456789ab.tmp': '', 'b/.Trash-1000/files/key': '', 'b/own': '' });
+      assert.deepEqual(await states(), { own: 'onlyThere' });
+    });
+
     it('fails for a side that is missing or a file', async () => {
       t.make({ 'a/': '', file: '' });
       await rejectsWith(states('missing'), 'notFound');

@@ -3,46 +3,14 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { mock } from 'node:test';
-import { DeployRun, type DeployControl } from '../../src/files/deploy/deploy';
 import type { Deployment } from '../../src/files/deploy/plan';
-import { DeployRecord } from '../../src/files/deploy/record';
 import { listTrash } from '../../src/files/trash/trash-contents';
-import { local, needing } from '../faults/support';
+import { needing } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems, onFileSystem } from '../rig/file-systems';
 import { withoutStallHandling } from '../rig/stall-handling';
-import { targets, useTarget, type Fixture } from '../rig/targets';
-
-async function start(t: Fixture, options: Partial<Deployment> & DeployControl = {}) {
-  const record = await DeployRecord.load(t.at('records'), 'from', 'to');
-  return new DeployRun(
-    t.devices,
-    { from: local(t, 'app'), to: t.path('opt/app'), ...options },
-    record,
-    options,
-  );
-}
-
-/** The answer has only the lists that are not empty. `meanwhile` runs between the plan and its execution. */
-async function deploy(
-  t: Fixture,
-  options: Parameters<typeof start>[1] = {},
-  meanwhile = (): unknown => undefined,
-) {
-  const run = await start(t, options);
-  const plan = await run.plan();
-  await meanwhile();
-  const lists = Object.entries(await run.carryOut(plan)) as [string, (string | { path: string })[]][];
-  return Object.fromEntries(
-    lists
-      .filter(([, list]) => list.length > 0)
-      .map(([name, list]) => [name, list.map((one) => (typeof one === 'string' ? one : one.path)).sort()]),
-  );
-}
-
-async function shown(t: Fixture, ...paths: string[]) {
-  return (await (await start(t)).plan()).steps.filter(({ path }) => paths.includes(path));
-}
+import { targets, useTarget } from '../rig/targets';
+import { deploy, shown, start } from './deploying';
 
 for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tinyBoard]) {
   describe(`deploying to ${target.name}`, () => {

@@ -49,6 +49,32 @@ describe('taking over sftp.json', () => {
     );
   });
 
+  it('keeps ignoreFile, and leaves onSave off with the reason where a limit cannot be translated', () => {
+    const taken = (keys: object) => {
+      const { entries, whyNotOnSave } = readSftpJson(
+        JSON.stringify({ host: 'a', uploadOnSave: true, ...keys }),
+      );
+      return [entries[0].onSave, entries[0].ignoreFile, whyNotOnSave.join().match(/".*"/)?.[0]];
+    };
+    const watcher = (files: unknown) => ({ watcher: { files, autoUpload: true } });
+    assert.deepEqual(taken({ ignoreFile: '.gitignore', ...watcher('**/*') }), [
+      true,
+      '.gitignore',
+      undefined,
+    ]);
+    assert.deepEqual(taken({ uploadOnSave: false, filePerm: 600 }), [false, undefined, undefined]);
+    for (const [key, keys] of [
+      ['watcher.files', watcher('dist/*.js')],
+      ['watcher.files', watcher(false)],
+      ['syncOption.skipCreate', { syncOption: { skipCreate: true } }],
+      ['filePerm', { filePerm: 600 }],
+      ['ignore', { ignore: { '.env': true } }],
+      ['ignoreFile', { ignoreFile: ['.gitignore'] }],
+      ['defaultProfile', { profiles: { prod: { host: 'prod' } } }],
+    ] as const)
+      assert.deepEqual(taken(keys), [false, undefined, `"${key}"`]);
+  });
+
   it('quotes nothing of a broken file', () =>
     assert.throws(
       () => read('{ "password": secret }'),

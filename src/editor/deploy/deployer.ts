@@ -6,8 +6,11 @@ import { DeployRun, type DeployControl, type DeployOutcome } from '../../files/d
 import type { DeployPlan, Step } from '../../files/deploy/plan';
 import { DeployRecord } from '../../files/deploy/record';
 import { runStreaming } from '../../files/run';
+import type { FilePath } from '../../path/file-path';
 import { lastPart } from '../../transports/device-text';
 import type { Services } from '../ui/services';
+import { transportSettings } from '../ui/settings';
+import { keyFilesFor } from './key-files';
 import type { Mapping } from './mappings';
 
 /** Two runs on one record, such as a program's and a save's, must not overlap. */
@@ -29,6 +32,8 @@ export class Deployer implements vscode.Disposable {
   readonly unsent = new Map<string, Step>();
   private readonly changes = new Emitter<void>();
   readonly onDidChange = this.changes.on;
+  private keyFiles: FilePath[] | undefined;
+  private readonly deviceChanges: vscode.Disposable;
   private owesCommand = false;
   private command: AbortController | undefined;
   private commandEnded: Promise<void> | undefined;
@@ -36,12 +41,14 @@ export class Deployer implements vscode.Disposable {
   constructor(
     private readonly services: Services,
     readonly mapping: Mapping,
-  ) {}
+  ) {
+    this.deviceChanges = services.catalog.onDidChange(() => (this.keyFiles = undefined));
+  }
 
   /** `plan` changes nothing. `isFirst` holds until the whole folder has been deployed once. */
   plan(signal?: AbortSignal): Promise<DeployPlan & { isFirst: boolean }> {
     return this.withRecord(async (record) => ({
-      ...(await new DeployRun(this.services.devices, this.mapping, record, { signal }).plan()),
+      ...(await (await this.start(record, { signal })).plan()),
       isFirst: record.isFirst,
     }));
   }
@@ -52,19 +59,20 @@ export class Deployer implements vscode.Disposable {
 
   run({ only, approve = refuseDeletingAll, ...control }: RunRequest = {}): Promise<DeployOutcome> {
     return this.withRecord(async (record) => {
-      const run = new DeployRun(this.services.devices, { ...this.mapping, only }, record, control);
+      let run: DeployRun | undefined;
       this.set('deploying');
       try {
+        run = await this.start(record, control, only);
         const outcome = await run.carryOut(approve(await run.plan()));
         this.problem = undefined;
         this.noteUnsent(outcome, only);
         return outcome;
       } catch (error) {
         if (!failedWith(error, 'cancelled')) this.problem = FileError.from(error);
-        this.owesCommand ||= run.mayHaveChanged;
+        this.owesCommand ||= !!run?.mayHaveChanged;
         throw error;
       } finally {
-        this.owesCommand ||= run.outcome.sent.length + run.outcome.deleted.length > 0;
+        this.owesCommand ||= !!run && run.outcome.sent.length + run.outcome.deleted.length > 0;
         this.set(this.command && 'running');
       }
     }).then((outcome) => {
@@ -74,7 +82,20 @@ export class Deployer implements vscode.Disposable {
   }
 
   dispose(): void {
+    this.deviceChanges.dispose();
     this.command?.abort();
+  }
+
+  /** Reading the ssh config starts a program, so a save goes by the last reading until the list of devices changes. */
+  private async start(
+    record: DeployRecord,
+    control: DeployControl,
+    only?: readonly string[],
+  ): Promise<DeployRun> {
+    const { services, mapping } = this;
+    if (!only || !this.keyFiles)
+      this.keyFiles = await keyFilesFor(services, transportSettings(), mapping.to, control.signal);
+    return new DeployRun(services.devices, { ...mapping, keyFiles: this.keyFiles, only }, record, control);
   }
 
   private withRecord<T>(use: (record: DeployRecord) => Promise<T>): Promise<T> {

@@ -64,9 +64,10 @@ export class Deployments implements vscode.Disposable {
     }
     const from = uriIn(argument);
     if (!from) throw new FileError('invalid', 'The first argument must be the URI of a folder');
-    const deployer = new Deployer(this.services, deploymentOf(this.services, from, options));
-    await connectNow(this.services, deployer.mapping.to);
-    const outcome = await deployer.run();
+    const mapping = deploymentOf(this.services, from, options);
+    await connectNow(this.services, mapping.to);
+    const deployer = new Deployer(this.services, mapping);
+    const outcome = await deployer.run().finally(() => deployer.dispose());
     new Review(this.services, deployer).tellUnsent({ conflicts: [], failed: outcome.failed });
     return answerOf(outcome);
   }

@@ -5,7 +5,7 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { Deployment } from '../../files/deploy/plan';
 import { canonicalPath } from '../../files/links';
-import type { FilePath } from '../../path/file-path';
+import { FilePath } from '../../path/file-path';
 import type { Services } from '../ui/services';
 import { globsIn } from '../ui/settings';
 import { workspaceUris } from '../ui/window-contents';
@@ -55,21 +55,27 @@ function parseMapping(services: Services, folder: vscode.Uri, entry: unknown): M
     : vscode.Uri.joinPath(folder, path);
   if (!vscode.workspace.getWorkspaceFolder(fromUri)) throw outsideError();
   return {
-    ...deploymentOf(services, fromUri, entry),
+    ...deploymentOf(services, fromUri, entry, folder),
     onSave: onSave === true,
     thenRun: thenRun?.trim() || undefined,
   };
 }
 
-/** `deploymentOf` takes what the setting and a program's call have in common. */
-export function deploymentOf(services: Services, fromUri: vscode.Uri, entry: unknown): Mapping {
-  const { to, exclude = [], delete: deletes, useGitignore } = fieldsOf(entry);
+/** `deploymentOf` takes what the setting and a program's call have in common. A relative `ignoreFile` starts from `base`. */
+export function deploymentOf(
+  services: Services,
+  fromUri: vscode.Uri,
+  entry: unknown,
+  base = fromUri,
+): Mapping {
+  const { to, exclude = [], delete: deletes, useGitignore, ignoreFile = '' } = fieldsOf(entry);
   if (!to) throw new FileError('invalid', '"to" must be the URI of a folder, such as ssh://board/opt/app');
   const target = endIn(services, to);
   if (target.isRootPath() && typeof to === 'string' && !to.endsWith('/'))
     throw new FileError('invalid', '"to" names no folder. For the root folder, end it with a slash');
   if (![exclude].flat().every((glob) => typeof glob === 'string'))
     throw new FileError('invalid', '"exclude" must be a list of globs');
+  if (typeof ignoreFile !== 'string') throw new FileError('invalid', '"ignoreFile" must be a path');
   return {
     fromUri,
     from: withoutFinalSlash(endIn(services, fromUri)),
@@ -77,7 +83,14 @@ export function deploymentOf(services: Services, fromUri: vscode.Uri, entry: unk
     exclude: globsIn(exclude),
     deletes: deletes === true,
     useGitignore: useGitignore === true,
+    ignoreFile: ignoreFile ? ignoreFileIn(endIn(services, base), ignoreFile) : undefined,
   };
+}
+
+export function ignoreFileIn(folder: FilePath, written: string): FilePath {
+  return folder.resolvePath(
+    FilePath.fromUserInput(written.trim().replace(/^\$\{workspaceFolder\}/, '.')).path,
+  );
 }
 
 export function requireTrust(): void {

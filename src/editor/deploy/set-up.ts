@@ -1,23 +1,25 @@
 import * as vscode from 'vscode';
 import { FileError, unlessMissing } from '../../base/file-error';
 import { nearestFolder } from '../../files/folders';
+import { exists } from '../../files/queries';
 import { readFile } from '../../files/read';
 import type { FilePath } from '../../path/file-path';
 import { pickPath } from '../ui/path-picker';
 import { connectNow, givenOrPickedDevice, uriIn } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { endIn } from '../ui/workspace-files';
-import { deploymentOf, deploySetting, requireTrust, type Confirmations } from './mappings';
-import { readSftpJson } from './sftp-json';
+import { deploymentOf, deploySetting, ignoreFileIn, requireTrust, type Confirmations } from './mappings';
+import { readSftpJson, type TakeOver } from './sftp-json';
 
 const title = 'Set Up Deployment';
-/** It may hold `sftp.json` with a password, which must not be published with the project. */
+/** The editor's settings are of no use on a device. */
 const editorFolder = '.vscode';
 
 interface Entry {
   readonly from: string;
   readonly to: string;
   readonly exclude: readonly string[];
+  readonly ignoreFile?: string;
   readonly onSave: boolean;
 }
 
@@ -45,10 +47,14 @@ export async function setUpDeployment(
   if (sftpJson && !choice) return;
 
   const source = given ? await nearestFolder(services.devices, endIn(services, given)) : top;
-  const { entries, left = [] } =
+  const { entries, left, whyNotOnSave } =
     sftpJson && choice === takeOver
-      ? await takeOverEntries(services, String(sftpJson.data))
-      : await askForEntry(services, source.relativeChildPath(top).path || '.');
+      ? await takeOverEntries(services, top, String(sftpJson.data))
+      : {
+          entries: await askForEntry(services, source.relativeChildPath(top).path || '.'),
+          left: [],
+          whyNotOnSave: [],
+        };
   if (entries.length === 0 && left.length === 0) return;
   // What the user has just picked needs no confirmation. What a file has named does.
   for (const entry of choice === takeOver ? [] : entries)
@@ -64,6 +70,8 @@ export async function setUpDeployment(
     entries.length > 0
       ? 'The deployment is set up in .vscode/settings.json.'
       : 'Nothing could be taken over.',
+    whyNotOnSave.length > 0 &&
+      `Saves are not deployed, since ${whyNotOnSave.join(', and ')}. Check the entry, and then set "onSave".`,
     left.length > 0 && `Left out of sftp.json: ${left.join(', ')}.`,
     left.some((key) => /^pass/i.test(key)) && 'You are asked for passwords, so remove them from that file.',
   ];
@@ -71,7 +79,7 @@ export async function setUpDeployment(
   services.notices.inform(sentences.filter(Boolean).join(' '), entries.length > 0 ? { Deploy: deploy } : {});
 }
 
-async function askForEntry(services: Services, from: string): Promise<{ entries: Entry[]; left?: string[] }> {
+async function askForEntry(services: Services, from: string): Promise<Entry[]> {
   const device = await givenOrPickedDevice(services, undefined, { title, needs: 'write' });
   if (device) await connectNow(services, device);
   const to =
@@ -89,30 +97,26 @@ async function askForEntry(services: Services, from: string): Promise<{ entries:
   ];
   const timing =
     to && (await vscode.window.showQuickPick(timings, { title, placeHolder: 'When is a change sent?' }));
-  return {
-    entries: timing
-      ? [{ from, to: uriText(services, to), exclude: [editorFolder], onSave: timing.onSave }]
-      : [],
-  };
+  return timing ? [{ from, to: uriText(services, to), exclude: [editorFolder], onSave: timing.onSave }] : [];
 }
 
-async function takeOverEntries(
-  services: Services,
-  text: string,
-): Promise<{ entries: Entry[]; left: string[] }> {
-  const { entries: taken, left } = readSftpJson(text);
+async function takeOverEntries(services: Services, top: FilePath, text: string): Promise<TakeOver<Entry>> {
+  const { entries: taken, left, whyNotOnSave } = readSftpJson(text);
   const entries: Entry[] = [];
-  for (const { from, to, exclude, onSave } of taken) {
+  for (const { from, to, exclude, ignoreFile, onSave } of taken) {
+    const lacksPatterns = !!ignoreFile && !(await exists(services.devices, ignoreFileIn(top, ignoreFile)));
+    if (onSave && lacksPatterns) whyNotOnSave.push('the file that "ignoreFile" names is missing');
     if (!to.startsWith('/')) await connectNow(services, to);
     const absolute = to.withNewPath((await services.devices.resolve(to)).path).cleanPath();
     entries.push({
       from,
       to: uriText(services, absolute),
       exclude: [...new Set([editorFolder, ...exclude])],
-      onSave,
+      ignoreFile,
+      onSave: onSave && !lacksPatterns,
     });
   }
-  return { entries, left };
+  return { entries, left, whyNotOnSave };
 }
 
 /** The text is left unescaped where that reads back as the same URI. */

@@ -10,6 +10,7 @@ export interface TakenEntry {
   /** The path may be relative to the home folder. */
   readonly to: FilePath;
   readonly exclude: string[];
+  readonly ignoreFile?: string;
   readonly onSave: boolean;
 }
 
@@ -22,18 +23,36 @@ const takenKeys = [
   'username',
   'remotePath',
   'ignore',
+  'ignoreFile',
   'uploadOnSave',
   'defaultProfile',
 ];
 
-/** `left` names the keys that have no counterpart. No message quotes a value, since it may be a password. */
-export function readSftpJson(text: string): { entries: TakenEntry[]; left: string[] } {
-  const [entries, left] = [[] as TakenEntry[], new Set<string>()];
+export interface TakeOver<Entry = TakenEntry> {
+  readonly entries: Entry[];
+  /** The keys that have no counterpart. */
+  readonly left: string[];
+  /** Why an entry does not deploy on save although its original did. Each completes "since ...". */
+  readonly whyNotOnSave: string[];
+}
+
+/** No message quotes a value, since it may be a password. */
+export function readSftpJson(text: string): TakeOver {
+  const [entries, left, whyNotOnSave] = [[] as TakenEntry[], new Set<string>(), new Set<string>()];
   for (const whole of [parse(text)].flat()) {
     const profiles = (whole.profiles ?? {}) as Partial<Record<string, Config>>;
     const profile = profiles[String(whole.defaultProfile)] ?? (whole.host ? {} : Object.values(profiles)[0]);
     const config = { ...whole, ...profile };
-    const { protocol = 'sftp', host, port, username: user, context, remotePath, uploadOnSave } = config;
+    const {
+      protocol = 'sftp',
+      host,
+      port,
+      username: user,
+      context,
+      remotePath,
+      uploadOnSave,
+      ignoreFile,
+    } = config;
     if (protocol !== 'sftp') {
       left.add('a server that is not reached by SFTP');
       continue;
@@ -50,6 +69,9 @@ export function readSftpJson(text: string): { entries: TakenEntry[]; left: strin
     if (patterns.some((pattern) => pattern.startsWith('!')))
       left.add('the patterns of "ignore" that start with !');
     const device = parseEntry({ host, user, port: Number(port) === 22 ? undefined : port });
+    const wasOnSave = uploadOnSave === true || (config.watcher as Config | undefined)?.autoUpload === true;
+    const doubts = wasOnSave ? untranslatedLimits(config) : [];
+    for (const doubt of doubts) whyNotOnSave.add(doubt);
     entries.push({
       from: typeof context === 'string' && context ? context : '.',
       to: FilePath.fromParts(
@@ -59,12 +81,39 @@ export function readSftpJson(text: string): { entries: TakenEntry[]; left: strin
       ),
       // As in a .gitignore, a pattern with a slash inside starts from the folder.
       exclude: patterns
+        .map((one) => one.replace(/(?<!\\)\s+$/, ''))
         .filter((one) => !/^[!#]/.test(one))
         .map((one) => (/^(?!\/|\*\*\/).+\/./.test(one) ? `/${one}` : one)),
-      onSave: uploadOnSave === true || (config.watcher as Config | undefined)?.autoUpload === true,
+      ...(typeof ignoreFile === 'string' && ignoreFile && { ignoreFile }),
+      onSave: wasOnSave && doubts.length === 0,
     });
   }
-  return { entries, left: [...left] };
+  return { entries, left: [...left], whyNotOnSave: [...whyNotOnSave] };
+}
+
+/** What keeps the original from sending something, or sends it with less access, and has no counterpart here. */
+function untranslatedLimits(config: Config): string[] {
+  const [watcher, syncOption, profiles] = [config.watcher, config.syncOption, config.profiles].map(
+    (value) => (value ?? {}) as Config,
+  ) as [Config, Config, Config];
+  const isText = (value: unknown): boolean => typeof value === 'string';
+  const limits = {
+    'watcher.files': watcher.autoUpload === true && !/^(\.\/)?\*\*(\/\*)?$/.test(String(watcher.files)),
+    'syncOption.skipCreate': syncOption.skipCreate,
+    'syncOption.ignoreExisting': syncOption.ignoreExisting,
+    maxFileSize: config.maxFileSize,
+    filePerm: config.filePerm,
+    dirPerm: config.dirPerm,
+    ignore: ![config.ignore ?? []].flat().every(isText),
+    ignoreFile: config.ignoreFile && !isText(config.ignoreFile),
+  };
+  const guessesProfile = Object.keys(profiles).length > 0 && !profiles[String(config.defaultProfile)];
+  return [
+    ...Object.entries(limits).flatMap(([key, isSet]) =>
+      isSet ? `"${key}" limits what is sent and cannot be taken over` : [],
+    ),
+    ...(guessesProfile ? ['no "defaultProfile" says which server is meant'] : []),
+  ];
 }
 
 function parse(text: string): Config | Config[] {

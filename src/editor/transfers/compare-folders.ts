@@ -6,6 +6,7 @@ import { ensureFolder, nearestFolder } from '../../files/folders';
 import { planRetry } from '../../files/transfer/plan';
 import { relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
+import { ownNamePatterns } from '../../path/own-names';
 import { comparisonView, type ComparedGroup, type Comparison, type Direction } from '../ui/comparison-view';
 import { asLabel } from '../ui/plain-text';
 import { withCancelButton } from '../ui/progress';
@@ -117,7 +118,7 @@ class FolderComparison implements Comparison {
       kind: 'copy',
       sources: pairs.map(({ from }) => from),
       destination,
-      exclude: [],
+      exclude: ownNamePatterns,
     } as const;
     return runTransfer(this.services, request, async (options) => {
       for (const parent of parents) await ensureFolder(devices, destination.pathAppended(parent));

@@ -2,8 +2,9 @@ import { settleAll } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import type { FileInfo } from '../../engines/file-info';
-import { joinRelative } from '../../path/device-paths';
+import { joinRelative, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
+import { isOwnName } from '../../path/own-names';
 import { scanFolder, type ScannedFolder, type Tree } from '../copy/scan';
 import type { Item } from '../transfer/plan';
 import { digestsOf, type Digest } from './digests';
@@ -35,8 +36,9 @@ export async function compareFolders(
   there: FilePath,
   signal?: AbortSignal,
 ): Promise<Difference[]> {
+  const isExcluded = (path: string): boolean => isOwnName(nameOf(path));
   const scan = (folder: FilePath): Promise<ScannedFolder> =>
-    devices.read('compare', folder, ({ engine, path }) => scanFolder(engine, path, { signal }));
+    devices.read('compare', folder, ({ engine, path }) => scanFolder(engine, path, { signal, isExcluded }));
   const sides = await settleAll([scan(here), scan(there)]);
   const unlisted = new Map(sides.flatMap((side) => [...side.unlisted]));
   const differences = [...unlisted].map(([path, error]) => unreadable(path, error));

@@ -1,6 +1,6 @@
 // This file works out a deployment from three versions of each file: the local one, the device's, and the one last sent.
 import { settleAll } from '../../base/async';
-import { failedWith, FileError } from '../../base/file-error';
+import { during, failedWith, FileError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import type { FileInfo } from '../../engines/file-info';
@@ -113,12 +113,17 @@ async function scanSource(
   signal?: AbortSignal,
 ): Promise<ScannedFolder & { missing?: FileError }> {
   try {
-    return await devices.read('deploy', from, ({ engine, path }) =>
+    const source = await devices.read('deploy', from, async (location) => location);
+    await during('deploy', from, selection.load(devices, source));
+    const scanned = await devices.read('deploy', from, ({ engine, path }) =>
       scanFolder(engine, path, {
         signal,
         filter: (entries, at, top) => selection.filter(engine, at, relativeTo(top, at), entries),
       }),
     );
+    for (const path of selection.withheldKeys)
+      devices.context.log.info(`${path} is not deployed, since it holds a key that logs in to the device.`);
+    return scanned;
   } catch (error) {
     if (!failedWith(error, 'notFound')) throw error;
     const info = { type: 'directory', size: 0, mode: 0, modified: 0 } as const;

@@ -1,0 +1,37 @@
+// These deploy the local folder `app` to `opt/app` on the device.
+import { DeployRun, type DeployControl } from '../../src/files/deploy/deploy';
+import type { Deployment } from '../../src/files/deploy/plan';
+import { DeployRecord } from '../../src/files/deploy/record';
+import { local } from '../faults/support';
+import type { Fixture } from '../rig/targets';
+
+export async function start(t: Fixture, options: Partial<Deployment> & DeployControl = {}) {
+  const record = await DeployRecord.load(t.at('records'), 'from', 'to');
+  return new DeployRun(
+    t.devices,
+    { from: local(t, 'app'), to: t.path('opt/app'), ...options },
+    record,
+    options,
+  );
+}
+
+/** The answer has only the lists that are not empty. `meanwhile` runs between the plan and its execution. */
+export async function deploy(
+  t: Fixture,
+  options: Parameters<typeof start>[1] = {},
+  meanwhile = (): unknown => undefined,
+) {
+  const run = await start(t, options);
+  const plan = await run.plan();
+  await meanwhile();
+  const lists = Object.entries(await run.carryOut(plan)) as [string, (string | { path: string })[]][];
+  return Object.fromEntries(
+    lists
+      .filter(([, list]) => list.length > 0)
+      .map(([name, list]) => [name, list.map((one) => (typeof one === 'string' ? one : one.path)).sort()]),
+  );
+}
+
+export async function shown(t: Fixture, ...paths: string[]) {
+  return (await (await start(t)).plan()).steps.filter(({ path }) => paths.includes(path));
+}
