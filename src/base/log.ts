@@ -1,6 +1,6 @@
 import { isBug, type FileError } from './file-error';
 
-/** A `Log` must never be given a secret. */
+/** A log must never be given a secret. Text from a device passes through `SentSecrets` before it gets here. */
 export interface Log {
   debug(message: string): void;
   info(message: string): void;

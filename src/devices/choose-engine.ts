@@ -16,7 +16,7 @@ import { ShellEngine } from '../engines/shell/shell-engine';
 import type { View } from '../engines/shell/view';
 import { ConnectionError, type Connection } from '../transports/transport';
 import type { Session } from './handler';
-import { endedShellError, noEngineError } from './no-engine';
+import { concealingSecrets, endedShellError, noEngineError } from './no-engine';
 
 /** Once one engine is ready, it waits this long for the other. Some accounts accept a command and never answer. */
 const graceMs = 4000;
@@ -43,7 +43,10 @@ export async function chooseEngine(
 ): Promise<Choice> {
   const openSftp = connection.openSftp?.bind(connection);
   const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> => {
-    const shell = await Shell.start(opener(connection, open, options), options);
+    const shell = await concealingSecrets(
+      connection,
+      Shell.start(opener(connection, open, options), options),
+    );
     for (const fallback of fallbacksInUse(shell.findings)) log.info(fallback);
     return new ShellEngine(shell);
   };
@@ -53,11 +56,14 @@ export async function chooseEngine(
   // Both start at once, which saves round trips. SFTP asks first, in case the server allows one channel only.
   let early: Promise<View> | undefined;
   const startingSftp = markHandled(
-    SftpEngine.start(opener(connection, openSftp, options), options, {
-      expectsOpenSsh: connection.isOpenSsh,
-      // Only OpenSSH answers this in one round trip, and an account on another server seldom has a shell.
-      onOpenSsh: (engine) => void (early = markHandled(viewThroughSftp(engine))),
-    }),
+    concealingSecrets(
+      connection,
+      SftpEngine.start(opener(connection, openSftp, options), options, {
+        expectsOpenSsh: connection.isOpenSsh,
+        // Only OpenSSH answers this in one round trip, and an account on another server seldom has a shell.
+        onOpenSsh: (engine) => void (early = markHandled(viewThroughSftp(engine))),
+      }),
+    ),
   );
   const startingShell = markHandled(startShell());
   await Promise.any([startingSftp, startingShell]).catch(ignore);

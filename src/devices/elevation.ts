@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { FileError } from '../base/file-error';
+import { SentSecrets } from '../base/sent-secrets';
 import type { FileEngine } from '../engines/file-engine';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
@@ -31,15 +32,18 @@ export async function asRoot<T>(device: Device, use: (engine: FileEngine) => Pro
   }
   const options = timeoutOptionsOf(context);
   const openShell = opener(connection, () => connection.openRootShell?.() ?? connection.openShell(), options);
-  const askPassword = async (wasWrong: boolean): Promise<string | undefined> => {
-    const { host } = device.root;
-    const prompt = `${wasWrong ? 'That password was wrong. ' : ''}Enter your password for ${host} to save as root this once.`;
-    return (await context.prompter.askSecret({ device: host, title: `sudo on ${host}`, prompt }))?.value;
-  };
+  const { host } = device.root;
   const streams: Duplex[] = [
     await (connection.openRootShell
       ? openShell()
-      : openSudoShell({ openShell, askPassword, timeoutMs: options.timeoutMs() })),
+      : openSudoShell({
+          host,
+          openShell,
+          prompter: context.prompter,
+          passwordPrompt: `Enter your password for ${host} to save as root this once.`,
+          sentSecrets: connection.sentSecrets ?? new SentSecrets(),
+          timeoutMs: options.timeoutMs(),
+        })),
   ];
   // A second shell would need the password again, and the engine works with one.
   const onlyStream = async (): Promise<Duplex> => streams.pop() ?? Promise.reject(new FileError('linkLost'));

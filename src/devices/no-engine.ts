@@ -47,6 +47,17 @@ export function endedShellError(connection: Connection, failure: unknown): Conne
   });
 }
 
+/** An engine that cannot start quotes what came in its place, where a gateway may have repeated the password. */
+export function concealingSecrets<T>({ sentSecrets }: Connection, starting: Promise<T>): Promise<T> {
+  return starting.catch((error: unknown) => {
+    const printed = error instanceof FileError && error.details.deviceOutput;
+    if (!printed || !sentSecrets) throw error;
+    const deviceOutput = sentSecrets.conceal(printed);
+    const explanation = error.explanation.replace(printed, () => deviceOutput);
+    throw error.as(error.reason, explanation).with({ deviceOutput });
+  });
+}
+
 /** Such a stream gives no reason, apart from what the device printed. */
 function hasSimplyEnded(failure: unknown): boolean {
   return failure instanceof FileError && failure.reason === 'linkLost' && failure.cause === undefined;

@@ -2,6 +2,7 @@ import type { Duplex } from 'node:stream';
 import type { ArchiveAccess } from '../base/archive-access';
 import type { Disposable } from '../base/events';
 import type { Log } from '../base/log';
+import type { SentSecrets } from '../base/sent-secrets';
 
 /**
  * `Transport` is a way to reach the devices of one scheme. A transport opens byte streams and knows nothing of
@@ -106,6 +107,8 @@ export interface Connection {
   readonly note?: string;
   /** `lastErrorOutput` returns the last lines that shells and SFTP servers have printed on stderr. */
   lastErrorOutput?(): readonly string[];
+  /** Whoever sends a secret over the connection adds it here, which keeps it out of the device's stderr lines. */
+  readonly sentSecrets?: SentSecrets;
   /**
    * `confirm` checks that the connection is still valid. If it is not, `closed` resolves before this does. It never
    * rejects.

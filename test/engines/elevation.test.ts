@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
+import { SentSecrets } from '../../src/base/sent-secrets';
 import { asRoot, elevationOf } from '../../src/devices/elevation';
 import { openSudoShell } from '../../src/transports/sudo';
 import { versionOf } from '../../src/engines/versions';
@@ -110,7 +111,7 @@ describe('saving with sudo', () => {
   });
 
   describe('when sudo behaves in a rare way', () => {
-    /** A local shell whose `sudo` is the script. It gets the prompt as $4, and the command after five words. */
+    /** A local shell whose `sudo` is the script. It gets the command after three words. */
     function withSudo(script: string, ask: (shell: Duplex) => Promise<string>) {
       t.make({ sudo: `#!/bin/sh\n${script}` }, 0o755);
       let shell: Duplex;
@@ -118,24 +119,38 @@ describe('saving with sudo', () => {
         const { stdin, stdout } = spawn('/bin/sh', { cwd: t.folder, env: { PATH: t.folder } });
         return (shell = Duplex.from({ writable: stdin, readable: stdout }));
       };
-      return openSudoShell({ openShell, askPassword: () => ask(shell), timeoutMs: 20_000 });
+      return openSudoShell({
+        openShell,
+        host: 'device',
+        passwordPrompt: 'Enter it.',
+        prompter: { askSecret: async () => ({ value: await ask(shell), remember: false }) },
+        sentSecrets: new SentSecrets(),
+        timeoutMs: 20_000,
+      });
     }
 
     it('never runs a password that sudo asked for and left unread', async () => {
-      const shell = await withSudo('printf %s "$4"; shift 5; sleep 0.2; exec "$@"', async () => 'touch ran');
+      const shell = await withSudo(
+        'printf %s "$SUDO_PROMPT"; shift 3; sleep 0.2; exec "$@"',
+        async () => 'touch ran',
+      );
       assert.equal(await text(shell.end('echo served\n')), 'served\n');
       assert.ok(!fs.existsSync(t.at('ran')));
     });
 
     it('gives up after three passwords', async () => {
       let asked = 0;
-      const endless = withSudo('while printf %s "$4"; read -r line; do :; done', async () => `${asked++}`);
+      const endless = withSudo(
+        'while printf %s "$SUDO_PROMPT"; read -r line; do echo Sorry, try again.; done',
+        async () => `${asked++}`,
+      );
       await rejectsWith(endless, 'permission');
       assert.equal(asked, 3);
     });
 
     it('starts sudo again if it gave up while the user was typing', async () => {
-      const script = 'printf %s "$4"; mkdir once 2>/dev/null && exit; read -r line; shift 5; exec "$@"';
+      const script =
+        'printf %s "$SUDO_PROMPT"; mkdir once 2>/dev/null && exit; read -r line; shift 3; exec "$@"';
       const shell = await withSudo(script, async (first) => {
         await waitUntil('sudo to give up', () => first.readableEnded);
         return password;

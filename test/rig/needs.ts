@@ -29,6 +29,7 @@ const programsByNeed = {
   tcsh: { tcsh: 'tcsh' },
   sudo: { sudo: 'sudo' },
   doas: { doas: 'opendoas' },
+  pam_oath: { '../share/doc/libpam-oath': 'libpam-oath' },
   adb: { adb: 'adb' },
   kubectl: { kubectl: 'kubernetes-client' },
   git: { git: 'git' },
@@ -71,7 +72,7 @@ export const needsOfStage: Partial<Record<string, Need[]>> = {
   rig: [...servers, 'unzip'],
   scripts: ['shellcheck'],
   search: [...servers, ...otherShells, 'compiler', 'ripgrep'],
-  transports: [...servers, ...commandKinds, 'podman', 'openssl', 'tcsh', 'zsh'],
+  transports: [...servers, ...commandKinds, 'podman', 'openssl', 'pam_oath', 'tcsh', 'zsh'],
   windows: [...servers, ...codeServer, 'wine', 'unzip'],
 };
 

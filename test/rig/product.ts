@@ -110,7 +110,18 @@ export function startProduct(options: ProductOptions = {}) {
     await transports.dispose();
     cleanup.run();
   }
-  return { devices, catalog, limits, logged, warnings, inPlaceGlobs, recoveryFolder, journalFolder, stop };
+  return {
+    devices,
+    catalog,
+    transports,
+    limits,
+    logged,
+    warnings,
+    inPlaceGlobs,
+    recoveryFolder,
+    journalFolder,
+    stop,
+  };
 }
 
 function withoutExtensions(handler: Handler): Handler {

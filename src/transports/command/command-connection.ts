@@ -1,6 +1,7 @@
 // Any command that starts `sh` somewhere is a device. This file makes a connection of such a command.
 import { Transform, type Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
+import type { SentSecrets } from '../../base/sent-secrets';
 import { quoteDevice, sentences } from '../device-text';
 import { greet, NoGreeting, readGreeting } from '../greeting';
 import { ProgramStream } from '../program-stream';
@@ -28,6 +29,8 @@ export interface Route {
   startOnPty?(code: string, size: TerminalSize): Promise<Terminal | undefined>;
   /** The command exits with 0 when it loses the device. */
   readonly hidesLoss?: boolean;
+  /** See `Connection`. A route through another connection shares those of that one. */
+  readonly sentSecrets?: SentSecrets;
   /** This `sh` code runs first in every shell. */
   readonly prelude?: string;
   /** `explain` gives the error for what the command has said when it failed, if it knows that text. */
@@ -76,6 +79,10 @@ class CommandConnection implements Connection {
     private readonly context: CommandContext,
   ) {
     void route.through?.closed.then(({ message }) => this.end(new ConnectionError('lost', message)));
+  }
+
+  get sentSecrets(): SentSecrets | undefined {
+    return this.route.sentSecrets;
   }
 
   /** The first shell stands for the device: if it ends by itself, the pod has restarted or the phone is unplugged. */

@@ -5,6 +5,7 @@ import { PassThrough } from 'node:stream';
 import { ignore, within } from '../../base/async';
 import { codeOf, messageOf } from '../../base/error-details';
 import { endWithChildren, ownGroup } from '../../base/processes';
+import { SentSecrets } from '../../base/sent-secrets';
 import { localHost } from '../../path/os-type';
 import { quoteDevice, sentences } from '../device-text';
 import { greet, readGreeting } from '../greeting';
@@ -32,13 +33,15 @@ export function commandRoute(command: Command, context: TransportContext): Route
   const { via, prelude, explain, hidesLoss } = command;
   const words = command.words(['sh'], false);
   const name = words[0]?.split(/[/\\]/).at(-1) ?? '';
+  const sentSecrets = via?.sentSecrets ?? new SentSecrets();
   return {
     name,
+    sentSecrets,
     prelude,
     explain,
     hidesLoss,
     through: via,
-    start: () => (via ? startVia(via, words, context) : startHere(words, command, context)),
+    start: () => (via ? startVia(via, words, context) : startHere(words, command, context, sentSecrets)),
     async startOnPty(code, size) {
       const guarded = `if [ -t 0 ]; then ${greet('pty')}; else ${greet('pipe')}; exit; fi\n${code}`;
       const onPty = command.words(['sh', '-c', evaluating(guarded)], true);
@@ -62,6 +65,7 @@ async function startHere(
   [program = '', ...args]: readonly string[],
   { installAdvice }: Command,
   { log }: TransportContext,
+  sentSecrets: SentSecrets,
 ): Promise<Started> {
   refuseBatchFile(program);
   const child = spawn(program, args, ownGroup());
@@ -69,7 +73,8 @@ async function startHere(
     throw failureToStart(program, error, installAdvice);
   });
   const errors = new RecentLines();
-  child.stderr.setEncoding('utf8').on('data', (text: string) => {
+  child.stderr.setEncoding('utf8').on('data', (said: string) => {
+    const text = sentSecrets.conceal(said);
     log.debug(`${program}: ${text.trim()}`);
     errors.add(text.slice(0, 1000));
   });

@@ -41,8 +41,9 @@ export class LoginMessages {
     return this.hasShown;
   }
 
-  fromDevice(device: string, text: string): void {
-    if (!text.trim()) return;
+  fromDevice(device: string, said: string): void {
+    if (!said.trim()) return;
+    const text = this.dialogue.sentSecrets.conceal(said);
     this.context.log.info(`${device}: ${plainLine([text])}`);
     this.device = device;
     this.deviceLines = [...this.deviceLines.slice(-keptLines), text];

@@ -1,4 +1,5 @@
 import { messageOf } from '../../base/error-details';
+import type { SentSecrets } from '../../base/sent-secrets';
 import { lastPart, quoteDevice, sentences } from '../device-text';
 import {
   ConnectionError,
@@ -34,6 +35,7 @@ interface OpenConnection {
   readonly streams: Streams;
   readonly scope: ConnectionScope;
   readonly config: HostConfig;
+  readonly sentSecrets: SentSecrets;
 }
 
 export class SshTransport implements Transport {
@@ -55,7 +57,7 @@ export class SshTransport implements Transport {
   }
 
   async connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection & Streams> {
-    const { streams, scope, config } = await this.openConnection(host, signal, beforeDial);
+    const { streams, scope, config, sentSecrets } = await this.openConnection(host, signal, beforeDial);
     return {
       note: remoteCommandNote(config),
       isOpenSsh: streams.isOpenSsh,
@@ -67,6 +69,7 @@ export class SshTransport implements Transport {
           if (!(error instanceof ConnectionError) || error.reason !== 'refused') throw error;
           return this.terminalOnOwnConnection(host, options, scope);
         }),
+      sentSecrets,
       closed: scope.ended,
       close: () => scope.end(closedByUser()),
     };
@@ -158,7 +161,7 @@ export class SshTransport implements Transport {
           : import('./builtin/builtin-client').then((client) =>
               client.connectBuiltin(route, attempt, choice.canHandOver),
             );
-        return { streams: await scope.race(streams), scope, config };
+        return { streams: await scope.race(streams), scope, config, sentSecrets: dialogue.sentSecrets };
       } catch (error) {
         const failure = asConnectionError(error, 'invalid');
         scope.end(failure);
@@ -184,7 +187,7 @@ export class SshTransport implements Transport {
       const { joinUserMaster } = await import('./system/system-client');
       const streams = await joinUserMaster(config, attempt, master);
       context.log.info(`${config.label}: sharing the ControlMaster at ${master.path}.`);
-      return { streams, scope, config };
+      return { streams, scope, config, sentSecrets: attempt.dialogue.sentSecrets };
     } catch (error) {
       scope.end(closedByUser());
       context.log.info(

@@ -1,30 +1,31 @@
 // doas and su take a password only from a terminal, so this file runs them on a pty.
-import { randomBytes } from 'node:crypto';
 import type { Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
-import { plainLine } from '../device-text';
-import { NoGreeting, readUntil } from '../greeting';
+import { readUntil } from '../greeting';
 import { evaluating, shellWords } from '../shell-paths';
-import { checkedPassword, maxPasswords, type SudoOptions } from '../sudo';
+import { ToolDialogue, type DialogueOptions, type Tool } from '../tool-dialogue';
 import type { Connection, Terminal, TerminalSize } from '../transport';
 
-export type Tool = 'sudo' | 'doas' | 'su';
-
-export interface PtyLogin extends Pick<SudoOptions, 'askPassword' | 'timeoutMs'> {
+export interface PtyLogin extends DialogueOptions {
   readonly tool: Tool;
   readonly user: string;
   readonly size: TerminalSize;
-  /** This code runs as that user before the terminal is handed over, and `code` after that. */
+  /** This code runs as that user before the terminal is handed over, and `code` after that. The echo is off. */
   readonly before?: string;
   readonly code: string;
 }
 
-const wrongPassword = /authentication fail|incorrect password|sorry/i;
+/** The device has no terminal that a password could be typed into unseen. */
+export class NoQuietPty extends FileError {
+  constructor(tool: Tool) {
+    super('failed', `${tool} needs a terminal that hides what is typed, and the device gives none`);
+  }
+}
 
 /** Each takes the user and the code, already quoted. The `-c` of util-linux's su would take the terminal from the shell. */
 const commands: Record<Tool, (user: string, code: string) => string> = {
-  sudo: (user, code) => `exec sudo -k -H -p 'Password: ' -u ${user} -- sh -c ${code}`,
+  sudo: (user, code) => `exec sudo -k -H -u ${user} -- sh -c ${code}`,
   doas: (user, code) => `exec doas -u ${user} sh -c ${code}`,
   su: (user, code) =>
     `case $(su --help 2>&1) in *session-command*) option=--session-command ;; *) option=-c ;; esac; exec su -s /bin/sh ${user} $option ${code}`,
@@ -43,41 +44,26 @@ export async function requireEveryByte(shell: Duplex, tool: Tool, timeoutMs: num
   );
 }
 
-/** `startOnPty` fails with `unsupported` if the device lacks the tool, and with `permission` if that refuses. */
+/** Fails with `unsupported` if the device lacks the tool, with `permission` if that refuses, or with NoQuietPty. */
 export async function startOnPty(connection: Connection, login: PtyLogin): Promise<Terminal> {
-  const { tool, user, size, before = ':', code, askPassword, timeoutMs } = login;
-  const mark = `devicefs${randomBytes(8).toString('hex')}`;
-  // The prompt must be in English to be recognised, and the user's shell gets its own language back.
-  const inner = evaluating(`unset LC_ALL; ${before}; echo ${mark}-ready\n${code}`);
-  const outer = [
-    `PATH=$PATH:/usr/bin:/bin; command -v ${tool} >/dev/null || { echo ${mark}-missing; exit; }`,
-    `export LC_ALL=C; echo ${mark}-start; ${commands[tool](shellWords([user]), shellWords([inner]))}`,
-  ].join('\n');
-
-  for (let asked = 0; ;) {
+  const { tool, user, size, before = ':', code } = login;
+  const dialogue = new ToolDialogue(tool, login);
+  const { mark } = dialogue;
+  const inner = evaluating(`${before}; ${dialogue.greeting}\n${code}`);
+  const outer = dialogue.script(
+    commands[tool](shellWords([user]), shellWords([inner])),
+    `if [ -t 0 ] && stty -echo; then echo ${mark}-pty; read -r line; else echo ${mark}-none; exit; fi`,
+  );
+  return dialogue.logIn(async () => {
     const terminal = await connection.openTerminal?.({ ...size, code: outer });
     if (!terminal) throw new FileError('unsupported');
-    const next = async (words: string): Promise<string> =>
-      (await readUntil(terminal.stream.on('error', ignore), new RegExp(words, 'i'), timeoutMs))[0];
-    const askedBefore = asked;
-    try {
-      // A login script's output must not be taken for the tool's prompt.
-      if ((await next(`${mark}-(start|missing)\\r?\\n`)).includes('missing'))
-        throw new FileError('unsupported');
-      while (!(await next(`${mark}-ready\\r?\\n|password[^\\n]*: ?$`)).startsWith(mark)) {
-        if (asked === maxPasswords)
-          throw new FileError('permission', `${tool} refused the password ${asked} times`);
-        terminal.stream.write(`${checkedPassword(await askPassword(asked++ > 0))}\n`);
-      }
-      return terminal;
-    } catch (error) {
-      terminal.stream.destroy();
-      if (!(error instanceof NoGreeting)) throw error;
-      if (asked > askedBefore && asked < maxPasswords && wrongPassword.test(error.output)) continue;
-      throw new FileError(
-        'permission',
-        `${tool} refused: ${plainLine([error.output]).replace(`${tool}: `, '') || 'it gave no reason'}`,
-      );
+    const { stream } = terminal;
+    // Another terminal on the way to the device may echo too, which only a trial line shows.
+    if ((await dialogue.nextStep(stream)) === 'pty') {
+      stream.write(`${mark}-echoed\n`);
+      if ((await dialogue.nextStep(stream)) === 'start') return terminal;
     }
-  }
+    stream.destroy();
+    throw new NoQuietPty(tool);
+  });
 }

@@ -1,20 +1,23 @@
 // This file becomes another user on a device, through sudo, doas or su.
 import type { Duplex } from 'node:stream';
 import { FileError } from '../../base/file-error';
+import { SentSecrets } from '../../base/sent-secrets';
 import type { Route, Started } from '../command/command-connection';
 import { commandTransport } from '../command/command-transport';
 import type { KindContext } from '../device-kind';
 import { sentences } from '../device-text';
 import { openSudoShell } from '../sudo';
+import type { DialogueOptions, KeptPassword, Tool } from '../tool-dialogue';
 import {
   ConnectionError,
   type Connection,
+  type ConnectionFailure,
   type Terminal,
   type TerminalSize,
   type Transport,
 } from '../transport';
 import { parseUserHost } from './address';
-import { requireEveryByte, startOnPty, type Tool } from './pty-login';
+import { NoQuietPty, requireEveryByte, startOnPty } from './pty-login';
 
 /** With these words, a tool has not let this account try at all, so the next may. */
 const isNotOffered =
@@ -23,39 +26,51 @@ const isNotOffered =
 /** This code turns a pty into a clean channel for an `sh` that is not interactive. */
 const rawShell = { before: 'stty raw -echo -iexten || exit', code: 'exec sh +i 2>/dev/null' };
 
+/** sudo and doas take the account's own password, and su that of the other user. */
+type Passwords = Record<'own' | 'other', KeptPassword>;
+
 export function userTransport(context: KindContext): Transport {
-  return commandTransport(
-    'as',
-    {
-      async routeTo(host) {
-        const { user, device } = parseUserHost(host);
-        return new UserRoute(user, device.host, await context.connectionFor(host, device), context);
-      },
-    },
-    context,
-  );
+  // Passwords stay in memory while a connection lasts, since each further shell needs one too.
+  let kept = new WeakMap<Route, Passwords>();
+  const passwordsOf = (route: Route): Passwords => {
+    const passwords = kept.get(route) ?? { own: {}, other: {} };
+    kept.set(route, passwords);
+    return passwords;
+  };
+  const routeTo = async (host: string): Promise<Route> => {
+    const { user, device } = parseUserHost(host);
+    return new UserRoute(user, device.host, await context.connectionFor(host, device), context, passwordsOf);
+  };
+  return {
+    ...commandTransport('as', { routeTo }, context),
+    forgetPasswords: async () => void (kept = new WeakMap()),
+  };
 }
 
 class UserRoute implements Route {
   readonly name = 'The switch of user';
   readonly prelude = 'cd "$HOME" || cd /';
+  readonly sentSecrets: SentSecrets;
   /** The first shell finds the tool that works, and the others use that. */
   private tools: readonly (Tool | 'sudo without a pty')[] = ['sudo without a pty', 'sudo', 'doas', 'su'];
-  /** They stay in memory while the connection lasts, since each further shell needs one too. */
-  private readonly passwords = new Map<string, string | undefined>();
 
   constructor(
     private readonly user: string,
     private readonly host: string,
     readonly through: Connection,
     private readonly context: KindContext,
-  ) {}
+    private readonly passwordsOf: (route: Route) => Passwords,
+  ) {
+    this.sentSecrets = through.sentSecrets ?? new SentSecrets();
+  }
 
   async start(signal: AbortSignal): Promise<Started> {
     const refusals: string[] = [];
+    // The connection outlives a further shell that fails, as when its one-time code is not given.
+    const reasonOr = (reason: ConnectionFailure): ConnectionFailure => (this.isFirst ? reason : 'refused');
     for (const tool of this.tools) {
       // sudo is tried on a pty only if it has asked for one.
-      if (tool === 'sudo' && this.tools.length > 1 && !/tty|terminal/.test(refusals.join())) continue;
+      if (tool === 'sudo' && this.isFirst && !/tty|terminal/.test(refusals.join())) continue;
       try {
         const stream = await this.startWith(tool, signal);
         this.tools = [tool];
@@ -63,15 +78,17 @@ class UserRoute implements Route {
       } catch (error) {
         if (!(error instanceof FileError)) throw error;
         if (error.reason === 'cancelled')
-          throw new ConnectionError('cancelled', 'The password was not given.');
+          throw new ConnectionError(reasonOr('cancelled'), 'The password was not given.');
         if (error.reason === 'unsupported') continue;
         refusals.push(error.message);
+        if (error instanceof NoQuietPty)
+          refusals.push('It takes stty there, and script or a "terminalCommand".');
         if (!isNotOffered.test(error.message)) break;
       }
     }
     const causes = refusals.length > 0 ? refusals : ['The device has no sudo, doas or su that can be used.'];
     throw new ConnectionError(
-      'login',
+      reasonOr('login'),
       sentences(
         `Could not become ${this.user}.`,
         ...causes,
@@ -82,22 +99,27 @@ class UserRoute implements Route {
 
   async startOnPty(code: string, size: TerminalSize): Promise<Terminal | undefined> {
     const [tool = 'sudo'] = this.tools;
-    return this.onPty(tool === 'sudo without a pty' ? 'sudo' : tool, { code }, size);
+    const steps = { code: `stty echo\n${code}` };
+    if (tool !== 'sudo without a pty') return this.onPty(tool, steps, size);
+    // Without a pty, the terminal runs in a shell that this sudo can still start.
+    return this.onPty('sudo', steps, size).catch((error: unknown) => {
+      if (error instanceof NoQuietPty) return undefined;
+      throw error;
+    });
+  }
+
+  private get isFirst(): boolean {
+    return this.tools.length > 1;
   }
 
   private async startWith(tool: Tool | 'sudo without a pty', signal: AbortSignal): Promise<Duplex> {
-    const { timeoutMs } = this.context.settings();
-    if (tool !== 'sudo without a pty') {
-      const { stream } = await this.onPty(tool, rawShell, { columns: 80, rows: 24 }, signal);
-      if (this.tools.length > 1) await requireEveryByte(stream, tool, timeoutMs);
-      return stream;
+    if (tool === 'sudo without a pty') {
+      const openShell = (): Promise<Duplex> => this.through.openShell();
+      return openSudoShell({ ...this.dialogueOptions('sudo', signal), user: this.user, openShell });
     }
-    return openSudoShell({
-      user: this.user,
-      openShell: () => this.through.openShell(),
-      askPassword: (wasWrong) => this.askPassword('sudo', wasWrong, signal),
-      timeoutMs,
-    });
+    const { stream } = await this.onPty(tool, rawShell, { columns: 80, rows: 24 }, signal);
+    if (this.isFirst) await requireEveryByte(stream, tool, this.context.settings().timeoutMs);
+    return stream;
   }
 
   private onPty(
@@ -107,33 +129,31 @@ class UserRoute implements Route {
     signal?: AbortSignal,
   ): Promise<Terminal> {
     return startOnPty(this.through, {
+      ...this.dialogueOptions(tool, signal),
       ...steps,
       tool,
       size,
       user: this.user,
-      askPassword: (wasWrong) => this.askPassword(tool, wasWrong, signal),
-      timeoutMs: this.context.settings().timeoutMs,
     });
   }
 
-  private async askPassword(
-    tool: Tool,
-    wasWrong: boolean,
-    signal?: AbortSignal,
-  ): Promise<string | undefined> {
-    const whose = tool === 'su' ? `the password of ${this.user}` : 'your password';
-    const maySkip = tool !== 'su' && this.tools.length > 1;
-    if (wasWrong || this.passwords.get(whose) === undefined) {
-      const prompt = sentences(
-        wasWrong ? 'That password was wrong.' : '',
-        `Enter ${whose} on ${this.host}, to work there as ${this.user}.`,
-        maySkip ? 'Leave it empty to use su.' : '',
-      );
-      const question = { device: this.host, title: `${tool} on ${this.host}`, prompt };
-      this.passwords.set(whose, (await this.context.prompter.askSecret(question, signal))?.value);
-    }
+  private dialogueOptions(tool: Tool, signal?: AbortSignal): DialogueOptions {
+    const { host, user, context } = this;
+    const whose = tool === 'su' ? `the password of ${user}` : 'your password';
     // sudo asks before it says that the account may not use it, and an account with only a key has no answer.
-    if (maySkip && this.passwords.get(whose) === '') throw new FileError('unsupported');
-    return this.passwords.get(whose);
+    const maySkip = tool !== 'su' && this.isFirst;
+    return {
+      host,
+      signal,
+      maySkip,
+      prompter: context.prompter,
+      passwordPrompt: sentences(
+        `Enter ${whose} on ${host}, to work there as ${user}.`,
+        maySkip ? 'Leave it empty to use su.' : '',
+      ),
+      kept: this.passwordsOf(this)[tool === 'su' ? 'other' : 'own'],
+      sentSecrets: this.sentSecrets,
+      timeoutMs: context.settings().timeoutMs,
+    };
   }
 }

@@ -169,6 +169,22 @@ describe('Docker: gateways and proxies', () => {
     await assertWorks({ HTTP_PROXY: await proxyAt(proxy) }, { withShell: false });
   });
 
+  it('quotes no credential that a proxy repeats', async () => {
+    const repeating = (status: number) =>
+      createServer(({ rawHeaders }, response) =>
+        response.writeHead(500).end(`Denied\n${rawHeaders.join('\n')}\nLogin: me:p@ss`),
+      ).on('connect', ({ headers }: IncomingMessage, client: Duplex) =>
+        client.end(`HTTP/1.1 ${status} Bad ${headers['proxy-authorization']}\r\n\r\n`),
+      );
+    for (const status of [407, 403]) {
+      const env = { HTTP_PROXY: await proxyAt(repeating(status)), DOCKER_CUSTOM_HEADERS: 'X-Token=sesame' };
+      await assert.rejects(transport(env).knownDevices(), ({ message }: Error) => {
+        assert.match(message, status === 407 ? /answered 407/ : /Denied/);
+        return ![btoa('me:p@ss'), 'p@ss', 'sesame'].some((secret) => message.includes(secret));
+      });
+    }
+  });
+
   it('goes through a SOCKS proxy', async () => {
     async function serve(client: Socket): Promise<void> {
       await once(client, 'data');

@@ -184,7 +184,7 @@ for (const sshClient of clients) {
           link.on('authentication', (login) => {
             if (login.method !== 'password' || login.password !== password) return login.reject(['password']);
             if (password !== 'old') return login.accept();
-            login.requestChange('It is 90 days old', (fresh) => ((password = fresh), login.accept()));
+            login.requestChange('It is 90 days of age', (fresh) => ((password = fresh), login.accept()));
           }),
         );
         user.configure(addressOf({ port, user: 'u' }));
@@ -192,7 +192,7 @@ for (const sshClient of clients) {
         await user.connect();
         await user.connect();
         assert.deepEqual([password, user.questions.length], ['new', 5]);
-        assert.match(user.questions[1].prompt, /expired.*90 days old/);
+        assert.match(user.questions[1].prompt, /expired.*90 days of age/);
       });
     }
   });

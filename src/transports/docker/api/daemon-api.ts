@@ -8,6 +8,7 @@ import type { Dialer } from '../dialers/dialer';
 import { DaemonConnection } from './daemon-connection';
 import { DaemonRefusal, explainFailure } from './daemon-errors';
 import type { ContainerDetails, ContainerSummary, ExecOptions, ImageSummary } from './daemon-types';
+import { secretsIn } from './header-secrets';
 import { causeIn, parseJson, sendRequest, type HttpRequest } from './http-request';
 
 /** sshd allows ten channels by default, and shells and the event stream need theirs. */
@@ -147,7 +148,7 @@ export class DaemonApi {
         onResponse?.(response);
         const { statusCode = 0 } = response;
         if (statusCode >= 300 && statusCode !== request.expectedFailure)
-          throw new DaemonRefusal(statusCode, await causeIn(response));
+          throw new DaemonRefusal(statusCode, secretsIn(headers).conceal(await causeIn(response)));
         return await receive(response, connection);
       } catch (error) {
         connection?.destroy();

@@ -5,6 +5,7 @@ import { unescape } from 'node:querystring';
 import { messageOf } from '../../../base/error-details';
 import { ConnectionError, type TransportContext } from '../../transport';
 import type { TcpAddress } from '../address/daemon-address';
+import { secretsIn } from '../api/header-secrets';
 import { connectTcp, type Dialer, type Route, type StreamUse } from './dialer';
 
 const defaultPorts: Record<string, number | undefined> = { 'http:': 80, 'https:': 443 };
@@ -95,7 +96,8 @@ export class ProxyDialer implements Dialer {
     const [{ statusCode, statusMessage }] = (await this.withTimeout(socket, answering)) as [IncomingMessage];
     if (statusCode === 200) return socket;
     socket.destroy();
-    throw new NoTunnel(`it answered ${statusCode} ${statusMessage}`, statusCode);
+    const reason = secretsIn(this.headers()).conceal(statusMessage ?? '');
+    throw new NoTunnel(`it answered ${statusCode} ${reason}`, statusCode);
   }
 
   private async socksTunnel(): Promise<Socket> {

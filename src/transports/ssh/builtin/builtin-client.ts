@@ -136,8 +136,9 @@ class BuiltinStreams implements Streams {
   }
 
   private adopt(channel: ClientChannel, what: Purpose): Terminal {
-    const { scope, context } = this.attempt;
-    onLines(channel.stderr, (line) => {
+    const { scope, context, dialogue } = this.attempt;
+    onLines(channel.stderr, (said) => {
+      const line = dialogue.sentSecrets.conceal(said);
       context.log.debug(`${this.config.label}: ${line}`);
       this.errorOutput.add(line);
     });

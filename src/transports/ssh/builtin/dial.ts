@@ -14,7 +14,7 @@ import { sshPlatform } from '../platform';
 import { onLines, startProgram } from '../processes';
 import { RecentLines } from '../../recent-lines';
 import { Askpass } from '../system/askpass';
-import { explainFailure } from '../system/failure';
+import { explainFailure, sshOwnWords } from '../system/failure';
 import { channelStream } from './channels';
 import { keepWindowOpen } from './receive-window';
 
@@ -118,14 +118,15 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
 }
 
 async function runProxy(command: string, config: HostConfig, attempt: Attempt): Promise<Wire> {
-  const { scope, context, messages } = attempt;
+  const { scope, context, dialogue, messages } = attempt;
   // The command is often `ssh -W`, with questions of its own.
   const { env } = (await Askpass.start(config, attempt)).connect();
   const program = startProgram(scope, sshPlatform().proxyCommand(command), env);
   const complaints = new RecentLines();
   let hasAnswered = false;
   program.stdout.once('data', () => (hasAnswered = true));
-  onLines(program.stderr, (line) => {
+  onLines(program.stderr, (said) => {
+    const line = dialogue.sentSecrets.conceal(said, sshOwnWords);
     context.log.debug(`ProxyCommand: ${line}`);
     complaints.add(line);
     if (!hasAnswered) messages.fromProxy(config.label, line);

@@ -81,7 +81,7 @@ export class Handshake {
       keepaliveCountMax: Infinity,
     });
     tapProtocol(client, config.acceptedKeyAlgorithms, {
-      disconnected: (description) => this.fail(this.disconnected(description)),
+      disconnected: (description) => this.fail(this.disconnected(dialogue.sentSecrets.conceal(description))),
       refused: (methods, isPartial) => (this.lastRefusal = { methods, isPartial }),
       instructed: (text) => messages.fromDevice(config.label, text),
     });

@@ -112,7 +112,9 @@ export class Login {
       dialogue.replace(password(this.config), fresh);
       send(this.sentPassword, fresh);
     };
-    this.endOnFailure(ask(sentences('The password has expired.', quoteDevice([demand]))));
+    this.endOnFailure(
+      ask(sentences('The password has expired.', quoteDevice([dialogue.sentSecrets.conceal(demand)]))),
+    );
   }
 
   private allowedMethods(trust: HostTrust): string[] {

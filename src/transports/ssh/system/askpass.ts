@@ -104,8 +104,9 @@ export class Askpass {
       if (!dialogue) return void socket.destroy();
       if (kind !== 'none') return void socket.end(`${await answerPrompt(prompt, config, dialogue)}\n`);
       // This is a notice, such as to touch a security key. ssh ends the program once that is done.
-      context.log.info(`${config.label}: ${prompt}`);
-      context.prompter.showNotice?.(config.label, prompt, closed, () => scope.end(cancelled()));
+      const notice = dialogue.sentSecrets.conceal(prompt);
+      context.log.info(`${config.label}: ${notice}`);
+      context.prompter.showNotice?.(config.label, notice, closed, () => scope.end(cancelled()));
       await dialogue.waitForUser(closed);
     };
     let request = '';

@@ -3,7 +3,7 @@ import type { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import { onLines, startProgram, type LocalProgram } from '../processes';
 import { RecentLines } from '../../recent-lines';
-import { explainFailure } from './failure';
+import { explainFailure, sshOwnWords } from './failure';
 
 /** The last kind lists the channels, as the continuation of a debug line. */
 const chatter =
@@ -16,13 +16,14 @@ export class SshProcess {
   readonly complaints = new RecentLines();
   private readonly lines = new EventEmitter().setMaxListeners(0);
 
-  constructor({ scope, context }: Attempt, command: readonly string[], env: NodeJS.ProcessEnv) {
+  constructor({ scope, context, dialogue }: Attempt, command: readonly string[], env: NodeJS.ProcessEnv) {
     const [program = '', ...args] = command;
     this.program = startProgram(scope, { program, args }, env);
     onLines(this.program.stderr, (line) => {
       // A banner with no line break at its end runs into the next debug line.
-      const [, words, debug] = /^(.*?)(debug\d: .*)?$/s.exec(line) ?? [];
-      if (words && !chatter.test(words)) {
+      const [, said = '', debug] = /^(.*?)(debug\d: .*)?$/s.exec(line) ?? [];
+      if (said && !chatter.test(said)) {
+        const words = dialogue.sentSecrets.conceal(said, sshOwnWords);
         context.log.debug(`ssh: ${words}`);
         this.complaints.add(words);
         this.lines.emit('complaint', words);

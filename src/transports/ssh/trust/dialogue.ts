@@ -1,3 +1,4 @@
+import { SentSecrets } from '../../../base/sent-secrets';
 import { ConnectionError, type HostKeyQuestion, type Prompter, type SecretAnswer } from '../../transport';
 import { advice, cancelled } from '../errors';
 import type { SecretCache } from './secret-cache';
@@ -35,11 +36,13 @@ export class LoginDialogue {
     private readonly prompter: Prompter,
     private readonly secretCache: SecretCache,
     private readonly signal: AbortSignal,
+    /** The answers so far. All that the device, a proxy or ssh says is concealed with them as it arrives. */
+    readonly sentSecrets = new SentSecrets(),
   ) {}
 
   /** `another` is for a further login to the same device. */
   another(): LoginDialogue {
-    return new LoginDialogue(this.prompter, this.secretCache, this.signal);
+    return new LoginDialogue(this.prompter, this.secretCache, this.signal, this.sentSecrets);
   }
 
   /** No timeout runs while this holds. */
@@ -73,8 +76,14 @@ export class LoginDialogue {
   /** To be asked for a secret again means that the last answer was wrong. */
   async secret(wanted: WantedSecret): Promise<string> {
     this.hasUsedPassword ||= !wanted.isPassphrase;
+    const { question, isFromDevice } = wanted;
+    const prompt = isFromDevice ? this.sentSecrets.conceal(question.prompt) : question.prompt;
     // The secret store counts as the user, since it may have to be unlocked.
-    return (await this.waitForUser(this.findAnswer(wanted))).value;
+    const { value } = await this.waitForUser(
+      this.findAnswer({ ...wanted, question: { ...question, prompt } }),
+    );
+    if (!question.echo) this.sentSecrets.add(value);
+    return value;
   }
 
   /** The user has changed a secret, so the new value is the one to keep. */

@@ -8,6 +8,8 @@ export interface WantedSecret {
   /** A one-time answer is never kept, and never sent twice. */
   readonly isOneTime: boolean;
   readonly isPassphrase?: boolean;
+  /** The question's prompt is the device's text, which may repeat an earlier answer. */
+  readonly isFromDevice?: boolean;
   readonly promptLimit: number;
   readonly question: SecretQuestion;
 }
@@ -37,8 +39,14 @@ export function challenge(asker: Asker, prompt: string, echo = false, preamble =
   const text = `${preamble}\n${prompt}`.replace(/(?!\n)\p{Cc}/gu, '').trim();
   if (!echo && /^(\S+'s )?password( for \S+?)?\s*:?$/i.test(prompt.trim())) {
     const wanted = password(asker);
-    return { ...wanted, question: { ...wanted.question, prompt: text } };
+    return { ...wanted, isFromDevice: true, question: { ...wanted.question, prompt: text } };
   }
   const question = { device: asker.label, prompt: text, echo };
-  return { key: `code:${asker.account}:${text}`, isOneTime: true, promptLimit: asker.promptLimit, question };
+  return {
+    key: `code:${asker.account}:${text}`,
+    isOneTime: true,
+    isFromDevice: true,
+    promptLimit: asker.promptLimit,
+    question,
+  };
 }
