@@ -1,6 +1,7 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FilePath } from '../../path/file-path';
+import { configuresEditor } from './configuration-files';
 import { withoutLinks } from './plain-text';
 import { registerCommand } from './register-command';
 import { givenOrPickedDevice } from './selection';
@@ -9,9 +10,6 @@ import { workspaceUris } from './window-contents';
 
 /** The value is stored in global state as `{ ['scheme://host']: boolean }`. */
 const storageKey = 'trustedDevices';
-/** `configurationFiles` holds the files through which a folder sets up the editor, and can have it run programs. */
-const configurationFiles =
-  /\/(\.vscode\/.+|\.claude\/settings[^/]*\.json|\.github\/hooks\/.+|\.mcp\.json)$/is;
 
 /**
  * VS Code trusts every folder on a custom scheme, so a device could set it up to run programs on this computer.
@@ -35,7 +33,7 @@ export class DeviceTrust {
   }
 
   async withholds(path: FilePath): Promise<boolean> {
-    return configurationFiles.test(path.path) && !(await this.trusts(path));
+    return configuresEditor(path.path) && !(await this.trusts(path));
   }
 
   /**
