@@ -3,6 +3,7 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import type { Observers } from '../../src/files/copy/copy-job';
 import { move } from '../../src/files/copy/move';
+import { withoutChanged } from '../../src/files/transfer/as-shown';
 import { planTransfer } from '../../src/files/transfer/plan';
 import { transfer } from '../../src/files/transfer/transfer';
 import { FilePath } from '../../src/path/file-path';
@@ -62,6 +63,40 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
         move(t.devices, t.path('from/app'), local('moved'), { overwrite: false }),
         'specialFile',
       );
+    });
+
+    it('waits for a save of the file that it replaces', async () => {
+      t.make({ 'from/a': 'sent', 'from/b': 'sent', 'to/a': 'old', 'to/b': 'old' });
+      const { device, path } = await t.devices.resolve(t.path('to/a'));
+      let sending!: Promise<unknown>;
+      await device.mutateExclusively(path, async () => {
+        await new Promise((onProgress) => {
+          sending = run([local('from/a'), local('from/b')], t.path('to'), {
+            onProgress: ({ files }) => files > 0 && onProgress(files),
+          });
+        });
+        assert.deepEqual([t.read('to/a'), t.read('to/b')], ['old', 'sent']);
+      });
+      await sending;
+      assert.equal(t.read('to/a'), 'sent');
+    });
+
+    it('leaves out what has changed at the destination since the question', async () => {
+      const names = Array.from({ length: 10 }, (_, index) => `${index}`);
+      for (const name of names) t.make({ [`from/${name}`]: 'new', [`to/${name}`]: 'old' });
+      const { items } = await planTransfer(
+        t.devices,
+        names.map((name) => local(`from/${name}`)),
+        t.path('to'),
+      );
+      t.make({ 'to/1': 'later work' });
+      for (const some of [items, items.slice(0, 2)]) {
+        const left = await withoutChanged(t.devices, some, t.path('to'));
+        assert.deepEqual(
+          [left.items.length, failuresIn([...left.omissions])],
+          [some.length - 1, { 1: 'changed' }],
+        );
+      }
     });
 
     it('leaves the old file and no part when it is cancelled', async () => {

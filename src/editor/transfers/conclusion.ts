@@ -6,6 +6,7 @@ import type { Omission } from '../../files/transfer/plan';
 import type { FilePath } from '../../path/file-path';
 import { countText, sizeText } from '../ui/amounts';
 import type { Actions } from '../ui/notices';
+import { outwardLinksRemark } from '../ui/outward-links';
 import { pickPath } from '../ui/path-picker';
 import { asLabel } from '../ui/plain-text';
 import type { Services } from '../ui/services';
@@ -19,6 +20,7 @@ export interface Outcome {
   /** `kept` is how many files the user chose not to replace. */
   readonly kept: number;
   readonly omissions: readonly Omission[];
+  readonly outwardLinks: readonly FilePath[];
 }
 
 export type Retry = (omissions: readonly Omission[]) => Promise<unknown>;
@@ -42,6 +44,7 @@ export function conclude(services: Services, done: string, outcome: Outcome, ret
     omission &&
       `Left out ${countText(omissions.length, 'item')}: ${names.join(', ')}${omissions.length > 3 ? ' and more' : ''}.`,
     omissions.length === 1 && `${omission?.cause}.`,
+    outwardLinksRemark(services, outcome.outwardLinks, 'copied'),
   ];
   const message = sentences.filter(Boolean).join(' ');
   const revealing: Actions = hasCopied || kept > 0 ? { Reveal: () => reveal(services, target) } : {};

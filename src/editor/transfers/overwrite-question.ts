@@ -114,8 +114,12 @@ async function compare(services: Services, conflicts: readonly Item[], destinati
   });
 }
 
-function comparison({ tree, existing }: Item): string[] {
-  return [...(existing ? [`Existing: ${describe(existing)}`] : []), `New: ${describe(tree.info)}`];
+function comparison({ tree, existing, through }: Item): string[] {
+  const behindLink = through ? `, through a link to ${through.path}` : '';
+  return [
+    ...(existing ? [`Existing: ${describe(existing)}${behindLink}`] : []),
+    `New: ${describe(tree.info)}`,
+  ];
 }
 
 function describe({ type, size, modified }: FileInfo): string {

@@ -1,6 +1,8 @@
 import { FileError } from '../../base/file-error';
+import { withoutChanged } from '../../files/transfer/as-shown';
 import { planRetry, planTransfer, type Plan, type PlanOptions } from '../../files/transfer/plan';
 import { transfer } from '../../files/transfer/transfer';
+import { ancestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { countText } from '../ui/amounts';
 import { confirmDone, withCancelButton } from '../ui/progress';
@@ -46,12 +48,13 @@ export async function runTransfer(
     const plan = await makePlan({ signal, exclude, goesBesideFile });
     signal.throwIfAborted();
     if (plan.items.some(({ existing }) => existing)) display.report({ message: 'Waiting for your answer…' });
-    const items = await askBeforeOverwriting(
+    const chosen = await askBeforeOverwriting(
       services,
       signal,
       plan.items,
       goesBesideFile ? (plan.targets[0]?.parentDir() ?? destination) : destination,
     );
+    const { items, omissions: changed } = await withoutChanged(devices, chosen, destination);
     signal.throwIfAborted();
     const meter = new ProgressMeter(display);
     try {
@@ -60,12 +63,16 @@ export async function runTransfer(
         onProgress: (progress) => (meter.latest = progress),
       });
       const failedPaths = new Set(failed.map(({ to }) => to.path));
+      const arrived = new Set(items.map(({ to }) => to.path).filter((path) => !failedPaths.has(path)));
+      const hasArrived = ({ path }: FilePath): boolean =>
+        !failedPaths.has(path) && [path, ...ancestorsOf(path)].some((one) => arrived.has(one));
       return {
         targets: plan.targets,
-        hasCopied: items.some(({ to }) => !failedPaths.has(to.path)),
+        hasCopied: arrived.size > 0,
         copied: meter.latest,
-        kept: plan.items.length - items.length,
-        omissions: [...plan.omissions, ...failed],
+        kept: plan.items.length - chosen.length,
+        outwardLinks: plan.outwardLinks.filter(hasArrived),
+        omissions: [...plan.omissions, ...changed, ...failed],
       };
     } finally {
       meter.dispose();

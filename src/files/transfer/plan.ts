@@ -1,9 +1,9 @@
 import pLimit from 'p-limit';
 import { markHandled, once, settleAll } from '../../base/async';
-import { concernsOneEntry, FileError, unless } from '../../base/file-error';
+import { concernsOneEntry, during, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import type { Version } from '../../engines/extensions';
-import { isFolder, kindNames, type FileInfo } from '../../engines/file-info';
+import { followed, isFolder, kindNames, type FileInfo } from '../../engines/file-info';
 import { ancestorsOf, joinPath, joinRelative, nameOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
@@ -11,6 +11,7 @@ import { nameCollisionError, nameRefusal } from '../copy/names';
 import { scanTree, withoutAcls, type Tree } from '../copy/scan';
 import { requestsAtOnce } from '../walk';
 import { globMatcher } from '../wildcards';
+import { doubledByLinks, endOfLink, linksLeadingOut, throughLink } from './links';
 import { NameCollisions, storedAs } from './name-collisions';
 
 const mostAclListings = 4;
@@ -31,6 +32,8 @@ export interface Item extends Pair {
   readonly tree: Tree;
   /** `existing` is the file or link that has the name now. It is never a folder. */
   readonly existing?: FileInfo;
+  /** A link has the name, and the file is saved through it to this path. `existing` then describes the file there. */
+  readonly through?: FilePath;
   /** With this, an existing file is replaced only while it is one of these versions. */
   readonly expected?: readonly Version[];
 }
@@ -47,6 +50,8 @@ export interface Plan {
   readonly targets: readonly FilePath[];
   readonly items: readonly Item[];
   readonly omissions: readonly Omission[];
+  /** The destinations of the links that lead out of what is copied. */
+  readonly outwardLinks: readonly FilePath[];
 }
 
 export interface PlanOptions {
@@ -132,7 +137,7 @@ export async function planScanned(
   from: FilePath,
   top: Tree,
   items: readonly Item[],
-): Promise<Plan> {
+): Promise<Pick<Plan, 'items' | 'omissions'>> {
   // A file that replaces another takes that one's mode, so only the others need their ACLs looked at.
   const fresh = items.filter(({ existing }) => existing?.type !== 'file');
   const groups =
@@ -175,6 +180,8 @@ export function failedOmission({ from, to, relativePath }: Pair, failure: FileEr
 class Planner {
   private readonly items: Item[] = [];
   private readonly omissions: Omission[] = [];
+  /** The scanned trees, by their destination. */
+  private readonly copied = new Map<string, Tree>();
   private readonly isExcluded: (relativePath: string) => boolean;
   private readonly collisions = new NameCollisions();
 
@@ -192,19 +199,26 @@ class Planner {
       (pair, index) => names[index] === undefined || this.canStore(pair, names[index]),
     );
     await settleAll(storable.map((pair) => limit(() => this.unlessFailed(pair, this.add(pair)))));
-    const items = this.items.sort((one, other) => one.to.path.localeCompare(other.to.path));
-    return { targets: pairs.map(({ to }) => to), items, omissions: this.omissions };
+    this.items.sort((one, other) => one.to.path.localeCompare(other.to.path));
+    const doubled = await doubledByLinks(this.devices, this.items);
+    for (const item of doubled)
+      this.refuse(item, new FileError('exists', 'Its name is a link to a file that another item replaces'));
+    const items = this.items.filter((item) => !doubled.has(item));
+    const outwardLinks = await linksLeadingOut(this.devices, items, this.copied);
+    return { targets: pairs.map(({ to }) => to), items, omissions: this.omissions, outwardLinks };
   }
 
-  take(items: readonly Item[]): Plan {
+  take(items: readonly Item[]): Pick<Plan, 'items' | 'omissions'> {
     for (const item of items)
       if (this.canStore(item, nameOf(item.to.path)))
         this.items.push({ ...item, tree: this.pruned(item, item.tree) });
-    return { targets: items.map(({ to }) => to), items: this.items, omissions: this.omissions };
+    return { items: this.items, omissions: this.omissions };
   }
 
-  private async add(pair: Pair): Promise<void> {
+  /** `real` holds the ends at which a link that the user named has been followed. */
+  private async add(named: Pair, real: Partial<Pick<Pair, 'from' | 'to'>> = {}): Promise<void> {
     const { devices } = this;
+    const pair = { ...named, ...real };
     const { from, to } = pair;
     const { signal } = this.options;
     signal?.throwIfAborted();
@@ -215,6 +229,7 @@ class Planner {
         const unlisted: Omission[] = [];
         const scanning = scanTree(engine, path, {
           signal,
+          topInfo: real.from && engine.info(path).then(followed),
           listsAtOnce: from.needsDevice() && !engine.isCostlyToPoll,
           isExcluded: (at) => this.isExcluded(joinPath(pair.relativePath, relativeTo(path, at))),
           onUnlisted: (at, error) =>
@@ -230,27 +245,49 @@ class Planner {
       ),
     ]);
     if (existing && replacesCollidingName) return this.refuse(pair, nameCollisionError());
+    const isNamed = pair.relativePath === '';
+    if (isNamed && tree.info.type === 'link' && !real.from)
+      return this.add(named, {
+        ...real,
+        from: await during('copy', from, endOfLink(devices, from, tree.info)),
+      });
+    // A second pass checks that the end of the link is not the source itself.
+    const leadsToSameType = isNamed && existing?.target?.type === tree.info.type;
+    if (leadsToSameType && !real.to)
+      return this.add(named, { ...real, to: await endOfLink(devices, to, existing) });
     for (const omission of unlisted) this.omissions.push(omission);
-    await this.place({ from, to, relativePath: pair.relativePath, tree, existing });
+    this.copied.set(named.to.path, tree);
+    const item = { from, to: named.to, relativePath: pair.relativePath, tree };
+    const through = tree.info.type === 'file' ? real.to : undefined;
+    await this.place(
+      { ...item, through, existing: real.to && existing ? followed(existing) : existing },
+      named.to,
+    );
   }
 
-  private async place(item: Item): Promise<void> {
+  /** `top` is the destination of the selected item that holds this one. */
+  private async place(item: Item, top: FilePath): Promise<void> {
     const { tree, existing } = item;
     if (!this.canCopy(item, tree)) return;
     if (existing?.type === 'directory' && tree.info.type === 'directory')
-      return this.unlessFailed(item, this.merge(item));
+      return this.unlessFailed(item, this.merge(item, top));
+    if (existing?.target?.type === 'file' && tree.info.type === 'file')
+      return this.unlessFailed(
+        item,
+        throughLink(this.devices, item, existing, top).then((saved) => void this.items.push(saved)),
+      );
     // Replacing these would lose what only the destination has, and writing through a link could land anywhere.
     const isInTheWay =
       existing &&
       (existing.type === 'link'
-        ? tree.info.type !== 'link' && existing.target?.type === 'directory'
+        ? tree.info.type !== 'link' && (existing.target?.type ?? 'file') !== 'file'
         : existing.type !== 'file');
     if (!isInTheWay) return void this.items.push({ ...item, tree: this.pruned(item, tree) });
-    const kind = existing.type === 'link' ? 'a link to a folder' : kindNames[existing.type];
+    const kind = `${existing.target ? 'a link to ' : ''}${kindNames[followed(existing).type]}`;
     this.refuse(item, new FileError('exists', `Its name belongs to ${kind} at the destination`));
   }
 
-  private async merge(folder: Item): Promise<void> {
+  private async merge(folder: Item, top: FilePath): Promise<void> {
     const { to, tree } = folder;
     this.options.signal?.throwIfAborted();
     const entries = await this.devices.read('copy to', to, ({ engine, path }) => engine.entryList(path));
@@ -261,7 +298,7 @@ class Planner {
         const existing = present.get(storedAs(to, name));
         if (existing && existing.name !== name && tree.children.has(existing.name))
           this.refuse(pair, nameCollisionError());
-        else if (this.canStore(pair, name)) await this.place({ ...pair, tree: child, existing });
+        else if (this.canStore(pair, name)) await this.place({ ...pair, tree: child, existing }, top);
       }),
     );
   }

@@ -35,13 +35,15 @@ export async function replaceFile(
     count(bytes, 0);
   };
   const save = async (tree = file, attempt = 1): Promise<void> => {
+    // Taking the lock would dial by itself, and fail while the device is still away.
+    if (destination.device.connector.state !== 'connected') await reconnect?.();
     const content = { ...(await contentOfFile(job, ends, tree, attempt > 1)), onWritten };
     try {
-      await during(
-        'copy to',
-        route.to,
+      // Two writes in place at once, such as an editor's and this one, would leave a mixture.
+      const saving = destination.device.mutateExclusively(destination.path, () =>
         saveAt(destination, content, { create: true, overwrite: true, expected }),
       );
+      await during('copy to', route.to, saving);
     } catch (error) {
       // A save needs its size first, and the source may have been rebuilt since the plan was made.
       const mayRepeat = failedWith(error, 'changed') && attempt < mostAttempts;

@@ -6,9 +6,10 @@ import type { Device, Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import { relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import type { Route } from '../copy/check-ends';
+import { blamingSource, type Route } from '../copy/check-ends';
 import { CopyJob, type Observers } from '../copy/copy-job';
 import { deliver } from '../copy/deliver';
+import { danglingLinkError, replacesContentByLink, wouldDangle } from './links';
 import { failedOmission, pairBelow, type Item, type Omission } from './plan';
 import { replaceFile } from './replace-file';
 
@@ -31,32 +32,48 @@ export async function transfer(
 ): Promise<Omission[]> {
   const arrived: Item[] = [];
   const omissions: Omission[] = [];
+  // Each save takes a turn of its own among the device's changes, so the transfer must not hold one meanwhile.
+  const location = await devices.mutate('copy to', destination, async (live) => live);
+  const job = new CopyJob(control, { goesOnAfterFailures: true });
+  for (const { tree } of items) job.include(tree);
+  const deliverOne = async (item: Item): Promise<void> => {
+    try {
+      omissions.push(...(await deliverItem(devices, job, item, location)));
+      arrived.push(item);
+    } catch (error) {
+      if (!concernsOneEntry(error)) job.fail(error);
+      else omissions.push(failedOmission(item, error));
+    }
+  };
+  const deliverAll = async (some: readonly Item[], atOnce: number): Promise<void> => {
+    const limit = pLimit(atOnce);
+    const outcomes = await Promise.allSettled(some.map((item) => limit(deliverOne, item)));
+    if (outcomes.some(({ status }) => status === 'rejected')) job.throwIfStopped();
+  };
   try {
-    await devices.mutate('copy to', destination, async (location) => {
-      const job = new CopyJob(control, { goesOnAfterFailures: true });
-      for (const { tree } of items) job.include(tree);
-      const limit = pLimit(itemsAtOnce);
-      const deliverOne = async (item: Item): Promise<void> => {
-        try {
-          omissions.push(...(await deliverItem(devices, job, item, location)));
-          arrived.push(item);
-        } catch (error) {
-          if (!concernsOneEntry(error)) throw error;
-          omissions.push(failedOmission(item, error));
-        }
-      };
-      const outcomes = await Promise.allSettled(
-        items.map((item) => limit(() => deliverOne(item).catch((error: unknown) => job.fail(error)))),
-      );
-      if (outcomes.some(({ status }) => status === 'rejected')) job.throwIfStopped();
-    });
+    await deliverAll(
+      items.filter((item) => !replacesContentByLink(item)),
+      itemsAtOnce,
+    );
+    // These links wait for what they may lead to. Two that replace files at once could lead to each other.
+    const links = items.filter(replacesContentByLink);
+    await deliverAll(
+      links.filter(({ existing }) => existing?.type === 'file'),
+      1,
+    );
+    await deliverAll(
+      links.filter(({ existing }) => existing?.type !== 'file'),
+      itemsAtOnce,
+    );
     return omissions;
   } catch (failure) {
-    const error = FileError.from(failure);
+    const error = FileError.from(failure).during('copy to', destination);
     throw arrived.length > 0 ? error.adding(`${arrived.length} of ${items.length} items were copied`) : error;
   } finally {
-    for (const { to, existing } of arrived)
-      devices.announce({ type: existing ? 'changed' : 'created', path: to });
+    location.device.cache.clear();
+    for (const { to, through, existing } of arrived)
+      for (const path of through ? [to, through] : [to])
+        devices.announce({ type: existing ? 'changed' : 'created', path });
   }
 }
 
@@ -67,10 +84,10 @@ async function deliverItem(
   item: Item,
   folder: Location,
 ): Promise<Omission[]> {
-  const { from, to, tree, existing } = item;
+  const { from, to, through = to, tree, existing } = item;
   job.throwIfStopped();
   const source = withCurrentEngine(await devices.read('copy', from, async (location) => location));
-  const destination = withCurrentEngine({ ...folder, path: (await devices.resolve(to)).path });
+  const destination = withCurrentEngine({ ...folder, path: (await devices.resolve(through)).path });
   const waitForBoth = async (): Promise<void> =>
     void (await settleAll([source, destination].map(({ device }) => waitForConnection(device, job))));
   const reconnect = job.largestBytes > leastResumedBytes ? waitForBoth : undefined;
@@ -82,6 +99,10 @@ async function deliverItem(
     destination,
     overwrite: existing !== undefined,
   };
+  if (replacesContentByLink(item)) {
+    const text = await source.engine.readLink(tree.path).catch(blamingSource(route));
+    if (await wouldDangle(destination, text)) throw danglingLinkError().during('copy to', to);
+  }
   const omissions: Omission[] = [];
   const onLeftOut = (path: string, error: FileError): void =>
     void omissions.push(failedOmission(pairBelow(item, relativeTo(tree.path, path)), error));
