@@ -5,6 +5,7 @@ import { Catalog } from './devices/catalog';
 import { Devices } from './devices/devices';
 import { Transports } from './devices/transports';
 import { deployedFolders, registerDeploy } from './editor/deploy/register';
+import { ConfiguredDevices } from './editor/devices/configured-devices';
 import { DeviceSources } from './editor/devices/device-sources';
 import { registerDevicesView } from './editor/devices/devices-view';
 import { registerOpenCommands } from './editor/devices/open-commands';
@@ -28,6 +29,7 @@ import { registerCommand } from './editor/ui/register-command';
 import type { Services } from './editor/ui/services';
 import { inPlaceGlobs, limits, transportSettings } from './editor/ui/settings';
 import { Uris } from './editor/ui/uris';
+import type { ConfiguredTest } from './transports/kinds';
 import type { TransportContext } from './transports/transport';
 
 let running: Services | undefined;
@@ -81,6 +83,7 @@ function createServices(context: vscode.ExtensionContext): Services {
     settings: transportSettings,
     openLocalPty: async (...request) => (await import('./editor/ui/local-pty')).openLocalPty(...request),
   };
+  const isConfigured: ConfiguredTest = (device) => new ConfiguredDevices().has(device);
   const devices = new Devices(
     {
       log,
@@ -89,6 +92,7 @@ function createServices(context: vscode.ExtensionContext): Services {
       recoveryFolder: vscode.Uri.joinPath(context.globalStorageUri, 'recovery').fsPath,
       journalFolder: vscode.Uri.joinPath(context.globalStorageUri, 'repairs').fsPath,
       inPlaceGlobs,
+      isConfigured,
       warn(message) {
         log.warn(message);
         void vscode.window.showWarningMessage(withoutLinks(message));
@@ -99,5 +103,5 @@ function createServices(context: vscode.ExtensionContext): Services {
   const catalog = new Catalog(devices);
   const transports = new Transports(transportContext, catalog);
   const notices = new Notices(devices, log);
-  return { context, log, devices, notices, transports, catalog, uris: new Uris() };
+  return { context, log, devices, notices, transports, catalog, uris: new Uris(isConfigured) };
 }

@@ -4,6 +4,7 @@ import { during, FileError } from '../base/file-error';
 import type { Entry, FileInfo } from '../engines/file-info';
 import { joinPath } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
+import { refusalOf } from '../transports/kinds';
 import type { Device, DevicePath, Location, RepairRunner } from './device';
 import { DialHistory } from './dial-history';
 import { localHandler, type DevicesContext, type Handler } from './handler';
@@ -79,6 +80,9 @@ export class Devices implements Disposable {
   async deviceOf({ scheme, host }: Pick<FilePath, 'scheme' | 'host'>): Promise<Device> {
     const met = this.bySpelling.get(`${scheme}://${host}`);
     if (met) return met;
+    const refusal = refusalOf({ scheme, host }, this.context.isConfigured);
+    // With an operation and no path, nobody adds the address to the message.
+    if (refusal) throw new FileError('invalid', refusal, 'connect to');
     const handler = this.handlerOf(scheme);
     const [{ Device }, spelling] = await Promise.all([import('./device'), handler.canonicalHost(host)]);
     const key = `${scheme}://${spelling}`;

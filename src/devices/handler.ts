@@ -4,6 +4,7 @@ import type { FileEngine } from '../engines/file-engine';
 import { withTimeouts } from '../engines/local/with-timeouts';
 import type { Shell } from '../engines/shell/shell';
 import type { Capability } from '../transports/device-kind';
+import type { ConfiguredTest } from '../transports/kinds';
 import type { Connection, ConnectionError, DialGate, Prompter, Transport } from '../transports/transport';
 
 /** `Handler` serves the devices of one scheme, as QAbstractFileEngineHandler does. */
@@ -50,6 +51,8 @@ export interface DevicesContext {
   readonly journalFolder: string;
   /** `inPlaceGlobs` returns the globs of the files whose inode must stay. It is read at each use. */
   inPlaceGlobs(): readonly string[];
+  /** Absent where there are no settings. */
+  readonly isConfigured?: ConfiguredTest;
   /** `warn` shows a warning about a failure that no call is waiting for. */
   warn(message: string): void;
 }

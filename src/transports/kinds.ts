@@ -30,11 +30,19 @@ export function variantOf({ scheme, variant = '' }: { scheme: string; variant?: 
   return variants[variant] ?? Object.values(variants)[0] ?? { groupLabel: scheme, icon: 'server' };
 }
 
-/** `refusalOf` says why an address must not be used at all, also if it only leads through such a one. */
-export function refusalOf({ scheme, host }: FilePath): string | undefined {
+/** Tells whether an entry of the user's own settings has this address. */
+export type ConfiguredTest = (device: Pick<FilePath, 'scheme' | 'host'>) => boolean;
+
+/** Says why an address must not be used at all, also if it only leads through such a one. A configured one may be. */
+export function refusalOf(
+  { scheme, host }: Pick<FilePath, 'scheme' | 'host'>,
+  isConfigured?: ConfiguredTest,
+): string | undefined {
   const address = kindOf(scheme)?.address;
   const inner = address?.userOf?.(host) ? address.innerDevice?.(host) : undefined;
-  return address?.refusal?.(host) ?? (inner && refusalOf(inner));
+  const refusal = address?.refusal?.(host);
+  if (refusal) return isConfigured?.({ scheme, host }) ? undefined : refusal;
+  return inner && refusalOf(inner, isConfigured);
 }
 
 /** `userOf` gives undefined for a path that its device's usual user works on. */

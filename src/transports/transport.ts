@@ -66,6 +66,8 @@ export interface KnownDevice {
  * `HostOptions` says how to reach a host that the user's settings describe. These win over the ssh config.
  */
 export interface HostOptions {
+  /** Set for a user name with a colon, which an address alone cannot tell from a name and a password. */
+  readonly user?: string;
   /** This key is offered first, and in place of the agent's other keys. */
   readonly keyFile?: string;
   /** `jumpHost` is `[user@]host[:port]`, which may have options of its own. */

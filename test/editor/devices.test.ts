@@ -57,6 +57,15 @@ describe('the sources of devices', () => {
     assert.deepEqual(vscode.workspace.getConfiguration('devicefs').get('devices'), [42]);
   });
 
+  it('lists and opens a user whose name has a colon, and still refuses a password', async () => {
+    await set('devices', [{ host: 'demo', user: 'u:Web1' }]);
+    assert.ok((await fs.readDirectory(qtc('ssh'))).some(([name]) => name === 'u:Web1@demo'));
+    for (const uri of [vscode.Uri.parse('ssh://u:Web1@demo/'), qtc('ssh/u:Web1@demo/')])
+      assert.ok(Array.isArray(await fs.readDirectory(vscode.Uri.parse(uri.toString()))));
+    const { message } = await failsWith(fs.stat(qtc('ssh/u:hunter2@demo/etc')), 'Unknown');
+    assert.ok(/password/.test(message) && !message.includes('hunter2'), message);
+  });
+
   it('keeps every byte as another user, through the pty of a command on this computer', async function () {
     if (process.getuid?.() !== 0) this.skip();
     const [tools, scratch] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { Catalog } from '../../src/devices/catalog';
 import { Devices } from '../../src/devices/devices';
 import type { Handler, Limits } from '../../src/devices/handler';
-import { readEntries } from '../../src/devices/sources/device-entries';
+import { namesDevice, readEntries } from '../../src/devices/sources/device-entries';
 import { Transports } from '../../src/devices/transports';
 import type { FileEngine } from '../../src/engines/file-engine';
 import { runRepair } from '../../src/files/repair';
@@ -92,6 +92,7 @@ export function startProduct(options: ProductOptions = {}) {
       recoveryFolder,
       journalFolder,
       inPlaceGlobs: () => inPlaceGlobs,
+      isConfigured: (device) => (options.entries ?? []).some((entry) => namesDevice(entry, device)),
       warn: (text) => warnings.push(text),
     },
     runRepair,

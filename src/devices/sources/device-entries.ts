@@ -45,6 +45,15 @@ export function readEntries(entries: readonly unknown[]): SourceContent {
   return { devices, problems };
 }
 
+/** Letter case does not count, since VS Code lower-cases hosts. */
+export function namesDevice(
+  entry: unknown,
+  { scheme, host }: Pick<ListedDevice, 'scheme' | 'host'>,
+): boolean {
+  const [device] = readEntries([entry]).devices;
+  return device?.scheme === scheme && device.host.toLowerCase() === host.toLowerCase();
+}
+
 /** `parseEntry` throws with the cause. */
 export function parseEntry(entry: unknown): ListedDevice {
   const fields = fieldsOf(entry);

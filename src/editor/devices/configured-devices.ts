@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import type { DeviceSource, ListedDevice, SourceContent } from '../../devices/catalog';
-import { entriesOf, readEntries } from '../../devices/sources/device-entries';
+import { entriesOf, namesDevice, readEntries } from '../../devices/sources/device-entries';
 import { configuration } from '../ui/settings';
 import type { Identity } from './recent-devices';
 
@@ -15,7 +15,7 @@ export class ConfiguredDevices implements DeviceSource {
   }
 
   has(device: Identity): boolean {
-    return this.entries.some((entry) => names(entry, device));
+    return this.entries.some((entry) => namesDevice(entry, device));
   }
 
   add(...entries: unknown[]): Thenable<void> {
@@ -25,7 +25,7 @@ export class ConfiguredDevices implements DeviceSource {
   /** `remove` resolves to the entries that named it. */
   async remove(device: Identity): Promise<unknown[]> {
     const { entries } = this;
-    const removed = entries.filter((entry) => names(entry, device));
+    const removed = entries.filter((entry) => namesDevice(entry, device));
     if (removed.length > 0) await this.store(entries.filter((entry) => !removed.includes(entry)));
     return removed;
   }
@@ -37,9 +37,4 @@ export class ConfiguredDevices implements DeviceSource {
   private store(entries: readonly unknown[]): Thenable<void> {
     return configuration().update('devices', entries, vscode.ConfigurationTarget.Global);
   }
-}
-
-function names(entry: unknown, { scheme, host }: Identity): boolean {
-  const [device] = readEntries([entry]).devices;
-  return device?.scheme === scheme && device.host.toLowerCase() === host.toLowerCase();
 }

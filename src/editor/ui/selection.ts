@@ -27,7 +27,10 @@ export function targetsOf(services: Services, args: readonly unknown[]): Targets
     throw new FileError('invalid', 'The first argument must be the URI of a file');
   const [first, ...others] = selectedUris(args).map((uri) => {
     if (!isReachable(services, uri))
-      throw new FileError('invalid', `${uri.toString(true)} is not a file on this computer or on a device`);
+      throw new FileError(
+        'invalid',
+        `This ${uri.scheme}: address is not a file on this computer or on a device`,
+      );
     return { uri, path: services.uris.toPath(uri) };
   });
   if (!first) throw new FileError('invalid', 'Nothing is selected');

@@ -2,7 +2,7 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { FilePath } from '../../path/file-path';
 import { devicesFolderName } from '../../path/path-strings';
-import { deviceKinds, kindOf, refusalOf } from '../../transports/kinds';
+import { deviceKinds, kindOf, refusalOf, type ConfiguredTest } from '../../transports/kinds';
 
 export const qtcScheme = 'qtc';
 export const devicesFolder = `/${devicesFolderName}`;
@@ -25,6 +25,8 @@ export class Uris {
   /** `workspaceSchemes` holds the schemes of VS Code's other file systems that a transfer has used. */
   readonly workspaceSchemes = new Set<string>();
 
+  constructor(private readonly isConfigured?: ConfiguredTest) {}
+
   /** `isOurs` tells whether the provider serves it. */
   isOurs(uri: vscode.Uri): boolean {
     return uri.scheme === qtcScheme || this.owned.has(uri.scheme);
@@ -33,7 +35,7 @@ export class Uris {
   /** `toPath` takes our schemes and `file:`. */
   toPath(uri: vscode.Uri): FilePath {
     const path = FilePath.fromUrl(uri);
-    const refusal = refusalOf(path);
+    const refusal = refusalOf(path, this.isConfigured);
     if (refusal) throw new FileError('invalid', refusal);
     const name = path.needsDevice() && path.isEmpty() ? path.withNewPath('/') : path;
     return /(^|\/)\.\.?(\/|$)|.\/(\/|$)/.test(name.path) ? name.cleanPath() : name;

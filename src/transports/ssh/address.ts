@@ -14,14 +14,16 @@ export const sshAddress: AddressSyntax = {
   parseEntry(host, entry) {
     const keyFile = entry.keyFile && FilePath.fromUserInput(entry.keyFile).path;
     const jumpHost = entry.jumpHost && sshHost(parseTyped(entry.jumpHost)?.host ?? entry.jumpHost);
-    const options = keyFile || jumpHost ? { keyFile, jumpHost } : undefined;
-    return { variant: 'host', host: sshHost(host, entry.user, entry.port), options };
+    // Some gateways take the target from the user's name, as in `me:web1`.
+    const user = entry.user?.includes(':') ? entry.user : undefined;
+    const options = keyFile || jumpHost || user ? { keyFile, jumpHost, ...(user && { user }) } : undefined;
+    return { variant: 'host', host: sshHost(host, entry.user, entry.port, user), options };
   },
   parseTyped,
   // Workspace files and recent lists would store a password, and every message would print it.
   refusal: (host) =>
     /:.*@/s.test(host)
-      ? 'A password inside an address is refused. Leave it out, and you will be asked'
+      ? 'A password inside an address is refused. Leave it out, and you will be asked. A user name with a colon goes in "user" of devicefs.devices'
       : undefined,
   // Only scp's URL form has room for a port.
   copyCommandForm: ({ host, path }) =>
@@ -50,10 +52,10 @@ function parseTyped(text: string): FilePath | undefined {
 }
 
 /**
- * `sshHost` returns the checked `[user@]host[:port]`. `user` and `port` win over those in `address`. It throws with
- * the cause.
+ * `sshHost` returns the checked `[user@]host[:port]`. `user` and `port` win over those in `address`. Only `knownUser`
+ * may hold a colon. It throws with the cause.
  */
-export function sshHost(address: string, user?: string, port?: string): string {
+export function sshHost(address: string, user?: string, port?: string, knownUser?: string): string {
   const inAddress = parseDestination(withBrackets(address), mayBeAlias);
   if (port && !/^0*[1-9]\d*$/.test(port)) throw new Error('A port is between 1 and 65535.');
   const host = formatDestination({
@@ -61,7 +63,7 @@ export function sshHost(address: string, user?: string, port?: string): string {
     user: user || inAddress.user,
     port: Number(port) || inAddress.port,
   });
-  return formatDestination(parseDestination(host, mayBeAlias));
+  return formatDestination(parseDestination(host, mayBeAlias, knownUser));
 }
 
 /** The ssh config is not at hand here, and is asked at each connection. A port starts with a digit. */

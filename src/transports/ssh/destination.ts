@@ -21,11 +21,18 @@ const hostName = /^[\p{L}\p{N}_][\p{L}\p{M}\p{N}_.+/-]*$/u;
 /** `badUserName` is what OpenSSH refuses in a user name on its command line. */
 const badUserName = /^$|^-|['`";&<>|(){}\p{Cc}]|\s-|\\$/u;
 
-/** `parseDestination` parses `[user@]host[:port]`. No message quotes the text, since it may hold a password. */
-export function parseDestination(text: string, isAlias: AliasTest = () => false): Destination {
+/**
+ * Parses `[user@]host[:port]`. `knownUser` wins over the text's, and may hold a colon. No message quotes the text,
+ * since it may hold a password.
+ */
+export function parseDestination(
+  text: string,
+  isAlias: AliasTest = () => false,
+  knownUser?: string,
+): Destination {
   const at = text.lastIndexOf('@');
-  const user = at < 0 ? undefined : text.slice(0, at);
-  if (user?.includes(':')) {
+  const user = knownUser ?? (at < 0 ? undefined : text.slice(0, at));
+  if (knownUser === undefined && user?.includes(':')) {
     throw invalid('An address must not hold a password. Leave it out, and it will be asked for.');
   }
   if (user !== undefined && badUserName.test(user)) {

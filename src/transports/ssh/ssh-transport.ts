@@ -104,7 +104,8 @@ export class SshTransport implements Transport {
 
   private async destinationOf(host: string): Promise<Destination> {
     const lines = await readConfigLines(this.context.settings().sshConfigFile);
-    const destination = parseDestination(host, aliasTest(lines));
+    const user = /:.*@/s.test(host) ? (await this.hostOptions(host))?.user : undefined;
+    const destination = parseDestination(host, aliasTest(lines), user);
     return { ...destination, host: spellHost(lines, destination.host) };
   }
 

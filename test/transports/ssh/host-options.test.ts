@@ -1,9 +1,14 @@
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
+import { parseEntry } from '../../../src/devices/sources/device-entries';
+import { FilePath } from '../../../src/path/file-path';
 import type { HostOptions } from '../../../src/transports/transport';
+import { rejectsWith } from '../../rig/assertions';
+import { startMockSshd } from '../../rig/mock-sshd';
 import { requireTools } from '../../rig/needs';
+import { startProduct } from '../../rig/product';
 import { startSshd, type SshDevice } from '../../rig/sshd';
-import { clients, fails, User } from './user';
+import { addressOf, clients, fails, User } from './user';
 
 describe('SSH hosts with options of their own', () => {
   let devices: SshDevice[] = [];
@@ -45,9 +50,48 @@ describe('SSH hosts with options of their own', () => {
     });
   }
 
+  for (const client of clients) {
+    it(`logs in with a user name that has a colon, with ${client}`, async () => {
+      user = new User(client);
+      const names = new Set<string>();
+      const { port } = await startMockSshd(user.cleanup, (link) =>
+        link.on('authentication', (login) => (names.add(login.username), login.accept())),
+      );
+      user.configure(addressOf({ port, user: 'other' }, 'bastion'));
+      const { host, options } = parseEntry({ host: 'bastion', user: 'u:web1' });
+      user.transport.hostOptions = async (asked) => (asked === host ? options : undefined);
+      await user.connect(host);
+      await fails(user.connect('u:hunter2@bastion'), 'invalid', /^(?!.*hunter2).*password/);
+      assert.deepEqual([...names], ['u:web1']);
+    });
+  }
+
   it('refuses jump hosts that lead in a circle', async () => {
     user = new User('builtin');
     user.transport.hostOptions = async (host) => ({ jumpHost: host });
     await fails(user.connect(hostOf(devices[0])), 'invalid', /circle/);
+  });
+});
+
+describe('a password inside an address', () => {
+  it('is in no message and no log, wherever the address comes from', async () => {
+    const entries = [
+      { host: 'bastion', user: 'u:web1' },
+      { name: 'inner', command: ['env'], via: 'ssh://u:hunter2@bastion' },
+    ];
+    const { devices, logged, stop } = startProduct({ entries });
+    try {
+      for (const [address, reason] of [
+        ['ssh://u:hunter2@bastion/etc', 'invalid'],
+        ['as://root@ssh:u:hunter2@bastion/etc', 'invalid'],
+        ['exec://inner/etc', 'unreachable'],
+      ] as const) {
+        const { message } = await rejectsWith(devices.info(FilePath.fromString(address)), reason);
+        assert.match(message, /A password inside an address is refused/);
+        assert.doesNotMatch(message + logged.join(), /hunter2/);
+      }
+    } finally {
+      await stop();
+    }
   });
 });
