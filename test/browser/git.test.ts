@@ -51,6 +51,9 @@ describe('Git in the installed extension', function () {
 
   it('shows the branch, colours and marks, follows a save, and explains dubious ownership', async () => {
     await window.notification('safe.directory').waitFor();
+    await window.notification('starts above the opened folder').waitFor();
+    await window.screenshot('git-parent');
+    await window.answerNotification('starts above the opened folder', 'Yes');
     await branch('main*');
     await window.page.locator('.explorer-folders-view [aria-label*="Untracked"]').first().waitFor();
     await window.openFile('main.c');
@@ -89,7 +92,7 @@ describe('Git in the installed extension', function () {
       window.page.locator('.scm-view').getByText('Changes', { exact: true }),
       'Discard Changes',
     );
-    await window.dialog.waitFor();
+    await window.dialog.getByText('1 file lies outside the opened folder').waitFor();
     await window.screenshot('git-discard');
     await window.answerDialog('Discard');
     await row('util.c').waitFor({ state: 'detached' });

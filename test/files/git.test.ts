@@ -2,10 +2,12 @@ import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { findRepository } from '../../src/files/git/repository';
 import { parseStatus } from '../../src/files/git/status';
+import { throughOwnDevice } from '../../src/transports/user/address';
 import { rejectsWith } from '../rig/assertions';
 import { gitIn, initRepository } from '../rig/git';
 import { requireTools } from '../rig/needs';
 import { withoutStallHandling } from '../rig/stall-handling';
+import { allowSudo } from '../rig/sudoers';
 import { targets, useTarget } from '../rig/targets';
 
 describe('Git on a device', () => {
@@ -110,15 +112,34 @@ describe('Git on a device', () => {
     assert.match((await rejectsWith((await open()).commit('x'), 'failed')).message, /unmerged|unresolved/);
   });
 
-  it("restores files, but never over what has taken a deleted file's name", async () => {
-    sh(`${initRepository}; mkdir d; echo 1 | tee a b c d/e; ${commitAll}
-      echo 2 >a; rm -r b c d; mkdir c; echo work | tee c/new d`);
-    const tracked = (await changes()).filter(({ kind }) => kind !== 'untracked');
-    await rejectsWith((await open()).restore(tracked), 'failed');
+  it("checks out deleted files and links, but never over what has taken a file's name", async () => {
+    sh(`${initRepository}; mkdir d; echo 1 | tee b c d/e; chmod +x b; ln -s b link; ${commitAll}
+      rm -r b c d link; mkdir c; echo work | tee c/new d`);
+    await rejectsWith((await open()).checkOut(['b', 'c', 'link', 'd/e']), 'failed');
     assert.deepEqual(
-      ['a', 'b', 'c/new', 'd'].map((name) => t.read(name)),
-      ['1\n', '1\n', 'work\n', 'work\n'],
+      ['link', 'c/new', 'd'].map((name) => t.read(name)),
+      ['1\n', 'work\n', 'work\n'],
     );
+    assert.ok(t.mode('b') & 0o100 && t.stat('link').isSymbolicLink());
+  });
+
+  it('leaves out trashes and temporary files, unless a commit would take or remove them', async () => {
+    sh(`${initRepository}; mkdir -p .Trash-1 a/.Trash/1 .local/share/Trash; echo 1 | tee .Trash-1/gone .Trash-1/edited
+      ${commitAll}; rm .Trash-1/gone; echo 2 | tee .Trash-1/edited .Trash-1/new .Trash-1/staged a/.Trash/1/f a/work
+      echo 2 | tee .local/share/Trash/f a/.devicefs-0123456789ab.tmp; git add .Trash-1/staged`);
+    assert.deepEqual(await summary(), [
+      'staged|added|.Trash-1/staged',
+      'unstaged|deleted|.Trash-1/gone',
+      'unstaged|untracked|a/work',
+    ]);
+  });
+
+  it('honours status.showUntrackedFiles', async () => {
+    sh(`${initRepository}; echo 1 >rc; ${commitAll}; mkdir .ssh; echo 2 | tee rc .ssh/key
+      git config status.showUntrackedFiles no`);
+    assert.deepEqual(await summary(), ['unstaged|modified|rc']);
+    sh('git config status.showUntrackedFiles normal');
+    assert.deepEqual(await summary(), ['unstaged|modified|rc', 'unstaged|untracked|.ssh/key']);
   });
 
   it("runs none of the repository's programs to look, and leaves the index alone", async () => {
@@ -140,6 +161,18 @@ describe('Git on a device', () => {
     gitIn(t.folder, { uid: 0, gid: 0 }, 'git init -q');
     const { message } = await rejectsWith(open(), 'permission');
     assert.ok(message.includes(`safe.directory ${t.folder}`), message);
+  });
+
+  it("refuses the user's own repository to root, although sudo has made the user root", async function () {
+    requireTools(this, 'root', 'sudo');
+    sh(initRepository);
+    const rule = allowSudo({ name: t.device.ssh!.user }, 'ALL=(ALL) NOPASSWD: ALL');
+    try {
+      const asRoot = findRepository(t.devices, throughOwnDevice(t.path(), 'root'));
+      assert.match((await rejectsWith(asRoot, 'permission')).message, /another user owns it/);
+    } finally {
+      await rule.stop();
+    }
   });
 
   it('refuses a status that is cut off, or that leads out of the repository', () => {

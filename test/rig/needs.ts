@@ -54,7 +54,7 @@ const otherShells: Need[] = ['toybox', 'ksh93', 'zsh'];
 export const needsOfStage: Partial<Record<string, Need[]>> = {
   api: [...servers, 'trash-cli', 'git'],
   browser: [...servers, ...codeServer, ...commandKinds, 'git'],
-  editor: [...servers, ...codeServer, 'exfat'],
+  editor: [...servers, ...codeServer, 'git', 'exfat'],
   engines: [
     ...servers,
     ...otherShells,
@@ -68,7 +68,7 @@ export const needsOfStage: Partial<Record<string, Need[]>> = {
     'tcsh',
   ],
   faults: [...servers, ...commandKinds, ...otherShells, 'acl', 'exfat', 'ext4', 'rclone'],
-  files: [...servers, ...otherShells, 'acl', 'exfat', 'inotify-tools', 'git'],
+  files: [...servers, ...otherShells, 'acl', 'exfat', 'inotify-tools', 'git', 'sudo'],
   rig: [...servers, 'unzip'],
   scripts: ['shellcheck'],
   search: [...servers, ...otherShells, 'compiler', 'ripgrep'],

@@ -1,80 +1,56 @@
-// Menus pass rows, a group or the source control, and programs pass the URIs of files.
 import * as vscode from 'vscode';
 import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Change } from '../../files/git/status';
 import { readFile } from '../../files/read';
+import { countText } from '../ui/amounts';
 import { withCancelButton, withSpinner } from '../ui/progress';
-import { connectNow, uriIn } from '../ui/selection';
+import { connectNow } from '../ui/selection';
 import type { Services } from '../ui/services';
-import { activeUri } from '../ui/window-contents';
+import { chosenIn, confirmChanges, listOf, nameOfChanges, outsideOf, type Chosen } from './chosen-changes';
+import { askAndDiscard } from './discard';
 import type { Repositories } from './repositories';
-import type { RepositoryView, Row } from './repository-view';
+import type { RepositoryView } from './repository-view';
+import { ShownVersions } from './shown-versions';
 
 type Command = (services: Services, repositories: Repositories, args: readonly unknown[]) => Promise<unknown>;
 
-const mostNamesAsked = 10;
-
-export const stage: Command = async (services, repositories, args) => {
-  const rows = rowsIn(repositories, args).filter(({ change }) => change.group !== 'staged');
-  const marked = await Promise.all(
-    rows.map(async ({ change, resourceUri }) => {
-      if (change.kind !== 'conflict') return [];
-      const content = await unlessDeviceError(readFile(services.devices, services.uris.toPath(resourceUri)));
-      return content && /^<{7} /m.test(content.data.toString('latin1')) ? [change] : [];
-    }),
-  );
-  if (
-    marked.flat().length > 0 &&
-    !(await confirm('Stage with conflict markers?', namesOf(marked.flat()), 'Stage'))
-  )
-    return;
-  await inEachRepository(rows, (view, changes) => view.repository.stage(changes));
-};
-
-export const unstage: Command = (_services, repositories, args) =>
-  inEachRepository(
-    rowsIn(repositories, args).filter(({ change }) => change.group === 'staged'),
-    (view, changes) => view.repository.unstage(changes),
-  );
-
-export const discard: Command = async ({ notices, uris }, repositories, args) => {
-  const chosen = rowsIn(repositories, args).filter(({ change }) => change.group === 'unstaged');
-  const rows = chosen.filter(({ change }) => change.type !== 'submodule');
-  if (rows.length < chosen.length)
-    notices.warn('Submodules are left as they are. Discard their changes in a terminal.');
-  if (rows.length === 0) return;
-  const asked = rows.map(({ change }) => change);
-  const [toTrash, toRestore] = [asked.filter(isNew), asked.filter((change) => !isNew(change))];
-  const detail = [
-    toRestore.length > 0 && `The changes of these are lost for good:\n${namesOf(toRestore)}`,
-    toTrash.length > 0 && `These go to the device's trash:\n${namesOf(toTrash)}`,
-  ];
-  if (!(await confirm('Discard the changes?', detail.filter(Boolean).join('\n\n'), 'Discard'))) return;
-
-  await inEachRepository(rows, async (view, changes) => {
-    // The trash is given the workspace's own paths, and a link among them may have been turned to another release.
-    if (!(await view.repository.isReachedBy(uris.toPath(view.base.uri), view.base.prefix)))
-      throw new FileError(
-        'failed',
-        'Nothing was discarded, since the folder leads elsewhere now. Reload the window',
+export const stage: Command = async (services, { views }, args) => {
+  for (const chosen of chosenIn(views, args, ({ group }) => group !== 'staged')) {
+    const { view } = chosen;
+    const marked = await withConflictMarkers(services, chosen);
+    const changes = await (marked.length > 0
+      ? confirmChanges(chosen, 'Stage with conflict markers?', 'Stage', listOf('These have markers:', marked))
+      : confirmReach(chosen, 'Stage'));
+    if (changes.length > 0)
+      await withSpinner(
+        'Git',
+        view.change(() => view.repository.stage(changes)),
       );
-    // The list may be old, and a file that was deleted then may hold new work now.
-    const status = await view.refresh();
-    if (!status) throw new FileError('failed', 'Nothing was discarded, since the status cannot be read');
-    const keyOf = ({ group, kind, type, path }: Change): string => `${group} ${kind} ${type} ${path}`;
-    const keys = new Set(changes.map(keyOf));
-    const current = status.changes.filter((change) => keys.has(keyOf(change)));
-    // Git replaces whatever has a changed file's name, so this follows the status at once. The trash may take long.
-    await view.repository.restore(current.filter((change) => !isNew(change) && change.kind !== 'deleted'));
-    await view.repository.unstage(current.filter(({ kind }) => kind === 'intentToAdd'));
-    const files = current.filter(isNew).map(({ path }) => view.uriOf(path));
-    if (files.length > 0) await vscode.commands.executeCommand('devicefs.moveToTrash', files[0], files);
-    await view.repository.restore(current.filter(({ kind }) => kind === 'deleted'));
-  });
+  }
 };
 
-export const commit: Command = async (_services, repositories, [argument]) => {
-  const { views } = repositories;
+export const unstage: Command = async (_services, { views }, args) => {
+  for (const chosen of chosenIn(views, args, ({ group }) => group === 'staged')) {
+    const { view } = chosen;
+    const changes = await confirmReach(chosen, 'Unstage');
+    if (changes.length > 0)
+      await withSpinner(
+        'Git',
+        view.change(() => view.repository.unstage(changes)),
+      );
+  }
+};
+
+export const discard: Command = async (services, { views }, args) => {
+  for (const { view, changes } of chosenIn(views, args, ({ group }) => group === 'unstaged')) {
+    const own = changes.filter(({ type }) => type !== 'submodule');
+    if (own.length < changes.length)
+      services.notices.warn('Submodules are left as they are. Discard their changes in a terminal.');
+    if (own.length > 0) await askAndDiscard(services, { view, changes: own });
+  }
+};
+
+export const commit: Command = async (services, { views }, [argument]) => {
   const items = views.map((view) => ({ view, label: view.repository.top.displayName() }));
   const view =
     views.find(({ control }) => control === argument) ??
@@ -87,68 +63,66 @@ export const commit: Command = async (_services, repositories, [argument]) => {
   inputBox.value = message;
   const changes = (await view.refresh())?.changes ?? [];
   const stagesAll = changes.length > 0 && changes.every(({ group }) => group === 'unstaged');
-  if (stagesAll && !(await confirm('Nothing is staged. Commit all changes?', namesOf(changes), 'Commit All')))
-    return;
-  try {
-    if (stagesAll) await view.repository.stage(changes);
+  const toStage = stagesAll ? await confirmCommitAll(services, view, changes) : [];
+  if (stagesAll && toStage.length === 0) return;
+  await view.change(async () => {
+    await withSpinner('Git', view.repository.stage(toStage));
     // A hook may run for long.
     await withCancelButton('Committing', (signal) => view.repository.commit(message, signal));
     inputBox.value = '';
-  } finally {
-    await view.refresh();
-  }
+  });
 };
 
-export const refresh: Command = async (services, repositories) => {
+/** A repository's own buttons pass that repository. From the palette, the command also offers those that were declined. */
+export const refresh: Command = async (services, repositories, args) => {
   await Promise.all(repositories.views.map(async ({ repository }) => connectNow(services, repository.top)));
-  await repositories.update({ looksAgain: true });
+  await repositories.update({ looksAgain: true, asksAgain: args[0] === undefined });
   await withSpinner('Git', Promise.all(repositories.views.map((view) => view.refresh())));
 };
 
-export const openFile: Command = async (_services, repositories, args) => {
-  for (const { resourceUri } of rowsIn(repositories, args))
-    await vscode.commands.executeCommand('vscode.open', resourceUri);
+export const openFile: Command = async (_services, { views }, args) => {
+  for (const { view, changes } of chosenIn(views, args))
+    for (const { path } of changes) await vscode.commands.executeCommand('vscode.open', view.uriOf(path));
 };
 
-function rowsIn({ views }: Repositories, args: readonly unknown[]): Row[] {
-  const given = new Set(args.length > 0 ? args.flat() : [activeUri()]);
-  const uris = new Set([...given].map((argument) => uriIn(argument)?.toString()));
-  const groups = views.flatMap((view) => view.groups).filter((group) => given.has(group));
-  const rows = [...given].filter((argument): argument is Row =>
-    views.includes((argument as Row | undefined)?.view as RepositoryView),
+async function withConflictMarkers(
+  { devices, uris }: Services,
+  { view, changes }: Chosen,
+): Promise<Change[]> {
+  const marked = changes.map(async (change) => {
+    if (change.kind !== 'conflict') return [];
+    const content = await unlessDeviceError(readFile(devices, uris.toPath(view.uriOf(change.path))));
+    return content && /^<{7} /m.test(content.data.toString('latin1')) ? [change] : [];
+  });
+  return (await Promise.all(marked)).flat();
+}
+
+/** Staging and unstaging ask only where a whole group reaches out of the workspace. */
+async function confirmReach(chosen: Chosen, verb: string): Promise<readonly Change[]> {
+  if (!chosen.isWholeGroup || outsideOf(chosen).length === 0) return chosen.changes;
+  return confirmChanges(chosen, `${verb} the changes of ${countText(chosen.changes.length, 'file')}?`, verb);
+}
+
+async function confirmCommitAll(
+  services: Services,
+  view: RepositoryView,
+  changes: readonly Change[],
+): Promise<readonly Change[]> {
+  const chosen = { view, changes };
+  const shown = await ShownVersions.of(services, chosen);
+  const confirmed = await confirmChanges(
+    chosen,
+    'Nothing is staged. Commit all changes?',
+    'Commit All',
+    listOf(`${countText(changes.length, 'file')} in all:`, changes),
   );
-  return [
-    ...rows,
-    ...groups.flatMap(({ resourceStates }) => resourceStates as Row[]),
-    ...views.flatMap((view) => view.rows).filter(({ resourceUri }) => uris.has(resourceUri.toString())),
-  ];
-}
-
-async function inEachRepository(
-  rows: readonly Row[],
-  job: (view: RepositoryView, changes: readonly Change[]) => Promise<void>,
-): Promise<void> {
-  for (const view of new Set(rows.map((row) => row.view))) {
-    const changes = rows.flatMap((row) => (row.view === view ? row.change : []));
-    await withSpinner(
-      'Git',
-      job(view, changes).finally(() => view.refresh()),
-    );
-  }
-}
-
-function isNew({ kind }: Change): boolean {
-  return kind === 'untracked' || kind === 'intentToAdd';
-}
-
-function namesOf(changes: readonly Change[]): string {
-  const more = changes.length - mostNamesAsked;
-  return [
-    ...changes.slice(0, mostNamesAsked).map(({ path }) => path),
-    ...(more > 0 ? [`and ${more} more`] : []),
-  ].join('\n');
-}
-
-async function confirm(question: string, detail: string, button: string): Promise<boolean> {
-  return (await vscode.window.showWarningMessage(question, { modal: true, detail }, button)) === button;
+  if (confirmed.length === 0) return [];
+  const outdated = await withSpinner('Git', shown.outdatedOf(confirmed));
+  // A commit also takes whatever has been staged meanwhile.
+  const unseen = outdated.length > 0 ? outdated : view.changes.filter(({ group }) => group !== 'unstaged');
+  if (unseen.length === 0) return confirmed;
+  throw new FileError(
+    'changed',
+    `Nothing was committed, since ${nameOfChanges(unseen)} changed after the question was asked`,
+  );
 }

@@ -5,6 +5,8 @@ import { registerCommand } from '../ui/register-command';
 import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
 
+const settings = ['devicefs.git', 'git.openRepositoryInParentFolders'];
+
 export function registerGit(services: Services): vscode.Disposable[] {
   let isLoaded = false;
   const repositories = once(async () => {
@@ -28,7 +30,7 @@ export function registerGit(services: Services): vscode.Disposable[] {
     ...commands,
     services.devices.onDidChangeState(({ connector }) => connector.state === 'connected' && update()),
     vscode.workspace.onDidChangeConfiguration(
-      (change) => change.affectsConfiguration('devicefs.git') && update(),
+      (change) => settings.some((name) => change.affectsConfiguration(name)) && update(),
     ),
     vscode.workspace.onDidChangeWorkspaceFolders(update),
     vscode.workspace.onDidGrantWorkspaceTrust(update),

@@ -2,21 +2,32 @@ import * as vscode from 'vscode';
 import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import type { FileChange } from '../../devices/devices';
-import { findRepository } from '../../files/git/repository';
+import { findRepository, type Repository } from '../../files/git/repository';
+import type { FilePath } from '../../path/file-path';
 import type { Services } from '../ui/services';
 import { isVirtual } from '../ui/uris';
 import { workspaceUris } from '../ui/window-contents';
-import { RepositoryView } from './repository-view';
+import { ParentRepositories } from './parent-repositories';
+import { RepositoryView, type Base } from './repository-view';
 import { Versions } from './versions';
+
+interface Found {
+  readonly repository: Repository;
+  readonly base: Base;
+}
 
 /** Repositories gives Source Control one entry for each repository that a device's workspace folder lies in. */
 export class Repositories implements vscode.Disposable {
-  /** The keys are the folders that have been looked at. Several may share a view. */
-  private readonly found = new Map<string, RepositoryView | undefined>();
+  /** The keys are the folders that have been looked at. Several may lie in one repository. */
+  private readonly found = new Map<string, Found | undefined>();
+  private readonly viewsByBase = new Map<string, RepositoryView>();
+  private readonly parents: ParentRepositories;
+  private lookups = 0;
   private readonly versions = new Versions(() => this.views);
   private readonly subscriptions: vscode.Disposable[];
 
   constructor(private readonly services: Services) {
+    this.parents = new ParentRepositories(services, () => this.update());
     const refreshAll = (): void => this.views.forEach((view) => view.refreshSoon());
     this.subscriptions = [
       this.versions,
@@ -28,19 +39,25 @@ export class Repositories implements vscode.Disposable {
   }
 
   get views(): RepositoryView[] {
-    return [...new Set(this.found.values())].filter((view) => view !== undefined);
+    return [...this.viewsByBase.values()];
   }
 
-  /** `update` never connects. With `looksAgain`, it also tries the folders that had no repository. */
-  async update({ looksAgain = false } = {}): Promise<void> {
+  /**
+   * This never connects. With `looksAgain`, it also tries the folders that had no repository, and with `asksAgain` it
+   * offers the repositories above the workspace that are not shown.
+   */
+  async update({ looksAgain = false, asksAgain = false } = {}): Promise<void> {
     const folders = this.wantedFolders();
-    const before = this.views;
-    for (const [key, view] of this.found)
-      if ((looksAgain && !view) || !folders.map(String).includes(key)) this.found.delete(key);
-    for (const view of before)
-      if (this.views.includes(view)) view.refreshSoon();
-      else view.dispose();
-    await Promise.all(folders.map((folder) => this.lookAt(folder)));
+    for (const [key, found] of this.found)
+      if ((looksAgain && !found) || !folders.map(String).includes(key)) this.found.delete(key);
+    for (const view of this.views) view.refreshSoon();
+    this.showAllowed();
+    this.lookups++;
+    await Promise.all(folders.map((folder) => this.lookAt(folder))).finally(() => this.lookups--);
+    // Until every folder has been looked at, one of them may turn out to be the top.
+    if (this.lookups === 0)
+      for (const top of new Map(this.hiddenTops().map((one) => [String(one), one])).values())
+        this.parents.offer(top, asksAgain);
     await vscode.commands.executeCommand('setContext', 'devicefs.hasRepository', this.views.length > 0);
   }
 
@@ -70,15 +87,45 @@ export class Repositories implements vscode.Disposable {
       const repository = await findRepository(devices, path);
       if (!repository) return;
       const base = await RepositoryView.baseOf(this.services, folder, repository);
-      if (!this.found.has(key) || this.found.get(key)) return;
-      const shared = this.views.find((view) => String(view.base.uri) === String(base.uri));
-      this.found.set(key, shared ?? new RepositoryView(this.services, repository, base, this.versions));
+      if (!this.found.has(key)) return;
+      this.found.set(key, { repository, base });
+      this.showAllowed();
     } catch (error) {
       if (isConnectionFailure(error)) this.found.delete(key);
       if (failedWith(error, 'permission', 'failed'))
         notices.warn(error.message, { 'Try Again': () => this.update({ looksAgain: true }) });
       else logFailure(log, 'warn', FileError.from(error));
     }
+  }
+
+  private allFound(): Found[] {
+    return [...this.found.values()].filter((found) => found !== undefined);
+  }
+
+  private isAllowed({ repository: { top }, base }: Found): boolean {
+    const isTopInWorkspace =
+      (base.prefix === '' && vscode.workspace.getWorkspaceFolder(base.uri) !== undefined) ||
+      this.allFound().some(({ repository }) => repository.prefix === '' && repository.top.equals(top));
+    return isTopInWorkspace || this.parents.isAllowed(top);
+  }
+
+  private hiddenTops(): FilePath[] {
+    return this.allFound().flatMap((found) => (this.isAllowed(found) ? [] : found.repository.top));
+  }
+
+  private showAllowed(): void {
+    const allowed = this.allFound().filter((found) => this.isAllowed(found));
+    for (const [key, view] of this.viewsByBase) {
+      if (allowed.some(({ base }) => String(base.uri) === key)) continue;
+      this.viewsByBase.delete(key);
+      view.dispose();
+    }
+    for (const { repository, base } of allowed)
+      if (!this.viewsByBase.has(String(base.uri)))
+        this.viewsByBase.set(
+          String(base.uri),
+          new RepositoryView(this.services, repository, base, this.versions),
+        );
   }
 
   private filesChanged(changes: readonly FileChange[]): void {

@@ -9,7 +9,7 @@ import type { Services } from '../ui/services';
 import { StatusSchedule } from './status-schedule';
 import type { Versions } from './versions';
 
-/** VS Code's list becomes slow beyond this. */
+/** A group shows this many rows, since VS Code's list becomes slow with more. */
 const mostRows = 10_000;
 const groupLabels = { conflicts: 'Merge Changes', staged: 'Staged Changes', unstaged: 'Changes' };
 /** The letters and colours are those of VS Code's own Git. */
@@ -26,7 +26,7 @@ const looks: Record<ChangeKind, [letter: string, words: string, colour: string]>
 };
 
 /** A Base is a folder of the repository as VS Code names it, with the path that leads to it from the top. */
-interface Base {
+export interface Base {
   readonly uri: vscode.Uri;
   readonly prefix: string;
 }
@@ -41,7 +41,8 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
   readonly control: vscode.SourceControl;
   readonly groups: vscode.SourceControlResourceGroup[];
   status: Status | undefined;
-  rows: Row[] = [];
+  /** These are the changes of the last status that was read, also those that have no row. */
+  changes: readonly Change[] = [];
   private decorations = new Map<string, vscode.FileDecoration>();
   private lastWarning: string | undefined;
   private readonly decorationChanges = new vscode.EventEmitter<vscode.Uri[] | undefined>();
@@ -91,6 +92,11 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
       : this.services.uris.toUri(this.repository.top.withNewPath(`${this.repository.top.path}/${path}`), uri);
   }
 
+  /** Tells whether the path lies in a workspace folder. The repository may start above those. */
+  isInWorkspace(path: string): boolean {
+    return vscode.workspace.getWorkspaceFolder(this.uriOf(path)) !== undefined;
+  }
+
   concerns(changed: FilePath): boolean {
     const { top, stateFiles } = this.repository;
     const inside = [top, this.services.uris.toPath(this.base.uri)].some((folder) =>
@@ -103,6 +109,11 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
   async refresh(): Promise<Status | undefined> {
     await this.schedule.now();
     return this.status;
+  }
+
+  /** Runs a command that changes the repository, and then shows the status. */
+  change<T>(command: () => Promise<T>): Promise<T> {
+    return this.schedule.holdDuring(command);
   }
 
   refreshSoon(): void {
@@ -121,7 +132,7 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
     const folder = this.base.uri.toString().replace(/\/?$/, '/');
     if (!uri.toString().startsWith(folder)) return undefined;
     const path = this.base.prefix + uri.path.slice(this.base.uri.path.replace(/\/?$/, '/').length);
-    const isNew = this.rows.some(({ change }) => change.path === path && change.kind === 'untracked');
+    const isNew = this.changes.some((change) => change.path === path && change.kind === 'untracked');
     return isNew ? undefined : this.versions.uriOf(this, 'index', path);
   }
 
@@ -146,12 +157,9 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
 
   private show(status: Status): void {
     const { branch, commit, ahead, behind, changes } = (this.status = status);
-    // Untracked files come last, so they are what a long list leaves out.
-    this.rows = changes.slice(0, mostRows).map((change) => this.rowOf(change));
-    if (changes.length <= mostRows) this.lastWarning = undefined;
-    else this.warnOnce(`Only the first ${mostRows} changes are shown. Add build output to .gitignore.`);
-    for (const group of this.groups)
-      group.resourceStates = this.rows.filter(({ change }) => change.group === group.id);
+    this.changes = changes;
+    this.lastWarning = undefined;
+    const rows = this.groups.flatMap((group) => this.showGroup(group));
     this.control.count = changes.length;
 
     const name = branch ?? commit?.slice(0, 8) ?? '';
@@ -164,11 +172,22 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
     this.control.inputBox.placeholder = `Message ({0} to commit on "${name}")`;
 
     const before = [...this.decorations.keys()];
-    this.decorations = new Map(this.rows.map((row) => [String(row.resourceUri), decorationOf(row.change)]));
+    this.decorations = new Map(rows.map((row) => [String(row.resourceUri), decorationOf(row.change)]));
     // A folder gets its colour only from files that are named here.
     const changed = [...new Set([...before, ...this.decorations.keys()])];
     this.decorationChanges.fire(changed.map((text) => vscode.Uri.parse(text)));
     this.versions.update(this, status);
+  }
+
+  /** Untracked files come last, so they are what a long group leaves out. */
+  private showGroup(group: vscode.SourceControlResourceGroup): Row[] {
+    const changes = this.changes.filter((change) => change.group === group.id);
+    const rows = changes.slice(0, mostRows).map((change) => this.rowOf(change));
+    const label = groupLabels[group.id as Change['group']];
+    // The badge beside the label counts only the rows.
+    group.label = rows.length < changes.length ? `${label} (${changes.length.toLocaleString('en')})` : label;
+    group.resourceStates = rows;
+    return rows;
   }
 
   private rowOf(change: Change): Row {
@@ -179,7 +198,9 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
   }
 
   private showInStatusBar(title: string, tooltip: string): void {
-    this.control.statusBarCommands = [{ title, tooltip, command: 'devicefs.git.refresh' }];
+    this.control.statusBarCommands = [
+      { title, tooltip, command: 'devicefs.git.refresh', arguments: [this.control] },
+    ];
   }
 
   private warnOnce(message: string): void {

@@ -13,6 +13,7 @@ export class StatusSchedule {
   private timer: NodeJS.Timeout | undefined;
   private isWanted = false;
   private notBefore = 0;
+  private holds = 0;
 
   /** `read` must not reject. */
   constructor(private readonly read: (signal: AbortSignal) => Promise<void>) {}
@@ -27,9 +28,20 @@ export class StatusSchedule {
 
   soon(): void {
     this.isWanted = true;
-    if (this.running || this.ending.signal.aborted) return;
+    if (this.running || this.holds > 0 || this.ending.signal.aborted) return;
     const delayMs = Math.max(leastPauseMs, this.notBefore - performance.now());
     this.timer ??= setTimeout(() => void this.now().catch(ignore), delayMs);
+  }
+
+  /** The changes that a command makes ask for no status while it runs. One follows at its end. */
+  async holdDuring<T>(command: () => Promise<T>): Promise<T> {
+    this.holds++;
+    try {
+      return await command();
+    } finally {
+      this.holds--;
+      await this.now();
+    }
   }
 
   dispose(): void {

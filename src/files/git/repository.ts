@@ -6,7 +6,7 @@ import type { Devices } from '../../devices/devices';
 import { compact } from '../../engines/shell/script';
 import { ancestorsOf, joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { decodeName } from '../../path/name-bytes';
+import { decodeName, encodeName } from '../../path/name-bytes';
 import { lastPart, plainLine } from '../../transports/device-text';
 import { canonicalOfAny } from '../links';
 import { run, type RunOptions, type RunResult } from '../run';
@@ -14,8 +14,11 @@ import { parseStatus, type Change, type Status } from './status';
 
 /** A folder that is a link may lie this much deeper than its path says. */
 const hiddenLevels = 3;
-const argumentBytes = 30_000;
+/** Paths that are passed as arguments are split into batches of this size. */
+export const argumentLimit = { most: 30_000, sizeOf: (path: string) => Buffer.byteLength(path) + 8 };
 
+/** Under sudo, Git would trust the repositories of the user who ran it, and fill them with root's files. */
+const withoutSudo = { SUDO_UID: '' };
 /** Looking must not take the index's lock, fetch for a partial clone, or run the repository's programs. */
 const looking = { GIT_OPTIONAL_LOCKS: '0', GIT_NO_LAZY_FETCH: '1', GIT_ALLOW_PROTOCOL: 'none', LC_ALL: 'C' };
 const git = ['git', '-c', 'core.fsmonitor='];
@@ -33,7 +36,8 @@ const statusScript = compact(String.raw`
     case $key in *=*) echo 'A filter with "=" in its name cannot be switched off' >&2; exit 1 ;; esac
     set -- "$@" -c "$key="
   done
-  exec ${git.join(' ')} -c core.hooksPath=/dev/null "$@" status --porcelain=v2 --branch -z --untracked-files=all $submodules`);
+  case $(git config status.showUntrackedFiles) in no|false|off|0) untracked=no ;; *) untracked=all ;; esac
+  exec ${git.join(' ')} -c core.hooksPath=/dev/null "$@" status --porcelain=v2 --branch -z --untracked-files=$untracked $submodules`);
 
 /** A link's blob is its target's name, and an ignored file has none. */
 const indexScript = compact(`
@@ -46,7 +50,7 @@ const indexScript = compact(`
 export async function findRepository(devices: Devices, folder: FilePath): Promise<Repository | undefined> {
   if (!(await hasGitFolderAbove(devices, folder))) return undefined;
   const argv = [...git, 'rev-parse', '--show-toplevel', '--show-prefix', '--git-dir'];
-  const result = await run(devices, folder, argv, { env: looking });
+  const result = await run(devices, folder, argv, { env: { ...withoutSudo, ...looking } });
   const said = String(result.stderr);
   const owned = /(?:dubious ownership in repository at|unsafe repository \()\s*'(.*)'/.exec(said)?.[1];
   if (owned !== undefined)
@@ -80,7 +84,7 @@ export class Repository {
     readonly top: FilePath,
     /** This leads from `top` to the folder that was asked about. It is empty, or ends with a slash. */
     readonly prefix: string,
-    private readonly gitFolder: FilePath,
+    readonly gitFolder: FilePath,
   ) {}
 
   /** One of these changes with each stage, commit or checkout. */
@@ -121,13 +125,25 @@ export class Repository {
     return this.onPaths(['reset', '--quiet'], [...changes, ...oldNames]);
   }
 
-  /** `restore` gives tracked files their content of the index. */
-  async restore(changes: readonly Change[]): Promise<void> {
-    const ofKind = (isDeleted: boolean): Change[] =>
-      changes.filter(({ kind }) => (kind === 'deleted') === isDeleted);
-    await this.onPaths(['checkout-index', '--index', '--force'], ofKind(false));
-    // With force, Git would delete a folder that has taken a deleted file's name, with all that it holds.
-    await this.onPaths(['checkout-index', '--index'], ofKind(true));
+  /**
+   * Writes the index's files below `folder`, or else into the working tree. It never overwrites: with force, Git would
+   * delete a folder that has taken a deleted file's name, with all that it holds.
+   */
+  async checkOut(paths: readonly string[], folder?: FilePath): Promise<void> {
+    if (paths.length === 0) return;
+    const where = folder ? `--prefix=${folder.path}/` : '--index';
+    await this.run([...git, 'checkout-index', where, '-z', '--stdin'], { input: records(paths) });
+  }
+
+  /**
+   * Tells the index that these files hold its content again. Git takes another size than it remembers for a change,
+   * without a look at the content, so each entry is first written anew, which drops what is remembered.
+   */
+  async refreshEntries(changes: readonly Change[]): Promise<void> {
+    if (changes.length === 0) return;
+    const entries = changes.map(({ indexMode, indexId, path }) => `${indexMode} ${indexId}\t${path}`);
+    await this.run([...git, 'update-index', '-z', '--index-info'], { input: records(entries) });
+    await this.run([...git, 'update-index', '-q', '--unmerged', '--ignore-submodules', '--refresh']);
   }
 
   async commit(message: string, signal?: AbortSignal): Promise<void> {
@@ -136,13 +152,18 @@ export class Repository {
 
   private async onPaths(command: readonly string[], changes: readonly { path: string }[]): Promise<void> {
     const paths = new Set(changes.map(({ path }) => path));
-    for (const batch of splitIntoBatches(paths, { most: argumentBytes, sizeOf: ({ length }) => length + 8 }))
+    for (const batch of splitIntoBatches(paths, argumentLimit))
       await this.run([...git, '--literal-pathspecs', ...command, '--', ...batch]);
   }
 
   private async run(argv: readonly string[], options?: RunOptions): Promise<Buffer> {
-    return outputOf(await run(this.devices, this.top, argv, options));
+    const env = { ...withoutSudo, ...options?.env };
+    return outputOf(await run(this.devices, this.top, argv, { ...options, env }));
   }
+}
+
+function records(texts: readonly string[]): Buffer {
+  return encodeName(texts.map((text) => `${text}\0`).join(''));
 }
 
 function outputOf({ exitCode, stdout, stderr }: RunResult): Buffer {

@@ -1,6 +1,7 @@
 // This file parses `git status --porcelain=v2 --branch -z`.
 import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
+import { isOwnPath } from '../../path/own-names';
 
 export type ChangeKind =
   | 'modified'
@@ -24,6 +25,9 @@ export interface Change {
   readonly type: 'file' | 'link' | 'submodule' | 'folder';
   /** This is the id of the content in the index. */
   readonly indexId?: string;
+  /** These are Git's modes, such as `100644`, of an unstaged change. */
+  readonly indexMode?: string;
+  readonly workingMode?: string;
   /** This says what each side did in a conflict, such as `deleted by them`. */
   readonly conflict?: string;
 }
@@ -37,6 +41,8 @@ export interface Status {
   readonly behind: number;
   readonly changes: readonly Change[];
 }
+
+export const executableMode = '100755';
 
 const kindOfLetter: Partial<Record<string, ChangeKind>> = {
   M: 'modified',
@@ -78,8 +84,17 @@ export function parseStatus(output: Buffer): Status {
     commit: commit === '(initial)' ? undefined : commit,
     ahead,
     behind,
-    changes,
+    changes: changes.filter((change) => !isLeftover(change)),
   };
+}
+
+/**
+ * A trash or a temporary file is nobody's work. It shows only where it is on its way out of the repository, or where
+ * the next commit would take it unseen.
+ */
+function isLeftover({ group, kind, path }: Change): boolean {
+  const isInHomeTrash = /(^|\/)\.local\/share\/Trash\//.test(path);
+  return group === 'unstaged' && kind !== 'deleted' && (isOwnPath(path) || isInHomeTrash);
 }
 
 function changesOf(fields: readonly string[], path: string, oldPath?: string): Change[] {
@@ -100,7 +115,15 @@ function changesOf(fields: readonly string[], path: string, oldPath?: string): C
     changes.push({ group: 'unstaged', kind: 'deleted', path: oldPath, type });
   const isNew = unstaged === 'added' || unstaged === 'renamed' || unstaged === 'copied';
   if (unstaged)
-    changes.push({ group: 'unstaged', kind: isNew ? 'intentToAdd' : unstaged, path, type, indexId });
+    changes.push({
+      group: 'unstaged',
+      kind: isNew ? 'intentToAdd' : unstaged,
+      path,
+      type,
+      indexId,
+      indexMode,
+      workingMode,
+    });
   return changes;
 }
 

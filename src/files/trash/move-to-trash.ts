@@ -78,7 +78,25 @@ export async function moveToTrash(
   return item;
 }
 
-async function putInAnyTrash(location: Location, checking: Promise<unknown>): Promise<Placed> {
+/** Trashes a copy that was made for the trash. It is listed, and restored, as `original`, whose links are resolved. */
+export function trashCopy(devices: Devices, copy: FilePath, original: FilePath): Promise<TrashItem> {
+  return devices.mutate('trash', copy, async (location) => {
+    const looking = markHandled(location.engine.info(location.path));
+    const { path, deletedAt } = await putInAnyTrash(location, looking, original.path);
+    return {
+      originalPath: original,
+      pathInTrash: copy.withNewPath(path),
+      deletedAt,
+      type: (await looking).type,
+    };
+  });
+}
+
+async function putInAnyTrash(
+  location: Location,
+  checking: Promise<unknown>,
+  origin?: string,
+): Promise<Placed> {
   const { engine, path } = location;
   const home = homeTrash(engine);
   const [, entry, table, realHomeTrash = home.path] = await settleAll([
@@ -101,7 +119,12 @@ async function putInAnyTrash(location: Location, checking: Promise<unknown>): Pr
     try {
       await prepareTrash(engine, trash);
       isPrepared = true;
-      return await putIn({ ...location, path: entry }, trash, isOverlay(mountHolding(table, entry)));
+      return await putIn(
+        { ...location, path: entry },
+        trash,
+        origin ?? entry,
+        isOverlay(mountHolding(table, entry)),
+      );
     } catch (error) {
       if (isConnectionFailure(error)) throw error;
       const { reason, explanation } = FileError.from(error);
@@ -131,11 +154,17 @@ function refuseOwnTrash(entry: string, trash: string): void {
 }
 
 /** The info file comes first: making it exclusively is what reserves the name. */
-async function putIn(location: Location, trash: TrashFolder, isOnOverlay: boolean): Promise<Placed> {
+async function putIn(
+  location: Location,
+  trash: TrashFolder,
+  origin: string,
+  isOnOverlay: boolean,
+): Promise<Placed> {
   const { engine, path: entry } = location;
-  const recorded = trash.owner === undefined ? entry : entry.slice(joinPath(trash.base, '').length);
+  const isRelative = trash.owner !== undefined && isAtOrBelow(origin, trash.base);
+  const recorded = isRelative ? origin.slice(joinPath(trash.base, '').length) : origin;
   for (let attempt = 1; attempt <= maxNameAttempts; attempt++) {
-    const path = joinPath(partsOf(trash)[0], nameInTrash(nameOf(entry), attempt));
+    const path = joinPath(partsOf(trash)[0], nameInTrash(nameOf(origin), attempt));
     const infoFile = infoFileOf(path);
     const handle = await unless(
       engine.open(infoFile, { access: 'write', create: 'new', mode: 0o600 }),

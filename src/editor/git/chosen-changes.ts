@@ -1,0 +1,75 @@
+// This file says which changes a command acts on. Menus pass rows, a group or the source control, and programs pass
+// the URIs of files.
+import * as vscode from 'vscode';
+import type { Change } from '../../files/git/status';
+import { countText } from '../ui/amounts';
+import { oneLine } from '../ui/plain-text';
+import { uriIn } from '../ui/selection';
+import { activeUri } from '../ui/window-contents';
+import type { RepositoryView, Row } from './repository-view';
+
+const mostNamesShown = 10;
+const onlyInside = 'Only in the Opened Folder';
+
+export interface Chosen {
+  readonly view: RepositoryView;
+  readonly changes: readonly Change[];
+  /** A group stands for all of its changes, also for those that have no row. */
+  readonly isWholeGroup?: boolean;
+}
+
+export function chosenIn(
+  views: readonly RepositoryView[],
+  args: readonly unknown[],
+  applies: (change: Change) => boolean = () => true,
+): Chosen[] {
+  const given = new Set(args.length > 0 ? args.flat() : [activeUri()]);
+  const uris = new Set([...given].flatMap((argument) => uriIn(argument)?.toString() ?? []));
+  return views.flatMap((view) => {
+    const groups = view.groups.filter((group) => given.has(group)).map(({ id }) => id);
+    const rows = [...given].filter(
+      (argument): argument is Row => (argument as Row | undefined)?.view === view,
+    );
+    const named = view.changes.filter(
+      ({ group, path }) => groups.includes(group) || (uris.size > 0 && uris.has(view.uriOf(path).toString())),
+    );
+    const changes = [...new Set([...rows.map(({ change }) => change), ...named])].filter(applies);
+    return changes.length > 0 ? { view, changes, isWholeGroup: groups.length > 0 } : [];
+  });
+}
+
+export function outsideOf({ view, changes }: Chosen): Change[] {
+  return changes.filter(({ path }) => !view.isInWorkspace(path));
+}
+
+/**
+ * Asks, and resolves to the changes that the answer covers, which are none after Cancel. Where some lie outside the
+ * workspace, the dialog says so and offers to leave them out.
+ */
+export async function confirmChanges(
+  chosen: Chosen,
+  question: string,
+  button: string,
+  paragraphs: readonly string[] = [],
+): Promise<readonly Change[]> {
+  const outside = outsideOf(chosen);
+  const inside = chosen.changes.filter(({ path }) => chosen.view.isInWorkspace(path));
+  const warning = `${countText(outside.length, 'file')} ${outside.length === 1 ? 'lies' : 'lie'} outside the opened folder:`;
+  const detail = [...listOf(warning, outside), ...paragraphs].join('\n\n');
+  const buttons = outside.length > 0 && inside.length > 0 ? [onlyInside, button] : [button];
+  const answer = await vscode.window.showWarningMessage(question, { modal: true, detail }, ...buttons);
+  return answer === button ? chosen.changes : answer === onlyInside ? inside : [];
+}
+
+/** Returns a dialog's paragraph with the first names, or none where there are no changes. */
+export function listOf(heading: string, changes: readonly Change[]): string[] {
+  const more = changes.length - mostNamesShown;
+  const names = changes.slice(0, mostNamesShown).map(({ path }) => oneLine(path));
+  if (more > 0) names.push(`and ${more.toLocaleString('en')} more`);
+  return changes.length > 0 ? [[heading, ...names].join('\n')] : [];
+}
+
+/** Names the changes within a sentence. */
+export function nameOfChanges([first, ...others]: readonly Change[]): string {
+  return `${first?.path}${others.length > 0 ? ` and ${countText(others.length, 'other file')}` : ''}`;
+}

@@ -1,0 +1,148 @@
+import assert from 'node:assert/strict';
+import { mock } from 'node:test';
+import * as vscode from 'vscode';
+import { gitIn, initRepository } from '../rig/git';
+import { requireTools } from '../rig/needs';
+import { waitUntil } from '../rig/processes';
+import { deviceOfKind, scratchIn } from './support';
+
+const run = (name: string, ...args: unknown[]) =>
+  vscode.commands.executeCommand(`devicefs.git.${name}`, ...args);
+const commitAll = 'git add -A; git commit -qm x';
+
+describe('Source Control', function () {
+  this.timeout(120_000);
+  const device = deviceOfKind('full');
+  let scratch: ReturnType<typeof scratchIn>;
+  let control: vscode.SourceControl | undefined;
+  let groups: Record<string, vscode.SourceControlResourceGroup>;
+  /** These are the texts of the dialogs and of the other messages. */
+  let shown: string[];
+  let answer: (text: string) => string | undefined;
+  const sh = (code: string) => gitIn(scratch.folder, device, code);
+  const status = () => sh('git --no-optional-locks status -s -uall');
+
+  async function changeFolders(remove: number, ...uris: vscode.Uri[]) {
+    const start = vscode.workspace.workspaceFolders!.length - remove;
+    await new Promise((resolve) => {
+      const listener = vscode.workspace.onDidChangeWorkspaceFolders(() => resolve(listener.dispose()));
+      assert.ok(vscode.workspace.updateWorkspaceFolders(start, remove, ...uris.map((uri) => ({ uri }))));
+    });
+  }
+
+  async function open(name = '') {
+    await changeFolders(0, scratch.uri(name));
+    await vscode.workspace.fs.stat(scratch.uri(name));
+  }
+
+  const statusIsShown = () => waitUntil('the status is shown', () => control?.count !== undefined);
+
+  // Without root the account would be the developer's own, with the real trash.
+  before(function () {
+    requireTools(this, 'root', 'git');
+  });
+
+  beforeEach(() => {
+    [scratch, control, groups, shown, answer] = [scratchIn(device), undefined, {}, [], () => undefined];
+    const { createSourceControl } = vscode.scm;
+    mock.method(vscode.scm, 'createSourceControl', (...args: Parameters<typeof createSourceControl>) => {
+      const made = (control = createSourceControl(...args));
+      const create = made.createResourceGroup.bind(made);
+      made.createResourceGroup = (id, label) => (groups[id] = create(id, label));
+      return made;
+    });
+    for (const name of ['showInformationMessage', 'showWarningMessage', 'showErrorMessage'] as const)
+      mock.method(vscode.window, name, async (message: string, options?: vscode.MessageOptions) => {
+        shown.push([message, options?.detail].join('\n'));
+        return answer(shown.at(-1)!);
+      });
+  });
+
+  afterEach(async () => {
+    await changeFolders(1);
+    mock.restoreAll();
+  });
+
+  it('shows a repository above the folder only if the user agrees, and says how far a group reaches', async () => {
+    sh(`${initRepository}; mkdir app; echo 1 | tee app/f rc; ${commitAll}; echo 2 | tee app/f rc key`);
+    answer = () => 'No';
+    await open('app');
+    await waitUntil('the question is asked', () => /starts above/.test(shown.join()));
+    assert.equal(control, undefined);
+    answer = () => 'Yes';
+    await run('refresh');
+    await statusIsShown();
+
+    answer = () => 'Only in the Opened Folder';
+    await run('stage', groups.unstaged);
+    assert.match(shown.at(-1)!, /3 files\?\n2 files lie outside the opened folder:\nrc\nkey/);
+    assert.equal(status(), 'M  app/f\n M rc\n?? key\n');
+    await run('unstage', groups.staged);
+    await run('discard', groups.unstaged);
+    assert.equal(status(), ' M rc\n?? key\n');
+    sh('echo 3 >app/f');
+    control!.inputBox.value = 'Only the app';
+    await run('commit', control);
+    assert.deepEqual([status(), sh('git show HEAD:app/f')], [' M rc\n?? key\n', '3\n']);
+  });
+
+  it("follows the setting of VS Code's own Git for such a repository", async () => {
+    const set = (value?: string) =>
+      vscode.workspace.getConfiguration('git').update('openRepositoryInParentFolders', value, true);
+    sh(`${initRepository}; mkdir app`);
+    await set('always');
+    try {
+      await open('app');
+      await statusIsShown();
+      assert.deepEqual(shown, []);
+    } finally {
+      await set();
+    }
+  });
+
+  it('acts on a whole group, also on the changes that have no row', async () => {
+    sh(`${initRepository}; mkdir d; (cd d; seq 10050 | xargs touch); echo 1 >first; git add first`);
+    await open();
+    await statusIsShown();
+    assert.deepEqual(
+      [groups.unstaged.label, groups.unstaged.resourceStates.length],
+      ['Changes (10,050)', 10_000],
+    );
+    await run('stage', groups.unstaged);
+    assert.equal(status().match(/^A /gm)!.length, 10_051);
+    sh('echo 2 >first');
+    await run('refresh', control);
+    assert.deepEqual(
+      [groups.staged.label, groups.unstaged.resourceStates.length],
+      ['Staged Changes (10,051)', 1],
+    );
+    await run('unstage', groups.staged);
+    assert.equal(sh('git ls-files'), '');
+  });
+
+  it('discards every kind of change, but none that was made after the question', async () => {
+    sh(`${initRepository}; echo 1 | tee edited late gone back retyped; ln -s edited link; ${commitAll}
+      echo 2 | tee edited late new late-new intended; git add -N intended
+      rm gone back retyped; ln -s late retyped; ln -sf late link`);
+    await open();
+    await statusIsShown();
+    answer = (text) => (text.includes('?') ? sh('echo 3 | tee late late-new back') && 'Discard' : undefined);
+    await run('discard', groups.unstaged);
+    assert.equal(status(), ' M back\n M late\n?? late-new\n');
+    assert.equal(sh('cat back late late-new; readlink link'), '3\n3\n3\nedited\n');
+    assert.match(shown.join(), /Not discarded.*back and 2 other files/);
+  });
+
+  it('commits nothing that has changed, or been staged, after the question', async () => {
+    sh(`${initRepository}; echo 1 >f; ${commitAll}; echo 2 >f`);
+    await open();
+    await statusIsShown();
+    control!.inputBox.value = 'All';
+    for (const meanwhile of ['echo 3 >f', 'echo secret >key; git add key']) {
+      answer = (text) => (text.includes('?') ? sh(meanwhile) + 'Commit All' : undefined);
+      await run('commit', control);
+      assert.match(shown.at(-1)!, /Nothing was committed/);
+    }
+    assert.equal(status(), ' M f\nA  key\n');
+  });
+});
