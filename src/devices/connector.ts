@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { DeviceIdentity } from '../base/device-identity';
 import { FileError } from '../base/file-error';
 import { logFailure, type Log } from '../base/log';
 import { ConnectionError, type ConnectionFailure, type DialGate } from '../transports/transport';
@@ -38,6 +39,9 @@ export class Connector {
   /** `failure` is the error of the last attempt, if it failed. */
   failure: ConnectionFailure | undefined;
   current: Session | undefined;
+  /** Where the address led at the first connection. Every later one goes there too, until `release`. */
+  identity: DeviceIdentity | undefined;
+  private pin = new AbortController();
   /** `outer` belongs to the device that this one is reached through, whose connection serves the same calls. */
   outer: Connector | undefined;
   private attempt: { readonly state: Attempt; readonly session: Promise<Session> } | undefined;
@@ -63,7 +67,11 @@ export class Connector {
 
   constructor(
     private readonly name: string,
-    private readonly dial: (signal: AbortSignal, beforeDial: DialGate) => Promise<Session>,
+    private readonly dial: (
+      signal: AbortSignal,
+      beforeDial: DialGate,
+      pinned?: DeviceIdentity,
+    ) => Promise<Session>,
     private readonly history: DialHistory,
     private readonly log: Log,
     private readonly onDidChangeState: () => void,
@@ -103,6 +111,19 @@ export class Connector {
     this.outer?.rate(hasWorked);
   }
 
+  /** Aborts at the next `release`. Work of several steps stops at it, so that no step goes to another device. */
+  get released(): AbortSignal {
+    return this.pin.signal;
+  }
+
+  /** Disconnects at the user's wish, and lets the address lead wherever it does by the next connection. */
+  release(): void {
+    this.pin.abort(new FileError('cancelled', 'The device was disconnected'));
+    this.pin = new AbortController();
+    this.identity = undefined;
+    this.disconnect();
+  }
+
   disconnect(): void {
     this.attempt?.state.abort.abort();
     this.attempt = undefined;
@@ -139,7 +160,7 @@ export class Connector {
       do await sleep(Math.min(this.delayMs(attempt), recheckMs), undefined, { signal });
       while (this.delayMs(attempt) > 0);
       this.enter('connecting', undefined);
-      session = await this.dial(signal, beforeDial);
+      session = await this.dial(signal, beforeDial, this.identity);
       signal.throwIfAborted();
     } catch (error) {
       session?.close();
@@ -149,6 +170,7 @@ export class Connector {
     }
     const connected = (this.current = session);
     this.attempt = undefined;
+    this.identity ??= connected.connection?.identity;
     this.dials = attempt.dials;
     this.isAskedFor = false;
     this.failure = undefined;
@@ -156,6 +178,7 @@ export class Connector {
     this.failures = this.refusedLogins = 0;
     void connected.closed.then(({ message }) => this.drop(connected, message));
     this.log.info(`${this.name}: connected, with the ${connected.engine.name} engine`);
+    if (this.identity) this.log.info(`${this.name}: leads to ${this.identity.label}`);
     this.enter('connected', undefined);
     return connected;
   }
@@ -189,7 +212,7 @@ export class Connector {
     logFailure(this.log, 'error', problem, `${this.name}: `);
     if (this.isPaused && reason !== 'passwordExpired')
       problem = problem.adding('To try again, run "Device FS: Connect to Device"');
-    this.enter(this.wasConnected ? 'lost' : 'failed', problem);
+    this.enter(this.wasConnected || this.identity ? 'lost' : 'failed', problem);
     return problem;
   }
 

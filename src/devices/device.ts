@@ -69,7 +69,7 @@ export class Device {
     );
     this.connector = new Connector(
       this.name,
-      (signal, beforeDial) => handler.connect(host, signal, beforeDial),
+      (...request) => handler.connect(host, ...request),
       dialHistory,
       context.log,
       () => {
@@ -124,13 +124,15 @@ export class Device {
 
   /**
    * `mutate` runs a change once. It only starts on a live connection, since after a loss nobody knows if it
-   * happened.
+   * happened. A change that is still waiting when the user disconnects never starts.
    */
-  async mutate<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
+  async mutate<T>(job: (engine: FileEngine) => Promise<T>, released = this.connector.released): Promise<T> {
+    released.throwIfAborted();
     const { connection, shell } = await this.session();
     // A shell that has just answered proves that the connection works, and VS Code sends a stat before each change.
     if (!shell || performance.now() - this.answeredAt > justNowMs) await connection?.confirm?.();
     return this.changes(async () => {
+      released.throwIfAborted();
       const { engine } = await this.session();
       try {
         return await this.watched(job(engine));
@@ -145,7 +147,8 @@ export class Device {
    * spelling, have ended.
    */
   mutateExclusively<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
-    return this.mutex.run(foldedPath(path), () => this.mutate(job));
+    const { released } = this.connector;
+    return this.mutex.run(foldedPath(path), () => this.mutate(job, released));
   }
 
   /**

@@ -1,3 +1,4 @@
+import type { DeviceIdentity } from '../base/device-identity';
 import type { Log } from '../base/log';
 import type { TimeoutOptions } from '../base/timeout';
 import type { FileEngine } from '../engines/file-engine';
@@ -15,8 +16,16 @@ export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'ca
   readonly isOptional?: boolean;
   /** See `AddressSyntax`. */
   readonly isComplete?: (host: string) => boolean;
-  /** `connect` makes one attempt. A ConnectionError tells how soon another is worth making. */
-  connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Session>;
+  /**
+   * `connect` makes one attempt, and refuses any device but the `pinned` one. A ConnectionError tells how soon
+   * another attempt is worth making.
+   */
+  connect(
+    host: string,
+    signal: AbortSignal,
+    beforeDial?: DialGate,
+    pinned?: DeviceIdentity,
+  ): Promise<Session>;
 }
 
 /** `Session` is a device for as long as one connection to it lasts. */

@@ -6,6 +6,7 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync
 import { readFile, writeFile } from 'node:fs/promises';
 import { uptime } from 'node:os';
 import { join } from 'node:path';
+import type { DeviceIdentity } from '../base/device-identity';
 import type { FileInfo } from '../engines/file-info';
 
 /**
@@ -35,6 +36,7 @@ export type Repair =
 interface Stored {
   readonly scheme: string;
   readonly host: string;
+  readonly identity?: DeviceIdentity;
   readonly repair: Repair;
   /** `backup` is where the device keeps the file's old content, once the repair has been given up. */
   readonly backup?: string;

@@ -1,4 +1,5 @@
 import { ignore } from '../base/async';
+import { switchBetween } from '../base/device-identity';
 import { failedWith, FileError, isConnectionFailure } from '../base/file-error';
 import { logFailure } from '../base/log';
 import type { FileEngine } from '../engines/file-engine';
@@ -32,6 +33,7 @@ export class Repairs {
   private readonly pending = new Map<JournalEntry, number>();
   private running: Promise<void> | undefined;
   private retryTimer: NodeJS.Timeout | undefined;
+  private readonly postponed = new Set<string>();
   private retries = 0;
   /** The device is connected, but a repair has timed out. */
   private isStalled = false;
@@ -43,8 +45,9 @@ export class Repairs {
 
   /** The caller ends with `remove()` on the entry when no repair is needed, or else with `schedule`. */
   record(repair: Repair, data?: Uint8Array): Promise<JournalEntry> {
-    const { root, context } = this.device;
-    return JournalEntry.create(context.journalFolder, { scheme: root.scheme, host: root.host, repair }, data);
+    const { root, context, connector } = this.device;
+    const stored = { scheme: root.scheme, host: root.host, identity: connector.identity, repair };
+    return JournalEntry.create(context.journalFolder, stored, data);
   }
 
   /** `schedule` queues the repair for the next connection, and tries for one at once. */
@@ -91,18 +94,11 @@ export class Repairs {
     this.retryLater();
   }
 
-  /**
-   * A temporary file can wait until the device is next used. A file that is half written or missing justifies a
-   * reconnect.
-   */
   private retryLater(): void {
     if (this.pending.size === 0 || this.retryTimer) return;
     const retry = (): void => {
       this.retryTimer = undefined;
-      const isUrgent = [...this.pending.keys()].some(({ stored }) =>
-        ['restore', 'putBack'].includes(stored.repair.kind),
-      );
-      if (isUrgent || this.device.connector.current) void this.connectAndRun();
+      if ([...this.pending.keys()].some(isUrgent) || this.device.connector.current) void this.connectAndRun();
     };
     this.retryTimer = setTimeout(
       retry,
@@ -122,10 +118,23 @@ export class Repairs {
   private async runAll(engine: FileEngine): Promise<void> {
     // The loop also runs the entries that are scheduled meanwhile.
     for (const [entry, failures] of this.pending) {
-      if (!entry.claim() || (await this.runOne(engine, entry, failures))) this.pending.delete(entry);
+      if (this.postpones(entry) || !entry.claim() || (await this.runOne(engine, entry, failures)))
+        this.pending.delete(entry);
       this.device.cache.clear();
     }
     if (this.pending.size === 0) [this.retries, this.isStalled] = [0, false];
+  }
+
+  /** A repair for another device stays in the journal, until the address leads there again. */
+  private postpones(entry: JournalEntry): boolean {
+    const { context, connector, name } = this.device;
+    const { identity, repair } = entry.stored;
+    const cause = switchBetween(identity, connector.identity);
+    if (!cause) return false;
+    if (isUrgent(entry) && !this.postponed.has(entry.id))
+      context.warn(`The repair of ${repair.path} on ${name} waits for the device that needs it. ${cause}`);
+    this.postponed.add(entry.id);
+    return true;
   }
 
   /** `runOne` resolves to whether the repair is over, done or given up. It rejects when the connection is lost. */
@@ -143,4 +152,9 @@ export class Repairs {
       return false;
     }
   }
+}
+
+/** A temporary file can wait until the device is next used. A file that is half written or missing justifies a reconnect. */
+function isUrgent({ stored }: JournalEntry): boolean {
+  return stored.repair.kind === 'restore' || stored.repair.kind === 'putBack';
 }

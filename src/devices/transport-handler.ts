@@ -1,4 +1,5 @@
-import type { DialGate, Transport } from '../transports/transport';
+import { switchBetween, type DeviceIdentity } from '../base/device-identity';
+import { ConnectionError, type DialGate, type Transport } from '../transports/transport';
 import { timeoutOptionsOf, type DevicesContext, type Handler, type Session } from './handler';
 
 /** A container that restarts may change its state twice while we connect. */
@@ -11,11 +12,18 @@ export function transportHandler(transport: Transport, context: DevicesContext):
     host: string,
     signal: AbortSignal,
     beforeDial?: DialGate,
+    pinned?: DeviceIdentity,
     attempt = 1,
   ): Promise<Session> => {
     const { chooseEngine } = await import('./choose-engine');
-    const connection = await transport.connect(host, signal, beforeDial);
+    const connection = await transport.connect(host, signal, beforeDial, pinned);
     const hangUp = (): void => connection.close();
+    const cause = switchBetween(pinned, connection.identity);
+    if (cause) {
+      hangUp();
+      const advice = 'To work there instead, run "Device FS: Disconnect from Device".';
+      throw new ConnectionError('otherDevice', `${cause} ${advice}`);
+    }
     signal.addEventListener('abort', hangUp);
     try {
       const name = `${transport.scheme}://${host}`;
@@ -47,7 +55,7 @@ export function transportHandler(transport: Transport, context: DevicesContext):
       hangUp();
       const hasChanged = connection.endsOnStateChange && (await connection.closed).reason === 'lost';
       if (hasChanged && attempt < attemptsOnChange)
-        return await connect(host, signal, beforeDial, attempt + 1);
+        return await connect(host, signal, beforeDial, pinned, attempt + 1);
       throw error;
     } finally {
       signal.removeEventListener('abort', hangUp);

@@ -1,3 +1,4 @@
+import type { DeviceIdentity } from '../base/device-identity';
 import type { Disposable } from '../base/events';
 import type { FilePath } from '../path/file-path';
 import type { DeviceKind } from '../transports/device-kind';
@@ -95,7 +96,19 @@ export class Transports {
       scheme,
       knownDevices: async () => (await this.of(scheme)).knownDevices(),
       canonicalHost: async (host) => (await this.of(scheme)).canonicalHost(host),
-      connect: async (...request) => (await this.of(scheme)).connect(...request),
+      connect: async (host, signal, beforeDial, pinned) =>
+        (await this.of(scheme)).connect(
+          host,
+          signal,
+          beforeDial,
+          pinned ?? (await this.pinWithoutUser(scheme, host)),
+        ),
     };
+  }
+
+  /** Open as Root on a container must stay on the daemon that the container was opened on. */
+  private async pinWithoutUser(scheme: string, host: string): Promise<DeviceIdentity | undefined> {
+    const inner = this.kinds.find((kind) => kind.scheme === scheme)?.address.innerDevice?.(host);
+    return inner?.scheme === scheme ? (await this.devices?.deviceOf(inner))?.connector.identity : undefined;
   }
 }

@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { ArchiveAccess } from '../base/archive-access';
+import type { DeviceIdentity } from '../base/device-identity';
 import type { Disposable } from '../base/events';
 import type { Log } from '../base/log';
 import type { SentSecrets } from '../base/sent-secrets';
@@ -19,8 +20,16 @@ export interface Transport {
    * lower-cases authorities. An exact match wins. It never connects to a device, and never rejects.
    */
   canonicalHost(host: string): Promise<string>;
-  /** `connect` makes one attempt. It rejects with a ConnectionError, also when `signal` aborts. */
-  connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection>;
+  /**
+   * `connect` makes one attempt. It rejects with a ConnectionError, also when `signal` aborts. If `pinned` has a
+   * context, the transport takes that in place of the current one. The caller checks the identity that it gets.
+   */
+  connect(
+    host: string,
+    signal: AbortSignal,
+    beforeDial?: DialGate,
+    pinned?: DeviceIdentity,
+  ): Promise<Connection>;
   /**
    * `listBranch` is for devices that lie in a tree, as pods do. The top, whose path is empty, is listed without
    * connecting to anything. A deeper branch may ask a server.
@@ -58,6 +67,8 @@ export interface KnownDevice {
   readonly description?: string;
   /** `aliases` holds other names that mean this device, such as a container's id. */
   readonly aliases?: readonly string[];
+  /** The context that it was listed in, as `DeviceIdentity` spells it. */
+  readonly context?: string;
   /** `running` is set for a device that can be stopped. A stopped one runs no programs. */
   readonly running?: boolean;
 }
@@ -87,6 +98,8 @@ export interface HostOptions {
  * refuses rejects with the reason `refused`, and the connection stays usable.
  */
 export interface Connection {
+  /** Present where the address alone does not say which device this is. */
+  readonly identity?: DeviceIdentity;
   /** `openShell` starts a POSIX `sh` that reads commands from stdin. Login scripts may print before it. */
   openShell(): Promise<Duplex>;
   /** `openRootShell` starts the same as root, where that takes no password. */
@@ -217,6 +230,8 @@ export type ConnectionFailure =
   | 'noDaemon'
   /** The host key is changed or revoked, or the configuration forbids an unknown one. */
   | 'hostKey'
+  /** The address leads to another device than it did before in this window. */
+  | 'otherDevice'
   /** The device accepted none of the credentials. */
   | 'login'
   /** The device runs nothing until the password has been changed in a terminal. */

@@ -1,9 +1,9 @@
 // This is as much of a Kubernetes API server as the real kubectl needs to list pods and to run a command in one.
 import { once } from 'node:events';
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { WebSocketServer, type WebSocket } from 'ws';
 import { Cleanup } from './cleanup';
 import type { Docker } from './docker';
@@ -134,4 +134,42 @@ export async function startCluster(docker: Docker, pods: Pods) {
     return join(base, 'kubectl');
   }
   return Object.assign(state, { port, kubectl, stop: cleanup.stop });
+}
+
+/** Two clusters, `staging` and `prod`, in one kubeconfig. Each has a pod `shop/web-0` with `/tmp/conf`. */
+export async function startTwinClusters(docker: Docker) {
+  const [staging, prod] = await Promise.all([docker.runContainer(), docker.runContainer()]);
+  const clusters = await Promise.all(
+    [staging, prod].map(({ id }) => startCluster(docker, { 'shop/web-0': { app: id } })),
+  );
+  const kubectl = clusters[0].kubectl();
+  const file = join(dirname(kubectl), 'config');
+  /** `servers` says which cluster the contexts `staging` and `prod` lead to. */
+  function useContext(current: string, servers = [0, 1]): void {
+    const names = ['staging', 'prod'];
+    const config = {
+      ...JSON.parse(readFileSync(file, 'utf8')),
+      clusters: names.map((name, at) => ({
+        name,
+        cluster: { server: `http://127.0.0.1:${clusters[servers[at]].port}` },
+      })),
+      contexts: names.map((name) => ({ name, context: { cluster: name, user: 'test' } })),
+      'current-context': current,
+    };
+    writeFileSync(file, JSON.stringify(config));
+  }
+  const inBoth = (script: string) =>
+    Promise.all([staging, prod].map(({ id }) => docker.cli(['exec', id, 'sh', '-c', script])));
+  return {
+    kubectl,
+    useContext,
+    async reset() {
+      useContext('staging');
+      await inBoth('printf old >/tmp/conf');
+    },
+    contents: () => inBoth('cat /tmp/conf'),
+    async stop() {
+      for (const part of [...clusters, staging, prod]) await part.stop();
+    },
+  };
 }

@@ -1,5 +1,6 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { createHash } from 'node:crypto';
+import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder, type Owner } from './account';
 import { Cleanup } from './cleanup';
@@ -126,6 +127,15 @@ export async function startDocker({
   }
 
   return { host, socket, cli, cliSync, importImage, runContainer, stop: cleanup.stop };
+}
+
+/** Adds a context to a Docker configuration, and returns the folder for its TLS files. */
+export function writeContext(config: string, name: string, Host: string): string {
+  const id = createHash('sha256').update(name).digest('hex');
+  const [meta, tls] = [join(config, 'contexts/meta', id), join(config, 'contexts/tls', id, 'docker')];
+  for (const folder of [meta, tls]) mkdirSync(folder, { recursive: true });
+  writeFileSync(join(meta, 'meta.json'), JSON.stringify({ Name: name, Endpoints: { docker: { Host } } }));
+  return tls;
 }
 
 function ownerOf(user: string): Owner {

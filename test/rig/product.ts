@@ -18,6 +18,8 @@ export interface ProductOptions {
   sshConfig?: string;
   sshClient?: TransportSettings['sshClient'];
   dockerHost?: string;
+  /** Stands for `~/.docker`, whose current context then chooses the daemon. */
+  dockerConfig?: string;
   /** These stand for kubectl and adb, which are missing by default. */
   programs?: TransportSettings['programs'];
   /** This stands for the setting `devicefs.devices`. */
@@ -68,10 +70,9 @@ export function startProduct(options: ProductOptions = {}) {
       timeoutMs: limits.timeoutMs,
     }),
   };
-  const dockerEnvironment = {
-    DOCKER_HOST: options.dockerHost ?? `unix://${base}/no-docker.sock`,
-    DOCKER_CONFIG: base,
-  };
+  const dockerEnvironment = options.dockerConfig
+    ? { DOCKER_CONFIG: options.dockerConfig }
+    : { DOCKER_HOST: options.dockerHost ?? `unix://${base}/no-docker.sock`, DOCKER_CONFIG: base };
   // Docker is kept from this process's environment, which may name the user's own engine.
   const privateDocker: DeviceKind = {
     ...dockerKind,
@@ -121,6 +122,7 @@ export function startProduct(options: ProductOptions = {}) {
     inPlaceGlobs,
     recoveryFolder,
     journalFolder,
+    sshConfigFile,
     stop,
   };
 }

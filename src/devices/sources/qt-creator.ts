@@ -46,10 +46,10 @@ export class QtCreator implements DeviceSource {
       scheme: qtIdScheme,
       knownDevices: async () => (await this.list()).flatMap(({ id }) => (id ? { host: id } : [])),
       canonicalHost: async (id) => (await find(id))?.id ?? id,
-      async connect(id, signal, beforeDial) {
+      async connect(id, ...request) {
         const device = await find(id);
         if (!device) throw new ConnectionError('invalid', 'Qt Creator has no device with that id.');
-        return devices.handlerOf(device.scheme).connect(device.host, signal, beforeDial);
+        return devices.handlerOf(device.scheme).connect(device.host, ...request);
       },
     };
   }

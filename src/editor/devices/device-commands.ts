@@ -127,7 +127,7 @@ async function connect(services: Services, argument: unknown): Promise<void> {
 async function disconnect(services: Services, argument: unknown): Promise<void> {
   const { devices } = services;
   const connected = devices.inUse.filter(
-    ({ connector }) => !['disconnected', 'failed'].includes(connector.state),
+    ({ connector }) => connector.identity ?? !['disconnected', 'failed'].includes(connector.state),
   );
   const roots = connected.map(({ root }) => root);
   const device = await givenOrOneOf(
@@ -138,7 +138,7 @@ async function disconnect(services: Services, argument: unknown): Promise<void> 
     'No device is connected.',
   );
   if (!device?.scheme) return;
-  (await devices.deviceOf(device)).connector.disconnect();
+  (await devices.deviceOf(device)).connector.release();
   confirmDone(`$(debug-disconnect) Disconnected from ${asLabel(device.host)}`);
 }
 

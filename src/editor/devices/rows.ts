@@ -72,8 +72,14 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     const state = connector?.state ?? 'disconnected';
     const idleColor = running === false ? 'disabledForeground' : undefined;
     const { words, icon = variantOf(this.device).icon, color = idleColor } = lookOfState[state];
+    const { identity } = connector ?? {};
     const details = [
       words,
+      // The list follows the current context, and a device that is in use does not.
+      this.device.context &&
+        identity &&
+        identity.context !== this.device.context &&
+        `still on ${identity.label}`,
       running !== undefined && (running ? 'running' : 'not running'),
       label !== host && label && host,
       description,
@@ -84,6 +90,7 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
     this.tooltip = [
       `${scheme}://${host}`,
       description,
+      identity && `Leads to ${identity.label}`,
       connector?.problem?.message ?? words ?? 'not connected',
     ]
       .filter(Boolean)

@@ -34,10 +34,14 @@ export class Notices {
     this.shownAt.set(keyOf(error), Date.now());
     const reconnect = (): unknown => vscode.commands.executeCommand('devicefs.connect', error.path);
     const openTerminal = (): unknown => vscode.commands.executeCommand('devicefs.openTerminal', error.path);
-    const hasExpired =
-      error.reason === 'unreachable' && this.connectorOf(error)?.failure === 'passwordExpired';
+    const follow = async (): Promise<unknown> => {
+      await vscode.commands.executeCommand('devicefs.disconnect', error.path);
+      return reconnect();
+    };
+    const cause = error.reason === 'unreachable' ? this.connectorOf(error)?.failure : undefined;
     const actions = {
-      ...(hasExpired && { 'Change Password': openTerminal }),
+      ...(cause === 'passwordExpired' && { 'Change Password': openTerminal }),
+      ...(cause === 'otherDevice' && { 'Use the Other Device': follow }),
       ...(error.reason === 'unreachable' && error.path && { Reconnect: reconnect }),
       ...this.openAsRoot(error),
       'Show Log': () => this.log.show(),
@@ -105,7 +109,7 @@ export class Notices {
   private mayPass(error: FileError): boolean {
     if (error.reason !== 'unreachable' || error.operation !== 'connect to' || !error.path) return false;
     const connector = this.connectorOf(error);
-    return !connector?.isPaused && connector?.failure !== 'hostKey';
+    return !connector?.isPaused && connector?.failure !== 'hostKey' && connector?.failure !== 'otherDevice';
   }
 
   private connectorOf({ path }: FileError): Connector | undefined {

@@ -1,5 +1,6 @@
 // This file reaches Android devices through the user's adb.
 import { ignore } from '../../base/async';
+import type { DeviceIdentity } from '../../base/device-identity';
 import { askProgram, commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
 import { adviceFor, type KnownFailure } from '../device-text';
@@ -51,13 +52,22 @@ export function adbTransport(context: TransportContext): Transport {
     });
   }
 
+  /** An address on the network can pass to another phone. */
+  async function identifyPhone(address: string): Promise<DeviceIdentity | undefined> {
+    const answer = await ask('-s', address, 'shell', 'getprop', 'ro.serialno').catch(ignore);
+    const [key] = /^[\w-]+$/.exec(answer?.trim() ?? '') ?? [];
+    return key === undefined ? undefined : { key, label: `the phone with the serial number ${key}` };
+  }
+
   return commandTransport(
     'adb',
     {
       knownDevices,
       async routeTo(serial) {
         // adb forgets a device on the network when its server restarts. A failure shows when the shell is started.
-        if (/^[\w[].*:\d+$/.test(serial)) await ask('connect', serial).catch(ignore);
+        const isOnNetwork = /^[\w[].*:\d+$/.test(serial);
+        if (isOnNetwork) await ask('connect', serial).catch(ignore);
+        const identity = isOnNetwork ? await identifyPhone(serial) : undefined;
         // adb joins the program's words, and the device's shell splits them again.
         const words = (inner: readonly string[], hasPty: boolean): string[] => [
           program(),
@@ -66,7 +76,7 @@ export function adbTransport(context: TransportContext): Transport {
           'shell',
           ...(hasPty ? ['-e', 'none', '-t', shellWords(inner)] : ['-T', ...inner]),
         ];
-        return commandRoute({ words, installAdvice, explain, prelude, hidesLoss: true }, context);
+        return commandRoute({ words, installAdvice, explain, prelude, identity, hidesLoss: true }, context);
       },
     },
     context,

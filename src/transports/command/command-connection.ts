@@ -2,6 +2,7 @@
 import { Transform, type Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
 import type { SentSecrets } from '../../base/sent-secrets';
+import { switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { quoteDevice, sentences } from '../device-text';
 import { greet, NoGreeting, readGreeting } from '../greeting';
 import { ProgramStream } from '../program-stream';
@@ -27,6 +28,10 @@ export interface Route {
   start(signal: AbortSignal): Promise<Started>;
   /** `startOnPty` runs `sh` code on a pty of the device. It resolves to undefined if it cannot get one. */
   startOnPty?(code: string, size: TerminalSize): Promise<Terminal | undefined>;
+  /** Where the command led when the route was made. By default it is the identity of `through`. */
+  readonly identity?: DeviceIdentity;
+  /** Says where the command leads now. Each further shell runs the command anew, so each is checked. */
+  identifyAgain?(): Promise<DeviceIdentity>;
   /** The command exits with 0 when it loses the device. */
   readonly hidesLoss?: boolean;
   /** See `Connection`. A route through another connection shares those of that one. */
@@ -36,7 +41,7 @@ export interface Route {
   /** `explain` gives the error for what the command has said when it failed, if it knows that text. */
   explain?(said: string): ConnectionError | undefined;
   /** The route leads through this connection, and ends with it. */
-  readonly through?: Pick<Connection, 'closed'>;
+  readonly through?: Pick<Connection, 'closed' | 'identity'>;
 }
 
 export interface Started {
@@ -67,6 +72,7 @@ export async function connectByCommand(
 }
 
 class CommandConnection implements Connection {
+  readonly identity: DeviceIdentity | undefined;
   private readonly ending = new AbortController();
   private readonly streams = new Set<Duplex>();
   private firstShell: Duplex | undefined;
@@ -78,6 +84,7 @@ class CommandConnection implements Connection {
     private readonly route: Route,
     private readonly context: CommandContext,
   ) {
+    this.identity = route.identity ?? route.through?.identity;
     void route.through?.closed.then(({ message }) => this.end(new ConnectionError('lost', message)));
   }
 
@@ -98,7 +105,9 @@ class CommandConnection implements Connection {
   async openShell(): Promise<Duplex> {
     const { firstShell } = this;
     this.firstShell = undefined;
-    return firstShell ?? this.greet(await this.start());
+    if (firstShell) return firstShell;
+    await this.requireSameDevice();
+    return this.greet(await this.start());
   }
 
   async openTerminal({ folder, code, ...size }: TerminalOptions): Promise<Terminal> {
@@ -110,6 +119,7 @@ class CommandConnection implements Connection {
       code ?? interactive,
     ];
     const whole = steps.filter(Boolean).join('\n');
+    await this.requireSameDevice();
     const terminal =
       (await this.route.startOnPty?.(whole, size)) ??
       (await openStreamTerminal(() => this.openShell(), whole, size));
@@ -128,6 +138,11 @@ class CommandConnection implements Connection {
   private end(cause: ConnectionError): void {
     this.ending.abort(cause);
     for (const stream of this.streams) stream.destroy();
+  }
+
+  private async requireSameDevice(): Promise<void> {
+    const cause = switchBetween(this.identity, await this.route.identifyAgain?.());
+    if (cause) throw new ConnectionError('refused', cause);
   }
 
   private adopt(stream: Duplex): void {

@@ -20,7 +20,10 @@ const hangUpMs = 300;
 const maxAnswerBytes = 64 * 1024 * 1024;
 
 /** A Command is all that tells one kind of device from another. */
-export interface Command extends Pick<Route, 'prelude' | 'explain' | 'hidesLoss'> {
+export interface Command extends Pick<
+  Route,
+  'prelude' | 'explain' | 'hidesLoss' | 'identity' | 'identifyAgain'
+> {
   /** `words` gives the command that runs `program` on the device, with a pty there or without. */
   words(program: readonly string[], hasPty: boolean): readonly string[];
   /** This is the next step for when the command's own program is missing. */
@@ -30,7 +33,7 @@ export interface Command extends Pick<Route, 'prelude' | 'explain' | 'hidesLoss'
 }
 
 export function commandRoute(command: Command, context: TransportContext): Route {
-  const { via, prelude, explain, hidesLoss } = command;
+  const { via, prelude, explain, hidesLoss, identity, identifyAgain } = command;
   const words = command.words(['sh'], false);
   const name = words[0]?.split(/[/\\]/).at(-1) ?? '';
   const sentSecrets = via?.sentSecrets ?? new SentSecrets();
@@ -40,6 +43,8 @@ export function commandRoute(command: Command, context: TransportContext): Route
     prelude,
     explain,
     hidesLoss,
+    identity,
+    identifyAgain,
     through: via,
     start: () => (via ? startVia(via, words, context) : startHere(words, command, context, sentSecrets)),
     async startOnPty(code, size) {

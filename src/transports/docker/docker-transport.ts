@@ -1,3 +1,4 @@
+import type { DeviceIdentity } from '../../base/device-identity';
 import {
   ConnectionError,
   type Connection,
@@ -37,7 +38,8 @@ export class DockerTransport implements Transport {
 
   /** `knownDevices` rejects with a ConnectionError, also for an `ssh://` daemon that is not yet logged in to. */
   async knownDevices(): Promise<KnownDevice[]> {
-    return listDevices((await this.currentDaemon()).api);
+    const { api } = await this.currentDaemon();
+    return (await listDevices(api)).map((device) => ({ ...device, context: api.address.label }));
   }
 
   async canonicalHost(host: string): Promise<string> {
@@ -51,8 +53,13 @@ export class DockerTransport implements Transport {
     }
   }
 
-  async connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection> {
-    const opening = this.open(host, signal, beforeDial);
+  async connect(
+    host: string,
+    signal: AbortSignal,
+    beforeDial?: DialGate,
+    pinned?: DeviceIdentity,
+  ): Promise<Connection> {
+    const opening = this.open(host, signal, beforeDial, pinned);
     try {
       return await untilAborted(opening, signal);
     } catch (error) {
@@ -87,24 +94,36 @@ export class DockerTransport implements Transport {
     await Promise.all([...this.daemons.values()].map(({ api }) => api.dispose()));
   }
 
-  private async open(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection> {
+  private async open(
+    host: string,
+    signal: AbortSignal,
+    beforeDial?: DialGate,
+    pinned?: DeviceIdentity,
+  ): Promise<Connection> {
     const name = parseDeviceName(host);
-    const daemon = await this.loggedInDaemon(signal, beforeDial);
-    const connection = await openConnection(daemon, await findDevice(daemon.api, name), name.user);
+    const daemon = await this.loggedInDaemon(signal, beforeDial, pinned);
+    const [device, identity] = await Promise.all([findDevice(daemon.api, name), daemon.api.identify()]);
+    const connection = { ...(await openConnection(daemon, device, name.user)), identity };
     this.connections.add(connection);
     void connection.closed.then(() => this.connections.delete(connection));
     if (this.isDisposed) connection.close();
     return connection;
   }
 
-  private async loggedInDaemon(signal: AbortSignal, beforeDial?: DialGate): Promise<Daemon> {
-    const daemon = await untilAborted(this.currentDaemon(), signal);
+  private async loggedInDaemon(
+    signal: AbortSignal,
+    beforeDial?: DialGate,
+    pinned?: DeviceIdentity,
+  ): Promise<Daemon> {
+    const daemon =
+      [...this.daemons.values()].findLast(({ api }) => api.address.label === pinned?.context) ??
+      (await untilAborted(this.currentDaemon(), signal));
     await daemon.api.logIn(signal, beforeDial);
     this.watch.wake();
     return daemon;
   }
 
-  /** `currentDaemon` finds the daemon again each time, so that `docker context use` takes effect. */
+  /** The daemon is found again each time, so that lists and new devices follow `docker context use`. */
   private async currentDaemon(): Promise<Daemon> {
     const address = await findDaemon(this.env);
     if (this.isDisposed) throw new ConnectionError('cancelled', 'Disconnected.');

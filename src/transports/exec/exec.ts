@@ -1,10 +1,12 @@
 // This file reaches a device through a command of the user's settings. No address and no workspace can name one.
+import type { DeviceIdentity } from '../../base/device-identity';
 import { FilePath } from '../../path/file-path';
 import type { Route } from '../command/command-connection';
 import { commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
 import type { KindContext } from '../device-kind';
 import { ConnectionError, type Transport } from '../transport';
+import { identifyCommand } from './identify';
 
 export function execTransport(context: KindContext): Transport {
   async function routeTo(name: string): Promise<Route> {
@@ -14,11 +16,15 @@ export function execTransport(context: KindContext): Transport {
         'invalid',
         `No entry of the user setting devicefs.devices has the name "${name}" and a "command".`,
       );
+    const outer = via ? await context.connectionFor(name, FilePath.fromString(via)) : undefined;
+    const identify = (): Promise<DeviceIdentity> => identifyCommand(command, outer, context);
     return commandRoute(
       {
         words: (program, hasPty) => [...(hasPty ? terminalCommand : command), ...program],
         installAdvice: 'Correct its "command" in the setting devicefs.devices.',
-        via: via ? await context.connectionFor(name, FilePath.fromString(via)) : undefined,
+        via: outer,
+        identity: await identify(),
+        identifyAgain: identify,
       },
       context,
     );

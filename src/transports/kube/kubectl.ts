@@ -1,5 +1,6 @@
 // This file reaches pods through the user's kubectl, so that every login plug-in works.
 import { ignore } from '../../base/async';
+import type { DeviceIdentity } from '../../base/device-identity';
 import { askProgram, commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
 import { adviceFor, type KnownFailure } from '../device-text';
@@ -11,6 +12,7 @@ import {
   type TransportContext,
 } from '../transport';
 import { parsePod } from './address';
+import { identifyContext } from './context';
 
 const installAdvice = 'Install it, or give its path in the setting devicefs.kubectl.path.';
 
@@ -34,7 +36,7 @@ const failures: readonly KnownFailure[] = [
     'The account may not do this. Ask the administrator for the right to list pods and to create pods/exec.',
   ],
   [
-    /context .*(does not exist|not found)/i,
+    /context .*(does not exist|not found)|cannot locate context/i,
     'invalid',
     'The kubeconfig has no such context. "kubectl config get-contexts" lists them.',
   ],
@@ -126,12 +128,14 @@ export function kubeTransport(context: TransportContext): Transport {
     'kube',
     {
       listBranch,
-      async routeTo(host) {
+      async routeTo(host, pinned) {
         const { context: named, namespace, pod, container } = parsePod(host);
-        // After a `kubectl config use-context`, further shells would reach a pod of the same name in another cluster.
-        const cluster =
-          named ??
-          (await ask('config', 'view', '--minify', '--output=jsonpath={.current-context}').catch(ignore));
+        // If the pinned context is gone, the current one lets the refusal name both.
+        const identity =
+          (pinned && (await identifyContext(ask, pinned.context).catch(ignore))) ??
+          (await identifyContext(ask, named));
+        const cluster = identity.context;
+        const identifyAgain = (): Promise<DeviceIdentity> => identifyContext(ask, cluster);
         const words = (inner: readonly string[], hasPty: boolean): string[] => [
           ...[program(), ...(cluster ? [`--context=${cluster}`] : []), `--namespace=${namespace}`],
           ...[
@@ -143,7 +147,7 @@ export function kubeTransport(context: TransportContext): Transport {
             ...inner,
           ],
         ];
-        return commandRoute({ words, installAdvice, explain }, context);
+        return commandRoute({ words, installAdvice, explain, identity, identifyAgain }, context);
       },
     },
     context,

@@ -2,6 +2,7 @@ import type { Connection, TransportContext } from '../transport';
 import type { ConnectionScope } from './connection-scope';
 import type { LoginMessages } from './login-messages';
 import type { LoginDialogue } from './trust/dialogue';
+import type { HostKey } from './trust/host-identity';
 
 /** `Attempt` is what either client works with while it connects. */
 export interface Attempt {
@@ -20,4 +21,4 @@ export interface Attempt {
 export type Streams = Required<
   Pick<Connection, 'openShell' | 'openSftp' | 'openTerminal' | 'lastErrorOutput'>
 > &
-  Pick<Connection, 'isOpenSsh'>;
+  Pick<Connection, 'isOpenSsh'> & { readonly hostKey?: HostKey };

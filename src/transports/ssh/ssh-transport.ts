@@ -1,3 +1,4 @@
+import { switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { messageOf } from '../../base/error-details';
 import type { SentSecrets } from '../../base/sent-secrets';
 import { lastPart, quoteDevice, sentences } from '../device-text';
@@ -24,6 +25,7 @@ import { asConnectionError, cancelled } from './errors';
 import { LoginMessages } from './login-messages';
 import { hasUserMaster, reachUserMaster } from './system/user-master';
 import { LoginDialogue } from './trust/dialogue';
+import { identifyHost } from './trust/host-identity';
 import { SecretCache } from './trust/secret-cache';
 
 /**
@@ -58,7 +60,9 @@ export class SshTransport implements Transport {
 
   async connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection & Streams> {
     const { streams, scope, config, sentSecrets } = await this.openConnection(host, signal, beforeDial);
+    const identity = await identifyHost(config, streams.hostKey);
     return {
+      identity,
       note: remoteCommandNote(config),
       isOpenSsh: streams.isOpenSsh,
       lastErrorOutput: () => streams.lastErrorOutput(),
@@ -67,7 +71,7 @@ export class SshTransport implements Transport {
       openTerminal: (options) =>
         streams.openTerminal(options).catch((error: unknown) => {
           if (!(error instanceof ConnectionError) || error.reason !== 'refused') throw error;
-          return this.terminalOnOwnConnection(host, options, scope);
+          return this.terminalOnOwnConnection(host, identity, options, scope);
         }),
       sentSecrets,
       closed: scope.ended,
@@ -211,14 +215,17 @@ export class SshTransport implements Transport {
   /** `terminalOnOwnConnection` is for a server that allows few channels on one connection. */
   private async terminalOnOwnConnection(
     host: string,
+    identity: DeviceIdentity,
     options: TerminalOptions,
     parent: ConnectionScope,
   ): Promise<Terminal> {
     const parentEnd = new AbortController();
     const withdraw = parent.onEnd(() => parentEnd.abort());
-    const { streams, scope } = await this.openConnection(host, parentEnd.signal).finally(withdraw);
+    const { streams, scope, config } = await this.openConnection(host, parentEnd.signal).finally(withdraw);
     scope.onEnd(parent.onEnd((cause) => scope.end(cause)));
     try {
+      const cause = switchBetween(identity, await identifyHost(config, streams.hostKey));
+      if (cause) throw new ConnectionError('refused', cause);
       const terminal = await streams.openTerminal(options);
       terminal.stream.once('close', () => scope.end(closedByUser()));
       return terminal;

@@ -122,6 +122,7 @@ describeDaemons('images', (rig) => {
       [
         {
           host: image,
+          context: rig.docker.host,
           variant: 'image',
           aliases: [id.slice(7, 19), id.slice(7), id, image.replaceAll(':', '.')],
         },

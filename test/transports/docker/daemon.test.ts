@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
-import { createHash } from 'node:crypto';
-import { mkdirSync, writeFileSync } from 'node:fs';
+import { writeFileSync } from 'node:fs';
 import { createServer as createHttpsServer } from 'node:https';
 import { createServer, type Server } from 'node:net';
 import { join } from 'node:path';
@@ -24,15 +23,7 @@ import {
   useFixtures,
   writeCertificate,
 } from './support';
-
-/** Returns the folder for the context's TLS files. */
-function writeContext(config: string, name: string, Host: string): string {
-  const id = createHash('sha256').update(name).digest('hex');
-  const [meta, tls] = [join(config, 'contexts/meta', id), join(config, 'contexts/tls', id, 'docker')];
-  for (const folder of [meta, tls]) mkdirSync(folder, { recursive: true });
-  writeFileSync(join(meta, 'meta.json'), JSON.stringify({ Name: name, Endpoints: { docker: { Host } } }));
-  return tls;
-}
+import { writeContext } from '../../rig/docker';
 
 describe('Docker: finding the daemon', () => {
   const rig = useFixtures();

@@ -10,6 +10,8 @@ export interface TlsOptions {
 export type DaemonAddress = {
   /** The label is for messages, and is spelled as in DOCKER_HOST. */
   readonly label: string;
+  /** The name of the Docker context that gave the address. */
+  readonly context?: string;
   /** These are sent with each request. They may hold secrets. */
   readonly headers?: Readonly<Record<string, string>>;
 } & (

@@ -70,7 +70,8 @@ async function addressOfContext(configFolder: string, name: string): Promise<Dae
     join(configFolder, 'contexts', 'tls', id, 'docker'),
     !endpoint.SkipTLSVerify,
   );
-  return parseDaemonAddress(endpoint.Host, tls.ca || tls.cert || endpoint.SkipTLSVerify ? tls : undefined);
+  const usesTls = tls.ca || tls.cert || endpoint.SkipTLSVerify;
+  return { ...parseDaemonAddress(endpoint.Host, usesTls ? tls : undefined), context: name };
 }
 
 /** Any value switches these on, even `0`. */

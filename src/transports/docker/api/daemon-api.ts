@@ -2,6 +2,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import pLimit from 'p-limit';
+import type { DeviceIdentity } from '../../../base/device-identity';
 import { ConnectionError, type DialGate, type TransportContext } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
 import type { Dialer } from '../dialers/dialer';
@@ -67,6 +68,25 @@ export class DaemonApi {
   /** `perform` is for a request that is answered with a status alone. */
   perform(method: 'POST' | 'DELETE', path: string, json?: object): Promise<void> {
     return this.request({ method, path, json }, (_response, connection) => void connection.destroy());
+  }
+
+  /**
+   * The address counts, since cloned machines share an id. The id counts, since a tunnel or a linked socket can lead
+   * elsewhere. Podman makes up an id for each answer, and a proxy may forbid asking.
+   */
+  async identify(): Promise<DeviceIdentity> {
+    const { label, context } = this.address;
+    const info = await this.query<{ ID?: string }>('GET', '/info').catch((error: unknown) => {
+      if (!(error instanceof DaemonRefusal)) throw error;
+    });
+    const id = this.isPodman ? undefined : info?.ID;
+    const where = `${label}${id ? `, id ${id.slice(0, 8)}` : ''}`;
+    return {
+      key: id ? `${label} ${id}` : label,
+      aliases: [label],
+      label: context ? `the Docker context "${context}" (${where})` : `the Docker daemon at ${where}`,
+      context: label,
+    };
   }
 
   listContainers(): Promise<ContainerSummary[]> {

@@ -13,6 +13,7 @@ import { sshPlatform } from '../platform';
 import { onLines } from '../processes';
 import { RecentLines } from '../../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
+import type { HostKey } from '../trust/host-identity';
 import { HostKeyCheck } from '../trust/host-key-check';
 import { channelEnd, channelStream, closeRefusedChannels } from './channels';
 import { dial } from './dial';
@@ -53,8 +54,8 @@ export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver
   };
   let through: Client | undefined;
   for (const jump of jumps) through = (await logIn(jump, through)).client;
-  const { client, trust, isOpenSsh } = await logIn(target, through);
-  return new BuiltinStreams(client, route.target, attempt, trust === 'trusted', isOpenSsh);
+  const { client, trust, isOpenSsh, hostKey } = await logIn(target, through);
+  return new BuiltinStreams(client, route.target, attempt, trust === 'trusted', isOpenSsh, hostKey);
 }
 
 type Purpose = 'a shell' | 'SFTP' | 'a terminal';
@@ -68,6 +69,7 @@ class BuiltinStreams implements Streams {
     private readonly attempt: Attempt,
     private readonly mayForwardAgent: boolean,
     readonly isOpenSsh: boolean,
+    readonly hostKey: HostKey | undefined,
   ) {}
 
   async openShell(): Promise<Duplex> {

@@ -4,8 +4,11 @@ import { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { advice, asConnectionError, NeedsSystemSsh } from '../errors';
+import type { HostKey } from '../trust/host-identity';
 import type { HostKeyCheck, HostTrust } from '../trust/host-key-check';
+import { fingerprintOf } from '../trust/known-hosts';
 import { Watchdog } from '../watchdog';
+import { keyTypeOf } from '../wire-format';
 import { chooseAlgorithms } from './algorithms';
 import { reuseBuffers } from './buffer-reuse';
 import { dialTimeoutMs, type Wire } from './dial';
@@ -57,7 +60,7 @@ export class Handshake {
     this.login = new Login(ssh2, hop.config, attempt, hop.canHandOver);
   }
 
-  async run(): Promise<{ client: Client; trust: HostTrust; isOpenSsh: boolean }> {
+  async run(): Promise<{ client: Client; trust: HostTrust; isOpenSsh: boolean; hostKey?: HostKey }> {
     const { client, watchdog } = this;
     const { config, hostKeys, wire } = this.hop;
     const { context, scope, dialogue, messages } = this.attempt;
@@ -102,7 +105,11 @@ export class Handshake {
     watchdog.watch(seconds * (count + 1) * 1000, 'lost');
     context.log.debug(`Logged in as ${config.label}.`);
     await dialogue.accept();
-    return { client, trust, isOpenSsh: /^SSH-2\.0-OpenSSH_\d/m.test(this.greeting) };
+    const hostKey = this.hostKey && {
+      type: keyTypeOf(this.hostKey),
+      fingerprint: fingerprintOf(this.hostKey),
+    };
+    return { client, trust, hostKey, isOpenSsh: /^SSH-2\.0-OpenSSH_\d/m.test(this.greeting) };
   }
 
   private listen(): void {

@@ -76,11 +76,14 @@ export class HostConfig {
     return this.text('proxyjump') ?? this.text('proxycommand');
   }
 
+  get address(): string {
+    return formatDestination({ user: this.user, host: this.hostname, port: this.port });
+  }
+
   /** `account` tells accounts apart. One private address may be many devices, behind different proxies. */
   get account(): string {
-    const address = formatDestination({ user: this.user, host: this.hostname, port: this.port });
     const alias = this.text('hostkeyalias');
-    return `${address}${alias ? ` as ${alias}` : ''}${this.proxy ? ` via ${this.expand(this.proxy)}` : ''}`;
+    return `${this.address}${alias ? ` as ${alias}` : ''}${this.proxy ? ` via ${this.expand(this.proxy)}` : ''}`;
   }
 
   get hostKeyPolicy(): HostKeyPolicy {

@@ -3,6 +3,7 @@ import type { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import { onLines, startProgram, type LocalProgram } from '../processes';
 import { RecentLines } from '../../recent-lines';
+import { hostKeyIn, type HostKey } from '../trust/host-identity';
 import { explainFailure, sshOwnWords } from './failure';
 
 /** The last kind lists the channels, as the continuation of a debug line. */
@@ -14,6 +15,8 @@ export class SshProcess {
   readonly program: LocalProgram;
   /** `complaints` holds what is not a debug line: the words of ssh, of a proxy or of the device. */
   readonly complaints = new RecentLines();
+  /** The last key that ssh has named. A talkative ProxyCommand names its own host's first. */
+  hostKey: HostKey | undefined;
   private readonly lines = new EventEmitter().setMaxListeners(0);
 
   constructor({ scope, context, dialogue }: Attempt, command: readonly string[], env: NodeJS.ProcessEnv) {
@@ -28,7 +31,9 @@ export class SshProcess {
         this.complaints.add(words);
         this.lines.emit('complaint', words);
       }
-      if (debug) this.lines.emit('progress', debug);
+      if (!debug) return;
+      this.hostKey = hostKeyIn(debug) ?? this.hostKey;
+      this.lines.emit('progress', debug);
     });
   }
 

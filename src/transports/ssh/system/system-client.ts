@@ -8,6 +8,7 @@ import type { HostConfig } from '../config/host-config';
 import { sshPlatform } from '../platform';
 import { RecentLines } from '../../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
+import type { HostKey } from '../trust/host-identity';
 import { Askpass } from './askpass';
 import { startMaster } from './own-master';
 import { RemotePty } from '../../remote-pty';
@@ -86,6 +87,10 @@ class SystemStreams implements Streams {
     private readonly sharing: Sharing,
   ) {}
 
+  get hostKey(): HostKey | undefined {
+    return this.sharing.master?.hostKey;
+  }
+
   async openShell(): Promise<Duplex> {
     return this.opened('a shell', this.start(['-T', '-a'], startShell));
   }
@@ -159,7 +164,11 @@ class SystemStreams implements Streams {
       void ssh.program.ended.then(() => setTimeout(() => resolve(false), 50));
     });
     try {
-      if (await scope.race(verdict, context.settings().timeoutMs)) return stream;
+      const isAccepted = await scope.race(verdict, context.settings().timeoutMs);
+      // A stream that logs in by itself reads the ssh config again, which may have been edited.
+      if (ssh.hostKey && ssh.hostKey.fingerprint !== this.hostKey?.fingerprint)
+        scope.end(new ConnectionError('lost', 'The address now leads to another host key.'));
+      else if (isAccepted) return stream;
       // After `ssh -O stop`, a master lives on and takes no new streams.
       if (!master && !(await hasUserMaster(this.config))) scope.end(masterEnded());
       throw scope.cause ?? new ConnectionError('refused', `The device refused ${what}.`);

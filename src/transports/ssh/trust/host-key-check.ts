@@ -47,9 +47,13 @@ export class HostKeyCheck {
     return [...this.known, ...this.knownWithoutPort].some(({ marker }) => marker === '@cert-authority');
   }
 
-  get knownTypes(): string[] {
+  get knownKeys(): Buffer[] {
     const keys = this.plainKeys.length > 0 ? this.plainKeys : this.knownWithoutPort;
-    return keys.filter(({ marker }) => !marker).map(({ key }) => keyTypeOf(key));
+    return keys.filter(({ marker }) => !marker).map(({ key }) => key);
+  }
+
+  get knownTypes(): string[] {
+    return this.knownKeys.map(keyTypeOf);
   }
 
   async verify(key: Buffer, attempt: Attempt): Promise<HostTrust> {

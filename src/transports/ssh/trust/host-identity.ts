@@ -1,0 +1,43 @@
+import type { DeviceIdentity } from '../../../base/device-identity';
+import type { HostConfig } from '../config/host-config';
+import { keyTypeOf } from '../wire-format';
+import { HostKeyCheck } from './host-key-check';
+import { fingerprintOf } from './known-hosts';
+
+/** The key that a server has proven to hold. */
+export interface HostKey {
+  readonly type: string;
+  readonly fingerprint: string;
+}
+
+/**
+ * An SSH device is a user on a host key, so it stays the same when its address changes. The two clients may choose
+ * different types of key, so the known keys of other types are aliases. A user's ControlMaster shows no key, and
+ * leaves only the address.
+ */
+export async function identifyHost(config: HostConfig, shown: HostKey | undefined): Promise<DeviceIdentity> {
+  const keyOf = (fingerprint: string): string => `${config.user} ${fingerprint}`;
+  const known = await HostKeyCheck.load(config).then(
+    (check) => check.knownKeys,
+    () => [],
+  );
+  const others = known
+    .filter((key) => keyTypeOf(key) !== shown?.type)
+    .map(fingerprintOf)
+    .map(keyOf);
+  const address = config.address;
+  return shown
+    ? {
+        key: keyOf(shown.fingerprint),
+        aliases: [address, ...others],
+        label: `${address} (host key ${shown.fingerprint})`,
+      }
+    : { key: address, aliases: others, label: address };
+}
+
+/** Reads the debug line in which the system's ssh names the server's key or certificate. */
+export function hostKeyIn(line: string): HostKey | undefined {
+  const [, type, fingerprint] =
+    /Server host (?:key|certificate): (\S+?)(?:-cert-v01@openssh\.com)? (SHA256:[\w+/]+)/.exec(line) ?? [];
+  return type && fingerprint ? { type, fingerprint } : undefined;
+}
