@@ -1,42 +1,22 @@
 import assert from 'node:assert/strict';
 import { chownSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createVSIX } from '@vscode/vsce';
-import { Cleanup } from '../rig/cleanup';
 import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
+import { packageOtherExtension } from '../rig/other-extension';
 import { startSshd, type SshDevice } from '../rig/sshd';
 import { writeTree } from '../rig/tree';
 
-async function packageRival(): Promise<string> {
-  const folder = new Cleanup().temporaryFolder('rival');
-  const manifest = { name: 'rival', publisher: 'test', version: '1.0.0', engines: { vscode: '^1.105.0' } };
-  writeTree(folder, {
-    'package.json': JSON.stringify({
-      ...manifest,
-      main: 'main.js',
-      files: ['main.js'],
-      activationEvents: ['*'],
-    }),
-    'main.js': `const vscode = require('vscode');
-      exports.activate = () => {
-        const provider = { onDidChangeFile: new vscode.EventEmitter().event };
-        for (const method of ['watch', 'stat', 'readDirectory', 'createDirectory', 'readFile', 'writeFile', 'delete', 'rename'])
-          provider[method] = () => { throw new Error('The rival was asked.'); };
-        vscode.workspace.registerFileSystemProvider('ssh', provider);
-        vscode.window.setStatusBarMessage('rival is active');
-      };`,
-  });
-  const packagePath = join(folder, 'rival.vsix');
-  const unasked = {
-    dependencies: false,
-    allowStarActivation: true,
-    allowMissingRepository: true,
-    skipLicense: true,
-  };
-  await createVSIX({ cwd: folder, packagePath, ...unasked });
-  return packagePath;
-}
+const packageRival = () =>
+  packageOtherExtension(
+    'rival',
+    `
+    const provider = { onDidChangeFile: new vscode.EventEmitter().event };
+    for (const method of ['watch', 'stat', 'readDirectory', 'createDirectory', 'readFile', 'writeFile', 'delete', 'rename'])
+      provider[method] = () => { throw new Error('The rival was asked.'); };
+    vscode.workspace.registerFileSystemProvider('ssh', provider);
+    vscode.window.setStatusBarMessage('rival is active');`,
+  );
 
 describe('beside another extension that owns ssh', function () {
   this.timeout(240_000);

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { chmodSync, existsSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';
+import { mock } from 'node:test';
 import * as vscode from 'vscode';
+import { waitUntil } from '../rig/processes';
 import { devices } from './rig';
 import { append, deviceOfKind, failsWith, revertAndClose, scratchIn } from './support';
 
@@ -47,6 +49,73 @@ for (const device of devices) {
     });
   });
 }
+
+describe('the offer to overwrite', () => {
+  let offers: ((button: string) => void)[];
+  let t: ReturnType<typeof scratchIn>;
+  let document: vscode.TextDocument;
+  const onDevice = () => readFileSync(t.at('conf'), 'utf8');
+
+  /** Saves in vain, and resolves to the buttons of the offer that follows. */
+  async function conflict() {
+    const before = offers.length;
+    assert.equal(await document.save(), false);
+    await waitUntil('an offer shows', () => offers.length > before);
+    return offers[before];
+  }
+
+  beforeEach(async () => {
+    offers = [];
+    mock.method(vscode.window, 'showWarningMessage', () => new Promise((resolve) => offers.push(resolve)));
+    t = scratchIn(deviceOfKind('board'));
+    t.write('conf', 'port=1');
+    document = (await vscode.window.showTextDocument(t.uri('conf'))).document;
+    await append(document, ' mine');
+    t.write('conf', 'port=2');
+  });
+
+  afterEach(async () => {
+    mock.restoreAll();
+    await revertAndClose(document);
+  });
+
+  it('covers one save', async () => {
+    (await conflict())('Overwrite');
+    await waitUntil('it is saved', () => !document.isDirty);
+    assert.equal(onDevice(), 'port=1 mine');
+    await append(document, '!');
+    t.write('conf', 'port=3 ours');
+    await conflict();
+    assert.equal(onDevice(), 'port=3 ours');
+  });
+
+  for (const later of ['port=3', 'a longer text'])
+    it(`does not cover "${later}", which came after it was shown`, async () => {
+      const press = await conflict();
+      t.write('conf', later);
+      press('Overwrite');
+      await waitUntil('it asks again', () => offers.length === 2);
+      assert.equal(onDevice(), later);
+      offers[1]('Overwrite');
+      await waitUntil('it is saved', () => !document.isDirty);
+    });
+
+  it('does nothing once the editor has been reverted', async () => {
+    const press = await conflict();
+    await vscode.commands.executeCommand('workbench.action.files.revert');
+    press('Overwrite');
+    await append(document, ' again');
+    t.write('conf', 'port=3');
+    await conflict();
+    assert.equal(onDevice(), 'port=3');
+  });
+
+  it('comes again at each Ctrl+S, while the earlier one is hidden', async () => {
+    await conflict();
+    (await conflict())('Overwrite');
+    await waitUntil('it is saved', () => !document.isDirty);
+  });
+});
 
 describe('guards against what VS Code would lose', () => {
   const full = deviceOfKind('full');

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Locator, Page } from 'playwright-core';
+import { treeOnDisk } from './assertions';
 import { openLoggedInPage } from './browser';
 import { Cleanup } from './cleanup';
 import { startCodeServer } from './code-server';
@@ -66,6 +68,16 @@ export class EditorWindow {
       this.page.waitForEvent('load', pageLoad),
       this.runCommand('Developer: Reload Window'),
     ]);
+  }
+
+  /** VS Code stores unsaved edits a moment after the last key, and a browser's reload does not wait for that. */
+  waitForBackup(text: string): Promise<void> {
+    const backups = join(this.profile.userData, 'User/Backups');
+    return waitUntil(
+      'the edits are backed up',
+      () =>
+        existsSync(backups) && Object.values(treeOnDisk(backups)).some((content) => content.includes(text)),
+    );
   }
 
   async runCommand(title: string): Promise<void> {

@@ -1,112 +1,214 @@
 import * as vscode from 'vscode';
-import { during, FileError, isConnectionFailure } from '../../base/file-error';
-import type { SaveRules } from '../../engines/extensions';
+import { isSameDevice, switchBetween, type DeviceIdentity } from '../../base/device-identity';
+import { during, FileError, isConnectionFailure, unlessMissing } from '../../base/file-error';
+import { KeyedMutex } from '../../base/keyed-mutex';
+import type { Device } from '../../devices/device';
+import type { SaveRules, Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import { versionOf } from '../../engines/versions';
+import { readFile } from '../../files/read';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
 import { withoutLinks } from '../ui/plain-text';
 import type { Services } from '../ui/services';
-import { documentOf, type EditorVersions } from './editor-versions';
+import type { Baseline, EditorVersions } from './editor-versions';
+import { editorsOf, showsBytes, type Editor } from './editors';
 
-type OfferKind = 'overwrite' | 'retry';
-
-const offerKey = (kind: OfferKind, uri: vscode.Uri): string => `${kind} ${uri.toString()}`;
 const retryLabels = { sudo: 'Retry with sudo', root: 'Retry as root' };
 
+/** A save of a text document that VS Code has announced, and whose write has not come. */
+interface AnnouncedSave {
+  firstStat?: vscode.FileStat;
+  lastStat?: vscode.FileStat;
+  /** What VS Code found in the attempt before, at which it stopped and asked. */
+  readonly askedAbout?: vscode.FileStat;
+}
+
+/** What the user was shown in a conflict, and so may overwrite. No version means that there was no file. */
+interface Shown {
+  readonly version?: Version;
+  readonly identity?: DeviceIdentity;
+}
+
+/** The user's answer to an offer. It holds for one save. */
+interface Consent {
+  readonly overwrites?: Shown;
+  readonly rootEngine?: FileEngine;
+}
+
 /**
- * `EditorSaves` saves for the provider. After a refused save it offers Compare, Overwrite or a retry as root, as VS
- * Code does only for local files.
+ * Saves for the provider, and refuses an editor's write over a version or a device that the editor did not start from.
+ * It then offers Compare, Overwrite or a retry as root, as VS Code does only for local files. All maps are by URI.
  */
 export class EditorSaves {
-  private readonly offers = new Map<string, Promise<void>>();
-  /** For each document, `rootEngines` holds the engine that its next write, and no other, goes through. */
-  private readonly rootEngines = new Map<string, FileEngine>();
+  private readonly announced = new Map<string, AnnouncedSave>();
+  private readonly consents = new Map<string, Consent>();
+  private readonly answers = new KeyedMutex();
+  private readonly offers = new Map<string, { readonly reason: string; readonly baseline?: Baseline }>();
 
   constructor(
     private readonly services: Services,
     private readonly versions: EditorVersions,
   ) {}
 
-  /** Pressing Ctrl+S asks for the device, so a login that was cancelled earlier is offered again. */
-  start(): vscode.Disposable {
+  start(): vscode.Disposable[] {
     const { devices, uris } = this.services;
-    return vscode.workspace.onWillSaveTextDocument((event) => {
-      if (event.reason !== vscode.TextDocumentSaveReason.Manual || !uris.isOurs(event.document.uri)) return;
-      // An offer that has slipped into the notification centre is made again.
-      this.offers.delete(offerKey('retry', event.document.uri));
-      event.waitUntil(
-        devices.deviceOf(uris.toPath(event.document.uri)).then(({ connector }) => connector.resume()),
-      );
-    });
+    return [
+      vscode.workspace.onWillSaveTextDocument((event) => {
+        const { uri } = event.document;
+        if (!uris.isOurs(uri)) return;
+        this.announced.set(uri.toString(), { askedAbout: this.announced.get(uri.toString())?.firstStat });
+        if (event.reason !== vscode.TextDocumentSaveReason.Manual) return;
+        // Ctrl+S repeats an offer that has slipped into the notification centre, and a login that was cancelled.
+        this.offers.delete(uri.toString());
+        event.waitUntil(devices.deviceOf(uris.toPath(uri)).then(({ connector }) => connector.resume()));
+      }),
+      this.versions.onDidShow(({ uri }) => this.announced.delete(uri.toString())),
+    ];
+  }
+
+  /**
+   * Before a save, VS Code asks about a file of another size, and makes the folders of a missing one. Neither may happen
+   * after our own Overwrite, or on another device, so then the editor's own version stands in for the device's stat.
+   */
+  async stat(uri: vscode.Uri, path: FilePath, onDevice: Promise<vscode.FileStat>): Promise<vscode.FileStat> {
+    const save = this.announced.get(uri.toString());
+    const overwrites = this.consents.get(uri.toString())?.overwrites;
+    if (!save && !overwrites) return onDevice;
+    const stat = await unlessMissing(onDevice);
+    if (save) Object.assign(save, { firstStat: save.firstStat ?? stat, lastStat: stat });
+    const editor = editorsOf(uri).find(({ isDirty }) => isDirty);
+    const baseline = editor && this.versions.baselineOf(editor);
+    const { identity } = (await this.services.devices.deviceOf(path)).connector;
+    const isOursToAsk = overwrites ? overwrites.version : !isSameDevice(baseline?.identity, identity);
+    const [own] = baseline?.versions ?? [];
+    if (!own || !isOursToAsk) return onDevice;
+    return { type: vscode.FileType.File, ctime: 0, mtime: own.modified ?? 0, size: own.size };
   }
 
   async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<FileInfo> {
-    const expected = await this.versions.expectedFor(uri, data);
-    const rootEngine = this.rootEngines.get(uri.toString());
-    this.rootEngines.delete(uri.toString());
+    const { devices } = this.services;
+    const editor = await this.editorThatSaves(uri, data);
+    if (!editor) return (await saveFile(devices, path, data, rules)).info;
+
+    const { overwrites, rootEngine } = this.consents.get(uri.toString()) ?? {};
+    const baseline = this.versions.baselineOf(editor);
+    const checks = overwrites ? rulesToOverwrite(overwrites) : { expected: this.expected(uri, baseline) };
+    this.consents.delete(uri.toString());
+    this.announced.delete(uri.toString());
+    const device = await devices.deviceOf(path);
     try {
-      const { info } = await saveFile(this.services.devices, path, data, { ...rules, expected }, rootEngine);
-      this.versions.didWrite(uri, data, info);
+      await during('save', path, requireDevice(device, (overwrites ?? baseline)?.identity));
+      const { info } = await saveFile(devices, path, data, { ...rules, ...checks }, rootEngine);
+      this.versions.didSave(editor, data, info, device);
       return info;
     } catch (failure) {
       const error = FileError.from(failure);
-      this.versions.didFailToWrite(uri, isConnectionFailure(failure) ? data : undefined);
-      if (error.reason === 'changed') void this.once('overwrite', uri, () => this.offerOverwrite(uri, path));
-      if (error.reason === 'permission' && !rootEngine && documentOf(uri)?.isDirty)
-        void this.once('retry', uri, () => this.offerRetryAsRoot(uri, path));
+      if (isConnectionFailure(failure)) this.versions.mayHaveSaved(editor, data);
+      if (error.reason === 'changed')
+        void this.offer(editor, error, () => this.offerOverwrite(editor, path, device));
+      if (error.reason === 'permission' && !rootEngine && editor.isDirty)
+        void this.offer(editor, error, () => this.offerRetryAsRoot(editor, path, device));
       throw error;
     }
   }
 
-  private async offerOverwrite(uri: vscode.Uri, path: FilePath): Promise<void> {
-    const message = withoutLinks(
-      `${path.displayName()} has changed since you opened it. Your edits are not saved yet.`,
-    );
+  /** Gives undefined for another program's write, which is a change on the device like any other. */
+  private async editorThatSaves(uri: vscode.Uri, data: Uint8Array): Promise<Editor | undefined> {
+    const editors = editorsOf(uri);
+    if (this.announced.has(uri.toString()) && editors[0]?.document) return editors[0];
+    const unsaved = editors.find(({ isDirty }) => isDirty);
+    // "Save without Formatting" is not announced, and is known by its content.
+    return !unsaved?.document || (await showsBytes(unsaved.document, data)) ? unsaved : undefined;
+  }
+
+  /** What the file must still hold, or undefined where the user has chosen to overwrite it. */
+  private expected(uri: vscode.Uri, baseline: Baseline | undefined): readonly Version[] | undefined {
+    const resolution = vscode.workspace.getConfiguration('files', uri).get('saveConflictResolution');
+    if (resolution === 'overwriteFileOnDisk') return undefined;
+    const [own] = baseline?.versions ?? [];
+    const { lastStat: now, askedAbout } = this.announced.get(uri.toString()) ?? {};
+    // VS Code stops at a newer file of another size, so a write that still comes follows its own Overwrite button.
+    const wasAsked = own?.modified !== undefined && now && now.mtime > own.modified && now.size !== own.size;
+    const isAsShown = now?.mtime === askedAbout?.mtime && now?.size === askedAbout?.size;
+    return wasAsked && isAsShown ? undefined : baseline?.versions;
+  }
+
+  private async offerOverwrite(editor: Editor, path: FilePath, device: Device): Promise<void> {
+    const baseline = this.versions.baselineOf(editor);
     for (;;) {
-      const choice = await vscode.window.showWarningMessage(message, 'Compare', 'Overwrite');
-      if (choice === 'Overwrite') {
-        this.versions.allowOverwrite(uri);
-        await this.saveAfter('overwrite', uri);
-      }
-      if (choice !== 'Compare') return;
-      await vscode.commands.executeCommand('workbench.files.action.compareWithSaved', uri);
+      const content = await unlessMissing(readFile(this.services.devices, path));
+      const shown = { version: content && versionOf(content.data), identity: device.connector.identity };
+      const cause = switchBetween(baseline?.identity, shown.identity);
+      const problem = cause
+        ? `${path.displayName()} was opened on another device. ${cause}`
+        : `${path.displayName()} has changed since you opened it.`;
+      const wayBack = cause
+        ? 'To save them on the first, switch back and run "Device FS: Disconnect from Device".'
+        : '';
+      const message = withoutLinks(`${problem} Your edits are not saved yet. ${wayBack}`.trim());
+      const buttons = editor.document && content ? ['Compare', 'Overwrite'] : ['Overwrite'];
+      const choice = await vscode.window.showWarningMessage(message, ...buttons);
+      if (!choice || this.versions.baselineOf(editor) !== baseline) return;
+      if (choice === 'Overwrite') return this.saveWith(editor, { overwrites: shown });
+      await vscode.commands.executeCommand('workbench.files.action.compareWithSaved', editor.uri);
     }
   }
 
-  private async offerRetryAsRoot(uri: vscode.Uri, path: FilePath): Promise<void> {
-    const device = await this.services.devices.deviceOf(path);
+  private async offerRetryAsRoot(editor: Editor, path: FilePath, device: Device): Promise<void> {
     const { asRoot, elevationOf } = await import('../../devices/elevation');
     const elevation = device.connector.current && elevationOf(device.connector.current);
     if (!elevation) return;
     const message = withoutLinks(`You have no permission to write ${path.displayName()}. Save it as root?`);
-    if (!(await vscode.window.showWarningMessage(message, retryLabels[elevation]))) return;
-    if (!documentOf(uri)?.isDirty) return;
+    if (!(await vscode.window.showWarningMessage(message, retryLabels[elevation])) || !isUnsaved(editor))
+      return;
     // The password comes first and the text is taken after it, so that no save hangs while the user types.
-    const saveThrough = async (engine: FileEngine): Promise<void> => {
-      this.rootEngines.set(uri.toString(), engine);
+    await during(
+      'save',
+      path,
+      asRoot(device, (rootEngine) => this.saveWith(editor, { rootEngine })),
+    );
+  }
+
+  /** Answers take turns, since VS Code would join a second save to one that is still failing. */
+  private saveWith(editor: Editor, consent: Consent): Promise<void> {
+    const key = editor.uri.toString();
+    return this.answers.run(key, async () => {
+      if (!isUnsaved(editor)) return;
+      // The offer has been taken, so a save that is refused again makes a new one.
+      this.offers.delete(key);
+      this.consents.set(key, consent);
       try {
-        await this.saveAfter('retry', uri);
+        await (editor.document?.save() ?? vscode.workspace.save(editor.uri));
       } finally {
-        this.rootEngines.delete(uri.toString());
+        this.consents.delete(key);
       }
-    };
-    await during('save', path, asRoot(device, saveThrough));
+    });
   }
 
-  /** An offer that was taken no longer counts as shown, so a save that is refused again can repeat it. */
-  private async saveAfter(kind: OfferKind, uri: vscode.Uri): Promise<void> {
-    this.offers.delete(offerKey(kind, uri));
-    await documentOf(uri)?.save();
+  /** Auto save would repeat an offer every second. Only text documents tell it from Ctrl+S. */
+  private async offer(editor: Editor, { reason }: FileError, show: () => Promise<void>): Promise<void> {
+    const key = editor.uri.toString();
+    const [open, offer] = [this.offers.get(key), { reason, baseline: this.versions.baselineOf(editor) }];
+    if (editor.document && open?.reason === reason && open.baseline === offer.baseline) return;
+    this.offers.set(key, offer);
+    await show().catch((error: unknown) => this.services.notices.show(error));
+    if (this.offers.get(key) === offer) this.offers.delete(key);
   }
+}
 
-  /** `once` shows an offer only once at a time, since auto save would repeat it every second. */
-  private async once(kind: OfferKind, uri: vscode.Uri, offer: () => Promise<void>): Promise<void> {
-    const key = offerKey(kind, uri);
-    if (this.offers.has(key)) return;
-    const shown = offer().catch((error) => void this.services.notices.show(error));
-    this.offers.set(key, shown);
-    await shown;
-    if (this.offers.get(key) === shown) this.offers.delete(key);
-  }
+function rulesToOverwrite({ version }: Shown): Partial<SaveRules> {
+  return version ? { expected: [version] } : { overwrite: false };
+}
+
+async function requireDevice(device: Device, identity: DeviceIdentity | undefined): Promise<void> {
+  if (!identity) return;
+  await device.session();
+  const cause = switchBetween(identity, device.connector.identity);
+  if (cause) throw new FileError('changed', `It was opened on another device. ${cause}`);
+}
+
+function isUnsaved({ key, uri }: Editor): boolean {
+  return editorsOf(uri).some((editor) => editor.key === key && editor.isDirty);
 }

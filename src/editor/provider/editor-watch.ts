@@ -6,7 +6,8 @@ import type { Watcher } from '../../files/watch/watcher';
 import type { QtcTree } from '../ui/qtc-tree';
 import type { Services } from '../ui/services';
 import { isVirtual } from '../ui/uris';
-import { documentOf, type EditorVersions } from './editor-versions';
+import type { EditorVersions } from './editor-versions';
+import { documentOf } from './editors';
 
 /**
  * `EditorWatch` tells the watcher which files VS Code watches and shows, and makes VS Code notice changes that keep

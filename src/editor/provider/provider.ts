@@ -16,8 +16,9 @@ import { CallHistory } from './call-history';
 import { ChangeEvents } from './change-events';
 import { Deletes, type DeleteOptions } from './deletes';
 import { EditorSaves } from './editor-saves';
-import { documentOf, EditorVersions } from './editor-versions';
+import { EditorVersions } from './editor-versions';
 import { EditorWatch } from './editor-watch';
+import { documentOf } from './editors';
 import { FailedLookups } from './failed-lookups';
 import { fileStatOf, fileTypeOf } from './file-stats';
 import { Spellings } from './spellings';
@@ -48,7 +49,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     this.deletes = new Deletes(services, this.history, this.failedLookups);
     this.spellings = new Spellings(services.devices);
     this.tree = new QtcTree(services);
-    this.versions = new EditorVersions(services.context.workspaceState);
+    this.versions = new EditorVersions(services.context.workspaceState, services.devices);
     this.saves = new EditorSaves(services, this.versions);
     this.watching = new EditorWatch(services, this.tree, this.versions);
   }
@@ -58,7 +59,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       ...this.changes.start(),
       ...this.deletes.start(),
       this.spellings.start(),
-      this.saves.start(),
+      ...this.saves.start(),
       ...this.versions.start(),
       ...this.watching.start(),
     ];
@@ -66,20 +67,21 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
 
   stat(uri: vscode.Uri): Promise<vscode.FileStat> {
     return this.serve('look up', uri, async (path) => {
-      let stat: vscode.FileStat | undefined;
       try {
         this.history.didStat(uri);
-        stat =
+        const stat =
           (await this.tree.stat(uri)) ??
-          (await this.spellings.checked(uri, path, fileStatOf(this.services.devices, path)));
+          (await this.saves.stat(
+            uri,
+            path,
+            this.spellings.checked(uri, path, fileStatOf(this.services.devices, path)),
+          ));
         this.failedLookups.statEnded(uri, true);
         return this.watching.withAdjustedTime(uri, stat);
       } catch (error) {
         this.failedLookups.statEnded(uri, isAbsence(error));
         this.deletes.didFail(uri, error);
         throw error;
-      } finally {
-        this.versions.didStat(uri, stat);
       }
     });
   }
@@ -112,7 +114,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       this.spellings.willRead(uri, path);
       const content = await this.deletes.transferring(uri, () => readFile(this.services.devices, path));
       if (await this.trust.withholds(path)) throw await this.trust.refusal(path);
-      this.versions.didRead(uri, content);
+      this.versions.didRead(uri, content, await this.services.devices.deviceOf(path));
       this.history.didRead(uri, content.data.length, content.info);
       // VS Code copies with slice(), which on a Buffer would share the memory.
       return new Uint8Array(content.data.buffer, content.data.byteOffset, content.data.length);
