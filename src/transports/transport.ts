@@ -142,6 +142,8 @@ export interface TerminalSize {
 export interface TerminalOptions extends TerminalSize {
   /** `folder` is a path on the device. Any legal name must stay a name. */
   readonly folder?: string;
+  /** `sh` code without `'` or `!`, which runs first in the shell's process. A login that takes no command skips it. */
+  readonly prelude?: string;
   /** This `sh` code runs in place of the interactive shell. */
   readonly code?: string;
   /** `isPlainLogin` sends no command and so enters no folder, for a login shell that cannot start `sh`. */

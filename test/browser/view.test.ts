@@ -141,6 +141,26 @@ describe('the Devices view and the terminal', function () {
     await position('Ln 3, Col 2');
   });
 
+  it('opens the file that a line meant where the shell reports no folder, or else asks', async () => {
+    const focusTerminal = () => window.page.locator('.terminal-wrapper.active .xterm').click();
+    const shows = (text: string) =>
+      window.page.locator('.editor-instance .view-line', { hasText: text }).waitFor();
+    writeTree(inHome('app/src'), { Makefile: 'outer', 'sub/Makefile': 'inner' });
+    await focusTerminal();
+    await enter('clear');
+    await terminal().getByText('main.c:3:2').first().waitFor({ state: 'detached' });
+    await enter('cd sub; grep -Hn . Makefile');
+    await followLink('Makefile:1:inner');
+    await shows('inner');
+    await focusTerminal();
+    await enter('(cd .. && grep -Hn . Makefile)');
+    await followLink('Makefile:1:outer');
+    await window.quickInput.getByText(inHome('app/src/sub/Makefile')).waitFor();
+    await window.screenshot('terminal-link-choice');
+    await window.quickInput.getByText(inHome('app/src/Makefile')).click();
+    await shows('outer');
+  });
+
   it('shows a lost connection everywhere, tries again on a click, and comes back by itself', async () => {
     await window.page.emulateMedia({ colorScheme: 'dark' });
     relay.isRefusing = true;

@@ -3,6 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { mock } from 'node:test';
 import * as vscode from 'vscode';
+import type { DeviceTerminal } from '../../src/editor/terminal/device-terminal';
 import { run, waitUntil } from '../rig/processes';
 import { qtDevicesXml } from '../rig/qt-devices-xml';
 import { devices } from './rig';
@@ -123,6 +124,21 @@ describe('Open Terminal on Device', () => {
       await waitUntil('the terminal has ended', () => terminal.exitStatus !== undefined);
       assert.match(readFileSync(scratch.at(`${name}/made`), 'utf8'), /^\/dev\/pts\//);
       assert.equal(terminal.exitStatus?.code, 7);
+    });
+
+    it(`learns the shell's folder from its process on ${place.name}`, async () => {
+      const scratch = scratchIn(place);
+      scratch.mkdir('sub');
+      await vscode.commands.executeCommand('devicefs.openTerminal', scratch.uri());
+      const terminal = vscode.window.terminals.at(-1)!;
+      const { pty } = terminal.creationOptions as { pty: DeviceTerminal };
+      terminal.sendText('cd s*; touch made');
+      await waitUntil(
+        'the command has run',
+        () => existsSync(scratch.at('sub/made')) && pty.history?.processId,
+      );
+      assert.equal((await pty.folderOfShell())?.path, scratch.at('sub'));
+      terminal.dispose();
     });
   }
 });

@@ -6,7 +6,7 @@ import type { Device } from '../../devices/device';
 import type { FilePath } from '../../path/file-path';
 import type { Terminal, TerminalSize } from '../../transports/transport';
 import { asTerminalNote, outputOf } from '../ui/terminal-output';
-import { CurrentFolder } from './current-folder';
+import { announceProcess, FolderHistory } from './folder-history';
 import { chooseStart } from './start-folder';
 import { terminalOpener } from './terminal-opener';
 
@@ -30,7 +30,10 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
   private typedEarly = '';
   private state: 'running' | 'lost' | 'closed' = 'running';
 
-  readonly currentFolder = new CurrentFolder();
+  /** Absent where the device gives no access to files. */
+  history: FolderHistory | undefined;
+  /** A shell that may see another tree, as on a NAS, can mean another file by any path. */
+  seesSameFiles = true;
   readonly onDidWrite = this.output.event;
   readonly onDidClose = this.ending.event;
 
@@ -59,6 +62,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
   }
 
   handleInput(text: string): void {
+    this.history?.readInput(text);
     if (this.remote) this.remote.stream.write(text);
     else if (this.state === 'running') this.typedEarly += text;
     else if (this.state === 'lost' && text === '\r') this.reopen();
@@ -69,12 +73,24 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     this.remote?.resize(size);
   }
 
+  /** Resolves to the folder of the shell's process, on a device that has /proc. */
+  async folderOfShell(): Promise<FilePath | undefined> {
+    const processId = this.remote && this.history?.processId;
+    if (!processId) return undefined;
+    const path = await this.device.read((engine) => engine.readLink(`/proc/${processId}/cwd`)).catch(ignore);
+    return path ? this.folder.withNewPath(path) : undefined;
+  }
+
   private async start(size: TerminalSize): Promise<{ remote: Terminal; mayLackShell: boolean }> {
     if (this.openAlone) return { remote: await this.openAlone(size), mayLackShell: false };
     const session = await this.device.session();
     const open = terminalOpener(session);
     const { remark, ...start } = await chooseStart(session, this.folder.path || undefined);
-    const remote = await open({ ...size, ...start });
+    const remote = await open({ ...size, ...start, prelude: announceProcess });
+    const home = this.folder.withNewPath(session.engine.account.home);
+    const folder = home.resolvePath(start.folder || session.connection?.workingFolder || '.');
+    this.history = new FolderHistory(folder, home);
+    this.seesSameFiles = !remark;
     if (remark) this.say(remark);
     return { remote, mayLackShell: session.engine.name === 'sftp' };
   }
@@ -113,7 +129,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     let tail = '';
     for await (const text of outputOf(remote)) {
       clearTimeout(silence);
-      this.currentFolder.read(text);
+      this.history?.readOutput(text);
       this.output.fire(text);
       tail = (tail + text).slice(-300);
     }

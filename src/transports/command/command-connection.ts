@@ -110,10 +110,11 @@ class CommandConnection implements Connection {
     return this.greet(await this.start());
   }
 
-  async openTerminal({ folder, code, ...size }: TerminalOptions): Promise<Terminal> {
+  async openTerminal({ folder, code, prelude, ...size }: TerminalOptions): Promise<Terminal> {
     const interactive = 'command -v bash >/dev/null && exec bash -i; exec sh -i';
     const steps = [
       this.route.prelude,
+      prelude,
       'export TERM=xterm-256color',
       folder && enterFolder(folder),
       code ?? interactive,

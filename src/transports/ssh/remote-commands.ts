@@ -8,13 +8,13 @@ export const startShell = 'exec sh';
 export const terminalType = 'xterm-256color';
 
 /**
- * `terminalCommand` starts the user's interactive shell, or `code`, in `folder`. `prelude` is `sh` code with no `'`, `!` or
+ * `terminalCommand` starts the user's interactive shell, or `code`, in `folder`. `setUp` is `sh` code with no `'`, `!` or
  * `\\`.
  */
-export function terminalCommand({ folder, code }: TerminalOptions, prelude = ''): string {
+export function terminalCommand({ folder, code, prelude = ':' }: TerminalOptions, setUp = ''): string {
   if (folder !== undefined && isWindowsFolder(folder)) return windowsTerminalCommand(folder);
   const enter = folder === undefined ? '' : `${enterFolder(folder)}; `;
-  return `exec sh -c '${prelude}${enter}${code === undefined ? 'exec "${SHELL:-sh}" -l' : evaluating(code)}'`;
+  return `exec sh -c '${setUp}${prelude}; ${enter}${code === undefined ? 'exec "${SHELL:-sh}" -l' : evaluating(code)}'`;
 }
 
 /** The server's shell is cmd.exe or PowerShell. A name that either would interpret travels encoded. */

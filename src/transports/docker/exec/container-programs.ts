@@ -45,7 +45,7 @@ export class ContainerPrograms {
   async openTerminal(options: TerminalOptions): Promise<Terminal> {
     const enter = options.folder ? `${assignPath('folder', options.folder)}; cd -- "$folder"; ` : '';
     const { stream, execId } = await this.start(
-      enter +
+      `${options.prelude ?? ':'}; ${enter}` +
         (options.code === undefined
           ? 'command -v bash >/dev/null && exec bash; exec "$@"'
           : evaluating(options.code)),
