@@ -44,10 +44,8 @@ export function transportHandler(transport: Transport, context: DevicesContext):
         closed: connection.closed,
         close,
       };
-      if (connection.note) {
-        log.info(connection.note);
-        context.prompter.tellOnce?.(connection.note);
-      }
+      // A note is not logged, since it may quote a command of the user's that holds a password.
+      if (connection.note) context.prompter.tellOnce?.(connection.note);
       if (choice.noShellReason) log.info(choice.noShellReason);
       return session;
     } catch (error) {

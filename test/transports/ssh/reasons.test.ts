@@ -173,7 +173,10 @@ for (const sshClient of clients) {
       const device = await sshd();
       const told: string[] = [];
       const sshConfig = `${device.configEntry('dev')}RemoteCommand sudo -iu app\nRequestTTY force`;
-      await product({ sshConfig, prompter: { tellOnce: (text) => void told.push(text) } }).info(root);
+      const prompter = { tellOnce: (text: string) => void told.push(text) };
+      const { devices, logged, stop } = startProduct({ sshClient, sshConfig, prompter });
+      await devices.info(root).finally(stop);
+      assert.doesNotMatch(logged.join(), /sudo -iu/);
       assert.match(told.join(), new RegExp(`the user ${device.user}.*sudo -iu app`));
     });
 
