@@ -2,6 +2,20 @@
 import { decodeName } from '../path/name-bytes';
 import type { FileInfo } from './file-info';
 
+/**
+ * Gives the group and others only the rights that both have. With such a mode it makes no difference which group an
+ * entry has, and an ACL that it loses or inherits lets nobody in, unless the lost ACL kept somebody out.
+ */
+export function levelledMode(mode: number): number {
+  const common = (mode >> 3) & mode & 0o7;
+  return (mode & 0o7700) | (common << 3) | common;
+}
+
+/** Whether the entry's group and ACL decide who has access. True for 640 and 664, false for 600, 644 and 755. */
+export function singlesOutGroup(mode: number): boolean {
+  return mode !== levelledMode(mode);
+}
+
 /** `ModeWithoutAcl` returns the entry's mode, reduced so that nobody gets more access than its ACL gives. */
 export type ModeWithoutAcl = (path: string, info: FileInfo) => number;
 

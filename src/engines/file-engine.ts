@@ -22,7 +22,10 @@ export interface FileEngine {
   readonly cannotWrite?: boolean;
   /** The files have no POSIX modes, as on Windows, so `mode` says at most whether one is read-only. */
   readonly lacksModes?: boolean;
-  /** A new file cannot be given the mode of the one that it replaces, so saves write in place. */
+  /**
+   * A new file cannot be given the permissions of the one that it replaces, so saves write in place. That is so on
+   * Windows and macOS, whose ACLs do not show in the mode and are not limited by it.
+   */
   readonly savesInPlace?: boolean;
 
   /** `info` succeeds on a dangling link. */

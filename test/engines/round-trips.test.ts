@@ -113,19 +113,24 @@ for (const [target, most] of [
 
     // Dropbear takes 16 to 24 kB at once, depending on what came before.
     const saveRounds = most.save + Number(target === targets.board);
-    it(`does the stat, the checked save and the stat of Ctrl+S in ${saveRounds}`, async () => {
-      const [old, fresh] = [randomBytes(20_000), randomBytes(20_000)];
-      t.make({ file: old });
-      await assertRounds(saveRounds, async () => {
-        await t.devices.info(t.path('file'));
-        await saveFile(t.devices, t.path('file'), fresh, {
-          create: true,
-          overwrite: true,
-          expected: [versionOf(old)],
+    // Where no ACL shows, 664 is written in place. Over SFTP the backup is then removed in a round trip of its own.
+    for (const [mode, rounds] of [
+      [0o644, saveRounds],
+      [0o664, saveRounds + Number(most === sftpAlone)],
+    ])
+      it(`does the stat, the checked save and the stat of Ctrl+S in ${rounds}, for the mode ${mode.toString(8)}`, async () => {
+        const [old, fresh] = [randomBytes(19_000), randomBytes(20_000)];
+        t.make({ file: old }, mode);
+        await assertRounds(rounds, async () => {
+          await t.devices.info(t.path('file'));
+          await saveFile(t.devices, t.path('file'), fresh, {
+            create: true,
+            overwrite: true,
+            expected: [versionOf(old)],
+          });
+          await t.devices.info(t.path('file'));
         });
-        await t.devices.info(t.path('file'));
       });
-    });
 
     if (most !== withShell) return;
     it(`copies a tree of 1,000 files in ${most.copy}, and deletes it in ${most.remove}`, async () => {

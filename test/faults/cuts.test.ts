@@ -101,6 +101,7 @@ const scenarios: Scenario[] = [
 
 const cutsPerScenario = [
   [targets.sftpOnly, 8],
+  [targets.oldSftpOnly, 2],
   [targets.shellOnly, 8],
   [targets.full, 2],
   [pod, 2],

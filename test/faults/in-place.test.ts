@@ -14,7 +14,7 @@ import { needing, save, useCleanup } from './support';
 
 describe('a disk that stalls in the middle of a save in place', function () {
   this.timeout(150_000);
-  const t = useTarget(needing(targets.sftpOnly, 'ext4'), { relay: { bytesPerSecond: 8_000_000 } });
+  const t = useTarget(needing(targets.oldSftpOnly, 'ext4'), { relay: { bytesPerSecond: 8_000_000 } });
   const cleanup = useCleanup();
   const timeoutMs = 2000;
 

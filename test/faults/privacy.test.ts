@@ -10,9 +10,7 @@ import { moveToTrash } from '../../src/files/trash/move-to-trash';
 import { mountAt } from '../rig/file-systems';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { targets, useTarget, type Fixture } from '../rig/targets';
-import { aclOf, failureOf, keeping, local, needing, save, useCleanup } from './support';
-
-const stranger = 4321;
+import { aclOf, failureOf, keeping, local, needing, save, stranger, useCleanup } from './support';
 
 /** The files of the test that hold `SECRET`, as far as `user` can read them. */
 function secretsOpenTo(t: Fixture, user: { uid: number; gid: number }): string[] {
@@ -72,6 +70,12 @@ for (const target of [targets.shellOnly, toolSets.busyBox, targets.full, targets
       t.make({ 'shared/key': 'old' }, 0o600);
       await assertStagedInPrivate(save(t, 'shared/key', large));
       assert.deepEqual([t.mode('shared/key'), exposedSecrets(t)], [0o600, []]);
+    });
+
+    it('does not open the staged file or the backup of a save in place', async () => {
+      t.make({ 'shared/key': 'SECRET' }, 0o600);
+      linkSync(t.at('shared/key'), t.at('shared/twin'));
+      await assertStagedInPrivate(save(t, 'shared/key', large));
     });
 
     it('does not open the staged file of an upload', async () => {

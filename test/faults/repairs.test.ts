@@ -12,7 +12,7 @@ import { targets, useTarget } from '../rig/targets';
 import { keeping, local, useCleanup } from './support';
 
 describe('repairs that outlive their window', () => {
-  const t = useTarget(targets.sftpOnly, { relay: {} });
+  const t = useTarget(targets.oldSftpOnly, { relay: {} });
   const cleanup = useCleanup();
   const [old, fresh] = ['o', 'n'].map((letter) => letter.repeat(500_000));
   let storage = '';

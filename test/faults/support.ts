@@ -1,4 +1,5 @@
-import { execFileSync } from 'node:child_process';
+import assert from 'node:assert/strict';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
 import { Cleanup } from '../rig/cleanup';
@@ -45,3 +46,16 @@ export function useCleanup(): Cleanup {
 
 export const aclOf = (t: Fixture, name: string) =>
   execFileSync('getfacl', ['-pn', t.at(name)], { encoding: 'utf8' });
+
+export const setAcl = (t: Fixture, name: string, ...options: string[]) =>
+  execFileSync('setfacl', [...options, t.at(name)]);
+
+/** A user and a group that own nothing. */
+export const stranger = 4321;
+
+/** Asks the kernel whether a stranger in the group `gid` may read the file. */
+export function strangerMayRead(t: Fixture, name: string, gid = stranger): boolean {
+  const { status, error } = spawnSync('test', ['-r', name], { uid: stranger, gid, cwd: t.folder });
+  assert.ifError(error);
+  return status === 0;
+}

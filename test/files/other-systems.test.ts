@@ -1,6 +1,7 @@
 // What Wine does not imitate, with the local engine set to another system's rules and `node:fs` failing as it does there.
 import assert from 'node:assert/strict';
-import { chmodSync, writeFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { chmodSync, readdirSync, writeFileSync } from 'node:fs';
 import fs from 'node:fs/promises';
 import { mock } from 'node:test';
 import { permanentSession } from '../../src/devices/handler';
@@ -19,13 +20,13 @@ import { carryOut, failuresIn, run } from './support';
 
 const nodeError = (code: string) => Object.assign(new Error(code), { code });
 
-/** Gives the paths of this machine as the engine for Windows serves them. */
-function useWindows(t: Fixture, lockTimeoutMs = localSystems.windows.lockTimeoutMs) {
+/** Gives the paths of this machine as the engine for another system serves them. */
+function useSystem(t: Fixture, os: 'windows' | 'mac', lockTimeoutMs = localSystems[os].lockTimeoutMs) {
   let registration: { dispose(): void };
   beforeEach(() => {
-    const engine = new LocalEngine('windows', { ...localSystems.windows, lockTimeoutMs });
+    const engine = new LocalEngine(os, { ...localSystems[os], lockTimeoutMs });
     registration = t.devices.register({
-      scheme: 'windows',
+      scheme: os,
       knownDevices: async () => [],
       canonicalHost: async (host) => host,
       connect: async () => permanentSession(engine),
@@ -35,7 +36,7 @@ function useWindows(t: Fixture, lockTimeoutMs = localSystems.windows.lockTimeout
     mock.restoreAll();
     registration.dispose();
   });
-  return (name: string) => FilePath.fromParts('windows', 'pc', t.at(name));
+  return (name: string) => FilePath.fromParts(os, 'pc', t.at(name));
 }
 
 const sharedUmask = openSsh('a server with the umask 002', 'sftp', {
@@ -45,7 +46,7 @@ const sharedUmask = openSsh('a server with the umask 002', 'sftp', {
 for (const target of [targets.full, targets.shellOnly, sharedUmask]) {
   describe(`a source without modes, copied to ${target.name}`, () => {
     const t = useTarget(target);
-    const windows = useWindows(t);
+    const windows = useSystem(t, 'windows');
     const [folder, file] = target === sharedUmask ? [0o775, 0o664] : [0o755, 0o644];
 
     it("gives the device's defaults", async () => {
@@ -75,7 +76,7 @@ for (const target of [targets.full, targets.shellOnly, sharedUmask]) {
 
 describe('a download to Windows', () => {
   const t = useTarget(targets.full);
-  const windows = useWindows(t, 300);
+  const windows = useSystem(t, 'windows', 300);
 
   // libuv's src/win/error.c maps ERROR_PRIVILEGE_NOT_HELD to EPERM.
   it('leaves out links without the privilege, and says how to get it', async () => {
@@ -144,6 +145,27 @@ describe('a download to Windows', () => {
     assert.deepEqual(treeOnDisk(t.at('to')), {});
   });
 });
+
+for (const os of ['windows', 'mac'] as const) {
+  describe(`a download over a file on ${os}, whose ACL Node cannot read`, () => {
+    const t = useTarget(targets.full);
+    const there = useSystem(t, os);
+    const { HOME } = process.env;
+    afterEach(() => (process.env.HOME = HOME));
+
+    it('writes into the file, and puts no copy beside it', async () => {
+      process.env.HOME = t.at('home');
+      const large = randomBytes(1_500_000).toString('hex');
+      t.make({ small: 'new', large, 'to/small': 'old content', 'to/large': 'old', 'home/': '' });
+      const inodes = () => ['to/small', 'to/large'].map((name) => t.stat(name).ino);
+      const before = [inodes(), t.stat('to').mtimeMs];
+      assert.deepEqual(await run(t, [t.path('small'), t.path('large')], there('to')), []);
+      assert.ok(t.read('to/small') === 'new' && t.read('to/large') === large);
+      assert.deepEqual([inodes(), t.stat('to').mtimeMs], before);
+      assert.deepEqual(readdirSync(t.at('home')), []);
+    });
+  });
+}
 
 describe('case twins on a disk that ignores case', () => {
   const t = useTarget(needing(targets.full, 'root', 'exfat'));

@@ -137,6 +137,9 @@ export const targets = {
   },
   full: openSsh('OpenSSH with SFTP and a shell', 'sftp with shell', { kind: 'full' }),
   sftpOnly: openSsh('an SFTP-only account', 'sftp', { kind: 'sftp-only' }),
+  oldSftpOnly: openSsh('an SFTP-only account without copy-data', 'sftp', {
+    config: ['ForceCommand internal-sftp -P copy-data'],
+  }),
   shellOnly: openSsh('OpenSSH without SFTP', 'shell', { kind: 'shell-only' }),
   board: board('Dropbear with BusyBox', {}),
   tinyBoard: board('a read-only board with few applets', {

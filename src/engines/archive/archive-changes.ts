@@ -66,7 +66,7 @@ export class ArchiveChanges {
         ? await this.inspect(path, stat, (old) =>
             checkVersion({ size: old.size, chunks: () => old.chunks() }, expected),
           )
-        : freshMetadata('file', 0o666, await this.ownerOfNew(path));
+        : freshMetadata('file', request.mode ?? 0o666, await this.ownerOfNew(path));
       const file = { ...metadata, type: 'file', modified: Date.now(), content } as const;
       return { info: await this.store({ path, stat }, file, request), created: !stat, throughLink };
     });

@@ -6,6 +6,8 @@ import { timeoutError, type TimeoutOptions } from '../../base/timeout';
 export interface Pending<Reply> {
   readonly resolve: (reply: Reply) => void;
   readonly reject: (error: FileError) => void;
+  /** How many further timeouts may pass in silence, for long work that cannot show progress. */
+  spareTimeouts?: number;
 }
 
 /** `PooledChannel` is what `ChannelPool` needs to know of a channel. */
@@ -112,6 +114,11 @@ export abstract class Channel<Request extends Pending<never>> {
   private startWaiting(): void {
     const timeoutMs = this.options.timeoutMs();
     this.waitingSince = performance.now();
-    this.watchdog = setTimeout(() => this.close(this.silenceError(timeoutMs)), timeoutMs);
+    this.watchdog = setTimeout(() => {
+      const [front] = this.pending.values();
+      if (!front?.spareTimeouts) return this.close(this.silenceError(timeoutMs));
+      front.spareTimeouts--;
+      this.watchdog?.refresh();
+    }, timeoutMs);
   }
 }

@@ -1,6 +1,7 @@
 import type { ModeWithoutAcl } from '../acls';
 import type { Entry, FileInfo } from '../file-info';
 import type { BatchExtensions } from './batches';
+import type { CopyDataExtension } from './copy-data';
 import type { DeviceFacts } from './facts';
 import type { RunExtension } from './run';
 import type { SearchExtensions } from './search';
@@ -12,7 +13,14 @@ import type { WatchExtensions } from './watch';
  * fallback.
  */
 export interface Extensions
-  extends BatchExtensions, DeviceFacts, RunExtension, SearchExtensions, UnpackExtension, WatchExtensions {
+  extends
+    BatchExtensions,
+    CopyDataExtension,
+    DeviceFacts,
+    RunExtension,
+    SearchExtensions,
+    UnpackExtension,
+    WatchExtensions {
   /**
    * `readFile` describes the file and, if it is regular and at most `maxBytes` have to be sent, reads it in the
    * same request. If the file starts with `previous`, only the rest has to be sent.
@@ -66,8 +74,11 @@ export interface Extensions
    * `linkCount` is for engines whose `info` has no `linkCount`. It gives undefined when the device keeps no count.
    */
   linkCount(path: string): Promise<number | undefined>;
-  /** `copyAttributes` gives `to`, which must be empty, the mode, ACLs and extended attributes of `from`. */
-  copyAttributes(from: string, to: string): Promise<void>;
+  /**
+   * Gives `to`, which must be empty, the mode, ACLs and extended attributes of `from`. Resolves to false if the
+   * device's tools cannot show ACLs, so that either file may have one.
+   */
+  copyAttributes(from: string, to: string): Promise<boolean>;
 }
 
 export interface PrefetchLimits {
@@ -89,6 +100,8 @@ export interface SaveRules {
   readonly overwrite: boolean;
   /** When this is given, an existing file that is none of these versions is not overwritten. */
   readonly expected?: readonly Version[];
+  /** The mode of a file that the save creates. The owner must be able to write it, and the device's umask applies. */
+  readonly mode?: number;
 }
 
 /** `NewContent` is what a save writes. It may be read more than once. */
@@ -136,4 +149,6 @@ export interface SaveResult {
   readonly info: FileInfo;
   readonly created: boolean;
   readonly throughLink: boolean;
+  /** The file's former mode, if it had to be replaced by one with `levelledMode`. */
+  readonly lostMode?: number;
 }

@@ -14,19 +14,19 @@ export async function modesWithoutAcls(top: string): Promise<ModeWithoutAcl> {
   return parseAclListing(output);
 }
 
-/** Node cannot see ACLs or extended attributes, and GNU cp can. Without GNU cp there are none to be seen. */
-export async function copyAttributes(from: string, to: string): Promise<void> {
+/** Node cannot see ACLs or extended attributes, and GNU cp can. */
+export async function copyAttributes(from: string, to: string): Promise<boolean> {
   const files: FileHandle[] = [];
   try {
     for (const path of [from, to]) files.push(await native(open(encodeName(path))));
-    await unless(runCp(files), 'notFound');
+    return (await unless(runCp(files), 'notFound')) ?? false;
   } finally {
     await Promise.all(files.map((file) => file.close()));
   }
 }
 
 /** Descriptors stand in for the names, which a command line could only carry as UTF-8. */
-async function runCp(files: FileHandle[]): Promise<void> {
+async function runCp(files: FileHandle[]): Promise<boolean> {
   const cp = spawn(
     'cp',
     ['--attributes-only', '--preserve=mode,xattr', '/proc/self/fd/3', '/proc/self/fd/4'],
@@ -38,4 +38,5 @@ async function runCp(files: FileHandle[]): Promise<void> {
   const [said] = await native(Promise.all([cp.stderr ? text(cp.stderr) : '', once(cp, 'close')]));
   if (cp.exitCode !== 0 && !/unrecognized option|without xattr support/.test(said))
     throw new FileError('failed', said.trim());
+  return cp.exitCode === 0;
 }

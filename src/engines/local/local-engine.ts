@@ -9,7 +9,7 @@ import { whyNameIsRefused } from '../../path/file-names';
 import { decodeName, encodeName } from '../../path/name-bytes';
 import { localHost } from '../../path/os-type';
 import type { Extensions } from '../extensions';
-import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import type { Account, FileEngine, FileTimes, OpenOptions } from '../file-engine';
 import type { Entry, FileInfo } from '../file-info';
 import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
@@ -25,6 +25,7 @@ export class LocalEngine implements FileEngine {
   readonly name = 'local';
   readonly caseSensitive: boolean;
   readonly lacksModes?: boolean;
+  readonly savesInPlace?: boolean;
   readonly extensions: Partial<Extensions>;
   private readonly renames = new KeyedMutex();
 
@@ -34,10 +35,18 @@ export class LocalEngine implements FileEngine {
   ) {
     this.caseSensitive = system.caseSensitive;
     this.lacksModes = system.lacksModes;
+    this.savesInPlace = system.savesInPlace;
     this.extensions = {
       ...localFacts,
       ...system.extensions,
       run,
+      withCopySession: (job) =>
+        job({
+          keepsOrder: false,
+          open: (path, options) => this.open(path, options),
+          renameOverwrite: (from, to) => this.renameOverwrite(from, to),
+          remove: (path) => this.remove(path),
+        }),
       canonicalFolder: async (path) => this.pathFrom(await native(fs.realpath(encodeName(path), 'buffer'))),
     };
   }
@@ -72,7 +81,7 @@ export class LocalEngine implements FileEngine {
     return found;
   }
 
-  async open(path: string, options: OpenOptions): Promise<FileHandle> {
+  async open(path: string, options: OpenOptions): Promise<LocalHandle> {
     const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC, O_APPEND } = constants;
     const flags =
       { read: O_RDONLY, write: O_WRONLY, readWrite: O_RDWR }[options.access] |

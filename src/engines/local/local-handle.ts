@@ -1,11 +1,14 @@
 import type * as fs from 'node:fs/promises';
 import pLimit from 'p-limit';
 import { unless } from '../../base/file-error';
-import type { FileHandle, FileTimes } from '../file-engine';
+import type { CopyingHandle } from '../extensions/copy-data';
+import type { FileTimes } from '../file-engine';
 import type { FileInfo } from '../file-info';
 import { exact, infoFromStats, native } from './node-fs';
 
-export class LocalHandle implements FileHandle {
+const copyBufferBytes = 1024 * 1024;
+
+export class LocalHandle implements CopyingHandle {
   /** Node's thread pool would otherwise reorder the calls. */
   private readonly oneAtATime = pLimit(1);
 
@@ -30,6 +33,15 @@ export class LocalHandle implements FileHandle {
         done += (await this.file.write(data, done, data.length - done, offset + done)).bytesWritten;
       }
     });
+  }
+
+  async copyFrom(source: this, offset: number, bytes: number): Promise<void> {
+    const buffer = Buffer.allocUnsafe(Math.min(bytes + 1, copyBufferBytes));
+    for (let at = offset; ; at += buffer.length) {
+      const data = await source.read(at, buffer.length, buffer);
+      await this.write(at, data);
+      if (data.length < buffer.length) return;
+    }
   }
 
   async info(): Promise<FileInfo> {

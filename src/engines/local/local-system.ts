@@ -10,6 +10,8 @@ export interface LocalSystem {
   readonly caseSensitive: boolean;
   /** See `FileEngine`. */
   readonly lacksModes?: boolean;
+  /** See `FileEngine`. */
+  readonly savesInPlace?: boolean;
   /** These are added to the flags of every `open`. */
   readonly openFlags: number;
   /**
@@ -36,6 +38,7 @@ export const localSystems: Record<OsType, LocalSystem> = {
   mac: {
     ...unix,
     caseSensitive: false,
+    savesInPlace: true,
     extensions: {
       // macOS keeps its users out of /etc/passwd.
       async ownerNames(path) {
@@ -47,6 +50,7 @@ export const localSystems: Record<OsType, LocalSystem> = {
   windows: {
     caseSensitive: false,
     lacksModes: true,
+    savesInPlace: true,
     openFlags: 0,
     lockTimeoutMs: 10_000,
     linkPrivilege: 'Windows allows symbolic links only in Developer Mode, or to an administrator',

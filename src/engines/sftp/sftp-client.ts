@@ -46,6 +46,8 @@ interface SentRequest extends Pending<Packet> {
 
 /** This is a little less than it takes `ChannelPool` to move on to another channel. */
 const stalledAfterMs = 900;
+/** A slow memory card writes this much within the default timeout. */
+const bytesPerTimeout = 32 * 1024 * 1024;
 
 /** `SftpClient` is one SFTP session. Every method sends at once, so calls made together cost one round trip. */
 export class SftpClient extends Channel<SentRequest> {
@@ -97,6 +99,12 @@ export class SftpClient extends Channel<SentRequest> {
     await this.request(Reply.status, type, fields);
   }
 
+  /** Like `perform`, for an extension that writes `bytes` to the disk before it answers. */
+  async performLong(bytes: number, extension: string, ...fields: Field[]): Promise<void> {
+    const spareTimeouts = Math.floor(bytes / bytesPerTimeout);
+    await this.request(Reply.status, Request.extended, [extension, ...fields], { spareTimeouts });
+  }
+
   /** `nextHandle` is a guess at the handle that an open would get now. No open file has it. */
   get nextHandle(): Buffer | undefined {
     return this.isOpenSsh ? this.freeHandles[0] : undefined;
@@ -138,7 +146,9 @@ export class SftpClient extends Channel<SentRequest> {
 
   /** `readNames` resolves to the next names of an open folder, and none at its end. */
   async readNames(handle: Buffer, path: string): Promise<ListedName[]> {
-    const body = await this.request(Reply.name, Request.readdir, [handle], { path, isListing: true });
+    const body = await this.request(Reply.name, Request.readdir, [handle], {
+      lookup: { path, isListing: true },
+    });
     const names: ListedName[] = [];
     for (let left = body?.uint32() ?? 0; body && left > 0; left--) {
       names.push({ name: decodeName(body.bytes()), longName: body.bytes(), info: body.info() });
@@ -182,7 +192,7 @@ export class SftpClient extends Channel<SentRequest> {
     fields: Field[],
     lookup?: Lookup,
   ): Promise<PacketReader> {
-    const body = await this.request(expected, type, fields, lookup);
+    const body = await this.request(expected, type, fields, { lookup });
     if (!body) throw new FileError('protocol');
     return body;
   }
@@ -192,11 +202,11 @@ export class SftpClient extends Channel<SentRequest> {
     expected: number,
     type: number,
     fields: Field[],
-    lookup?: Lookup,
+    about?: Pick<SentRequest, 'lookup' | 'spareTimeouts'>,
   ): Promise<PacketReader | undefined> {
     const id = (this.lastId = (this.lastId + 1) >>> 0);
     const reply = await new Promise<Packet>((resolve, reject) =>
-      this.send(id, { resolve, reject, lookup }, ...encodePacket(type, [id, ...fields])),
+      this.send(id, { resolve, reject, ...about }, ...encodePacket(type, [id, ...fields])),
     );
     if (reply.type !== Reply.status) {
       if (reply.type === expected) return reply.body;

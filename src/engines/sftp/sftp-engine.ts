@@ -1,18 +1,19 @@
 import type { Duplex } from 'node:stream';
-import { markHandled } from '../../base/async';
+import { ignore, markHandled } from '../../base/async';
 import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { parentOf } from '../../path/device-paths';
 import { ChannelPool } from '../channels/channel-pool';
 import { openStriped } from '../channels/striped-handle';
 import type { Extensions } from '../extensions';
+import type { CopySession } from '../extensions/copy-data';
 import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
 import type { Entry, FileInfo } from '../file-info';
 import { diagnose, hasOverlongName, wasFolder, wasTaken, type Suspicion } from './diagnosis';
 import { OpenGuard } from './open-guard';
 import { SftpClient } from './sftp-client';
 import { sftpFacts } from './sftp-facts';
-import { SftpHandle } from './sftp-handle';
+import { copyData, SftpHandle } from './sftp-handle';
 import { makeLink, ownInfo } from './sftp-links';
 import { listEntries } from './sftp-listing';
 import { rename, renameOverwrite } from './sftp-rename';
@@ -63,6 +64,8 @@ export class SftpEngine implements FileEngine {
     if (client.isOpenSsh) onOpenSsh?.(engine);
     const [, home] = await Promise.all([greeting, findingHome]);
     if (home?.startsWith('/')) engine.account = { home };
+    if (client.offers(copyData))
+      engine.extensions.withCopySession = (job) => engine.channels.mutate((one) => job(copySessionOn(one)));
     return engine;
   }
 
@@ -73,6 +76,10 @@ export class SftpEngine implements FileEngine {
   /** Only Windows has its home folder on a drive. */
   get lacksModes(): boolean {
     return /^\/[a-z]:/i.test(this.account.home);
+  }
+
+  get savesInPlace(): boolean {
+    return this.lacksModes;
   }
 
   get caseSensitive(): boolean {
@@ -164,4 +171,14 @@ export class SftpEngine implements FileEngine {
       client.perform(type, ...fields).catch((error: unknown) => diagnose(client, error, path, suspect)),
     );
   }
+}
+
+/** A handle means something only on the channel that has opened it. */
+function copySessionOn(client: SftpClient): CopySession {
+  return {
+    keepsOrder: client.isOpenSsh,
+    open: (path, options) => SftpHandle.open({ channel: client, release: ignore }, path, options),
+    renameOverwrite: (from, to) => renameOverwrite(client, from, to),
+    remove: (path) => client.perform(Request.remove, path),
+  };
 }

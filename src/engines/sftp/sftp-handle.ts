@@ -2,7 +2,8 @@ import { ignore, settleAll } from '../../base/async';
 import { totalLength } from '../../base/buffers';
 import { failedWith, unless } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
-import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import type { CopyingHandle } from '../extensions/copy-data';
+import type { FileTimes, OpenOptions } from '../file-engine';
 import type { FileInfo } from '../file-info';
 import { CallOrder, type Span } from './call-order';
 import { diagnose, wasTaken } from './diagnosis';
@@ -13,13 +14,16 @@ import { attributes, OpenFlag, Request, type Field } from './wire';
 
 const leastLargeFileBytes = 32 * 1024 * 1024;
 const fsync = 'fsync@openssh.com';
+export const copyData = 'copy-data';
 
-export class SftpHandle implements FileHandle {
+export class SftpHandle implements CopyingHandle {
   private readonly client: SftpClient;
   private readonly packetBytes: number;
   private readonly order = new CallOrder();
   /** A read that comes back short goes on with further requests, which must get in before the close. */
   private readonly reads = new Set<Promise<unknown>>();
+  /** The server copies into its cache, so the next sync may have all of this to write. */
+  private copiedBytes = 0;
 
   private constructor(
     private readonly lease: Lease<SftpClient>,
@@ -89,10 +93,14 @@ export class SftpHandle implements FileHandle {
           this.client.perform(Request.write, this.handle, BigInt(offset + start), data.subarray(start, end)),
         ),
       );
-    const writing = this.inOrder(send, { start: offset, end: offset + data.length, writes: true });
-    await this.diagnosed(writing).catch((error: unknown) => {
-      throw failedWith(error, 'failed') ? error.adding('A full disk or quota is the usual cause') : error;
-    });
+    await this.written(this.inOrder(send, { start: offset, end: offset + data.length, writes: true }));
+  }
+
+  async copyFrom(source: this, offset: number, bytes: number): Promise<void> {
+    this.copiedBytes += bytes;
+    // The length 0 means up to the end. With any other, OpenSSH reports a success although its last write has failed.
+    const fields = [source.handle, BigInt(offset), 0n, this.handle, BigInt(offset)];
+    await this.written(this.inOrder(() => this.client.performLong(bytes, copyData, ...fields)));
   }
 
   info(): Promise<FileInfo> {
@@ -112,7 +120,8 @@ export class SftpHandle implements FileHandle {
 
   async sync(): Promise<void> {
     if (!this.client.offers(fsync)) return;
-    await unless(this.perform(Request.extended, fsync, this.handle), 'unsupported', 'permission', 'invalid');
+    const syncing = this.inOrder(() => this.client.performLong(this.copiedBytes, fsync, this.handle));
+    await unless(this.diagnosed(syncing), 'unsupported', 'permission', 'invalid');
   }
 
   setPermissions(mode: number): Promise<void> {
@@ -152,11 +161,13 @@ export class SftpHandle implements FileHandle {
   }
 
   private set(fields: Field[]): Promise<void> {
-    return this.perform(Request.fsetstat, this.handle, ...fields);
+    return this.diagnosed(this.inOrder(() => this.client.perform(Request.fsetstat, this.handle, ...fields)));
   }
 
-  private perform(type: number, ...fields: Field[]): Promise<void> {
-    return this.diagnosed(this.inOrder(() => this.client.perform(type, ...fields)));
+  private async written(writing: Promise<unknown>): Promise<void> {
+    await this.diagnosed(writing).catch((error: unknown) => {
+      throw failedWith(error, 'failed') ? error.adding('A full disk or quota is the usual cause') : error;
+    });
   }
 
   private inOrder<T>(send: () => Promise<T>, span?: Span): Promise<T> {

@@ -17,7 +17,7 @@ import { ShellHandle } from './shell-handle';
 import { listingExtensions } from './shell-listings';
 import { readThroughShell } from './shell-read';
 import { runExtension } from './shell-run';
-import { copyAttributes, finishThroughShell, saveThroughShell } from './shell-save';
+import { aclTools, copyAttributes, finishThroughShell, saveThroughShell } from './shell-save';
 import { searchExtensions } from './shell-search';
 import { treeExtensions } from './shell-trees';
 import { watchExtensions } from './shell-watch';
@@ -133,7 +133,10 @@ function fileExtensions(shell: Shell): Partial<Extensions> {
     readFile: (...request) => readThroughShell(shell, ...request),
     writeFile: (path, request) => saveThroughShell(shell, path, request),
     finishWrite: (...step) => finishThroughShell(shell, ...step),
-    copyAttributes: async (from, to) => void (await shell.mutate(copyAttributes, [from, to])),
+    async copyAttributes(from, to) {
+      await shell.mutate(copyAttributes, [from, to]);
+      return aclTools.some((tool) => shell.has(tool));
+    },
     canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),
     frozenMounts: () => shell.frozenPoints,
     mountLines: () => shell.query(lookups.readMountTable, [], parseCountedLines, listing),

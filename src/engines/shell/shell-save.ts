@@ -4,9 +4,10 @@ import { ignore } from '../../base/async';
 import { FileError, unless } from '../../base/file-error';
 import { casePattern, kernelFolders, sharedMemoryFolder } from '../../path/kernel-folders';
 import { decodeName } from '../../path/name-bytes';
+import { singlesOutGroup } from '../acls';
 import { wholeContent, type Extensions, type SaveRequest, type SaveResult } from '../extensions';
 import { maxHops } from '../links';
-import { removeFile } from './change-scripts';
+import { octal, removeFile } from './change-scripts';
 import { exists, failUnproven, inspect, mustHaveFolder, withProgressIfLarge } from './common-scripts';
 import { failShort, receive, syncFile, takeDigest } from './content-scripts';
 import { protect, writeInPlace } from './in-place-scripts';
@@ -19,6 +20,9 @@ import type { Shell } from './shell';
 /** Larger content is uploaded in pieces first. */
 const maxInlineBytes = 1.5 * 1024 * 1024;
 
+/** The tools that show ACLs, by their names in `probe.ts`. */
+export const aclTools = ['cpattrs', 'getfacl'];
+
 /**
  * Without GNU cp they cannot be copied, and it fails if the device's tools can see any on either file.
  * $2 must still be empty, since the cp of coreutils 8.6 to 8.16 empties it.
@@ -30,8 +34,32 @@ export const copyAttributes = script(
     context=; [ ! -e /sys/fs/selinux/enforce ] || context=,context
     cp --attributes-only --preserve=mode,xattr$context "$1" "$2"; return
   fi
-  has getfattr || has getfacl || return 0
-  [ -z "$({ getfattr -d "$1"; getfattr -d -m - "$1"; getfacl -s "$1" "$2"; } 2>/dev/null)" ] || fail 'Operation not supported'`,
+  shown=$({
+    ! has getfattr || { getfattr -d "$1"; getfattr -d -m - "$1"; }
+    ! has getfacl || getfacl -s "$1" "$2" || echo unknown
+  } 2>/dev/null)
+  [ -z "$shown" ] || fail 'Operation not supported'`,
+);
+
+/** A `case` pattern for the octal modes of which `singlesOutGroup` is false. */
+const levelModes = Array.from({ length: 0o100 }, (_, bits) => bits)
+  .filter((bits) => !singlesOutGroup(bits))
+  .map((bits) => `*${bits.toString(8).padStart(2, '0')}`)
+  .join('|');
+
+/**
+ * Fails if a new file with the mode `mode` could let somebody in through an ACL that the device cannot show. Where
+ * `file` cannot be written in place either, it levels `mode` as `levelledMode` does, and sets `lost_mode`.
+ */
+const ruleOutAcls = script(
+  'rule_out_acls',
+  [],
+  `case $mode in ${levelModes}) return 0 ;; esac
+  ${aclTools.map((tool) => `has ${tool}`).join(' || ')} && return
+  [ -n "$is_running$is_guarded" ] || return
+  lost_mode=$mode last_two=\${mode#??}
+  common=$((\${last_two%?} & \${last_two#?}))
+  mode=\${mode%??}$common$common`,
 );
 
 /** `modeOfFlags` turns the `rwxr-xr-x` of ls into `mode`. */
@@ -81,17 +109,22 @@ const findTarget = script(
 
 /**
  * `stage` makes the empty file `staged`, and sets `can_replace` unless it is clear already that `file` is written
- * in place. It takes these arguments: `replace` or empty, its name, then the folders to try if the file's own will
+ * in place. It takes these arguments: `replace` or empty, the mode of a new file or empty, its name, then the folders to try if the file's own will
  * not do.
  */
 const stage = script(
   'stage',
   [copyAttributes, protect],
-  `can_replace=$1 name=$2; shift 2
+  `can_replace=$1 new_mode=$2 name=$3; shift 3
   set -C
   staged=\${file%/*}/$name
-  if [ -n "$is_new" ]; then true > "$staged" || exit; set +C; can_replace=; return; fi
-  umask 077
+  [ -n "$is_new" ] && [ -z "$new_mode" ] || umask 077
+  if [ -n "$is_new" ]; then
+    true > "$staged" || exit
+    # A file system without modes refuses it.
+    [ -z "$new_mode" ] || chmod "$new_mode" "$staged" 2>/dev/null
+    set +C; can_replace=; return 0
+  fi
   for folder in "\${file%/*}" "$@"; do
     staged=\${folder%/}/$name
     { true > "$staged"; } 2>/dev/null && break
@@ -99,6 +132,10 @@ const stage = script(
   done
   [ -n "$staged" ] || fail 'Operation not supported'
   set +C
+  # GNU cp sets the mode too, and whoever opens the file under another group could read on later.
+  if [ -n "$can_replace" ] && has cpattrs && ! { [ -G "$file" ] && [ -G "$staged" ]; }; then
+    chgrp --reference="$file" "$staged" 2>/dev/null || can_replace=
+  fi
   # Its fail must not end the save, and only where it can fail is it worth a process.
   if [ -n "$can_replace" ] && { has cpattrs || has getfattr || has getfacl; }; then
     { (copy_attributes "$file" "$staged") || can_replace=; chmod 600 "$staged"; } 2>/dev/null
@@ -143,18 +180,19 @@ const commit = script(
     failUnproven,
     inspect,
     modeOfFlags,
+    ruleOutAcls,
     isMountedElsewhere,
     syncFile,
     takeDigest,
     writeInPlace,
     describe,
   ],
-  `size=$1
+  `size=$1 lost_mode=
   sync_file "$staged" || exit
   if [ -z "$is_new" ]; then
     inspect "$file"; mode_of_flags "$flags"
     old_flags=$flags old_owner=$owner
-    [ -n "$can_replace" ] && [ "$links" = 1 ] && ! is_mounted_elsewhere &&
+    [ -n "$can_replace" ] && [ "$links" = 1 ] && rule_out_acls && ! is_mounted_elsewhere &&
       { [ "$staged_owner" = "$old_owner" ] || chown "$old_owner" "$staged"; } 2>/dev/null || can_replace=
     # Whether it worked shows below. A file system without modes refuses it, and needs none.
     [ -z "$can_replace" ] || chmod "$mode" "$staged" 2>/dev/null
@@ -170,6 +208,7 @@ const commit = script(
     mv -f "$staged" "$file" || exit
     [ ! -e "$staged" ] || fail_unproven mv
   else
+    [ -z "$lost_mode" ] || (wanted=$mode; mode_of_flags "$flags"; [ "$mode" != "$wanted" ]) || old_flags=$flags
     [ -z "$can_replace" ] || [ "$flags $owner" != "$old_flags $old_owner" ] || mv -f "$staged" "$file" 2>/dev/null
     [ ! -e "$staged" ] || { write_in_place "$2"; rm -f "$staged"; }
   fi
@@ -177,7 +216,7 @@ const commit = script(
   if has syncfile; then sync "\${file%/*}/" 2>/dev/null & fi
   describe "$file"
   wait
-  printf '%.1s%.1s' "\${is_new:-0}" $hops`,
+  printf '%.1s%.1s%s' "\${is_new:-0}" $hops "\${lost_mode:-0000}"`,
 );
 
 /** It takes its input itself, also when it fails, which saves two processes. */
@@ -238,7 +277,12 @@ export async function saveThroughShell(
   const { content, expected = [] } = request;
   const checksOnDevice = shell.has('md5sum');
   const target = [path, request.create ? 'create' : '', request.overwrite ? 'overwrite' : ''];
-  const staging = [request.inPlace ? '' : 'replace', request.temporaryName, ...request.scratchFolders];
+  const staging = [
+    request.inPlace ? '' : 'replace',
+    request.mode === undefined ? '' : octal(request.mode & ~shell.findings.umask),
+    request.temporaryName,
+    ...request.scratchFolders,
+  ];
   const digests = checksOnDevice ? expected.map(({ digest }) => digest).join(' ') : '';
   const committing = [content.size, request.backupName, digests];
 
@@ -281,8 +325,10 @@ export async function finishThroughShell(
 }
 
 function parseResult(size: number, output: Buffer): SaveResult {
-  const [isNew, hops] = output.toString('latin1', output.length - 2);
-  const info = parseInfo(output.subarray(0, -2));
+  const trailer = output.subarray(-6).toString('latin1');
+  const [isNew, hops] = trailer;
+  const lostMode = parseInt(trailer.slice(2), 8) || undefined;
+  const info = parseInfo(output.subarray(0, -trailer.length));
   if (info.size < size) throw new FileError('protocol', `A write${unprovenMessage}`);
-  return { info, created: isNew !== '0', throughLink: hops !== '0' };
+  return { info, created: isNew !== '0', throughLink: hops !== '0', lostMode };
 }

@@ -19,6 +19,7 @@ import { syncFile } from './content-scripts';
 import { mustBeOutside, rename } from './rename-scripts';
 import { script } from './script';
 import type { Shell } from './shell';
+import { aclTools } from './shell-save';
 
 const maxAclListingBytes = 64 * 1024 * 1024;
 
@@ -173,7 +174,7 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
     },
     syncFolder: async (path) => void (await shell.mutate(syncFolder, [path, shell.heartbeatSeconds])),
   };
-  if (shell.has('getfacl') || shell.has('cpattrs'))
+  if (aclTools.some((tool) => shell.has(tool)))
     extensions.modesWithoutAcls = async (top) =>
       parseAclListing(
         await shell.read(printAcls, [top, shell.heartbeatSeconds], { maxOutputBytes: maxAclListingBytes }),

@@ -1,5 +1,5 @@
-// This save writes into the file itself, for when a rename would lose something: a hard link, the owner, a bind
-// mount.
+// This save writes into the file itself, for when a rename would lose something: a hard link, the owner, an ACL,
+// a bind mount. Where the device cannot do that from a staged copy, the old content is kept on this computer.
 import { existsSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { posix } from 'node:path';
@@ -16,6 +16,7 @@ import { checkWritable } from '../facts/access';
 import { confirmSize, contentOf, writeAndClose, writeWhole } from '../pipelining';
 import { readWhole } from '../read';
 import { keepRecoveryCopy } from './recovery-copies';
+import { writeInPlaceFromStaged } from './staged-in-place';
 
 /** `repairWaitMs` is how long a failed save waits for its repair, so that it can report the old content as back. */
 const repairWaitMs = 5000;
@@ -35,17 +36,31 @@ export async function mustKeepInode({ device, engine, path }: Location): Promise
   return end !== undefined && matches(end.path);
 }
 
+/** Fails with `changed`, having changed nothing, if `old` turns out to be out of date. */
 export async function writeInPlace(
   location: Location,
   old: FileInfo,
   request: SaveRequest,
+  isOldCurrent: Promise<boolean>,
+): Promise<FileInfo> {
+  const info = await writeInPlaceFromStaged(location, old, request, isOldCurrent);
+  return info ?? writeWithRecoveryCopy(location, old, request, isOldCurrent);
+}
+
+async function writeWithRecoveryCopy(
+  location: Location,
+  old: FileInfo,
+  request: SaveRequest,
+  isOldCurrent: Promise<boolean>,
 ): Promise<FileInfo> {
   const { device, engine, path } = location;
-  const [, before, data] = await settleAll([
+  const [, before, data, isCurrent] = await settleAll([
     checkWritable(engine, path, old),
     unless(readWhole(engine, path, Infinity, old), 'permission'),
     wholeContent(request.content),
+    isOldCurrent,
   ]);
+  if (!isCurrent) throw new FileError('changed');
   // A file that may be written but not read gets no recovery copy.
   if (!before) return overwrite(engine, path, data, old);
   await checkVersion(contentOf(before.data), request.expected);

@@ -6,6 +6,7 @@ import { followLinks } from '../../engines/links';
 import { versionOf } from '../../engines/versions';
 import { joinPath, parentOf } from '../../path/device-paths';
 import { readWhole } from '../read';
+import { restoreOldContent } from './in-place';
 
 export function backupNameFor(temporaryName: string): string {
   return `${temporaryName}.old`;
@@ -21,24 +22,36 @@ export function scratchFoldersOf(engine: FileEngine): string[] {
  * it.
  */
 export async function cleanUpSave(
-  { engine, path }: Location,
+  location: Location,
   { temporaryName, digest }: { temporaryName: string; digest?: string },
 ): Promise<string | undefined> {
+  const { engine, path } = location;
   const file = (await unlessMissing(followLinks(engine, path)))?.path ?? path;
   const isThere = (at: string): Promise<object | undefined> =>
     unless(engine.info(at), 'notFound', 'notADirectory', 'permission');
   const removeIfThere = async (at: string): Promise<unknown> =>
     (await isThere(at)) && unlessMissing(engine.remove(at));
+  const contentAt = async (at: string): Promise<Buffer | undefined> =>
+    (await isThere(at)) && (await unlessMissing(readWhole(engine, at, Infinity)))?.data;
+  const makeWhole = async (old: Buffer, staged: string): Promise<boolean> => {
+    // A shell goes on by itself after a lost connection, and a repair must not write beside it.
+    const fresh = engine.extensions.withCopySession && (await contentAt(staged));
+    if (fresh)
+      return (await unlessMissing(restoreOldContent({ ...location, path: file }, old, fresh))) ?? false;
+    const now = await contentAt(file);
+    return now !== undefined && (now.equals(old) || versionOf(now).digest === digest);
+  };
   const clear = async (folder: string): Promise<string | undefined> => {
-    const backup = joinPath(folder, backupNameFor(temporaryName));
-    await settleAll([joinPath(folder, temporaryName), `${backup}.part`].map(removeIfThere));
+    const [staged, backup] = [
+      joinPath(folder, temporaryName),
+      joinPath(folder, backupNameFor(temporaryName)),
+    ];
     // A backup outlives its save only when a write in place was stopped in the middle.
-    const old = (await isThere(backup)) && (await unlessMissing(readWhole(engine, backup, Infinity)));
-    if (!old) return undefined;
-    const now = await unlessMissing(readWhole(engine, file, Infinity));
-    if (!now || !(now.data.equals(old.data) || versionOf(now.data).digest === digest)) return backup;
-    await removeIfThere(backup);
-    return undefined;
+    const [old] = await settleAll([contentAt(backup), removeIfThere(`${backup}.part`)]);
+    const isWhole = !old || (await makeWhole(old, staged));
+    if (old && isWhole) await removeIfThere(backup);
+    await removeIfThere(staged);
+    return isWhole ? undefined : backup;
   };
   const backups = await settleAll([...new Set([parentOf(file), ...scratchFoldersOf(engine)])].map(clear));
   return backups.find(Boolean);

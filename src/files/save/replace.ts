@@ -1,6 +1,7 @@
 // This save writes beside the file and renames, so at every moment the name means the old content or the new.
 import { ignore, settleAll, succeeded } from '../../base/async';
 import { failedWith, FileError, isConnectionFailure, unless, unlessDeviceError } from '../../base/file-error';
+import { singlesOutGroup } from '../../engines/acls';
 import type { SaveRequest } from '../../engines/extensions';
 import type { FileEngine, FileHandle } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
@@ -15,9 +16,9 @@ async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
 }
 
 export async function createFile(engine: FileEngine, path: string, request: SaveRequest): Promise<FileInfo> {
-  const { content } = request;
+  const { content, mode } = request;
   const create = async (at: string): Promise<FileInfo> => {
-    const handle = await engine.open(at, { access: 'write', create: 'new', bulkBytes: content.size });
+    const handle = await engine.open(at, { access: 'write', create: 'new', mode, bulkBytes: content.size });
     const writing = writeAndClose(handle, content, syncAndDescribe);
     return removingOnFailure(
       engine,
@@ -56,6 +57,7 @@ export async function replaceFile(
   isOldCurrent = Promise.resolve(true),
 ): Promise<FileInfo | undefined> {
   if (request.inPlace || (old.linkCount ?? 1) > 1) return undefined;
+  if (!engine.extensions.copyAttributes && singlesOutGroup(old.mode)) return undefined;
   const temporary = siblingOf(path, request.temporaryName);
   const prepareAndRename = async (): Promise<FileInfo | undefined> => {
     // A rename would get round a read-only file. A running program may be replaced.
@@ -85,7 +87,6 @@ async function stage(
   old: FileInfo,
   { content, expected }: SaveRequest,
 ): Promise<FileInfo | undefined> {
-  const { copyAttributes } = engine.extensions;
   const finish = async (handle: FileHandle): Promise<FileInfo> => {
     const [info, now] = await settleAll([
       // Whether the owner and mode could be set shows in the result. Changing the owner clears setuid.
@@ -106,9 +107,8 @@ async function stage(
   try {
     const how = { access: 'write', create: 'new', mode: 0o600, bulkBytes: content.size } as const;
     const handle = await engine.open(temporary, how);
-    const takeAttributes = async (): Promise<unknown> =>
-      copyAttributes?.(path, temporary).then(() => unlessDeviceError(handle.setPermissions(how.mode)));
-    const hasAttributes = await unlessDeviceError(succeeded(takeAttributes())).catch((error: unknown) => {
+    const taking = takeAttributes(engine, handle, temporary, path, old);
+    const hasAttributes = await unlessDeviceError(taking).catch((error: unknown) => {
       void handle.close().catch(ignore);
       throw error;
     });
@@ -127,6 +127,24 @@ async function stage(
       return undefined;
     throw error;
   }
+}
+
+/** Resolves to whether the empty temporary file has the ACL of the old one, as far as that decides about access. */
+async function takeAttributes(
+  engine: FileEngine,
+  handle: FileHandle,
+  temporary: string,
+  path: string,
+  { mode, gid }: FileInfo,
+): Promise<boolean> {
+  const { copyAttributes } = engine.extensions;
+  if (!copyAttributes) return true;
+  // The mode is copied too, and whoever opens the file under another group could read on later.
+  const own = singlesOutGroup(mode) ? await handle.info() : undefined;
+  if (own?.uid !== undefined && gid !== undefined && own.gid !== gid) await handle.setOwner(own.uid, gid);
+  const showsAcls = await copyAttributes(path, temporary);
+  await unlessDeviceError(handle.setPermissions(0o600));
+  return showsAcls || !singlesOutGroup(mode);
 }
 
 async function removingOnFailure<T>(engine: FileEngine, path: string, work: Promise<T>): Promise<T> {

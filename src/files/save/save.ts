@@ -1,8 +1,9 @@
 import { isDeepStrictEqual } from 'node:util';
 import { markHandled } from '../../base/async';
-import { FileError, isConnectionFailure, unless } from '../../base/file-error';
+import { failedWith, FileError, isConnectionFailure, unless } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
+import { levelledMode, singlesOutGroup } from '../../engines/acls';
 import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
@@ -15,6 +16,8 @@ import { contentOf, streamedFile, writeWhole } from '../pipelining';
 import { mustKeepInode, writeInPlace } from './in-place';
 import { backupNameFor, scratchFoldersOf } from './leftovers';
 import { createFile, replaceFile } from './replace';
+
+type Overwritten = Pick<SaveResult, 'info' | 'lostMode'>;
 
 /**
  * `saveFile` writes a whole file, and never destroys the old content before the new is safe on the device. It
@@ -75,6 +78,7 @@ export async function saveAt(
       (writeFile && (await unless(writeFile(path, request), 'unsupported'))) ??
       (await saveByCore(location, request));
     entry.remove();
+    if (result.lostMode !== undefined) warnOfLostMode(location, result.lostMode, result.info.mode);
     return result;
   } catch (error) {
     // The repair turns a backup that is left on the device into a recovery copy.
@@ -89,13 +93,21 @@ export async function saveAt(
   }
 }
 
+function warnOfLostMode({ device, path }: Location, before: number, now: number): void {
+  device.context.warn(
+    `${path} on ${device.name} now has the mode ${now.toString(8)} instead of ${before.toString(8)}. ` +
+      'It could not be written in place, as while it is running, and the device does not show whether an ACL ' +
+      'limited its group. If it had none, run "Device FS: Change Permissions".',
+  );
+}
+
 async function saveByCore(location: Location, request: SaveRequest): Promise<SaveResult> {
   const { engine } = location;
   const taken = !request.overwrite && (await unless(engine.info(location.path), 'notFound'));
   if (taken) throw new FileError(isFolder(taken) ? 'isADirectory' : 'exists');
   const looking = markHandled(followLinks(engine, location.path));
-  const early = await replaceAsJustSeen(location, looking, request);
-  if (early) return { info: early, created: false, throughLink: false };
+  const early = await overwriteAsJustSeen(location, looking, request);
+  if (early) return { ...early, created: false, throughLink: false };
   const { path, info: old, links } = await looking;
   const throughLink = links.length > 0;
 
@@ -104,23 +116,43 @@ async function saveByCore(location: Location, request: SaveRequest): Promise<Sav
     return { info: await createFile(engine, path, request), created: true, throughLink };
   }
   requireRegularFile(old);
-  const info = isKernelFile(path)
-    ? await writeWhole(engine, path, { truncate: true }, request.content, async () => old)
-    : ((await replaceFile(engine, path, old, request)) ??
-      (await writeInPlace({ ...location, path }, old, request)));
-  return { info, created: false, throughLink };
+  const overwritten = isKernelFile(path)
+    ? { info: await writeWhole(engine, path, { truncate: true }, request.content, async () => old) }
+    : await overwrite({ ...location, path }, old, request);
+  return { ...overwritten, created: false, throughLink };
+}
+
+/** Replaces the file where a new one can stand in for it, and otherwise writes in place. */
+async function overwrite(
+  location: Location,
+  old: FileInfo,
+  request: SaveRequest,
+  isOldCurrent = Promise.resolve(true),
+): Promise<Overwritten> {
+  const replace = (mode: number): Promise<FileInfo | undefined> =>
+    replaceFile(location.engine, location.path, { ...old, mode }, request, isOldCurrent);
+  const replaced = await replace(old.mode);
+  try {
+    return { info: replaced ?? (await writeInPlace(location, old, request, isOldCurrent)) };
+  } catch (error) {
+    // A running program cannot be written. A replacement with the levelled mode lets nobody in, whatever ACL it had.
+    const mayLevel = failedWith(error, 'busy') && singlesOutGroup(old.mode);
+    const info = mayLevel && (await replace(levelledMode(old.mode)));
+    if (!info) throw error;
+    return { info, lostMode: old.mode };
+  }
 }
 
 /**
- * VS Code sends a stat just before it saves. Starting from that answer saves a round trip, and the file is replaced
+ * VS Code sends a stat just before it saves. Starting from that answer saves a round trip, and the file is changed
  * only once a fresh stat agrees. Otherwise this resolves to undefined, having changed nothing.
  */
-async function replaceAsJustSeen(
+async function overwriteAsJustSeen(
   location: Location,
   looking: Promise<LinkEnd>,
   request: SaveRequest,
-): Promise<FileInfo | undefined> {
-  const { device, engine, path } = location;
+): Promise<Overwritten | undefined> {
+  const { device, path } = location;
   const seen = device.cache.lastInfoOf(path);
   if (seen?.type !== 'file' || isKernelFile(path)) return undefined;
   const isCurrent = markHandled(
@@ -130,8 +162,7 @@ async function replaceAsJustSeen(
     ),
   );
   try {
-    const replaced = await replaceFile(engine, path, seen, request, isCurrent);
-    return replaced ?? ((await isCurrent) ? await writeInPlace(location, seen, request) : undefined);
+    return await overwrite(location, seen, request, isCurrent);
   } catch (error) {
     if (isConnectionFailure(error) || (await isCurrent)) throw error;
     return undefined;

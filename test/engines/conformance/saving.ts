@@ -44,6 +44,15 @@ export function saving(t: Fixture): void {
     if (t.has('modes')) assert.equal(t.mode('fresh'), 0o644);
   });
 
+  itWith(t, 'modes')(
+    'gives a new file the mode that is asked for, and leaves that of an old one',
+    async () => {
+      t.make({ old: 'old' }, 0o644);
+      for (const name of ['new', 'old']) await save(name, 'new', { mode: 0o700 });
+      assert.deepEqual([t.mode('new'), t.mode('old')], [0o700, 0o644]);
+    },
+  );
+
   itWith(t, 'kernel files')('refuses a device node', async () => {
     await rejectsWith(save('/dev/null', 'new'), 'specialFile');
   });
@@ -60,7 +69,9 @@ export function saving(t: Fixture): void {
       await save(`${mode}`, 'new');
       assert.equal(t.mode(`${mode}`), mode);
       assert.ok(t.stat(`${mode}`).mtimeMs > 1e12);
-      if (mode & 0o400) assert.notEqual(t.stat(`${mode}`).ino, ino, mode.toString(8));
+      // A device that shows no ACLs writes the other modes in place.
+      if ([0o755, 0o600, 0o4755].includes(mode))
+        assert.notEqual(t.stat(`${mode}`).ino, ino, mode.toString(8));
     }
   });
 
@@ -205,14 +216,13 @@ export function saving(t: Fixture): void {
     chmodSync(t.disk('locked'), 0o755);
   });
 
-  itWith(t, 'acls')('keeps an ACL where the device can show it', async function () {
+  itWith(t, 'acls')('keeps an ACL', async function () {
     requireTools(this, 'acl');
     t.make({ file: 'old' });
     execFileSync('setfacl', ['-m', 'u:4321:rw', t.at('file')]);
     await save('file', 'new');
-    const hasGnuTools = !t.device.remount && (await t.engine()).name !== 'sftp';
     const acl = execFileSync('getfacl', ['-pn', t.at('file')], { encoding: 'utf8' });
-    assert.deepEqual([t.read('file'), acl.includes('user:4321:rw-')], ['new', hasGnuTools]);
+    assert.deepEqual([t.read('file'), acl.includes('user:4321:rw-')], ['new', true]);
   });
 
   it('does not overwrite a change of the same size and time', async () => {

@@ -1,0 +1,184 @@
+// A write in place for a device that can copy between its own files. The new content is uploaded whole and the old is
+// backed up there before the file is touched, and then one request overwrites it. So a lost connection cannot stop
+// the copy half-way, and neither content has to fit in memory. `engines/shell/in-place-scripts.ts` does the same
+// through a shell.
+import { ignore, markHandled, settleAll, succeeded } from '../../base/async';
+import { failedWith, FileError, isConnectionFailure, unlessDeviceError } from '../../base/file-error';
+import type { Location } from '../../devices/device';
+import { wholeContent, type SaveRequest } from '../../engines/extensions';
+import type { CopyingHandle, CopySession } from '../../engines/extensions/copy-data';
+import { oneRoundBytes, type FileEngine, type OpenOptions } from '../../engines/file-engine';
+import type { FileInfo } from '../../engines/file-info';
+import { checkVersion } from '../../engines/versions';
+import { joinPath, parentOf } from '../../path/device-paths';
+import { checkWritable } from '../facts/access';
+import { confirmSize, streamedFile } from '../pipelining';
+
+const newPrivateFile = { access: 'readWrite', create: 'new', mode: 0o600 } as const;
+
+type Step = (() => Promise<unknown>) | false;
+
+interface OpenFiles {
+  readonly file: CopyingHandle;
+  readonly staged: CopyingHandle;
+  readonly backup: CopyingHandle;
+}
+
+/** Resolves to undefined, having changed nothing, where the device cannot copy or has no place for the two copies. */
+export async function writeInPlaceFromStaged(
+  { engine, path }: Location,
+  old: FileInfo,
+  request: SaveRequest,
+  isOldCurrent: Promise<boolean>,
+): Promise<FileInfo | undefined> {
+  if (!engine.extensions.withCopySession) return undefined;
+  // Where a mode does not make a file private, only the user's own folders do.
+  const folders = new Set([...(engine.savesInPlace ? [] : [parentOf(path)]), ...request.scratchFolders]);
+  for (const folder of folders) {
+    try {
+      return await new StagedWrite(engine, path, old, request, folder).run(isOldCurrent);
+    } catch (error) {
+      if (FileError.from(error).details.leavesBackup) throw error;
+      if (failedWith(error, 'unsupported', 'noSpace')) return undefined;
+      if (!failedWith(error, 'permission', 'readOnly', 'notFound', 'nameTooLong')) throw error;
+    }
+  }
+  return undefined;
+}
+
+class StagedWrite {
+  private readonly paths: { staged: string; backup: string; partialBackup: string };
+  /** Small content is written through the session, which saves the round trips of an upload. */
+  private readonly isSmall: boolean;
+
+  constructor(
+    private readonly engine: FileEngine,
+    private readonly path: string,
+    private readonly old: FileInfo,
+    private readonly request: SaveRequest,
+    folder: string,
+  ) {
+    const backup = joinPath(folder, request.backupName);
+    this.paths = { staged: joinPath(folder, request.temporaryName), backup, partialBackup: `${backup}.part` };
+    this.isSmall = request.content.size <= oneRoundBytes;
+  }
+
+  async run(isOldCurrent: Promise<boolean>): Promise<FileInfo> {
+    const { engine, paths } = this;
+    try {
+      if (!this.isSmall) await this.upload();
+      // The upload may have ended on a new connection.
+      const { withCopySession } = engine.extensions;
+      if (!withCopySession) throw new FileError('unsupported');
+      return await withCopySession((session) => this.write(session, isOldCurrent));
+    } catch (error) {
+      if (!isConnectionFailure(error) && !FileError.from(error).details.leavesBackup)
+        await settleAll(Object.values(paths).map((path) => unlessDeviceError(engine.remove(path))));
+      throw error;
+    }
+  }
+
+  private async upload(): Promise<void> {
+    const { engine, paths } = this;
+    const create = async (): Promise<void> => (await engine.open(paths.staged, newPrivateFile)).close();
+    await settleAll([checkWritable(engine, this.path, this.old), create()]);
+    await this.request.upload(paths.staged);
+  }
+
+  private async write(session: CopySession, isOldCurrent: Promise<boolean>): Promise<FileInfo> {
+    const { engine, path, old, request, paths } = this;
+    const handles: CopyingHandle[] = [];
+    const open = async (at: string, options: OpenOptions): Promise<CopyingHandle> => {
+      const handle = await session.open(at, options);
+      handles.push(handle);
+      return handle;
+    };
+    const closeAll = (): Promise<unknown> => settleAll(handles.splice(0).map((handle) => handle.close()));
+    const checking = markHandled(checkVersion(streamedFile(engine, path, old), request.expected));
+    try {
+      const [file, staged, backup, isCurrent] = await settleAll([
+        open(path, { access: 'readWrite' }),
+        open(paths.staged, this.isSmall ? newPrivateFile : { access: 'readWrite' }),
+        open(paths.partialBackup, newPrivateFile),
+        isOldCurrent,
+      ]);
+      if (!isCurrent) throw new FileError('changed');
+      const files = { file, staged, backup };
+      await settleAll([checking, this.prepare(session, files)]);
+      const info = await this.overwrite(session, file, staged, request.content.size).catch((error: unknown) =>
+        this.undo(session, files, error),
+      );
+      // A repair needs the staged file for as long as the backup exists.
+      const removals = [paths.backup, paths.staged].map(
+        (one) => () => unlessDeviceError(session.remove(one)),
+      );
+      await inTurn(session, [closeAll, ...removals]);
+      return info;
+    } finally {
+      await closeAll().catch(ignore);
+    }
+  }
+
+  /** Puts both copies on storage, and makes sure that the file is unchanged and has room to grow. */
+  private async prepare(session: CopySession, { file, staged, backup }: OpenFiles): Promise<void> {
+    const { old, paths } = this;
+    const { content, expected } = this.request;
+    const data = this.isSmall && (await wholeContent(content));
+    const growth = content.size - old.size;
+    const confirmBackup = async (): Promise<void> => {
+      const [now, { size }] = await settleAll([file.info(), backup.info()]);
+      if (expected && (now.size !== old.size || now.modified !== old.modified))
+        throw new FileError('changed');
+      if (size !== old.size) throw new FileError('unsupported');
+    };
+    await inTurn(session, [
+      data && (() => staged.write(0, data)),
+      async () => confirmSize(this.engine, paths.staged, content.size, await staged.info()),
+      () => backup.copyFrom(file, 0, old.size),
+      confirmBackup,
+      // The backup grows for a moment as the file will, so that a full disk is met before old content has gone.
+      growth > 0 && (() => backup.copyFrom(staged, old.size, growth)),
+      growth > 0 && (() => backup.resize(old.size)),
+      () => staged.sync(),
+      () => backup.sync(),
+      () => session.renameOverwrite(paths.partialBackup, paths.backup),
+    ]);
+  }
+
+  private async overwrite(
+    session: CopySession,
+    file: CopyingHandle,
+    source: CopyingHandle,
+    size: number,
+  ): Promise<FileInfo> {
+    const { mode } = this.old;
+    let seen: FileInfo | undefined;
+    await inTurn(session, [
+      // SFTP cannot copy and shorten in one request, and a server whose connection ends drops its next request.
+      // So the quick one comes first, in the same packet. A cut in that instant is left to the repair.
+      size <= this.old.size && (() => file.resize(size)),
+      () => file.copyFrom(source, 0, size),
+      () => file.sync(),
+      // Writing clears setuid and setgid.
+      (mode & 0o6000) !== 0 && (() => unlessDeviceError(file.setPermissions(mode))),
+      async () => (seen = await file.info()),
+    ]);
+    // A program that has the file open may have added to it already.
+    return seen && seen.size > size ? seen : confirmSize(this.engine, this.path, size, seen);
+  }
+
+  /** Puts the old content back and fails with `error`. After a lost connection that is left to the repair. */
+  private async undo(session: CopySession, { file, backup }: OpenFiles, error: unknown): Promise<never> {
+    if (isConnectionFailure(error)) throw error;
+    if (await succeeded(this.overwrite(session, file, backup, this.old.size)).catch(ignore)) throw error;
+    throw FileError.from(error)
+      .adding(`The file may be half written. Its old content is kept there in ${this.paths.backup}`)
+      .with({ leavesBackup: true });
+  }
+}
+
+/** Runs the steps in order. Where the session keeps the order, they share one round trip, and a failure stops none. */
+async function inTurn({ keepsOrder }: CopySession, steps: readonly Step[]): Promise<void> {
+  if (keepsOrder) await settleAll(steps.map((step) => step && step()));
+  else for (const step of steps) if (step) await step();
+}
