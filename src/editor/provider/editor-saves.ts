@@ -109,7 +109,7 @@ export class EditorSaves {
       if (error.reason === 'changed')
         void this.offer(editor, error, () => this.offerOverwrite(editor, path, device));
       if (error.reason === 'permission' && !rootEngine && editor.isDirty)
-        void this.offer(editor, error, () => this.offerRetryAsRoot(editor, path, device));
+        void this.offer(editor, error, () => this.offerRetryAsRoot(editor, path, device, overwrites));
       throw error;
     }
   }
@@ -156,7 +156,13 @@ export class EditorSaves {
     }
   }
 
-  private async offerRetryAsRoot(editor: Editor, path: FilePath, device: Device): Promise<void> {
+  /** If the refused save was an Overwrite, the retry is one too. */
+  private async offerRetryAsRoot(
+    editor: Editor,
+    path: FilePath,
+    device: Device,
+    overwrites?: Shown,
+  ): Promise<void> {
     const { asRoot, elevationOf } = await import('../../devices/elevation');
     const elevation = device.connector.current && elevationOf(device.connector.current);
     if (!elevation) return;
@@ -167,7 +173,7 @@ export class EditorSaves {
     await during(
       'save',
       path,
-      asRoot(device, (rootEngine) => this.saveWith(editor, { rootEngine })),
+      asRoot(device, (rootEngine) => this.saveWith(editor, { rootEngine, overwrites })),
     );
   }
 
