@@ -47,11 +47,15 @@ describe('deploying and comparing in the installed extension', function () {
       'firmware/app.conf': 'port=1\n',
       'web/index.html': 'home',
       'www/page.php': 'page',
+      'www/.env': 'secret',
+      '.gitignore': '.env\n',
       '.vscode/settings.json': JSON.stringify({ 'devicefs.deploy': [mapping, outside] }),
       '.vscode/sftp.json': JSON.stringify({
         host: 'server',
         password: 'x',
         context: 'www',
+        ignoreFile: '.gitignore',
+        watcher: { files: '*.php', autoUpload: true },
         remotePath: onServer,
       }),
     });
@@ -130,16 +134,50 @@ describe('deploying and comparing in the installed extension', function () {
     await window.page.emulateMedia({ colorScheme: 'light' });
   });
 
+  it('names the files of several conflicts before it replaces them, and undoes either answer', async () => {
+    const both = (folder: string) => ['main.py', 'app.conf'].map((name) => read(folder, name));
+    const [firmware, theirs, mine] = [join(project, 'firmware'), ['fix', 'fix'], ['work', 'work']];
+    for (const name of ['main.py', 'app.conf']) writeFileSync(join(onBoard, name), 'fix');
+    writeTree(firmware, { 'main.py': 'work', 'app.conf': 'work' });
+    await status('2 conflicts').waitFor();
+    await clearNotifications();
+    await status('2 conflicts').click();
+    const answer = async (button: string, message: string) => {
+      await row('Conflicts').hover();
+      await row('Conflicts').getByRole('button', { name: button }).click();
+      await window.dialog.getByText(/app\.conf\s*main\.py/).waitFor();
+      await window.screenshot(`deploy-${button.split(' ')[0].toLowerCase()}-many`);
+      await window.answerDialog(button);
+      await window.notification(message).waitFor();
+      await window.screenshot(`deploy-${button.split(' ')[0].toLowerCase()}-undo`);
+      await row('Conflicts').waitFor({ state: 'detached' });
+      const after = [both(firmware), both(onBoard)];
+      await window.answerNotification(message, 'Undo');
+      await row('Conflicts').waitFor();
+      await status('2 conflicts').waitFor();
+      assert.deepEqual([both(firmware), both(onBoard)], [mine, theirs]);
+      return after;
+    };
+    assert.deepEqual(await answer("Take the Device's", 'Your 2 versions are'), [theirs, theirs]);
+    assert.deepEqual(await answer('Overwrite', "The device's 2 versions are"), [mine, mine]);
+    writeTree(firmware, { 'main.py': 'fix', 'app.conf': 'fix' });
+    await status('deploys on save').waitFor();
+    await clearNotifications();
+  });
+
   it('takes over sftp.json for an SFTP-only account, and names the password that it left', async () => {
     await window.runCommand('Device FS: Set Up Deployment');
     await window.pick('Take Over');
-    await window.notification('Left out of sftp.json: password').waitFor();
+    await window
+      .notification(/Saves are not deployed, since "watcher.files".*Left out of sftp.json: password/)
+      .waitFor();
     await window.screenshot('deploy-taken-over');
     await window.answerNotification('Left out of sftp.json', 'Deploy');
     await window.pick(onServer);
     await window.answerDialog('Allow');
     await window.answerDialog('Deploy');
     await arrives(onServer, 'page.php', 'page');
+    assert.equal(read(onServer, '.env'), undefined);
     await clearNotifications();
   });
 

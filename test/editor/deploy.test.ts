@@ -1,5 +1,16 @@
 import assert from 'node:assert/strict';
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { mock } from 'node:test';
@@ -7,7 +18,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
 import { run, waitUntil } from '../rig/processes';
 import { answeringDialogs } from './dialogs';
-import { dockerHost, localFolder } from './rig';
+import { dockerHost, localFolder, sshConfigFile } from './rig';
 import { deviceOfKind, localThroughQtc, scratchIn } from './support';
 
 const { executeCommand } = vscode.commands;
@@ -37,6 +48,28 @@ describe("a program's deployment", () => {
     assert.equal(await deploy(options), undefined);
     assert.match(String(errors.mock.calls.at(-1)?.arguments[0]), /is missing/);
     assert.deepEqual(readdirSync(there.folder), ['a']);
+  });
+});
+
+describe('the secrets of a project', () => {
+  afterEach(() => mock.restoreAll());
+
+  it("are kept back from a program's call, which is told of a link that leads out", async () => {
+    const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
+    const keyFile = /IdentityFile "?([^"\n]+)/.exec(
+      readFileSync(sshConfigFile, 'utf8').split('Host full')[1],
+    )![1];
+    copyFileSync(keyFile, here.at('site_key'));
+    here.mkdir('.vscode');
+    for (const name of ['.vscode/sftp.json', '.env', 'index.php']) here.write(name, '{}');
+    here.write('.sftpignore', '.*');
+    symlinkSync('../common', here.at('shared'));
+    const options = { to: there.uri().toString(), ignoreFile: '.sftpignore' };
+    const warnings = await answeringDialogs('', () =>
+      executeCommand('devicefs.deploy', vscode.Uri.file(here.folder), undefined, options),
+    );
+    assert.deepEqual(readdirSync(there.folder).sort(), ['index.php', 'shared']);
+    assert.match(warnings.join(), /The link shared leads out of what was deployed/);
   });
 });
 

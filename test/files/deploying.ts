@@ -5,14 +5,11 @@ import { DeployRecord } from '../../src/files/deploy/record';
 import { local } from '../faults/support';
 import type { Fixture } from '../rig/targets';
 
+export const recordOf = (t: Fixture) => DeployRecord.load(t.at('records'), 'from', 'to');
+export const endsOf = (t: Fixture) => ({ from: local(t, 'app'), to: t.path('opt/app') });
+
 export async function start(t: Fixture, options: Partial<Deployment> & DeployControl = {}) {
-  const record = await DeployRecord.load(t.at('records'), 'from', 'to');
-  return new DeployRun(
-    t.devices,
-    { from: local(t, 'app'), to: t.path('opt/app'), ...options },
-    record,
-    options,
-  );
+  return new DeployRun(t.devices, { ...endsOf(t), ...options }, await recordOf(t), options);
 }
 
 /** The answer has only the lists that are not empty. `meanwhile` runs between the plan and its execution. */
@@ -24,7 +21,10 @@ export async function deploy(
   const run = await start(t, options);
   const plan = await run.plan();
   await meanwhile();
-  const lists = Object.entries(await run.carryOut(plan)) as [string, (string | { path: string })[]][];
+  const lists = Object.entries({ ...(await run.carryOut(plan)), losses: [], outwardLinks: [] }) as [
+    string,
+    (string | { path: string })[],
+  ][];
   return Object.fromEntries(
     lists
       .filter(([, list]) => list.length > 0)

@@ -2,8 +2,15 @@ import * as vscode from 'vscode';
 import { Emitter } from '../../base/events';
 import { failedWith, FileError } from '../../base/file-error';
 import { KeyedMutex } from '../../base/keyed-mutex';
+import {
+  conflictsAt,
+  takeFromDevice,
+  undoLosses,
+  type Loss,
+  type TakeOutcome,
+} from '../../files/deploy/conflicts';
 import { DeployRun, type DeployControl, type DeployOutcome } from '../../files/deploy/deploy';
-import type { DeployPlan, Step } from '../../files/deploy/plan';
+import type { Deployment, DeployPlan, Step } from '../../files/deploy/plan';
 import { DeployRecord } from '../../files/deploy/record';
 import { runStreaming } from '../../files/run';
 import type { FilePath } from '../../path/file-path';
@@ -21,6 +28,8 @@ export interface RunRequest extends DeployControl {
   readonly only?: readonly string[];
   /** `approve` may drop steps, or throw. It must not ask the user, since the plan would go stale. */
   readonly approve?: (plan: DeployPlan) => DeployPlan;
+  /** Is told what the run had replaced by the time that it failed. */
+  readonly onFailure?: (losses: readonly Loss[]) => void;
 }
 
 /** A Deployer runs the deployments of one mapping, and knows how the last ones went. */
@@ -48,7 +57,7 @@ export class Deployer implements vscode.Disposable {
   /** `plan` changes nothing. `isFirst` holds until the whole folder has been deployed once. */
   plan(signal?: AbortSignal): Promise<DeployPlan & { isFirst: boolean }> {
     return this.withRecord(async (record) => ({
-      ...(await (await this.start(record, { signal })).plan()),
+      ...(await new DeployRun(this.services.devices, await this.deployment(), record, { signal }).plan()),
       isFirst: record.isFirst,
     }));
   }
@@ -57,12 +66,12 @@ export class Deployer implements vscode.Disposable {
     return this.withRecord(async (record) => record.isFirst);
   }
 
-  run({ only, approve = refuseDeletingAll, ...control }: RunRequest = {}): Promise<DeployOutcome> {
+  run({ only, approve = refuseDeletingAll, onFailure, ...control }: RunRequest = {}): Promise<DeployOutcome> {
     return this.withRecord(async (record) => {
       let run: DeployRun | undefined;
       this.set('deploying');
       try {
-        run = await this.start(record, control, only);
+        run = new DeployRun(this.services.devices, await this.deployment(only), record, control);
         const outcome = await run.carryOut(approve(await run.plan()));
         this.problem = undefined;
         this.noteUnsent(outcome, only);
@@ -70,6 +79,7 @@ export class Deployer implements vscode.Disposable {
       } catch (error) {
         if (!failedWith(error, 'cancelled')) this.problem = FileError.from(error);
         this.owesCommand ||= !!run?.mayHaveChanged;
+        onFailure?.(run?.outcome.losses ?? []);
         throw error;
       } finally {
         this.owesCommand ||= !!run && run.outcome.sent.length + run.outcome.deleted.length > 0;
@@ -81,21 +91,53 @@ export class Deployer implements vscode.Disposable {
     });
   }
 
+  /** Takes the device's version of these conflicts. `conflicts` then holds those that are no longer as they were shown. */
+  take(
+    shown: readonly Step[],
+    { signal, onFailure }: RunRequest,
+  ): Promise<TakeOutcome & { conflicts: Step[] }> {
+    return this.withRecord(async (record) => {
+      const paths = shown.map(({ path }) => path);
+      const outcome: TakeOutcome = { taken: [], losses: [], failed: [] };
+      try {
+        await takeFromDevice(this.services.devices, await this.deployment(paths), record, {
+          shown,
+          outcome,
+          signal,
+        });
+        return { ...outcome, conflicts: await this.noteConflicts(record, paths) };
+      } catch (error) {
+        onFailure?.(outcome.losses);
+        throw error;
+      }
+    });
+  }
+
+  /** Resolves to the failures. */
+  undo(losses: readonly Loss[]): Promise<FileError[]> {
+    return this.withRecord(async (record) => {
+      const failures = await undoLosses(this.services.devices, record, losses);
+      await this.noteConflicts(
+        record,
+        losses.map(({ path }) => path),
+      );
+      const hasChangedDevice =
+        failures.length < losses.length && losses.some(({ loser }) => loser.path.isChildOf(this.mapping.to));
+      if (hasChangedDevice) void this.runCommand();
+      return failures;
+    });
+  }
+
   dispose(): void {
     this.deviceChanges.dispose();
     this.command?.abort();
   }
 
   /** Reading the ssh config starts a program, so a save goes by the last reading until the list of devices changes. */
-  private async start(
-    record: DeployRecord,
-    control: DeployControl,
-    only?: readonly string[],
-  ): Promise<DeployRun> {
+  private async deployment(only?: readonly string[]): Promise<Deployment> {
     const { services, mapping } = this;
-    if (!only || !this.keyFiles)
-      this.keyFiles = await keyFilesFor(services, transportSettings(), mapping.to, control.signal);
-    return new DeployRun(services.devices, { ...mapping, keyFiles: this.keyFiles, only }, record, control);
+    if (!only || !this.keyFiles) this.keyFiles = await keyFilesFor(services, transportSettings(), mapping.to);
+    return { ...mapping, keyFiles: this.keyFiles, only };
   }
 
   private withRecord<T>(use: (record: DeployRecord) => Promise<T>): Promise<T> {
@@ -105,7 +147,17 @@ export class Deployer implements vscode.Disposable {
     return mutex.run(ends.join('\0'), async () => use(await DeployRecord.load(folder, ...ends)));
   }
 
-  private noteUnsent({ conflicts, failed }: DeployOutcome, only: readonly string[] | undefined): void {
+  private async noteConflicts(record: DeployRecord, paths: readonly string[]): Promise<Step[]> {
+    const conflicts = await conflictsAt(this.services.devices, await this.deployment(paths), record, paths);
+    this.noteUnsent({ conflicts, failed: [] }, paths);
+    this.changes.fire();
+    return conflicts;
+  }
+
+  private noteUnsent(
+    { conflicts, failed }: Pick<DeployOutcome, 'conflicts' | 'failed'>,
+    only: readonly string[] | undefined,
+  ): void {
     for (const path of this.unsent.keys())
       if (!only || only.some((top) => `${path}/`.startsWith(`${top}/`))) this.unsent.delete(path);
     for (const step of [...conflicts, ...failed]) {

@@ -68,7 +68,7 @@ export class Deployments implements vscode.Disposable {
     await connectNow(this.services, mapping.to);
     const deployer = new Deployer(this.services, mapping);
     const outcome = await deployer.run().finally(() => deployer.dispose());
-    new Review(this.services, deployer).tellUnsent({ conflicts: [], failed: outcome.failed });
+    new Review(this.services, deployer).tellProblems({ ...outcome, conflicts: [] });
     return answerOf(outcome);
   }
 

@@ -12,7 +12,6 @@ export function keyFilesFor(
   { devices, catalog }: { devices: Devices; catalog: Catalog },
   settings: TransportSettings,
   target: FilePath,
-  signal = new AbortController().signal,
 ): Promise<FilePath[]> {
   const destinationOf = async (host: string, hops = 0): Promise<Destination> => {
     const { keyFile, jumpHost } = (await catalog.optionsOf('ssh', host)) ?? {};
@@ -23,7 +22,11 @@ export function keyFilesFor(
     if (!device) return [];
     if (device.root.scheme !== 'ssh')
       return filesOf(devices.inUse.find(({ connector }) => connector === device.connector.outer));
-    const route = await resolveRoute(await destinationOf(device.root.host), settings, signal);
+    const route = await resolveRoute(
+      await destinationOf(device.root.host),
+      settings,
+      AbortSignal.timeout(settings.timeoutMs),
+    );
     return [route.target, ...route.jumps].flatMap((config) => config.paths('identityfile'));
   };
   // A device knows what it is reached through only once it is connected.

@@ -139,9 +139,12 @@ export class OnSave implements vscode.Disposable {
         throw new FileError('permission', 'The source has changed. Run "Device FS: Deploy"');
       if (problem && isAway(problem))
         await (await services.devices.deviceOf(deployer.mapping.to)).session('background');
-      const { conflicts, failed } = await deployer.run({ only: paths.includes('') ? undefined : paths });
+      const { conflicts, failed, outwardLinks } = await deployer.run({
+        only: paths.includes('') ? undefined : paths,
+      });
       const isNews = ({ path, cause }: (typeof failed)[number]): boolean => known.get(path)?.cause !== cause;
-      new Review(services, deployer).tellUnsent({
+      new Review(services, deployer).tellProblems({
+        outwardLinks,
         conflicts: conflicts.filter(isNews),
         failed: failed.filter(isNews),
       });

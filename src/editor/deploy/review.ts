@@ -1,11 +1,11 @@
 // This file shows the user a deployment: before it, after it, and its conflicts.
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
+import { logFailure } from '../../base/log';
+import { canBeTaken, type Loss } from '../../files/deploy/conflicts';
 import type { DeployOutcome } from '../../files/deploy/deploy';
+import { isInTrash } from '../../files/deploy/losers';
 import type { DeployPlan, Step } from '../../files/deploy/plan';
-import { ensureFolder } from '../../files/folders';
-import { readFile } from '../../files/read';
-import { saveFile } from '../../files/save/save';
 import { countText } from '../ui/amounts';
 import {
   comparisonView,
@@ -14,14 +14,16 @@ import {
   type ComparedGroup,
   type Comparison,
 } from '../ui/comparison-view';
-import { oneLine } from '../ui/plain-text';
-import { confirmDone, withCancelButton } from '../ui/progress';
+import { outwardLinksRemark } from '../ui/outward-links';
+import { asLabel, oneLine } from '../ui/plain-text';
+import { confirmDone, withCancelButton, withSpinner } from '../ui/progress';
 import { ProgressMeter } from '../ui/progress-meter';
 import { connectNow } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { whyAllIsDeleted, type Deployer, type RunRequest } from './deployer';
 
 const mostNamed = 6;
+const mostNamedLosers = 20;
 
 const groupOfAction: Record<Step['action'], Omit<ComparedGroup, 'files'>> = {
   conflict: { label: 'Conflicts', icon: 'warning', marks: ['overwrite', 'take'] },
@@ -70,33 +72,56 @@ export class Review implements Comparison {
 
   async copy(paths: readonly string[], direction: 'toRight' | 'toLeft'): Promise<void> {
     const chosen = this.conflicts.filter(({ path }) => paths.includes(path));
-    if (direction === 'toLeft') await this.take(chosen);
-    else await this.run({ only: paths, overwrite: chosen });
+    await (direction === 'toLeft' ? this.take(chosen) : this.overwrite(chosen, paths));
   }
 
-  /** `tellUnsent` offers the ways out of conflicts, and names the files that failed. */
-  tellUnsent({ conflicts, failed }: Pick<DeployOutcome, 'conflicts' | 'failed'>): void {
+  /** Reports a deployment whose success needs no message. */
+  tellProblems(outcome: Pick<DeployOutcome, 'conflicts' | 'failed' | 'outwardLinks'>): void {
+    const remark = this.remarkOn(outcome);
+    if (remark) this.services.notices.warn(remark);
+    this.tellUnsent(outcome);
+  }
+
+  private remarkOn({ outwardLinks }: Pick<DeployOutcome, 'outwardLinks'>): string {
+    const links = outwardLinks.map((path) => this.deployer.mapping.to.pathAppended(path));
+    return outwardLinksRemark(this.services, links, 'deployed');
+  }
+
+  private tellUnsent(
+    { conflicts, failed }: Pick<DeployOutcome, 'conflicts' | 'failed'>,
+    answered?: readonly Step[],
+  ): void {
     const { notices, log } = this.services;
-    const [[conflict], [failure]] = [conflicts, failed];
-    const host = this.deployer.mapping.to.host || 'the target';
-    if (failure)
-      notices.warn(`${namesOf(failed)} could not be deployed to ${host}. ${failure.cause}.`, {
+    if (failed[0])
+      notices.warn(`${namesOf(failed)} could not be deployed to ${this.host}. ${failed[0].cause}.`, {
         'Show Log': () => log.show(),
       });
+    const isExplained = (step: Step): boolean => failed.some(({ path }) => path === step.path);
+    this.askAbout(
+      conflicts.filter((step) => !isExplained(step)),
+      answered,
+    );
+  }
+
+  /** Offers the ways out of conflicts. `answered` holds those to which the user has just given an answer. */
+  private askAbout(conflicts: readonly Step[], answered: readonly Step[] = []): void {
+    const [conflict] = conflicts;
     if (!conflict) return;
-    const paths = conflicts.map(({ path }) => path);
-    const cause =
-      conflicts.length === 1
+    const isOne = conflicts.length === 1;
+    const isAgain = conflicts.every((step) => answered.some(({ path }) => path === step.path));
+    const cause = isAgain
+      ? `${isOne ? 'It has' : 'They have'} changed since you were asked, so nothing was replaced.`
+      : isOne
         ? `${conflict.cause}.`
         : 'The device has other versions than the ones last sent.';
-    notices.warn(
-      `${namesOf(conflicts)} ${conflicts.length === 1 ? 'was' : 'were'} not deployed to ${host}. ${cause}`,
+    this.services.notices.warn(
+      `${namesOf(conflicts)} ${isOne ? 'was' : 'were'} not deployed to ${this.host}. ${cause}`,
       {
         Compare: async () => {
           await this.preview();
-          if (conflicts.length === 1) await openCompared(this.services, this.fileOf(conflict));
+          if (isOne) await openCompared(this.services, this.fileOf(conflict));
         },
-        Overwrite: () => this.run({ only: paths, overwrite: conflicts }),
+        Overwrite: () => this.overwrite(conflicts),
         "Take the Device's": () => this.take(conflicts),
       },
     );
@@ -107,7 +132,12 @@ export class Review implements Comparison {
     const outcome = await withCancelButton(`Deploying to ${to.displayName()}`, (signal, display) => {
       const meter = new ProgressMeter(display);
       return this.deployer
-        .run({ ...request, signal, onProgress: (progress) => (meter.latest = progress) })
+        .run({
+          ...request,
+          signal,
+          onProgress: (progress) => (meter.latest = progress),
+          onFailure: (losses) => this.tell([], losses),
+        })
         .finally(() => meter.dispose());
     });
     const { sent, deleted, conflicts, failed } = outcome;
@@ -116,32 +146,72 @@ export class Review implements Comparison {
       deleted.length > 0 && `deleted ${deleted.length}`,
     ];
     const done = counts.filter(Boolean).join(' and ');
-    if (done) this.services.notices.inform(`Deployed to ${to.displayName()}: ${done}.`);
-    else if (conflicts.length + failed.length === 0) confirmDone('$(check) The device is up to date');
-    this.tellUnsent(outcome);
+    this.tell([done && `Deployed to ${to.displayName()}: ${done}.`, this.remarkOn(outcome)], outcome.losses);
+    if (!done && conflicts.length + failed.length === 0) confirmDone('$(check) The device is up to date');
+    this.tellUnsent(outcome, request.overwrite);
     return outcome;
   }
 
-  /** `take` puts the device's versions in place of the local ones, unless those have changed since the user was asked. */
+  /** `others` are paths that are to be sent besides. */
+  private async overwrite(conflicts: readonly Step[], others: readonly string[] = []): Promise<void> {
+    const question = `Overwrite ${countText(conflicts.length, 'file')} on ${this.host}?`;
+    if (!(await confirmMany(conflicts, question, "The device's", 'Overwrite'))) return;
+    await this.run({ only: [...others, ...conflicts.map(({ path }) => path)], overwrite: conflicts });
+  }
+
   private async take(conflicts: readonly Step[]): Promise<void> {
-    const { devices } = this.services;
-    const { from, to } = this.deployer.mapping;
-    const taken = conflicts.filter(({ remote, obstacle }) => remote?.type === 'file' && !obstacle);
-    for (const { path, sent } of taken) {
-      const mine = from.pathAppended(path);
-      const { data } = await readFile(devices, to.pathAppended(path));
-      const expected = sent && [{ digest: sent.digest ?? '', size: sent.size ?? 0 }];
-      await ensureFolder(devices, mine.parentDir());
-      await saveFile(devices, mine, data, { create: true, overwrite: !!expected, expected });
+    const [files, left] = [conflicts.filter(canBeTaken), conflicts.filter((step) => !canBeTaken(step))];
+    const question = `Replace ${countText(files.length, 'local file')} with the versions on ${this.host}?`;
+    if (!(await confirmMany(files, question, 'Your', "Take the Device's"))) return;
+    if (files.length > 0) {
+      const outcome = await withCancelButton(`Taking from ${this.host}`, (signal) =>
+        this.deployer.take(files, { signal, onFailure: (losses) => this.tell([], losses) }),
+      );
+      const { taken, losses, failed } = outcome;
+      this.tell(
+        [taken.length > 0 && `Took ${namesOf(taken.sort().map((path) => ({ path })))} from ${this.host}.`],
+        losses,
+      );
+      if (failed[0])
+        this.services.notices.warn(
+          `${namesOf(failed)} could not be taken from ${this.host}. ${failed[0].cause}.`,
+        );
+      const changed = outcome.conflicts.filter((step) => !failed.some(({ path }) => path === step.path));
+      if (taken.length + outcome.conflicts.length === 0)
+        confirmDone('$(check) There is no conflict any more');
+      this.askAbout(changed, files);
     }
-    // Both sides are alike now, which this records.
-    if (taken.length > 0) await this.run({ only: taken.map(({ path }) => path) });
-    const left = conflicts.filter((step) => !taken.includes(step));
     if (left.length > 0)
       throw new FileError(
         'invalid',
         `Only a plain file can be taken from the device, so ${namesOf(left)} is as it was`,
       );
+  }
+
+  /** Shows the sentences, and says where the losing versions are, with Undo. */
+  private tell(sentences: readonly (string | false)[], losses: readonly Loss[]): void {
+    const places = new Set(
+      losses.map(({ loser }) => (isInTrash(loser.kept) ? 'in the trash' : 'among the recovery copies')),
+    );
+    const whose = losses[0]?.loser.path.isChildOf(this.deployer.mapping.to) ? "The device's" : 'Your';
+    const kept = `${whose} ${losses.length === 1 ? `version of ${losses[0]?.path} is` : `${losses.length} versions are`} ${[...places].join(' and ')}.`;
+    const message = [...sentences, losses.length > 0 && kept].filter(Boolean).join(' ');
+    if (message)
+      this.services.notices.inform(message, losses.length > 0 ? { Undo: () => this.undo(losses) } : {});
+  }
+
+  private async undo(losses: readonly Loss[]): Promise<void> {
+    const [failure, ...more] = await withSpinner('Undoing', this.deployer.undo(losses));
+    await comparisonView(this.services).refreshIf(
+      (shown) => shown instanceof Review && shown.deployer === this.deployer,
+    );
+    for (const error of more) logFailure(this.services.log, 'error', error);
+    if (failure) throw more.length > 0 ? failure.adding(`${more.length} more failed, see the log`) : failure;
+    confirmDone(`$(check) Restored ${asLabel(namesOf(losses))}`);
+  }
+
+  private get host(): string {
+    return this.deployer.mapping.to.host || 'the target';
   }
 
   /** `askFirst` resolves to the conflicts that are to be overwritten, or to undefined if nothing is to be deployed. */
@@ -151,14 +221,15 @@ export class Review implements Comparison {
       filesOf(plan, action),
     );
     if (send.length + doomed.length + conflicts.length === 0) return [];
-    const paragraph = (steps: Step[], words: string): string | false =>
+    const paragraph = (steps: Step[], words: string, most = mostNamed): string | false =>
       steps.length > 0 &&
-      `${words.replace('#', countText(steps.length, 'file'))}:\n${listOf(steps).join('\n')}`;
+      `${words.replace('#', countText(steps.length, 'file'))}:\n${listOf(steps, most).join('\n')}`;
     const detail = [
       plan.wouldDeleteAll && `${whyAllIsDeleted(plan)}.`,
       paragraph(doomed, 'It deletes #, into the trash where there is one'),
       paragraph(send, 'It sends #'),
-      paragraph(conflicts, 'It leaves # alone, of which the device has its own version'),
+      paragraph(conflicts, 'It leaves # alone, of which the device has its own version', mostNamedLosers),
+      conflicts.length > 0 && `Deploy and Overwrite replaces those too. ${whereKept("The device's")}`,
     ];
     const choice = await vscode.window.showWarningMessage(
       `Deploy to ${to.displayName()}?`,
@@ -195,12 +266,28 @@ function filesOf({ steps }: DeployPlan, action: string): Step[] {
     .sort((one, other) => (one.path < other.path ? -1 : 1));
 }
 
-function listOf(steps: readonly Step[]): string[] {
-  const more = steps.length > mostNamed ? [`and ${steps.length - mostNamed} more`] : [];
-  return [...steps.slice(0, mostNamed).map(({ path }) => oneLine(path)), ...more];
+/** One click on a notification or a group must not replace files that it has not named. */
+async function confirmMany(
+  steps: readonly Step[],
+  question: string,
+  whose: string,
+  button: string,
+): Promise<boolean> {
+  if (steps.length <= 1) return true;
+  const detail = `${listOf(steps, mostNamedLosers).join('\n')}\n\n${whereKept(whose)}`;
+  return (await vscode.window.showWarningMessage(question, { modal: true, detail }, button)) === button;
 }
 
-function namesOf(steps: readonly Step[]): string {
+function whereKept(whose: string): string {
+  return `${whose} versions go to the trash, or else to the recovery copies.`;
+}
+
+function listOf(steps: readonly Step[], most: number): string[] {
+  const more = steps.length > most ? [`and ${steps.length - most} more`] : [];
+  return [...steps.slice(0, most).map(({ path }) => oneLine(path)), ...more];
+}
+
+function namesOf(steps: readonly { path: string }[]): string {
   const [first] = steps;
   return steps.length > 1
     ? `${first?.path} and ${countText(steps.length - 1, 'other file')}`

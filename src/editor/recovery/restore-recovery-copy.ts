@@ -1,5 +1,7 @@
 import * as vscode from 'vscode';
 import { FileError, unlessMissing } from '../../base/file-error';
+import { move } from '../../files/copy/move';
+import { exists } from '../../files/queries';
 import { readWhole } from '../../files/read';
 import { remove } from '../../files/remove';
 import { listRecoveryCopies, type RecoveryCopy } from '../../files/save/recovery-copies';
@@ -23,7 +25,7 @@ export async function restoreRecoveryCopy(
   const [named, target] = args.flatMap((argument) => uriIn(argument) ?? []).map((uri) => uris.toPath(uri));
   if (!named && copies.length === 0)
     return void notices.inform(
-      'There are no recovery copies. One is kept only when a save may have damaged a file.',
+      'There are no recovery copies. One is kept when a save may have damaged a file, or a file has lost a conflict where there is no trash.',
     );
   const copy = named ? await copyNamed(services, copies, named) : await pickCopy(copies);
   const to = copy && (named ? (target ?? copy.original) : await askWhatToDo(services, copy));
@@ -56,7 +58,7 @@ async function pickCopy(copies: readonly RecoveryCopy[]): Promise<RecoveryCopy |
     description: new Date(copy.keptAt).toLocaleString(),
     detail: asLabel(copy.original?.displayName() ?? 'Origin unknown'),
   }));
-  const placeHolder = 'The content that a file had before a save that failed';
+  const placeHolder = 'The content that a file had before a failed save or a lost conflict';
   return (await vscode.window.showQuickPick(items, { title, placeHolder, matchOnDetail: true }))?.copy;
 }
 
@@ -96,14 +98,17 @@ async function pickTarget(services: Services): Promise<FilePath | undefined> {
 
 async function restore(services: Services, copy: RecoveryCopy, to: FilePath): Promise<void> {
   const { devices } = services;
-  const { data } = await devices.read('read', copy.path, ({ engine, path }) =>
-    readWhole(engine, path, Infinity),
+  const content = await devices.read('read', copy.path, async ({ engine, path }) =>
+    (await engine.info(path)).type === 'file' ? readWhole(engine, path, Infinity) : undefined,
   );
-  await saveFile(devices, to, data, { create: true, overwrite: true });
+  // A folder or a link that was in a deployment's way goes back only once its name is free.
+  if (content && (await exists(devices, to)))
+    await saveFile(devices, to, content.data, { create: true, overwrite: true });
+  else await move(devices, copy.path, to, { overwrite: false });
   await forget(services, copy);
 }
 
 async function forget({ devices }: Services, { path, record }: RecoveryCopy): Promise<void> {
-  await unlessMissing(remove(devices, path, { recursive: false }));
+  await unlessMissing(remove(devices, path, { recursive: true }));
   record?.remove();
 }

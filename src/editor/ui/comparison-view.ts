@@ -74,6 +74,10 @@ export class ComparisonView implements vscode.TreeDataProvider<Row>, vscode.Disp
     if (groups && comparison === this.comparison) this.draw(comparison, groups);
   }
 
+  async refreshIf(isAffected: (shown: Comparison) => boolean): Promise<void> {
+    if (this.comparison && isAffected(this.comparison)) await this.refresh();
+  }
+
   async close(): Promise<void> {
     this.draw(undefined, []);
     await this.setContext();

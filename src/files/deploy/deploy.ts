@@ -13,6 +13,8 @@ import { canonicalOfAny } from '../links';
 import { failedOmission, planScanned, type Item, type Omission } from '../transfer/plan';
 import { transfer } from '../transfer/transfer';
 import { moveToTrash } from '../trash/move-to-trash';
+import type { Loss } from './conflicts';
+import { Overwrites } from './overwrites';
 import { entriesBelow, failed, planDeployment, type Deployment, type DeployPlan, type Step } from './plan';
 import { deviceFingerprint, fingerprintOf, type DeployRecord } from './record';
 import { TargetFolder } from './target-folder';
@@ -25,6 +27,10 @@ export interface DeployOutcome {
   readonly deleted: string[];
   readonly conflicts: Step[];
   readonly failed: Step[];
+  /** The links among `sent` that lead out of what is deployed. */
+  readonly outwardLinks: string[];
+  /** What the overwritten conflicts have cost the device. */
+  readonly losses: Loss[];
 }
 
 export interface DeployControl extends Observers {
@@ -34,10 +40,17 @@ export interface DeployControl extends Observers {
 
 /** A DeployRun is one deployment. Its `outcome` also tells what was done before a failure. */
 export class DeployRun {
-  readonly outcome: DeployOutcome = { sent: [], deleted: [], conflicts: [], failed: [] };
+  readonly outcome: DeployOutcome = {
+    sent: [],
+    deleted: [],
+    conflicts: [],
+    failed: [],
+    outwardLinks: [],
+    losses: [],
+  };
   /** A transfer has begun, so files may have arrived although the run then failed. */
   mayHaveChanged = false;
-  private readonly agreed: ReadonlyMap<string, Step>;
+  private readonly overwrites: Overwrites;
 
   constructor(
     private readonly devices: Devices,
@@ -45,7 +58,7 @@ export class DeployRun {
     private readonly record: DeployRecord,
     private readonly control: DeployControl = {},
   ) {
-    this.agreed = new Map(control.overwrite?.map((step) => [step.path, step]));
+    this.overwrites = new Overwrites(devices, deployment.to, control.overwrite);
   }
 
   async plan(): Promise<DeployPlan> {
@@ -75,14 +88,18 @@ export class DeployRun {
       for (const paths of [this.outcome.sent, this.outcome.deleted]) paths.sort();
       return this.outcome;
     } finally {
+      this.outcome.losses.push(...this.overwrites.losses);
       await this.record.save();
     }
   }
 
   /** `apply` does all but the deleting. It resolves to the files that the device turned out to have changed. */
-  private apply(plan: DeployPlan): Promise<Step[]> {
-    const isForced = (step: Step): boolean => !!step.local && !step.obstacle && this.mayOverwrite(step);
-    const sending = plan.steps.filter((step) => step.action === 'send' || isForced(step));
+  private async apply(plan: DeployPlan): Promise<Step[]> {
+    const isForced = (step: Step): boolean => this.overwrites.wayOf(step) === 'save';
+    const sending = [
+      ...plan.steps.filter(({ action }) => action === 'send'),
+      ...(await this.prepareSaves(plan.steps.filter(isForced))),
+    ];
     this.outcome.conflicts.push(
       ...plan.steps.filter((step) => step.action === 'conflict' && !isForced(step)),
     );
@@ -90,36 +107,36 @@ export class DeployRun {
     return this.send(plan, sending);
   }
 
-  /** A conflict may wait for its answer for hours, and that answer does not cover a later edit on the device. */
-  private mayOverwrite({ action, path, remote }: Step): boolean {
-    const shown = this.agreed.get(path);
-    // One device can give times in two precisions, by SFTP and by its shell.
-    const versionOf = (info?: FileInfo): string | false =>
-      info?.type === 'file' && `${info.size} ${Math.floor(info.modified / 1000)}`;
-    return action === 'conflict' && !!shown && versionOf(remote) === versionOf(shown.remote);
+  private async prepareSaves(conflicts: readonly Step[]): Promise<Step[]> {
+    const prepare = async (step: Step): Promise<Step | []> => {
+      this.control.signal?.throwIfAborted();
+      return this.overwrites.prepareSave(step).catch((error: unknown) => {
+        if (failedWith(error, 'changed')) this.outcome.conflicts.push(step);
+        else this.fail(step.path, error);
+        return [];
+      });
+    };
+    const limit = pLimit(entriesAtOnce);
+    return (await settleAll(conflicts.map((step) => limit(prepare, step)))).flat();
   }
 
   /** `delete` resolves to whether the plan is out of date now. */
   private async delete({ steps, source }: DeployPlan): Promise<boolean> {
-    const forced = steps.filter((step) => this.mayOverwrite(step));
+    const forced = steps.filter((step) => this.overwrites.wayOf(step) === 'moveAside');
     const unchanged = new Map(
       steps.filter(({ action }) => action === 'delete').map((step) => [step.path, step]),
     );
-    const doomed = new Set([
-      ...unchanged.keys(),
-      ...forced.flatMap(({ path, local, obstacle }) => (local ? (obstacle ?? []) : path)),
-    ]);
+    const doomed = new Set([...unchanged.keys(), ...forced.map(({ path, obstacle }) => obstacle ?? path)]);
     const gone: string[] = [];
     let hasSpared = false;
     const deleteOne = async (path: string): Promise<void> => {
       this.control.signal?.throwIfAborted();
       const ours = unchanged.get(path);
       if (ours && !(await this.isAsPlanned(ours))) return void (hasSpared = true);
-      await this.discard(this.onDevice(path), unchanged.has(path));
+      await (ours ? this.discard(this.onDevice(path)) : this.overwrites.moveAside(path, steps));
       this.record.set(path, undefined);
       gone.push(path);
-      if (!steps.some(({ obstacle }) => obstacle === path) || unchanged.has(path))
-        this.outcome.deleted.push(path);
+      if (ours || forced.some((step) => step.path === path && !step.local)) this.outcome.deleted.push(path);
     };
     const limit = pLimit(entriesAtOnce);
     await settleAll(
@@ -151,10 +168,10 @@ export class DeployRun {
     );
   }
 
-  /** Only what we can send again is deleted for good where there is no trash. */
-  private async discard(path: FilePath, isOurs: boolean): Promise<void> {
+  /** A file that is as we sent it is deleted for good where there is no trash. */
+  private async discard(path: FilePath): Promise<void> {
     await moveToTrash(this.devices, path).catch(async (error: unknown) => {
-      if (!isOurs || !(error instanceof FileError) || !error.details.hasNoTrash) throw error;
+      if (!(error instanceof FileError) || !error.details.hasNoTrash) throw error;
       await this.devices.mutate('delete', path, (at) => at.engine.remove(at.path));
       this.devices.announce({ type: 'deleted', path });
     });
@@ -195,6 +212,7 @@ export class DeployRun {
       const omission = [step.path, ...relativeAncestorsOf(step.path)]
         .map((path) => missing.get(path))
         .find(Boolean);
+      if (omission) this.overwrites.noteUnsaved(step);
       if (!omission) arrived.push(...(step.sent ? [step] : []));
       else if (step.remote && failedWith(omission.failure, 'changed'))
         refused.push({ ...step, action: 'conflict', cause: 'It has changed on the device' });
@@ -202,6 +220,7 @@ export class DeployRun {
     }
     for (const { path, sent } of arrived) record.set(path, sent);
     this.outcome.sent.push(...arrived.map(({ path }) => path));
+    this.outcome.outwardLinks.push(...arrived.flatMap(({ path, leadsOut }) => (leadsOut ? path : [])));
     await this.noteArrivals(arrived);
     return refused;
   }

@@ -3,11 +3,13 @@ import { settleAll } from '../../base/async';
 import { during, failedWith, FileError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
-import type { FileInfo } from '../../engines/file-info';
+import { oneRoundBytes } from '../../engines/file-engine';
+import { isFolder, type FileInfo } from '../../engines/file-info';
 import { joinRelative, relativeAncestorsOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { digestsOf, type Digest } from '../compare/digests';
 import { scanFolder, type ScannedFolder, type Tree } from '../copy/scan';
+import { placeLinkedTo } from '../transfer/links';
 import { deviceFingerprint, fingerprintOf, settledFingerprint, type DeployRecord, type Sent } from './record';
 import { Selection, type SelectionRules } from './selection';
 import { TargetFolder, type Found } from './target-folder';
@@ -16,6 +18,8 @@ export interface Deployment extends SelectionRules {
   readonly from: FilePath;
   readonly to: FilePath;
   readonly deletes?: boolean;
+  /** With `only`, a file is otherwise taken to be as it was sent, since the save that replaces it checks that. */
+  readonly readsDevice?: boolean;
 }
 
 /** A Step is one path that needs something. A folder has one only if it is to be made. */
@@ -30,6 +34,9 @@ export interface Step {
   readonly expected?: string;
   /** This entry of another type is in the way: at the path itself, or above it. */
   readonly obstacle?: string;
+  readonly obstacleInfo?: FileInfo;
+  /** The local entry is a link to something that is not deployed. */
+  readonly leadsOut?: boolean;
   /** The cause explains a conflict or a failure. */
   readonly cause?: string;
 }
@@ -44,6 +51,9 @@ export interface DeployPlan {
   /** The local folder is missing, and was taken for an empty one. */
   readonly isSourceMissing: boolean;
 }
+
+/** Stands for the digest of a file that is known to differ without being read. */
+const unread = 'unread';
 
 interface Candidate extends Found {
   readonly path: string;
@@ -92,11 +102,13 @@ export function planDeployment(
     const candidates = found
       .map((one) => ({ ...one, sent: record.files.get(one.path) }))
       .filter(({ local, sent }) => local ?? sent);
-    const planner = new Planner(record, target, startedAt, deployment.only !== undefined);
+    const planner = new Planner(record, target, startedAt, !!deployment.only && !deployment.readsDevice);
     await planner.takeDigests(devices, deployment.from, destination, candidates, signal);
     const steps = [
       ...[...scanned.unlisted].map(([path, error]) => failed(path, error)),
-      ...candidates.flatMap((candidate) => planner.stepFor(candidate) ?? []),
+      ...candidates
+        .flatMap((candidate) => planner.stepFor(candidate) ?? [])
+        .map((step) => (leadsOut(step, selection) ? { ...step, leadsOut: true } : step)),
     ];
     const hasFiles = [...locals.values()].some(({ info }) => info.type !== 'directory');
     const wouldDeleteAll = !hasFiles && steps.some(({ action }) => action === 'delete');
@@ -129,6 +141,20 @@ async function scanSource(
     const info = { type: 'directory', size: 0, mode: 0, modified: 0 } as const;
     return { tree: { path: from.path, info, children: new Map() }, unlisted: new Map(), missing: error };
   }
+}
+
+/** The digest of a link holds its text. */
+export function linkTextOf({ local, sent }: Step): string | undefined {
+  return local?.info.type === 'link' ? sent?.digest?.slice('->'.length) : undefined;
+}
+
+function leadsOut(step: Step, selection: Selection): boolean {
+  const [text, target] = [linkTextOf(step), step.local?.info.target];
+  if (text === undefined) return false;
+  const place = placeLinkedTo(step.path, text);
+  return (
+    !target || !place || /^\.\.(\/|$)/.test(place) || !selection.allowsWithFolders(place, isFolder(target))
+  );
 }
 
 export function* entriesBelow(tree: Tree, path: string): Generator<[string, Tree]> {
@@ -170,16 +196,16 @@ class Planner {
       hasContent(one.local?.info) && !this.localDigest(one) ? one.local : [],
     );
     this.local = await devices.read('deploy', from, ({ engine }) => digestsOf(engine, unknown, signal));
-    const unread = candidates.flatMap((one) =>
+    const unknownThere = candidates.flatMap((one) =>
       hasContent(one.info) && !this.remoteDigest(one)
         ? { path: this.target.pathOf(one.path), info: one.info }
         : [],
     );
-    this.remote = await digestsOf(destination.engine, unread, signal);
+    this.remote = await digestsOf(destination.engine, unknownThere, signal);
   }
 
   stepFor(candidate: Candidate): Step | undefined {
-    const { path, local, info: remote, obstacle, error, sent } = candidate;
+    const { path, local, info: remote, obstacle, obstacleInfo, error, sent } = candidate;
     if (error) return local?.info.type === 'directory' ? undefined : failed(path, error);
     if (!local) return this.stepForGone(candidate);
     const step = { path, local, remote };
@@ -194,7 +220,13 @@ class Planner {
     const next = { digest, size: local.info.size, local: settledFingerprint(local.info, this.startedAt) };
     const send = { ...step, sent: next, action: 'send' } as const;
     if (obstacle || (remote && !hasContent(remote)))
-      return { ...send, action: 'conflict', obstacle: obstacle ?? path, cause: inTheWay(obstacle) };
+      return {
+        ...send,
+        action: 'conflict',
+        obstacle: obstacle ?? path,
+        obstacleInfo,
+        cause: inTheWay(obstacle),
+      };
     if (!remote) return send;
     if (theirs instanceof FileError) return failed(path, theirs);
     if (theirs === digest) {
@@ -210,6 +242,7 @@ class Planner {
       ...send,
       action: 'conflict',
       cause,
+      expected: theirs === unread ? undefined : theirs,
       obstacle: remote.type === local.info.type ? undefined : path,
     };
   }
@@ -221,7 +254,13 @@ class Planner {
     if (sent?.wasThere && theirs !== sent.pending) return void this.record.set(path, undefined);
     if (theirs instanceof FileError) return failed(path, theirs);
     if (isOurs(theirs, sent)) return { path, remote, action: 'delete', expected: theirs };
-    return { path, remote, action: 'conflict', cause: 'It is deleted here, and has changed on the device' };
+    return {
+      path,
+      remote,
+      action: 'conflict',
+      expected: theirs,
+      cause: 'It is deleted here, and has changed on the device',
+    };
   }
 
   private localDigest({ local, sent }: Candidate): Digest | undefined {
@@ -238,9 +277,9 @@ class Planner {
     const isUntouched = sent?.remote === fingerprintOf(info) && !sent.pending;
     if (!isEdited) return isUntouched ? sent.digest : undefined;
     if (isSave && this.trustsSaves && sent?.size === info.size && !sent.pending) return sent.digest;
-    // A file of another size cannot be ours or alike, so any text that is no digest will do.
+    // A file of another size is a conflict. A small one is read all the same, to know which version the user is shown.
     const isAnother = isSave && !sent?.pending && ![local.info.size, sent?.size].includes(info.size);
-    return isAnother ? 'another' : undefined;
+    return isAnother && info.size > oneRoundBytes ? unread : undefined;
   }
 }
 

@@ -17,6 +17,7 @@ export interface Found {
   readonly info?: FileInfo;
   /** This path above it is not a folder, so nothing can be written there. A link to a folder is none. */
   readonly obstacle?: string;
+  readonly obstacleInfo?: FileInfo;
   readonly error?: FileError;
 }
 
@@ -92,7 +93,8 @@ export class TargetFolder {
   private enter(folder: string): Promise<Map<string, FileInfo> | Found> {
     const enter = async (): Promise<Map<string, FileInfo> | Found> => {
       const found = folder ? await this.find(folder) : undefined;
-      if (found && found.info?.type !== 'directory') return found.info ? { obstacle: folder } : found;
+      if (found && found.info?.type !== 'directory')
+        return found.info ? { obstacle: folder, obstacleInfo: found.info } : found;
       const listing = await this.list(folder);
       if (!(listing instanceof FileError)) return listing;
       return failedWith(listing, 'notFound') ? {} : { error: listing };

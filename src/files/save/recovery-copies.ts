@@ -1,12 +1,14 @@
-// This file keeps the old content of files that a write in place may have torn: on this computer, or in a backup on
-// the device.
+// This file keeps old content, on this computer or in a backup on the device: that of files which a write in place may
+// have torn, and what has lost a conflict on a side without a trash.
 import { randomUUID } from 'node:crypto';
-import { mkdir, open, readdir, stat } from 'node:fs/promises';
+import { lstat, mkdir, open, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
 import { unlessMissing } from '../../base/file-error';
+import type { DevicePath } from '../../devices/device';
 import type { DevicesContext } from '../../devices/handler';
 import { JournalEntry } from '../../devices/repair-journal';
 import { native } from '../../engines/local/node-fs';
+import { nameOf } from '../../path/device-paths';
 import { FilePath } from '../../path/file-path';
 
 const stampAndMark = /^[\dTZ.-]{24}-[\da-f]{6}-/;
@@ -24,12 +26,7 @@ export interface RecoveryCopy {
 
 /** `keepRecoveryCopy` resolves to the copy's local path, once it is on storage. */
 export async function keepRecoveryCopy(folder: string, name: string, content: Buffer): Promise<string> {
-  const stamp = new Date().toISOString().replaceAll(':', '-');
-  const path = join(
-    folder,
-    `${stamp}-${randomUUID().slice(0, 6)}-${name.replace(/[^\w.-]/g, '_').slice(-100)}`,
-  );
-  await mkdir(folder, { recursive: true, mode: 0o700 });
+  const path = await freePathIn(folder, name);
   const file = await open(path, 'w', 0o600);
   try {
     await file.writeFile(content);
@@ -38,6 +35,30 @@ export async function keepRecoveryCopy(folder: string, name: string, content: Bu
     await file.close();
   }
   return path;
+}
+
+/** Has `fill` put the entry at `original` into the recovery folder, and records where it came from. */
+export async function keepForRecovery(
+  { device, path: original }: DevicePath,
+  fill: (path: FilePath) => Promise<void>,
+): Promise<RecoveryCopy> {
+  const name = nameOf(original);
+  const copy = await native(freePathIn(device.context.recoveryFolder, name));
+  const path = FilePath.fromUserInput(copy);
+  await fill(path);
+  const record = await device.repairs.record({ kind: 'restore', path: original, copy });
+  record.keep(undefined);
+  return { path, name, original: device.root.withNewPath(original), keptAt: record.createdAt, record };
+}
+
+async function freePathIn(folder: string, name: string): Promise<string> {
+  const stamp = new Date().toISOString().replaceAll(':', '-');
+  await mkdir(folder, { recursive: true, mode: 0o700 });
+  // Windows takes no name that ends with a dot.
+  return join(
+    folder,
+    `${stamp}-${randomUUID().slice(0, 6)}-${name.replace(/[^\w.-]|\.$/g, '_').slice(-100)}`,
+  );
 }
 
 /** `listRecoveryCopies` gives the newest first. It connects to no device. */
@@ -57,7 +78,7 @@ export async function listRecoveryCopies(context: DevicesContext): Promise<Recov
   for (const name of (await unlessMissing(native(readdir(context.recoveryFolder)))) ?? []) {
     const file = join(context.recoveryFolder, name);
     const [path, record] = [FilePath.fromUserInput(file), recordsByCopy.get(file)];
-    const stats = await unlessMissing(native(stat(file)));
+    const stats = await unlessMissing(native(lstat(file)));
     if (stats && record) copies.push({ ...describe(record), path });
     else if (stats) copies.push({ path, name: name.replace(stampAndMark, ''), keptAt: stats.mtimeMs });
   }
