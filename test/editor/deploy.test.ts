@@ -62,13 +62,14 @@ describe('the secrets of a project', () => {
     copyFileSync(keyFile, here.at('site_key'));
     here.mkdir('.vscode');
     for (const name of ['.vscode/sftp.json', '.env', 'index.php']) here.write(name, '{}');
-    here.write('.sftpignore', '.*');
+    here.write('.sftpignore', '.env\n.sftpignore');
     symlinkSync('../common', here.at('shared'));
     const options = { to: there.uri().toString(), ignoreFile: '.sftpignore' };
     const warnings = await answeringDialogs('', () =>
       executeCommand('devicefs.deploy', vscode.Uri.file(here.folder), undefined, options),
     );
-    assert.deepEqual(readdirSync(there.folder).sort(), ['index.php', 'shared']);
+    assert.deepEqual(readdirSync(there.folder).sort(), ['.vscode', 'index.php', 'shared']);
+    assert.deepEqual(readdirSync(there.at('.vscode')), []);
     assert.match(warnings.join(), /The link shared leads out of what was deployed/);
   });
 });

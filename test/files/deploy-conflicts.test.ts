@@ -5,6 +5,7 @@ import { isInTrash } from '../../src/files/deploy/losers';
 import type { Deployment, Step } from '../../src/files/deploy/plan';
 import { listRecoveryCopies } from '../../src/files/save/recovery-copies';
 import { listTrash } from '../../src/files/trash/trash-contents';
+import { containerAfter } from '../engines/archive-targets';
 import { local, needing } from '../faults/support';
 import { treeOnDisk } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
@@ -153,6 +154,18 @@ describe('overwriting a conflict where there is no trash', () => {
     );
     assert.deepEqual([await undo(t, losses), treeOnDisk(to.path)], [[], before]);
     assert.deepEqual(await listRecoveryCopies(t.devices.context), []);
+  });
+});
+
+describe('overwriting a conflict in a stopped container', () => {
+  const t = useTarget(containerAfter('stop'));
+
+  it("keeps the device's version among the recovery copies, and leaves nothing there", async () => {
+    t.make({ 'app/conf': 'mine', 'opt/app/conf': 'hot fix' });
+    const { losses } = await overwrite(t);
+    const [copy] = await listRecoveryCopies(t.devices.context);
+    assert.deepEqual([treeOnDisk(t.at('opt/app')), t.read(copy.path.path)], [{ conf: 'mine' }, 'hot fix']);
+    assert.deepEqual([await undo(t, losses), treeOnDisk(t.at('opt/app'))], [[], { conf: 'hot fix' }]);
   });
 });
 

@@ -1,11 +1,13 @@
 import assert from 'node:assert/strict';
 import { planTransfer } from '../../src/files/transfer/plan';
+import { containerAfter } from '../engines/archive-targets';
 import { local } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
+import { ifThorough } from '../rig/thoroughness';
 import { failuresIn, run } from './support';
 
-for (const target of [targets.full, targets.sftpOnly, targets.board]) {
+for (const target of [targets.full, targets.sftpOnly, targets.board, ...ifThorough(containerAfter('stop'))]) {
   describe(`links in transfers with ${target.name}`, () => {
     const t = useTarget(target);
     const here = (name: string) => local(t, name);
