@@ -18,6 +18,7 @@ import { registerSearch } from './editor/search/register';
 import { registerTasks } from './editor/tasks/register';
 import { registerTerminals } from './editor/terminal/open-terminal';
 import { registerTransferCommands } from './editor/transfers/register';
+import { ExplorerTrash } from './editor/trash/explorer-trash';
 import { registerTrashCommands } from './editor/trash/register';
 import { systemTrash } from './editor/trash/system-trash';
 import { BuiltInCopy } from './editor/ui/built-in-copy';
@@ -40,21 +41,21 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
   const trust = new DeviceTrust(services);
   const provider = new DeviceFileSystem(services, trust);
   const sources = new DeviceSources(services);
-  const builtInCopy = new BuiltInCopy(services);
+  const explorerTrash = new ExplorerTrash(services);
   context.subscriptions.push(
     ...services.transports.registerWith(devices),
     services.notices.refreshExplorerOnRecovery(),
     ...sources.start(),
     trust.start(),
     ...provider.start(),
-    ...registerSchemes(services, provider),
+    ...registerSchemes(services, explorerTrash.around(provider)),
     ...registerOpenCommands(services),
     ...registerOtherUsers(services),
     ...registerDevicesView(services, sources),
     ...registerTerminals(services),
-    builtInCopy,
+    new BuiltInCopy(services),
     ...registerPathCommands(services),
-    ...registerTrashCommands(services, builtInCopy),
+    ...registerTrashCommands(services, explorerTrash),
     registerCommand(services, 'restoreRecoveryCopy', async (...args) =>
       (await import('./editor/recovery/restore-recovery-copy')).restoreRecoveryCopy(services, args),
     ),

@@ -1,7 +1,18 @@
 import assert from 'node:assert/strict';
-import { chownSync, existsSync, mkdirSync, readdirSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  readdirSync,
+  renameSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder } from '../rig/account';
+import { treeOnDisk } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
 import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
@@ -11,7 +22,8 @@ import { startSshd } from '../rig/sshd';
 describe('the Delete key and the file menus', function () {
   this.timeout(120_000);
   let window: EditorWindow;
-  let [direct, viaQtc, local] = ['', '', ''];
+  let [direct, viaQtc, local, trash] = ['', '', '', ''];
+  const modeOf = (name: string) => statSync(join(direct, name)).mode & 0o777;
   const clipboard = () => window.page.evaluate('navigator.clipboard.readText()');
   const press = (key: string) => window.page.keyboard.press(key);
 
@@ -41,9 +53,16 @@ describe('the Delete key and the file menus', function () {
       }
       return folder;
     };
-    direct = fill(join(device.folder, 'direct'), 'a.txt', 'b.txt', 'c.txt');
+    // The tests that delete or change files have files of their own.
+    const own = ['private', 'first', 'second', 'third', 'undone', 'refused', 'open', 'closed'];
+    direct = fill(join(device.folder, 'direct'), 'a.txt', 'b.txt', 'c.txt', ...own);
     viaQtc = fill(join(device.folder, 'via-qtc'), 'q.txt', 'q.txt\nmore');
     local = fill(new Cleanup().temporaryFolder('local'), 'local.txt');
+    for (const name of ['keys', 'shared']) chmodSync(fill(join(direct, name), 'id'), 0o750);
+    for (const name of ['private', 'third', 'closed']) chmodSync(join(direct, name), 0o600);
+    writeFileSync(join(viaQtc, 'q.txt\nmore'), Buffer.alloc(6_000_000));
+    trash = join(device.home, '.local/share/Trash');
+    symlinkSync('private', join(direct, 'alias'));
     symlinkSync('c.txt', join(direct, 'link'));
     window = await openEditorWindow({
       folders: [
@@ -64,23 +83,115 @@ describe('the Delete key and the file menus', function () {
 
   after(() => window?.stop());
 
-  it('trashes a multiple selection at once, keeps the clipboard, and undoes it', async () => {
-    await window.page.evaluate(`navigator.clipboard.writeText('precious')`);
-    await select('a.txt', 'b.txt');
+  const isShown = (name: string) => window.explorerItem(name).waitFor();
+  const isGone = (name: string) => window.explorerItem(name).waitFor({ state: 'detached' });
+  const onDevice = (...names: string[]) => names.filter((name) => readdirSync(direct).includes(name));
+
+  async function trashByKey(name: string) {
+    await window.clickExplorerItem(name);
+    await press('Delete');
+    await window.dialog.waitFor();
+    await window.screenshot('trash-question');
+    await window.answerDialog('Move to Trash');
+    await window.notification(`Moved "${name}"`).waitFor();
+    await isGone(name);
+  }
+
+  /** The messages are cleared, so that the next one is known to be new. */
+  async function inExplorer(key: string) {
+    await window.runCommand('Notifications: Clear All Notifications');
+    await window.openFile('c.txt');
+    await press(key);
+  }
+
+  it('trashes a multiple selection, keeps a picture on the clipboard, and undoes and redoes it', async () => {
+    await window.page.evaluate(`(async () => {
+      const canvas = new OffscreenCanvas(2, 2);
+      canvas.getContext('2d');
+      const text = new Blob(['caption'], { type: 'text/plain' });
+      const item = new ClipboardItem({ 'image/png': await canvas.convertToBlob(), 'text/plain': text });
+      await navigator.clipboard.write([item]);
+    })()`);
+    const contents = () => [treeOnDisk(direct), readdirSync(viaQtc), modeOf('private'), modeOf('keys')];
+    const before = contents();
+    await select('private', 'alias', 'keys');
     await window.page
       .locator('.explorer-folders-view')
       .getByText('more')
       .click({ modifiers: ['Control'] });
     await press('Delete');
-    await window.notification('Moved 3 items to the trash').waitFor();
-    await window.explorerItem('a.txt').waitFor({ state: 'detached' });
+    // The workspace has a folder without a trash, so VS Code's question does not promise one.
+    await window.answerDialog('Delete');
+    await window.notification('Moved 4 items to the trash').waitFor();
+    await isGone('private');
     await window.screenshot('trash-undo');
-    assert.deepEqual([readdirSync(direct), readdirSync(viaQtc)], [['c.txt', 'link'], ['q.txt']]);
-    assert.equal(await clipboard(), 'precious');
-    assert.equal(await window.activeTab.count(), 0);
+    assert.deepEqual([onDevice('private', 'alias', 'keys'), readdirSync(viaQtc)], [[], ['q.txt']]);
+    const types = 'navigator.clipboard.read().then(([item]) => [...item.types].sort())';
+    assert.deepEqual(await window.page.evaluate(types), ['image/png', 'text/plain']);
+    await inExplorer('Control+Z');
+    for (const name of ['private', 'alias', 'keys', 'q.txt more']) await isShown(name);
+    assert.deepEqual(contents(), before);
+    // VS Code redoes only what it can undo, which leaves out the large file.
+    await inExplorer('Control+Y');
+    await window.notification('Moved 3 items to the trash').waitFor();
+    await isGone('keys');
     await window.answerNotification('Moved 3 items', 'Undo');
-    await waitUntil('all are back', () => readdirSync(direct).length + readdirSync(viaQtc).length === 6);
-    for (const name of ['a.txt', 'b.txt', 'q.txt more']) await window.explorerItem(name).waitFor();
+    for (const name of ['private', 'alias', 'keys']) await isShown(name);
+    assert.deepEqual(contents(), before);
+  });
+
+  it('undoes renames and moves to the trash in their order', async () => {
+    const left = () => onDevice('first', 'second', 'renamed', 'third');
+    await window.chooseFromContextMenu('first', 'Move to Trash');
+    await isGone('first');
+    await select('second');
+    await press('F2');
+    await window.page.locator('.explorer-folders-view input:focus').fill('renamed');
+    await press('Enter');
+    await isShown('renamed');
+    await select('third');
+    await window.type('edit');
+    await window.save();
+    await trashByKey('third');
+
+    await inExplorer('Control+Z');
+    await isShown('third');
+    assert.deepEqual([left(), modeOf('third')], [['renamed', 'third'], 0o600]);
+    await inExplorer('Control+Z');
+    await isShown('second');
+    assert.deepEqual(left(), ['second', 'third']);
+    await inExplorer('Control+Z');
+    await isShown('first');
+    assert.deepEqual([left(), modeOf('third')], [['first', 'second', 'third'], 0o600]);
+  });
+
+  it('deletes for good only when told to: with Shift+Delete after an undo, or after a refusal of the trash', async () => {
+    const files = join(trash, 'files');
+    await trashByKey('undone');
+    await inExplorer('Control+Z');
+    await select('undone');
+    await press('Shift+Delete');
+    await window.answerDialog('Delete');
+    await isGone('undone');
+    assert.deepEqual([onDevice('undone'), existsSync(join(files, 'undone'))], [[], false]);
+
+    renameSync(files, `${files}.aside`);
+    writeFileSync(files, '');
+    try {
+      await select('refused');
+      await press('Delete');
+      await window.answerDialog('Move to Trash');
+      await window.notification('No trash can be used').waitFor();
+      await window.dialog.getByText('permanently').first().waitFor();
+      await window.screenshot('trash-refused');
+      assert.deepEqual(onDevice('refused'), ['refused']);
+      await window.answerDialog('Delete Permanently');
+      await waitUntil('it is deleted', () => onDevice('refused').length === 0);
+    } finally {
+      rmSync(files);
+      renameSync(`${files}.aside`, files);
+    }
+    await window.runCommand('Notifications: Clear All Notifications');
   });
 
   it('leaves the rename box, local files and Shift+Delete to VS Code', async () => {
@@ -138,7 +249,7 @@ describe('the Delete key and the file menus', function () {
     await window.quickPickItem('Owner: read').waitFor();
     await window.fillQuickInput('600');
     await window.quickInput.getByText('rw------- (600)').waitFor();
-    await window.pick('Others: read');
+    await window.pick('Group: read');
     await window.quickInput.getByText('rw-r----- (640)').waitFor();
     await window.screenshot('paths-permissions');
     await window.quickInput.getByRole('button', { name: 'OK' }).click();
@@ -160,26 +271,16 @@ describe('the Delete key and the file menus', function () {
     );
   });
 
-  it('trashes nothing when the selection is empty, ambiguous or unreadable', async () => {
-    const refusal = window.notification('the selection could not be read');
-    await select('a.txt');
-    await window.page.locator('.explorer-folders-view').click({ position: { x: 100, y: 450 } });
-    await press('Delete');
-
-    await select('q.txt', 'q.txt more');
-    // With this folder, the two labels could also be one path.
-    mkdirSync(join(viaQtc, 'q.txt\n'));
-    await window.page.locator('.explorer-folders-view [aria-expanded="false"]').waitFor();
-    await press('Delete');
-    await refusal.waitFor();
-    await window.runCommand('Notifications: Clear All Notifications');
-    await refusal.waitFor({ state: 'detached' });
-
-    await window.page.evaluate(`navigator.clipboard.writeText('${direct}/a.txt [ssh: board]')`);
-    await window.page.evaluate('void (navigator.clipboard.writeText = async () => {})');
-    await select('c.txt');
-    await press('Delete');
-    await refusal.waitFor();
-    assert.deepEqual([readdirSync(direct), readdirSync(viaQtc).length], [['a.txt', 'c.txt', 'link'], 3]);
+  it('changes only the touched bits of several files and folders', async () => {
+    await select('open', 'closed', 'shared');
+    await chooseFromSubmenu('open', 'Change Permissions…');
+    await window.pick('Owner: execute');
+    await window.pick('Owner: write');
+    await window.quickInput.getByText('600 → 500').waitFor();
+    await window.screenshot('paths-permissions-mixed');
+    chmodSync(join(direct, 'open'), 0o640);
+    await window.quickInput.getByRole('button', { name: 'OK' }).click();
+    const modes = () => ['open', 'closed', 'shared'].map((name) => modeOf(name).toString(8)).join();
+    await waitUntil('the modes are set', () => modes() === '540,500,550');
   });
 });

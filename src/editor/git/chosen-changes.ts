@@ -8,7 +8,8 @@ import { uriIn } from '../ui/selection';
 import { activeUri } from '../ui/window-contents';
 import type { RepositoryView, Row } from './repository-view';
 
-const mostNamesShown = 10;
+/** A dialog has up to three lists, and must fit on a small screen. */
+const mostNamesShown = 7;
 const onlyInside = 'Only in the Opened Folder';
 
 export interface Chosen {

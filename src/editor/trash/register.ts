@@ -1,24 +1,19 @@
 import * as vscode from 'vscode';
-import type { BuiltInCopy } from '../ui/built-in-copy';
 import { registerCommand } from '../ui/register-command';
 import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
+import type { ExplorerTrash } from './explorer-trash';
 import type * as trashCommands from './trash-commands';
 
 const commands = (): Promise<typeof trashCommands> => import('./trash-commands');
 
-export function registerTrashCommands(services: Services, builtInCopy: BuiltInCopy): vscode.Disposable[] {
-  let isKeyBusy = false;
-  /** `onDeleteKey` ignores key repeats, so that holding Delete does not trash one file after another. */
-  const onDeleteKey = async (): Promise<unknown> => {
-    if (isKeyBusy) return undefined;
-    isKeyBusy = true;
-    try {
-      return await (await commands()).trashExplorerSelection(services, builtInCopy);
-    } finally {
-      isKeyBusy = false;
-    }
-  };
+/** The keybindings pass this. */
+interface KeyArgument {
+  readonly from?: unknown;
+  readonly isOneFile?: unknown;
+}
+
+export function registerTrashCommands(services: Services, explorer: ExplorerTrash): vscode.Disposable[] {
   const tellMenus = (): unknown => {
     const hasDeviceFolder = workspaceUris().some((uri) => services.uris.isOurs(uri));
     return vscode.commands.executeCommand('setContext', 'devicefs.hasDeviceFolder', hasDeviceFolder);
@@ -26,12 +21,15 @@ export function registerTrashCommands(services: Services, builtInCopy: BuiltInCo
   tellMenus();
 
   return [
+    ...explorer.start(),
     vscode.workspace.onDidChangeWorkspaceFolders(tellMenus),
-    registerCommand(services, 'moveToTrash', async (...args) =>
-      (args[0] as { from?: unknown } | undefined)?.from === 'explorer'
-        ? onDeleteKey()
-        : (await commands()).trashGiven(services, args),
-    ),
+    registerCommand(services, 'moveToTrash', async (...args) => {
+      const key = args[0] as KeyArgument | undefined;
+      if (key?.from === 'explorer') return explorer.onDeleteKey(key.isOneFile === true);
+      return (await commands()).trashGiven(services, explorer, args);
+    }),
+    registerCommand(services, 'explorer.deletePermanently', () => explorer.onPermanentDeleteKey()),
+    registerCommand(services, 'explorer.undo', () => explorer.onUndoKey()),
     registerCommand(services, 'restoreFromTrash', async (...args) =>
       (await commands()).restore(services, args),
     ),

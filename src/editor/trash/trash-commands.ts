@@ -2,25 +2,24 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { emptyTrash, listTrash, type TrashItem } from '../../files/trash/trash-contents';
 import type { FilePath } from '../../path/file-path';
-import type { BuiltInCopy } from '../ui/built-in-copy';
 import { deviceInContext } from '../ui/device-in-context';
 import { asLabel } from '../ui/plain-text';
 import { confirmDone, withSpinner } from '../ui/progress';
 import { answerIn, isReachable, nameOfAll, pathIn, targetsOf } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { workspaceUris } from '../ui/window-contents';
-import { explorerSelection } from './explorer-selection';
-import { restoreItems, trashFiles } from './trash-files';
+import type { ExplorerTrash } from './explorer-trash';
+import { restoreItems, trashAll } from './trash-files';
 
-export function trashGiven(services: Services, args: readonly unknown[]): Promise<vscode.Uri[]> {
-  return trashFiles(services, targetsOf(services, args));
-}
-
-export async function trashExplorerSelection(services: Services, builtInCopy: BuiltInCopy): Promise<unknown> {
-  const selection = await explorerSelection(services, builtInCopy);
-  // These are not a device's files, so the key does what it would do without us.
-  if (!selection) return vscode.commands.executeCommand('deleteFile');
-  return trashGiven(services, [undefined, selection]);
+/** Resolves to the places in the trash, where they are known. */
+export async function trashGiven(
+  services: Services,
+  explorer: ExplorerTrash,
+  args: readonly unknown[],
+): Promise<vscode.Uri[]> {
+  const trashed = await trashAll(services, targetsOf(services, args));
+  if (trashed.length > 0) await explorer.conclude({ trashed, isOnExplorersStack: false });
+  return trashed.flatMap(({ item }) => (item ? services.uris.toUri(item.pathInTrash) : []));
 }
 
 /** The answer is an item's original path, or its path in the trash. */

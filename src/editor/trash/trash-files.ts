@@ -3,34 +3,43 @@ import { failedWith, FileError } from '../../base/file-error';
 import { exists } from '../../files/queries';
 import { moveToTrash } from '../../files/trash/move-to-trash';
 import { restoreFromTrash, type TrashItem } from '../../files/trash/trash-contents';
+import { ancestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { forEach } from '../ui/for-each';
 import { isReachable, nameOfAll, type Target } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { fileTabs } from '../ui/window-contents';
+import type { Trashed } from './explorer-history';
 import { systemTrash } from './system-trash';
 
-/** `trashFiles` resolves to the places in the trash, where they are known. */
-export async function trashFiles(services: Services, targets: readonly Target[]): Promise<vscode.Uri[]> {
-  const { devices, uris } = services;
-  const root = targets.find(({ uri, path }) => {
-    const folder = vscode.workspace.getWorkspaceFolder(uri);
-    return folder && uris.toPath(folder.uri).path === path.path;
-  });
-  if (root) throw new FileError('invalid', 'It is a workspace folder. Nothing was moved', 'trash', root.path);
+export async function trashAll(services: Services, targets: readonly Target[]): Promise<Trashed[]> {
+  for (const target of targets) refuseWorkspaceFolder(services, target);
   // An entry inside a selected folder is trashed with that folder.
-  const outermost = targets.filter(
-    ({ path }, index) =>
-      !targets.some((other, at) => path.isChildOf(other.path) || (at < index && path.equals(other.path))),
+  const byPath = new Map(targets.map((target) => [keyOf(target.path), target]));
+  const outermost = [...byPath.values()].filter(
+    ({ path }) => !keysAbove(path).some((key) => byPath.has(key)),
   );
-  const trashed = await forEach(services, 'Moving to the trash', outermost, async (target) => ({
-    ...target,
-    item: await moveToTrash(devices, target.path, systemTrash),
-  }));
-  if (trashed.length === 0) return [];
+  return forEach(services, 'Moving to the trash', outermost, (target) => trashOne(services, target));
+}
 
+export async function trashOne(services: Services, target: Target): Promise<Trashed> {
+  refuseWorkspaceFolder(services, target);
+  return { ...target, item: await moveToTrash(services.devices, target.path, systemTrash) };
+}
+
+function refuseWorkspaceFolder({ uris }: Services, { uri, path }: Target): void {
+  const folder = vscode.workspace.getWorkspaceFolder(uri);
+  if (folder && uris.toPath(folder.uri).path === path.path)
+    throw new FileError('invalid', 'It is a workspace folder. Nothing was moved', 'trash', path);
+}
+
+/** Closes the editors of what has gone to the trash, and says so. */
+export async function announceTrashed(
+  services: Services,
+  trashed: readonly Trashed[],
+  undo: () => Promise<void>,
+): Promise<void> {
   const paths = trashed.map(({ path }) => path);
-  const items = trashed.flatMap(({ item }) => item ?? []);
   const tabs = tabsShowing(services, paths);
   // Closing an editor with unsaved edits would ask a question, or lose them.
   await vscode.window.tabGroups
@@ -42,9 +51,8 @@ export async function trashFiles(services: Services, targets: readonly Target[])
   const kept = tabs.some((tab) => tab.isDirty) ? ' Unsaved edits stay open in the editor.' : '';
   services.notices.inform(
     `Moved ${nameOfAll(paths)} to the trash.${kept}`,
-    items.length > 0 ? { Undo: () => restoreItems(services, items) } : {},
+    trashed.some(({ item }) => item) ? { Undo: undo } : {},
   );
-  return items.map(({ pathInTrash }) => uris.toUri(pathInTrash));
 }
 
 /** `restoreItems` resolves to the paths of those that are back. Where a name is taken, it offers another. */
@@ -64,8 +72,8 @@ export async function restoreItems(services: Services, items: readonly TrashItem
   const restored: FilePath[] = [];
   for (const depth of [...new Set(items.map(depthOf))].sort((one, other) => one - other)) {
     const level = items.filter((item) => depthOf(item) === depth);
-    const isFirstOfName = (item: TrashItem): boolean =>
-      level.find((other) => String(other.originalPath) === String(item.originalPath)) === item;
+    const firsts = new Map([...level].reverse().map((item) => [String(item.originalPath), item]));
+    const isFirstOfName = (item: TrashItem): boolean => firsts.get(String(item.originalPath)) === item;
     restored.push(...(await forEach(services, activity, level.filter(isFirstOfName), restore)).flat());
     for (const namesake of level.filter((item) => !isFirstOfName(item)))
       restored.push(...(await forEach(services, activity, [namesake], restore)).flat());
@@ -85,8 +93,18 @@ async function restoreBeside({ devices }: Services, item: TrashItem): Promise<vo
 }
 
 function tabsShowing(services: Services, paths: readonly FilePath[]): vscode.Tab[] {
+  const keys = new Set(paths.map(keyOf));
   return fileTabs().flatMap(({ tab, uri }) => {
     const shown = isReachable(services, uri) && services.uris.toPath(uri);
-    return shown && paths.some((path) => shown.equals(path) || shown.isChildOf(path)) ? tab : [];
+    return shown && [keyOf(shown), ...keysAbove(shown)].some((key) => keys.has(key)) ? tab : [];
   });
+}
+
+/** VS Code may lower-case a host, and a drive's letter. */
+function keyOf({ scheme, host, path }: FilePath): string {
+  return `${scheme}://${host.toLowerCase()}/${path.replace(/^[A-Z]:/, (drive) => drive.toLowerCase())}`;
+}
+
+function keysAbove(path: FilePath): string[] {
+  return ancestorsOf(path.path).map((folder) => keyOf(path.withNewPath(folder)));
 }

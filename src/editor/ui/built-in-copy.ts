@@ -57,11 +57,6 @@ export class BuiltInCopy implements vscode.Disposable {
     this.copyRelativePath = this.standIn('copyRelativeFilePath', (uri) => relativeToWorkspace(services, uri));
   }
 
-  /** `copyLabels` has VS Code copy the labels of the focused list's selection, or else that of `fallback`. */
-  copyLabels(fallback: vscode.Uri): Promise<void> {
-    return this.copyPath.runOriginal([fallback]);
-  }
-
   dispose(): void {
     this.copyPath.dispose();
     this.copyRelativePath.dispose();
