@@ -57,8 +57,10 @@ export class ExplorerTrash {
   async onDeleteKey(isOneFile: boolean): Promise<void> {
     if (this.keyPress) return;
     // The two commands differ only in their question, which must not promise a trash for files that have none.
+    const hasLocalTrash =
+      !vscode.env.remoteName && vscode.workspace.getConfiguration('files').get('enableTrash') !== false;
     const hasTrash = (uri: vscode.Uri): boolean =>
-      this.services.uris.isOurs(uri) || (uri.scheme === 'file' && !vscode.env.remoteName);
+      this.services.uris.isOurs(uri) || (uri.scheme === 'file' && hasLocalTrash);
     const command = isOneFile || workspaceUris().every(hasTrash) ? 'moveFileToTrash' : 'deleteFile';
     this.keyPress = {};
     try {
