@@ -31,6 +31,16 @@ export function aclListing(depth: 'tree' | 'entry'): string {
   }`;
 }
 
+/**
+ * Returns `sh` code that makes and removes the file $1, and succeeds unless that file has surely inherited no ACL. GNU
+ * ls marks an ACL. Another shows only that the umask was ignored, as it also is by a default ACL that names nobody.
+ */
+export function inheritsAclTest(hasGnuLs: string): string {
+  return `(umask 777; set -C; true > "$1") 2>/dev/null || return
+  trial=$(LC_ALL=C ls -ln "$1"); rm -f "$1"
+  case $trial in ----------[\\ .]*) return 1 ;; -?????????[\\ .]*) ! ${hasGnuLs} ;; esac`;
+}
+
 export function parseAclListing(output: Buffer): ModeWithoutAcl {
   const text = output.toString('latin1');
   const allowed = new Map<string, number>();

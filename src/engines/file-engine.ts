@@ -22,6 +22,8 @@ export interface FileEngine {
   readonly cannotWrite?: boolean;
   /** The files have no POSIX modes, as on Windows, so `mode` says at most whether one is read-only. */
   readonly lacksModes?: boolean;
+  /** With `lacksModes`: the files may have modes all the same, which the engine can neither see nor set. */
+  readonly hidesModes?: boolean;
   /**
    * A new file cannot be given the permissions of the one that it replaces, so saves write in place. That is so on
    * Windows and macOS, whose ACLs do not show in the mode and are not limited by it.

@@ -7,8 +7,8 @@ import type { FilePath } from '../path/file-path';
 import { isWritableDir } from './queries';
 
 /** `createFolder` makes one folder, and fails if anything has its name. */
-export async function createFolder(devices: Devices, path: FilePath): Promise<void> {
-  await devices.mutate('create', path, (location) => location.engine.mkdir(location.path));
+export async function createFolder(devices: Devices, path: FilePath, mode?: number): Promise<void> {
+  await devices.mutate('create', path, (location) => location.engine.mkdir(location.path, mode));
   devices.announce({ type: 'created', path });
 }
 

@@ -12,7 +12,9 @@ import {
   append,
   deviceOfKind,
   failsWith,
+  localThroughFile as local,
   localThroughQtc,
+  movers,
   revertAndClose,
   scratchIn,
   throughQtc,
@@ -20,22 +22,7 @@ import {
 
 const { fs } = vscode.workspace;
 const [full, slow, sftpOnly] = (['full', 'slow', 'sftp-only'] as const).map(deviceOfKind);
-const local = { ...localThroughQtc, name: 'file:', root: vscode.Uri.file(localThroughQtc.folder) };
 const replacing = { overwrite: true };
-
-/** Resolves to whether the move succeeded. The explorer announces its moves, and `workspace.fs` does not. */
-const movers = {
-  'workspace.fs': (from, to, options = {}) =>
-    fs.rename(from, to, options).then(
-      () => true,
-      () => false,
-    ),
-  'the explorer': (from, to, options = {}) => {
-    const edit = new vscode.WorkspaceEdit();
-    edit.renameFile(from, to, options);
-    return vscode.workspace.applyEdit(edit).then(undefined, () => false);
-  },
-} satisfies Record<string, (from: vscode.Uri, to: vscode.Uri, options?: object) => Thenable<boolean>>;
 
 /** A scratch folder that is a memory card. */
 function useCard(place) {
@@ -65,8 +52,10 @@ for (const [mover, move] of Object.entries(movers)) {
         assert.deepEqual([readdirSync(from.folder), readdirSync(to.folder)], [[], ['tree']]);
         assert.deepEqual(treeOnDisk(to.at('tree')), {
           'empty/': '',
-          'link/': '',
-          'link/a': 'a',
+          // A copy that `workspace.fs` makes in `file:` is out of our sight.
+          ...(mover === 'workspace.fs' && destination === local
+            ? { 'link/': '', 'link/a': 'a' }
+            : { link: '-> sub' }),
           'sub/': '',
           'sub/a': 'a',
         });

@@ -51,6 +51,21 @@ describe("transfers with a remote window's own files", () => {
     assert.deepEqual([treeOnDisk(own.at('etc')), readdirSync(own.folder)], [expected, ['etc']]);
   });
 
+  it('says once that a downloaded file is no longer private', async () => {
+    const { own, device } = ends();
+    const keys = ['a.key', 'b.key'];
+    for (const name of keys) {
+      device.write(name, 'secret');
+      chmodSync(device.at(name), 0o600);
+    }
+    const selected = keys.map(device.uri);
+    const warnings = await answeringDialogs('', () =>
+      executeCommand('devicefs.download', selected[0], selected, own.uri()),
+    );
+    assert.deepEqual([readdirSync(own.folder), warnings.length], [keys, 1]);
+    assert.match(warnings[0], /key on .* is private, but others may be able to read its copy/);
+  });
+
   it('keeps the mode of a replaced file, both ways', async () => {
     const { own, device } = ends();
     for (const [side, text] of [

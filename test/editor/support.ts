@@ -25,6 +25,26 @@ export const localThroughQtc: Place = {
   gid: process.getgid?.() ?? 0,
 };
 
+export const localThroughFile: Place = {
+  ...localThroughQtc,
+  name: 'file:',
+  root: vscode.Uri.file(localFolder),
+};
+
+/** Resolves to whether the move succeeded. The explorer announces its moves, and `workspace.fs` does not. */
+export const movers = {
+  'workspace.fs': (from, to, options = {}) =>
+    vscode.workspace.fs.rename(from, to, options).then(
+      () => true,
+      () => false,
+    ),
+  'the explorer': (from, to, options = {}) => {
+    const edit = new vscode.WorkspaceEdit();
+    edit.renameFile(from, to, options);
+    return vscode.workspace.applyEdit(edit).then(undefined, () => false);
+  },
+} satisfies Record<string, (from: vscode.Uri, to: vscode.Uri, options?: object) => Thenable<boolean>>;
+
 /** A fresh folder in the place. */
 export function scratchIn(place: Place) {
   const folder = createOwnedFolder(mkdtempSync(join(place.folder, 'test-')), place);

@@ -14,7 +14,7 @@ import { withPrograms } from '../rig/programs';
 import { mountSmallDisk } from '../rig/small-disk';
 import { useTarget } from '../rig/targets';
 import { violations, visibleFiles, type Outcome } from './anomalies/checks';
-import { faultsOf, FaultyTools, type Fault } from './anomalies/faulty-tools';
+import { faultsOf, FaultyTools, wrongBytesOf, type Fault } from './anomalies/faulty-tools';
 import { bulkScenarios, disk, scenarios, type Scenario } from './anomalies/scenarios';
 import { useCleanup } from './support';
 
@@ -31,7 +31,11 @@ const isAmong = ({ tool, nth }: Fault, calls: string[]) => calls.filter((one) =>
 function select(faults: Fault[], index: number): Fault[] {
   if (selection === 'all') return faults;
   if (selection) {
-    assert.match(selection, /^\w+:\d+:(fail|kill|half)$/, 'DEVICEFS_ANOMALIES is "all" or TOOL:N:KIND.');
+    assert.match(
+      selection,
+      /^\w+:\d+:(fail|kill|half|wrong)$/,
+      'DEVICEFS_ANOMALIES is "all" or TOOL:N:KIND.',
+    );
     const [tool, nth, kind] = selection.split(':');
     return [{ tool, nth: Number(nth), kind: kind as Fault['kind'] }];
   }
@@ -103,6 +107,8 @@ for (const [kind, cases, relay] of [
 
         let possible = faultsOf(healthy.calls);
         const faults = [...select(possible, index)];
+        if (scenario.comparesContent && (!selection || selection === 'all'))
+          faults.push(...select(wrongBytesOf(healthy.calls), index));
         const failures = [];
         let hits = 0;
         for (const fault of faults) {

@@ -4,6 +4,7 @@ import { randomBytes } from 'node:crypto';
 import { chownSync, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { copy } from '../../src/files/copy/copy';
+import { finishForeignMove } from '../../src/files/copy/foreign-move';
 import { move } from '../../src/files/copy/move';
 import { treeOnDisk } from '../rig/assertions';
 import { sharedDocker } from '../rig/docker';
@@ -84,6 +85,17 @@ describe('a link that leads to what it would replace', () => {
       assert.deepEqual(treeOnDisk(t.folder), files);
     });
   }
+});
+
+describe('a move whose copy VS Code has made', () => {
+  const t = useTarget(targets.full);
+
+  it('keeps its source if the copy has other bytes of the same length', async () => {
+    t.make({ from: 'right', to: 'wrong' });
+    const copied = { type: 'file', size: 5, modified: t.stat('from').mtimeMs } as const;
+    await assert.rejects(finishForeignMove(t.devices, t.path('from'), local(t, 'to'), copied), /differs/);
+    assert.equal(t.read('from'), 'right');
+  });
 });
 
 describe('a device on which only dd can sync a file', () => {

@@ -139,6 +139,6 @@ function withoutExtensions(handler: Handler): Handler {
 }
 
 export function dropExtensions(engine: FileEngine): void {
-  const { linkCount, copyAttributes, modesWithoutAcls } = engine.extensions;
-  Object.assign(engine, { extensions: { linkCount, copyAttributes, modesWithoutAcls } });
+  const { linkCount, copyAttributes, modesWithoutAcls, setOwner } = engine.extensions;
+  Object.assign(engine, { extensions: { linkCount, copyAttributes, modesWithoutAcls, setOwner } });
 }

@@ -10,13 +10,14 @@ type Listing = readonly Pick<Entry, 'name' | 'type'>[];
 
 /** `Answer` is what VS Code was given for a URI. */
 interface Answer {
+  readonly uri: vscode.Uri;
   /**
    * A folder has listings, the newest first. The explorer may list it again while a move works from an earlier
    * listing.
    */
   readonly listings?: readonly Listing[];
   /** Only a file has this. */
-  readonly read?: Pick<FileInfo, 'size' | 'modified'>;
+  readonly read?: Pick<FileInfo, 'size' | 'modified' | 'mode'>;
   statsSince: number;
   readonly at: number;
 }
@@ -26,11 +27,15 @@ interface Made {
   readonly uri: vscode.Uri;
   /** `size` is absent for a folder. */
   readonly size?: number;
+  /** The folder that this one is a copy of. */
+  readonly source?: vscode.Uri;
   readonly at: number;
 }
 
 const limits = { maxSize: 2_000_000, ttl: 60 * 60_000 };
 const keptListings = 4;
+/** The source of a copy is looked for among this many of the last answers. */
+const recentAnswers = 1000;
 /** The delete of a move follows its last write within a round trip. */
 const justMadeMs = 5000;
 
@@ -50,7 +55,15 @@ export class CallHistory {
     sizeCalculation: () => 1,
   });
 
+  /** By URI, when a name was last found free. */
+  private readonly missed = new LRUCache<string, number>({ max: 10_000 });
+
+  didMiss(uri: vscode.Uri): void {
+    this.missed.set(keyOf(uri), performance.now());
+  }
+
   didStat(uri: vscode.Uri): void {
+    this.missed.delete(keyOf(uri));
     const answer = this.answers.get(keyOf(uri));
     if (answer) answer.statsSince++;
   }
@@ -61,16 +74,55 @@ export class CallHistory {
       (one) => !isDeepStrictEqual(one, listing),
     );
     const listings = [listing, ...earlier].slice(0, keptListings);
-    this.answers.set(keyOf(uri), { listings, statsSince: 0, at: performance.now() });
+    this.answers.set(keyOf(uri), { uri, listings, statsSince: 0, at: performance.now() });
   }
 
-  didRead(uri: vscode.Uri, size: number, { modified }: FileInfo): void {
-    this.answers.set(keyOf(uri), { read: { size, modified }, statsSince: 0, at: performance.now() });
+  didRead(uri: vscode.Uri, size: number, { modified, mode }: FileInfo): void {
+    this.answers.set(keyOf(uri), {
+      uri,
+      read: { size, modified, mode },
+      statsSince: 0,
+      at: performance.now(),
+    });
   }
 
-  didMake(uri: vscode.Uri, size?: number): void {
+  didMake(uri: vscode.Uri, what: Pick<Made, 'size' | 'source'>): void {
     this.forget(uri);
-    this.made.set(keyOf(uri), { uri, size, at: performance.now() });
+    this.missed.delete(keyOf(uri));
+    this.made.set(keyOf(uri), { ...what, uri, at: performance.now() });
+  }
+
+  /**
+   * Returns the entry of another scheme that VS Code is about to copy to `uri`, if its calls look like that: it finds
+   * the name free, fetches the source, and then makes the copy. `size` is absent for a folder.
+   */
+  sourceOf(uri: vscode.Uri, size?: number): vscode.Uri | undefined {
+    const key = keyOf(uri);
+    const name = nameOf(uri.path);
+    const isFetched = (answer: Answer | undefined, after: number): answer is Answer =>
+      answer !== undefined &&
+      answer.at > after &&
+      answer.read?.size === size &&
+      answer.uri.scheme !== uri.scheme;
+    const folder = this.made.peek(parentOf(key));
+    if (folder?.source && !this.made.has(key)) {
+      const answer = this.answers.peek(joinPath(keyOf(folder.source), name));
+      if (isFetched(answer, folder.at)) return answer.uri;
+    }
+    const missedAt = this.missed.get(key);
+    if (missedAt === undefined) return undefined;
+    const candidates: vscode.Uri[] = [];
+    let count = 0;
+    for (const answer of this.answers.values()) {
+      if (isFetched(answer, missedAt)) candidates.push(answer.uri);
+      if (++count === recentAnswers) break;
+    }
+    return candidates.find(({ path }) => nameOf(path) === name) ?? candidates[0];
+  }
+
+  /** What the file was like when it was last read. */
+  lastRead(uri: vscode.Uri): Answer['read'] {
+    return this.answers.peek(keyOf(uri))?.read;
   }
 
   forget(uri: vscode.Uri): void {
@@ -144,6 +196,10 @@ export class CallHistory {
   }
 }
 
-export function keyOf({ scheme, authority, path }: vscode.Uri): string {
+export function keyOf({
+  scheme,
+  authority,
+  path,
+}: Pick<vscode.Uri, 'scheme' | 'authority' | 'path'>): string {
   return `${scheme}://${authority.toLowerCase()}${path}`;
 }

@@ -6,6 +6,7 @@ import type { Replaced } from '../../files/copy/foreign-move';
 import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../ui/services';
+import type { AnnouncedMoves, Move } from './announced-moves';
 import { keyOf, type CallHistory } from './call-history';
 import type { FailedLookups } from './failed-lookups';
 
@@ -36,8 +37,8 @@ export interface DeleteOptions {
  * the source without having looked at the copy. This tells those from a plain delete, and makes them safe.
  */
 export class Deletes {
-  /** `announced` holds, by URI, what the user is about to delete or move, as VS Code has announced it. */
-  private readonly announced = new Map<string, 'delete' | vscode.Uri>();
+  /** The URIs that the user is about to delete, as VS Code has announced it. */
+  private readonly announced = new Set<string>();
   /** `announcedTargets` holds, by URI, where a move or a copy that VS Code has announced is to arrive. */
   private readonly announcedTargets = new LRUCache<string, true>({ max: 10_000, ttl: announcedTargetMs });
   private readonly replaced = new Map<string, AwaitingSuccessor>();
@@ -47,24 +48,21 @@ export class Deletes {
   constructor(
     private readonly services: Pick<Services, 'devices' | 'uris' | 'notices'>,
     private readonly history: CallHistory,
+    private readonly moves: AnnouncedMoves,
     private readonly failedLookups: FailedLookups,
   ) {}
 
   start(): vscode.Disposable[] {
-    const { uris, devices } = this.services;
+    const { uris } = this.services;
     return [
       vscode.workspace.onWillDeleteFiles(({ files }) => {
-        for (const uri of files) if (uris.isOurs(uri)) this.announced.set(keyOf(uri), 'delete');
+        for (const uri of files) if (uris.isOurs(uri)) this.announced.add(keyOf(uri));
       }),
       vscode.workspace.onWillRenameFiles(({ files }) => {
         for (const { oldUri, newUri } of files) {
           // An announcement stays behind when its operation fails early.
           for (const uri of [oldUri, newUri]) this.announced.delete(keyOf(uri));
           this.announcedTargets.set(keyOf(newUri), true);
-          if (!uris.isOurs(oldUri) || oldUri.scheme === newUri.scheme) continue;
-          this.announced.set(keyOf(oldUri), newUri);
-          // The copy is to be made from listings of now.
-          for (const { cache } of devices.inUse) cache.clear();
         }
       }),
       vscode.workspace.onWillCreateFiles(({ files }) => {
@@ -85,20 +83,20 @@ export class Deletes {
 
   async delete(uri: vscode.Uri, path: FilePath, options: DeleteOptions): Promise<void> {
     const { devices } = this.services;
-    const intent = this.announced.get(keyOf(uri));
-    this.announced.delete(keyOf(uri));
+    const expected = this.moves.end(uri);
+    const isAnnounced = this.announced.delete(keyOf(uri));
     const { remove } = await import('../../files/remove');
     try {
       if (!options.recursive) return await remove(devices, path, options);
-      const isStep = 'atomic' in options && intent !== 'delete';
+      const isStep = 'atomic' in options && !isAnnounced;
       const doubt = this.failedLookups.takeDeleteRefusal(uri);
       if (doubt) {
         // A folder with nothing in it has nothing to lose.
         if (await unlessDeviceError(succeeded(remove(devices, path, { recursive: false })))) return;
         throw doubt;
       }
-      if (isStep && (await this.finishMove(uri, path, intent))) return;
-      if (intent !== 'delete') await this.refuseAfterOutdatedListing(path);
+      if (isStep && (await this.finishMove(uri, path, expected))) return;
+      if (!isAnnounced) await this.refuseAfterOutdatedListing(path);
       if (!isStep || !(await this.setAside(uri, path))) await remove(devices, path, options);
     } finally {
       this.history.forget(uri);
@@ -172,18 +170,23 @@ export class Deletes {
   }
 
   /** `finishMove` resolves to false, having done nothing, if this is not the end of a move. */
-  private async finishMove(uri: vscode.Uri, path: FilePath, announced?: vscode.Uri): Promise<boolean> {
+  private async finishMove(uri: vscode.Uri, path: FilePath, expected?: Move): Promise<boolean> {
     const { devices, uris } = this.services;
-    const move = announced
-      ? { copied: this.history.copiedTree(uri), to: announced }
+    const move = expected?.isAnnounced
+      ? { copied: this.history.copiedTree(uri), to: expected.to }
       : this.history.moveOf(uri);
     if (!move) return false;
-    const { copied, to } = move;
+    const { copied } = move;
+    const to = move.to ?? (expected && (await this.isTaken(expected.to)) ? expected.to : undefined);
     const { finishForeignMove } = await import('../../files/copy/foreign-move');
     const isVisible = to && (to.scheme === 'file' || uris.isOurs(to));
     await finishForeignMove(devices, path, isVisible ? uris.toPath(to) : undefined, copied);
     if (to) await this.take(keyOf(to))?.discard().catch(ignore);
     return true;
+  }
+
+  private isTaken(uri: vscode.Uri): Thenable<boolean> {
+    return vscode.workspace.fs.stat(uri).then(Boolean, () => false);
   }
 
   private async refuseAfterOutdatedListing(path: FilePath): Promise<void> {

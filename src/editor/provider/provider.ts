@@ -12,6 +12,7 @@ import { toFileSystemError } from '../ui/file-system-errors';
 import { QtcTree } from '../ui/qtc-tree';
 import type { Services } from '../ui/services';
 import { isVirtual } from '../ui/uris';
+import { AnnouncedMoves } from './announced-moves';
 import { CallHistory } from './call-history';
 import { ChangeEvents } from './change-events';
 import { Deletes, type DeleteOptions } from './deletes';
@@ -21,6 +22,7 @@ import { EditorWatch } from './editor-watch';
 import { documentOf } from './editors';
 import { FailedLookups } from './failed-lookups';
 import { fileStatOf, fileTypeOf } from './file-stats';
+import { ForeignCopies } from './foreign-copies';
 import { Spellings } from './spellings';
 
 /**
@@ -31,6 +33,8 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   private readonly changes: ChangeEvents;
   private readonly failedLookups = new FailedLookups();
   private readonly history = new CallHistory();
+  private readonly moves: AnnouncedMoves;
+  private readonly copies: ForeignCopies;
   private readonly deletes: Deletes;
   private readonly spellings: Spellings;
   private readonly tree: QtcTree;
@@ -46,7 +50,9 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   ) {
     this.changes = new ChangeEvents(services);
     this.onDidChangeFile = this.changes.event;
-    this.deletes = new Deletes(services, this.history, this.failedLookups);
+    this.moves = new AnnouncedMoves(services);
+    this.copies = new ForeignCopies(services, this.history, this.moves);
+    this.deletes = new Deletes(services, this.history, this.moves, this.failedLookups);
     this.spellings = new Spellings(services.devices);
     this.tree = new QtcTree(services);
     this.versions = new EditorVersions(services.context.workspaceState, services.devices);
@@ -57,6 +63,8 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   start(): vscode.Disposable[] {
     return [
       ...this.changes.start(),
+      ...this.moves.start(),
+      ...this.copies.start(),
       ...this.deletes.start(),
       this.spellings.start(),
       ...this.saves.start(),
@@ -79,6 +87,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
         this.failedLookups.statEnded(uri, true);
         return this.watching.withAdjustedTime(uri, stat);
       } catch (error) {
+        if (isAbsence(error)) this.history.didMiss(uri);
         this.failedLookups.statEnded(uri, isAbsence(error));
         this.deletes.didFail(uri, error);
         throw error;
@@ -91,6 +100,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       try {
         const virtual = await this.tree.list(uri);
         if (virtual) return virtual;
+        if (await this.moves.skipsLink(uri, path)) return [];
         const entries = await this.services.devices.entryList(path);
         (await this.watching.watcher()).listed(path, entries);
         const names = entries.map(({ name }) => name);
@@ -112,10 +122,16 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       if (isVirtual(uri)) throw new FileError('isADirectory');
       this.failedLookups.noteActivity();
       this.spellings.willRead(uri, path);
-      const content = await this.deletes.transferring(uri, () => readFile(this.services.devices, path));
+      const content = await this.deletes.transferring(uri, () =>
+        readFile(this.services.devices, path).catch(async (error: unknown) => {
+          if (!(await this.moves.skipsLink(uri, path))) throw error;
+        }),
+      );
+      if (!content) return new Uint8Array();
       if (await this.trust.withholds(path)) throw await this.trust.refusal(path);
       this.versions.didRead(uri, content, await this.services.devices.deviceOf(path));
       this.history.didRead(uri, content.data.length, content.info);
+      await this.copies.didRead(uri);
       // VS Code copies with slice(), which on a Buffer would share the memory.
       return new Uint8Array(content.data.buffer, content.data.byteOffset, content.data.length);
     });
@@ -129,8 +145,11 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     return this.serveChange('save', uri, (path) =>
       this.history.writing(uri, (hasCaseCollision) =>
         this.deletes.replacing(uri, async () => {
+          if (await this.moves.takesOver(uri, data)) return;
           const overwrite = options.overwrite && (!hasCaseCollision || (await this.spellings.isListed(path)));
-          await this.save(uri, path, data, { create: options.create, overwrite });
+          await this.copies.making(uri, data.length, (mode) =>
+            this.save(uri, path, data, { create: options.create, overwrite, mode }),
+          );
         }),
       ),
     );
@@ -138,8 +157,10 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
 
   createDirectory(uri: vscode.Uri): Promise<void> {
     return this.serveChange('create', uri, async (path) => {
-      await this.deletes.transferring(uri, () => createFolder(this.services.devices, path));
-      this.history.didMake(uri);
+      await this.deletes.transferring(uri, async () => {
+        if (await this.moves.takesOver(uri)) return;
+        await this.copies.making(uri, undefined, (mode) => createFolder(this.services.devices, path, mode));
+      });
       this.deletes.didMakeFolder(uri);
     });
   }
@@ -185,7 +206,6 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     const watcher = await this.watching.watcher();
     try {
       await watcher.saving(path, data, () => this.saves.save(uri, path, data, { ...rules, overwrite }));
-      this.history.didMake(uri, data.length);
     } catch (error) {
       if (!failedWith(error, 'exists')) throw error;
       throw isWithheld ? await this.trust.refusal(path) : (takenError ?? error);

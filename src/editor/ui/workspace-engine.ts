@@ -20,6 +20,7 @@ export class WorkspaceEngine implements FileEngine {
   readonly name = 'workspace';
   readonly caseSensitive = true;
   readonly lacksModes = true;
+  readonly hidesModes = true;
   readonly savesInPlace = true;
   readonly account = { home: '/' };
   readonly extensions: Partial<Extensions> = {

@@ -131,7 +131,7 @@ export class ArchiveChanges {
   unpackTree(
     path: string,
     copied: AsyncIterable<CopiedEntry>,
-    { temporary, overwrite }: UnpackOptions,
+    { temporary, overwrite, keepsGroups }: UnpackOptions,
   ): Promise<void> {
     return Spool.during(async (spool) => {
       const entries: NewEntry[] = [];
@@ -140,7 +140,7 @@ export class ArchiveChanges {
         // A refusal comes before the transfer, too.
         if (entries.length === 0) await this.replaced(path, entry.info.type, overwrite);
         const content = entry.chunks && (await spool.append(entry.chunks));
-        entries.push({ ...newCopyOf(entry, nameOf(path), owner), content });
+        entries.push({ ...newCopyOf(entry, nameOf(path), owner, keepsGroups), content });
       }
       const [top, ...below] = entries;
       if (!top) return;

@@ -1,5 +1,6 @@
 // This file says what a change may take over from the old entry, and what a new one gets.
 import type { ArchiveStat } from '../../base/archive-access';
+import { singlesOutGroup } from '../acls';
 import type { CopiedEntry } from '../extensions/unpack';
 import type { FileInfo } from '../file-info';
 import type { Metadata } from '../tar/tar-format';
@@ -44,8 +45,14 @@ export function metadataOf({ mode, uid, gid, attributes }: TarEntry, { mtimeMs }
   return { mode, uid, gid, attributes, modified: mtimeMs };
 }
 
-export function newCopyOf({ names, info, linkText }: CopiedEntry, top: string, owner: NewOwner): NewEntry {
-  const { uid, gid } = owner;
+export function newCopyOf(
+  { names, info, linkText }: CopiedEntry,
+  top: string,
+  owner: NewOwner,
+  keepsGroups: boolean,
+): NewEntry {
+  const { uid } = owner;
+  const gid = (keepsGroups && singlesOutGroup(info.mode) ? info.gid : undefined) ?? owner.gid;
   const type = info.type === 'directory' || info.type === 'link' ? info.type : 'file';
   // Under another owner, setuid and setgid would hand out that owner's rights.
   const mode =

@@ -38,7 +38,7 @@ export interface Extensions
    * `copyTree` copies anything, keeping modes, times and links, to `temporary`, compares its names, types and sizes
    * with the original, and renames it to `to` if that is another path. It never overwrites, and refuses a copy into
    * itself. `durable` has the copy put on storage first. It fails with `unsupported` where a streamed copy may
-   * still work. After a failure, the caller removes `temporary`.
+   * still work, or where only that would let nobody in. After a failure, the caller removes `temporary`.
    */
   copyTree(from: string, to: string, how: { temporary: string; durable: boolean }): Promise<void>;
   /**
@@ -55,6 +55,10 @@ export interface Extensions
   syncFolder(path: string): Promise<void>;
   /** `modesWithoutAcls` looks at the ACLs of an entry and of all below it. */
   modesWithoutAcls(top: string): Promise<ModeWithoutAcl>;
+  /** Whether a new entry in the folder, which must be writable, would inherit an ACL. */
+  hasDefaultAcl(folder: string): Promise<boolean>;
+  /** Like the method of a handle, for a folder too. It follows links. */
+  setOwner(path: string, uid: number, gid: number): Promise<void>;
   /** `mountLines` gives all the lines of /proc/self/mountinfo, or none where there is no such file. */
   mountLines(): Promise<string[]>;
   /**

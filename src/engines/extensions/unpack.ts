@@ -13,6 +13,8 @@ export interface UnpackOptions {
   /** `temporary` is a free path beside the copy. */
   readonly temporary: string;
   readonly overwrite: boolean;
+  /** The entries come from the same device, so one whose mode singles out its group keeps that group. */
+  readonly keepsGroups: boolean;
 }
 
 export interface UnpackExtension {

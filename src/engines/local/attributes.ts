@@ -3,8 +3,10 @@ import { once } from 'node:events';
 import { open, type FileHandle } from 'node:fs/promises';
 import { buffer, text } from 'node:stream/consumers';
 import { FileError, unless } from '../../base/file-error';
+import { joinPath } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
-import { aclListing, parseAclListing, type ModeWithoutAcl } from '../acls';
+import { aclListing, inheritsAclTest, parseAclListing, type ModeWithoutAcl } from '../acls';
+import { temporaryName } from '../temporary-names';
 import { native } from './node-fs';
 
 export async function modesWithoutAcls(top: string): Promise<ModeWithoutAcl> {
@@ -12,6 +14,13 @@ export async function modesWithoutAcls(top: string): Promise<ModeWithoutAcl> {
   const [output] = await native(Promise.all([buffer(sh.stdout), once(sh, 'close')]));
   if (sh.exitCode !== 0) throw new FileError('failed', 'Its ACLs could not be read');
   return parseAclListing(output);
+}
+
+export async function hasDefaultAcl(folder: string): Promise<boolean> {
+  const script = `test_it() {\n${inheritsAclTest('ls --version')}\n}; test_it "$1"`;
+  const sh = spawn('/bin/sh', ['-c', script, 'sh', joinPath(folder, temporaryName())], { stdio: 'ignore' });
+  await native(once(sh, 'close'));
+  return sh.exitCode === 0;
 }
 
 /** Node cannot see ACLs or extended attributes, and GNU cp can. */

@@ -40,6 +40,7 @@ export class LocalEngine implements FileEngine {
       ...localFacts,
       ...system.extensions,
       run,
+      setOwner: (path, uid, gid) => native(fs.chown(encodeName(path), uid, gid)),
       withCopySession: (job) =>
         job({
           keepsOrder: false,

@@ -3,7 +3,7 @@ import { constants } from 'node:fs';
 import { userInfo } from 'node:os';
 import type { OsType } from '../../path/os-type';
 import type { Extensions } from '../extensions';
-import { copyAttributes, modesWithoutAcls } from './attributes';
+import { copyAttributes, hasDefaultAcl, modesWithoutAcls } from './attributes';
 import { lstatInfo } from './node-fs';
 
 export interface LocalSystem {
@@ -34,7 +34,7 @@ const unix = {
 };
 
 export const localSystems: Record<OsType, LocalSystem> = {
-  linux: { ...unix, caseSensitive: true, extensions: { copyAttributes, modesWithoutAcls } },
+  linux: { ...unix, caseSensitive: true, extensions: { copyAttributes, hasDefaultAcl, modesWithoutAcls } },
   mac: {
     ...unix,
     caseSensitive: false,

@@ -35,6 +35,7 @@ export class SftpEngine implements FileEngine {
     this.stalls = new Stalls(channels, options);
     this.extensions = {
       ...sftpFacts(channels),
+      setOwner: (path, uid, gid) => this.change(path, Request.setstat, [path, ...attributes.owner(uid, gid)]),
       canonicalFolder: (path) => channels.read((client) => client.path(Request.realpath, path)),
     };
   }

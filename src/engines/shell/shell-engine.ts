@@ -137,6 +137,7 @@ function fileExtensions(shell: Shell): Partial<Extensions> {
       await shell.mutate(copyAttributes, [from, to]);
       return aclTools.some((tool) => shell.has(tool));
     },
+    setOwner: async (...request) => void (await shell.mutate(changes.setOwner, request)),
     canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),
     frozenMounts: () => shell.frozenPoints,
     mountLines: () => shell.query(lookups.readMountTable, [], parseCountedLines, listing),

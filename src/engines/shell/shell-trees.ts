@@ -1,9 +1,12 @@
 // This file copies and removes whole trees on the device.
 import { settleAll } from '../../base/async';
 import { splitIntoBatches } from '../../base/batches';
+import { joinPath } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
-import { aclListing, parseAclListing } from '../acls';
+import { aclListing, inheritsAclTest, parseAclListing } from '../acls';
 import type { Extensions } from '../extensions';
+import type { Account } from '../file-engine';
+import { temporaryName } from '../temporary-names';
 import { removeFiles, removeFolders } from './change-scripts';
 import {
   exists,
@@ -54,6 +57,34 @@ const printAcls = script(
   [withProgress, findAcls],
   `with_progress '' "$2" find_acls "$1" || exit
   [ -z "$acls" ] || printf '%s\\n' "$acls"`,
+);
+
+const inheritsAcl = script('inherits_acl', [], inheritsAclTest('has cpattrs'));
+
+const printInheritsAcl = script('print_inherits_acl', [inheritsAcl], `! inherits_acl "$1" || echo yes`);
+
+/** The tests with which find picks the modes of `singlesOutGroup`. */
+const singledOut = [4, 2, 1]
+  .flatMap((bit) => [`-perm -0${bit}0 ! -perm -00${bit}`, `-perm -00${bit} ! -perm -0${bit}0`])
+  .join(' -o ');
+
+const findNone = script(
+  'find_none',
+  [],
+  `found=$(find "$from" ! -type l \\( ${singledOut} \\) "$@" 2>/dev/null) && [ -z "$found" ]`,
+);
+
+/**
+ * Succeeds if cp would give nobody the rights that a mode in `from` gives to a group. It would where it cannot keep the
+ * group: $1 holds the tests of find for such entries. And only GNU cp takes off the ACL that a copy inherits.
+ */
+const cpKeepsAccess = script(
+  'cp_keeps_access',
+  [inheritsAcl, withProgress, findNone],
+  `if ! has cpattrs && inherits_acl "$temporary"; then set --
+  elif [ -n "$1" ]; then IFS=,; set -- $1; unset IFS
+  else return 0; fi
+  has find && with_progress '' "$seconds" find_none "$@"`,
 );
 
 /** `sameSizes` takes files and their copies in turn. With `sync_each`, it first syncs the copies. */
@@ -118,11 +149,12 @@ const sameEntries = script(
  */
 const makeCheckedCopy = script(
   'make_checked_copy',
-  [withProgress, findAcls, sameEntries, samePairs],
+  [withProgress, findAcls, cpKeepsAccess, sameEntries, samePairs],
   `# Only GNU cp keeps an ACL. Another would turn its mask into rights for the group.
   if has getfacl && ! has cpattrs; then
     with_progress '' "$seconds" find_acls "$from" && [ -z "$acls" ] || fail 'Operation not supported'
   fi
+  cp_keeps_access "$foreign" || fail 'Operation not supported'
   # What is about to be removed should lose nothing, such as its hard links, that GNU cp can keep.
   keeping=-RPp; [ -z "$durable" ] || ! has cpattrs || keeping=-a
   if ! { said=$(fork; with_progress "$temporary" "$seconds" cp $keeping "$from" "$temporary" 2>&1 >&4); } 4>&1; then
@@ -147,7 +179,7 @@ const makeCheckedCopy = script(
 const copyTree = script(
   'copy_tree',
   [exists, mustExist, mustHaveFolder, mustBeOutside, makeCheckedCopy, rename],
-  `from=$1 to=$2 temporary=$3 durable=$4 seconds=$5
+  `from=$1 to=$2 temporary=$3 durable=$4 seconds=$5 foreign=$6
   must_exist "$from"; must_have_folder "$to"
   [ "$to" = "$temporary" ] || ! exists "$to" || fail 'File exists'
   must_be_outside "$from" "$to"
@@ -160,7 +192,18 @@ const syncFolder = script('sync_folder', [withProgress, syncFile], `with_progres
 export function treeExtensions(shell: Shell): Partial<Extensions> {
   const extensions: Partial<Extensions> = {
     async copyTree(from, to, { temporary, durable }) {
-      await shell.mutate(copyTree, [from, to, temporary, durable ? 'durable' : '', shell.heartbeatSeconds]);
+      const foreign = foreignGroupTests(shell.findings.account, shell.has('cpattrs')).join();
+      await shell.mutate(copyTree, [
+        from,
+        to,
+        temporary,
+        durable ? 'durable' : '',
+        shell.heartbeatSeconds,
+        foreign,
+      ]);
+    },
+    async hasDefaultAcl(folder) {
+      return (await shell.mutate(printInheritsAcl, [joinPath(folder, temporaryName())])).length > 0;
     },
     removeTree: async (path) => void (await shell.mutate(removeTree, [path, shell.heartbeatSeconds])),
     async removeListed(files, folders) {
@@ -180,6 +223,15 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
         await shell.read(printAcls, [top, shell.heartbeatSeconds], { maxOutputBytes: maxAclListingBytes }),
       );
   return extensions;
+}
+
+/** The arguments with which find picks the entries whose group `cp -p` cannot keep. Root can keep any. */
+function foreignGroupTests({ uid, groups = [] }: Account, hasGnuCp: boolean): string[] {
+  if (uid === undefined) return ['-print'];
+  if (uid === 0) return [];
+  const notMine = groups.flatMap((gid) => ['!', '-group', `${gid}`]);
+  // Only GNU cp sets the group alone when it may not set the owner.
+  return hasGnuCp ? notMine : ['(', ...notMine, '-o', '!', '-user', `${uid}`, ')'];
 }
 
 /** A batch stays within the limit that old systems set on a command's arguments. */

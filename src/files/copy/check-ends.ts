@@ -10,7 +10,7 @@ import {
 import type { Location } from '../../devices/device';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
-import { resolveEveryLink } from '../../engines/links';
+import { followLinks, linkDestination, resolveEveryLink } from '../../engines/links';
 import { isAtOrBelow } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { canonicalEntry } from '../links';
@@ -47,7 +47,16 @@ export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   if (existing && outer && inner && (await areOneEntry(source.engine, outer, inner))) throw sameFileError();
   if (outer && inner && isAtOrBelow(inner, outer)) throw intoItselfError();
   if (inner && existing && info.target) await refuseLinkInto(source.engine, source.path, inner);
+  if (info.type === 'link' && existing && existing.type !== 'link' && (await wouldDangle(route)))
+    throw new FileError('invalid', 'The link would lead nowhere from there, so it replaces nothing');
   return existing;
+}
+
+/** Whether the source, a link, would lead to nothing but itself once it is at the destination. */
+export async function wouldDangle({ source, destination }: Route): Promise<boolean> {
+  const start = linkDestination(destination.path, await source.engine.readLink(source.path));
+  const end = await unlessDeviceError(followLinks(destination.engine, start));
+  return !end?.info || end.path === destination.path;
 }
 
 /** A link that replaces what it leads to, or leads into, would leave nothing but a loop. */

@@ -123,7 +123,7 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
     const output = (writer = new ChunkWriter(handle, info.size, onWritten, options));
     let mode: number | undefined;
     const fill = async (): Promise<void> => {
-      mode = await metadata?.fileMode(handle, info);
+      mode = await metadata?.finalMode(handle, info);
       for (let chunk = await next; !chunk.done; chunk = await next) {
         job.throwIfStopped();
         next = nextChunk();

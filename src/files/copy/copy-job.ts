@@ -19,7 +19,7 @@ export interface Observers {
 }
 
 export interface CopyControl extends Observers {
-  /** This syncs each file, because the original is about to be removed. */
+  /** The original is about to be removed, so each file is synced and compared with it before the copy gets its name. */
   readonly durable?: boolean;
 }
 
@@ -30,7 +30,7 @@ export interface Delivery {
   readonly tree: Tree;
   /** `existing` is what has the destination's name now. */
   readonly existing?: FileInfo;
-  /** This syncs each file, because the original is about to be removed. */
+  /** See `CopyControl`. */
   readonly durable?: boolean;
   /** See `MetadataRules`. */
   readonly inherits?: boolean;
@@ -74,6 +74,7 @@ export class CopyJob {
   largestBytes = 0;
   /** The job has gone on after a lost connection. */
   hasResumed = false;
+  hasWarnedOfPrivacy = false;
   /** Small files cost round trips, so many are copied at once. A few large ones fill the connection. */
   private readonly limits = { small: pLimit(64), medium: pLimit(4), large: pLimit(1) };
   private readonly budget = new ByteBudget();
@@ -112,6 +113,11 @@ export class CopyJob {
   /** `abort` stops the job even if it would go on after such a failure. */
   abort(failure: unknown): void {
     this.failed.abort(failure);
+  }
+
+  /** The signal aborts on Cancel. */
+  get signal(): AbortSignal | undefined {
+    return this.observers.signal;
   }
 
   /** The signal aborts with the first failure that has stopped the job. */

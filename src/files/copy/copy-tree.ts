@@ -54,7 +54,7 @@ export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string)
   const finishFolder = async (folder: Target): Promise<void> => {
     if (leftOut.has(folder.tree)) return;
     await settleAll(childrenOf(folder).filter(isDirectory).map(finishFolder));
-    await attempt(folder, 0, () => ends.metadata.finishFolder(ends.destination, folder.to, folder.tree.info));
+    await attempt(folder, 0, () => ends.metadata.finishEntry(ends.destination, folder.to, folder.tree.info));
   };
 
   /** The connection may have been lost to a power cut, which empties the files that were not on the disk yet. */

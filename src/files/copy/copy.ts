@@ -4,6 +4,7 @@ import type { Devices } from '../../devices/devices';
 import { nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
+import { confirmContent } from './confirm-content';
 import { CopyJob, type CopyControl } from './copy-job';
 import { deliver, putCopyInPlace, withTemporary } from './deliver';
 import { nameRefusal } from './names';
@@ -38,7 +39,7 @@ export async function copy(
 
 /** `scanned` is the source, if the caller has listed it already. */
 export async function copyAlong(route: Route, control: CopyControl, scanned?: Tree): Promise<void> {
-  const onDevice = copyOnDevice(route, control);
+  const onDevice = copyOnDevice(route, control, scanned);
   if (onDevice && (await unless(succeeded(onDevice), 'unsupported'))) return;
   if (onDevice) {
     const { context, name } = route.source.device;
@@ -50,19 +51,27 @@ export async function copyAlong(route: Route, control: CopyControl, scanned?: Tr
 }
 
 /** The device's own copy sends no content over the connection, but it shows no progress and cannot be cancelled. */
-function copyOnDevice(route: Route, { signal, durable = false }: CopyControl): Promise<void> | undefined {
+function copyOnDevice(
+  route: Route,
+  { signal, durable = false }: CopyControl,
+  scanned?: Tree,
+): Promise<void> | undefined {
   const { source, destination } = route;
   const { copyTree } = destination.engine.extensions;
   if (!copyTree || source.device !== destination.device || signal) return undefined;
   return withTemporary(route, async (temporary) => {
     try {
-      await copyTree(source.path, destination.path, { temporary, durable });
+      if (!durable) return await copyTree(source.path, destination.path, { temporary, durable });
     } catch (error) {
       if (!route.overwrite || !failedWith(error, 'exists')) return explainRefusal(route, error);
-      const existing = await checkEnds(route);
-      await copyTree(source.path, temporary, { temporary, durable: true });
-      await putCopyInPlace(route, temporary, existing);
     }
+    const existing = await checkEnds(route);
+    await copyTree(source.path, temporary, { temporary, durable: true });
+    if (durable) {
+      const tree = scanned ?? (await scanTree(source.engine, source.path));
+      await confirmContent(source, tree, { ...destination, path: temporary });
+    }
+    await putCopyInPlace(route, temporary, existing);
   });
 }
 

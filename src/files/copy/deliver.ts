@@ -7,8 +7,11 @@ import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
 import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
 import { endsOf, refuseLinkInto, sameFileError, type Route } from './check-ends';
+import { confirmContent } from './confirm-content';
 import type { CopyJob, Delivery } from './copy-job';
 import { copyTree } from './copy-tree';
+import { withoutInheritedAccess } from './inheritance';
+import { warnOfLostPrivacy } from './lost-privacy';
 import { Metadata } from './metadata';
 import { checkLinkTarget } from './names';
 import { putInPlace } from './put-in-place';
@@ -23,22 +26,27 @@ export function deliver(route: Route, job: CopyJob, delivery: Delivery): Promise
   return withTemporary(route, async (temporary) => {
     try {
       const { tree, usesDefaultModes } = await chooseModes(route, delivery);
-      if (await unpack(route, job, { ...delivery, tree }, { temporary, usesDefaultModes })) return;
+      const metadata = new Metadata({ inherits, isOneDevice, usesDefaultModes });
+      const how = { temporary, usesDefaultModes, keepsGroups: metadata.keepsOwners };
+      if (await unpack(route, job, { ...delivery, tree }, how)) return;
       const durable = delivery.durable || existing !== undefined;
       const ends = {
         ...endsOf(route),
         reconnect: delivery.reconnect,
         durable,
-        metadata: new Metadata({ inherits, isOneDevice, usesDefaultModes }),
+        metadata,
         checkLinkTarget: (target: string) => checkLinkTarget(route.from, route.to, target),
         onLeftOut,
       };
       await copyTree(job, ends, tree, temporary);
+      if (delivery.durable)
+        await confirmContent(source, tree, { ...destination, path: temporary }, job.signal);
       job.throwIfStopped();
       // The source may be on the same machine under another name, where `checkEnds` cannot see what it leads to.
       if (existing && tree.info.type === 'link' && !isOneDevice)
         await refuseLinkInto(destination.engine, temporary, destination.path);
       await putCopyInPlace(route, temporary, existing);
+      if (destination.engine.hidesModes) job.hasWarnedOfPrivacy ||= warnOfLostPrivacy(source, tree);
     } catch (error) {
       job.fail(error);
     }
@@ -47,13 +55,15 @@ export function deliver(route: Route, job: CopyJob, delivery: Delivery): Promise
 
 /** From a source without modes, a file takes the mode of the one that it replaces, and anything else the defaults. */
 async function chooseModes(
-  { source, destination }: Route,
-  { tree, existing }: Delivery,
+  route: Route,
+  { tree, existing, inherits }: Delivery,
 ): Promise<{ tree: Tree; usesDefaultModes: boolean }> {
+  const { source, destination } = route;
   // Within such a device, the mode still carries the read-only attribute.
   const lacksModes = source.engine.lacksModes === true && source.device !== destination.device;
-  if (!lacksModes || tree.info.type !== 'file' || existing?.type !== 'file')
-    return { tree, usesDefaultModes: lacksModes };
+  if (!lacksModes)
+    return { tree: inherits ? tree : await withoutInheritedAccess(route, tree), usesDefaultModes: false };
+  if (tree.info.type !== 'file' || existing?.type !== 'file') return { tree, usesDefaultModes: true };
   const replaced = { ...tree, path: destination.path, info: existing };
   const { mode } = (await withoutAcls(destination.engine, destination.path, replaced)).info;
   return { tree: { ...tree, info: { ...tree.info, mode: mode & 0o777 } }, usesDefaultModes: false };

@@ -1,12 +1,16 @@
 // This file makes safe the deletes of a move that VS Code performs itself, in which it checks neither the source
 // nor the copy.
 import { settleAll } from '../../base/async';
-import { during, FileError, unless } from '../../base/file-error';
+import { FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { foldedPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseUnsafeRemoval } from '../remove';
-import { changedError, confirmCopy, removeCopied, scanToMove } from './move';
+import type { Route } from './check-ends';
+import { confirmContent } from './confirm-content';
+import { restoreMetadata, treeToArrive } from './foreign-copy';
+import { warnOfLostPrivacy } from './lost-privacy';
+import { changedError, confirmCopy, confirmUnchanged, removeCopied, scanToMove } from './move';
 import { setAside } from './put-in-place';
 import { everyEntry, type Tree } from './scan';
 
@@ -17,8 +21,8 @@ export type CopiedTree =
   | { readonly type: 'directory'; readonly children: ReadonlyMap<string, CopiedTree> };
 
 /**
- * `finishForeignMove` removes the source if it is still as it was copied, and the copy is whole. `to` is absent
- * where it cannot be seen.
+ * Gives the copy the source's modes and links, and then removes the source, if that is still as it was copied and the
+ * copy is whole. `to` is absent where it cannot be seen.
  */
 export async function finishForeignMove(
   devices: Devices,
@@ -26,19 +30,34 @@ export async function finishForeignMove(
   to: FilePath | undefined,
   copied: CopiedTree | undefined,
 ): Promise<void> {
-  const destination = to && (await devices.read('move to', to, async (location) => location));
-  await devices.mutate('move', from, async ({ engine, path }) => {
-    if (engine.removalRefusal) throw engine.removalRefusal;
-    const scanning = scanToMove(engine, path);
-    const [tree] = await settleAll([
-      scanning.then((now) => (isAsCopied(now, copied) ? now : Promise.reject(changedError('it')))),
-      destination
-        ? during('move to', to, confirmCopy(destination, scanning, { followsLinks: true }))
-        : scanning.then(refuseNameCollisions),
-    ]);
+  const [source, tree] = await devices.read('move', from, async (location) => {
+    if (location.engine.removalRefusal) throw location.engine.removalRefusal;
+    return [location, await scanToMove(location.engine, location.path)] as const;
+  });
+  if (!isAsCopied(tree, copied)) throw changedError('it');
+  if (to)
+    await devices.mutate('move to', to, (destination) =>
+      completeCopy({ operation: 'move', from, to, source, destination, overwrite: true }, tree),
+    );
+  else refuseNameCollisions(tree);
+  await devices.mutate('move', from, async ({ engine }) => {
+    if (to) await confirmUnchanged(engine, tree);
     await removeCopied(engine, tree);
   });
-  devices.announce({ type: 'deleted', path: from });
+  devices.announce({ type: 'deleted', path: from }, ...(to ? [{ type: 'changed', path: to } as const] : []));
+  if (!to) warnOfLostPrivacy(source, tree);
+}
+
+async function completeCopy(route: Route, scanned: Tree): Promise<void> {
+  const { source, destination } = route;
+  const tree = await treeToArrive(route, scanned);
+  await settleAll([
+    confirmCopy(destination, tree, { followsLinks: true }),
+    confirmContent(source, tree, destination),
+  ]);
+  await restoreMetadata(route, tree).catch((error: unknown) => {
+    throw FileError.from(error).adding('The copy lacks its modes or links, so the original is kept');
+  });
 }
 
 function isAsCopied({ info, children }: Tree, copied: CopiedTree | undefined): boolean {

@@ -1,14 +1,18 @@
 // This file decides the mode, owner and times that a copy gets. It is created with its mode, so that a server that
 // forbids changing one still gives the right result, and so that the destination's umask, default ACL and setgid
 // bit apply.
-import { settleAll } from '../../base/async';
-import { unless, unlessDeviceError } from '../../base/file-error';
+import { settleAll, succeeded } from '../../base/async';
+import { FileError, unless, unlessDeviceError } from '../../base/file-error';
+import { levelledMode, singlesOutGroup } from '../../engines/acls';
 import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 
 const [setuid, setgid, specialBits] = [0o4000, 0o2000, 0o7000];
 const ownerWrites = 0o200;
-const usualUmask = 0o022;
+export const usualUmask = 0o022;
+
+/** A copy, by its handle or by its path. */
+type Copy = Pick<FileHandle, 'info' | 'setOwner'>;
 
 export interface MetadataRules {
   /**
@@ -36,10 +40,11 @@ export class Metadata {
 
   constructor(private readonly rules: MetadataRules) {}
 
-  /** The owner must be able to fill it. */
+  /** The owner must be able to fill it. A group that is to be kept gets its rights only once the copy has it. */
   modeToCreate(original: FileInfo): number {
     if (this.rules.usesDefaultModes) return defaultMode(original);
-    return (original.mode & 0o777) | (original.type === 'directory' ? 0o700 : 0o600);
+    const mode = this.keepsOwners ? levelledMode(original.mode) : original.mode;
+    return (mode & 0o777) | (original.type === 'directory' ? 0o700 : 0o600);
   }
 
   get keepsOwners(): boolean {
@@ -53,10 +58,13 @@ export class Metadata {
     return this.rules.inherits ? this.inheritedMode(original, given) : original.mode;
   }
 
-  /** `fileMode` resolves to the mode that `finishFile` is to set on a copy that is still empty, if any. */
-  async fileMode(copy: FileHandle, original: FileInfo): Promise<number | undefined> {
-    const mode = await this.modeOf(original, () => copy.info());
-    if (mode === undefined || !(mode & (setuid | setgid))) return mode;
+  /** Resolves to the mode that is to be set on the copy, if any. */
+  async finalMode(copy: Copy, original: FileInfo): Promise<number | undefined> {
+    let mode = await this.modeOf(original, () => copy.info());
+    if (mode === undefined) return undefined;
+    if (this.keepsOwners && singlesOutGroup(mode) && !(await keepGroup(copy, original)))
+      mode = levelledMode(mode);
+    if (original.type === 'directory' || !(mode & (setuid | setgid))) return mode;
     // Under another owner, setuid and setgid would hand out that owner's rights.
     const [, { uid, gid }] = await settleAll([this.keepOwner(copy, original), copy.info()]);
     return mode & ~(uid !== original.uid ? setuid | setgid : gid !== original.gid ? setgid : 0);
@@ -78,14 +86,15 @@ export class Metadata {
     if (!(mode & ownerWrites)) await ifPossible(engine.setPermissions(copy, mode | ownerWrites));
   }
 
-  /** `finishFolder` comes last, since filling a folder changes its time, and its mode may forbid that. */
-  async finishFolder(engine: FileEngine, copy: string, original: FileInfo): Promise<void> {
-    await settleAll([
-      keepTimes(engine, copy, original),
-      this.modeOf(original, () => engine.info(copy)).then((mode) =>
-        mode === undefined ? undefined : ifPossible(engine.setPermissions(copy, mode)),
-      ),
-    ]);
+  /** Finishes a copy that is not open. A folder comes after its content, which changes its time and needs its mode. */
+  async finishEntry(engine: FileEngine, path: string, original: FileInfo): Promise<void> {
+    const { setOwner = () => Promise.reject(new FileError('unsupported')) } = engine.extensions;
+    const copy: Copy = { info: () => engine.info(path), setOwner: (uid, gid) => setOwner(path, uid, gid) };
+    const keepMode = async (): Promise<void> => {
+      const [, mode] = await settleAll([this.keepOwner(copy, original), this.finalMode(copy, original)]);
+      if (mode !== undefined) await ifPossible(engine.setPermissions(path, mode));
+    };
+    await settleAll([keepTimes(engine, path, original), keepMode()]);
   }
 
   private async modeOf(original: FileInfo, look: () => Promise<FileInfo>): Promise<number | undefined> {
@@ -110,10 +119,17 @@ export class Metadata {
     return (isRestricted ? mode & (given | specialBits) : mode) | (type === 'directory' ? given & setgid : 0);
   }
 
-  private async keepOwner(copy: FileHandle, { uid, gid }: FileInfo): Promise<void> {
+  private async keepOwner(copy: Copy, { uid, gid }: FileInfo): Promise<void> {
     if (this.keepsOwners && uid !== undefined && gid !== undefined)
       await unlessDeviceError(copy.setOwner(uid, gid));
   }
+}
+
+/** Resolves to whether the copy has the original's group now. A user may give any group that they belong to. */
+async function keepGroup(copy: Copy, { gid }: FileInfo): Promise<boolean> {
+  const now = await copy.info();
+  if (gid === undefined || now.uid === undefined || now.gid === gid) return true;
+  return (await unlessDeviceError(succeeded(copy.setOwner(now.uid, gid)))) ?? false;
 }
 
 export function keepTimes(engine: FileEngine, copy: string, original: FileInfo): Promise<void> {

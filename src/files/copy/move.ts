@@ -7,6 +7,7 @@ import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../remove';
 import { checkEnds, explainRefusal, type Route } from './check-ends';
+import { differsError } from './confirm-content';
 import { copyAlong, type CopyOptions } from './copy';
 import type { Observers } from './copy-job';
 import { putInPlace } from './put-in-place';
@@ -72,12 +73,16 @@ export async function scanToMove(
 
 /** `removeCopiedSource` is the end of a move by copy. `before` is the source as it was when the copy began. */
 export async function removeCopiedSource({ source, destination, to }: Route, before: Tree): Promise<void> {
-  const isUnchanged = async (): Promise<void> => {
-    const now = await scanTree(source.engine, source.path);
-    if (firstDifference(before, now, { withTimes: true }) !== undefined) throw changedError('it');
-  };
-  await settleAll([isUnchanged(), during('move to', to, confirmCopy(destination, before))]);
+  await settleAll([
+    confirmUnchanged(source.engine, before),
+    during('move to', to, confirmCopy(destination, before)),
+  ]);
   await removeCopied(source.engine, before);
+}
+
+export async function confirmUnchanged(engine: FileEngine, before: Tree): Promise<void> {
+  const now = await scanTree(engine, before.path);
+  if (firstDifference(before, now, { withTimes: true }) !== undefined) throw changedError('it');
 }
 
 /** `confirmCopy` has the copy's name put on storage, as its files have been, and compares it with the original. */
@@ -92,8 +97,7 @@ export async function confirmCopy(
     syncFolder(engine, parentOf(path)),
   ]);
   const difference = firstDifference(tree, copy, rules);
-  if (difference !== undefined)
-    throw new FileError('failed', `The copy of ${difference} differs from the original, which is kept`);
+  if (difference !== undefined) throw differsError(difference);
 }
 
 export function removeCopied(engine: FileEngine, tree: Tree): Promise<void> {

@@ -121,14 +121,17 @@ export async function withoutAcls(
   scanning: Tree | Promise<Tree>,
 ): Promise<Tree> {
   const [tree, modeOf] = await settleAll([scanning, engine.extensions.modesWithoutAcls?.(top)]);
-  if (!modeOf) return tree;
-  const narrowed = ({ path, info, children }: Tree): Tree => ({
+  return modeOf ? withModes(tree, modeOf) : tree;
+}
+
+export function withModes(tree: Tree, modeOf: (path: string, info: FileInfo) => number): Tree {
+  const { path, info, children } = tree;
+  const below = [...children].map(([name, child]) => [name, withModes(child, modeOf)] as const);
+  return {
     path,
     info: { ...info, mode: modeOf(path, info) },
-    children:
-      children.size === 0 ? children : new Map([...children].map(([name, child]) => [name, narrowed(child)])),
-  });
-  return narrowed(tree);
+    children: children.size === 0 ? children : new Map(below),
+  };
 }
 
 export interface Comparison {

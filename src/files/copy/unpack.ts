@@ -15,7 +15,11 @@ export async function unpack(
   route: Route,
   job: CopyJob,
   delivery: Delivery,
-  { temporary, usesDefaultModes }: { temporary: string; usesDefaultModes: boolean },
+  {
+    temporary,
+    usesDefaultModes,
+    keepsGroups,
+  }: { temporary: string; usesDefaultModes: boolean; keepsGroups: boolean },
 ): Promise<boolean> {
   const { source, destination, overwrite } = route;
   const { unpackTree } = destination.engine.extensions;
@@ -61,7 +65,7 @@ export async function unpack(
     yield copied;
     for (const [name, child] of children) yield* entriesOf(child, [...names, name]);
   }
-  await unpackTree(destination.path, entriesOf(delivery.tree, []), { temporary, overwrite });
+  await unpackTree(destination.path, entriesOf(delivery.tree, []), { temporary, overwrite, keepsGroups });
   return true;
 }
 

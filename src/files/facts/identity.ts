@@ -31,10 +31,14 @@ export async function identityOf(engine: FileEngine): Promise<Identity | undefin
  * As the last resort, `trialFile` makes an empty file, describes it and removes it. It gives undefined where that
  * is not allowed.
  */
-export async function trialFile(engine: FileEngine, folder: string): Promise<FileInfo | undefined> {
+export async function trialFile(
+  engine: FileEngine,
+  folder: string,
+  mode = 0o600,
+): Promise<FileInfo | undefined> {
   const path = joinPath(folder, temporaryName());
   const info = await unlessDeviceError(
-    writeWhole(engine, path, { create: 'new', mode: 0o600 }, new Uint8Array(), (handle) => handle.info()),
+    writeWhole(engine, path, { create: 'new', mode }, new Uint8Array(), (handle) => handle.info()),
   );
   if (info) await unlessDeviceError(engine.remove(path));
   return info;

@@ -11,7 +11,8 @@ export const faultKinds = ['fail', 'kill', 'half'] as const;
 export interface Fault {
   tool: string;
   nth: number;
-  kind: (typeof faultKinds)[number];
+  /** `wrong` passes on other bytes of the same length, which only a move between devices has to notice. */
+  kind: (typeof faultKinds)[number] | 'wrong';
 }
 
 const firstHalf = 'head -c $(($(wc -c < "$scratch") / 2)) "$scratch"';
@@ -46,6 +47,15 @@ const halfOfRm = `
 
 const halfOfTar = `
   case $1 in c*) ${halfOfOutput} ;; *) cat > "$scratch"; ${firstHalf} | "$real" "$@" 2>/dev/null ;; esac`;
+
+/** The octal numbers of a tar header have no 9, so an archive stays valid. */
+const garble = 'tr 9 8';
+const wrongWorkByTool: Record<string, string> = {
+  ...Object.fromEntries(['cat', 'head', 'tail'].map((tool) => [tool, `"$real" "$@" | ${garble}`])),
+  dd: `case " $* " in *' of='*) ${garble} | "$real" "$@" ;; *) "$real" "$@" | ${garble} ;; esac`,
+  tar: `case $1 in c*) "$real" "$@" | ${garble} ;; *) ${garble} | "$real" "$@" ;; esac`,
+  cp: `for target; do :; done; "$real" "$@" && find "$target" -type f -exec sed -i y/9/8/ {} +`,
+};
 
 const printing =
   'cat head tail ls stat md5sum sha1sum sha256sum cksum cmp diff readlink realpath xargs find du df grep wc date ' +
@@ -92,6 +102,7 @@ export class FaultyTools {
         `printf %s "${tool} $*" > ${state}/hit`,
         '[ "$kind" != fail ] || exit 1',
         'PATH=/usr/bin:/bin',
+        `[ "$kind" != wrong ] || { ${wrongWorkByTool[tool] ?? '"$real" "$@"'}; exit; }`,
         halfWork,
         '[ "$kind" != kill ] || kill -KILL $$',
         'exit 0',
@@ -124,4 +135,11 @@ export function faultsOf(calls: string[]): Fault[] {
     .flatMap((tool, index, sorted) =>
       faultKinds.map((kind) => ({ tool, nth: index - sorted.indexOf(tool) + 1, kind })),
     );
+}
+
+/** Each of `calls` that carries content, with wrong bytes. */
+export function wrongBytesOf(calls: string[]): Fault[] {
+  return faultsOf(calls)
+    .filter(({ tool, kind }) => kind === 'half' && tool in wrongWorkByTool)
+    .map((fault) => ({ ...fault, kind: 'wrong' }));
 }

@@ -27,6 +27,8 @@ export interface Scenario {
   mode?: number;
   /** What `after` lacks may go, with nothing in its place. */
   deletes?: boolean;
+  /** It copies and then deletes, and so must notice wrong bytes too. */
+  comparesContent?: boolean;
 }
 
 /** No two stretches of it are alike, so bytes at a wrong offset show. */
@@ -115,20 +117,23 @@ export const scenarios: Scenario[] = [
   { name: 'a move over a tree', files: { ...from, ...below('to', otherTree) }, act: moving('to'), after: to },
   {
     name: 'a move to another file system',
+    comparesContent: true,
     files: from,
     act: moving(`${disk}/to`),
     after: below(`${disk}/to`, tree),
   },
   {
     name: 'a move to this computer',
+    comparesContent: true,
     files: from,
     act: (t) => move(t.devices, t.path('from'), local(t, 'to'), keeping),
     after: to,
   },
   {
-    name: 'a move from this computer',
-    files: from,
-    act: (t) => move(t.devices, local(t, 'from'), t.path('to'), keeping),
+    name: 'a move from this computer, over a tree',
+    comparesContent: true,
+    files: { ...from, ...below('to', otherTree) },
+    act: (t) => move(t.devices, local(t, 'from'), t.path('to'), replacing),
     after: to,
   },
   { name: 'a move to the trash', files: from, act: trashing, after: below(`${inTrash}from`, tree) },
@@ -170,6 +175,7 @@ export const bulkScenarios: Scenario[] = [
   },
   {
     name: 'a move to the device in batches',
+    comparesContent: true,
     files: below('from', batched),
     act: (t) => move(t.devices, local(t, 'from'), t.path('to'), keeping),
     after: below('to', batched),
@@ -182,6 +188,7 @@ export const bulkScenarios: Scenario[] = [
   },
   {
     name: 'a move to this computer in batches',
+    comparesContent: true,
     files: below('from', batched),
     act: (t) => move(t.devices, t.path('from'), local(t, 'to'), keeping),
     after: below('to', batched),

@@ -1,0 +1,125 @@
+import { LRUCache } from 'lru-cache';
+import * as vscode from 'vscode';
+import { once } from '../../base/async';
+import { unlessDeviceError } from '../../base/file-error';
+import { followed, type FileInfo } from '../../engines/file-info';
+import type { Original } from '../../files/copy/foreign-copy';
+import { ancestorsOf, nameOf, relativeAncestorsOf, relativeTo } from '../../path/device-paths';
+import type { Services } from '../ui/services';
+import type { AnnouncedMoves } from './announced-moves';
+import { keyOf, type CallHistory } from './call-history';
+
+const foreignCopy = once(() => import('../../files/copy/foreign-copy'));
+
+/**
+ * VS Code copies between two schemes by itself, and would give every entry the default mode. This finds the original of
+ * each entry as far as VS Code lets us know it, and closes the copy as far as that is closed before content arrives.
+ */
+export class ForeignCopies {
+  /** By URI, the announced targets in `file:` of what may be a paste. VS Code does not name their sources. */
+  private readonly localTargets = new LRUCache<string, vscode.Uri>({ max: 1000, ttl: 60 * 60_000 });
+  /** By URI, the folders of such a copy that have been given their modes, or are being given them. */
+  private readonly closedFolders = new LRUCache<string, Promise<void>>({ max: 10_000 });
+
+  constructor(
+    private readonly services: Pick<Services, 'devices' | 'uris'>,
+    private readonly history: CallHistory,
+    private readonly moves: AnnouncedMoves,
+  ) {}
+
+  start(): vscode.Disposable[] {
+    return [
+      vscode.workspace.onWillRenameFiles(() => this.closedFolders.clear()),
+      vscode.workspace.onWillCreateFiles(({ files }) => {
+        this.closedFolders.clear();
+        for (const uri of files) if (uri.scheme === 'file') this.localTargets.set(keyOf(uri), uri);
+      }),
+      vscode.workspace.onDidCreateFiles(({ files }) => {
+        for (const uri of files) this.localTargets.delete(keyOf(uri));
+      }),
+    ];
+  }
+
+  /** Runs a write of `size` bytes, or without a size the making of a folder. `make` gets the mode for a new entry. */
+  async making(
+    uri: vscode.Uri,
+    size: number | undefined,
+    make: (mode?: number) => Promise<void>,
+  ): Promise<void> {
+    const { move, source: moved } = this.moves.arriving(uri) ?? {};
+    const source = move?.isAnnounced
+      ? moved
+      : (this.history.sourceOf(uri, size) ?? (await this.undone(uri, moved)));
+    const original = source && (await this.describe(source));
+    await make(original && (await foreignCopy()).safeModeFor(original));
+    this.history.didMake(uri, { size, source });
+    // An announced move gets its exact modes at its end.
+    if (source && original && !move?.isAnnounced) await this.finish(source, uri, original);
+  }
+
+  /** VS Code opens a copy in `file:` before it reads the original, so the copy can be closed while it is empty. */
+  async didRead(uri: vscode.Uri): Promise<void> {
+    const move = this.moves.leaving(uri);
+    for (const { from, to } of [...(move ? [move] : []), ...this.possiblePastesOf(uri)]) {
+      const file = relativeTo(from.path, uri.path);
+      const copy = to.scheme === 'file' ? await this.freshInfo(vscode.Uri.joinPath(to, file)) : undefined;
+      if (copy?.type !== 'file' || copy.size > 0) continue;
+      const close = (name: string): Promise<void> =>
+        this.close(vscode.Uri.joinPath(from, name), vscode.Uri.joinPath(to, name), to === move?.to);
+      for (const folder of relativeAncestorsOf(file).reverse()) {
+        const key = keyOf(vscode.Uri.joinPath(to, folder));
+        const closing = this.closedFolders.get(key) ?? close(folder);
+        this.closedFolders.set(key, closing);
+        await closing;
+      }
+      await close(file);
+    }
+  }
+
+  /** No read shows a source in `file:`, so on the way back of a move any entry that is new counts as its copy. */
+  private async undone(uri: vscode.Uri, source: vscode.Uri | undefined): Promise<vscode.Uri | undefined> {
+    return source?.scheme === 'file' && !(await this.freshInfo(uri)) ? source : undefined;
+  }
+
+  /** Paste keeps the name, or adds to its stem: `a copy.txt`, `a.1.txt`, and `a2` after `a1`. */
+  private possiblePastesOf(uri: vscode.Uri): { from: vscode.Uri; to: vscode.Uri }[] {
+    const stemOf = (path: string): string => /^.[^.\d]*/.exec(nameOf(path))?.[0] ?? '/';
+    return [...this.localTargets.values()].flatMap((to) =>
+      [uri.path, ...ancestorsOf(uri.path)]
+        .filter((path) => nameOf(to.path).startsWith(stemOf(path)))
+        .map((path) => ({ from: uri.with({ path }), to })),
+    );
+  }
+
+  private async close(source: vscode.Uri, copy: vscode.Uri, isMove: boolean): Promise<void> {
+    const { devices, uris } = this.services;
+    const original = await this.describe(source);
+    if (!original) return;
+    await (await foreignCopy()).giveSafeMode(devices, uris.toPath(copy), original);
+    if (!isMove) await this.finish(source, copy, original);
+  }
+
+  private async finish(source: vscode.Uri, copy: vscode.Uri, original: Original): Promise<void> {
+    const { devices, uris } = this.services;
+    const { adoptMode, needsMoreThanSafeMode } = await foreignCopy();
+    // A copy that keeps its safe mode is whole, and lets nobody in.
+    if (needsMoreThanSafeMode(original))
+      await unlessDeviceError(adoptMode(devices, uris.toPath(source), uris.toPath(copy)));
+  }
+
+  /** Resolves to undefined for a source that has no mode. */
+  private async describe(source: vscode.Uri): Promise<Original | undefined> {
+    const { devices, uris } = this.services;
+    const path = uris.toPath(source);
+    if ((await (await devices.deviceOf(path)).session()).engine.lacksModes) return undefined;
+    const read = this.history.lastRead(source);
+    return read ? { type: 'file', mode: read.mode } : unlessDeviceError(devices.info(path).then(followed));
+  }
+
+  private freshInfo(uri: vscode.Uri): Promise<FileInfo | undefined> {
+    const { devices, uris } = this.services;
+    return unlessDeviceError(
+      devices.read('copy to', uris.toPath(uri), ({ engine, path }) => engine.info(path)),
+    );
+  }
+}
