@@ -12,7 +12,7 @@ import { targets, useTarget } from '../rig/targets';
 
 describe("reverting files to Git's index", () => {
   // Without root the account would be the developer's own, with the real trash.
-  const t = useTarget({ ...targets.full, needs: ['root', 'sshd', 'git', 'acl'] });
+  const t = useTarget({ ...targets.full, needs: ['root', 'sshd', 'git', 'acl'] }, { smallDisk: true });
   const sh = (code: string) => gitIn(t.folder, t.device, code);
   const commitAll = 'git add -A; git commit -qm x';
   const trashed = async () =>
@@ -93,6 +93,16 @@ describe("reverting files to Git's index", () => {
       ['later work'],
     );
     assert.ok(readFileSync(t.at('large')).equals(edited));
+  });
+
+  it("keeps the copy out of Git's sight where the repository is a mount, with its own trash", async () => {
+    t.folder = t.smallDisk;
+    sh(
+      `${initRepository}; git config core.fileMode false; echo 1 >f; ${commitAll}; echo secret >f; chmod 755 f`,
+    );
+    await revert();
+    assert.deepEqual(await trashed(), [[t.at('f'), t.at(`.Trash-${t.device.uid}/files/f`)]]);
+    assert.deepEqual([sh('git add -A; git status -s'), t.mode('f')], ['', 0o755]);
   });
 
   it('replaces no version but the one that was shown, and no later work with an undo', async () => {
