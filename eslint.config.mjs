@@ -90,8 +90,6 @@ export default defineConfig(
       { regex: `^\\.\\./(${features.join('|')})/`, message: 'What features share belongs in editor/ui.' },
     ],
   ),
-  // It reads the ssh config, since a connection does not tell which key files it may offer.
-  forbidding(['src/editor/deploy/key-files.ts'], layerPatterns('editor')),
   forbidding(['src/api.ts', 'src/api/**'], [noEditorApi, noKind]),
   forbidding(['src/extension.ts'], [noKind]),
 );

@@ -1,7 +1,8 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { ignore } from '../base/async';
-import { failedWith, isConnectionFailure } from '../base/file-error';
+import { switchBetween, type DeviceIdentity } from '../base/device-identity';
+import { failedWith, FileError, isConnectionFailure } from '../base/file-error';
 import { KeyedMutex } from '../base/keyed-mutex';
 import type { FileEngine } from '../engines/file-engine';
 import { foldedPath } from '../path/device-paths';
@@ -100,6 +101,14 @@ export class Device {
     const session = await this.connector.session(demand);
     await this.repairs.runUnlessStalled(session.engine);
     return session;
+  }
+
+  /** Connects, and fails with `changed` if what was read from `identity` would now go to another device. */
+  async require(identity: DeviceIdentity | undefined, lead: string): Promise<void> {
+    if (!identity) return;
+    await this.session();
+    const cause = switchBetween(identity, this.connector.identity);
+    if (cause) throw new FileError('changed', `${lead} ${cause}`);
   }
 
   /** `read` runs a job without effects, and runs it again if the connection is lost meanwhile. */

@@ -95,6 +95,21 @@ export class Devices implements Disposable {
     return device;
   }
 
+  /**
+   * The same devices, for one job of several steps. Once the user disconnects a device that the job has met, its
+   * further steps there fail, since the address may now lead to another device.
+   */
+  forOneJob(): Devices {
+    const met = new Map<Device, AbortSignal>();
+    const deviceOf: Devices['deviceOf'] = async (address) => {
+      const device = await this.deviceOf(address);
+      if (!met.has(device)) met.set(device, device.connector.released);
+      met.get(device)?.throwIfAborted();
+      return device;
+    };
+    return Object.assign(Object.create(this) as Devices, { deviceOf });
+  }
+
   /** A relative path starts from the device's home folder, or locally from the working folder. */
   async resolve(path: FilePath): Promise<DevicePath> {
     const device = await this.deviceOf(path);

@@ -100,6 +100,8 @@ export interface HostOptions {
 export interface Connection {
   /** Present where the address alone does not say which device this is. */
   readonly identity?: DeviceIdentity;
+  /** The private keys on this computer that the login may have used, on any hop. They are never deployed. */
+  readonly keyFiles?: readonly string[];
   /** `openShell` starts a POSIX `sh` that reads commands from stdin. Login scripts may print before it. */
   openShell(): Promise<Duplex>;
   /** `openRootShell` starts the same as root, where that takes no password. */

@@ -89,6 +89,21 @@ describe('the offer to overwrite', () => {
     assert.equal(onDevice(), 'port=3 ours');
   });
 
+  it("keeps the device's version, which Undo brings back", async () => {
+    let undo: ((button: string) => void) | undefined;
+    const told = mock.method(
+      vscode.window,
+      'showInformationMessage',
+      () => new Promise((resolve) => (undo = resolve)),
+    );
+    (await conflict())('Overwrite');
+    await waitUntil('Undo is offered', () => undo && !document.isDirty);
+    assert.match(String(told.mock.calls[0].arguments[0]), /version is in the trash/);
+    assert.equal(onDevice(), 'port=1 mine');
+    undo!('Undo');
+    await waitUntil('it is back', () => onDevice() === 'port=2');
+  });
+
   for (const later of ['port=3', 'a longer text'])
     it(`does not cover "${later}", which came after it was shown`, async () => {
       const press = await conflict();

@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import {
+  chmodSync,
   copyFileSync,
   existsSync,
   mkdirSync,
@@ -19,7 +20,7 @@ import * as vscode from 'vscode';
 import { run, waitUntil } from '../rig/processes';
 import { answeringDialogs } from './dialogs';
 import { dockerHost, localFolder, sshConfigFile } from './rig';
-import { deviceOfKind, localThroughQtc, scratchIn } from './support';
+import { append, deviceOfKind, localThroughQtc, scratchIn } from './support';
 
 const { executeCommand } = vscode.commands;
 
@@ -97,6 +98,41 @@ describe('deploying on save', () => {
     };
     // The watcher takes a moment to start.
     await waitUntil('the new folder is sent', () => existsSync(there.at('new')) || build(), 20_000, 500);
+  });
+
+  it('sends nothing to another device of the same address, until that is allowed too', async () => {
+    const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
+    const config = readFileSync(sshConfigFile, 'utf8');
+    const leadTo = (name: string) =>
+      writeFileSync(sshConfigFile, config.replace(`Host ${name}\n`, `Host ${name} moving\n`));
+    const to = there.uri().with({ authority: 'moving' });
+    chmodSync(there.folder, 0o777);
+    const [details, errors]: string[][] = [[], []];
+    mock.method(vscode.window, 'showErrorMessage', async (text: string) => void errors.push(text));
+    mock.method(vscode.window, 'showWarningMessage', async (_text: string, options, button: string) => {
+      if (options?.modal) details.push(options.detail);
+      return options?.modal ? button : undefined;
+    });
+    try {
+      leadTo('full');
+      await setMappings([{ from: here.folder, to: to.toString(), onSave: true }]);
+      await executeCommand('devicefs.deploy', vscode.Uri.file(here.folder));
+      leadTo('sftp-only');
+      await executeCommand('devicefs.disconnect', to);
+      here.write('a', '');
+      const document = await vscode.workspace.openTextDocument(here.at('a'));
+      await append(document, 'a');
+      await document.save();
+      await waitUntil('it is refused', () =>
+        /led to .* and now leads to .*Device FS: Deploy/.test(errors.join()),
+      );
+      assert.deepEqual(readdirSync(there.folder), []);
+      await executeCommand('devicefs.deploy', vscode.Uri.file(here.folder));
+      assert.match(details.join(), /led to .* and now leads to/);
+      await waitUntil('it is sent', () => existsSync(there.at('a')));
+    } finally {
+      writeFileSync(sshConfigFile, config);
+    }
   });
 
   it('follows the later changes deep in a tree that came as a whole', async () => {

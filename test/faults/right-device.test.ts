@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { chownSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { DeployRecord } from '../../src/files/deploy/record';
 import { readFile } from '../../src/files/read';
 import { run } from '../../src/files/run';
 import { saveFile } from '../../src/files/save/save';
@@ -191,6 +192,18 @@ describe('after an edit of the ssh config', () => {
     await rejectsWith(waiting, 'cancelled');
   });
 
+  it('a job of several steps ends at a Disconnect, although the device connects again', async () => {
+    const window = await openBoard();
+    const job = window.devices.forOneJob();
+    await readFile(job, window.path);
+    window.connector.release();
+    await readFile(window.devices, window.path);
+    await rejectsWith(
+      saveFile(job, window.path, Buffer.from('new'), { create: true, overwrite: true }),
+      'cancelled',
+    );
+  });
+
   it('a repair waits for the device that needs it, and says so', async () => {
     const storage = cleanup.temporaryFolder('storage');
     const aside = `${file}.aside`;
@@ -213,6 +226,27 @@ describe('after an edit of the ssh config', () => {
     (await window.devices.deviceOf({ scheme: 'ssh', host: 'board' })).connector.release();
     window.drop();
     assert.match((await rejectsWith(window.save('new'), 'unreachable')).message, /"env" on .*"env" on/);
+  });
+});
+
+describe("a deployment's record", () => {
+  const cleanup = useCleanup();
+
+  it('belongs to one device, and the first takes over a record that names none', async () => {
+    const folder = cleanup.temporaryFolder('records');
+    const load = (key?: string) =>
+      DeployRecord.load(folder, 'from', 'to', key ? { key, label: key } : undefined);
+    for (const [key, path] of [
+      [undefined, 'old'],
+      ['staging', 'one'],
+      ['prod', 'two'],
+    ]) {
+      const record = await load(key);
+      record.set(path!, { digest: '0' });
+      await record.save();
+    }
+    assert.deepEqual([...(await load('staging')).files.keys()], ['old', 'one']);
+    assert.deepEqual([...(await load('prod')).files.keys()], ['two']);
   });
 });
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { takeFromDevice, undoLosses, type Loss } from '../../src/files/deploy/conflicts';
-import { isInTrash } from '../../src/files/deploy/losers';
+import { isInTrash } from '../../src/files/losers';
 import type { Deployment, Step } from '../../src/files/deploy/plan';
 import { listRecoveryCopies } from '../../src/files/save/recovery-copies';
 import { listTrash } from '../../src/files/trash/trash-contents';

@@ -2,13 +2,12 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { keyFilesFor } from '../../src/editor/deploy/key-files';
 import type { Deployment } from '../../src/files/deploy/plan';
-import { FilePath } from '../../src/path/file-path';
 import { decodeName } from '../../src/path/name-bytes';
 import { local } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { requireTools } from '../rig/needs';
+import { startProduct } from '../rig/product';
 import { targets, useTarget, type Fixture } from '../rig/targets';
 import { deploy } from './deploying';
 
@@ -65,38 +64,23 @@ describe('what is never deployed', () => {
   });
 });
 
-describe('the key files of a target', () => {
-  const entries: object[] = [];
-  const t = useTarget(targets.full, { entries });
-  const keyFiles = async (config: string, path = t.path()) => {
-    const sshConfigFile = t.at('config');
-    fs.writeFileSync(sshConfigFile, config);
-    const settings = {
-      sshConfigFile,
-      sshClient: 'auto',
-      sshProgram: 'ssh',
-      programs: {},
-      timeoutMs: 20_000,
-    } as const;
-    return (await keyFilesFor(t.product, settings, path)).map((file) => file.path);
-  };
-  afterEach(() => entries.splice(0));
+describe('the key files of a connection', () => {
+  const t = useTarget(targets.full);
 
-  it("are the ssh config's, for the host and its jump host", async () => {
-    const config = 'Host device\nIdentityFile /keys/%n\nProxyJump gate\nHost gate\nIdentityFile /keys/gate\n';
-    assert.deepEqual(await keyFiles(`${config}Host other\nIdentityFile /keys/other`), [
-      '/keys/device',
-      '/keys/gate',
-    ]);
-  });
-
-  it("include that of the device's entry, also for a device that is reached through it", async () => {
-    await t.engine();
+  it("are the entry's and the ssh config's, on each hop, also for a device that is reached through it", async () => {
+    const { ssh } = t.device;
     const keyFile = join(t.folder, 'site key');
-    t.make({ 'site key': '' });
-    entries.push({ host: 'device', keyFile }, { name: 'inner', command: ['env'], via: 'ssh://device' });
-    assert.deepEqual(await keyFiles(''), [keyFile]);
-    assert.deepEqual(await keyFiles('', FilePath.fromParts('exec', 'inner', '/')), [keyFile]);
+    fs.copyFileSync(ssh!.identityFile, keyFile);
+    const product = startProduct({
+      sshConfig: `${ssh!.configEntry('device')}  ProxyJump gate\n${ssh!.configEntry('gate')}  IdentityFile /keys/%n\nHost other\n  IdentityFile /keys/other`,
+      entries: [
+        { host: 'device', keyFile },
+        { name: 'inner', command: ['env'], via: 'ssh://device' },
+      ],
+    });
+    const session = (await product.devices.deviceOf({ scheme: 'exec', host: 'inner' })).session();
+    const { connection } = await session.finally(product.stop);
+    assert.deepEqual(connection!.keyFiles, [keyFile, ssh!.identityFile, ssh!.identityFile, '/keys/gate']);
   });
 });
 

@@ -1,7 +1,9 @@
 import * as vscode from 'vscode';
+import { isSameDevice, type DeviceIdentity } from '../../base/device-identity';
 import { Emitter } from '../../base/events';
 import { failedWith, FileError } from '../../base/file-error';
 import { KeyedMutex } from '../../base/keyed-mutex';
+import type { Devices } from '../../devices/devices';
 import {
   conflictsAt,
   takeFromDevice,
@@ -13,17 +15,23 @@ import { DeployRun, type DeployControl, type DeployOutcome } from '../../files/d
 import type { Deployment, DeployPlan, Step } from '../../files/deploy/plan';
 import { DeployRecord } from '../../files/deploy/record';
 import { runStreaming } from '../../files/run';
-import type { FilePath } from '../../path/file-path';
+import { FilePath } from '../../path/file-path';
 import { lastPart } from '../../transports/device-text';
 import type { Services } from '../ui/services';
-import { transportSettings } from '../ui/settings';
-import { keyFilesFor } from './key-files';
-import type { Mapping } from './mappings';
+import type { Confirmations, Mapping } from './mappings';
 
 /** Two runs on one record, such as a program's and a save's, must not overlap. */
 const mutex = new KeyedMutex();
 
+interface Target {
+  readonly devices: Devices;
+  readonly deployment: Deployment;
+  readonly record: DeployRecord;
+}
+
 export interface RunRequest extends DeployControl {
+  /** The device that the user was shown, if the run follows an answer. */
+  readonly identity?: DeviceIdentity;
   /** With this, only these paths and what is below them are deployed. */
   readonly only?: readonly string[];
   /** `approve` may drop steps, or throw. It must not ask the user, since the plan would go stale. */
@@ -39,10 +47,10 @@ export class Deployer implements vscode.Disposable {
   problem: FileError | undefined;
   /** These are the conflicts and the failed files, by path. */
   readonly unsent = new Map<string, Step>();
+  /** The device of the last plan or run. */
+  identity: DeviceIdentity | undefined;
   private readonly changes = new Emitter<void>();
   readonly onDidChange = this.changes.on;
-  private keyFiles: FilePath[] | undefined;
-  private readonly deviceChanges: vscode.Disposable;
   private owesCommand = false;
   private command: AbortController | undefined;
   private commandEnded: Promise<void> | undefined;
@@ -50,34 +58,39 @@ export class Deployer implements vscode.Disposable {
   constructor(
     private readonly services: Services,
     readonly mapping: Mapping,
-  ) {
-    this.deviceChanges = services.catalog.onDidChange(() => (this.keyFiles = undefined));
-  }
+    private readonly confirmations?: Confirmations,
+  ) {}
 
   /** `plan` changes nothing. `isFirst` holds until the whole folder has been deployed once. */
   plan(signal?: AbortSignal): Promise<DeployPlan & { isFirst: boolean }> {
-    return this.withRecord(async (record) => ({
-      ...(await new DeployRun(this.services.devices, await this.deployment(), record, { signal }).plan()),
+    return this.withTarget(undefined, async ({ devices, deployment, record }) => ({
+      ...(await new DeployRun(devices, deployment, record, { signal }).plan()),
       isFirst: record.isFirst,
     }));
   }
 
   isFirst(): Promise<boolean> {
-    return this.withRecord(async (record) => record.isFirst);
+    return mutex.run(this.ends.join('\0'), async () => (await this.loadRecord()).isFirst);
   }
 
-  run({ only, approve = refuseDeletingAll, onFailure, ...control }: RunRequest = {}): Promise<DeployOutcome> {
-    return this.withRecord(async (record) => {
+  run({
+    only,
+    identity,
+    approve = refuseDeletingAll,
+    onFailure,
+    ...control
+  }: RunRequest = {}): Promise<DeployOutcome> {
+    return this.withTarget(identity, async ({ devices, deployment, record }) => {
       let run: DeployRun | undefined;
       this.set('deploying');
       try {
-        run = new DeployRun(this.services.devices, await this.deployment(only), record, control);
+        run = new DeployRun(devices, { ...deployment, only }, record, control);
         const outcome = await run.carryOut(approve(await run.plan()));
         this.problem = undefined;
         this.noteUnsent(outcome, only);
         return outcome;
       } catch (error) {
-        if (!failedWith(error, 'cancelled')) this.problem = FileError.from(error);
+        this.noteProblem(error);
         this.owesCommand ||= !!run?.mayHaveChanged;
         onFailure?.(run?.outcome.losses ?? []);
         throw error;
@@ -94,18 +107,19 @@ export class Deployer implements vscode.Disposable {
   /** Takes the device's version of these conflicts. `conflicts` then holds those that are no longer as they were shown. */
   take(
     shown: readonly Step[],
-    { signal, onFailure }: RunRequest,
+    { signal, onFailure, identity }: RunRequest,
   ): Promise<TakeOutcome & { conflicts: Step[] }> {
-    return this.withRecord(async (record) => {
+    return this.withTarget(identity, async (target) => {
+      const { devices, deployment, record } = target;
       const paths = shown.map(({ path }) => path);
       const outcome: TakeOutcome = { taken: [], losses: [], failed: [] };
       try {
-        await takeFromDevice(this.services.devices, await this.deployment(paths), record, {
+        await takeFromDevice(devices, { ...deployment, only: paths }, record, {
           shown,
           outcome,
           signal,
         });
-        return { ...outcome, conflicts: await this.noteConflicts(record, paths) };
+        return { ...outcome, conflicts: await this.noteConflicts(target, paths) };
       } catch (error) {
         onFailure?.(outcome.losses);
         throw error;
@@ -114,11 +128,11 @@ export class Deployer implements vscode.Disposable {
   }
 
   /** Resolves to the failures. */
-  undo(losses: readonly Loss[]): Promise<FileError[]> {
-    return this.withRecord(async (record) => {
-      const failures = await undoLosses(this.services.devices, record, losses);
+  undo(losses: readonly Loss[], identity?: DeviceIdentity): Promise<FileError[]> {
+    return this.withTarget(identity, async (target) => {
+      const failures = await undoLosses(target.devices, target.record, losses);
       await this.noteConflicts(
-        record,
+        target,
         losses.map(({ path }) => path),
       );
       const hasChangedDevice =
@@ -129,26 +143,58 @@ export class Deployer implements vscode.Disposable {
   }
 
   dispose(): void {
-    this.deviceChanges.dispose();
     this.command?.abort();
   }
 
-  /** Reading the ssh config starts a program, so a save goes by the last reading until the list of devices changes. */
-  private async deployment(only?: readonly string[]): Promise<Deployment> {
-    const { services, mapping } = this;
-    if (!only || !this.keyFiles) this.keyFiles = await keyFilesFor(services, transportSettings(), mapping.to);
-    return { ...mapping, keyFiles: this.keyFiles, only };
+  /** Connects, and makes sure that the device is the one that was confirmed, and the one that was `shown`. */
+  private withTarget<T>(shown: DeviceIdentity | undefined, use: (target: Target) => Promise<T>): Promise<T> {
+    const { mapping } = this;
+    const devices = this.services.devices.forOneJob();
+    return mutex.run(this.ends.join('\0'), async () => {
+      const connection = await devices
+        .at('deploy to', mapping.to, async ({ device }) => {
+          const session = await device.session();
+          await device.require(shown, 'That answer was for another device.');
+          const cause = await this.confirmations?.switchSince(mapping);
+          if (cause) throw new FileError('permission', `${cause} To allow that, run "Device FS: Deploy"`);
+          if (!isSameDevice(this.identity, device.connector.identity)) this.unsent.clear();
+          this.identity = device.connector.identity;
+          return session.connection;
+        })
+        .catch((error: unknown) => {
+          throw this.noteProblem(error);
+        });
+      const keyFiles = connection?.keyFiles?.map((file) => FilePath.fromUserInput(file));
+      return use({ devices, deployment: { ...mapping, keyFiles }, record: await this.loadRecord() });
+    });
   }
 
-  private withRecord<T>(use: (record: DeployRecord) => Promise<T>): Promise<T> {
-    const folder = vscode.Uri.joinPath(this.services.context.globalStorageUri, 'deployments').fsPath;
+  private get ends(): [from: string, to: string] {
     const { from, to } = this.mapping;
-    const ends = [from.toString(), `${to.scheme}://${to.host.toLowerCase()}${to.path}`] as const;
-    return mutex.run(ends.join('\0'), async () => use(await DeployRecord.load(folder, ...ends)));
+    return [from.toString(), `${to.scheme}://${to.host.toLowerCase()}${to.path}`];
   }
 
-  private async noteConflicts(record: DeployRecord, paths: readonly string[]): Promise<Step[]> {
-    const conflicts = await conflictsAt(this.services.devices, await this.deployment(paths), record, paths);
+  private async loadRecord(): Promise<DeployRecord> {
+    const { context, devices } = this.services;
+    const folder = vscode.Uri.joinPath(context.globalStorageUri, 'deployments').fsPath;
+    return DeployRecord.load(
+      folder,
+      ...this.ends,
+      (await devices.deviceOf(this.mapping.to)).connector.identity,
+    );
+  }
+
+  private noteProblem(error: unknown): unknown {
+    if (!failedWith(error, 'cancelled')) this.problem = FileError.from(error);
+    this.changes.fire();
+    return error;
+  }
+
+  private async noteConflicts(
+    { devices, deployment, record }: Target,
+    paths: readonly string[],
+  ): Promise<Step[]> {
+    const conflicts = await conflictsAt(devices, { ...deployment, only: paths }, record, paths);
     this.noteUnsent({ conflicts, failed: [] }, paths);
     this.changes.fire();
     return conflicts;
@@ -171,6 +217,7 @@ export class Deployer implements vscode.Disposable {
   /** A command that is still running, such as a server, is ended, so that the next one starts on the new files. */
   private async runCommand(): Promise<void> {
     const { devices, log, notices } = this.services;
+    const { identity } = this;
     const { to, thenRun } = this.mapping;
     this.owesCommand = false;
     if (!thenRun) return;
@@ -184,7 +231,10 @@ export class Deployer implements vscode.Disposable {
     };
     const run = async (): Promise<void> => {
       await previous;
-      log.info(`Running in ${to.displayName()}: ${thenRun}`);
+      await devices.at('run a program in', to, ({ device }) =>
+        device.require(identity, 'The files went to another device.'),
+      );
+      log.info(`Running the deployment's command in ${to.displayName()}`);
       const options = { signal: command.signal, onStdout: onOutput, onStderr: onOutput };
       const exitCode = await runStreaming(devices, to, ['sh', '-c', thenRun], options);
       const message = `After the deployment, "${thenRun}" ended with status ${exitCode}. ${lastPart(lastOutput.trim(), 300)}`;

@@ -83,7 +83,7 @@ export class Deployments implements vscode.Disposable {
   }
 
   private activate(mapping: Mapping): Active {
-    const deployer = new Deployer(this.services, mapping);
+    const deployer = new Deployer(this.services, mapping, this.confirmations);
     deployer.onDidChange(() => this.status.update());
     return { deployer, isConfirmed: false };
   }

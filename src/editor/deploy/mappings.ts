@@ -2,10 +2,13 @@
 // trusted workspace, and only once the user has confirmed it.
 import { createHash } from 'node:crypto';
 import * as vscode from 'vscode';
+import { ignore } from '../../base/async';
+import { switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
 import type { Deployment } from '../../files/deploy/plan';
 import { canonicalPath } from '../../files/links';
 import { FilePath } from '../../path/file-path';
+import { connectNow } from '../ui/selection';
 import type { Services } from '../ui/services';
 import { globsIn } from '../ui/settings';
 import { workspaceUris } from '../ui/window-contents';
@@ -13,6 +16,8 @@ import { endIn } from '../ui/workspace-files';
 
 /** The value is stored in global state, as a list of hashes of source, target and command. */
 const storageKey = 'confirmedDeployments';
+/** Global state has here, by the same hashes, the device that each was confirmed for. */
+const devicesKey = 'confirmedDevices';
 
 export interface Mapping extends Deployment {
   readonly fromUri: vscode.Uri;
@@ -109,14 +114,30 @@ export class Confirmations {
     return this.hashes.includes(await this.hashOf(mapping));
   }
 
+  /**
+   * Says why a confirmation does not cover the device that the target leads to now. Nothing connects before the user
+   * has confirmed, so a confirmation takes the first device that it meets.
+   */
+  async switchSince(mapping: Mapping): Promise<string | undefined> {
+    const hash = await this.hashOf(mapping);
+    const { identity } = (await this.services.devices.deviceOf(mapping.to)).connector;
+    if (identity && !this.identities[hash]) await this.bind(hash, identity);
+    return switchBetween(this.identities[hash], identity);
+  }
+
   async ask(mapping: Mapping): Promise<boolean> {
-    if (await this.has(mapping)) return true;
+    const isConfirmed = await this.has(mapping);
+    if (isConfirmed) await connectNow(this.services, mapping.to);
+    const { identity } = (await this.services.devices.deviceOf(mapping.to)).connector;
+    const cause = isConfirmed ? await this.switchSince(mapping) : undefined;
+    if (isConfirmed && !cause) return true;
     // Quoting shows a line break or a control character, behind which a part of the command could hide.
     const command =
       mapping.thenRun && `Then run there: ${JSON.stringify(mapping.thenRun.replace(/ {2,}/g, ' '))}`;
     const detail = [
       `From: ${mapping.from.displayName()}`,
       `To: ${mapping.to.displayName()}`,
+      cause ?? (identity && `That is ${identity.label}.`),
       command,
       mapping.onSave && 'Every change is sent at once.',
       mapping.deletes && 'Files that you delete here are deleted there.',
@@ -124,13 +145,28 @@ export class Confirmations {
     const question = "Allow this deployment of the workspace's settings?";
     const options = { modal: true, detail: detail.filter(Boolean).join('\n') };
     if (!(await vscode.window.showWarningMessage(question, options, 'Allow'))) return false;
-    await this.add(mapping);
+    await this.add(mapping, identity);
     return true;
   }
 
-  async add(mapping: Mapping): Promise<void> {
+  async add(mapping: Mapping, shown?: DeviceIdentity): Promise<void> {
     const hash = await this.hashOf(mapping);
+    const device = await this.services.devices.deviceOf(mapping.to);
+    await this.bind(hash, shown ?? device.connector.identity);
     await this.services.context.globalState.update(storageKey, [...new Set([...this.hashes, hash])]);
+    // The first deployment may come days later, and after a switch.
+    device
+      .session()
+      .then(() => this.switchSince(mapping))
+      .catch(ignore);
+  }
+
+  private bind(hash: string, identity: DeviceIdentity | undefined): Thenable<void> {
+    return this.services.context.globalState.update(devicesKey, { ...this.identities, [hash]: identity });
+  }
+
+  private get identities(): Partial<Record<string, DeviceIdentity>> {
+    return this.services.context.globalState.get(devicesKey, {});
   }
 
   private get hashes(): string[] {

@@ -1,10 +1,11 @@
 // This file shows the user a deployment: before it, after it, and its conflicts.
 import * as vscode from 'vscode';
+import type { DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import { canBeTaken, type Loss } from '../../files/deploy/conflicts';
 import type { DeployOutcome } from '../../files/deploy/deploy';
-import { isInTrash } from '../../files/deploy/losers';
+import { isInTrash } from '../../files/losers';
 import type { DeployPlan, Step } from '../../files/deploy/plan';
 import { countText } from '../ui/amounts';
 import {
@@ -35,6 +36,8 @@ const groupOfAction: Record<Step['action'], Omit<ComparedGroup, 'files'>> = {
 export class Review implements Comparison {
   readonly heading: string;
   private conflicts: readonly Step[] = [];
+  /** The device that this review has shown, to which every later answer goes. */
+  private identity: DeviceIdentity | undefined;
 
   constructor(
     private readonly services: Services,
@@ -50,7 +53,7 @@ export class Review implements Comparison {
   }
 
   async load(signal: AbortSignal): Promise<ComparedGroup[]> {
-    return this.groupsOf(await this.deployer.plan(signal));
+    return this.groupsOf(await this.plan(signal));
   }
 
   /** `deploy` first shows what it will do, if this is the first time or it would delete. */
@@ -58,7 +61,7 @@ export class Review implements Comparison {
     await connectNow(this.services, this.deployer.mapping.to);
     const mayNeedAsking = this.deployer.mapping.deletes || (await this.deployer.isFirst());
     const shown = mayNeedAsking
-      ? await withCancelButton('Comparing', (signal) => this.deployer.plan(signal))
+      ? await withCancelButton('Comparing', (signal) => this.plan(signal))
       : undefined;
     const doomed = new Set(shown && filesOf(shown, 'delete').map(({ path }) => path));
     const overwrite = shown && (shown.isFirst || doomed.size > 0) ? await this.askFirst(shown) : [];
@@ -82,6 +85,12 @@ export class Review implements Comparison {
     this.tellUnsent(outcome);
   }
 
+  private async plan(signal: AbortSignal): ReturnType<Deployer['plan']> {
+    const plan = await this.deployer.plan(signal);
+    this.identity ??= this.deployer.identity;
+    return plan;
+  }
+
   private remarkOn({ outwardLinks }: Pick<DeployOutcome, 'outwardLinks'>): string {
     const links = outwardLinks.map((path) => this.deployer.mapping.to.pathAppended(path));
     return outwardLinksRemark(this.services, links, 'deployed');
@@ -92,6 +101,7 @@ export class Review implements Comparison {
     answered?: readonly Step[],
   ): void {
     const { notices, log } = this.services;
+    this.identity ??= this.deployer.identity;
     if (failed[0])
       notices.warn(`${namesOf(failed)} could not be deployed to ${this.host}. ${failed[0].cause}.`, {
         'Show Log': () => log.show(),
@@ -134,6 +144,7 @@ export class Review implements Comparison {
       return this.deployer
         .run({
           ...request,
+          identity: this.identity,
           signal,
           onProgress: (progress) => (meter.latest = progress),
           onFailure: (losses) => this.tell([], losses),
@@ -165,7 +176,11 @@ export class Review implements Comparison {
     if (!(await confirmMany(files, question, 'Your', "Take the Device's"))) return;
     if (files.length > 0) {
       const outcome = await withCancelButton(`Taking from ${this.host}`, (signal) =>
-        this.deployer.take(files, { signal, onFailure: (losses) => this.tell([], losses) }),
+        this.deployer.take(files, {
+          signal,
+          identity: this.identity,
+          onFailure: (losses) => this.tell([], losses),
+        }),
       );
       const { taken, losses, failed } = outcome;
       this.tell(
@@ -201,7 +216,7 @@ export class Review implements Comparison {
   }
 
   private async undo(losses: readonly Loss[]): Promise<void> {
-    const [failure, ...more] = await withSpinner('Undoing', this.deployer.undo(losses));
+    const [failure, ...more] = await withSpinner('Undoing', this.deployer.undo(losses, this.identity));
     await comparisonView(this.services).refreshIf(
       (shown) => shown instanceof Review && shown.deployer === this.deployer,
     );

@@ -3,7 +3,7 @@ import { isSameDevice, switchBetween, type DeviceIdentity } from '../../base/dev
 import { during, FileError, isConnectionFailure, unlessMissing } from '../../base/file-error';
 import { KeyedMutex } from '../../base/keyed-mutex';
 import type { Device } from '../../devices/device';
-import type { SaveRules, Version } from '../../engines/extensions';
+import type { SaveResult, SaveRules, Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { versionOf } from '../../engines/versions';
@@ -94,13 +94,25 @@ export class EditorSaves {
 
     const { overwrites, rootEngine } = this.consents.get(uri.toString()) ?? {};
     const baseline = this.versions.baselineOf(editor);
-    const checks = overwrites ? rulesToOverwrite(overwrites) : { expected: this.expected(uri, baseline) };
+    const isChecked =
+      vscode.workspace.getConfiguration('files', uri).get('saveConflictResolution') !== 'overwriteFileOnDisk';
+    const isOverwrite = overwrites ?? (isChecked && this.followsOverwriteButton(uri, baseline));
+    const write = (checks: Partial<SaveRules>): Promise<SaveResult> =>
+      saveFile(devices, path, data, { ...rules, ...checks }, rootEngine);
     this.consents.delete(uri.toString());
     this.announced.delete(uri.toString());
     const device = await devices.deviceOf(path);
     try {
-      await during('save', path, requireDevice(device, (overwrites ?? baseline)?.identity));
-      const { info } = await saveFile(devices, path, data, { ...rules, ...checks }, rootEngine);
+      await during(
+        'save',
+        path,
+        device.require((overwrites ?? baseline)?.identity, 'It was opened on another device.'),
+      );
+      // A file that has appeared since the user was asked differs from the empty digest.
+      const digest = overwrites && (overwrites.version?.digest ?? '');
+      const { info } = isOverwrite
+        ? await (await import('./overwrite')).overwrite(this.services, { path, data, digest }, write)
+        : await write({ expected: isChecked ? baseline?.versions : undefined });
       this.versions.didSave(editor, data, info, device);
       return info;
     } catch (failure) {
@@ -123,16 +135,13 @@ export class EditorSaves {
     return !unsaved?.document || (await showsBytes(unsaved.document, data)) ? unsaved : undefined;
   }
 
-  /** What the file must still hold, or undefined where the user has chosen to overwrite it. */
-  private expected(uri: vscode.Uri, baseline: Baseline | undefined): readonly Version[] | undefined {
-    const resolution = vscode.workspace.getConfiguration('files', uri).get('saveConflictResolution');
-    if (resolution === 'overwriteFileOnDisk') return undefined;
+  /** VS Code stops at a newer file of another size, so a write that still comes follows its own Overwrite button. */
+  private followsOverwriteButton(uri: vscode.Uri, baseline: Baseline | undefined): boolean {
     const [own] = baseline?.versions ?? [];
     const { lastStat: now, askedAbout } = this.announced.get(uri.toString()) ?? {};
-    // VS Code stops at a newer file of another size, so a write that still comes follows its own Overwrite button.
     const wasAsked = own?.modified !== undefined && now && now.mtime > own.modified && now.size !== own.size;
     const isAsShown = now?.mtime === askedAbout?.mtime && now?.size === askedAbout?.size;
-    return wasAsked && isAsShown ? undefined : baseline?.versions;
+    return !!wasAsked && isAsShown;
   }
 
   private async offerOverwrite(editor: Editor, path: FilePath, device: Device): Promise<void> {
@@ -202,17 +211,6 @@ export class EditorSaves {
     await show().catch((error: unknown) => this.services.notices.show(error));
     if (this.offers.get(key) === offer) this.offers.delete(key);
   }
-}
-
-function rulesToOverwrite({ version }: Shown): Partial<SaveRules> {
-  return version ? { expected: [version] } : { overwrite: false };
-}
-
-async function requireDevice(device: Device, identity: DeviceIdentity | undefined): Promise<void> {
-  if (!identity) return;
-  await device.session();
-  const cause = switchBetween(identity, device.connector.identity);
-  if (cause) throw new FileError('changed', `It was opened on another device. ${cause}`);
 }
 
 function isUnsaved({ key, uri }: Editor): boolean {

@@ -98,6 +98,10 @@ async function pickTarget(services: Services): Promise<FilePath | undefined> {
 
 async function restore(services: Services, copy: RecoveryCopy, to: FilePath): Promise<void> {
   const { devices } = services;
+  if (copy.original?.isSameDevice(to))
+    await devices.at('restore', to, ({ device }) =>
+      device.require(copy.record?.stored.identity, 'The copy is from another device.'),
+    );
   const content = await devices.read('read', copy.path, async ({ engine, path }) =>
     (await engine.info(path)).type === 'file' ? readWhole(engine, path, Infinity) : undefined,
   );

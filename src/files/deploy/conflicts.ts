@@ -10,7 +10,7 @@ import { ensureFolder } from '../folders';
 import { readFile } from '../read';
 import { saveFile } from '../save/save';
 import { looksAsShown } from '../transfer/as-shown';
-import { bringBack, keepCopy, type Loser, type Winner } from './losers';
+import { bringBack, keepCopy, type Loser, type Winner } from '../losers';
 import { failed, planDeployment, type Deployment, type Step } from './plan';
 import type { DeployRecord } from './record';
 

@@ -3,7 +3,7 @@ import { isAtOrBelow, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { danglingLinkError, placeLinkedTo, wouldDangle } from '../transfer/links';
 import { isAsShown, type Loss } from './conflicts';
-import { keepCopy, moveAside, type Winner } from './losers';
+import { keepCopy, moveAside, type Winner } from '../losers';
 import { linkTextOf, type Step } from './plan';
 
 /** The conflicts that the user has agreed to overwrite in one deployment, and what that has cost the device. */

@@ -2,6 +2,7 @@
 import { createHash } from 'node:crypto';
 import { mkdir, readFile, rename, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { isSameDevice, type DeviceIdentity } from '../../base/device-identity';
 import { errorFromNode } from '../../base/errno';
 import { FileError, unlessMissing } from '../../base/file-error';
 import type { FileInfo } from '../../engines/file-info';
@@ -48,19 +49,26 @@ export class DeployRecord {
 
   private constructor(
     private readonly file: string,
-    private readonly ends: { from: string; to: string },
+    private readonly ends: { from: string; to: string; identity?: DeviceIdentity },
     /** The keys are the paths below the two folders. */
     readonly files: Map<string, Sent>,
     /** The whole folder has not been deployed yet, though single files may have been. */
     public isFirst: boolean,
   ) {}
 
-  /** A damaged record counts as none. That loses nothing, since a file that differs is then a conflict. */
-  static async load(folder: string, from: string, to: string): Promise<DeployRecord> {
-    const file = join(
-      folder,
-      `${createHash('sha256').update(`${from}\0${to}`).digest('hex').slice(0, 32)}.json`,
-    );
+  /**
+   * Each device that `to` has led to has a record of its own, and the first to come takes over one that names none.
+   * A damaged record counts as none. That loses nothing, since a file that differs is then a conflict.
+   */
+  static async load(
+    folder: string,
+    from: string,
+    to: string,
+    identity?: DeviceIdentity,
+    place = 1,
+  ): Promise<DeployRecord> {
+    const name = createHash('sha256').update(`${from}\0${to}`).digest('hex').slice(0, 32);
+    const file = join(folder, `${name}${place > 1 ? `-${place}` : ''}.json`);
     const text = await unlessMissing(readFile(file, 'utf8').catch(rethrowFromNode));
     const stored = parse(text ?? '');
     if (typeof stored?.version === 'number' && stored.version > formatVersion)
@@ -68,8 +76,17 @@ export class DeployRecord {
         'unsupported',
         'A later version of Device FS has deployed this folder. Update the extension',
       );
+    if (!isSameDevice(stored?.identity, identity))
+      return DeployRecord.load(folder, from, to, identity, place + 1);
     const files = Array.isArray(stored?.files) ? stored.files.filter(isEntry) : undefined;
-    return new DeployRecord(file, { from, to }, new Map(files), stored?.isFirst !== false);
+    const record = new DeployRecord(
+      file,
+      { from, to, identity: stored?.identity ?? identity },
+      new Map(files),
+      stored?.isFirst !== false,
+    );
+    record.isChanged = !!files && !!identity && !stored?.identity;
+    return record;
   }
 
   set(path: string, sent: Sent | undefined): void {
@@ -113,7 +130,9 @@ export class DeployRecord {
   }
 }
 
-function parse(text: string): { version?: unknown; isFirst?: unknown; files?: unknown } | undefined {
+function parse(
+  text: string,
+): { version?: unknown; identity?: DeviceIdentity; isFirst?: unknown; files?: unknown } | undefined {
   try {
     return JSON.parse(text) as object;
   } catch {

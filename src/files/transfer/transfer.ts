@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
 import { concernsOneEntry, failedWith, FileError, unlessDeviceError } from '../../base/file-error';
-import type { Device, Location } from '../../devices/device';
+import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import { relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
@@ -25,11 +25,12 @@ const reconnectPauseMs = 500;
  * stay.
  */
 export async function transfer(
-  devices: Devices,
+  allDevices: Devices,
   items: readonly Item[],
   destination: FilePath,
   control: Observers,
 ): Promise<Omission[]> {
+  const devices = allDevices.forOneJob();
   const arrived: Item[] = [];
   const omissions: Omission[] = [];
   // Each save takes a turn of its own among the device's changes, so the transfer must not hold one meanwhile.
@@ -89,7 +90,9 @@ async function deliverItem(
   const source = withCurrentEngine(await devices.read('copy', from, async (location) => location));
   const destination = withCurrentEngine({ ...folder, path: (await devices.resolve(through)).path });
   const waitForBoth = async (): Promise<void> =>
-    void (await settleAll([source, destination].map(({ device }) => waitForConnection(device, job))));
+    void (await settleAll(
+      [source, destination].map(({ device }) => waitForConnection(devices, device.root, job)),
+    ));
   const reconnect = job.largestBytes > leastResumedBytes ? waitForBoth : undefined;
   const route: Route = {
     operation: 'copy',
@@ -112,11 +115,12 @@ async function deliverItem(
   return omissions;
 }
 
-/** A transfer can outlive a connection, and then goes on with the next one's engine. */
+/** A transfer can outlive a connection, and then goes on with the next one's engine, unless the user has disconnected. */
 function withCurrentEngine({ device, path, engine: first }: Location): Location {
+  const { released } = device.connector;
   const engine = new Proxy(first, {
     get(_first, key) {
-      const current = device.connector.current?.engine ?? first;
+      const current = released.aborted ? first : (device.connector.current?.engine ?? first);
       const member: unknown = Reflect.get(current, key);
       return typeof member === 'function' ? (member.bind(current) as unknown) : member;
     },
@@ -127,10 +131,11 @@ function withCurrentEngine({ device, path, engine: first }: Location): Location 
 /**
  * `waitForConnection` gives up after the timeout, and at once if the user has disconnected or a login has failed.
  */
-async function waitForConnection(device: Device, job: CopyJob): Promise<void> {
-  const deadline = performance.now() + device.context.limits().timeoutMs;
+async function waitForConnection(devices: Devices, root: FilePath, job: CopyJob): Promise<void> {
+  const deadline = performance.now() + devices.context.limits().timeoutMs;
   for (;;) {
     job.throwIfStopped();
+    const device = await devices.deviceOf(root);
     if (device.connector.state === 'disconnected') throw new FileError('cancelled');
     try {
       return void (await device.read((engine) => unlessDeviceError(engine.info('/'))));

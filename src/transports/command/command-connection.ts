@@ -41,7 +41,7 @@ export interface Route {
   /** `explain` gives the error for what the command has said when it failed, if it knows that text. */
   explain?(said: string): ConnectionError | undefined;
   /** The route leads through this connection, and ends with it. */
-  readonly through?: Pick<Connection, 'closed' | 'identity'>;
+  readonly through?: Pick<Connection, 'closed' | 'identity' | 'keyFiles'>;
 }
 
 export interface Started {
@@ -73,6 +73,7 @@ export async function connectByCommand(
 
 class CommandConnection implements Connection {
   readonly identity: DeviceIdentity | undefined;
+  readonly keyFiles: readonly string[] | undefined;
   private readonly ending = new AbortController();
   private readonly streams = new Set<Duplex>();
   private firstShell: Duplex | undefined;
@@ -84,6 +85,7 @@ class CommandConnection implements Connection {
     private readonly route: Route,
     private readonly context: CommandContext,
   ) {
+    this.keyFiles = route.through?.keyFiles;
     this.identity = route.identity ?? route.through?.identity;
     void route.through?.closed.then(({ message }) => this.end(new ConnectionError('lost', message)));
   }

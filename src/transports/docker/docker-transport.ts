@@ -103,7 +103,11 @@ export class DockerTransport implements Transport {
     const name = parseDeviceName(host);
     const daemon = await this.loggedInDaemon(signal, beforeDial, pinned);
     const [device, identity] = await Promise.all([findDevice(daemon.api, name), daemon.api.identify()]);
-    const connection = { ...(await openConnection(daemon, device, name.user)), identity };
+    const connection = {
+      ...(await openConnection(daemon, device, name.user)),
+      identity,
+      keyFiles: daemon.api.dialer.keyFiles,
+    };
     this.connections.add(connection);
     void connection.closed.then(() => this.connections.delete(connection));
     if (this.isDisposed) connection.close();

@@ -36,7 +36,7 @@ const mostRedials = 3;
 interface OpenConnection {
   readonly streams: Streams;
   readonly scope: ConnectionScope;
-  readonly config: HostConfig;
+  readonly route: Route;
   readonly sentSecrets: SentSecrets;
 }
 
@@ -59,10 +59,12 @@ export class SshTransport implements Transport {
   }
 
   async connect(host: string, signal: AbortSignal, beforeDial?: DialGate): Promise<Connection & Streams> {
-    const { streams, scope, config, sentSecrets } = await this.openConnection(host, signal, beforeDial);
+    const { streams, scope, route, sentSecrets } = await this.openConnection(host, signal, beforeDial);
+    const config = route.target;
     const identity = await identifyHost(config, streams.hostKey);
     return {
       identity,
+      keyFiles: [config, ...route.jumps].flatMap((hop) => hop.paths('identityfile')),
       note: remoteCommandNote(config),
       isOpenSsh: streams.isOpenSsh,
       lastErrorOutput: () => streams.lastErrorOutput(),
@@ -145,7 +147,7 @@ export class SshTransport implements Transport {
     };
     let isSystemForced = settings.sshClient === 'system';
     if (route.hasSystemSsh && settings.sshClient !== 'builtin') {
-      const shared = await this.throughUserMaster(config, newAttempt(false));
+      const shared = await this.throughUserMaster(route, newAttempt(false));
       if (shared) return shared;
       // The system's ssh finds the master of a jump host by itself.
       isSystemForced ||= (await Promise.all(route.jumps.map(hasUserMaster))).includes(true);
@@ -166,7 +168,7 @@ export class SshTransport implements Transport {
           : import('./builtin/builtin-client').then((client) =>
               client.connectBuiltin(route, attempt, choice.canHandOver),
             );
-        return { streams: await scope.race(streams), scope, config, sentSecrets: dialogue.sentSecrets };
+        return { streams: await scope.race(streams), scope, route, sentSecrets: dialogue.sentSecrets };
       } catch (error) {
         const failure = asConnectionError(error, 'invalid');
         scope.end(failure);
@@ -184,7 +186,8 @@ export class SshTransport implements Transport {
    * `throughUserMaster` gives undefined where we have to log in by ourselves, as ssh does when its master refuses
    * it.
    */
-  private async throughUserMaster(config: HostConfig, attempt: Attempt): Promise<OpenConnection | undefined> {
+  private async throughUserMaster(route: Route, attempt: Attempt): Promise<OpenConnection | undefined> {
+    const config = route.target;
     const { scope, context } = attempt;
     const master = await reachUserMaster(config);
     if (!master) return undefined;
@@ -192,7 +195,7 @@ export class SshTransport implements Transport {
       const { joinUserMaster } = await import('./system/system-client');
       const streams = await joinUserMaster(config, attempt, master);
       context.log.info(`${config.label}: sharing the ControlMaster at ${master.path}.`);
-      return { streams, scope, config, sentSecrets: attempt.dialogue.sentSecrets };
+      return { streams, scope, route, sentSecrets: attempt.dialogue.sentSecrets };
     } catch (error) {
       scope.end(closedByUser());
       context.log.info(
@@ -221,10 +224,10 @@ export class SshTransport implements Transport {
   ): Promise<Terminal> {
     const parentEnd = new AbortController();
     const withdraw = parent.onEnd(() => parentEnd.abort());
-    const { streams, scope, config } = await this.openConnection(host, parentEnd.signal).finally(withdraw);
+    const { streams, scope, route } = await this.openConnection(host, parentEnd.signal).finally(withdraw);
     scope.onEnd(parent.onEnd((cause) => scope.end(cause)));
     try {
-      const cause = switchBetween(identity, await identifyHost(config, streams.hostKey));
+      const cause = switchBetween(identity, await identifyHost(route.target, streams.hostKey));
       if (cause) throw new ConnectionError('refused', cause);
       const terminal = await streams.openTerminal(options);
       terminal.stream.once('close', () => scope.end(closedByUser()));

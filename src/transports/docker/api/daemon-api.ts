@@ -42,7 +42,7 @@ export class DaemonApi {
   constructor(
     readonly address: DaemonAddress,
     readonly context: TransportContext,
-    private readonly dialer: Dialer,
+    readonly dialer: Dialer,
   ) {
     this.limit = pLimit(address.kind === 'ssh' ? requestsAtOnceOverSsh : Infinity);
   }

@@ -16,6 +16,8 @@ export type StreamUse = 'request' | 'program';
 
 /** `Dialer` opens byte streams to a daemon's API. */
 export interface Dialer {
+  /** See `Connection`. */
+  readonly keyFiles?: readonly string[];
   /** `logIn` is the only step that may ask the user something. */
   logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;
   open(use: StreamUse): Promise<Route>;

@@ -31,6 +31,10 @@ export class SshDialer implements Dialer {
     private readonly context: TransportContext,
   ) {}
 
+  get keyFiles(): readonly string[] | undefined {
+    return this.connection?.keyFiles;
+  }
+
   /** Callers share one attempt, which is given up when the last of them leaves. */
   async logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void> {
     if (this.connection) return;

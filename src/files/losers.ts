@@ -1,35 +1,35 @@
 // The version that loses a conflict is the only copy of somebody's work. This file keeps it in the trash of its own
 // side, or among the recovery copies where that side has no trash that Undo can reach, and brings it back.
-import { settleAll } from '../../base/async';
+import { settleAll } from '../base/async';
 import {
   concernsOneEntry,
   failedWith,
   FileError,
   unlessDeviceError,
   unlessMissing,
-} from '../../base/file-error';
-import type { Location } from '../../devices/device';
-import type { Devices } from '../../devices/devices';
-import type { Version } from '../../engines/extensions';
-import { requireRegularFile } from '../../engines/file-info';
-import { versionOf } from '../../engines/versions';
-import { relativeTo } from '../../path/device-paths';
-import type { FilePath } from '../../path/file-path';
-import { digestsOf } from '../compare/digests';
-import { copy } from '../copy/copy';
-import { withTemporary } from '../copy/deliver';
-import { move } from '../copy/move';
-import { everyEntry, scanTree } from '../copy/scan';
-import { ensureFolder } from '../folders';
-import { canonicalEntry } from '../links';
-import { readWhole } from '../read';
-import { remove } from '../remove';
-import { keepForRecovery, type RecoveryCopy } from '../save/recovery-copies';
-import { saveFile } from '../save/save';
-import { moveToTrash, trashCopy } from '../trash/move-to-trash';
-import { restoreFromTrash, type TrashItem } from '../trash/trash-contents';
-import { hasOwnKindOfTrash } from '../trash/trash-folders';
-import { infoFileOf } from '../trash/trash-info';
+} from '../base/file-error';
+import type { Location } from '../devices/device';
+import type { Devices } from '../devices/devices';
+import type { Version } from '../engines/extensions';
+import { requireRegularFile } from '../engines/file-info';
+import { versionOf } from '../engines/versions';
+import { relativeTo } from '../path/device-paths';
+import type { FilePath } from '../path/file-path';
+import { digestsOf } from './compare/digests';
+import { copy } from './copy/copy';
+import { withTemporary } from './copy/deliver';
+import { move } from './copy/move';
+import { everyEntry, scanTree } from './copy/scan';
+import { ensureFolder } from './folders';
+import { canonicalEntry } from './links';
+import { readWhole } from './read';
+import { remove } from './remove';
+import { keepForRecovery, type RecoveryCopy } from './save/recovery-copies';
+import { saveFile } from './save/save';
+import { moveToTrash, trashCopy } from './trash/move-to-trash';
+import { restoreFromTrash, type TrashItem } from './trash/trash-contents';
+import { hasOwnKindOfTrash } from './trash/trash-folders';
+import { infoFileOf } from './trash/trash-info';
 
 export interface Loser {
   /** Where it was. */
@@ -155,7 +155,7 @@ function versionAt(devices: Devices, file: FilePath): Promise<Version> {
   });
 }
 
-async function forget(devices: Devices, kept: Loser['kept']): Promise<void> {
+export async function forget(devices: Devices, kept: Loser['kept']): Promise<void> {
   await devices.mutate('delete', placeOf(kept), async ({ engine, path }) => {
     await unlessMissing(engine.remove(path));
     if (isInTrash(kept)) await unlessDeviceError(engine.remove(infoFileOf(path)));
