@@ -112,13 +112,17 @@ export abstract class Channel<Request extends Pending<never>> {
   }
 
   private startWaiting(): void {
-    const timeoutMs = this.options.timeoutMs();
     this.waitingSince = performance.now();
+    this.startWatchdog();
+  }
+
+  private startWatchdog(): void {
+    const timeoutMs = this.options.timeoutMs();
     this.watchdog = setTimeout(() => {
       const [front] = this.pending.values();
       if (!front?.spareTimeouts) return this.close(this.silenceError(timeoutMs));
       front.spareTimeouts--;
-      this.watchdog?.refresh();
+      this.startWatchdog();
     }, timeoutMs);
   }
 }
