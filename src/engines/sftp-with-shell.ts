@@ -2,7 +2,8 @@ import { succeeded } from '../base/async';
 import { failedWith, isConnectionFailure, unlessDeviceError } from '../base/file-error';
 import { parentOf } from '../path/device-paths';
 import type { Extensions } from './extensions';
-import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from './file-engine';
+import type { Account, FileEngine } from './file-engine';
+import type { FileHandle, FileTimes, OpenOptions } from './file-handle';
 import { type Entry, type FileInfo } from './file-info';
 import type { ShellEngine } from './shell/shell-engine';
 

@@ -1,5 +1,5 @@
 import type { Devices } from '../devices/devices';
-import type { FileTimes } from '../engines/file-engine';
+import type { FileTimes } from '../engines/file-handle';
 import { followed } from '../engines/file-info';
 import type { FilePath } from '../path/file-path';
 

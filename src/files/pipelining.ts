@@ -1,7 +1,8 @@
 import { ignore, markHandled, settleAll } from '../base/async';
 import { FileError, unlessDeviceError, unlessMissing } from '../base/file-error';
 import type { NewContent } from '../engines/extensions';
-import type { FileEngine, FileHandle, OpenOptions } from '../engines/file-engine';
+import type { FileEngine } from '../engines/file-engine';
+import type { FileHandle, OpenOptions } from '../engines/file-handle';
 import { followed, type FileInfo } from '../engines/file-info';
 import type { PresentFile } from '../engines/versions';
 import { isKernelFile } from '../path/kernel-folders';

@@ -5,7 +5,7 @@ import { FileError, unless } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { SaveRequest, SaveResult } from '../extensions';
 import type { CopiedEntry, UnpackOptions } from '../extensions/unpack';
-import type { FileHandle, OpenOptions } from '../file-engine';
+import type { FileHandle, OpenOptions } from '../file-handle';
 import { requireRegularFile, type FileInfo, type FileType } from '../file-info';
 import type { Metadata } from '../tar/tar-format';
 import type { TarEntry } from '../tar/tar-reader';

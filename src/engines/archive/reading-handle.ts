@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
-import type { FileHandle } from '../file-engine';
+import type { FileHandle } from '../file-handle';
 import type { FileInfo } from '../file-info';
 import { joined } from '../tar/tar-reader';
 import { requireFileEntry, type ArchiveClient, type OpenEntry } from './archive-client';

@@ -1,5 +1,5 @@
 import pLimit from 'p-limit';
-import type { FileHandle, FileTimes } from '../file-engine';
+import type { FileHandle, FileTimes } from '../file-handle';
 import type { FileInfo } from '../file-info';
 import type { Metadata } from '../tar/tar-format';
 import type { Content } from '../tar/tar-writer';

@@ -1,5 +1,5 @@
 import { ignore, settleAll } from '../../base/async';
-import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import type { FileInfo } from '../file-info';
 import type { PooledChannel } from './channel';
 import type { ChannelPool, Lease } from './channel-pool';

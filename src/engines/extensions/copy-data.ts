@@ -1,4 +1,4 @@
-import type { FileHandle, OpenOptions } from '../file-engine';
+import type { FileHandle, OpenOptions } from '../file-handle';
 
 export interface CopyingHandle extends FileHandle {
   /**

@@ -2,7 +2,7 @@ import type * as fs from 'node:fs/promises';
 import pLimit from 'p-limit';
 import { unless } from '../../base/file-error';
 import type { CopyingHandle } from '../extensions/copy-data';
-import type { FileTimes } from '../file-engine';
+import type { FileTimes } from '../file-handle';
 import type { FileInfo } from '../file-info';
 import { exact, infoFromStats, native } from './node-fs';
 

@@ -1,5 +1,6 @@
 import { withTimeout, type TimeoutOptions } from '../../base/timeout';
-import type { FileEngine, FileHandle } from '../file-engine';
+import type { FileEngine } from '../file-engine';
+import type { FileHandle } from '../file-handle';
 
 /**
  * `withTimeouts` gives each call a timeout. The local engine has no channel that does so, and a network disk can

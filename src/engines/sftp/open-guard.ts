@@ -3,7 +3,8 @@
 import { settleAll } from '../../base/async';
 import { FileError, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
-import type { FileEngine, FileHandle, OpenOptions } from '../file-engine';
+import type { FileEngine } from '../file-engine';
+import type { FileHandle, OpenOptions } from '../file-handle';
 import { followed } from '../file-info';
 import { isTemporaryName, temporaryName } from '../temporary-names';
 

@@ -3,7 +3,7 @@ import { totalLength } from '../../base/buffers';
 import { failedWith, unless } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
 import type { CopyingHandle } from '../extensions/copy-data';
-import type { FileTimes, OpenOptions } from '../file-engine';
+import type { FileTimes, OpenOptions } from '../file-handle';
 import type { FileInfo } from '../file-info';
 import { CallOrder, type Span } from './call-order';
 import { diagnose, wasTaken } from './diagnosis';

@@ -2,7 +2,7 @@
 import { splitAt, totalLength } from '../../base/buffers';
 import { FileError } from '../../base/file-error';
 import { encodeName } from '../../path/name-bytes';
-import type { FileTimes } from '../file-engine';
+import type { FileTimes } from '../file-handle';
 import { typeAndMode, type FileInfo } from '../file-info';
 
 export const Request = {

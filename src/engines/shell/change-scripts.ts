@@ -1,5 +1,5 @@
 // These scripts change one entry each. Each looks at the result, since a tool may report a success and do nothing.
-import type { FileTimes } from '../file-engine';
+import type { FileTimes } from '../file-handle';
 import { exists, failUnproven, mustExist } from './common-scripts';
 import { script } from './script';
 

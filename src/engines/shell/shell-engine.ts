@@ -1,7 +1,8 @@
 import { unless } from '../../base/file-error';
 import { openStriped, smallWindowStriping } from '../channels/striped-handle';
 import type { Extensions } from '../extensions';
-import type { Account, FileEngine, FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import type { Account, FileEngine } from '../file-engine';
+import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
 import { temporaryName } from '../temporary-names';
 import * as changes from './change-scripts';

@@ -4,7 +4,7 @@ import { ignore } from '../../base/async';
 import { FileError, unless } from '../../base/file-error';
 import { casePattern, isKernelFile, pseudoFileFolders } from '../../path/kernel-folders';
 import type { Lease } from '../channels/channel-pool';
-import type { FileHandle, FileTimes, OpenOptions } from '../file-engine';
+import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { followed, type FileInfo } from '../file-info';
 import { isTemporaryName } from '../temporary-names';
 import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';

@@ -4,7 +4,8 @@
 import { settleAll, succeeded } from '../../base/async';
 import { FileError, unless, unlessDeviceError } from '../../base/file-error';
 import { levelledMode, singlesOutGroup } from '../../engines/acls';
-import type { FileEngine, FileHandle, FileTimes } from '../../engines/file-engine';
+import type { FileEngine } from '../../engines/file-engine';
+import type { FileHandle, FileTimes } from '../../engines/file-handle';
 import type { FileInfo } from '../../engines/file-info';
 
 const [setuid, setgid, specialBits] = [0o4000, 0o2000, 0o7000];

@@ -1,6 +1,6 @@
 // This file holds Qt's names and values, and what they mean to an engine.
 import { FileError } from '../../base/file-error';
-import type { OpenOptions } from '../../engines/file-engine';
+import type { OpenOptions } from '../../engines/file-handle';
 
 export const OpenMode = {
   NotOpen: 0,

@@ -1,7 +1,7 @@
 import { ignore } from '../../base/async';
 import { FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import type { FileHandle } from '../../engines/file-engine';
+import type { FileHandle } from '../../engines/file-handle';
 import { followed, requireRegularFile } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
 import { ChunkWriter, confirmEarlyEnd } from '../pipelining';

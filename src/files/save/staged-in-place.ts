@@ -7,7 +7,8 @@ import { failedWith, FileError, isConnectionFailure, unlessDeviceError } from '.
 import type { Location } from '../../devices/device';
 import { wholeContent, type SaveRequest } from '../../engines/extensions';
 import type { CopyingHandle, CopySession } from '../../engines/extensions/copy-data';
-import { oneRoundBytes, type FileEngine, type OpenOptions } from '../../engines/file-engine';
+import { oneRoundBytes, type FileEngine } from '../../engines/file-engine';
+import type { OpenOptions } from '../../engines/file-handle';
 import type { FileInfo } from '../../engines/file-info';
 import { checkVersion } from '../../engines/versions';
 import { joinPath, parentOf } from '../../path/device-paths';
