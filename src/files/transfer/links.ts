@@ -13,7 +13,7 @@ import type { FilePath } from '../../path/file-path';
 import { everyEntry, type Tree } from '../copy/scan';
 import { canonicalEntry, canonicalPath } from '../links';
 import { requestsAtOnce } from '../walk';
-import type { Item } from './plan';
+import type { Item } from './item';
 
 /**
  * Resolves to the real path of what a link leads to, and fails if the link dangles. Where the device tells no such

@@ -2,7 +2,6 @@ import pLimit from 'p-limit';
 import { markHandled, once, settleAll } from '../../base/async';
 import { concernsOneEntry, during, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import type { Version } from '../../engines/extensions';
 import { followed, isFolder, kindNames, type FileInfo } from '../../engines/file-info';
 import { ancestorsOf, joinPath, joinRelative, nameOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
@@ -11,32 +10,13 @@ import { nameCollisionError, nameRefusal } from '../copy/names';
 import { scanTree, withoutAcls, type Tree } from '../copy/scan';
 import { requestsAtOnce } from '../walk';
 import { globMatcher } from '../wildcards';
+import type { Item, Pair } from './item';
 import { doubledByLinks, endOfLink, linksLeadingOut, throughLink } from './links';
 import { NameCollisions, storedAs } from './name-collisions';
 
 const mostAclListings = 4;
 
-/** `Pair` is an entry's two ends. */
-export interface Pair {
-  readonly from: FilePath;
-  readonly to: FilePath;
-  /**
-   * `relativePath` is its path from the selected item that holds it, which the patterns are matched against. It is
-   * empty for that item.
-   */
-  readonly relativePath: string;
-}
-
-/** `Item` is a file, a link or a whole tree that gets its name in one step. */
-export interface Item extends Pair {
-  readonly tree: Tree;
-  /** `existing` is the file or link that has the name now. It is never a folder. */
-  readonly existing?: FileInfo;
-  /** A link has the name, and the file is saved through it to this path. `existing` then describes the file there. */
-  readonly through?: FilePath;
-  /** With this, an existing file is replaced only while it is one of these versions. */
-  readonly expected?: readonly Version[];
-}
+export type { Item, Pair };
 
 export interface Omission extends Pair {
   /** `cause` is a sentence without its full stop. */

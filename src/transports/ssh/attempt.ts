@@ -2,7 +2,7 @@ import type { Connection, TransportContext } from '../transport';
 import type { ConnectionScope } from './connection-scope';
 import type { LoginMessages } from './login-messages';
 import type { LoginDialogue } from './trust/dialogue';
-import type { HostKey } from './trust/host-identity';
+import type { HostKey } from './trust/known-hosts';
 
 /** `Attempt` is what either client works with while it connects. */
 export interface Attempt {

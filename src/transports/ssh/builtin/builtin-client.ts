@@ -13,7 +13,7 @@ import { sshPlatform } from '../platform';
 import { onLines } from '../processes';
 import { RecentLines } from '../../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
-import type { HostKey } from '../trust/host-identity';
+import type { HostKey } from '../trust/known-hosts';
 import { HostKeyCheck } from '../trust/host-key-check';
 import { channelEnd, channelStream, closeRefusedChannels } from './channels';
 import { dial } from './dial';

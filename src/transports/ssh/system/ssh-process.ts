@@ -3,7 +3,8 @@ import type { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import { onLines, startProgram, type LocalProgram } from '../processes';
 import { RecentLines } from '../../recent-lines';
-import { hostKeyIn, type HostKey } from '../trust/host-identity';
+import { hostKeyIn } from '../trust/host-identity';
+import type { HostKey } from '../trust/known-hosts';
 import { explainFailure, sshOwnWords } from './failure';
 
 /** The last kind lists the channels, as the continuation of a debug line. */

@@ -8,7 +8,7 @@ import type { HostConfig } from '../config/host-config';
 import { sshPlatform } from '../platform';
 import { RecentLines } from '../../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
-import type { HostKey } from '../trust/host-identity';
+import type { HostKey } from '../trust/known-hosts';
 import { Askpass } from './askpass';
 import { startMaster } from './own-master';
 import { RemotePty } from '../../remote-pty';

@@ -2,13 +2,7 @@ import type { DeviceIdentity } from '../../../base/device-identity';
 import type { HostConfig } from '../config/host-config';
 import { keyTypeOf } from '../wire-format';
 import { HostKeyCheck } from './host-key-check';
-import { fingerprintOf } from './known-hosts';
-
-/** The key that a server has proven to hold. */
-export interface HostKey {
-  readonly type: string;
-  readonly fingerprint: string;
-}
+import { fingerprintOf, type HostKey } from './known-hosts';
 
 /**
  * An SSH device is a user on a host key, so it stays the same when its address changes. The two clients may choose

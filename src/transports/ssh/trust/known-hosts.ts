@@ -3,6 +3,12 @@ import { appendLine, readText, splitLines } from '../local-files';
 import { matchesPatterns } from '../patterns';
 import { keyTypeOf } from '../wire-format';
 
+/** The key that a server has proven to hold. */
+export interface HostKey {
+  readonly type: string;
+  readonly fingerprint: string;
+}
+
 export interface KnownKey {
   readonly marker?: '@revoked' | '@cert-authority';
   readonly key: Buffer;
