@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { mkdirSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { HostConfig } from '../../../src/transports/ssh/config/host-config';
 import { resolveRoute } from '../../../src/transports/ssh/config/resolve';
@@ -119,6 +119,40 @@ describe('SSH configuration', () => {
         [standIn.target, ...standIn.jumps].map(meaning),
         [real.target, ...real.jumps].map(meaning),
       );
+    }
+  });
+
+  it('follows negated criteria, nested Includes and the final pass as ssh does where none is installed', async () => {
+    const include = (name: string, text: string) => {
+      writeFileSync(join(user.folder, name), text, { mode: 0o600 });
+      return `Include ${join(user.folder, name)}`;
+    };
+    const inner = include('inner', 'Port 1001\nHost nobody\nPort 1002');
+    user.configure(`Host work-*
+  ${include('work', `${inner}\nUser worker\nHost *\nHostName %h.corp\nHost home\nHostName wrong`)}
+  HostKeyAlias at-work
+Match host old
+  HostName NEW.example
+  ${include('empty', '')}
+  Port 1003
+Match !host *.corp,new.* !user root
+  ProxyCommand nc outside 22
+Match originalhost OLD,home !localuser nobody
+  User mine
+Match final host new.example
+  IdentityFile /final
+Host *.corp
+  IdentityFile /by-hostname
+Match all
+  IdentityFile /all`);
+    for (const host of ['work-1', 'home', 'root@home', 'old', 'nobody']) {
+      const [real, standIn] = await Promise.all(
+        ['ssh', join(user.folder, 'no-ssh')].map(async (program) => {
+          const { target } = await routeTo(host, program);
+          return [target.account, target.paths('identityfile')];
+        }),
+      );
+      assert.deepEqual(standIn, real, host);
     }
   });
 

@@ -19,10 +19,10 @@ export function listAliases(lines: readonly ConfigLine[]): KnownDevice[] {
       .filter(canBeAlias)
       .map((host) => [host, new Map<string, string>()]),
   );
-  let section: readonly string[] = [];
-  for (const { keyword, values } of lines) {
-    if (keyword === 'host' || keyword === 'match') section = keyword === 'host' ? values : [];
-    for (const options of section.map((host) => aliases.get(host))) {
+  for (const { keyword, values, sections } of lines) {
+    const section = sections.at(-1);
+    for (const host of section?.keyword === 'host' ? section.values : []) {
+      const options = aliases.get(host);
       if (options && !options.has(keyword)) options.set(keyword, values.join(' '));
     }
   }

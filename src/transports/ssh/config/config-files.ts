@@ -1,7 +1,6 @@
 import { readdir } from 'node:fs/promises';
 import { join, parse as parsePath, resolve, sep } from 'node:path';
 import picomatch from 'picomatch';
-import { parse } from 'ssh-config';
 import { expandHome, readText, splitLines } from '../local-files';
 import { sshPlatform } from '../platform';
 
@@ -12,60 +11,58 @@ export interface ConfigLine {
   readonly keyword: string;
   readonly values: readonly string[];
   readonly text: string;
+  /** The Host and Match lines that must all match for this line to count: those of each Include, and then its own. */
+  readonly sections: readonly ConfigLine[];
 }
 
-const everyHost: ConfigLine = { keyword: 'host', values: ['*'], text: 'Host *' };
-
-/**
- * `readConfigLines` resolves to the lines of the files that ssh would read, with each Include replaced by what it
- * names.
- */
+/** The lines of the files that ssh would read, with each Include replaced by what it names. */
 export async function readConfigLines(configFile: string | undefined): Promise<ConfigLine[]> {
-  const own = await readLines(resolve(expandHome(configFile || '~/.ssh/config')), '~/.ssh', []);
+  const own = await readLines(resolve(expandHome(configFile || '~/.ssh/config')), '~/.ssh');
   if (configFile) return own;
   const { systemFolder } = sshPlatform();
-  return [
-    ...own,
-    everyHost,
-    ...(await readLines(expandHome(`${systemFolder}/ssh_config`), systemFolder, [])),
-  ];
+  return [...own, ...(await readLines(expandHome(`${systemFolder}/ssh_config`), systemFolder))];
 }
 
-async function readLines(file: string, base: string, parents: readonly string[]): Promise<ConfigLine[]> {
+export function startsSection({ keyword }: Pick<ConfigLine, 'keyword'>): boolean {
+  return keyword === 'host' || keyword === 'match';
+}
+
+async function readLines(
+  file: string,
+  base: string,
+  parents: readonly string[] = [],
+  outerSections: readonly ConfigLine[] = [],
+): Promise<ConfigLine[]> {
   if (parents.length > deepestInclude || parents.includes(file)) return [];
   const lines: ConfigLine[] = [];
-  let section = everyHost;
-  for (const line of splitLines((await readText(file).catch(() => '')) ?? '').flatMap(parseLine)) {
-    if (line.keyword === 'host' || line.keyword === 'match') section = line;
+  let sections = outerSections;
+  for (const parsed of splitLines((await readText(file).catch(() => '')) ?? '').flatMap(parseLine)) {
+    const line = { ...parsed, sections: startsSection(parsed) ? outerSections : sections };
+    if (startsSection(line)) sections = [...outerSections, line];
     if (line.keyword !== 'include') {
       lines.push(line);
       continue;
     }
     for (const pattern of line.values) {
       for (const included of await expandGlob(resolve(expandHome(base), expandHome(pattern)))) {
-        lines.push(...(await readLines(included, base, [...parents, file])), section);
+        lines.push(...(await readLines(included, base, [...parents, file], sections)));
       }
     }
   }
   return lines;
 }
 
-/** The config is parsed line by line, so that one broken line does not hide the other hosts. */
-function parseLine(line: string): ConfigLine[] {
+/** A broken line does not hide the other hosts. An empty Host or Match line still ends the section before it. */
+function parseLine(line: string): Omit<ConfigLine, 'sections'>[] {
   const text = line.trim();
-  const [, name = '', rest = ''] = /^(\w+)[\s=]+(.*)$/.exec(text) ?? [];
+  const [, name = '', rest = ''] = /^(\w+)(?:[\s=]+(.*))?$/.exec(text) ?? [];
   const keyword = name.toLowerCase();
   // ssh takes a command as it is written.
-  const values = keyword.endsWith('command') ? [rest] : wordsOf(rest);
-  try {
-    if (keyword === 'match') parse(text);
-  } catch {
-    return [];
-  }
-  return values.length > 0 ? [{ keyword, values, text }] : [];
+  const values = keyword.endsWith('command') && rest ? [rest] : wordsOf(rest);
+  return values.length > 0 || startsSection({ keyword }) ? [{ keyword, values, text }] : [];
 }
 
-/** `wordsOf` splits as ssh does. The library knows no single quotes or escapes, and starts a comment at any `#`. */
+/** Splits as ssh does, with both kinds of quotes, escapes, and a comment only at the start of a word. */
 function wordsOf(text: string): string[] {
   const words = text.match(/#.*|(?:\\["'\\ ]|"(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|\S)+/g) ?? [];
   return words.filter((word) => !word.startsWith('#')).map(unquoted);

@@ -1,8 +1,10 @@
-import { parse } from 'ssh-config';
+// This file stands in for `ssh -G` on a computer that has no ssh. The `ssh-config` package cannot: it knows neither
+// negated criteria nor an Include inside a section, and either fault leads to the wrong host.
 import type { Destination } from '../destination';
+import { localAccount } from '../local-files';
 import { matchesPatterns } from '../patterns';
 import { sshPlatform } from '../platform';
-import { readConfigLines, type ConfigLine } from './config-files';
+import { readConfigLines, startsSection, type ConfigLine } from './config-files';
 import type { Options } from './host-config';
 
 const signatureAlgorithms =
@@ -31,59 +33,99 @@ const defaults = {
   kbdinteractiveauthentication: ['yes'],
 };
 
-const libraryKeywords = new Map([
-  ['user', 'User'],
-  ['pubkeyacceptedkeytypes', 'PubkeyAcceptedAlgorithms'],
-  ['challengeresponseauthentication', 'KbdInteractiveAuthentication'],
+const formerKeywords = new Map([
+  ['pubkeyacceptedkeytypes', 'pubkeyacceptedalgorithms'],
+  ['challengeresponseauthentication', 'kbdinteractiveauthentication'],
 ]);
 
-/** `computeOptions` resolves to what `ssh -G` would print, for a machine with no ssh. Match exec never matches. */
+/** Of every other keyword, the first line wins. */
+const repeatable = /^((identity|certificate)file|sendenv|(local|remote|dynamic)forward)$/;
+
+/** What the Host and Match lines are compared with. `options` holds those that the lines above have set. */
+interface Pass {
+  readonly host: string;
+  readonly options: Map<string, readonly string[]>;
+  readonly isFinal: boolean;
+}
+
 export async function computeOptions(destination: Destination, configFile?: string): Promise<Options> {
+  const { host, user, port, keyFile } = destination;
   const lines = await readConfigLines(configFile);
-  const text = lines.map((line) => asLibraryNeedsIt(line, destination.host)).join('\n');
-  const computed = parse(text).compute(
-    { Host: destination.host, User: destination.user && asPlainWord(destination.user) },
-    { ignoreCase: true, matchExec: false },
-  );
-  const options = new Map<string, readonly string[]>(Object.entries(defaults));
-  const { systemFolder } = sshPlatform();
-  options.set('globalknownhostsfile', [`${systemFolder}/ssh_known_hosts ${systemFolder}/ssh_known_hosts2`]);
-  for (const [keyword, value] of Object.entries(computed)) {
-    if (keyword === 'host') continue;
-    // Of ProxyJump and ProxyCommand, the first one given wins.
-    if (/^proxy(jump|command)$/.test(keyword) && (options.has('proxyjump') || options.has('proxycommand')))
-      continue;
-    const given = [value ?? []].flat();
-    const values = given
-      .flatMap((words) => (keyword === 'setenv' ? words.split(' ') : words))
-      .map(decodeURIComponent);
-    options.set(keyword, keyword.endsWith('knownhostsfile') ? [values.join(' ')] : values);
-  }
-  if (!options.has('hostname')) options.set('hostname', [normalHostname(destination.host)]);
-  if (destination.port) options.set('port', [String(destination.port)]);
-  if (destination.keyFile)
-    options.set('identityfile', [destination.keyFile.replaceAll('%', '%%')]).set('identitiesonly', ['yes']);
+  const options = new Map<string, readonly string[]>();
+  if (user) options.set('user', [user]);
+  if (port) options.set('port', [String(port)]);
+  const first = { host, options, isFinal: false };
+  applyLines(lines, first);
+  options.set('hostname', [hostnameIn(first)]);
+  const needsFinalPass =
+    /^(yes|true|always)$/i.test(options.get('canonicalizehostname')?.[0] ?? '') ||
+    lines.some(
+      ({ keyword, values }) => keyword === 'match' && values.some((word) => /^!?final$/i.test(word)),
+    );
+  if (needsFinalPass) applyLines(lines, { ...first, isFinal: true });
+
+  if (keyFile) options.set('identityfile', [keyFile.replaceAll('%', '%%')]).set('identitiesonly', ['yes']);
   for (const [keyword, standard] of Object.entries(defaultAlgorithms)) {
     options.set(keyword, [editAlgorithms(standard, options.get(keyword)?.[0])]);
   }
-  return options;
+  const { systemFolder } = sshPlatform();
+  const globalFiles = `${systemFolder}/ssh_known_hosts ${systemFolder}/ssh_known_hosts2`;
+  return new Map([...Object.entries(defaults), ['globalknownhostsfile', [globalFiles]], ...options]);
 }
 
-/** The library knows no former names. Its Match sees HostName and User in one spelling only, and leaves `%h`. */
-function asLibraryNeedsIt({ keyword, values, text }: ConfigLine, host: string): string {
-  const [value = ''] = values;
-  if (keyword === 'host') return `Host ${values.map((pattern) => `"${pattern}"`).join(' ')}`;
-  if (keyword === 'match') return text;
-  if (keyword === 'hostname') {
-    const name = value.replace(/%[h%]/g, (token) => (token === '%h' ? host : '%'));
-    return `HostName ${asPlainWord(normalHostname(name))}`;
+function applyLines(lines: readonly ConfigLine[], pass: Pass): void {
+  const { options } = pass;
+  const matching = new Set<ConfigLine>();
+  for (const line of lines) {
+    if (!line.sections.every((section) => matching.has(section))) continue;
+    if (!startsSection(line)) setOption(options, line);
+    else if (line.keyword === 'match' ? meetsCriteria(line.values, pass) : namesHost(line.values, pass))
+      matching.add(line);
   }
-  return `${libraryKeywords.get(keyword) ?? keyword} ${values.map(asPlainWord).join(' ')}`;
 }
 
-/** `asPlainWord` hides the characters that the library would interpret. */
-function asPlainWord(word: string): string {
-  return word.replace(/[%#"\\=\s]/g, encodeURIComponent);
+function setOption(options: Pass['options'], line: ConfigLine): void {
+  const keyword = formerKeywords.get(line.keyword) ?? line.keyword;
+  const values = keyword.endsWith('knownhostsfile') ? [line.values.join(' ')] : line.values;
+  const rivals = /^proxy(jump|command)$/.test(keyword) ? ['proxyjump', 'proxycommand'] : [keyword];
+  if (repeatable.test(keyword))
+    options.set(keyword, [...new Set([...(options.get(keyword) ?? []), ...values])]);
+  else if (!rivals.some((rival) => options.has(rival))) options.set(keyword, values);
+}
+
+function namesHost(patterns: readonly string[], pass: Pass): boolean {
+  return matchesPatterns(patterns, pass.isFinal ? hostnameIn(pass) : pass.host);
+}
+
+/** A criterion that cannot be decided here, such as `exec`, fails the whole line, also when it is negated. */
+function meetsCriteria(words: readonly string[], pass: Pass): boolean {
+  const rest = words.flatMap((word) => word.split(/(?<=^!?\w+)=/));
+  const { username } = localAccount();
+  const nextListHas = (text: string): boolean => matchesPatterns(rest.shift()?.split(',') ?? [], text);
+  const nextListHasHost = (name: string): boolean =>
+    matchesPatterns(rest.shift()?.toLowerCase().split(',') ?? [], name.toLowerCase());
+  const criteria = new Map<string, () => boolean>([
+    ['all', () => true],
+    ['canonical', () => pass.isFinal],
+    ['final', () => pass.isFinal],
+    ['host', () => nextListHasHost(hostnameIn(pass))],
+    ['originalhost', () => nextListHasHost(pass.host)],
+    ['user', () => nextListHas(pass.options.get('user')?.[0] ?? username)],
+    ['localuser', () => nextListHas(username)],
+    ['tagged', () => nextListHas(pass.options.get('tag')?.[0] ?? '')],
+  ]);
+  for (let word; (word = rest.shift()) !== undefined;) {
+    const holds = criteria.get(word.replace(/^!/, '').toLowerCase())?.();
+    if (holds === undefined || holds === word.startsWith('!')) return false;
+  }
+  return words.length > 0;
+}
+
+/** By the final pass, the tokens of HostName have been expanded. */
+function hostnameIn({ host, options, isFinal }: Pass): string {
+  const [written] = options.get('hostname') ?? [];
+  if (isFinal && written) return written;
+  return normalHostname(written?.replace(/%[h%]/g, (token) => (token === '%h' ? host : '%')) ?? host);
 }
 
 /** The zone of an IPv6 address keeps its letter case. */
