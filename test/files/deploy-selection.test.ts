@@ -22,10 +22,17 @@ describe('what is never deployed', () => {
     const sent = ['.gitignore', '.vscode/settings.json', 'RCS', 'cvs/jane.pdf', 'my-sftp.json'];
     files(t, sent);
     files(t, ['.vscode/sftp.json', 'deep/.vscode/SFTP.Json', 'sftp.json', 'sftp-config.json', '.ftpconfig']);
+    files(t, [
+      '.vscode/sftp copy.json',
+      'sftp.json.bak',
+      '.sftp.json.swp',
+      '.history/sftp_20260101120000.json',
+    ]);
     files(t, ['.git/HEAD', 'sub/.git', 'deep/.SVN/wc.db', '.hg/store', '.bzr/a', '.jj/a', 'deep/CVS/Root']);
     files(t, ['.Trash-1000/files/master.key', 'deep/.devicefs-0123456789ab.tmp.old']);
     assert.deepEqual(await deploy(t, { only: ['.vscode/sftp.json', 'deep/CVS/Root', '.hg/store'] }), {});
     assert.deepEqual(await deploy(t), { sent });
+    await rejectsWith(deploy(t, { from: local(t, 'app/.git') }), 'invalid');
   });
 
   it('is the login key under any name, also behind a link', async () => {

@@ -1,6 +1,6 @@
 // This file alone decides what a deployment may send, whoever made the mapping.
 import { settleAll } from '../../base/async';
-import { failedWith } from '../../base/file-error';
+import { failedWith, FileError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
@@ -23,8 +23,9 @@ import { LoginKeys } from './login-keys';
 const versionControl = /^(\.(git|svn|hg|bzr|jj|sl|pijul|fslckout)|_darcs|_FOSSIL_)$/i;
 /** In another letter case, or as files, these are ordinary names. */
 const versionControlFolders = /^(CVS|RCS|SCCS)$/;
-/** The editors' upload extensions keep passwords in these. */
-const loginSettings = /^((sftp|sftp-config(-alt\d*)?|ftp-sync)\.json|\.ftpconfig)$/i;
+/** The editors' upload extensions keep passwords in these. Editors and people leave copies of them beside them. */
+const loginSettings =
+  /^\.?((sftp|sftp-config(-alt\d*)?|ftp-sync|remote-sync)( copy( \d+)?|_\d{14})?\.json|ftpconfig)(~|\.(bak|old|orig|save|sw.))?$/i;
 
 export interface SelectionRules {
   readonly exclude?: readonly string[];
@@ -62,6 +63,8 @@ export class Selection {
   /** Reads the rules that may lie outside the folder. */
   async load(devices: Devices, { engine, path }: Location): Promise<void> {
     const { useGitignore, ignoreFile, keyFiles = [] } = this.rules;
+    if (versionControl.test(nameOf(path)))
+      throw new FileError('invalid', 'A folder of version control is never deployed');
     [this.gitIgnores, this.ignoreFile] = await settleAll([
       useGitignore ? GitIgnores.open(engine, path) : undefined,
       ignoreFile && readIgnoreFile(devices, ignoreFile),
