@@ -178,7 +178,6 @@ export class Connector {
     this.failures = this.refusedLogins = 0;
     void connected.closed.then(({ message }) => this.drop(connected, message));
     this.log.info(`${this.name}: connected, with the ${connected.engine.name} engine`);
-    if (this.identity) this.log.info(`${this.name}: leads to ${this.identity.label}`);
     this.enter('connected', undefined);
     return connected;
   }

@@ -1,5 +1,5 @@
-import { switchBetween, type DeviceIdentity } from '../base/device-identity';
-import { ConnectionError, type DialGate, type Transport } from '../transports/transport';
+import type { DeviceIdentity } from '../base/device-identity';
+import { otherDeviceError, type DialGate, type Transport } from '../transports/transport';
 import { timeoutOptionsOf, type DevicesContext, type Handler, type Session } from './handler';
 
 /** A container that restarts may change its state twice while we connect. */
@@ -18,11 +18,10 @@ export function transportHandler(transport: Transport, context: DevicesContext):
     const { chooseEngine } = await import('./choose-engine');
     const connection = await transport.connect(host, signal, beforeDial, pinned);
     const hangUp = (): void => connection.close();
-    const cause = switchBetween(pinned, connection.identity);
-    if (cause) {
+    const refusal = otherDeviceError(pinned, connection.identity);
+    if (refusal) {
       hangUp();
-      const advice = 'To work there instead, run "Device FS: Disconnect from Device".';
-      throw new ConnectionError('otherDevice', `${cause} ${advice}`);
+      throw refusal;
     }
     signal.addEventListener('abort', hangUp);
     try {

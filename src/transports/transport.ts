@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
 import type { ArchiveAccess } from '../base/archive-access';
-import type { DeviceIdentity } from '../base/device-identity';
+import { switchBetween, type DeviceIdentity } from '../base/device-identity';
 import type { Disposable } from '../base/events';
 import type { Log } from '../base/log';
 import type { SentSecrets } from '../base/sent-secrets';
@@ -100,7 +100,7 @@ export interface HostOptions {
 export interface Connection {
   /** Present where the address alone does not say which device this is. */
   readonly identity?: DeviceIdentity;
-  /** The private keys on this computer that the login may have used, on any hop. They are never deployed. */
+  /** The private keys and kubeconfigs on this computer that the login may have used, on any hop. They are never deployed. */
   readonly keyFiles?: readonly string[];
   /** `openShell` starts a POSIX `sh` that reads commands from stdin. Login scripts may print before it. */
   openShell(): Promise<Duplex>;
@@ -260,4 +260,14 @@ export class ConnectionError extends Error {
     super(message, options);
     this.hasAdvice = options?.hasAdvice ?? false;
   }
+}
+
+/** The refusal of a reconnect that has reached another device than the `pinned` one. */
+export function otherDeviceError(
+  pinned: DeviceIdentity | undefined,
+  reached: DeviceIdentity | undefined,
+): ConnectionError | undefined {
+  const cause = switchBetween(pinned, reached);
+  const advice = 'To work there instead, run "Device FS: Disconnect from Device".';
+  return cause ? new ConnectionError('otherDevice', `${cause} ${advice}`) : undefined;
 }

@@ -2,11 +2,14 @@
 import assert from 'node:assert/strict';
 import { chownSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { switchBetween } from '../../src/base/device-identity';
 import { DeployRecord } from '../../src/files/deploy/record';
 import { readFile } from '../../src/files/read';
 import { run } from '../../src/files/run';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
+import { HostConfig } from '../../src/transports/ssh/config/host-config';
+import { identifyHost } from '../../src/transports/ssh/trust/host-identity';
 import { rejectsWith } from '../rig/assertions';
 import { startTwinClusters } from '../rig/cluster';
 import { sharedDocker, startDocker, writeContext } from '../rig/docker';
@@ -68,6 +71,45 @@ describe('after a switch of the kube context', () => {
     assert.deepEqual(await twins.contents(), ['old', 'old']);
   });
 
+  it('a tunnel that leads to a cluster with another certificate authority is refused', async () => {
+    const useAuthority = (name: string) =>
+      twins.useContext('staging', undefined, ({ clusters: [{ cluster }] }) => {
+        cluster['certificate-authority-data'] = btoa(name);
+      });
+    useAuthority('one');
+    const window = await openPod();
+    useAuthority('other');
+    window.drop();
+    const { message } = await rejectsWith(window.save('new'), 'unreachable');
+    assert.equal(new Set(message.match(/CA \w+/g)).size, 2, message);
+  });
+
+  it('a context whose user has no entry connects, and is kept', async () => {
+    const useContext = (name: string) => twins.useContext(name, undefined, (config) => (config.users = []));
+    useContext('staging');
+    const window = await openPod();
+    useContext('prod');
+    window.drop();
+    await window.save('new');
+    assert.deepEqual(await twins.contents(), ['new', 'old']);
+  });
+
+  it("the user's own kubectl command is refused in another namespace, unless it names one", async () => {
+    const useNamespace = (namespace: string) =>
+      twins.useContext('staging', undefined, ({ contexts }) => (contexts[0].context.namespace = namespace));
+    const openWith = (...flags: string[]) =>
+      open('exec://web/tmp/conf', {
+        entries: [{ name: 'web', command: [twins.kubectl, ...flags, 'exec', '-i', 'web-0', '--'] }],
+      });
+    useNamespace('shop');
+    const windows = [await openWith(), await openWith('-n', 'shop', '--context', 'staging')];
+    useNamespace('live');
+    for (const window of windows) window.drop();
+    const { message } = await rejectsWith(windows[0].save('new'), 'unreachable');
+    assert.match(message, /namespace shop.*namespace live/);
+    await windows[1].save('new');
+  });
+
   it("the user's own kubectl command is refused with both names", async () => {
     const command = [twins.kubectl, '-n', 'shop', 'exec', '-i', 'web-0', '--'];
     const window = await open('exec://web/tmp/conf', { entries: [{ name: 'web', command }] });
@@ -126,6 +168,10 @@ describe('after a switch of the Docker context', () => {
     useContext('prod');
     window.drop();
     assert.match((await rejectsWith(window.save('new'), 'unreachable')).message, /"dev".*"prod"/);
+    useContext('dev');
+    writeContext(dockerConfig, 'dev', daemons[1].host);
+    window.connector.resume();
+    assert.match((await rejectsWith(window.save('new'), 'unreachable')).message, /"dev".*"dev"/);
     assert.deepEqual(await inBoth('cat /tmp/conf'), ['old', 'old']);
   });
 });
@@ -175,6 +221,25 @@ describe('after an edit of the ssh config', () => {
       assert.equal(readFileSync(file, 'utf8'), 'new');
     });
   }
+
+  it("the user's own ssh command is refused with both names, and its key is known", async () => {
+    const config = join(cleanup.temporaryFolder('config'), 'config');
+    writeFileSync(config, one.configEntry('board'));
+    const entries = [{ name: 'box', command: ['ssh', '-F', config, 'board'] }];
+    const window = await open(`exec://box${file}`, { entries });
+    assert.deepEqual(window.connector.current!.connection!.keyFiles, [one.identityFile]);
+    writeFileSync(config, other.configEntry('board'));
+    window.drop();
+    const { message } = await rejectsWith(window.save('new'), 'unreachable');
+    assert.match(message, new RegExp(`:${one.port}.*:${other.port}`));
+  });
+
+  it("a user's ControlMaster, which shows no key, is told apart by its jump host", async () => {
+    const behind = (jump: string) =>
+      identifyHost(new HostConfig({ host: 'db' }, new Map([['proxyjump', [jump]]])), undefined);
+    assert.equal(switchBetween(await behind('staging'), await behind('staging')), undefined);
+    assert.match(switchBetween(await behind('staging'), await behind('prod'))!, /staging.*prod/);
+  });
 
   it('a change that waits behind another does not follow a Disconnect', async () => {
     const window = await openBoard();
@@ -257,9 +322,10 @@ describe('after an edit of a command in the settings', () => {
   it('the open connection keeps the old command, and a reconnect is refused without showing a password', async () => {
     const folder = cleanup.temporaryFolder('command');
     writeFileSync(join(folder, 'conf'), 'old');
-    const entry = { name: 'box', command: ['env', 'PLACE=one', 'DB_PASSWORD=open sesame'] };
+    const secrets = ['DB_PASSWORD=open sesame', 'AUTH=sesame', 'MYSQL_PW=sesame', 'DSN=me:sesame@db'];
+    const entry = { name: 'box', command: ['env', 'PLACE=one', ...secrets] };
     const window = await open(`exec://box${folder}/conf`, { entries: [entry] });
-    entry.command = ['env', 'PLACE=two', 'DB_PASSWORD=open sesame'];
+    entry.command = ['env', 'PLACE=two', ...secrets];
     const { stdout } = await run(window.devices, window.path.parentDir(), ['sh', '-c', 'printf $PLACE']);
     assert.equal(String(stdout), 'one');
     window.drop();

@@ -144,11 +144,12 @@ export async function startTwinClusters(docker: Docker) {
   );
   const kubectl = clusters[0].kubectl();
   const file = join(dirname(kubectl), 'config');
-  /** `servers` says which cluster the contexts `staging` and `prod` lead to. */
-  function useContext(current: string, servers = [0, 1]): void {
+  const original = readFileSync(file, 'utf8');
+  /** `servers` says which cluster the contexts `staging` and `prod` lead to. `edit` may change the rest. */
+  function useContext(current: string, servers = [0, 1], edit = (_config) => {}): void {
     const names = ['staging', 'prod'];
     const config = {
-      ...JSON.parse(readFileSync(file, 'utf8')),
+      ...JSON.parse(original),
       clusters: names.map((name, at) => ({
         name,
         cluster: { server: `http://127.0.0.1:${clusters[servers[at]].port}` },
@@ -156,6 +157,7 @@ export async function startTwinClusters(docker: Docker) {
       contexts: names.map((name) => ({ name, context: { cluster: name, user: 'test' } })),
       'current-context': current,
     };
+    edit(config);
     writeFileSync(file, JSON.stringify(config));
   }
   const inBoth = (script: string) =>

@@ -32,6 +32,8 @@ export interface Route {
   readonly identity?: DeviceIdentity;
   /** Says where the command leads now. Each further shell runs the command anew, so each is checked. */
   identifyAgain?(): Promise<DeviceIdentity>;
+  /** See `Connection`. By default they are those of `through`. */
+  readonly keyFiles?: readonly string[];
   /** The command exits with 0 when it loses the device. */
   readonly hidesLoss?: boolean;
   /** See `Connection`. A route through another connection shares those of that one. */
@@ -85,7 +87,7 @@ class CommandConnection implements Connection {
     private readonly route: Route,
     private readonly context: CommandContext,
   ) {
-    this.keyFiles = route.through?.keyFiles;
+    this.keyFiles = route.keyFiles ?? route.through?.keyFiles;
     this.identity = route.identity ?? route.through?.identity;
     void route.through?.closed.then(({ message }) => this.end(new ConnectionError('lost', message)));
   }

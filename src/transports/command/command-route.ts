@@ -22,7 +22,7 @@ const maxAnswerBytes = 64 * 1024 * 1024;
 /** A Command is all that tells one kind of device from another. */
 export interface Command extends Pick<
   Route,
-  'prelude' | 'explain' | 'hidesLoss' | 'identity' | 'identifyAgain'
+  'prelude' | 'explain' | 'hidesLoss' | 'identity' | 'identifyAgain' | 'keyFiles'
 > {
   /** `words` gives the command that runs `program` on the device, with a pty there or without. */
   words(program: readonly string[], hasPty: boolean): readonly string[];
@@ -33,7 +33,7 @@ export interface Command extends Pick<
 }
 
 export function commandRoute(command: Command, context: TransportContext): Route {
-  const { via, prelude, explain, hidesLoss, identity, identifyAgain } = command;
+  const { via, prelude, explain, hidesLoss, identity, identifyAgain, keyFiles } = command;
   const words = command.words(['sh'], false);
   const name = words[0]?.split(/[/\\]/).at(-1) ?? '';
   const sentSecrets = via?.sentSecrets ?? new SentSecrets();
@@ -45,6 +45,7 @@ export function commandRoute(command: Command, context: TransportContext): Route
     hidesLoss,
     identity,
     identifyAgain,
+    keyFiles,
     through: via,
     start: () => (via ? startVia(via, words, context) : startHere(words, command, context, sentSecrets)),
     async startOnPty(code, size) {

@@ -1,5 +1,5 @@
 import type { DeviceIdentity } from '../../base/device-identity';
-import type { Transport } from '../transport';
+import { otherDeviceError, type Transport } from '../transport';
 import { connectByCommand, type CommandContext, type Route } from './command-connection';
 
 export interface CommandKind extends Partial<Pick<Transport, 'knownDevices' | 'listBranch'>> {
@@ -15,7 +15,12 @@ export function commandTransport(scheme: string, kind: CommandKind, context: Com
     listBranch: kind.listBranch,
     // These devices open under `qtc:`, which keeps the letter case of a host.
     canonicalHost: async (host) => host,
-    connect: async (host, signal, _beforeDial, pinned) =>
-      connectByCommand(await kind.routeTo(host, pinned), context, signal),
+    async connect(host, signal, _beforeDial, pinned) {
+      const route = await kind.routeTo(host, pinned);
+      // The check comes before the command runs, so that another device is not sent this one's sudo password.
+      const refusal = otherDeviceError(pinned, route.identity ?? route.through?.identity);
+      if (refusal) throw refusal;
+      return connectByCommand(route, context, signal);
+    },
   };
 }

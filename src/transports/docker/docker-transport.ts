@@ -103,10 +103,11 @@ export class DockerTransport implements Transport {
     const name = parseDeviceName(host);
     const daemon = await this.loggedInDaemon(signal, beforeDial, pinned);
     const [device, identity] = await Promise.all([findDevice(daemon.api, name), daemon.api.identify()]);
+    const { address, dialer } = daemon.api;
     const connection = {
       ...(await openConnection(daemon, device, name.user)),
       identity,
-      keyFiles: daemon.api.dialer.keyFiles,
+      keyFiles: address.keyFile ? [address.keyFile] : dialer.keyFiles,
     };
     this.connections.add(connection);
     void connection.closed.then(() => this.connections.delete(connection));

@@ -1,5 +1,4 @@
 // This file reaches a device through a command of the user's settings. No address and no workspace can name one.
-import type { DeviceIdentity } from '../../base/device-identity';
 import { FilePath } from '../../path/file-path';
 import type { Route } from '../command/command-connection';
 import { commandRoute } from '../command/command-route';
@@ -17,14 +16,13 @@ export function execTransport(context: KindContext): Transport {
         `No entry of the user setting devicefs.devices has the name "${name}" and a "command".`,
       );
     const outer = via ? await context.connectionFor(name, FilePath.fromString(via)) : undefined;
-    const identify = (): Promise<DeviceIdentity> => identifyCommand(command, outer, context);
     return commandRoute(
       {
         words: (program, hasPty) => [...(hasPty ? terminalCommand : command), ...program],
         installAdvice: 'Correct its "command" in the setting devicefs.devices.',
         via: outer,
-        identity: await identify(),
-        identifyAgain: identify,
+        ...(await identifyCommand(command, outer, context)),
+        identifyAgain: async () => (await identifyCommand(command, outer, context)).identity,
       },
       context,
     );

@@ -1,45 +1,94 @@
-// The identity of a device that the user's own command leads to: the command, and the context that it depends on.
+// The identity of a device that the user's own command leads to: the command, and the outside state that it depends on.
 import { ignore } from '../../base/async';
 import { identityThrough, type DeviceIdentity } from '../../base/device-identity';
 import { askProgram } from '../command/command-route';
-import { identifyContext } from '../kube/context';
+import { identifyContext, kubeconfigFiles } from '../kube/context';
 import type { Connection, TransportContext } from '../transport';
+
+type Target = Pick<Connection, 'identity' | 'keyFiles'>;
+type Ask = (...args: string[]) => Promise<string>;
+
+/** The programs whose target a config file can change, by name. */
+const targetFinders = new Map<string, (ask: Ask, args: readonly string[]) => Promise<Target>>([
+  ['kubectl', kubectlTarget],
+  ['oc', kubectlTarget],
+  ['docker', dockerTarget],
+  ['ssh', sshTarget],
+]);
 
 export async function identifyCommand(
   command: readonly string[],
   via: Connection | undefined,
   context: TransportContext,
-): Promise<DeviceIdentity> {
-  const outer = via ? via.identity : await currentContextOf(command, context).catch(ignore);
-  return identityThrough(outer, JSON.stringify(command), `the command "${withoutSecrets(command)}"`);
+): Promise<Target & { identity: DeviceIdentity }> {
+  const [program = '', ...args] = command;
+  const ask: Ask = (...words) => askProgram([program, ...words], { installAdvice: '' }, context);
+  const findTarget = targetFinders.get(program.toLowerCase().replace(/^.*[/\\]|\.exe$/g, ''));
+  const outer = via ?? (await findTarget?.(ask, args).catch(ignore));
+  const label = `the command "${withoutSecrets(command)}"`;
+  return {
+    identity: identityThrough(outer?.identity, JSON.stringify(command), label),
+    keyFiles: outer?.keyFiles,
+  };
 }
 
-/** A command may hold a password, as in `sshpass -p WORD`, `--token=WORD`, a URL or a script for `sh -c`. */
+/**
+ * A command may hold a password, as in `sshpass -p WORD`, `--token=WORD`, `user:WORD`, a URL or a script for `sh -c`.
+ * Such words are masked, since a label is stored and logged.
+ */
 function withoutSecrets(command: readonly string[]): string {
-  const mayHoldOne = /\s|^-p.|(pass|pwd|token|secret|key)\w*=|:\/\/.*:.*@/i;
-  const mayTakeOne = /^-(pw?|.*(pass|token|secret|key)[\w-]*)$/i;
+  const secretName = '(pass|pw|token|secret|key|auth|cred|cookie)';
+  const mayHoldOne = new RegExp(`\\s|^-p.|${secretName}[\\w-]*[=:]|:.*@`, 'i');
+  const mayTakeOne = new RegExp(`^-(p|a|.*${secretName}[\\w-]*)$`, 'i');
   return command
-    .map((word, at) => (mayHoldOne.test(word) || mayTakeOne.test(command[at - 1] ?? '') ? '***' : word))
+    .map((word, at) => {
+      const before = command[at - 1] ?? '';
+      if (mayHoldOne.test(word) || mayTakeOne.test(before)) return '***';
+      return /^(-u|--user)$/.test(before) ? word.replace(/:.*/, ':***') : word;
+    })
     .join(' ');
 }
 
-/** Gives undefined for a command that names its server itself, and for a program that is not known to have contexts. */
-async function currentContextOf(
-  [program = '', ...args]: readonly string[],
-  context: TransportContext,
-): Promise<DeviceIdentity | undefined> {
-  const ask = (...words: string[]): Promise<string> =>
-    askProgram([program, ...words], { installAdvice: '' }, context);
-  const name = /([^/\\]*?)(\.exe)?$/i.exec(program)?.[1];
-  if (name === 'kubectl' || name === 'oc') {
-    const own = args.slice(0, args.includes('--') ? args.indexOf('--') : undefined);
-    const flags = own.flatMap((word, at) => {
-      if (!/^--(context|kubeconfig)(=|$)/.test(word)) return [];
-      return word.includes('=') ? [word] : own.slice(at, at + 2);
-    });
-    return identifyContext((...words) => ask(...flags, ...words));
-  }
-  if (name !== 'docker' || /^(-H|-c|--host|--context)/.test(args[0] ?? '')) return undefined;
-  const key = (await ask('context', 'inspect', '--format={{.Name}}')).trim();
-  return { key, label: `the Docker context "${key}"` };
+async function kubectlTarget(ask: Ask, args: readonly string[]): Promise<Target> {
+  const own = args.slice(0, args.includes('--') ? args.indexOf('--') : undefined);
+  const valueOf = (flag: string): string | undefined => {
+    const at = own.findLastIndex((word) => word === flag || word.startsWith(`${flag}=`));
+    return own[at] === flag ? own[at + 1] : own[at]?.slice(flag.length + 1);
+  };
+  const file = valueOf('--kubeconfig');
+  const identity = await identifyContext(
+    (...words) => ask(...(file ? [`--kubeconfig=${file}`] : []), ...words),
+    {
+      name: valueOf('--context'),
+      withNamespace: !own.some((word) => /^(-n|--namespace)/.test(word)),
+    },
+  );
+  return { identity, keyFiles: file ? [file] : kubeconfigFiles() };
+}
+
+async function dockerTarget(ask: Ask, args: readonly string[]): Promise<Target> {
+  // The options before the subcommand may name the context or the daemon.
+  const options = args.slice(
+    0,
+    Math.max(
+      0,
+      args.findIndex((word) => /^(exec|run|container|compose)$/.test(word)),
+    ),
+  );
+  const answer = await ask(...options, 'context', 'inspect', '--format={{.Name}} {{.Endpoints.docker.Host}}');
+  const [name, host = ''] = answer.trim().split(/ (.*)/);
+  const where = host.replace(/\/\/[^/]*@/, '//');
+  return { identity: { key: `${name} ${host}`, label: `the Docker context "${name}" (${where})` } };
+}
+
+async function sshTarget(ask: Ask, args: readonly string[]): Promise<Target> {
+  const lines = (await ask('-G', ...args)).split(/\r?\n/);
+  const valuesOf = (keyword: string): string[] =>
+    lines.filter((line) => line.startsWith(`${keyword} `)).map((line) => line.slice(keyword.length + 1));
+  const route = ['user', 'hostname', 'port', 'proxyjump', 'proxycommand'].map((one) => valuesOf(one).join());
+  const [user, hostname, port] = route;
+  return {
+    identity: { key: JSON.stringify(route), label: `${user}@${hostname}:${port}` },
+    keyFiles: valuesOf('identityfile'),
+  };
 }

@@ -12,7 +12,7 @@ import {
   type TransportContext,
 } from '../transport';
 import { parsePod } from './address';
-import { identifyContext } from './context';
+import { identifyContext, kubeconfigFiles } from './context';
 
 const installAdvice = 'Install it, or give its path in the setting devicefs.kubectl.path.';
 
@@ -132,10 +132,10 @@ export function kubeTransport(context: TransportContext): Transport {
         const { context: named, namespace, pod, container } = parsePod(host);
         // If the pinned context is gone, the current one lets the refusal name both.
         const identity =
-          (pinned && (await identifyContext(ask, pinned.context).catch(ignore))) ??
-          (await identifyContext(ask, named));
+          (pinned && (await identifyContext(ask, { name: pinned.context }).catch(ignore))) ??
+          (await identifyContext(ask, { name: named }));
         const cluster = identity.context;
-        const identifyAgain = (): Promise<DeviceIdentity> => identifyContext(ask, cluster);
+        const identifyAgain = (): Promise<DeviceIdentity> => identifyContext(ask, { name: cluster });
         const words = (inner: readonly string[], hasPty: boolean): string[] => [
           ...[program(), ...(cluster ? [`--context=${cluster}`] : []), `--namespace=${namespace}`],
           ...[
@@ -147,7 +147,8 @@ export function kubeTransport(context: TransportContext): Transport {
             ...inner,
           ],
         ];
-        return commandRoute({ words, installAdvice, explain, identity, identifyAgain }, context);
+        const keyFiles = kubeconfigFiles();
+        return commandRoute({ words, installAdvice, explain, identity, identifyAgain, keyFiles }, context);
       },
     },
     context,

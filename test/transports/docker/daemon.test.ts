@@ -153,6 +153,17 @@ describe('Docker: remote daemons', () => {
     );
   });
 
+  it('works through a proxy that hangs up on /info', async () => {
+    const proxy = createServer({ allowHalfOpen: true }, (client) =>
+      client.once('data', (request) => {
+        if (/^GET \S*\/info /.test(String(request))) return void client.destroy();
+        client.pause().unshift(request);
+        rig.forward(client);
+      }),
+    );
+    await assertWorks(rig.transport({ DOCKER_HOST: await tcpHost(proxy) }));
+  });
+
   it('works over TLS from the environment and from a context, and checks the certificate', async function () {
     requireTools(this, 'openssl');
     const DOCKER_CONFIG = rig.folder();
@@ -162,6 +173,10 @@ describe('Docker: remote daemons', () => {
     writeContext(DOCKER_CONFIG, 'far', DOCKER_HOST);
     await assertWorks(rig.transport({ DOCKER_HOST, DOCKER_TLS_VERIFY: '1', DOCKER_CERT_PATH }));
     await assertWorks(rig.transport({ DOCKER_CONFIG, DOCKER_CONTEXT: 'far' }));
+    const { keyFiles } = await rig
+      .transport({ DOCKER_CONFIG, DOCKER_CONTEXT: 'far' })
+      .connect(box.name, never);
+    assert.deepEqual(keyFiles, [`${DOCKER_CERT_PATH}/key.pem`]);
 
     await writeCertificate(DOCKER_CONFIG);
     const mistrusting = rig.transport({ DOCKER_HOST, DOCKER_TLS_VERIFY: '1', DOCKER_CONFIG });

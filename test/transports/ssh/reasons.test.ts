@@ -44,7 +44,7 @@ for (const sshClient of clients) {
     }
 
     it('tells of an expired password, which a terminal then changes', async () => {
-      const [old, fresh] = ['made-up old 71', 'another Phrase 58'];
+      const [old, fresh] = ['password', 'another Phrase 58'];
       const account = await createAccount({ password: old });
       user.cleanup.add(() => void account.stop());
       await run('chage', ['-d', '0', account.name]);

@@ -12,6 +12,8 @@ export type DaemonAddress = {
   readonly label: string;
   /** The name of the Docker context that gave the address. */
   readonly context?: string;
+  /** The file of the client's TLS key. */
+  readonly keyFile?: string;
   /** These are sent with each request. They may hold secrets. */
   readonly headers?: Readonly<Record<string, string>>;
 } & (

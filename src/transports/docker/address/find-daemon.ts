@@ -53,9 +53,10 @@ async function configuredAddress(
   const context = env.DOCKER_HOST ? undefined : env.DOCKER_CONTEXT || config?.currentContext;
   if (context && typeof context === 'string' && context !== 'default')
     return addressOfContext(configFolder, context);
-  const tls = await tlsFromEnvironment(env, configFolder);
+  const tlsFolder = env.DOCKER_CERT_PATH || configFolder;
+  const tls = await tlsFromEnvironment(env, tlsFolder);
   const host = env.DOCKER_HOST || (tls && defaultTlsHost);
-  return host ? parseDaemonAddress(host, tls) : undefined;
+  return host ? { ...parseDaemonAddress(host, tls), ...keyFileIn(tlsFolder, tls) } : undefined;
 }
 
 async function addressOfContext(configFolder: string, name: string): Promise<DaemonAddress> {
@@ -66,21 +67,24 @@ async function addressOfContext(configFolder: string, name: string): Promise<Dae
     const advice = 'Choose one with "docker context use", or set DOCKER_HOST.';
     throw new ConnectionError('invalid', `There is no Docker context named "${name}". ${advice}`);
   }
-  const tls = await readTlsFiles(
-    join(configFolder, 'contexts', 'tls', id, 'docker'),
-    !endpoint.SkipTLSVerify,
-  );
+  const tlsFolder = join(configFolder, 'contexts', 'tls', id, 'docker');
+  const tls = await readTlsFiles(tlsFolder, !endpoint.SkipTLSVerify);
   const usesTls = tls.ca || tls.cert || endpoint.SkipTLSVerify;
-  return { ...parseDaemonAddress(endpoint.Host, usesTls ? tls : undefined), context: name };
+  return {
+    ...parseDaemonAddress(endpoint.Host, usesTls ? tls : undefined),
+    ...keyFileIn(tlsFolder, tls),
+    context: name,
+  };
+}
+
+function keyFileIn(folder: string, tls: TlsOptions | undefined): Pick<DaemonAddress, 'keyFile'> {
+  return tls?.key ? { keyFile: join(folder, 'key.pem') } : {};
 }
 
 /** Any value switches these on, even `0`. */
-async function tlsFromEnvironment(
-  env: NodeJS.ProcessEnv,
-  configFolder: string,
-): Promise<TlsOptions | undefined> {
+async function tlsFromEnvironment(env: NodeJS.ProcessEnv, folder: string): Promise<TlsOptions | undefined> {
   if (!env.DOCKER_TLS_VERIFY && !env.DOCKER_TLS) return undefined;
-  return readTlsFiles(env.DOCKER_CERT_PATH || configFolder, Boolean(env.DOCKER_TLS_VERIFY));
+  return readTlsFiles(folder, Boolean(env.DOCKER_TLS_VERIFY));
 }
 
 async function readTlsFiles(folder: string, rejectUnauthorized: boolean): Promise<TlsOptions> {

@@ -2,7 +2,8 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import pLimit from 'p-limit';
-import type { DeviceIdentity } from '../../../base/device-identity';
+import { ignore } from '../../../base/async';
+import { identityThrough, type DeviceIdentity } from '../../../base/device-identity';
 import { ConnectionError, type DialGate, type TransportContext } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
 import type { Dialer } from '../dialers/dialer';
@@ -72,21 +73,16 @@ export class DaemonApi {
 
   /**
    * The address counts, since cloned machines share an id. The id counts, since a tunnel or a linked socket can lead
-   * elsewhere. Podman makes up an id for each answer, and a proxy may forbid asking.
+   * elsewhere. Without an id, the SSH host in between stands in for it.
    */
   async identify(): Promise<DeviceIdentity> {
     const { label, context } = this.address;
-    const info = await this.query<{ ID?: string }>('GET', '/info').catch((error: unknown) => {
-      if (!(error instanceof DaemonRefusal)) throw error;
-    });
-    const id = this.isPodman ? undefined : info?.ID;
+    const id = await this.askId();
     const where = `${label}${id ? `, id ${id.slice(0, 8)}` : ''}`;
-    return {
-      key: id ? `${label} ${id}` : label,
-      aliases: [label],
-      label: context ? `the Docker context "${context}" (${where})` : `the Docker daemon at ${where}`,
-      context: label,
-    };
+    const name = context ? `the Docker context "${context}" (${where})` : `the Docker daemon at ${where}`;
+    const { identity: host } = this.dialer;
+    if (!id && host) return { ...identityThrough(host, label, name), context: label };
+    return { key: id ? `${label} ${id}` : label, aliases: [label], label: name, context: label };
   }
 
   listContainers(): Promise<ContainerSummary[]> {
@@ -118,6 +114,13 @@ export class DaemonApi {
     while (this.backgroundTasks.size > 0) await Promise.all(this.backgroundTasks);
     for (const connection of this.connections) connection.destroy();
     this.dialer.dispose();
+  }
+
+  /** Podman is slow to answer, and makes up an id each time. A proxy may refuse the request, or hang up on it. */
+  private async askId(): Promise<string | undefined> {
+    await (this.version ??= this.askVersion());
+    if (this.isPodman) return undefined;
+    return (await this.query<{ ID?: string }>('GET', '/info').catch(ignore))?.ID;
   }
 
   private async list<T>(path: string): Promise<T[]> {

@@ -1,7 +1,7 @@
 import { connect, isIP, type Socket } from 'node:net';
 import type { Duplex } from 'node:stream';
 import { connect as connectTls } from 'node:tls';
-import type { DialGate } from '../../transport';
+import type { Connection, DialGate } from '../../transport';
 import type { DaemonAddress, TcpAddress } from '../address/daemon-address';
 
 export interface Route {
@@ -15,9 +15,7 @@ export interface Route {
 export type StreamUse = 'request' | 'program';
 
 /** `Dialer` opens byte streams to a daemon's API. */
-export interface Dialer {
-  /** See `Connection`. */
-  readonly keyFiles?: readonly string[];
+export interface Dialer extends Pick<Connection, 'identity' | 'keyFiles'> {
   /** `logIn` is the only step that may ask the user something. */
   logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;
   open(use: StreamUse): Promise<Route>;

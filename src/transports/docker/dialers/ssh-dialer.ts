@@ -31,6 +31,10 @@ export class SshDialer implements Dialer {
     private readonly context: TransportContext,
   ) {}
 
+  get identity(): Connection['identity'] {
+    return this.connection?.identity;
+  }
+
   get keyFiles(): readonly string[] | undefined {
     return this.connection?.keyFiles;
   }

@@ -13,6 +13,7 @@ import { sshPlatform } from '../platform';
 import { onLines } from '../processes';
 import { RecentLines } from '../../recent-lines';
 import { startShell, terminalCommand, terminalType } from '../remote-commands';
+import { sshOwnWords } from '../system/failure';
 import type { HostKey } from '../trust/known-hosts';
 import { HostKeyCheck } from '../trust/host-key-check';
 import { channelEnd, channelStream, closeRefusedChannels } from './channels';
@@ -140,7 +141,7 @@ class BuiltinStreams implements Streams {
   private adopt(channel: ClientChannel, what: Purpose): Terminal {
     const { scope, context, dialogue } = this.attempt;
     onLines(channel.stderr, (said) => {
-      const line = dialogue.sentSecrets.conceal(said);
+      const line = dialogue.sentSecrets.conceal(said, sshOwnWords);
       context.log.debug(`${this.config.label}: ${line}`);
       this.errorOutput.add(line);
     });

@@ -23,9 +23,9 @@ const causes: [RegExp, ConnectionFailure, string?][] = [
 const repetition =
   /^(Disconnected from |Permission denied, please try again|Connection closed by UNKNOWN|kex_exchange_identification: Connection closed)/;
 
-/** The starts of ssh's own lines that name the account or the host, which may be spelled like the password. */
+/** The starts of OpenSSH's own lines that may spell the password by chance: as the account, the host or a plain word. */
 export const sshOwnWords =
-  /^(\S+@\S+: Permission denied \([a-z,-]*\)|Permission denied, please try again|(Received disconnect|Disconnected) from \S+ port \d+(:\d+: )?|Connection (closed by|reset by|to) \S+|Timeout, server \S+)/;
+  /^(\S+@\S+: Permission denied \([a-z,-]*\)|Permission denied, please try again|(Received disconnect|Disconnected) from \S+ port \d+(:\d+: )?|Connection (closed by|reset by|to) \S+|Timeout, server \S+|WARNING: Your password has expired\.|Password change required but no TTY available\.)/;
 
 /** `explainFailure` turns what ssh wrote to stderr into an error. `otherwise` stands in when it wrote nothing. */
 export function explainFailure(lines: readonly string[], otherwise: string): ConnectionError {

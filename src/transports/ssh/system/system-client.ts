@@ -166,7 +166,7 @@ class SystemStreams implements Streams {
     try {
       const isAccepted = await scope.race(verdict, context.settings().timeoutMs);
       // A stream that logs in by itself reads the ssh config again, which may have been edited.
-      if (ssh.hostKey && ssh.hostKey.fingerprint !== this.hostKey?.fingerprint)
+      if (isAccepted && ssh.hostKey && ssh.hostKey.fingerprint !== this.hostKey?.fingerprint)
         scope.end(new ConnectionError('lost', 'The address now leads to another host key.'));
       else if (isAccepted) return stream;
       // After `ssh -O stop`, a master lives on and takes no new streams.

@@ -1,4 +1,4 @@
-import type { DeviceIdentity } from '../../../base/device-identity';
+import { identityThrough, type DeviceIdentity } from '../../../base/device-identity';
 import type { HostConfig } from '../config/host-config';
 import { keyTypeOf } from '../wire-format';
 import { HostKeyCheck } from './host-key-check';
@@ -7,7 +7,7 @@ import { fingerprintOf, type HostKey } from './known-hosts';
 /**
  * An SSH device is a user on a host key, so it stays the same when its address changes. The two clients may choose
  * different types of key, so the known keys of other types are aliases. A user's ControlMaster shows no key, and
- * leaves only the address.
+ * leaves only the address and its proxy.
  */
 export async function identifyHost(config: HostConfig, shown: HostKey | undefined): Promise<DeviceIdentity> {
   const keyOf = (fingerprint: string): string => `${config.user} ${fingerprint}`;
@@ -19,14 +19,19 @@ export async function identifyHost(config: HostConfig, shown: HostKey | undefine
     .filter((key) => keyTypeOf(key) !== shown?.type)
     .map(fingerprintOf)
     .map(keyOf);
-  const address = config.address;
+  const jump = config.text('proxyjump');
+  const route = identityThrough(
+    undefined,
+    config.account,
+    `${config.address}${jump ? ` behind ${jump}` : ''}`,
+  );
   return shown
     ? {
         key: keyOf(shown.fingerprint),
-        aliases: [address, ...others],
-        label: `${address} (host key ${shown.fingerprint})`,
+        aliases: [route.key, ...others],
+        label: `${route.label} (host key ${shown.fingerprint})`,
       }
-    : { key: address, aliases: others, label: address };
+    : { ...route, aliases: others };
 }
 
 /** Reads the debug line in which the system's ssh names the server's key or certificate. */
