@@ -46,7 +46,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     ...services.transports.registerWith(devices),
     services.notices.refreshExplorerOnRecovery(),
     ...sources.start(),
-    trust.start(),
+    ...trust.start(),
     ...provider.start(),
     ...registerSchemes(services, explorerTrash.around(provider)),
     ...registerOpenCommands(services),

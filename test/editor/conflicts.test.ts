@@ -3,7 +3,7 @@ import { chmodSync, existsSync, readFileSync, utimesSync, writeFileSync } from '
 import { mock } from 'node:test';
 import * as vscode from 'vscode';
 import { waitUntil } from '../rig/processes';
-import { devices } from './rig';
+import { devices, sshConfigFile } from './rig';
 import { append, deviceOfKind, failsWith, revertAndClose, scratchIn } from './support';
 
 const { fs } = vscode.workspace;
@@ -161,5 +161,37 @@ describe('guards against what VS Code would lose', () => {
     await failsWith(fs.writeFile(t.uri('.vscode/tasks.json'), Buffer.from('{}')), 'NoPermissions');
     await failsWith(fs.readFile(t.uri('.vscode/settings.json')), 'FileNotFound');
     assert.equal(readFileSync(t.at('.vscode/tasks.json'), 'utf8'), '{"theirs":1}');
+  });
+
+  it('asks again when a trusted address leads to another device, and not when it leads back', async () => {
+    const t = scratchIn(full);
+    t.mkdir('.vscode');
+    t.write('.vscode/tasks.json', '{}');
+    for (const path of ['', '.vscode', '.vscode/tasks.json']) chmodSync(t.at(path), 0o777);
+    const file = t.uri('.vscode/tasks.json').with({ authority: 'trusted' });
+    const config = readFileSync(sshConfigFile, 'utf8');
+    const leadTo = async (name: string) => {
+      writeFileSync(sshConfigFile, config.replace(`Host ${name}\n`, `Host ${name} trusted\n`));
+      await vscode.commands.executeCommand('devicefs.disconnect', file);
+    };
+    const questions: string[] = [];
+    mock.method(vscode.window, 'showWarningMessage', async (text: string, options) =>
+      options?.modal ? 'Trust' : void questions.push(text),
+    );
+    try {
+      await leadTo('full');
+      await vscode.commands.executeCommand('devicefs.manageTrust', file);
+      await fs.readFile(file);
+      await leadTo('sftp-only');
+      await failsWith(fs.writeFile(file, Buffer.from('mine')), 'NoPermissions');
+      await failsWith(fs.readFile(file), 'NoPermissions');
+      await leadTo('full');
+      await fs.readFile(file);
+      assert.equal(questions.length, 1);
+      assert.match(questions[0], /Do you trust.*led to .* and now leads to/);
+    } finally {
+      mock.restoreAll();
+      writeFileSync(sshConfigFile, config);
+    }
   });
 });

@@ -257,7 +257,12 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       if (error.reason === 'unreachable') notices.showOnce(error);
       else if (!isAbsence(error)) logFailure(log, 'warn', error);
       // VS Code looks up many names that the user never asked for, and a save has a question of its own.
-      if (operation !== 'look up' && operation !== 'save' && !(path && (await this.trust.withholds(path))))
+      if (
+        error.reason === 'permission' &&
+        operation !== 'look up' &&
+        operation !== 'save' &&
+        !(path && (await this.trust.withholds(path).catch(() => true)))
+      )
         notices.offerRoot(error);
       throw toFileSystemError(error);
     }

@@ -1,5 +1,7 @@
 import * as vscode from 'vscode';
+import { isSameDevice, switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
+import type { Device } from '../../devices/device';
 import type { FilePath } from '../../path/file-path';
 import { configuresEditor } from './configuration-files';
 import { withoutLinks } from './plain-text';
@@ -8,45 +10,57 @@ import { givenOrPickedDevice } from './selection';
 import type { Services } from './services';
 import { workspaceUris } from './window-contents';
 
-/** The value is stored in global state as `{ ['scheme://host']: boolean }`. */
-const storageKey = 'trustedDevices';
+/** Both are in global state, by `scheme://host`: the answer, and the identities of the devices that a yes was for. */
+const storageKeys = { answers: 'trustedDevices', identities: 'trustedIdentities' };
 
 /**
  * VS Code trusts every folder on a custom scheme, so a device could set it up to run programs on this computer.
  * Until the user trusts the device, those files are refused. They are not hidden: what seems missing gets overwritten.
+ * Trust covers only the device that the address led to when it was given.
  */
 export class DeviceTrust {
   private readonly asked = new Set<string>();
-  private readonly withheld = new Map<string, Map<string, FilePath>>();
+  private readonly withheld = new Map<Device, Map<string, FilePath>>();
 
   constructor(private readonly services: Services) {}
 
-  start(): vscode.Disposable {
-    return registerCommand(this.services, 'manageTrust', async (argument) => {
-      const path = await givenOrPickedDevice(this.services, argument, { title: 'Trust or Distrust Device' });
-      if (path) await this.ask(await this.nameOf(path), true);
-    });
+  start(): vscode.Disposable[] {
+    const { devices } = this.services;
+    return [
+      registerCommand(this.services, 'manageTrust', async (argument) => {
+        const path = await givenOrPickedDevice(this.services, argument, {
+          title: 'Trust or Distrust Device',
+        });
+        if (path) await this.ask(await devices.deviceOf(path), true);
+      }),
+      // Trust that was given without a connection, or in a release without identities, takes the first device it meets.
+      devices.onDidChangeState(({ name, connector: { identity } }) => {
+        if (identity && this.answers[name] && !this.identities[name]) void this.bind(name, [identity]);
+      }),
+    ];
   }
 
+  /** Connects to a trusted address, to learn where it leads. */
   async trusts(path: FilePath): Promise<boolean> {
-    return !path.needsDevice() || this.answers[await this.nameOf(path)] === true;
+    if (!path.needsDevice()) return true;
+    const device = await this.services.devices.deviceOf(path);
+    if (this.answers[device.name] && !device.connector.identity) await device.session();
+    return this.answerFor(device) === true;
   }
 
   async withholds(path: FilePath): Promise<boolean> {
     return configuresEditor(path.path) && !(await this.trusts(path));
   }
 
-  /**
-   * `refusal` is for a withheld file that turned out to exist. It asks, without waiting, if the user has never
-   * answered.
-   */
+  /** For a withheld file that turned out to exist. It asks, without waiting, if the user has never answered. */
   async refusal(path: FilePath): Promise<FileError> {
-    const device = await this.nameOf(path);
+    const device = await this.services.devices.deviceOf(path);
     this.withheld.set(
       device,
       (this.withheld.get(device) ?? new Map<string, FilePath>()).set(path.toString(), path),
     );
-    if (!(device in this.answers) && !this.asked.has(device)) void this.ask(device, false);
+    if (this.answerFor(device) === undefined && !this.asked.has(askedKeyOf(device)))
+      void this.ask(device, false);
     return new FileError(
       'permission',
       'It configures the editor, and the device is not trusted. Run "Device FS: Trust or Distrust Device"',
@@ -57,24 +71,33 @@ export class DeviceTrust {
   askAboutWithheldTasks(): void {
     for (const [device, paths] of this.withheld) {
       const hasTasks = [...paths.values()].some((path) => path.fileName() === 'tasks.json');
-      if (hasTasks && !(device in this.answers)) void this.ask(device, false);
+      if (hasTasks && this.answerFor(device) === undefined) void this.ask(device, false);
     }
   }
 
-  private async ask(device: string, modal: boolean): Promise<void> {
-    this.asked.add(device);
-    const question = withoutLinks(`Do you trust ${device}?`);
-    const risk =
-      'Its .vscode settings and tasks can run programs on this computer, and are not used until you do.';
-    const detail = `${risk} At present it is ${this.answers[device] ? 'trusted' : 'not trusted'}.`;
+  private async ask(device: Device, modal: boolean): Promise<void> {
+    const { name, connector } = device;
+    const shown = connector.identity;
+    this.asked.add(askedKeyOf(device));
+    const answer = this.answerFor(device);
+    const question = withoutLinks(`Do you trust ${name}?`);
+    const cause = answer === undefined && switchBetween(this.identities[name]?.at(-1), shown);
+    const risk = `${cause ? `${withoutLinks(cause)} ` : ''}Its .vscode settings and tasks can run programs on this computer, and are not used until you do.`;
+    const detail = `${risk} At present it is ${answer ? 'trusted' : 'not trusted'}.`;
     const buttons = ['Trust', "Don't Trust"];
     const choice = await (modal
       ? vscode.window.showWarningMessage(question, { modal, detail }, ...buttons)
       : vscode.window.showWarningMessage(`${question} ${risk}`, ...buttons));
     if (choice === undefined) return;
-    await this.services.context.globalState.update(storageKey, {
+    const isTrusted = choice === 'Trust';
+    if (!isTrusted) await this.bind(name, undefined);
+    else if (shown) {
+      const others = this.identities[name]?.filter((one) => !isSameDevice(one, shown)) ?? [];
+      await this.bind(name, [...others, shown]);
+    }
+    await this.services.context.globalState.update(storageKeys.answers, {
       ...this.answers,
-      [device]: choice === 'Trust',
+      [name]: isTrusted,
     });
     const folders = workspaceUris().filter((uri) => this.services.uris.isOurs(uri));
     const paths = [
@@ -84,11 +107,28 @@ export class DeviceTrust {
     this.services.devices.announce(...paths.map((path) => ({ type: 'changed' as const, path })));
   }
 
-  private get answers(): Record<string, boolean> {
-    return this.services.context.globalState.get(storageKey, {});
+  /** Gives undefined if the user has not answered for this device. A no covers whatever the address leads to. */
+  private answerFor({ name, connector }: Device): boolean | undefined {
+    const isCovered = this.identities[name]?.some((one) => isSameDevice(one, connector.identity)) ?? true;
+    return this.answers[name] && (isCovered || undefined);
   }
 
-  private async nameOf(path: FilePath): Promise<string> {
-    return (await this.services.devices.deviceOf(path)).name;
+  private bind(name: string, identities: DeviceIdentity[] | undefined): Thenable<void> {
+    return this.services.context.globalState.update(storageKeys.identities, {
+      ...this.identities,
+      [name]: identities,
+    });
   }
+
+  private get answers(): Partial<Record<string, boolean>> {
+    return this.services.context.globalState.get(storageKeys.answers, {});
+  }
+
+  private get identities(): Partial<Record<string, DeviceIdentity[]>> {
+    return this.services.context.globalState.get(storageKeys.identities, {});
+  }
+}
+
+function askedKeyOf({ name, connector }: Device): string {
+  return `${name} ${connector.identity?.key}`;
 }
