@@ -3,6 +3,7 @@ import assert from 'node:assert/strict';
 import { chownSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { switchBetween } from '../../src/base/device-identity';
+import { move } from '../../src/files/copy/move';
 import { DeployRecord } from '../../src/files/deploy/record';
 import { readFile } from '../../src/files/read';
 import { run } from '../../src/files/run';
@@ -267,6 +268,15 @@ describe('after an edit of the ssh config', () => {
       saveFile(job, window.path, Buffer.from('new'), { create: true, overwrite: true }),
       'cancelled',
     );
+  });
+
+  it('a move does not go on after a Disconnect', async () => {
+    const window = await openBoard();
+    const destination = FilePath.fromString(join(cleanup.temporaryFolder('moved'), 'conf'));
+    // The event comes between the copy and the removal of its source.
+    window.devices.onDidChangeFiles(() => window.connector.release());
+    await rejectsWith(move(window.devices, window.path, destination, { overwrite: false }), 'cancelled');
+    assert.equal(readFileSync(file, 'utf8'), 'old');
   });
 
   it('a repair waits for the device that needs it, and says so', async () => {

@@ -33,7 +33,10 @@ export async function askAndDiscard(services: Services, chosen: Chosen): Promise
       'failed',
       'Nothing was discarded, since the folder leads elsewhere now. Reload the window',
     );
-  const work = async (signal?: AbortSignal): Promise<void> => {
+  // After a Disconnect, the address may lead to another device.
+  const { released } = (await services.devices.deviceOf(view.repository.top)).connector;
+  const work = async (cancelled?: AbortSignal): Promise<void> => {
+    const signal = cancelled ? AbortSignal.any([cancelled, released]) : released;
     const outdated = new Set(await shown.outdatedOf(confirmed));
     if (outdated.size > 0)
       notices.warn(

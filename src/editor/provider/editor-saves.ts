@@ -88,7 +88,7 @@ export class EditorSaves {
   }
 
   async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<FileInfo> {
-    const { devices } = this.services;
+    const devices = this.services.devices.forOneJob();
     const editor = await this.editorThatSaves(uri, data);
     if (!editor) return (await saveFile(devices, path, data, rules)).info;
 

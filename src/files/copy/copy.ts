@@ -20,11 +20,12 @@ export interface CopyOptions extends CopyControl {
  * gets its name only when it is complete.
  */
 export async function copy(
-  devices: Devices,
+  allDevices: Devices,
   from: FilePath,
   to: FilePath,
   options: CopyOptions,
 ): Promise<void> {
+  const devices = allDevices.forOneJob();
   const source = await devices.read('copy', from, async (location) => location);
   const devicePath = await devices.mutate('copy to', to, async (destination) => {
     await copyAlong(

@@ -25,11 +25,12 @@ export type CopiedTree =
  * copy is whole. `to` is absent where it cannot be seen.
  */
 export async function finishForeignMove(
-  devices: Devices,
+  allDevices: Devices,
   from: FilePath,
   to: FilePath | undefined,
   copied: CopiedTree | undefined,
 ): Promise<void> {
+  const devices = allDevices.forOneJob();
   const [source, tree] = await devices.read('move', from, async (location) => {
     if (location.engine.removalRefusal) throw location.engine.removalRefusal;
     return [location, await scanToMove(location.engine, location.path)] as const;

@@ -17,11 +17,12 @@ import { firstDifference, scanTree, type Comparison, type Tree } from './scan';
  * `move` renames where it can. Between devices or file systems it copies, and removes the source only after that.
  */
 export async function move(
-  devices: Devices,
+  allDevices: Devices,
   from: FilePath,
   to: FilePath,
   options: CopyOptions,
 ): Promise<void> {
+  const devices = allDevices.forOneJob();
   const devicePath = await during('move to', to, devices.resolve(to));
   const ends = { operation: 'move', from, to, overwrite: options.overwrite } as const;
   const unmoved = await devices.mutate('move', from, async (source) => {

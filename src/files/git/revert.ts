@@ -51,13 +51,14 @@ export interface Reverted {
 
 /** A file that no longer holds what `shown` says is left as it is, and counts as a failure. */
 export async function revertFiles(
-  devices: Devices,
+  allDevices: Devices,
   repository: Repository,
   changes: readonly Change[],
   shown: Snapshot,
   { mayLose, signal }: RevertOptions,
 ): Promise<Reverted> {
   if (changes.length === 0) return { paths: [], failures: [] };
+  const devices = allDevices.forOneJob();
   const { top } = repository;
   return inScratchFolder(devices, repository.gitFolder, async (scratch) => {
     const [fresh, old] = [scratch.pathAppended('fresh'), scratch.pathAppended('old')];
@@ -93,7 +94,7 @@ export async function revertFiles(
     return {
       paths: [...done],
       failures: [...failures, ...reverted.failures],
-      undo: copies && (async () => (await replaceFiles(devices, top, inverse, copies)).failures),
+      undo: copies && (async () => (await replaceFiles(allDevices, top, inverse, copies)).failures),
     };
   });
 }
