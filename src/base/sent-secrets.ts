@@ -14,7 +14,7 @@ const mostShownLines = 200;
 /** The secrets that were sent over one connection, or with one request. They are kept as long as that is. */
 export class SentSecrets {
   private readonly secrets = new Set<string>();
-  /** A line that has been shown is shown again, such as a repeated prompt. To withhold it now would tell on a secret. */
+  /** A line that was shown before, such as a prompt, is never withheld: that would reveal that the secret is a part of it. */
   private readonly shownLines = new Set<string>();
 
   add(secret: string): void {

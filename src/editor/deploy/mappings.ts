@@ -16,7 +16,7 @@ import { endIn } from '../ui/workspace-files';
 
 /** The value is stored in global state, as a list of hashes of source, target and command. */
 const storageKey = 'confirmedDeployments';
-/** Global state has here, by the same hashes, the device that each was confirmed for. */
+/** The value is stored in global state, and gives for each of those hashes the device that was confirmed. */
 const devicesKey = 'confirmedDevices';
 
 export interface Mapping extends Deployment {

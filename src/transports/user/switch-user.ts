@@ -82,7 +82,9 @@ class UserRoute implements Route {
         if (error.reason === 'unsupported') continue;
         refusals.push(error.message);
         if (error instanceof NoQuietPty)
-          refusals.push('It takes stty there, and script or a "terminalCommand".');
+          refusals.push(
+            'The device needs the program stty, and either the program script or a "terminalCommand" in devicefs.devices.',
+          );
         if (!isNotOffered.test(error.message)) break;
       }
     }
