@@ -1,10 +1,15 @@
 // A save changes nobody's access, also on a device that cannot show ACLs.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
-import { chmodSync, readdirSync, readFileSync } from 'node:fs';
+import { randomBytes } from 'node:crypto';
+import { chmodSync, readdirSync, readFileSync, rmSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { mock } from 'node:test';
 import { isConnectionFailure } from '../../src/base/file-error';
+import { SftpClient } from '../../src/engines/sftp/sftp-client';
 import { backupNameFor } from '../../src/files/save/leftovers';
+import { saveFile } from '../../src/files/save/save';
+import { versionOf } from '../../src/engines/versions';
 import { temporaryName } from '../../src/engines/temporary-names';
 import { run } from '../files/support';
 import { treeOnDisk } from '../rig/assertions';
@@ -36,7 +41,7 @@ const withoutAclTools = [targets.sftpOnly, targets.oldSftpOnly, targets.board];
 
 for (const target of [...withoutAclTools, toolSets.busyBox, withBrokenGetfacl, targets.full, targets.local]) {
   describe(`a save beside ACLs, on ${target.name}`, () => {
-    const t = useTarget(needing(target, 'root', 'acl'));
+    const t = useTarget(needing(target, 'root', 'acl'), { smallDisk: true });
     const cleanup = useCleanup();
     const names = ['own', 'shared/plain'];
 
@@ -73,6 +78,39 @@ for (const target of [...withoutAclTools, toolSets.busyBox, withBrokenGetfacl, t
       });
     }
 
+    it('lets only one of two saves through links to one file pass the check for changes', async () => {
+      t.make({ link: '-> file', here: '-> .' });
+      const rules = { create: false, overwrite: true, expected: [versionOf(Buffer.from('old'))] };
+      for (const other of ['link', 'here/file']) {
+        t.make({ file: 'old' }, 0o664);
+        const texts = ['the longer text', 'shorter'];
+        const errors = await Promise.all(
+          ['file', other].map((name, index) =>
+            failureOf(saveFile(t.devices, t.path(name), Buffer.from(texts[index]), rules)),
+          ),
+        );
+        assert.deepEqual(
+          texts.filter((_, index) => !errors[index]),
+          [t.read('file')],
+        );
+      }
+    });
+
+    it('needs no room for a third copy on the disk of the file', async () => {
+      const file = `${t.smallDisk}/file`;
+      cleanup.add(() => rmSync(file));
+      // In the second case the backup fits, and then the growth does not.
+      for (const [old, size] of [
+        [400, 400],
+        [250, 450],
+      ]) {
+        const content = randomBytes(size << 10);
+        t.make({ [file]: randomBytes(old << 10) }, 0o664);
+        await save(t, file, content);
+        assert.deepEqual([readFileSync(file).equals(content), readdirSync(t.smallDisk)], [true, ['file']]);
+      }
+    });
+
     if (target === toolSets.busyBox || target === withBrokenGetfacl) return;
     it('replaces a running program, and lets nobody in', async () => {
       makeFiles(readFileSync('/bin/sleep'), 0o111);
@@ -97,7 +135,7 @@ for (const target of [...withoutAclTools, toolSets.busyBox, withBrokenGetfacl, t
 
 describe('a write in place with copy-data', function () {
   this.timeout(120_000);
-  const t = useTarget(needing(targets.sftpOnly, 'root'), { relay: {} });
+  const t = useTarget(needing(targets.sftpOnly, 'root'), { relay: {}, smallDisk: true });
   const old = 'o'.repeat(70_000);
   afterEach(() => mock.restoreAll());
 
@@ -150,6 +188,19 @@ describe('a write in place with copy-data', function () {
       await repairs.record({ kind: 'cleanUpSave', path: t.at('file'), temporaryName: name }),
     );
     assert.deepEqual([treeOnDisk(t.folder), t.product.warnings], [{ file: 'old content' }, []]);
+  });
+
+  it('never gives a backup that the disk has cut short the name from which a repair restores', async () => {
+    const file = `${t.smallDisk}/file`;
+    t.make({ [file]: 'o'.repeat(400_000) }, 0o664);
+    const renaming = mock.method(SftpClient.prototype, 'perform');
+    const start = t.relay.bytes.down;
+    await save(t, file, 'o'.repeat(400_001));
+    const backups = renaming.mock.calls
+      .map((call) => String(call.arguments[3]))
+      .filter((to) => to.endsWith('.old'));
+    assert.deepEqual(backups.map(dirname), [t.device.ssh!.home]);
+    assert.ok(t.relay.bytes.down - start < 50_000, 'The old content was fetched');
   });
 
   it('does not fetch the old content', async () => {

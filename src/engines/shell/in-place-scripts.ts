@@ -58,19 +58,38 @@ const backUp = script(
   [protect, syncFile, holds, failShort, failUnproven],
   `part=$backup.part
   umask 077
-  true > "$part" && protect "$part" && cat "$file" >> "$part" && sync_file "$part" || exit
+  set -C; true > "$part" || exit; set +C
+  protect "$part" && cat "$file" >> "$part" && sync_file "$part" || exit
   inspect "$part"
   holds "$bytes" 8< "$part" || fail_short "$part"
   mv -f "$part" "$backup" || exit
   [ -f "$backup" ] || fail_unproven mv`,
 );
 
-/** $1 is the backup's name. */
+/**
+ * Backs `file` up in the folder $1, and sets `backup` and `old_bytes`. Then it adds the end of the new content, so that
+ * a full disk is met before a byte of the old has gone. After a failure both are undone.
+ */
+const makeRoom = script(
+  'make_room',
+  [backUp, inspect, resize, skipTo],
+  `backup=\${1%/}/$backup_name
+  if { true < "$file"; } 2>/dev/null; then (back_up) || { rm -f "$backup.part" "$backup"; return 1; }; fi
+  # The client has given up meanwhile.
+  [ -e "$staged" ] || { rm -f "$backup"; exit 1; }
+  if [ -f "$backup" ]; then old=$backup; else old=$file; fi
+  old_bytes=$(inspect "$old"; echo "$bytes") || { rm -f "$backup"; return 1; }
+  [ "$size" -gt "$old_bytes" ] && has seek || return 0
+  (skip_to "$old_bytes"; cat) < "$staged" >> "$file" && return
+  resize "$file" "$old_bytes" 2>/dev/null || fail "$NL${damagedMessage}$backup" 2>&7
+  rm -f "$backup"; return 1`,
+);
+
+/** The arguments are the folders to try for the backup, if that of `staged` has no room. */
 export const writeInPlace = script(
   'write_in_place',
-  [backUp, inspect, overwrite, resize, skipTo, ddInto],
-  `backup=\${staged%/*}/$1
-  [ -z "$is_guarded" ] || fail 'Operation not supported'
+  [makeRoom, overwrite, ddInto],
+  `[ -z "$is_guarded" ] || fail 'Operation not supported'
   # A running program could have been replaced, but cannot be written.
   true >> "$file" || exit
   # An append-only file would grow, and then neither take the rest nor shrink again.
@@ -79,20 +98,16 @@ export const writeInPlace = script(
   # It may have been given the mode of a file that cannot be read.
   [ -r "$staged" ] || chmod 600 "$staged"
   trap '' HUP INT PIPE TERM
-  if { true < "$file"; } 2>/dev/null; then (back_up) || { rm -f "$backup.part" "$backup"; exit 1; }; fi
-  if [ -f "$backup" ]; then old=$backup; else old=$file; fi
-  old_bytes=$(inspect "$old"; echo "$bytes") || { rm -f "$backup"; exit 1; }
   # After a timeout the client removes the staged file. A write that has begun must still be able to finish.
   code=1
   {
-    # Growing comes first, so that a full disk is met before a byte of the old content has gone.
-    if [ "$size" -gt "$old_bytes" ] && has seek && ! (skip_to "$old_bytes"; cat) >> "$file"; then
-      resize "$file" "$old_bytes" 2>/dev/null || fail "$NL${damagedMessage}$backup"
-    elif overwrite "$size" <&5; then code=0
+    # The first folder's failure is the one to report.
+    make_room "\${staged%/*}" || until [ $# -gt 0 ] || exit 1; make_room "$1" 2>/dev/null; do shift; done
+    if overwrite "$size" <&5; then code=0
     elif [ ! -f "$backup" ]; then exit 1
     elif ! overwrite "$old_bytes" 2>/dev/null < "$backup" 8< "$backup"; then fail "$NL${damagedMessage}$backup"
     fi
-  } < "$staged" 5< "$staged" 8< "$staged"
+  } 5< "$staged" 8< "$staged" 7>&2
   # Writing clears setuid and setgid.
   case $old_flags in *[sS]*) chmod "$mode" "$file" 2>/dev/null ;; esac
   rm -f "$backup"

@@ -169,8 +169,8 @@ const isMountedElsewhere = script(
 );
 
 /**
- * `commit` takes these arguments: the size that `staged` must have, the backup's name, and the digests that `file`
- * may have.
+ * `commit` takes these arguments: the size that `staged` must have, the backup's name, the digests that `file`
+ * may have, and then the spare folders for the backup.
  */
 const commit = script(
   'commit',
@@ -187,7 +187,7 @@ const commit = script(
     writeInPlace,
     describe,
   ],
-  `size=$1 lost_mode=
+  `size=$1 backup_name=$2 lost_mode=
   sync_file "$staged" || exit
   if [ -z "$is_new" ]; then
     inspect "$file"; mode_of_flags "$flags"
@@ -210,7 +210,7 @@ const commit = script(
   else
     [ -z "$lost_mode" ] || (wanted=$mode; mode_of_flags "$flags"; [ "$mode" != "$wanted" ]) || old_flags=$flags
     [ -z "$can_replace" ] || [ "$flags $owner" != "$old_flags $old_owner" ] || mv -f "$staged" "$file" 2>/dev/null
-    [ ! -e "$staged" ] || { write_in_place "$2"; rm -f "$staged"; }
+    [ ! -e "$staged" ] || { shift 3; write_in_place "$@"; rm -f "$staged"; }
   fi
   trap - EXIT
   if has syncfile; then sync "\${file%/*}/" 2>/dev/null & fi
@@ -229,7 +229,7 @@ const saveInline = script(
   stage "$@"
   { is_received=1; receive "$size"; } >> "$staged" || exit
   exec </dev/null
-  commit "$size" "$backup_name" "$digests"`,
+  shift 3; commit "$size" "$backup_name" "$digests" "$@"`,
 );
 
 /**
@@ -248,7 +248,7 @@ const saveAssembled = script(
   is_received=1
   with_progress_if_large "$size" "$seconds" fill_staged || fail 'Operation not supported'
   exec </dev/null
-  commit "$size" "$backup_name" "$digests"`,
+  shift 3; commit "$size" "$backup_name" "$digests" "$@"`,
 );
 
 const beginSave = script(
@@ -266,7 +266,8 @@ const finishSave = script(
   `staged=$7 can_replace=\${8%/*} staged_owner=\${8#*/}
   trap 'rm -f "$staged"' EXIT
   find_target "$1" "$2" "$3"
-  commit "$4" "$5" "$6"`,
+  size=$4 backup_name=$5 digests=$6; shift 8
+  commit "$size" "$backup_name" "$digests" "$@"`,
 );
 
 export async function saveThroughShell(
@@ -310,7 +311,7 @@ export async function saveThroughShell(
     if (!finishWrite) throw new FileError('linkLost');
     // An upload takes long, so the check comes after it.
     if (!checksOnDevice) await request.checkExpected();
-    return finishWrite([...target, ...committing, staged, state], content.size);
+    return finishWrite([...target, ...committing, staged, state, ...request.scratchFolders], content.size);
   } catch (error) {
     await shell.mutate(removeFile, [staged]).catch(ignore);
     throw error;

@@ -15,6 +15,7 @@ import { isKernelFile } from '../../path/kernel-folders';
 import { contentOf, streamedFile, writeWhole } from '../pipelining';
 import { mustKeepInode, writeInPlace } from './in-place';
 import { backupNameFor, scratchFoldersOf } from './leftovers';
+import { asOnlyWriter, mayHaveWriter } from './one-writer';
 import { createFile, replaceFile } from './replace';
 
 type Overwritten = Pick<SaveResult, 'info' | 'lostMode'>;
@@ -116,9 +117,12 @@ async function saveByCore(location: Location, request: SaveRequest): Promise<Sav
     return { info: await createFile(engine, path, request), created: true, throughLink };
   }
   requireRegularFile(old);
+  const file = { ...location, path };
   const overwritten = isKernelFile(path)
     ? { info: await writeWhole(engine, path, { truncate: true }, request.content, async () => old) }
-    : await overwrite({ ...location, path }, old, request);
+    : await asOnlyWriter(file, async (hasWaited) =>
+        overwrite(file, hasWaited ? await engine.info(path) : old, request),
+      );
   return { ...overwritten, created: false, throughLink };
 }
 
@@ -154,7 +158,7 @@ async function overwriteAsJustSeen(
 ): Promise<Overwritten | undefined> {
   const { device, path } = location;
   const seen = device.cache.lastInfoOf(path);
-  if (seen?.type !== 'file' || isKernelFile(path)) return undefined;
+  if (seen?.type !== 'file' || isKernelFile(path) || mayHaveWriter(location)) return undefined;
   const isCurrent = markHandled(
     looking.then(
       ({ info, links }) =>
@@ -162,7 +166,7 @@ async function overwriteAsJustSeen(
     ),
   );
   try {
-    return await overwrite(location, seen, request, isCurrent);
+    return await asOnlyWriter(location, () => overwrite(location, seen, request, isCurrent));
   } catch (error) {
     if (isConnectionFailure(error) || (await isCurrent)) throw error;
     return undefined;

@@ -17,6 +17,9 @@ import { confirmSize, streamedFile } from '../pipelining';
 
 const newPrivateFile = { access: 'readWrite', create: 'new', mode: 0o600 } as const;
 
+/** Another folder may do after these failures. SFTP reports a quota as a bare failure. */
+const unusableFolder = ['permission', 'readOnly', 'notFound', 'nameTooLong', 'noSpace', 'failed'] as const;
+
 type Step = (() => Promise<unknown>) | false;
 
 interface OpenFiles {
@@ -36,18 +39,20 @@ export async function writeInPlaceFromStaged(
   // Where a mode does not make a file private, only the user's own folders do.
   const folders = new Set([...(engine.savesInPlace ? [] : [parentOf(path)]), ...request.scratchFolders]);
   for (const folder of folders) {
+    const write = new StagedWrite(engine, path, old, request, folder);
     try {
-      return await new StagedWrite(engine, path, old, request, folder).run(isOldCurrent);
+      return await write.run(isOldCurrent);
     } catch (error) {
       if (FileError.from(error).details.leavesBackup) throw error;
-      if (failedWith(error, 'unsupported', 'noSpace')) return undefined;
-      if (!failedWith(error, 'permission', 'readOnly', 'notFound', 'nameTooLong')) throw error;
+      if (failedWith(error, 'unsupported')) return undefined;
+      if (write.hasTouchedFile || !failedWith(error, ...unusableFolder)) throw error;
     }
   }
   return undefined;
 }
 
 class StagedWrite {
+  hasTouchedFile = false;
   private readonly paths: { staged: string; backup: string; partialBackup: string };
   /** Small content is written through the session, which saves the round trips of an upload. */
   private readonly isSmall: boolean;
@@ -106,8 +111,11 @@ class StagedWrite {
       if (!isCurrent) throw new FileError('changed');
       const files = { file, staged, backup };
       await settleAll([checking, this.prepare(session, files)]);
-      const info = await this.overwrite(session, file, staged, request.content.size).catch((error: unknown) =>
-        this.undo(session, files, error),
+      this.hasTouchedFile = true;
+      const nameBackup: Step =
+        session.keepsOrder && (() => session.renameOverwrite(paths.partialBackup, paths.backup));
+      const info = await this.overwrite(session, file, staged, request.content.size, nameBackup).catch(
+        (error: unknown) => this.undo(session, files, error),
       );
       // A repair needs the staged file for as long as the backup exists.
       const removals = [paths.backup, paths.staged].map(
@@ -138,11 +146,15 @@ class StagedWrite {
       () => backup.copyFrom(file, 0, old.size),
       confirmBackup,
       // The backup grows for a moment as the file will, so that a full disk is met before old content has gone.
+      // Where the backup lies on another disk, the copy meets it, and is undone.
       growth > 0 && (() => backup.copyFrom(staged, old.size, growth)),
       growth > 0 && (() => backup.resize(old.size)),
       () => staged.sync(),
       () => backup.sync(),
-      () => session.renameOverwrite(paths.partialBackup, paths.backup),
+      // A repair restores from whatever has the backup's name. Where a failure above stops no step, the backup gets its
+      // name in the next round trip, and this only finds out whether the server allows renaming.
+      () =>
+        session.renameOverwrite(paths.partialBackup, session.keepsOrder ? paths.partialBackup : paths.backup),
     ]);
   }
 
@@ -151,10 +163,12 @@ class StagedWrite {
     file: CopyingHandle,
     source: CopyingHandle,
     size: number,
+    first: Step = false,
   ): Promise<FileInfo> {
     const { mode } = this.old;
     let seen: FileInfo | undefined;
     await inTurn(session, [
+      first,
       // SFTP cannot copy and shorten in one request, and a server whose connection ends drops its next request.
       // So the quick one comes first, in the same packet. A cut in that instant is left to the repair.
       size <= this.old.size && (() => file.resize(size)),
