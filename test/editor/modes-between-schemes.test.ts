@@ -127,6 +127,17 @@ describe('a move from file: that fails after Device FS has made the copy', () =>
   });
 });
 
+describe('a move that fails before it has made anything', () => {
+  it('hides no linked folder afterwards', async () => {
+    const [from, to] = [scratchIn(full), scratchIn(throughQtc(sftpOnly))];
+    makeTree(from, { toSub: 'sub' });
+    chmodSync(to.folder, 0o555);
+    assert.equal(await moveByExplorer(from.uri('tree'), to.uri('tree')), false);
+    chmodSync(to.folder, 0o755);
+    assert.equal((await vscode.workspace.fs.readDirectory(from.uri('tree/toSub'))).length, 2);
+  });
+});
+
 describe('a move to file: that is not announced', () => {
   it('warns that a private file may have become readable', async () => {
     const [from, to] = [scratchIn(full), scratchIn(local)];

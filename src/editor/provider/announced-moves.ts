@@ -76,7 +76,11 @@ export class AnnouncedMoves {
       return false;
     const { connector } = await devices.deviceOf(path);
     if (connector.current?.engine.removalRefusal) return false;
-    return (await unlessDeviceError(devices.info(path)))?.type === 'link' && skipOnce(move, uri);
+    if ((await unlessDeviceError(devices.info(path)))?.type !== 'link') return false;
+    // A move that has failed stays announced. One that is under way has made the folder for the link's copy.
+    const folder = uris.toPath(vscode.Uri.joinPath(move.to, relativeTo(move.from.path, uri.path), '..'));
+    const made = devices.read('move to', folder, ({ engine, path: at }) => engine.info(at));
+    return (await unlessDeviceError(made)) !== undefined && skipOnce(move, uri);
   }
 
   /**
