@@ -116,6 +116,13 @@ describe("reverting files to Git's index", () => {
     assert.deepEqual([(await undo!()).map(({ reason }) => reason), t.read('f')], [['changed'], '4\n']);
   });
 
+  it('offers the undo although the index is locked', async () => {
+    sh(`${initRepository}; echo 1 >f; ${commitAll}; echo 2 >f`);
+    const { failures, undo } = await revert({}, ': >.git/index.lock');
+    assert.match(failures[0].message, /index\.lock.*changes are discarded/);
+    assert.deepEqual([t.read('f'), await undo!(), t.read('f')], ['1\n', [], '2\n']);
+  });
+
   it('asks where no copy can be kept, and checks each version again after the answer', async () => {
     const trash = `${t.device.ssh!.home}/.local/share/Trash`;
     sh(`${initRepository}; echo 1 | tee a b; ${commitAll}; echo 2 | tee a b; rm -rf ${trash}

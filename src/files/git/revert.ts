@@ -89,7 +89,10 @@ export async function revertFiles(
     };
     const reverted = await replaceFiles(devices, top, replacements, sources, signal);
     const done = new Set(reverted.done.map(({ path }) => path));
-    await repository.refreshEntries(changes.filter(({ path }) => done.has(path)));
+    // The files are reverted by now, so a locked index must not cost the user the Undo.
+    await repository.refreshEntries(changes.filter(({ path }) => done.has(path))).catch((error: unknown) => {
+      failures.push(FileError.from(error).adding('The changes are discarded, but Git may still list them'));
+    });
     const inverse = reverted.done.map(({ path, before, after }) => ({ path, before: after, after: before }));
     return {
       paths: [...done],
