@@ -106,8 +106,16 @@ describe('Source Control', function () {
     await statusIsShown();
     assert.deepEqual(
       [groups.unstaged.label, groups.unstaged.resourceStates.length],
-      ['Changes (10,050)', 10_000],
+      ['Changes (10,050)', 10_001],
     );
+    // A folder's button in the tree view passes the rows below it.
+    const rowsIn = (folder: string) =>
+      groups.unstaged.resourceStates.filter(({ resourceUri }) =>
+        resourceUri.path.startsWith(`${scratch.uri(folder).path}/`),
+      );
+    assert.match(rowsIn('d').at(-1)!.resourceUri.path, /\/d\/… 50 more changes$/);
+    await run('discard', ...rowsIn('d'));
+    assert.match(shown.at(-1)!, /Discard the changes of 10,050 files/);
     await run('stage', groups.unstaged);
     assert.equal(status().match(/^A /gm)!.length, 10_051);
     sh('echo 2 >first');
@@ -131,6 +139,25 @@ describe('Source Control', function () {
     assert.equal(status(), ' M back\n M late\n?? late-new\n');
     assert.equal(sh('cat back late late-new; readlink link'), '3\n3\n3\nedited\n');
     assert.match(shown.join(), /Not discarded.*back and 2 other files/);
+  });
+
+  it('starts trashing no further untracked file after Cancel', async () => {
+    sh(`${initRepository}; seq 100 | xargs touch`);
+    await open();
+    await statusIsShown();
+    const cancelling = new vscode.CancellationTokenSource();
+    mock.method(
+      vscode.window,
+      'withProgress',
+      ({ title }: vscode.ProgressOptions, work: (...args: unknown[]) => unknown) => {
+        if (title === 'Moving to the trash') cancelling.cancel();
+        return work({ report() {} }, cancelling.token);
+      },
+    );
+    answer = (text) => (text.includes('?') ? 'Discard' : undefined);
+    await run('discard', groups.unstaged);
+    assert.ok(status().split('\n').length > 60);
+    assert.doesNotMatch(shown.join(), /fail|abort/i);
   });
 
   it('commits nothing that has changed, or been staged, after the question', async () => {

@@ -15,8 +15,8 @@ const onlyInside = 'Only in the Opened Folder';
 export interface Chosen {
   readonly view: RepositoryView;
   readonly changes: readonly Change[];
-  /** A group stands for all of its changes, also for those that have no row. */
-  readonly isWholeGroup?: boolean;
+  /** A group or a remainder row was chosen, which stands for changes that the user may not have seen. */
+  readonly isSweeping?: boolean;
 }
 
 export function chosenIn(
@@ -34,8 +34,9 @@ export function chosenIn(
     const named = view.changes.filter(
       ({ group, path }) => groups.includes(group) || (uris.size > 0 && uris.has(view.uriOf(path).toString())),
     );
-    const changes = [...new Set([...rows.map(({ change }) => change), ...named])].filter(applies);
-    return changes.length > 0 ? { view, changes, isWholeGroup: groups.length > 0 } : [];
+    const changes = [...new Set([...rows.flatMap((row) => row.changes), ...named])].filter(applies);
+    const isSweeping = groups.length > 0 || rows.some((row) => row.isRemainder);
+    return changes.length > 0 ? { view, changes, isSweeping } : [];
   });
 }
 

@@ -81,7 +81,7 @@ export const refresh: Command = async (services, repositories, args) => {
 };
 
 export const openFile: Command = async (_services, { views }, args) => {
-  for (const { view, changes } of chosenIn(views, args))
+  for (const { view, changes } of chosenIn(views, args).filter(({ isSweeping }) => !isSweeping))
     for (const { path } of changes) await vscode.commands.executeCommand('vscode.open', view.uriOf(path));
 };
 
@@ -97,9 +97,9 @@ async function withConflictMarkers(
   return (await Promise.all(marked)).flat();
 }
 
-/** Staging and unstaging ask only where a whole group reaches out of the workspace. */
+/** Staging and unstaging ask only where changes that were not picked one by one reach out of the workspace. */
 async function confirmReach(chosen: Chosen, verb: string): Promise<readonly Change[]> {
-  if (!chosen.isWholeGroup || outsideOf(chosen).length === 0) return chosen.changes;
+  if (!chosen.isSweeping || outsideOf(chosen).length === 0) return chosen.changes;
   return confirmChanges(chosen, `${verb} the changes of ${countText(chosen.changes.length, 'file')}?`, verb);
 }
 

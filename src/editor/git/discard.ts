@@ -67,7 +67,8 @@ async function discard(
   const others = changes.filter((change) => !isEdited(change));
   await repository.unstage(others.filter(({ kind }) => kind === 'intentToAdd'));
   const files = others.filter(({ kind }) => kind !== 'deleted').map(({ path }) => view.uriOf(path));
-  if (files.length > 0) await vscode.commands.executeCommand('devicefs.moveToTrash', files[0], files);
+  if (files.length > 0) await vscode.commands.executeCommand('devicefs.moveToTrash', files[0], files, signal);
+  signal?.throwIfAborted();
   await repository.checkOut(others.filter((change) => !isNew(change)).map(({ path }) => path));
 }
 

@@ -3,13 +3,15 @@ import { failedWith, FileError, isConnectionFailure } from '../../base/file-erro
 import { logFailure } from '../../base/log';
 import type { Repository } from '../../files/git/repository';
 import type { Change, ChangeKind, Status } from '../../files/git/status';
+import { joinRelative, relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
+import { countText } from '../ui/amounts';
 import { asLabel } from '../ui/plain-text';
 import type { Services } from '../ui/services';
 import { StatusSchedule } from './status-schedule';
 import type { Versions } from './versions';
 
-/** A group shows this many rows, since VS Code's list becomes slow with more. */
+/** A group lists this many changes, since VS Code's list becomes slow with more. */
 const mostRows = 10_000;
 const groupLabels = { conflicts: 'Merge Changes', staged: 'Staged Changes', unstaged: 'Changes' };
 /** The letters and colours are those of VS Code's own Git. */
@@ -33,7 +35,10 @@ export interface Base {
 
 export interface Row extends vscode.SourceControlResourceState {
   readonly view: RepositoryView;
-  readonly change: Change;
+  /** One change, unless the row is a remainder. */
+  readonly changes: readonly Change[];
+  /** The row stands for the changes in its folder that a long group does not list. */
+  readonly isRemainder?: boolean;
 }
 
 /** A RepositoryView shows one repository in Source Control, the status bar and the explorer. */
@@ -159,7 +164,7 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
     const { branch, commit, ahead, behind, changes } = (this.status = status);
     this.changes = changes;
     this.lastWarning = undefined;
-    const rows = this.groups.flatMap((group) => this.showGroup(group));
+    const listed = this.groups.flatMap((group) => this.showGroup(group));
     this.control.count = changes.length;
 
     const name = branch ?? commit?.slice(0, 8) ?? '';
@@ -172,29 +177,68 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
     this.control.inputBox.placeholder = `Message ({0} to commit on "${name}")`;
 
     const before = [...this.decorations.keys()];
-    this.decorations = new Map(rows.map((row) => [String(row.resourceUri), decorationOf(row.change)]));
+    this.decorations = new Map(
+      listed.map((change) => [String(this.uriOf(change.path)), decorationOf(change)]),
+    );
     // A folder gets its colour only from files that are named here.
     const changed = [...new Set([...before, ...this.decorations.keys()])];
     this.decorationChanges.fire(changed.map((text) => vscode.Uri.parse(text)));
     this.versions.update(this, status);
   }
 
-  /** Untracked files come last, so they are what a long group leaves out. */
-  private showGroup(group: vscode.SourceControlResourceGroup): Row[] {
+  /** Returns the changes that are listed. Untracked files come last, so they are what a long group leaves out. */
+  private showGroup(group: vscode.SourceControlResourceGroup): Change[] {
     const changes = this.changes.filter((change) => change.group === group.id);
-    const rows = changes.slice(0, mostRows).map((change) => this.rowOf(change));
+    const listed = changes.slice(0, mostRows);
     const label = groupLabels[group.id as Change['group']];
     // The badge beside the label counts only the rows.
-    group.label = rows.length < changes.length ? `${label} (${changes.length.toLocaleString('en')})` : label;
-    group.resourceStates = rows;
-    return rows;
+    group.label =
+      listed.length < changes.length ? `${label} (${changes.length.toLocaleString('en')})` : label;
+    group.resourceStates = [
+      ...listed.map((change) => this.rowOf(change)),
+      ...this.remainderRows(listed, changes.slice(mostRows)),
+    ];
+    return listed;
+  }
+
+  /**
+   * A folder's button in the tree view passes only the rows below it, and not the folder. So each change that is not
+   * listed belongs to a row in the nearest folder that the tree shows.
+   */
+  private remainderRows(listed: readonly Change[], unlisted: readonly Change[]): Row[] {
+    if (unlisted.length === 0) return [];
+    const shownFolders = new Set(listed.flatMap(({ path }) => relativeAncestorsOf(path)));
+    const byFolder = new Map<string, Change[]>();
+    for (const change of unlisted) {
+      const folder = relativeAncestorsOf(change.path).find((one) => shownFolders.has(one)) ?? '';
+      const changes = byFolder.get(folder) ?? [];
+      changes.push(change);
+      byFolder.set(folder, changes);
+    }
+    return [...byFolder].map(([folder, changes]) => ({
+      view: this,
+      changes,
+      isRemainder: true,
+      contextValue: 'remainder',
+      resourceUri: this.uriOf(joinRelative(folder, `… ${countText(changes.length, 'more change')}`)),
+      decorations: {
+        faded: true,
+        tooltip: 'Not listed one by one. The buttons of this row act on all of them',
+      },
+    }));
   }
 
   private rowOf(change: Change): Row {
     const resourceUri = this.uriOf(change.path);
     const strikeThrough = change.kind === 'deleted' || change.conflict === 'both deleted';
     const decorations = { tooltip: decorationOf(change).tooltip, strikeThrough };
-    return { view: this, change, resourceUri, decorations, command: this.versions.opening(this, change) };
+    return {
+      view: this,
+      changes: [change],
+      resourceUri,
+      decorations,
+      command: this.versions.opening(this, change),
+    };
   }
 
   private showInStatusBar(title: string, tooltip: string): void {

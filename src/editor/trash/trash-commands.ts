@@ -11,13 +11,14 @@ import { workspaceUris } from '../ui/window-contents';
 import type { ExplorerTrash } from './explorer-trash';
 import { restoreItems, trashAll } from './trash-files';
 
-/** Resolves to the places in the trash, where they are known. */
+/** Resolves to the places in the trash, where they are known. Git's Discard passes an abort signal as the third argument. */
 export async function trashGiven(
   services: Services,
   explorer: ExplorerTrash,
   args: readonly unknown[],
 ): Promise<vscode.Uri[]> {
-  const trashed = await trashAll(services, targetsOf(services, args));
+  const signal = args[2] instanceof AbortSignal ? args[2] : undefined;
+  const trashed = await trashAll(services, targetsOf(services, args), signal);
   if (trashed.length > 0) await explorer.conclude({ trashed, isOnExplorersStack: false });
   return trashed.flatMap(({ item }) => (item ? services.uris.toUri(item.pathInTrash) : []));
 }

@@ -1,3 +1,4 @@
+import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { failedWith, FileError } from '../../base/file-error';
 import { exists } from '../../files/queries';
@@ -12,14 +13,25 @@ import { fileTabs } from '../ui/window-contents';
 import type { Trashed } from './explorer-history';
 import { systemTrash } from './system-trash';
 
-export async function trashAll(services: Services, targets: readonly Target[]): Promise<Trashed[]> {
+/** As many as a device changes at once. More would only wait there, out of an abort's reach. */
+const trashedAtOnce = 32;
+
+/** After an abort no further entry is started, and the result holds those that have gone. */
+export async function trashAll(
+  services: Services,
+  targets: readonly Target[],
+  signal?: AbortSignal,
+): Promise<Trashed[]> {
   for (const target of targets) refuseWorkspaceFolder(services, target);
   // An entry inside a selected folder is trashed with that folder.
   const byPath = new Map(targets.map((target) => [keyOf(target.path), target]));
   const outermost = [...byPath.values()].filter(
     ({ path }) => !keysAbove(path).some((key) => byPath.has(key)),
   );
-  return forEach(services, 'Moving to the trash', outermost, (target) => trashOne(services, target));
+  const limit = pLimit(trashedAtOnce);
+  const trash = async (target: Target): Promise<Trashed[]> =>
+    signal?.aborted ? [] : [await trashOne(services, target)];
+  return (await forEach(services, 'Moving to the trash', outermost, (target) => limit(trash, target))).flat();
 }
 
 export async function trashOne(services: Services, target: Target): Promise<Trashed> {
