@@ -146,7 +146,7 @@ export async function startTwinClusters(docker: Docker) {
   const file = join(dirname(kubectl), 'config');
   const original = readFileSync(file, 'utf8');
   /** `servers` says which cluster the contexts `staging` and `prod` lead to. `edit` may change the rest. */
-  function useContext(current: string, servers = [0, 1], edit = (_config) => {}): void {
+  function useContext(current: string, servers = [0, 1], edit?: (config) => void): void {
     const names = ['staging', 'prod'];
     const config = {
       ...JSON.parse(original),
@@ -157,7 +157,7 @@ export async function startTwinClusters(docker: Docker) {
       contexts: names.map((name) => ({ name, context: { cluster: name, user: 'test' } })),
       'current-context': current,
     };
-    edit(config);
+    edit?.(config);
     writeFileSync(file, JSON.stringify(config));
   }
   const inBoth = (script: string) =>

@@ -2,7 +2,7 @@ import pLimit from 'p-limit';
 import { markHandled, once, settleAll } from '../../base/async';
 import { concernsOneEntry, during, FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { followed, isFolder, kindNames, type FileInfo } from '../../engines/file-info';
+import { followed, isFolder, kindNames } from '../../engines/file-info';
 import { ancestorsOf, joinPath, joinRelative, nameOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { checkEnds } from '../copy/check-ends';
