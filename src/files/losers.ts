@@ -87,11 +87,15 @@ export async function moveAside(devices: Devices, path: FilePath): Promise<Loser
   };
 }
 
-/** Puts the loser back in its place, unless that holds anything but the winner by now. */
+/**
+ * Puts the loser back in its place, unless that holds anything but the winner by now. With `keepsWinner` a file that has
+ * won is kept in turn, for where no other side still has it.
+ */
 export async function bringBack(
   devices: Devices,
   { path, kept, version }: Loser,
   winner: Winner,
+  { keepsWinner = false } = {},
 ): Promise<void> {
   const stillKept = isInTrash(kept)
     ? 'The earlier version stays in the trash'
@@ -114,6 +118,7 @@ export async function bringBack(
     );
     // A trash that was emptied may have given the name to another file.
     if (!old || versionOf(old.data).digest !== version.digest) throw gone;
+    if (keepsWinner) await keepCopy(devices, path, now.digest);
     const expected = [{ digest: now.digest, size: now.info.size }];
     await saveFile(devices, path, old.data, { create: true, overwrite: true, expected }).catch(
       (error: unknown) => {

@@ -31,7 +31,7 @@ export async function overwrite<T>(
   notices.inform(`Overwrote ${path.displayName()}. The device's version is ${place}.`, {
     async Undo() {
       await device.require(identity, 'The file was overwritten on another device.');
-      await bringBack(devices, loser, winner);
+      await bringBack(devices, loser, winner, { keepsWinner: true });
     },
   });
   return saved;
