@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { chownSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { Cleanup } from '../rig/cleanup';
 import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
 import { requireTools } from '../rig/needs';
 import { packageOtherExtension } from '../rig/other-extension';

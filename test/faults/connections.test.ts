@@ -126,7 +126,7 @@ describe('a slow connection', () => {
 });
 
 describe('a write in place over SFTP whose device stays away', () => {
-  const t = useTarget(targets.sftpOnly, { relay: {} });
+  const t = useTarget(targets.oldSftpOnly, { relay: {} });
 
   it('says where the old content is, and puts it back when the device returns', async () => {
     const old = 'o'.repeat(500_000);

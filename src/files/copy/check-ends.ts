@@ -10,7 +10,7 @@ import {
 import type { Location } from '../../devices/device';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
-import { followLinks, linkDestination, resolveEveryLink } from '../../engines/links';
+import { linkDestination, resolveEveryLink, resolveWith } from '../../engines/links';
 import { isAtOrBelow } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { canonicalEntry } from '../links';
@@ -33,6 +33,16 @@ export interface Route {
  */
 export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   const { source, destination } = route;
+  const { info, existing } = await statEnds(route);
+  const replacesContent = info.type === 'link' && existing && existing.type !== 'link';
+  if (replacesContent && (await wouldDangle(destination, await source.engine.readLink(source.path))))
+    throw danglingLinkError();
+  return existing;
+}
+
+/** Fails if one end is the other or lies in it. A caller that may still follow a link checks that link itself. */
+export async function statEnds(route: Route): Promise<{ info: FileInfo; existing?: FileInfo }> {
+  const { source, destination } = route;
   const canonical = ({ engine, path }: Location): Promise<string | undefined> | undefined =>
     source.device === destination.device ? unlessDeviceError(canonicalEntry(engine, path)) : undefined;
   const results = [
@@ -47,16 +57,23 @@ export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
   if (existing && outer && inner && (await areOneEntry(source.engine, outer, inner))) throw sameFileError();
   if (outer && inner && isAtOrBelow(inner, outer)) throw intoItselfError();
   if (inner && existing && info.target) await refuseLinkInto(source.engine, source.path, inner);
-  if (info.type === 'link' && existing && existing.type !== 'link' && (await wouldDangle(route)))
-    throw new FileError('invalid', 'The link would lead nowhere from there, so it replaces nothing');
-  return existing;
+  return { info, existing };
 }
 
-/** Whether the source, a link, would lead to nothing but itself once it is at the destination. */
-export async function wouldDangle({ source, destination }: Route): Promise<boolean> {
-  const start = linkDestination(destination.path, await source.engine.readLink(source.path));
-  const end = await unlessDeviceError(followLinks(destination.engine, start));
-  return !end?.info || end.path === destination.path;
+/** Tells whether a link with this text, put in the place of the entry at `path`, would lead nowhere. */
+export async function wouldDangle({ engine, path }: Location, text: string): Promise<boolean> {
+  const place = await canonicalEntry(engine, path);
+  const linkTextAt = async (at: string): Promise<string | undefined> => {
+    if (at === place) return text;
+    return (await engine.info(at)).type === 'link' ? engine.readLink(at) : undefined;
+  };
+  // Most links that dangle are found in one request. The walk finds those that lead through the replaced entry.
+  if (!(await unlessDeviceError(engine.info(linkDestination(place, text))))) return true;
+  return (await unlessDeviceError(resolveWith(linkTextAt, place))) === undefined;
+}
+
+export function danglingLinkError(): FileError {
+  return new FileError('invalid', 'It is a link that would lead nowhere there, so what has its name is kept');
 }
 
 /** A link that replaces what it leads to, or leads into, would leave nothing but a loop. */

@@ -96,7 +96,11 @@ export async function restoreMetadata(route: Route, tree: Tree): Promise<void> {
  */
 export async function treeToArrive(route: Route, tree: Tree): Promise<Tree> {
   const { engine, path } = route.source;
-  if (!tree.info.target || !(await wouldDangle(route))) return tree;
+  if (
+    !tree.info.target ||
+    !(await wouldDangle(route.destination, await route.source.engine.readLink(route.source.path)))
+  )
+    return tree;
   return scanTree(engine, await resolveEveryLink(engine, path));
 }
 

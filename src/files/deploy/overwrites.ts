@@ -1,7 +1,8 @@
 import type { Devices } from '../../devices/devices';
 import { isAtOrBelow, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { danglingLinkError, placeLinkedTo, wouldDangle } from '../transfer/links';
+import { danglingLinkError, wouldDangle } from '../copy/check-ends';
+import { placeLinkedTo } from '../transfer/links';
 import { isAsShown, type Loss } from './conflicts';
 import { keepCopy, moveAside, type Winner } from '../losers';
 import { linkTextOf, type Step } from './plan';

@@ -4,10 +4,8 @@ import { posix } from 'node:path';
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
 import { FileError, unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
-import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import { followed, requireRegularFile, type FileInfo } from '../../engines/file-info';
-import { linkDestination, resolveWith } from '../../engines/links';
 import { ancestorsOf, joinPath, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { everyEntry, type Tree } from '../copy/scan';
@@ -64,24 +62,8 @@ export async function doubledByLinks(devices: Devices, items: readonly Item[]): 
   return doubled;
 }
 
-/** Tells whether a link with this text, put in the place of the entry at `path`, would lead nowhere. */
-export async function wouldDangle({ engine, path }: Location, text: string): Promise<boolean> {
-  const place = await canonicalEntry(engine, path);
-  const linkTextAt = async (at: string): Promise<string | undefined> => {
-    if (at === place) return text;
-    return (await engine.info(at)).type === 'link' ? engine.readLink(at) : undefined;
-  };
-  // Most links that dangle are found in one request. The walk finds those that lead through the replaced entry.
-  if (!(await unlessDeviceError(engine.info(linkDestination(place, text))))) return true;
-  return (await unlessDeviceError(resolveWith(linkTextAt, place))) === undefined;
-}
-
 export function replacesContentByLink({ tree, existing }: Pick<Item, 'tree' | 'existing'>): boolean {
   return tree.info.type === 'link' && !!existing && followed(existing).type !== 'link';
-}
-
-export function danglingLinkError(): FileError {
-  return new FileError('invalid', 'It is a link that would lead nowhere there, so what has its name is kept');
 }
 
 /** Where a link leads by its text alone. An absolute target has no such place in a copy. */

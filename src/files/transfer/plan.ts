@@ -5,7 +5,7 @@ import type { Devices } from '../../devices/devices';
 import { followed, isFolder, kindNames } from '../../engines/file-info';
 import { ancestorsOf, joinPath, joinRelative, nameOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { checkEnds } from '../copy/check-ends';
+import { statEnds } from '../copy/check-ends';
 import { nameCollisionError, nameRefusal } from '../copy/names';
 import { scanTree, withoutAcls, type Tree } from '../copy/scan';
 import { requestsAtOnce } from '../walk';
@@ -204,7 +204,7 @@ class Planner {
     signal?.throwIfAborted();
     const source = await devices.read('copy', from, async (location) => location);
     const pairAt = (path: string): Pair => pairBelow(pair, relativeTo(source.path, path));
-    const [{ tree, unlisted }, [existing, replacesCollidingName]] = await settleAll([
+    const [{ tree, unlisted }, [{ existing }, replacesCollidingName]] = await settleAll([
       devices.read('copy', from, async ({ engine, path }) => {
         const unlisted: Omission[] = [];
         const scanning = scanTree(engine, path, {
@@ -219,7 +219,7 @@ class Planner {
       }),
       devices.read('copy to', to, (destination) =>
         settleAll([
-          checkEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
+          statEnds({ operation: 'copy', from, to, source, destination, overwrite: true }),
           this.collisions.wouldReplace(source, destination),
         ]),
       ),

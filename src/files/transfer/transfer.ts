@@ -6,10 +6,10 @@ import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import { relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { blamingSource, type Route } from '../copy/check-ends';
+import { blamingSource, danglingLinkError, wouldDangle, type Route } from '../copy/check-ends';
 import { CopyJob, type Observers } from '../copy/copy-job';
 import { deliver } from '../copy/deliver';
-import { danglingLinkError, replacesContentByLink, wouldDangle } from './links';
+import { replacesContentByLink } from './links';
 import { failedOmission, pairBelow, type Item, type Omission } from './plan';
 import { replaceFile } from './replace-file';
 
