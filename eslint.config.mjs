@@ -21,6 +21,20 @@ const noKind = importOf(
   'Ask the descriptor in transports/kinds.ts, and not one kind of device.',
 );
 
+const useClock = 'Use base/clock.ts, which tests can hold and advance.';
+const noTimers = {
+  regex: '^(node:)?(timers|perf_hooks)',
+  allowImportNames: ['setImmediate'],
+  message: useClock,
+};
+const noOwnTime = [
+  "NewExpression[callee.name='Date'][arguments.length=0]",
+  "MemberExpression[object.name='Date'][property.name='now']",
+  "MemberExpression[object.name='AbortSignal'][property.name='timeout']",
+  "MemberExpression[object.name='process'][property.name='hrtime']",
+].map((selector) => ({ selector, message: useClock }));
+const timeGlobals = ['setTimeout', 'clearTimeout', 'setInterval', 'clearInterval', 'performance'];
+
 function layerPatterns(layer) {
   const above = [...layers.slice(0, layers.indexOf(layer)), 'extension', 'api'];
   // Engines and transports do not know each other.
@@ -33,7 +47,7 @@ function layerPatterns(layer) {
   ];
 }
 
-/** Covers `import()` too. */
+/** Covers `import()` too. It also guards the clock, since a file has only one list for each of these rules. */
 function forbidding(files, patterns) {
   const selectors = patterns.map(({ regex, message }) => ({
     selector: `ImportExpression[source.value=/${regex.replaceAll('/', '\\u002f')}/]`,
@@ -41,9 +55,11 @@ function forbidding(files, patterns) {
   }));
   return {
     files,
+    ignores: ['src/base/clock.ts'],
     rules: {
-      'no-restricted-imports': ['error', { patterns }],
-      'no-restricted-syntax': ['error', ...selectors],
+      'no-restricted-globals': ['error', ...timeGlobals.map((name) => ({ name, message: useClock }))],
+      'no-restricted-imports': ['error', { patterns: [...patterns, noTimers] }],
+      'no-restricted-syntax': ['error', ...selectors, ...noOwnTime],
     },
   };
 }

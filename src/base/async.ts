@@ -1,3 +1,5 @@
+import { clock } from './clock';
+
 /**
  * `settleAll` is like `Promise.all`, but lets all the work end first, so that nothing still runs during a clean-up.
  */
@@ -32,11 +34,11 @@ export function ignore(): undefined {
 /** `within` settles as `work` does. If `work` takes longer than the limit, it settles as `otherwise` does. */
 export async function within<T, U>(ms: number, work: Promise<T>, otherwise: () => U): Promise<T | U> {
   let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<void>((resolve) => (timer = setTimeout(resolve, ms))).then(otherwise);
+  const late = new Promise<void>((resolve) => (timer = clock.setTimeout(resolve, ms))).then(otherwise);
   try {
     return await Promise.race([work, late]);
   } finally {
-    clearTimeout(timer);
+    clock.clearTimeout(timer);
   }
 }
 

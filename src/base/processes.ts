@@ -1,6 +1,7 @@
 import { execFile, type ChildProcess } from 'node:child_process';
 import { constants } from 'node:os';
 import { localHost } from '../path/os-type';
+import { clock } from './clock';
 
 const graceMs = 1000;
 
@@ -27,7 +28,7 @@ export function endWithChildren(child: ChildProcess): void {
       return false;
     }
   };
-  if (signalGroup('SIGTERM')) setTimeout(signalGroup, graceMs, 'SIGKILL').unref();
+  if (signalGroup('SIGTERM')) clock.setTimeout(() => signalGroup('SIGKILL'), graceMs).unref();
 }
 
 /** `statusOfSignal` reports death by a signal as a shell does. */

@@ -1,3 +1,5 @@
+import { clock } from './clock';
+
 /**
  * `Throttle` runs an update a little after it is first asked for, once for however many requests came meanwhile.
  */
@@ -10,7 +12,7 @@ export class Throttle {
   ) {}
 
   soon(): void {
-    this.timer ??= setTimeout(() => this.now(), this.delayMs);
+    this.timer ??= clock.setTimeout(() => this.now(), this.delayMs);
   }
 
   now(): void {
@@ -19,7 +21,7 @@ export class Throttle {
   }
 
   cancel(): void {
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
     this.timer = undefined;
   }
 }

@@ -1,7 +1,7 @@
 import type { Duplex } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { ArchiveAccess } from '../base/archive-access';
 import { ignore, markHandled, within } from '../base/async';
+import { clock } from '../base/clock';
 import { failedWith, FileError } from '../base/file-error';
 import type { Log } from '../base/log';
 import { withTimeout, type TimeoutOptions } from '../base/timeout';
@@ -86,7 +86,7 @@ export async function chooseEngine(
     const retrying =
       shell.reason === 'timeout' || shell.details.deviceOutput
         ? Promise.reject(shell)
-        : startShell().catch(() => sleep(retryPauseMs).then(() => startShell()));
+        : startShell().catch(() => clock.sleep(retryPauseMs).then(() => startShell()));
     return retrying.then(throughShell, async (error: unknown) => {
       log.info(`No shell: ${shell.message} On another try: ${FileError.from(error).message}`);
       throw await noEngineError(connection, [sftp, FileError.from(error)]);

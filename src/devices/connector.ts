@@ -1,4 +1,4 @@
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../base/clock';
 import type { DeviceIdentity } from '../base/device-identity';
 import { FileError } from '../base/file-error';
 import { logFailure, type Log } from '../base/log';
@@ -82,7 +82,7 @@ export class Connector {
    * login.
    */
   get isPaused(): boolean {
-    return Date.now() < this.pausedUntil;
+    return clock.date() < this.pausedUntil;
   }
 
   async session(demand: Demand = 'call'): Promise<Session> {
@@ -141,7 +141,7 @@ export class Connector {
   }
 
   private get hasJustFailed(): boolean {
-    const now = Date.now();
+    const now = clock.date();
     const isLongWait = this.nextAttemptAt - now > backoffMs.longest;
     return this.state === 'failed' && isLongWait && now - this.failedAt < freshFailureMs;
   }
@@ -151,13 +151,13 @@ export class Connector {
     const beforeDial: DialGate = async (server) => {
       this.server = server;
       // No `await` may come between the last check and the record, or another device could dial in between.
-      while (this.delayMs(attempt) > 0) await sleep(recheckMs, undefined, { signal });
+      while (this.delayMs(attempt) > 0) await clock.sleep(recheckMs, signal);
       attempt.dials.push(this.history.record(server));
       return this.isAskedFor;
     };
     let session: Session | undefined;
     try {
-      do await sleep(Math.min(this.delayMs(attempt), recheckMs), undefined, { signal });
+      do await clock.sleep(Math.min(this.delayMs(attempt), recheckMs), signal);
       while (this.delayMs(attempt) > 0);
       this.enter('connecting', undefined);
       session = await this.dial(signal, beforeDial, this.identity);
@@ -184,7 +184,7 @@ export class Connector {
 
   private delayMs({ demand }: Attempt): number {
     if (this.isAskedFor) return 0;
-    const backoff = this.nextAttemptAt - Date.now();
+    const backoff = this.nextAttemptAt - clock.date();
     const turn = this.server === undefined ? 0 : this.history.delayMs(this.server, demand);
     // A longer backoff than any that we set means that the clock was set back.
     return Math.max(0, turn, backoff > serverBackoffMs.longest ? 0 : backoff);
@@ -193,9 +193,9 @@ export class Connector {
   private failed(error: unknown, { dials }: Attempt): FileError {
     const reason = (this.failure = error instanceof ConnectionError ? error.reason : 'unreachable');
     const after = ({ first, longest }: typeof backoffMs, times: number): number =>
-      Date.now() + Math.min(first * 2 ** times, longest);
+      clock.date() + Math.min(first * 2 ** times, longest);
     const { first, step, longest } = serverBackoffMs;
-    this.failedAt = Date.now();
+    this.failedAt = clock.date();
     this.nextAttemptAt =
       dials.length > 0
         ? this.failedAt + Math.min(first + step * this.failures, longest)

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import { ignore } from '../base/async';
+import { clock, expiringAfter } from '../base/clock';
 import { switchBetween, type DeviceIdentity } from '../base/device-identity';
 import { failedWith, FileError, isConnectionFailure } from '../base/file-error';
 import { KeyedMutex } from '../base/keyed-mutex';
@@ -47,7 +48,7 @@ export class Device {
   private readonly contents = new LRUCache<string, Buffer>({
     maxSize: keptContentBytes.total,
     sizeCalculation: ({ length }) => length,
-    ttl: keptContentMs,
+    ...expiringAfter(keptContentMs),
     ttlAutopurge: true,
   });
   private readonly reads = pLimit(atOnce.reads);
@@ -118,7 +119,7 @@ export class Device {
       try {
         const { engine } = (session = await this.session());
         const answer = await this.reads(() => this.watched(job(engine)));
-        this.answeredAt = performance.now();
+        this.answeredAt = clock.now();
         this.connector.rate(true);
         return answer;
       } catch (error) {
@@ -139,7 +140,7 @@ export class Device {
     released.throwIfAborted();
     const { connection, shell } = await this.session();
     // A shell that has just answered proves that the connection works, and VS Code sends a stat before each change.
-    if (!shell || performance.now() - this.answeredAt > justNowMs) await connection?.confirm?.();
+    if (!shell || clock.now() - this.answeredAt > justNowMs) await connection?.confirm?.();
     return this.changes(async () => {
       released.throwIfAborted();
       const { engine } = await this.session();

@@ -1,3 +1,5 @@
+import { clock } from '../base/clock';
+
 /** `ufw limit` bans an address at 6 connections in 30 s. The extra half second allows for a late packet. */
 const limit = { dials: 4, windowMs: 30_500 };
 
@@ -21,7 +23,7 @@ export class DialHistory {
   private dials: Dial[] = [];
 
   record(server: string): Dial {
-    const dial = { server, at: Date.now() };
+    const dial = { server, at: clock.date() };
     this.dials = [...this.recent(), dial];
     return dial;
   }
@@ -31,11 +33,11 @@ export class DialHistory {
     const oldest = this.recent()
       .filter((dial) => dial.server === server && (demand === 'background' || !dial.hasWorked))
       .at(-limit.dials);
-    return oldest ? oldest.at + limit.windowMs - Date.now() : 0;
+    return oldest ? oldest.at + limit.windowMs - clock.date() : 0;
   }
 
   private recent(): Dial[] {
-    const now = Date.now();
+    const now = clock.date();
     // A dial in the future means that the clock was set back.
     return this.dials.filter(({ at }) => at <= now && now - at < limit.windowMs);
   }

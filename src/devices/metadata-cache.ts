@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import { ignore } from '../base/async';
+import { clock, expiringAfter } from '../base/clock';
 import { failedWith, FileError, unlessDeviceError } from '../base/file-error';
 import type { PrefetchLimits } from '../engines/extensions';
 import type { FileEngine } from '../engines/file-engine';
@@ -46,19 +47,22 @@ export class MetadataCache {
   private readonly listings = new LRUCache<string, Listing>({
     maxSize: maxKeptEntries,
     sizeCalculation: ({ unused }) => unused.size + 1,
-    ttl: lifetimeMs.folder,
+    ...expiringAfter(lifetimeMs.folder),
     ttlAutopurge: true,
   });
   /** For each folder just listed, `prefetched` holds the listings of its subfolders. */
   private readonly prefetched = new LRUCache<string, Promise<Prefetch | undefined>>({
     max: 50,
-    ttl: lifetimeMs.folder,
+    ...expiringAfter(lifetimeMs.folder),
     ttlAutopurge: true,
   });
   /**
    * For each folder whose listing came from an old prefetch, `rechecks` tells whether a fresh one has more names.
    */
-  private readonly rechecks = new LRUCache<string, Promise<boolean>>({ max: 1000, ttl: 5 * 60_000 });
+  private readonly rechecks = new LRUCache<string, Promise<boolean>>({
+    max: 1000,
+    ...expiringAfter(5 * 60_000),
+  });
   private lastInfo: { readonly path: string; readonly info: FileInfo; readonly at: number } | undefined;
   private generation = 0;
   private fastestAnswerMs: number | undefined;
@@ -106,7 +110,7 @@ export class MetadataCache {
    */
   lastInfoOf(path: string): FileInfo | undefined {
     const last = this.lastInfo;
-    return last?.path === path && performance.now() - last.at < lifetimeMs.nextStat ? last.info : undefined;
+    return last?.path === path && clock.now() - last.at < lifetimeMs.nextStat ? last.info : undefined;
   }
 
   entryList(path: string): Promise<Entry[]> {
@@ -123,7 +127,7 @@ export class MetadataCache {
       if (this.isSlow && generation === this.generation) {
         const names = listed.map(({ name }) => name).filter((name) => probedNames.test(name));
         if (ready && siblings) this.keep(path, listed, siblings.at);
-        else this.keep(path, listed, performance.now(), new Set(names));
+        else this.keep(path, listed, clock.now(), new Set(names));
       }
       return listed;
     });
@@ -143,7 +147,7 @@ export class MetadataCache {
   /** `remember` keeps an answer for the stat that is about to follow. */
   remember(path: string, info: FileInfo): void {
     if (!this.isSlow) return;
-    const listing = { at: performance.now(), unused: new Map([[nameOf(path), info]]) };
+    const listing = { at: clock.now(), unused: new Map([[nameOf(path), info]]) };
     this.listings.set(parentOf(path), listing, { ttl: lifetimeMs.nextStat });
   }
 
@@ -162,7 +166,7 @@ export class MetadataCache {
   private prefetch(folder: string, list: (engine: FileEngine) => Promise<Map<string, Entry[]>>): void {
     this.prefetched.set(
       folder,
-      this.read(list).then((listings) => ({ listings, at: performance.now() }), ignore),
+      this.read(list).then((listings) => ({ listings, at: clock.now() }), ignore),
     );
   }
 
@@ -175,7 +179,7 @@ export class MetadataCache {
       this.isSlow && parent !== path ? this.read((engine) => engine.info(parent)).catch(ignore) : undefined;
     try {
       const info = await own;
-      if (generation === this.generation) this.lastInfo = { path, info, at: performance.now() };
+      if (generation === this.generation) this.lastInfo = { path, info, at: clock.now() };
       return info;
     } catch (error) {
       const info = failedWith(error, 'notFound') && (await folder);
@@ -201,16 +205,16 @@ export class MetadataCache {
 
   private timed<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
     return this.read(async (engine) => {
-      const start = performance.now();
+      const start = clock.now();
       const answer = await job(engine);
-      this.fastestAnswerMs = Math.min(this.fastestAnswerMs ?? Infinity, performance.now() - start);
+      this.fastestAnswerMs = Math.min(this.fastestAnswerMs ?? Infinity, clock.now() - start);
       return answer;
     });
   }
 }
 
 function isFresh(listing: { readonly at: number } | undefined): boolean {
-  return listing !== undefined && performance.now() - listing.at < lifetimeMs.file;
+  return listing !== undefined && clock.now() - listing.at < lifetimeMs.file;
 }
 
 function take<T>(map: Map<string, T> | undefined, key: string): T | undefined {

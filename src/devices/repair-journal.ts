@@ -6,6 +6,7 @@ import { mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync
 import { readFile, writeFile } from 'node:fs/promises';
 import { uptime } from 'node:os';
 import { join } from 'node:path';
+import { clock } from '../base/clock';
 import type { DeviceIdentity } from '../base/device-identity';
 import type { FileInfo } from '../engines/file-info';
 
@@ -65,7 +66,7 @@ export class JournalEntry {
 
   /** `data` is what the repair needs besides: the new content of a write in place. */
   static async create(folder: string, stored: Stored, data?: Uint8Array): Promise<JournalEntry> {
-    const id = `${Date.now()}-${randomBytes(4).toString('hex')}`;
+    const id = `${clock.date()}-${randomBytes(4).toString('hex')}`;
     const entry = new JournalEntry(folder, id, stored, process.pid);
     entry.data = data;
     attended.add(id);
@@ -158,6 +159,6 @@ function attempt<T>(work: () => T): T | undefined {
 /** A process id is used again after a restart, and in each new container. One of another user is none of our windows. */
 function isAtWork(pid: number, id: string): boolean {
   if (pid === process.pid) return attended.has(id);
-  const isRecent = Date.now() - parseInt(id) < Math.min(uptime() * 1000, longestWorkMs);
+  const isRecent = clock.date() - parseInt(id) < Math.min(uptime() * 1000, longestWorkMs);
   return isRecent && (attempt(() => process.kill(pid, 0)) ?? false);
 }

@@ -1,4 +1,5 @@
 import { ignore } from '../base/async';
+import { clock } from '../base/clock';
 import { switchBetween } from '../base/device-identity';
 import { failedWith, FileError, isConnectionFailure } from '../base/file-error';
 import { logFailure } from '../base/log';
@@ -100,10 +101,9 @@ export class Repairs {
       this.retryTimer = undefined;
       if ([...this.pending.keys()].some(isUrgent) || this.device.connector.current) void this.connectAndRun();
     };
-    this.retryTimer = setTimeout(
-      retry,
-      Math.min(retryMs.first * 2 ** this.retries++, retryMs.longest),
-    ).unref();
+    this.retryTimer = clock
+      .setTimeout(retry, Math.min(retryMs.first * 2 ** this.retries++, retryMs.longest))
+      .unref();
   }
 
   private async run(engine: FileEngine): Promise<void> {

@@ -1,4 +1,5 @@
 import { succeeded } from '../base/async';
+import { clock } from '../base/clock';
 import { failedWith, isConnectionFailure, unlessDeviceError } from '../base/file-error';
 import { parentOf } from '../path/device-paths';
 import type { Extensions } from './extensions';
@@ -45,9 +46,9 @@ export class SftpWithShell implements FileEngine {
 
   /** The shell's answers include the start of programs, so a slow device on a fast connection seems distant. */
   private async measureLatency(): Promise<void> {
-    const sentAt = performance.now();
+    const sentAt = clock.now();
     await unlessDeviceError(this.sftp.info('/'));
-    this.shell.shell.noteRoundTrip(performance.now() - sentAt);
+    this.shell.shell.noteRoundTrip(clock.now() - sentAt);
   }
 
   mkdir(path: string, mode?: number): Promise<void> {

@@ -1,3 +1,5 @@
+import { clock } from '../base/clock';
+
 const leastBytes = 256 * 1024;
 /** A file counts with at most this size, since a larger one limits its own bytes in flight. */
 const mostBytesOfFile = 2 * 1024 * 1024;
@@ -32,7 +34,7 @@ export class ByteBudget {
   }
 
   delivered(bytes: number): void {
-    const at = performance.now();
+    const at = clock.now();
     this.carried = { bytes: this.carried.bytes * Math.exp((this.carried.at - at) / horizonMs) + bytes, at };
     this.admit();
   }

@@ -1,4 +1,5 @@
 import { markHandled } from '../base/async';
+import { clock } from '../base/clock';
 import { oneRoundBytes } from '../engines/file-engine';
 
 const kB = 1024;
@@ -44,9 +45,9 @@ export class Pace {
   }
 
   async track<T>(bytes: number, request: Promise<T>): Promise<T> {
-    const [sentAt, deliveredBefore] = [performance.now(), this.delivered];
+    const [sentAt, deliveredBefore] = [clock.now(), this.delivered];
     const result = await request;
-    const elapsedMs = Math.max(performance.now() - sentAt, leastRoundTripMs);
+    const elapsedMs = Math.max(clock.now() - sentAt, leastRoundTripMs);
     this.delivered += bytes;
     this.roundTripMs = Math.min(this.roundTripMs, elapsedMs);
     const rate = (this.delivered - deliveredBefore) / elapsedMs;

@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { clock } from '../base/clock';
 import { ConnectionError } from './transport';
 
 const marker = 'devicefs-ready';
@@ -31,7 +32,7 @@ export async function readGreeting(
 export function readUntil(stream: Readable, pattern: RegExp, timeoutMs: number): Promise<RegExpExecArray> {
   return new Promise((resolve, reject) => {
     let output = '';
-    const timer = setTimeout(() => {
+    const timer = clock.setTimeout(() => {
       stopListening();
       reject(new ConnectionError('unreachable', `The shell did not start within ${timeoutMs / 1000} s.`));
     }, timeoutMs);
@@ -55,7 +56,7 @@ export function readUntil(stream: Readable, pattern: RegExp, timeoutMs: number):
     }
 
     function stopListening(): void {
-      clearTimeout(timer);
+      clock.clearTimeout(timer);
       stream.off('readable', onReadable).off('end', onEnd).off('close', onEnd);
     }
 

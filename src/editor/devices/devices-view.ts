@@ -1,5 +1,6 @@
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 import { deviceKinds } from '../../transports/kinds';
 import { registerCommand } from '../ui/register-command';
 import type { Services } from '../ui/services';
@@ -62,8 +63,8 @@ function followLists(services: Services, groups: DeviceGroups): vscode.Disposabl
   const following = deviceKinds.map(({ scheme, rereadListMs }): vscode.Disposable => {
     const reload = (): void => void groups.reload([scheme]);
     if (rereadListMs) {
-      const timer = setInterval(reload, rereadListMs);
-      return { dispose: () => clearInterval(timer) };
+      const timer = clock.setInterval(reload, rereadListMs);
+      return { dispose: () => clock.clearInterval(timer) };
     }
     const listening = services.transports
       .of(scheme)

@@ -1,4 +1,5 @@
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 
 /** Changes come in bursts, and a save's own requests go first. */
 const leastPauseMs = 200;
@@ -29,8 +30,8 @@ export class StatusSchedule {
   soon(): void {
     this.isWanted = true;
     if (this.running || this.holds > 0 || this.ending.signal.aborted) return;
-    const delayMs = Math.max(leastPauseMs, this.notBefore - performance.now());
-    this.timer ??= setTimeout(() => void this.now().catch(ignore), delayMs);
+    const delayMs = Math.max(leastPauseMs, this.notBefore - clock.now());
+    this.timer ??= clock.setTimeout(() => void this.now().catch(ignore), delayMs);
   }
 
   /** The changes that a command makes ask for no status while it runs. One follows at its end. */
@@ -46,15 +47,15 @@ export class StatusSchedule {
 
   dispose(): void {
     this.ending.abort();
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
   }
 
   private async run(): Promise<void> {
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
     [this.timer, this.isWanted] = [undefined, false];
-    const startedAt = performance.now();
+    const startedAt = clock.now();
     await this.read(this.ending.signal);
-    this.notBefore = performance.now() + backoffFactor * (performance.now() - startedAt);
+    this.notBefore = clock.now() + backoffFactor * (clock.now() - startedAt);
     this.running = undefined;
     if (this.isWanted) this.soon();
   }

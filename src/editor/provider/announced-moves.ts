@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import * as vscode from 'vscode';
+import { expiringAfter } from '../../base/clock';
 import { unlessDeviceError } from '../../base/file-error';
 import type { Tree } from '../../files/copy/scan';
 import { ancestorsOf, relativeTo } from '../../path/device-paths';
@@ -19,7 +20,7 @@ export interface Move {
 }
 
 /** Nothing withdraws an announcement when its move fails. */
-const limits = { max: 10_000, ttl: 60 * 60_000, updateAgeOnGet: true };
+const limits = { max: 10_000, ...expiringAfter(60 * 60_000), updateAgeOnGet: true };
 
 /** The moves between two schemes that VS Code has announced, and is carrying out by reads, writes and a last delete. */
 export class AnnouncedMoves {

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import type * as vscode from 'vscode';
 import { ignore } from '../../base/async';
+import { clock, expiringAfter } from '../../base/clock';
 import type { Entry, FileInfo } from '../../engines/file-info';
 import type { CopiedTree } from '../../files/copy/foreign-move';
 import { foldedPath, joinPath, nameOf, parentOf } from '../../path/device-paths';
@@ -32,7 +33,7 @@ interface Made {
   readonly at: number;
 }
 
-const limits = { maxSize: 2_000_000, ttl: 60 * 60_000 };
+const limits = { maxSize: 2_000_000, ...expiringAfter(60 * 60_000) };
 const keptListings = 4;
 /** The source of a copy is looked for among this many of the last answers. */
 const recentAnswers = 1000;
@@ -59,7 +60,7 @@ export class CallHistory {
   private readonly missed = new LRUCache<string, number>({ max: 10_000 });
 
   didMiss(uri: vscode.Uri): void {
-    this.missed.set(keyOf(uri), performance.now());
+    this.missed.set(keyOf(uri), clock.now());
   }
 
   didStat(uri: vscode.Uri): void {
@@ -74,7 +75,7 @@ export class CallHistory {
       (one) => !isDeepStrictEqual(one, listing),
     );
     const listings = [listing, ...earlier].slice(0, keptListings);
-    this.answers.set(keyOf(uri), { uri, listings, statsSince: 0, at: performance.now() });
+    this.answers.set(keyOf(uri), { uri, listings, statsSince: 0, at: clock.now() });
   }
 
   didRead(uri: vscode.Uri, size: number, { modified, mode }: FileInfo): void {
@@ -82,14 +83,14 @@ export class CallHistory {
       uri,
       read: { size, modified, mode },
       statsSince: 0,
-      at: performance.now(),
+      at: clock.now(),
     });
   }
 
   didMake(uri: vscode.Uri, what: Pick<Made, 'size' | 'source'>): void {
     this.forget(uri);
     this.missed.delete(keyOf(uri));
-    this.made.set(keyOf(uri), { ...what, uri, at: performance.now() });
+    this.made.set(keyOf(uri), { ...what, uri, at: clock.now() });
   }
 
   /**
@@ -159,7 +160,7 @@ export class CallHistory {
       if (made.uri.scheme === uri.scheme || (!isSource && nameOf(made.uri.path) !== nameOf(uri.path)))
         return false;
       const endedAt = this.madeAt(key, copied);
-      return (!answer.read || endedAt > answer.at) && performance.now() - endedAt < justMadeMs;
+      return (!answer.read || endedAt > answer.at) && clock.now() - endedAt < justMadeMs;
     })?.[1].uri;
     return isSource || to ? { copied, to } : undefined;
   }

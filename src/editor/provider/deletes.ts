@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import * as vscode from 'vscode';
 import { ignore, succeeded } from '../../base/async';
+import { clock, expiringAfter } from '../../base/clock';
 import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { Replaced } from '../../files/copy/foreign-move';
 import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
@@ -40,7 +41,10 @@ export class Deletes {
   /** The URIs that the user is about to delete, as VS Code has announced it. */
   private readonly announced = new Set<string>();
   /** `announcedTargets` holds, by URI, where a move or a copy that VS Code has announced is to arrive. */
-  private readonly announcedTargets = new LRUCache<string, true>({ max: 10_000, ttl: announcedTargetMs });
+  private readonly announcedTargets = new LRUCache<string, true>({
+    max: 10_000,
+    ...expiringAfter(announcedTargetMs),
+  });
   private readonly replaced = new Map<string, AwaitingSuccessor>();
   private transfersUnderWay = 0;
   private timer: NodeJS.Timeout | undefined;
@@ -77,7 +81,7 @@ export class Deletes {
       vscode.workspace.onDidCreateFiles(({ files }) => {
         for (const uri of files) this.announcedTargets.delete(keyOf(uri));
       }),
-      { dispose: () => clearTimeout(this.timer) },
+      { dispose: () => clock.clearTimeout(this.timer) },
     ];
   }
 
@@ -208,8 +212,8 @@ export class Deletes {
     const needsSuccessor = this.announcedTargets.has(keyOf(uri));
     this.announcedTargets.delete(keyOf(uri));
     this.replaced.set(keyOf(uri), { ...replaced, uri, needsSuccessor, hasSuccessor: false });
-    clearTimeout(this.timer);
-    this.timer = setTimeout(() => this.settleWhenIdle(), successorWaitMs);
+    clock.clearTimeout(this.timer);
+    this.timer = clock.setTimeout(() => this.settleWhenIdle(), successorWaitMs);
     return true;
   }
 

@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { clock } from '../../base/clock';
 import type { DeviceIdentity } from '../../base/device-identity';
 import { Emitter } from '../../base/events';
 import type { Device } from '../../devices/device';
@@ -102,7 +103,7 @@ export class EditorVersions {
     for (const oldest of this.reads.keys())
       if (this.unadoptedBytes > mostUnadoptedBytes) this.dropRead(oldest);
     if (content.data.length > largestDocumentBytes) return;
-    this.reads.set(key, { ...read, expiry: setTimeout(() => this.dropRead(key), adoptionMs).unref() });
+    this.reads.set(key, { ...read, expiry: clock.setTimeout(() => this.dropRead(key), adoptionMs).unref() });
     this.unadoptedBytes += content.data.length;
     const document = documentOf(uri);
     if (document) void this.adoptInDocument(document, false);
@@ -155,7 +156,7 @@ export class EditorVersions {
 
   private dropRead(key: string): void {
     const read = this.reads.get(key);
-    clearTimeout(read?.expiry);
+    clock.clearTimeout(read?.expiry);
     this.unadoptedBytes -= read?.data.length ?? 0;
     this.reads.delete(key);
   }

@@ -1,4 +1,5 @@
 import type * as vscode from 'vscode';
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import { isAtOrBelow } from '../../path/device-paths';
 
@@ -22,8 +23,8 @@ export class FailedLookups {
   }
 
   noteActivity(): void {
-    if (Date.now() - this.lastActivity > moveEndedMs) this.unlisted = [];
-    this.lastActivity = Date.now();
+    if (clock.date() - this.lastActivity > moveEndedMs) this.unlisted = [];
+    this.lastActivity = clock.date();
   }
 
   /**
@@ -50,12 +51,12 @@ export class FailedLookups {
 
   statEnded(uri: vscode.Uri, wasAnswered: boolean): void {
     if (wasAnswered) return void this.unseen.delete(uri.toString());
-    for (const [key, at] of this.unseen) if (Date.now() - at > statMemoryMs) this.unseen.delete(key);
-    this.unseen.set(uri.toString(), Date.now());
+    for (const [key, at] of this.unseen) if (clock.date() - at > statMemoryMs) this.unseen.delete(key);
+    this.unseen.set(uri.toString(), clock.date());
   }
 
   /** `isUnseen` tells whether VS Code may believe that nothing is there, although nobody has looked. */
   isUnseen(uri: vscode.Uri): boolean {
-    return Date.now() - (this.unseen.get(uri.toString()) ?? 0) < statMemoryMs;
+    return clock.date() - (this.unseen.get(uri.toString()) ?? 0) < statMemoryMs;
   }
 }

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
+import { expiringAfter } from '../../base/clock';
 import { unlessDeviceError } from '../../base/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
 import type { Original } from '../../files/copy/foreign-copy';
@@ -17,7 +18,10 @@ const foreignCopy = once(() => import('../../files/copy/foreign-copy'));
  */
 export class ForeignCopies {
   /** By URI, the announced targets in `file:` of what may be a paste. VS Code does not name their sources. */
-  private readonly localTargets = new LRUCache<string, vscode.Uri>({ max: 1000, ttl: 60 * 60_000 });
+  private readonly localTargets = new LRUCache<string, vscode.Uri>({
+    max: 1000,
+    ...expiringAfter(60 * 60_000),
+  });
   /** By URI, the folders of such a copy that have been given their modes, or are being given them. */
   private readonly closedFolders = new LRUCache<string, Promise<void>>({ max: 10_000 });
 

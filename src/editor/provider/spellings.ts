@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import type * as vscode from 'vscode';
 import { ignore } from '../../base/async';
+import { expiringAfter } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { otherSpellingOf } from '../../files/spelling';
@@ -21,7 +22,7 @@ export class Spellings {
     sizeCalculation: (names) => names.size + 1,
   });
   /** `hidden` holds, by URI, the real name behind one that has just been called free. */
-  private readonly hidden = new LRUCache<string, string>({ max: 1000, ttl: 60_000 });
+  private readonly hidden = new LRUCache<string, string>({ max: 1000, ...expiringAfter(60_000) });
   /** The keys are URIs. Whoever opens a file in another spelling must find it there, until it is renamed. */
   private readonly opened = new LRUCache<string, true>({ max: 1000 });
 

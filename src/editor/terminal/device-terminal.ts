@@ -1,6 +1,7 @@
 import { stripVTControlCharacters } from 'node:util';
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { Device } from '../../devices/device';
 import type { FilePath } from '../../path/file-path';
@@ -105,7 +106,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     if (this.typedEarly) remote.stream.write(this.typedEarly);
     this.typedEarly = '';
 
-    const startedAt = Date.now();
+    const startedAt = clock.date();
     const lastLine = await this.showOutput(remote, mayLackShell);
     const status = await remote.exited;
     remote.stream.destroy();
@@ -114,7 +115,7 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
     // Closing would take away the reason, such as why a new password was not accepted.
     if (status !== 0 && this.openAlone)
       return this.offerReopening(`The session ended with status ${status}.`, 'to try again');
-    if (status !== 0 && mayLackShell && Date.now() - startedAt < startMs)
+    if (status !== 0 && mayLackShell && clock.date() - startedAt < startMs)
       throw new FileError(
         'unsupported',
         `The account has no shell, only SFTP, so log in as another user. ${lastLine}`.trim(),
@@ -125,15 +126,15 @@ export class DeviceTerminal implements vscode.Pseudoterminal {
   /** `showOutput` resolves to the last line, once the output has ended. */
   private async showOutput(remote: Terminal, mayLackShell: boolean): Promise<string> {
     const hint = 'The device is silent. This account may allow SFTP only.';
-    const silence = mayLackShell ? setTimeout(() => this.say(hint), startMs) : undefined;
+    const silence = mayLackShell ? clock.setTimeout(() => this.say(hint), startMs) : undefined;
     let tail = '';
     for await (const text of outputOf(remote)) {
-      clearTimeout(silence);
+      clock.clearTimeout(silence);
       this.history?.readOutput(text);
       this.output.fire(text);
       tail = (tail + text).slice(-300);
     }
-    clearTimeout(silence);
+    clock.clearTimeout(silence);
     return stripVTControlCharacters(tail).trim().split('\n').at(-1) ?? '';
   }
 

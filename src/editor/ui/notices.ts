@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import type { Connector } from '../../devices/connector';
@@ -31,7 +32,7 @@ export class Notices {
     const error = FileError.from(failure);
     if (error.reason === 'cancelled') return;
     logFailure(this.log, 'error', error);
-    this.shownAt.set(keyOf(error), Date.now());
+    this.shownAt.set(keyOf(error), clock.date());
     const reconnect = (): unknown => vscode.commands.executeCommand('devicefs.connect', error.path);
     const openTerminal = (): unknown => vscode.commands.executeCommand('devicefs.openTerminal', error.path);
     const follow = async (): Promise<unknown> => {
@@ -63,7 +64,7 @@ export class Notices {
   /** `showOnce` is for what VS Code asked for, often dozens of times over. One cause is shown once. */
   showOnce(error: FileError): void {
     if (error.path) this.failedEditor.add(deviceKey(error.path));
-    if (Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) <= quietMs) return;
+    if (clock.date() - (this.shownAt.get(keyOf(error)) ?? 0) <= quietMs) return;
     const { reason, explanation, path } = error;
     // The first file to fail is one that VS Code probes for, such as .vscode/settings.json. So the message names
     // the device instead.
@@ -75,9 +76,9 @@ export class Notices {
   offerRoot(error: FileError): void {
     if (
       'Open as Root' in this.openAsRoot(error) &&
-      Date.now() - (this.shownAt.get(keyOf(error)) ?? 0) > quietMs
+      clock.date() - (this.shownAt.get(keyOf(error)) ?? 0) > quietMs
     ) {
-      this.shownAt.set(keyOf(error), Date.now());
+      this.shownAt.set(keyOf(error), clock.date());
       this.warn(error.message, this.openAsRoot(error));
     }
   }

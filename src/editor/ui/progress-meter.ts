@@ -1,4 +1,5 @@
 import type * as vscode from 'vscode';
+import { clock } from '../../base/clock';
 import type { Progress } from '../../files/copy/copy-job';
 import { countText, sizeText } from './amounts';
 import type { Display } from './progress';
@@ -10,19 +11,19 @@ const samplesKept = 12;
 /** `ProgressMeter` shows a transfer's progress at a steady pace, so that a stalled connection shows as one. */
 export class ProgressMeter implements vscode.Disposable {
   latest: Progress = { bytes: 0, totalBytes: 0, files: 0, totalFiles: 0 };
-  private samples = [{ at: performance.now(), bytes: 0 }];
+  private samples = [{ at: clock.now(), bytes: 0 }];
   private percent = 0;
-  private readonly timer = setInterval(() => this.refresh(), refreshMs);
+  private readonly timer = clock.setInterval(() => this.refresh(), refreshMs);
 
   constructor(private readonly display: Display) {}
 
   dispose(): void {
-    clearInterval(this.timer);
+    clock.clearInterval(this.timer);
   }
 
   private refresh(): void {
     const { bytes, totalBytes, files, totalFiles } = this.latest;
-    const now = { at: performance.now(), bytes };
+    const now = { at: clock.now(), bytes };
     const [oldest = now] = this.samples;
     this.samples = [...this.samples.slice(1 - samplesKept), now];
     const speed = ((bytes - oldest.bytes) * 1000) / Math.max(now.at - oldest.at, 1);

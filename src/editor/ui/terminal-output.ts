@@ -1,5 +1,5 @@
 import { StringDecoder } from 'node:string_decoder';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../../base/clock';
 import type { Terminal } from '../../transports/transport';
 
 /** VS Code accepts any amount of output, so a flood would queue up there and Ctrl+C would seem to do nothing. */
@@ -14,7 +14,7 @@ export async function* outputOf({ stream }: Terminal): AsyncGenerator<string> {
     for await (const chunk of stream.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
       yield decoder.write(chunk);
       unpaced = (unpaced + chunk.length) % pace.bytes;
-      if (unpaced < chunk.length) await sleep(pace.pauseMs);
+      if (unpaced < chunk.length) await clock.sleep(pace.pauseMs);
     }
   } catch {
     // The caller reports the missing status.

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import type { ArchiveStat } from '../../base/archive-access';
 import { succeeded } from '../../base/async';
+import { clock } from '../../base/clock';
 import { FileError, unless } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { SaveRequest, SaveResult } from '../extensions';
@@ -67,7 +68,7 @@ export class ArchiveChanges {
             checkVersion({ size: old.size, chunks: () => old.chunks() }, expected),
           )
         : freshMetadata('file', request.mode ?? 0o666, await this.ownerOfNew(path));
-      const file = { ...metadata, type: 'file', modified: Date.now(), content } as const;
+      const file = { ...metadata, type: 'file', modified: clock.date(), content } as const;
       return { info: await this.store({ path, stat }, file, request), created: !stat, throughLink };
     });
   }

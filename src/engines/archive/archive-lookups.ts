@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache';
 import type { ArchiveStat } from '../../base/archive-access';
+import { expiringAfter } from '../../base/clock';
 import { FileError, unless, unlessDeviceError } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
 import { typeAndMode, type Entry, type FileInfo } from '../file-info';
@@ -17,7 +18,7 @@ export interface Destination {
 /** Stats are cheap and always fresh, but name no owner. That, and the names in a folder, take a tar. */
 export class ArchiveLookups {
   /** `recent` caches the info of files that no listing has, while VS Code keeps asking about them. */
-  private readonly recent = new LRUCache<string, IndexedInfo>({ max: 1000, ttl: 5000 });
+  private readonly recent = new LRUCache<string, IndexedInfo>({ max: 1000, ...expiringAfter(5000) });
 
   constructor(
     private readonly client: ArchiveClient,

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import pLimit from 'p-limit';
 import type { ArchiveAccess } from '../../base/archive-access';
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import { nameOf, parentOf } from '../../path/device-paths';
 import { maxListingBytes, type FileInfo } from '../file-info';
@@ -79,7 +80,7 @@ export class FolderIndex {
 
   private unexpired(path: string): Folder | undefined {
     const folder = this.folders.get(path);
-    return folder && Date.now() < folder.scan.expiresAt ? folder : undefined;
+    return folder && clock.date() < folder.scan.expiresAt ? folder : undefined;
   }
 
   private current(path: string, mtimeMs: number): Folder | undefined {
@@ -87,12 +88,12 @@ export class FolderIndex {
     if (!folder || this.archive.readOnly) return folder;
     if (folder.isExact) return folder.modified === mtimeMs ? folder : undefined;
     // A change in the second of the scan may have come after it. A time far ahead is a wrong clock.
-    const mayBeLater = mtimeMs >= folder.scan.startedAt && mtimeMs <= Date.now();
+    const mayBeLater = mtimeMs >= folder.scan.startedAt && mtimeMs <= clock.date();
     return folder.modified === wholeSeconds(mtimeMs) && !mayBeLater ? folder : undefined;
   }
 
   private async scan(top: string, mtimeMs: number): Promise<Folder> {
-    const scan = { startedAt: Date.now(), expiresAt: Infinity };
+    const scan = { startedAt: clock.date(), expiresAt: Infinity };
     const folderAt = (path: string, modified: number): Folder => {
       return {
         path,
@@ -143,7 +144,7 @@ export class FolderIndex {
     } finally {
       const { ms, scans } = lifetimes[this.archive.isRunning ? 'running' : 'stopped'];
       if (!this.archive.readOnly)
-        scan.expiresAt = Date.now() + Math.max(ms, scans * (Date.now() - scan.startedAt));
+        scan.expiresAt = clock.date() + Math.max(ms, scans * (clock.date() - scan.startedAt));
     }
   }
 }

@@ -1,5 +1,6 @@
 // This file says what a change may take over from the old entry, and what a new one gets.
 import type { ArchiveStat } from '../../base/archive-access';
+import { clock } from '../../base/clock';
 import { singlesOutGroup } from '../acls';
 import type { CopiedEntry } from '../extensions/unpack';
 import type { FileInfo } from '../file-info';
@@ -33,7 +34,7 @@ export function freshMetadata(type: NewEntry['type'], mode: number, owner: NewOw
     mode: (mode & ~umask) | inheritedBits(type, owner),
     uid: owner.uid,
     gid: owner.gid,
-    modified: Date.now(),
+    modified: clock.date(),
   };
 }
 

@@ -1,5 +1,6 @@
 import pLimit from 'p-limit';
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { FileHandle } from '../file-handle';
 import type { FileInfo } from '../file-info';
@@ -75,7 +76,7 @@ export class ReadingHandle implements FileHandle {
 
   private step<T>(work: () => Promise<T>): Promise<T> {
     return this.inOrder(async () => {
-      clearTimeout(this.idleTimer);
+      clock.clearTimeout(this.idleTimer);
       try {
         return await work();
       } catch (error) {
@@ -83,7 +84,7 @@ export class ReadingHandle implements FileHandle {
         throw error;
       } finally {
         if (this.stream)
-          this.idleTimer = setTimeout(() => void this.step(() => this.letGo()).catch(ignore), idleMs);
+          this.idleTimer = clock.setTimeout(() => void this.step(() => this.letGo()).catch(ignore), idleMs);
       }
     });
   }

@@ -1,4 +1,5 @@
 import pLimit from 'p-limit';
+import { clock } from '../../base/clock';
 import type { FileHandle, FileTimes } from '../file-handle';
 import type { FileInfo } from '../file-info';
 import type { Metadata } from '../tar/tar-format';
@@ -23,7 +24,7 @@ export class WritingHandle implements FileHandle {
   }
 
   write(offset: number, data: Uint8Array): Promise<void> {
-    return this.change({ modified: Date.now() }, () =>
+    return this.change({ modified: clock.date() }, () =>
       this.spool.write(this.appends ? this.spool.size : offset, data),
     );
   }
@@ -35,7 +36,7 @@ export class WritingHandle implements FileHandle {
   }
 
   resize(size: number): Promise<void> {
-    return this.change({ modified: Date.now() }, () => this.spool.resize(size));
+    return this.change({ modified: clock.date() }, () => this.spool.resize(size));
   }
 
   sync(): Promise<void> {

@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { PooledChannel } from './channel';
 
@@ -51,9 +52,9 @@ export class ChannelPool<L extends PooledChannel> {
     const first = this.runOn(lease, job);
     if (isAlone) return first;
     return new Promise((resolve, reject) => {
-      const check = setInterval(() => {
+      const check = clock.setInterval(() => {
         if (lease.channel.waitingMs < stallMs) return;
-        clearInterval(check);
+        clock.clearInterval(check);
         this.shared()
           .then((other) =>
             other.channel === lease.channel ? other.release() : this.runOn(other, job).then(resolve, reject),
@@ -61,7 +62,7 @@ export class ChannelPool<L extends PooledChannel> {
           // Without another channel, the first attempt decides.
           .catch(() => undefined);
       }, stallMs / 4);
-      void first.then(resolve, reject).finally(() => clearInterval(check));
+      void first.then(resolve, reject).finally(() => clock.clearInterval(check));
     });
   }
 
@@ -77,12 +78,12 @@ export class ChannelPool<L extends PooledChannel> {
       if (!slot.channel.isOpen) this.slots.delete(slot);
       else if (slot.users === 0 && slot !== this.main) return this.lease(slot);
     }
-    const isRefusing = performance.now() - this.refusedAt < refusalMs;
+    const isRefusing = clock.now() - this.refusedAt < refusalMs;
     if (isRefusing || (!ignoresLimit && this.slots.size + this.opening >= this.maxChannels)) return undefined;
     try {
       return this.lease(await this.open());
     } catch {
-      this.refusedAt = performance.now();
+      this.refusedAt = clock.now();
       return undefined;
     }
   }
@@ -130,7 +131,7 @@ export class ChannelPool<L extends PooledChannel> {
 
   private lease(slot: Slot<L>): Lease<L> {
     slot.users++;
-    clearTimeout(slot.idleTimer);
+    clock.clearTimeout(slot.idleTimer);
     let released = false;
     const release = (): void => {
       if (released) return;
@@ -143,12 +144,12 @@ export class ChannelPool<L extends PooledChannel> {
 
   private retireIfIdle(slot: Slot<L>): void {
     if (slot.users > 0 || slot === this.main) return;
-    clearTimeout(slot.idleTimer);
-    slot.idleTimer = setTimeout(() => this.drop(slot), idleMs).unref();
+    clock.clearTimeout(slot.idleTimer);
+    slot.idleTimer = clock.setTimeout(() => this.drop(slot), idleMs).unref();
   }
 
   private drop(slot: Slot<L>): void {
-    clearTimeout(slot.idleTimer);
+    clock.clearTimeout(slot.idleTimer);
     slot.channel.close();
     this.slots.delete(slot);
   }

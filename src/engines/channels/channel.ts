@@ -1,5 +1,6 @@
 import type { Duplex } from 'node:stream';
 import { joinSmall } from '../../base/buffers';
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import { timeoutError, type TimeoutOptions } from '../../base/timeout';
 
@@ -28,7 +29,7 @@ export abstract class Channel<Request extends Pending<never>> {
   ) {
     stream.on('data', (chunk: Buffer) => {
       this.watchdog?.refresh();
-      this.heardAt = performance.now();
+      this.heardAt = clock.now();
       try {
         if (this.isOpen) this.receive(chunk);
       } catch (error) {
@@ -60,12 +61,12 @@ export abstract class Channel<Request extends Pending<never>> {
 
   /** `waitingMs` is how long the request at the front has kept the others waiting. */
   get waitingMs(): number {
-    return this.pending.size === 0 ? 0 : performance.now() - this.waitingSince;
+    return this.pending.size === 0 ? 0 : clock.now() - this.waitingSince;
   }
 
   /** `silentMs` is how long the request at the front has gone without a byte of its answer. */
   get silentMs(): number {
-    return Math.min(this.waitingMs, performance.now() - this.heardAt);
+    return Math.min(this.waitingMs, clock.now() - this.heardAt);
   }
 
   close(failure = new FileError('linkLost')): void {
@@ -95,13 +96,13 @@ export abstract class Channel<Request extends Pending<never>> {
     const request = this.pending.get(id);
     if (!request) throw new FileError('protocol', 'The device answered a request that was not made');
     this.pending.delete(id);
-    this.waitingSince = performance.now();
+    this.waitingSince = clock.now();
     if (this.pending.size === 0) this.stopWatchdog();
     return request;
   }
 
   protected stopWatchdog(): void {
-    clearTimeout(this.watchdog);
+    clock.clearTimeout(this.watchdog);
     this.watchdog = undefined;
   }
 
@@ -112,13 +113,13 @@ export abstract class Channel<Request extends Pending<never>> {
   }
 
   private startWaiting(): void {
-    this.waitingSince = performance.now();
+    this.waitingSince = clock.now();
     this.startWatchdog();
   }
 
   private startWatchdog(): void {
     const timeoutMs = this.options.timeoutMs();
-    this.watchdog = setTimeout(() => {
+    this.watchdog = clock.setTimeout(() => {
       const [front] = this.pending.values();
       if (!front?.spareTimeouts) return this.close(this.silenceError(timeoutMs));
       front.spareTimeouts--;

@@ -1,7 +1,7 @@
 import { constants } from 'node:fs';
 import * as fs from 'node:fs/promises';
 import { homedir } from 'node:os';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../../base/clock';
 import { failedWith, FileError, unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import { KeyedMutex } from '../../base/keyed-mutex';
 import { foldedPath, joinPath, nameOf, parentOf } from '../../path/device-paths';
@@ -196,15 +196,15 @@ export class LocalEngine implements FileEngine {
 
   /** Windows gives the same error for a file that is open elsewhere as for one that may not be changed. */
   private async retryWhileLocked(attempt: () => Promise<void>): Promise<void> {
-    const deadline = performance.now() + this.system.lockTimeoutMs;
+    const deadline = clock.now() + this.system.lockTimeoutMs;
     for (let waitMs = lockRetryMs.first; ; waitMs = Math.min(2 * waitMs, lockRetryMs.longest)) {
       try {
         return await attempt();
       } catch (error) {
         if (this.system.lockTimeoutMs === 0 || !failedWith(error, 'permission', 'busy')) throw error;
-        if (performance.now() > deadline) throw error.adding('Another program may have it open');
+        if (clock.now() > deadline) throw error.adding('Another program may have it open');
       }
-      await sleep(waitMs);
+      await clock.sleep(waitMs);
     }
   }
 }

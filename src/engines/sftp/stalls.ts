@@ -1,7 +1,7 @@
 // An SFTP server that looks at a frozen mount blocks, and holds its channel until the mount is back. It describes each
 // name that it lists, so it cannot list the mount's parent either. This keeps such requests from using up all channels.
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 import { failedWith, FileError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow, parentOf } from '../../path/device-paths';
@@ -30,7 +30,7 @@ export class Stalls {
   /** `run` is like `ChannelPool.read`, for a job that describes or lists one path. */
   async run<T>(lookup: Lookup, job: (client: SftpClient) => Promise<T>): Promise<T> {
     await this.waitWhileBlocked(lookup);
-    const learning = setInterval(() => this.learnMounts(), this.options.timeoutMs() / 4);
+    const learning = clock.setInterval(() => this.learnMounts(), this.options.timeoutMs() / 4);
     let first: { client: SftpClient; answer: Promise<T> } | undefined;
     try {
       return await this.channels.read((client) => {
@@ -44,14 +44,14 @@ export class Stalls {
       const isCause = failedWith(error, 'timeout') && this.blocks(first?.client.stalledOn, lookup);
       throw (isCause && this.mountError(lookup)) || error;
     } finally {
-      clearInterval(learning);
+      clock.clearInterval(learning);
     }
   }
 
   private async waitWhileBlocked(lookup: Lookup): Promise<void> {
-    const deadline = performance.now() + this.options.timeoutMs();
+    const deadline = clock.now() + this.options.timeoutMs();
     while (this.stalls().filter((stall) => this.blocks(stall, lookup)).length >= mostStalled) {
-      if (performance.now() > deadline)
+      if (clock.now() > deadline)
         throw (
           this.mountError(lookup) ??
           new FileError(
@@ -59,7 +59,7 @@ export class Stalls {
             'The server does not answer for it. A file system mounted there may have lost its server',
           )
         );
-      await sleep(recheckMs);
+      await clock.sleep(recheckMs);
     }
   }
 

@@ -2,6 +2,7 @@
 // that is slower than the device's processor.
 import { promisify } from 'node:util';
 import * as zlib from 'node:zlib';
+import { clock } from '../../base/clock';
 
 /** Content up to this size is never worth a further process on the device. */
 export const maxPlainBytes = 32 * 1024;
@@ -76,7 +77,7 @@ export class Compression {
    */
   record(sentAt: number, bytes: number, wireBytes: number): void {
     if (bytes <= maxPlainBytes) return;
-    const now = performance.now();
+    const now = clock.now();
     // Requests overlap, so each is charged only the time since the answer before it.
     const ms = Math.max(now - Math.max(sentAt + this.latency.roundTripMs, this.lastAnswerAt), 0.1);
     this.lastAnswerAt = now;

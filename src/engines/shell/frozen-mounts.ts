@@ -1,6 +1,6 @@
 // A FUSE or network mount whose server has stopped blocks every process that looks at it, and so would block the
 // listing of its parent folder. Once a request stalls, this finds such mounts, and the scripts then keep away from them.
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow } from '../../path/device-paths';
@@ -51,9 +51,9 @@ export class FrozenMounts {
 
   /** `check` resolves to whether any mount is frozen. A mount that cannot be tested counts as working. */
   async check(): Promise<boolean> {
-    if (performance.now() - this.checkedAt > recheckMs) {
+    if (clock.now() - this.checkedAt > recheckMs) {
       this.checking ??= this.onOwnChannel((session) => this.find(session)).finally(() => {
-        [this.checking, this.checkedAt] = [undefined, performance.now()];
+        [this.checking, this.checkedAt] = [undefined, clock.now()];
       });
       await this.checking;
     }
@@ -69,9 +69,13 @@ export class FrozenMounts {
       this.points.find((point) => args.some((argument) => isAtOrBelow(String(argument), point)));
     // Requests for other paths only trigger a new test, which notices when the mount is back.
     if (!blocking()) return void this.check();
-    const deadline = performance.now() + this.options.timeoutMs();
-    for (let point; (await this.check()) && (point = blocking()) !== undefined; await sleep(recheckMs / 3))
-      if (performance.now() > deadline) throw frozenError(point);
+    const deadline = clock.now() + this.options.timeoutMs();
+    for (
+      let point;
+      (await this.check()) && (point = blocking()) !== undefined;
+      await clock.sleep(recheckMs / 3)
+    )
+      if (clock.now() > deadline) throw frozenError(point);
   }
 
   /** Stuck processes would stay, and hold their channel, for as long as the mount is frozen. */

@@ -4,6 +4,7 @@
 //   t  its target, from stat    T  its target, from ls      =  the rest is a file's content
 //   b  it has no target         g  it has gone              n  how many names the folder has
 //   m  a frozen mount point, which has not been looked at
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
 import { checkedEntries, typeAndMode, type Entry, type FileInfo, type FileType } from '../file-info';
@@ -169,7 +170,7 @@ function parseTime(text: string): number {
   const iso = /^(\d{4}-\d\d-\d\d) (\d\d:\d\d:\d\d(?:\.\d{1,3})?)/.exec(text);
   if (iso) return Date.parse(`${iso[1]}T${iso[2]}Z`) || 0;
   if (/\d{4}$/.test(text)) return Date.parse(`${text} UTC`) || 0;
-  const year = new Date().getUTCFullYear();
+  const year = new Date(clock.date()).getUTCFullYear();
   const times = [year, year - 1].map((candidate) => Date.parse(`${candidate} ${text} UTC`));
-  return times.find((time) => time < Date.now() + 24 * 60 * 60 * 1000) ?? 0;
+  return times.find((time) => time < clock.date() + 24 * 60 * 60 * 1000) ?? 0;
 }

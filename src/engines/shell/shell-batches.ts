@@ -1,6 +1,7 @@
 // This file moves small files as tar archives. A device's tar is not trusted: only content is taken from what it
 // sends, only for the names that were asked for, and what it has unpacked is compared with what was sent.
 import { Readable } from 'node:stream';
+import { clock } from '../../base/clock';
 import { failedWith, FileError, isBug, unless } from '../../base/file-error';
 import type { BatchEntry, BatchExtensions, PackedBatch } from '../extensions/batches';
 import { typeAndMode } from '../file-info';
@@ -92,7 +93,7 @@ async function readBatch(
   const bytes = files.reduce((sum, { size }) => sum + size, 0);
   const most = bytes + files.length * overheadBytes.entry + overheadBytes.archive;
   const compresses = shell.downloads.choose(bytes);
-  const sentAt = performance.now();
+  const sentAt = clock.now();
   const answer = await shell.read(packFiles, [top, most, compresses ? 'gzip' : '', ...wanted.keys()], {
     maxOutputBytes: gzipBound(most),
   });
@@ -127,7 +128,7 @@ async function packBatch(
     ...entries.map(({ name }) => asArgument(name)),
   ];
   const write = async (): Promise<void> => {
-    const sentAt = performance.now();
+    const sentAt = clock.now();
     const answer = await orUnsupported(shell.mutate(unpackFiles, args, { input }));
     shell.uploads.record(sentAt, archive.length, input.length);
     checkUnpacked(entries, String(answer).trim().split('\n'));

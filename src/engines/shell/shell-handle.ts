@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 import { FileError, unless } from '../../base/file-error';
 import { casePattern, isKernelFile, pseudoFileFolders } from '../../path/kernel-folders';
 import type { Lease } from '../channels/channel-pool';
@@ -180,7 +181,7 @@ export class ShellHandle implements FileHandle {
       !isKernelFile(this.path) &&
       downloads.choose(length)
     ) {
-      const sentAt = performance.now();
+      const sentAt = clock.now();
       const answer = await unless(
         this.call(readCompressed, args, { maxOutputBytes: gzipBound(length) }),
         'protocol',
@@ -192,7 +193,7 @@ export class ShellHandle implements FileHandle {
       // The pipe hides why an answer is short, so a plain read decides.
       if (data?.length === length) return data;
     }
-    const sentAt = performance.now();
+    const sentAt = clock.now();
     const data = await this.call(readAt, args, { maxOutputBytes: length });
     downloads.record(sentAt, data.length, data.length);
     return data;
@@ -213,7 +214,7 @@ export class ShellHandle implements FileHandle {
     const compresses = isChecked && uploads.choose(data.length) && isCompressible(data);
     // Calls must be sent in order, so this does not wait for another thread.
     const input = compresses ? gzipSync(data, { level: 4 }) : data;
-    const sentAt = performance.now();
+    const sentAt = clock.now();
     await this.call(compresses ? writeCompressed : writeAt, args, { input });
     uploads.record(sentAt, data.length, input.length);
   }

@@ -1,4 +1,5 @@
 // This file reads a whole file in one request, and sends as little of it as it can.
+import { clock } from '../../base/clock';
 import type { Extensions } from '../extensions';
 import { versionOf } from '../versions';
 import { inspect, withProgressIfLarge } from './common-scripts';
@@ -53,7 +54,7 @@ export async function readThroughShell(
   const compresses = shell.has('head') && shell.downloads.pays;
   const known = start ? [start.length, versionOf(start).digest] : [0, ''];
   const args = [path, maxBytes, compresses ? 'gzip' : '', ...known, shell.heartbeatSeconds];
-  const sentAt = performance.now();
+  const sentAt = clock.now();
   const { info, data: answer } = await shell.query(readFile, args, parseInfoAndContent, {
     maxOutputBytes: gzipBound(maxBytes) + recordsBytes,
   });

@@ -5,8 +5,8 @@
 //   l  the end of such a line          x  all output is closed
 //   b  a part of a block of stderr     e  the end of such a block. Both are in base64
 import { randomBytes } from 'node:crypto';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 import { findDescendants, stopDescendants } from '../../base/descendants';
 import { FileError } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
@@ -122,7 +122,7 @@ const runProgram = script(
 export function runExtension(shell: Shell): RunExtension {
   let running = 0;
   const takeChannel = async (signal: AbortSignal): Promise<Lease<ShellSession>> => {
-    for (; !signal.aborted; await sleep(channelRetryMs)) {
+    for (; !signal.aborted; await clock.sleep(channelRetryMs)) {
       const lease = await shell.channels.own({ ignoresLimit: true });
       if (lease) return lease;
       if (running === 0)

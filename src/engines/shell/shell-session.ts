@@ -1,5 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import type { Duplex } from 'node:stream';
+import { clock } from '../../base/clock';
 import { reasonOfMessage } from '../../base/errno';
 import { FileError, intoItselfError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
@@ -121,7 +122,7 @@ export class ShellSession extends Channel<Request> {
    * stuck.
    */
   get stalledMs(): number {
-    return Math.min(this.waitingMs, performance.now() - this.outputAt);
+    return Math.min(this.waitingMs, clock.now() - this.outputAt);
   }
 
   get hasOnlyReads(): boolean {
@@ -129,7 +130,7 @@ export class ShellSession extends Channel<Request> {
   }
 
   protected receive(chunk: Buffer): void {
-    if (chunk.some((byte) => byte !== lineFeed[0])) this.outputAt = performance.now();
+    if (chunk.some((byte) => byte !== lineFeed[0])) this.outputAt = clock.now();
     this.parser.push(chunk);
   }
 
@@ -154,11 +155,11 @@ export class ShellSession extends Channel<Request> {
       outputBytes += bytes.length;
       if (outputBytes > maxOutputBytes) throw new FileError('protocol', 'The reply is too large');
     };
-    const sentAt = performance.now();
+    const sentAt = clock.now();
     await new Promise<void>((resolve, reject) =>
       this.send(this.sent++, { resolve, reject, onOutput, isReadOnly }, ...parts),
     );
-    this.onAnswered?.(performance.now() - sentAt);
+    this.onAnswered?.(clock.now() - sentAt);
     return Buffer.concat(output);
   }
 

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../../base/clock';
 import { failedWith, FileError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow } from '../../path/device-paths';
@@ -40,7 +40,7 @@ export class Shell {
 
   static async start(openStream: () => Promise<Duplex>, options: TimeoutOptions): Promise<Shell> {
     const first = new ShellSession(await openStream(), options);
-    const startedAt = performance.now();
+    const startedAt = clock.now();
     let findings: Findings;
     try {
       findings = parseFindings(await first.start(probe));
@@ -58,8 +58,8 @@ export class Shell {
     const openSession = async (): Promise<ShellSession> => {
       // Dropbear closes a channel that has no program yet when another one ends, as after a cancelled job.
       const stream = await openStream()
-        .catch(() => sleep(50).then(openStream))
-        .catch(() => sleep(250).then(openStream));
+        .catch(() => clock.sleep(50).then(openStream))
+        .catch(() => clock.sleep(250).then(openStream));
       const session = new ShellSession(stream, options);
       equip(session);
       await session.start(`TOOLS=${quote([...findings.tools].join(' '))}`);
@@ -67,7 +67,7 @@ export class Shell {
     };
     const maxChannels = findings.tools.has('dropbear') ? mostDropbearChannels : undefined;
     const shell = new Shell(new ChannelPool(first, openSession, maxChannels), findings, options);
-    shell.noteRoundTrip(performance.now() - startedAt);
+    shell.noteRoundTrip(clock.now() - startedAt);
     return shell;
   }
 
@@ -176,16 +176,16 @@ export class Shell {
     const refusal = new FileError('unsupported', 'A mount does not answer');
     if (isInTree() && (await this.frozen.check()) && isInTree()) throw refusal;
     const stuck = new AbortController();
-    let heardAt = performance.now();
+    let heardAt = clock.now();
     const check = async (): Promise<void> => {
-      const silentMs = (): number => performance.now() - heardAt;
+      const silentMs = (): number => clock.now() - heardAt;
       if (silentMs() < suspicionMs || !this.has('sleep') || !(await this.frozen.check())) return;
       // A mount elsewhere is only met through a link, and a long silence is as likely a search with few matches.
       if (silentMs() >= (isInTree() ? suspicionMs : this.options.timeoutMs() / 2)) stuck.abort();
     };
-    const timer = setInterval(() => void check(), suspicionMs / 3);
+    const timer = clock.setInterval(() => void check(), suspicionMs / 3);
     const hear = (bytes: Buffer): void => {
-      heardAt = performance.now();
+      heardAt = clock.now();
       onOutput(bytes);
     };
     try {
@@ -193,7 +193,7 @@ export class Shell {
     } catch (error) {
       throw stuck.signal.aborted && !signal.aborted ? refusal : error;
     } finally {
-      clearInterval(timer);
+      clock.clearInterval(timer);
     }
   }
 
@@ -210,7 +210,7 @@ export class Shell {
       if (isStuck() && this.has('sleep') && (await this.frozen.check()) && isStuck())
         await this.frozen.end(session, this.stuckError);
     };
-    const timer = setInterval(() => void check(), suspicionMs / 3);
-    return reading.finally(() => clearInterval(timer));
+    const timer = clock.setInterval(() => void check(), suspicionMs / 3);
+    return reading.finally(() => clock.clearInterval(timer));
   }
 }

@@ -1,5 +1,5 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import { settleAll, succeeded } from '../../base/async';
+import { clock } from '../../base/clock';
 import { failedWith, FileError, unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { JournalEntry, Repair } from '../../devices/repair-journal';
@@ -67,7 +67,7 @@ async function changeSpelling(location: Location, from: string): Promise<void> {
 async function renameOnceFree({ engine, path }: Location, from: string): Promise<void> {
   for (let waitedMs = 0; waitedMs < nameCacheMs.longest; waitedMs += nameCacheMs.step) {
     if (await unless(succeeded(engine.rename(from, path)), 'exists')) return;
-    await sleep(nameCacheMs.step);
+    await clock.sleep(nameCacheMs.step);
   }
   await engine.rename(from, path);
 }

@@ -1,6 +1,7 @@
 // This file carries out a deployment's plan, with the code of transfers and of the trash.
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
+import { clock } from '../../base/clock';
 import { concernsOneEntry, failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import type { FileInfo } from '../../engines/file-info';
@@ -303,7 +304,7 @@ export class DeployRun {
     };
     const rewritten = new Set(arrived.filter(isRewritten));
     const wanted = only ? [...rewritten] : arrived;
-    const seenAt = Date.now();
+    const seenAt = clock.date();
     const remotes = await look(to, wanted);
     const unread = remotes.flatMap(({ path, info }, index) =>
       info && rewritten.has(wanted[index] as Step) ? { path, info } : [],

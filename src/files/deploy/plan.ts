@@ -1,5 +1,6 @@
 // This file works out a deployment from three versions of each file: the local one, the device's, and the one last sent.
 import { settleAll } from '../../base/async';
+import { clock } from '../../base/clock';
 import { during, failedWith, FileError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
@@ -76,7 +77,7 @@ export function planDeployment(
     // The device lists the folders that it is known to have while the local ones are scanned.
     const known = [...record.files.keys()].filter((path) => selection.includes(path, false));
     target.prefetch(new Set(['', ...[...known, ...(deployment.only ?? [])].flatMap(relativeAncestorsOf)]));
-    const startedAt = Date.now();
+    const startedAt = clock.date();
     const [scanned, targetExists] = await settleAll([
       scanSource(devices, deployment, selection, signal),
       target.exists(),

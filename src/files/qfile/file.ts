@@ -1,4 +1,5 @@
 import { ignore } from '../../base/async';
+import { clock } from '../../base/clock';
 import type { Operation } from '../../base/error-kinds';
 import { FileError, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
@@ -142,7 +143,7 @@ export class NamedFile extends FileDevice {
       const [source, info] = await Promise.all([canonicalPath(this.devices, this.path), this.info()]);
       requireRegularFile(info);
       await copy(this.devices, source, to, { overwrite: false });
-      await unless(setTimes(this.devices, to, { modified: Date.now() }), 'permission', 'unsupported');
+      await unless(setTimes(this.devices, to, { modified: clock.date() }), 'permission', 'unsupported');
     });
   }
 

@@ -3,6 +3,7 @@
 import { randomUUID } from 'node:crypto';
 import { lstat, mkdir, open, readdir } from 'node:fs/promises';
 import { join } from 'node:path';
+import { clock } from '../../base/clock';
 import { unlessMissing } from '../../base/file-error';
 import type { DevicePath } from '../../devices/device';
 import type { DevicesContext } from '../../devices/handler';
@@ -52,7 +53,7 @@ export async function keepForRecovery(
 }
 
 async function freePathIn(folder: string, name: string): Promise<string> {
-  const stamp = new Date().toISOString().replaceAll(':', '-');
+  const stamp = new Date(clock.date()).toISOString().replaceAll(':', '-');
   await mkdir(folder, { recursive: true, mode: 0o700 });
   // Windows takes no name that ends with a dot.
   return join(

@@ -1,6 +1,6 @@
-import { setTimeout as sleep } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
+import { clock } from '../../base/clock';
 import { concernsOneEntry, failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
@@ -132,7 +132,7 @@ function withCurrentEngine({ device, path, engine: first }: Location): Location 
  * `waitForConnection` gives up after the timeout, and at once if the user has disconnected or a login has failed.
  */
 async function waitForConnection(devices: Devices, root: FilePath, job: CopyJob): Promise<void> {
-  const deadline = performance.now() + devices.context.limits().timeoutMs;
+  const deadline = clock.now() + devices.context.limits().timeoutMs;
   for (;;) {
     job.throwIfStopped();
     const device = await devices.deviceOf(root);
@@ -141,8 +141,8 @@ async function waitForConnection(devices: Devices, root: FilePath, job: CopyJob)
       return void (await device.read((engine) => unlessDeviceError(engine.info('/'))));
     } catch (error) {
       const mayReturn = failedWith(error, 'unreachable', 'linkLost') && !device.connector.isPaused;
-      if (!mayReturn || performance.now() > deadline) throw error;
-      await sleep(reconnectPauseMs);
+      if (!mayReturn || clock.now() > deadline) throw error;
+      await clock.sleep(reconnectPauseMs);
     }
   }
 }

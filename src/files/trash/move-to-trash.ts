@@ -1,4 +1,5 @@
 import { ignore, markHandled, settleAll } from '../../base/async';
+import { clock } from '../../base/clock';
 import {
   failedWith,
   FileError,
@@ -218,5 +219,5 @@ async function copyToTrash(source: Location, path: string): Promise<{ route: Rou
 /** `wallClock` resolves to the device's local time. Where the device cannot tell, this computer's clock is used. */
 async function wallClock(engine: FileEngine, newFile: string): Promise<string> {
   const told = await engine.extensions.wallClock?.(newFile).catch(ignore);
-  return told ?? wallClockText(Date.now(), -new Date().getTimezoneOffset());
+  return told ?? wallClockText(clock.date(), -new Date(clock.date()).getTimezoneOffset());
 }

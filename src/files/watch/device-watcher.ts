@@ -1,5 +1,6 @@
 import pLimit from 'p-limit';
 import { settleAll } from '../../base/async';
+import { clock } from '../../base/clock';
 import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Device } from '../../devices/device';
 import type { Devices, FileChange } from '../../devices/devices';
@@ -91,7 +92,7 @@ export class DeviceWatcher {
 
   dispose(): void {
     this.isDisposed = true;
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
     this.notifier.stop();
   }
 
@@ -108,19 +109,18 @@ export class DeviceWatcher {
   }
 
   private wakeSoon(): void {
-    this.wakeAt(performance.now() + roundMs.gathering);
+    this.wakeAt(clock.now() + roundMs.gathering);
   }
 
   private wakeAt(time: number): void {
     if (this.isDisposed || time >= this.wakesAt) return;
     this.wakesAt = time;
     if (this.isBusy) return;
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
     const start = Math.max(time, this.endedAt + roundMs.apart * this.slowdown);
-    this.timer = setTimeout(
-      () => void this.wake(),
-      Math.max(0, Math.ceil(start - performance.now())),
-    ).unref();
+    this.timer = clock
+      .setTimeout(() => void this.wake(), Math.max(0, Math.ceil(start - clock.now())))
+      .unref();
   }
 
   private async wake(): Promise<void> {
@@ -133,7 +133,7 @@ export class DeviceWatcher {
         `Watching ${this.root.toString()}: ${FileError.from(error).message}`,
       );
       const delayMs = Math.min(500 * 2 ** this.failures++, longestRetryMs);
-      next = this.retriesAt = performance.now() + delayMs * this.slowdown;
+      next = this.retriesAt = clock.now() + delayMs * this.slowdown;
     }
     next = Math.min(next, this.wakesAt);
     [this.isBusy, this.wakesAt] = [false, Infinity];
@@ -145,7 +145,7 @@ export class DeviceWatcher {
     const selection = (this.selection ??= this.subjects.select());
     const all = [...selection.files, ...selection.folders];
     if (all.length === 0) return this.idle();
-    if (performance.now() < this.retriesAt) return this.retriesAt;
+    if (clock.now() < this.retriesAt) return this.retriesAt;
     const device = (this.device = await this.context.devices.deviceOf(this.root));
     const { state, isPaused, problem } = device.connector;
     if (state !== 'connected' && state !== 'lost') return this.idle();
@@ -161,14 +161,14 @@ export class DeviceWatcher {
     this.failures = 0;
     // The interval counts from the end of the poll, so that a slow device is not kept busy. Zero asks for another
     // poll at once.
-    if (isPolling && this.pollsAt > 0) this.pollsAt = performance.now() + pollMs * this.slowdown;
+    if (isPolling && this.pollsAt > 0) this.pollsAt = clock.now() + pollMs * this.slowdown;
     const urgent = all.filter(({ isUrgent }) => isUrgent);
     return Math.min(this.pollsAt, ...urgent.map(({ restsUntil }) => restsUntil));
   }
 
   private takePollTurn({ files }: Selection): boolean {
-    if (performance.now() < this.pollsAt) return false;
-    this.pollsAt = performance.now() + pollMs * this.slowdown;
+    if (clock.now() < this.pollsAt) return false;
+    this.pollsAt = clock.now() + pollMs * this.slowdown;
     const maySkip = this.notifier.isListening && !files.some(({ isUnsettled }) => isUnsettled);
     if (maySkip && this.skippablePolls-- > 0) return false;
     this.skippablePolls = pollsSkippedWhileListening;
@@ -176,7 +176,7 @@ export class DeviceWatcher {
   }
 
   private async checkSuspects(engine: FileEngine, all: Subject[], isPolling: boolean): Promise<void> {
-    const now = performance.now();
+    const now = clock.now();
     const due = all.filter((one) => one.isSuspect && now >= one.restsUntil && (isPolling || one.isUrgent));
     if (due.length === 0) return;
     const limit = pLimit(looksAtOnce);
@@ -186,7 +186,7 @@ export class DeviceWatcher {
         due.map((one) => limit(async () => changes.push((await unlessDeviceError(one.check(engine))) ?? []))),
       );
     } finally {
-      this.endedAt = performance.now();
+      this.endedAt = clock.now();
       this.report(changes.flat());
     }
     // A path may have turned out to be a folder or a link, or be gone.

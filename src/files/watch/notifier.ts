@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { Log } from '../../base/log';
 import type { ChangeListener } from '../../engines/extensions/watch';
@@ -38,7 +39,7 @@ export class Notifier {
     const { running, failure } = this;
     if (running?.engine === engine && isSameSet(running.paths, paths) && !running.isOutdated) return;
     if (running) running.isOutdated = true;
-    const isResting = failure?.engine === engine && performance.now() - failure.at < retryMs;
+    const isResting = failure?.engine === engine && clock.now() - failure.at < retryMs;
     if (!isResting && !this.starting) void this.run(engine, paths);
   }
 
@@ -77,12 +78,12 @@ export class Notifier {
 
   private giveUp(engine: FileEngine, cause: string): void {
     this.log.debug(`Polling in place of inotifywait: ${cause}`);
-    this.failure = { engine, at: performance.now() };
+    this.failure = { engine, at: clock.now() };
     this.stop();
   }
 
   private isFlooded(): boolean {
-    const now = performance.now();
+    const now = clock.now();
     if (now - this.burst.since > 1000) this.burst = { since: now, events: 0 };
     return ++this.burst.events > mostEventsPerSecond;
   }

@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import { unlessDeviceError } from '../../base/file-error';
 import type { Probe } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
@@ -52,7 +53,7 @@ export class Poller {
 
 /** A folder's own time shows entries that came or went. This finds the files that were edited in place. */
 async function checkInFull(engine: FileEngine, surplus: WatchedFolder[], intervalMs: number): Promise<void> {
-  const now = performance.now();
+  const now = clock.now();
   const due = surplus.filter((one) => now >= one.restsUntil && (one.isSuspect || now >= one.fullCheck.dueAt));
   if (due.length === 0) return;
   const groups = due.map(({ path }) => [{ path: path.path, withEntries: true }]);

@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import { unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
 import type { Version } from '../../engines/extensions';
@@ -74,7 +75,7 @@ export class WatchedFile extends Subject {
   }
 
   protected async observe(engine: FileEngine): Promise<() => FileChange[]> {
-    const startedAt = performance.now();
+    const startedAt = clock.now();
     const { known, wasTouched } = this;
     this.wasTouched = false;
     const entry = await unlessMissing(engine.info(this.path.path));
@@ -113,14 +114,14 @@ export class WatchedFile extends Subject {
 /** This does not need the device's clock. Once one timestamp step has passed here, it has passed there too. */
 function settlingTime(info: FileInfo | undefined): number | undefined {
   if (info?.type !== 'file' || info.modified % 1000 !== 0) return undefined;
-  return performance.now() + coarsestTimeMs;
+  return clock.now() + coarsestTimeMs;
 }
 
 /** `digestOf` gives undefined when it cannot be had, or would cost too much. */
 async function digestOf(engine: FileEngine, path: string, info: FileInfo): Promise<string | undefined> {
   if (info.type !== 'file' || info.size > comparedBytes.most) return undefined;
   if (engine.extensions.contentDigest) return unlessDeviceError(engine.extensions.contentDigest(path));
-  if (info.size > comparedBytes.small && Math.abs(Date.now() - info.modified) > recentMs) return undefined;
+  if (info.size > comparedBytes.small && Math.abs(clock.date() - info.modified) > recentMs) return undefined;
   const content = await unlessDeviceError(readWhole(engine, path, comparedBytes.most, info));
   return content && versionOf(content.data).digest;
 }

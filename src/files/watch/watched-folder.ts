@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import { unlessMissing } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
@@ -15,7 +16,7 @@ const unknownState = '';
 export class WatchedFolder extends Subject {
   isGone = false;
   /** `listedAt` is when the folder was last listed. */
-  listedAt = performance.now();
+  listedAt = clock.now();
   /** `fullCheck` is for a folder whose entries do not fit into every poll. */
   readonly fullCheck: { dueAt: number; fingerprint?: string } = { dueAt: 0 };
   /** The states are keyed by name, and are undefined until the first listing. */
@@ -30,7 +31,7 @@ export class WatchedFolder extends Subject {
    * watchers.
    */
   listed(entries: readonly Entry[]): FileChange[] {
-    this.listedAt = performance.now();
+    this.listedAt = clock.now();
     const isFirst = !this.states;
     const changes = this.takeIn(entries);
     if (isFirst) this.isUrgent = false;
@@ -52,7 +53,7 @@ export class WatchedFolder extends Subject {
       this.isGone = !entries;
       // A change of the folder itself is reported by its parent, or by whoever watches it by name.
       const changes = this.takeIn(entries ?? []);
-      if (changes.length > 0) this.restsUntil = performance.now() + this.size * restMsPerEntry;
+      if (changes.length > 0) this.restsUntil = clock.now() + this.size * restMsPerEntry;
       return changes;
     };
   }

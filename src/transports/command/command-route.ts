@@ -3,6 +3,7 @@ import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { PassThrough } from 'node:stream';
 import { ignore, within } from '../../base/async';
+import { clock } from '../../base/clock';
 import { codeOf, messageOf } from '../../base/error-details';
 import { endWithChildren, ownGroup } from '../../base/processes';
 import { SentSecrets } from '../../base/sent-secrets';
@@ -87,8 +88,8 @@ async function startHere(
   const ended = new Promise((resolve) => child.on('error', resolve).once('close', resolve));
   const kill = (): void => {
     child.stdin.destroy();
-    const timer = setTimeout(endWithChildren, hangUpMs, child);
-    void ended.then(() => clearTimeout(timer));
+    const timer = clock.setTimeout(() => endWithChildren(child), hangUpMs);
+    void ended.then(() => clock.clearTimeout(timer));
   };
   // The cause of a failure is on stderr, which may end after stdout.
   const stdout = child.stdout.pipe(new PassThrough(), { end: false });

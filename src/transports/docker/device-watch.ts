@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import type { DaemonApi } from './api/daemon-api';
 import type { Subscription } from './api/daemon-events';
 import { isReader } from './archive/reader-containers';
@@ -53,7 +54,7 @@ export class DeviceWatch {
 
   private stop(): void {
     this.attempt++;
-    clearTimeout(this.retryTimer);
+    clock.clearTimeout(this.retryTimer);
     this.retryTimer = undefined;
     this.subscription?.dispose();
   }
@@ -95,12 +96,12 @@ export class DeviceWatch {
 
   private retryLater(): void {
     this.stop();
-    this.retryTimer = setTimeout(() => this.restart(), this.retryMs).unref();
+    this.retryTimer = clock.setTimeout(() => this.restart(), this.retryMs).unref();
     this.retryMs = Math.min(this.retryMs * 2, longestRetryMs);
   }
 
   private notifySoon(): void {
-    this.settleTimer ??= setTimeout(() => {
+    this.settleTimer ??= clock.setTimeout(() => {
       this.settleTimer = undefined;
       [...this.listeners].forEach(({ notify }) => notify());
     }, settleMs);

@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import type { ConnectionError } from '../transport';
 import { noAnswer } from './errors';
 
@@ -33,10 +34,10 @@ export class ConnectionScope {
     let tidy: () => void;
     return new Promise<T>((resolve, reject) => {
       const withdraw = this.onEnd(reject);
-      const timer = limitMs ? setTimeout(() => reject(noAnswer(limitMs)), limitMs) : undefined;
+      const timer = limitMs ? clock.setTimeout(() => reject(noAnswer(limitMs)), limitMs) : undefined;
       tidy = () => {
         withdraw();
-        clearTimeout(timer);
+        clock.clearTimeout(timer);
       };
       work.then(resolve, reject);
     }).finally(() => tidy());

@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import { plainLine, webLinksIn } from '../device-text';
 import type { TransportContext } from '../transport';
 import type { ConnectionScope } from './connection-scope';
@@ -59,7 +60,7 @@ export class LoginMessages {
 
   /** The login has moved on. */
   progress(): void {
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
     const proxyAsks = webLinksIn(this.proxyLines.join('\n')).length > 0;
     const text = plainLine([...(proxyAsks ? this.proxyLines : []), ...this.deviceLines]);
     if (!text || this.scope.cause) return;
@@ -67,7 +68,7 @@ export class LoginMessages {
     // A legal notice is not worth showing next to a password prompt.
     const showOrWait = (): void =>
       hasLink || !this.dialogue.isWaitingForUser ? this.show(text) : this.progress();
-    this.timer = setTimeout(showOrWait, hasLink ? pauseMs.withLink : pauseMs.plain);
+    this.timer = clock.setTimeout(showOrWait, hasLink ? pauseMs.withLink : pauseMs.plain);
   }
 
   /** The hop has let us in. */
@@ -85,7 +86,7 @@ export class LoginMessages {
   }
 
   private hide(): void {
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
     this.shown?.hide();
     this.shown = undefined;
   }

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
+import { clock } from '../../base/clock';
 import { endWithChildren, ownGroup } from '../../base/processes';
 import type { Program } from '../program-stream';
 import type { ConnectionScope } from './connection-scope';
@@ -65,11 +66,11 @@ export function onLines(stream: Readable, listener: (line: string) => void): voi
     const lines = splitLines(rest + text);
     rest = (lines.pop() ?? '').slice(0, longestLine);
     for (const line of lines) if (line) listener(line.slice(0, longestLine));
-    clearTimeout(timer);
+    clock.clearTimeout(timer);
     // The rest of the line may be waiting behind a busy event loop, and is read before an immediate runs.
     const held = rest;
     if (held)
-      timer = setTimeout(() => setImmediate(() => rest === held && flush()), unfinishedLineMs).unref();
+      timer = clock.setTimeout(() => setImmediate(() => rest === held && flush()), unfinishedLineMs).unref();
   });
   stream.on('end', flush);
 }

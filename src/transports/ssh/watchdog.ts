@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import type { ConnectionFailure } from '../transport';
 import type { ConnectionScope } from './connection-scope';
 import { noAnswer } from './errors';
@@ -21,7 +22,7 @@ export class Watchdog {
     this.stop();
     this.heard();
     if (this.scope.cause) return;
-    this.timer = setInterval(() => {
+    this.timer = clock.setInterval(() => {
       this.silentMs = isExcused() ? 0 : this.silentMs + tickMs;
       if (this.silentMs > limitMs) this.scope.end(noAnswer(limitMs, reason));
     }, tickMs);
@@ -32,6 +33,6 @@ export class Watchdog {
   }
 
   stop(): void {
-    clearInterval(this.timer);
+    clock.clearInterval(this.timer);
   }
 }

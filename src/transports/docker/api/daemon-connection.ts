@@ -1,4 +1,5 @@
 import { Duplex } from 'node:stream';
+import { clock } from '../../../base/clock';
 import { ConnectionError } from '../../transport';
 
 /**
@@ -41,7 +42,7 @@ export class DaemonConnection extends Duplex {
   }
 
   override _read(): void {
-    if (this.isWatched) this.timer ??= setTimeout(() => this.giveUp(), this.timeoutMs);
+    if (this.isWatched) this.timer ??= clock.setTimeout(() => this.giveUp(), this.timeoutMs);
     this.socket.resume();
   }
 
@@ -66,7 +67,7 @@ export class DaemonConnection extends Duplex {
   }
 
   private stopTimer(): void {
-    clearTimeout(this.timer);
+    clock.clearTimeout(this.timer);
     this.timer = undefined;
   }
 

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { ArchiveAccess, ArchiveStat, Remapping } from '../../../base/archive-access';
+import { clock } from '../../../base/clock';
 import type { ConnectionError } from '../../transport';
 import type { DaemonApi } from '../api/daemon-api';
 import type { ProgramConfig } from '../api/daemon-types';
@@ -68,7 +69,7 @@ export class ImageArchive implements ArchiveAccess {
   }
 
   private async withReader<T>(use: (archive: ArchiveAccess) => Promise<T>): Promise<T> {
-    clearTimeout(this.idleTimer);
+    clock.clearTimeout(this.idleTimer);
     this.users++;
     try {
       return await this.attempt(use).catch((error: unknown) => {
@@ -95,11 +96,11 @@ export class ImageArchive implements ArchiveAccess {
   }
 
   private release(): void {
-    if (--this.users === 0 && this.reader) this.idleTimer = setTimeout(() => this.dropReader(), idleMs);
+    if (--this.users === 0 && this.reader) this.idleTimer = clock.setTimeout(() => this.dropReader(), idleMs);
   }
 
   private dropReader(): void {
-    clearTimeout(this.idleTimer);
+    clock.clearTimeout(this.idleTimer);
     const removal = this.reader?.then((id) => removeReader(this.api, id));
     this.reader = undefined;
     if (removal) this.api.runInBackground("remove an image's container", removal);

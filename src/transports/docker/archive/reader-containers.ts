@@ -1,5 +1,6 @@
 import { readlinkSync } from 'node:fs';
 import { hostname } from 'node:os';
+import { clock } from '../../../base/clock';
 import { codeOf } from '../../../base/error-details';
 import type { DaemonApi } from '../api/daemon-api';
 import type { ContainerSummary } from '../api/daemon-types';
@@ -42,7 +43,7 @@ export function sweepReaders(api: DaemonApi, containers: readonly ContainerSumma
 
 function isAbandoned({ Labels, State, Created }: ContainerSummary): boolean {
   if (!isReader(Labels) || State !== 'created') return false;
-  if (Date.now() - Created * 1000 > abandonedAfterMs) return true;
+  if (clock.date() - Created * 1000 > abandonedAfterMs) return true;
   return Labels[machineLabel] === thisMachine() && !isAlive(Number(Labels[readerLabel]));
 }
 

@@ -2,6 +2,7 @@ import { once } from 'node:events';
 import { request, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
+import { clock } from '../../../base/clock';
 import { messageOf } from '../../../base/error-details';
 import { ConnectionError, type TransportContext } from '../../transport';
 import type { TcpAddress } from '../address/daemon-address';
@@ -120,11 +121,11 @@ export class ProxyDialer implements Dialer {
   private withTimeout<T>(socket: Socket, work: Promise<T>): Promise<T> {
     const { timeoutMs } = this.context.settings();
     return new Promise((resolve, reject) => {
-      const timer = setTimeout(() => {
+      const timer = clock.setTimeout(() => {
         reject(new Error(`it did not answer for ${timeoutMs / 1000} s`));
         socket.destroy();
       }, timeoutMs);
-      void work.then(resolve, reject).finally(() => clearTimeout(timer));
+      void work.then(resolve, reject).finally(() => clock.clearTimeout(timer));
     });
   }
 }

@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../../../base/clock';
 import { messageOf } from '../../../base/error-details';
 import { RecentLines } from '../../recent-lines';
 import { evaluating } from '../../shell-paths';
@@ -156,7 +156,7 @@ export class ContainerPrograms {
         `/exec/${execId}/json`,
       );
       if (!Running) return ExitCode ?? undefined;
-      await sleep(exitStatusPollMs);
+      await clock.sleep(exitStatusPollMs);
     }
     return undefined;
   }

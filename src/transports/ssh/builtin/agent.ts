@@ -1,6 +1,7 @@
 import type { Duplex } from 'node:stream';
 import { promisify } from 'node:util';
 import type { BaseAgent } from 'ssh2';
+import { clock } from '../../../base/clock';
 import { wireStrings } from '../wire-format';
 
 const requestIdentities = Buffer.from([0, 0, 0, 1, 11]);
@@ -13,7 +14,7 @@ const identitiesAnswer = 12;
 export async function listAgentKeys(agent: BaseAgent, timeoutMs: number): Promise<Buffer[]> {
   if (!agent.getStream) return [];
   const stream = (await promisify(agent.getStream.bind(agent))()) as Duplex;
-  const timer = setTimeout(() => stream.destroy(new Error('The agent did not answer.')), timeoutMs);
+  const timer = clock.setTimeout(() => stream.destroy(new Error('The agent did not answer.')), timeoutMs);
   try {
     stream.write(requestIdentities);
     let received = Buffer.alloc(0);
@@ -26,6 +27,6 @@ export async function listAgentKeys(agent: BaseAgent, timeoutMs: number): Promis
     }
     return [];
   } finally {
-    clearTimeout(timer);
+    clock.clearTimeout(timer);
   }
 }

@@ -1,8 +1,8 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import type { Duplex } from 'node:stream';
-import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client, ClientChannel } from 'ssh2';
+import { clock } from '../../../base/clock';
 import { codeOf, messageOf } from '../../../base/error-details';
 import { sentences } from '../../device-text';
 import { ProgramStream } from '../../program-stream';
@@ -112,7 +112,7 @@ async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
     } catch (error) {
       kill();
       if (tries <= 1) throw error;
-      await scope.race(sleep(1000));
+      await scope.race(clock.sleep(1000));
     }
   }
 }
@@ -139,6 +139,6 @@ async function runProxy(command: string, config: HostConfig, attempt: Attempt): 
   });
   return {
     stream: new ProgramStream(program),
-    waitForExplanation: () => Promise.race([explained, sleep(500)]),
+    waitForExplanation: () => Promise.race([explained, clock.sleep(500)]),
   };
 }

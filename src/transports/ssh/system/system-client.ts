@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
+import { clock } from '../../../base/clock';
 import { messageOf } from '../../../base/error-details';
 import { ProgramStream } from '../../program-stream';
 import { ConnectionError, type Terminal, type TerminalOptions } from '../../transport';
@@ -161,7 +162,7 @@ class SystemStreams implements Streams {
         check();
       });
       // When the connection is lost, the master's end arrives about as soon.
-      void ssh.program.ended.then(() => setTimeout(() => resolve(false), 50));
+      void ssh.program.ended.then(() => clock.setTimeout(() => resolve(false), 50));
     });
     try {
       const isAccepted = await scope.race(verdict, context.settings().timeoutMs);
