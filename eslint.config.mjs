@@ -13,7 +13,7 @@ const foldersIn = (layer) =>
     .map(({ name }) => name);
 const importOf = (folders, message) => ({ regex: `^(\\./|(\\.\\./)+)(${folders.join('|')})(/|$)`, message });
 
-const features = foldersIn('editor').filter((name) => name !== 'ui');
+const features = foldersIn('editor').filter((name) => name !== 'host' && name !== 'widgets');
 const kinds = foldersIn('transports').filter((name) => name !== 'command');
 const noEditorApi = { regex: '^vscode$', message: 'Only editor/ and extension.ts import vscode.' };
 const noKind = importOf(
@@ -46,6 +46,15 @@ function layerPatterns(layer) {
     ...(layer === 'editor' ? [] : [noEditorApi]),
   ];
 }
+
+const editorPatterns = [
+  ...layerPatterns('editor'),
+  noKind,
+  {
+    regex: `^\\.\\./(${features.join('|')})/`,
+    message: 'What features share belongs in editor/host, editor/widgets or a lower layer.',
+  },
+];
 
 /** Covers `import()` too. It also guards the clock, since a file has only one list for each of these rules. */
 function forbidding(files, patterns) {
@@ -98,13 +107,10 @@ export default defineConfig(
   layers.map((layer) => forbidding([`src/${layer}/**`], [...layerPatterns(layer), noKind])),
   // It maps Qt Creator's types of device to ours.
   forbidding(['src/devices/sources/qt-devices.ts'], layerPatterns('devices')),
+  forbidding(['src/editor/**'], editorPatterns),
   forbidding(
-    ['src/editor/**'],
-    [
-      ...layerPatterns('editor'),
-      noKind,
-      { regex: `^\\.\\./(${features.join('|')})/`, message: 'What features share belongs in editor/ui.' },
-    ],
+    ['src/editor/host/**'],
+    [...editorPatterns, importOf(['widgets'], 'Widgets build on the host.')],
   ),
   forbidding(['src/api.ts', 'src/api/**'], [noEditorApi, noKind]),
   forbidding(['src/extension.ts'], [noKind]),

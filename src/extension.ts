@@ -10,26 +10,27 @@ import { DeviceSources } from './editor/devices/device-sources';
 import { registerDevicesView } from './editor/devices/devices-view';
 import { registerOpenCommands } from './editor/devices/open-commands';
 import { registerOtherUsers } from './editor/devices/other-users';
+import { registerTrustCommand } from './editor/devices/trust-command';
 import { registerGit } from './editor/git/register';
+import { DeviceTrust } from './editor/host/device-trust';
+import { withoutLinks } from './editor/host/plain-text';
+import { registerCommand } from './editor/host/register-command';
+import { inPlaceGlobs, limits, transportSettings } from './editor/host/settings';
+import { Uris } from './editor/host/uris';
+import { BuiltInCopy } from './editor/paths/built-in-copy';
 import { registerPathCommands } from './editor/paths/path-commands';
 import { DeviceFileSystem } from './editor/provider/provider';
 import { registerSchemes } from './editor/provider/schemes';
 import { registerSearch } from './editor/search/register';
+import type { Services } from './editor/services';
 import { registerTasks } from './editor/tasks/register';
 import { registerTerminals } from './editor/terminal/open-terminal';
 import { registerTransferCommands } from './editor/transfers/register';
 import { ExplorerTrash } from './editor/trash/explorer-trash';
 import { registerTrashCommands } from './editor/trash/register';
 import { systemTrash } from './editor/trash/system-trash';
-import { BuiltInCopy } from './editor/ui/built-in-copy';
-import { DeviceTrust } from './editor/ui/device-trust';
-import { Notices } from './editor/ui/notices';
-import { withoutLinks } from './editor/ui/plain-text';
-import { EditorPrompter } from './editor/ui/prompter';
-import { registerCommand } from './editor/ui/register-command';
-import type { Services } from './editor/ui/services';
-import { inPlaceGlobs, limits, transportSettings } from './editor/ui/settings';
-import { Uris } from './editor/ui/uris';
+import { Notices } from './editor/widgets/notices';
+import { EditorPrompter } from './editor/widgets/prompter';
 import type { ConfiguredTest } from './transports/kinds';
 import type { TransportContext } from './transports/transport';
 
@@ -47,6 +48,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     services.notices.refreshExplorerOnRecovery(),
     ...sources.start(),
     ...trust.start(),
+    registerTrustCommand(services, trust),
     ...provider.start(),
     ...registerSchemes(services, explorerTrash.around(provider)),
     ...registerOpenCommands(services),
@@ -82,7 +84,8 @@ function createServices(context: vscode.ExtensionContext): Services {
     prompter,
     secrets: context.secrets,
     settings: transportSettings,
-    openLocalPty: async (...request) => (await import('./editor/ui/local-pty')).openLocalPty(...request),
+    openLocalPty: async (...request) =>
+      (await import('./transports/local-pty')).openLocalPty(vscode.env.appRoot, ...request),
   };
   const isConfigured: ConfiguredTest = (device) => new ConfiguredDevices().has(device);
   const devices = new Devices(

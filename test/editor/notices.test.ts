@@ -4,7 +4,7 @@ import { Emitter } from '../../src/base/events';
 import { FileError } from '../../src/base/file-error';
 import type { Device } from '../../src/devices/device';
 import type { Devices } from '../../src/devices/devices';
-import { Notices } from '../../src/editor/ui/notices';
+import { Notices } from '../../src/editor/widgets/notices';
 import { FilePath } from '../../src/path/file-path';
 
 describe('notices', () => {

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
 import * as vscode from 'vscode';
-import { Uris } from '../../src/editor/ui/uris';
+import { Uris } from '../../src/editor/host/uris';
 import { FilePath } from '../../src/path/file-path';
 import { decodeName } from '../../src/path/name-bytes';
 

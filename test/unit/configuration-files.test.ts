@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { configuresEditor } from '../../src/editor/ui/configuration-files';
+import { configuresEditor } from '../../src/path/configuration-files';
 
 describe('the files that configure the editor', () => {
   const names = [

@@ -17,7 +17,7 @@ import { DeployRecord } from '../../files/deploy/record';
 import { runStreaming } from '../../files/run';
 import { FilePath } from '../../path/file-path';
 import { lastPart } from '../../transports/device-text';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 import type { Confirmations, Mapping } from './mappings';
 
 /** Two runs on one record, such as a program's and a save's, must not overlap. */

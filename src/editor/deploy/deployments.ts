@@ -1,10 +1,11 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { DeployOutcome } from '../../files/deploy/deploy';
-import { asLabel } from '../ui/plain-text';
-import { connectNow, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { endIn } from '../ui/workspace-files';
+import { asLabel } from '../host/plain-text';
+import { uriIn } from '../host/selection';
+import { endIn } from '../host/workspace-files';
+import type { Services } from '../services';
+import { connectNow } from '../widgets/choose-device';
 import { Deployer } from './deployer';
 import { Confirmations, deploymentOf, readMappings, requireTrust, type Mapping } from './mappings';
 import { OnSave } from './on-save';

@@ -8,11 +8,11 @@ import { FileError } from '../../base/file-error';
 import type { Deployment } from '../../files/deploy/plan';
 import { canonicalPath } from '../../files/links';
 import { FilePath } from '../../path/file-path';
-import { connectNow } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { globsIn } from '../ui/settings';
-import { workspaceUris } from '../ui/window-contents';
-import { endIn } from '../ui/workspace-files';
+import { globsIn } from '../host/settings';
+import { workspaceUris } from '../host/window-contents';
+import { endIn } from '../host/workspace-files';
+import type { Services } from '../services';
+import { connectNow } from '../widgets/choose-device';
 
 /** The value is stored in global state, as a list of hashes of source, target and command. */
 const storageKey = 'confirmedDeployments';

@@ -1,9 +1,9 @@
 // Everything else in this folder loads only once a workspace has a mapping, or a command is run.
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
-import { registerCommand } from '../ui/register-command';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
+import { registerCommand } from '../host/register-command';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
 import type { Mapping } from './mappings';
 
 export async function deployedFolders(services: Services): Promise<Mapping[]> {

@@ -1,26 +1,26 @@
 // This file shows the user a deployment: before it, after it, and its conflicts.
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import type { DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import { canBeTaken, type Loss } from '../../files/deploy/conflicts';
 import type { DeployOutcome } from '../../files/deploy/deploy';
-import { isInTrash } from '../../files/losers';
 import type { DeployPlan, Step } from '../../files/deploy/plan';
-import { countText } from '../ui/amounts';
+import { isInTrash } from '../../files/losers';
+import { asLabel, oneLine } from '../host/plain-text';
+import type { Services } from '../services';
+import { connectNow } from '../widgets/choose-device';
 import {
   comparisonView,
   openCompared,
   type ComparedFile,
   type ComparedGroup,
   type Comparison,
-} from '../ui/comparison-view';
-import { outwardLinksRemark } from '../ui/outward-links';
-import { asLabel, oneLine } from '../ui/plain-text';
-import { confirmDone, withCancelButton, withSpinner } from '../ui/progress';
-import { ProgressMeter } from '../ui/progress-meter';
-import { connectNow } from '../ui/selection';
-import type { Services } from '../ui/services';
+} from '../widgets/comparison-view';
+import { outwardLinksRemark } from '../widgets/outward-links';
+import { confirmDone, withCancelButton, withSpinner } from '../widgets/progress';
+import { ProgressMeter } from '../widgets/progress-meter';
 import { whyAllIsDeleted, type Deployer, type RunRequest } from './deployer';
 
 const mostNamed = 6;

@@ -4,10 +4,11 @@ import { nearestFolder } from '../../files/folders';
 import { exists } from '../../files/queries';
 import { readFile } from '../../files/read';
 import type { FilePath } from '../../path/file-path';
-import { pickPath } from '../ui/path-picker';
-import { connectNow, givenOrPickedDevice, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { endIn } from '../ui/workspace-files';
+import { uriIn } from '../host/selection';
+import { endIn } from '../host/workspace-files';
+import type { Services } from '../services';
+import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
+import { pickPath } from '../widgets/path-picker';
 import { deploymentOf, deploySetting, ignoreFileIn, requireTrust, type Confirmations } from './mappings';
 import { readSftpJson, type TakeOver } from './sftp-json';
 

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
-import { countText } from '../ui/amounts';
-import { asLabel } from '../ui/plain-text';
+import { countText } from '../../base/amounts';
+import { asLabel } from '../host/plain-text';
 import { isMissingSourceError, WouldDeleteAll, type Deployer } from './deployer';
 import { isAway } from './on-save';
 

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import type { DeviceSource, ListedDevice, SourceContent } from '../../devices/catalog';
 import { entriesOf, namesDevice, readEntries } from '../../devices/sources/device-entries';
-import { configuration } from '../ui/settings';
+import { configuration } from '../host/settings';
 import type { Identity } from './recent-devices';
 
 /** `ConfiguredDevices` is the setting `devicefs.devices`. Entries that cannot be read stay in it as they are. */

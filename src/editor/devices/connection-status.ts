@@ -1,9 +1,9 @@
 import * as vscode from 'vscode';
 import type { DeviceState } from '../../devices/connector';
 import type { Device } from '../../devices/device';
-import { asLabel } from '../ui/plain-text';
-import type { Services } from '../ui/services';
-import { openUris } from '../ui/window-contents';
+import { asLabel } from '../host/plain-text';
+import { openUris } from '../host/window-contents';
+import type { Services } from '../services';
 
 /** `troubles` holds the states that the status bar shows, the most urgent first. */
 const troubles: readonly DeviceState[] = ['lost', 'failed', 'connecting'];

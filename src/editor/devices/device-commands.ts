@@ -3,14 +3,15 @@ import { FileError } from '../../base/file-error';
 import { alternatives } from '../../base/words';
 import { parseEntry } from '../../devices/sources/device-entries';
 import { deviceKinds } from '../../transports/kinds';
-import { asLabel } from '../ui/plain-text';
-import { confirmDone, withCancelButton } from '../ui/progress';
-import { registerCommand } from '../ui/register-command';
-import { connectNow, givenOrPickedDevice, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { asLabel } from '../host/plain-text';
+import { registerCommand } from '../host/register-command';
+import { uriIn } from '../host/selection';
+import type { Services } from '../services';
+import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
+import { confirmDone, withCancelButton } from '../widgets/progress';
 import type { DeviceSources } from './device-sources';
-import { sshFsHosts } from './sshfs-configs';
 import type { Identity } from './recent-devices';
+import { sshFsHosts } from './sshfs-configs';
 
 /** `registerDeviceCommands` registers the commands that keep the list of devices, and their connections. */
 export function registerDeviceCommands(services: Services, sources: DeviceSources): vscode.Disposable[] {

@@ -3,7 +3,7 @@ import { FileError } from '../../base/file-error';
 import type { DeviceList, ListedDevice } from '../../devices/catalog';
 import { qtOrigin } from '../../devices/sources/qt-devices';
 import { deviceKinds, kindOf, variantOf } from '../../transports/kinds';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 import type { DeviceSources } from './device-sources';
 
 export interface Problem {

@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
 import type { ListedDevice } from '../../devices/catalog';
 import { QtCreator } from '../../devices/sources/qt-creator';
-import type { Services } from '../ui/services';
-import { text } from '../ui/settings';
+import { text } from '../host/settings';
+import type { Services } from '../services';
 import { ConfiguredDevices } from './configured-devices';
 import { RecentDevices } from './recent-devices';
 

@@ -5,8 +5,8 @@ import type { Device } from '../../devices/device';
 import type { FileChange } from '../../devices/devices';
 import { isFolder, type Entry } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
-import { TreeChanges } from '../ui/tree-changes';
+import type { Services } from '../services';
+import { TreeChanges } from '../widgets/tree-changes';
 import type { DeviceGroups, Group } from './device-groups';
 import { BranchRow, DeviceRow, FileRow, FolderRow, GroupRow, messageRow } from './rows';
 

@@ -5,12 +5,13 @@ import { move } from '../../files/copy/move';
 import { createFolder, ensureFolder, nearestFolder } from '../../files/folders';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
-import { pickPath } from '../ui/path-picker';
-import { withoutLinks } from '../ui/plain-text';
-import { withSpinner } from '../ui/progress';
-import { answerIn, connectNow, givenOrPickedDevice, isReachable, targetsOf, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { activeUri } from '../ui/window-contents';
+import { withoutLinks } from '../host/plain-text';
+import { answerIn, isReachable, targetsOf, uriIn } from '../host/selection';
+import { activeUri } from '../host/window-contents';
+import type { Services } from '../services';
+import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
+import { pickPath } from '../widgets/path-picker';
+import { withSpinner } from '../widgets/progress';
 
 /** `newFile` opens the file. The answer is its name, which may start with folders that are then made. */
 export async function newFile(services: Services, args: readonly unknown[]): Promise<vscode.Uri | undefined> {

@@ -1,12 +1,12 @@
 import * as vscode from 'vscode';
 import type { FilePath } from '../../path/file-path';
-import type { PathQuestion } from '../ui/path-picker';
-import { confirmDone } from '../ui/progress';
-import { registerCommand } from '../ui/register-command';
-import { choosePath } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { qtcUri } from '../ui/uris';
-import { workspaceUris } from '../ui/window-contents';
+import { registerCommand } from '../host/register-command';
+import { qtcUri } from '../host/uris';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
+import { choosePath } from '../widgets/choose-device';
+import type { PathQuestion } from '../widgets/path-picker';
+import { confirmDone } from '../widgets/progress';
 
 export function registerOpenCommands(services: Services): vscode.Disposable[] {
   const command = (

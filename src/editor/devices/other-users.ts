@@ -3,12 +3,12 @@ import { FileError } from '../../base/file-error';
 import { isFolder } from '../../engines/file-info';
 import { FilePath } from '../../path/file-path';
 import { asUser, isUserName, userOf } from '../../transports/kinds';
-import { deviceInContext } from '../ui/device-in-context';
-import { asLabel } from '../ui/plain-text';
-import { registerCommand } from '../ui/register-command';
-import { connectNow, targetsOf, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { activeUri, workspaceUris } from '../ui/window-contents';
+import { asLabel } from '../host/plain-text';
+import { registerCommand } from '../host/register-command';
+import { targetsOf, uriIn } from '../host/selection';
+import { activeUri, workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
+import { connectNow, deviceInContext } from '../widgets/choose-device';
 
 export function registerOtherUsers(services: Services): vscode.Disposable[] {
   const open = async (path: FilePath): Promise<void> => {

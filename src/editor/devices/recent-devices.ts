@@ -2,7 +2,7 @@ import type * as vscode from 'vscode';
 import type { DeviceSource, ListedDevice } from '../../devices/catalog';
 import type { FilePath } from '../../path/file-path';
 import { kindOf } from '../../transports/kinds';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 
 /** The value is stored in global state as `{ scheme, host }[]`, the latest first. */
 const storageKey = 'recentDevices';

@@ -5,9 +5,9 @@ import { followed, type Entry } from '../../engines/file-info';
 import { FilePath } from '../../path/file-path';
 import type { Capability } from '../../transports/device-kind';
 import { kindOf, variantOf } from '../../transports/kinds';
-import { oneLine } from '../ui/plain-text';
-import type { HasUri } from '../ui/selection';
-import type { Uris } from '../ui/uris';
+import { oneLine } from '../host/plain-text';
+import type { HasUri } from '../host/selection';
+import type { Uris } from '../host/uris';
 import type { Group, Problem } from './device-groups';
 
 const { None, Collapsed, Expanded } = vscode.TreeItemCollapsibleState;

@@ -1,11 +1,11 @@
 // This file says which changes a command acts on. Menus pass rows, a group or the source control, and programs pass
 // the URIs of files.
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import type { Change } from '../../files/git/status';
-import { countText } from '../ui/amounts';
-import { oneLine } from '../ui/plain-text';
-import { uriIn } from '../ui/selection';
-import { activeUri } from '../ui/window-contents';
+import { oneLine } from '../host/plain-text';
+import { uriIn } from '../host/selection';
+import { activeUri } from '../host/window-contents';
 import type { RepositoryView, Row } from './repository-view';
 
 /** A dialog has up to three lists, and must fit on a small screen. */

@@ -1,11 +1,11 @@
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Change } from '../../files/git/status';
 import { readFile } from '../../files/read';
-import { countText } from '../ui/amounts';
-import { withCancelButton, withSpinner } from '../ui/progress';
-import { connectNow } from '../ui/selection';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
+import { connectNow } from '../widgets/choose-device';
+import { withCancelButton, withSpinner } from '../widgets/progress';
 import { chosenIn, confirmChanges, listOf, nameOfChanges, outsideOf, type Chosen } from './chosen-changes';
 import { askAndDiscard } from './discard';
 import type { Repositories } from './repositories';

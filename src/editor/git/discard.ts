@@ -1,12 +1,12 @@
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import { FileError } from '../../base/file-error';
 import { revertFiles, type Reverted } from '../../files/git/revert';
 import type { Snapshot } from '../../files/git/snapshot';
 import type { Change } from '../../files/git/status';
-import { countText } from '../ui/amounts';
-import { showFailures } from '../ui/for-each';
-import { withCancelButton, withSpinner } from '../ui/progress';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
+import { showFailures } from '../widgets/for-each';
+import { withCancelButton, withSpinner } from '../widgets/progress';
 import { confirmChanges, listOf, nameOfChanges, type Chosen } from './chosen-changes';
 import { ShownVersions } from './shown-versions';
 

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 
 /** The value in workspace state holds the user's answer for each repository, by its top. */
 const storageKey = 'parentRepositories';

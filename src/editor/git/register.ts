@@ -1,9 +1,9 @@
 // Everything else in this folder loads only once a device with a workspace folder has connected.
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
-import { registerCommand } from '../ui/register-command';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
+import { registerCommand } from '../host/register-command';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
 
 const settings = ['devicefs.git', 'git.openRepositoryInParentFolders'];
 

@@ -1,13 +1,13 @@
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import type { Repository } from '../../files/git/repository';
 import type { Change, ChangeKind, Status } from '../../files/git/status';
 import { joinRelative, relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { countText } from '../ui/amounts';
-import { asLabel } from '../ui/plain-text';
-import type { Services } from '../ui/services';
+import { asLabel } from '../host/plain-text';
+import type { Services } from '../services';
 import { StatusSchedule } from './status-schedule';
 import type { Versions } from './versions';
 

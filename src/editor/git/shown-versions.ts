@@ -1,8 +1,8 @@
 import { FileError } from '../../base/file-error';
 import { isSameState, takeSnapshot, type Snapshot } from '../../files/git/snapshot';
 import type { Change } from '../../files/git/status';
-import { withSpinner } from '../ui/progress';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
+import { withSpinner } from '../widgets/progress';
 import type { Chosen } from './chosen-changes';
 
 /** A larger untracked file is told apart by its size and time, since a digest would hold up the question. */

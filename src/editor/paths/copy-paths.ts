@@ -4,12 +4,12 @@ import { canonicalPath } from '../../files/links';
 import { homeOf, relativePathFrom } from '../../files/queries';
 import { tildeForm, type FilePath } from '../../path/file-path';
 import { kindOf } from '../../transports/kinds';
-import { relativeToWorkspace } from '../ui/built-in-copy';
-import { pickPath } from '../ui/path-picker';
-import { asLabel } from '../ui/plain-text';
-import { confirmDone, withSpinner } from '../ui/progress';
-import { pathIn, type Targets } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { asLabel } from '../host/plain-text';
+import { pathIn, type Targets } from '../host/selection';
+import type { Services } from '../services';
+import { pickPath } from '../widgets/path-picker';
+import { confirmDone, withSpinner } from '../widgets/progress';
+import { relativeToWorkspace } from './built-in-copy';
 
 interface Form {
   readonly id: string;

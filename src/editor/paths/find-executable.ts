@@ -1,10 +1,10 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { executablesIn, searchPathOf } from '../../files/executables';
-import { deviceInContext } from '../ui/device-in-context';
-import { withSpinner } from '../ui/progress';
-import { answerIn } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { answerIn } from '../host/selection';
+import type { Services } from '../services';
+import { deviceInContext } from '../widgets/choose-device';
+import { withSpinner } from '../widgets/progress';
 import { copyLines } from './copy-paths';
 
 /** `findExecutable` resolves to the path of the program that the name would start. */

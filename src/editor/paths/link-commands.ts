@@ -3,12 +3,12 @@ import { FileError } from '../../base/file-error';
 import { canonicalOfAny, createLink as makeLink, linkChain } from '../../files/links';
 import { targetInfo } from '../../files/queries';
 import type { FilePath } from '../../path/file-path';
-import { forEach } from '../ui/for-each';
-import type { Actions } from '../ui/notices';
-import { withoutLinks } from '../ui/plain-text';
-import { withSpinner } from '../ui/progress';
-import { pathIn, type Target, type Targets } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { withoutLinks } from '../host/plain-text';
+import { pathIn, type Target, type Targets } from '../host/selection';
+import type { Services } from '../services';
+import { forEach } from '../widgets/for-each';
+import type { Actions } from '../widgets/notices';
+import { withSpinner } from '../widgets/progress';
 import { copyLines } from './copy-paths';
 
 /** `resolveSymlinks` resolves to the final targets that exist. */

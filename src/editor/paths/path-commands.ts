@@ -1,7 +1,7 @@
 import type * as vscode from 'vscode';
-import { registerCommand } from '../ui/register-command';
-import { answerIn, targetsOf, type Targets } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { registerCommand } from '../host/register-command';
+import { answerIn, targetsOf, type Targets } from '../host/selection';
+import type { Services } from '../services';
 
 type CommandOnFiles = (services: Services, targets: Targets, answer: unknown) => unknown;
 

@@ -3,11 +3,11 @@ import { FileError } from '../../base/file-error';
 import { setMode } from '../../files/attributes';
 import { targetInfo } from '../../files/queries';
 import type { FilePath } from '../../path/file-path';
-import { forEach } from '../ui/for-each';
-import { asLabel } from '../ui/plain-text';
-import { confirmDone } from '../ui/progress';
-import { nameOfAll, type Targets } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { asLabel } from '../host/plain-text';
+import { nameOfAll, type Targets } from '../host/selection';
+import type { Services } from '../services';
+import { forEach } from '../widgets/for-each';
+import { confirmDone } from '../widgets/progress';
 
 interface BitItem extends vscode.QuickPickItem {
   readonly bit: number;

@@ -1,14 +1,14 @@
 import * as vscode from 'vscode';
+import { countText, sizeText } from '../../base/amounts';
 import { ignore } from '../../base/async';
 import type { FileType } from '../../engines/file-info';
 import { linkChain } from '../../files/links';
 import { ownedInfo } from '../../files/queries';
 import type { FilePath } from '../../path/file-path';
-import { countText, sizeText } from '../ui/amounts';
-import { forEach } from '../ui/for-each';
-import { asLabel } from '../ui/plain-text';
-import { nameOfAll, type Targets } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { asLabel } from '../host/plain-text';
+import { nameOfAll, type Targets } from '../host/selection';
+import type { Services } from '../services';
+import { forEach } from '../widgets/for-each';
 import { modeText } from './permissions';
 
 type Properties = Record<string, string | undefined>;

@@ -5,7 +5,7 @@ import { unlessDeviceError } from '../../base/file-error';
 import type { Tree } from '../../files/copy/scan';
 import { ancestorsOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 import { keyOf } from './call-history';
 
 export interface Move {

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { Throttle } from '../../base/throttle';
 import type { FileChange } from '../../devices/devices';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 
 const changeTypes = {
   created: vscode.FileChangeType.Created,

@@ -6,7 +6,7 @@ import { failedWith, FileError, unlessDeviceError } from '../../base/file-error'
 import type { Replaced } from '../../files/copy/foreign-move';
 import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 import type { AnnouncedMoves, Move } from './announced-moves';
 import { keyOf, type CallHistory } from './call-history';
 import type { FailedLookups } from './failed-lookups';

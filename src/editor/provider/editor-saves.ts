@@ -10,8 +10,8 @@ import { versionOf } from '../../engines/versions';
 import { readFile } from '../../files/read';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
-import { withoutLinks } from '../ui/plain-text';
-import type { Services } from '../ui/services';
+import { withoutLinks } from '../host/plain-text';
+import type { Services } from '../services';
 import type { Baseline, EditorVersions } from './editor-versions';
 import { editorsOf, showsBytes, type Editor } from './editors';
 

@@ -8,7 +8,7 @@ import type { Version } from '../../engines/extensions';
 import type { FileInfo } from '../../engines/file-info';
 import { versionOf } from '../../engines/versions';
 import type { Content } from '../../files/read';
-import { fileTabs } from '../ui/window-contents';
+import { fileTabs } from '../host/window-contents';
 import { documentOf, editorsOf, openEditors, showsBytes, textEditorOf, type Editor } from './editors';
 
 /** Both are in workspace state, by editor key, for unsaved edits that outlive the window. */

@@ -3,9 +3,9 @@ import { ignore, once } from '../../base/async';
 import type { Disposable } from '../../base/events';
 import type { WatchOptions } from '../../files/watch/scope';
 import type { Watcher } from '../../files/watch/watcher';
-import type { QtcTree } from '../ui/qtc-tree';
-import type { Services } from '../ui/services';
-import { isVirtual } from '../ui/uris';
+import type { QtcTree } from '../host/qtc-tree';
+import { isVirtual } from '../host/uris';
+import type { Services } from '../services';
 import type { EditorVersions } from './editor-versions';
 import { documentOf } from './editors';
 

@@ -1,6 +1,6 @@
 // The editors that are open on a file: its text document, and the tabs whose content VS Code hides from extensions.
 import * as vscode from 'vscode';
-import { fileTabs } from '../ui/window-contents';
+import { fileTabs } from '../host/window-contents';
 
 export interface Editor {
   /** For a text editor this is its URI. A custom editor or a notebook can be open beside one, so its key differs. */

@@ -6,7 +6,7 @@ import { unlessDeviceError } from '../../base/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
 import type { Original } from '../../files/copy/foreign-copy';
 import { ancestorsOf, nameOf, relativeAncestorsOf, relativeTo } from '../../path/device-paths';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 import type { AnnouncedMoves } from './announced-moves';
 import { keyOf, type CallHistory } from './call-history';
 

@@ -5,7 +5,7 @@ import { versionOf } from '../../engines/versions';
 import { canonicalPath } from '../../files/links';
 import { bringBack, forget, isInTrash, keepCopy } from '../../files/losers';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 
 /**
  * Runs a save that the user has chosen over a change on the device. That change may be the only copy of somebody's

@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
 import { kindOf } from '../../transports/kinds';
-import type { Services } from '../ui/services';
-import { configuration } from '../ui/settings';
-import { devicesFolder, directSchemes, qtcScheme } from '../ui/uris';
+import { configuration } from '../host/settings';
+import { devicesFolder, directSchemes, qtcScheme } from '../host/uris';
+import type { Services } from '../services';
 
 /** The value is stored in global state as the list of schemes whose loss has been mentioned. */
 const storageKey = 'mentionedSchemes';

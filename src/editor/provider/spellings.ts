@@ -7,7 +7,7 @@ import type { Devices } from '../../devices/devices';
 import { otherSpellingOf } from '../../files/spelling';
 import { isAtOrBelow, nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { workspaceUris } from '../ui/window-contents';
+import { workspaceUris } from '../host/window-contents';
 
 /**
  * Our schemes are case-sensitive to VS Code, and a device's file system may not be. Asked to rename `a` to `A`, VS Code

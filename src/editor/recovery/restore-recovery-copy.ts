@@ -7,11 +7,12 @@ import { remove } from '../../files/remove';
 import { listRecoveryCopies, type RecoveryCopy } from '../../files/save/recovery-copies';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
-import { pickPath } from '../ui/path-picker';
-import { asLabel, withoutLinks } from '../ui/plain-text';
-import { withSpinner } from '../ui/progress';
-import { givenOrPickedDevice, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
+import { asLabel, withoutLinks } from '../host/plain-text';
+import { uriIn } from '../host/selection';
+import type { Services } from '../services';
+import { givenOrPickedDevice } from '../widgets/choose-device';
+import { pickPath } from '../widgets/path-picker';
+import { withSpinner } from '../widgets/progress';
 
 const title = 'Restore Recovery Copy';
 

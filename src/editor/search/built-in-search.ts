@@ -1,14 +1,14 @@
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import { markHandled } from '../../base/async';
 import { findFiles, maxListedFiles } from '../../files/search/find-files';
 import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
 import type { Match } from '../../files/search/matcher';
 import type { TextQuery } from '../../files/search/pattern';
 import { searchText } from '../../files/search/search-text';
-import { countText } from '../ui/amounts';
-import { asLabel } from '../ui/plain-text';
-import { signalOf } from '../ui/progress';
-import type { Services } from '../ui/services';
+import { asLabel } from '../host/plain-text';
+import type { Services } from '../services';
+import { signalOf } from '../widgets/progress';
 import { fileUri, folderAt, walkRules, type Folder } from './folders';
 import { logProblems, problemsText } from './outcome-text';
 import type { FolderOptions, SearchProvider, TextCompletion, TextResult } from './proposed-api';

@@ -4,11 +4,12 @@ import { globsBelow } from '../../files/search/globs';
 import type { WalkRules } from '../../files/search/scope';
 import type { SearchFolder } from '../../files/search/search-run';
 import { isAtOrBelow } from '../../path/device-paths';
-import { QtcTree } from '../ui/qtc-tree';
-import { choosePath, selectedUris, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { isVirtual } from '../ui/uris';
-import { workspaceUris } from '../ui/window-contents';
+import { QtcTree } from '../host/qtc-tree';
+import { selectedUris, uriIn } from '../host/selection';
+import { isVirtual } from '../host/uris';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
+import { choosePath } from '../widgets/choose-device';
 
 export interface Folder extends SearchFolder {
   readonly uri: vscode.Uri;

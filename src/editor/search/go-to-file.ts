@@ -1,13 +1,13 @@
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import { FileError } from '../../base/file-error';
 import { Throttle } from '../../base/throttle';
 import { findFiles, maxListedFiles } from '../../files/search/find-files';
 import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
 import { nameOf } from '../../path/device-paths';
-import { countText } from '../ui/amounts';
-import { asLabel } from '../ui/plain-text';
-import type { Services } from '../ui/services';
-import { fileTabs } from '../ui/window-contents';
+import { asLabel } from '../host/plain-text';
+import { fileTabs } from '../host/window-contents';
+import type { Services } from '../services';
 import {
   allowConnecting,
   chooseFolders,

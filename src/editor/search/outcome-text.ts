@@ -1,6 +1,6 @@
+import { countText } from '../../base/amounts';
 import type { Log } from '../../base/log';
 import type { SearchOutcome } from '../../files/search/search-run';
-import { countText } from '../ui/amounts';
 
 /** `problemsText` returns one sentence on what could not be searched, if anything. */
 export function problemsText({ problems }: SearchOutcome): string | undefined {

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { compilePattern } from '../../files/search/pattern';
-import { asLabel, withoutLinks } from '../ui/plain-text';
+import { asLabel, withoutLinks } from '../host/plain-text';
 import type { Query } from './query';
 
 const switches = [

@@ -1,11 +1,11 @@
 // Everything else in this folder loads on first use.
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
-import { registerCommand } from '../ui/register-command';
-import type { Services } from '../ui/services';
-import { configuration } from '../ui/settings';
-import { qtcScheme } from '../ui/uris';
-import { workspaceUris } from '../ui/window-contents';
+import { registerCommand } from '../host/register-command';
+import { configuration } from '../host/settings';
+import { qtcScheme } from '../host/uris';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
 import type { ProposedWorkspace, SearchProvider } from './proposed-api';
 
 const providerSetting = 'search.useBuiltIn';

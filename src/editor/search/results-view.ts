@@ -1,10 +1,10 @@
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import { Throttle } from '../../base/throttle';
 import type { Match } from '../../files/search/matcher';
 import { nameOf } from '../../path/device-paths';
-import { countText } from '../ui/amounts';
-import { asLabel, withoutLinks } from '../ui/plain-text';
-import { TreeChanges } from '../ui/tree-changes';
+import { asLabel, withoutLinks } from '../host/plain-text';
+import { TreeChanges } from '../widgets/tree-changes';
 import { fileUri, placeLabel, type Folder } from './folders';
 
 export interface FileResults {

@@ -1,12 +1,12 @@
 import * as vscode from 'vscode';
+import { countText } from '../../base/amounts';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { typedGlobs } from '../../files/search/globs';
 import { compilePattern, escaped } from '../../files/search/pattern';
 import type { SearchOutcome } from '../../files/search/search-run';
 import { searchText } from '../../files/search/search-text';
-import { countText } from '../ui/amounts';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 import { allowConnecting, chooseFolders, configuredFolders, folderLabel, type Folder } from './folders';
 import { logProblems, problemsText } from './outcome-text';
 import { queryIn, type Query } from './query';

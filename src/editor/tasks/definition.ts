@@ -4,10 +4,10 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FilePath } from '../../path/file-path';
 import { shellWords } from '../../transports/shell-paths';
-import { uriIn } from '../ui/selection';
-import { directSchemes } from '../ui/uris';
-import { activeUri, workspaceUris } from '../ui/window-contents';
-import { Places } from './places';
+import { PathMapping } from '../host/path-mapping';
+import { uriIn } from '../host/selection';
+import { directSchemes } from '../host/uris';
+import { activeUri, workspaceUris } from '../host/window-contents';
 import type { TaskServices } from './services';
 import { fill, pathValue, shellReference, withPathsUnfilled, type Paths } from './variables';
 
@@ -91,9 +91,9 @@ export async function jobOf(services: TaskServices, definition: Definition, home
   if (!start?.needsDevice())
     throw new FileError('invalid', 'The task needs a "folder" on a device, such as ssh://board/opt/app');
 
-  const places = new Places(services, await services.deployedFolders(), start);
+  const mapping = new PathMapping(services, await services.deployedFolders(), start);
   const paths = pathsOf(home, (uri) => {
-    const there = places.onDevice(uri);
+    const there = mapping.onDevice(uri);
     if (there) return there.path;
     throw new FileError('invalid', `${uri.path} is not on ${start.host}, and is not deployed there`);
   });

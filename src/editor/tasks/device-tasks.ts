@@ -2,8 +2,8 @@ import { createHash } from 'node:crypto';
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { compact } from '../../engines/shell/script';
-import { targetsOf } from '../ui/selection';
-import { workspaceUris } from '../ui/window-contents';
+import { targetsOf } from '../host/selection';
+import { workspaceUris } from '../host/window-contents';
 import {
   jobOf,
   mapTexts,

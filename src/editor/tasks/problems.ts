@@ -4,8 +4,8 @@ import { Throttle } from '../../base/throttle';
 import { canonicalPath } from '../../files/links';
 import { isAtOrBelow, joinPath, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
+import { PathMapping } from '../host/path-mapping';
 import { CompilerOutput, type Problem } from './compiler-output';
-import { Places } from './places';
 import type { TaskServices } from './services';
 
 const mostProblems = 5000;
@@ -71,11 +71,11 @@ export class Problems implements vscode.Disposable {
     const path = folder.withNewPath(
       isThroughLink ? joinPath(folder.path, relativeTo(real.path, found)) : found,
     );
-    const places = new Places(this.services, deployed, folder);
-    const source = places.sourceOf(path);
+    const mapping = new PathMapping(this.services, deployed, folder);
+    const source = mapping.sourceOf(path);
     // A file that the build has made exists only on the device.
     const hasSource = source && (await vscode.workspace.fs.stat(source).then(Boolean, ignore));
-    return hasSource ? source : places.uriOf(path);
+    return hasSource ? source : mapping.uriOf(path);
   }
 }
 

@@ -1,7 +1,7 @@
 // Everything else in this folder loads only once a task is looked at.
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
-import { registerCommand } from '../ui/register-command';
+import { registerCommand } from '../host/register-command';
 import type { TaskServices } from './services';
 
 export function registerTasks(services: TaskServices): vscode.Disposable[] {

@@ -1,6 +1,6 @@
-import type { DeviceTrust } from '../ui/device-trust';
-import type { Services } from '../ui/services';
-import type { DeployedFolder } from './places';
+import type { DeviceTrust } from '../host/device-trust';
+import type { DeployedFolder } from '../host/path-mapping';
+import type { Services } from '../services';
 
 export interface TaskServices extends Services {
   readonly trust: DeviceTrust;

@@ -3,9 +3,9 @@ import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { runOnPty } from '../../files/run';
 import type { Terminal, TerminalSize } from '../../transports/transport';
-import { connectNow } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { asTerminalNote, outputOf } from '../ui/terminal-output';
+import { asTerminalNote, outputOf } from '../host/terminal-output';
+import type { Services } from '../services';
+import { connectNow } from '../widgets/choose-device';
 import type { Job } from './definition';
 import type { Problems } from './problems';
 

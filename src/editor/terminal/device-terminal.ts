@@ -6,7 +6,7 @@ import { FileError } from '../../base/file-error';
 import type { Device } from '../../devices/device';
 import type { FilePath } from '../../path/file-path';
 import type { Terminal, TerminalSize } from '../../transports/transport';
-import { asTerminalNote, outputOf } from '../ui/terminal-output';
+import { asTerminalNote, outputOf } from '../host/terminal-output';
 import { announceProcess, FolderHistory } from './folder-history';
 import { chooseStart } from './start-folder';
 import { terminalOpener } from './terminal-opener';

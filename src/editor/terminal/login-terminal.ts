@@ -2,7 +2,7 @@ import { ignore } from '../../base/async';
 import type { Device } from '../../devices/device';
 import { kindOf } from '../../transports/kinds';
 import type { Terminal, TerminalSize } from '../../transports/transport';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
 import { terminalOpener } from './terminal-opener';
 
 /**

@@ -7,13 +7,19 @@ import { planRetry } from '../../files/transfer/plan';
 import { relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { ownNamePatterns } from '../../path/own-names';
-import { comparisonView, type ComparedGroup, type Comparison, type Direction } from '../ui/comparison-view';
-import { asLabel } from '../ui/plain-text';
-import { withCancelButton } from '../ui/progress';
-import { choosePath, connectNow, selectedUris, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
-import { endIn } from '../ui/workspace-files';
+import { asLabel } from '../host/plain-text';
+import { selectedUris, uriIn } from '../host/selection';
+import { workspaceUris } from '../host/window-contents';
+import { endIn } from '../host/workspace-files';
+import type { Services } from '../services';
+import { choosePath, connectNow } from '../widgets/choose-device';
+import {
+  comparisonView,
+  type ComparedGroup,
+  type Comparison,
+  type Direction,
+} from '../widgets/comparison-view';
+import { withCancelButton } from '../widgets/progress';
 import { pickLocalFolder } from './local-picker';
 import { runTransfer } from './run-transfer';
 

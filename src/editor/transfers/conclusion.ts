@@ -1,16 +1,16 @@
 // This file says what the user is told when a transfer has ended.
 import * as vscode from 'vscode';
+import { countText, sizeText } from '../../base/amounts';
 import type { Progress } from '../../files/copy/copy-job';
 import { nearestFolder } from '../../files/folders';
 import type { Omission } from '../../files/transfer/plan';
 import type { FilePath } from '../../path/file-path';
-import { countText, sizeText } from '../ui/amounts';
-import type { Actions } from '../ui/notices';
-import { outwardLinksRemark } from '../ui/outward-links';
-import { pickPath } from '../ui/path-picker';
-import { asLabel } from '../ui/plain-text';
-import type { Services } from '../ui/services';
-import { qtcUri } from '../ui/uris';
+import { asLabel } from '../host/plain-text';
+import { qtcUri } from '../host/uris';
+import type { Services } from '../services';
+import type { Actions } from '../widgets/notices';
+import { outwardLinksRemark } from '../widgets/outward-links';
+import { pickPath } from '../widgets/path-picker';
 
 export interface Outcome {
   /** `targets` holds what the sources are called at the destination. */

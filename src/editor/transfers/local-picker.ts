@@ -3,10 +3,10 @@ import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import * as vscode from 'vscode';
 import { localHost } from '../../path/os-type';
-import { asLabel } from '../ui/plain-text';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
-import { isWorkspaceFile } from '../ui/workspace-files';
+import { asLabel } from '../host/plain-text';
+import { workspaceUris } from '../host/window-contents';
+import { isWorkspaceFile } from '../host/workspace-files';
+import type { Services } from '../services';
 
 /** The value is stored in global state as the path of the local folder that was last used for a transfer. */
 const storageKey = 'transferFolder';

@@ -1,15 +1,15 @@
 import { once } from 'node:events';
 import * as vscode from 'vscode';
+import { sizeText } from '../../base/amounts';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { isFolder, type FileInfo } from '../../engines/file-info';
 import { alikeItems } from '../../files/compare/compare';
 import type { Item } from '../../files/transfer/plan';
 import type { FilePath } from '../../path/file-path';
-import { sizeText } from '../ui/amounts';
-import { comparisonView, openCompared, type ComparedFile } from '../ui/comparison-view';
-import { asLabel, withoutLinks } from '../ui/plain-text';
-import type { Services } from '../ui/services';
+import { asLabel, withoutLinks } from '../host/plain-text';
+import type { Services } from '../services';
+import { comparisonView, openCompared, type ComparedFile } from '../widgets/comparison-view';
 
 const mostNamed = 6;
 

@@ -1,15 +1,16 @@
 import type * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FilePath } from '../../path/file-path';
-import type { ComparisonView } from '../ui/comparison-view';
-import type { DeviceQuestion } from '../ui/device-picker';
-import { pickPath, type PathQuestion } from '../ui/path-picker';
-import { registerCommand } from '../ui/register-command';
-import { connectNow, givenOrPickedDevice, isWholeDevice, selectedUris, uriIn } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { configuration, globsIn } from '../ui/settings';
-import { activeUri } from '../ui/window-contents';
-import { endIn } from '../ui/workspace-files';
+import { registerCommand } from '../host/register-command';
+import { isWholeDevice, selectedUris, uriIn } from '../host/selection';
+import { configuration, globsIn } from '../host/settings';
+import { activeUri } from '../host/window-contents';
+import { endIn } from '../host/workspace-files';
+import type { Services } from '../services';
+import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
+import type { ComparisonView } from '../widgets/comparison-view';
+import type { DeviceQuestion } from '../widgets/device-picker';
+import { pickPath, type PathQuestion } from '../widgets/path-picker';
 import { pickLocalFolder, pickLocalSources } from './local-picker';
 import type { TransferRequest } from './run-transfer';
 
@@ -24,7 +25,7 @@ export function registerTransferCommands(services: Services): vscode.Disposable[
       exclude: excludesIn(options),
     });
   const view = async (): Promise<ComparisonView> =>
-    (await import('../ui/comparison-view')).comparisonView(services);
+    (await import('../widgets/comparison-view')).comparisonView(services);
 
   return [
     registerCommand(services, 'download', async (clicked, selection, other, options) => {

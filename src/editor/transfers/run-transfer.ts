@@ -1,14 +1,14 @@
+import { countText } from '../../base/amounts';
 import { FileError } from '../../base/file-error';
 import { withoutChanged } from '../../files/transfer/as-shown';
 import { planRetry, planTransfer, type Plan, type PlanOptions } from '../../files/transfer/plan';
 import { transfer } from '../../files/transfer/transfer';
 import { ancestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { countText } from '../ui/amounts';
-import { confirmDone, withCancelButton } from '../ui/progress';
-import { ProgressMeter } from '../ui/progress-meter';
-import { connectNow } from '../ui/selection';
-import type { Services } from '../ui/services';
+import type { Services } from '../services';
+import { connectNow } from '../widgets/choose-device';
+import { confirmDone, withCancelButton } from '../widgets/progress';
+import { ProgressMeter } from '../widgets/progress-meter';
 import { conclude, type Outcome } from './conclusion';
 import { askBeforeOverwriting } from './overwrite-question';
 

@@ -2,7 +2,7 @@
 // file events, to know whether a move to the trash is the last action.
 import * as vscode from 'vscode';
 import type { TrashItem } from '../../files/trash/trash-contents';
-import type { Target } from '../ui/selection';
+import type { Target } from '../host/selection';
 
 /** What VS Code makes to undo a delete: an empty folder, or a file with the content that it has kept. */
 export type Recreation = 'folder' | { readonly size: number };

@@ -5,8 +5,8 @@ import { isDeepStrictEqual } from 'node:util';
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 import { unless } from '../../base/file-error';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
 import { ExplorerHistory, type Recreation, type Trashed, type TrashStep } from './explorer-history';
 import type * as trashFiles from './trash-files';
 

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
-import { registerCommand } from '../ui/register-command';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
+import { registerCommand } from '../host/register-command';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
 import type { ExplorerTrash } from './explorer-trash';
 import type * as trashCommands from './trash-commands';
 

@@ -2,12 +2,12 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { emptyTrash, listTrash, type TrashItem } from '../../files/trash/trash-contents';
 import type { FilePath } from '../../path/file-path';
-import { deviceInContext } from '../ui/device-in-context';
-import { asLabel } from '../ui/plain-text';
-import { confirmDone, withSpinner } from '../ui/progress';
-import { answerIn, isReachable, nameOfAll, pathIn, targetsOf } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { workspaceUris } from '../ui/window-contents';
+import { asLabel } from '../host/plain-text';
+import { answerIn, isReachable, nameOfAll, pathIn, targetsOf } from '../host/selection';
+import { workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
+import { deviceInContext } from '../widgets/choose-device';
+import { confirmDone, withSpinner } from '../widgets/progress';
 import type { ExplorerTrash } from './explorer-trash';
 import { restoreItems, trashAll } from './trash-files';
 

@@ -6,10 +6,10 @@ import { moveToTrash } from '../../files/trash/move-to-trash';
 import { restoreFromTrash, type TrashItem } from '../../files/trash/trash-contents';
 import { ancestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { forEach } from '../ui/for-each';
-import { isReachable, nameOfAll, type Target } from '../ui/selection';
-import type { Services } from '../ui/services';
-import { fileTabs } from '../ui/window-contents';
+import { isReachable, nameOfAll, type Target } from '../host/selection';
+import { fileTabs } from '../host/window-contents';
+import type { Services } from '../services';
+import { forEach } from '../widgets/for-each';
 import type { Trashed } from './explorer-history';
 import { systemTrash } from './system-trash';
 

@@ -3,9 +3,8 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import { Duplex } from 'node:stream';
-import * as vscode from 'vscode';
-import { FilePath } from '../../path/file-path';
-import type { Terminal, TerminalSize } from '../../transports/transport';
+import { FilePath } from '../path/file-path';
+import type { Terminal, TerminalSize } from './transport';
 
 interface Pty {
   onData(listener: (output: Buffer | string) => void): void;
@@ -19,7 +18,9 @@ interface Pty {
 
 type Spawn = (program: string, args: readonly string[], options: object) => Pty;
 
+/** `appRoot` is the folder in which VS Code is installed. */
 export function openLocalPty(
+  appRoot: string,
   [program = '', ...args]: readonly string[],
   size: TerminalSize,
 ): Terminal | undefined {
@@ -32,7 +33,7 @@ export function openLocalPty(
       : program;
   for (const folder of ['node_modules', 'node_modules.asar']) {
     try {
-      const { spawn } = createRequire(join(vscode.env.appRoot, 'package.json'))(`./${folder}/node-pty`) as {
+      const { spawn } = createRequire(join(appRoot, 'package.json'))(`./${folder}/node-pty`) as {
         spawn: Spawn;
       };
       return terminalOf(spawn(file, args, options));

@@ -3,7 +3,7 @@ import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { lastPart, webLinksIn } from '../../transports/device-text';
 import type { HostKeyQuestion, Prompter, SecretAnswer, SecretQuestion } from '../../transports/transport';
-import { withoutLinks } from './plain-text';
+import { withoutLinks } from '../host/plain-text';
 
 /** VS Code cuts a longer one short. */
 const longestNotification = 1000;

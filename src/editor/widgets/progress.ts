@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { withoutLinks } from './plain-text';
+import { withoutLinks } from '../host/plain-text';
 
 export type Display = vscode.Progress<{ message: string; increment?: number }>;
 

@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
 import type { FilePath } from '../../path/file-path';
-import type { Services } from '../ui/services';
-import { endIn } from '../ui/workspace-files';
-import { workspaceUris } from '../ui/window-contents';
+import type { Services } from '../services';
+import { workspaceUris } from './window-contents';
+import { endIn } from './workspace-files';
 
 export interface DeployedFolder {
   readonly fromUri: vscode.Uri;
@@ -10,8 +10,8 @@ export interface DeployedFolder {
   readonly to: FilePath;
 }
 
-/** Places converts between the files that the editor shows and their paths on one device. */
-export class Places {
+/** Converts between the files that the editor shows and their paths on one device. */
+export class PathMapping {
   constructor(
     private readonly services: Services,
     private readonly deployed: readonly DeployedFolder[],

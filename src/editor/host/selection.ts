@@ -1,11 +1,7 @@
 import * as vscode from 'vscode';
-import { FileError, unlessMissing } from '../../base/file-error';
-import { isFolder } from '../../engines/file-info';
+import { FileError } from '../../base/file-error';
 import { FilePath } from '../../path/file-path';
-import { pickDevice, type DeviceQuestion } from './device-picker';
-import { pickPath, type PathQuestion } from './path-picker';
-import { withCancelButton } from './progress';
-import type { Services } from './services';
+import type { Services } from '../services';
 import { isVirtual, qtcUri, servedUri } from './uris';
 import { activeUri } from './window-contents';
 
@@ -88,49 +84,4 @@ export function selectedUris([clicked, selection]: readonly unknown[]): vscode.U
   const uri = uriIn(clicked) ?? activeUri();
   if (!uri) throw new FileError('invalid', 'Open a file first, or choose this command from the menu of one');
   return [uri];
-}
-
-/** `givenOrPickedDevice` resolves to the path in the argument, or else a device that the user picks. */
-export async function givenOrPickedDevice(
-  services: Services,
-  argument: unknown,
-  question: DeviceQuestion,
-): Promise<FilePath | undefined> {
-  const uri = uriIn(argument);
-  const path = uri ? services.uris.toPath(uri) : await pickDevice(services, question);
-  // Typed text gets the checks that a URI gets.
-  if (path) services.uris.toPath(qtcUri(path));
-  return path;
-}
-
-/**
- * `connectNow` connects because the user asked, so an earlier refusal or cancelled login does not stand in the way.
- */
-export function connectNow({ devices }: Services, path: FilePath): Thenable<void> {
-  if (path.isLocal()) return Promise.resolve();
-  return devices.at('connect to', path.withNewPath(''), async ({ device }) => {
-    if (device.connector.state === 'connected') return;
-    device.connector.resume();
-    await withCancelButton(`Connecting to ${device.name}`, (signal) => {
-      signal.addEventListener('abort', () => device.connector.disconnect());
-      return device.session();
-    });
-  });
-}
-
-/** A path that is already what is wanted needs no question. A device alone starts at its home folder. */
-export async function choosePath(
-  services: Services,
-  argument: unknown,
-  question: Omit<PathQuestion, 'start'>,
-): Promise<FilePath | undefined> {
-  const { devices } = services;
-  const given = await givenOrPickedDevice(services, argument, question);
-  if (!given) return undefined;
-  await connectNow(services, given);
-  if (given.isEmpty() || given.path === '/')
-    return pickPath(devices, { ...question, start: given.withNewPath('') });
-  const info = await unlessMissing(devices.info(given));
-  if (info && isFolder(info) === (question.wants === 'folder')) return given;
-  return pickPath(devices, { ...question, start: info && isFolder(info) ? given : given.parentDir() });
 }

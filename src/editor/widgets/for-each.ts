@@ -1,7 +1,7 @@
 import { FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
+import type { Services } from '../services';
 import { withSpinner } from './progress';
-import type { Services } from './services';
 
 /** One failure does not stop the others, and is reported. It resolves to the results of those that worked. */
 export async function forEach<Item, Result>(

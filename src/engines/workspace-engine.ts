@@ -1,16 +1,26 @@
 import pLimit from 'p-limit';
-import * as vscode from 'vscode';
-import { failedWith, FileError, unlessMissing } from '../../base/file-error';
-import { KeyedMutex } from '../../base/keyed-mutex';
-import type { Extensions } from '../../engines/extensions';
-import type { FileEngine } from '../../engines/file-engine';
-import type { FileHandle, OpenOptions } from '../../engines/file-handle';
-import type { Entry, FileInfo } from '../../engines/file-info';
-import { joinPath, parentOf } from '../../path/device-paths';
-import { sizeText } from './amounts';
-import { fromFileSystemError } from './file-system-errors';
+import { sizeText } from '../base/amounts';
+import { failedWith, FileError, unlessMissing } from '../base/file-error';
+import { KeyedMutex } from '../base/keyed-mutex';
+import { joinPath, parentOf } from '../path/device-paths';
+import type { Extensions } from './extensions';
+import type { FileEngine } from './file-engine';
+import type { FileHandle, OpenOptions } from './file-handle';
+import type { Entry, FileInfo } from './file-info';
 
 const statsAtOnce = 64;
+
+/** VS Code's `workspace.fs` for one authority. Each method fails with a FileError. */
+export interface WorkspaceFs {
+  stat(path: string): Promise<FileInfo>;
+  readDirectory(path: string): Promise<string[]>;
+  readFile(path: string): Promise<Uint8Array>;
+  writeFile(path: string, content: Uint8Array): Promise<void>;
+  createDirectory(path: string): Promise<void>;
+  delete(path: string): Promise<void>;
+  /** Fails if `to` exists. */
+  rename(from: string, to: string): Promise<void>;
+}
 
 /**
  * `WorkspaceEngine` serves the files that only VS Code can reach, such as those of a WSL, Dev Container or
@@ -31,28 +41,19 @@ export class WorkspaceEngine implements FileEngine {
   private readonly renames = new KeyedMutex();
 
   constructor(
-    private readonly root: vscode.Uri,
+    private readonly fs: WorkspaceFs,
     private readonly maxFileBytes: () => number,
   ) {}
 
-  async info(path: string): Promise<FileInfo> {
-    const { type, size, mtime, permissions = 0 } = await call(vscode.workspace.fs.stat(this.uri(path)));
-    const isFolder = type & vscode.FileType.Directory;
-    const info: FileInfo = {
-      type: isFolder ? 'directory' : type & vscode.FileType.File ? 'file' : 'unknown',
-      size,
-      modified: mtime,
-      mode: isFolder ? 0o777 : permissions & vscode.FilePermission.Readonly ? 0o444 : 0o666,
-    };
-    if (!(type & vscode.FileType.SymbolicLink)) return info;
-    return { ...info, type: 'link', target: info.type === 'unknown' ? undefined : info };
+  info(path: string): Promise<FileInfo> {
+    return this.fs.stat(path);
   }
 
   async entryList(path: string): Promise<Entry[]> {
-    const listed = await call(vscode.workspace.fs.readDirectory(this.uri(path)));
+    const listed = await this.fs.readDirectory(path);
     // A name that is not UTF-8 is listed and cannot be looked at, and must still be reported.
     const unknown = (): FileInfo => ({ type: 'unknown', size: 0, mode: 0, modified: 0 });
-    return pLimit(statsAtOnce).map(listed, async ([name]) => ({
+    return pLimit(statsAtOnce).map(listed, async (name) => ({
       ...(await this.info(joinPath(path, name)).catch((error: unknown) => {
         if (failedWith(error, 'unreachable')) throw error;
         return unknown();
@@ -63,8 +64,7 @@ export class WorkspaceEngine implements FileEngine {
 
   async open(path: string, { access, create, truncate, bulkBytes = 0 }: OpenOptions): Promise<FileHandle> {
     this.checkSize(bulkBytes);
-    if (access === 'read')
-      return this.handleOf(path, await call(vscode.workspace.fs.readFile(this.uri(path))));
+    if (access === 'read') return this.handleOf(path, await this.fs.readFile(path));
     if (create === 'new') await this.checkFree(path);
     else if (!truncate) throw new FileError('unsupported', 'VS Code writes only whole files');
     return this.handleOf(path, undefined);
@@ -72,26 +72,24 @@ export class WorkspaceEngine implements FileEngine {
 
   async mkdir(path: string): Promise<void> {
     await this.checkFree(path);
-    await call(vscode.workspace.fs.createDirectory(this.uri(path)));
+    await this.fs.createDirectory(path);
   }
 
   /** Some providers delete a folder's content without being asked to. */
   async rmdir(path: string): Promise<void> {
-    const [child] = await call(vscode.workspace.fs.readDirectory(this.uri(path)));
+    const [child] = await this.fs.readDirectory(path);
     if (child) throw new FileError('notEmpty');
-    await call(vscode.workspace.fs.delete(this.uri(path)));
+    await this.fs.delete(path);
   }
 
   async remove(path: string): Promise<void> {
     if ((await this.info(path)).type === 'directory') throw new FileError('isADirectory');
-    await call(vscode.workspace.fs.delete(this.uri(path)));
+    await this.fs.delete(path);
   }
 
   /** Renames run one at a time in each folder, since the disk behind it may take two names for one. */
   rename(from: string, to: string): Promise<void> {
-    return this.renames.run(parentOf(to), () =>
-      call(vscode.workspace.fs.rename(this.uri(from), this.uri(to), { overwrite: false })),
-    );
+    return this.renames.run(parentOf(to), () => this.fs.rename(from, to));
   }
 
   /** VS Code deletes the target first. */
@@ -112,7 +110,7 @@ export class WorkspaceEngine implements FileEngine {
     const store = async (): Promise<void> => {
       if (isStored) return;
       isStored = true;
-      await call(vscode.workspace.fs.writeFile(this.uri(path), Buffer.concat(chunks)));
+      await this.fs.writeFile(path, Buffer.concat(chunks));
     };
     return {
       read: async (offset, length) => Buffer.from(content?.subarray(offset, offset + length) ?? []),
@@ -147,18 +145,6 @@ export class WorkspaceEngine implements FileEngine {
       'tooLarge',
       `VS Code passes this window's files only whole, and it is larger than ${sizeText(limit)} (the setting devicefs.maxFileSizeMB)`,
     );
-  }
-
-  private uri(path: string): vscode.Uri {
-    return this.root.with({ path });
-  }
-}
-
-async function call<T>(work: Thenable<T>): Promise<T> {
-  try {
-    return await work;
-  } catch (error) {
-    throw fromFileSystemError(error);
   }
 }
 

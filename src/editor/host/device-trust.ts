@@ -2,12 +2,10 @@ import * as vscode from 'vscode';
 import { isSameDevice, switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
 import type { Device } from '../../devices/device';
+import { configuresEditor } from '../../path/configuration-files';
 import type { FilePath } from '../../path/file-path';
-import { configuresEditor } from './configuration-files';
+import type { Services } from '../services';
 import { withoutLinks } from './plain-text';
-import { registerCommand } from './register-command';
-import { givenOrPickedDevice } from './selection';
-import type { Services } from './services';
 import { workspaceUris } from './window-contents';
 
 /** Both are in global state, by `scheme://host`: the answer, and the identities of the devices that a yes was for. */
@@ -27,12 +25,6 @@ export class DeviceTrust {
   start(): vscode.Disposable[] {
     const { devices } = this.services;
     return [
-      registerCommand(this.services, 'manageTrust', async (argument) => {
-        const path = await givenOrPickedDevice(this.services, argument, {
-          title: 'Trust or Distrust Device',
-        });
-        if (path) await this.ask(await devices.deviceOf(path), true);
-      }),
       // Trust that was given without a connection, or in a release without identities, takes the first device it meets.
       devices.onDidChangeState(({ name, connector: { identity } }) => {
         if (identity && this.answers[name] && !this.identities[name]) void this.bind(name, [identity]);
@@ -75,7 +67,7 @@ export class DeviceTrust {
     }
   }
 
-  private async ask(device: Device, modal: boolean): Promise<void> {
+  async ask(device: Device, modal: boolean): Promise<void> {
     const { name, connector } = device;
     const shown = connector.identity;
     this.asked.add(askedKeyOf(device));

@@ -1,10 +1,10 @@
 // A tab can only name its device through the resource's label (see `resourceLabelFormatters`), and VS Code's own
 // "Copy Path" and "Copy Relative Path" copy that label. So we stand in for those two on a device's own scheme.
 import * as vscode from 'vscode';
-import { selectedUris, uriIn } from './selection';
-import type { Services } from './services';
-import { directSchemes } from './uris';
-import { activeUri, workspaceUris } from './window-contents';
+import { selectedUris, uriIn } from '../host/selection';
+import { directSchemes } from '../host/uris';
+import { activeUri, workspaceUris } from '../host/window-contents';
+import type { Services } from '../services';
 
 const labelSuffix = new RegExp(
   String.raw` \[(${directSchemes.join('|')}): ([^\]\n]*(?:\][^\]\n]*)?)\]$`,

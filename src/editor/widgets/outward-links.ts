@@ -1,5 +1,5 @@
 import type { FilePath } from '../../path/file-path';
-import type { Services } from './services';
+import type { Services } from '../services';
 
 const mostNamed = 3;
 

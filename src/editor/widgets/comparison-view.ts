@@ -2,9 +2,9 @@ import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { nameOf, relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { asLabel, oneLine, withoutLinks } from './plain-text';
+import { asLabel, oneLine, withoutLinks } from '../host/plain-text';
+import type { Services } from '../services';
 import { withCancelButton } from './progress';
-import type { Services } from './services';
 import { TreeChanges } from './tree-changes';
 
 const viewId = 'devicefs.comparison';

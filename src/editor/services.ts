@@ -1,9 +1,9 @@
 import type * as vscode from 'vscode';
-import type { Catalog } from '../../devices/catalog';
-import type { Devices } from '../../devices/devices';
-import type { Transports } from '../../devices/transports';
-import type { Notices } from './notices';
-import type { Uris } from './uris';
+import type { Catalog } from '../devices/catalog';
+import type { Devices } from '../devices/devices';
+import type { Transports } from '../devices/transports';
+import type { Uris } from './host/uris';
+import type { Notices } from './widgets/notices';
 
 /** `Services` is what the parts of this layer share. `extension.ts` makes it. */
 export interface Services {

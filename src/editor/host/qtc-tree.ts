@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { FilePath } from '../../path/file-path';
-import type { Services } from './services';
+import type { Services } from '../services';
 import { devicesFolder, isVirtual, namesBelowTop, qtcScheme, qtcUri } from './uris';
 
 type Listing = [string, vscode.FileType][];

@@ -5,7 +5,7 @@ import { logFailure } from '../../base/log';
 import type { Connector } from '../../devices/connector';
 import type { Devices } from '../../devices/devices';
 import type { FilePath } from '../../path/file-path';
-import { asLabel, withoutLinks } from './plain-text';
+import { asLabel, withoutLinks } from '../host/plain-text';
 import { confirmDone } from './progress';
 
 /** The actions are keyed by the labels of their buttons. */

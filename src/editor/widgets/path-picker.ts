@@ -3,7 +3,7 @@ import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { isFolder, type Entry } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
-import { asLabel } from './plain-text';
+import { asLabel } from '../host/plain-text';
 
 export interface PathQuestion {
   readonly title: string;

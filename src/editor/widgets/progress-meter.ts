@@ -1,7 +1,7 @@
 import type * as vscode from 'vscode';
+import { countText, sizeText } from '../../base/amounts';
 import { clock } from '../../base/clock';
 import type { Progress } from '../../files/copy/copy-job';
-import { countText, sizeText } from './amounts';
 import type { Display } from './progress';
 
 const refreshMs = 250;

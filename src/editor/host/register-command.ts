@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import type { Services } from './services';
+import type { Services } from '../services';
 
 /**
  * `registerCommand` registers `devicefs.NAME`. Arguments come from menus, keys and other programs, so none can be

@@ -5,9 +5,9 @@ import { parseAddress } from '../../devices/sources/address';
 import { FilePath } from '../../path/file-path';
 import type { Capability } from '../../transports/device-kind';
 import { kindOf, variantOf } from '../../transports/kinds';
-import { asLabel } from './plain-text';
+import { asLabel } from '../host/plain-text';
+import type { Services } from '../services';
 import { withSpinner } from './progress';
-import type { Services } from './services';
 
 /** A kind's list waits this long for those that usually stand above it. */
 const orderingMs = 1000;
