@@ -21,7 +21,7 @@ const fileTypes = ['file', 'directory', 'link', 'fifo', 'socket', 'device'];
 export class ForeignEngine implements FileEngine {
   readonly caseSensitive = true;
   /** The published contract lets an engine give any size. */
-  readonly extensions = { hasTrueSize: async (): Promise<boolean> => false };
+  readonly optional = { hasTrueSize: async (): Promise<boolean> => false };
   readonly account: Account;
   private readonly renames = new KeyedMutex();
 

@@ -2,9 +2,9 @@ import { LRUCache } from 'lru-cache';
 import { ignore } from '../base/async';
 import { clock, expiringAfter } from '../base/clock';
 import { failedWith, FileError, unlessDeviceError } from '../base/file-error';
-import type { PrefetchLimits } from '../engines/extensions';
 import type { FileEngine } from '../engines/file-engine';
 import type { Entry, FileInfo } from '../engines/file-info';
+import type { PrefetchLimits } from '../engines/optional';
 import { ancestorsOf, isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
 
 /** On a faster connection a request is quick enough, so nothing is prefetched or cached. */
@@ -12,7 +12,7 @@ const slowConnectionMs = 15;
 /** A folder stays cached while a person decides to expand it. A file's size and time go stale sooner. */
 const lifetimeMs = { folder: 10_000, file: 2000, nextStat: 1000 };
 const prefetchLimits: PrefetchLimits = { folders: 20, entriesPerFolder: 100 };
-/** Without the extension, a folder's size is all that tells whether it is small. */
+/** Without `listSubfolders`, a folder's size is all that tells whether it is small. */
 const smallFolderBytes = 8192;
 const maxKeptEntries = 100_000;
 /**
@@ -228,7 +228,7 @@ async function subfolders(
   path: string,
   entries: Promise<Entry[]>,
 ): Promise<Map<string, Entry[]>> {
-  if (engine.extensions.listSubfolders) return engine.extensions.listSubfolders(path, prefetchLimits);
+  if (engine.optional.listSubfolders) return engine.optional.listSubfolders(path, prefetchLimits);
   const small = (await entries).filter(({ type, size }) => type === 'directory' && size <= smallFolderBytes);
   const listings = new Map<string, Entry[]>();
   await Promise.all(

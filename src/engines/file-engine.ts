@@ -1,7 +1,7 @@
 import type { FileError } from '../base/file-error';
-import type { Extensions } from './extensions';
 import type { FileHandle, FileTimes, OpenOptions } from './file-handle';
 import type { Entry, FileInfo } from './file-info';
+import type { OptionalMethods } from './optional';
 
 /**
  * `FileEngine` holds the primitives of one device. It is QAbstractFileEngine, made asynchronous. Policy lives in
@@ -13,8 +13,7 @@ export interface FileEngine {
   readonly name: string;
   readonly caseSensitive: boolean;
   readonly account: Account;
-  /** `extensions` holds the optional abilities that this engine has. See `Extensions`. */
-  readonly extensions: Partial<Extensions>;
+  readonly optional: Partial<OptionalMethods>;
   /** `isCostlyToPoll` tells whether a stat or a listing costs so much that a watcher should seldom ask. */
   readonly isCostlyToPoll?: boolean;
   /** `removalRefusal` says why nothing can be removed or renamed, on an engine where that is so. */

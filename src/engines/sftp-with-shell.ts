@@ -2,31 +2,31 @@ import { succeeded } from '../base/async';
 import { clock } from '../base/clock';
 import { failedWith, isConnectionFailure, unlessDeviceError } from '../base/file-error';
 import { parentOf } from '../path/device-paths';
-import type { Extensions } from './extensions';
 import type { Account, FileEngine } from './file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from './file-handle';
 import { type Entry, type FileInfo } from './file-info';
+import type { OptionalMethods } from './optional';
 import type { ShellEngine } from './shell/shell-engine';
 
 /** A file of this size takes so long that one more round trip does not matter. */
 const leastMeasuringBytes = 12 * 1024 * 1024;
 
 /**
- * `SftpWithShell` uses SFTP for open files and single changes. The shell gives the extensions, and the lookups too:
+ * `SftpWithShell` uses SFTP for open files and single changes. The shell gives the optional methods, and the lookups too:
  * it lists in one round trip, and knows link counts, inodes and fractions of a second, none of which SFTP carries.
  */
 export class SftpWithShell implements FileEngine {
   readonly name = 'sftp with shell';
   readonly caseSensitive = true;
   readonly account: Account;
-  readonly extensions: Partial<Extensions>;
+  readonly optional: Partial<OptionalMethods>;
 
   constructor(
     private readonly sftp: FileEngine,
     private readonly shell: ShellEngine,
   ) {
     this.account = shell.account;
-    this.extensions = shell.extensions;
+    this.optional = shell.optional;
   }
 
   info(path: string): Promise<FileInfo> {

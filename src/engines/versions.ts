@@ -1,7 +1,7 @@
 // The check that a save does not overwrite a change made on the device. With a shell, the device compares the digests itself.
 import { createHash } from 'node:crypto';
 import { FileError } from '../base/file-error';
-import type { Version } from './extensions';
+import type { Version } from './optional';
 
 /** Above this size, an unchanged size and time count as proof, since reading the file would double the save's cost. */
 const maxReadBackBytes = 8 * 1024 * 1024;

@@ -3,10 +3,10 @@ import { sizeText } from '../base/amounts';
 import { failedWith, FileError, unlessMissing } from '../base/file-error';
 import { KeyedMutex } from '../base/keyed-mutex';
 import { joinPath, parentOf } from '../path/device-paths';
-import type { Extensions } from './extensions';
 import type { FileEngine } from './file-engine';
 import type { FileHandle, OpenOptions } from './file-handle';
 import type { Entry, FileInfo } from './file-info';
+import type { OptionalMethods } from './optional';
 
 const statsAtOnce = 64;
 
@@ -34,7 +34,7 @@ export class WorkspaceEngine implements FileEngine {
   readonly hidesModes = true;
   readonly savesInPlace = true;
   readonly account = { home: '/' };
-  readonly extensions: Partial<Extensions> = {
+  readonly optional: Partial<OptionalMethods> = {
     canonicalFolder: async (path) => path,
     syncFolder: async () => undefined,
   };

@@ -20,11 +20,11 @@ export class FolderLister {
 
   /** `atOnce` is how many folders are worth asking for at a time. */
   get atOnce(): number {
-    return this.engine.extensions.listFolders ? 1024 : requestsAtOnce;
+    return this.engine.optional.listFolders ? 1024 : requestsAtOnce;
   }
 
   async list(path: string): Promise<Entry[]> {
-    if (!this.engine.extensions.listFolders) return this.alone(() => this.engine.entryList(path));
+    if (!this.engine.optional.listFolders) return this.alone(() => this.engine.entryList(path));
     this.gathering ??= { paths: [], sent: setImmediate().then(() => this.send()) };
     this.gathering.paths.push(path);
     const listings = await (await this.gathering.sent).get(path);
@@ -32,7 +32,7 @@ export class FolderLister {
   }
 
   private send(): Map<string, Listings> {
-    const { listFolders } = this.engine.extensions;
+    const { listFolders } = this.engine.optional;
     const paths = this.gathering?.paths ?? [];
     this.gathering = undefined;
     if (!listFolders || paths.length < leastFolders) return new Map();

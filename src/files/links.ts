@@ -7,7 +7,7 @@ import type { FilePath } from '../path/file-path';
 
 /** `canonicalFolder` resolves to the path of an existing folder with every link resolved. */
 export async function canonicalFolder(engine: FileEngine, path: string): Promise<string> {
-  return engine.extensions.canonicalFolder?.(path) ?? resolveEveryLink(engine, path);
+  return engine.optional.canonicalFolder?.(path) ?? resolveEveryLink(engine, path);
 }
 
 /** `canonicalEntry` resolves to the one name of the entry itself: a link at the end of the path stays a link. */
@@ -76,7 +76,7 @@ export function canonicalPath(devices: Devices, path: FilePath): Promise<FilePat
  * in one round trip.
  */
 export async function canonicalOfAny(engine: FileEngine, path: string): Promise<string> {
-  if (!engine.extensions.canonicalFolder) return resolveEveryLink(engine, path);
+  if (!engine.optional.canonicalFolder) return resolveEveryLink(engine, path);
   const [whole, parent] = await Promise.all(
     [path, parentOf(path)].map((one) => unlessDeviceError(canonicalFolder(engine, one))),
   );

@@ -10,8 +10,8 @@ import {
 } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
-import type { Version } from '../engines/extensions';
 import { requireRegularFile } from '../engines/file-info';
+import type { Version } from '../engines/optional';
 import { versionOf } from '../engines/versions';
 import { relativeTo } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';

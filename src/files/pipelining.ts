@@ -1,9 +1,9 @@
 import { ignore, markHandled, settleAll } from '../base/async';
 import { FileError, unlessDeviceError, unlessMissing } from '../base/file-error';
-import type { NewContent } from '../engines/extensions';
 import type { FileEngine } from '../engines/file-engine';
 import type { FileHandle, OpenOptions } from '../engines/file-handle';
 import { followed, type FileInfo } from '../engines/file-info';
+import type { NewContent } from '../engines/optional';
 import type { PresentFile } from '../engines/versions';
 import { isKernelFile } from '../path/kernel-folders';
 import type { BufferPool } from './buffer-pool';
@@ -239,7 +239,7 @@ export async function confirmEarlyEnd(
   end: number,
 ): Promise<void> {
   if (isKernelFile(path)) return;
-  const { hasTrueSize } = engine.extensions;
+  const { hasTrueSize } = engine.optional;
   const [{ size }, isTrue] = await settleAll([
     handle.info(),
     hasTrueSize && unlessDeviceError(hasTrueSize(path)),

@@ -3,9 +3,9 @@
 import { FileError, unless } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
-import type { OwnerNames } from '../engines/extensions/facts';
 import { followed, type FileInfo, type FileType } from '../engines/file-info';
 import { followLinks } from '../engines/links';
+import type { OwnerNames } from '../engines/optional/facts';
 import type { FilePath } from '../path/file-path';
 import { mayWriteFile, mayWriteFolder } from './facts/access';
 import { ownerNamesOf } from './facts/identity';

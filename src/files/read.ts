@@ -38,7 +38,7 @@ export async function readWhole(
   known?: FileInfo,
   previous?: Buffer,
 ): Promise<Content> {
-  const quick = await engine.extensions.readFile?.(path, Math.min(maxBytes, oneRoundBytes), previous);
+  const quick = await engine.optional.readFile?.(path, Math.min(maxBytes, oneRoundBytes), previous);
   const info = followed(quick?.info ?? known ?? (await engine.info(path)));
   // A short answer is read again through a handle, which reports the cause.
   if (quick?.data && quick.data.length <= maxBytes && (quick.data.length >= info.size || isKernelFile(path)))

@@ -101,7 +101,7 @@ export async function refuseUnremovableTree(engine: FileEngine, tree: Tree): Pro
  * `notEmpty`.
  */
 export async function removeScanned(engine: FileEngine, tree: Tree): Promise<void> {
-  const { removeListed } = engine.extensions;
+  const { removeListed } = engine.optional;
   if (removeListed) {
     const entries = [...everyEntry(tree)].reverse();
     const pathsOf = (areFolders: boolean): string[] =>
@@ -120,7 +120,7 @@ export async function removeScanned(engine: FileEngine, tree: Tree): Promise<voi
 async function removeEntry(engine: FileEngine, path: string, info: FileInfo): Promise<void> {
   if (info.type !== 'directory') return engine.remove(path);
   if (engine.removalRefusal) throw engine.removalRefusal;
-  const onDevice = engine.extensions.removeTree?.(path);
+  const onDevice = engine.optional.removeTree?.(path);
   if (!onDevice || !(await unless(succeeded(onDevice), 'unsupported')))
     await removeTree(engine, path, info, false);
 }

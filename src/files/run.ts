@@ -3,7 +3,7 @@ import { findDescendants } from '../base/descendants';
 import { failedWith, FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { Session } from '../devices/handler';
-import type { RunExtension } from '../engines/extensions/run';
+import type { RunMethods } from '../engines/optional/run';
 import type { FilePath } from '../path/file-path';
 import { greet, NoGreeting, readGreeting } from '../transports/greeting';
 import { shellWords } from '../transports/shell-paths';
@@ -137,7 +137,7 @@ export function runOnPty(
   });
 }
 
-function hangUp(runner: RunExtension['run'], pid: number): Promise<number> {
+function hangUp(runner: RunMethods['run'], pid: number): Promise<number> {
   return runner({
     folder: '/',
     argv: ['sh', '-c', `${findDescendants}; find_descendants ${pid}; kill -HUP ${pid} $descendants -${pid}`],
@@ -148,10 +148,10 @@ function hangUp(runner: RunExtension['run'], pid: number): Promise<number> {
   });
 }
 
-async function runnerOf(session: Session): Promise<RunExtension['run']> {
+async function runnerOf(session: Session): Promise<RunMethods['run']> {
   await session.shellStarted;
   const { engine, noShellReason = '' } = session;
-  if (engine.extensions.run) return engine.extensions.run;
+  if (engine.optional.run) return engine.optional.run;
   throw new FileError('unsupported', `It takes a shell to run a program. ${noShellReason}`.trim());
 }
 

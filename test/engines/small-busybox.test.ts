@@ -175,7 +175,7 @@ describe('toybox and mksh, as on Android', () => {
   });
 
   it('ends the progress of a removal that is over at once', async () => {
-    const { removeTree } = (await t.engine()).extensions;
+    const { removeTree } = (await t.engine()).optional;
     t.make({ 'tree/file': '' });
     await Promise.all(Array.from({ length: 50 }, () => removeTree!(t.at('tree'))));
     assert.deepEqual(treeOnDisk(t.folder), {});

@@ -48,7 +48,7 @@ for (const target of [targets.full, toolSets.busyBox]) {
       const engine = await t.engine();
       for (let round = 0; round < 12; round++) {
         assert.deepEqual(await namesIn(t, ''), ['cloud', 'file', 'sub', 'toCloud', 'toFile']);
-        await engine.extensions.fingerprints!([[{ path: t.folder, withEntries: true }]]);
+        await engine.optional.fingerprints!([[{ path: t.folder, withEntries: true }]]);
       }
       await save(t, 'file', 'new');
       assert.equal((await t.devices.info(t.path('toFile'))).target?.size, 3);

@@ -160,7 +160,7 @@ describe('watching over a connection that fails', () => {
       ready: () => t.make({ [`${awkward}/${awkward}`]: '' }),
       touched: (path: string) => touched.push(path),
     };
-    const job = (await t.engine()).extensions.notifyChanges!(
+    const job = (await t.engine()).optional.notifyChanges!(
       [t.at(awkward), t.at('missing')],
       listener,
       abort.signal,
@@ -173,7 +173,7 @@ describe('watching over a connection that fails', () => {
 
   it('tells of new entries in a folder too large for every poll', async () => {
     t.make(Object.fromEntries(Array.from({ length: 1200 }, (_, index) => [`file-${index}`, ''])));
-    Object.assign((await t.engine()).extensions, { notifyChanges: undefined });
+    Object.assign((await t.engine()).optional, { notifyChanges: undefined });
     w.watcher.watch(t.path(), everything);
     await w.list('');
     t.make({ first: '' });

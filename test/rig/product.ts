@@ -31,7 +31,7 @@ export interface ProductOptions {
   kinds?: DeviceKind[];
   prompter?: Partial<Prompter>;
   /** Leaves every engine with its core and with what only it can know, so that the fallbacks run. */
-  withoutExtensions?: boolean;
+  coreOnly?: boolean;
 }
 
 export type Product = ReturnType<typeof startProduct>;
@@ -104,7 +104,7 @@ export function startProduct(options: ProductOptions = {}) {
   transports.registerWith({
     deviceOf: (path) => devices.deviceOf(path),
     context: devices.context,
-    register: (handler) => devices.register(options.withoutExtensions ? withoutExtensions(handler) : handler),
+    register: (handler) => devices.register(options.coreOnly ? withCoreOnly(handler) : handler),
   });
 
   async function stop() {
@@ -127,18 +127,18 @@ export function startProduct(options: ProductOptions = {}) {
   };
 }
 
-function withoutExtensions(handler: Handler): Handler {
+function withCoreOnly(handler: Handler): Handler {
   return {
     ...handler,
     async connect(...request) {
       const session = await handler.connect(...request);
-      dropExtensions(session.engine);
+      dropOptionalMethods(session.engine);
       return session;
     },
   };
 }
 
-export function dropExtensions(engine: FileEngine): void {
-  const { linkCount, copyAttributes, modesWithoutAcls, setOwner } = engine.extensions;
-  Object.assign(engine, { extensions: { linkCount, copyAttributes, modesWithoutAcls, setOwner } });
+export function dropOptionalMethods(engine: FileEngine): void {
+  const { linkCount, copyAttributes, modesWithoutAcls, setOwner } = engine.optional;
+  Object.assign(engine, { optional: { linkCount, copyAttributes, modesWithoutAcls, setOwner } });
 }

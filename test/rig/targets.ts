@@ -9,7 +9,7 @@ import { startBoard, type BoardOptions } from './board';
 import { Cleanup } from './cleanup';
 import { sharedDocker, type Container, type Docker, type DaemonKind } from './docker';
 import { isRoot, requireTools, type Need } from './needs';
-import { dropExtensions, startProduct, type Product, type ProductOptions } from './product';
+import { dropOptionalMethods, startProduct, type Product, type ProductOptions } from './product';
 import { startRelay, type Relay, type RelayOptions } from './relay';
 import { mountSmallDisk } from './small-disk';
 import { startSshd, type SshDevice, type SshdOptions } from './sshd';
@@ -262,7 +262,7 @@ export function useTarget<S extends Started>(target: Target<S>, options: Fixture
     });
     createOwnedFolder(fixture.product.recoveryFolder, device);
     fixture.folder = device.folder;
-    if (options.withoutExtensions) dropExtensions(await fixture.engine());
+    if (options.coreOnly) dropOptionalMethods(await fixture.engine());
   });
 
   beforeEach(() => {

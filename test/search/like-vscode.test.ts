@@ -60,7 +60,7 @@ for (const { name, target, hidden } of ways) {
       if (hidden) await hideTools(fixture, ...hidden);
       const engine = await fixture.engine();
       // A search on the device must not pass by falling back.
-      if (engine.extensions.grep) engine.entryList = () => assert.fail('The engine was asked to list.');
+      if (engine.optional.grep) engine.entryList = () => assert.fail('The engine was asked to list.');
     });
 
     it('lists the same files', async () => {

@@ -75,7 +75,7 @@ describe('the archive engine, given a tar that no honest engine sends', () => {
       const whole = await buffer(Readable.from(tar));
       for (const sent of [0, 512, size - 1]) {
         const engine = await engineSending(whole.subarray(0, 512 + sent), size);
-        await rejectsWith(engine.extensions.readFile!('/file', size), 'linkLost');
+        await rejectsWith(engine.optional.readFile!('/file', size), 'linkLost');
         const reading = engine.open('/file', { access: 'read' }).then((handle) => handle.read(0, size));
         await rejectsWith(reading, 'linkLost');
       }

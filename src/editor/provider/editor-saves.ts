@@ -3,9 +3,9 @@ import { isSameDevice, switchBetween, type DeviceIdentity } from '../../base/dev
 import { during, FileError, isConnectionFailure, unlessMissing } from '../../base/file-error';
 import { KeyedMutex } from '../../base/keyed-mutex';
 import type { Device } from '../../devices/device';
-import type { SaveResult, SaveRules, Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import type { SaveResult, SaveRules, Version } from '../../engines/optional';
 import { versionOf } from '../../engines/versions';
 import { readFile } from '../../files/read';
 import { saveFile } from '../../files/save/save';

@@ -1,6 +1,6 @@
 import { ignore } from '../../base/async';
 import { isConnectionFailure, unlessMissing } from '../../base/file-error';
-import type { SaveRules } from '../../engines/extensions';
+import type { SaveRules } from '../../engines/optional';
 import { versionOf } from '../../engines/versions';
 import { canonicalPath } from '../../files/links';
 import { bringBack, forget, isInTrash, keepCopy } from '../../files/losers';

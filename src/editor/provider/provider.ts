@@ -2,7 +2,7 @@ import * as vscode from 'vscode';
 import type { Operation } from '../../base/error-kinds';
 import { failedWith, FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
-import type { SaveRules } from '../../engines/extensions';
+import type { SaveRules } from '../../engines/optional';
 import { createFolder } from '../../files/folders';
 import { readFile } from '../../files/read';
 import type { WatchOptions } from '../../files/watch/scope';

@@ -1,10 +1,10 @@
 import type { ArchiveAccess } from '../../base/archive-access';
 import { FileError } from '../../base/file-error';
 import { nameOf } from '../../path/device-paths';
-import type { Extensions } from '../extensions';
 import type { FileEngine } from '../file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { requireRegularFile, type Entry, type FileInfo } from '../file-info';
+import type { OptionalMethods } from '../optional';
 import { joined } from '../tar/tar-reader';
 import { isTemporaryName } from '../temporary-names';
 import { ArchiveChanges } from './archive-changes';
@@ -26,7 +26,7 @@ export class ArchiveEngine implements FileEngine {
   readonly isCostlyToPoll = true;
   readonly removalRefusal: FileError;
 
-  readonly extensions: Partial<Extensions> = {
+  readonly optional: Partial<OptionalMethods> = {
     readFile: (path, maxBytes) => this.readFile(path, maxBytes),
     writeFile: async (path, request) => this.changes.save(path, request),
     unpackTree: async (path, entries, how) => this.changes.unpackTree(path, entries, how),

@@ -2,8 +2,8 @@
 import type { ArchiveStat } from '../../base/archive-access';
 import { clock } from '../../base/clock';
 import { singlesOutGroup } from '../acls';
-import type { CopiedEntry } from '../extensions/unpack';
 import type { FileInfo } from '../file-info';
+import type { CopiedEntry } from '../optional/unpack';
 import type { Metadata } from '../tar/tar-format';
 import type { TarEntry } from '../tar/tar-reader';
 import type { NewEntry } from '../tar/tar-writer';

@@ -8,10 +8,10 @@ import { foldedPath, joinPath, nameOf, parentOf } from '../../path/device-paths'
 import { whyNameIsRefused } from '../../path/file-names';
 import { decodeName, encodeName } from '../../path/name-bytes';
 import { localHost } from '../../path/os-type';
-import type { Extensions } from '../extensions';
 import type { Account, FileEngine } from '../file-engine';
 import type { FileTimes, OpenOptions } from '../file-handle';
 import type { Entry, FileInfo } from '../file-info';
+import type { OptionalMethods } from '../optional';
 import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
 import { run } from './local-run';
@@ -27,7 +27,7 @@ export class LocalEngine implements FileEngine {
   readonly caseSensitive: boolean;
   readonly lacksModes?: boolean;
   readonly savesInPlace?: boolean;
-  readonly extensions: Partial<Extensions>;
+  readonly optional: Partial<OptionalMethods>;
   private readonly renames = new KeyedMutex();
 
   constructor(
@@ -37,9 +37,9 @@ export class LocalEngine implements FileEngine {
     this.caseSensitive = system.caseSensitive;
     this.lacksModes = system.lacksModes;
     this.savesInPlace = system.savesInPlace;
-    this.extensions = {
+    this.optional = {
       ...localFacts,
-      ...system.extensions,
+      ...system.optional,
       run,
       setOwner: (path, uid, gid) => native(fs.chown(encodeName(path), uid, gid)),
       withCopySession: (job) =>

@@ -1,6 +1,6 @@
 import { access, constants, statfs } from 'node:fs/promises';
 import { encodeName } from '../../path/name-bytes';
-import type { DeviceFacts } from '../extensions/facts';
+import type { DeviceFacts } from '../optional/facts';
 import { native } from './node-fs';
 
 export const localFacts: Pick<DeviceFacts, 'mayAccess' | 'hasTrueSize'> = {

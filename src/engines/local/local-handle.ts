@@ -1,9 +1,9 @@
 import type * as fs from 'node:fs/promises';
 import pLimit from 'p-limit';
 import { unless } from '../../base/file-error';
-import type { CopyingHandle } from '../extensions/copy-data';
 import type { FileTimes } from '../file-handle';
 import type { FileInfo } from '../file-info';
+import type { CopyingHandle } from '../optional/copy-data';
 import { exact, infoFromStats, native } from './node-fs';
 
 const copyBufferBytes = 1024 * 1024;

@@ -5,7 +5,7 @@ import { errorFromNode } from '../../base/errno';
 import { codeOf } from '../../base/error-details';
 import { FileError } from '../../base/file-error';
 import { endWithChildren, ownGroup, statusOfSignal } from '../../base/processes';
-import type { Program } from '../extensions/run';
+import type { Program } from '../optional/run';
 import { native } from './node-fs';
 
 const exitCodeOfError: Partial<Record<string, number>> = { ENOENT: 127, EACCES: 126 };

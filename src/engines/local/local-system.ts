@@ -2,7 +2,7 @@
 import { constants } from 'node:fs';
 import { userInfo } from 'node:os';
 import type { OsType } from '../../path/os-type';
-import type { Extensions } from '../extensions';
+import type { OptionalMethods } from '../optional';
 import { copyAttributes, hasDefaultAcl, modesWithoutAcls } from './attributes';
 import { lstatInfo } from './node-fs';
 
@@ -23,7 +23,7 @@ export interface LocalSystem {
   readonly linkPrivilege?: string;
   /** `enginePath` turns a path that Node gives into an engine's. */
   readonly enginePath: (path: string) => string;
-  readonly extensions?: Partial<Extensions>;
+  readonly optional?: Partial<OptionalMethods>;
 }
 
 const unix = {
@@ -34,12 +34,12 @@ const unix = {
 };
 
 export const localSystems: Record<OsType, LocalSystem> = {
-  linux: { ...unix, caseSensitive: true, extensions: { copyAttributes, hasDefaultAcl, modesWithoutAcls } },
+  linux: { ...unix, caseSensitive: true, optional: { copyAttributes, hasDefaultAcl, modesWithoutAcls } },
   mac: {
     ...unix,
     caseSensitive: false,
     savesInPlace: true,
-    extensions: {
+    optional: {
       // macOS keeps its users out of /etc/passwd.
       async ownerNames(path) {
         const { uid, username } = userInfo();

@@ -5,11 +5,11 @@ import type { TimeoutOptions } from '../../base/timeout';
 import { parentOf } from '../../path/device-paths';
 import { ChannelPool } from '../channels/channel-pool';
 import { openStriped } from '../channels/striped-handle';
-import type { Extensions } from '../extensions';
-import type { CopySession } from '../extensions/copy-data';
 import type { Account, FileEngine } from '../file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import type { Entry, FileInfo } from '../file-info';
+import type { OptionalMethods } from '../optional';
+import type { CopySession } from '../optional/copy-data';
 import { diagnose, hasOverlongName, wasFolder, wasTaken, type Suspicion } from './diagnosis';
 import { OpenGuard } from './open-guard';
 import { SftpClient } from './sftp-client';
@@ -23,7 +23,7 @@ import { attributes, Request, type Field } from './wire';
 
 export class SftpEngine implements FileEngine {
   readonly name = 'sftp';
-  readonly extensions: Partial<Extensions>;
+  readonly optional: Partial<OptionalMethods>;
   account: Account = { home: '/' };
   private readonly stalls: Stalls;
   private readonly openGuard = new OpenGuard(this, (path, options) => this.openAsAsked(path, options));
@@ -34,7 +34,7 @@ export class SftpEngine implements FileEngine {
     options: TimeoutOptions,
   ) {
     this.stalls = new Stalls(channels, options);
-    this.extensions = {
+    this.optional = {
       ...sftpFacts(channels),
       setOwner: (path, uid, gid) => this.change(path, Request.setstat, [path, ...attributes.owner(uid, gid)]),
       canonicalFolder: (path) => channels.read((client) => client.path(Request.realpath, path)),
@@ -67,7 +67,7 @@ export class SftpEngine implements FileEngine {
     const [, home] = await Promise.all([greeting, findingHome]);
     if (home?.startsWith('/')) engine.account = { home };
     if (client.offers(copyData))
-      engine.extensions.withCopySession = (job) => engine.channels.mutate((one) => job(copySessionOn(one)));
+      engine.optional.withCopySession = (job) => engine.channels.mutate((one) => job(copySessionOn(one)));
     return engine;
   }
 

@@ -1,7 +1,7 @@
 import { nameOf, parentOf } from '../../path/device-paths';
 import type { ChannelPool } from '../channels/channel-pool';
-import type { Extensions } from '../extensions';
-import { wallClockText } from '../extensions/facts';
+import type { OptionalMethods } from '../optional';
+import { wallClockText } from '../optional/facts';
 import type { ListedName, SftpClient } from './sftp-client';
 import { listNames } from './sftp-listing';
 import { volumeOf } from './sftp-volume';
@@ -10,7 +10,7 @@ const minuteMs = 60_000;
 const dayMs = 24 * 60 * minuteMs;
 
 /** SFTP has no fields for these. Most show in the line of `ls -l` that comes with each listed name. */
-export function sftpFacts(channels: ChannelPool<SftpClient>): Partial<Extensions> {
+export function sftpFacts(channels: ChannelPool<SftpClient>): Partial<OptionalMethods> {
   const listed = async (path: string): Promise<ListedName | undefined> => {
     const names = await channels.read((client) => listNames(client, parentOf(path)));
     return names.find(({ name }) => name === nameOf(path));

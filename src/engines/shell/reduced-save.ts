@@ -1,5 +1,5 @@
 // This file sends a save as differences or compressed, and has the device assemble and check the whole.
-import { wholeContent, type SaveRequest } from '../extensions';
+import { wholeContent, type SaveRequest } from '../optional';
 import { versionOf } from '../versions';
 import { gzip, isCompressible, maxPlainBytes, worthwhileShare } from './compression';
 import { printPart, receive, takeDigest } from './content-scripts';

@@ -1,6 +1,6 @@
 // This file puts a walk and a prefilter into the words of `find`, `grep` and ripgrep.
 import { decodeName } from '../../path/name-bytes';
-import { otherCaseOfLetter, type PathTest, type Patterns, type Walk } from '../extensions/search';
+import { otherCaseOfLetter, type PathTest, type Patterns, type Walk } from '../optional/search';
 import { quote } from './script';
 import { pathPrefix } from './search-scripts';
 

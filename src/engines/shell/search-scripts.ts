@@ -9,7 +9,7 @@
 //   E MESSAGES                what the programs complained of, always last
 //
 // After a tag, NAME has NUL for each line feed. Lists in variables hold one word on each line.
-import { textBlockBytes } from '../extensions/search';
+import { textBlockBytes } from '../optional/search';
 import { enterFolder } from './lookup-scripts';
 import { compact, quote, script } from './script';
 

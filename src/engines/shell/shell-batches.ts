@@ -3,13 +3,13 @@
 import { Readable } from 'node:stream';
 import { clock } from '../../base/clock';
 import { failedWith, FileError, isBug, unless } from '../../base/file-error';
-import type { BatchEntry, BatchExtensions, PackedBatch } from '../extensions/batches';
 import { typeAndMode } from '../file-info';
+import type { BatchEntry, BatchMethods, PackedBatch } from '../optional/batches';
 import { joined, readTar } from '../tar/tar-reader';
 import { portableTar } from '../tar/tar-writer';
 import { inBatches, inspect, withProgress } from './common-scripts';
-import { syncFile } from './content-scripts';
 import { gunzip, gzip, gzipBound, worthwhileShare } from './compression';
+import { syncFile } from './content-scripts';
 import { enterFolder } from './lookup-scripts';
 import { script } from './script';
 import type { Shell } from './shell';
@@ -73,7 +73,7 @@ const unpackFiles = script(
   stat -c '%f %s' "$@"`,
 );
 
-export function batchExtensions(shell: Shell): Partial<BatchExtensions> {
+export function batchMethods(shell: Shell): Partial<BatchMethods> {
   if (!['tar', 'head', 'stat', 'fullblock'].every((tool) => shell.has(tool))) return {};
   return {
     readBatch: (top, files) => orUnsupported(readBatch(shell, top, files)),
@@ -87,7 +87,7 @@ export function batchExtensions(shell: Shell): Partial<BatchExtensions> {
 
 async function readBatch(
   shell: Shell,
-  ...[top, files]: Parameters<BatchExtensions['readBatch']>
+  ...[top, files]: Parameters<BatchMethods['readBatch']>
 ): Promise<Map<string, Buffer>> {
   const wanted = new Map(files.map((file) => [asArgument(file.name), file]));
   const bytes = files.reduce((sum, { size }) => sum + size, 0);
@@ -114,7 +114,7 @@ async function readBatch(
 
 async function packBatch(
   shell: Shell,
-  ...[top, entries, durable]: Parameters<BatchExtensions['packBatch']>
+  ...[top, entries, durable]: Parameters<BatchMethods['packBatch']>
 ): Promise<PackedBatch> {
   const archive = portableTar(entries.map((entry) => ({ ...entry, name: asArgument(entry.name) })));
   const compressed = shell.uploads.choose(archive.length) && (await gzip(archive));

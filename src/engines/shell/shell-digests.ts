@@ -1,6 +1,6 @@
 // This file has the device compute digests, so that content need not be sent to be compared.
 import { decodeName } from '../../path/name-bytes';
-import type { Extensions } from '../extensions';
+import type { OptionalMethods } from '../optional';
 import { withProgress } from './common-scripts';
 import { printPart, takeDigest } from './content-scripts';
 import { parseLine } from './records';
@@ -36,7 +36,7 @@ const printDigests = script(
   [ $? -lt 2 ] && printf '%s\\n' "$digests"; echo .`,
 );
 
-export function digestExtensions(shell: Shell): Partial<Extensions> {
+export function digestMethods(shell: Shell): Partial<OptionalMethods> {
   if (!shell.has('md5sum')) return {};
   return {
     async partDigest(path, offset, length) {

@@ -1,9 +1,9 @@
 import { unless } from '../../base/file-error';
 import { openStriped, smallWindowStriping } from '../channels/striped-handle';
-import type { Extensions } from '../extensions';
 import type { Account, FileEngine } from '../file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
+import type { OptionalMethods } from '../optional';
 import { temporaryName } from '../temporary-names';
 import * as changes from './change-scripts';
 import * as lookups from './lookup-scripts';
@@ -11,17 +11,17 @@ import { parseCountedLines, parseEntries, parseInfo, parseLine, parseSubfolders 
 import { rename } from './rename-scripts';
 import type { Script } from './script';
 import type { Shell } from './shell';
-import { batchExtensions } from './shell-batches';
-import { digestExtensions } from './shell-digests';
+import { batchMethods } from './shell-batches';
+import { digestMethods } from './shell-digests';
 import { shellFacts } from './shell-facts';
 import { ShellHandle } from './shell-handle';
-import { listingExtensions } from './shell-listings';
+import { listingMethods } from './shell-listings';
 import { readThroughShell } from './shell-read';
-import { runExtension } from './shell-run';
+import { runMethods } from './shell-run';
 import { aclTools, copyAttributes, finishThroughShell, saveThroughShell } from './shell-save';
-import { searchExtensions } from './shell-search';
-import { treeExtensions } from './shell-trees';
-import { watchExtensions } from './shell-watch';
+import { searchMethods } from './shell-search';
+import { treeMethods } from './shell-trees';
+import { watchMethods } from './shell-watch';
 
 const leastBulkBytes = 128 * 1024;
 const listing = { maxOutputBytes: maxListingBytes };
@@ -32,20 +32,20 @@ export class ShellEngine implements FileEngine {
   readonly caseSensitive = true;
   readonly account: Account;
 
-  readonly extensions: Partial<Extensions>;
+  readonly optional: Partial<OptionalMethods>;
 
   constructor(readonly shell: Shell) {
     this.account = shell.findings.account;
-    this.extensions = {
-      ...fileExtensions(shell),
-      ...digestExtensions(shell),
-      ...batchExtensions(shell),
-      ...listingExtensions(shell),
-      ...runExtension(shell),
-      ...treeExtensions(shell),
+    this.optional = {
+      ...fileMethods(shell),
+      ...digestMethods(shell),
+      ...batchMethods(shell),
+      ...listingMethods(shell),
+      ...runMethods(shell),
+      ...treeMethods(shell),
       ...shellFacts(shell),
-      ...searchExtensions(shell),
-      ...watchExtensions(shell),
+      ...searchMethods(shell),
+      ...watchMethods(shell),
     };
   }
 
@@ -129,7 +129,7 @@ export class ShellEngine implements FileEngine {
   }
 }
 
-function fileExtensions(shell: Shell): Partial<Extensions> {
+function fileMethods(shell: Shell): Partial<OptionalMethods> {
   return {
     readFile: (...request) => readThroughShell(shell, ...request),
     writeFile: (path, request) => saveThroughShell(shell, path, request),

@@ -1,5 +1,5 @@
 import { decodeName } from '../../path/name-bytes';
-import type { DeviceFacts } from '../extensions/facts';
+import type { DeviceFacts } from '../optional/facts';
 import { script } from './script';
 import type { Shell } from './shell';
 

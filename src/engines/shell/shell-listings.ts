@@ -2,8 +2,8 @@
 import { unless } from '../../base/file-error';
 import { nameOf, parentOf } from '../../path/device-paths';
 import { decodeName } from '../../path/name-bytes';
-import type { Extensions } from '../extensions';
 import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
+import type { OptionalMethods } from '../optional';
 import { withNames } from './common-scripts';
 import { gunzip } from './compression';
 import { infoFromStat, statFormat } from './records';
@@ -30,7 +30,7 @@ const listFoldersCompressed = script(
   `unset GZIP; list_folders "$@" | gzip`,
 );
 
-export function listingExtensions(shell: Shell): Partial<Extensions> {
+export function listingMethods(shell: Shell): Partial<OptionalMethods> {
   if (!shell.has('stat') || !shell.has('xargs') || shell.has('utf8only')) return {};
   return {
     async listFolders(paths) {

@@ -1,6 +1,6 @@
 // This file reads a whole file in one request, and sends as little of it as it can.
 import { clock } from '../../base/clock';
-import type { Extensions } from '../extensions';
+import type { OptionalMethods } from '../optional';
 import { versionOf } from '../versions';
 import { inspect, withProgressIfLarge } from './common-scripts';
 import { gunzip, gzipBound, maxPlainBytes, sampleBytes, worthwhileShare } from './compression';
@@ -48,8 +48,8 @@ const readFile = script(
 
 export async function readThroughShell(
   shell: Shell,
-  ...[path, maxBytes, previous]: Parameters<Extensions['readFile']>
-): ReturnType<Extensions['readFile']> {
+  ...[path, maxBytes, previous]: Parameters<OptionalMethods['readFile']>
+): ReturnType<OptionalMethods['readFile']> {
   const start = shell.has('head') && shell.has('md5sum') ? previous : undefined;
   const compresses = shell.has('head') && shell.downloads.pays;
   const known = start ? [start.length, versionOf(start).digest] : [0, ''];

@@ -10,7 +10,7 @@ import { clock } from '../../base/clock';
 import { findDescendants, stopDescendants } from '../../base/descendants';
 import { FileError } from '../../base/file-error';
 import type { Lease } from '../channels/channel-pool';
-import type { Program, RunExtension } from '../extensions/run';
+import type { Program, RunMethods } from '../optional/run';
 import { enterFolder } from './lookup-scripts';
 import { MarkSplitter } from './protocol';
 import { compact, quote, script } from './script';
@@ -119,7 +119,7 @@ const runProgram = script(
   wait`,
 );
 
-export function runExtension(shell: Shell): RunExtension {
+export function runMethods(shell: Shell): RunMethods {
   let running = 0;
   const takeChannel = async (signal: AbortSignal): Promise<Lease<ShellSession>> => {
     for (; !signal.aborted; await clock.sleep(channelRetryMs)) {

@@ -5,8 +5,8 @@ import { FileError, unless } from '../../base/file-error';
 import { casePattern, kernelFolders, sharedMemoryFolder } from '../../path/kernel-folders';
 import { decodeName } from '../../path/name-bytes';
 import { singlesOutGroup } from '../acls';
-import { wholeContent, type Extensions, type SaveRequest, type SaveResult } from '../extensions';
 import { maxHops } from '../links';
+import { wholeContent, type OptionalMethods, type SaveRequest, type SaveResult } from '../optional';
 import { octal, removeFile } from './change-scripts';
 import { exists, failUnproven, inspect, mustHaveFolder, withProgressIfLarge } from './common-scripts';
 import { failShort, receive, syncFile, takeDigest } from './content-scripts';
@@ -307,7 +307,7 @@ export async function saveThroughShell(
   const begun = decodeName(await shell.mutate(beginSave, [...target, ...staging]));
   const [, state = '', staged = ''] = /^(.*?)\n(.*)$/s.exec(begun) ?? [];
   try {
-    const { finishWrite } = (await request.upload(staged)).extensions;
+    const { finishWrite } = (await request.upload(staged)).optional;
     if (!finishWrite) throw new FileError('linkLost');
     // An upload takes long, so the check comes after it.
     if (!checksOnDevice) await request.checkExpected();
@@ -320,7 +320,7 @@ export async function saveThroughShell(
 
 export async function finishThroughShell(
   shell: Shell,
-  ...[state, size]: Parameters<Extensions['finishWrite']>
+  ...[state, size]: Parameters<OptionalMethods['finishWrite']>
 ): Promise<SaveResult> {
   return parseResult(size, await shell.mutate(finishSave, state));
 }

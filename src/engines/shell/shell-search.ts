@@ -2,13 +2,13 @@ import { reasonOfMessage } from '../../base/errno';
 import { failedWith, FileError } from '../../base/file-error';
 import { RecordSplitter } from '../../base/record-splitter';
 import { decodeName } from '../../path/name-bytes';
-import type { GrepListener, Line, ReachedFolder, SearchExtensions, Walk } from '../extensions/search';
+import type { GrepListener, Line, ReachedFolder, SearchMethods, Walk } from '../optional/search';
 import type { Script } from './script';
 import { grepOptions, walkArguments } from './search-arguments';
 import { findFiles, grepFiles, pathPrefix, statusMessage } from './search-scripts';
 import type { Shell } from './shell';
 
-export function searchExtensions(shell: Shell): SearchExtensions {
+export function searchMethods(shell: Shell): SearchMethods {
   return {
     async find(folder, walk, onFile) {
       const args = [folder, ...walkArguments(walk, ['-type', 'f'])];

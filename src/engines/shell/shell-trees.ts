@@ -4,8 +4,8 @@ import { splitIntoBatches } from '../../base/batches';
 import { joinPath } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
 import { aclListing, inheritsAclTest, parseAclListing } from '../acls';
-import type { Extensions } from '../extensions';
 import type { Account } from '../file-engine';
+import type { OptionalMethods } from '../optional';
 import { temporaryName } from '../temporary-names';
 import { removeFiles, removeFolders } from './change-scripts';
 import {
@@ -189,8 +189,8 @@ const copyTree = script(
 
 const syncFolder = script('sync_folder', [withProgress, syncFile], `with_progress '' "$2" sync_file "$1"`);
 
-export function treeExtensions(shell: Shell): Partial<Extensions> {
-  const extensions: Partial<Extensions> = {
+export function treeMethods(shell: Shell): Partial<OptionalMethods> {
+  const methods: Partial<OptionalMethods> = {
     async copyTree(from, to, { temporary, durable }) {
       const foreign = foreignGroupTests(shell.findings.account, shell.has('cpattrs')).join();
       await shell.mutate(copyTree, [
@@ -218,11 +218,11 @@ export function treeExtensions(shell: Shell): Partial<Extensions> {
     syncFolder: async (path) => void (await shell.mutate(syncFolder, [path, shell.heartbeatSeconds])),
   };
   if (aclTools.some((tool) => shell.has(tool)))
-    extensions.modesWithoutAcls = async (top) =>
+    methods.modesWithoutAcls = async (top) =>
       parseAclListing(
         await shell.read(printAcls, [top, shell.heartbeatSeconds], { maxOutputBytes: maxAclListingBytes }),
       );
-  return extensions;
+  return methods;
 }
 
 /** The arguments with which find picks the entries whose group `cp -p` cannot keep. Root can keep any. */

@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
 import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
-import type { ChangeListener, Probe, WatchExtensions } from '../extensions/watch';
 import { maxListingBytes } from '../file-info';
+import type { ChangeListener, Probe, WatchMethods } from '../optional/watch';
 import { inBatches, isFrozen, leadsToFrozen } from './common-scripts';
 import { takeDigest } from './content-scripts';
 import { longLs } from './lookup-scripts';
@@ -77,13 +77,13 @@ const notifyChanges = script(
   exec inotifywait -m -e modify,attrib,move,create,delete,delete_self,move_self --format '%e %w%f/./' "$@" 2>&1`,
 );
 
-export function watchExtensions(shell: Shell): Partial<WatchExtensions> {
-  const extensions: Partial<WatchExtensions> = { fingerprints: (groups) => takeFingerprints(shell, groups) };
+export function watchMethods(shell: Shell): Partial<WatchMethods> {
+  const methods: Partial<WatchMethods> = { fingerprints: (groups) => takeFingerprints(shell, groups) };
   if (shell.has('md5sum'))
-    extensions.contentDigest = async (path) =>
+    methods.contentDigest = async (path) =>
       (await shell.read(contentDigest, [path])).toString('latin1', 0, 32);
   if (shell.has('inotifywait'))
-    extensions.notifyChanges = (paths, listener, signal) => {
+    methods.notifyChanges = (paths, listener, signal) => {
       const parser = new EventParser(listener);
       return shell
         .job(notifyChanges, paths, (bytes) => parser.push(bytes), signal)
@@ -91,7 +91,7 @@ export function watchExtensions(shell: Shell): Partial<WatchExtensions> {
           throw parser.complaint ? FileError.from(error).adding(parser.complaint) : error;
         });
     };
-  return extensions;
+  return methods;
 }
 
 async function takeFingerprints(shell: Shell, groups: readonly (readonly Probe[])[]): Promise<string[]> {

@@ -25,7 +25,7 @@ export async function digestsOf(
   signal?: AbortSignal,
 ): Promise<Map<string, Digest>> {
   const digests = new Map<string, Digest>();
-  const { fileDigests } = engine.extensions;
+  const { fileDigests } = engine.optional;
   const [requests, small, large] = [pLimit(batchesAtOnce), pLimit(requestsAtOnce), pLimit(2)];
   const takeBatch = async (batch: readonly Digested[]): Promise<void> => {
     signal?.throwIfAborted();

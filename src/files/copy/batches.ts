@@ -1,12 +1,12 @@
-// This file copies the small files of a tree many at a time, where an end has the extensions for it. Whatever a
+// This file copies the small files of a tree many at a time, where an end has the optional methods for it. Whatever a
 // batch cannot deliver is handed back, to be copied by itself.
 import pLimit from 'p-limit';
 import { ignore, markHandled, settleAll, succeeded } from '../../base/async';
 import { splitIntoBatches } from '../../base/batches';
 import { totalLength } from '../../base/buffers';
 import { unless, unlessDeviceError, unlessMissing } from '../../base/file-error';
-import type { BatchEntry, PackedBatch } from '../../engines/extensions/batches';
 import type { FileEngine } from '../../engines/file-engine';
+import type { BatchEntry, PackedBatch } from '../../engines/optional/batches';
 import { ancestorsOf, foldedPath } from '../../path/device-paths';
 import { isKernelFile } from '../../path/kernel-folders';
 import { Pace, SendWindow } from '../pace';
@@ -58,7 +58,7 @@ export class Batches {
     this.folders = targets.filter(({ tree }) => tree.info.type === 'directory');
     this.foldersByName = new Map(this.folders.map((folder) => [folder.name, folder]));
     this.takesBatches =
-      !!ends.destination.extensions.makeFolders &&
+      !!ends.destination.optional.makeFolders &&
       !ends.metadata.keepsOwners &&
       this.batches.length > 0 &&
       this.folders.length <= mostFolders &&
@@ -69,7 +69,7 @@ export class Batches {
   /** `makeFolders` resolves to false, having made nothing, where the folders must be made one by one. */
   async makeFolders(): Promise<boolean> {
     const { destination } = this.ends;
-    const { makeFolders } = destination.extensions;
+    const { makeFolders } = destination.optional;
     if (!makeFolders || !this.takesBatches) return false;
     this.job.throwIfStopped();
     const names = this.folders.slice(1).map(({ name }) => name);
@@ -90,7 +90,7 @@ export class Batches {
       return copyOne(...file);
     };
     const isWorthwhile =
-      this.takesBatches || this.ends.source.extensions.readBatch || this.loadedEarly.size > 0;
+      this.takesBatches || this.ends.source.optional.readBatch || this.loadedEarly.size > 0;
     const batches = isWorthwhile ? this.batches : [];
     const copyOthers = (): Promise<void>[] =>
       targets
@@ -142,7 +142,7 @@ export class Batches {
   }
 
   private get umask(): number {
-    return this.ends.destination.extensions.umask?.() ?? 0;
+    return this.ends.destination.optional.umask?.() ?? 0;
   }
 
   /** This computer's files are read and packed while earlier batches are on their way. */
@@ -211,7 +211,7 @@ export class Batches {
 
   private async read(batch: readonly Target[]): Promise<Map<string, Buffer>> {
     const { source } = this.ends;
-    const { readBatch } = source.extensions;
+    const { readBatch } = source.optional;
     const contents = new Map<string, Buffer>();
     if (readBatch) {
       // An empty file may be one whose size means nothing, and tar would not read it.
@@ -245,7 +245,7 @@ export class Batches {
       modified: info.modified,
       data: contents?.get(name),
     }));
-    return destination.extensions.packBatch?.(this.top.to, entries, durable && contents !== undefined);
+    return destination.optional.packBatch?.(this.top.to, entries, durable && contents !== undefined);
   }
 }
 

@@ -15,7 +15,7 @@ export async function confirmContent(
   copy: Location,
   signal?: AbortSignal,
 ): Promise<void> {
-  if (![source, copy].every(({ device, engine }) => engine.extensions.fileDigests || device.root.isLocal()))
+  if (![source, copy].every(({ device, engine }) => engine.optional.fileDigests || device.root.isLocal()))
     return;
   const files = [...everyEntry(tree)].filter(
     ({ path, info }) => info.type === 'file' && info.size > 0 && !isKernelFile(path),

@@ -178,7 +178,7 @@ function isUnchanged(before: FileInfo, now: FileInfo): boolean {
 /** `comparedBytes` returns how many of the `bytes` that have arrived can be compared cheaply. */
 function comparedBytes({ source, destination, isRemote }: FileEnds, bytes: number): number {
   const isCheap = (engine: FileEngine, isDevice: boolean): boolean =>
-    !isDevice || !!engine.extensions.partDigest;
+    !isDevice || !!engine.optional.partDigest;
   const comparesAll = isCheap(source, isRemote.source) && isCheap(destination, isRemote.destination);
   return comparesAll ? bytes : Math.min(bytes, sampleBytes);
 }
@@ -192,7 +192,7 @@ async function isPartAlike({ ends, tree, to }: FileCopy, start: number, end: num
 }
 
 async function digestOfPart(engine: FileEngine, path: string, start: number, end: number): Promise<string> {
-  if (engine.extensions.partDigest) return engine.extensions.partDigest(path, start, end - start);
+  if (engine.optional.partDigest) return engine.optional.partDigest(path, start, end - start);
   const hash = createHash('md5');
   let left = end - start;
   for await (const chunk of fileChunks(engine, path, end, { start })) {

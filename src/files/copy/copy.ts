@@ -58,7 +58,7 @@ function copyOnDevice(
   scanned?: Tree,
 ): Promise<void> | undefined {
   const { source, destination } = route;
-  const { copyTree } = destination.engine.extensions;
+  const { copyTree } = destination.engine.optional;
   if (!copyTree || source.device !== destination.device || signal) return undefined;
   return withTemporary(route, async (temporary) => {
     try {

@@ -26,7 +26,7 @@ export async function withoutInheritedAccess({ source, destination }: Route, tre
 }
 
 async function hasDefaultAcl(engine: FileEngine, folder: string): Promise<boolean> {
-  if (engine.extensions.hasDefaultAcl) return engine.extensions.hasDefaultAcl(folder);
+  if (engine.optional.hasDefaultAcl) return engine.optional.hasDefaultAcl(folder);
   if (engine.removalRefusal) return false;
   // A default ACL takes the place of the umask, so it shows where a new file gets another mode than at home.
   const modeOfNew = async (at: string): Promise<number | undefined> =>

@@ -89,7 +89,7 @@ export class Metadata {
 
   /** Finishes a copy that is not open. A folder comes after its content, which changes its time and needs its mode. */
   async finishEntry(engine: FileEngine, path: string, original: FileInfo): Promise<void> {
-    const { setOwner = () => Promise.reject(new FileError('unsupported')) } = engine.extensions;
+    const { setOwner = () => Promise.reject(new FileError('unsupported')) } = engine.optional;
     const copy: Copy = { info: () => engine.info(path), setOwner: (uid, gid) => setOwner(path, uid, gid) };
     const keepMode = async (): Promise<void> => {
       const [, mode] = await settleAll([this.keepOwner(copy, original), this.finalMode(copy, original)]);

@@ -113,7 +113,7 @@ export function changedError(kept: string): FileError {
 
 /** Not every system can open a folder, or sync one. */
 async function syncFolder(engine: FileEngine, folder: string): Promise<void> {
-  if (engine.extensions.syncFolder) return engine.extensions.syncFolder(folder);
+  if (engine.optional.syncFolder) return engine.optional.syncFolder(folder);
   const handle = await unlessDeviceError(engine.open(folder, { access: 'read' }));
   if (handle) await settleAll([unless(handle.sync(), 'permission'), unlessDeviceError(handle.close())]);
 }

@@ -120,7 +120,7 @@ export async function withoutAcls(
   top: string,
   scanning: Tree | Promise<Tree>,
 ): Promise<Tree> {
-  const [tree, modeOf] = await settleAll([scanning, engine.extensions.modesWithoutAcls?.(top)]);
+  const [tree, modeOf] = await settleAll([scanning, engine.optional.modesWithoutAcls?.(top)]);
   return modeOf ? withModes(tree, modeOf) : tree;
 }
 

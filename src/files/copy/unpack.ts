@@ -1,6 +1,6 @@
 import { concernsOneEntry, FileError } from '../../base/file-error';
-import type { CopiedEntry } from '../../engines/extensions/unpack';
 import { requireRegularFile } from '../../engines/file-info';
+import type { CopiedEntry } from '../../engines/optional/unpack';
 import { nameOf } from '../../path/device-paths';
 import { fileChunks } from '../pipelining';
 import { blamingSource, sameFileError, type Route } from './check-ends';
@@ -22,7 +22,7 @@ export async function unpack(
   }: { temporary: string; usesDefaultModes: boolean; keepsGroups: boolean },
 ): Promise<boolean> {
   const { source, destination, overwrite } = route;
-  const { unpackTree } = destination.engine.extensions;
+  const { unpackTree } = destination.engine.optional;
   if (!unpackTree) return false;
   // A volume gives one file two paths. A move between them would remove the only copy.
   if (delivery.durable && looksLikeItself(route, delivery)) throw sameFileError();

@@ -29,7 +29,7 @@ export async function mayWriteFolder(
   { engine, path }: Omit<Location, 'device'>,
   info: FileInfo,
 ): Promise<boolean> {
-  const { mayAccess } = engine.extensions;
+  const { mayAccess } = engine.optional;
   const isAllowed = async (): Promise<boolean> => {
     if (mayAccess)
       return (await Promise.all([mayAccess(path, 'write'), mayAccess(path, 'execute')])).every(Boolean);
@@ -43,7 +43,7 @@ export async function mayWriteFolder(
 
 export async function mayExecute({ engine, path }: Location, info: FileInfo): Promise<boolean> {
   if ((info.mode & 0o111) === 0) return false;
-  if (engine.extensions.mayAccess) return engine.extensions.mayAccess(path, 'execute');
+  if (engine.optional.mayAccess) return engine.optional.mayAccess(path, 'execute');
   const identity = await identityOf(engine);
   return !identity || identity.uid === 0 || modeAllows(info, identity, bits.execute);
 }

@@ -1,8 +1,8 @@
 import { unlessDeviceError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
-import type { OwnerNames } from '../../engines/extensions/facts';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import type { OwnerNames } from '../../engines/optional/facts';
 import { temporaryName } from '../../engines/temporary-names';
 import { joinPath } from '../../path/device-paths';
 import { writeWhole } from '../pipelining';
@@ -53,7 +53,7 @@ export async function uidOf(engine: FileEngine, folders: readonly string[]): Pro
 
 /** `info` describes the entry at `location`. */
 export async function ownerNamesOf({ engine, path }: Location, info: FileInfo): Promise<OwnerNames> {
-  const { ownerNames } = engine.extensions;
+  const { ownerNames } = engine.optional;
   const told = ownerNames && (await unlessDeviceError(ownerNames(path)));
   const lookUp = async (table: string, id: number | undefined): Promise<string | undefined> => {
     const lines = id === undefined ? [] : await systemFileLines(engine, table);

@@ -11,7 +11,7 @@ import { systemFileLines } from './system-files';
  * empty where it cannot be read.
  */
 export async function mountTable(engine: FileEngine): Promise<Mount[]> {
-  const lines = await (engine.extensions.mountLines?.() ?? systemFileLines(engine, '/proc/self/mountinfo'));
+  const lines = await (engine.optional.mountLines?.() ?? systemFileLines(engine, '/proc/self/mountinfo'));
   return lines.map(parseMountLine);
 }
 
@@ -42,7 +42,7 @@ export async function mountPointOf(
 /** `volumeOf` resolves to undefined where the device cannot tell. The caller need not await the result. */
 export function volumeOf(engine: FileEngine, folder: string, info?: FileInfo): Promise<string | undefined> {
   const ask = async (): Promise<string | undefined> =>
-    (info ?? followed(await engine.info(folder))).volume ?? engine.extensions.volumeOf?.(folder);
+    (info ?? followed(await engine.info(folder))).volume ?? engine.optional.volumeOf?.(folder);
   return markHandled(unlessDeviceError(ask()));
 }
 

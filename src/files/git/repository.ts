@@ -69,7 +69,7 @@ export async function findRepository(devices: Devices, folder: FilePath): Promis
 /** The lookups leave together, beside those that VS Code makes to open the folder, and no program is started. */
 function hasGitFolderAbove(devices: Devices, folder: FilePath): Promise<boolean> {
   return devices.read('look up', folder, async ({ engine, path }) => {
-    if (!engine.extensions.run) return false;
+    if (!engine.optional.run) return false;
     const levels = Array.from({ length: ancestorsOf(path).length + 1 + hiddenLevels }, (_, up) =>
       unlessDeviceError(engine.info(joinPath(path, `${'../'.repeat(up)}.git`))),
     );

@@ -35,7 +35,7 @@ export async function cleanUpSave(
     (await isThere(at)) && (await unlessMissing(readWhole(engine, at, Infinity)))?.data;
   const makeWhole = async (old: Buffer, staged: string): Promise<boolean> => {
     // A shell goes on by itself after a lost connection, and a repair must not write beside it.
-    const fresh = engine.extensions.withCopySession && (await contentAt(staged));
+    const fresh = engine.optional.withCopySession && (await contentAt(staged));
     if (fresh)
       return (await unlessMissing(restoreOldContent({ ...location, path: file }, old, fresh))) ?? false;
     const now = await contentAt(file);

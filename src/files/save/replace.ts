@@ -2,10 +2,10 @@
 import { ignore, settleAll, succeeded } from '../../base/async';
 import { failedWith, FileError, isConnectionFailure, unless, unlessDeviceError } from '../../base/file-error';
 import { singlesOutGroup } from '../../engines/acls';
-import type { SaveRequest } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileHandle } from '../../engines/file-handle';
 import type { FileInfo } from '../../engines/file-info';
+import type { SaveRequest } from '../../engines/optional';
 import { checkVersion } from '../../engines/versions';
 import { siblingOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
@@ -58,7 +58,7 @@ export async function replaceFile(
   isOldCurrent = Promise.resolve(true),
 ): Promise<FileInfo | undefined> {
   if (request.inPlace || (old.linkCount ?? 1) > 1) return undefined;
-  if (!engine.extensions.copyAttributes && singlesOutGroup(old.mode)) return undefined;
+  if (!engine.optional.copyAttributes && singlesOutGroup(old.mode)) return undefined;
   const temporary = siblingOf(path, request.temporaryName);
   const prepareAndRename = async (): Promise<FileInfo | undefined> => {
     // A rename would get round a read-only file. A running program may be replaced.
@@ -77,8 +77,8 @@ export async function replaceFile(
 }
 
 async function hasOneName(engine: FileEngine, path: string, old: FileInfo): Promise<boolean> {
-  if (old.linkCount !== undefined || !engine.extensions.linkCount) return true;
-  return (await unlessDeviceError(engine.extensions.linkCount(path).then((count = 1) => count))) === 1;
+  if (old.linkCount !== undefined || !engine.optional.linkCount) return true;
+  return (await unlessDeviceError(engine.optional.linkCount(path).then((count = 1) => count))) === 1;
 }
 
 async function stage(
@@ -138,7 +138,7 @@ async function takeAttributes(
   path: string,
   { mode, gid }: FileInfo,
 ): Promise<boolean> {
-  const { copyAttributes } = engine.extensions;
+  const { copyAttributes } = engine.optional;
   if (!copyAttributes) return true;
   // The mode is copied too, and whoever opens the file under another group could read on later.
   const own = singlesOutGroup(mode) ? await handle.info() : undefined;

@@ -4,10 +4,10 @@ import { failedWith, FileError, isConnectionFailure, unless } from '../../base/f
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import { levelledMode, singlesOutGroup } from '../../engines/acls';
-import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
 import { followLinks, type LinkEnd } from '../../engines/links';
+import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/optional';
 import { temporaryName } from '../../engines/temporary-names';
 import { checkVersion, versionOf } from '../../engines/versions';
 import type { FilePath } from '../../path/file-path';
@@ -74,7 +74,7 @@ export async function saveAt(
   const digest = data instanceof Uint8Array ? versionOf(data).digest : undefined;
   const entry = await device.repairs.record({ kind: 'cleanUpSave', path, temporaryName: name, digest });
   try {
-    const { writeFile } = engine.extensions;
+    const { writeFile } = engine.optional;
     const result =
       (writeFile && (await unless(writeFile(path, request), 'unsupported'))) ??
       (await saveByCore(location, request));

@@ -5,11 +5,11 @@
 import { ignore, markHandled, settleAll, succeeded } from '../../base/async';
 import { failedWith, FileError, isConnectionFailure, unlessDeviceError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
-import { wholeContent, type SaveRequest } from '../../engines/extensions';
-import type { CopyingHandle, CopySession } from '../../engines/extensions/copy-data';
 import { oneRoundBytes, type FileEngine } from '../../engines/file-engine';
 import type { OpenOptions } from '../../engines/file-handle';
 import type { FileInfo } from '../../engines/file-info';
+import { wholeContent, type SaveRequest } from '../../engines/optional';
+import type { CopyingHandle, CopySession } from '../../engines/optional/copy-data';
 import { checkVersion } from '../../engines/versions';
 import { joinPath, parentOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
@@ -35,7 +35,7 @@ export async function writeInPlaceFromStaged(
   request: SaveRequest,
   isOldCurrent: Promise<boolean>,
 ): Promise<FileInfo | undefined> {
-  if (!engine.extensions.withCopySession) return undefined;
+  if (!engine.optional.withCopySession) return undefined;
   // Where a mode does not make a file private, only the user's own folders do.
   const folders = new Set([...(engine.savesInPlace ? [] : [parentOf(path)]), ...request.scratchFolders]);
   for (const folder of folders) {
@@ -74,7 +74,7 @@ class StagedWrite {
     try {
       if (!this.isSmall) await this.upload();
       // The upload may have ended on a new connection.
-      const { withCopySession } = engine.extensions;
+      const { withCopySession } = engine.optional;
       if (!withCopySession) throw new FileError('unsupported');
       return await withCopySession((session) => this.write(session, isOldCurrent));
     } catch (error) {

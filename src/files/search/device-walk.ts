@@ -2,7 +2,7 @@
 // ignored. The scope decides on those, and the next pass starts from all that it keeps.
 import pLimit from 'p-limit';
 import { markHandled } from '../../base/async';
-import type { PathTest, ReachedFolder, Walk, WalkHints } from '../../engines/extensions/search';
+import type { PathTest, ReachedFolder, Walk, WalkHints } from '../../engines/optional/search';
 import { kernelFolders } from '../../path/kernel-folders';
 import { requestsAtOnce } from '../walk';
 import { reportingFailure, type ScopedWalk } from './engine-walk';

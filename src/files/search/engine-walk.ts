@@ -1,9 +1,9 @@
 // In this search the extension walks the tree, with nothing but an engine's core.
 import { failedWith, FileError, isBug, isConnectionFailure } from '../../base/file-error';
-import type { Walk } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type Entry, type FileInfo } from '../../engines/file-info';
 import { frozenError } from '../../engines/mount-table';
+import type { Walk } from '../../engines/optional/search';
 import { joinPath } from '../../path/device-paths';
 import { walkTree } from '../walk';
 import type { Scope } from './scope';
@@ -48,7 +48,7 @@ export function visitFiles(
     // This comes before the listing, which is costly for a link that loops or leads into /proc.
     if (folder && !(await scope.enter({ path: folder, isLink, ignoreFiles: [] }))) return [];
     const realPath = scope.folderAt(folder)?.realPath ?? scope.start;
-    if (engine.extensions.frozenMounts?.().includes(realPath)) throw frozenError(realPath);
+    if (engine.optional.frozenMounts?.().includes(realPath)) throw frozenError(realPath);
     const entries = await engine.entryList(realPath);
     const ignoreFiles = scope.ignoreFileNames.filter((name) => mayHold(entries, name));
     if (folder) await scope.addIgnoreFiles(folder, ignoreFiles);

@@ -23,7 +23,7 @@ export function findFiles<Folder extends SearchFolder>(
       onFile(folder, file);
     };
     return {
-      async onDevice({ extensions: { find } }, walk) {
+      async onDevice({ optional: { find } }, walk) {
         if (!find) throw new FileError('unsupported');
         await walkOnDevice(walk, (pass) =>
           find(walk.scope.start, pass, (file) => {

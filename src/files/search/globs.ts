@@ -1,4 +1,4 @@
-import type { WalkHints } from '../../engines/extensions/search';
+import type { WalkHints } from '../../engines/optional/search';
 import { wildcardPattern, withoutBraces } from '../wildcards';
 
 /**

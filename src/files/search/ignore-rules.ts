@@ -2,7 +2,7 @@
 // repository is needed, and a rule says nothing about what is inside a folder that it matches.
 import { isUtf8 } from 'node:buffer';
 import { RecordSplitter } from '../../base/record-splitter';
-import type { PathTest } from '../../engines/extensions/search';
+import type { PathTest } from '../../engines/optional/search';
 import { encodeName } from '../../path/name-bytes';
 import { wildcardPattern, withoutBraces } from '../wildcards';
 import { widened } from './globs';

@@ -1,5 +1,5 @@
 import { FileError } from '../../base/file-error';
-import type { Line } from '../../engines/extensions/search';
+import type { Line } from '../../engines/optional/search';
 import type { Decode } from './encoding';
 import type { Pattern } from './pattern';
 import { withRegExpTimeout } from './regexp-timeout';

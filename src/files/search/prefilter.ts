@@ -1,6 +1,6 @@
 // This file finds what every match of a pattern must hold, in a form that any grep understands. Whatever is not
 // understood here is left out, so the prefilter may let too much through, and never too little.
-import { otherCaseOfLetter, type Patterns, type Prefilter } from '../../engines/extensions/search';
+import { otherCaseOfLetter, type Patterns, type Prefilter } from '../../engines/optional/search';
 import { utf8, type Encoding, type Spell } from './encoding';
 import { escaped, type Pattern } from './pattern';
 

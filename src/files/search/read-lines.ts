@@ -1,7 +1,7 @@
 import { RecordSplitter } from '../../base/record-splitter';
-import { textBlockBytes, type Line } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
+import { textBlockBytes, type Line } from '../../engines/optional/search';
 import type { ByteBudget } from '../byte-budget';
 import { fileChunks } from '../pipelining';
 import { readWhole } from '../read';

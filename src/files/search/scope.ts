@@ -1,5 +1,5 @@
-import type { ReachedFolder } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
+import type { ReachedFolder } from '../../engines/optional/search';
 import { isAtOrBelow, joinPath, nameOf } from '../../path/device-paths';
 import { kernelFolders } from '../../path/kernel-folders';
 import { canonicalFolder } from '../links';

@@ -2,9 +2,9 @@ import pLimit from 'p-limit';
 import { markHandled } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import type { GrepListener, Line } from '../../engines/extensions/search';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
+import type { GrepListener, Line } from '../../engines/optional/search';
 import { isAtOrBelow, joinPath } from '../../path/device-paths';
 import { pseudoFileFolders } from '../../path/kernel-folders';
 import { ByteBudget } from '../byte-budget';
@@ -83,7 +83,7 @@ class TextSearch {
 
   async onDevice(walk: TextWalk): Promise<void> {
     const { engine, scope, encoding, report } = walk;
-    const { grep } = engine.extensions;
+    const { grep } = engine.optional;
     // Where every file is UTF-16, the device's tools see no text at all.
     if (!grep || encoding.utf16) throw new FileError('unsupported');
     const [read, inOrder] = [this.fileReader(walk), pLimit(requestsAtOnce)];

@@ -1,5 +1,5 @@
-import type { Version } from '../../engines/extensions';
 import type { FileInfo } from '../../engines/file-info';
+import type { Version } from '../../engines/optional';
 import type { FilePath } from '../../path/file-path';
 import type { Tree } from '../copy/scan';
 

@@ -1,6 +1,6 @@
 import { during, failedWith, unlessDeviceError } from '../../base/file-error';
-import type { NewContent, SaveRules } from '../../engines/extensions';
 import { oneRoundBytes } from '../../engines/file-engine';
+import type { NewContent, SaveRules } from '../../engines/optional';
 import { endsOf, type Route } from '../copy/check-ends';
 import { fillFile } from '../copy/copy-file';
 import { reconnectAfter, type CopyJob, type Delivery, type FileEnds } from '../copy/copy-job';

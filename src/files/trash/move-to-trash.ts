@@ -10,8 +10,8 @@ import {
 } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
-import { wallClockText } from '../../engines/extensions/facts';
 import type { FileEngine } from '../../engines/file-engine';
+import { wallClockText } from '../../engines/optional/facts';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Route } from '../copy/check-ends';
@@ -218,6 +218,6 @@ async function copyToTrash(source: Location, path: string): Promise<{ route: Rou
 
 /** `wallClock` resolves to the device's local time. Where the device cannot tell, this computer's clock is used. */
 async function wallClock(engine: FileEngine, newFile: string): Promise<string> {
-  const told = await engine.extensions.wallClock?.(newFile).catch(ignore);
+  const told = await engine.optional.wallClock?.(newFile).catch(ignore);
   return told ?? wallClockText(clock.date(), -new Date(clock.date()).getTimezoneOffset());
 }

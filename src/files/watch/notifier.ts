@@ -1,8 +1,8 @@
 import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { Log } from '../../base/log';
-import type { ChangeListener } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
+import type { ChangeListener } from '../../engines/optional/watch';
 
 const retryMs = 30_000;
 /** Beyond this, the events cost the connection more than polling does. */
@@ -54,7 +54,7 @@ export class Notifier {
   }
 
   private async run(engine: FileEngine, paths: ReadonlySet<string>): Promise<void> {
-    if (!engine.extensions.notifyChanges) return;
+    if (!engine.optional.notifyChanges) return;
     const job = (this.starting = { engine, paths, abort: new AbortController(), isOutdated: false });
     const listener: ChangeListener = {
       ready: () => {
@@ -69,7 +69,7 @@ export class Notifier {
         this.listener.touched(path, isReplaced);
       },
     };
-    const cause = await engine.extensions.notifyChanges([...paths], listener, job.abort.signal).then(
+    const cause = await engine.optional.notifyChanges([...paths], listener, job.abort.signal).then(
       () => 'it ended',
       (error: unknown) => FileError.from(error).explanation,
     );

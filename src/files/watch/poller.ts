@@ -1,8 +1,8 @@
 import { clock } from '../../base/clock';
 import { unlessDeviceError } from '../../base/file-error';
-import type { Probe } from '../../engines/extensions/watch';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed } from '../../engines/file-info';
+import type { Probe } from '../../engines/optional/watch';
 import { coarsestTimeMs, type Subject } from './subject';
 import type { WatchedFile } from './watched-file';
 import { WatchedFolder } from './watched-folder';
@@ -22,7 +22,7 @@ export class Poller {
 
   async markSuspects(engine: FileEngine, files: WatchedFile[], folders: WatchedFolder[]): Promise<void> {
     const surplus = new Set<WatchedFolder>();
-    const budget = engine.extensions.fingerprints ? budgets.onDevice : budgets.overConnection;
+    const budget = engine.optional.fingerprints ? budgets.onDevice : budgets.overConnection;
     const spent = { inPoll: 0, further: 0 };
     for (const folder of folders.toSorted((one, other) => other.listedAt - one.listedAt)) {
       const cost = folder.size + folderCost;
@@ -40,7 +40,7 @@ export class Poller {
   }
 
   private async compare(engine: FileEngine, probes: ReadonlyMap<Subject, Probe>): Promise<void> {
-    const { fingerprints } = engine.extensions;
+    const { fingerprints } = engine.optional;
     const all = [...probes.values()];
     const overall = fingerprints && JSON.stringify([all, await fingerprints([all])]);
     if (overall !== undefined && overall === this.lastOverall) return;
@@ -57,7 +57,7 @@ async function checkInFull(engine: FileEngine, surplus: WatchedFolder[], interva
   const due = surplus.filter((one) => now >= one.restsUntil && (one.isSuspect || now >= one.fullCheck.dueAt));
   if (due.length === 0) return;
   const groups = due.map(({ path }) => [{ path: path.path, withEntries: true }]);
-  const fingerprints = await engine.extensions.fingerprints?.(groups);
+  const fingerprints = await engine.optional.fingerprints?.(groups);
   due.forEach((folder, index) => {
     const fingerprint = fingerprints?.[index];
     // A second change may get the same time as the one that made it suspect.

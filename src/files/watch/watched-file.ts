@@ -1,9 +1,9 @@
 import { clock } from '../../base/clock';
 import { unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { FileChange } from '../../devices/devices';
-import type { Version } from '../../engines/extensions';
 import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
+import type { Version } from '../../engines/optional';
 import { versionOf } from '../../engines/versions';
 import { readWhole } from '../read';
 import { changesBetween, coarsestTimeMs, stateOf, Subject } from './subject';
@@ -120,7 +120,7 @@ function settlingTime(info: FileInfo | undefined): number | undefined {
 /** `digestOf` gives undefined when it cannot be had, or would cost too much. */
 async function digestOf(engine: FileEngine, path: string, info: FileInfo): Promise<string | undefined> {
   if (info.type !== 'file' || info.size > comparedBytes.most) return undefined;
-  if (engine.extensions.contentDigest) return unlessDeviceError(engine.extensions.contentDigest(path));
+  if (engine.optional.contentDigest) return unlessDeviceError(engine.optional.contentDigest(path));
   if (info.size > comparedBytes.small && Math.abs(clock.date() - info.modified) > recentMs) return undefined;
   const content = await unlessDeviceError(readWhole(engine, path, comparedBytes.most, info));
   return content && versionOf(content.data).digest;

@@ -6,12 +6,12 @@ import { primitives } from './primitives';
 import { saving } from './saving';
 import { trees } from './trees';
 
-/** This tests what every engine must do, and then briefly without its extensions. With `fallbacks` false, it makes one brief run. */
+/** This tests what every engine must do, and then briefly without its optional methods. With `fallbacks` false, it makes one brief run. */
 export function conformance(target: Target, { fallbacks = isThorough } = {}): void {
-  for (const withoutExtensions of fallbacks ? [false, true] : [false]) {
-    describe(`${target.name}${withoutExtensions ? ', without extensions' : ''}`, () => {
-      const t = useTarget(target, { withoutExtensions, smallDisk: true });
-      t.isBrief = !isThorough && (!fallbacks || withoutExtensions);
+  for (const coreOnly of fallbacks ? [false, true] : [false]) {
+    describe(`${target.name}${coreOnly ? ', core only' : ''}`, () => {
+      const t = useTarget(target, { coreOnly, smallDisk: true });
+      t.isBrief = !isThorough && (!fallbacks || coreOnly);
 
       it(`is served by the ${target.engine} engine`, async () => {
         assert.equal((await t.engine()).name, target.engine);

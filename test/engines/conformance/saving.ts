@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { chmodSync, chownSync, linkSync, readdirSync, readFileSync, rmSync, utimesSync } from 'node:fs';
-import type { SaveRules } from '../../../src/engines/extensions';
+import type { SaveRules } from '../../../src/engines/optional';
 import { versionOf } from '../../../src/engines/versions';
 import { saveFile } from '../../../src/files/save/save';
 import { rejectsWith, treeOnDisk } from '../../rig/assertions';

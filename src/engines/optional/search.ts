@@ -1,10 +1,10 @@
 /**
- * `SearchExtensions` searches on the device. The device only narrows down: it may hand over too much, never too
+ * `SearchMethods` searches on the device. The device only narrows down: it may hand over too much, never too
  * little, and `files/search` decides what is a result. Both may fail with `unsupported`, also midway, and the
  * caller then walks by itself. Files and folders are named relative to `folder`. No link is entered, unless it is
  * one of the walk's `starts`.
  */
-export interface SearchExtensions {
+export interface SearchMethods {
   /** `find` names the regular files. */
   find(folder: string, walk: Walk, onFile: (file: string) => void): Promise<void>;
   /** `grep` reads the regular files, except those that claim to be empty. */

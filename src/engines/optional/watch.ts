@@ -12,8 +12,8 @@ export interface ChangeListener {
   touched(path: string, isReplaced: boolean): void;
 }
 
-/** `WatchExtensions` is the abilities that `files/watch` uses. */
-export interface WatchExtensions {
+/** The methods that `files/watch` uses. */
+export interface WatchMethods {
   /**
    * For each group, `fingerprints` gives a short text that changes whenever a name, size, mode or time in the group
    * does.

@@ -17,7 +17,7 @@ export interface CopySession {
   remove(path: string): Promise<void>;
 }
 
-export interface CopyDataExtension {
+export interface CopyDataMethods {
   /** The job must close the files that it opens. */
   withCopySession<T>(job: (session: CopySession) => Promise<T>): Promise<T>;
 }

@@ -1,26 +1,19 @@
 import type { ModeWithoutAcl } from '../acls';
 import type { Entry, FileInfo } from '../file-info';
-import type { BatchExtensions } from './batches';
-import type { CopyDataExtension } from './copy-data';
+import type { BatchMethods } from './batches';
+import type { CopyDataMethods } from './copy-data';
 import type { DeviceFacts } from './facts';
-import type { RunExtension } from './run';
-import type { SearchExtensions } from './search';
-import type { UnpackExtension } from './unpack';
-import type { WatchExtensions } from './watch';
+import type { RunMethods } from './run';
+import type { SearchMethods } from './search';
+import type { UnpackMethods } from './unpack';
+import type { WatchMethods } from './watch';
 
 /**
- * `Extensions` holds the optional abilities of an engine. The function of `files/` that uses one also holds its
+ * What an engine may offer beyond its core. The function of `files/` that uses one also holds its
  * fallback.
  */
-export interface Extensions
-  extends
-    BatchExtensions,
-    CopyDataExtension,
-    DeviceFacts,
-    RunExtension,
-    SearchExtensions,
-    UnpackExtension,
-    WatchExtensions {
+export interface OptionalMethods
+  extends BatchMethods, CopyDataMethods, DeviceFacts, RunMethods, SearchMethods, UnpackMethods, WatchMethods {
   /**
    * `readFile` describes the file and, if it is regular and at most `maxBytes` have to be sent, reads it in the
    * same request. If the file starts with `previous`, only the rest has to be sent.
@@ -143,7 +136,7 @@ export interface SaveRequest extends SaveRules {
    * `upload` puts the content in an existing, empty file, at the pace of the connection. It is for content too
    * large for one request, and resolves to the engine that serves the device by then.
    */
-  readonly upload: (path: string) => Promise<{ readonly extensions: Partial<Extensions> }>;
+  readonly upload: (path: string) => Promise<{ readonly optional: Partial<OptionalMethods> }>;
   /** `checkExpected` checks `expected` by reading the file back. It is for a device that cannot compute a digest. */
   readonly checkExpected: () => Promise<void>;
 }

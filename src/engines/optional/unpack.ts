@@ -17,7 +17,7 @@ export interface UnpackOptions {
   readonly keepsGroups: boolean;
 }
 
-export interface UnpackExtension {
+export interface UnpackMethods {
   /**
    * `unpackTree` is for an engine that cannot rename. It takes all the entries, each folder before its content, and
    * only then makes them at `path`. Each file appears whole, but a folder may stay unfinished.

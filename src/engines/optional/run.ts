@@ -11,7 +11,7 @@ export interface Program {
   readonly onStderr: (bytes: Buffer) => void;
 }
 
-export interface RunExtension {
+export interface RunMethods {
   /**
    * `run` resolves to the exit code once the program has ended and its output is closed. As in a shell, that is 127
    * for a missing program, and 128 plus the number of a signal. It has no timeout, and holds up no other request.

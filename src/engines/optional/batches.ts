@@ -9,10 +9,10 @@ export interface BatchEntry {
 }
 
 /**
- * `BatchExtensions` moves many small files in one request. Unless the connection is lost, each method fails only
+ * `BatchMethods` moves many small files in one request. Unless the connection is lost, each method fails only
  * with `unsupported`. The caller then works entry by entry, which also finds the cause.
  */
-export interface BatchExtensions {
+export interface BatchMethods {
   /** `readBatch` returns the content of those files that are still regular and have the given size, by name. */
   readBatch(top: string, files: readonly { name: string; size: number }[]): Promise<Map<string, Buffer>>;
   /** `umask` gives the bits that the device takes from the mode of a new entry. */

@@ -6,7 +6,7 @@ export interface OwnerNames {
 }
 
 /**
- * `DeviceFacts` holds the extensions for what a device knows better than we can work out. `files/facts` holds the
+ * `DeviceFacts` holds the methods for what a device knows better than we can work out. `files/facts` holds the
  * fallbacks.
  */
 export interface DeviceFacts {
