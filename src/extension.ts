@@ -31,8 +31,8 @@ import { registerTrashCommands } from './editor/trash/register';
 import { systemTrash } from './editor/trash/system-trash';
 import { Notices } from './editor/widgets/notices';
 import { EditorPrompter } from './editor/widgets/prompter';
+import type { TransportContext } from './transports/context';
 import type { ConfiguredTest } from './transports/kinds';
-import type { TransportContext } from './transports/transport';
 
 let running: Services | undefined;
 

@@ -2,7 +2,7 @@ import { errorFromNode } from '../base/errno';
 import { FileError, isFailureReason } from '../base/file-error';
 import { withTimeout } from '../base/timeout';
 import { timeoutOptionsOf, type DevicesContext, type Handler } from '../devices/handler';
-import { ConnectionError } from '../transports/transport';
+import { ConnectionError } from '../transports/connection-error';
 import { ForeignEngine, type Guard } from './foreign-engine';
 import type { EngineProvider } from './published';
 

@@ -6,9 +6,9 @@ import type { DevicesContext, Handler } from '../devices/handler';
 import { transportHandler } from '../devices/transport-handler';
 import type { Started } from '../transports/command/command-connection';
 import { commandTransport } from '../transports/command/command-transport';
+import { ConnectionError } from '../transports/connection-error';
 import { ProgramStream } from '../transports/program-stream';
 import { RecentLines } from '../transports/recent-lines';
-import { ConnectionError } from '../transports/transport';
 import { checkScheme, guardOf, knownHosts } from './foreign-handler';
 import type { ShellStream, TransportProvider } from './published';
 

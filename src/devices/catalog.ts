@@ -1,13 +1,9 @@
 import { Emitter, type Disposable } from '../base/events';
 import { FileError } from '../base/file-error';
+import { ConnectionError, type ConnectionFailure } from '../transports/connection-error';
 import type { Capability } from '../transports/device-kind';
 import { variantOf } from '../transports/kinds';
-import {
-  ConnectionError,
-  type ConnectionFailure,
-  type HostOptions,
-  type KnownDevice,
-} from '../transports/transport';
+import type { HostOptions, KnownDevice } from '../transports/transport';
 import type { Devices } from './devices';
 
 export interface ListedDevice extends KnownDevice {

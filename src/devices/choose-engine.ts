@@ -14,7 +14,8 @@ import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
 import type { View } from '../engines/shell/view';
-import { ConnectionError, type Connection } from '../transports/transport';
+import { ConnectionError } from '../transports/connection-error';
+import type { Connection } from '../transports/transport';
 import type { Session } from './handler';
 import { concealingSecrets, endedShellError, noEngineError } from './no-engine';
 

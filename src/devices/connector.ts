@@ -2,7 +2,8 @@ import { clock } from '../base/clock';
 import type { DeviceIdentity } from '../base/device-identity';
 import { FileError } from '../base/file-error';
 import { logFailure, type Log } from '../base/log';
-import { ConnectionError, type ConnectionFailure, type DialGate } from '../transports/transport';
+import { ConnectionError, type ConnectionFailure } from '../transports/connection-error';
+import type { DialGate } from '../transports/transport';
 import type { Demand, Dial, DialHistory } from './dial-history';
 import type { Session } from './handler';
 

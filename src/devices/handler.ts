@@ -4,9 +4,11 @@ import type { TimeoutOptions } from '../base/timeout';
 import type { FileEngine } from '../engines/file-engine';
 import { withTimeouts } from '../engines/local/with-timeouts';
 import type { Shell } from '../engines/shell/shell';
+import type { ConnectionError } from '../transports/connection-error';
 import type { Capability } from '../transports/device-kind';
 import type { ConfiguredTest } from '../transports/kinds';
-import type { Connection, ConnectionError, DialGate, Prompter, Transport } from '../transports/transport';
+import type { Prompter } from '../transports/prompter';
+import type { Connection, DialGate, Transport } from '../transports/transport';
 
 /** `Handler` serves the devices of one scheme, as QAbstractFileEngineHandler does. */
 export interface Handler extends Pick<Transport, 'scheme' | 'knownDevices' | 'canonicalHost' | 'listBranch'> {

@@ -1,6 +1,7 @@
 import { FileError } from '../base/file-error';
+import { ConnectionError } from '../transports/connection-error';
 import { hungUpAdvice, quoteDevice, sentences } from '../transports/device-text';
-import { ConnectionError, type Connection } from '../transports/transport';
+import type { Connection } from '../transports/transport';
 
 const expiry = /password (has |is )?expired|password change required|change your password/i;
 

@@ -1,5 +1,6 @@
 import type { DeviceIdentity } from '../base/device-identity';
-import { otherDeviceError, type DialGate, type Transport } from '../transports/transport';
+import { otherDeviceError } from '../transports/connection-error';
+import type { DialGate, Transport } from '../transports/transport';
 import { timeoutOptionsOf, type DevicesContext, type Handler, type Session } from './handler';
 
 /** A container that restarts may change its state twice while we connect. */

@@ -1,14 +1,11 @@
 import type { DeviceIdentity } from '../base/device-identity';
 import type { Disposable } from '../base/events';
 import type { FilePath } from '../path/file-path';
+import { ConnectionError } from '../transports/connection-error';
+import type { TransportContext } from '../transports/context';
 import type { DeviceKind } from '../transports/device-kind';
 import { deviceKinds } from '../transports/kinds';
-import {
-  ConnectionError,
-  type Connection,
-  type Transport,
-  type TransportContext,
-} from '../transports/transport';
+import type { Connection, Transport } from '../transports/transport';
 import type { Catalog } from './catalog';
 import type { Device } from './device';
 import type { Devices } from './devices';

@@ -5,7 +5,7 @@ import { followed, requireRegularFile, type FileInfo } from '../engines/file-inf
 import { followLinks } from '../engines/links';
 import type { FilePath } from '../path/file-path';
 import { isKernelFile } from '../path/kernel-folders';
-import { fileChunks } from './pipelining';
+import { fileChunks } from './read-chunks';
 
 const MB = 1024 * 1024;
 

@@ -1,5 +1,6 @@
 import type { FilePath } from '../path/file-path';
-import type { Connection, HostOptions, Transport, TransportContext } from './transport';
+import type { TransportContext } from './context';
+import type { Connection, HostOptions, Transport } from './transport';
 
 /**
  * `DeviceKind` is all that the rest of the extension knows of one kind of device. It is read at activation, so it

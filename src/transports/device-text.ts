@@ -1,5 +1,5 @@
 import { stripVTControlCharacters } from 'node:util';
-import { ConnectionError, type ConnectionFailure } from './transport';
+import { ConnectionError, type ConnectionFailure } from './connection-error';
 
 const longestQuote = 400;
 

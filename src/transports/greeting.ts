@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import { clock } from '../base/clock';
-import { ConnectionError } from './transport';
+import { ConnectionError } from './connection-error';
 
 const marker = 'devicefs-ready';
 const greetingLine = new RegExp(`${marker} (\\w+)(\\r?)\\n`);

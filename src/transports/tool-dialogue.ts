@@ -9,8 +9,8 @@ import { FileError } from '../base/file-error';
 import type { SentSecrets } from '../base/sent-secrets';
 import { lastPart, plainLine, quoteDevice, sentences } from './device-text';
 import { NoGreeting, readUntil } from './greeting';
+import type { Prompter } from './prompter';
 import { ToolOutput } from './tool-output';
-import type { Prompter } from './transport';
 
 export type Tool = 'sudo' | 'doas' | 'su';
 

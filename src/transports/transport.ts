@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import type { ArchiveAccess } from '../base/archive-access';
-import { switchBetween, type DeviceIdentity } from '../base/device-identity';
+import { type DeviceIdentity } from '../base/device-identity';
 import type { Disposable } from '../base/events';
-import type { Log } from '../base/log';
 import type { SentSecrets } from '../base/sent-secrets';
+import { ConnectionError } from './connection-error';
 
 /**
  * `Transport` is a way to reach the devices of one scheme. A transport opens byte streams and knows nothing of
@@ -157,117 +157,4 @@ export interface Terminal {
   resize(size: TerminalSize): void;
   /** `exited` is the exit status, or undefined when the connection went first. It never rejects. */
   readonly exited: Promise<number | undefined>;
-}
-
-/** `TransportContext` is what transports need from the layers above. */
-export interface TransportContext {
-  readonly prompter: Prompter;
-  readonly secrets: SecretStore;
-  readonly log: Log;
-  /** The settings are read at each use, so that an edit takes effect at the next connection. */
-  settings(): TransportSettings;
-  /** `openLocalPty` runs a command of this computer on a pty. It resolves to undefined if it cannot get one. */
-  openLocalPty?(words: readonly string[], size: TerminalSize): Promise<Terminal | undefined>;
-}
-
-export interface TransportSettings {
-  /** `sshConfigFile` replaces `~/.ssh/config`, like `ssh -F`. */
-  readonly sshConfigFile?: string;
-  readonly sshClient: 'auto' | 'builtin' | 'system';
-  /** `sshProgram` is the system's `ssh`, as a name on PATH or a path. */
-  readonly sshProgram: string;
-  /** The user has given these paths for the programs of those names. */
-  readonly programs?: Readonly<Partial<Record<string, string>>>;
-  /** `timeoutMs` is how long anything may go without progress. It does not run while the user answers a prompt. */
-  readonly timeoutMs: number;
-}
-
-/** `Prompter` puts questions to the user. A question is withdrawn, and counts as declined, when `signal` aborts. */
-export interface Prompter {
-  confirmHostKey(question: HostKeyQuestion, signal?: AbortSignal): Promise<boolean>;
-  /** `askSecret` resolves to undefined when the user cancels. */
-  askSecret(question: SecretQuestion, signal?: AbortSignal): Promise<SecretAnswer | undefined>;
-  /** `showNotice` shows plain text that needs no answer, such as to touch a security key, until `done` settles. */
-  showNotice?(device: string, text: string, done: Promise<unknown>, cancel: () => void): void;
-  /** `tellOnce` shows plain text, unless the user has been shown the same before. */
-  tellOnce?(text: string): void;
-}
-
-export interface HostKeyQuestion {
-  /** The host is spelled as in known_hosts. */
-  readonly host: string;
-  readonly keyType: string;
-  /** The form is `SHA256:...`, as `ssh-keygen -l` prints it. */
-  readonly fingerprint: string;
-}
-
-export interface SecretQuestion {
-  /** `device` is who is asking, such as `pi@board`. */
-  readonly device: string;
-  /** `title` is for a question that is not part of logging in. */
-  readonly title?: string;
-  /** `prompt` is plain text, which may come from the device. */
-  readonly prompt: string;
-  readonly echo?: boolean;
-  /** `canRemember` tells whether to offer remembering the answer. */
-  readonly canRemember?: boolean;
-}
-
-export interface SecretAnswer {
-  readonly value: string;
-  readonly remember: boolean;
-}
-
-export interface SecretStore {
-  keys(): PromiseLike<readonly string[]>;
-  get(key: string): PromiseLike<string | undefined>;
-  store(key: string, value: string): PromiseLike<void>;
-  delete(key: string): PromiseLike<void>;
-}
-
-export type ConnectionFailure =
-  /** The name cannot be a device, or the configuration is broken. */
-  | 'invalid'
-  /** There is no route, no listener or no such container. It is worth trying again later. */
-  | 'unreachable'
-  /** What serves this kind of device is not running, and perhaps not installed. */
-  | 'noDaemon'
-  /** The host key is changed or revoked, or the configuration forbids an unknown one. */
-  | 'hostKey'
-  /** The address leads to another device than it did before in this window. */
-  | 'otherDevice'
-  /** The device accepted none of the credentials. */
-  | 'login'
-  /** The device runs nothing until the password has been changed in a terminal. */
-  | 'passwordExpired'
-  /** The user dismissed a prompt, declined a host key or disconnected. */
-  | 'cancelled'
-  /** The device is reached but will not start that stream. */
-  | 'refused'
-  | 'lost';
-
-/** Its message names the cause and, where there is one, the next step. Callers add the device's name. */
-export class ConnectionError extends Error {
-  override readonly name = 'ConnectionError';
-  /** For a lost connection, `hasAdvice` tells whether the message has a next step already. */
-  readonly hasAdvice: boolean;
-
-  constructor(
-    readonly reason: ConnectionFailure,
-    message: string,
-    options?: ErrorOptions & { hasAdvice?: boolean },
-  ) {
-    super(message, options);
-    this.hasAdvice = options?.hasAdvice ?? false;
-  }
-}
-
-/** The refusal of a reconnect that has reached another device than the `pinned` one. */
-export function otherDeviceError(
-  pinned: DeviceIdentity | undefined,
-  reached: DeviceIdentity | undefined,
-): ConnectionError | undefined {
-  const cause = switchBetween(pinned, reached);
-  const advice = 'To work there instead, run "Device FS: Disconnect from Device".';
-  return cause ? new ConnectionError('otherDevice', `${cause} ${advice}`) : undefined;
 }

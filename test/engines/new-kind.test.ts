@@ -6,7 +6,8 @@ import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import type { DeviceKind } from '../../src/transports/device-kind';
 import { ProgramStream } from '../../src/transports/program-stream';
-import { ConnectionError, type Connection } from '../../src/transports/transport';
+import { ConnectionError } from '../../src/transports/connection-error';
+import type { Connection } from '../../src/transports/transport';
 import { targets, useTarget } from '../rig/targets';
 
 function connectToy(): Connection {

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { linkSync, readFileSync } from 'node:fs';
 import { move } from '../../src/files/copy/move';
-import { fileChunks } from '../../src/files/pipelining';
+import { fileChunks } from '../../src/files/read-chunks';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import { decodeName } from '../../src/path/name-bytes';

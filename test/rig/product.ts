@@ -11,7 +11,8 @@ import type { DeviceKind } from '../../src/transports/device-kind';
 import { DockerTransport } from '../../src/transports/docker/docker-transport';
 import { dockerKind } from '../../src/transports/docker/kind';
 import { deviceKinds } from '../../src/transports/kinds';
-import type { Prompter, TransportSettings } from '../../src/transports/transport';
+import type { Prompter } from '../../src/transports/prompter';
+import type { TransportSettings } from '../../src/transports/context';
 import { Cleanup } from './cleanup';
 
 export interface ProductOptions {

@@ -6,7 +6,7 @@ import { SftpEngine } from '../../src/engines/sftp/sftp-engine';
 import { encodePacket, PacketReader, Reply, Request, type Field } from '../../src/engines/sftp/wire';
 import { copy } from '../../src/files/copy/copy';
 import { move } from '../../src/files/copy/move';
-import { writeWhole } from '../../src/files/pipelining';
+import { writeWhole } from '../../src/files/write-chunks';
 import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { FilePath } from '../../src/path/file-path';

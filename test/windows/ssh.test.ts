@@ -12,7 +12,7 @@ import { HostConfig } from '../../src/transports/ssh/config/host-config';
 import { ConnectionScope } from '../../src/transports/ssh/connection-scope';
 import { Askpass } from '../../src/transports/ssh/system/askpass';
 import { splitWindowsCommand } from '../../src/transports/ssh/windows-command';
-import { ConnectionError } from '../../src/transports/transport';
+import { ConnectionError } from '../../src/transports/connection-error';
 import { localFolder, sshConfigFile } from '../editor/rig';
 import { deviceOfKind } from '../editor/support';
 import { startDemoDevice } from '../rig/demo-device';

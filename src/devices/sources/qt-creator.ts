@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { localHost } from '../../path/os-type';
-import { ConnectionError } from '../../transports/transport';
+import { ConnectionError } from '../../transports/connection-error';
 import { qtIdScheme, type DeviceSource, type SourceContent } from '../catalog';
 import type { Devices } from '../devices';
 import type { Handler } from '../handler';

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import type { Limits } from '../../devices/handler';
-import type { TransportSettings } from '../../transports/transport';
+import type { TransportSettings } from '../../transports/context';
 
 export function configuration(): vscode.WorkspaceConfiguration {
   return vscode.workspace.getConfiguration('devicefs');

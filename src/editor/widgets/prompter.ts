@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { lastPart, webLinksIn } from '../../transports/device-text';
-import type { HostKeyQuestion, Prompter, SecretAnswer, SecretQuestion } from '../../transports/transport';
+import type { HostKeyQuestion, Prompter, SecretAnswer, SecretQuestion } from '../../transports/prompter';
 import { withoutLinks } from '../host/plain-text';
 
 /** VS Code cuts a longer one short. */

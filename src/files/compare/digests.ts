@@ -7,7 +7,7 @@ import type { FileEngine } from '../../engines/file-engine';
 import { requireRegularFile } from '../../engines/file-info';
 import { isKernelFile } from '../../path/kernel-folders';
 import type { Tree } from '../copy/scan';
-import { fileChunks } from '../pipelining';
+import { fileChunks } from '../read-chunks';
 import { requestsAtOnce } from '../walk';
 
 const MB = 1024 * 1024;

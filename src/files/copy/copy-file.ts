@@ -4,14 +4,8 @@ import { concernsOneEntry, unlessDeviceError, unlessMissing } from '../../base/f
 import { oneRoundBytes, type FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { BufferPool } from '../buffer-pool';
-import {
-  changedWhileCopied,
-  ChunkWriter,
-  confirmSize,
-  exactChunks,
-  fileChunks,
-  fillAndClose,
-} from '../pipelining';
+import { changedWhileCopied, exactChunks, fileChunks } from '../read-chunks';
+import { ChunkWriter, confirmSize, fillAndClose } from '../write-chunks';
 import { reconnectAfter, type CopyJob, type Ends, type FileEnds, type Target } from './copy-job';
 import type { Metadata } from './metadata';
 import { creating } from './names';

@@ -11,7 +11,7 @@ import { followLinks, resolveEveryLink } from '../../engines/links';
 import { checkVersion, versionOf } from '../../engines/versions';
 import { joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { streamedFile } from '../pipelining';
+import { streamedFile } from '../read-chunks';
 import { requestsAtOnce } from '../walk';
 import { wouldDangle, type Route } from './check-ends';
 import { copyAlong } from './copy';

@@ -2,7 +2,7 @@ import { concernsOneEntry, FileError } from '../../base/file-error';
 import { requireRegularFile } from '../../engines/file-info';
 import type { CopiedEntry } from '../../engines/optional/unpack';
 import { nameOf } from '../../path/device-paths';
-import { fileChunks } from '../pipelining';
+import { fileChunks } from '../read-chunks';
 import { blamingSource, sameFileError, type Route } from './check-ends';
 import type { CopyJob, Delivery } from './copy-job';
 import { defaultMode } from './metadata';

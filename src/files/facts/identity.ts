@@ -5,7 +5,7 @@ import type { FileInfo } from '../../engines/file-info';
 import type { OwnerNames } from '../../engines/optional/facts';
 import { temporaryName } from '../../engines/temporary-names';
 import { joinPath } from '../../path/device-paths';
-import { writeWhole } from '../pipelining';
+import { writeWhole } from '../write-chunks';
 import { systemFileLines } from './system-files';
 
 export interface Identity {

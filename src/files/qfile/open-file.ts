@@ -4,7 +4,8 @@ import type { Devices } from '../../devices/devices';
 import type { FileHandle } from '../../engines/file-handle';
 import { followed, requireRegularFile } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
-import { ChunkWriter, confirmEarlyEnd } from '../pipelining';
+import { confirmEarlyEnd } from '../read-chunks';
+import { ChunkWriter } from '../write-chunks';
 import { completeOpenMode, OpenMode, openOptionsOf } from './flags';
 
 /** Reading on makes each request larger, so a part of a file costs little and all of it few round trips. */

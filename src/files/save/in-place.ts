@@ -14,8 +14,8 @@ import { wholeContent, type SaveRequest } from '../../engines/optional';
 import { checkVersion } from '../../engines/versions';
 import { nameOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
-import { confirmSize, contentOf, writeAndClose, writeWhole } from '../pipelining';
 import { readWhole } from '../read';
+import { confirmSize, contentOf, writeAndClose, writeWhole } from '../write-chunks';
 import { keepRecoveryCopy } from './recovery-copies';
 import { writeInPlaceFromStaged } from './staged-in-place';
 

@@ -9,7 +9,8 @@ import type { SaveRequest } from '../../engines/optional';
 import { checkVersion } from '../../engines/versions';
 import { siblingOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
-import { confirmSize, streamedFile, writeAndClose, writeWhole } from '../pipelining';
+import { streamedFile } from '../read-chunks';
+import { confirmSize, writeAndClose, writeWhole } from '../write-chunks';
 
 async function syncAndDescribe(handle: FileHandle): Promise<FileInfo> {
   const [, info] = await settleAll([handle.sync(), handle.info()]);

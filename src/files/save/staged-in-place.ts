@@ -13,7 +13,8 @@ import type { CopyingHandle, CopySession } from '../../engines/optional/copy-dat
 import { checkVersion } from '../../engines/versions';
 import { joinPath, parentOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
-import { confirmSize, streamedFile } from '../pipelining';
+import { streamedFile } from '../read-chunks';
+import { confirmSize } from '../write-chunks';
 
 const newPrivateFile = { access: 'readWrite', create: 'new', mode: 0o600 } as const;
 

@@ -3,8 +3,8 @@ import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { textBlockBytes, type Line } from '../../engines/optional/search';
 import type { ByteBudget } from '../byte-budget';
-import { fileChunks } from '../pipelining';
 import { readWhole } from '../read';
+import { fileChunks } from '../read-chunks';
 import { readerFor } from './choose-encoding';
 import type { Decode, Encoding } from './encoding';
 

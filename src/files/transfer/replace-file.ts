@@ -6,9 +6,10 @@ import { fillFile } from '../copy/copy-file';
 import { reconnectAfter, type CopyJob, type Delivery, type FileEnds } from '../copy/copy-job';
 import { keepTimes } from '../copy/metadata';
 import type { Tree } from '../copy/scan';
-import { contentOf, exactChunks } from '../pipelining';
 import { readWhole } from '../read';
+import { exactChunks } from '../read-chunks';
 import { saveAt } from '../save/save';
+import { contentOf } from '../write-chunks';
 
 /** A source that keeps changing its size is given up after this many saves. */
 const mostAttempts = 4;

@@ -21,8 +21,8 @@ import type { Tree } from '../copy/scan';
 import { uidOf } from '../facts/identity';
 import { isOverlay, mountHolding, mountPointOf, mountTable, refuseMountsIn } from '../facts/mounts';
 import { canonicalEntry, canonicalOfAny } from '../links';
-import { writeAndClose } from '../pipelining';
 import { refuseVitalFolder } from '../remove';
+import { writeAndClose } from '../write-chunks';
 import type { TrashItem } from './trash-contents';
 import {
   hasOwnKindOfTrash,

@@ -8,7 +8,7 @@ import type { FilePath } from '../../path/file-path';
 import { uidOf } from '../facts/identity';
 import { mountTable } from '../facts/mounts';
 import { ensureFolderAt } from '../folders';
-import { writeWhole } from '../pipelining';
+import { writeWhole } from '../write-chunks';
 
 const privateMode = 0o700;
 const stickyBit = 0o1000;

@@ -3,9 +3,11 @@ import { ignore } from '../../base/async';
 import type { DeviceIdentity } from '../../base/device-identity';
 import { askProgram, commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
+import type { ConnectionError } from '../connection-error';
+import type { TransportContext } from '../context';
 import { adviceFor, type KnownFailure } from '../device-text';
 import { shellWords } from '../shell-paths';
-import type { ConnectionError, KnownDevice, Transport, TransportContext } from '../transport';
+import type { KnownDevice, Transport } from '../transport';
 
 const installAdvice = "Install Android's platform tools, or give its path in the setting devicefs.adb.path.";
 const whatToTap = 'Unlock the phone, and tap Allow under "Allow USB debugging?".';

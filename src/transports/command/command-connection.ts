@@ -1,19 +1,14 @@
 // Any command that starts `sh` somewhere is a device. This file makes a connection of such a command.
 import { Transform, type Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
-import type { SentSecrets } from '../../base/sent-secrets';
 import { switchBetween, type DeviceIdentity } from '../../base/device-identity';
+import type { SentSecrets } from '../../base/sent-secrets';
+import { ConnectionError } from '../connection-error';
 import { quoteDevice, sentences } from '../device-text';
 import { greet, NoGreeting, readGreeting } from '../greeting';
 import { ProgramStream } from '../program-stream';
 import { enterFolder } from '../shell-paths';
-import {
-  ConnectionError,
-  type Connection,
-  type Terminal,
-  type TerminalOptions,
-  type TerminalSize,
-} from '../transport';
+import type { Connection, Terminal, TerminalOptions, TerminalSize } from '../transport';
 import { openStreamTerminal } from './stream-terminal';
 
 export interface CommandContext {

@@ -8,12 +8,14 @@ import { codeOf, messageOf } from '../../base/error-details';
 import { endWithChildren, ownGroup } from '../../base/processes';
 import { SentSecrets } from '../../base/sent-secrets';
 import { localHost } from '../../path/os-type';
+import { ConnectionError } from '../connection-error';
+import type { TransportContext } from '../context';
 import { quoteDevice, sentences } from '../device-text';
 import { greet, readGreeting } from '../greeting';
 import { ProgramStream } from '../program-stream';
 import { RecentLines } from '../recent-lines';
 import { evaluating, shellWords } from '../shell-paths';
-import { ConnectionError, type Connection, type Terminal, type TransportContext } from '../transport';
+import type { Connection, Terminal } from '../transport';
 import type { Route, Started } from './command-connection';
 
 /** A command gets this long to pass the end of its input on, so that the shell on the device ends too. */

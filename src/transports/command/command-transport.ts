@@ -1,5 +1,6 @@
 import type { DeviceIdentity } from '../../base/device-identity';
-import { otherDeviceError, type Transport } from '../transport';
+import { otherDeviceError } from '../connection-error';
+import type { Transport } from '../transport';
 import { connectByCommand, type CommandContext, type Route } from './command-connection';
 
 export interface CommandKind extends Partial<Pick<Transport, 'knownDevices' | 'listBranch'>> {

@@ -1,4 +1,5 @@
-import { ConnectionError, type KnownDevice } from '../transport';
+import { ConnectionError } from '../connection-error';
+import type { KnownDevice } from '../transport';
 import type { DaemonApi } from './api/daemon-api';
 import type { ContainerSummary, ImageSummary } from './api/daemon-types';
 import { isReader, sweepReaders } from './archive/reader-containers';

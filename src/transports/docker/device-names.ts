@@ -1,4 +1,4 @@
-import { ConnectionError } from '../transport';
+import { ConnectionError } from '../connection-error';
 import type { ContainerSummary, ImageSummary } from './api/daemon-types';
 
 /** `Match` is something on the daemon, with the spelling under which it was found. */

@@ -1,12 +1,7 @@
 import type { DeviceIdentity } from '../../base/device-identity';
-import {
-  ConnectionError,
-  type Connection,
-  type DialGate,
-  type KnownDevice,
-  type Transport,
-  type TransportContext,
-} from '../transport';
+import { ConnectionError } from '../connection-error';
+import type { TransportContext } from '../context';
+import type { Connection, DialGate, KnownDevice, Transport } from '../transport';
 import type { DaemonAddress } from './address/daemon-address';
 import { findDaemon } from './address/find-daemon';
 import { DaemonApi } from './api/daemon-api';

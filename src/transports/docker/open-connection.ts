@@ -1,4 +1,5 @@
-import { ConnectionError, type Connection } from '../transport';
+import { ConnectionError } from '../connection-error';
+import type { Connection } from '../transport';
 import type { DaemonApi } from './api/daemon-api';
 import { DaemonRefusal, isNotFound } from './api/daemon-errors';
 import type { DaemonEvent, DaemonEvents } from './api/daemon-events';

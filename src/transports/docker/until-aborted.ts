@@ -1,4 +1,4 @@
-import { ConnectionError } from '../transport';
+import { ConnectionError } from '../connection-error';
 
 /** `untilAborted` stops waiting when `signal` aborts. The work goes on, and the caller must undo a late result. */
 export function untilAborted<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {

@@ -3,8 +3,9 @@ import { FilePath } from '../../path/file-path';
 import type { Route } from '../command/command-connection';
 import { commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
+import { ConnectionError } from '../connection-error';
 import type { KindContext } from '../device-kind';
-import { ConnectionError, type Transport } from '../transport';
+import type { Transport } from '../transport';
 import { identifyCommand } from './identify';
 
 export function execTransport(context: KindContext): Transport {

@@ -2,8 +2,9 @@
 import { ignore } from '../../base/async';
 import { identityThrough, type DeviceIdentity } from '../../base/device-identity';
 import { askProgram } from '../command/command-route';
+import type { TransportContext } from '../context';
 import { identifyContext, kubeconfigFiles } from '../kube/context';
-import type { Connection, TransportContext } from '../transport';
+import type { Connection } from '../transport';
 
 type Target = Pick<Connection, 'identity' | 'keyFiles'>;
 type Ask = (...args: string[]) => Promise<string>;

@@ -1,4 +1,4 @@
-import { ConnectionError } from '../transport';
+import { ConnectionError } from '../connection-error';
 
 export interface Pod {
   readonly context?: string;

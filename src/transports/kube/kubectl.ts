@@ -3,14 +3,10 @@ import { ignore } from '../../base/async';
 import type { DeviceIdentity } from '../../base/device-identity';
 import { askProgram, commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
+import { ConnectionError } from '../connection-error';
+import type { TransportContext } from '../context';
 import { adviceFor, type KnownFailure } from '../device-text';
-import {
-  ConnectionError,
-  type Branch,
-  type KnownDevice,
-  type Transport,
-  type TransportContext,
-} from '../transport';
+import type { Branch, KnownDevice, Transport } from '../transport';
 import { parsePod } from './address';
 import { identifyContext, kubeconfigFiles } from './context';
 

@@ -1,4 +1,5 @@
-import type { Connection, TransportContext } from '../transport';
+import type { TransportContext } from '../context';
+import type { Connection } from '../transport';
 import type { ConnectionScope } from './connection-scope';
 import type { LoginMessages } from './login-messages';
 import type { LoginDialogue } from './trust/dialogue';

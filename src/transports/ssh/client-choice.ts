@@ -1,4 +1,4 @@
-import type { ConnectionError } from '../transport';
+import type { ConnectionError } from '../connection-error';
 import { NeedsSystemSsh, UnconfirmedHostKey } from './errors';
 import { sshPlatform } from './platform';
 import type { LoginDialogue } from './trust/dialogue';

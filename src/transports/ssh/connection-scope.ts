@@ -1,5 +1,5 @@
 import { clock } from '../../base/clock';
-import type { ConnectionError } from '../transport';
+import type { ConnectionError } from '../connection-error';
 import { noAnswer } from './errors';
 
 /**

@@ -1,5 +1,5 @@
 import { isIPv6 } from 'node:net';
-import { ConnectionError } from '../transport';
+import { ConnectionError } from '../connection-error';
 
 export interface Destination {
   readonly user?: string;

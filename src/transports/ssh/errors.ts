@@ -1,7 +1,7 @@
 import { messageOf } from '../../base/error-details';
+import { ConnectionError, type ConnectionFailure } from '../connection-error';
 import { hungUpAdvice, sentences } from '../device-text';
 import { localNetworkAdvice } from '../local-network';
-import { ConnectionError, type ConnectionFailure } from '../transport';
 
 /** The built-in client cannot serve this device. It stands as the error where no system ssh can take over. */
 export class NeedsSystemSsh extends ConnectionError {

@@ -1,6 +1,6 @@
 import { clock } from '../../base/clock';
+import type { TransportContext } from '../context';
 import { plainLine, webLinksIn } from '../device-text';
-import type { TransportContext } from '../transport';
 import type { ConnectionScope } from './connection-scope';
 import { cancelled } from './errors';
 import type { LoginDialogue } from './trust/dialogue';

@@ -1,17 +1,17 @@
 import { switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { messageOf } from '../../base/error-details';
 import type { SentSecrets } from '../../base/sent-secrets';
+import { ConnectionError } from '../connection-error';
+import type { TransportContext } from '../context';
 import { lastPart, quoteDevice, sentences } from '../device-text';
-import {
-  ConnectionError,
-  type Connection,
-  type DialGate,
-  type HostOptions,
-  type KnownDevice,
-  type Terminal,
-  type TerminalOptions,
-  type Transport,
-  type TransportContext,
+import type {
+  Connection,
+  DialGate,
+  HostOptions,
+  KnownDevice,
+  Terminal,
+  TerminalOptions,
+  Transport,
 } from '../transport';
 import type { Attempt, Streams } from './attempt';
 import { ClientChoice } from './client-choice';

@@ -1,5 +1,5 @@
 import { clock } from '../../base/clock';
-import type { ConnectionFailure } from '../transport';
+import type { ConnectionFailure } from '../connection-error';
 import type { ConnectionScope } from './connection-scope';
 import { noAnswer } from './errors';
 

@@ -1,5 +1,5 @@
 import { FilePath } from '../../path/file-path';
-import { ConnectionError } from '../transport';
+import { ConnectionError } from '../connection-error';
 
 export const scheme = 'as';
 export const hostSyntax = /^([\w.][\w.$-]*)@([a-z][a-z\d+.-]+):(.+)$/s;

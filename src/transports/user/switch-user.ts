@@ -4,18 +4,12 @@ import { FileError } from '../../base/file-error';
 import { SentSecrets } from '../../base/sent-secrets';
 import type { Route, Started } from '../command/command-connection';
 import { commandTransport } from '../command/command-transport';
+import { ConnectionError, type ConnectionFailure } from '../connection-error';
 import type { KindContext } from '../device-kind';
 import { sentences } from '../device-text';
 import { openSudoShell } from '../sudo';
 import type { DialogueOptions, KeptPassword, Tool } from '../tool-dialogue';
-import {
-  ConnectionError,
-  type Connection,
-  type ConnectionFailure,
-  type Terminal,
-  type TerminalSize,
-  type Transport,
-} from '../transport';
+import type { Connection, Terminal, TerminalSize, Transport } from '../transport';
 import { parseUserHost } from './address';
 import { NoQuietPty, requireEveryByte, startOnPty } from './pty-login';
 

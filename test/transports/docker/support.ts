@@ -6,14 +6,9 @@ import { join } from 'node:path';
 import type { Duplex } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { DockerTransport } from '../../../src/transports/docker/docker-transport';
-import {
-  ConnectionError,
-  type Connection,
-  type ConnectionFailure,
-  type Transport,
-  type TransportContext,
-  type TransportSettings,
-} from '../../../src/transports/transport';
+import { ConnectionError, type ConnectionFailure } from '../../../src/transports/connection-error';
+import type { TransportContext, TransportSettings } from '../../../src/transports/context';
+import type { Connection, Transport } from '../../../src/transports/transport';
 import { Cleanup } from '../../rig/cleanup';
 import {
   daemonKinds,

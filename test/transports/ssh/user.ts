@@ -3,16 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { SshTransport } from '../../../src/transports/ssh/ssh-transport';
-import {
-  ConnectionError,
-  type Connection,
-  type ConnectionFailure,
-  type HostKeyQuestion,
-  type SecretAnswer,
-  type SecretQuestion,
-  type Terminal,
-  type TransportSettings,
-} from '../../../src/transports/transport';
+import { ConnectionError, type ConnectionFailure } from '../../../src/transports/connection-error';
+import type { HostKeyQuestion, SecretAnswer, SecretQuestion } from '../../../src/transports/prompter';
+import type { TransportSettings } from '../../../src/transports/context';
+import type { Connection, Terminal } from '../../../src/transports/transport';
 import { Cleanup } from '../../rig/cleanup';
 import { waitUntil } from '../../rig/processes';
 import type { SshDevice } from '../../rig/sshd';

@@ -1,6 +1,6 @@
 import { validateHeaderName, validateHeaderValue } from 'node:http';
 import { parse as parseCsv } from 'csv-parse/sync';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 
 /** As in the docker CLI, DOCKER_CUSTOM_HEADERS replaces all the `HttpHeaders` of config.json. */
 export function customHeaders(variable: string | undefined, configured: unknown): Record<string, string> {

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, messageOf } from '../../../base/error-details';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 import { customHeaders } from './custom-headers';
 import { parseDaemonAddress, socketAddress, type DaemonAddress, type TlsOptions } from './daemon-address';
 import { chooseSocket, defaultSockets, dockerHome } from './default-sockets';

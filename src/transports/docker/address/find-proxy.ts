@@ -1,6 +1,6 @@
 // The rules are Go's, which the docker CLI follows. Node's libraries differ in subdomains, subnets and loopback.
 import { BlockList, isIP } from 'node:net';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 import type { TcpAddress } from './daemon-address';
 
 const schemes = ['http:', 'https:', 'socks5:', 'socks5h:'];

@@ -1,6 +1,6 @@
 import { Duplex } from 'node:stream';
 import { clock } from '../../../base/clock';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 
 /**
  * `DaemonConnection` is one stream to the daemon, which fails when data is awaited and nothing moves either way.

@@ -1,7 +1,7 @@
 import { codeOf, messageOf } from '../../../base/error-details';
+import { ConnectionError } from '../../connection-error';
 import { sentences } from '../../device-text';
 import { localNetworkAdvice } from '../../local-network';
-import { ConnectionError } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
 
 /** The daemon was reached and answered with an HTTP error. */

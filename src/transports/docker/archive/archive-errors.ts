@@ -1,4 +1,4 @@
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 
 /** The daemon gives causes only as text. */
 const codesByAnswer: readonly (readonly [RegExp, string])[] = [

@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { ArchiveAccess, ArchiveStat, Remapping } from '../../../base/archive-access';
 import { clock } from '../../../base/clock';
-import type { ConnectionError } from '../../transport';
+import type { ConnectionError } from '../../connection-error';
 import type { DaemonApi } from '../api/daemon-api';
 import type { ProgramConfig } from '../api/daemon-types';
 import { ContainerGone, fileError } from './archive-errors';

@@ -1,12 +1,8 @@
-import {
-  ConnectionError,
-  type Connection,
-  type DialGate,
-  type Transport,
-  type TransportContext,
-} from '../../transport';
-import type { DaemonAddress } from '../address/daemon-address';
+import { ConnectionError } from '../../connection-error';
+import type { TransportContext } from '../../context';
 import { greet, readGreeting } from '../../greeting';
+import type { Connection, DialGate, Transport } from '../../transport';
+import type { DaemonAddress } from '../address/daemon-address';
 import { assignPath } from '../exec/shell-word';
 import { untilAborted } from '../until-aborted';
 import type { Dialer, Route } from './dialer';

@@ -1,14 +1,15 @@
 import type { Duplex } from 'node:stream';
 import { clock } from '../../../base/clock';
 import { messageOf } from '../../../base/error-details';
+import { ConnectionError } from '../../connection-error';
+import { greet, NoGreeting, readGreeting } from '../../greeting';
 import { RecentLines } from '../../recent-lines';
 import { evaluating } from '../../shell-paths';
-import { ConnectionError, type Terminal, type TerminalOptions, type TerminalSize } from '../../transport';
+import type { Terminal, TerminalOptions, TerminalSize } from '../../transport';
 import type { DaemonApi } from '../api/daemon-api';
 import type { ContainerState } from '../api/daemon-types';
 import { endSession, hangUpTrap, type ExecSession } from './end-session';
 import { ExecStream } from './exec-stream';
-import { greet, NoGreeting, readGreeting } from '../../greeting';
 import { execOptions, type Launch, type ShellStarter } from './shell-starter';
 import { assignPath } from './shell-word';
 

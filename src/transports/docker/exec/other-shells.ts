@@ -1,6 +1,6 @@
 import { posix } from 'node:path';
 import type { ArchiveAccess } from '../../../base/archive-access';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 import { isFolder } from '../archive/archive-stat';
 
 export interface ShellProgram {

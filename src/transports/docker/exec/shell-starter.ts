@@ -1,7 +1,7 @@
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
+import { NoGreeting } from '../../greeting';
 import { DaemonRefusal } from '../api/daemon-errors';
 import type { ExecOptions } from '../api/daemon-types';
-import { NoGreeting } from '../../greeting';
 import type { OtherShells, ShellProgram } from './other-shells';
 
 /** `Launch` says how a shell is started. */

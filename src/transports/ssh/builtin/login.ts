@@ -1,6 +1,6 @@
 import type { AnyAuthMethod, BaseAgent, Prompt, SignCallback, SigningRequestOptions } from 'ssh2';
+import { ConnectionError } from '../../connection-error';
 import { quoteDevice, sentences } from '../../device-text';
-import { ConnectionError } from '../../transport';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { advice, asConnectionError, NeedsSystemSsh } from '../errors';

@@ -1,6 +1,6 @@
 // ssh puts names into the commands of its config unquoted. No quoting of ours would hold there, since such
 // a command often hands its words to a second shell. So a name that a shell would interpret is kept out.
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 import type { Destination } from '../destination';
 import { readConfigLines } from './config-files';
 import type { HostConfig } from './host-config';

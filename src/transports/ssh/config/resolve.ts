@@ -1,6 +1,7 @@
 import { execFile, type ExecFileException } from 'node:child_process';
 import { promisify } from 'node:util';
-import { ConnectionError, type TransportSettings } from '../../transport';
+import { ConnectionError } from '../../connection-error';
+import type { TransportSettings } from '../../context';
 import { formatDestination, parseDestination, type Destination } from '../destination';
 import { expandHome, splitLines } from '../local-files';
 import { checkMatchCommands, checkProxyCommand } from './command-tokens';

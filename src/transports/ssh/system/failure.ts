@@ -1,5 +1,5 @@
+import { ConnectionError, type ConnectionFailure } from '../../connection-error';
 import { lastPart, plainLine, quoteDevice, sentences } from '../../device-text';
-import { ConnectionError, type ConnectionFailure } from '../../transport';
 import { advice, adviceForDial, UnconfirmedHostKey } from '../errors';
 import { changedKeyError } from '../trust/host-key-check';
 

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { noAnswer } from '../errors';

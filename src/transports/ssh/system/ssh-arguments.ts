@@ -1,4 +1,4 @@
-import type { TransportSettings } from '../../transport';
+import type { TransportSettings } from '../../context';
 import type { HostConfig } from '../config/host-config';
 import { destinationArguments } from '../config/resolve';
 import type { Destination } from '../destination';

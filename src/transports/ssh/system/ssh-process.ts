@@ -1,8 +1,8 @@
 import { EventEmitter } from 'node:events';
-import type { ConnectionError } from '../../transport';
+import type { ConnectionError } from '../../connection-error';
+import { RecentLines } from '../../recent-lines';
 import type { Attempt } from '../attempt';
 import { onLines, startProgram, type LocalProgram } from '../processes';
-import { RecentLines } from '../../recent-lines';
 import { hostKeyIn } from '../trust/host-identity';
 import type { HostKey } from '../trust/known-hosts';
 import { explainFailure, sshOwnWords } from './failure';

@@ -1,5 +1,6 @@
 import { SentSecrets } from '../../../base/sent-secrets';
-import { ConnectionError, type HostKeyQuestion, type Prompter, type SecretAnswer } from '../../transport';
+import { ConnectionError } from '../../connection-error';
+import type { HostKeyQuestion, Prompter, SecretAnswer } from '../../prompter';
 import { advice, cancelled } from '../errors';
 import type { SecretCache } from './secret-cache';
 import type { WantedSecret } from './secrets';

@@ -1,5 +1,5 @@
 import { messageOf } from '../../../base/error-details';
-import { ConnectionError } from '../../transport';
+import { ConnectionError } from '../../connection-error';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { keyTypeOf } from '../wire-format';

@@ -1,6 +1,7 @@
 import pLimit from 'p-limit';
 import { messageOf } from '../../../base/error-details';
-import type { SecretAnswer, TransportContext } from '../../transport';
+import type { TransportContext } from '../../context';
+import type { SecretAnswer } from '../../prompter';
 
 // In the stored format, each password is under `ssh.password:ACCOUNT`.
 const passwordPrefix = 'ssh.password:';

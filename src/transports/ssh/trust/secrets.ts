@@ -1,4 +1,4 @@
-import type { SecretQuestion } from '../../transport';
+import type { SecretQuestion } from '../../prompter';
 import type { HostConfig } from '../config/host-config';
 import { passwordKey } from './secret-cache';
 
