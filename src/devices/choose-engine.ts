@@ -28,12 +28,12 @@ const retryPauseMs = 250;
  */
 const loginRefusal = /allows sftp connections only|account is currently not available/i;
 
-export interface Choice extends Pick<Session, 'engine' | 'shell' | 'noShellReason' | 'lacks'> {
+export interface EngineChoice extends Pick<Session, 'engine' | 'shell' | 'noShellReason' | 'lacks'> {
   /**
    * `later` is the choice that follows once a shell that is slow to start has done so, or has failed. It never
    * rejects.
    */
-  readonly later?: Promise<Choice>;
+  readonly later?: Promise<EngineChoice>;
 }
 
 /** `chooseEngine` starts the best engine that the device can run. */
@@ -41,7 +41,7 @@ export async function chooseEngine(
   connection: Connection,
   options: TimeoutOptions,
   log: Pick<Log, 'info'>,
-): Promise<Choice> {
+): Promise<EngineChoice> {
   const openSftp = connection.openSftp?.bind(connection);
   const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> => {
     const shell = await concealingSecrets(
@@ -104,7 +104,7 @@ async function withSftp(
   sftp: FileEngine,
   shell: ShellEngine | FileError,
   early?: Promise<View>,
-): Promise<Choice> {
+): Promise<EngineChoice> {
   if (shell instanceof FileError) {
     const lacks = loginRefusal.test(shell.details.deviceOutput ?? '') ? (['terminal'] as const) : [];
     return { engine: sftp, noShellReason: `No shell could be started. ${shell.message}`, lacks };
@@ -117,7 +117,7 @@ async function withSftp(
   return { engine: sftp, noShellReason: `The shell is not used: ${flaw}.` };
 }
 
-function throughShell(engine: ShellEngine): Choice {
+function throughShell(engine: ShellEngine): EngineChoice {
   return { engine, shell: engine.shell };
 }
 
@@ -129,7 +129,7 @@ async function shellOrArchive(
   connection: Connection,
   archive: ArchiveAccess,
   startShell: (open: () => Promise<Duplex>) => Promise<ShellEngine>,
-): Promise<Choice> {
+): Promise<EngineChoice> {
   let isRefused = false;
   const open = (): Promise<Duplex> =>
     connection.openShell().catch((error: unknown) => {

@@ -23,7 +23,7 @@ const recheckMs = 100;
 /** A refused login counts against the user on many servers, and may have cost them three prompts. */
 const loginPauseMs = { first: 30_000, longest: 600_000 };
 
-interface Attempt {
+interface PendingConnection {
   readonly abort: AbortController;
   readonly dials: Dial[];
   demand: Demand;
@@ -45,7 +45,7 @@ export class Connector {
   private pin = new AbortController();
   /** `outer` belongs to the device that this one is reached through, whose connection serves the same calls. */
   outer: Connector | undefined;
-  private attempt: { readonly state: Attempt; readonly session: Promise<Session> } | undefined;
+  private attempt: { readonly state: PendingConnection; readonly session: Promise<Session> } | undefined;
   /** `dials` holds the dials that led to `current`. */
   private dials: readonly Dial[] = [];
   /** `server` is the server that was dialled last, if it is of a kind that bans. */
@@ -147,7 +147,7 @@ export class Connector {
     return this.state === 'failed' && isLongWait && now - this.failedAt < freshFailureMs;
   }
 
-  private async connect(attempt: Attempt): Promise<Session> {
+  private async connect(attempt: PendingConnection): Promise<Session> {
     const { signal } = attempt.abort;
     const beforeDial: DialGate = async (server) => {
       this.server = server;
@@ -183,7 +183,7 @@ export class Connector {
     return connected;
   }
 
-  private delayMs({ demand }: Attempt): number {
+  private delayMs({ demand }: PendingConnection): number {
     if (this.isAskedFor) return 0;
     const backoff = this.nextAttemptAt - clock.date();
     const turn = this.server === undefined ? 0 : this.history.delayMs(this.server, demand);
@@ -191,7 +191,7 @@ export class Connector {
     return Math.max(0, turn, backoff > serverBackoffMs.longest ? 0 : backoff);
   }
 
-  private failed(error: unknown, { dials }: Attempt): FileError {
+  private failed(error: unknown, { dials }: PendingConnection): FileError {
     const reason = (this.failure = error instanceof ConnectionError ? error.reason : 'unreachable');
     const after = ({ first, longest }: typeof backoffMs, times: number): number =>
       clock.date() + Math.min(first * 2 ** times, longest);

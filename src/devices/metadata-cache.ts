@@ -21,7 +21,7 @@ const maxKeptEntries = 100_000;
  */
 const probedNames = /^(\.(vscode|git|github|claude|agents)|(AGENTS|CLAUDE|CLAUDE\.local)\.md)$/;
 
-interface Listing {
+interface CachedListing {
   readonly at: number;
   /** `unused` holds the entries that have not yet answered a stat. */
   readonly unused: Map<string, FileInfo>;
@@ -35,7 +35,7 @@ interface Prefetch {
   readonly at: number;
 }
 
-type Read = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
+type EngineReader = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
 
 /**
  * `MetadataCache` saves round trips on stats and listings. Identical requests in flight are merged. On a slow
@@ -44,7 +44,7 @@ type Read = <T>(job: (engine: FileEngine) => Promise<T>) => Promise<T>;
  */
 export class MetadataCache {
   private readonly inFlight = new Map<string, Promise<unknown>>();
-  private readonly listings = new LRUCache<string, Listing>({
+  private readonly listings = new LRUCache<string, CachedListing>({
     maxSize: maxKeptEntries,
     sizeCalculation: ({ unused }) => unused.size + 1,
     ...expiringAfter(lifetimeMs.folder),
@@ -67,7 +67,7 @@ export class MetadataCache {
   private generation = 0;
   private fastestAnswerMs: number | undefined;
 
-  constructor(private readonly read: Read) {}
+  constructor(private readonly read: EngineReader) {}
 
   /** `clear` drops every cached answer, including those of requests in flight. */
   clear(): void {

@@ -43,7 +43,7 @@ interface Stored {
   readonly backup?: string;
 }
 
-type State = 'pending' | 'kept' | number;
+type RepairState = 'pending' | 'kept' | number;
 
 /** `attended` holds the ids of the entries that this process is at work on. */
 const attended = new Set<string>();
@@ -61,7 +61,7 @@ export class JournalEntry {
     private readonly folder: string,
     readonly id: string,
     public stored: Stored,
-    private state: State,
+    private state: RepairState,
   ) {}
 
   /** `data` is what the repair needs besides: the new content of a write in place. */
@@ -127,7 +127,7 @@ export class JournalEntry {
       attempt(() => rmSync(file, { force: true }));
   }
 
-  private enter(state: State): boolean {
+  private enter(state: RepairState): boolean {
     const rename = (): true => (renameSync(this.fileFor(this.state), this.fileFor(state)), true);
     if (this.isOnDisk && !attempt(rename)) return false;
     this.state = state;
@@ -139,7 +139,7 @@ export class JournalEntry {
     writeFileSync(this.fileFor(this.state), JSON.stringify(this.stored), { mode: 0o600 });
   }
 
-  private fileFor(state: State): string {
+  private fileFor(state: RepairState): string {
     return join(this.folder, `${this.id}.${state}.json`);
   }
 

@@ -4,7 +4,7 @@ import { failedWith, isConnectionFailure, unlessDeviceError } from '../base/file
 import { parentOf } from '../path/device-paths';
 import type { Account, FileEngine } from './file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from './file-handle';
-import { type Entry, type FileInfo } from './file-info';
+import type { Entry, FileInfo } from './file-info';
 import type { OptionalMethods } from './optional';
 import type { ShellEngine } from './shell/shell-engine';
 

@@ -21,7 +21,7 @@ export interface DirectoryFilter {
   readonly caseSensitive?: boolean;
 }
 
-export interface Found {
+export interface FoundEntry {
   readonly path: FilePath;
   readonly info: Entry;
 }
@@ -34,12 +34,12 @@ export async function* directoryEntries(
   devices: Devices,
   start: FilePath,
   filter: DirectoryFilter = {},
-): AsyncGenerator<Found> {
+): AsyncGenerator<FoundEntry> {
   // `ssh://board` is the root, whereas a name appended to it would start from the home folder.
   const top = start.needsDevice() && start.isEmpty() ? start.withNewPath('/') : start;
   const { types = [], hidden = true, caseSensitive = top.caseSensitivity() === 'sensitive' } = filter;
   const matchesName = nameMatcher(filter.nameFilters ?? [], caseSensitive);
-  const list = async (folder: FilePath): Promise<Found[]> => {
+  const list = async (folder: FilePath): Promise<FoundEntry[]> => {
     const listing = devices.read('list', folder, ({ engine, path }) => engine.entryList(path));
     const entries = await (folder === top ? listing : unless(listing, 'permission', 'notFound'));
     return (entries ?? [])
@@ -47,7 +47,7 @@ export async function* directoryEntries(
       .sort((one, other) => (one.name < other.name ? -1 : 1))
       .map((info) => ({ path: folder.pathAppended(info.name), info }));
   };
-  const visit = async (folder: FilePath): Promise<{ found: Found[]; below: FilePath[] }> => {
+  const visit = async (folder: FilePath): Promise<{ found: FoundEntry[]; below: FilePath[] }> => {
     const found = await list(folder);
     const subfolders = filter.recursive ? found.filter(({ info }) => info.type === 'directory') : [];
     return { found, below: subfolders.map(({ path }) => path) };

@@ -69,7 +69,7 @@ export async function keepCopy(devices: Devices, path: FilePath, digest?: string
   const kept = trashed ?? (await keepForRecovery(source, copyTo));
   const version = await versionAt(devices, placeOf(kept));
   if (digest === undefined || version.digest === digest) return { path, kept, version };
-  await forget(devices, kept);
+  await dropLoser(devices, kept);
   throw new FileError('changed');
 }
 
@@ -125,7 +125,7 @@ export async function bringBack(
         throw failedWith(error, 'changed') ? changed : error;
       },
     );
-    return forget(devices, kept);
+    return dropLoser(devices, kept);
   }
   if (!(await unlessMissing(devices.read('read', placeOf(kept), (at) => at.engine.info(at.path)))))
     throw gone;
@@ -160,7 +160,7 @@ function versionAt(devices: Devices, file: FilePath): Promise<Version> {
   });
 }
 
-export async function forget(devices: Devices, kept: Loser['kept']): Promise<void> {
+export async function dropLoser(devices: Devices, kept: Loser['kept']): Promise<void> {
   await devices.mutate('delete', placeOf(kept), async ({ engine, path }) => {
     await unlessMissing(engine.remove(path));
     if (isInTrash(kept)) await unlessDeviceError(engine.remove(infoFileOf(path)));

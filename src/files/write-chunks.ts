@@ -2,7 +2,7 @@ import { ignore, settleAll } from '../base/async';
 import { FileError, unlessMissing } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
 import type { FileHandle, OpenOptions } from '../engines/file-handle';
-import { type FileInfo } from '../engines/file-info';
+import type { FileInfo } from '../engines/file-info';
 import type { NewContent } from '../engines/optional';
 import type { BufferPool } from './buffer-pool';
 import { Pace, SendWindow } from './pace';

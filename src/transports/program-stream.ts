@@ -1,7 +1,7 @@
 import { Duplex, type Readable, type Writable } from 'node:stream';
 import { joinSmall } from '../base/buffers';
 
-export interface Program {
+export interface RunningProgram {
   readonly stdin: Writable;
   readonly stdout: Readable;
   /** `ended` resolves when the program takes no more input. Its output may still be on the way. */
@@ -17,7 +17,7 @@ export class ProgramStream extends Duplex {
   private hasEnded = false;
   private finishWrite?: () => void;
 
-  constructor(private readonly program: Program) {
+  constructor(private readonly program: RunningProgram) {
     super({ highWaterMark: 256 * 1024 });
     const { stdin, stdout } = program;
     // A broken pipe shows as the end of the stream.

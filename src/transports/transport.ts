@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
 import type { ArchiveAccess } from '../base/archive-access';
-import { type DeviceIdentity } from '../base/device-identity';
+import type { DeviceIdentity } from '../base/device-identity';
 import type { Disposable } from '../base/events';
 import type { SentSecrets } from '../base/sent-secrets';
-import { ConnectionError } from './connection-error';
+import type { ConnectionError } from './connection-error';
 
 /**
  * `Transport` is a way to reach the devices of one scheme. A transport opens byte streams and knows nothing of

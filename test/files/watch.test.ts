@@ -7,7 +7,7 @@ import { foreignHandler } from '../../src/api/foreign-handler';
 import { versionOf } from '../../src/engines/versions';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
-import { Scope } from '../../src/files/watch/scope';
+import { WatchScope } from '../../src/files/watch/scope';
 import { Watcher } from '../../src/files/watch/watcher';
 import { FilePath } from '../../src/path/file-path';
 import { findProgram, requireTools } from '../rig/needs';
@@ -292,10 +292,10 @@ describe('the pace of polling', () => {
 });
 
 describe('the scope of a watch', () => {
-  const covers = (scope: Scope, url: string) => scope.covers(FilePath.fromString(url));
+  const covers = (scope: WatchScope, url: string) => scope.covers(FilePath.fromString(url));
 
   it('leaves out what the kernel makes up', () => {
-    const scope = new Scope('/__qtc_devices__', everything);
+    const scope = new WatchScope('/__qtc_devices__', everything);
     const paths = ['/proc/1', '/sys', '/dev/tty', '/device'];
     assert.deepEqual(
       paths.filter((path) => covers(scope, `ssh://board${path}`)),
@@ -304,7 +304,7 @@ describe('the scope of a watch', () => {
   });
 
   it('applies an exclude to all that is below, and ignores the case of the host', () => {
-    const scope = new Scope('/__qtc_devices__/docker/web/app', {
+    const scope = new WatchScope('/__qtc_devices__/docker/web/app', {
       recursive: true,
       excludes: ['out', '/app/log/**', '**/(gen)/**', '*.{o,a}'],
     });

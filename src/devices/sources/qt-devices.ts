@@ -33,7 +33,9 @@ export function devicesOfRecords(records: readonly QtRecord[]): SourceContent<Qt
         );
       devices.push(device);
     } catch (error) {
-      problems.push(`Qt Creator's device "${nameOf(record)}" is left out. ${FileError.from(error).message}`);
+      problems.push(
+        `Qt Creator's device "${deviceNameOf(record)}" is left out. ${FileError.from(error).message}`,
+      );
     }
   }
   return { devices, problems };
@@ -92,6 +94,6 @@ function literal(record: QtRecord, key: string): string {
   return value;
 }
 
-function nameOf(record: QtRecord): string {
+function deviceNameOf(record: QtRecord): string {
   return record.get('Name') || record.get('InternalId') || 'with no name';
 }

@@ -23,7 +23,7 @@ import type { Confirmations, Mapping } from './mappings';
 /** Two runs on one record, such as a program's and a save's, must not overlap. */
 const mutex = new KeyedMutex();
 
-interface Target {
+interface DeployTarget {
   readonly devices: Devices;
   readonly deployment: Deployment;
   readonly record: DeployRecord;
@@ -147,7 +147,10 @@ export class Deployer implements vscode.Disposable {
   }
 
   /** Connects, and makes sure that the device is the one that was confirmed, and the one that was `shown`. */
-  private withTarget<T>(shown: DeviceIdentity | undefined, use: (target: Target) => Promise<T>): Promise<T> {
+  private withTarget<T>(
+    shown: DeviceIdentity | undefined,
+    use: (target: DeployTarget) => Promise<T>,
+  ): Promise<T> {
     const { mapping } = this;
     const devices = this.services.devices.forOneJob();
     return mutex.run(this.ends.join('\0'), async () => {
@@ -191,7 +194,7 @@ export class Deployer implements vscode.Disposable {
   }
 
   private async noteConflicts(
-    { devices, deployment, record }: Target,
+    { devices, deployment, record }: DeployTarget,
     paths: readonly string[],
   ): Promise<Step[]> {
     const conflicts = await conflictsAt(devices, { ...deployment, only: paths }, record, paths);

@@ -11,12 +11,12 @@ import { Confirmations, deploymentOf, readMappings, requireTrust, type Mapping }
 import { OnSave } from './on-save';
 import { Review } from './review';
 import { setUpDeployment } from './set-up';
-import { DeployStatus, type Shown } from './status';
+import { DeployStatus, type ShownDeployment } from './status';
 
 /** This is what `devicefs.deploy` resolves to. `failed` is there only if a file could not be read or stored. */
 type Answer = Record<'sent' | 'deleted' | 'conflicts', string[]> & { failed?: string[] };
 
-interface Active extends Shown {
+interface Active extends ShownDeployment {
   isConfirmed: boolean;
   onSave?: OnSave;
 }
@@ -44,7 +44,7 @@ export class Deployments implements vscode.Disposable {
     this.active = mappings.map(
       (mapping) => before.find(({ deployer }) => isSame(deployer.mapping, mapping)) ?? this.activate(mapping),
     );
-    for (const gone of before.filter((one) => !this.active.includes(one))) deactivate(gone);
+    for (const gone of before.filter((one) => !this.active.includes(one))) stopDeploying(gone);
     for (const one of this.active)
       await this.start(one).catch((error: unknown) =>
         this.tellOnce(String(error), () => this.services.notices.show(error)),
@@ -79,7 +79,7 @@ export class Deployments implements vscode.Disposable {
   }
 
   dispose(): void {
-    for (const one of this.active) deactivate(one);
+    for (const one of this.active) stopDeploying(one);
     this.status.dispose();
   }
 
@@ -137,7 +137,7 @@ export class Deployments implements vscode.Disposable {
   }
 }
 
-function deactivate({ deployer, onSave }: Active): void {
+function stopDeploying({ deployer, onSave }: Active): void {
   deployer.dispose();
   onSave?.dispose();
 }

@@ -16,7 +16,7 @@ const title = 'Set Up Deployment';
 /** The editor's settings are of no use on a device. */
 const editorFolder = '.vscode';
 
-interface Entry {
+interface DeployEntry {
   readonly from: string;
   readonly to: string;
   readonly exclude: readonly string[];
@@ -61,7 +61,7 @@ export async function setUpDeployment(
   for (const entry of choice === takeOver ? [] : entries)
     await confirmations.add(deploymentOf(services, vscode.Uri.joinPath(folder.uri, entry.from), entry));
   const setting = deploySetting(folder.uri);
-  const present = [setting.inspect('deploy')?.workspaceFolderValue ?? []].flat() as Partial<Entry>[];
+  const present = [setting.inspect('deploy')?.workspaceFolderValue ?? []].flat() as Partial<DeployEntry>[];
   const others = present.filter(
     (old) => !entries.some(({ from, to }) => (old?.from ?? '.') === from && old?.to === to),
   );
@@ -80,7 +80,7 @@ export async function setUpDeployment(
   services.notices.inform(sentences.filter(Boolean).join(' '), entries.length > 0 ? { Deploy: deploy } : {});
 }
 
-async function askForEntry(services: Services, from: string): Promise<Entry[]> {
+async function askForEntry(services: Services, from: string): Promise<DeployEntry[]> {
   const device = await givenOrPickedDevice(services, undefined, { title, needs: 'write' });
   if (device) await connectNow(services, device);
   const to =
@@ -101,9 +101,13 @@ async function askForEntry(services: Services, from: string): Promise<Entry[]> {
   return timing ? [{ from, to: uriText(services, to), exclude: [editorFolder], onSave: timing.onSave }] : [];
 }
 
-async function takeOverEntries(services: Services, top: FilePath, text: string): Promise<TakeOver<Entry>> {
+async function takeOverEntries(
+  services: Services,
+  top: FilePath,
+  text: string,
+): Promise<TakeOver<DeployEntry>> {
   const { entries: taken, left, whyNotOnSave } = readSftpJson(text);
-  const entries: Entry[] = [];
+  const entries: DeployEntry[] = [];
   for (const { from, to, exclude, ignoreFile, onSave } of taken) {
     const lacksPatterns = !!ignoreFile && !(await exists(services.devices, ignoreFileIn(top, ignoreFile)));
     if (onSave && lacksPatterns) whyNotOnSave.push('the file that "ignoreFile" names is missing');

@@ -4,12 +4,12 @@ import { asLabel } from '../host/plain-text';
 import { isMissingSourceError, WouldDeleteAll, type Deployer } from './deployer';
 import { isAway } from './on-save';
 
-export interface Shown {
+export interface ShownDeployment {
   readonly deployer: Deployer;
   readonly isConfirmed: boolean;
 }
 
-interface State {
+interface Appearance {
   readonly icon: string;
   readonly words: string;
   /** The status bar shows the state with the highest urgency. From 2 on it is a warning. */
@@ -21,7 +21,7 @@ interface State {
 export class DeployStatus implements vscode.Disposable {
   private readonly item = vscode.window.createStatusBarItem('deploy', vscode.StatusBarAlignment.Left);
 
-  constructor(private readonly shown: () => readonly Shown[]) {
+  constructor(private readonly shown: () => readonly ShownDeployment[]) {
     this.item.name = 'Deployment';
   }
 
@@ -49,7 +49,10 @@ export class DeployStatus implements vscode.Disposable {
   }
 }
 
-function stateOf({ deployer: { activity, problem, unsent, mapping }, isConfirmed }: Shown): State {
+function stateOf({
+  deployer: { activity, problem, unsent, mapping },
+  isConfirmed,
+}: ShownDeployment): Appearance {
   const conflicts = [...unsent.values()].filter(({ action }) => action === 'conflict').length;
   if (!isConfirmed)
     return { icon: 'shield', words: 'deployment not allowed yet', urgency: mapping.onSave ? 2 : 0 };

@@ -2,7 +2,7 @@ import * as vscode from 'vscode';
 import type { DeviceSource, ListedDevice, SourceContent } from '../../devices/catalog';
 import { entriesOf, namesDevice, readEntries } from '../../devices/sources/device-entries';
 import { configuration } from '../host/settings';
-import type { Identity } from './recent-devices';
+import type { RecentDevice } from './recent-devices';
 
 /** `ConfiguredDevices` is the setting `devicefs.devices`. Entries that cannot be read stay in it as they are. */
 export class ConfiguredDevices implements DeviceSource {
@@ -14,7 +14,7 @@ export class ConfiguredDevices implements DeviceSource {
     return readEntries(this.entries);
   }
 
-  has(device: Identity): boolean {
+  has(device: RecentDevice): boolean {
     return this.entries.some((entry) => namesDevice(entry, device));
   }
 
@@ -23,7 +23,7 @@ export class ConfiguredDevices implements DeviceSource {
   }
 
   /** `remove` resolves to the entries that named it. */
-  async remove(device: Identity): Promise<unknown[]> {
+  async remove(device: RecentDevice): Promise<unknown[]> {
     const { entries } = this;
     const removed = entries.filter((entry) => namesDevice(entry, device));
     if (removed.length > 0) await this.store(entries.filter((entry) => !removed.includes(entry)));

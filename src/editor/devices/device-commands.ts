@@ -10,7 +10,7 @@ import type { Services } from '../services';
 import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
 import { confirmDone, withCancelButton } from '../widgets/progress';
 import type { DeviceSources } from './device-sources';
-import type { Identity } from './recent-devices';
+import type { RecentDevice } from './recent-devices';
 import { sshFsHosts } from './sshfs-configs';
 
 /** `registerDeviceCommands` registers the commands that keep the list of devices, and their connections. */
@@ -165,10 +165,10 @@ async function findContainers(services: Services): Promise<void> {
 async function givenOrOneOf(
   { uris }: Services,
   argument: unknown,
-  devices: readonly (Identity & { readonly label?: string })[],
+  devices: readonly (RecentDevice & { readonly label?: string })[],
   title: string,
   ifNone: string,
-): Promise<Identity | undefined> {
+): Promise<RecentDevice | undefined> {
   const uri = uriIn(argument);
   if (uri) return uris.toPath(uri);
   if (devices.length === 0) return void vscode.window.showInformationMessage(ifNone);

@@ -6,7 +6,7 @@ import { deviceKinds, kindOf, variantOf } from '../../transports/kinds';
 import type { Services } from '../services';
 import type { DeviceSources } from './device-sources';
 
-export interface Problem {
+export interface ListingProblem {
   readonly text: string;
   /** `command` is what a click on it runs. */
   readonly command: string;
@@ -16,7 +16,7 @@ export interface Problem {
 export interface Group {
   readonly label: string;
   readonly devices: readonly (ListedDevice & { readonly isRemovable: boolean })[];
-  readonly problems: readonly Problem[];
+  readonly problems: readonly ListingProblem[];
   readonly startsCollapsed?: boolean;
   /** The group has these branches of the scheme below the path, such as the namespaces of a cluster. */
   readonly tree?: {
@@ -94,7 +94,7 @@ export class DeviceGroups {
     const isNews = problem && (failure !== 'noDaemon' || this.schemesWithDevices.has(scheme));
     // A failure to connect may take a login to fix.
     const command = failure ? 'devicefs.findContainers' : 'devicefs.refresh';
-    const problems: Problem[] = isNews ? [{ text: problem.message, command }] : [];
+    const problems: ListingProblem[] = isNews ? [{ text: problem.message, command }] : [];
     if (scheme === deviceKinds[0]?.scheme)
       problems.push(...this.sources.configured.read().problems.map(inSetting('devices')));
     const sorted = devices.toSorted(
@@ -111,12 +111,12 @@ export class DeviceGroups {
     });
   }
 
-  private group(label: string, devices: readonly ListedDevice[], problems: readonly Problem[]): Group {
+  private group(label: string, devices: readonly ListedDevice[], problems: readonly ListingProblem[]): Group {
     const marked = devices.map((device) => ({ ...device, isRemovable: this.sources.isRemovable(device) }));
     return { label, devices: marked, problems };
   }
 }
 
-function inSetting(name: string): (text: string) => Problem {
+function inSetting(name: string): (text: string) => ListingProblem {
   return (text) => ({ text, command: 'workbench.action.openSettings', arguments: [`devicefs.${name}`] });
 }

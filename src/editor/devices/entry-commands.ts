@@ -6,7 +6,7 @@ import { createFolder, ensureFolder, nearestFolder } from '../../files/folders';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';
 import { withoutLinks } from '../host/plain-text';
-import { answerIn, isReachable, targetsOf, uriIn } from '../host/selection';
+import { answerIn, isReachable, selectedFiles, uriIn } from '../host/selection';
 import { activeUri } from '../host/window-contents';
 import type { Services } from '../services';
 import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
@@ -29,7 +29,7 @@ export function newFolder(services: Services, args: readonly unknown[]): Promise
 /** `rename` never overwrites. The answer is the new name. */
 export async function rename(services: Services, args: readonly unknown[]): Promise<vscode.Uri | undefined> {
   const { devices, uris } = services;
-  const [{ uri, path }] = targetsOf(services, [args[0]]);
+  const [{ uri, path }] = selectedFiles(services, [args[0]]);
   const old = path.fileName();
   const stem = old.lastIndexOf('.') > 0 ? old.lastIndexOf('.') : old.length;
   const name = await nameFrom(
@@ -82,7 +82,7 @@ async function create(
 /** `folderIn` resolves to the given folder or the given file's, or else one that the user picks. */
 async function folderIn(services: Services, argument: unknown, title: string): Promise<FilePath | undefined> {
   if (argument !== undefined && argument !== null) {
-    const [{ path }] = targetsOf(services, [argument]);
+    const [{ path }] = selectedFiles(services, [argument]);
     await connectNow(services, path);
     return nearestFolder(services.devices, path);
   }

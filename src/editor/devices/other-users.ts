@@ -5,7 +5,7 @@ import { FilePath } from '../../path/file-path';
 import { asUser, isUserName, userOf } from '../../transports/kinds';
 import { asLabel } from '../host/plain-text';
 import { registerCommand } from '../host/register-command';
-import { targetsOf, uriIn } from '../host/selection';
+import { selectedFiles, uriIn } from '../host/selection';
 import { activeUri, workspaceUris } from '../host/window-contents';
 import type { Services } from '../services';
 import { connectNow, deviceInContext } from '../widgets/choose-device';
@@ -26,7 +26,7 @@ export function registerOtherUsers(services: Services): vscode.Disposable[] {
       if (given !== undefined) {
         if (!uriIn(argument) || typeof given !== 'string')
           throw new FileError('invalid', "The arguments must be a URI, undefined and a user's name");
-        return services.uris.toUri(asUser(targetsOf(services, [argument])[0].path, given));
+        return services.uris.toUri(asUser(selectedFiles(services, [argument])[0].path, given));
       }
       const path = await deviceInContext(services, argument, { title: 'Open as User' });
       const user = path && (await askForUser(path));

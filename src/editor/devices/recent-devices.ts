@@ -8,7 +8,7 @@ import type { Services } from '../services';
 const storageKey = 'recentDevices';
 const mostKept = 30;
 
-export type Identity = Pick<FilePath, 'scheme' | 'host'>;
+export type RecentDevice = Pick<FilePath, 'scheme' | 'host'>;
 
 /** `RecentDevices` is the hosts that the user has connected to. It makes a typed `user@host` a known device. */
 export class RecentDevices implements DeviceSource {
@@ -28,27 +28,27 @@ export class RecentDevices implements DeviceSource {
     return this.stored.map(({ scheme, host }) => ({ scheme, host, origin: 'recent' }));
   }
 
-  remove(device: Identity): Promise<void> {
+  remove(device: RecentDevice): Promise<void> {
     return this.store(this.without(device));
   }
 
-  private async add({ scheme, host }: Identity): Promise<void> {
+  private async add({ scheme, host }: RecentDevice): Promise<void> {
     const [latest] = this.stored;
     if (latest?.scheme === scheme && latest.host === host) return;
     await this.store([{ scheme, host }, ...this.without({ scheme, host })].slice(0, mostKept));
   }
 
-  private get stored(): Identity[] {
-    return this.services.context.globalState.get<Identity[]>(storageKey, []);
+  private get stored(): RecentDevice[] {
+    return this.services.context.globalState.get<RecentDevice[]>(storageKey, []);
   }
 
-  private without(device: Identity): Identity[] {
+  private without(device: RecentDevice): RecentDevice[] {
     return this.stored.filter(
       ({ scheme, host }) => scheme !== device.scheme || host.toLowerCase() !== device.host.toLowerCase(),
     );
   }
 
-  private async store(recent: Identity[]): Promise<void> {
+  private async store(recent: RecentDevice[]): Promise<void> {
     await this.services.context.globalState.update(storageKey, recent);
     this.services.catalog.changed();
   }

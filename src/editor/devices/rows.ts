@@ -8,7 +8,7 @@ import { kindOf, variantOf } from '../../transports/kinds';
 import { oneLine } from '../host/plain-text';
 import type { HasUri } from '../host/selection';
 import type { Uris } from '../host/uris';
-import type { Group, Problem } from './device-groups';
+import type { Group, ListingProblem } from './device-groups';
 
 const { None, Collapsed, Expanded } = vscode.TreeItemCollapsibleState;
 
@@ -138,7 +138,10 @@ export class FileRow extends vscode.TreeItem implements HasUri {
 }
 
 /** `messageRow` returns a row that shows a message in place of entries. */
-export function messageRow(icon: string, { text, command, arguments: args }: Problem): vscode.TreeItem {
+export function messageRow(
+  icon: string,
+  { text, command, arguments: args }: ListingProblem,
+): vscode.TreeItem {
   const row = new vscode.TreeItem(oneLine(text), None);
   const color = { error: 'list.errorForeground', warning: 'list.warningForeground' }[icon];
   row.iconPath = new vscode.ThemeIcon(icon, color ? new vscode.ThemeColor(color) : undefined);

@@ -6,7 +6,7 @@ import type { Change } from '../../files/git/status';
 import { oneLine } from '../host/plain-text';
 import { uriIn } from '../host/selection';
 import { activeUri } from '../host/window-contents';
-import type { RepositoryView, Row } from './repository-view';
+import type { RepositoryView, ChangeRow } from './repository-view';
 
 /** A dialog has up to three lists, and must fit on a small screen. */
 const mostNamesShown = 7;
@@ -29,7 +29,7 @@ export function chosenIn(
   return views.flatMap((view) => {
     const groups = view.groups.filter((group) => given.has(group)).map(({ id }) => id);
     const rows = [...given].filter(
-      (argument): argument is Row => (argument as Row | undefined)?.view === view,
+      (argument): argument is ChangeRow => (argument as ChangeRow | undefined)?.view === view,
     );
     const named = view.changes.filter(
       ({ group, path }) => groups.includes(group) || (uris.size > 0 && uris.has(view.uriOf(path).toString())),

@@ -12,9 +12,13 @@ import type { Repositories } from './repositories';
 import type { RepositoryView } from './repository-view';
 import { ShownVersions } from './shown-versions';
 
-type Command = (services: Services, repositories: Repositories, args: readonly unknown[]) => Promise<unknown>;
+type GitCommand = (
+  services: Services,
+  repositories: Repositories,
+  args: readonly unknown[],
+) => Promise<unknown>;
 
-export const stage: Command = async (services, { views }, args) => {
+export const stage: GitCommand = async (services, { views }, args) => {
   for (const chosen of chosenIn(views, args, ({ group }) => group !== 'staged')) {
     const { view } = chosen;
     const marked = await withConflictMarkers(services, chosen);
@@ -29,7 +33,7 @@ export const stage: Command = async (services, { views }, args) => {
   }
 };
 
-export const unstage: Command = async (_services, { views }, args) => {
+export const unstage: GitCommand = async (_services, { views }, args) => {
   for (const chosen of chosenIn(views, args, ({ group }) => group === 'staged')) {
     const { view } = chosen;
     const changes = await confirmReach(chosen, 'Unstage');
@@ -41,7 +45,7 @@ export const unstage: Command = async (_services, { views }, args) => {
   }
 };
 
-export const discard: Command = async (services, { views }, args) => {
+export const discard: GitCommand = async (services, { views }, args) => {
   for (const { view, changes } of chosenIn(views, args, ({ group }) => group === 'unstaged')) {
     const own = changes.filter(({ type }) => type !== 'submodule');
     if (own.length < changes.length)
@@ -50,7 +54,7 @@ export const discard: Command = async (services, { views }, args) => {
   }
 };
 
-export const commit: Command = async (services, { views }, [argument]) => {
+export const commit: GitCommand = async (services, { views }, [argument]) => {
   const items = views.map((view) => ({ view, label: view.repository.top.displayName() }));
   const view =
     views.find(({ control }) => control === argument) ??
@@ -74,13 +78,13 @@ export const commit: Command = async (services, { views }, [argument]) => {
 };
 
 /** A repository's own buttons pass that repository. From the palette, the command also offers those that were declined. */
-export const refresh: Command = async (services, repositories, args) => {
+export const refresh: GitCommand = async (services, repositories, args) => {
   await Promise.all(repositories.views.map(async ({ repository }) => connectNow(services, repository.top)));
   await repositories.update({ looksAgain: true, asksAgain: args[0] === undefined });
   await withSpinner('Git', Promise.all(repositories.views.map((view) => view.refresh())));
 };
 
-export const openFile: Command = async (_services, { views }, args) => {
+export const openFile: GitCommand = async (_services, { views }, args) => {
   for (const { view, changes } of chosenIn(views, args).filter(({ isSweeping }) => !isSweeping))
     for (const { path } of changes) await vscode.commands.executeCommand('vscode.open', view.uriOf(path));
 };

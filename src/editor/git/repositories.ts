@@ -11,7 +11,7 @@ import { ParentRepositories } from './parent-repositories';
 import { RepositoryView, type Base } from './repository-view';
 import { Versions } from './versions';
 
-interface Found {
+interface FoundRepository {
   readonly repository: Repository;
   readonly base: Base;
 }
@@ -19,7 +19,7 @@ interface Found {
 /** Repositories gives Source Control one entry for each repository that a device's workspace folder lies in. */
 export class Repositories implements vscode.Disposable {
   /** The keys are the folders that have been looked at. Several may lie in one repository. */
-  private readonly found = new Map<string, Found | undefined>();
+  private readonly found = new Map<string, FoundRepository | undefined>();
   private readonly viewsByBase = new Map<string, RepositoryView>();
   private readonly parents: ParentRepositories;
   private lookups = 0;
@@ -98,11 +98,11 @@ export class Repositories implements vscode.Disposable {
     }
   }
 
-  private allFound(): Found[] {
+  private allFound(): FoundRepository[] {
     return [...this.found.values()].filter((found) => found !== undefined);
   }
 
-  private isAllowed({ repository: { top }, base }: Found): boolean {
+  private isAllowed({ repository: { top }, base }: FoundRepository): boolean {
     const isTopInWorkspace =
       (base.prefix === '' && vscode.workspace.getWorkspaceFolder(base.uri) !== undefined) ||
       this.allFound().some(({ repository }) => repository.prefix === '' && repository.top.equals(top));

@@ -33,7 +33,7 @@ export interface Base {
   readonly prefix: string;
 }
 
-export interface Row extends vscode.SourceControlResourceState {
+export interface ChangeRow extends vscode.SourceControlResourceState {
   readonly view: RepositoryView;
   /** One change, unless the row is a remainder. */
   readonly changes: readonly Change[];
@@ -205,7 +205,7 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
    * A folder's button in the tree view passes only the rows below it, and not the folder. So each change that is not
    * listed belongs to a row in the nearest folder that the tree shows.
    */
-  private remainderRows(listed: readonly Change[], unlisted: readonly Change[]): Row[] {
+  private remainderRows(listed: readonly Change[], unlisted: readonly Change[]): ChangeRow[] {
     if (unlisted.length === 0) return [];
     const shownFolders = new Set(listed.flatMap(({ path }) => relativeAncestorsOf(path)));
     const byFolder = new Map<string, Change[]>();
@@ -228,7 +228,7 @@ export class RepositoryView implements vscode.Disposable, vscode.FileDecorationP
     }));
   }
 
-  private rowOf(change: Change): Row {
+  private rowOf(change: Change): ChangeRow {
     const resourceUri = this.uriOf(change.path);
     const strikeThrough = change.kind === 'deleted' || change.conflict === 'both deleted';
     const decorations = { tooltip: decorationOf(change).tooltip, strikeThrough };

@@ -7,8 +7,8 @@ import { nameOf } from '../../path/device-paths';
 const scheme = 'devicefs-git';
 
 /** `empty` is the other side of a file that is added or deleted. */
-type Version = 'HEAD' | 'index' | 'empty';
-type Query = [base: string, version: Version, path: string];
+type Revision = 'HEAD' | 'index' | 'empty';
+type RevisionQuery = [base: string, version: Revision, path: string];
 
 interface OpenRepository {
   readonly base: { readonly uri: vscode.Uri };
@@ -33,8 +33,8 @@ export class Versions implements vscode.TextDocumentContentProvider, vscode.Disp
     ];
   }
 
-  uriOf(view: OpenRepository, version: Version, path: string): vscode.Uri {
-    const query: Query = [view.base.uri.toString(), version, path];
+  uriOf(view: OpenRepository, version: Revision, path: string): vscode.Uri {
+    const query: RevisionQuery = [view.base.uri.toString(), version, path];
     return vscode.Uri.from({ scheme, path: `/${path}`, query: JSON.stringify(query) });
   }
 
@@ -49,7 +49,7 @@ export class Versions implements vscode.TextDocumentContentProvider, vscode.Disp
     if (type !== 'file') return command('revealInExplorer', file);
     if (kind === 'conflict' || kind === 'untracked' || kind === 'intentToAdd')
       return command('vscode.open', file);
-    const at = (version: Version, name = path): vscode.Uri => this.uriOf(view, version, name);
+    const at = (version: Revision, name = path): vscode.Uri => this.uriOf(view, version, name);
     const [left, right, label] =
       group === 'staged'
         ? [at(kind === 'added' ? 'empty' : 'HEAD', oldPath), at('index'), 'Index']
@@ -63,7 +63,7 @@ export class Versions implements vscode.TextDocumentContentProvider, vscode.Disp
   }
 
   async provideTextDocumentContent(uri: vscode.Uri): Promise<string> {
-    const [base, version, path] = JSON.parse(uri.query) as Query;
+    const [base, version, path] = JSON.parse(uri.query) as RevisionQuery;
     if (version === 'empty') return '';
     const view = this.views().find((one) => one.base.uri.toString() === base);
     if (!view)
@@ -76,7 +76,7 @@ export class Versions implements vscode.TextDocumentContentProvider, vscode.Disp
   update(view: OpenRepository, status: Status): void {
     for (const [text, state] of this.shown) {
       const uri = vscode.Uri.parse(text);
-      const [base, , path] = JSON.parse(uri.query) as Query;
+      const [base, , path] = JSON.parse(uri.query) as RevisionQuery;
       if (base === view.base.uri.toString() && state !== stateOf(status, path)) this.changes.fire(uri);
     }
   }

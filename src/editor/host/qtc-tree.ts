@@ -4,7 +4,7 @@ import { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
 import { devicesFolder, isVirtual, namesBelowTop, qtcScheme, qtcUri } from './uris';
 
-type Listing = [string, vscode.FileType][];
+type VirtualListing = [string, vscode.FileType][];
 
 const folderStat: vscode.FileStat = { type: vscode.FileType.Directory, size: 0, mtime: 0, ctime: 0 };
 
@@ -27,7 +27,7 @@ export class QtcTree {
   }
 
   /** `list` gives undefined for a URI that names a real folder. */
-  async list(uri: vscode.Uri): Promise<Listing | undefined> {
+  async list(uri: vscode.Uri): Promise<VirtualListing | undefined> {
     if (!isVirtual(uri)) return undefined;
     await this.requireKnown(uri);
     const [scheme] = namesBelowTop(uri) ?? [];
@@ -40,7 +40,7 @@ export class QtcTree {
   }
 
   /** `extraEntries` returns what the tree adds to a real folder. */
-  extraEntries(uri: vscode.Uri): Listing {
+  extraEntries(uri: vscode.Uri): VirtualListing {
     return uri.scheme === qtcScheme && uri.path === '/' ? [asFolder(devicesFolder.slice(1))] : [];
   }
 
@@ -58,6 +58,6 @@ export class QtcTree {
   }
 }
 
-function asFolder(name: string): Listing[number] {
+function asFolder(name: string): VirtualListing[number] {
   return [name, vscode.FileType.Directory];
 }

@@ -5,19 +5,19 @@ import type { Services } from '../services';
 import { isVirtual, qtcUri, servedUri } from './uris';
 import { activeUri } from './window-contents';
 
-export interface Target {
+export interface SelectedFile {
   readonly uri: vscode.Uri;
   readonly path: FilePath;
 }
 
-export type Targets = readonly [Target, ...Target[]];
+export type SelectedFiles = readonly [SelectedFile, ...SelectedFile[]];
 
 /** `isReachable` tells whether it names a file that these commands can reach. */
 export function isReachable({ uris }: Services, uri: vscode.Uri): boolean {
   return uri.scheme === 'file' || (uris.isOurs(uri) && !isVirtual(uri));
 }
 
-export function targetsOf(services: Services, args: readonly unknown[]): Targets {
+export function selectedFiles(services: Services, args: readonly unknown[]): SelectedFiles {
   // The active editor is used only when there is no argument, and never for an argument that was not understood.
   if (args[0] !== undefined && args[0] !== null && !uriIn(args[0]))
     throw new FileError('invalid', 'The first argument must be the URI of a file');

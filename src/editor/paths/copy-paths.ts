@@ -5,7 +5,7 @@ import { homeOf, relativePathFrom } from '../../files/queries';
 import { tildeForm, type FilePath } from '../../path/file-path';
 import { kindOf } from '../../transports/kinds';
 import { asLabel } from '../host/plain-text';
-import { pathIn, type Targets } from '../host/selection';
+import { pathIn, type SelectedFiles } from '../host/selection';
 import type { Services } from '../services';
 import { pickPath } from '../widgets/path-picker';
 import { confirmDone, withSpinner } from '../widgets/progress';
@@ -37,15 +37,15 @@ const forms: readonly Form[] = [
   { id: 'display', label: 'Path on device', textOf: (path) => path.displayName() },
 ];
 
-export function copyRelativePath(services: Services, targets: Targets): Promise<string> {
+export function copyRelativePath(services: Services, targets: SelectedFiles): Promise<string> {
   return copyLines(targets.map(({ uri }) => relativeToWorkspace(services, uri)));
 }
 
-export function copyNativePath(_services: Services, targets: Targets): Promise<string> {
+export function copyNativePath(_services: Services, targets: SelectedFiles): Promise<string> {
   return copyLines(targets.map(({ path }) => path.nativePath()));
 }
 
-export async function copyCanonicalPath({ devices }: Services, targets: Targets): Promise<string> {
+export async function copyCanonicalPath({ devices }: Services, targets: SelectedFiles): Promise<string> {
   const paths = await withSpinner(
     'Following links',
     Promise.all(targets.map(({ path }) => canonicalPath(devices, path))),
@@ -55,7 +55,7 @@ export async function copyCanonicalPath({ devices }: Services, targets: Targets)
 
 export async function copyRelativePathFrom(
   services: Services,
-  targets: Targets,
+  targets: SelectedFiles,
   answer: unknown,
 ): Promise<string | undefined> {
   const { devices } = services;
@@ -75,7 +75,7 @@ export async function copyRelativePathFrom(
 
 export async function copyPathAs(
   services: Services,
-  targets: Targets,
+  targets: SelectedFiles,
   answer: unknown,
 ): Promise<string | undefined> {
   const wanted = forms.filter(({ id }) => answer === undefined || id === answer);

@@ -4,7 +4,7 @@ import { canonicalOfAny, createLink as makeLink, linkChain } from '../../files/l
 import { targetInfo } from '../../files/queries';
 import type { FilePath } from '../../path/file-path';
 import { withoutLinks } from '../host/plain-text';
-import { pathIn, type Target, type Targets } from '../host/selection';
+import { pathIn, type SelectedFile, type SelectedFiles } from '../host/selection';
 import type { Services } from '../services';
 import { forEach } from '../widgets/for-each';
 import type { Actions } from '../widgets/notices';
@@ -12,12 +12,12 @@ import { withSpinner } from '../widgets/progress';
 import { copyLines } from './copy-paths';
 
 /** `resolveSymlinks` resolves to the final targets that exist. */
-export async function resolveSymlinks(services: Services, targets: Targets): Promise<vscode.Uri[]> {
+export async function resolveSymlinks(services: Services, targets: SelectedFiles): Promise<vscode.Uri[]> {
   const ends = await forEach(services, 'Following links', targets, (target) => resolveOne(services, target));
   return ends.filter((uri) => uri !== undefined);
 }
 
-async function resolveOne(services: Services, { uri, path }: Target): Promise<vscode.Uri | undefined> {
+async function resolveOne(services: Services, { uri, path }: SelectedFile): Promise<vscode.Uri | undefined> {
   const { devices, notices, uris } = services;
   const { hops, end } = await linkChain(devices, path);
   const last = hops.at(-1);
@@ -56,7 +56,7 @@ async function resolveOne(services: Services, { uri, path }: Target): Promise<vs
 /** `createLink` asks where each link goes. It resolves to the links. */
 export async function createLink(
   services: Services,
-  targets: Targets,
+  targets: SelectedFiles,
   answer: unknown,
 ): Promise<vscode.Uri[]> {
   const links: vscode.Uri[] = [];

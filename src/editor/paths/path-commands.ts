@@ -1,9 +1,9 @@
 import type * as vscode from 'vscode';
 import { registerCommand } from '../host/register-command';
-import { answerIn, targetsOf, type Targets } from '../host/selection';
+import { answerIn, selectedFiles, type SelectedFiles } from '../host/selection';
 import type { Services } from '../services';
 
-type CommandOnFiles = (services: Services, targets: Targets, answer: unknown) => unknown;
+type CommandOnFiles = (services: Services, targets: SelectedFiles, answer: unknown) => unknown;
 
 const commandsOnFiles = [
   'copyRelativePath',
@@ -22,7 +22,7 @@ export function registerPathCommands(services: Services): vscode.Disposable[] {
     ...commandsOnFiles.map((name) =>
       registerCommand(services, name, async (...args) => {
         const run: CommandOnFiles = (await import('./on-files'))[name];
-        return run(services, targetsOf(services, args), answerIn(args));
+        return run(services, selectedFiles(services, args), answerIn(args));
       }),
     ),
     registerCommand(services, 'findExecutable', async (...args) =>

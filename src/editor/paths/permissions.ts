@@ -4,7 +4,7 @@ import { setMode } from '../../files/attributes';
 import { targetInfo } from '../../files/queries';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
-import { nameOfAll, type Targets } from '../host/selection';
+import { nameOfAll, type SelectedFiles } from '../host/selection';
 import type { Services } from '../services';
 import { forEach } from '../widgets/for-each';
 import { confirmDone } from '../widgets/progress';
@@ -47,7 +47,7 @@ export function modeText(mode: number): string {
 /** `answer` is a mode as a number, or as octal text. */
 export async function changePermissions(
   services: Services,
-  targets: Targets,
+  targets: SelectedFiles,
   answer: unknown,
 ): Promise<void> {
   const { devices } = services;

@@ -6,7 +6,7 @@ import { linkChain } from '../../files/links';
 import { ownedInfo } from '../../files/queries';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
-import { nameOfAll, type Targets } from '../host/selection';
+import { nameOfAll, type SelectedFiles } from '../host/selection';
 import type { Services } from '../services';
 import { forEach } from '../widgets/for-each';
 import { modeText } from './permissions';
@@ -25,7 +25,7 @@ const typeNames: Record<FileType, string> = {
 const linkProblems = { found: '', missing: ' (missing)', loop: ' (a loop)', tooLong: ' (and further links)' };
 
 /** `showProperties` resolves to what it shows, without waiting for the list to be closed. */
-export async function showProperties(services: Services, targets: Targets): Promise<Properties[]> {
+export async function showProperties(services: Services, targets: SelectedFiles): Promise<Properties[]> {
   const paths = targets.map(({ path }) => path);
   const sheets = await forEach(services, 'Reading properties', paths, (path) => propertiesOf(services, path));
   const items = sheets.flatMap((sheet, index) => [

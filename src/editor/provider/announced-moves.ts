@@ -6,7 +6,7 @@ import type { Tree } from '../../files/copy/scan';
 import { ancestorsOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
-import { keyOf } from './call-history';
+import { uriKey } from './call-history';
 
 export interface Move {
   readonly from: vscode.Uri;
@@ -47,7 +47,7 @@ export class AnnouncedMoves {
 
   /** Takes the delete of `source`, and returns the move that it may end. */
   end(source: vscode.Uri): Move | undefined {
-    const move = this.bySource.get(keyOf(source));
+    const move = this.bySource.get(uriKey(source));
     if (move) this.forget(source);
     return move;
   }
@@ -112,17 +112,17 @@ export class AnnouncedMoves {
     const isVisible = uris.isOurs(from) || (from.scheme === 'file' && uris.isOurs(to));
     if (!isVisible || from.scheme === to.scheme) return;
     const move = { from, to, isAnnounced, skipped: new Set<string>() };
-    this.bySource.set(keyOf(from), move);
-    this.byTarget.set(keyOf(to), move);
+    this.bySource.set(uriKey(from), move);
+    this.byTarget.set(uriKey(to), move);
     // The copy is to be made from listings of now.
     if (isAnnounced) for (const { cache } of devices.inUse) cache.clear();
   }
 
   private forget(uri: vscode.Uri): void {
-    for (const move of [this.bySource.get(keyOf(uri)), this.byTarget.get(keyOf(uri))]) {
+    for (const move of [this.bySource.get(uriKey(uri)), this.byTarget.get(uriKey(uri))]) {
       if (!move) continue;
-      this.bySource.delete(keyOf(move.from));
-      this.byTarget.delete(keyOf(move.to));
+      this.bySource.delete(uriKey(move.from));
+      this.byTarget.delete(uriKey(move.to));
     }
   }
 }
@@ -132,10 +132,10 @@ function moveOver(moves: LRUCache<string, Move>, uri: vscode.Uri): Move | undefi
   if (moves.size === 0) return undefined;
   const { scheme, authority } = uri;
   return [uri.path, ...ancestorsOf(uri.path)]
-    .map((path) => moves.get(keyOf({ scheme, authority, path })))
+    .map((path) => moves.get(uriKey({ scheme, authority, path })))
     .find(Boolean);
 }
 
 function skipOnce({ skipped }: Move, uri: vscode.Uri): boolean {
-  return !skipped.has(keyOf(uri)) && Boolean(skipped.add(keyOf(uri)));
+  return !skipped.has(uriKey(uri)) && Boolean(skipped.add(uriKey(uri)));
 }

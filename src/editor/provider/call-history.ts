@@ -60,26 +60,26 @@ export class CallHistory {
   private readonly missed = new LRUCache<string, number>({ max: 10_000 });
 
   didMiss(uri: vscode.Uri): void {
-    this.missed.set(keyOf(uri), clock.now());
+    this.missed.set(uriKey(uri), clock.now());
   }
 
   didStat(uri: vscode.Uri): void {
-    this.missed.delete(keyOf(uri));
-    const answer = this.answers.get(keyOf(uri));
+    this.missed.delete(uriKey(uri));
+    const answer = this.answers.get(uriKey(uri));
     if (answer) answer.statsSince++;
   }
 
   didList(uri: vscode.Uri, listed: readonly Entry[]): void {
     const listing = listed.map(({ name, type }) => ({ name, type }));
-    const earlier = (this.answers.get(keyOf(uri))?.listings ?? []).filter(
+    const earlier = (this.answers.get(uriKey(uri))?.listings ?? []).filter(
       (one) => !isDeepStrictEqual(one, listing),
     );
     const listings = [listing, ...earlier].slice(0, keptListings);
-    this.answers.set(keyOf(uri), { uri, listings, statsSince: 0, at: clock.now() });
+    this.answers.set(uriKey(uri), { uri, listings, statsSince: 0, at: clock.now() });
   }
 
   didRead(uri: vscode.Uri, size: number, { modified, mode }: FileInfo): void {
-    this.answers.set(keyOf(uri), {
+    this.answers.set(uriKey(uri), {
       uri,
       read: { size, modified, mode },
       statsSince: 0,
@@ -89,8 +89,8 @@ export class CallHistory {
 
   didMake(uri: vscode.Uri, what: Pick<Made, 'size' | 'source'>): void {
     this.forget(uri);
-    this.missed.delete(keyOf(uri));
-    this.made.set(keyOf(uri), { ...what, uri, at: clock.now() });
+    this.missed.delete(uriKey(uri));
+    this.made.set(uriKey(uri), { ...what, uri, at: clock.now() });
   }
 
   /**
@@ -98,7 +98,7 @@ export class CallHistory {
    * the name free, fetches the source, and then makes the copy. `size` is absent for a folder.
    */
   sourceOf(uri: vscode.Uri, size?: number): vscode.Uri | undefined {
-    const key = keyOf(uri);
+    const key = uriKey(uri);
     const name = nameOf(uri.path);
     const isFetched = (answer: Answer | undefined, after: number): answer is Answer =>
       answer !== undefined &&
@@ -107,7 +107,7 @@ export class CallHistory {
       answer.uri.scheme !== uri.scheme;
     const folder = this.made.peek(parentOf(key));
     if (folder?.source && !this.made.has(key)) {
-      const answer = this.answers.peek(joinPath(keyOf(folder.source), name));
+      const answer = this.answers.peek(joinPath(uriKey(folder.source), name));
       if (isFetched(answer, folder.at)) return answer.uri;
     }
     const missedAt = this.missed.get(key);
@@ -123,12 +123,12 @@ export class CallHistory {
 
   /** What the file was like when it was last read. */
   lastRead(uri: vscode.Uri): Answer['read'] {
-    return this.answers.peek(keyOf(uri))?.read;
+    return this.answers.peek(uriKey(uri))?.read;
   }
 
   forget(uri: vscode.Uri): void {
-    this.answers.delete(keyOf(uri));
-    this.made.delete(keyOf(uri));
+    this.answers.delete(uriKey(uri));
+    this.made.delete(uriKey(uri));
   }
 
   /**
@@ -137,7 +137,7 @@ export class CallHistory {
    * after that write.
    */
   writing<T>(uri: vscode.Uri, write: (hasCaseCollision: boolean) => Promise<T>): Promise<T> {
-    const key = keyOf(uri);
+    const key = uriKey(uri);
     if (!this.made.has(parentOf(key)) || this.made.has(key)) return write(false);
     const first = this.firstWrites.get(foldedPath(key));
     if (first) return first.key === key ? write(false) : first.ended.then(() => write(true));
@@ -151,7 +151,7 @@ export class CallHistory {
    * copy went through us.
    */
   moveOf(uri: vscode.Uri): { copied: CopiedTree; to?: vscode.Uri } | undefined {
-    const answer = this.answers.get(keyOf(uri));
+    const answer = this.answers.get(uriKey(uri));
     const copied = this.copiedTree(uri);
     if (!answer || !copied) return undefined;
     // A move looks at its source once between the copy and the delete. A target that is replaced is looked at twice.
@@ -180,7 +180,7 @@ export class CallHistory {
       }
       return undefined;
     };
-    return visit(keyOf(uri));
+    return visit(uriKey(uri));
   }
 
   /** `madeAt` tells when the last entry of a tree like this was made at `key`, or gives NaN if none was. */
@@ -197,7 +197,7 @@ export class CallHistory {
   }
 }
 
-export function keyOf({
+export function uriKey({
   scheme,
   authority,
   path,

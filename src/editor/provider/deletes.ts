@@ -8,7 +8,7 @@ import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
 import type { AnnouncedMoves, Move } from './announced-moves';
-import { keyOf, type CallHistory } from './call-history';
+import { uriKey, type CallHistory } from './call-history';
 import type { FailedLookups } from './failed-lookups';
 
 /** After this long with no read or write, no replacement is expected. */
@@ -60,26 +60,26 @@ export class Deletes {
     const { uris } = this.services;
     return [
       vscode.workspace.onWillDeleteFiles(({ files }) => {
-        for (const uri of files) if (uris.isOurs(uri)) this.announced.add(keyOf(uri));
+        for (const uri of files) if (uris.isOurs(uri)) this.announced.add(uriKey(uri));
       }),
       vscode.workspace.onWillRenameFiles(({ files }) => {
         for (const { oldUri, newUri } of files) {
           // An announcement stays behind when its operation fails early.
-          for (const uri of [oldUri, newUri]) this.announced.delete(keyOf(uri));
-          this.announcedTargets.set(keyOf(newUri), true);
+          for (const uri of [oldUri, newUri]) this.announced.delete(uriKey(uri));
+          this.announcedTargets.set(uriKey(newUri), true);
         }
       }),
       vscode.workspace.onWillCreateFiles(({ files }) => {
         for (const uri of files) {
-          this.announced.delete(keyOf(uri));
-          this.announcedTargets.set(keyOf(uri), true);
+          this.announced.delete(uriKey(uri));
+          this.announcedTargets.set(uriKey(uri), true);
         }
       }),
       vscode.workspace.onDidRenameFiles(({ files }) => {
-        for (const { newUri } of files) this.announcedTargets.delete(keyOf(newUri));
+        for (const { newUri } of files) this.announcedTargets.delete(uriKey(newUri));
       }),
       vscode.workspace.onDidCreateFiles(({ files }) => {
-        for (const uri of files) this.announcedTargets.delete(keyOf(uri));
+        for (const uri of files) this.announcedTargets.delete(uriKey(uri));
       }),
       { dispose: () => clock.clearTimeout(this.timer) },
     ];
@@ -88,7 +88,7 @@ export class Deletes {
   async delete(uri: vscode.Uri, path: FilePath, options: DeleteOptions): Promise<void> {
     const { devices } = this.services;
     const expected = this.moves.end(uri);
-    const isAnnounced = this.announced.delete(keyOf(uri));
+    const isAnnounced = this.announced.delete(uriKey(uri));
     const { remove } = await import('../../files/remove');
     try {
       if (!options.recursive) return await remove(devices, path, options);
@@ -116,7 +116,7 @@ export class Deletes {
     job: () => Promise<void>,
     withTargetBack?: () => Promise<void>,
   ): Promise<void> {
-    const replaced = this.take(keyOf(uri));
+    const replaced = this.take(uriKey(uri));
     try {
       await this.transferring(uri, job);
     } catch (error) {
@@ -133,13 +133,13 @@ export class Deletes {
 
   /** A link may lead to the very target that it is to replace, and that shows only while the target has its name. */
   async putBackForLink(source: FilePath, target: vscode.Uri): Promise<void> {
-    if (!this.replaced.has(keyOf(target))) return;
+    if (!this.replaced.has(uriKey(target))) return;
     const looking = this.transferring(target, () => this.services.devices.info(source).catch(ignore));
-    if ((await looking)?.type === 'link') await this.take(keyOf(target))?.putBack();
+    if ((await looking)?.type === 'link') await this.take(uriKey(target))?.putBack();
   }
 
   didMakeFolder(uri: vscode.Uri): void {
-    const replaced = this.replaced.get(keyOf(uri));
+    const replaced = this.replaced.get(uriKey(uri));
     if (replaced) replaced.hasSuccessor = true;
   }
 
@@ -162,7 +162,7 @@ export class Deletes {
     const isAbsent = failedWith(error, 'notFound', 'notADirectory');
     for (const [key, replaced] of this.replaced) {
       const { uri, hasSuccessor } = replaced;
-      const isInSuccessor = isAtOrBelow(keyOf(failed), key) && !isAbsent;
+      const isInSuccessor = isAtOrBelow(uriKey(failed), key) && !isAbsent;
       const mayBeSource = failed.scheme !== uri.scheme;
       // VS Code looks for many files that are not there, so a missing one counts only if no successor comes.
       const isSource =
@@ -185,7 +185,7 @@ export class Deletes {
     const { finishForeignMove } = await import('../../files/copy/foreign-move');
     const isVisible = to && (to.scheme === 'file' || uris.isOurs(to));
     await finishForeignMove(devices, path, isVisible ? uris.toPath(to) : undefined, copied);
-    if (to) await this.take(keyOf(to))?.discard().catch(ignore);
+    if (to) await this.take(uriKey(to))?.discard().catch(ignore);
     return true;
   }
 
@@ -206,12 +206,12 @@ export class Deletes {
 
   private async setAside(uri: vscode.Uri, path: FilePath): Promise<boolean> {
     const { setAsideForSuccessor } = await import('../../files/copy/foreign-move');
-    await this.take(keyOf(uri))?.discard();
+    await this.take(uriKey(uri))?.discard();
     const replaced = await setAsideForSuccessor(this.services.devices, path);
     if (!replaced) return false;
-    const needsSuccessor = this.announcedTargets.has(keyOf(uri));
-    this.announcedTargets.delete(keyOf(uri));
-    this.replaced.set(keyOf(uri), { ...replaced, uri, needsSuccessor, hasSuccessor: false });
+    const needsSuccessor = this.announcedTargets.has(uriKey(uri));
+    this.announcedTargets.delete(uriKey(uri));
+    this.replaced.set(uriKey(uri), { ...replaced, uri, needsSuccessor, hasSuccessor: false });
     clock.clearTimeout(this.timer);
     this.timer = clock.setTimeout(() => this.settleWhenIdle(), successorWaitMs);
     return true;

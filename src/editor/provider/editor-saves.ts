@@ -26,14 +26,14 @@ interface AnnouncedSave {
 }
 
 /** What the user was shown in a conflict, and so may overwrite. No version means that there was no file. */
-interface Shown {
+interface ShownConflict {
   readonly version?: Version;
   readonly identity?: DeviceIdentity;
 }
 
 /** The user's answer to an offer. It holds for one save. */
 interface Consent {
-  readonly overwrites?: Shown;
+  readonly overwrites?: ShownConflict;
   readonly rootEngine?: FileEngine;
 }
 
@@ -111,7 +111,9 @@ export class EditorSaves {
       // A file that has appeared since the user was asked differs from the empty digest.
       const digest = overwrites && (overwrites.version?.digest ?? '');
       const { info } = isOverwrite
-        ? await (await import('./overwrite')).overwrite(this.services, { path, data, digest }, write)
+        ? await (
+            await import('./overwrite')
+          ).overwriteKeepingLoser(this.services, { path, data, digest }, write)
         : await write({ expected: isChecked ? baseline?.versions : undefined });
       this.versions.didSave(editor, data, info, device);
       return info;
@@ -170,7 +172,7 @@ export class EditorSaves {
     editor: Editor,
     path: FilePath,
     device: Device,
-    overwrites?: Shown,
+    overwrites?: ShownConflict,
   ): Promise<void> {
     const { asRoot, elevationOf } = await import('../../devices/elevation');
     const elevation = device.connector.current && elevationOf(device.connector.current);

@@ -8,7 +8,7 @@ import type { Original } from '../../files/copy/foreign-copy';
 import { ancestorsOf, nameOf, relativeAncestorsOf, relativeTo } from '../../path/device-paths';
 import type { Services } from '../services';
 import type { AnnouncedMoves } from './announced-moves';
-import { keyOf, type CallHistory } from './call-history';
+import { uriKey, type CallHistory } from './call-history';
 
 const foreignCopy = once(() => import('../../files/copy/foreign-copy'));
 
@@ -36,10 +36,10 @@ export class ForeignCopies {
       vscode.workspace.onWillRenameFiles(() => this.closedFolders.clear()),
       vscode.workspace.onWillCreateFiles(({ files }) => {
         this.closedFolders.clear();
-        for (const uri of files) if (uri.scheme === 'file') this.localTargets.set(keyOf(uri), uri);
+        for (const uri of files) if (uri.scheme === 'file') this.localTargets.set(uriKey(uri), uri);
       }),
       vscode.workspace.onDidCreateFiles(({ files }) => {
-        for (const uri of files) this.localTargets.delete(keyOf(uri));
+        for (const uri of files) this.localTargets.delete(uriKey(uri));
       }),
     ];
   }
@@ -71,7 +71,7 @@ export class ForeignCopies {
       const close = (name: string): Promise<void> =>
         this.close(vscode.Uri.joinPath(from, name), vscode.Uri.joinPath(to, name), to === move?.to);
       for (const folder of relativeAncestorsOf(file).reverse()) {
-        const key = keyOf(vscode.Uri.joinPath(to, folder));
+        const key = uriKey(vscode.Uri.joinPath(to, folder));
         const closing = this.closedFolders.get(key) ?? close(folder);
         this.closedFolders.set(key, closing);
         await closing;

@@ -3,7 +3,7 @@ import { isConnectionFailure, unlessMissing } from '../../base/file-error';
 import type { SaveRules } from '../../engines/optional';
 import { versionOf } from '../../engines/versions';
 import { canonicalPath } from '../../files/links';
-import { bringBack, forget, isInTrash, keepCopy } from '../../files/losers';
+import { bringBack, dropLoser, isInTrash, keepCopy } from '../../files/losers';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
 
@@ -11,7 +11,7 @@ import type { Services } from '../services';
  * Runs a save that the user has chosen over a change on the device. That change may be the only copy of somebody's
  * work, so it is kept first, and a message offers Undo. With `digest`, any other content fails with `changed`.
  */
-export async function overwrite<T>(
+export async function overwriteKeepingLoser<T>(
   { devices, notices }: Services,
   { path, data, digest }: { path: FilePath; data: Uint8Array; digest?: string },
   save: (rules: Partial<SaveRules>) => Promise<T>,
@@ -21,7 +21,7 @@ export async function overwrite<T>(
   );
   if (!loser) return save({ overwrite: false });
   const saved = await save({ expected: [loser.version] }).catch(async (error: unknown) => {
-    if (!isConnectionFailure(error)) await forget(devices, loser.kept).catch(ignore);
+    if (!isConnectionFailure(error)) await dropLoser(devices, loser.kept).catch(ignore);
     throw error;
   });
   const device = await devices.deviceOf(path);

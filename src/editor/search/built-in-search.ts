@@ -9,7 +9,7 @@ import { searchText } from '../../files/search/search-text';
 import { asLabel } from '../host/plain-text';
 import type { Services } from '../services';
 import { signalOf } from '../widgets/progress';
-import { fileUri, folderAt, walkRules, type Folder } from './folders';
+import { fileUri, folderAt, walkRules, type SearchedFolder } from './folders';
 import { logProblems, problemsText } from './outcome-text';
 import type { FolderOptions, SearchProvider, TextCompletion, TextResult } from './proposed-api';
 import { rangeOf } from './results-view';
@@ -55,13 +55,13 @@ export class BuiltInSearch implements SearchProvider {
     return { limitHit: outcome.limitHit };
   }
 
-  private async folderOf(options: FolderOptions): Promise<Folder | undefined> {
+  private async folderOf(options: FolderOptions): Promise<SearchedFolder | undefined> {
     const found = await folderAt(this.services, options.folder);
     const { includes: include, excludes: exclude, encoding } = options;
     return found && { ...found, ...walkRules((name) => options[name]), include, exclude, encoding };
   }
 
-  private listOnce(folder: Folder, session: vscode.CancellationToken): Promise<string[]> {
+  private listOnce(folder: SearchedFolder, session: vscode.CancellationToken): Promise<string[]> {
     const listings = this.listings.get(session) ?? new Map<string, Promise<string[]>>();
     const key = JSON.stringify({ ...folder, uri: undefined });
     const listing = listings.get(key) ?? markHandled(this.list(folder, session));
@@ -70,7 +70,7 @@ export class BuiltInSearch implements SearchProvider {
     return listing;
   }
 
-  private async list(folder: Folder, token: vscode.CancellationToken): Promise<string[]> {
+  private async list(folder: SearchedFolder, token: vscode.CancellationToken): Promise<string[]> {
     const files: string[] = [];
     const options = { maxResults: maxListedFiles, signal: signalOf(token) };
     const outcome = await findFiles(this.services.devices, [folder], options, (_, file) => files.push(file));

@@ -11,7 +11,7 @@ import { workspaceUris } from '../host/window-contents';
 import type { Services } from '../services';
 import { choosePath } from '../widgets/choose-device';
 
-export interface Folder extends SearchFolder {
+export interface SearchedFolder extends SearchFolder {
   readonly uri: vscode.Uri;
 }
 
@@ -35,7 +35,7 @@ export async function chooseFolders(
 /**
  * `folderAt` gives undefined for the top of the `qtc:` tree, which holds no files and must not lead to its devices.
  */
-export async function folderAt(services: Services, uri: vscode.Uri): Promise<Folder | undefined> {
+export async function folderAt(services: Services, uri: vscode.Uri): Promise<SearchedFolder | undefined> {
   if (uri.scheme !== 'file' && !services.uris.isOurs(uri))
     throw new FileError('unsupported', `Device FS does not serve ${uri.scheme}: addresses in this window`);
   if (isVirtual(uri)) return undefined;
@@ -47,7 +47,10 @@ export async function folderAt(services: Services, uri: vscode.Uri): Promise<Fol
  * For our own commands, `configuredFolders` gives each folder once, with the settings that VS Code's own search
  * would use there.
  */
-export async function configuredFolders(services: Services, uris: readonly vscode.Uri[]): Promise<Folder[]> {
+export async function configuredFolders(
+  services: Services,
+  uris: readonly vscode.Uri[],
+): Promise<SearchedFolder[]> {
   const all = (await Promise.all(uris.map((uri) => folderAt(services, uri)))).filter(
     (one) => one !== undefined,
   );
@@ -69,23 +72,26 @@ export function walkRules(valueOf: (name: keyof WalkRules) => unknown): WalkRule
 }
 
 /** The user asked, so an earlier refusal or cancelled login does not stand in the way. */
-export async function allowConnecting({ devices }: Services, folders: readonly Folder[]): Promise<void> {
+export async function allowConnecting(
+  { devices }: Services,
+  folders: readonly SearchedFolder[],
+): Promise<void> {
   await Promise.allSettled(
     folders.map(async ({ path }) => (await devices.deviceOf(path)).connector.resume()),
   );
 }
 
-export function fileUri({ uri }: Folder, file: string): vscode.Uri {
+export function fileUri({ uri }: SearchedFolder, file: string): vscode.Uri {
   return uri.with({ path: `${uri.path.replace(/\/$/, '')}/${file}` });
 }
 
-export function folderLabel({ path }: Folder): string {
+export function folderLabel({ path }: SearchedFolder): string {
   const name = path.fileName() || '/';
   return path.isLocal() ? name : `${name} [${path.host}]`;
 }
 
 /** `placeLabel` says where the file lies, for showing beside its name. */
-export function placeLabel(folder: Folder, file: string, amongSeveral: boolean): string {
+export function placeLabel(folder: SearchedFolder, file: string, amongSeveral: boolean): string {
   const parent = file.slice(0, Math.max(0, file.lastIndexOf('/')));
   return [amongSeveral && folderLabel(folder), parent].filter(Boolean).join(' • ');
 }
@@ -105,7 +111,7 @@ function excludesOfSettings(uri: vscode.Uri): string[] {
  * `foldersInside` returns the workspace folders inside this one. They are searched separately, so their files must
  * be left out here.
  */
-function foldersInside({ path }: Folder, all: readonly Folder[]): string[] {
+function foldersInside({ path }: SearchedFolder, all: readonly SearchedFolder[]): string[] {
   return all
     .filter((other) => other.path.isSameDevice(path) && isAtOrBelow(other.path.path, path.path))
     .map((other) => other.path.path.slice(path.path.length))

@@ -14,12 +14,12 @@ import {
   configuredFolders,
   fileUri,
   placeLabel,
-  type Folder,
+  type SearchedFolder,
 } from './folders';
 import { problemsText } from './outcome-text';
 
 interface FoundFile {
-  readonly folder: Folder;
+  readonly folder: SearchedFolder;
   readonly file: string;
 }
 

@@ -5,7 +5,7 @@ import type { Match } from '../../files/search/matcher';
 import { nameOf } from '../../path/device-paths';
 import { asLabel, withoutLinks } from '../host/plain-text';
 import { TreeChanges } from '../widgets/tree-changes';
-import { fileUri, placeLabel, type Folder } from './folders';
+import { fileUri, placeLabel, type SearchedFolder } from './folders';
 
 export interface FileResults {
   readonly id: string;
@@ -34,7 +34,7 @@ export class Results {
 
   constructor(private readonly amongSeveral: boolean) {}
 
-  add(folder: Folder, path: string, matches: readonly Match[]): void {
+  add(folder: SearchedFolder, path: string, matches: readonly Match[]): void {
     const file = fileUri(folder, path);
     const key = `${file.scheme}://${file.authority}${file.path}`;
     const results = this.byUri.get(key) ?? {

@@ -7,7 +7,13 @@ import { compilePattern, escaped } from '../../files/search/pattern';
 import type { SearchOutcome } from '../../files/search/search-run';
 import { searchText } from '../../files/search/search-text';
 import type { Services } from '../services';
-import { allowConnecting, chooseFolders, configuredFolders, folderLabel, type Folder } from './folders';
+import {
+  allowConnecting,
+  chooseFolders,
+  configuredFolders,
+  folderLabel,
+  type SearchedFolder,
+} from './folders';
 import { logProblems, problemsText } from './outcome-text';
 import { queryIn, type Query } from './query';
 import { askForQuery } from './query-prompt';
@@ -143,7 +149,7 @@ function remarksOn(outcome: SearchOutcome, count: number): string[] {
   ].flatMap((remark) => remark || []);
 }
 
-function labelOf(folders: readonly Folder[]): string {
+function labelOf(folders: readonly SearchedFolder[]): string {
   return folders.length > 2 ? countText(folders.length, 'folder') : folders.map(folderLabel).join(' and ');
 }
 

@@ -18,7 +18,7 @@ export interface Definition {
   readonly folder: string;
 }
 
-export interface Job {
+export interface TaskCommand {
   readonly folder: FilePath;
   readonly argv: readonly string[];
   readonly env: Readonly<Record<string, string>>;
@@ -83,7 +83,11 @@ export function withOtherValues(written: Definition, resolved: Definition, home?
 }
 
 /** `jobOf` fills in the variables that are paths. `home` is the workspace folder that the task belongs to. */
-export async function jobOf(services: TaskServices, definition: Definition, home?: vscode.Uri): Promise<Job> {
+export async function jobOf(
+  services: TaskServices,
+  definition: Definition,
+  home?: vscode.Uri,
+): Promise<TaskCommand> {
   const [, address, path = definition.folder] = deviceAtStart.exec(definition.folder) ?? [];
   const startUri = address ? uriIn(`${address}/`) : home;
   const start =

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { compact } from '../../engines/shell/script';
-import { targetsOf } from '../host/selection';
+import { selectedFiles } from '../host/selection';
 import { workspaceUris } from '../host/window-contents';
 import {
   jobOf,
@@ -11,7 +11,7 @@ import {
   textsOf,
   withOtherValues,
   type Definition,
-  type Job,
+  type TaskCommand,
 } from './definition';
 import { Problems } from './problems';
 import type { TaskServices } from './services';
@@ -30,7 +30,7 @@ const runFileScript = compact(`
   echo 'It is no script, and has no permission to run. Use Change Permissions.'; exit 126`);
 
 /** This is all that a task is, in a form that can travel through `TaskRelay`. */
-interface Request {
+interface TaskRequest {
   readonly definition: vscode.TaskDefinition;
   /** This is the workspace folder whose tasks.json has the task, if one has. */
   readonly owner?: string;
@@ -39,7 +39,7 @@ interface Request {
 /** DeviceTasks runs the tasks of the type `devicefs`. */
 export class DeviceTasks implements vscode.Disposable {
   private readonly problems = new Map<string, Problems>();
-  private readonly relay: TaskRelay<Request>;
+  private readonly relay: TaskRelay<TaskRequest>;
 
   constructor(private readonly services: TaskServices) {
     this.relay = new TaskRelay(services.context, (request, values) =>
@@ -52,12 +52,12 @@ export class DeviceTasks implements vscode.Disposable {
   async resolve({ definition, scope = vscode.TaskScope.Workspace, name }: vscode.Task): Promise<vscode.Task> {
     const request = { definition, owner: typeof scope === 'object' ? scope.uri.toString() : undefined };
     const variables = variablesIn([JSON.stringify(Object.values(definition))]);
-    const isRelayed = variables.some(needsActiveFile) && this.hidesActiveFile(homeOf(request));
+    const isRelayed = variables.some(needsActiveFile) && this.hidesActiveFile(ownerFolderOf(request));
     const execution = isRelayed
       ? await this.relay.execution(request, otherVariablesOf(definition))
       : new vscode.CustomExecution(async (resolved) =>
           this.terminalFor(request, (written) =>
-            withOtherValues(written, parseDefinition(resolved), homeOf(request)),
+            withOtherValues(written, parseDefinition(resolved), ownerFolderOf(request)),
           ),
         );
     // The problem matchers of VS Code would take a device's path for a file of this computer.
@@ -74,7 +74,7 @@ export class DeviceTasks implements vscode.Disposable {
   }
 
   async runFile(args: readonly unknown[]): Promise<void> {
-    const [{ path }] = targetsOf(this.services, args);
+    const [{ path }] = selectedFiles(this.services, args);
     if (path.isLocal()) throw new FileError('invalid', 'Only a file on a device can be run there');
     const shown = `./${path.fileName()}`;
     const job = { folder: path.parentDir(), argv: ['sh', '-c', runFileScript, 'sh', shown], env: {}, shown };
@@ -107,16 +107,16 @@ export class DeviceTasks implements vscode.Disposable {
     return workspaceUris()[0]?.scheme === 'file';
   }
 
-  private terminalFor(request: Request, fillOthers: (written: Definition) => Definition): TaskTerminal {
+  private terminalFor(request: TaskRequest, fillOthers: (written: Definition) => Definition): TaskTerminal {
     return this.terminal(JSON.stringify(request), async () => {
       await this.requireTrusted(
         request.owner ? vscode.Uri.parse(request.owner) : vscode.workspace.workspaceFile,
       );
-      return jobOf(this.services, fillOthers(parseDefinition(request.definition)), homeOf(request));
+      return jobOf(this.services, fillOthers(parseDefinition(request.definition)), ownerFolderOf(request));
     });
   }
 
-  private terminal(id: string, prepare: () => Promise<Job>): TaskTerminal {
+  private terminal(id: string, prepare: () => Promise<TaskCommand>): TaskTerminal {
     const problems = this.problems.get(id) ?? new Problems(this.services);
     this.problems.set(id, problems);
     return new TaskTerminal(this.services, problems, async () => {
@@ -136,7 +136,7 @@ export class DeviceTasks implements vscode.Disposable {
   }
 }
 
-function homeOf({ owner }: Request): vscode.Uri | undefined {
+function ownerFolderOf({ owner }: TaskRequest): vscode.Uri | undefined {
   return owner ? vscode.Uri.parse(owner) : workspaceUris()[0];
 }
 

@@ -6,7 +6,7 @@ import type { Terminal, TerminalSize } from '../../transports/transport';
 import { asTerminalNote, outputOf } from '../host/terminal-output';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
-import type { Job } from './definition';
+import type { TaskCommand } from './definition';
 import type { Problems } from './problems';
 
 /** A TaskTerminal is one run of a task, as VS Code's terminal sees it. */
@@ -24,7 +24,7 @@ export class TaskTerminal implements vscode.Pseudoterminal {
   constructor(
     private readonly services: Services,
     private readonly problems: Problems,
-    private readonly prepare: () => Promise<Job>,
+    private readonly prepare: () => Promise<TaskCommand>,
   ) {}
 
   open(size: TerminalSize | undefined): void {

@@ -12,7 +12,7 @@ const longestAnswer = 4 << 20;
 /** The marker uses arithmetic, so that a device which only echoes its input is not taken for a shell. */
 const mark = { command: 'echo; echo "/mark$((6 * 7))/"', output: '\n/mark42/\n' };
 
-export interface Start extends Pick<TerminalOptions, 'folder' | 'isPlainLogin'> {
+export interface TerminalStart extends Pick<TerminalOptions, 'folder' | 'isPlainLogin'> {
   /** `remark` is a line for the user, where the terminal does not start in the folder. */
   readonly remark?: string;
 }
@@ -21,7 +21,7 @@ export interface Start extends Pick<TerminalOptions, 'folder' | 'isPlainLogin'> 
  * `chooseStart` decides where a terminal starts. Where files go through SFTP alone, the login shell may be
  * restricted, or may see another tree, as on a NAS. So a shell is asked first what it finds at that path.
  */
-export async function chooseStart(session: Session, folder: string | undefined): Promise<Start> {
+export async function chooseStart(session: Session, folder: string | undefined): Promise<TerminalStart> {
   const { connection, engine } = session;
   if (session.shell || session.isShellStarting || !connection?.openSftp) return { folder };
   if (isWindowsFolder(folder ?? engine.account.home)) return { folder };
@@ -31,7 +31,7 @@ export async function chooseStart(session: Session, folder: string | undefined):
 
   const describe = folder === undefined ? ':' : `${enterFolder(folder)} && { date -r . +%s; echo /; ls -A; }`;
   const script = `${mark.command}; ${describe} 2>/dev/null; ${mark.command}; exit\n`;
-  const output = await within(answerMs, run(shell, script), () => '').finally(() => shell.destroy());
+  const output = await within(answerMs, runInShell(shell, script), () => '').finally(() => shell.destroy());
   const [, description] = output.split(mark.output);
   const elsewhere = (cause: string): string | undefined =>
     folder && `The terminal cannot start in ${folder}: ${cause}.`;
@@ -41,7 +41,7 @@ export async function chooseStart(session: Session, folder: string | undefined):
   return { remark: elsewhere("the device's shell does not see that folder under that path") };
 }
 
-async function run(shell: Duplex, script: string): Promise<string> {
+async function runInShell(shell: Duplex, script: string): Promise<string> {
   const chunks: Buffer[] = [];
   let size = 0;
   try {

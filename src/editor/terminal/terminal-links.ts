@@ -13,7 +13,7 @@ import { findMentions, type Mention } from './mentions';
 /** This is limited because each mention costs a few stats whenever the pointer enters a line. */
 const mostMentions = 16;
 
-interface Target {
+interface LinkTarget {
   readonly path: FilePath;
   readonly isFolder: boolean;
 }
@@ -21,7 +21,7 @@ interface Target {
 interface FileLink extends Mention {
   readonly tooltip: string;
   /** All that the mention may mean, the likeliest first. */
-  readonly targets: readonly Target[];
+  readonly targets: readonly LinkTarget[];
   /** Otherwise it may also mean a file that is not among them. */
   readonly isCertain: boolean;
   /** The terminal was opened from this Uri, whose scheme its links keep. */
@@ -71,7 +71,7 @@ export class TerminalLinks implements vscode.TerminalLinkProvider<FileLink> {
     await vscode.commands.executeCommand('vscode.open', uri, { selection: at && new vscode.Range(at, at) });
   }
 
-  private async choose(link: FileLink): Promise<Target | undefined> {
+  private async choose(link: FileLink): Promise<LinkTarget | undefined> {
     const targets = await this.distinct(link.targets);
     const [first] = targets;
     if (!first || (link.isCertain && targets.length === 1)) return first;
@@ -85,7 +85,7 @@ export class TerminalLinks implements vscode.TerminalLinkProvider<FileLink> {
   }
 
   /** Equal requests are merged below. */
-  private async existing(paths: readonly FilePath[]): Promise<Target[]> {
+  private async existing(paths: readonly FilePath[]): Promise<LinkTarget[]> {
     const targets = [...new Map(paths.map((path) => [path.path, path])).values()].map(async (path) => {
       const type = await this.services.devices.info(path).then((info) => followed(info).type, ignore);
       return type === 'file' || type === 'directory' ? [{ path, isFolder: type === 'directory' }] : [];
@@ -94,7 +94,7 @@ export class TerminalLinks implements vscode.TerminalLinkProvider<FileLink> {
   }
 
   /** Paths that lead to one file through links are no choice. */
-  private async distinct(targets: readonly Target[]): Promise<readonly Target[]> {
+  private async distinct(targets: readonly LinkTarget[]): Promise<readonly LinkTarget[]> {
     if (targets.length === 1) return targets;
     const real = await Promise.all(
       targets.map(

@@ -2,12 +2,12 @@
 // file events, to know whether a move to the trash is the last action.
 import * as vscode from 'vscode';
 import type { TrashItem } from '../../files/trash/trash-contents';
-import type { Target } from '../host/selection';
+import type { SelectedFile } from '../host/selection';
 
 /** What VS Code makes to undo a delete: an empty folder, or a file with the content that it has kept. */
 export type Recreation = 'folder' | { readonly size: number };
 
-export interface Trashed extends Target {
+export interface Trashed extends SelectedFile {
   /** This is absent where the system's trash took the entry. */
   readonly item?: TrashItem;
   /** This is absent where VS Code has no undo of its own for the entry. */
@@ -21,12 +21,12 @@ export interface TrashStep {
 }
 
 /** Any other action is known by the event that would undo it. */
-type Step = TrashStep | string;
+type HistoryStep = TrashStep | string;
 
 const mostSteps = 1000;
 
 export class ExplorerHistory {
-  private steps: Step[] = [];
+  private steps: HistoryStep[] = [];
 
   didTrash(step: TrashStep): void {
     if (step.trashed.some(({ item }) => item)) this.update([...this.steps, step]);
@@ -60,7 +60,7 @@ export class ExplorerHistory {
     this.update(this.steps.at(-1) === event ? this.steps.slice(0, -1) : [...this.steps, undoing]);
   }
 
-  private update(steps: Step[]): void {
+  private update(steps: HistoryStep[]): void {
     this.steps = steps.slice(-mostSteps);
     void vscode.commands.executeCommand('setContext', 'devicefs.trashIsLastAction', !!this.lastTrashing());
   }

@@ -3,7 +3,7 @@ import { FileError } from '../../base/file-error';
 import { emptyTrash, listTrash, type TrashItem } from '../../files/trash/trash-contents';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
-import { answerIn, isReachable, nameOfAll, pathIn, targetsOf } from '../host/selection';
+import { answerIn, isReachable, nameOfAll, pathIn, selectedFiles } from '../host/selection';
 import { workspaceUris } from '../host/window-contents';
 import type { Services } from '../services';
 import { deviceInContext } from '../widgets/choose-device';
@@ -18,7 +18,7 @@ export async function trashGiven(
   args: readonly unknown[],
 ): Promise<vscode.Uri[]> {
   const signal = args[2] instanceof AbortSignal ? args[2] : undefined;
-  const trashed = await trashAll(services, targetsOf(services, args), signal);
+  const trashed = await trashAll(services, selectedFiles(services, args), signal);
   if (trashed.length > 0) await explorer.conclude({ trashed, isOnExplorersStack: false });
   return trashed.flatMap(({ item }) => (item ? services.uris.toUri(item.pathInTrash) : []));
 }

@@ -6,7 +6,7 @@ import { moveToTrash } from '../../files/trash/move-to-trash';
 import { restoreFromTrash, type TrashItem } from '../../files/trash/trash-contents';
 import { ancestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { isReachable, nameOfAll, type Target } from '../host/selection';
+import { isReachable, nameOfAll, type SelectedFile } from '../host/selection';
 import { fileTabs } from '../host/window-contents';
 import type { Services } from '../services';
 import { forEach } from '../widgets/for-each';
@@ -19,7 +19,7 @@ const trashedAtOnce = 32;
 /** After an abort no further entry is started, and the result holds those that have gone. */
 export async function trashAll(
   services: Services,
-  targets: readonly Target[],
+  targets: readonly SelectedFile[],
   signal?: AbortSignal,
 ): Promise<Trashed[]> {
   for (const target of targets) refuseWorkspaceFolder(services, target);
@@ -29,17 +29,17 @@ export async function trashAll(
     ({ path }) => !keysAbove(path).some((key) => byPath.has(key)),
   );
   const limit = pLimit(trashedAtOnce);
-  const trash = async (target: Target): Promise<Trashed[]> =>
+  const trash = async (target: SelectedFile): Promise<Trashed[]> =>
     signal?.aborted ? [] : [await trashOne(services, target)];
   return (await forEach(services, 'Moving to the trash', outermost, (target) => limit(trash, target))).flat();
 }
 
-export async function trashOne(services: Services, target: Target): Promise<Trashed> {
+export async function trashOne(services: Services, target: SelectedFile): Promise<Trashed> {
   refuseWorkspaceFolder(services, target);
   return { ...target, item: await moveToTrash(services.devices, target.path, systemTrash) };
 }
 
-function refuseWorkspaceFolder({ uris }: Services, { uri, path }: Target): void {
+function refuseWorkspaceFolder({ uris }: Services, { uri, path }: SelectedFile): void {
   const folder = vscode.workspace.getWorkspaceFolder(uri);
   if (folder && uris.toPath(folder.uri).path === path.path)
     throw new FileError('invalid', 'It is a workspace folder. Nothing was moved', 'trash', path);

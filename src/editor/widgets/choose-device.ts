@@ -2,7 +2,7 @@ import type * as vscode from 'vscode';
 import { unlessMissing } from '../../base/file-error';
 import { isFolder } from '../../engines/file-info';
 import { FilePath } from '../../path/file-path';
-import { isReachable, targetsOf, uriIn } from '../host/selection';
+import { isReachable, selectedFiles, uriIn } from '../host/selection';
 import { qtcUri } from '../host/uris';
 import { activeUri, workspaceUris } from '../host/window-contents';
 import type { Services } from '../services';
@@ -26,7 +26,7 @@ export async function deviceInContext(
   const uri =
     uriIn(argument) ?? [activeUri(), deviceNames.size === 1 ? folders[0] : undefined].find(reachable);
   const path = uri
-    ? targetsOf(services, [uri])[0].path
+    ? selectedFiles(services, [uri])[0].path
     : await givenOrPickedDevice(services, undefined, question);
   if (path?.needsDevice()) await connectNow(services, path);
   return path;

@@ -8,12 +8,12 @@ import type { FileHandle, OpenOptions } from '../file-handle';
 import { requireRegularFile, type FileInfo, type FileType } from '../file-info';
 import type { SaveRequest, SaveResult } from '../optional';
 import type { CopiedEntry, UnpackOptions } from '../optional/unpack';
-import type { Metadata } from '../tar/tar-format';
+import type { TarMetadata } from '../tar/tar-format';
 import type { TarEntry } from '../tar/tar-reader';
-import type { Content, NewEntry } from '../tar/tar-writer';
+import type { TarContent, NewEntry } from '../tar/tar-writer';
 import { checkVersion } from '../versions';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
-import { infoOfStat, type ArchiveLookups, type Destination } from './archive-lookups';
+import { infoOfStat, type ArchiveLookups, type WriteDestination } from './archive-lookups';
 import { infoOfEntry, type FolderIndex } from './folder-index';
 import { hardLinksOf } from './hard-links';
 import type { MemoryFolders } from './memory-folders';
@@ -54,7 +54,7 @@ export class ArchiveChanges {
     );
   }
 
-  private saveSpooled(start: string, content: Content, request: SaveRequest): Promise<SaveResult> {
+  private saveSpooled(start: string, content: TarContent, request: SaveRequest): Promise<SaveResult> {
     return this.inOrder(async () => {
       const { expected } = request;
       const { path, stat } = await this.lookups.follow(start);
@@ -110,7 +110,7 @@ export class ArchiveChanges {
   }
 
   /** A folder's entry changes the folder that is there. A file has to be written again. */
-  setMetadata(start: string, change: Partial<Metadata>): Promise<unknown> {
+  setMetadata(start: string, change: Partial<TarMetadata>): Promise<unknown> {
     return this.inOrder(async () => {
       const { path, stat } = await this.lookups.existing(start);
       if (path === '/') throw new FileError('unsupported', 'Docker cannot change the root folder itself');
@@ -178,7 +178,7 @@ export class ArchiveChanges {
 
   /** `stat` is that of the regular file whose content this is. `below` is what a new folder holds. */
   private async store(
-    { path, stat }: Destination,
+    { path, stat }: WriteDestination,
     unnamed: Unnamed,
     names = spareNames(),
     below: readonly NewEntry[] = [],
@@ -197,7 +197,11 @@ export class ArchiveChanges {
   }
 
   /** `inspect` returns a regular file's metadata, and lets `use` see its content on the way. */
-  private async inspect(path: string, stat: ArchiveStat, use: (old: TarEntry) => unknown): Promise<Metadata> {
+  private async inspect(
+    path: string,
+    stat: ArchiveStat,
+    use: (old: TarEntry) => unknown,
+  ): Promise<TarMetadata> {
     requireRegularFile(infoOfStat(stat));
     return this.client.withEntry(path, async (old) => {
       await use(requireFileEntry(old));

@@ -8,8 +8,8 @@ import { followLinks } from '../links';
 import type { ArchiveClient } from './archive-client';
 import { infoOfEntry, wholeSeconds, type FolderIndex, type IndexedInfo } from './folder-index';
 
-/** `Destination` is where a path leads once the links at its end are followed. */
-export interface Destination {
+/** `WriteDestination` is where a path leads once the links at its end are followed. */
+export interface WriteDestination {
   readonly path: string;
   /** `stat` is absent when nothing is there. */
   readonly stat?: ArchiveStat;
@@ -58,7 +58,7 @@ export class ArchiveLookups {
     return linkText;
   }
 
-  async follow(start: string, known?: ArchiveStat): Promise<Destination> {
+  async follow(start: string, known?: ArchiveStat): Promise<WriteDestination> {
     const stats = new Map(known ? [[start, known]] : []);
     const { path } = await followLinks(
       {
@@ -78,13 +78,13 @@ export class ArchiveLookups {
     return { path, stat: stats.get(path) };
   }
 
-  async existing(start: string): Promise<Required<Destination>> {
+  async existing(start: string): Promise<Required<WriteDestination>> {
     const { path, stat } = await this.follow(start);
     if (!stat) throw new FileError('notFound');
     return { path, stat };
   }
 
-  async folder(start: string): Promise<Required<Destination>> {
+  async folder(start: string): Promise<Required<WriteDestination>> {
     const found = await this.existing(start);
     if (typeAndMode(found.stat.mode).type !== 'directory') throw new FileError('notADirectory');
     return found;

@@ -23,7 +23,7 @@ export interface IndexedInfo extends FileInfo {
   readonly linkText?: string;
 }
 
-interface Folder {
+interface IndexedFolder {
   readonly path: string;
   readonly entries: Map<string, IndexedInfo>;
   readonly scan: { readonly startedAt: number; expiresAt: number };
@@ -38,7 +38,7 @@ interface Folder {
  * serves them all.
  */
 export class FolderIndex {
-  private readonly folders = new LRUCache<string, Folder>({
+  private readonly folders = new LRUCache<string, IndexedFolder>({
     maxSize: maxListingBytes,
     sizeCalculation: ({ bytes }) => bytes,
   });
@@ -78,12 +78,12 @@ export class FolderIndex {
     this.folders.set(path, { ...folder, modified: (await this.client.stat(path)).mtimeMs, isExact: true });
   }
 
-  private unexpired(path: string): Folder | undefined {
+  private unexpired(path: string): IndexedFolder | undefined {
     const folder = this.folders.get(path);
     return folder && clock.date() < folder.scan.expiresAt ? folder : undefined;
   }
 
-  private current(path: string, mtimeMs: number): Folder | undefined {
+  private current(path: string, mtimeMs: number): IndexedFolder | undefined {
     const folder = this.unexpired(path);
     if (!folder || this.archive.readOnly) return folder;
     if (folder.isExact) return folder.modified === mtimeMs ? folder : undefined;
@@ -92,9 +92,9 @@ export class FolderIndex {
     return folder.modified === wholeSeconds(mtimeMs) && !mayBeLater ? folder : undefined;
   }
 
-  private async scan(top: string, mtimeMs: number): Promise<Folder> {
+  private async scan(top: string, mtimeMs: number): Promise<IndexedFolder> {
     const scan = { startedAt: clock.date(), expiresAt: Infinity };
-    const folderAt = (path: string, modified: number): Folder => {
+    const folderAt = (path: string, modified: number): IndexedFolder => {
       return {
         path,
         entries: new Map(),
@@ -108,7 +108,7 @@ export class FolderIndex {
     // The stack leads from the top down to where the stream is. A folder enters the index only once it is complete.
     const unfinished = [root];
     let unfinishedBytes = 0;
-    const finishUpTo = (path?: string): Folder | undefined => {
+    const finishUpTo = (path?: string): IndexedFolder | undefined => {
       for (let last = unfinished.at(-1); last && last.path !== path; last = unfinished.at(-1)) {
         this.folders.set(last.path, last);
         unfinishedBytes -= last.bytes;
@@ -163,7 +163,7 @@ export function wholeSeconds(ms: number): number {
   return Math.floor(ms / 1000) * 1000;
 }
 
-function add(folder: Folder, name: string, info: IndexedInfo): number {
+function add(folder: IndexedFolder, name: string, info: IndexedInfo): number {
   const bytes = entryBytes + name.length + (info.linkText?.length ?? 0);
   folder.entries.set(name, info);
   folder.bytes += bytes;

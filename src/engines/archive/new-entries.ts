@@ -4,7 +4,7 @@ import { clock } from '../../base/clock';
 import { singlesOutGroup } from '../acls';
 import type { FileInfo } from '../file-info';
 import type { CopiedEntry } from '../optional/unpack';
-import type { Metadata } from '../tar/tar-format';
+import type { TarMetadata } from '../tar/tar-format';
 import type { TarEntry } from '../tar/tar-reader';
 import type { NewEntry } from '../tar/tar-writer';
 import type { Owner } from './owners';
@@ -29,7 +29,7 @@ export async function newOwnerIn(
   return { uid: user.uid, gid: gid ?? user.gid, inheritsGroup: gid !== undefined };
 }
 
-export function freshMetadata(type: NewEntry['type'], mode: number, owner: NewOwner): Metadata {
+export function freshMetadata(type: NewEntry['type'], mode: number, owner: NewOwner): TarMetadata {
   return {
     mode: (mode & ~umask) | inheritedBits(type, owner),
     uid: owner.uid,
@@ -42,7 +42,7 @@ function inheritedBits(type: NewEntry['type'], { inheritsGroup }: NewOwner): num
   return type === 'directory' && inheritsGroup ? setgid : 0;
 }
 
-export function metadataOf({ mode, uid, gid, attributes }: TarEntry, { mtimeMs }: ArchiveStat): Metadata {
+export function metadataOf({ mode, uid, gid, attributes }: TarEntry, { mtimeMs }: ArchiveStat): TarMetadata {
   return { mode, uid, gid, attributes, modified: mtimeMs };
 }
 

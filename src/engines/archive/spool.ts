@@ -3,7 +3,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
-import type { Content } from '../tar/tar-writer';
+import type { TarContent } from '../tar/tar-writer';
 import { temporaryName } from '../temporary-names';
 
 const chunkBytes = 512 * 1024;
@@ -43,7 +43,7 @@ export class Spool {
     }
   }
 
-  async append(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<Content> {
+  async append(chunks: AsyncIterable<Uint8Array> | Iterable<Uint8Array>): Promise<TarContent> {
     const start = this.size;
     for await (const chunk of chunks) await this.write(this.size, chunk);
     return this.contentFrom(start);
@@ -54,7 +54,7 @@ export class Spool {
     this.size = size;
   }
 
-  contentFrom(start: number): Content {
+  contentFrom(start: number): TarContent {
     const end = this.size;
     return { size: end - start, chunks: () => this.chunks(start, end) };
   }

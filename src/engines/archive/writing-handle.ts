@@ -2,8 +2,8 @@ import pLimit from 'p-limit';
 import { clock } from '../../base/clock';
 import type { FileHandle, FileTimes } from '../file-handle';
 import type { FileInfo } from '../file-info';
-import type { Metadata } from '../tar/tar-format';
-import type { Content } from '../tar/tar-writer';
+import type { TarMetadata } from '../tar/tar-format';
+import type { TarContent } from '../tar/tar-writer';
 import { infoOfEntry } from './folder-index';
 import type { Spool } from './spool';
 
@@ -14,9 +14,9 @@ export class WritingHandle implements FileHandle {
 
   constructor(
     private readonly spool: Spool,
-    private metadata: Metadata,
+    private metadata: TarMetadata,
     private readonly appends: boolean,
-    private readonly store: (content: Content, metadata: Metadata) => Promise<unknown>,
+    private readonly store: (content: TarContent, metadata: TarMetadata) => Promise<unknown>,
   ) {}
 
   read(offset: number, length: number): Promise<Buffer> {
@@ -62,7 +62,7 @@ export class WritingHandle implements FileHandle {
     return this.sync().finally(() => this.spool.close());
   }
 
-  private change(metadata: Partial<Metadata>, work?: () => Promise<void>): Promise<void> {
+  private change(metadata: Partial<TarMetadata>, work?: () => Promise<void>): Promise<void> {
     return this.inOrder(async () => {
       await work?.();
       this.metadata = { ...this.metadata, ...metadata };

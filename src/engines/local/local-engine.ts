@@ -14,7 +14,7 @@ import type { Entry, FileInfo } from '../file-info';
 import type { OptionalMethods } from '../optional';
 import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
-import { run } from './local-run';
+import { runLocally } from './local-run';
 import { localSystems, type LocalSystem } from './local-system';
 import { exact, infoFromStats, lstatInfo, native } from './node-fs';
 
@@ -40,7 +40,7 @@ export class LocalEngine implements FileEngine {
     this.optional = {
       ...localFacts,
       ...system.optional,
-      run,
+      run: runLocally,
       setOwner: (path, uid, gid) => native(fs.chown(encodeName(path), uid, gid)),
       withCopySession: (job) =>
         job({

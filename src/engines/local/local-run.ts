@@ -10,7 +10,7 @@ import { native } from './node-fs';
 
 const exitCodeOfError: Partial<Record<string, number>> = { ENOENT: 127, EACCES: 126 };
 
-export async function run({
+export async function runLocally({
   folder,
   argv,
   env,

@@ -9,7 +9,7 @@ import type { FileInfo } from '../file-info';
 import { PacketSplitter } from './packet-splitter';
 import { encodePacket, PacketReader, Reply, Request, type Field } from './wire';
 
-const Status = { ok: 0, endOfFile: 1 } as const;
+const StatusCode = { ok: 0, endOfFile: 1 } as const;
 /** Version 3 has no more than these, so a full disk, for one, is a bare `failed`. See `diagnosis.ts`. */
 const reasonOfStatus: Record<number, FailureReason> = {
   2: 'notFound',
@@ -214,8 +214,8 @@ export class SftpClient extends Channel<SentRequest> {
     }
     const status = reply.body.uint32();
     const wantsStatus = expected === Reply.status;
-    if (status === (wantsStatus ? Status.ok : Status.endOfFile)) return undefined;
-    if (status === Status.ok) throw new FileError('protocol');
+    if (status === (wantsStatus ? StatusCode.ok : StatusCode.endOfFile)) return undefined;
+    if (status === StatusCode.ok) throw new FileError('protocol');
     throw statusError(status, reply.body.atEnd ? '' : reply.body.bytes().toString().slice(0, 200));
   }
 }

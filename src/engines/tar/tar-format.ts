@@ -21,7 +21,7 @@ export const fields = {
 export const posixMagic = 'ustar\x0000';
 export const attributePrefix = 'SCHILY.xattr.';
 
-export interface Metadata {
+export interface TarMetadata {
   readonly mode: number;
   readonly uid: number;
   readonly gid: number;
@@ -30,7 +30,7 @@ export interface Metadata {
   readonly attributes?: ReadonlyMap<string, Buffer>;
 }
 
-export interface TarHeader extends Metadata {
+export interface TarHeader extends TarMetadata {
   readonly name: string;
   readonly type: FileType | 'hardLink';
   /** `linkText` is a link's text, or the earlier entry that a hard link is another name of. */

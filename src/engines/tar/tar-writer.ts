@@ -3,15 +3,15 @@ import { blockBytes, checksumOf, fields, paddingAfter, posixMagic, type TarHeade
 
 const flagOfType = { file: '0', hardLink: '1', link: '2', directory: '5' };
 
-/** `Content` holds bytes that can be gone through more than once. */
-export interface Content {
+/** `TarContent` holds bytes that can be gone through more than once. */
+export interface TarContent {
   readonly size: number;
   chunks(): AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 }
 
 export interface NewEntry extends TarHeader {
   readonly type: keyof typeof flagOfType;
-  readonly content?: Content;
+  readonly content?: TarContent;
 }
 
 export async function* writeTar(entries: Iterable<NewEntry>): AsyncGenerator<Uint8Array> {

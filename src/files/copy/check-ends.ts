@@ -17,8 +17,8 @@ import { canonicalEntry } from '../links';
 import { areOneEntry } from '../spelling';
 import type { FileEnds } from './copy-job';
 
-/** `Route` is the two ends of a copy or a move. */
-export interface Route {
+/** The two ends of a copy or a move. */
+export interface CopyRoute {
   readonly operation: 'copy' | 'move';
   readonly from: FilePath;
   readonly to: FilePath;
@@ -31,7 +31,7 @@ export interface Route {
  * `checkEnds` checks the source and the destination, in the same order for every engine. It returns the entry that
  * would be replaced.
  */
-export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
+export async function checkEnds(route: CopyRoute): Promise<FileInfo | undefined> {
   const { source, destination } = route;
   const { info, existing } = await statEnds(route);
   const replacesContent = info.type === 'link' && existing && existing.type !== 'link';
@@ -41,7 +41,7 @@ export async function checkEnds(route: Route): Promise<FileInfo | undefined> {
 }
 
 /** Fails if one end is the other or lies in it. A caller that may still follow a link checks that link itself. */
-export async function statEnds(route: Route): Promise<{ info: FileInfo; existing?: FileInfo }> {
+export async function statEnds(route: CopyRoute): Promise<{ info: FileInfo; existing?: FileInfo }> {
   const { source, destination } = route;
   const canonical = ({ engine, path }: Location): Promise<string | undefined> | undefined =>
     source.device === destination.device ? unlessDeviceError(canonicalEntry(engine, path)) : undefined;
@@ -91,19 +91,19 @@ export async function refuseLinkInto(engine: FileEngine, link: string, replaced:
  * The device's own copy or rename runs without a check first, and its error does not say which path was wrong. This
  * finds out.
  */
-export async function explainRefusal(route: Route, error: unknown): Promise<never> {
+export async function explainRefusal(route: CopyRoute, error: unknown): Promise<never> {
   if (!isConnectionFailure(error)) await checkEnds(route);
   throw error;
 }
 
 /** `blamingSource` is for a `catch`: marks a failure as the source's. */
-export function blamingSource({ from }: Route): (error: unknown) => never {
+export function blamingSource({ from }: CopyRoute): (error: unknown) => never {
   return (error) => {
     throw FileError.from(error).during('copy', from);
   };
 }
 
-export function endsOf(route: Route): FileEnds {
+export function endsOf(route: CopyRoute): FileEnds {
   return {
     source: route.source.engine,
     destination: route.destination.engine,

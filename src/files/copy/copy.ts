@@ -3,7 +3,7 @@ import { failedWith, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { blamingSource, checkEnds, explainRefusal, type Route } from './check-ends';
+import { blamingSource, checkEnds, explainRefusal, type CopyRoute } from './check-ends';
 import { confirmContent } from './confirm-content';
 import { CopyJob, type CopyControl } from './copy-job';
 import { deliver, putCopyInPlace, withTemporary } from './deliver';
@@ -39,7 +39,7 @@ export async function copy(
 }
 
 /** `scanned` is the source, if the caller has listed it already. */
-export async function copyAlong(route: Route, control: CopyControl, scanned?: Tree): Promise<void> {
+export async function copyAlong(route: CopyRoute, control: CopyControl, scanned?: Tree): Promise<void> {
   const onDevice = copyOnDevice(route, control, scanned);
   if (onDevice && (await unless(succeeded(onDevice), 'unsupported'))) return;
   if (onDevice) {
@@ -53,7 +53,7 @@ export async function copyAlong(route: Route, control: CopyControl, scanned?: Tr
 
 /** The device's own copy sends no content over the connection, but it shows no progress and cannot be cancelled. */
 function copyOnDevice(
-  route: Route,
+  route: CopyRoute,
   { signal, durable = false }: CopyControl,
   scanned?: Tree,
 ): Promise<void> | undefined {
@@ -76,7 +76,7 @@ function copyOnDevice(
   });
 }
 
-async function copyThroughHere(route: Route, control: CopyControl, scanned?: Tree): Promise<void> {
+async function copyThroughHere(route: CopyRoute, control: CopyControl, scanned?: Tree): Promise<void> {
   const { engine, path } = route.source;
   const [existing, tree] = await settleAll([
     checkEnds(route),

@@ -6,7 +6,7 @@ import { temporaryName } from '../../engines/temporary-names';
 import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
 import { discardTemporary } from '../remove';
 import { areOneEntry } from '../spelling';
-import { endsOf, refuseLinkInto, sameFileError, type Route } from './check-ends';
+import { endsOf, refuseLinkInto, sameFileError, type CopyRoute } from './check-ends';
 import { confirmContent } from './confirm-content';
 import type { CopyJob, Delivery } from './copy-job';
 import { copyTree } from './copy-tree';
@@ -19,7 +19,7 @@ import { withoutAcls, type Tree } from './scan';
 import { unpack } from './unpack';
 
 /** `deliver` streams a scanned tree through this computer. It gets its name only when it is complete. */
-export function deliver(route: Route, job: CopyJob, delivery: Delivery): Promise<void> {
+export function deliver(route: CopyRoute, job: CopyJob, delivery: Delivery): Promise<void> {
   const { source, destination } = route;
   const { existing, inherits = false, onLeftOut } = delivery;
   const isOneDevice = source.device === destination.device;
@@ -55,7 +55,7 @@ export function deliver(route: Route, job: CopyJob, delivery: Delivery): Promise
 
 /** From a source without modes, a file takes the mode of the one that it replaces, and anything else the defaults. */
 async function chooseModes(
-  route: Route,
+  route: CopyRoute,
   { tree, existing, inherits }: Delivery,
 ): Promise<{ tree: Tree; usesDefaultModes: boolean }> {
   const { source, destination } = route;
@@ -71,7 +71,7 @@ async function chooseModes(
 
 /** `putCopyInPlace` gives a finished copy its name. `existing` is what has that name now. */
 export async function putCopyInPlace(
-  route: Route,
+  route: CopyRoute,
   temporary: string,
   existing: FileInfo | undefined,
 ): Promise<void> {
@@ -92,7 +92,7 @@ function isOneName({ engine, path }: Location, name: string): Promise<boolean> {
 
 /** `withTemporary` gives `work` a free path beside the destination, and leaves nothing there if that fails. */
 export async function withTemporary<T>(
-  { from, destination }: Route,
+  { from, destination }: CopyRoute,
   work: (temporary: string) => Promise<T>,
 ): Promise<T> {
   const { device } = destination;

@@ -13,7 +13,7 @@ import { joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { streamedFile } from '../read-chunks';
 import { requestsAtOnce } from '../walk';
-import { wouldDangle, type Route } from './check-ends';
+import { wouldDangle, type CopyRoute } from './check-ends';
 import { copyAlong } from './copy';
 import { CopyJob } from './copy-job';
 import { deliver } from './deliver';
@@ -64,7 +64,7 @@ export async function giveSafeMode(devices: Devices, copy: FilePath, original: O
 }
 
 /** Turns a whole copy of `tree` into what a move would have made: with its links, modes and times. */
-export async function restoreMetadata(route: Route, tree: Tree): Promise<void> {
+export async function restoreMetadata(route: CopyRoute, tree: Tree): Promise<void> {
   const { source, destination } = route;
   const usesDefaultModes = source.engine.lacksModes === true;
   const keepsModes = !usesDefaultModes && !destination.engine.lacksModes;
@@ -94,7 +94,7 @@ export async function restoreMetadata(route: Route, tree: Tree): Promise<void> {
  * Resolves to what a move is to leave at its destination. That is the tree itself, unless the tree is a link that would
  * lead nowhere from there: the explorer showed what it leads to, so that stays in its place.
  */
-export async function treeToArrive(route: Route, tree: Tree): Promise<Tree> {
+export async function treeToArrive(route: CopyRoute, tree: Tree): Promise<Tree> {
   const { engine, path } = route.source;
   if (
     !tree.info.target ||
@@ -134,7 +134,7 @@ async function along<T>(
   devices: Devices,
   from: FilePath,
   to: FilePath,
-  job: (route: Route) => Promise<T>,
+  job: (route: CopyRoute) => Promise<T>,
 ): Promise<T> {
   const source = await devices.read('copy', from, async (location) => location);
   return devices.mutate('copy to', to, (destination) =>

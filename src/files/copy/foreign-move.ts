@@ -6,7 +6,7 @@ import type { Devices } from '../../devices/devices';
 import { foldedPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseUnsafeRemoval } from '../remove';
-import type { Route } from './check-ends';
+import type { CopyRoute } from './check-ends';
 import { confirmContent } from './confirm-content';
 import { restoreMetadata, treeToArrive } from './foreign-copy';
 import { warnOfLostPrivacy } from './lost-privacy';
@@ -49,7 +49,7 @@ export async function finishForeignMove(
   if (!to) warnOfLostPrivacy(source, tree);
 }
 
-async function completeCopy(route: Route, scanned: Tree): Promise<void> {
+async function completeCopy(route: CopyRoute, scanned: Tree): Promise<void> {
   const { source, destination } = route;
   const tree = await treeToArrive(route, scanned);
   await settleAll([

@@ -6,13 +6,13 @@ import type { FileEngine } from '../../engines/file-engine';
 import { followed, type FileInfo } from '../../engines/file-info';
 import { parentOf } from '../../path/device-paths';
 import { trialFile } from '../facts/identity';
-import type { Route } from './check-ends';
+import type { CopyRoute } from './check-ends';
 import { everyEntry, withModes, type Tree } from './scan';
 
 const setgid = 0o2000;
 
 /** Narrows each mode by which the destination's folder would let somebody in. A tree of 644 and 755 costs no request. */
-export async function withoutInheritedAccess({ source, destination }: Route, tree: Tree): Promise<Tree> {
+export async function withoutInheritedAccess({ source, destination }: CopyRoute, tree: Tree): Promise<Tree> {
   const { engine, path } = destination;
   if (engine.lacksModes || ![...everyEntry(tree)].some(({ info }) => singlesOutGroup(info.mode))) return tree;
   const [folder, passesOnAcl] = await settleAll([

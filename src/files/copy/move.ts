@@ -6,7 +6,7 @@ import type { FileEngine } from '../../engines/file-engine';
 import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../remove';
-import { checkEnds, explainRefusal, type Route } from './check-ends';
+import { checkEnds, explainRefusal, type CopyRoute } from './check-ends';
 import { differsError } from './confirm-content';
 import { copyAlong, type CopyOptions } from './copy';
 import type { Observers } from './copy-job';
@@ -28,7 +28,7 @@ export async function move(
   const unmoved = await devices.mutate('move', from, async (source) => {
     if (source.engine.removalRefusal) throw source.engine.removalRefusal;
     if (source.device !== devicePath.device) return source;
-    const route: Route = { ...ends, source, destination: { ...source, ...devicePath } };
+    const route: CopyRoute = { ...ends, source, destination: { ...source, ...devicePath } };
     const renaming = putInPlace(route.destination, source.path, route.overwrite, () => checkEnds(route));
     const isRenamed = await unless(succeeded(renaming), 'crossDevice').catch((error: unknown) =>
       explainRefusal(route, error),
@@ -39,7 +39,7 @@ export async function move(
     const tree = await devices.read('move', from, ({ engine, path }) => scanToMove(engine, path, options));
     const route = await devices.mutate('move to', to, async (destination) => {
       const source = await devices.read('move', from, async (location) => location);
-      const along: Route = { ...ends, source, destination };
+      const along: CopyRoute = { ...ends, source, destination };
       await copyAlong(along, { ...options, durable: true }, tree);
       return along;
     });
@@ -73,7 +73,10 @@ export async function scanToMove(
 }
 
 /** `removeCopiedSource` is the end of a move by copy. `before` is the source as it was when the copy began. */
-export async function removeCopiedSource({ source, destination, to }: Route, before: Tree): Promise<void> {
+export async function removeCopiedSource(
+  { source, destination, to }: CopyRoute,
+  before: Tree,
+): Promise<void> {
   await settleAll([
     confirmUnchanged(source.engine, before),
     during('move to', to, confirmCopy(destination, before)),

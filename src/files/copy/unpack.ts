@@ -3,7 +3,7 @@ import { requireRegularFile } from '../../engines/file-info';
 import type { CopiedEntry } from '../../engines/optional/unpack';
 import { nameOf } from '../../path/device-paths';
 import { fileChunks } from '../read-chunks';
-import { blamingSource, sameFileError, type Route } from './check-ends';
+import { blamingSource, sameFileError, type CopyRoute } from './check-ends';
 import type { CopyJob, Delivery } from './copy-job';
 import { defaultMode } from './metadata';
 import type { Tree } from './scan';
@@ -12,7 +12,7 @@ import type { Tree } from './scan';
  * `unpack` copies to an engine that cannot rename. It resolves to false, having done nothing, for any other engine.
  */
 export async function unpack(
-  route: Route,
+  route: CopyRoute,
   job: CopyJob,
   delivery: Delivery,
   {
@@ -83,7 +83,10 @@ async function begun(chunks: AsyncGenerator<Buffer>): Promise<AsyncIterable<Buff
   return all();
 }
 
-function looksLikeItself({ source, destination }: Route, { tree: { info }, existing }: Delivery): boolean {
+function looksLikeItself(
+  { source, destination }: CopyRoute,
+  { tree: { info }, existing }: Delivery,
+): boolean {
   if (!existing || nameOf(source.path) !== nameOf(destination.path)) return false;
   return existing.size === info.size && Math.abs(existing.modified - info.modified) < 1000;
 }

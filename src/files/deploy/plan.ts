@@ -103,7 +103,12 @@ export function planDeployment(
     const candidates = found
       .map((one) => ({ ...one, sent: record.files.get(one.path) }))
       .filter(({ local, sent }) => local ?? sent);
-    const planner = new Planner(record, target, startedAt, !!deployment.only && !deployment.readsDevice);
+    const planner = new DeploymentPlanner(
+      record,
+      target,
+      startedAt,
+      !!deployment.only && !deployment.readsDevice,
+    );
     await planner.takeDigests(devices, deployment.from, destination, candidates, signal);
     const steps = [
       ...[...scanned.unlisted].map(([path, error]) => failed(path, error)),
@@ -174,7 +179,7 @@ function hasContent(info: FileInfo | undefined): info is FileInfo & { type: 'fil
 }
 
 /** A Planner decides on each path, and reads only the files whose fingerprints do not tell their content. */
-class Planner {
+class DeploymentPlanner {
   private local = new Map<string, Digest>();
   private remote = new Map<string, Digest>();
 

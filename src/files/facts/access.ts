@@ -4,7 +4,7 @@ import type { Location } from '../../devices/device';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { canonicalFolder } from '../links';
-import { identityOf, trialFile, type Identity } from './identity';
+import { identityOf, trialFile, type UserIds } from './identity';
 import { mountHolding, mountTable } from './mounts';
 
 const bits = { write: 0o2, execute: 0o1 };
@@ -48,7 +48,7 @@ export async function mayExecute({ engine, path }: Location, info: FileInfo): Pr
   return !identity || identity.uid === 0 || modeAllows(info, identity, bits.execute);
 }
 
-function modeAllows({ mode, uid, gid = -1 }: FileInfo, identity: Identity, wanted: number): boolean {
+function modeAllows({ mode, uid, gid = -1 }: FileInfo, identity: UserIds, wanted: number): boolean {
   const shift = uid === identity.uid ? 6 : identity.groups.includes(gid) ? 3 : 0;
   return ((mode >> shift) & wanted) === wanted;
 }

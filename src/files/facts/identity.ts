@@ -8,7 +8,7 @@ import { joinPath } from '../../path/device-paths';
 import { writeWhole } from '../write-chunks';
 import { systemFileLines } from './system-files';
 
-export interface Identity {
+export interface UserIds {
   readonly uid: number;
   readonly groups: readonly number[];
 }
@@ -16,7 +16,7 @@ export interface Identity {
 /**
  * `identityOf` resolves to who the engine acts as. SFTP cannot say, but Linux describes the server's own process.
  */
-export async function identityOf(engine: FileEngine): Promise<Identity | undefined> {
+export async function identityOf(engine: FileEngine): Promise<UserIds | undefined> {
   const { uid, groups = [] } = engine.account;
   if (uid !== undefined) return { uid, groups };
   const status = await systemFileLines(engine, '/proc/self/status');

@@ -53,7 +53,7 @@ export interface Sources {
   readonly bulkFolder?: FilePath;
 }
 
-export interface Replaced {
+export interface ReplacedFiles {
   readonly done: readonly Replacement[];
   readonly failures: readonly FileError[];
 }
@@ -72,7 +72,7 @@ export async function replaceFiles(
   replacements: readonly Replacement[],
   sources: Sources,
   signal?: AbortSignal,
-): Promise<Replaced> {
+): Promise<ReplacedFiles> {
   const done: Replacement[] = [];
   const failures: FileError[] = [];
   const limit = pLimit(savesAtOnce);

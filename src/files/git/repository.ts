@@ -61,7 +61,7 @@ export async function findRepository(devices: Devices, folder: FilePath): Promis
   if (result.exitCode === 127 || /not a git repository|must be run in a work tree/i.test(said))
     return undefined;
   const [, top, prefix, gitFolder] =
-    /^(\/.*?)\n((?:[^/].*?\/)?)\n(.+)\n$/s.exec(decodeName(outputOf(result))) ?? [];
+    /^(\/.*?)\n((?:[^/].*?\/)?)\n(.+)\n$/s.exec(decodeName(stdoutOf(result))) ?? [];
   if (top === undefined || prefix === undefined || !gitFolder) return undefined;
   return new Repository(devices, folder.withNewPath(top), prefix, folder.resolvePath(gitFolder));
 }
@@ -158,7 +158,7 @@ export class Repository {
 
   private async run(argv: readonly string[], options?: RunOptions): Promise<Buffer> {
     const env = { ...withoutSudo, ...options?.env };
-    return outputOf(await run(this.devices, this.top, argv, { ...options, env }));
+    return stdoutOf(await run(this.devices, this.top, argv, { ...options, env }));
   }
 }
 
@@ -166,7 +166,7 @@ function records(texts: readonly string[]): Buffer {
   return encodeName(texts.map((text) => `${text}\0`).join(''));
 }
 
-function outputOf({ exitCode, stdout, stderr }: RunResult): Buffer {
+function stdoutOf({ exitCode, stdout, stderr }: RunResult): Buffer {
   if (exitCode === 0) return stdout;
   const said = String(stderr.length > 0 ? stderr : stdout);
   if (/usage: git status|unsupported porcelain|takes no value/.test(said))

@@ -122,13 +122,13 @@ async function saveByCore(location: Location, request: SaveRequest): Promise<Sav
   const overwritten = isKernelFile(path)
     ? { info: await writeWhole(engine, path, { truncate: true }, request.content, async () => old) }
     : await asOnlyWriter(file, async (hasWaited) =>
-        overwrite(file, hasWaited ? await engine.info(path) : old, request),
+        saveOver(file, hasWaited ? await engine.info(path) : old, request),
       );
   return { ...overwritten, created: false, throughLink };
 }
 
 /** Replaces the file where a new one can stand in for it, and otherwise writes in place. */
-async function overwrite(
+async function saveOver(
   location: Location,
   old: FileInfo,
   request: SaveRequest,
@@ -167,7 +167,7 @@ async function overwriteAsJustSeen(
     ),
   );
   try {
-    return await asOnlyWriter(location, () => overwrite(location, seen, request, isCurrent));
+    return await asOnlyWriter(location, () => saveOver(location, seen, request, isCurrent));
   } catch (error) {
     if (isConnectionFailure(error) || (await isCurrent)) throw error;
     return undefined;

@@ -21,7 +21,7 @@ const newPrivateFile = { access: 'readWrite', create: 'new', mode: 0o600 } as co
 /** Another folder may do after these failures. SFTP reports a quota as a bare failure. */
 const unusableFolder = ['permission', 'readOnly', 'notFound', 'nameTooLong', 'noSpace', 'failed'] as const;
 
-type Step = (() => Promise<unknown>) | false;
+type CopyStep = (() => Promise<unknown>) | false;
 
 interface OpenFiles {
   readonly file: CopyingHandle;
@@ -113,7 +113,7 @@ class StagedWrite {
       const files = { file, staged, backup };
       await settleAll([checking, this.prepare(session, files)]);
       this.hasTouchedFile = true;
-      const nameBackup: Step =
+      const nameBackup: CopyStep =
         session.keepsOrder && (() => session.renameOverwrite(paths.partialBackup, paths.backup));
       const info = await this.overwrite(session, file, staged, request.content.size, nameBackup).catch(
         (error: unknown) => this.undo(session, files, error),
@@ -164,7 +164,7 @@ class StagedWrite {
     file: CopyingHandle,
     source: CopyingHandle,
     size: number,
-    first: Step = false,
+    first: CopyStep = false,
   ): Promise<FileInfo> {
     const { mode } = this.old;
     let seen: FileInfo | undefined;
@@ -194,7 +194,7 @@ class StagedWrite {
 }
 
 /** Runs the steps in order. Where the session keeps the order, they share one round trip, and a failure stops none. */
-async function inTurn({ keepsOrder }: CopySession, steps: readonly Step[]): Promise<void> {
+async function inTurn({ keepsOrder }: CopySession, steps: readonly CopyStep[]): Promise<void> {
   if (keepsOrder) await settleAll(steps.map((step) => step && step()));
   else for (const step of steps) if (step) await step();
 }

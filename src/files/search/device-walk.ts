@@ -7,7 +7,7 @@ import { kernelFolders } from '../../path/kernel-folders';
 import { requestsAtOnce } from '../walk';
 import { reportingFailure, type ScopedWalk } from './engine-walk';
 import { testsFor, type IgnoreFile } from './ignore-rules';
-import type { Scope } from './scope';
+import type { SearchScope } from './scope';
 
 /**
  * This limit is for the starts and the hints of one pass, as JSON. They become arguments, of which old systems take
@@ -39,7 +39,7 @@ export async function walkOnDevice(walk: ScopedWalk, pass: (walk: Walk) => Promi
 }
 
 /** `takePass` takes as many of the waiting folders as fit into one pass, and at least one. */
-function takePass(scope: Scope, waiting: string[]): Pick<Walk, 'starts' | 'hints'> {
+function takePass(scope: SearchScope, waiting: string[]): Pick<Walk, 'starts' | 'hints'> {
   const files = new Map<IgnoreFile, RuleHints>();
   const starts: string[] = [];
   let length = 0;

@@ -6,10 +6,10 @@ import { frozenError } from '../../engines/mount-table';
 import type { Walk } from '../../engines/optional/search';
 import { joinPath } from '../../path/device-paths';
 import { walkTree } from '../walk';
-import type { Scope } from './scope';
+import type { SearchScope } from './scope';
 
 export interface ScopedWalk extends Pick<Walk, 'signal' | 'onProblem'> {
-  readonly scope: Scope;
+  readonly scope: SearchScope;
 }
 
 /**

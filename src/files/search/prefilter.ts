@@ -4,10 +4,10 @@ import { otherCaseOfLetter, type Patterns, type Prefilter } from '../../engines/
 import { utf8, type Encoding, type Spell } from './encoding';
 import { escaped, type Pattern } from './pattern';
 
-/** `Choice` is the characters that may stand at one position of a match. */
-type Choice = readonly string[];
+/** `Alternatives` is the characters that may stand at one position of a match. */
+type Alternatives = readonly string[];
 /** `Run` is consecutive positions of a match. */
-type Run = readonly Choice[];
+type Run = readonly Alternatives[];
 /** A match holds at least one of these runs. With none, nothing is known. */
 type Requirement = readonly Run[];
 /** `Spelling` is a character in UTF-8, or the bytes of one in another encoding, as Latin-1. */
@@ -59,7 +59,7 @@ function patternsOf(requirement: SpelledClue): Patterns {
  */
 function inBytes(requirement: Requirement, ignoreCase: boolean, spell: Spell): SpelledClue {
   const otherCases = new Map(ignoreCase ? Object.entries(otherCaseOfLetter) : []);
-  const spellingsOf = (choice: Choice): string[] => {
+  const spellingsOf = (choice: Alternatives): string[] => {
     const all = choice.flatMap((one) => [one, otherCases.get(one) ?? one]).flatMap(spell);
     return [...new Set(all.map((bytes) => bytes.toString('latin1')))];
   };
@@ -88,7 +88,7 @@ function utf16WithoutNul(order: 'le' | 'be'): Spell {
 
 class ClueFinder {
   private next = 0;
-  private readonly choices = new Map<string, Choice>();
+  private readonly choices = new Map<string, Alternatives>();
 
   constructor(
     private readonly tokens: readonly string[],
@@ -107,7 +107,7 @@ class ClueFinder {
 
   private sequence(): Requirement {
     const requirements: Requirement[] = [];
-    let run: Choice[] = [];
+    let run: Alternatives[] = [];
     const endRun = (): void => {
       if (run.length > 0) requirements.push([run.slice(0, most.runLength)]);
       run = [];
@@ -119,7 +119,7 @@ class ClueFinder {
       const { least, isExact } = this.quantifier();
       const isPlainGroup = /^\((\?:|\?<[^=!].*)?$/.test(token);
       if (inGroup && isPlainGroup && least > 0) requirements.push(inGroup);
-      if (choice.length > 0) run.push(...Array<Choice>(Math.min(least, most.repeats)).fill(choice));
+      if (choice.length > 0) run.push(...Array<Alternatives>(Math.min(least, most.repeats)).fill(choice));
       if (choice.length === 0 || !isExact || least > most.repeats) endRun();
     }
     endRun();
@@ -137,14 +137,14 @@ class ClueFinder {
   }
 
   /** The result of `choiceOf` is empty for a token that is not one of a few known characters. */
-  private choiceOf(token: string): Choice {
+  private choiceOf(token: string): Alternatives {
     if (/^([.^$]$|\\[bBk\d])/.test(token)) return [];
     const choice = this.choices.get(token) ?? this.charactersOf(token);
     this.choices.set(token, choice);
     return choice.length > most.choices || choice.some((one) => notSentAsItIs.test(one)) ? [] : choice;
   }
 
-  private charactersOf(token: string): Choice {
+  private charactersOf(token: string): Alternatives {
     const ascii = /^(?:\\(?=[^a-z]))?([ -~])$/i.exec(token)?.[1];
     const found = ascii ? [ascii] : matchingCharacters(new RegExp(token, this.ignoreCase ? 'giu' : 'gu'));
     if (!this.ignoreCase || found.length > most.choices) return found;

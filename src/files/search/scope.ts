@@ -25,10 +25,10 @@ interface KnownFolder {
 }
 
 /**
- * `Scope` decides which files below one folder are searched, whoever walks it. Paths are relative to that folder. A
+ * `SearchScope` decides which files below one folder are searched, whoever walks it. Paths are relative to that folder. A
  * folder that is a link or holds an ignore file must be entered before anything in it is asked about.
  */
-export class Scope {
+export class SearchScope {
   /** `folders` is undefined for a folder that is left out. */
   private readonly folders = new Map<string, KnownFolder | undefined>();
   readonly filter: PathFilter;
@@ -56,7 +56,7 @@ export class Scope {
     path: string,
     rules: Globs & WalkRules,
     onUnreadable: (path: string, explanation: string) => void,
-  ): Promise<Scope> {
+  ): Promise<SearchScope> {
     const reader = new IgnoreFileReader(engine, onUnreadable);
     const resolving = canonicalFolder(engine, path);
     const reading = rules.useIgnoreFiles
@@ -67,7 +67,7 @@ export class Scope {
         ]
       : [];
     const [start, ...files] = await Promise.all([resolving, ...reading]);
-    const scope = new Scope(engine, reader, start, rules);
+    const scope = new SearchScope(engine, reader, start, rules);
     scope.folders.set('', { realPath: start, ignoreFiles: byRank(files.flat()) });
     return scope;
   }

@@ -4,7 +4,7 @@ import type { FileEngine } from '../../engines/file-engine';
 import type { FilePath } from '../../path/file-path';
 import type { ScopedWalk } from './engine-walk';
 import type { Globs } from './globs';
-import { Scope, type WalkRules } from './scope';
+import { SearchScope, type WalkRules } from './scope';
 
 export interface SearchFolder extends Globs, WalkRules {
   readonly path: FilePath;
@@ -110,7 +110,7 @@ export class SearchRun {
   private async search(folder: SearchFolder, ways: Ways): Promise<void> {
     await this.devices.read('search', folder.path, async ({ engine, path }) => {
       const attempt = new AbortController();
-      const scope = await Scope.open(engine, path, folder, (file, explanation) =>
+      const scope = await SearchScope.open(engine, path, folder, (file, explanation) =>
         this.note(folder.path.withNewPath(file), explanation),
       );
       const walk: ScopedWalk = {

@@ -95,7 +95,7 @@ async function planPairs(
     taken.add(to.path);
   }
   const names = goesInside ? sources.map(nameFor) : [];
-  const plan = await new Planner(devices, options).plan(pairs, names);
+  const plan = await new TransferPlanner(devices, options).plan(pairs, names);
   // A single source that cannot be copied is a plain failure.
   const failure =
     pairs.length === 1 && plan.omissions.find(({ relativePath }) => relativePath === '')?.failure;
@@ -105,7 +105,7 @@ async function planPairs(
 
 /** `planRetry` works out another try at what a transfer has left out. */
 export function planRetry(devices: Devices, omissions: readonly Pair[], options: PlanOptions): Promise<Plan> {
-  return new Planner(devices, options).plan(
+  return new TransferPlanner(devices, options).plan(
     omissions,
     omissions.map(({ from }) => nameOf(from.path)),
   );
@@ -133,7 +133,7 @@ export async function planScanned(
     ),
   );
   const trees = new Map(narrowed.flat());
-  return new Planner(devices, {}).take(
+  return new TransferPlanner(devices, {}).take(
     items.map((item) => ({ ...item, tree: trees.get(item.relativePath) ?? item.tree })),
   );
 }
@@ -157,7 +157,7 @@ export function failedOmission({ from, to, relativePath }: Pair, failure: FileEr
   };
 }
 
-class Planner {
+class TransferPlanner {
   private readonly items: Item[] = [];
   private readonly omissions: Omission[] = [];
   /** The scanned trees, by their destination. */

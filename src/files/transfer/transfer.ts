@@ -6,12 +6,12 @@ import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import { relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { blamingSource, danglingLinkError, wouldDangle, type Route } from '../copy/check-ends';
+import { blamingSource, danglingLinkError, wouldDangle, type CopyRoute } from '../copy/check-ends';
 import { CopyJob, type Observers } from '../copy/copy-job';
 import { deliver } from '../copy/deliver';
 import { replacesContentByLink } from './links';
 import { failedOmission, pairBelow, type Item, type Omission } from './plan';
-import { replaceFile } from './replace-file';
+import { transferOverFile } from './transfer-over-file';
 
 const itemsAtOnce = 64;
 /** A transfer of smaller files alone is quickly started again, so it does not wait for a lost connection. */
@@ -94,7 +94,7 @@ async function deliverItem(
       [source, destination].map(({ device }) => waitForConnection(devices, device.root, job)),
     ));
   const reconnect = job.largestBytes > leastResumedBytes ? waitForBoth : undefined;
-  const route: Route = {
+  const route: CopyRoute = {
     operation: 'copy',
     from,
     to,
@@ -110,7 +110,7 @@ async function deliverItem(
   const onLeftOut = (path: string, error: FileError): void =>
     void omissions.push(failedOmission(pairBelow(item, relativeTo(tree.path, path)), error));
   if (existing?.type === 'file' && tree.info.type === 'file')
-    await replaceFile(route, job, tree, { reconnect, expected: item.expected });
+    await transferOverFile(route, job, tree, { reconnect, expected: item.expected });
   else await deliver(route, job, { tree, existing, inherits: true, onLeftOut, reconnect });
   return omissions;
 }

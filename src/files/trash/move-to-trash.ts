@@ -14,7 +14,7 @@ import type { FileEngine } from '../../engines/file-engine';
 import { wallClockText } from '../../engines/optional/facts';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import type { Route } from '../copy/check-ends';
+import type { CopyRoute } from '../copy/check-ends';
 import { copyAlong } from '../copy/copy';
 import { removeCopiedSource, scanToMove } from '../copy/move';
 import type { Tree } from '../copy/scan';
@@ -172,7 +172,7 @@ async function putIn(
       'exists',
     );
     if (!handle) continue;
-    let copied: { route: Route; tree: Tree } | undefined;
+    let copied: { route: CopyRoute; tree: Tree } | undefined;
     let deletedAt: string;
     try {
       deletedAt = await wallClock(engine, infoFile);
@@ -201,9 +201,9 @@ async function putIn(
 }
 
 /** An overlay cannot rename a folder of a lower layer, not even within itself. */
-async function copyToTrash(source: Location, path: string): Promise<{ route: Route; tree: Tree }> {
+async function copyToTrash(source: Location, path: string): Promise<{ route: CopyRoute; tree: Tree }> {
   const { root } = source.device;
-  const route: Route = {
+  const route: CopyRoute = {
     operation: 'move',
     from: root.withNewPath(source.path),
     to: root.withNewPath(path),

@@ -10,9 +10,9 @@ import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { Notifier } from './notifier';
 import { Poller } from './poller';
-import type { Scope } from './scope';
+import type { WatchScope } from './scope';
 import type { Subject } from './subject';
-import { Subjects, type Selection } from './subjects';
+import { Subjects, type SubjectsToPoll } from './subjects';
 
 const pollMs = 1500;
 /** A device that reports changes is still polled, since inotify misses those on a network file system. */
@@ -27,7 +27,7 @@ const looksAtOnce = 16;
 
 export interface WatchContext {
   readonly devices: Devices;
-  readonly scopes: ReadonlySet<Scope>;
+  readonly scopes: ReadonlySet<WatchScope>;
   isInBackground(): boolean;
   announce(changes: FileChange[]): void;
 }
@@ -42,7 +42,7 @@ export class DeviceWatcher {
   private readonly poller = new Poller();
   private readonly notifier: Notifier;
   /** The selection is kept between rounds, since matching every folder against the excludes is not free. */
-  private selection: Selection | undefined;
+  private selection: SubjectsToPoll | undefined;
   private timer: NodeJS.Timeout | undefined;
   private wakesAt = Infinity;
   private isBusy = false;
@@ -166,7 +166,7 @@ export class DeviceWatcher {
     return Math.min(this.pollsAt, ...urgent.map(({ restsUntil }) => restsUntil));
   }
 
-  private takePollTurn({ files }: Selection): boolean {
+  private takePollTurn({ files }: SubjectsToPoll): boolean {
     if (clock.now() < this.pollsAt) return false;
     this.pollsAt = clock.now() + pollMs * this.slowdown;
     const maySkip = this.notifier.isListening && !files.some(({ isUnsettled }) => isUnsettled);
@@ -203,7 +203,7 @@ export class DeviceWatcher {
  * A file is watched through its folder, which also reports when it is replaced. A link's target is watched
  * separately.
  */
-function pathsToListenTo({ files, folders }: Selection): Set<string> {
+function pathsToListenTo({ files, folders }: SubjectsToPoll): Set<string> {
   return new Set([
     ...folders.map(({ path }) => path.path),
     ...files.filter(({ isFolder }) => !isFolder).map(({ path }) => parentOf(path.path)),

@@ -26,9 +26,9 @@ export interface LocalTree {
   onFailure(error: FileError): void;
 }
 
-interface Folder {
+interface FolderNode {
   readonly path: string;
-  readonly children: Map<string, Folder>;
+  readonly children: Map<string, FolderNode>;
   watcher?: FSWatcher;
   isClosed?: boolean;
 }
@@ -37,7 +37,7 @@ interface Folder {
 export class LocalTreeWatcher {
   /** This resolves once the folders that were there at the start are watched. */
   readonly ready: Promise<void>;
-  private readonly top: Folder;
+  private readonly top: FolderNode;
   private readonly changed = new Set<string>();
   private readonly timer = new Throttle(gatheringMs, () => void this.orFail(this.report()));
 
@@ -51,12 +51,12 @@ export class LocalTreeWatcher {
     this.timer.cancel();
   }
 
-  private watchFrom(top: Folder): Promise<void> {
+  private watchFrom(top: FolderNode): Promise<void> {
     return walkTree(top, (folder) => unless(native(this.watchOne(folder)), ...unwatchable));
   }
 
   /** The watch comes before the listing, so that no subfolder appears unseen between them. */
-  private async watchOne(folder: Folder): Promise<Folder[]> {
+  private async watchOne(folder: FolderNode): Promise<FolderNode[]> {
     const path = encodeName(folder.path);
     const isOnTheWay = this.leadsToRoot(folder.path);
     const isFolder = isOnTheWay
@@ -74,7 +74,7 @@ export class LocalTreeWatcher {
       .map((name) => replaceChild(folder, name));
   }
 
-  private async notice(folder: Folder, name: string, isCreatedOrRemoved: boolean): Promise<void> {
+  private async notice(folder: FolderNode, name: string, isCreatedOrRemoved: boolean): Promise<void> {
     const path = joinPath(folder.path, name);
     if (!this.concerns(path)) return;
     if (isCreatedOrRemoved) {
@@ -128,7 +128,7 @@ export class LocalTreeWatcher {
   }
 }
 
-function replaceChild(parent: Folder, name: string): Folder {
+function replaceChild(parent: FolderNode, name: string): FolderNode {
   const previous = parent.children.get(name);
   if (previous) close(previous);
   const child = { path: joinPath(parent.path, name), children: new Map(), isClosed: parent.isClosed };
@@ -136,7 +136,7 @@ function replaceChild(parent: Folder, name: string): Folder {
   return child;
 }
 
-function close(folder: Folder): void {
+function close(folder: FolderNode): void {
   folder.isClosed = true;
   folder.watcher?.close();
   folder.children.forEach(close);

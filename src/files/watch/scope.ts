@@ -12,8 +12,8 @@ export interface WatchOptions {
   readonly excludes: readonly string[];
 }
 
-/** `Scope` is what one request to watch asks for. It limits what is watched, and never leads to a walk. */
-export class Scope {
+/** `WatchScope` is what one request to watch asks for. It limits what is watched, and never leads to a walk. */
+export class WatchScope {
   private readonly root: string;
   private readonly excludes: RegExp;
 

@@ -62,7 +62,7 @@ export abstract class Subject {
  * The state differs whenever an entry has visibly changed. A folder's time is left out, since its entries are
  * compared one by one.
  */
-export function stateOf(info: FileInfo): string {
+export function statSummaryOf(info: FileInfo): string {
   const { type, size, modified, mode } = followed(info);
   return type === 'directory' ? folderState : `${type} ${size} ${modified} ${mode}`;
 }

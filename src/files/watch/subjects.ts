@@ -3,15 +3,15 @@ import type { FileChange } from '../../devices/devices';
 import type { Entry, FileInfo } from '../../engines/file-info';
 import { nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import type { Scope } from './scope';
-import { stateOf } from './subject';
+import type { WatchScope } from './scope';
+import { statSummaryOf } from './subject';
 import { WatchedFile } from './watched-file';
 import { WatchedFolder } from './watched-folder';
 
 const mostWatched = { folders: 200, files: 200 };
 const mostRemembered = { folders: 2000, entries: 300_000 };
 
-export interface Selection {
+export interface SubjectsToPoll {
   readonly files: WatchedFile[];
   readonly folders: WatchedFolder[];
 }
@@ -28,7 +28,7 @@ export class Subjects {
     sizeCalculation: ({ size }) => Math.min(size + 1, mostRemembered.entries / 2),
   });
 
-  constructor(private readonly scopes: ReadonlySet<Scope>) {}
+  constructor(private readonly scopes: ReadonlySet<WatchScope>) {}
 
   file(path: FilePath): WatchedFile {
     const file = this.files.get(path.path) ?? new WatchedFile(path);
@@ -45,7 +45,9 @@ export class Subjects {
 
   /** `changed` records a change that has been announced, so that it is not announced again. */
   changed({ type, path }: FileChange, info?: FileInfo): void {
-    this.folders.peek(parentOf(path.path))?.entryChanged(nameOf(path.path), type, info && stateOf(info));
+    this.folders
+      .peek(parentOf(path.path))
+      ?.entryChanged(nameOf(path.path), type, info && statSummaryOf(info));
   }
 
   /** `touched` marks the subjects that an event of the device concerns, and returns whether there are any. */
@@ -63,7 +65,7 @@ export class Subjects {
   }
 
   /** `select` returns what is to be watched now. */
-  select(): Selection {
+  select(): SubjectsToPoll {
     for (const folder of [...this.folders.values()]) if (folder.isGone) this.folders.delete(folder.path.path);
     for (const [key, { path, requests, shown, saves, isFolder }] of this.files) {
       if (requests === 0 && saves === 0 && !shown) this.files.delete(key);

@@ -6,14 +6,14 @@ import { followed, type FileInfo } from '../../engines/file-info';
 import type { Version } from '../../engines/optional';
 import { versionOf } from '../../engines/versions';
 import { readWhole } from '../read';
-import { changesBetween, coarsestTimeMs, stateOf, Subject } from './subject';
+import { changesBetween, coarsestTimeMs, statSummaryOf, Subject } from './subject';
 
 /** A small file is compared whatever its time, since a device's clock may be years out. */
 const comparedBytes = { small: 128 * 1024, most: 8 * 1024 * 1024 };
 const recentMs = 60_000;
 
-/** `Shown` is what an editor shows of a file. */
-export interface Shown {
+/** `ShownFile` is what an editor shows of a file. */
+export interface ShownFile {
   readonly version: Version;
   readonly info: FileInfo;
   /**
@@ -28,7 +28,7 @@ export interface Shown {
  * folder.
  */
 export class WatchedFile extends Subject {
-  shown: Shown | undefined;
+  shown: ShownFile | undefined;
   /** `requests` is how many requests name it. */
   requests = 0;
   /** `saves` counts our own saves under way, during which the file proves nothing. */
@@ -48,7 +48,7 @@ export class WatchedFile extends Subject {
     return this.settlesAt !== undefined;
   }
 
-  show(shown: Shown): void {
+  show(shown: ShownFile): void {
     this.shown = shown;
     this.learn(shown.info, shown.version.digest);
   }
@@ -80,7 +80,7 @@ export class WatchedFile extends Subject {
     this.wasTouched = false;
     const entry = await unlessMissing(engine.info(this.path.path));
     const info = entry && followed(entry);
-    const [before, after] = [known?.info, info].map((one) => one && stateOf(one));
+    const [before, after] = [known?.info, info].map((one) => one && statSummaryOf(one));
     const isInDoubt =
       before === after
         ? this.isUnsettled || wasTouched || known?.info?.changed !== info?.changed

@@ -6,7 +6,7 @@ import type { Entry } from '../../engines/file-info';
 import { isTemporaryName } from '../../engines/temporary-names';
 import { joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { changesBetween, folderState, stateOf, Subject } from './subject';
+import { changesBetween, folderState, statSummaryOf, Subject } from './subject';
 
 /** A large folder that keeps changing is listed less often: one of 5,000 entries every 5 s. */
 const restMsPerEntry = 1;
@@ -61,7 +61,7 @@ export class WatchedFolder extends Subject {
   private takeIn(entries: readonly Entry[]): FileChange[] {
     const before = this.states;
     const lasting = entries.filter(({ name }) => !isTemporaryName(name));
-    const after = (this.states = new Map(lasting.map((entry) => [entry.name, stateOf(entry)])));
+    const after = (this.states = new Map(lasting.map((entry) => [entry.name, statSummaryOf(entry)])));
     if (!before) return [];
     return [...new Set([...before.keys(), ...after.keys()])].flatMap((name) => {
       const [old, current] = [before.get(name), after.get(name)];

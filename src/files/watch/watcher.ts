@@ -3,8 +3,8 @@ import type { Devices, FileChange } from '../../devices/devices';
 import type { Entry, FileInfo } from '../../engines/file-info';
 import type { FilePath } from '../../path/file-path';
 import { DeviceWatcher } from './device-watcher';
-import { Scope, type WatchOptions } from './scope';
-import type { Shown } from './watched-file';
+import { WatchScope, type WatchOptions } from './scope';
+import type { ShownFile } from './watched-file';
 
 /**
  * `Watcher` announces changes that others make on the devices, through `devices.announce`. It watches what has been
@@ -12,7 +12,7 @@ import type { Shown } from './watched-file';
  * docs/watching.md.
  */
 export class Watcher implements Disposable {
-  private readonly scopes = new Set<Scope>();
+  private readonly scopes = new Set<WatchScope>();
   /** The keys are the spellings of the devices, in which their changes are announced. */
   private readonly watchers = new Map<string, DeviceWatcher>();
   private readonly subscriptions: Disposable[];
@@ -40,10 +40,10 @@ export class Watcher implements Disposable {
 
   /**
    * `cover` asks for the changes of what gets listed or opened below `root`, which may hold many devices. See
-   * `Scope`.
+   * `WatchScope`.
    */
   cover(root: string, options: WatchOptions, onEnd?: () => void): Disposable {
-    const scope = new Scope(root, options);
+    const scope = new WatchScope(root, options);
     const reconsider = (): void => this.watchers.forEach((watcher) => watcher.reconsider());
     this.scopes.add(scope);
     reconsider();
@@ -63,7 +63,7 @@ export class Watcher implements Disposable {
   }
 
   /** An editor shows this version of the file now. */
-  opened(path: FilePath, shown: Shown): void {
+  opened(path: FilePath, shown: ShownFile): void {
     const watcher = this.watcherOf(path);
     watcher.subjects.file(path).show(shown);
     watcher.reconsider();

@@ -15,8 +15,8 @@ export interface CommandContext {
   settings(): { readonly timeoutMs: number };
 }
 
-/** A Route says how to start shells on one device. */
-export interface Route {
+/** Says how to start shells on one device. */
+export interface CommandRoute {
   /** This names the command in messages, such as `kubectl`. */
   readonly name: string;
   /** `start` starts an `sh` that reads commands from the stream. */
@@ -49,7 +49,7 @@ export interface Started {
 
 /** `connectByCommand` has started the first shell when it resolves, so a failure comes with its cause. */
 export async function connectByCommand(
-  route: Route,
+  route: CommandRoute,
   context: CommandContext,
   signal: AbortSignal,
 ): Promise<Connection> {
@@ -79,7 +79,7 @@ class CommandConnection implements Connection {
   );
 
   constructor(
-    private readonly route: Route,
+    private readonly route: CommandRoute,
     private readonly context: CommandContext,
   ) {
     this.keyFiles = route.keyFiles ?? route.through?.keyFiles;

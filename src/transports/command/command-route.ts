@@ -16,7 +16,7 @@ import { ProgramStream } from '../program-stream';
 import { RecentLines } from '../recent-lines';
 import { evaluating, shellWords } from '../shell-paths';
 import type { Connection, Terminal } from '../transport';
-import type { Route, Started } from './command-connection';
+import type { CommandRoute, Started } from './command-connection';
 
 /** A command gets this long to pass the end of its input on, so that the shell on the device ends too. */
 const hangUpMs = 300;
@@ -24,7 +24,7 @@ const maxAnswerBytes = 64 * 1024 * 1024;
 
 /** A Command is all that tells one kind of device from another. */
 export interface Command extends Pick<
-  Route,
+  CommandRoute,
   'prelude' | 'explain' | 'hidesLoss' | 'identity' | 'identifyAgain' | 'keyFiles'
 > {
   /** `words` gives the command that runs `program` on the device, with a pty there or without. */
@@ -35,7 +35,7 @@ export interface Command extends Pick<
   readonly via?: Connection;
 }
 
-export function commandRoute(command: Command, context: TransportContext): Route {
+export function commandRoute(command: Command, context: TransportContext): CommandRoute {
   const { via, prelude, explain, hidesLoss, identity, identifyAgain, keyFiles } = command;
   const words = command.words(['sh'], false);
   const name = words[0]?.split(/[/\\]/).at(-1) ?? '';

@@ -1,11 +1,11 @@
 import type { DeviceIdentity } from '../../base/device-identity';
 import { otherDeviceError } from '../connection-error';
 import type { Transport } from '../transport';
-import { connectByCommand, type CommandContext, type Route } from './command-connection';
+import { connectByCommand, type CommandContext, type CommandRoute } from './command-connection';
 
 export interface CommandKind extends Partial<Pick<Transport, 'knownDevices' | 'listBranch'>> {
   /** `routeTo` fails with a ConnectionError for a host that cannot be one. */
-  routeTo(host: string, pinned?: DeviceIdentity): Route | Promise<Route>;
+  routeTo(host: string, pinned?: DeviceIdentity): CommandRoute | Promise<CommandRoute>;
 }
 
 /** `commandTransport` is the one transport of all the kinds that a command leads to. */

@@ -11,10 +11,10 @@ import {
   nameOfContainer,
   tagsOfImage,
   type DeviceName,
-  type Match,
+  type NameMatch,
 } from './device-names';
 
-export interface Device extends Match {
+export interface DockerDevice extends NameMatch {
   readonly kind: 'container' | 'image';
 }
 
@@ -25,7 +25,7 @@ export async function listDevices(api: DaemonApi): Promise<KnownDevice[]> {
 }
 
 /** `findDevice` searches the daemon's lists, so that only ids from the daemon ever become part of a request. */
-export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Promise<Device> {
+export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Promise<DockerDevice> {
   const containers = await listContainers(api);
   const container = matchContainerName(name, containers) ?? matchId(name, containers);
   if (container) return { kind: 'container', ...container };
@@ -41,7 +41,7 @@ export async function findDevice(api: DaemonApi, { user, name }: DeviceName): Pr
 }
 
 /** `hasImageMoved` tells whether the name under which an image was found now means another, or none. */
-export async function hasImageMoved(api: DaemonApi, { id, spelling }: Match): Promise<boolean> {
+export async function hasImageMoved(api: DaemonApi, { id, spelling }: NameMatch): Promise<boolean> {
   const images = await api.listImages();
   try {
     return matchImage(spelling, images)?.id !== id;
@@ -51,7 +51,7 @@ export async function hasImageMoved(api: DaemonApi, { id, spelling }: Match): Pr
   }
 }
 
-function matchImage(name: string, images: readonly ImageSummary[]): Match | undefined {
+function matchImage(name: string, images: readonly ImageSummary[]): NameMatch | undefined {
   return matchImageName(name, images) ?? matchId(name, images);
 }
 

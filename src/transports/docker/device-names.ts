@@ -1,8 +1,8 @@
 import { ConnectionError } from '../connection-error';
 import type { ContainerSummary, ImageSummary } from './api/daemon-types';
 
-/** `Match` is something on the daemon, with the spelling under which it was found. */
-export interface Match {
+/** `NameMatch` is something on the daemon, with the spelling under which it was found. */
+export interface NameMatch {
   readonly id: string;
   readonly spelling: string;
 }
@@ -51,14 +51,14 @@ export function dotted(reference: string): string {
   return reference.replaceAll(':', '.');
 }
 
-export function matchContainerName(name: string, containers: readonly Container[]): Match | undefined {
+export function matchContainerName(name: string, containers: readonly Container[]): NameMatch | undefined {
   return matchSpelling(
     name,
     containers.map((container) => ({ id: container.Id, spelling: nameOfContainer(container) })),
   );
 }
 
-export function matchImageName(name: string, images: readonly Image[]): Match | undefined {
+export function matchImageName(name: string, images: readonly Image[]): NameMatch | undefined {
   const wanted = withoutDefaultRegistry(name);
   const digests = (image: Image): string[] =>
     (image.RepoDigests ?? []).filter((each) => !each.includes('<none>'));
@@ -80,7 +80,7 @@ export function matchImageName(name: string, images: readonly Image[]): Match | 
   return undefined;
 }
 
-export function matchId(name: string, items: readonly { readonly Id: string }[]): Match | undefined {
+export function matchId(name: string, items: readonly { readonly Id: string }[]): NameMatch | undefined {
   const prefix = idPrefix.exec(name)?.[1]?.toLowerCase();
   if (!prefix) return undefined;
   const matches = items
@@ -90,13 +90,13 @@ export function matchId(name: string, items: readonly { readonly Id: string }[])
   return match && { id: match.id, spelling: name.toLowerCase() };
 }
 
-function matchSpelling(name: string, candidates: readonly Match[]): Match | undefined {
+function matchSpelling(name: string, candidates: readonly NameMatch[]): NameMatch | undefined {
   const alike = candidates.filter(({ spelling }) => spelling.toLowerCase() === name.toLowerCase());
   const exact = alike.filter(({ spelling }) => spelling === name);
   return onlyOne(name, exact.length > 0 ? exact : alike);
 }
 
-function onlyOne(name: string, matches: readonly Match[]): Match | undefined {
+function onlyOne(name: string, matches: readonly NameMatch[]): NameMatch | undefined {
   if (new Set(matches.map(({ id }) => id)).size <= 1) return matches[0];
   const choices = matches.map(({ id, spelling }) => `${spelling} (${shortId(id)})`);
   throw new ConnectionError(
@@ -109,7 +109,7 @@ function onlyOne(name: string, matches: readonly Match[]): Match | undefined {
  * `concernsImage` tells whether an event about `eventId`, named `eventName`, may have changed the image or what its
  * name means.
  */
-export function concernsImage({ id, spelling }: Match, eventId = '', eventName?: string): boolean {
+export function concernsImage({ id, spelling }: NameMatch, eventId = '', eventName?: string): boolean {
   if (bareId(eventId) === bareId(id)) return true;
   // A tag that moves is reported only for the image that gains it, under any of the tag's spellings.
   const repository = eventName && withoutDefaultRegistry(eventName).replace(/:[\w.-]+$/, '');

@@ -6,7 +6,7 @@ import type { DaemonEvent, DaemonEvents } from './api/daemon-events';
 import type { ContainerState, ProgramConfig } from './api/daemon-types';
 import { ImageArchive } from './archive/image-archive';
 import { openArchive } from './archive/open-archive';
-import { hasImageMoved, type Device } from './device-lookup';
+import { hasImageMoved, type DockerDevice } from './device-lookup';
 import { concernsImage } from './device-names';
 import { ContainerPrograms } from './exec/container-programs';
 import { OtherShells } from './exec/other-shells';
@@ -17,7 +17,7 @@ export interface Daemon {
   readonly events: DaemonEvents;
 }
 
-interface Access {
+interface ContainerAccess {
   readonly abilities: Omit<Connection, 'closed' | 'close'>;
   /** `findChange` asks the daemon what has happened since the connection was made. */
   findChange?(): Promise<string | undefined>;
@@ -40,7 +40,7 @@ const imageChanged = 'The image has changed.';
 /** The connection is lost at any change that could alter how its files are reached, or what its name means. */
 export async function openConnection(
   { api, events }: Daemon,
-  device: Device,
+  device: DockerDevice,
   user?: string,
 ): Promise<Connection> {
   let end!: (cause: ConnectionError) => void;
@@ -93,7 +93,7 @@ export async function openConnection(
   }
 }
 
-async function accessContainer(api: DaemonApi, id: string, user?: string): Promise<Access> {
+async function accessContainer(api: DaemonApi, id: string, user?: string): Promise<ContainerAccess> {
   const details = await api.inspectContainer(id);
   const archive = openArchive(api, id, details, user);
   const otherShells = new OtherShells(archive, details.Config.Env);
@@ -125,7 +125,7 @@ function phaseOf({ Running, Paused, StartedAt }: ContainerState): string {
   return [Running, Paused, StartedAt].join();
 }
 
-async function accessImage(api: DaemonApi, id: string): Promise<Access> {
+async function accessImage(api: DaemonApi, id: string): Promise<ContainerAccess> {
   const { Config } = await api.query<{ Config: ProgramConfig | null }>('GET', `/images/${id}/json`);
   const archive = new ImageArchive(api, id, Config);
   const noTerminalReason = 'An image runs no programs. Run a container from it.';
@@ -136,14 +136,14 @@ async function accessImage(api: DaemonApi, id: string): Promise<Access> {
   };
 }
 
-function describeChange(device: Device, { Type, Action = '', Actor }: DaemonEvent): string | undefined {
+function describeChange(device: DockerDevice, { Type, Action = '', Actor }: DaemonEvent): string | undefined {
   const isAboutContainer = device.kind === 'container' && Type === 'container' && Actor?.ID === device.id;
   const change = isAboutContainer ? containerChanges[Action] : undefined;
   return change && `The container ${change}.`;
 }
 
 /** An event only triggers a check, since Podman can deliver one from before the connection. */
-function mayMoveTags(device: Device, { Type, Action = '', Actor }: DaemonEvent): boolean {
+function mayMoveTags(device: DockerDevice, { Type, Action = '', Actor }: DaemonEvent): boolean {
   if (device.kind !== 'image' || Type !== 'image') return false;
   // These events name only the image that arrives, and not the tags that it takes from others.
   if (/^(load|import|pull|create)/.test(Action)) return true;

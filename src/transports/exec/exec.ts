@@ -1,6 +1,6 @@
 // This file reaches a device through a command of the user's settings. No address and no workspace can name one.
 import { FilePath } from '../../path/file-path';
-import type { Route } from '../command/command-connection';
+import type { CommandRoute } from '../command/command-connection';
 import { commandRoute } from '../command/command-route';
 import { commandTransport } from '../command/command-transport';
 import { ConnectionError } from '../connection-error';
@@ -9,7 +9,7 @@ import type { Transport } from '../transport';
 import { identifyCommand } from './identify';
 
 export function execTransport(context: KindContext): Transport {
-  async function routeTo(name: string): Promise<Route> {
+  async function routeTo(name: string): Promise<CommandRoute> {
     const { command, terminalCommand = command, via } = (await context.hostOptions(name)) ?? {};
     if (!command || !terminalCommand)
       throw new ConnectionError(

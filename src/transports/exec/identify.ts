@@ -6,11 +6,11 @@ import type { TransportContext } from '../context';
 import { identifyContext, kubeconfigFiles } from '../kube/context';
 import type { Connection } from '../transport';
 
-type Target = Pick<Connection, 'identity' | 'keyFiles'>;
+type Identified = Pick<Connection, 'identity' | 'keyFiles'>;
 type Ask = (...args: string[]) => Promise<string>;
 
 /** The programs whose target a config file can change, by name. */
-const targetFinders = new Map<string, (ask: Ask, args: readonly string[]) => Promise<Target>>([
+const targetFinders = new Map<string, (ask: Ask, args: readonly string[]) => Promise<Identified>>([
   ['kubectl', kubectlTarget],
   ['oc', kubectlTarget],
   ['docker', dockerTarget],
@@ -21,7 +21,7 @@ export async function identifyCommand(
   command: readonly string[],
   via: Connection | undefined,
   context: TransportContext,
-): Promise<Target & { identity: DeviceIdentity }> {
+): Promise<Identified & { identity: DeviceIdentity }> {
   const [program = '', ...args] = command;
   const ask: Ask = (...words) => askProgram([program, ...words], { installAdvice: '' }, context);
   const findTarget = targetFinders.get(program.toLowerCase().replace(/^.*[/\\]|\.exe$/g, ''));
@@ -50,7 +50,7 @@ function withoutSecrets(command: readonly string[]): string {
     .join(' ');
 }
 
-async function kubectlTarget(ask: Ask, args: readonly string[]): Promise<Target> {
+async function kubectlTarget(ask: Ask, args: readonly string[]): Promise<Identified> {
   const own = args.slice(0, args.includes('--') ? args.indexOf('--') : undefined);
   const valueOf = (flag: string): string | undefined => {
     const at = own.findLastIndex((word) => word === flag || word.startsWith(`${flag}=`));
@@ -67,7 +67,7 @@ async function kubectlTarget(ask: Ask, args: readonly string[]): Promise<Target>
   return { identity, keyFiles: file ? [file] : kubeconfigFiles() };
 }
 
-async function dockerTarget(ask: Ask, args: readonly string[]): Promise<Target> {
+async function dockerTarget(ask: Ask, args: readonly string[]): Promise<Identified> {
   // The options before the subcommand may name the context or the daemon.
   const options = args.slice(
     0,
@@ -82,7 +82,7 @@ async function dockerTarget(ask: Ask, args: readonly string[]): Promise<Target> 
   return { identity: { key: `${name} ${host}`, label: `the Docker context "${name}" (${where})` } };
 }
 
-async function sshTarget(ask: Ask, args: readonly string[]): Promise<Target> {
+async function sshTarget(ask: Ask, args: readonly string[]): Promise<Identified> {
   const lines = (await ask('-G', ...args)).split(/\r?\n/);
   const valuesOf = (keyword: string): string[] =>
     lines.filter((line) => line.startsWith(`${keyword} `)).map((line) => line.slice(keyword.length + 1));

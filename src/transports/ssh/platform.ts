@@ -1,7 +1,7 @@
 // This file holds all that differs between OpenSSH on Linux, macOS and Windows. The source for Windows is
 // Win32-OpenSSH 9.5.
 import { localHost, type OsType } from '../../path/os-type';
-import { quoteForWindows, splitWindowsCommand, type Command } from './windows-command';
+import { quoteForWindows, splitWindowsCommand, type CommandLine } from './windows-command';
 
 export interface SshPlatform {
   /** `systemFolder` holds the `ssh_config` and `ssh_known_hosts` of all users. */
@@ -19,7 +19,7 @@ export interface SshPlatform {
   nodePath(path: string): string;
   isNullDevice(path: string): boolean;
   /** `proxyCommand` says how ssh starts a ProxyCommand. */
-  proxyCommand(line: string): Command;
+  proxyCommand(line: string): CommandLine;
   /** `quote` makes the text one word of a ProxyCommand. */
   readonly quote: (text: string) => string;
 }

@@ -2,12 +2,12 @@ import { spawn } from 'node:child_process';
 import type { Readable } from 'node:stream';
 import { clock } from '../../base/clock';
 import { endWithChildren, ownGroup } from '../../base/processes';
-import type { Program } from '../program-stream';
+import type { RunningProgram } from '../program-stream';
 import type { ConnectionScope } from './connection-scope';
 import { splitLines } from './local-files';
-import type { Command } from './windows-command';
+import type { CommandLine } from './windows-command';
 
-export interface LocalProgram extends Program {
+export interface LocalProgram extends RunningProgram {
   readonly stderr: Readable;
   /** `ended` is the exit status, or undefined after a signal or a failure to start. */
   readonly ended: Promise<number | undefined>;
@@ -19,7 +19,7 @@ export interface LocalProgram extends Program {
  */
 export function startProgram(
   scope: ConnectionScope,
-  { program, args, isVerbatim }: Command,
+  { program, args, isVerbatim }: CommandLine,
   env: NodeJS.ProcessEnv,
 ): LocalProgram {
   if (scope.cause) throw scope.cause;

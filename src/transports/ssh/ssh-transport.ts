@@ -18,7 +18,7 @@ import { ClientChoice } from './client-choice';
 import { aliasTest, listAliases, spellHost } from './config/aliases';
 import { readConfigLines } from './config/config-files';
 import type { HostConfig } from './config/host-config';
-import { longestRoute, resolveRoute, type Route } from './config/resolve';
+import { longestRoute, resolveRoute, type SshRoute } from './config/resolve';
 import { ConnectionScope } from './connection-scope';
 import { formatDestination, parseDestination, type Destination } from './destination';
 import { asConnectionError, cancelled } from './errors';
@@ -36,7 +36,7 @@ const mostRedials = 3;
 interface OpenConnection {
   readonly streams: Streams;
   readonly scope: ConnectionScope;
-  readonly route: Route;
+  readonly route: SshRoute;
   readonly sentSecrets: SentSecrets;
 }
 
@@ -186,7 +186,7 @@ export class SshTransport implements Transport {
    * `throughUserMaster` gives undefined where we have to log in by ourselves, as ssh does when its master refuses
    * it.
    */
-  private async throughUserMaster(route: Route, attempt: Attempt): Promise<OpenConnection | undefined> {
+  private async throughUserMaster(route: SshRoute, attempt: Attempt): Promise<OpenConnection | undefined> {
     const config = route.target;
     const { scope, context } = attempt;
     const master = await reachUserMaster(config);
@@ -205,7 +205,7 @@ export class SshTransport implements Transport {
     }
   }
 
-  private async useSystem(route: Route, attempt: Attempt, choice: ClientChoice): Promise<Streams> {
+  private async useSystem(route: SshRoute, attempt: Attempt, choice: ClientChoice): Promise<Streams> {
     if (route.hasSystemSsh)
       return (await import('./system/system-client')).connectSystem(route.target, attempt, choice);
     const program = this.context.settings().sshProgram;

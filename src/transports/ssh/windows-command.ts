@@ -2,7 +2,7 @@
 import { statSync } from 'node:fs';
 import { win32 } from 'node:path';
 
-export interface Command {
+export interface CommandLine {
   readonly program: string;
   readonly args: readonly string[];
   /** The arguments are pieces of a Windows command line, with their own quotes. */
@@ -12,7 +12,7 @@ export interface Command {
 const programSuffix = /\.(exe|com|cmd|bat)$/i;
 const word = /(?:\\.|"(?:\\.|[^"])*"?|\S)+/g;
 
-export function splitWindowsCommand(line: string): Command {
+export function splitWindowsCommand(line: string): CommandLine {
   const text = line.trim();
   const [quoted, inQuotes] = /^"([^"]*)"/.exec(text) ?? [];
   const program = inQuotes ?? unquotedProgram(text);

@@ -2,7 +2,7 @@
 import type { Duplex } from 'node:stream';
 import { FileError } from '../../base/file-error';
 import { SentSecrets } from '../../base/sent-secrets';
-import type { Route, Started } from '../command/command-connection';
+import type { CommandRoute, Started } from '../command/command-connection';
 import { commandTransport } from '../command/command-transport';
 import { ConnectionError, type ConnectionFailure } from '../connection-error';
 import type { KindContext } from '../device-kind';
@@ -25,13 +25,13 @@ type Passwords = Record<'own' | 'other', KeptPassword>;
 
 export function userTransport(context: KindContext): Transport {
   // Passwords stay in memory while a connection lasts, since each further shell needs one too.
-  let kept = new WeakMap<Route, Passwords>();
-  const passwordsOf = (route: Route): Passwords => {
+  let kept = new WeakMap<CommandRoute, Passwords>();
+  const passwordsOf = (route: CommandRoute): Passwords => {
     const passwords = kept.get(route) ?? { own: {}, other: {} };
     kept.set(route, passwords);
     return passwords;
   };
-  const routeTo = async (host: string): Promise<Route> => {
+  const routeTo = async (host: string): Promise<CommandRoute> => {
     const { user, device } = parseUserHost(host);
     return new UserRoute(user, device.host, await context.connectionFor(host, device), context, passwordsOf);
   };
@@ -41,7 +41,7 @@ export function userTransport(context: KindContext): Transport {
   };
 }
 
-class UserRoute implements Route {
+class UserRoute implements CommandRoute {
   readonly name = 'The switch of user';
   readonly prelude = 'cd "$HOME" || cd /';
   readonly sentSecrets: SentSecrets;
@@ -53,7 +53,7 @@ class UserRoute implements Route {
     private readonly host: string,
     readonly through: Connection,
     private readonly context: KindContext,
-    private readonly passwordsOf: (route: Route) => Passwords,
+    private readonly passwordsOf: (route: CommandRoute) => Passwords,
   ) {
     this.sentSecrets = through.sentSecrets ?? new SentSecrets();
   }

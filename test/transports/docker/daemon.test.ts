@@ -8,7 +8,7 @@ import { createServer as createTlsServer, type TLSSocket } from 'node:tls';
 import { parseDaemonAddress, socketAddress } from '../../../src/transports/docker/address/daemon-address';
 import { defaultSockets } from '../../../src/transports/docker/address/default-sockets';
 import { findDaemon } from '../../../src/transports/docker/address/find-daemon';
-import { explainFailure } from '../../../src/transports/docker/api/daemon-errors';
+import { explainDaemonFailure } from '../../../src/transports/docker/api/daemon-errors';
 import { SshTransport } from '../../../src/transports/ssh/ssh-transport';
 import type { Container } from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
@@ -96,7 +96,10 @@ describe('Docker: finding the daemon', () => {
   });
 
   it('says how to get the right to a socket', () => {
-    assert.match(explainFailure({ code: 'EACCES' }, socketAddress('/d.sock')).message, /"docker" group/);
+    assert.match(
+      explainDaemonFailure({ code: 'EACCES' }, socketAddress('/d.sock')).message,
+      /"docker" group/,
+    );
   });
 
   it('gives up on a daemon that is silent, stalls or breaks off', async () => {

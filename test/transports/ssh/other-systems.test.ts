@@ -4,7 +4,7 @@ import { chmodSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { imitateLocalHost, type OsType } from '../../../src/path/os-type';
 import { HostConfig } from '../../../src/transports/ssh/config/host-config';
-import { explainFailure } from '../../../src/transports/ssh/system/failure';
+import { explainSshFailure } from '../../../src/transports/ssh/system/failure';
 import { splitWindowsCommand } from '../../../src/transports/ssh/windows-command';
 import { createAccount, type Account } from '../../rig/account';
 import { requireTools } from '../../rig/needs';
@@ -130,7 +130,7 @@ describe('ssh on other systems', () => {
   });
 
   it('names the Local Network permission on macOS only', () => {
-    const explain = (line: string) => explainFailure([line], '').message;
+    const explain = (line: string) => explainSshFailure([line], '').message;
     const noRoute = 'ssh: connect to host 192.0.2.1 port 22: No route to host';
     assert.doesNotMatch(explain(noRoute), /Local Network/);
     imitate('mac');

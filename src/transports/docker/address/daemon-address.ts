@@ -52,7 +52,7 @@ export function parseDaemonAddress(text: string, tls?: TlsOptions): DaemonAddres
     case 'tcp':
       return tcpAddress(rest, tls);
     case 'ssh':
-      return sshAddress(rest);
+      return sshDaemonAddress(rest);
     default:
       throw invalidAddress(`has the scheme ${scheme}://, but must have unix://, npipe://, tcp:// or ssh://`);
   }
@@ -77,7 +77,7 @@ function tcpAddress(text: string, tls?: TlsOptions): DaemonAddress {
   };
 }
 
-function sshAddress(text: string): DaemonAddress {
+function sshDaemonAddress(text: string): DaemonAddress {
   const [, user = '', host, path] = /^([^/]*@)?([^/@]+)(?:(\/.+)|\/)?$/.exec(text) ?? [];
   if (!host) throw invalidAddress('must look like ssh://user@host');
   const login = unescaped(user);

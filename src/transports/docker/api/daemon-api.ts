@@ -10,7 +10,7 @@ import type { DialGate } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
 import type { Dialer } from '../dialers/dialer';
 import { DaemonConnection } from './daemon-connection';
-import { DaemonRefusal, explainFailure } from './daemon-errors';
+import { DaemonRefusal, explainDaemonFailure } from './daemon-errors';
 import type { ContainerDetails, ContainerSummary, ExecOptions, ImageSummary } from './daemon-types';
 import { secretsIn } from './header-secrets';
 import { causeIn, parseJson, sendRequest, type HttpRequest } from './http-request';
@@ -168,7 +168,9 @@ export class DaemonApi {
         const headers = { ...address.headers, ...proxyHeaders, Host: authority };
         const response = await sendRequest(connection, { ...request, path }, headers);
         // Otherwise a body that breaks off would fail with no more than "aborted".
-        connection.prependOnceListener('error', (cause) => response.destroy(explainFailure(cause, address)));
+        connection.prependOnceListener('error', (cause) =>
+          response.destroy(explainDaemonFailure(cause, address)),
+        );
         this.isPodman = String(response.headers.server).startsWith('Libpod/');
         onResponse?.(response);
         const { statusCode = 0 } = response;
@@ -177,7 +179,7 @@ export class DaemonApi {
         return await receive(response, connection);
       } catch (error) {
         connection?.destroy();
-        throw explainFailure(error, address);
+        throw explainDaemonFailure(error, address);
       }
     });
   }

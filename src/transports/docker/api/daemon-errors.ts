@@ -18,8 +18,8 @@ export function isNotFound(error: unknown): boolean {
   return error instanceof DaemonRefusal && error.status === 404;
 }
 
-/** `explainFailure` turns whatever a socket or the HTTP client threw into a message with a next step. */
-export function explainFailure(error: unknown, address: DaemonAddress): ConnectionError {
+/** `explainDaemonFailure` turns whatever a socket or the HTTP client threw into a message with a next step. */
+export function explainDaemonFailure(error: unknown, address: DaemonAddress): ConnectionError {
   if (error instanceof ConnectionError) return error;
   const code = codeOf(error) ?? '';
   const daemon = `the Docker daemon at ${address.label}`;

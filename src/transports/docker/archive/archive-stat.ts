@@ -42,6 +42,6 @@ export function isLink({ mode }: ArchiveStat): boolean {
   return (mode & typeBits) === link;
 }
 
-export function isFolder({ mode }: ArchiveStat): boolean {
+export function isFolderStat({ mode }: ArchiveStat): boolean {
   return (mode & typeBits) === folder;
 }

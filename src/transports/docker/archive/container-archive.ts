@@ -5,7 +5,7 @@ import type { Readable } from 'node:stream';
 import type { ArchiveAccess, ArchiveMount, ArchiveStat, Remapping } from '../../../base/archive-access';
 import { encodeName } from '../../../path/name-bytes';
 import type { DaemonApi } from '../api/daemon-api';
-import { DaemonRefusal, explainFailure, isNotFound } from '../api/daemon-errors';
+import { DaemonRefusal, explainDaemonFailure, isNotFound } from '../api/daemon-errors';
 import type { ContainerDetails } from '../api/daemon-types';
 import { ContainerGone, fileError, fileErrorOfAnswer } from './archive-errors';
 import { parseStat } from './archive-stat';
@@ -54,7 +54,7 @@ export class ContainerArchive implements ArchiveAccess {
     if (!isUtf8(bytes) && (await this.stat(bytes.toString()).catch(() => undefined))) throw unreadableName();
     const tar = await this.download(path);
     const first = await peekByte(tar).catch((error: unknown) => {
-      throw explainFailure(error, this.api.address);
+      throw explainDaemonFailure(error, this.api.address);
     });
     if (first) return tar;
     tar.destroy();

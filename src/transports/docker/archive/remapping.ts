@@ -4,7 +4,7 @@ import { DaemonRefusal, isNotFound } from '../api/daemon-errors';
 import { fileErrorOfAnswer } from './archive-errors';
 import { createReader, removeReader } from './reader-containers';
 
-interface Subject {
+interface RemappingProbe {
   readonly imageId: string;
   readonly seesHostIds: boolean;
   /** `open` opens the archive of another container on the same daemon. */
@@ -12,7 +12,7 @@ interface Subject {
 }
 
 /** See `ArchiveAccess.findRemapping`. */
-export async function findRemapping(api: DaemonApi, subject: Subject): Promise<Remapping | undefined> {
+export async function findRemapping(api: DaemonApi, subject: RemappingProbe): Promise<Remapping | undefined> {
   const isRemapped = await usesUserns(api);
   if (isRemapped === false) return undefined;
   return {

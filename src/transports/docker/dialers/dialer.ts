@@ -4,7 +4,7 @@ import { connect as connectTls } from 'node:tls';
 import type { Connection, DialGate } from '../../transport';
 import type { DaemonAddress, TcpAddress } from '../address/daemon-address';
 
-export interface Route {
+export interface DaemonStream {
   /** Writes may start at once. A failure may also come as an error on the stream. */
   readonly stream: Duplex;
   /** `proxyHeaders` is present when the stream ends at an HTTP proxy, which takes whole URLs and these headers. */
@@ -18,7 +18,7 @@ export type StreamUse = 'request' | 'program';
 export interface Dialer extends Pick<Connection, 'identity' | 'keyFiles'> {
   /** `logIn` is the only step that may ask the user something. */
   logIn(signal: AbortSignal, beforeDial?: DialGate): Promise<void>;
-  open(use: StreamUse): Promise<Route>;
+  open(use: StreamUse): Promise<DaemonStream>;
   dispose(): void;
 }
 

@@ -8,7 +8,7 @@ import { ConnectionError } from '../../connection-error';
 import type { TransportContext } from '../../context';
 import type { TcpAddress } from '../address/daemon-address';
 import { secretsIn } from '../api/header-secrets';
-import { connectTcp, type Dialer, type Route, type StreamUse } from './dialer';
+import { connectTcp, type Dialer, type DaemonStream, type StreamUse } from './dialer';
 
 const defaultPorts: Record<string, number | undefined> = { 'http:': 80, 'https:': 443 };
 const socksPort = 1080;
@@ -47,9 +47,9 @@ export class ProxyDialer implements Dialer {
 
   dispose(): void {}
 
-  async open(use: StreamUse): Promise<Route> {
+  async open(use: StreamUse): Promise<DaemonStream> {
     try {
-      return await this.findRoute(use);
+      return await this.openStream(use);
     } catch (cause) {
       const { protocol, host } = this.proxy;
       const variable = this.address.tls ? 'HTTPS_PROXY' : 'HTTP_PROXY';
@@ -59,7 +59,7 @@ export class ProxyDialer implements Dialer {
     }
   }
 
-  private async findRoute(use: StreamUse): Promise<Route> {
+  private async openStream(use: StreamUse): Promise<DaemonStream> {
     // A shell cannot travel as requests. The docker CLI starts all its programs without the proxy.
     if (use === 'program' && this.refusesTunnels) return { stream: connectTcp(this.address) };
     if (this.refusesTunnels) return { stream: await this.dial(), proxyHeaders: this.headers() };
@@ -70,7 +70,7 @@ export class ProxyDialer implements Dialer {
       // Many proxies allow tunnels to port 443 only, and pass plain requests on to any port.
       if (this.address.tls || !(error instanceof NoTunnel && error.isByRule)) throw error;
       this.refusesTunnels = true;
-      return this.findRoute(use);
+      return this.openStream(use);
     }
   }
 

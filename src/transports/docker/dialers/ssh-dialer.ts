@@ -5,9 +5,9 @@ import type { Connection, DialGate, Transport } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
 import { assignPath } from '../exec/shell-word';
 import { untilAborted } from '../until-aborted';
-import type { Dialer, Route } from './dialer';
+import type { Dialer, DaemonStream } from './dialer';
 
-interface Login {
+interface PendingLogin {
   readonly done: Promise<void>;
   readonly controller: AbortController;
   waiting: number;
@@ -19,7 +19,7 @@ interface Login {
  */
 export class SshDialer implements Dialer {
   private connection?: Connection;
-  private login?: Login;
+  private login?: PendingLogin;
 
   constructor(
     private readonly address: Extract<DaemonAddress, { kind: 'ssh' }>,
@@ -50,7 +50,7 @@ export class SshDialer implements Dialer {
     }
   }
 
-  async open(): Promise<Route> {
+  async open(): Promise<DaemonStream> {
     const { host, label } = this.address;
     if (!this.connection) {
       const message = `The Docker daemon at ${label} is not connected. Open one of its containers to log in.`;
@@ -83,7 +83,7 @@ export class SshDialer implements Dialer {
     this.connection?.close();
   }
 
-  private startLogin(beforeDial?: DialGate): Login {
+  private startLogin(beforeDial?: DialGate): PendingLogin {
     const controller = new AbortController();
     const done = this.ssh.connect(this.address.host, controller.signal, beforeDial).then((connection) => {
       if (controller.signal.aborted) return connection.close();

@@ -19,7 +19,7 @@ const keptStderr = 1000;
 const exitStatusPolls = 20;
 const exitStatusPollMs = 50;
 
-interface Started {
+interface StartedExec {
   readonly stream: ExecStream;
   readonly execId: string;
 }
@@ -76,7 +76,7 @@ export class ContainerPrograms {
   }
 
   /** `command` has the words that start the shell as its arguments. */
-  private async start(command: string, tty: boolean): Promise<Started> {
+  private async start(command: string, tty: boolean): Promise<StartedExec> {
     if (this.closedBy) throw this.closedBy;
     const { State } = await this.api.inspectContainer(this.containerId);
     refuseUnlessRunning(State);
@@ -88,7 +88,7 @@ export class ContainerPrograms {
     command: string,
     tty: boolean,
     startedAt: string,
-  ): Promise<Started> {
+  ): Promise<StartedExec> {
     const { api, containerId } = this;
     if (this.closedBy) throw this.closedBy;
     const { execId, connection } = await this.attach(launch, command, tty);

@@ -1,7 +1,7 @@
 import { posix } from 'node:path';
 import type { ArchiveAccess } from '../../../base/archive-access';
 import { ConnectionError } from '../../connection-error';
-import { isFolder } from '../archive/archive-stat';
+import { isFolderStat } from '../archive/archive-stat';
 
 export interface ShellProgram {
   readonly words: readonly string[];
@@ -11,7 +11,7 @@ export interface ShellProgram {
 
 /** `/busybox` is that of distroless debug images, and `/system/bin` is Android's. */
 const usualFolders = ['/bin', '/usr/bin', '/busybox', '/system/bin', '/'];
-const shellWords = [['sh'], ['bash'], ['dash'], ['ash'], ['busybox', 'sh']] as const;
+const shellCandidates = [['sh'], ['bash'], ['dash'], ['ash'], ['busybox', 'sh']] as const;
 
 /**
  * `OtherShells` finds the shells that a container has besides an `sh` on its PATH. A stat costs less than a failed
@@ -44,7 +44,7 @@ export class OtherShells {
     const searchPath = [...new Set([...this.pathFolders, ...folders.filter((each) => each !== '/')])].join(
       ':',
     );
-    const programs = shellWords.flatMap(([name, ...rest]) =>
+    const programs = shellCandidates.flatMap(([name, ...rest]) =>
       folders.map(async (folder) => {
         const path = posix.join(folder, name);
         return (await this.kindOf(path)) === 'other' ? [{ words: [path, ...rest], searchPath }] : [];
@@ -55,7 +55,7 @@ export class OtherShells {
 
   private async kindOf(path: string): Promise<'folder' | 'other' | undefined> {
     try {
-      return isFolder(await this.archive.stat(path)) ? 'folder' : 'other';
+      return isFolderStat(await this.archive.stat(path)) ? 'folder' : 'other';
     } catch (error) {
       if (error instanceof ConnectionError) throw error;
       return undefined;

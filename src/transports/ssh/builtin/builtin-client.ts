@@ -9,7 +9,7 @@ import { RecentLines } from '../../recent-lines';
 import type { Terminal, TerminalOptions } from '../../transport';
 import type { Attempt, Streams } from '../attempt';
 import type { HostConfig } from '../config/host-config';
-import type { Route } from '../config/resolve';
+import type { SshRoute } from '../config/resolve';
 import { NeedsSystemSsh } from '../errors';
 import { sshPlatform } from '../platform';
 import { onLines } from '../processes';
@@ -35,7 +35,11 @@ const optionsOfOpenSshAlone = [
 ];
 
 /** `connectBuiltin` connects with the `ssh2` library. It rejects with NeedsSystemSsh where that cannot serve. */
-export async function connectBuiltin(route: Route, attempt: Attempt, canHandOver: boolean): Promise<Streams> {
+export async function connectBuiltin(
+  route: SshRoute,
+  attempt: Attempt,
+  canHandOver: boolean,
+): Promise<Streams> {
   const prepare = async (config: HostConfig): Promise<{ config: HostConfig; hostKeys: HostKeyCheck }> => {
     const option = optionsOfOpenSshAlone.find((keyword) => config.isOn(keyword.toLowerCase()));
     if (option) throw new NeedsSystemSsh('invalid', `the ssh config sets ${option}`);

@@ -14,7 +14,7 @@ import { adviceForDial } from '../errors';
 import { sshPlatform } from '../platform';
 import { onLines, startProgram } from '../processes';
 import { Askpass } from '../system/askpass';
-import { explainFailure, sshOwnWords } from '../system/failure';
+import { explainSshFailure, sshOwnWords } from '../system/failure';
 import { channelStream } from './channels';
 import { keepWindowOpen } from './receive-window';
 
@@ -33,7 +33,9 @@ export async function dial(config: HostConfig, attempt: Attempt, through?: Clien
   const command = config.text('proxycommand');
   try {
     if (through) return await forward(config, attempt, through);
-    return await (command ? runProxy(config.expand(command), config, attempt) : connectTcp(config, attempt));
+    return await (command
+      ? runProxy(config.expand(command), config, attempt)
+      : dialDirectly(config, attempt));
   } catch (error) {
     if (attempt.scope.cause) throw attempt.scope.cause;
     const place = `${config.hostname} port ${config.port}${through ? ' from the jump host' : ''}`;
@@ -79,7 +81,7 @@ async function forward(config: HostConfig, attempt: Attempt, through: Client): P
   return { stream: channelStream(channel, attempt.scope) };
 }
 
-async function connectTcp(config: HostConfig, attempt: Attempt): Promise<Wire> {
+async function dialDirectly(config: HostConfig, attempt: Attempt): Promise<Wire> {
   const { scope } = attempt;
   const buffer = Buffer.allocUnsafeSlow(readBytes);
   for (let tries = attempt.mayRepeatDial ? (config.number('connectionattempts') ?? 1) : 1; ; tries--) {
@@ -134,7 +136,7 @@ async function runProxy(command: string, config: HostConfig, attempt: Attempt): 
   const explained = program.ended.then((status) => {
     // One that could not be started has no status, only a complaint.
     if (!(status ?? complaints.lines.length)) return;
-    const { reason, message } = explainFailure(complaints.lines, `It exited with status ${status}.`);
+    const { reason, message } = explainSshFailure(complaints.lines, `It exited with status ${status}.`);
     scope.end(new ConnectionError(reason, `The ProxyCommand failed. ${message}`));
   });
   return {

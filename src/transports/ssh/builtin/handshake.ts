@@ -5,7 +5,7 @@ import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { advice, asConnectionError, NeedsSystemSsh } from '../errors';
 import type { HostKeyCheck, HostTrust } from '../trust/host-key-check';
-import { fingerprintOf, type HostKey } from '../trust/known-hosts';
+import { keyFingerprintOf, type HostKey } from '../trust/known-hosts';
 import { Watchdog } from '../watchdog';
 import { keyTypeOf } from '../wire-format';
 import { chooseAlgorithms } from './algorithms';
@@ -106,7 +106,7 @@ export class Handshake {
     await dialogue.accept();
     const hostKey = this.hostKey && {
       type: keyTypeOf(this.hostKey),
-      fingerprint: fingerprintOf(this.hostKey),
+      fingerprint: keyFingerprintOf(this.hostKey),
     };
     return { client, trust, hostKey, isOpenSsh: /^SSH-2\.0-OpenSSH_\d/m.test(this.greeting) };
   }

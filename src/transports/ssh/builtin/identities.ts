@@ -12,7 +12,7 @@ import { readKeyFile, type KeyFile } from './key-file';
 import type { Ssh2 } from './library';
 
 /** Each method gives undefined when the user or the agent passes this key over. */
-export interface Identity {
+export interface SshIdentity {
   /** Signing takes no passphrase, and no agent that might ask the user. */
   readonly isUnlocked?: boolean;
   publicKey(): Promise<Buffer | undefined>;
@@ -21,7 +21,7 @@ export interface Identity {
 
 export interface Identities {
   /** The keys are in the order in which OpenSSH offers them. */
-  readonly usable: readonly Identity[];
+  readonly usable: readonly SshIdentity[];
   /** `hasForeign` tells whether there are certificates, security keys or key formats that only OpenSSH can use. */
   readonly hasForeign: boolean;
 }
@@ -76,7 +76,7 @@ function keysOf(agent: BaseAgent, { context }: Attempt): Promise<Buffer[]> {
   });
 }
 
-function agentIdentity(agent: BaseAgent, key: Buffer, { dialogue }: Attempt): Identity {
+function agentIdentity(agent: BaseAgent, key: Buffer, { dialogue }: Attempt): SshIdentity {
   return {
     publicKey: async () => key,
     // An agent may ask the user before it signs.
@@ -92,7 +92,7 @@ function fileIdentity(
   config: HostConfig,
   { dialogue, context }: Attempt,
   canHandOver: boolean,
-): Identity {
+): SshIdentity {
   const askAndUnlock = async (): Promise<ParsedKey | undefined> => {
     if (canHandOver && (await usesKeychain(context.settings().sshConfigFile)))
       throw new NeedsSystemSsh('login', "the key's passphrase may be in the Keychain", 'passphrase');

@@ -31,7 +31,7 @@ export async function readKeyFile(ssh2: Ssh2, path: string): Promise<KeyFile> {
   return {
     path,
     publicKey: publicHalf(parsed) ?? embeddedPublicKey(text) ?? publicHalf(parse(publicText)),
-    kind: text ? kindOf(parsed) : 'missing',
+    kind: text ? keyKindOf(parsed) : 'missing',
     hasCertificate: certificate !== undefined,
     unlock: (passphrase) => keyOrNothing(passphrase === undefined ? parsed : parse(text, passphrase)),
   };
@@ -41,7 +41,7 @@ function keyOrNothing(parsed: ParsedKey | Error): ParsedKey | undefined {
   return parsed instanceof Error ? undefined : parsed;
 }
 
-function kindOf(parsed: ParsedKey | Error): KeyFile['kind'] {
+function keyKindOf(parsed: ParsedKey | Error): KeyFile['kind'] {
   if (parsed instanceof Error) return parsed.message.includes('no passphrase given') ? 'locked' : 'foreign';
   return parsed.isPrivateKey() ? 'open' : 'public';
 }

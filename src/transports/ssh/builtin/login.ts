@@ -6,7 +6,7 @@ import type { HostConfig } from '../config/host-config';
 import { advice, asConnectionError, NeedsSystemSsh } from '../errors';
 import type { HostTrust } from '../trust/host-key-check';
 import { challenge, newPassword, password } from '../trust/secrets';
-import type { Identities, Identity } from './identities';
+import type { Identities, SshIdentity } from './identities';
 import type { Ssh2 } from './library';
 
 export interface Refusal {
@@ -132,7 +132,7 @@ export class Login {
    * `offerKey` returns the server's reply, unless the key was skipped. It poses as an agent, the library's one way
    * to sign later: a passphrase is asked for only once the server wants the key.
    */
-  private async *offerKey(identity: Identity): Steps<Refusal | undefined> {
+  private async *offerKey(identity: SshIdentity): Steps<Refusal | undefined> {
     const publicKey = await identity.publicKey();
     if (!publicKey) return undefined;
     this.signsAtOnce = identity.isUnlocked === true;

@@ -17,17 +17,17 @@ export interface ConfigLine {
 
 /** The lines of the files that ssh would read, with each Include replaced by what it names. */
 export async function readConfigLines(configFile: string | undefined): Promise<ConfigLine[]> {
-  const own = await readLines(resolve(expandHome(configFile || '~/.ssh/config')), '~/.ssh');
+  const own = await readConfigFile(resolve(expandHome(configFile || '~/.ssh/config')), '~/.ssh');
   if (configFile) return own;
   const { systemFolder } = sshPlatform();
-  return [...own, ...(await readLines(expandHome(`${systemFolder}/ssh_config`), systemFolder))];
+  return [...own, ...(await readConfigFile(expandHome(`${systemFolder}/ssh_config`), systemFolder))];
 }
 
 export function startsSection({ keyword }: Pick<ConfigLine, 'keyword'>): boolean {
   return keyword === 'host' || keyword === 'match';
 }
 
-async function readLines(
+async function readConfigFile(
   file: string,
   base: string,
   parents: readonly string[] = [],
@@ -45,7 +45,7 @@ async function readLines(
     }
     for (const pattern of line.values) {
       for (const included of await expandGlob(resolve(expandHome(base), expandHome(pattern)))) {
-        lines.push(...(await readLines(included, base, [...parents, file], sections)));
+        lines.push(...(await readConfigFile(included, base, [...parents, file], sections)));
       }
     }
   }

@@ -10,7 +10,7 @@ import { computeOptions } from './stand-in';
 
 export const longestRoute = 10;
 
-export interface Route {
+export interface SshRoute {
   /** `jumps` holds the jump hosts, in the order in which they are dialled. */
   readonly jumps: readonly HostConfig[];
   readonly target: HostConfig;
@@ -43,7 +43,7 @@ export async function resolveRoute(
   destination: Destination,
   settings: TransportSettings,
   signal: AbortSignal,
-): Promise<Route> {
+): Promise<SshRoute> {
   let hasSystemSsh = true;
   const resolveHost = async (hop: Destination): Promise<HostConfig> => {
     await checkMatchCommands(hop, settings.sshConfigFile);

@@ -27,8 +27,8 @@ const repetition =
 export const sshOwnWords =
   /^(\S+@\S+: Permission denied \([a-z,-]*\)|Permission denied, please try again|(Received disconnect|Disconnected) from \S+ port \d+(:\d+: )?|Connection (closed by|reset by|to) \S+|Timeout, server \S+|WARNING: Your password has expired\.|Password change required but no TTY available\.)/;
 
-/** `explainFailure` turns what ssh wrote to stderr into an error. `otherwise` stands in when it wrote nothing. */
-export function explainFailure(lines: readonly string[], otherwise: string): ConnectionError {
+/** `explainSshFailure` turns what ssh wrote to stderr into an error. `otherwise` stands in when it wrote nothing. */
+export function explainSshFailure(lines: readonly string[], otherwise: string): ConnectionError {
   const text = lines.join('\n');
   const revoked = /^The .* is marked as revoked\./m.exec(text)?.[0];
   if (revoked) return new ConnectionError('hostKey', revoked);

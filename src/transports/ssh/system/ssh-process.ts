@@ -5,7 +5,7 @@ import type { Attempt } from '../attempt';
 import { onLines, startProgram, type LocalProgram } from '../processes';
 import { hostKeyIn } from '../trust/host-identity';
 import type { HostKey } from '../trust/known-hosts';
-import { explainFailure, sshOwnWords } from './failure';
+import { explainSshFailure, sshOwnWords } from './failure';
 
 /** The last kind lists the channels, as the continuation of a debug line. */
 const chatter =
@@ -47,7 +47,7 @@ export class SshProcess {
   /** `failure` says why it ended. */
   async failure(): Promise<ConnectionError> {
     const status = await this.program.ended;
-    return explainFailure(
+    return explainSshFailure(
       this.complaints.lines,
       `ssh ended${status === undefined ? '' : ` with status ${status}`}.`,
     );

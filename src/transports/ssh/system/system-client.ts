@@ -74,7 +74,7 @@ interface Sharing {
   readonly master?: SshProcess;
 }
 
-interface Session {
+interface SshChannel {
   readonly ssh: SshProcess;
   readonly stream: Duplex;
   readonly exited: Promise<number | undefined>;
@@ -127,7 +127,7 @@ class SystemStreams implements Streams {
     return { stream: await this.opened('a terminal', session), exited: session.exited, resize: () => {} };
   }
 
-  private start(flags: readonly string[], ...remoteCommand: string[]): Session {
+  private start(flags: readonly string[], ...remoteCommand: string[]): SshChannel {
     const { config, attempt } = this;
     const { socket, askpass } = this.sharing;
     // Each login has a dialogue of its own, since to be asked twice in one means that the answer was wrong.
@@ -143,7 +143,7 @@ class SystemStreams implements Streams {
   }
 
   /** The stream's ssh knows which channel is its own, and the master whether the server accepted it. */
-  private async opened(what: string, { ssh, stream }: Session): Promise<Duplex> {
+  private async opened(what: string, { ssh, stream }: SshChannel): Promise<Duplex> {
     const { scope, context } = this.attempt;
     const { master } = this.sharing;
     const accepted = new Set<string | undefined>();
@@ -187,7 +187,7 @@ function acceptedChannel(line: string): string | undefined {
   return /(?:exec|subsystem|shell) request accepted on channel (\d+)/.exec(line)?.[1];
 }
 
-function sessionOf(ssh: SshProcess): Session {
+function sessionOf(ssh: SshProcess): SshChannel {
   // The exit status of ssh itself cannot tell a lost connection from a program that gave 255.
   let status: number | undefined;
   ssh.on('progress', (line) => {

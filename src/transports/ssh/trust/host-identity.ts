@@ -2,7 +2,7 @@ import { identityThrough, type DeviceIdentity } from '../../../base/device-ident
 import type { HostConfig } from '../config/host-config';
 import { keyTypeOf } from '../wire-format';
 import { HostKeyCheck } from './host-key-check';
-import { fingerprintOf, type HostKey } from './known-hosts';
+import { keyFingerprintOf, type HostKey } from './known-hosts';
 
 /**
  * An SSH device is a user on a host key, so it stays the same when its address changes. The two clients may choose
@@ -17,7 +17,7 @@ export async function identifyHost(config: HostConfig, shown: HostKey | undefine
   );
   const others = known
     .filter((key) => keyTypeOf(key) !== shown?.type)
-    .map(fingerprintOf)
+    .map(keyFingerprintOf)
     .map(keyOf);
   const jump = config.text('proxyjump');
   const route = identityThrough(

@@ -3,7 +3,7 @@ import { ConnectionError } from '../../connection-error';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { keyTypeOf } from '../wire-format';
-import { findKnownKeys, fingerprintOf, recordKey, type KnownKey } from './known-hosts';
+import { findKnownKeys, keyFingerprintOf, recordKey, type KnownKey } from './known-hosts';
 
 /** `changed` is what `StrictHostKeyChecking no` lets through: such a host is told no password. */
 export type HostTrust = 'trusted' | 'changed';
@@ -67,7 +67,7 @@ export class HostKeyCheck {
     const old =
       this.plainKeys.findLast((known) => keyTypeOf(known.key) === keyTypeOf(key)) ?? this.plainKeys[0];
     if (old) {
-      const error = changedKeyError(this.name, fingerprintOf(key), old.file, old.line);
+      const error = changedKeyError(this.name, keyFingerprintOf(key), old.file, old.line);
       if (this.config.hostKeyPolicy !== 'no') throw error;
       attempt.context.log.warn(`${error.message} StrictHostKeyChecking is off: going on, without passwords.`);
       return 'changed';
@@ -89,7 +89,7 @@ export class HostKeyCheck {
 
   private async admit(key: Buffer, { context, dialogue }: Attempt): Promise<void> {
     const { config, name } = this;
-    const fingerprint = fingerprintOf(key);
+    const fingerprint = keyFingerprintOf(key);
     const asks = config.hostKeyPolicy === 'ask';
     if (config.hostKeyPolicy === 'yes' || (asks && config.isOn('batchmode'))) {
       throw refusal(

@@ -41,7 +41,7 @@ export async function recordKey(file: string, name: string, key: Buffer, hashed:
   await appendLine(file, `${hosts} ${keyTypeOf(key)} ${key.toString('base64')}`);
 }
 
-export function fingerprintOf(key: Buffer): string {
+export function keyFingerprintOf(key: Buffer): string {
   return `SHA256:${createHash('sha256').update(key).digest('base64').replace(/=+$/, '')}`;
 }
 

@@ -1,7 +1,7 @@
 import { during, failedWith, unlessDeviceError } from '../../base/file-error';
 import { oneRoundBytes } from '../../engines/file-engine';
 import type { NewContent, SaveRules } from '../../engines/optional';
-import { endsOf, type Route } from '../copy/check-ends';
+import { endsOf, type CopyRoute } from '../copy/check-ends';
 import { fillFile } from '../copy/copy-file';
 import { reconnectAfter, type CopyJob, type Delivery, type FileEnds } from '../copy/copy-job';
 import { keepTimes } from '../copy/metadata';
@@ -14,9 +14,9 @@ import { contentOf } from '../write-chunks';
 /** A source that keeps changing its size is given up after this many saves. */
 const mostAttempts = 4;
 
-/** `replaceFile` saves a file over another, which thereby keeps its mode, owner and hard links. */
-export async function replaceFile(
-  route: Route,
+/** `transferOverFile` saves a file over another, which thereby keeps its mode, owner and hard links. */
+export async function transferOverFile(
+  route: CopyRoute,
   job: CopyJob,
   file: Tree,
   { reconnect, expected }: Pick<Delivery, 'reconnect'> & Pick<SaveRules, 'expected'>,
