@@ -44,7 +44,7 @@ describe('searching', () => {
     assert.deepEqual(placesIn(answer), [`${scratch.uri('inner/a')} 0:0`]);
   });
 
-  it('follows links and reads ignore files for a program only when it asks', async () => {
+  it('follows the settings for links and ignore files, unless the query says otherwise', async () => {
     const scratch = scratchIn(deviceOfKind('full'));
     scratch.write('.gitignore', 'ignored');
     scratch.write('ignored', 'needle');
@@ -53,9 +53,9 @@ describe('searching', () => {
       (await search(scratch.uri(), { pattern: 'needle', ...keys }))?.matches.map(({ uri }) =>
         uri.path.split('/').at(-1),
       );
-    assert.deepEqual(await filesFor({}), ['ignored']);
-    assert.deepEqual(await filesFor({ followSymlinks: true }), ['ignored', 'link']);
-    assert.deepEqual(await filesFor({ followSymlinks: true, useIgnoreFiles: true }), ['link']);
+    assert.deepEqual(await filesFor({}), ['link']);
+    assert.deepEqual(await filesFor({ useIgnoreFiles: false }), ['ignored', 'link']);
+    assert.deepEqual(await filesFor({ followSymlinks: false, useIgnoreFiles: false }), ['ignored']);
   });
 
   it('refuses a bad query', async () => {
@@ -162,10 +162,9 @@ describe("searching, beside VS Code's own search on disk", function () {
         [isMatched(found), isMatched(notFound), expected.files.includes(found)],
         [true, false, true],
       );
-      const { followSymlinks, useIgnoreFiles } = vscode.workspace.getConfiguration('search');
       for (const { name, uri: root } of trees) {
         assert.deepEqual({ name, ...(await builtIn(root, pattern)) }, { name, ...expected });
-        const answer = await search(root, { pattern, followSymlinks, useIgnoreFiles });
+        const answer = await search(root, { pattern });
         const matches = answer?.matches.map(({ uri, range }) => resolve(root, uri, range)).sort();
         assert.deepEqual({ name, matches }, { name, matches: expected.matches });
       }

@@ -6,7 +6,7 @@ export interface Query extends TextQuery {
   readonly include: string;
   readonly exclude: string;
   readonly maxResults?: number;
-  /** Without these two, the settings decide. A program's query always has them. */
+  /** Without these two, the settings decide. */
   readonly followSymlinks?: boolean;
   readonly useIgnoreFiles?: boolean;
 }
@@ -42,8 +42,6 @@ export function queryIn(argument: unknown): Query {
   const { pattern = '', include = '', exclude = '', ...rest } = given as Partial<Query>;
   return {
     ...rest,
-    followSymlinks: rest.followSymlinks ?? false,
-    useIgnoreFiles: rest.useIgnoreFiles ?? false,
     pattern,
     include: [include].flat().join(','),
     exclude: [exclude].flat().join(','),
