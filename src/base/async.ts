@@ -1,3 +1,4 @@
+import pTimeout from 'p-timeout';
 import { clock } from './clock';
 
 /**
@@ -31,15 +32,22 @@ export function ignore(): undefined {
   return undefined;
 }
 
-/** `within` settles as `work` does. If `work` takes longer than the limit, it settles as `otherwise` does. */
-export async function within<T, U>(ms: number, work: Promise<T>, otherwise: () => U): Promise<T | U> {
-  let timer: NodeJS.Timeout | undefined;
-  const late = new Promise<void>((resolve) => (timer = clock.setTimeout(resolve, ms))).then(otherwise);
-  try {
-    return await Promise.race([work, late]);
-  } finally {
-    clock.clearTimeout(timer);
-  }
+/** Settles as `work` does, or as `otherwise` does once `ms` have passed. The work itself goes on. */
+export function within<T, U>(ms: number, work: Promise<T>, otherwise: () => U): Promise<T | U> {
+  const customTimers = clock as unknown as Pick<typeof globalThis, 'setTimeout' | 'clearTimeout'>;
+  return pTimeout(work, { milliseconds: Math.max(ms, 1), fallback: otherwise, customTimers });
+}
+
+/** Settles as `work` does, or as `otherwise` does once `signal` aborts. The work itself goes on. */
+export function untilAborted<T, U>(
+  signal: AbortSignal,
+  work: Promise<T>,
+  otherwise: () => U,
+): Promise<T | Awaited<U>> {
+  return pTimeout(work, { milliseconds: Infinity, signal }).catch((error: unknown) => {
+    if (signal.aborted && error === signal.reason) return otherwise() as Awaited<U>;
+    throw error;
+  });
 }
 
 /**

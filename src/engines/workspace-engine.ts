@@ -1,7 +1,7 @@
 import pLimit from 'p-limit';
-import { sizeText } from '../base/amounts';
 import { failedWith, FileError, unlessMissing } from '../base/file-error';
 import { KeyedMutex } from '../base/keyed-mutex';
+import { sizeText } from '../base/words';
 import { joinPath, parentOf } from '../path/device-paths';
 import type { FileEngine } from './file-engine';
 import type { FileHandle, OpenOptions } from './file-handle';

@@ -1,4 +1,5 @@
 import { FileError } from '../base/file-error';
+import { sizeText } from '../base/words';
 import type { Devices } from '../devices/devices';
 import { oneRoundBytes, type FileEngine } from '../engines/file-engine';
 import { followed, requireRegularFile, type FileInfo } from '../engines/file-info';
@@ -6,8 +7,6 @@ import { followLinks } from '../engines/links';
 import type { FilePath } from '../path/file-path';
 import { isKernelFile } from '../path/kernel-folders';
 import { fileChunks } from './read-chunks';
-
-const MB = 1024 * 1024;
 
 export interface Content {
   /** Callers that asked at the same time share it. */
@@ -46,7 +45,7 @@ export async function readWhole(
   // Following the link step by step gives an error that says what is wrong with it.
   if (info.type === 'link') await followLinks(engine, path);
   requireRegularFile(info);
-  if (info.size > maxBytes) throw tooLarge(`It has ${megabytes(info.size)}`, maxBytes);
+  if (info.size > maxBytes) throw tooLarge(`It has ${sizeText(info.size)}`, maxBytes);
 
   const expected = Buffer.allocUnsafeSlow(info.size);
   const surplus: Buffer[] = [];
@@ -66,10 +65,6 @@ export async function readWhole(
 function tooLarge(fact: string, maxBytes: number): FileError {
   return new FileError(
     'tooLarge',
-    `${fact}, past the limit of ${megabytes(maxBytes)} (the setting devicefs.maxFileSizeMB). Use "Device FS: Download" instead`,
+    `${fact}, past the limit of ${sizeText(maxBytes)} (the setting devicefs.maxFileSizeMB). Use "Device FS: Download" instead`,
   );
-}
-
-function megabytes(bytes: number): string {
-  return `${Number((bytes / MB).toFixed(1))} MB`;
 }

@@ -1,4 +1,4 @@
-import { ignore, within } from '../base/async';
+import { ignore, untilAborted, within } from '../base/async';
 import { findDescendants } from '../base/descendants';
 import { failedWith, FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
@@ -71,14 +71,12 @@ export async function runStreaming(
   const running = devices.at('run a program in', folder, async ({ device, path }) => {
     checkWords(argv, env);
     // A long program must not take one of the device's places for changes, so this avoids `mutate`.
-    const runner = await unlessCancelled(device.session().then(runnerOf), stop, 0);
+    const runner = await untilAborted(stop, device.session().then(runnerOf), throwCancelled);
     const listeners = { onStdout: guarded(onStdout), onStderr: guarded(onStderr) };
     const program = runner({ folder: path, argv, env, input, signal: stop, ...listeners });
-    return unlessCancelled(
-      program.finally(() => device.cache.clear()),
-      stop,
-      cancelMs,
-    );
+    const ended = program.finally(() => device.cache.clear());
+    // A frozen connection may take minutes to confirm the end, which a caller that has cancelled does not wait for.
+    return untilAborted(stop, ended, () => within(cancelMs, ended, throwCancelled));
   });
   const exitCode = await running.catch((error: unknown) => {
     if (failedWith(error, 'cancelled')) listenerFailed.signal.throwIfAborted();
@@ -88,15 +86,8 @@ export async function runStreaming(
   return exitCode;
 }
 
-/** A login or a frozen connection may take minutes, which the one who has cancelled does not wait for. */
-function unlessCancelled<T>(work: Promise<T>, signal: AbortSignal, graceMs: number): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const giveUp = (): void =>
-      void within(graceMs, work, () => reject(new FileError('cancelled'))).catch(ignore);
-    if (signal.aborted) giveUp();
-    signal.addEventListener('abort', giveUp);
-    void work.then(resolve, reject).finally(() => signal.removeEventListener('abort', giveUp));
-  });
+function throwCancelled(): never {
+  throw new FileError('cancelled');
 }
 
 /** `runOnPty` is for a program that talks to the user. Destroying the terminal's stream hangs up on it. */

@@ -1,3 +1,4 @@
+import { expand } from 'brace-expansion';
 import picomatch from 'picomatch';
 import { FileError } from '../base/file-error';
 
@@ -23,16 +24,19 @@ export function wildcardPattern(
   return new RegExp(sources.join('|') || '(?!)', ignoreCase ? 'si' : 's');
 }
 
-/** `withoutBraces` returns the globs that `{a,b}` stands for. */
+/** The globs that `{a,b}` stands for, as VS Code and ripgrep read it. */
 export function withoutBraces(glob: string): string[] {
-  const [, before, choices, after] = /^(.*)\{([^{}]*)\}(.*)$/s.exec(glob) ?? [];
-  if (choices === undefined) return [glob];
-  const all: string[] = [];
-  for (const choice of choices.split(',')) {
-    if (all.push(...withoutBraces(`${before}${choice}${after}`)) > maxAlternatives)
-      throw new FileError('invalid', `A glob has more than ${maxAlternatives} alternatives`);
-  }
-  return all;
+  // The library follows bash, which drops a backslash, counts through `{1..3}`, and leaves `${a,b}` and `{a}` alone.
+  const escaped = glob.replace(/[\\.]/g, '\\$&').replaceAll('${', '[$]{');
+  const all = expand(escaped, { max: maxAlternatives + 1 });
+  if (all.length > maxAlternatives)
+    throw new FileError('invalid', `A glob has more than ${maxAlternatives} alternatives`);
+  return all.map(withoutLoneChoices);
+}
+
+function withoutLoneChoices(glob: string): string {
+  const shorter = glob.replace(/\{([^{}]*)\}/g, '$1');
+  return shorter === glob ? glob : withoutLoneChoices(shorter);
 }
 
 /**

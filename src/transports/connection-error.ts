@@ -46,3 +46,7 @@ export function otherDeviceError(
   const advice = 'To work there instead, run "Device FS: Disconnect from Device".';
   return cause ? new ConnectionError('otherDevice', `${cause} ${advice}`) : undefined;
 }
+
+export function throwConnectingCancelled(): never {
+  throw new ConnectionError('cancelled', 'Connecting was cancelled.');
+}

@@ -56,7 +56,7 @@ describe('what is never deployed', () => {
     t.make({
       '.vscode/sftp.json':
         '\ufeff{ "profiles": { "dev": { "privateKeyPath": ".\\\\app\\\\one" }, }, } // mine',
-      'app/site/.vscode/sftp.json': '[{ "privateKeyPath": "./.ssh/two" }]',
+      'app/site/.vscode/sftp.json': Buffer.from('\ufeff[{ "privateKeyPath": "./.ssh/two" }]', 'utf16le'),
       'app/one': 'first key',
       'app/site/.ssh/two': 'second key',
       'app/site/index.php': '',

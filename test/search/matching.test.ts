@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import fc from 'fast-check';
 import { readFile } from '../../src/files/read';
-import { bestMatches, fuzzyScorer } from '../../src/files/search/fuzzy';
+import { bestMatches } from '../../src/files/search/fuzzy';
 import { globsBelow, PathFilter, typedGlobs } from '../../src/files/search/globs';
 import { compilePattern, escaped } from '../../src/files/search/pattern';
 import { prefilterFor } from '../../src/files/search/prefilter';
@@ -119,9 +119,31 @@ describe('search globs', () => {
 });
 
 describe('fuzzy matching', () => {
+  const best = (typed: string, files: string[], more = {}) =>
+    bestMatches(typed, files, { pathOf: (file) => file, limit: 10, ...more });
+
+  it('takes words in any order, either slash, and a leading ./', () => {
+    const files = ['lib/uart.c', 'src/net/uart.c', 'src/net/spi.c'];
+    for (const typed of ['uart net', 'net\\uart', './src/*uart', '/src/net/UART.c'])
+      assert.deepEqual(best(typed, files), ['src/net/uart.c'], typed);
+  });
+
+  it('puts an open file first among equals, and then the shorter path', () => {
+    const files = ['a/b/c/x.c', 'a/b/x.c', 'a/x.c'];
+    for (const typed of ['x.c', '']) {
+      assert.deepEqual(best(typed, files, { limit: 2 }), ['a/x.c', 'a/b/x.c']);
+      assert.equal(best(typed, files, { isFavoured: (file: string) => file === files[0] })[0], files[0]);
+    }
+  });
+
+  it('gives every match when there is no limit', () => {
+    const files = Array.from({ length: 50 }, (_, index) => `src/${index}.c`);
+    assert.equal(best('src', files, { limit: Infinity }).length, 50);
+  });
+
   it('puts the name before the path, and drops what does not match', () => {
     const files = ['main/x.c', 'src/domain.c', 'readme', 'src/Main.cpp', 'src/my_animation.c', 'main.c'];
-    assert.deepEqual(bestMatches(files, fuzzyScorer('main.c'), 10), [
+    assert.deepEqual(best('main.c', files), [
       'main.c',
       'src/Main.cpp',
       'src/domain.c',

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { readSftpJson } from '../../src/editor/deploy/sftp-json';
 
-const read = (text: string) => {
-  const { entries, left } = readSftpJson(text);
+const read = (content: string | Buffer) => {
+  const { entries, left } = readSftpJson(Buffer.from(content));
   return { entries: entries.map((entry) => ({ ...entry, to: entry.to.toString() })), left };
 };
 
@@ -16,6 +16,12 @@ describe('taking over sftp.json', () => {
       ],
       left: ['password', 'the patterns of "ignore" that start with !'],
     });
+  });
+
+  it('reads UTF-16 with a byte order mark', () => {
+    const text = '{ "host": "board", "remotePath": "/küche" }';
+    const marked = () => Buffer.from(`\ufeff${text}`, 'utf16le');
+    for (const content of [marked(), marked().swap16()]) assert.deepEqual(read(content), read(text));
   });
 
   it('takes a list, the default profile and a path from the home folder, and no FTP server', () => {
@@ -52,7 +58,7 @@ describe('taking over sftp.json', () => {
   it('keeps ignoreFile, and leaves onSave off with the reason where a limit cannot be translated', () => {
     const taken = (keys: object) => {
       const { entries, whyNotOnSave } = readSftpJson(
-        JSON.stringify({ host: 'a', uploadOnSave: true, ...keys }),
+        Buffer.from(JSON.stringify({ host: 'a', uploadOnSave: true, ...keys })),
       );
       return [entries[0].onSave, entries[0].ignoreFile, whyNotOnSave.join().match(/".*"/)?.[0]];
     };

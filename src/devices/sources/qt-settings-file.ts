@@ -16,7 +16,7 @@ interface Element {
  * passwords.
  */
 export async function parseDeviceRecords(bytes: Buffer): Promise<QtRecord[]> {
-  const text = decode(bytes).trim();
+  const text = (await decodeXml(bytes)).trim();
   if (!text) return [];
   const { XMLParser, XMLValidator } = await import('fast-xml-parser');
   const verdict = XMLValidator.validate(text);
@@ -46,12 +46,9 @@ function pairsOf({ value = [], valuemap = [] }: Element, prefix = ''): [string, 
 }
 
 /** Qt Creator writes UTF-8, but the file may have been saved again by an editor. */
-function decode(bytes: Buffer): string {
-  const start = bytes.toString('latin1', 0, 200);
-  const declared = /^\s*<\?xml[^>]*\sencoding\s*=\s*["'](?!utf-?16)([\w.-]+)/i.exec(start)?.[1];
-  const isLittleEndian = start.startsWith('\xff\xfe') || start.startsWith('<\0');
-  const isBigEndian = start.startsWith('\xfe\xff') || start.startsWith('\0<');
-  const encoding = isLittleEndian ? 'utf-16le' : isBigEndian ? 'utf-16be' : (declared ?? 'utf-8');
+async function decodeXml(bytes: Buffer): Promise<string> {
+  const { getEncoding } = await import('encoding-sniffer/sniffer');
+  const encoding = getEncoding(bytes, { defaultEncoding: 'utf-8' });
   try {
     return new TextDecoder(encoding, { fatal: true }).decode(bytes);
   } catch {

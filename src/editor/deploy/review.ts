@@ -1,9 +1,9 @@
 // This file shows the user a deployment: before it, after it, and its conflicts.
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import type { DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
+import { countText } from '../../base/words';
 import { canBeTaken, type Loss } from '../../files/deploy/conflicts';
 import type { DeployOutcome } from '../../files/deploy/deploy';
 import type { DeployPlan, Step } from '../../files/deploy/plan';

@@ -50,7 +50,7 @@ export async function setUpDeployment(
   const source = given ? await nearestFolder(services.devices, endIn(services, given)) : top;
   const { entries, left, whyNotOnSave } =
     sftpJson && choice === takeOver
-      ? await takeOverEntries(services, top, String(sftpJson.data))
+      ? await takeOverEntries(services, top, sftpJson.data)
       : {
           entries: await askForEntry(services, source.relativeChildPath(top).path || '.'),
           left: [],
@@ -104,9 +104,9 @@ async function askForEntry(services: Services, from: string): Promise<DeployEntr
 async function takeOverEntries(
   services: Services,
   top: FilePath,
-  text: string,
+  content: Uint8Array,
 ): Promise<TakeOver<DeployEntry>> {
-  const { entries: taken, left, whyNotOnSave } = readSftpJson(text);
+  const { entries: taken, left, whyNotOnSave } = readSftpJson(content);
   const entries: DeployEntry[] = [];
   for (const { from, to, exclude, ignoreFile, onSave } of taken) {
     const lacksPatterns = !!ignoreFile && !(await exists(services.devices, ignoreFileIn(top, ignoreFile)));

@@ -1,7 +1,10 @@
 // This file turns the `.vscode/sftp.json` of the SFTP extension into entries of `devicefs.deploy`.
+// The package's main file loads its parts in a way that a bundler cannot follow.
+import { parse as parseJsonc, type ParseError } from 'jsonc-parser/lib/esm/main.js';
 import { FileError } from '../../base/file-error';
-import { FilePath } from '../../path/file-path';
+import { decodeText } from '../../base/text';
 import { parseEntry } from '../../devices/sources/device-entries';
+import { FilePath } from '../../path/file-path';
 
 type Config = Partial<Record<string, unknown>>;
 
@@ -37,9 +40,9 @@ export interface TakeOver<Entry = TakenEntry> {
 }
 
 /** No message quotes a value, since it may be a password. */
-export function readSftpJson(text: string): TakeOver {
+export function readSftpJson(content: Uint8Array): TakeOver {
   const [entries, left, whyNotOnSave] = [[] as TakenEntry[], new Set<string>(), new Set<string>()];
-  for (const whole of [parse(text)].flat()) {
+  for (const whole of [parse(decodeText(content))].flat()) {
     const profiles = (whole.profiles ?? {}) as Partial<Record<string, Config>>;
     const profile = profiles[String(whole.defaultProfile)] ?? (whole.host ? {} : Object.values(profiles)[0]);
     const config = { ...whole, ...profile };
@@ -117,15 +120,9 @@ function untranslatedLimits(config: Config): string[] {
 }
 
 function parse(text: string): Config | Config[] {
-  // People write comments and final commas in every JSON file of VS Code's.
-  const strict = text
-    .replace(/^\ufeff|("(?:\\.|[^"\\])*")|\/\/.*|\/\*[^]*?\*\//g, '$1')
-    .replace(/("(?:\\.|[^"\\])*")|,(?=\s*[\]}])/g, '$1');
-  try {
-    const value: unknown = JSON.parse(strict);
-    if ([value].flat().every((one) => typeof one === 'object' && one !== null)) return value as Config;
-  } catch {
-    // The parser's message would quote the file.
-  }
+  const errors: ParseError[] = [];
+  const value: unknown = parseJsonc(text, errors, { allowTrailingComma: true });
+  if (errors.length === 0 && [value].flat().every((one) => typeof one === 'object' && one !== null))
+    return value as Config;
   throw new FileError('invalid', '.vscode/sftp.json is not a JSON object');
 }

@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
+import { countText } from '../../base/words';
 import { asLabel } from '../host/plain-text';
 import { isMissingSourceError, WouldDeleteAll, type Deployer } from './deployer';
 import { isAway } from './on-save';

@@ -1,7 +1,7 @@
 // This file says which changes a command acts on. Menus pass rows, a group or the source control, and programs pass
 // the URIs of files.
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
+import { countText } from '../../base/words';
 import type { Change } from '../../files/git/status';
 import { oneLine } from '../host/plain-text';
 import { uriIn } from '../host/selection';

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import { FileError, unlessDeviceError } from '../../base/file-error';
+import { countText } from '../../base/words';
 import type { Change } from '../../files/git/status';
 import { readFile } from '../../files/read';
 import type { Services } from '../services';

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import { FileError } from '../../base/file-error';
+import { countText } from '../../base/words';
 import { revertFiles, type Reverted } from '../../files/git/revert';
 import type { Snapshot } from '../../files/git/snapshot';
 import type { Change } from '../../files/git/status';

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
 import { logFailure } from '../../base/log';
+import { countText } from '../../base/words';
 import type { Repository } from '../../files/git/repository';
 import type { Change, ChangeKind, Status } from '../../files/git/status';
 import { joinRelative, relativeAncestorsOf } from '../../path/device-paths';

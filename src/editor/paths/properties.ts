@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
-import { countText, sizeText } from '../../base/amounts';
 import { ignore } from '../../base/async';
+import { countText, sizeText } from '../../base/words';
 import type { FileType } from '../../engines/file-info';
 import { linkChain } from '../../files/links';
 import { ownedInfo } from '../../files/queries';

@@ -1,8 +1,8 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import { markHandled } from '../../base/async';
+import { countText } from '../../base/words';
 import { findFiles, maxListedFiles } from '../../files/search/find-files';
-import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
+import { bestMatches, releaseMatchCache } from '../../files/search/fuzzy';
 import type { Match } from '../../files/search/matcher';
 import type { TextQuery } from '../../files/search/pattern';
 import { searchText } from '../../files/search/search-text';
@@ -32,8 +32,9 @@ export class BuiltInSearch implements SearchProvider {
     if (token.isCancellationRequested) return [];
     // VS Code applies the globs again and then its limit, which it knows was hit by the one result too many.
     const wanted = pattern
-      ? bestMatches(files, fuzzyScorer(pattern), (options.maxResults || Infinity) + 1)
+      ? bestMatches(pattern, files, { pathOf: (file) => file, limit: (options.maxResults || Infinity) + 1 })
       : files;
+    if (!options.session) releaseMatchCache();
     return wanted.map((file) => fileUri(folder, file));
   }
 
@@ -62,6 +63,7 @@ export class BuiltInSearch implements SearchProvider {
   }
 
   private listOnce(folder: SearchedFolder, session: vscode.CancellationToken): Promise<string[]> {
+    if (!this.listings.has(session)) session.onCancellationRequested(releaseMatchCache);
     const listings = this.listings.get(session) ?? new Map<string, Promise<string[]>>();
     const key = JSON.stringify({ ...folder, uri: undefined });
     const listing = listings.get(key) ?? markHandled(this.list(folder, session));

@@ -1,9 +1,9 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import { FileError } from '../../base/file-error';
 import { Throttle } from '../../base/throttle';
+import { countText } from '../../base/words';
 import { findFiles, maxListedFiles } from '../../files/search/find-files';
-import { bestMatches, fuzzyScorer } from '../../files/search/fuzzy';
+import { bestMatches, releaseMatchCache } from '../../files/search/fuzzy';
 import { nameOf } from '../../path/device-paths';
 import { asLabel } from '../host/plain-text';
 import { fileTabs } from '../host/window-contents';
@@ -29,8 +29,6 @@ interface FileItem extends vscode.QuickPickItem {
 
 const title = 'Go to File on Device';
 const mostShown = 100;
-/** `openFileBonus` puts an open file before others that match about as well. */
-const openFileBonus = 5;
 /** In VS Code's own list these lead to commands, symbols, a line and help. */
 const builtInPrefix = /^[>@:#?]/;
 /** Keys that are typed while one list gives way to the other would be lost. */
@@ -85,6 +83,7 @@ class FilePicker {
     this.redraw.cancel();
     this.handOver.cancel();
     pick.dispose();
+    releaseMatchCache();
   }
 
   private async list(uris: readonly vscode.Uri[], signal: AbortSignal): Promise<void> {
@@ -134,13 +133,14 @@ class FilePicker {
   private rank(text: string): FoundFile[] {
     const { ranked, files } = this;
     const candidates = text === ranked.text ? ranked.best.concat(files.slice(ranked.count)) : files;
-    const scoreOfPath = fuzzyScorer(text);
-    const score = ({ folder, file }: FoundFile): number | undefined => {
-      const path = `${folder.uri.path.replace(/\/$/, '')}/${file}`;
-      const points = scoreOfPath(file) ?? (text.startsWith('/') ? scoreOfPath(path) : undefined);
-      return points !== undefined && this.openPaths.has(path) ? points + openFileBonus : points;
-    };
-    this.ranked = { text, count: files.length, best: bestMatches(candidates, score, mostShown) };
+    const wholePathOf = ({ folder, file }: FoundFile): string =>
+      `${folder.uri.path.replace(/\/$/, '')}/${file}`;
+    const best = bestMatches(text, candidates, {
+      pathOf: text.startsWith('/') ? wholePathOf : ({ file }) => file,
+      isFavoured: (found) => this.openPaths.has(wholePathOf(found)),
+      limit: mostShown,
+    });
+    this.ranked = { text, count: files.length, best };
     return this.ranked.best;
   }
 

@@ -1,5 +1,5 @@
-import { countText } from '../../base/amounts';
 import type { Log } from '../../base/log';
+import { countText } from '../../base/words';
 import type { SearchOutcome } from '../../files/search/search-run';
 
 /** `problemsText` returns one sentence on what could not be searched, if anything. */

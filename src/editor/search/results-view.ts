@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import { Throttle } from '../../base/throttle';
+import { countText } from '../../base/words';
 import type { Match } from '../../files/search/matcher';
 import { nameOf } from '../../path/device-paths';
 import { asLabel, withoutLinks } from '../host/plain-text';

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
-import { countText } from '../../base/amounts';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
+import { countText } from '../../base/words';
 import { typedGlobs } from '../../files/search/globs';
 import { compilePattern, escaped } from '../../files/search/pattern';
 import type { SearchOutcome } from '../../files/search/search-run';

@@ -1,6 +1,6 @@
 // This file says what the user is told when a transfer has ended.
 import * as vscode from 'vscode';
-import { countText, sizeText } from '../../base/amounts';
+import { countText, sizeText } from '../../base/words';
 import type { Progress } from '../../files/copy/copy-job';
 import { nearestFolder } from '../../files/folders';
 import type { Omission } from '../../files/transfer/plan';

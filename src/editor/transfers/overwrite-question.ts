@@ -1,8 +1,7 @@
-import { once } from 'node:events';
 import * as vscode from 'vscode';
-import { sizeText } from '../../base/amounts';
-import { ignore } from '../../base/async';
+import { ignore, untilAborted } from '../../base/async';
 import { FileError } from '../../base/file-error';
+import { sizeText } from '../../base/words';
 import { isFolder, type FileInfo } from '../../engines/file-info';
 import { alikeItems } from '../../files/compare/compare';
 import type { Item } from '../../files/transfer/plan';
@@ -38,8 +37,8 @@ export async function askBeforeOverwriting(
     if (choice !== 'Compare') return choice;
     await compare(services, conflicts, destination);
     // A dialog would cover the comparison, so the question comes back as a notification.
-    const cancelled = once(signal, 'abort').then(ignore);
-    return Promise.race([vscode.window.showWarningMessage(withoutLinks(question), ...buttons), cancelled]);
+    const asking = vscode.window.showWarningMessage(withoutLinks(question), ...buttons);
+    return untilAborted(signal, Promise.resolve(asking), ignore);
   };
   const chosen = await (conflicts.length === 1
     ? askForOne(ask, first, items.length > 1)

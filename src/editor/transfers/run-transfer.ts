@@ -1,5 +1,5 @@
-import { countText } from '../../base/amounts';
 import { FileError } from '../../base/file-error';
+import { countText } from '../../base/words';
 import { withoutChanged } from '../../files/transfer/as-shown';
 import { planRetry, planTransfer, type Plan, type PlanOptions } from '../../files/transfer/plan';
 import { transfer } from '../../files/transfer/transfer';

@@ -1,6 +1,6 @@
 import type * as vscode from 'vscode';
-import { countText, sizeText } from '../../base/amounts';
 import { clock } from '../../base/clock';
+import { countText, sizeText } from '../../base/words';
 import type { Progress } from '../../files/copy/copy-job';
 import type { Display } from './progress';
 

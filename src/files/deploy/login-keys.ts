@@ -1,6 +1,7 @@
 // This file recognizes the private keys that a deployment logs in with. It goes by content, so that it finds a key
 // under any name: behind a link, as a hard link or as a copy.
 import { unlessDeviceError } from '../../base/file-error';
+import { decodeText } from '../../base/text';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { joinPath } from '../../path/device-paths';
@@ -20,7 +21,9 @@ export class LoginKeys {
 
   /** Adds the keys that the folder's `.vscode/sftp.json` names anywhere: in a profile, a hop or a comment too. */
   async addFromSftpJson(engine: FileEngine, folder: string): Promise<void> {
-    const text = String((await contentOf(engine, joinPath(folder, '.vscode/sftp.json'))) ?? '');
+    const text = decodeText(
+      (await contentOf(engine, joinPath(folder, '.vscode/sftp.json'))) ?? Buffer.alloc(0),
+    );
     for (const [, written = ''] of text.matchAll(/"privateKeyPath"\s*:\s*"([^"]+)"/gi)) {
       const path = written
         .replace(/\\+\/?/g, '/')

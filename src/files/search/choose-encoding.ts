@@ -1,11 +1,12 @@
 // This file chooses the encoding of a file, by the setting or by its byte order mark.
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
 import { utf8, type Decode, type Encoding } from './encoding';
 
 const utf16le: Encoding = { ...utf8, utf16: 'utf-16le' };
 const utf16be: Encoding = { ...utf8, utf16: 'utf-16be' };
 
 const unicodeByName = new Map(Object.entries({ utf8, utf8bom: utf8, utf16le, utf16be }));
-const byteOrderMarks = Object.entries({ efbbbf: utf8, fffe: utf16le, feff: utf16be });
+const unicodeByMark = { 'utf-8': utf8, 'utf-16le': utf16le, 'utf-16be': utf16be };
 
 /**
  * `encodingNamed` takes the names of the setting, and those that VS Code gives to a search provider. It fails with
@@ -24,8 +25,8 @@ export function readerFor(
   start: Buffer,
   usual: Encoding,
 ): { convert(chunk: Buffer): Buffer; decode: Decode } {
-  const hex = start.toString('hex', 0, 3);
-  const { utf16, decode } = byteOrderMarks.find(([mark]) => hex.startsWith(mark))?.[1] ?? usual;
+  const marked = getBOMEncoding(start);
+  const { utf16, decode } = marked ? unicodeByMark[marked] : usual;
   if (!utf16) return { convert: (chunk) => chunk, decode };
   const decoder = new TextDecoder(utf16, { ignoreBOM: true });
   return { convert: (chunk) => Buffer.from(decoder.decode(chunk, { stream: true })), decode };

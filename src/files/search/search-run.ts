@@ -1,3 +1,4 @@
+import { ignore, untilAborted } from '../../base/async';
 import { failedWith, FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
@@ -84,8 +85,6 @@ export class SearchRun {
     const { signal } = this.options;
     if (signal?.aborted) return { limitHit: false, cancelled: true, problems: [] };
     const cancel = (): void => this.stop.abort();
-    // A device that is slow to connect or to answer must not hold up the end.
-    const stopped = new Promise((resolve) => this.stop.signal.addEventListener('abort', resolve));
     signal?.addEventListener('abort', cancel);
 
     let failedFolders = 0;
@@ -97,7 +96,8 @@ export class SearchRun {
         if (++failedFolders === folders.length) this.fail(error);
       }),
     );
-    await Promise.race([Promise.all(searches), stopped]);
+    // A device that is slow to connect or to answer must not hold up the end.
+    await untilAborted(this.stop.signal, Promise.all(searches), ignore);
     signal?.removeEventListener('abort', cancel);
     if (this.failure) throw this.failure;
     return {

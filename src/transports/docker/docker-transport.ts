@@ -1,5 +1,6 @@
+import { untilAborted } from '../../base/async';
 import type { DeviceIdentity } from '../../base/device-identity';
-import { ConnectionError } from '../connection-error';
+import { ConnectionError, throwConnectingCancelled } from '../connection-error';
 import type { TransportContext } from '../context';
 import type { Connection, DialGate, KnownDevice, Transport } from '../transport';
 import type { DaemonAddress } from './address/daemon-address';
@@ -13,7 +14,6 @@ import { directDialer, type Dialer } from './dialers/dialer';
 import { ProxyDialer } from './dialers/proxy-dialer';
 import { SshDialer } from './dialers/ssh-dialer';
 import { openConnection, type Daemon } from './open-connection';
-import { untilAborted } from './until-aborted';
 
 /** `DockerTransport` reaches the containers and images of the daemon that the docker CLI would use. */
 export class DockerTransport implements Transport {
@@ -56,7 +56,7 @@ export class DockerTransport implements Transport {
   ): Promise<Connection> {
     const opening = this.open(host, signal, beforeDial, pinned);
     try {
-      return await untilAborted(opening, signal);
+      return await untilAborted(signal, opening, throwConnectingCancelled);
     } catch (error) {
       opening.then((connection) => connection.close()).catch(() => {});
       throw error;
@@ -117,7 +117,7 @@ export class DockerTransport implements Transport {
   ): Promise<Daemon> {
     const daemon =
       [...this.daemons.values()].findLast(({ api }) => api.address.label === pinned?.context) ??
-      (await untilAborted(this.currentDaemon(), signal));
+      (await untilAborted(signal, this.currentDaemon(), throwConnectingCancelled));
     await daemon.api.logIn(signal, beforeDial);
     this.watch.wake();
     return daemon;

@@ -1,8 +1,7 @@
 import { isIPv6 } from 'node:net';
 import { FilePath } from '../../path/file-path';
 import type { AddressSyntax } from '../device-kind';
-import { isShellSafe } from './config/command-tokens';
-import { formatDestination, parseDestination } from './destination';
+import { formatDestination, isShellSafe, parseDestination } from './destination';
 
 export const sshAddress: AddressSyntax = {
   example: 'user@host, user@host:port',

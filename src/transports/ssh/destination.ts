@@ -66,3 +66,11 @@ export function formatDestination({ user, host, port }: Destination): string {
 function invalid(message: string): ConnectionError {
   return new ConnectionError('invalid', message);
 }
+
+/**
+ * `isShellSafe` tells whether a shell takes the name for one word that is no option, and runs or expands nothing in
+ * it.
+ */
+export function isShellSafe(name: string): boolean {
+  return /^[\p{L}\p{N}_:.](?:\\?[\p{L}\p{M}\p{N}_.@+/:=%#~^-])*$/u.test(name);
+}

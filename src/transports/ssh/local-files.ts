@@ -1,6 +1,8 @@
 import { appendFile, mkdir, readFile } from 'node:fs/promises';
 import { homedir, userInfo } from 'node:os';
 import { dirname } from 'node:path';
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
+import { decodeText } from '../../base/text';
 import { sshPlatform } from './platform';
 
 /** OpenSSH takes the home folder from the account database, not from HOME. */
@@ -23,15 +25,17 @@ export function expandHome(path: string): string {
 /** `readText` resolves to the file's text, or undefined when there is no such file. */
 export async function readText(path: string): Promise<string | undefined> {
   const bytes = await readBytes(path);
-  return bytes && decode(bytes);
+  return bytes && decodeText(bytes);
 }
 
 /** `appendLine` adds a line in the file's own encoding. A new file and its folder are private. */
 export async function appendLine(path: string, line: string): Promise<void> {
   const before = (await readBytes(path)) ?? Buffer.alloc(0);
   if (before.length === 0) await mkdir(dirname(path), { recursive: true, mode: 0o700 });
-  const lineBreak = /[^\n]/.test(decode(before).slice(-1)) ? '\n' : '';
-  await appendFile(path, `${lineBreak}${line}\n`, { encoding: encodingOf(before), mode: 0o600 });
+  const lineBreak = /[^\n]/.test(decodeText(before).slice(-1)) ? '\n' : '';
+  const encoding = getBOMEncoding(before) ?? 'utf-8';
+  const added = Buffer.from(`${lineBreak}${line}\n`, encoding === 'utf-8' ? 'utf8' : 'utf16le');
+  await appendFile(path, encoding === 'utf-16be' ? added.swap16() : added, { mode: 0o600 });
 }
 
 export function splitLines(text: string): string[] {
@@ -46,13 +50,4 @@ async function readBytes(path: string): Promise<Buffer | undefined> {
     if (code === 'ENOENT' || code === 'ENOTDIR') return undefined;
     throw error;
   }
-}
-
-/** Windows PowerShell's `>` writes UTF-16 with a byte-order mark. */
-function encodingOf(bytes: Buffer): 'utf-16le' | 'utf-8' {
-  return bytes[0] === 0xff && bytes[1] === 0xfe ? 'utf-16le' : 'utf-8';
-}
-
-function decode(bytes: Buffer): string {
-  return new TextDecoder(encodingOf(bytes)).decode(bytes);
 }

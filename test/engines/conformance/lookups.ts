@@ -146,7 +146,7 @@ export function lookups(t: Fixture): void {
       if (t.has('sparse files')) {
         t.make({ huge: '' });
         truncateSync(t.disk('huge'), 5 * 2 ** 30);
-        assert.match((await rejectsWith(read('huge'), 'tooLarge')).message, /5120 MB.*512 MB.*Download/);
+        assert.match((await rejectsWith(read('huge'), 'tooLarge')).message, /5\.0 GB.*512\.0 MB.*Download/);
       }
       if (!t.has('kernel files')) return;
       t.product.limits.maxFileBytes = 100;

@@ -65,8 +65,10 @@ describe('Docker: finding the daemon', () => {
     assert.equal(await find(), live.host);
 
     for (const name of ['a', 'b']) writeContext(join(HOME, '.docker'), name, `unix:///${name}`);
-    writeFileSync(join(HOME, '.docker/config.json'), '{"currentContext":"a"}');
-    assert.equal(await find(), 'unix:///a');
+    for (const encoding of ['utf8', 'utf16le'] as const) {
+      writeFileSync(join(HOME, '.docker/config.json'), '\ufeff{"currentContext":"a"}', encoding);
+      assert.equal(await find(), 'unix:///a');
+    }
     assert.equal(await find({ DOCKER_CONTEXT: 'b' }), 'unix:///b');
     assert.equal(await find({ DOCKER_CONTEXT: 'b', DOCKER_HOST: 'unix:///c' }), 'unix:///c');
     assert.equal(await find({ DOCKER_CONTEXT: 'default' }), live.host);

@@ -102,13 +102,15 @@ describe('SSH host keys', () => {
   describe('with either client at hand', () => {
     eachUser('auto', (next) => (user = next));
 
-    it('reads and extends a known_hosts file in UTF-16', async () => {
-      user.write('known_hosts', Buffer.from('\ufeff# boards\r\n', 'utf16le'));
-      given(undefined);
-      await user.logsIn();
-      await user.logsIn();
-      assert.equal(user.hostKeyQuestions.length, 1);
-    });
+    for (const order of ['LE', 'BE'])
+      it(`reads and extends a known_hosts file in UTF-16${order}`, async () => {
+        const content = Buffer.from('\ufeff# boards\r\n', 'utf16le');
+        user.write('known_hosts', order === 'BE' ? content.swap16() : content);
+        given(undefined);
+        await user.logsIn();
+        await user.logsIn();
+        assert.equal(user.hostKeyQuestions.length, 1);
+      });
 
     it('does not fall back after a refused key', async () => {
       given(`${name} ${other}\n`, 'CertificateFile /nowhere');

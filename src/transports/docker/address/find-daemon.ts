@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { codeOf, messageOf } from '../../../base/error-details';
+import { decodeText } from '../../../base/text';
 import { ConnectionError } from '../../connection-error';
 import { customHeaders } from './custom-headers';
 import { parseDaemonAddress, socketAddress, type DaemonAddress, type TlsOptions } from './daemon-address';
@@ -105,7 +106,7 @@ async function readJson<T>(path: string): Promise<T | undefined> {
 
 async function readIfPresent(path: string): Promise<string | undefined> {
   try {
-    return await readFile(path, 'utf8');
+    return decodeText(await readFile(path));
   } catch (error) {
     if (codeOf(error) === 'ENOENT' || codeOf(error) === 'ENOTDIR') return undefined;
     throw new ConnectionError('invalid', `Docker's configuration cannot be read: ${messageOf(error)}.`);

@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { request, type IncomingMessage } from 'node:http';
 import type { Socket } from 'node:net';
 import { unescape } from 'node:querystring';
-import { clock } from '../../../base/clock';
+import { within } from '../../../base/async';
 import { messageOf } from '../../../base/error-details';
 import { ConnectionError } from '../../connection-error';
 import type { TransportContext } from '../../context';
@@ -121,12 +121,9 @@ export class ProxyDialer implements Dialer {
 
   private withTimeout<T>(socket: Socket, work: Promise<T>): Promise<T> {
     const { timeoutMs } = this.context.settings();
-    return new Promise((resolve, reject) => {
-      const timer = clock.setTimeout(() => {
-        reject(new Error(`it did not answer for ${timeoutMs / 1000} s`));
-        socket.destroy();
-      }, timeoutMs);
-      void work.then(resolve, reject).finally(() => clock.clearTimeout(timer));
+    return within(timeoutMs, work, () => {
+      socket.destroy();
+      throw new Error(`it did not answer for ${timeoutMs / 1000} s`);
     });
   }
 }

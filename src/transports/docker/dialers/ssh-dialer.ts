@@ -1,10 +1,10 @@
-import { ConnectionError } from '../../connection-error';
+import { untilAborted } from '../../../base/async';
+import { ConnectionError, throwConnectingCancelled } from '../../connection-error';
 import type { TransportContext } from '../../context';
 import { greet, readGreeting } from '../../greeting';
 import type { Connection, DialGate, Transport } from '../../transport';
 import type { DaemonAddress } from '../address/daemon-address';
 import { assignPath } from '../exec/shell-word';
-import { untilAborted } from '../until-aborted';
 import type { Dialer, DaemonStream } from './dialer';
 
 interface PendingLogin {
@@ -41,7 +41,7 @@ export class SshDialer implements Dialer {
     const login = (this.login ??= this.startLogin(beforeDial));
     login.waiting++;
     try {
-      await untilAborted(login.done, signal);
+      await untilAborted(signal, login.done, throwConnectingCancelled);
     } finally {
       if (--login.waiting === 0) {
         this.login = undefined;

@@ -1,8 +1,7 @@
 import { isIPv6 } from 'node:net';
 import type { KnownDevice } from '../../transport';
-import { canBeAlias, formatDestination, type AliasTest } from '../destination';
+import { canBeAlias, formatDestination, isShellSafe, type AliasTest } from '../destination';
 import { patternToRegExp } from '../patterns';
-import { isShellSafe } from './command-tokens';
 import type { ConfigLine } from './config-files';
 
 function hostPatterns(lines: readonly ConfigLine[]): string[] {

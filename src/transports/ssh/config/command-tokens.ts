@@ -1,17 +1,9 @@
 // ssh puts names into the commands of its config unquoted. No quoting of ours would hold there, since such
 // a command often hands its words to a second shell. So a name that a shell would interpret is kept out.
 import { ConnectionError } from '../../connection-error';
-import type { Destination } from '../destination';
+import { isShellSafe, type Destination } from '../destination';
 import { readConfigLines } from './config-files';
 import type { HostConfig } from './host-config';
-
-/**
- * `isShellSafe` tells whether a shell takes the name for one word that is no option, and runs or expands nothing in
- * it.
- */
-export function isShellSafe(name: string): boolean {
-  return /^[\p{L}\p{N}_:.](?:\\?[\p{L}\p{M}\p{N}_.@+/:=%#~^-])*$/u.test(name);
-}
 
 /** `checkMatchCommands` comes before `ssh -G`, which runs these commands. */
 export async function checkMatchCommands(destination: Destination, configFile?: string): Promise<void> {
