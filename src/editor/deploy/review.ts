@@ -8,7 +8,7 @@ import { canBeTaken, type Loss } from '../../files/deploy/conflicts';
 import type { DeployOutcome } from '../../files/deploy/deploy';
 import type { DeployPlan, Step } from '../../files/deploy/plan';
 import { isInTrash } from '../../files/losers';
-import { asLabel, oneLine } from '../host/plain-text';
+import { asLabel } from '../host/plain-text';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
 import {
@@ -19,6 +19,7 @@ import {
   type Comparison,
 } from '../widgets/comparison-view';
 import { outwardLinksRemark } from '../widgets/outward-links';
+import { pathLines, pathsInSentence } from '../widgets/path-lists';
 import { confirmDone, withCancelButton, withSpinner } from '../widgets/progress';
 import { ProgressMeter } from '../widgets/progress-meter';
 import { whyAllIsDeleted, type Deployer, type RunRequest } from './deployer';
@@ -103,7 +104,7 @@ export class Review implements Comparison {
     const { notices, log } = this.services;
     this.identity ??= this.deployer.identity;
     if (failed[0])
-      notices.warn(`${namesOf(failed)} could not be deployed to ${this.host}. ${failed[0].cause}.`, {
+      notices.warn(`${pathsInSentence(failed)} could not be deployed to ${this.host}. ${failed[0].cause}.`, {
         'Show Log': () => log.show(),
       });
     const isExplained = (step: Step): boolean => failed.some(({ path }) => path === step.path);
@@ -125,7 +126,7 @@ export class Review implements Comparison {
         ? `${conflict.cause}.`
         : 'The device has other versions than the ones last sent.';
     this.services.notices.warn(
-      `${namesOf(conflicts)} ${isOne ? 'was' : 'were'} not deployed to ${this.host}. ${cause}`,
+      `${pathsInSentence(conflicts)} ${isOne ? 'was' : 'were'} not deployed to ${this.host}. ${cause}`,
       {
         Compare: async () => {
           await this.preview();
@@ -184,12 +185,15 @@ export class Review implements Comparison {
       );
       const { taken, losses, failed } = outcome;
       this.tell(
-        [taken.length > 0 && `Took ${namesOf(taken.sort().map((path) => ({ path })))} from ${this.host}.`],
+        [
+          taken.length > 0 &&
+            `Took ${pathsInSentence(taken.sort().map((path) => ({ path })))} from ${this.host}.`,
+        ],
         losses,
       );
       if (failed[0])
         this.services.notices.warn(
-          `${namesOf(failed)} could not be taken from ${this.host}. ${failed[0].cause}.`,
+          `${pathsInSentence(failed)} could not be taken from ${this.host}. ${failed[0].cause}.`,
         );
       const changed = outcome.conflicts.filter((step) => !failed.some(({ path }) => path === step.path));
       if (taken.length + outcome.conflicts.length === 0)
@@ -199,7 +203,7 @@ export class Review implements Comparison {
     if (left.length > 0)
       throw new FileError(
         'invalid',
-        `Only a plain file can be taken from the device, so ${namesOf(left)} is as it was`,
+        `Only a plain file can be taken from the device, so ${pathsInSentence(left)} is as it was`,
       );
   }
 
@@ -222,7 +226,7 @@ export class Review implements Comparison {
     );
     for (const error of more) logFailure(this.services.log, 'error', error);
     if (failure) throw more.length > 0 ? failure.adding(`${more.length} more failed, see the log`) : failure;
-    confirmDone(`$(check) Restored ${asLabel(namesOf(losses))}`);
+    confirmDone(`$(check) Restored ${asLabel(pathsInSentence(losses))}`);
   }
 
   private get host(): string {
@@ -238,7 +242,7 @@ export class Review implements Comparison {
     if (send.length + doomed.length + conflicts.length === 0) return [];
     const paragraph = (steps: Step[], words: string, most = mostNamed): string | false =>
       steps.length > 0 &&
-      `${words.replace('#', countText(steps.length, 'file'))}:\n${listOf(steps, most).join('\n')}`;
+      `${words.replace('#', countText(steps.length, 'file'))}:\n${pathLines(steps, most).join('\n')}`;
     const detail = [
       plan.wouldDeleteAll && `${whyAllIsDeleted(plan)}.`,
       paragraph(doomed, 'It deletes #, into the trash where there is one'),
@@ -289,22 +293,10 @@ async function confirmMany(
   button: string,
 ): Promise<boolean> {
   if (steps.length <= 1) return true;
-  const detail = `${listOf(steps, mostNamedLosers).join('\n')}\n\n${whereKept(whose)}`;
+  const detail = `${pathLines(steps, mostNamedLosers).join('\n')}\n\n${whereKept(whose)}`;
   return (await vscode.window.showWarningMessage(question, { modal: true, detail }, button)) === button;
 }
 
 function whereKept(whose: string): string {
   return `${whose} versions go to the trash, or else to the recovery copies.`;
-}
-
-function listOf(steps: readonly Step[], most: number): string[] {
-  const more = steps.length > most ? [`and ${steps.length - most} more`] : [];
-  return [...steps.slice(0, most).map(({ path }) => oneLine(path)), ...more];
-}
-
-function namesOf(steps: readonly { path: string }[]): string {
-  const [first] = steps;
-  return steps.length > 1
-    ? `${first?.path} and ${countText(steps.length - 1, 'other file')}`
-    : `${first?.path}`;
 }

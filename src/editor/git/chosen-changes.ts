@@ -3,9 +3,9 @@
 import * as vscode from 'vscode';
 import { countText } from '../../base/words';
 import type { Change } from '../../files/git/status';
-import { oneLine } from '../host/plain-text';
 import { uriIn } from '../host/selection';
 import { activeUri } from '../host/window-contents';
+import { pathLines } from '../widgets/path-lists';
 import type { RepositoryView, ChangeRow } from './repository-view';
 
 /** A dialog has up to three lists, and must fit on a small screen. */
@@ -65,13 +65,5 @@ export async function confirmChanges(
 
 /** Returns a dialog's paragraph with the first names, or none where there are no changes. */
 export function listOf(heading: string, changes: readonly Change[]): string[] {
-  const more = changes.length - mostNamesShown;
-  const names = changes.slice(0, mostNamesShown).map(({ path }) => oneLine(path));
-  if (more > 0) names.push(`and ${more.toLocaleString('en')} more`);
-  return changes.length > 0 ? [[heading, ...names].join('\n')] : [];
-}
-
-/** Names the changes within a sentence. */
-export function nameOfChanges([first, ...others]: readonly Change[]): string {
-  return `${first?.path}${others.length > 0 ? ` and ${countText(others.length, 'other file')}` : ''}`;
+  return changes.length > 0 ? [[heading, ...pathLines(changes, mostNamesShown)].join('\n')] : [];
 }

@@ -5,8 +5,9 @@ import type { Change } from '../../files/git/status';
 import { readFile } from '../../files/read';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
+import { pathsInSentence } from '../widgets/path-lists';
 import { withCancelButton, withSpinner } from '../widgets/progress';
-import { chosenIn, confirmChanges, listOf, nameOfChanges, outsideOf, type Chosen } from './chosen-changes';
+import { chosenIn, confirmChanges, listOf, outsideOf, type Chosen } from './chosen-changes';
 import { askAndDiscard } from './discard';
 import type { Repositories } from './repositories';
 import type { RepositoryView } from './repository-view';
@@ -127,6 +128,6 @@ async function confirmCommitAll(
   if (unseen.length === 0) return confirmed;
   throw new FileError(
     'changed',
-    `Nothing was committed, since ${nameOfChanges(unseen)} changed after the question was asked`,
+    `Nothing was committed, since ${pathsInSentence(unseen)} changed after the question was asked`,
   );
 }

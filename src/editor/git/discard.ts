@@ -6,8 +6,9 @@ import type { Snapshot } from '../../files/git/snapshot';
 import type { Change } from '../../files/git/status';
 import type { Services } from '../services';
 import { showFailures } from '../widgets/for-each';
+import { pathsInSentence } from '../widgets/path-lists';
 import { withCancelButton, withSpinner } from '../widgets/progress';
-import { confirmChanges, listOf, nameOfChanges, type Chosen } from './chosen-changes';
+import { confirmChanges, listOf, type Chosen } from './chosen-changes';
 import { ShownVersions } from './shown-versions';
 
 /** More files than this may take long enough to need a Cancel button. */
@@ -40,7 +41,7 @@ export async function askAndDiscard(services: Services, chosen: Chosen): Promise
     const outdated = new Set(await shown.outdatedOf(confirmed));
     if (outdated.size > 0)
       notices.warn(
-        `Not discarded, since changed after the question was asked: ${nameOfChanges([...outdated])}.`,
+        `Not discarded, since changed after the question was asked: ${pathsInSentence([...outdated])}.`,
       );
     const current = confirmed.filter((change) => !outdated.has(change));
     await discard(services, { view, changes: current }, shown.snapshot, signal);

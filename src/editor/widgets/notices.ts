@@ -19,8 +19,8 @@ const quietMs = 30_000;
 /** `Notices` tells the user of failures. VS Code swallows many: it shows a folder that it cannot list as empty. */
 export class Notices {
   private readonly shownAt = new Map<string, number>();
-  /** `failedEditor` holds the devices that have failed VS Code itself since they last connected. */
-  private readonly failedEditor = new Set<string>();
+  /** The devices on which a request of VS Code has failed. The explorer is refreshed when one of them connects. */
+  private readonly staleInExplorer = new Set<string>();
 
   constructor(
     private readonly devices: Devices,
@@ -63,7 +63,7 @@ export class Notices {
 
   /** `showOnce` is for what VS Code asked for, often dozens of times over. One cause is shown once. */
   showOnce(error: FileError): void {
-    if (error.path) this.failedEditor.add(deviceKey(error.path));
+    if (error.path) this.staleInExplorer.add(deviceKey(error.path));
     if (clock.date() - (this.shownAt.get(keyOf(error)) ?? 0) <= quietMs) return;
     const { reason, explanation, path } = error;
     // The first file to fail is one that VS Code probes for, such as .vscode/settings.json. So the message names
@@ -92,7 +92,7 @@ export class Notices {
       for (const key of reported) this.shownAt.delete(key);
       if (reported.length > 0) confirmDone(`$(plug) Connected to ${asLabel(root.host)}`);
       // This also brings the explorer to the front, so it is not done without need.
-      if (this.failedEditor.delete(device))
+      if (this.staleInExplorer.delete(device))
         void vscode.commands.executeCommand('workbench.files.action.refreshFilesExplorer');
     });
   }

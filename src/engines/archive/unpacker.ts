@@ -3,6 +3,7 @@
 import { ignore, succeeded } from '../../base/async';
 import { FileError, isConnectionFailure, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import { joinPath, nameOf, parentOf } from '../../path/device-paths';
+import { setIdBits } from '../file-info';
 import type { NewEntry } from '../tar/tar-writer';
 import { temporaryName as freshName } from '../temporary-names';
 import { requireFileEntry, type ArchiveClient } from './archive-client';
@@ -10,7 +11,6 @@ import { isOutwardLink, seenFromAbove } from './outward-links';
 import { Spool } from './spool';
 
 /** Docker sets the owner again when it makes a hard link, which clears these. */
-const setIdBits = 0o6000;
 
 /** `SpareNames` holds names in the folder that is written to. */
 interface SpareNames {

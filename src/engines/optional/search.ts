@@ -62,7 +62,7 @@ export interface ReachedFolder {
 /** `WalkHints` is what need not be looked at. */
 export interface WalkHints {
   readonly skipped: readonly PathTest[];
-  /** Unless it is empty, only files that pass one are wanted. */
+  /** A file must pass at least one of these tests. An empty list lets every file through. */
   readonly wanted: readonly PathTest[];
   /** `ignoredFiles` holds files that are not wanted, unless they pass one of `unignoredFiles`. */
   readonly ignoredFiles: readonly PathTest[];

@@ -178,7 +178,7 @@ function hasContent(info: FileInfo | undefined): info is FileInfo & { type: 'fil
   return info?.type === 'file' || info?.type === 'link';
 }
 
-/** A Planner decides on each path, and reads only the files whose fingerprints do not tell their content. */
+/** Decides on each path, and reads only the files whose fingerprints do not tell their content. */
 class DeploymentPlanner {
   private local = new Map<string, Digest>();
   private remote = new Map<string, Digest>();

@@ -5,6 +5,7 @@ import { splitIntoBatches } from '../../base/batches';
 import { concernsOneEntry, failedWith, FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
 import { oneRoundBytes } from '../../engines/file-engine';
+import { setIdBits } from '../../engines/file-info';
 import type { NewContent, Version } from '../../engines/optional';
 import { compact } from '../../engines/shell/script';
 import type { FilePath } from '../../path/file-path';
@@ -19,7 +20,6 @@ import { takeSnapshot } from './snapshot';
 
 const savesAtOnce = 16;
 const ownerWrite = 0o200;
-const setIdBits = 0o6000;
 
 /** The arguments are a folder of sources, and then each file's relative path and the digest that it must have. */
 const overwriteScript = compact(`

@@ -8,7 +8,7 @@ import { FileError, unless, unlessDeviceError } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileHandle } from '../../engines/file-handle';
-import type { FileInfo } from '../../engines/file-info';
+import { setIdBits, type FileInfo } from '../../engines/file-info';
 import { followLinks } from '../../engines/links';
 import { wholeContent, type SaveRequest } from '../../engines/optional';
 import { checkVersion } from '../../engines/versions';
@@ -113,7 +113,7 @@ async function overwriteBytes(
       handle.resize(data.length),
       handle.sync(),
       // Writing clears setuid and setgid.
-      old.mode & 0o6000 && unlessDeviceError(handle.setPermissions(old.mode)),
+      old.mode & setIdBits && unlessDeviceError(handle.setPermissions(old.mode)),
       handle.info(),
     ]);
     return info;

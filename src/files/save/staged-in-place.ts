@@ -7,7 +7,7 @@ import { failedWith, FileError, isConnectionFailure, unlessDeviceError } from '.
 import type { Location } from '../../devices/device';
 import { oneRoundBytes, type FileEngine } from '../../engines/file-engine';
 import type { OpenOptions } from '../../engines/file-handle';
-import type { FileInfo } from '../../engines/file-info';
+import { setIdBits, type FileInfo } from '../../engines/file-info';
 import { wholeContent, type SaveRequest } from '../../engines/optional';
 import type { CopyingHandle, CopySession } from '../../engines/optional/copy-data';
 import { checkVersion } from '../../engines/versions';
@@ -176,7 +176,7 @@ class StagedWrite {
       () => file.copyFrom(source, 0, size),
       () => file.sync(),
       // Writing clears setuid and setgid.
-      (mode & 0o6000) !== 0 && (() => unlessDeviceError(file.setPermissions(mode))),
+      (mode & setIdBits) !== 0 && (() => unlessDeviceError(file.setPermissions(mode))),
       async () => (seen = await file.info()),
     ]);
     // A program that has the file open may have added to it already.

@@ -99,7 +99,7 @@ export class DeviceWatcher {
   private touched(at: string): void {
     const path = this.root.withNewPath(at);
     if (isTemporaryName(path.fileName()) || !this.subjects.touched(path)) return;
-    // A folder that is watched under two names has its events told under one.
+    // The device reports a folder that is watched under two paths under only one, so the next poll must check the other.
     this.skippablePolls = 0;
     this.wakeSoon();
   }

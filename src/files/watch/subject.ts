@@ -41,7 +41,8 @@ export abstract class Subject {
       const conclude = await this.observe(engine);
       if (revision === this.revision) return conclude();
     } catch (error) {
-      // A refusal stands until the fingerprint changes.
+      // A lost connection calls for another check. An error such as "Permission denied" would only recur, so the
+      // subject is then checked again only once its fingerprint changes.
       if (isConnectionFailure(error)) this.isSuspect = true;
       throw error;
     }

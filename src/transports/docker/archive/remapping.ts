@@ -45,7 +45,8 @@ async function createScratch(api: DaemonApi, imageId: string): Promise<string> {
   try {
     return await createReader(api, imageId);
   } catch (error) {
-    // A stopped container outlives `docker rmi --force`, and any image will do.
+    // `docker rmi --force` may have removed the stopped container's image. The scratch container only shows how the
+    // daemon maps user ids, which is the same for every image.
     const [other] = isNotFound(error) ? await api.listImages() : [];
     if (!other) throw error;
     return createReader(api, other.Id);
