@@ -107,7 +107,7 @@ export default defineConfig(
   layers.map((layer) => forbidding([`src/${layer}/**`], [...layerPatterns(layer), noKind])),
   // It maps Qt Creator's types of device to ours.
   forbidding(['src/devices/sources/qt-devices.ts'], layerPatterns('devices')),
-  forbidding(['src/editor/**'], editorPatterns),
+  forbidding(['src/editor/*/**'], editorPatterns),
   forbidding(
     ['src/editor/host/**'],
     [...editorPatterns, importOf(['widgets'], 'Widgets build on the host.')],
