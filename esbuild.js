@@ -2,6 +2,8 @@ const esbuild = require('esbuild');
 const { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } = require('node:fs');
 const { basename, join, relative, sep } = require('node:path');
 const { parseArgs } = require('node:util');
+require('tsx/cjs');
+const { bundleScripts } = require('./src/scripts/bundle-plugin.ts');
 
 const activation = './src/extension.ts';
 
@@ -71,10 +73,14 @@ async function build(outdir, minify) {
     format: 'esm',
     sourcemap: 'inline',
     external: ['cpu-features', '*.node'],
-    plugins: [normalizeLineEnds, importEditorApiOnce, keepActivationTogether],
+    plugins: [bundleScripts, normalizeLineEnds, importEditorApiOnce, keepActivationTogether],
     write: false,
     metafile: true,
   });
+
+  const loadedAtOnce = Object.values(metafile.outputs).find(({ inputs }) => 'src/extension.ts' in inputs);
+  if ('src/scripts/library.ts' in loadedAtOnce.inputs)
+    throw new Error('Activation would load the scripts for devices. Put their user behind an import().');
 
   rmSync(outdir, { recursive: true, force: true });
   mkdirSync(outdir, { recursive: true });

@@ -5,7 +5,7 @@ import globals from 'globals';
 import tseslint from 'typescript-eslint';
 
 /** From the top down. See docs/architecture.md. */
-const layers = ['editor', 'files', 'devices', 'engines', 'transports', 'base', 'path'];
+const layers = ['editor', 'files', 'devices', 'engines', 'transports', 'scripts', 'base', 'path'];
 
 const foldersIn = (layer) =>
   readdirSync(`${import.meta.dirname}/src/${layer}`, { withFileTypes: true })

@@ -37,8 +37,14 @@ export function errorFromNode(error: unknown): FileError {
 
 /** Only the end of the line counts, since a file's name comes before it and may say anything. */
 export function reasonOfMessage(line: string): FailureReason | undefined {
-  // zsh puts the cause before the name, ksh93 puts it in brackets, and the tools of uutils may add its number.
-  const text = (/^[\w()]+:\d+: ([a-z -]+): \//.exec(line)?.[1] ?? line)
+  // zsh puts the cause before the name. It gives no line number for the first line of a function.
+  const [, lineNumber, cause = ''] = /^[\w()]+(:\d+)?: ([a-z -]+): \//.exec(line) ?? [];
+  return reasonAtEnd(cause) ?? (lineNumber ? undefined : reasonAtEnd(line));
+}
+
+function reasonAtEnd(line: string): FailureReason | undefined {
+  // ksh93 puts the cause in brackets, and the tools of uutils may add its number.
+  const text = line
     .trimEnd()
     .replace(/ \[([\w -]+)\]$/, ' $1')
     .replace(/ \(os error \d+\)$/, '')

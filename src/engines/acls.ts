@@ -19,28 +19,7 @@ export function singlesOutGroup(mode: number): boolean {
 /** `ModeWithoutAcl` returns the entry's mode, reduced so that nobody gets more access than its ACL gives. */
 export type ModeWithoutAcl = (path: string, info: FileInfo) => number;
 
-/**
- * `aclListing` returns `sh` code that describes the ACLs of $1. An entry that vanishes or is barred gives status 1.
- */
-export function aclListing(depth: 'tree' | 'entry'): string {
-  const [getfacl, ls] = depth === 'tree' ? ['R', 'RA'] : ['', 'd'];
-  return `{
-    if command -v getfacl >/dev/null; then getfacl -${getfacl}Psnp "$1"
-    else LC_ALL=C ls -l${ls}in "$1" | grep '^ *[0-9]* [-d].........+'; fi 2>/dev/null
-    [ $? -le 1 ]
-  }`;
-}
-
-/**
- * Returns `sh` code that makes and removes the file $1, and succeeds unless that file has surely inherited no ACL. GNU
- * ls marks an ACL. Another shows only that the umask was ignored, as it also is by a default ACL that names nobody.
- */
-export function inheritsAclTest(hasGnuLs: string): string {
-  return `(umask 777; set -C; true > "$1") 2>/dev/null || return
-  trial=$(LC_ALL=C ls -ln "$1"); rm -f "$1"
-  case $trial in ----------[\\ .]*) return 1 ;; -?????????[\\ .]*) ! ${hasGnuLs} ;; esac`;
-}
-
+/** Reads what `list_acls` in scripts/access.sh prints. */
 export function parseAclListing(output: Buffer): ModeWithoutAcl {
   const text = output.toString('latin1');
   const allowed = new Map<string, number>();

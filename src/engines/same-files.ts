@@ -4,10 +4,11 @@
 import { ignore, settleAll } from '../base/async';
 import { unlessDeviceError } from '../base/file-error';
 import { decodeName } from '../path/name-bytes';
+import { script } from '../scripts/script';
 import type { FileEngine } from './file-engine';
 import { followed } from './file-info';
 import type { Shell } from './shell/shell';
-import { comparedMountBytes, parseView, printView, viewOf, type View } from './shell/view';
+import { comparedMountBytes, parseView, viewOf, type View } from './shell/view';
 
 const statusBytes = 2048;
 
@@ -40,7 +41,7 @@ export async function differenceBetween(
   if (early && account.home === sftp.account.home && !differenceOf(await early, view)) return undefined;
   const [one, other] = await settleAll([
     viewThroughSftp(sftp),
-    unlessDeviceError(shell.read(printView, [sftp.account.home])),
+    unlessDeviceError(shell.read(script('print_view'), [sftp.account.home])),
   ]);
   return differenceOf(one, parseView(other ? decodeName(other) : ''));
 }

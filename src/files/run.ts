@@ -1,10 +1,10 @@
 import { ignore, untilAborted, within } from '../base/async';
-import { findDescendants } from '../base/descendants';
 import { failedWith, FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { Session } from '../devices/handler';
 import type { RunMethods } from '../engines/optional/run';
 import type { FilePath } from '../path/file-path';
+import { asCommand, script } from '../scripts/script';
 import { greet, NoGreeting, readGreeting } from '../transports/greeting';
 import { shellWords } from '../transports/shell-paths';
 import type { Terminal, TerminalSize } from '../transports/transport';
@@ -131,7 +131,7 @@ export function runOnPty(
 function hangUp(runner: RunMethods['run'], pid: number): Promise<number> {
   return runner({
     folder: '/',
-    argv: ['sh', '-c', `${findDescendants}; find_descendants ${pid}; kill -HUP ${pid} $descendants -${pid}`],
+    argv: asCommand(script('hang_up'), String(pid)),
     env: {},
     signal: new AbortController().signal,
     onStdout: ignore,

@@ -1,5 +1,5 @@
 // This file lists the folders whose files the kernel generates. Their sizes mean nothing, reading one can block,
-// and writing one is a command.
+// and writing one is a command. The scripts in content.sh, handle.sh and save.sh repeat the list.
 import { posix } from 'node:path';
 
 /** Their files look like regular ones. */
@@ -11,9 +11,4 @@ export const sharedMemoryFolder = '/dev/shm';
 export function isKernelFile(path: string): boolean {
   const isIn = (folder: string): boolean => posix.normalize(path).startsWith(`${folder}/`);
   return kernelFolders.some(isIn) && !isIn(sharedMemoryFolder);
-}
-
-/** `casePattern` returns a pattern for `case` in a shell script that matches the files below the folders. */
-export function casePattern(folders: readonly string[]): string {
-  return folders.map((folder) => `${folder}/*`).join(' | ');
 }

@@ -1,11 +1,12 @@
 import { encodeName, octalEscapes } from '../path/name-bytes';
+import { quote } from '../scripts/quote';
 
 /** No way of quoting means the same to all shells, so text travels as octal escapes, which printf turns back. */
 function printing(text: string): string {
   // A first dash would be an option, and some printf take a fourth digit into an escape.
   return `printf "${encodeName(text)
     .toString('latin1')
-    .replace(/(?:^-|[^\w/.-])\d*/g, octalEscapes)}"`;
+    .replace(/(?:^-|[^\w /.-])\d*/g, octalEscapes)}"`;
 }
 
 export function enterFolder(folder: string): string {
@@ -20,7 +21,7 @@ export function evaluating(code: string): string {
 
 /** `shellWords` quotes each word for a POSIX `sh`. */
 export function shellWords(words: readonly string[]): string {
-  return words.map((word) => `'${word.replaceAll("'", `'\\''`)}'`).join(' ');
+  return words.map(quote).join(' ');
 }
 
 export function isWindowsFolder(folder: string): boolean {

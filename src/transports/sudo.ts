@@ -1,5 +1,5 @@
 import type { Duplex } from 'node:stream';
-import { shellWords } from './shell-paths';
+import { asCode, script } from '../scripts/script';
 import { ToolDialogue, type DialogueOptions } from './tool-dialogue';
 
 export interface SudoOptions extends DialogueOptions {
@@ -12,13 +12,15 @@ export interface SudoOptions extends DialogueOptions {
 /** Starts an `sh` as another user, through a sudo that takes its answers on stdin. */
 export async function openSudoShell(options: SudoOptions): Promise<Duplex> {
   const dialogue = new ToolDialogue('sudo', options);
-  const target = options.user ? `-H -u ${shellWords([options.user])} ` : '';
-  // With -k, sudo neither uses nor starts a grace period.
-  const sudo = `exec sudo -k -S ${target}-- sh -c '${dialogue.greeting}; exec sh 2>/dev/null' 2>&1`;
+  const sudo = asCode(
+    script('sudo_shell'),
+    dialogue.mark,
+    ...(options.user ? ['-H', '-u', options.user] : []),
+  );
   const { stream } = await dialogue.logIn(async () => {
     const shell = await options.openShell();
     // The user's shell cannot run an answer as a command, because it reads this whole line first and exits after it.
-    shell.write(`{ ${dialogue.script(sudo)}; exit; }\n`);
+    shell.write(`{ ${sudo}; exit; }\n`);
     await dialogue.nextStep(shell);
     return { stream: shell };
   });

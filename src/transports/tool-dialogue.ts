@@ -43,13 +43,8 @@ const ownWords =
   /^(\S+ is not in the sudoers file\.|Sorry, user \S+ (is not allowed to execute|may not run sudo on) .*|sudo: \d incorrect password attempts?|su: (Authentication failure|incorrect password))/;
 
 export class ToolDialogue {
-  /** A random word, by which the code that is sent to the device marks its steps. */
+  /** A random word, by which scripts/users.sh marks its steps. */
   readonly mark = `devicefs${randomBytes(8).toString('hex')}`;
-  /**
-   * `sh` code that the other user runs first. It discards every line up to the mark, so that an answer which the tool
-   * left unread is neither run nor shown. The quotes keep `ready` out of a message that repeats the command.
-   */
-  readonly greeting = `unset LC_ALL SUDO_PROMPT; echo ${this.mark}-"ready"; while read -r line || exit; [ "$line" != ${this.mark} ]; do :; done`;
 
   private readonly kept: KeptPassword;
   private failedRounds = 0;
@@ -65,17 +60,7 @@ export class ToolDialogue {
     this.kept = options.kept ?? {};
   }
 
-  /** One line of `sh` code that looks for the tool, runs `check`, marks the step `start` and runs `command`. */
-  script(command: string, check = ':'): string {
-    const { mark, tool } = this;
-    const search = `PATH=$PATH:/usr/bin:/bin; command -v ${tool} >/dev/null || { echo ${mark}-missing; exit; }`;
-    // The prompts must be in English to be recognised. Unlike the option -p, SUDO_PROMPT replaces only the prompt for
-    // the password, and not those of other PAM modules.
-    const settings = `export LC_ALL=C SUDO_PROMPT='[sudo ${mark}] '`;
-    return `${search}; ${check}; ${settings}; echo ${mark}-start; ${command}`;
-  }
-
-  /** Skips the output of login scripts up to the next step of `script`. A missing tool fails with `unsupported`. */
+  /** Skips the output of login scripts up to the next step. A missing tool fails with `unsupported`. */
   async nextStep(stream: Duplex): Promise<string | undefined> {
     const step = new RegExp(`${this.mark}-(\\w+)\\r?\\n`);
     try {
@@ -91,7 +76,7 @@ export class ToolDialogue {
   }
 
   /**
-   * Resolves to the run in which `greeting` has been reached. `start` runs `script` up to the step `start`. It is called
+   * Resolves to the run in which the step `ready` has been reached. `start` runs the login up to the step `start`. It is called
    * again when the tool ends after a wrong answer, or gives up while the user types. A refusal fails with `permission`.
    */
   async logIn<Run extends { readonly stream: Duplex }>(start: () => Promise<Run>): Promise<Run> {

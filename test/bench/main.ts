@@ -3,6 +3,7 @@ import { readFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import { bundleScripts } from '../../src/scripts/bundle-plugin';
 import { startBoard } from '../rig/board';
 import { Cleanup } from '../rig/cleanup';
 import { installMissingPackages } from '../rig/debian';
@@ -101,6 +102,7 @@ async function main(args: string[]): Promise<number> {
     bundle: true,
     platform: 'node' as const,
     external: ['vscode'],
+    plugins: [bundleScripts],
     supported: { 'dynamic-import': false },
   };
   await build({ ...bundling, entryPoints: [join(__dirname, 'in-host.ts')], outfile: testsPath });

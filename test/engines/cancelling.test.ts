@@ -2,11 +2,11 @@ import assert from 'node:assert/strict';
 import { existsSync } from 'node:fs';
 import { mock } from 'node:test';
 import { ignore } from '../../src/base/async';
-import { script } from '../../src/engines/shell/script';
 import type { ShellEngine } from '../../src/engines/shell/shell-engine';
 import { ShellSession } from '../../src/engines/shell/shell-session';
 import { run, runStreaming } from '../../src/files/run';
 import { rejectsWith } from '../rig/assertions';
+import { ownScript } from '../rig/own-script';
 import { commandLinesOf, waitUntil } from '../rig/processes';
 import { withoutProcessGroup } from '../rig/programs';
 import { board, targets, useTarget, type Fixture } from '../rig/targets';
@@ -14,8 +14,7 @@ import { board, targets, useTarget, type Fixture } from '../rig/targets';
 /** Each sleeps for $1 seconds. A list of the second one's processes is out of date as soon as it is made. */
 const scripts = {
   'goes on when its program ends': '(env sleep "$1" | cat; env sleep "$1"); env sleep "$1"',
-  'keeps starting programs': `env sleep "$1" & older=$!
-    while :; do env sleep "$1" & newer=$!; ls / >/dev/null; kill -KILL $older; wait $older; older=$newer; done 2>/dev/null`,
+  'keeps starting programs': `env sleep "$1" & older=$!; while :; do env sleep "$1" & newer=$!; ls / >/dev/null; kill -KILL $older; wait $older; older=$newer; done 2>/dev/null`,
 };
 
 /** Whether a process escapes is a matter of timing. */
@@ -52,7 +51,7 @@ for (const target of [
     const t = useTarget(target);
     leavesNoProcess(t, async (code, seconds, signal) => {
       const { shell } = (await t.engine()) as ShellEngine;
-      return shell.job(script('sleeper', [], code), [seconds], ignore, signal);
+      return shell.job(ownScript('sleeper', code), [seconds], ignore, signal);
     });
   });
 

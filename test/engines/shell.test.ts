@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { script } from '../../src/engines/shell/script';
 import { saveFile } from '../../src/files/save/save';
+import { ownScript } from '../rig/own-script';
 import { targets, useTarget } from '../rig/targets';
 import { conformance } from './conformance';
 
@@ -12,7 +12,7 @@ conformance(targets.container);
 for (const target of [targets.shellOnly, targets.board]) {
   describe(`the shell of ${target.name}`, () => {
     const t = useTarget(target);
-    const printPid = script('print_pid', [], 'echo $$');
+    const printPid = ownScript('print_pid', 'echo $$');
 
     it('takes all the content of a save that it refuses, and lives on', async () => {
       const { shell } = await (await t.devices.deviceOf(t.path())).session();

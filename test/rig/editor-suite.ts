@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { build, type Plugin } from 'esbuild';
+import { bundleScripts } from '../../src/scripts/bundle-plugin';
 import { startBoard } from './board';
 import type { Cleanup } from './cleanup';
 import { startDemoDevice } from './demo-device';
@@ -86,7 +87,7 @@ async function bundleSuite(extensionPath: string, files: string[], hostPath: Hos
     absWorkingDir: projectRoot,
     bundle: true,
     platform: 'node' as const,
-    plugins: [keepMochaOut],
+    plugins: [bundleScripts, keepMochaOut],
     external: ['vscode', 'cpu-features', '*.node'],
   };
   const contents = [

@@ -130,7 +130,7 @@ describe("a search's tools on the device", function () {
       fixture.make({ 'src/a': 'needle', 'src/b': Buffer.from('\ufeffneedle', 'utf16le') });
       for (const end of ['exit 2', 'kill -KILL $$']) {
         // Only in the walk, where this variable is set: a tool that fails its first test is not used at all.
-        hook(`[ $tool != ${tool} ] || [ -z "$RUN" ] || [ "$2" = /dev/null ] || ${end}`);
+        hook(`[ $tool != ${tool} ] || [ -z "$PROGRAM" ] || [ "$2" = /dev/null ] || ${end}`);
         const { problems } = await grep(fixture, needle, usual);
         assert.match(problems[0]?.explanation ?? '', /^Results may be missing: /, end);
       }

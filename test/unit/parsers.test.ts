@@ -12,10 +12,10 @@ import {
   parseInfoAndContent,
   parseSubfolders,
 } from '../../src/engines/shell/records';
-import { script } from '../../src/engines/shell/script';
 import { Shell } from '../../src/engines/shell/shell';
 import { decodeName } from '../../src/path/name-bytes';
 import { findProgram } from '../rig/needs';
+import { ownScript } from '../rig/own-script';
 
 const seeded = { seed: 11, numRuns: 400 };
 const bytes = (maxLength: number) => fc.uint8Array({ maxLength }).map((array) => Buffer.from(array));
@@ -146,7 +146,7 @@ describe("the shell's parsers", () => {
 });
 
 describe('quoting', () => {
-  const echo = script('echo_back', [], `printf '%s\\0' "$@"; cat`);
+  const echo = ownScript('echo_back', `printf '%s\\0' "$@"; cat`);
   const word = fc
     .array(fc.oneof(fc.integer({ min: 1, max: 255 }), fc.constantFrom(...Buffer.from(`'"\\$\`\n *`))))
     .map((codes) => Buffer.from(codes));

@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import { compact } from '../../engines/shell/script';
+import { asCommand, script } from '../../scripts/script';
 import { selectedFiles } from '../host/selection';
 import { workspaceUris } from '../host/window-contents';
 import {
@@ -20,14 +20,6 @@ import { TaskTerminal } from './task-terminal';
 import { fill, isPathVariable, needsActiveFile, variablesIn } from './variables';
 
 const source = 'Device FS';
-
-/** A script that has no permission to run, as on a memory card, goes to its interpreter. */
-const runFileScript = compact(`
-  [ ! -x "$1" ] || exec "$1"
-  read -r line <"$1"
-  case $line in '#!'*) set -f; exec \${line#??} "$1" ;; esac
-  case $1 in *.sh) exec sh "$1" ;; *.py) exec python3 "$1" ;; esac
-  echo 'It is no script, and has no permission to run. Use Change Permissions.'; exit 126`);
 
 /** This is all that a task is, in a form that can travel through `TaskRelay`. */
 interface TaskRequest {
@@ -77,7 +69,7 @@ export class DeviceTasks implements vscode.Disposable {
     const [{ path }] = selectedFiles(this.services, args);
     if (path.isLocal()) throw new FileError('invalid', 'Only a file on a device can be run there');
     const shown = `./${path.fileName()}`;
-    const job = { folder: path.parentDir(), argv: ['sh', '-c', runFileScript, 'sh', shown], env: {}, shown };
+    const job = { folder: path.parentDir(), argv: asCommand(script('run_file'), shown), env: {}, shown };
     // VS Code would take `${command:…}` in a name for a variable, so the definition holds only a hash.
     const id = createHash('sha256').update(path.toString()).digest('hex');
     const execution = new vscode.CustomExecution(async () => this.terminal(id, async () => job));

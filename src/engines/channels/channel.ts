@@ -25,7 +25,7 @@ export abstract class Channel<Request extends Pending<never>> {
 
   constructor(
     private readonly stream: Duplex,
-    private readonly options: TimeoutOptions,
+    protected readonly options: TimeoutOptions,
   ) {
     stream.on('data', (chunk: Buffer) => {
       this.watchdog?.refresh();

@@ -5,20 +5,22 @@ import { buffer, text } from 'node:stream/consumers';
 import { FileError, unless } from '../../base/file-error';
 import { joinPath } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
-import { aclListing, inheritsAclTest, parseAclListing, type ModeWithoutAcl } from '../acls';
+import { asCommand, script } from '../../scripts/script';
+import { parseAclListing, type ModeWithoutAcl } from '../acls';
 import { temporaryName } from '../temporary-names';
 import { native } from './node-fs';
 
 export async function modesWithoutAcls(top: string): Promise<ModeWithoutAcl> {
-  const sh = spawn('/bin/sh', ['-c', aclListing('tree'), 'sh', top], { stdio: ['ignore', 'pipe', 'ignore'] });
+  const [, ...args] = asCommand(script('list_tree_acls'), top);
+  const sh = spawn('/bin/sh', args, { stdio: ['ignore', 'pipe', 'ignore'] });
   const [output] = await native(Promise.all([buffer(sh.stdout), once(sh, 'close')]));
   if (sh.exitCode !== 0) throw new FileError('failed', 'Its ACLs could not be read');
   return parseAclListing(output);
 }
 
 export async function hasDefaultAcl(folder: string): Promise<boolean> {
-  const script = `test_it() {\n${inheritsAclTest('ls --version')}\n}; test_it "$1"`;
-  const sh = spawn('/bin/sh', ['-c', script, 'sh', joinPath(folder, temporaryName())], { stdio: 'ignore' });
+  const [, ...args] = asCommand(script('inherits_acl'), joinPath(folder, temporaryName()), 'ls', '--version');
+  const sh = spawn('/bin/sh', args, { stdio: 'ignore' });
   await native(once(sh, 'close'));
   return sh.exitCode === 0;
 }

@@ -6,7 +6,7 @@ import { clock } from '../../base/clock';
 
 /** Content up to this size is never worth a further process on the device. */
 export const maxPlainBytes = 32 * 1024;
-export const sampleBytes = 8192;
+const sampleBytes = 8192;
 /** Data counts as compressible if it shrinks to this share of its size. */
 export const worthwhileShare = 0.85;
 /**

@@ -4,39 +4,15 @@ import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow } from '../../path/device-paths';
+import { script } from '../../scripts/script';
 import type { ChannelPool } from '../channels/channel-pool';
 import { canFreeze, frozenError, parseMountLine } from '../mount-table';
-import { readMountTable } from './lookup-scripts';
 import { parseCountedLines } from './records';
-import { script } from './script';
 import type { Argument, ShellSession } from './shell-session';
 
 const mostTested = 200;
 /** `recheckMs` is how long the result of a test stays valid. */
 const recheckMs = 3000;
-
-/**
- * `testMounts` prints the number of each folder that can be looked at within a second, and ends the other attempts.
- */
-const testMounts = script(
-  'test_mounts',
-  [],
-  `number=0 testers=
-  for point; do
-    { [ -e "$point/." ]; echo $number; } 2>/dev/null &
-    number=$((number + 1)) testers="$testers $!"
-  done
-  sleep 1 || exit
-  kill -KILL $testers 2>/dev/null
-  return 0`,
-);
-
-/** `endShell` ends the shell $1 with all that it has started. */
-const endShell = script(
-  'end_shell',
-  [],
-  `stop_descendants "$1"; kill -KILL "$1" $descendants 2>/dev/null; return 0`,
-);
 
 export class FrozenMounts {
   /** `points` holds the mount points, as last found. */
@@ -81,14 +57,15 @@ export class FrozenMounts {
   /** Stuck processes would stay, and hold their channel, for as long as the mount is frozen. */
   async end(stuck: ShellSession, cause: FileError): Promise<void> {
     stuck.close(cause);
-    await this.onOwnChannel((session) => session.call(endShell, [stuck.pid]));
+    await this.onOwnChannel((session) => session.call(script('end_shell'), [stuck.pid]));
   }
 
   private async find(session: ShellSession): Promise<void> {
-    const mounts = parseCountedLines(await session.call(readMountTable, [])).map(parseMountLine);
+    const mounts = parseCountedLines(await session.call(script('read_mount_table'), [])).map(parseMountLine);
     const remote = mounts.filter((mount) => canFreeze(mount) && !mount.point.includes('\n'));
     const points = [...new Set(remote.map(({ point }) => point))].slice(0, mostTested);
-    const answered = points.length > 0 ? String(await session.call(testMounts, points)).split('\n') : [];
+    const answered =
+      points.length > 0 ? String(await session.call(script('test_mounts'), points)).split('\n') : [];
     this.points = points.filter((_, index) => !answered.includes(String(index)));
   }
 

@@ -1,19 +1,16 @@
-// The loop that a device's shell runs, and the framing around it.
+// The client's end of the loop in scripts/loop.sh.
 //
 //   request  MARK SIZE COMMAND \n   and then SIZE bytes of input and \n. SIZE `own` leaves them to the command.
 //   reply    OUTPUT MARK STATUS space ERRORS MARK
 //
 // MARK is random for each shell, so no file can hold it. Input is never read as commands: it is drained even
 // when the command fails. If a tool leaves some behind, that makes a line without the mark, which ends the shell.
-import { findDescendants, stopDescendants } from '../../base/descendants';
 import { FileError } from '../../base/file-error';
 import { octalEscapes } from '../../path/name-bytes';
-import { compact } from './script';
+import { quote } from '../../scripts/quote';
+import { definitionOf, neededFor, script, type Script } from '../../scripts/script';
 
-/** `feedBlockBytes` is how much input one dd takes. */
-export const feedBlockBytes = 65536;
 const maxNoiseBytes = 256 * 1024;
-const maxErrorBytes = 16_000;
 const bytesPerPrintedLine = 1024;
 /** `read` drops spaces at the ends, a first dash is an option, and some printf take a fourth digit into an escape. */
 const unsafeForPrintf = /(?:^[ -]| $|[^ -~]|[%\\])\d*/g;
@@ -22,80 +19,22 @@ const unsafeForPrintf = /(?:^[ -]| $|[^ -~]|[%\\])\d*/g;
 const resetShell = '{ command -v emulate && emulate sh; unalias -a; set +euC; } >/dev/null 2>&1';
 
 /**
- * `bootstrap` answers its process id and `opening` as its first reply. Nothing may follow until then, since a shell
- * reads its script ahead.
+ * The code that starts the loop, and the scripts that it defines. Without `tools`, the first reply is the probe's.
+ * Nothing may follow until that reply, since a shell reads its script ahead.
  */
-export function bootstrap(mark: string, opening: string): string {
-  return `${resetShell}\n${compact(String.raw`{
-    NL=$(printf '\n.'); NL=${'${NL%.}'}
-    unset IFS CDPATH GLOBIGNORE BLOCK_SIZE LS_BLOCK_SIZE TIME_STYLE QUOTING_STYLE POSIXLY_CORRECT
-    USER_LC_ALL=$LC_ALL; LC_ALL=C; export LC_ALL
-    USER_PATH=$PATH; PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin; export PATH
-    set -f
-    FROZEN=
-    has() { case " $TOOLS " in *" $1 "*) return 0 ;; esac; return 1; }
-    fail() { printf '%s\n' "$1" >&2; exit 1; }
-    # ksh93 runs $(...) in its own process, and then garbles output that is redirected there. Setting a limit makes it fork.
-    fork() { ulimit -S -c 0 2>/dev/null; }
-    # It takes all the input, also when the command has stopped reading: dd reads a block before it writes.
-    # Each empty line tells the client that a slow upload is still arriving.
-    feed() {
-      trap '' PIPE
-      if has fullblock; then
-        left=$1
-        while [ "$left" -gt ${feedBlockBytes} ]; do
-          dd bs=${feedBlockBytes} count=1 iflag=fullblock
-          left=$((left - ${feedBlockBytes})); echo >&3
-        done
-        exec dd bs="$left" count=1 iflag=fullblock
-      fi
-      # Android's mksh starts a program for each printf, but it can read a counted block of text.
-      if has readblock; then
-        left=$((($1 + 2) / 3 * 4)) length=${feedBlockBytes}
-        while [ "$left" -gt 0 ]; do
-          [ "$left" -ge $length ] || length=$left
-          read -r -N $length block || break
-          echo "$block"; left=$((left - length)); echo >&3
-        done | base64 -d
-        return
-      fi
-      while read -r line && [ -n "$line" ]; do printf "$line"; echo >&3; done
-    }
-    answer() {
-      if [ "$1" = 0 ]; then errors=$(fork; eval "$request" 2>&1 >&3 3>&- </dev/null)
-      elif [ "$1" = own ]; then errors=$(fork; eval "$request" 2>&1 >&3)
-      # ksh93 waits only for the end of a pipeline, and the feed would go on reading beside the next request.
-      else errors=$(fork; trap wait EXIT; feed "$1" 2>/dev/null | eval "$request" 2>&1 >&3 3>&-); fi
-      printf '%s%s %.${maxErrorBytes}s%s' ${mark} $? "$errors" ${mark}
-    }
-    ${findDescendants}
-    ${stopDescendants}
-    end_job() {
-      trap '' TERM PIPE
-      kill -TERM -$$ && return
-      # The shell leads no process group, as under Dropbear. The job's first process lives on to collect its child.
-      kill -STOP "$1" || return
-      stop_descendants "$1"
-      [ -z "$descendants" ] || kill -KILL $descendants
-      kill -TERM "$1"; kill -CONT "$1"
-    }
-    printf %s ${mark}
-    echo $$
-    ${opening}
-    printf '%s0 %s' ${mark} ${mark}
-    # Unlike the shell's own parser, read takes no byte past the end of the line.
-    while read -r mark size request; do
-      case $mark in '') continue ;; ${mark}) ;; *) break ;; esac
-      case $size in
-        define) eval "$request" ;;
-        # A job has the shell to itself, and ends with all its processes when the client hangs up.
-        # The trap and the wait collect them, since a container may have no init to do that.
-        job) { trap exit TERM; answer 0; } & read -r line; end_job $! 2>/dev/null; wait; exit ;;
-        *) answer "$size" ;;
-      esac
-    done 3>&1
-    exit
-  }`)}\n`;
+export function bootstrap(mark: string, tools?: ReadonlySet<string>): { code: string; defined: Script[] } {
+  const defined = neededFor(script('serve'), ...(tools ? [] : [script('probe')]));
+  const start = tools ? `TOOLS=${quote([...tools].join(' '))};serve ${mark}` : `serve ${mark} probe`;
+  return {
+    code: [resetShell, '{', ...defined.map(definitionOf), start, 'exit', '}', ''].join('\n'),
+    defined,
+  };
+}
+
+/** Returns one word that the loop reads back as exactly `text`. It stays on one line, since a request is a line. */
+export function asWord(text: string): string {
+  if (text.includes('\0')) throw new FileError('invalid', 'A name cannot hold a NUL character');
+  return /^[\w./+!-][\w./+!:=-]*$/.test(text) ? text : quote(text).replaceAll('\n', `'"$NL"'`);
 }
 
 /** `encodeInput` gives input the form that `feed` takes on a device with these tools. */

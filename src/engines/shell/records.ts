@@ -1,4 +1,4 @@
-// Scripts describe files as records: `TAG FIELDS/./NAME/`. A slash is the one byte that no name holds.
+// The scripts of lookups.sh describe files as records: `TAG FIELDS/./NAME/`. A slash is the one byte that no name holds.
 //
 //   e  an entry, from stat      E  an entry, from ls        f  the entries that follow are in this subfolder
 //   t  its target, from stat    T  its target, from ls      =  the rest is a file's content
@@ -9,8 +9,7 @@ import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
 import { checkedEntries, typeAndMode, type Entry, type FileInfo, type FileType } from '../file-info';
 
-export const statFormat = '%f %s %u %g %h %d %i %X %Z %y';
-export const contentFollows = '=/.//';
+const contentFollows = '=/.//';
 
 interface FileRecord {
   readonly tag: string;
@@ -106,6 +105,7 @@ function entriesOf(records: readonly FileRecord[]): Entry[] {
   return [...entries.values()];
 }
 
+/** Reads what stat prints for the format `%f %s %u %g %h %d %i %X %Z %y`. */
 export function infoFromStat(fields: string): FileInfo {
   const match = /^([0-9a-f]+) (\d+) (\d+) (\d+) (\d+) (\d+) (\d+) (-?\d+) (-?\d+) ([-+:.\d ]*)$/.exec(fields);
   if (!match) throw incompleteError('an answer');

@@ -1,13 +1,13 @@
 // This file puts a walk and a prefilter into the words of `find`, `grep` and ripgrep.
 import { decodeName } from '../../path/name-bytes';
+import { options } from '../../scripts/script';
 import { otherCaseOfLetter, type PathTest, type Patterns, type Walk } from '../optional/search';
-import { quote } from './script';
-import { pathPrefix } from './search-scripts';
+import { asWord } from './protocol';
 
-/**
- * `walkArguments` returns the arguments of the script `forFiles`. `isFile` is the test for a regular file that is
- * wanted.
- */
+/** Starts every path. It keeps a name from being an option, and marks where one starts in a message. */
+export const pathPrefix = '././';
+
+/** The arguments of `walk_with` in scripts/find.sh. `isFile` is the test for a regular file that is wanted. */
 export function walkArguments(
   { starts, hints, followsLinks, ignoreFiles }: Walk,
   isFile: string[],
@@ -23,17 +23,13 @@ export function walkArguments(
     provided(isDoubtful, (test) => ['-type', 'd', ...test]),
   ]);
   const folders = ['-type', 'd', ...provided(isDoubtful, (test) => ['!', ...test])];
+  const expression = (tests: string[]): string => [...notSkipped, ...tests].map(asWord).join(' ');
+  const ignore = ignoreFiles.join('\n');
   return [
-    followsLinks ? '1' : '',
-    ignoreFiles.join('\n'),
-    ...[files, folders].map((tests) => [...notSkipped, ...tests].map(asWord).join(' ')),
+    ...options({ links: followsLinks, ignore, files: expression(files), folders: expression(folders) }),
+    '--',
     ...starts.map((start) => (start ? pathPrefix + start : pathPrefix.slice(0, -1))),
   ];
-}
-
-/** Quoting only what needs it keeps the request short, since it is quoted once more. */
-function asWord(text: string): string {
-  return /^[\w./+!-]+$/.test(text) ? text : quote(text);
 }
 
 /** In these three functions an empty list means no test at all. */

@@ -3,75 +3,16 @@
 import { Readable } from 'node:stream';
 import { clock } from '../../base/clock';
 import { failedWith, FileError, isBug, unless } from '../../base/file-error';
+import { options, script } from '../../scripts/script';
 import { typeAndMode } from '../file-info';
 import type { BatchEntry, BatchMethods, PackedBatch } from '../optional/batches';
 import { joined, readTar } from '../tar/tar-reader';
 import { portableTar } from '../tar/tar-writer';
-import { inBatches, inspect, withProgress } from './common-scripts';
 import { gunzip, gzip, gzipBound, worthwhileShare } from './compression';
-import { syncFile } from './content-scripts';
-import { enterFolder } from './lookup-scripts';
-import { script } from './script';
 import type { Shell } from './shell';
 
 /** `overheadBytes` is room for an entry's headers, with a long name, and for the padding of an archive. */
 const overheadBytes = { entry: 6144, archive: 20_480 };
-
-/** `packFiles` takes these arguments: the folder, the most bytes to print, `gzip` or empty, then the names. */
-const packFiles = script(
-  'pack_files',
-  [enterFolder],
-  `enter_folder "$1"; most=$2 filter=$3; shift 3
-  for name; do shift; [ -L "$name" ] || [ ! -f "$name" ] || [ ! -r "$name" ] || set -- "$@" "$name"; done
-  unset TAR_OPTIONS GZIP
-  # tar fills a file that it cannot read to the end with zeros, so any complaint voids the archive.
-  { said=$(fork; {
-    { tar cf - "$@" || echo failed >&2; } | head -c "$most" | if [ -n "$filter" ]; then gzip; else cat; fi >&4
-  } 2>&1); } 4>&1 && [ -z "$said" ] || fail "$said"`,
-);
-
-/** Under the umask 777, a new entry has a permission only from a default ACL, a setgid parent or a lack of modes. */
-const makeFolders = script(
-  'make_folders',
-  [inspect, enterFolder, inBatches],
-  `(umask 777; mkdir "$1") || exit
-  inspect "$1"
-  case $flags in d---------*) ;; *) fail 'Operation not supported' ;; esac
-  chmod 700 "$1" && enter_folder "$1" || exit
-  # toybox's mkdir applies the umask itself, which hides a default ACL. The shell does not.
-  (umask 777; true > trial) && inspect trial && rm -f trial && [ ! -e trial ] || exit
-  case $flags in ---------- | ----------.) ;; *) fail 'Operation not supported' ;; esac
-  shift; umask 077
-  in_batches mkdir "$@"`,
-);
-
-/** `setFolderModes` gives the mode $1 to the folders that follow as MODE/NAME. BusyBox's tar does so only for root. */
-const setFolderModes = script(
-  'set_folder_modes',
-  [],
-  `mode=$1 is_first=1; shift
-  for word; do
-    [ -z "$is_first" ] || { is_first=; set --; }
-    case $word in "$mode"/*) set -- "$@" "./\${word#*/}" ;; esac
-  done
-  chmod "$mode" "$@"`,
-);
-
-/**
- * `unpackFiles` takes the folder, `gzip` or empty, the seconds between the heartbeats of a sync or empty for none, the
- * folders' modes, the number of folders, the folders as MODE/NAME, and then all the names.
- */
-const unpackFiles = script(
-  'unpack_files',
-  [enterFolder, setFolderModes, withProgress, syncFile],
-  `enter_folder "$1"; filter=$2 seconds=$3 modes=$4 folder_count=$5; shift 5
-  unset TAR_OPTIONS GZIP; umask 000
-  if [ -n "$filter" ]; then gzip -dc | tar xof -; else tar xof -; fi >/dev/null || exit
-  for one in $modes; do set_folder_modes "$one" "$@" || exit; done
-  shift "$folder_count"
-  [ -z "$seconds" ] || with_progress '' "$seconds" sync_file "$@" || exit
-  stat -c '%f %s' "$@"`,
-);
 
 export function batchMethods(shell: Shell): Partial<BatchMethods> {
   if (!['tar', 'head', 'stat', 'fullblock'].every((tool) => shell.has(tool))) return {};
@@ -79,7 +20,7 @@ export function batchMethods(shell: Shell): Partial<BatchMethods> {
     readBatch: (top, files) => orUnsupported(readBatch(shell, top, files)),
     umask: () => shell.findings.umask,
     async makeFolders(top, names) {
-      await orUnsupported(shell.mutate(makeFolders, [top, ...names.map(asArgument)]));
+      await orUnsupported(shell.mutate(script('make_folders'), [top, ...names.map(asArgument)]));
     },
     packBatch: (...batch) => packBatch(shell, ...batch),
   };
@@ -94,9 +35,13 @@ async function readBatch(
   const most = bytes + files.length * overheadBytes.entry + overheadBytes.archive;
   const compresses = shell.downloads.choose(bytes);
   const sentAt = clock.now();
-  const answer = await shell.read(packFiles, [top, most, compresses ? 'gzip' : '', ...wanted.keys()], {
-    maxOutputBytes: gzipBound(most),
-  });
+  const answer = await shell.read(
+    script('pack_files'),
+    [top, most, compresses ? 'gzip' : '', ...wanted.keys()],
+    {
+      maxOutputBytes: gzipBound(most),
+    },
+  );
   shell.downloads.record(sentAt, bytes, answer.length);
   const archive = compresses ? await gunzip(answer, most) : answer;
   const contents = new Map<string, Buffer>();
@@ -120,16 +65,17 @@ async function packBatch(
   const compressed = shell.uploads.choose(archive.length) && (await gzip(archive));
   const input = compressed && compressed.length < archive.length * worthwhileShare ? compressed : archive;
   const folders = entries.filter(({ data }) => !data);
+  const modes = [...new Set(folders.map(({ mode }) => mode.toString(8)))].join(' ');
   const args = [
-    ...[top, input === archive ? '' : 'gzip', durable ? shell.heartbeatSeconds : ''],
-    [...new Set(folders.map(({ mode }) => mode.toString(8)))].join(' '),
-    folders.length,
+    top,
+    ...options({ gzip: input !== archive, durable, folders: folders.length, modes }),
+    '--',
     ...folders.map(({ mode, name }) => `${mode.toString(8)}/${name}`),
     ...entries.map(({ name }) => asArgument(name)),
   ];
   const write = async (): Promise<void> => {
     const sentAt = clock.now();
-    const answer = await orUnsupported(shell.mutate(unpackFiles, args, { input }));
+    const answer = await orUnsupported(shell.mutate(script('unpack_files'), args, { input }));
     shell.uploads.record(sentAt, archive.length, input.length);
     checkUnpacked(entries, String(answer).trim().split('\n'));
   };

@@ -1,15 +1,12 @@
 import { unless } from '../../base/file-error';
+import { script, type Script } from '../../scripts/script';
 import { openStriped, smallWindowStriping } from '../channels/striped-handle';
 import type { Account, FileEngine } from '../file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
 import type { OptionalMethods } from '../optional';
 import { temporaryName } from '../temporary-names';
-import * as changes from './change-scripts';
-import * as lookups from './lookup-scripts';
 import { parseCountedLines, parseEntries, parseInfo, parseLine, parseSubfolders } from './records';
-import { rename } from './rename-scripts';
-import type { Script } from './script';
 import type { Shell } from './shell';
 import { batchMethods } from './shell-batches';
 import { digestMethods } from './shell-digests';
@@ -18,10 +15,11 @@ import { ShellHandle } from './shell-handle';
 import { listingMethods } from './shell-listings';
 import { readThroughShell } from './shell-read';
 import { runMethods } from './shell-run';
-import { aclTools, copyAttributes, finishThroughShell, saveThroughShell } from './shell-save';
+import { aclTools, finishThroughShell, saveThroughShell } from './shell-save';
 import { searchMethods } from './shell-search';
 import { treeMethods } from './shell-trees';
 import { watchMethods } from './shell-watch';
+import { octal, touchTimes, withheldBits } from './tool-arguments';
 
 const leastBulkBytes = 128 * 1024;
 const listing = { maxOutputBytes: maxListingBytes };
@@ -50,15 +48,15 @@ export class ShellEngine implements FileEngine {
   }
 
   info(path: string): Promise<FileInfo> {
-    return this.shell.query(lookups.describe, [path], parseInfo);
+    return this.shell.query(script('describe'), [path], parseInfo);
   }
 
   async entryList(path: string): Promise<Entry[]> {
     const list = (how: Script): Promise<Entry[]> => this.shell.query(how, [path], parseEntries, listing);
-    if (!this.shell.has('utf8only')) return list(lookups.listFolder);
+    if (!this.shell.has('utf8only')) return list(script('list_folder'));
     // Such a stat garbles a name that is not UTF-8, and may make two names alike.
-    const entries = await unless(list(lookups.listFolder), 'protocol');
-    return entries && !mayBeGarbled(this.shell, entries) ? entries : list(lookups.listFolderWithLs);
+    const entries = await unless(list(script('list_folder')), 'protocol');
+    return entries && !mayBeGarbled(this.shell, entries) ? entries : list(script('list_folder_with_ls'));
   }
 
   open(path: string, options: OpenOptions): Promise<FileHandle> {
@@ -89,39 +87,39 @@ export class ShellEngine implements FileEngine {
 
   async mkdir(path: string, mode = 0o777): Promise<void> {
     const umask = ((~mode & 0o777) | this.shell.findings.umask).toString(8);
-    await this.shell.mutate(changes.makeFolder, [path, umask, changes.withheldBits(mode)]);
+    await this.shell.mutate(script('make_folder'), [path, umask, withheldBits(mode)]);
   }
 
   async rmdir(path: string): Promise<void> {
-    await this.shell.mutate(changes.removeFolders, [path]);
+    await this.shell.mutate(script('remove_folders'), [path]);
   }
 
   async remove(path: string): Promise<void> {
-    await this.shell.mutate(changes.removeFile, [path]);
+    await this.shell.mutate(script('remove_file'), [path]);
   }
 
   async rename(from: string, to: string): Promise<void> {
-    await this.shell.mutate(rename, [from, to, '', temporaryName()]);
+    await this.shell.mutate(script('rename_entry'), [from, to, '', temporaryName()]);
   }
 
   async renameOverwrite(from: string, to: string): Promise<void> {
-    await this.shell.mutate(rename, [from, to, 'overwrite', temporaryName()]);
+    await this.shell.mutate(script('rename_entry'), [from, to, 'overwrite', temporaryName()]);
   }
 
   async link(target: string, path: string): Promise<void> {
-    await this.shell.mutate(changes.makeLink, [target, path]);
+    await this.shell.mutate(script('make_link'), [target, path]);
   }
 
   readLink(path: string): Promise<string> {
-    return this.shell.query(lookups.readLink, [path], parseLine);
+    return this.shell.query(script('read_link'), [path], parseLine);
   }
 
   async setPermissions(path: string, mode: number): Promise<void> {
-    await this.shell.mutate(changes.setPermissions, [path, changes.octal(mode)]);
+    await this.shell.mutate(script('set_permissions'), [path, octal(mode)]);
   }
 
   async setFileTime(path: string, times: FileTimes): Promise<void> {
-    await this.shell.mutate(changes.setTimes, [path, ...changes.touchTimes(times)]);
+    await this.shell.mutate(script('set_times'), [path, ...touchTimes(times)]);
   }
 
   close(): void {
@@ -135,15 +133,15 @@ function fileMethods(shell: Shell): Partial<OptionalMethods> {
     writeFile: (path, request) => saveThroughShell(shell, path, request),
     finishWrite: (...step) => finishThroughShell(shell, ...step),
     async copyAttributes(from, to) {
-      await shell.mutate(copyAttributes, [from, to]);
+      await shell.mutate(script('copy_attributes'), [from, to]);
       return aclTools.some((tool) => shell.has(tool));
     },
-    setOwner: async (...request) => void (await shell.mutate(changes.setOwner, request)),
-    canonicalFolder: (path) => shell.query(lookups.canonicalFolder, [path], parseLine),
+    setOwner: async (...request) => void (await shell.mutate(script('set_owner'), request)),
+    canonicalFolder: (path) => shell.query(script('canonical_folder'), [path], parseLine),
     frozenMounts: () => shell.frozenPoints,
-    mountLines: () => shell.query(lookups.readMountTable, [], parseCountedLines, listing),
+    mountLines: () => shell.query(script('read_mount_table'), [], parseCountedLines, listing),
     async listSubfolders(path, { folders, entriesPerFolder }) {
-      const output = await shell.read(lookups.listSubfolders, [path, folders, entriesPerFolder], listing);
+      const output = await shell.read(script('list_subfolders'), [path, folders, entriesPerFolder], listing);
       return new Map([...parseSubfolders(output)].filter(([, entries]) => !mayBeGarbled(shell, entries)));
     },
   };

@@ -3,105 +3,20 @@ import { gzipSync } from 'node:zlib';
 import { ignore } from '../../base/async';
 import { clock } from '../../base/clock';
 import { FileError, unless } from '../../base/file-error';
-import { casePattern, isKernelFile, pseudoFileFolders } from '../../path/kernel-folders';
+import { isKernelFile } from '../../path/kernel-folders';
+import { options as asOptions, script, type Script } from '../../scripts/script';
 import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { followed, type FileInfo } from '../file-info';
 import { isTemporaryName } from '../temporary-names';
-import { octal, setOwner, setPermissions, setTimes, touchTimes } from './change-scripts';
-import { exists, inspect, mustHaveFolder } from './common-scripts';
 import { gunzip, gzipBound, isCompressible, worthwhileShare } from './compression';
-import { ddInto, failShort, printPart, resize, syncFile, takeDigest } from './content-scripts';
-import { describe } from './lookup-scripts';
 import { modeOfFlags, parseInfo } from './records';
-import { script, unprovenMessage, type Script } from './script';
 import type { Shell } from './shell';
-import type { Argument, CallOptions, ShellSession } from './shell-session';
+import { unprovenMessage, type Argument, type CallOptions, type ShellSession } from './shell-session';
+import { octal, touchTimes } from './tool-arguments';
 
-/** `openFile` prints the file's inode and size, or else `created` and, if a umask is given, the flags that it has got. */
-const openFile = script(
-  'open_file',
-  [exists, inspect, mustHaveFolder],
-  `file=$1 access=$2 create=$3 truncate=$4 mask=$5
-  [ "$create" != new ] || ! exists "$file" || fail 'File exists'
-  if [ -n "$create" ] && [ ! -e "$file" ]; then
-    must_have_folder "$file"
-    [ -z "$mask" ] || umask "$mask"
-    [ "$create" != new ] || set -C
-    true > "$file" || exit
-    flags=; [ -z "$mask" ] || inspect "$file"
-    printf 'created %s' "$flags"; return
-  fi
-  inspect "$file"
-  [ ! -d "$file" ] || fail 'Is a directory'
-  [ "$access" = write ] || true < "$file" || exit
-  [ "$access" = read ] || true >> "$file" || exit
-  [ -z "$truncate" ] || { true > "$file" && bytes=0; } || exit
-  printf %s "$inode:$bytes"`,
-);
-
-// The shell of a small board counts in 32 bits, so these scripts do no sums with an offset.
-
-/** The file is opened anew for each request, so a read makes sure that the name still means the same file. */
-const readAt = script(
-  'read_at',
-  [inspect, printPart],
-  `{
-    [ -z "$5" ] || { inspect "$1"; [ "$inode" = "$5" ] || fail 'The file was replaced while it was being read'; }
-    print_part "$@"
-  } < "$1"`,
-);
-
-const readCompressed = script('read_compressed', [readAt], `read_at "$@" | gzip`);
-
+/** The block of `write_at`. */
 const blockBytes = 65536;
-
-/**
- * `writeInput` takes these arguments: the file, the offset, and the offset in blocks if it is a whole number of
- * them.
- */
-const writeInput = script(
-  'write_input',
-  [ddInto, inspect],
-  `# Many of the kernel's settings cannot be opened for reading, which the ways without notrunc need.
-  has notrunc || case $2:$1 in 0:/sys/* | 0:/proc/sys/*) cat > "$1"; return ;; esac
-  if has notrunc && [ -n "$3" ]; then dd_into "$1" bs=${blockBytes} seek="$3" conv=notrunc
-  elif has notrunc && has seek; then { dd bs=1 seek="$2" count=0 conv=notrunc </dev/null && cat; } 1<> "$1"
-  elif has seek; then { dd bs=1 seek="$2" count=0 </dev/null && cat; } 1<> "$1"
-  elif inspect "$1" && [ "$bytes" = "$2" ]; then cat >> "$1"
-  elif has notrunc; then dd_into "$1" bs=1 seek="$2" conv=notrunc
-  else echo 'Writing in the middle of a file needs a dd that can seek' >&2; exit 127; fi`,
-);
-
-/**
- * `writeAt` takes these arguments: those of `write_input`, the length, the offset plus one, the input's digest, and
- * the size that the file would not have without the last byte of the input. Unless that size proves the write, it
- * is read back.
- */
-const writeAt = script(
-  'write_at',
-  [writeInput, inspect, printPart, takeDigest, failShort],
-  `[ -e "$1" ] || fail 'No such file or directory'
-  write_input "$@" || exit
-  [ -z "$7" ] || { inspect "$1"; [ "$bytes" != "$7" ] || return 0; }
-  has md5sum || [ -z "$7" ] || fail_short "$1"
-  [ -r "$1" ] && has md5sum || return 0
-  [ "$(print_part "$1" "$2" "$4" "$5" < "$1" 2>/dev/null | { take_digest && echo "$digest"; })" = "$6" ] && return
-  # What the kernel makes up does not read back as it was written.
-  case $(stat -f -c %T "$1" 2>/dev/null):$1 in proc:* | sysfs:* | ${casePattern(pseudoFileFolders.map((folder) => `*:${folder}`))}) ;; *) fail_short "$1" ;; esac`,
-);
-
-const writeCompressed = script('write_compressed', [writeAt], `gzip -dc | write_at "$@"`);
-
-/** `append` prints the size before and after. Both come last, since `feed` prints empty lines while input arrives. */
-const append = script(
-  'append_input',
-  [inspect],
-  `inspect "$1"; before=$bytes
-  cat >> "$1" || exit
-  inspect "$1"; echo "$before $bytes"`,
-);
-
 const ownerReadWrite = 0o600;
 
 /**
@@ -143,13 +58,12 @@ export class ShellHandle implements FileHandle {
     if (isFurther && options.access === 'write') return new ShellHandle(shell, lease, path, options, '');
     const { umask } = shell.findings;
     const asked = options.mode;
-    const output = await lease.channel.call(openFile, [
-      path,
-      options.access,
-      options.create ?? '',
-      options.truncate ? 'truncate' : '',
-      asked === undefined ? '' : ((~asked | umask) & 0o077).toString(8).padStart(3, '0'),
-    ]);
+    const how = asOptions({
+      create: options.create,
+      truncate: options.truncate,
+      umask: asked !== undefined && ((~asked | umask) & 0o077).toString(8).padStart(3, '0'),
+    });
+    const output = await lease.channel.call(script('open_file'), [path, options.access, ...how]);
     const [found = '', flags] = output.toString().split(' ');
     if (flags === undefined) {
       const [inode = '', size] = found.split(':');
@@ -183,7 +97,7 @@ export class ShellHandle implements FileHandle {
     ) {
       const sentAt = clock.now();
       const answer = await unless(
-        this.call(readCompressed, args, { maxOutputBytes: gzipBound(length) }),
+        this.call(script('read_compressed'), args, { maxOutputBytes: gzipBound(length) }),
         'protocol',
         'failed',
       );
@@ -194,7 +108,7 @@ export class ShellHandle implements FileHandle {
       if (data?.length === length) return data;
     }
     const sentAt = clock.now();
-    const data = await this.call(readAt, args, { maxOutputBytes: length });
+    const data = await this.call(script('read_at'), args, { maxOutputBytes: length });
     downloads.record(sentAt, data.length, data.length);
     return data;
   }
@@ -205,9 +119,9 @@ export class ShellHandle implements FileHandle {
     const end = offset + data.length;
     const growsFile = this.ownSize !== undefined && end > this.ownSize;
     if (growsFile) this.ownSize = end;
-    const digest = createHash('md5').update(data).digest('hex');
-    const blocks = offset % blockBytes === 0 ? offset / blockBytes : '';
-    const args = [offset, blocks, data.length, offset + 1, digest, growsFile ? end : ''];
+    const md5 = createHash('md5').update(data).digest('hex');
+    const block = offset % blockBytes === 0 && offset / blockBytes;
+    const args = [offset, data.length, offset + 1, ...asOptions({ md5, block, end: growsFile && end })];
     const { uploads } = this.shell;
     // The pipe hides a gzip that fails, so it is used only where the write is checked.
     const isChecked = !isKernelFile(this.path) && (growsFile || this.shell.has('md5sum'));
@@ -215,34 +129,34 @@ export class ShellHandle implements FileHandle {
     // Calls must be sent in order, so this does not wait for another thread.
     const input = compresses ? gzipSync(data, { level: 4 }) : data;
     const sentAt = clock.now();
-    await this.call(compresses ? writeCompressed : writeAt, args, { input });
+    await this.call(compresses ? script('write_compressed') : script('write_at'), args, { input });
     uploads.record(sentAt, data.length, input.length);
   }
 
   async info(): Promise<FileInfo> {
-    return followed(parseInfo(await this.call(describe)));
+    return followed(parseInfo(await this.call(script('describe'))));
   }
 
   async resize(size: number): Promise<void> {
     this.ownSize = undefined;
-    await this.call(resize, [size]);
+    await this.call(script('resize'), [size]);
   }
 
   async sync(): Promise<void> {
-    await this.call(syncFile);
+    await this.call(script('sync_file'));
   }
 
   async setPermissions(mode: number): Promise<void> {
     this.finalMode = undefined;
-    await this.call(setPermissions, [octal(mode)]);
+    await this.call(script('set_permissions'), [octal(mode)]);
   }
 
   async setOwner(uid: number, gid: number): Promise<void> {
-    await this.call(setOwner, [uid, gid]);
+    await this.call(script('set_owner'), [uid, gid]);
   }
 
   async setFileTime(times: FileTimes): Promise<void> {
-    await this.call(setTimes, touchTimes(times));
+    await this.call(script('set_times'), touchTimes(times));
   }
 
   async close(): Promise<void> {
@@ -254,7 +168,7 @@ export class ShellHandle implements FileHandle {
   }
 
   private async append(data: Uint8Array): Promise<void> {
-    const [before = 0, after = 0] = String(await this.call(append, [], { input: data }))
+    const [before = 0, after = 0] = String(await this.call(script('append_input'), [], { input: data }))
       .trim()
       .split(' ')
       .map(Number);

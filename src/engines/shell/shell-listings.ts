@@ -2,33 +2,12 @@
 import { unless } from '../../base/file-error';
 import { nameOf, parentOf } from '../../path/device-paths';
 import { decodeName } from '../../path/name-bytes';
+import { script } from '../../scripts/script';
 import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
 import type { OptionalMethods } from '../optional';
-import { withNames } from './common-scripts';
 import { gunzip } from './compression';
-import { infoFromStat, statFormat } from './records';
-import { script } from './script';
+import { infoFromStat } from './records';
 import type { Shell } from './shell';
-
-const printNames = script('print_names', [], String.raw`echo $# >&5; [ $# = 0 ] || printf '%s\0' "$@"`);
-
-/** Each record ends in two slashes, which no clean path holds. The shell's own count for each folder comes last. */
-const listFolders = script(
-  'list_folders',
-  [withNames, printNames],
-  `[ -z "$FROZEN" ] || return 0
-  { counts=$(fork; {
-    for folder; do with_names print_names "$folder"; done | TZ=UTC0 xargs -0 -r stat -c '${statFormat}%n//' >&4
-  } 5>&1 2>/dev/null); } 4>&1
-  echo $counts`,
-);
-
-/** The records are much alike, and shrink to about a tenth. */
-const listFoldersCompressed = script(
-  'list_folders_compressed',
-  [listFolders],
-  `unset GZIP; list_folders "$@" | gzip`,
-);
 
 export function listingMethods(shell: Shell): Partial<OptionalMethods> {
   if (!shell.has('stat') || !shell.has('xargs') || shell.has('utf8only')) return {};
@@ -43,8 +22,11 @@ export function listingMethods(shell: Shell): Partial<OptionalMethods> {
 
 async function fetchRecords(shell: Shell, paths: readonly string[]): Promise<Buffer> {
   const options = { maxOutputBytes: maxListingBytes };
-  if (!shell.downloads.pays) return shell.read(listFolders, paths, options);
-  const records = await gunzip(await shell.read(listFoldersCompressed, paths, options), maxListingBytes);
+  if (!shell.downloads.pays) return shell.read(script('list_folders'), paths, options);
+  const records = await gunzip(
+    await shell.read(script('list_folders_compressed'), paths, options),
+    maxListingBytes,
+  );
   if (records) return records;
   shell.downloads.disable();
   return fetchRecords(shell, paths);

@@ -1,50 +1,14 @@
 // This file reads a whole file in one request, and sends as little of it as it can.
 import { clock } from '../../base/clock';
+import { options, script } from '../../scripts/script';
 import type { OptionalMethods } from '../optional';
 import { versionOf } from '../versions';
-import { inspect, withProgressIfLarge } from './common-scripts';
-import { gunzip, gzipBound, maxPlainBytes, sampleBytes, worthwhileShare } from './compression';
-import { printPart } from './content-scripts';
-import { describe } from './lookup-scripts';
-import { contentFollows, parseInfoAndContent } from './records';
-import { script } from './script';
+import { gunzip, gzipBound } from './compression';
+import { parseInfoAndContent } from './records';
 import type { Shell } from './shell';
 
 /** `recordsBytes` is room for the records that come before a file's content. */
 const recordsBytes = 4096;
-
-/** `startsWith` tells whether the first $2 bytes of the file $1 have the digest $3. */
-const startsWith = script(
-  'starts_with',
-  [],
-  `case $(head -c "$2" < "$1" | md5sum) in "$3 "*) ;; *) false ;; esac`,
-);
-
-/**
- * `readFile` prints one byte more than $2 of a file that is longer than it claims. Further arguments are whether to use
- * gzip, the size and digest of a start that need not be sent, and the seconds between heartbeats. Two letters come
- * before the content: `t` for the tail or `w` for the whole file, and `z` for gzip or `p` for plain.
- */
-const readFile = script(
-  'read_file',
-  [describe, inspect, printPart, startsWith, withProgressIfLarge],
-  `describe "$1"
-  [ -f "$1" ] || return 0
-  inspect "$1"
-  first_inode=$inode start=0 extent=w
-  if [ -n "$5" ] && [ "$bytes" -ge "$4" ] && [ "$bytes" -le $(($4 + $2)) ]; then
-    with_progress_if_large "$4" "$6" starts_with "$1" "$4" "$5" && start=$4 extent=t
-  fi
-  [ "$bytes" -le $((start + $2)) ] || return 0
-  if [ -n "$3" ] && [ $((bytes - start)) -gt ${maxPlainBytes} ] &&
-    [ $(head -c ${sampleBytes} < "$1" | gzip | wc -c) -lt ${Math.floor(sampleBytes * worthwhileShare)} ] 2>/dev/null
-  then printf '${contentFollows}%sz' $extent; print_part "$1" $start $(($2 + 1)) $((start + 1)) < "$1" | gzip
-  else
-    printf '${contentFollows}%sp' $extent
-    if has head || has dd; then print_part "$1" $start $(($2 + 1)) $((start + 1)); else cat; fi < "$1" || exit
-  fi
-  [ $start = 0 ] || { inspect "$1"; [ "$inode" = "$first_inode" ] || fail 'The file was replaced while it was being read'; }`,
-);
 
 export async function readThroughShell(
   shell: Shell,
@@ -52,10 +16,10 @@ export async function readThroughShell(
 ): ReturnType<OptionalMethods['readFile']> {
   const start = shell.has('head') && shell.has('md5sum') ? previous : undefined;
   const compresses = shell.has('head') && shell.downloads.pays;
-  const known = start ? [start.length, versionOf(start).digest] : [0, ''];
-  const args = [path, maxBytes, compresses ? 'gzip' : '', ...known, shell.heartbeatSeconds];
+  const known = start && { known: start.length, md5: versionOf(start).digest };
+  const args = [path, maxBytes, ...options({ gzip: compresses, ...known })];
   const sentAt = clock.now();
-  const { info, data: answer } = await shell.query(readFile, args, parseInfoAndContent, {
+  const { info, data: answer } = await shell.query(script('read_file'), args, parseInfoAndContent, {
     maxOutputBytes: gzipBound(maxBytes) + recordsBytes,
   });
   if (!answer) return { info };

@@ -1,18 +1,27 @@
+// This file reads the records that scripts/find.sh and scripts/grep.sh print:
+//
+//   ././NAME:NUMBER:TEXT \n   a line, of a file with no colon or line feed in its name
+//   F././NAME \n              a file. From `grep_files`, its lines follow as NUMBER:TEXT
+//   B././NAME \n              a file with UTF-8's byte order mark
+//   W././NAME \n              a file that passes the prefilter, and is in UTF-16 or has a late NUL
+//   D FLAGS././NAME \n        a folder that was not entered: L for a link, and the index of each ignore file in it
+//   E MESSAGES                what the programs complained of, always last
+//
+// After a tag, NAME has NUL for each line feed.
 import { reasonOfMessage } from '../../base/errno';
 import { failedWith, FileError } from '../../base/file-error';
 import { RecordSplitter } from '../../base/record-splitter';
 import { decodeName } from '../../path/name-bytes';
+import { options, script, type Script } from '../../scripts/script';
 import type { GrepListener, Line, ReachedFolder, SearchMethods, Walk } from '../optional/search';
-import type { Script } from './script';
-import { grepOptions, walkArguments } from './search-arguments';
-import { findFiles, grepFiles, pathPrefix, statusMessage } from './search-scripts';
+import { grepOptions, pathPrefix, walkArguments } from './search-arguments';
 import type { Shell } from './shell';
 
 export function searchMethods(shell: Shell): SearchMethods {
   return {
     async find(folder, walk, onFile) {
       const args = [folder, ...walkArguments(walk, ['-type', 'f'])];
-      await runWalk(shell, { folder, script: findFiles, args, tools: [] }, walk, (records) => {
+      await runWalk(shell, { folder, script: script('find_files'), args, tools: [] }, walk, (records) => {
         for (const record of records) onFile(fileIn(nameAfterTag(record)));
       });
     },
@@ -21,19 +30,18 @@ export function searchMethods(shell: Shell): SearchMethods {
       // The files of a /proc that is mounted elsewhere claim to be empty.
       const files = walkArguments(walk, ['-type', 'f', '-size', '+0c']);
       const grepWith = (tool: string): Promise<void> => {
-        const options = grepOptions(tool, prefilter, prefilter.ignoreAsciiCase);
-        const args = [
-          folder,
+        const pass = grepOptions(tool, prefilter, prefilter.ignoreAsciiCase);
+        const how = options({
           tool,
-          options,
-          prefilter.wholeFiles ? '-e\n^' : options,
-          grepOptions(tool, prefilter.utf16, prefilter.ignoreAsciiCase),
-          prefilter.reportsUtf8Marks ? '1' : '',
-          ...files,
-        ];
+          pass,
+          lines: prefilter.wholeFiles ? '-e\n^' : pass,
+          utf16: grepOptions(tool, prefilter.utf16, prefilter.ignoreAsciiCase),
+          marks: prefilter.reportsUtf8Marks,
+        });
+        const args = [folder, ...how, '--', ...files];
         return runWalk(
           shell,
-          { folder, script: grepFiles, args, tools: [tool, 'dd'] },
+          { folder, script: script('grep_files'), args, tools: [tool, 'dd'] },
           walk,
           lineReader(listener),
         );
@@ -82,7 +90,7 @@ const maxComplaintsLength = 1024 * 1024;
 /** `complaintOfFile` matches the wording of `find`, `grep` and ripgrep. GNU `find` puts the path in quotes. */
 const complaintOfFile = /^(?:[\w/-]+: )?('?)\.\/\.\/?(.*?)\1: ([^:\n]+?)(?: \(os error \d+\))?$/gms;
 
-const exitStatus = new RegExp(`^\\w+${statusMessage}(\\d+)$`, 'gm');
+const exitStatus = /^\w+ ended with status (\d+)$/gm;
 
 function reportComplaints(complaints: string, onProblem: Walk['onProblem']): void {
   const messages = complaints.replace(exitStatus, '');

@@ -1,21 +1,11 @@
 import { randomBytes } from 'node:crypto';
-import type { Duplex } from 'node:stream';
 import { clock } from '../../base/clock';
 import { reasonOfMessage } from '../../base/errno';
 import { FileError, intoItselfError } from '../../base/file-error';
-import type { TimeoutOptions } from '../../base/timeout';
 import { encodeName } from '../../path/name-bytes';
+import { definitionOf, neededFor, type Script } from '../../scripts/script';
 import { Channel, type Pending } from '../channels/channel';
-import { bootstrap, encodeInput, ReplyParser } from './protocol';
-import {
-  appendOnlyMessage,
-  changedMessage,
-  damagedMessage,
-  intoItselfMessage,
-  quote,
-  unprovenMessage,
-  type Script,
-} from './script';
+import { asWord, bootstrap, encodeInput, ReplyParser } from './protocol';
 
 export type Argument = string | number;
 
@@ -34,6 +24,17 @@ interface Request extends Pending<void> {
   readonly isReadOnly?: boolean;
 }
 
+/** What the scripts say through `fail` where the system has no message of its own. */
+const messages = {
+  changed: 'changed since it was read',
+  intoItself: 'into itself',
+  appendOnly: 'append only',
+  /** This ends a script's complaints, and is followed by the path of the backup. */
+  damaged: 'The file may be half written. Its old content is kept there in ',
+};
+/** This follows the name of a tool whose work or answer is incomplete. */
+export const unprovenMessage = ' on the device reported a success, but did not finish';
+
 const usualMaxOutputBytes = 1024 * 1024;
 const lineFeed = Buffer.from('\n');
 /** `signalReport` matches how shells report a program that a signal has ended. */
@@ -41,7 +42,7 @@ const signalReport = /\b(Killed|Terminated|Segmentation fault|Memory fault|Bus e
 
 /** A `ShellSession` is one running `sh`. Requests are sent at once and answered in order. */
 export class ShellSession extends Channel<Request> {
-  /** `tools` holds what the device's tools can do. See `probe.ts`. */
+  /** `tools` holds what the device's tools can do. See scripts/probe.sh. */
   tools: ReadonlySet<string> = new Set();
   /** `pid` is the process id of the shell on the device. */
   pid = '';
@@ -49,7 +50,7 @@ export class ShellSession extends Channel<Request> {
   frozenPoints: () => readonly string[] = () => [];
   /** `onAnswered` is told how long each request took. */
   onAnswered?: (ms: number) => void;
-  private sentFrozenPoints = '';
+  private readonly sentVariables: Record<string, string> = { FROZEN: '' };
   private readonly mark = `@${randomBytes(12).toString('hex')}`;
   private readonly defined = new Set<Script>();
   private sent = 0;
@@ -69,13 +70,11 @@ export class ShellSession extends Channel<Request> {
     },
   });
 
-  constructor(stream: Duplex, options: TimeoutOptions) {
-    super(stream, options);
-  }
-
-  /** `start` must be the first call, and must have ended before the next. It gives the output of `opening`. */
-  async start(opening: string): Promise<Buffer> {
-    const output = await this.collect([encodeName(bootstrap(this.mark, opening))], usualMaxOutputBytes);
+  /** Must be the first call, and must have ended before the next. Without `tools`, it returns the probe's answer. */
+  async start(tools?: ReadonlySet<string>): Promise<Buffer> {
+    const { code, defined } = bootstrap(this.mark, tools);
+    for (const script of defined) this.defined.add(script);
+    const output = await this.collect([encodeName(code)], usualMaxOutputBytes);
     const end = output.indexOf('\n');
     this.pid = /^\d+$/.exec(output.toString('latin1', 0, end))?.[0] ?? '';
     return output.subarray(end + 1);
@@ -169,27 +168,33 @@ export class ShellSession extends Channel<Request> {
 
   private requestLines(size: number | 'job' | 'own', script: Script, args: readonly Argument[]): Buffer {
     // Quoting comes first: it can throw, and then no script may count as sent.
-    const command = [script.name, ...args.map((argument) => quote(String(argument)))].join(' ');
-    return encodeName(`${this.tellFrozenPoints()}${this.define(script)}${this.mark} ${size} ${command}\n`);
+    const command = [script.name, ...args.map((argument) => asWord(String(argument)))].join(' ');
+    const definitions = [...this.changedVariables(), ...this.newFunctions(script)];
+    const defining = definitions.length > 0 ? `${this.mark} define ${definitions.join(';')}\n` : '';
+    return encodeName(`${defining}${this.mark} ${size} ${command}\n`);
   }
 
-  private tellFrozenPoints(): string {
-    const points = this.frozenPoints().join('\n');
-    if (points === this.sentFrozenPoints) return '';
-    this.sentFrozenPoints = points;
-    return `${this.mark} define FROZEN=${quote(points)}\n`;
+  private changedVariables(): string[] {
+    const variables = {
+      FROZEN: this.frozenPoints().join('\n'),
+      // Long work must show progress well within the timeout.
+      HEARTBEAT: String(Math.ceil(this.options.timeoutMs() / 4000)),
+    };
+    const changed = Object.entries(variables).filter(([name, value]) => this.sentVariables[name] !== value);
+    Object.assign(this.sentVariables, variables);
+    return changed.map(([name, value]) => `${name}=${asWord(value)}`);
   }
 
-  private define(script: Script): string {
-    if (this.defined.has(script)) return '';
-    this.defined.add(script);
-    const helpers = script.uses.map((helper) => this.define(helper)).join('');
-    return `${helpers}${this.mark} define eval ${quote(script.definition)}\n`;
+  private newFunctions(script: Script): string[] {
+    if (this.defined.has(script)) return [];
+    const missing = neededFor(script).filter((one) => !this.defined.has(one));
+    for (const one of missing) this.defined.add(one);
+    return missing.map(definitionOf);
   }
 }
 
 function scriptError(status: number, errors: string): FileError {
-  const damagedAt = errors.lastIndexOf(`\n${damagedMessage}`);
+  const damagedAt = errors.lastIndexOf(`\n${messages.damaged}`);
   if (damagedAt >= 0)
     return scriptError(status, errors.slice(0, damagedAt))
       .adding(errors.slice(damagedAt + 1))
@@ -197,10 +202,10 @@ function scriptError(status: number, errors: string): FileError {
   const lines = errors
     .split('\n')
     .filter((line) => line !== '' && !/^\d+\+\d+ records|^\d+ bytes/.test(line));
-  if (lines.at(-1) === changedMessage) return new FileError('changed');
-  if (lines.at(-1) === appendOnlyMessage)
+  if (lines.at(-1) === messages.changed) return new FileError('changed');
+  if (lines.at(-1) === messages.appendOnly)
     return new FileError('permission', 'Permission denied: the file may only be appended to');
-  if (lines.at(-1) === intoItselfMessage) return intoItselfError();
+  if (lines.at(-1) === messages.intoItself) return intoItselfError();
   const reasons = lines.map(reasonOfMessage).filter((reason) => reason !== undefined);
   // After failing on an entry, rm goes on to complain about each folder above it.
   const reason = reasons.findLast((one) => one !== 'notEmpty') ?? reasons[0];

@@ -3,12 +3,12 @@ import { clock } from '../../base/clock';
 import { failedWith, FileError } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { isAtOrBelow } from '../../path/device-paths';
+import type { Script } from '../../scripts/script';
 import { ChannelPool } from '../channels/channel-pool';
 import { frozenError } from '../mount-table';
 import { Compression } from './compression';
 import { FrozenMounts } from './frozen-mounts';
-import { loginScriptAdvice, parseFindings, probe, type Findings } from './probe';
-import { quote, type Script } from './script';
+import { loginScriptAdvice, parseFindings, type Findings } from './probe';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
 
 /** From this latency on, a connection is taken to be slow until its throughput is known. */
@@ -43,7 +43,7 @@ export class Shell {
     const startedAt = clock.now();
     let findings: Findings;
     try {
-      findings = parseFindings(await first.start(probe));
+      findings = parseFindings(await first.start());
     } catch (error) {
       first.close();
       // Another shell, such as fish, waits for the end of a script that it cannot parse.
@@ -62,7 +62,7 @@ export class Shell {
         .catch(() => clock.sleep(250).then(openStream));
       const session = new ShellSession(stream, options);
       equip(session);
-      await session.start(`TOOLS=${quote([...findings.tools].join(' '))}`);
+      await session.start(findings.tools);
       return session;
     };
     const maxChannels = findings.tools.has('dropbear') ? mostDropbearChannels : undefined;
@@ -93,11 +93,6 @@ export class Shell {
    */
   get isLimitedByWindow(): boolean {
     return this.has('dropbear') && this.isDistant;
-  }
-
-  /** Long work must show progress well within the timeout. */
-  get heartbeatSeconds(): number {
-    return Math.ceil(this.options.timeoutMs() / 4000);
   }
 
   get frozenPoints(): readonly string[] {

@@ -1,7 +1,7 @@
 // This file describes who a shell is and which files it sees, for the comparison with SFTP in `same-files.ts`.
+// `take_view` in scripts/probe.sh prints it.
 import { encodeName } from '../../path/name-bytes';
 import { typeAndMode, type FileInfo } from '../file-info';
-import { script } from './script';
 
 /** One read gives this much, and it is enough: between two namespaces, the very first mount id differs. */
 export const comparedMountBytes = 256;
@@ -13,16 +13,6 @@ export interface View {
   readonly root: string;
   readonly home: string;
 }
-
-/** This code sets `view`, for the folder `viewed_home`. The probe runs it too, which saves a round trip. */
-export const takeView = String.raw`{
-  view= viewed_mounts=
-  while IFS= read -r line; do case $line in [UG]id:*) view=$view$line$NL ;; esac; done < /proc/self/status
-  while [ ${'${#viewed_mounts}'} -lt ${comparedMountBytes} ] && IFS= read -r line; do viewed_mounts=$viewed_mounts$line$NL; done < /proc/self/mountinfo
-  view=$view/$(stat -L -c '%f %s %u %g %Y' / "$viewed_home")/$viewed_mounts
-} 2>/dev/null`;
-
-export const printView = script('print_view', [], `viewed_home=$1\n${takeView}\nprintf %s "$view"`);
 
 export function parseView(text: string): View {
   const [, status = '', stats = '', mounts = ''] = /^(.*?)\/(.*?)\/(.*)$/s.exec(text) ?? [];

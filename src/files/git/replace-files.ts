@@ -7,8 +7,8 @@ import type { Devices } from '../../devices/devices';
 import { oneRoundBytes } from '../../engines/file-engine';
 import { setIdBits } from '../../engines/file-info';
 import type { NewContent, Version } from '../../engines/optional';
-import { compact } from '../../engines/shell/script';
 import type { FilePath } from '../../path/file-path';
+import { asCommand, script, type Script } from '../../scripts/script';
 import { plainLine } from '../../transports/device-text';
 import { setMode } from '../attributes';
 import { readWhole } from '../read';
@@ -20,16 +20,6 @@ import { takeSnapshot } from './snapshot';
 
 const savesAtOnce = 16;
 const ownerWrite = 0o200;
-
-/** The arguments are a folder of sources, and then each file's relative path and the digest that it must have. */
-const overwriteScript = compact(`
-  from=$1 left=$(($# / 2)); shift
-  while [ $((left -= 1)) -ge 0 ]; do
-    sum=$(md5sum < "./$1")
-    [ "\${sum%% *}" != "$2" ] || [ ! -r "$from/$1" ] || cat "$from/$1" > "./$1"
-    file=./$1; shift 2; set -- "$@" "$file"
-  done 2>/dev/null
-  sync "$@" 2>/dev/null || :`);
 
 /** A regular file's content and mode. */
 export interface Side {
@@ -122,7 +112,7 @@ async function overwriteSmallFiles(
   const plain = small.filter(({ before }) => !(before.mode & setIdBits));
   if (plain.length === 0) return new Set();
   const args = plain.flatMap(({ path, before }) => [path, before.version.digest]);
-  await runScript(devices, top, overwriteScript, [from.path, ...args]);
+  await runScript(devices, top, script('overwrite_from'), [from.path, ...args]);
   const now = await takeSnapshot(
     devices,
     top,
@@ -166,7 +156,8 @@ async function saveFrom(
       const large: NewContent = {
         size,
         chunks: () => exactChunks(engine, source.path, size),
-        copyTo: (staged) => runScript(devices, file.parentDir(), 'cat "$1" > "$2"', [source.path, staged]),
+        copyTo: (staged) =>
+          runScript(devices, file.parentDir(), script('copy_content'), [source.path, staged]),
       };
       const content = size > oneRoundBytes ? large : (await readWhole(engine, source.path, size)).data;
       await saveAt({ device, engine, path }, content, rules);
@@ -178,9 +169,9 @@ async function saveFrom(
 export async function runScript(
   devices: Devices,
   folder: FilePath,
-  code: string,
+  main: Script,
   args: string[],
 ): Promise<void> {
-  const { exitCode, stderr } = await run(devices, folder, ['sh', '-c', code, 'sh', ...args]);
+  const { exitCode, stderr } = await run(devices, folder, asCommand(main, ...args));
   if (exitCode !== 0) throw new FileError('failed', plainLine([String(stderr)]) || undefined);
 }

@@ -3,10 +3,10 @@ import { settleAll } from '../../base/async';
 import { splitIntoBatches } from '../../base/batches';
 import { FileError, unlessDeviceError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { compact } from '../../engines/shell/script';
 import { ancestorsOf, joinPath } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { decodeName, encodeName } from '../../path/name-bytes';
+import { asCommand, script } from '../../scripts/script';
 import { lastPart, plainLine } from '../../transports/device-text';
 import { canonicalOfAny } from '../links';
 import { run, type RunOptions, type RunResult } from '../run';
@@ -22,29 +22,6 @@ const withoutSudo = { SUDO_UID: '' };
 /** Looking must not take the index's lock, fetch for a partial clone, or run the repository's programs. */
 const looking = { GIT_OPTIONAL_LOCKS: '0', GIT_NO_LAZY_FETCH: '1', GIT_ALLOW_PROTOCOL: 'none', LC_ALL: 'C' };
 const git = ['git', '-c', 'core.fsmonitor='];
-const listFilters = compact(String.raw`
-  for scope in --local --worktree; do git config $scope --includes --name-only --get-regexp ^filter 2>/dev/null; done; :`);
-
-/** Status runs a filter on each file whose time has changed, also in submodules, so those are emptied first. */
-const statusScript = compact(String.raw`
-  keys=$(${listFilters}) submodules=--ignore-submodules=dirty
-  if [ -f .gitmodules ] && more=$(${git.join(' ')} submodule --quiet foreach --recursive '${listFilters}' 2>/dev/null); then
-    keys=$(printf '%s\n' "$keys" "$more") submodules=
-  fi
-  set -f; IFS=$(printf '\n.'); IFS=${'${IFS%.}'}
-  for key in $keys; do
-    case $key in *=*) echo 'A filter with "=" in its name cannot be switched off' >&2; exit 1 ;; esac
-    set -- "$@" -c "$key="
-  done
-  case $(git config status.showUntrackedFiles) in no|false|off|0) untracked=no ;; *) untracked=all ;; esac
-  exec ${git.join(' ')} -c core.hooksPath=/dev/null "$@" status --porcelain=v2 --branch -z --untracked-files=$untracked $submodules`);
-
-/** A link's blob is its target's name, and an ignored file has none. */
-const indexScript = compact(`
-  case $(${git.join(' ')} --literal-pathspecs ls-files --stage -- "$1") in
-    100???' '*' 0'*) exec ${git.join(' ')} cat-file blob ":0:$1" ;;
-  esac
-  echo 'The index holds no such file' >&2; exit 1`);
 
 /** `findRepository` resolves to undefined if the folder lies in none, or if the device cannot run Git. */
 export async function findRepository(devices: Devices, folder: FilePath): Promise<Repository | undefined> {
@@ -103,14 +80,14 @@ export class Repository {
   }
 
   async status(signal?: AbortSignal): Promise<Status> {
-    return parseStatus(await this.run(['sh', '-c', statusScript], { env: looking, signal }));
+    return parseStatus(await this.run(asCommand(script('git_status')), { env: looking, signal }));
   }
 
   content(version: 'HEAD' | 'index', path: string): Promise<Buffer> {
     const argv =
       version === 'HEAD'
         ? [...git, 'cat-file', 'blob', `HEAD:${path}`]
-        : ['sh', '-c', indexScript, 'sh', path];
+        : asCommand(script('git_show_staged'), path);
     return this.run(argv, { env: looking });
   }
 

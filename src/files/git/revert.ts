@@ -5,9 +5,9 @@ import { settleAll } from '../../base/async';
 import { splitIntoBatches } from '../../base/batches';
 import { concernsOneEntry, FileError } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { compact } from '../../engines/shell/script';
 import { temporaryName } from '../../engines/temporary-names';
 import type { FilePath } from '../../path/file-path';
+import { script } from '../../scripts/script';
 import { discardTemporary, removeRecursively } from '../remove';
 import { trashCopy } from '../trash/move-to-trash';
 import {
@@ -25,16 +25,6 @@ import { executableMode, type Change } from './status';
 /** With more files than this, the copies go to the trash as one folder, and the files are written in bulk. */
 const mostSeparateCopies = 20;
 const folderOfCopies = 'Discarded changes';
-
-/** The arguments are a folder, and then the relative paths of the files to copy into it. */
-const copyScript = compact(`
-  umask 077; to=$1; shift
-  # Where cp has this option, one process does it all.
-  mkdir -p "$to" && cp --parents -- "$@" "$to" 2>/dev/null && exit
-  for file; do
-    copy=$to/$file
-    { [ -d "\${copy%/*}" ] || mkdir -p "\${copy%/*}"; } && cp "./$file" "$copy" || exit
-  done`);
 
 export interface RevertOptions {
   /** This is asked when no copy can be kept, and resolves to whether the files are to be reverted all the same. */
@@ -144,7 +134,7 @@ async function trashCopies(
 ): Promise<Sources> {
   const paths = files.map(({ path }) => path);
   for (const batch of splitIntoBatches(paths, argumentLimit))
-    await runScript(devices, top, copyScript, [folder.path, ...batch]);
+    await runScript(devices, top, script('copy_below'), [folder.path, ...batch]);
   const copies = await takeSnapshot(devices, folder, paths);
   const unlike = files.find(({ path, before }) => copies.get(path)?.digest !== before.version.digest);
   if (unlike)

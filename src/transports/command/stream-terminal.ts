@@ -2,8 +2,8 @@
 // Elsewhere the terminal works line by line, which serves a shell and a build, but no full-screen program.
 import { Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
-import { findDescendants } from '../../base/descendants';
-import { greet, readGreeting } from '../greeting';
+import { asCode, script } from '../../scripts/script';
+import { readGreeting } from '../greeting';
 import { RemotePty } from '../remote-pty';
 import { evaluating, shellWords } from '../shell-paths';
 import type { Terminal, TerminalSize } from '../transport';
@@ -20,25 +20,19 @@ export async function openStreamTerminal(
   size: TerminalSize,
 ): Promise<Terminal> {
   const shell = await openShell();
-  const onPty = shellWords([`exec sh -c ${shellWords([evaluating(RemotePty.prelude(size) + code)])}`]);
-  const steps = [
-    'trap : INT',
-    'if SHELL=$(command -v sh) script -qec : /dev/null </dev/null >/dev/null 2>&1',
-    `then ${greet('pty$$')}; SHELL=$(command -v sh) script -qec ${onPty} /dev/null`,
-    `else ${greet('line$$')}; TERM=dumb sh -c ${shellWords([evaluating(code.replace('=xterm-256color', '=dumb'))])} 2>&1; fi`,
-    String.raw`printf '\033]7718;%s\007' $?; exit`,
-  ];
-  shell.write(`{ ${steps.join('; ')}; }\n`);
+  const onPty = `exec sh -c ${shellWords([evaluating(RemotePty.prelude(size) + code)])}`;
+  const withoutPty = evaluating(code.replace('=xterm-256color', '=dumb'));
+  shell.write(`{ ${asCode(script('run_on_stream'), onPty, withoutPty)}; }\n`);
   const { word } = await readGreeting(shell, greetingMs).catch((error: unknown) => {
     shell.destroy();
     throw error;
   });
   const hasPty = word.startsWith('pty');
-  const listing = `${findDescendants}; find_descendants ${word.replace(/\D/g, '')}`;
+  const pid = word.replace(/\D/g, '');
   // A script whose command was signalled first would go on to its next one.
   const signal = (name: string): void =>
     void openShell().then(
-      (other) => other.resume().end(`${listing}; kill -${name} $descendants; exit\n`),
+      (other) => other.resume().end(`${asCode(script('signal_descendants'), name, pid)}; exit\n`),
       ignore,
     );
   const pty = new RemotePty(() => openShell().catch(ignore));

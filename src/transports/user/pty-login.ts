@@ -2,8 +2,9 @@
 import type { Duplex } from 'node:stream';
 import { ignore } from '../../base/async';
 import { FileError } from '../../base/file-error';
+import { asCode, script } from '../../scripts/script';
 import { readUntil } from '../greeting';
-import { evaluating, shellWords } from '../shell-paths';
+import { evaluating } from '../shell-paths';
 import { ToolDialogue, type DialogueOptions, type Tool } from '../tool-dialogue';
 import type { Connection, Terminal, TerminalSize } from '../transport';
 
@@ -23,14 +24,6 @@ export class NoQuietPty extends FileError {
   }
 }
 
-/** Each takes the user and the code, already quoted. The `-c` of util-linux's su would take the terminal from the shell. */
-const commands: Record<Tool, (user: string, code: string) => string> = {
-  sudo: (user, code) => `exec sudo -k -H -u ${user} -- sh -c ${code}`,
-  doas: (user, code) => `exec doas -u ${user} sh -c ${code}`,
-  su: (user, code) =>
-    `case $(su --help 2>&1) in *session-command*) option=--session-command ;; *) option=-c ;; esac; exec su -s /bin/sh ${user} $option ${code}`,
-};
-
 /** A pty that is read as text, as on Windows, would silently change every file that is not UTF-8. */
 export async function requireEveryByte(shell: Duplex, tool: Tool, timeoutMs: number): Promise<void> {
   const sample = '\xff\xe9';
@@ -49,11 +42,8 @@ export async function startOnPty(connection: Connection, login: PtyLogin): Promi
   const { tool, user, size, before = ':', code } = login;
   const dialogue = new ToolDialogue(tool, login);
   const { mark } = dialogue;
-  const inner = evaluating(`${before}; ${dialogue.greeting}\n${code}`);
-  const outer = dialogue.script(
-    commands[tool](shellWords([user]), shellWords([inner])),
-    `if [ -t 0 ] && stty -echo; then echo ${mark}-pty; read -r line; else echo ${mark}-none; exit; fi`,
-  );
+  const inner = evaluating(`${before}; ${asCode(script('announce_ready'), mark)}\n${code}`);
+  const outer = asCode(script('log_in_on_pty'), mark, tool, user, inner);
   return dialogue.logIn(async () => {
     const terminal = await connection.openTerminal?.({ ...size, code: outer });
     if (!terminal) throw new FileError('unsupported');

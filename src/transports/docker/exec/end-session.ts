@@ -1,3 +1,4 @@
+import { asCode, script } from '../../../scripts/script';
 import type { DaemonApi } from '../api/daemon-api';
 import { execOptions, type Launch } from './shell-starter';
 
@@ -16,27 +17,6 @@ export interface ExecSession {
  */
 export const hangUpTrap = "trap 'wait; exit 129' HUP\n";
 
-/**
- * `endScript` hangs up first, so that traps run and a write that ignores the hang-up has five seconds to finish.
- */
-export const endScript = `
-session=$1
-signal() {
-  name=$1 found=
-  for file in /proc/[0-9]*/stat; do
-    stat=
-    while read -r line; do stat="$stat$line"; done <"$file"
-    set -f; set -- \${stat##*) }; set +f
-    [ "$4" = "$session" ] && [ "$1" != Z ] && kill -"$name" "\${stat%% *}" && found=1
-  done
-  [ "$found" ] || exit 0
-}
-signal HUP
-sleep 0.1
-for second in 1 2 3 4 5; do signal CONT; sleep 1 || exit; done
-signal KILL
-`;
-
 /** The daemon cannot end an exec, and leaves it running when its client goes. So a second exec ends it. */
 export async function endSession(api: DaemonApi, session: ExecSession): Promise<void> {
   const { containerId, startedAt, user, launch, leader } = session;
@@ -44,6 +24,9 @@ export async function endSession(api: DaemonApi, session: ExecSession): Promise<
   // After a restart the same number belongs to another process.
   if (!State.Running || State.StartedAt !== startedAt) return;
   // The working folder may have gone since the session began.
-  const options = { ...execOptions({ ...launch, folder: '/' }, endScript, [leader]), User: user };
+  const options = {
+    ...execOptions({ ...launch, folder: '/' }, asCode(script('end_session'), leader), []),
+    User: user,
+  };
   await api.perform('POST', `/exec/${await api.createExec(containerId, options)}/start`, { Detach: true });
 }

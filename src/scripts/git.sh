@@ -1,0 +1,78 @@
+# What files/git runs in a working tree. These functions need no loop. docs/git.md says what is switched off, and why.
+
+# Runs git status. That would run a filter on each file whose time has changed, also in submodules, so those are emptied
+# first.
+# Prints: the status, in version 2 of the porcelain format
+git_status() {
+  keys=$(list_filters) submodules=--ignore-submodules=dirty
+  if [ -f .gitmodules ] &&
+    more=$(git -c core.fsmonitor= submodule --quiet foreach --recursive "$(as_program list_filters)" 2>/dev/null); then
+    keys=$(printf '%s\n' "$keys" "$more") submodules=
+  fi
+  set -f
+  IFS=$(printf '\n.'); IFS=${IFS%.}
+  set --
+  for key in $keys; do
+    case $key in *=*) echo 'A filter with "=" in its name cannot be switched off' >&2; exit 1 ;; esac
+    set -- "$@" -c "$key="
+  done
+  case $(git config status.showUntrackedFiles) in
+    no | false | off | 0) untracked=no ;;
+    *) untracked=all ;;
+  esac
+  exec git -c core.fsmonitor= -c core.hooksPath=/dev/null "$@" \
+    status --porcelain=v2 --branch -z --untracked-files=$untracked $submodules
+}
+
+# Lists the filters that the repository itself configures.
+# Prints: their keys, one on each line
+list_filters() {
+  for scope in --local --worktree; do
+    git config $scope --includes --name-only --get-regexp ^filter 2>/dev/null
+  done
+  :
+}
+
+# Reads a regular file from the index. A link's blob is its target's name, and an ignored file has none.
+# Takes:  RELATIVE_PATH
+# Prints: the content
+git_show_staged() {
+  case $(git -c core.fsmonitor= --literal-pathspecs ls-files --stage -- "$1") in
+    100???' '*' 0'*) exec git -c core.fsmonitor= cat-file blob ":0:$1" ;;
+  esac
+  echo 'The index holds no such file' >&2
+  exit 1
+}
+
+# Makes private copies of files, under the same relative paths.
+# Takes: FOLDER RELATIVE_PATH...
+copy_below() {
+  umask 077
+  to=$1; shift
+  # Where cp has this option, one process does it all.
+  mkdir -p "$to" && cp --parents -- "$@" "$to" 2>/dev/null && exit
+  for file; do
+    copy=$to/$file
+    { [ -d "${copy%/*}" ] || mkdir -p "${copy%/*}"; } && cp "./$file" "$copy" || exit
+  done
+}
+
+# Writes into each file that still has its digest the content of the same path below a folder. The client looks at the
+# result.
+# Takes: FOLDER RELATIVE_PATH MD5 [RELATIVE_PATH MD5]...
+overwrite_from() {
+  from=$1 left=$(($# / 2)); shift
+  while [ $((left -= 1)) -ge 0 ]; do
+    sum=$(md5sum <"./$1")
+    [ "${sum%% *}" != "$2" ] || [ ! -r "$from/$1" ] || cat "$from/$1" >"./$1"
+    file=./$1; shift 2
+    set -- "$@" "$file"
+  done 2>/dev/null
+  sync "$@" 2>/dev/null || :
+}
+
+# Writes the content of one file into another.
+# Takes: FROM TO
+copy_content() {
+  cat "$1" >"$2"
+}

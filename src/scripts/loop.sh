@@ -1,0 +1,137 @@
+# The loop that a device's shell runs. engines/shell/protocol.ts is its other end, and describes the framing.
+#
+# Each request runs in a subshell, with LC_ALL=C and globbing off. Its functions may read these variables:
+#
+#   NL           a line feed
+#   TOOLS        what the device's tools can do. Ask with "has"
+#   FROZEN       the mount points that do not answer, one on each line
+#   HEARTBEAT    the seconds between the signs of life of long work
+#   USER_PATH    PATH as the login left it
+#   USER_LC_ALL  LC_ALL as the login left it
+. ./processes.sh
+
+# Answers requests until the client hangs up. The first reply comes unasked.
+# Takes:  MARK [COMMAND]
+# Prints: as the first reply, the shell's process id and the output of COMMAND
+serve() {
+  REPLY_MARK=$1; shift
+  NL=$(printf '\n.'); NL=${NL%.}
+  unset IFS CDPATH GLOBIGNORE BLOCK_SIZE LS_BLOCK_SIZE TIME_STYLE QUOTING_STYLE POSIXLY_CORRECT
+  USER_LC_ALL=$LC_ALL USER_PATH=$PATH FROZEN= HEARTBEAT=
+  LC_ALL=C PATH=$PATH:/usr/bin:/bin:/usr/sbin:/sbin
+  export LC_ALL PATH
+  set -f
+  printf %s "$REPLY_MARK"
+  echo $$
+  "$@"
+  printf '%s0 %s' "$REPLY_MARK" "$REPLY_MARK"
+  # Unlike the shell's own parser, read takes no byte past the end of the line.
+  while read -r mark size request; do
+    case $mark in
+      '') continue ;;
+      "$REPLY_MARK") ;;
+      *) break ;;
+    esac
+    case $size in
+      define) eval "$request" ;;
+      job)
+        # A job has the shell to itself, and ends with all its processes when the client hangs up.
+        # The trap and the wait collect them, since a container may have no init to do that.
+        { trap exit TERM; answer 0; } &
+        read -r ignored
+        end_job $! 2>/dev/null
+        wait
+        exit
+        ;;
+      *) answer "$size" ;;
+    esac
+  done 3>&1
+}
+
+# Runs one request.
+# Takes:  INPUT_BYTES, or "own" if the request takes its input itself
+# Reads:  request
+# Prints: the reply
+answer() {
+  if [ "$1" = 0 ]; then
+    errors=$(fork; eval "$request" 2>&1 >&3 3>&- </dev/null)
+  elif [ "$1" = own ]; then
+    errors=$(fork; eval "$request" 2>&1 >&3)
+  else
+    # ksh93 waits only for the end of a pipeline, and the input would go on being read beside the next request.
+    errors=$(fork; trap wait EXIT; feed "$1" 2>/dev/null | eval "$request" 2>&1 >&3 3>&-)
+  fi
+  printf '%s%s %.16000s%s' "$REPLY_MARK" $? "$errors" "$REPLY_MARK"
+}
+
+# Takes all of a request's input, also when its reader has gone: dd reads a block before it writes. Call it in a
+# subshell. Each empty line on descriptor 3 tells the client that a slow upload is still arriving.
+# Takes:  INPUT_BYTES
+# Prints: the input, decoded from the form that encodeInput gave it
+feed() {
+  trap '' PIPE
+  if has fullblock; then
+    left=$1
+    while [ "$left" -gt 65536 ]; do
+      dd bs=65536 count=1 iflag=fullblock
+      left=$((left - 65536))
+      echo >&3
+    done
+    exec dd bs="$left" count=1 iflag=fullblock
+  fi
+  # Android's mksh starts a program for each printf, but it can read a counted block of text.
+  if has readblock; then
+    # shellcheck disable=SC2017 # Base64 rounds up to whole groups.
+    left=$((($1 + 2) / 3 * 4)) length=65536
+    while [ "$left" -gt 0 ]; do
+      [ "$left" -ge $length ] || length=$left
+      # shellcheck disable=SC3045 # The probe has seen -N work.
+      read -r -N $length block || break
+      echo "$block"
+      left=$((left - length))
+      echo >&3
+    done | base64 -d
+    return
+  fi
+  # shellcheck disable=SC2059 # Each line is a format.
+  while read -r block && [ -n "$block" ]; do
+    printf "$block"
+    echo >&3
+  done
+}
+
+# Ends a job with all its processes.
+# Takes: PID of the job's first process
+end_job() {
+  trap '' TERM PIPE
+  kill -TERM -$$ && return
+  # The shell leads no process group, as under Dropbear. The job's first process lives on to collect its child.
+  kill -STOP "$1" || return
+  stop_descendants "$1"
+  [ -z "$descendants" ] || kill -KILL $descendants
+  kill -TERM "$1"
+  kill -CONT "$1"
+}
+
+# Succeeds if the device has the tool or the ability. probe.sh lists the names.
+# Takes: NAME
+has() {
+  # shellcheck disable=SC2154 # The probe sets TOOLS, or the client does.
+  case " $TOOLS " in *" $1 "*) return 0 ;; esac
+  return 1
+}
+
+# Ends the request, or the subshell that calls it, with an error. Where the system has a message for the cause, use that
+# one: scriptError in engines/shell/shell-session.ts turns it into a reason.
+# Takes: MESSAGE
+fail() {
+  printf '%s\n' "$1" >&2
+  exit 1
+}
+
+# Makes the subshell that calls it a process. ksh93 runs $(...) in its own process, and then garbles output that is
+# redirected there, unless a limit is set.
+fork() {
+  # shellcheck disable=SC3045 # POSIX leaves out -S, which every shell has.
+  ulimit -S -c 0 2>/dev/null
+}

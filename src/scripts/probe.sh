@@ -1,0 +1,139 @@
+# Finds out, once for a connection, who we are and what the shell and its tools do. It writes nothing.
+# engines/shell/probe.ts reads the answer. "has" then knows the programs that probe_tools looks for, and:
+#
+#   stat        stat -c                  fullblock   dd iflag=fullblock
+#   head        head -c                  notrunc     dd conv=notrunc
+#   tail        tail -c +N               ddsync      dd conv=fsync
+#   xargs       xargs -0                 seek        dd count=0 moves the offset of a file that is open
+#   fulltime    ls --full-time           syncfile    sync FILE
+#   lstime      ls -e                    syncfs      sync -f
+#   md5sum      a right digest           cpattrs     cp --attributes-only
+#   atime       touch -a                 syncerrors  sync -f fails when the disk does
+#   utf8only    dd and sync refuse a name that is not UTF-8
+#   toybox      grep -I may skip Latin-1 text
+#   readblock   read -N and base64 -d, where fullblock is missing
+#   gzip        gzip and gzip -d         dropbear    the SSH server is Dropbear, whose channels have small windows
+. ./loop.sh
+
+# Runs all the tests, and sets TOOLS.
+# Prints: these fields, each ended by a NUL: the tests that the shell fails, TOOLS, the home folder, the user's and the
+#         groups' ids, the umask, the login's PATH, XDG_DATA_HOME and the view
+probe() {
+  TOOLS=
+  {
+    probe_shell
+    probe_tools
+    probe_dd
+    probe_help
+    ids=$(id -u && id -G)
+    take_view "$HOME"
+  } >/dev/null 2>&1 </dev/null
+  # shellcheck disable=SC2154 # The login may set XDG_DATA_HOME.
+  printf '%s\0' "$flaws" "$TOOLS" "$HOME" "$ids" "$(umask)" "$USER_PATH" "$XDG_DATA_HOME" "$view"
+}
+
+# Adds a name to TOOLS.
+# Takes: NAME
+note() {
+  TOOLS="$TOOLS $1"
+}
+
+# Tests what every function relies on.
+# Sets: flaws, the failed tests, each after a comma
+probe_shell() {
+  flaws= text='a b'
+  set -- $text
+  [ $# = 2 ] || flaws=', word splitting'
+
+  set +f; set -- /[!.]* /dev/[!.]* "$HOME"/[!.]* /dev/null/*; set -f
+  for last; do :; done
+  [ "$last" = '/dev/null/*' ] && [ "$*" != "/[!.]* /dev/[!.]* $HOME/[!.]* $last" ] && set -- /* && [ "$1" = '/*' ] ||
+    flaws="$flaws, globbing"
+
+  number=1
+  [ $((number += 1)) = 2 ] || flaws="$flaws, arithmetic"
+  [ "$(printf '\101%.1s' bc)" = Ab ] || flaws="$flaws, printf"
+}
+
+# Looks for programs, and tries those whose options differ.
+probe_tools() {
+  for tool in cat ls mkdir mv rm cmp dd du find fsync getfacl getfattr grep inotifywait readlink rg sleep sudo sync \
+    tar tr; do
+    { command -v $tool || type $tool; } && note $tool
+  done
+  if [ "$(stat -c %n /)" = / ]; then
+    note stat
+  elif ls -d --full-time /; then
+    note fulltime
+  elif ls -lde /; then
+    note lstime
+  fi
+  [ "$(echo abc | head -c 2)" = ab ] && note head
+  [ "$(echo abc | tail -c +2)" = bc ] && note tail
+  case $(echo abc | md5sum) in 0bee89b07a248e27c83fc3d5951213c1*) note md5sum ;; esac
+  [ "$(echo abc | gzip -4 | gzip -dc)" = abc ] && note gzip
+  read -r server </proc/$PPID/comm && case $server in dropbear*) note dropbear ;; esac
+  xargs -0 -r true && note xargs
+}
+
+# Tries the options of dd, and another way to take counted input.
+probe_dd() {
+  # shellcheck disable=SC2154 # A transport that cannot carry every byte sets INPUT_IS_TEXT.
+  [ -z "$INPUT_IS_TEXT" ] && [ "$(echo abc | dd bs=2 count=1 iflag=fullblock)" = ab ] && note fullblock
+  # shellcheck disable=SC3045 # This is the test of -N.
+  has fullblock || {
+    [ "$(echo YWJjYWJj | { read -r -N 4 block && echo "$block" && cat; } | base64 -d)" = abcabc ] && note readblock
+  }
+  # /dev/null cannot be synced, so a dd that really tries says so.
+  case $(dd if=/dev/null of=/dev/null conv=fsync 2>&1) in *'Invalid argument'* | *'ot supported'*) note ddsync ;; esac
+  dd if=/dev/null conv=notrunc && note notrunc
+  case $(dd if="$(printf '/dev/null/\351')" 2>&1) in *UTF-8* | *nicode* | *panicked*) note utf8only ;; esac
+  for sample in /etc/passwd /system/build.prop /proc/version; do
+    [ -r $sample ] && read -r whole <$sample && [ -n "$whole" ] || continue
+    { dd bs=1 skip=1 count=0 && read -r rest; } <$sample && [ "$rest" = "${whole#?}" ] && note seek
+    break
+  done
+}
+
+# Reads the help of the tools that cannot be tried: sync can take minutes, and touch and cp would write.
+probe_help() {
+  case $(touch --help 2>&1) in *-a*) note atime ;; esac
+  usage=$(sync --help 2>&1)
+  case $usage in *FILE*) note syncfile ;; esac
+  case $usage in *[!-]-f*) note syncfs ;; esac
+  # No test can show this without a failing disk, so it is believed of one kind of sync, and from Linux 5.8 on.
+  read -r kernel </proc/sys/kernel/osrelease
+  case $kernel in
+    [1-4].* | 5.[0-7].*) ;;
+    *) case $usage in *'GNU coreutils'*) note syncerrors ;; esac ;;
+  esac
+  case $(cp --help 2>&1) in
+    *--attributes-only*) note cpattrs ;;
+    *Toybox* | *=motcxa*) note toybox ;;
+  esac
+}
+
+# Describes who the shell is and which files it sees, for parseView in engines/shell/view.ts. That compares the first
+# 256 bytes of the mounts.
+# Takes: HOME_FOLDER
+# Sets:  view
+take_view() {
+  view= mounts=
+  {
+    while IFS= read -r line; do
+      case $line in [UG]id:*) view=$view$line$NL ;; esac
+    done </proc/self/status
+    while [ ${#mounts} -lt 256 ] && IFS= read -r line; do
+      mounts=$mounts$line$NL
+    done </proc/self/mountinfo
+    view=$view/$(stat -L -c '%f %s %u %g %Y' / "$1")/$mounts
+  } 2>/dev/null
+}
+
+# Takes the view again, for another home folder than the shell's.
+# Takes:  HOME_FOLDER
+# Prints: the view
+print_view() {
+  take_view "$1"
+  printf %s "$view"
+}
