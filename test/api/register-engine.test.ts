@@ -3,6 +3,7 @@ import { createApi } from '../../src/api';
 import type { Engine } from '../../src/api/published';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
+import { time } from '../rig/time';
 import { folderEngine } from './folder-engine';
 
 describe("another extension's engine", () => {
@@ -78,7 +79,7 @@ describe("another extension's engine", () => {
     on.make({ f: 'x' });
     await rejectsWith(files.createDir('demo://one/d'), 'unsupported');
     await rejectsWith(files.dirEntries('demo://one/'), 'protocol');
-    await rejectsWith(files.read('demo://one/f'), 'timeout');
+    await rejectsWith(time.passUntil(files.read('demo://one/f')), 'timeout');
   });
 
   it('is connected again after it reports a lost connection', async () => {

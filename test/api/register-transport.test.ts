@@ -8,7 +8,7 @@ import { waitUntil } from '../rig/processes';
 import { targets, useTarget } from '../rig/targets';
 
 describe("another extension's transport", () => {
-  const on = useTarget(targets.local, { limits: { timeoutMs: 5000 } });
+  const on = useTarget(targets.local);
   const text = (bytes: Uint8Array) => Buffer.from(bytes).toString();
   let registration: { dispose(): void };
   let shells: ChildProcess[];

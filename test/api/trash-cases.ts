@@ -111,7 +111,14 @@ export function trashCases(on: Fixture, api: () => DeviceFsApi): void {
       assert.equal(added(on.smallDisk), '');
 
       const { pathInTrash } = await trash('key');
-      assert.doesNotMatch(added(pathInTrash.parentDir().parentDir().parentDir().path), /Trash/);
+      // Adding would read the huge sparse files that other tests have left there.
+      const around = pathInTrash.parentDir().parentDir().parentDir().path;
+      const untracked = gitIn(
+        on.folder,
+        on.device,
+        `git --work-tree=${around} ls-files -o --exclude-standard`,
+      );
+      assert.doesNotMatch(untracked, /Trash/);
     });
 
     it('says why it cannot, and deletes nothing', async () => {

@@ -17,6 +17,7 @@ export function containerAfter(
     lacks: [
       ...archiveLacks,
       ...(daemonKinds[kind].lacks.includes('ENOTDIR in the archive') ? ['exact causes' as const] : []),
+      ...(kind === 'podman' ? ['stats of links' as const] : []),
     ],
     async start() {
       const docker = await sharedDocker(kind);

@@ -8,7 +8,6 @@ import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';
 import { saveFile } from '../../src/files/save/save';
 import { rejectsWith } from '../rig/assertions';
-import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget } from '../rig/targets';
 
 const withShell = { list: 1, bigList: 1, read: 1, bigRead: 1, save: 2, remove: 2, copy: 1 };
@@ -21,7 +20,6 @@ for (const [target, most] of [
   [targets.sftpOnly, sftpAlone],
 ] as const) {
   describe(`round trips to ${target.name}`, () => {
-    withoutStallHandling();
     const t = useTarget(target, { relay: { delayMs: 40 } });
     const files = (folder: string, count: number) =>
       Object.fromEntries(Array.from({ length: count }, (_, index) => [`${folder}/file-${index}`, 'x']));

@@ -116,7 +116,7 @@ for (const target of [...withoutAclTools, toolSets.busyBox, withBrokenGetfacl, t
       makeFiles(readFileSync('/bin/sleep'), 0o111);
       const before = names.map((name) => aclOf(t, name));
       for (const name of names) {
-        const program = spawn(t.at(name), ['60'], { argv0: 'sleep' });
+        const program = spawn(t.at(name), ['86400'], { argv0: 'sleep' });
         cleanup.add(() => void program.kill());
         await t.asUser(() => save(t, name, 'new'));
         assert.equal(t.read(name), 'new');
@@ -133,8 +133,7 @@ for (const target of [...withoutAclTools, toolSets.busyBox, withBrokenGetfacl, t
   });
 }
 
-describe('a write in place with copy-data', function () {
-  this.timeout(120_000);
+describe('a write in place with copy-data', () => {
   const t = useTarget(needing(targets.sftpOnly, 'root'), { relay: {}, smallDisk: true });
   const old = 'o'.repeat(70_000);
   afterEach(() => mock.restoreAll());

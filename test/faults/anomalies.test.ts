@@ -2,28 +2,32 @@
 //
 //   DEVICEFS_ANOMALIES=all         every call and every kind of fault, in place of a sample
 //   DEVICEFS_ANOMALIES=dd:2:half   one fault; a failure prints the whole command
-//   DEVICEFS_ANOMALY_SEED=7        another sample
+//   DEVICEFS_SEED=7                another sample than that of the commit
 import assert from 'node:assert/strict';
 import { readdirSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
+import { clock } from '../../src/base/clock';
 import { isConnectionFailure } from '../../src/base/file-error';
 import { waitUntil } from '../rig/processes';
 import { withPrograms } from '../rig/programs';
+import { seed } from '../rig/seed';
 import { mountSmallDisk } from '../rig/small-disk';
 import { useTarget } from '../rig/targets';
+import { isThorough } from '../rig/thoroughness';
+import { time } from '../rig/time';
 import { violations, visibleFiles, type Outcome } from './anomalies/checks';
 import { faultsOf, FaultyTools, wrongBytesOf, type Fault } from './anomalies/faulty-tools';
 import { bulkScenarios, disk, scenarios, type Scenario } from './anomalies/scenarios';
 import { useCleanup } from './support';
 
 const selection = process.env.DEVICEFS_ANOMALIES;
-const seed = Number(process.env.DEVICEFS_ANOMALY_SEED ?? 20_262);
-const sampleSize = 2;
+const sampleSize = isThorough ? 8 : 2;
 /** The short one applies only under a fault, where a timeout is an allowed outcome. */
 const timeoutMs = { healthy: 20_000, faulty: 2000 };
 const repairWaitMs = 5000;
+/** Faster time would pass during a relay's delay, and so set off timeouts that no fault has caused. */
+const unhurried = { speed: 2 };
 
 const idOf = ({ tool, nth, kind }: Fault) => `${tool}:${nth}:${kind}`;
 const isAmong = ({ tool, nth }: Fault, calls: string[]) => calls.filter((one) => one === tool).length >= nth;
@@ -52,8 +56,8 @@ for (const [kind, cases, relay] of [
   const tools = new FaultyTools();
   const target = withPrograms(tools.install, { kind, needs: ['root'] });
 
-  describe(`faulty tools on ${relay ? 'distant ' : ''}${target.name}`, function () {
-    this.timeout(selection === 'all' ? 3_600_000 : 180_000);
+  describe(`faulty tools on ${relay ? 'distant ' : ''}${target.name}, with DEVICEFS_SEED=${seed}`, function () {
+    if (selection === 'all') this.timeout(0);
     const t = useTarget(target, { relay });
     const cleanup = useCleanup();
 
@@ -82,7 +86,8 @@ for (const [kind, cases, relay] of [
       const outcome: Outcome = { warnings: t.product.warnings };
       if (fault) t.product.limits.timeoutMs = timeoutMs.faulty;
       tools.arm(fault);
-      await scenario.act(t).then(
+      const acting = scenario.act(t);
+      await (fault ? time.passUntil(acting, unhurried) : acting).then(
         (answer) => (outcome.answer = answer),
         (error) => (outcome.error = error),
       );
@@ -90,11 +95,11 @@ for (const [kind, cases, relay] of [
       t.product.limits.timeoutMs = timeoutMs.healthy;
 
       // After a lost connection the device may still be at work, and a repair may be owed.
-      const deadline = Date.now() + (isConnectionFailure(outcome.error) ? repairWaitMs : 0);
+      const deadline = clock.now() + (isConnectionFailure(outcome.error) ? repairWaitMs : 0);
       for (;;) {
         const found = await violations(t, scenario, before, outcome).catch((error: Error) => [error.message]);
-        if (found.length === 0 || Date.now() >= deadline) return { ...outcome, calls, hit, found };
-        await sleep(200);
+        if (found.length === 0 || clock.now() >= deadline) return { ...outcome, calls, hit, found };
+        await time.pass(250, unhurried);
       }
     }
 
@@ -102,8 +107,7 @@ for (const [kind, cases, relay] of [
       it(`lose nothing and fake no success in ${scenario.name}`, async function () {
         const healthy = await run(scenario);
         assert.deepEqual([healthy.error, healthy.found], [undefined, []]);
-        // SFTP does some operations without any tool.
-        assert.ok(kind === 'full' || healthy.calls.length > 0, 'No wrapper was called.');
+        assert.ok(healthy.calls.length > 0, 'No wrapper was called.');
 
         let possible = faultsOf(healthy.calls);
         const faults = [...select(possible, index)];
@@ -126,13 +130,13 @@ for (const [kind, cases, relay] of [
               `${scenario.name}, fault "${fault.kind}" in call ${fault.nth} of ${fault.tool}: ${found.join('; ')}`,
               `call: ${hit || '(never made)'}`,
               `reported: ${[error?.message ?? 'success', ...warnings].join(' | ')}`,
-              `rerun: DEVICEFS_ANOMALIES=${idOf(fault)} npx mocha test/faults/anomalies.test.ts -g '${this.test!.fullTitle()}$'`,
+              `rerun: DEVICEFS_ANOMALIES=${idOf(fault)} npx mocha test/faults/anomalies.test.ts -g '${this.test!.fullTitle().replace(/SEED=\d+/, 'SEED=.*')}$'`,
             ].join('\n    '),
           );
         }
         if (failures.length > 0)
           assert.fail(`${failures.length} of ${faults.length} faults did harm:\n${failures.join('\n')}`);
-        assert.ok(hits > 0 || (selection ? faults : possible).length === 0, 'No fault was injected.');
+        assert.ok(hits > 0, 'No fault was injected.');
       });
     }
   });

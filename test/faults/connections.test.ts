@@ -14,6 +14,7 @@ import { run, waitUntil } from '../rig/processes';
 import { startProduct } from '../rig/product';
 import { startSshd } from '../rig/sshd';
 import { targets, useTarget, type Fixture } from '../rig/targets';
+import { time } from '../rig/time';
 
 const rules = { create: true, overwrite: true };
 const read = async (t: Fixture, name: string) => (await readFile(t.devices, t.path(name))).data.toString();
@@ -22,12 +23,13 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
   describe(`a failing connection to ${target.name}`, () => {
     const t = useTarget(target, { relay: {} });
     beforeEach(() => t.make({ file: 'old' }));
-    afterEach(() => (t.product.limits.timeoutMs = 20_000));
 
     it('is dialled once for a flood of calls', async () => {
+      (await t.devices.deviceOf(t.path())).connector.disconnect();
+      const before = t.relay.connections;
       const names = Array.from({ length: 300 }, (_, index) => `missing-${index}`);
       await Promise.all(names.map((name) => rejectsWith(t.devices.info(t.path(name)), 'notFound')));
-      assert.equal(t.relay.connections, 1);
+      assert.equal(t.relay.connections, before + 1);
     });
 
     it('retries a listing and a read that are cut short', async () => {
@@ -49,14 +51,13 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
       t.product.limits.timeoutMs = 1000;
       t.relay.freeze();
       const { message } = await rejectsWith(
-        saveFile(t.devices, t.path('file'), Buffer.from('new'), rules),
+        time.passUntil(saveFile(t.devices, t.path('file'), Buffer.from('new'), rules)),
         'timeout',
       );
       assert.match(message, /did not answer for 1 s/);
       const { connector } = await t.devices.deviceOf(t.path());
       const frozen = connector.current;
-      await waitUntil('the link is given up', () => connector.current !== frozen);
-      t.product.limits.timeoutMs = 20_000;
+      await time.passUntil(waitUntil('the link is given up', () => connector.current !== frozen));
       assert.equal(await read(t, 'file'), 'old');
     });
 
@@ -91,7 +92,7 @@ describe('a request that is stuck', () => {
       await run('mkfifo', ['-m', '666', t.at('gate')]);
       const { shell } = (await t.engine()) as ShellEngine;
       const stuck = shell.read(ownScript('wait_at', 'cat "$1"'), [t.at('gate')]);
-      assert.equal(await read(t, 'file'), 'old');
+      assert.equal(await time.passUntil(read(t, 'file')), 'old');
       await saveFile(t.devices, t.path('file'), Buffer.from('new'), rules);
       await run('sh', ['-c', 'echo free > "$0"', t.at('gate')]);
       assert.deepEqual([String(await stuck), t.read('file')], ['free\n', 'new']);
@@ -107,20 +108,20 @@ describe('a request that is stuck', () => {
       const engine = await t.engine();
       t.product.limits.timeoutMs = 4000;
       const stuck = rejectsWith(engine.open(t.at('gate'), { access: 'read' }), 'timeout');
-      assert.equal(await Promise.race([read(t, 'file'), stuck]), 'old');
-      await stuck;
+      assert.equal(await time.passUntil(Promise.race([read(t, 'file'), stuck])), 'old');
+      await time.passUntil(stuck);
     });
   });
 });
 
 describe('a slow connection', () => {
-  const t = useTarget(targets.shellOnly, { relay: { bytesPerSecond: 300_000 } });
+  const t = useTarget(targets.shellOnly, { relay: { bytesPerSecond: 600_000 } });
 
   it('is not taken for a dead one while an upload makes progress', async () => {
     await t.engine();
     t.product.limits.timeoutMs = 2500;
     const content = randomBytes(1_200_000);
-    await saveFile(t.devices, t.path('file'), content, rules);
+    await time.passUntil(saveFile(t.devices, t.path('file'), content, rules), { speed: 2 });
     assert.ok(readFileSync(t.at('file')).equals(content));
   });
 });
@@ -137,6 +138,7 @@ describe('a write in place over SFTP whose device stays away', () => {
     t.relay.cutAfter({ direction: 'up', bytes: 750_000 });
     const saving = saveFile(t.devices, t.path('file'), Buffer.alloc(500_000, 'n'), rules);
     const { message } = await rejectsWith(saving, 'linkLost');
+    time.skipPauses();
     const [kept] = readdirSync(t.product.recoveryFolder).map((name) => join(t.product.recoveryFolder, name));
     assert.ok(message.includes(kept) && readFileSync(kept, 'utf8') === old, message);
 

@@ -12,7 +12,9 @@ import { treeOnDisk } from '../rig/assertions';
 import { containerVia, otherUser, phone, pod } from '../rig/command-targets';
 import { waitUntil } from '../rig/processes';
 import type { Direction } from '../rig/relay';
+import { seed } from '../rig/seed';
 import { targets, useTarget, type Fixture } from '../rig/targets';
+import { isThorough } from '../rig/thoroughness';
 
 type Tree = Record<string, string>;
 
@@ -26,7 +28,6 @@ interface Scenario {
   between?: Tree[];
 }
 
-const seed = 20_261;
 const [old, fresh] = ['o'.repeat(150_000), 'n'.repeat(260_000)];
 const tree = (name: string): Tree => ({
   [`${name}/`]: '',
@@ -99,33 +100,35 @@ const scenarios: Scenario[] = [
   },
 ];
 
+/** The first two have the engines of all the others, which differ only in how the loss of a connection shows. */
 const cutsPerScenario = [
-  [targets.sftpOnly, 8],
+  [targets.sftpOnly, 4],
+  [targets.shellOnly, 4],
   [targets.oldSftpOnly, 2],
-  [targets.shellOnly, 8],
   [targets.full, 2],
-  [pod, 2],
-  [phone, 2],
-  [containerVia, 2],
-  [otherUser('sudo'), 2],
+  [pod, 2, 'takes turns'],
+  [phone, 2, 'takes turns'],
+  [containerVia, 2, 'takes turns'],
+  [otherUser('sudo'), 2, 'takes turns'],
 ] as const;
 
-for (const [target, usual] of cutsPerScenario) {
-  const cuts = Number(process.env.DEVICEFS_CUTS ?? usual);
-  describe(`a connection to ${target.name} that is cut`, function () {
-    this.timeout(180_000);
+for (const [place, [target, usual, takesTurns]] of cutsPerScenario.entries()) {
+  const cuts = Number(process.env.DEVICEFS_CUTS ?? (isThorough && !takesTurns ? 2 * usual : usual));
+  // Between them, the four that take turns get every scenario.
+  const chosen = scenarios.filter(
+    (_, index) => isThorough || !takesTurns || (seed + place + index) % 4 === 0,
+  );
+  describe(`a connection to ${target.name} that is cut, with DEVICEFS_SEED=${seed}`, function () {
     const t = useTarget(target, { relay: {} });
+    if (process.env.DEVICEFS_CUTS) this.timeout(0);
 
     /** adb reports a phone as offline until it has connected again by itself. */
     const reconnect = () =>
-      waitUntil(
-        'the device is back',
-        () =>
-          t.devices.info(t.path()).then(Boolean, (error) => {
-            assert.ok(target === phone && isConnectionFailure(error), error);
-            return false;
-          }),
-        60_000,
+      waitUntil('the device is back', () =>
+        t.devices.info(t.path()).then(Boolean, (error) => {
+          assert.ok(target === phone && isConnectionFailure(error), error);
+          return false;
+        }),
       );
 
     async function reset({ before, prepare }: Scenario): Promise<void> {
@@ -167,16 +170,17 @@ for (const [target, usual] of cutsPerScenario) {
       return { traffic, wasCut };
     }
 
-    for (const scenario of scenarios) {
+    for (const scenario of chosen) {
       it(`tears nothing at ${cuts} points of ${scenario.name}`, async () => {
         const whole = await attempt(scenario, 'up', Infinity);
-        for (const [index, draw] of fc.sample(fc.noBias(fc.nat(999)), { seed, numRuns: cuts }).entries()) {
-          const direction: Direction = index % 2 ? 'up' : 'down';
+        const sample = { seed: seed + scenarios.indexOf(scenario), numRuns: cuts };
+        for (const [index, draw] of fc.sample(fc.noBias(fc.nat(999)), sample).entries()) {
+          const direction: Direction = (seed + index) % 2 ? 'up' : 'down';
           // One point in each stretch of the traffic, so that its short last steps are met too.
           const share = (index + draw / 1000) / cuts;
-          // Compression follows the measured latency, so a run may end before its point. That run is then the measure.
+          // The traffic varies a little, so a run may end before its point. That run is then the measure.
           for (let last = whole; !last.wasCut;)
-            last = await attempt(scenario, direction, Math.ceil(last.traffic[direction] * share));
+            last = await attempt(scenario, direction, Math.ceil(last.traffic[direction] * share) || 1);
         }
         assert.deepEqual([t.product.warnings, readdirSync(t.product.recoveryFolder)], [[], []]);
       });

@@ -6,13 +6,22 @@ import { join } from 'node:path';
 import { copy } from '../../src/files/copy/copy';
 import { finishForeignMove } from '../../src/files/copy/foreign-move';
 import { move } from '../../src/files/copy/move';
-import { treeOnDisk } from '../rig/assertions';
+import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { sharedDocker } from '../rig/docker';
 import { fileSystems, mountAt, mountExt4 } from '../rig/file-systems';
 import { waitUntil } from '../rig/processes';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { inContainer, targets, useTarget, type Target } from '../rig/targets';
+import { time } from '../rig/time';
 import { below, failureOf, keeping, local, needing, replacing, useCleanup } from './support';
+
+/** The kernel gives either cause, depending on the call that meets the failure. */
+async function failsAtWriteBack(work: Promise<unknown>): Promise<void> {
+  assert.match(
+    (await rejectsWith(work, 'noSpace', 'failed')).message,
+    /No space left|Input\/output error|I\/O error/,
+  );
+}
 
 for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {
   describe(`a case-blind card on ${target.name}`, () => {
@@ -24,7 +33,7 @@ for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {
         await fileSystems.exfat.mount(t.at('card'), t.device, cleanup);
         const files = below('headers', { 'xt_MARK.h': 'UPPER', 'xt_mark.h': 'lower' });
         t.make(files);
-        await assert.rejects(action(t.devices, t.path('headers'), t.path('card/headers'), keeping));
+        await rejectsWith(action(t.devices, t.path('headers'), t.path('card/headers'), keeping), 'exists');
         assert.deepEqual(treeOnDisk(t.folder), { ...files, 'card/': '' });
       });
     }
@@ -33,23 +42,23 @@ for (const target of [toolSets.busyBox, targets.shellOnly, targets.full]) {
   describe(`a disk that fails at write-back, on ${target.name}`, () => {
     const t = useTarget(needing(target, 'ext4'));
     const cleanup = useCleanup();
-    const video = randomBytes(20_000_000);
+    const video = randomBytes(6_000_000);
 
     beforeEach(async () => {
       const backing = cleanup.temporaryFolder('backing');
-      await mountAt(backing, ['-t', 'tmpfs', '-o', 'size=8m', 'tmpfs'], cleanup);
+      await mountAt(backing, ['-t', 'tmpfs', '-o', 'size=4m', 'tmpfs'], cleanup);
       await mountExt4(t.at('usb'), t.device, cleanup, backing);
       t.make({ video });
     });
 
     it('fails a move, which keeps its source', async () => {
-      await assert.rejects(move(t.devices, t.path('video'), t.path('usb/video'), keeping));
+      await failsAtWriteBack(move(t.devices, t.path('video'), t.path('usb/video'), keeping));
       assert.ok(readFileSync(t.at('video')).equals(video));
     });
 
     it('fails a copy, which replaces nothing', async () => {
       t.make({ 'usb/video': 'old' });
-      await assert.rejects(copy(t.devices, t.path('video'), t.path('usb/video'), replacing));
+      await failsAtWriteBack(copy(t.devices, t.path('video'), t.path('usb/video'), replacing));
       assert.equal(t.read('usb/video'), 'old');
     });
   });
@@ -76,12 +85,12 @@ describe('a link that leads to what it would replace', () => {
 
   for (const action of [move, copy]) {
     it(`fails a ${action.name} from another name for the device`, async () => {
-      await assert.rejects(action(t.devices, local(t, 'dir/link'), t.path('dir/file'), replacing));
+      await rejectsWith(action(t.devices, local(t, 'dir/link'), t.path('dir/file'), replacing), 'invalid');
       assert.deepEqual(treeOnDisk(t.folder), files);
     });
 
     it(`fails a ${action.name} over a folder on its way`, async () => {
-      await assert.rejects(action(t.devices, t.path('deep'), t.path('dir'), replacing));
+      await rejectsWith(action(t.devices, t.path('deep'), t.path('dir'), replacing), 'invalid');
       assert.deepEqual(treeOnDisk(t.folder), files);
     });
   }
@@ -112,26 +121,24 @@ describe('a device on which only dd can sync a file', () => {
 
   it('keeps a read-only file whose copy fails at write-back', async () => {
     const backing = cleanup.temporaryFolder('backing');
-    await mountAt(backing, ['-t', 'tmpfs', '-o', 'size=8m', 'tmpfs'], cleanup);
+    await mountAt(backing, ['-t', 'tmpfs', '-o', 'size=4m', 'tmpfs'], cleanup);
     await mountExt4(t.at('usb'), t.device, cleanup, backing);
-    t.make({ video: randomBytes(20_000_000) }, 0o444);
-    await assert.rejects(move(t.devices, t.path('video'), t.path('usb/video'), keeping));
-    assert.equal(t.stat('video').size, 20_000_000);
+    t.make({ video: randomBytes(6_000_000) }, 0o444);
+    await failsAtWriteBack(move(t.devices, t.path('video'), t.path('usb/video'), keeping));
+    assert.equal(t.stat('video').size, 6_000_000);
   });
 });
 
 for (const kind of ['shell-only', 'full'] as const) {
-  const slowSync = (folder: string) =>
-    writeProgram(
-      folder,
-      'sync',
-      '[ ! -e "$HOME/slow" ] || { sleep 5; echo >> "$HOME/slow"; }',
-      'exec /bin/sync "$@"',
-    );
+  const slowSync = (folder: string) => {
+    const wait = 'echo >> "$HOME/slow"; until [ -e "$HOME/done" ]; do /bin/sleep 0.1; done';
+    writeProgram(folder, 'sync', `[ ! -e "$HOME/slow" ] || { ${wait}; }`, 'exec /bin/sync "$@"');
+    // The device sleeps after each heartbeat.
+    writeProgram(folder, 'sleep', '[ ! -e "$HOME/slow" ] || echo >> "$HOME/slow"', 'exec /bin/sleep "$@"');
+  };
   const target = withPrograms(slowSync, { kind, needs: ['root'] });
 
-  describe(`a sync that outlasts the timeout, on ${target.name}`, function () {
-    this.timeout(90_000);
+  describe(`a sync that outlasts the timeout, on ${target.name}`, () => {
     const t = useTarget(target, { smallDisk: true });
 
     it('does not fail a move to another file system', async () => {
@@ -142,9 +149,17 @@ for (const kind of ['shell-only', 'full'] as const) {
       writeFileSync(slow, '');
       chownSync(slow, t.device.uid, t.device.gid);
       t.product.limits.timeoutMs = 3000;
-      await move(t.devices, t.path('tree'), t.path(`${t.smallDisk}/tree`), keeping);
+      const moving = move(t.devices, t.path('tree'), t.path(`${t.smallDisk}/tree`), keeping);
+      await waitUntil('the sync has begun', () => t.read(slow) !== '');
+      await time.advance(2000);
+      const { length } = t.read(slow);
+      await waitUntil('a heartbeat has been sent', () => t.read(slow).length > length + 1);
+      // This answer travels behind the heartbeat.
+      await t.devices.info(t.path());
+      await time.advance(2000);
+      writeFileSync(join(t.device.ssh!.home, 'done'), '');
+      await moving;
       assert.deepEqual([treeOnDisk(t.folder), treeOnDisk(t.smallDisk)], [{}, below('tree', tree)]);
-      assert.notEqual(t.read(slow), '', 'No sync ran to its end.');
     });
   });
 }

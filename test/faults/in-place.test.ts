@@ -2,7 +2,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawn, spawnSync } from 'node:child_process';
 import { linkSync, readdirSync, readFileSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { sharedDocker } from '../rig/docker';
 import { mountAt, mountExt4 } from '../rig/file-systems';
@@ -10,16 +9,16 @@ import { findProgram } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
 import { toolSets } from '../rig/programs';
 import { targets, useTarget } from '../rig/targets';
+import { time } from '../rig/time';
 import { needing, save, useCleanup } from './support';
 
-describe('a disk that stalls in the middle of a save in place', function () {
-  this.timeout(150_000);
-  const t = useTarget(needing(targets.oldSftpOnly, 'ext4'), { relay: { bytesPerSecond: 8_000_000 } });
+describe('a disk that stalls in the middle of a save in place', () => {
+  const t = useTarget(needing(targets.oldSftpOnly, 'ext4'), { relay: {} });
   const cleanup = useCleanup();
   const timeoutMs = 2000;
 
   it('gets the old content back by itself, though the first repair times out too', async () => {
-    const [old, fresh] = ['o', 'n'].map((letter) => Buffer.alloc(16 << 20, letter));
+    const [old, fresh] = ['o', 'n'].map((letter) => Buffer.alloc(4 << 20, letter));
     const content = () => readFileSync(t.at('disk/twin'));
     const fsfreeze = findProgram('fsfreeze')!;
     await mountExt4(t.at('disk'), t.device, cleanup);
@@ -30,19 +29,23 @@ describe('a disk that stalls in the middle of a save in place', function () {
 
     await t.engine();
     t.product.limits.timeoutMs = timeoutMs;
+    const frozen = new Promise((resolve) => {
+      t.relay.beforeDelivery = () => {
+        if (content()[0] !== fresh[0]) return;
+        t.relay.beforeDelivery = undefined;
+        resolve(execFileSync(fsfreeze, ['--freeze', t.at('disk')]));
+      };
+    });
     const failing = rejectsWith(save(t, 'disk/file', fresh), 'timeout');
-    await Promise.race([
-      failing,
-      waitUntil('a part is written', () => content()[2 << 20] === fresh[0], 60_000, 50),
-    ]);
-    execFileSync(fsfreeze, ['--freeze', t.at('disk')]);
-    await failing;
-    await sleep(3 * timeoutMs);
+    await Promise.race([frozen, failing]);
+    await time.passUntil(failing);
+    await time.pass(3 * timeoutMs);
     assert.ok(!content().equals(old) && !content().equals(fresh), 'The stall did not tear the file.');
     thaw();
 
     const isRepaired = () => content().equals(old) && readdirSync(t.product.recoveryFolder).length === 0;
-    await waitUntil('the file is wholly old, and its recovery copy is gone', isRepaired, 45_000, 250);
+    t.product.limits.timeoutMs = 20_000;
+    await time.passUntil(waitUntil('the file is wholly old, and its recovery copy is gone', isRepaired));
   });
 });
 
@@ -62,8 +65,7 @@ for (const target of [targets.shellOnly, toolSets.busyBox, targets.full, targets
 }
 
 for (const target of [targets.shellOnly, targets.full]) {
-  describe(`a file that a container mounts, on ${target.name}`, function () {
-    this.timeout(120_000);
+  describe(`a file that a container mounts, on ${target.name}`, () => {
     const t = useTarget(needing(target, 'docker'));
     const cleanup = useCleanup();
 
@@ -90,7 +92,7 @@ describe('a running program with the name of something that is mounted', () => {
   it('is replaced', async () => {
     t.make({ 'bin/app': readFileSync('/bin/sleep'), 'srv/app/': '' }, 0o755);
     await mountAt(t.at('mounted'), ['--bind', t.at('srv/app')], cleanup);
-    const program = spawn(t.at('bin/app'), ['60']);
+    const program = spawn(t.at('bin/app'), ['86400']);
     cleanup.add(() => void program.kill());
     await save(t, 'bin/app', 'new');
     assert.equal(t.read('bin/app'), 'new');

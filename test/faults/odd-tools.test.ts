@@ -10,6 +10,8 @@ import { treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { toolSets, withLoginScript, withPrograms, writeProgram } from '../rig/programs';
 import { targets, useTarget } from '../rig/targets';
+import { isThorough } from '../rig/thoroughness';
+import { time } from '../rig/time';
 import { aclOf, below, failureOf, keeping, local, namesIn, replacing, save } from './support';
 
 function photos(count: number, nameLength = 0) {
@@ -17,25 +19,25 @@ function photos(count: number, nameLength = 0) {
   return Object.fromEntries(Array.from({ length: count }, (_, index) => [nameOf(index), '']));
 }
 
-describe('a folder with more names than a program can be given, under mksh', function () {
-  this.timeout(180_000);
+describe('a folder with more names than a program can be given, under mksh', () => {
+  if (isThorough)
+    describe('at the usual limit', () => {
+      const t = useTarget(toolSets.android);
 
-  describe('at the usual limit', () => {
-    const t = useTarget(toolSets.android);
-
-    it('is listed whole', async () => {
-      t.make(below('photos', photos(60_000)));
-      assert.equal(new Set(await namesIn(t, 'photos')).size, 60_000);
+      it('is listed whole', async () => {
+        t.make(below('photos', photos(60_000)));
+        assert.equal(new Set(await namesIn(t, 'photos')).size, 60_000);
+      });
     });
-  });
 
   // Linux allows arguments a quarter of the stack, and at least 128 KB. That takes far fewer files to exceed.
   describe('at the lowest limit', () => {
     const t = useTarget(withLoginScript('a small stack', toolSets.android, 'ulimit -s 512'));
 
-    it('is moved whole', async () => {
+    it('is listed and moved whole', async () => {
       const files = photos(600, 250);
       t.make(below('photos', files));
+      assert.deepEqual(await namesIn(t, 'photos'), Object.keys(files));
       await move(t.devices, t.path('photos'), local(t, 'moved'), keeping);
       assert.equal(Object.keys(treeOnDisk(t.at('moved'))).length, 600);
       assert.deepEqual(treeOnDisk(t.folder), below('moved', files));
@@ -171,19 +173,17 @@ for (const target of [toolSets.ksh93, toolSets.execZsh, execZshWithSftp]) {
   });
 }
 
-describe('a login script that takes 6 s', function () {
-  this.timeout(60_000);
-  const t = useTarget(withLoginScript('a slow login', targets.full, 'sleep 6', ['acl']));
+describe('a login script that is slow', () => {
+  // Only the shell is held up, since the SFTP server is part of sshd.
+  const waiting = 'until [ -e ~/go ]; do sleep 0.1; done';
+  const t = useTarget(withLoginScript('a slow login', targets.full, waiting, ['acl']));
 
   it('delays the shell, which then joins SFTP and keeps an ACL', async () => {
     t.make({ file: 'old' });
     execFileSync('setfacl', ['-m', 'u:4321:rw', t.at('file')]);
-    assert.deepEqual(await namesIn(t, ''), ['file']);
-    await waitUntil(
-      'the shell has joined',
-      async () => (await t.engine()).name === 'sftp with shell',
-      20_000,
-    );
+    assert.deepEqual(await time.passUntil(namesIn(t, '')), ['file']);
+    t.make({ [`${t.device.ssh!.home}/go`]: '' });
+    await waitUntil('the shell has joined', async () => (await t.engine()).name === 'sftp with shell');
     await save(t, 'file', 'new');
     assert.equal(t.read('file'), 'new');
     assert.match(aclOf(t, 'file'), /^user:4321:rw-/m);

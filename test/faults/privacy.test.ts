@@ -2,7 +2,6 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, chownSync, linkSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { copy } from '../../src/files/copy/copy';
 import { planTransfer } from '../../src/files/transfer/plan';
 import { transfer } from '../../src/files/transfer/transfer';
@@ -40,19 +39,17 @@ function useSharedMount(t: Fixture): void {
 
 for (const target of [targets.shellOnly, toolSets.busyBox, targets.full, targets.sftpOnly]) {
   describe(`a default ACL on ${target.name}`, () => {
-    const t = useTarget(needing(target, 'root', 'acl'), { relay: { bytesPerSecond: 4_000_000 } });
+    const t = useTarget(needing(target, 'root', 'acl'), { relay: {} });
     useSharedMount(t);
-    const large = Buffer.alloc(4_000_000, 'SECRET\n');
+    const large = Buffer.alloc(1_500_000, 'SECRET\n');
 
     async function assertStagedInPrivate(work: Promise<unknown>): Promise<void> {
       const [staged, exposed] = [new Set<string>(), new Set<string>()];
-      let isOver = false;
-      void failureOf(work).then(() => (isOver = true));
-      while (!isOver) {
+      t.relay.beforeDelivery = (direction) => {
+        if (direction === 'up') return;
         for (const name of secrets(t)) if (name.includes('.devicefs-')) staged.add(name);
         for (const name of exposedSecrets(t)) exposed.add(name);
-        await sleep(50);
-      }
+      };
       await work;
       assert.deepEqual([...exposed], []);
       assert.ok(staged.size > 0, 'No staged file was seen.');

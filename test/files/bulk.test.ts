@@ -3,8 +3,6 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { mock } from 'node:test';
-import { Compression } from '../../src/engines/shell/compression';
 import { versionOf } from '../../src/engines/versions';
 import { move } from '../../src/files/copy/move';
 import { everyEntry, scanTree } from '../../src/files/copy/scan';
@@ -14,7 +12,6 @@ import { FilePath } from '../../src/path/file-path';
 import { keeping, local, save } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
-import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget, type Fixture } from '../rig/targets';
 import { ifThorough } from '../rig/thoroughness';
 import { assertBelow, assertCopied, download, MB, sources, text, traffic, upload } from './bulk-support';
@@ -28,13 +25,8 @@ for (const target of [
   toolSets.android,
   ...ifThorough(toolSets.ksh93, toolSets.zsh),
 ]) {
-  describe(`bulk work far from ${target.name}`, function () {
-    this.timeout(90_000);
-    withoutStallHandling();
-    after(() => mock.restoreAll());
-    const t = useTarget(target, { relay: { delayMs: 25 } });
-    // Without measurements, the latency decides for compression. A busy machine would otherwise decide against it.
-    before(() => mock.method(Compression.prototype, 'record', () => {}));
+  describe(`bulk work far from ${target.name}`, () => {
+    const t = useTarget(target, { relay: { delayMs: 25, bytesPerSecond: 5_000_000 } });
     beforeEach(() => t.engine());
 
     for (const [direction, send] of [

@@ -2,14 +2,13 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { mock } from 'node:test';
 import type { Deployment } from '../../src/files/deploy/plan';
 import { listTrash } from '../../src/files/trash/trash-contents';
 import { needing } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems, onFileSystem } from '../rig/file-systems';
-import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget } from '../rig/targets';
+import { time } from '../rig/time';
 import { deploy, shown, start } from './deploying';
 
 for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tinyBoard]) {
@@ -240,7 +239,6 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
 }
 
 describe('the round trips of a deployment', () => {
-  withoutStallHandling();
   const t = useTarget(targets.full, { relay: { delayMs: 40 } });
 
   it('are few for a save, and for a tree that has not changed', async () => {
@@ -258,12 +256,11 @@ describe('the round trips of a deployment', () => {
 
 describe('an edit on an SFTP-only account in the second of the deployment', () => {
   const t = useTarget(targets.sftpOnly);
-  afterEach(() => mock.restoreAll());
 
   it('is a conflict, although it keeps size and time', async () => {
     t.make({ 'app/a': 'v1' });
     const { mtime } = t.stat('app/a');
-    mock.method(Date, 'now', () => mtime.getTime() + 100);
+    time.holdDate(mtime.getTime() + 100);
     await deploy(t);
     const sent = t.stat('opt/app/a');
     t.make({ 'opt/app/a': 'XX' });

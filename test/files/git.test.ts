@@ -6,12 +6,10 @@ import { throughOwnDevice } from '../../src/transports/user/address';
 import { rejectsWith } from '../rig/assertions';
 import { gitIn, initRepository } from '../rig/git';
 import { requireTools } from '../rig/needs';
-import { withoutStallHandling } from '../rig/stall-handling';
 import { allowSudo } from '../rig/sudoers';
 import { targets, useTarget } from '../rig/targets';
 
 describe('Git on a device', () => {
-  withoutStallHandling();
   const t = useTarget({ ...targets.full, needs: ['sshd', 'git'] }, { relay: { delayMs: 20 } });
   const sh = (code: string) => gitIn(t.folder, t.device, code);
   const commitAll = 'git add -A; git commit -qm x';

@@ -2,7 +2,8 @@
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { mock } from 'node:test';
+import type { ShellEngine } from '../../src/engines/shell/shell-engine';
 import { planTransfer } from '../../src/files/transfer/plan';
 import { transfer } from '../../src/files/transfer/transfer';
 import { local, save } from '../faults/support';
@@ -31,9 +32,8 @@ describe('a device without md5sum whose dd drops a part of the first piece', () 
 });
 
 for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
-  describe(`a large transfer with ${target.name} that loses its connection`, function () {
-    this.timeout(90_000);
-    const t = useTarget(target, { relay: { bytesPerSecond: 20 * MB } });
+  describe(`a large transfer with ${target.name} that loses its connection`, () => {
+    const t = useTarget(target, { relay: {} });
     const size = 24 * MB;
     const assertWhole = () => {
       assert.ok(fs.readFileSync(t.at('to')).equals(fs.readFileSync(t.at('from'))));
@@ -83,6 +83,7 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       await waitUntil('it tries to reconnect', () => t.relay.refusals > refusals);
       change(t.at(fs.readdirSync(t.folder).find((name) => name.startsWith('.devicefs-'))));
       t.relay.isRefusing = false;
+      (await t.devices.deviceOf(t.path())).connector.resume();
       assert.deepEqual(await sending, []);
       check();
     }
@@ -168,8 +169,7 @@ for (const target of [targets.full, ...ifThorough(targets.shellOnly, targets.sft
 describe('a log on an SFTP-only account that grows in every round trip', () => {
   const t = useTarget(targets.sftpOnly, { relay: { delayMs: 15 } });
 
-  it('is downloaded as far as it has come', async function () {
-    this.timeout(20_000);
+  it('is downloaded as far as it has come', async () => {
     const start = text(100_000);
     t.make({ from: start });
     const log = t.at('from');
@@ -179,17 +179,23 @@ describe('a log on an SFTP-only account that grows in every round trip', () => {
   });
 });
 
-describe('a further channel that is slow to open a large file', () => {
-  const slowLs = '/bin/ls "$@" && case $* in *striped) sleep 0.5 ;; esac';
-  const t = useTarget(withPrograms((folder) => writeProgram(folder, 'ls', slowLs)));
+describe('a further channel that is late to open a large file', () => {
+  const t = useTarget(targets.shellOnly);
 
   it('does not bring the file back after a transfer has removed it', async () => {
     t.make({ striped: '' });
-    const handle = await (await t.engine()).open(t.at('striped'), { access: 'write', bulkBytes: 3 * MB });
-    await sleep(250);
-    await handle.close();
+    const engine = (await t.engine()) as ShellEngine;
+    const { channels } = engine.shell;
+    const lease = (await channels.own())!;
+    let arrive!: () => void;
+    const released = new Promise<void>((release) => {
+      const late = new Promise((resolve) => (arrive = () => resolve({ ...lease, release })));
+      mock.method(channels, 'own', () => late, { times: 1 });
+    });
+    await (await engine.open(t.at('striped'), { access: 'write', bulkBytes: 3 * MB })).close();
     fs.rmSync(t.at('striped'));
-    await sleep(500);
+    arrive();
+    await released;
     assert.deepEqual(fs.readdirSync(t.folder), []);
   });
 });
@@ -198,8 +204,7 @@ for (const cipher of ['aes128-gcm@openssh.com', 'chacha20-poly1305@openssh.com',
   describe(`a large file under ${cipher}, whose keys are renewed on the way`, () => {
     const t = useTarget(openSsh('', 'sftp with shell', { config: [`Ciphers ${cipher}`, 'RekeyLimit 4M'] }));
 
-    it('arrives whole both ways, although buffers are reused', async function () {
-      this.timeout(90_000);
+    it('arrives whole both ways, although buffers are reused', async () => {
       const content = randomBytes(33 * MB);
       t.make({ from: content });
       assert.deepEqual([await upload(t, 'up'), await download(t, 'down')], [[], []]);

@@ -6,6 +6,8 @@ import { rejectsWith } from '../rig/assertions';
 import { commandLinesOf, waitUntil } from '../rig/processes';
 import { toolSets } from '../rig/programs';
 import { targets, useTarget, type Fixture } from '../rig/targets';
+import { isThorough } from '../rig/thoroughness';
+import { time } from '../rig/time';
 
 const sh = (t: Fixture, line: string, options?: RunOptions) =>
   run(t.devices, t.path(), ['sh', '-c', line], options);
@@ -64,7 +66,7 @@ for (const target of [
         assert.ok((await sh(t, 'cat >&2', { input })).stderr.equals(input));
         const abort = new AbortController();
         const options = { signal: abort.signal, onStderr: (bytes: Buffer) => abort.abort(bytes.length) };
-        const argv = ['sh', '-c', 'printf %0500d 0 | cat >&2; sleep 100'];
+        const argv = ['sh', '-c', 'printf %0500d 0 | cat >&2; sleep 86400'];
         await rejectsWith(runStreaming(t.devices, t.path(), argv, options), 'cancelled');
         assert.equal(abort.signal.reason, 500);
       });
@@ -88,13 +90,17 @@ for (const target of [
       const running = runStreaming(t.devices, t.path(), ['sh', '-c', line], options);
       await waitUntil('it runs', () => heard.length === 2 && sleepers(t, seconds) === 2);
       assert.deepEqual([heard.sort(), await t.devices.entryList(t.path())], [['err\n', 'out\n'], []]);
+      const cancelled = rejectsWith(running, 'cancelled');
       abort.abort();
-      await rejectsWith(running, 'cancelled');
+      await waitUntil('the one that heeds SIGTERM has ended', () => sleepers(t, seconds) < 2);
+      // On this computer the product's own timer sends SIGKILL.
+      if (target === targets.local) await time.advance(1000);
+      await cancelled;
       await waitUntil('all have ended', () => sleepers(t, seconds) === 0);
     });
 
     it('ends its orphans too, and nothing that is not its own', async () => {
-      const [daemon, orphan] = [20, 30].map((seconds) => (seconds + Math.random()).toFixed(6));
+      const [daemon, orphan] = [2000, 3000].map((seconds) => (seconds + Math.random()).toFixed(6));
       const { stdout } = await sh(t, `env sleep ${daemon} >/dev/null 2>&1 & echo $!`);
       await sh(t, 'true');
       const abort = new AbortController();
@@ -102,7 +108,7 @@ for (const target of [
       await waitUntil('they run', () => sleepers(t, orphan) === 2);
       abort.abort();
       await Promise.all(both.map((running) => rejectsWith(running, 'cancelled')));
-      await waitUntil('they have ended', () => sleepers(t, orphan) === 0, 10_000);
+      await waitUntil('they have ended', () => sleepers(t, orphan) === 0);
       assert.equal(sleepers(t, daemon), 1);
       assert.equal((await sh(t, `trap "" TERM; kill ${Number(stdout)} 0; exit 5`)).exitCode, 5);
     });
@@ -117,26 +123,25 @@ describe('running a program on a pty of Dropbear', () => {
     const { stream } = await runOnPty(t.devices, t.path(), argv, { size: { columns: 80, rows: 24 } });
     await waitUntil('it runs', () => sleepers(t, '86532') === 1);
     stream.destroy();
-    await waitUntil('it has ended', () => sleepers(t, '86532') === 0, 10_000);
+    await waitUntil('it has ended', () => sleepers(t, '86532') === 0);
   });
 });
 
 describe('running many programs on ksh93', () => {
   const t = useTarget(toolSets.ksh93);
 
-  it('never takes a failure for a success', async function () {
-    this.timeout(180_000);
+  it('never takes a failure for a success', async () => {
+    // A script that is open to this race of ksh93 loses about one exit code in 150.
     const exitCodes = new Set<number>();
     const runMany = async () => {
-      for (let count = 0; count < 300; count++)
+      for (let count = 0; count < (isThorough ? 300 : 30); count++)
         exitCodes.add((await run(t.devices, t.path(), ['false'])).exitCode);
     };
     await Promise.all([runMany(), runMany(), runMany()]);
     assert.deepEqual([...exitCodes], [1]);
   });
 
-  it('frees the channel of a program that leaves its input unread', async function () {
-    this.timeout(90_000);
+  it('frees the channel of a program that leaves its input unread', async () => {
     const input = randomBytes(300_000);
     // The server has ten channels.
     for (let count = 0; count < 14; count++) assert.equal((await sh(t, 'exit 2', { input })).exitCode, 2);
@@ -144,7 +149,7 @@ describe('running many programs on ksh93', () => {
 });
 
 describe('running programs over SSH', () => {
-  const t = useTarget(targets.full, { relay: { delayMs: 10 }, limits: { timeoutMs: 20_000 } });
+  const t = useTarget(targets.full, { relay: { delayMs: 10 } });
 
   it('runs more at once than the server has channels', async () => {
     const results = await Promise.all(
@@ -163,17 +168,17 @@ describe('running programs over SSH', () => {
   });
 
   it('leaves a daemon running, but ends a program whose connection is lost', async () => {
-    await sh(t, 'sleep 3.0731 >/dev/null 2>&1 &');
-    await waitUntil('the daemon runs', () => sleepers(t, '3.0731') === 1);
+    await sh(t, 'sleep 86530 >/dev/null 2>&1 &');
+    await waitUntil('the daemon runs', () => sleepers(t, '86530') === 1);
     const running = sh(t, 'sleep 86531');
     await waitUntil('it runs', () => sleepers(t, '86531') === 1);
     t.relay.cut();
     await rejectsWith(running, 'linkLost');
     await waitUntil('it has ended', () => sleepers(t, '86531') === 0);
+    assert.equal(sleepers(t, '86530'), 1);
   });
 
-  it('ends a program that prints too much', async function () {
-    this.timeout(90_000);
+  it('ends a program that prints too much', async () => {
     await assert.rejects(run(t.devices, t.path(), ['cat', '/dev/zero']), {
       reason: 'tooLarge',
       message: /64 MB/,
@@ -183,9 +188,13 @@ describe('running programs over SSH', () => {
   it('can be cancelled while the connection is frozen', async () => {
     await sh(t, 'true');
     t.relay.freeze();
-    const startedAt = Date.now();
-    await rejectsWith(sh(t, 'true', { signal: AbortSignal.timeout(100) }), 'cancelled');
-    assert.ok(Date.now() - startedAt < 10_000);
+    const abort = new AbortController();
+    const running = rejectsWith(sh(t, 'true', { signal: abort.signal }), 'cancelled');
+    await time.advance(250);
+    abort.abort();
+    // This is far less than any timeout.
+    await time.advance(2500);
+    await running;
     t.relay.cut();
   });
 });

@@ -1,8 +1,6 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { mock } from 'node:test';
-import { setImmediate } from 'node:timers/promises';
 import { foreignHandler } from '../../src/api/foreign-handler';
 import { versionOf } from '../../src/engines/versions';
 import { readFile } from '../../src/files/read';
@@ -13,6 +11,7 @@ import { FilePath } from '../../src/path/file-path';
 import { findProgram, requireTools } from '../rig/needs';
 import { commandLinesOf, waitUntil } from '../rig/processes';
 import { openSsh, targets, useTarget, type Fixture, type Target } from '../rig/targets';
+import { time } from '../rig/time';
 import { writeTree } from '../rig/tree';
 
 const everything = { recursive: true, excludes: [] };
@@ -51,9 +50,9 @@ function useWatcher(t: Fixture) {
       for (const name of names) watcher.listed(t.path(name), await t.devices.entryList(t.path(name)));
     },
     hearsUnasked: (...changes: string[]) =>
-      waitUntil(`it hears ${changes.join()}`, () => hasHeard(changes), 15_000),
+      time.passUntil(waitUntil(`it hears ${changes.join()}`, () => hasHeard(changes))),
     hears: (...changes: string[]) =>
-      waitUntil(`it hears ${changes.join()}`, () => (refocus(), hasHeard(changes)), 15_000, 100),
+      waitUntil(`it hears ${changes.join()}`, () => hasHeard(changes) || void refocus()),
   };
 }
 
@@ -112,6 +111,8 @@ describe('watching over a connection that fails', () => {
   const isListening = (name = '') => isRunning(t, 'inotifywait', t.at(name));
 
   it('dials no device that is unused or disconnected, and leaves no process', async () => {
+    (await connector()).disconnect();
+    const { connections } = t.relay;
     w.watcher.watch(t.path(), everything);
     // The local device shows that the rounds have run.
     const hasRun = async (name: string) => {
@@ -122,13 +123,13 @@ describe('watching over a connection that fails', () => {
       await w.hears(`created ${name}`);
     };
     await hasRun('one');
-    assert.equal(t.relay.connections, 0);
+    assert.equal(t.relay.connections, connections);
     await w.list('');
     await waitUntil('inotifywait runs', isListening);
     (await connector()).disconnect();
     await waitUntil('inotifywait has ended', () => !isListening());
     await hasRun('two');
-    assert.equal(t.relay.connections, 1);
+    assert.equal(t.relay.connections, connections + 1);
   });
 
   it('comes back by itself and tells what changed meanwhile', async () => {
@@ -189,8 +190,7 @@ describe('watching when inotifywait fails', () => {
   before(function () {
     requireTools(this, 'root');
   });
-  // The clock jumps, which must not be taken for a device that is silent.
-  const t = useTarget(withInotify(target), { limits: { timeoutMs: 600_000 } });
+  const t = useTarget(withInotify(target));
   const w = useWatcher(t);
   const failures = () =>
     t.product.logged.filter((line) => line.startsWith('Polling in place of inotifywait'));
@@ -203,7 +203,6 @@ describe('watching when inotifywait fails', () => {
     t.product.logged.length = 0;
     w.watcher.watch(t.path(), everything);
   });
-  afterEach(() => mock.reset());
 
   it('polls, and gives it another try only after 30 s', async () => {
     inotifywaitDoes('echo "Failed to watch; upper limit on inotify watches reached!"; exit 1');
@@ -216,8 +215,7 @@ describe('watching when inotifywait fails', () => {
     const isListening = () => isRunning(t, findProgram('inotifywait')!, t.at());
     assert.ok(!isListening());
 
-    const now = performance.now.bind(performance);
-    mock.method(performance, 'now', () => now() + 30_000);
+    await time.pass(30_000);
     w.refocus();
     await waitUntil('inotifywait runs', isListening);
   });
@@ -249,20 +247,14 @@ describe('the pace of polling', () => {
   const t = useTarget(targets.local);
   const w = useWatcher(t);
   const root = FilePath.fromString('counting://one/');
-  let [clock, listings] = [0, 0];
+  let listings = 0;
 
-  /** Moves the mocked clock on. The device answers from memory, so nothing waits for real time. */
+  /** The device answers from memory, so nothing waits for real time. */
   async function listingsIn(ms: number): Promise<number> {
     const before = listings;
-    for (const end = clock + ms; clock < end;) {
-      clock += 50;
-      mock.timers.tick(50);
-      await setImmediate();
-    }
+    for (let passed = 0; passed < ms; passed += 50) await time.advance(50);
     return listings - before;
   }
-
-  afterEach(() => mock.reset());
 
   it('is a fifth in a background window, and catches up as soon as the window has the focus', async () => {
     const engine = {
@@ -274,8 +266,6 @@ describe('the pace of polling', () => {
       foreignHandler('counting', { hosts: () => [], connect: () => engine }, t.devices.context),
     );
     const entries = await t.devices.entryList(root);
-    mock.timers.enable({ apis: ['setTimeout'] });
-    mock.method(performance, 'now', () => clock);
     w.watcher.watch(root, everything);
     w.watcher.listed(root, entries);
     await listingsIn(1000);

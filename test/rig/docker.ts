@@ -2,11 +2,13 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { clock } from '../../src/base/clock';
 import { createOwnedFolder, type Owner } from './account';
 import { Cleanup } from './cleanup';
 import { startDockerd, startPodman, type DaemonOptions } from './container-daemons';
 import { imageUser, writeRootFileSystem, type ImageOptions } from './image';
 import { run, uniqueName } from './processes';
+import { reachTime } from './time';
 
 export interface ContainerOptions {
   name?: string;
@@ -76,8 +78,11 @@ export async function startDocker({
   await (kind === 'podman' ? startPodman(base, host, cleanup) : startDockerd(base, host, cleanup, daemon));
 
   const env = { PATH: process.env.PATH, DOCKER_HOST: host, DOCKER_CONFIG: join(base, 'client') };
-  const cli = async (args: string[]) => (await run('docker', args, { env })).trim();
-  const cliSync = (args: string[]) => spawnSync('docker', args, { env, encoding: 'utf8' }).output.join('');
+  // The product skips its check of a container that answered a moment ago, and a command takes longer than that.
+  const takeTime = () => reachTime(clock.now() + 20);
+  const cli = async (args: string[]) => (takeTime(), await run('docker', args, { env })).trim();
+  const cliSync = (args: string[]) =>
+    (takeTime(), spawnSync('docker', args, { env, encoding: 'utf8' })).output.join('');
   cleanup.add(() => {
     const ids = execFileSync('docker', ['ps', '--quiet'], { env, encoding: 'utf8' }).match(/\w+/g);
     if (ids) cliSync(['rm', '--force', ...ids]);

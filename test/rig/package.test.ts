@@ -22,7 +22,6 @@ describe('the package', () => {
 
   it('is the same from a checkout with CRLF line ends', async function () {
     requireTools(this, 'unzip');
-    this.timeout(240_000);
     const withCrLf = checkOut('\r\n');
     assert.ok(readFileSync(join(withCrLf, 'src/extension.ts'), 'utf8').includes('\r\n'));
     const [usual, other] = (await Promise.all([checkOut('\n'), withCrLf].map(unpackedExtension))).map(

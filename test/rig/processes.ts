@@ -21,10 +21,11 @@ export async function run(
   return (await running).stdout;
 }
 
+/** The limit lies just below mocha's own, and is there only to name what never happened. */
 export async function waitUntil(
   what: string,
   isDone: () => unknown,
-  timeoutMs = 30_000,
+  timeoutMs = 100_000,
   intervalMs = 25,
 ): Promise<void> {
   const deadline = Date.now() + timeoutMs;
@@ -47,7 +48,7 @@ export async function freePort(): Promise<number> {
  * TypeScript compiler, does not belong to that user and must outlive the account.
  * Empty on Windows, where Node puts its children in a job that ends with it.
  */
-export function livingProcesses(): { pid: number; parent: number; uid: number }[] {
+export function livingProcesses(): { pid: number; parent: number; uid: number; isRunning: boolean }[] {
   if (isWindows) return [];
   const rows = existsSync('/proc/self/status')
     ? readdirSync('/proc').flatMap(statusOf)
@@ -59,7 +60,12 @@ export function livingProcesses(): { pid: number; parent: number; uid: number }[
         .map((line) => line.trim().split(/\s+/));
   return rows
     .filter(([, , , state]) => !state.startsWith('Z'))
-    .map(([pid, parent, uid]) => ({ pid: Number(pid), parent: Number(parent), uid: Number(uid) }));
+    .map(([pid, parent, uid, state]) => ({
+      pid: Number(pid),
+      parent: Number(parent),
+      uid: Number(uid),
+      isRunning: state.startsWith('R'),
+    }));
 }
 
 /** A small Linux has no ps. */

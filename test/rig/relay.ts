@@ -1,6 +1,8 @@
 import { once } from 'node:events';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { clock } from '../../src/base/clock';
+import { reachTime } from './time';
 
 /** "up" is from the client to the server. */
 export type Direction = 'up' | 'down';
@@ -15,6 +17,8 @@ export interface RelayOptions {
 interface Connection {
   sockets: Socket[];
   frozen: boolean;
+  /** When, in the product's time, the latest request reached the server. */
+  requestedAt: number;
 }
 
 const maxBytesInFlight = 8 << 20;
@@ -38,6 +42,8 @@ export class Relay {
   cuts = 0;
   /** How many have been delivered so far. */
   readonly bytes = { up: 0, down: 0 };
+  /** Runs while a chunk waits, so it sees the device between any two steps of an operation. */
+  beforeDelivery?: (direction: Direction) => void;
 
   private readonly server = createServer({ noDelay: true, allowHalfOpen: true }, (client) =>
     this.accept(client),
@@ -94,7 +100,7 @@ export class Relay {
     }
     this.connections++;
     const server = connect({ host: '127.0.0.1', port: this.targetPort, noDelay: true, allowHalfOpen: true });
-    const connection = { sockets: [client, server], frozen: false };
+    const connection = { sockets: [client, server], frozen: false, requestedAt: 0 };
     this.open.add(connection);
     this.forward(connection, 'up', client, server);
     this.forward(connection, 'down', server, client);
@@ -110,6 +116,14 @@ export class Relay {
     let queue = Promise.resolve();
     let wireFreeAt = 0;
     let bytesInFlight = 0;
+    let productWireFreeAt = 0;
+
+    /** In the product's time a server answers at once, so that a connection's speed does not depend on this machine. */
+    const arrivalForProduct = (size: number) => {
+      const sentAt = direction === 'up' ? clock.now() : connection.requestedAt;
+      productWireFreeAt = Math.max(productWireFreeAt, sentAt) + (size / bytesPerSecond) * 1000;
+      return productWireFreeAt + delayMs;
+    };
 
     const send = (size: number, arrive: () => unknown) => {
       wireFreeAt = Math.max(wireFreeAt, performance.now()) + (size / bytesPerSecond) * 1000;
@@ -125,7 +139,11 @@ export class Relay {
       const depth = direction === 'up' ? this.deepestDelivered.down + 1 : this.deepestDelivered.up;
       bytesInFlight += chunk.length;
       if (bytesInFlight > maxBytesInFlight) from.pause();
+      const arrival = arrivalForProduct(chunk.length);
       send(chunk.length, async () => {
+        if (direction === 'up') connection.requestedAt = arrival;
+        else reachTime(arrival);
+        this.beforeDelivery?.(direction);
         await this.deliver(chunk, depth, direction, to);
         bytesInFlight -= chunk.length;
         if (bytesInFlight <= maxBytesInFlight) from.resume();

@@ -27,9 +27,7 @@ async function checkLifeCycle(device: SshDevice): Promise<void> {
   assert.ok(!existsSync(device.folder));
 }
 
-describe('the rig', function () {
-  this.timeout(120_000);
-
+describe('the rig', () => {
   it('logs in to OpenSSH, across a restart', async function () {
     requireTools(this, 'sshd', 'ssh');
     await checkLifeCycle(await startSshd());

@@ -1,6 +1,7 @@
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import type { Devices } from '../../src/devices/devices';
+import type { Limits } from '../../src/devices/handler';
 import type { FileEngine } from '../../src/engines/file-engine';
 import { FilePath } from '../../src/path/file-path';
 import { encodeName } from '../../src/path/name-bytes';
@@ -47,6 +48,8 @@ export type Feature =
   | 'fine times'
   | 'times of copies'
   | 'relative links'
+  /** Without it, only a listing tells a link from its target. */
+  | 'stats of links'
   | 'appending'
   | 'writes at offsets'
   | 'free space'
@@ -244,7 +247,6 @@ export function useTarget<S extends Started>(target: Target<S>, options: Fixture
   let disk: { stop(): Promise<void> } | undefined;
 
   before(async function () {
-    this.timeout(120_000);
     requireTools(this, ...target.needs);
     const device = (fixture.device = await target.start());
     fixture.smallDisk = join(device.folder, 'small-disk');
@@ -265,12 +267,18 @@ export function useTarget<S extends Started>(target: Target<S>, options: Fixture
     if (options.coreOnly) dropOptionalMethods(await fixture.engine());
   });
 
+  let limits: Limits;
   beforeEach(() => {
+    limits = { ...fixture.product.limits };
     fixture.folder = createOwnedFolder(fs.mkdtempSync(join(fixture.device.folder, 'test-')), fixture.device);
   });
 
-  after(async function () {
-    this.timeout(60_000);
+  afterEach(() => {
+    Object.assign(fixture.product.limits, limits);
+    if (fixture.relay) fixture.relay.beforeDelivery = undefined;
+  });
+
+  after(async () => {
     await fixture.product?.stop();
     await fixture.relay?.stop();
     await disk?.stop();

@@ -206,7 +206,7 @@ for (const { name, target, hidden, isOnDevice } of ways) {
       await waitUntil('it is reading', () => running().some((line) => /\b(grep|rg)\0/.test(line)));
       stop.abort();
       assert.ok((await searching).cancelled);
-      await waitUntil('its programs have ended', () => running().length === 0, 5000);
+      await waitUntil('its programs have ended', () => running().length === 0);
     });
   });
 }

@@ -4,7 +4,6 @@ import { join } from 'node:path';
 import { rejectsWith } from '../rig/assertions';
 import { findProgram } from '../rig/needs';
 import { withPrograms, writeProgram } from '../rig/programs';
-import { withoutStallHandling } from '../rig/stall-handling';
 import { targets, useTarget } from '../rig/targets';
 import { writeTree } from '../rig/tree';
 import { find, grep, hideTools } from './support';
@@ -12,9 +11,7 @@ import { find, grep, hideTools } from './support';
 const usual = { followSymlinks: true, useIgnoreFiles: true };
 const needle = { pattern: 'needle' };
 
-describe('the work of a search over a link', function () {
-  this.timeout(120_000);
-  withoutStallHandling();
+describe('the work of a search over a link', () => {
   const fixture = useTarget(targets.full, { relay: { delayMs: 20 } });
 
   it('takes no more round trips for a deep or wide tree than for a small one', async () => {
@@ -87,8 +84,7 @@ describe('the work of a search over a link', function () {
   });
 });
 
-describe("a search's tools on the device", function () {
-  this.timeout(120_000);
+describe("a search's tools on the device", () => {
   const tools = ['find', 'xargs', 'head', 'tr', 'rg', 'grep'];
   /** Each tool first runs the file `hook` beside it, if there is one. */
   let programs: string;

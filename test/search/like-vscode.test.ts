@@ -35,8 +35,7 @@ const settings: Request[] = [
 ];
 
 for (const { name, target, hidden } of ways) {
-  describe(`searching like VS Code, with ${name}`, function () {
-    this.timeout(300_000);
+  describe(`searching like VS Code, with ${name}`, () => {
     before(findRipgrep);
     const fixture = useTarget(target);
     const at = (folder: string) => join(fixture.device.folder, 'awkward', folder);
@@ -109,8 +108,7 @@ for (const { name, target, hidden } of ways) {
   });
 }
 
-describe('searching like VS Code, in generated trees', function () {
-  this.timeout(300_000);
+describe('searching like VS Code, in generated trees', () => {
   before(findRipgrep);
   const fixture = useTarget(targets.shellOnly);
 

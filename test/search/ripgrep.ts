@@ -10,7 +10,6 @@ let program: string;
 
 /** For a `before` hook. Debian's ripgrep is older, and treats a repository inside another differently. */
 export async function findRipgrep(this: Mocha.Context): Promise<void> {
-  this.timeout(1_200_000);
   requireTools(this, 'compiler');
   const [, entry] = await installCodeServer();
   const programs = join(entry, '../../../lib/vscode/node_modules/@vscode/ripgrep-universal/bin');

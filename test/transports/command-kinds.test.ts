@@ -22,6 +22,7 @@ import { startProduct, type Product, type ProductOptions } from '../rig/product'
 import { writeProgram } from '../rig/programs';
 import { startSshd } from '../rig/sshd';
 import { useTarget, type Fixture } from '../rig/targets';
+import { time } from '../rig/time';
 
 const anyway = { create: true, overwrite: true };
 const at = (address: string) => FilePath.fromString(address);
@@ -43,9 +44,7 @@ async function openTerminal(t: Fixture, code?: string) {
   let output = '';
   terminal.stream.on('data', (chunk) => (output += chunk));
   const shows = (text: string) =>
-    waitUntil(`the terminal shows ${text}`, () => output.includes(text), 15_000).catch(() =>
-      assert.fail(output),
-    );
+    waitUntil(`the terminal shows ${text}`, () => output.includes(text)).catch(() => assert.fail(output));
   return { ...terminal, shows, type: (text: string) => terminal.stream.write(text) };
 }
 
@@ -148,23 +147,23 @@ describe('a phone', () => {
     assert.match(item.pathInTrash.path, /^\/data\/local\/tmp\/.*file$/);
   });
 
-  it('says what to tap, and connects by itself once it is plugged in again', async function () {
-    this.timeout(90_000);
+  it('says what to tap, and connects by itself once it is plugged in again', async () => {
     const { phone } = t.device;
     const connector = await connectorOf(t);
     const attempt = () => t.devices.entryList(t.path()).then(() => 'works', String);
     await attempt();
+    time.skipPauses();
     phone.isAuthorised = false;
     phone.unplug();
     await waitUntil('the loss is noticed', () => connector.state === 'lost');
-    await waitUntil('it says what to tap', async () => /tap Allow/.test(await attempt()), 40_000, 300);
+    await waitUntil('it says what to tap', async () => /tap Allow/.test(await attempt()));
     phone.isAuthorised = true;
     phone.unplug();
-    await waitUntil('it is back', async () => (await attempt()) === 'works', 40_000, 300);
+    await waitUntil('it is back', async () => (await attempt()) === 'works');
   });
 
   it('does not go on to the next command after Ctrl+C', async () => {
-    const terminal = await openTerminal(t, `sh -c 'echo "wait"ing; exec sleep 30'; true`);
+    const terminal = await openTerminal(t, `sh -c 'echo "wait"ing; exec sleep 86400'; true`);
     await terminal.shows('waiting');
     terminal.type('\x03');
     assert.equal(await terminal.exited, 130);

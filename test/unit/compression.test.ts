@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { mock } from 'node:test';
+import { clock } from '../../src/base/clock';
 import { Compression } from '../../src/engines/shell/compression';
 
 describe('the choice to compress', () => {
@@ -8,7 +9,7 @@ describe('the choice to compress', () => {
   /** Sends 40 pieces that shrink to a quarter, and counts those that were compressed. Rates are in bytes per ms. */
   function compressedPieces(roundTripMs: number, wireRate: number, gzipRate: number): number {
     let now = 0;
-    mock.method(performance, 'now', () => now);
+    mock.method(clock, 'now', () => now);
     const compression = new Compression({ roundTripMs, isDistant: roundTripMs >= 20 }, true);
     const bytes = 256 * 1024;
     return Array.from({ length: 40 }).filter(() => {

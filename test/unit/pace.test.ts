@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { mock } from 'node:test';
+import { clock } from '../../src/base/clock';
 import { Pace } from '../../src/files/pace';
 
 describe('the pace of a transfer', () => {
@@ -11,7 +12,7 @@ describe('the pace of a transfer', () => {
     const pace = new Pace(total);
     const inFlight: { bytes: number; sentAt: number; answer: () => Promise<void> }[] = [];
     let [now, sent, done, lastWaitMs] = [0, 0, 0, 0];
-    mock.method(performance, 'now', () => now);
+    mock.method(clock, 'now', () => now);
     while (done < total) {
       while (sent < total && sent - done < pace.windowBytes) {
         const bytes = pace.chunkBytes;

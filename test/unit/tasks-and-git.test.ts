@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { mock } from 'node:test';
+import { clock } from '../../src/base/clock';
 import { StatusSchedule } from '../../src/editor/git/status-schedule';
 import { CompilerOutput } from '../../src/editor/tasks/compiler-output';
 import { fill, shellReference, withPathsUnfilled } from '../../src/editor/tasks/variables';
+import { time } from '../rig/time';
 
 describe("a task's variables", () => {
   it("keep a file's name as text inside any quotes", () => {
@@ -53,20 +54,16 @@ describe("a compiler's output", () => {
 });
 
 describe("Git's status", () => {
-  afterEach(() => (mock.timers.reset(), mock.restoreAll()));
-
   it('runs once for a burst, and less often where it is slow', async () => {
-    mock.timers.enable({ apis: ['setTimeout', 'Date'] });
-    mock.method(performance, 'now', () => Date.now());
+    const start = clock.now();
     const starts: number[] = [];
     const schedule = new StatusSchedule(async () => {
-      starts.push(Date.now());
-      await new Promise((resolve) => setTimeout(resolve, 2000));
+      starts.push(clock.now() - start);
+      await new Promise<void>((resolve) => clock.setTimeout(resolve, 2000));
     });
     for (let step = 0; step < 250; step++) {
       schedule.soon();
-      mock.timers.tick(100);
-      await new Promise(setImmediate);
+      await time.advance(100);
     }
     schedule.dispose();
     assert.deepEqual(starts, [200, 10_200, 20_200]);

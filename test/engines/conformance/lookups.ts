@@ -52,6 +52,7 @@ export function lookups(t: Fixture): void {
       },
     );
     for (const entry of entries) {
+      if (entry.type === 'link' && !t.has('stats of links')) continue;
       const info = await t.devices.info(t.path(entry.name));
       const sizeOf = ({ type, size }: typeof info) => (type !== 'link' || t.has('relative links')) && size;
       const essence = (one?: typeof info) => one && [one.type, sizeOf(one), one.mode, one.modified, one.uid];

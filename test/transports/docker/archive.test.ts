@@ -8,6 +8,7 @@ import { decodeName, encodeName } from '../../../src/path/name-bytes';
 import { readerLabel } from '../../../src/transports/docker/archive/reader-containers';
 import type { Container } from '../../rig/docker';
 import { waitUntil } from '../../rig/processes';
+import { time } from '../../rig/time';
 import { describeDaemons, never, rejectsWith } from './support';
 
 function tarOf(name: string, content: string): Readable {
@@ -138,6 +139,7 @@ describeDaemons('images', (rig) => {
     await archive.stat('/etc');
     await rig.docker.cli(['rm', ...(await readers())]);
     assert.equal((await archive.stat('/etc/motd')).size, 14);
+    await time.advance(1500);
     await waitUntil('the container to go', async () => (await readers()).length === 0);
   });
 

@@ -14,6 +14,7 @@ import type { Container } from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
 import { run } from '../../rig/processes';
 import { startSshd } from '../../rig/sshd';
+import { time } from '../../rig/time';
 import {
   never,
   rejectsWith,
@@ -106,22 +107,14 @@ describe('Docker: finding the daemon', () => {
 
   it('gives up on a daemon that is silent, stalls or breaks off', async () => {
     const half = 'HTTP/1.1 200 OK\r\nContent-Length: 99\r\n\r\n[';
-    const list = async (serve: Parameters<typeof rig.listen>[0], timeoutMs: number) =>
+    const list = async (serve: Parameters<typeof rig.listen>[0]) =>
       rig
-        .transport({ DOCKER_HOST: (await rig.listen(serve)).host }, testContext({ timeoutMs }))
+        .transport({ DOCKER_HOST: (await rig.listen(serve)).host }, testContext({ timeoutMs: 1000 }))
         .knownDevices();
+    for (const serve of [() => {}, (client) => client.write(half)])
+      await rejectsWith(time.passUntil(list(serve)), 'unreachable', /did not answer/);
     await rejectsWith(
-      list(() => {}, 100),
-      'unreachable',
-      /did not answer/,
-    );
-    await rejectsWith(
-      list((client) => client.write(half), 100),
-      'unreachable',
-      /did not answer/,
-    );
-    await rejectsWith(
-      list((client) => client.once('data', () => client.end(half)), 20_000),
+      list((client) => client.once('data', () => client.end(half))),
       'unreachable',
       /failed/,
     );

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { matchId, matchImageName, parseDeviceName } from '../../../src/transports/docker/device-names';
 import { waitUntil } from '../../rig/processes';
+import { time } from '../../rig/time';
 import { describeDaemons, never, rejectsWith, runScript } from './support';
 
 describe('Docker: names', () => {
@@ -151,7 +152,10 @@ describeDaemons('containers coming and going', (rig) => {
     async function announced<T>(action: () => T): Promise<Awaited<T>> {
       changed = false;
       const result = await action();
-      await waitUntil('a change', () => changed);
+      await time.passUntil(
+        waitUntil('a change', () => changed),
+        { speed: 5 },
+      );
       return result;
     }
 

@@ -10,6 +10,7 @@ import { createServer as createTlsServer } from 'node:tls';
 import { findDaemon } from '../../../src/transports/docker/address/find-daemon';
 import type { Container } from '../../rig/docker';
 import { requireTools } from '../../rig/needs';
+import { time } from '../../rig/time';
 import {
   never,
   rejectsWith,
@@ -133,7 +134,7 @@ describe('Docker: gateways and proxies', () => {
       HTTP_PROXY: await proxyAt(createServer().on('connect', (_, client: Duplex) => client.resume())),
     };
     await rejectsWith(
-      transport(silent, testContext({ timeoutMs: 100 })).knownDevices(),
+      time.passUntil(transport(silent, testContext({ timeoutMs: 1000 })).knownDevices()),
       'unreachable',
       /proxy.*did not answer/,
     );

@@ -4,12 +4,11 @@ import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Readable } from 'node:stream';
 import { buffer, text } from 'node:stream/consumers';
-import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { decodeName, encodeName } from '../../../src/path/name-bytes';
 import { FrameDecoder } from '../../../src/transports/docker/exec/frame-decoder';
 import type { Container } from '../../rig/docker';
-import { waitUntil } from '../../rig/processes';
+import { run, waitUntil } from '../../rig/processes';
 import { describeDaemons, never, rejectsWith, runScript, testContext } from './support';
 
 describe('Docker: exec frames', () => {
@@ -75,8 +74,12 @@ describeDaemons('shells and terminals', (rig) => {
   it('holds the program back while nobody reads, and closes only after the last byte', async () => {
     const shell = await (await rig.connect(box.name)).openShell();
     shell.write('/bin/head -c 20000000 /dev/zero; exit\n');
-    await waitUntil('it has begun', () => shell.readableLength > 0);
-    await sleep(400);
+    const isBlocked = async () =>
+      (await run('ps', ['-C', 'head', '-o', 'wchan:30,args'])).match(/pipe_write.* 20000000/);
+    await waitUntil(
+      'the program is blocked',
+      async () => shell.readableLength >= shell.readableHighWaterMark && isBlocked(),
+    );
     assert.ok(shell.readableLength < 1_000_000);
     assert.match(await processes(), /head -c/);
     let size = 0;

@@ -106,7 +106,6 @@ export function useDocker(kind: DaemonKind = 'docker') {
   };
   before(async function () {
     requireTools(this, kind);
-    this.timeout(120_000);
     rig.docker = await sharedDocker(kind);
   });
   return rig;

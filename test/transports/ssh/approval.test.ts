@@ -4,6 +4,7 @@ import type { AuthContext, Connection } from 'ssh2';
 import { protocolOf, startMockSshd } from '../../rig/mock-sshd';
 import { requireTools } from '../../rig/needs';
 import { waitUntil } from '../../rig/processes';
+import { time } from '../../rig/time';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 const request = 'To log in, visit https://login.example/a/1f';
@@ -35,7 +36,9 @@ for (const client of clients) {
       const connecting = user.connect();
       await waitUntil('the banner is shown', shown);
       assert.ok(!shown()!.text.includes('\x1b'));
-      await sleep(5000);
+      await time.advance(10_000);
+      // The system's ssh counts its keepalives in real time.
+      if (client === 'system') await sleep(3500);
       approve();
       await connecting;
       await waitUntil('the banner is gone', () => !shown());

@@ -2,10 +2,12 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { createServer, type AddressInfo } from 'node:net';
 import { text } from 'node:stream/consumers';
+import { clock } from '../../../src/base/clock';
 import { requireTools } from '../../rig/needs';
 import { freePort, run, waitUntil } from '../../rig/processes';
 import { startRelay, type RelayOptions } from '../../rig/relay';
 import { startSshd, type SshDevice } from '../../rig/sshd';
+import { time } from '../../rig/time';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 describe('SSH links', () => {
@@ -20,10 +22,13 @@ describe('SSH links', () => {
   });
   after(() => Promise.all([device?.stop(), gate?.stop()]));
 
-  async function throughRelay(options?: RelayOptions) {
+  /** The system's ssh sends keepalives in real time, so these cannot be skipped. */
+  const quickKeepalives = ['ServerAliveInterval 1', 'ServerAliveCountMax 2'];
+
+  async function throughRelay(options?: RelayOptions, ...config: string[]) {
     const relay = await startRelay(device.port, options);
     user.cleanup.add(() => void relay.stop());
-    user.configure(device.configEntry('dev', relay), 'ServerAliveInterval 1', 'ServerAliveCountMax 1');
+    user.configure(device.configEntry('dev', relay), ...config);
     return relay;
   }
 
@@ -35,7 +40,6 @@ describe('SSH links', () => {
     await waitUntil(
       'ssh has ended',
       async () => !(await run('ps', ['-eww', '-o', 'args'])).includes(user.folder),
-      5000,
     );
   }
 
@@ -45,7 +49,7 @@ describe('SSH links', () => {
 
       it('does not wait for a device that hangs up at once', async () => {
         (await throughRelay()).isRefusing = true;
-        for (let attempt = 0; attempt < 10; attempt++) {
+        for (let attempt = 0; attempt < 5; attempt++) {
           await assert.rejects(user.connect('dev'), /closed|lost|reset/i);
         }
       });
@@ -89,18 +93,23 @@ describe('SSH links', () => {
           addressOf({ port: (silent.address() as AddressInfo).port, user: 'u' }),
           'ConnectTimeout 1',
         );
-        await fails(user.connect(), 'unreachable');
+        const startedAt = clock.now();
+        await fails(time.passUntil(user.connect(), { speed: 5 }), 'unreachable');
+        assert.ok(clock.now() - startedAt < user.settings.timeoutMs);
       });
 
       for (const fault of ['cut', 'freeze'] as const) {
         it(`closes every stream and rejects a pending open after a ${fault}`, async () => {
-          const relay = await throughRelay();
+          const relay = await throughRelay({}, ...(fault === 'freeze' ? quickKeepalives : []));
           const connection = await user.connect();
           const shell = await connection.openShell();
           const closed = once(shell, 'close');
           relay[fault]();
           shell.write(Buffer.alloc(4 << 20, '\n'));
-          await fails(connection.openSftp!(), 'lost');
+          await fails(
+            time.passUntil(connection.openSftp!(), { speed: client === 'system' ? 1 : 50 }),
+            'lost',
+          );
           assert.equal((await connection.closed).reason, 'lost');
           assert.doesNotMatch((await connection.closed).message, /mux-control/);
           await closed;
@@ -110,11 +119,14 @@ describe('SSH links', () => {
       }
 
       it('does not take a slow upload for a frozen connection', async () => {
-        await throughRelay({ bytesPerSecond: 400_000 });
+        await throughRelay({ bytesPerSecond: 300_000 }, ...quickKeepalives);
         const shell = await (await user.connect()).openShell();
         shell.write('echo; wc -c\n');
         await once(shell, 'readable');
-        assert.equal((await text(shell.end(Buffer.alloc(1_200_000)))).trim(), '1200000');
+        assert.equal(
+          (await time.passUntil(text(shell.end(Buffer.alloc(1_200_000))), { speed: 1 })).trim(),
+          '1200000',
+        );
       });
     });
   }

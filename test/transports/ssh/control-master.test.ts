@@ -4,6 +4,7 @@ import { requireTools } from '../../rig/needs';
 import { run, startDaemon, waitUntil, type Daemon } from '../../rig/processes';
 import { startProduct } from '../../rig/product';
 import { startSshd, type SshDevice } from '../../rig/sshd';
+import { time } from '../../rig/time';
 import { eachUser, runIn, shows, type User } from './user';
 
 describe("the user's ControlMaster", () => {
@@ -76,7 +77,10 @@ describe("the user's ControlMaster", () => {
     const { pid } = await startMaster();
     process.kill(pid, 'SIGSTOP');
     user.cleanup.add(() => process.kill(pid, 'SIGCONT'));
-    await user.logsIn('gate');
-    assert.match(user.logged.join(), /ControlMaster .* is not used/);
+    const loggingIn = user.logsIn('gate');
+    await time.passUntil(
+      waitUntil('it gives up', () => /ControlMaster .* is not used/.test(user.logged.join())),
+    );
+    await loggingIn;
   });
 });

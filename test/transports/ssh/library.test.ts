@@ -43,6 +43,7 @@ describe('the ssh2 library', () => {
       const functions = [
         'authPassword',
         'authPK',
+        'ping',
         'service',
         '_cipher.allocPacket',
         '_cipher._onWrite',
@@ -61,6 +62,7 @@ describe('the ssh2 library', () => {
         'number',
         'number',
       ]);
+      assert.ok(Array.isArray(Reflect.get(client, '_callbacks')));
       const { incoming, outgoing, type, subtype } = channel as never as Record<string, { state: string }>;
       assert.deepEqual([incoming.state, outgoing.state, type, subtype], ['open', 'open', 'session', 'exec']);
       assert.ok(Object.values(Reflect.get(client, '_chanMgr')._channels).includes(channel));

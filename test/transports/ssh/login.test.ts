@@ -2,12 +2,12 @@ import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { copyFileSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { createAccount, type Account } from '../../rig/account';
 import { requireTools } from '../../rig/needs';
 import { run, startDaemon, waitUntil, type Daemon } from '../../rig/processes';
 import { generateKey } from '../../rig/ssh-device';
 import { startSshd, type SshDevice } from '../../rig/sshd';
+import { time } from '../../rig/time';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 const password = 'correct horse';
@@ -152,9 +152,16 @@ describe('SSH login', () => {
       });
 
       it('keeps the answer when the server stops waiting for it', async () => {
-        const impatient = await startOwnSshd('LoginGraceTime 1');
+        const impatient = await startOwnSshd();
         user.configure(addressOf(impatient), 'StrictHostKeyChecking accept-new');
-        user.replies = [() => sleep(1500, password)];
+        user.replies = [
+          async () => {
+            // This is what LoginGraceTime does.
+            await impatient.killSessions();
+            await time.advance(1000);
+            return password;
+          },
+        ];
         await user.logsIn();
         const links = impatient.log().match(/Connection from/g);
         assert.deepEqual([user.questions.length, links?.length], [1, 2]);

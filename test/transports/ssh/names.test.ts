@@ -9,8 +9,7 @@ const aliases = ['prod/web', 'devbox:a', 'Box:1', 'a:b:c', 'Büro', '50%', 'lab#
 const users = ['CORP\\me', 'me@corp', 'Ann Lee', 'pc$', 'a$HOME', 'jürgen'];
 
 for (const client of clients) {
-  describe(`unusual SSH names with the ${client} client`, function () {
-    this.timeout(90_000);
+  describe(`unusual SSH names with the ${client} client`, () => {
     let user: User, entry: (alias: string) => string, seen: string[];
     before(function () {
       requireTools(this, 'ssh');

@@ -11,13 +11,13 @@ import { requireTools } from '../../rig/needs';
 import { run, waitUntil } from '../../rig/processes';
 import { startProduct, type ProductOptions } from '../../rig/product';
 import { startSshd, type SshdOptions } from '../../rig/sshd';
+import { time } from '../../rig/time';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 const root = FilePath.fromParts('ssh', 'dev', '/');
 
 for (const sshClient of clients) {
-  describe(`what an SSH device says, with the ${sshClient} client`, function () {
-    this.timeout(60_000);
+  describe(`what an SSH device says, with the ${sshClient} client`, () => {
     let user: User;
     before(function () {
       requireTools(this, 'ssh', 'sshd', 'root');
@@ -87,7 +87,7 @@ for (const sshClient of clients) {
     it('quotes a menu that waits for an answer', async () => {
       const device = await sshd({ config: ['ForceCommand echo Press 1 to reboot; cat >/dev/null'] });
       const devices = product({ sshConfig: device.configEntry('dev'), limits: { timeoutMs: 5000 } });
-      const { message } = await rejectsWith(devices.info(root), 'unreachable');
+      const { message } = await rejectsWith(time.passUntil(devices.info(root)), 'unreachable');
       for (const words of ['Press 1 to reboot', 'did not answer'])
         assert.equal(message.split(words).length, 2, message);
     });

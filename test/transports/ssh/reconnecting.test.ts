@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { ignore } from '../../../src/base/async';
+import { clock } from '../../../src/base/clock';
 import { FilePath } from '../../../src/path/file-path';
 import { rejectsWith } from '../../rig/assertions';
 import { Cleanup } from '../../rig/cleanup';
@@ -9,9 +9,9 @@ import { waitUntil } from '../../rig/processes';
 import { startProduct } from '../../rig/product';
 import { startRelay } from '../../rig/relay';
 import { startSshd, type SshDevice } from '../../rig/sshd';
+import { time } from '../../rig/time';
 
-describe('reconnecting to an SSH server', function () {
-  this.timeout(120_000);
+describe('reconnecting to an SSH server', () => {
   const cleanup = new Cleanup();
   let server: SshDevice;
   before(async function () {
@@ -19,6 +19,7 @@ describe('reconnecting to an SSH server', function () {
     server = await startSshd({ kind: 'sftp-only' });
   });
   after(() => server?.stop());
+  beforeEach(() => time.holdDate());
   afterEach(() => cleanup.run());
 
   /** Two aliases of one server, both connected. */
@@ -46,11 +47,11 @@ describe('reconnecting to an SSH server', function () {
     const calling = [one, two].map(async (device) => {
       while (device.connector.state === 'lost') await look(device).catch(ignore);
     });
-    await waitUntil('the dials are used up', () => relay.refusals >= 4);
-    await sleep(10_000);
+    await time.passUntil(waitUntil('the dials are used up', () => relay.refusals >= 4));
+    await time.pass(10_000);
     assert.equal(relay.refusals, 4);
     relay.isRefusing = false;
-    await Promise.all(calling);
+    await time.passUntil(Promise.all(calling));
     assert.deepEqual([one.connector.state, two.connector.state], ['connected', 'connected']);
   });
 
@@ -58,12 +59,14 @@ describe('reconnecting to an SSH server', function () {
     const { relay, one, look, cut } = await connect();
     relay.isRefusing = true;
     await cut();
+    const startedAt = clock.date();
     for (let asked = 1; asked <= 6; asked++) {
       const waiting = rejectsWith(look(), 'unreachable');
       one.connector.resume();
-      await waitUntil('it has dialled', () => relay.refusals === asked, 8000);
       await waiting;
+      assert.equal(relay.refusals, asked);
     }
+    assert.ok(clock.date() - startedAt < 1000, 'It waited for its turn.');
   });
 
   it('holds polling back from a server that keeps dropping it, but not a call', async () => {
@@ -75,10 +78,10 @@ describe('reconnecting to an SSH server', function () {
     }
     await cut();
     const polling = one.session('background');
-    await sleep(1500);
+    await time.pass(5000);
     assert.deepEqual([relay.connections, one.connector.state], [4, 'lost']);
-    const calling = look();
-    await waitUntil('it has dialled', () => relay.connections === 5, 8000);
-    await Promise.all([calling, polling]);
+    const calledAt = clock.date();
+    await Promise.all([look(), polling]);
+    assert.deepEqual([relay.connections, clock.date() - calledAt < 1000], [5, true]);
   });
 });

@@ -127,7 +127,6 @@ describe('SSH to a Dropbear board with an empty password', () => {
   let board: SshDevice;
   let user: User;
   before(async function () {
-    this.timeout(120_000);
     requireTools(this, 'ssh', 'docker', 'dropbear');
     board = await startBoard(await sharedDocker(), { emptyPassword: true });
   });
@@ -149,7 +148,7 @@ describe('SSH to a Dropbear board with an empty password', () => {
         it("ends a closed terminal's program", async () => {
           user.configure(board.configEntry('dev'));
           const { stream } = await (await user.connect()).openTerminal!({ ...size, folder: board.folder });
-          const seconds = `60.${process.pid}`;
+          const seconds = `86400.${process.pid}`;
           const isRunning = () =>
             commandLinesOf(board.uid).some((words) => words.join(' ').includes(seconds));
           stream.resume().write(`/bin/sleep ${seconds}\r`);

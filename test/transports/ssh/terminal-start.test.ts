@@ -8,8 +8,7 @@ import { startProduct } from '../../rig/product';
 import { startSshd, type SshDevice } from '../../rig/sshd';
 import { clients, shows } from './user';
 
-describe('a terminal where files go through SFTP alone', function () {
-  this.timeout(60_000);
+describe('a terminal where files go through SFTP alone', () => {
   const cleanup = new Cleanup();
   before(function () {
     requireTools(this, 'ssh', 'sshd', 'root');

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
-import { setTimeout as sleep } from 'node:timers/promises';
+import { once } from 'node:events';
 import type { AuthContext, Connection } from 'ssh2';
 import { startMockSshd } from '../../rig/mock-sshd';
 import { requireTools } from '../../rig/needs';
+import { time } from '../../rig/time';
 import { addressOf, clients, eachUser, fails, type User } from './user';
 
 for (const client of clients) {
@@ -44,7 +45,11 @@ for (const client of clients) {
     it('runs no timeout while the user types, and keeps the password but never the code', async () => {
       await serve(keyThenPasswordAndCode);
       user.settings = { ...user.settings, timeoutMs: 1500 };
-      user.replies = ['secret', () => sleep(2000, { value: '111', remember: true }), '222'];
+      user.replies = [
+        'secret',
+        () => time.advance(5000).then(() => ({ value: '111', remember: true })),
+        '222',
+      ];
       await user.connect();
       await user.connect();
       const asked = user.questions.map(({ prompt, canRemember }) => [prompt, Boolean(canRemember)]);
@@ -59,7 +64,13 @@ for (const client of clients) {
     if (client === 'builtin') {
       it('takes a code that was never sent to the next link', async () => {
         await serve(keyThenPasswordAndCode);
-        user.replies = ['secret', () => (lastLink.end(), sleep(200, '111'))];
+        user.replies = [
+          'secret',
+          () =>
+            once(lastLink.end(), 'close')
+              .then(() => time.advance(1000))
+              .then(() => '111'),
+        ];
         await user.connect();
         assert.equal(user.questions.length, 2);
       });

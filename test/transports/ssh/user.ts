@@ -124,7 +124,7 @@ export async function shows({ stream }: Terminal, command: string, expected: str
   let screen = '';
   stream.on('data', (chunk) => (screen += chunk));
   const isShown = () => screen.includes(expected) || void stream.write(`${command}\r`);
-  await waitUntil(`the terminal shows ${expected}`, isShown, 10_000, 100).catch(() =>
+  await waitUntil(`the terminal shows ${expected}`, isShown, undefined, 100).catch(() =>
     assert.fail(`No ${expected} in: ${screen}`),
   );
 }

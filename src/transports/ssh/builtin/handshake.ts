@@ -1,4 +1,5 @@
 import type { AuthHandlerMiddleware, Client, ClientErrorExtensions } from 'ssh2';
+import { clock } from '../../../base/clock';
 import { ConnectionError } from '../../connection-error';
 import { quoteDevice, sentences } from '../../device-text';
 import type { Attempt } from '../attempt';
@@ -14,7 +15,7 @@ import { dialTimeoutMs, type Wire } from './dial';
 import type { Identities } from './identities';
 import type { Ssh2 } from './library';
 import { foreignKeys, Login, type Refusal } from './login';
-import { saveRoundTrips, sendNewPassword, tapProtocol } from './protocol-tap';
+import { saveRoundTrips, sendKeepalive, sendNewPassword, tapProtocol } from './protocol-tap';
 
 const longestGreeting = 1024;
 const isLacking = /no matching|unknown (DH group|cipher)|unsupported|not supported|invalid digest/i;
@@ -76,11 +77,7 @@ export class Handshake {
       algorithms: chooseAlgorithms(config, hostKeys.knownTypes, this.hop.canHandOver),
       hostVerifier: (key: Buffer, proceed: (isTrusted: boolean) => void) => this.verify(key, proceed),
       authHandler: this.authHandler(),
-      // The library sends the keepalives. The watchdog decides when the connection is lost, and counts any byte as
-      // an answer.
       readyTimeout: 0,
-      keepaliveInterval: seconds * 1000,
-      keepaliveCountMax: Infinity,
     });
     tapProtocol(client, config.acceptedKeyAlgorithms, {
       disconnected: (description) => this.fail(this.disconnected(dialogue.sentSecrets.conceal(description))),
@@ -101,6 +98,9 @@ export class Handshake {
     const [trust] = await scope.race(Promise.all([this.trust, ready]));
     this.phase = 'ready';
     messages.finish();
+    // The watchdog decides when the connection is lost, and counts any byte as an answer to a keepalive.
+    const keepalives = clock.setInterval(() => sendKeepalive(client), seconds * 1000);
+    scope.onEnd(() => clock.clearInterval(keepalives));
     watchdog.watch(seconds * (count + 1) * 1000, 'lost');
     context.log.debug(`Logged in as ${config.label}.`);
     await dialogue.accept();

@@ -12,10 +12,13 @@ interface Handlers {
 }
 
 interface ClientInternals {
+  /** One for each global request that awaits its reply, in order. */
+  readonly _callbacks: (() => void)[];
   readonly _protocol: {
     readonly _handlers: Handlers;
     authPassword(user: string, password: string, newPassword: string): void;
     authPK(user: string, key: unknown, algorithm: unknown, sign?: unknown): void;
+    ping(): void;
     service(name: string): void;
   };
 }
@@ -81,6 +84,12 @@ export function saveRoundTrips(client: Client, signsAtOnce: () => boolean): void
 /** The library's own way sends the old password only if that was in its configuration. */
 export function sendNewPassword(client: Client, user: string, old: string, fresh: string): void {
   protocolOf(client).authPassword(user, old, fresh);
+}
+
+/** The library's own keepalives would run by another clock than the watchdog that waits for their replies. */
+export function sendKeepalive(client: Client): void {
+  (client as unknown as ClientInternals)._callbacks.push(ignore);
+  protocolOf(client).ping();
 }
 
 function protocolOf(client: Client): ClientInternals['_protocol'] {
