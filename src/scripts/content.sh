@@ -44,7 +44,7 @@ skip_to() {
   [ "$1" != 0 ] || return 0
   said=$(fork; dd bs=1 skip="$1" count=0 2>&1 >/dev/null) || fail "$said"
   # Linux shows the position. Had it not moved, the start of the file would pass for a later part.
-  { read -r key position </proc/self/fdinfo/7; } 7<&0 2>/dev/null || return 0
+  { read -r key position </proc/self/fdinfo/7; } 7>&0 2>/dev/null || return 0
   [ "$key$position" != pos:0 ] || [ ! -s /proc/self/fd/0 ] || fail_unproven dd
 }
 

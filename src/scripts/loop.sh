@@ -8,6 +8,8 @@
 #   HEARTBEAT    the seconds between the signs of life of long work
 #   USER_PATH    PATH as the login left it
 #   USER_LC_ALL  LC_ALL as the login left it
+#
+# To copy standard input to another descriptor, write 7>&0. Within a request, 7<&0 crashes bash 5.2.
 . ./processes.sh
 
 # Answers requests until the client hangs up. The first reply comes unasked.
@@ -58,8 +60,9 @@ answer() {
   elif [ "$1" = own ]; then
     errors=$(fork; eval "$request" 2>&1 >&3)
   else
-    # ksh93 waits only for the end of a pipeline, and the input would go on being read beside the next request.
-    errors=$(fork; trap wait EXIT; feed "$1" 2>/dev/null | eval "$request" 2>&1 >&3 3>&-)
+    # The input must not go on being read beside the next request. ksh93 waits only for the last part of a pipeline,
+    # and zsh not at all when that part exits and is no subshell.
+    errors=$(fork; trap wait EXIT; feed "$1" 2>/dev/null | (eval "$request" 2>&1 >&3 3>&-))
   fi
   printf '%s%s %.16000s%s' "$REPLY_MARK" $? "$errors" "$REPLY_MARK"
 }

@@ -11,7 +11,7 @@ run_program() {
   size=$1 frame=$2 folder=$3; shift 3
   said=$(fork; enter_folder "$folder" 2>&1) || { take_input "$size" >/dev/null; fail "$said"; }
   enter_folder "$folder"
-  exec 4>&1 6<&0
+  exec 4>&1 6>&0
   {
     { take_input "$size"; echo fed >&7; } | {
       # ksh93 runs this part in its own process, where it now and then reports 0 for a program that failed.
