@@ -11,6 +11,7 @@ import { Cleanup } from '../rig/cleanup';
 import { sharedDocker, type Docker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
 import { startProduct, type Product } from '../rig/product';
+import { isThorough } from '../rig/thoroughness';
 import { writeTree } from '../rig/tree';
 
 describe("writing near a stopped container's tmpfs", function () {
@@ -63,9 +64,11 @@ describe("writing near a stopped container's tmpfs", function () {
     ['/var/run', '/run/app'],
     ['/var/run/', '/data/top/data/hop'],
   ]) {
-    it(`refuses every write to ${folder} with a tmpfs at ${tmpfs}`, async () => {
+    it(`refuses to write to ${folder} with a tmpfs at ${tmpfs}`, async () => {
       await create('--tmpfs', tmpfs);
       await isRefused(save(`${folder}/new`));
+      // All writes find their way alike, so one kind is enough for the further ways.
+      if (tmpfs !== '/run' && !isThorough) return assert.equal(await changes(), '');
       await isRefused(save(`${folder}/old`));
       await isRefused(createFolder(product.devices, at(`${folder}/new`)));
       await isRefused((await engine()).link('old', `${folder}/new`));

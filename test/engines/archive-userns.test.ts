@@ -10,6 +10,7 @@ import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { startDocker, type Container, type ContainerOptions, type Docker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
 import { startProduct, type Product } from '../rig/product';
+import { isThorough } from '../rig/thoroughness';
 
 /** `user` and `other` are what the container's 1000:1000 and 5:70 are on the host. */
 const engines = {
@@ -33,7 +34,11 @@ const engines = {
   },
 };
 
-for (const [title, { user, other, ...remap }] of Object.entries(engines)) {
+// archive-id-ranges.test.ts measures the other ranges without a daemon.
+for (const [title, { user, other, ...remap }] of Object.entries(engines).slice(
+  0,
+  isThorough ? undefined : 1,
+)) {
   describe(`userns-remap with ${title}`, function () {
     this.timeout(120_000);
     let docker: Docker;
@@ -102,6 +107,15 @@ for (const [title, { user, other, ...remap }] of Object.entries(engines)) {
       );
     }
 
+    /** Only the way to the ranges differs from a stopped container's. */
+    async function assertOwnerIsKept(): Promise<void> {
+      if (isThorough) return assertOwnersAreRight();
+      make('kept', other);
+      await save('kept', 'new');
+      assert.deepEqual([await shown(at('kept')), onHost('kept')], [[5, 70], other]);
+      assert.equal((await (await product.devices.deviceOf(at(''))).session()).engine.name, 'archive');
+    }
+
     it('shows and keeps owners in a stopped container, and leaves no container of its own', async () => {
       await start('stop');
       await assertOwnersAreRight();
@@ -114,13 +128,13 @@ for (const [title, { user, other, ...remap }] of Object.entries(engines)) {
 
     it('does so in a paused container', async () => {
       await start('pause');
-      await assertOwnersAreRight();
+      await assertOwnerIsKept();
     });
 
     it('does so in a container without a shell, and shows the owners in its image', async () => {
       const image = await docker.importImage('devicefs-no-shell', { withoutApplets: ['sh', 'ash'] });
       await start(undefined, { image });
-      await assertOwnersAreRight();
+      await assertOwnerIsKept();
       assert.deepEqual(await shown(FilePath.fromParts('docker', image, '/home/user')), [1000, 1000]);
     });
 

@@ -6,47 +6,13 @@ import type { ShellEngine } from '../../src/engines/shell/shell-engine';
 import { ShellSession } from '../../src/engines/shell/shell-session';
 import { run, runStreaming } from '../../src/files/run';
 import { rejectsWith } from '../rig/assertions';
+import { leavesNoProcess } from '../rig/cancelling';
 import { ownScript } from '../rig/own-script';
-import { commandLinesOf, waitUntil } from '../rig/processes';
-import { withoutProcessGroup } from '../rig/programs';
-import { board, targets, useTarget, type Fixture } from '../rig/targets';
+import { waitUntil } from '../rig/processes';
+import { board, targets, useTarget } from '../rig/targets';
+import { ifThorough } from '../rig/thoroughness';
 
-/** Each sleeps for $1 seconds. A list of the second one's processes is out of date as soon as it is made. */
-const scripts = {
-  'goes on when its program ends': '(env sleep "$1" | cat; env sleep "$1"); env sleep "$1"',
-  'keeps starting programs': `env sleep "$1" & older=$!; while :; do env sleep "$1" & newer=$!; ls / >/dev/null; kill -KILL $older; wait $older; older=$newer; done 2>/dev/null`,
-};
-
-/** Whether a process escapes is a matter of timing. */
-const rounds = 3;
-
-type Start = (code: string, seconds: string, signal: AbortSignal) => Promise<unknown>;
-
-function leavesNoProcess(t: Fixture, start: Start): void {
-  for (const [behaviour, code] of Object.entries(scripts))
-    it(`leaves no process of a script that ${behaviour}`, async () => {
-      const seconds = String(100_000 + Math.floor(Math.random() * 1e6));
-      const processes = () => commandLinesOf(t.device.uid).filter((words) => words.includes(seconds));
-      for (let round = 0; round < rounds; round++) {
-        const abort = new AbortController();
-        const running = start(code, seconds, abort.signal);
-        await waitUntil('it runs', () => processes().some(([program]) => program === 'sleep'));
-        abort.abort();
-        await rejectsWith(running, 'cancelled');
-        await waitUntil('its processes have ended', () => processes().length === 0);
-      }
-    });
-}
-
-for (const target of [
-  targets.shellOnly,
-  targets.board,
-  withoutProcessGroup('dash'),
-  withoutProcessGroup('bash'),
-  withoutProcessGroup('mksh', 'toybox'),
-  withoutProcessGroup('ksh93', 'ksh93'),
-  withoutProcessGroup('zsh', 'zsh'),
-])
+for (const target of [targets.shellOnly, targets.board])
   describe(`cancelling a job on ${target.name}`, () => {
     const t = useTarget(target);
     leavesNoProcess(t, async (code, seconds, signal) => {
@@ -55,7 +21,10 @@ for (const target of [
     });
   });
 
-for (const target of [targets.board, board('a board without setsid', { withoutApplets: ['setsid'] })])
+for (const target of [
+  targets.board,
+  ...ifThorough(board('a board without setsid', { withoutApplets: ['setsid'] })),
+])
   describe(`cancelling a program on ${target.name}`, () => {
     const t = useTarget(target);
     leavesNoProcess(t, (code, seconds, signal) =>

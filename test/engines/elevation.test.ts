@@ -131,8 +131,8 @@ describe('saving with sudo', () => {
 
     it('never runs a password that sudo asked for and left unread', async () => {
       const shell = await withSudo(
-        'printf %s "$SUDO_PROMPT"; shift 3; sleep 0.2; exec "$@"',
-        async () => 'touch ran',
+        'printf %s "$SUDO_PROMPT"; shift 3; until [ -e answered ]; do sleep 0.01; done; exec "$@"',
+        async () => (setImmediate(() => t.make({ answered: '' })), 'touch ran'),
       );
       assert.equal(await text(shell.end('echo served\n')), 'served\n');
       assert.ok(!fs.existsSync(t.at('ran')));

@@ -1,4 +1,4 @@
 import { targets } from '../rig/targets';
-import { conformance } from './conformance';
+import { allParts, conformance } from './conformance';
 
-conformance(targets.local, { fallbacks: true });
+conformance(targets.local, { coreOnly: allParts, atFullSize: true });

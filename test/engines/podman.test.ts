@@ -4,17 +4,11 @@ import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
 import { isThorough } from '../rig/thoroughness';
 import { containerAfter } from './archive-targets';
-import { conformance } from './conformance';
+import { smokeTest } from './conformance';
 import { lookups } from './conformance/lookups';
 
 // Only the way to the shell differs from Docker's.
-if (isThorough) conformance(targets.podman, { fallbacks: false });
-else
-  describe(targets.podman.name, () => {
-    const t = useTarget(targets.podman);
-    t.isBrief = true;
-    lookups(t);
-  });
+smokeTest(targets.podman);
 
 describe("a stopped container of Podman's", () => {
   const t = useTarget(containerAfter('stop', {}, 'podman'));

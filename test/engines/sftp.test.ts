@@ -1,5 +1,5 @@
 import { targets } from '../rig/targets';
-import { conformance } from './conformance';
+import { allParts, conformance } from './conformance';
 
 conformance(targets.full);
-conformance(targets.sftpOnly, { fallbacks: true });
+conformance(targets.sftpOnly, { coreOnly: allParts, atFullSize: true });

@@ -17,6 +17,7 @@ import { startProduct } from '../rig/product';
 import { startSshd } from '../rig/sshd';
 import { allowSudo } from '../rig/sudoers';
 import { board, openSsh, targets, useTarget, type Target } from '../rig/targets';
+import { isThorough } from '../rig/thoroughness';
 
 const rules = { create: true, overwrite: true };
 const externalSftp = 'Subsystem sftp /usr/lib/openssh/sftp-server';
@@ -66,7 +67,10 @@ for (const target of unusual) {
       const everyByte = Buffer.from(Array.from({ length: 256 }, (_, byte) => byte));
       for (const content of [
         everyByte,
-        randomBytes(target.name.includes('dd') ? 20_000 : 3_000_000),
+        // Large content spreads over channels.
+        randomBytes(
+          target.name.includes('channel') || (isThorough && !target.name.includes('dd')) ? 3_000_000 : 20_000,
+        ),
         everyByte,
       ]) {
         for (const name of ['dir/file', 'dir/linked']) {

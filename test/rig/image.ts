@@ -7,6 +7,19 @@ import { withParents, writeTree } from './tree';
 
 export const imageUser = { name: 'user', uid: 1000, gid: 1000 };
 
+/** What the smallest BusyBox that we support is built without. */
+export const fewAppletsLack = [
+  'stat',
+  'base64',
+  'md5sum',
+  'xargs',
+  'readlink',
+  'realpath',
+  'head',
+  'du',
+  'find',
+];
+
 export interface ImageOptions {
   /** Programs that the image lacks. Built-ins of the shell, such as printf, stay. */
   withoutApplets?: string[];

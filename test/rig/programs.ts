@@ -1,6 +1,6 @@
 // Devices whose shell or tools are not Debian's own.
 import { execFileSync } from 'node:child_process';
-import { mkdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Cleanup } from './cleanup';
 import { findProgram, type Need } from './needs';
@@ -61,21 +61,21 @@ function appletsOf(program: string, ...args: string[]): string[] {
   return execFileSync(program, args, { encoding: 'utf8' }).trim().split(/\s+/);
 }
 
-function asSh(shell: 'ksh93' | 'zsh'): Target {
-  return withPrograms((folder) => linkProgram(folder, shell, ['sh']), {
-    name: `${shell} as sh`,
-    needs: [shell],
-  });
+/** Android's shell and tools. */
+export function installToybox(folder: string): void {
+  linkProgram(
+    folder,
+    'toybox',
+    appletsOf('toybox').filter((name) => !name.endsWith('sh')),
+  );
+  linkProgram(folder, 'mksh', ['sh']);
 }
 
-/** Its `sh` leads no process group, as under Dropbear, `su` or `sudo`. */
-export function withoutProcessGroup(shell: string, ...needs: Need[]): Target {
-  const install = (folder: string) => {
-    mkdirSync(join(folder, 'real'));
-    linkProgram(join(folder, 'real'), shell, ['sh']);
-    writeProgram(folder, 'sh', `${folder}/real/sh "$@"`, 'exit');
-  };
-  return withPrograms(install, { name: `${shell} without a process group`, needs });
+function asSh(shell: string, ...needs: Need[]): Target {
+  return withPrograms((folder) => linkProgram(folder, shell, ['sh']), {
+    name: `${shell} as sh`,
+    needs,
+  });
 }
 
 export const toolSets = {
@@ -83,15 +83,9 @@ export const toolSets = {
     name: 'a shell with BusyBox',
     needs: ['busybox'],
   }),
-  android: withPrograms(
-    (folder) => {
-      const tools = appletsOf('toybox').filter((name) => !name.endsWith('sh'));
-      linkProgram(folder, 'toybox', tools);
-      linkProgram(folder, 'mksh', ['sh']);
-    },
-    { name: 'mksh with toybox', needs: ['toybox'] },
-  ),
-  ksh93: asSh('ksh93'),
-  zsh: asSh('zsh'),
+  android: withPrograms(installToybox, { name: 'mksh with toybox', needs: ['toybox'] }),
+  bash: asSh('bash'),
+  ksh93: asSh('ksh93', 'ksh93'),
+  zsh: asSh('zsh', 'zsh'),
   execZsh: withLoginScript('a .bashrc that runs "exec zsh"', targets.shellOnly, 'exec zsh', ['zsh']),
 } satisfies Record<string, Target>;

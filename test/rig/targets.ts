@@ -9,6 +9,7 @@ import { createAccount, createOwnedFolder } from './account';
 import { startBoard, type BoardOptions } from './board';
 import { Cleanup } from './cleanup';
 import { sharedDocker, type Container, type Docker, type DaemonKind } from './docker';
+import { fewAppletsLack } from './image';
 import { isRoot, requireTools, type Need } from './needs';
 import { dropOptionalMethods, startProduct, type Product, type ProductOptions } from './product';
 import { startRelay, type Relay, type RelayOptions } from './relay';
@@ -147,7 +148,7 @@ export const targets = {
   board: board('Dropbear with BusyBox', {}),
   tinyBoard: board('a read-only board with few applets', {
     readOnlyRoot: true,
-    withoutApplets: ['stat', 'base64', 'md5sum', 'xargs', 'readlink', 'realpath', 'head', 'du', 'find'],
+    withoutApplets: fewAppletsLack,
   }),
   container: container('a BusyBox container', 'docker'),
   podman: container("a container of Podman's", 'podman'),
@@ -217,6 +218,10 @@ export class Fixture<S extends Started = Started> {
 
   read(name: string): string {
     return fs.readFileSync(this.disk(name), 'utf8');
+  }
+
+  bytes(name: string): Buffer {
+    return fs.readFileSync(this.disk(name));
   }
 
   stat(name: string): fs.Stats {

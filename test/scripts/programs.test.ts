@@ -1,0 +1,35 @@
+// The functions that run in an `sh` of their own, without the loop.
+import assert from 'node:assert/strict';
+import { versionOf } from '../../src/engines/versions';
+import { asCommand, script } from '../../src/scripts/script';
+import { treeOnDisk } from '../rig/assertions';
+import { inEachToolSet } from './tool-sets';
+
+inEachToolSet('a program', (t) => {
+  const run = (name: string, ...args: string[]) =>
+    t.run('cd "$1"; shift; "$@" 2>&1; echo "status $?"', t.folder, ...asCommand(script(name), ...args));
+
+  it('runs a file, through its interpreter if it has no permission to run', async () => {
+    t.make({ allowed: '#!/bin/sh\necho one' }, 0o755);
+    t.make({ 'with line': '#!/bin/sh -e\necho two', 'by name.sh': 'echo three; exit 3', data: 'text' });
+    const outputs = await Promise.all(
+      ['allowed', 'with line', 'by name.sh', 'data'].map((name) => run('run_file', t.at(name))),
+    );
+    assert.deepEqual(outputs.slice(0, 3), ['one\nstatus 0\n', 'two\nstatus 0\n', 'three\nstatus 3\n']);
+    assert.match(outputs[3], /no script.*\nstatus 126\n/);
+  });
+
+  it('makes private copies, and writes them back only into files that are as expected', async () => {
+    t.make({ '-a': 'old a', 'sub/b c': 'old b' });
+    assert.equal(await run('copy_below', t.at('copies'), '-a', 'sub/b c'), 'status 0\n');
+    assert.deepEqual(treeOnDisk(t.at('copies')), { '-a': 'old a', 'sub/': '', 'sub/b c': 'old b' });
+    assert.equal(t.mode('copies'), 0o700);
+    t.make({ '-a': 'seen', 'sub/b c': 'changed' });
+    const seen = versionOf(Buffer.from('seen')).digest;
+    await run('overwrite_from', t.at('copies'), '-a', seen, 'sub/b c', seen);
+    assert.deepEqual(
+      [t.read('-a'), t.read('sub/b c')],
+      [t.shell.has('md5sum') ? 'old a' : 'seen', 'changed'],
+    );
+  });
+});
