@@ -1,4 +1,6 @@
 import assert from 'node:assert/strict';
+import { mock } from 'node:test';
+import { setImmediate } from 'node:timers/promises';
 import * as vscode from 'vscode';
 import { Emitter } from '../../src/base/events';
 import { FileError } from '../../src/base/file-error';
@@ -27,6 +29,15 @@ describe('notices', () => {
     const { notices, shown } = startNotices();
     for (const file of ['/app/.vscode/settings.json', '/app']) notices.showOnce(refusal(file));
     assert.deepEqual(shown, ['Cannot connect to ssh://board: Connection refused.']);
+  });
+
+  it('shows nothing more when a closing window rejects a message', async () => {
+    const errors = mock.method(vscode.window, 'showErrorMessage', async () => undefined);
+    errors.mock.mockImplementationOnce(() => Promise.reject(new vscode.CancellationError()));
+    startNotices().notices.show(new Error('It failed'));
+    await setImmediate();
+    errors.mock.restore();
+    assert.equal(errors.mock.callCount(), 1);
   });
 
   it('brings up the explorer on recovery only if it may have missed something', () => {

@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { ignore } from '../../base/async';
 import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
@@ -118,8 +119,9 @@ export class Notices {
   }
 
   private offer(show: ShowMessage, message: string, actions: Actions): void {
+    // A closing window rejects every message. Showing that failure would be rejected too, without end.
     Promise.resolve(show(withoutLinks(message), ...Object.keys(actions)))
-      .then((choice) => choice && actions[choice]?.())
+      .then((choice) => choice && actions[choice]?.(), ignore)
       .catch((error: unknown) => this.show(error));
   }
 }
