@@ -1,134 +1,87 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
-import { once } from 'node:events';
-import { readFileSync, writeFileSync } from 'node:fs';
-import type { AddressInfo } from 'node:net';
-import { join } from 'node:path';
-import { Server } from 'ssh2';
+import { appendFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { createAccount } from '../rig/account';
-import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
-import { requireTools } from '../rig/needs';
-import { waitUntil } from '../rig/processes';
-import { startSshd, type SshDevice } from '../rig/sshd';
+import { Cleanup } from '../rig/cleanup';
+import { protocolOf, startMockSshd } from '../rig/mock-sshd';
+import { run, waitUntil } from '../rig/processes';
+import { addDevice, freshName, localFolder } from './places';
+import { forThisTest, useSharedWindow } from './windows';
 
-const [password, passphrase] = ['made-up pass 8', 'made-up phrase'];
+const password = 'made-up pass 8';
 
-describe('adding devices and logging in', function () {
-  this.timeout(240_000);
-  let device: SshDevice, window: EditorWindow, twoFactor: Server;
-  const answersHeard: string[] = [];
+describe('logging in', () => {
+  const window = useSharedWindow();
+  const state = (name: string, text: string) =>
+    window
+      .row(name)
+      .getByText(new RegExp(`^${text}`))
+      .waitFor();
 
-  before(async function () {
-    this.timeout(600_000);
-    requireTools(this, 'sshd', 'chromium', 'root');
-    device = await startSshd({ account: await createAccount({ password }) });
-    execFileSync('ssh-keygen', ['-q', '-p', '-P', '', '-N', passphrase, '-f', device.identityFile]);
-    // sshd asks such questions only through PAM, whose configuration is the machine's.
-    twoFactor = new Server({ hostKeys: [readFileSync(device.hostKeyFile)] }, (link) =>
-      link
-        .on('error', () => {})
-        .on('authentication', (request) => {
-          if (request.method !== 'keyboard-interactive') return request.reject(['keyboard-interactive']);
-          const prompts = [
-            { prompt: 'Password: ', echo: false },
-            { prompt: 'Verification code: ', echo: true },
-          ];
-          request.prompt(prompts, (answers) => (answersHeard.push(...answers), request.accept()));
-        }),
+  /** Puts lines for a host at the top of the ssh config, where they win. */
+  function configure(name: string, ...lines: string[]): void {
+    const { sshConfigFile } = window.profile;
+    writeFileSync(sshConfigFile, [`Host ${name}`, ...lines, readFileSync(sshConfigFile, 'utf8')].join('\n'));
+  }
+
+  /** sshd asks such questions only through PAM, whose configuration is the machine's. */
+  async function addMockServer(serve: Parameters<typeof startMockSshd>[1]): Promise<string> {
+    const [name, { at }] = [freshName('gate'), localFolder()];
+    const { port } = await startMockSshd(forThisTest(new Cleanup()), serve);
+    appendFileSync(
+      window.profile.sshConfigFile,
+      `Host ${name}\nHostName 127.0.0.1\nPort ${port}\nStrictHostKeyChecking accept-new
+       UserKnownHostsFile ${at('known_hosts')}\nIdentityAgent none\nIdentityFile ${at('no-key')}\n`,
     );
-    await once(twoFactor.listen(0, '127.0.0.1'), 'listening');
-    window = await openEditorWindow();
-  });
-
-  afterEach(async function () {
-    if (this.currentTest?.isFailed()) await window.screenshot(`failed ${this.currentTest.title}`);
-  });
-
-  after(async () => {
-    await window?.stop();
-    twoFactor?.close();
-    await device?.stop();
-  });
-
-  const sidebar = () => window.page.locator('.part.sidebar');
-  const row = (text: string | RegExp) => sidebar().locator('.monaco-list-row', { hasText: text }).first();
-  const question = (text: string | RegExp) =>
-    window.quickInput.locator('.quick-input-message', { hasText: text });
-  const settingsFile = () => join(window.profile.userData, 'User/settings.json');
-  const settings = () => JSON.parse(readFileSync(settingsFile(), 'utf8'));
-
-  async function answer(prompt: string | RegExp, text: string): Promise<void> {
-    await question(prompt).waitFor();
-    await window.answer(text);
+    return name;
   }
 
-  async function disconnect(name: string): Promise<void> {
-    await row(new RegExp(`${name}.*connected`)).hover();
-    await row(name).getByLabel('Disconnect from Device').click();
-    await row(/^Connect$/).waitFor();
+  async function connectTo(name: string): Promise<void> {
+    await window.startCommand('devicefs.connect');
+    await window.pick(name);
   }
-
-  it('says how to add a device, and speaks of Docker only when asked', async () => {
-    await window.page.locator('.activitybar').getByLabel('Devices').first().click();
-    await sidebar().getByText('No devices yet').waitFor(pageLoad);
-    await window.screenshot('login-welcome');
-    assert.deepEqual(await window.notifications(), []);
-    await sidebar().getByText('Look for containers').click();
-    await window.notification(/No Docker daemon is running.*Start Docker/).waitFor();
-  });
-
-  it('adds a device, refusing an address with a password, and removes it', async () => {
-    await sidebar().locator('.welcome-view').getByText('Add Device').click();
-    await question('Its address').waitFor();
-    await window.fillQuickInput('pi:secret@127.0.0.1');
-    await answer('must not hold a password', 'pi@127.0.0.1:2');
-    await answer('A name for it', 'Bench');
-    await window.clickRow(row('Bench'), 'right');
-    assert.deepEqual(settings()['devicefs.devices'], [{ name: 'Bench', host: 'pi@127.0.0.1:2' }]);
-    await window.screenshot('login-menu');
-    await window.page.locator('.monaco-menu').getByText('Remove Device').click({ delay: 200 });
-    await sidebar().getByText('No devices yet').waitFor();
-  });
 
   it('leaves a dismissed question alone until the user asks again, and takes a passphrase', async () => {
-    const { port } = twoFactor.address() as AddressInfo;
-    const otherKey = execFileSync('ssh-keygen', ['-y', '-P', passphrase, '-f', device.identityFile]);
-    writeFileSync(join(window.profile.base, 'old_hosts'), `${device.hostKeyAlias} ${otherKey}`);
-    const config = [
-      `Host reflashed\n  UserKnownHostsFile ${window.profile.base}/old_hosts\n`,
-      'Host plain\n  PubkeyAuthentication no\n',
-      // As ssh asks for a touch of a security key.
-      'Host token\n  ProxyCommand env SSH_ASKPASS_PROMPT=none "$SSH_ASKPASS" "Confirm user presence"\n',
-      'Host *\n  IdentityAgent none\n',
-      ...['locked', 'plain', 'reflashed', 'token'].map((alias) => device.configEntry(alias)),
-      device.configEntry('guarded', { port }),
-    ];
-    writeFileSync(window.profile.sshConfigFile, config.join(''));
-    await window.clickRow(row('locked'));
-    await question(/passphrase/i).waitFor();
-    await window.page.keyboard.press('Escape');
-    await row(/^Try again$/).waitFor();
-    await sidebar().getByRole('button', { name: 'Refresh Devices' }).click();
-    await window.clickRow(row(/^Try again$/));
-    await answer(/passphrase/i, 'wrong');
-    await answer('That was not accepted', passphrase);
-    await row(device.home).waitFor();
-    assert.equal(device.log().match(/Connection from/g)?.length, 2);
+    const [board, passphrase] = [await addDevice(window), 'made-up phrase'];
+    await run('ssh-keygen', ['-q', '-p', '-P', '', '-N', passphrase, '-f', board.identityFile]);
+    await window.showDevices(board.name);
+    await window.question(/passphrase/i).waitFor();
+    await window.dismissQuickInput();
+    await window.row('Try again').waitFor();
+    await window.runCommand('devicefs.refresh');
+    await window.clickRow(window.row('Try again'));
+    await window.answer(/passphrase/i, 'wrong');
+    await window.answer('That was not accepted', passphrase);
+    await window.row(board.home).waitFor();
+    assert.equal(board.log().match(/Connection from/g)?.length, 2);
   });
 
   it('asks for two factors in turn', async () => {
-    await window.clickRow(row('guarded'));
-    await answer('Password:', 'first');
-    await question('Verification code').waitFor();
+    const heard: string[] = [];
+    const prompts = [
+      { prompt: 'Password: ', echo: false },
+      { prompt: 'Verification code: ', echo: true },
+    ];
+    const name = await addMockServer((client) =>
+      client.on('authentication', (request) => {
+        if (request.method !== 'keyboard-interactive') return request.reject(['keyboard-interactive']);
+        request.prompt(prompts, (answers) => (heard.push(...answers), request.accept()));
+      }),
+    );
+    await window.showDevices(name);
+    await window.answer('Password:', 'first');
+    await window.question('Verification code').waitFor();
     assert.equal(await window.quickInputBox.getAttribute('type'), 'text');
-    await window.answer('123456');
-    await waitUntil('the server has both', () => answersHeard.join() === 'first,123456');
-    await window.clickRow(row(/guarded.*could not connect/));
+    await window.answer('Verification code', '123456');
+    await waitUntil('the server has both', () => heard.join() === 'first,123456');
+    await state(name, 'could not connect');
   });
 
   it('explains a changed host key', async () => {
-    await window.clickRow(row('reflashed'));
-    await window.clickRow(row(/^Try again$/));
+    const board = await addDevice(window);
+    writeFileSync(board.knownHostsFile, `${board.hostKeyAlias} ${readFileSync(`${board.identityFile}.pub`)}`);
+    await window.showDevices(board.name);
+    await window.clickRow(window.row('Try again'));
     await window
       .notification(/has changed.*ssh-keygen .*-R/s)
       .locator('.codicon-error')
@@ -137,30 +90,105 @@ describe('adding devices and logging in', function () {
   });
 
   it('shows a notice for as long as it holds', async () => {
-    await window.clickRow(row('token'));
+    const board = await addDevice(window);
+    // As ssh asks for a touch of a security key.
+    configure(board.name, 'ProxyCommand env SSH_ASKPASS_PROMPT=none "$SSH_ASKPASS" "Confirm user presence"');
+    await window.showDevices(board.name);
     await window.notification('Confirm user presence').waitFor();
-    await row('token').getByLabel('Disconnect from Device').click();
+    await window.pressInRow(window.row(board.name), 'Disconnect from Device');
     await window.notification('Confirm user presence').waitFor({ state: 'detached' });
-    await window.clickRow(row('token'));
   });
 
   it("shows the system ssh's prompt, and asks again once passwords are forgotten", async () => {
-    writeFileSync(settingsFile(), JSON.stringify({ ...settings(), 'devicefs.ssh.client': 'system' }));
-    await window.reload();
-    await row('plain').click(pageLoad);
-    await question(/password/i).waitFor();
+    const board = await addDevice(window, { account: forThisTest(await createAccount({ password })) });
+    const disconnect = async () => {
+      await state(board.name, 'connected');
+      await window.pressInRow(window.row(board.name), 'Disconnect from Device');
+    };
+    configure(board.name, 'PubkeyAuthentication no');
+    await window.configure({ 'devicefs.ssh.client': 'system' });
+    await window.showDevices(board.name);
+    await window.question(/password/i).waitFor();
     const socketOption = `-S ${window.profile.env.TMPDIR}/devicefs-`;
     assert.ok(execFileSync('ps', ['-eww', '-o', 'args'], { encoding: 'utf8' }).includes(socketOption));
     await window.fillQuickInput(password);
     await window.quickInput.getByLabel('Log In and Remember').click();
-    await disconnect('plain');
-    await window.clickRow(row(/^Connect$/));
-    await disconnect('plain');
+    await disconnect();
+    await window.clickRow(window.row('Connect'));
+    await disconnect();
 
-    await window.runCommand('Forget Passwords');
+    await window.runCommand('devicefs.forgetPasswords');
     await window.notification('has forgotten').waitFor();
-    await window.clickRow(row(/^Connect$/));
-    await answer(/password/i, password);
-    await row(/plain.*connected/).waitFor();
+    await window.clickRow(window.row('Connect'));
+    await window.answer(/password/i, password);
+    await state(board.name, 'connected');
+  });
+
+  it('opens unusual aliases, tells whose files these are, and gives a restricted shell its terminal', async () => {
+    const board = await addDevice(window, {
+      account: forThisTest(await createAccount({ shell: '/bin/rbash' })),
+    });
+    board.write({ 'a/notes.txt': 'hello', 'b/other.txt': '' });
+    appendFileSync(
+      window.profile.sshConfigFile,
+      `${board.configEntry('prod/web')}RemoteCommand sudo -iu app\nRequestTTY force\n${board.configEntry('devbox:a')}`,
+    );
+    // VS Code decodes the address once more when it writes the workspace's file.
+    await window.addFolders(
+      `qtc:/__qtc_devices__/ssh/prod%25252fweb${board.at('a')}`,
+      `ssh://devbox:a${board.at('b')}`,
+    );
+    await window.notification('does not run the RemoteCommand').waitFor();
+    await window.explorerItem('other.txt').waitFor();
+    await window.openFile('notes.txt');
+    await window.screenshot('ssh-remote-command');
+    await connectTo('devbox:a');
+    await window.statusMessage('Connected to devbox:a');
+
+    await window.runCommand('devicefs.openTerminal');
+    await window.terminalWith('cannot start in').waitFor();
+    await window.enter('echo $((6 * 7))th');
+    await window.terminalWith('42th').waitFor();
+    await window.screenshot('ssh-rbash');
+  });
+
+  it('shows a request for approval with its link alone, until it is cancelled', async () => {
+    const link = 'https://login.example/a/1f?code=7';
+    const name = await addMockServer((client) =>
+      client.on('authentication', () => {
+        protocolOf(client).banner(`# A further check is needed. [Help](command:noop)\n# Visit: ${link}\n`);
+      }),
+    );
+    await connectTo(name);
+    const notice = window.notification('Waiting to log in');
+    await notice.waitFor();
+    await window.screenshot('ssh-approval');
+    const links = notice.locator('.notification-list-item-message a');
+    assert.deepEqual(
+      [await links.allInnerTexts(), await links.getAttribute('href')],
+      [['Open login.example'], link],
+    );
+    await window.answerNotification('Waiting to log in', 'Cancel');
+    for (const text of ['Waiting to log in', `Connecting to ssh://${name}`])
+      await window.notification(text).waitFor({ state: 'detached' });
+  });
+
+  it('lets the user change an expired password, and then connects', async () => {
+    const account = forThisTest(await createAccount({ password }));
+    await run('chage', ['-d', '0', account.name]);
+    const board = await addDevice(window, { account, config: ['UsePAM yes'] });
+    await connectTo(board.name);
+    await window.notification('The password has expired').waitFor();
+    await window.screenshot('ssh-expired');
+    await window.answerNotification('The password has expired', 'Change Password');
+    for (const [prompt, answer] of [
+      ['Current password', password],
+      ['New password', 'another Phrase 58'],
+      ['Retype', 'another Phrase 58'],
+    ]) {
+      await window.terminalWith(prompt).waitFor();
+      await window.enter(answer);
+    }
+    await window.statusMessage(`Connected to ${board.name}`);
   });
 });

@@ -1,87 +1,46 @@
 // Only the explorer can paste and undo, and VS Code tells an extension less about those than about a move.
 import assert from 'node:assert/strict';
-import { chmodSync, chownSync, existsSync, lstatSync } from 'node:fs';
-import { join } from 'node:path';
-import { Cleanup } from '../rig/cleanup';
-import { openEditorWindow, pageLoad, type EditorWindow } from '../rig/editor-window';
-import { requireTools } from '../rig/needs';
+import { chmodSync, existsSync, lstatSync } from 'node:fs';
 import { waitUntil } from '../rig/processes';
-import { startSshd, type SshDevice } from '../rig/sshd';
-import { writeTree } from '../rig/tree';
+import { addDevice, localFolder } from './places';
+import { useSharedWindow } from './windows';
 
-describe('private files in the explorer, between a device and this computer', function () {
-  this.timeout(120_000);
-  const cleanup = new Cleanup();
-  let window: EditorWindow, device: SshDevice, local: string;
-  const modesOf = (folder: string, name: string) =>
-    [name, `${name}/key`].map((one) => lstatSync(join(folder, one)).mode & 0o777);
-  /** VS Code selects what it has pasted as its last step. */
-  const pasted = (name: string) =>
-    window.page.locator('.explorer-folders-view .selected[aria-level="3"]', { hasText: name }).waitFor();
+type Side = ReturnType<typeof localFolder>;
 
-  before(async function () {
-    this.timeout(600_000);
-    requireTools(this, 'sshd', 'chromium');
-    [device, local] = [await startSshd(), cleanup.temporaryFolder('local')];
-    for (const [folder, name] of [
-      [device.folder, 'copied'],
-      [device.folder, 'sent-down'],
-      [local, 'sent-up'],
-    ]) {
-      writeTree(folder, {
-        [`${name}/key`]: 'secret',
-        [`to-${folder === local ? 'here' : 'device'}/keep`]: '',
-      });
-      for (const [path, mode] of [
-        [name, 0o700],
-        [`${name}/key`, 0o600],
-      ] as const) {
-        chownSync(join(folder, path), device.uid, device.gid);
-        chmodSync(join(folder, path), mode);
-      }
-    }
-    chownSync(join(device.folder, 'to-device'), device.uid, device.gid);
-    window = await openEditorWindow({
-      folders: [{ uri: `ssh://board${device.folder}` }, { path: local }],
-      sshConfig: device.configEntry('board'),
-      settings: {
-        'explorer.confirmUndo': 'light',
-        'explorer.compactFolders': false,
-        'explorer.autoReveal': false,
-      },
-    });
-    for (const name of ['copied', 'sent-up']) await window.explorerItem(name).waitFor(pageLoad);
-  });
+describe('private files in the explorer, between a device and this computer', () => {
+  const window = useSharedWindow();
+  const privateModes = [0o700, 0o600];
+  const modesOf = (side: Side, name: string) =>
+    [name, `${name}/key`].map((one) => lstatSync(side.at(one)).mode & 0o777);
 
-  after(async () => {
-    await window?.stop();
-    await device?.stop();
-    cleanup.run();
-  });
+  /** Pastes a private folder from one side into the folder `target` of the other. */
+  async function paste(verb: 'Copy' | 'Cut', direction: 'down' | 'up') {
+    const [board, local] = [await addDevice(window), localFolder()];
+    const [from, to] = direction === 'down' ? [board, local] : [local, board];
+    from.write({ 'private/key': 'secret' });
+    to.write({ 'target/keep': '' });
+    chmodSync(from.at('private'), 0o700);
+    chmodSync(from.at('private/key'), 0o600);
+    await window.configure({ 'explorer.confirmUndo': 'light' });
+    await window.addFolders(board.uri(), local.folder);
+    for (const name of ['private', 'target']) await window.explorerItem(name).waitFor();
+    await window.chooseFromContextMenu('private', verb);
+    await window.chooseFromContextMenu('target', 'Paste');
+    // VS Code selects what it has pasted as its last step.
+    await window.explorer.locator('.selected[aria-level="3"]', { hasText: 'private' }).waitFor();
+    assert.deepEqual(modesOf(to, 'target/private'), privateModes);
+    return { from, to };
+  }
 
-  it('keeps their modes in a paste', async () => {
-    await window.chooseFromContextMenu('copied', 'Copy');
-    await window.chooseFromContextMenu('to-here', 'Paste');
-    await pasted('copied');
-    assert.deepEqual(modesOf(local, 'to-here/copied'), [0o700, 0o600]);
-  });
+  it('keeps their modes in a paste', () => paste('Copy', 'down'));
 
-  for (const [name, target] of [
-    ['sent-down', 'to-here'],
-    ['sent-up', 'to-device'],
-  ])
-    it(`keeps their modes in the move of ${name}, and in its Undo`, async () => {
-      const [from, to] = target === 'to-here' ? [device.folder, local] : [local, device.folder];
-      await window.chooseFromContextMenu(name, 'Cut');
-      await window.chooseFromContextMenu(target, 'Paste');
-      await pasted(name);
-      assert.deepEqual(
-        [existsSync(join(from, name)), modesOf(to, `${target}/${name}`)],
-        [false, [0o700, 0o600]],
-      );
-      await window.clickExplorerItem(target);
-      await window.page.keyboard.press('Control+Z');
-      await waitUntil('it has gone back', () => !existsSync(join(to, target, name)));
-      assert.deepEqual(modesOf(from, name), [0o700, 0o600]);
+  for (const direction of ['down', 'up'] as const)
+    it(`keeps their modes in a move ${direction}, and in its Undo`, async () => {
+      const { from, to } = await paste('Cut', direction);
+      assert.ok(!existsSync(from.at('private')));
+      await window.clickExplorerItem('target');
+      await window.press('Control+Z');
+      await waitUntil('it has gone back', () => !existsSync(to.at('target/private')));
+      assert.deepEqual(modesOf(from, 'private'), privateModes);
     });
 });

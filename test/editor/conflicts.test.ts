@@ -3,12 +3,12 @@ import { chmodSync, existsSync, readFileSync, utimesSync, writeFileSync } from '
 import { mock } from 'node:test';
 import * as vscode from 'vscode';
 import { waitUntil } from '../rig/processes';
-import { devices, sshConfigFile } from './rig';
-import { append, deviceOfKind, failsWith, revertAndClose, scratchIn } from './support';
+import { sshConfigFile } from './rig';
+import { append, deviceOfKind, failsWith, revertAndClose, scratchIn, usualDevices } from './support';
 
 const { fs } = vscode.workspace;
 
-for (const device of devices) {
+for (const device of usualDevices('sftp-only', 'slow', 'board')) {
   describe(`a change made on ${device.name} behind an editor`, () => {
     async function openThenChange() {
       const t = scratchIn(device);

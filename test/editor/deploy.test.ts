@@ -15,7 +15,6 @@ import {
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { mock } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
 import { run, waitUntil } from '../rig/processes';
 import { answeringDialogs } from './dialogs';
@@ -23,6 +22,14 @@ import { dockerHost, localFolder, sshConfigFile } from './rig';
 import { append, deviceOfKind, localThroughQtc, scratchIn } from './support';
 
 const { executeCommand } = vscode.commands;
+
+// The extension makes its item once, at the first deployment of any test.
+const statusItems: vscode.StatusBarItem[] = [];
+vscode.window.createStatusBarItem = new Proxy(vscode.window.createStatusBarItem, {
+  apply: (...call) => statusItems[statusItems.push(Reflect.apply(...call)) - 1],
+});
+const statusSays = (words: string) =>
+  waitUntil(`the status bar says ${words}`, () => statusItems.some(({ text }) => text?.includes(words)));
 
 describe("a program's deployment", () => {
   afterEach(() => mock.restoreAll());
@@ -79,8 +86,10 @@ describe('deploying on save', () => {
   const setting = () => vscode.workspace.getConfiguration('devicefs', vscode.workspace.workspaceFolders![0]);
   const setMappings = (value: unknown) =>
     setting().update('deploy', value, vscode.ConfigurationTarget.Workspace);
-  afterEach(() => mock.restoreAll());
-  after(() => setMappings(undefined));
+  afterEach(async () => {
+    await setMappings(undefined);
+    mock.restoreAll();
+  });
 
   it('follows a build that puts a new folder in the place of the old', async () => {
     const [here, there] = [scratchIn(localThroughQtc), scratchIn(deviceOfKind('full'))];
@@ -89,15 +98,11 @@ describe('deploying on save', () => {
       await setMappings([{ from: here.at('dist'), to: there.uri().toString(), onSave: true }]);
       await executeCommand('devicefs.deploy', vscode.Uri.file(here.at('dist')));
     });
-    let builds = 0;
-    const build = () => {
-      here.mkdir('next');
-      here.write('next/new', 'new');
-      renameSync(here.at('dist'), here.at(`previous-${builds++}`));
-      renameSync(here.at('next'), here.at('dist'));
-    };
-    // The watcher takes a moment to start.
-    await waitUntil('the new folder is sent', () => existsSync(there.at('new')) || build(), 20_000, 500);
+    here.mkdir('next');
+    here.write('next/new', 'new');
+    renameSync(here.at('dist'), here.at('previous'));
+    renameSync(here.at('next'), here.at('dist'));
+    await waitUntil('the new folder is sent', () => existsSync(there.at('new')));
   });
 
   it('sends nothing to another device of the same address, until that is allowed too', async () => {
@@ -170,12 +175,8 @@ describe('deploying on save', () => {
     here.mkdir('dist');
     await setMappings([{ from: here.at('dist'), to: there.uri().toString(), onSave: true, delete: true }]);
     await executeCommand('devicefs.deploy', vscode.Uri.file(here.at('dist')));
-    await waitUntil(
-      'the watcher works',
-      () => existsSync(there.at('a')) || here.write('dist/a', 'a'),
-      20_000,
-      500,
-    );
+    here.write('dist/a', 'a');
+    await waitUntil('the file is sent', () => existsSync(there.at('a')));
     renameSync(here.at('dist'), here.at('previous'));
     await waitUntil('it asks', () => /is missing\. Delete its files/.test(questions.at(-1)!));
     assert.deepEqual(readdirSync(there.folder), ['a']);
@@ -191,7 +192,7 @@ describe('deploying on save', () => {
       await setMappings([{ from: here.at('dist'), to: there.uri().toString(), onSave: true, delete: true }]);
       await executeCommand('devicefs.deploy', vscode.Uri.file(here.at('dist')));
       rmSync(here.at('dist'), { recursive: true });
-      await sleep(1000);
+      await statusSays('nothing to deploy');
       here.mkdir('dist');
       here.write('dist/a', 'a');
       await waitUntil('the new folder is sent', () => existsSync(there.at('a')));
@@ -215,6 +216,6 @@ describe('deploying on save', () => {
       rmSync(here.at('gone'));
       await Promise.resolve(deploy()).finally(() => docker('start'));
     });
-    await waitUntil('the file is deleted', () => !existsSync(there.at('gone')), 20_000);
+    await waitUntil('the file is deleted', () => !existsSync(there.at('gone')));
   });
 });

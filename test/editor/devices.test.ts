@@ -15,10 +15,10 @@ const set = (name: string, value: unknown) =>
   vscode.workspace.getConfiguration('devicefs').update(name, value, vscode.ConfigurationTarget.Global);
 
 describe('the sources of devices', () => {
-  after(async () => {
+  afterEach(async () => {
     await set('devices', undefined);
     await set('qtCreator.devicesFile', undefined);
-    await vscode.commands.executeCommand('workbench.view.explorer');
+    await vscode.commands.executeCommand('workbench.action.closeSidebar');
   });
 
   it('moves no row of the picker when a slow kind lists its devices', async () => {

@@ -10,8 +10,7 @@ const run = (name: string, ...args: unknown[]) =>
   vscode.commands.executeCommand(`devicefs.git.${name}`, ...args);
 const commitAll = 'git add -A; git commit -qm x';
 
-describe('Source Control', function () {
-  this.timeout(120_000);
+describe('Source Control', () => {
   const device = deviceOfKind('full');
   let scratch: ReturnType<typeof scratchIn>;
   let control: vscode.SourceControl | undefined;

@@ -11,6 +11,7 @@ import {
 } from 'node:fs';
 import * as vscode from 'vscode';
 import { treeOnDisk } from '../rig/assertions';
+import { ifThorough } from '../rig/thoroughness';
 import { answeringDialogs } from './dialogs';
 import { deviceOfKind, localThroughFile as local, movers, scratchIn, throughQtc } from './support';
 
@@ -41,16 +42,8 @@ function makeTree(t: Scratch, links: Record<string, string> = {}): void {
   for (const [name, text] of Object.entries(links)) symlinkSync(text, t.at(`tree/${name}`));
 }
 
-const betweenOurs = [
-  [full, other],
-  [other, sftpOnly],
-  [sftpOnly, throughQtc(sftpOnly)],
-];
-const withFile = [
-  [full, local],
-  [local, sftpOnly],
-  [local, other],
-];
+const betweenOurs = [[full, other], ...ifThorough([other, sftpOnly], [sftpOnly, throughQtc(sftpOnly)])];
+const withFile = [[full, local], [local, sftpOnly], ...ifThorough([local, other])];
 
 for (const [mover, move] of Object.entries(movers)) {
   // Neither end in `file:` can be seen unless the move is announced.

@@ -1,13 +1,14 @@
 // The moves and renames in which VS Code does a part of the work by itself.
 import assert from 'node:assert/strict';
 import { chmodSync, existsSync, readdirSync, rmSync, statSync, symlinkSync } from 'node:fs';
-import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
 import { treeOnDisk } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
 import { fileSystems } from '../rig/file-systems';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
+import { ifThorough } from '../rig/thoroughness';
+import { withHeldClock } from './held-clock';
 import {
   append,
   deviceOfKind,
@@ -81,7 +82,7 @@ for (const [mover, move] of Object.entries(movers)) {
       from.write('tree/first', 'first');
       from.write('tree/sub/last', 'last');
       const moving = move(from.uri('tree'), to.uri('tree'));
-      await waitUntil('a file has arrived', () => existsSync(to.at('tree/sub/last')), 30_000, 1);
+      await waitUntil('a file has arrived', () => existsSync(to.at('tree/sub/last')), undefined, 1);
       rmSync(to.at('tree/sub/last'));
       assert.equal(await moving, false);
       assert.deepEqual(treeOnDisk(from.at('tree')), { first: 'first', 'sub/': '', 'sub/last': 'last' });
@@ -194,9 +195,13 @@ for (const [mover, move] of Object.entries(movers)) {
       from.write('dir/barred', 'new');
       chmodSync(from.at('dir/barred'), 0);
       to.write('dir/old', 'only copy');
-      assert.equal(await move(from.uri('dir'), to.uri('dir'), replacing), false);
-      // It would be deleted after two seconds.
-      await sleep(3000);
+      await withHeldClock(async (advance) => {
+        assert.equal(await move(from.uri('dir'), to.uri('dir'), replacing), false);
+        // What was set aside is settled once no successor is expected any more.
+        advance(10_000);
+      });
+      // A deletion that has started by now ends before this later one does.
+      await fs.delete(from.uri('dir'), { recursive: true });
       assert.ok(Object.values(treeOnDisk(to.folder)).includes('only copy'));
     });
   });
@@ -221,24 +226,28 @@ describe('a recursive delete after a listing that was out of date', () => {
     const t = scratchIn(slow);
     t.mkdir('out');
     t.write('out/a', 'a');
-    await fs.readDirectory(t.uri());
-    await fs.readFile(t.uri('out/a'));
-    t.write('out/a', 'longer');
-    t.write('out/b', 'result');
-    // A prefetched file's size is believed for two seconds.
-    await sleep(2100);
-    await fs.readDirectory(t.uri('out'));
-    assert.equal((await fs.stat(t.uri('out/a'))).size, 6);
-    assert.match(
-      (await failsWith(fs.delete(t.uri('out'), { recursive: true }), 'Unknown')).message,
-      /out of date/,
-    );
+    // The connection learns that it is slow while time still runs.
+    await fs.stat(t.uri());
+    await withHeldClock(async (advance) => {
+      await fs.readDirectory(t.uri());
+      await fs.readFile(t.uri('out/a'));
+      t.write('out/a', 'longer');
+      t.write('out/b', 'result');
+      // A prefetched file's size is believed for two seconds.
+      advance(2100);
+      await fs.readDirectory(t.uri('out'));
+      assert.equal((await fs.stat(t.uri('out/a'))).size, 6);
+      assert.match(
+        (await failsWith(fs.delete(t.uri('out'), { recursive: true }), 'Unknown')).message,
+        /out of date/,
+      );
+    });
     assert.deepEqual(readdirSync(t.at('out')), ['a', 'b']);
     await fs.delete(t.uri('out'), { recursive: true });
   });
 });
 
-for (const place of [full, sftpOnly, localThroughQtc]) {
+for (const place of [full, ...ifThorough(sftpOnly, localThroughQtc)]) {
   describe(`a file system that ignores case, on ${place.name}`, () => {
     const card = useCard(place);
 

@@ -9,8 +9,8 @@ import { treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { writeTree } from '../rig/tree';
 import { answeringDialogs } from './dialogs';
-import { devices, localFolder } from './rig';
-import { append, failsWith, revertAndClose } from './support';
+import { localFolder } from './rig';
+import { append, failsWith, revertAndClose, usualDevices } from './support';
 
 const { fs } = vscode.workspace;
 const run = <T>(name: string, ...args: unknown[]) =>
@@ -19,7 +19,7 @@ const read = async (uri: vscode.Uri) => Buffer.from(await fs.readFile(uri)).toSt
 const namesIn = async (uri: vscode.Uri) => (await fs.readDirectory(uri)).map(([name]) => name).sort();
 
 const places = [
-  ...devices.filter(({ kind }) => kind !== 'slow'),
+  ...usualDevices('board'),
   { name: 'the demo device', root: vscode.Uri.parse('ssh://demo/') },
   { name: 'this computer through qtc', root: vscode.Uri.file(localFolder).with({ scheme: 'qtc' }) },
 ];

@@ -2,13 +2,22 @@ import assert from 'node:assert/strict';
 import { chmodSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync, utimesSync } from 'node:fs';
 import * as vscode from 'vscode';
 import { waitUntil } from '../rig/processes';
+import { ifThorough } from '../rig/thoroughness';
 import { devices } from './rig';
-import { append, deviceOfKind, failsWith, localThroughQtc, scratchIn, throughQtc } from './support';
+import {
+  append,
+  deviceOfKind,
+  failsWith,
+  localThroughQtc,
+  scratchIn,
+  throughQtc,
+  usualDevices,
+} from './support';
 
 const { fs } = vscode.workspace;
 const full = deviceOfKind('full');
 
-for (const place of [...devices.filter(({ kind }) => kind !== 'slow'), throughQtc(full), localThroughQtc]) {
+for (const place of [...usualDevices('container'), throughQtc(full), localThroughQtc]) {
   describe(`the provider on ${place.name}`, () => {
     it("lists and stats as VS Code's own disk provider does", async () => {
       const t = scratchIn(place);
@@ -93,7 +102,10 @@ for (const place of [...devices.filter(({ kind }) => kind !== 'slow'), throughQt
 }
 
 describe('between two devices', () => {
-  for (const other of devices.filter(({ kind }) => kind !== 'full')) {
+  for (const other of [
+    ...usualDevices('board').filter((one) => one !== full),
+    ...ifThorough(deviceOfKind('slow')),
+  ]) {
     it(`copies and moves a tree to ${other.name}`, async () => {
       const [from, to] = [scratchIn(full), scratchIn(other)];
       from.mkdir('tree');

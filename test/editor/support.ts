@@ -3,6 +3,7 @@ import { chownSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import * as vscode from 'vscode';
 import { createOwnedFolder } from '../rig/account';
+import { isThorough } from '../rig/thoroughness';
 import { devices, localFolder, type RigDevice } from './rig';
 
 /** A folder that the extension reaches under `root`, and that the test can see at `folder`. */
@@ -10,6 +11,11 @@ export type Place = Pick<RigDevice, 'name' | 'root' | 'folder' | 'uid' | 'gid'>;
 
 export function deviceOfKind(kind: RigDevice['kind']): RigDevice {
   return devices.find((device) => device.kind === kind)!;
+}
+
+/** The devices of these kinds that the run has. A thorough run adds the other kinds, but for the slow one. */
+export function usualDevices(...kinds: RigDevice['kind'][]): RigDevice[] {
+  return devices.filter(({ kind }) => kinds.includes(kind) || (isThorough && kind !== 'slow'));
 }
 
 export function throughQtc(device: RigDevice): Place {

@@ -28,6 +28,10 @@ export async function openLoggedInPage(cleanup: Cleanup, { url, password }: Code
     extraHTTPHeaders: { 'Accept-Encoding': 'identity' },
     permissions: ['clipboard-read', 'clipboard-write'],
   });
+  // An endless animation, such as that of a progress bar, keeps a whole core drawing.
+  await context.addInitScript(`addEventListener('DOMContentLoaded', () => {
+    document.head.appendChild(document.createElement('style')).textContent = '*, ::before, ::after { animation: none !important }';
+  })`);
   await context.request.post(`${url}/login`, { form: { password }, maxRedirects: 0 });
   return context.newPage();
 }

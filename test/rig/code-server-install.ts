@@ -3,18 +3,22 @@ import { homedir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { Cleanup } from './cleanup';
 import { unmetNeeds } from './needs';
+import { patchCodeServer } from './code-server-patches';
 import { livingProcesses, run, waitUntil } from './processes';
 
 const version = '4.139.1';
+/** Raise this when the patches change, so that a cached install is not taken for the new one. */
+const revision = 1;
 const platform = `${process.platform}-${process.arch}`;
 /** code-server needs a newer Node than the project does. This package holds its binary and headers. */
 const nodePackage = platform === 'darwin-arm64' ? `node-bin-${platform}` : `node-${platform}`;
 
 export const cacheFolder = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'devicefs');
-const folder = join(cacheFolder, `code-server-${version}`);
+const folder = join(cacheFolder, `code-server-${version}-r${revision}`);
 const nodeFolder = join(folder, 'node_modules', nodePackage);
 const codeServerFolder = join(folder, 'node_modules/code-server');
 const vscode = join(codeServerFolder, 'lib/vscode');
+export const builtInExtensionsFolder = join(vscode, 'extensions');
 const unpackedMarker = join(folder, 'unpacked');
 const doneMarker = join(folder, 'installed');
 
@@ -72,7 +76,8 @@ async function unpack(): Promise<void> {
     });
   await npmInstall(folder, `code-server@${version}`, `${nodePackage}@24`);
   await npmInstall(vscode);
-  await npmInstall(join(vscode, 'extensions'));
+  await npmInstall(builtInExtensionsFolder);
+  patchCodeServer(vscode);
   writeFileSync(unpackedMarker, '');
 }
 

@@ -1,8 +1,8 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { cpSync, readFileSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { basename, join } from 'node:path';
 import { Cleanup } from './cleanup';
-import { installCodeServer } from './code-server-install';
+import { builtInExtensionsFolder, installCodeServer } from './code-server-install';
 import { run, startDaemon } from './processes';
 import type { Profile } from './profile';
 
@@ -11,6 +11,18 @@ export interface CodeServer {
   password: string;
 }
 
+interface CodeServerOptions {
+  vsixFiles?: string[];
+  /** The folders of the extensions that take the place of VS Code's own hundred. */
+  builtIns?: string[];
+  args?: string[];
+}
+
+/** The tests need no more of VS Code's own extensions than these. The others cost seconds at each start. */
+export const fewBuiltIns = ['theme-defaults', 'theme-seti', 'git', 'git-base'].map((name) =>
+  join(builtInExtensionsFolder, name),
+);
+
 /** Installing takes seconds, so later profiles get a copy of what the same packages gave. */
 const installedFolders = new Map<string, string>();
 
@@ -18,7 +30,7 @@ const installedFolders = new Map<string, string>();
 export async function startCodeServer(
   cleanup: Cleanup,
   profile: Profile,
-  { vsixFiles = [], args = [] }: { vsixFiles?: string[]; args?: string[] },
+  { vsixFiles = [], builtIns, args = [] }: CodeServerOptions,
 ): Promise<CodeServer> {
   const [ownNode, entry] = await installCodeServer();
   const { host, hostPath } = profile;
@@ -37,6 +49,11 @@ export async function startCodeServer(
     hostPath(configFile),
     ...profile.folderArguments,
   ];
+  if (builtIns) {
+    const folder = cleanup.temporaryFolder('built-in');
+    for (const extension of builtIns) symlinkSync(extension, join(folder, basename(extension)));
+    common.push(`--vscode-option=builtin-extensions-dir=${hostPath(folder)}`);
+  }
   const env = { ...profile.env, EXTENSIONS_GALLERY: '{}' };
 
   const installed = installedFolders.get(vsixFiles.join());

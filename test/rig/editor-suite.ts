@@ -5,8 +5,10 @@ import { startBoard } from './board';
 import type { Cleanup } from './cleanup';
 import { startDemoDevice } from './demo-device';
 import { startDocker } from './docker';
-import { buildExtension, projectRoot } from './extension';
+import { buildExtension, projectRoot, searchProposals } from './extension';
+import type { Helper } from './extension-host';
 import { canRun } from './needs';
+import { writeOtherExtension } from './other-extension';
 import { uniqueName } from './processes';
 import { createProfile } from './profile';
 import { startRelay } from './relay';
@@ -58,6 +60,8 @@ export async function prepareEditorSuite(cleanup: Cleanup, args: string[], optio
   const profile = createProfile(cleanup, {
     sshConfig: sshConfig + demo.configEntry('demo'),
     folders: [{ name: 'local', path: host?.path(localFolder) ?? localFolder }],
+    // VS Code's own Git would open the repositories that the tests make.
+    settings: { 'git.enabled': false },
     env: dockerHost ? { DOCKER_HOST: dockerHost } : {},
     host,
   });
@@ -72,7 +76,14 @@ export async function prepareEditorSuite(cleanup: Cleanup, args: string[], optio
   };
   env.DEVICEFS_RIG = JSON.stringify(facts);
   env.DEVICEFS_TEST_COUNTS &&= hostPath(env.DEVICEFS_TEST_COUNTS);
-  return { extensionPath, testsPath, profile };
+  return { extensionPath, testsPath, profile, helper: writeProposalsHelper() };
+}
+
+/** Device FS is refused the proposed API. This extension is granted it, and lends it to test/editor/proposed-search.test.ts. */
+function writeProposalsHelper(): Helper {
+  const enabledApiProposals = [...searchProposals, 'findTextInFiles', 'findFiles2'];
+  const path = writeOtherExtension('proposals', 'return vscode', { enabledApiProposals });
+  return { path, args: ['--enable-proposed-api=test.proposals'] };
 }
 
 /** The bundles go inside the extension's folder, so that they share its `vscode` API object. */

@@ -34,7 +34,7 @@ export async function unpackedExtension(checkout = projectRoot): Promise<string>
   return join(folder, 'extension');
 }
 
-const searchProposals = ['fileSearchProvider', 'textSearchProvider'];
+export const searchProposals = ['fileSearchProvider', 'textSearchProvider'];
 
 /** Resolves to the path of the .vsix. The Marketplace refuses one that is `proposed`. */
 export async function packageExtension(

@@ -30,6 +30,8 @@ const quietSettings = {
   // Otherwise VS Code announces every port that any program on this machine opens.
   'remote.autoForwardPorts': false,
   'security.workspace.trust.enabled': false,
+  // Its text is then in the page, where a test can read it.
+  'terminal.integrated.gpuAcceleration': 'off',
   'telemetry.telemetryLevel': 'off',
   'update.mode': 'none',
   'workbench.secondarySideBar.defaultVisibility': 'hidden',
@@ -56,8 +58,6 @@ export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
   writeTree(base, {
     ssh_config: options.sshConfig?.replace(/(?<=File )\/.*/g, hostPath) ?? '',
     'data/User/settings.json': JSON.stringify(settings, null, 2),
-    // code-server reads settings of machine scope only from here. It would also store devices here, and not read them.
-    'data/Machine/settings.json': JSON.stringify({ ...settings, 'devicefs.devices': undefined }, null, 2),
     'devices.code-workspace': JSON.stringify({ folders: options.folders ?? [] }, null, 2),
   });
 
@@ -71,6 +71,8 @@ export function createProfile(cleanup: Cleanup, options: ProfileOptions) {
     userData,
     extensions,
     sshConfigFile,
+    settings: settings as Record<string, unknown>,
+    settingsFile: join(userData, 'User/settings.json'),
     folderArguments: [`--user-data-dir=${hostPath(userData)}`, `--extensions-dir=${hostPath(extensions)}`],
     workspaceFile: options.folders?.length ? join(base, 'devices.code-workspace') : undefined,
     env: {

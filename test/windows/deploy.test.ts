@@ -2,13 +2,14 @@ import assert from 'node:assert/strict';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import * as vscode from 'vscode';
-import { devices, localFolder } from '../editor/rig';
+import { localFolder } from '../editor/rig';
+import { usualDevices } from '../editor/support';
 import { writeTree } from '../rig/tree';
 import { folderOn } from './linux';
 
 const { executeCommand } = vscode.commands;
 
-for (const device of devices.filter(({ kind }) => kind !== 'slow')) {
+for (const device of usualDevices('container')) {
   describe(`deploying from Windows to ${device.name}`, () => {
     it('sends, deletes, keeps a conflict and compares, with slashes in every path', async () => {
       const local = mkdtempSync(join(localFolder, 'test-'));

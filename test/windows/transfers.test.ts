@@ -3,7 +3,8 @@ import { chmodSync, mkdtempSync } from 'node:fs';
 import { join } from 'node:path';
 import * as vscode from 'vscode';
 import { answeringDialogs } from '../editor/dialogs';
-import { devices, localFolder } from '../editor/rig';
+import { localFolder } from '../editor/rig';
+import { usualDevices } from '../editor/support';
 import { treeOnDisk } from '../rig/assertions';
 import { writeTree } from '../rig/tree';
 import { folderOn } from './linux';
@@ -17,7 +18,7 @@ async function transfer(command: string, clicked: vscode.Uri, other: unknown) {
   return { isWhole: Boolean(result), warning };
 }
 
-for (const device of devices.filter(({ kind }) => kind !== 'slow')) {
+for (const device of usualDevices('full')) {
   describe(`transfers between Windows and ${device.name}`, () => {
     let local: string;
     beforeEach(() => (local = mkdtempSync(join(localFolder, 'test-'))));

@@ -10,7 +10,7 @@ export async function main(args: string[]): Promise<number> {
     console.warn(
       'SKIPPED all but portable.test.ts, which runs on the demo device. The rest needs Linux with sshd.',
     );
-  const { extensionPath, testsPath, profile } = await (hasServers
+  const { extensionPath, testsPath, profile, helper } = await (hasServers
     ? prepareEditorSuite(new Cleanup(), args)
     : prepareEditorSuite(
         new Cleanup(),
@@ -22,9 +22,9 @@ export async function main(args: string[]): Promise<number> {
   // runTests adds to this process's environment, so what the profile leaves out is unset by name.
   const unset = Object.fromEntries(Object.keys(process.env).map((name) => [name, undefined]));
   return runTests({
-    extensionDevelopmentPath: extensionPath,
+    extensionDevelopmentPath: [extensionPath, helper.path],
     extensionTestsPath: testsPath,
     extensionTestsEnv: { ...unset, ...profile.env },
-    launchArgs: [profile.workspaceFile!, ...profile.folderArguments],
+    launchArgs: [profile.workspaceFile!, ...profile.folderArguments, ...helper.args],
   });
 }

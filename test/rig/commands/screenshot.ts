@@ -1,14 +1,13 @@
 import { join } from 'node:path';
 import { startBoard } from '../board';
 import { startDocker } from '../docker';
-import { openEditorWindow } from '../editor-window';
+import { EditorWindow } from '../editor-window';
 import { projectRoot } from '../extension';
 import { unmetNeeds } from '../needs';
 import { sampleFiles } from '../sample-files';
 
 const settings = {
   'devicefs.devices': [{ host: 'board', folder: '/etc' }],
-  'terminal.integrated.gpuAcceleration': 'off',
   'window.autoDetectColorScheme': true,
   'window.commandCenter': false,
   'window.title': '${activeEditorLong}',
@@ -29,29 +28,26 @@ export async function main(): Promise<void> {
   const image = await listed.importImage('station:1.4');
   for (const name of ['dashboard', 'mqtt-broker']) await listed.runContainer({ name, image });
 
-  const window = await openEditorWindow({
+  const window = new EditorWindow();
+  await window.open({
     settings,
     sshConfig: `${board.configEntry('board')}Host raspberrypi\n  HostName raspberrypi.local\n  User pi\n`,
     env: { DOCKER_HOST: listed.host },
   });
   const { page } = window;
-  const row = (name: string) => page.locator('.part.sidebar .label-name').getByText(name, { exact: true });
-  page.setDefaultTimeout(15_000);
   await page.emulateMedia({ colorScheme: 'dark' });
   await page.setViewportSize({ width: 1200, height: 720 });
-  await page.locator('.activitybar').getByLabel('Devices').first().click();
-  for (const name of ['board', '/etc', 'station.conf']) await row(name).click();
+  await window.showDevices('board', '/etc', 'station.conf');
   await window.editorText.getByText('interval_seconds').waitFor();
 
-  await row('/etc').click({ button: 'right' });
-  await page.locator('.monaco-menu').getByText('Open Terminal on Device').click({ delay: 200 });
-  await page.locator('.terminal-wrapper.active .xterm.focus').waitFor();
-  await page.keyboard.type('clear\ntail /var/log/station.log\n', { delay: 20 });
-  await page.locator('.xterm-rows').getByText('15.2 C').waitFor();
+  await window.chooseFromContextMenu(window.row('/etc'), 'Open Terminal on Device');
+  await window.terminalWith('$').waitFor();
+  await window.enter('tail /var/log/station.log');
+  await window.terminalWith('15.2 C').waitFor();
   await page.mouse.move(800, 300);
 
   const path = join(projectRoot, 'media/screenshot.png');
   await page.screenshot({ path, animations: 'disabled' });
-  await window.stop();
+  await window.close();
   console.log(`Wrote ${path}`);
 }
