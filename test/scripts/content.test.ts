@@ -74,8 +74,8 @@ function reading(t: ScriptFixture): void {
     assert.match(message, /replaced/);
   });
 
-  it('sends only the tail after a known start, and computes digests, where it has md5sum', async () => {
-    if (!t.shell.has('md5sum')) return;
+  it('sends only the tail after a known start, and computes digests', async function () {
+    if (!t.shell.has('md5sum')) this.skip();
     t.make({ log: 'start, tail', 'dir/': '' });
     const results = await Promise.all(
       ['start', 'other'].map((text) => read('log', 99, { known: 5, md5: md5Of(text) })),
@@ -89,8 +89,8 @@ function reading(t: ScriptFixture): void {
     assert.equal(digests, `${md5Of('start, tail')}  ${t.at('log')}\n.\n`);
   });
 
-  it('compresses what is large and shrinks, where it has gzip', async () => {
-    if (!t.shell.has('gzip') || !t.shell.has('head')) return;
+  it('compresses what is large and shrinks', async function () {
+    if (!t.shell.has('gzip') || !t.shell.has('head')) this.skip();
     const text = Buffer.alloc(maxPlainBytes + 1, 'text');
     t.make({ text, small: text.subarray(1), noise: randomBytes(text.length) });
     const results = await Promise.all(
@@ -155,9 +155,10 @@ function writing(t: ScriptFixture): void {
     assert.equal(t.read('file'), '012a\0\0');
   });
 
-  it('does not take other bytes than were sent for a success, where it has md5sum', async () => {
+  it('does not take other bytes than were sent for a success', async function () {
+    if (!t.shell.has('md5sum')) this.skip();
     t.make({ file: '' });
-    if (t.shell.has('md5sum')) await rejectsWith(write('file', 0, 'abc', { md5: md5Of('abd') }), 'protocol');
+    await rejectsWith(write('file', 0, 'abc', { md5: md5Of('abd') }), 'protocol');
   });
 
   it('hears of a full disk', async function () {

@@ -201,8 +201,8 @@ function saving(t: ScriptFixture): void {
     assert.match(String(execFileSync('getfacl', ['-pn', t.at('file')])), /user:4321:rw-/);
   });
 
-  it('does not overwrite another content than it expects, where it has md5sum', async () => {
-    if (!t.shell.has('md5sum')) return;
+  it('does not overwrite another content than it expects', async function () {
+    if (!t.shell.has('md5sum')) this.skip();
     for (const in_place of [false, true]) {
       t.make({ file: 'theirs' });
       await rejectsWith(save('file', 'mine', { in_place, expected: md5Of('before') }), 'changed');
@@ -227,8 +227,8 @@ function saving(t: ScriptFixture): void {
     assert.deepEqual(readdirSync(t.folder), ['small-disk']);
   });
 
-  it('assembles differences, and changes nothing if the result is wrong, where it has the tools', async () => {
-    if (!t.shell.hasPartTools) return;
+  it('assembles differences, and changes nothing if the result is wrong', async function () {
+    if (!t.shell.hasPartTools) this.skip();
     const assemble = (input: Buffer, wanted: string, gzip = false) => {
       const how = {
         size: wanted.length,
@@ -262,8 +262,8 @@ function saving(t: ScriptFixture): void {
     assert.deepEqual(treeOnDisk(t.folder), { file: 'new' });
   });
 
-  itWith(t, 'links')('follows as many links as the other engines do', async () => {
-    if (!t.shell.has('readlink')) return;
+  itWith(t, 'links')('follows as many links as the other engines do', async function () {
+    if (!t.shell.has('readlink')) this.skip();
     t.make({
       0: 'old',
       ...Object.fromEntries(Array.from({ length: maxHops + 1 }, (_, at) => [at + 1, `-> ${at}`])),

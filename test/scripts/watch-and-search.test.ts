@@ -39,13 +39,12 @@ inEachToolSet('searching', (t) => {
     t.make({ a: '', 'sub/line\nbreak': '', 'ruled/.ignore': '', 'ruled/x': '' });
     if (!t.shell.has('find'))
       return void (await rejectsWith(records('find_files', ...walk()), 'unsupported'));
-    if (!t.shell.has('tr')) return;
     const found = await records('find_files', ...walk({ ignore: '.gitignore\n.ignore' }));
     assert.deepEqual(found, ['D1ruled', 'E', 'Fa', 'Fsub/line\0break']);
   });
 
-  it('prints the lines that pass, and names the files that the client must read', async () => {
-    if (!['find', 'tr', 'dd'].every((tool) => t.shell.has(tool))) return;
+  it('prints the lines that pass, and names the files that the client must read', async function () {
+    if (!['find', 'tr', 'dd'].every((tool) => t.shell.has(tool))) this.skip();
     const withNulAt = (offset: number) => `${'needle\n'.padEnd(offset, 'x')}\0`;
     t.make({
       plain: 'hay\nneedle\n',
