@@ -6,7 +6,7 @@ import { posix } from 'node:path';
 export const pseudoFileFolders = ['/proc', '/sys'];
 export const kernelFolders = [...pseudoFileFolders, '/dev'];
 /** It is below `/dev`, and holds ordinary files. */
-export const sharedMemoryFolder = '/dev/shm';
+const sharedMemoryFolder = '/dev/shm';
 
 export function isKernelFile(path: string): boolean {
   const isIn = (folder: string): boolean => posix.normalize(path).startsWith(`${folder}/`);

@@ -20,6 +20,7 @@ read_file() {
   fi
   [ "$bytes" -le $((start + most)) ] || return 0
   set -- "$file" $start $((most + 1)) $((start + 1))
+  # Less content is not worth a further process, as with maxPlainBytes for uploads.
   if [ -n "$gzip" ] && [ $((bytes - start)) -gt 32768 ] && shrinks "$file"; then
     printf '=/.//%sz' $extent
     print_part "$@" <"$file" | gzip

@@ -108,6 +108,7 @@ find_target() {
   fi
   while [ -L "$file" ]; do
     has readlink || fail 'Operation not supported'
+    # This is the limit of Linux, and of maxHops in engines/links.ts.
     [ $((hops += 1)) -le 40 ] || fail 'Too many levels of symbolic links'
     text=$(readlink "$file" && echo .) || exit
     case $text in

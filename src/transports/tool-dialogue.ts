@@ -76,8 +76,9 @@ export class ToolDialogue {
   }
 
   /**
-   * Resolves to the run in which the step `ready` has been reached. `start` runs the login up to the step `start`. It is called
-   * again when the tool ends after a wrong answer, or gives up while the user types. A refusal fails with `permission`.
+   * Resolves to the run that has reached the step `ready`. The function `start` runs the login up to the step of that
+   * name. It is called again when the tool ends after a wrong answer, or gives up while the user types. A refusal fails
+   * with `permission`.
    */
   async logIn<Run extends { readonly stream: Duplex }>(start: () => Promise<Run>): Promise<Run> {
     for (;;) {

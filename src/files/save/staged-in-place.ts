@@ -1,6 +1,6 @@
 // A write in place for a device that can copy between its own files. The new content is uploaded whole and the old is
 // backed up there before the file is touched, and then one request overwrites it. So a lost connection cannot stop
-// the copy half-way, and neither content has to fit in memory. `engines/shell/in-place-scripts.ts` does the same
+// the copy half-way, and neither content has to fit in memory. `scripts/in-place.sh` does the same
 // through a shell.
 import { ignore, markHandled, settleAll, succeeded } from '../../base/async';
 import { failedWith, FileError, isConnectionFailure, unlessDeviceError } from '../../base/file-error';
