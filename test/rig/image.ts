@@ -1,5 +1,5 @@
 import { chmodSync, copyFileSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { createOwnedFolder } from './account';
 import { findProgram } from './needs';
 import { run } from './processes';
@@ -52,18 +52,13 @@ export async function writeRootFileSystem(root: string, options: ImageOptions): 
   };
   writeTree(root, files);
 
-  const busybox = findProgram('busybox')!;
-  const applets = (await run(busybox, ['--list'])).trim().split('\n');
-  const removed = options.withoutApplets ?? [];
-  writeFileSync(join(root, programFolder, 'busybox'), hideApplets(readFileSync(busybox), applets, removed), {
-    mode: 0o755,
-  });
-  for (const applet of applets) {
-    if (applet === 'busybox' || removed.includes(applet) || `${programFolder}/${applet}` in files) continue;
-    symlinkSync('busybox', join(root, programFolder, applet));
-  }
-
-  await copyLibraries(busybox, root);
+  const ownPrograms = Object.keys(files).filter((path) => dirname(path) === programFolder);
+  await installBusyBox(
+    join(root, programFolder),
+    options.withoutApplets,
+    ownPrograms.map((path) => basename(path)),
+  );
+  await copyLibraries(findProgram('busybox')!, root);
 
   if (options.android) await addAndroidTools(root);
   if (options.dropbear) {
@@ -71,6 +66,21 @@ export async function writeRootFileSystem(root: string, options: ImageOptions): 
     copyFileSync(dropbear, join(root, 'bin/dropbear'));
     await copyLibraries(dropbear, root);
   }
+}
+
+/** Puts BusyBox into a folder, with a link for each applet whose name is not `taken` there. */
+export async function installBusyBox(
+  folder: string,
+  without: string[] = [],
+  taken: string[] = [],
+): Promise<void> {
+  const busybox = findProgram('busybox')!;
+  const applets = (await run(busybox, ['--list'])).trim().split('\n');
+  writeFileSync(join(folder, 'busybox'), hideApplets(readFileSync(busybox), applets, without), {
+    mode: 0o755,
+  });
+  for (const applet of applets)
+    if (!['busybox', ...without, ...taken].includes(applet)) symlinkSync('busybox', join(folder, applet));
 }
 
 async function addAndroidTools(root: string): Promise<void> {

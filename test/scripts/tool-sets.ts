@@ -1,7 +1,7 @@
 // The shells and tools that the scripts must work with. Each runs as a child of this process, as an ordinary user.
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
-import { mkdirSync, mkdtempSync, renameSync, symlinkSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { Duplex, Transform } from 'node:stream';
 import { once } from '../../src/base/async';
@@ -12,7 +12,7 @@ import { script } from '../../src/scripts/script';
 import { createAccount, createOwnedFolder } from '../rig/account';
 import { Cleanup } from '../rig/cleanup';
 import { fileSystems, type FileSystem } from '../rig/file-systems';
-import { fewAppletsLack, writeRootFileSystem } from '../rig/image';
+import { fewAppletsLack, installBusyBox } from '../rig/image';
 import { findProgram, isRoot, requireTools, type Need } from '../rig/needs';
 import { ownScript } from '../rig/own-script';
 import { installToybox } from '../rig/programs';
@@ -37,10 +37,7 @@ function withGnuTools(shell: string, ...needs: Need[]): ToolSet {
 }
 
 function busyBox(name: string, withoutApplets: string[] = []): ToolSet {
-  async function install(folder: string) {
-    await writeRootFileSystem(`${folder}-root`, { withoutApplets });
-    renameSync(`${folder}-root/bin`, folder);
-  }
+  const install = (folder: string) => installBusyBox(folder, withoutApplets);
   return { name, needs: ['busybox'], standsAlone: true, install };
 }
 

@@ -35,10 +35,12 @@ inEachToolSet('searching', (t) => {
       .split('\n')
       .sort();
 
-  it('names the files, and stops at a folder with an ignore file', async () => {
+  it('names the files, and stops at a folder with an ignore file', async function () {
     t.make({ a: '', 'sub/line\nbreak': '', 'ruled/.ignore': '', 'ruled/x': '' });
     if (!t.shell.has('find'))
       return void (await rejectsWith(records('find_files', ...walk()), 'unsupported'));
+    // Debian builds toybox without tr, and the client then walks by itself.
+    if (!t.shell.has('tr')) this.skip();
     const found = await records('find_files', ...walk({ ignore: '.gitignore\n.ignore' }));
     assert.deepEqual(found, ['D1ruled', 'E', 'Fa', 'Fsub/line\0break']);
   });
