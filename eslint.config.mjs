@@ -2,6 +2,7 @@ import { readdirSync } from 'node:fs';
 import js from '@eslint/js';
 import { defineConfig } from 'eslint/config';
 import globals from 'globals';
+import ts from 'typescript';
 import tseslint from 'typescript-eslint';
 
 /** From the top down. See docs/architecture.md. */
@@ -73,6 +74,21 @@ function forbidding(files, patterns) {
   };
 }
 
+/** Reports what tsc would. The rules that need types have built the program already, which is most of tsc's work. */
+const typeErrors = {
+  create: (context) => ({
+    Program(node) {
+      const { program, esTreeNodeToTSNodeMap } = context.sourceCode.parserServices;
+      const file = esTreeNodeToTSNodeMap.get(node);
+      for (const { start, messageText } of ts.getPreEmitDiagnostics(program, file))
+        context.report({
+          loc: context.sourceCode.getLocFromIndex(start ?? 0),
+          message: ts.flattenDiagnosticMessageText(messageText, '\n'),
+        });
+    },
+  }),
+};
+
 export default defineConfig(
   { ignores: ['dist', '.vscode-test', 'test/output'] },
   js.configs.recommended,
@@ -84,7 +100,9 @@ export default defineConfig(
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },
+    plugins: { typescript: { rules: { errors: typeErrors } } },
     rules: {
+      'typescript/errors': 'error',
       '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }],
       // An async method of a contract may have nothing to wait for, and must still reject instead of throwing.
       '@typescript-eslint/require-await': 'off',
