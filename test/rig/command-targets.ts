@@ -1,5 +1,6 @@
 // These devices are reached through a command: a pod, a phone, an entry of the settings, and another user.
-import { appendFileSync, chownSync, readFileSync, writeFileSync } from 'node:fs';
+import { execFileSync } from 'node:child_process';
+import { chownSync } from 'node:fs';
 import { join } from 'node:path';
 import { createAccount, createOwnedFolder, type Account } from './account';
 import { Cleanup } from './cleanup';
@@ -85,9 +86,12 @@ export const passwords = { own: `it's $(my) "own"`, other: 'the other one' };
 
 function allowDoas({ name }: Account) {
   const cleanup = new Cleanup();
-  const [file, rule] = ['/etc/doas.conf', `permit ${name}\n`];
-  appendFileSync(file, rule, { mode: 0o600 });
-  cleanup.add(() => writeFileSync(file, readFileSync(file, 'utf8').replace(rule, '')));
+  const [file, rule] = ['/etc/doas.conf', `permit ${name}`];
+  // Several stages may edit the file at once.
+  const edit = (script: string) =>
+    execFileSync('flock', [file, 'sh', '-c', `chmod 600 "$0"; ${script}`, file, rule]);
+  edit('echo "$1" >> "$0"');
+  cleanup.add(() => edit('rest=$(grep -vxF "$1" "$0"); printf "%s\\n" "$rest" > "$0"'));
   return cleanup;
 }
 

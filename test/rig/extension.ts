@@ -38,9 +38,13 @@ export const searchProposals = ['fileSearchProvider', 'textSearchProvider'];
 
 /** Resolves to the path of the .vsix. The Marketplace refuses one that is `proposed`. */
 export async function packageExtension(
-  outputFolder = new Cleanup().temporaryFolder('vsix'),
+  outputFolder?: string,
   { proposed = false, checkout = projectRoot } = {},
 ): Promise<string> {
+  // `npm test` packages once for all its stages.
+  const shared = process.env.DEVICEFS_VSIX;
+  if (shared && !outputFolder && !proposed && checkout === projectRoot) return shared;
+  outputFolder ??= new Cleanup().temporaryFolder('vsix');
   const folder = await buildExtension(checkout);
   const manifestFile = join(folder, 'package.json');
   const manifest = JSON.parse(readFileSync(manifestFile, 'utf8'));

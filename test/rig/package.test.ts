@@ -3,8 +3,7 @@ import { cpSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { treeOnDisk } from './assertions';
 import { Cleanup } from './cleanup';
-import { projectRoot, rewriteTexts, unpackedExtension } from './extension';
-import { requireTools } from './needs';
+import { buildExtension, projectRoot, rewriteTexts } from './extension';
 
 describe('the package', () => {
   const cleanup = new Cleanup();
@@ -20,12 +19,11 @@ describe('the package', () => {
     return checkout;
   }
 
-  it('is the same from a checkout with CRLF line ends', async function () {
-    requireTools(this, 'unzip');
+  it('is built the same from a checkout with CRLF line ends', async () => {
     const withCrLf = checkOut('\r\n');
     assert.ok(readFileSync(join(withCrLf, 'src/extension.ts'), 'utf8').includes('\r\n'));
-    const [usual, other] = (await Promise.all([checkOut('\n'), withCrLf].map(unpackedExtension))).map(
-      (folder) => treeOnDisk(folder),
+    const [usual, other] = (await Promise.all([checkOut('\n'), withCrLf].map(buildExtension))).map((folder) =>
+      treeOnDisk(folder),
     );
     assert.ok(usual['dist/extension.js']);
     assert.deepEqual(

@@ -1,8 +1,8 @@
 import { execFile, execFileSync, spawn, type SpawnOptions } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
+import { randomBytes, randomInt } from 'node:crypto';
 import { once } from 'node:events';
 import { closeSync, existsSync, openSync, readdirSync, readFileSync } from 'node:fs';
-import { createServer, type AddressInfo } from 'node:net';
+import { createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
 import { Cleanup } from './cleanup';
@@ -35,10 +35,17 @@ export async function waitUntil(
   }
 }
 
+/** The port lies below those that systems give to outgoing connections, one of which could take it meanwhile. */
 export async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address() as AddressInfo;
+  const port = randomInt(12_000, 32_000);
+  const server = createServer().listen(port, '127.0.0.1');
+  try {
+    await once(server, 'listening');
+  } catch (error) {
+    // Windows reserves ranges of ports.
+    if (['EADDRINUSE', 'EACCES'].includes((error as NodeJS.ErrnoException).code!)) return freePort();
+    throw error;
+  }
   await once(server.close(), 'close');
   return port;
 }
@@ -178,7 +185,13 @@ export async function runToEnd(
   const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ['ignore', output, output] });
   const cleanup = new Cleanup();
   let running = child.pid !== undefined;
-  cleanup.add(() => running && endProcesses([child.pid!], 'SIGTERM', 60_000));
+  cleanup.add(() => {
+    if (!running) return;
+    // npm and shells do not pass a signal on.
+    const descendants = descendantsOf(child.pid!);
+    endProcesses([child.pid!], 'SIGTERM', 60_000);
+    endProcesses(descendants, 'SIGTERM');
+  });
   child.on('exit', () => (running = false));
   if (onOutput) for (const stream of [child.stdout!, child.stderr!]) stream.on('data', onOutput);
   const [code] = await once(child, 'close');

@@ -1,15 +1,20 @@
 import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, statSync, writeFileSync } from 'node:fs';
 import { connect, createServer, type AddressInfo, type Socket } from 'node:net';
 import { join } from 'node:path';
+import { mock } from 'node:test';
+import { clock } from '../../src/base/clock';
 import { startBoard } from './board';
 import { sharedDocker } from './docker';
+import { projectRoot } from './extension';
 import { requireTools } from './needs';
-import { run } from './processes';
+import { livingProcesses, run } from './processes';
 import { startRelay, type Relay } from './relay';
 import { mountSmallDisk } from './small-disk';
 import { startSshd, type SshDevice } from './sshd';
+import { time } from './time';
 
 function ssh(device: SshDevice, command: string): Promise<string> {
   const config = `${device.identityFile}.config`;
@@ -51,20 +56,27 @@ describe('the rig', () => {
     assert.equal(statSync(join(container.folder, 'mine')).uid, container.uid);
   });
 
+  it('leaves nothing running after SIGTERM, although a shell does not pass it on', async () => {
+    const code = `require('./test/rig/processes.ts').runToEnd(['sh', '-c', 'sleep 86400 & echo $!; wait'])`;
+    const runner = spawn(process.execPath, ['-r', 'tsx/cjs', '-e', code], { cwd: projectRoot });
+    const sleeper = Number(await once(runner.stdout, 'data'));
+    runner.kill('SIGTERM');
+    assert.deepEqual(await once(runner, 'exit'), [143, null]);
+    assert.ok(sleeper > 0 && !livingProcesses().some(({ pid }) => pid === sleeper));
+  });
+
   describe('relay', () => {
     const echo = createServer((socket) => socket.on('error', () => {}).pipe(socket));
     let relay: Relay;
     let client: Socket;
 
-    before(async () => {
-      await once(echo.listen(0, '127.0.0.1'), 'listening');
+    before(() => once(echo.listen(0, '127.0.0.1'), 'listening'));
+    beforeEach(async () => {
       relay = await startRelay((echo.address() as AddressInfo).port, { delayMs: 10 });
       client = connect(relay.port, '127.0.0.1');
     });
-    after(async () => {
-      await relay.stop();
-      echo.close();
-    });
+    afterEach(() => relay.stop());
+    after(() => void echo.close());
 
     it('counts round trips', async () => {
       const rounds = await relay.countRounds(async () => {
@@ -74,6 +86,17 @@ describe('the rig', () => {
         }
       });
       assert.equal(rounds, 3);
+    });
+
+    it("moves the product's time by its delay alone, and sets off no timeout", async () => {
+      const [start, timeout] = [clock.now(), mock.fn()];
+      const timer = clock.setInterval(timeout, 1);
+      client.write('a');
+      await once(client, 'data');
+      assert.deepEqual([clock.now() - start, timeout.mock.callCount()], [20, 0]);
+      await time.advance(1);
+      clock.clearInterval(timer);
+      assert.equal(timeout.mock.callCount(), 1);
     });
 
     it('cuts after an exact number of bytes', async () => {

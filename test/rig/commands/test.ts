@@ -1,10 +1,15 @@
 import { existsSync, readFileSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
+import pLimit from 'p-limit';
+import { ignore, markHandled } from '../../../src/base/async';
 import { Cleanup } from '../cleanup';
 import { installCodeServer, isCodeServerInstalled } from '../code-server-install';
 import { installMissingPackages } from '../debian';
+import { packageExtension } from '../extension';
 import { canRun, needsOfStage, type Need } from '../needs';
 import { runToEnd } from '../processes';
+import { seed } from '../seed';
 import { parseSelection, testFiles, testFolders, type Selection } from '../test-files';
 
 interface Stage {
@@ -20,9 +25,11 @@ interface Counts {
   reports?: string[];
 }
 
-const stagesAtOnce = 2;
-/** These wait for timeouts and leave the processor free, so they have a queue of their own beside `stagesAtOnce`. */
-const mostlyWaits = ({ name }: Stage) => ['faults', 'transports'].includes(name);
+/** A stage waits for its servers about half of the time, so two for each core keep the cores busy. */
+const stagesAtOnce = 2 * availableParallelism();
+/** The longest start first, so that the short ones fill the end of the run. */
+const longestFirst = ['browser', 'faults', 'files', 'engines', 'editor', 'transports', 'windows', 'search'];
+const usesPackage = ({ name }: Stage) => ['browser', 'windows'].includes(name);
 const windowsNeeds: Need[] = ['wine', 'unzip', 'docker', 'dropbear'];
 const usesCodeServer = ({ name }: Stage) => ['editor', 'browser', 'windows'].includes(name);
 
@@ -44,25 +51,30 @@ export async function main(args: string[]): Promise<number> {
   // It installs while the other stages run. A stage that needs it waits, and reports a failure itself.
   if (runnable.some(usesCodeServer)) installCodeServer().catch(() => {});
 
-  // The browser stage is by far the longest, so the others run beside it.
-  const place = (stage: Stage) => (stage.name === 'browser' ? 0 : usesCodeServer(stage) ? 2 : 1);
-  const busy = runnable.filter((stage) => !mostlyWaits(stage)).sort((a, b) => place(a) - place(b));
-  const failedStages: string[] = [];
-  const reports: string[] = [];
-  const runAndCount = async (stage: Stage) => {
-    const counts = await runStage(stage, { holdOutput: runnable.length > 1 });
-    for (const key of ['passes', 'failures', 'pending'] as const) total[key] += counts[key];
-    if (counts.failures > 0) failedStages.push(stage.name);
-    reports.push(...(counts.reports ?? []));
-  };
-  const work = async (queue: Stage[]) => {
-    for (let stage; (stage = queue.shift());) await runAndCount(stage);
-  };
-  const queues = [...Array<Stage[]>(stagesAtOnce).fill(busy), runnable.filter(mostlyWaits)];
-  await Promise.all(queues.map(work));
+  const startedAt = Date.now();
+  const vsix = runnable.filter(usesPackage).length > 1 ? markHandled(packageExtension()) : undefined;
+  const place = ({ name }: Stage) => [...longestFirst, name].indexOf(name);
+  const limit = pLimit(stagesAtOnce);
+  const results = await Promise.all(
+    runnable
+      .toSorted((a, b) => place(a) - place(b))
+      .map((stage) =>
+        limit(async () => {
+          // After a failure here, each stage packages by itself and reports the cause.
+          const DEVICEFS_VSIX = usesPackage(stage) ? await vsix?.catch(ignore) : undefined;
+          return runStage(stage, { holdOutput: runnable.length > 1, env: { DEVICEFS_VSIX } });
+        }),
+      ),
+  );
+  for (const result of results)
+    for (const key of ['passes', 'failures', 'pending'] as const) total[key] += result[key];
+  const reports = results.flatMap(({ reports = [] }) => reports);
+  const failedStages = results.filter(({ failures }) => failures > 0).map(({ name }) => name);
 
   // A log that is cut to its last lines must still say what failed.
   if (runnable.length > 1) for (const report of reports) console.log(`\n${report.slice(0, 1500)}\n`);
+  const times = results.map(({ name, seconds }) => `${name} ${seconds} s`).join(', ');
+  console.log(`Took ${secondsSince(startedAt)} s, with DEVICEFS_SEED=${seed}: ${times}`);
   if (failedStages.length > 0) console.log(`Failures in: ${failedStages.join(', ')}`);
   console.log(`${total.passes} passed, ${total.failures} failed, ${total.pending} skipped`);
   return total.failures > 0 ? 1 : 0;
@@ -88,13 +100,16 @@ function selectStages({ words, grep }: Selection): Stage[] {
   });
 }
 
-async function runStage({ name, command }: Stage, { holdOutput }: { holdOutput: boolean }): Promise<Counts> {
+async function runStage(
+  { name, command }: Stage,
+  { holdOutput, env }: { holdOutput: boolean; env: NodeJS.ProcessEnv },
+) {
   console.log(`== ${name}: started`);
   const started = Date.now();
   const countsFile = join(new Cleanup().temporaryFolder('counts'), 'counts.json');
   const output: Buffer[] = [];
   const exitCode = await runToEnd(command, {
-    env: { DEVICEFS_TEST_COUNTS: countsFile, DEVICEFS_STAGE: name },
+    env: { ...env, DEVICEFS_SEED: String(seed), DEVICEFS_TEST_COUNTS: countsFile, DEVICEFS_STAGE: name },
     onOutput: holdOutput ? (chunk) => output.push(chunk) : undefined,
   });
 
@@ -105,7 +120,11 @@ async function runStage({ name, command }: Stage, { holdOutput }: { holdOutput: 
   // A stage that broke, or that ended before its tests did, must not pass for lack of failed tests.
   if (exitCode !== 0 || (!reported && name !== 'lint')) counts.failures ||= 1;
   process.stdout.write(Buffer.concat(output));
-  const seconds = Math.round((Date.now() - started) / 1000);
+  const seconds = secondsSince(started);
   console.log(`== ${name}: ${counts.failures > 0 ? 'FAILED' : 'passed'} in ${seconds} s`);
-  return counts;
+  return { ...counts, name, seconds };
+}
+
+function secondsSince(start: number): number {
+  return Math.round((Date.now() - start) / 1000);
 }
