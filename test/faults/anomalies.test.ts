@@ -48,9 +48,13 @@ function select(faults: Fault[], index: number): Fault[] {
   return fc.sample(sample, { seed: seed + index, numRuns: 1 })[0];
 }
 
+/** In a sample, each scenario runs on one of the two devices, and the seed says on which. */
+const inTurn = (turn: number) =>
+  scenarios.filter((_, index) => isThorough || selection || (seed + index) % 2 === turn);
+
 for (const [kind, cases, relay] of [
-  ['shell-only', scenarios],
-  ['full', scenarios],
+  ['shell-only', inTurn(0)],
+  ['full', inTurn(1)],
   ['full', bulkScenarios, { delayMs: 10 }],
 ] as const) {
   const tools = new FaultyTools();

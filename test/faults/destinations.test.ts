@@ -133,8 +133,9 @@ for (const kind of ['shell-only', 'full'] as const) {
   const slowSync = (folder: string) => {
     const wait = 'echo >> "$HOME/slow"; until [ -e "$HOME/done" ]; do /bin/sleep 0.1; done';
     writeProgram(folder, 'sync', `[ ! -e "$HOME/slow" ] || { ${wait}; }`, 'exec /bin/sync "$@"');
-    // The device sleeps after each heartbeat.
-    writeProgram(folder, 'sleep', '[ ! -e "$HOME/slow" ] || echo >> "$HOME/slow"', 'exec /bin/sleep "$@"');
+    // The device sleeps for a quarter of the timeout after each heartbeat.
+    const beat = 'echo >> "$HOME/beats"; exec /bin/sleep 0.5';
+    writeProgram(folder, 'sleep', `[ "$1" != 2 ] || { ${beat}; }`, 'exec /bin/sleep "$@"');
   };
   const target = withPrograms(slowSync, { kind, needs: ['root'] });
 
@@ -148,15 +149,16 @@ for (const kind of ['shell-only', 'full'] as const) {
       await t.engine();
       writeFileSync(slow, '');
       chownSync(slow, t.device.uid, t.device.gid);
-      t.product.limits.timeoutMs = 3000;
+      t.product.limits.timeoutMs = 8000;
       const moving = move(t.devices, t.path('tree'), t.path(`${t.smallDisk}/tree`), keeping);
       await waitUntil('the sync has begun', () => t.read(slow) !== '');
-      await time.advance(2000);
-      const { length } = t.read(slow);
-      await waitUntil('a heartbeat has been sent', () => t.read(slow).length > length + 1);
+      await time.advance(5000);
+      const beats = join(t.device.ssh!.home, 'beats');
+      t.make({ [beats]: '' });
+      await waitUntil('a heartbeat has been sent', () => t.read(beats).length > 1);
       // This answer travels behind the heartbeat.
       await t.devices.info(t.path());
-      await time.advance(2000);
+      await time.advance(5000);
       writeFileSync(join(t.device.ssh!.home, 'done'), '');
       await moving;
       assert.deepEqual([treeOnDisk(t.folder), treeOnDisk(t.smallDisk)], [{}, below('tree', tree)]);

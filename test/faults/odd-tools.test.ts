@@ -30,16 +30,22 @@ describe('a folder with more names than a program can be given, under mksh', () 
       });
     });
 
-  // Linux allows arguments a quarter of the stack, and at least 128 KB. That takes far fewer files to exceed.
+  // Linux allows arguments a quarter of the stack, and at least 128 KB. The environment takes a part of that here.
   describe('at the lowest limit', () => {
-    const t = useTarget(withLoginScript('a small stack', toolSets.android, 'ulimit -s 512'));
+    const t = useTarget(
+      withLoginScript(
+        'a small stack',
+        toolSets.android,
+        'ulimit -s 512; export PADDING=$(printf %050000d 0)',
+      ),
+    );
 
     it('is listed and moved whole', async () => {
-      const files = photos(600, 250);
+      const files = photos(330, 250);
       t.make(below('photos', files));
       assert.deepEqual(await namesIn(t, 'photos'), Object.keys(files));
       await move(t.devices, t.path('photos'), local(t, 'moved'), keeping);
-      assert.equal(Object.keys(treeOnDisk(t.at('moved'))).length, 600);
+      assert.equal(Object.keys(treeOnDisk(t.at('moved'))).length, 330);
       assert.deepEqual(treeOnDisk(t.folder), below('moved', files));
     });
   });

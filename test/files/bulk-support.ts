@@ -6,13 +6,16 @@ import { run } from './support';
 
 export const MB = 1 << 20;
 
+const texts = new Map<string, string>();
+
 /** It shrinks to about a quarter, and no two stretches of it are alike. */
 export function text(size: number, label = 'value'): string {
-  const lines = Array.from(
-    { length: size / 20 + 1 },
-    (_, index) => `const ${label}${index} = ${index * 7919};\n`,
-  );
-  return lines.join('').slice(0, size);
+  const known = texts.get(`${label} ${size}`);
+  if (known) return known;
+  let lines = '';
+  for (let index = 0; lines.length < size; index++) lines += `const ${label}${index} = ${index * 7919};\n`;
+  texts.set(`${label} ${size}`, lines.slice(0, size));
+  return lines.slice(0, size);
 }
 
 export const sources = (count: number) =>

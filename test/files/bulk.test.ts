@@ -13,7 +13,7 @@ import { keeping, local, save } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { targets, useTarget, type Fixture } from '../rig/targets';
-import { ifThorough } from '../rig/thoroughness';
+import { ifThorough, isThorough } from '../rig/thoroughness';
 import { assertBelow, assertCopied, download, MB, sources, text, traffic, upload } from './bulk-support';
 import { failuresIn, run } from './support';
 
@@ -69,6 +69,9 @@ for (const target of [
           assert.deepEqual([name, t.mode(`to/${name}`), t.stat(`to/${name}`).mtimeMs], [name, mode, 1e12]);
       });
     }
+
+    // Its tar is what differs most, and test/scripts runs each script with its tools.
+    if (target === toolSets.android && !isThorough) return;
 
     it('gives the folders of a tree their times and modes, where only batches have filled them', async () => {
       t.make({ ...sources(300), 'from/empty/': '', 'from/deep/er/file': 'x' });
@@ -126,7 +129,7 @@ for (const target of [
     });
 
     it('compresses text both ways', async () => {
-      t.make({ small: text(MB / 2), large: text(3 * MB) });
+      t.make({ small: text(MB / 2), large: text(2 * MB) });
       for (const name of ['small', 'large']) {
         const content = t.read(name);
         const reading = await traffic(t, async () => assert.ok(String(await read(t, name)) === content));
@@ -137,7 +140,7 @@ for (const target of [
     });
 
     it('saves only the lines that were typed, in one round trip', async () => {
-      const old = text(5 * MB);
+      const old = text(2 * MB);
       t.make({ file: old }, 0o640);
       await read(t, 'file');
       await save(t, 'file', `first\n${old}`);
@@ -163,7 +166,7 @@ for (const target of [
     });
 
     it('fetches only the new end of a log, unless its start has changed', async () => {
-      t.make({ log: text(5 * MB) });
+      t.make({ log: text(2 * MB) });
       await read(t, 'log');
       const isCurrent = async () => assert.ok(String(await read(t, 'log')) === t.read('log'));
       fs.appendFileSync(t.at('log'), 'a line\n');

@@ -10,6 +10,7 @@ import { local, needing } from '../faults/support';
 import { treeOnDisk } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
 import { targets, useTarget, type Fixture } from '../rig/targets';
+import { ifThorough } from '../rig/thoroughness';
 import { deploy, endsOf, recordOf, start } from './deploying';
 
 const conflicts = async (t: Fixture, options: Partial<Deployment> = {}) =>
@@ -47,7 +48,7 @@ function editUnnoticeably(t: Fixture, name: string) {
   fs.utimesSync(t.at(name), atime, mtime);
 }
 
-for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tinyBoard]) {
+for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifThorough(targets.board)]) {
   describe(`overwriting a conflict on ${target.name}`, () => {
     const t = useTarget(needing(target, 'root'));
     const deployed = () => treeOnDisk(t.at('opt/app'));

@@ -8,10 +8,11 @@ import { needing } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems, onFileSystem } from '../rig/file-systems';
 import { targets, useTarget } from '../rig/targets';
+import { ifThorough } from '../rig/thoroughness';
 import { time } from '../rig/time';
 import { deploy, shown, start } from './deploying';
 
-for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tinyBoard]) {
+for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifThorough(targets.board)]) {
   describe(`deploying to ${target.name}`, () => {
     const t = useTarget(needing(target, 'root'), { relay: {} });
     const deployed = () => treeOnDisk(t.at('opt/app'));

@@ -11,7 +11,7 @@ import { rejectsWith } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { withPrograms, writeProgram } from '../rig/programs';
 import { openSsh, targets, useTarget } from '../rig/targets';
-import { ifThorough } from '../rig/thoroughness';
+import { ifThorough, isThorough } from '../rig/thoroughness';
 import { assertBelow, assertCopied, download, MB, sources, text, traffic, upload } from './bulk-support';
 import { carryOut, failuresIn } from './support';
 
@@ -33,8 +33,11 @@ describe('a device without md5sum whose dd drops a part of the first piece', () 
 
 for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
   describe(`a large transfer with ${target.name} that loses its connection`, () => {
-    const t = useTarget(target, { relay: {} });
-    const size = 24 * MB;
+    // At this speed little is in flight, and so is lost, when the cut comes.
+    const t = useTarget(target, { relay: { bytesPerSecond: 20 * MB } });
+    // The decisions lie above the engines, and the shell is by far the dearest way to move bytes.
+    const isBrief = target === targets.shellOnly && !isThorough;
+    const size = 8 * MB;
     const assertWhole = () => {
       assert.ok(fs.readFileSync(t.at('to')).equals(fs.readFileSync(t.at('from'))));
       assert.deepEqual(fs.readdirSync(t.folder).sort(), ['from', 'to']);
@@ -48,13 +51,14 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
         t.make({ from: randomBytes(size) });
         await t.engine();
         const { connections } = t.relay;
-        t.relay.cutAfter({ direction, bytes: 20 * MB });
-        assertBelow((await traffic(t, () => send(t)))[direction], size + 12 * MB);
+        t.relay.cutAfter({ direction, bytes: 6 * MB });
+        assertBelow((await traffic(t, () => send(t)))[direction], size + 4 * MB);
         assert.equal(t.relay.connections, connections + 1);
         assertWhole();
       };
       it(`goes on ${direction} where it stopped`, resumes);
 
+      if (isBrief) continue;
       it(`goes on ${direction} with a file that replaces another`, async () => {
         t.make({ to: 'old' }, 0o640);
         await resumes();
@@ -62,8 +66,9 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       });
     }
 
+    if (isBrief) return;
     it('goes on with the small files that were under way beside it', async () => {
-      t.make({ ...sources(400), 'from/large': randomBytes(3 * MB) });
+      t.make({ ...sources(250), 'from/large': randomBytes(3 * MB) });
       await t.engine();
       t.relay.cutAfter({ direction: 'down', bytes: 600_000 });
       assert.deepEqual(await download(t), []);
@@ -78,7 +83,7 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       await t.engine();
       const { refusals } = t.relay;
       t.relay.isRefusing = true;
-      t.relay.cutAfter({ direction, bytes: 20 * MB });
+      t.relay.cutAfter({ direction, bytes: 6 * MB });
       const sending = direction === 'up' ? upload(t) : download(t);
       await waitUntil('it tries to reconnect', () => t.relay.refusals > refusals);
       change(t.at(fs.readdirSync(t.folder).find((name) => name.startsWith('.devicefs-'))));

@@ -6,7 +6,7 @@ import { rejectsWith } from '../rig/assertions';
 import { commandLinesOf, waitUntil } from '../rig/processes';
 import { toolSets } from '../rig/programs';
 import { targets, useTarget, type Fixture } from '../rig/targets';
-import { isThorough } from '../rig/thoroughness';
+import { ifThorough, isThorough } from '../rig/thoroughness';
 import { time } from '../rig/time';
 
 const sh = (t: Fixture, line: string, options?: RunOptions) =>
@@ -21,10 +21,9 @@ for (const target of [
   targets.full,
   targets.board,
   targets.tinyBoard,
-  targets.container,
   toolSets.android,
   toolSets.ksh93,
-  toolSets.zsh,
+  ...ifThorough(targets.container, toolSets.zsh),
 ]) {
   describe(`running a program on ${target.name}`, () => {
     const t = useTarget(target);

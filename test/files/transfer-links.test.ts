@@ -7,7 +7,7 @@ import { targets, useTarget } from '../rig/targets';
 import { ifThorough } from '../rig/thoroughness';
 import { failuresIn, run } from './support';
 
-for (const target of [targets.full, targets.sftpOnly, targets.board, ...ifThorough(containerAfter('stop'))]) {
+for (const target of [targets.full, targets.sftpOnly, ...ifThorough(targets.board, containerAfter('stop'))]) {
   describe(`links in transfers with ${target.name}`, () => {
     const t = useTarget(target);
     const here = (name: string) => local(t, name);

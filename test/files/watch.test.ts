@@ -8,6 +8,7 @@ import { saveFile } from '../../src/files/save/save';
 import { WatchScope } from '../../src/files/watch/scope';
 import { Watcher } from '../../src/files/watch/watcher';
 import { FilePath } from '../../src/path/file-path';
+import { useCleanup } from '../faults/support';
 import { findProgram, requireTools } from '../rig/needs';
 import { commandLinesOf, waitUntil } from '../rig/processes';
 import { openSsh, targets, useTarget, type Fixture, type Target } from '../rig/targets';
@@ -107,6 +108,7 @@ for (const target of [targets.local, targets.full, targets.sftpOnly, targets.boa
 describe('watching over a connection that fails', () => {
   const t = useTarget(withInotify(targets.full), { relay: {} });
   const w = useWatcher(t);
+  const cleanup = useCleanup();
   const connector = async () => (await t.devices.deviceOf(t.path())).connector;
   const isListening = (name = '') => isRunning(t, 'inotifywait', t.at(name));
 
@@ -174,7 +176,10 @@ describe('watching over a connection that fails', () => {
 
   it('tells of new entries in a folder too large for every poll', async () => {
     t.make(Object.fromEntries(Array.from({ length: 1200 }, (_, index) => [`file-${index}`, ''])));
-    Object.assign((await t.engine()).optional, { notifyChanges: undefined });
+    const { optional } = await t.engine();
+    const { notifyChanges } = optional;
+    cleanup.add(() => Object.assign(optional, { notifyChanges }));
+    Object.assign(optional, { notifyChanges: undefined });
     w.watcher.watch(t.path(), everything);
     await w.list('');
     t.make({ first: '' });

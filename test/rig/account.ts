@@ -1,9 +1,9 @@
 import { execFileSync } from 'node:child_process';
 import { randomInt } from 'node:crypto';
-import { chownSync, mkdirSync } from 'node:fs';
+import { chownSync, mkdirSync, readFileSync } from 'node:fs';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import { Cleanup } from './cleanup';
+import { Cleanup, removeFolder } from './cleanup';
 import { findProgram, isRoot } from './needs';
 import { endProcesses, livingProcesses, uniqueName } from './processes';
 
@@ -49,11 +49,34 @@ export async function createAccount(options: AccountOptions = {}): Promise<Accou
     name,
   ]);
   cleanup.add(() => {
-    endProcesses(livingProcesses().flatMap((process) => (process.uid === uid ? [process.pid] : [])));
+    endProcessesOf(uid);
     administer('userdel', ['--force', name]);
   });
   if (options.password) administer('chpasswd', ['--crypt-method', 'SHA512'], `${name}:${options.password}\n`);
   return { name, uid, gid, home, secondaryGid, stop: cleanup.stop };
+}
+
+const idleAccounts: Account[] = [];
+
+/**
+ * An account with a secondary group, for one suite at a time. Making one takes six programs, so `stop` only ends its
+ * processes and empties its home, and the account lasts until the exit.
+ */
+export async function borrowAccount(): Promise<Account> {
+  if (!isRoot) return createAccount();
+  const account = idleAccounts.pop() ?? (await createAccount({ secondaryGroup: true }));
+  const cleanup = new Cleanup();
+  cleanup.add(() => {
+    endProcessesOf(account.uid);
+    removeFolder(account.home);
+    createOwnedFolder(account.home, account);
+    idleAccounts.push(account);
+  });
+  return { ...account, stop: cleanup.stop };
+}
+
+function endProcessesOf(user: number): void {
+  endProcesses(livingProcesses().flatMap(({ uid, pid }) => (uid === user ? [pid] : [])));
 }
 
 export function createOwnedFolder(path: string, { uid, gid }: Owner): string {
@@ -73,7 +96,7 @@ function createGroup(name: string, cleanup: Cleanup): number {
 /** Random, so that no account inherits the id, and with it the processes, of one just removed. */
 function unusedId(): number {
   const id = randomInt(20_000, 60_000);
-  const known = ['passwd', 'group'].map((table) => execFileSync('getent', [table])).join('');
+  const known = ['passwd', 'group'].map((table) => readFileSync(`/etc/${table}`, 'utf8')).join('');
   return known.includes(`:${id}:`) || livingProcesses().some(({ uid }) => uid === id) ? unusedId() : id;
 }
 

@@ -1,4 +1,4 @@
-import { copyFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createOwnedFolder } from './account';
 import { Cleanup } from './cleanup';
@@ -57,10 +57,10 @@ export async function startBoard(docker: Docker, options: BoardOptions = {}): Pr
   cleanup.add(() => void container.stop());
 
   const log = () => docker.cliSync(['logs', container.id]);
-  let starts = 0;
+  const address = `0100007F:${port.toString(16).toUpperCase().padStart(4, '0')} 00000000:0000 0A`;
+  const isListening = () => readFileSync('/proc/net/tcp', 'utf8').includes(address);
   const started = async () => {
-    starts++;
-    await waitUntil('Dropbear listens', () => log().split('Not backgrounding').length > starts);
+    await waitUntil('Dropbear listens', isListening);
   };
   await started();
 

@@ -62,7 +62,7 @@ export function unmountBelow(folder: string): void {
   for (const path of mountPoints.reverse()) spawnSync('umount', ['--lazy', path]);
 }
 
-function removeFolder(folder: string): void {
+export function removeFolder(folder: string): void {
   unmountBelow(folder);
   try {
     rmSync(folder, { recursive: true, force: true, maxRetries: isWindows ? 10 : 3 });

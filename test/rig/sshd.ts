@@ -1,6 +1,6 @@
 import { chmodSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { createAccount, createOwnedFolder, type Account } from './account';
+import { borrowAccount, createOwnedFolder, type Account } from './account';
 import { Cleanup } from './cleanup';
 import { findProgram, isRoot } from './needs';
 import { descendantsOf, endProcesses, freePort, startDaemon, type Daemon } from './processes';
@@ -26,7 +26,7 @@ export interface SshdOptions {
 /** A real OpenSSH server on loopback. */
 export async function startSshd(options: SshdOptions = {}): Promise<SshDevice> {
   const { kind = 'full', config = [], hostKeyTypes = ['ed25519'] } = options;
-  const account = options.account ?? (await createAccount());
+  const account = options.account ?? (await borrowAccount());
   const cleanup = new Cleanup();
   if (!options.account) cleanup.add(() => void account.stop());
   const base = cleanup.temporaryFolder('sshd');

@@ -5,7 +5,7 @@ import type { Limits } from '../../src/devices/handler';
 import type { FileEngine } from '../../src/engines/file-engine';
 import { FilePath } from '../../src/path/file-path';
 import { encodeName } from '../../src/path/name-bytes';
-import { createAccount, createOwnedFolder } from './account';
+import { borrowAccount, createOwnedFolder } from './account';
 import { startBoard, type BoardOptions } from './board';
 import { Cleanup } from './cleanup';
 import { sharedDocker, type Container, type Docker, type DaemonKind } from './docker';
@@ -95,7 +95,7 @@ export function openSsh(name: string, engine: string, options: SshdOptions): Tar
     engine,
     needs: ['sshd'],
     async start() {
-      const account = await createAccount({ secondaryGroup: isRoot });
+      const account = await borrowAccount();
       const ssh = await startSshd({ account, ...options });
       return { ...overSsh(ssh, account), secondaryGid: account.secondaryGid };
     },
@@ -133,7 +133,7 @@ export const targets = {
     needs: [],
     async start() {
       const cleanup = new Cleanup();
-      const { uid, gid, stop } = await createAccount();
+      const { uid, gid, stop } = await borrowAccount();
       cleanup.add(() => void stop());
       const folder = createOwnedFolder(join(cleanup.temporaryFolder('local'), 'files'), { uid, gid });
       return { scheme: '', host: '', folder, uid, gid, stop: cleanup.stop };

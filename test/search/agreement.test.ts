@@ -6,6 +6,7 @@ import { rejectsWith } from '../rig/assertions';
 import { findProgram } from '../rig/needs';
 import { commandLinesOf, run, waitUntil } from '../rig/processes';
 import { openSsh, targets, useTarget, type Target } from '../rig/targets';
+import { ifThorough } from '../rig/thoroughness';
 import { writeTree } from '../rig/tree';
 import { find, grep, hideTools } from './support';
 
@@ -93,7 +94,7 @@ const ways: { name: string; target: Target; hidden?: string[]; isOnDevice: boole
   { name: 'GNU grep without xargs', target: targets.shellOnly, hidden: ['rg', 'xargs'], isOnDevice: true },
   { name: 'a grep that cannot see NUL', target: withBlindGrep, hidden: ['rg'], isOnDevice: true },
   { name: 'BusyBox', target: targets.board, isOnDevice: true },
-  { name: 'a container', target: targets.container, isOnDevice: true },
+  ...ifThorough({ name: 'a container', target: targets.container, isOnDevice: true }),
   { name: 'a board without find', target: targets.tinyBoard, isOnDevice: false },
   { name: 'SFTP alone', target: targets.sftpOnly, isOnDevice: false },
   { name: 'this computer', target: targets.local, isOnDevice: false },
@@ -194,7 +195,7 @@ for (const { name, target, hidden, isOnDevice } of ways) {
 
     if (!isOnDevice) return;
     it('leaves no process when it is cancelled', async () => {
-      // Minutes of reading with nothing to print, so that no program ends of a broken pipe.
+      // Minutes of reading with nothing to print, so that no program ends by itself or of a broken pipe.
       fixture.make({ large: 'nothing here\n'.repeat(2_000_000) });
       for (let copy = 0; copy < 2000; copy++) linkSync(fixture.disk('large'), fixture.disk(`copy-${copy}`));
       const running = () =>

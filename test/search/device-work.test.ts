@@ -102,7 +102,11 @@ describe("a search's tools on the device", () => {
   const fixture = useTarget(withPrograms(install, { needs: ['ripgrep'] }));
   const hook = (script: string) => writeFileSync(join(programs, 'hook'), script);
   beforeEach(() => fixture.engine());
-  afterEach(() => rmSync(join(programs, 'hook'), { force: true }));
+  afterEach(async () => {
+    rmSync(join(programs, 'hook'), { force: true });
+    // The next connection finds the tools that a test has hidden.
+    (await fixture.devices.deviceOf(fixture.path())).connector.disconnect();
+  });
 
   it('never enter an ignored folder', async () => {
     const log = join(fixture.device.folder, 'calls');

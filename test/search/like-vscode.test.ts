@@ -18,9 +18,9 @@ const ways: { name: string; target: Target; hidden?: string[] }[] = [
   ...ifThorough(
     { name: 'ksh93', target: toolSets.ksh93, hidden: ['rg'] },
     { name: 'zsh', target: toolSets.zsh, hidden: ['rg'] },
+    { name: 'a container', target: targets.container },
   ),
   { name: 'BusyBox', target: targets.board },
-  { name: 'a container', target: targets.container },
   { name: 'a stopped container', target: containerAfter('stop') },
   { name: 'SFTP alone', target: targets.sftpOnly },
   { name: 'this computer', target: targets.local },
@@ -64,8 +64,9 @@ for (const { name, target, hidden } of ways) {
 
     it('lists the same files', async () => {
       for (const request of isBrief ? [usual] : settings) {
-        const { found, problems } = await find(fixture, { ...request, folder: at('tree') });
-        assert.deepEqual(found, filesByRipgrep(at('tree'), request), JSON.stringify(request));
+        const folder = at(isBrief ? 'tree/links' : 'tree');
+        const { found, problems } = await find(fixture, { ...request, folder });
+        assert.deepEqual(found, filesByRipgrep(folder, request), JSON.stringify(request));
         assert.deepEqual(problems, []);
       }
     });
@@ -78,6 +79,7 @@ for (const { name, target, hidden } of ways) {
     it('reads UTF-16 that has a byte order mark', async () => {
       const previews = await agrees('tree/text', { pattern: 'привет' }, {});
       assert.equal(previews.get('utf16le'), 'Привет, needle мир');
+      if (isBrief) return;
       await agrees('tree/text', { pattern: '上海' }, {});
       await agrees('tree/text', { pattern: '^n[a-e]+dle|м.р$', isRegExp: true }, {});
     });
@@ -148,7 +150,7 @@ describe('searching like VS Code, in generated trees', () => {
     );
     const trees = fc.sample(tree, {
       seed: 1,
-      numRuns: 400,
+      numRuns: isThorough ? 400 : 100,
     });
     for (const [index, [paths, ignoreFiles]] of trees.entries()) {
       const all = [...paths.map((path) => [path, '']), ...ignoreFiles];

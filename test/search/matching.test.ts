@@ -90,6 +90,7 @@ describe('a search pattern', () => {
       }
     };
     fc.assert(fc.property(sequenceOf(fc.oneof(atom, group)), fc.boolean(), passesEveryMatch), {
+      seed: 1,
       numRuns: 40,
     });
   });

@@ -93,8 +93,10 @@ describeDaemons("a container's archive", (rig) => {
   });
 
   it('does not pass a removed container off as a missing file', async () => {
-    const archive = await openArchive();
-    await rig.docker.cli(['rm', box.id]);
+    const doomed = await rig.docker.runContainer();
+    await rig.docker.cli(['stop', doomed.id]);
+    const archive = (await rig.connect(doomed.name)).archive!;
+    await doomed.stop();
     await rejectsWith(archive.stat('/etc'), 'lost', /removed/);
   });
 });

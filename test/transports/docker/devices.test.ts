@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { matchId, matchImageName, parseDeviceName } from '../../../src/transports/docker/device-names';
 import { waitUntil } from '../../rig/processes';
+import { isThorough } from '../../rig/thoroughness';
 import { time } from '../../rig/time';
 import { describeDaemons, never, rejectsWith, runScript } from './support';
 
@@ -107,29 +108,31 @@ describeDaemons('containers coming and going', (rig) => {
     }
   });
 
-  rig.itWith(
-    'waits before restarts',
-    'announces the stop of a container that waits for its restart',
-    async () => {
-      const box = await rig.docker.runContainer({ args: ['--restart', 'always'], command: ['false'] });
-      // The wait doubles with each restart, and the stop has to fall into one.
-      await waitUntil('a long wait', async () => {
-        const format = '{{and .State.Restarting (ge .RestartCount 6)}}';
-        return (await rig.docker.cli(['inspect', '--format', format, box.id])) === 'true';
-      });
-      const transport = rig.direct();
-      let shown = '';
-      transport.onDidChangeDevices(async () => {
-        const devices = await transport.knownDevices().catch(() => []);
-        shown = devices.find(({ host }) => host === box.name)?.description ?? '';
-      });
-      await waitUntil('it shows as restarting', () => shown.endsWith('restarting'));
-      await rig.docker.cli(['stop', box.id]);
-      await waitUntil('it shows as exited', () => shown.endsWith('exited'));
-      assert.equal(shown, 'devicefs-busybox, exited');
-      await box.stop();
-    },
-  );
+  // It waits for the daemon's own backoff. other-daemons.test.ts has the same order of events.
+  if (isThorough)
+    rig.itWith(
+      'waits before restarts',
+      'announces the stop of a container that waits for its restart',
+      async () => {
+        const box = await rig.docker.runContainer({ args: ['--restart', 'always'], command: ['false'] });
+        // The wait doubles with each restart, and the stop has to fall into one.
+        await waitUntil('a long wait', async () => {
+          const format = '{{and .State.Restarting (ge .RestartCount 6)}}';
+          return (await rig.docker.cli(['inspect', '--format', format, box.id])) === 'true';
+        });
+        const transport = rig.direct();
+        let shown = '';
+        transport.onDidChangeDevices(async () => {
+          const devices = await transport.knownDevices().catch(() => []);
+          shown = devices.find(({ host }) => host === box.name)?.description ?? '';
+        });
+        await waitUntil('it shows as restarting', () => shown.endsWith('restarting'));
+        await rig.docker.cli(['stop', box.id]);
+        await waitUntil('it shows as exited', () => shown.endsWith('exited'));
+        assert.equal(shown, 'devicefs-busybox, exited');
+        await box.stop();
+      },
+    );
 
   it('shares one event stream, and holds it only while it is needed', async () => {
     const box = await rig.docker.runContainer();

@@ -97,13 +97,19 @@ describeDaemons('shells and terminals', (rig) => {
   });
 
   it('ends a busy shell when its stream is destroyed, and no other', async () => {
+    // The container's first process reaps nothing, so other tests may have left zombies.
+    await rig.docker.cli(['restart', box.id]);
     const connection = await rig.connect(box.name);
     const [busy, other] = await Promise.all([connection.openShell(), connection.openShell()]);
     busy.write('/bin/sleep 777 | /bin/cat\n');
     await waitUntil('the program to start', async () => /sleep 777/.test(await processes()));
     busy.destroy();
     await waitUntil('the program to end', async () => !/sleep 777/.test(await processes()));
-    assert.equal(await text(other.end('ps -o stat | grep -c Z\n')), '0\n');
+    assert.equal(await text(other.end('echo alive\n')), 'alive\n');
+    await waitUntil(
+      'no zombie is left',
+      async () => (await runScript(connection, 'ps -o stat | grep -c Z')) === '0\n',
+    );
     await onlyInitIsLeft();
   });
 
