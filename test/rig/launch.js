@@ -14,7 +14,15 @@ function dependenciesAreInstalled() {
   });
 }
 
+/** npm passes SIGTERM on to the shell that it has started, which may end without telling us. */
+function endWithNpm() {
+  const parent = process.ppid;
+  const timer = setInterval(() => process.ppid !== parent && process.kill(process.pid, 'SIGTERM'), 250);
+  timer.unref();
+}
+
 async function launch([command, ...args]) {
+  if (process.env.npm_lifecycle_event) endWithNpm();
   process.chdir(projectRoot);
   if (!dependenciesAreInstalled()) {
     console.log("Installing the project's dependencies.");
