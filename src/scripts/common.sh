@@ -38,10 +38,18 @@ must_have_folder() {
   [ -d "${1%/*}/" ] || { ls -d "${1%/*}/." >/dev/null; exit 1; }
 }
 
+# Makes a folder the current one, with every link resolved in PWD.
+# Takes: FOLDER
+cd_resolved() {
+  # Behind a link to the root, bash starts the path with two slashes, and it would not compare equal.
+  # shellcheck disable=SC3013 # Every shell has -ef.
+  cd -P "$1" && case $PWD in //*) [ ! "${PWD#/}" -ef . ] || cd "${PWD#/}" || return ;; esac
+}
+
 # Makes a folder the current one, or fails with the cause.
 # Takes: FOLDER
 enter_folder() {
-  cd -P "$1" 2>/dev/null && return
+  cd_resolved "$1" 2>/dev/null && return
   ls -d "$1/." >/dev/null && fail 'Permission denied'
   exit 1
 }

@@ -50,7 +50,7 @@ leads_to_frozen() {
   case $target in
     /*) ;;
     *)
-      holder=$(cd -P "${1%/*}/" && pwd) || return
+      holder=$(cd_resolved "${1%/*}/" && pwd) || return
       while [ "${target#../}" != "$target" ]; do
         holder=${holder%/*} target=${target#../}
       done

@@ -30,8 +30,8 @@ rename_entry() {
 # Takes: FROM TO
 must_be_outside() {
   # The dots keep a newline at the end of a name.
-  [ ! -L "$1" ] && outer=$(cd -P "$1" 2>/dev/null && printf %s/. "${PWD%/}") || return 0
-  case $(cd -P "${2%/*}/" && printf %s/. "$PWD") in "${outer%.}"*) fail 'into itself' ;; esac
+  [ ! -L "$1" ] && outer=$(cd_resolved "$1" 2>/dev/null && printf %s/. "${PWD%/}") || return 0
+  case $(cd_resolved "${2%/*}/" && printf %s/. "$PWD") in "${outer%.}"*) fail 'into itself' ;; esac
 }
 
 # Fails unless the system can rename from one folder to the other.

@@ -116,11 +116,18 @@ function trees(t: ScriptFixture): void {
   });
 
   it('never copies over an entry, nor into the tree itself', async () => {
-    const files = supported(t, { 'dir/': '', 'dir/sub/': '', file: 'old', alias: '-> dir/sub' });
+    const files = supported(t, {
+      'dir/': '',
+      'dir/sub/': '',
+      file: 'old',
+      alias: '-> dir/sub',
+      root: '-> /',
+    });
     t.make(files);
     await rejectsWith(copy('dir', 'file'), 'exists');
     await rejectsWith(copy('missing', 'new'), 'notFound');
     await rejectsWith(copy('dir', t.has('links') ? 'alias/inner' : 'dir/sub/inner'), 'invalid');
+    if (t.has('links')) await rejectsWith(copy('dir', `root${t.at('dir/inner')}`), 'invalid');
     assert.deepEqual(treeOnDisk(t.folder), files);
   });
 

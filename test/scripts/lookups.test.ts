@@ -109,11 +109,13 @@ function lookups(t: ScriptFixture): void {
   });
 
   itWith(t, 'links')('reads links, and resolves a folder', async () => {
-    t.make({ odd: '-> -n odd $target', 'dir/': '', link: '-> dir' });
+    t.make({ odd: '-> -n odd $target', 'dir/': '', link: '-> dir', root: '-> /' });
     assert.equal(await t.text('read_link', t.at('odd')), '-n odd $target\n');
     await rejectsWith(t.call('read_link', t.at('dir')), 'invalid');
     await rejectsWith(t.call('read_link', t.at('missing')), 'notFound');
-    assert.equal(await t.text('canonical_folder', t.at('link')), `${t.at('dir')}\n`);
+    for (const name of ['link', `root${t.at('dir')}`])
+      assert.equal(await t.text('canonical_folder', t.at(name)), `${t.at('dir')}\n`);
+    assert.equal(await t.text('canonical_folder', `${t.at('root')}/.`), '/\n');
   });
 
   itWith(t, 'links')('does not look at a frozen mount, nor through a link to one', async () => {
