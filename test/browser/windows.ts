@@ -12,9 +12,11 @@ const settings = {
   'explorer.compactFolders': false,
   // The devices' folders are this machine's too, where VS Code's own Git would find them.
   'git.enabled': false,
+  // No test looks at these, and drawing them takes time.
+  'window.commandCenter': false,
+  'workbench.layoutControl.enabled': false,
   'editor.minimap.enabled': false,
   'breadcrumbs.enabled': false,
-  'window.autoDetectColorScheme': true,
 };
 
 /** A first run waits for code-server to be installed. A step that hangs ends sooner, and says what it waited for. */

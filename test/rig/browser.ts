@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import { chromium, type Page } from 'playwright-core';
 import type { Cleanup } from './cleanup';
 import type { CodeServer } from './code-server';
@@ -28,10 +29,7 @@ export async function openLoggedInPage(cleanup: Cleanup, { url, password }: Code
     extraHTTPHeaders: { 'Accept-Encoding': 'identity' },
     permissions: ['clipboard-read', 'clipboard-write'],
   });
-  // An endless animation, such as that of a progress bar, keeps a whole core drawing.
-  await context.addInitScript(`addEventListener('DOMContentLoaded', () => {
-    document.head.appendChild(document.createElement('style')).textContent = '*, ::before, ::after { animation: none !important }';
-  })`);
+  await context.addInitScript({ path: join(__dirname, 'page-savings.js') });
   await context.request.post(`${url}/login`, { form: { password }, maxRedirects: 0 });
   return context.newPage();
 }

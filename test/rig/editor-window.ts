@@ -40,7 +40,7 @@ export class EditorWindow {
     });
     this.page = await openLoggedInPage(this.cleanup, server);
     this.page.setDefaultTimeout(hangMs);
-    await this.page.addInitScript({ path: join(__dirname, 'page-script.js') });
+    await this.page.addInitScript({ path: join(__dirname, 'page-probes.js') });
     await this.loading(() => this.page.goto(server.url));
     this.isOpen = true;
   }
