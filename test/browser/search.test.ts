@@ -80,6 +80,16 @@ describe('searching in a window of device folders', () => {
     await window.press('Enter');
     await inSideBar('1 result in 1 file').waitFor();
     assert.equal(otherDevice.connections, 0);
+
+    // The prompt keeps the options of the last search, so a plain one is left for the next test.
+    await window.inHost(async ({ commands, workspace }) => {
+      await commands.executeCommand(
+        'devicefs.search',
+        workspace.workspaceFolders![0].uri,
+        undefined,
+        'plain',
+      );
+    });
   });
 });
 

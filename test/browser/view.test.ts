@@ -29,7 +29,7 @@ describe('the Devices view', () => {
     const offered = async (command: string, one: string) => {
       await window.startCommand(command);
       await window.quickPickItem(one).waitFor();
-      const names = await window.quickInput.locator('.label-name').allInnerTexts();
+      const names = await window.quickInput.locator('.label-name:visible').allInnerTexts();
       await window.dismissQuickInput();
       return names.map((name) => name.trim());
     };

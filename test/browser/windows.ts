@@ -127,10 +127,13 @@ async function resetSettings(window: EditorWindow): Promise<void> {
   await window.inHost(
     async ({ commands, workspace, Uri }, changed, settings) => {
       for (const key of changed) await workspace.getConfiguration().update(key, settings[key], true);
-      // What is still listed is a recent host.
-      const hosts = Uri.parse('qtc:/__qtc_devices__/ssh');
-      for (const [host] of await workspace.fs.readDirectory(hosts))
-        await commands.executeCommand('devicefs.removeDevice', Uri.joinPath(hosts, host));
+      // What is still listed is a recent host, unless Docker lists it.
+      const top = Uri.parse('qtc:/__qtc_devices__');
+      for (const [scheme] of await workspace.fs.readDirectory(top)) {
+        if (scheme === 'docker') continue;
+        for (const [host] of await workspace.fs.readDirectory(Uri.joinPath(top, scheme)))
+          await commands.executeCommand('devicefs.removeDevice', Uri.joinPath(top, scheme, host));
+      }
     },
     changed,
     settings,

@@ -8,7 +8,7 @@ import { livingProcesses, run, waitUntil } from './processes';
 
 const version = '4.139.1';
 /** Raise this when the patches change, so that a cached install is not taken for the new one. */
-const revision = 1;
+const revision = 2;
 const platform = `${process.platform}-${process.arch}`;
 /** code-server needs a newer Node than the project does. This package holds its binary and headers. */
 const nodePackage = platform === 'darwin-arm64' ? `node-bin-${platform}` : `node-${platform}`;

@@ -15,6 +15,8 @@ const patches: Patch[] = [
   ]),
   // and only if `--enable-proposed-api` names it.
   [workbench, /_envEnablesProposedApiForAll=!0/g, '_envEnablesProposedApiForAll=!1'],
+  // The page has web versions of the built-in extensions, which would stand in for those that the tests leave out.
+  [workbench, /\.isBuilt(?=\)[\w$]+=\[\{extensionPath:)/g, '.isBuilt&&!1'],
   // A toast leaves after some seconds, and a fourth within 800 ms never shows. Neither holds in a page that sets `keepsToasts`.
   [workbench, /(?<=this\.hostService\.hasFocus\?)(?=[\w$]+\.sticky\|\|)/g, 'globalThis.keepsToasts||'],
   [workbench, /(?=this\.addedToastsIntervalCounter\.increment\(\)>)/g, '!globalThis.keepsToasts&&'],

@@ -18,8 +18,11 @@ interface CodeServerOptions {
   args?: string[];
 }
 
-/** The tests need no more of VS Code's own extensions than these. The others cost seconds at each start. */
-export const fewBuiltIns = ['theme-defaults', 'theme-seti', 'git', 'git-base'].map((name) =>
+/**
+ * The tests need no more of VS Code's own extensions than these, and the others cost seconds at each start.
+ * No task runs until some extension has declared a problem matcher, which `cpp` does.
+ */
+export const fewBuiltIns = ['theme-defaults', 'theme-seti', 'git', 'git-base', 'cpp'].map((name) =>
   join(builtInExtensionsFolder, name),
 );
 

@@ -31,7 +31,7 @@ export class EditorWindow {
 
   async open({ extensions = [], proposed = false, ...options }: EditorWindowOptions = {}): Promise<void> {
     if (!packages.has(proposed)) packages.set(proposed, packageExtension(undefined, { proposed }));
-    this.driver = new HostDriver(this.cleanup);
+    this.driver = new HostDriver(this.cleanup, hangMs);
     this.profile = createProfile(this.cleanup, { ...options, env: { ...options.env, ...this.driver.env } });
     const server = await startCodeServer(this.cleanup, this.profile, {
       vsixFiles: [await packages.get(proposed)!],

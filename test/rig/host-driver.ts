@@ -26,7 +26,10 @@ export class HostDriver {
   private socket?: Socket;
   private calls = 0;
 
-  constructor(cleanup: Cleanup) {
+  constructor(
+    cleanup: Cleanup,
+    private readonly hangMs: number,
+  ) {
     const folder = cleanup.temporaryFolder('driver');
     // Whoever can reach the socket can pose as the extension host.
     chmodSync(folder, 0o700);
@@ -38,14 +41,20 @@ export class HostDriver {
 
   /** Resolves when the next extension host has started the extensions that its workspace calls for. */
   async nextStart(): Promise<void> {
-    await once(this.server, 'connection');
+    await this.next(this.server, 'connection', 'the start of the extension host');
   }
 
   async call<Args extends unknown[], T>(work: HostFunction<Args, T>, ...args: Args): Promise<T> {
     const id = `${this.calls++}`;
     this.socket!.write(`${JSON.stringify({ id, source: String(work), args })}\n`);
-    const [{ result, error }] = await once(this.answers, id);
+    const [{ result, error }] = await this.next(this.answers, id, `${work} with ${JSON.stringify(args)}`);
     if (error) throw new Error(`In the extension host: ${error}`);
     return result;
+  }
+
+  private next(emitter: EventEmitter, event: string, what: string) {
+    return once(emitter, event, { signal: AbortSignal.timeout(this.hangMs) }).catch((cause) => {
+      throw new Error(`Timed out waiting for ${what}`, { cause });
+    });
   }
 }

@@ -1,5 +1,6 @@
 import { join } from 'node:path';
 import { startBoard } from '../board';
+import { builtInExtensionsFolder } from '../code-server-install';
 import { startDocker } from '../docker';
 import { EditorWindow } from '../editor-window';
 import { projectRoot } from '../extension';
@@ -31,6 +32,7 @@ export async function main(): Promise<void> {
   const window = new EditorWindow();
   await window.open({
     settings,
+    extensions: [join(builtInExtensionsFolder, 'ini')],
     sshConfig: `${board.configEntry('board')}Host raspberrypi\n  HostName raspberrypi.local\n  User pi\n`,
     env: { DOCKER_HOST: listed.host },
   });
@@ -42,6 +44,8 @@ export async function main(): Promise<void> {
 
   await window.chooseFromContextMenu(window.row('/etc'), 'Open Terminal on Device');
   await window.terminalWith('$').waitFor();
+  await window.enter('clear');
+  await window.terminalWith('BusyBox').waitFor({ state: 'detached' });
   await window.enter('tail /var/log/station.log');
   await window.terminalWith('15.2 C').waitFor();
   await page.mouse.move(800, 300);
