@@ -192,6 +192,7 @@ describe('a further channel that is late to open a large file', () => {
     const engine = (await t.engine()) as ShellEngine;
     const { channels } = engine.shell;
     const lease = (await channels.own())!;
+    const requests = mock.method(lease.channel, 'call');
     let arrive!: () => void;
     const released = new Promise<void>((release) => {
       const late = new Promise((resolve) => (arrive = () => resolve({ ...lease, release })));
@@ -201,7 +202,8 @@ describe('a further channel that is late to open a large file', () => {
     fs.rmSync(t.at('striped'));
     arrive();
     await released;
-    assert.deepEqual(fs.readdirSync(t.folder), []);
+    // Any look at the file could come just before the removal, and the try to append just after it.
+    assert.deepEqual([fs.readdirSync(t.folder), requests.mock.callCount()], [[], 0]);
   });
 });
 
