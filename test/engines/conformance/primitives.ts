@@ -88,6 +88,18 @@ export function primitives(t: Fixture): void {
     await rejectsWith(engine.setPermissions(t.at('missing'), 0o600), 'notFound');
   });
 
+  itWith(
+    t,
+    'links',
+    'removing',
+  )('renames a link, and not what it leads to', async () => {
+    const engine = await t.engine();
+    const links = { toDir: `-> ${t.at('dir')}`, dangling: '-> /nowhere' };
+    t.make({ 'dir/': '', ...links });
+    for (const name of Object.keys(links)) await engine.rename(t.at(name), t.at(`${name}2`));
+    assert.deepEqual(treeOnDisk(t.folder), { 'dir/': '', toDir2: links.toDir, dangling2: links.dangling });
+  });
+
   itWith(t, 'removing')('refuses, with the cause, what would overwrite or is of the wrong type', async () => {
     const engine = await t.engine();
     const files = supported(t, { a: 'a', b: 'b', 'dir/': '', 'dir/c': 'c', dangling: '-> nowhere' });
