@@ -128,7 +128,8 @@ if (isThorough)
       await search('(left)\\n(right)', '1 result in 1 file');
       await view.getByRole('button', { name: 'Toggle Replace' }).click();
       await view.locator('.replace-container textarea').fill('$2 $1');
-      await window.press('Control+Alt+Enter');
+      // The button is enabled only when the search has ended.
+      await view.locator('.codicon-search-replace-all:not(.disabled)').first().click();
       await window.answerDialog('Replace');
       await board.holds('never-opened.md', 'needle\né right left.\n');
       assert.equal(otherDevice.connections, 0);
