@@ -182,9 +182,9 @@ export async function runToEnd(
   { env, onOutput }: { env?: NodeJS.ProcessEnv; onOutput?: (chunk: Buffer) => void } = {},
 ): Promise<number> {
   const output = onOutput ? 'pipe' : 'inherit';
-  const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ['ignore', output, output] });
   const cleanup = new Cleanup();
-  let running = child.pid !== undefined;
+  let running = false;
+  // The step comes first, since adding it installs the handlers without which a signal orphans the child.
   cleanup.add(() => {
     if (!running) return;
     // npm and shells do not pass a signal on.
@@ -192,6 +192,8 @@ export async function runToEnd(
     endProcesses([child.pid!], 'SIGTERM', 60_000);
     endProcesses(descendants, 'SIGTERM');
   });
+  const child = spawn(program, args, { env: { ...process.env, ...env }, stdio: ['ignore', output, output] });
+  running = child.pid !== undefined;
   child.on('exit', () => (running = false));
   if (onOutput) for (const stream of [child.stdout!, child.stderr!]) stream.on('data', onOutput);
   const [code] = await once(child, 'close');
