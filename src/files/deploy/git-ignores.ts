@@ -1,5 +1,6 @@
 // This file reads ignore files by Git's rules. Git matches bytes, so patterns and paths are compared as Latin-1
 // strings, which have one character for each byte.
+import { getBOMEncoding } from '@exodus/bytes/encoding-lite.js';
 import ignore, { type Ignore } from 'ignore';
 import { FileError, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
@@ -15,6 +16,7 @@ import { canonicalFolder } from '../links';
 import { readWhole } from '../read';
 
 const maxBytes = 1024 * 1024;
+const utf8MarkBytes = 3;
 
 /** One file of patterns. */
 export class IgnoreFile {
@@ -26,11 +28,13 @@ export class IgnoreFile {
   ) {}
 
   static async read(engine: FileEngine, path: string, ignoreCase: boolean): Promise<IgnoreFile> {
-    const text = (await readWhole(engine, path, maxBytes)).data.toString('latin1');
+    const { data } = await readWhole(engine, path, maxBytes);
+    const marked = getBOMEncoding(data);
     // Windows PowerShell writes UTF-16, in which no pattern would match.
-    if (/^(\xff\xfe|\xfe\xff)/.test(text))
+    if (marked && marked !== 'utf-8')
       throw new FileError('invalid', `${path} is saved as UTF-16, which Git cannot read. Save it as UTF-8`);
-    return new IgnoreFile(ignore({ ignoreCase }).add(text.replace(/^\xef\xbb\xbf/, '')), ignoreCase);
+    const text = data.toString('latin1', marked ? utf8MarkBytes : 0);
+    return new IgnoreFile(ignore({ ignoreCase }).add(text), ignoreCase);
   }
 
   /** Says whether the last pattern that matches the entry itself ignores it. Without a match it says nothing. */
