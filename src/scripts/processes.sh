@@ -93,3 +93,11 @@ signal_session() {
   done
   [ "$found" ] || exit 0
 }
+
+# Becomes a program, and ends its process group when standard input closes. It needs no /proc.
+# Takes: PROGRAM ARGUMENT...
+end_with_stdin() {
+  exec 3<&0
+  (read -r line; kill 0) <&3 >/dev/null 2>&1 &
+  exec "$@" </dev/null 3<&-
+}

@@ -148,6 +148,14 @@ end_programs() {
   return 0
 }
 
+# Runs a task's command line. It takes bash where that is the user's shell, since people write "source" and "[[", which
+# Debian's sh lacks. It needs no loop.
+# Takes: LINE
+run_line() {
+  case $SHELL in */bash) exec "$SHELL" -c "$1" ;; esac
+  exec sh -c "$1"
+}
+
 # Runs a file for Run on Device. A script that has no permission to run, as on a memory card, goes to its interpreter.
 # It needs no loop.
 # Takes: FILE

@@ -1,5 +1,7 @@
 // The functions that run in an `sh` of their own, without the loop.
 import assert from 'node:assert/strict';
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
 import { versionOf } from '../../src/engines/versions';
 import { asCommand, script } from '../../src/scripts/script';
 import { treeOnDisk } from '../rig/assertions';
@@ -19,6 +21,13 @@ inEachToolSet('a program', (t) => {
     assert.match(outputs[3], /no script.*\nstatus 126\n/);
   });
 
+  it("runs a task's line in the user's shell only if that is bash", async () => {
+    for (const name of ['bash', 'fish']) t.make({ [name]: `#!/bin/sh\necho ${name} "$@"` }, 0o755);
+    const under = (shell: string) =>
+      t.run('export SHELL="$1"; shift; "$@"', t.at(shell), ...asCommand(script('run_line'), 'echo "a  b"'));
+    assert.deepEqual([await under('bash'), await under('fish')], ['bash -c echo "a  b"\n', 'a  b\n']);
+  });
+
   it('makes private copies, and writes them back only into files that are as expected', async () => {
     t.make({ '-a': 'old a', 'sub/b c': 'old b' });
     assert.equal(await run('copy_below', t.at('copies'), '-a', 'sub/b c'), 'status 0\n');
@@ -31,5 +40,20 @@ inEachToolSet('a program', (t) => {
       [t.read('-a'), t.read('sub/b c')],
       [t.shell.has('md5sum') ? 'old a' : 'seen', 'changed'],
     );
+  });
+});
+
+describe('a program on this computer', () => {
+  it('ends when its standard input closes, of which it gets nothing', async () => {
+    const [sh, ...args] = asCommand(
+      script('end_with_stdin'),
+      'sh',
+      '-c',
+      'cat; echo started; exec sleep 600',
+    );
+    const child = spawn(sh, args, { detached: true });
+    await once(child.stdout, 'data');
+    child.stdin.end();
+    assert.deepEqual(await once(child, 'close'), [null, 'SIGTERM']);
   });
 });

@@ -3,6 +3,7 @@ import { posix, sep, win32 } from 'node:path';
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FilePath } from '../../path/file-path';
+import { asCommand, script } from '../../scripts/script';
 import { shellWords } from '../../transports/shell-paths';
 import { PathMapping } from '../host/path-mapping';
 import { uriIn } from '../host/selection';
@@ -27,8 +28,6 @@ export interface TaskCommand {
 }
 
 const deviceAtStart = /^([a-z][\w+.-]+:\/\/[^/]*|qtc:\/[^/]+\/[^/]+\/[^/]+)(.*)$/is;
-/** People write `source` and `[[`, which the `sh` of Debian lacks. */
-const chooseShell = 'case $SHELL in */bash) exec "$SHELL" -c "$1" ;; esac; exec sh -c "$1"';
 
 export function parseDefinition({
   command,
@@ -115,7 +114,7 @@ export async function jobOf(
   const args = definition.args.map(text);
   return {
     folder,
-    argv: ['sh', '-c', chooseShell, 'sh', `${command} ${shellWords(args)}`.trim()],
+    argv: asCommand(script('run_line'), `${command} ${shellWords(args)}`.trim()),
     env,
     shown: [text(definition.command), ...args].join(' '),
   };

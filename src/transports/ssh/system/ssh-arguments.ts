@@ -1,3 +1,4 @@
+import { asCommand, script } from '../../../scripts/script';
 import type { TransportSettings } from '../../context';
 import type { HostConfig } from '../config/host-config';
 import { destinationArguments } from '../config/resolve';
@@ -69,6 +70,6 @@ function routeArguments(destination: Destination, settings: TransportSettings): 
 /** ssh would wait for ever if this process were killed. The shell ends it when its stdin closes. */
 export function endingWithStdin(command: readonly string[]): readonly string[] {
   if (!sshPlatform().isUnix) return command;
-  const script = 'exec 3<&0; (read -r line; kill 0) <&3 >/dev/null 2>&1 & exec "$@" </dev/null 3<&-';
-  return ['/bin/sh', '-c', script, 'sh', ...command];
+  const [, ...args] = asCommand(script('end_with_stdin'), ...command);
+  return ['/bin/sh', ...args];
 }
