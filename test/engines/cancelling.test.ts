@@ -3,7 +3,6 @@ import { existsSync } from 'node:fs';
 import { mock } from 'node:test';
 import { ignore } from '../../src/base/async';
 import type { ShellEngine } from '../../src/engines/shell/shell-engine';
-import { ShellSession } from '../../src/engines/shell/shell-session';
 import { run, runStreaming } from '../../src/files/run';
 import { rejectsWith } from '../rig/assertions';
 import { leavesNoProcess } from '../rig/cancelling';
@@ -46,11 +45,11 @@ describe('a program that ends while it is being cancelled', () => {
     });
     const abort = new AbortController();
     const options = { signal: abort.signal, onStdout: () => abort.abort() };
-    const converse = mock.method(ShellSession.prototype, 'converse');
+    const leasing = mock.method(shell.channels, 'own');
     const cancelled = rejectsWith(runStreaming(t.devices, t.path(), ['echo'], options), 'cancelled');
     await waitUntil('it is cancelled', () => abort.signal.aborted);
     // This lets the script end while its shell lives, as when the signals reach the shell last.
-    (converse.mock.calls[0].this as ShellSession).sendLine('done');
+    (await leasing.mock.calls[0].result)!.channel.sendLine('done');
     await cancelled;
 
     const next = run(t.devices, t.path(), ['sh', '-c', ': >started; until [ -e go ]; do sleep 0.05; done']);

@@ -6,7 +6,7 @@ import { chmodSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { mock } from 'node:test';
 import { isConnectionFailure } from '../../src/base/file-error';
-import { SftpClient } from '../../src/engines/sftp/sftp-client';
+import type { SftpEngine } from '../../src/engines/sftp/sftp-engine';
 import { backupNameFor } from '../../src/files/save/leftovers';
 import { saveFile } from '../../src/files/save/save';
 import { versionOf } from '../../src/engines/versions';
@@ -192,7 +192,7 @@ describe('a write in place with copy-data', () => {
   it('never gives a backup that the disk has cut short the name from which a repair restores', async () => {
     const file = `${t.smallDisk}/file`;
     t.make({ [file]: 'o'.repeat(400_000) }, 0o664);
-    const renaming = mock.method(SftpClient.prototype, 'perform');
+    const renaming = mock.method(((await t.engine()) as SftpEngine)['first'], 'perform');
     const start = t.relay.bytes.down;
     await save(t, file, 'o'.repeat(400_001));
     const backups = renaming.mock.calls

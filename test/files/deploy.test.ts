@@ -305,7 +305,7 @@ describe('a deployment that was cut', () => {
     await (await t.engine()).info('/');
     t.relay.cutAfter({ direction: 'up', bytes: 1 });
   };
-  const deployCut = () => assert.rejects(deploy(t, {}, cutAtNextRequest));
+  const deployCut = () => rejectsWith(deploy(t, {}, cutAtNextRequest), 'linkLost');
   beforeEach(async () => {
     build('v1');
     await deploy(t);

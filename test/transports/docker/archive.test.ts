@@ -64,7 +64,7 @@ describeDaemons("a container's archive", (rig) => {
     writeFileSync(`${box.folder}/large`, Buffer.alloc(8_000_000));
     const download = await archive.get(`${box.folder}/large`);
     relay.stop();
-    await assert.rejects(buffer(download));
+    await assert.rejects(buffer(download), { code: 'ECONNRESET' });
   });
 
   rig.itWith('archive writes', "writes with the tar's owner and mode", async () => {
