@@ -1,5 +1,6 @@
 import assert from 'node:assert/strict';
 import { appendFileSync, chmodSync, symlinkSync } from 'node:fs';
+import type { ProposedWorkspace } from '../../src/editor/search/proposed-api';
 import type { EditorWindow } from '../rig/editor-window';
 import { startRelay } from '../rig/relay';
 import { isThorough } from '../rig/thoroughness';
@@ -38,6 +39,16 @@ describe('searching in a window of device folders', () => {
     await window.activeTab.getByText(file).waitFor();
     await window.status(position).waitFor();
   }
+
+  it('gets no proposed API, as in the VS Code that people install', async () => {
+    await assert.rejects(
+      window.inHost(
+        ({ workspace }) =>
+          void (workspace as unknown as ProposedWorkspace).registerFileSearchProvider('any', {} as never),
+      ),
+      /CANNOT use API proposal/,
+    );
+  });
 
   it('goes to a file and line with Ctrl+P, which still leads to the commands', async () => {
     const { otherDevice } = await openProject(window);
@@ -93,7 +104,7 @@ describe('searching in a window of device folders', () => {
   });
 });
 
-// Every run has what the providers answer, in test/editor/proposed.
+// Every run has what the providers answer, in test/editor/proposed-search.test.ts.
 if (isThorough)
   describe('searching with the proposed API', () => {
     const [window, open] = useOwnWindow();
