@@ -41,7 +41,8 @@ for (const target of [targets.shellOnly, toolSets.busyBox, targets.full, targets
   describe(`a default ACL on ${target.name}`, () => {
     const t = useTarget(needing(target, 'root', 'acl'), { relay: {} });
     useSharedMount(t);
-    const large = Buffer.alloc(1_500_000, 'SECRET\n');
+    // A save that fits one request may have ended before the device says anything, and would show no staged file.
+    const large = Buffer.alloc(2_000_000, 'SECRET\n');
 
     async function assertStagedInPrivate(work: Promise<unknown>): Promise<void> {
       const [staged, exposed] = [new Set<string>(), new Set<string>()];
