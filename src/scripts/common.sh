@@ -104,9 +104,12 @@ with_progress() {
   has sleep || { "$@"; return; }
   (
     # Not TERM, which mksh loses when it comes right after the fork.
-    trap 'kill -USR1 $!; exit' USR1
-    beats=0 now= before=
-    while sleep "$HEARTBEAT" >/dev/null & wait $!; do
+    trap 'kill -KILL $!; wait; exit' USR1
+    seconds=0 beats=0 now= before=
+    # After quick work, mksh may leave the sleep running and ksh93 may wait for it. So it is short, and holds no pipe.
+    while sleep 1 >/dev/null 3>&- 4>&- & wait $!; do
+      [ $((seconds += 1)) -ge "$HEARTBEAT" ] || continue
+      seconds=0
       if [ -n "$tree" ] && has du; then
         now=$(du -s "$tree")
       # After this many heartbeats from work that cannot show progress, the timeout applies again.

@@ -60,7 +60,7 @@ inEachToolSet('the loop', (t, tools) => {
   });
 
   it('gives heartbeats during long work, and then its status', async () => {
-    const code = 'until_go() { until [ -e "$1" ]; do sleep 0.01; done; return 7; }; HEARTBEAT=0.01';
+    const code = 'until_go() { until [ -e "$1" ]; do sleep 0.01; done; return 7; }; HEARTBEAT=1';
     const work = ownScript('beating', `${code}; with_heartbeat until_go "$1"; echo $?`);
     let output = '';
     const hear = (bytes: Buffer) => ((output += bytes), t.make({ go: '' }));
