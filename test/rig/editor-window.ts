@@ -271,6 +271,8 @@ export class EditorWindow {
   /** Types a line into the terminal. */
   async enter(line: string): Promise<void> {
     await this.page.locator('.terminal-wrapper.active .xterm-helper-textarea').focus();
+    // The terminal drops inserted text until it has seen a key go up, and a Ctrl+click ends in the editor that it opens.
+    await this.press('Shift');
     await this.page.keyboard.insertText(line);
     await this.press('Enter');
   }
