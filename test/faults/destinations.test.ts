@@ -133,9 +133,8 @@ for (const kind of ['shell-only', 'full'] as const) {
   const slowSync = (folder: string) => {
     const wait = 'echo >> "$HOME/slow"; until [ -e "$HOME/done" ]; do /bin/sleep 0.1; done';
     writeProgram(folder, 'sync', `[ ! -e "$HOME/slow" ] || { ${wait}; }`, 'exec /bin/sync "$@"');
-    // The device sleeps for a quarter of the timeout after each heartbeat.
-    const beat = 'echo >> "$HOME/beats"; exec /bin/sleep 0.5';
-    writeProgram(folder, 'sleep', `[ "$1" != 2 ] || { ${beat}; }`, 'exec /bin/sleep "$@"');
+    const count = 'echo >> "$HOME/sleeps"; exec /bin/sleep 0.25';
+    writeProgram(folder, 'sleep', `[ "$1" != 1 ] || { ${count}; }`, 'exec /bin/sleep "$@"');
   };
   const target = withPrograms(slowSync, { kind, needs: ['root'] });
 
@@ -153,9 +152,10 @@ for (const kind of ['shell-only', 'full'] as const) {
       const moving = move(t.devices, t.path('tree'), t.path(`${t.smallDisk}/tree`), keeping);
       await waitUntil('the sync has begun', () => t.read(slow) !== '');
       await time.advance(5000);
-      const beats = join(t.device.ssh!.home, 'beats');
-      t.make({ [beats]: '' });
-      await waitUntil('a heartbeat has been sent', () => t.read(beats).length > 1);
+      const sleeps = join(t.device.ssh!.home, 'sleeps');
+      t.make({ [sleeps]: '' });
+      // With this timeout, a heartbeat follows every second sleep.
+      await waitUntil('a heartbeat has been sent', () => t.read(sleeps).length > 2);
       // This answer travels behind the heartbeat.
       await t.devices.info(t.path());
       await time.advance(5000);
