@@ -6,6 +6,7 @@ import { mkdtemp, writeFile } from 'node:fs/promises';
 import { createServer, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { clock } from '../../../base/clock';
 import type { Attempt } from '../attempt';
 import type { HostConfig } from '../config/host-config';
 import { asConnectionError, cancelled } from '../errors';
@@ -30,6 +31,7 @@ socket.on('error', () => {}).once('data', () => (process.exitCode = 0)).pipe(pro
  * This leaves room for a socket's name, and the suffix that ssh adds to it, within the 104 bytes that macOS allows.
  */
 const longestTemporaryFolder = 60;
+const killGraceMs = 5000;
 
 export class Askpass {
   /** Each key is a random id, which also keeps out other programs: every user can see a named pipe. */
@@ -94,7 +96,8 @@ export class Askpass {
   private serve(socket: Socket): void {
     const { config } = this;
     const { scope, context } = this.attempt;
-    const withdraw = scope.onEnd(() => socket.destroy());
+    // If the program ended before ssh is killed, ssh would send an empty password, which counts as a failed login.
+    const withdraw = scope.onEnd(() => clock.setTimeout(() => socket.destroy(), killGraceMs).unref());
     const closed = new Promise((resolve) => socket.on('error', () => {}).once('close', resolve)).then(
       withdraw,
     );
