@@ -1,10 +1,14 @@
-// This runs in the page before VS Code does, and spares the browser work that no test needs.
+// This runs in the page before VS Code does, and switches off what no test needs.
 /* global document, addEventListener, FileReader */
 
-// Without a GPU, a progress bar or a fading scroll bar keeps a core drawing.
+const styles = [
+  // Without a GPU, a progress bar or a fading scroll bar keeps a core drawing.
+  '*, ::before, ::after { animation: none !important; transition: none !important }',
+  // A tooltip opens wherever the pointer has rested, and would take the click that is meant for the row below it.
+  '.context-view:has(.monaco-hover), .context-view:has(.monaco-hover) * { pointer-events: none !important }',
+];
 addEventListener('DOMContentLoaded', () => {
-  document.head.appendChild(document.createElement('style')).textContent =
-    '*, ::before, ::after { animation: none !important; transition: none !important }';
+  document.head.appendChild(document.createElement('style')).textContent = styles.join('\n');
 });
 
 // VS Code takes each message of its socket as a Blob, and reading that is a round trip to another process.
