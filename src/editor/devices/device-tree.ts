@@ -1,5 +1,5 @@
 import * as vscode from 'vscode';
-import { within } from '../../base/async';
+import { ignore, within } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import type { Device } from '../../devices/device';
 import type { FileChange } from '../../devices/devices';
@@ -15,7 +15,7 @@ type Row = vscode.TreeItem;
 /** `firstListMs` is how long the first showing waits for every list, rather than say that there are no devices. */
 const firstListMs = 1500;
 
-/** `DeviceTree` is the rows of the view. VS Code asks for them whenever it likes, so nothing here connects. */
+/** The rows of the view. VS Code asks for them again whenever it likes, so only expanding a device connects. */
 export class DeviceTree implements vscode.TreeDataProvider<Row> {
   private readonly changes = new TreeChanges<Row>();
   /**
@@ -23,6 +23,8 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
    */
   private readonly deviceRows = new Map<string | undefined, DeviceRow>();
   private readonly listedFolders = new Map<string | undefined, FolderRow>();
+  /** The ids of the devices' rows that have ever been expanded. */
+  private readonly expandedOnce = new Set<string | undefined>();
   private firstList?: Promise<void>;
 
   readonly onDidChangeTreeData = this.changes.event;
@@ -50,6 +52,14 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
     else this.changes.refreshAll();
   }
 
+  /** Connects the device of a row that the user has expanded. A failure shows in the rows below it. */
+  async didExpand(row: DeviceRow): Promise<void> {
+    this.expandedOnce.add(row.id);
+    const device = await this.services.devices.deviceOf(row.root);
+    device.connector.resume();
+    await device.session().catch(ignore);
+  }
+
   getTreeItem(row: Row): Row {
     return row instanceof DeviceRow ? row.showing(this.deviceOf(row)?.connector) : row;
   }
@@ -57,6 +67,8 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
   async getChildren(row?: Row): Promise<Row[]> {
     if (row instanceof GroupRow) return this.rowsOf(row.id, row.group);
     if (row instanceof BranchRow) return this.rowsOf(row.id, await this.groups.branch(row.scheme, row.path));
+    // VS Code drops the event of an expansion that meets a refresh, and then only asks for the rows.
+    if (row instanceof DeviceRow && !this.expandedOnce.has(row.id)) this.didExpand(row).catch(ignore);
     if (row instanceof DeviceRow) return this.whyNotConnected(row) ?? this.topFolders(row);
     if (row instanceof FolderRow) return this.whyNotConnected(row.owner) ?? this.entriesIn(row);
     if (row) return [];

@@ -1,5 +1,4 @@
 import * as vscode from 'vscode';
-import { ignore } from '../../base/async';
 import { clock } from '../../base/clock';
 import { deviceKinds } from '../../transports/kinds';
 import { registerCommand } from '../host/register-command';
@@ -44,13 +43,7 @@ export function registerDevicesView(services: Services, sources: DeviceSources):
     ),
     view.onDidChangeVisibility(followWhileVisible),
     { dispose: () => void following?.dispose() },
-    view.onDidExpandElement(async ({ element }) => {
-      if (!(element instanceof DeviceRow)) return;
-      const device = await devices.deviceOf(element.root);
-      device.connector.resume();
-      // A failure shows in the device's own rows.
-      await device.session().catch(ignore);
-    }),
+    view.onDidExpandElement(({ element }) => element instanceof DeviceRow && tree.didExpand(element)),
     registerCommand(services, 'refresh', () => {
       for (const { cache } of devices.inUse) cache.clear();
       catalog.changed();
