@@ -210,12 +210,11 @@ export class EditorWindow {
   /** Opens the context menu of a row, or of the explorer's item of that name, and follows the labels. */
   async chooseFromContextMenu(target: string | Locator, ...labels: string[]): Promise<void> {
     await this.clickRow(typeof target === 'string' ? this.explorerItem(target) : target, 'right');
-    for (const label of labels) {
-      // A menu ignores clicks for a moment after it opens, and takes keys at once.
-      await this.menuItem(label).hover();
-      await this.page.locator('.action-menu-item:focus', { hasText: label }).waitFor();
-      await this.press('Enter');
-    }
+    // A submenu opens by itself under the pointer, and then takes the focus.
+    for (const label of labels) await this.menuItem(label).hover();
+    // A menu ignores clicks for a moment after it opens, and takes keys at once.
+    await this.page.locator('.action-menu-item:focus', { hasText: labels.at(-1) }).waitFor();
+    await this.press('Enter');
   }
 
   /** The entries of a context menu, which is closed again. */
