@@ -48,11 +48,13 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       ['down', download],
     ] as const) {
       const resumes = async () => {
-        t.make({ from: randomBytes(size) });
+        // What is unconfirmed at the cut is sent again, and a window holds up to 8 MB. So the cut comes well past that.
+        const [whole, cutAt] = [16 * MB, 14 * MB];
+        t.make({ from: randomBytes(whole) });
         await t.engine();
         const { connections } = t.relay;
-        t.relay.cutAfter({ direction, bytes: 6 * MB });
-        assertBelow((await traffic(t, () => send(t)))[direction], size + 4 * MB);
+        t.relay.cutAfter({ direction, bytes: cutAt });
+        assertBelow((await traffic(t, () => send(t)))[direction], cutAt + whole - MB);
         assert.equal(t.relay.connections, connections + 1);
         assertWhole();
       };
