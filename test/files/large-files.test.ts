@@ -54,7 +54,7 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
         await t.engine();
         const { connections } = t.relay;
         t.relay.cutAfter({ direction, bytes: cutAt });
-        assertBelow((await traffic(t, () => send(t)))[direction], cutAt + whole - MB);
+        assertBelow((await traffic(t, () => send(t)))[direction], cutAt + whole - 2 * MB);
         assert.equal(t.relay.connections, connections + 1);
         assertWhole();
       };
