@@ -67,7 +67,8 @@ describe('the ssh2 library', () => {
       assert.deepEqual([incoming.state, outgoing.state, type, subtype], ['open', 'open', 'session', 'exec']);
       assert.ok(Object.values(Reflect.get(client, '_chanMgr')._channels).includes(channel));
     } finally {
-      client.end();
+      // The server's end resets a connection that is still closing.
+      client.on('error', () => {}).end();
       await server.stop();
     }
   });
