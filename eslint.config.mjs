@@ -6,7 +6,21 @@ import ts from 'typescript';
 import tseslint from 'typescript-eslint';
 
 /** From the top down. See docs/architecture.md. */
-const layers = ['editor', 'files', 'devices', 'engines', 'transports', 'scripts', 'base', 'path'];
+const layers = [
+  'editor',
+  'deploy',
+  'git',
+  'qfile',
+  'trash',
+  'sync',
+  'files',
+  'devices',
+  'engines',
+  'transports',
+  'scripts',
+  'base',
+  'path',
+];
 
 const foldersIn = (layer) =>
   readdirSync(`${import.meta.dirname}/src/${layer}`, { withFileTypes: true })

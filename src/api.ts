@@ -5,7 +5,7 @@ import { foreignTransportHandler } from './api/foreign-transport';
 import { createRun } from './api/run';
 import type * as published from './api/published';
 import type { Devices } from './devices/devices';
-import type { SystemTrash } from './files/trash/move-to-trash';
+import type { SystemTrash } from './trash/move-to-trash';
 import { FilePath } from './path/file-path';
 
 export type DeviceFsApi = published.DeviceFsApi;

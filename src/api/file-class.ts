@@ -1,8 +1,8 @@
 import { FileErrorKind } from '../base/error-kinds';
 import type { Devices } from '../devices/devices';
-import { NamedFile } from '../files/qfile/file';
-import { FileOwner, FileTime, OpenMode, Permission } from '../files/qfile/flags';
-import type { SystemTrash } from '../files/trash/move-to-trash';
+import { NamedFile } from '../qfile/file';
+import { FileOwner, FileTime, OpenMode, Permission } from '../qfile/flags';
+import type { SystemTrash } from '../trash/move-to-trash';
 import { decodeName, encodeName } from '../path/name-bytes';
 import type { FileClass, PathLike } from './published';
 

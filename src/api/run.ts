@@ -1,6 +1,6 @@
 import { FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
-import { bytesOf } from '../files/qfile/bytes';
+import { bytesOf } from '../qfile/bytes';
 import { run, runStreaming, type StreamOptions } from '../files/run';
 import { toFilePath } from '../path/path-like';
 import { ownCopy } from './files';

@@ -13,7 +13,7 @@ import type { FileEngine } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import { everyEntry, type Tree } from './copy/scan';
+import { everyEntry, type Tree } from './tree';
 import { mayWriteFolder } from './facts/access';
 import { identityOf } from './facts/identity';
 import { mountTable, refuseMountsIn, refuseOtherVolume, volumeOf } from './facts/mounts';

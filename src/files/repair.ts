@@ -3,7 +3,7 @@ import { readFile, rm } from 'node:fs/promises';
 import { failedWith, FileError } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { JournalEntry } from '../devices/repair-journal';
-import { putBack } from './copy/put-in-place';
+import { putBack } from './put-in-place';
 import { discardTemporary } from './remove';
 import { restoreOldContent } from './save/in-place';
 import { cleanUpSave } from './save/leftovers';

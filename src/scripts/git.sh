@@ -1,4 +1,4 @@
-# What files/git runs in a working tree. These functions need no loop. docs/git.md says what is switched off, and why.
+# What src/git runs in a working tree. These functions need no loop. docs/git.md says what is switched off, and why.
 
 # Runs git status. That would run a filter on each file whose time has changed, also in submodules, so those are emptied
 # first.

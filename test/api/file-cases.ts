@@ -4,7 +4,7 @@ import { existsSync, readFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import type { DeviceFsApi } from '../../src/api';
-import { OpenMode } from '../../src/files/qfile/flags';
+import { OpenMode } from '../../src/qfile/flags';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { requireTools } from '../rig/needs';
 import type { Fixture } from '../rig/targets';

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
-import { moveToTrash } from '../../src/files/trash/move-to-trash';
-import { listTrash } from '../../src/files/trash/trash-contents';
+import { moveToTrash } from '../../src/trash/move-to-trash';
+import { listTrash } from '../../src/trash/trash-contents';
 import { createAccount } from '../rig/account';
 import { Cleanup, unmountBelow } from '../rig/cleanup';
 import { requireTools } from '../rig/needs';

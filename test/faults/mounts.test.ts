@@ -2,11 +2,11 @@
 import assert from 'node:assert/strict';
 import { chownSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { copy } from '../../src/files/copy/copy';
-import { move } from '../../src/files/copy/move';
+import { copy } from '../../src/sync/copy/copy';
+import { move } from '../../src/sync/copy/move';
 import { remove } from '../../src/files/remove';
-import { moveToTrash } from '../../src/files/trash/move-to-trash';
-import { listTrash, restoreFromTrash } from '../../src/files/trash/trash-contents';
+import { moveToTrash } from '../../src/trash/move-to-trash';
+import { listTrash, restoreFromTrash } from '../../src/trash/trash-contents';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { unmountBelow, type Cleanup } from '../rig/cleanup';
 import { mountAt, mountOverlay } from '../rig/file-systems';

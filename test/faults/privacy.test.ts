@@ -2,10 +2,10 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, chownSync, linkSync } from 'node:fs';
-import { copy } from '../../src/files/copy/copy';
-import { planTransfer } from '../../src/files/transfer/plan';
-import { transfer } from '../../src/files/transfer/transfer';
-import { moveToTrash } from '../../src/files/trash/move-to-trash';
+import { copy } from '../../src/sync/copy/copy';
+import { planTransfer } from '../../src/sync/transfer/plan';
+import { transfer } from '../../src/sync/transfer/transfer';
+import { moveToTrash } from '../../src/trash/move-to-trash';
 import { mountAt } from '../rig/file-systems';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
 import { targets, useTarget, type Fixture } from '../rig/targets';

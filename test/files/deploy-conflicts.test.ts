@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
-import { takeFromDevice, undoLosses, type Loss } from '../../src/files/deploy/conflicts';
-import { isInTrash } from '../../src/files/losers';
-import type { Deployment, Step } from '../../src/files/deploy/plan';
+import { takeFromDevice, undoLosses, type Loss } from '../../src/deploy/conflicts';
+import { isInTrash } from '../../src/trash/losers';
+import type { Deployment, Step } from '../../src/deploy/plan';
 import { listRecoveryCopies } from '../../src/files/save/recovery-copies';
-import { listTrash } from '../../src/files/trash/trash-contents';
+import { listTrash } from '../../src/trash/trash-contents';
 import { containerAfter } from '../engines/archive-targets';
 import { local, needing } from '../faults/support';
 import { treeOnDisk } from '../rig/assertions';

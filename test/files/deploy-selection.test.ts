@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import type { Deployment } from '../../src/files/deploy/plan';
+import type { Deployment } from '../../src/deploy/plan';
 import { decodeName } from '../../src/path/name-bytes';
 import { local } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';

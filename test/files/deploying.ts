@@ -1,7 +1,7 @@
 // These deploy the local folder `app` to `opt/app` on the device.
-import { DeployRun, type DeployControl } from '../../src/files/deploy/deploy';
-import type { Deployment } from '../../src/files/deploy/plan';
-import { DeployRecord } from '../../src/files/deploy/record';
+import { DeployRun, type DeployControl } from '../../src/deploy/deploy';
+import type { Deployment } from '../../src/deploy/plan';
+import { DeployRecord } from '../../src/sync/record';
 import { local } from '../faults/support';
 import type { Fixture } from '../rig/targets';
 

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
-import { findRepository } from '../../src/files/git/repository';
-import { parseStatus } from '../../src/files/git/status';
+import { findRepository } from '../../src/git/repository';
+import { parseStatus } from '../../src/git/status';
 import { throughOwnDevice } from '../../src/transports/user/address';
 import { rejectsWith } from '../rig/assertions';
 import { gitIn, initRepository } from '../rig/git';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { versionOf } from '../../src/engines/versions';
-import { bringBack, keepCopy } from '../../src/files/losers';
-import { listTrash } from '../../src/files/trash/trash-contents';
+import { bringBack, keepCopy } from '../../src/trash/losers';
+import { listTrash } from '../../src/trash/trash-contents';
 import { needing, save } from '../faults/support';
 import { targets, useTarget } from '../rig/targets';
 

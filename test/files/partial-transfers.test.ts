@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, rmSync } from 'node:fs';
-import { copy } from '../../src/files/copy/copy';
-import { move } from '../../src/files/copy/move';
-import { planRetry, planTransfer } from '../../src/files/transfer/plan';
+import { copy } from '../../src/sync/copy/copy';
+import { move } from '../../src/sync/copy/move';
+import { planRetry, planTransfer } from '../../src/sync/transfer/plan';
 import { aclOf, keeping, local, needing, useCleanup } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems } from '../rig/file-systems';

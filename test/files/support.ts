@@ -1,5 +1,5 @@
-import { planTransfer, type Omission, type Plan } from '../../src/files/transfer/plan';
-import { transfer } from '../../src/files/transfer/transfer';
+import { planTransfer, type Omission, type Plan } from '../../src/sync/transfer/plan';
+import { transfer } from '../../src/sync/transfer/transfer';
 import type { FilePath } from '../../src/path/file-path';
 import type { Fixture } from '../rig/targets';
 

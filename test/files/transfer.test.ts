@@ -1,11 +1,11 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import type { Observers } from '../../src/files/copy/copy-job';
-import { move } from '../../src/files/copy/move';
-import { withoutChanged } from '../../src/files/transfer/as-shown';
-import { planTransfer } from '../../src/files/transfer/plan';
-import { transfer } from '../../src/files/transfer/transfer';
+import type { Observers } from '../../src/sync/copy/copy-job';
+import { move } from '../../src/sync/copy/move';
+import { withoutChanged } from '../../src/sync/transfer/as-shown';
+import { planTransfer } from '../../src/sync/transfer/plan';
+import { transfer } from '../../src/sync/transfer/transfer';
 import { FilePath } from '../../src/path/file-path';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';

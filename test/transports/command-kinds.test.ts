@@ -7,7 +7,7 @@ import { PassThrough } from 'node:stream';
 import { readFile } from '../../src/files/read';
 import { run, runOnPty } from '../../src/files/run';
 import { saveFile } from '../../src/files/save/save';
-import { moveToTrash } from '../../src/files/trash/move-to-trash';
+import { moveToTrash } from '../../src/trash/move-to-trash';
 import { FilePath } from '../../src/path/file-path';
 import { connectByCommand } from '../../src/transports/command/command-connection';
 import { rejectsWith } from '../rig/assertions';

@@ -4,16 +4,10 @@ import { Emitter } from '../../base/events';
 import { failedWith, FileError } from '../../base/file-error';
 import { KeyedMutex } from '../../base/keyed-mutex';
 import type { Devices } from '../../devices/devices';
-import {
-  conflictsAt,
-  takeFromDevice,
-  undoLosses,
-  type Loss,
-  type TakeOutcome,
-} from '../../files/deploy/conflicts';
-import { DeployRun, type DeployControl, type DeployOutcome } from '../../files/deploy/deploy';
-import type { Deployment, DeployPlan, Step } from '../../files/deploy/plan';
-import { DeployRecord } from '../../files/deploy/record';
+import { conflictsAt, takeFromDevice, undoLosses, type Loss, type TakeOutcome } from '../../deploy/conflicts';
+import { DeployRun, type DeployControl, type DeployOutcome } from '../../deploy/deploy';
+import type { Deployment, DeployPlan, Step } from '../../deploy/plan';
+import { DeployRecord } from '../../sync/record';
 import { runStreaming } from '../../files/run';
 import { FilePath } from '../../path/file-path';
 import { lastPart } from '../../transports/device-text';

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import type { DeployOutcome } from '../../files/deploy/deploy';
+import type { DeployOutcome } from '../../deploy/deploy';
 import { asLabel } from '../host/plain-text';
 import { uriIn } from '../host/selection';
 import { endIn } from '../host/workspace-files';

@@ -5,7 +5,7 @@ import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 import { switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
-import type { Deployment } from '../../files/deploy/plan';
+import type { Deployment } from '../../deploy/plan';
 import { canonicalPath } from '../../files/links';
 import { FilePath } from '../../path/file-path';
 import { globsIn } from '../host/settings';

@@ -4,7 +4,7 @@ import { failedWith, FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import { Throttle } from '../../base/throttle';
 import type { Device } from '../../devices/device';
-import { Selection } from '../../files/deploy/selection';
+import { Selection } from '../../deploy/selection';
 import { LocalTreeWatcher } from '../../files/watch/local-tree';
 import { endIn } from '../host/workspace-files';
 import type { Services } from '../services';

@@ -2,7 +2,7 @@
 // the URIs of files.
 import * as vscode from 'vscode';
 import { countText } from '../../base/words';
-import type { Change } from '../../files/git/status';
+import type { Change } from '../../git/status';
 import { uriIn } from '../host/selection';
 import { activeUri } from '../host/window-contents';
 import { pathLines } from '../widgets/path-lists';

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { FileError, unlessDeviceError } from '../../base/file-error';
 import { countText } from '../../base/words';
-import type { Change } from '../../files/git/status';
+import type { Change } from '../../git/status';
 import { readFile } from '../../files/read';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';

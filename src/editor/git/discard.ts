@@ -1,9 +1,9 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import { countText } from '../../base/words';
-import { revertFiles, type Reverted } from '../../files/git/revert';
-import type { Snapshot } from '../../files/git/snapshot';
-import type { Change } from '../../files/git/status';
+import { revertFiles, type Reverted } from '../../git/revert';
+import type { Snapshot } from '../../git/snapshot';
+import type { Change } from '../../git/status';
 import type { Services } from '../services';
 import { showFailures } from '../widgets/for-each';
 import { pathsInSentence } from '../widgets/path-lists';

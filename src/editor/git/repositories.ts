@@ -2,7 +2,7 @@ import * as vscode from 'vscode';
 import { failedWith, FileError, isConnectionFailure } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import type { FileChange } from '../../devices/devices';
-import { findRepository, type Repository } from '../../files/git/repository';
+import { findRepository, type Repository } from '../../git/repository';
 import type { FilePath } from '../../path/file-path';
 import { isVirtual } from '../host/uris';
 import { workspaceUris } from '../host/window-contents';

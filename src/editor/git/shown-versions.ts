@@ -1,6 +1,6 @@
 import { FileError } from '../../base/file-error';
-import { isSameState, takeSnapshot, type Snapshot } from '../../files/git/snapshot';
-import type { Change } from '../../files/git/status';
+import { isSameState, takeSnapshot, type Snapshot } from '../../git/snapshot';
+import type { Change } from '../../git/status';
 import type { Services } from '../services';
 import { withSpinner } from '../widgets/progress';
 import type { Chosen } from './chosen-changes';

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import type { Repository } from '../../files/git/repository';
-import type { Change, Status } from '../../files/git/status';
+import type { Repository } from '../../git/repository';
+import type { Change, Status } from '../../git/status';
 import { nameOf } from '../../path/device-paths';
 
 const scheme = 'devicefs-git';

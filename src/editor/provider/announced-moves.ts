@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache';
 import * as vscode from 'vscode';
 import { expiringAfter } from '../../base/clock';
 import { unlessDeviceError } from '../../base/file-error';
-import type { Tree } from '../../files/copy/scan';
+import type { Tree } from '../../files/tree';
 import { ancestorsOf, relativeTo } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
@@ -93,7 +93,7 @@ export class AnnouncedMoves {
     const { devices, uris } = this.services;
     const { move, source } = this.arriving(uri) ?? {};
     if (!move?.isAnnounced || source?.scheme !== 'file') return false;
-    const { copyForForeignMove, entryHolding } = await import('../../files/copy/foreign-copy');
+    const { copyForForeignMove, entryHolding } = await import('../../sync/copy/foreign-copy');
     const now = await entryHolding(devices, uris.toPath(source), data);
     if (!now || !skipOnce(move, uri)) return false;
     const names = relativeTo(move.to.path, uri.path).split('/').filter(Boolean);

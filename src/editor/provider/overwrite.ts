@@ -3,7 +3,7 @@ import { isConnectionFailure, unlessMissing } from '../../base/file-error';
 import type { SaveRules } from '../../engines/optional';
 import { versionOf } from '../../engines/versions';
 import { canonicalPath } from '../../files/links';
-import { bringBack, dropLoser, isInTrash, keepCopy } from '../../files/losers';
+import { bringBack, dropLoser, isInTrash, keepCopy } from '../../trash/losers';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
 

@@ -1,9 +1,9 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { compareFolders, type Difference, type DifferenceState } from '../../files/compare/compare';
+import { compareFolders, type Difference, type DifferenceState } from '../../sync/compare';
 import { ensureFolder, nearestFolder } from '../../files/folders';
-import { planRetry } from '../../files/transfer/plan';
+import { planRetry } from '../../sync/transfer/plan';
 import { relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { ownNamePatterns } from '../../path/own-names';

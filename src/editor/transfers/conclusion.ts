@@ -1,9 +1,9 @@
 // This file says what the user is told when a transfer has ended.
 import * as vscode from 'vscode';
 import { countText, sizeText } from '../../base/words';
-import type { Progress } from '../../files/copy/copy-job';
+import type { Progress } from '../../sync/copy/copy-job';
 import { nearestFolder } from '../../files/folders';
-import type { Omission } from '../../files/transfer/plan';
+import type { Omission } from '../../sync/transfer/plan';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
 import { qtcUri } from '../host/uris';

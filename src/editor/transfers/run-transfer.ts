@@ -1,8 +1,8 @@
 import { FileError } from '../../base/file-error';
 import { countText } from '../../base/words';
-import { withoutChanged } from '../../files/transfer/as-shown';
-import { planRetry, planTransfer, type Plan, type PlanOptions } from '../../files/transfer/plan';
-import { transfer } from '../../files/transfer/transfer';
+import { withoutChanged } from '../../sync/transfer/as-shown';
+import { planRetry, planTransfer, type Plan, type PlanOptions } from '../../sync/transfer/plan';
+import { transfer } from '../../sync/transfer/transfer';
 import { ancestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';

@@ -1,7 +1,7 @@
 // An extension cannot add to the explorer's undo stack, nor read it. So this file follows the stack through VS Code's
 // file events, to know whether a move to the trash is the last action.
 import * as vscode from 'vscode';
-import type { TrashItem } from '../../files/trash/trash-contents';
+import type { TrashItem } from '../../trash/trash-contents';
 import type { SelectedFile } from '../host/selection';
 
 /** What VS Code makes to undo a delete: an empty folder, or a file with the content that it has kept. */

@@ -162,7 +162,7 @@ export class ExplorerTrash {
   ): void | Thenable<void> {
     const { item, recreatedAs } = this.awaited.get(String(uri)) ?? {};
     if (!item || !isDeepStrictEqual(recreatedAs, made)) return make();
-    return import('../../files/trash/trash-contents')
+    return import('../../trash/trash-contents')
       .then(({ restoreFromTrash }) =>
         unless(restoreFromTrash(this.services.devices, item), 'notFound', 'exists'),
       )

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import type { SystemTrash } from '../../files/trash/move-to-trash';
+import type { SystemTrash } from '../../trash/move-to-trash';
 
 /**
  * On Linux the FreeDesktop trash is the system's, and writing to it ourselves allows Undo. A Flatpak or a snap

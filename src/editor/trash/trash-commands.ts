@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import { emptyTrash, listTrash, type TrashItem } from '../../files/trash/trash-contents';
+import { emptyTrash, listTrash, type TrashItem } from '../../trash/trash-contents';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
 import { answerIn, isReachable, nameOfAll, pathIn, selectedFiles } from '../host/selection';

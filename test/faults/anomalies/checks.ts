@@ -2,7 +2,7 @@
 import { lstatSync, readFileSync } from 'node:fs';
 import { relative } from 'node:path';
 import { isDeepStrictEqual } from 'node:util';
-import { listTrash } from '../../../src/files/trash/trash-contents';
+import { listTrash } from '../../../src/trash/trash-contents';
 import { treeOnDisk } from '../../rig/assertions';
 import type { Fixture } from '../../rig/targets';
 import { below, type Tree } from '../support';

@@ -1,10 +1,10 @@
 import { appendFileSync, chmodSync, linkSync } from 'node:fs';
-import { copy } from '../../../src/files/copy/copy';
-import { move } from '../../../src/files/copy/move';
+import { copy } from '../../../src/sync/copy/copy';
+import { move } from '../../../src/sync/copy/move';
 import { readFile } from '../../../src/files/read';
 import { remove } from '../../../src/files/remove';
-import { moveToTrash } from '../../../src/files/trash/move-to-trash';
-import { listTrash, restoreFromTrash, type TrashItem } from '../../../src/files/trash/trash-contents';
+import { moveToTrash } from '../../../src/trash/move-to-trash';
+import { listTrash, restoreFromTrash, type TrashItem } from '../../../src/trash/trash-contents';
 import type { Fixture } from '../../rig/targets';
 import { below, keeping, local, replacing, save, type Tree } from '../support';
 

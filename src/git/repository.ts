@@ -1,0 +1,155 @@
+// This file runs Git on a device. docs/git.md lists each command, and what is switched off for it.
+import { settleAll } from '../base/async';
+import { splitIntoBatches } from '../base/batches';
+import { FileError, unlessDeviceError } from '../base/file-error';
+import type { Devices } from '../devices/devices';
+import { ancestorsOf, joinPath } from '../path/device-paths';
+import type { FilePath } from '../path/file-path';
+import { decodeName, encodeName } from '../path/name-bytes';
+import { asCommand, script } from '../scripts/script';
+import { lastPart, plainLine } from '../transports/device-text';
+import { canonicalOfAny } from '../files/links';
+import { run, type RunOptions, type RunResult } from '../files/run';
+import { parseStatus, type Change, type Status } from './status';
+
+/** A folder that is a link may lie this much deeper than its path says. */
+const hiddenLevels = 3;
+/** Paths that are passed as arguments are split into batches of this size. */
+export const argumentLimit = { most: 30_000, sizeOf: (path: string) => Buffer.byteLength(path) + 8 };
+
+/** Under sudo, Git would trust the repositories of the user who ran it, and fill them with root's files. */
+const withoutSudo = { SUDO_UID: '' };
+/** Looking must not take the index's lock, fetch for a partial clone, or run the repository's programs. */
+const looking = { GIT_OPTIONAL_LOCKS: '0', GIT_NO_LAZY_FETCH: '1', GIT_ALLOW_PROTOCOL: 'none', LC_ALL: 'C' };
+const git = ['git', '-c', 'core.fsmonitor='];
+
+/** `findRepository` resolves to undefined if the folder lies in none, or if the device cannot run Git. */
+export async function findRepository(devices: Devices, folder: FilePath): Promise<Repository | undefined> {
+  if (!(await hasGitFolderAbove(devices, folder))) return undefined;
+  const argv = [...git, 'rev-parse', '--show-toplevel', '--show-prefix', '--git-dir'];
+  const result = await run(devices, folder, argv, { env: { ...withoutSudo, ...looking } });
+  const said = String(result.stderr);
+  const owned = /(?:dubious ownership in repository at|unsafe repository \()\s*'(.*)'/.exec(said)?.[1];
+  if (owned !== undefined)
+    throw new FileError(
+      'permission',
+      `Git refuses ${owned} on ${folder.host}, because another user owns it ("dubious ownership"). If you trust them, run "git config --global --add safe.directory ${/^[\w/.-]+$/.test(owned) ? owned : 'FOLDER'}" there, or else use Open as User`,
+    );
+  if (result.exitCode === 127 || /not a git repository|must be run in a work tree/i.test(said))
+    return undefined;
+  const [, top, prefix, gitFolder] =
+    /^(\/.*?)\n((?:[^/].*?\/)?)\n(.+)\n$/s.exec(decodeName(stdoutOf(result))) ?? [];
+  if (top === undefined || prefix === undefined || !gitFolder) return undefined;
+  return new Repository(devices, folder.withNewPath(top), prefix, folder.resolvePath(gitFolder));
+}
+
+/** The lookups leave together, beside those that VS Code makes to open the folder, and no program is started. */
+function hasGitFolderAbove(devices: Devices, folder: FilePath): Promise<boolean> {
+  return devices.read('look up', folder, async ({ engine, path }) => {
+    if (!engine.optional.run) return false;
+    const levels = Array.from({ length: ancestorsOf(path).length + 1 + hiddenLevels }, (_, up) =>
+      unlessDeviceError(engine.info(joinPath(path, `${'../'.repeat(up)}.git`))),
+    );
+    return (await Promise.all(levels)).some(Boolean);
+  });
+}
+
+export class Repository {
+  constructor(
+    private readonly devices: Devices,
+    /** Its links are resolved. */
+    readonly top: FilePath,
+    /** This leads from `top` to the folder that was asked about. It is empty, or ends with a slash. */
+    readonly prefix: string,
+    readonly gitFolder: FilePath,
+  ) {}
+
+  /** One of these changes with each stage, commit or checkout. */
+  get stateFiles(): FilePath[] {
+    return ['index', 'HEAD', 'logs/HEAD'].map((name) => this.gitFolder.pathAppended(name));
+  }
+
+  /** `isReachedBy` tells whether the folder, through its links, is the one at `prefix` below the top. */
+  isReachedBy(folder: FilePath, prefix: string): Promise<boolean> {
+    return this.devices.read('look up', folder, async ({ engine, path }) => {
+      const inside = this.top.pathAppended(prefix.slice(0, -1)).path;
+      if (path === inside) return true;
+      const [one, other] = await settleAll([canonicalOfAny(engine, path), canonicalOfAny(engine, inside)]);
+      return one === other;
+    });
+  }
+
+  async status(signal?: AbortSignal): Promise<Status> {
+    return parseStatus(await this.run(asCommand(script('git_status')), { env: looking, signal }));
+  }
+
+  content(version: 'HEAD' | 'index', path: string): Promise<Buffer> {
+    const argv =
+      version === 'HEAD'
+        ? [...git, 'cat-file', 'blob', `HEAD:${path}`]
+        : asCommand(script('git_show_staged'), path);
+    return this.run(argv, { env: looking });
+  }
+
+  stage(changes: readonly Change[]): Promise<void> {
+    return this.onPaths(['add', '--all'], changes);
+  }
+
+  unstage(changes: readonly Change[]): Promise<void> {
+    const oldNames = changes.flatMap(({ kind, oldPath }) =>
+      kind === 'renamed' && oldPath ? { path: oldPath } : [],
+    );
+    return this.onPaths(['reset', '--quiet'], [...changes, ...oldNames]);
+  }
+
+  /**
+   * Writes the index's files below `folder`, or else into the working tree. It never overwrites: with force, Git would
+   * delete a folder that has taken a deleted file's name, with all that it holds.
+   */
+  async checkOut(paths: readonly string[], folder?: FilePath): Promise<void> {
+    if (paths.length === 0) return;
+    const where = folder ? `--prefix=${folder.path}/` : '--index';
+    await this.run([...git, 'checkout-index', where, '-z', '--stdin'], { input: records(paths) });
+  }
+
+  /**
+   * Tells the index that these files hold its content again. Git takes another size than it remembers for a change,
+   * without a look at the content, so each entry is first written anew, which drops what is remembered.
+   */
+  async refreshEntries(changes: readonly Change[]): Promise<void> {
+    if (changes.length === 0) return;
+    const entries = changes.map(({ indexMode, indexId, path }) => `${indexMode} ${indexId}\t${path}`);
+    await this.run([...git, 'update-index', '-z', '--index-info'], { input: records(entries) });
+    await this.run([...git, 'update-index', '-q', '--unmerged', '--ignore-submodules', '--refresh']);
+  }
+
+  async commit(message: string, signal?: AbortSignal): Promise<void> {
+    await this.run([...git, 'commit', '--quiet', '--file=-'], { input: Buffer.from(message), signal });
+  }
+
+  private async onPaths(command: readonly string[], changes: readonly { path: string }[]): Promise<void> {
+    const paths = new Set(changes.map(({ path }) => path));
+    for (const batch of splitIntoBatches(paths, argumentLimit))
+      await this.run([...git, '--literal-pathspecs', ...command, '--', ...batch]);
+  }
+
+  private async run(argv: readonly string[], options?: RunOptions): Promise<Buffer> {
+    const env = { ...withoutSudo, ...options?.env };
+    return stdoutOf(await run(this.devices, this.top, argv, { ...options, env }));
+  }
+}
+
+function records(texts: readonly string[]): Buffer {
+  return encodeName(texts.map((text) => `${text}\0`).join(''));
+}
+
+function stdoutOf({ exitCode, stdout, stderr }: RunResult): Buffer {
+  if (exitCode === 0) return stdout;
+  const said = String(stderr.length > 0 ? stderr : stdout);
+  if (/usage: git status|unsupported porcelain|takes no value/.test(said))
+    throw new FileError('unsupported', "The device's Git is too old. It takes version 2.11 or later");
+  throw new FileError(
+    'failed',
+    `Git failed: ${lastPart(plainLine([said]), 600) || `it ended with status ${exitCode}`}`,
+  );
+}

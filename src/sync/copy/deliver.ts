@@ -1,0 +1,113 @@
+import { ignore, succeeded } from '../../base/async';
+import { during, isConnectionFailure, unless } from '../../base/file-error';
+import type { Location } from '../../devices/device';
+import type { FileInfo } from '../../engines/file-info';
+import { temporaryName } from '../../engines/temporary-names';
+import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
+import { discardTemporary } from '../../files/remove';
+import { areOneEntry } from '../../files/spelling';
+import { endsOf, refuseLinkInto, sameFileError, type CopyRoute } from './check-ends';
+import { confirmContent } from './confirm-content';
+import type { CopyJob, Delivery } from './copy-job';
+import { copyTree } from './copy-tree';
+import { withoutInheritedAccess } from './inheritance';
+import { warnOfLostPrivacy } from './lost-privacy';
+import { Metadata } from './metadata';
+import { checkLinkTarget } from './names';
+import { putInPlace } from '../../files/put-in-place';
+import { withoutAcls, type Tree } from '../../files/tree';
+import { unpack } from './unpack';
+
+/** `deliver` streams a scanned tree through this computer. It gets its name only when it is complete. */
+export function deliver(route: CopyRoute, job: CopyJob, delivery: Delivery): Promise<void> {
+  const { source, destination } = route;
+  const { existing, inherits = false, onLeftOut } = delivery;
+  const isOneDevice = source.device === destination.device;
+  return withTemporary(route, async (temporary) => {
+    try {
+      const { tree, usesDefaultModes } = await chooseModes(route, delivery);
+      const metadata = new Metadata({ inherits, isOneDevice, usesDefaultModes });
+      const how = { temporary, usesDefaultModes, keepsGroups: metadata.keepsOwners };
+      if (await unpack(route, job, { ...delivery, tree }, how)) return;
+      const durable = delivery.durable || existing !== undefined;
+      const ends = {
+        ...endsOf(route),
+        reconnect: delivery.reconnect,
+        syncsEach: durable,
+        metadata,
+        checkLinkTarget: (target: string) => checkLinkTarget(route.from, route.to, target),
+        onLeftOut,
+      };
+      await copyTree(job, ends, tree, temporary);
+      if (delivery.durable)
+        await confirmContent(source, tree, { ...destination, path: temporary }, job.signal);
+      job.throwIfStopped();
+      // The source may be on the same machine under another name, where `checkEnds` cannot see what it leads to.
+      if (existing && tree.info.type === 'link' && !isOneDevice)
+        await refuseLinkInto(destination.engine, temporary, destination.path);
+      await putCopyInPlace(route, temporary, existing);
+      if (destination.engine.hidesModes) job.hasWarnedOfPrivacy ||= warnOfLostPrivacy(source, tree);
+    } catch (error) {
+      job.fail(error);
+    }
+  });
+}
+
+/** From a source without modes, a file takes the mode of the one that it replaces, and anything else the defaults. */
+async function chooseModes(
+  route: CopyRoute,
+  { tree, existing, inherits }: Delivery,
+): Promise<{ tree: Tree; usesDefaultModes: boolean }> {
+  const { source, destination } = route;
+  // Within such a device, the mode still carries the read-only attribute.
+  const lacksModes = source.engine.lacksModes === true && source.device !== destination.device;
+  if (!lacksModes)
+    return { tree: inherits ? tree : await withoutInheritedAccess(route, tree), usesDefaultModes: false };
+  if (tree.info.type !== 'file' || existing?.type !== 'file') return { tree, usesDefaultModes: true };
+  const replaced = { ...tree, path: destination.path, info: existing };
+  const { mode } = (await withoutAcls(destination.engine, destination.path, replaced)).info;
+  return { tree: { ...tree, info: { ...tree.info, mode: mode & 0o777 } }, usesDefaultModes: false };
+}
+
+/** `putCopyInPlace` gives a finished copy its name. `existing` is what has that name now. */
+export async function putCopyInPlace(
+  route: CopyRoute,
+  temporary: string,
+  existing: FileInfo | undefined,
+): Promise<void> {
+  const { source, destination } = route;
+  // Two mounts of one folder, or two names for one machine, can hide that both paths are one file. Our temporary
+  // file then shows at both.
+  if (existing && foldedPath(nameOf(source.path)) === foldedPath(nameOf(destination.path))) {
+    const besideSource = source.engine.info(siblingOf(source.path, nameOf(temporary)));
+    const isOneFolder = await unless(besideSource, 'notFound', 'notADirectory');
+    if (isOneFolder && (await isOneName(destination, nameOf(source.path)))) throw sameFileError();
+  }
+  await during('copy to', route.to, putInPlace(destination, temporary, route.overwrite));
+}
+
+function isOneName({ engine, path }: Location, name: string): Promise<boolean> {
+  return areOneEntry(engine, path, siblingOf(path, name));
+}
+
+/** `withTemporary` gives `work` a free path beside the destination, and leaves nothing there if that fails. */
+export async function withTemporary<T>(
+  { from, destination }: CopyRoute,
+  work: (temporary: string) => Promise<T>,
+): Promise<T> {
+  const { device } = destination;
+  const temporary = siblingOf(destination.path, temporaryName());
+  const entry = await device.repairs.record({ kind: 'remove', path: temporary });
+  try {
+    const result = await work(temporary);
+    entry.remove();
+    return result;
+  } catch (error) {
+    // When the two are different devices, it may have been the source's connection that failed.
+    const mayBeUp = !isConnectionFailure(error) || error.path === from || error.reason === 'protocol';
+    if (mayBeUp && (await succeeded(discardTemporary(destination.engine, temporary)).catch(ignore)))
+      entry.remove();
+    else void device.repairs.schedule(entry);
+    throw error;
+  }
+}

@@ -1,0 +1,92 @@
+import { concernsOneEntry, FileError } from '../../base/file-error';
+import { requireRegularFile } from '../../engines/file-info';
+import type { CopiedEntry } from '../../engines/optional/unpack';
+import { nameOf } from '../../path/device-paths';
+import { fileChunks } from '../../files/read-chunks';
+import { blamingSource, sameFileError, type CopyRoute } from './check-ends';
+import type { CopyJob, Delivery } from './copy-job';
+import { defaultMode } from './metadata';
+import type { Tree } from '../../files/tree';
+
+/**
+ * `unpack` copies to an engine that cannot rename. It resolves to false, having done nothing, for any other engine.
+ */
+export async function unpack(
+  route: CopyRoute,
+  job: CopyJob,
+  delivery: Delivery,
+  {
+    temporary,
+    usesDefaultModes,
+    keepsGroups,
+  }: { temporary: string; usesDefaultModes: boolean; keepsGroups: boolean },
+): Promise<boolean> {
+  const { source, destination, overwrite } = route;
+  const { unpackTree } = destination.engine.optional;
+  if (!unpackTree) return false;
+  // A volume gives one file two paths. A move between them would remove the only copy.
+  if (delivery.durable && looksLikeItself(route, delivery)) throw sameFileError();
+  const blameSource = blamingSource(route);
+  const advance = (bytes: number, files: number): void => {
+    job.throwIfStopped();
+    job.advance(bytes, files);
+  };
+
+  async function* chunksOf({ path, info }: Tree): AsyncGenerator<Buffer> {
+    try {
+      requireRegularFile(info);
+      for await (const chunk of fileChunks(source.engine, path, info.size)) {
+        advance(chunk.length, 0);
+        yield chunk;
+      }
+      advance(0, 1);
+    } catch (error) {
+      blameSource(
+        path === source.path || delivery.onLeftOut
+          ? error
+          : FileError.from(error).adding(`That was at ${path}`),
+      );
+    }
+  }
+  async function* entriesOf(entry: Tree, names: readonly string[]): AsyncGenerator<CopiedEntry> {
+    const { path, children } = entry;
+    const info = usesDefaultModes ? { ...entry.info, mode: defaultMode(entry.info) & ~0o022 } : entry.info;
+    advance(0, 0);
+    let copied: CopiedEntry = { names, info };
+    try {
+      if (info.type === 'link')
+        copied = { names, info, linkText: await source.engine.readLink(path).catch(blameSource) };
+      else if (info.type !== 'directory')
+        copied = { names, info, chunks: names.length > 0 ? await begun(chunksOf(entry)) : chunksOf(entry) };
+    } catch (error) {
+      if (!delivery.onLeftOut || names.length === 0 || !concernsOneEntry(error)) throw error;
+      return delivery.onLeftOut(path, error);
+    }
+    yield copied;
+    for (const [name, child] of children) yield* entriesOf(child, [...names, name]);
+  }
+  await unpackTree(destination.path, entriesOf(delivery.tree, []), { temporary, overwrite, keepsGroups });
+  return true;
+}
+
+/** `begun` reads the first chunk, which shows whether the file can be read at all. */
+async function begun(chunks: AsyncGenerator<Buffer>): Promise<AsyncIterable<Buffer>> {
+  const first = await chunks.next();
+  async function* all(): AsyncGenerator<Buffer> {
+    try {
+      if (!first.done) yield first.value;
+      yield* chunks;
+    } finally {
+      await chunks.return(undefined);
+    }
+  }
+  return all();
+}
+
+function looksLikeItself(
+  { source, destination }: CopyRoute,
+  { tree: { info }, existing }: Delivery,
+): boolean {
+  if (!existing || nameOf(source.path) !== nameOf(destination.path)) return false;
+  return existing.size === info.size && Math.abs(existing.modified - info.modified) < 1000;
+}
