@@ -15,7 +15,7 @@ import {
 } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { isOwnName } from '../path/own-names';
-import { globMatcher } from '../files/wildcards';
+import { patternMatcher, type PatternMatcher } from '../files/patterns';
 import { GitIgnores, IgnoreFile } from './git-ignores';
 import { LoginKeys } from './login-keys';
 
@@ -29,6 +29,7 @@ const loginSettings =
 
 export interface SelectionRules {
   readonly exclude?: readonly string[];
+  readonly excludeIgnoresCase?: boolean;
   readonly useGitignore?: boolean;
   /** A file of Git's patterns, which start from the deployed folder and ignore case. */
   readonly ignoreFile?: FilePath;
@@ -45,7 +46,7 @@ export interface SelectionRules {
 export class Selection {
   /** The files that were left out because they hold a login key. */
   readonly withheldKeys = new Set<string>();
-  private readonly isExcluded: (path: string) => boolean;
+  private readonly isExcluded: PatternMatcher;
   private readonly only?: { readonly paths: Set<string>; readonly above: Set<string> };
   private readonly listings = new Map<string, readonly Entry[]>();
   private readonly keys = new LoginKeys();
@@ -53,7 +54,7 @@ export class Selection {
   private ignoreFile?: IgnoreFile;
 
   constructor(private readonly rules: SelectionRules) {
-    this.isExcluded = rules.exclude?.length ? globMatcher(rules.exclude) : () => false;
+    this.isExcluded = patternMatcher(rules.exclude ?? [], { ignoreCase: rules.excludeIgnoresCase });
     this.only = rules.only && {
       paths: new Set(rules.only),
       above: new Set(rules.only.flatMap(relativeAncestorsOf)),
@@ -124,7 +125,7 @@ export class Selection {
     return !(
       isNeverDeployed(nameOf(path), isFolder) ||
       this.withheldKeys.has(path) ||
-      this.isExcluded(path) ||
+      this.isExcluded(path, isFolder) ||
       this.ignoreFile?.ignores(path, isFolder) ||
       this.gitIgnores?.ignores(path, isFolder)
     );

@@ -35,7 +35,7 @@ export interface ScanOptions {
   /** The top is listed before it is known to be a folder, which saves a round trip if it is one. */
   readonly listsAtOnce?: boolean;
   /** An entry for which this returns true is left out of the tree, and is not listed. */
-  readonly isExcluded?: (path: string) => boolean;
+  readonly isExcluded?: (path: string, isFolder: boolean) => boolean;
   /** `filter` is like `isExcluded`, for all the entries of the folder `at` together. */
   readonly filter?: (entries: readonly Entry[], at: string, top: string) => Promise<Entry[]>;
   /** With this, a subfolder that cannot be listed is left out of the tree. */
@@ -56,7 +56,9 @@ export async function scanTree(engine: FileEngine, top: string, options: ScanOpt
       const listed = await ((path === top && topEntries) || lister.list(path));
       count += listed.length;
       if (options.filter) return await options.filter(listed, path, top);
-      return isExcluded ? listed.filter(({ name }) => !isExcluded(joinPath(path, name))) : listed;
+      return isExcluded
+        ? listed.filter(({ name, type }) => !isExcluded(joinPath(path, name), type === 'directory'))
+        : listed;
     } catch (error) {
       if (path === top) throw error;
       if (!onUnlisted || !concernsOneEntry(error)) throw FileError.from(error).adding(`That was at ${path}`);

@@ -38,20 +38,3 @@ function withoutLoneChoices(glob: string): string {
   const shorter = glob.replace(/\{([^{}]*)\}/g, '$1');
   return shorter === glob ? glob : withoutLoneChoices(shorter);
 }
-
-/**
- * `globMatcher` is for a setting's globs. One that starts with `/` or `./` is matched against the whole path, and
- * any other against its end. What matches a folder matches all that is in it.
- */
-export function globMatcher(
-  globs: readonly string[],
-  options?: { ignoreCase: boolean },
-): (path: string) => boolean {
-  const patterns = globs.flatMap(withoutBraces).flatMap((glob) => {
-    const plain = glob.replace(/^\.?\/+|(\/\*\*|\/)+$/g, '');
-    const whole = /^(\.?\/|\*\*\/|[a-z]:\/)/i.test(glob) ? plain : `**/${plain}`;
-    return plain ? [whole, `${whole}/**`] : [];
-  });
-  const pattern = wildcardPattern(patterns, options);
-  return (path) => pattern.test(path.replace(/^\/+/, ''));
-}

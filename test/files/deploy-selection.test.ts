@@ -14,6 +14,19 @@ import { deploy } from './deploying';
 const files = (t: Fixture, names: string[]) =>
   t.make(Object.fromEntries(names.map((name) => [`app/${name}`, ''])));
 
+describe('the patterns of a deployment', () => {
+  const t = useTarget(targets.local);
+
+  it('can say what to include, in any letter case on request', async () => {
+    files(t, ['.env', 'docs/a', 'theme/a.css', 'theme/A.LOG', 'theme/cache', 'theme/x/cache/b']);
+    const exclude = ['/*', '!/theme', '*.log', 'cache/'];
+    assert.deepEqual(await deploy(t, { exclude, excludeIgnoresCase: true }), {
+      sent: ['theme/a.css', 'theme/cache'],
+    });
+    assert.deepEqual(await deploy(t, { exclude }), { sent: ['theme/A.LOG'] });
+  });
+});
+
 describe('what is never deployed', () => {
   const t = useTarget(targets.local);
   const key = 'a private key';

@@ -86,6 +86,7 @@ export function deploymentOf(
     from: withoutFinalSlash(endIn(services, fromUri)),
     to: withoutFinalSlash(target),
     exclude: globsIn(exclude),
+    excludeIgnoresCase: fieldsOf(entry).excludeIgnoresCase === true,
     deletes: deletes === true,
     useGitignore: useGitignore === true,
     ignoreFile: ignoreFile ? ignoreFileIn(endIn(services, base), ignoreFile) : undefined,

@@ -12,7 +12,7 @@ import { setIdBits, type FileInfo } from '../../engines/file-info';
 import { followLinks } from '../../engines/links';
 import { wholeContent, type SaveRequest } from '../../engines/optional';
 import { checkVersion } from '../../engines/versions';
-import { nameOf } from '../../path/device-paths';
+import { nameOf, relativeAncestorsOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
 import { readWhole } from '../read';
 import { confirmSize, contentOf, writeAndClose, writeWhole } from '../write-chunks';
@@ -30,8 +30,11 @@ export async function mustKeepInode({ device, engine, path }: Location): Promise
   if (engine.savesInPlace || device.connector.current?.isShellStarting) return true;
   const globs = device.context.inPlaceGlobs();
   if (globs.length === 0) return false;
-  const isNamed = (await import('../wildcards')).globMatcher(globs, { ignoreCase: !engine.caseSensitive });
-  const matches = (one: string): boolean => isNamed(posix.normalize(one));
+  const isNamed = (await import('../patterns')).patternMatcher(globs, { ignoreCase: !engine.caseSensitive });
+  const matches = (file: string): boolean => {
+    const fromRoot = posix.normalize(file).replace(/^\/+/, '');
+    return isNamed(fromRoot, false) || relativeAncestorsOf(fromRoot).some((one) => one && isNamed(one, true));
+  };
   if (matches(path) || device.cache.lastInfoOf(path)?.type === 'file') return matches(path);
   const end = await unlessDeviceError(followLinks(engine, path));
   return end !== undefined && matches(end.path);

@@ -9,7 +9,7 @@ import { statEnds } from '../copy/check-ends';
 import { nameCollisionError, nameRefusal } from '../copy/names';
 import { scanTree, withoutAcls, type Tree } from '../../files/tree';
 import { requestsAtOnce } from '../../files/walk';
-import { globMatcher } from '../../files/wildcards';
+import { patternMatcher, type PatternMatcher } from '../../files/patterns';
 import type { Item, Pair } from './item';
 import { doubledByLinks, endOfLink, linksLeadingOut, throughLink } from './links';
 import { NameCollisions, storedAs } from './name-collisions';
@@ -162,14 +162,14 @@ class TransferPlanner {
   private readonly omissions: Omission[] = [];
   /** The scanned trees, by their destination. */
   private readonly copied = new Map<string, Tree>();
-  private readonly isExcluded: (relativePath: string) => boolean;
+  private readonly isExcluded: PatternMatcher;
   private readonly collisions = new NameCollisions();
 
   constructor(
     private readonly devices: Devices,
     private readonly options: PlanOptions,
   ) {
-    this.isExcluded = globMatcher(options.exclude ?? []);
+    this.isExcluded = patternMatcher(options.exclude ?? []);
   }
 
   /** `names` are those that the pairs have at their source, where the copies get them too. */
@@ -211,7 +211,8 @@ class TransferPlanner {
           signal,
           topInfo: real.from && engine.info(path).then(followed),
           listsAtOnce: from.needsDevice() && !engine.isCostlyToPoll,
-          isExcluded: (at) => this.isExcluded(joinPath(pair.relativePath, relativeTo(path, at))),
+          isExcluded: (at, isFolder) =>
+            this.isExcluded(joinRelative(pair.relativePath, relativeTo(path, at)), isFolder),
           onUnlisted: (at, error) =>
             unlisted.push(failedOmission(pairAt(at), error.during('copy', pairAt(at).from))),
         });
