@@ -6,6 +6,7 @@ import type { Account, FileEngine } from '../engines/file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../engines/file-handle';
 import { checkedEntries, requireRegularFile, type Entry, type FileInfo } from '../engines/file-info';
 import { followLinks } from '../engines/links';
+import { Speed } from '../engines/speed';
 import { joinPath } from '../path/device-paths';
 import type { Engine, EngineInfo } from './published';
 
@@ -23,6 +24,7 @@ export class ForeignEngine implements FileEngine {
   /** The published contract lets an engine give any size. */
   readonly optional = { hasTrueSize: async (): Promise<boolean> => false };
   readonly account: Account;
+  readonly speed = new Speed();
   private readonly renames = new KeyedMutex();
 
   constructor(
@@ -120,14 +122,21 @@ export class ForeignEngine implements FileEngine {
 
   private handleOf(path: string, { append }: OpenOptions): FileHandle {
     const inOrder = pLimit(1);
+    const { speed } = this;
+    const write = async (offset: number, data: Uint8Array): Promise<void> => {
+      const at = append ? (await this.ownInfo(path)).size : offset;
+      // The engine may keep what it is given.
+      await this.call('write', path, at, new Uint8Array(data));
+    };
     return {
-      read: (offset, length) => inOrder(() => this.readFully(path, offset, length)),
-      write: (offset, data) =>
-        inOrder(async () => {
-          const at = append ? (await this.ownInfo(path)).size : offset;
-          // The engine may keep what it is given.
-          await this.call('write', path, at, new Uint8Array(data));
-        }),
+      speed,
+      read: (offset, length) =>
+        speed.down.track(
+          length,
+          inOrder(() => this.readFully(path, offset, length)),
+          (data) => ({ bytes: data.length }),
+        ),
+      write: (offset, data) => speed.up.track(data.length, inOrder(write, offset, data)),
       info: () => inOrder(() => this.ownInfo(path)),
       resize: (size) => inOrder(() => this.call('resize', path, size).then(ignore)),
       setPermissions: (mode) => inOrder(() => this.setPermissions(path, mode)),

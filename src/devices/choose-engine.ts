@@ -14,6 +14,7 @@ import { fallbacksInUse } from '../engines/shell/probe';
 import { Shell } from '../engines/shell/shell';
 import { ShellEngine } from '../engines/shell/shell-engine';
 import type { View } from '../engines/shell/view';
+import { Speed } from '../engines/speed';
 import { ConnectionError } from '../transports/connection-error';
 import type { Connection } from '../transports/transport';
 import type { Session } from './handler';
@@ -43,10 +44,11 @@ export async function chooseEngine(
   log: Pick<Log, 'info'>,
 ): Promise<EngineChoice> {
   const openSftp = connection.openSftp?.bind(connection);
+  const speed = new Speed();
   const startShell = async (open = () => connection.openShell()): Promise<ShellEngine> => {
     const shell = await concealingSecrets(
       connection,
-      Shell.start(opener(connection, open, options), options),
+      Shell.start(opener(connection, open, options), options, speed),
     );
     for (const fallback of fallbacksInUse(shell.findings)) log.info(fallback);
     return new ShellEngine(shell);
@@ -60,6 +62,7 @@ export async function chooseEngine(
     concealingSecrets(
       connection,
       SftpEngine.start(opener(connection, openSftp, options), options, {
+        speed,
         expectsOpenSsh: connection.isOpenSsh,
         // Only OpenSSH answers this in one round trip, and an account on another server seldom has a shell.
         onOpenSsh: (engine) => void (early = markHandled(viewThroughSftp(engine))),

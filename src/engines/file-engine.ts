@@ -2,6 +2,7 @@ import type { FileError } from '../base/file-error';
 import type { FileHandle, FileTimes, OpenOptions } from './file-handle';
 import type { Entry, FileInfo } from './file-info';
 import type { OptionalMethods } from './optional';
+import type { Speed } from './speed';
 
 /**
  * `FileEngine` holds the primitives of one device. It is QAbstractFileEngine, made asynchronous. Policy lives in
@@ -14,6 +15,8 @@ export interface FileEngine {
   readonly caseSensitive: boolean;
   readonly account: Account;
   readonly optional: Partial<OptionalMethods>;
+  /** The speed of the connection, where the engine measures it. */
+  readonly speed?: Speed;
   /** `isCostlyToPoll` tells whether a stat or a listing costs so much that a watcher should seldom ask. */
   readonly isCostlyToPoll?: boolean;
   /** `removalRefusal` says why nothing can be removed or renamed, on an engine where that is so. */

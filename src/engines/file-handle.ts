@@ -1,4 +1,5 @@
 import type { FileInfo } from './file-info';
+import type { Speed } from './speed';
 
 export interface OpenOptions {
   readonly access: 'read' | 'write' | 'readWrite';
@@ -23,6 +24,10 @@ export interface FileTimes {
 
 /** Calls take effect in the order they were made, so a caller can send many without waiting for any. */
 export interface FileHandle {
+  /** See `FileEngine`. */
+  readonly speed?: Speed;
+  /** What must be in flight to keep all channels busy, where the server takes little on each. */
+  readonly leastInFlight?: number;
   /** `read` returns fewer bytes than asked for only at the end of the file. It may use `spare` for them. */
   read(offset: number, length: number, spare?: Buffer): Promise<Buffer>;
   /** `write` writes all of `data`, or fails. After a success, the caller may reuse `data`. */

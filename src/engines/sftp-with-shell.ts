@@ -1,5 +1,4 @@
 import { succeeded } from '../base/async';
-import { clock } from '../base/clock';
 import { failedWith, isConnectionFailure, unlessDeviceError } from '../base/file-error';
 import { parentOf } from '../path/device-paths';
 import type { Account, FileEngine } from './file-engine';
@@ -7,6 +6,7 @@ import type { FileHandle, FileTimes, OpenOptions } from './file-handle';
 import type { Entry, FileInfo } from './file-info';
 import type { OptionalMethods } from './optional';
 import type { ShellEngine } from './shell/shell-engine';
+import type { Speed } from './speed';
 
 /** A file of this size takes so long that one more round trip does not matter. */
 const leastMeasuringBytes = 12 * 1024 * 1024;
@@ -19,6 +19,7 @@ export class SftpWithShell implements FileEngine {
   readonly name = 'sftp with shell';
   readonly caseSensitive = true;
   readonly account: Account;
+  readonly speed: Speed;
   readonly optional: Partial<OptionalMethods>;
 
   constructor(
@@ -26,6 +27,7 @@ export class SftpWithShell implements FileEngine {
     private readonly shell: ShellEngine,
   ) {
     this.account = shell.account;
+    this.speed = shell.speed;
     this.optional = shell.optional;
   }
 
@@ -46,9 +48,7 @@ export class SftpWithShell implements FileEngine {
 
   /** The shell's answers include the start of programs, so a slow device on a fast connection seems distant. */
   private async measureLatency(): Promise<void> {
-    const sentAt = clock.now();
     await unlessDeviceError(this.sftp.info('/'));
-    this.shell.shell.noteRoundTrip(clock.now() - sentAt);
   }
 
   mkdir(path: string, mode?: number): Promise<void> {

@@ -1,95 +1,101 @@
+// This file holds bulk work to the window of its connection. What has been sent cannot be cancelled, and delays every
+// other request.
 import { markHandled } from '../base/async';
-import { clock } from '../base/clock';
 import { oneRoundBytes } from '../engines/file-engine';
+import type { Flow } from '../engines/speed';
 
 const kB = 1024;
-const MB = 1024 * kB;
-const window = { least: 128 * kB, first: 512 * kB, most: 8 * MB };
 const chunk = { least: 64 * kB, most: 512 * kB };
-/**
- * `headroom` is the bytes in flight, as a multiple of the connection's capacity. Other requests wait at most this
- * many round trips.
- */
-const headroom = { searching: 3, full: 1.75 };
-/** An answer that takes this many round trips has waited in a queue. */
-const queuedRounds = 1.5;
-/**
- * A saturated connection keeps this share of its rate when less is in flight. One whose latency has grown does not.
- */
-const keptShare = 0.8;
-/** Below this, the time goes on computing and not on the connection. */
-const leastRoundTripMs = 10;
+/** The window where there is no connection to measure, as on this computer's disk. */
+const unmeasuredBytes = 4096 * kB;
 
-/**
- * `Pace` decides how much of a transfer is in flight: what fills the connection, and no more, so other requests get
- * through.
- */
-export class Pace {
-  windowBytes: number;
-  private delivered = 0;
-  private roundTripMs = Infinity;
-  private bestRate = 0;
-  private recentRates: number[] = [];
+export interface WindowLimits {
+  /** With this, content of that size goes in one round trip if it is small, whatever else is in flight. */
+  readonly urgentBytes?: number;
+  readonly mostInFlight?: number;
+  /** See `FileHandle`. */
+  readonly leastInFlight?: number;
+}
+
+/** Holds the requests of one sender that are in flight, oldest first. Sizes are those before compression. */
+export class SendWindow<T = unknown> {
+  private bytes = 0;
+  private readonly queue: { readonly bytes: number; readonly done: Promise<T> }[] = [];
 
   constructor(
-    expectedBytes: number,
-    private readonly mostBytes = window.most,
-  ) {
-    // A small file does not wait to learn the connection's speed.
-    this.windowBytes = expectedBytes <= oneRoundBytes ? oneRoundBytes + chunk.least : window.first;
-  }
+    private readonly flow: Flow | undefined,
+    private readonly limits: WindowLimits = {},
+  ) {}
 
+  /** The size of a request that lets the window move on smoothly. */
   get chunkBytes(): number {
-    const eighth = Math.floor(this.windowBytes / 8 / chunk.least) * chunk.least;
+    const eighth = Math.floor(this.size / 8 / chunk.least) * chunk.least;
     return Math.min(Math.max(eighth, chunk.least), chunk.most);
   }
 
-  async track<T>(bytes: number, request: Promise<T>): Promise<T> {
-    const [sentAt, deliveredBefore] = [clock.now(), this.delivered];
-    const result = await request;
-    const elapsedMs = Math.max(clock.now() - sentAt, leastRoundTripMs);
-    this.delivered += bytes;
-    this.roundTripMs = Math.min(this.roundTripMs, elapsedMs);
-    const rate = (this.delivered - deliveredBefore) / elapsedMs;
-    this.recentRates = [...this.recentRates.slice(-31), rate];
-    this.bestRate = Math.max(this.bestRate, rate);
-    const capacity = Math.max(...this.recentRates) * this.roundTripMs;
-    const isFull = elapsedMs > queuedRounds * this.roundTripMs && rate >= keptShare * this.bestRate;
-    const times = isFull ? headroom.full : headroom.searching;
-    this.windowBytes = Math.min(Math.max(times * capacity, window.least), this.mostBytes);
-    return result;
-  }
-}
-
-/** A SendWindow holds the writes that are in flight, and has the sender wait while the pace allows no more. */
-export class SendWindow {
-  /** `bytes` counts the writes from the oldest that is unconfirmed on. */
-  bytes = 0;
-  private readonly queue: { readonly bytes: number; readonly done: Promise<unknown> }[] = [];
-
-  constructor(readonly pace: Pace) {}
-
+  /** Two requests are always allowed, so that the connection has work while an answer travels. */
   get isFull(): boolean {
-    return this.bytes >= this.pace.windowBytes;
+    const { urgentBytes = Infinity, leastInFlight = 0 } = this.limits;
+    if (this.queue.length < 2 || this.bytes < leastInFlight) return false;
+    if (urgentBytes <= oneRoundBytes && this.bytes <= urgentBytes) return false;
+    return this.bytes >= this.size || (!!this.flow && this.flow.bytesInFlight >= this.flow.windowBytes);
   }
 
-  /** `room` resolves once more may be sent. It fails if a write that it waits for has failed. */
+  /** Resolves once more may be sent. It fails if a request that it waits for has failed. */
   async room(): Promise<void> {
-    while (this.isFull) await this.confirmOldest();
+    while (this.isFull) await this.takeOldest();
   }
 
-  add(bytes: number, done: Promise<unknown>): void {
+  add(bytes: number, done: Promise<T>): void {
     this.queue.push({ bytes, done: markHandled(done) });
     this.bytes += bytes;
   }
 
   async drained(): Promise<void> {
-    while (this.queue.length > 0) await this.confirmOldest();
+    while (this.queue.length > 0) await this.takeOldest();
   }
 
-  private async confirmOldest(): Promise<void> {
+  /** Resolves to the answer to the oldest request, or to undefined if none is in flight. */
+  async takeOldest(): Promise<T | undefined> {
     const oldest = this.queue.shift();
-    await oldest?.done;
+    const answer = await oldest?.done;
     this.bytes -= oldest?.bytes ?? 0;
+    return answer;
+  }
+
+  private get size(): number {
+    return Math.min(this.flow?.windowBytes ?? unmeasuredBytes, this.limits.mostInFlight ?? Infinity);
+  }
+}
+
+/** Limits the files that one job has under way, which end in any order, by their sizes. */
+export class FileWindow {
+  private underWay = 0;
+  private readonly waiting: { readonly fits: () => boolean; readonly start: () => void }[] = [];
+
+  /** `flows` are the directions in which the file travels. */
+  async run<T>(fileBytes: number, flows: readonly (Flow | undefined)[], work: () => Promise<T>): Promise<T> {
+    // A larger file limits its own bytes in flight.
+    const bytes = Math.min(fileBytes, oneRoundBytes);
+    // A file spends about half of its time on requests without content.
+    const fits = (): boolean => flows.every((flow) => !flow || this.underWay + bytes <= 2 * flow.windowBytes);
+    await new Promise<void>((resolve) => {
+      const start = (): void => {
+        this.underWay += bytes;
+        resolve();
+      };
+      this.waiting.push({ fits, start });
+      this.admit();
+    });
+    try {
+      return await work();
+    } finally {
+      this.underWay -= bytes;
+      this.admit();
+    }
+  }
+
+  private admit(): void {
+    while (this.waiting[0] && (this.underWay === 0 || this.waiting[0].fits())) this.waiting.shift()?.start();
   }
 }

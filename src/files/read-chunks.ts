@@ -6,7 +6,7 @@ import { followed, type FileInfo } from '../engines/file-info';
 import type { PresentFile } from '../engines/versions';
 import { isKernelFile } from '../path/kernel-folders';
 import type { BufferPool } from './buffer-pool';
-import { Pace } from './pace';
+import { SendWindow } from './pace';
 
 /** `pageSizes` holds what every file of /sys gives as its size, wherever that is mounted. */
 const pageSizes = [4096, 16_384, 65_536];
@@ -30,34 +30,31 @@ async function* readChunks(
   sizeHint: number,
   { start = 0, mostInFlight, pool, onLastRequest }: ReadOptions,
 ): AsyncGenerator<Buffer> {
-  const pace = new Pace(sizeHint - start, mostInFlight);
-  const queue: { length: number; data: Promise<Buffer> }[] = [];
+  const limits = { urgentBytes: sizeHint - start, mostInFlight };
+  const window = new SendWindow<{ data: Buffer; isLast: boolean }>(handle.speed?.down, limits);
   let end = Math.max(sizeHint, start);
   let probe = probeBytes.first;
   let offset = start;
-  let inFlight = 0;
   for (;;) {
     // The last request lies past the expected end, so the end is confirmed without a further round trip.
-    while (offset <= end && inFlight < pace.windowBytes) {
-      const length = offset < end ? Math.min(pace.chunkBytes, end - offset) : probe;
-      queue.push({
+    while (offset <= end && !window.isFull) {
+      const length = offset < end ? Math.min(window.chunkBytes, end - offset) : probe;
+      const reading = handle.read(offset, length, pool?.take(length));
+      window.add(
         length,
-        data: markHandled(pace.track(length, handle.read(offset, length, pool?.take(length)))),
-      });
+        reading.then((data) => ({ data, isLast: data.length < length })),
+      );
       offset += length;
-      inFlight += length;
       if (offset > end) onLastRequest?.();
     }
-    const next = queue.shift();
+    const next = await window.takeOldest();
     if (!next) {
       end = offset;
       probe = Math.min(probe * 4, probeBytes.most);
       continue;
     }
-    const data = await next.data;
-    inFlight -= next.length;
-    if (data.length > 0) yield data;
-    if (data.length < next.length) return;
+    if (next.data.length > 0) yield next.data;
+    if (next.isLast) return;
   }
 }
 

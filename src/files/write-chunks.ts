@@ -5,12 +5,11 @@ import type { FileHandle, OpenOptions } from '../engines/file-handle';
 import type { FileInfo } from '../engines/file-info';
 import type { NewContent } from '../engines/optional';
 import type { BufferPool } from './buffer-pool';
-import { Pace, SendWindow } from './pace';
+import { SendWindow, type WindowLimits } from './pace';
 
-export interface WriteOptions {
+export interface WriteOptions extends WindowLimits {
   /** The offset of the first chunk. */
   readonly start?: number;
-  readonly mostInFlight?: number;
   /** Each buffer goes back to this pool once it is written. */
   readonly pool?: BufferPool;
 }
@@ -19,34 +18,32 @@ export interface WriteOptions {
 export class ChunkWriter {
   private readonly window: SendWindow;
   private offset: number;
+  /** The ends of the writes that have succeeded before an earlier one, by their starts. */
+  private readonly early = new Map<number, number>();
+  /** Every write before this offset has succeeded. */
+  confirmedEnd: number;
 
   constructor(
     private readonly handle: FileHandle,
-    expectedBytes: number,
     private readonly onWritten: ((bytes: number) => void) | undefined,
     private readonly options: WriteOptions,
   ) {
-    this.offset = options.start ?? 0;
-    this.window = new SendWindow(new Pace(expectedBytes, options.mostInFlight));
-  }
-
-  /** Every write before this offset has succeeded. */
-  get confirmedEnd(): number {
-    return this.offset - this.window.bytes;
+    this.offset = this.confirmedEnd = options.start ?? 0;
+    this.window = new SendWindow(handle.speed?.up, { ...options, leastInFlight: handle.leastInFlight });
   }
 
   /** `send` resolves once the data is sent, not once it is written. */
   async send(data: Uint8Array): Promise<void> {
-    const { pace } = this.window;
     const writes: Promise<void>[] = [];
     for (let rest = data; rest.length > 0;) {
       // Without a wait, the write leaves in the same tick as the requests before it.
       if (this.window.isFull) await this.window.room();
-      const piece = rest.subarray(0, pace.chunkBytes);
-      const writing = pace.track(piece.length, this.handle.write(this.offset, piece));
+      const piece = rest.subarray(0, this.window.chunkBytes);
+      const start = this.offset;
+      const writing = this.handle.write(start, piece);
       this.window.add(
         piece.length,
-        writing.then(() => this.onWritten?.(piece.length)),
+        writing.then(() => this.confirm(start, piece.length)),
       );
       writes.push(writing);
       this.offset += piece.length;
@@ -58,6 +55,13 @@ export class ChunkWriter {
 
   written(): Promise<void> {
     return this.window.drained();
+  }
+
+  private confirm(start: number, bytes: number): void {
+    this.early.set(start, start + bytes);
+    for (let end; (end = this.early.get(this.confirmedEnd)); this.confirmedEnd = end)
+      this.early.delete(this.confirmedEnd);
+    this.onWritten?.(bytes);
   }
 }
 
@@ -96,7 +100,7 @@ export function writeAndClose<T>(
   offset = 0,
 ): Promise<T> {
   const content = contentOf(data);
-  const writer = new ChunkWriter(handle, content.size, content.onWritten, { start: offset });
+  const writer = new ChunkWriter(handle, content.onWritten, { start: offset, urgentBytes: content.size });
   const fill = async (): Promise<void> => {
     for await (const chunk of content.chunks()) await writer.send(chunk);
   };

@@ -131,7 +131,10 @@ export class OpenFile {
     [this.behind, this.behindBytes] = [[], 0];
     this.position -= data.length;
     try {
-      const writer = new ChunkWriter(this.handle, data.length, undefined, { start: this.position });
+      const writer = new ChunkWriter(this.handle, undefined, {
+        start: this.position,
+        urgentBytes: data.length,
+      });
       await writer.send(data);
       await writer.written();
       this.position += data.length;

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { readFileSync, renameSync, truncateSync } from 'node:fs';
 import { gunzipSync, gzipSync } from 'node:zlib';
-import { maxPlainBytes } from '../../src/engines/shell/compression';
+import { maxPlainBytes } from '../../src/engines/speed';
 import { parseInfoAndContent } from '../../src/engines/shell/records';
 import { versionOf } from '../../src/engines/versions';
 import { options } from '../../src/scripts/script';

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { mock } from 'node:test';
 import { clock } from '../../src/base/clock';
 import { Compression } from '../../src/engines/shell/compression';
+import { Speed } from '../../src/engines/speed';
 
 describe('the choice to compress', () => {
   afterEach(() => mock.restoreAll());
@@ -10,13 +11,15 @@ describe('the choice to compress', () => {
   function compressedPieces(roundTripMs: number, wireRate: number, gzipRate: number): number {
     let now = 0;
     mock.method(clock, 'now', () => now);
-    const compression = new Compression({ roundTripMs, isDistant: roundTripMs >= 20 }, true);
+    const speed = new Speed();
+    speed.noteAnswer(roundTripMs);
+    const compression = new Compression(speed, speed.up, true);
     const bytes = 256 * 1024;
     return Array.from({ length: 40 }).filter(() => {
       const [sentAt, compresses] = [now, compression.choose(bytes)];
       const wireBytes = compresses ? bytes / 4 : bytes;
       now += roundTripMs + Math.max(wireBytes / wireRate, compresses ? bytes / gzipRate : 0);
-      compression.record(sentAt, bytes, wireBytes);
+      speed.up.record(sentAt, { bytes, wireBytes });
       return compresses;
     }).length;
   }

@@ -1,6 +1,7 @@
 import { ignore, settleAll } from '../../base/async';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import type { FileInfo } from '../file-info';
+import type { Speed } from '../speed';
 import type { PooledChannel } from './channel';
 import type { ChannelPool, Lease } from './channel-pool';
 
@@ -78,15 +79,21 @@ class StripedHandle implements FileHandle {
   private readonly waiting: ((stripe: Stripe) => void)[] = [];
   private readonly transfers = new Set<Promise<unknown>>();
   private closed = false;
+  readonly leastInFlight: number;
 
   constructor(
     private readonly first: FileHandle,
     further: Promise<FileHandle | undefined>[],
     private readonly striping: Striping,
   ) {
+    this.leastInFlight = striping === smallWindowStriping ? further.length * striping.channelBytes : 0;
     // This is half a window, so that small requests on the shared channel never wait for the window to open.
     this.sharedStripe = { handle: first, capacity: striping.channelBytes / 2, load: 0 };
     for (const opening of further) void opening.then((handle) => handle && this.adopt(handle));
+  }
+
+  get speed(): Speed | undefined {
+    return this.first.speed;
   }
 
   read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {

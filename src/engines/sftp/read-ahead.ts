@@ -1,4 +1,4 @@
-import { markHandled } from '../../base/async';
+import { ignore, markHandled } from '../../base/async';
 import { oneRoundBytes } from '../file-engine';
 import { packetBytes, packetsOf } from './packets';
 import type { SftpClient } from './sftp-client';
@@ -15,6 +15,11 @@ export class ReadAhead {
     // The last read finds the end of the file.
     for (const [start, end] of [...packetsOf(size), [size, size + packetBytes] as const])
       this.packets.set(keyOf(start, end - start), markHandled(client.read(handle, start, end - start)));
+    client.speed.down.track(size, Promise.all(this.packets.values())).catch(ignore);
+  }
+
+  get hasAnswers(): boolean {
+    return this.packets.size > 0;
   }
 
   /** Each answer is given once. */

@@ -1,9 +1,11 @@
 import type { Duplex } from 'node:stream';
 import { totalLength } from '../../base/buffers';
 import { reasonOfMessage } from '../../base/errno';
+import { clock } from '../../base/clock';
 import { FileError, type FailureReason } from '../../base/file-error';
 import type { TimeoutOptions } from '../../base/timeout';
 import { decodeName } from '../../path/name-bytes';
+import { Speed } from '../speed';
 import { Channel, type Pending } from '../channels/channel';
 import type { FileInfo } from '../file-info';
 import { PacketSplitter } from './packet-splitter';
@@ -64,7 +66,11 @@ export class SftpClient extends Channel<SentRequest> {
   /** `unanswered` is the lookup that timed out. It is cleared when the server answers again. */
   private unanswered: Lookup | undefined;
 
-  constructor(stream: Duplex, options: TimeoutOptions) {
+  constructor(
+    stream: Duplex,
+    options: TimeoutOptions,
+    readonly speed = new Speed(),
+  ) {
     super(stream, options);
   }
 
@@ -205,9 +211,11 @@ export class SftpClient extends Channel<SentRequest> {
     about?: Pick<SentRequest, 'lookup' | 'spareTimeouts'>,
   ): Promise<PacketReader | undefined> {
     const id = (this.lastId = (this.lastId + 1) >>> 0);
+    const sentAt = clock.now();
     const reply = await new Promise<Packet>((resolve, reject) =>
       this.send(id, { resolve, reject, ...about }, ...encodePacket(type, [id, ...fields])),
     );
+    this.speed.noteAnswer(clock.now() - sentAt);
     if (reply.type !== Reply.status) {
       if (reply.type === expected) return reply.body;
       throw new FileError('protocol');

@@ -10,6 +10,7 @@ import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import type { Entry, FileInfo } from '../file-info';
 import type { OptionalMethods } from '../optional';
 import type { CopySession } from '../optional/copy-data';
+import { Speed } from '../speed';
 import { diagnose, hasOverlongName, wasFolder, wasTaken, type Suspicion } from './diagnosis';
 import { OpenGuard } from './open-guard';
 import { SftpClient } from './sftp-client';
@@ -51,10 +52,12 @@ export class SftpEngine implements FileEngine {
     {
       expectsOpenSsh = false,
       onOpenSsh,
-    }: { expectsOpenSsh?: boolean; onOpenSsh?: (engine: SftpEngine) => void } = {},
+      speed = new Speed(),
+    }: { speed?: Speed; expectsOpenSsh?: boolean; onOpenSsh?: (engine: SftpEngine) => void } = {},
   ): Promise<SftpEngine> {
-    const openClient = async (): Promise<SftpClient> => new SftpClient(await openStream(), options).greet();
-    const client = new SftpClient(await openStream(), options);
+    const openClient = async (): Promise<SftpClient> =>
+      new SftpClient(await openStream(), options, speed).greet();
+    const client = new SftpClient(await openStream(), options, speed);
     const engine = new SftpEngine(new ChannelPool(client, openClient), client, options);
     const greeting = client.greet().catch((error: unknown) => {
       engine.close();
@@ -69,6 +72,10 @@ export class SftpEngine implements FileEngine {
     if (client.offers(copyData))
       engine.optional.withCopySession = (job) => engine.channels.mutate((one) => job(copySessionOn(one)));
     return engine;
+  }
+
+  get speed(): Speed {
+    return this.first.speed;
   }
 
   get isOpenSsh(): boolean {

@@ -5,6 +5,7 @@ import type { Lease } from '../channels/channel-pool';
 import type { FileTimes, OpenOptions } from '../file-handle';
 import type { FileInfo } from '../file-info';
 import type { CopyingHandle } from '../optional/copy-data';
+import type { Speed } from '../speed';
 import { CallOrder, type Span } from './call-order';
 import { diagnose, wasTaken } from './diagnosis';
 import { largePacketBytes, packetBytes, packetsOf } from './packets';
@@ -67,6 +68,10 @@ export class SftpHandle implements CopyingHandle {
     );
   }
 
+  get speed(): Speed {
+    return this.client.speed;
+  }
+
   async read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {
     const send = (): Promise<Buffer[][]> =>
       settleAll(
@@ -74,7 +79,11 @@ export class SftpHandle implements CopyingHandle {
           this.readPacket(offset + start, end - start),
         ),
       );
-    const reading = this.inOrder(send, { start: offset, end: offset + length, writes: false });
+    const isTimedAlready = this.readAhead?.hasAnswers;
+    const asking = this.inOrder(send, { start: offset, end: offset + length, writes: false });
+    const reading = isTimedAlready
+      ? asking
+      : this.speed.down.track(length, asking, (parts) => ({ bytes: totalLength(parts.flat()) }));
     this.reads.add(reading);
     const parts = await reading.finally(() => this.reads.delete(reading));
     const short = parts.findIndex((part) => totalLength(part) < this.packetBytes);
@@ -93,7 +102,8 @@ export class SftpHandle implements CopyingHandle {
           this.client.perform(Request.write, this.handle, BigInt(offset + start), data.subarray(start, end)),
         ),
       );
-    await this.written(this.inOrder(send, { start: offset, end: offset + data.length, writes: true }));
+    const writing = this.inOrder(send, { start: offset, end: offset + data.length, writes: true });
+    await this.written(this.speed.up.track(data.length, writing));
   }
 
   async copyFrom(source: this, offset: number, bytes: number): Promise<void> {

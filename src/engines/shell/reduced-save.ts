@@ -1,8 +1,9 @@
 // This file sends a save as differences or compressed, and has the device assemble and check the whole.
 import { options } from '../../scripts/script';
 import { wholeContent, type SaveRequest } from '../optional';
+import { maxPlainBytes, worthwhileShare } from '../speed';
 import { versionOf } from '../versions';
-import { gzip, isCompressible, maxPlainBytes, worthwhileShare } from './compression';
+import { gzip, isCompressible } from './compression';
 import { deltaBetween } from './delta';
 import type { Shell } from './shell';
 

@@ -6,9 +6,10 @@ import { failedWith, FileError, isBug, unless } from '../../base/file-error';
 import { options, script } from '../../scripts/script';
 import { typeAndMode } from '../file-info';
 import type { BatchEntry, BatchMethods, PackedBatch } from '../optional/batches';
+import { worthwhileShare } from '../speed';
 import { joined, readTar } from '../tar/tar-reader';
 import { portableTar } from '../tar/tar-writer';
-import { gunzip, gzip, gzipBound, worthwhileShare } from './compression';
+import { gunzip, gzip, gzipBound } from './compression';
 import type { Shell } from './shell';
 
 /** `overheadBytes` is room for an entry's headers, with a long name, and for the padding of an archive. */
@@ -42,7 +43,7 @@ async function readBatch(
       maxOutputBytes: gzipBound(most),
     },
   );
-  shell.downloads.record(sentAt, bytes, answer.length);
+  shell.speed.down.record(sentAt, { bytes, wireBytes: answer.length });
   const archive = compresses ? await gunzip(answer, most) : answer;
   const contents = new Map<string, Buffer>();
   const parse = async (whole: Buffer): Promise<void> => {
@@ -76,7 +77,7 @@ async function packBatch(
   const write = async (): Promise<void> => {
     const sentAt = clock.now();
     const answer = await orUnsupported(shell.mutate(script('unpack_files'), args, { input }));
-    shell.uploads.record(sentAt, archive.length, input.length);
+    shell.speed.up.record(sentAt, { bytes: archive.length, wireBytes: input.length });
     checkUnpacked(entries, String(answer).trim().split('\n'));
   };
   return { bytes: input.length, write };

@@ -5,6 +5,7 @@ import type { Account, FileEngine } from '../file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { maxListingBytes, type Entry, type FileInfo } from '../file-info';
 import type { OptionalMethods } from '../optional';
+import type { Speed } from '../speed';
 import { temporaryName } from '../temporary-names';
 import { parseCountedLines, parseEntries, parseInfo, parseLine, parseSubfolders } from './records';
 import type { Shell } from './shell';
@@ -29,11 +30,13 @@ export class ShellEngine implements FileEngine {
   readonly name = 'shell';
   readonly caseSensitive = true;
   readonly account: Account;
+  readonly speed: Speed;
 
   readonly optional: Partial<OptionalMethods>;
 
   constructor(readonly shell: Shell) {
     this.account = shell.findings.account;
+    this.speed = shell.speed;
     this.optional = {
       ...fileMethods(shell),
       ...digestMethods(shell),

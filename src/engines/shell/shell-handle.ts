@@ -1,15 +1,15 @@
 import { createHash } from 'node:crypto';
 import { gzipSync } from 'node:zlib';
 import { ignore } from '../../base/async';
-import { clock } from '../../base/clock';
 import { FileError, unless } from '../../base/file-error';
 import { isKernelFile } from '../../path/kernel-folders';
 import { options as asOptions, script, type Script } from '../../scripts/script';
 import type { Lease } from '../channels/channel-pool';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { followed, type FileInfo } from '../file-info';
+import { worthwhileShare, type Speed } from '../speed';
 import { isTemporaryName } from '../temporary-names';
-import { gunzip, gzipBound, isCompressible, worthwhileShare } from './compression';
+import { gunzip, gzipBound, isCompressible } from './compression';
 import { modeOfFlags, parseInfo } from './records';
 import type { Shell } from './shell';
 import { unprovenMessage, type Argument, type CallOptions, type ShellSession } from './shell-session';
@@ -84,6 +84,10 @@ export class ShellHandle implements FileHandle {
     return handle;
   }
 
+  get speed(): Speed {
+    return this.shell.speed;
+  }
+
   async read(offset: number, length: number): Promise<Buffer> {
     if (length === 0) return Buffer.alloc(0);
     const { downloads } = this.shell;
@@ -95,22 +99,19 @@ export class ShellHandle implements FileHandle {
       !isKernelFile(this.path) &&
       downloads.choose(length)
     ) {
-      const sentAt = clock.now();
+      const reading = this.call(script('read_compressed'), args, { maxOutputBytes: gzipBound(length) });
       const answer = await unless(
-        this.call(script('read_compressed'), args, { maxOutputBytes: gzipBound(length) }),
+        this.speed.down.track(length, reading, (packed) => ({ bytes: length, wireBytes: packed.length })),
         'protocol',
         'failed',
       );
-      if (answer) downloads.record(sentAt, length, answer.length);
       const data = answer && (await gunzip(answer, length));
       this.mayShrink = data?.length === length && (answer?.length ?? 0) < length * worthwhileShare;
       // The pipe hides why an answer is short, so a plain read decides.
       if (data?.length === length) return data;
     }
-    const sentAt = clock.now();
-    const data = await this.call(script('read_at'), args, { maxOutputBytes: length });
-    downloads.record(sentAt, data.length, data.length);
-    return data;
+    const reading = this.call(script('read_at'), args, { maxOutputBytes: length });
+    return this.speed.down.track(length, reading, (data) => ({ bytes: data.length }));
   }
 
   async write(offset: number, data: Uint8Array): Promise<void> {
@@ -128,9 +129,8 @@ export class ShellHandle implements FileHandle {
     const compresses = isChecked && uploads.choose(data.length) && isCompressible(data);
     // Calls must be sent in order, so this does not wait for another thread.
     const input = compresses ? gzipSync(data, { level: 4 }) : data;
-    const sentAt = clock.now();
-    await this.call(compresses ? script('write_compressed') : script('write_at'), args, { input });
-    uploads.record(sentAt, data.length, input.length);
+    const writing = this.call(compresses ? script('write_compressed') : script('write_at'), args, { input });
+    await this.speed.up.track(data.length, writing, () => ({ bytes: data.length, wireBytes: input.length }));
   }
 
   async info(): Promise<FileInfo> {

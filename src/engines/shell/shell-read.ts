@@ -30,7 +30,7 @@ export async function readThroughShell(
     shell.downloads.disable();
     return readThroughShell(shell, path, maxBytes);
   }
-  shell.downloads.record(sentAt, data.length, answer.length);
+  shell.speed.down.record(sentAt, { bytes: data.length, wireBytes: answer.length });
   if (data.length > maxBytes) return { info };
   return { info, data: start && extent === 't' ? Buffer.concat([start, data]) : data };
 }

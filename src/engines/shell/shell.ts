@@ -6,13 +6,12 @@ import { isAtOrBelow } from '../../path/device-paths';
 import type { Script } from '../../scripts/script';
 import { ChannelPool } from '../channels/channel-pool';
 import { frozenError } from '../mount-table';
+import { Speed } from '../speed';
 import { Compression } from './compression';
 import { FrozenMounts } from './frozen-mounts';
 import { loginScriptAdvice, parseFindings, type Findings } from './probe';
 import { ShellSession, type Argument, type CallOptions } from './shell-session';
 
-/** From this latency on, a connection is taken to be slow until its throughput is known. */
-const distantMs = 20;
 const mostDropbearChannels = 16;
 const readAttempts = 3;
 /** `suspicionMs` is how long a read may be silent before a frozen mount is suspected. */
@@ -22,8 +21,6 @@ const suspicionMs = 1500;
 export class Shell {
   readonly downloads: Compression;
   readonly uploads: Compression;
-  /** `roundTripMs` is the time of the fastest answer so far. */
-  roundTripMs = Infinity;
   private readonly frozen: FrozenMounts;
   /** `stuckError` fails the requests of a shell that has been ended because it was stuck. */
   private readonly stuckError = new FileError('linkLost');
@@ -32,13 +29,18 @@ export class Shell {
     readonly channels: ChannelPool<ShellSession>,
     readonly findings: Findings,
     readonly options: TimeoutOptions,
+    readonly speed: Speed,
   ) {
     this.frozen = new FrozenMounts(channels, options);
-    this.downloads = new Compression(this, this.has('gzip'));
-    this.uploads = new Compression(this, this.has('gzip'));
+    this.downloads = new Compression(speed, speed.down, this.has('gzip'));
+    this.uploads = new Compression(speed, speed.up, this.has('gzip'));
   }
 
-  static async start(openStream: () => Promise<Duplex>, options: TimeoutOptions): Promise<Shell> {
+  static async start(
+    openStream: () => Promise<Duplex>,
+    options: TimeoutOptions,
+    speed = new Speed(),
+  ): Promise<Shell> {
     const first = new ShellSession(await openStream(), options);
     const startedAt = clock.now();
     let findings: Findings;
@@ -51,7 +53,7 @@ export class Shell {
     }
     const equip = (session: ShellSession): void => {
       session.tools = findings.tools;
-      session.onAnswered = (ms) => shell.noteRoundTrip(ms);
+      session.onAnswered = (ms) => speed.noteAnswer(ms);
       session.frozenPoints = () => shell.frozen.points;
     };
     equip(first);
@@ -66,13 +68,9 @@ export class Shell {
       return session;
     };
     const maxChannels = findings.tools.has('dropbear') ? mostDropbearChannels : undefined;
-    const shell = new Shell(new ChannelPool(first, openSession, maxChannels), findings, options);
-    shell.noteRoundTrip(clock.now() - startedAt);
+    const shell = new Shell(new ChannelPool(first, openSession, maxChannels), findings, options, speed);
+    speed.noteAnswer(clock.now() - startedAt);
     return shell;
-  }
-
-  noteRoundTrip(ms: number): void {
-    this.roundTripMs = Math.min(this.roundTripMs, ms);
   }
 
   has(tool: string): boolean {
@@ -84,15 +82,11 @@ export class Shell {
     return ['seek', 'head', 'fullblock', 'md5sum'].every((tool) => this.has(tool));
   }
 
-  get isDistant(): boolean {
-    return this.roundTripMs >= distantMs;
-  }
-
   /**
    * `isLimitedByWindow` tells whether uploads wait for the SSH server's window, of which each channel has its own.
    */
   get isLimitedByWindow(): boolean {
-    return this.has('dropbear') && this.isDistant;
+    return this.has('dropbear') && this.speed.isDistant;
   }
 
   get frozenPoints(): readonly string[] {

@@ -2,7 +2,6 @@ import { RecordSplitter } from '../../base/record-splitter';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { textBlockBytes, type Line } from '../../engines/optional/search';
-import type { ByteBudget } from '../byte-budget';
 import { readWhole } from '../read';
 import { fileChunks } from '../read-chunks';
 import { readerFor } from './choose-encoding';
@@ -20,7 +19,6 @@ interface Reading {
   /** `encoding` is for a file without a byte order mark. */
   readonly encoding: Encoding;
   readonly signal: AbortSignal;
-  readonly budget: ByteBudget;
   readonly onLines: (lines: Line[], decode: Decode) => void;
 }
 
@@ -29,7 +27,7 @@ export async function readLines(
   engine: FileEngine,
   path: string,
   info: FileInfo,
-  { encoding, signal, budget, onLines }: Reading,
+  { encoding, signal, onLines }: Reading,
 ): Promise<void> {
   signal.throwIfAborted();
   const splitter = new RecordSplitter('\n');
@@ -43,7 +41,6 @@ export async function readLines(
   let unchecked: Buffer = Buffer.alloc(0);
   for await (const chunk of chunks) {
     signal.throwIfAborted();
-    budget.delivered(chunk.length);
     reader ??= readerFor(chunk, encoding);
     const bytes = Buffer.concat([unchecked, reader.convert(chunk)]);
     const nul = bytes.indexOf(0);

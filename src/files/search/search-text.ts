@@ -7,7 +7,7 @@ import { followed, type FileInfo } from '../../engines/file-info';
 import type { GrepListener, Line } from '../../engines/optional/search';
 import { isAtOrBelow, joinPath } from '../../path/device-paths';
 import { pseudoFileFolders } from '../../path/kernel-folders';
-import { ByteBudget } from '../byte-budget';
+import { FileWindow } from '../pace';
 import { requestsAtOnce } from '../walk';
 import { encodingNamed } from './choose-encoding';
 import { walkOnDevice } from './device-walk';
@@ -125,13 +125,15 @@ class TextSearch {
   private fileReader(walk: TextWalk): (file: string, info: FileInfo) => Promise<void> {
     const { engine, scope, encoding, signal, report } = walk;
     const inOrder = pLimit(largeFilesAtOnce);
-    const budget = new ByteBudget();
+    const window = new FileWindow();
     const read = async (file: string, info: FileInfo): Promise<void> => {
       let scan: Scan | undefined;
       const onLines = (lines: Line[], decode: Decode): void =>
         report(file, (scan ??= this.scan(file, walk, decode))(lines));
-      const reading = { encoding, signal, budget, onLines };
-      await budget.spend(info.size, () => readLines(engine, joinPath(scope.start, file), info, reading));
+      const reading = { encoding, signal, onLines };
+      await window.run(info.size, [engine.speed?.down], () =>
+        readLines(engine, joinPath(scope.start, file), info, reading),
+      );
       report(file, scan?.() ?? []);
     };
     return async (file, info) => {

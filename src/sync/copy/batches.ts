@@ -9,7 +9,7 @@ import type { FileEngine } from '../../engines/file-engine';
 import type { BatchEntry, PackedBatch } from '../../engines/optional/batches';
 import { ancestorsOf, foldedPath } from '../../path/device-paths';
 import { isKernelFile } from '../../path/kernel-folders';
-import { Pace, SendWindow } from '../../files/pace';
+import { SendWindow } from '../../files/pace';
 import { discard } from '../../files/remove';
 import { requestsAtOnce } from '../../files/walk';
 import { reconnectAfter, type CopyJob, type Ends, type Target } from './copy-job';
@@ -100,7 +100,7 @@ export class Batches {
     const othersWait = this.takesBatches && this.ends.reconnect !== undefined;
     const running = othersWait ? [] : copyOthers();
     const wanted = new Set(targets);
-    const window = new SendWindow(new Pace(0));
+    const window = new SendWindow(this.ends.destination.speed?.up ?? this.ends.source.speed?.down);
     const sendAll = async (): Promise<void> => {
       for (const [index, all] of batches.entries()) {
         this.loadAhead(index);
@@ -109,11 +109,8 @@ export class Batches {
         const batch = all.filter((target) => wanted.has(target));
         const early = this.loadedEarly.get(all);
         this.loadedEarly.delete(all);
-        // The size of a compressed batch is known only if it has been packed here already.
-        const bytes =
-          (await early?.catch(ignore))?.packed?.bytes ??
-          batch.reduce((sum, one) => sum + contentBytes(one), 0);
-        const moving = window.pace.track(bytes, this.move(batch, early ?? this.load(batch)));
+        const bytes = batch.reduce((sum, one) => sum + contentBytes(one), 0);
+        const moving = this.move(batch, early ?? this.load(batch));
         const done = markHandled(this.copyRest(batch, moving, copyAlone));
         window.add(bytes, done);
         running.push(done);

@@ -114,7 +114,7 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
       copy.reported += bytes;
       job.advance(bytes, 0);
     };
-    const output = (writer = new ChunkWriter(handle, info.size, onWritten, options));
+    const output = (writer = new ChunkWriter(handle, onWritten, options));
     let mode: number | undefined;
     const fill = async (): Promise<void> => {
       mode = await metadata?.finalMode(handle, info);

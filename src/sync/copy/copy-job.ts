@@ -2,7 +2,7 @@ import pLimit from 'p-limit';
 import { concernsOneEntry, failedWith, FileError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
-import { ByteBudget } from '../../files/byte-budget';
+import { FileWindow } from '../../files/pace';
 import type { Metadata } from './metadata';
 import { everyEntry, type Tree } from '../../files/tree';
 
@@ -83,7 +83,7 @@ export class CopyJob {
   hasWarnedOfPrivacy = false;
   /** Small files cost round trips, so many are copied at once. A few large ones fill the connection. */
   private readonly limits = { small: pLimit(64), medium: pLimit(4), large: pLimit(1) };
-  private readonly budget = new ByteBudget();
+  private readonly window = new FileWindow();
   private readonly failed = new AbortController();
   private readonly progress = { bytes: 0, totalBytes: 0, files: 0, totalFiles: 0 };
 
@@ -137,8 +137,12 @@ export class CopyJob {
     this.progress.files -= files;
   }
 
-  /** `step` runs the work for `bytes` of content once the budget allows it. */
-  step(bytes: number, work: () => Promise<unknown>): Promise<void> {
+  /** `step` runs the work for `bytes` of content once the connections of both ends have room for it. */
+  step(
+    { source, destination }: Pick<FileEnds, 'source' | 'destination'>,
+    bytes: number,
+    work: () => Promise<unknown>,
+  ): Promise<void> {
     const { small, medium, large } = this.limits;
     return (bytes <= 64 * 1024 ? small : bytes <= mediumBytes ? medium : large)(async () => {
       try {
@@ -146,9 +150,9 @@ export class CopyJob {
           this.throwIfStopped();
           return work();
         };
-        // A copy that nobody can cancel spends fewer round trips by sending all at once.
-        const isPaced = this.observers.signal && bytes > 0;
-        await (isPaced ? this.budget.spend(bytes, start) : start());
+        await (bytes > 0
+          ? this.window.run(bytes, [source.speed?.down, destination.speed?.up], start)
+          : start());
       } catch (error) {
         this.fail(error);
       }
@@ -156,7 +160,6 @@ export class CopyJob {
   }
 
   advance(bytes: number, files: number): void {
-    this.budget.delivered(bytes);
     this.progress.bytes += bytes;
     this.progress.files += files;
     this.observers.onProgress?.({ ...this.progress });

@@ -28,7 +28,7 @@ export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string)
 
   /** `attempt` runs one step for an entry. Where the job allows it, a failure only leaves that entry out. */
   const attempt = (target: Target, bytes: number, work: () => Promise<unknown>): Promise<void> =>
-    job.step(bytes, work).catch((error: unknown) => {
+    job.step(ends, bytes, work).catch((error: unknown) => {
       if (target === top || !ends.onLeftOut || job.failure.aborted || !concernsOneEntry(error)) throw error;
       for (const below of targetsOf(target)) leftOut.add(below.tree);
       ends.onLeftOut(target.tree.path, error);

@@ -54,7 +54,7 @@ export async function transferOverFile(
     }
     await keepTimes(destination.engine, destination.path, tree.info);
   };
-  await job.step(size, () =>
+  await job.step(ends, size, () =>
     save().catch(async (error: unknown) => {
       // A large file resumes by itself, and a small one beside it is saved once more.
       await reconnectAfter(error, job, size <= oneRoundBytes ? ends : {});
