@@ -20,6 +20,8 @@ export interface FileInfo {
   readonly uid?: number;
   readonly gid?: number;
   readonly linkCount?: number;
+  /** Whether a file takes less room than its size, where the engine can tell. */
+  readonly isSparse?: boolean;
   /** `volume` is equal for entries on one file system. */
   readonly volume?: string;
   /** `id` is equal for two names of one file on one volume. */

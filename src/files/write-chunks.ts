@@ -7,9 +7,15 @@ import type { NewContent } from '../engines/optional';
 import type { BufferPool } from './buffer-pool';
 import { SendWindow, type WindowLimits } from './pace';
 
+const zeroBlock = Buffer.alloc(64 * 1024);
+/** A file system without holes, such as FAT, fills one within a single request, which must not time out. */
+const mostHoleBytes = 16 * 1024 * 1024;
+
 export interface WriteOptions extends WindowLimits {
   /** The offset of the first chunk. */
   readonly start?: number;
+  /** Blocks of zeros are skipped where the handle allows it. The file must hold nothing else there. */
+  readonly makesHoles?: boolean;
   /** Each buffer goes back to this pool once it is written. */
   readonly pool?: BufferPool;
 }
@@ -18,6 +24,8 @@ export interface WriteOptions extends WindowLimits {
 export class ChunkWriter {
   private readonly window: SendWindow;
   private offset: number;
+  /** The zeros just before `offset` that have been skipped, and that no write has followed yet. */
+  private holeBytes = 0;
   /** The ends of the writes that have succeeded before an earlier one, by their starts. */
   private readonly early = new Map<number, number>();
   /** Every write before this offset has succeeded. */
@@ -38,15 +46,12 @@ export class ChunkWriter {
     for (let rest = data; rest.length > 0;) {
       // Without a wait, the write leaves in the same tick as the requests before it.
       if (this.window.isFull) await this.window.room();
-      const piece = rest.subarray(0, this.window.chunkBytes);
-      const start = this.offset;
-      const writing = this.handle.write(start, piece);
-      this.window.add(
-        piece.length,
-        writing.then(() => this.confirm(start, piece.length)),
-      );
-      writes.push(writing);
-      this.offset += piece.length;
+      const { piece, isHole } = this.nextPiece(rest);
+      if (isHole) {
+        this.offset += piece.length;
+        this.holeBytes += piece.length;
+        if (this.holeBytes >= mostHoleBytes) this.endHole();
+      } else writes.push(this.write(piece));
       rest = rest.subarray(piece.length);
     }
     const { pool } = this.options;
@@ -54,7 +59,39 @@ export class ChunkWriter {
   }
 
   written(): Promise<void> {
+    if (this.holeBytes > 0) this.endHole();
     return this.window.drained();
+  }
+
+  /** The piece is either all zeros, or has no whole block of them. */
+  private nextPiece(data: Uint8Array): { piece: Uint8Array; isHole: boolean } {
+    const chunk = data.subarray(0, this.window.chunkBytes);
+    if (!this.options.makesHoles || !this.handle.allowsHoles) return { piece: chunk, isHole: false };
+    const isZeroAt = (start: number): boolean =>
+      zeroBlock.equals(chunk.subarray(start, start + zeroBlock.length));
+    const isHole = isZeroAt(0);
+    let end = zeroBlock.length;
+    while (end < chunk.length && isZeroAt(end) === isHole) end += zeroBlock.length;
+    return { piece: chunk.subarray(0, end), isHole };
+  }
+
+  /** Writes the hole's last byte, which gives the file its size. */
+  private endHole(): void {
+    this.offset--;
+    this.holeBytes--;
+    void this.write(Buffer.of(0));
+  }
+
+  private write(piece: Uint8Array): Promise<void> {
+    const [start, bytes] = [this.offset - this.holeBytes, this.holeBytes + piece.length];
+    const writing = this.handle.write(this.offset, piece);
+    this.window.add(
+      piece.length,
+      writing.then(() => this.confirm(start, bytes)),
+    );
+    this.offset += piece.length;
+    this.holeBytes = 0;
+    return writing;
   }
 
   private confirm(start: number, bytes: number): void {

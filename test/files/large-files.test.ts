@@ -48,7 +48,7 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
       ['down', download],
     ] as const) {
       const resumes = async () => {
-        // What is unconfirmed at the cut is sent again, and a window holds up to 8 MB. So the cut comes well past that.
+        // What is in flight at the cut is sent again, and a window holds up to 8 MB. So the cut comes well past that.
         const [whole, cutAt] = [16 * MB, 14 * MB];
         t.make({ from: randomBytes(whole) });
         await t.engine();
@@ -119,20 +119,22 @@ for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
   });
 }
 
-for (const target of [targets.full, ...ifThorough(targets.shellOnly, targets.sftpOnly)]) {
+for (const target of [targets.full, targets.sftpOnly, ...ifThorough(targets.shellOnly)]) {
   describe(`a large source on ${target.name} that changes`, () => {
     const t = useTarget(target, { relay: {} });
     const plan = () => planTransfer(t.devices, [t.path('from')], local(t, 'to'), {});
     const assertHolds = (content: Buffer) => assert.ok(fs.readFileSync(t.at('to')).equals(content));
 
-    /** `change` runs once, when the first bytes have arrived. The file is more than can be in flight by then. */
+    const arrivedBytes = MB;
+
+    /** `change` runs once, when `arrivedBytes` have arrived. The file is more than can be in flight by then. */
     async function downloadDuring(change: () => void) {
       t.make({ from: randomBytes(10 * MB) });
       fs.utimesSync(t.at('from'), 1e9, 1e9);
       let hasChanged = false;
       const onProgress = ({ bytes }: { bytes: number }) => {
-        if (bytes > 0 && !hasChanged) change();
-        hasChanged ||= bytes > 0;
+        if (bytes >= arrivedBytes && !hasChanged) change();
+        hasChanged ||= bytes >= arrivedBytes;
       };
       return failuresIn(await transfer(t.devices, (await plan()).items, local(t, 'to'), { onProgress }));
     }
@@ -166,9 +168,60 @@ for (const target of [targets.full, ...ifThorough(targets.shellOnly, targets.sft
       assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ from: 'changed' }, ['from']]);
     });
 
+    for (const gain of ['', 'a new page'])
+      it(`is left out if a few bytes far from its start change${gain && ', although it grows'}`, async () => {
+        const failures = await downloadDuring(() => {
+          // The first byte has arrived by now, and the second has not been asked for.
+          const content = fs.readFileSync(t.at('from'));
+          for (const offset of [arrivedBytes / 2, 10 * MB - 1]) content[offset] ^= 1;
+          fs.writeFileSync(t.at('from'), Buffer.concat([content, Buffer.from(gain)]), { flag: 'r+' });
+        });
+        assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ from: 'changed' }, ['from']]);
+      });
+
     it('is copied if it only grows', async () => {
       assert.deepEqual(await downloadDuring(() => fs.appendFileSync(t.at('from'), 'a line')), {});
       assertHolds(fs.readFileSync(t.at('from')));
+    });
+  });
+}
+
+for (const target of [targets.full, targets.shellOnly, targets.sftpOnly]) {
+  describe(`a sparse file with ${target.name}`, () => {
+    const t = useTarget(target, { relay: {} });
+    const usedBytes = (name: string) => fs.statSync(t.at(name)).blocks * 512;
+    const assertSparseCopy = (name: string) => {
+      assert.ok(fs.readFileSync(t.at(name)).equals(fs.readFileSync(t.at('from'))));
+      assertBelow(usedBytes(name), MB / 2);
+    };
+    /** It starts and ends with a hole. */
+    function makeSparse(size: number) {
+      t.make({ from: '' });
+      const file = fs.openSync(t.at('from'), 'r+');
+      fs.writeSync(file, 'some data', MB - 4);
+      fs.ftruncateSync(file, size);
+      fs.closeSync(file);
+    }
+
+    it('is uploaded without its holes, also over another file', async () => {
+      makeSparse(20 * MB);
+      t.make({ old: randomBytes(2 * MB) });
+      for (const name of ['new', 'old']) {
+        assertBelow((await traffic(t, () => upload(t, name))).up, MB / 2);
+        assertSparseCopy(name);
+      }
+    });
+
+    it('is sparse after a download', async () => {
+      makeSparse(3 * MB);
+      assert.deepEqual(await download(t), []);
+      assertSparseCopy('to');
+    });
+
+    it('is not made of zeros that take room on this computer', async () => {
+      t.make({ from: Buffer.alloc(MB) });
+      assert.deepEqual(await upload(t), []);
+      assert.ok(usedBytes('to') >= MB);
     });
   });
 }

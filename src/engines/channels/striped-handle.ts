@@ -96,6 +96,10 @@ class StripedHandle implements FileHandle {
     return this.first.speed;
   }
 
+  get allowsHoles(): boolean | undefined {
+    return this.first.allowsHoles;
+  }
+
   read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {
     return this.transfer(length, (handle) => handle.read(offset, length, spare));
   }

@@ -9,6 +9,7 @@ import { exact, infoFromStats, native } from './node-fs';
 const copyBufferBytes = 1024 * 1024;
 
 export class LocalHandle implements CopyingHandle {
+  readonly allowsHoles = true;
   /** Node's thread pool would otherwise reorder the calls. */
   private readonly oneAtATime = pLimit(1);
 

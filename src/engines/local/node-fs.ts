@@ -33,6 +33,7 @@ export function infoFromStats(stats: BigIntStats): FileInfo {
     uid: Number(stats.uid),
     gid: Number(stats.gid),
     linkCount: Number(stats.nlink),
+    isSparse: stats.blocks * 512n < stats.size,
     volume: String(stats.dev),
     id: String(stats.ino),
   };

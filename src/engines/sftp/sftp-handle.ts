@@ -23,8 +23,8 @@ export class SftpHandle implements CopyingHandle {
   private readonly order = new CallOrder();
   /** A read that comes back short goes on with further requests, which must get in before the close. */
   private readonly reads = new Set<Promise<unknown>>();
-  /** The server copies into its cache, so the next sync may have all of this to write. */
-  private copiedBytes = 0;
+  /** The server writes and copies into its cache, so a sync may have all of this to write. */
+  private cachedBytes: number;
 
   private constructor(
     private readonly lease: Lease<SftpClient>,
@@ -34,6 +34,7 @@ export class SftpHandle implements CopyingHandle {
     private readonly readAhead?: ReadAhead,
   ) {
     this.client = lease.channel;
+    this.cachedBytes = bulkBytes;
     // Before it had this extension, OpenSSH answered a read with 64 kB at most.
     const takesLarge = this.client.isOpenSsh && this.client.offers('limits@openssh.com');
     this.packetBytes = takesLarge && bulkBytes >= leastLargeFileBytes ? largePacketBytes : packetBytes;
@@ -72,6 +73,11 @@ export class SftpHandle implements CopyingHandle {
     return this.client.speed;
   }
 
+  /** Another server may be in front of storage that takes a file only from front to back. */
+  get allowsHoles(): boolean {
+    return this.client.isOpenSsh;
+  }
+
   async read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {
     const send = (): Promise<Buffer[][]> =>
       settleAll(
@@ -107,7 +113,7 @@ export class SftpHandle implements CopyingHandle {
   }
 
   async copyFrom(source: this, offset: number, bytes: number): Promise<void> {
-    this.copiedBytes += bytes;
+    this.cachedBytes += bytes;
     // The length 0 means up to the end. With any other, OpenSSH reports a success although its last write has failed.
     const fields = [source.handle, BigInt(offset), 0n, this.handle, BigInt(offset)];
     await this.written(this.inOrder(() => this.client.performLong(bytes, copyData, ...fields)));
@@ -130,7 +136,7 @@ export class SftpHandle implements CopyingHandle {
 
   async sync(): Promise<void> {
     if (!this.client.offers(fsync)) return;
-    const syncing = this.inOrder(() => this.client.performLong(this.copiedBytes, fsync, this.handle));
+    const syncing = this.inOrder(() => this.client.performLong(this.cachedBytes, fsync, this.handle));
     await unless(this.diagnosed(syncing), 'unsupported', 'permission', 'invalid');
   }
 

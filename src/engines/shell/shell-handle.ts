@@ -88,6 +88,10 @@ export class ShellHandle implements FileHandle {
     return this.shell.speed;
   }
 
+  get allowsHoles(): boolean {
+    return this.shell.hasPartTools;
+  }
+
   async read(offset: number, length: number): Promise<Buffer> {
     if (length === 0) return Buffer.alloc(0);
     const { downloads } = this.shell;

@@ -94,7 +94,9 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
     if (info.size > oneRoundBytes)
       lastLook = markHandled(unlessDeviceError(source.info(path)).catch(blameSource));
   };
-  const options = { start, mostInFlight, pool, onLastRequest, isSizeFresh };
+  // A file that is known to have no holes keeps its zeros, as a swap file must.
+  const makesHoles = info.isSparse ?? true;
+  const options = { start, mostInFlight, pool, onLastRequest, isSizeFresh, makesHoles };
   const read = metadata ? fileChunks : exactChunks;
   const chunks = content ? [content.subarray(start)].values() : read(source, path, info.size, options);
   const nextChunk = (): Promise<IteratorResult<Buffer>> =>
@@ -136,8 +138,9 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
     const seen = await fillAndClose(handle, output, fill, finish);
     const written = await confirmSize(destination, to, end, seen);
     const now = await lastLook;
-    // A log that has grown still starts with its copy. A file that was rewritten has left a mixture.
-    if (now && !isUnchanged(info, now) && !(await isPartAlike(copy, 0, comparedBytes(ends, end))))
+    // A log that has grown still starts with its copy. A file that was rewritten has left a mixture,
+    // which no sample can rule out.
+    if (now && !isUnchanged(info, now) && !(await isPartAlike(copy, 0, end)))
       blameSource(changedWhileCopied());
     ends.onCopied?.(path, written);
   } finally {
