@@ -5,7 +5,7 @@ import { Catalog } from './devices/catalog';
 import { Devices } from './devices/devices';
 import { Transports } from './devices/transports';
 import { deployedFolders, registerDeploy } from './editor/deploy/register';
-import { ConfiguredDevices } from './editor/devices/configured-devices';
+import { ConfiguredDevices } from './editor/host/configured-devices';
 import { DeviceSources } from './editor/devices/device-sources';
 import { registerDevicesView } from './editor/devices/devices-view';
 import { registerOpenCommands } from './editor/devices/open-commands';

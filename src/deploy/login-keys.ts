@@ -26,9 +26,10 @@ export class LoginKeys {
     );
     for (const [, written = ''] of text.matchAll(/"privateKeyPath"\s*:\s*"([^"]+)"/gi)) {
       const path = written
+        .trim()
         .replace(/\\+\/?/g, '/')
         .replace(/^(~|\$HOME)(?=\/)/, () => engine.account.home)
-        .replace(/^\$\{workspaceFolder\}/, '.');
+        .replace(/^\$\{workspace(Folder|Root)\}/, '.');
       await this.add(engine, /^([a-z]:)?\//i.test(path) ? path : joinPath(folder, path));
     }
   }

@@ -1,11 +1,19 @@
 import assert from 'node:assert/strict';
-import { existsSync, renameSync, rmSync } from 'node:fs';
+import {
+  appendFileSync,
+  chmodSync,
+  existsSync,
+  readdirSync,
+  readFileSync,
+  renameSync,
+  rmSync,
+} from 'node:fs';
 import { basename } from 'node:path';
 import { startBoard } from '../rig/board';
 import { sharedDocker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
-import { addContainer, addDevice, addDistantDevice, localFolder, type Device } from './places';
+import { addContainer, addDevice, addDistantDevice, freshName, localFolder, type Device } from './places';
 import { useSharedWindow } from './windows';
 
 describe('deploying and comparing', () => {
@@ -13,6 +21,7 @@ describe('deploying and comparing', () => {
   let project: ReturnType<typeof localFolder>;
   const row = (name: string) =>
     window.page.locator('[aria-label="Comparison"] .monaco-list-row', { hasText: name });
+  const deployEntry = () => JSON.parse(project.read('.vscode/settings.json'))['devicefs.deploy'][0];
 
   beforeEach(() => {
     project = localFolder();
@@ -148,35 +157,51 @@ describe('deploying and comparing', () => {
     await window.status('nothing to deploy').waitFor({ state: 'detached' });
   });
 
-  it('takes over sftp.json for an SFTP-only account, and names the password that it left', async () => {
+  it('takes over a profile of sftp.json with its key, for an SFTP-only account, and says what it left', async () => {
     const server = await addDevice(window, { kind: 'sftp-only' });
+    const host = freshName('site');
+    const withoutKey = server.configEntry(host).replace(/^ *IdentityFile .*\n/m, '');
+    appendFileSync(window.profile.sshConfigFile, withoutKey);
     project.write({
       'www/page.php': 'page',
       'www/.env': 'secret',
+      'www/notes.TXT': 'notes',
+      'www/site_key': readFileSync(server.identityFile),
       '.gitignore': '.env\n',
       '.vscode/sftp.json': JSON.stringify({
-        host: server.name,
+        protocol: 'SFTP ',
         password: 'x',
+        privateKeyPath: './www/site_key',
         context: 'www',
+        ignore: ['*.txt'],
         ignoreFile: '.gitignore',
         watcher: { files: '*.php', autoUpload: true },
-        remotePath: server.at('app'),
+        profiles: {
+          production: { host, remotePath: server.at('live') },
+          staging: { host, remotePath: server.at('app') },
+        },
       }),
     });
+    chmodSync(project.at('www/site_key'), 0o600);
     await window.addFolders(project.folder);
     await window.startCommand('devicefs.setUpDeployment');
     await window.pick(basename(project.folder));
     await window.pick('Take Over');
-    await window
-      .notification(/Saves are not deployed, since "watcher.files".*Left out of sftp.json: password/)
-      .waitFor();
+    await window.quickPickItem('staging').waitFor();
+    await window.screenshot('deploy-profiles');
+    await window.pick('staging');
+    await window.dialog.getByText(project.at('www/site_key')).waitFor();
+    await window.screenshot('deploy-login');
+    await window.answerDialog('Change Login');
+    await window.notification(/"staging".*Saves are not deployed.*"watcher.files".*"password"/).waitFor();
     await window.screenshot('deploy-taken-over');
-    await window.answerNotification('Left out of sftp.json', 'Deploy');
+    await window.answerNotification('The deployment is set up', 'Deploy');
     await window.answerDialog('Allow');
     await window.answerDialog('Deploy');
     await server.holds('app/page.php', 'page');
     await window.notification('Deployed to').waitFor();
-    assert.equal(server.read('app/.env'), undefined);
+    assert.deepEqual(readdirSync(server.at('app')), ['page.php']);
+    assert.equal(deployEntry().onSave, false);
   });
 
   it('sets up a new folder in a container, compares it, and copies a row each way', async function () {
@@ -191,7 +216,11 @@ describe('deploying and comparing', () => {
     await window.fillQuickInput(box.at('app'));
     await window.pick('Deploy to a new folder');
     await window.pick('When I Run Deploy');
+    await window.quickPickItem('Delete It There Too').waitFor();
+    await window.screenshot('deploy-ask-delete');
+    await window.pick('Delete It There Too');
     await window.answerNotification('The deployment is set up', 'Deploy');
+    assert.equal(deployEntry().delete, true);
     await window.answerDialog('Deploy');
     await box.holds('app/index.html', 'home');
     await window.notification('Deployed to').waitFor();

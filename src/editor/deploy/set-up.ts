@@ -1,28 +1,22 @@
 import * as vscode from 'vscode';
 import { FileError, unlessMissing } from '../../base/file-error';
 import { nearestFolder } from '../../files/folders';
-import { exists } from '../../files/queries';
 import { readFile } from '../../files/read';
 import type { FilePath } from '../../path/file-path';
 import { uriIn } from '../host/selection';
 import { endIn } from '../host/workspace-files';
 import type { Services } from '../services';
 import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
+import type { Actions } from '../widgets/notices';
 import { pickPath } from '../widgets/path-picker';
-import { deploymentOf, deploySetting, ignoreFileIn, requireTrust, type Confirmations } from './mappings';
-import { readSftpJson, type TakeOver } from './sftp-json';
+import { deploymentOf, deploySetting, requireTrust, type Confirmations } from './mappings';
+import { takeOverSftpJson, type NewEntry } from './take-over';
 
 const title = 'Set Up Deployment';
 /** The editor's settings are of no use on a device. */
 const editorFolder = '.vscode';
-
-interface DeployEntry {
-  readonly from: string;
-  readonly to: string;
-  readonly exclude: readonly string[];
-  readonly ignoreFile?: string;
-  readonly onSave: boolean;
-}
+/** VS Code cuts a message off after 1,000 characters. */
+const longestMessage = 900;
 
 export async function setUpDeployment(
   services: Services,
@@ -48,39 +42,48 @@ export async function setUpDeployment(
   if (sftpJson && !choice) return;
 
   const source = given ? await nearestFolder(services.devices, endIn(services, given)) : top;
-  const { entries, left, whyNotOnSave } =
+  const { entries: made, sentences } =
     sftpJson && choice === takeOver
-      ? await takeOverEntries(services, top, sftpJson.data)
-      : {
-          entries: await askForEntry(services, source.relativeChildPath(top).path || '.'),
-          left: [],
-          whyNotOnSave: [],
-        };
-  if (entries.length === 0 && left.length === 0) return;
+      ? await takeOverSftpJson(services, top, sftpJson.data)
+      : { entries: await askForEntry(services, source.relativeChildPath(top).path || '.'), sentences: [] };
+  if (made.length === 0) {
+    if (sentences.length > 0) services.notices.warn(...withinLimit(services, sentences));
+    return;
+  }
+  const entries = made.map((entry) => ({
+    ...entry,
+    to: uriText(services, entry.to),
+    // The last pattern wins, so no negation brings the folder back.
+    exclude: [...entry.exclude.filter((one) => one !== editorFolder), editorFolder],
+  }));
   // What the user has just picked needs no confirmation. What a file has named does.
   for (const entry of choice === takeOver ? [] : entries)
     await confirmations.add(deploymentOf(services, vscode.Uri.joinPath(folder.uri, entry.from), entry));
   const setting = deploySetting(folder.uri);
-  const present = [setting.inspect('deploy')?.workspaceFolderValue ?? []].flat() as Partial<DeployEntry>[];
+  const present = [setting.inspect('deploy')?.workspaceFolderValue ?? []].flat() as {
+    from?: string;
+    to?: string;
+  }[];
   const others = present.filter(
     (old) => !entries.some(({ from, to }) => (old?.from ?? '.') === from && old?.to === to),
   );
-  if (entries.length > 0)
-    await setting.update('deploy', [...others, ...entries], vscode.ConfigurationTarget.WorkspaceFolder);
-  const sentences = [
-    entries.length > 0
-      ? 'The deployment is set up in .vscode/settings.json.'
-      : 'Nothing could be taken over.',
-    whyNotOnSave.length > 0 &&
-      `Saves are not deployed, since ${whyNotOnSave.join(', and ')}. Check the entry, and then set "onSave".`,
-    left.length > 0 && `Left out of sftp.json: ${left.join(', ')}.`,
-    left.some((key) => /^pass/i.test(key)) && 'You are asked for passwords, so remove them from that file.',
-  ];
+  await setting.update('deploy', [...others, ...entries], vscode.ConfigurationTarget.WorkspaceFolder);
+  const [message, actions] = withinLimit(services, [
+    'The deployment is set up in .vscode/settings.json.',
+    ...sentences,
+  ]);
   const deploy = (): unknown => vscode.commands.executeCommand('devicefs.deploy', given ?? folder.uri);
-  services.notices.inform(sentences.filter(Boolean).join(' '), entries.length > 0 ? { Deploy: deploy } : {});
+  services.notices.inform(message, { Deploy: deploy, ...actions });
 }
 
-async function askForEntry(services: Services, from: string): Promise<DeployEntry[]> {
+function withinLimit({ log }: Services, sentences: readonly string[]): [message: string, actions: Actions] {
+  const message = sentences.join(' ');
+  if (message.length <= longestMessage) return [message, {}];
+  log.info(sentences.join('\n'));
+  return [`${message.slice(0, longestMessage)}… The log has the rest.`, { 'Show Log': () => log.show() }];
+}
+
+async function askForEntry(services: Services, from: string): Promise<NewEntry[]> {
   const device = await givenOrPickedDevice(services, undefined, { title, needs: 'write' });
   if (device) await connectNow(services, device);
   const to =
@@ -98,30 +101,17 @@ async function askForEntry(services: Services, from: string): Promise<DeployEntr
   ];
   const timing =
     to && (await vscode.window.showQuickPick(timings, { title, placeHolder: 'When is a change sent?' }));
-  return timing ? [{ from, to: uriText(services, to), exclude: [editorFolder], onSave: timing.onSave }] : [];
-}
-
-async function takeOverEntries(
-  services: Services,
-  top: FilePath,
-  content: Uint8Array,
-): Promise<TakeOver<DeployEntry>> {
-  const { entries: taken, left, whyNotOnSave } = readSftpJson(content);
-  const entries: DeployEntry[] = [];
-  for (const { from, to, exclude, ignoreFile, onSave } of taken) {
-    const lacksPatterns = !!ignoreFile && !(await exists(services.devices, ignoreFileIn(top, ignoreFile)));
-    if (onSave && lacksPatterns) whyNotOnSave.push('the file that "ignoreFile" names is missing');
-    if (!to.startsWith('/')) await connectNow(services, to);
-    const absolute = to.withNewPath((await services.devices.resolve(to)).path).cleanPath();
-    entries.push({
-      from,
-      to: uriText(services, absolute),
-      exclude: [...new Set([editorFolder, ...exclude])],
-      ignoreFile,
-      onSave: onSave && !lacksPatterns,
-    });
-  }
-  return { entries, left, whyNotOnSave };
+  const deletions = [
+    {
+      label: 'Delete It There Too',
+      detail: 'Only if it was deployed from here, and is unchanged there.',
+      deletes: true as const,
+    },
+    { label: 'Keep It There', detail: 'A renamed file also stays under its old name.' },
+  ];
+  const placeHolder = 'What happens on the device when you delete or rename a file?';
+  const deletion = timing && (await vscode.window.showQuickPick(deletions, { title, placeHolder }));
+  return deletion ? [{ from, to, exclude: [], onSave: timing.onSave, delete: deletion.deletes }] : [];
 }
 
 /** The text is left unescaped where that reads back as the same URI. */

@@ -11,12 +11,12 @@ import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
 import { confirmDone, withCancelButton } from '../widgets/progress';
 import type { DeviceSources } from './device-sources';
 import type { RecentDevice } from './recent-devices';
-import { sshFsHosts } from './sshfs-configs';
+import { addSshFsHost, pickSshFsHost } from './sshfs-import';
 
 /** `registerDeviceCommands` registers the commands that keep the list of devices, and their connections. */
 export function registerDeviceCommands(services: Services, sources: DeviceSources): vscode.Disposable[] {
   return [
-    registerCommand(services, 'addDevice', (argument) => addDevice(sources, argument)),
+    registerCommand(services, 'addDevice', (argument) => addDevice(services, sources, argument)),
     registerCommand(services, 'removeDevice', (argument) => removeDevice(services, sources, argument)),
     registerCommand(services, 'connect', (argument) => connect(services, argument)),
     registerCommand(services, 'disconnect', (argument) => disconnect(services, argument)),
@@ -33,7 +33,11 @@ export function registerDeviceCommands(services: Services, sources: DeviceSource
  * `addDevice` takes an entry of `devicefs.devices`. The view's button passes the selected row instead, which is
  * ignored.
  */
-async function addDevice({ configured }: DeviceSources, argument: unknown): Promise<void> {
+async function addDevice(
+  services: Services,
+  { configured }: DeviceSources,
+  argument: unknown,
+): Promise<void> {
   const objection = (entry: unknown): string | undefined => {
     try {
       return configured.has(parseEntry(entry)) ? 'That device has been added already.' : undefined;
@@ -41,33 +45,16 @@ async function addDevice({ configured }: DeviceSources, argument: unknown): Prom
       return FileError.from(error).message;
     }
   };
-  const entry = typeof argument === 'string' ? argument : await chooseEntry(objection);
-  if (entry === undefined) return;
-  const problem = objection(entry);
-  if (problem) throw new FileError('invalid', problem);
-  await configured.add(entry);
+  const host = typeof argument === 'string' ? 'type' : await pickSshFsHost(services, configured);
+  if (!host) return;
+  if (host === 'type') {
+    const entry = typeof argument === 'string' ? argument : await askForEntry(objection);
+    if (entry === undefined) return;
+    const problem = objection(entry);
+    if (problem) throw new FileError('invalid', problem);
+    await configured.add(entry);
+  } else await addSshFsHost(services, configured, host);
   await vscode.commands.executeCommand('devicefs.devices.focus');
-}
-
-/** `chooseEntry` first offers the hosts of SSH FS that have not been added yet, if there are any. */
-async function chooseEntry(objection: (entry: unknown) => string | undefined): Promise<unknown> {
-  const hosts = sshFsHosts().filter(({ entry }) => !objection(entry));
-  if (hosts.length === 0) return askForEntry(objection);
-  const items = [
-    { label: '$(edit) Type an Address…', entry: undefined },
-    {
-      label: 'From SSH FS, without their passwords',
-      kind: vscode.QuickPickItemKind.Separator,
-      entry: undefined,
-    },
-    ...hosts.map(({ name, entry }) => ({
-      label: asLabel(name),
-      description: asLabel(parseEntry(entry).host),
-      entry,
-    })),
-  ];
-  const picked = await vscode.window.showQuickPick(items, { title: 'Add Device', matchOnDescription: true });
-  return picked && (picked.entry ?? askForEntry(objection));
 }
 
 async function askForEntry(objection: (address: string) => string | undefined): Promise<unknown> {

@@ -3,7 +3,7 @@ import type { ListedDevice } from '../../devices/catalog';
 import { QtCreator } from '../../devices/sources/qt-creator';
 import { text } from '../host/settings';
 import type { Services } from '../services';
-import { ConfiguredDevices } from './configured-devices';
+import { ConfiguredDevices } from '../host/configured-devices';
 import { RecentDevices } from './recent-devices';
 
 /** `DeviceSources` is where devices come from, besides the ssh config and the Docker daemon. */

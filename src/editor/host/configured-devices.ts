@@ -1,8 +1,10 @@
 import * as vscode from 'vscode';
 import type { DeviceSource, ListedDevice, SourceContent } from '../../devices/catalog';
-import { entriesOf, namesDevice, readEntries } from '../../devices/sources/device-entries';
+import { entriesOf, namesDevice, parseEntry, readEntries } from '../../devices/sources/device-entries';
 import { configuration } from '../host/settings';
-import type { RecentDevice } from './recent-devices';
+import type { Login } from '../../devices/sources/foreign-logins';
+
+type Address = Pick<ListedDevice, 'scheme' | 'host'>;
 
 /** `ConfiguredDevices` is the setting `devicefs.devices`. Entries that cannot be read stay in it as they are. */
 export class ConfiguredDevices implements DeviceSource {
@@ -14,7 +16,7 @@ export class ConfiguredDevices implements DeviceSource {
     return readEntries(this.entries);
   }
 
-  has(device: RecentDevice): boolean {
+  has(device: Address): boolean {
     return this.entries.some((entry) => namesDevice(entry, device));
   }
 
@@ -22,8 +24,17 @@ export class ConfiguredDevices implements DeviceSource {
     return this.store([...this.entries, ...entries]);
   }
 
+  /** Adds an SSH device, or gives the one at that address this login. It keeps its name and its folder. */
+  put(login: Login): Thenable<void> {
+    const { entries } = this;
+    const index = entries.findIndex((entry) => namesDevice(entry, parseEntry(login)));
+    if (index < 0) return this.add(login);
+    const { label: name = login.name, folder = login.folder } = parseEntry(entries[index]);
+    return this.store(entries.with(index, { ...login, name, folder }));
+  }
+
   /** `remove` resolves to the entries that named it. */
-  async remove(device: RecentDevice): Promise<unknown[]> {
+  async remove(device: Address): Promise<unknown[]> {
     const { entries } = this;
     const removed = entries.filter((entry) => namesDevice(entry, device));
     if (removed.length > 0) await this.store(entries.filter((entry) => !removed.includes(entry)));
