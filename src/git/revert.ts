@@ -9,6 +9,7 @@ import { temporaryName } from '../engines/temporary-names';
 import type { FilePath } from '../path/file-path';
 import { script } from '../scripts/script';
 import { discardTemporary, removeRecursively } from '../files/remove';
+import { TrashFinders } from '../trash/trash-finder';
 import { trashCopy } from '../trash/move-to-trash';
 import {
   changesContent,
@@ -148,8 +149,9 @@ async function trashCopies(
     const { pathInTrash } = await trashCopy(devices, folder, top.pathAppended(folderOfCopies));
     return { of: (path) => pathInTrash.pathAppended(path), bulkFolder: pathInTrash };
   }
+  const finders = new TrashFinders();
   const items = await settleAll(
-    paths.map((path) => trashCopy(devices, folder.pathAppended(path), top.pathAppended(path))),
+    paths.map((path) => trashCopy(devices, folder.pathAppended(path), top.pathAppended(path), finders)),
   );
   return { of: (path) => items[paths.indexOf(path)]?.pathInTrash ?? folder.pathAppended(path) };
 }

@@ -21,13 +21,13 @@ import { withTemporary } from '../sync/copy/deliver';
 import { move } from '../sync/copy/move';
 import { everyEntry, scanTree } from '../files/tree';
 import { ensureFolder } from '../files/folders';
-import { canonicalEntry } from '../files/links';
 import { readWhole } from '../files/read';
 import { remove } from '../files/remove';
 import { keepForRecovery, type RecoveryCopy } from '../files/save/recovery-copies';
 import { saveFile } from '../files/save/save';
 import { moveToTrash, trashCopy } from './move-to-trash';
 import { restoreFromTrash, type TrashItem } from './trash-contents';
+import { TrashFinders } from './trash-finder';
 import { hasOwnKindOfTrash } from './trash-folders';
 import { infoFileOf } from './trash-info';
 
@@ -50,7 +50,12 @@ export function isInTrash(kept: Loser['kept']): kept is TrashItem {
  * Keeps a copy of a file that is about to be saved over, so that the file itself keeps its mode, owner and hard links.
  * The save must expect the copy's `version`. With `digest`, any other content fails with `changed`.
  */
-export async function keepCopy(devices: Devices, path: FilePath, digest?: string): Promise<Required<Loser>> {
+export async function keepCopy(
+  devices: Devices,
+  path: FilePath,
+  digest?: string,
+  finders = new TrashFinders(),
+): Promise<Required<Loser>> {
   const source = await devices.read('copy', path, async (location) => location);
   const copyTo = (to: FilePath): Promise<void> =>
     copy(devices, path, to, { overwrite: false, durable: true });
@@ -59,10 +64,10 @@ export async function keepCopy(devices: Devices, path: FilePath, digest?: string
       { operation: 'copy', from: path, to: path, source, destination: source, overwrite: false },
       async (temporary) => {
         const [original] = await settleAll([
-          canonicalEntry(source.engine, source.path),
+          finders.of(source.engine).canonical(source.path),
           copyTo(path.withNewPath(temporary)),
         ]);
-        return trashCopy(devices, path.withNewPath(temporary), path.withNewPath(original));
+        return trashCopy(devices, path.withNewPath(temporary), path.withNewPath(original), finders);
       },
     );
   const trashed = canTrash(path, source) ? await intoTrash().catch(fallBack) : undefined;
@@ -137,7 +142,7 @@ export async function bringBack(
 }
 
 /** The system's trash of Windows and macOS does not say where a file went, and one without modes is not private. */
-function canTrash(path: FilePath, { engine }: Location): boolean {
+export function canTrash(path: FilePath, { engine }: Location): boolean {
   return !hasOwnKindOfTrash(path) && !engine.removalRefusal && !engine.lacksModes;
 }
 

@@ -1,37 +1,19 @@
 import { ignore, markHandled, settleAll } from '../base/async';
-import { clock } from '../base/clock';
-import {
-  failedWith,
-  FileError,
-  isConnectionFailure,
-  unless,
-  unlessDeviceError,
-  unlessMissing,
-} from '../base/file-error';
+import { failedWith, FileError, isConnectionFailure, unless, unlessMissing } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
-import type { FileEngine } from '../engines/file-engine';
-import { wallClockText } from '../engines/optional/facts';
-import { isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
+import { joinPath, nameOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import type { CopyRoute } from '../sync/copy/check-ends';
 import { copyAlong } from '../sync/copy/copy';
 import { removeCopiedSource, scanToMove } from '../sync/copy/move';
 import type { Tree } from '../files/tree';
-import { uidOf } from '../files/facts/identity';
-import { isOverlay, mountHolding, mountPointOf, mountTable, refuseMountsIn } from '../files/facts/mounts';
-import { canonicalEntry, canonicalOfAny } from '../files/links';
+import { isOverlay, mountHolding } from '../files/facts/mounts';
 import { refuseVitalFolder } from '../files/remove';
 import { writeAndClose } from '../files/write-chunks';
 import type { TrashItem } from './trash-contents';
-import {
-  hasOwnKindOfTrash,
-  homeTrash,
-  mountTrashes,
-  partsOf,
-  prepareTrash,
-  type TrashFolder,
-} from './trash-folders';
+import { TrashFinders, type TrashFinder } from './trash-finder';
+import { recordedPath, hasOwnKindOfTrash, partsOf, type TrashFolder } from './trash-folders';
 import { formatTrashInfo, infoFileOf, nameInTrash } from './trash-info';
 
 const maxNameAttempts = 10;
@@ -55,14 +37,17 @@ export async function moveToTrash(
   devices: Devices,
   path: FilePath,
   systemTrash?: SystemTrash,
+  finders = new TrashFinders(),
 ): Promise<TrashItem | undefined> {
   const item = await devices.mutate('trash', path, async (location) => {
     const { engine, path: at } = location;
     if (engine.removalRefusal) throw engine.removalRefusal;
     const originalPath = path.withNewPath(at);
-    const allowed = markHandled(refuseVitalFolder(engine, at));
     const checking = markHandled(
-      engine.info(at).then((info) => (info.type === 'file' ? info : allowed.then(() => info))),
+      engine.info(at).then(async (info) => {
+        if (info.type !== 'file') await refuseVitalFolder(engine, at);
+        return info;
+      }),
     );
     if (path.isLocal() && systemTrash && (await checking.then(() => systemTrash(originalPath))))
       return undefined;
@@ -71,7 +56,7 @@ export async function moveToTrash(
         'unsupported',
         "The system's trash cannot be reached from here. Nothing was deleted",
       ).with({ hasNoTrash: true });
-    const placed = await putInAnyTrash(location, checking);
+    const placed = await putInAnyTrash(finders.of(engine), location, checking);
     const { type } = await checking;
     return { originalPath, pathInTrash: path.withNewPath(placed.path), deletedAt: placed.deletedAt, type };
   });
@@ -80,10 +65,20 @@ export async function moveToTrash(
 }
 
 /** Trashes a copy that was made for the trash. It is listed, and restored, as `original`, whose links are resolved. */
-export function trashCopy(devices: Devices, copy: FilePath, original: FilePath): Promise<TrashItem> {
+export function trashCopy(
+  devices: Devices,
+  copy: FilePath,
+  original: FilePath,
+  finders = new TrashFinders(),
+): Promise<TrashItem> {
   return devices.mutate('trash', copy, async (location) => {
     const looking = markHandled(location.engine.info(location.path));
-    const { path, deletedAt } = await putInAnyTrash(location, looking, original.path);
+    const { path, deletedAt } = await putInAnyTrash(
+      finders.of(location.engine),
+      location,
+      looking,
+      original.path,
+    );
     return {
       originalPath: original,
       pathInTrash: copy.withNewPath(path),
@@ -94,54 +89,27 @@ export function trashCopy(devices: Devices, copy: FilePath, original: FilePath):
 }
 
 async function putInAnyTrash(
+  finder: TrashFinder,
   location: Location,
   checking: Promise<unknown>,
   origin?: string,
 ): Promise<Placed> {
-  const { engine, path } = location;
-  const home = homeTrash(engine);
-  const [, entry, table, realHomeTrash = home.path] = await settleAll([
-    checking,
-    canonicalEntry(engine, path),
-    mountTable(engine),
-    unlessDeviceError(canonicalOfAny(engine, home.path)),
-  ]);
-  refuseMountsIn(table, entry);
-  refuseOwnTrash(entry, realHomeTrash);
-  const [top, homeTop] = await Promise.all([
-    mountPointOf(engine, table, parentOf(entry)),
-    mountPointOf(engine, table, joinPath(realHomeTrash, 'files')),
-  ]);
-
+  const [, entry] = await settleAll([checking, finder.locate(location.path)]);
   const problems: FileError[] = [];
-  const attempt = async (trash: TrashFolder): Promise<Placed | undefined> => {
-    refuseOwnTrash(entry, trash.path);
+  for await (const trash of finder.trashesFor(entry)) {
     let isPrepared = false;
     try {
-      await prepareTrash(engine, trash);
+      await finder.prepare(trash);
       isPrepared = true;
-      return await putIn(
-        { ...location, path: entry },
-        trash,
-        origin ?? entry,
-        isOverlay(mountHolding(table, entry)),
-      );
+      return await putIn(finder, { ...location, path: entry }, trash, origin ?? entry);
     } catch (error) {
       if (isConnectionFailure(error)) throw error;
       const { reason, explanation } = FileError.from(error);
       // If the file itself cannot be moved, no other trash would work either.
       if (isPrepared && reason !== 'crossDevice') throw error;
       problems.push(new FileError(reason, `${trash.path}: ${explanation}`));
-      return undefined;
     }
-  };
-
-  // A trash on another mount is never tried, since it would take a copy.
-  let placed = top === homeTop ? await attempt(home) : undefined;
-  const uid = placed ? undefined : await uidOf(engine, [parentOf(entry)]);
-  for (const trash of uid === undefined ? [] : await mountTrashes(engine, top, uid))
-    placed ??= await attempt(trash);
-  if (placed) return placed;
+  }
   const causes = problems.map(({ explanation }) => explanation).join('; ') || 'the folder is not writable';
   throw new FileError(
     problems[0]?.reason ?? 'permission',
@@ -149,21 +117,16 @@ async function putInAnyTrash(
   ).with({ hasNoTrash: true });
 }
 
-function refuseOwnTrash(entry: string, trash: string): void {
-  if (isAtOrBelow(trash, entry)) throw new FileError('invalid', 'The trash cannot be put in the trash');
-  if (isAtOrBelow(entry, trash)) throw new FileError('invalid', 'It is in the trash already');
-}
-
 /** The info file comes first: making it exclusively is what reserves the name. */
 async function putIn(
+  finder: TrashFinder,
   location: Location,
   trash: TrashFolder,
   origin: string,
-  isOnOverlay: boolean,
 ): Promise<Placed> {
   const { engine, path: entry } = location;
-  const isRelative = trash.owner !== undefined && isAtOrBelow(origin, trash.base);
-  const recorded = isRelative ? origin.slice(joinPath(trash.base, '').length) : origin;
+  const isOnOverlay = isOverlay(mountHolding(await finder.mounts(), entry));
+  const recorded = recordedPath(trash, origin);
   for (let attempt = 1; attempt <= maxNameAttempts; attempt++) {
     const path = joinPath(partsOf(trash)[0], nameInTrash(nameOf(origin), attempt));
     const infoFile = infoFileOf(path);
@@ -175,7 +138,7 @@ async function putIn(
     let copied: { route: CopyRoute; tree: Tree } | undefined;
     let deletedAt: string;
     try {
-      deletedAt = await wallClock(engine, infoFile);
+      deletedAt = await finder.deletionTime(infoFile);
       await writeAndClose(handle, formatTrashInfo({ path: recorded, deletedAt }), async () => undefined);
       await engine.rename(entry, path).catch(async (error: unknown) => {
         if (!isOnOverlay || !failedWith(error, 'crossDevice')) throw error;
@@ -214,10 +177,4 @@ async function copyToTrash(source: Location, path: string): Promise<{ route: Cop
   const tree = await scanToMove(source.engine, source.path);
   await copyAlong(route, { durable: true }, tree);
   return { route, tree };
-}
-
-/** `wallClock` resolves to the device's local time. Where the device cannot tell, this computer's clock is used. */
-async function wallClock(engine: FileEngine, newFile: string): Promise<string> {
-  const told = await engine.optional.wallClock?.(newFile).catch(ignore);
-  return told ?? wallClockText(clock.date(), -new Date(clock.date()).getTimezoneOffset());
 }

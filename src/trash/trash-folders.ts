@@ -3,7 +3,7 @@ import { settleAll } from '../base/async';
 import { FileError, unless, unlessDeviceError, unlessMissing } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
 import { followed, type FileInfo } from '../engines/file-info';
-import { ancestorsOf, joinPath } from '../path/device-paths';
+import { ancestorsOf, isAtOrBelow, joinPath } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { uidOf } from '../files/facts/identity';
 import { mountTable } from '../files/facts/mounts';
@@ -108,6 +108,11 @@ export async function existingTrashes(engine: FileEngine, near: readonly string[
 
 export function partsOf({ path }: TrashFolder): [files: string, info: string] {
   return [joinPath(path, 'files'), joinPath(path, 'info')];
+}
+
+/** A mount's trash records paths from its top, so that they hold wherever the disk is mounted. */
+export function recordedPath({ owner, base }: TrashFolder, origin: string): string {
+  return owner !== undefined && isAtOrBelow(origin, base) ? origin.slice(joinPath(base, '').length) : origin;
 }
 
 function infosOf(engine: FileEngine, paths: readonly string[]): Promise<(FileInfo | undefined)[]> {

@@ -26,7 +26,14 @@ export function infoFileOf(pathInTrash: string): string {
  * long.
  */
 export function nameInTrash(name: string, attempt: number): string {
-  const mark = attempt === 1 ? '' : `.${attempt === 2 ? attempt : randomBytes(4).toString('hex')}`;
+  return attempt > 2 ? randomNameInTrash(name) : marked(name, attempt === 1 ? '' : '.2');
+}
+
+export function randomNameInTrash(name: string): string {
+  return marked(name, `.${randomBytes(4).toString('hex')}`);
+}
+
+function marked(name: string, mark: string): string {
   const characters = [...name];
   while (encodeName(characters.join('') + mark).length > maxNameBytes) characters.pop();
   return characters.join('') + mark;

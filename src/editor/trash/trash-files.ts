@@ -1,7 +1,7 @@
-import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { failedWith, FileError } from '../../base/file-error';
 import { exists } from '../../files/queries';
+import { trashEach } from '../../trash/in-bulk';
 import { moveToTrash } from '../../trash/move-to-trash';
 import { restoreFromTrash, type TrashItem } from '../../trash/trash-contents';
 import { ancestorsOf } from '../../path/device-paths';
@@ -12,9 +12,6 @@ import type { Services } from '../services';
 import { forEach } from '../widgets/for-each';
 import type { Trashed } from './explorer-history';
 import { systemTrash } from './system-trash';
-
-/** As many as a device changes at once. More would only wait there, out of an abort's reach. */
-const trashedAtOnce = 32;
 
 /** After an abort no further entry is started, and the result holds those that have gone. */
 export async function trashAll(
@@ -28,10 +25,17 @@ export async function trashAll(
   const outermost = [...byPath.values()].filter(
     ({ path }) => !keysAbove(path).some((key) => byPath.has(key)),
   );
-  const limit = pLimit(trashedAtOnce);
-  const trash = async (target: SelectedFile): Promise<Trashed[]> =>
-    signal?.aborted ? [] : [await trashOne(services, target)];
-  return (await forEach(services, 'Moving to the trash', outermost, (target) => limit(trash, target))).flat();
+  const paths = outermost.map(({ path }) => path);
+  const started = trashEach(services.devices, paths, { systemTrash, signal });
+  const outcomeOf = async ([index, target]: [number, SelectedFile]): Promise<Trashed[]> => {
+    try {
+      return [{ ...target, item: await started[index] }];
+    } catch (error) {
+      if (signal?.aborted && failedWith(error, 'cancelled')) return [];
+      throw error;
+    }
+  };
+  return (await forEach(services, 'Moving to the trash', [...outermost.entries()], outcomeOf)).flat();
 }
 
 export async function trashOne(services: Services, target: SelectedFile): Promise<Trashed> {

@@ -5,6 +5,7 @@ import type { CopyDataMethods } from './copy-data';
 import type { DeviceFacts } from './facts';
 import type { RunMethods } from './run';
 import type { SearchMethods } from './search';
+import type { TrashMethods } from './trash';
 import type { UnpackMethods } from './unpack';
 import type { WatchMethods } from './watch';
 
@@ -13,7 +14,15 @@ import type { WatchMethods } from './watch';
  * fallback.
  */
 export interface OptionalMethods
-  extends BatchMethods, CopyDataMethods, DeviceFacts, RunMethods, SearchMethods, UnpackMethods, WatchMethods {
+  extends
+    BatchMethods,
+    CopyDataMethods,
+    DeviceFacts,
+    RunMethods,
+    SearchMethods,
+    TrashMethods,
+    UnpackMethods,
+    WatchMethods {
   /**
    * `readFile` describes the file and, if it is regular and at most `maxBytes` have to be sent, reads it in the
    * same request. If the file starts with `previous`, only the rest has to be sent.

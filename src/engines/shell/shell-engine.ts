@@ -18,6 +18,7 @@ import { readThroughShell } from './shell-read';
 import { runMethods } from './shell-run';
 import { aclTools, finishThroughShell, saveThroughShell } from './shell-save';
 import { searchMethods } from './shell-search';
+import { trashMethods } from './shell-trash';
 import { treeMethods } from './shell-trees';
 import { watchMethods } from './shell-watch';
 import { octal, touchTimes, withheldBits } from './tool-arguments';
@@ -44,6 +45,7 @@ export class ShellEngine implements FileEngine {
       ...listingMethods(shell),
       ...runMethods(shell),
       ...treeMethods(shell),
+      ...trashMethods(shell),
       ...shellFacts(shell),
       ...searchMethods(shell),
       ...watchMethods(shell),

@@ -3,6 +3,7 @@ import { copy } from '../../../src/sync/copy/copy';
 import { move } from '../../../src/sync/copy/move';
 import { readFile } from '../../../src/files/read';
 import { remove } from '../../../src/files/remove';
+import { keepCopies, trashAll } from '../../../src/trash/in-bulk';
 import { moveToTrash } from '../../../src/trash/move-to-trash';
 import { listTrash, restoreFromTrash, type TrashItem } from '../../../src/trash/trash-contents';
 import type { Fixture } from '../../rig/targets';
@@ -73,6 +74,16 @@ const moving = (name: string) => (t: Fixture) => move(t.devices, t.path('from'),
 const trashing = (t: Fixture) => moveToTrash(t.devices, t.path('from'));
 let trashed: TrashItem;
 
+const namesakes = { a: text('a', 9000), b: text('b', 500), 'sub/a': text('sub a', 700) };
+const namesakePaths = (t: Fixture) => Object.keys(namesakes).map((name) => t.path(name));
+const trashedNamesakes = Object.fromEntries(
+  Object.entries(namesakes).map(([name, content]) => [inTrash + name, content]),
+);
+
+function throwFirstFailure(outcomes: unknown[]): void {
+  for (const outcome of outcomes) if (outcome instanceof Error) throw outcome;
+}
+
 export const scenarios: Scenario[] = [
   saving('a small save', 2000, 3000),
   saving('a large save', 2000, 1_700_000),
@@ -137,6 +148,23 @@ export const scenarios: Scenario[] = [
     after: to,
   },
   { name: 'a move to the trash', files: from, act: trashing, after: below(`${inTrash}from`, tree) },
+  {
+    name: 'a move of many files to the trash',
+    files: namesakes,
+    act: (t) => trashAll(t.devices, namesakePaths(t)).then(throwFirstFailure),
+    after: { 'sub/': '', ...trashedNamesakes },
+  },
+  {
+    name: 'copies of many files for the trash',
+    comparesContent: true,
+    files: namesakes,
+    act: (t) =>
+      keepCopies(
+        t.devices,
+        namesakePaths(t).map((path) => ({ path })),
+      ).then(throwFirstFailure),
+    after: { 'sub/': '', ...namesakes, ...trashedNamesakes },
+  },
   {
     name: 'a restore from the trash',
     files: from,
