@@ -35,7 +35,7 @@ export function leftOut(remedy: string, isHarmless?: boolean): (key: string) => 
   return (key) => ({ text: `"${key}" is left out: ${remedy}.`, isHarmless });
 }
 
-const askedFor = leftOut('you are asked for it, so remove it there', true);
+const askedFor = leftOut('you are asked for it, so it can be removed from that file', true);
 const usualAgent = /^(\$\{?(env:)?SSH_AUTH_SOCK\}?|[\\/]+\.[\\/]+pipe[\\/]+openssh-ssh-agent)$/;
 
 export const loginRules: KeyRules = {

@@ -243,7 +243,7 @@ function watcherOf(server: Config): { uploads: boolean; deletes: boolean; remark
   const watcher = objectAt(server, 'watcher');
   const [uploads, deletes] = [watcher.autoUpload === true, watcher.autoDelete === true];
   const seesAll = /^(\.\/)?\*\*(\/\*)?$/.test(textOf(watcher.files) ?? '');
-  const limit = leftOut('"onSave" and "delete" cover every file, so add the others to "exclude"')(
+  const limit = leftOut('"onSave" and "delete" cover every file, so put what it did not watch in "exclude"')(
     'watcher.files',
   );
   return {

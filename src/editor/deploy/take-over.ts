@@ -51,7 +51,7 @@ export async function takeOverSftpJson(
   const outcome: Outcome = { entries: [], sentences: [] };
   for (const [index, server] of servers.entries()) {
     const name = textOf(server.name) ? `"${textOf(server.name)}"` : index + 1;
-    const subject = `${servers.length > 1 ? `server ${name}` : 'the server'} of sftp.json`;
+    const subject = servers.length > 1 ? `server ${name} in sftp.json` : 'sftp.json';
     try {
       const { entries, sentences } = await takeOverServer(services, server, subject, around);
       outcome.entries.push(...entries);
@@ -88,10 +88,8 @@ async function takeOverServer(
   };
   const source = profile.name === undefined ? subject : `the profile "${profile.name}" of ${subject}`;
   const sentences = [
-    `It follows ${source}, to ${entry.to.displayName()}.`,
-    ...(wasOnSave && !isFaithful
-      ? ['Saves are not deployed: see to the following, and then set "onSave".']
-      : []),
+    `Taken over from ${source}: ${entry.to.displayName()}.`,
+    ...(wasOnSave && !isFaithful ? ['Saves are not deployed until you set "onSave". Check this first:'] : []),
     ...sentencesOf(remarks),
   ];
   return { entries: [entry], sentences };
