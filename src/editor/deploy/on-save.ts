@@ -37,7 +37,7 @@ export class OnSave implements vscode.Disposable {
     private readonly confirmations: Confirmations,
   ) {
     const { fromUri, exclude, deletes } = deployer.mapping;
-    this.selection = new Selection({ exclude });
+    this.selection = new Selection({ exclude, excludeIgnoresCase: deployer.mapping.excludeIgnoresCase });
     this.localWatcher = this.watchLocally();
     const watcher = vscode.workspace.createFileSystemWatcher(new vscode.RelativePattern(fromUri, '**'));
     this.subscriptions = [
@@ -85,7 +85,7 @@ export class OnSave implements vscode.Disposable {
     return new LocalTreeWatcher({
       root: from.path,
       outermost: endIn(this.services, workspaceFolder.uri).cleanPath().path,
-      includes: (path) => this.selection.includes(path, false),
+      includes: (path) => this.mayInclude(path),
       onChange: (path, exists) => {
         if (path) this.queue(path, this.timers.watcher);
         else if (exists || deletes) this.catchUp();
@@ -119,7 +119,12 @@ export class OnSave implements vscode.Disposable {
   private changed(uri: vscode.Uri, timer: Throttle): void {
     const { from, fromUri } = this.deployer.mapping;
     const path = uri.scheme === fromUri.scheme ? endIn(this.services, uri).relativeChildPath(from).path : '';
-    if (path && this.selection.includesWithFolders(path)) this.queue(path, timer);
+    if (path && this.mayInclude(path)) this.queue(path, timer);
+  }
+
+  /** A watcher does not say whether the path is a folder, and a pattern may include only folders. */
+  private mayInclude(path: string): boolean {
+    return [false, true].some((isFolder) => this.selection.allowsWithFolders(path, isFolder));
   }
 
   private queue(path: string, timer: Throttle): void {
