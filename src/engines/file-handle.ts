@@ -28,8 +28,8 @@ export interface FileHandle {
   readonly speed?: Speed;
   /** What must be in flight to keep all channels busy, where the server takes little on each. */
   readonly leastInFlight?: number;
-  /** A write may start past the end of the file, and what it skips then reads as zeros. */
-  readonly allowsHoles?: boolean;
+  /** Writes go straight to a file system. One that starts past the end leaves a hole, and a sync may come midway. */
+  readonly writesDirectly?: boolean;
   /** `read` returns fewer bytes than asked for only at the end of the file. It may use `spare` for them. */
   read(offset: number, length: number, spare?: Buffer): Promise<Buffer>;
   /** `write` writes all of `data`, or fails. After a success, the caller may reuse `data`. */

@@ -1,4 +1,4 @@
-import { ignore, settleAll } from '../base/async';
+import { ignore, markHandled, settleAll } from '../base/async';
 import { FileError, unlessMissing } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
 import type { FileHandle, OpenOptions } from '../engines/file-handle';
@@ -10,6 +10,8 @@ import { SendWindow, type WindowLimits } from './pace';
 const zeroBlock = Buffer.alloc(64 * 1024);
 /** A file system without holes, such as FAT, fills one within a single request, which must not time out. */
 const mostHoleBytes = 16 * 1024 * 1024;
+/** A large file is synced in steps of this size while it is written, so that its last sync is short. */
+const syncStepBytes = 64 * 1024 * 1024;
 
 export interface WriteOptions extends WindowLimits {
   /** The offset of the first chunk. */
@@ -26,6 +28,10 @@ export class ChunkWriter {
   private offset: number;
   /** The zeros just before `offset` that have been skipped, and that no write has followed yet. */
   private holeBytes = 0;
+  private unsyncedBytes = 0;
+  private isSyncing = false;
+  /** The latest sync on the way. Its failure counts, since the system reports a failed write only once. */
+  private syncing: Promise<void> | undefined;
   /** The ends of the writes that have succeeded before an earlier one, by their starts. */
   private readonly early = new Map<number, number>();
   /** Every write before this offset has succeeded. */
@@ -58,15 +64,16 @@ export class ChunkWriter {
     if (pool) Promise.all(writes).then(() => pool.giveBack(data), ignore);
   }
 
-  written(): Promise<void> {
+  async written(): Promise<void> {
     if (this.holeBytes > 0) this.endHole();
-    return this.window.drained();
+    await this.window.drained();
+    await this.syncing;
   }
 
   /** The piece is either all zeros, or has no whole block of them. */
   private nextPiece(data: Uint8Array): { piece: Uint8Array; isHole: boolean } {
     const chunk = data.subarray(0, this.window.chunkBytes);
-    if (!this.options.makesHoles || !this.handle.allowsHoles) return { piece: chunk, isHole: false };
+    if (!this.options.makesHoles || !this.handle.writesDirectly) return { piece: chunk, isHole: false };
     const isZeroAt = (start: number): boolean =>
       zeroBlock.equals(chunk.subarray(start, start + zeroBlock.length));
     const isHole = isZeroAt(0);
@@ -91,7 +98,16 @@ export class ChunkWriter {
     );
     this.offset += piece.length;
     this.holeBytes = 0;
+    this.unsyncedBytes += piece.length;
+    if (this.unsyncedBytes >= syncStepBytes && this.handle.writesDirectly && !this.isSyncing)
+      this.syncBehind();
     return writing;
+  }
+
+  private syncBehind(): void {
+    this.isSyncing = true;
+    this.unsyncedBytes = 0;
+    this.syncing = markHandled(this.handle.sync().then(() => void (this.isSyncing = false)));
   }
 
   private confirm(start: number, bytes: number): void {

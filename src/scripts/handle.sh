@@ -110,3 +110,10 @@ append_input() {
   inspect "$1"
   echo "$before $bytes"
 }
+
+# Is sync_file for a file so large that its storage may take longer than the timeout.
+# Takes:  FILE
+# Prints: heartbeats
+sync_large_file() {
+  with_heartbeat sync_file "$1"
+}

@@ -85,6 +85,15 @@ describe('the pace of bulk work', () => {
     assert.ok(share > 0.95 && link.waitMs < 250, `${share} of the connection, ${link.waitMs} ms`);
   });
 
+  it('syncs a large file on the way, and reports a failure of that at the end', async () => {
+    const sync = mock.fn(() => Promise.reject(new Error('The disk has failed')));
+    const handle = { writesDirectly: true, write: async () => {}, sync } as unknown as FileHandle;
+    const writer = new ChunkWriter(handle, undefined, {});
+    for (let count = 0; count < 200; count++) await writer.send(Buffer.allocUnsafe(1e6));
+    assert.equal(sync.mock.callCount(), 1);
+    await assert.rejects(writer.written(), /The disk has failed/);
+  });
+
   it('counts a write as confirmed once it and all before it have succeeded', async () => {
     const answers: (() => void)[] = [];
     const write = () => new Promise<void>((resolve) => answers.push(resolve));

@@ -96,8 +96,8 @@ class StripedHandle implements FileHandle {
     return this.first.speed;
   }
 
-  get allowsHoles(): boolean | undefined {
-    return this.first.allowsHoles;
+  get writesDirectly(): boolean | undefined {
+    return this.first.writesDirectly;
   }
 
   read(offset: number, length: number, spare?: Buffer): Promise<Buffer> {

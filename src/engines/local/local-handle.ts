@@ -9,7 +9,7 @@ import { exact, infoFromStats, native } from './node-fs';
 const copyBufferBytes = 1024 * 1024;
 
 export class LocalHandle implements CopyingHandle {
-  readonly allowsHoles = true;
+  readonly writesDirectly = true;
   /** Node's thread pool would otherwise reorder the calls. */
   private readonly oneAtATime = pLimit(1);
 
@@ -54,8 +54,10 @@ export class LocalHandle implements CopyingHandle {
   }
 
   sync(): Promise<void> {
+    // Later writes need not wait for the storage. Node's close does.
+    const starting = this.inOrder(async () => ({ syncing: native(this.file.sync()) }));
     return unless(
-      this.inOrder(() => this.file.sync()),
+      starting.then(({ syncing }) => syncing),
       'invalid',
       'unsupported',
     );

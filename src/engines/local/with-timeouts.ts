@@ -10,7 +10,7 @@ export function withTimeouts(engine: FileEngine, timeout: TimeoutOptions): FileE
   const timed = <T>(work: Promise<T>): Promise<T> => withTimeout(timeout, work);
 
   const timedHandle = (handle: FileHandle): FileHandle => ({
-    allowsHoles: handle.allowsHoles,
+    writesDirectly: handle.writesDirectly,
     read: (...args) => timed(handle.read(...args)),
     write: (...args) => timed(handle.write(...args)),
     info: () => timed(handle.info()),

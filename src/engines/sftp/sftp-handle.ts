@@ -74,7 +74,7 @@ export class SftpHandle implements CopyingHandle {
   }
 
   /** Another server may be in front of storage that takes a file only from front to back. */
-  get allowsHoles(): boolean {
+  get writesDirectly(): boolean {
     return this.client.isOpenSsh;
   }
 
