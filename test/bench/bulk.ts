@@ -15,9 +15,10 @@ import { join } from 'node:path';
 import { Cleanup } from '../rig/cleanup';
 import { projectRoot } from '../rig/extension';
 import { run } from '../rig/processes';
-import { startRelay } from '../rig/relay';
+import { startRelay, type Relay } from '../rig/relay';
 import type { SshDevice } from '../rig/sshd';
 import { bulkRows, bulkSamples, isSelected, time, type BulkFacts, type Recorder } from './measuring';
+import { measureSync, type Send } from './sync';
 
 const MB = 1 << 20;
 const connections = {
@@ -56,7 +57,7 @@ function writeFiles(folder: string, words: string[]): void {
     writeFileSync(join(folder, `text-8MB-${sample}.txt`), text.subarray(0, 8 * MB));
     writeFileSync(join(folder, `text-4MB-${sample}.txt`), text.subarray(0, 4 * MB));
   }
-  writeFileSync(join(folder, 'counter'), '0');
+  for (const name of ['counter', 'sync-counter']) writeFileSync(join(folder, name), '0');
   writeFileSync(join(folder, 'growing.log'), text.subarray(0, 2 * MB));
   writeFileSync(join(folder, 'random-4MB'), randomBytes(4 * MB));
   if (![bulkRows.hugeDown, bulkRows.hugeUp].some((row) => isSelected(row, words))) return;
@@ -64,29 +65,35 @@ function writeFiles(folder: string, words: string[]): void {
   for (let count = 0; count < 25; count++) appendFileSync(join(folder, 'random-500MB'), block);
 }
 
-export async function startBulk(local: string, openSsh: SshDevice, board: SshDevice, words: string[]) {
+export async function startBulk(
+  local: string,
+  openSsh: SshDevice,
+  board: SshDevice | undefined,
+  words: string[],
+) {
   const counter = join(local, 'counter');
   const facts: BulkFacts = {
     local,
     counter,
+    syncCounter: join(local, 'sync-counter'),
     remote: join(openSsh.folder, 'bulk'),
-    board: join(board.folder, 'bulk'),
+    board: board && join(board.folder, 'bulk'),
   };
   writeFiles(local, words);
   cpSync(local, facts.remote, { recursive: true });
-  mkdirSync(facts.board);
   await run('chown', ['-R', `${openSsh.uid}:${openSsh.gid}`, facts.remote]);
-  await run('chown', [`${board.uid}:${board.gid}`, facts.board]);
+  if (board) await run('install', ['-d', '-o', `${board.uid}`, '-g', `${board.gid}`, facts.board!]);
   const [far, thin, farBoard, counted] = await Promise.all([
     startRelay(openSsh.port, connections.far),
     startRelay(openSsh.port, connections.thin),
-    startRelay(board.port, connections.far),
+    board && startRelay(board.port, connections.far),
     startRelay(openSsh.port, connections.far),
   ]);
-  setInterval(
-    () => writeFileSync(counter, String(counted.bytes.up + counted.bytes.down).padEnd(20), { flag: 'r+' }),
-    200,
-  ).unref();
+  const crossed = (relays: Relay[]) => relays.reduce((sum, { bytes }) => sum + bytes.up + bytes.down, 0);
+  setInterval(() => {
+    writeFileSync(counter, String(crossed([counted])).padEnd(20), { flag: 'r+' });
+    writeFileSync(facts.syncCounter, String(crossed([far, thin])).padEnd(20), { flag: 'r+' });
+  }, 200).unref();
   const logins = Array.from({ length: bulkSamples }, (_, sample) =>
     openSsh.configEntry(`login-${sample}`, far),
   );
@@ -95,7 +102,7 @@ export async function startBulk(local: string, openSsh: SshDevice, board: SshDev
     openSsh.configEntry('thin', thin),
     openSsh.configEntry('near'),
     openSsh.configEntry('counted', counted),
-    board.configEntry('far-board', farBoard),
+    board?.configEntry('far-board', farBoard),
     ...logins,
   ].join('');
   return { facts, sshConfig };
@@ -112,8 +119,8 @@ export async function measureBulkPeers(
   const scratch = cleanup.temporaryFolder('peers');
   const ssh = `ssh -F ${configFile} -o ControlPath=${scratch}/%n`;
   const sh = (command: string) => run('sh', ['-c', command]);
-  const hosts = ['far', 'thin', 'near', 'far-board'];
-  await Promise.all(hosts.map((host) => sh(`${ssh} -M -o ControlPersist=300 ${host} true >/dev/null 2>&1`)));
+  const hosts = ['far', 'thin', 'near', ...(board ? ['far-board'] : [])];
+  await Promise.all(hosts.map((host) => sh(`${ssh} -M -o ControlPersist=1800 ${host} true >/dev/null 2>&1`)));
 
   const rsync = (row: string, flags: string, from: string, to: (fresh: string) => string) =>
     recorder(`rsync ${flags}`).figure(
@@ -159,6 +166,17 @@ export async function measureBulkPeers(
     bulkSamples,
   );
   await rsync(bulkRows.deployUnchanged, '-rlpt', `${local}/many/`, () => `far:${remote}/deployed`);
+  const sendWith =
+    (flags: string): Send =>
+    (tree, host, parent) =>
+      sh(`rsync ${flags}${host === 'thin' ? 'z' : ''} -e '${ssh}' ${tree} ${host}:${parent}/`);
+  const [send, compare] = [sendWith('-rlpt'), sendWith('-rlcn')];
+  await measureSync(recorder('rsync'), facts, {
+    connect: async () => {},
+    upload: send,
+    deploy: send,
+    compare,
+  });
   await recorder('ssh HOST ls').timed(
     bulkRows.login,
     () => sh(`ssh -F ${configFile} far ls ${remote}`),

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import type { Owner } from '../rig/account';
 import type { Container } from '../rig/docker';
 import { run } from '../rig/processes';
-import { containerSamples, isSelected, rows, samples } from './measuring';
+import { containerSamples, isAnySelected, isSelected, rows, samples, scalingRows } from './measuring';
 
 const MB = 1 << 20;
 const smallText = 'a line of text 20 B\n'.repeat(1000);
@@ -23,12 +23,12 @@ export async function writeGestureFiles(
   { uid, gid }: Owner,
   words: string[],
 ): Promise<string> {
-  const isNeeded = (row: string) => isSelected(row, words) || isSelected('Scaling', words);
+  const isNeeded = (row: string) => isSelected(row, words);
   const [medium, large] = [randomBytes(MB), randomBytes(16 * MB)];
   for (let sample = 0; sample < samples; sample++) {
     const at = (name: string) => join(folder, `${sample}`, name);
     fill(at('50'), 50, () => '');
-    fill(at('5000'), isNeeded(rows.bigList) ? 5000 : 0, () => '');
+    fill(at('5000'), [rows.bigList, scalingRows.list].some(isNeeded) ? 5000 : 0, () => '');
     fill(at('parent'), 50, () => '', 10);
     fill(
       at('tree'),
@@ -54,11 +54,15 @@ export async function writeContainerFiles({ folder, uid, gid }: Container): Prom
   await run('chown', ['-R', `${uid}:${gid}`, folder]);
 }
 
-export function writeLargeFiles(folder: string): void {
-  fill(join(folder, '50000'), 50_000, () => '');
+export function writeLargeFiles(folder: string, words: string[]): void {
+  const isNeeded = (...some: string[]) => isAnySelected(some, words);
+  if (isNeeded(scalingRows.bigList)) fill(join(folder, '50000'), 50_000, () => '');
   const text = 'static int value = compute(something, else);\n'.repeat(45);
-  fill(join(folder, 'sources'), 10_000, (index) => text + (index % 500 ? '' : 'a needle\n'), 100);
+  if (isNeeded(rows.search))
+    fill(join(folder, 'sources'), 10_000, (index) => text + (index % 500 ? '' : 'a needle\n'), 100);
   const block = randomBytes(16 * MB);
-  writeFileSync(join(folder, '160MB'), Buffer.concat(Array(10).fill(block)));
-  for (let count = 0; count < 128; count++) appendFileSync(join(folder, '2GB'), block);
+  if (isNeeded(rows.readDuringBulk, scalingRows.bigDown, scalingRows.open))
+    writeFileSync(join(folder, '160MB'), Buffer.concat(Array(10).fill(block)));
+  if (isNeeded(scalingRows.hugeDown, scalingRows.hugeUp))
+    for (let count = 0; count < 128; count++) appendFileSync(join(folder, '2GB'), block);
 }

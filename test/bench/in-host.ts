@@ -5,12 +5,22 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import * as vscode from 'vscode';
 import { measureBulk } from './bulk-in-host';
-import { containerSamples, Recorder, rows, time, type BulkFacts, type Figures } from './measuring';
+import {
+  containerSamples,
+  peakMegabytes,
+  Recorder,
+  rows,
+  scalingRows,
+  time,
+  type BulkFacts,
+  type Figures,
+} from './measuring';
+import { measureSyncInHost } from './sync-in-host';
 
 export interface BenchFacts {
   /** The first is the main one, on which every row is measured. */
   devices: { label: string; uri: string; hasShell: boolean }[];
-  container: string;
+  container?: string;
   large: string;
   bulk: BulkFacts;
   local: string;
@@ -37,8 +47,9 @@ export async function run(): Promise<void> {
   await recorder(facts.devices[0].label).timed(rows.activation, () => extension.activate(), 1);
   if (facts.words.join() !== rows.activation) {
     for (const device of facts.devices) await gestures(device);
-    await container();
+    if (facts.container) await container(facts.container);
     await measureBulk(recorder(facts.devices[0].label), facts.bulk, timeSave);
+    await measureSyncInHost(recorder(facts.devices[0].label), facts.bulk);
     await largeWork(facts.devices[0]);
   }
   writeFileSync(facts.resultsFile, JSON.stringify(figures));
@@ -99,10 +110,10 @@ async function upload(source: vscode.Uri, folder: vscode.Uri): Promise<void> {
   statSync(join(folder.path, source.path.split('/').pop()!));
 }
 
-async function container(): Promise<void> {
+async function container(uri: string): Promise<void> {
   const record = recorder(facts.devices[0].label);
-  const at = inside(facts.container);
-  await fs.stat(vscode.Uri.parse(facts.container));
+  const at = inside(uri);
+  await fs.stat(vscode.Uri.parse(uri));
   const timed = (row: string, action: (sample: number) => unknown) =>
     record.timed(row, action, containerSamples);
   await timed(rows.containerList, (n) => fs.readDirectory(at(n, '50')));
@@ -130,14 +141,13 @@ async function largeWork({ label, uri }: BenchFacts['devices'][number]): Promise
 
   const near = (path: string) => vscode.Uri.parse(`ssh://near${path}`);
   const scaling = {
-    'Scaling: list 5,000 entries': () => fs.readDirectory(at(0, '5000')),
-    'Scaling: list 50,000 entries': () => fs.readDirectory(large('50000')),
-    'Scaling: download 16 MB': () => download(at(0, '16MB')),
-    'Scaling: download 160 MB': () => download(large('160MB')),
-    'Scaling: open 160 MB': () => fs.readFile(large('160MB')),
-    'Scaling: download 2 GB, near': () => download(near(join(facts.large, '2GB'))),
-    'Scaling: upload 2 GB, near': () =>
-      upload(vscode.Uri.file(join(facts.large, '2GB')), near(facts.bulk.remote)),
+    [scalingRows.list]: () => fs.readDirectory(at(0, '5000')),
+    [scalingRows.bigList]: () => fs.readDirectory(large('50000')),
+    [scalingRows.down]: () => download(at(0, '16MB')),
+    [scalingRows.bigDown]: () => download(large('160MB')),
+    [scalingRows.open]: () => fs.readFile(large('160MB')),
+    [scalingRows.hugeDown]: () => download(near(join(facts.large, '2GB'))),
+    [scalingRows.hugeUp]: () => upload(vscode.Uri.file(join(facts.large, '2GB')), near(facts.bulk.remote)),
   };
   for (const [row, action] of Object.entries(scaling)) {
     await recorder('time').figure(row, () => afterPause(action).finally(removeCopies), 3);
@@ -149,19 +159,4 @@ function removeCopies(): void {
   const downloads = readdirSync(facts.local).filter((name) => name.startsWith('down-'));
   for (const path of [...downloads.map((name) => join(facts.local, name)), join(facts.bulk.remote, '2GB')])
     rmSync(path, { recursive: true, force: true });
-}
-
-/** The most that the heap and the buffers grew by, garbage included. */
-async function peakMegabytes(action: () => unknown): Promise<number> {
-  const v8 = await import('node:v8');
-  v8.setFlagsFromString('--expose-gc');
-  const collect = (await import('node:vm')).runInNewContext('gc');
-  const used = () => process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
-  for (let pass = 0; pass < 2; pass++) await sleep(100, collect());
-  const before = used();
-  let peak = before;
-  const sampling = setInterval(() => (peak = Math.max(peak, used())), 10);
-  await action();
-  clearInterval(sampling);
-  return (Math.max(peak, used()) - before) / (1 << 20);
 }

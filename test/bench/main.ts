@@ -18,7 +18,16 @@ import { startSshd } from '../rig/sshd';
 import { measureBulkPeers, startBulk } from './bulk';
 import { writeContainerFiles, writeGestureFiles, writeLargeFiles } from './fixtures';
 import type { BenchFacts } from './in-host';
-import { isSelected, Recorder, roundTripMs, rows, type Figures } from './measuring';
+import {
+  bulkRows,
+  containerRows,
+  gestureRows,
+  isAnySelected,
+  Recorder,
+  roundTripMs,
+  rows,
+  type Figures,
+} from './measuring';
 import {
   measureDocker,
   measureGrep,
@@ -29,30 +38,31 @@ import {
 } from './peers';
 import { report } from './report';
 
-const needs: Need[] = ['sshd', 'docker', 'dropbear', 'chromium', 'compiler', 'peers'];
-
 async function main(args: string[]): Promise<number> {
+  const words = args.filter((word) => word !== '--no-peers');
+  const hasPeers = !args.includes('--no-peers');
+  const hasGestures = isAnySelected(gestureRows, words);
+  const hasBoard = hasGestures || isAnySelected([bulkRows.boardTreeUp, bulkRows.boardRandomUp], words);
+  const hasContainer = isAnySelected(containerRows, words);
+  const needs: Need[] = ['sshd', 'docker', 'dropbear', 'chromium', 'compiler', 'peers'];
   await installMissingPackages(needs);
   if (unmetNeeds(needs)) throw new Error(`The benchmark cannot run: ${unmetNeeds(needs)}.`);
-  const words = args.filter((word) => word !== '--no-peers');
   const cleanup = new Cleanup();
-  const docker = await startDocker();
-  const container = await docker.runContainer();
-  const servers = [
-    { label: 'OpenSSH', device: await startSshd(), hasShell: true },
-    { label: 'BusyBox board', device: await startBoard(docker), hasShell: true },
-    { label: 'SFTP only', device: await startSshd({ kind: 'sftp-only' }), hasShell: false },
-  ];
+  const docker = hasBoard || hasContainer ? await startDocker() : undefined;
+  const container = hasContainer ? await docker!.runContainer() : undefined;
+  const board = hasBoard ? await startBoard(docker!) : undefined;
+  const servers = [{ label: 'OpenSSH', device: await startSshd(), hasShell: true }];
+  if (hasGestures)
+    servers.push(
+      { label: 'BusyBox board', device: board!, hasShell: true },
+      { label: 'SFTP only', device: await startSshd({ kind: 'sftp-only' }), hasShell: false },
+    );
 
   console.log('Writing the files to measure with.');
   const local = await writeGestureFiles(cleanup.temporaryFolder('bench'), { uid: 0, gid: 0 }, words);
   const large = cleanup.temporaryFolder('large');
-  if (
-    [rows.search, rows.readDuringBulk].some((row) => isSelected(row, words)) ||
-    words.some((word) => /Scaling/.test(word))
-  )
-    writeLargeFiles(large);
-  await writeContainerFiles(container);
+  writeLargeFiles(large, words);
+  if (container) await writeContainerFiles(container);
   const ports: number[] = [];
   const devices: BenchFacts['devices'] = [];
   for (const [index, { label, device, hasShell }] of servers.entries()) {
@@ -63,7 +73,7 @@ async function main(args: string[]): Promise<number> {
       uri: `ssh://device-${index}${await writeGestureFiles(join(device.folder, 'ours'), device, words)}`,
     });
   }
-  const bulk = await startBulk(cleanup.temporaryFolder('bulk'), servers[0].device, servers[1].device, words);
+  const bulk = await startBulk(cleanup.temporaryFolder('bulk'), servers[0].device, board, words);
   const profile = createProfile(cleanup, {
     sshConfig:
       bulk.sshConfig +
@@ -71,7 +81,7 @@ async function main(args: string[]): Promise<number> {
         .map(({ device }, index) => device.configEntry(`device-${index}`, { port: ports[index] }))
         .join(''),
     folders: [{ path: cleanup.temporaryFolder('workspace') }],
-    env: { DOCKER_HOST: docker.host },
+    env: docker ? { DOCKER_HOST: docker.host } : {},
   });
 
   const figures: Figures = {};
@@ -81,15 +91,16 @@ async function main(args: string[]): Promise<number> {
     const folder = await writeGestureFiles(join(device.folder, peer), device, words);
     return { device, port: ports[0], sshConfigFile: profile.sshConfigFile, alias: 'device-0', folder, local };
   };
-  const places = args.includes('--no-peers')
-    ? undefined
-    : { sftp: await placeFor('sftp'), sshfs: await placeFor('sshfs'), rclone: await placeFor('rclone') };
+  const places =
+    !hasPeers || !(hasGestures || isAnySelected([rows.search], words))
+      ? undefined
+      : { sftp: await placeFor('sftp'), sshfs: await placeFor('sshfs'), rclone: await placeFor('rclone') };
   const slowUpload = places && measureSftpTree(recorder('sftp'), places.sftp);
 
   const resultsFile = join(profile.base, 'results.json');
   const facts: BenchFacts = {
     devices,
-    container: `docker://${container.name}${container.folder}`,
+    container: container && `docker://${container.name}${container.folder}`,
     large,
     bulk: bulk.facts,
     local,
@@ -124,9 +135,9 @@ async function main(args: string[]): Promise<number> {
     async () => (await measureInHost([rows.activation]))[rows.activation][label],
   );
 
+  if (hasPeers) await measureBulkPeers(recorder, bulk.facts, profile.sshConfigFile);
+  if (hasPeers && container) await measureDocker(recorder('docker'), docker!, container, local);
   if (places) {
-    await measureBulkPeers(recorder, bulk.facts, profile.sshConfigFile);
-    await measureDocker(recorder('docker'), docker, container, local);
     await measureGrep(recorder('ssh grep -r'), places.sftp, join(large, 'sources'));
     await measureSftp(recorder('sftp'), places.sftp);
     await measureSshfs(recorder('sshfs'), places.sshfs);

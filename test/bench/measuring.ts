@@ -1,3 +1,8 @@
+import { readFileSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+
 /** Medians by row and then by who was measured: milliseconds, or megabytes for a row about memory. */
 export type Figures = Record<string, Record<string, number>>;
 
@@ -49,19 +54,79 @@ export const bulkRows = {
   deploySave: 'Bulk: Deploy on save, from Ctrl+S to the device, far',
 } as const;
 
+export const syncRows = {
+  uploadFew: 'Sync: Upload 1,000 files of which 10 changed, thin',
+  deployFew: 'Sync: Deploy 10 changed files of 1,000, thin',
+  deployAll: 'Sync: Deploy 1,000 changed files, far',
+  caseTwins: 'Sync: A new tree with two names that differ in case, thin',
+  saveDuringSwitch: 'Sync: A Ctrl+S during a branch switch of 3,000 files, thin',
+  hugeUpload: 'Sync: Upload 100,000 files, near',
+  hugeCompare: 'Sync: Compare 100,000 files, near',
+} as const;
+
+export const scalingRows = {
+  list: 'Scaling: list 5,000 entries',
+  bigList: 'Scaling: list 50,000 entries',
+  down: 'Scaling: download 16 MB',
+  bigDown: 'Scaling: download 160 MB',
+  open: 'Scaling: open 160 MB',
+  hugeDown: 'Scaling: download 2 GB, near',
+  hugeUp: 'Scaling: upload 2 GB, near',
+} as const;
+
+const allRows: string[] = Object.values(rows);
+/** The rows that are measured on every kind of SSH device, and beside sftp, sshfs and rclone. */
+export const gestureRows = allRows.slice(0, allRows.indexOf(rows.search));
+export const containerRows = [rows.containerList, rows.containerRead, rows.containerSave];
+
+export type Costs = { ms: number; kilobytes?: number; processes?: number; megabytes?: number };
+
+/** The name under which `Figures` has one of a row's costs. */
+export const costRow = (row: string, cost: string) => (cost === 'ms' ? row : `${row} (${cost})`);
+
 /** The folders with the files of those rows: on this computer, on the OpenSSH device and on the board. */
 export interface BulkFacts {
   local: string;
   remote: string;
-  board: string;
+  board?: string;
   /** A file that always holds the bytes which have crossed the connection `counted`. */
   counter: string;
+  /** The same for `far` and `thin` together. */
+  syncCounter: string;
 }
 
 export async function time(action: () => unknown): Promise<number> {
   const start = performance.now();
   await action();
   return performance.now() - start;
+}
+
+/** The processes are those of the whole machine, which must be quiet otherwise. */
+export async function costsOf(counter: string, action: () => unknown): Promise<Costs> {
+  const crossed = () => sleep(1000).then(() => Number(readFileSync(counter, 'utf8')));
+  const started = () => Number(/^processes (\d+)/m.exec(readFileSync('/proc/stat', 'utf8'))![1]);
+  const [bytesBefore, processesBefore] = [await crossed(), started()];
+  const ms = await time(action);
+  const processes = started() - processesBefore;
+  return { ms, processes, kilobytes: ((await crossed()) - bytesBefore) / 1000 };
+}
+
+/** The most that the heap and the buffers grew by, garbage included. */
+export async function peakMegabytes(action: () => unknown): Promise<number> {
+  setFlagsFromString('--expose-gc');
+  const collect = runInNewContext('gc');
+  const used = () => process.memoryUsage().heapUsed + process.memoryUsage().arrayBuffers;
+  for (let pass = 0; pass < 2; pass++) await sleep(100, collect());
+  const before = used();
+  let peak = before;
+  const sampling = setInterval(() => (peak = Math.max(peak, used())), 10);
+  await action();
+  clearInterval(sampling);
+  return (Math.max(peak, used()) - before) / (1 << 20);
+}
+
+export function isAnySelected(some: readonly string[], words: string[]): boolean {
+  return some.some((row) => isSelected(row, words));
 }
 
 /** `words` are parts of row names. With none, every row is measured. */
@@ -82,12 +147,19 @@ export class Recorder {
   ) {}
 
   /** `measure` gives the figure itself, so that it can leave its preparation out. */
-  async figure(row: string, measure: (sample: number) => Promise<number>, count = samples): Promise<void> {
+  figure(row: string, measure: (sample: number) => Promise<number>, count = samples): Promise<void> {
+    return this.costs(row, async (sample) => ({ ms: await measure(sample) }), count);
+  }
+
+  async costs(row: string, measure: (sample: number) => Promise<Costs>, count: number): Promise<void> {
     if (!isSelected(row, this.words)) return;
-    const values: number[] = [];
-    for (let sample = 0; sample < count; sample++) values.push(await measure(sample));
-    (this.figures[row] ??= {})[this.who] = median(values);
-    console.log(`${this.who}: ${row}: ${values.map((value) => value.toFixed(0)).join(' ')}`);
+    const measured: Costs[] = [];
+    for (let sample = 0; sample < count; sample++) measured.push(await measure(sample));
+    for (const cost of Object.keys(measured[0]) as (keyof Costs)[]) {
+      const values = measured.map((costs) => costs[cost]!);
+      (this.figures[costRow(row, cost)] ??= {})[this.who] = median(values);
+      console.log(`${this.who}: ${costRow(row, cost)}: ${values.map((value) => value.toFixed(0)).join(' ')}`);
+    }
   }
 
   timed(row: string, action: (sample: number) => unknown, count = samples): Promise<void> {

@@ -1,4 +1,4 @@
-import { bulkRows, logRow, roundTripMs, rows, type Figures } from './measuring';
+import { bulkRows, costRow, logRow, roundTripMs, rows, syncRows, type Figures } from './measuring';
 
 function table(header: string[], lines: string[][]): string {
   return [header, header.map(() => '---'), ...lines].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
@@ -24,7 +24,7 @@ export function report(figures: Figures, ours: string[]): string {
     const peer = Object.keys(figures[row] ?? {}).find((who) => who !== ours[0]) ?? '';
     const ratio = (ms: number) => `${(figures[row][ours[0]] / ms).toFixed(2)}x`;
     return [
-      row.replace('Bulk: ', ''),
+      row.replace(/^(Bulk|Sync): /, ''),
       cell(row, ours[0], inMs),
       cell(row, peer, (ms) => `${peer.replace('|', '\\|')}: ${inMs(ms)}`),
       cell(row, peer, ratio),
@@ -38,6 +38,18 @@ export function report(figures: Figures, ours: string[]): string {
       cell(row, 'time', inMs),
       cell(row, 'memory', (megabytes) => `${megabytes.toFixed(0)} MB`),
     ]);
+  const whole = (unit: string) => (value: number) => `${Math.round(value).toLocaleString('en')}${unit}`;
+  const beside = (row: string, format: (value: number) => string) =>
+    [ours[0], 'rsync']
+      .map((who) => cell(row, who, format))
+      .filter(Boolean)
+      .join(' / ');
+  const sync = Object.values(syncRows).map((row) => [
+    ...againstPeer(row),
+    beside(costRow(row, 'kilobytes'), whole(' kB')),
+    beside(costRow(row, 'processes'), whole('')),
+    cell(costRow(row, 'megabytes'), ours[0], whole(' MB')),
+  ]);
   return [
     table(['Gesture, in round trips', ...columns], gestures),
     table(
@@ -46,6 +58,18 @@ export function report(figures: Figures, ours: string[]): string {
         ...Object.values(bulkRows).map(againstPeer),
         [logRow.replace('Bulk: ', ''), cell(logRow, ours[0], (kB) => `${kB.toFixed(0)} kB sent`), '', ''],
       ],
+    ),
+    table(
+      [
+        'The second time',
+        'Device FS',
+        'Peer',
+        'Ratio',
+        'Bytes, ours / peer',
+        'Processes, ours / peer',
+        'Peak extra memory',
+      ],
+      sync,
     ),
     table(['Transfer', ...columns], transfers),
     table(['Other work', 'Device FS', 'Peer', 'Ratio'], others),
