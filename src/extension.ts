@@ -43,6 +43,7 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
   const provider = new DeviceFileSystem(services, trust);
   const sources = new DeviceSources(services);
   const explorerTrash = new ExplorerTrash(services);
+  const deploy = registerDeploy(services);
   context.subscriptions.push(
     ...services.transports.registerWith(devices),
     services.notices.refreshExplorerOnRecovery(),
@@ -63,8 +64,13 @@ export function activate(context: vscode.ExtensionContext): DeviceFsApi {
     ),
     ...registerSearch(services),
     ...registerTransferCommands(services),
-    ...registerDeploy(services),
-    ...registerTasks({ ...services, trust, deployedFolders: () => deployedFolders(services) }),
+    deploy,
+    ...registerTasks({
+      ...services,
+      trust,
+      awaitDeployments: deploy.beforeTask,
+      deployedFolders: () => deployedFolders(services),
+    }),
     ...registerGit(services),
   );
   return apiOnFirstUse(devices, systemTrash);

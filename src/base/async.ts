@@ -28,6 +28,25 @@ export function succeeded(work: Promise<unknown>): Promise<true> {
   return work.then(() => true);
 }
 
+/**
+ * Works through a list that may be huge, with no promise for an item that is still waiting. After a failure it starts no
+ * more, and throws once the running ones have ended.
+ */
+export async function forEachAtOnce<T>(
+  items: readonly T[],
+  atOnce: number,
+  work: (item: T) => Promise<unknown>,
+): Promise<void> {
+  // The workers share one generator, which a failure in any of them closes.
+  const queue = (function* () {
+    yield* items;
+  })();
+  const worker = async (): Promise<void> => {
+    for (const item of queue) await work(item);
+  };
+  await settleAll(Array.from({ length: Math.min(atOnce, items.length) }, worker));
+}
+
 export function ignore(): undefined {
   return undefined;
 }

@@ -1,306 +1,268 @@
-// This file works out a deployment from three versions of each file: the local one, the device's, and the one last sent.
+// This file plans a deployment or a pull. Both pair the selected part of the local folder with the device's folder, and
+// differ in which side is the source.
 import { settleAll } from '../base/async';
-import { clock } from '../base/clock';
 import { during, failedWith, FileError } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
-import { oneRoundBytes } from '../engines/file-engine';
 import { isFolder, type FileInfo } from '../engines/file-info';
-import { joinRelative, relativeAncestorsOf, relativeTo } from '../path/device-paths';
+import { canonicalOfAny } from '../files/links';
+import { noChildren, type Tree } from '../files/tree';
+import { configuresEditor } from '../path/configuration-files';
+import { isAtOrBelow, joinPath, nameOf, relativeAncestorsOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import { digestsOf, type Digest } from '../files/digests';
-import { scanFolder, type ScannedFolder, type Tree } from '../files/tree';
-import { placeLinkedTo } from '../sync/transfer/links';
+import { usualUmask } from '../sync/copy/metadata';
+import { linkTextOf, placeLinkedTo } from '../sync/links';
+import { isFolderSide, Pairing, Scope, type Pair } from '../sync/pair';
 import {
-  deviceFingerprint,
-  fingerprintOf,
-  settledFingerprint,
-  type DeployRecord,
-  type Sent,
-} from '../sync/record';
+  digestsCheaply,
+  readDigests,
+  scanFolder,
+  someFolder,
+  topPair,
+  type Folders,
+  type Plan,
+} from '../sync/plan';
+import { outermost, reconcile, withAction, type Change } from '../sync/reconcile';
+import type { SyncRecord } from '../sync/record';
+import { ThreeWay } from '../sync/three-way';
 import { Selection, type SelectionRules } from './selection';
-import { TargetFolder, type Found } from './target-folder';
 
-export interface Deployment extends SelectionRules {
-  readonly from: FilePath;
-  readonly to: FilePath;
+/** For more new entries than this, the ACLs of the whole folder are listed at once. */
+const mostAclListings = 4;
+
+export interface Mapping extends Folders, SelectionRules {
   readonly deletes?: boolean;
-  /** With `only`, a file is otherwise taken to be as it was sent, since the save that replaces it checks that. */
-  readonly readsDevice?: boolean;
+  /** A line for the device's shell. */
+  readonly thenRun?: string;
 }
 
-/** A Step is one path that needs something. A folder has one only if it is to be made. */
-export interface Step {
-  readonly path: string;
-  readonly action: 'send' | 'delete' | 'conflict' | 'failed';
-  readonly local?: Tree;
-  readonly remote?: FileInfo;
-  /** This is what the record will say once the local file has arrived. */
-  readonly sent?: Sent;
-  /** The device's file has this digest, and is replaced or deleted only while it still has. */
-  readonly expected?: string;
-  /** This entry of another type is in the way: at the path itself, or above it. */
-  readonly obstacle?: string;
-  readonly obstacleInfo?: FileInfo;
-  /** The local entry is a link to something that is not deployed. */
-  readonly leadsOut?: boolean;
-  /** The cause explains a conflict or a failure. */
-  readonly cause?: string;
+/** What every step of one job on a mapping needs. */
+export interface Job {
+  readonly devices: Devices;
+  readonly mapping: Mapping;
+  readonly record: SyncRecord;
+  readonly signal?: AbortSignal;
 }
 
-export interface DeployPlan {
-  readonly steps: readonly Step[];
-  /** This is the selected part of the local folder. */
-  readonly source: Tree;
-  readonly targetExists: boolean;
+export interface PlanRequest {
+  /** With this, only these paths and what is below them are looked at. */
+  readonly only?: readonly string[];
+  /** The device's small files are read again where size and time are all that shows them unchanged. */
+  readonly rereads?: boolean;
+}
+
+export interface RecordedPlan extends Plan {
+  readonly threeWay: ThreeWay;
+  readonly scope: Scope;
+  readonly selection: Selection;
+  /** How many of the device's files have been compared by size and time alone, although `rereads` was asked for. */
+  readonly unread: number;
+}
+
+export interface DeployPlan extends RecordedPlan {
   /** The local folder has no file left, so the deletions are more likely an accident than a wish. */
   readonly wouldDeleteAll: boolean;
   /** The local folder is missing, and was taken for an empty one. */
   readonly isSourceMissing: boolean;
 }
 
-/** Stands for the digest of a file that is known to differ without being read. */
-const unread = 'unread';
-
-interface Candidate extends Found {
-  readonly path: string;
-  readonly local?: Tree;
-  readonly sent?: Sent;
+interface Paired extends Omit<RecordedPlan, keyof Plan> {
+  readonly pairs: readonly Pair[];
+  /** The bits that the device withholds from new entries, unless either side has no modes. */
+  readonly umask?: number;
+  /** Why the local folder was taken for an empty one. */
+  readonly missing?: FileError;
 }
 
-/** `planDeployment` changes nothing on the device. It notes in the record the files that both sides have alike. */
-export function planDeployment(
+/** Changes nothing on the device. It notes in the record the files that both sides have alike. */
+export async function planDeployment(job: Job, request: PlanRequest = {}): Promise<DeployPlan> {
+  const { from, to, deletes } = job.mapping;
+  const { pairs, umask, missing, ...paired } = await pairFolders(job, request, 'deploy');
+  const baseOf = (path: string): ReturnType<ThreeWay['baseOf']> => paired.threeWay.baseOf(path, 'local');
+  const changes = reconcile(pairs, { baseOf, mirrors: true, deletes, umask, os: to.osType() });
+  let wouldDeleteAll =
+    changes.some(({ action }) => action === 'delete') &&
+    !changes.some(({ source }) => source && !isFolderSide(source));
+  // A part of the folder cannot tell whether all of it is empty.
+  if (wouldDeleteAll && request.only) ({ wouldDeleteAll } = await planDeployment(job));
+  // Unless there is something to delete, the user has nothing to decide about a missing folder.
+  if (missing && !wouldDeleteAll) throw missing;
+  return { ...paired, from, to, changes, wouldDeleteAll, isSourceMissing: !!missing };
+}
+
+/**
+ * The changes have the device as their source, and never delete. A file that sets up the editor is skipped unless it is
+ * among `decided`, since it could have this computer run the device's programs.
+ */
+export async function planPull(
+  job: Job,
+  request: PlanRequest = {},
+  decided?: ReadonlySet<string>,
+): Promise<RecordedPlan> {
+  const { devices, mapping, signal } = job;
+  const { pairs: local, umask, missing, ...paired } = await pairFolders(job, request, 'pull');
+  if (missing) throw missing;
+  if (!local[0]?.target) throw new FileError('notFound').during('copy', mapping.to);
+  const links = local.flatMap(({ target }) => (target?.info.type === 'link' && !target.digest ? target : []));
+  await readDigests(devices, mapping.to, links, signal);
+  const baseOf = (path: string): ReturnType<ThreeWay['baseOf']> => paired.threeWay.baseOf(path, 'device');
+  const all = reconcile(withSidesSwapped(local), {
+    baseOf,
+    umask: umask === undefined ? undefined : usualUmask,
+    os: mapping.from.osType(),
+  });
+  const holdsSomething = new Set(all.map(({ parent }) => parent?.path));
+  const limited = (change: Change): Change => {
+    const { path, source, action } = change;
+    if (!['create', 'replace', 'chmod', 'conflict'].includes(action)) return change;
+    // A folder comes with what is pulled into it, and one that was deleted here does not come back empty.
+    if (action === 'create' && isFolderSide(source) && (holdsSomething.has(path) || baseOf(path)))
+      return { ...change, action: 'none' };
+    const text = linkTextOf(source);
+    // The next deployment would follow such a link, and send the device what it leads to.
+    const leadsOut = text !== undefined && !paired.selection.keepsLink(path, text);
+    return leadsOut || (configuresEditor(`/${path}`) && !decided?.has(path))
+      ? { ...change, action: 'skipped' }
+      : change;
+  };
+  return { ...paired, from: mapping.to, to: mapping.from, changes: all.map(limited) };
+}
+
+/** Scans the selected part of the local folder. */
+export function scanLocal(
   devices: Devices,
-  deployment: Deployment,
-  record: DeployRecord,
+  { from }: Mapping,
+  selection: Selection,
   signal?: AbortSignal,
-): Promise<DeployPlan> {
-  return devices.read('deploy to', deployment.to, async (destination) => {
-    const selection = new Selection(deployment);
-    const target = new TargetFolder(destination.engine, destination.path, (path) =>
-      selection.hasOtherSpelling(path),
-    );
-    // The device lists the folders that it is known to have while the local ones are scanned.
-    const known = [...record.files.keys()].filter((path) => selection.includes(path, false));
-    target.prefetch(new Set(['', ...[...known, ...(deployment.only ?? [])].flatMap(relativeAncestorsOf)]));
-    const startedAt = clock.date();
-    const [scanned, targetExists] = await settleAll([
-      scanSource(devices, deployment, selection, signal),
-      target.exists(),
-    ]);
-    const locals = new Map(entriesBelow(scanned.tree, ''));
-    const isGone = (path: string): boolean =>
-      (locals.get(path)?.info.type ?? 'directory') === 'directory' &&
-      selection.includesWithFolders(path) &&
-      ![path, ...relativeAncestorsOf(path)].some((one) => scanned.unlisted.has(one));
-    const find = async (path: string, local?: Tree): Promise<Candidate> => ({
-      path,
-      local,
-      ...(await target.find(path)),
+): Promise<Tree> {
+  return devices.read('deploy', from, async (location) => {
+    await during('deploy', from, selection.load(devices, location));
+    const tree = await scanFolder(location, {
+      signal,
+      filter: (...folder) => selection.filter(location.engine, ...folder),
     });
-    const found = await Promise.all([
-      ...(deployment.deletes ? known.filter(isGone).map((path) => find(path)) : []),
-      ...[...locals].map(([path, local]) => find(path, local)),
-    ]);
-    // Where case is ignored, a file that was renamed in case alone is still the one that was sent, and is not gone.
-    record.respell(
-      found.flatMap(({ path, local, info }) => (local && info && target.isRespelled(path) ? path : [])),
-    );
-    const candidates = found
-      .map((one) => ({ ...one, sent: record.files.get(one.path) }))
-      .filter(({ local, sent }) => local ?? sent);
-    const planner = new DeploymentPlanner(
-      record,
-      target,
-      startedAt,
-      !!deployment.only && !deployment.readsDevice,
-    );
-    await planner.takeDigests(devices, deployment.from, destination, candidates, signal);
-    const steps = [
-      ...[...scanned.unlisted].map(([path, error]) => failed(path, error)),
-      ...candidates
-        .flatMap((candidate) => planner.stepFor(candidate) ?? [])
-        .map((step) => (leadsOut(step, selection) ? { ...step, leadsOut: true } : step)),
-    ];
-    const hasFiles = [...locals.values()].some(({ info }) => info.type !== 'directory');
-    const wouldDeleteAll = !hasFiles && steps.some(({ action }) => action === 'delete');
-    // Unless there is something to delete, the user has nothing to decide about a missing folder.
-    if (scanned.missing && !wouldDeleteAll) throw scanned.missing;
-    return { steps, source: scanned.tree, targetExists, wouldDeleteAll, isSourceMissing: !!scanned.missing };
+    for (const path of selection.withheldKeys)
+      devices.context.log.info(`${path} is not deployed, since it holds a key that logs in to the device.`);
+    return tree;
   });
 }
 
-async function scanSource(
-  devices: Devices,
-  { from }: Deployment,
-  selection: Selection,
-  signal?: AbortSignal,
-): Promise<ScannedFolder & { missing?: FileError }> {
-  try {
-    const source = await devices.read('deploy', from, async (location) => location);
-    await during('deploy', from, selection.load(devices, source));
-    const scanned = await devices.read('deploy', from, ({ engine, path }) =>
-      scanFolder(engine, path, {
-        signal,
-        filter: (entries, at, top) => selection.filter(engine, at, relativeTo(top, at), entries),
-      }),
-    );
-    for (const path of selection.withheldKeys)
-      devices.context.log.info(`${path} is not deployed, since it holds a key that logs in to the device.`);
-    return scanned;
-  } catch (error) {
-    if (!failedWith(error, 'notFound')) throw error;
-    const info = { type: 'directory', size: 0, mode: 0, modified: 0 } as const;
-    return { tree: { path: from.path, info, children: new Map() }, unlisted: new Map(), missing: error };
-  }
-}
-
-/** The digest of a link holds its text. */
-export function linkTextOf({ local, sent }: Step): string | undefined {
-  return local?.info.type === 'link' ? sent?.digest?.slice('->'.length) : undefined;
-}
-
-function leadsOut(step: Step, selection: Selection): boolean {
-  const [text, target] = [linkTextOf(step), step.local?.info.target];
+/** Whether the change sends a link to something that is not deployed. */
+export function leadsOut({ selection }: RecordedPlan, { path, source }: Change): boolean {
+  const [text, target] = [linkTextOf(source), source?.info.target];
   if (text === undefined) return false;
-  const place = placeLinkedTo(step.path, text);
-  return (
-    !target || !place || /^\.\.(\/|$)/.test(place) || !selection.allowsWithFolders(place, isFolder(target))
+  const place = placeLinkedTo(path, text);
+  return !target || place === undefined || !selection.allowsWithFolders(place, isFolder(target));
+}
+
+async function pairFolders(
+  job: Job,
+  { only, rereads }: PlanRequest,
+  purpose: 'deploy' | 'pull',
+): Promise<Paired> {
+  const { devices, mapping, record, signal } = job;
+  await refuseOverlap(devices, mapping);
+  const [threeWay, scope] = [new ThreeWay(devices, mapping, record), new Scope(only)];
+  const { known } = threeWay;
+  const selection = new Selection(mapping, scope, (path, text) => known.get(path)?.digest === `->${text}`);
+  const isFolderEntry = (path: string): boolean => !known.get(path)?.digest && !known.get(path)?.pending;
+  const reached = [...known.keys()].filter((path) => scope.reaches(path));
+  const knownFolders = new Set(['', ...reached.flatMap(relativeAncestorsOf)]);
+  const takesExtra = (path: string, { type }: FileInfo): boolean =>
+    (purpose === 'pull' || known.has(path) || knownFolders.has(path)) &&
+    selection.includes(path, type === 'directory');
+  let missing: FileError | undefined;
+  const orEmpty = (error: unknown): Tree => {
+    if (!failedWith(error, 'notFound')) throw error;
+    missing = error;
+    return { path: mapping.from.path, info: someFolder, children: noChildren };
+  };
+  const [all, device] = await devices.read('deploy to', mapping.to, async (location) => {
+    const pairing = new Pairing(location.engine);
+    // The device lists the folders that it is known to have while the local ones are scanned.
+    for (const folder of new Set([...knownFolders, ...(only ?? []).flatMap(relativeAncestorsOf)]))
+      if (!folder || selection.includes(folder, true))
+        pairing.prefetch(folder ? joinPath(location.path, folder) : location.path);
+    const source = await scanLocal(devices, mapping, selection, signal).catch(orEmpty);
+    return [await pairing.pairsOf(topPair(source, location.path), { signal, takesExtra }), location] as const;
+  });
+  const paired = new Set(all.map(({ path }) => path));
+  threeWay.forgetMissing(
+    reached.filter((path) => !paired.has(path) && selection.allowsWithFolders(path, isFolderEntry(path))),
+    all,
   );
+  const local = await devices.read('deploy', mapping.from, async (location) => location);
+  const narrowed = scope.narrow(all);
+  const reading = {
+    signal,
+    rereads: rereads ? (digestsCheaply(device) ? 'cheap' : 'costly') : undefined,
+    readsGone: purpose === 'pull' || mapping.deletes,
+  } as const;
+  const [unread, narrowModes] = await settleAll([
+    threeWay.readDigests(narrowed, reading),
+    purpose === 'pull'
+      ? narrowingByAcls(device, narrowed, threeWay, 'target')
+      : narrowingByAcls(local, narrowed, threeWay, 'source'),
+  ]);
+  threeWay.noteFindings(narrowed);
+  const hasModes = !local.engine.lacksModes && !device.engine.lacksModes;
+  const umask = hasModes ? (device.engine.optional.umask?.() ?? usualUmask) : undefined;
+  return { pairs: narrowed.map(narrowModes), threeWay, scope, selection, unread, umask, missing };
 }
 
-export function* entriesBelow(tree: Tree, path: string): Generator<[string, Tree]> {
-  for (const [name, child] of tree.children) {
-    yield [joinRelative(path, name), child];
-    yield* entriesBelow(child, joinRelative(path, name));
-  }
-}
-
-export function failed(path: string, { explanation }: FileError): Step {
-  return { path, action: 'failed', cause: explanation.replace(/\.$/, '') };
-}
-
-function hasContent(info: FileInfo | undefined): info is FileInfo & { type: 'file' | 'link' } {
-  return info?.type === 'file' || info?.type === 'link';
-}
-
-/** Decides on each path, and reads only the files whose fingerprints do not tell their content. */
-class DeploymentPlanner {
-  private local = new Map<string, Digest>();
-  private remote = new Map<string, Digest>();
-
-  /** With `trustsSaves`, the device's file is not read before a save that checks its digest anyway. */
-  constructor(
-    private readonly record: DeployRecord,
-    private readonly target: TargetFolder,
-    private readonly startedAt: number,
-    private readonly trustsSaves: boolean,
-  ) {}
-
-  async takeDigests(
-    devices: Devices,
-    from: FilePath,
-    destination: Location,
-    candidates: readonly Candidate[],
-    signal?: AbortSignal,
-  ): Promise<void> {
-    const unknown = candidates.flatMap((one) =>
-      hasContent(one.local?.info) && !this.localDigest(one) ? one.local : [],
+/** With an ACL, a mode's group bits are only its mask. So where a mode is going to be copied, it is narrowed first. */
+async function narrowingByAcls(
+  { engine, path: top }: Location,
+  pairs: readonly Pair[],
+  { known }: ThreeWay,
+  side: 'source' | 'target',
+): Promise<(pair: Pair) => Pair> {
+  const { modesWithoutAcls } = engine.optional;
+  const isCopied = (pair: Pair): boolean => {
+    const before = known.get(pair.path)?.[side === 'source' ? 'mode' : 'deviceMode'];
+    const mode = pair[side]?.info.mode;
+    return mode !== undefined && (!pair.source || !pair.target || (before ?? mode) !== mode);
+  };
+  const copied = new Set(modesWithoutAcls ? pairs.filter(isCopied) : []);
+  const tops = outermost([...copied]).map((pair) => pair[side]?.path ?? top);
+  const listings = await settleAll(
+    (tops.length > mostAclListings ? [top] : tops).map(async (path) => modesWithoutAcls?.(path)),
+  );
+  return (pair) => {
+    const entry = pair[side];
+    if (!entry || !copied.has(pair)) return pair;
+    const mode = listings.reduce(
+      (bits, modeOf) => bits & (modeOf?.(entry.path, entry.info) ?? bits),
+      entry.info.mode,
     );
-    this.local = await devices.read('deploy', from, ({ engine }) => digestsOf(engine, unknown, signal));
-    const unknownThere = candidates.flatMap((one) =>
-      hasContent(one.info) && !this.remoteDigest(one)
-        ? { path: this.target.pathOf(one.path), info: one.info }
-        : [],
-    );
-    this.remote = await digestsOf(destination.engine, unknownThere, signal);
-  }
-
-  stepFor(candidate: Candidate): Step | undefined {
-    const { path, local, info: remote, obstacle, obstacleInfo, error, sent } = candidate;
-    if (error) return local?.info.type === 'directory' ? undefined : failed(path, error);
-    if (!local) return this.stepForGone(candidate);
-    const step = { path, local, remote };
-    if (local.info.type === 'directory') return remote || obstacle ? undefined : { ...step, action: 'send' };
-    // No transfer copies a socket or a FIFO, and a project folder often has one.
-    if (!hasContent(local.info) && local.info.type !== 'unknown') return undefined;
-    const [digest = new FileError('failed', 'It cannot be described'), theirs] = [
-      this.localDigest(candidate),
-      this.remoteDigest(candidate),
-    ];
-    if (digest instanceof FileError) return failed(path, digest);
-    const next = { digest, size: local.info.size, local: settledFingerprint(local.info, this.startedAt) };
-    const send = { ...step, sent: next, action: 'send' } as const;
-    if (obstacle || (remote && !hasContent(remote)))
-      return {
-        ...send,
-        action: 'conflict',
-        obstacle: obstacle ?? path,
-        obstacleInfo,
-        cause: inTheWay(obstacle),
-      };
-    if (!remote) return send;
-    if (theirs instanceof FileError) return failed(path, theirs);
-    if (theirs === digest) {
-      const fingerprint = deviceFingerprint(remote, this.startedAt);
-      const wasSent = sent?.pending === digest || (sent?.digest !== undefined && !sent.wasThere);
-      if (sent?.digest !== digest || sent.local !== next.local || sent.remote !== fingerprint || sent.pending)
-        this.record.set(path, { ...next, remote: fingerprint, wasThere: wasSent ? undefined : true });
-      return undefined;
-    }
-    if (isOurs(theirs, sent)) return { ...send, expected: theirs };
-    const cause = sent ? 'It has changed on the device' : 'The device has another file of this name';
-    return {
-      ...send,
-      action: 'conflict',
-      cause,
-      expected: theirs === unread ? undefined : theirs,
-      obstacle: remote.type === local.info.type ? undefined : path,
-    };
-  }
-
-  private stepForGone(candidate: Candidate): Step | undefined {
-    const { path, info: remote, sent } = candidate;
-    if (!hasContent(remote)) return void this.record.set(path, undefined);
-    const theirs = this.remoteDigest(candidate);
-    if (sent?.wasThere && theirs !== sent.pending) return void this.record.set(path, undefined);
-    if (theirs instanceof FileError) return failed(path, theirs);
-    if (isOurs(theirs, sent)) return { path, remote, action: 'delete', expected: theirs };
-    return {
-      path,
-      remote,
-      action: 'conflict',
-      expected: theirs,
-      cause: 'It is deleted here, and has changed on the device',
-    };
-  }
-
-  private localDigest({ local, sent }: Candidate): Digest | undefined {
-    return local && (sent?.local === fingerprintOf(local.info) ? sent.digest : this.local.get(local.path));
-  }
-
-  private remoteDigest(candidate: Candidate): Digest | undefined {
-    const { path, info, local, sent } = candidate;
-    const read = this.remote.get(this.target.pathOf(path));
-    // Nothing is deleted or replaced by its fingerprint alone, unless the save checks the digest.
-    if (read || !info || !local) return read;
-    const isSave = info.type === 'file' && local.info.type === 'file';
-    const isEdited = this.localDigest(candidate) !== sent?.digest;
-    const isUntouched = sent?.remote === fingerprintOf(info) && !sent.pending;
-    if (!isEdited) return isUntouched ? sent.digest : undefined;
-    if (isSave && this.trustsSaves && sent?.size === info.size && !sent.pending) return sent.digest;
-    // A file of another size is a conflict. A small one is read all the same, to know which version the user is shown.
-    const isAnother = isSave && !sent?.pending && ![local.info.size, sent?.size].includes(info.size);
-    return isAnother && info.size > oneRoundBytes ? unread : undefined;
-  }
+    return mode === entry.info.mode ? pair : { ...pair, [side]: { ...entry, info: { ...entry.info, mode } } };
+  };
 }
 
-function isOurs(digest: string | undefined, sent: Sent | undefined): digest is string {
-  return digest !== undefined && (digest === sent?.digest || digest === sent?.pending);
+/** Each pair must come after its parent, if that is among them. */
+export function withSidesSwapped<T extends Pair>(pairs: readonly T[]): T[] {
+  const swapped = new Map<string | undefined, T>();
+  return pairs.map((pair) => {
+    const { path, source, target } = pair;
+    const parent = swapped.get(pair.parent?.path);
+    const to = source?.path ?? joinPath(parent?.to ?? '', nameOf(path));
+    const result = { ...pair, to, parent, source: target, target: source };
+    if (isFolderSide(source) || isFolderSide(target)) swapped.set(path, result);
+    return result;
+  });
 }
 
-function inTheWay(obstacle: string | undefined): string {
-  return obstacle
-    ? `On the device, ${obstacle} is a link or a file, and not a folder`
-    : 'On the device it is a folder or a special file';
+/** A folder that is deployed into itself would grow with every deployment. */
+async function refuseOverlap(devices: Devices, { from, to }: Mapping): Promise<void> {
+  if ((await devices.deviceOf(from)) !== (await devices.deviceOf(to))) return;
+  const realPathOf = (folder: FilePath): Promise<string> =>
+    devices.read('deploy', folder, ({ engine, path }) => canonicalOfAny(engine, path));
+  const [one, other] = await settleAll([realPathOf(from), realPathOf(to)]);
+  if (isAtOrBelow(one, other) || isAtOrBelow(other, one))
+    throw new FileError('invalid', 'One of the two folders lies in the other', 'deploy to', to);
+}
+
+/** The conflicts that the user is told of. A folder is named by its files. */
+export function conflictsIn(changes: readonly Change[]): Change[] {
+  return withAction(changes, 'conflict').filter(({ source }) => !isFolderSide(source));
 }

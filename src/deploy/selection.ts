@@ -1,13 +1,15 @@
 // This file alone decides what a deployment may send, whoever made the mapping.
 import { settleAll } from '../base/async';
-import { failedWith, FileError } from '../base/file-error';
+import { concernsOneEntry, failedWith, FileError } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
 import type { FileEngine } from '../engines/file-engine';
 import { isFolder, type Entry } from '../engines/file-info';
+import { resolveEveryLink } from '../engines/links';
 import {
   ancestorsOf,
-  foldedPath,
+  isAtOrBelow,
+  relativeTo,
   joinPath,
   joinRelative,
   nameOf,
@@ -16,13 +18,14 @@ import {
 import type { FilePath } from '../path/file-path';
 import { isOwnName } from '../path/own-names';
 import { patternMatcher, type PatternMatcher } from '../files/patterns';
+import { isVersionControl } from '../path/version-control';
+import { canonicalFolder, canonicalPath } from '../files/links';
+import type { FilteredEntry } from '../files/tree';
+import { placeLinkedTo } from '../sync/links';
+import { Scope } from '../sync/pair';
 import { GitIgnores, IgnoreFile } from './git-ignores';
 import { LoginKeys } from './login-keys';
 
-/** In a worktree or a submodule, `.git` is a file. Fossil keeps its checkout in a file too. */
-const versionControl = /^(\.(git|svn|hg|bzr|jj|sl|pijul|fslckout)|_darcs|_FOSSIL_)$/i;
-/** In another letter case, or as files, these are ordinary names. */
-const versionControlFolders = /^(CVS|RCS|SCCS)$/;
 /** The editors' upload extensions keep passwords in these. Editors and people leave copies of them beside them. */
 const loginSettings =
   /^\.?((sftp|sftp-config(-alt\d*)?|ftp-sync|remote-sync)( copy( \d+)?|_\d{14})?\.json|ftpconfig)(~|\.(bak|old|orig|save|sw.))?$/i;
@@ -35,8 +38,8 @@ export interface SelectionRules {
   readonly ignoreFile?: FilePath;
   /** The private keys with which the target is logged in to. */
   readonly keyFiles?: readonly FilePath[];
-  /** With this, only these paths and what is below them are looked at. */
-  readonly only?: readonly string[];
+  /** A link that leads out of the deployed folder is followed into these folders, and to nowhere else. */
+  readonly workspace?: () => readonly FilePath[];
 }
 
 /**
@@ -46,27 +49,32 @@ export interface SelectionRules {
 export class Selection {
   /** The files that were left out because they hold a login key. */
   readonly withheldKeys = new Set<string>();
+  /** The real paths of the links that are deployed as what they lead to. */
+  readonly followed = new Map<string, string>();
   private readonly isExcluded: PatternMatcher;
-  private readonly only?: { readonly paths: Set<string>; readonly above: Set<string> };
-  private readonly listings = new Map<string, readonly Entry[]>();
+  private workspace: readonly string[] = [];
   private readonly keys = new LoginKeys();
   private gitIgnores?: GitIgnores;
   private ignoreFile?: IgnoreFile;
 
-  constructor(private readonly rules: SelectionRules) {
+  /** `wasSent` tells a link that the device has been given as it is, which then stays one wherever it leads. */
+  constructor(
+    private readonly rules: SelectionRules,
+    private readonly scope = new Scope(),
+    private readonly wasSent: (path: string, linkText: string) => boolean = () => false,
+  ) {
     this.isExcluded = patternMatcher(rules.exclude ?? [], { ignoreCase: rules.excludeIgnoresCase });
-    this.only = rules.only && {
-      paths: new Set(rules.only),
-      above: new Set(rules.only.flatMap(relativeAncestorsOf)),
-    };
   }
 
   /** Reads the rules that may lie outside the folder. */
   async load(devices: Devices, { engine, path }: Location): Promise<void> {
-    const { useGitignore, ignoreFile, keyFiles = [] } = this.rules;
-    if (versionControl.test(nameOf(path)))
+    const { useGitignore, ignoreFile, keyFiles = [], workspace } = this.rules;
+    if (isVersionControl(nameOf(path), false))
       throw new FileError('invalid', 'A folder of version control is never deployed');
-    [this.gitIgnores, this.ignoreFile] = await settleAll([
+    const realPathOf = async (folder: FilePath): Promise<string> =>
+      (await canonicalPath(devices, folder)).path;
+    [this.workspace, this.gitIgnores, this.ignoreFile] = await settleAll([
+      settleAll((workspace?.() ?? []).map(realPathOf)),
       useGitignore ? GitIgnores.open(engine, path) : undefined,
       ignoreFile && readIgnoreFile(devices, ignoreFile),
       ...keyFiles.map((file) => devices.read('read', file, (at) => this.keys.add(at.engine, at.path))),
@@ -76,11 +84,11 @@ export class Selection {
 
   /** `includes` judges the path alone, and not the folders above it. */
   includes(path: string, isFolder: boolean): boolean {
-    return this.isAskedFor(path) && this.allows(path, isFolder);
+    return this.scope.reaches(path) && this.allows(path, isFolder);
   }
 
-  includesWithFolders(path: string): boolean {
-    return this.isAskedFor(path) && this.allowsWithFolders(path, false);
+  includesWithFolders(path: string, isFolder = false): boolean {
+    return this.scope.reaches(path) && this.allowsWithFolders(path, isFolder);
   }
 
   /** Tells whether a deployment of the whole folder would take the path. */
@@ -90,16 +98,19 @@ export class Selection {
     );
   }
 
-  /** `hasOtherSpelling` tells whether a folder that was filtered has an entry whose name differs only in case. */
-  hasOtherSpelling(path: string): boolean {
-    const [own, folded] = [nameOf(path), foldedPath(nameOf(path))];
-    const beside = this.listings.get(relativeAncestorsOf(path)[0] ?? '') ?? [];
-    return beside.some(({ name }) => name !== own && foldedPath(name) === folded);
+  /** Whether a link with this text leads to the same on the device, since it stays inside what is deployed. */
+  keepsLink(path: string, text: string): boolean {
+    const top = relativeAncestorsOf(path).find((folder) => this.followed.has(folder));
+    return placeLinkedTo(top === undefined ? path : relativeTo(top, path), text) !== undefined;
   }
 
   /** `filter` takes in the folder's own rules. A `.gitignore` that cannot be read fails it, so that nothing ignored is sent. */
-  async filter(engine: FileEngine, at: string, folder: string, entries: readonly Entry[]): Promise<Entry[]> {
-    this.listings.set(folder, entries);
+  async filter(
+    engine: FileEngine,
+    entries: readonly Entry[],
+    folder: string,
+    at: string,
+  ): Promise<FilteredEntry[]> {
     const named = (wanted: string): Entry | undefined =>
       entries.find(({ name }) => (engine.caseSensitive ? name : name.toLowerCase()) === wanted);
     const gitignore = named('.gitignore');
@@ -108,17 +119,61 @@ export class Selection {
     if (named('.vscode')) await this.keys.addFromSftpJson(engine, at);
 
     const pathOf = ({ name }: Entry): string => joinRelative(folder, name);
-    const included = entries.filter((entry) => this.includes(pathOf(entry), entry.type === 'directory'));
+    const isIncluded = (entry: Entry): boolean => this.includes(pathOf(entry), entry.type === 'directory');
+    const included: FilteredEntry[] = [];
+    for (const entry of entries.filter(isIncluded)) {
+      const deployed = entry.type === 'link' ? await this.forLink(engine, entry, pathOf(entry), at) : entry;
+      if (deployed === entry || isIncluded(deployed)) included.push(deployed);
+    }
     for (const entry of included.filter((one) => this.keys.mayHold(one)))
       if (await this.keys.areIn(engine, joinPath(at, entry.name))) this.withheldKeys.add(pathOf(entry));
     return included.filter((entry) => !this.withheldKeys.has(pathOf(entry)));
   }
 
-  private isAskedFor(path: string): boolean {
-    const { only } = this;
-    return (
-      !only || only.above.has(path) || [path, ...relativeAncestorsOf(path)].some((one) => only.paths.has(one))
-    );
+  /** A link that would lead elsewhere on the device is deployed as what it leads to, if that may be. */
+  private async forLink(
+    engine: FileEngine,
+    link: Entry,
+    path: string,
+    folder: string,
+  ): Promise<FilteredEntry> {
+    const at = joinPath(folder, link.name);
+    try {
+      const text = await engine.readLink(at);
+      if (this.keepsLink(path, text)) return link;
+      const real = link.target && (await resolveEveryLink(engine, at));
+      const refusal = real
+        ? this.whyNotFollowed(real, path, await canonicalFolder(engine, folder))
+        : 'nowhere';
+      if (real && link.target && !refusal) {
+        this.followed.set(path, real);
+        return { ...link.target, name: link.name };
+      }
+      if (this.wasSent(path, text)) return link;
+      throw new FileError(
+        'invalid',
+        `It is a link that leads ${refusal}. Make it on the device, and exclude it here`,
+      );
+    } catch (problem) {
+      if (!concernsOneEntry(problem)) throw problem;
+      return { ...link, problem };
+    }
+  }
+
+  /** Completes "It is a link that leads ...". */
+  private whyNotFollowed(real: string, path: string, realFolder: string): string | undefined {
+    const top = this.workspace.find((folder) => isAtOrBelow(real, folder));
+    if (top === undefined) return 'out of the workspace';
+    if (
+      relativeTo(top, real)
+        .split('/')
+        .some((name) => isNeverDeployed(name, true))
+    )
+      return 'to what is never deployed';
+    const entered = relativeAncestorsOf(path).flatMap((folder) => this.followed.get(folder) ?? []);
+    return [realFolder, ...entered].some((folder) => isAtOrBelow(folder, real))
+      ? 'to a folder that holds it'
+      : undefined;
   }
 
   private allows(path: string, isFolder: boolean): boolean {
@@ -133,12 +188,7 @@ export class Selection {
 }
 
 function isNeverDeployed(name: string, isFolder: boolean): boolean {
-  return (
-    isOwnName(name) ||
-    loginSettings.test(name) ||
-    versionControl.test(name) ||
-    (isFolder && versionControlFolders.test(name))
-  );
+  return isOwnName(name) || loginSettings.test(name) || isVersionControl(name, isFolder);
 }
 
 /** The failure must not pass for a missing local folder. */

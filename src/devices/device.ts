@@ -153,12 +153,15 @@ export class Device {
   }
 
   /**
-   * `mutateExclusively` is like `mutate`, but starts only when the earlier changes of the same path, in any
+   * `mutateExclusively` is like `mutate`, but starts only when the earlier changes of the same paths, in any
    * spelling, have ended.
    */
-  mutateExclusively<T>(path: string, job: (engine: FileEngine) => Promise<T>): Promise<T> {
+  mutateExclusively<T>(
+    paths: string | readonly string[],
+    job: (engine: FileEngine) => Promise<T>,
+  ): Promise<T> {
     const { released } = this.connector;
-    return this.mutex.run(foldedPath(path), () => this.mutate(job, released));
+    return this.mutex.run([paths].flat().map(foldedPath), () => this.mutate(job, released));
   }
 
   /**

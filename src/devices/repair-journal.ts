@@ -15,8 +15,8 @@ import type { FileInfo } from '../engines/file-info';
  * stored format.
  */
 export type Repair =
-  /** `path` is a temporary file or folder. */
-  | { readonly kind: 'remove'; readonly path: string }
+  /** `path` is a temporary file or folder, and so is each of `others`. */
+  | { readonly kind: 'remove'; readonly path: string; readonly others?: readonly string[] }
   /** What was at `path` is at `aside`. It goes back, unless `successor` has taken its place. */
   | {
       readonly kind: 'putBack';

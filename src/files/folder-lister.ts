@@ -1,12 +1,16 @@
 import { setImmediate } from 'node:timers/promises';
 import pLimit from 'p-limit';
-import { markHandled } from '../base/async';
+import { markHandled, settleAll } from '../base/async';
 import { splitIntoBatches } from '../base/batches';
+import { unlessDeviceError } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
-import type { Entry } from '../engines/file-info';
+import type { Entry, FileInfo } from '../engines/file-info';
+import { joinPath, parentOf } from '../path/device-paths';
 import { requestsAtOnce } from './walk';
 
 const leastFolders = 4;
+/** For more entries than this, a listing of their folder is taken to cost less than a stat of each. */
+export const mostStats = 8;
 const batchLimits = [{ most: 128 }, { most: 16 * 1024, sizeOf: (path: string) => path.length }];
 
 type Listings = Promise<ReadonlyMap<string, Entry[]>>;
@@ -43,4 +47,23 @@ export class FolderLister {
       }),
     );
   }
+}
+
+/** Describes many entries by path, through listings where that takes fewer requests. It leaves out what it cannot stat. */
+export async function statAll(engine: FileEngine, paths: readonly string[]): Promise<Map<string, FileInfo>> {
+  const infos = new Map<string, FileInfo>();
+  const wanted = new Set(paths);
+  const [lister, limit] = [new FolderLister(engine), pLimit(requestsAtOnce)];
+  const list = async (folder: string): Promise<void> => {
+    for (const entry of (await unlessDeviceError(lister.list(folder))) ?? [])
+      if (wanted.delete(joinPath(folder, entry.name))) infos.set(joinPath(folder, entry.name), entry);
+  };
+  if (wanted.size > mostStats) await settleAll([...new Set(paths.map(parentOf))].map(list));
+  // A listing may be refused, or spell a name in another case.
+  const stat = async (path: string): Promise<void> => {
+    const info = await unlessDeviceError(engine.info(path));
+    if (info) infos.set(path, info);
+  };
+  await settleAll([...wanted].map((path) => limit(stat, path)));
+  return infos;
 }

@@ -1,3 +1,4 @@
+import { ignore } from '../base/async';
 import { FileError } from '../base/file-error';
 import { sizeText } from '../base/words';
 import type { Devices } from '../devices/devices';
@@ -7,6 +8,7 @@ import { followLinks } from '../engines/links';
 import type { FilePath } from '../path/file-path';
 import { isKernelFile } from '../path/kernel-folders';
 import { fileChunks } from './read-chunks';
+import type { Found } from './tree';
 
 export interface Content {
   /** Callers that asked at the same time share it. */
@@ -67,4 +69,12 @@ function tooLarge(fact: string, maxBytes: number): FileError {
     'tooLarge',
     `${fact}, past the limit of ${sizeText(maxBytes)} (the setting devicefs.maxFileSizeMB). Use "Device FS: Download" instead`,
   );
+}
+
+/** Reads a small file in one request. It resolves to undefined unless the file still has the size of `info`. */
+export async function readAtSize(engine: FileEngine, { path, info }: Found): Promise<Buffer | undefined> {
+  // One byte more shows whether the file has grown.
+  const handle = await engine.open(path, { access: 'read', bulkBytes: info.size + 1 });
+  const content = await handle.read(0, info.size + 1).finally(() => void handle.close().catch(ignore));
+  return content.length === info.size ? content : undefined;
 }

@@ -1,5 +1,6 @@
 // This file repairs what an interrupted change has left on a device. Each repair may run more than once.
 import { readFile, rm } from 'node:fs/promises';
+import { settleAll } from '../base/async';
 import { failedWith, FileError } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { JournalEntry } from '../devices/repair-journal';
@@ -24,7 +25,8 @@ export async function runRepair(location: Location, entry: JournalEntry, isLastT
     );
   };
   try {
-    if (repair.kind === 'remove') await discardTemporary(engine, path);
+    if (repair.kind === 'remove')
+      await settleAll([path, ...(repair.others ?? [])].map((one) => discardTemporary(engine, one)));
     else if (repair.kind === 'putBack') await putBack(location, repair);
     else if (repair.kind === 'cleanUpSave') {
       const backup = await cleanUpSave(location, repair);

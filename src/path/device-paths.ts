@@ -40,6 +40,12 @@ export function isAtOrBelow(path: string, folder: string): boolean {
   return path === folder || path.startsWith(joinPath(folder, ''));
 }
 
+/** The deepest folder that holds all the paths. */
+export function commonFolderOf([first = '/', ...others]: readonly string[]): string {
+  const holdsAll = (folder: string): boolean => others.every((path) => path.startsWith(joinPath(folder, '')));
+  return ancestorsOf(first).find(holdsAll) ?? '/';
+}
+
 // A relative path starts from a folder, which is itself the empty path.
 
 export function joinRelative(folder: string, name: string): string {

@@ -35,19 +35,22 @@ is_no_more_open() {
 }
 
 # Copies the mode, the ACL and the extended attributes. Only GNU cp can, so elsewhere it fails if the tools see any on
-# either file. TO must still be empty, since the cp of coreutils 8.6 to 8.16 empties it.
-# Takes: FROM TO
+# either file. The cp of coreutils 8.6 to 8.16 empties TO.
+# Takes: FROM... TO, where TO is a folder if there are several
 copy_attributes() {
-  if has cpattrs; then
-    context=
-    [ ! -e /sys/fs/selinux/enforce ] || context=,context
-    cp --attributes-only --preserve=mode,xattr$context "$1" "$2"
-    return
-  fi
+  has cpattrs || { must_lack_attributes "$@"; return; }
+  context=
+  [ ! -e /sys/fs/selinux/enforce ] || context=,context
+  cp --attributes-only --preserve=mode,xattr$context "$@"
+}
+
+# Fails if the tools see an ACL or an extended attribute on any of the files.
+# Takes: FILE...
+must_lack_attributes() {
   shown=$(
     {
-      ! has getfattr || { getfattr -d "$1"; getfattr -d -m - "$1"; }
-      ! has getfacl || getfacl -s "$1" "$2" || echo unknown
+      ! has getfattr || { getfattr -d "$@"; getfattr -d -m - "$@"; }
+      ! has getfacl || getfacl -s "$@" || echo unknown
     } 2>/dev/null
   )
   [ -z "$shown" ] || fail 'Operation not supported'

@@ -1,5 +1,5 @@
 # Moving small files as tar archives, for engines/shell/shell-batches.ts.
-. ./common.sh
+. ./trees.sh
 
 # Packs those of the names that are regular files and may be read.
 # Takes:  FOLDER MOST_BYTES GZIP ./NAME... GZIP is any word, or empty for no compression.
@@ -46,27 +46,52 @@ make_folders() {
   in_batches mkdir "$@"
 }
 
-# Unpacks the archive on standard input.
+# Unpacks the archive on standard input, into a tree from make_folders.
 # Takes:  TOP OPTION... -- MODE/FOLDER... ./NAME... The names are all that the archive holds.
 #           gzip     the archive is compressed
 #           durable  put the entries on storage
+#           touch    the entries get the present time
 #           folders  the number of folders
 #           modes    their different modes
-# Prints: heartbeats, and then a line for each name, with its raw mode in hex and its size
+#           format   what stat is to print of each entry
+# Prints: heartbeats, and then a line for each name
 unpack_files() {
   enter_folder "$1"
-  gzip= durable= folders=0 modes=; shift
+  gzip= durable= touch= folders=0 modes= format=; shift
   take_options "$@"
   shift $option_count
-  unset TAR_OPTIONS GZIP
-  umask 000
-  if [ -n "$gzip" ]; then gzip -dc | tar xof -; else tar xof -; fi >/dev/null || exit
+  extract_archive "$gzip"
   for one in $modes; do
     set_folder_modes "$one" "$@" || exit
   done
   shift "$folders"
-  [ -z "$durable" ] || with_heartbeat sync_file "$@" || exit
-  stat -c '%f %s' "$@"
+  [ -z "$touch" ] || touch -c "$@" || exit
+  [ -z "$durable" ] || sync_files "$@"
+  TZ=UTC0 stat -c "$format" "$@"
+}
+
+# Unpacks the archive on standard input, with exactly the modes that it holds.
+# Takes: GZIP, which is any word, or empty for no compression
+extract_archive() {
+  unset TAR_OPTIONS GZIP
+  umask 000
+  if [ -n "$1" ]; then gzip -dc | tar xof -; else tar xof -; fi >/dev/null || exit
+}
+
+# Puts files and folders on their storage, or ends the request. They lie on one volume.
+# Takes:  PATH...
+# Prints: heartbeats
+sync_files() {
+  # Only the sync program takes folders among files.
+  has syncfile && ! has utf8only || for unsynced; do
+    shift
+    [ ! -f "$unsynced" ] || set -- "$@" "$unsynced"
+  done
+  [ $# != 0 ] || return 0
+  sync_each=
+  # One sync of the volume is quicker than one for each of many files, but waits for other programs' writes too.
+  if [ $# -gt 32 ]; then sync_volume "${1%/*}/"; else sync_each=1; fi
+  [ -z "$sync_each" ] || with_heartbeat sync_file "$@" || exit
 }
 
 # Gives a mode to the folders that are listed with it. BusyBox's tar does so only for root.

@@ -143,3 +143,11 @@ with_heartbeat_if_large() {
     shift; "$@"
   fi
 }
+
+# Runs a command with the lines of a text as its last arguments.
+# Takes: TEXT COMMAND...
+with_lines() {
+  lines=$1; shift
+  IFS=$NL; set -- "$@" $lines; unset IFS
+  "$@"
+}

@@ -67,11 +67,12 @@ print_part_digest() {
   with_heartbeat digest_part "$@"
 }
 
-# Computes the digests of those paths that are regular files.
-# Takes:  PATH...
+# Computes the digests of those names that are regular files.
+# Takes:  FOLDER GZIP ./NAME... GZIP is any word, or empty for no compression.
 # Prints: heartbeats, then md5sum's lines, and a dot as the proof that they are whole
 print_digests() {
-  is_first=1
+  enter_folder "$1"
+  gzip=$2 is_first=1; shift 2
   for file; do
     [ -z "$is_first" ] || { is_first=; set --; }
     [ ! -f "$file" ] || set -- "$@" "$file"
@@ -79,8 +80,9 @@ print_digests() {
   # The digests are printed at the end, so that no heartbeat falls into a line.
   with_heartbeat take_digests "$@"
   # A killed md5sum may have cut its last name short.
-  [ $? -lt 2 ] && printf '%s\n' "$digests"
-  echo .
+  [ $? -lt 2 ] || digests=
+  unset GZIP
+  if [ -n "$gzip" ]; then printf '%s\n.\n' "$digests" | gzip; else printf '%s\n.\n' "$digests"; fi
 }
 
 # Runs md5sum on files.

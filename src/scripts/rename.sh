@@ -1,6 +1,6 @@
 # Renaming through mv, which copies and deletes wherever the system refuses to rename. It is only run where that cannot
 # happen.
-. ./common.sh
+. ./trees.sh
 
 # Renames an entry. Left to itself, mv would also move it into a folder.
 # Takes: FROM TO [OVERWRITE] [FREE_NAME]. OVERWRITE is any word or empty. Between two folders, FREE_NAME must be a name
@@ -24,6 +24,15 @@ rename_entry() {
   mv -f "$1" "$2" || exit
   # A program may make a new file under the old name at once, as with a log.
   ! exists "$1" || { [ -z "$replaces" ] && exists "$2"; } || fail_unproven mv
+}
+
+# Gives a finished copy its name within its folder, and puts that name on storage.
+# Takes:  FROM TO [VOLUME]. With VOLUME, which is any word, the whole volume is synced first
+# Prints: heartbeats
+rename_synced() {
+  [ -z "$3" ] || sync_volume "${2%/*}/"
+  rename_entry "$1" "$2"
+  sync_folder "${2%/*}/"
 }
 
 # Fails if TO would lie inside the folder FROM.

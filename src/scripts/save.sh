@@ -254,7 +254,9 @@ replace_content() {
   inspect "$file"
   mode_of_flags "$flags"
   old_flags=$flags old_owner=$owner
-  [ -z "$in_place" ] && [ "$links" = 1 ] && rule_out_acls && ! is_mounted_elsewhere &&
+  [ -z "$in_place" ] && [ "$links" = 1 ] && rule_out_acls &&
+    # A running program cannot be written in place.
+    { [ -n "$is_running" ] || ! is_mounted_elsewhere "$file"; } &&
     { [ "$staged_owner" = "$old_owner" ] || chown "$old_owner" "$staged"; } 2>/dev/null || in_place=1
   # Whether it worked shows below. A file system without modes refuses it, and needs none.
   [ -n "$in_place" ] || chmod "$mode" "$staged" 2>/dev/null
@@ -312,16 +314,19 @@ rule_out_acls() {
   mode=${mode%??}$common$common
 }
 
-# Succeeds if some process, as a container's, has a file of this name mounted by itself, and so would never see a new
-# inode. It goes by the name alone, since a write in place is safe too, except for a running program, which cannot have
-# one.
-# Reads: file, is_running
+# Succeeds if some process, as a container's, has one of the files mounted by itself, and so would never see a new
+# inode. It goes by the names alone, since a write in place is safe too.
+# Takes: FILE...
 is_mounted_elsewhere() {
-  has grep && [ -z "$is_running" ] || return
-  name=/${file##*/} seen=' '
-  # The kernel's table escapes a space, a tab and a backslash, which are in the brackets, and a line feed. Only what
-  # follows them is looked for.
-  name=${name##*[ 	\\]}
+  has grep || return
+  patterns= seen=' '
+  for name; do
+    name=/${name##*/}
+    # The kernel's table escapes a space, a tab and a backslash, which are in the brackets, and a line feed. Only what
+    # follows them is looked for.
+    name=${name##*[ 	\\]}
+    patterns="$patterns$NL-e$NL${name##*"$NL"} /"
+  done
   set +f; set -- /proc/[0-9]*/mountinfo; set -f
   if [ $# -gt 50 ]; then
     # Processes that share their mounts share the first line, and one of them is enough.
@@ -335,5 +340,6 @@ is_mounted_elsewhere() {
       esac
     done
   fi
-  grep -qsF -e "${name##*"$NL"} /" "$@" /dev/null
+  IFS=$NL; set -- $patterns "$@"; unset IFS
+  grep -qsF "$@" /dev/null
 }

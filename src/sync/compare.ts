@@ -1,13 +1,18 @@
+// This file compares two folders, and plans the copies that the arrows of a comparison ask for.
 import { settleAll } from '../base/async';
 import { FileError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { FileInfo } from '../engines/file-info';
+import { patternMatcher } from '../files/patterns';
+import { withoutAcls, type Tree } from '../files/tree';
 import { joinRelative, nameOf } from '../path/device-paths';
-import type { FilePath } from '../path/file-path';
 import { isOwnName } from '../path/own-names';
-import { scanFolder, type ScannedFolder, type Tree } from '../files/tree';
-import type { Item } from './transfer/plan';
-import { digestsOf, type Digest } from '../files/digests';
+import { isVersionControl } from '../path/version-control';
+import { followingTargetLinks } from './links';
+import { clashAt, Pairing, Scope, type Pair } from './pair';
+import { compareContents, scanFolder, topPair, type Folders } from './plan';
+import { innermost, reconcile, type Change } from './reconcile';
+import { finishPlan, type TransferOptions, type TransferPlan } from './transfer';
 
 export type DifferenceState = 'onlyHere' | 'onlyThere' | 'different' | 'unreadable';
 
@@ -17,104 +22,88 @@ export interface Difference {
   readonly state: DifferenceState;
   readonly here?: FileInfo;
   readonly there?: FileInfo;
-  /** This is the topmost folder above it that the other side lacks. */
-  readonly missingFolder?: string;
-  /** The cause says why it is unreadable. */
+  /** Why it is unreadable. */
   readonly cause?: string;
 }
 
-interface Pair {
-  readonly path: string;
-  readonly here: Tree;
-  readonly there: Tree;
-}
-
-/** `compareFolders` goes by content, and never by time. Links below the two folders are compared by their text. */
+/** Goes by content, and never by time. Links below the two folders are compared by their text. */
 export async function compareFolders(
   devices: Devices,
-  here: FilePath,
-  there: FilePath,
-  signal?: AbortSignal,
+  folders: Folders,
+  options: TransferOptions = {},
 ): Promise<Difference[]> {
-  const isExcluded = (path: string): boolean => isOwnName(nameOf(path));
-  const scan = (folder: FilePath): Promise<ScannedFolder> =>
-    devices.read('compare', folder, ({ engine, path }) => scanFolder(engine, path, { signal, isExcluded }));
-  const sides = await settleAll([scan(here), scan(there)]);
-  const unlisted = new Map(sides.flatMap((side) => [...side.unlisted]));
-  const differences = [...unlisted].map(([path, error]) => unreadable(path, error));
-  const sameSize: Pair[] = [];
-
-  const visit = (path: string, one?: Tree, other?: Tree, missingFolder?: string): void => {
-    if (unlisted.has(path)) return;
-    const add = (state: DifferenceState): void =>
-      void differences.push({ path, state, here: one?.info, there: other?.info, missingFolder });
-    const names = new Set([...(one?.children.keys() ?? []), ...(other?.children.keys() ?? [])]);
-    if (one?.info.type === 'unknown' || other?.info.type === 'unknown')
-      differences.push(unreadable(path, new FileError('failed', 'The device cannot describe it')));
-    else if (one && other && one.info.type !== other.info.type) add('different');
-    else if (names.size > 0)
-      for (const name of names)
-        visit(
-          joinRelative(path, name),
-          one?.children.get(name),
-          other?.children.get(name),
-          missingFolder ?? (one && other ? undefined : path),
-        );
-    else if (!one || !other) add(one ? 'onlyHere' : 'onlyThere');
-    else if (one.info.type === 'file' && one.info.size !== other.info.size) add('different');
-    else if (['file', 'link'].includes(one.info.type)) sameSize.push({ path, here: one, there: other });
-  };
-  visit('', sides[0].tree, sides[1].tree);
-
-  const digest = (folder: FilePath, side: 'here' | 'there'): Promise<Map<string, Digest>> =>
-    devices.read('compare', folder, ({ engine }) =>
-      digestsOf(
-        engine,
-        sameSize.map((pair) => pair[side]),
-        signal,
-      ),
-    );
-  const [ofHere, ofThere] = await settleAll([digest(here, 'here'), digest(there, 'there')]);
-  for (const pair of sameSize) {
-    const [one, other] = [ofHere.get(pair.here.path), ofThere.get(pair.there.path)];
-    const error = [one, other].find((value) => value instanceof FileError);
-    if (error) differences.push(unreadable(pair.path, error));
-    else if (one !== other)
-      differences.push({ path: pair.path, state: 'different', here: pair.here.info, there: pair.there.info });
-  }
-  return differences.sort((one, other) => (one.path < other.path ? -1 : 1));
+  const { signal } = options;
+  const includes = inclusionBy(options);
+  const pairs = await devices.read('compare', folders.to, async ({ engine, path }) => {
+    const pairing = new Pairing(engine);
+    const [source] = await settleAll([scanSource(devices, folders, options), engine.info(path)]);
+    const takesExtra = (at: string, info: FileInfo, folder: Pair): boolean =>
+      !clashAt(folder) && includes(at, info);
+    return pairing.pairsOf(topPair(source, path), {
+      signal,
+      takesExtra,
+      isClosed: (pair) => !!clashAt(pair),
+    });
+  });
+  await compareContents(devices, folders, pairs, { signal });
+  const changes = new Scope(options.only).narrow(reconcile(pairs, {}));
+  return innermost(changes.filter(({ parent }) => parent && parent.action !== 'failed'))
+    .flatMap((change) => differenceOf(change) ?? [])
+    .sort((one, other) => (one.path < other.path ? -1 : 1));
 }
 
-/** `alikeItems` gives those items of a transfer whose destination has the same content already. */
-export async function alikeItems(
+/** Plans the transfer of what `only` names. A folder that has to be made on the way is a copy of its original. */
+export async function planCopyOfDifferences(
   devices: Devices,
-  items: readonly Item[],
-  signal: AbortSignal,
-): Promise<Set<Item>> {
-  const [first] = items;
-  const sameSize = items.filter(
-    ({ from, tree, existing }) => first?.from.isSameDevice(from) && existing?.size === tree.info.size,
+  folders: Folders,
+  options: TransferOptions,
+): Promise<TransferPlan> {
+  const scanning = scanSource(devices, folders, options);
+  const source = await devices.read('copy', folders.from, ({ engine, path }) =>
+    withoutAcls(engine, path, scanning),
   );
-  if (!first) return new Set();
-  const [sources, targets] = await settleAll([
-    devices.read('compare', first.from, ({ engine }) =>
-      digestsOf(
-        engine,
-        sameSize.map(({ tree }) => tree),
-        signal,
-      ),
-    ),
-    devices.read('compare', first.to, ({ engine }) =>
-      digestsOf(
-        engine,
-        sameSize.flatMap(({ to, existing }) => (existing ? { path: to.path, info: existing } : [])),
-        signal,
-      ),
-    ),
-  ]);
-  return new Set(sameSize.filter(({ to, tree }) => sources.get(tree.path) === targets.get(to.path)));
+  const pairs = await devices.read('copy to', folders.to, ({ engine, path }) =>
+    new Pairing(engine).pairsOf(topPair(source, path), {
+      signal: options.signal,
+      follow: followingTargetLinks(devices, folders, { areItemsNamed: false }),
+    }),
+  );
+  return finishPlan(devices, folders, pairs, options, (again) =>
+    planCopyOfDifferences(devices, folders, again),
+  );
 }
 
-function unreadable(path: string, { explanation }: FileError): Difference {
-  return { path, state: 'unreadable', cause: explanation };
+function scanSource(devices: Devices, { from }: Folders, options: TransferOptions): Promise<Tree> {
+  const includes = inclusionBy(options);
+  return devices.read('compare', from, (location) =>
+    scanFolder(location, {
+      signal: options.signal,
+      filter: (entries, folder) =>
+        entries.filter((entry) => includes(joinRelative(folder, entry.name), entry)),
+    }),
+  );
+}
+
+function inclusionBy({ exclude = [], only }: TransferOptions): (path: string, info: FileInfo) => boolean {
+  const [isExcluded, scope] = [patternMatcher(exclude), new Scope(only)];
+  return (path, { type }) => {
+    const [name, isFolder] = [nameOf(path), type === 'directory'];
+    return (
+      !isOwnName(name) &&
+      !isVersionControl(name, isFolder) &&
+      !isExcluded(path, isFolder) &&
+      scope.reaches(path)
+    );
+  };
+}
+
+function differenceOf({ path, source, target, action, problem }: Change): Difference | undefined {
+  const [here, there] = [source?.info, target?.info];
+  const error = [problem, source?.digest, target?.digest].find((one) => one instanceof FileError);
+  const cause =
+    error?.explanation ?? (there?.type === 'unknown' ? 'The device cannot describe it' : undefined);
+  if (cause) return { path, state: 'unreadable', cause };
+  if (!here || !there) return { path, here, there, state: here ? 'onlyHere' : 'onlyThere' };
+  const isAlike = action === 'none' || (action === 'skipped' && here.type === there.type);
+  return isAlike ? undefined : { path, here, there, state: 'different' };
 }

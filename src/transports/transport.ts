@@ -100,6 +100,8 @@ export interface HostOptions {
 export interface Connection {
   /** Present where the address alone does not say which device this is. */
   readonly identity?: DeviceIdentity;
+  /** Changes when the device is made anew under its address, and its files start again from an image. */
+  readonly instance?: string;
   /** The private keys and kubeconfigs on this computer that the login may have used, on any hop. They are never deployed. */
   readonly keyFiles?: readonly string[];
   /** `openShell` starts a POSIX `sh` that reads commands from stdin. Login scripts may print before it. */

@@ -3,8 +3,7 @@ import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, chownSync, linkSync } from 'node:fs';
 import { copy } from '../../src/sync/copy/copy';
-import { planTransfer } from '../../src/sync/transfer/plan';
-import { transfer } from '../../src/sync/transfer/transfer';
+import { run as transfer } from '../files/support';
 import { moveToTrash } from '../../src/trash/move-to-trash';
 import { mountAt } from '../rig/file-systems';
 import { toolSets, withPrograms, writeProgram } from '../rig/programs';
@@ -142,8 +141,7 @@ for (const target of [targets.shellOnly, targets.full, targets.sftpOnly]) {
       ];
       const before = attributes();
       t.make({ 'here/wpa.conf': 'new' }, 0o644);
-      const { items } = await planTransfer(t.devices, [local(t, 'here/wpa.conf')], t.path());
-      await transfer(t.devices, items, t.path(), {});
+      await transfer(t, [local(t, 'here/wpa.conf')], t.path());
       assert.deepEqual([t.read('wpa.conf'), attributes()], ['new', before]);
     }
 

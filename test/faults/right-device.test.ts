@@ -4,7 +4,7 @@ import { chownSync, existsSync, readdirSync, readFileSync, writeFileSync } from 
 import { join } from 'node:path';
 import { switchBetween } from '../../src/base/device-identity';
 import { move } from '../../src/sync/copy/move';
-import { DeployRecord } from '../../src/sync/record';
+import { SyncRecord } from '../../src/sync/record';
 import { readFile } from '../../src/files/read';
 import { run } from '../../src/files/run';
 import { saveFile } from '../../src/files/save/save';
@@ -310,7 +310,11 @@ describe("a deployment's record", () => {
   it('belongs to one device, and the first takes over a record that names none', async () => {
     const folder = cleanup.temporaryFolder('records');
     const load = (key?: string) =>
-      DeployRecord.load(folder, 'from', 'to', key ? { key, label: key } : undefined);
+      SyncRecord.load(folder, 'name', {
+        from: 'from',
+        to: 'to',
+        identity: key ? { key, label: key } : undefined,
+      });
     for (const [key, path] of [
       [undefined, 'old'],
       ['staging', 'one'],

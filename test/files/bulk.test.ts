@@ -66,7 +66,10 @@ for (const target of [
         assert.deepEqual(await send(t), []);
         assertCopied(t);
         for (const [name, mode] of Object.entries(modes))
-          assert.deepEqual([name, t.mode(`to/${name}`), t.stat(`to/${name}`).mtimeMs], [name, mode, 1e12]);
+          assert.deepEqual(
+            [name, t.mode(`to/${name}`), t.stat(`to/${name}`).mtimeMs],
+            [name, mode & ~0o022, 1e12],
+          );
       });
     }
 

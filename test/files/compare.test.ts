@@ -11,10 +11,9 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
     const t = useTarget(needing(target, 'root'), { relay: {} });
     const states = async (there = 'b') =>
       Object.fromEntries(
-        (await compareFolders(t.devices, local(t, 'a'), t.path(there))).map(({ path, state }) => [
-          path,
-          state,
-        ]),
+        (await compareFolders(t.devices, { from: local(t, 'a'), to: t.path(there) })).map(
+          ({ path, state }) => [path, state],
+        ),
       );
 
     it('goes by content, whatever the names and times', async () => {

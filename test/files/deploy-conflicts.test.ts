@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
-import { takeFromDevice, undoLosses, type Loss } from '../../src/deploy/conflicts';
+import type { Loss } from '../../src/deploy/losses';
+import type { Change } from '../../src/sync/reconcile';
 import { isInTrash } from '../../src/trash/losers';
-import type { Deployment, Step } from '../../src/deploy/plan';
+import { conflictsIn } from '../../src/deploy/plan';
 import { listRecoveryCopies } from '../../src/files/save/recovery-copies';
 import { listTrash } from '../../src/trash/trash-contents';
 import { containerAfter } from '../engines/archive-targets';
@@ -11,24 +12,21 @@ import { treeOnDisk } from '../rig/assertions';
 import { Cleanup } from '../rig/cleanup';
 import { targets, useTarget, type Fixture } from '../rig/targets';
 import { ifThorough } from '../rig/thoroughness';
-import { deploy, endsOf, recordOf, start } from './deploying';
+import { deploy, deploymentOf, plan, type Options } from './deploying';
 
-const conflicts = async (t: Fixture, options: Partial<Deployment> = {}) =>
-  (await (await start(t, options)).plan()).steps.filter(({ action }) => action === 'conflict');
+const conflicts = async (t: Fixture, options: Options = {}) => conflictsIn((await plan(t, options)).changes);
 
-async function overwrite(t: Fixture, shown?: Step[], options: Partial<Deployment> = {}) {
-  const run = await start(t, { ...options, overwrite: shown ?? (await conflicts(t, options)) });
-  return run.carryOut(await run.plan());
-}
+const overwrite = async (t: Fixture, shown?: Change[], options: Options = {}) =>
+  deploymentOf(t, options).deploy({ overwrite: shown ?? (await conflicts(t, options)) });
 
-async function take(t: Fixture, shown: Step[], options: Partial<Deployment> = {}) {
-  const outcome = { taken: [], losses: [], failed: [] };
-  await takeFromDevice(t.devices, { ...endsOf(t), ...options }, await recordOf(t), { shown, outcome });
-  return outcome;
-}
+const take = (t: Fixture, shown: Change[], options: Options = {}) =>
+  deploymentOf(t, options).pull({
+    paths: [],
+    take: shown.map(({ path, source, target }) => ({ path, local: source, device: target })),
+  });
 
 const undo = async (t: Fixture, losses: Loss[]) =>
-  (await undoLosses(t.devices, await recordOf(t), losses)).map(({ reason }) => reason);
+  (await deploymentOf(t).undo(losses)).map(({ reason }) => reason);
 
 /** Finds what is kept of a file as a user would: in Restore from Trash, or in Restore Recovery Copy. */
 async function keptOf(t: Fixture, name: string, near = t.path()) {
@@ -112,10 +110,9 @@ for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifTh
       await deploy(t);
       fs.rmSync(t.at('app/ours'));
       t.make({
-        'common/a': '',
-        'app/ours': '-> ../common/a',
-        'app/shared': '-> ../common',
-        'app/new': '-> ../common',
+        'app/ours': '-> missing',
+        'app/shared': '-> missing',
+        'app/new': '-> missing',
       });
       t.make({
         'app/x.o': '',
@@ -196,7 +193,7 @@ describe("taking the device's version", () => {
     for (const name of ['a', 'b', 'c']) t.make({ [`app/${name}`]: 'mine', [`opt/app/${name}`]: 'theirs' });
     const shown = await conflicts(t);
     for (const name of ['app/a', 'opt/app/b']) editUnnoticeably(t, name);
-    assert.deepEqual((await take(t, shown)).taken, ['c']);
+    assert.deepEqual((await take(t, shown)).pulled, ['c']);
     assert.deepEqual(treeOnDisk(t.at('app')), { a: 'MINE', b: 'mine', c: 'theirs' });
   });
 

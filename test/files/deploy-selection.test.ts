@@ -2,14 +2,13 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import type { Deployment } from '../../src/deploy/plan';
 import { decodeName } from '../../src/path/name-bytes';
 import { local } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { requireTools } from '../rig/needs';
 import { startProduct } from '../rig/product';
 import { targets, useTarget, type Fixture } from '../rig/targets';
-import { deploy } from './deploying';
+import { deploy, type Options } from './deploying';
 
 const files = (t: Fixture, names: string[]) =>
   t.make(Object.fromEntries(names.map((name) => [`app/${name}`, ''])));
@@ -116,8 +115,7 @@ describe('deploying with .gitignore', () => {
       .split('\0')
       .filter(Boolean)
       .sort();
-  const sent = async (options: Partial<Deployment> = {}) =>
-    (await deploy(t, { useGitignore: true, ...options })).sent;
+  const sent = async (options: Options = {}) => (await deploy(t, { useGitignore: true, ...options })).sent;
   const latin1 = (text: string) => Buffer.from(text, 'latin1');
   before(function () {
     requireTools(this, 'git');

@@ -2,7 +2,6 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import type { Deployment } from '../../src/deploy/plan';
 import { listTrash } from '../../src/trash/trash-contents';
 import { needing } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
@@ -10,7 +9,7 @@ import { fileSystems, onFileSystem } from '../rig/file-systems';
 import { targets, useTarget } from '../rig/targets';
 import { ifThorough } from '../rig/thoroughness';
 import { time } from '../rig/time';
-import { deploy, shown, start } from './deploying';
+import { deploy, plan, shown, type Options } from './deploying';
 
 for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifThorough(targets.board)]) {
   describe(`deploying to ${target.name}`, () => {
@@ -99,13 +98,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifTh
       await deploy(t);
       t.make({ 'app/a': 'v2', 'app/b': 'mine' });
       const answer = await deploy(t, {}, () => t.make({ 'opt/app/a': 'XX', 'opt/app/b': 'theirs' }));
-      assert.deepEqual(
-        [answer, deployed()],
-        [
-          { conflicts: ['a'], failed: ['b'] },
-          { a: 'XX', b: 'theirs' },
-        ],
-      );
+      assert.deepEqual([answer, deployed()], [{ conflicts: ['a', 'b'] }, { a: 'XX', b: 'theirs' }]);
     });
 
     if (target === targets.tinyBoard)
@@ -190,7 +183,7 @@ for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifTh
       t.make({ 'app/a': '', 'app/sub/b': '' });
       await deploy(t);
       const wouldDeleteAll = async (only?: string[]) =>
-        (await (await start(t, { deletes: true, only })).plan()).wouldDeleteAll;
+        (await plan(t, { deletes: true, only })).wouldDeleteAll;
       remove('app/a');
       assert.deepEqual([await wouldDeleteAll(), await wouldDeleteAll(['a'])], [false, false]);
       remove('app/sub/b');
@@ -198,7 +191,9 @@ for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifTh
       remove('app');
       await rejectsWith(deploy(t), 'notFound');
       assert.deepEqual([await wouldDeleteAll(), await wouldDeleteAll(['a'])], [true, true]);
-      assert.deepEqual(await deploy(t, { deletes: true }), { deleted: ['a', 'sub/b'] });
+      await rejectsWith(deploy(t, { deletes: true }), 'invalid');
+      const deletions = new Set(['a', 'sub/b']);
+      assert.deepEqual(await deploy(t, { deletes: true, deletions }), { deleted: [...deletions] });
       await rejectsWith(deploy(t, { deletes: true }), 'notFound');
     });
 
@@ -248,10 +243,9 @@ describe('the round trips of a deployment', () => {
     await deploy(t);
     assert.ok((await t.relay.countRounds(async () => assert.deepEqual(await deploy(t), {}))) <= 2);
     t.make({ 'app/1/deep/1': 'new' });
-    // The third sets the file's time, after its content is there.
     const saving = async () =>
       assert.deepEqual(await deploy(t, { only: ['1/deep/1'] }), { sent: ['1/deep/1'] });
-    assert.ok((await t.relay.countRounds(saving)) <= 3);
+    assert.ok((await t.relay.countRounds(saving)) <= 2);
   });
 });
 
@@ -273,7 +267,7 @@ describe('an edit on an SFTP-only account in the second of the deployment', () =
 describe('deploying to a disk that ignores case', () => {
   const t = useTarget(onFileSystem(fileSystems.exfat, targets.sftpOnly));
   const here = useTarget(targets.local);
-  const send = (options: Partial<Deployment> = {}) => deploy(t, { from: here.path('app'), ...options });
+  const send = (options: Options = {}) => deploy(t, { from: here.path('app'), ...options });
 
   it('follows a rename of case, and never puts one file over another', async () => {
     here.make({ 'app/readme': 'v1', 'app/src/a': 'v1', 'app/Conf': 'mine' });
@@ -337,9 +331,9 @@ describe('a file that the device had already, with the same content', () => {
     t.make({ 'app/b': 'v2' });
     await deploy(t);
     for (const name of ['app/a', 'app/b']) fs.rmSync(t.at(name));
-    const { steps } = await (await start(t, { deletes: true })).plan();
+    const { changes } = await plan(t, { deletes: true });
     assert.deepEqual(
-      steps.map(({ action, path }) => `${action} ${path}`),
+      changes.flatMap(({ action, path }) => (action === 'none' ? [] : `${action} ${path}`)),
       ['delete b'],
     );
   });
@@ -348,7 +342,10 @@ describe('a file that the device had already, with the same content', () => {
 describe('the record of a deployment', () => {
   const t = useTarget(targets.local);
   const rewrite = (change: (text: string) => string) => {
-    const file = join(t.at('records'), fs.readdirSync(t.at('records'))[0]);
+    const file = join(
+      t.at('records'),
+      fs.readdirSync(t.at('records')).find((name) => /^\w+\.json$/.test(name))!,
+    );
     fs.writeFileSync(file, change(fs.readFileSync(file, 'utf8')));
   };
   beforeEach(async () => {

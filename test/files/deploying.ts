@@ -1,37 +1,44 @@
 // These deploy the local folder `app` to `opt/app` on the device.
-import { DeployRun, type DeployControl } from '../../src/deploy/deploy';
-import type { Deployment } from '../../src/deploy/plan';
-import { DeployRecord } from '../../src/sync/record';
+import { mock } from 'node:test';
+import { DeployRun } from '../../src/deploy/deploy-run';
+import { Deployment, type DeployRequest } from '../../src/deploy/deployment';
+import { conflictsIn, type Mapping } from '../../src/deploy/plan';
 import { local } from '../faults/support';
 import type { Fixture } from '../rig/targets';
 
-export const recordOf = (t: Fixture) => DeployRecord.load(t.at('records'), 'from', 'to');
-export const endsOf = (t: Fixture) => ({ from: local(t, 'app'), to: t.path('opt/app') });
+export type Options = Partial<Mapping> & DeployRequest;
 
-export async function start(t: Fixture, options: Partial<Deployment> & DeployControl = {}) {
-  return new DeployRun(t.devices, { ...endsOf(t), ...options }, await recordOf(t), options);
+export function deploymentOf(t: Fixture, options: Options = {}, devices = t.devices) {
+  const mapping = { from: local(t, 'app'), to: t.path('opt/app'), ...options };
+  return new Deployment({ devices, storage: t.at('records') }, mapping);
 }
 
+export const plan = (t: Fixture, options: Options = {}) =>
+  deploymentOf(t, options).plan({ rereads: true, ...options });
+
 /** The answer has only the lists that are not empty. `meanwhile` runs between the plan and its execution. */
-export async function deploy(
-  t: Fixture,
-  options: Parameters<typeof start>[1] = {},
-  meanwhile = (): unknown => undefined,
-) {
-  const run = await start(t, options);
-  const plan = await run.plan();
-  await meanwhile();
-  const lists = Object.entries({ ...(await run.carryOut(plan)), losses: [], outwardLinks: [] }) as [
-    string,
-    (string | { path: string })[],
-  ][];
+export async function deploy(t: Fixture, options: Options = {}, meanwhile?: () => unknown) {
+  const { carryOut } = DeployRun.prototype;
+  const pause =
+    meanwhile &&
+    mock.method(DeployRun.prototype, 'carryOut', async function (this: DeployRun, planned) {
+      await meanwhile();
+      return carryOut.call(this, planned);
+    });
+  const { sent, deleted, conflicts, failed } = await deploymentOf(t, options)
+    .deploy({ rereads: !options.only, ...options })
+    .finally(() => pause?.mock.restore());
+  return listsOf({ sent, deleted, conflicts, failed });
+}
+
+export function listsOf(lists: Record<string, (string | { path: string })[]>) {
   return Object.fromEntries(
-    lists
+    Object.entries(lists)
       .filter(([, list]) => list.length > 0)
       .map(([name, list]) => [name, list.map((one) => (typeof one === 'string' ? one : one.path)).sort()]),
   );
 }
 
 export async function shown(t: Fixture, ...paths: string[]) {
-  return (await (await start(t)).plan()).steps.filter(({ path }) => paths.includes(path));
+  return conflictsIn((await plan(t)).changes).filter(({ path }) => paths.includes(path));
 }

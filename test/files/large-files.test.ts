@@ -4,8 +4,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { mock } from 'node:test';
 import type { ShellEngine } from '../../src/engines/shell/shell-engine';
-import { planTransfer } from '../../src/sync/transfer/plan';
-import { transfer } from '../../src/sync/transfer/transfer';
+import { planTransfer } from '../../src/sync/transfer';
 import { local, save } from '../faults/support';
 import { rejectsWith } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
@@ -136,7 +135,7 @@ for (const target of [targets.full, targets.sftpOnly, ...ifThorough(targets.shel
         if (bytes >= arrivedBytes && !hasChanged) change();
         hasChanged ||= bytes >= arrivedBytes;
       };
-      return failuresIn(await transfer(t.devices, (await plan()).items, local(t, 'to'), { onProgress }));
+      return failuresIn(await carryOut(t, await plan(), { onProgress }));
     }
 
     it('replaces a file with all of it, if it has become longer since the plan', async () => {
@@ -144,7 +143,7 @@ for (const target of [targets.full, targets.sftpOnly, ...ifThorough(targets.shel
         t.make({ from: randomBytes(size), to: 'old' });
         const [early, rebuilt] = [await plan(), randomBytes(size + 1000)];
         t.make({ from: rebuilt });
-        assert.deepEqual(await carryOut(t, early, local(t, 'to')), []);
+        assert.deepEqual(await carryOut(t, early), []);
         assertHolds(rebuilt);
       }
     });
@@ -165,7 +164,7 @@ for (const target of [targets.full, targets.sftpOnly, ...ifThorough(targets.shel
       const failures = await downloadDuring(() =>
         fs.writeFileSync(t.at('from'), randomBytes(10 * MB), { flag: 'r+' }),
       );
-      assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ from: 'changed' }, ['from']]);
+      assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ to: 'changed' }, ['from']]);
     });
 
     for (const gain of ['', 'a new page'])
@@ -176,7 +175,7 @@ for (const target of [targets.full, targets.sftpOnly, ...ifThorough(targets.shel
           for (const offset of [arrivedBytes / 2, 10 * MB - 1]) content[offset] ^= 1;
           fs.writeFileSync(t.at('from'), Buffer.concat([content, Buffer.from(gain)]), { flag: 'r+' });
         });
-        assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ from: 'changed' }, ['from']]);
+        assert.deepEqual([failures, fs.readdirSync(t.folder)], [{ to: 'changed' }, ['from']]);
       });
 
     it('is copied if it only grows', async () => {

@@ -8,7 +8,7 @@ import { permanentSession } from '../../src/devices/handler';
 import { LocalEngine } from '../../src/engines/local/local-engine';
 import { localSystems } from '../../src/engines/local/local-system';
 import { copy } from '../../src/sync/copy/copy';
-import { planRetry } from '../../src/sync/transfer/plan';
+import { planTransfer } from '../../src/sync/transfer';
 import { whyLinkIsRefused, whyNameIsRefused } from '../../src/path/file-names';
 import { FilePath } from '../../src/path/file-path';
 import { decodeName } from '../../src/path/name-bytes';
@@ -16,7 +16,7 @@ import { local, needing, useCleanup } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems } from '../rig/file-systems';
 import { openSsh, targets, useTarget, type Fixture } from '../rig/targets';
-import { carryOut, failuresIn, run } from './support';
+import { carryOut, failuresIn, retry, run } from './support';
 
 const nodeError = (code: string) => Object.assign(new Error(code), { code });
 
@@ -176,8 +176,8 @@ describe('case twins on a disk that ignores case', () => {
     t.make({ 'src/Makefile': 'upper', 'src/makefile': 'lower' });
     const card = local(t, 'card');
     assert.deepEqual(await run(t, [t.path('src/makefile')], card), []);
-    const omissions = await run(t, [t.path('src/Makefile'), t.path('src/makefile')], card);
-    const again = await carryOut(t, await planRetry(t.devices, omissions, {}), card);
+    const plan = await planTransfer(t.devices, [t.path('src/Makefile'), t.path('src/makefile')], card);
+    const again = await retry(t, plan, await carryOut(t, plan));
     assert.deepEqual(
       [failuresIn(again), treeOnDisk(t.at('card'))],
       [{ Makefile: 'exists' }, { makefile: 'lower' }],

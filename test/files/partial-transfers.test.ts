@@ -3,13 +3,13 @@ import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, rmSync } from 'node:fs';
 import { copy } from '../../src/sync/copy/copy';
 import { move } from '../../src/sync/copy/move';
-import { planRetry, planTransfer } from '../../src/sync/transfer/plan';
+import { planTransfer } from '../../src/sync/transfer';
 import { aclOf, keeping, local, needing, useCleanup } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems } from '../rig/file-systems';
 import { toolSets } from '../rig/programs';
 import { openSsh, targets, useTarget } from '../rig/targets';
-import { carryOut, failuresIn, run } from './support';
+import { carryOut, failuresIn, retry, run } from './support';
 
 for (const target of [targets.full, targets.sftpOnly, toolSets.busyBox]) {
   describe(`a transfer that meets trouble, with ${target.name}`, () => {
@@ -33,7 +33,7 @@ for (const target of [targets.full, targets.sftpOnly, toolSets.busyBox]) {
 
       const plan = await planTransfer(t.devices, [t.path('logs')], local(t, 'to'));
       rmSync(t.disk('logs/gone'));
-      const omissions = await carryOut(t, plan, local(t, 'to'));
+      const omissions = await carryOut(t, plan);
       assert.deepEqual(treeOnDisk(t.at('to/logs')), readable);
       assert.deepEqual(failuresIn(omissions), {
         private: 'permission',
@@ -43,11 +43,8 @@ for (const target of [targets.full, targets.sftpOnly, toolSets.busyBox]) {
       assert.ok(omissions.every(({ cause }) => cause.startsWith('It cannot be read')));
 
       for (const name of ['logs/sub/secret', 'logs/private']) chmodSync(t.disk(name), 0o700);
-      const again = await carryOut(t, await planRetry(t.devices, omissions, {}), local(t, 'to'));
-      assert.deepEqual(
-        [treeOnDisk(t.at('to/logs')), failuresIn(again)],
-        [treeOnDisk(t.at('logs')), { gone: 'notFound' }],
-      );
+      const again = await retry(t, plan, omissions);
+      assert.deepEqual([treeOnDisk(t.at('to/logs')), failuresIn(again)], [treeOnDisk(t.at('logs')), {}]);
     });
 
     it('leaves out what does not fit, and no part of it', async () => {
@@ -159,14 +156,14 @@ for (const target of [targets.full, targets.shellOnly, toolSets.busyBox, without
       });
 
     if (target !== withoutSetstat && target !== strictUmask)
-      it('keeps the bits that only the usual umask would take', async () => {
+      it('lets nobody write whom the umask keeps from it', async () => {
         t.make({ 'tree/shared': 's', 'tree/readOnly': 'r', 'tree/odd': 'o', 'to/': '' });
         const modes = { tree: 0o775, 'tree/shared': 0o664, 'tree/readOnly': 0o444, 'tree/odd': 0o751 };
         for (const [name, mode] of Object.entries(modes)) chmodSync(t.disk(name), mode);
         await run(t, [local(t, 'tree')], t.path('to'));
         assert.deepEqual(
           Object.keys(modes).map((name) => t.mode(`to/${name}`)),
-          Object.values(modes),
+          [0o755, 0o644, 0o444, 0o751],
         );
       });
   });

@@ -1,17 +1,22 @@
-import { planTransfer, type Omission, type Plan } from '../../src/sync/transfer/plan';
-import { transfer } from '../../src/sync/transfer/transfer';
 import type { FilePath } from '../../src/path/file-path';
+import { apply, type ApplyControl } from '../../src/sync/apply';
+import { omissionsOf, type Omission } from '../../src/sync/omissions';
+import type { Plan } from '../../src/sync/plan';
+import { planTransfer, type TransferPlan } from '../../src/sync/transfer';
 import type { Fixture } from '../rig/targets';
 
-export async function carryOut(t: Fixture, plan: Plan, destination: FilePath): Promise<Omission[]> {
-  return [...plan.omissions, ...(await transfer(t.devices, plan.items, destination, {}))];
+export async function carryOut(t: Fixture, plan: Plan, control?: ApplyControl): Promise<Omission[]> {
+  return omissionsOf({ plan, outcome: await apply(t.devices, plan, control) });
 }
 
 export async function run(t: Fixture, sources: FilePath[], destination: FilePath, exclude?: string[]) {
-  return carryOut(t, await planTransfer(t.devices, sources, destination, { exclude }), destination);
+  return carryOut(t, await planTransfer(t.devices, sources, destination, { exclude }));
 }
 
+export async function retry(t: Fixture, plan: TransferPlan, omissions: Omission[]) {
+  return carryOut(t, await plan.again({ only: omissions.map(({ path }) => path) }));
+}
+
+/** An entry inside a selected folder is named from that folder. */
 export const failuresIn = (omissions: Omission[]) =>
-  Object.fromEntries(
-    omissions.map(({ relativePath, from, failure }) => [relativePath || from.fileName(), failure?.reason]),
-  );
+  Object.fromEntries(omissions.map(({ path, failure }) => [path.replace(/^[^/]*\//, ''), failure?.reason]));

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { planTransfer } from '../../src/sync/transfer/plan';
+import { planTransfer } from '../../src/sync/transfer';
 import { containerAfter } from '../engines/archive-targets';
 import { local } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
@@ -107,7 +107,7 @@ for (const target of [targets.full, targets.sftpOnly, ...ifThorough(targets.boar
         'to/': '',
       });
       const plan = await planTransfer(t.devices, [there('a'), there('b')], here('to'), { exclude: ['*.o'] });
-      assert.deepEqual(plan.outwardLinks.map((link) => link.fileName()).sort(), [
+      assert.deepEqual(plan.outwardLinks.map((link) => link.slice('a/'.length)).sort(), [
         'absolute',
         'built',
         'shared',

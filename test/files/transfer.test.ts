@@ -3,13 +3,12 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import type { Observers } from '../../src/sync/copy/copy-job';
 import { move } from '../../src/sync/copy/move';
-import { withoutChanged } from '../../src/sync/transfer/as-shown';
-import { planTransfer } from '../../src/sync/transfer/plan';
-import { transfer } from '../../src/sync/transfer/transfer';
+import { planTransfer } from '../../src/sync/transfer';
 import { FilePath } from '../../src/path/file-path';
+import { withAction } from '../../src/sync/reconcile';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
-import { failuresIn } from './support';
+import { carryOut, failuresIn } from './support';
 
 for (const target of [targets.sftpOnly, targets.shellOnly]) {
   describe(`transfers with ${target.name}`, () => {
@@ -18,8 +17,7 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
 
     async function run(sources: FilePath[], destination: FilePath, observers: Observers = {}) {
       const plan = await planTransfer(t.devices, sources, destination);
-      await transfer(t.devices, plan.items, destination, observers);
-      return plan;
+      return { plan, omissions: await carryOut(t, plan, observers) };
     }
 
     it('merges folders, keeps modes, times and links, and leaves out what it must', async () => {
@@ -35,7 +33,7 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
       fs.chmodSync(t.at('from/app/sub/run'), 0o751);
       fs.utimesSync(t.at('from/app/sub/run'), 1_600_000_000, 1_600_000_000);
 
-      const plan = await run([local('from/app'), local('from/app/both')], t.path('to'));
+      const { plan, omissions } = await run([local('from/app'), local('from/app/both')], t.path('to'));
       assert.deepEqual(treeOnDisk(t.at('to/app')), {
         both: 'new',
         own: 'own',
@@ -51,10 +49,10 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
         [0o751, 1_600_000_000_000],
       );
       assert.deepEqual(
-        plan.items.filter(({ existing }) => existing).map(({ to }) => to.fileName()),
-        ['both'],
+        withAction(plan.changes, 'replace').map(({ path }) => path),
+        ['app/both'],
       );
-      assert.deepEqual(failuresIn([...plan.omissions]), {
+      assert.deepEqual(failuresIn(omissions), {
         clash: 'exists',
         lib: 'exists',
         'sub/pipe': undefined,
@@ -66,7 +64,7 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
     });
 
     it('waits for a save of the file that it replaces', async () => {
-      t.make({ 'from/a': 'sent', 'from/b': 'sent', 'to/a': 'old', 'to/b': 'old' });
+      t.make({ 'from/a': 'sent', 'from/b': Buffer.alloc(200_000, 'sent'), 'to/a': 'old', 'to/b': 'old' });
       const { device, path } = await t.devices.resolve(t.path('to/a'));
       let sending!: Promise<unknown>;
       await device.mutateExclusively(path, async () => {
@@ -75,7 +73,7 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
             onProgress: ({ files }) => files > 0 && onProgress(files),
           });
         });
-        assert.deepEqual([t.read('to/a'), t.read('to/b')], ['old', 'sent']);
+        assert.deepEqual([t.read('to/a'), t.read('to/b').slice(0, 4)], ['old', 'sent']);
       });
       await sending;
       assert.equal(t.read('to/a'), 'sent');
@@ -83,24 +81,25 @@ for (const target of [targets.sftpOnly, targets.shellOnly]) {
 
     it('leaves out what has changed at the destination since the question', async () => {
       const names = Array.from({ length: 10 }, (_, index) => `${index}`);
-      for (const name of names) t.make({ [`from/${name}`]: 'new', [`to/${name}`]: 'old' });
-      const { items } = await planTransfer(
-        t.devices,
-        names.map((name) => local(`from/${name}`)),
-        t.path('to'),
-      );
-      t.make({ 'to/1': 'later work' });
-      for (const some of [items, items.slice(0, 2)]) {
-        const left = await withoutChanged(t.devices, some, t.path('to'));
+      for (const selected of [names, names.slice(0, 2)]) {
+        for (const name of names)
+          t.make({ [`from/${name}`]: name === '0' ? 'longer' : 'new', [`to/${name}`]: 'old' });
+        const plan = await planTransfer(
+          t.devices,
+          selected.map((name) => local(`from/${name}`)),
+          t.path('to'),
+        );
+        t.make({ 'to/0': 'later work', 'to/1': 'OLD' });
+        assert.deepEqual(failuresIn(await carryOut(t, plan)), { 0: 'changed', 1: 'changed' });
         assert.deepEqual(
-          [left.items.length, failuresIn([...left.omissions])],
-          [some.length - 1, { 1: 'changed' }],
+          ['0', '1', '9'].map((name) => t.read(`to/${name}`)),
+          ['later work', 'OLD', selected === names ? 'new' : 'old'],
         );
       }
     });
 
     it('leaves the old file and no part when it is cancelled', async () => {
-      t.make({ 'from/big': Buffer.alloc(8 << 20), 'to/big': 'old' });
+      t.make({ 'from/big': Buffer.alloc(8 << 20, 1), 'to/big': 'old' });
       for (const [from, to] of [
         [local('from/big'), t.path('to')],
         [t.path('from/big'), local('to')],

@@ -85,8 +85,8 @@ function reading(t: ScriptFixture): void {
       ['tp , tail', 'wp start, tail'],
     );
     assert.equal((await t.text('print_part_digest', t.at('log'), ...part(7, 3))).trim(), md5Of('tai'));
-    const digests = await t.text('print_digests', t.at('dir'), t.at('log'), t.at('missing'));
-    assert.equal(digests, `${md5Of('start, tail')}  ${t.at('log')}\n.\n`);
+    const digests = await t.text('print_digests', t.folder, '', './dir', './log', './missing');
+    assert.equal(digests, `${md5Of('start, tail')}  ./log\n.\n`);
   });
 
   it('compresses what is large and shrinks', async function () {

@@ -1,15 +1,26 @@
 import * as vscode from 'vscode';
-import { FileError } from '../../base/file-error';
-import type { DeployOutcome } from '../../deploy/deploy';
+import { ignore } from '../../base/async';
+import { failedWith, FileError } from '../../base/file-error';
+import type { DeployOutcome } from '../../deploy/deploy-run';
+import type { Deployment } from '../../deploy/deployment';
+import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
-import { uriIn } from '../host/selection';
+import { selectedUris, uriIn } from '../host/selection';
 import { endIn } from '../host/workspace-files';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
-import { Deployer } from './deployer';
-import { Confirmations, deploymentOf, readMappings, requireTrust, type Mapping } from './mappings';
+import { onDidEditFiles } from '../widgets/edits';
+import { pathsInSentence } from '../widgets/path-lists';
+import {
+  Confirmations,
+  deploymentOf,
+  newDeployment,
+  readMappings,
+  requireTrust,
+  type Mapping,
+} from './mappings';
 import { OnSave } from './on-save';
-import { Review } from './review';
+import { Preview } from './preview';
 import { setUpDeployment } from './set-up';
 import { DeployStatus, type ShownDeployment } from './status';
 
@@ -21,18 +32,27 @@ interface Active extends ShownDeployment {
   onSave?: OnSave;
 }
 
-/** Deployments holds the workspace's mappings, and carries out the commands on them. */
+/** A mapping that a command is about, with the paths in it that the command was given. */
+interface Chosen {
+  readonly one: Active;
+  readonly only?: readonly string[];
+}
+
+/** Holds the workspace's mappings, and carries out the commands on them. */
 export class Deployments implements vscode.Disposable {
   private readonly confirmations: Confirmations;
   private readonly status = new DeployStatus(() => this.active);
+  private readonly edits: vscode.Disposable;
   private readonly told = new Set<string>();
+  private readonly ofPrograms = new Set<Deployment>();
   private active: Active[] = [];
 
   constructor(private readonly services: Services) {
     this.confirmations = new Confirmations(services);
+    this.edits = onDidEditFiles(services, (paths) => this.recheck(paths));
   }
 
-  /** `update` follows the setting. A mapping that is as it was keeps its state. */
+  /** Follows the setting. A mapping that is as it was keeps its state. */
   async update(): Promise<void> {
     const { mappings, problems } = vscode.workspace.isTrusted
       ? readMappings(this.services)
@@ -42,7 +62,8 @@ export class Deployments implements vscode.Disposable {
     const isSame = (one: Mapping, other: Mapping): boolean =>
       JSON.stringify({ ...one, fromUri: '' }) === JSON.stringify({ ...other, fromUri: '' });
     this.active = mappings.map(
-      (mapping) => before.find(({ deployer }) => isSame(deployer.mapping, mapping)) ?? this.activate(mapping),
+      (mapping) =>
+        before.find(({ deployment }) => isSame(deployment.mapping, mapping)) ?? this.activate(mapping),
     );
     for (const gone of before.filter((one) => !this.active.includes(one))) stopDeploying(gone);
     for (const one of this.active)
@@ -56,45 +77,108 @@ export class Deployments implements vscode.Disposable {
     return setUpDeployment(this.services, this.confirmations, argument);
   }
 
-  /** With options as its third argument, `deploy` is a program's call, and asks nothing. */
-  async deploy([argument, , options]: readonly unknown[]): Promise<Answer | undefined> {
-    requireTrust();
-    if (options === undefined || options === null) {
-      const outcome = await (await this.choose(argument, 'Deploy'))?.deploy();
-      return outcome && answerOf(outcome);
-    }
-    const from = uriIn(argument);
-    if (!from) throw new FileError('invalid', 'The first argument must be the URI of a folder');
-    const mapping = deploymentOf(this.services, from, options);
-    await connectNow(this.services, mapping.to);
-    const deployer = new Deployer(this.services, mapping);
-    const outcome = await deployer.run().finally(() => deployer.dispose());
-    new Review(this.services, deployer).tellProblems({ ...outcome, conflicts: [] });
-    return answerOf(outcome);
+  async workOnLocalCopy(args: readonly unknown[]): Promise<vscode.Uri | undefined> {
+    return (await import('./local-copy')).workOnLocalCopy(this.services, this.confirmations, args);
   }
 
-  async preview(argument: unknown): Promise<void> {
+  /** With options as its third argument, this is a program's call, and asks nothing. */
+  async deploy(args: readonly unknown[]): Promise<Answer | undefined> {
     requireTrust();
-    await (await this.choose(argument, 'Preview Deployment'))?.preview();
+    const [argument, , options] = args;
+    if (options !== undefined && options !== null) return this.deployForProgram(argument, options);
+    const chosen = await this.choose(args, 'Deploy', { offersAll: true });
+    const outcomes: DeployOutcome[] = [];
+    for (const { one, only } of chosen) {
+      // One target that is away does not keep the others from their files.
+      const outcome = await this.deployAsAsked(one, only).catch((error: unknown) => {
+        if (chosen.length === 1 || failedWith(error, 'cancelled')) throw error;
+        return void this.services.notices.show(error);
+      });
+      if (outcome) outcomes.push(outcome);
+    }
+    return outcomes.length > 0 && outcomes.length === chosen.length ? answerOf(...outcomes) : undefined;
+  }
+
+  async preview(args: readonly unknown[]): Promise<void> {
+    requireTrust();
+    const [{ one } = {}] = await this.choose(args, 'Preview Deployment');
+    if (one && (await this.confirm(one))) await new Preview(this.services, one.deployment).show();
+  }
+
+  async pull(args: readonly unknown[]): Promise<void> {
+    requireTrust();
+    const [{ one, only } = {}] = await this.choose(args, 'Pull Changes');
+    if (one && (await this.confirm(one)))
+      await new (await import('./pull')).Pull(this.services, one.deployment, only).run();
+  }
+
+  /**
+   * Resolves once what is pending to the folder's device has had its try. With `deploys`, it first deploys to that folder,
+   * and fails unless that is complete. It resolves to a warning if the device lacks a change.
+   */
+  async beforeTask(folder: FilePath, deploys: boolean): Promise<string | undefined> {
+    await this.update();
+    const isThere = ({ mapping: { to } }: Deployment): boolean => machineOf(to) === machineOf(folder);
+    const there = this.active.filter(({ deployment }) => isThere(deployment));
+    const holding = there.filter(({ deployment: { mapping } }) =>
+      overlap(mapping.to, mapping.to.withNewPath(folder.path)),
+    );
+    const deployed = deploys ? (holding.length > 0 ? holding : there) : [];
+    if (deploys && deployed.length === 0)
+      throw new FileError(
+        'invalid',
+        `The task is to deploy first, but nothing is deployed to ${folder.host}. Run "Device FS: Set Up Deployment"`,
+      );
+    for (const one of deployed) {
+      if (!(await this.deployAsAsked(one)))
+        throw new FileError('cancelled', 'Nothing was deployed, so the task was not run');
+      const lack = lackOf(one.deployment);
+      if (lack) throw new FileError('failed', `${lack}, so the task was not run`);
+    }
+    for (const one of there) if (!deployed.includes(one)) await one.onSave?.flush();
+    const all = [...there.map(({ deployment }) => deployment), ...[...this.ofPrograms].filter(isThere)];
+    await Promise.all(all.map((deployment) => deployment.settled()));
+    return all.map(lackOf).find(Boolean);
   }
 
   dispose(): void {
     for (const one of this.active) stopDeploying(one);
     this.status.dispose();
+    this.edits.dispose();
+  }
+
+  private async deployAsAsked(one: Active, only?: readonly string[]): Promise<DeployOutcome | undefined> {
+    return (await this.confirm(one)) ? new Preview(this.services, one.deployment).deploy(only) : undefined;
+  }
+
+  private async deployForProgram(argument: unknown, options: unknown): Promise<Answer> {
+    const from = uriIn(argument);
+    if (!from) throw new FileError('invalid', 'The first argument must be the URI of a folder');
+    const deployment = newDeployment(this.services, deploymentOf(this.services, from, options));
+    this.ofPrograms.add(deployment);
+    try {
+      await connectNow(this.services, deployment.mapping.to);
+      const outcome = await deployment.deploy({ rereads: true });
+      new Preview(this.services, deployment).conversation.tellProblems({ ...outcome, conflicts: [] });
+      return answerOf(outcome);
+    } finally {
+      this.ofPrograms.delete(deployment);
+      deployment.dispose();
+    }
   }
 
   private activate(mapping: Mapping): Active {
-    const deployer = new Deployer(this.services, mapping, this.confirmations);
-    deployer.onDidChange(() => this.status.update());
-    return { deployer, isConfirmed: false };
+    const deployment = newDeployment(this.services, mapping, this.confirmations);
+    deployment.onDidChange(() => this.status.update());
+    return { deployment, isConfirmed: false };
   }
 
   private async start(one: Active): Promise<void> {
-    const { mapping } = one.deployer;
+    const { mapping } = one.deployment;
     one.isConfirmed = await this.confirmations.has(mapping);
     if (!mapping.onSave || one.onSave || !this.active.includes(one)) return;
     if (one.isConfirmed) {
-      one.onSave = new OnSave(this.services, one.deployer, this.confirmations);
+      one.onSave = new OnSave(this.services, one.deployment, this.confirmations);
       return one.onSave.catchUp();
     }
     const message = `This workspace's settings deploy every save to ${mapping.to.displayName()}. Nothing is sent until you allow it.`;
@@ -104,31 +188,60 @@ export class Deployments implements vscode.Disposable {
   }
 
   private async confirm(one: Active): Promise<boolean> {
-    if (!(await this.confirmations.ask(one.deployer.mapping))) return false;
+    if (!(await this.confirmations.ask(one.deployment.mapping))) return false;
     await this.start(one);
     this.status.update();
     return true;
   }
 
-  /** `choose` takes the mappings that hold the given path, or else all, and asks which if there are several. */
-  private async choose(argument: unknown, title: string): Promise<Review | undefined> {
+  /** Takes the mappings that hold the given paths, or else all, and asks which if there are several. */
+  private async choose(
+    args: readonly unknown[],
+    title: string,
+    { offersAll = false } = {},
+  ): Promise<Chosen[]> {
     await this.update();
-    const uri = uriIn(argument);
-    const path = uri && endIn(this.services, uri);
-    const matching = this.active.filter(
-      ({ deployer: { mapping } }) =>
-        !path || path.equals(mapping.from) || path.isChildOf(mapping.from) || mapping.from.isChildOf(path),
-    );
-    if (matching.length === 0) return void (await this.setUp(argument));
-    const items = matching.map((one) => ({
-      one,
-      label: asLabel(one.deployer.mapping.to.displayName()),
-      description: asLabel(`from ${vscode.workspace.asRelativePath(one.deployer.mapping.fromUri)}`),
+    const paths = uriIn(args[0]) ? selectedUris(args).map((uri) => endIn(this.services, uri)) : undefined;
+    const matching = this.active.flatMap((one): Chosen[] => {
+      const { from } = one.deployment.mapping;
+      if (!paths || paths.some((path) => path.equals(from) || from.isChildOf(path))) return [{ one }];
+      const only = paths
+        .filter((path) => path.isChildOf(from))
+        .map((path) => path.relativeChildPath(from).path);
+      return only.length > 0 ? [{ one, only }] : [];
+    });
+    if (matching.length === 0) return this.setUp(args[0]).then(() => []);
+    const selected = await this.withoutLeftOut(matching);
+    const items = selected.map((chosen) => ({
+      chosen: [chosen],
+      label: asLabel(chosen.one.deployment.mapping.to.displayName()),
+      description: asLabel(`from ${vscode.workspace.asRelativePath(chosen.one.deployment.mapping.fromUri)}`),
     }));
-    const chosen = items.length === 1 ? items[0] : await vscode.window.showQuickPick(items, { title });
-    return chosen && (await this.confirm(chosen.one))
-      ? new Review(this.services, chosen.one.deployer)
-      : undefined;
+    if (items.length === 1) return selected;
+    // It comes last, so that Enter alone never reaches every target.
+    if (offersAll) items.push({ chosen: selected, label: 'All Targets', description: '' });
+    return (await vscode.window.showQuickPick(items, { title }))?.chosen ?? [];
+  }
+
+  /** Fails if every mapping leaves out all that was selected, which would otherwise pass for being up to date. */
+  private async withoutLeftOut(matching: readonly Chosen[]): Promise<Chosen[]> {
+    const kept: Chosen[] = [];
+    for (const chosen of matching)
+      if (!chosen.only || (await chosen.one.deployment.includesAny(chosen.only))) kept.push(chosen);
+    if (kept.length > 0) return kept;
+    const paths = (matching[0]?.only ?? []).map((path) => ({ path }));
+    throw new FileError('invalid', `The deployment leaves out ${pathsInSentence(paths)}`);
+  }
+
+  /** A conflict may be settled by hand, on either side. With `onSave`, a local edit is deployed anyway. */
+  private recheck(paths: readonly FilePath[]): void {
+    for (const { deployment, onSave, isConfirmed } of this.active) {
+      const { from, to } = deployment.mapping;
+      const below = (onSave ? [to] : [from, to]).flatMap((top) =>
+        paths.filter((path) => path.isChildOf(top)).map((path) => path.relativeChildPath(top).path),
+      );
+      if (isConfirmed) deployment.recheck(below).catch(ignore);
+    }
   }
 
   private tellOnce(key: string, tell: () => void): void {
@@ -137,17 +250,34 @@ export class Deployments implements vscode.Disposable {
   }
 }
 
-function stopDeploying({ deployer, onSave }: Active): void {
-  deployer.dispose();
+function stopDeploying({ deployment, onSave }: Active): void {
+  deployment.dispose();
   onSave?.dispose();
 }
 
-function answerOf({ sent, deleted, conflicts, failed }: DeployOutcome): Answer {
-  const pathsOf = (steps: typeof failed): string[] => steps.map(({ path }) => path).sort();
+/** A task may run as another user than the one who deploys. */
+function machineOf({ scheme, host }: FilePath): string {
+  return `${scheme}://${host.replace(/^[^@]*@/, '').toLowerCase()}`;
+}
+
+function overlap(one: FilePath, other: FilePath): boolean {
+  return one.equals(other) || one.isChildOf(other) || other.isChildOf(one);
+}
+
+function lackOf({ backlog, problem }: Deployment): string | undefined {
+  const lacking = [...backlog.unsent].flatMap(([path, { holdsCommand }]) => (holdsCommand ? { path } : []));
+  if (problem) return `The deployment has failed. ${problem.message.replace(/\.$/, '')}`;
+  return lacking.length > 0 ? `${pathsInSentence(lacking)} could not be deployed` : undefined;
+}
+
+function answerOf(...outcomes: DeployOutcome[]): Answer {
+  const pathsOf = (listOf: (outcome: DeployOutcome) => readonly (string | { path: string })[]): string[] =>
+    [...new Set(outcomes.flatMap(listOf).map((one) => (typeof one === 'string' ? one : one.path)))].sort();
+  const failed = pathsOf((outcome) => outcome.failed);
   return {
-    sent,
-    deleted,
-    conflicts: pathsOf(conflicts),
-    ...(failed.length > 0 && { failed: pathsOf(failed) }),
+    sent: pathsOf(({ sent }) => sent),
+    deleted: pathsOf(({ deleted }) => deleted),
+    conflicts: pathsOf(({ conflicts }) => conflicts),
+    ...(failed.length > 0 && { failed }),
   };
 }

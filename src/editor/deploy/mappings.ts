@@ -5,7 +5,9 @@ import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 import { switchBetween, type DeviceIdentity } from '../../base/device-identity';
 import { FileError } from '../../base/file-error';
-import type { Deployment } from '../../deploy/plan';
+import { Deployment } from '../../deploy/deployment';
+import type { Mapping as BareMapping } from '../../deploy/plan';
+import { CommandFailed } from '../../deploy/then-run';
 import { canonicalPath } from '../../files/links';
 import { FilePath } from '../../path/file-path';
 import { globsIn } from '../host/settings';
@@ -19,10 +21,12 @@ const storageKey = 'confirmedDeployments';
 /** The value is stored in global state, and gives for each of those hashes the device that was confirmed. */
 const devicesKey = 'confirmedDevices';
 
-export interface Mapping extends Deployment {
+/** The editor's settings are of no use on a device. */
+export const editorFolder = '.vscode';
+
+export interface Mapping extends BareMapping {
   readonly fromUri: vscode.Uri;
   readonly onSave?: boolean;
-  readonly thenRun?: string;
 }
 
 export function deploySetting(folder: vscode.Uri): vscode.WorkspaceConfiguration {
@@ -85,6 +89,10 @@ export function deploymentOf(
     fromUri,
     from: withoutFinalSlash(endIn(services, fromUri)),
     to: withoutFinalSlash(target),
+    workspace: () =>
+      [fromUri, ...workspaceUris().filter(({ scheme }) => scheme === fromUri.scheme)].map((uri) =>
+        endIn(services, uri),
+      ),
     exclude: globsIn(exclude),
     excludeIgnoresCase: fieldsOf(entry).excludeIgnoresCase === true,
     deletes: deletes === true,
@@ -97,6 +105,32 @@ export function ignoreFileIn(folder: FilePath, written: string): FilePath {
   return folder.resolvePath(
     FilePath.fromUserInput(written.trim().replace(/^\$\{workspaceFolder\}/, '.')).path,
   );
+}
+
+/** Without `confirmations` it is a program's, or one that the user has just asked for. */
+export function newDeployment(
+  services: Services,
+  mapping: Mapping,
+  confirmations?: Confirmations,
+): Deployment<Mapping> {
+  const { devices, context, notices, log } = services;
+  const checkAllowed = async (): Promise<void> => {
+    const cause = await confirmations?.switchSince(mapping);
+    if (cause) throw new FileError('permission', `${cause} To allow that, run "Device FS: Deploy"`);
+  };
+  const onCommandFailed = (error: FileError): void =>
+    error instanceof CommandFailed
+      ? notices.warn(error.message, { 'Show Log': () => log.show() })
+      : notices.show(error);
+  const storage = vscode.Uri.joinPath(context.globalStorageUri, 'deployments').fsPath;
+  return new Deployment({ devices, storage, checkAllowed, onCommandFailed }, mapping);
+}
+
+/** The text is left unescaped where that reads back as the same URI. */
+export function uriText({ uris }: Services, path: FilePath): string {
+  const uri = uris.toUri(path);
+  const isLossless = (text: string): boolean => vscode.Uri.parse(text).toString() === uri.toString();
+  return isLossless(uri.toString(true)) ? uri.toString(true) : uri.toString();
 }
 
 export function requireTrust(): void {
@@ -150,8 +184,9 @@ export class Confirmations {
     return true;
   }
 
+  /** The mapping may be that of a folder which is yet to be opened. */
   async add(mapping: Mapping, shown?: DeviceIdentity): Promise<void> {
-    const hash = await this.hashOf(mapping);
+    const hash = hashOf(await canonicalPath(this.services.devices, mapping.from), mapping);
     const device = await this.services.devices.deviceOf(mapping.to);
     await this.bind(hash, shown ?? device.connector.identity);
     await this.services.context.globalState.update(storageKey, [...new Set([...this.hashes, hash])]);
@@ -175,17 +210,22 @@ export class Confirmations {
   }
 
   /** The source counts with its links resolved, since a repository can hold a link to any folder. */
-  private async hashOf({ from, fromUri, to, thenRun }: Mapping): Promise<string> {
+  private async hashOf(mapping: Mapping): Promise<string> {
     requireTrust();
+    const { from, fromUri } = mapping;
     const { devices } = this.services;
     const folder = vscode.workspace.getWorkspaceFolder(fromUri);
     const source = await canonicalPath(devices, from);
     const top = folder && (await canonicalPath(devices, endIn(this.services, folder.uri)));
     if (!top || !(source.equals(top) || source.isChildOf(top))) throw outsideError().during('deploy', from);
-    return createHash('sha256')
-      .update(JSON.stringify([source.toString(), to.toString(), thenRun ?? '']))
-      .digest('hex');
+    return hashOf(source, mapping);
   }
+}
+
+function hashOf(source: FilePath, { to, thenRun }: Mapping): string {
+  return createHash('sha256')
+    .update(JSON.stringify([source.toString(), to.toString(), thenRun ?? '']))
+    .digest('hex');
 }
 
 function fieldsOf(entry: unknown): Partial<Record<string, unknown>> {

@@ -1,85 +1,86 @@
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
-import { failedWith, FileError } from '../../base/file-error';
+import { FileError } from '../../base/file-error';
 import { logFailure } from '../../base/log';
-import { Throttle } from '../../base/throttle';
-import type { Device } from '../../devices/device';
+import { causeOf, type Unsent } from '../../deploy/backlog';
+import { ChangeQueue } from '../../deploy/change-queue';
+import type { DeployOutcome } from '../../deploy/deploy-run';
+import { isMissingSourceError, WouldDeleteAll, type Deployment } from '../../deploy/deployment';
 import { Selection } from '../../deploy/selection';
 import { LocalTreeWatcher } from '../../files/watch/local-tree';
+import { isAtOrBelow, parentOf, nameOf } from '../../path/device-paths';
+import type { Change } from '../../sync/reconcile';
 import { endIn } from '../host/workspace-files';
 import type { Services } from '../services';
-import { isMissingSourceError, WouldDeleteAll, type Deployer } from './deployer';
-import type { Confirmations } from './mappings';
-import { Review } from './review';
+import type { Confirmations, Mapping } from './mappings';
+import { Preview } from './preview';
 
-/** A build or a branch switch changes many files, which then go together. Save All does so too, but faster. */
-const gatheringMs = { watcher: 150, save: 5 };
-const retryMs = 3000;
-
-/** OnSave deploys each change of the local folder, and keeps those that the device is away for. */
+/** Watches the local folder, hands each change to the queue, and tells the user what could not be sent. */
 export class OnSave implements vscode.Disposable {
-  /** The empty path stands for the whole folder. */
-  private pending = new Set<string>();
-  private isRunning = false;
-  private isDisposed = false;
+  private readonly queue: ChangeQueue;
   private readonly selection: Selection;
-  private readonly timers = {
-    watcher: new Throttle(gatheringMs.watcher, () => void this.send()),
-    save: new Throttle(gatheringMs.save, () => void this.send()),
-    retry: new Throttle(retryMs, () => void this.send()),
-  };
   private readonly localWatcher: LocalTreeWatcher | undefined;
-  private readonly subscriptions: vscode.Disposable[];
+  private readonly subscriptions: vscode.Disposable[] = [];
+  private readonly watchedLinks = new Set<string>();
 
   constructor(
     private readonly services: Services,
-    private readonly deployer: Deployer,
-    private readonly confirmations: Confirmations,
+    private readonly deployment: Deployment<Mapping>,
+    confirmations: Confirmations,
   ) {
-    const { fromUri, exclude, deletes } = deployer.mapping;
-    this.selection = new Selection({ exclude, excludeIgnoresCase: deployer.mapping.excludeIgnoresCase });
+    const { mapping } = deployment;
+    this.queue = new ChangeQueue(services.devices, deployment, {
+      async checkSource() {
+        // A branch switch may have put a link in the folder's place.
+        if (!(await confirmations.has(mapping)))
+          throw new FileError('permission', 'The source has changed. Run "Device FS: Deploy"');
+      },
+      onOutcome: (outcome, known) => this.tellOutcome(outcome, known),
+      onFailure: (error) => this.tellFailure(error),
+    });
+    this.selection = new Selection(mapping);
     this.localWatcher = this.watchLocally();
-    const watcher = vscode.workspace.createFileSystemWatcher(new vscode.RelativePattern(fromUri, '**'));
-    this.subscriptions = [
-      watcher,
-      ...[watcher.onDidCreate, watcher.onDidChange, watcher.onDidDelete].map((event) =>
-        event((uri) => this.changed(uri, this.timers.watcher)),
+    const watcher = this.watch(new vscode.RelativePattern(mapping.fromUri, '**'));
+    this.subscriptions.push(
+      ...[watcher.onDidCreate, watcher.onDidChange, ...(mapping.deletes ? [watcher.onDidDelete] : [])].map(
+        (event) => event((uri) => this.replaced(uri)),
       ),
-      ...[watcher.onDidCreate, watcher.onDidChange, ...(deletes ? [watcher.onDidDelete] : [])].map((event) =>
-        event((uri) => this.replaced(uri)),
-      ),
-      vscode.workspace.onDidSaveTextDocument(({ uri }) => this.changed(uri, this.timers.save)),
-      services.devices.onDidChangeState((device) => {
-        if (device.connector.state === 'connected') this.timers.watcher.soon();
-        if (device.connector.state === 'lost') this.retryFailed(device).catch(ignore);
-      }),
-    ];
+      vscode.workspace.onDidSaveTextDocument(({ uri }) => this.changed(uri, 'save')),
+      deployment.onDidChange(() => this.watchFollowedLinks()),
+    );
   }
 
-  /**
-   * `catchUp` compares the whole folder, for changes that no watcher names: those made while no window was open, and
-   * those in a folder that was replaced. The first whole deployment is left to the user.
-   */
+  /** See `ChangeQueue`. */
   catchUp(): void {
-    const sendAll = async (): Promise<void> => {
-      await this.localWatcher?.ready;
-      if (await this.deployer.isFirst()) return;
-      this.pending.add('');
-      await this.send();
-    };
-    sendAll().catch((error: unknown) => this.services.notices.show(error));
+    Promise.resolve(this.localWatcher?.ready)
+      .then(() => this.queue.catchUp())
+      .catch((error: unknown) => this.services.notices.show(error));
+  }
+
+  /** See `ChangeQueue`. */
+  flush(): Promise<void> {
+    return this.queue.flush();
   }
 
   dispose(): void {
-    this.isDisposed = true;
-    for (const timer of Object.values(this.timers)) timer.cancel();
-    for (const subscription of this.subscriptions) subscription.dispose();
+    for (const part of [this.queue, ...this.subscriptions]) part.dispose();
     this.localWatcher?.dispose();
+  }
+
+  private watch(pattern: vscode.RelativePattern): vscode.FileSystemWatcher {
+    const watcher = vscode.workspace.createFileSystemWatcher(pattern);
+    this.subscriptions.push(
+      watcher,
+      ...[watcher.onDidCreate, watcher.onDidChange, watcher.onDidDelete].map((event) =>
+        event((uri) => this.changed(uri, 'watcher')),
+      ),
+    );
+    return watcher;
   }
 
   /** VS Code's watcher stays in use beside this one, since it keeps up with a burst while the extension host is busy. */
   private watchLocally(): LocalTreeWatcher | undefined {
-    const { from, fromUri, deletes } = this.deployer.mapping;
+    const { from, fromUri, deletes } = this.deployment.mapping;
     const workspaceFolder = vscode.workspace.getWorkspaceFolder(fromUri);
     if (fromUri.scheme !== 'file' || !workspaceFolder) return undefined;
     return new LocalTreeWatcher({
@@ -87,7 +88,7 @@ export class OnSave implements vscode.Disposable {
       outermost: endIn(this.services, workspaceFolder.uri).cleanPath().path,
       includes: (path) => this.mayInclude(path),
       onChange: (path, exists) => {
-        if (path) this.queue(path, this.timers.watcher);
+        if (path) this.queue.add(path, 'watcher');
         else if (exists || deletes) this.catchUp();
       },
       onFailure: (error) =>
@@ -100,26 +101,32 @@ export class OnSave implements vscode.Disposable {
     });
   }
 
+  /** No watcher looks through a link, so what one leads to is watched where it is. */
+  private watchFollowedLinks(): void {
+    const { from } = this.deployment.mapping;
+    for (const real of this.deployment.followed.values()) {
+      if (this.watchedLinks.has(real)) continue;
+      this.watchedLinks.add(real);
+      const uriOf = (path: string): vscode.Uri => this.services.uris.toUri(from.withNewPath(path));
+      this.watch(new vscode.RelativePattern(uriOf(real), '**'));
+      this.watch(new vscode.RelativePattern(uriOf(parentOf(real)), nameOf(real)));
+    }
+  }
+
   /** A build may remove the folder, or move a finished one into place. The watcher then names only that folder, and nothing in it. */
   private replaced(uri: vscode.Uri): void {
-    if (endIn(this.services, uri).equals(this.deployer.mapping.from)) this.catchUp();
+    if (endIn(this.services, uri).equals(this.deployment.mapping.from)) this.catchUp();
   }
 
-  /** A stopped container takes saves, but cannot delete. Its connection ends when it starts again. */
-  private async retryFailed(lost: Device): Promise<void> {
-    const { unsent, mapping } = this.deployer;
-    const failed = [...unsent.values()].filter(
-      ({ action, path }) => action === 'failed' && !this.pending.has(path),
+  private changed(uri: vscode.Uri, cause: 'save' | 'watcher'): void {
+    const { mapping, followed } = this.deployment;
+    if (uri.scheme !== mapping.fromUri.scheme) return;
+    const file = endIn(this.services, uri);
+    const linked = [...followed].flatMap(([link, real]) =>
+      isAtOrBelow(file.path, real) ? link + file.path.slice(real.length) : [],
     );
-    if (failed.length === 0 || lost !== (await this.services.devices.deviceOf(mapping.to))) return;
-    for (const { path } of failed) this.pending.add(path);
-    this.timers.retry.soon();
-  }
-
-  private changed(uri: vscode.Uri, timer: Throttle): void {
-    const { from, fromUri } = this.deployer.mapping;
-    const path = uri.scheme === fromUri.scheme ? endIn(this.services, uri).relativeChildPath(from).path : '';
-    if (path && this.mayInclude(path)) this.queue(path, timer);
+    for (const path of [file.relativeChildPath(mapping.from).path, ...linked])
+      if (path && this.mayInclude(path)) this.queue.add(path, cause);
   }
 
   /** A watcher does not say whether the path is a folder, and a pattern may include only folders. */
@@ -127,56 +134,26 @@ export class OnSave implements vscode.Disposable {
     return [false, true].some((isFolder) => this.selection.allowsWithFolders(path, isFolder));
   }
 
-  private queue(path: string, timer: Throttle): void {
-    this.pending.add(path);
-    timer.soon();
-  }
-
-  private async send(): Promise<void> {
-    if (this.isRunning || this.isDisposed || this.pending.size === 0) return;
-    const { deployer, services } = this;
-    const paths = [...this.pending];
-    const [known, problem] = [new Map(deployer.unsent), deployer.problem];
-    [this.isRunning, this.pending] = [true, new Set()];
-    try {
-      // A branch switch may have put a link in the folder's place.
-      if (!(await this.confirmations.has(deployer.mapping)))
-        throw new FileError('permission', 'The source has changed. Run "Device FS: Deploy"');
-      if (problem && isAway(problem))
-        await (await services.devices.deviceOf(deployer.mapping.to)).session('background');
-      const { conflicts, failed, outwardLinks } = await deployer.run({
-        only: paths.includes('') ? undefined : paths,
-      });
-      const isNews = ({ path, cause }: (typeof failed)[number]): boolean => known.get(path)?.cause !== cause;
-      new Review(services, deployer).tellProblems({
-        outwardLinks,
-        conflicts: conflicts.filter(isNews),
-        failed: failed.filter(isNews),
-      });
-      this.timers.save.soon();
-    } catch (failure) {
-      const error = FileError.from(failure);
-      for (const path of paths) this.pending.add(path);
-      if (isAway(error)) this.timers.retry.soon();
-      else if (error.message !== problem?.message) this.tell(error);
-    } finally {
-      this.isRunning = false;
-    }
+  private tellOutcome(
+    { sent, conflicts, failed, outwardLinks }: DeployOutcome,
+    known: ReadonlyMap<string, Unsent>,
+  ): void {
+    const { conversation } = new Preview(this.services, this.deployment);
+    const isNews = (change: Change): boolean => known.get(change.path)?.cause !== causeOf(change);
+    const news = { outwardLinks, conflicts: conflicts.filter(isNews), failed: failed.filter(isNews) };
+    conversation.tellProblems(news);
+    if (sent.length > 0 && news.conflicts.length + news.failed.length === 0) conversation.tellHeldCommand();
   }
 
   /** A build often empties its folder for a moment, so the question is no modal dialog until the user wants it. */
-  private tell(error: FileError): void {
-    const { services, deployer } = this;
+  private tellFailure(error: FileError): void {
+    const { services, deployment } = this;
     // After `make clean` the folder is only waited for, which the status bar shows.
-    if (isMissingSourceError(error, deployer.mapping)) return;
+    if (isMissingSourceError(error, deployment.mapping)) return;
     if (!(error instanceof WouldDeleteAll)) return services.notices.show(error);
-    services.notices.warn(`${error.why}. Delete its files on ${deployer.mapping.to.displayName()} too?`, {
-      'Review and Delete…': () => new Review(services, deployer).deploy(),
+    services.notices.warn(`${error.why}. Delete its files on ${deployment.mapping.to.displayName()} too?`, {
+      'Review and Delete…': () => new Preview(services, deployment).deploy(),
       'Keep Them': ignore,
     });
   }
-}
-
-export function isAway(error: FileError): boolean {
-  return failedWith(error, 'unreachable', 'linkLost', 'timeout');
 }

@@ -1,6 +1,7 @@
 // Everything else in this folder loads only once a workspace has a mapping, or a command is run.
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
+import type { FilePath } from '../../path/file-path';
 import { registerCommand } from '../host/register-command';
 import { workspaceUris } from '../host/window-contents';
 import type { Services } from '../services';
@@ -10,7 +11,12 @@ export async function deployedFolders(services: Services): Promise<Mapping[]> {
   return (await import('./mappings')).readMappings(services).mappings;
 }
 
-export function registerDeploy(services: Services): vscode.Disposable[] {
+export interface DeployFeature extends vscode.Disposable {
+  /** See `Deployments`. */
+  readonly beforeTask: (folder: FilePath, deploys: boolean) => Promise<string | undefined>;
+}
+
+export function registerDeploy(services: Services): DeployFeature {
   let isLoaded = false;
   const deployments = once(async () => {
     isLoaded = true;
@@ -31,11 +37,13 @@ export function registerDeploy(services: Services): vscode.Disposable[] {
     }
   };
   update();
-  return [
+  const registrations = [
     registerCommand(services, 'setUpDeployment', async (argument) => (await deployments()).setUp(argument)),
     registerCommand(services, 'deploy', async (...args) => (await deployments()).deploy(args)),
-    registerCommand(services, 'previewDeployment', async (argument) =>
-      (await deployments()).preview(argument),
+    registerCommand(services, 'previewDeployment', async (...args) => (await deployments()).preview(args)),
+    registerCommand(services, 'pullChanges', async (...args) => (await deployments()).pull(args)),
+    registerCommand(services, 'workOnLocalCopy', async (...args) =>
+      (await deployments()).workOnLocalCopy(args),
     ),
     vscode.workspace.onDidChangeConfiguration(
       (change) => change.affectsConfiguration('devicefs.deploy') && update(),
@@ -43,4 +51,9 @@ export function registerDeploy(services: Services): vscode.Disposable[] {
     vscode.workspace.onDidChangeWorkspaceFolders(update),
     vscode.workspace.onDidGrantWorkspaceTrust(update),
   ];
+  return {
+    beforeTask: async (folder, deploys) =>
+      isLoaded || deploys ? (await deployments()).beforeTask(folder, deploys) : undefined,
+    dispose: () => registrations.forEach((one) => void one.dispose()),
+  };
 }

@@ -2,19 +2,23 @@ import * as vscode from 'vscode';
 import { FileError, unlessMissing } from '../../base/file-error';
 import { nearestFolder } from '../../files/folders';
 import { readFile } from '../../files/read';
-import type { FilePath } from '../../path/file-path';
 import { uriIn } from '../host/selection';
 import { endIn } from '../host/workspace-files';
 import type { Services } from '../services';
 import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
 import type { Actions } from '../widgets/notices';
 import { pickPath } from '../widgets/path-picker';
-import { deploymentOf, deploySetting, requireTrust, type Confirmations } from './mappings';
+import {
+  deploymentOf,
+  deploySetting,
+  editorFolder,
+  requireTrust,
+  uriText,
+  type Confirmations,
+} from './mappings';
 import { takeOverSftpJson, type NewEntry } from './take-over';
 
 const title = 'Set Up Deployment';
-/** The editor's settings are of no use on a device. */
-const editorFolder = '.vscode';
 /** VS Code cuts a message off after 1,000 characters. */
 const longestMessage = 900;
 
@@ -112,11 +116,4 @@ async function askForEntry(services: Services, from: string): Promise<NewEntry[]
   const placeHolder = 'What happens on the device when you delete or rename a file?';
   const deletion = timing && (await vscode.window.showQuickPick(deletions, { title, placeHolder }));
   return deletion ? [{ from, to, exclude: [], onSave: timing.onSave, delete: deletion.deletes }] : [];
-}
-
-/** The text is left unescaped where that reads back as the same URI. */
-function uriText({ uris }: Services, path: FilePath): string {
-  const uri = uris.toUri(path);
-  const isLossless = (text: string): boolean => vscode.Uri.parse(text).toString() === uri.toString();
-  return isLossless(uri.toString(true)) ? uri.toString(true) : uri.toString();
 }

@@ -53,7 +53,7 @@ export interface TakenServer {
 
 const newFilesMode = leftOut('check the mode of what the first deployment makes');
 const sendsAll = leftOut('a deployment sends every file that differs, so add the others to "exclude"');
-const pull = leftOut('Preview Deployment shows what has changed on the device', true);
+const pull = leftOut('Pull Changes brings home what has changed on the device', true);
 
 const rules: KeyRules = {
   ...loginRules,

@@ -1,11 +1,12 @@
 import * as vscode from 'vscode';
 import { countText } from '../../base/words';
+import { isAway } from '../../deploy/change-queue';
 import { asLabel } from '../host/plain-text';
-import { isMissingSourceError, WouldDeleteAll, type Deployer } from './deployer';
-import { isAway } from './on-save';
+import { isMissingSourceError, WouldDeleteAll, type Deployment } from '../../deploy/deployment';
+import type { Mapping } from './mappings';
 
 export interface ShownDeployment {
-  readonly deployer: Deployer;
+  readonly deployment: Deployment<Mapping>;
   readonly isConfirmed: boolean;
 }
 
@@ -29,11 +30,11 @@ export class DeployStatus implements vscode.Disposable {
     const all = this.shown().map((one) => ({ ...stateOf(one), ...one }));
     const [first] = all.toSorted((one, other) => other.urgency - one.urgency);
     if (!first) return this.item.hide();
-    const { icon, words, urgency, command = 'deploy', deployer } = first;
-    this.item.text = `$(${icon}) ${asLabel(deployer.mapping.to.host || deployer.mapping.to.fileName())}: ${words}`;
+    const { icon, words, urgency, command = 'deploy', deployment } = first;
+    this.item.text = `$(${icon}) ${asLabel(deployment.mapping.to.host || deployment.mapping.to.fileName())}: ${words}`;
     this.item.tooltip = [
       ...all.map(
-        ({ deployer: { mapping, problem }, words }) =>
+        ({ deployment: { mapping, problem }, words }) =>
           `${mapping.to.displayName()}: ${problem?.message ?? words}`,
       ),
       command === 'deploy' ? 'Click to deploy.' : 'Click to see the files.',
@@ -50,10 +51,15 @@ export class DeployStatus implements vscode.Disposable {
 }
 
 function stateOf({
-  deployer: { activity, problem, unsent, mapping },
+  deployment: {
+    activity,
+    problem,
+    backlog: { unsent },
+    mapping,
+  },
   isConfirmed,
 }: ShownDeployment): Appearance {
-  const conflicts = [...unsent.values()].filter(({ action }) => action === 'conflict').length;
+  const conflicts = [...unsent.values()].filter(({ isConflict }) => isConflict).length;
   if (!isConfirmed)
     return { icon: 'shield', words: 'deployment not allowed yet', urgency: mapping.onSave ? 2 : 0 };
   if (problem && isAway(problem) && mapping.onSave)

@@ -17,6 +17,7 @@ export interface Definition {
   readonly args: readonly string[];
   readonly env: Readonly<Record<string, string>>;
   readonly folder: string;
+  readonly deploys: boolean;
 }
 
 export interface TaskCommand {
@@ -25,6 +26,7 @@ export interface TaskCommand {
   readonly env: Readonly<Record<string, string>>;
   /** This is what the terminal says that it runs. */
   readonly shown: string;
+  readonly deploys?: boolean;
 }
 
 const deviceAtStart = /^([a-z][\w+.-]+:\/\/[^/]*|qtc:\/[^/]+\/[^/]+\/[^/]+)(.*)$/is;
@@ -34,6 +36,7 @@ export function parseDefinition({
   args = [],
   env = {},
   folder = '',
+  deploy = false,
 }: vscode.TaskDefinition): Definition {
   const isText = (value: unknown): boolean => ['string', 'number', 'boolean'].includes(typeof value);
   const invalid = (cause: string): FileError => new FileError('invalid', `The task's ${cause}`);
@@ -43,8 +46,9 @@ export function parseDefinition({
   if (typeof env !== 'object' || !variables.every(([, value]) => isText(value)))
     throw invalid('"env" must give each name a text');
   if (typeof folder !== 'string') throw invalid('"folder" must be an address such as ssh://board/opt/app');
+  if (typeof deploy !== 'boolean') throw invalid('"deploy" must be true or false');
   const texts = Object.fromEntries(variables.map(([name, value]) => [name, String(value)]));
-  return { command, args: args.map(String), env: texts, folder };
+  return { command, args: args.map(String), env: texts, folder, deploys: deploy };
 }
 
 export function textsOf({ command, args, env, folder }: Definition): string[] {
@@ -59,6 +63,7 @@ export function mapTexts(
 ): Definition {
   const { command, args, env, folder } = definition;
   return {
+    ...definition,
     command: change(command, other.command),
     folder: change(folder, other.folder),
     args: args.map((text, index) => change(text, other.args[index] ?? '')),
@@ -116,6 +121,7 @@ export async function jobOf(
     folder,
     argv: asCommand(script('run_line'), `${command} ${shellWords(args)}`.trim()),
     env,
+    deploys: definition.deploys,
     shown: [text(definition.command), ...args].join(' '),
   };
 }

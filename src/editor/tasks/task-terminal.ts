@@ -1,13 +1,13 @@
 import * as vscode from 'vscode';
-import { ignore } from '../../base/async';
+import { ignore, untilAborted } from '../../base/async';
 import { FileError } from '../../base/file-error';
 import { runOnPty } from '../../files/run';
 import type { Terminal, TerminalSize } from '../../transports/transport';
 import { asTerminalNote, outputOf } from '../host/terminal-output';
-import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
 import type { TaskCommand } from './definition';
 import type { Problems } from './problems';
+import type { TaskServices } from './services';
 
 /** A TaskTerminal is one run of a task, as VS Code's terminal sees it. */
 export class TaskTerminal implements vscode.Pseudoterminal {
@@ -16,13 +16,13 @@ export class TaskTerminal implements vscode.Pseudoterminal {
   private size: TerminalSize = { columns: 80, rows: 24 };
   private remote?: Terminal;
   private typedEarly = '';
-  private isClosed = false;
+  private readonly closing = new AbortController();
 
   readonly onDidWrite = this.output.event;
   readonly onDidClose = this.ending.event;
 
   constructor(
-    private readonly services: Services,
+    private readonly services: TaskServices,
     private readonly problems: Problems,
     private readonly prepare: () => Promise<TaskCommand>,
   ) {}
@@ -38,7 +38,7 @@ export class TaskTerminal implements vscode.Pseudoterminal {
   }
 
   close(): void {
-    this.isClosed = true;
+    this.closing.abort();
     this.remote?.stream.destroy();
   }
 
@@ -54,14 +54,20 @@ export class TaskTerminal implements vscode.Pseudoterminal {
   }
 
   private async run(): Promise<number> {
-    const { folder, argv, env, shown } = await this.prepare();
+    const { folder, argv, env, shown, deploys = false } = await this.prepare();
     this.output.fire(asTerminalNote(`${folder.host}:${folder.path}$ ${shown}`));
     await connectNow(this.services, folder);
-    if (this.isClosed) throw new FileError('cancelled');
+    const warning = await untilAborted(
+      this.closing.signal,
+      this.services.awaitDeployments(folder, deploys),
+      ignore,
+    );
+    if (warning) this.output.fire(asTerminalNote(`${warning}.`));
+    if (this.closing.signal.aborted) throw new FileError('cancelled');
     const { size } = this;
     const remote = (this.remote = await runOnPty(this.services.devices, folder, argv, { env, size }));
     remote.stream.on('error', ignore);
-    if (this.isClosed) this.close();
+    if (this.closing.signal.aborted) this.close();
     if (this.size !== size) remote.resize(this.size);
     if (this.typedEarly) remote.stream.write(this.typedEarly);
 

@@ -1,12 +1,18 @@
+import pLimit from 'p-limit';
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
 import type { FileInfo } from '../../engines/file-info';
-import { compareFolders, type Difference, type DifferenceState } from '../../sync/compare';
-import { ensureFolder, nearestFolder } from '../../files/folders';
-import { planRetry } from '../../sync/transfer/plan';
+import {
+  compareFolders,
+  planCopyOfDifferences,
+  type Difference,
+  type DifferenceState,
+} from '../../sync/compare';
+import { nearestFolder } from '../../files/folders';
+import { Scope } from '../../sync/pair';
+import type { TransferOptions } from '../../sync/transfer';
 import { relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
-import { ownNamePatterns } from '../../path/own-names';
 import { asLabel } from '../host/plain-text';
 import { selectedUris, uriIn } from '../host/selection';
 import { workspaceUris } from '../host/window-contents';
@@ -20,8 +26,11 @@ import {
   type Direction,
 } from '../widgets/comparison-view';
 import { withCancelButton } from '../widgets/progress';
-import { pickLocalFolder } from './local-picker';
-import { runTransfer } from './run-transfer';
+import { pickLocalFolder } from '../widgets/local-picker';
+import { onDidEditFiles } from '../widgets/edits';
+import { byPath } from '../widgets/path-lists';
+import { configuration, globsIn } from '../host/settings';
+import { runPlanned } from './run-transfer';
 
 const title = 'Compare Folders';
 
@@ -85,6 +94,9 @@ async function pickFolder(
 class FolderComparison implements Comparison {
   readonly heading: string;
   differences: readonly Difference[] = [];
+  private readonly exclude = globsIn(configuration().get('transfer.exclude'));
+  /** Each update builds on the one before. */
+  private readonly inTurn = pLimit(1);
 
   constructor(
     private readonly services: Services,
@@ -94,8 +106,45 @@ class FolderComparison implements Comparison {
     this.heading = `Left: ${here.displayName()}. Right: ${there.displayName()}.`;
   }
 
-  async load(signal: AbortSignal): Promise<ComparedGroup[]> {
-    this.differences = await compareFolders(this.services.devices, this.here, this.there, signal);
+  load(signal: AbortSignal): Promise<ComparedGroup[]> {
+    return this.compare({ signal });
+  }
+
+  follow(redraw: (groups: readonly ComparedGroup[]) => void): vscode.Disposable {
+    return onDidEditFiles(this.services, (paths) => {
+      const only = [this.here, this.there].flatMap((top) =>
+        paths.filter((path) => path.isChildOf(top)).map((path) => path.relativeChildPath(top).path),
+      );
+      if (only.length > 0)
+        this.compare({ only }).then(redraw, (error: unknown) =>
+          this.services.notices.showOnce(FileError.from(error)),
+        );
+    });
+  }
+
+  copy(only: readonly string[], direction: Direction): Promise<unknown> {
+    const [from, to] = direction === 'toRight' ? [this.here, this.there] : [this.there, this.here];
+    return runPlanned(
+      this.services,
+      { kind: 'copy', sources: [from], exclude: this.exclude, only },
+      (options) => planCopyOfDifferences(this.services.devices, { from, to }, options),
+    );
+  }
+
+  /** With `only`, the other rows stay as they are. */
+  private async compare({ signal, only }: TransferOptions): Promise<ComparedGroup[]> {
+    const { here: from, there: to, exclude } = this;
+    await this.inTurn(async () => {
+      const found = await compareFolders(this.services.devices, { from, to }, { signal, only, exclude });
+      const [scope, above] = [
+        new Scope(only),
+        new Set(found.flatMap(({ path }) => [path, ...relativeAncestorsOf(path)])),
+      ];
+      this.differences = byPath([
+        ...this.differences.filter(({ path }) => !scope.covers(path) && !above.has(path)),
+        ...found,
+      ]);
+    });
     const side = (folder: FilePath, path: string, info?: FileInfo): FilePath | undefined =>
       (info?.target ?? info)?.type === 'file' ? folder.pathAppended(path) : undefined;
     return Object.entries(groupOfState).map(([state, group]) => ({
@@ -104,51 +153,11 @@ class FolderComparison implements Comparison {
         .filter((difference) => difference.state === state)
         .map(({ path, here, there, cause }) => ({
           path,
-          left: side(this.here, path, here),
-          right: side(this.there, path, there),
+          left: side(from, path, here),
+          right: side(to, path, there),
           remark: cause ?? typesOf(here, there),
         })),
     }));
-  }
-
-  async copy(paths: readonly string[], direction: Direction): Promise<unknown> {
-    const { devices } = this.services;
-    const [source, destination] = direction === 'toRight' ? [this.here, this.there] : [this.there, this.here];
-    const { tops, parents } = this.asTrees(new Set(paths));
-    const pairs = tops.map((path) => ({
-      from: source.pathAppended(path),
-      to: destination.pathAppended(path),
-      relativePath: path,
-    }));
-    const request = {
-      kind: 'copy',
-      sources: pairs.map(({ from }) => from),
-      destination,
-      exclude: ownNamePatterns,
-    } as const;
-    return runTransfer(this.services, request, async (options) => {
-      for (const parent of parents) await ensureFolder(devices, destination.pathAppended(parent));
-      return planRetry(devices, pairs, options);
-    });
-  }
-
-  /** A folder that one side lacks travels as one tree if all of it is chosen. Otherwise its `parents` must be made. */
-  private asTrees(chosen: ReadonlySet<string>): { tops: string[]; parents: Set<string> } {
-    const inPart = new Set(
-      this.differences
-        .filter(({ path }) => !chosen.has(path))
-        .flatMap(({ path }) => relativeAncestorsOf(path)),
-    );
-    const wanted = this.differences.filter(({ path }) => chosen.has(path));
-    const isWhole = ({ missingFolder }: Difference): boolean => !!missingFolder && !inPart.has(missingFolder);
-    return {
-      tops: [...new Set(wanted.map((one) => (isWhole(one) ? one.missingFolder : undefined) ?? one.path))],
-      parents: new Set(
-        wanted.flatMap((one) =>
-          one.missingFolder && !isWhole(one) ? relativeAncestorsOf(one.path).slice(0, 1) : [],
-        ),
-      ),
-    };
   }
 }
 

@@ -3,51 +3,79 @@ import * as vscode from 'vscode';
 import { countText, sizeText } from '../../base/words';
 import type { Progress } from '../../sync/copy/copy-job';
 import { nearestFolder } from '../../files/folders';
-import type { Omission } from '../../sync/transfer/plan';
+import type { Outcome } from '../../sync/apply';
+import { omissionsOf, type Omission } from '../../sync/omissions';
+import { hasContent } from '../../sync/pair';
+import { withAction } from '../../sync/reconcile';
+import type { TransferPlan } from '../../sync/transfer';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
 import { qtcUri } from '../host/uris';
 import type { Services } from '../services';
 import type { Actions } from '../widgets/notices';
 import { outwardLinksRemark } from '../widgets/outward-links';
+import { byPath, pathLines } from '../widgets/path-lists';
 import { pickPath } from '../widgets/path-picker';
+import { confirmDone } from '../widgets/progress';
 
-export interface Outcome {
-  /** `targets` holds what the sources are called at the destination. */
-  readonly targets: readonly FilePath[];
-  readonly hasCopied: boolean;
+const mostNamed = 6;
+
+export interface Result {
+  readonly plan: TransferPlan;
+  readonly outcome: Outcome;
+  /** The paths in the plan of what was asked for. */
+  readonly targets: readonly string[];
   readonly copied: Progress;
-  /** `kept` is how many files the user chose not to replace. */
+  /** How many files the user chose not to replace. */
   readonly kept: number;
-  readonly omissions: readonly Omission[];
-  readonly outwardLinks: readonly FilePath[];
 }
 
 export type Retry = (omissions: readonly Omission[]) => Promise<unknown>;
 
+/** Says which files had been replaced by then, since their old content is gone. */
+export function concludeCancelled({ notices, log }: Services, { to }: TransferPlan, { done }: Outcome): void {
+  const files = [...done.values()].map(({ change }) => change).filter(({ source }) => hasContent(source));
+  if (files.length === 0) return confirmDone('The transfer was cancelled');
+  const [replaced, added] = [byPath(withAction(files, 'replace')), withAction(files, 'create')];
+  for (const change of replaced) log.info(`Replaced ${to.withNewPath(change.to).displayName()}.`);
+  const parts = [
+    replaced.length > 0 && `replaced ${pathLines(replaced, mostNamed).join(', ')}`,
+    added.length > 0 && `copied ${countText(added.length, 'new file')}`,
+  ];
+  const message = `The transfer was cancelled after it had ${parts.filter(Boolean).join(', and ')}.`;
+  notices.warn(message, replaced.length > mostNamed ? { 'Show Log': () => log.show() } : {});
+}
+
 /** `done` is a word such as "Downloaded". */
-export function conclude(services: Services, done: string, outcome: Outcome, retry: Retry): void {
-  const { targets, hasCopied, copied, kept } = outcome;
-  const omissions = outcome.omissions.toSorted((one, other) => one.from.path.localeCompare(other.from.path));
+export function conclude(services: Services, done: string, result: Result, retry: Retry): void {
+  const { plan, outcome, targets, copied, kept } = result;
+  const omissions = omissionsOf(result);
   for (const { from, cause } of omissions) services.log.warn(`Left out ${from.displayName()}. ${cause}.`);
   const [omission] = omissions;
-  const [target] = targets;
-  if (!target) return;
+  if (targets[0] === undefined) return;
+  const target = plan.to.pathAppended(targets[0]);
+  const hasCopied = outcome.done.size > 0;
+  const identical = withAction(plan.changes, 'none').filter(({ source }) => hasContent(source)).length;
   const subject = targets.length > 1 ? countText(targets.length, 'item') : target.fileName();
   const amount = `${copied.files === 1 ? '' : `${countText(copied.files, 'file')}, `}${sizeText(copied.bytes)}`;
   const names = omissions.slice(0, 3).map(({ from }) => from.fileName());
+  const links = plan.outwardLinks
+    .filter((path) => outcome.done.has(path))
+    .map((path) => plan.to.pathAppended(path));
   const sentences = [
     hasCopied
-      ? `${done} ${subject} (${amount}) to ${target.parentDir().displayName()}.`
+      ? `${done} ${subject} (${amount}) to ${(targets.length > 1 ? plan.to : target.parentDir()).displayName()}.`
       : 'Nothing was copied.',
+    identical > 0 && `Skipped ${countText(identical, 'identical file')}.`,
     kept > 0 && `Kept ${countText(kept, 'existing file')}.`,
     omission &&
       `Left out ${countText(omissions.length, 'item')}: ${names.join(', ')}${omissions.length > 3 ? ' and more' : ''}.`,
     omissions.length === 1 && `${omission?.cause}.`,
-    outwardLinksRemark(services, outcome.outwardLinks, 'copied'),
+    outwardLinksRemark(services, links, 'copied'),
   ];
   const message = sentences.filter(Boolean).join(' ');
-  const revealing: Actions = hasCopied || kept > 0 ? { Reveal: () => reveal(services, target) } : {};
+  const revealing: Actions =
+    hasCopied || kept + identical > 0 ? { Reveal: () => reveal(services, target) } : {};
   if (!omission) return services.notices.inform(message, revealing);
   const failures = omissions.filter(({ failure }) => failure);
   services.notices.warn(message, {

@@ -11,7 +11,7 @@ import { connectNow, givenOrPickedDevice } from '../widgets/choose-device';
 import type { ComparisonView } from '../widgets/comparison-view';
 import type { DeviceQuestion } from '../widgets/device-picker';
 import { pickPath, type PathQuestion } from '../widgets/path-picker';
-import { pickLocalFolder, pickLocalSources } from './local-picker';
+import { pickLocalFolder, pickLocalSources } from '../widgets/local-picker';
 import type { TransferRequest } from './run-transfer';
 
 const writableFolder = { wants: 'folder', needs: 'write' } as const;

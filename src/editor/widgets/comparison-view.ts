@@ -34,6 +34,8 @@ export interface ComparedGroup {
 export interface Comparison {
   readonly heading: string;
   load(signal: AbortSignal): Promise<readonly ComparedGroup[]>;
+  /** Keeps the view up to date for as long as it shows this comparison. */
+  follow?(redraw: (groups: readonly ComparedGroup[]) => void): vscode.Disposable;
   copy?(paths: readonly string[], direction: Direction): Promise<unknown>;
   deploy?(): Promise<unknown>;
 }
@@ -58,6 +60,7 @@ export class ComparisonView implements vscode.TreeDataProvider<Row>, vscode.Disp
   private comparison: Comparison | undefined;
   private groups: Row[] = [];
   private shown = 0;
+  private following: vscode.Disposable | undefined;
 
   constructor(private readonly services: Services) {}
 
@@ -74,8 +77,8 @@ export class ComparisonView implements vscode.TreeDataProvider<Row>, vscode.Disp
     if (groups && comparison === this.comparison) this.draw(comparison, groups);
   }
 
-  async refreshIf(isAffected: (shown: Comparison) => boolean): Promise<void> {
-    if (this.comparison && isAffected(this.comparison)) await this.refresh();
+  async closeIf(comparison: Comparison): Promise<void> {
+    if (comparison === this.comparison) await this.close();
   }
 
   async close(): Promise<void> {
@@ -132,17 +135,24 @@ export class ComparisonView implements vscode.TreeDataProvider<Row>, vscode.Disp
   }
 
   dispose(): void {
+    this.following?.dispose();
     this.view.dispose();
     this.changes.dispose();
   }
 
   private async thenRefresh(work: Promise<unknown> | undefined): Promise<void> {
     await work;
-    await this.refresh();
+    if (!this.comparison?.follow) await this.refresh();
   }
 
   private draw(comparison: Comparison | undefined, groups: readonly ComparedGroup[]): void {
-    if (comparison !== this.comparison) this.shown++;
+    if (comparison !== this.comparison) {
+      this.shown++;
+      this.following?.dispose();
+      this.following = comparison?.follow?.(
+        (now) => comparison === this.comparison && this.draw(comparison, now),
+      );
+    }
     this.comparison = comparison;
     this.groups = groups
       .filter(({ files }) => files.length > 0)

@@ -13,3 +13,7 @@ export function pathLines(items: readonly HasPath[], most: number): string[] {
 export function pathsInSentence([first, ...others]: readonly HasPath[]): string {
   return `${first?.path}${others.length > 0 ? ` and ${countText(others.length, 'other file')}` : ''}`;
 }
+
+export function byPath<T extends HasPath>(items: readonly T[]): T[] {
+  return items.toSorted((one, other) => (one.path < other.path ? -1 : 1));
+}

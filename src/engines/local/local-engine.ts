@@ -12,6 +12,7 @@ import type { Account, FileEngine } from '../file-engine';
 import type { FileTimes, OpenOptions } from '../file-handle';
 import type { Entry, FileInfo } from '../file-info';
 import type { OptionalMethods } from '../optional';
+import { syncFolder } from '../sync-folder';
 import { localFacts } from './local-facts';
 import { LocalHandle } from './local-handle';
 import { runLocally } from './local-run';
@@ -42,6 +43,13 @@ export class LocalEngine implements FileEngine {
       ...system.optional,
       run: runLocally,
       setOwner: (path, uid, gid) => native(fs.chown(encodeName(path), uid, gid)),
+      ...(system.syncVolume && {
+        renameSynced: async (from, to, syncsVolume) => {
+          if (syncsVolume) await system.syncVolume?.(parentOf(to));
+          await this.rename(from, to);
+          await syncFolder(this, parentOf(to));
+        },
+      }),
       withCopySession: (job) =>
         job({
           keepsOrder: false,

@@ -1,10 +1,12 @@
 // This file holds all that differs between the file systems of Linux, macOS and Windows, as Node shows them.
+import { execFile } from 'node:child_process';
 import { constants } from 'node:fs';
 import { userInfo } from 'node:os';
+import { promisify } from 'node:util';
 import type { OsType } from '../../path/os-type';
 import type { OptionalMethods } from '../optional';
 import { copyAttributes, hasDefaultAcl, modesWithoutAcls } from './attributes';
-import { lstatInfo } from './node-fs';
+import { lstatInfo, native } from './node-fs';
 
 export interface LocalSystem {
   readonly caseSensitive: boolean;
@@ -23,6 +25,8 @@ export interface LocalSystem {
   readonly linkPrivilege?: string;
   /** `enginePath` turns a path that Node gives into an engine's. */
   readonly enginePath: (path: string) => string;
+  /** Syncs everything on the folder's volume. Node has no call for that. */
+  readonly syncVolume?: (folder: string) => Promise<void>;
   readonly optional?: Partial<OptionalMethods>;
 }
 
@@ -34,11 +38,18 @@ const unix = {
 };
 
 export const localSystems: Record<OsType, LocalSystem> = {
-  linux: { ...unix, caseSensitive: true, optional: { copyAttributes, hasDefaultAcl, modesWithoutAcls } },
+  linux: {
+    ...unix,
+    caseSensitive: true,
+    syncVolume: (folder) => runSync('-f', folder).catch(() => runSync()),
+    optional: { copyAttributes, hasDefaultAcl, modesWithoutAcls },
+  },
   mac: {
     ...unix,
     caseSensitive: false,
     savesInPlace: true,
+    // The sync of the folder, which follows, also has the drive empty its cache.
+    syncVolume: () => runSync(),
     optional: {
       // macOS keeps its users out of /etc/passwd.
       async ownerNames(path) {
@@ -57,3 +68,7 @@ export const localSystems: Record<OsType, LocalSystem> = {
     enginePath: (path) => path.replaceAll('\\', '/'),
   },
 };
+
+async function runSync(...args: string[]): Promise<void> {
+  await native(promisify(execFile)('sync', args));
+}

@@ -1,11 +1,21 @@
+import type { FileInfo } from '../file-info';
+
 /** `BatchEntry` is a file or a folder of a batch. */
 export interface BatchEntry {
   /** `name` is the path from the top of the tree. It is empty for the top itself. */
   readonly name: string;
   readonly mode: number;
-  readonly modified: number;
+  /** Without this, the entry gets the device's present time. */
+  readonly modified?: number;
   /** `data` is absent for a folder. */
   readonly data?: Uint8Array;
+}
+
+/** A file for a folder that exists. Its name is its whole path. */
+export interface PlacedFile extends BatchEntry {
+  readonly data: Uint8Array;
+  /** The file that it replaces, which must still be like this and have the same mode as the new one. */
+  readonly old?: { readonly info: FileInfo; readonly digest: string };
 }
 
 /**
@@ -22,16 +32,29 @@ export interface BatchMethods {
    * default ACL or a group, or where there are no modes. The caller then removes `top`.
    */
   makeFolders(top: string, names: readonly string[]): Promise<void>;
-  /** `packBatch` sends nothing yet. With `durable`, the write puts the files on storage. */
+  /**
+   * Packs a batch that creates files, or finishes folders, in a tree from `makeFolders`. With `durable`, its write syncs
+   * the files. After a failure, any of them may exist in part.
+   */
   packBatch(top: string, entries: readonly BatchEntry[], durable?: boolean): Promise<PackedBatch>;
+  /** Whether a batch may put a file at the path, in the place of `old` if that is given. */
+  canPlace(path: string, old?: FileInfo): boolean;
+  /**
+   * Packs a batch whose write keeps every promise of a save, and syncs the folders. The files lie on one volume, those
+   * of a folder follow each other, and either all are new or all replace files of one owner and group. After a failure
+   * each name has its old file or its new one, and each folder may hold a folder called `staging`. With `unlocks`,
+   * read-only files are replaced too.
+   */
+  packPlacement(
+    files: readonly PlacedFile[],
+    how: { staging: string; unlocks: boolean },
+  ): Promise<PackedBatch>;
 }
 
 export interface PackedBatch {
-  /** `bytes` is what the batch takes on the connection. */
-  readonly bytes: number;
   /**
-   * `write` creates files, or finishes folders, in a tree from `makeFolders`, and checks their types, sizes and modes.
-   * After a failure, any of the files may exist in part.
+   * Sends the batch, and checks the types, sizes and modes of its entries. If they got the present time, it resolves to
+   * their infos, in order.
    */
-  write(): Promise<void>;
+  write(): Promise<FileInfo[]>;
 }

@@ -55,6 +55,11 @@ export interface OptionalMethods
   removeListed(files: readonly string[], folders: readonly string[]): Promise<void>;
   /** `syncFolder` has the device put the folder's names on its storage. */
   syncFolder(path: string): Promise<void>;
+  /**
+   * Like `rename` within one folder, and then syncs that folder. With `syncsVolume`, everything on the volume is synced
+   * before the rename, which for many files is much quicker than a sync of each.
+   */
+  renameSynced(from: string, to: string, syncsVolume: boolean): Promise<void>;
   /** `modesWithoutAcls` looks at the ACLs of an entry and of all below it. */
   modesWithoutAcls(top: string): Promise<ModeWithoutAcl>;
   /** Whether a new entry in the folder, which must be writable, would inherit an ACL. */

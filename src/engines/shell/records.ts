@@ -105,7 +105,9 @@ function entriesOf(records: readonly FileRecord[]): Entry[] {
   return [...entries.values()];
 }
 
-/** Reads what stat prints for the format `%f %s %u %g %h %d %i %X %Z %y`. */
+export const statFormat = '%f %s %u %g %h %d %i %X %Z %y';
+
+/** Reads what stat prints for `statFormat`, in UTC. */
 export function infoFromStat(fields: string): FileInfo {
   const match = /^([0-9a-f]+) (\d+) (\d+) (\d+) (\d+) (\d+) (\d+) (-?\d+) (-?\d+) ([-+:.\d ]*)$/.exec(fields);
   if (!match) throw incompleteError('an answer');

@@ -3,17 +3,25 @@
 import { Readable } from 'node:stream';
 import { clock } from '../../base/clock';
 import { failedWith, FileError, isBug, unless } from '../../base/file-error';
-import { options, script } from '../../scripts/script';
-import { typeAndMode } from '../file-info';
-import type { BatchEntry, BatchMethods, PackedBatch } from '../optional/batches';
+import { commonFolderOf, nameOf, relativeTo, siblingOf } from '../../path/device-paths';
+import { encodeName } from '../../path/name-bytes';
+import { options, script, type Script } from '../../scripts/script';
+import { singlesOutGroup } from '../acls';
+import { setIdBits, typeAndMode, type FileInfo } from '../file-info';
+import type { BatchEntry, BatchMethods, PackedBatch, PlacedFile } from '../optional/batches';
 import { worthwhileShare } from '../speed';
 import { joined, readTar } from '../tar/tar-reader';
 import { portableTar } from '../tar/tar-writer';
+import { versionOf } from '../versions';
 import { gunzip, gzip, gzipBound } from './compression';
+import { infoFromStat, statFormat } from './records';
 import type { Shell } from './shell';
+import { isPlainToMd5sum } from './shell-digests';
+import { aclTools } from './shell-save';
 
 /** `overheadBytes` is room for an entry's headers, with a long name, and for the padding of an archive. */
 const overheadBytes = { entry: 6144, archive: 20_480 };
+const regularFile = 0o100000;
 
 export function batchMethods(shell: Shell): Partial<BatchMethods> {
   if (!['tar', 'head', 'stat', 'fullblock'].every((tool) => shell.has(tool))) return {};
@@ -24,6 +32,8 @@ export function batchMethods(shell: Shell): Partial<BatchMethods> {
       await orUnsupported(shell.mutate(script('make_folders'), [top, ...names.map(asArgument)]));
     },
     packBatch: (...batch) => packBatch(shell, ...batch),
+    canPlace: (...file) => shell.has('md5sum') && canPlace(shell, ...file),
+    packPlacement: (...batch) => packPlacement(shell, ...batch),
   };
 }
 
@@ -62,37 +72,107 @@ async function packBatch(
   shell: Shell,
   ...[top, entries, durable]: Parameters<BatchMethods['packBatch']>
 ): Promise<PackedBatch> {
-  const archive = portableTar(entries.map((entry) => ({ ...entry, name: asArgument(entry.name) })));
-  const compressed = shell.uploads.choose(archive.length) && (await gzip(archive));
-  const input = compressed && compressed.length < archive.length * worthwhileShare ? compressed : archive;
   const folders = entries.filter(({ data }) => !data);
   const modes = [...new Set(folders.map(({ mode }) => mode.toString(8)))].join(' ');
-  const args = [
+  const named = entries.map((entry) => ({ ...entry, name: asArgument(entry.name) }));
+  return packed(shell, script('unpack_files'), named, (common) => [
     top,
-    ...options({ gzip: input !== archive, durable, folders: folders.length, modes }),
+    ...options({ ...common, durable, folders: folders.length, modes }),
     '--',
     ...folders.map(({ mode, name }) => `${mode.toString(8)}/${name}`),
-    ...entries.map(({ name }) => asArgument(name)),
-  ];
-  const write = async (): Promise<void> => {
-    const sentAt = clock.now();
-    const answer = await orUnsupported(shell.mutate(script('unpack_files'), args, { input }));
-    shell.speed.up.record(sentAt, { bytes: archive.length, wireBytes: input.length });
-    checkUnpacked(entries, String(answer).trim().split('\n'));
-  };
-  return { bytes: input.length, write };
+    ...named.map(({ name }) => name),
+  ]);
 }
 
-function checkUnpacked(entries: readonly BatchEntry[], lines: readonly string[]): void {
-  const isAsSent = ({ mode, data }: BatchEntry, index: number): boolean => {
-    const [rawMode = '', size] = lines[index]?.split(' ') ?? [];
+function canPlace(shell: Shell, path: string, old?: FileInfo): boolean {
+  if (!old || !isPlainToMd5sum(path)) return isPlainToMd5sum(path);
+  const { uid } = shell.findings.account;
+  // A file that has an ACL which the tools do not show must be written in place.
+  const keepsAccess = !singlesOutGroup(old.mode) || aclTools.some((tool) => shell.has(tool));
+  return old.linkCount === 1 && !(old.mode & setIdBits) && (uid === 0 || uid === old.uid) && keepsAccess;
+}
+
+async function packPlacement(
+  shell: Shell,
+  ...[files, { staging, unlocks }]: Parameters<BatchMethods['packPlacement']>
+): Promise<PackedBatch> {
+  const top = commonFolderOf(files.map(({ name }) => name));
+  const named = files.map((file) => ({ ...file, name: asArgument(relativeTo(top, file.name)) }));
+  const staged = named.map((file) => ({
+    ...file,
+    name: siblingOf(file.name, `${staging}/${nameOf(file.name)}`),
+  }));
+  const old = files[0]?.old?.info;
+  const owner = old && `${old.uid}:${old.gid}`;
+  const state = stateOf(named, staged, owner);
+  // GNU cp has to open a staged file for writing, and then gives it the old one's mode.
+  const ownerWrites = old && shell.has('cpattrs') ? 0o200 : 0;
+  const argumentsWith = (common: CommonOptions): string[] => [
+    top,
+    ...options({ ...common, staging, state, owner, unlocked: unlocks }),
+    '--',
+    ...named.map(({ name }) => name),
+  ];
+  return packed(shell, script('put_files'), staged, argumentsWith, ownerWrites);
+}
+
+/** The digest that `take_state` in scripts/place.sh finds if all is as planned. */
+function stateOf(files: readonly PlacedFile[], staged: readonly PlacedFile[], owner?: string): string {
+  const all = [
+    ...files.flatMap(({ name, old }) => (old ? { ...old.info, name, digest: old.digest } : [])),
+    ...staged.map(({ name, mode, data }) => ({ name, mode, ...versionOf(data) })),
+  ];
+  const lines = [
+    ...all.map(
+      ({ mode, size }) => `${(regularFile | mode).toString(16)} ${size} 1${owner ? ` ${owner}` : ''}\n`,
+    ),
+    ...all.map(({ name, digest }) => `${digest}  ${name}\n`),
+  ];
+  return versionOf(encodeName(lines.join(''))).digest;
+}
+
+/** The options that both scripts which unpack an archive take. */
+type CommonOptions = Record<'gzip' | 'touch' | 'format', string | boolean>;
+
+/** `extraBits` are added to each mode in the archive only. */
+async function packed(
+  shell: Shell,
+  unpack: Script,
+  entries: readonly BatchEntry[],
+  argumentsWith: (common: CommonOptions) => string[],
+  extraBits = 0,
+): Promise<PackedBatch> {
+  const archive = portableTar(
+    entries.map((entry) => ({ ...entry, mode: entry.mode | extraBits, modified: entry.modified ?? 0 })),
+  );
+  const size = archive.length;
+  const compressed = shell.uploads.choose(size) && (await gzip(archive));
+  const input = compressed && compressed.length < size * worthwhileShare ? compressed : archive;
+  const touch = entries.some(({ modified }) => modified === undefined);
+  const args = argumentsWith({ gzip: input !== archive, touch, format: touch ? statFormat : '%f %s' });
+  const wanted = entries.map(({ mode, data }) => ({ mode, size: data?.length }));
+  const write = async (): Promise<FileInfo[]> => {
+    const sentAt = clock.now();
+    const answer = await shell.mutate(unpack, args, { input });
+    shell.speed.up.record(sentAt, { bytes: size, wireBytes: input.length });
+    const lines = String(answer).trim().split('\n');
+    checkUnpacked(wanted, lines);
+    return touch ? lines.map(infoFromStat) : [];
+  };
+  return { write: () => orUnsupported(write()) };
+}
+
+/** A folder has no size in `wanted`. */
+function checkUnpacked(wanted: readonly { mode: number; size?: number }[], lines: readonly string[]): void {
+  const isAsSent = ({ mode, size }: (typeof wanted)[number], index: number): boolean => {
+    const [rawMode = '', foundSize] = lines[index]?.split(' ') ?? [];
     const found = typeAndMode(parseInt(rawMode, 16));
     return (
       found.mode === mode &&
-      (data ? found.type === 'file' && size === String(data.length) : found.type === 'directory')
+      (size === undefined ? found.type === 'directory' : found.type === 'file' && foundSize === String(size))
     );
   };
-  if (lines.length !== entries.length || !entries.every(isAsSent)) throw new FileError('unsupported');
+  if (lines.length !== wanted.length || !wanted.every(isAsSent)) throw new FileError('unsupported');
 }
 
 /** The prefix keeps a name from being an option. */

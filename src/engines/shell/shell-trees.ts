@@ -34,6 +34,8 @@ export function treeMethods(shell: Shell): Partial<OptionalMethods> {
         ]),
       );
     },
+    renameSynced: async (from, to, syncsVolume) =>
+      void (await shell.mutate(script('rename_synced'), [from, to, syncsVolume ? 'volume' : ''])),
     syncFolder: async (path) => void (await shell.mutate(script('sync_folder'), [path])),
   };
   if (aclTools.some((tool) => shell.has(tool)))

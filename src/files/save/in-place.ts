@@ -26,7 +26,10 @@ const repairWaitMs = 5000;
  * `mustKeepInode` tells whether the user's setting names the file, or a rename could lose what only the shell would
  * see.
  */
-export async function mustKeepInode({ device, engine, path }: Location): Promise<boolean> {
+export async function mustKeepInode(
+  { device, engine, path }: Location,
+  known = device.cache.lastInfoOf(path),
+): Promise<boolean> {
   if (engine.savesInPlace || device.connector.current?.isShellStarting) return true;
   const globs = device.context.inPlaceGlobs();
   if (globs.length === 0) return false;
@@ -35,7 +38,7 @@ export async function mustKeepInode({ device, engine, path }: Location): Promise
     const fromRoot = posix.normalize(file).replace(/^\/+/, '');
     return isNamed(fromRoot, false) || relativeAncestorsOf(fromRoot).some((one) => one && isNamed(one, true));
   };
-  if (matches(path) || device.cache.lastInfoOf(path)?.type === 'file') return matches(path);
+  if (matches(path) || known?.type === 'file') return matches(path);
   const end = await unlessDeviceError(followLinks(engine, path));
   return end !== undefined && matches(end.path);
 }

@@ -1,9 +1,9 @@
-import { createHash } from 'node:crypto';
 import { ignore, markHandled, settleAll } from '../../base/async';
 import { concernsOneEntry, unlessDeviceError, unlessMissing } from '../../base/file-error';
 import { oneRoundBytes, type FileEngine } from '../../engines/file-engine';
 import type { FileInfo } from '../../engines/file-info';
 import { BufferPool } from '../../files/buffer-pool';
+import { digestOfPart } from '../../files/digests';
 import { changedWhileCopied, exactChunks, fileChunks } from '../../files/read-chunks';
 import { ChunkWriter, confirmSize, fillAndClose } from '../../files/write-chunks';
 import { reconnectAfter, type CopyJob, type Ends, type FileEnds, type Target } from './copy-job';
@@ -187,15 +187,4 @@ async function isPartAlike({ ends, tree, to }: FileCopy, start: number, end: num
     unlessDeviceError(digestOfPart(ends.destination, to, start, end)),
   ]);
   return !!original && original === arrived;
-}
-
-async function digestOfPart(engine: FileEngine, path: string, start: number, end: number): Promise<string> {
-  if (engine.optional.partDigest) return engine.optional.partDigest(path, start, end - start);
-  const hash = createHash('md5');
-  let left = end - start;
-  for await (const chunk of fileChunks(engine, path, end, { start })) {
-    hash.update(chunk.subarray(0, left));
-    if ((left -= chunk.length) <= 0) break;
-  }
-  return hash.digest('hex');
 }

@@ -30,6 +30,8 @@ export interface Delivery {
   readonly tree: Tree;
   /** `existing` is what has the destination's name now. */
   readonly existing?: FileInfo;
+  /** The content of a tree that is one file, if it has been read already. */
+  readonly content?: Buffer;
   /** See `CopyControl`. */
   readonly durable?: boolean;
   /** See `MetadataRules`. */

@@ -1,12 +1,13 @@
 import { settleAll } from '../../base/async';
-import { concernsOneEntry, FileError, unlessMissing } from '../../base/file-error';
+import { concernsOneEntry, FileError } from '../../base/file-error';
 import { isFolder, requireRegularFile } from '../../engines/file-info';
+import { syncFolder } from '../../engines/sync-folder';
 import { joinPath, joinRelative } from '../../path/device-paths';
-import { Batches } from './batches';
 import { copyFile } from './copy-file';
 import type { CopyJob, Ends, Target } from './copy-job';
 import { creating } from './names';
-import { everyEntry, scanTree, type Tree } from '../../files/tree';
+import { TreeBatches } from './tree-batches';
+import { type Tree } from '../../files/tree';
 
 /**
  * `copyTree` copies a scanned tree between two engines: first the folders, then the files and links, then the
@@ -14,7 +15,13 @@ import { everyEntry, scanTree, type Tree } from '../../files/tree';
  * nothing is written outside `to`. A tree with a FIFO, a socket or a device node in it is refused before anything
  * is written.
  */
-export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string): Promise<void> {
+export async function copyTree(
+  job: CopyJob,
+  ends: Ends,
+  tree: Tree,
+  to: string,
+  content?: Buffer,
+): Promise<void> {
   const top = { tree, name: '', to };
   const all = [...targetsOf(top)];
   for (const { path, info } of all.map((target) => target.tree)) {
@@ -40,7 +47,8 @@ export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string)
     if (!leftOut.has(folder.tree)) await settleAll(childrenOf(folder).filter(isDirectory).map(makeFolder));
   };
 
-  const copyAlone = (target: Target, content?: Buffer): Promise<void> => {
+  const copyAlone = async (target: Target, content?: Buffer): Promise<void> => {
+    if (leftOut.has(target.tree)) return;
     const { path, info } = target.tree;
     if (info.type === 'file')
       return attempt(target, content ? 0 : info.size, () => copyFile(job, ends, target, content));
@@ -57,30 +65,22 @@ export async function copyTree(job: CopyJob, ends: Ends, tree: Tree, to: string)
     await attempt(folder, 0, () => ends.metadata.finishEntry(ends.destination, folder.to, folder.tree.info));
   };
 
-  /** The connection may have been lost to a power cut, which empties the files that were not on the disk yet. */
-  const copyLostAgain = async (targets: readonly Target[]): Promise<void> => {
-    const copies = [...everyEntry(await scanTree(ends.destination, to))];
-    const sizes = new Map(copies.map(({ path, info }) => [path, info.size]));
-    const isLost = ({ tree: { info }, to: path }: Target): boolean =>
-      info.type === 'file' ? sizes.get(path) !== info.size : !sizes.has(path);
-    await settleAll(
-      targets.filter(isLost).map(async (target) => {
-        await unlessMissing(ends.destination.remove(target.to));
-        if (target.tree.info.type === 'file') job.retract(target.tree.info.size, 1);
-        await copyAlone(target);
-      }),
-    );
-  };
-
   job.advance(0, 0);
   try {
-    if (!isDirectory(top)) return await copyAlone(top);
-    const batches = new Batches(job, ends, top, all);
+    if (!isDirectory(top)) return await copyAlone(top, content);
+    const batches = new TreeBatches(job, ends, top, all);
     if (!(await batches.makeFolders())) await makeFolder(top);
-    const wanted = (): Target[] => all.filter((target) => !isDirectory(target) && !leftOut.has(target.tree));
-    await batches.copy(wanted(), copyAlone);
-    if (job.hasResumed && ends.isRemote.destination) await copyLostAgain(wanted());
-    if (!(await batches.finishFolders())) await finishFolder(top);
+    await batches.copy(copyAlone);
+    const syncOne = (folder: Target): Promise<void> =>
+      attempt(folder, 0, () => syncFolder(ends.destination, folder.to));
+    const finishOneByOne = (): Promise<unknown> =>
+      settleAll([
+        finishFolder(top),
+        ...(ends.syncsEach
+          ? all.filter((one) => isDirectory(one) && !leftOut.has(one.tree)).map(syncOne)
+          : []),
+      ]);
+    if (!(await batches.finishFolders())) await finishOneByOne();
   } catch (error) {
     job.failure.throwIfAborted();
     throw error;

@@ -1,7 +1,8 @@
 import { settleAll, succeeded } from '../../base/async';
 import { failedWith, unless } from '../../base/file-error';
 import type { Devices } from '../../devices/devices';
-import { nameOf } from '../../path/device-paths';
+import { syncFolder } from '../../engines/sync-folder';
+import { nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { blamingSource, checkEnds, explainRefusal, type CopyRoute } from './check-ends';
 import { confirmContent } from './confirm-content';
@@ -90,5 +91,6 @@ async function copyThroughHere(route: CopyRoute, control: CopyControl, scanned?:
     if (refusal) throw refusal.adding(`That was at ${entry.path}`);
   }
   job.include(tree);
-  await deliver(route, job, { tree, existing, durable: control.durable });
+  const isSynced = await deliver(route, job, { tree, existing, durable: control.durable });
+  if (!isSynced) await syncFolder(route.destination.engine, parentOf(route.destination.path));
 }

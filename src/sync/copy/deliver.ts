@@ -15,42 +15,63 @@ import { warnOfLostPrivacy } from './lost-privacy';
 import { Metadata } from './metadata';
 import { checkLinkTarget } from './names';
 import { putInPlace } from '../../files/put-in-place';
-import { withoutAcls, type Tree } from '../../files/tree';
+import { everyEntry, withoutAcls, type Tree } from '../../files/tree';
 import { unpack } from './unpack';
 
-/** `deliver` streams a scanned tree through this computer. It gets its name only when it is complete. */
-export function deliver(route: CopyRoute, job: CopyJob, delivery: Delivery): Promise<void> {
+/** For more files than this, one sync of their volume is quicker than one for each. */
+const mostSyncedEach = 32;
+
+/**
+ * Streams a scanned tree through this computer. The copy gets its name only when it is complete and synced. It resolves
+ * to whether that name is on storage too, and otherwise the caller syncs the folder, once for all that it has put there.
+ */
+export function deliver(route: CopyRoute, job: CopyJob, delivery: Delivery): Promise<boolean> {
   const { source, destination } = route;
-  const { existing, inherits = false, onLeftOut } = delivery;
+  const { existing, durable, inherits = false, takesPresentTime, reconnect, onLeftOut, onCopied } = delivery;
   const isOneDevice = source.device === destination.device;
-  return withTemporary(route, async (temporary) => {
-    try {
-      const { tree, usesDefaultModes } = await chooseModes(route, delivery);
-      const metadata = new Metadata({ inherits, isOneDevice, usesDefaultModes });
-      const how = { temporary, usesDefaultModes, keepsGroups: metadata.keepsOwners };
-      if (await unpack(route, job, { ...delivery, tree }, how)) return;
-      const durable = delivery.durable || existing !== undefined;
-      const ends = {
-        ...endsOf(route),
-        reconnect: delivery.reconnect,
-        syncsEach: durable,
-        metadata,
-        checkLinkTarget: (target: string) => checkLinkTarget(route.from, route.to, target),
-        onLeftOut,
-      };
-      await copyTree(job, ends, tree, temporary);
-      if (delivery.durable)
-        await confirmContent(source, tree, { ...destination, path: temporary }, job.signal);
-      job.throwIfStopped();
-      // The source may be on the same machine under another name, where `checkEnds` cannot see what it leads to.
-      if (existing && tree.info.type === 'link' && !isOneDevice)
-        await refuseLinkInto(destination.engine, temporary, destination.path);
-      await putCopyInPlace(route, temporary, existing);
-      if (destination.engine.hidesModes) job.hasWarnedOfPrivacy ||= warnOfLostPrivacy(source, tree);
-    } catch (error) {
-      job.fail(error);
-    }
-  });
+  const deliverTo = async (temporary: string): Promise<boolean> => {
+    const { tree, usesDefaultModes } = await chooseModes(route, delivery);
+    const metadata = new Metadata({ inherits, isOneDevice, usesDefaultModes, takesPresentTime });
+    if (await unpack(route, job, { ...delivery, tree }, metadata, temporary)) return true;
+    const mayRenameSynced = !!destination.engine.optional.renameSynced && !existing;
+    // A sync of a volume seldom tells of a failure, which a move has to hear.
+    const syncsVolume = mayRenameSynced && !durable && hasMoreEntries(tree, mostSyncedEach);
+    const ends = {
+      ...endsOf(route),
+      ...{ reconnect, onLeftOut, onCopied, metadata },
+      syncsEach: !syncsVolume,
+      checkLinkTarget: (target: string) => checkLinkTarget(route.from, route.to, target),
+    };
+    await copyTree(job, ends, tree, temporary, delivery.content);
+    if (durable) await confirmContent(source, tree, { ...destination, path: temporary }, job.signal);
+    job.throwIfStopped();
+    if (destination.engine.hidesModes) job.hasWarnedOfPrivacy ||= warnOfLostPrivacy(source, tree);
+    // On a device, the sync of the folder costs no round trip this way.
+    const renamesSynced = mayRenameSynced && (syncsVolume || ends.isRemote.destination);
+    if (renamesSynced && (await renameSynced(route, temporary, syncsVolume))) return true;
+    // The source may be on the same machine under another name, where `checkEnds` cannot see what it leads to.
+    if (existing && tree.info.type === 'link' && !isOneDevice)
+      await refuseLinkInto(destination.engine, temporary, destination.path);
+    await putCopyInPlace(route, temporary, existing);
+    return false;
+  };
+  return withTemporary(route, (temporary) => deliverTo(temporary).catch((error: unknown) => job.fail(error)));
+}
+
+function hasMoreEntries(tree: Tree, count: number): boolean {
+  const entries = everyEntry(tree);
+  for (let seen = 0; seen <= count; seen++) if (entries.next().done) return false;
+  return true;
+}
+
+/** Resolves to false if the plain rename has to decide, as on a name that has been taken meanwhile. */
+async function renameSynced(
+  { destination, to }: CopyRoute,
+  temporary: string,
+  syncsVolume: boolean,
+): Promise<boolean> {
+  const renaming = destination.engine.optional.renameSynced?.(temporary, destination.path, syncsVolume);
+  return !!renaming && !!(await during('copy to', to, unless(succeeded(renaming), 'exists', 'crossDevice')));
 }
 
 /** From a source without modes, a file takes the mode of the one that it replaces, and anything else the defaults. */

@@ -8,7 +8,7 @@ import type { FileEngine } from '../../engines/file-engine';
 import type { FileHandle, FileTimes } from '../../engines/file-handle';
 import type { FileInfo } from '../../engines/file-info';
 
-const [setuid, setgid, specialBits] = [0o4000, 0o2000, 0o7000];
+const [setuid, setgid] = [0o4000, 0o2000];
 const ownerWrites = 0o200;
 export const usualUmask = 0o022;
 
@@ -25,12 +25,14 @@ export interface MetadataRules {
   readonly isOneDevice: boolean;
   /** The source has no modes to keep, so a copy gets the mode of any new entry there. */
   readonly usesDefaultModes: boolean;
+  /** A copy has the time at which it was written, as a saved file has, and not its original's. */
+  readonly takesPresentTime?: boolean;
 }
 
 /**
  * `defaultMode` returns what programs ask for when they create an entry, before the umask or a default ACL applies.
  */
-export function defaultMode({ type }: FileInfo): number {
+function defaultMode({ type }: FileInfo): number {
   return type === 'directory' ? 0o777 : 0o666;
 }
 
@@ -44,12 +46,27 @@ export class Metadata {
   /** The owner must be able to fill it. A group that is to be kept gets its rights only once the copy has it. */
   modeToCreate(original: FileInfo): number {
     if (this.rules.usesDefaultModes) return defaultMode(original);
-    const mode = this.keepsOwners ? levelledMode(original.mode) : original.mode;
+    const mode = this.keepsGroups ? levelledMode(original.mode) : original.mode;
     return (mode & 0o777) | (original.type === 'directory' ? 0o700 : 0o600);
   }
 
-  get keepsOwners(): boolean {
-    return this.rules.isOneDevice && !this.rules.inherits;
+  /** A group whose rights differ from those of others is kept, or else loses those rights. */
+  get keepsGroups(): boolean {
+    return this.rules.isOneDevice;
+  }
+
+  /** Whether the copy is complete without a change of its owner or group. */
+  needsOnlyMode(original: FileInfo): boolean {
+    return !this.keepsOwners && !(this.keepsGroups && singlesOutGroup(original.mode));
+  }
+
+  timesOf({ modified, accessed = modified }: FileInfo): FileTimes | undefined {
+    return this.rules.takesPresentTime ? undefined : { modified, accessed };
+  }
+
+  async keepTimes(copy: Pick<FileHandle, 'setFileTime'>, original: FileInfo): Promise<void> {
+    const times = this.timesOf(original);
+    if (times) await ifPossible(copy.setFileTime(times));
   }
 
   /** `modeUnder` returns the final mode of a copy in a folder that passes on nothing but the device's umask. */
@@ -63,7 +80,7 @@ export class Metadata {
   async finalMode(copy: Copy, original: FileInfo): Promise<number | undefined> {
     let mode = await this.modeOf(original, () => copy.info());
     if (mode === undefined) return undefined;
-    if (this.keepsOwners && singlesOutGroup(mode) && !(await keepGroup(copy, original)))
+    if (this.keepsGroups && singlesOutGroup(mode) && !(await keepGroup(copy, original)))
       mode = levelledMode(mode);
     if (original.type === 'directory' || !(mode & (setuid | setgid))) return mode;
     // Under another owner, setuid and setgid would hand out that owner's rights.
@@ -75,7 +92,7 @@ export class Metadata {
   finishFile(copy: FileHandle, original: FileInfo, mode: number | undefined): Promise<unknown> {
     return settleAll([
       this.keepOwner(copy, original),
-      ifPossible(copy.setFileTime(timesOf(original))),
+      this.keepTimes(copy, original),
       mode !== undefined && ifPossible(copy.setPermissions(mode)),
     ]);
   }
@@ -95,7 +112,14 @@ export class Metadata {
       const [, mode] = await settleAll([this.keepOwner(copy, original), this.finalMode(copy, original)]);
       if (mode !== undefined) await ifPossible(engine.setPermissions(path, mode));
     };
-    await settleAll([keepTimes(engine, path, original), keepMode()]);
+    await settleAll([
+      this.keepTimes({ setFileTime: (times) => engine.setFileTime(path, times) }, original),
+      keepMode(),
+    ]);
+  }
+
+  private get keepsOwners(): boolean {
+    return this.rules.isOneDevice && !this.rules.inherits;
   }
 
   private async modeOf(original: FileInfo, look: () => Promise<FileInfo>): Promise<number | undefined> {
@@ -103,7 +127,7 @@ export class Metadata {
     if (this.rules.usesDefaultModes) return undefined;
     if (!this.rules.inherits) return mode;
     const asked = this.modeToCreate(original);
-    if (mode === asked && !(mode & usualUmask)) return undefined;
+    if (mode === asked) return undefined;
     const key = `${type} ${mode}`;
     const looking = this.created.get(key)?.catch(look) ?? look();
     this.created.set(key, looking);
@@ -115,9 +139,8 @@ export class Metadata {
   /** `given` is the mode that the copy got when it was created. */
   private inheritedMode(original: FileInfo, given: number): number {
     const { type, mode } = original;
-    // The usual umask of 022 is ignored. A stricter umask or default ACL was chosen by somebody, so it applies.
-    const isRestricted = (this.modeToCreate(original) & ~given & ~usualUmask) !== 0;
-    return (isRestricted ? mode & (given | specialBits) : mode) | (type === 'directory' ? given & setgid : 0);
+    const withheld = this.modeToCreate(original) & ~given;
+    return (mode & ~withheld) | (type === 'directory' ? given & setgid : 0);
   }
 
   private async keepOwner(copy: Copy, { uid, gid }: FileInfo): Promise<void> {
@@ -131,14 +154,6 @@ async function keepGroup(copy: Copy, { gid }: FileInfo): Promise<boolean> {
   const now = await copy.info();
   if (gid === undefined || now.uid === undefined || now.gid === gid) return true;
   return (await unlessDeviceError(succeeded(copy.setOwner(now.uid, gid)))) ?? false;
-}
-
-export function keepTimes(engine: FileEngine, copy: string, original: FileInfo): Promise<void> {
-  return ifPossible(engine.setFileTime(copy, timesOf(original)));
-}
-
-function timesOf({ modified, accessed = modified }: FileInfo): FileTimes {
-  return { modified, accessed };
 }
 
 /**

@@ -1,17 +1,19 @@
 import { settleAll, succeeded } from '../../base/async';
-import { during, failedWith, FileError, unless, unlessDeviceError } from '../../base/file-error';
+import { during, failedWith, FileError, unless } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
 import type { FileEngine } from '../../engines/file-engine';
+import { syncFolder } from '../../engines/sync-folder';
 import { parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../../files/remove';
+import { Pairing, type Pair } from '../pair';
 import { checkEnds, explainRefusal, type CopyRoute } from './check-ends';
 import { differsError } from './confirm-content';
 import { copyAlong, type CopyOptions } from './copy';
 import type { Observers } from './copy-job';
 import { putInPlace } from '../../files/put-in-place';
-import { firstDifference, scanTree, type Comparison, type Tree } from '../../files/tree';
+import { scanTree, type Tree } from '../../files/tree';
 
 /**
  * `move` renames where it can. Between devices or file systems it copies, and removes the source only after that.
@@ -85,23 +87,51 @@ export async function removeCopiedSource(
 }
 
 export async function confirmUnchanged(engine: FileEngine, before: Tree): Promise<void> {
-  const now = await scanTree(engine, before.path);
-  if (firstDifference(before, now, { withTimes: true }) !== undefined) throw changedError('it');
+  if (await firstDifference(before, engine, before.path, { withTimes: true })) throw changedError('it');
 }
 
-/** `confirmCopy` has the copy's name put on storage, as its files have been, and compares it with the original. */
+/** Has the copy's name put on storage, as its files have been, and compares it with the original. */
 export async function confirmCopy(
   { engine, path }: Location,
-  original: Tree | Promise<Tree>,
-  rules?: Comparison,
+  original: Tree,
+  rules?: Likeness,
 ): Promise<void> {
-  const [tree, copy] = await settleAll([
-    original,
-    scanTree(engine, path),
+  const [difference] = await settleAll([
+    firstDifference(original, engine, path, rules),
     syncFolder(engine, parentOf(path)),
   ]);
-  const difference = firstDifference(tree, copy, rules);
-  if (difference !== undefined) throw differsError(difference);
+  if (difference) throw differsError(difference);
+}
+
+interface Likeness {
+  readonly withTimes?: boolean;
+  /** The copy has what each link leads to in the link's place. */
+  readonly followsLinks?: boolean;
+}
+
+/** Resolves to the path of the first entry of `original` in which the tree at `path` differs by name, type or size. */
+async function firstDifference(
+  original: Tree,
+  engine: FileEngine,
+  path: string,
+  { withTimes, followsLinks }: Likeness = {},
+): Promise<string | undefined> {
+  const top = { path: '', to: path, source: original, target: { path, info: await engine.info(path) } };
+  const pairs = await new Pairing(engine).pairsOf(top, {
+    takesExtra: (_path, _info, folder) => folder.source?.info.type === 'directory',
+  });
+  const differs = ({ source, target, problem }: Pair): boolean => {
+    if (problem && problem.reason !== 'exists') throw problem;
+    if (!source || !target) return true;
+    const [one, other] = [source.info, target.info];
+    if (one.type === 'link' && followsLinks) return false;
+    // Only a file's size means the same on all file systems.
+    const hasOtherSize = one.type === 'file' && one.size !== other.size;
+    const hasOtherTime = withTimes && one.type !== 'directory' && one.modified !== other.modified;
+    return one.type !== other.type || hasOtherSize || !!hasOtherTime;
+  };
+  const pair = pairs.find(differs);
+  return (pair?.source ?? pair?.parent?.source)?.path;
 }
 
 export function removeCopied(engine: FileEngine, tree: Tree): Promise<void> {
@@ -112,11 +142,4 @@ export function removeCopied(engine: FileEngine, tree: Tree): Promise<void> {
 
 export function changedError(kept: string): FileError {
   return new FileError('changed', `It changed while it was being copied, so ${kept} is kept`);
-}
-
-/** Not every system can open a folder, or sync one. */
-async function syncFolder(engine: FileEngine, folder: string): Promise<void> {
-  if (engine.optional.syncFolder) return engine.optional.syncFolder(folder);
-  const handle = await unlessDeviceError(engine.open(folder, { access: 'read' }));
-  if (handle) await settleAll([unless(handle.sync(), 'permission'), unlessDeviceError(handle.close())]);
 }

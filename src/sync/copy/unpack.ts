@@ -1,3 +1,4 @@
+import { clock } from '../../base/clock';
 import { concernsOneEntry, FileError } from '../../base/file-error';
 import { requireRegularFile } from '../../engines/file-info';
 import type { CopiedEntry } from '../../engines/optional/unpack';
@@ -5,7 +6,7 @@ import { nameOf } from '../../path/device-paths';
 import { fileChunks } from '../../files/read-chunks';
 import { blamingSource, sameFileError, type CopyRoute } from './check-ends';
 import type { CopyJob, Delivery } from './copy-job';
-import { defaultMode } from './metadata';
+import { usualUmask, type Metadata } from './metadata';
 import type { Tree } from '../../files/tree';
 
 /**
@@ -15,11 +16,8 @@ export async function unpack(
   route: CopyRoute,
   job: CopyJob,
   delivery: Delivery,
-  {
-    temporary,
-    usesDefaultModes,
-    keepsGroups,
-  }: { temporary: string; usesDefaultModes: boolean; keepsGroups: boolean },
+  metadata: Metadata,
+  temporary: string,
 ): Promise<boolean> {
   const { source, destination, overwrite } = route;
   const { unpackTree } = destination.engine.optional;
@@ -50,7 +48,8 @@ export async function unpack(
   }
   async function* entriesOf(entry: Tree, names: readonly string[]): AsyncGenerator<CopiedEntry> {
     const { path, children } = entry;
-    const info = usesDefaultModes ? { ...entry.info, mode: defaultMode(entry.info) & ~0o022 } : entry.info;
+    const { modified } = metadata.timesOf(entry.info) ?? { modified: clock.date() };
+    const info = { ...entry.info, mode: metadata.modeUnder(usualUmask, entry.info), modified };
     advance(0, 0);
     let copied: CopiedEntry = { names, info };
     try {
@@ -65,7 +64,11 @@ export async function unpack(
     yield copied;
     for (const [name, child] of children) yield* entriesOf(child, [...names, name]);
   }
-  await unpackTree(destination.path, entriesOf(delivery.tree, []), { temporary, overwrite, keepsGroups });
+  await unpackTree(destination.path, entriesOf(delivery.tree, []), {
+    temporary,
+    overwrite,
+    keepsGroups: metadata.keepsGroups,
+  });
   return true;
 }
 

@@ -102,6 +102,7 @@ export class DockerTransport implements Transport {
     const connection = {
       ...(await openConnection(daemon, device, name.user)),
       identity,
+      instance: device.id,
       keyFiles: address.keyFile ? [address.keyFile] : dialer.keyFiles,
     };
     this.connections.add(connection);

@@ -1,0 +1,177 @@
+// This file deploys changes as they come, and keeps those that the device is away for.
+import { ignore } from '../base/async';
+import { clock } from '../base/clock';
+import type { Disposable } from '../base/events';
+import { failedWith, FileError } from '../base/file-error';
+import { Throttle } from '../base/throttle';
+import type { Device } from '../devices/device';
+import type { Devices } from '../devices/devices';
+import type { Unsent } from './backlog';
+import type { DeployOutcome } from './deploy-run';
+import type { Deployment } from './deployment';
+
+/** A build or a branch switch changes many files, which then go together. Save All does so too, but faster. */
+const gatheringMs = { save: 5, watcher: 150 };
+const retryMs = 3000;
+/** Stands for all that may have changed unseen. */
+const everything = '';
+
+export interface QueueListener {
+  /** Fails if nothing may be sent. It is called before the device is dialled. */
+  checkSource(): Promise<void>;
+  /** `known` is what was unsent before. */
+  onOutcome(outcome: DeployOutcome, known: ReadonlyMap<string, Unsent>): void;
+  /** Is told of a failure of a whole run, unless that is only the device's absence or the same as the last. */
+  onFailure(error: FileError): void;
+}
+
+/** An editor's saves have a lane of their own, so that they overtake a large deployment. */
+interface Lane {
+  readonly timer: Throttle;
+  readonly pending: Set<string>;
+  sending: readonly string[];
+  running?: Promise<void>;
+}
+
+export class ChangeQueue implements Disposable {
+  private readonly lanes = { save: this.newLane('save'), watcher: this.newLane('watcher') };
+  private readonly retry = new Throttle(retryMs, () => void this.tryAgain());
+  private readonly disposal = new AbortController();
+  private readonly subscription: Disposable;
+  private readonly startedAt = clock.date();
+  /** The `instance` of the last connection. */
+  private instance: string | undefined;
+
+  constructor(
+    private readonly devices: Devices,
+    private readonly deployment: Deployment,
+    private readonly listener: QueueListener,
+  ) {
+    this.subscription = devices.onDidChangeState((device) => void this.noteState(device).catch(ignore));
+    this.device().then((device) => this.noteState(device), ignore);
+  }
+
+  add(path: string, cause: keyof typeof gatheringMs): void {
+    this.lanes[cause].pending.add(path);
+    this.lanes[cause].timer.soon();
+  }
+
+  /**
+   * Looks for the changes that no watcher names: those made while no window was open, and those in a folder that was
+   * replaced. The first whole deployment is left to the user, so until then this covers only what was accepted before.
+   */
+  async catchUp(): Promise<void> {
+    const { backlog } = this.deployment;
+    await backlog.loaded;
+    for (const path of [...backlog.waiting, everything]) this.lanes.watcher.pending.add(path);
+    await this.send(this.lanes.watcher);
+  }
+
+  /** Resolves once all that has changed by now has had its try, whether or not a watcher has told of it yet. */
+  async flush(): Promise<void> {
+    await this.lanes.watcher.running;
+    for (const path of await this.deployment.locallyChanged(this.startedAt).catch(() => []))
+      this.lanes.watcher.pending.add(path);
+    for (const lane of Object.values(this.lanes)) {
+      await lane.running;
+      await this.send(lane);
+    }
+  }
+
+  dispose(): void {
+    this.disposal.abort();
+    this.subscription.dispose();
+    for (const timer of [this.retry, this.lanes.save.timer, this.lanes.watcher.timer]) timer.cancel();
+  }
+
+  private newLane(cause: keyof typeof gatheringMs): Lane {
+    const lane: Lane = {
+      timer: new Throttle(gatheringMs[cause], () => void this.send(lane)),
+      pending: new Set(),
+      sending: [],
+    };
+    return lane;
+  }
+
+  private async send(lane: Lane): Promise<void> {
+    if (this.disposal.signal.aborted) return;
+    if (lane.running) await this.store();
+    else if (lane.pending.size > 0) lane.running = this.run(lane).finally(() => (lane.running = undefined));
+    await lane.running;
+  }
+
+  private async run(lane: Lane): Promise<void> {
+    const { deployment, listener } = this;
+    const [known, problem] = [new Map(deployment.backlog.unsent), deployment.problem];
+    lane.sending = [...lane.pending];
+    lane.pending.clear();
+    try {
+      await this.store();
+      const only = await this.scopeOf(lane.sending);
+      if (only?.length !== 0) {
+        await listener.checkSource();
+        if (problem && isAway(problem)) await (await this.device()).session('background');
+        const request = { only, signal: this.disposal.signal, isUrgent: lane === this.lanes.save };
+        listener.onOutcome(await deployment.deploy(request), known);
+      }
+      for (const { timer } of Object.values(this.lanes)) timer.soon();
+    } catch (failure) {
+      const error = FileError.from(failure);
+      for (const path of lane.sending) this.lanes.watcher.pending.add(path);
+      if (isAway(error)) this.retry.soon();
+      else if (error.message !== problem?.message && !this.disposal.signal.aborted) listener.onFailure(error);
+    } finally {
+      lane.sending = [];
+      await this.store();
+    }
+  }
+
+  private async scopeOf(paths: readonly string[]): Promise<readonly string[] | undefined> {
+    if (!paths.includes(everything)) return paths;
+    if (!(await this.deployment.isFirst())) return undefined;
+    return [...paths.filter((path) => path !== everything), ...(await this.deployment.recordedFiles())];
+  }
+
+  /** A full disk on this computer must not keep a change from being tried. */
+  private async store(): Promise<void> {
+    const { backlog } = this.deployment;
+    await backlog.loaded.catch(ignore);
+    const all = Object.values(this.lanes).flatMap(({ pending, sending }) => [...sending, ...pending]);
+    backlog.waiting = [...new Set(all)].filter((path) => path !== everything);
+    await backlog.save().catch(ignore);
+  }
+
+  private async noteState(device: Device): Promise<void> {
+    const { state, current } = device.connector;
+    if (device !== (await this.device())) return;
+    const { watcher } = this.lanes;
+    if (state === 'connected') {
+      const instance = current?.connection?.instance;
+      // A container that was made anew has the files of its image again.
+      if (this.instance !== undefined && instance !== this.instance) watcher.pending.add(everything);
+      this.instance = instance;
+      watcher.timer.soon();
+    } else if (state === 'lost') {
+      // A stopped container takes saves, but cannot delete. Its connection ends when it starts again.
+      for (const [path, { isConflict }] of this.deployment.backlog.unsent)
+        if (!isConflict) watcher.pending.add(path);
+      this.retry.soon();
+    }
+  }
+
+  /** A container is dialled even if nothing waits, since its successor needs the whole folder. */
+  private async tryAgain(): Promise<void> {
+    await this.send(this.lanes.watcher);
+    const device = await this.device().catch(ignore);
+    if (this.instance !== undefined && device?.connector.state === 'lost' && !this.disposal.signal.aborted)
+      await device.session('background').catch(ignore);
+  }
+
+  private device(): Promise<Device> {
+    return this.devices.deviceOf(this.deployment.mapping.to);
+  }
+}
+
+export function isAway(error: FileError): boolean {
+  return failedWith(error, 'unreachable', 'linkLost', 'timeout');
+}

@@ -1,0 +1,224 @@
+// This file alone decides which entries of two trees correspond. The source has been scanned, and the target is listed
+// only where there is something to pair.
+//
+// Two names are one if they are equal, or if they fold to the same and the target, when asked for the source's name,
+// finds its own. Only the target can tell that: one disk ignores case or accents, and the next one on the same device
+// does not. No entry of the target is ever paired twice, and no link is followed unless a rule does so.
+import { markHandled, settleAll } from '../base/async';
+import { concernsOneEntry, failedWith, unlessDeviceError, type FileError } from '../base/file-error';
+import type { FileEngine } from '../engines/file-engine';
+import type { Entry, FileInfo } from '../engines/file-info';
+import type { Digest } from '../files/digests';
+import { FolderLister } from '../files/folder-lister';
+import { noChildren, refuseHugeTree, type Found, type Tree } from '../files/tree';
+import { walkTree } from '../files/walk';
+import { foldedPath, joinPath, joinRelative, relativeAncestorsOf } from '../path/device-paths';
+import { nameCollisionError } from './copy/names';
+
+/** What one of the two trees has at a path. */
+export interface Side extends Found {
+  /** See `Tree`. */
+  readonly problem?: FileError;
+  /** Filled in only where a decision depends on it. */
+  digest?: Digest;
+  /** A link has the name, and this is what it leads to. */
+  readonly isBehindLink?: boolean;
+}
+
+export interface Pair {
+  /** The path from the two tops, as the source spells it. It is empty for the tops themselves. */
+  readonly path: string;
+  /** Where the target has the entry, or would have it. */
+  readonly to: string;
+  readonly parent?: Pair;
+  readonly source?: Side;
+  readonly target?: Side;
+  /** Why nothing can be decided here, such as a folder that cannot be listed. */
+  readonly problem?: FileError;
+}
+
+/** A pair while the walk may still learn more about it. */
+export interface OpenPair extends Pair {
+  readonly source?: Tree;
+  target?: Side;
+  problem?: FileError;
+}
+
+export interface PairingRules {
+  readonly signal?: AbortSignal;
+  /** Whether an entry that only the target has gets a pair. A folder that does is listed in turn. */
+  readonly takesExtra?: (path: string, info: FileInfo, folder: Pair) => boolean;
+  /** What is below such a pair is not looked at. */
+  readonly isClosed?: (pair: Pair) => boolean;
+  /** Resolves to what stands for a link of the target, if that is not the link itself. */
+  readonly follow?: (pair: Pair, link: Side) => Promise<Side | undefined>;
+}
+
+export class Pairing {
+  private readonly lister: FolderLister;
+  private readonly prefetched = new Map<string, Promise<Entry[]>>();
+
+  /** The engine is the target's. */
+  constructor(private readonly engine: FileEngine) {
+    this.lister = new FolderLister(engine);
+  }
+
+  /** Lists a folder that the target probably has, so that the walk need not wait for each level in turn. */
+  prefetch(folder: string, listing?: Promise<Entry[]>): void {
+    if (!this.prefetched.has(folder))
+      this.prefetched.set(folder, markHandled(listing ?? this.lister.list(folder)));
+  }
+
+  /** Each pair comes after its parent, and those of one folder follow each other. */
+  async pairsOf(top: OpenPair, rules: PairingRules = {}): Promise<Pair[]> {
+    const pairs: Pair[] = [top];
+    const isEntered = (pair: OpenPair): boolean =>
+      !pair.problem &&
+      (pair.source?.info.type === 'directory' || pair.target?.info.type === 'directory') &&
+      !rules.isClosed?.(pair);
+    const visit = async (folder: OpenPair): Promise<OpenPair[]> => {
+      rules.signal?.throwIfAborted();
+      refuseHugeTree(pairs.length, folder.to);
+      const below = await this.pairsIn(folder, rules);
+      for (const pair of below) pairs.push(pair);
+      return below.filter(isEntered);
+    };
+    if (isEntered(top)) await walkTree(top, visit, { atOnce: this.lister.atOnce });
+    return pairs;
+  }
+
+  private async pairsIn(folder: OpenPair, { takesExtra, follow }: PairingRules): Promise<OpenPair[]> {
+    const sources = folder.source?.children ?? noChildren;
+    const hasWork = sources.size > 0 || takesExtra !== undefined;
+    const unpaired = new Map(
+      (hasWork ? await this.entriesOf(folder) : []).map((entry) => [entry.name, entry]),
+    );
+    const pairAt = (name: string, source?: Tree, info?: FileInfo): OpenPair => {
+      const to = joinPath(folder.target?.path ?? folder.to, name);
+      const target = info && { path: to, info };
+      return {
+        path: joinRelative(folder.path, name),
+        to,
+        parent: folder,
+        source,
+        target,
+        problem: source?.problem,
+      };
+    };
+    // The order is fixed, so that of two colliding names the same one is copied every time.
+    const names = [...sources.keys()].sort();
+    const pairs = names.map((name) => pairAt(name, sources.get(name), unpaired.get(name)));
+    if (pairs.some(({ target }) => !target)) await this.pairOtherSpellings(names, pairs, unpaired);
+    for (const name of names) unpaired.delete(name);
+
+    const followLink = async (pair: OpenPair, link: Side): Promise<void> => {
+      try {
+        pair.target = (await follow?.(pair, link)) ?? link;
+      } catch (error) {
+        if (!concernsOneEntry(error)) throw error;
+        pair.problem = error;
+      }
+    };
+    await settleAll(
+      pairs.flatMap((pair) => (pair.target?.info.type === 'link' ? followLink(pair, pair.target) : [])),
+    );
+    for (const [name, entry] of takesExtra ? unpaired : [])
+      if (takesExtra?.(joinRelative(folder.path, name), entry, folder))
+        pairs.push(pairAt(name, undefined, entry));
+    return pairs;
+  }
+
+  /** Gives each pair that has no target the entry of `listed` that its name leads to, and takes that out of the list. */
+  private async pairOtherSpellings(
+    names: readonly string[],
+    pairs: readonly OpenPair[],
+    listed: Map<string, Entry>,
+  ): Promise<void> {
+    if (listed.size === 0 && this.engine.caseSensitive) return;
+    const spellings = new Map([...listed.keys()].map((name) => [foldedPath(name), name]));
+    const taken = new Set(names.filter((name) => listed.has(name)).map(foldedPath));
+    const created = new Set<string>();
+    for (const [index, pair] of pairs.entries()) {
+      if (pair.target) continue;
+      const name = names[index] ?? '';
+      const key = foldedPath(name);
+      const spelling = spellings.get(key);
+      const info = spelling === undefined ? undefined : await unlessDeviceError(this.engine.info(pair.to));
+      if (info ? taken.has(key) : !this.engine.caseSensitive && created.has(name.toLowerCase()))
+        pair.problem ??= nameCollisionError();
+      else if (info) pair.target = { path: pair.to, info };
+      if (info) taken.add(key);
+      else created.add(name.toLowerCase());
+      if (pair.target && spelling !== undefined) listed.delete(spelling);
+    }
+  }
+
+  private async entriesOf(folder: OpenPair): Promise<Entry[]> {
+    if (folder.target?.info.type !== 'directory') return [];
+    const { path } = folder.target;
+    const listing = this.prefetched.get(path) ?? this.lister.list(path);
+    this.prefetched.delete(path);
+    try {
+      return await listing;
+    } catch (error) {
+      if (failedWith(error, 'notFound')) folder.target = undefined;
+      else if (folder.parent && concernsOneEntry(error)) folder.problem = error;
+      else throw error;
+      return [];
+    }
+  }
+}
+
+/** Some paths with all that is below them. Without a list it is everything. */
+export class Scope {
+  private readonly exact: ReadonlySet<string>;
+  private readonly folded: ReadonlySet<string>;
+  private readonly foldedAbove: ReadonlySet<string>;
+
+  constructor(readonly paths?: readonly string[]) {
+    this.exact = new Set(paths);
+    this.folded = new Set(paths?.map(foldedPath));
+    this.foldedAbove = new Set([...this.folded].flatMap(relativeAncestorsOf));
+  }
+
+  covers(path: string): boolean {
+    return !this.paths || isAtOrBelowAny(path, this.exact);
+  }
+
+  /** Whether a scan has to look at the path. That includes other spellings, which may be one name to the target. */
+  reaches(path: string): boolean {
+    const folded = this.paths && foldedPath(path);
+    return folded === undefined || this.foldedAbove.has(folded) || isAtOrBelowAny(folded, this.folded);
+  }
+
+  /** Keeps the pairs that are covered, and the folders on the way to them or that have kept the walk from them. */
+  narrow<T extends Pair>(pairs: readonly T[]): readonly T[] {
+    if (!this.paths) return pairs;
+    const above = new Set(this.paths.flatMap(relativeAncestorsOf));
+    const kept = new Set<Pair>();
+    for (const pair of pairs) {
+      const isKept = this.covers(pair.path) || (pair.problem && above.has(pair.path));
+      for (let one: Pair | undefined = pair; isKept && one && !kept.has(one); one = one.parent) kept.add(one);
+    }
+    return pairs.filter((pair) => kept.has(pair));
+  }
+}
+
+function isAtOrBelowAny(path: string, tops: ReadonlySet<string>): boolean {
+  return tops.has(path) || relativeAncestorsOf(path).some((folder) => tops.has(folder));
+}
+
+export function isFolderSide(side: Side | undefined): boolean {
+  return side?.info.type === 'directory';
+}
+
+export function hasContent(side: Side | undefined): side is Side {
+  return side?.info.type === 'file' || side?.info.type === 'link';
+}
+
+/** The folder of the source, at the pair or above it, whose name the target has for something else, or the reverse. */
+export function clashAt<T extends Pair & { readonly parent?: T }>(pair: T | undefined): T | undefined {
+  if (!pair) return undefined;
+  const { source, target } = pair;
+  return source && target && isFolderSide(source) !== isFolderSide(target) ? pair : clashAt<T>(pair.parent);
+}

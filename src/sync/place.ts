@@ -1,0 +1,145 @@
+// This file sends small files into folders that exist, many at a time, whether they are new there or replace others.
+import { ignore, settleAll, succeeded } from '../base/async';
+import { unless, unlessDeviceError } from '../base/file-error';
+import type { Location } from '../devices/device';
+import type { FileInfo } from '../engines/file-info';
+import type { PlacedFile } from '../engines/optional/batches';
+import { temporaryName } from '../engines/temporary-names';
+import { versionOf } from '../engines/versions';
+import { discardTemporary } from '../files/remove';
+import { mustKeepInode } from '../files/save/in-place';
+import { joinPath, parentOf } from '../path/device-paths';
+import { Batches, batchesOf, fitsBatch, type Shipment } from './copy/batches';
+import type { CopyJob, FileEnds } from './copy/copy-job';
+import { Metadata } from './copy/metadata';
+import type { Item } from './items';
+
+/** A batch starts about as many processes as two saves do. */
+const leastFiles = 2;
+/** After this many failures more than successes, the cause is taken to hold for all batches, as a default ACL does. */
+const mostFailures = 2;
+
+export interface PlaceRules {
+  readonly isOneDevice: boolean;
+  readonly takesPresentTime?: boolean;
+  /** `isSynced` is false for a file that a failed batch had put in its place already. */
+  readonly onPlaced: (item: Item, info: FileInfo | undefined, isSynced: boolean) => void;
+}
+
+export class Placement {
+  private readonly metadata: Metadata;
+  private readonly placeable = new Set<Item>();
+  private failures = 0;
+
+  constructor(
+    private readonly job: CopyJob,
+    private readonly ends: FileEnds,
+    private readonly destination: Location,
+    private readonly rules: PlaceRules,
+  ) {
+    const usesDefaultModes = ends.source.lacksModes === true;
+    this.metadata = new Metadata({ ...rules, inherits: true, usesDefaultModes });
+  }
+
+  /** `sendAlone` gets all the items that no batch delivers, with the content of those that have been read. */
+  async send(
+    items: readonly Item[],
+    sendAlone: (item: Item, content?: Buffer) => Promise<void>,
+  ): Promise<void> {
+    const groups = new Map<string, Item[]>();
+    for (const item of items.filter(fitsBatch)) {
+      const key = await this.groupOf(item);
+      if (key) this.placeable.add(item);
+      if (key || this.ends.source.optional.readBatch)
+        (groups.get(key) ?? groups.set(key, []).get(key))?.push(item);
+    }
+    const batched = [...groups.values()].filter((group) => group.length >= leastFiles);
+    const isBatched = new Set(batched.flat());
+    const pack =
+      this.placeable.size > 0 ? (contents: ReadonlyMap<Item, Buffer>) => this.pack(contents) : undefined;
+    const sendOthers = (): Promise<unknown> =>
+      settleAll(items.filter((item) => !isBatched.has(item)).map((item) => sendAlone(item)));
+    await new Batches(this.job, this.ends, batched.flatMap(batchesOf), pack).send(sendAlone, sendOthers);
+  }
+
+  /** The result is equal for files that may share a batch, and empty for one that cannot be in any. */
+  private async groupOf({ tree, to, change }: Item): Promise<string> {
+    const { target, parent, mode, unlocks } = change;
+    const { canPlace } = this.ends.destination.optional;
+    if (!canPlace?.(to, target?.info) || target?.isBehindLink) return '';
+    if (!target) return this.metadata.needsOnlyMode(tree.info) ? `new ${parent?.target?.info.volume}` : '';
+    const isPlainSave =
+      target.info.type === 'file' && typeof target.digest === 'string' && mode === undefined;
+    if (!isPlainSave || (await mustKeepInode({ ...this.destination, path: to }, target.info))) return '';
+    return [target.info.volume, target.info.uid, target.info.gid, unlocks].join();
+  }
+
+  private async pack(contents: ReadonlyMap<Item, Buffer>): Promise<Shipment<Item> | undefined> {
+    const { packPlacement, umask } = this.ends.destination.optional;
+    const items = [...contents.keys()];
+    if (!packPlacement || this.failures >= mostFailures || !items.every((item) => this.placeable.has(item)))
+      return undefined;
+    const files = [...contents].map(([{ tree, to, change }, data]): PlacedFile => {
+      const { info, digest } = change.target ?? {};
+      return {
+        name: to,
+        data,
+        mode: info?.mode ?? this.metadata.modeUnder(umask?.() ?? 0, tree.info),
+        modified: this.metadata.timesOf(tree.info)?.modified,
+        old: info && typeof digest === 'string' ? { info, digest } : undefined,
+      };
+    });
+    const staging = temporaryName();
+    const packed = await packPlacement(files, {
+      staging,
+      unlocks: items.every(({ change }) => change.unlocks),
+    });
+    return async (): Promise<Item[]> => {
+      if (this.failures >= mostFailures) return [];
+      const infos = await this.write(items, staging, () => packed.write());
+      this.failures += infos ? -1 : 1;
+      const placed = infos ? items : await this.placedBeforeFailure(contents);
+      for (const [index, item] of placed.entries()) this.rules.onPlaced(item, infos?.[index], !!infos);
+      return placed;
+    };
+  }
+
+  /** Resolves to undefined if the device has refused the batch. It leaves no staging folder, or a repair for them. */
+  private async write(
+    items: readonly Item[],
+    staging: string,
+    write: () => Promise<FileInfo[]>,
+  ): Promise<FileInfo[] | undefined> {
+    const { device, engine } = this.destination;
+    const stages = [...new Set(items.map(({ to }) => joinPath(parentOf(to), staging)))];
+    const repair = await device.repairs.record({
+      kind: 'remove',
+      path: stages[0] ?? '',
+      others: stages.slice(1),
+    });
+    let isTidy: boolean | undefined;
+    try {
+      const infos = await device.mutateExclusively(
+        items.map(({ to }) => to),
+        () => unless(write(), 'unsupported'),
+      );
+      isTidy =
+        !!infos ||
+        (await succeeded(settleAll(stages.map((path) => discardTemporary(engine, path)))).catch(ignore));
+      return infos;
+    } finally {
+      if (isTidy) repair.remove();
+      else void device.repairs.schedule(repair);
+    }
+  }
+
+  /** A tool may have failed after some of the renames. */
+  private async placedBeforeFailure(contents: ReadonlyMap<Item, Buffer>): Promise<Item[]> {
+    const items = [...contents.keys()];
+    const { fileDigests } = this.ends.destination.optional;
+    const digests = fileDigests && (await unlessDeviceError(fileDigests(items.map(({ to }) => to))));
+    return [...contents].flatMap(([item, data]) =>
+      digests?.get(item.to) === versionOf(data).digest ? item : [],
+    );
+  }
+}
