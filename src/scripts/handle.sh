@@ -111,9 +111,9 @@ append_input() {
   echo "$before $bytes"
 }
 
-# Is sync_file for a file so large that its storage may take longer than the timeout.
-# Takes:  FILE
+# Syncs a file. For a large one the storage may take longer than the timeout.
+# Takes:  FILE WRITTEN_BYTES
 # Prints: heartbeats
-sync_large_file() {
-  with_heartbeat sync_file "$1"
+sync_written() {
+  with_heartbeat_if_large "$2" sync_file "$1"
 }

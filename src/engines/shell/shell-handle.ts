@@ -5,7 +5,6 @@ import { FileError, unless } from '../../base/file-error';
 import { isKernelFile } from '../../path/kernel-folders';
 import { options as asOptions, script, type Script } from '../../scripts/script';
 import type { Lease } from '../channels/channel-pool';
-import { oneRoundBytes } from '../file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { followed, type FileInfo } from '../file-info';
 import { worthwhileShare, type Speed } from '../speed';
@@ -148,9 +147,7 @@ export class ShellHandle implements FileHandle {
   }
 
   async sync(): Promise<void> {
-    await this.call(
-      (this.options.bulkBytes ?? 0) > oneRoundBytes ? script('sync_large_file') : script('sync_file'),
-    );
+    await this.call(script('sync_written'), [this.options.bulkBytes ?? 0]);
   }
 
   async setPermissions(mode: number): Promise<void> {
