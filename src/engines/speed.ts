@@ -4,7 +4,8 @@ import { clock } from '../base/clock';
 
 const kB = 1024;
 const MB = 1024 * kB;
-const window = { least: 128 * kB, first: 512 * kB, most: 8 * MB };
+/** The least is three chunks: one that travels, one that the device works on, and one whose answer travels. */
+const window = { least: 192 * kB, first: 512 * kB, most: 8 * MB };
 /** Bulk work keeps this many round trips' worth of content in flight, so another request waits at most that long. */
 const windowRounds = 2;
 /** Below this, the time goes on computing and not on the connection. */

@@ -80,9 +80,10 @@ describe('the pace of bulk work', () => {
   it('holds many small files to a thin connection', async () => {
     const link = connection(1250, 50);
     const files = new FileWindow();
+    const twoWindowsMs = (2 * 192 * 1024) / 1250;
     const sendOne = () => files.run(50_000, [link.speed.up], () => link.send(50_000));
     const share = 5e6 / (await link.run(...Array.from({ length: 100 }, sendOne))) / 1250;
-    assert.ok(share > 0.95 && link.waitMs < 250, `${share} of the connection, ${link.waitMs} ms`);
+    assert.ok(share > 0.95 && link.waitMs < twoWindowsMs, `${share} of the connection, ${link.waitMs} ms`);
   });
 
   it('syncs a large file on the way, and reports a failure of that at the end', async () => {
