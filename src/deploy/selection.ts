@@ -52,6 +52,8 @@ export class Selection {
   /** The real paths of the links that are deployed as what they lead to. */
   readonly followed = new Map<string, string>();
   private readonly isExcluded: PatternMatcher;
+  /** The real paths of the deployed folder and of the workspace's folders. */
+  private top = '';
   private workspace: readonly string[] = [];
   private readonly keys = new LoginKeys();
   private gitIgnores?: GitIgnores;
@@ -73,7 +75,8 @@ export class Selection {
       throw new FileError('invalid', 'A folder of version control is never deployed');
     const realPathOf = async (folder: FilePath): Promise<string> =>
       (await canonicalPath(devices, folder)).path;
-    [this.workspace, this.gitIgnores, this.ignoreFile] = await settleAll([
+    [this.top, this.workspace, this.gitIgnores, this.ignoreFile] = await settleAll([
+      canonicalFolder(engine, path),
       settleAll((workspace?.() ?? []).map(realPathOf)),
       useGitignore ? GitIgnores.open(engine, path) : undefined,
       ignoreFile && readIgnoreFile(devices, ignoreFile),
@@ -171,7 +174,7 @@ export class Selection {
     )
       return 'to what is never deployed';
     const entered = relativeAncestorsOf(path).flatMap((folder) => this.followed.get(folder) ?? []);
-    return [realFolder, ...entered].some((folder) => isAtOrBelow(folder, real))
+    return [this.top, realFolder, ...entered].some((folder) => isAtOrBelow(folder, real))
       ? 'to a folder that holds it'
       : undefined;
   }

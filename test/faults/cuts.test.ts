@@ -8,6 +8,7 @@ import { move } from '../../src/sync/copy/move';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';
+import { transferWhole } from '../files/support';
 import { treeOnDisk } from '../rig/assertions';
 import { containerVia, otherUser, phone, pod } from '../rig/command-targets';
 import { waitUntil } from '../rig/processes';
@@ -26,6 +27,8 @@ interface Scenario {
   after: Tree;
   /** What else a failure may leave, as long as nothing is lost. */
   between?: Tree[];
+  /** A failure may leave some files as they were before, and some as after. */
+  replacesEach?: boolean;
 }
 
 const [old, fresh] = ['o'.repeat(150_000), 'n'.repeat(260_000)];
@@ -93,6 +96,20 @@ const scenarios: Scenario[] = [
     after: { ...smallFiles('from'), ...smallFiles('to') },
   },
   {
+    name: 'batches that replace files',
+    before: {
+      ...smallFiles('from'),
+      'to/': '',
+      'to/from/': '',
+      'to/from/a': 'old',
+      'to/from/b': 'old',
+      'to/from/c': 'old',
+    },
+    act: (t) => transferWhole(t, local(t, 'from'), t.path('to')),
+    after: { ...smallFiles('from'), 'to/': '', ...smallFiles('to/from') },
+    replacesEach: true,
+  },
+  {
     name: 'a download in batches',
     before: smallFiles('from'),
     act: (t) => copy(t.devices, t.path('from'), local(t, 'to'), replacing),
@@ -158,7 +175,12 @@ for (const [place, [target, usual, takesTurns]] of cutsPerScenario.entries()) {
       const allowed = error
         ? [scenario.before, scenario.after, ...(scenario.between ?? [])]
         : [scenario.after];
-      const isWhole = (found: Tree) => allowed.some((one) => isDeepStrictEqual(one, found));
+      const isWhole = (found: Tree) =>
+        scenario.replacesEach
+          ? Object.keys({ ...scenario.after, ...found }).every((name) =>
+              allowed.some((one) => one[name] === found[name]),
+            )
+          : allowed.some((one) => isDeepStrictEqual(one, found));
       await reconnect();
       await waitUntil(`the files are whole and tidy after a cut at ${bytes} bytes ${direction}`, () => {
         try {

@@ -54,7 +54,8 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       });
     });
 
-    it('leaves out a trash and temporary files', async () => {
+    it('leaves out a trash, temporary files and version control', async () => {
+      t.make({ 'a/.git/HEAD': 'one', 'b/.git/HEAD': 'two' });
       t.make({ 'a/.devicefs-0123456789ab.tmp': '', 'b/.Trash-1000/files/key': '', 'b/own': '' });
       assert.deepEqual(await states(), { own: 'onlyThere' });
     });

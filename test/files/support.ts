@@ -20,3 +20,9 @@ export async function retry(t: Fixture, plan: TransferPlan, omissions: Omission[
 /** An entry inside a selected folder is named from that folder. */
 export const failuresIn = (omissions: Omission[]) =>
   Object.fromEntries(omissions.map(({ path, failure }) => [path.replace(/^[^/]*\//, ''), failure?.reason]));
+
+/** Fails with the first failure, as a copy does. */
+export async function transferWhole(t: Fixture, source: FilePath, destination: FilePath): Promise<void> {
+  const [omission] = await run(t, [source], destination);
+  if (omission) throw omission.failure;
+}

@@ -48,6 +48,7 @@ function lostFiles(scenario: Scenario, before: Tree, now: Tree, named: string[])
   const mayGo = scenario.deletes || Object.keys(after).every((name) => now[name] === after[name]);
   return Object.keys(before).filter((name) => {
     const content = before[name];
+    if (scenario.replacesEach) return now[name] !== content && now[name] !== after[name];
     const newNames = Object.keys(after).filter((one) => after[one] === content);
     if (name.endsWith('/') || (mayGo && newNames.length === 0)) return false;
     return !named.includes(content) && ![name, ...newNames].some((one) => now[one] === content);

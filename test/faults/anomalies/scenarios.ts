@@ -6,6 +6,7 @@ import { remove } from '../../../src/files/remove';
 import { keepCopies, trashAll } from '../../../src/trash/in-bulk';
 import { moveToTrash } from '../../../src/trash/move-to-trash';
 import { listTrash, restoreFromTrash, type TrashItem } from '../../../src/trash/trash-contents';
+import { transferWhole } from '../../files/support';
 import type { Fixture } from '../../rig/targets';
 import { below, keeping, local, replacing, save, type Tree } from '../support';
 
@@ -28,6 +29,8 @@ export interface Scenario {
   mode?: number;
   /** What `after` lacks may go, with nothing in its place. */
   deletes?: boolean;
+  /** Each file is replaced by itself, so a failure may leave some old and some new. */
+  replacesEach?: boolean;
   /** It copies and then deletes, and so must notice wrong bytes too. */
   comparesContent?: boolean;
 }
@@ -190,6 +193,12 @@ const manyFolders = Object.assign(
   {},
   ...['a', 'b', 'c', 'd'].map((name) => below(name, { f: name, g: name })),
 );
+const oldFolders = Object.fromEntries(
+  Object.keys(manyFolders).map((name) => [name, name.endsWith('/') ? '' : `old ${name}`]),
+);
+const emptyFolders = Object.fromEntries(
+  Object.keys(manyFolders).flatMap((name) => (name.endsWith('/') ? [[name, '']] : [])),
+);
 const [oldText, typed] = [text('old', 200_000), 'a new line\n'];
 const readFirst = (t: Fixture) => readFile(t.devices, t.path('file'));
 
@@ -201,6 +210,15 @@ export const bulkScenarios: Scenario[] = [
     act: (t) => copy(t.devices, local(t, 'from'), t.path('to'), keeping),
     after: { ...below('from', batched), ...below('to', batched) },
   },
+  ...Object.entries({ 'replace files': oldFolders, 'go into folders that exist': emptyFolders }).map(
+    ([what, old]) => ({
+      name: `batches that ${what}`,
+      files: { ...below('from', manyFolders), ...below('to', below('from', old)) },
+      act: (t: Fixture) => transferWhole(t, local(t, 'from'), t.path('to')),
+      after: { ...below('from', manyFolders), ...below('to', below('from', manyFolders)) },
+      replacesEach: true,
+    }),
+  ),
   {
     name: 'a move to the device in batches',
     comparesContent: true,
