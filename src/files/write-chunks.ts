@@ -56,6 +56,8 @@ export class ChunkWriter {
       if (isHole) {
         this.offset += piece.length;
         this.holeBytes += piece.length;
+        // Zeros from a slow source take as long as other data, so they count as progress at once.
+        this.onWritten?.(piece.length);
         if (this.holeBytes >= mostHoleBytes) this.endHole();
       } else writes.push(this.write(piece));
       rest = rest.subarray(piece.length);
@@ -86,15 +88,18 @@ export class ChunkWriter {
   private endHole(): void {
     this.offset--;
     this.holeBytes--;
-    void this.write(Buffer.of(0));
+    void this.write(Buffer.of(0), 0);
   }
 
-  private write(piece: Uint8Array): Promise<void> {
+  private write(piece: Uint8Array, progress = piece.length): Promise<void> {
     const [start, bytes] = [this.offset - this.holeBytes, this.holeBytes + piece.length];
     const writing = this.handle.write(this.offset, piece);
     this.window.add(
       piece.length,
-      writing.then(() => this.confirm(start, bytes)),
+      writing.then(() => {
+        this.confirm(start, bytes);
+        this.onWritten?.(progress);
+      }),
     );
     this.offset += piece.length;
     this.holeBytes = 0;
@@ -114,7 +119,6 @@ export class ChunkWriter {
     this.early.set(start, start + bytes);
     for (let end; (end = this.early.get(this.confirmedEnd)); this.confirmedEnd = end)
       this.early.delete(this.confirmedEnd);
-    this.onWritten?.(bytes);
   }
 }
 
