@@ -25,7 +25,7 @@ interface Stored {
 }
 
 const causes: Record<Exclude<Conflict, 'inTheWay'>, string> = {
-  bothChanged: 'It has changed on the device',
+  bothChanged: 'It has changed on both sides',
   targetChanged: 'It has changed on the device',
   unrelated: 'The device has another file of this name',
   goneFromSource: 'It is deleted here, and has changed on the device',

@@ -129,7 +129,13 @@ export class ChangeQueue implements Disposable {
   private async scopeOf(paths: readonly string[]): Promise<readonly string[] | undefined> {
     if (!paths.includes(everything)) return paths;
     if (!(await this.deployment.isFirst())) return undefined;
-    return [...paths.filter((path) => path !== everything), ...(await this.deployment.recordedFiles())];
+    // The scan also finds the links that are followed, whose folders no watcher has covered so far.
+    const changed = await this.deployment.locallyChanged(this.startedAt).catch(() => []);
+    return [
+      ...paths.filter((path) => path !== everything),
+      ...changed,
+      ...(await this.deployment.recordedFiles()),
+    ];
   }
 
   /** A full disk on this computer must not keep a change from being tried. */

@@ -144,7 +144,15 @@ export class Deployment<M extends Mapping = Mapping> implements Disposable {
   }
 
   planPull(request: Request & PlanRequest = {}): Promise<RecordedPlan> {
-    return this.withJob(request, (job) => planPull(job, request));
+    return this.withJob(request, async (job) => {
+      const plan = await planPull(job, request);
+      // What has changed on both sides is a conflict of the deployment too.
+      const only = conflictsIn(plan.changes).flatMap(({ path }) =>
+        this.backlog.unsent.has(path) ? [] : path,
+      );
+      if (only.length > 0) await this.check(job, { only });
+      return plan;
+    });
   }
 
   async pull(request: Request & PullRules = {}, outcome = new PullOutcome()): Promise<PullOutcome> {
@@ -219,15 +227,21 @@ export class Deployment<M extends Mapping = Mapping> implements Disposable {
    */
   async locallyChanged(since: number): Promise<string[]> {
     const { files, isFirst } = await this.store.readRecord();
-    const tree = await scanLocal(this.context.devices, this.mapping, new Selection(this.mapping));
-    return [...everyEntry(tree)].flatMap((entry) => {
-      const [path, { info }] = [relativeTo(tree.path, entry.path), entry];
-      const synced = files.get(path);
+    const selection = new Selection(this.mapping);
+    const tree = await scanLocal(this.context.devices, this.mapping, selection);
+    this.noteLinks(selection);
+    const entries = new Map([...everyEntry(tree)].map((entry) => [relativeTo(tree.path, entry.path), entry]));
+    const gone = this.mapping.deletes
+      ? [...files.keys()].filter((path) => !entries.has(path) && selection.allowsWithFolders(path, false))
+      : [];
+    const changed = [...entries].flatMap(([path, entry]) => {
+      const [synced, { info }] = [files.get(path), entry];
       const isChanged = synced
         ? synced.local !== fingerprintOf(info)
         : !isFirst || (info.changed ?? info.modified) >= since;
       return hasContent(entry) && !entry.problem && isChanged ? path : [];
     });
+    return [...changed, ...gone];
   }
 
   dispose(): void {
@@ -263,7 +277,7 @@ export class Deployment<M extends Mapping = Mapping> implements Disposable {
   /** Plans, and notes what that has found. */
   private async check(job: Job, request: PlanRequest, { keepsBacklog = false } = {}): Promise<DeployPlan> {
     const plan = await planDeployment(job, request);
-    for (const [path, real] of plan.selection.followed) this.followed.set(path, real);
+    this.noteLinks(plan.selection);
     const unsent = [...conflictsIn(plan.changes), ...innermost(withAction(plan.changes, 'failed'))];
     const work = withAction(plan.changes, 'create', 'replace', 'chmod', 'delete', 'extra');
     this.noteDifferences(plan.scope, [
@@ -273,6 +287,11 @@ export class Deployment<M extends Mapping = Mapping> implements Disposable {
     // Only a try can tell whether a file still cannot be stored.
     if (!keepsBacklog) this.backlog.noteUnsent(plan.scope, unsent, (path) => this.differences.has(path));
     return plan;
+  }
+
+  private noteLinks({ followed }: Selection): void {
+    for (const [path, real] of followed) this.followed.set(path, real);
+    if (followed.size > 0) this.changes.fire();
   }
 
   private isKnownToDiffer(path: string): boolean {

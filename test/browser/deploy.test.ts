@@ -142,6 +142,77 @@ describe('deploying and comparing', () => {
     await window.status('deploys on save').waitFor();
   });
 
+  it('previews the changes of the board, and pulls them', async () => {
+    const board = await addDevice(window);
+    await deployedProject(board);
+    board.write({ 'app/app.conf': 'port=8080\n', 'app/notes.txt': 'notes', 'app/main.py': 'fix' });
+    project.write({ 'firmware/main.py': 'work' });
+    await window.status('1 conflict').waitFor();
+    await window.clearNotifications();
+    await window.chooseFromContextMenu('firmware', 'Device FS', 'Pull Changes');
+    await window.dialog.getByText('It adds 1 file').waitFor();
+    await window.screenshot('pull-question');
+    await window.answerDialog('Preview');
+    await row('notes.txt').waitFor();
+    await window.screenshot('pull-preview');
+    await window.pressInRow(row('To Pull'), 'Copy to the Left');
+    await row('To Pull').waitFor({ state: 'detached' });
+    await window.screenshot('pull-done');
+    assert.deepEqual(
+      ['app.conf', 'notes.txt', 'main.py'].map((name) => project.read(`firmware/${name}`)),
+      ['port=8080\n', 'notes', 'work'],
+    );
+  });
+
+  it('keeps a save that waits and a conflict through a reload', async () => {
+    const board = await addDistantDevice(window);
+    board.write({ 'etc/conf': 'theirs' });
+    project.write({ 'etc/conf': 'mine' });
+    await openProject(board, { from: 'etc', to: board.uri('etc') });
+    await window.answerNotification('Nothing is sent until you allow it', 'Review…');
+    await window.answerDialog('Allow');
+    await window.chooseFromContextMenu('etc', 'Device FS', 'Preview Deployment');
+    await window.answerDialog('Allow');
+    await window.status('1 conflict').waitFor();
+    board.relay.isRefusing = true;
+    board.relay.cut();
+    project.write({ 'firmware/main.py': 'v2' });
+    await window.status('waiting to deploy').waitFor();
+    await window.reload();
+    await window.status('waiting to deploy').waitFor();
+    board.relay.isRefusing = false;
+    await board.holds('app/main.py', 'v2');
+    await window.status('1 conflict').click();
+    await row('conf').first().waitFor();
+    assert.equal(board.read('app/app.conf'), undefined);
+  });
+
+  it('opens a local copy in a new window, whose saves arrive with no question', async () => {
+    const board = await addDevice(window);
+    board.write({ 'app/main.py': 'v1', 'app/lib/util.py': 'util' });
+    project.write({ 'destination/keep': '' });
+    await window.addFolders(board.uri());
+    await window.showDevices(board.name, board.home);
+    assert.ok((await window.contextMenuOf(window.row('app'))).includes('Work on a Local Copy…'));
+    await window.runCommand('workbench.view.explorer');
+    await window.chooseFromContextMenu('app', 'Device Transfer', 'Work on a Local Copy…');
+    await window.browseTo('Copy to Folder', project.folder, 'destination');
+    await window.screenshot('local-copy-where');
+    const other = await window.opening(() =>
+      window.quickInput.getByRole('button', { name: 'Copy Here' }).click(),
+    );
+    await other.status('deploys on save').waitFor();
+    await other.openFile('main.py');
+    await other.type('.1');
+    await other.save();
+    await board.holds('app/main.py', 'v1.1');
+    await other.screenshot('local-copy');
+    assert.deepEqual(await other.notifications(), []);
+    assert.equal(project.read('app/lib/util.py'), 'util');
+    assert.deepEqual(readdirSync(board.at('app')).sort(), ['lib', 'main.py']);
+    await other.page.close();
+  });
+
   it('deletes nothing while the local folder is missing, and goes on when it is back', async () => {
     const board = await addDevice(window);
     await deployedProject(board);

@@ -1,3 +1,4 @@
+import assert from 'node:assert/strict';
 import { startBoard } from '../rig/board';
 import { sharedDocker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
@@ -149,5 +150,48 @@ describe('tasks', () => {
     await window.addFolders(project.folder);
     await runTask('no shell');
     await shows('It takes a shell');
+  });
+
+  it('waits for what a local task has built, and with "deploy" runs only after a complete deployment', async () => {
+    const [board, project] = [await addDevice(window), localFolder()];
+    const mappings = [
+      { from: 'out', to: board.uri('bin'), onSave: true },
+      { from: 'etc', to: board.uri('etc') },
+    ];
+    project.write({
+      'out/program': 'old',
+      'etc/conf': 'first',
+      '.vscode/settings.json': JSON.stringify({ 'devicefs.deploy': mappings }),
+      ...tasksFile(
+        { label: 'compile', type: 'shell', command: 'head -c 5000000 /dev/urandom >out/program' },
+        {
+          label: 'measure',
+          folder: board.uri('bin'),
+          command: 'wc -c <program >../size',
+          dependsOn: 'compile',
+        },
+        { label: 'restart', folder: board.uri('etc'), command: 'cat conf >>../seen', deploy: true },
+      ),
+    });
+    await window.addFolders(project.folder);
+    // VS Code offers shell tasks only in a window that has started with a local folder.
+    await window.reload();
+    await window.answerNotification('Nothing is sent until you allow it', 'Review…');
+    await window.answerDialog('Allow');
+    await window.status('deploys on save').waitFor();
+    await runTask('measure');
+    await board.holds('size', '5000000\n');
+
+    await runTask('restart');
+    await window.answerDialog('Allow');
+    await window.answerDialog('Deploy');
+    await board.holds('seen', 'first');
+    board.write({ 'etc/conf': 'theirs' });
+    project.write({ 'etc/conf': 'second' });
+    await runTask('restart');
+    await shows('conf could not be deployed, so the task was not run');
+    await shows(/exit code: 1/);
+    await window.screenshot('task-not-deployed');
+    assert.equal(board.read('seen'), 'first');
   });
 });

@@ -61,6 +61,21 @@ describe('transfers', () => {
     );
   });
 
+  it('says after Cancel which files it had replaced', async () => {
+    const board = await addDistantDevice(window, startSshd, { bytesPerSecond: 1 << 20 });
+    board.write({ 'data/app.conf': 'new text', 'data/image.bin': '' });
+    truncateSync(board.at('data/image.bin'), 900 << 20);
+    local.write({ 'data/app.conf': 'old' });
+    await window.addFolders(board.uri());
+    await window.chooseFromContextMenu('data', 'Device Transfer', 'Download…');
+    await chooseLocalFolder();
+    await window.answerDialog('Replace');
+    await local.holds('data/app.conf', 'new text');
+    await window.answerNotification('Downloading data', 'Cancel');
+    await window.notification('cancelled after it had replaced data/app.conf.').waitFor();
+    await window.screenshot('transfer-cancelled');
+  });
+
   it('uploads a picked file and reveals it, and copies the open file to a folder that is picked on a device', async () => {
     const board = await addDevice(window, { kind: 'sftp-only' });
     board.write({ 'logs/boot.log': '', 'a.txt': 'port=2' });

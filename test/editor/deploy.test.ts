@@ -17,19 +17,12 @@ import { join } from 'node:path';
 import { mock } from 'node:test';
 import * as vscode from 'vscode';
 import { run, waitUntil } from '../rig/processes';
+import { setMappings, statusSays } from './deploy-rig';
 import { answeringDialogs } from './dialogs';
 import { dockerHost, localFolder, sshConfigFile } from './rig';
 import { append, deviceOfKind, localThroughQtc, scratchIn } from './support';
 
 const { executeCommand } = vscode.commands;
-
-// The extension makes its item once, at the first deployment of any test.
-const statusItems: vscode.StatusBarItem[] = [];
-vscode.window.createStatusBarItem = new Proxy(vscode.window.createStatusBarItem, {
-  apply: (...call) => statusItems[statusItems.push(Reflect.apply(...call)) - 1],
-});
-const statusSays = (words: string) =>
-  waitUntil(`the status bar says ${words}`, () => statusItems.some(({ text }) => text?.includes(words)));
 
 describe("a program's deployment", () => {
   afterEach(() => mock.restoreAll());
@@ -71,21 +64,21 @@ describe('the secrets of a project', () => {
     here.mkdir('.vscode');
     for (const name of ['.vscode/sftp.json', '.env', 'index.php']) here.write(name, '{}');
     here.write('.sftpignore', '.env\n.sftpignore');
-    symlinkSync('../common', here.at('shared'));
+    symlinkSync(tmpdir(), here.at('shared'));
     const options = { to: there.uri().toString(), ignoreFile: '.sftpignore' };
-    const warnings = await answeringDialogs('', () =>
-      executeCommand('devicefs.deploy', vscode.Uri.file(here.folder), undefined, options),
+    const warnings = await answeringDialogs('', async () =>
+      assert.deepEqual(
+        await executeCommand('devicefs.deploy', vscode.Uri.file(here.folder), undefined, options),
+        { sent: ['index.php'], deleted: [], conflicts: [], failed: ['shared'] },
+      ),
     );
-    assert.deepEqual(readdirSync(there.folder).sort(), ['.vscode', 'index.php', 'shared']);
+    assert.deepEqual(readdirSync(there.folder).sort(), ['.vscode', 'index.php']);
     assert.deepEqual(readdirSync(there.at('.vscode')), []);
-    assert.match(warnings.join(), /The link shared leads out of what was deployed/);
+    assert.match(warnings.join(), /shared could not be deployed.*leads out of the workspace/);
   });
 });
 
 describe('deploying on save', () => {
-  const setting = () => vscode.workspace.getConfiguration('devicefs', vscode.workspace.workspaceFolders![0]);
-  const setMappings = (value: unknown) =>
-    setting().update('deploy', value, vscode.ConfigurationTarget.Workspace);
   afterEach(async () => {
     await setMappings(undefined);
     mock.restoreAll();

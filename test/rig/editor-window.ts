@@ -56,6 +56,18 @@ export class EditorWindow {
     await Promise.all([this.driver.nextStart(), step()]);
   }
 
+  /** Takes a step that opens another window. Only the steps that a person takes work in that one. */
+  async opening(step: () => unknown): Promise<EditorWindow> {
+    const other = new EditorWindow();
+    this.driver.isOtherWindowNext = true;
+    [other.page] = await Promise.all([
+      this.page.context().waitForEvent('page', { timeout: hangMs }),
+      this.loading(step),
+    ]);
+    other.page.setDefaultTimeout(hangMs);
+    return other;
+  }
+
   /** VS Code's own command stores the window's state first. The browser's reload may bring back closed editors. */
   reload(): Promise<void> {
     return this.loading(() => this.startCommand('workbench.action.reloadWindow'));

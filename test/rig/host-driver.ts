@@ -15,6 +15,7 @@ export class HostDriver {
   readonly env: NodeJS.ProcessEnv;
   private readonly answers = new EventEmitter();
   private readonly server = createServer((socket) => {
+    if (this.isOtherWindowNext) return void (this.isOtherWindowNext = false);
     this.socket = socket;
     createInterface({ input: socket })
       .on('error', () => {})
@@ -25,6 +26,8 @@ export class HostDriver {
   });
   private socket?: Socket;
   private calls = 0;
+  /** The next extension host to start belongs to another window, and gets no calls. */
+  isOtherWindowNext = false;
 
   constructor(
     cleanup: Cleanup,

@@ -24,6 +24,14 @@ import { ProgressMeter } from '../widgets/progress-meter';
 
 export const mostNamedLosers = 20;
 
+interface ConflictWording {
+  /** The conflicts that the user has just decided on. */
+  readonly answered?: readonly Change[];
+  readonly isPull?: boolean;
+  /** Whether this message is the one that offers to run a held command. */
+  readonly offersCommand?: boolean;
+}
+
 /** All that it is told and answered concerns one device, which is the first that it has shown. */
 export class Conversation {
   private shown: DeviceIdentity | undefined;
@@ -65,8 +73,11 @@ export class Conversation {
         `${pathsInSentence(leftOver)} ${leftOver.length > 1 ? 'are' : 'is'} gone here and still on ${this.host}, since "delete" is off.`,
       this.remarkOn(outcome),
     ];
+    // The whole path would push the counts out of a notification's one line.
+    const target = [to.fileName(), to.host].filter(Boolean).join(' on ') || to.displayName();
+    const verb = conflicts.length + failed.length > 0 ? 'Partly deployed' : 'Deployed';
     this.tell(
-      [done() && `Deployed to ${to.displayName()}: ${done()}.`, ...remarks],
+      [done() && `${verb} to ${target}: ${done()}.`, ...remarks],
       losses,
       leftOver.length > 0 ? { Preview: this.showPreview } : {},
     );
@@ -108,23 +119,26 @@ export class Conversation {
     this.tellUnsent(outcome);
   }
 
-  /** Offers the ways out of conflicts, which have the local side as their source. `what` says what has not happened. */
+  /** Offers the ways out of conflicts, which have the local side as their source. */
   askAbout(
     conflicts: readonly Change[],
-    { answered = [] as readonly Change[], what = `deployed to ${this.host}` } = {},
+    { answered = [], isPull = false, offersCommand = !isPull }: ConflictWording = {},
   ): void {
     const [conflict] = conflicts;
     if (!conflict) return;
     this.noteShown();
     const isOne = conflicts.length === 1;
     const asked = new Set(answered.map(({ path }) => path));
+    const what = `${isPull ? 'pulled from' : 'deployed to'} ${this.host}`;
     const cause = conflicts.every(({ path }) => asked.has(path))
       ? `${isOne ? 'It has' : 'They have'} changed since you were asked, so nothing was replaced.`
       : isOne
         ? `${causeOf(conflict)}.`
-        : 'The device has other versions than the ones last sent.';
+        : isPull
+          ? 'They have changed on both sides.'
+          : 'The device has other versions than the ones last sent.';
     const overwritable = conflicts.filter(({ source }) => source ?? this.deployment.mapping.deletes);
-    const [waiting, runAnyway] = this.heldCommand;
+    const [waiting, runAnyway] = offersCommand ? this.heldCommand : ['', {}];
     this.services.notices.warn(
       `${pathsInSentence(conflicts)} ${isOne ? 'was' : 'were'} not ${what}. ${cause}${waiting}`,
       {
@@ -245,7 +259,7 @@ export class Conversation {
     const explained = new Set(failed.map(({ path }) => path));
     this.askAbout(
       byPath(conflicts).filter((change) => !explained.has(clashAt(change)?.path ?? change.path)),
-      { answered },
+      { answered, offersCommand: failed.length === 0 },
     );
   }
 

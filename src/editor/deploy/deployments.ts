@@ -9,7 +9,7 @@ import { selectedUris, uriIn } from '../host/selection';
 import { endIn } from '../host/workspace-files';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
-import { onDidEditFiles } from '../widgets/edits';
+import { onDidEditFiles, pathsBelow } from '../widgets/edits';
 import { pathsInSentence } from '../widgets/path-lists';
 import {
   Confirmations,
@@ -201,6 +201,8 @@ export class Deployments implements vscode.Disposable {
     { offersAll = false } = {},
   ): Promise<Chosen[]> {
     await this.update();
+    const named = this.active.find(({ deployment }) => deployment === args[0]);
+    if (named) return [{ one: named }];
     const paths = uriIn(args[0]) ? selectedUris(args).map((uri) => endIn(this.services, uri)) : undefined;
     const matching = this.active.flatMap((one): Chosen[] => {
       const { from } = one.deployment.mapping;
@@ -237,10 +239,7 @@ export class Deployments implements vscode.Disposable {
   private recheck(paths: readonly FilePath[]): void {
     for (const { deployment, onSave, isConfirmed } of this.active) {
       const { from, to } = deployment.mapping;
-      const below = (onSave ? [to] : [from, to]).flatMap((top) =>
-        paths.filter((path) => path.isChildOf(top)).map((path) => path.relativeChildPath(top).path),
-      );
-      if (isConfirmed) deployment.recheck(below).catch(ignore);
+      if (isConfirmed) deployment.recheck(pathsBelow(onSave ? [to] : [from, to], paths)).catch(ignore);
     }
   }
 

@@ -13,6 +13,7 @@ import {
   type Comparison,
   type Direction,
 } from '../widgets/comparison-view';
+import { followEdits } from '../widgets/edits';
 import { byPath } from '../widgets/path-lists';
 import { withCancelButton } from '../widgets/progress';
 import { Conversation, mostNamedLosers, paragraph, whereKept } from './conversation';
@@ -54,7 +55,12 @@ export class Preview implements Comparison {
   }
 
   follow(redraw: (groups: readonly ComparedGroup[]) => void): vscode.Disposable {
-    return this.deployment.onDidChange(() => redraw(this.groups()));
+    const { deployment } = this;
+    const { from, to } = deployment.mapping;
+    return vscode.Disposable.from(
+      deployment.onDidChange(() => redraw(this.groups())),
+      followEdits(this.services, [from, to], (only) => deployment.plan({ only })),
+    );
   }
 
   /** It first shows what it will do, if this is the first whole deployment or it would delete. */

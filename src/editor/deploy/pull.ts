@@ -1,9 +1,9 @@
 // This file is Pull Changes: its question, and its preview in the Comparison view.
 import * as vscode from 'vscode';
-import type { Deployment } from '../../deploy/deployment';
-import { conflictsIn, withSidesSwapped } from '../../deploy/plan';
+import type { Deployment, Request } from '../../deploy/deployment';
+import { conflictsIn, withSidesSwapped, type PlanRequest } from '../../deploy/plan';
 import type { PullOutcome } from '../../deploy/pull-run';
-import { hasContent, isFolderSide } from '../../sync/pair';
+import { hasContent, isFolderSide, Scope } from '../../sync/pair';
 import { outermost, withAction, type Change } from '../../sync/reconcile';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
@@ -14,6 +14,7 @@ import {
   type Comparison,
   type Direction,
 } from '../widgets/comparison-view';
+import { followEdits } from '../widgets/edits';
 import { byPath } from '../widgets/path-lists';
 import { confirmDone, withCancelButton } from '../widgets/progress';
 import { Conversation, paragraph, whereKept } from './conversation';
@@ -49,9 +50,9 @@ export class Pull implements Comparison {
     const [added, changed] = [withAction(wanted, 'create'), withAction(wanted, 'replace', 'chmod')];
     const detail = [
       paragraph(changed, 'It updates #'),
+      changed.length > 0 && whereKept('Your old'),
       paragraph(added, 'It adds #'),
       paragraph(conflicts, 'It leaves # alone, which you have changed too'),
-      changed.length > 0 && whereKept('Your'),
     ];
     const choice = await vscode.window.showWarningMessage(
       `Pull the changes of ${this.deployment.mapping.to.displayName()}?`,
@@ -65,10 +66,36 @@ export class Pull implements Comparison {
     return outcome;
   }
 
-  async load(signal: AbortSignal): Promise<ComparedGroup[]> {
-    const plan = await this.deployment.planPull({ signal, only: this.only, rereads: true });
+  load(signal: AbortSignal): Promise<ComparedGroup[]> {
+    return this.compare({ signal, only: this.only, rereads: true });
+  }
+
+  follow(redraw: (groups: readonly ComparedGroup[]) => void): vscode.Disposable {
+    const { from, to } = this.deployment.mapping;
+    const scope = new Scope(this.only);
+    return followEdits(this.services, [from, to], async (paths) => {
+      const only = paths.filter((path) => scope.covers(path));
+      if (only.length > 0) redraw(await this.compare({ only }));
+    });
+  }
+
+  async copy(paths: readonly string[], direction: Direction): Promise<void> {
+    const { conversation } = this;
+    const isChosen = ({ path }: Change): boolean => wanted.has(path);
+    const wanted = new Set(paths);
+    const [conflicts, pulled] = [conflictsIn(this.changes).filter(isChosen), this.toPull.filter(isChosen)];
+    if (direction === 'toRight') return conversation.overwrite(conflicts);
+    if (pulled.length > 0) await conversation.pull({ paths: pulled.map(({ path }) => path) });
+    await conversation.take(conflicts);
+  }
+
+  /** The rows outside the request's paths stay as they are. */
+  private async compare(request: Request & PlanRequest): Promise<ComparedGroup[]> {
+    const { changes, scope } = await this.deployment.planPull(request);
     this.conversation.noteShown();
-    this.changes = byPath(withSidesSwapped(plan.changes));
+    const planned = new Set(changes.map(({ path }) => path));
+    const others = this.changes.filter(({ path }) => !scope.covers(path) && !planned.has(path));
+    this.changes = byPath([...others, ...withSidesSwapped(changes)]);
     const filesOf = (changes: readonly Change[], remarkOn?: (change: Change) => string): ComparedFile[] =>
       changes.map((change) => ({
         ...this.conversation.fileOf(change),
@@ -103,21 +130,11 @@ export class Pull implements Comparison {
     ];
   }
 
-  async copy(paths: readonly string[], direction: Direction): Promise<void> {
-    const { conversation } = this;
-    const isChosen = ({ path }: Change): boolean => wanted.has(path);
-    const wanted = new Set(paths);
-    const [conflicts, pulled] = [conflictsIn(this.changes).filter(isChosen), this.toPull.filter(isChosen)];
-    if (direction === 'toRight') return conversation.overwrite(conflicts);
-    if (pulled.length > 0) await conversation.pull({ paths: pulled.map(({ path }) => path) });
-    await conversation.take(conflicts);
-  }
-
   private get toPull(): Change[] {
     return withAction(this.changes, 'create', 'replace', 'chmod');
   }
 
   private askAbout(conflicts: readonly Change[]): void {
-    this.conversation.askAbout(conflicts, { what: `pulled from ${this.conversation.host}` });
+    this.conversation.askAbout(conflicts, { isPull: true });
   }
 }

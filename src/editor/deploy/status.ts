@@ -41,7 +41,9 @@ export class DeployStatus implements vscode.Disposable {
     ].join('\n');
     this.item.backgroundColor =
       urgency >= 2 ? new vscode.ThemeColor('statusBarItem.warningBackground') : undefined;
-    this.item.command = `devicefs.${command}`;
+    // A preview is of the mapping that the item names. Deploy offers all of them.
+    const args = command === 'deploy' ? [] : [deployment];
+    this.item.command = { title: '', command: `devicefs.${command}`, arguments: args };
     this.item.show();
   }
 
@@ -69,8 +71,13 @@ function stateOf({
     return { icon: 'warning', words: 'nothing to deploy', urgency: 3 };
   if (problem) return { icon: 'error', words: 'deployment failed', urgency: 4 };
   if (unsent.size > 0) {
-    const words =
-      conflicts > 0 ? countText(conflicts, 'conflict') : `${countText(unsent.size, 'file')} not deployed`;
+    const failed = unsent.size - conflicts;
+    const words = [
+      conflicts > 0 && countText(conflicts, 'conflict'),
+      failed > 0 && `${countText(failed, 'file')} not deployed`,
+    ]
+      .filter(Boolean)
+      .join(', ');
     return { icon: 'warning', words, urgency: 3, command: 'previewDeployment' };
   }
   if (activity === 'running') return { icon: 'play', words: 'running the command', urgency: 1 };

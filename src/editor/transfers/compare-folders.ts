@@ -27,7 +27,7 @@ import {
 } from '../widgets/comparison-view';
 import { withCancelButton } from '../widgets/progress';
 import { pickLocalFolder } from '../widgets/local-picker';
-import { onDidEditFiles } from '../widgets/edits';
+import { followEdits } from '../widgets/edits';
 import { byPath } from '../widgets/path-lists';
 import { configuration, globsIn } from '../host/settings';
 import { runPlanned } from './run-transfer';
@@ -111,15 +111,7 @@ class FolderComparison implements Comparison {
   }
 
   follow(redraw: (groups: readonly ComparedGroup[]) => void): vscode.Disposable {
-    return onDidEditFiles(this.services, (paths) => {
-      const only = [this.here, this.there].flatMap((top) =>
-        paths.filter((path) => path.isChildOf(top)).map((path) => path.relativeChildPath(top).path),
-      );
-      if (only.length > 0)
-        this.compare({ only }).then(redraw, (error: unknown) =>
-          this.services.notices.showOnce(FileError.from(error)),
-        );
-    });
+    return followEdits(this.services, [this.here, this.there], (only) => this.compare({ only }).then(redraw));
   }
 
   copy(only: readonly string[], direction: Direction): Promise<unknown> {

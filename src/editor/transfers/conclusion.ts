@@ -43,7 +43,8 @@ export function concludeCancelled({ notices, log }: Services, { to }: TransferPl
     added.length > 0 && `copied ${countText(added.length, 'new file')}`,
   ];
   const message = `The transfer was cancelled after it had ${parts.filter(Boolean).join(', and ')}.`;
-  notices.warn(message, replaced.length > mostNamed ? { 'Show Log': () => log.show() } : {});
+  // VS Code cuts a message without a button down to one line.
+  notices.warn(message, replaced.length > 0 ? { 'Show Log': () => log.show() } : {});
 }
 
 /** `done` is a word such as "Downloaded". */

@@ -1,4 +1,5 @@
 import * as vscode from 'vscode';
+import { FileError } from '../../base/file-error';
 import { Throttle } from '../../base/throttle';
 import type { FilePath } from '../../path/file-path';
 import { isWorkspaceFile, workspacePath } from '../host/workspace-files';
@@ -25,4 +26,25 @@ export function onDidEditFiles(
     }),
     { dispose: () => timer.cancel() },
   );
+}
+
+/** The paths that lie in one of the folders, relative to that folder. */
+export function pathsBelow(folders: readonly FilePath[], paths: readonly FilePath[]): string[] {
+  const below = folders.flatMap((top) =>
+    paths.filter((path) => path.isChildOf(top)).map((path) => path.relativeChildPath(top).path),
+  );
+  return [...new Set(below)];
+}
+
+/** Has `update` look again at what is edited in the folders of a comparison. */
+export function followEdits(
+  services: Services,
+  folders: readonly FilePath[],
+  update: (paths: readonly string[]) => Promise<unknown>,
+): vscode.Disposable {
+  return onDidEditFiles(services, (paths) => {
+    const below = pathsBelow(folders, paths);
+    if (below.length > 0)
+      update(below).catch((error: unknown) => services.notices.showOnce(FileError.from(error)));
+  });
 }
