@@ -1,4 +1,4 @@
-// Everything else in this folder loads only once a workspace has a mapping, or a command is run.
+// Everything else in this folder loads only once a workspace has a mapping or lacks trust, or a command is run.
 import * as vscode from 'vscode';
 import { once } from '../../base/async';
 import type { FilePath } from '../../path/file-path';
@@ -37,6 +37,10 @@ export function registerDeploy(services: Services): DeployFeature {
     }
   };
   update();
+  if (!vscode.workspace.isTrusted)
+    void import('./untrusted').then(({ showMissingTrust }) =>
+      showMissingTrust(services.context.subscriptions),
+    );
   const registrations = [
     registerCommand(services, 'setUpDeployment', async (argument) => (await deployments()).setUp(argument)),
     registerCommand(services, 'deploy', async (...args) => (await deployments()).deploy(args)),
