@@ -1,7 +1,8 @@
-import { failedWith, FileError, unless } from '../base/file-error';
+import { failedWith, FileError, unless, unlessDeviceError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { FileEngine } from '../engines/file-engine';
 import { isFolder } from '../engines/file-info';
+import { syncFolder } from '../engines/sync-folder';
 import { parentOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { isWritableDir } from './queries';
@@ -26,6 +27,8 @@ export async function ensureFolderAt(engine: FileEngine, path: string, mode?: nu
   const above = await ensureFolderAt(engine, parentOf(path), mode);
   try {
     await engine.mkdir(path, mode);
+    // What is synced in the folder later would be lost with the folder's name.
+    await unlessDeviceError(syncFolder(engine, parentOf(path)));
     return [...above, path];
   } catch (error) {
     // Another program has made the folder meanwhile.
@@ -41,6 +44,13 @@ export async function ensureFolder(devices: Devices, path: FilePath, mode?: numb
   );
   devices.announce(...made.map((one) => ({ type: 'created' as const, path: path.withNewPath(one) })));
   return made.length > 0;
+}
+
+/** Puts an entry's name on storage, after a rename has given it that. */
+export async function syncName(devices: Devices, entry: FilePath): Promise<void> {
+  await devices.read('write', entry, ({ engine, path }) =>
+    unlessDeviceError(syncFolder(engine, parentOf(path))),
+  );
 }
 
 export async function ensureWritableDir(devices: Devices, path: FilePath): Promise<void> {

@@ -1,12 +1,12 @@
 # Putting many regular files in a trash with few processes, for engines/shell/shell-trash.ts. No path holds a line feed.
 . ./trees.sh
 
-# Moves regular files into a prepared trash. A file that cannot simply be renamed there is left where it is.
-# Takes:  TRASH FREE_NAME DURABLE [FILE NAME OTHER_NAME INFO]... DURABLE is any word or empty. No folder holds
-#         FREE_NAME. INFO is the text of the info file, without its last line feed
+# Moves regular files into a prepared trash, and syncs it. A file that cannot simply be renamed there is left where it is.
+# Takes:  TRASH FREE_NAME [FILE NAME OTHER_NAME INFO]... No folder holds FREE_NAME. INFO is the text of the info file,
+#         without its last line feed
 # Prints: heartbeats, and then the name in the trash of each file that has moved, one on each line
 trash_files() {
-  trash=$1 free_name=$2 durable=$3 moves= unused= near=$NL far=$NL; shift 3
+  trash=$1 free_name=$2 moves= unused= near=$NL far=$NL; shift 2
   umask 077
   while [ $# -gt 0 ]; do
     if [ -f "$1" ] && [ ! -L "$1" ] && can_rename_from "${1%/*}"; then
@@ -28,7 +28,7 @@ trash_files() {
   done
   IFS=$NL; set -- $unused; unset IFS
   [ $# = 0 ] || rm -f "$@"
-  [ -z "$durable" ] || sync_volume "$trash"
+  sync_volume "$trash"
   printf %s "$arrived"
 }
 

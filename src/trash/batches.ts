@@ -44,7 +44,7 @@ export async function trashBatch(
     operation: 'trash',
     isPossible: (path, { engine }) => !hasOwnKindOfTrash(path) && engine.optional.trashFiles !== undefined,
     async work(group) {
-      return [...(await putIn(group, false))].map(([{ wanted, absolute }, item]) => [
+      return [...(await putIn(group))].map(([{ wanted, absolute }, item]) => [
         wanted,
         { ...item, originalPath: wanted.path.withNewPath(absolute) },
       ]);
@@ -98,14 +98,14 @@ async function keepThrough(folder: string, group: Group): Promise<[Wanted, Requi
       return digest && digest === expected && size !== undefined ? [[copy, { digest, size }]] : [];
     }),
   );
-  const items = await putIn({ ...group, members: [...versions.keys()] }, true);
+  const items = await putIn({ ...group, members: [...versions.keys()] });
   return [...versions].flatMap(([copy, version]) => {
     const kept = items.get(copy);
     return kept ? [[copy.wanted, { path: copy.wanted.path, kept, version }]] : [];
   });
 }
 
-async function putIn({ finder, trash, members }: Group, durable: boolean): Promise<Map<Member, TrashItem>> {
+async function putIn({ finder, trash, members }: Group): Promise<Map<Member, TrashItem>> {
   const deletedAt = await finder.deletionTime(trash.path);
   const files = members.map((member) => ({
     member,
@@ -114,7 +114,7 @@ async function putIn({ finder, trash, members }: Group, durable: boolean): Promi
     otherName: randomNameInTrash(nameOf(member.origin)),
     info: formatTrashInfo({ path: recordedPath(trash, member.origin), deletedAt }),
   }));
-  const arrived = await finder.engine.optional.trashFiles?.(trash.path, files, durable);
+  const arrived = await finder.engine.optional.trashFiles?.(trash.path, files);
   const items = new Map<Member, TrashItem>();
   for (const { member, name, otherName } of files) {
     const given = [name, otherName].find((one) => arrived?.has(one));

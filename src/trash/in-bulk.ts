@@ -38,11 +38,10 @@ export function trashEach(
   paths: readonly FilePath[],
   { systemTrash, signal }: { systemTrash?: SystemTrash; signal?: AbortSignal } = {},
 ): Promise<TrashItem | undefined>[] {
-  const finders = new TrashFinders();
   return startEach<TrashItem | undefined>(
     paths.map((path) => ({ path })),
-    (batch) => trashBatch(devices, batch, finders),
-    ({ path }) => moveToTrash(devices, path, systemTrash, finders),
+    (batch, finders) => trashBatch(devices, batch, finders),
+    ({ path }, finders) => moveToTrash(devices, path, systemTrash, finders),
     signal,
   );
 }
@@ -52,22 +51,23 @@ export function keepCopies(
   devices: Devices,
   files: readonly Wanted[],
 ): Promise<(Required<Loser> | FileError)[]> {
-  const finders = new TrashFinders();
   return outcomesOf(
     startEach(
       files,
-      (batch) => keepBatch(devices, batch, finders),
-      ({ path, digest }) => keepCopy(devices, path, digest, finders),
+      (batch, finders) => keepBatch(devices, batch, finders),
+      ({ path, digest }, finders) => keepCopy(devices, path, digest, finders),
     ),
   );
 }
 
+/** The last result also waits until the trashes are synced. */
 function startEach<R>(
   files: readonly Wanted[],
-  together: (batch: readonly Wanted[]) => Promise<ReadonlyMap<Wanted, R>>,
-  alone: (file: Wanted) => Promise<R>,
+  together: (batch: readonly Wanted[], finders: TrashFinders) => Promise<ReadonlyMap<Wanted, R>>,
+  alone: (file: Wanted, finders: TrashFinders) => Promise<R>,
   signal?: AbortSignal,
 ): Promise<R>[] {
+  const finders = new TrashFinders({ syncsAtEnd: true });
   const [batches, entries] = [pLimit(batchesAtOnce), pLimit(entriesAtOnce)];
   const unlessAborted = <T>(work: () => Promise<T>): Promise<T> =>
     signal?.aborted ? Promise.reject(new FileError('cancelled')) : work();
@@ -76,13 +76,16 @@ function startEach<R>(
   for (const address of new Set(files.map(addressOf))) {
     const onDevice = files.filter((file) => addressOf(file) === address);
     for (const batch of splitIntoBatches(onDevice, ...batchLimits)) {
-      const done = batches(() => unlessAborted(() => together(batch)));
+      const done = batches(() => unlessAborted(() => together(batch, finders)));
       for (const file of batch) batchOf.set(file, done);
     }
   }
-  return files.map(
-    async (file) => (await batchOf.get(file))?.get(file) ?? entries(() => unlessAborted(() => alone(file))),
+  const results = files.map(
+    async (file) =>
+      (await batchOf.get(file))?.get(file) ?? entries(() => unlessAborted(() => alone(file, finders))),
   );
+  const syncAtEnd = (): Promise<void> => Promise.allSettled(results).then(() => finders.syncAll());
+  return results.map((result, index) => (index === files.length - 1 ? result.finally(syncAtEnd) : result));
 }
 
 function outcomesOf<R>(started: readonly Promise<R>[]): Promise<(R | FileError)[]> {

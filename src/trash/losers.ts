@@ -20,7 +20,7 @@ import { copy } from '../sync/copy/copy';
 import { withTemporary } from '../sync/copy/deliver';
 import { move } from '../sync/copy/move';
 import { everyEntry, scanTree } from '../files/tree';
-import { ensureFolder } from '../files/folders';
+import { ensureFolder, syncName } from '../files/folders';
 import { readWhole } from '../files/read';
 import { remove } from '../files/remove';
 import { keepForRecovery, type RecoveryCopy } from '../files/save/recovery-copies';
@@ -130,6 +130,7 @@ export async function bringBack(
         throw failedWith(error, 'changed') ? changed : error;
       },
     );
+    await syncName(devices, path);
     return dropLoser(devices, kept);
   }
   if (!(await unlessMissing(devices.read('read', placeOf(kept), (at) => at.engine.info(at.path)))))
@@ -138,6 +139,7 @@ export async function bringBack(
   if (isInTrash(kept)) return void (await restoreFromTrash(devices, kept, path));
   await ensureFolder(devices, path.parentDir());
   await move(devices, kept.path, path, { overwrite: false });
+  await syncName(devices, path);
   kept.record?.remove();
 }
 

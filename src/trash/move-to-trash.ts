@@ -139,7 +139,7 @@ async function putIn(
     let deletedAt: string;
     try {
       deletedAt = await finder.deletionTime(infoFile);
-      await writeAndClose(handle, formatTrashInfo({ path: recorded, deletedAt }), async () => undefined);
+      await writeAndClose(handle, formatTrashInfo({ path: recorded, deletedAt }), () => handle.sync());
       await engine.rename(entry, path).catch(async (error: unknown) => {
         if (!isOnOverlay || !failedWith(error, 'crossDevice')) throw error;
         copied = await copyToTrash(location, path);
@@ -158,6 +158,7 @@ async function putIn(
       await removeCopiedSource(copied.route, copied.tree).catch((error: unknown) => {
         throw FileError.from(error).adding(`The trash has a copy, at ${path}`);
       });
+    await finder.sync(trash);
     return { path, deletedAt };
   }
   throw new FileError('exists', 'No free name was found in the trash');

@@ -9,7 +9,7 @@ import { isAtOrBelow, joinPath } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { move } from '../sync/copy/move';
 import { mountTable, refuseMountsIn } from '../files/facts/mounts';
-import { ensureFolder } from '../files/folders';
+import { ensureFolder, syncName } from '../files/folders';
 import { canonicalOfAny } from '../files/links';
 import { discard } from '../files/remove';
 import { existingTrashes, hasOwnKindOfTrash, partsOf, type TrashFolder } from './trash-folders';
@@ -82,6 +82,7 @@ export async function restoreFromTrash(
   await settleAll([isStillThere, isFree]);
   await ensureFolder(devices, to.parentDir());
   await move(devices, pathInTrash, to, { overwrite: false });
+  await syncName(devices, to);
   await devices.mutate('restore', pathInTrash, ({ engine, path }) =>
     unlessDeviceError(engine.remove(infoFileOf(path))),
   );

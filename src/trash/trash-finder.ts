@@ -6,27 +6,39 @@ import { FileError, unlessDeviceError } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
 import type { Mount } from '../engines/mount-table';
 import { wallClockText } from '../engines/optional/facts';
+import { syncFolder } from '../engines/sync-folder';
 import { uidOf } from '../files/facts/identity';
 import { mountPointOf, mountTable, refuseMountsIn } from '../files/facts/mounts';
 import { canonicalEntry, canonicalFolder, canonicalOfAny } from '../files/links';
 import { isAtOrBelow, joinPath, nameOf, parentOf } from '../path/device-paths';
-import { homeTrash, mountTrashes, prepareTrash, type TrashFolder } from './trash-folders';
+import { homeTrash, mountTrashes, partsOf, prepareTrash, type TrashFolder } from './trash-folders';
 
 /** The finders of one job. After a reconnect the engine is another, and everything is looked up again. */
 export class TrashFinders {
   private readonly byEngine = new Map<FileEngine, TrashFinder>();
 
+  /** A job that `syncsAtEnd` calls `syncAll` before it reports, and so syncs each trash only once. */
+  constructor(private readonly options: { readonly syncsAtEnd?: boolean } = {}) {}
+
   of(engine: FileEngine): TrashFinder {
-    const finder = this.byEngine.get(engine) ?? new TrashFinder(engine);
+    const finder = this.byEngine.get(engine) ?? new TrashFinder(engine, this.options.syncsAtEnd);
     this.byEngine.set(engine, finder);
     return finder;
+  }
+
+  async syncAll(): Promise<void> {
+    await settleAll([...this.byEngine.values()].map((finder) => finder.syncAll()));
   }
 }
 
 export class TrashFinder {
   private readonly answers = new Map<string, Promise<unknown>>();
+  private readonly unsynced = new Set<string>();
 
-  constructor(readonly engine: FileEngine) {}
+  constructor(
+    readonly engine: FileEngine,
+    private readonly syncsAtEnd = false,
+  ) {}
 
   /** Resolves to the entry's canonical path, and fails for an entry that no trash may take. */
   async locate(path: string): Promise<string> {
@@ -66,6 +78,18 @@ export class TrashFinder {
 
   prepare(trash: TrashFolder): Promise<void> {
     return this.once(`prepare ${trash.path}`, () => prepareTrash(this.engine, trash));
+  }
+
+  /** Has the names of what has been put in the trash stored. */
+  async sync(trash: TrashFolder): Promise<void> {
+    for (const part of partsOf(trash)) this.unsynced.add(part);
+    if (!this.syncsAtEnd) await this.syncAll();
+  }
+
+  async syncAll(): Promise<void> {
+    const folders = [...this.unsynced];
+    this.unsynced.clear();
+    await settleAll(folders.map((folder) => unlessDeviceError(syncFolder(this.engine, folder))));
   }
 
   /** Resolves to the device's local time at the job's first deletion, or to this computer's if the device cannot tell. */

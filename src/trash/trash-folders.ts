@@ -3,6 +3,7 @@ import { settleAll } from '../base/async';
 import { FileError, unless, unlessDeviceError, unlessMissing } from '../base/file-error';
 import type { FileEngine } from '../engines/file-engine';
 import { followed, type FileInfo } from '../engines/file-info';
+import { syncFolder } from '../engines/sync-folder';
 import { ancestorsOf, isAtOrBelow, joinPath } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { uidOf } from '../files/facts/identity';
@@ -70,6 +71,7 @@ export async function prepareTrash(engine: FileEngine, trash: TrashFolder): Prom
       .filter((_, index) => !parts[index])
       .map((part) => unless(engine.mkdir(part, privateMode), 'exists')),
   ]);
+  if (parts.includes(undefined)) await unlessDeviceError(syncFolder(engine, trash.path));
 }
 
 /**

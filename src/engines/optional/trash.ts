@@ -18,9 +18,9 @@ export interface FileToTrash extends NamedFile {
 export interface TrashMethods {
   /**
    * Renames files into a prepared trash, each after its info file is written, and never copies. It resolves to the
-   * names that they have got there. With `durable`, the trash is then put on storage.
+   * names that they have got there. The trash is then put on storage.
    */
-  trashFiles(trash: string, files: readonly FileToTrash[], durable: boolean): Promise<Set<string>>;
+  trashFiles(trash: string, files: readonly FileToTrash[]): Promise<Set<string>>;
   /**
    * Makes a private folder, and copies files into it and onto storage. It resolves to the sizes, by name, of the copies
    * that give everybody the same access as their originals. The caller compares the content, and removes the folder.

@@ -7,14 +7,14 @@ import { temporaryName } from '../temporary-names';
 import type { Shell } from './shell';
 
 export function trashMethods(shell: Shell): Partial<TrashMethods> {
-  const trashFiles: TrashMethods['trashFiles'] = async (trash, files, durable) => {
+  const trashFiles: TrashMethods['trashFiles'] = async (trash, files) => {
     const words = withoutLineFeeds(trash, files).flatMap(({ path, name, otherName, info }) => [
       path,
       name,
       otherName,
       String(info).trimEnd(),
     ]);
-    const args = [trash, temporaryName(), durable ? 'durable' : '', ...words];
+    const args = [trash, temporaryName(), ...words];
     return new Set(wholeLines(await shell.mutate(script('trash_files'), args)));
   };
   const copyFiles: TrashMethods['copyFiles'] = async (folder, files) => {
