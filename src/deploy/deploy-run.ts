@@ -1,12 +1,13 @@
 // This file carries out a deployment's plan. What the plan could not know, or could not do until something was out of the
 // way, is planned once more in a second pass.
 import { forEachAtOnce } from '../base/async';
-import { concernsOneEntry, failedWith, type FileError } from '../base/file-error';
+import { concernsOneEntry, failedWith, FileError } from '../base/file-error';
 import { ensureFolder } from '../files/folders';
 import { isAtOrBelow } from '../path/device-paths';
 import { apply, isSave, Outcome } from '../sync/apply';
 import { danglingLinkError, wouldDangle } from '../sync/copy/check-ends';
 import type { Observers } from '../sync/copy/copy-job';
+import { checkTargets } from '../sync/expectations';
 import { linkTextOf, placeLinkedTo } from '../sync/links';
 import { clashAt, hasContent } from '../sync/pair';
 import { innermost, withAction, type Change } from '../sync/reconcile';
@@ -60,10 +61,7 @@ export class DeployRun {
     const refused = await this.clearTheWay(plan);
     const open = await this.send(plan, refused);
     const again = new Set(innermost(open.filter((change) => this.needsNewPlan(plan, change))));
-    this.report(
-      open.filter((change) => !again.has(change)),
-      again,
-    );
+    this.report(open, again);
     if (again.size > 0 && !plan.isSourceMissing) {
       const second = await planDeployment(job, { only: [...again].map(({ path }) => path) });
       this.report(await this.send(second, new Map()));
@@ -86,14 +84,14 @@ export class DeployRun {
       else outcome.deleted.push(path);
     });
     const forced = this.forcedIn(plan).filter((change) => !isSave(change));
-    await forEachAtOnce(
-      [...new Set(forced.map((change) => clashAt(change) ?? change))],
-      entriesAtOnce,
-      (change) =>
-        this.moveAside(plan, change).catch((error: unknown) => {
-          if (!concernsOneEntry(error)) throw error;
-          problems.set(change.path, error);
-        }),
+    // The answer for a file that is gone here covers that file alone, and not a folder around it that is in the way.
+    const inTheWay = new Set(forced.flatMap((change) => (change.source ? (clashAt(change) ?? change) : [])));
+    const gone = forced.filter((change) => !change.source && !inTheWay.has(clashAt(change) ?? change));
+    await forEachAtOnce([...inTheWay, ...gone], entriesAtOnce, (change) =>
+      this.moveAside(plan, change).catch((error: unknown) => {
+        if (!concernsOneEntry(error)) throw error;
+        problems.set(change.path, error);
+      }),
     );
     return problems;
   }
@@ -109,6 +107,8 @@ export class DeployRun {
     const leadsToSent = place && arriving.some((one) => isAtOrBelow(one.path, place));
     if (text && !leadsToSent && (await devices.read('deploy to', entry, (at) => wouldDangle(at, text))))
       throw danglingLinkError();
+    const states = await devices.read('deploy to', entry, ({ engine }) => checkTargets(engine, [change]));
+    if (states.get(change) === 'changed') throw new FileError('changed');
     this.outcome.losses.push({
       path,
       loser: await moveAside(devices, entry),
@@ -146,7 +146,8 @@ export class DeployRun {
       await plan.threeWay.noteSent(applied);
     }
     const deleted = new Set(outcome.deleted);
-    return withAction(changes, 'create', 'replace', 'chmod', 'conflict', 'failed')
+    // A file that was deleted for a folder of its name leaves that folder to be made.
+    return withAction(changes, 'create', 'replace', 'chmod', 'conflict', 'failed', 'delete')
       .filter(({ path, source }) => !applied.done.has(path) && (source ?? !deleted.has(path)))
       .map((change) => applied.failed.get(change.path) ?? change);
   }
@@ -164,7 +165,7 @@ export class DeployRun {
 
   /** A folder is named by what is open in it, also where that is going to be planned `again`. */
   private report(open: readonly Change[], again: ReadonlySet<Change> = new Set()): void {
-    for (const change of conflictsIn(open)) this.outcome.conflicts.push(change);
+    for (const change of conflictsIn(open)) if (!again.has(change)) this.outcome.conflicts.push(change);
     for (const change of innermost([...withAction(open, 'failed'), ...again]))
       if (!again.has(change)) this.outcome.failed.push(change);
   }

@@ -187,7 +187,7 @@ async function pairFolders(
     return [await pairing.pairsOf(topPair(source, location.path), { signal, takesExtra }), location] as const;
   });
   const paired = new Set(all.map(({ path }) => path));
-  threeWay.forgetMissing(
+  await threeWay.forgetMissing(
     reached.filter((path) => !paired.has(path) && selection.allowsWithFolders(path, isFolderEntry(path))),
     all,
   );
@@ -204,7 +204,7 @@ async function pairFolders(
       ? narrowingByAcls(device, narrowed, threeWay, 'target')
       : narrowingByAcls(local, narrowed, threeWay, 'source'),
   ]);
-  threeWay.noteFindings(narrowed);
+  await threeWay.noteFindings(narrowed);
   const hasModes = !local.engine.lacksModes && !device.engine.lacksModes;
   const umask = hasModes ? (device.engine.optional.umask?.() ?? usualUmask) : undefined;
   return { pairs: narrowed.map(narrowModes), threeWay, scope, selection, unread, umask, missing };
@@ -262,7 +262,10 @@ async function refuseOverlap(devices: Devices, { from, to }: Mapping): Promise<v
     throw new FileError('invalid', 'One of the two folders lies in the other', 'deploy to', to);
 }
 
-/** The conflicts that the user is told of. A folder is named by its files. */
+/** The conflicts that the user is told of. A folder is named by its files, or by itself if it has none. */
 export function conflictsIn(changes: readonly Change[]): Change[] {
-  return withAction(changes, 'conflict').filter(({ source }) => !isFolderSide(source));
+  const parents = new Set(changes.map(({ parent }) => parent?.path));
+  return withAction(changes, 'conflict').filter(
+    ({ path, source }) => !isFolderSide(source) || !parents.has(path),
+  );
 }

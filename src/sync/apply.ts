@@ -101,7 +101,9 @@ class Application {
       );
       await this.syncFolders();
     } catch (error) {
-      if (failedWith(error, 'cancelled')) await this.syncFolders().catch(ignore);
+      // The connection that was lost may be the source's.
+      if (failedWith(error, 'cancelled') || this.route.destination.device.connector.current)
+        await this.syncFolders().catch(ignore);
       throw error;
     } finally {
       this.announce();

@@ -3,11 +3,15 @@
 //
 // An editor's save may run beside a larger job on the same record. So a plan decides by the entries as they were when it
 // began, and notes nothing in one that has changed since.
+import { forEachAtOnce } from '../base/async';
 import { clock } from '../base/clock';
+import { unlessDeviceError } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import { oneRoundBytes } from '../engines/file-engine';
 import { followed, type FileInfo } from '../engines/file-info';
+import { syncFolder } from '../engines/sync-folder';
 import { statAll } from '../files/folder-lister';
+import { requestsAtOnce } from '../files/walk';
 import { foldedPath, relativeAncestorsOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import type { Outcome } from './apply';
@@ -66,10 +70,12 @@ export class ThreeWay {
    * Forgets those of the `expected` paths that neither side has. Where the device ignores case, such an entry goes on
    * under the spelling that the local file has now.
    */
-  forgetMissing(expected: readonly string[], pairs: readonly Pair[]): void {
+  async forgetMissing(expected: readonly string[], pairs: readonly Pair[]): Promise<void> {
     const missing = new Set(expected);
     for (const { path } of pairs) missing.delete(path);
     if (missing.size === 0) return;
+    const above = new Set(['', ...[...missing].flatMap(relativeAncestorsOf)]);
+    await this.syncFolders(pairs.filter(({ path }) => above.has(path)));
     const unseen = new Set(pairs.flatMap(({ path, problem }) => (problem ? path : [])));
     const unrecorded = pairs.filter(({ path, source, target }) => source && target && !this.known.has(path));
     const respelled = new Map(unrecorded.map(({ path }) => [foldedPath(path), path]));
@@ -91,7 +97,10 @@ export class ThreeWay {
         if (synced?.local === fingerprintOf(source.info)) source.digest = synced.digest;
         else locals.push(source);
       }
-      if (!hasContent(target) || !(hasContent(source) || (synced && (source || readsGone)))) continue;
+      const matters = source
+        ? hasContent(source) || synced
+        : readsGone && (synced?.digest ?? synced?.pending);
+      if (!hasContent(target) || !matters) continue;
       if (synced?.remote === fingerprintOf(target.info) && !synced.pending) {
         target.digest = synced.digest;
         // Without a change time, a tool that keeps size and time can replace a file unnoticed.
@@ -108,7 +117,11 @@ export class ThreeWay {
   }
 
   /** Records what both sides have alike, and that a fingerprint has turned out wrong. */
-  noteFindings(pairs: readonly Pair[]): void {
+  async noteFindings(pairs: readonly Pair[]): Promise<void> {
+    const arrived = pairs.filter(({ path, target }) =>
+      this.known.get(path)?.pending?.some((digest) => digest === target?.digest),
+    );
+    await this.syncFolders(arrived.flatMap(({ parent }) => parent ?? []));
     for (const { path, source, target, problem } of pairs) {
       const synced = this.known.get(path);
       if (!path || problem || !target) continue;
@@ -180,15 +193,12 @@ export class ThreeWay {
     }
   }
 
-  /** The changes of a pull have the device as their source. Each digest is taken from what has arrived. */
-  async notePulled({ to }: Plan, { done }: Outcome): Promise<void> {
+  /** The changes of a pull have the device as their source. Each digest is taken from what has arrived, unless that has been edited since. */
+  async notePulled({ to }: Plan, { done, isSynced }: Outcome): Promise<void> {
+    if (!isSynced) return;
     const changes = [...done.values()].map(({ change }) => change).filter(({ path }) => path);
-    const infos = await this.devices.read('compare', to, ({ engine }) =>
-      statAll(
-        engine,
-        changes.map(({ to: at }) => at),
-      ),
-    );
+    const paths = changes.map(({ to: at }) => at);
+    const infos = await this.statOn(to, paths);
     const copies = new Map<Change, Side>();
     for (const change of changes) {
       const info = infos.get(change.to);
@@ -199,8 +209,14 @@ export class ThreeWay {
       to,
       [...copies].flatMap(([{ action }, copy]) => (action !== 'chmod' && hasContent(copy) ? copy : [])),
     );
-    for (const [{ path, source, action, mode }, { info, digest }] of copies) {
+    const afterwards = await this.statOn(to, paths);
+    for (const [{ path, to: at, source, action, mode }, { info, digest: found }] of copies) {
       const synced = this.record.files.get(path);
+      const [written, now] = [done.get(path)?.info, afterwards.get(at)];
+      const isStill = ({ size, modified }: FileInfo): boolean =>
+        now?.size === size && now.modified === modified;
+      const isAsWritten = written ? isStill(written) : !source?.digest && isStill(info);
+      const digest = isAsWritten ? found : source?.digest;
       const modes = {
         mode: mode ?? (action === 'create' ? info.mode : synced?.mode),
         deviceMode: source?.info.mode,
@@ -210,8 +226,8 @@ export class ThreeWay {
         this.record.set(path, {
           ...withDigest(synced, digest),
           ...modes,
-          size: info.size,
-          remote: fingerprintOf(source.info),
+          size: source.info.size,
+          remote: digest === found ? fingerprintOf(source.info) : undefined,
         });
     }
   }
@@ -222,12 +238,10 @@ export class ThreeWay {
    */
   private async digestsOfRewritten(done: Outcome['done']): Promise<Map<Change, Side['digest']>> {
     const { devices, folders } = this;
-    const statOn = (folder: FilePath, paths: readonly string[]): Promise<Map<string, FileInfo>> =>
-      devices.read('deploy', folder, ({ engine }) => statAll(engine, paths));
     const sent = [...done.values()].flatMap(({ change, change: { action, source }, info }) =>
       action !== 'chmod' && hasContent(source) ? { change, source, info } : [],
     );
-    const locals = await statOn(
+    const locals = await this.statOn(
       folders.from,
       sent.map(({ source }) => source.path),
     );
@@ -236,7 +250,7 @@ export class ThreeWay {
       return !now || ![now, followed(now)].map(fingerprintOf).includes(fingerprintOf(source.info));
     });
     if (rewritten.length === 0) return new Map();
-    const infos = await statOn(
+    const infos = await this.statOn(
       folders.to,
       rewritten.map(({ change }) => change.to),
     );
@@ -255,6 +269,21 @@ export class ThreeWay {
         const isOurs = isAsWritten || digest === this.record.files.get(change.path)?.digest;
         return [change, isOurs && typeof digest === 'string' ? digest : undefined];
       }),
+    );
+  }
+
+  private statOn(folder: FilePath, paths: readonly string[]): Promise<Map<string, FileInfo>> {
+    return this.devices.read('deploy', folder, ({ engine }) => statAll(engine, paths));
+  }
+
+  /** A job that was cut may have changed these folders of the device. The record must not learn what a power cut can undo. */
+  private async syncFolders(pairs: readonly Pair[]): Promise<void> {
+    const folders = new Set(
+      pairs.flatMap(({ target }) => (target && isFolderSide(target) ? target.path : [])),
+    );
+    if (folders.size === 0) return;
+    await this.devices.read('deploy to', this.folders.to, ({ engine }) =>
+      forEachAtOnce([...folders], requestsAtOnce, (folder) => unlessDeviceError(syncFolder(engine, folder))),
     );
   }
 

@@ -33,6 +33,10 @@ export class MemoryDevice {
   readonly handler: Handler;
   /** How many calls of its engines and their handles have reached the device. */
   calls = 0;
+  /** How many of the calls were a stat or a listing. */
+  lookups = 0;
+  /** Runs just before each call takes effect. */
+  onCall?: () => void;
   private planned?: Cut & { call: number };
   private readonly connections = new Map<MemoryEngine, (cause: ConnectionError) => void>();
 
@@ -75,6 +79,7 @@ export class MemoryDevice {
   /** Runs a call of an engine. Calls take effect in the order in which they were made, each in a turn of its own. */
   async serve<T>(engine: MemoryEngine, work: () => T): Promise<T> {
     await setImmediate();
+    if (this.connections.has(engine)) this.onCall?.();
     if (!this.connections.has(engine)) throw new FileError('linkLost');
     if (++this.calls !== this.planned?.call) return work();
     try {
@@ -111,11 +116,11 @@ class MemoryEngine implements FileEngine {
   }
 
   info(path: string) {
-    return this.call(() => this.infoAt(path));
+    return this.lookUp(() => this.infoAt(path));
   }
 
   entryList(path: string) {
-    return this.call(() => {
+    return this.lookUp(() => {
       const { type, names } = this.tree.inode(path, true);
       if (type !== 'directory') throw new FileError('notADirectory');
       return [...names.values()].map(({ name }) => ({ ...this.infoAt(joinPath(path, name)), name }));
@@ -246,6 +251,10 @@ class MemoryEngine implements FileEngine {
 
   private asCarried(time: number): number {
     return this.device.options.isLikeSftp ? Math.floor(time / 1000) * 1000 : time;
+  }
+
+  private lookUp<T>(work: () => T): Promise<T> {
+    return this.call(() => (this.device.lookups++, work()));
   }
 
   private call<T>(work: () => T): Promise<T> {

@@ -11,6 +11,8 @@ export class Inode {
   changed = this.modified;
   /** A folder's entries, by the key of their names. */
   names: Names = new Map();
+  /** The folders with which this one shares a rename that is not on storage yet. A journal stores both ends or neither. */
+  readonly partners = new Set<Inode>();
   private stored: { data: Buffer; names: Names };
 
   /** `data` is a file's content or a link's text. It is replaced, and never changed in place. */
@@ -38,10 +40,22 @@ export class Inode {
 
   sync(): void {
     this.stored = { data: this.data, names: new Map(this.names) };
+    for (const partner of this.partners) if (this.partners.delete(partner)) partner.sync();
+  }
+
+  storeSubfolders(): void {
+    for (const [key, entry] of this.stored.names)
+      if (entry.inode.type === 'directory' && !this.names.has(key)) this.stored.names.delete(key);
+    for (const [key, entry] of this.names) {
+      if (entry.inode.type !== 'directory') continue;
+      this.stored.names.set(key, entry);
+      entry.inode.storeSubfolders();
+    }
   }
 
   revert(): void {
     [this.data, this.names] = [this.stored.data, new Map(this.stored.names)];
+    this.partners.clear();
   }
 }
 
@@ -106,10 +120,7 @@ export class MemoryTree {
     return Object.fromEntries(entriesOf(this.inode(top, true), ''));
   }
 
-  /**
-   * Each file and folder goes back to its own last sync, so a rename between two folders may leave both names or
-   * neither. Modes and times stay as they are.
-   */
+  /** Each file and folder goes back to its own last sync. Modes and times stay as they are. */
   dropUnsynced(): void {
     const seen = new Set<Inode>();
     const revert = (inode: Inode) => {
@@ -123,6 +134,11 @@ export class MemoryTree {
       inode.sync();
     };
     revert(this.root);
+  }
+
+  /** Puts the names of all folders on storage, and no file's. A journal does that with the next sync below them. */
+  storeFolders(): void {
+    this.root.storeSubfolders();
   }
 
   inode(path: string, follows = false): Inode {
@@ -188,6 +204,9 @@ export class MemoryTree {
     this.unlink(from);
     this.enter(to, inode);
     inode.changed = clock.date();
+    const [left, entered] = [from.folders.at(-1)!, to.folders.at(-1)!];
+    left.partners.add(entered);
+    entered.partners.add(left);
   }
 
   private enter({ folders, name }: Place, inode: Inode): void {
