@@ -158,7 +158,7 @@ describe('toybox and mksh, as on Android', () => {
   );
 
   it('keeps the source of a move that does not fit, though cp reports a success', async () => {
-    t.make({ big: Buffer.alloc(1100 << 10) });
+    t.make({ big: Buffer.alloc(1100 << 10, 1) });
     await rejectsWith(
       move(t.devices, t.path('big'), t.path(`${t.smallDisk}/big`), { overwrite: false }),
       'noSpace',
