@@ -13,8 +13,9 @@ import { startBoard } from '../rig/board';
 import { sharedDocker } from '../rig/docker';
 import { requireTools } from '../rig/needs';
 import { waitUntil } from '../rig/processes';
+import { isThorough } from '../rig/thoroughness';
 import { addContainer, addDevice, addDistantDevice, freshName, localFolder, type Device } from './places';
-import { useSharedWindow } from './windows';
+import { useOwnWindow, useSharedWindow } from './windows';
 
 describe('deploying and comparing', () => {
   const window = useSharedWindow();
@@ -192,9 +193,6 @@ describe('deploying and comparing', () => {
     board.write({ 'app/main.py': 'v1', 'app/lib/util.py': 'util' });
     project.write({ 'destination/keep': '' });
     await window.addFolders(board.uri());
-    await window.showDevices(board.name, board.home);
-    assert.ok((await window.contextMenuOf(window.row('app'))).includes('Work on a Local Copy…'));
-    await window.runCommand('workbench.view.explorer');
     await window.chooseFromContextMenu('app', 'Device Transfer', 'Work on a Local Copy…');
     await window.browseTo('Copy to Folder', project.folder, 'destination');
     await window.screenshot('local-copy-where');
@@ -319,3 +317,36 @@ describe('deploying and comparing', () => {
     await row('index.html').waitFor({ state: 'detached' });
   });
 });
+
+if (isThorough)
+  describe('a local copy where VS Code asks for trust', () => {
+    const [window, open] = useOwnWindow();
+
+    it('says that Restricted Mode deploys nothing, and sends a save once the folder is trusted', async () => {
+      await open({
+        settings: {
+          'security.workspace.trust.enabled': true,
+          'security.workspace.trust.startupPrompt': 'never',
+        },
+        folders: [{ name: 'local', path: localFolder().folder }],
+      });
+      const [board, parent] = [await addDevice(window), localFolder()];
+      board.write({ 'app/main.py': 'v1' });
+      parent.write({ 'destination/keep': '' });
+      await window.showDevices(board.name, board.home);
+      await window.chooseFromContextMenu(window.row('app'), 'Work on a Local Copy…');
+      await window.browseTo('Copy to Folder', parent.folder, 'destination');
+      const other = await window.opening(() =>
+        window.quickInput.getByRole('button', { name: 'Copy Here' }).click(),
+      );
+      await other.openFile('main.py');
+      await other.type('.1');
+      await other.save();
+      await other.status('Not deploying in Restricted Mode').click();
+      await other.screenshot('local-copy-restricted');
+      assert.equal(board.read('app/main.py'), 'v1');
+      await other.page.getByRole('button', { name: /^Trust(,| \(|$)/ }).click();
+      await board.holds('app/main.py', 'v1.1');
+      await other.status('Restricted Mode').waitFor({ state: 'detached' });
+    });
+  });

@@ -75,7 +75,7 @@ export async function startCodeServer(
   const quiet = [
     '--disable-telemetry',
     '--disable-update-check',
-    '--disable-workspace-trust',
+    ...(profile.settings['security.workspace.trust.enabled'] ? [] : ['--disable-workspace-trust']),
     '--disable-proxy',
     '--vscode-option=disable-websocket-compression',
   ];
