@@ -196,7 +196,7 @@ async function pairFolders(
   const reading = {
     signal,
     rereads: rereads ? (digestsCheaply(device) ? 'cheap' : 'costly') : undefined,
-    readsGone: purpose === 'pull' || mapping.deletes,
+    readsGone: purpose === 'pull' ? 'all' : mapping.deletes ? 'deletable' : undefined,
   } as const;
   const [unread, narrowModes] = await settleAll([
     threeWay.readDigests(narrowed, reading),

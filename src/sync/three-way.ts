@@ -38,8 +38,8 @@ export interface ReadingRules {
   readonly signal?: AbortSignal;
   /** The files whose fingerprint is in doubt are read again. It says whether the device computes digests itself. */
   readonly rereads?: 'cheap' | 'costly';
-  /** The files that are gone locally are going to be deleted or pulled, so their content matters. */
-  readonly readsGone?: boolean;
+  /** Which of the files that are gone locally are going to be pulled or deleted, so that their content matters. */
+  readonly readsGone?: 'all' | 'deletable';
 }
 
 /** The source of each pair that this class takes is the local side, also for a pull. */
@@ -97,9 +97,11 @@ export class ThreeWay {
         if (synced?.local === fingerprintOf(source.info)) source.digest = synced.digest;
         else locals.push(source);
       }
-      const matters = source
-        ? hasContent(source) || synced
-        : readsGone && (synced?.digest ?? synced?.pending);
+      const isGoneWanted =
+        readsGone === 'all'
+          ? (synced?.digest ?? synced?.pending)
+          : readsGone && baseOf(synced, 'local')?.isDeletable;
+      const matters = source ? hasContent(source) || synced : isGoneWanted;
       if (!hasContent(target) || !matters) continue;
       if (synced?.remote === fingerprintOf(target.info) && !synced.pending) {
         target.digest = synced.digest;

@@ -69,6 +69,9 @@ describe('histories of a deployment', () => {
   it('do not keep reading a file that has the name of a deleted folder', () =>
     after(there('write', 'd'), here('delete', 'd')));
 
+  it('do not keep reading a file that is not theirs to delete', () =>
+    after(here('write', 'new'), there('copy', 'new'), deploy, here('delete', 'new'), there('write', 'new')));
+
   it('move nothing aside that has changed since the plan', () =>
     after(there('write', 'd'), deploy, {
       do: 'overwrite',

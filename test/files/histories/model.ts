@@ -66,7 +66,7 @@ export interface Observed {
 export class Model {
   /** The contents that have been on both sides at once. */
   private readonly shared = new Set<string>();
-  /** The contents that a deployment or a pull has carried, and that so are no work of the device's. */
+  /** The versions that a deployment or a pull has carried, and that so are no work of the device's. */
   private readonly carried = new Set<string>();
 
   constructor(private readonly setup: Setup) {}
@@ -76,8 +76,8 @@ export class Model {
       if (locals.some((local) => local.holds(content))) this.shared.add(content);
   }
 
-  noteWrittenByHand(content: string): void {
-    this.carried.delete(content);
+  noteWrittenByHand(path: string, content: string): void {
+    this.carried.delete(versionOf(path, content));
   }
 
   check(seen: Observed): void {
@@ -91,8 +91,9 @@ export class Model {
     const isKnown = run.do !== 'upload' && !(run.cut && run.meanwhile);
     for (const [path, { content }] of after.files) {
       if (before.at(path)?.content === content) continue;
-      if (isKnown && sources.some((source) => source.holds(content))) this.carried.add(content);
-      else this.carried.delete(content);
+      if (isKnown && sources.some((source) => source.holds(content)))
+        this.carried.add(versionOf(path, content));
+      else this.carried.delete(versionOf(path, content));
     }
   }
 
@@ -120,7 +121,7 @@ export class Model {
         `${path} was left out without a word`,
       );
       assert.ok(
-        !isConflict || type !== 'file' || !this.carried.has(there?.content ?? ''),
+        !isConflict || type !== 'file' || !this.carried.has(versionOf(path, there?.content)),
         `${path} is a false conflict`,
       );
     }
@@ -130,7 +131,10 @@ export class Model {
       const isReported = [...report!.conflicts, ...report!.failed].some((one) =>
         isAtOrBelow(path, after.keyOf(one)),
       );
-      assert.ok(wanted.has(path) || isReported || !this.carried.has(content), `${path} was not deleted`);
+      assert.ok(
+        wanted.has(path) || isReported || !this.carried.has(versionOf(path, content)),
+        `${path} was not deleted`,
+      );
     }
   }
 
@@ -158,6 +162,10 @@ function checkAccess({ sources, before, after }: Observed): void {
     );
     assert.ok(!(mode & groupAndOthers & ~allowed), `Rule 2: ${path} has got the mode ${mode.toString(8)}`);
   }
+}
+
+function versionOf(path: string, content?: string): string {
+  return `${path.toLowerCase()} ${content}`;
 }
 
 export function isAtOrBelow(path: string, folder: string): boolean {

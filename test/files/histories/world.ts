@@ -182,7 +182,7 @@ class World {
     // All contents have one size, so that a size tells nothing.
     const content = action === 'copy' ? copied!.content : `version ${100 + ++this.versions}`;
     tree.make(top, action === 'mkdir' ? { [`${path}/`]: '' } : { [path]: text ? `-> ${text}` : content });
-    if (on === 'device') board.model.noteWrittenByHand(content);
+    if (on === 'device') board.model.noteWrittenByHand(path, content);
   }
 
   private async run(run: Run): Promise<Observed['report']> {
