@@ -34,6 +34,11 @@ export interface Entry extends FileInfo {
   readonly name: string;
 }
 
+/** Turns an info that nobody else holds into an entry. A copy by spreading takes twice the memory, which shows in a large tree. */
+export function withName(info: FileInfo, name: string): Entry {
+  return Object.assign(info, { name });
+}
+
 /** `maxListingBytes` bounds what a listing may cost, since a device is not trusted. */
 export const maxListingBytes = 128 * 1024 * 1024;
 

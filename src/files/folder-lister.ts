@@ -58,7 +58,9 @@ export async function statAll(engine: FileEngine, paths: readonly string[]): Pro
     for (const entry of (await unlessDeviceError(lister.list(folder))) ?? [])
       if (wanted.delete(joinPath(folder, entry.name))) infos.set(joinPath(folder, entry.name), entry);
   };
-  if (wanted.size > mostStats) await settleAll([...new Set(paths.map(parentOf))].map(list));
+  // A shell starts processes for each stat. Elsewhere a stat costs less than its share of a large listing.
+  if (engine.optional.listFolders && wanted.size > mostStats)
+    await settleAll([...new Set(paths.map(parentOf))].map(list));
   // A listing may be refused, or spell a name in another case.
   const stat = async (path: string): Promise<void> => {
     const info = await unlessDeviceError(engine.info(path));

@@ -34,6 +34,12 @@ export async function compareFolders(
 ): Promise<Difference[]> {
   const { signal } = options;
   const includes = inclusionBy(options);
+  const sift = async (files: readonly Pair[]): Promise<Pair[]> => {
+    await compareContents(devices, folders, files, { signal });
+    return files.filter(
+      ({ source, target }) => typeof source?.digest !== 'string' || source.digest !== target?.digest,
+    );
+  };
   const pairs = await devices.read('compare', folders.to, async ({ engine, path }) => {
     const pairing = new Pairing(engine);
     const [source] = await settleAll([scanSource(devices, folders, options), engine.info(path)]);
@@ -42,10 +48,10 @@ export async function compareFolders(
     return pairing.pairsOf(topPair(source, path), {
       signal,
       takesExtra,
+      sift,
       isClosed: (pair) => !!clashAt(pair),
     });
   });
-  await compareContents(devices, folders, pairs, { signal });
   const changes = new Scope(options.only).narrow(reconcile(pairs, {}));
   return innermost(changes.filter(({ parent }) => parent && parent.action !== 'failed'))
     .flatMap((change) => differenceOf(change) ?? [])

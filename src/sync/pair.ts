@@ -15,6 +15,8 @@ import { walkTree } from '../files/walk';
 import { foldedPath, joinPath, joinRelative, relativeAncestorsOf } from '../path/device-paths';
 import { nameCollisionError } from './copy/names';
 
+const siftedAtOnce = 5000;
+
 /** What one of the two trees has at a path. */
 export interface Side extends Found {
   /** See `Tree`. */
@@ -50,6 +52,8 @@ export interface PairingRules {
   readonly takesExtra?: (path: string, info: FileInfo, folder: Pair) => boolean;
   /** What is below such a pair is not looked at. */
   readonly isClosed?: (pair: Pair) => boolean;
+  /** Is given the pairs of two files, some thousands at a time, and resolves to those that are worth their memory. */
+  readonly sift?: (pairs: readonly Pair[]) => Promise<readonly Pair[]>;
   /** Resolves to what stands for a link of the target, if that is not the link itself. */
   readonly follow?: (pair: Pair, link: Side) => Promise<Side | undefined>;
 }
@@ -71,7 +75,12 @@ export class Pairing {
 
   /** Each pair comes after its parent, and those of one folder follow each other. */
   async pairsOf(top: OpenPair, rules: PairingRules = {}): Promise<Pair[]> {
-    const pairs: Pair[] = [top];
+    const [pairs, unsifted]: [Pair[], Pair[]] = [[top], []];
+    let sifting = Promise.resolve();
+    const sift = (some: readonly Pair[]): Promise<void> =>
+      (sifting = sifting.then(async () => {
+        for (const pair of (await rules.sift?.(some)) ?? []) pairs.push(pair);
+      }));
     const isEntered = (pair: OpenPair): boolean =>
       !pair.problem &&
       (pair.source?.info.type === 'directory' || pair.target?.info.type === 'directory') &&
@@ -80,10 +89,14 @@ export class Pairing {
       rules.signal?.throwIfAborted();
       refuseHugeTree(pairs.length, folder.to);
       const below = await this.pairsIn(folder, rules);
-      for (const pair of below) pairs.push(pair);
+      for (const pair of below)
+        (rules.sift && hasContent(pair.source) && hasContent(pair.target) ? unsifted : pairs).push(pair);
+      // Every visit waits, or the walk would run ahead and hold all the pairs after all.
+      await (unsifted.length >= siftedAtOnce ? sift(unsifted.splice(0)) : sifting);
       return below.filter(isEntered);
     };
     if (isEntered(top)) await walkTree(top, visit, { atOnce: this.lister.atOnce });
+    await sift(unsifted);
     return pairs;
   }
 

@@ -65,7 +65,10 @@ export function reconcile(pairs: readonly Pair[], policy: Policy): Change[] {
   const folders = new Map<string | undefined, Change>();
   return pairs.map((pair) => {
     const parent = folders.get(pair.parent?.path);
-    const change = { ...pair, parent, ...decide(pair, parent, policy) };
+    const { path, to, source, target } = pair;
+    const { action, conflict, mode, unlocks, problem } = decide(pair, parent, policy);
+    // Spreading the two would take four times the memory.
+    const change = { path, to, parent, source, target, action, conflict, mode, unlocks, problem };
     if (isFolderSide(pair.source) || isFolderSide(pair.target)) folders.set(pair.path, change);
     return change;
   });

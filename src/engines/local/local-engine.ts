@@ -10,7 +10,7 @@ import { decodeName, encodeName } from '../../path/name-bytes';
 import { localHost } from '../../path/os-type';
 import type { Account, FileEngine } from '../file-engine';
 import type { FileTimes, OpenOptions } from '../file-handle';
-import type { Entry, FileInfo } from '../file-info';
+import { withName, type Entry, type FileInfo } from '../file-info';
 import type { OptionalMethods } from '../optional';
 import { syncFolder } from '../sync-folder';
 import { localFacts } from './local-facts';
@@ -173,7 +173,7 @@ export class LocalEngine implements FileEngine {
   private async entry(folder: string, name: string): Promise<Entry | undefined> {
     try {
       const info = await unlessMissing(this.info(joinPath(folder, name)));
-      return info && { ...info, name };
+      return info && withName(info, name);
     } catch {
       return { name, type: 'unknown', size: 0, mode: 0, modified: 0 };
     }

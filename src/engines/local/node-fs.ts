@@ -23,8 +23,10 @@ export async function lstatInfo(path: string): Promise<FileInfo> {
 }
 
 export function infoFromStats(stats: BigIntStats): FileInfo {
+  const { type, mode } = typeAndMode(Number(stats.mode));
   return {
-    ...typeAndMode(Number(stats.mode)),
+    type,
+    mode,
     size: Number(stats.size),
     modified: Number(stats.mtimeMs),
     accessed: Number(stats.atimeMs),

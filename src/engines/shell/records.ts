@@ -7,7 +7,14 @@
 import { clock } from '../../base/clock';
 import { FileError } from '../../base/file-error';
 import { decodeName } from '../../path/name-bytes';
-import { checkedEntries, typeAndMode, type Entry, type FileInfo, type FileType } from '../file-info';
+import {
+  checkedEntries,
+  typeAndMode,
+  withName,
+  type Entry,
+  type FileInfo,
+  type FileType,
+} from '../file-info';
 
 const contentFollows = '=/.//';
 
@@ -96,7 +103,7 @@ function entriesOf(records: readonly FileRecord[]): Entry[] {
     if (['b', 'g', 'm'].includes(tag)) continue;
     const info = tag === 'e' || tag === 't' ? infoFromStat(fields) : infoFromLs(fields);
     const entry = entries.get(name);
-    if (tag === 'e' || tag === 'E') entries.set(name, { ...info, name });
+    if (tag === 'e' || tag === 'E') entries.set(name, withName(info, name));
     else if (entry?.type === 'link') entries.set(name, { ...entry, target: info });
   }
   const dangling = namesWithTag(records, 'b');
@@ -111,9 +118,11 @@ export const statFormat = '%f %s %u %g %h %d %i %X %Z %y';
 export function infoFromStat(fields: string): FileInfo {
   const match = /^([0-9a-f]+) (\d+) (\d+) (\d+) (\d+) (\d+) (\d+) (-?\d+) (-?\d+) ([-+:.\d ]*)$/.exec(fields);
   if (!match) throw incompleteError('an answer');
-  const [, mode = '', size, uid, gid, linkCount, volume, id, accessed, changed, modified = ''] = match;
+  const [, rawMode = '', size, uid, gid, linkCount, volume, id, accessed, changed, modified = ''] = match;
+  const { type, mode } = typeAndMode(parseInt(rawMode, 16));
   return {
-    ...typeAndMode(parseInt(mode, 16)),
+    type,
+    mode,
     size: Number(size),
     modified: parseTime(modified),
     accessed: Number(accessed) * 1000,

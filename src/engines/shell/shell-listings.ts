@@ -3,7 +3,7 @@ import { unless } from '../../base/file-error';
 import { nameOf, parentOf } from '../../path/device-paths';
 import { decodeName } from '../../path/name-bytes';
 import { script } from '../../scripts/script';
-import { checkedEntries, maxListingBytes, type Entry } from '../file-info';
+import { checkedEntries, maxListingBytes, withName, type Entry } from '../file-info';
 import type { OptionalMethods } from '../optional';
 import { gunzip } from './compression';
 import { infoFromStat } from './records';
@@ -40,7 +40,7 @@ function parseListings(paths: readonly string[], output: string): Map<string, En
     const start = record.indexOf('/');
     const path = record.slice(start);
     const name = nameOf(path);
-    found.get(parentOf(path))?.set(name, { ...infoFromStat(record.slice(0, start)), name });
+    found.get(parentOf(path))?.set(name, withName(infoFromStat(record.slice(0, start)), name));
   }
   const listings = new Map<string, Entry[]>();
   for (const [index, path] of counts.length === paths.length ? paths.entries() : []) {

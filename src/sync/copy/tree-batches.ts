@@ -4,6 +4,7 @@ import { unless, unlessDeviceError, unlessMissing } from '../../base/file-error'
 import { setIdBits } from '../../engines/file-info';
 import type { PackedBatch } from '../../engines/optional/batches';
 import { discard } from '../../files/remove';
+import type { Tree } from '../../files/tree';
 import { foldedPath, relativeAncestorsOf } from '../../path/device-paths';
 import { Batches, batchesOf, fitsBatch, type Shipment } from './batches';
 import type { CopyJob, Ends, Target } from './copy-job';
@@ -33,8 +34,8 @@ export class TreeBatches {
   ) {
     for (const target of targets)
       if (target.tree.info.type === 'directory') this.folders.set(target.name, target);
-    const twins = twinsAmong(targets);
-    const isBatched = (target: Target): boolean => fitsBatch(target) && !twins.has(target);
+    const twins = new Set([...this.folders.values()].flatMap(twinsIn));
+    const isBatched = (target: Target): boolean => fitsBatch(target) && !twins.has(target.tree);
     const small = targets.filter(isBatched);
     this.writesBatches =
       !!ends.destination.optional.makeFolders &&
@@ -146,15 +147,11 @@ export class TreeBatches {
 }
 
 /** Where case is ignored, tar would replace one of two such files with the other. */
-function twinsAmong(targets: readonly Target[]): Set<Target> {
-  const [firsts, twins] = [new Map<string, Target>(), new Set<Target>()];
-  for (const target of targets) {
-    const key = foldedPath(target.name);
-    const first = firsts.get(key);
-    if (first) twins.add(first).add(target);
-    else firsts.set(key, target);
-  }
-  return twins;
+function twinsIn({ tree }: Target): Tree[] {
+  const byKey = new Map<string, Tree[]>();
+  for (const [name, child] of tree.children)
+    byKey.set(foldedPath(name), [...(byKey.get(foldedPath(name)) ?? []), child]);
+  return [...byKey.values()].filter(({ length }) => length > 1).flat();
 }
 
 /** A folder that is closed to its owner would keep the others from being finished or checked. */
