@@ -81,7 +81,7 @@ export class Backlog {
     for (const change of changes) {
       const [cause = '', earlier] = [causeOf(change), before.get(change.path)];
       const isExcused = earlier?.cause === cause && earlier.isExcused;
-      // No later try could send a link or a name that is refused as such.
+      // A link out of the workspace or an impossible name can never be sent, so the command does not wait for one.
       const lacksOurs = change.conflict !== 'targetChanged' && change.problem?.reason !== 'invalid';
       this.unsent.set(change.path, {
         isConflict: change.action === 'conflict',

@@ -7,6 +7,7 @@ import { requestsAtOnce } from '../files/walk';
 import { parentOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { checkTargets } from '../sync/expectations';
+import { whileUnlocked } from '../sync/modes';
 import type { Change } from '../sync/reconcile';
 import { trashAll } from '../trash/in-bulk';
 import type { Job } from './plan';
@@ -16,6 +17,20 @@ const filesAtOnce = 200;
 
 /** Tells `onEnd` of each change, with the problem if its file has stayed. It then removes the folders that are left empty. */
 export async function deleteOnDevice(
+  job: Job,
+  changes: readonly Change[],
+  onEnd: (change: Change, problem?: FileError) => void,
+): Promise<void> {
+  if (changes.length === 0) return;
+  const { engine } = await job.devices.read('deploy to', job.mapping.to, async (location) => location);
+  await whileUnlocked(
+    engine,
+    changes.map(({ parent }) => parent),
+    () => deleteAll(job, changes, onEnd),
+  );
+}
+
+async function deleteAll(
   job: Job,
   changes: readonly Change[],
   onEnd: (change: Change, problem?: FileError) => void,

@@ -9,7 +9,7 @@ import { danglingLinkError, wouldDangle } from '../sync/copy/check-ends';
 import type { Observers } from '../sync/copy/copy-job';
 import { checkTargets } from '../sync/expectations';
 import { linkTextOf, placeLinkedTo } from '../sync/links';
-import { clashAt, hasContent } from '../sync/pair';
+import { clashAt, hasContent, isFolderSide } from '../sync/pair';
 import { innermost, withAction, type Change } from '../sync/reconcile';
 import { moveAside } from '../trash/losers';
 import { deleteOnDevice } from './deletions';
@@ -103,8 +103,11 @@ export class DeployRun {
     const entry = plan.to.withNewPath(change.to);
     const text = linkTextOf(source);
     const place = text !== undefined && !leadsOut(plan, change) && placeLinkedTo(path, text);
-    const arriving = [...withAction(plan.changes, 'create', 'replace'), ...this.forcedIn(plan)];
-    const leadsToSent = place && arriving.some((one) => isAtOrBelow(one.path, place));
+    const leadsToSent =
+      place &&
+      [...withAction(plan.changes, 'create', 'replace'), ...this.forcedIn(plan)].some((one) =>
+        isAtOrBelow(one.path, place),
+      );
     if (text && !leadsToSent && (await devices.read('deploy to', entry, (at) => wouldDangle(at, text))))
       throw danglingLinkError();
     const states = await devices.read('deploy to', entry, ({ engine }) => checkTargets(engine, [change]));
@@ -112,7 +115,7 @@ export class DeployRun {
     this.outcome.losses.push({
       path,
       loser: await moveAside(devices, entry),
-      winner: winnerAt(path, plan.changes),
+      winner: winnerAt(path, isFolderSide(source) ? plan.changes : [change]),
     });
     record.set(path, undefined);
     if (!source) this.outcome.deleted.push(path);

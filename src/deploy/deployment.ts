@@ -17,7 +17,6 @@ import { undoLosses, type Loss } from './losses';
 import {
   conflictsIn,
   planDeployment,
-  planPull,
   scanLocal,
   type DeployPlan,
   type Job,
@@ -25,6 +24,7 @@ import {
   type PlanRequest,
   type RecordedPlan,
 } from './plan';
+import { planPull } from './pull-plan';
 import { pull, PullOutcome, type PullRules } from './pull-run';
 import { Selection } from './selection';
 import { DeploymentStore, type TurnRules } from './store';

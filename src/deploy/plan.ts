@@ -1,27 +1,17 @@
-// This file plans a deployment or a pull. Both pair the selected part of the local folder with the device's folder, and
-// differ in which side is the source.
+// This file pairs the selected part of the local folder with the device's folder, and plans a deployment from that.
 import { settleAll } from '../base/async';
-import { during, failedWith, FileError } from '../base/file-error';
+import { during, failedWith, FileError, unlessMissing } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
-import { isFolder, type FileInfo } from '../engines/file-info';
+import { followed, isFolder, type FileInfo } from '../engines/file-info';
 import { canonicalOfAny } from '../files/links';
-import { noChildren, type Tree } from '../files/tree';
-import { configuresEditor } from '../path/configuration-files';
-import { isAtOrBelow, joinPath, nameOf, relativeAncestorsOf } from '../path/device-paths';
+import { everyEntry, noChildren, type Tree } from '../files/tree';
+import { isAtOrBelow, joinPath, relativeAncestorsOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
 import { usualUmask } from '../sync/copy/metadata';
 import { linkTextOf, placeLinkedTo } from '../sync/links';
 import { isFolderSide, Pairing, Scope, type Pair } from '../sync/pair';
-import {
-  digestsCheaply,
-  readDigests,
-  scanFolder,
-  someFolder,
-  topPair,
-  type Folders,
-  type Plan,
-} from '../sync/plan';
+import { digestsCheaply, scanFolder, someFolder, topPair, type Folders, type Plan } from '../sync/plan';
 import { outermost, reconcile, withAction, type Change } from '../sync/reconcile';
 import type { SyncRecord } from '../sync/record';
 import { ThreeWay } from '../sync/three-way';
@@ -84,48 +74,13 @@ export async function planDeployment(job: Job, request: PlanRequest = {}): Promi
     changes.some(({ action }) => action === 'delete') &&
     !changes.some(({ source }) => source && !isFolderSide(source));
   // A part of the folder cannot tell whether all of it is empty.
-  if (wouldDeleteAll && request.only) ({ wouldDeleteAll } = await planDeployment(job));
+  if (wouldDeleteAll && request.only && !missing) {
+    const whole = await scanLocal(job.devices, job.mapping, new Selection(job.mapping), job.signal);
+    wouldDeleteAll = ![...everyEntry(whole)].some(({ info }) => info.type !== 'directory');
+  }
   // Unless there is something to delete, the user has nothing to decide about a missing folder.
   if (missing && !wouldDeleteAll) throw missing;
   return { ...paired, from, to, changes, wouldDeleteAll, isSourceMissing: !!missing };
-}
-
-/**
- * The changes have the device as their source, and never delete. A file that sets up the editor is skipped unless it is
- * among `decided`, since it could have this computer run the device's programs.
- */
-export async function planPull(
-  job: Job,
-  request: PlanRequest = {},
-  decided?: ReadonlySet<string>,
-): Promise<RecordedPlan> {
-  const { devices, mapping, signal } = job;
-  const { pairs: local, umask, missing, ...paired } = await pairFolders(job, request, 'pull');
-  if (missing) throw missing;
-  if (!local[0]?.target) throw new FileError('notFound').during('copy', mapping.to);
-  const links = local.flatMap(({ target }) => (target?.info.type === 'link' && !target.digest ? target : []));
-  await readDigests(devices, mapping.to, links, signal);
-  const baseOf = (path: string): ReturnType<ThreeWay['baseOf']> => paired.threeWay.baseOf(path, 'device');
-  const all = reconcile(withSidesSwapped(local), {
-    baseOf,
-    umask: umask === undefined ? undefined : usualUmask,
-    os: mapping.from.osType(),
-  });
-  const holdsSomething = new Set(all.map(({ parent }) => parent?.path));
-  const limited = (change: Change): Change => {
-    const { path, source, action } = change;
-    if (!['create', 'replace', 'chmod', 'conflict'].includes(action)) return change;
-    // A folder comes with what is pulled into it, and one that was deleted here does not come back empty.
-    if (action === 'create' && isFolderSide(source) && (holdsSomething.has(path) || baseOf(path)))
-      return { ...change, action: 'none' };
-    const text = linkTextOf(source);
-    // The next deployment would follow such a link, and send the device what it leads to.
-    const leadsOut = text !== undefined && !paired.selection.keepsLink(path, text);
-    return leadsOut || (configuresEditor(`/${path}`) && !decided?.has(path))
-      ? { ...change, action: 'skipped' }
-      : change;
-  };
-  return { ...paired, from: mapping.to, to: mapping.from, changes: all.map(limited) };
 }
 
 /** Scans the selected part of the local folder. */
@@ -155,7 +110,7 @@ export function leadsOut({ selection }: RecordedPlan, { path, source }: Change):
   return !target || place === undefined || !selection.allowsWithFolders(place, isFolder(target));
 }
 
-async function pairFolders(
+export async function pairFolders(
   job: Job,
   { only, rereads }: PlanRequest,
   purpose: 'deploy' | 'pull',
@@ -184,7 +139,13 @@ async function pairFolders(
       if (!folder || selection.includes(folder, true))
         pairing.prefetch(folder ? joinPath(location.path, folder) : location.path);
     const source = await scanLocal(devices, mapping, selection, signal).catch(orEmpty);
-    return [await pairing.pairsOf(topPair(source, location.path), { signal, takesExtra }), location] as const;
+    // The copy of a read-only folder may have to be unlocked, and only then does its mode matter.
+    const top =
+      source.info.mode & 0o200 ? undefined : await unlessMissing(location.engine.info(location.path));
+    return [
+      await pairing.pairsOf(topPair(source, location.path, top && followed(top)), { signal, takesExtra }),
+      location,
+    ] as const;
   });
   const paired = new Set(all.map(({ path }) => path));
   await threeWay.forgetMissing(
@@ -237,19 +198,6 @@ async function narrowingByAcls(
     );
     return mode === entry.info.mode ? pair : { ...pair, [side]: { ...entry, info: { ...entry.info, mode } } };
   };
-}
-
-/** Each pair must come after its parent, if that is among them. */
-export function withSidesSwapped<T extends Pair>(pairs: readonly T[]): T[] {
-  const swapped = new Map<string | undefined, T>();
-  return pairs.map((pair) => {
-    const { path, source, target } = pair;
-    const parent = swapped.get(pair.parent?.path);
-    const to = source?.path ?? joinPath(parent?.to ?? '', nameOf(path));
-    const result = { ...pair, to, parent, source: target, target: source };
-    if (isFolderSide(source) || isFolderSide(target)) swapped.set(path, result);
-    return result;
-  });
 }
 
 /** A folder that is deployed into itself would grow with every deployment. */

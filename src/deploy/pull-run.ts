@@ -7,7 +7,8 @@ import { clashAt, hasContent, type Side } from '../sync/pair';
 import { readDigests } from '../sync/plan';
 import { innermost, withAction, type Change } from '../sync/reconcile';
 import { keepTargets, type Loss } from './losses';
-import { conflictsIn, planPull, type Job } from './plan';
+import { conflictsIn, type Job } from './plan';
+import { planPull } from './pull-plan';
 
 /** It is filled as the work goes on, so it also tells what was done before a failure. */
 export class PullOutcome {
@@ -92,7 +93,7 @@ export async function pull(
     for (const { change } of applied.done.values())
       if (hasContent(change.source)) outcome.pulled.push(change.path);
     outcome.pulled.sort();
-    await plan.threeWay.notePulled(plan, applied);
+    await plan.threeWay.notePulled(plan, applied, { isDeletable: isFresh });
   }
   const failed = [...withAction([...plan.changes, ...changes], 'failed'), ...applied.failed.values()];
   // A file that was decided on and has changed since is asked about again.

@@ -146,11 +146,15 @@ export class Selection {
       if (this.keepsLink(path, text)) return link;
       const real = link.target && (await resolveEveryLink(engine, at));
       const refusal = real
-        ? this.whyNotFollowed(real, path, await canonicalFolder(engine, folder))
+        ? await this.whyNotFollowed(engine, real, isFolder(link), path, folder)
         : 'nowhere';
       if (real && link.target && !refusal) {
         this.followed.set(path, real);
-        return { ...link.target, name: link.name };
+        return {
+          ...link.target,
+          name: link.name,
+          mode: link.target.mode & (await this.rightsOnWayTo(engine, real)),
+        };
       }
       if (this.wasSent(path, text)) return link;
       throw new FileError(
@@ -164,28 +168,61 @@ export class Selection {
   }
 
   /** Completes "It is a link that leads ...". */
-  private whyNotFollowed(real: string, path: string, realFolder: string): string | undefined {
-    const top = this.workspace.find((folder) => isAtOrBelow(real, folder));
-    if (top === undefined) return 'out of the workspace';
-    if (
-      relativeTo(top, real)
-        .split('/')
-        .some((name) => isNeverDeployed(name, true))
-    )
-      return 'to what is never deployed';
-    const entered = relativeAncestorsOf(path).flatMap((folder) => this.followed.get(folder) ?? []);
-    return [this.top, realFolder, ...entered].some((folder) => isAtOrBelow(folder, real))
-      ? 'to a folder that holds it'
-      : undefined;
+  private async whyNotFollowed(
+    engine: FileEngine,
+    real: string,
+    isAFolder: boolean,
+    path: string,
+    folder: string,
+  ): Promise<string | undefined> {
+    const base = this.baseOf(real);
+    if (base === undefined) return 'out of the workspace';
+    const entered = relativeAncestorsOf(path).flatMap((one) => this.followed.get(one) ?? []);
+    if ([this.top, await canonicalFolder(engine, folder), ...entered].some((one) => isAtOrBelow(one, real)))
+      return 'to a folder that holds it';
+    const ignores = this.rules.useGitignore ? await GitIgnores.open(engine, base) : undefined;
+    const end = relativeTo(base, real);
+    for (const step of [end, ...relativeAncestorsOf(end)].filter(Boolean).reverse()) {
+      const [above = ''] = relativeAncestorsOf(step);
+      await ignores?.add(engine, above, joinPath(base, joinRelative(above, '.gitignore')));
+      // Outside the deployed folder, only the patterns that hold at any depth apply.
+      const judged = base === this.top ? step : joinRelative(nameOf(base), step);
+      const isAFolderToo = step !== end || isAFolder;
+      if (!this.allowsByName(judged, isAFolderToo) || ignores?.ignores(step, isAFolderToo))
+        return 'to what is left out';
+    }
+    return undefined;
+  }
+
+  /** The deployed folder, or else the workspace's folder, that holds a real path. */
+  private baseOf(real: string): string | undefined {
+    return [this.top, ...this.workspace].find((folder) => isAtOrBelow(real, folder));
+  }
+
+  /** A mask without the group's or others' rights, if a folder on the way keeps them out. The copy has no such folder. */
+  private async rightsOnWayTo(engine: FileEngine, real: string): Promise<number> {
+    const base = this.baseOf(real) ?? real;
+    const folders = ancestorsOf(real).filter((folder) => folder !== base && isAtOrBelow(folder, base));
+    const modes = await settleAll(folders.map(async (folder) => (await engine.info(folder)).mode));
+    return modes.reduce(
+      (mask, mode) => mask & ~(mode & 0o010 ? 0 : 0o070) & ~(mode & 0o001 ? 0 : 0o007),
+      0o7777,
+    );
   }
 
   private allows(path: string, isFolder: boolean): boolean {
+    return (
+      this.allowsByName(path, isFolder) &&
+      !this.withheldKeys.has(path) &&
+      !this.gitIgnores?.ignores(path, isFolder)
+    );
+  }
+
+  private allowsByName(path: string, isFolder: boolean): boolean {
     return !(
       isNeverDeployed(nameOf(path), isFolder) ||
-      this.withheldKeys.has(path) ||
       this.isExcluded(path, isFolder) ||
-      this.ignoreFile?.ignores(path, isFolder) ||
-      this.gitIgnores?.ignores(path, isFolder)
+      this.ignoreFile?.ignores(path, isFolder)
     );
   }
 }

@@ -2,7 +2,6 @@
 //
 // - An entry gets its name only when all of it is synced, and its folder is synced before the outcome counts.
 // - Nothing is replaced unless it is still what its change expects, and nothing that is new replaces anything.
-// - A right is taken from a target before its new content arrives, and given only after that.
 // - A failure leaves out that entry. Only Cancel, or a lost connection that no large file can resume, stops the rest.
 import pLimit from 'p-limit';
 import { forEachAtOnce, ignore, settleAll } from '../base/async';
@@ -19,6 +18,7 @@ import { CopyJob, type Observers } from './copy/copy-job';
 import { deliver } from './copy/deliver';
 import { checkTargets, looksAlike } from './expectations';
 import { itemsOf, type Item, type Part } from './items';
+import { finishMode, narrowMode, whileUnlocked } from './modes';
 import { Placement } from './place';
 import type { Plan } from './plan';
 import { withAction, type Change } from './reconcile';
@@ -29,7 +29,6 @@ import { saveOver } from './save-over';
 const atOnce = { saves: 28, others: 64 };
 /** A job of smaller files alone is quickly started again, so it does not wait for a lost connection. */
 const leastResumedBytes = 2 * 1024 * 1024;
-const [ownerWrites, groupAndOthers] = [0o200, 0o077];
 
 export interface ApplyControl extends Observers {
   /** What arrives has the target's present time, as after a save, and not its source's. */
@@ -89,13 +88,17 @@ class Application {
 
   async run(changes: readonly Change[]): Promise<void> {
     const withModes = withAction(changes, 'replace', 'chmod').filter(({ mode }) => mode !== undefined);
+    const { engine } = this.route.destination;
     this.outcome.isSynced = false;
     try {
       await forEachAtOnce(withModes, atOnce.others, (change) =>
-        this.attempt(change, this.narrowMode(change)),
+        this.attempt(change, narrowMode(engine, change)),
       );
-      await this.send(changes.filter(({ path }) => !this.outcome.failed.has(path)));
-      if (this.job.hasResumed) await this.sendLostAgain();
+      const folders = withAction(changes, 'create', 'replace').map(({ parent }) => parent);
+      await whileUnlocked(engine, folders, async () => {
+        await this.send(changes.filter(({ path }) => !this.outcome.failed.has(path)));
+        if (this.job.hasResumed) await this.sendLostAgain();
+      });
       await forEachAtOnce(withModes, atOnce.others, (change) =>
         this.attempt(change, this.finishMode(change)),
       );
@@ -165,14 +168,12 @@ class Application {
   }
 
   private async save(item: Item, content?: Buffer): Promise<void> {
-    const { target, unlocks, mode } = item.change;
-    const { size = 0, mode: oldMode = 0 } = target?.info ?? {};
-    const expected = typeof target?.digest === 'string' ? [{ digest: target.digest, size }] : undefined;
+    const { target, unlocks } = item.change;
+    const expected =
+      typeof target?.digest === 'string' ? [{ digest: target.digest, size: target.info.size }] : undefined;
     const rules = { expected, content, reconnect: this.reconnect, keepsTime: !this.control.takesPresentTime };
-    const lockedMode = narrowedMode(oldMode, mode);
-    if (unlocks) await this.setMode(item.change, lockedMode | ownerWrites);
-    const info = await saveOver(this.routeOf(item), this.job, item.tree, rules).finally(
-      () => unlocks && this.setMode(item.change, lockedMode),
+    const info = await whileUnlocked(this.route.destination.engine, [item.change], () =>
+      saveOver(this.routeOf(item), this.job, item.tree, rules),
     );
     // A shell's save syncs the folder by itself.
     this.arrived(item, !!this.route.destination.engine.optional.writeFile, () =>
@@ -218,31 +219,14 @@ class Application {
     await this.send([...rebuilt.values()]);
   }
 
-  private async narrowMode(change: Change): Promise<void> {
-    const old = change.target?.info.mode ?? 0;
-    const mode = narrowedMode(old, change.mode);
-    if (mode !== old) await this.setMode(change, mode);
-  }
-
   private async finishMode(change: Change): Promise<void> {
-    const { path, target, mode = 0 } = change;
+    const { path, target } = change;
     if (!target || this.outcome.failed.has(path)) return;
-    if (mode !== narrowedMode(target.info.mode, mode)) await this.setMode(change, mode);
+    this.job.throwIfStopped();
+    await finishMode(this.route.destination.engine, change);
     this.unsyncedFolders.add(parentOf(target.path));
     this.changed.add(change);
     this.outcome.done.set(path, { change });
-  }
-
-  /** A file system that refuses a mode to the file's own user, as FAT does, keeps none. */
-  private async setMode({ target }: Change, mode: number): Promise<void> {
-    const { engine } = this.route.destination;
-    const { uid } = engine.account;
-    this.job.throwIfStopped();
-    await engine.setPermissions(target?.path ?? '', mode).catch((error: unknown) => {
-      const isOwn = uid !== undefined && (uid === 0 || uid === target?.info.uid);
-      if (!isOwn || !failedWith(error, 'permission', 'unsupported'))
-        throw FileError.from(error).adding('Its mode could not be set');
-    });
   }
 
   private async syncFolders(): Promise<void> {
@@ -320,9 +304,4 @@ export function isSave({ source, target }: Change): boolean {
 
 function replacesContentByLink({ tree, change: { target } }: Item): boolean {
   return tree.info.type === 'link' && !!target && followed(target.info).type !== 'link';
-}
-
-/** The old mode without the rights that the new one takes from the group and others. */
-function narrowedMode(old: number, wanted = old): number {
-  return old & (wanted | ~groupAndOthers);
 }

@@ -13,6 +13,7 @@ import { Batches, batchesOf, fitsBatch, type Shipment } from './copy/batches';
 import type { CopyJob, FileEnds } from './copy/copy-job';
 import { Metadata } from './copy/metadata';
 import type { Item } from './items';
+import { narrowedMode } from './modes';
 
 /** A batch starts about as many processes as two saves do. */
 const leastFiles = 2;
@@ -64,12 +65,13 @@ export class Placement {
 
   /** The result is equal for files that may share a batch, and empty for one that cannot be in any. */
   private async groupOf({ tree, to, change }: Item): Promise<string> {
-    const { target, parent, mode, unlocks } = change;
+    const { target, parent, unlocks } = change;
     const { canPlace } = this.ends.destination.optional;
     if (!canPlace?.(to, target?.info) || target?.isBehindLink) return '';
     if (!target) return this.metadata.needsOnlyMode(tree.info) ? `new ${parent?.target?.info.volume}` : '';
-    const isPlainSave =
-      target.info.type === 'file' && typeof target.digest === 'string' && mode === undefined;
+    // One file that may not be written would fail its whole batch.
+    const isWritable = (target.info.mode & 0o200) !== 0 || unlocks === true;
+    const isPlainSave = target.info.type === 'file' && typeof target.digest === 'string' && isWritable;
     if (!isPlainSave || (await mustKeepInode({ ...this.destination, path: to }, target.info))) return '';
     return [target.info.volume, target.info.uid, target.info.gid, unlocks].join();
   }
@@ -80,7 +82,8 @@ export class Placement {
     if (!packPlacement || this.failures >= mostFailures || !items.every((item) => this.placeable.has(item)))
       return undefined;
     const files = [...contents].map(([{ tree, to, change }, data]): PlacedFile => {
-      const { info, digest } = change.target ?? {};
+      const digest = change.target?.digest;
+      const info = change.target && { ...change.target.info, mode: narrowedMode(change) };
       return {
         name: to,
         data,

@@ -28,8 +28,8 @@ export interface PairOfContents extends Pair {
   readonly target: Side;
 }
 
-/** Stands for a folder that has not been looked at, since listing it tells enough. */
-export const someFolder: FileInfo = { type: 'directory', size: 0, mode: 0, modified: 0 };
+/** Stands for a folder that has not been looked at, since listing it tells enough. It counts as writable, so its mode is never set. */
+export const someFolder: FileInfo = { type: 'directory', size: 0, mode: 0o700, modified: 0 };
 
 /** Follows a link at the top, fails for what is no folder, and goes on past a subfolder that is barred. */
 export async function scanFolder({ engine, path }: Location, options: ScanOptions): Promise<Tree> {
@@ -45,8 +45,8 @@ export async function scanFolder({ engine, path }: Location, options: ScanOption
 }
 
 /** The pair of the two folders themselves. It loses its target if that turns out to be missing. */
-export function topPair(source: Tree, to: string): OpenPair {
-  return { path: '', to, source, target: { path: to, info: someFolder } };
+export function topPair(source: Tree, to: string, info = someFolder): OpenPair {
+  return { path: '', to, source, target: { path: to, info } };
 }
 
 /** Fills in the digests of entries of one side. */

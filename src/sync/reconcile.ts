@@ -124,9 +124,16 @@ function decideRecorded(
     if (policy.mirrors || !base || isFolderSide(source)) return { action: 'create' };
     return isSourceEdited ? conflict('goneFromTarget') : { action: 'none' };
   }
-  const modes = decideMode(source, target, base, policy);
-  if (areAlike(source, target) || (!isSourceEdited && !policy.mirrors))
-    return modes.mode === undefined ? { action: 'none' } : { action: 'chmod', mode: modes.mode };
+  if (areAlike(source, target) || (!isSourceEdited && !policy.mirrors)) {
+    const kept = decideMode(source, target, base?.mode ?? source.info.mode, policy);
+    return { action: kept.mode === undefined ? 'none' : 'chmod', ...kept };
+  }
+  const modes = decideMode(
+    source,
+    target,
+    base?.mode ?? assumedMode(source.info.mode, target.info.mode),
+    policy,
+  );
   const isTargetKnown = isAmong(target, base?.target);
   if (isFolderSide(source) && isTargetKnown) {
     // A link holds no content, so a folder may take its place without a deletion.
@@ -144,6 +151,12 @@ function decideExtra(
   { baseOf, deletes }: Policy,
 ): Decision {
   if (!baseOf) return { action: 'extra' };
+  if (
+    isFolderSide(target) &&
+    !((base?.mode ?? ownerWrites) & ownerWrites) &&
+    !((target?.info.mode ?? 0) & ownerWrites)
+  )
+    return { action: 'none', unlocks: true };
   if (!hasContent(target) || !base?.isDeletable) return { action: 'none' };
   if (!deletes) return { action: 'extra' };
   if (target.digest instanceof FileError) return failed(target.digest);
@@ -153,16 +166,24 @@ function decideExtra(
 function decideMode(
   { info: source }: Side,
   { info: target }: Side,
-  base: Base | undefined,
+  before: number,
   { umask }: Policy,
 ): Pick<Change, 'mode' | 'unlocks'> {
   if (umask === undefined || source.type !== target.type || source.type === 'link') return {};
-  const before = base?.mode ?? source.mode;
   const mode = mergedMode(before, source.mode, target.mode, umask);
   return {
     ...(mode !== target.mode && { mode }),
     ...(!((before | target.mode) & ownerWrites) && { unlocks: true }),
   };
+}
+
+/**
+ * Where no mode is recorded, a difference is taken for the target's own decision. But new content that is private does not
+ * become readable for that, and a program does not arrive unable to run.
+ */
+function assumedMode(source: number, target: number): number {
+  const wasShared = source & 0o044 ? 0 : 0o077;
+  return (source | wasShared) & ~(target & 0o111 ? 0 : source & 0o111);
 }
 
 function areAlike(source: Side, target: Side): boolean {

@@ -196,7 +196,7 @@ export class ThreeWay {
   }
 
   /** The changes of a pull have the device as their source. Each digest is taken from what has arrived, unless that has been edited since. */
-  async notePulled({ to }: Plan, { done, isSynced }: Outcome): Promise<void> {
+  async notePulled({ to }: Plan, { done, isSynced }: Outcome, { isDeletable = false } = {}): Promise<void> {
     if (!isSynced) return;
     const changes = [...done.values()].map(({ change }) => change).filter(({ path }) => path);
     const paths = changes.map(({ to: at }) => at);
@@ -229,6 +229,8 @@ export class ThreeWay {
           ...withDigest(synced, digest),
           ...modes,
           size: source.info.size,
+          // A file that the device has made, such as a visitor's upload, does not become ours to delete by being pulled.
+          wasThere: isDeletable || baseOf(synced, 'local')?.isDeletable ? undefined : true,
           remote: digest === found ? fingerprintOf(source.info) : undefined,
         });
     }

@@ -9,7 +9,7 @@ import { treeOnDisk } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';
 import { startProduct } from '../rig/product';
 import { targets, useTarget, type Fixture } from '../rig/targets';
-import { deploy, deploymentOf, listsOf, plan, type Options } from './deploying';
+import { deploy, deploymentOf, listsOf, plan, shown, type Options } from './deploying';
 
 const chmod = (t: Fixture, modes: Record<string, number>) =>
   Object.entries(modes).forEach(([name, mode]) => fs.chmodSync(t.at(name), mode));
@@ -53,6 +53,26 @@ for (const target of [targets.full, targets.sftpOnly, targets.board]) {
       assert.deepEqual(await deploy(t), { sent: ['a'] });
       build('v3', 'a', 'b', 'c');
       assert.deepEqual([await deploy(t), modesOf('a', 'c')], [{ sent: ['a', 'b', 'c'] }, ['555', '555']]);
+    });
+
+    it('let a read-only folder of its own gain and lose files', async () => {
+      t.make({ 'app/lib/a': '', 'app/lib/old': '', 'app/gone/a': '' });
+      chmod(t, { app: 0o555, 'app/lib': 0o555, 'app/gone': 0o555 });
+      await deploy(t);
+      t.make({ 'app/lib/new': '' });
+      for (const name of ['app/lib/old', 'app/gone']) fs.rmSync(t.at(name), { recursive: true });
+      assert.deepEqual(await deploy(t, { deletes: true }), {
+        sent: ['lib/new'],
+        deleted: ['gone/a', 'lib/old'],
+      });
+      assert.deepEqual([fs.readdirSync(t.at('opt/app')), modesOf('', 'lib')], [['lib'], ['555', '555']]);
+    });
+
+    it('keep private content private when it overwrites a conflict', async () => {
+      t.make({ 'app/key': 'password' }, 0o600);
+      t.make({ 'opt/app/key': 'empty' });
+      await deploy(t, { overwrite: await shown(t, 'key') });
+      assert.deepEqual([t.read('opt/app/key'), modesOf('key')], ['password', ['600']]);
     });
 
     it("are the device's present time, so that make sees the change", async () => {
@@ -170,6 +190,58 @@ describe('a link out of the deployed folder', () => {
     t.make({ 'work/shared/util': 'v2' });
     await deploy(t, { ...options, only: ['libs/util'] });
     assert.deepEqual(treeOnDisk(t.at('opt/app/libs')), { util: 'v2', near: '-> util', far: 'conf' });
+  });
+});
+
+describe('what the user has kept back', () => {
+  const t = useTarget(targets.local);
+  const workspace = () => [local(t, '')];
+
+  it('is not sent through a link, and nor does a link get round a private folder', async () => {
+    t.make({ '.gitignore': '.env', '.env': '', 'app/secrets/a': '', 'other/secrets/a': '', 'private/': '' });
+    t.make({
+      'app/env': '-> ../.env',
+      'app/inside': `-> ${t.at('app/secrets')}`,
+      'app/outside': '-> ../other/secrets/a',
+    });
+    t.make({ 'private/key': '', 'app/key': '-> ../private/key' });
+    chmod(t, { private: 0o700 });
+    assert.deepEqual(await deploy(t, { workspace, exclude: ['secrets'], useGitignore: true }), {
+      sent: ['key'],
+      failed: ['env', 'inside', 'outside'],
+    });
+    assert.equal(t.mode('opt/app/key'), 0o600);
+  });
+
+  it('cannot be changed by a pull, which sets up no editor through a link either', async () => {
+    t.make({ 'app/.gitignore': '.env', 'app/conf': '-> ../conf', conf: 'v1' });
+    const options = { workspace, useGitignore: true };
+    await deploy(t, options);
+    t.make({
+      'opt/app/.gitignore': '',
+      'opt/app/.vscode': '-> editor',
+      'opt/app/a.code-workspace': '',
+      'opt/app/conf': 'XX',
+    });
+    assert.deepEqual(await pull(t, options), {
+      pulled: ['conf'],
+      skipped: ['.gitignore', '.vscode', 'a.code-workspace'],
+    });
+    assert.equal(t.read('conf'), 'XX');
+  });
+});
+
+describe('a file that the device has made', () => {
+  const t = useTarget(targets.local);
+
+  it('is not deleted there because its pulled copy is', async () => {
+    t.make({ 'app/a': '', 'opt/app/upload': 'photo' });
+    await pull(t);
+    fs.rmSync(t.at('app/upload'));
+    assert.deepEqual(
+      [await deploy(t, { deletes: true }), t.read('opt/app/upload')],
+      [{ sent: ['a'] }, 'photo'],
+    );
   });
 });
 

@@ -1,7 +1,8 @@
 // This file is Pull Changes: its question, and its preview in the Comparison view.
 import * as vscode from 'vscode';
 import type { Deployment, Request } from '../../deploy/deployment';
-import { conflictsIn, withSidesSwapped, type PlanRequest } from '../../deploy/plan';
+import { conflictsIn, type PlanRequest } from '../../deploy/plan';
+import { withSidesSwapped } from '../../deploy/pull-plan';
 import type { PullOutcome } from '../../deploy/pull-run';
 import { hasContent, isFolderSide, Scope } from '../../sync/pair';
 import { outermost, withAction, type Change } from '../../sync/reconcile';
@@ -105,7 +106,7 @@ export class Pull implements Comparison {
       ({ target }) => hasContent(target) || isFolderSide(target),
     );
     const whyNot = ({ target }: Change): string =>
-      target?.info.type === 'link' ? 'a link that leads out' : 'it sets up the editor';
+      target?.info.type === 'link' ? 'a link that leads out' : 'it sets up the editor or the deployment';
     return [
       {
         label: 'Conflicts',
