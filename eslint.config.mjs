@@ -12,6 +12,7 @@ const layers = [
   'git',
   'qfile',
   'trash',
+  'copy',
   'sync',
   'files',
   'devices',

@@ -1,8 +1,8 @@
 import { FileError, unless } from '../base/file-error';
 import type { Devices } from '../devices/devices';
 import type { FileInfo } from '../engines/file-info';
-import { copy } from '../sync/copy/copy';
-import { move } from '../sync/copy/move';
+import { copy } from '../copy/copy';
+import { move } from '../copy/move';
 import * as executables from '../files/executables';
 import { ensureFolder, ensureWritableDir } from '../files/folders';
 import { directoryEntries, isNewerThan } from '../files/iterate';

@@ -23,11 +23,7 @@ export async function deleteOnDevice(
 ): Promise<void> {
   if (changes.length === 0) return;
   const { engine } = await job.devices.read('deploy to', job.mapping.to, async (location) => location);
-  await whileUnlocked(
-    engine,
-    changes.map(({ parent }) => parent),
-    () => deleteAll(job, changes, onEnd),
-  );
+  await whileUnlocked(engine, changes.flatMap(foldersLosing), () => deleteAll(job, changes, onEnd));
 }
 
 async function deleteAll(
@@ -97,4 +93,9 @@ function tidyFolders({ devices, mapping, record }: Job, gone: readonly Change[])
     }
     await forEachAtOnce([...touched], requestsAtOnce, (folder) => syncFolder(engine, folder));
   });
+}
+
+/** The entry's folder, and each above it that may lose an emptied folder. */
+function foldersLosing({ parent }: Change): Change[] {
+  return parent ? [parent, ...(parent.source ? [] : foldersLosing(parent))] : [];
 }

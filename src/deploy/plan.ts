@@ -8,7 +8,7 @@ import { canonicalOfAny } from '../files/links';
 import { everyEntry, noChildren, type Tree } from '../files/tree';
 import { isAtOrBelow, joinPath, relativeAncestorsOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import { usualUmask } from '../sync/copy/metadata';
+import { usualUmask } from '../sync/deliver/metadata';
 import { linkTextOf, placeLinkedTo } from '../sync/links';
 import { isFolderSide, Pairing, Scope, type Pair } from '../sync/pair';
 import { digestsCheaply, scanFolder, someFolder, topPair, type Folders, type Plan } from '../sync/plan';

@@ -3,7 +3,7 @@
 import { FileError } from '../base/file-error';
 import { configuresEditor } from '../path/configuration-files';
 import { joinPath, nameOf } from '../path/device-paths';
-import { usualUmask } from '../sync/copy/metadata';
+import { usualUmask } from '../sync/deliver/metadata';
 import { linkTextOf } from '../sync/links';
 import { isFolderSide, type Pair } from '../sync/pair';
 import { readDigests } from '../sync/plan';

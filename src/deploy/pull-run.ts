@@ -1,7 +1,7 @@
 // This file brings the device's files home. Each local file that it replaces is kept, since no other side has that version.
 import { failedWith } from '../base/file-error';
 import { apply, Outcome } from '../sync/apply';
-import type { Observers } from '../sync/copy/copy-job';
+import type { Observers } from '../sync/deliver/copy-job';
 import { isSameVersion } from '../sync/expectations';
 import { clashAt, hasContent, type Side } from '../sync/pair';
 import { readDigests } from '../sync/plan';

@@ -13,7 +13,7 @@ import { FolderLister } from '../files/folder-lister';
 import { noChildren, refuseHugeTree, type Found, type Tree } from '../files/tree';
 import { walkTree } from '../files/walk';
 import { foldedPath, joinPath, joinRelative, relativeAncestorsOf } from '../path/device-paths';
-import { nameCollisionError } from './copy/names';
+import { nameCollisionError } from './deliver/names';
 
 const siftedAtOnce = 5000;
 

@@ -9,9 +9,9 @@ import { versionOf } from '../engines/versions';
 import { discardTemporary } from '../files/remove';
 import { mustKeepInode } from '../files/save/in-place';
 import { joinPath, parentOf } from '../path/device-paths';
-import { Batches, batchesOf, fitsBatch, type Shipment } from './copy/batches';
-import type { CopyJob, FileEnds } from './copy/copy-job';
-import { Metadata } from './copy/metadata';
+import { Batches, batchesOf, fitsBatch, type Shipment } from './deliver/batches';
+import type { CopyJob, FileEnds } from './deliver/copy-job';
+import { Metadata } from './deliver/metadata';
 import type { Item } from './items';
 import { narrowedMode } from './modes';
 

@@ -9,7 +9,7 @@ import { followed, type FileInfo } from '../engines/file-info';
 import { digestOfPart, digestsOf } from '../files/digests';
 import { scanTree, type ScanOptions, type Tree } from '../files/tree';
 import type { FilePath } from '../path/file-path';
-import { mostBatchedFileBytes } from './copy/batches';
+import { mostBatchedFileBytes } from './deliver/batches';
 import { hasContent, type OpenPair, type Pair, type Side } from './pair';
 import type { Change } from './reconcile';
 

@@ -4,7 +4,7 @@ import { failedWith, FileError, unlessDeviceError } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
 import type { FilePath } from '../path/file-path';
-import type { CopyJob } from './copy/copy-job';
+import type { CopyJob } from './deliver/copy-job';
 
 const reconnectPauseMs = 500;
 

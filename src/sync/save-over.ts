@@ -8,9 +8,9 @@ import { exactChunks } from '../files/read-chunks';
 import { saveAt } from '../files/save/save';
 import type { Tree } from '../files/tree';
 import { contentOf } from '../files/write-chunks';
-import { endsOf, type CopyRoute } from './copy/check-ends';
-import { fillFile } from './copy/copy-file';
-import { reconnectAfter, type CopyJob, type Delivery, type FileEnds } from './copy/copy-job';
+import { endsOf, type CopyRoute } from './deliver/check-ends';
+import { fillFile } from './deliver/copy-file';
+import { reconnectAfter, type CopyJob, type Delivery, type FileEnds } from './deliver/copy-job';
 
 /** A source that keeps changing its size is given up after this many saves. */
 const mostAttempts = 4;

@@ -8,7 +8,7 @@ import type { NamedFile } from '../engines/optional/trash';
 import { discardTemporary } from '../files/remove';
 import { foldedPath, joinPath, nameOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import { withTemporary } from '../sync/copy/deliver';
+import { withTemporary } from '../sync/deliver/deliver';
 import { canTrash, type Loser } from './losers';
 import type { TrashItem } from './trash-contents';
 import type { TrashFinder, TrashFinders } from './trash-finder';

@@ -7,7 +7,7 @@ import type { FileEngine } from '../engines/file-engine';
 import type { FileType } from '../engines/file-info';
 import { isAtOrBelow, joinPath } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import { move } from '../sync/copy/move';
+import { move } from '../copy/move';
 import { mountTable, refuseMountsIn } from '../files/facts/mounts';
 import { ensureFolder, syncName } from '../files/folders';
 import { canonicalOfAny } from '../files/links';

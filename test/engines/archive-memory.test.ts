@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { existsSync, mkdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { copy } from '../../src/sync/copy/copy';
-import { move } from '../../src/sync/copy/move';
+import { copy } from '../../src/copy/copy';
+import { move } from '../../src/copy/move';
 import { createFolder } from '../../src/files/folders';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
-import { copy } from '../../src/sync/copy/copy';
+import { copy } from '../../src/copy/copy';
 import { createFolder } from '../../src/files/folders';
 import { saveFile } from '../../src/files/save/save';
 import { FilePath } from '../../src/path/file-path';

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import { linkSync, readFileSync } from 'node:fs';
-import { move } from '../../src/sync/copy/move';
+import { move } from '../../src/copy/move';
 import { fileChunks } from '../../src/files/read-chunks';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';

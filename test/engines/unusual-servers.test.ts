@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import { chmodSync, chownSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
-import { move } from '../../src/sync/copy/move';
+import { move } from '../../src/copy/move';
 import { createFolder } from '../../src/files/folders';
 import { readFile } from '../../src/files/read';
 import { remove } from '../../src/files/remove';

@@ -1,8 +1,8 @@
 // A copy or a move gives the rights of the original's group to nobody else.
 import assert from 'node:assert/strict';
 import { chmodSync, chownSync } from 'node:fs';
-import { copy } from '../../src/sync/copy/copy';
-import { move } from '../../src/sync/copy/move';
+import { copy } from '../../src/copy/copy';
+import { move } from '../../src/copy/move';
 import { containerAfter } from '../engines/archive-targets';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { mountAt } from '../rig/file-systems';

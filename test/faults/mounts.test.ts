@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { chownSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { copy } from '../../src/sync/copy/copy';
-import { move } from '../../src/sync/copy/move';
+import { copy } from '../../src/copy/copy';
+import { move } from '../../src/copy/move';
 import { remove } from '../../src/files/remove';
 import { moveToTrash } from '../../src/trash/move-to-trash';
 import { listTrash, restoreFromTrash } from '../../src/trash/trash-contents';

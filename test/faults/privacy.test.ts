@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { chmodSync, chownSync, linkSync } from 'node:fs';
-import { copy } from '../../src/sync/copy/copy';
+import { copy } from '../../src/copy/copy';
 import { run as transfer } from '../files/support';
 import { moveToTrash } from '../../src/trash/move-to-trash';
 import { mountAt } from '../rig/file-systems';

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { spawnSync } from 'node:child_process';
 import { chmodSync, linkSync, mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { copy } from '../../src/sync/copy/copy';
+import { copy } from '../../src/copy/copy';
 import { listRecoveryCopies } from '../../src/files/save/recovery-copies';
 import { saveFile } from '../../src/files/save/save';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';

@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { chownSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { switchBetween } from '../../src/base/device-identity';
-import { move } from '../../src/sync/copy/move';
+import { move } from '../../src/copy/move';
 import { SyncRecord } from '../../src/sync/record';
 import { readFile } from '../../src/files/read';
 import { run } from '../../src/files/run';

@@ -4,7 +4,7 @@ import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { versionOf } from '../../src/engines/versions';
-import { move } from '../../src/sync/copy/move';
+import { move } from '../../src/copy/move';
 import { everyEntry, scanTree } from '../../src/files/tree';
 import { readFile } from '../../src/files/read';
 import { saveFile } from '../../src/files/save/save';

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { compareFolders } from '../../src/sync/compare';
+import { compareFolders } from '../../src/copy/compare';
 import { local, needing } from '../faults/support';
 import { rejectsWith } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';

@@ -4,7 +4,7 @@ import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { mock } from 'node:test';
 import type { ShellEngine } from '../../src/engines/shell/shell-engine';
-import { planTransfer } from '../../src/sync/transfer';
+import { planTransfer } from '../../src/copy/transfer';
 import { local, save } from '../faults/support';
 import { rejectsWith } from '../rig/assertions';
 import { waitUntil } from '../rig/processes';

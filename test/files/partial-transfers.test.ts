@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import { chmodSync, chownSync, rmSync } from 'node:fs';
-import { copy } from '../../src/sync/copy/copy';
-import { move } from '../../src/sync/copy/move';
-import { planTransfer } from '../../src/sync/transfer';
+import { copy } from '../../src/copy/copy';
+import { move } from '../../src/copy/move';
+import { planTransfer } from '../../src/copy/transfer';
 import { aclOf, keeping, local, needing, useCleanup } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems } from '../rig/file-systems';

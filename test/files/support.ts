@@ -1,8 +1,8 @@
 import type { FilePath } from '../../src/path/file-path';
 import { apply, type ApplyControl } from '../../src/sync/apply';
-import { omissionsOf, type Omission } from '../../src/sync/omissions';
+import { omissionsOf, type Omission } from '../../src/copy/omissions';
 import type { Plan } from '../../src/sync/plan';
-import { planTransfer, type TransferPlan } from '../../src/sync/transfer';
+import { planTransfer, type TransferPlan } from '../../src/copy/transfer';
 import type { Fixture } from '../rig/targets';
 
 export async function carryOut(t: Fixture, plan: Plan, control?: ApplyControl): Promise<Omission[]> {

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { planTransfer } from '../../src/sync/transfer';
+import { planTransfer } from '../../src/copy/transfer';
 import { containerAfter } from '../engines/archive-targets';
 import { local } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';

@@ -1,9 +1,9 @@
 import assert from 'node:assert/strict';
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import type { Observers } from '../../src/sync/copy/copy-job';
-import { move } from '../../src/sync/copy/move';
-import { planTransfer } from '../../src/sync/transfer';
+import type { Observers } from '../../src/sync/deliver/copy-job';
+import { move } from '../../src/copy/move';
+import { planTransfer } from '../../src/copy/transfer';
 import { FilePath } from '../../src/path/file-path';
 import { withAction } from '../../src/sync/reconcile';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';

@@ -9,7 +9,7 @@ import { DeployOutcome } from '../../deploy/deploy-run';
 import type { Deployment, DeployRequest, Request } from '../../deploy/deployment';
 import type { Loss } from '../../deploy/losses';
 import { canBeTaken, PullOutcome, type PullRules } from '../../deploy/pull-run';
-import type { Observers } from '../../sync/copy/copy-job';
+import type { Observers } from '../../sync/deliver/copy-job';
 import { clashAt } from '../../sync/pair';
 import type { Change } from '../../sync/reconcile';
 import { isInTrash } from '../../trash/losers';

@@ -1,7 +1,7 @@
 // These are New File, New Folder and Rename, for the Devices view. The explorer has its own.
 import * as vscode from 'vscode';
 import { FileError } from '../../base/file-error';
-import { move } from '../../sync/copy/move';
+import { move } from '../../copy/move';
 import { createFolder, ensureFolder, nearestFolder } from '../../files/folders';
 import { saveFile } from '../../files/save/save';
 import type { FilePath } from '../../path/file-path';

@@ -93,7 +93,7 @@ export class AnnouncedMoves {
     const { devices, uris } = this.services;
     const { move, source } = this.arriving(uri) ?? {};
     if (!move?.isAnnounced || source?.scheme !== 'file') return false;
-    const { copyForForeignMove, entryHolding } = await import('../../sync/copy/foreign-copy');
+    const { copyForForeignMove, entryHolding } = await import('../../copy/foreign-copy');
     const now = await entryHolding(devices, uris.toPath(source), data);
     if (!now || !skipOnce(move, uri)) return false;
     const names = relativeTo(move.to.path, uri.path).split('/').filter(Boolean);

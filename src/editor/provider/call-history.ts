@@ -4,7 +4,7 @@ import type * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 import { clock, expiringAfter } from '../../base/clock';
 import type { Entry, FileInfo } from '../../engines/file-info';
-import type { CopiedTree } from '../../sync/copy/foreign-move';
+import type { CopiedTree } from '../../copy/foreign-move';
 import { foldedPath, joinPath, nameOf, parentOf } from '../../path/device-paths';
 
 type Listing = readonly Pick<Entry, 'name' | 'type'>[];

@@ -3,7 +3,7 @@ import * as vscode from 'vscode';
 import { ignore, succeeded } from '../../base/async';
 import { clock, expiringAfter } from '../../base/clock';
 import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
-import type { Replaced } from '../../sync/copy/foreign-move';
+import type { Replaced } from '../../copy/foreign-move';
 import { foldedPath, isAtOrBelow, nameOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
@@ -182,7 +182,7 @@ export class Deletes {
     if (!move) return false;
     const { copied } = move;
     const to = move.to ?? (expected && (await this.isTaken(expected.to)) ? expected.to : undefined);
-    const { finishForeignMove } = await import('../../sync/copy/foreign-move');
+    const { finishForeignMove } = await import('../../copy/foreign-move');
     const isVisible = to && (to.scheme === 'file' || uris.isOurs(to));
     await finishForeignMove(devices, path, isVisible ? uris.toPath(to) : undefined, copied);
     if (to) await this.take(uriKey(to))?.discard().catch(ignore);
@@ -205,7 +205,7 @@ export class Deletes {
   }
 
   private async setAside(uri: vscode.Uri, path: FilePath): Promise<boolean> {
-    const { setAsideForSuccessor } = await import('../../sync/copy/foreign-move');
+    const { setAsideForSuccessor } = await import('../../copy/foreign-move');
     await this.take(uriKey(uri))?.discard();
     const replaced = await setAsideForSuccessor(this.services.devices, path);
     if (!replaced) return false;

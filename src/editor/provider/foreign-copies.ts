@@ -4,13 +4,13 @@ import { once } from '../../base/async';
 import { expiringAfter } from '../../base/clock';
 import { unlessDeviceError } from '../../base/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
-import type { Original } from '../../sync/copy/foreign-copy';
+import type { Original } from '../../copy/foreign-copy';
 import { ancestorsOf, nameOf, relativeAncestorsOf, relativeTo } from '../../path/device-paths';
 import type { Services } from '../services';
 import type { AnnouncedMoves } from './announced-moves';
 import { uriKey, type CallHistory } from './call-history';
 
-const foreignCopy = once(() => import('../../sync/copy/foreign-copy'));
+const foreignCopy = once(() => import('../../copy/foreign-copy'));
 
 /**
  * VS Code copies between two schemes by itself, and would give every entry the default mode. This finds the original of

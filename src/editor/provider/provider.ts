@@ -172,7 +172,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   rename(from: vscode.Uri, to: vscode.Uri, { overwrite }: { overwrite: boolean }): Promise<void> {
     return this.serveChange('move', from, (source) =>
       this.serveChange('move', to, async (destination) => {
-        const { move } = await import('../../sync/copy/move');
+        const { move } = await import('../../copy/move');
         await this.replace(source, to, overwrite, (how) =>
           move(this.services.devices, source, destination, how),
         );
@@ -185,7 +185,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   copy(from: vscode.Uri, to: vscode.Uri, { overwrite }: { overwrite: boolean }): Promise<void> {
     return this.serveChange('copy', from, (source) =>
       this.serveChange('copy to', to, async (destination) => {
-        const { copy } = await import('../../sync/copy/copy');
+        const { copy } = await import('../../copy/copy');
         await this.replace(source, to, overwrite, (how) =>
           copy(this.services.devices, source, destination, how),
         );

@@ -1,6 +1,6 @@
 import * as vscode from 'vscode';
 import { FileError, unlessMissing } from '../../base/file-error';
-import { move } from '../../sync/copy/move';
+import { move } from '../../copy/move';
 import { exists } from '../../files/queries';
 import { readWhole } from '../../files/read';
 import { remove } from '../../files/remove';

@@ -7,10 +7,10 @@ import {
   planCopyOfDifferences,
   type Difference,
   type DifferenceState,
-} from '../../sync/compare';
+} from '../../copy/compare';
 import { nearestFolder } from '../../files/folders';
 import { Scope } from '../../sync/pair';
-import type { TransferOptions } from '../../sync/transfer';
+import type { TransferOptions } from '../../copy/transfer';
 import { relativeAncestorsOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';

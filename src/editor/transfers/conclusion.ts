@@ -1,13 +1,13 @@
 // This file says what the user is told when a transfer has ended.
 import * as vscode from 'vscode';
 import { countText, sizeText } from '../../base/words';
-import type { Progress } from '../../sync/copy/copy-job';
+import type { Progress } from '../../sync/deliver/copy-job';
 import { nearestFolder } from '../../files/folders';
 import type { Outcome } from '../../sync/apply';
-import { omissionsOf, type Omission } from '../../sync/omissions';
+import { omissionsOf, type Omission } from '../../copy/omissions';
 import { hasContent } from '../../sync/pair';
 import { withAction } from '../../sync/reconcile';
-import type { TransferPlan } from '../../sync/transfer';
+import type { TransferPlan } from '../../copy/transfer';
 import type { FilePath } from '../../path/file-path';
 import { asLabel } from '../host/plain-text';
 import { qtcUri } from '../host/uris';

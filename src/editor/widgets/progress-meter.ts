@@ -1,7 +1,7 @@
 import type * as vscode from 'vscode';
 import { clock } from '../../base/clock';
 import { countText, sizeText } from '../../base/words';
-import type { Progress } from '../../sync/copy/copy-job';
+import type { Progress } from '../../sync/deliver/copy-job';
 import type { Display } from './progress';
 
 const refreshMs = 250;

@@ -1,6 +1,6 @@
 import { appendFileSync, chmodSync, linkSync } from 'node:fs';
-import { copy } from '../../../src/sync/copy/copy';
-import { move } from '../../../src/sync/copy/move';
+import { copy } from '../../../src/copy/copy';
+import { move } from '../../../src/copy/move';
 import { readFile } from '../../../src/files/read';
 import { remove } from '../../../src/files/remove';
 import { keepCopies, trashAll } from '../../../src/trash/in-bulk';

@@ -15,7 +15,7 @@ import { parentOf, relativeAncestorsOf } from '../../../src/path/device-paths';
 import { apply } from '../../../src/sync/apply';
 import type { Change } from '../../../src/sync/reconcile';
 import { ThreeWay } from '../../../src/sync/three-way';
-import { planTransfer } from '../../../src/sync/transfer';
+import { planTransfer } from '../../../src/copy/transfer';
 import { otherDeviceError } from '../../../src/transports/connection-error';
 import type { Connection } from '../../../src/transports/transport';
 import { treeOnDisk } from '../../rig/assertions';

@@ -12,12 +12,12 @@ import { noChildren, scanTree, withoutAcls, type Tree } from '../files/tree';
 import { requestsAtOnce } from '../files/walk';
 import { ancestorsOf, joinPath, joinRelative, nameOf, siblingOf } from '../path/device-paths';
 import type { FilePath } from '../path/file-path';
-import { statEnds } from './copy/check-ends';
-import { nameCollisionError } from './copy/names';
-import { doubledByLinks, endOfLink, followingTargetLinks, linksLeadingOut } from './links';
-import { Pairing, Scope, type Pair } from './pair';
-import { compareContents, someFolder, topPair, type Folders, type Plan } from './plan';
-import { isRepositoryOnBothSides, reconcile } from './reconcile';
+import { statEnds } from '../sync/deliver/check-ends';
+import { nameCollisionError } from '../sync/deliver/names';
+import { doubledByLinks, endOfLink, followingTargetLinks, linksLeadingOut } from '../sync/links';
+import { Pairing, Scope, type Pair } from '../sync/pair';
+import { compareContents, someFolder, topPair, type Folders, type Plan } from '../sync/plan';
+import { isRepositoryOnBothSides, reconcile } from '../sync/reconcile';
 
 export interface TransferOptions {
   readonly signal?: AbortSignal;

@@ -1,18 +1,18 @@
 // This file makes safe the deletes of a move that VS Code performs itself, in which it checks neither the source
 // nor the copy.
-import { settleAll } from '../../base/async';
-import { FileError, unless } from '../../base/file-error';
-import type { Devices } from '../../devices/devices';
-import { foldedPath } from '../../path/device-paths';
-import type { FilePath } from '../../path/file-path';
-import { refuseUnsafeRemoval } from '../../files/remove';
-import type { CopyRoute } from './check-ends';
-import { confirmContent } from './confirm-content';
+import { settleAll } from '../base/async';
+import { FileError, unless } from '../base/file-error';
+import type { Devices } from '../devices/devices';
+import { foldedPath } from '../path/device-paths';
+import type { FilePath } from '../path/file-path';
+import { refuseUnsafeRemoval } from '../files/remove';
+import type { CopyRoute } from '../sync/deliver/check-ends';
+import { confirmContent } from '../sync/deliver/confirm-content';
 import { restoreMetadata, treeToArrive } from './foreign-copy';
-import { warnOfLostPrivacy } from './lost-privacy';
+import { warnOfLostPrivacy } from '../sync/deliver/lost-privacy';
 import { changedError, confirmCopy, confirmUnchanged, removeCopied, scanToMove } from './move';
-import { setAside } from '../../files/put-in-place';
-import { everyEntry, type Tree } from '../../files/tree';
+import { setAside } from '../files/put-in-place';
+import { everyEntry, type Tree } from '../files/tree';
 
 /** `CopiedTree` is a tree as it was handed to whoever copied it. VS Code copies what a link leads to. */
 export type CopiedTree =

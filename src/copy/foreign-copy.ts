@@ -1,25 +1,25 @@
 // Between two schemes VS Code copies by itself, and carries only bytes: every entry gets the default mode, and a link
 // becomes a copy of what it leads to. This file gives such a copy what VS Code leaves out.
 import pLimit from 'p-limit';
-import { settleAll } from '../../base/async';
-import { unlessDeviceError } from '../../base/file-error';
-import type { Location } from '../../devices/device';
-import type { Devices } from '../../devices/devices';
-import { levelledMode } from '../../engines/acls';
-import { followed, isFolder, type FileInfo } from '../../engines/file-info';
-import { followLinks, resolveEveryLink } from '../../engines/links';
-import { checkVersion, versionOf } from '../../engines/versions';
-import { joinPath } from '../../path/device-paths';
-import type { FilePath } from '../../path/file-path';
-import { streamedFile } from '../../files/read-chunks';
-import { requestsAtOnce } from '../../files/walk';
-import { wouldDangle, type CopyRoute } from './check-ends';
+import { settleAll } from '../base/async';
+import { unlessDeviceError } from '../base/file-error';
+import type { Location } from '../devices/device';
+import type { Devices } from '../devices/devices';
+import { levelledMode } from '../engines/acls';
+import { followed, isFolder, type FileInfo } from '../engines/file-info';
+import { followLinks, resolveEveryLink } from '../engines/links';
+import { checkVersion, versionOf } from '../engines/versions';
+import { joinPath } from '../path/device-paths';
+import type { FilePath } from '../path/file-path';
+import { streamedFile } from '../files/read-chunks';
+import { requestsAtOnce } from '../files/walk';
+import { wouldDangle, type CopyRoute } from '../sync/deliver/check-ends';
 import { copyAlong } from './copy';
-import { CopyJob } from './copy-job';
-import { deliver } from './deliver';
-import { withoutInheritedAccess } from './inheritance';
-import { Metadata, usualUmask } from './metadata';
-import { scanTree, withoutAcls, type Tree } from '../../files/tree';
+import { CopyJob } from '../sync/deliver/copy-job';
+import { deliver } from '../sync/deliver/deliver';
+import { withoutInheritedAccess } from '../sync/deliver/inheritance';
+import { Metadata, usualUmask } from '../sync/deliver/metadata';
+import { scanTree, withoutAcls, type Tree } from '../files/tree';
 
 export type Original = Pick<FileInfo, 'type' | 'mode'>;
 

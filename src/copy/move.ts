@@ -1,19 +1,19 @@
-import { settleAll, succeeded } from '../../base/async';
-import { during, failedWith, FileError, unless } from '../../base/file-error';
-import type { Location } from '../../devices/device';
-import type { Devices } from '../../devices/devices';
-import type { FileEngine } from '../../engines/file-engine';
-import { syncFolder } from '../../engines/sync-folder';
-import { parentOf } from '../../path/device-paths';
-import type { FilePath } from '../../path/file-path';
-import { refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../../files/remove';
-import { Pairing, type Pair } from '../pair';
-import { checkEnds, explainRefusal, type CopyRoute } from './check-ends';
-import { differsError } from './confirm-content';
+import { settleAll, succeeded } from '../base/async';
+import { during, failedWith, FileError, unless } from '../base/file-error';
+import type { Location } from '../devices/device';
+import type { Devices } from '../devices/devices';
+import type { FileEngine } from '../engines/file-engine';
+import { syncFolder } from '../engines/sync-folder';
+import { parentOf } from '../path/device-paths';
+import type { FilePath } from '../path/file-path';
+import { refuseUnremovableTree, refuseUnsafeRemoval, removeScanned } from '../files/remove';
+import { Pairing, type Pair } from '../sync/pair';
+import { checkEnds, explainRefusal, type CopyRoute } from '../sync/deliver/check-ends';
+import { differsError } from '../sync/deliver/confirm-content';
 import { copyAlong, type CopyOptions } from './copy';
-import type { Observers } from './copy-job';
-import { putInPlace } from '../../files/put-in-place';
-import { scanTree, type Tree } from '../../files/tree';
+import type { Observers } from '../sync/deliver/copy-job';
+import { putInPlace } from '../files/put-in-place';
+import { scanTree, type Tree } from '../files/tree';
 
 /**
  * `move` renames where it can. Between devices or file systems it copies, and removes the source only after that.

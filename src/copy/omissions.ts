@@ -2,9 +2,9 @@
 import { FileError } from '../base/file-error';
 import { followed, kindNames } from '../engines/file-info';
 import type { FilePath } from '../path/file-path';
-import type { Outcome } from './apply';
-import type { Plan } from './plan';
-import { isRepositoryOnBothSides, outermost, withAction, type Change } from './reconcile';
+import type { Outcome } from '../sync/apply';
+import type { Plan } from '../sync/plan';
+import { isRepositoryOnBothSides, outermost, withAction, type Change } from '../sync/reconcile';
 
 export interface Omission {
   /** Its path in the plan. */

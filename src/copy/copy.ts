@@ -1,15 +1,15 @@
-import { settleAll, succeeded } from '../../base/async';
-import { failedWith, unless } from '../../base/file-error';
-import type { Devices } from '../../devices/devices';
-import { syncFolder } from '../../engines/sync-folder';
-import { nameOf, parentOf } from '../../path/device-paths';
-import type { FilePath } from '../../path/file-path';
-import { blamingSource, checkEnds, explainRefusal, type CopyRoute } from './check-ends';
-import { confirmContent } from './confirm-content';
-import { CopyJob, type CopyControl } from './copy-job';
-import { deliver, putCopyInPlace, withTemporary } from './deliver';
-import { nameRefusal } from './names';
-import { everyEntry, scanTree, withoutAcls, type Tree } from '../../files/tree';
+import { settleAll, succeeded } from '../base/async';
+import { failedWith, unless } from '../base/file-error';
+import type { Devices } from '../devices/devices';
+import { syncFolder } from '../engines/sync-folder';
+import { nameOf, parentOf } from '../path/device-paths';
+import type { FilePath } from '../path/file-path';
+import { blamingSource, checkEnds, explainRefusal, type CopyRoute } from '../sync/deliver/check-ends';
+import { confirmContent } from '../sync/deliver/confirm-content';
+import { CopyJob, type CopyControl } from '../sync/deliver/copy-job';
+import { deliver, putCopyInPlace, withTemporary } from '../sync/deliver/deliver';
+import { nameRefusal } from '../sync/deliver/names';
+import { everyEntry, scanTree, withoutAcls, type Tree } from '../files/tree';
 
 export interface CopyOptions extends CopyControl {
   /** `overwrite` replaces whatever is there, a whole folder too. */

@@ -8,10 +8,10 @@ import { withoutAcls, type Tree } from '../files/tree';
 import { joinRelative, nameOf } from '../path/device-paths';
 import { isOwnName } from '../path/own-names';
 import { isVersionControl } from '../path/version-control';
-import { followingTargetLinks } from './links';
-import { clashAt, Pairing, Scope, type Pair } from './pair';
-import { compareContents, scanFolder, topPair, type Folders } from './plan';
-import { innermost, reconcile, type Change } from './reconcile';
+import { followingTargetLinks } from '../sync/links';
+import { clashAt, Pairing, Scope, type Pair } from '../sync/pair';
+import { compareContents, scanFolder, topPair, type Folders } from '../sync/plan';
+import { innermost, reconcile, type Change } from '../sync/reconcile';
 import { finishPlan, type TransferOptions, type TransferPlan } from './transfer';
 
 export type DifferenceState = 'onlyHere' | 'onlyThere' | 'different' | 'unreadable';
