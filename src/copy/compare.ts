@@ -1,15 +1,18 @@
 // This file compares two folders, and plans the copies that the arrows of a comparison ask for.
 import { settleAll } from '../base/async';
 import { FileError } from '../base/file-error';
+import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
-import type { FileInfo } from '../engines/file-info';
+import type { FileEngine } from '../engines/file-engine';
+import { followed, type FileInfo } from '../engines/file-info';
+import { FolderLister } from '../files/folder-lister';
 import { patternMatcher } from '../files/patterns';
-import { withoutAcls, type Tree } from '../files/tree';
-import { joinRelative, nameOf } from '../path/device-paths';
+import { noChildren, withoutAcls, type Tree } from '../files/tree';
+import { joinPath, joinRelative, nameOf } from '../path/device-paths';
 import { isOwnName } from '../path/own-names';
 import { isVersionControl } from '../path/version-control';
 import { followingTargetLinks } from '../sync/links';
-import { clashAt, Pairing, Scope, type Pair } from '../sync/pair';
+import { clashAt, Pairing, Scope, type Pair, type PairingRules } from '../sync/pair';
 import { compareContents, scanFolder, topPair, type Folders } from '../sync/plan';
 import { innermost, reconcile, type Change } from '../sync/reconcile';
 import { finishPlan, type TransferOptions, type TransferPlan } from './transfer';
@@ -25,6 +28,8 @@ export interface Difference {
   /** Why it is unreadable. */
   readonly cause?: string;
 }
+
+type Inclusion = (path: string, info: FileInfo) => boolean;
 
 /** Goes by content, and never by time. Links below the two folders are compared by their text. */
 export async function compareFolders(
@@ -42,12 +47,16 @@ export async function compareFolders(
   };
   const pairs = await devices.read('compare', folders.to, async ({ engine, path }) => {
     const pairing = new Pairing(engine);
-    const [source] = await settleAll([scanSource(devices, folders, options), engine.info(path)]);
+    const [source] = await settleAll([
+      devices.read('compare', folders.from, unlistedFolder),
+      engine.info(path),
+    ]);
     const takesExtra = (at: string, info: FileInfo, folder: Pair): boolean =>
       !clashAt(folder) && includes(at, info);
     return pairing.pairsOf(topPair(source, path), {
       signal,
       takesExtra,
+      listSource: sourceLister(devices, folders, includes),
       sift,
       isClosed: (pair) => !!clashAt(pair),
     });
@@ -79,6 +88,27 @@ export async function planCopyOfDifferences(
   );
 }
 
+async function unlistedFolder({ engine, path }: Location): Promise<Tree> {
+  const info = followed(await engine.info(path));
+  if (info.type !== 'directory') throw new FileError('notADirectory');
+  return { path, info, children: noChildren };
+}
+
+function sourceLister(devices: Devices, { from }: Folders, includes: Inclusion): PairingRules['listSource'] {
+  // A reconnect brings another engine.
+  const listers = new Map<FileEngine, FolderLister>();
+  return (folder, path) =>
+    devices.read('compare', from, async ({ engine }) => {
+      const lister = listers.get(engine) ?? new FolderLister(engine);
+      listers.set(engine, lister);
+      const children = new Map<string, Tree>();
+      for (const info of await lister.list(folder.path))
+        if (includes(joinRelative(path, info.name), info))
+          children.set(info.name, { path: joinPath(folder.path, info.name), info, children: noChildren });
+      return children;
+    });
+}
+
 function scanSource(devices: Devices, { from }: Folders, options: TransferOptions): Promise<Tree> {
   const includes = inclusionBy(options);
   return devices.read('compare', from, (location) =>
@@ -90,7 +120,7 @@ function scanSource(devices: Devices, { from }: Folders, options: TransferOption
   );
 }
 
-function inclusionBy({ exclude = [], only }: TransferOptions): (path: string, info: FileInfo) => boolean {
+function inclusionBy({ exclude = [], only }: TransferOptions): Inclusion {
   const [isExcluded, scope] = [patternMatcher(exclude), new Scope(only)];
   return (path, { type }) => {
     const [name, isFolder] = [nameOf(path), type === 'directory'];

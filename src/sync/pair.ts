@@ -1,5 +1,5 @@
-// This file alone decides which entries of two trees correspond. The source has been scanned, and the target is listed
-// only where there is something to pair.
+// This file alone decides which entries of two trees correspond. The target is listed only where there is something
+// to pair.
 //
 // Two names are one if they are equal, or if they fold to the same and the target, when asked for the source's name,
 // finds its own. Only the target can tell that: one disk ignores case or accents, and the next one on the same device
@@ -52,6 +52,8 @@ export interface PairingRules {
   readonly takesExtra?: (path: string, info: FileInfo, folder: Pair) => boolean;
   /** What is below such a pair is not looked at. */
   readonly isClosed?: (pair: Pair) => boolean;
+  /** Gives the children of a source folder when the walk gets there, so that the source is never held whole. */
+  readonly listSource?: (folder: Tree, path: string) => Promise<Tree['children']>;
   /** Is given the pairs of two files, some thousands at a time, and resolves to those that are worth their memory. */
   readonly sift?: (pairs: readonly Pair[]) => Promise<readonly Pair[]>;
   /** Resolves to what stands for a link of the target, if that is not the link itself. */
@@ -100,12 +102,15 @@ export class Pairing {
     return pairs;
   }
 
-  private async pairsIn(folder: OpenPair, { takesExtra, follow }: PairingRules): Promise<OpenPair[]> {
-    const sources = folder.source?.children ?? noChildren;
-    const hasWork = sources.size > 0 || takesExtra !== undefined;
-    const unpaired = new Map(
-      (hasWork ? await this.entriesOf(folder) : []).map((entry) => [entry.name, entry]),
-    );
+  private async pairsIn(folder: OpenPair, rules: PairingRules): Promise<OpenPair[]> {
+    const { takesExtra, listSource, follow } = rules;
+    const hasWork = takesExtra ?? listSource ?? folder.source?.children.size;
+    const [sources, targets] = await settleAll([
+      sourcesOf(folder, rules),
+      hasWork ? this.entriesOf(folder) : [],
+    ]);
+    if (!sources) return [];
+    const unpaired = new Map(targets.map((entry) => [entry.name, entry]));
     const pairAt = (name: string, source?: Tree, info?: FileInfo): OpenPair => {
       const to = joinPath(folder.target?.path ?? folder.to, name);
       const target = info && { path: to, info };
@@ -179,6 +184,22 @@ export class Pairing {
       else throw error;
       return [];
     }
+  }
+}
+
+/** Resolves to nothing for a folder that cannot be listed, which must not pass for an empty one. */
+async function sourcesOf(
+  folder: OpenPair,
+  { listSource }: PairingRules,
+): Promise<Tree['children'] | undefined> {
+  const { source } = folder;
+  if (!listSource || source?.info.type !== 'directory') return source?.children ?? noChildren;
+  try {
+    return await listSource(source, folder.path);
+  } catch (error) {
+    if (!folder.parent || !concernsOneEntry(error)) throw error;
+    folder.problem = error;
+    return undefined;
   }
 }
 
