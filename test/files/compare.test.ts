@@ -54,6 +54,16 @@ for (const target of [targets.full, targets.sftpOnly, targets.board, targets.tin
       });
     });
 
+    it('does not take a barred folder of the first side for an empty one', async () => {
+      t.make({ 'a/barred/file': '', 'b/barred/file': '' });
+      fs.chmodSync(t.at('a/barred'), 0);
+      const found = await compareFolders(t.devices, { from: t.path('a'), to: local(t, 'b') });
+      assert.deepEqual(
+        found.map(({ path, state }) => [path, state]),
+        [['barred', 'unreadable']],
+      );
+    });
+
     it('leaves out a trash, temporary files and version control', async () => {
       t.make({ 'a/.git/HEAD': 'one', 'b/.git/HEAD': 'two' });
       t.make({ 'a/.devicefs-0123456789ab.tmp': '', 'b/.Trash-1000/files/key': '', 'b/own': '' });
