@@ -125,7 +125,8 @@ class TextSearch {
   private fileReader(walk: TextWalk): (file: string, info: FileInfo) => Promise<void> {
     const { engine, scope, encoding, signal, report } = walk;
     const inOrder = pLimit(largeFilesAtOnce);
-    const window = new FileWindow();
+    // A search often stops early, and what it has asked for by then is wasted.
+    const window = new FileWindow(1);
     const read = async (file: string, info: FileInfo): Promise<void> => {
       let scan: Scan | undefined;
       const onLines = (lines: Line[], decode: Decode): void =>
