@@ -21,9 +21,11 @@ interface Appearance {
 /** DeployStatus is the status bar item. It shows while the workspace has a mapping. */
 export class DeployStatus implements vscode.Disposable {
   private readonly item = vscode.window.createStatusBarItem('deploy', vscode.StatusBarAlignment.Left);
+  private previews?: Deployment<Mapping>;
 
   constructor(private readonly shown: () => readonly ShownDeployment[]) {
     this.item.name = 'Deployment';
+    this.item.command = 'devicefs.deploy';
   }
 
   update(): void {
@@ -42,8 +44,15 @@ export class DeployStatus implements vscode.Disposable {
     this.item.backgroundColor =
       urgency >= 2 ? new vscode.ThemeColor('statusBarItem.warningBackground') : undefined;
     // A preview is of the mapping that the item names. Deploy offers all of them.
-    const args = command === 'deploy' ? [] : [deployment];
-    this.item.command = { title: '', command: `devicefs.${command}`, arguments: args };
+    const previews = command === 'deploy' ? undefined : deployment;
+    // Setting a command withdraws the one before, and a click that is on its way would fail.
+    if (previews !== this.previews)
+      this.item.command = {
+        title: '',
+        command: `devicefs.${command}`,
+        arguments: previews ? [previews] : [],
+      };
+    this.previews = previews;
     this.item.show();
   }
 
