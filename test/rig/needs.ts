@@ -73,6 +73,7 @@ export const needsOfStage: Partial<Record<string, Need[]>> = {
   scripts: ['root', 'busybox', ...otherShells, 'acl', 'exfat', 'shellcheck'],
   search: [...servers, ...otherShells, 'compiler', 'ripgrep'],
   transports: [...servers, ...commandKinds, 'podman', 'openssl', 'pam_oath', 'tcsh', 'zsh'],
+  unit: ['git'],
   windows: [...servers, ...codeServer, 'wine', 'unzip'],
 };
 
