@@ -70,7 +70,7 @@ export class SendWindow<T = unknown> {
 
 /** Limits the files that one job has under way, which end in any order, by their sizes. */
 export class FileWindow {
-  private readonly underWay = { small: 0, large: 0 };
+  private underWay = 0;
   private readonly waiting: { readonly fits: () => boolean; readonly start: () => void }[] = [];
 
   /** Two windows fill the connection, since a file spends about half of its time on requests without content. */
@@ -78,19 +78,13 @@ export class FileWindow {
 
   /** `flows` are the directions in which the file travels. */
   async run<T>(fileBytes: number, flows: readonly (Flow | undefined)[], work: () => Promise<T>): Promise<T> {
-    const { underWay } = this;
-    // A large file limits its own bytes in flight. It may take hours, so a small one does not wait for its end.
-    const [kind, bytes] = [
-      fileBytes > oneRoundBytes ? 'large' : 'small',
-      Math.min(fileBytes, oneRoundBytes),
-    ] as const;
-    const fits = (): boolean => {
-      const ahead = underWay.small + (kind === 'large' ? underWay.large : 0);
-      return ahead === 0 || flows.every((flow) => !flow || ahead + bytes <= this.windows * flow.windowBytes);
-    };
+    // A larger file limits its own bytes in flight.
+    const bytes = Math.min(fileBytes, oneRoundBytes);
+    const fits = (): boolean =>
+      flows.every((flow) => !flow || this.underWay + bytes <= this.windows * flow.windowBytes);
     await new Promise<void>((resolve) => {
       const start = (): void => {
-        underWay[kind] += bytes;
+        this.underWay += bytes;
         resolve();
       };
       this.waiting.push({ fits, start });
@@ -99,12 +93,12 @@ export class FileWindow {
     try {
       return await work();
     } finally {
-      underWay[kind] -= bytes;
+      this.underWay -= bytes;
       this.admit();
     }
   }
 
   private admit(): void {
-    while (this.waiting[0]?.fits()) this.waiting.shift()?.start();
+    while (this.waiting[0] && (this.underWay === 0 || this.waiting[0].fits())) this.waiting.shift()?.start();
   }
 }

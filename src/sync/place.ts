@@ -2,6 +2,7 @@
 import { ignore, settleAll, succeeded } from '../base/async';
 import { unless, unlessDeviceError } from '../base/file-error';
 import type { Location } from '../devices/device';
+import { oneRoundBytes } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
 import type { PlacedFile } from '../engines/optional/batches';
 import { temporaryName } from '../engines/temporary-names';
@@ -58,8 +59,12 @@ export class Placement {
     const isBatched = new Set(batched.flat());
     const pack =
       this.placeable.size > 0 ? (contents: ReadonlyMap<Item, Buffer>) => this.pack(contents) : undefined;
-    const sendOthers = (): Promise<unknown> =>
-      settleAll(items.filter((item) => !isBatched.has(item)).map((item) => sendAlone(item)));
+    const others = items.filter((item) => !isBatched.has(item));
+    // Large files go last, since each can take the connection for hours, or the last of the space.
+    const sendOthers = async (): Promise<void> => {
+      for (const some of [others.filter((item) => !isLarge(item)), others.filter(isLarge)])
+        await settleAll(some.map((item) => sendAlone(item)));
+    };
     await new Batches(this.job, this.ends, batched.flatMap(batchesOf), pack).send(sendAlone, sendOthers);
   }
 
@@ -145,4 +150,8 @@ export class Placement {
       digests?.get(item.to) === versionOf(data).digest ? item : [],
     );
   }
+}
+
+function isLarge({ tree: { info } }: Item): boolean {
+  return info.type === 'file' && info.size > oneRoundBytes;
 }

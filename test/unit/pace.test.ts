@@ -86,14 +86,6 @@ describe('the pace of bulk work', () => {
     assert.ok(share > 0.95 && link.waitMs < twoWindowsMs, `${share} of the connection, ${link.waitMs} ms`);
   });
 
-  it('lets a small file go while a large one travels, but no second large one', async () => {
-    const [files, flows, started] = [new FileWindow(), [new Speed().down], []];
-    for (const bytes of [900e6, 10, 800e6])
-      void files.run(bytes, flows, () => new Promise(() => started.push(bytes)));
-    await nextTurn();
-    assert.deepEqual(started, [900e6, 10]);
-  });
-
   it('syncs a large file on the way, and reports a failure of that at the end', async () => {
     const sync = mock.fn(() => Promise.reject(new Error('The disk has failed')));
     const handle = { writesDirectly: true, write: async () => {}, sync } as unknown as FileHandle;
