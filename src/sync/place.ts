@@ -2,7 +2,6 @@
 import { ignore, settleAll, succeeded } from '../base/async';
 import { unless, unlessDeviceError } from '../base/file-error';
 import type { Location } from '../devices/device';
-import { oneRoundBytes } from '../engines/file-engine';
 import type { FileInfo } from '../engines/file-info';
 import type { PlacedFile } from '../engines/optional/batches';
 import { temporaryName } from '../engines/temporary-names';
@@ -60,12 +59,7 @@ export class Placement {
     const pack =
       this.placeable.size > 0 ? (contents: ReadonlyMap<Item, Buffer>) => this.pack(contents) : undefined;
     const others = items.filter((item) => !isBatched.has(item));
-    // Large files go last, since each can take the connection for hours, or the last of the space.
-    const sendOthers = async (): Promise<void> => {
-      for (const some of [others.filter((item) => !isLarge(item)), others.filter(isLarge)])
-        await settleAll(some.map((item) => sendAlone(item)));
-    };
-    await new Batches(this.job, this.ends, batched.flatMap(batchesOf), pack).send(sendAlone, sendOthers);
+    await new Batches(this.job, this.ends, batched.flatMap(batchesOf), pack).send(sendAlone, others);
   }
 
   /** The result is equal for files that may share a batch, and empty for one that cannot be in any. */
@@ -150,8 +144,4 @@ export class Placement {
       digests?.get(item.to) === versionOf(data).digest ? item : [],
     );
   }
-}
-
-function isLarge({ tree: { info } }: Item): boolean {
-  return info.type === 'file' && info.size > oneRoundBytes;
 }

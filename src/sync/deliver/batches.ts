@@ -4,6 +4,7 @@ import pLimit from 'p-limit';
 import { ignore, markHandled, settleAll } from '../../base/async';
 import { splitIntoBatches } from '../../base/batches';
 import { unless, unlessDeviceError } from '../../base/file-error';
+import { oneRoundBytes } from '../../engines/file-engine';
 import { setIdBits } from '../../engines/file-info';
 import { SendWindow } from '../../files/pace';
 import { readAtSize } from '../../files/read';
@@ -53,14 +54,14 @@ export class Batches<T extends Batched> {
       if (!this.loadedEarly.has(batch)) this.loadedEarly.set(batch, markHandled(this.load(batch)));
   }
 
-  /**
-   * `sendAlone` gets the files that no batch has delivered, with their content. `sendOthers` starts the work that is in no
-   * batch.
-   */
-  async send(
-    sendAlone: (file: T, content?: Buffer) => Promise<void>,
-    sendOthers: () => Promise<unknown>,
-  ): Promise<void> {
+  /** `sendAlone` gets the files that no batch has delivered, with their content, and the `others`, which are in no batch. */
+  async send(sendAlone: (file: T, content?: Buffer) => Promise<void>, others: readonly T[]): Promise<void> {
+    const isLarge = ({ tree: { info } }: T): boolean => info.type === 'file' && info.size > oneRoundBytes;
+    // Large files go last, since each can take the connection for hours, or the last of the space.
+    const sendOthers = async (): Promise<void> => {
+      for (const some of [others.filter((one) => !isLarge(one)), others.filter(isLarge)])
+        await settleAll(some.map((one) => sendAlone(one)));
+    };
     // A large file can resume after a lost connection, and a batch that is being written cannot. So they take turns.
     const othersWait = this.pack !== undefined && this.ends.reconnect !== undefined;
     const running = othersWait ? [] : [markHandled(sendOthers())];

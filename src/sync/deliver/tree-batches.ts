@@ -73,7 +73,7 @@ export class TreeBatches {
       this.disturbed.add(relativeAncestorsOf(target.name)[0] ?? '');
       return copyAlone(target, content);
     };
-    return this.batches.send(copyOne, () => settleAll(this.others.map((target) => copyOne(target))));
+    return this.batches.send(copyOne, this.others);
   }
 
   /** Gives the folders their modes and times. It resolves to false where that must be done one by one. */
