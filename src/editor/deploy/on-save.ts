@@ -8,7 +8,8 @@ import type { DeployOutcome } from '../../deploy/deploy-run';
 import { isMissingSourceError, WouldDeleteAll, type Deployment } from '../../deploy/deployment';
 import { Selection } from '../../deploy/selection';
 import { LocalTreeWatcher } from '../../files/watch/local-tree';
-import { isAtOrBelow, parentOf, nameOf } from '../../path/device-paths';
+import { isAtOrBelow, joinPath, parentOf, nameOf } from '../../path/device-paths';
+import type { FilePath } from '../../path/file-path';
 import type { Change } from '../../sync/reconcile';
 import { endIn } from '../host/workspace-files';
 import type { Services } from '../services';
@@ -91,25 +92,34 @@ export class OnSave implements vscode.Disposable {
         if (path) this.queue.add(path, 'watcher');
         else if (exists || deletes) this.catchUp();
       },
-      onFailure: (error) =>
-        logFailure(
-          this.services.log,
-          'warn',
-          error,
-          `Changes in new folders of ${from.path} may be missed. `,
-        ),
+      onFailure: (error) => this.logWatchFailure(from.path, error),
     });
+  }
+
+  private logWatchFailure(folder: string, error: FileError): void {
+    logFailure(this.services.log, 'warn', error, `Changes in new folders of ${folder} may be missed. `);
   }
 
   /** No watcher looks through a link, so what one leads to is watched where it is. */
   private watchFollowedLinks(): void {
-    const { from } = this.deployment.mapping;
+    const { from, fromUri } = this.deployment.mapping;
     for (const real of this.deployment.followed.values()) {
       if (this.watchedLinks.has(real)) continue;
       this.watchedLinks.add(real);
       const uriOf = (path: string): vscode.Uri => this.services.uris.toUri(from.withNewPath(path));
       this.watch(new vscode.RelativePattern(uriOf(real), '**'));
       this.watch(new vscode.RelativePattern(uriOf(parentOf(real)), nameOf(real)));
+      if (fromUri.scheme !== 'file') continue;
+      // VS Code's watcher does not say when it has started, so it can miss a change just after the scan.
+      const watcher = new LocalTreeWatcher({
+        root: real,
+        outermost: parentOf(real),
+        includes: (path) => this.pathsOf(from.withNewPath(joinPath(real, path))).length > 0,
+        onChange: (path) => this.changed(uriOf(path ? joinPath(real, path) : real), 'watcher'),
+        onFailure: (error) => this.logWatchFailure(real, error),
+      });
+      this.subscriptions.push(watcher);
+      void watcher.ready.then(() => this.catchUp());
     }
   }
 
@@ -119,14 +129,18 @@ export class OnSave implements vscode.Disposable {
   }
 
   private changed(uri: vscode.Uri, cause: 'save' | 'watcher'): void {
+    if (uri.scheme !== this.deployment.mapping.fromUri.scheme) return;
+    for (const path of this.pathsOf(endIn(this.services, uri))) this.queue.add(path, cause);
+  }
+
+  /** The paths under which a local file may be deployed, through links too. */
+  private pathsOf(file: FilePath): string[] {
     const { mapping, followed } = this.deployment;
-    if (uri.scheme !== mapping.fromUri.scheme) return;
-    const file = endIn(this.services, uri);
     const linked = [...followed].flatMap(([link, real]) =>
       isAtOrBelow(file.path, real) ? link + file.path.slice(real.length) : [],
     );
-    for (const path of [file.relativeChildPath(mapping.from).path, ...linked])
-      if (path && this.mayInclude(path)) this.queue.add(path, cause);
+    const direct = file.relativeChildPath(mapping.from).path;
+    return [direct, ...linked].filter((path) => path && this.mayInclude(path));
   }
 
   /** A watcher does not say whether the path is a folder, and a pattern may include only folders. */
