@@ -74,7 +74,11 @@ export class Backlog {
   }
 
   /** Replaces what is known of the scope. A path for which `staysFailed` holds keeps its failure. */
-  noteUnsent(scope: Scope, changes: readonly Change[], staysFailed?: (path: string) => boolean): void {
+  noteUnsent(
+    scope: Pick<Scope, 'covers'>,
+    changes: readonly Change[],
+    staysFailed?: (path: string) => boolean,
+  ): void {
     const before = new Map(this.unsent);
     for (const [path, { isConflict }] of before)
       if (scope.covers(path) && (isConflict || !staysFailed?.(path))) this.unsent.delete(path);

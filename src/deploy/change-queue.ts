@@ -30,6 +30,8 @@ interface Lane {
   readonly timer: Throttle;
   readonly pending: Set<string>;
   sending: readonly string[];
+  /** What was unsent when the run began, and what the other lane has reported since. */
+  known: Map<string, Unsent>;
   running?: Promise<void>;
 }
 
@@ -89,6 +91,7 @@ export class ChangeQueue implements Disposable {
       timer: new Throttle(gatheringMs[cause], () => void this.send(lane)),
       pending: new Set(),
       sending: [],
+      known: new Map(),
     };
     return lane;
   }
@@ -102,7 +105,8 @@ export class ChangeQueue implements Disposable {
 
   private async run(lane: Lane): Promise<void> {
     const { deployment, listener } = this;
-    const [known, problem] = [new Map(deployment.backlog.unsent), deployment.problem];
+    const { backlog, problem } = deployment;
+    lane.known = new Map(backlog.unsent);
     lane.sending = [...lane.pending];
     lane.pending.clear();
     try {
@@ -112,7 +116,12 @@ export class ChangeQueue implements Disposable {
         await listener.checkSource();
         if (problem && isAway(problem)) await (await this.device()).session('background');
         const request = { only, signal: this.disposal.signal, isUrgent: lane === this.lanes.save };
-        listener.onOutcome(await deployment.deploy(request), known);
+        const outcome = await deployment.deploy(request);
+        listener.onOutcome(outcome, lane.known);
+        for (const { path } of [...outcome.conflicts, ...outcome.failed]) {
+          const unsent = backlog.unsent.get(path);
+          if (unsent) for (const { known } of Object.values(this.lanes)) known.set(path, unsent);
+        }
       }
       for (const { timer } of Object.values(this.lanes)) timer.soon();
     } catch (failure) {

@@ -115,12 +115,17 @@ export class Deployment<M extends Mapping = Mapping> implements Disposable {
 
   async deploy(request: DeployRequest = {}, outcome = new DeployOutcome()): Promise<DeployOutcome> {
     const run = async (job: Job): Promise<void> => {
+      const earlier = new Set(this.backlog.unsent.keys());
       const plan = await this.check(job, request, { keepsBacklog: true });
       if (plan.wouldDeleteAll && !request.deletions) throw new WouldDeleteAll(whyAllIsDeleted(plan));
       await new DeployRun(job, request, outcome).carryOut(plan).finally(() => this.noteDone(outcome));
       const unsent = [...outcome.conflicts, ...outcome.failed];
-      this.backlog.noteUnsent(plan.scope, unsent);
-      this.noteDifferences(plan.scope, [...unsent, ...outcome.leftOver]);
+      // What a save has found meanwhile is newer than this plan.
+      const newer = new Set([...this.backlog.unsent.keys()].filter((path) => !earlier.has(path)));
+      for (const path of [...outcome.sent, ...outcome.deleted]) newer.delete(path);
+      const scope = { covers: (path: string): boolean => plan.scope.covers(path) && !newer.has(path) };
+      this.backlog.noteUnsent(scope, unsent);
+      this.noteDifferences(scope, [...unsent, ...outcome.leftOver]);
       for (const change of unsent)
         job.devices.context.log.warn(
           `${change.path} was not deployed to ${this.mapping.to.displayName()}. ${causeOf(change)}.`,
@@ -298,7 +303,7 @@ export class Deployment<M extends Mapping = Mapping> implements Disposable {
     return this.differences.has(path) || this.backlog.unsent.has(path);
   }
 
-  private noteDifferences(scope: Scope, changes: readonly Change[]): void {
+  private noteDifferences(scope: Pick<Scope, 'covers'>, changes: readonly Change[]): void {
     for (const path of this.differences.keys()) if (scope.covers(path)) this.differences.delete(path);
     for (const change of changes) this.differences.set(change.path, change);
   }
