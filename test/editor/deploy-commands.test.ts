@@ -88,14 +88,18 @@ describe('a deployment as the user sees it', () => {
     const { here, there, user } = await deployedProject({ conf: '1' }, { onSave: true });
     there.write('conf', 'theirs');
     await saveInEditor(here.uri('conf'), '2');
-    await statusSays('1 conflict');
+    await waitUntil('it asks', () => user.messages.some(({ text }) => text.includes('on both sides')));
     await saveInEditor(here.uri('conf'), '3');
-    await user.reads(/^conf was not deployed/, "Take the Device's");
+    await user.reads(/^conf was not deployed.*on both sides/, "Take the Device's");
     await user.reads(/changed since you were asked/, "Take the Device's");
     await user.reads(/^Took conf/);
     assert.equal(here.read('conf'), 'theirs');
     await statusSays('deploys on save');
-    assert.deepEqual(user.messages, []);
+    // The catch-up at the start may see the device's change before the first save.
+    assert.deepEqual(
+      user.messages.filter(({ text }) => !text.endsWith('It has changed on the device.')),
+      [],
+    );
   });
 
   it('holds the command while a file is unsent, and offers once to run it anyway', async () => {
