@@ -89,7 +89,7 @@ export class Placement {
       return {
         name: to,
         data,
-        mode: info?.mode ?? this.metadata.modeUnder(umask?.() ?? 0, tree.info),
+        mode: info?.mode ?? this.metadata.modeUnder(umask?.() ?? 0, tree.info, data),
         modified: this.metadata.timesOf(tree.info)?.modified,
         old: info && typeof digest === 'string' ? { info, digest } : undefined,
       };

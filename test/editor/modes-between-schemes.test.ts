@@ -140,6 +140,13 @@ describe('a file that arrives in the explorer with no known original', () => {
     assert.ok(await vscode.workspace.applyEdit(edit));
     assert.deepEqual([modeOf(to, 'OPENSSH PRIVATE KEY'), modeOf(to, 'PUBLIC KEY')], [0o600, 0o644]);
   });
+
+  it("is private if it is a private key that an extension's copy brings", async () => {
+    const [from, to] = [scratchIn(local), scratchIn(full)];
+    from.write('key', '-----BEGIN PRIVATE KEY-----\n');
+    await vscode.workspace.fs.copy(from.uri('key'), to.uri('key'));
+    assert.equal(modeOf(to, 'key'), 0o600);
+  });
 });
 
 describe('a move to file: that is not announced', () => {

@@ -16,6 +16,7 @@ import { local, needing, useCleanup } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems } from '../rig/file-systems';
 import { openSsh, targets, useTarget, type Fixture } from '../rig/targets';
+import { deploy } from './deploying';
 import { carryOut, failuresIn, retry, run } from './support';
 
 const nodeError = (code: string) => Object.assign(new Error(code), { code });
@@ -39,6 +40,8 @@ function useSystem(t: Fixture, os: 'windows' | 'mac', lockTimeoutMs = localSyste
   return (name: string) => FilePath.fromParts(os, 'pc', t.at(name));
 }
 
+const privateKey = '-----BEGIN OPENSSH PRIVATE KEY-----\r\n';
+
 const sharedUmask = openSsh('a server with the umask 002', 'sftp', {
   config: ['ForceCommand internal-sftp -u 002'],
 });
@@ -61,6 +64,19 @@ for (const target of [targets.full, targets.shellOnly, sharedUmask]) {
           ['', '/bin', '/bin/run', '/readOnly'].map((name) => t.mode(top + name)),
           [folder, folder, file, file],
         );
+    });
+
+    it('makes a private key private, alone, in a batch and in a new tree', async () => {
+      const names = ['key', 'a', 'b', 'c'];
+      for (const name of names) t.make({ [`app/${name}`]: name === 'key' ? privateKey : name }, 0o666);
+      t.make({ 'to/': '', 'opt/app/': '' });
+      assert.deepEqual(await run(t, [windows('app')], t.path('to')), []);
+      await copy(t.devices, windows('app/key'), t.path('key'), { overwrite: false });
+      assert.equal((await deploy(t, { from: windows('app') })).sent.length, names.length);
+      assert.deepEqual(
+        ['to/app/key', 'key', 'opt/app/key', 'to/app/a', 'opt/app/a'].map((name) => t.mode(name)),
+        [0o600, 0o600, 0o600, file, file],
+      );
     });
 
     it('leaves a replaced file its own mode', async () => {

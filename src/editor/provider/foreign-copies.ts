@@ -5,6 +5,7 @@ import { expiringAfter } from '../../base/clock';
 import { unlessDeviceError } from '../../base/file-error';
 import { followed, type FileInfo } from '../../engines/file-info';
 import type { Original } from '../../copy/foreign-copy';
+import { modeForContent } from '../../files/private-keys';
 import { ancestorsOf, nameOf, relativeAncestorsOf, relativeTo } from '../../path/device-paths';
 import type { Services } from '../services';
 import type { AnnouncedMoves } from './announced-moves';
@@ -19,7 +20,7 @@ const foreignCopy = once(() => import('../../copy/foreign-copy'));
  *
  * Some originals stay unknown: a file that comes from outside the workspace, and either end in `file:` of
  * `workspace.fs.copy` or `workspace.fs.rename`, which VS Code does not announce. Those copies get the default mode,
- * except for a private key that is pasted or dropped.
+ * except for a private key.
  */
 export class ForeignCopies {
   /** By URI, the announced targets in `file:` of what may be a paste. VS Code does not name their sources. */
@@ -68,7 +69,7 @@ export class ForeignCopies {
         (await this.pasted(uri, data)));
     const original = source && (await this.describe(source));
     if (original) await make((await foreignCopy()).safeModeFor(original));
-    else await make(data && isPrivateKey(data) && this.originals.targetOver(uri) ? 0o600 : undefined);
+    else await make(modeForContent(data));
     this.history.didMake(uri, { size, source });
     // An announced move gets its exact modes at its end.
     if (source && original && !move?.isAnnounced) await this.finish(source, uri, original);
@@ -158,10 +159,4 @@ export class ForeignCopies {
       devices.read('copy to', uris.toPath(uri), ({ engine, path }) => engine.info(path)),
     );
   }
-}
-
-/** Knows the formats of OpenSSH, OpenSSL, GnuPG and PuTTY by their first line. */
-function isPrivateKey(data: Uint8Array): boolean {
-  const start = new TextDecoder().decode(data.subarray(0, 100));
-  return /^\s*(-----BEGIN [A-Z0-9 ]*PRIVATE KEY|PuTTY-User-Key-File-)/.test(start);
 }

@@ -105,7 +105,9 @@ async function copyRest(job: CopyJob, copy: FileCopy): Promise<void> {
   let writer: ChunkWriter | undefined;
   let end = start;
   try {
-    const creation = copy.isCreated ? {} : ({ create: 'new', mode: metadata?.modeToCreate(info) } as const);
+    const first = metadata?.needsContent && !copy.isCreated ? await next : undefined;
+    const modeToCreate = metadata?.modeToCreate(info, first?.done ? undefined : first?.value);
+    const creation = copy.isCreated ? {} : ({ create: 'new', mode: modeToCreate } as const);
     const handle = await creating(
       destination.open(to, { access: 'write', bulkBytes: info.size - start, ...creation }),
     );

@@ -7,6 +7,7 @@ import { levelledMode, singlesOutGroup } from '../../engines/acls';
 import type { FileEngine } from '../../engines/file-engine';
 import type { FileHandle, FileTimes } from '../../engines/file-handle';
 import type { FileInfo } from '../../engines/file-info';
+import { modeForContent } from '../../files/private-keys';
 
 const [setuid, setgid] = [0o4000, 0o2000];
 const ownerWrites = 0o200;
@@ -23,7 +24,7 @@ export interface MetadataRules {
   readonly inherits: boolean;
   /** Owners mean the same at both ends. */
   readonly isOneDevice: boolean;
-  /** The source has no modes to keep, so a copy gets the mode of any new entry there. */
+  /** The source has no modes to keep, so a copy gets the mode of any new entry there, unless it is a private key. */
   readonly usesDefaultModes: boolean;
   /** A copy has the time at which it was written, as a saved file has, and not its original's. */
   readonly takesPresentTime?: boolean;
@@ -43,9 +44,14 @@ export class Metadata {
 
   constructor(private readonly rules: MetadataRules) {}
 
+  /** Whether a file's mode depends on its content, of which the first chunk is enough. */
+  get needsContent(): boolean {
+    return this.rules.usesDefaultModes;
+  }
+
   /** The owner must be able to fill it. A group that is to be kept gets its rights only once the copy has it. */
-  modeToCreate(original: FileInfo): number {
-    if (this.rules.usesDefaultModes) return defaultMode(original);
+  modeToCreate(original: FileInfo, content?: Uint8Array): number {
+    if (this.rules.usesDefaultModes) return modeForContent(content) ?? defaultMode(original);
     const mode = this.keepsGroups ? levelledMode(original.mode) : original.mode;
     return (mode & 0o777) | (original.type === 'directory' ? 0o700 : 0o600);
   }
@@ -70,8 +76,8 @@ export class Metadata {
   }
 
   /** `modeUnder` returns the final mode of a copy in a folder that passes on nothing but the device's umask. */
-  modeUnder(umask: number, original: FileInfo): number {
-    const given = this.modeToCreate(original) & ~umask;
+  modeUnder(umask: number, original: FileInfo, content: Uint8Array | undefined): number {
+    const given = this.modeToCreate(original, content) & ~umask;
     if (this.rules.usesDefaultModes) return given;
     return this.rules.inherits ? this.inheritedMode(original, given) : original.mode;
   }

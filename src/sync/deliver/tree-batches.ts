@@ -128,7 +128,7 @@ export class TreeBatches {
     const { destination, metadata, syncsEach } = this.ends;
     const entries = targets.map((target) => ({
       name: target.name,
-      mode: metadata.modeUnder(this.umask, target.tree.info),
+      mode: metadata.modeUnder(this.umask, target.tree.info, contents?.get(target)),
       modified: metadata.timesOf(target.tree.info)?.modified,
       data: contents?.get(target),
     }));

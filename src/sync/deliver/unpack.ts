@@ -1,6 +1,6 @@
 import { clock } from '../../base/clock';
 import { concernsOneEntry, FileError } from '../../base/file-error';
-import { requireRegularFile } from '../../engines/file-info';
+import { requireRegularFile, type FileInfo } from '../../engines/file-info';
 import type { CopiedEntry } from '../../engines/optional/unpack';
 import { nameOf } from '../../path/device-paths';
 import { fileChunks } from '../../files/read-chunks';
@@ -49,14 +49,21 @@ export async function unpack(
   async function* entriesOf(entry: Tree, names: readonly string[]): AsyncGenerator<CopiedEntry> {
     const { path, children } = entry;
     const { modified } = metadata.timesOf(entry.info) ?? { modified: clock.date() };
-    const info = { ...entry.info, mode: metadata.modeUnder(usualUmask, entry.info), modified };
+    const { type } = entry.info;
+    const infoFor = (content?: Buffer): FileInfo => ({
+      ...entry.info,
+      mode: metadata.modeUnder(usualUmask, entry.info, content),
+      modified,
+    });
     advance(0, 0);
-    let copied: CopiedEntry = { names, info };
+    let copied: CopiedEntry = { names, info: infoFor() };
     try {
-      if (info.type === 'link')
-        copied = { names, info, linkText: await source.engine.readLink(path).catch(blameSource) };
-      else if (info.type !== 'directory')
-        copied = { names, info, chunks: names.length > 0 ? await begun(chunksOf(entry)) : chunksOf(entry) };
+      if (type === 'link')
+        copied = { ...copied, linkText: await source.engine.readLink(path).catch(blameSource) };
+      else if (type !== 'directory') {
+        const { first, chunks } = await begun(chunksOf(entry));
+        copied = { names, info: infoFor(first), chunks };
+      }
     } catch (error) {
       if (!delivery.onLeftOut || names.length === 0 || !concernsOneEntry(error)) throw error;
       return delivery.onLeftOut(path, error);
@@ -73,7 +80,9 @@ export async function unpack(
 }
 
 /** `begun` reads the first chunk, which shows whether the file can be read at all. */
-async function begun(chunks: AsyncGenerator<Buffer>): Promise<AsyncIterable<Buffer>> {
+async function begun(
+  chunks: AsyncGenerator<Buffer>,
+): Promise<{ first?: Buffer; chunks: AsyncIterable<Buffer> }> {
   const first = await chunks.next();
   async function* all(): AsyncGenerator<Buffer> {
     try {
@@ -83,7 +92,7 @@ async function begun(chunks: AsyncGenerator<Buffer>): Promise<AsyncIterable<Buff
       await chunks.return(undefined);
     }
   }
-  return all();
+  return { first: first.done ? undefined : first.value, chunks: all() };
 }
 
 function looksLikeItself(
