@@ -57,12 +57,17 @@ set_owner() {
   chown "$2:$3" "$1"
 }
 
-# Runs chmod or chown on many entries. It passes over what has gone, or has become a link, since it was listed.
-# Takes: TOOL VALUE PATH...
+# Runs chmod or chown on many entries of one folder, whose path has no link in it. It passes over what has gone, or has
+# become a link, since it was listed. It works from inside the folder, so no link that replaces the folder is followed.
+# Takes: COMMAND FOLDER PATH...
 change_listed() {
-  change_command="$1 $2"; shift 2
+  change_command=$1
+  cd_resolved "$2" 2>/dev/null || return 0
+  [ "$PWD" = "$2" ] || fail 'changed since it was read'
+  shift 2
   for entry; do
     shift
+    entry=./${entry##*/}
     [ -L "$entry" ] || [ ! -e "$entry" ] || set -- "$@" "$entry"
   done
   [ $# = 0 ] || $change_command "$@"

@@ -53,6 +53,33 @@ function measuresFolders(t: Fixture, seesHardLinks: boolean) {
   });
 }
 
+function followsNoNewLink(t: Fixture) {
+  it('follow no link that has taken the place of a file or a folder since the listing', async () => {
+    t.make({ 'd/sub/f': '', 'd/file': '', 'd/other': '', 'outside/f': '', 'outside/g': '' }, 0o600);
+    let isSwapped = false;
+    // A closed folder is opened first, which gives a moment between the listing and the changes.
+    t.make({ 'd/closed/': '' });
+    chmodSync(t.at('d/closed'), 0);
+    const onProgress = () => {
+      if (isSwapped) return;
+      isSwapped = true;
+      renameSync(t.at('d/sub'), t.at('sub'));
+      renameSync(t.at('d/file'), t.at('file'));
+      t.make({ 'd/sub': '-> ../outside', 'd/file': '-> ../outside/g' });
+    };
+    const wanted = { recursive: true, files: all(0o666), folders: { mask: 0o700, bits: 0o700 } };
+    const { failures } = await changePermissions(t.devices, [{ path: t.path('d') }], wanted, {
+      signal,
+      onProgress,
+    });
+    assert.equal(modes(t, 'outside/f', 'outside/g', 'd/other'), '600,600,666');
+    assert.deepEqual(failures.map(({ path, reason }) => `${path?.fileName()} ${reason}`).sort(), [
+      'f changed',
+      'file changed',
+    ]);
+  });
+}
+
 for (const target of [
   targets.sftpOnly,
   ...ifThorough(targets.board, targets.full, targets.tinyBoard, targets.container),
@@ -74,6 +101,8 @@ for (const target of [
       assert.deepEqual([outcome.changed, outcome.failures], [4, []]);
       assert.equal(modes(t, 'd', 'd/sub', 'd/open', odd, 'outside', 'outside/f'), '750,750,664,620,755,644');
     });
+
+    followsNoNewLink(t);
 
     it('close a tree to its owner, and open it again', async () => {
       t.make({ 'd/a/b/f': '' });
@@ -161,6 +190,7 @@ describe('permissions and sizes, with a shell', () => {
   const t = useTarget(targets.shellOnly, { relay: { delayMs: 10 } });
 
   measuresFolders(t, true);
+  followsNoNewLink(t);
 
   it('take few round trips for a large tree', async () => {
     t.make(many(600), 0o644);

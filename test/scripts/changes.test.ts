@@ -27,6 +27,17 @@ function entries(t: ScriptFixture): void {
     await rejectsWith(on('set_times', 'missing', ...touchTimes({ accessed: 0, modified: 0 })), 'notFound');
   });
 
+  itWith(t, 'modes')('changes listed entries, and nothing behind a link', async () => {
+    t.make({ 'dir/-f': '', 'outside/f': '' }, 0o600);
+    t.make({ 'dir/link': '-> ../outside/f', alias: '-> outside' });
+    const change = (command: string, folder: string, ...names: string[]) =>
+      t.call('change_listed', command, t.at(folder), ...names.map((name) => t.at(`${folder}/${name}`)));
+    for (const command of ['chmod 644', `chown -h ${t.device.uid}:${t.device.gid}`])
+      await change(command, 'dir', '-f', 'link', 'gone');
+    await rejectsWith(change('chmod 644', 'alias', 'f'), 'changed');
+    assert.deepEqual([t.mode('dir/-f'), t.mode('outside/f')], [0o644, 0o600]);
+  });
+
   it('refuses, with the cause, what would overwrite or is of the wrong type', async () => {
     const files = supported(t, {
       a: 'a',

@@ -65,8 +65,8 @@ export interface OptionalMethods
   /** Like the method of a handle, for a folder too. It follows links. */
   setOwner(path: string, uid: number, gid: number): Promise<void>;
   /**
-   * `changeListed` gives many entries one mode or one owner, and passes over links and what is missing. A failure
-   * does not say which entries it concerns.
+   * `changeListed` gives many entries one mode or one owner, and passes over links and what is missing. The paths
+   * are canonical, and one that leads through a link by now is refused. A failure does not say which entries it concerns.
    */
   changeListed(paths: readonly string[], to: ModeOrOwner): Promise<void>;
   /** `mountLines` gives all the lines of /proc/self/mountinfo, or none where there is no such file. */

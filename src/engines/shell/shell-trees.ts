@@ -1,7 +1,7 @@
 // This file copies, changes and removes whole trees on the device.
 import { settleAll } from '../../base/async';
-import { splitIntoBatches } from '../../base/batches';
-import { joinPath } from '../../path/device-paths';
+import { groupedBy, splitIntoBatches } from '../../base/batches';
+import { joinPath, parentOf } from '../../path/device-paths';
 import { encodeName } from '../../path/name-bytes';
 import { options, script } from '../../scripts/script';
 import { parseAclListing } from '../acls';
@@ -36,9 +36,14 @@ export function treeMethods(shell: Shell): Partial<OptionalMethods> {
       );
     },
     async changeListed(paths, to) {
-      const command = 'mode' in to ? ['chmod', octal(to.mode)] : ['chown', `${to.uid}:${to.gid}`];
+      // Few devices have a chmod that can be told not to follow a link.
+      const command = 'mode' in to ? `chmod ${octal(to.mode)}` : `chown -h ${to.uid}:${to.gid}`;
       await settleAll(
-        batchesOf(paths).map((batch) => shell.mutate(script('change_listed'), [...command, ...batch])),
+        [...groupedBy(paths, parentOf)].flatMap(([folder, entries]) =>
+          batchesOf(entries).map((batch) =>
+            shell.mutate(script('change_listed'), [command, folder, ...batch]),
+          ),
+        ),
       );
     },
     renameSynced: async (from, to, syncsVolume) =>

@@ -4,15 +4,16 @@
 // the deepest first. An owner is set before a mode, since chown clears the set-ID bits, and since a mode that was meant
 // for another group must not be given to the old one. Only what differs is changed, so a second run finishes a first.
 // Each step is checked by a stat, since some file systems and servers ignore a change and report a success.
-import { forEachAtOnce } from '../../base/async';
+import { forEachAtOnce, settleAll } from '../../base/async';
 import { groupedBy, splitIntoBatches } from '../../base/batches';
 import { concernsOneEntry, failedWith, FileError } from '../../base/file-error';
 import type { FileEngine } from '../../engines/file-engine';
 import { setIdBits, type FileInfo } from '../../engines/file-info';
 import type { Mount } from '../../engines/mount-table';
 import type { ModeOrOwner } from '../../engines/optional';
-import { ancestorsOf } from '../../path/device-paths';
+import { ancestorsOf, foldedPath } from '../../path/device-paths';
 import { statAll } from '../folder-lister';
+import { canonicalEntry } from '../links';
 import type { Found } from '../tree';
 import { requestsAtOnce } from '../walk';
 import {
@@ -161,10 +162,12 @@ export class PermissionRun {
   private async send(paths: readonly string[], to: ModeOrOwner): Promise<void> {
     const { engine } = this;
     if (engine.optional.changeListed) return engine.optional.changeListed(paths, to);
-    for (const path of paths)
+    for (const path of paths) {
+      if (this.change.recursive) await refuseLinks(engine, path);
       await ('mode' in to
         ? engine.setPermissions(path, to.mode)
         : engine.optional.setOwner?.(path, to.uid, to.gid));
+    }
   }
 
   /** Looks at each path that was sent a change, records what has become of it, and resolves to those that failed. */
@@ -186,7 +189,12 @@ export class PermissionRun {
         return;
       }
       failed.add(path);
-      const cause = now ? error : ((await failureOf(this.engine.info(path))) ?? error);
+      const cause =
+        now?.type === 'link'
+          ? new FileError('changed')
+          : now
+            ? error
+            : ((await failureOf(this.engine.info(path))) ?? error);
       if (!failedWith(cause, 'notFound'))
         this.fail(
           path,
@@ -199,6 +207,13 @@ export class PermissionRun {
   private fail(path: string, error: FileError): void {
     this.failures.set(path, error.during(operation, this.target.path.withNewPath(path)));
   }
+}
+
+/** A change follows links, and one may have replaced the entry or a folder above it since the listing. */
+async function refuseLinks(engine: FileEngine, path: string): Promise<void> {
+  const [{ type }, now] = await settleAll([engine.info(path), canonicalEntry(engine, path)]);
+  const isSame = engine.caseSensitive ? now === path : foldedPath(now) === foldedPath(path);
+  if (type === 'link' || !isSame) throw new FileError('changed');
 }
 
 async function failureOf(work: Promise<unknown>): Promise<FileError | undefined> {
