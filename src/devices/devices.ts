@@ -13,6 +13,8 @@ import { localHandler, type DevicesContext, type Handler } from './handler';
 export interface FileChange {
   readonly type: 'created' | 'changed' | 'deleted';
   readonly path: FilePath;
+  /** The permissions of the entry, or of something in it, were changed. */
+  readonly isOfPermissions?: boolean;
 }
 
 /**

@@ -8,7 +8,7 @@ export async function setMode(devices: Devices, path: FilePath, mode: number): P
   await devices.mutate('change the permissions of', path, (location) =>
     location.engine.setPermissions(location.path, mode),
   );
-  devices.announce({ type: 'changed', path });
+  devices.announce({ type: 'changed', path, isOfPermissions: true });
 }
 
 /** A time that is not given stays as it is. It follows links. */

@@ -1,11 +1,14 @@
 import assert from 'node:assert/strict';
 import { chmodSync, readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { setMode } from '../../src/files/attributes';
 import { History } from '../../src/files/history/history';
 import { surplusOf } from '../../src/files/history/limits';
+import { changePermissions } from '../../src/files/permissions/permissions';
 import { keepForRecovery } from '../../src/files/save/recovery-copies';
 import { asUser } from '../../src/transports/kinds';
 import { Cleanup } from '../rig/cleanup';
+import { waitUntil } from '../rig/processes';
 import { targets, useTarget } from '../rig/targets';
 
 const day = 24 * 60 * 60 * 1000;
@@ -92,6 +95,24 @@ describe('the store of earlier versions', () => {
     keep(history, 'home/conf', 'two', 0o600);
     assert.deepEqual(await texts(history, 'home/conf'), ['two', 'of unknown mode', 'one']);
     assert.deepEqual(readdirSync(folder), []);
+  });
+
+  it('clears the disk when a change of permissions makes a file private', async () => {
+    const names = ['conf', 'etc/key', 'etc2/open'];
+    const history = openWindow();
+    for (const name of names) {
+      t.make({ [name]: 'new' }, 0o644);
+      keep(history, name, 'old');
+    }
+    await history.settled();
+    await setMode(t.devices, t.path('etc2/open'), 0o755);
+    await setMode(t.devices, t.path('conf'), 0o600);
+    const wanted = { recursive: true, files: { mask: 0o007, bits: 0 } };
+    await changePermissions(t.devices, [{ path: t.path('etc') }], wanted, new AbortController());
+    await waitUntil('one version is left on disk', () => readdirSync(folder).length === 2);
+    const inWindow = (one: History) => Promise.all(names.map((name) => texts(one, name)));
+    assert.deepEqual(await inWindow(history), [['old'], ['old'], ['old']]);
+    assert.deepEqual(await inWindow(openWindow()), [[], [], ['old']]);
   });
 
   it('follows the rename of a file and of its folder', async () => {

@@ -140,6 +140,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
       await this.trust.requireReadable(uri, path);
       this.versions.didRead(uri, content, await this.services.devices.deviceOf(path));
       this.history.didRead(uri, content.data.length, content.info);
+      void this.services.history.didSee(path, content.info.mode);
       await this.copies.didRead(uri);
       // VS Code copies with slice(), which on a Buffer would share the memory.
       return new Uint8Array(content.data.buffer, content.data.byteOffset, content.data.length);

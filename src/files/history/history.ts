@@ -1,18 +1,23 @@
 import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
-import { ignore } from '../../base/async';
+import { forEachAtOnce, ignore } from '../../base/async';
 import { clock } from '../../base/clock';
 import { isSameDevice } from '../../base/device-identity';
-import { FileError } from '../../base/file-error';
+import { FileError, unless, unlessMissing } from '../../base/file-error';
 import { logFailure } from '../../base/log';
 import type { Device } from '../../devices/device';
 import type { Devices } from '../../devices/devices';
+import { followed } from '../../engines/file-info';
 import { versionOf } from '../../engines/versions';
+import { isAtOrBelow } from '../../path/device-paths';
 import { FilePath } from '../../path/file-path';
 import { asUser } from '../../transports/kinds';
+import { requestsAtOnce } from '../walk';
 import type { EarlierVersion } from './earlier-version';
 import { byFile, largestVersionBytes, surplusOf } from './limits';
 import { DiskShelf, MemoryShelf, type Shelf, type VersionRecord } from './shelves';
+
+const othersRead = 0o004;
 
 export interface Replaced {
   readonly data: Uint8Array;
@@ -38,6 +43,10 @@ export class History {
     readonly isEnabled: () => boolean,
   ) {
     this.disk = new DiskShelf(folder);
+    devices.onDidChangeFiles((changes) => {
+      for (const { path, isOfPermissions } of changes)
+        if (isOfPermissions) this.checkModesAt(path).catch((error) => this.logged(error));
+    });
   }
 
   wouldKeep(size: number): boolean {
@@ -91,6 +100,16 @@ export class History {
           const path = target.path + record.key.slice(top.length);
           await refile(record, shelf, shelf, { id: newId(record.time), key: keyOf(root, path), path });
         }
+    }).catch((error) => this.logged(error));
+  }
+
+  /** Takes the versions of a file off the disk if its present mode is private. It never fails. */
+  async didSee(file: FilePath, mode: number): Promise<void> {
+    if (mode & othersRead) return;
+    await this.inOrder(async () => {
+      const { device, path } = await this.devices.resolve(file);
+      if (audienceOf(device, mode) === 'some')
+        await this.takeOffDisk({ key: keyOf(device.root, path), identity: device.connector.identity });
     }).catch((error) => this.logged(error));
   }
 
@@ -166,8 +185,24 @@ export class History {
     return { record, audience };
   }
 
+  /** Looks at the files at or below `top` that have versions on disk, and asks the device about no others. */
+  private async checkModesAt(top: FilePath): Promise<void> {
+    const { device, path: at } = await this.devices.resolve(top);
+    const records = await this.inOrder(() => this.disk.list());
+    const reached = records.filter(
+      ({ key, path }) => key === keyOf(device.root, path) && isAtOrBelow(path, at),
+    );
+    await forEachAtOnce([...new Set(reached.map(({ path }) => path))], requestsAtOnce, async (path) => {
+      const file = top.withNewPath(path);
+      const looking = this.devices.read('look up', file, ({ engine }) => engine.info(path).then(followed));
+      // A file that cannot even be looked at any more is private.
+      const info = await unlessMissing(unless(looking, 'permission').then((seen) => seen ?? { mode: 0 }));
+      if (info) await this.didSee(file, info.mode);
+    });
+  }
+
   /** Moves the versions of a file that has become private from disk to memory, since they may hold the same secret. */
-  private async takeOffDisk({ key, identity }: VersionRecord): Promise<void> {
+  private async takeOffDisk({ key, identity }: Pick<VersionRecord, 'key' | 'identity'>): Promise<void> {
     for (const record of await this.disk.list())
       if (record.key === key && isSameDevice(record.identity, identity))
         await refile(record, this.disk, this.memory, { mode: record.mode & 0o700 });
@@ -250,7 +285,7 @@ function audienceOf({ root, connector }: Device, mode: number | undefined): Audi
   // The engine of another extension has no connection, and may leave modes out.
   const hasModes = session && !session.engine.lacksModes && (session.connection ?? root.isLocal());
   if (!hasModes || mode === undefined) return 'unknown';
-  return mode & 0o004 ? 'everyone' : 'some';
+  return mode & othersRead ? 'everyone' : 'some';
 }
 
 async function read(shelf: Shelf, { id, digest }: VersionRecord, file: FilePath): Promise<Uint8Array> {

@@ -77,6 +77,6 @@ async function changeAt(
       throw new FileError('changed', `It now leads to ${top.path}, so it was left alone`);
     return new PermissionRun(engine, target, { ...change, uid, gid }, control).run(top, table);
   });
-  devices.announce({ type: 'changed', path });
+  devices.announce({ type: 'changed', path, isOfPermissions: true });
   return outcome;
 }
