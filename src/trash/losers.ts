@@ -84,9 +84,7 @@ export async function keepCopy(
 export async function moveAside(devices: Devices, path: FilePath): Promise<Loser> {
   const source = await devices.read('trash', path, async (location) => location);
   const trashed = canTrash(path, source)
-    ? await moveToTrash(devices, path).catch((error: unknown) => {
-        if (!FileError.from(error).details.hasNoTrash) throw error;
-      })
+    ? await moveToTrash(devices, path).catch(ignoreMissingTrash)
     : undefined;
   return {
     path,
@@ -94,23 +92,22 @@ export async function moveAside(devices: Devices, path: FilePath): Promise<Loser
   };
 }
 
-/** Trashes an entry that was set aside, under its own name. Where there is no trash, deletes it and resolves to false. */
-export async function trashReplaced(devices: Devices, replaced: Replaced): Promise<boolean> {
+/** Like `moveAside`, for an entry that was set aside. One that cannot be kept is put back, and gives undefined. */
+export async function keepReplaced(devices: Devices, replaced: Replaced): Promise<Loser['kept'] | undefined> {
   const { path, aside } = replaced;
   try {
-    const original = await devices.read('trash', path, async (location) =>
-      canTrash(path, location) ? canonicalEntry(location.engine, location.path) : undefined,
-    );
-    if (original !== undefined) {
-      await trashCopy(devices, aside, path.withNewPath(original));
-      replaced.forget();
-      return true;
-    }
-  } catch (error) {
-    if (!FileError.from(error).details.hasNoTrash) return replaced.putBack().then(() => false);
+    const source = await devices.read('trash', path, async (location) => location);
+    const intoTrash = async (): Promise<TrashItem> =>
+      trashCopy(devices, aside, path.withNewPath(await canonicalEntry(source.engine, source.path)));
+    const trashed = canTrash(path, source) ? await intoTrash().catch(ignoreMissingTrash) : undefined;
+    const kept =
+      trashed ?? (await keepForRecovery(source, (to) => move(devices, aside, to, { overwrite: false })));
+    replaced.forget();
+    return kept;
+  } catch {
+    await replaced.putBack();
+    return undefined;
   }
-  await replaced.discard();
-  return false;
 }
 
 /**
@@ -167,6 +164,10 @@ export async function bringBack(
 /** The system's trash of Windows and macOS does not say where a file went, and one without modes is not private. */
 export function canTrash(path: FilePath, { engine }: Location): boolean {
   return !hasOwnKindOfTrash(path) && !engine.removalRefusal && !engine.lacksModes;
+}
+
+function ignoreMissingTrash(error: unknown): undefined {
+  if (!FileError.from(error).details.hasNoTrash) throw error;
 }
 
 /** A folder that takes no second file, or a full disk, leaves the recovery folder as the place to keep it. */

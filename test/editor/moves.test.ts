@@ -187,6 +187,9 @@ for (const [mover, move] of Object.entries(movers)) {
       assert.ok(await move(from.uri('dir'), to.uri('dir'), replacing));
       await waitUntil('the old folder is gone', () => readdirSync(to.folder).length === 1);
       assert.deepEqual(treeOnDisk(to.folder), { 'dir/': '', 'dir/new': 'new' });
+      rmSync(to.at('dir'), { recursive: true });
+      await vscode.commands.executeCommand('devicefs.restoreFromTrash', to.uri(), undefined, to.uri('dir'));
+      assert.deepEqual(treeOnDisk(to.folder), {}, 'the old folder is not in the trash');
     });
 
     it('keeps the old folder when a file of the new one cannot be read', async () => {
@@ -222,6 +225,21 @@ describe('a copy from file: that is not announced, and fails at its source', () 
       await vscode.commands.executeCommand('devicefs.restoreFromTrash', t.uri(), undefined, t.uri('target'));
       assert.deepEqual(treeOnDisk(t.folder), { target: 'only copy' });
     });
+
+  it('leaves the old folder in the trash, if the new one has been begun', async () => {
+    const [from, to] = [scratchIn(local), scratchIn(full)];
+    for (const place of [from, to]) place.mkdir('dir');
+    symlinkSync('nowhere', from.at('dir/unreadable'));
+    to.write('dir/old', 'only copy');
+    await withHeldClock(async (advance) => {
+      await assert.rejects(async () => fs.copy(from.uri('dir'), to.uri('dir'), replacing));
+      advance(2100);
+    });
+    await waitUntil('it has left the folder', () => readdirSync(to.folder).length === 1);
+    await fs.delete(to.uri('dir'), { recursive: true });
+    await vscode.commands.executeCommand('devicefs.restoreFromTrash', to.uri(), undefined, to.uri('dir'));
+    assert.deepEqual(treeOnDisk(to.folder), { 'dir/': '', 'dir/old': 'only copy' });
+  });
 });
 
 describe('names that differ only in case, in a folder that has just been made', () => {

@@ -1,8 +1,12 @@
 import assert from 'node:assert/strict';
+import { mock } from 'node:test';
+import { setAsideForSuccessor } from '../../src/copy/foreign-move';
 import { versionOf } from '../../src/engines/versions';
-import { bringBack, keepCopy } from '../../src/trash/losers';
+import { listRecoveryCopies } from '../../src/files/save/recovery-copies';
+import { bringBack, keepCopy, keepReplaced } from '../../src/trash/losers';
 import { listTrash } from '../../src/trash/trash-contents';
 import { needing, save } from '../faults/support';
+import { treeOnDisk } from '../rig/assertions';
 import { targets, useTarget } from '../rig/targets';
 
 describe('undoing an overwrite', () => {
@@ -17,5 +21,21 @@ describe('undoing an overwrite', () => {
     await bringBack(t.devices, loser, winner, { keepsWinner: true });
     const trashed = (await listTrash(t.devices, t.path())).map(({ pathInTrash }) => t.read(pathInTrash.path));
     assert.deepEqual([t.read('conf'), trashed], ['theirs', ['mine']]);
+  });
+});
+
+describe('what VS Code has deleted for a copy that never came, on a device without a trash', () => {
+  const t = useTarget(targets.sftpOnly);
+  afterEach(() => mock.restoreAll());
+
+  it('becomes a recovery copy', async () => {
+    t.make({ 'dir/conf': 'only copy' });
+    mock.getter(await t.engine(), 'lacksModes', () => true);
+    await keepReplaced(t.devices, (await setAsideForSuccessor(t.devices, t.path('dir')))!);
+    const copies = await listRecoveryCopies(t.devices.context);
+    assert.deepEqual(
+      [copies.map(({ original, path }) => [original?.path, treeOnDisk(path.path)]), treeOnDisk(t.folder)],
+      [[[t.at('dir'), { conf: 'only copy' }]], {}],
+    );
   });
 });

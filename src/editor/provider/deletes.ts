@@ -23,8 +23,10 @@ interface AwaitingSuccessor extends Replaced {
    * failed.
    */
   needsSuccessor: boolean;
-  /** A folder has been made in its place. VS Code does not say when it has finished filling that. */
+  /** A folder has been made in its place. */
   hasSuccessor: boolean;
+  /** That folder has been listed since, as VS Code does only after a copy that has worked. */
+  isSuccessorWhole: boolean;
   /** Its folder has been looked up since. That is the next step of a move or a copy, but anybody may do it. */
   mayNeedSuccessor: boolean;
 }
@@ -41,7 +43,7 @@ export interface DeleteOptions {
  *
  * A source in `file:` or in another extension's scheme is out of our sight. If a move or a copy from there is not
  * announced and fails at its source, nothing tells us. Putting its target back could undo a delete that was meant, so
- * the target goes to the trash, if there is one.
+ * the target goes to the trash, or else to the recovery copies.
  */
 export class Deletes {
   /** The URIs that the user is about to delete, as VS Code has announced it. */
@@ -123,6 +125,8 @@ export class Deletes {
     withTargetBack?: () => Promise<void>,
   ): Promise<void> {
     const replaced = this.take(uriKey(uri));
+    // A listing before this write was somebody else's.
+    for (const [key, above] of this.replaced) above.isSuccessorWhole &&= !isAtOrBelow(uriKey(uri), key);
     try {
       await this.transferring(uri, job);
     } catch (error) {
@@ -146,6 +150,11 @@ export class Deletes {
 
   didStat(uri: vscode.Uri): void {
     for (const [key, replaced] of this.replaced) replaced.mayNeedSuccessor ||= parentOf(key) === uriKey(uri);
+  }
+
+  didList(uri: vscode.Uri): void {
+    const replaced = this.replaced.get(uriKey(uri));
+    if (replaced) replaced.isSuccessorWhole = replaced.hasSuccessor;
   }
 
   didMakeFolder(uri: vscode.Uri): void {
@@ -226,6 +235,7 @@ export class Deletes {
       uri,
       needsSuccessor,
       hasSuccessor: false,
+      isSuccessorWhole: false,
       mayNeedSuccessor: false,
     });
     clock.clearTimeout(this.timer);
@@ -244,12 +254,14 @@ export class Deletes {
 
   private async settle(replaced: AwaitingSuccessor): Promise<void> {
     const { devices, uris, notices } = this.services;
-    const { uri, hasSuccessor, needsSuccessor, mayNeedSuccessor } = replaced;
-    if (hasSuccessor || !(needsSuccessor || mayNeedSuccessor)) return replaced.discard();
-    if (needsSuccessor) return replaced.putBack();
-    const { trashReplaced } = await import('../../trash/losers');
-    if (await trashReplaced(devices, replaced))
-      notices.inform(`${uris.toPath(uri).displayName()} was deleted, and is in the trash.`);
+    const { uri, hasSuccessor, isSuccessorWhole, needsSuccessor, mayNeedSuccessor } = replaced;
+    if (isSuccessorWhole || !(hasSuccessor || needsSuccessor || mayNeedSuccessor)) return replaced.discard();
+    if (needsSuccessor && !hasSuccessor) return replaced.putBack();
+    const { isInTrash, keepReplaced } = await import('../../trash/losers');
+    const kept = await keepReplaced(devices, replaced);
+    if (!kept) return;
+    const place = isInTrash(kept) ? 'in the trash' : 'kept as a recovery copy';
+    notices.inform(`The old ${uris.toPath(uri).displayName()} was deleted, and is ${place}.`);
   }
 
   private take(key: string): Replaced | undefined {

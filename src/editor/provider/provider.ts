@@ -103,6 +103,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
 
   readDirectory(uri: vscode.Uri): Promise<[string, vscode.FileType][]> {
     return this.serve('list', uri, async (path) => {
+      this.deletes.didList(uri);
       try {
         const virtual = await this.tree.list(uri);
         if (virtual) return virtual;
