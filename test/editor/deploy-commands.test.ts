@@ -42,6 +42,24 @@ describe('a deployment as the user sees it', () => {
     assert.deepEqual(user.dialogs, []);
   });
 
+  it('deploys what has just been set up, without asking for a target', async () => {
+    const { here, there, user, command } = await deployedProject({ a: '1' });
+    const added = folderIn(deviceOfKind('full'));
+    const server = { host: 'full', remotePath: added.folder, context: here.folder };
+    const settings = vscode.Uri.joinPath(vscode.workspace.workspaceFolders![0].uri, '.vscode/sftp.json');
+    await vscode.workspace.fs.writeFile(settings, Buffer.from(JSON.stringify(server)));
+    const picks = mock.method(vscode.window, 'showQuickPick', async (items) => items[0]);
+    here.write('a', '22');
+    try {
+      await command('setUpDeployment');
+    } finally {
+      await vscode.workspace.fs.delete(settings);
+    }
+    await user.reads(/^The deployment is set up/, 'Deploy');
+    await user.reads(/^Deployed to/);
+    assert.deepEqual([picks.mock.callCount(), added.read('a'), there.read('a')], [1, '22', '1']);
+  });
+
   it('offers to save the edits that it would leave out, but not to a program', async () => {
     const files = { a: '1', b: '1', 'x.log': '1' };
     const { here, there, user, command } = await deployedProject(files, { exclude: ['*.log'] });

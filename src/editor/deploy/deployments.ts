@@ -76,19 +76,19 @@ export class Deployments implements vscode.Disposable {
   }
 
   setUp(argument: unknown): Promise<void> {
-    return setUpDeployment(this.services, this.confirmations, argument);
+    return setUpDeployment(this.services, this.confirmations, argument, (made) => this.deploy([], made));
   }
 
   async workOnLocalCopy(args: readonly unknown[]): Promise<vscode.Uri | undefined> {
     return (await import('./local-copy')).workOnLocalCopy(this.services, this.confirmations, args);
   }
 
-  /** With options as its third argument, this is a program's call, and asks nothing. */
-  async deploy(args: readonly unknown[]): Promise<Answer | undefined> {
+  /** With options as its third argument, this is a program's call, and asks nothing. `among` is as in `choose`. */
+  async deploy(args: readonly unknown[], among?: readonly Mapping[]): Promise<Answer | undefined> {
     requireTrust();
     const [argument, selection, options] = args;
     if (options !== undefined && options !== null) return this.deployForProgram(argument, options);
-    const chosen = await this.choose(args, 'Deploy', { offersAll: true });
+    const chosen = await this.choose(args, 'Deploy', { offersAll: true, among });
     // A menu also passes a selection or a group. A URI alone comes from a program, which a dialog would hold up.
     const isFromProgram = argument instanceof vscode.Uri && selection === undefined;
     if (!isFromProgram && !(await offerToSave(await this.unsavedIn(chosen), 'Deploy'))) return undefined;
@@ -215,18 +215,19 @@ export class Deployments implements vscode.Disposable {
     return true;
   }
 
-  /** Takes the mappings that hold the given paths, or else all, and asks which if there are several. */
+  /** Takes the mappings that hold the given paths, or else all, and asks which if there are several. With `among`, no other mapping counts. */
   private async choose(
     args: readonly unknown[],
     title: string,
-    { offersAll = false } = {},
+    { offersAll, among }: { offersAll?: boolean; among?: readonly Mapping[] } = {},
   ): Promise<Chosen[]> {
     await this.update();
     const named = this.active.find(({ deployment }) => deployment === args[0]);
     if (named) return [{ one: named }];
     const paths = uriIn(args[0]) ? selectedUris(args).map((uri) => endIn(this.services, uri)) : undefined;
     const matching = this.active.flatMap((one): Chosen[] => {
-      const { from } = one.deployment.mapping;
+      const { from, to } = one.deployment.mapping;
+      if (among && !among.some((made) => made.from.equals(from) && made.to.equals(to))) return [];
       if (!paths || paths.some((path) => path.equals(from) || from.isChildOf(path))) return [{ one }];
       const only = paths
         .filter((path) => path.isChildOf(from))

@@ -15,6 +15,7 @@ import {
   requireTrust,
   uriText,
   type Confirmations,
+  type Mapping,
 } from './mappings';
 import { takeOverSftpJson, type NewEntry } from './take-over';
 
@@ -26,6 +27,7 @@ export async function setUpDeployment(
   services: Services,
   confirmations: Confirmations,
   argument: unknown,
+  deploy: (mappings: readonly Mapping[]) => unknown,
 ): Promise<void> {
   requireTrust();
   const given = uriIn(argument);
@@ -60,9 +62,11 @@ export async function setUpDeployment(
     // The last pattern wins, so no negation brings the folder back.
     exclude: [...entry.exclude.filter((one) => one !== editorFolder), editorFolder],
   }));
+  const mappings = entries.map((entry) =>
+    deploymentOf(services, vscode.Uri.joinPath(folder.uri, entry.from), entry),
+  );
   // What the user has just picked needs no confirmation. What a file has named does.
-  for (const entry of choice === takeOver ? [] : entries)
-    await confirmations.add(deploymentOf(services, vscode.Uri.joinPath(folder.uri, entry.from), entry));
+  for (const mapping of choice === takeOver ? [] : mappings) await confirmations.add(mapping);
   const setting = deploySetting(folder.uri);
   const present = [setting.inspect('deploy')?.workspaceFolderValue ?? []].flat() as {
     from?: string;
@@ -76,8 +80,7 @@ export async function setUpDeployment(
     'The deployment is set up in .vscode/settings.json.',
     ...sentences,
   ]);
-  const deploy = (): unknown => vscode.commands.executeCommand('devicefs.deploy', given ?? folder.uri, []);
-  services.notices.inform(message, { Deploy: deploy, ...actions });
+  services.notices.inform(message, { Deploy: () => deploy(mappings), ...actions });
 }
 
 function withinLimit({ log }: Services, sentences: readonly string[]): [message: string, actions: Actions] {
