@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { Backlog } from '../../src/deploy/backlog';
 import { ChangeQueue } from '../../src/deploy/change-queue';
 import { versionOf } from '../../src/engines/versions';
 import { local, needing, setAcl } from '../faults/support';
@@ -353,6 +354,23 @@ describe('two jobs on one deployment', () => {
       outcomes.flatMap(({ conflicts, failed }) => [...conflicts, ...failed]),
       [],
     );
+  });
+});
+
+describe('a backlog whose write has failed', () => {
+  const t = useTarget(targets.local);
+
+  it('is written by the next save, although nothing has changed since', async () => {
+    const backlog = new Backlog(t.at('records/backlog.json'));
+    await backlog.loaded;
+    backlog.waiting = ['saved'];
+    t.make({ records: 'a file in the way' });
+    await assert.rejects(backlog.save());
+    fs.rmSync(t.at('records'));
+    await backlog.save();
+    const reloaded = new Backlog(t.at('records/backlog.json'));
+    await reloaded.loaded;
+    assert.deepEqual(reloaded.waiting, ['saved']);
   });
 });
 
