@@ -142,7 +142,12 @@ export class DeployRun {
       if (!changes[0]?.target && withAction(changes, 'create').length > 0)
         await ensureFolder(job.devices, plan.to.parentDir());
       await plan.threeWay.noteSending(changes);
-      const control = { signal: job.signal, onProgress: this.rules.onProgress, takesPresentTime: true };
+      const control = {
+        signal: job.signal,
+        onProgress: this.rules.onProgress,
+        takesPresentTime: true,
+        checksSource: true,
+      };
       await apply(job.devices, { ...plan, changes }, control, applied);
     } finally {
       // A file that was refused leaves nothing to undo.

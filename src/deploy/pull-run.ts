@@ -85,7 +85,7 @@ export async function pull(
     await apply(
       job.devices,
       { ...plan, changes },
-      { signal: job.signal, onProgress, takesPresentTime: true },
+      { signal: job.signal, onProgress, takesPresentTime: true, checksSource: true },
       applied,
     );
   } finally {

@@ -1,6 +1,7 @@
 // This file follows symbolic links, with nothing but `info` and `readLink`.
-import { FileError, unless, unlessMissing } from '../base/file-error';
-import { joinPath, parentOf, siblingOf } from '../path/device-paths';
+import { settleAll } from '../base/async';
+import { FileError, unless, unlessDeviceError, unlessMissing } from '../base/file-error';
+import { ancestorsOf, isAtOrBelow, joinPath, parentOf, siblingOf } from '../path/device-paths';
 import type { FileEngine } from './file-engine';
 import type { FileInfo } from './file-info';
 
@@ -35,6 +36,22 @@ export async function followLinks(engine: LinkReader, start: string): Promise<Li
     path = linkDestination(path, await engine.readLink(path));
   }
   throw new FileError('loop');
+}
+
+/** Fails if `path`, or a folder between it and `top`, is a link. Without `top` it checks nothing. */
+export async function refuseLinksBelow(
+  engine: LinkReader,
+  top: string | undefined,
+  path: string,
+): Promise<void> {
+  if (top === undefined) return;
+  const way = [path, ...ancestorsOf(path)].filter((one) => one !== top && isAtOrBelow(one, top));
+  const infos = await settleAll(way.map((one) => unlessDeviceError(engine.info(one))));
+  if (infos.some((info) => info?.type === 'link')) throw newLinkError();
+}
+
+export function newLinkError(): FileError {
+  return new FileError('changed', 'It or a folder above it has been replaced by a link');
 }
 
 /** `resolveEveryLink` goes name by name, so it also serves a path whose end does not exist. */

@@ -14,6 +14,16 @@ take_options() {
   done
 }
 
+# Fails if a path, or a folder between it and TOP, is a link. With an empty TOP it checks nothing.
+# Takes: TOP PATH
+must_be_link_free() {
+  link_free_rest=$2
+  while [ -n "$1" ] && [ ${#link_free_rest} -gt ${#1} ]; do
+    [ ! -L "$link_free_rest" ] || fail 'changed since it was read'
+    link_free_rest=${link_free_rest%/*}
+  done
+}
+
 # Succeeds if anything has the name, even a link that leads nowhere.
 # Takes: PATH
 exists() {

@@ -15,13 +15,15 @@
 #           gzip      the archive is compressed
 #           touch     the files get the present time
 #           format    what stat is to print of each placed file
+#           link_free_below  a folder below which no link is followed
 # Prints: heartbeats, and then a line for each file
 put_files() {
   enter_folder "$1"
-  staging= state= owner= unlocked= gzip= touch= format=; shift
+  top=${1%/} staging= state= owner= unlocked= gzip= touch= format= link_free_below=; shift
   take_options "$@"
   shift $option_count
   list_staged "$@"
+  with_lines "$folders" must_be_real_folders
   trap 'with_lines "$stages" rm -rf' EXIT
   make_stages
   extract_archive "$gzip"
@@ -49,6 +51,15 @@ list_staged() {
     staged_files=$staged_files$NL$folder/$staging/${name##*/}
     [ "$folder" != "$last" ] || continue
     last=$folder folders=$folders$NL$folder stages=$stages$NL$folder/$staging trials=$trials$NL$folder/$staging/$staging
+  done
+}
+
+# Fails if one of the folders is reached through a link that may not be followed.
+# Takes: FOLDER...
+# Reads: top, link_free_below
+must_be_real_folders() {
+  for real_folder; do
+    must_be_link_free "$link_free_below" "$top${real_folder#.}"
   done
 }
 

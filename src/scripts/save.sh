@@ -13,6 +13,7 @@
 #   no_create      the file must exist
 #   no_overwrite   the file must not exist
 #   in_place       the file keeps its inode. A step sets this when it finds that a rename would lose something
+#   link_free_below  a folder below which no link is followed
 #
 #   file           PATH, with the links at its end followed
 #   hops           the number of those links
@@ -89,19 +90,20 @@ finish_save() {
 # Reads the arguments of a save.
 # Takes: PATH OPTION... -- SPARE_FOLDER...
 # Sets:  file, size, temporary, backup_name, expected, new_mode, no_create, no_overwrite, in_place, staged, staged_owner
-#        input_size, gzip, parts, md5, option_count
+#        input_size, gzip, parts, md5, link_free_below, option_count
 take_save_options() {
   file=$1; shift
   size= temporary= backup_name= expected= new_mode= no_create= no_overwrite= in_place= staged= staged_owner=
-  input_size= gzip= parts= md5=
+  input_size= gzip= parts= md5= link_free_below=
   take_options "$@"
 }
 
 # Follows links to the real file, and fails unless it may be written.
-# Reads: no_create, no_overwrite
+# Reads: no_create, no_overwrite, link_free_below
 # Sets:  file, hops, is_new, is_running, is_guarded
 find_target() {
   hops=0 is_new= is_running= is_guarded=
+  must_be_link_free "$link_free_below" "$file"
   if [ -n "$no_overwrite" ] && exists "$file"; then
     [ ! -d "$file" ] || fail 'Is a directory'
     fail 'File exists'

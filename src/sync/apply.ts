@@ -2,12 +2,14 @@
 //
 // - An entry gets its name only when all of it is synced, and its folder is synced before the outcome counts.
 // - Nothing is replaced unless it is still what its change expects, and nothing that is new replaces anything.
+// - No link is followed that has appeared since the plan (new-links.ts).
 // - A failure leaves out that entry. Only Cancel, or a lost connection that no large file can resume, stops the rest.
 import pLimit from 'p-limit';
 import { forEachAtOnce, ignore, settleAll } from '../base/async';
 import { concernsOneEntry, during, failedWith, FileError } from '../base/file-error';
 import type { Location } from '../devices/device';
 import type { Devices } from '../devices/devices';
+import type { FileEngine } from '../engines/file-engine';
 import { followed, type FileInfo } from '../engines/file-info';
 import { syncFolder } from '../engines/sync-folder';
 import { statAll } from '../files/folder-lister';
@@ -19,6 +21,7 @@ import { deliver } from './deliver/deliver';
 import { checkTargets, looksAlike } from './expectations';
 import { itemsOf, type Item, type Part } from './items';
 import { finishMode, narrowMode, whileUnlocked } from './modes';
+import { checkingSources, checkingTargets, linkFreeBelow } from './new-links';
 import { Placement } from './place';
 import type { Plan } from './plan';
 import { withAction, type Change } from './reconcile';
@@ -33,6 +36,8 @@ const leastResumedBytes = 2 * 1024 * 1024;
 export interface ApplyControl extends Observers {
   /** Copies get the target's current time as their modification time, as after a save, instead of their source's. */
   readonly takesPresentTime?: boolean;
+  /** A source on a device is checked for new links too, at the cost of further requests. A local one always is. */
+  readonly checksSource?: boolean;
 }
 
 /**
@@ -54,7 +59,8 @@ export async function apply(
   control: ApplyControl = {},
   outcome = new Outcome(),
 ): Promise<Outcome> {
-  if (withAction(plan.changes, 'create', 'replace', 'chmod').length === 0) return outcome;
+  const changes = withAction(plan.changes, 'create', 'replace', 'chmod');
+  if (changes.length === 0) return outcome;
   const devices = allDevices.forOneJob();
   // Each save takes one of the device's slots for changes, so this only fetches the locations and holds no slot itself.
   const [source, destination] = await settleAll([
@@ -65,7 +71,7 @@ export async function apply(
     operation: 'copy',
     from: plan.from,
     to: plan.to,
-    source,
+    source: control.checksSource || plan.from.isLocal() ? checkingSources(source, changes) : source,
     destination,
     overwrite: false,
   } as const;
@@ -91,19 +97,19 @@ class Application {
 
   async run(changes: readonly Change[]): Promise<void> {
     const withModes = withAction(changes, 'replace', 'chmod').filter(({ mode }) => mode !== undefined);
-    const { engine } = this.route.destination;
+    const folders = withAction(changes, 'create', 'replace').map(({ parent }) => parent);
+    const engine = checkingTargets(this.route.destination.engine, [...withModes, ...folders]);
     this.outcome.isSynced = false;
     try {
       await forEachAtOnce(withModes, atOnce.others, (change) =>
         this.attempt(change, narrowMode(engine, change)),
       );
-      const folders = withAction(changes, 'create', 'replace').map(({ parent }) => parent);
       await whileUnlocked(engine, folders, async () => {
         await this.send(changes.filter(({ path }) => !this.outcome.failed.has(path)));
         if (this.job.hasResumed) await this.sendLostAgain();
       });
       await forEachAtOnce(withModes, atOnce.others, (change) =>
-        this.attempt(change, this.finishMode(change)),
+        this.attempt(change, this.finishMode(engine, change)),
       );
       await this.syncFolders();
     } catch (error) {
@@ -178,14 +184,18 @@ class Application {
     const { target, unlocks } = item.change;
     const expected =
       typeof target?.digest === 'string' ? [{ digest: target.digest, size: target.info.size }] : undefined;
-    const rules = { expected, content, reconnect: this.reconnect, keepsTime: !this.control.takesPresentTime };
-    const info = await whileUnlocked(this.route.destination.engine, [item.change], () =>
+    const rules = {
+      expected,
+      content,
+      linkFreeBelow: linkFreeBelow(item.change),
+      reconnect: this.reconnect,
+      keepsTime: !this.control.takesPresentTime,
+    };
+    const engine = checkingTargets(this.route.destination.engine, [item.change]);
+    const { info, isFolderSynced = false } = await whileUnlocked(engine, [item.change], () =>
       saveOver(this.routeOf(item), this.job, item.tree, rules),
     );
-    // A shell's save syncs the folder by itself.
-    this.arrived(item, !!this.route.destination.engine.optional.writeFile, () =>
-      unlocks ? undefined : info,
-    );
+    this.arrived(item, isFolderSynced, () => (unlocks ? undefined : info));
   }
 
   private async deliver(item: Item, content?: Buffer): Promise<void> {
@@ -198,6 +208,7 @@ class Application {
     const { takesPresentTime } = this.control;
     const isSynced = await deliver(route, this.job, {
       ...{ tree: item.tree, existing: item.change.target?.info, content, inherits: true, takesPresentTime },
+      linkFreeBelow: linkFreeBelow(item.change),
       onLeftOut: (path, error) => leftOut.set(path, error),
       onCopied: takesPresentTime ? (path, copy) => copies.set(path, copy) : undefined,
       reconnect: this.reconnect,
@@ -229,11 +240,11 @@ class Application {
     await this.send([...rebuilt.values()]);
   }
 
-  private async finishMode(change: Change): Promise<void> {
+  private async finishMode(engine: FileEngine, change: Change): Promise<void> {
     const { path, target } = change;
     if (!target || this.outcome.failed.has(path)) return;
     this.job.throwIfStopped();
-    await finishMode(this.route.destination.engine, change);
+    await finishMode(engine, change);
     this.unsyncedFolders.add(parentOf(target.path));
     this.changed.add(change);
     this.outcome.done.set(path, { change });

@@ -14,6 +14,7 @@ import type { CopyJob, FileEnds } from './deliver/copy-job';
 import { Metadata } from './deliver/metadata';
 import type { Item } from './items';
 import { narrowedMode } from './modes';
+import { linkFreeBelow } from './new-links';
 
 /** A batch starts about as many processes as two saves do. */
 const leastFiles = 2;
@@ -70,12 +71,14 @@ export class Placement {
     const { target, parent, unlocks } = change;
     const { canPlace } = this.ends.destination.optional;
     if (!canPlace?.(to, target?.info) || target?.isBehindLink) return '';
-    if (!target) return this.metadata.needsOnlyMode(tree.info) ? `new ${parent?.target?.info.volume}` : '';
+    const top = linkFreeBelow(change);
+    if (!target)
+      return this.metadata.needsOnlyMode(tree.info) ? `new ${parent?.target?.info.volume} ${top}` : '';
     // One file that may not be written would fail its whole batch.
     const isWritable = (target.info.mode & 0o200) !== 0 || unlocks === true;
     const isPlainSave = target.info.type === 'file' && typeof target.digest === 'string' && isWritable;
     if (!isPlainSave || (await mustKeepInode({ ...this.destination, path: to }, target.info))) return '';
-    return [target.info.volume, target.info.uid, target.info.gid, unlocks].join();
+    return [target.info.volume, target.info.uid, target.info.gid, unlocks, top].join();
   }
 
   private async pack(contents: ReadonlyMap<Item, Buffer>): Promise<Shipment<Item> | undefined> {
@@ -98,6 +101,7 @@ export class Placement {
     const packed = await packPlacement(files, {
       staging,
       unlocks: items.every(({ change }) => change.unlocks),
+      linkFreeBelow: items[0] && linkFreeBelow(items[0].change),
     });
     return async (): Promise<Item[]> => {
       if (this.failures >= mostFailures) return [];

@@ -1,7 +1,6 @@
 import { during, failedWith, unless, unlessDeviceError } from '../base/file-error';
 import { oneRoundBytes } from '../engines/file-engine';
-import type { FileInfo } from '../engines/file-info';
-import type { NewContent, SaveRules } from '../engines/optional';
+import type { NewContent, SaveResult, SaveRules } from '../engines/optional';
 import { versionOf } from '../engines/versions';
 import { readWhole } from '../files/read';
 import { exactChunks } from '../files/read-chunks';
@@ -15,25 +14,26 @@ import { reconnectAfter, type CopyJob, type Delivery, type FileEnds } from './de
 /** A source that keeps changing its size is given up after this many saves. */
 const mostAttempts = 4;
 
-export interface SaveOverRules extends Pick<Delivery, 'reconnect' | 'content'>, Pick<SaveRules, 'expected'> {
+export interface SaveOverRules
+  extends Pick<Delivery, 'reconnect' | 'content'>, Pick<SaveRules, 'expected' | 'linkFreeBelow'> {
   /** The file gets its source's time. */
   readonly keepsTime: boolean;
 }
 
 /**
- * Saves a file over another, which thereby keeps its mode, owner and hard links. It resolves to the saved file's info,
- * or to undefined with `keepsTime`, which makes that info stale.
+ * Saves a file over another, which thereby keeps its mode, owner and hard links. With `keepsTime` the result has no info,
+ * since setting the time makes that stale.
  */
 export async function saveOver(
   route: CopyRoute,
   job: CopyJob,
   file: Tree,
-  { reconnect, expected, content: known, keepsTime }: SaveOverRules,
-): Promise<FileInfo | undefined> {
+  { reconnect, expected, linkFreeBelow, content: known, keepsTime }: SaveOverRules,
+): Promise<Partial<SaveResult>> {
   const { destination } = route;
   const ends = { ...endsOf(route), reconnect };
   const { size } = file.info;
-  let saved: FileInfo | undefined;
+  let saved: Partial<SaveResult> = {};
   let counted = 0;
   const count = (bytes: number, files: number): void => {
     // A save that turns to writing in place sends its content twice.
@@ -65,9 +65,9 @@ export async function saveOver(
     try {
       // Two writes in place at once, such as an editor's and this one, would leave a mixture.
       const saving = destination.device.mutateExclusively(destination.path, () =>
-        saveAt(destination, content, { create: true, overwrite: true, expected: versions }),
+        saveAt(destination, content, { create: true, overwrite: true, expected: versions, linkFreeBelow }),
       );
-      saved = (await during('copy to', route.to, saving)).info;
+      saved = await during('copy to', route.to, saving);
     } catch (error) {
       // A save needs its size first, and the source may have been rebuilt since the plan was made.
       const mayRepeat = failedWith(error, 'changed') && !data && attempt < mostAttempts;
@@ -92,7 +92,7 @@ export async function saveOver(
     }),
   );
   count(size, 1);
-  return keepsTime ? undefined : saved;
+  return keepsTime ? { ...saved, info: undefined } : saved;
 }
 
 function streamedContent(job: CopyJob, ends: FileEnds, file: Tree, isSizeFresh: boolean): NewContent {

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { copy } from '../../src/copy/copy';
 import { finishForeignMove } from '../../src/copy/foreign-move';
 import { move } from '../../src/copy/move';
+import { saveFile } from '../../src/files/save/save';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { sharedDocker } from '../rig/docker';
 import { fileSystems, mountAt, mountExt4 } from '../rig/file-systems';
@@ -117,6 +118,14 @@ describe('a device on which only dd can sync a file', () => {
     t.make({ object: 'content' }, 0o444);
     await move(t.devices, t.path('object'), t.path('usb/object'), keeping);
     assert.deepEqual([t.read('usb/object'), t.mode('usb/object')], ['content', 0o444]);
+  });
+
+  it('does not claim that a save has synced its folder', async () => {
+    const saved = await saveFile(t.devices, t.path('file'), Buffer.from('new'), {
+      create: true,
+      overwrite: true,
+    });
+    assert.equal(saved.isFolderSynced, false);
   });
 
   it('keeps a read-only file whose copy fails at write-back', async () => {

@@ -2,14 +2,18 @@ import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
+import { mock } from 'node:test';
+import { FileError } from '../../src/base/file-error';
+import type { OptionalMethods } from '../../src/engines/optional';
+import { ThreeWay } from '../../src/sync/three-way';
 import { listTrash } from '../../src/trash/trash-contents';
-import { needing } from '../faults/support';
+import { local, needing } from '../faults/support';
 import { rejectsWith, treeOnDisk } from '../rig/assertions';
 import { fileSystems, onFileSystem } from '../rig/file-systems';
 import { targets, useTarget } from '../rig/targets';
 import { ifThorough } from '../rig/thoroughness';
 import { time } from '../rig/time';
-import { deploy, plan, shown, type Options } from './deploying';
+import { deploy, deploymentOf, plan, shown, type Options } from './deploying';
 
 for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifThorough(targets.board)]) {
   describe(`deploying to ${target.name}`, () => {
@@ -212,6 +216,23 @@ for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifTh
       assert.deepEqual(treeOnDisk(t.at('outside')), before);
     });
 
+    it('writes through no link that appears on the device after the plan', async () => {
+      const old = ['file', 'lib/alone', 'lib/mode', 'many/sub/a', 'many/sub/b'];
+      const fresh = ['lib/folder/a', 'many/sub/c', 'many/sub/d'];
+      for (const name of old) t.make({ [`app/${name}`]: 'v1' });
+      await deploy(t);
+      for (const name of [...old, ...fresh]) if (name !== 'lib/mode') t.make({ [`app/${name}`]: 'v2' });
+      fs.chmodSync(t.at('app/lib/mode'), 0o600);
+      const before = deployed();
+      const answer = await deploy(t, {}, () => {
+        fs.renameSync(t.at('opt/app'), t.at('outside'));
+        for (const name of ['file', 'lib', 'many'])
+          t.make({ [`opt/app/${name}`]: `-> ../../outside/${name}` });
+      });
+      assert.deepEqual([treeOnDisk(t.at('outside')), t.mode('outside/lib/mode')], [before, 0o644]);
+      assert.deepEqual(answer, { conflicts: [...old, ...fresh].sort() });
+    });
+
     it('goes on past a file that cannot be stored', async () => {
       t.make({ 'app/a': 'v1', 'app/locked': 'v1' });
       await deploy(t);
@@ -233,6 +254,84 @@ for (const target of [targets.full, targets.sftpOnly, targets.tinyBoard, ...ifTh
     });
   });
 }
+
+describe('a link that appears in the source after the plan', () => {
+  const t = useTarget(targets.full);
+  const turnIntoLinks = (links: Record<string, string>) => () => {
+    for (const [name, to] of Object.entries(links)) {
+      fs.rmSync(t.at(name), { recursive: true });
+      t.make({ [name]: `-> ${t.at(to)}` });
+    }
+  };
+
+  it('is not followed by a deployment, which still sends a file that an editor has replaced', async () => {
+    const large = (letter: string) => Buffer.alloc(1_400_000, letter);
+    t.make({ 'app/old': 'v1', 'app/large': large('1'), 'secret/a': 'XX', 'secret/large': large('X') });
+    await deploy(t);
+    t.make({
+      'app/old': 'v2',
+      'app/large': large('2'),
+      'app/new': 'v2',
+      'app/saved': 'v2',
+      'app/lib/a': 'v2',
+    });
+    t.make({ 'work/shared': 'v2', 'app/followed': '-> ../work/shared' });
+    const answer = await deploy(t, { workspace: () => [local(t, 'work')] }, () => {
+      for (const name of ['old', 'new', 'followed']) turnIntoLinks({ [`app/${name}`]: 'secret/a' })();
+      turnIntoLinks({ 'app/large': 'secret/large', 'app/lib': 'secret' })();
+      t.make({ next: 'v3' });
+      fs.renameSync(t.at('next'), t.at('app/saved'));
+    });
+    const { large: kept, ...rest } = treeOnDisk(t.at('opt/app'));
+    assert.deepEqual([rest, kept?.[0]], [{ old: 'v1', saved: 'v3', 'lib/': '' }, '1']);
+    assert.deepEqual(answer.failed, ['followed', 'large', 'lib', 'new', 'old']);
+  });
+
+  it('is not followed in the place of the deployed folder', async () => {
+    t.make({ 'app/a': 'v1', 'secret/a': 'XX', 'opt/app/': '' });
+    const answer = await deploy(t, {}, turnIntoLinks({ app: 'secret' }));
+    assert.deepEqual([answer, treeOnDisk(t.at('opt/app'))], [{ failed: ['a'] }, {}]);
+  });
+
+  it('is not followed by a pull', async () => {
+    t.make({ 'app/old': 'v1', 'app/lib/': '', 'secret/a': 'XX', 'secret/b': 'XX' });
+    await deploy(t);
+    t.make({ 'opt/app/old': 'v2', 'opt/app/new': 'v2', 'opt/app/lib/a': 'v2', 'opt/app/lib/b': 'v2' });
+    const swap = turnIntoLinks({
+      'opt/app/old': 'secret/a',
+      'opt/app/new': 'secret/a',
+      'opt/app/lib': 'secret',
+    });
+    const { noteFindings } = ThreeWay.prototype;
+    const pause = mock.method(ThreeWay.prototype, 'noteFindings', function (this: ThreeWay, pairs) {
+      return noteFindings.call(this, pairs).then(swap);
+    });
+    const { pulled } = await deploymentOf(t)
+      .pull()
+      .finally(() => pause.mock.restore());
+    assert.deepEqual([pulled, treeOnDisk(t.at('app'))], [[], { old: 'v1', 'lib/': '' }]);
+  });
+});
+
+describe('the folder of a file that a deployment has replaced', () => {
+  const t = useTarget(targets.full);
+  afterEach(() => mock.restoreAll());
+
+  it('is synced by the save of a shell, and separately if that could not be used', async () => {
+    t.make({ 'app/a': 'v1' });
+    await deploy(t);
+    const optional = (await t.engine()).optional as OptionalMethods;
+    const syncs = mock.method(optional, 'syncFolder');
+    const syncedBySending = async (content: string) => {
+      t.make({ 'app/a': content });
+      assert.deepEqual(await deploy(t), { sent: ['a'] });
+      return syncs.mock.calls.map((call) => call.arguments[0]);
+    };
+    assert.deepEqual(await syncedBySending('v2'), []);
+    mock.method(optional, 'writeFile', () => Promise.reject(new FileError('unsupported')));
+    assert.deepEqual(await syncedBySending('v3'), [t.at('opt/app')]);
+  });
+});
 
 describe('the round trips of a deployment', () => {
   const t = useTarget(targets.full, { relay: { delayMs: 40 } });

@@ -4,6 +4,7 @@ import { nameOf } from '../../path/device-paths';
 import type { FileEngine } from '../file-engine';
 import type { FileHandle, FileTimes, OpenOptions } from '../file-handle';
 import { requireRegularFile, type Entry, type FileInfo } from '../file-info';
+import { refuseLinksBelow } from '../links';
 import type { OptionalMethods } from '../optional';
 import { joined } from '../tar/tar-reader';
 import { isTemporaryName } from '../temporary-names';
@@ -28,7 +29,12 @@ export class ArchiveEngine implements FileEngine {
 
   readonly optional: Partial<OptionalMethods> = {
     readFile: (path, maxBytes) => this.readFile(path, maxBytes),
-    writeFile: async (path, request) => this.changes.save(path, request),
+    writeFile: async (path, request) => {
+      await refuseLinksBelow(this, request.linkFreeBelow, path);
+      return this.changes.save(path, request);
+    },
+    // Docker cannot be asked to sync.
+    syncFolder: async () => undefined,
     unpackTree: async (path, entries, how) => this.changes.unpackTree(path, entries, how),
     removeTree: () => this.refuseRemoval(),
   };

@@ -43,11 +43,11 @@ export interface BatchMethods {
    * Packs a batch whose write keeps every promise of a save, and syncs the folders. The files lie on one volume, those
    * of a folder follow each other, and either all are new or all replace files of one owner and group. After a failure
    * each name has its old file or its new one, and each folder may hold a folder called `staging`. With `unlocks`,
-   * read-only files are replaced too.
+   * read-only files are replaced too. `linkFreeBelow` is as in `SaveRules`.
    */
   packPlacement(
     files: readonly PlacedFile[],
-    how: { staging: string; unlocks: boolean },
+    how: { staging: string; unlocks: boolean; linkFreeBelow?: string },
   ): Promise<PackedBatch>;
 }
 

@@ -118,6 +118,8 @@ export interface SaveRules {
   readonly expected?: readonly Version[];
   /** The mode of a file that the save creates. The owner must be able to write it, and the device's umask applies. */
   readonly mode?: number;
+  /** The save fails with `changed` if the file, or a folder between it and this one, is a link. */
+  readonly linkFreeBelow?: string;
 }
 
 /** `NewContent` is what a save writes. It may be read more than once. */
@@ -165,6 +167,8 @@ export interface SaveResult {
   readonly info: FileInfo;
   readonly created: boolean;
   readonly throughLink: boolean;
+  /** The file's folder needs no further sync for the save to outlast a power cut. */
+  readonly isFolderSynced?: boolean;
   /** The file's former mode, if it had to be replaced by one with `levelledMode`. */
   readonly lostMode?: number;
 }

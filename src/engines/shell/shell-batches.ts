@@ -100,7 +100,7 @@ function canPlace(shell: Shell, path: string, old?: FileInfo): boolean {
 
 async function packPlacement(
   shell: Shell,
-  ...[files, { staging, unlocks }]: Parameters<BatchMethods['packPlacement']>
+  ...[files, { staging, unlocks, linkFreeBelow }]: Parameters<BatchMethods['packPlacement']>
 ): Promise<PackedBatch> {
   const top = commonFolderOf(files.map(({ name }) => name));
   const named = files.map((file) => ({ ...file, name: asArgument(relativeTo(top, file.name)) }));
@@ -115,7 +115,7 @@ async function packPlacement(
   const ownerWrites = old && shell.has('cpattrs') ? 0o200 : 0;
   const argumentsWith = (common: CommonOptions): string[] => [
     top,
-    ...options({ ...common, staging, state, owner, unlocked: unlocks }),
+    ...options({ ...common, staging, state, owner, unlocked: unlocks, link_free_below: linkFreeBelow }),
     '--',
     ...named.map(({ name }) => name),
   ];

@@ -32,6 +32,7 @@ export async function saveThroughShell(
     no_create: !request.create,
     no_overwrite: !request.overwrite,
     in_place: request.inPlace,
+    link_free_below: request.linkFreeBelow,
   });
   const argumentsWith = (...more: string[]): string[] => [
     path,
@@ -46,12 +47,12 @@ export async function saveThroughShell(
     const how = { input: reduced.input, takesInputItself: true };
     const saving = shell.mutate(script('save_reduced'), argumentsWith(...reduced.options), how);
     const output = await unless(saving, 'unsupported');
-    if (output) return parseResult(content.size, output);
+    if (output) return parseResult(shell, content.size, output);
   }
   if (content.size <= maxInlineBytes) {
     if (!checksOnDevice) await request.checkExpected();
     const how = { input: await wholeContent(content), takesInputItself: true };
-    return parseResult(content.size, await shell.mutate(script('save_file'), argumentsWith(), how));
+    return parseResult(shell, content.size, await shell.mutate(script('save_file'), argumentsWith(), how));
   }
   const begun = decodeName(await shell.mutate(script('begin_save'), argumentsWith()));
   const [, inPlace, owner, staged = ''] = /^(.*?)\/(.*?)\/(.*)$/s.exec(begun) ?? [];
@@ -74,14 +75,16 @@ export async function finishThroughShell(
   shell: Shell,
   ...[state, size]: Parameters<OptionalMethods['finishWrite']>
 ): Promise<SaveResult> {
-  return parseResult(size, await shell.mutate(script('finish_save'), state));
+  return parseResult(shell, size, await shell.mutate(script('finish_save'), state));
 }
 
-function parseResult(size: number, output: Buffer): SaveResult {
+function parseResult(shell: Shell, size: number, output: Buffer): SaveResult {
   const trailer = output.subarray(-6).toString('latin1');
   const [isNew, hops] = trailer;
   const lostMode = parseInt(trailer.slice(2), 8) || undefined;
   const info = parseInfo(output.subarray(0, -trailer.length));
   if (info.size < size) throw new FileError('protocol', `A write${unprovenMessage}`);
-  return { info, created: isNew !== '0', throughLink: hops !== '0', lostMode };
+  // `commit_staged` syncs the folder only with these tools, since others may have to sync the whole device.
+  const isFolderSynced = shell.has('syncfile') || shell.has('uutils');
+  return { info, created: isNew !== '0', throughLink: hops !== '0', lostMode, isFolderSynced };
 }

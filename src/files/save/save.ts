@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
-import { markHandled } from '../../base/async';
+import { markHandled, settleAll } from '../../base/async';
 import { failedWith, FileError, isConnectionFailure, unless } from '../../base/file-error';
 import type { DevicePath, Location } from '../../devices/device';
 import { isLargeContent } from '../../devices/kept-contents';
 import type { Devices } from '../../devices/devices';
 import { levelledMode, singlesOutGroup } from '../../engines/acls';
 import { followed, isFolder, requireRegularFile, type FileInfo } from '../../engines/file-info';
-import { followLinks, type LinkEnd } from '../../engines/links';
+import { followLinks, refuseLinksBelow, type LinkEnd } from '../../engines/links';
 import type { NewContent, SaveRequest, SaveResult, SaveRules } from '../../engines/optional';
 import { temporaryName } from '../../engines/temporary-names';
 import { checkVersion, versionOf } from '../../engines/versions';
@@ -120,7 +120,12 @@ async function saveByCore(location: Location, request: SaveRequest): Promise<Sav
   const { engine } = location;
   const taken = !request.overwrite && (await unless(engine.info(location.path), 'notFound'));
   if (taken) throw new FileError(isFolder(taken) ? 'isADirectory' : 'exists');
-  const looking = markHandled(followLinks(engine, location.path));
+  const looking = markHandled(
+    settleAll([
+      refuseLinksBelow(engine, request.linkFreeBelow, location.path),
+      followLinks(engine, location.path),
+    ]).then(([, end]) => end),
+  );
   const early = await overwriteAsJustSeen(location, looking, request);
   if (early) return { ...early, created: false, throughLink: false };
   const { path, info: old, links } = await looking;

@@ -38,6 +38,8 @@ export interface Delivery {
   readonly inherits?: boolean;
   /** See `MetadataRules`. */
   readonly takesPresentTime?: boolean;
+  /** See `SaveRules`. The entry that is replaced may be a link all the same. */
+  readonly linkFreeBelow?: string;
   /** Is told what the copy of the source at `path` is like, where that costs no request. */
   readonly onCopied?: (path: string, copy: FileInfo) => void;
   /** With this, an entry below the top that fails is left out, and the rest is delivered. */

@@ -2,8 +2,9 @@ import { ignore, succeeded } from '../../base/async';
 import { during, isConnectionFailure, unless } from '../../base/file-error';
 import type { Location } from '../../devices/device';
 import type { FileInfo } from '../../engines/file-info';
+import { refuseLinksBelow } from '../../engines/links';
 import { temporaryName } from '../../engines/temporary-names';
-import { foldedPath, nameOf, siblingOf } from '../../path/device-paths';
+import { foldedPath, nameOf, parentOf, siblingOf } from '../../path/device-paths';
 import { discardTemporary } from '../../files/remove';
 import { areOneEntry } from '../../files/spelling';
 import { endsOf, refuseLinkInto, sameFileError, type CopyRoute } from './check-ends';
@@ -44,6 +45,7 @@ export function deliver(route: CopyRoute, job: CopyJob, delivery: Delivery): Pro
     };
     await copyTree(job, ends, tree, temporary, delivery.content);
     if (durable) await confirmContent(source, tree, { ...destination, path: temporary }, job.signal);
+    await refuseLinksBelow(destination.engine, delivery.linkFreeBelow, parentOf(destination.path));
     job.throwIfStopped();
     if (destination.engine.hidesModes) job.hasWarnedOfPrivacy ||= warnOfLostPrivacy(source, tree);
     // On a remote device, `renameSynced` syncs the folder without a further round trip.

@@ -1,8 +1,9 @@
 import { clock } from '../../base/clock';
 import { concernsOneEntry, FileError } from '../../base/file-error';
 import { requireRegularFile, type FileInfo } from '../../engines/file-info';
+import { refuseLinksBelow } from '../../engines/links';
 import type { CopiedEntry } from '../../engines/optional/unpack';
-import { nameOf } from '../../path/device-paths';
+import { nameOf, parentOf } from '../../path/device-paths';
 import { fileChunks } from '../../files/read-chunks';
 import { blamingSource, sameFileError, type CopyRoute } from './check-ends';
 import type { CopyJob, Delivery } from './copy-job';
@@ -71,6 +72,7 @@ export async function unpack(
     yield copied;
     for (const [name, child] of children) yield* entriesOf(child, [...names, name]);
   }
+  await refuseLinksBelow(destination.engine, delivery.linkFreeBelow, parentOf(destination.path));
   await unpackTree(destination.path, entriesOf(delivery.tree, []), {
     temporary,
     overwrite,
