@@ -3,6 +3,7 @@ import { countText } from '../../base/words';
 import { isAway } from '../../deploy/change-queue';
 import { asLabel } from '../host/plain-text';
 import { isMissingSourceError, WouldDeleteAll, type Deployment } from '../../deploy/deployment';
+import { setStatusCommand } from '../widgets/status-command';
 import type { Mapping } from './mappings';
 
 export interface ShownDeployment {
@@ -21,11 +22,9 @@ interface Appearance {
 /** DeployStatus is the status bar item. It shows while the workspace has a mapping. */
 export class DeployStatus implements vscode.Disposable {
   private readonly item = vscode.window.createStatusBarItem('deploy', vscode.StatusBarAlignment.Left);
-  private previews?: Deployment<Mapping>;
 
   constructor(private readonly shown: () => readonly ShownDeployment[]) {
     this.item.name = 'Deployment';
-    this.item.command = 'devicefs.deploy';
   }
 
   update(): void {
@@ -44,15 +43,7 @@ export class DeployStatus implements vscode.Disposable {
     this.item.backgroundColor =
       urgency >= 2 ? new vscode.ThemeColor('statusBarItem.warningBackground') : undefined;
     // A preview is of the mapping that the item names. Deploy offers all of them.
-    const previews = command === 'deploy' ? undefined : deployment;
-    // Setting a command withdraws the one before, and a click that is on its way would fail.
-    if (previews !== this.previews)
-      this.item.command = {
-        title: '',
-        command: `devicefs.${command}`,
-        arguments: previews ? [previews] : [],
-      };
-    this.previews = previews;
+    setStatusCommand(this.item, `devicefs.${command}`, command === 'deploy' ? undefined : deployment);
     this.item.show();
   }
 

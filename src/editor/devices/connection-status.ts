@@ -4,6 +4,7 @@ import type { Device } from '../../devices/device';
 import { asLabel } from '../host/plain-text';
 import { openUris } from '../host/window-contents';
 import type { Services } from '../services';
+import { setStatusCommand } from '../widgets/status-command';
 
 /** `troubles` holds the states that the status bar shows, the most urgent first. */
 const troubles: readonly DeviceState[] = ['lost', 'failed', 'connecting'];
@@ -14,7 +15,6 @@ const troubles: readonly DeviceState[] = ['lost', 'failed', 'connecting'];
  */
 export class ConnectionStatus {
   private item?: vscode.StatusBarItem;
-  private reconnects?: Device;
   private updates = 0;
 
   constructor(private readonly services: Services) {}
@@ -67,10 +67,7 @@ export class ConnectionStatus {
     item.backgroundColor = isConnecting
       ? undefined
       : new vscode.ThemeColor('statusBarItem.warningBackground');
-    // Setting a command withdraws the one before, and a click that is on its way would fail.
-    if (this.reconnects !== device)
-      item.command = { title: 'Reconnect', command: 'devicefs.connect', arguments: [device.root] };
-    this.reconnects = device;
+    setStatusCommand(item, 'devicefs.connect', device.root);
     item.show();
   }
 }

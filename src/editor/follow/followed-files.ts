@@ -9,6 +9,7 @@ import { qtcScheme, qtcUri } from '../host/uris';
 import { activeUri, closeTabsOf, fileTabs } from '../host/window-contents';
 import type { Services } from '../services';
 import { connectNow } from '../widgets/choose-device';
+import { setStatusCommand } from '../widgets/status-command';
 import { FollowView } from './follow-view';
 
 const scheme = 'devicefs-follow';
@@ -99,11 +100,7 @@ export class FollowedFiles implements vscode.TextDocumentContentProvider {
     this.status.text = `$(${icon}) ${asLabel(view.path.fileName())}: ${state}`;
     this.status.tooltip = view.problem?.message ?? 'Go to the end, and scroll with new lines';
     this.status.backgroundColor = view.problem && new vscode.ThemeColor('statusBarItem.warningBackground');
-    this.status.command = {
-      command: 'devicefs.follow',
-      title: 'Follow File',
-      arguments: [qtcUri(view.path)],
-    };
+    setStatusCommand(this.status, 'devicefs.follow', view.path);
     this.status.show();
   }
 }
