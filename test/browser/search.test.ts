@@ -186,17 +186,26 @@ describe('searching in a window of device folders', () => {
         await (key === 'Control+Shift+P' ? window.quickInputBox : window.question(title)).waitFor();
         await window.dismissQuickInput();
       }
+    });
+});
 
-      await window.addFolders(`file://${localFolder().folder}`);
+if (isThorough)
+  describe('searching beside a local folder', () => {
+    // The notice is shown only once, and other journeys bring it up in the shared window.
+    const [window, open] = useOwnWindow();
+
+    it('says what VS Code leaves out, and offers our search', async () => {
+      await open({ folders: [{ uri: `qtc:${localFolder().folder}` }] });
+      await openProject(window);
+      await window.addFolders(localFolder().folder);
       await window.notification('leave out the folders on devices').waitFor();
       await window.press('Control+Shift+F');
       await window.statusMessage('This search leaves out');
       await window.screenshot('search-mixed');
-      await opens('Search on Device', () =>
-        window.sideBar.getByRole('button', { name: 'Search on Device' }).click(),
-      );
+      await window.sideBar.getByRole('button', { name: 'Search on Device' }).click();
+      await window.question('Search on Device').waitFor();
     });
-});
+  });
 
 // Every run has what the providers answer, in test/editor/proposed-search.test.ts.
 if (isThorough)

@@ -74,6 +74,9 @@ describe('histories of a deployment', () => {
   it('do not keep reading a file that is not theirs to delete', () =>
     after(here('write', 'new'), there('copy', 'new'), deploy, here('delete', 'new'), there('write', 'new')));
 
+  it('converge though a pulled file stays on the device', () =>
+    after(there('write', 'new'), pull, here('delete', 'new')));
+
   it('move nothing aside that has changed since the plan', () =>
     after(there('write', 'd'), deploy, {
       do: 'overwrite',

@@ -67,7 +67,7 @@ export class Model {
   /** The contents that have been on both sides at once. */
   private readonly shared = new Set<string>();
   /** The versions that a deployment or a pull has carried, and that so are no work of the device's. */
-  private readonly carried = new Set<string>();
+  private readonly carried = new Map<string, 'sent' | 'pulled'>();
 
   constructor(private readonly setup: Setup) {}
 
@@ -92,7 +92,10 @@ export class Model {
     for (const [path, { content }] of after.files) {
       if (before.at(path)?.content === content) continue;
       if (isKnown && sources.some((source) => source.holds(content)))
-        this.carried.add(versionOf(path, content));
+        this.carried.set(
+          versionOf(path, content),
+          run.do === 'pull' || run.do === 'take' ? 'pulled' : 'sent',
+        );
       else this.carried.delete(versionOf(path, content));
     }
   }
@@ -131,8 +134,9 @@ export class Model {
       const isReported = [...report!.conflicts, ...report!.failed].some((one) =>
         isAtOrBelow(path, after.keyOf(one)),
       );
+      // A file that the device has made does not become ours to delete by being pulled.
       assert.ok(
-        wanted.has(path) || isReported || !this.carried.has(versionOf(path, content)),
+        wanted.has(path) || isReported || this.carried.get(versionOf(path, content)) !== 'sent',
         `${path} was not deleted`,
       );
     }
