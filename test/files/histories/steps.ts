@@ -64,11 +64,9 @@ const edit: fc.Arbitrary<Edit> = fc.oneof(
 
 const at = fc.noBias(fc.oneof(fc.nat(40), fc.nat(160)));
 const cut = fc.record({ at, kind: weighted({ link: 4, power: 4, swap: 1, disconnect: 1 }) }, plain);
-// A file that becomes a link after the scan is read through that link, which docs/deploy.md names as a limit.
-const editUnderWay = edit.filter(({ text }) => text !== 'sftp.json');
 const meanwhile = fc.oneof(
-  { weight: 3, arbitrary: fc.record({ at, edit: editUnderWay, isSaved: fc.boolean() }, plain) },
-  fc.record({ at: fc.nat(4), edit: editUnderWay, isLate: fc.constant(true) }, plain),
+  { weight: 3, arbitrary: fc.record({ at, edit, isSaved: fc.boolean() }, plain) },
+  fc.record({ at: fc.nat(4), edit, isLate: fc.constant(true) }, plain),
 );
 const upsets = fc.oneof(
   { weight: 5, arbitrary: fc.constant({}) },
