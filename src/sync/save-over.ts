@@ -65,7 +65,13 @@ export async function saveOver(
     try {
       // Two writes in place at once, such as an editor's and this one, would leave a mixture.
       const saving = destination.device.mutateExclusively(destination.path, () =>
-        saveAt(destination, content, { create: true, overwrite: true, expected: versions, linkFreeBelow }),
+        saveAt(destination, content, {
+          create: true,
+          overwrite: true,
+          expected: versions,
+          linkFreeBelow,
+          defersFolderSync: true,
+        }),
       );
       saved = await during('copy to', route.to, saving);
     } catch (error) {

@@ -58,6 +58,8 @@ export interface OptionalMethods
    * before the rename, which for many files is much quicker than a sync of each.
    */
   renameSynced(from: string, to: string, syncsVolume: boolean): Promise<void>;
+  /** Like `renameOverwrite` within one folder, and syncs that folder where it can, without a further round trip. */
+  renameOverwriteSynced(from: string, to: string): Promise<void>;
   /** `modesWithoutAcls` looks at the ACLs of an entry and of all below it. */
   modesWithoutAcls(top: string): Promise<ModeWithoutAcl>;
   /** Whether a new entry in the folder, which must be writable, would inherit an ACL. */
@@ -120,6 +122,8 @@ export interface SaveRules {
   readonly mode?: number;
   /** The save fails with `changed` if the file, or a folder between it and this one, is a link. */
   readonly linkFreeBelow?: string;
+  /** The caller saves many files, and syncs each folder once at the end. */
+  readonly defersFolderSync?: boolean;
 }
 
 /** `NewContent` is what a save writes. It may be read more than once. */

@@ -18,7 +18,7 @@ import { sftpFacts } from './sftp-facts';
 import { copyData, SftpHandle } from './sftp-handle';
 import { makeLink, ownInfo } from './sftp-links';
 import { listEntries } from './sftp-listing';
-import { rename, renameOverwrite } from './sftp-rename';
+import { rename, renameOverwrite, renameOverwriteSynced } from './sftp-rename';
 import { Stalls } from './stalls';
 import { attributes, Request, type Field } from './wire';
 
@@ -38,6 +38,8 @@ export class SftpEngine implements FileEngine {
     this.optional = {
       ...sftpFacts(channels),
       setOwner: (path, uid, gid) => this.change(path, Request.setstat, [path, ...attributes.owner(uid, gid)]),
+      renameOverwriteSynced: (from, to) =>
+        channels.mutate((client) => renameOverwriteSynced(client, from, to)),
       followedInfo: (path) =>
         this.stalls.run({ path, isListing: false }, (client) => client.info(Request.stat, path)),
       canonicalFolder: (path) => channels.read((client) => client.path(Request.realpath, path)),

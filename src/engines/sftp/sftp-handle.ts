@@ -14,7 +14,7 @@ import type { SftpClient } from './sftp-client';
 import { attributes, OpenFlag, Request, type Field } from './wire';
 
 const leastLargeFileBytes = 32 * 1024 * 1024;
-const fsync = 'fsync@openssh.com';
+export const fsync = 'fsync@openssh.com';
 export const copyData = 'copy-data';
 
 export class SftpHandle implements CopyingHandle {

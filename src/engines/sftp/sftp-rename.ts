@@ -1,10 +1,12 @@
+import { ignore, markHandled, settleAll } from '../../base/async';
 import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import { parentOf } from '../../path/device-paths';
 import { diagnoseRename } from './diagnosis';
 import type { SftpClient } from './sftp-client';
+import { fsync } from './sftp-handle';
 import { makeLink, ownInfo } from './sftp-links';
 import { volumeOf } from './sftp-volume';
-import { Request } from './wire';
+import { attributes, OpenFlag, Request } from './wire';
 
 const posixRename = 'posix-rename@openssh.com';
 
@@ -38,9 +40,34 @@ export async function renameOverwrite(client: SftpClient, from: string, to: stri
   if (!client.offers(posixRename) || (await involvesHiddenLink()))
     throw new FileError('unsupported', 'The server cannot replace a file in one step');
   if (!client.isOpenSsh && (await crossesVolumes(client, from, to))) throw new FileError('crossDevice');
-  await client
+  await sendPosixRename(client, from, to);
+}
+
+/** OpenSSH carries out requests in their order, so the sync travels right behind the rename. */
+export async function renameOverwriteSynced(client: SftpClient, from: string, to: string): Promise<void> {
+  const isPipelined = client.isOpenSsh && client.offers(posixRename);
+  if (!isPipelined) await renameOverwrite(client, from, to);
+  await settleAll([
+    isPipelined && sendPosixRename(client, from, to),
+    client.offers(fsync) && unlessDeviceError(syncFolder(client, parentOf(to))),
+  ]);
+}
+
+function sendPosixRename(client: SftpClient, from: string, to: string): Promise<void> {
+  return client
     .perform(Request.extended, posixRename, from, to)
     .catch((error: unknown) => diagnoseRename(client, error, from, to));
+}
+
+/** The sync is sent with the open, to the handle that this is likely to get. A wrong guess does no harm. */
+async function syncFolder(client: SftpClient, folder: string): Promise<void> {
+  const guess = client.nextHandle;
+  const opening = client.handle(Request.open, folder, OpenFlag.read, ...attributes.none);
+  const early = guess && markHandled(client.perform(Request.extended, fsync, guess));
+  const handle = await opening;
+  const syncing = guess?.equals(handle) ? early : client.perform(Request.extended, fsync, handle);
+  client.closeHandle(handle).catch(ignore);
+  await syncing;
 }
 
 /** OpenSSH renames a file by making a hard link, which a full disk can refuse. */

@@ -7,8 +7,9 @@ import type { FileEngine } from '../../engines/file-engine';
 import type { FileHandle } from '../../engines/file-handle';
 import type { FileInfo } from '../../engines/file-info';
 import type { SaveRequest } from '../../engines/optional';
+import { syncFolder } from '../../engines/sync-folder';
 import { checkVersion } from '../../engines/versions';
-import { siblingOf } from '../../path/device-paths';
+import { parentOf, siblingOf } from '../../path/device-paths';
 import { checkWritable } from '../facts/access';
 import { streamedFile } from '../read-chunks';
 import { confirmSize, writeAndClose, writeWhole } from '../write-chunks';
@@ -29,22 +30,30 @@ export async function createFile(engine: FileEngine, path: string, request: Save
       writing.then((seen) => confirmSize(engine, at, content.size, seen)),
     );
   };
-  if (content.size === 0) return create(path);
+  const createDirectly = async (): Promise<FileInfo> => {
+    const info = await create(path);
+    await syncFolderOf(engine, path, request);
+    return info;
+  };
+  if (content.size === 0) return createDirectly();
   const temporary = siblingOf(path, request.temporaryName);
   const info = await create(temporary);
   const rename = async (): Promise<void> => {
     // An overwriting rename needs no check that the name is free, which saves a round trip where the server supports
     // it.
     const replaced =
-      request.overwrite && (await unless(succeeded(engine.renameOverwrite(temporary, path)), 'unsupported'));
-    if (!replaced) await engine.rename(temporary, path);
+      request.overwrite &&
+      (await unless(succeeded(renameOver(engine, temporary, path, request)), 'unsupported'));
+    if (replaced) return;
+    await engine.rename(temporary, path);
+    await syncFolderOf(engine, path, request);
   };
   try {
     await removingOnFailure(engine, temporary, rename());
     return info;
   } catch (error) {
     // Some servers allow no renaming at all.
-    if (failedWith(error, 'permission', 'unsupported')) return create(path);
+    if (failedWith(error, 'permission', 'unsupported')) return createDirectly();
     throw error;
   }
 }
@@ -72,11 +81,23 @@ export async function replaceFile(
       stage(engine, temporary, path, old, request),
     ]);
     if (!isOnlyName || !staged || !(await isOldCurrent)) return undefined;
-    return unlessDeviceError(engine.renameOverwrite(temporary, path).then(() => staged));
+    return unlessDeviceError(renameOver(engine, temporary, path, request).then(() => staged));
   };
   const replaced = await removingOnFailure(engine, temporary, prepareAndRename());
   if (!replaced) await unlessDeviceError(engine.remove(temporary));
   return replaced;
+}
+
+async function renameOver(engine: FileEngine, from: string, to: string, request: SaveRequest): Promise<void> {
+  const { renameOverwriteSynced } = engine.optional;
+  if (renameOverwriteSynced && !request.defersFolderSync) return renameOverwriteSynced(from, to);
+  await engine.renameOverwrite(from, to);
+  await syncFolderOf(engine, to, request);
+}
+
+/** Until its folder is synced, a power cut can take a new name away, or give it back to the old file. */
+async function syncFolderOf(engine: FileEngine, path: string, request: SaveRequest): Promise<void> {
+  if (!request.defersFolderSync) await unlessDeviceError(syncFolder(engine, parentOf(path)));
 }
 
 async function hasOneName(engine: FileEngine, path: string, old: FileInfo): Promise<boolean> {
