@@ -182,7 +182,8 @@ export class Debugging {
     const home = uriOf(__home);
     for (const path of home && this.isOnDevice(home) ? [uris.toPath(home), folder] : [folder]) {
       await connectNow(services, path);
-      if (!(await trust.trusts(path))) await trust.ask(await devices.deviceOf(path), true);
+      if (!(await trust.trusts(path)))
+        await trust.ask(await devices.deviceOf(path), true, 'Debugging needs a trusted device.');
       if (!(await trust.trusts(path)))
         throw new FileError('permission', `Nothing is debugged while ${path.host} is not trusted`);
     }

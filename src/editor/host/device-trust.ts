@@ -9,6 +9,7 @@ import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
 import { withoutLinks } from './plain-text';
 import { fileTabs, workspaceUris } from './window-contents';
+import { isOwnWorkspace, WithheldWorkspace } from './withheld-workspace';
 
 /** Both are in global state, by `scheme://host`: the answer, and the identities of the devices that a yes was for. */
 const storageKeys = { answers: 'trustedDevices', identities: 'trustedIdentities' };
@@ -27,9 +28,12 @@ export class DeviceTrust {
   private readonly dialogs = new Map<Device, Promise<unknown>>();
   private readonly withheld = new Map<Device, Map<string, FilePath>>();
   private readonly changes = new Emitter<void>();
+  private readonly workspace: WithheldWorkspace;
   readonly onDidChange = this.changes.on;
 
-  constructor(private readonly services: Services) {}
+  constructor(private readonly services: Services) {
+    this.workspace = new WithheldWorkspace(services);
+  }
 
   start(): vscode.Disposable[] {
     const { devices, uris } = this.services;
@@ -54,18 +58,23 @@ export class DeviceTrust {
     return this.answerFor(device) === true;
   }
 
-  async withholds(path: FilePath): Promise<boolean> {
-    return configuresEditor(path.path) && !(await this.trusts(path));
+  async withholds(uri: vscode.Uri, path: FilePath): Promise<boolean> {
+    return (configuresEditor(path.path) || isOwnWorkspace(uri)) && !(await this.trusts(path));
   }
 
   /** Fails if the file is withheld. A file that the user has just created waits for the dialog, so that it shows no error. */
   async requireReadable(uri: vscode.Uri, path: FilePath): Promise<void> {
-    if (!(await this.withholds(path))) return;
+    if (!(await this.withholds(uri, path))) return;
+    const device = await this.services.devices.deviceOf(path);
+    if (isOwnWorkspace(uri)) {
+      await this.workspace.moveEditor(uri);
+      if (this.answerFor(device) === false) this.workspace.explainOnce(uri, path);
+    }
     const isCreated = this.created.has(uri.toString());
     const refusal = await this.refusal(path, isCreated);
     if (!isCreated) throw refusal;
-    await this.dialogs.get(await this.services.devices.deviceOf(path));
-    if (await this.withholds(path)) throw refusal;
+    await this.dialogs.get(device);
+    if (await this.withholds(uri, path)) throw refusal;
   }
 
   /**
@@ -96,10 +105,11 @@ export class DeviceTrust {
     }
   }
 
-  async ask(device: Device, modal: boolean): Promise<void> {
+  /** `reason` is a sentence that says what needs the trust, if that is not the device's own settings. */
+  async ask(device: Device, modal: boolean, reason?: string): Promise<void> {
     // A second question cannot be taken back, and would outlast the dialog's answer.
     if (this.dialogs.has(device)) return;
-    const answering = this.askAndStore(device, modal);
+    const answering = this.askAndStore(device, modal, reason);
     if (modal)
       this.dialogs.set(
         device,
@@ -114,14 +124,20 @@ export class DeviceTrust {
   }
 
   /** Resolves to whether the user has given trust. */
-  private async askAndStore(device: Device, modal: boolean): Promise<boolean> {
+  private async askAndStore(device: Device, modal: boolean, reason?: string): Promise<boolean> {
     const { name, connector } = device;
     const shown = connector.identity;
     this.asked.add(askedKeyOf(device));
     const answer = this.answerFor(device);
     const question = withoutLinks(`Do you trust ${name}?`);
     const cause = answer === undefined && switchBetween(this.identities[name]?.at(-1), shown);
-    const risk = `${cause ? `${withoutLinks(cause)} ` : ''}Its .vscode settings and tasks can run programs on this computer, and are not used until you do.`;
+    const risk = [
+      cause && withoutLinks(cause),
+      reason,
+      'Its workspace files, settings and tasks can run programs on this computer, and are not used until you trust it.',
+    ]
+      .filter(Boolean)
+      .join(' ');
     const detail = `${risk} At present it is ${answer ? 'trusted' : 'not trusted'}.`;
     const buttons = ['Trust', "Don't Trust"];
     const choice = await (modal
@@ -143,10 +159,14 @@ export class DeviceTrust {
       ...this.answers,
       [name]: isTrusted,
     });
-    const folders = workspaceUris().filter((uri) => this.services.uris.isOurs(uri));
+    const { uris } = this.services;
+    const inUse = [
+      vscode.workspace.workspaceFile ?? [],
+      workspaceUris().map((uri) => vscode.Uri.joinPath(uri, '.vscode/settings.json')),
+    ].flat();
     const paths = [
       ...[...this.withheld].flatMap(([device, files]) => (device.name === name ? [...files.values()] : [])),
-      ...folders.map((uri) => this.services.uris.toPath(uri).pathAppended('.vscode/settings.json')),
+      ...inUse.filter((uri) => uris.isOurs(uri)).map((uri) => uris.toPath(uri)),
     ];
     this.services.devices.announce(...paths.map((path) => ({ type: 'changed' as const, path })));
     this.changes.fire();

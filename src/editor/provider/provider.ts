@@ -210,7 +210,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
   }
 
   private async save(uri: vscode.Uri, path: FilePath, data: Uint8Array, rules: SaveRules): Promise<void> {
-    const isWithheld = await this.trust.withholds(path);
+    const isWithheld = await this.trust.withholds(uri, path);
     // New File writes nothing over a name that it believes to be free.
     const isBlindNewFile = data.length === 0 && this.failedLookups.isUnseen(uri) && !documentOf(uri);
     const takenError = this.spellings.takenError(uri);
@@ -273,7 +273,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
         error.reason === 'permission' &&
         operation !== 'look up' &&
         operation !== 'save' &&
-        !(path && (await this.trust.withholds(path).catch(() => true)))
+        !(path && (await this.trust.withholds(uri, path).catch(() => true)))
       )
         notices.offerRoot(error);
       throw toFileSystemError(error);
