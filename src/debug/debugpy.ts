@@ -27,6 +27,26 @@ const borrowDebugpy = [
   'runpy.run_path(sys.argv[0], run_name="__main__")',
 ].join('; ');
 
+/**
+ * This Python code runs debugpy's adapter with no port left open to the device's other users. Even on stdio the adapter
+ * would listen for further clients, ask them for no token, and start any program for them. Its port for the debugged
+ * program asks for a token that `ps` shows, so it is closed once the program has connected. debugpy itself closes the
+ * third, for its launcher. stderr is dropped before debugpy's log takes hold of it, as the adapter would do.
+ */
+const runAdapter = [
+  'import os, runpy, sys, debugpy',
+  'sys.stderr = open(os.devnull, "w")',
+  'from debugpy.adapter import clients, servers',
+  'clients.listener = None',
+  'clients.serve = lambda host, port: (host, port)',
+  'def authenticate_and_close(self, authenticate=servers.Connection.authenticate):',
+  '    authenticate(self)',
+  '    listener, servers.listener = servers.listener, None',
+  '    if listener: listener.close()',
+  'servers.Connection.authenticate = authenticate_and_close',
+  'runpy.run_module("debugpy.adapter", run_name="__main__")',
+].join('\n');
+
 export async function startDebugpy(device: DeviceSession): Promise<Adapter> {
   const { devices, configuration, session, sources } = device;
   const { folder, env, fields, hasTerminal } = configuration;
@@ -39,7 +59,7 @@ export async function startDebugpy(device: DeviceSession): Promise<Adapter> {
   ].flat();
   // The adapter starts in /, since in the project's folder a file such as queue.py would shadow a module that it
   // imports.
-  const process = await spawn(devices, folder.withNewPath('/'), [adapterPython, '-m', 'debugpy.adapter'], {
+  const process = await spawn(devices, folder.withNewPath('/'), [adapterPython, '-c', runAdapter], {
     env: noBytecode,
     signal: session.signal,
   });

@@ -67,6 +67,7 @@ export class CachedFile {
   constructor(
     private readonly server: Pipeline,
     private readonly descriptor: string,
+    readonly path: string,
   ) {
     this.stat = server.ask(`vFile:fstat:${descriptor}`);
     this.readAhead(0);

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { open } from 'node:fs/promises';
 import { PassThrough } from 'node:stream';
 import { promisify } from 'node:util';
+import type { DebugProtocol } from '@vscode/debugprotocol';
 import { ignore, markHandled } from '../base/async';
 import { FileError } from '../base/file-error';
 import { endWithChildren, ownGroup, statusOfSignal } from '../base/processes';
@@ -11,7 +12,7 @@ import { alternatives } from '../base/words';
 import type { DeviceSession } from './device-session';
 import { firstGdbWithAdapter, majorVersionIn } from './gdb';
 import type { Gdbserver } from './gdbserver';
-import { encodeMessage, readMessages } from './messages';
+import { encodeMessage, readMessages, type Event, type Response } from './messages';
 import type { Adapter } from './relay';
 
 /** Earlier versions of gdb attach before they have been sent the breakpoints. */
@@ -94,6 +95,7 @@ export function startLocalGdb(
   const { stdin, stdout, stderr } = child;
   stdin.on('error', ignore);
   let isAttached = false;
+  const threads = new KnownThreads();
   return {
     name: `gdb for ${configuration.folder.host}`,
     process: { stdin, stdout, stderr, exited: markHandled(exited), kill: () => endWithChildren(child) },
@@ -102,14 +104,42 @@ export function startLocalGdb(
     startsAtOnce: gdb.version < firstPatientGdb,
     isKilled: true,
     request: { command: 'attach', arguments: { target: `127.0.0.1:${port}` } },
-    hides({ event }) {
-      if (event !== 'stopped' || isAttached) return false;
+    amends: (response) => threads.amend(response),
+    hides(message) {
+      threads.follow(message);
+      if (message.event !== 'stopped' || isAttached) return false;
       isAttached = true;
       onAttached();
       void session.request('continue', { threadId: 1 });
       return true;
     },
   };
+}
+
+/**
+ * gdb cannot ask gdbserver for the threads while the program runs, and fails the request. The editor sends one just
+ * then, and needs a thread to pause the program, so it gets those that gdb has reported so far.
+ */
+class KnownThreads {
+  private names = new Map<number, string>();
+
+  follow({ event, body }: Event): void {
+    if (event !== 'thread') return;
+    const { reason, threadId } = body as DebugProtocol.ThreadEvent['body'];
+    if (reason === 'exited') this.names.delete(threadId);
+    else this.names.set(threadId, `Thread #${threadId}`);
+  }
+
+  amend(response: Response): Response {
+    if (response.command !== 'threads') return response;
+    if (!response.success) {
+      const threads = [...this.names].map(([id, name]) => ({ id, name }));
+      return { ...response, success: true, message: undefined, body: { threads } };
+    }
+    const { threads } = response.body as DebugProtocol.ThreadsResponse['body'];
+    this.names = new Map(threads.map(({ id, name }) => [id, name]));
+    return response;
+  }
 }
 
 /** An adapter that debugs nothing. Its session keeps gdbserver running for another debugger, and its Stop ends that. */

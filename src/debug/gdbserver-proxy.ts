@@ -5,6 +5,7 @@
 // libraries, and as many look up symbols for libthread_db. A local sysroot saves only the reads of the libraries.
 import type { Duplex } from 'node:stream';
 import { FileError } from '../base/file-error';
+import { ancestorsOf } from '../path/device-paths';
 import type { Process } from '../process/spawn';
 import { CachedFile, MemoryCache } from './gdbserver-caches';
 import { expanded, framed, interrupt, Pipeline, readPackets, resumes } from './gdbserver-packets';
@@ -35,6 +36,8 @@ const setting =
 const harmless = /^([gpHTZz]|q[fs]ThreadInfo|qC$|vFile:|QThreadOptions)/;
 /** glibc's dynamic loader stops twice for gdb, so the third continue runs the program's own code. */
 const continuesOfStart = 3;
+const cLibrary = /\/(ld-[^/]*|lib(c|m|dl|rt|pthread)(-[\d.]+)?\.so[\d.]*)$/;
+const noSuchFile = 'F-1,2';
 
 export class GdbProxy {
   private readonly server: Pipeline;
@@ -44,6 +47,8 @@ export class GdbProxy {
   private readonly opened = new Map<string, Promise<string>>();
   private readonly files = new Map<string, CachedFile>();
   private readonly breakpoints = new Set<string>();
+  /** gdb looks for a file's separate debug file just after it has read that file's symbols. */
+  private lastRead?: CachedFile;
   private moreThreads?: Promise<string>;
   private gdb?: Duplex;
   private continues = 0;
@@ -122,12 +127,28 @@ export class GdbProxy {
       return packet === 'qsThreadInfo' ? 'l' : this.query(packet);
 
     const [, call, name = ''] = /^vFile:(open|l?stat|readlink):([\da-f]+)/.exec(packet) ?? [];
-    const path = Buffer.from(name, 'hex').toString();
-    // Separate debug files are reported as missing. gdb tries several paths for each library's, and one that exists has
-    // many megabytes. "just probing" is the name with which gdb tests for file access.
-    if (path.endsWith('.debug') || path === 'just probing') return 'F-1,2';
+    const path = pathOf(name);
+    // This is the name with which gdb tests for file access.
+    if (path === 'just probing') return noSuchFile;
     const isRead = call === 'open' && packet.includes(',0,');
+    if (path.endsWith('.debug'))
+      return this.findDebugFile(path, () => (isRead ? this.open(name) : this.query(packet)));
     return isRead && !path.startsWith('/proc/') ? this.open(name) : undefined;
+  }
+
+  /**
+   * gdb tries many paths for each library's debug file, most of them in a few folders that do not exist. The C library's
+   * is reported as missing: many systems come with it, and its megabytes would be read at each start.
+   */
+  private async findDebugFile(path: string, ask: () => Promise<string>): Promise<string> {
+    if (cLibrary.test(this.lastRead?.path ?? '')) return noSuchFile;
+    // readlink tells whether a folder exists, on every gdbserver and without opening it.
+    const folders = ancestorsOf(path)
+      .reverse()
+      .map((folder) => this.query(`vFile:readlink:${hexOf(folder)}`));
+    const reply = ask();
+    for (const folder of folders) if ((await folder) === noSuchFile) return noSuchFile;
+    return reply;
   }
 
   private fromMemory(packet: string): Promise<string | undefined> | undefined {
@@ -141,7 +162,7 @@ export class GdbProxy {
   private async openLoader(headers: bigint): Promise<void> {
     const text = Buffer.from((await this.memory.read(headers, 2048, true)) ?? '', 'hex').toString('latin1');
     const [path] = /\/[\w/.-]*\/ld[\w.-]+(?=\0)/.exec(text) ?? [];
-    if (path) void this.open(Buffer.from(path).toString('hex'));
+    if (path) void this.open(hexOf(path));
   }
 
   private fromOpenFile(packet: string): Promise<string | undefined> | undefined {
@@ -149,8 +170,9 @@ export class GdbProxy {
     const [descriptor = '', length = '', offset = ''] = list.split(',');
     const file = this.files.get(descriptor);
     if (!file) return undefined;
-    if (call === 'pread') return file.read(parseInt(offset, 16), parseInt(length, 16));
-    return call === 'fstat' ? file.stat : Promise.resolve('F0');
+    if (call !== 'pread') return call === 'fstat' ? file.stat : Promise.resolve('F0');
+    this.lastRead = file;
+    return file.read(parseInt(offset, 16), parseInt(length, 16));
   }
 
   private query(packet: string): Promise<string> {
@@ -164,7 +186,7 @@ export class GdbProxy {
       this.opened.get(hexName) ??
       this.server.ask(`vFile:open:${hexName},0,0`).then((reply) => {
         const descriptor = /^F([\da-f]+)$/.exec(reply)?.[1];
-        if (descriptor) this.files.set(descriptor, new CachedFile(this.server, descriptor));
+        if (descriptor) this.files.set(descriptor, new CachedFile(this.server, descriptor, pathOf(hexName)));
         return reply;
       });
     this.opened.set(hexName, opened);
@@ -208,7 +230,7 @@ export class GdbProxy {
     this.memory.refill();
     void this.query(libraryList).then((list) => {
       for (const [, path = ''] of expanded(list).matchAll(/<library name="(\/[^"&]+)"/g))
-        void this.open(Buffer.from(path, 'latin1').toString('hex'));
+        void this.open(hexOf(path));
     });
     return stop;
   }
@@ -221,4 +243,12 @@ export class GdbProxy {
     });
     return expected;
   }
+}
+
+function hexOf(path: string): string {
+  return Buffer.from(path, 'latin1').toString('hex');
+}
+
+function pathOf(hex: string): string {
+  return Buffer.from(hex, 'hex').toString('latin1');
 }

@@ -46,6 +46,8 @@ export interface Adapter {
   readonly runInTerminal?: (request: DebugProtocol.RunInTerminalRequestArguments) => Promise<void>;
   /** Returns true for an event that the editor must not get. */
   readonly hides?: (event: Event) => boolean;
+  /** Gives the response that the editor gets in place of the adapter's. */
+  readonly amends?: (response: Response) => Response;
 }
 
 /** What the code that starts an adapter may do with its session. */
@@ -233,15 +235,16 @@ export class Relay implements DebugSession {
     }
     const request = this.unanswered.get(message.request_seq);
     if (!request) return;
-    let { body } = message;
+    const response = adapter.amends?.(message) ?? message;
+    let { body } = response;
     // Without these capabilities, Stop and Restart both send `disconnect`, which ends every process.
     if (request.command === 'initialize')
       body = { ...body, supportsTerminateRequest: false, supportsRestartRequest: false };
-    if (request.command === 'setBreakpoints' && message.success) {
+    if (request.command === 'setBreakpoints' && response.success) {
       const own = breakpointsIn(body).slice(0, breakpointsIn(request.arguments).length);
       body = { breakpoints: own.map((breakpoint) => ({ ...breakpoint, source: undefined })) };
     }
-    this.answer(request, { success: message.success, message: message.message, body });
+    this.answer(request, { success: response.success, message: response.message, body });
   }
 
   /**

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { requireTools } from '../rig/needs';
-import { commandLinesOf, waitUntil } from '../rig/processes';
+import { commandLinesOf, listenersOf, waitUntil } from '../rig/processes';
 import { sampleFiles } from '../rig/sample-files';
 import { addDistantDevice } from './places';
 import { useSharedWindow } from './windows';
@@ -20,12 +20,16 @@ describe('debugging', () => {
     await window.press('F9');
     await window.page.locator('.codicon-debug-breakpoint').first().waitFor();
     await window.press('F5');
+    const question = await window.dialog.innerText();
+    await window.screenshot('debug-trust');
     await window.answerDialog('Trust');
     await window.terminalWith('Your name?').waitFor();
     await window.enter('Ada');
     await window.page.locator('.debug-top-stack-frame-line').first().waitFor();
     await window.page.locator('.debug-call-stack', { hasText: 'report.py' }).waitFor();
     await window.screenshot('debug');
+    assert.deepEqual(listenersOf(board.uid), []);
+    assert.match(question, /Debugging/);
 
     board.relay.cut();
     await window.notification('Debugging has ended').waitFor();

@@ -1,11 +1,15 @@
 import assert from 'node:assert/strict';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { ignore } from '../../src/base/async';
 import { parseConfiguration } from '../../src/debug/configuration';
 import { startGdbserver } from '../../src/debug/gdbserver';
-import { probeGdb } from '../../src/debug/gdbserver-client';
+import { probeGdb, startLocalGdb } from '../../src/debug/gdbserver-client';
+import type { Message, Response } from '../../src/debug/messages';
+import { Relay } from '../../src/debug/relay';
 import { findGdb, requireTools } from '../rig/needs';
 import { run, waitUntil } from '../rig/processes';
+import { time } from '../rig/time';
 import { board, useTarget } from '../rig/targets';
 import { ifThorough, isThorough } from '../rig/thoroughness';
 
@@ -56,19 +60,19 @@ describe('gdbserver on a board', () => {
     };
     const configuration = parseConfiguration(t.path(''), fields);
     const device = { devices: t.product.devices, configuration, session };
-    const { port } = await startGdbserver(device as never, t.path('my app'));
+    const server = await startGdbserver(device as never, t.path('my app'));
     const debug = (gdb: string, ...lines: string[]) =>
       run(gdb, [
         '-nx',
         '-batch',
         program,
-        ...[`target remote 127.0.0.1:${port}`, ...lines].flatMap((line) => ['-ex', line]),
+        ...[`target remote 127.0.0.1:${server.port}`, ...lines].flatMap((line) => ['-ex', line]),
       ]);
     const stop = async () => {
       ending.abort();
       await Promise.all(steps.map((step) => step()));
     };
-    return { seen, debug, stop };
+    return { seen, debug, stop, server, configuration, program };
   }
 
   for (const [which, gdb] of [
@@ -86,6 +90,46 @@ describe('gdbserver on a board', () => {
       await waitUntil('the output has come', () => seen.output.includes(`it's $HOME *|a b|4\n`));
       await stop();
     });
+
+  it("finds a library's separate debug file on the board", async () => {
+    const library = t.path('libtwice.so').path;
+    writeFileSync(`${library}.c`, 'int twice(int number) { return 2 * number; }');
+    await run('gcc', ['-g', '-shared', '-fPIC', '-o', library, `${library}.c`]);
+    await run('objcopy', ['--only-keep-debug', library, `${library}.debug`]);
+    await run('objcopy', ['--strip-debug', `--add-gnu-debuglink=${library}.debug`, library]);
+    const { debug, stop } = await start('int twice(int); int main(void) { return twice(21); }', library);
+    const said = await debug(findGdb()!, 'break main', 'continue', 'break twice', 'continue', 'kill');
+    await stop();
+    assert.match(said, /twice \(number=21\)/);
+  });
+
+  it('lists the threads of a running program, which Pause needs', async () => {
+    const { stop, server, configuration, program } = await start('int pause(); int main() { pause(); }');
+    const [gdb, messages] = [(await probeGdb(findGdb()!))!, [] as Message[]];
+    const sources = { toAdapter: ignore, toEditor: String };
+    const relay = new Relay({ send: (one) => messages.push(one), showFailure: ignore }, async (session) =>
+      startLocalGdb({ configuration, session, sources } as never, gdb, server, program, ignore),
+    );
+    let seq = 0;
+    const ask = async (command: string, args = {}) => {
+      const own = ++seq;
+      const answer = () => messages.find((one) => one.type === 'response' && one.request_seq === own);
+      relay.receive({ type: 'request', seq: own, command, arguments: args });
+      await waitUntil(`${command} is answered`, answer);
+      return answer() as Response;
+    };
+    try {
+      await ask('initialize');
+      await Promise.all([ask('attach'), ask('configurationDone')]);
+      await waitUntil('it runs', () => /"event":"module".*libc\.so/.test(JSON.stringify(messages)));
+      const { message, body } = await ask('threads');
+      assert.equal(message, undefined);
+      assert.match(JSON.stringify(body), /^{"threads":\[{"id":1,"name":"[^"]+"}]}$/);
+    } finally {
+      await time.passUntil(ask('disconnect'));
+      await stop();
+    }
+  });
 
   it('shows the true value after a step, a write, another thread and a fork', async function () {
     if (!isThorough) this.skip();

@@ -97,6 +97,14 @@ export function commandLinesOf(user: number): string[][] {
   });
 }
 
+/** The addresses on which a user listens, as /proc/net/tcp writes them. Linux only. */
+export function listenersOf(user: number): string[] {
+  return ['tcp', 'tcp6']
+    .flatMap((name) => readFileSync(`/proc/net/${name}`, 'utf8').split('\n'))
+    .map((line) => line.trim().split(/\s+/))
+    .flatMap(([, address, , state, , , , uid]) => (state === '0A' && Number(uid) === user ? address : []));
+}
+
 export function descendantsOf(pid: number, table = livingProcesses()): number[] {
   return table
     .filter(({ parent }) => parent === pid)
