@@ -60,8 +60,7 @@ describe('ports', () => {
 
   it('are forwarded from the menu and by a link of a task, and have rows that open and stop them', async () => {
     const [board, port] = [await addDevice(window), await servePage()];
-    await window.showDevices(board.name);
-    await window.row(board.home).waitFor();
+    await window.showDevices();
     await window.chooseFromContextMenu(window.row(board.name), 'Forward Port…');
     // The device shares this machine's ports, which may be more than the list shows at once.
     await window.question('Forward Port').waitFor();
@@ -103,7 +102,6 @@ describe('ports', () => {
     const closed = await runOn(window, 'forwardPort', `docker://root@${box.name}/`, 8081);
     await assert.rejects(fetch(`http://127.0.0.1:${closed}/`));
     await window.notification('Port 8081 ').waitFor();
-    await window.clickRow(window.row(`root@${box.name}`));
     await window.row('Port 8081').hover();
     await window.chooseFromContextMenu(window.row('Port 8081'), 'Copy Address');
     await window.statusMessage('Copied');
@@ -119,7 +117,7 @@ describe('ports', () => {
     const board = await addDistantDevice(window, async () => startBoard(await sharedDocker()));
     const port = await servePage();
     await runOn(window, 'forwardPort', board.qtcUri(), port);
-    await window.showDevices(board.name);
+    await window.showDevices();
     const row = window.row(`Port ${port}`);
     await window.row(board.home).waitFor();
     board.relay.cut();

@@ -131,7 +131,7 @@ export class DeviceTree implements vscode.TreeDataProvider<Row> {
     );
   }
 
-  private rowsOfDevice(device: Device): DeviceRow[] {
+  rowsOfDevice(device: Device): DeviceRow[] {
     return [...this.deviceRows.values()].filter((row) => this.deviceOf(row) === device);
   }
 

@@ -1,7 +1,7 @@
 import * as vscode from 'vscode';
 import { ignore } from '../../base/async';
 import { clock } from '../../base/clock';
-import type { ForwardList } from '../../ports/forward-list';
+import type { ForwardList, ListedForward } from '../../ports/forward-list';
 import { deviceKinds } from '../../transports/kinds';
 import { registerCommand } from '../host/register-command';
 import type { Services } from '../services';
@@ -40,6 +40,7 @@ export function registerDevicesView(
     ...new ConnectionStatus(services).start(),
     ...registerDeviceCommands(services, sources),
     ...registerEntryCommands(services, view, tree),
+    ...revealNewForwards(view, tree, forwards),
     view.onDidChangeVisibility(followWhileVisible),
     { dispose: () => void following?.dispose() },
     view.onDidExpandElement(({ element }) => element instanceof DeviceRow && tree.didExpand(element)),
@@ -49,6 +50,24 @@ export function registerDevicesView(
       tree.refresh();
     }),
   ];
+}
+
+/** Expands the device of each new forward. Revealing would open a hidden view, so it waits until the view shows. */
+function revealNewForwards(
+  view: vscode.TreeView<vscode.TreeItem>,
+  tree: DeviceTree,
+  forwards: ForwardList,
+): vscode.Disposable[] {
+  const revealed = new WeakSet<ListedForward>();
+  const reveal = (): void => {
+    if (!view.visible) return;
+    for (const forward of forwards.all.filter((one) => !revealed.has(one))) {
+      revealed.add(forward);
+      const [row] = tree.rowsOfDevice(forward.device);
+      if (row) view.reveal(row, { expand: true, select: false }).then(ignore, ignore);
+    }
+  };
+  return [forwards.onDidChange(reveal), view.onDidChangeVisibility(reveal)];
 }
 
 function registerEntryCommands(

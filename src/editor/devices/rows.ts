@@ -88,6 +88,8 @@ export class DeviceRow extends vscode.TreeItem implements HasUri {
       origin === 'recent' && 'recent',
     ];
     this.description = details.filter(Boolean).join(' · ');
+    // VS Code heeds this only when it first shows the row.
+    this.collapsibleState = forwards.length > 0 ? Expanded : Collapsed;
     this.iconPath = new vscode.ThemeIcon(icon, color ? new vscode.ThemeColor(color) : undefined);
     this.tooltip = [
       `${scheme}://${host}`,

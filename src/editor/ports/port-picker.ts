@@ -26,6 +26,8 @@ export function pickPort(
   const title = (pick.title = `Forward Port of ${asLabel(device.root.host)}`);
   pick.placeholder = 'Pick a port that the device listens on, or type its number';
   pick.matchOnDescription = true;
+  // The Devices view may take the focus back as it redraws a device that has just connected.
+  pick.ignoreFocusOut = true;
   pick.busy = true;
 
   let listed: PortItem[] = [];
