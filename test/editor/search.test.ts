@@ -1,9 +1,12 @@
 import assert from 'node:assert/strict';
 import { readFileSync, symlinkSync } from 'node:fs';
 import * as vscode from 'vscode';
+import { folderLabel } from '../../src/editor/search/folders';
 import type { ProposedWorkspace } from '../../src/editor/search/proposed-api';
 import type { ReplaceAnswer } from '../../src/editor/search/replace';
+import { leadOf } from '../../src/editor/search/results-view';
 import type { SearchAnswer } from '../../src/editor/search/text-search';
+import { FilePath } from '../../src/path/file-path';
 import { waitUntil } from '../rig/processes';
 import { append, deviceOfKind, localThroughQtc, revertAndClose, scratchIn, throughQtc } from './support';
 
@@ -17,6 +20,24 @@ function placesIn(answer: SearchAnswer | undefined): string[] | undefined {
 
 describe('searching', () => {
   after(() => vscode.commands.executeCommand('devicefs.clearSearch'));
+
+  it('shortens the text before a match between words', () => {
+    const leads = {
+      '    double celsius = ': 'double celsius = ',
+      'if (a < b) x = ': 'if (a < b) x = ',
+      'static const double celsius = ': '…double celsius = ',
+      'const größe = höchste_temperatur(': '…höchste_temperatur(',
+      [`${'x'.repeat(50)}(`]: `…${'x'.repeat(15)}(`,
+    };
+    for (const [text, lead] of Object.entries(leads)) assert.equal(leadOf(text), lead);
+  });
+
+  it('calls a folder by the name that the workspace gives it', () => {
+    const [{ uri, name }] = vscode.workspace.workspaceFolders!;
+    const path = FilePath.fromString('ssh://pi/srv/files');
+    assert.equal(folderLabel({ uri, path }), name);
+    assert.equal(folderLabel({ uri: vscode.Uri.joinPath(uri, 'files'), path }), 'files [pi]');
+  });
 
   it('answers a program, and honours the excludes of the settings', async () => {
     for (const place of [deviceOfKind('full'), throughQtc(deviceOfKind('sftp-only')), localThroughQtc]) {

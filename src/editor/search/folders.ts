@@ -1,4 +1,4 @@
-import type * as vscode from 'vscode';
+import * as vscode from 'vscode';
 import type { SearchedFolder } from '../host/search-folders';
 import { selectedUris, uriIn } from '../host/selection';
 import { isVirtual } from '../host/uris';
@@ -33,8 +33,11 @@ export async function allowConnecting(
   );
 }
 
-export function folderLabel({ path }: SearchedFolder): string {
+/** A folder that the workspace has renamed goes by that name, as in the explorer. */
+export function folderLabel({ uri, path }: SearchedFolder): string {
+  const open = vscode.workspace.workspaceFolders?.find((one) => one.uri.toString() === uri.toString());
   const name = path.fileName() || '/';
+  if (open?.name && open.name !== name) return open.name;
   return path.isLocal() ? name : `${name} [${path.host}]`;
 }
 

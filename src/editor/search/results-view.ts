@@ -25,6 +25,8 @@ export const viewId = 'devicefs.searchResults';
 export const mostOpenFiles = 50;
 /** The side bar is narrow, and the match must be in sight. */
 const shownBeforeMatch = 16;
+/** The shortest end of a text that has about that length, and does not start inside a word. */
+const lastWords = /^.*(?<![\p{L}\p{N}_])(.{12,24})$/su;
 export const shownFromMatch = 250;
 
 /** `Results` is the results of one search, as they come. */
@@ -126,10 +128,12 @@ function fileItem({ id, file, name, place, matches, startsOpen }: FileResults): 
   };
 }
 
-/** `leadOf` shortens the text before a match. */
+/** `leadOf` shortens the text before a match. It cuts inside a word only if that is very long. */
 export function leadOf(text: string): string {
-  const lead = [...text.trimStart()];
-  return `${lead.length > shownBeforeMatch ? '…' : ''}${lead.slice(-shownBeforeMatch).join('')}`;
+  const all = text.trimStart();
+  if (all.length <= shownBeforeMatch) return all;
+  const lead = lastWords.exec(all)?.[1] ?? [...all].slice(-shownBeforeMatch).join('');
+  return lead === all ? lead : `…${lead.trimStart()}`;
 }
 
 function matchItem({ id, file }: FileResults, match: Match): vscode.TreeItem {
