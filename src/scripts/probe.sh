@@ -94,15 +94,21 @@ probe_stat() {
   esac
 }
 
+# Succeeds if dd takes its block and no more. That of an early uutils reads ahead, and would swallow the next request.
+# Takes: OPERAND...
+dd_leaves_the_rest() {
+  [ "$(echo abc | (dd bs=2 count=1 "$@"; read -r unread; echo " $unread"))" = 'ab c' ]
+}
+
 # Tries the options of dd, and another way to take counted input.
 probe_dd() {
   # shellcheck disable=SC2154 # A transport that cannot carry every byte sets INPUT_IS_TEXT.
   if [ -n "$INPUT_IS_TEXT" ]; then
     :
-  elif [ "$(echo abc | dd bs=2 count=1 iflag=fullblock)" = ab ]; then
+  elif dd_leaves_the_rest iflag=fullblock; then
     note 'rawinput fullblock'
   # No pipe holds this much, so a dd that stops at a short read takes less.
-  elif [ $(dd if=/dev/zero bs=1000 count=100 | dd bs=99999 count=99999 iflag=count_bytes | wc -c) = 99999 ]; then
+  elif dd_leaves_the_rest && [ $(dd if=/dev/zero bs=1000 count=100 | dd bs=99999 count=99999 iflag=count_bytes | wc -c) = 99999 ]; then
     note 'rawinput countbytes'
   fi
   # shellcheck disable=SC3045 # This is the test of -N.

@@ -25,7 +25,7 @@ const found = new Map<ToolSet, string>([
   [rareToolSets.oldBsd, 'stat head md5sum xargs seek readlink bsdstat bsdmd5'],
   [rareToolSets.android7, 'head md5sum xargs seek readlink readblock toybox'],
   [rareToolSets.android11, 'stat head md5sum xargs seek readlink toybox countbytes'],
-  [rareToolSets.uutils, 'stat head md5sum xargs fullblock readlink cpattrs uutils'],
+  [rareToolSets.uutils, 'stat head md5sum xargs readlink cpattrs uutils'],
 ]);
 
 describe('a program where setsid forks, as on Android 11, and base64 breaks no lines, as on macOS', () => {

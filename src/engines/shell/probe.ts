@@ -14,7 +14,7 @@ export const loginScriptAdvice =
 /** `fallbacks` holds what is done more slowly, or with less proof, on a device that lacks one of these. */
 const fallbacks = {
   seek: 'dd does not seek, so large files are read through tail',
-  rawinput: 'dd has neither iflag=fullblock nor count_bytes, so uploads travel as text',
+  rawinput: 'dd cannot read an exact number of bytes, so uploads travel as text',
   stat: 'stat is missing or unfit, so folders are listed through ls',
   md5sum: 'md5sum is missing or wrong, so files are read back to be compared',
 };
