@@ -31,11 +31,15 @@ const borrowDebugpy = [
  * This Python code runs debugpy's adapter with no port left open to the device's other users. Even on stdio the adapter
  * would listen for further clients, ask them for no token, and start any program for them. Its port for the debugged
  * program asks for a token that `ps` shows, so it is closed once the program has connected. debugpy itself closes the
- * third, for its launcher. stderr is dropped before debugpy's log takes hold of it, as the adapter would do.
+ * third, for its launcher.
+ *
+ * The adapter keeps its log off stderr by replacing that before its imports, so this code does the same. An uncaught
+ * error, as from a debugpy whose internals differ, still goes to the real stderr, and so into the user's message.
  */
 const runAdapter = [
   'import os, runpy, sys, debugpy',
   'sys.stderr = open(os.devnull, "w")',
+  'sys.excepthook = lambda kind, error, _: sys.__stderr__.write("%s: %s" % (kind.__name__, error))',
   'from debugpy.adapter import clients, servers',
   'clients.listener = None',
   'clients.serve = lambda host, port: (host, port)',

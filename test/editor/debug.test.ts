@@ -282,7 +282,12 @@ describe('debugging', () => {
     mkdirSync(at('old'));
     writeFileSync(at('old/gdb'), '#!/bin/sh\necho "GNU gdb (Debian 13.1-3) 13.1"\n', { mode: 0o755 });
     write('run.sh', '#!/bin/sh\n');
+    mkdirSync(at('old/debugpy/adapter'), { recursive: true });
+    for (const name of ['debugpy', 'debugpy/adapter']) write(`old/${name}/__init__.py`, '');
+    const python = at('old/python3');
+    writeFileSync(python, '#!/bin/sh\nPYTHONPATH=${0%/*} exec /usr/bin/python3 "$@"\n', { mode: 0o755 });
     const cases: [object, RegExp][] = [
+      [{ program: 'main.py', python }, /debugpy on full exited .*ImportError: cannot import name 'clients'/],
       [
         { adapter: ['sh', '-c', 'echo No licence >&2; exit 3'] },
         /sh on full exited with status 3: No licence/,
