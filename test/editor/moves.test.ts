@@ -226,19 +226,40 @@ describe('a copy from file: that is not announced, and fails at its source', () 
       assert.deepEqual(treeOnDisk(t.folder), { target: 'only copy' });
     });
 
-  it('leaves the old folder in the trash, if the new one has been begun', async () => {
+  it('leaves the old folder in the trash, if the new one has been begun and is listed', async () => {
     const [from, to] = [scratchIn(local), scratchIn(full)];
     for (const place of [from, to]) place.mkdir('dir');
+    from.write('dir/readable', 'new');
     symlinkSync('nowhere', from.at('dir/unreadable'));
     to.write('dir/old', 'only copy');
     await withHeldClock(async (advance) => {
       await assert.rejects(async () => fs.copy(from.uri('dir'), to.uri('dir'), replacing));
+      // The explorer does this if the folder is expanded.
+      await fs.readDirectory(to.uri('dir'));
       advance(2100);
     });
     await waitUntil('it has left the folder', () => readdirSync(to.folder).length === 1);
     await fs.delete(to.uri('dir'), { recursive: true });
     await vscode.commands.executeCommand('devicefs.restoreFromTrash', to.uri(), undefined, to.uri('dir'));
     assert.deepEqual(treeOnDisk(to.folder), { 'dir/': '', 'dir/old': 'only copy' });
+  });
+});
+
+describe('a copy from file: that has replaced a folder', () => {
+  it('keeps nothing of the old one, though an extension goes on to write into the new one', async () => {
+    const [from, to] = [scratchIn(local), scratchIn(full)];
+    for (const place of [from, to]) place.mkdir('dir');
+    from.write('dir/new', 'new');
+    to.write('dir/old', 'old');
+    await withHeldClock(async (advance) => {
+      await fs.copy(from.uri('dir'), to.uri('dir'), replacing);
+      await fs.writeFile(to.uri('dir/more'), Buffer.from('more'));
+      advance(2100);
+    });
+    await waitUntil('the old folder is gone', () => readdirSync(to.folder).length === 1);
+    rmSync(to.at('dir'), { recursive: true });
+    await vscode.commands.executeCommand('devicefs.restoreFromTrash', to.uri(), undefined, to.uri('dir'));
+    assert.deepEqual(treeOnDisk(to.folder), {}, 'the old folder is not in the trash');
   });
 });
 

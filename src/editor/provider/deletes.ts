@@ -4,6 +4,7 @@ import { ignore, succeeded } from '../../base/async';
 import { clock, expiringAfter } from '../../base/clock';
 import { failedWith, FileError, unlessDeviceError } from '../../base/file-error';
 import type { Replaced } from '../../copy/foreign-move';
+import type { Entry } from '../../engines/file-info';
 import { foldedPath, isAtOrBelow, nameOf, parentOf } from '../../path/device-paths';
 import type { FilePath } from '../../path/file-path';
 import type { Services } from '../services';
@@ -25,8 +26,11 @@ interface AwaitingSuccessor extends Replaced {
   needsSuccessor: boolean;
   /** A folder has been made in its place. */
   hasSuccessor: boolean;
-  /** That folder has been listed since, as VS Code does only after a copy that has worked. */
-  isSuccessorWhole: boolean;
+  /**
+   * For each listing of that folder, the URIs in it that have had no stat since. After a copy that has worked, VS Code lists
+   * the folder and stats every entry. The explorer only lists it, and does so after a failed copy too.
+   */
+  listings: Set<string>[];
   /** Its folder has been looked up since. That is the next step of a move or a copy, but anybody may do it. */
   mayNeedSuccessor: boolean;
 }
@@ -125,8 +129,6 @@ export class Deletes {
     withTargetBack?: () => Promise<void>,
   ): Promise<void> {
     const replaced = this.take(uriKey(uri));
-    // A listing before this write was somebody else's.
-    for (const [key, above] of this.replaced) above.isSuccessorWhole &&= !isAtOrBelow(uriKey(uri), key);
     try {
       await this.transferring(uri, job);
     } catch (error) {
@@ -149,12 +151,27 @@ export class Deletes {
   }
 
   didStat(uri: vscode.Uri): void {
-    for (const [key, replaced] of this.replaced) replaced.mayNeedSuccessor ||= parentOf(key) === uriKey(uri);
+    for (const [key, replaced] of this.replaced) {
+      replaced.mayNeedSuccessor ||= parentOf(key) === uriKey(uri);
+      for (const listed of replaced.listings) listed.delete(uriKey(uri));
+    }
   }
 
-  didList(uri: vscode.Uri): void {
+  /** Runs a listing, which may be the one that ends a copy. */
+  async listing(uri: vscode.Uri, job: () => Promise<readonly Entry[]>): Promise<readonly Entry[]> {
     const replaced = this.replaced.get(uriKey(uri));
-    if (replaced) replaced.isSuccessorWhole = replaced.hasSuccessor;
+    if (!replaced?.hasSuccessor) return job();
+    const entries = await this.delayingSettlement(job);
+    const listed = new Set(entries.map(({ name }) => uriKey(vscode.Uri.joinPath(uri, name))));
+    // An empty folder proves nothing, since a copy that fails at its first file leaves one too.
+    if (listed.size > 0) replaced.listings.push(listed);
+    return entries;
+  }
+
+  /** A write by VS Code's file service may be the next step of a copy, which no earlier listing can then have ended. */
+  willWrite(uri: vscode.Uri, options: object): void {
+    if (!('atomic' in options)) return;
+    for (const [key, above] of this.replaced) if (isAtOrBelow(uriKey(uri), key)) above.listings = [];
   }
 
   didMakeFolder(uri: vscode.Uri): void {
@@ -164,15 +181,11 @@ export class Deletes {
 
   /** `transferring` runs a read or a write, which may belong to the copy that replaces a deleted entry. */
   async transferring<T>(uri: vscode.Uri, job: () => Promise<T>): Promise<T> {
-    this.transfersUnderWay++;
     try {
-      return await job();
+      return await this.delayingSettlement(job);
     } catch (error) {
       this.didFail(uri, error);
       throw error;
-    } finally {
-      this.transfersUnderWay--;
-      this.timer?.refresh();
     }
   }
 
@@ -235,12 +248,22 @@ export class Deletes {
       uri,
       needsSuccessor,
       hasSuccessor: false,
-      isSuccessorWhole: false,
+      listings: [],
       mayNeedSuccessor: false,
     });
     clock.clearTimeout(this.timer);
     this.timer = clock.setTimeout(() => this.settleWhenIdle(), successorWaitMs);
     return true;
+  }
+
+  private async delayingSettlement<T>(job: () => Promise<T>): Promise<T> {
+    this.transfersUnderWay++;
+    try {
+      return await job();
+    } finally {
+      this.transfersUnderWay--;
+      this.timer?.refresh();
+    }
   }
 
   private settleWhenIdle(): void {
@@ -254,7 +277,8 @@ export class Deletes {
 
   private async settle(replaced: AwaitingSuccessor): Promise<void> {
     const { devices, uris, notices } = this.services;
-    const { uri, hasSuccessor, isSuccessorWhole, needsSuccessor, mayNeedSuccessor } = replaced;
+    const { uri, hasSuccessor, listings, needsSuccessor, mayNeedSuccessor } = replaced;
+    const isSuccessorWhole = listings.some((listed) => listed.size === 0);
     if (isSuccessorWhole || !(hasSuccessor || needsSuccessor || mayNeedSuccessor)) return replaced.discard();
     if (needsSuccessor && !hasSuccessor) return replaced.putBack();
     const { isInTrash, keepReplaced } = await import('../../trash/losers');

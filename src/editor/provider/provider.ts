@@ -103,12 +103,11 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
 
   readDirectory(uri: vscode.Uri): Promise<[string, vscode.FileType][]> {
     return this.serve('list', uri, async (path) => {
-      this.deletes.didList(uri);
       try {
         const virtual = await this.tree.list(uri);
         if (virtual) return virtual;
         if (await this.moves.skipsLink(uri, path)) return [];
-        const entries = await this.services.devices.entryList(path);
+        const entries = await this.deletes.listing(uri, () => this.services.devices.entryList(path));
         (await this.watching.watcher()).listed(path, entries);
         const names = entries.map(({ name }) => name);
         this.spellings.didList(path, names);
@@ -153,6 +152,7 @@ export class DeviceFileSystem implements vscode.FileSystemProvider {
     data: Uint8Array,
     options: { create: boolean; overwrite: boolean },
   ): Promise<void> {
+    this.deletes.willWrite(uri, options);
     return this.serveChange('save', uri, (path) =>
       this.history.writing(uri, (hasCaseCollision) =>
         this.deletes.replacing(uri, async () => {
