@@ -11,7 +11,10 @@ import { looksAlike } from './expectations';
 import type { Pair, Side } from './pair';
 import { someFolder } from './plan';
 
-/** The folder below which the plan has found no link on the way to the pair's target, or the target if that may be one. */
+/**
+ * The highest folder from which the plan has reached the pair's target without following a link. Links at or above it,
+ * such as a `current` link that is deployed to, were there all along and are not checked.
+ */
 export function linkFreeBelow({ to, target, parent }: Pair): string {
   const path = target?.path ?? to;
   if (!parent || target?.isBehindLink) return path;
@@ -54,7 +57,7 @@ export function checkingSources(location: Location, pairs: readonly Pair[]): Loc
       }),
   });
   const open: FileEngine['open'] = async (path, options) => {
-    // On a device, the check travels with the request. Here it can look at the very file that was opened.
+    // On a device the check runs beside the open, to save a round trip. Locally it looks at the file that was opened.
     const early = device.root.isLocal() ? undefined : markHandled(check.file(path));
     const handle = await engine.open(path, options);
     try {
@@ -67,7 +70,7 @@ export function checkingSources(location: Location, pairs: readonly Pair[]): Loc
   };
   const members = {
     open,
-    // A reconnect brings other methods.
+    // This is a getter since the engine's optional methods change with a reconnect.
     get optional() {
       return withChecks(engine.optional);
     },
@@ -119,7 +122,7 @@ class SourceCheck {
   private async folder({ path, info }: Side, isTop: boolean): Promise<void> {
     const now = await this.engine.info(path);
     if (now.type !== 'link' || isSameEntry(followed(now), info)) return;
-    // After `changed` a second plan would follow the top folder's link.
+    // A deployment plans again after `changed`, and would then follow a link at the top. So that gets another reason.
     throw isTop ? new FileError('failed', newLinkError().explanation) : newLinkError();
   }
 }

@@ -59,7 +59,7 @@ function sendPosixRename(client: SftpClient, from: string, to: string): Promise<
     .catch((error: unknown) => diagnoseRename(client, error, from, to));
 }
 
-/** The sync is sent with the open, to the handle that this is likely to get. A wrong guess does no harm. */
+/** To save a round trip, the sync is sent to the handle that the open is likely to return. A wrong guess does no harm. */
 async function syncFolder(client: SftpClient, folder: string): Promise<void> {
   const guess = client.nextHandle;
   const opening = client.handle(Request.open, folder, OpenFlag.read, ...attributes.none);
