@@ -27,8 +27,8 @@ interface AwaitingSuccessor extends Replaced {
   /** A folder has been made in its place. */
   hasSuccessor: boolean;
   /**
-   * For each listing of that folder, the URIs in it that have had no stat since. After a copy that has worked, VS Code lists
-   * the folder and stats every entry. The explorer only lists it, and does so after a failed copy too.
+   * For each listing of that folder, the URIs in it that have had no stat since. After a copy that has worked, VS Code
+   * lists the folder and stats every entry. The explorer only lists it, and does so after a failed copy too.
    */
   listings: Set<string>[];
   /** Its folder has been looked up since. That is the next step of a move or a copy, but anybody may do it. */

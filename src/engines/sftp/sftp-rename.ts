@@ -59,7 +59,7 @@ function sendPosixRename(client: SftpClient, from: string, to: string): Promise<
     .catch((error: unknown) => diagnoseRename(client, error, from, to));
 }
 
-/** To save a round trip, the sync is sent to the handle that the open is likely to return. A wrong guess does no harm. */
+/** To save a round trip, the sync goes to the handle that the open is likely to return. A wrong guess does no harm. */
 async function syncFolder(client: SftpClient, folder: string): Promise<void> {
   const guess = client.nextHandle;
   const opening = client.handle(Request.open, folder, OpenFlag.read, ...attributes.none);
