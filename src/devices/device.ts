@@ -107,9 +107,14 @@ export class Device {
     if (cause) throw new FileError('changed', `${lead} ${cause}`);
   }
 
-  /** `read` runs a job without effects, and runs it again if the connection is lost meanwhile. */
+  /**
+   * `read` runs a job without effects, and runs it again if the connection is lost meanwhile. It is not run again once
+   * the user has disconnected, since the address may then lead to another device.
+   */
   async read<T>(job: (engine: FileEngine) => Promise<T>): Promise<T> {
+    const { released } = this.connector;
     for (let attempt = 1; ; attempt++) {
+      released.throwIfAborted();
       let session: Session | undefined;
       try {
         const { engine } = (session = await this.session());

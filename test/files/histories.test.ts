@@ -54,6 +54,9 @@ describe('histories of a deployment', () => {
       ]));
   });
 
+  it('read nothing from the device that the address leads to after Disconnect', () =>
+    atEachCall((at) => [there('write', 'd'), { do: 'pull', cut: { at, kind: 'disconnect' } }]));
+
   it('deploy an edit of a file that has only just been pulled', async () => {
     for (const path of ['a', 'new'])
       await atEachCall((at) => [
