@@ -150,20 +150,23 @@ describe('earlier versions', () => {
       await window.question(/password/).waitFor();
       await window.dismissQuickInput();
     };
+    // VS Code shows a progress notification for a moment after its work has ended.
+    const messages = async () =>
+      (await window.notifications()).filter((text) => !text.startsWith('Connecting to'));
     await window.addFolders(board.uri());
     await window.openFile('board.conf');
     const opening = window.runCommand('devicefs.openAsRoot');
     await escape();
     await opening;
     await window.type('!');
-    assert.deepEqual(await window.notifications(), []);
+    assert.deepEqual(await messages(), []);
     await window.press('Control+S');
     await window.answerNotification('no permission', 'Retry with sudo');
     await escape();
     await window.type('!');
     await window.screenshot('versions-escape');
     assert.deepEqual(
-      (await window.notifications()).filter((text) => !text.startsWith('Failed to save')),
+      (await messages()).filter((text) => !text.startsWith('Failed to save')),
       [],
     );
 

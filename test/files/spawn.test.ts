@@ -101,10 +101,11 @@ describe('spawning programs over SSH', () => {
 
   it('shows no value of a variable in a command line', async () => {
     const secret = randomBytes(8).toString('hex');
-    const { stdout, kill } = await start(t, 'echo "$TOKEN"; cat; :', { env: { TOKEN: secret } });
+    const { stdin, stdout, exited } = await start(t, 'echo "$TOKEN"; cat; :', { env: { TOKEN: secret } });
     assert.equal(String(await once(stdout, 'data')), `${secret}\n`);
     assert.deepEqual(processesWith(t, secret), []);
-    kill();
+    stdin.end();
+    await exited;
   });
 
   it('keeps the cache after a program that changes nothing', async () => {
