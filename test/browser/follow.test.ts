@@ -161,6 +161,7 @@ describe('logs and large files', () => {
     await window.notification('Opening big.log').waitFor();
     await window.runCommand('workbench.action.closeAllEditors');
     await fallsSilent();
+    await window.notification('Opening big.log').waitFor({ state: 'detached' });
     assert.deepEqual(await window.notifications(), []);
   });
 
