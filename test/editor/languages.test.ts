@@ -321,6 +321,9 @@ describe('language servers', () => {
     await show(project.file('a.py'));
     await waitUntil('it is reported', () => warnings.length > 0);
     assert.equal(warnings.pop(), 'pylsp on full did not start. It exited with 3. No module named jedi.');
+    // A file outside the workspace must not go to that server once its folder has left.
+    await changeFolders(1);
+    await checkPython(device);
   });
 
   thoroughly("runs a project's own Python only after a question that names it", async () => {

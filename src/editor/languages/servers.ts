@@ -22,6 +22,8 @@ export class Servers implements vscode.Disposable {
   private servers: Server[] = [];
   /** By URI. A document keeps its server until it closes, since the server holds its text. */
   private readonly owners = new Map<string, Server>();
+  /** The servers that were made for files outside the workspace, as opposed to those whose folder has since left it. */
+  private readonly forLooseFiles = new WeakSet<Server>();
   private readonly status = new ServerStatus();
   private readonly context: ServerContext;
   private readonly subscriptions: vscode.Disposable[];
@@ -102,9 +104,12 @@ export class Servers implements vscode.Disposable {
     // A file outside the workspace goes to the server that led to it, as to a system header. The other such files share one.
     const joinable = folder ? [] : related.filter(({ isInUse, found }) => isInUse && found);
     let server = joinable.find(({ mentioned }) => mentioned.has(String(uri)));
-    server ??= joinable.find((one) => !this.folderOf(one.rootUri));
+    server ??= joinable.find((one) => this.forLooseFiles.has(one) && !this.folderOf(one.rootUri));
     server ??= related.find((one) => one.rootUri.path === rootUri.path);
-    if (!server) this.servers.push((server = new Server(this.context, rootUri, candidates)));
+    if (!server) {
+      this.servers.push((server = new Server(this.context, rootUri, candidates)));
+      if (!folder) this.forLooseFiles.add(server);
+    }
     server.resumeAfterDisconnect();
     this.owners.set(String(uri), server);
   }
