@@ -22,6 +22,9 @@ describe('a deployment as the user sees it', () => {
   afterEach(async () => {
     await executeCommand('devicefs.closeComparison');
     await setMappings(undefined);
+    // Set Up Deployment writes to the folder's settings, which would overrule the workspace's in later tests.
+    const settings = vscode.workspace.getConfiguration('devicefs', vscode.workspace.workspaceFolders![0]);
+    if (settings.inspect('deploy')?.workspaceFolderValue) await settings.update('deploy', undefined, vscode.ConfigurationTarget.WorkspaceFolder);
     mock.restoreAll();
   });
 
