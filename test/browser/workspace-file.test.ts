@@ -63,6 +63,9 @@ const text = `{
     // VS Code starts its extensions anew when the first folder appears.
     await run('devicefs.manageTrust');
     await window.loading(() => window.answerDialog('Trust'));
+    await window.explorerItem(name).waitFor();
+    // Settings that arrive together with new folders reach extensions only with the next change of any setting.
+    await window.configure({ 'editor.fontSize': 15 });
     await waitUntil('all is applied', async () => (await applied()).length === 3);
     assert.equal(board.read(name), saved);
   });

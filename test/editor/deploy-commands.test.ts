@@ -24,7 +24,8 @@ describe('a deployment as the user sees it', () => {
     await setMappings(undefined);
     // Set Up Deployment writes to the folder's settings, which would overrule the workspace's in later tests.
     const settings = vscode.workspace.getConfiguration('devicefs', vscode.workspace.workspaceFolders![0]);
-    if (settings.inspect('deploy')?.workspaceFolderValue) await settings.update('deploy', undefined, vscode.ConfigurationTarget.WorkspaceFolder);
+    if (settings.inspect('deploy')?.workspaceFolderValue)
+      await settings.update('deploy', undefined, vscode.ConfigurationTarget.WorkspaceFolder);
     mock.restoreAll();
   });
 
