@@ -75,8 +75,7 @@ export function conclude(services: Services, done: string, result: Result, retry
     outwardLinksRemark(services, links, 'copied'),
   ];
   const message = sentences.filter(Boolean).join(' ');
-  const revealing: Actions =
-    hasCopied || kept + identical > 0 ? { Reveal: () => reveal(services, target) } : {};
+  const revealing = hasCopied || kept + identical > 0 ? revealButton(services, target) : {};
   if (!omission) return services.notices.inform(message, revealing);
   const failures = omissions.filter(({ failure }) => failure);
   services.notices.warn(message, {
@@ -84,6 +83,11 @@ export function conclude(services: Services, done: string, result: Result, retry
     ...(failures.length > 0 && { Retry: () => retry(failures) }),
     ...revealing,
   });
+}
+
+/** A notice may never be closed. A closure made in `conclude` would keep the whole plan in memory for that long. */
+function revealButton(services: Services, target: FilePath): Actions {
+  return { Reveal: () => reveal(services, target) };
 }
 
 async function showList(omissions: readonly Omission[], retry: Retry): Promise<unknown> {
