@@ -93,9 +93,9 @@ class SourceCheck {
   /** Another regular file under the same name passes, as after an editor's save. */
   async file(path: string, opened?: FileInfo): Promise<void> {
     const scanned = this.byPath.get(path)?.source?.info;
-    if (!scanned) return;
+    // If the very file that was scanned has been opened, the way to it does not matter.
+    if (!scanned || (opened && isSameEntry(opened, scanned))) return;
     await this.foldersAbove(path);
-    if (opened && isSameEntry(opened, scanned)) return;
     const now = await this.engine.info(path);
     // Some network disks give a file another id each time.
     const isOpened = !opened || isSameEntry(now, opened) || now.changed === opened.changed;
